@@ -35,8 +35,8 @@ WRITERS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
 
 def measure(paths: list[str]) -> tuple[float, float]:
     """CPU seconds and megabytes beyond those of the imports. It runs in a fresh process."""
-    import coexposure.tables.parquet
-    import coexposure.tables.stat_packages  # noqa: F401
+    import coexposure.tables.formats.parquet
+    import coexposure.tables.formats.stat_packages  # noqa: F401
     from coexposure import Study
 
     held, start = processes.peak_bytes(), time.process_time()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks import fitting, markdown, peers, processes, scoring
 from benchmarks.scenarios import Dataset, dataset
-from coexposure.experiments import simulate as paper
+from coexposure.simulation import scenarios as paper
 
 PRODUCT_ROWS, PRODUCT_EXPOSURES, PRODUCT_SLOPE = 5_000, 100, 0.3
 TALL_EXPOSURES = 20

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from coexposure.experiments import simulate as paper
+from coexposure.simulation import scenarios as paper
 
 Terms = tuple[tuple[str, ...], ...]
 

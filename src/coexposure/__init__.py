@@ -8,16 +8,16 @@ from coexposure.errors import InputError
 
 if TYPE_CHECKING:
     from coexposure import plot
-    from coexposure.experiments.scan import scan
-    from coexposure.experiments.simulate import simulate
     from coexposure.model.adaptive import AdaptiveSplines
     from coexposure.model.fixed import FixedSplines
     from coexposure.model.sampling import Sampling
     from coexposure.results import Fit, fit, load
-    from coexposure.study import Study
-    from coexposure.study.detection import Detection
+    from coexposure.scans.run import scan
+    from coexposure.simulation.scenarios import simulate
+    from coexposure.studies import Study
     from coexposure.study.families import Binary, Count
-    from coexposure.study.survey import Survey
+    from coexposure.study.incomplete.detection import Detection
+    from coexposure.study.roles.survey import Survey
     from coexposure.tables import read_table
 
     __version__: str
@@ -47,17 +47,17 @@ _HOMES = {
     "AdaptiveSplines": "model.adaptive",
     "Binary": "study.families",
     "Count": "study.families",
-    "Detection": "study.detection",
+    "Detection": "study.incomplete.detection",
     "Fit": "results",
     "FixedSplines": "model.fixed",
     "Sampling": "model.sampling",
-    "Study": "study",
-    "Survey": "study.survey",
+    "Study": "studies",
+    "Survey": "study.roles.survey",
     "fit": "results",
     "load": "results",
     "read_table": "tables",
-    "scan": "experiments.scan",
-    "simulate": "experiments.simulate",
+    "scan": "scans.run",
+    "simulate": "simulation.scenarios",
 }
 
 if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.

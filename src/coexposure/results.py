@@ -7,38 +7,41 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from coexposure.execution.jobs import require_executor
 from coexposure.inference.arguments import checked_settings, new_seed
-from coexposure.inference.jobs import require_executor
 from coexposure.inference.run import infer
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.posterior.centring import population_draws
+from coexposure.narrative.findings import findings, warnings_given
 from coexposure.posterior.diagnostics import diagnostics
-from coexposure.posterior.posterior import Posterior
-from coexposure.progress import progress_bars
-from coexposure.study import Study, encode_covariates, encode_exposures
-from coexposure.study.new_rows import encode_offset
+from coexposure.posterior.posterior import Posterior, population_draws
+from coexposure.runtime.progress import progress_bars
+from coexposure.studies import Study
+from coexposure.study.new_rows import encode_covariates, encode_exposures, encode_offset
 from coexposure.summaries.arguments import Quantiles
-from coexposure.summaries.contrast import contrast
-from coexposure.summaries.covariate_effects import covariate_effects
-from coexposure.summaries.credible_sets import credible_sets
-from coexposure.summaries.curve import curve
-from coexposure.summaries.findings import findings, warnings_given
-from coexposure.summaries.group_inclusion import group_inclusion
-from coexposure.summaries.inclusion import inclusion
-from coexposure.summaries.interaction_effects import interaction_effects
-from coexposure.summaries.interaction_inclusion import interaction_inclusion
-from coexposure.summaries.joint_inclusion import joint_inclusion
-from coexposure.summaries.model_comparison import model_comparison
-from coexposure.summaries.modifier_inclusion import modifier_inclusion
-from coexposure.summaries.overall_effects import QUANTILES, overall_effects
+from coexposure.summaries.checks.model_comparison import model_comparison
+from coexposure.summaries.checks.sensitivity import sensitivity
+from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.effects.contrast import contrast
+from coexposure.summaries.effects.covariates import covariate_effects
+from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.effects.quantiles import (
+    QUANTILES,
+    interaction_effects,
+    overall_effects,
+    single_effects,
+)
+from coexposure.summaries.effects.surface import surface
+from coexposure.summaries.inclusion.sets import credible_sets, group_inclusion
+from coexposure.summaries.inclusion.terms import (
+    inclusion,
+    interaction_inclusion,
+    joint_inclusion,
+    modifier_inclusion,
+)
 from coexposure.summaries.predict import predict
-from coexposure.summaries.sensitivity import sensitivity
-from coexposure.summaries.single_effects import single_effects
-from coexposure.summaries.surface import surface
-from coexposure.summaries.variance_components import variance_components
 
 if TYPE_CHECKING:
     import xarray as xr

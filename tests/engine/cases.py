@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import coexposure as cx
-from coexposure.inference.chains import Chains, Context
-from coexposure.inference.priors import adaptive_prior, published_prior
-from coexposure.inference.problem import build_problem
-from coexposure.inference.threads import Threads
+from coexposure.execution.threads import Threads
+from coexposure.inference.chains.running import Chains, Context
+from coexposure.inference.problem.arrays import build_problem
+from coexposure.inference.problem.priors import adaptive_prior, published_prior
 from coexposure.model.basis import Basis
 from coexposure.model.natural_splines import standardised_spline
 from coexposure.model.shapes import shapes
@@ -98,7 +98,7 @@ def adaptive(df, sizes, max_order=3, forced=(), modifiers=()):
         for j, d in enumerate(df)
     ]
     bases = [spline(x[:, j]) for j, spline in enumerate(splines)]
-    with mock.patch("coexposure.model.rates._BACKGROUND_EXPOSURES", range(9)):
+    with mock.patch("coexposure.model.adaptive._BACKGROUND_EXPOSURES", range(9)):
         prior = adaptive_prior(model, small, np.array(df), np.isin(range(count), forced), modifiers)
     states = oracle.adaptive_states(bases, small, max_order, rates, 0.4, forced, modifiers)
     return Case(data, Basis.of(splines), prior, list(states))

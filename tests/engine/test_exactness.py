@@ -9,7 +9,7 @@ from scipy import stats
 from coexposure.engine import proposals as kinds
 from coexposure.engine.structure import new_structure
 from coexposure.engine.workspace import Chain, Workspace
-from coexposure.inference.collect import collect
+from coexposure.inference.chains.collect import collect
 from coexposure.model.terms import BITS, pack
 from tests.engine import oracle
 from tests.engine.cases import CASES, ROWS, case, read_state

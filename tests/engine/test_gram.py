@@ -6,7 +6,7 @@ import pytest
 import coexposure as cx
 from coexposure.engine.columns import FULL
 from coexposure.engine.workspace import Chain, Workspace
-from coexposure.inference.starts import starting_structure
+from coexposure.inference.chains.tuning import starting_structure
 from tests.engine import oracle
 from tests.engine.cases import case, read_state
 

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 import coexposure as cx
 from coexposure.figures.scales import _log_ticks, ratio_ticks
-from coexposure.study import Variable
+from coexposure.tables.variable import Variable
 
 
 @pytest.fixture(scope="module")

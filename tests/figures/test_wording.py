@@ -1,5 +1,5 @@
 from coexposure.figures.wording import Effects, number, ordinal
-from coexposure.study import Variable
+from coexposure.tables.variable import Variable
 
 
 def test_numbers_keep_three_digits_in_plain_notation():

@@ -41,7 +41,7 @@ def together(fit, *exposures):
 def test_sums_and_products_are_told_apart_from_any_start(model, start, monkeypatch):
     terms = [(pack(t), sum(1 << 10 * i for i in range(len(t))), 3) for t in closure(start)]
     monkeypatch.setattr(
-        "coexposure.inference.chains.starting_structure", lambda *_: new_structure(terms)
+        "coexposure.inference.chains.tuning.starting_structure", lambda *_: new_structure(terms)
     )
     added = fitted(frame(400, 4, lambda d: d.x1 + d.x2), model)
     assert together(added, "x1", "x2")["separately"] > 0.9
@@ -151,7 +151,7 @@ def test_forced_linear_exposures_give_the_least_squares_slopes():
 
 
 def test_chains_that_cannot_move_are_said_to_disagree(monkeypatch):
-    monkeypatch.setattr("coexposure.inference.tuning._set_attempts", lambda *_, **__: None)
+    monkeypatch.setattr("coexposure.inference.chains.tuning._set_attempts", lambda *_, **__: None)
     data = frame(200, 5, lambda d: d.x1)
     with pytest.warns(ConvergenceWarning, match="The chains disagree.*in one chain.*max_draws"):
         fit = fitted(data, cx.FixedSplines(df=2, slab_variance=0.1), draws=100)

@@ -5,8 +5,8 @@ import pytest
 from scipy import linalg, special
 
 import coexposure as cx
-from coexposure.inference.slab_bound import GRID, lower_bound
-from coexposure.inference.slab_em import em_step
+from coexposure.inference.published.slab_bound import GRID, lower_bound
+from coexposure.inference.published.slab_em import em_step
 from tests.engine import oracle
 from tests.engine.cases import case
 

@@ -5,7 +5,6 @@ import pytest
 
 import coexposure as cx
 from coexposure.model.shapes import shapes
-from coexposure.model.term_prior import term_priors
 from tests.engine import oracle
 
 
@@ -42,6 +41,6 @@ def test_the_adaptive_prior_of_a_term_matches_enumeration():
     exact = [chance_of(tuple(range(order)), prior) for order in (1, 2, 3)]
     np.testing.assert_allclose(model.prior_inclusion(4).prior, exact)
     forced = oracle.adaptive_states(lines(4), one_size, 3, rates | {1: (1, 3)}, forced=(0,))
-    assert term_priors(model, 4, 1)[2, 1] == pytest.approx(
+    assert model._term_priors(4, 1)[2, 1] == pytest.approx(
         chance_of((0, 1), oracle.normalised(forced))
     )

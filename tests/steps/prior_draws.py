@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special, stats
 
 import coexposure as cx
-from coexposure.inference.chains import Chains, Context
-from coexposure.inference.collect import collect
-from coexposure.inference.problem import build_problem
-from coexposure.study import Clusters, OutcomeKind
+from coexposure.inference.chains.collect import collect
+from coexposure.inference.chains.running import Chains, Context
+from coexposure.inference.problem.arrays import build_problem
+from coexposure.study.sample import Clusters, OutcomeKind
 from tests.engine import oracle
 from tests.engine.cases import ROWS, InOrder, adaptive
 

@@ -8,10 +8,10 @@ import pytest
 from scipy import special, stats
 
 import coexposure as cx
-from coexposure.inference import chains as chains_module
-from coexposure.inference.unknowns import unknowns_of
+from coexposure.inference.chains import running as chains_module
+from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.posterior.diagnostics import ess
-from coexposure.study import Unobserved
+from coexposure.study.sample import Unobserved
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 LIMIT = 4.5

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coexposure.study import Study
+from coexposure.studies import Study
 
 
 @pytest.fixture

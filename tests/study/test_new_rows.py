@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from coexposure.errors import InputError
-from coexposure.study import encode_covariates, encode_exposures
+from coexposure.study.new_rows import encode_covariates, encode_exposures
 
 
 @pytest.fixture

@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 from coexposure.errors import DataWarning, InputError
-from coexposure.study import CovariateColumn, Study
+from coexposure.studies import Study
+from coexposure.study.sample import CovariateColumn
 
 pytestmark = pytest.mark.filterwarnings("error::coexposure.errors.DataWarning")
 

@@ -10,7 +10,7 @@ import coexposure as cx
 from coexposure.errors import ConvergenceWarning
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def data():
     """log y = 0.4 log a + 0.25 b c + 0.02 age + 0.5 (site is west) + noise of sd 0.5."""
     rng = np.random.default_rng(11)
@@ -23,19 +23,19 @@ def data():
     return pd.DataFrame({**columns, "mean": mean})
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def study(data):
     return cx.Study(
         data, outcome="y", exposures=list("abcd"), covariates=["age", "site"], log=["y", "a"]
     )
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def fit(study):
     return cx.fit(study, seed=1)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def short_fit():
     """Fits with one short run, for tests that do not need convergence."""
 
@@ -48,7 +48,7 @@ def short_fit():
     return run
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def expected_by_hand():
     """Draws of the expected log outcome, from the public draws and the raw columns."""
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from coexposure import InputError
-from coexposure.study import Variable
 from coexposure.summaries.estimate import estimate
+from coexposure.tables.variable import Variable
 
 PLAIN = Variable("y", "y")
 LOGGED = Variable("y", "y", log=True, shift=1.0)

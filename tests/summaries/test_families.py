@@ -8,9 +8,9 @@ import pytest
 from scipy import special, stats
 
 import coexposure as cx
-from coexposure.posterior.centring import population_draws
+from coexposure.posterior.posterior import population_draws
 from coexposure.results import Fit
-from coexposure.study import encode_covariates
+from coexposure.study.new_rows import encode_covariates
 from coexposure.study.subset import take
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.summaries.scales import meaning

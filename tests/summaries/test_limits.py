@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from coexposure.results import Fit
-from coexposure.study import Unobserved
-from coexposure.summaries.limits import detection_limit
+from coexposure.study.sample import Unobserved
+from coexposure.summaries.exposure_distribution import detection_limit
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,8 @@ import pyreadstat
 import pytest
 import rdata
 
-from coexposure import InputError, Study, memory, read_table
+from coexposure import InputError, Study, read_table
+from coexposure.runtime import memory
 from coexposure.tables import limits
 from coexposure.tables.sources import open_table
 

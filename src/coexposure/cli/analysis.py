@@ -19,7 +19,7 @@ from coexposure.storage.folder import file_digest
 
 if TYPE_CHECKING:
     from coexposure.results import Fit
-    from coexposure.study import Study
+    from coexposure.studies import Study
     from coexposure.tables.table import Table
 
 _MODELS: dict[str, type[AdaptiveSplines | FixedSplines]] = {

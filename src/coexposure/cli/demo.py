@@ -9,7 +9,7 @@ from cyclopts import Parameter
 import coexposure as cx
 from coexposure.cli.analysis import Analysis
 from coexposure.cli.output import csv_bytes
-from coexposure.summaries.text import aligned, probability
+from coexposure.narrative.text import aligned, probability
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,8 +63,8 @@ def demo(
 
 
 def _show(fit: "Fit", data: "pd.DataFrame", scenario: str) -> None:
-    from coexposure.experiments.simulate import SCENARIOS
-    from coexposure.summaries.findings import findings
+    from coexposure.narrative.findings import findings
+    from coexposure.simulation.scenarios import SCENARIOS
 
     truth = data["true_f"] - data["true_f"].mean()
     error = fit._posterior.draws.mixture.mean(fit._posterior.sample.x) - truth

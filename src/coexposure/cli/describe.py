@@ -8,13 +8,13 @@ from coexposure.cli.analysis import open_analysis
 from coexposure.cli.options import READING, STUDY, with_flags
 from coexposure.cli.output import csv_bytes, tell
 from coexposure.errors import CoexposureWarning, InputError, warn
+from coexposure.narrative.text import printable
 from coexposure.storage.folder import ResultsFolder
-from coexposure.summaries.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from coexposure.study import Study
+    from coexposure.studies import Study
 
 # One of each method's tables, for checking a folder before they are made.
 STUDY_TABLES = ("describe_participants", "correlations", "regressions_linear")
@@ -37,7 +37,7 @@ def describe(
         overwrite: Replace earlier tables in that folder.
     """
     from coexposure.model.checks import positive_number
-    from coexposure.study.named_tables import NamedTables
+    from coexposure.study.describe.named_tables import NamedTables
 
     positive_number("level", level, below=1)
     analysis, table = open_analysis(data, flags)

@@ -15,8 +15,8 @@ from coexposure.cli.requests import Settings, requested_tables, standard_tables,
 from coexposure.results import Fit
 from coexposure.storage.analysis_file import analysis_bytes
 from coexposure.storage.folder import FIT, PENDING_FIT, ResultsFolder
-from coexposure.study import Study
-from coexposure.tables.names import counted
+from coexposure.studies import Study
+from coexposure.words import counted
 
 ANALYSIS = "analysis.toml"
 PAGE = "report.html"

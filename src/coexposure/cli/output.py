@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coexposure.errors import InputError
+from coexposure.narrative.text import printable
 from coexposure.storage.atomic import check_writable, write_atomically
-from coexposure.summaries.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd

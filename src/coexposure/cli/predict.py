@@ -34,8 +34,8 @@ def predict(
         out: The CSV file to write. By default the table goes to standard output.
         overwrite: Replace that file if it exists.
     """
-    from coexposure.tables.names import counted
     from coexposure.tables.sources import open_table
+    from coexposure.words import counted
 
     if out is not None:
         check_file(out, ".csv", overwrite, [saved_fit, *data])

@@ -9,11 +9,11 @@ import pandas as pd
 from coexposure.cli.options import flag
 from coexposure.errors import InputError
 from coexposure.results import Fit
-from coexposure.study import Sample
+from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
-from coexposure.summaries.contrast import change_between
+from coexposure.summaries.effects.contrast import change_between
 from coexposure.summaries.estimate import estimate
-from coexposure.summaries.inclusion import FOUND
+from coexposure.summaries.inclusion.terms import FOUND
 
 Settings = Mapping[str, Any]
 

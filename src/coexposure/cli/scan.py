@@ -73,7 +73,7 @@ def scan(
             progress=progress,
         )
 
-    from coexposure.experiments.scan_findings import scan_findings
+    from coexposure.scans.findings import scan_findings
 
     try:
         print(scan_findings(found), flush=True)

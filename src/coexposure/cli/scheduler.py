@@ -8,6 +8,6 @@ def executor_at(address: str | None) -> AbstractContextManager[Any]:
     """A client of the Dask scheduler at this address. Without one the work is done here."""
     if address is None:
         return nullcontext()
-    from coexposure.inference.cluster import connected  # The engine is slow to import.
+    from coexposure.execution.dask_cluster import connected  # The engine is slow to import.
 
     return connected(address)

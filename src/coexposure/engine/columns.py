@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from coexposure.compiled import inner, vectorised
 from coexposure.engine.design import Design
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES
 from coexposure.model.terms import field, order_of
+from coexposure.runtime.compiled import inner, vectorised
 
 # The most products that one model needs, parents included. Above it the cache starts again.
 FULL = 2 * MAX_COLUMNS

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.compiled import inner
+from coexposure.runtime.compiled import inner
 
 # Both parameters of the inverse gamma prior on σ², for an outcome of unit standard deviation.
 VARIANCE_PRIOR = 0.001

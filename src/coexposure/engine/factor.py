@@ -11,7 +11,6 @@ import math
 
 import numpy as np
 
-from coexposure.compiled import inlined, inner, integer, vectorised
 from coexposure.engine.columns import FULL, forget_products, slot_of
 from coexposure.engine.design import Design, Outcome
 from coexposure.engine.gram import Gram, complete, place
@@ -19,6 +18,7 @@ from coexposure.engine.prior import Prior, column_count, column_variance, is_mod
 from coexposure.engine.structure import Structure, find
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import BITS, field, order_of
+from coexposure.runtime.compiled import inlined, inner, integer, vectorised
 
 _SLACK = 24
 _ROWS = 7 * MAX_COLUMNS // 2 + _SLACK

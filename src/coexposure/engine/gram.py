@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.compiled import inner, integer, vectorised
 from coexposure.engine.columns import CHUNK, Columns, fill, measure
 from coexposure.engine.design import Design, whiten
+from coexposure.runtime.compiled import inner, integer, vectorised
 
 # New columns that share one pass over the rows.
 BATCH = 32

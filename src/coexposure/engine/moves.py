@@ -11,7 +11,6 @@ import math
 
 import numpy as np
 
-from coexposure.compiled import inner
 from coexposure.engine.prior import Prior, column_count
 from coexposure.engine.proposals import (
     Proposals,
@@ -34,6 +33,7 @@ from coexposure.model.terms import (
     with_field,
     without_field,
 )
+from coexposure.runtime.compiled import inner
 
 NO_MOVE = -np.inf
 _LOG_HALF = math.log(0.5)

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from coexposure.compiled import inner
 from coexposure.engine.prior import Prior
 from coexposure.engine.structure import Structure, count_below, find, main_count
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
@@ -22,6 +21,7 @@ from coexposure.model.terms import (
     with_field,
     without_field,
 )
+from coexposure.runtime.compiled import inner
 
 TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SWITCH = MOVES = range(6)
 MOVE_COUNT = len(MOVES)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from coexposure.compiled import inner, integer, kernel
 from coexposure.model.limits import MAX_COLUMNS, MAX_ORDER
 from coexposure.model.terms import FIELD, contains
+from coexposure.runtime.compiled import inner, integer, kernel
 
 # Room for a proposal that adds a term of the highest order, with its subsets, to a full model.
 _MAX_TERMS = MAX_COLUMNS + 2**MAX_ORDER

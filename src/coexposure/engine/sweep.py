@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from coexposure.compiled import inlined, inner, kernel
 from coexposure.engine import factor as factors
 from coexposure.engine import moves
 from coexposure.engine.design import Design
@@ -22,6 +21,7 @@ from coexposure.engine.proposals import (
 from coexposure.engine.structure import STRUCTURE, Structure, copy_structure, fingerprint
 from coexposure.engine.tape import Tape, draw_coefficients, write_draw
 from coexposure.model.limits import MAX_COLUMNS
+from coexposure.runtime.compiled import inlined, inner, kernel
 
 _REMEMBERED = 1 << 13
 _MEMO = np.dtype([("fingerprint", "u8"), ("call", "i8"), ("evidence", "f8")])

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.compiled import inner
 from coexposure.engine.design import Design
 from coexposure.engine.factor import SHARED, Factor, posterior_rate
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import column_count
+from coexposure.runtime.compiled import inner
 
 # One column of one draw. The coefficient is that of the plain product of basis columns. Each
 # term of the draw has one column that opens it; the slopes of the background open none.

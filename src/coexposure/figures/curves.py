@@ -19,8 +19,8 @@ from coexposure.figures.scales import (
 )
 from coexposure.figures.tables import Tables
 from coexposure.figures.wording import number, ordinal
-from coexposure.summaries.curve import curve
-from coexposure.summaries.text import probability
+from coexposure.narrative.text import probability
+from coexposure.summaries.effects.curve import curve
 
 MOST_CURVES = 9
 

@@ -13,7 +13,7 @@ from coexposure.figures import canvas
 from coexposure.figures.scales import effect_axis
 from coexposure.figures.tables import Tables
 from coexposure.figures.wording import ordinal
-from coexposure.summaries.overall_effects import overall_effects as overall_table
+from coexposure.summaries.effects.quantiles import overall_effects as overall_table
 
 MOST_SINGLE = 12
 

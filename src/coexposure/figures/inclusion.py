@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from coexposure.figures import canvas
 from coexposure.figures.tables import Tables
-from coexposure.summaries.inclusion import FOUND
-from coexposure.summaries.text import probability
+from coexposure.narrative.text import probability
+from coexposure.summaries.inclusion.terms import FOUND
 
 _ONE_COLUMN = 40
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from coexposure.study import Sample
+from coexposure.study.sample import Sample
 
 
 def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.ndarray:

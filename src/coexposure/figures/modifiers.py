@@ -12,8 +12,8 @@ from coexposure.figures.curves import band, curve_table, frame_curve
 from coexposure.figures.effects import flag_keys, intervals, name_rows
 from coexposure.figures.scales import effect_axis
 from coexposure.figures.tables import Tables
-from coexposure.summaries.inclusion import FOUND
-from coexposure.summaries.text import probability
+from coexposure.narrative.text import probability
+from coexposure.summaries.inclusion.terms import FOUND
 
 MOST_PAIRS = 20
 MOST_BY_LEVEL = 6

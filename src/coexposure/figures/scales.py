@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 from coexposure.figures.canvas import GREY, INK
 from coexposure.figures.tables import FEWEST_ROWS, Tables
 from coexposure.figures.wording import Effects
-from coexposure.study import Variable
-from coexposure.summaries.limits import detection_limit
+from coexposure.summaries.exposure_distribution import detection_limit
+from coexposure.tables.variable import Variable
 
 _DENSITY_BINS = 48
 # The roundest first.

@@ -11,8 +11,8 @@ from coexposure.figures.effects import intervals, name_rows
 from coexposure.figures.scales import effect_axis
 from coexposure.figures.tables import Tables
 from coexposure.figures.wording import readable
-from coexposure.summaries.inclusion import FOUND
-from coexposure.summaries.text import probability
+from coexposure.narrative.text import probability
+from coexposure.summaries.inclusion.terms import FOUND
 
 _COLUMNS = {
     *("analysis", "quantity", "exposure_1", "exposure_2", "value", "lower", "upper", "scale"),

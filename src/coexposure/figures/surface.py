@@ -15,7 +15,7 @@ from coexposure.figures.scales import (
     tick_text,
 )
 from coexposure.figures.tables import FEWEST_ROWS, Tables
-from coexposure.summaries.surface import surface as surface_table
+from coexposure.summaries.effects.surface import surface as surface_table
 
 _REACH = 0.5  # in standard deviations
 

@@ -11,15 +11,17 @@ from coexposure.figures.measured import measured_rows
 from coexposure.figures.residual_check import ResidualCheck, residual_check
 from coexposure.figures.wording import Effects, number, readable
 from coexposure.posterior.posterior import Posterior
-from coexposure.study import Variable
-from coexposure.summaries.credible_sets import credible_sets
+from coexposure.summaries.effects.levels import chosen_modifiers
+from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.estimate import tail_of
-from coexposure.summaries.inclusion import FOUND, inclusion
-from coexposure.summaries.interaction_inclusion import interaction_inclusion
-from coexposure.summaries.levels import chosen_modifiers
-from coexposure.summaries.modifier_inclusion import modifier_inclusion
-from coexposure.summaries.overall_effects import overall_effects
-from coexposure.summaries.single_effects import single_effects
+from coexposure.summaries.inclusion.sets import credible_sets
+from coexposure.summaries.inclusion.terms import (
+    FOUND,
+    inclusion,
+    interaction_inclusion,
+    modifier_inclusion,
+)
+from coexposure.tables.variable import Variable
 
 # Nothing is shown that stands for fewer rows than this, so that it points at no one.
 FEWEST_ROWS = 5

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from coexposure.study import Variable
 from coexposure.study.sample import OutcomeKind
 from coexposure.summaries.scales import checked_scale, meaning
+from coexposure.tables.variable import Variable
 
 # The `scale` of a table whose risk differences have been multiplied by 100.
 _POINTS = "percentage_points"

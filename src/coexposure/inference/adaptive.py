@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from coexposure.engine.prior import Prior
-from coexposure.inference.chains import Chains, Context, Run
-from coexposure.inference.parts import each_part
-from coexposure.inference.pilot import pilot, tempered
-from coexposure.inference.pooling import pooled
-from coexposure.inference.priors import adaptive_prior
-from coexposure.inference.problem import Problem, build_problem
+from coexposure.inference.chains.parts import each_part
+from coexposure.inference.chains.pilot import pilot, tempered
+from coexposure.inference.chains.pooling import pooled
+from coexposure.inference.chains.running import Chains, Context, Run
+from coexposure.inference.problem.arrays import Problem, build_problem
+from coexposure.inference.problem.priors import adaptive_prior
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
 from coexposure.model.shapes import Shapes, distinct_share, shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
-from coexposure.study import Sample
+from coexposure.study.sample import Sample
 
 
 def fit_adaptive(

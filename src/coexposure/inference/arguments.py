@@ -1,15 +1,18 @@
-"""The checks of what `fit` and `scan` are both given."""
+"""The checks of what `fit` and `scan` are given, and of what the published model can fit."""
 
 import secrets
 from typing import Any
 
 import numpy as np
 
-from coexposure.inference.jobs import require_executor
+from coexposure.errors import InputError
+from coexposure.execution.jobs import require_executor
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind, whole_number
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
+from coexposure.study.sample import Sample
+from coexposure.words import listed
 
 # The largest integer that netCDF and TOML files hold.
 _MAX_SEED = 2**63 - 1
@@ -32,3 +35,29 @@ def checked_settings(
 def new_seed() -> int:
     """Of 31 bits, so that R and spreadsheets hold it too."""
     return secrets.randbits(31)
+
+
+def beyond_fixed_model(sample: Sample) -> list[str]:
+    """The study's keywords that need the adaptive model.
+
+    The published model bounds its slab variance by permuting independent normal outcomes.
+    """
+    used = {
+        f'family="{sample.family.name}"': sample.family.name != "gaussian",
+        "cluster": sample.clusters is not None,
+        "modifiers": bool(sample.modifiers),
+        'Detection(method="model")': any(cells.censored.any() for cells in sample.drawn),
+        'missing="impute"': any(not cells.censored.all() for cells in sample.drawn),
+        "imputation_column": bool(sample.imputations),
+        "survey": sample.survey is not None,
+    }
+    return [keyword for keyword, is_used in used.items() if is_used]
+
+
+def require_support(sample: Sample, model: FixedSplines | AdaptiveSplines) -> None:
+    """Refuse, by name, what the model cannot fit."""
+    if isinstance(model, FixedSplines) and (keywords := beyond_fixed_model(sample)):
+        raise InputError(
+            f"FixedSplines (--model fixed) cannot be combined with {listed(keywords, 'or')}. "
+            "Use the default model, AdaptiveSplines."
+        )

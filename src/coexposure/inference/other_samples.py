@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.study import Sample
-from coexposure.study.adequacy import SPARE_ROWS
-from coexposure.study.reported import rows_without_gaps
+from coexposure.study.incomplete.reported import rows_without_gaps
+from coexposure.study.roles.adequacy import SPARE_ROWS
+from coexposure.study.sample import Sample
 from coexposure.study.subset import subset
 from coexposure.study.values import with_cells
 

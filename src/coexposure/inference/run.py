@@ -8,26 +8,25 @@ from typing import Any
 import numpy as np
 
 from coexposure.errors import ConvergenceWarning, warn
+from coexposure.execution.jobs import for_workers, running
+from coexposure.execution.threads import start_threads
 from coexposure.inference.adaptive import fit_adaptive
-from coexposure.inference.chains import Context, Judge, Progress, Run
-from coexposure.inference.completion import completed
-from coexposure.inference.fixed import df_choices, fit_fixed, in_doubt
-from coexposure.inference.jobs import for_workers, running
-from coexposure.inference.sharing import Sharing
-from coexposure.inference.support import require_support
-from coexposure.inference.threads import start_threads
-from coexposure.memory import require_memory
+from coexposure.inference.arguments import require_support
+from coexposure.inference.chains.running import Context, Judge, Progress, Run
+from coexposure.inference.problem.arrays import Sharing
+from coexposure.inference.problem.unobserved import completed
+from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import whole_number
 from coexposure.model.fixed import UNNAMED_DF, FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_EXPOSURES
 from coexposure.model.sampling import Sampling
 from coexposure.model.shapes import shapes
-from coexposure.model.term_prior import term_priors
 from coexposure.posterior.convergence import judge
 from coexposure.posterior.posterior import Candidate, Posterior
-from coexposure.study import Sample
-from coexposure.tables.names import listed
+from coexposure.runtime.memory import require_memory
+from coexposure.study.sample import Sample
+from coexposure.words import listed
 
 
 def infer(
@@ -100,7 +99,7 @@ def posterior_of(
         thinning=run.thinning,
         converged=run.verdict.converged,
         forced=forced,
-        term_priors=term_priors(model, count, int(forced.sum())),
+        term_priors=model._term_priors(count, int(forced.sum())),
         candidates=candidates,
         notes=_df_notes(sample, run.draws.mixture.basis.df[:count], wanted),
         warnings=_warnings(run, candidates, sampling),

@@ -8,16 +8,14 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.inference import other_samples
-from coexposure.inference.chains import Progress
+from coexposure.inference.arguments import beyond_fixed_model
+from coexposure.inference.chains.running import Progress
 from coexposure.inference.run import posterior_of
-from coexposure.inference.support import beyond_fixed_model
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
-from coexposure.model.rates import component_rate, main_rate
-from coexposure.model.term_prior import term_priors
 from coexposure.posterior.posterior import Posterior
-from coexposure.study import Sample
-from coexposure.tables.names import listed
+from coexposure.study.sample import Sample
+from coexposure.words import listed
 
 # Factors on the prior odds of a term, and on the prior standard deviation of its coefficients.
 _ODDS = 3.0
@@ -86,7 +84,7 @@ def refit(posterior: Posterior, variant: Variant, progress: Progress) -> Posteri
 def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:
     model, forced = posterior.tuned_model, posterior.forced
     if isinstance(model, FixedSplines):
-        m, gamma = component_rate(model, len(forced))
+        m, gamma = model._component_rate(len(forced))
         model = replace(model, inclusion_prior=(m * factor, gamma))
         description = f"The inclusion prior Beta({m * factor:.3g}, {gamma:.3g})."
     else:
@@ -97,7 +95,7 @@ def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:
         background = factor * model.background_prior
         model = replace(
             model,
-            inclusion_prior=scaled(main_rate(model, int((~forced).sum()))),
+            inclusion_prior=scaled(model._main_rate(int((~forced).sum()))),
             pair_prior=scaled(model.pair_prior),
             triple_prior=scaled(model.triple_prior),
             modifier_prior=scaled(model.modifier_prior),
@@ -107,7 +105,7 @@ def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:
     # Only terms that can exist count: one of order k has at least k − (forced) free exposures.
     order, free = np.indices(posterior.term_priors.shape)
     possible = (free <= np.minimum(order, (~forced).sum())) & (order - free <= forced.sum())
-    changed = term_priors(model, len(forced), int(forced.sum()))
+    changed = model._term_priors(len(forced), int(forced.sum()))
     if np.allclose(changed[possible], posterior.term_priors[possible], rtol=1e-6, atol=0):
         return Variant(name, "Every term is in the model by request, whatever its prior.")
     return Variant(name, description, model)

@@ -9,7 +9,12 @@ from coexposure.model.checks import positive_number, positive_pair, store, whole
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
+
+# Among fewer free exposures, a background cannot be told from one effect, and the price of an
+# exposure is low enough without it. With more, it would fill the model.
+_BACKGROUND_EXPOSURES = range(8, 301)
 
 
 @dataclass(frozen=True)
@@ -76,4 +81,25 @@ class AdaptiveSplines:
         """
         from coexposure.model.term_prior import prior_table
 
-        return prior_table(self, whole_number("exposures", exposures, 1, MAX_EXPOSURES))
+        exposures = whole_number("exposures", exposures, 1, MAX_EXPOSURES)
+        return prior_table(self._term_priors(exposures, 0), exposures)
+
+    def _term_priors(self, exposures: int, forced: int) -> "np.ndarray":
+        """The probability of a term, by its order and by how many of its exposures are free."""
+        from coexposure.model.term_prior import hierarchical_priors
+
+        orders = range(2, min(self.max_order, exposures) + 1)
+        rates = [self._interaction_rate(order) for order in orders]
+        return hierarchical_priors(self._main_rate(exposures - forced), rates)
+
+    def _main_rate(self, free: int) -> tuple[float, float]:
+        """The Beta prior on the rate at which main effects enter."""
+        return self.inclusion_prior or (1.0, float(max(free, 1)))
+
+    def _interaction_rate(self, order: int) -> tuple[float, float]:
+        """The Beta prior on the rate at which a term enters once all its subsets are in."""
+        return self.pair_prior if order == 2 else self.triple_prior
+
+    def _background_chance(self, free: int) -> float:
+        """The prior probability that there is a background of small effects."""
+        return self.background_prior if free in _BACKGROUND_EXPOSURES else 0.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from coexposure.compiled import inlined, kernel
+from coexposure.runtime.compiled import inlined, kernel
 
 
 class Spline(NamedTuple):

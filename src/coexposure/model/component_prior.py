@@ -6,38 +6,40 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from coexposure.compiled import inner, kernel
-from coexposure.model.fixed import FixedSplines
 from coexposure.model.limits import MAX_COLUMNS
-from coexposure.model.rates import component_rate
 from coexposure.model.terms import contains, order_of, random_below, random_term, subset
+from coexposure.runtime.compiled import inner, kernel
 
 _STEPS = 600_000
 _THINNING = 10
 
 
-def log_weights(model: FixedSplines, exposures: int) -> np.ndarray:
+def log_weights(
+    rate: tuple[float, float], exposures: int, max_order: int, capped: bool
+) -> np.ndarray:
     """log w(s) = log B(M + s, γ + p − s) / B(M, γ + p), for s from 0 to the highest order.
 
     Capping τ at 0.5 turns B into the incomplete beta function.
     """
-    m, gamma = component_rate(model, exposures)
-    size = np.arange(min(model.max_order, exposures) + 1)
+    m, gamma = rate
+    size = np.arange(min(max_order, exposures) + 1)
     a, b = m + size, gamma + exposures - size
     log_beta = special.betaln(a, b)
-    if model.cap_inclusion:
+    if capped:
         log_beta += np.log(special.betainc(a, b, 0.5))
     return log_beta - log_beta[0]
 
 
-def term_probabilities(model: FixedSplines, exposures: int) -> np.ndarray:
+def term_probabilities(
+    weights: np.ndarray, exposures: int, max_components: int | None
+) -> np.ndarray:
     """The prior probability of one term of each order, from order 0.
 
     The rule against subsets leaves no closed form, so the prior is sampled. All terms of one order
     are alike, which makes the relative error about half a per cent.
     """
-    most = min(model.max_components or MAX_COLUMNS, MAX_COLUMNS)
-    return np.array(_sampled(tuple(log_weights(model, exposures)), exposures, most))
+    most = min(max_components or MAX_COLUMNS, MAX_COLUMNS)
+    return np.array(_sampled(tuple(weights), exposures, most))
 
 
 @lru_cache(maxsize=64)

@@ -9,6 +9,7 @@ from coexposure.model.checks import positive_number, positive_pair, store, whole
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 _DEFAULT_THRESHOLDS = {"main": 0.1, "pair": 0.05, "fdr": 0.1}
@@ -77,7 +78,26 @@ class FixedSplines:
         """
         from coexposure.model.term_prior import prior_table
 
-        return prior_table(self, whole_number("exposures", exposures, 1, MAX_EXPOSURES))
+        exposures = whole_number("exposures", exposures, 1, MAX_EXPOSURES)
+        return prior_table(self._term_priors(exposures, 0), exposures)
+
+    def _term_priors(self, exposures: int, forced: int) -> "np.ndarray":
+        """As for the adaptive model. This one forces nothing in, so the columns are alike."""
+        from coexposure.model.component_prior import term_probabilities
+
+        found = term_probabilities(self._log_weights(exposures), exposures, self.max_components)
+        return found[:, None].repeat(len(found), 1)
+
+    def _component_rate(self, exposures: int) -> tuple[float, float]:
+        """(M, γ) of the Beta prior on a component's inclusion rate."""
+        return self.inclusion_prior or (3.0, float(exposures))
+
+    def _log_weights(self, exposures: int) -> "np.ndarray":
+        """The log prior weight of a component of each order."""
+        from coexposure.model.component_prior import log_weights
+
+        rate = self._component_rate(exposures)
+        return log_weights(rate, exposures, self.max_order, self.cap_inclusion)
 
     @property
     def _threshold(self) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from coexposure.compiled import inner
+from coexposure.runtime.compiled import inner
 
 BITS = 10
 FIELD = (1 << BITS) - 1

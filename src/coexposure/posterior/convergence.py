@@ -8,7 +8,7 @@ import numpy as np
 
 from coexposure.posterior.diagnostics import ess, rhat, watched
 from coexposure.posterior.draws import Draws
-from coexposure.study import Sample
+from coexposure.study.sample import Sample
 
 MAX_RHAT = 1.01
 MIN_ESS = 400

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from coexposure.posterior.centring import population_draws
 from coexposure.posterior.diagnostics import scale_parameters, spread_rows
-from coexposure.posterior.posterior import Posterior
+from coexposure.posterior.posterior import Posterior, population_draws
 
 
 def datatree(posterior: Posterior) -> xr.DataTree:

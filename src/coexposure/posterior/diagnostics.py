@@ -10,7 +10,7 @@ from scipy import fft
 from scipy.special import ndtri
 
 from coexposure.posterior.draws import Draws
-from coexposure.study import Sample
+from coexposure.study.sample import Sample
 
 SPREAD_ROWS = 32
 # An interaction is listed once this share of the draws hold it.

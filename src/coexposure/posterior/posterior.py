@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
-from coexposure.study import Sample
+from coexposure.study.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -71,3 +72,16 @@ class Posterior:
         if len(term) > self.max_order:
             return 0.0
         return float(self.term_priors[len(term), np.count_nonzero(~self.forced[term])])
+
+
+def population_draws(sample: Sample, draws: Draws) -> Draws:
+    """The same linear predictor, with any survey's weighted mean of f moved to the intercept."""
+    mixture, count = draws.mixture, len(draws.mixture.products)
+    if sample.survey is None or not count:
+        return draws
+    each = replace(mixture, coefficients=sparse.eye_array(count).tocsr(), centre=np.zeros(count))
+    shares = sample.survey.weights / sample.survey.weights.sum()
+    means = sum(values @ shares[rows] for rows, values in each.blocks(sample.points))
+    centre = mixture.coefficients @ means
+    intercept = draws.intercept + centre - mixture.centre
+    return replace(draws, mixture=replace(mixture, centre=centre), intercept=intercept)

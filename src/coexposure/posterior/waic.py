@@ -6,7 +6,7 @@ import numpy as np
 
 from coexposure.model.likelihood import count_kernel, curvature, log_density, score
 from coexposure.posterior.draws import Draws
-from coexposure.study import Sample
+from coexposure.study.sample import Sample
 
 _NODES, _NEWTON_STEPS = 9, 2
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from coexposure.figures.tables import Tables
-from coexposure.study import Sample
-from coexposure.study.selection import describe_gaps
-from coexposure.tables.names import counted, listed
+from coexposure.study.roles.selection import describe_gaps
+from coexposure.study.sample import Sample
+from coexposure.words import counted, listed
 
 # The study's own warnings point the analyst at a row and quote its value. A report is shared.
 _ROW = re.compile(r" \((?:first )?in [^()]*\brow [\d,]+[^()]*\)")

@@ -5,9 +5,9 @@ import pandas as pd
 from coexposure.figures.sensitivity import term_labels
 from coexposure.figures.tables import Tables
 from coexposure.figures.wording import number
-from coexposure.summaries.inclusion import FOUND
-from coexposure.summaries.text import probability
-from coexposure.tables.names import counted, listed
+from coexposure.narrative.text import probability
+from coexposure.summaries.inclusion.terms import FOUND
+from coexposure.words import counted, listed
 
 # Below this probability a finding is called tentative.
 _FIRM = 0.9

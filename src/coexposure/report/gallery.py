@@ -18,10 +18,10 @@ from coexposure.figures.sensitivity import sensitivity as sensitivity_figure
 from coexposure.figures.surface import surface
 from coexposure.figures.tables import FEWEST_ROWS, Tables
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
-from coexposure.study.reported import substitution
-from coexposure.summaries.inclusion import FOUND
+from coexposure.narrative.text import probability
+from coexposure.study.incomplete.reported import substitution
+from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.text import probability
 
 _MOST_PAIRS = 3
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from coexposure.figures.tables import Tables
 from coexposure.figures.wording import number, ordinal, readable
-from coexposure.summaries.text import probability
+from coexposure.narrative.text import probability
 
 _HEADINGS = {
     "pip": "Probability",

@@ -4,7 +4,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from coexposure.summaries.text import printable
+from coexposure.narrative.text import printable
 
 
 @cache

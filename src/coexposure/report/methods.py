@@ -10,16 +10,15 @@ import pandas as pd
 
 from coexposure.figures.tables import Tables
 from coexposure.figures.wording import PARAMETERS, Effects, number, shifted
-from coexposure.inference.plan import needs_steps
+from coexposure.inference.problem.plan import needs_steps
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
-from coexposure.model.rates import background_chance, main_rate
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import Posterior
 from coexposure.report import designs
-from coexposure.study import Covariate, Sample
-from coexposure.tables.names import counted, listed
+from coexposure.study.sample import Covariate, Sample
+from coexposure.words import counted, listed
 
 REFERENCE = (
     "Antonelli J, Mazumdar M, Bellinger D, Christiani D, Wright R, Coull B. Estimating the health "
@@ -134,7 +133,7 @@ def _beta(pair: tuple[float, float]) -> str:
 def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
     most = int(posterior.draws.mixture.basis.df[: len(posterior.forced)].max())
     free = int((~posterior.forced).sum())
-    rates = [f"{_beta(main_rate(model, free))} for main effects"] if free else []
+    rates = [f"{_beta(model._main_rate(free))} for main effects"] if free else []
     if posterior.max_order > 1:
         rates.append(f"{_beta(model.pair_prior)} for eligible pairs")
     if posterior.max_order > 2:
@@ -158,7 +157,7 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
         sentences.append(
             f"Terms were selected by spike-and-slab priors, with inclusion rates {listed(rates)}"
         )
-    if chance := background_chance(model, free):
+    if chance := model._background_chance(free):
         sentences.append(
             f"With prior probability {chance:g}, the model also allowed a background of small "
             "linear effects of all exposures around a shared mean, which counted in the estimated "

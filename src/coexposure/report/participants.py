@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from coexposure.figures.wording import number
-from coexposure.study import Sample
-from coexposure.study.describe import describe
-from coexposure.summaries.cloud import cloud_of
+from coexposure.study.describe.participants import describe
+from coexposure.study.sample import Sample
+from coexposure.summaries.exposure_distribution import distribution_of
 
 
 def study_frames(sample: Sample) -> Iterator[tuple[str, str, pd.DataFrame]]:
@@ -47,7 +47,7 @@ def study_frames(sample: Sample) -> Iterator[tuple[str, str, pd.DataFrame]]:
         yield "Exposures", caption, _with_unobserved(described["exposures"])
         return
     # The quartiles that the effects use, to the last digit.
-    quartiles = cloud_of(sample).at([0.25, 0.5, 0.75]).T
+    quartiles = distribution_of(sample).at([0.25, 0.5, 0.75]).T
     rows = [
         (exposure.name, *np.round(exposure.to_user(values), 14))
         for exposure, values in zip(sample.exposures, quartiles, strict=True)

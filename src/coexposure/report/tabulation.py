@@ -12,11 +12,11 @@ from coexposure.posterior.diagnostics import diagnostics
 from coexposure.report.gallery import level_caveat
 from coexposure.report.grid import Grid, grid
 from coexposure.report.participants import study_frames
-from coexposure.summaries.covariate_effects import covariate_effects
-from coexposure.summaries.inclusion import FOUND
-from coexposure.summaries.interaction_effects import interaction_effects
-from coexposure.summaries.model_comparison import model_comparison
-from coexposure.summaries.variance_components import variance_components
+from coexposure.summaries.checks.model_comparison import model_comparison
+from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.effects.covariates import covariate_effects
+from coexposure.summaries.effects.quantiles import interaction_effects
+from coexposure.summaries.inclusion.terms import FOUND
 
 _MOST_INTERACTIONS = 15
 _KINDS = {

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from coexposure.compiled import kernel
+from coexposure.runtime.compiled import kernel
 from coexposure.steps.variates import slice_step
 
 # From one point of the grid to the next, the variance of a cluster's mean grows by this factor.

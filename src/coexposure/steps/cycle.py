@@ -14,11 +14,11 @@ from coexposure.steps.clusters import RandomIntercepts
 from coexposure.steps.directions import slide, slow_directions
 from coexposure.steps.family import Family
 from coexposure.steps.imputation import Imputation
-from coexposure.steps.leaps import Leaps
 from coexposure.steps.negative_binomial import NegativeBinomial
 from coexposure.steps.probit import Probit
 from coexposure.steps.projection import NO_ROOTS, Projection
 from coexposure.steps.state import Plan, State
+from coexposure.steps.surrogate_moves import Leaps
 
 FAMILIES = {family.name: family for family in (Family, Probit, NegativeBinomial)}
 # The stand-in of the leaps is made from about this many of a run's draws.

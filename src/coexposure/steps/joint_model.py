@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.compiled import inner, kernel
+from coexposure.runtime.compiled import inner, kernel
 from coexposure.steps.variates import normal_above
 
 # Added to the diagonal of the columns' cross-products, as a weak conjugate prior.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from coexposure.compiled import kernel
 from coexposure.model.likelihood import count_kernel
+from coexposure.runtime.compiled import kernel
 from coexposure.steps.family import Family
 from coexposure.steps.variates import polya_gamma, slice_step
 

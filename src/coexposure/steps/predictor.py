@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coexposure.compiled import kernel
 from coexposure.model.terms import BITS, field
+from coexposure.runtime.compiled import kernel
 
 
 @kernel

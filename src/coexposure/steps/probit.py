@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coexposure.compiled import kernel
 from coexposure.model import likelihood
+from coexposure.runtime.compiled import kernel
 from coexposure.steps.family import Family
 from coexposure.steps.variates import normal_above
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from coexposure.compiled import integer, kernel
 from coexposure.engine.design import OUTCOME, Design, whiten
 from coexposure.engine.structure import new_record
+from coexposure.runtime.compiled import integer, kernel
 
 NO_ROOTS, NO_LINKS = np.empty(0), np.empty((0, 2))
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.compiled import kernel
 from coexposure.model.basis import Basis, write_columns
+from coexposure.runtime.compiled import kernel
 from coexposure.steps.joint_model import JointModel, Values
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coexposure.compiled import inner
+from coexposure.runtime.compiled import inner
 
 _MOST_STEPS_OUT = 16
 

@@ -13,6 +13,7 @@ from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
 from coexposure.study import sample
 from coexposure.study.survey_design import SurveyDesign
+from coexposure.tables.variable import Variable
 
 CLASSES: dict[str, type] = {
     "adaptive_splines": AdaptiveSplines,
@@ -33,5 +34,5 @@ CLASSES: dict[str, type] = {
     "survey_design": SurveyDesign,
     "tally": sample.Tally,
     "unobserved": sample.Unobserved,
-    "variable": sample.Variable,
+    "variable": Variable,
 }

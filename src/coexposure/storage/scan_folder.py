@@ -9,7 +9,7 @@ from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.storage.atomic import check_writable, write_atomically
-from coexposure.tables.names import listed
+from coexposure.words import listed
 
 _FORMAT, _VERSION = "coexposure scan", 1
 _ELSEWHERE = "Choose another out (--out)"

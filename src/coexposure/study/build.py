@@ -9,21 +9,21 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_EXPOSURES
-from coexposure.study import adequacy
-from coexposure.study.censoring import report_censoring
-from coexposure.study.encoding import columns_of, covariate_matrix
-from coexposure.study.gaps import refuse_cluster_level_cells, report_gaps
-from coexposure.study.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
-from coexposure.study.outcome import separation_warnings
-from coexposure.study.reading import Reading, read_study
-from coexposure.study.response import response
-from coexposure.study.roles import Roles
+from coexposure.study.describe.tallies import tally
+from coexposure.study.incomplete.censoring import report_censoring
+from coexposure.study.incomplete.gaps import refuse_cluster_level_cells, report_gaps
+from coexposure.study.incomplete.stacked import read_stack, split_stack, unnamed_stack_warnings
+from coexposure.study.roles import adequacy
+from coexposure.study.roles.encoding import columns_of, covariate_matrix
+from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
+from coexposure.study.roles.outcome import separation_warnings
+from coexposure.study.roles.reading import Reading, read_study
+from coexposure.study.roles.resolve import Roles
+from coexposure.study.roles.response import response
+from coexposure.study.roles.selection import describe_gaps, describe_steps
+from coexposure.study.roles.survey import read_survey, report_design, survey_design
+from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
-from coexposure.study.selection import describe_gaps, describe_steps
-from coexposure.study.stacked import read_stack, split_stack, unnamed_stack_warnings
-from coexposure.study.survey import read_survey, report_design, survey_design
-from coexposure.study.tallies import tally
-from coexposure.study.variables import Encoder
 from coexposure.tables.columns import as_categories
 from coexposure.tables.table import Table
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.encoding import model_values
-from coexposure.study.sample import Variable
-from coexposure.study.screening import screen
-from coexposure.study.selection import COMPARISONS, as_number
+from coexposure.study.roles.selection import COMPARISONS, as_number
 from coexposure.tables.columns import Categories, Numbers, find_level, fold, level_text
-from coexposure.tables.names import counted, listed, suggestion
+from coexposure.tables.names import suggestion
+from coexposure.tables.screening import screen
 from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable, model_values
+from coexposure.words import counted, listed
 
 # Labels that say for themselves which of two is the event. A letter or a digit needs its partner.
 _EVENTS = re.compile("true|yes|cases?|positive|present|event|dead|died")

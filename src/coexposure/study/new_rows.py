@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.encoding import covariate_matrix, model_values
-from coexposure.study.sample import Covariate, Sample, Variable
+from coexposure.study.roles.encoding import covariate_matrix
+from coexposure.study.sample import Covariate, Sample
 from coexposure.tables.columns import Column, find_level, recode
-from coexposure.tables.names import counted, require_name, suggestion
+from coexposure.tables.names import require_name, suggestion
 from coexposure.tables.sources import open_table
 from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable, model_values
+from coexposure.words import counted
 
 
 def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:

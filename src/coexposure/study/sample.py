@@ -4,38 +4,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.names import find_name, match_names, suggestion
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A column: its name, the name shown to readers, and how it enters the model."""
-
-    name: str
-    label: str
-    log: bool = False
-    shift: float = 0.0
-
-    def to_model(self, values: ArrayLike) -> NDArray[np.float64]:
-        """Values in the user's units, after the shift and the log."""
-        shifted = np.asarray(values, dtype=np.float64) + self.shift
-        if not self.log:
-            return shifted
-        if np.any(shifted <= 0):
-            raise InputError(
-                f"{self.name} is analysed on the log scale, so it must be above "
-                f"{0.0 - self.shift:g}, and {np.nanmin(shifted) - self.shift:g} is not."
-            )
-        return np.log(shifted)
-
-    def to_user(self, values: ArrayLike) -> NDArray[np.float64]:
-        """The inverse of `to_model`."""
-        numbers = np.asarray(values, dtype=np.float64)
-        return (np.exp(numbers) if self.log else numbers) - self.shift
+from coexposure.tables.variable import Variable
 
 
 @dataclass(frozen=True)
@@ -212,6 +186,17 @@ class Sample:
     def points(self) -> NDArray[np.float64]:
         """What f takes: the exposures and then the modifiers, (n, p + modifiers)."""
         return self.x if self.m is None else np.asfortranarray(np.hstack([self.x, self.m]))
+
+    @property
+    def weights(self) -> NDArray[np.float64] | None:
+        """The survey's weights, if there is one."""
+        return None if self.survey is None else self.survey.weights
+
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        """Each row's share of the population."""
+        weights = np.ones(len(self.y)) if self.survey is None else self.survey.weights
+        return weights / weights.sum()
 
     def exposure_index(self, name: str) -> int:
         """The column of `x` that holds the exposure with this name, or failing that this label."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.collinearity import redundant_columns
+from coexposure.study.roles.collinearity import redundant_columns
 from coexposure.study.sample import Clusters, Sample, Unobserved
 
 

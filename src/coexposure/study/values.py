@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.study.encoding import covariate_matrix
-from coexposure.study.sample import Covariate, Sample, Variable
+from coexposure.study.roles.encoding import covariate_matrix
+from coexposure.study.sample import Covariate, Sample
+from coexposure.tables.variable import Variable
 
 Array = NDArray[np.float64]
 

@@ -1,1 +1,1 @@
-"""A posterior as tidy tables, one file a question."""
+"""A posterior as tidy tables."""

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import special
 
 from coexposure.model.checks import positive_number
-from coexposure.study import Variable
 from coexposure.summaries.sandwich import Sandwich
 from coexposure.summaries.scales import RATIOS, RATIOS_OF_RISKS, checked_scale
+from coexposure.tables.variable import Variable
 
 
 def estimate(

@@ -18,8 +18,8 @@ from scipy import sparse
 from coexposure.model.likelihood import information, score
 from coexposure.model.mixture import Mixture
 from coexposure.posterior.posterior import Posterior
+from coexposure.runtime.memo import memoised
 from coexposure.study.survey_design import SurveyDesign
-from coexposure.summaries.kept import kept
 
 # θ has the products that more than this share of the draws hold, and at most so many of them.
 _HELD, _MOST_PRODUCTS = 0.005, 1000
@@ -45,7 +45,7 @@ class Sandwich:
         return np.sqrt(np.maximum(ratio, 1 - share + share * ratio))
 
 
-@kept
+@memoised
 def sandwich_of(posterior: Posterior) -> Sandwich | None:
     """The correction, or None if the study is no survey."""
     sample, draws, survey = posterior.sample, posterior.draws, posterior.sample.survey

@@ -4,8 +4,8 @@ import re
 from typing import Any, NamedTuple
 
 from coexposure.errors import InputError
-from coexposure.study import Variable
-from coexposure.tables.names import listed
+from coexposure.tables.variable import Variable
+from coexposure.words import listed
 
 # These need risks, which are averaged over the study's rows before they are compared.
 RISK_SCALES = ("risk_difference", "risk_ratio", "odds_ratio")

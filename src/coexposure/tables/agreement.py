@@ -16,7 +16,7 @@ from coexposure.tables.columns import (
     level_text,
     recode,
 )
-from coexposure.tables.names import counted
+from coexposure.words import counted
 
 # What single precision, as Stata stores numbers by default, leaves of a value.
 _SINGLE = 2.0**-23

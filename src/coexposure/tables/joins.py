@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.tables.agreement import merged
 from coexposure.tables.columns import Column, Numbers, as_categories, fold, level_text, take
-from coexposure.tables.names import counted, find_name, listed, require_name
+from coexposure.tables.names import find_name, require_name
 from coexposure.tables.table import Table
+from coexposure.words import counted, listed
 
 # As in R's merge, the key that stands for a first column without a name.
 ROW_NAMES = "row.names"

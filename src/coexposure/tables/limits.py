@@ -1,7 +1,7 @@
 """The largest tables that are read."""
 
 from coexposure.errors import InputError
-from coexposure.memory import require_memory
+from coexposure.runtime.memory import require_memory
 
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 50_000

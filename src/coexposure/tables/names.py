@@ -1,11 +1,12 @@
 """Find the columns that a user's names and patterns mean, and word names for messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from unicodedata import normalize
 
 from coexposure.errors import InputError
+from coexposure.words import listed
 
 
 def find_name(name: str, names: Sequence[str]) -> str | None:
@@ -71,18 +72,3 @@ def suggestion(name: str, names: Sequence[str], kind: str = "columns") -> str:
     if near:
         return f"Did you mean {listed([by_folded[other] for other in near], 'or')}?"
     return f"The {kind} are {listed(names)}."
-
-
-def listed(items: Iterable[object], joiner: str = "and", most: int = 12) -> str:
-    """Items as they are written in a sentence: `a, b and c`."""
-    words = [str(item) for item in items]
-    if len(words) > most:
-        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
-    if len(words) < 2:
-        return "".join(words)
-    return f"{', '.join(words[:-1])} {joiner} {words[-1]}"
-
-
-def counted(count: int, one: str, many: str | None = None) -> str:
-    """A count with its noun: `1 row`, `1,330 rows`."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"

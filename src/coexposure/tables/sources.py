@@ -10,11 +10,12 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.tables.columns import level_text
-from coexposure.tables.formats import Format, find_format, read_file
+from coexposure.tables.formats.sniffing import Format, find_format, read_file
 from coexposure.tables.frames import read_pandas, read_polars
 from coexposure.tables.joins import join_tables
-from coexposure.tables.names import listed, match_names, suggestion
+from coexposure.tables.names import match_names, suggestion
 from coexposure.tables.table import Table
+from coexposure.words import listed
 
 
 def open_table(

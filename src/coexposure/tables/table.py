@@ -17,7 +17,7 @@ from coexposure.tables.columns import (
     fold,
     recode,
 )
-from coexposure.tables.names import listed
+from coexposure.words import listed
 
 
 def row_label(index: int, lines: NDArray[np.int64] | None = None) -> str:

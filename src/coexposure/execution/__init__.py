@@ -1,0 +1,1 @@
+"""Where work runs: threads, jobs on an executor, workers and Dask."""

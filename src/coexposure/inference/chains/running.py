@@ -1,0 +1,164 @@
+"""The chains of one model on one problem: warm-up, then runs until they have converged."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from coexposure.engine.prior import Prior
+from coexposure.engine.screen import Screen
+from coexposure.engine.tape import Tape
+from coexposure.engine.workspace import Chain, Workspace
+from coexposure.execution.threads import Threads
+from coexposure.inference.chains import tuning
+from coexposure.inference.chains.collect import collect
+from coexposure.inference.problem.arrays import Caches, Problem, Sharing, build_problem
+from coexposure.model.basis import Basis
+from coexposure.model.sampling import Sampling
+from coexposure.posterior.convergence import Mapper, Verdict, judge
+from coexposure.posterior.draws import Draws
+from coexposure.steps.cycle import Cycle
+from coexposure.steps.predictor import add_mixture
+from coexposure.study.sample import Sample
+
+Progress = Callable[[str, int, int], None]
+Judge = Callable[[Sample, Draws, Mapper], Verdict]
+
+_WARMUP_STAGES = 4
+# With fewer numbers than this in the basis, the steps between sweeps are mostly Python, and chains
+# on several threads would only wait for each other.
+_LIGHT = 170_000
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all the chains of a fit have in common."""
+
+    sample: Sample
+    sampling: Sampling
+    seed: int
+    threads: Threads
+    progress: Progress
+    imputation: int = 0  # which of the user's stacked ones the sample is
+    executor: Any = None  # for the parts of the fit
+    sharing: Sharing | None = None
+    judge: Judge = judge
+
+    def problem(self, key: Hashable, basis: Callable[[], Basis]) -> Problem:
+        """The sample's problem. With `sharing`, a basis is made once for each key."""
+        if self.sharing is None:
+            return build_problem(self.sample, basis(), self.threads)
+        return self.sharing.problem(self.sample, key, basis, self.threads)
+
+    def rng(self, *purpose: int) -> np.random.Generator:
+        """A random stream of its own for each purpose."""
+        key = (*purpose, self.imputation) if self.imputation else purpose
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+@dataclass(frozen=True)
+class Run:
+    """The last run of the chains."""
+
+    draws: Draws
+    thinning: int
+    verdict: Verdict
+
+
+class Chains:
+    """Chains that share their proposals. They pause together, at fixed counts of sweeps."""
+
+    def __init__(self, context: Context, problem: Problem, prior: Prior, name: str = "") -> None:
+        self.context, self.problem, self.prior, self._name = context, problem, prior, name
+        self.proposals = tuning.initial_proposals(problem, prior)
+        streams = [context.rng(0, chain) for chain in range(context.sampling.chains)]
+        self.chains = [
+            Chain(tuning.starting_structure(prior, i, s), s) for i, s in enumerate(streams)
+        ]
+        self.cycles = [Cycle(problem.plan, problem.design) for _ in streams if problem.plan]
+        light = problem.plan is not None and problem.design.basis.size < _LIGHT
+        count = 1 if light else min(context.threads.count, len(streams))
+        kept, self._screen = problem.caches or Caches([], Screen(problem.design))
+        for workspace in kept:
+            workspace.take_outcome(problem.mains)
+        kept += [Workspace(problem.design, problem.mains) for _ in range(count - len(kept))]
+        self._workspaces = kept[:count]
+        self._screened: set[int] | None = None
+        self._odds: dict[int, float] = {}
+
+    def advance(
+        self, stage: str, draws: int, thinning: int = 1, part: range = range(1)
+    ) -> list[Tape]:
+        """Run every chain on. This is part number `part.start` of the stage's `part.stop`."""
+        idle: SimpleQueue[Workspace] = SimpleQueue()
+        for workspace in self._workspaces:
+            workspace.sampler.sweeps = 0
+            idle.put(workspace)
+        sweeps = len(self.chains) * draws * thinning
+
+        def run(number: int) -> Tape:
+            workspace, chain, model = idle.get(), self.chains[number], (self.prior, self.proposals)
+            try:
+                if self.cycles:
+                    return self.cycles[number].run(workspace, chain, model, draws, thinning)
+                return workspace.run(chain, (self.problem.design, *model), draws, thinning)
+            finally:
+                idle.put(workspace)
+
+        def tick() -> None:
+            done = sum(int(workspace.sampler.sweeps) for workspace in self._workspaces)
+            self.context.progress(
+                stage + self._name, part.start * sweeps + done, part.stop * sweeps
+            )
+
+        try:
+            tapes = list(self.context.threads.map(run, range(len(self.chains)), tick))
+        except BaseException:
+            for workspace in self._workspaces:
+                workspace.sampler.stop = 1
+            raise
+        tick()
+        return tapes
+
+    def warm_up(self, sweeps: int) -> None:
+        """Run in stages, and after each let the proposals learn from it."""
+        length = -(-sweeps // _WARMUP_STAGES)
+        for stage in range(_WARMUP_STAGES if sweeps else 0):
+            self._learn(self.advance("Warming up", length, part=range(stage, _WARMUP_STAGES)))
+
+    def sample(self) -> Run:
+        """Keep draws. Unless they have converged they are warm-up, and a longer run follows."""
+        sampling, thinning = self.context.sampling, 1
+        while True:
+            stage = "Sampling" if thinning == 1 else f"Sampling {thinning} times as long"
+            tapes = self.advance(stage, sampling.draws, thinning)
+            draws = collect(self.problem, tapes, self.prior)
+            verdict = self.context.judge(self.context.sample, draws, self.context.threads.map)
+            if verdict.converged or thinning == sampling._max_thinning:
+                return Run(draws, thinning, verdict)
+            self._learn(tapes)
+            thinning = min(thinning * (2 if verdict.is_close else 4), sampling._max_thinning)
+
+    def _learn(self, tapes: list[Tape]) -> None:
+        Cycle.adapt(self.cycles)
+        shares = tuning.term_shares(tapes, self.prior)
+        settled = {key for key, share in shares.items() if share > 0.5}
+        if self.prior.max_order > 1 and settled != self._screened:
+            self._screened = settled
+            residual = self._residual(tapes)
+            residual /= max(residual.std(), 1e-12)
+            self._odds = tuning.screened_odds(self._screen, residual, shares, self.prior)
+        tuning.adapt(self.proposals, self.prior, shares, self._odds)
+        tuning.spare_effort(self.proposals, tapes)
+
+    def _residual(self, tapes: list[Tape]) -> np.ndarray:
+        """What the last draws leave of the outcome."""
+        if self.cycles:
+            return np.mean([cycle.residual() for cycle in self.cycles], axis=0)
+        design, tape = self.problem.design, max(tapes, key=lambda tape: tape.draws["score"].mean())
+        residual = -design.response
+        entries = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
+        add_mixture(entries, design.basis, design.width, residual)
+        return (design.covariates @ residual) @ design.covariates - residual

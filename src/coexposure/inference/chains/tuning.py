@@ -1,0 +1,167 @@
+"""Where chains start, and their proposals: set from the problem, then adapted in warm-up."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from coexposure.engine import proposals as kinds
+from coexposure.engine.prior import Prior
+from coexposure.engine.proposals import MAX_LISTED, PROPOSALS, Proposals
+from coexposure.engine.screen import Screen
+from coexposure.engine.structure import Structure, new_record, new_structure
+from coexposure.engine.tape import Tape
+from coexposure.inference.problem.arrays import Problem
+from coexposure.model.limits import MAX_COLUMNS, MAX_DF
+from coexposure.model.terms import BITS, FIELD, pack, unpack
+
+# The multiplications that an uninformed birth may cost on average.
+_BIRTH_BUDGET = 1e5
+# Odds from the screen are rough, and a missed term costs more than a wasted proposal.
+_OPTIMISM = 10.0
+_CLOSED_WEIGHT = 0.3
+_LEAST_ODDS_A_ROW = 2e-7
+# Up to this many rows, every swap that is drawn is tried.
+_SWAP_ROWS = 500
+# Up to this many columns in a model, a sweep makes all its attempts.
+_WIDE = 150
+_MOST_MAINS = 30
+_MOST_COLUMNS = 130
+
+
+def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
+    """Proposals that know nothing of the outcome."""
+    proposals = new_record(PROPOSALS)
+    count = prior.exposures
+    proposals.visits[:] = 0.9
+    proposals.switch_effort = min(1.0, (25 / count) ** 2)
+    # In a large study the degrees of wide terms are what mixes slowest.
+    proposals.cheap_columns = np.clip(math.sqrt(problem.rows / 40), 5, 40)
+    _set_attempts(proposals, prior, mains=1, interactions=1, uncertain=0)
+    degrees = float(problem.basis.df.mean()) if prior.published else 1.5
+    for order in range(2, prior.max_order + 1):
+        proposals.sets[order] = math.comb(count, order)
+        columns = (degrees + 1) ** order - 1 - order * degrees
+        cost = (problem.rows + columns) * columns * (columns / 2 + 40)
+        proposals.effort[order] = min(1.0, _BIRTH_BUDGET / cost)
+
+    powers = np.r_[1.0, 1.0, np.full(len(proposals.degree_weights) - 2, 2.5)]
+    weights = np.arange(1.0, MAX_DF + 1) ** -powers[:, None]
+    proposals.degree_weights[:, 1:] = np.cumsum(weights, axis=1)
+    sizes = np.cumsum(0.5 ** np.arange(max(prior.size_count, 1)))
+    proposals.size_weights[1 : len(sizes) + 1] = sizes / sizes[-1]
+    if count > 1:
+        squares = np.minimum(problem.correlations**2, 0.98)
+        closeness = 0.02 + squares / (1 - squares)
+        np.fill_diagonal(closeness, 0)
+        # In a large study only close partners can stand in for each other, and trying costs more.
+        effort = np.minimum(1, (_SWAP_ROWS / problem.rows) ** 1.5 + squares**2)
+        cumulative = np.cumsum(closeness * effort, axis=1) / closeness.sum(axis=1, keepdims=True)
+        proposals.partners[1 : count + 1, 1 : count + 1] = cumulative
+    return proposals
+
+
+def term_shares(tapes: Sequence[Tape], prior: Prior) -> dict[int, float]:
+    """The share of the draws that hold each term."""
+    entries = np.concatenate([tape.entries for tape in tapes])
+    keys, counts = np.unique(entries["key"][entries["opens"]], return_counts=True)
+    draws = sum(len(tape.draws) for tape in tapes)
+    modifiers = {int(prior.exposures) - k: 1.0 for k in range(prior.modifiers)}
+    return modifiers | dict(zip(keys.tolist(), (counts / draws).tolist(), strict=True))
+
+
+def screened_odds(
+    screen: Screen, residual: np.ndarray, shares: dict[int, float], prior: Prior
+) -> dict[int, float]:
+    """Rough posterior odds of the interactions that the residual points to.
+
+    A term's first trial costs a pass over the rows, so a large study lists only the likelier ones.
+    """
+    found = [screen.pairs(residual)]
+    if prior.max_order > 2:
+        active = [key - 1 for key, share in shares.items() if key <= FIELD and share > 0.5]
+        found.append(screen.triples(residual, np.array(active, dtype=int)))
+    rates = {1: 1 / prior.exposures, 2: 1 / 20, 3: 1 / 30}
+    odds, least = {}, min(len(residual) * _LEAST_ODDS_A_ROW, 0.2)
+    for terms, evidence in found:
+        for term, log_factor in zip(terms.tolist(), evidence.tolist(), strict=True):
+            value = _OPTIMISM * rates[len(term)] * math.exp(min(log_factor, 100))
+            for order in range(1, len(term)):
+                for face in combinations(term, order):
+                    value *= max(shares.get(pack(face), 0.0), rates[order])
+            if value > least:
+                odds[pack(term)] = value
+    return odds
+
+
+def adapt(
+    proposals: Proposals, prior: Prior, shares: dict[int, float], odds: dict[int, float]
+) -> None:
+    """Propose each term about as often as it stands a chance."""
+    mains = np.array([shares.get(key, 0.0) for key in range(1, prior.exposures + 1)])
+    proposals.visits[1 : len(mains) + 1] = np.clip(0.1 + 8 * mains, None, 0.9)
+    held = {key: share for key, share in shares.items() if key > FIELD}
+    weights = {key: min(value, 1.0) for key, value in odds.items()}
+    # The screen sees only the linear part of a triple, so one whose pairs are all in is tried too.
+    for key in _closed_triples(held) if prior.max_order > 2 else ():
+        weights[key] = max(weights.get(key, 0.0), _CLOSED_WEIGHT)
+    for key, share in held.items():
+        weights[key] = max(weights.get(key, 0.0), min(8 * share, 1.0))
+    keys = sorted(sorted(weights, key=weights.__getitem__, reverse=True)[:MAX_LISTED])
+    cumulative = np.cumsum([weights[key] for key in keys])
+    proposals.listed = len(keys)
+    proposals.keys[: len(keys)] = keys
+    proposals.key_weights[1 : len(keys) + 1] = cumulative / cumulative.max(initial=1.0)
+    uncertain = sum(share * (1 - share) for share in held.values())
+    _set_attempts(proposals, prior, mains.sum(), sum(held.values()), uncertain)
+
+
+def _closed_triples(held: dict[int, float]) -> list[int]:
+    """The triples whose three pairs are each in most draws."""
+    keys = [key for key, share in held.items() if share > 0.5 and key >> 2 * BITS == 0]
+    pairs = set(map(tuple, unpack(np.array(keys, dtype=np.int64), 2).tolist()))
+    return [
+        pack((a, b, c)) for a, b in pairs for first, c in pairs if first == a and (b, c) in pairs
+    ]
+
+
+def spare_effort(proposals: Proposals, tapes: Sequence[Tape]) -> None:
+    """Try fewer of the moves that change whole components, where the models are very wide."""
+    columns = np.concatenate([tape.draws["columns"] for tape in tapes]).astype(float)
+    share = min(1.0, _WIDE**3 / max(np.mean(columns**3), 1.0))
+    for move, least in ((kinds.BIRTH_OR_DEATH, 4), (kinds.SWAP, 1), (kinds.EXCHANGE, 1)):
+        usual = proposals.attempts[move]
+        proposals.attempts[move] = max(math.ceil(share * usual), min(least, usual))
+
+
+def _set_attempts(
+    proposals: Proposals, prior: Prior, mains: float, interactions: float, uncertain: float
+) -> None:
+    attempts = proposals.attempts
+    attempts[kinds.TOGGLE] = 1
+    attempts[kinds.RESHAPE] = 0 if prior.published else 2
+    attempts[kinds.SWITCH] = prior.background_count > 1
+    attempts[kinds.SWAP] = math.ceil(2 + mains) if prior.exposures > 1 else 0
+    if prior.max_order > 1:
+        attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(4 + 2 * interactions + 30 * uncertain), 60)
+        attempts[kinds.EXCHANGE] = min(math.ceil(1 + 4 * uncertain), 10)
+
+
+def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> Structure:
+    """By turns: nothing; many main effects; a pair and a few main effects; a triple and a few."""
+    exposures = rng.permutation(prior.exposures - prior.modifiers)
+    order = [0, 1, 2, 3][chain % 4]
+    df = prior.caps[1, 1:][exposures] if prior.published else np.ones_like(exposures)
+    while order > 1 and (order > prior.max_exposures or np.prod(df[:order] + 1) > _MOST_COLUMNS):
+        order -= 1
+    others = [0, _MOST_MAINS - 1, 2, 2][chain % 4]
+    if prior.published:
+        others = min(others, prior.max_components - 1, MAX_COLUMNS // 4 // df.max())
+    forced = np.flatnonzero(prior.forced[1:])
+    terms = {pack([j]): 1 for j in [*forced, *exposures[order : order + others]]}
+    for size in range(1, order + 1):
+        linear = sum(1 << (BITS * position) for position in range(size))
+        terms |= {pack(term): linear for term in combinations(exposures[:order], size)}
+    background = int(chain % 4 == 2 and prior.background_count > 1)
+    return new_structure(((key, degrees, 0) for key, degrees in terms.items()), background)

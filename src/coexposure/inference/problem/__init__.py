@@ -1,0 +1,1 @@
+"""A sample and a model, as the arrays that the engine and the steps take."""

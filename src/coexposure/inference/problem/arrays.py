@@ -1,0 +1,188 @@
+"""A sample and a basis, as the arrays that the engine takes."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from coexposure.engine.design import OUTCOME, VARIANCE_PRIOR, Design
+from coexposure.engine.screen import Screen
+from coexposure.engine.structure import new_record
+from coexposure.engine.workspace import MainBlock, Workspace
+from coexposure.execution.threads import Threads
+from coexposure.inference.problem.plan import needs_steps, plan_of
+from coexposure.model.basis import Basis
+from coexposure.steps.state import Plan
+from coexposure.study.sample import Sample
+from coexposure.study.subset import take
+
+# With more basis columns than this, their Gram entries are formed one by one, as they are needed.
+_LARGEST_BLOCK = 3000
+_CHUNK = 2048
+_PART = 32 * _CHUNK
+
+
+class Caches(NamedTuple):
+    """What the chains of one outcome leave to those of the next. It never changes a draw."""
+
+    workspaces: list[Workspace]
+    screen: Screen
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The engine's view of a study, and the way back to the study's units."""
+
+    basis: Basis
+    design: Design
+    mains: MainBlock | None
+    correlations: np.ndarray  # of the exposures and modifiers
+    outcome_mean: float
+    outcome_scale: float
+    to_effects: np.ndarray  # turns a tape's covariates into the intercept and the covariate effects
+    plan: Plan | None = None  # of the steps between sweeps; with one, each chain has its own design
+    caches: Caches | None = None
+
+    @property
+    def rows(self) -> int:
+        return self.design.basis.shape[1]
+
+
+def build_problem(sample: Sample, basis: Basis, threads: Threads) -> Problem:
+    """Standardise the outcome and the covariates, and evaluate the basis."""
+    problem = problem_of_rows(sample, basis, threads)
+    return problem if problem.plan else with_outcome(problem, sample, threads)
+
+
+def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
+    """Without a plan, this is all that does not depend on y, and `with_outcome` must follow."""
+    if sample.clusters is not None:
+        sample = take(sample, np.argsort(sample.clusters.codes, kind="stable"))
+    points = sample.points
+    rows, variables = points.shape
+    blocks = np.empty((variables, basis.width, rows), dtype=np.float32)
+    list(threads.map(lambda j: basis.columns(j, points[:, j], blocks[j]), range(variables)))
+    columns = blocks.reshape(-1, rows)
+    standard, unscale = _standardised(sample.c)
+    mean, scale = _outcome_units(sample)
+    nothing, outcome = np.empty(0), new_record(OUTCOME)
+    empty = Design(
+        columns,
+        columns,
+        basis.width,
+        nothing,
+        np.empty((0, 2)),
+        standard.T,
+        nothing,
+        nothing,
+        outcome,
+    )
+    correlations = _correlations(points)
+    if needs_steps(sample):
+        plan = plan_of(sample, basis, standard.T, mean, scale)
+        return Problem(basis, empty, None, correlations, mean, scale, unscale, plan)
+
+    q, r = linalg.qr(standard, mode="economic", overwrite_a=True, check_finite=False)
+    design = empty._replace(covariates=np.ascontiguousarray(q.T))
+    mains = _main_block(design, threads) if len(columns) <= _LARGEST_BLOCK else None
+    return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
+
+
+def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
+    """The problem of these rows, for the sample's Gaussian outcome."""
+    mean, scale = _outcome_units(sample)
+    covariates, y = problem.design.covariates, (sample.y - mean) / scale
+    fitted = covariates @ y
+    response = y - fitted @ covariates
+    outcome = new_record(OUTCOME)
+    outcome.total, outcome.sigma_rate = response @ response, VARIANCE_PRIOR
+    outcome.sigma_shape = VARIANCE_PRIOR + (len(y) - len(covariates)) / 2
+    design = problem.design._replace(response=response, fitted=fitted, outcome=outcome)
+    mains = problem.mains
+    if mains is not None:
+        mains = mains._replace(responses=_responses(design, threads) * mains.scale)
+    return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
+
+
+def _outcome_units(sample: Sample) -> tuple[float, float]:
+    """The centre and the scale of the linear predictor."""
+    if sample.family.name == "gaussian":
+        return float(sample.y.mean()), float(sample.y.std(ddof=1))
+    if sample.family.name == "binary":
+        return float(special.ndtri(sample.y.mean())), 1.0
+    at_risk = np.log(len(sample.y)) if sample.offset is None else special.logsumexp(sample.offset)
+    return float(np.log(sample.y.sum()) - at_risk), 1.0
+
+
+def _standardised(c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ones beside the standardised c, and the map from their coefficients to those of 1 and c."""
+    mean, scale = c.mean(axis=0), c.std(axis=0)
+    standard = np.ones((len(c), c.shape[1] + 1), order="F")
+    np.subtract(c, mean, out=standard[:, 1:])
+    standard[:, 1:] /= scale
+    unscale = np.diag(np.r_[1.0, 1 / scale])
+    unscale[0, 1:] = -mean / scale
+    return standard, unscale
+
+
+def _correlations(x: np.ndarray) -> np.ndarray:
+    part = x[:: max(1, len(x) // 10_000)]
+    part = part - part.mean(axis=0)
+    part /= np.maximum(np.linalg.norm(part, axis=0), 1e-300)
+    return part.T @ part
+
+
+def _main_block(design: Design, threads: Threads) -> MainBlock:
+    """Form the Gram matrix of all basis columns, in parts that do not depend on the threads."""
+    count, rows = design.basis.shape
+
+    def gram_of_part(first: int) -> np.ndarray:
+        gram = np.zeros((count + len(design.covariates) + 1,) * 2)
+        stack = np.ones((len(gram), _CHUNK))
+        for start in range(first, min(first + _PART, rows), _CHUNK):
+            chunk, part = slice(start, start + _CHUNK), stack[:, : min(_CHUNK, rows - start)]
+            part[:count] = design.basis[:, chunk]
+            part[count:-1] = design.covariates[:, chunk]
+            gram += part @ part.T
+        return gram
+
+    gram = np.sum(list(threads.map(gram_of_part, range(0, rows, _PART))), axis=0)[:count]
+    mean, cross = gram[:, -1] / rows, gram[:, count:-1]
+    spread = np.diag(gram) - rows * mean**2
+    scale = np.sqrt(np.divide(rows - 1, spread, out=np.zeros(count), where=spread > 0))
+    entries = ((gram[:, :count] - cross @ cross.T) * np.outer(scale, scale))[np.tri(count) > 0]
+    entries[entries == 0] = 1e-300
+    return MainBlock(entries, cross, mean, scale, np.empty(0))
+
+
+def _responses(design: Design, threads: Threads) -> np.ndarray:
+    """z'Py of each basis column, not standardised, in parts that do not depend on the threads."""
+
+    def of_part(first: int) -> np.ndarray:
+        part = slice(first, first + _PART)
+        return np.einsum("ij,j->i", design.basis[:, part], design.response[part])
+
+    return np.sum(list(threads.map(of_part, range(0, len(design.response), _PART))), axis=0)
+
+
+def can_share(sample: Sample) -> bool:
+    """Whether the columns and their weights are the same whatever the outcome."""
+    return not needs_steps(sample) and not sample.imputations
+
+
+class Sharing:
+    """Bases, Gram blocks and caches, for one fit after another of samples that differ only in y."""
+
+    def __init__(self) -> None:
+        self._problems: dict[Hashable, Problem] = {}
+
+    def problem(
+        self, sample: Sample, key: Hashable, basis: Callable[[], Basis], threads: Threads
+    ) -> Problem:
+        """As `build_problem`, to the last bit. `key` tells one basis from another."""
+        if key not in self._problems:
+            rows = problem_of_rows(sample, basis(), threads)
+            self._problems[key] = replace(rows, caches=Caches([], Screen(rows.design)))
+        return with_outcome(self._problems[key], sample, threads)

@@ -1,0 +1,87 @@
+"""A model's settings, written into the engine's prior."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from coexposure.engine.prior import PRIOR, Prior
+from coexposure.engine.structure import new_record
+from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.fixed import FixedSplines
+from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_ORDER
+from coexposure.model.shapes import Shapes
+
+
+def published_prior(model: FixedSplines, df: np.ndarray, slab_variance: float) -> Prior:
+    """The published model's prior, for exposures with these df."""
+    prior = _common(model.max_order, df)
+    weights = model._log_weights(len(df))
+    prior.published = 1
+    prior.shares[:] = prior.share_totals[:] = 1.0
+    prior.log_weights[: len(weights)] = weights
+    prior.max_components = min(model.max_components or MAX_COLUMNS, MAX_COLUMNS)
+    prior.slab_variance = slab_variance
+    return prior
+
+
+def adaptive_prior(
+    model: AdaptiveSplines,
+    shapes: Shapes,
+    df: np.ndarray,
+    forced: np.ndarray,
+    categorical: Sequence[bool] = (),
+) -> Prior:
+    """The adaptive model's prior, for exposures, and then modifiers, that can carry these df.
+
+    `forced` has an entry for each exposure, and `categorical` one for each modifier.
+    """
+    prior = _common(model.max_order, df)
+    prior.forced[1 : len(forced) + 1] = forced
+    if len(categorical):
+        _add_modifiers(prior, model, categorical)
+    np.minimum(prior.caps, shapes.caps[:, None], out=prior.caps, where=prior.categorical == 0)
+    prior.forced_variance = shapes.forced_size**2
+    prior.shares[1:] = np.arange(1.0, MAX_DF + 1) ** -shapes.share_power
+    prior.share_totals[:] = np.cumsum(prior.shares)
+
+    prior.forced_count = np.count_nonzero(prior.forced)
+    free = len(df) - int(prior.forced_count)
+    (a, b), held = model._main_rate(free), np.arange(free + 1)
+    log_count = special.betaln(a + held, b + free - held) - special.betaln(a, b)
+    prior.log_main_count[: free + 1] = log_count
+    for order in range(2, prior.max_order + 1):
+        a, b = model._interaction_rate(order)
+        prior.rates[order] = a, b, special.betaln(a, b)
+    if chance := model._background_chance(free):
+        prior.background_count = count = 1 + len(shapes.backgrounds)
+        prior.log_backgrounds[:count] = np.log([1 - chance, *[chance / (count - 1)] * (count - 1)])
+        prior.mean_variances[1:count], prior.slope_variances[1:count] = shapes.backgrounds.T**2
+
+    weights = np.arange(1.0, MAX_DF + 1) ** -shapes.degree_powers[:, None]
+    prior.log_degrees[:, 1:] = np.log(weights)
+    prior.log_degree_totals[:, 1:] = np.log(np.cumsum(weights, axis=1))
+    prior.size_count = count = len(shapes.sizes)
+    prior.size_variances[:count] = shapes.sizes**2
+    roots = shapes.size_columns ** (1 / np.arange(1, MAX_ORDER + 1)[:, None])
+    prior.size_caps[1:, :count] = np.minimum(roots + 1e-9, MAX_DF)
+    return prior
+
+
+def _add_modifiers(prior: Prior, model: AdaptiveSplines, categorical: Sequence[bool]) -> None:
+    exposures = prior.exposures - len(categorical)
+    own = slice(exposures + 1, prior.exposures + 1)
+    prior.modifiers = len(categorical)
+    prior.forced[own], prior.categorical[own], prior.caps[1, own] = 1, categorical, 1
+    prior.modifier_rate[:] = *model.modifier_prior, special.betaln(*model.modifier_prior)
+    prior.max_exposures = min(model.max_order, exposures)
+    prior.max_order = max(prior.max_exposures, min(prior.max_exposures, 2) + 1)
+
+
+def _common(max_order: int, df: np.ndarray) -> Prior:
+    prior = new_record(PRIOR)
+    prior.exposures = len(df)
+    prior.max_order = prior.max_exposures = min(max_order, len(df))
+    prior.caps[:, 1 : len(df) + 1] = df
+    prior.background_count = 1
+    return prior

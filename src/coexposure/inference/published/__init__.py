@@ -1,0 +1,1 @@
+"""The published model's tuning: its df and its slab variance."""

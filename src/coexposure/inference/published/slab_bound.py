@@ -1,0 +1,118 @@
+"""The lower bound on the slab variance, by permuting the outcome.
+
+With Z'PZ = UΛU' and t = U'Z'Py, a model of slab variance v has the log evidence
+
+    −½ Σ log(1 + vλ) − shape × log(rate + (y'Py − Σ t² / (λ + 1/v)) / 2)
+
+so one eigendecomposition serves every v and every permutation.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from coexposure.errors import InputError
+from coexposure.inference.problem.arrays import Problem
+
+GRID = 10 ** (np.arange(-64, 41) / 8)
+_MOST_PAIRS = 200
+# Rows × permutations held at once, and in all.
+_BLOCK, _BUDGET = 4_000_000, 40_000_000
+
+
+class Bound(NamedTuple):
+    """The bound, and the criterion at each slab variance of GRID."""
+
+    value: float
+    curve: np.ndarray
+
+
+class _Outcomes(NamedTuple):
+    """The observed outcome in the first column, then its permutations."""
+
+    projected: np.ndarray  # Py: (rows, outcomes), in single precision
+    totals: np.ndarray  # y'Py
+
+
+def lower_bound(
+    problem: Problem, criterion: str, threshold: float, rng: np.random.Generator
+) -> Bound:
+    """The smallest slab variance on the grid at which the criterion is under the threshold."""
+    exposures = len(problem.basis.df)
+    if criterion == "pair" and exposures < 2:
+        raise InputError("bound_criterion 'pair' needs two exposures or more. Use 'main'.")
+    # About 4,000 probabilities in all, which puts the bound within a step of the grid.
+    count = int(np.clip(min(4000 / exposures, _BUDGET / problem.rows), 20, 2000))
+    outcomes = _outcomes(problem, count, rng)
+    if criterion == "pair":
+        curve = _pair_curve(problem, outcomes, rng)
+    else:
+        curve = _main_curve(problem, outcomes, criterion)
+    under = np.flatnonzero(curve < threshold)
+    if not len(under):
+        raise InputError(
+            f"No slab variance up to {GRID[-1]:g} holds the criterion {criterion!r} under "
+            f"{threshold:g}. Raise bound_threshold, or give slab_variance."
+        )
+    return Bound(float(GRID[under[0]]), curve)
+
+
+def _outcomes(problem: Problem, permutations: int, rng: np.random.Generator) -> _Outcomes:
+    design = problem.design
+    y = design.response + design.fitted @ design.covariates
+    projected = np.empty((permutations + 1, len(y)), dtype=np.float32)
+    totals = np.empty(permutations + 1)
+    step = max(1, _BLOCK // len(y))
+    for start in range(0, permutations + 1, step):
+        block = rng.permuted(np.tile(y, (min(step, permutations + 1 - start), 1)), axis=1)
+        if start == 0:
+            block[0] = y
+        block -= block @ design.covariates.T @ design.covariates
+        projected[start : start + step] = block
+        totals[start : start + step] = np.einsum("ij,ij->i", block, block)
+    return _Outcomes(projected.T, totals)
+
+
+def _main_curve(problem: Problem, outcomes: _Outcomes, criterion: str) -> np.ndarray:
+    exposures = range(len(problem.basis.df))
+    empty = _log_evidence(problem, outcomes, np.empty((0, problem.rows)))
+    permuted, observed = np.zeros(len(GRID)), np.zeros(len(GRID))
+    for j in exposures:
+        chance = expit(_log_evidence(problem, outcomes, _columns(problem, j)) - empty)
+        permuted += (chance[:, 1:] if criterion == "main" else chance[:, 1:] > 0.5).mean(axis=1)
+        observed += chance[:, 0] > 0.5
+    return permuted / (len(exposures) if criterion == "main" else np.maximum(observed, 1))
+
+
+def _pair_curve(problem: Problem, outcomes: _Outcomes, rng: np.random.Generator) -> np.ndarray:
+    pairs = list(combinations(range(len(problem.basis.df)), 2))
+    chosen = rng.permutation(len(pairs))[:_MOST_PAIRS]
+    curve = np.zeros(len(GRID))
+    for first, second in (pairs[i] for i in chosen):
+        a, b = _columns(problem, first), _columns(problem, second)
+        products = (a[:, None] * b).reshape(-1, problem.rows)
+        spread = products.std(axis=1, ddof=1, keepdims=True)
+        products = np.divide(products, spread, out=np.zeros_like(products), where=spread > 1e-5)
+        together = _log_evidence(problem, outcomes, np.vstack([a, b, products]))
+        apart = _log_evidence(problem, outcomes, np.vstack([a, b]))
+        curve += expit(together - apart)[:, 1:].mean(axis=1)
+    return curve / len(chosen)
+
+
+def _columns(problem: Problem, exposure: int) -> np.ndarray:
+    start = exposure * problem.basis.width
+    return problem.design.basis[start : start + problem.basis.df[exposure]].astype(np.float64)
+
+
+def _log_evidence(problem: Problem, outcomes: _Outcomes, columns: np.ndarray) -> np.ndarray:
+    """The log evidence (GRID, outcomes) of the model with these columns."""
+    cross, outcome = columns @ problem.design.covariates.T, problem.design.outcome
+    values, vectors = np.linalg.eigh(columns @ columns.T - cross @ cross.T)
+    values = np.maximum(values, 0)
+    rotated = vectors.T @ (columns.astype(np.float32) @ outcomes.projected)
+    explained = 1 / (values + 1 / GRID[:, None]) @ rotated**2
+    occam = -0.5 * np.log1p(GRID[:, None] * values).sum(axis=1, keepdims=True)
+    left = np.maximum(outcomes.totals - explained, 0)
+    return occam - outcome.sigma_shape * np.log(outcome.sigma_rate + left / 2)

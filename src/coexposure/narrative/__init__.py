@@ -1,0 +1,1 @@
+"""Findings, cautions and methods, as values and as sentences."""

@@ -1,0 +1,1 @@
+"""The ordinary regressions that a paper shows before its mixture model."""

@@ -1,0 +1,111 @@
+"""How kernels are compiled, cached and announced."""
+
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they run without numba's reference counts. Those are atomic
+# operations on arrays that threads share: they would cost more than most moves do.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (coexposure[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+# A constant passed to a kernel goes through this, or the kernel is compiled again for that value.
+integer: Callable[[int], int] = cast(Any, np.int64)
+
+
+def source_digest(module: str, root: Path = _ROOT) -> str:
+    """Digest a module and all of the package that it imports, however indirectly.
+
+    numba checks only a kernel's own file, and would miss a change to a function or a constant that
+    the kernel takes from another.
+    """
+    seen, waiting = {}, [module]
+    while waiting:
+        if (name := waiting.pop()) not in seen:
+            seen[name], imported = _read(root, name)
+            waiting += imported
+    return hashlib.sha256(b"".join(seen[name] for name in sorted(seen))).hexdigest()[:12]
+
+
+@cache
+def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
+    """A module's source, and what its opening imports could name. A mere name has no source."""
+    try:
+        source = root.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    except OSError:
+        return b"", []
+    imported = []
+    for home, names in _IMPORT.findall(source.decode()):
+        imported += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
+    return source, imported
+
+
+def inner(function: F) -> F:
+    """Compile a function that only other kernels call. Python must not call it."""
+    return cast(F, njit(**_INNER)(function))
+
+
+def inlined(function: F) -> F:
+    """As `inner`, for a thin layer above large kernels.
+
+    numba optimises a function together with all that it calls, so each layer that is compiled on
+    its own would add seconds to the first use.
+    """
+    return cast(F, njit(inline="always", **_OPTIONS)(function))
+
+
+def vectorised(function: F) -> F:
+    """As `inner`, for a loop whose sums may be reordered, always in the same way."""
+    return cast(F, njit(fastmath={"reassoc", "contract"}, **_INNER)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk.
+
+    numba caches beside the source, or in the user's cache folder where that is read-only.
+    """
+    function.__qualname__ += f"_{source_digest(function.__module__)}"
+    try:
+        return cast(F, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder can be written, so every process compiles for itself.
+        return cast(F, njit(**_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):
+    """Tells the user, once, why the first fit is slow."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("coexposure.") and not self.announced:
+            self.announced = True
+            print(
+                "Compiling the sampler. This takes about half a minute at most, and only on the "
+                "first use of each kind of analysis.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,59 @@
+"""A scan's findings as plain text."""
+
+import pandas as pd
+
+from coexposure.narrative.text import aligned, probability
+from coexposure.summaries.scales import meaning
+from coexposure.words import counted, listed
+
+_MOST_LISTED = 30
+
+
+def scan_findings(table: pd.DataFrame) -> str:
+    """What was scanned, and the selected pairs, the surest first."""
+    outcomes = table.drop_duplicates("outcome")
+    failed = int(outcomes["error"].notna().sum())
+    lines = [
+        f"Scan of {counted(len(outcomes), 'outcome')} and "
+        f"{counted(len(table) // len(outcomes), 'exposure')}, seed {table.attrs['seed']}."
+    ]
+    if failed:
+        lines.append(f"{counted(failed, 'outcome')} failed: see the column error.")
+    if failed == len(outcomes):
+        return "\n".join(lines)
+    if unsure := int(outcomes["converged"].eq(False).sum()):
+        lines.append(f"{counted(unsure, 'outcome has', 'outcomes have')} not converged (†).")
+    share = probability(outcomes["null_share"].iloc[0])
+    lines.append(f"The share of outcomes without any effect is taken, cautiously, as {share}.")
+    rate = f"at a false discovery rate of {100 * table.attrs['fdr']:g}%"
+    selected = table[table["selected"]].sort_values("q_value", kind="stable")
+    if selected.empty:
+        return "\n".join([*lines, "", f"No pair of an outcome and an exposure is selected {rate}."])
+    labels = table.attrs["labels"]
+    rows = [
+        (
+            labels.get(row.outcome, row.outcome) + " †" * (not row.converged),
+            labels.get(row.exposure, row.exposure),
+            probability(row.adjusted_pip),
+            "<0.001" if row.q_value < 0.001 else f"{row.q_value:.3f}",
+            f"{row.estimate:.3g} ({row.lower:.3g}, {row.upper:.3g})"
+            + " ‡" * bool(row.extrapolated),
+        )
+        for row in selected.head(_MOST_LISTED).itertuples()
+    ]
+    lines += [
+        "",
+        f"Selected {rate}: {counted(len(selected), 'pair')}, in "
+        f"{counted(selected['outcome'].nunique(), 'outcome')}.",
+        *aligned(("Outcome", "Exposure", "Probability", "q-value", "Effect (95% interval)"), rows),
+    ]
+    if len(selected) > len(rows):
+        lines.append(f"  The other {len(selected) - len(rows):,} are in scan.csv.")
+    words = listed((meaning(scale).words for scale in selected["scale"].unique()), "or")
+    lines += [
+        f"An effect is the {words} from the exposure's 25th percentile to its 75th,",
+        "with the others at their medians. It is not corrected for having been selected.",
+    ]
+    if selected["extrapolated"].head(_MOST_LISTED).any():
+        lines.append("‡ needs a combination of exposures unlike those of the study's rows.")
+    return "\n".join(lines)

@@ -1,0 +1,150 @@
+"""One job of a scan: an outcome's fit, cut down to the numbers that the scan reports."""
+
+import hashlib
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from coexposure.inference.problem.arrays import Sharing, can_share
+from coexposure.inference.run import posterior_of
+from coexposure.model.sampling import Sampling
+from coexposure.posterior.convergence import CERTAIN, MAX_RHAT, MIN_ESS, Mapper, Verdict, judge
+from coexposure.posterior.diagnostics import ess, indicator_mcse, rhat, scale_parameters
+from coexposure.posterior.draws import Draws
+from coexposure.posterior.posterior import Posterior
+from coexposure.runtime.progress import Report
+from coexposure.scans.evidence import Model, acts, posterior_odds
+from coexposure.scans.outcomes import Outcomes
+from coexposure.study.sample import Sample
+from coexposure.summaries.effects.differences import Change, effects
+from coexposure.summaries.effects.quantiles import single_moves
+from coexposure.summaries.exposure_distribution import distribution_of
+
+# Plain values, as JSON holds them. A list has an entry for each exposure.
+Record = dict[str, Any]
+
+ESTIMATE = ("estimate", "sd", "lower", "upper")
+
+
+def outcome_seed(seed: int, name: str) -> int:
+    """31 bits that depend on the scan's seed and on this name alone."""
+    digest = hashlib.sha256(f"{seed}:{name}".encode(errors="backslashreplace")).digest()
+    return int.from_bytes(digest[:4], "big") >> 1
+
+
+class _Rows:
+    """A sample, with the moves whose effects are reported: each exposure's, then the overall."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.labels, single = single_moves(sample, 0.25, 0.75, [0.5])
+        high, low = distribution_of(sample).at([0.75, 0.25])
+        self.moves = Change(np.vstack([single.high, high]), np.vstack([single.low, low]))
+
+
+@dataclass(frozen=True)
+class _Group:
+    """What an outcome leaves to the next one with the same rows."""
+
+    key: bytes
+    rows: _Rows
+    sharing: Sharing = field(default_factory=Sharing)
+
+
+@dataclass
+class ScanJob:
+    """Called with an outcome's number. Threads may call it at once: each takes an idle group."""
+
+    outcomes: Outcomes
+    model: Model
+    sampling: Sampling
+    seed: int
+    forced: np.ndarray
+    _idle: list[_Group] = field(default_factory=list)
+
+    def __call__(self, number: int, progress: Report) -> Record:
+        sample, group = self._prepared(number)
+        seed = outcome_seed(self.seed, sample.outcome.name)
+        fit = partial(
+            posterior_of,
+            sample,
+            seed=seed,
+            progress=progress,
+            sharing=group.sharing if group else None,
+        )
+        reported = partial(_judge_reported, group.rows.moves, self.forced) if group else judge
+        posterior = fit(self.model, self.sampling, judge=judge if sample.modifiers else reported)
+        odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=_unjudged).draws)
+        record = _record(posterior, group.rows if group else _Rows(posterior.sample))
+        if group:  # After a failure it is not put back, since its chains may still be running.
+            self._idle.append(group)
+        return record | {"odds": odds}
+
+    def _prepared(self, number: int) -> tuple[Sample, _Group | None]:
+        key = self.outcomes.group(number)
+        with suppress(IndexError):
+            idle = self._idle.pop()
+            if idle.key == key:
+                return self.outcomes.sample_like(number, idle.rows.sample), idle
+        sample = self.outcomes.sample(number)
+        if not can_share(sample):
+            return sample, None
+        return sample, _Group(key, _Rows(self.outcomes.template(sample)))
+
+
+def _record(posterior: Posterior, rows: _Rows) -> Record:
+    sample, draws = posterior.sample, posterior.draws
+    held = draws.main_effects()
+    # Effects ask a shared sample only for its exposures, whose summaries are thus made once.
+    found = effects(replace(posterior, sample=rows.sample), rows.moves, level=0.95, scale=None)
+    estimates = {name: found[name].tolist() for name in (*ESTIMATE, "scale", "extrapolated")}
+    # The first warning of a run that has not converged says just that, as `converged` does.
+    warnings = (*sample.warnings, *posterior.warnings[not posterior.converged :])
+    return {
+        "rows": len(sample.y),
+        "left_out": sum(step.dropped for step in sample.exclusions.steps if step.kind == "gaps"),
+        "pip": held.mean(axis=0).tolist(),
+        "mcse": indicator_mcse(held, draws.chains, draws.imputations).tolist(),
+        "acting": float(acts(draws, posterior.forced).mean()),
+        **{end: rows.labels[end].tolist() for end in ("low", "high")},
+        **{name: values[:-1] for name, values in estimates.items()},
+        **{f"overall_{name}": estimates[name][-1] for name in (*ESTIMATE, "extrapolated")},
+        "converged": bool(posterior.converged),
+        "warnings": sorted(warnings),
+    }
+
+
+def _judge_reported(
+    moves: Change, forced: np.ndarray, sample: Sample, draws: Draws, each: Mapper
+) -> Verdict:
+    """Judge σ and what a scan reports, by the thresholds of a fit.
+
+    As there, an indicator that is all but certain is not judged. Nor is an effect that is zero in
+    all but a few draws.
+    """
+    held = np.column_stack([draws.main_effects(), acts(draws, forced)])
+    shares = held.mean(axis=0)
+    moving = (held | draws.background[:, None]).mean(axis=0) >= CERTAIN
+    moving[-1] |= forced.any()
+    values = list(scale_parameters(sample, draws).values())
+    if moving.any():
+        f = draws.mixture(np.vstack([moves.high[moving], moves.low[moving]]))
+        values += list(np.subtract(*np.split(f, 2, axis=1)).round(10 - _digits(draws)).T)
+    groups = np.array(values), held.T[np.abs(shares - 0.5) <= 0.5 - CERTAIN]
+    by_chain = [group.reshape(len(group), draws.chains, -1) for group in groups if len(group)]
+    worst = float(np.nanmax(np.concatenate([rhat(group) for group in by_chain])))
+    least = float(np.nanmin(np.concatenate([ess(group) for group in by_chain])))
+    good = worst <= MAX_RHAT and least >= MIN_ESS
+    return Verdict(worst, least, "" if good else "The chains have not converged.")
+
+
+def _digits(draws: Draws) -> int:
+    """Of σ. Rounding errors far below it must not rank the draws that have no effect."""
+    return int(np.log10(draws.sigma.mean()))
+
+
+def _unjudged(sample: Sample, draws: Draws, each: Mapper) -> Verdict:
+    return Verdict(np.nan, np.nan, "")

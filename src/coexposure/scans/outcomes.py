@@ -1,0 +1,192 @@
+"""One table and one set of roles, as a sample for each of many outcomes."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from coexposure.errors import InputError
+from coexposure.study.build import build_sample
+from coexposure.study.roles.collinearity import determined_by
+from coexposure.study.roles.outcome import read_outcome
+from coexposure.study.roles.resolve import Names, Roles, as_list, resolve_roles
+from coexposure.study.roles.response import response
+from coexposure.study.roles.selection import describe_gaps
+from coexposure.study.roles.variables import Encoder
+from coexposure.study.sample import Sample
+from coexposure.tables.columns import Categories, Column
+from coexposure.tables.names import match_names
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable
+from coexposure.words import listed
+
+_OTHER_ROLES = ("exposures", "covariates", "modifiers", "smooth", "cluster", "imputation_column")
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The `table` holds only the columns that are `used`, parsed, so it can go to a worker."""
+
+    table: Table
+    roles: Roles
+    where: tuple[str, ...]
+    variables: tuple[Variable, ...]
+    used: tuple[str, ...]
+
+    def sample(self, number: int) -> Sample:
+        """What a `Study` of this outcome holds, but for the warning that counts its gaps."""
+        sample = build_sample(self.table, self._roles(number), self.where)
+        gaps = describe_gaps(sample.exclusions)
+        return replace(
+            sample, warnings=tuple(w for w in sample.warnings if not gaps or gaps not in w)
+        )
+
+    def sample_like(self, number: int, other: Sample) -> Sample:
+        """The arrays and warnings of `sample`, from those of an outcome of the same `group`."""
+        y, own = self._response(self._roles(number), other)
+        if determined_by(other.c, [y[:, None]])[0]:
+            return self.sample(number)  # Which refuses it.
+        return replace(other, outcome=self.variables[number], y=y, warnings=(*other.warnings, *own))
+
+    def template(self, sample: Sample) -> Sample:
+        """For `sample_like`: without the warnings about its own outcome."""
+        _, own = self._response(replace(self.roles, outcome=sample.outcome), sample)
+        return replace(sample, warnings=tuple(w for w in sample.warnings if w not in own))
+
+    def group(self, number: int) -> bytes:
+        """The same for outcomes that have the same gaps, and are logged alike."""
+        variable = self.variables[number]
+        try:
+            gaps = self.table.column(variable.name).gaps
+        except InputError:
+            return b""
+        return hashlib.sha256(bytes([variable.log]) + np.packbits(gaps).tobytes()).digest()
+
+    def digests(self) -> dict[str, str]:
+        """A digest of the values of each column that is used."""
+        return {name: _digest(self.table, name) for name in self.used}
+
+    def _roles(self, number: int) -> Roles:
+        return replace(self.roles, outcome=self.variables[number])
+
+    def _response(self, roles: Roles, like: Sample) -> tuple[np.ndarray, list[str]]:
+        read = read_outcome(self.table, roles, np.ones(self.table.rows, dtype=bool))
+        columns: dict[str, Column] = {roles.outcome.name: read.column}
+        encoder = Encoder(self.table, roles, like.rows - 1, columns, {}, 1, list(read.warnings))
+        return response(encoder, read.kind, [])[0], encoder.warnings
+
+
+def read_outcomes(
+    table: Table, outcomes: Names, where: Names, keywords: Mapping[str, Any]
+) -> tuple[Outcomes, Sample]:
+    """The outcomes, and the first sample that can be built. `keywords` go to `resolve_roles`."""
+    roles, variables = _resolved(table, outcomes, keywords)
+    parsed: dict[int, Column | str] = {}
+
+    def parse(position: int, gap_codes: Sequence[str]) -> Column:
+        if position not in parsed:
+            try:
+                parsed[position] = _portable(table.parse(position, gap_codes))
+            except InputError as error:
+                parsed[position] = str(error)
+        return _recalled(parsed, position, gap_codes)
+
+    # Building one sample shows which columns a study reads, whatever its design.
+    found = Outcomes(replace(table, parse=parse), roles, tuple(as_list(where)), variables, ())
+    first = _first_sample(found)
+    for number in range(len(variables)):
+        found.group(number)
+    portable = Table(
+        table.names,
+        table.rows,
+        partial(_recalled, parsed),
+        table.lines,
+        table.notes,
+        table.gap_codes,
+        _no_originals,
+    )
+    used = tuple(table.names[position] for position in sorted(parsed))
+    return replace(found, table=portable, used=used), first
+
+
+def _resolved(
+    table: Table, outcomes: Names, keywords: Mapping[str, Any]
+) -> tuple[Roles, tuple[Variable, ...]]:
+    def matched(given: Names, keyword: str) -> list[str]:
+        found = (match_names(entry, table.names, f"given in {keyword}") for entry in as_list(given))
+        return list(dict.fromkeys(name for names in found for name in names))
+
+    def refuse(names: Sequence[Any], keyword: str) -> None:
+        if both := [name for name in names if name in own]:
+            raise InputError(
+                f"{listed(both)} cannot be in both outcomes and {keyword}. A column has one role: "
+                "remove it from one of them, or narrow the pattern."
+            )
+
+    names = matched(outcomes, "outcomes")
+    own = set(names)
+    if not names:
+        raise InputError("A scan needs at least one outcome. Name them in outcomes.")
+    for keyword in _OTHER_ROLES:
+        refuse(matched(keywords[keyword], keyword), keyword)
+    refuse(matched(getattr(keywords["family"], "offset", None), "offset"), "offset")
+    # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
+    covariates = [*as_list(keywords["covariates"]), *names[1:]]
+    roles = resolve_roles(table.names, outcome=names[0], **{**keywords, "covariates": covariates})
+    refuse(list(roles.categorical), "categorical")
+    refuse(list(vars(roles.survey).values()) if roles.survey else [], "survey")
+    if limits := roles.detection:
+        refuse([*limits.flags.values(), *limits.limits.values()], "detection")
+    variables = (roles.outcome, *(one for one in roles.covariates if one.name in own))
+    if roles.family is not None and (logged := [one.name for one in variables if one.log]):
+        raise InputError(
+            f"{listed(logged)} cannot be in log, since only a continuous outcome can be logged."
+        )
+    real = tuple(one for one in roles.covariates if one.name not in own)
+    return replace(roles, covariates=real), variables
+
+
+def _first_sample(outcomes: Outcomes) -> Sample:
+    """If no outcome gives a sample, the commonest fault is taken to be the whole scan's."""
+    errors: Counter[str] = Counter()
+    for number in range(len(outcomes.variables)):
+        try:
+            return outcomes.sample(number)
+        except InputError as error:
+            errors[str(error)] += 1
+    raise InputError(errors.most_common(1)[0][0])
+
+
+def _portable(column: Column) -> Column:
+    """A text column's context holds a function that reads the whole file."""
+    if not isinstance(column, Categories) or column.context is None:
+        return column
+    marks: partial[frozenset[str]] = partial(frozenset, column.context.marks())
+    return replace(column, context=replace(column.context, marks=marks))
+
+
+def _recalled(parsed: Mapping[int, Column | str], position: int, _: Sequence[str]) -> Column:
+    column = parsed[position]
+    if isinstance(column, str):
+        raise InputError(column)
+    return column
+
+
+def _no_originals(position: int, gap_codes: Sequence[str]) -> list[Any]:
+    return []
+
+
+def _digest(table: Table, name: str) -> str:
+    try:
+        column = table.column(name)
+    except InputError:
+        return "unreadable"
+    if isinstance(column, Categories):
+        content = ascii(column.levels).encode() + column.codes.astype("<i8").tobytes()
+    else:
+        content = np.where(column.gaps, np.nan, column.values).astype("<f8").tobytes()
+    return hashlib.sha256(content).hexdigest()

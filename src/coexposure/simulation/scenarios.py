@@ -1,0 +1,243 @@
+"""Simulated studies with a known answer: the four scenarios of Antonelli and others."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.simulation.variations import FAMILIES, Variation
+
+Array = NDArray[np.float64]
+
+_CHUNK_ROWS = 8192
+_POPULATION_ROWS = 20_000
+_CORRELATION = 0.6
+_COVARIATE_EFFECTS = (0.2, 0.3, 0.0, 0.4, -0.2, -0.3, -0.1, -0.5, 0.3, 0.25)
+
+# A row for each covariate and a column for each exposure.
+_PUBLISHED_LOADINGS = np.array(
+    [
+        [0.2, 0, 0, 0, 0, 0, 0, 0, 0, 0.1],
+        [0.3, -0.2, 0, 0, 0, 0, 0, 0, 0, 0],
+        [0, 0.4, 0.2, 0, 0, 0, 0, 0, 0, 0],
+        [0, 0, -0.3, 0.1, 0, 0, 0, 0, 0, 0],
+        [0, 0, 0, 0.6, 0.4, 0, 0, 0, 0, 0],
+        [0, 0, 0, 0, -0.1, -0.3, 0, 0, 0, 0],
+        [0, 0, 0, 0, 0, -0.3, -0.15, 0, 0, 0],
+        [0, 0, 0, 0, 0, 0, 0.45, 0.1, 0, 0],
+        [0, 0, 0, 0, 0, 0, 0, 0.5, -0.2, 0],
+        [0, 0, 0, 0, 0, 0, 0, 0, -0.2, 0.2],
+    ]
+)
+_STRONG_LOADINGS = sum(
+    (weight * np.roll(np.eye(10), shift, axis=0) for shift, weight in enumerate((0.7, 0.6, -0.5))),
+    start=np.zeros((10, 10)),
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """How to simulate one kind of study, and what is true of it.
+
+    `terms` holds every true term, the subsets of each interaction included. `loadings` is the
+    matrix that sets the exposures' means from the covariates; without it they are uniform.
+    """
+
+    n: int
+    description: str
+    terms: tuple[tuple[str, ...], ...]
+    mixture: Callable[[Array], Array]
+    exposures: int
+    covariate_effects: tuple[float, ...]
+    loadings: Array | None
+
+
+def _polynomial(x: Array) -> Array:
+    return 0.7 * x[:, 1] * x[:, 2] + 0.6 * x[:, 3] ** 2 * x[:, 4]
+
+
+def _additive(x: Array) -> Array:
+    return (
+        0.8 * np.sin(np.pi * x[:, 0])
+        + 0.4 * (x[:, 2] ** 2 - 0.5)
+        + 0.2 * np.exp(x[:, 3])
+        + 0.6 * x[:, 4]
+    )
+
+
+def _large(x: Array) -> Array:
+    return (
+        2.5 * np.sin(np.pi * x[:, 0] * x[:, 1])
+        + 1.5 * np.cos(np.pi * (x[:, 2] * x[:, 3] + x[:, 4]))
+        + 2 * (x[:, 5] - 0.5)
+        + 2.5 * x[:, 6]
+    )
+
+
+_POLYNOMIAL_TERMS = (("x2",), ("x3",), ("x4",), ("x5",), ("x2", "x3"), ("x4", "x5"))
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "polynomial": Scenario(
+            n=200,
+            description="10 correlated exposures, of which x2 acts with x3, and x4 with x5",
+            terms=_POLYNOMIAL_TERMS,
+            mixture=_polynomial,
+            exposures=10,
+            covariate_effects=_COVARIATE_EFFECTS,
+            loadings=_PUBLISHED_LOADINGS,
+        ),
+        "confounded": Scenario(
+            n=200,
+            description="10 correlated exposures, each tied strongly to three covariates, "
+            "of which x2 acts with x3, and x4 with x5",
+            terms=_POLYNOMIAL_TERMS,
+            mixture=_polynomial,
+            exposures=10,
+            covariate_effects=_COVARIATE_EFFECTS,
+            loadings=_STRONG_LOADINGS,
+        ),
+        "additive": Scenario(
+            n=200,
+            description="10 correlated exposures, of which x1, x3, x4 and x5 act, each alone",
+            terms=(("x1",), ("x3",), ("x4",), ("x5",)),
+            mixture=_additive,
+            exposures=10,
+            covariate_effects=_COVARIATE_EFFECTS,
+            loadings=_PUBLISHED_LOADINGS,
+        ),
+        "large": Scenario(
+            n=10_000,
+            description="100 independent exposures, of which x1 acts with x2, "
+            "x3, x4 and x5 act together, and x6 and x7 each alone",
+            terms=(
+                *((f"x{j}",) for j in range(1, 8)),
+                ("x1", "x2"),
+                ("x3", "x4"),
+                ("x3", "x5"),
+                ("x4", "x5"),
+                ("x3", "x4", "x5"),
+            ),
+            mixture=_large,
+            exposures=100,
+            covariate_effects=(0.0,),
+            loadings=None,
+        ),
+    }
+)
+
+
+def simulate(
+    scenario: str,
+    *,
+    n: int | None = None,
+    seed: int | None = None,
+    family: str = "gaussian",
+    clusters: int | None = None,
+    modifier: bool = False,
+    curved_confounder: bool = False,
+) -> pd.DataFrame:
+    """Simulate a study whose true exposure-response function is known.
+
+    By default the outcome is `true_f`, plus a linear effect of the standard normal covariates,
+    plus standard normal noise.
+
+    - `polynomial` (200 rows): f = 0.7 x2 x3 + 0.6 x4² x5. Ten covariates set the means of ten
+      normal exposures, which about those means have variance 1 and correlation 0.6.
+    - `confounded` (200 rows): the same, but the mean of exposure j is
+      0.7 c(j) + 0.6 c(j + 1) − 0.5 c(j + 2), counting on from c10 to c1. The covariates then
+      explain 52% of each exposure's variance. The paper gives no constants, so these are ours.
+    - `additive` (200 rows): the exposures of `polynomial`, with
+      f = 0.8 sin(π x1) + 0.4 (x3² − 0.5) + 0.2 exp(x4) + 0.6 x5.
+    - `large` (10,000 rows): 100 exposures uniform on (0, 1), one covariate without an effect, and
+      f = 2.5 sin(π x1 x2) + 1.5 cos(π (x3 x4 + x5)) + 2 (x6 − 0.5) + 2.5 x7.
+
+    Args:
+        scenario: One of the four names above.
+        n: The number of rows, if not the scenario's own.
+        seed: Fixes the data. Without it every call gives a new study.
+        family: "binary" gives a probit outcome, with the event in about 30% of rows, and f scaled
+            to a standard deviation of 0.8. "count" gives a negative binomial one of size 4 with a
+            typical mean of 2, and f scaled to 0.3. The effects of covariates, and those below,
+            are multiplied by 0.7 for a binary outcome and by 0.4 for a count.
+        clusters: Divide the rows evenly among this many clusters, numbered in the column `id`,
+            each with a standard normal intercept.
+        modifier: Add the column `group`, 0 or 1. Where it is 1, f gains a slope of 0.8 for a
+            standard deviation of x1.
+        curved_confounder: Add 0.5 (c1² − 1) to the outcome, and as many standard deviations to the
+            last exposure, which has no effect but seems to unless c1 is `smooth`.
+
+    Returns:
+        A frame with the outcome `y`, the exposures `x1, x2, ...`, the covariates `c1, c2, ...`
+        and `true_f`, which is on the link scale and is not centred.
+    """
+    if not isinstance(scenario, str) or scenario not in SCENARIOS:
+        raise InputError(f"There is no scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")
+    design = SCENARIOS[scenario]
+    rows = design.n if n is None else _whole_number("n", n, least=1)
+    rng = np.random.default_rng(None if seed is None else _whole_number("seed", seed, least=0))
+    variation = _variation(rows, family, clusters, modifier, curved_confounder)
+    table = _draw_table(design, rows, rng)
+    if variation != Variation():
+        population = _draw_table(design, _POPULATION_ROWS, np.random.default_rng(0))
+        variation.apply(table, design.covariate_effects, population, rng)
+    return table
+
+
+def _variation(
+    rows: int, family: str, clusters: int | None, modifier: bool, curved_confounder: bool
+) -> Variation:
+    if not isinstance(family, str) or family.lower() not in FAMILIES:
+        raise InputError(
+            f"Cannot simulate the family {family!r}. Choose from {', '.join(FAMILIES)}."
+        )
+    if clusters is not None and _whole_number("clusters", clusters, least=1) > rows:
+        raise InputError(
+            f"{rows:,} rows cannot fill {clusters:,} clusters. Lower clusters, or raise n."
+        )
+    for name, value in (("modifier", modifier), ("curved_confounder", curved_confounder)):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, but is {value!r}.")
+    return Variation(family.lower(), clusters, modifier, curved_confounder)
+
+
+def _draw_table(design: Scenario, rows: int, rng: np.random.Generator) -> pd.DataFrame:
+    names = [
+        "y",
+        *(f"x{j + 1}" for j in range(design.exposures)),
+        *(f"c{j + 1}" for j in range(len(design.covariate_effects))),
+        "true_f",
+    ]
+    # Filled in chunks, in the layout that pandas keeps, so that the table is never held twice.
+    table = np.empty((rows, len(names)), order="F")
+    for start in range(0, rows, _CHUNK_ROWS):
+        chunk = table[start : start + _CHUNK_ROWS]
+        chunk[:] = _draw_rows(design, len(chunk), rng)
+    return pd.DataFrame(table, columns=names, copy=False)
+
+
+def _draw_rows(design: Scenario, n: int, rng: np.random.Generator) -> Array:
+    """The columns y, exposures, covariates and f for n new rows."""
+    covariates = rng.standard_normal((n, len(design.covariate_effects)))
+    if design.loadings is None:
+        exposures = rng.random((n, design.exposures))
+    else:
+        exposures = (
+            covariates @ design.loadings
+            + np.sqrt(_CORRELATION) * rng.standard_normal((n, 1))
+            + np.sqrt(1 - _CORRELATION) * rng.standard_normal((n, design.exposures))
+        )
+    f = design.mixture(exposures)
+    outcome = f + covariates @ np.array(design.covariate_effects) + rng.standard_normal(n)
+    return np.column_stack([outcome, exposures, covariates, f])
+
+
+def _whole_number(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, but is {value!r}.")
+    return int(value)

@@ -1,0 +1,194 @@
+"""The public `Study`: the data, and what its columns mean."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from coexposure.errors import warn
+from coexposure.study.build import build_sample
+from coexposure.study.describe.correlations import correlations
+from coexposure.study.describe.participants import describe
+from coexposure.study.families import Binary, Count, checked_family
+from coexposure.study.incomplete.detection import Detection
+from coexposure.study.incomplete.gaps import checked_missing
+from coexposure.study.roles.resolve import Names, as_list, resolve_roles
+from coexposure.study.roles.survey import Survey
+from coexposure.study.sample import Covariate, Sample
+from coexposure.tables.sources import open_table
+from coexposure.tables.variable import Variable
+from coexposure.words import listed
+
+
+class Study:
+    """The data and what its columns mean, checked and ready to fit.
+
+    Every list takes names or shell patterns such as `"LBX*LA"`. Rows that are left out for gaps
+    give a `DataWarning`. Data that cannot be used raise an `InputError`.
+
+    Parameters
+    ----------
+    data
+        The path of a text, Excel, SAS, Stata, SPSS, R or Parquet file, a pandas or polars data
+        frame, or a list of those to join onto the first.
+    outcome, exposures, covariates
+        The columns in each role. A column has one role.
+    categorical
+        Covariates whose numbers stand for categories; text and category columns are so already.
+        A mapping also gives each one's reference level, which is otherwise the first.
+    log
+        Columns to analyse on the natural log scale.
+    log_shift
+        For a column in `log`, a constant that is added before the log.
+    where
+        Conditions that a row must all meet, each a column, a comparison and a value: `"age>=20"`.
+    labels
+        For a column, the name shown in figures and prose.
+    smooth
+        Numeric covariates to adjust for by a spline, rather than a straight line.
+    family
+        `"gaussian"`, `"binary"` or `Binary(event=...)`, `"count"` or `Count(offset=...)`.
+    cluster
+        The column that says which rows belong together, as one person's visits do. Each cluster
+        gets a random intercept.
+    modifiers
+        Covariates, categorical or numeric, by which the exposures' effects may differ.
+    detection
+        A `Detection`: which values of the exposures are below a detection limit.
+    missing
+        `"drop"` leaves out rows with a gap. `"impute"` draws the gaps of exposures and covariates
+        inside the sampler, assuming that they are missing at random.
+    imputation_column
+        The column that numbers your own stacked imputations, such as `".imp"` or `"_mi_m"`.
+    survey
+        A `Survey`: the columns of weights, strata and sampling units.
+    join
+        The column, or columns, by which later files are matched to the rows of the first.
+    sheet
+        A workbook's sheet or an RData file's data frame, by name or by number from 1.
+    na_values
+        Further codes for a gap: by column, as in `{"education": [7, 9]}`, or a list for all.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        outcome: str,
+        exposures: str | Iterable[str],
+        covariates: Names = (),
+        categorical: Names | Mapping[str, object] = (),
+        log: Names = (),
+        log_shift: Mapping[str, float] | None = None,
+        where: Names = (),
+        labels: Mapping[str, str] | None = None,
+        smooth: Names = (),
+        family: str | Binary | Count = "gaussian",
+        cluster: str | None = None,
+        modifiers: Names = (),
+        detection: Detection | None = None,
+        missing: str = "drop",
+        imputation_column: str | None = None,
+        survey: Survey | None = None,
+        join: Names = None,
+        sheet: str | int | None = None,
+        na_values: Mapping[str, Any] | Iterable[Any] | None = None,
+    ) -> None:
+        table = open_table(data, join=join, sheet=sheet, na_values=na_values)
+        roles = resolve_roles(
+            table.names,
+            outcome=outcome,
+            exposures=exposures,
+            covariates=covariates,
+            categorical=categorical,
+            log=log,
+            log_shift=log_shift,
+            labels=labels,
+            family=checked_family(family),
+            cluster=cluster,
+            modifiers=modifiers,
+            smooth=smooth,
+            detection=detection,
+            impute=checked_missing(missing),
+            imputation_column=imputation_column,
+            survey=survey,
+        )
+        self._sample: Sample = build_sample(table, roles, as_list(where))
+        for message in self._sample.warnings:
+            warn(message)
+
+    def describe(self) -> dict[str, pd.DataFrame]:
+        """Who is in the study, as tables in your units.
+
+        `participants` has the outcome and covariates, `exposures` their quartiles, `exclusions`
+        the rows lost at each step, `gaps` the gaps by column, and `left_out` the rows included
+        beside those lost to gaps.
+        """
+        return describe(self._sample)
+
+    def correlations(self, method: str = "pearson") -> pd.DataFrame:
+        """The exposures' correlations as analysed, so after any log; or `method="spearman"`."""
+        return correlations(self._sample, method)
+
+    def regressions(self, level: float = 0.95) -> dict[str, pd.DataFrame]:
+        """Ordinary regressions, adjusted for the covariates, as tables.
+
+        They are `outcome_correlations`; `linear` and `splines`, each exposure alone and together
+        with the others; the joint `models`; `pairs`, for products; and `quantile_g_computation`
+        with its `quantile_weights`.
+        """
+        from coexposure.regressions.tables import regressions  # Its splines load numba.
+
+        return regressions(self._sample, level)
+
+    def __repr__(self) -> str:
+        sample = self._sample
+        exposures = listed(map(_shown, sample.exposures), most=30)
+        covariates = listed(map(_shown_covariate, sample.covariates), most=30)
+        modifiers = listed(_shown(modifier.variable) for modifier in sample.modifiers)
+        kind = "" if sample.family.name == "gaussian" else f" ({sample.family.name})"
+        return "\n".join(
+            [
+                f"Study of {len(sample.y):,} rows (of {sample.rows_read:,} read)",
+                f"  Outcome: {_shown(sample.outcome)}{kind}",
+                f"  Exposures ({len(sample.exposures)}): {exposures}",
+                f"  Covariates ({len(sample.covariates)}): {covariates or 'none'}",
+                *([f"  Modifiers: {modifiers}"] if modifiers else []),
+                *(f"  {line}" for line in _design_lines(sample)),
+                *(f"  Note: {note}" for note in sample.notes),
+                *(f"  Warning: {warning}" for warning in sample.warnings),
+            ]
+        )
+
+
+def _design_lines(sample: Sample) -> Iterator[str]:
+    if sample.family.offset:
+        yield f"Offset: {sample.family.offset}"
+    if sample.clusters:
+        yield f"Cluster: {sample.clusters.name}"
+    if censored := [cells.name for cells in sample.unobserved if cells.censored.any()]:
+        yield f"Detection limits ({sample.censoring}): {listed(censored, most=30)}"
+    if imputed := [cells.name for cells in sample.unobserved if not cells.censored.all()]:
+        yield f"Imputed: {listed(imputed, most=30)}"
+    if sample.imputations:
+        yield f"Imputations: {1 + len(sample.imputations)}, by {sample.imputation_column}"
+    if design := sample.survey:
+        columns = design.weights_column, design.strata_column, design.psu_column
+        named = zip(("weights", "strata", "psu"), columns, strict=True)
+        yield f"Survey: {', '.join(f'{role} {name}' for role, name in named if name)}"
+
+
+def _shown(variable: Variable) -> str:
+    text = variable.name
+    if variable.shift:
+        text += f" {'+' if variable.shift > 0 else '-'} {abs(variable.shift):g}"
+    if variable.log:
+        text = f"log({text})"
+    return text if variable.label == variable.name else f"{text} as {variable.label!r}"
+
+
+def _shown_covariate(covariate: Covariate) -> str:
+    text, levels = _shown(covariate.variable), covariate.levels
+    if covariate.knots:
+        return f"{text} (smooth)"
+    return f"{text} ({len(levels)} categories, reference {levels[0]!r})" if levels else text

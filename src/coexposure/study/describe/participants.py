@@ -1,0 +1,193 @@
+"""Who is in the study, what they were exposed to, and who was left out."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coexposure.study.describe.named_tables import NamedTables
+from coexposure.study.describe.tallies import FEWEST_TO_SHOW
+from coexposure.study.incomplete.reported import reported_exposure, substitution, unobserved_rows
+from coexposure.study.sample import Covariate, Sample, Tally
+from coexposure.study.weighted import Array, mean_and_sd, quantiles
+from coexposure.tables.variable import Variable
+
+_SPREAD = ["mean", "sd", "min", "q25", "median", "q75", "max"]
+_SIDES = [
+    f"{figure}_{side}"
+    for side in ("included", "left_out")
+    for figure in ("n", "percent", "mean", "sd")
+]
+
+_LEVELS = {"min": 0, "q25": 0.25, "median": 0.5, "q75": 0.75, "max": 1}
+_UNOBSERVED = ["below_limit", "percent_below_limit", "gaps", "note"]
+# With more than this percent below the limit, a mean would mostly show the substitution.
+_MOST_FOR_A_MEAN = 40
+
+_Row = dict[str, Any]
+
+
+def describe(sample: Sample) -> NamedTables:
+    """The tables participants, exposures, exclusions, gaps and left_out, in the user's units."""
+    weights = None if sample.survey is None else sample.survey.weights
+    return NamedTables(
+        participants=pd.DataFrame(
+            _participants(sample, weights),
+            columns=["variable", "category", "n", "percent", *_SPREAD, "gaps"],
+        ),
+        exposures=pd.DataFrame(
+            _exposures(sample, weights),
+            columns=["exposure", "n", "geometric_mean", *_SPREAD, *_UNOBSERVED],
+        ),
+        exclusions=_exclusions(sample),
+        gaps=pd.DataFrame(list(sample.exclusions.gaps), columns=["variable", "gaps"]),
+        left_out=pd.DataFrame(
+            _left_out(sample), columns=["variable", "category", *_SIDES, "standardised_difference"]
+        ),
+    )
+
+
+def _among(weights: Array | None, rows: np.ndarray) -> Array | None:
+    return None if weights is None else weights[rows]
+
+
+def _percent(which: np.ndarray, weights: Array | None) -> float:
+    return 100 * float(np.average(which, weights=weights))
+
+
+def _spread(variable: Variable, model_values: Array, weights: Array | None) -> _Row:
+    """Of the values that are not NaN."""
+    known = ~np.isnan(model_values)
+    values, weights = variable.to_user(model_values[known]), _among(weights, known)
+    mean, sd = mean_and_sd(values, weights)
+    positive = values.min() > 0
+    return {
+        "n": len(values),
+        "gaps": len(known) - len(values),
+        "geometric_mean": math.exp(np.average(np.log(values), weights=weights))
+        if positive
+        else math.nan,
+        "mean": mean,
+        "sd": sd,
+        **dict(zip(_LEVELS, quantiles(values, list(_LEVELS.values()), weights), strict=True)),
+    }
+
+
+def _exposures(sample: Sample, weights: Array | None) -> Iterator[_Row]:
+    for position, variable in enumerate(sample.exposures):
+        values = reported_exposure(sample, position)
+        gaps, below = unobserved_rows(sample, variable.name)
+        row = {"exposure": variable.name, **_spread(variable, values, weights), "note": ""}
+        if sample.censoring is not None or below.any():
+            percent = _percent(below[~gaps], _among(weights, ~gaps))
+            row |= {"below_limit": int(below.sum()), "percent_below_limit": percent}
+        if below.any():
+            row |= _when_censored(sample, row, variable.to_user(values[~gaps & ~below]))
+        yield row
+
+
+def _when_censored(sample: Sample, row: _Row, measured: Array) -> _Row:
+    """Blanks for the figures that would show the substitution rather than the data."""
+    percent = row["percent_below_limit"]
+    changes: _Row = {
+        name: math.nan
+        for name, level in _LEVELS.items()
+        if 100 * level <= percent or row[name] < measured.min(initial=math.inf)
+    }
+    changes["max"] = measured.max() if len(measured) else math.nan
+    if percent <= _MOST_FOR_A_MEAN:
+        return changes | {"note": f"means take values below the limit as {substitution(sample)}"}
+    blank = dict.fromkeys(("geometric_mean", "mean", "sd"), math.nan)
+    return changes | blank | {"note": "too many below the limit for a mean"}
+
+
+def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
+    name = sample.outcome.name
+    if sample.family.name == "binary":
+        for category, value in zip(_outcome_categories(sample), (1, 0), strict=True):
+            yield _category(name, category, sample.y == value, weights)
+    else:
+        yield {"variable": name, **_spread(sample.outcome, sample.y, weights)}
+    for covariate in sample.covariates:
+        yield from _covariate(sample, covariate, weights)
+    if sample.clusters is not None:
+        name, sizes = sample.clusters.name, np.bincount(sample.clusters.codes).astype(np.float64)
+        spread = _spread(Variable(name, name), sizes, None)
+        yield {"variable": name, "category": "rows per cluster", **spread}
+
+
+def _outcome_categories(sample: Sample) -> tuple[str, str]:
+    event = (sample.family.event or "1").removeprefix(f"{sample.outcome.name} ").removeprefix("is ")
+    return event, f"not {event}"
+
+
+def _category(name: str, category: str, inside: np.ndarray, weights: Array | None) -> _Row:
+    count, percent = int(inside.sum()), _percent(inside, weights)
+    return {"variable": name, "category": category, "n": count, "percent": percent, "gaps": 0}
+
+
+def _covariate(sample: Sample, covariate: Covariate, weights: Array | None) -> Iterator[_Row]:
+    name = covariate.variable.name
+    gaps, _ = unobserved_rows(sample, name)
+    own = [k for k, column in enumerate(sample.covariate_columns) if column.covariate == name]
+    if not covariate.levels:
+        values = np.where(gaps, np.nan, sample.c[:, own[0]])
+        yield {"variable": name, **_spread(covariate.variable, values, weights)}
+        return
+    indicators = sample.c[:, own][~gaps] == 1
+    members = dict(
+        zip((sample.covariate_columns[k].category for k in own), indicators.T, strict=True)
+    )
+    members[covariate.levels[0]] = ~indicators.any(axis=1)
+    for level in covariate.levels:
+        if level in members and members[level].any():
+            row = _category(name, level, members[level], _among(weights, ~gaps))
+            yield row | {"gaps": int(gaps.sum())}
+
+
+def _left_out(sample: Sample) -> Iterator[_Row]:
+    """Both sides are unweighted, so that they compare."""
+    if not any(step.gaps for step in sample.exclusions.steps):
+        return
+    included = {(row["variable"], row.get("category")): row for row in _participants(sample, None)}
+    included |= {(row["exposure"], None): row for row in _exposures(sample, None)}
+    censored = {cells.name for cells in sample.unobserved if cells.censored.any()}
+    for tally in sample.tallies:
+        if sample.family.name == "binary" and tally.variable == sample.outcome.name:
+            events = round((tally.mean or 0) * tally.left_out)
+            event = _outcome_categories(sample)[0]
+            tally = Tally(tally.variable, event, tally.used, tally.left_out, events)
+        elif tally.variable in censored:  # The lost rows' cells may hold limits, not values.
+            tally = replace(tally, mean=None, sd=None)
+        if (tally.variable, tally.category) in included:
+            yield _beside(included[tally.variable, tally.category], tally)
+
+
+def _exclusions(sample: Sample) -> pd.DataFrame:
+    steps = [("Rows read", 0, sample.rows_read)]
+    imputed = not all(cells.censored.all() for cells in sample.unobserved)
+    complete = "No gap that cannot be imputed" if imputed else "No gap in a column used"
+    for step in sample.exclusions.steps:
+        text = f"Where {step.description}" if step.kind == "where" else complete
+        steps.append((text, step.dropped, step.remaining))
+    return pd.DataFrame(steps, columns=["step", "dropped", "remaining"])
+
+
+def _beside(included: _Row, tally: Tally) -> _Row:
+    """The difference, left out less included, is over the root of the two variances' mean."""
+    row: _Row = {"variable": tally.variable, "category": tally.category}
+    row |= {f"{figure}_included": value for figure, value in included.items()}
+    row["n_left_out"] = tally.left_out if tally.category is None else tally.in_category
+    if tally.mean is not None and tally.sd is not None:
+        row |= {"mean_left_out": tally.mean, "sd_left_out": tally.sd}
+        difference, variances = tally.mean - included["mean"], tally.sd**2 + included["sd"] ** 2
+    elif tally.category is not None and tally.left_out >= FEWEST_TO_SHOW:
+        inside, outside = included["percent"] / 100, tally.in_category / tally.left_out
+        row["percent_left_out"] = 100 * outside
+        difference, variances = outside - inside, inside * (1 - inside) + outside * (1 - outside)
+    else:
+        return row | ({} if tally.category is None else {"n_left_out": math.nan})
+    return row | {"standardised_difference": difference / math.sqrt(variances / 2)}

@@ -1,0 +1,153 @@
+"""Find an exposure's values that are below a detection limit, and what each lies below."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.study.incomplete.detection import DIVISORS
+from coexposure.study.roles.resolve import Limits
+from coexposure.tables.bounds import numbers_or_bounds
+from coexposure.tables.columns import Numbers, fold
+from coexposure.tables.table import Table
+from coexposure.words import counted, listed
+
+_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "<"), 1.0) | dict.fromkeys(
+    ("0", "false", "f", "no", "n", "="), 0.0
+)
+_FEWEST_MEASURED, _LEAST_SHARE_MEASURED = 10, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Censored:
+    """In `column` a censored cell holds its placeholder. `limits` is NaN for any other cell."""
+
+    column: Numbers
+    limits: NDArray[np.float64]
+    warnings: list[str]
+
+
+def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.bool_]) -> Censored:
+    """The whole column, in the user's units. Only the `selected` rows are checked."""
+
+    def some(which: NDArray[np.bool_]) -> str:
+        """How many of the selected rows these are; empty if none."""
+        which = which & selected
+        first = table.locate(int(np.argmax(which)))
+        return f"{counted(int(which.sum()), 'row')} (first in {first})" if which.any() else ""
+
+    column, written = numbers_or_bounds(table, name, "an exposure")
+    values, notes, warnings = column.values, list(column.notes), []
+    given, flag = rules.limits.get(name), rules.flags.get(name)
+    if isinstance(given, str):
+        limits = table.numbers(given, "a column of limits").values
+    else:
+        limits = np.full(table.rows, np.nan if given is None else given)
+    below = written | (np.isfinite(values) & (values < limits))
+    undecided = ~written & ~column.gaps & np.isnan(limits)
+    if flag is not None:
+        flags = _read_flags(table, flag, selected)
+        if rows := some(written & (flags == 0)):
+            raise InputError(
+                f"{name} is written as below a limit in {rows} where {flag} says that it is not. "
+                "A flag is 1 below the limit and otherwise 0: correct one of the columns."
+            )
+        if rows := some(below & (flags == 0)):
+            notes.append(f"{name} is under its limit but not flagged in {rows}; the flag decides.")
+        below = np.where(np.isnan(flags), below, flags == 1)
+        undecided &= np.isnan(flags)
+        warnings += _reversed(name, flag, values[selected], flags[selected])
+        if rules.holds is not None:
+            limits = np.where(np.isnan(limits), values * DIVISORS[rules.holds], limits)
+            if rows := some(below & ~written & np.isnan(limits)):
+                warnings.append(
+                    f"{name} is flagged but empty in {rows}, which count as gaps, since their "
+                    "limit is unknown. To censor them, give it with limits (--limits)."
+                )
+                below &= written | ~np.isnan(limits)
+    limits = np.where(written & ~column.gaps, values, limits)
+    if rows := some(below & np.isnan(limits)):
+        holds = ", or say what a flagged cell holds with holds (--flagged-holds)" if flag else ""
+        raise InputError(
+            f"{name} is below a limit that is not known in {rows}. Give the limit with limits "
+            f"(--limits){holds}."
+        )
+    if rows := some(below & ((limits <= 0) | np.isinf(limits))):
+        raise InputError(
+            f"The detection limit of {name} is zero, negative or infinite in {rows}. Give the "
+            "limits with limits (--limits), in the units in which the exposure was measured."
+        )
+    if (flag or given) and (rows := some(undecided)):
+        warnings.append(
+            f"{name} has a value but a gap in {flag or given} in {rows}. They count as measured."
+        )
+    if given and not flag and not some(below) and (rows := some(column.gaps)):
+        warnings.append(
+            f"{name} has no value below its limit, but is empty in {rows}. These count as gaps. "
+            "If they are below the limit, write 0 in them, or give flags (--limit-flags)."
+        )
+    limits = np.where(below, limits, np.nan)
+    placeholders = limits / DIVISORS["half" if rules.method == "half" else "sqrt2"]
+    return Censored(Numbers(np.where(below, placeholders, values), tuple(notes)), limits, warnings)
+
+
+def _read_flags(table: Table, name: str, selected: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """1 below the limit, 0 if not, and NaN for a gap."""
+    column = table.categories(name)
+    coded = {level: code for code, level in column.labels}
+    meanings = [_FLAGS.get(fold(coded.get(level, level)), -1.0) for level in column.levels]
+    flags = np.array([*meanings, np.nan])[column.codes]
+    if (odd := (flags == -1) & selected).any():
+        first = int(np.argmax(odd))
+        raise InputError(
+            f"The flag column {name} holds {column.levels[column.codes[first]]!r} (first in "
+            f"{table.locate(first)}). A flag is 1, true or yes below the limit, and otherwise 0, "
+            "false or no. Recode it, or declare the code a gap with na_values (--na-values)."
+        )
+    return flags
+
+
+def _reversed(
+    name: str, flag: str, values: NDArray[np.float64], flags: NDArray[np.float64]
+) -> list[str]:
+    flagged, others = (values[(flags == side) & np.isfinite(values)] for side in (1, 0))
+    if min(len(flagged), len(others)) < 5 or np.median(flagged) <= np.quantile(others, 0.75):
+        return []
+    return [
+        f"The values of {name} that {flag} flags are higher than the others. A flag must be 1 "
+        "below the limit: if it is 1 for a detected value, reverse it."
+    ]
+
+
+def report_censoring(
+    counts: dict[str, tuple[int, int]], method: str
+) -> tuple[list[str], list[str]]:
+    """Notes and warnings, from each exposure's numbers of censored and of measured values."""
+    counts = {name: count for name, count in counts.items() if count[0]}
+    if not counts:
+        return [], ["detection is given, but no value in the rows used is below a limit."]
+    shares = {name: below / (below + measured) for name, (below, measured) in counts.items()}
+    if empty := [
+        f"{name} ({measured:,} of {below + measured:,})"
+        for name, (below, measured) in counts.items()
+        if measured < min(_FEWEST_MEASURED, below) or 1 - shares[name] < _LEAST_SHARE_MEASURED
+    ]:
+        raise InputError(
+            f"Almost no value is above the detection limit in {listed(empty, most=30)}, so no "
+            "curve can be estimated. Check the limits and their units, or leave such exposures out."
+        )
+    treatment = {
+        "model": "They are drawn inside the sampler",
+        "sqrt2": "Each is replaced by its limit over √2",
+        "half": "Each is replaced by half its limit",
+    }[method]
+    each = (f"{name} {counts[name][0]:,} ({share:.1%})" for name, share in shares.items())
+    notes = [f"Values below the detection limit: {listed(each, most=40)}. {treatment}."]
+    if most := [f"{name} ({share:.0%})" for name, share in shares.items() if share > 0.5]:
+        return notes, [
+            f"More than half of the values are below the detection limit in {listed(most, most=30)}"
+            ". Results for that range, which holds the median, rest on assumptions more than on "
+            "measurements."
+        ]
+    return notes, []

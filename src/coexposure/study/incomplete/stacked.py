@@ -1,0 +1,134 @@
+"""The user's own imputations, stacked in one table as R's mice and Stata write them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.study.roles.collinearity import redundant_columns
+from coexposure.study.sample import Sample
+from coexposure.study.subset import take
+from coexposure.tables.columns import find_level
+from coexposure.tables.table import Table
+from coexposure.words import listed
+
+# Each program's column of imputation numbers, and its column that names the original row.
+_USUAL = {".imp": ".id", "_mi_m": "_mi_id"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """`codes` is each row's position in `numbers`, and -1 for the incomplete original."""
+
+    name: str
+    numbers: tuple[str, ...]
+    codes: NDArray[np.intp]
+    notes: tuple[str, ...]
+
+
+def unnamed_stack_warnings(table: Table, rows: NDArray[np.int64]) -> list[str]:
+    """For a study of these rows without `imputation_column`."""
+    return [
+        f"The data have a column {name}, as stacked imputations do. If they are, each person is "
+        f"counted several times and intervals are too narrow: give imputation_column={name!r} "
+        f"(--imputation-column {name})."
+        for name in _USUAL
+        if table.names.count(name) == 1 and np.ptp(table.categories(name).codes[rows])
+    ]
+
+
+def read_stack(table: Table, name: str) -> Stack:
+    column = table.categories(name)
+    if column.gaps.any():
+        raise InputError(
+            f"{name} has a gap in {table.locate(int(np.argmax(column.gaps)))}. Give every row the "
+            "number of its imputation, or 0 if it is of the incomplete original."
+        )
+    sizes = np.bincount(column.codes, minlength=len(column.levels))
+    original = find_level(column.level_of("0"), column.levels)
+    kept = [code for code in np.flatnonzero(sizes).tolist() if code != original]
+    if len(kept) < 2:
+        raise InputError(
+            f"{name} numbers {'only one' if kept else 'no'} imputation, and pooling needs at least "
+            'two. Stack them all in one table, or use missing="impute" (--missing impute) on the '
+            "incomplete data."
+        )
+    size, numbers = int(sizes[kept[0]]), tuple(column.levels[code] for code in kept)
+    if np.ptp(sizes[kept]):
+        raise InputError(
+            f"The imputations in {name} differ in size: {_sizes(numbers, sizes[kept].tolist())}. "
+            "Each must hold every row of the study."
+        )
+    notes = [f"{name} numbers {len(kept):,} imputations of {size:,} rows. Counts are of the first."]
+    if original is not None:
+        if sizes[original] > size:
+            raise InputError(
+                f"Each imputation in {name} has {size:,} rows and the original has "
+                f"{sizes[original]:,}, as in Stata's mlong style, which holds only the rows that "
+                "changed. Save the data after `mi convert flong`."
+            )
+        notes.append(
+            f"The {sizes[original]:,} rows where {name} is 0 are the incomplete original, and are "
+            "set aside."
+        )
+    positions = np.full(len(sizes), -1, dtype=np.intp)
+    positions[kept] = np.arange(len(kept))
+    stack = Stack(name, numbers, positions[column.codes], tuple(notes))
+    if _USUAL.get(name) in table.names:
+        _require_same_people(stack, _USUAL[name], table.categories(_USUAL[name]).codes)
+    return stack
+
+
+def _require_same_people(stack: Stack, name: str, people: NDArray[np.intp]) -> None:
+    first = np.sort(people[stack.codes == 0])
+    for code, number in enumerate(stack.numbers):
+        if not np.array_equal(np.sort(people[stack.codes == code]), first):
+            raise InputError(
+                f"Imputations {stack.numbers[0]} and {number} hold different values of {name}. "
+                "Each must hold every row of the study once."
+            )
+
+
+def split_stack(stack: Stack, whole: Sample, first: Sample) -> list[Sample]:
+    """Each imputation in the encoding of the `whole`, with the account of the `first` alone."""
+    whole = replace(
+        whole,
+        rows_read=first.rows_read,
+        exclusions=first.exclusions,
+        notes=(*stack.notes, *first.notes),
+        warnings=first.warnings,
+        tallies=first.tallies,
+        imputation_column=stack.name,
+    )
+    codes = stack.codes[whole.rows - 1]
+    sizes = np.bincount(codes, minlength=len(stack.numbers))
+    if np.ptp(sizes):
+        raise InputError(
+            f"The imputations in {stack.name} keep different numbers of rows: "
+            f"{_sizes(stack.numbers, sizes.tolist())}. They must describe the same people, so "
+            "select rows only by columns that were not imputed, and leave the same gaps in each."
+        )
+    parts = [take(whole, np.flatnonzero(codes == code)) for code in range(len(sizes))]
+    for number, part in zip(stack.numbers, parts, strict=True):
+        constant = np.flatnonzero(np.ptp(part.c, axis=0) == 0).tolist()
+        if lost := constant or list(redundant_columns(part.c)):
+            column = part.covariate_columns[lost[0]]
+            own = [other.covariate == column.covariate for other in part.covariate_columns]
+            if column.category is not None and part.c[:, own].any(axis=1).all():
+                raise InputError(
+                    f"In imputation {number}, unlike the others, no row has "
+                    f"{column.covariate}={column.reference}. Group rare categories, or leave the "
+                    "covariate out."
+                )
+            raise InputError(
+                f"In imputation {number}, unlike the others, "
+                f"{listed(part.covariate_columns[k].title for k in lost)} is constant or repeats "
+                "other covariates. Group rare categories, or leave the covariate out."
+            )
+    return parts
+
+
+def _sizes(numbers: tuple[str, ...], sizes: list[int]) -> str:
+    odd = next(k for k, size in enumerate(sizes) if size != sizes[0])
+    return f"{sizes[0]:,} in number {numbers[0]} and {sizes[odd]:,} in number {numbers[odd]}"

@@ -1,0 +1,1 @@
+"""The columns in each role: resolved, read, checked and encoded."""

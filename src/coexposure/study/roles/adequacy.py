@@ -1,0 +1,103 @@
+"""Whether a study has the rows, the memory and the independent columns that a fit needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.runtime.blas import one_blas_thread
+from coexposure.runtime.memory import require_memory
+from coexposure.study.roles.collinearity import determined_by, redundant_columns
+from coexposure.study.roles.resolve import Roles
+from coexposure.study.roles.selection import describe_gaps, describe_steps
+from coexposure.study.sample import Covariate, CovariateColumn, Exclusions
+from coexposure.words import counted, listed
+
+# Rows needed beyond one for each covariate column.
+SPARE_ROWS = 10
+
+
+def require_room(rows: int, columns: int) -> None:
+    require_memory(
+        2 * 8 * rows * columns,
+        f"A study of {rows:,} rows and {columns:,} columns",
+        "Use fewer rows, columns or categories.",
+    )
+
+
+def require_rows(
+    rows: int,
+    width: int,
+    read: int,
+    exclusions: Exclusions,
+    gap_remedy: str,
+    covariates: Sequence[Covariate] = (),
+) -> None:
+    if rows >= width + SPARE_ROWS:
+        return
+    need = f"a study with {counted(width, 'covariate column')}" if width else "a study"
+    causes = [*describe_steps(exclusions), describe_gaps(exclusions), gap_remedy]
+    causes += [
+        f"{one.variable.name} has {len(one.levels)} categories."
+        for one in covariates
+        if len(one.levels) > 5
+    ]
+    sentences = [
+        f"Too few rows: {rows:,} of {read:,} can be used, and {need} needs at least "
+        f"{width + SPARE_ROWS}.",
+        *filter(None, causes),
+        "Supply more rows, or use fewer columns.",
+    ]
+    raise InputError(" ".join(sentences))
+
+
+def without_redundant(
+    c: NDArray[np.float64], design: list[CovariateColumn]
+) -> tuple[NDArray[np.float64], list[CovariateColumn], list[str]]:
+    """The covariate matrix at full rank, its columns, and a warning for each that went."""
+    with one_blas_thread():
+        redundant = redundant_columns(c)
+    if not redundant:
+        return c, design, []
+    kept = [position for position in range(len(design)) if position not in redundant]
+    warnings = _redundancy_warnings(design, redundant)
+    return np.asfortranarray(c[:, kept]), [design[position] for position in kept], warnings
+
+
+def _redundancy_warnings(
+    design: Sequence[CovariateColumn], redundant: dict[int, list[int]]
+) -> list[str]:
+    warnings = []
+    for name in dict.fromkeys(design[position].covariate for position in redundant):
+        own = [position for position, column in enumerate(design) if column.covariate == name]
+        lost = [position for position in own if position in redundant]
+        causes = dict.fromkeys(design[k].covariate for at in lost for k in redundant[at])
+        causes.pop(name, None)
+        what = name
+        if lost != own:
+            what += f" (category {listed(design[position].category for position in lost)})"
+        warnings.append(
+            f"The covariate {what} is redundant and is left out: it is collinear with "
+            f"{listed(causes)}. The exposures' results do not change, but the effects of those "
+            "covariates now include its own."
+        )
+    return warnings
+
+
+def check_against_covariates(
+    roles: Roles, y: NDArray[np.float64], x: NDArray[np.float64], c: NDArray[np.float64]
+) -> list[str]:
+    with one_blas_thread():
+        outcome, *exposures = determined_by(c, [y[:, None], x])
+    if outcome and roles.family is None:
+        raise InputError(
+            f"The covariates determine the outcome {roles.outcome.name} exactly, so nothing is "
+            "left for the exposures to explain. Remove the covariate that repeats it."
+        )
+    return [
+        f"The covariates determine the exposure {exposure.name} exactly, so its linear effect "
+        "cannot be told from theirs. Remove the covariate that repeats it."
+        for exposure, determined in zip(roles.exposures, exposures, strict=True)
+        if determined
+    ]

@@ -1,0 +1,101 @@
+"""Read the columns that a study uses, and choose its rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.study.incomplete.censoring import read_censored
+from coexposure.study.roles.grouping import read_identifiers
+from coexposure.study.roles.outcome import read_outcome
+from coexposure.study.roles.resolve import Roles
+from coexposure.study.roles.selection import meet_conditions, without_gaps, without_zero_weights
+from coexposure.study.roles.survey import read_survey
+from coexposure.study.sample import Exclusions, OutcomeKind
+from coexposure.tables.columns import Categories, Column
+from coexposure.tables.table import Table
+from coexposure.words import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Whole columns, and the positions of the `rows` to use and of those `left_out` for gaps.
+
+    `columns` are the model's variables, and `design` the columns of clusters and of a survey.
+    `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept.
+    """
+
+    family: OutcomeKind
+    columns: dict[str, Column]
+    design: dict[str, Column]
+    limits: dict[str, NDArray[np.float64]]
+    rows: NDArray[np.intp]
+    left_out: NDArray[np.intp]
+    exclusions: Exclusions
+    gap_remedy: str
+    notes: list[str]
+    warnings: list[str]
+
+
+def read_study(
+    table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_]
+) -> Reading:
+    """Only the rows `among` count as read."""
+    selected, steps = meet_conditions(table, where, roles.categorical, among)
+    outcome = read_outcome(table, roles, selected)
+    notes: list[str] = []
+    warnings = list(outcome.warnings)
+    design = read_survey(table, roles.survey, among) if roles.survey else {}
+    if roles.survey and (weights := roles.survey.weights):
+        selected, zeros = without_zero_weights(table, weights, selected)
+        steps += zeros
+        warnings += [
+            f"{counted(step.dropped, 'row has', 'rows have')} a weight of zero in {weights}, and "
+            "so no part in the estimates. Their sampling units stay in the design."
+            for step in zeros
+        ]
+    if roles.cluster is not None:
+        design[roles.cluster] = read_identifiers(table, roles.cluster)
+
+    columns: dict[str, Column] = {roles.outcome.name: outcome.column}
+    limits = {}
+    for name in (exposure.name for exposure in roles.exposures):
+        if roles.detection is None:
+            columns[name] = table.numbers(name, "an exposure")
+        else:
+            censored = read_censored(table, name, roles.detection, selected)
+            columns[name], limits[name] = censored.column, censored.limits
+            warnings += censored.warnings
+    columns |= {one.name: _covariate(table, roles, one.name, one.log) for one in roles.covariates}
+    if roles.offset is not None:
+        columns[roles.offset.name] = table.numbers(roles.offset.name, "an offset")
+    for name, column in (design | columns).items():
+        if column.gaps.all():
+            raise InputError(f"{name} has a gap in every row. Leave it out of the study.")
+        notes += column.notes
+
+    fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
+    needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
+    rows, left_out, exclusions = without_gaps(selected, steps, needed)
+    remedy = ""
+    if roles.imputation_column is None and any(name in fillable for name, _ in exclusions.gaps):
+        remedy = (
+            'To keep rows with gaps in exposures or covariates, give missing="impute" '
+            "(--missing impute)."
+        )
+    return Reading(
+        outcome.kind, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings
+    )
+
+
+def _covariate(table: Table, roles: Roles, name: str, logged: bool) -> Column:
+    if name in roles.categorical:
+        return table.categories(name)
+    if logged:
+        return table.numbers(name, "a column in log")
+    column = table.column(name)
+    if isinstance(column, Categories) and column.fault:
+        raise InputError(column.fault)
+    return column

@@ -1,0 +1,286 @@
+"""Resolve a study's keywords to the columns that they mean, and check that they agree."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coexposure.errors import InputError
+from coexposure.study.families import Binary, Count
+from coexposure.study.incomplete.detection import Detection
+from coexposure.study.incomplete.nhanes import nhanes_flags
+from coexposure.study.roles.survey import Survey
+from coexposure.tables.names import find_name, match_names, require_name
+from coexposure.tables.variable import Variable
+from coexposure.words import counted, listed
+
+Names = str | Iterable[str] | None
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A `Detection` whose exposures and columns are named exactly."""
+
+    limits: dict[str, float | str]
+    flags: dict[str, str]
+    method: str
+    holds: str | None
+
+
+@dataclass(frozen=True)
+class Roles:
+    """`categorical` maps a covariate to its reference level, or to None for the first level."""
+
+    outcome: Variable
+    exposures: tuple[Variable, ...]
+    covariates: tuple[Variable, ...]
+    categorical: dict[str, object]
+    notes: tuple[str, ...]
+    family: Binary | Count | None
+    offset: Variable | None
+    cluster: str | None
+    modifiers: tuple[str, ...]
+    smooth: tuple[str, ...]
+    detection: Limits | None
+    impute: bool
+    imputation_column: str | None
+    survey: Survey | None
+
+
+def as_list(given: Any) -> list[str]:
+    """A keyword's entries, whether it was given one or several."""
+    if given is None:
+        return []
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [str(given)]
+    entries = [str(entry) for entry in given]
+    # A set's order changes from run to run, and the order of columns decides the draws.
+    return sorted(entries) if isinstance(given, set | frozenset) else entries
+
+
+def resolve_roles(
+    names: Sequence[str],
+    *,
+    outcome: str,
+    exposures: Names,
+    covariates: Names,
+    categorical: Names | Mapping[str, object],
+    log: Names,
+    log_shift: Mapping[str, float] | None,
+    labels: Mapping[str, str] | None,
+    family: Binary | Count | None,
+    cluster: str | None,
+    modifiers: Names,
+    smooth: Names,
+    detection: Detection | None,
+    impute: bool,
+    imputation_column: str | None,
+    survey: Survey | None,
+) -> Roles:
+    if impute and imputation_column is not None:
+        raise InputError(
+            'imputation_column cannot be combined with missing="impute": the stacked imputations '
+            "have filled the gaps already. Leave one of them out."
+        )
+    if survey is not None and cluster is not None:
+        raise InputError(
+            "survey cannot be combined with cluster: the sampling units already allow for rows "
+            "that belong together. Leave cluster out, and if the survey has no units, give that "
+            "column as psu (--psu)."
+        )
+    resolver = _Resolver(names)
+    outcomes = resolver.assign(outcome, "outcome")
+    if len(outcomes) != 1:
+        raise InputError(f"A study has one outcome, but got {listed(outcomes) or 'none'}.")
+    exposure_names = resolver.assign(exposures, "exposures")
+    if not exposure_names:
+        raise InputError("A study needs at least one exposure. Name it in exposures.")
+    resolver.assign(covariates, "covariates")
+    modifier_names = resolver.adjust_for(modifiers, "modifiers")
+    smooth_names = resolver.adjust_for(smooth, "smooth")
+    covariate_names = resolver.assign((), "covariates")
+    offset = resolver.assign_one(family.offset if isinstance(family, Count) else None, "offset")
+    used = list(resolver.roles)
+    cluster = resolver.assign_one(cluster, "cluster")
+    imputation_column = resolver.assign_one(imputation_column, "imputation_column")
+    limits = None if detection is None else _limits(resolver, detection, exposure_names)
+    survey = None if survey is None else _survey(resolver, survey)
+
+    if not isinstance(categorical, Mapping):
+        categorical = dict.fromkeys(as_list(categorical))
+    references = resolver.settings(categorical, "categorical", covariate_names, "covariates")
+    logged = resolver.settings(dict.fromkeys(as_list(log)), "log", used, "study's columns")
+    shifts = resolver.settings(log_shift, "log_shift", list(logged), "columns in log")
+    shown = resolver.settings(labels, "labels", names, "columns")
+    if both := [name for name in references if name in logged]:
+        raise InputError(
+            f"{listed(both)} cannot be in both categorical and log, since categories have no "
+            "logarithm. Remove it from one."
+        )
+
+    if family is not None and outcomes[0] in logged:
+        raise InputError(
+            f"{outcomes[0]} cannot be in log, since it is a "
+            f"{'count' if isinstance(family, Count) else 'binary outcome'}. Remove it from log."
+        )
+
+    def variable(name: str) -> Variable:
+        shift = _shift(name, shifts.get(name, 0.0))
+        return Variable(name, str(shown.get(name, name)), name in logged, shift)
+
+    roles = Roles(
+        variable(outcomes[0]),
+        tuple(map(variable, exposure_names)),
+        tuple(map(variable, covariate_names)),
+        references,
+        tuple(resolver.notes),
+        family,
+        None if offset is None else variable(offset),
+        cluster,
+        tuple(modifier_names),
+        tuple(smooth_names),
+        limits,
+        impute,
+        imputation_column,
+        survey,
+    )
+    _refuse_shared_labels(roles.exposures)
+    return roles
+
+
+class _Resolver:
+    """Expands names and patterns, and remembers each column's role and what to tell the user."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+        self.roles: dict[str, str] = {}
+        self.notes: list[str] = []
+
+    def assign(self, given: Names, keyword: str) -> list[str]:
+        """All the columns that have this role, once these have been given it."""
+        self._give(given, keyword, keyword)
+        return [name for name, role in self.roles.items() if role == keyword]
+
+    def assign_one(self, given: str | None, keyword: str) -> str | None:
+        found = self.assign(given, keyword)
+        if len(found) > 1:
+            raise InputError(f"{keyword} takes one column, but got {listed(found)}.")
+        return found[0] if found else None
+
+    def auxiliary(self, given: str, keyword: str) -> str:
+        """A column that tells of others. It may be a covariate too, but nothing else."""
+        name = require_name(given, self.names, f"given in {keyword}")
+        if self.roles.get(name, "covariates") != "covariates":
+            raise InputError(
+                f"{name} is in both {self.roles[name]} and {keyword}. Remove it from one of them."
+            )
+        return name
+
+    def adjust_for(self, given: Names, keyword: str) -> list[str]:
+        """Columns that are covariates, whether or not they were named as such."""
+        return list(dict.fromkeys(self._give(given, keyword, "covariates")))
+
+    def _give(self, given: Names, keyword: str, role: str) -> list[str]:
+        names = []
+        for entry in as_list(given):
+            found = match_names(entry, self.names, f"given in {keyword}")
+            self._tell(entry, keyword, found)
+            names += found
+            for name in found:
+                if self.roles.setdefault(name, role) != role:
+                    through = f" (through {entry})" if entry != name else ""
+                    raise InputError(
+                        f"{name} is in both {self.roles[name]} and {keyword}{through}. "
+                        "A column has one role: remove it from one of them."
+                    )
+        return names
+
+    def settings(
+        self, given: Mapping[str, Any] | None, keyword: str, allowed: Sequence[str], kind: str
+    ) -> dict[str, Any]:
+        """A value for each column meant. A name overrides a pattern, which skips other columns."""
+        if given is None:
+            return {}
+        if not isinstance(given, Mapping):
+            raise InputError(f"{keyword} must map columns to values, as in {{'Lead': ...}}.")
+        by_pattern: dict[str, Any] = {}
+        by_name: dict[str, Any] = {}
+        for key, value in given.items():
+            entry = str(key)
+            matched = match_names(entry, self.names, f"given in {keyword}")
+            found = [name for name in matched if name in allowed]
+            if not found:
+                raise InputError(
+                    f"{entry} is in {keyword}, but is not among the {kind}. "
+                    f"Add it to them, or remove it from {keyword}."
+                )
+            self._tell(entry, keyword, found)
+            target = by_name if find_name(entry, self.names) else by_pattern
+            target.update(dict.fromkeys(found, value))
+        return by_pattern | by_name
+
+    def _tell(self, entry: str, keyword: str, found: list[str]) -> None:
+        if find_name(entry, self.names) is None:
+            self.notes.append(
+                f"In {keyword}, {entry} matches {counted(len(found), 'column')}: "
+                f"{', '.join(found)}."
+            )
+        elif found != [entry]:
+            self.notes.append(f"In {keyword}, {entry} is taken to be the column {found[0]}.")
+
+
+def _limits(resolver: _Resolver, detection: Detection, exposures: Sequence[str]) -> Limits:
+    if not isinstance(detection, Detection):
+        raise InputError(
+            f"detection must be a Detection, as in Detection(limits={{'Lead': 0.1}}), not "
+            f"{detection!r}."
+        )
+    given = resolver.settings(detection.limits, "limits", exposures, "exposures")
+    limits = {
+        name: resolver.auxiliary(limit, "limits") if isinstance(limit, str) else float(limit)
+        for name, limit in given.items()
+    }
+    if not isinstance(detection.flags, str):
+        given = resolver.settings(detection.flags, "flags", exposures, "exposures")
+        flags = {name: resolver.auxiliary(flag, "flags") for name, flag in given.items()}
+        return Limits(limits, flags, detection.method, detection.holds)
+    flags = nhanes_flags(exposures, resolver.names, optional=limits)
+    if flags:
+        pairs = ", ".join(f"{name} with {flag}" for name, flag in flags.items())
+        resolver.notes.append(
+            f"NHANES flags are paired so: {pairs}. A flagged value is its limit over √2."
+        )
+    return Limits(limits, flags, detection.method, "sqrt2")
+
+
+def _survey(resolver: _Resolver, survey: Survey) -> Survey:
+    if not isinstance(survey, Survey):
+        raise InputError(
+            f"survey must be a Survey, as in Survey(weights='WTMEC2YR'), not {survey!r}."
+        )
+    named = {key: resolver.auxiliary(name, key) for key, name in vars(survey).items() if name}
+    if len(set(named.values())) < len(named):
+        raise InputError(
+            f"A survey's {listed(named)} must be different columns, not {listed(named.values())}."
+        )
+    return Survey(**named)
+
+
+def _shift(name: str, given: Any) -> float:
+    try:
+        shift = float(given)
+    except (TypeError, ValueError):
+        shift = math.nan
+    if not math.isfinite(shift):
+        raise InputError(f"The log_shift of {name} must be a number, not {given!r}.")
+    return shift
+
+
+def _refuse_shared_labels(exposures: Sequence[Variable]) -> None:
+    owners: dict[str, str] = {}
+    for exposure in exposures:
+        if owners.setdefault(exposure.label, exposure.name) != exposure.name:
+            raise InputError(
+                f"{owners[exposure.label]} and {exposure.name} would both be shown as "
+                f"{exposure.label!r}. Give them different labels."
+            )

@@ -1,0 +1,131 @@
+"""Each column's values in the rows used: checked, on the model's scale, and without gaps."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.study.incomplete.gaps import check_imputed_levels, filled
+from coexposure.study.roles.encoding import smooth_covariate
+from coexposure.study.roles.resolve import Roles
+from coexposure.study.sample import Covariate, Unobserved
+from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
+from coexposure.tables.names import suggestion
+from coexposure.tables.screening import screen
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable, model_values
+from coexposure.words import listed
+
+MAX_LEVELS = 200
+
+
+@dataclass
+class Encoder:
+    """Takes each column out of `columns`, which frees it, and records what it finds there.
+
+    `limits` holds, for an exposure, each censored cell's limit, and NaN for the other cells. The
+    rows are of as many stacked imputations as `copies`.
+    """
+
+    table: Table
+    roles: Roles
+    rows: NDArray[np.intp]
+    columns: dict[str, Column]
+    limits: dict[str, NDArray[np.float64]]
+    copies: int
+    warnings: list[str] = field(default_factory=list)
+    unobserved: list[Unobserved] = field(default_factory=list)
+
+    def numeric(self, variable: Variable) -> NDArray[np.float64]:
+        name, column = variable.name, self.columns.pop(variable.name)
+        assert isinstance(column, Numbers)
+        given = column.values[self.rows]
+        gaps = np.isnan(given)
+        values = model_values(variable, given, self.table, self.rows, self._log_remedy(variable))
+        values = filled(name, values, gaps)
+        low, high = values.min(), values.max()
+        # Differences in the last bits are rounding, not variation.
+        if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
+            raise _constant(name, f"{given[~gaps][0]:g}", int(np.sum(~gaps)))
+        limits = np.where(gaps, np.inf, np.nan)
+        if name in self.limits:
+            limits = np.fmin(limits, variable.to_model(self.limits.pop(name)[self.rows]))
+        self._record(name, limits)
+        measured = np.isnan(limits)
+        rows = self.rows[measured]
+        self.warnings += screen(
+            variable, given[measured], lambda k: self.table.locate(int(rows[k]))
+        )
+        return values
+
+    def covariate(self, variable: Variable) -> tuple[Covariate, NDArray[Any]]:
+        """The covariate, and its model values or its positions in its levels."""
+        name, column = variable.name, self.columns[variable.name]
+        gaps = column.gaps[self.rows]
+        if isinstance(column, Numbers):
+            values = self.numeric(variable)
+            if name in self.roles.smooth:
+                return smooth_covariate(variable, values[~gaps], self.copies), values
+            return Covariate(variable), values
+        if name in self.roles.smooth:
+            raise InputError(
+                f"{name} is categorical, so it cannot be smooth. Remove it from smooth."
+            )
+        codes = filled(name, column.codes[self.rows], gaps)
+        levels, codes = _levels(name, column, codes, self.roles.categorical.get(name))
+        if gaps.any():
+            check_imputed_levels(name, len(levels))
+            self._record(name, np.where(gaps, np.inf, np.nan))
+        return Covariate(variable, levels), codes
+
+    def _record(self, name: str, limits: NDArray[np.float64]) -> None:
+        if len(rows := np.flatnonzero(~np.isnan(limits))):
+            self.unobserved.append(Unobserved(name, rows.astype(np.int64), limits[rows]))
+
+    def _log_remedy(self, variable: Variable) -> str:
+        start = "Add"
+        if variable in self.roles.exposures:
+            start = "If they are below the detection limit, give it with detection (--limits); "
+            start += "otherwise add"
+        return (
+            f"{start} a constant with log_shift (--log-shift), or leave {variable.name} out of "
+            "log. If they are codes for missing values, declare them with na_values (--na-values)."
+        )
+
+
+def _levels(
+    name: str, column: Categories, codes: NDArray[np.intp], reference: object
+) -> tuple[tuple[str, ...], NDArray[np.intp]]:
+    """The levels that these rows have, the reference first, and each row's position in them."""
+    present = np.flatnonzero(np.bincount(codes)).tolist()
+    levels = [column.levels[code] for code in present]
+    if len(levels) == 1:
+        raise _constant(name, repr(levels[0]), len(codes))
+    if len(levels) > MAX_LEVELS or (len(levels) > 20 and 2 * len(levels) > len(codes)):
+        raise InputError(
+            f"{name} has {len(levels):,} categories in {len(codes):,} rows "
+            f"({listed(map(repr, levels), most=4)}), and at most {MAX_LEVELS} are allowed, with "
+            "two rows each on average. "
+            + (column.fault or "Group them, write the column as plain numbers, or leave it out.")
+        )
+    if reference is not None:
+        first = find_level(column.level_of(reference), levels)
+        if first is None:
+            raise InputError(
+                f"The reference level {level_text(reference)!r} is not among the categories of "
+                f"{name} in the rows used. "
+                f"{suggestion(level_text(reference), levels, 'categories')}"
+            )
+        present.insert(0, present.pop(first))
+    new_codes = np.full(len(column.levels), -1, dtype=np.intp)
+    new_codes[present] = np.arange(len(present))
+    return tuple(column.levels[code] for code in present), recode(codes, new_codes)
+
+
+def _constant(name: str, value: str, rows: int) -> InputError:
+    return InputError(
+        f"{name} is constant: it is {value} in all {rows:,} rows used, so nothing can be learnt "
+        "from it. Leave it out of the study."
+    )

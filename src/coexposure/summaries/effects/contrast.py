@@ -1,0 +1,60 @@
+"""How does the outcome differ between two combinations of exposures that the user chooses?"""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from coexposure.errors import InputError
+from coexposure.posterior.posterior import Posterior
+from coexposure.study.sample import Sample
+from coexposure.summaries.arguments import chosen_exposures
+from coexposure.summaries.effects.differences import Change, Modifier, effect_table
+from coexposure.summaries.exposure_distribution import distribution_of
+
+
+def contrast(
+    posterior: Posterior,
+    high: Mapping[str, float],
+    low: Mapping[str, float],
+    *,
+    level: float = 0.95,
+    scale: str | None = None,
+    modifier: Modifier = None,
+) -> pd.DataFrame:
+    """f at `high` less f at `low`. An exposure that one of them leaves out is at its median."""
+    change = change_between(posterior.sample, high, low)
+    return effect_table(
+        posterior, pd.DataFrame(index=[0]), change, level=level, scale=scale, modifier=modifier
+    )
+
+
+def change_between(sample: Sample, high: Mapping[str, float], low: Mapping[str, float]) -> Change:
+    """The two points, checked. This needs no fit."""
+    change = Change(_point(sample, "high", high), _point(sample, "low", low))
+    if not len(high) and not len(low):
+        raise InputError("high and low are both empty. Give an exposure a value in one of them.")
+    return change
+
+
+def _point(sample: Sample, side: str, given: Mapping[str, float]) -> np.ndarray:
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(
+            f"{side} must map exposures to values in their own units, as in "
+            f"{{{sample.exposures[0].name!r}: 2.5}}, not a {type(given).__name__}."
+        )
+    point = distribution_of(sample).at([0.5])
+    named: set[int] = set()
+    for entry, value in given.items():
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"The value of {entry} in {side} must be a number, not {value!r}.")
+        for j in chosen_exposures(sample, str(entry), f"given in {side}"):
+            if j in named:
+                raise InputError(
+                    f"{sample.exposures[j].name} is given twice in {side}. Give it one value."
+                )
+            named.add(j)
+            point[0, j] = sample.exposures[j].to_model(float(value))
+    return point

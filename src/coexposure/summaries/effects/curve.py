@@ -1,0 +1,68 @@
+"""What shape does one exposure's effect have, alone or at several levels of another?"""
+
+import numpy as np
+import pandas as pd
+
+from coexposure.errors import InputError
+from coexposure.model.checks import whole_number
+from coexposure.posterior.posterior import Posterior
+from coexposure.summaries.arguments import (
+    Quantiles,
+    modifier_index,
+    one_exposure,
+    quantile_list,
+    two_exposures,
+)
+from coexposure.summaries.effects.differences import Change, Modifier, effect_table
+from coexposure.summaries.exposure_distribution import distribution_of
+
+_MOST_POINTS = 10_000
+_BY_QUANTILES = (0.1, 0.5, 0.9)
+
+
+def curve(
+    posterior: Posterior,
+    exposure: str,
+    by: str | None = None,
+    *,
+    points: int = 50,
+    by_quantiles: Quantiles | None = None,
+    level: float = 0.95,
+    scale: str | None = None,
+    modifier: Modifier = None,
+) -> pd.DataFrame:
+    """f along the exposure's range, the others at their medians, less f with all at theirs."""
+    sample, distribution = posterior.sample, distribution_of(posterior.sample)
+    points = whole_number("points", points, 2, _MOST_POINTS)
+    j = one_exposure(sample, exposure)
+    medians = distribution.at([0.5])
+    grid = np.repeat(medians, points, axis=0)
+    grid[:, j] = distribution.span(j, points)
+    held: dict[str, object] = {}
+    levels = None if by_quantiles is None else quantile_list("by_quantiles", by_quantiles)
+    modifier_quantiles = None
+    if by is not None and (named := modifier_index(sample, by)) is not None:
+        if modifier is not None and modifier_index(sample, modifier) != named:
+            raise InputError(f"by={by!r} already chooses the modifier. Leave modifier out.")
+        modifier, modifier_quantiles = by, levels
+    elif by is not None:
+        _, k = two_exposures(sample, exposure, by, "A curve with by")
+        levels = levels or list(_BY_QUANTILES)
+        grid = np.tile(grid, (len(levels), 1))
+        grid[:, k] = np.repeat(distribution.at(levels)[:, k], points)
+        held = {
+            "by": sample.exposures[k].name,
+            "by_quantile": np.repeat(levels, points),
+            "by_value": sample.exposures[k].to_user(grid[:, k]),
+        }
+    moved = sample.exposures[j]
+    labels = pd.DataFrame({"exposure": moved.name, "value": moved.to_user(grid[:, j]), **held})
+    return effect_table(
+        posterior,
+        labels,
+        Change(grid, medians),
+        level=level,
+        scale=scale,
+        modifier=modifier,
+        modifier_quantiles=modifier_quantiles,
+    )

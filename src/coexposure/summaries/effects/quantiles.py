@@ -1,0 +1,103 @@
+"""The effects of moving exposures between quantiles: together, singly, and their interaction."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from coexposure.errors import InputError
+from coexposure.posterior.posterior import Posterior
+from coexposure.study.sample import Sample
+from coexposure.summaries.arguments import (
+    Quantiles,
+    chosen_exposures,
+    quantile,
+    quantile_list,
+    rising_pair,
+)
+from coexposure.summaries.effects.differences import Change, Modifier, effect_table
+from coexposure.summaries.exposure_distribution import distribution_of
+
+QUANTILES = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75)
+
+
+def overall_effects(
+    posterior: Posterior,
+    exposures: str | Iterable[str] | None = None,
+    *,
+    quantiles: Quantiles = QUANTILES,
+    reference: float = 0.5,
+    level: float = 0.95,
+    scale: str | None = None,
+    modifier: Modifier = None,
+) -> pd.DataFrame:
+    """f with the exposures at each quantile, less f with them at the reference quantile.
+
+    Exposures that are not named stay at their medians.
+    """
+    levels = quantile_list("quantiles", quantiles)
+    points = distribution_of(posterior.sample).at([*levels, quantile("reference", reference), 0.5])
+    if exposures is not None:
+        moved = chosen_exposures(posterior.sample, exposures, "given to overall_effects")
+        still = np.setdiff1d(np.arange(points.shape[1]), moved)
+        points[:, still] = points[-1, still]
+    labels, change = pd.DataFrame({"quantile": levels}), Change(points[:-2], points[-2:-1])
+    return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
+
+
+def single_effects(
+    posterior: Posterior,
+    *,
+    low: float = 0.25,
+    high: float = 0.75,
+    others_at: Quantiles = (0.25, 0.5, 0.75),
+    level: float = 0.95,
+    scale: str | None = None,
+    modifier: Modifier = None,
+) -> pd.DataFrame:
+    """Each exposure from its `low` quantile to its `high`, with the others at each `others_at`."""
+    levels = quantile_list("others_at", others_at)
+    labels, change = single_moves(posterior.sample, *rising_pair(low, high), levels)
+    return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
+
+
+def single_moves(
+    sample: Sample, low: float, high: float, others_at: Sequence[float]
+) -> tuple[pd.DataFrame, Change]:
+    """A move for each exposure and, within it, each level of the others; and what each move is."""
+    distribution = distribution_of(sample)
+    moved = np.repeat(np.arange(len(sample.exposures)), len(others_at))
+    others = np.tile(others_at, len(sample.exposures))
+    labels = pd.DataFrame({"exposure": [sample.exposures[j].name for j in moved]})
+    points = {}
+    for end, values in zip(("low", "high"), distribution.at([low, high]), strict=True):
+        points[end] = distribution.at(others)
+        points[end][np.arange(len(moved)), moved] = values[moved]
+        labels[end] = [float(sample.exposures[j].to_user(values[j])) for j in moved]
+    return labels.assign(others_at=others), Change(**points)
+
+
+def interaction_effects(
+    posterior: Posterior,
+    *,
+    low: float = 0.25,
+    high: float = 0.75,
+    others_at: Quantiles = (0.25, 0.75),
+    level: float = 0.95,
+    scale: str | None = None,
+    modifier: Modifier = None,
+) -> pd.DataFrame:
+    """Each single effect with the others at the second of `others_at`, less that at the first."""
+    low, high = rising_pair(low, high)
+    levels = quantile_list("others_at", others_at)
+    if len(levels) != 2 or levels[0] >= levels[1]:
+        raise InputError(
+            "others_at must be two quantiles, the lower first, such as (0.25, 0.75), "
+            f"not {tuple(levels)}."
+        )
+    labels, first = single_moves(posterior.sample, low, high, levels[:1])
+    _, second = single_moves(posterior.sample, low, high, levels[1:])
+    labels = labels.drop(columns="others_at")
+    return effect_table(
+        posterior, labels, second, minus=first, level=level, scale=scale, modifier=modifier
+    )

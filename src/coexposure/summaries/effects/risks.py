@@ -1,0 +1,112 @@
+"""A binary outcome's risk at given exposures, averaged over the study's rows, draw by draw.
+
+The risk is the mean over rows of Φ((a + t) / √(1 + τ²)), where a is a row's intercept and
+covariates, t is f, and τ the standard deviation between clusters. Each draw's mean is tabulated
+once, as a probit on a grid of t, where it is nearly a straight line. A point then costs the same
+whatever the number of rows.
+
+With modifiers t differs by row, so rows with like modifiers form cells, each with its own table.
+What varies within a cell adds a variance v to a + t. That turns the tabulated z(t) into
+z / √(1 + v z'²), which is exact where a + t is normal within the cell, and where v is 0.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from coexposure.posterior.posterior import Posterior
+from coexposure.runtime.memo import memoised
+from coexposure.summaries.effects.risk_cells import Cell, cells_of
+from coexposure.summaries.effects.risk_tables import (
+    A_SIDE,
+    A_STEP,
+    T_SIDE,
+    T_STEP,
+    Tables,
+    average,
+    spread,
+)
+from coexposure.summaries.effects.split import split_of
+
+_BLOCK = 2_000_000
+
+
+class Risks:
+    """Average risks, with the covariate named in `held` set to one value in every row.
+
+    With `modifies`, it is held in f too: the g given to this object then lacks its columns.
+    """
+
+    def __init__(
+        self, posterior: Posterior, held: str | None = None, modifies: int | None = None
+    ) -> None:
+        sample, draws, split = posterior.sample, posterior.draws, split_of(posterior)
+        tau = np.zeros(len(draws)) if draws.cluster_sd is None else draws.cluster_sd
+        self._shrink = 1 / np.sqrt(1 + tau**2)
+        own = np.array([column.covariate == held for column in sample.covariate_columns], bool)
+        shares = sample.shares
+        centre = shares @ sample.c
+        self._effects, self._centre = draws.covariate_effects[:, own], centre[own]
+        base = (draws.intercept + draws.covariate_effects @ centre) * self._shrink
+        slopes = np.where(own, 0.0, draws.covariate_effects) * self._shrink[:, None]
+        free = split.owners != modifies
+        h, sizes, modifiers = split.h[free], split.sizes[free], len(set(split.owners[free]))
+        cells = cells_of(sample.c, h, sizes, shares, slopes.mean(axis=0), modifiers)
+        self._tables = Tables(
+            np.stack([_probits(cell, base, slopes, centre) for cell in cells], axis=1),
+            np.array([cell.share for cell in cells]),
+            np.array([cell.h_mean for cell in cells]),
+            np.array([cell.h_covariance for cell in cells]),
+            np.stack([slopes @ cell.c_with_h for cell in cells], axis=1),
+            np.stack([(slopes @ cell.merged * slopes).sum(axis=1) for cell in cells], axis=1),
+        )
+
+    def shift(self, columns: np.ndarray) -> np.ndarray:
+        """(draws,): what to add to t, to hold the covariate's columns at these values."""
+        return self._effects @ (columns - self._centre)
+
+    def __call__(self, g: np.ndarray, shift: np.ndarray | None = None) -> np.ndarray:
+        """Risks (draws, points) from the g of `Split`, with `shift` (draws,) added to each row."""
+        scaled = np.array(np.moveaxis(g, 0, 2), order="C")
+        if shift is not None:
+            scaled[:, :, 0] += shift[:, None]
+        scaled *= self._shrink[:, None, None]
+        risks = np.empty(g.shape[1:])
+        average(self._tables, scaled, risks)
+        return risks.clip(1e-300, 1 - 1e-15)
+
+
+@memoised
+def risks_of(posterior: Posterior, modifier: int | None) -> Risks:
+    """The risks of the rows as they are, or with one modifier held."""
+    name = None if modifier is None else posterior.sample.modifiers[modifier].variable.name
+    return Risks(posterior, name, modifier)
+
+
+_COMPARED: Mapping[str, np.ufunc] = {
+    "risk_difference": np.positive,
+    "risk_ratio": np.log,
+    "odds_ratio": special.logit,
+}
+
+
+def comparable(risks: np.ndarray, scale: str) -> np.ndarray:
+    """Risks in the form whose differences are the scale's effects, or the logs of its ratios."""
+    return _COMPARED[scale](risks)
+
+
+def _probits(cell: Cell, base: np.ndarray, slopes: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The probit of the cell's mean risk (draws, grid of t)."""
+    masses = np.zeros((len(base), 2 * A_SIDE + 3))
+    step, c = max(1, _BLOCK // len(cell.c)), (cell.c - centre).T
+    for start in range(0, len(base), step):
+        part = slice(start, start + step)
+        spread(base[part, None] + slopes[part] @ c, cell.weights, masses[part])
+    a = A_STEP * np.arange(-A_SIDE - 1, A_SIDE + 2)
+    t = T_STEP * np.arange(-T_SIDE, T_SIDE + 1)
+    # Spreading added a variance of a quarter of the step squared, which this takes away again.
+    z = np.add.outer(a, t) / math.sqrt(1 - A_STEP**2 / 4)
+    events, others = masses @ special.ndtr(z), masses @ special.ndtr(-z)
+    return np.sign(others - events) * special.ndtri(np.minimum(events, others))

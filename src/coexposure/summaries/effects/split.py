@@ -1,0 +1,64 @@
+"""f as a sum over the modifiers' basis columns h: f(x, m) = g₀(x) + Σᵤ gᵤ(x) hᵤ(m).
+
+A term holds at most one modifier, so this is exact. It lets an average over the rows' modifiers be
+taken without evaluating f at each row.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coexposure.posterior.posterior import Posterior
+from coexposure.runtime.memo import memoised
+
+
+class Split:
+    """For each h that some draw uses: its modifier in `owners`, its values `h` (columns, rows),
+    their `means`, and in `sizes` the root mean square of its coefficients."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        mixture, sample = posterior.draws.mixture, posterior.sample
+        self._basis, self._first = mixture.basis, len(sample.exposures)
+        of_modifier = mixture.products >= self._first * mixture.basis.width
+        column = np.where(of_modifier, mixture.products, -1).max(axis=1, initial=-1)
+        used = np.unique(column[column >= 0])
+        rest = np.where(of_modifier, -1, mixture.products)
+        self._parts = [
+            replace(
+                mixture,
+                products=rest[column == u],
+                coefficients=mixture.coefficients[:, column == u],
+                centre=mixture.centre * (u < 0),
+            )
+            for u in (-1, *used)
+        ]
+        self.owners, self._degrees = np.divmod(used, mixture.basis.width)
+        self.owners -= self._first
+        self.h = np.empty((len(used), len(sample.y)))
+        for k in np.unique(self.owners):
+            self.h[self.owners == k] = self.columns(k, sample.points[:, self._first + k])
+        self.means = self.h @ sample.shares
+        squares = [(part.coefficients.data**2).sum() for part in self._parts[1:]]
+        self.sizes = np.sqrt(np.array(squares) / len(posterior.draws))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """g (1 + columns, draws, points) at the exposures x (points, exposures)."""
+        return np.stack([part(x) for part in self._parts])
+
+    def columns(self, modifier: int, values: np.ndarray) -> np.ndarray:
+        """One modifier's own h (its columns, values)."""
+        everything = self._basis.columns(self._first + int(modifier), values)
+        return everything[self._degrees[self.owners == modifier]]
+
+    def fixing(self, g: np.ndarray, modifier: int, value: float) -> np.ndarray:
+        """g with one modifier held at a value: its columns join g₀, and the others' remain."""
+        own = np.r_[False, self.owners == modifier]
+        rest = g[~own]
+        rest[0] += np.tensordot(self.columns(modifier, np.array([value]))[:, 0], g[own], 1)
+        return rest
+
+
+@memoised
+def split_of(posterior: Posterior) -> Split:
+    """The posterior's f, split by its modifiers' columns. Without modifiers g₀ is f."""
+    return Split(posterior)

@@ -1,0 +1,1 @@
+"""Which exposures act, and which act together?"""

@@ -1,0 +1,157 @@
+"""Read a data frame from R's rds and RData files. No code in them is run."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import rdata
+
+from coexposure.errors import InputError
+from coexposure.tables.columns import Column
+from coexposure.tables.formats.labelled import from_labelled, without_codes
+from coexposure.tables.frames import Contents, read_pandas, typed_table
+from coexposure.tables.limits import require_shape, require_size
+from coexposure.tables.names import choose_part
+from coexposure.tables.table import Table
+from coexposure.words import listed
+
+# Functions, formulas and the like, which a saved workspace holds beside its data.
+_NOT_DATA = frozenset({"CLO", "ENV", "LANG", "BCODE", "EXPR", "S4", "EXTPTR", "BUILTIN", "SPECIAL"})
+
+
+class _Frame(NamedTuple):
+    columns: Mapping[str, Any]
+    row_names: Any
+
+
+class _Labelled(NamedTuple):
+    values: pd.Series
+    labels: dict[Any, str]
+
+
+def read_r(path: Path, sheet: str | int | None) -> Table:
+    require_size(path.name, path.stat().st_size, copies=6)
+    content = path.read_bytes()
+    workspace = content.startswith(b"RD")
+    with warnings.catch_warnings():  # The library warns of each class that it reads as a vector.
+        warnings.simplefilter("ignore")
+        parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
+        found = _Converter(_CLASSES, default_encoding="utf-8").convert(parsed)
+    objects = found if isinstance(found, dict) else {path.stem: found}
+    frames = {str(name): frame for name, one in objects.items() if (frame := _as_frame(one))}
+    if not frames:
+        raise InputError(f"{path.name} holds no data frame. In R, save one with saveRDS.")
+    if len(frames) == 1 and (sheet is None or not workspace):
+        return _table(next(iter(frames.values())), path.name)
+    if sheet is None:
+        raise InputError(
+            f"{path.name} holds the data frames {listed(frames)}. Choose one with sheet (--sheet)."
+        )
+    return _table(frames[choose_part(sheet, list(frames), path.name, "data frame")], path.name)
+
+
+class _Converter(rdata.conversion.SimpleConverter):
+    """Keeps what the library would drop: the names of value labels, and repeated column names."""
+
+    def _convert_next(self, data: Any) -> Any:
+        node = getattr(data, "object", data)
+        kind = node.info.type.name
+        if kind in _NOT_DATA:
+            return None
+        value = super()._convert_next(data)
+        if node.attributes is None or kind not in ("INT", "REAL", "STR", "VEC"):
+            return value
+        if isinstance(value, _Frame) and len(value.columns) < len(node.value):
+            names = self._convert_next(node.attributes)["names"]
+            repeated = pd.Index(names)[pd.Index(names).duplicated()]
+            return value._replace(columns={**value.columns, **dict.fromkeys(repeated)})
+        if isinstance(value, np.ndarray) and kind != "VEC":
+            names = self._convert_next(node.attributes).get("names")
+            return value if names is None else pd.Series(value, index=names)
+        return value
+
+
+def _labelled(values: Any, attributes: Mapping[str, Any]) -> _Labelled:
+    codes = attributes.get("labels", pd.Series())
+    codes = codes.to_series() if hasattr(codes, "to_series") else codes
+    series = without_codes(_series(values), attributes.get("na_values"), attributes.get("na_range"))
+    return _Labelled(series, {code: str(label) for label, code in codes.items()})
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
+    levels = pd.Index(attributes["levels"], dtype=object)
+    known, distinct = pd.factorize(levels)  # R allows NA as a level.
+    return pd.Categorical.from_codes(np.append(-1, known)[np.ma.filled(codes, 0)], distinct)
+
+
+_CLASSES: dict[Any, Any] = {
+    "data.frame": lambda columns, attributes: _Frame(columns, attributes.get("row.names")),
+    "factor": _factor,
+    "haven_labelled": _labelled,
+    "Date": lambda days, _: pd.to_datetime(_series(days), unit="D", errors="coerce"),
+    "POSIXct": lambda seconds, _: pd.to_datetime(_series(seconds), unit="s", errors="coerce"),
+}
+
+
+def _as_frame(found: Any) -> _Frame | None:
+    if isinstance(found, _Frame):
+        return found if isinstance(found.columns, Mapping) and found.columns else None
+    if hasattr(found, "to_pandas") and found.ndim == 2 and found.dims[1] in found.coords:
+        matrix = found.to_pandas()
+        return _Frame({name: matrix[name].to_numpy() for name in matrix}, matrix.index.to_numpy())
+    return None
+
+
+def _series(values: Any) -> pd.Series:
+    if isinstance(values, _Labelled):
+        return values.values
+    if isinstance(values, pd.Series | pd.Categorical):
+        return pd.Series(values).reset_index(drop=True)
+    values = np.asanyarray(values)
+    if values.ndim == 2 and values.shape[1] == 1:  # As scale() leaves a column.
+        values = values[:, 0]
+    if np.ma.is_masked(values):
+        kind = float if values.dtype.kind in "iuf" else object
+        return pd.Series(np.ma.getdata(values).astype(kind)).mask(np.ma.getmaskarray(values))
+    return pd.Series(np.ma.getdata(values))
+
+
+def _is_vector(values: Any) -> bool:
+    if isinstance(values, _Labelled):
+        return True
+    return hasattr(values, "shape") and values.shape[1:] in ((), (1,))
+
+
+def _table(frame: _Frame, source: str) -> Table:
+    columns = list(frame.columns.values())
+    rows = max((len(_series(one)) for one in columns if _is_vector(one)), default=0)
+    require_shape(source, rows, len(columns))
+
+    def contents(position: int, name: str) -> Contents:
+        values = columns[position]
+        if not _is_vector(values):
+            raise InputError(
+                f"{name} in {source} is a list, a matrix, or the name of several columns. "
+                "In R, make it one plain column."
+            )
+        labels = values.labels if isinstance(values, _Labelled) else {}
+        return from_labelled(name, _series(values), labels)
+
+    def original(position: int) -> pd.Series:
+        values = columns[position]
+        if _is_vector(values):
+            return _series(values)
+        whole = isinstance(values, list | np.ndarray) and len(values) == rows
+        return pd.Series(list(values) if whole else [None] * rows, dtype=object)
+
+    def row_names() -> Column:
+        return read_pandas(_series(frame.row_names).to_frame("row.names")).column("row.names")
+
+    table = typed_table(list(frame.columns), rows, contents, original)
+    # Rows that are only numbered are stored as NA and their count.
+    named = frame.row_names is not None and not np.ma.is_masked(frame.row_names)
+    return replace(table, row_names=row_names if named else None)

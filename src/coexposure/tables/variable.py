@@ -1,0 +1,65 @@
+"""A column of the study, and the way between the user's units and the model's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from coexposure.errors import InputError
+from coexposure.tables.table import Table
+from coexposure.words import counted
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column: its name, the name shown to readers, and how it enters the model."""
+
+    name: str
+    label: str
+    log: bool = False
+    shift: float = 0.0
+
+    def to_model(self, values: ArrayLike) -> NDArray[np.float64]:
+        """Values in the user's units, after the shift and the log."""
+        shifted = np.asarray(values, dtype=np.float64) + self.shift
+        if not self.log:
+            return shifted
+        if np.any(shifted <= 0):
+            raise InputError(
+                f"{self.name} is analysed on the log scale, so it must be above "
+                f"{0.0 - self.shift:g}, and {np.nanmin(shifted) - self.shift:g} is not."
+            )
+        return np.log(shifted)
+
+    def to_user(self, values: ArrayLike) -> NDArray[np.float64]:
+        """The inverse of `to_model`."""
+        numbers = np.asarray(values, dtype=np.float64)
+        return (np.exp(numbers) if self.log else numbers) - self.shift
+
+
+def model_values(
+    variable: Variable,
+    values: NDArray[np.float64],
+    table: Table,
+    rows: NDArray[np.intp],
+    log_remedy: str,
+) -> NDArray[np.float64]:
+    """The values of these rows of the table after shift and log, if all of them allow that."""
+
+    def faulty(which: NDArray[np.bool_], what: str) -> str:
+        count = counted(int(which.sum()), "value is", "values are")
+        return f"{count} {what} (first in {table.locate(int(rows[np.argmax(which)]))})"
+
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise InputError(
+            f"Cannot use {variable.name}: {faulty(infinite, 'infinite')}. Infinities often come "
+            "from a division by zero or a log of zero. Correct them, or make them gaps."
+        )
+    if variable.log and (too_low := values + variable.shift <= 0).any():
+        shifted = f" after adding {variable.shift:g}" if variable.shift else ""
+        raise InputError(
+            f"Cannot take the log of {variable.name}: "
+            f"{faulty(too_low, 'zero or negative' + shifted)}.\n{log_remedy}"
+        )
+    return variable.to_model(values)

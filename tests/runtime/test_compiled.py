@@ -1,0 +1,58 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import coexposure
+from coexposure.runtime.compiled import source_digest
+
+PACKAGE = Path(coexposure.__file__).parent
+KERNEL = """
+from coexposure.runtime.compiled import kernel
+from coexposure.new.deep import (
+    helper,
+)
+
+@kernel
+def answer():
+    return helper.doubled()
+"""
+HELPER = """
+from coexposure.new.constants import VALUE
+from coexposure.runtime.compiled import inner
+
+@inner
+def doubled():
+    return 2 * VALUE
+"""
+
+
+def test_a_cached_kernel_follows_a_constant_two_imports_away_in_any_folder(tmp_path):
+    home = tmp_path / "coexposure"
+    shutil.copytree(PACKAGE / "runtime", home / "runtime", ignore=shutil.ignore_patterns("__py*__"))
+    (home / "new" / "deep").mkdir(parents=True)
+    (home / "__init__.py").touch()
+    (home / "new" / "deep" / "top.py").write_text(KERNEL)
+    (home / "new" / "deep" / "helper.py").write_text(HELPER)
+
+    def run(value):
+        (home / "new" / "constants.py").write_text(f"VALUE = {value}\n")
+        code = (
+            "from coexposure.new.deep.top import answer as f; print(f(),len(f.stats.cache_hits))"
+        )
+        command = [sys.executable, "-B", "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    assert [run(1), run(1), run(21)] == [["2", "0"], ["2", "1"], ["42", "0"]]
+
+
+def test_a_file_that_a_kernel_does_not_import_leaves_its_cache_alone(tmp_path):
+    def digest(changed):
+        root = tmp_path / changed.replace("/", "-")
+        shutil.copytree(PACKAGE, root / "coexposure", ignore=shutil.ignore_patterns("__py*__"))
+        with (root / "coexposure" / changed).open("a") as file:
+            file.write("# changed\n")
+        return source_digest("coexposure.engine.sweep", root)
+
+    assert digest("report/page.py") == source_digest("coexposure.engine.sweep")
+    assert digest("model/limits.py") != source_digest("coexposure.engine.sweep")
