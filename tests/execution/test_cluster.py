@@ -11,12 +11,12 @@ import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from tests.inference.test_jobs import ByValue
 
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.execution import dask_cluster as cluster
 from coexposure.execution.jobs import running
+from tests.execution.test_jobs import ByValue
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 
