@@ -22,9 +22,9 @@ from coexposure.figures import sensitivity as _sensitivity
 from coexposure.figures import surface as _surface
 from coexposure.figures import traces as _traces
 from coexposure.figures import tuning as _tuning
-from coexposure.figures.tables import Tables
 from coexposure.results import Fit
 from coexposure.summaries.arguments import chosen_exposures, modifier_index
+from coexposure.summaries.computed import Tables
 
 __all__ = [
     "correlations",

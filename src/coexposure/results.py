@@ -14,7 +14,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.narrative.findings import findings, warnings_given
+from coexposure.narrative.terminal import findings, warnings_given
 from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.runtime.progress import progress_bars

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from coexposure.figures.residual_check import ResidualCheck, _count_at_most, residual_check
+from coexposure.summaries.checks.residuals import ResidualCheck, _count_at_most, residual_check
 
 
 def test_fitted_values_are_the_predictions(fit):

@@ -12,12 +12,12 @@ import pytest
 from scipy import stats
 
 import coexposure as cx
-from coexposure.figures.measured import measured_rows
-from coexposure.figures.tables import Tables
+from coexposure.narrative.methods import methods
 from coexposure.report.findings import findings
 from coexposure.report.gallery import plates
-from coexposure.report.methods import methods
 from coexposure.report.page import compose
+from coexposure.summaries.checks.residuals import measured_rows
+from coexposure.summaries.computed import Tables
 
 ROWS, LIMIT = 400, 0.8
 

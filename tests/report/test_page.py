@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.figures.tables import Tables
+from coexposure.narrative.cautions import anonymous, cautions
+from coexposure.narrative.methods import methods, provenance
 from coexposure.report.bundle import render
-from coexposure.report.cautions import anonymous, cautions
 from coexposure.report.findings import findings
-from coexposure.report.methods import methods, provenance
 from coexposure.report.notebook import short_form
+from coexposure.summaries.computed import Tables
 
 
 def words(page):

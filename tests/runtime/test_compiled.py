@@ -37,9 +37,7 @@ def test_a_cached_kernel_follows_a_constant_two_imports_away_in_any_folder(tmp_p
 
     def run(value):
         (home / "new" / "constants.py").write_text(f"VALUE = {value}\n")
-        code = (
-            "from coexposure.new.deep.top import answer as f; print(f(),len(f.stats.cache_hits))"
-        )
+        code = "from coexposure.new.deep.top import answer as f; print(f(),len(f.stats.cache_hits))"
         command = [sys.executable, "-B", "-c", code]
         return subprocess.check_output(command, cwd=tmp_path, text=True).split()
 

@@ -63,7 +63,7 @@ def demo(
 
 
 def _show(fit: "Fit", data: "pd.DataFrame", scenario: str) -> None:
-    from coexposure.narrative.findings import findings
+    from coexposure.narrative.terminal import findings
     from coexposure.simulation.scenarios import SCENARIOS
 
     truth = data["true_f"] - data["true_f"].mean()

@@ -40,7 +40,7 @@ def fit(
 
     from coexposure.cli.keeping import check_folder, keep_results, protected_source
     from coexposure.cli.requests import check_requests
-    from coexposure.narrative.findings import findings
+    from coexposure.narrative.terminal import findings
 
     check_requests(study._sample, analysis.settings)
     inputs = list(analysis.data)

@@ -17,10 +17,10 @@ from coexposure.figures.scales import (
     shade_density,
     shown_range,
 )
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import number, ordinal
 from coexposure.narrative.text import probability
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.wording import number, ordinal
 
 MOST_CURVES = 9
 

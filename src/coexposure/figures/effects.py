@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 
 from coexposure.figures import canvas
 from coexposure.figures.scales import effect_axis
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import ordinal
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.quantiles import overall_effects as overall_table
+from coexposure.summaries.wording import ordinal
 
 MOST_SINGLE = 12
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coexposure.figures import canvas
-from coexposure.figures.tables import Tables
 from coexposure.narrative.text import probability
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import FOUND
 
 _ONE_COLUMN = 40

@@ -11,8 +11,8 @@ from coexposure.figures import canvas
 from coexposure.figures.curves import band, curve_table, frame_curve
 from coexposure.figures.effects import flag_keys, intervals, name_rows
 from coexposure.figures.scales import effect_axis
-from coexposure.figures.tables import Tables
 from coexposure.narrative.text import probability
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import FOUND
 
 MOST_PAIRS = 20

@@ -7,9 +7,9 @@ from scipy.special import betaincinv, ndtr, ndtri
 
 from coexposure.errors import InputError
 from coexposure.figures import canvas
-from coexposure.figures.residual_check import ResidualCheck
 from coexposure.figures.scales import some_rows
-from coexposure.figures.tables import FEWEST_ROWS, Tables
+from coexposure.summaries.checks.residuals import ResidualCheck
+from coexposure.summaries.computed import FEWEST_ROWS, Tables
 
 _GROUP_ROWS = 40
 

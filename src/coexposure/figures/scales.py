@@ -6,9 +6,9 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from scipy.ndimage import gaussian_filter1d
 
 from coexposure.figures.canvas import GREY, INK
-from coexposure.figures.tables import FEWEST_ROWS, Tables
-from coexposure.figures.wording import Effects
+from coexposure.summaries.computed import FEWEST_ROWS, Tables
 from coexposure.summaries.exposure_distribution import detection_limit
+from coexposure.summaries.wording import Effects
 from coexposure.tables.variable import Variable
 
 _DENSITY_BINS = 48

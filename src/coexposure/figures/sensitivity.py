@@ -9,10 +9,10 @@ from coexposure.errors import InputError
 from coexposure.figures import canvas
 from coexposure.figures.effects import intervals, name_rows
 from coexposure.figures.scales import effect_axis
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import readable
 from coexposure.narrative.text import probability
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import FOUND
+from coexposure.summaries.wording import readable
 
 _COLUMNS = {
     *("analysis", "quantity", "exposure_1", "exposure_2", "value", "lower", "upper", "scale"),

@@ -14,7 +14,7 @@ from coexposure.figures.scales import (
     some_rows,
     tick_text,
 )
-from coexposure.figures.tables import FEWEST_ROWS, Tables
+from coexposure.summaries.computed import FEWEST_ROWS, Tables
 from coexposure.summaries.effects.surface import surface as surface_table
 
 _REACH = 0.5  # in standard deviations

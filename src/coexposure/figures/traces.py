@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from coexposure.figures import canvas
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import PARAMETERS
 from coexposure.posterior.diagnostics import scale_parameters
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.wording import PARAMETERS
 
 _MOST_DRAWS = 500
 _FEWEST_UNSURE = 2

@@ -9,9 +9,9 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from coexposure.errors import InputError
 from coexposure.figures import canvas
 from coexposure.figures.scales import tick_text
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import number
 from coexposure.model.fixed import FixedSplines
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.wording import number
 
 _NAMED = 5
 _CRITERIA = {

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from coexposure.figures.tables import Tables
 from coexposure.posterior.posterior import Posterior
 from coexposure.report.gallery import pictures
 from coexposure.report.page import compose
+from coexposure.summaries.computed import Tables
 
 
 def render(

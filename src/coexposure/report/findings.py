@@ -3,10 +3,10 @@
 import pandas as pd
 
 from coexposure.figures.sensitivity import term_labels
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import number
 from coexposure.narrative.text import probability
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import FOUND
+from coexposure.summaries.wording import number
 from coexposure.words import counted, listed
 
 # Below this probability a finding is called tentative.

@@ -16,10 +16,10 @@ from coexposure.figures.inclusion import inclusion
 from coexposure.figures.residuals import residuals
 from coexposure.figures.sensitivity import sensitivity as sensitivity_figure
 from coexposure.figures.surface import surface
-from coexposure.figures.tables import FEWEST_ROWS, Tables
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
 from coexposure.study.incomplete.reported import substitution
+from coexposure.summaries.computed import FEWEST_ROWS, Tables
 from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.scales import RISK_SCALES
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import number, ordinal, readable
 from coexposure.narrative.text import probability
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.wording import number, ordinal, readable
 
 _HEADINGS = {
     "pip": "Probability",

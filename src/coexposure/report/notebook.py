@@ -1,11 +1,11 @@
 """What a notebook shows of a fit: the findings, the warnings and the leading exposures."""
 
-from coexposure.figures.tables import Tables
+from coexposure.narrative.cautions import cautions
 from coexposure.posterior.posterior import Posterior
-from coexposure.report.cautions import cautions
 from coexposure.report.findings import findings, setting
 from coexposure.report.grid import grid
 from coexposure.report.markup import fill
+from coexposure.summaries.computed import Tables
 
 _MOST_EXPOSURES = 10
 

@@ -8,15 +8,15 @@ import pandas as pd
 from markupsafe import Markup
 
 from coexposure.figures.sensitivity import check_table
-from coexposure.figures.tables import Tables
+from coexposure.narrative.cautions import anonymous, cautions
+from coexposure.narrative.methods import REFERENCE, methods, provenance
 from coexposure.posterior.posterior import Posterior
-from coexposure.report.cautions import anonymous, cautions
 from coexposure.report.findings import findings, setting
 from coexposure.report.gallery import Picture, pictures
 from coexposure.report.markup import fill
-from coexposure.report.methods import REFERENCE, methods, provenance
 from coexposure.report.tabulation import grids
 from coexposure.storage.atomic import as_path, write_atomically
+from coexposure.summaries.computed import Tables
 
 _SECTIONS = {
     "exposures": "Exposures",

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from coexposure.figures.wording import number
 from coexposure.study.describe.participants import describe
 from coexposure.study.sample import Sample
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.wording import number
 
 
 def study_frames(sample: Sample) -> Iterator[tuple[str, str, pd.DataFrame]]:

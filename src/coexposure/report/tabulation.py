@@ -6,17 +6,17 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from coexposure.figures.modifiers import MOST_BY_LEVEL, MOST_PAIRS
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import PARAMETERS, number
 from coexposure.posterior.diagnostics import diagnostics
 from coexposure.report.gallery import level_caveat
 from coexposure.report.grid import Grid, grid
 from coexposure.report.participants import study_frames
 from coexposure.summaries.checks.model_comparison import model_comparison
 from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.inclusion.terms import FOUND
+from coexposure.summaries.wording import PARAMETERS, number
 
 _MOST_INTERACTIONS = 15
 _KINDS = {

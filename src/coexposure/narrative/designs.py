@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coexposure.figures.wording import Effects
 from coexposure.inference.problem.plan import EFFECT_PRIOR, INTERCEPT_PRIOR
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.posterior.posterior import Posterior
 from coexposure.steps.clusters import PRIOR_SCALE
 from coexposure.study.sample import Sample
 from coexposure.summaries.scales import RATIOS_OF_RISKS
+from coexposure.summaries.wording import Effects
 from coexposure.words import counted, listed
 
 _SUBSTITUTES = {"sqrt2": "the limit divided by √2", "half": "half the limit"}

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from coexposure.figures.tables import Tables
 from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.sample import Sample
+from coexposure.summaries.computed import Tables
 from coexposure.words import counted, listed
 
 # The study's own warnings point the analyst at a row and quote its value. A report is shared.

@@ -1,12 +1,14 @@
 """Do the residuals look like normal noise of one spread?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import betainc, expit, ndtr, ndtri
 
-from coexposure.figures.measured import measured_rows
 from coexposure.posterior.posterior import Posterior
+from coexposure.study.sample import Sample
 
 # A departure is reported when it is both this large and beyond chance, at four standard errors.
 _SKEWNESS, _KURTOSIS, _SPREAD_RATIO = 1.0, 3.0, 1.5
@@ -89,3 +91,26 @@ def _count_at_most(k: np.ndarray, eta: np.ndarray, dispersion: float, between: f
         success = expit(-eta - between * z - np.log(dispersion))
         total += weight * betainc(1 / dispersion, np.maximum(k, 0) + 1, success)
     return np.where(k < 0, 0, total)
+
+
+def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.ndarray:
+    """Whether each row has a measurement of these exposures; by default, of every column."""
+    names = None if exposures is None else {sample.exposures[j].name for j in exposures}
+    measured = np.ones(len(sample.y), dtype=bool)
+    for cells in sample.unobserved:
+        if names is None or cells.name in names:
+            measured[cells.rows] = False
+    if not sample.imputations:
+        return measured
+
+    def keys(part: Sample) -> np.ndarray:
+        columns = (part.x, part.c) if exposures is None else (part.x[:, list(exposures)],)
+        frame = pd.DataFrame(np.column_stack([part.y, *columns]))
+        return pd.util.hash_pandas_object(frame, index=False).to_numpy()
+
+    # A stack does not say which cells were imputed, but they differ between imputations.
+    own = keys(sample)
+    for other in sample.imputations:
+        in_order = np.array_equal(other.y, sample.y)
+        measured &= own == keys(other) if in_order else np.isin(own, keys(other))
+    return measured

@@ -8,16 +8,16 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
-from coexposure.figures.tables import Tables
-from coexposure.figures.wording import PARAMETERS, Effects, number, shifted
 from coexposure.inference.problem.plan import needs_steps
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
+from coexposure.narrative import designs
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import Posterior
-from coexposure.report import designs
 from coexposure.study.sample import Covariate, Sample
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.wording import PARAMETERS, Effects, number, shifted
 from coexposure.words import counted, listed
 
 REFERENCE = (

@@ -1,4 +1,4 @@
-from coexposure.figures.wording import Effects, number, ordinal
+from coexposure.summaries.wording import Effects, number, ordinal
 from coexposure.tables.variable import Variable
 
 

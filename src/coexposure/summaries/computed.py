@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coexposure.figures.measured import measured_rows
-from coexposure.figures.residual_check import ResidualCheck, residual_check
-from coexposure.figures.wording import Effects, number, readable
 from coexposure.posterior.posterior import Posterior
+from coexposure.summaries.checks.residuals import ResidualCheck, measured_rows, residual_check
 from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.estimate import tail_of
@@ -21,6 +19,7 @@ from coexposure.summaries.inclusion.terms import (
     interaction_inclusion,
     modifier_inclusion,
 )
+from coexposure.summaries.wording import Effects, number, readable
 from coexposure.tables.variable import Variable
 
 # Nothing is shown that stands for fewer rows than this, so that it points at no one.
