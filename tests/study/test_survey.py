@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import coexposure as cx
+from coexposure.study.survey_design import SurveyDesign
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
 
@@ -76,3 +77,18 @@ def test_weights_that_leave_few_rows_are_reported(frame, sample_of, said):
     assert not said(sample_of(frame, survey=DESIGN).warnings, "so unequal")
     slipped = frame.assign(w=np.where(ROWS == 0, 531.0, 1.0))
     assert said(sample_of(slipped, survey=DESIGN).warnings, "worth about 1,", "90% of the total")
+
+
+def test_the_design_covariance_is_the_spread_of_the_units_totals_within_strata():
+    rng, rows = np.random.default_rng(0), 10_000  # Units go on from one block of rows to the next.
+    strata = np.array([0, 0, 0, 1, 2, 2, 3, 3, 3])  # One unit is alone, and three have no rows.
+    units, scores = rng.choice([1, 2, 3, 4, 6, 8], rows), rng.random((rows, 3))
+    totals = np.array([scores[units == unit].sum(axis=0) for unit in range(9)])
+    alone = totals[3] - totals.mean(axis=0)
+    expected = np.outer(alone, alone)
+    for stratum in (0, 2, 3):
+        expected += np.sum(strata == stratum) * np.cov(totals[strata == stratum].T)
+    survey = SurveyDesign("w", "s", "u", np.ones(rows), units, strata)
+    np.testing.assert_allclose(survey.covariance(scores), expected)
+    np.testing.assert_allclose(survey.covariance(lambda some: scores[some]), expected)
+    np.testing.assert_allclose(survey.variances(scores), np.diag(expected))

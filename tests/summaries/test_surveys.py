@@ -11,7 +11,6 @@ from scipy import special, stats
 import coexposure as cx
 from coexposure.model.likelihood import score
 from coexposure.results import Fit
-from coexposure.study.survey_design import SurveyDesign
 from coexposure.summaries import sandwich
 from coexposure.summaries.estimate import estimate
 
@@ -63,28 +62,16 @@ def test_standard_deviations_are_those_of_the_sandwich_in_closed_form(request, r
     family = sm.families.Binomial(sm.families.links.Probit()) if name == "binary" else None
     glm = sm.GLM(sample.y, x, family, var_weights=rows["w"]).fit()
     scores = rows["w"].to_numpy() * score(name, sample.y, x @ glm.params, 1.0)
-    influence = sample.survey.deviations(x * scores[:, None]) @ glm.normalized_cov_params
+    variances = sample.survey.variances(x * scores[:, None] @ glm.normalized_cov_params)
     table = slopes(fit, "link" if name == "binary" else None)
     # An sd from 250 effective draws has a relative error of 4.5%, and its factor about as much.
-    expected = pytest.approx(np.linalg.norm(influence, axis=0)[1:], rel=0.19)
+    expected = pytest.approx(np.sqrt(variances[1:]), rel=0.19)
     assert table["sd"].values == expected
     uncorrected = Fit(replace(fit._posterior, sample=replace(sample, survey=None)))
     assert slopes(uncorrected, table["scale"][0])["sd"].values != expected
     assert list(table["df"]) == [30] * 3
     reach = stats.t.ppf(0.975, 30) * table["sd"]
     assert (table["upper"] - table["estimate"]).values == pytest.approx(reach.values)
-
-
-def test_the_design_covariance_in_blocks_is_that_of_the_deviations():
-    rng = np.random.default_rng(0)
-    strata = np.array([0, 0, 0, 1, 2, 2, 3, 3, 3])  # One unit is alone, and three have no rows.
-    units = np.sort(rng.choice([1, 2, 3, 4, 6, 8], 50))
-    survey, values = SurveyDesign("w", "s", "u", np.ones(50), units, strata), rng.random((50, 3))
-    totals = sandwich._Totals(survey, 3)
-    for part in np.array_split(np.arange(50), 8):
-        totals.add(units[part], values[part])
-    deviations = survey.deviations(values)
-    np.testing.assert_allclose(totals.covariance(), deviations.T @ deviations)
 
 
 def test_ratios_have_their_intervals_on_the_log_scale_and_risks_stay_in_range(binary, rows):

@@ -69,15 +69,15 @@ class Equations:
         half = vectors[:, known] / np.sqrt(values[known])
         back = root[own] / norms[own, None]
         if self.design is None:
-            spread = (back @ half).T * math.sqrt(self._noise(predictor, rank))
+            covariance = (back @ half) @ (back @ half).T * self._noise(predictor, rank)
         else:
-            spread = self.design.deviations(z * residuals[:, None]) @ half @ (back @ half).T
+            covariance = self.design.covariance(z @ (half @ (back @ half).T) * residuals[:, None])
         reasons = [np.full(len(back), not enough), collinear[own], separated, not converged]
         notes = np.select(reasons, [TOO_FEW, COLLINEAR, SEPARATED, "did not converge"], "")
         estimates = back @ (z.T @ (self.weights * (predictor - self.offset)))
         return Solution(
             np.where(notes == "", estimates, np.nan),
-            spread.T @ spread,
+            covariance,
             notes.tolist(),
             self._df(rank),
             rank,
@@ -100,7 +100,7 @@ class Equations:
         if self.design is None:
             variance = precision * self._noise(solution.predictor, solution.rank)
         else:
-            variance = np.sum(self.design.deviations(left * residuals[:, None]) ** 2, axis=0)
+            variance = self.design.variances(left * residuals[:, None])
         return residuals @ left / precision, variance / precision**2
 
     def r_squared(self, solution: Solution) -> float:

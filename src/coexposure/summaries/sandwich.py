@@ -9,7 +9,6 @@ linear L that gives the usual sandwich H⁻¹JH⁻¹, and nothing is ever invert
 c'Hc comes from the prior and the choice of terms, so a more precise design leaves it whole.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +18,9 @@ from coexposure.model.likelihood import information, score
 from coexposure.model.mixture import Mixture
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
-from coexposure.study.survey_design import SurveyDesign
 
 # θ has the products that more than this share of the draws hold, and at most so many of them.
 _HELD, _MOST_PRODUCTS = 0.005, 1000
-_BLOCK_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -72,49 +69,14 @@ def sandwich_of(posterior: Posterior) -> Sandwich | None:
     scores = powers * score(family, sample.y, eta, spread)
     informations = powers * information(family, eta, spread)
 
-    model, totals = np.zeros((theta.shape[1],) * 2), _Totals(survey, theta.shape[1])
-    for rows in _blocks(np.argsort(survey.units, kind="stable")):
+    model = np.zeros((theta.shape[1],) * 2)
+
+    def by_row(rows: np.ndarray) -> np.ndarray:
+        """These rows' scores. Z is costly, so the same pass adds their part of H."""
         z = np.column_stack(
             [np.ones(len(rows)), sample.c[rows] - centre, products(sample.points[rows]).T]
         )
-        model += z.T @ (z * informations[rows, None])
-        totals.add(survey.units[rows], z * scores[rows, None])
-    return Sandwich(theta - theta.mean(axis=0), totals.covariance(), model, survey.df)
+        model[:] += z.T @ (z * informations[rows, None])
+        return z * scores[rows, None]
 
-
-def _blocks(rows: np.ndarray) -> Iterator[np.ndarray]:
-    return (rows[start : start + _BLOCK_ROWS] for start in range(0, len(rows), _BLOCK_ROWS))
-
-
-class _Totals:
-    """D'D for the D of `SurveyDesign.deviations`, which is too large where each row is a unit."""
-
-    def __init__(self, survey: SurveyDesign, columns: int) -> None:
-        self._strata = survey.strata
-        self._sizes = np.bincount(survey.strata)
-        self._factors = self._sizes / np.maximum(self._sizes - 1, 1)
-        self._squares = np.zeros((columns, columns))
-        self._sums = np.zeros((len(self._sizes), columns))
-        # The last unit seen, whose rows may go on in the next block.
-        self._unit, self._total = np.zeros(1, dtype=np.int64), np.zeros((1, columns))
-
-    def add(self, units: np.ndarray, values: np.ndarray) -> None:
-        """Take in more rows, which come in the order of their units."""
-        units, starts = np.unique(np.r_[self._unit, units], return_index=True)
-        totals = np.add.reduceat(np.vstack([self._total, values]), starts)
-        self._close(units[:-1], totals[:-1])
-        self._unit, self._total = units[-1:], totals[-1:]
-
-    def covariance(self) -> np.ndarray:
-        """The sum over all units of their stratum's factor × (total − mean)(total − mean)'."""
-        self._close(self._unit, self._total)
-        means = self._sums / np.maximum(self._sizes, 1)[:, None]
-        means[self._sizes == 1] = self._sums.sum(axis=0) / len(self._strata)
-        scaled = means.T * self._factors
-        cross = scaled @ self._sums
-        return self._squares - cross - cross.T + (scaled * self._sizes) @ means
-
-    def _close(self, units: np.ndarray, totals: np.ndarray) -> None:
-        strata = self._strata[units]
-        self._squares += (totals.T * self._factors[strata]) @ totals
-        np.add.at(self._sums, strata, totals)
+    return Sandwich(theta - theta.mean(axis=0), survey.covariance(by_row), model, survey.df)

@@ -86,7 +86,7 @@ def _excess(
     alone = lines - slopes.T @ covariates
     beside = np.linalg.solve((alone * by_row) @ alone.T + np.eye(len(lines)), alone)
     ratios = [
-        np.sum(survey.deviations((left * residual).T) ** 2, axis=0) / (left**2 @ by_row + 1e-300)
+        survey.variances((left * residual).T) / (left**2 @ by_row + 1e-300)
         for left in (alone, beside)
     ]
     df = max(survey.df, 3)
