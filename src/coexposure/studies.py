@@ -9,12 +9,12 @@ from coexposure.errors import warn
 from coexposure.study.build import build_sample
 from coexposure.study.describe.correlations import correlations
 from coexposure.study.describe.participants import describe
-from coexposure.study.families import Binary, Count, checked_family
+from coexposure.study.families import Binary, Count
 from coexposure.study.incomplete.detection import Detection
-from coexposure.study.incomplete.gaps import checked_missing
-from coexposure.study.roles.resolve import Names, as_list, resolve_roles
+from coexposure.study.roles.resolve import resolve_roles
 from coexposure.study.roles.survey import Survey
 from coexposure.study.sample import Covariate, Sample
+from coexposure.study.spec import Names, StudySpec
 from coexposure.tables.sources import open_table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
@@ -94,26 +94,9 @@ class Study:
         sheet: str | int | None = None,
         na_values: Mapping[str, Any] | Iterable[Any] | None = None,
     ) -> None:
-        table = open_table(data, join=join, sheet=sheet, na_values=na_values)
-        roles = resolve_roles(
-            table.names,
-            outcome=outcome,
-            exposures=exposures,
-            covariates=covariates,
-            categorical=categorical,
-            log=log,
-            log_shift=log_shift,
-            labels=labels,
-            family=checked_family(family),
-            cluster=cluster,
-            modifiers=modifiers,
-            smooth=smooth,
-            detection=detection,
-            impute=checked_missing(missing),
-            imputation_column=imputation_column,
-            survey=survey,
-        )
-        self._sample: Sample = build_sample(table, roles, as_list(where))
+        spec = StudySpec.of(locals())
+        table = open_table(data, **spec.reading)
+        self._sample: Sample = build_sample(table, resolve_roles(table.names, spec), spec.where)
         for message in self._sample.warnings:
             warn(message)
 

@@ -16,7 +16,6 @@ from coexposure.cli import main
 from coexposure.errors import CoexposureWarning, DataWarning
 from coexposure.figures.canvas import encoded
 from coexposure.scans import evidence
-from coexposure.scans import evidence as discovery
 from coexposure.scans.job import ScanJob
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
@@ -124,12 +123,12 @@ def test_the_prior_odds_agree_with_enumeration():
 
 
 def test_the_null_share_is_the_upper_bound_of_a_beta_when_every_outcome_is_clear():
-    share = discovery.null_share(np.r_[np.zeros(180), np.full(20, 1e12)])
+    share = evidence.null_share(np.r_[np.zeros(180), np.full(20, 1e12)])
     assert share == pytest.approx(stats.beta.ppf(0.95, 181, 21), abs=1e-3)
 
 
 def test_q_values_average_the_errors_and_keep_ties_together():
-    q = discovery.q_values(np.array([0.8, np.nan, 1.0, 0.8, 0.2]))
+    q = evidence.q_values(np.array([0.8, np.nan, 1.0, 0.8, 0.2]))
     np.testing.assert_allclose(q, [0.4 / 3, np.nan, 0, 0.4 / 3, 0.3])
 
 

@@ -112,10 +112,10 @@ def test_a_large_study_needs_little_more_memory_than_its_table():
     ("arguments", "message"),
     [
         ({"scenario": "poly"}, "no scenario 'poly'. Choose from polynomial, confounded"),
-        ({"scenario": "large", "n": 0}, "n must be a whole number, 1 or more, but is 0"),
+        ({"scenario": "large", "n": 0}, "n must be a whole number of at least 1, not 0"),
         ({"scenario": "large", "n": 2.5}, "n must be a whole number"),
         ({"scenario": "large", "n": True}, "n must be a whole number"),
-        ({"scenario": "large", "seed": -1}, "seed must be a whole number, 0 or more"),
+        ({"scenario": "large", "seed": -1}, "seed must be a whole number of at least 0"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

@@ -1,13 +1,13 @@
 """One analysis, from an analysis file or flags or both, as the library's own objects."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import coexposure as cx
 from coexposure.cli import options
-from coexposure.cli.keywords import study_keywords
 from coexposure.cli.options import KINDS, LAYOUT, Topic, flag
 from coexposure.cli.values import stray_words
 from coexposure.errors import InputError, warn
@@ -16,6 +16,7 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.storage.analysis_file import AnalysisFile, read_analysis
 from coexposure.storage.folder import file_digest
+from coexposure.study.spec import KEYWORDS
 
 if TYPE_CHECKING:
     from coexposure.results import Fit
@@ -56,12 +57,29 @@ class Analysis:
         return replace(self, settings=kept | typed)
 
     def study(self, table: "Table") -> "Study":
-        keywords = self.given(options.STUDY)
-        for name in ("outcome", "exposures"):
-            if name not in keywords:
+        return cx.Study(table, **self.study_keywords("outcome", "exposures"))
+
+    def study_keywords(self, *required: str) -> dict[str, Any]:
+        """The study's flat settings, gathered into the keywords that `Study` takes."""
+        given = self.given(options.STUDY)
+        for name in required:
+            if name not in given:
                 where = f", or under [study] in {self.source}" if self.source else ""
                 raise InputError(f"Name the {name} with {flag(name)}{where}.")
-        return cx.Study(table, **study_keywords(keywords))
+        if isinstance(levels := given.get("categorical"), dict):
+            given["categorical"] = {n: None if v == "" else v for n, v in levels.items()}
+        keywords = {}
+        for name, keyword in KEYWORDS.items():
+            parts = {
+                f.argument or key: given[key] for key, f in keyword.flags.items() if key in given
+            }
+            if parts and name == "family":
+                keywords[name] = _family(**parts)
+            elif parts:
+                keywords[name] = (
+                    getattr(cx, keyword.made_by)(**parts) if keyword.made_by else parts[name]
+                )
+        return keywords
 
     def model(self) -> AdaptiveSplines | FixedSplines:
         if self._model_name not in _MODELS:
@@ -109,7 +127,7 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
     data = list(analysis.data) if len(analysis.data) > 1 else analysis.data[0]
     table = open_table(data, **analysis.given(options.READING))
     digests = tuple(file_digest(path) or "" for path in analysis.data)
-    _compare(origin, digests, analysis)
+    _warn_of_changes(origin, digests, analysis)
     return replace(analysis.overridden(flags, table.names), digests=digests), table
 
 
@@ -124,7 +142,31 @@ def load_analysis(path: Path) -> AnalysisFile:
     return saved
 
 
-def _compare(origin: Mapping[str, Any], digests: Sequence[str], analysis: Analysis) -> None:
+def executor_at(address: str | None) -> AbstractContextManager[Any]:
+    """A client of the Dask scheduler at this address. Without one the work is done here."""
+    if address is None:
+        return nullcontext()
+    from coexposure.execution.dask_cluster import connected  # The engine is slow to import.
+
+    return connected(address)
+
+
+def _family(family: str | None = None, event: Any = None, offset: str | None = None) -> Any:
+    if event is not None and offset is not None:
+        raise InputError(
+            "--event is for a binary outcome and --offset for a count. Leave one of them out."
+        )
+    if event is None and offset is None:
+        return family
+    given, implied = ("--offset", "count") if event is None else ("--event", "binary")
+    if family is not None and family.lower() != implied:
+        raise InputError(
+            f"{given} belongs to --family {implied}, not {family}. Leave one of them out."
+        )
+    return cx.Count(offset) if event is None else cx.Binary(event)
+
+
+def _warn_of_changes(origin: Mapping[str, Any], digests: Sequence[str], analysis: Analysis) -> None:
     if origin.get("data_sha256", list(digests)) != list(digests):
         warn(
             f"The data have changed since {analysis.source} was written, so the results may "

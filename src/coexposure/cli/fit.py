@@ -6,9 +6,8 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import coexposure as cx
-from coexposure.cli.analysis import open_analysis
+from coexposure.cli.analysis import executor_at, open_analysis
 from coexposure.cli.options import TOPICS, with_flags
-from coexposure.cli.scheduler import executor_at
 from coexposure.errors import InputError
 from coexposure.storage.folder import ResultsFolder
 

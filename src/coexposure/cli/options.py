@@ -1,4 +1,7 @@
-"""Every setting of an analysis, once: a line here is both a flag and an analysis file's key."""
+"""Every setting of an analysis, once: a line here is both a flag and an analysis file's key.
+
+Those of the study come from its spec.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -8,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 from cyclopts import Group, Parameter
 
 from coexposure.cli import kinds
+from coexposure.study.spec import KEYWORDS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -21,66 +25,18 @@ class Topic:
     options: dict[str, tuple[kinds.Kind, str]]
 
 
+def _study_flags(reading: bool) -> dict[str, tuple[kinds.Kind, str]]:
+    return {
+        name: (getattr(kinds, one.kind), one.help)
+        for keyword in KEYWORDS.values()
+        if keyword.reading == reading
+        for name, one in keyword.flags.items()
+    }
+
+
 # Keywords of `open_table`. They are read before the columns are known.
-READING = Topic(
-    "Reading",
-    "study",
-    {
-        "join": (kinds.NAMES, "The key by which further files join onto the first."),
-        "sheet": (kinds.SHEET, "The sheet of a workbook, or the data frame of an RData file."),
-        "na_values": (
-            kinds.GAP_CODES,
-            "Further codes for a missing value: NAME=7,9 for one column, or -999 for all. "
-            "Repeat it for more.",
-        ),
-    },
-)
-# Keywords of `Study`. `keywords.py` gathers those that make one value together.
-STUDY = Topic(
-    "Study",
-    "study",
-    {
-        "outcome": (kinds.TEXT, "The outcome's column. Required."),
-        "exposures": (kinds.NAMES, "Names or quoted patterns: 'Lead,Zinc,PCB*'. Required."),
-        "covariates": (kinds.NAMES, "The columns to adjust for."),
-        "categorical": (
-            kinds.REFERENCES,
-            "Covariates whose numbers stand for categories. NAME=LEVEL also sets the reference.",
-        ),
-        "log": (kinds.NAMES, "Columns to analyse on the natural log scale."),
-        "log_shift": (kinds.NUMBERS_BY_NAME, "NAME=CONSTANT, added to a column before its log."),
-        "where": (kinds.TEXTS, "A condition on rows, such as 'age>=20'. Repeat it for more."),
-        "labels": (kinds.LABELS, "NAME=LABEL, the name shown to readers. Repeat it for more."),
-        "smooth": (kinds.NAMES, "Numeric covariates to adjust for by a spline."),
-        "family": (kinds.TEXT, "The kind of outcome: gaussian (the default), binary or count."),
-        "event": (kinds.LEVEL, "A binary outcome's event: a label, or a cut-off such as '>7'."),
-        "offset": (kinds.TEXT, "For a count, the column with the log of the time at risk."),
-        "cluster": (kinds.TEXT, "The column that says which rows belong together, as an ID does."),
-        "modifiers": (kinds.NAMES, "Covariates by which the exposures' effects may differ."),
-        "limits": (kinds.LIMITS, "NAME=NUMBER or NAME=COLUMN: an exposure's detection limit."),
-        "limit_flags": (
-            kinds.LIMIT_FLAGS,
-            "NAME=COLUMN, which is 1 where an exposure is below its limit; or nhanes.",
-        ),
-        "flagged_holds": (
-            kinds.TEXT,
-            "What a flagged cell holds: limit, sqrt2 (the limit over the root of 2) or half.",
-        ),
-        "censored": (
-            kinds.TEXT,
-            "Values below a limit are drawn (model, the default) or replaced (sqrt2, half). "
-            "This flag alone is enough for cells such as <0.05.",
-        ),
-        "missing": (
-            kinds.TEXT,
-            "drop (the default) leaves out rows with gaps; impute draws exposures and covariates.",
-        ),
-        "imputation_column": (kinds.TEXT, "The column that numbers your own stacked imputations."),
-        "weights": (kinds.TEXT, "A survey's column of sampling weights."),
-        "strata": (kinds.TEXT, "A survey's column of strata."),
-        "psu": (kinds.TEXT, "A survey's column of primary sampling units."),
-    },
-)
+READING = Topic("Reading", "study", _study_flags(reading=True))
+STUDY = Topic("Study", "study", _study_flags(reading=False))
 MODEL = Topic(
     "Model",
     "model",

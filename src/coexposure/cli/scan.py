@@ -8,10 +8,8 @@ from cyclopts import Parameter
 
 import coexposure as cx
 from coexposure.cli import kinds, options
-from coexposure.cli.analysis import open_analysis
-from coexposure.cli.keywords import study_keywords
+from coexposure.cli.analysis import executor_at, open_analysis
 from coexposure.cli.output import csv_bytes, tell
-from coexposure.cli.scheduler import executor_at
 from coexposure.errors import InputError
 from coexposure.storage.folder import ResultsFolder
 
@@ -53,8 +51,8 @@ def scan(
     if not outcomes:
         raise InputError("Name the outcomes with --outcomes.")
     analysis, table = open_analysis(data, flags)
-    if "exposures" not in analysis.settings:
-        raise InputError("Name the exposures with --exposures.")
+    keywords = analysis.study_keywords("exposures")
+    keywords.pop("outcome", None)  # That of a fit's analysis file.
     model, sampling = analysis.model(), analysis.sampling()
     # The scan refuses a folder whose data or settings differ, so what is replaced is its own.
     folder = ResultsFolder(out, overwrite=True, inputs=analysis.data)
@@ -63,7 +61,7 @@ def scan(
         found = cx.scan(
             table,
             outcomes=kinds.NAMES.parse("--outcomes", outcomes, table.names),
-            **study_keywords(analysis.given(_STUDY)),
+            **keywords,
             model=model,
             sampling=sampling,
             seed=analysis.settings.get("seed"),

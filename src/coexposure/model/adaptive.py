@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+# Raise it with any change that gives the same data and settings another posterior, under either
+# model. A scan's folder records it, so that the jobs of two priors are never mixed.
+PRIOR_VERSION = 1
+
 # Among fewer free exposures, a background cannot be told from one effect, and the price of an
 # exposure is low enough without it. With more, it would fill the model.
 _BACKGROUND_EXPOSURES = range(8, 301)

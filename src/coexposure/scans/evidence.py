@@ -26,7 +26,7 @@ _CAUTION = 0.95
 _LOGITS = np.linspace(-12, 20, 3201)
 
 
-def acts(draws: Draws, forced: np.ndarray) -> np.ndarray:
+def non_null(draws: Draws, forced: np.ndarray) -> np.ndarray:
     """Whether each draw is other than null."""
     return draws.main_effects()[:, ~forced].any(axis=1) | draws.background
 
@@ -39,13 +39,15 @@ def posterior_odds(posterior: Posterior, refit: Callable[[Model, Sampling], Draw
     every other structure against the null by at least h. The true odds are at least h times those
     of that run, which are read from the chain most favourable to the null. One chain starts there.
     """
-    held = acts(posterior.draws, posterior.forced)
+    held = non_null(posterior.draws, posterior.forced)
     odds = float(_odds(held))
     if np.count_nonzero(~held) >= _FEW:
         return odds
     short = replace(posterior.sampling, draws=_SHORT_RUN, max_draws=_SHORT_RUN, warmup=_SHORT_RUN)
     draws = refit(_handicapped(posterior), short)
-    return max(odds, _HANDICAP * float(_odds(draws.by_chain(acts(draws, posterior.forced))).min()))
+    return max(
+        odds, _HANDICAP * float(_odds(draws.by_chain(non_null(draws, posterior.forced))).min())
+    )
 
 
 def prior_odds(model: Model, forced: np.ndarray) -> float:
@@ -76,9 +78,10 @@ def _handicapped(posterior: Posterior) -> Model:
 def _published_odds(model: FixedSplines, exposures: int) -> float:
     """The total weight of the structures that are not empty.
 
-    Draw components independently in proportion to their weights, whose total is W. Structures of m
-    components then weigh W^m / m! times the probability that none of the first m contains another,
-    which is estimated step by step, copying the sequences that survive.
+    It is estimated by sequential Monte Carlo. Draw components independently in proportion to their
+    weights, whose total is W. Structures of m components then weigh W^m / m! times the probability
+    that none of the first m contains another, which is estimated step by step, resampling the
+    sequences that survive.
     """
     weights = np.exp(model._log_weights(exposures))[1:]
     orders = np.arange(1, len(weights) + 1)
@@ -102,9 +105,9 @@ def _published_odds(model: FixedSplines, exposures: int) -> float:
 
 
 def null_share(bayes_factors: np.ndarray) -> float:
-    """An upper bound on the share π of null outcomes, whose prior is flat.
+    """An upper credible bound on the share π of null outcomes, in the two-groups model.
 
-    An outcome with the Bayes factor B against the null has a likelihood of π + (1 − π) B.
+    π has a flat prior, and an outcome with the Bayes factor B a likelihood of π + (1 − π) B.
     """
     null, other = expit(_LOGITS), expit(-_LOGITS)
     log_density = np.log(null * other)  # The flat prior, on the scale of logits.
@@ -121,7 +124,10 @@ def outcome_probabilities(bayes_factors: np.ndarray, share: float) -> np.ndarray
 
 
 def q_values(probabilities: np.ndarray) -> np.ndarray:
-    """The expected share of false findings among those at least as probable. NaN stays NaN."""
+    """Bayesian q-values: the mean local false discovery rate of those at least as probable.
+
+    NaN stays NaN.
+    """
     false = 1 - probabilities
     known = ~np.isnan(false)
     ordered = np.sort(false[known])

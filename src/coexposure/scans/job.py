@@ -16,7 +16,7 @@ from coexposure.posterior.diagnostics import ess, indicator_mcse, rhat, scale_pa
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report
-from coexposure.scans.evidence import Model, acts, posterior_odds
+from coexposure.scans.evidence import Model, non_null, posterior_odds
 from coexposure.scans.outcomes import Outcomes
 from coexposure.study.sample import Sample
 from coexposure.summaries.effects.differences import Change, effects
@@ -35,7 +35,7 @@ def outcome_seed(seed: int, name: str) -> int:
     return int.from_bytes(digest[:4], "big") >> 1
 
 
-class _Rows:
+class _Contrasts:
     """A sample, with the moves whose effects are reported: each exposure's, then the overall."""
 
     def __init__(self, sample: Sample) -> None:
@@ -46,11 +46,11 @@ class _Rows:
 
 
 @dataclass(frozen=True)
-class _Group:
+class _Shared:
     """What an outcome leaves to the next one with the same rows."""
 
     key: bytes
-    rows: _Rows
+    contrasts: _Contrasts
     sharing: Sharing = field(default_factory=Sharing)
 
 
@@ -63,7 +63,7 @@ class ScanJob:
     sampling: Sampling
     seed: int
     forced: np.ndarray
-    _idle: list[_Group] = field(default_factory=list)
+    _idle: list[_Shared] = field(default_factory=list)
 
     def __call__(self, number: int, progress: Report) -> Record:
         sample, group = self._prepared(number)
@@ -75,31 +75,33 @@ class ScanJob:
             progress=progress,
             sharing=group.sharing if group else None,
         )
-        reported = partial(_judge_reported, group.rows.moves, self.forced) if group else judge
+        reported = partial(_judge_reported, group.contrasts.moves, self.forced) if group else judge
         posterior = fit(self.model, self.sampling, judge=judge if sample.modifiers else reported)
         odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=_unjudged).draws)
-        record = _record(posterior, group.rows if group else _Rows(posterior.sample))
+        record = _record(posterior, group.contrasts if group else _Contrasts(posterior.sample))
         if group:  # After a failure it is not put back, since its chains may still be running.
             self._idle.append(group)
         return record | {"odds": odds}
 
-    def _prepared(self, number: int) -> tuple[Sample, _Group | None]:
+    def _prepared(self, number: int) -> tuple[Sample, _Shared | None]:
         key = self.outcomes.group(number)
         with suppress(IndexError):
             idle = self._idle.pop()
             if idle.key == key:
-                return self.outcomes.sample_like(number, idle.rows.sample), idle
+                return self.outcomes.sample_like(number, idle.contrasts.sample), idle
         sample = self.outcomes.sample(number)
         if not can_share(sample):
             return sample, None
-        return sample, _Group(key, _Rows(self.outcomes.template(sample)))
+        return sample, _Shared(key, _Contrasts(self.outcomes.template(sample)))
 
 
-def _record(posterior: Posterior, rows: _Rows) -> Record:
+def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
     sample, draws = posterior.sample, posterior.draws
     held = draws.main_effects()
     # Effects ask a shared sample only for its exposures, whose summaries are thus made once.
-    found = effects(replace(posterior, sample=rows.sample), rows.moves, level=0.95, scale=None)
+    found = effects(
+        replace(posterior, sample=contrasts.sample), contrasts.moves, level=0.95, scale=None
+    )
     estimates = {name: found[name].tolist() for name in (*ESTIMATE, "scale", "extrapolated")}
     # The first warning of a run that has not converged says just that, as `converged` does.
     warnings = (*sample.warnings, *posterior.warnings[not posterior.converged :])
@@ -108,8 +110,8 @@ def _record(posterior: Posterior, rows: _Rows) -> Record:
         "left_out": sum(step.dropped for step in sample.exclusions.steps if step.kind == "gaps"),
         "pip": held.mean(axis=0).tolist(),
         "mcse": indicator_mcse(held, draws.chains, draws.imputations).tolist(),
-        "acting": float(acts(draws, posterior.forced).mean()),
-        **{end: rows.labels[end].tolist() for end in ("low", "high")},
+        "acting": float(non_null(draws, posterior.forced).mean()),
+        **{end: contrasts.labels[end].tolist() for end in ("low", "high")},
         **{name: values[:-1] for name, values in estimates.items()},
         **{f"overall_{name}": estimates[name][-1] for name in (*ESTIMATE, "extrapolated")},
         "converged": bool(posterior.converged),
@@ -125,7 +127,7 @@ def _judge_reported(
     As there, an indicator that is all but certain is not judged. Nor is an effect that is zero in
     all but a few draws.
     """
-    held = np.column_stack([draws.main_effects(), acts(draws, forced)])
+    held = np.column_stack([draws.main_effects(), non_null(draws, forced)])
     shares = held.mean(axis=0)
     moving = (held | draws.background[:, None]).mean(axis=0) >= CERTAIN
     moving[-1] |= forced.any()

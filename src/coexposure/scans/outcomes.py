@@ -13,18 +13,17 @@ from coexposure.errors import InputError
 from coexposure.study.build import build_sample
 from coexposure.study.roles.collinearity import determined_by
 from coexposure.study.roles.outcome import read_outcome
-from coexposure.study.roles.resolve import Names, Roles, as_list, resolve_roles
+from coexposure.study.roles.resolve import Roles, resolve_roles
 from coexposure.study.roles.response import response
 from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
+from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
 from coexposure.tables.columns import Categories, Column
 from coexposure.tables.names import match_names
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
-
-_OTHER_ROLES = ("exposures", "covariates", "modifiers", "smooth", "cluster", "imputation_column")
 
 
 @dataclass(frozen=True)
@@ -80,11 +79,9 @@ class Outcomes:
         return response(encoder, read.kind, [])[0], encoder.warnings
 
 
-def read_outcomes(
-    table: Table, outcomes: Names, where: Names, keywords: Mapping[str, Any]
-) -> tuple[Outcomes, Sample]:
-    """The outcomes, and the first sample that can be built. `keywords` go to `resolve_roles`."""
-    roles, variables = _resolved(table, outcomes, keywords)
+def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
+    """The outcomes that `spec.outcome` names, and the first sample that can be built."""
+    roles, variables = _resolved(table, spec)
     parsed: dict[int, Column | str] = {}
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
@@ -96,26 +93,18 @@ def read_outcomes(
         return _recalled(parsed, position, gap_codes)
 
     # Building one sample shows which columns a study reads, whatever its design.
-    found = Outcomes(replace(table, parse=parse), roles, tuple(as_list(where)), variables, ())
+    found = Outcomes(replace(table, parse=parse), roles, tuple(spec.where), variables, ())
     first = _first_sample(found)
     for number in range(len(variables)):
         found.group(number)
-    portable = Table(
-        table.names,
-        table.rows,
-        partial(_recalled, parsed),
-        table.lines,
-        table.notes,
-        table.gap_codes,
-        _no_originals,
+    portable = replace(
+        table, parse=partial(_recalled, parsed), originals=_no_originals, row_names=None
     )
     used = tuple(table.names[position] for position in sorted(parsed))
     return replace(found, table=portable, used=used), first
 
 
-def _resolved(
-    table: Table, outcomes: Names, keywords: Mapping[str, Any]
-) -> tuple[Roles, tuple[Variable, ...]]:
+def _resolved(table: Table, spec: StudySpec) -> tuple[Roles, tuple[Variable, ...]]:
     def matched(given: Names, keyword: str) -> list[str]:
         found = (match_names(entry, table.names, f"given in {keyword}") for entry in as_list(given))
         return list(dict.fromkeys(name for names in found for name in names))
@@ -127,16 +116,17 @@ def _resolved(
                 "remove it from one of them, or narrow the pattern."
             )
 
-    names = matched(outcomes, "outcomes")
+    names = matched(spec.outcome, "outcomes")
     own = set(names)
     if not names:
         raise InputError("A scan needs at least one outcome. Name them in outcomes.")
-    for keyword in _OTHER_ROLES:
-        refuse(matched(keywords[keyword], keyword), keyword)
-    refuse(matched(getattr(keywords["family"], "offset", None), "offset"), "offset")
+    for name, keyword in KEYWORDS.items():
+        if keyword.role:
+            refuse(matched(getattr(spec, name), name), name)
+    refuse(matched(getattr(spec.family, "offset", None), "offset"), "offset")
     # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
-    covariates = [*as_list(keywords["covariates"]), *names[1:]]
-    roles = resolve_roles(table.names, outcome=names[0], **{**keywords, "covariates": covariates})
+    first = replace(spec, outcome=names[:1], covariates=[*spec.covariates, *names[1:]])
+    roles = resolve_roles(table.names, first)
     refuse(list(roles.categorical), "categorical")
     refuse(list(vars(roles.survey).values()) if roles.survey else [], "survey")
     if limits := roles.detection:

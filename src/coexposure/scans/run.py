@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
-from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
@@ -18,17 +16,17 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.progress import Report, progress_bars
-from coexposure.scans.evidence import Model, prior_odds
+from coexposure.scans.evidence import prior_odds
 from coexposure.scans.job import Record, ScanJob
-from coexposure.scans.outcomes import Outcomes, read_outcomes
-from coexposure.scans.table import give_warnings, scan_table
+from coexposure.scans.outcomes import read_outcomes
+from coexposure.scans.resuming import resume, scan_request
+from coexposure.scans.table import Results, give_warnings, scan_table
 from coexposure.storage.atomic import as_path
 from coexposure.storage.scan_folder import ScanFolder
-from coexposure.study.families import Binary, Count, checked_family
+from coexposure.study.families import Binary, Count
 from coexposure.study.incomplete.detection import Detection
-from coexposure.study.incomplete.gaps import checked_missing
-from coexposure.study.roles.resolve import Names
 from coexposure.study.roles.survey import Survey
+from coexposure.study.spec import Names, StudySpec
 from coexposure.tables.sources import open_table
 
 _STAGE = "Scanning outcomes"
@@ -75,7 +73,8 @@ def scan(
         seed: Fixes the result. Each outcome's own seed comes from this and its name. Without it
             one is drawn, and recorded as the table's `attrs["seed"]`.
         fdr: The Bayesian false discovery rate at which pairs are `selected`.
-        out: A folder that keeps each outcome's result as it finishes. The same call resumes there.
+        out: A folder that keeps each outcome's result as it finishes. The same call resumes there,
+            or selects again from a finished scan, also in a later release.
 
     Returns:
         A row for each `outcome` and `exposure`: the `rows` used; the `pip` of that outcome's own
@@ -84,28 +83,12 @@ def scan(
         `high`; the outcome's `bayes_factor`, `outcome_pip` and overall effect (`overall_...`); and
         its `converged`, `seed`, `warnings` and `error`.
     """
+    spec = StudySpec.of(locals() | {"outcome": outcomes})
     model, sampling, seed = checked_settings(model, sampling, seed, progress, executor)
     fdr = positive_number("fdr", fdr, below=1)
     folder = None if out is None else ScanFolder(as_path(out))
-    roles = {
-        "exposures": exposures,
-        "covariates": covariates,
-        "categorical": categorical,
-        "log": log,
-        "log_shift": log_shift,
-        "labels": labels,
-        "family": checked_family(family),
-        "cluster": cluster,
-        "modifiers": modifiers,
-        "smooth": smooth,
-        "detection": detection,
-        "impute": checked_missing(missing),
-        "imputation_column": imputation_column,
-        "survey": survey,
-    }
     with one_blas_thread():
-        table = open_table(data, join=join, sheet=sheet, na_values=na_values)
-        scanned, first = read_outcomes(table, outcomes, where, roles)
+        scanned, first = read_outcomes(open_table(data, **spec.reading), spec)
         forced = checked_model(first, model)
         if forced.all():
             raise InputError(
@@ -113,13 +96,14 @@ def scan(
             )
         if seed is None and (folder is None or (seed := folder.seed()) is None):
             seed = new_seed()
+        odds, results = prior_odds(model, forced), dict[str, Record | Exception]()
         if folder:
-            folder.open(seed, _settings(scanned, model, sampling), scanned.digests())
+            asked = scan_request(spec, scanned, model, sampling, seed, odds)
+            results, odds = resume(folder, asked, scanned, model, forced)
         job = ScanJob(scanned, model, for_workers(sampling, executor), seed, forced)
         with progress_bars(progress) as report:
-            results = _run(job, folder, executor, report)
+            results = _run(job, results, folder, executor, report)
     names = [exposure.name for exposure in first.exposures]
-    odds = prior_odds(model, forced)
     found = scan_table(results, names, forced, prior_odds=odds, fdr=fdr, seed=seed)
     shown = {v.name: v.label for v in (*scanned.variables, *first.exposures) if v.label != v.name}
     found.attrs = {"seed": seed, "fdr": fdr, "labels": shown}
@@ -128,11 +112,11 @@ def scan(
 
 
 def _run(
-    job: ScanJob, folder: ScanFolder | None, executor: Any, report: Report
+    job: ScanJob, done: Results, folder: ScanFolder | None, executor: Any, report: Report
 ) -> dict[str, Record | Exception]:
     """Each outcome's result, in the order given. A failure is not kept, so a resume retries it."""
     names = [variable.name for variable in job.outcomes.variables]
-    results: dict[str, Any] = folder.finished(names) if folder else {}
+    results: dict[str, Any] = dict(done)
     # Outcomes with the same rows follow each other, so that a worker can reuse what it has built.
     left = sorted((k for k in range(len(names)) if names[k] not in results), key=job.outcomes.group)
 
@@ -149,30 +133,3 @@ def _run(
                     folder.keep(name, result)
                 results[name] = result
     return {name: results[name] for name in names}
-
-
-def _settings(scanned: Outcomes, model: Model, sampling: Sampling) -> dict[str, Any]:
-    """All that decides a job's result, but for the data and the seed, under the user's words."""
-    roles = scanned.roles
-    variables = [*scanned.variables, *roles.exposures, *roles.covariates]
-    variables += [roles.offset] if roles.offset else []
-    same = ("family", "cluster", "modifiers", "smooth", "imputation_column", "survey")
-    return {
-        "the version of coexposure": version("coexposure"),
-        "outcomes": sorted(one.name for one in scanned.variables),
-        "exposures": [one.name for one in roles.exposures],
-        "covariates": [one.name for one in roles.covariates],
-        "categorical": {name: str(level) for name, level in roles.categorical.items()},
-        "log": sorted(one.name for one in variables if one.log),
-        "log_shift": {one.name: one.shift for one in variables if one.shift},
-        "where": scanned.where,
-        **{name: repr(getattr(roles, name)) for name in same},
-        "detection": roles.detection and asdict(roles.detection),
-        "missing": "impute" if roles.impute else "drop",
-        "model": type(model).__name__,
-        **asdict(model),
-        "chains": sampling.chains,
-        "draws": sampling.draws,
-        "warmup": sampling._warmup,
-        "max_draws": sampling.draws * sampling._max_thinning,
-    }

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from types import MappingProxyType
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.model.checks import whole_number
 from coexposure.simulation.variations import FAMILIES, Variation
 
 Array = NDArray[np.float64]
@@ -179,8 +179,8 @@ def simulate(
     if not isinstance(scenario, str) or scenario not in SCENARIOS:
         raise InputError(f"There is no scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")
     design = SCENARIOS[scenario]
-    rows = design.n if n is None else _whole_number("n", n, least=1)
-    rng = np.random.default_rng(None if seed is None else _whole_number("seed", seed, least=0))
+    rows = design.n if n is None else whole_number("n", n, least=1)
+    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, least=0))
     variation = _variation(rows, family, clusters, modifier, curved_confounder)
     table = _draw_table(design, rows, rng)
     if variation != Variation():
@@ -196,7 +196,7 @@ def _variation(
         raise InputError(
             f"Cannot simulate the family {family!r}. Choose from {', '.join(FAMILIES)}."
         )
-    if clusters is not None and _whole_number("clusters", clusters, least=1) > rows:
+    if clusters is not None and whole_number("clusters", clusters, least=1) > rows:
         raise InputError(
             f"{rows:,} rows cannot fill {clusters:,} clusters. Lower clusters, or raise n."
         )
@@ -235,9 +235,3 @@ def _draw_rows(design: Scenario, n: int, rng: np.random.Generator) -> Array:
     f = design.mixture(exposures)
     outcome = f + covariates @ np.array(design.covariate_effects) + rng.standard_normal(n)
     return np.column_stack([outcome, exposures, covariates, f])
-
-
-def _whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, but is {value!r}.")
-    return int(value)

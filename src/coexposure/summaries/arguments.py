@@ -5,8 +5,8 @@ from numbers import Real
 from typing import Any
 
 from coexposure.errors import InputError
-from coexposure.study.roles.resolve import as_list
 from coexposure.study.sample import Sample
+from coexposure.study.spec import as_list
 from coexposure.tables.names import find_name
 
 Quantiles = float | Iterable[float]

@@ -16,13 +16,6 @@ _FEWEST_PANEL_ROWS = 5
 _OWN_IMPUTATIONS = "impute with a program made for that, and give imputation_column"
 
 
-def checked_missing(missing: object) -> bool:
-    """Whether the `missing` keyword asks for imputation."""
-    if missing not in ("drop", "impute"):
-        raise InputError(f'missing (--missing) is "drop" or "impute", not {missing!r}.')
-    return missing == "impute"
-
-
 def filled(name: str, values: NDArray[Any], gaps: NDArray[np.bool_]) -> NDArray[Any]:
     """With another row's value in each gap.
 

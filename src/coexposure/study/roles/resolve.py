@@ -1,20 +1,18 @@
 """Resolve a study's keywords to the columns that they mean, and check that they agree."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.study.families import Binary, Count
-from coexposure.study.incomplete.detection import Detection
-from coexposure.study.incomplete.nhanes import nhanes_flags
+from coexposure.study.incomplete.detection import Detection, nhanes_flags
 from coexposure.study.roles.survey import Survey
+from coexposure.study.spec import Names, StudySpec, as_list
 from coexposure.tables.names import find_name, match_names, require_name
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
-
-Names = str | Iterable[str] | None
 
 
 @dataclass(frozen=True)
@@ -47,71 +45,31 @@ class Roles:
     survey: Survey | None
 
 
-def as_list(given: Any) -> list[str]:
-    """A keyword's entries, whether it was given one or several."""
-    if given is None:
-        return []
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return [str(given)]
-    entries = [str(entry) for entry in given]
-    # A set's order changes from run to run, and the order of columns decides the draws.
-    return sorted(entries) if isinstance(given, set | frozenset) else entries
-
-
-def resolve_roles(
-    names: Sequence[str],
-    *,
-    outcome: str,
-    exposures: Names,
-    covariates: Names,
-    categorical: Names | Mapping[str, object],
-    log: Names,
-    log_shift: Mapping[str, float] | None,
-    labels: Mapping[str, str] | None,
-    family: Binary | Count | None,
-    cluster: str | None,
-    modifiers: Names,
-    smooth: Names,
-    detection: Detection | None,
-    impute: bool,
-    imputation_column: str | None,
-    survey: Survey | None,
-) -> Roles:
-    if impute and imputation_column is not None:
-        raise InputError(
-            'imputation_column cannot be combined with missing="impute": the stacked imputations '
-            "have filled the gaps already. Leave one of them out."
-        )
-    if survey is not None and cluster is not None:
-        raise InputError(
-            "survey cannot be combined with cluster: the sampling units already allow for rows "
-            "that belong together. Leave cluster out, and if the survey has no units, give that "
-            "column as psu (--psu)."
-        )
+def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
+    """The roles of the columns with these names."""
+    family = spec.family
     resolver = _Resolver(names)
-    outcomes = resolver.assign(outcome, "outcome")
+    outcomes = resolver.assign(spec.outcome, "outcome")
     if len(outcomes) != 1:
         raise InputError(f"A study has one outcome, but got {listed(outcomes) or 'none'}.")
-    exposure_names = resolver.assign(exposures, "exposures")
+    exposure_names = resolver.assign(spec.exposures, "exposures")
     if not exposure_names:
         raise InputError("A study needs at least one exposure. Name it in exposures.")
-    resolver.assign(covariates, "covariates")
-    modifier_names = resolver.adjust_for(modifiers, "modifiers")
-    smooth_names = resolver.adjust_for(smooth, "smooth")
+    resolver.assign(spec.covariates, "covariates")
+    modifier_names = resolver.adjust_for(spec.modifiers, "modifiers")
+    smooth_names = resolver.adjust_for(spec.smooth, "smooth")
     covariate_names = resolver.assign((), "covariates")
     offset = resolver.assign_one(family.offset if isinstance(family, Count) else None, "offset")
     used = list(resolver.roles)
-    cluster = resolver.assign_one(cluster, "cluster")
-    imputation_column = resolver.assign_one(imputation_column, "imputation_column")
-    limits = None if detection is None else _limits(resolver, detection, exposure_names)
-    survey = None if survey is None else _survey(resolver, survey)
+    cluster = resolver.assign_one(spec.cluster, "cluster")
+    imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
+    limits = None if spec.detection is None else _limits(resolver, spec.detection, exposure_names)
+    survey = None if spec.survey is None else _survey(resolver, spec.survey)
 
-    if not isinstance(categorical, Mapping):
-        categorical = dict.fromkeys(as_list(categorical))
-    references = resolver.settings(categorical, "categorical", covariate_names, "covariates")
-    logged = resolver.settings(dict.fromkeys(as_list(log)), "log", used, "study's columns")
-    shifts = resolver.settings(log_shift, "log_shift", list(logged), "columns in log")
-    shown = resolver.settings(labels, "labels", names, "columns")
+    references = resolver.settings(spec.categorical, "categorical", covariate_names, "covariates")
+    logged = resolver.settings(dict.fromkeys(spec.log), "log", used, "study's columns")
+    shifts = resolver.settings(spec.log_shift, "log_shift", list(logged), "columns in log")
+    shown = resolver.settings(spec.labels, "labels", names, "columns")
     if both := [name for name in references if name in logged]:
         raise InputError(
             f"{listed(both)} cannot be in both categorical and log, since categories have no "
@@ -140,7 +98,7 @@ def resolve_roles(
         tuple(modifier_names),
         tuple(smooth_names),
         limits,
-        impute,
+        spec.missing == "impute",
         imputation_column,
         survey,
     )

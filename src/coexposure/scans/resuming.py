@@ -1,0 +1,124 @@
+"""What a scan tells its folder, and what it may take from the scan that was started there."""
+
+import math
+from dataclasses import asdict, fields, is_dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln
+
+from coexposure.errors import CoexposureWarning, InputError, warn
+from coexposure.model import adaptive
+from coexposure.model.fixed import FixedSplines
+from coexposure.model.sampling import Sampling
+from coexposure.scans.evidence import Model, prior_odds
+from coexposure.scans.job import Record
+from coexposure.scans.outcomes import Outcomes
+from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
+from coexposure.study.spec import KEYWORDS, StudySpec
+from coexposure.words import counted, listed
+
+# Labels change no job's result, and the other two are recorded in parts.
+_UNRECORDED = ("labels", "outcome", "survey")
+
+
+def scan_request(
+    spec: StudySpec, scanned: Outcomes, model: Model, sampling: Sampling, seed: int, odds: float
+) -> ScanRequest:
+    """All that decides a job's result."""
+    fitting, usual = _fitting(model, sampling), _fitting(type(model)(), Sampling())
+    return ScanRequest(
+        settings={"seed": seed, "model": type(model).__name__, **_study(spec, scanned), **fitting},
+        defaults=[key for key, value in fitting.items() if value == usual[key]],
+        data=scanned.digests(),
+        release=version("coexposure"),
+        prior_version=adaptive.PRIOR_VERSION,
+        prior_odds=odds,
+    )
+
+
+def resume(
+    folder: ScanFolder, asked: ScanRequest, scanned: Outcomes, model: Model, forced: np.ndarray
+) -> tuple[dict[str, Record | Exception], float]:
+    """The results that need no fit, and the prior odds under which the folder's jobs were run."""
+    earlier, changes = folder.open(asked)
+    odds = earlier.prior_odds or _prior_odds_of_format_1(earlier, model, forced)
+    names = [variable.name for variable in scanned.variables]
+    results = folder.finished(names)
+    if earlier.prior_version != asked.prior_version:
+        changes = ["the prior has changed"]
+    if not changes:
+        return results, odds
+    # A failure is never kept, so a finished scan lacks the outcomes that cannot be fitted.
+    for number, name in enumerate(names):
+        try:
+            if name not in results:
+                scanned.sample(number)
+        except InputError as error:
+            results[name] = error
+    since = f"{listed(changes)} since coexposure {earlier.release}"
+    if left := [name for name in names if name not in results]:
+        raise InputError(
+            f"Cannot resume the scan in {folder.path}: {since} began it, so its "
+            f"{counted(len(left), 'unfinished outcome')} ({listed(left)}) would not be comparable "
+            "with the rest. The folder is as it was. Finish the scan with that release, and any "
+            "later one will open it; or scan afresh with another out (--out)."
+        )
+    warn(
+        f"These are the results that {folder.path} holds, though {since} fitted them. "
+        "To fit them afresh, choose another out (--out).",
+        CoexposureWarning,
+    )
+    return results, odds
+
+
+def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
+    """The keywords that were given, with patterns resolved to the columns that they match."""
+    roles = scanned.roles
+    variables = [*scanned.variables, *roles.exposures, *roles.covariates]
+    variables += [roles.offset] if roles.offset else []
+    settings: dict[str, Any] = {}
+    for name, keyword in KEYWORDS.items():
+        value = getattr(roles, name, getattr(spec, name))
+        # What the reading keywords do is in the digests of the data.
+        if not (keyword.reading or name in _UNRECORDED or value == getattr(StudySpec, name, None)):
+            settings[name] = _arguments(value) if is_dataclass(value) else value
+    settings |= {
+        "outcomes": sorted(one.name for one in scanned.variables),
+        "exposures": [one.name for one in roles.exposures],
+        "covariates": [one.name for one in roles.covariates],
+        "categorical": {name: str(level) for name, level in roles.categorical.items()},
+        "log": sorted(one.name for one in variables if one.log),
+        "log_shift": {one.name: one.shift for one in variables if one.shift},
+        "detection": roles.detection and asdict(roles.detection),
+        "family": type(roles.family).__name__.lower() if roles.family else "gaussian",
+        **_arguments(roles.family),
+        **_arguments(roles.survey),
+    }
+    return {name: value for name, value in settings.items() if value not in EMPTY}
+
+
+def _arguments(value: Any) -> dict[str, str]:
+    """Those that are not None, so that a class may gain arguments in a later release."""
+    given = {one.name: getattr(value, one.name) for one in fields(value)} if value else {}
+    return {name: repr(argument) for name, argument in given.items() if argument is not None}
+
+
+def _fitting(model: Model, sampling: Sampling) -> dict[str, Any]:
+    return asdict(model) | {
+        "chains": sampling.chains,
+        "draws": sampling.draws,
+        "warmup": sampling._warmup,
+        "max_draws": sampling.draws * sampling._max_thinning,
+    }
+
+
+def _prior_odds_of_format_1(earlier: ScanRequest, model: Model, forced: np.ndarray) -> float:
+    """The first release's beta-binomial prior, written out because today's may differ."""
+    if isinstance(model, FixedSplines):  # The published prior does not change.
+        return prior_odds(model, forced)
+    free = int(np.count_nonzero(~forced))
+    a, b = earlier.settings["inclusion_prior"] or (1.0, float(free))
+    background = earlier.settings["background_prior"] if 8 <= free <= 300 else 0.0
+    return math.expm1(min(betaln(a, b) - betaln(a, b + free) - math.log1p(-background), 700))

@@ -1,0 +1,230 @@
+"""A study's keywords, once: `Study`, `scan`, the flags and the analysis file all follow from here.
+
+The command's help is built from this module, so it imports nothing heavy until a check is run.
+"""
+
+# `_keyword` returns a dataclass field, which the linter cannot tell.
+# ruff: noqa: RUF009
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from coexposure.errors import InputError
+from coexposure.model.checks import store
+
+if TYPE_CHECKING:
+    from coexposure.study.families import Binary, Count
+    from coexposure.study.incomplete.detection import Detection
+    from coexposure.study.roles.survey import Survey
+
+Names = str | Iterable[str] | None
+
+
+class Flag(NamedTuple):
+    """A flag of the command, which is also a key of the analysis file.
+
+    `kind` names a constant of `cli/kinds.py`. Where several flags make one object, `argument` is
+    the one that this flag gives, if that has another name.
+    """
+
+    kind: str
+    help: str
+    argument: str | None = None
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """What goes with a field of `StudySpec`.
+
+    Attributes:
+        flags: By name. A plain keyword has one, of its own name.
+        check: Refuses a bad value, or returns it in the form that the field holds.
+        made_by: The public class of its value, whose arguments the flags are.
+        reading: It goes to `open_table`, before the columns are known.
+        role: It gives columns a role, so a scan's outcomes cannot be in it.
+    """
+
+    flags: Mapping[str, Flag]
+    check: Callable[[Any], Any] | None = None
+    made_by: str | None = None
+    reading: bool = False
+    role: bool = False
+
+
+def as_list(given: Any) -> list[str]:
+    """A keyword's entries, whether it was given one or several."""
+    if given is None:
+        return []
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [str(given)]
+    entries = [str(entry) for entry in given]
+    # A set's order changes from run to run, and the order of columns decides the draws.
+    return sorted(entries) if isinstance(given, set | frozenset) else entries
+
+
+def _references(given: Any) -> Mapping[str, object]:
+    return given if isinstance(given, Mapping) else dict.fromkeys(as_list(given))
+
+
+def _family(given: object) -> Any:
+    from coexposure.study.families import checked_family
+
+    return checked_family(given)
+
+
+def _missing(given: object) -> object:
+    if given not in ("drop", "impute"):
+        raise InputError(f'missing (--missing) is "drop" or "impute", not {given!r}.')
+    return given
+
+
+def _keyword(default: Any, *flag: str, flags: Mapping[str, Flag] | None = None, **more: Any) -> Any:
+    """A field. `flag` is the kind and the help of the flag that has the field's own name."""
+    return field(default=default, metadata={"flag": flag, "flags": flags or {}, "more": more})
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudySpec:
+    """The keywords, checked as far as they can be without the data. `Study` documents them."""
+
+    outcome: list[str] = _keyword(MISSING, "TEXT", "The outcome's column. Required.", check=as_list)
+    exposures: list[str] = _keyword(
+        MISSING,
+        "NAMES",
+        "Names or quoted patterns: 'Lead,Zinc,PCB*'. Required.",
+        check=as_list,
+        role=True,
+    )
+    covariates: list[str] = _keyword(
+        (), "NAMES", "The columns to adjust for.", check=as_list, role=True
+    )
+    categorical: Mapping[str, object] = _keyword(
+        (),
+        "REFERENCES",
+        "Covariates whose numbers stand for categories. NAME=LEVEL also sets the reference.",
+        check=_references,
+    )
+    log: list[str] = _keyword(
+        (), "NAMES", "Columns to analyse on the natural log scale.", check=as_list
+    )
+    log_shift: Mapping[str, float] | None = _keyword(
+        None, "NUMBERS_BY_NAME", "NAME=CONSTANT, added to a column before its log."
+    )
+    where: list[str] = _keyword(
+        (), "TEXTS", "A condition on rows, such as 'age>=20'. Repeat it for more.", check=as_list
+    )
+    labels: Mapping[str, str] | None = _keyword(
+        None, "LABELS", "NAME=LABEL, the name shown to readers. Repeat it for more."
+    )
+    smooth: list[str] = _keyword(
+        (), "NAMES", "Numeric covariates to adjust for by a spline.", check=as_list, role=True
+    )
+    # Each further flag is the keyword of that name of one of the families.
+    family: "Binary | Count | None" = _keyword(
+        "gaussian",
+        "TEXT",
+        "The kind of outcome: gaussian (the default), binary or count.",
+        flags={
+            "event": Flag("LEVEL", "A binary outcome's event: a label, or a cut-off such as '>7'."),
+            "offset": Flag("TEXT", "For a count, the column with the log of the time at risk."),
+        },
+        check=_family,
+    )
+    cluster: str | None = _keyword(
+        None, "TEXT", "The column that says which rows belong together, as an ID does.", role=True
+    )
+    modifiers: list[str] = _keyword(
+        (),
+        "NAMES",
+        "Covariates by which the exposures' effects may differ.",
+        check=as_list,
+        role=True,
+    )
+    detection: "Detection | None" = _keyword(
+        None,
+        made_by="Detection",
+        flags={
+            "limits": Flag("LIMITS", "NAME=NUMBER or NAME=COLUMN: an exposure's detection limit."),
+            "limit_flags": Flag(
+                "LIMIT_FLAGS",
+                "NAME=COLUMN, which is 1 where an exposure is below its limit; or nhanes.",
+                argument="flags",
+            ),
+            "flagged_holds": Flag(
+                "TEXT",
+                "What a flagged cell holds: limit, sqrt2 (the limit over the root of 2) or half.",
+                argument="holds",
+            ),
+            "censored": Flag(
+                "TEXT",
+                "Values below a limit are drawn (model, the default) or replaced (sqrt2, half). "
+                "This flag alone is enough for cells such as <0.05.",
+                argument="method",
+            ),
+        },
+    )
+    missing: str = _keyword(
+        "drop",
+        "TEXT",
+        "drop (the default) leaves out rows with gaps; impute draws exposures and covariates.",
+        check=_missing,
+    )
+    imputation_column: str | None = _keyword(
+        None, "TEXT", "The column that numbers your own stacked imputations.", role=True
+    )
+    survey: "Survey | None" = _keyword(
+        None,
+        made_by="Survey",
+        flags={
+            "weights": Flag("TEXT", "A survey's column of sampling weights."),
+            "strata": Flag("TEXT", "A survey's column of strata."),
+            "psu": Flag("TEXT", "A survey's column of primary sampling units."),
+        },
+    )
+    join: Names = _keyword(
+        None, "NAMES", "The key by which further files join onto the first.", reading=True
+    )
+    sheet: str | int | None = _keyword(
+        None, "SHEET", "The sheet of a workbook, or the data frame of an RData file.", reading=True
+    )
+    na_values: Mapping[str, Any] | Iterable[Any] | None = _keyword(
+        None,
+        "GAP_CODES",
+        "Further codes for a missing value: NAME=7,9 for one column, or -999 for all. "
+        "Repeat it for more.",
+        reading=True,
+    )
+
+    def __post_init__(self) -> None:
+        for name, keyword in KEYWORDS.items():
+            if keyword.check:
+                store(self, **{name: keyword.check(getattr(self, name))})
+        if self.missing == "impute" and self.imputation_column is not None:
+            raise InputError(
+                'imputation_column cannot be combined with missing="impute": the stacked '
+                "imputations have filled the gaps already. Leave one of them out."
+            )
+        if self.survey is not None and self.cluster is not None:
+            raise InputError(
+                "survey cannot be combined with cluster: the sampling units already allow for rows "
+                "that belong together. Leave cluster out, and if the survey has no units, give "
+                "that column as psu (--psu)."
+            )
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "StudySpec":
+        """From the `locals()` of a function whose signature has every keyword."""
+        return cls(**{name: arguments[name] for name in KEYWORDS})
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The keywords of `open_table`."""
+        return {name: getattr(self, name) for name, one in KEYWORDS.items() if one.reading}
+
+
+def _described(name: str, flag: tuple[str, ...], flags: dict[str, Flag], more: Any) -> Keyword:
+    return Keyword({name: Flag(*flag), **flags} if flag else flags, **more)
+
+
+KEYWORDS = {one.name: _described(one.name, **one.metadata) for one in fields(StudySpec)}
