@@ -1,5 +1,6 @@
 """Turn a column of text into numbers or categories, and refuse to guess where that is unsafe."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from coexposure.errors import InputError
 from coexposure.tables.columns import Categories, Column, Numbers, merge_spellings
 from coexposure.tables.notation import (
     COMMA,
@@ -18,7 +20,7 @@ from coexposure.tables.notation import (
     matches,
     to_numbers,
 )
-from coexposure.tables.table import row_label
+from coexposure.tables.table import Table, row_label
 
 GAPS = ("", ".", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", "#N/A", "<NA>")
 
@@ -31,6 +33,8 @@ _MEASURED = 6
 _WITH_UNIT = r"^(?:[$€£] ?[0-9.,]+|[-+]?[0-9][0-9.,]* ?[%€\pL/]+)$"
 # Up to this many values such as `10 mg` may well be doses or groups.
 _MOST_GROUPS = 20
+_LIMIT_CELL = re.compile(r"(?:<=?|≤|＜)\s*(.*)", re.DOTALL)
+_UNSTATED_LIMIT = re.compile(r"(?i)L?LO[DQ]|[MI]?DL|LD|LQ|")
 
 
 def parse_cells(
@@ -187,3 +191,25 @@ def _categories(name: str, cells: pa.ChunkedArray) -> Categories:
     spellings = pc.unique(cells).drop_null()
     codes = np.asarray(pc.fill_null(pc.index_in(cells, spellings), -1), dtype=np.intp)
     return merge_spellings(name, codes, spellings.to_pylist(), keep_order=False)
+
+
+def numbers_or_bounds(table: Table, name: str, role: str) -> tuple[Numbers, NDArray[np.bool_]]:
+    """The column's numbers, and which are limits, as `<0.05` is. That of `<LOD` is NaN."""
+    column = table.column(name)
+    if isinstance(column, Numbers) or not any(map(_LIMIT_CELL.fullmatch, column.levels)):
+        return table.numbers(name, role), np.zeros(table.rows, dtype=bool)
+    found = [_LIMIT_CELL.fullmatch(level) for level in column.levels]
+    texts = [
+        level if bound is None else "" if _UNSTATED_LIMIT.fullmatch(bound[1]) else bound[1]
+        for level, bound in zip(column.levels, found, strict=True)
+    ]
+    cells = pa.array(texts).take(pa.array(column.codes, mask=column.gaps))
+    context = replace(column.context or Context(frozenset), lines=table.lines)
+    numbers = parse_cells(name, pa.chunked_array([cells]), context)
+    if not isinstance(numbers, Numbers):
+        raise InputError(
+            numbers.fault
+            or f"{name} holds text beside its limits, but {role} must be numeric. Correct the "
+            "cells, or declare them gaps with na_values (--na-values)."
+        )
+    return numbers, np.array([*(bound is not None for bound in found), False])[column.codes]

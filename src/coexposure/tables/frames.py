@@ -14,15 +14,15 @@ from coexposure.errors import InputError
 from coexposure.tables.cells import GAPS, parse_cells
 from coexposure.tables.columns import Categories, Column, Numbers, level_text, merge_spellings
 from coexposure.tables.notation import Context, decimal_marks
-from coexposure.tables.provenance import KEY, recalled, recalled_context
 from coexposure.tables.table import Table
 
+ATTRS_KEY = "coexposure"
 # A frame's column is either clean already, or text that is still to be parsed.
 Contents: TypeAlias = Column | pa.ChunkedArray
 
 
 def read_pandas(frame: pd.DataFrame) -> Table:
-    known = frame.attrs.get(KEY, {})
+    known = frame.attrs.get(ATTRS_KEY, {})
     frame = pd.DataFrame(frame, copy=False)  # Without attrs, which pandas copies for each column.
     table = typed_table(
         frame.columns,
@@ -70,8 +70,8 @@ def typed_table(
         name = names[position]
         column, own = contents(position, name), (facts or {}).get(name, {})
         if not isinstance(column, Numbers | Categories):
-            column = parse_cells(name, column, recalled_context(own) or context, gap_codes)
-        return recalled(column, own)
+            column = parse_cells(name, column, _recalled_context(own) or context, gap_codes)
+        return _recalled(column, own)
 
     return Table(names, rows, parse, originals=lambda position, _: [original(position)])
 
@@ -127,3 +127,32 @@ def _unusable(name: str, kind: object) -> InputError:
         f"{name} holds values of type {kind}, which are neither numbers nor categories. "
         "Convert it first: a date, for example, to a year or a number of days."
     )
+
+
+def provenance(notes: Sequence[str], columns: Mapping[str, Column]) -> dict[str, Any]:
+    """What a file said and a frame's cells cannot, as plain data for the frame's `attrs`.
+
+    With it, a frame from `read_table` gives the same study as its files.
+    """
+    facts: dict[str, dict[str, Any]] = {}
+    for name, column in columns.items():
+        own: dict[str, Any] = {"notes": list(column.notes)} if column.notes else {}
+        if isinstance(column, Categories) and column.labels:
+            own["labels"] = dict(column.labels)
+        if isinstance(column, Categories) and column.context:
+            own |= {"marks": sorted(column.context.marks()), "delimiter": column.context.delimiter}
+        if own:
+            facts[name] = own
+    return {"notes": list(notes), "columns": facts}
+
+
+def _recalled_context(facts: Mapping[str, Any]) -> Context | None:
+    if "marks" not in facts:
+        return None
+    return Context(lambda: frozenset(facts["marks"]), facts["delimiter"])
+
+
+def _recalled(column: Column, facts: Mapping[str, Any]) -> Column:
+    if isinstance(column, Categories) and "labels" in facts:
+        column = replace(column, labels=tuple(facts["labels"].items()))
+    return replace(column, notes=(*facts.get("notes", ()), *column.notes))

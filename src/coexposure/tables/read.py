@@ -9,8 +9,8 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.tables.columns import Column, Numbers
+from coexposure.tables.frames import ATTRS_KEY, provenance
 from coexposure.tables.limits import require_shape
-from coexposure.tables.provenance import KEY, provenance
 from coexposure.tables.sources import open_table
 
 
@@ -55,7 +55,7 @@ def read_table(
     )
     frame.columns = [name for name, _ in columns]
     clean = {name: column for name, column in columns if not isinstance(column, pd.Series)}
-    frame.attrs[KEY] = provenance(table.notes, clean)
+    frame.attrs[ATTRS_KEY] = provenance(table.notes, clean)
     return frame
 
 

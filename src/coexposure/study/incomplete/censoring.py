@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.study.incomplete.detection import DIVISORS
 from coexposure.study.roles.resolve import Limits
-from coexposure.tables.bounds import numbers_or_bounds
+from coexposure.tables.cells import numbers_or_bounds
 from coexposure.tables.columns import Numbers, fold
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
