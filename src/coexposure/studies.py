@@ -7,8 +7,7 @@ import pandas as pd
 
 from coexposure.errors import warn
 from coexposure.study.build import build_sample
-from coexposure.study.describe.correlations import correlations
-from coexposure.study.describe.participants import describe
+from coexposure.study.describe.participants import correlations, describe
 from coexposure.study.families import Binary, Count
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.roles.resolve import resolve_roles

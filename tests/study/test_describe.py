@@ -5,8 +5,7 @@ import pytest
 
 from coexposure import Binary, Study
 from coexposure.errors import DataWarning, InputError
-from coexposure.study.describe.correlations import correlations
-from coexposure.study.describe.participants import describe
+from coexposure.study.describe.participants import correlations, describe
 from coexposure.study.sample import Unobserved
 from coexposure.study.survey_design import SurveyDesign
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from coexposure.errors import InputError
 from coexposure.figures import canvas
 from coexposure.narrative.text import probability
-from coexposure.study.describe.correlations import correlations as correlation_table
+from coexposure.study.describe.participants import correlations as correlation_table
 from coexposure.summaries.computed import Tables
 
 MOST_IN_PAIRS = 20

@@ -1,12 +1,11 @@
 """The sample as a simpler or a more cautious analysis would have had it."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.study.incomplete.reported import rows_without_gaps
+from coexposure.study.incomplete.reported import rows_without_gaps, substitution_rule
 from coexposure.study.roles.adequacy import SPARE_ROWS
 from coexposure.study.sample import Sample
 from coexposure.study.subset import subset
@@ -39,14 +38,13 @@ def complete_rows(sample: Sample) -> Sample:
 
 def substituted(sample: Sample) -> Sample:
     """With each censored value at its limit over √2."""
-    cells = {}
+    cells, rule = {}, substitution_rule("sqrt2")
     for own in sample.unobserved:
         if own.censored.any():
             exposure = sample.exposures[sample.exposure_index(own.name)]
-            limits = exposure.to_user(own.limits[own.censored])
-            if limits.min() <= 0:
+            if exposure.to_user(own.limits[own.censored]).min() <= 0:
                 raise InputError(f"{own.name} has a limit that is not above zero.")
-            cells[own.name] = own.rows[own.censored], exposure.to_model(limits / math.sqrt(2))
+            cells[own.name] = own.rows[own.censored], rule.values(exposure, own)
     others = tuple(map(substituted, sample.imputations))
     return replace(with_cells(sample, cells), censoring="sqrt2", imputations=others)
 

@@ -1,4 +1,4 @@
-"""Quantiles, spreads and ranks that are the usual ones when the weights are equal or absent."""
+"""Weighted quantiles, spreads, ranks and correlations, the usual ones where weights are equal."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+_BLOCK_ROWS = 16384
+
 
 def quantiles(values: Array, levels: Sequence[float], weights: Array | None = None) -> Array:
-    """Type 7. With weights, each value stands at the middle of its own weight."""
+    """Hyndman and Fan's type 7. With weights, each value stands at the middle of its own weight."""
     if weights is None:
         return np.quantile(values, levels)
     order = np.lexsort((weights, values))
@@ -25,7 +27,33 @@ def mean_and_sd(values: Array, weights: Array | None = None) -> tuple[float, flo
 
 
 def ranks(values: Array, weights: Array | None = None) -> Array:
-    """The weight below each value, and half of that on it."""
+    """Mid-ranks: the weight below each value, and half of that on it."""
     _, positions = np.unique(values, return_inverse=True)
     totals = np.bincount(positions, weights)
     return (np.cumsum(totals) - totals / 2)[positions]
+
+
+def pearson(x: Array, weights: Array | None = None) -> Array:
+    """The columns' correlations, pairwise complete where there is NaN, without a copy of x."""
+    weights = np.ones(len(x)) if weights is None else weights
+    mean = np.array([np.nanmean(column) for column in x.T])
+    width = np.nanmax(x, axis=0) - np.nanmin(x, axis=0)
+    # Entry (j, k) of each sums over the rows that have both j and k.
+    total, sums, squares, products = np.zeros((4, x.shape[1], x.shape[1]))
+    for start in range(0, len(x), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        block = (x[rows] - mean) / np.where(width > 0, width, 1)
+        gaps = np.isnan(block)
+        block[gaps] = 0
+        known = ~gaps if gaps.any() else np.ones((len(block), 1))
+        weighted = block.T * weights[rows]
+        total += (known.T * weights[rows]) @ known
+        sums += weighted @ known
+        squares += (weighted * block.T) @ known
+        products += weighted @ block
+    means = sums / np.where(total > 0, total, np.nan)
+    spread = squares - sums * means
+    size = np.sqrt(np.where(spread > 1e-12 * squares, spread, np.nan))
+    matrix = np.clip((products - sums * means.T) / (size * size.T), -1, 1)
+    np.fill_diagonal(matrix, 1)
+    return (matrix + matrix.T) / 2

@@ -7,12 +7,11 @@ import numpy as np
 
 from coexposure.runtime.memo import memoised
 from coexposure.study.sample import Sample
-from coexposure.study.weighted import quantiles
+from coexposure.study.weighted import pearson, quantiles
 from coexposure.summaries.estimate import sorted_quantiles
 from coexposure.summaries.extrapolation import Support
 
 _PERCENTILES = [k / 100 for k in range(101)]
-_BLOCK_ROWS = 8192
 
 
 class ExposureDistribution:
@@ -45,16 +44,7 @@ class ExposureDistribution:
 
     @cached_property
     def correlations(self) -> np.ndarray:
-        """Pearson's correlations, without a copy of all rows."""
-        weights = np.ones(len(self._x)) if self._weights is None else self._weights
-        mean = weights @ self._x / weights.sum()
-        products = np.zeros((len(mean), len(mean)))
-        for start in range(0, len(self._x), _BLOCK_ROWS):
-            part = slice(start, start + _BLOCK_ROWS)
-            block = (self._x[part] - mean) * np.sqrt(weights[part, None])
-            products += block.T @ block
-        size = np.sqrt(np.diag(products))
-        return products / np.outer(size, size)
+        return pearson(self._x, self._weights)
 
     @cached_property
     def support(self) -> Support:

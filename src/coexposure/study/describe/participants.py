@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coexposure.errors import InputError
 from coexposure.study.describe.named_tables import NamedTables
-from coexposure.study.describe.tallies import FEWEST_TO_SHOW
+from coexposure.study.describe.tallies import beside
 from coexposure.study.incomplete.reported import reported_exposure, substitution, unobserved_rows
 from coexposure.study.sample import Covariate, Sample, Tally
-from coexposure.study.weighted import Array, mean_and_sd, quantiles
+from coexposure.study.weighted import Array, mean_and_sd, pearson, quantiles, ranks
 from coexposure.tables.variable import Variable
 
 _SPREAD = ["mean", "sd", "min", "q25", "median", "q75", "max"]
@@ -32,7 +33,7 @@ _Row = dict[str, Any]
 
 def describe(sample: Sample) -> NamedTables:
     """The tables participants, exposures, exclusions, gaps and left_out, in the user's units."""
-    weights = None if sample.survey is None else sample.survey.weights
+    weights = sample.weights
     return NamedTables(
         participants=pd.DataFrame(
             _participants(sample, weights),
@@ -48,6 +49,25 @@ def describe(sample: Sample) -> NamedTables:
             _left_out(sample), columns=["variable", "category", *_SIDES, "standardised_difference"]
         ),
     )
+
+
+def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
+    """The square table of the exposures' correlations, after the log where that was asked for.
+
+    Each is from the rows that have both values, and is weighted in a survey.
+    """
+    if method not in ("pearson", "spearman"):
+        raise InputError(f"method must be 'pearson' or 'spearman', not {method!r}.")
+    x, weights = sample.x, sample.weights
+    if sample.unobserved or method == "spearman":
+        x = np.empty_like(x)
+        for position, column in enumerate(x.T):
+            column[:] = reported_exposure(sample, position)
+            if method == "spearman":
+                known = ~np.isnan(column)
+                column[known] = ranks(column[known], _among(weights, known))
+    names = [exposure.name for exposure in sample.exposures]
+    return pd.DataFrame(pearson(x, weights), index=pd.Index(names, name="exposure"), columns=names)
 
 
 def _among(weights: Array | None, rows: np.ndarray) -> Array | None:
@@ -163,7 +183,7 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
         elif tally.variable in censored:  # The lost rows' cells may hold limits, not values.
             tally = replace(tally, mean=None, sd=None)
         if (tally.variable, tally.category) in included:
-            yield _beside(included[tally.variable, tally.category], tally)
+            yield beside(included[tally.variable, tally.category], tally)
 
 
 def _exclusions(sample: Sample) -> pd.DataFrame:
@@ -174,20 +194,3 @@ def _exclusions(sample: Sample) -> pd.DataFrame:
         text = f"Where {step.description}" if step.kind == "where" else complete
         steps.append((text, step.dropped, step.remaining))
     return pd.DataFrame(steps, columns=["step", "dropped", "remaining"])
-
-
-def _beside(included: _Row, tally: Tally) -> _Row:
-    """The difference, left out less included, is over the root of the two variances' mean."""
-    row: _Row = {"variable": tally.variable, "category": tally.category}
-    row |= {f"{figure}_included": value for figure, value in included.items()}
-    row["n_left_out"] = tally.left_out if tally.category is None else tally.in_category
-    if tally.mean is not None and tally.sd is not None:
-        row |= {"mean_left_out": tally.mean, "sd_left_out": tally.sd}
-        difference, variances = tally.mean - included["mean"], tally.sd**2 + included["sd"] ** 2
-    elif tally.category is not None and tally.left_out >= FEWEST_TO_SHOW:
-        inside, outside = included["percent"] / 100, tally.in_category / tally.left_out
-        row["percent_left_out"] = 100 * outside
-        difference, variances = outside - inside, inside * (1 - inside) + outside * (1 - outside)
-    else:
-        return row | ({} if tally.category is None else {"n_left_out": math.nan})
-    return row | {"standardised_difference": difference / math.sqrt(variances / 2)}

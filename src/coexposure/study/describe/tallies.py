@@ -1,6 +1,8 @@
-"""Count what the description of a study needs and the analysed rows cannot tell."""
+"""The rows lost to gaps: their tallies, taken while they are there, beside the rows used."""
 
+import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,7 @@ from coexposure.study.sample import Tally
 from coexposure.tables.columns import Categories, Column
 
 # The mean of fewer values than this would come close to showing a participant's own.
-FEWEST_TO_SHOW = 5
+_FEWEST_TO_SHOW = 5
 
 
 def tally(
@@ -28,8 +30,25 @@ def tally(
             continue
         values = column.values[left_out]
         values = values[np.isfinite(values)]
-        if len(values) < FEWEST_TO_SHOW:
+        if len(values) < _FEWEST_TO_SHOW:
             yield Tally(name, None, len(used), len(values))
         else:
             mean, sd = float(values.mean()), float(values.std(ddof=1))
             yield Tally(name, None, len(used), len(values), mean=mean, sd=sd)
+
+
+def beside(included: dict[str, Any], tally: Tally) -> dict[str, Any]:
+    """A row that compares the two, with the standardised mean difference, left out less in."""
+    row: dict[str, Any] = {"variable": tally.variable, "category": tally.category}
+    row |= {f"{figure}_included": value for figure, value in included.items()}
+    row["n_left_out"] = tally.left_out if tally.category is None else tally.in_category
+    if tally.mean is not None and tally.sd is not None:
+        row |= {"mean_left_out": tally.mean, "sd_left_out": tally.sd}
+        difference, variances = tally.mean - included["mean"], tally.sd**2 + included["sd"] ** 2
+    elif tally.category is not None and tally.left_out >= _FEWEST_TO_SHOW:
+        inside, outside = included["percent"] / 100, tally.in_category / tally.left_out
+        row["percent_left_out"] = 100 * outside
+        difference, variances = outside - inside, inside * (1 - inside) + outside * (1 - outside)
+    else:
+        return row | ({} if tally.category is None else {"n_left_out": math.nan})
+    return row | {"standardised_difference": difference / math.sqrt(variances / 2)}

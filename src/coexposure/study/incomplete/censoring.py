@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.study.incomplete.detection import DIVISORS
+from coexposure.study.incomplete.reported import substitution_rule
 from coexposure.study.roles.resolve import Limits
 from coexposure.tables.cells import numbers_or_bounds
 from coexposure.tables.columns import Numbers, fold
@@ -88,7 +89,7 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
             "If they are below the limit, write 0 in them, or give flags (--limit-flags)."
         )
     limits = np.where(below, limits, np.nan)
-    placeholders = limits / DIVISORS["half" if rules.method == "half" else "sqrt2"]
+    placeholders = limits / substitution_rule(rules.method).divisor
     return Censored(Numbers(np.where(below, placeholders, values), tuple(notes)), limits, warnings)
 
 
@@ -137,11 +138,9 @@ def report_censoring(
             f"Almost no value is above the detection limit in {listed(empty, most=30)}, so no "
             "curve can be estimated. Check the limits and their units, or leave such exposures out."
         )
-    treatment = {
-        "model": "They are drawn inside the sampler",
-        "sqrt2": "Each is replaced by its limit over √2",
-        "half": "Each is replaced by half its limit",
-    }[method]
+    treatment = f"Each is replaced by {substitution_rule(method).words.replace('the', 'its')}"
+    if method == "model":
+        treatment = "They are drawn inside the sampler"
     each = (f"{name} {counts[name][0]:,} ({share:.1%})" for name, share in shares.items())
     notes = [f"Values below the detection limit: {listed(each, most=40)}. {treatment}."]
     if most := [f"{name} ({share:.0%})" for name, share in shares.items() if share > 0.5]:

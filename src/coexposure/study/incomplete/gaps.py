@@ -17,7 +17,7 @@ _OWN_IMPUTATIONS = "impute with a program made for that, and give imputation_col
 
 
 def filled(name: str, values: NDArray[Any], gaps: NDArray[np.bool_]) -> NDArray[Any]:
-    """With another row's value in each gap.
+    """A random hot deck: another row's value in each gap.
 
     Columns with the same gaps borrow from the same rows, so a column that repeats another still
     does.
