@@ -84,21 +84,18 @@ def _keyword(default: Any, *flag: str, flags: Mapping[str, Flag] | None = None, 
     return field(default=default, metadata={"flag": flag, "flags": flags or {}, "more": more})
 
 
+def _role(default: Any, text: str) -> Any:
+    """A field for the names or patterns of the columns in one role."""
+    return _keyword(default, "NAMES", text, check=as_list, role=True)
+
+
 @dataclass(frozen=True, kw_only=True)
 class StudySpec:
     """The keywords, checked as far as they can be without the data. `Study` documents them."""
 
     outcome: list[str] = _keyword(MISSING, "TEXT", "The outcome's column. Required.", check=as_list)
-    exposures: list[str] = _keyword(
-        MISSING,
-        "NAMES",
-        "Names or quoted patterns: 'Lead,Zinc,PCB*'. Required.",
-        check=as_list,
-        role=True,
-    )
-    covariates: list[str] = _keyword(
-        (), "NAMES", "The columns to adjust for.", check=as_list, role=True
-    )
+    exposures: list[str] = _role(MISSING, "Names or quoted patterns: 'Lead,Zinc,PCB*'. Required.")
+    covariates: list[str] = _role((), "The columns to adjust for.")
     categorical: Mapping[str, object] = _keyword(
         (),
         "REFERENCES",
@@ -117,9 +114,7 @@ class StudySpec:
     labels: Mapping[str, str] | None = _keyword(
         None, "LABELS", "NAME=LABEL, the name shown to readers. Repeat it for more."
     )
-    smooth: list[str] = _keyword(
-        (), "NAMES", "Numeric covariates to adjust for by a spline.", check=as_list, role=True
-    )
+    smooth: list[str] = _role((), "Numeric covariates to adjust for by a spline.")
     # Each further flag is the keyword of that name of one of the families.
     family: "Binary | Count | None" = _keyword(
         "gaussian",
@@ -134,13 +129,7 @@ class StudySpec:
     cluster: str | None = _keyword(
         None, "TEXT", "The column that says which rows belong together, as an ID does.", role=True
     )
-    modifiers: list[str] = _keyword(
-        (),
-        "NAMES",
-        "Covariates by which the exposures' effects may differ.",
-        check=as_list,
-        role=True,
-    )
+    modifiers: list[str] = _role((), "Covariates by which the exposures' effects may differ.")
     detection: "Detection | None" = _keyword(
         None,
         made_by="Detection",
