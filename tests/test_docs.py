@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.cli import drawing, main
+from coexposure.cli import main
 from coexposure.report import page as report_page
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -51,7 +51,8 @@ def cheaply(monkeypatch):
             object.__setattr__(sampling, name, value)
 
     monkeypatch.setattr(cx.Sampling, "__post_init__", shorten)
-    monkeypatch.setattr(drawing, "render", create_autospec(drawing.render, return_value=()))
+    render = create_autospec(report_page.render, return_value=())
+    monkeypatch.setattr(report_page, "render", render)
     monkeypatch.setattr(report_page, "write_report", create_autospec(report_page.write_report))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cx.errors.CoexposureWarning)

@@ -6,6 +6,7 @@ figure shows a single row of the study unless it is given `points=True`.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -23,8 +24,8 @@ from coexposure.figures import surface as _surface
 from coexposure.figures import traces as _traces
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
-from coexposure.summaries.arguments import chosen_exposures, modifier_index
-from coexposure.summaries.computed import Tables
+from coexposure.summaries.arguments import chosen_exposures
+from coexposure.summaries.computed import Options, Tables
 
 __all__ = [
     "correlations",
@@ -65,7 +66,7 @@ def modifier_effects(
     fit: Fit, modifier: str, *, scale: str | None = None, level: float = 0.95
 ) -> Figure:
     """The overall and the leading single effects at a modifier's levels, and their differences."""
-    return _modifiers.effects_by_level(_tables(fit, scale, level), modifier)
+    return _modifiers.effects_by_level(_tables(fit, scale=scale, level=level), modifier)
 
 
 def curves(
@@ -82,7 +83,9 @@ def curves(
         exposures: Names or patterns. By default the 9 most probable, and any other above 0.5.
         points: Whether to add a rug of the rows, and draw the whole range.
     """
-    return _curves.curves(_tables(fit, scale, level), _names(fit, exposures), _flag(points))
+    return _curves.curves(
+        _tables(fit, scale=scale, level=level), _names(fit, exposures), _flag(points)
+    )
 
 
 def curve_by(
@@ -98,15 +101,13 @@ def curve_by(
 
     If `by` is a modifier, the curve at each of its levels, beside their differences.
     """
-    tables = _tables(fit, scale, level)
-    if modifier_index(tables.sample, by) is not None:
-        return _modifiers.curves_by_level(tables, by, [exposure], _flag(points))
-    return _curves.curve_by(tables, exposure, by, _flag(points))
+    tables = _tables(fit, scale=scale, level=level)
+    return _modifiers.curve_by_any(tables, exposure, by, _flag(points))
 
 
 def surface(fit: Fit, a: str, b: str, *, points: bool = False, scale: str | None = None) -> Figure:
     """The response to two exposures, and its standard deviation, grey away from the data."""
-    return _surface.surface(_tables(fit, scale), a, b, _flag(points))
+    return _surface.surface(_tables(fit, scale=scale), a, b, _flag(points))
 
 
 def overall_effects(
@@ -117,7 +118,7 @@ def overall_effects(
     level: float = 0.95,
 ) -> Figure:
     """All exposures, or those named, at each percentile against their medians."""
-    return _effects.overall_effects(_tables(fit, scale, level), _names(fit, exposures))
+    return _effects.overall_effects(_tables(fit, scale=scale, level=level), _names(fit, exposures))
 
 
 def single_effects(
@@ -132,7 +133,7 @@ def single_effects(
     Args:
         exposures: Names or patterns. By default the 12 most probable, and any other above 0.5.
     """
-    return _effects.single_effects(_tables(fit, scale, level), _names(fit, exposures))
+    return _effects.single_effects(_tables(fit, scale=scale, level=level), _names(fit, exposures))
 
 
 def correlations(fit: Fit) -> Figure:
@@ -174,10 +175,10 @@ def __dir__() -> list[str]:
     return list(__all__)
 
 
-def _tables(fit: Fit, scale: str | None = None, level: float = 0.95) -> Tables:
+def _tables(fit: Fit, **options: Any) -> Tables:
     if not isinstance(fit, Fit):
         raise InputError(f"Give the Fit that fit or load returns, not a {type(fit).__name__}.")
-    return Tables(fit._posterior, scale, level)
+    return Tables(fit._posterior, Options(**options))
 
 
 def _names(fit: Fit, exposures: str | Iterable[str] | None) -> list[str] | None:

@@ -14,7 +14,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.narrative.terminal import findings, warnings_given
+from coexposure.narrative.terminal import printed
 from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.runtime.progress import progress_bars
@@ -24,6 +24,7 @@ from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.model_comparison import model_comparison
 from coexposure.summaries.checks.sensitivity import sensitivity
 from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.computed import Options, Tables
 from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
@@ -105,12 +106,12 @@ class Fit:
         self._posterior = posterior
 
     def __repr__(self) -> str:
-        return "\n".join([findings(self._posterior), *warnings_given(self._posterior)])
+        return printed(Tables(self._posterior))
 
     def _repr_html_(self) -> str:
-        from coexposure.report.notebook import short_form
+        from coexposure.report.markup import short_form
 
-        return short_form(self._posterior)
+        return short_form(Tables(self._posterior))
 
     @property
     def seed(self) -> int:
@@ -479,9 +480,8 @@ class Fit:
         require_kind("sensitivity", sensitivity, (pd.DataFrame, type(None)), "fit.sensitivity()")
         from coexposure.report.page import write_report  # matplotlib is slow to import.
 
-        write_report(
-            self._posterior, path, points=points, sensitivity=sensitivity, level=level, scale=scale
-        )
+        options = Options(scale=scale, level=level)
+        write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)
 
     def to_datatree(self) -> "xr.DataTree":
         """The draws in ArviZ's layout.

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ def test_the_well_water_metals_run_as_a_binary_outcome_on_the_scale_asked_for(co
     page = Path("out/report.html").read_text()
     assert "Odds ratio (disease_state is 1)" in page
     assert "90% credible interval" in page
+    assert re.search(r"an odds ratio of \S+ \(90% credible interval", run.out)
     assert command("predict out/fit.nc --out risks.csv").status == 0
     risks = pd.read_csv("risks.csv")["estimate"]
     assert len(risks) == 452 and risks.between(0, 1).all()

@@ -76,7 +76,7 @@ def test_the_command_writes_the_tables_of_the_same_fit_in_python(command, flags,
         na_values={"site": [9]},
     )
     fit = cx.fit(study, model=model, sampling=cx.Sampling(2, 50, max_draws=50), seed=3)
-    assert str(fit).startswith(run.out)
+    assert run.out == f"{fit}\n"
     assert "Zinc (x5)" in run.out
     for name in ("inclusion", "interaction_inclusion", "covariate_effects", "model_comparison"):
         expected = getattr(fit, name)().to_csv(index=False, lineterminator="\n")

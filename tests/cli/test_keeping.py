@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.cli import drawing
+from coexposure.report import page
 
 pytestmark = pytest.mark.usefixtures("data")
 FIT = "fit study.csv --outcome y --exposures x[1-3] --chains 2 --draws 50 --max-draws 50"
@@ -55,6 +55,7 @@ def test_report_and_predict_need_only_the_saved_fit(command, contents, data):
     after = contents("out")
     assert all(after[name] == before[name] for name in before if not name.startswith("."))
     assert {"figures/surface_requested_1.pdf", "figures/sensitivity.png"} < set(after)
+    assert "90% credible interval" in run.out and "sensitivity analys" in run.out
     assert b"mine" in after["report.html"]
     assert "--overwrite" in command("report out/fit.nc").err
 
@@ -110,7 +111,7 @@ def test_a_disk_that_fills_at_the_figures_costs_neither_fit(command, contents, m
         patch.setattr(os, "fsync", full)
         yield "figures/inclusion.png", b"a picture"
 
-    monkeypatch.setattr(drawing, "drawn_files", figures)
+    monkeypatch.setattr(page, "render", figures)
     with monkeypatch.context() as patch:
         assert "No space left" in command(f"{FIT} --out out --seed 1").err
     before = contents("out")

@@ -1,19 +1,27 @@
+import html
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import coexposure as cx
+from coexposure.narrative.findings import findings
+from coexposure.narrative.terminal import printed
 from coexposure.narrative.text import aligned, probability
+from coexposure.report.markup import compose, short_form
+from coexposure.summaries.computed import Tables
 
 
 def test_a_printed_fit_names_what_acts_and_what_acts_together(fit):
     text = str(fit)
     assert "Used 300 of 300 rows." in text
-    named = re.search(r"\(probability above 0.5\): (.*)\.", text)[1]
+    named = re.search(r"strong evidence that (.*) were associated", text)[1]
     assert set(re.split(", | and ", named)) == {"a", "b", "c"}
-    assert "small effects" not in text
-    assert "Acting together: b × c." in text
+    assert "small associations" not in text
+    assert "strong evidence of interaction for b × c (" in text
 
 
 def test_many_small_effects_are_named_as_such_and_count_in_the_overall_effect(short_fit):
@@ -23,20 +31,20 @@ def test_many_small_effects_are_named_as_such_and_count_in_the_overall_effect(sh
         x.assign(y=0.1 * x.sum(axis=1) + rng.normal(size=400)), outcome="y", exposures="x*"
     )
     fit = short_fit(study, draws=500)
-    assert "Many exposures have small effects" in str(fit)
+    assert "Many exposures appear to have small associations" in str(fit)
     row = fit.overall_effects(quantiles=0.75, reference=0.25).iloc[0]
     assert abs(row["estimate"] - 0.1 * (x.quantile(0.75) - x.quantile(0.25)).sum()) < 3 * row["sd"]
 
 
 def test_a_fit_without_findings_says_so(data, short_fit):
     study = cx.Study(data, outcome="age", exposures=list("bcd"))
-    assert "No exposure has an inclusion probability above 0.5." in str(short_fit(study))
+    assert "No single exposure was found to be associated" in str(short_fit(study))
 
 
 def test_a_forced_exposure_is_not_called_a_finding(study, short_fit):
     text = str(short_fit(study, cx.AdaptiveSplines(always=["d"])))
     assert "so not tested: d." in text
-    assert "(probability above 0.5): a, b and c." in text
+    assert "evidence that a, b and c were associated" in text
 
 
 def test_a_run_that_has_not_converged_says_so_when_printed(study, short_fit):
@@ -55,6 +63,36 @@ def test_wide_characters_keep_a_table_aligned():
 
 def test_a_printed_fit_states_the_overall_effect_in_percent(fit):
     row = fit.overall_effects(quantiles=0.75, reference=0.25, scale="percent").iloc[0]
-    printed = re.search(r"y differs by (\S+)% \(95% interval (\S+)% to (\S+)%\)", str(fit)).groups()
-    for text, column in zip(printed, ["estimate", "lower", "upper"], strict=True):
+    pattern = r"25th, went with a difference in y of (\S+)% \(95% \w+ interval (\S+)% to (\S+)%\)"
+    texts = re.search(pattern, str(fit).replace("−", "-")).groups()
+    for text, column in zip(texts, ["estimate", "lower", "upper"], strict=True):
         assert abs(float(text) - row[column]) <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("pip", "words"),
+    [
+        (0.9, "strong evidence that a was"),
+        (0.6, "moderate evidence that a was"),
+        (0.5, "No single"),
+    ],
+)
+def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, words):
+    tables = Tables(fit._posterior, requests={"contrast": [{"high": {"b": 40}}]})
+    ranked = tables.ranked.sort_index()
+    tables.ranked = ranked.assign(pip=np.where(ranked["exposure"] == "a", pip, 0.1))
+    found = findings(tables).anonymous()
+    assert words in found.verdict[0]
+    assert any(text.startswith("Extrapolation") for text in found.cautions)
+    pages = short_form(tables), compose(tables, [], False).decode()
+    for text in (printed(tables), *map(html.unescape, pages)):
+        assert [s for s in (*found.verdict, *found.details, *found.cautions) if s not in text] == []
+
+
+def test_printing_a_fit_does_not_load_matplotlib(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    code = (
+        "import sys, coexposure as cx; fit = cx.load('fit.nc'); repr(fit), fit._repr_html_();"
+        "assert 'matplotlib' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)

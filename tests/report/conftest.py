@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.report.bundle import render
+from coexposure.report.page import render
+from coexposure.summaries.computed import Tables
 
 NAMES = ["Pb [µg/dL]", "../a/b", "<script>alert(1)</script>", "$x_1$", "=1+1", "long" * 25]
 OUTCOME = '"><b id="injected">{{ y }}'
@@ -60,8 +61,8 @@ def sensitivity(fit):
 
 @pytest.fixture(scope="package")
 def files(fit, sensitivity):
-    extra = {
-        "<u>Groups</u>": fit.group_inclusion({"<u>g</u>": NAMES[:2]}),
-        "Far": fit.contrast({NAMES[3]: 40}, {NAMES[3]: 0}),
+    requests = {
+        "groups": {"<u>g</u>": NAMES[:2]},
+        "contrast": [{"high": {NAMES[3]: 40}, "low": {NAMES[3]: 0}}],
     }
-    return dict(render(fit._posterior, sensitivity=sensitivity, extra_tables=extra))
+    return dict(render(Tables(fit._posterior, requests=requests, sensitivity=sensitivity)))

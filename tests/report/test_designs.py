@@ -12,12 +12,12 @@ import pytest
 from scipy import stats
 
 import coexposure as cx
+from coexposure.narrative.findings import findings
 from coexposure.narrative.methods import methods
-from coexposure.report.findings import findings
 from coexposure.report.gallery import plates
-from coexposure.report.page import compose
+from coexposure.report.markup import compose
 from coexposure.summaries.checks.residuals import measured_rows
-from coexposure.summaries.computed import Tables
+from coexposure.summaries.computed import Options, Tables
 
 ROWS, LIMIT = 400, 0.8
 
@@ -76,7 +76,7 @@ def fitted(design):
 
 
 def tables(design, **shown):
-    return Tables(fitted(design)._posterior, **shown)
+    return Tables(fitted(design)._posterior, Options(**shown))
 
 
 def page(design, **shown):
@@ -85,10 +85,10 @@ def page(design, **shown):
     text = re.sub(
         r"<style>.*?</style>|<[^>]*>",
         " ",
-        compose(made, [], False, None, None).decode(),
+        compose(made, [], False).decode(),
         flags=re.S,
     )
-    captions = [plate.caption for plate in plates(made, False, None)]
+    captions = [plate.caption for _, plate in plates(made, False)]
     return " ".join([*html.unescape(text).split(), *captions])
 
 
@@ -139,7 +139,9 @@ def test_the_page_says_what_was_done_and_nothing_else(design, present, absent):
 def test_risk_differences_are_in_percentage_points_in_words_and_figures():
     fit = fitted("binary")
     single = fit.single_effects(others_at=0.5).query("exposure == 'a'")["estimate"].to_numpy()
-    said = re.findall(r"([+−][\d.]+) percentage points", " ".join(findings(tables("binary"))))
+    said = re.findall(
+        r"([+−][\d.]+) percentage points", " ".join(findings(tables("binary")).details)
+    )
     said = [float(text.replace("−", "-")) for text in said]
     for value in 100 * single[:3]:  # On average, and at each level.
         assert np.abs(np.subtract(said, value)).min() <= 0.051
@@ -213,7 +215,7 @@ def test_a_probable_background_is_a_finding():
     posterior = fitted("survey")._posterior
     for held in (False, True):
         draws = replace(posterior.draws, background=np.full(len(posterior.draws), held))
-        text = " ".join(findings(Tables(replace(posterior, draws=draws))))
+        text = " ".join(findings(Tables(replace(posterior, draws=draws))).details)
         assert ("small associations" in text) == held
 
 

@@ -7,10 +7,9 @@ import pytest
 
 import coexposure as cx
 from coexposure.narrative.cautions import anonymous, cautions
+from coexposure.narrative.findings import findings
 from coexposure.narrative.methods import methods, provenance
-from coexposure.report.bundle import render
-from coexposure.report.findings import findings
-from coexposure.report.notebook import short_form
+from coexposure.report.page import render
 from coexposure.summaries.computed import Tables
 
 
@@ -34,7 +33,8 @@ def test_each_figure_is_a_png_and_a_pdf_under_a_safe_name(files):
 
 
 def test_the_findings_name_what_acts_with_the_size_computed_by_hand(fit, data, names):
-    verdict, *details = findings(Tables(fit._posterior))
+    found = findings(Tables(fit._posterior))
+    (verdict,), details = found.verdict, found.details
     assert [name in verdict.split(" associated")[0] for name in names] == [True] * 3 + [False] * 3
     used = data.dropna()
     rows = pd.DataFrame([used[names].median()] * 2)
@@ -55,25 +55,27 @@ def test_a_study_without_findings_says_so_and_one_unconverged_says_that(noise, q
 
 def test_a_forced_exposure_is_not_called_a_finding(noise, quick_fit):
     fit = quick_fit(noise, cx.AdaptiveSplines(always="a"), outcome="y", exposures=list("abcd"))
-    verdict = findings(Tables(fit._posterior))[0]
+    verdict = " ".join(findings(Tables(fit._posterior)).verdict)
     assert "not tested: a." in verdict
     assert "No other exposure" in verdict
 
 
 def test_a_changed_conclusion_is_named_and_an_unchecked_one_is_not_counted(fit, sensitivity, names):
     table = sensitivity.assign(holds=pd.array([True] * len(sensitivity), dtype="boolean"))
+
+    def last():
+        return findings(Tables(fit._posterior, sensitivity=table)).details[-1]
+
     table.loc[table["analysis"] == "wider slab", "holds"] = pd.NA
-    assert (
-        "held in 5 sensitivity analyses. Another 1" in findings(Tables(fit._posterior), table)[-1]
-    )
+    assert "held in 5 sensitivity analyses. Another 1" in last()
     table.loc[0, "holds"] = False
-    assert f"changed for {names[0]} (sparser prior)" in findings(Tables(fit._posterior), table)[-1]
+    assert f"changed for {names[0]} (sparser prior)" in last()
 
 
 def test_the_warnings_cover_lost_rows_extrapolation_and_slips(files):
     text = words(files["report.html"])
     assert "5 rows of the 300 read were left out" in text
-    assert "1 of the 1 rows of “Far”" in text
+    assert "1 of the 1 rows of “Contrasts”" in text
     assert "age has 1 value far from the rest." in text
 
 
@@ -99,7 +101,7 @@ def test_the_page_holds_no_participants_value_or_row_number(fit, files, data):
 def test_one_tied_exposure_gets_a_report_that_owns_up_to_its_points(noise, quick_fit, model):
     data = noise.assign(a=(noise["a"] > 1) * 1.0)
     fit = quick_fit(data.assign(y=data["y"] + 2 * data["a"]), model, outcome="y", exposures=["a"])
-    text = words(dict(render(fit._posterior, points=True))["report.html"])
+    text = words(dict(render(Tables(fit._posterior), points=True))["report.html"])
     assert "individual participants' values" in text
     assert "its quartiles are equal" in text
 
@@ -157,8 +159,7 @@ def test_the_checksum_follows_the_data_and_not_the_run(noise, quick_fit):
 
 
 def test_a_notebook_shows_the_findings_with_names_escaped(fit):
-    form = short_form(fit._posterior)
-    assert form == fit._repr_html_()
+    form = fit._repr_html_()
     assert "&lt;script&gt;" in form and "<script>" not in form
     assert "were associated with" in form
 

@@ -182,7 +182,7 @@ def test_the_true_modifications_are_found_and_printed(gaussian):
     assert table["prior"].iloc[0] == pytest.approx(gaussian.inclusion()["prior"][0] / 5)
     held = gaussian.to_datatree()["posterior"]["modifier_inclusion"].mean(["chain", "draw"])
     assert held.values.ravel() == pytest.approx(table["pip"].to_numpy())
-    assert "differ with a modifier: a by sex and b by age." in str(gaussian)
+    assert "of a differed with sex" in str(gaussian) and "of b differed with age" in str(gaussian)
 
 
 @pytest.mark.parametrize(
@@ -268,8 +268,8 @@ def test_waic_integrates_each_row_over_its_random_intercept(request, rows, name)
 
 def test_the_findings_name_the_family_and_its_scale(binary, count):
     assert "The event is" in str(binary)
-    assert "Clusters: 200 of person" in str(binary)
-    assert "the risk difference is +0." in str(binary)
+    assert "200 clusters (person)" in str(binary)
+    assert "25th, went with a risk difference of +" in str(binary)
     ratio = count.overall_effects(quantiles=0.75, reference=0.25)["estimate"][0]
-    assert f"the rate ratio is {ratio:.2f} " in str(count)
+    assert f"25th, went with a rate ratio of {ratio:.2f} " in str(count)
     assert {"dispersion", "cluster_sd"} < set(count.to_datatree()["posterior"].data_vars)

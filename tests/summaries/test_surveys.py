@@ -130,7 +130,7 @@ def test_every_table_and_the_findings_give_the_degrees_of_freedom(gaussian, rows
     tables = [gaussian.curve("a"), gaussian.surface("a", "b", points=9), gaussian.predict(rows[:3])]
     tables.append(gaussian.predict(rows[:3], predictive=True))
     assert all(set(table["df"]) == {30} for table in tables)
-    assert "30 degrees of freedom. Inclusion probabilities are approximate." in str(gaussian)
+    assert "30 degrees of freedom. Inclusion probabilities are approximate" in str(gaussian)
 
 
 def test_the_blood_metals_agree_with_svyglm(shared):

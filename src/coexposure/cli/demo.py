@@ -42,7 +42,8 @@ def demo(
         report: Draw the figures and write the report.
         progress: Show a progress bar, on a terminal.
     """
-    from coexposure.cli.keeping import check_folder, keep_results
+    from coexposure.cli.keeping import check_folder, keep_results, tables_of
+    from coexposure.narrative.terminal import printed
     from coexposure.storage.folder import ResultsFolder
     from coexposure.tables.sources import open_table
 
@@ -53,17 +54,17 @@ def demo(
     study = analysis.study(open_table(data))
     folder = None if out is None else ResultsFolder(out, overwrite)
     if folder is not None:
-        check_folder(folder, analysis, [_DATA])
+        check_folder(folder, analysis, study._sample, [_DATA])
     fit = cx.fit(study, seed=seed, progress=progress)
+    tables = tables_of(fit, settings)
     try:
-        _show(fit, data, scenario)
+        _show(fit, printed(tables), data, scenario)
     finally:
         if folder is not None:
-            keep_results(folder, analysis, study, fit, progress, {_DATA: csv_bytes(data)})
+            keep_results(folder, analysis, study, tables, progress, {_DATA: csv_bytes(data)})
 
 
-def _show(fit: "Fit", data: "pd.DataFrame", scenario: str) -> None:
-    from coexposure.narrative.terminal import findings
+def _show(fit: "Fit", findings: str, data: "pd.DataFrame", scenario: str) -> None:
     from coexposure.simulation.scenarios import SCENARIOS
 
     truth = data["true_f"] - data["true_f"].mean()
@@ -71,7 +72,7 @@ def _show(fit: "Fit", data: "pd.DataFrame", scenario: str) -> None:
     print(
         f"A simulated study of {len(data):,} people: {SCENARIOS[scenario].description}.",
         "",
-        findings(fit._posterior),
+        findings,
         "",
         "The findings beside the truth:",
         *_beside_truth(fit, SCENARIOS[scenario].terms),

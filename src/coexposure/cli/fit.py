@@ -37,23 +37,23 @@ def fit(
     model, sampling, study = analysis.model(), analysis.sampling(), analysis.study(table)
     del table  # Its unused columns may be far larger than the study.
 
-    from coexposure.cli.keeping import check_folder, keep_results, protected_source
-    from coexposure.cli.requests import check_requests
-    from coexposure.narrative.terminal import findings
+    from coexposure.cli import keeping
+    from coexposure.narrative.terminal import printed
 
-    check_requests(study._sample, analysis.settings)
+    keeping.check_requests(study._sample, analysis.settings)
     inputs = list(analysis.data)
-    if analysis.source and protected_source(ResultsFolder(out, overwrite), analysis):
+    if analysis.source and keeping.protected_source(ResultsFolder(out, overwrite), analysis):
         inputs.append(analysis.source)
     folder = ResultsFolder(out, overwrite, inputs)
-    check_folder(folder, analysis)
+    keeping.check_folder(folder, analysis, study._sample)
     seed = analysis.settings.get("seed")
     with executor_at(scheduler) as executor:
         result = cx.fit(
             study, model=model, sampling=sampling, seed=seed, progress=progress, executor=executor
         )
+    tables = keeping.tables_of(result, analysis.settings)
     # Neither a full disk nor a closed pipe should cost the user both files and findings.
     try:
-        print(findings(result._posterior), flush=True)
+        print(printed(tables), flush=True)
     finally:
-        keep_results(folder, analysis, study, result, progress)
+        keeping.keep_results(folder, analysis, study, tables, progress)

@@ -9,13 +9,17 @@ import pandas as pd
 
 from coexposure.cli.analysis import Analysis
 from coexposure.cli.describe import STUDY_TABLES, study_tables
-from coexposure.cli.options import LAYOUT
+from coexposure.cli.options import LAYOUT, flag
 from coexposure.cli.output import csv_bytes, tell
-from coexposure.cli.requests import Settings, requested_tables, standard_tables, table_names
+from coexposure.errors import InputError
 from coexposure.results import Fit
 from coexposure.storage.analysis_file import analysis_bytes
 from coexposure.storage.folder import FIT, PENDING_FIT, ResultsFolder
 from coexposure.studies import Study
+from coexposure.study.sample import Sample
+from coexposure.summaries import arguments
+from coexposure.summaries.catalogue import entries
+from coexposure.summaries.computed import Options, Settings, Tables
 from coexposure.words import counted
 
 ANALYSIS = "analysis.toml"
@@ -26,8 +30,35 @@ ANALYSIS_AS_RUN = "analysis_as_run.toml"
 FIGURE = "figures/inclusion.png"
 
 
-def check_folder(folder: ResultsFolder, analysis: Analysis, more: Iterable[str] = ()) -> None:
-    tables = [f"{name}.csv" for name in (*table_names(analysis.settings), *STUDY_TABLES)]
+def check_requests(sample: Sample, settings: Settings) -> None:
+    """Refuse, before any sampling, whatever the summaries would refuse after it."""
+    Options.among(settings).wording(sample)
+    for name in ("quantiles", "by_quantiles", "others_at", "reference"):
+        if name in settings:
+            arguments.quantile_list(name, settings[name])
+    arguments.rising_pair(settings.get("low", 0.25), settings.get("high", 0.75))
+    for entry in entries(sample):
+        try:
+            entry.check(sample, settings)
+        except InputError as error:
+            raise InputError(f"In {flag(entry.setting)}: {error}") from None
+
+
+def tables_of(fit: Fit, settings: Settings) -> Tables:
+    """Made once in a run, for the terminal, the folder and the report."""
+    return Tables(fit._posterior, Options.among(settings), settings)
+
+
+def run_sensitivity(tables: Tables, progress: bool) -> None:
+    if tables.requests.get("sensitivity"):
+        tables.sensitivity = Fit(tables.posterior).sensitivity(progress=progress)
+
+
+def check_folder(
+    folder: ResultsFolder, analysis: Analysis, sample: Sample, more: Iterable[str] = ()
+) -> None:
+    sure = [e.name for e in entries(sample) if not e.setting or analysis.settings.get(e.setting)]
+    tables = [f"{name}.csv" for name in (*sure, *STUDY_TABLES)]
     drawn = [PAGE, FIGURE] if analysis.settings.get("report", True) else []
     folder.check([FIT, PENDING_FIT, _record_name(folder, analysis), *tables, *drawn, *more])
 
@@ -44,7 +75,7 @@ def keep_results(
     folder: ResultsFolder,
     analysis: Analysis,
     study: Study,
-    fit: Fit,
+    tables: Tables,
     progress: bool,
     data: Mapping[str, bytes] | None = None,
 ) -> None:
@@ -55,36 +86,42 @@ def keep_results(
         digests = tuple(hashlib.sha256(content).hexdigest() for content in data.values())
         analysis = replace(analysis, digests=digests)
     with folder.drafting():
-        folder.keep_fit(fit_bytes(fit._posterior), tell)
-        record = analysis_bytes(analysis.as_run(fit), folder.path, LAYOUT)
+        folder.keep_fit(fit_bytes(tables.posterior), tell)
+        record = analysis_bytes(analysis.as_run(Fit(tables.posterior)), folder.path, LAYOUT)
         for name, content in {_record_name(folder, analysis): record, **(data or {})}.items():
             folder.add(name, content)
         folder.checkpoint()
-        _add_tables(folder, standard_tables(fit, analysis.settings))
-        _add_tables(folder, study_tables(study, analysis.settings.get("level", 0.95)))
+        _add_catalogue(folder, tables, requested=False)
+        _add_tables(folder, study_tables(study, tables.options.level))
         folder.checkpoint()
-        _add_requested(folder, fit, analysis.settings, progress)
+        _add_requested(folder, tables, progress)
         folder.publish(remove_others=True)
     _tell_written(folder)
 
 
-def keep_report(folder: ResultsFolder, fit: Fit, settings: Settings, progress: bool) -> None:
+def keep_report(folder: ResultsFolder, tables: Tables, progress: bool) -> None:
     """Write all that follows from a saved fit alone."""
     with folder.drafting():
-        _add_tables(folder, standard_tables(fit, settings))
-        _add_requested(folder, fit, settings, progress)
+        _add_catalogue(folder, tables, requested=False)
+        _add_requested(folder, tables, progress)
         # Without the fit beside them, earlier files may be those of any other.
         folder.publish(remove_others=not folder.holds_a_fit())
     _tell_written(folder)
 
 
-def _add_requested(folder: ResultsFolder, fit: Fit, settings: Settings, progress: bool) -> None:
-    requested = requested_tables(fit, settings, progress)
-    _add_tables(folder, requested.items())
-    if settings.get("report", True):
-        from coexposure.cli.drawing import drawn_files  # matplotlib is slow to import.
+def _add_catalogue(folder: ResultsFolder, tables: Tables, *, requested: bool) -> None:
+    for entry in entries(tables.sample):
+        if bool(tables.requests.get(entry.setting)) == requested:
+            _add_tables(folder, entry.files(tables).items())
 
-        for name, content in drawn_files(fit, settings, requested):
+
+def _add_requested(folder: ResultsFolder, tables: Tables, progress: bool) -> None:
+    run_sensitivity(tables, progress)
+    _add_catalogue(folder, tables, requested=True)
+    if tables.requests.get("report", True):
+        from coexposure.report.page import render  # matplotlib is slow to import.
+
+        for name, content in render(tables, tables.requests.get("points", False)):
             folder.add(name, content)
 
 

@@ -23,7 +23,7 @@ def report(
     progress: Annotated[bool, Parameter(negative="--no-progress")] = True,
     **flags: Any,
 ) -> None:
-    """Write the tables, figures and report of a saved fit. The data files are not needed.
+    """Write a saved fit's tables, figures and report, and print its findings. It needs no data.
 
     Args:
         saved_fit: The fit.nc of an earlier run.
@@ -32,25 +32,30 @@ def report(
         overwrite: Replace earlier results there.
         progress: Show a progress bar for --sensitivity, on a terminal.
     """
-    from coexposure.cli.drawing import write_page
-    from coexposure.cli.keeping import FIGURE, PAGE, keep_report
-    from coexposure.cli.requests import check_requests, requested_tables
+    from coexposure.cli import keeping
+    from coexposure.narrative.terminal import printed
+    from coexposure.report.page import write_report
 
     fit = cx.load(saved_fit)
     sample = fit._posterior.sample
     names = [name for exposure in sample.exposures for name in (exposure.name, exposure.label)]
     settings = _earlier_requests(saved_fit).overridden(flags, names).settings
-    check_requests(sample, settings)
+    keeping.check_requests(sample, settings)
+    tables = keeping.tables_of(fit, settings)
     if out is not None and out.suffix.lower() == ".html":
         check_file(out, ".html", overwrite, [saved_fit])
-        write_page(fit, settings, requested_tables(fit, settings, progress), out)
+        keeping.run_sensitivity(tables, progress)
+        write_report(tables, out, settings.get("points", False))
         tell(f"Wrote {out}.")
-        return
-    folder = ResultsFolder(out or saved_fit.parent, overwrite, [saved_fit])
-    if folder.holds_a_fit() and file_digest(folder.path / FIT) != file_digest(saved_fit):
-        raise InputError(f"{folder.path} holds the results of another fit. Choose another --out.")
-    folder.check([PAGE, FIGURE], same_fit=folder.holds_a_fit())
-    keep_report(folder, fit, settings, progress)
+    else:
+        folder = ResultsFolder(out or saved_fit.parent, overwrite, [saved_fit])
+        if folder.holds_a_fit() and file_digest(folder.path / FIT) != file_digest(saved_fit):
+            raise InputError(
+                f"{folder.path} holds the results of another fit. Choose another --out."
+            )
+        folder.check([keeping.PAGE, keeping.FIGURE], same_fit=folder.holds_a_fit())
+        keeping.keep_report(folder, tables, progress)
+    print(printed(tables), flush=True)
 
 
 def _earlier_requests(saved_fit: Path) -> Analysis:

@@ -8,22 +8,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from coexposure.figures import canvas
-from coexposure.figures.curves import band, curve_table, frame_curve
+from coexposure.figures.curves import band, curve_by, curve_table, frame_curve
 from coexposure.figures.effects import flag_keys, intervals, name_rows
 from coexposure.figures.scales import effect_axis
 from coexposure.narrative.text import probability
-from coexposure.summaries.computed import Tables
+from coexposure.summaries.arguments import modifier_index
+from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
 from coexposure.summaries.inclusion.terms import FOUND
 
-MOST_PAIRS = 20
-MOST_BY_LEVEL = 6
 _LEGEND_COLUMNS = 3
 
 
 def modifier_inclusion(tables: Tables) -> Figure:
     """Bars for the most probable pairs of an exposure and a modifier."""
-    table = tables.modifications
-    table = table.head(max(MOST_PAIRS, int((table["pip"] > FOUND).sum())))
+    table = most_probable(tables.modifications, MOST_MODIFICATIONS)
     figure = canvas.new_figure(1.0 + 0.3 * len(table))
     (axes,) = canvas.panels(figure, 1)
     at = np.arange(len(table))
@@ -44,6 +42,13 @@ def modifier_inclusion(tables: Tables) -> Figure:
     canvas.name_axes(axes, f"{tables.effects.probability} that the effect differs")
     canvas.legend_above(figure, [prior, half], ["Prior probability", "Probability 0.5"])
     return figure
+
+
+def curve_by_any(tables: Tables, name: str, by: str, points: bool = False) -> Figure:
+    """One exposure's curve by a modifier, or by a second exposure."""
+    if modifier_index(tables.sample, by) is not None:
+        return curves_by_level(tables, by, [name], points)
+    return curve_by(tables, name, by, points)
 
 
 def curves_by_level(

@@ -34,14 +34,6 @@ def check_table(tables: Tables, table: object) -> None:
         )
 
 
-def term_labels(tables: Tables, table: pd.DataFrame) -> list[str]:
-    """The exposure, or the pair, of each row."""
-    return [
-        " × ".join(tables.label(name) for name in term if not pd.isna(name))
-        for term in zip(table["exposure_1"], table["exposure_2"], strict=True)
-    ]
-
-
 def sensitivity(tables: Tables, table: pd.DataFrame) -> Figure:
     """The probable terms' probabilities in each analysis, above the overall effect in each."""
     check_table(tables, table)
@@ -63,7 +55,7 @@ def sensitivity(tables: Tables, table: pd.DataFrame) -> Figure:
     figure = canvas.new_figure(sum(heights) + 1.6 + 0.6 * (len(names) > _MOST_ACROSS))
     made = canvas.panels(figure, len(heights), height_ratios=heights, hspace=0.06)
     if len(shown):
-        labels = term_labels(tables, by_run[0].iloc[shown])
+        labels = tables.term_labels(by_run[0].iloc[shown])
         _probabilities(made[0], values[shown], failed[shown], labels, names)
     if len(overall):
         _overall(made[-1], tables, overall, names)

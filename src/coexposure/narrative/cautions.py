@@ -1,12 +1,10 @@
-"""What a reader must know before trusting the findings, in words that give away no row."""
+"""What a reader must know before trusting the findings."""
 
 import re
-from collections.abc import Mapping
-
-import pandas as pd
 
 from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.sample import Sample
+from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import Tables
 from coexposure.words import counted, listed
 
@@ -17,19 +15,19 @@ _CELL = re.compile(r", \S+ is read as \S+, since other numbers")
 _FUNCTION_AT_ROW = re.compile(r"\bf\[\d+\]")
 
 
-def cautions(tables: Tables, extra: Mapping[str, pd.DataFrame] | None = None) -> list[str]:
+def cautions(tables: Tables) -> list[str]:
     """Convergence first, then rows lost, extrapolation, the residuals and the data's oddities."""
     sample = tables.sample
     gaps = describe_gaps(sample.exclusions)
     texts = [
         *tables.posterior.warnings,
         _rows_lost(sample),
-        _extrapolation(tables, extra or {}),
-        _below_limits(tables, extra or {}),
+        _extrapolation(tables),
+        _below_limits(tables),
         *_residuals(tables),
         *(text for text in sample.warnings if not (gaps and gaps in text)),
     ]
-    return [anonymous(text) for text in texts if text]
+    return [text for text in texts if text]
 
 
 def anonymous(text: str) -> str:
@@ -51,9 +49,11 @@ def _rows_lost(sample: Sample) -> str:
     )
 
 
-def _flagged(tables: Tables, extra: Mapping[str, pd.DataFrame], flag: str) -> list[str]:
+def _flagged(tables: Tables, flag: str) -> list[str]:
     named = {"overall effects": tables.overall, "single effects": tables.single}
-    named |= {f"rows of “{title}”": table for title, table in extra.items()}
+    for entry in entries(tables.sample):
+        if entry.section == "effects" and entry.title:
+            named |= {f"rows of “{title}”": frame for title, _, frame in entry.shown(tables)}
     return [
         f"{int(table[flag].sum())} of the {len(table)} {name}"
         for name, table in named.items()
@@ -61,8 +61,8 @@ def _flagged(tables: Tables, extra: Mapping[str, pd.DataFrame], flag: str) -> li
     ]
 
 
-def _below_limits(tables: Tables, extra: Mapping[str, pd.DataFrame]) -> str:
-    if not (counts := _flagged(tables, extra, "below_limit")):
+def _below_limits(tables: Tables) -> str:
+    if not (counts := _flagged(tables, "below_limit")):
         return ""
     basis = "the substitution" if tables.sample.censoring in ("sqrt2", "half") else "the model"
     return (
@@ -71,8 +71,8 @@ def _below_limits(tables: Tables, extra: Mapping[str, pd.DataFrame]) -> str:
     )
 
 
-def _extrapolation(tables: Tables, extra: Mapping[str, pd.DataFrame]) -> str:
-    counts = _flagged(tables, extra, "extrapolated")
+def _extrapolation(tables: Tables) -> str:
+    counts = _flagged(tables, "extrapolated")
     if not counts:
         return ""
     return (

@@ -1,24 +1,15 @@
-"""What did the fit find? The text that a printed fit, and the command, show."""
+"""The findings as plain text, between the facts of the run and the tables of probable terms."""
 
 import math
 
 import pandas as pd
 
 from coexposure.model.fixed import FixedSplines
-from coexposure.narrative.setting import setting
-from coexposure.narrative.text import aligned, printable, probability, signed
+from coexposure.narrative.findings import findings
+from coexposure.narrative.text import aligned, printable, probability
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.sample import Sample
-from coexposure.summaries.effects.quantiles import overall_effects
-from coexposure.summaries.inclusion.sets import credible_sets
-from coexposure.summaries.inclusion.terms import (
-    FOUND,
-    inclusion,
-    interaction_inclusion,
-    modifier_inclusion,
-)
-from coexposure.summaries.scales import meaning
+from coexposure.summaries.computed import Tables, most_probable
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
 
@@ -27,36 +18,22 @@ _EXPOSURES_SHOWN = 20
 _INTERACTIONS_SHOWN = 5
 
 
-def findings(posterior: Posterior) -> str:
-    """The rows used, the model, the probable terms and the notes. It holds no timings."""
-    mains = inclusion(posterior).sort_values("pip", ascending=False, kind="stable")
-    interactions = _interactions(posterior)
-    modifications = _modifications(posterior)
-    sample = posterior.sample
-    mains["term"] = [_shown(sample.exposures[j]) for j in mains.index]
+def printed(tables: Tables) -> str:
+    """What a printed fit and the commands show. It holds no timings."""
+    found, posterior, sample = findings(tables), tables.posterior, tables.sample
+    exposures = [_shown(sample.exposures[j]) for j in tables.ranked.index]
+    interactions = [" × ".join(map(tables.label, term)) for term in tables.interactions["term"]]
     sections = [
-        [*_study(sample), *setting(posterior), *_model(posterior)],
-        [
-            *_verdict(posterior, mains, interactions),
-            *_modified(modifications),
-            *_sets(posterior),
-            *_background(posterior),
-            *_overall(posterior),
-        ],
-        _table("Exposure", mains, _EXPOSURES_SHOWN),
-        _table("Interaction", interactions[interactions["pip"] >= 0.01], _INTERACTIONS_SHOWN),
-        _table("Modification", modifications[modifications["pip"] >= 0.01], _INTERACTIONS_SHOWN),
+        [*_study(sample), *found.setting, *_model(posterior)],
+        [*found.verdict, *found.details],
+        _table("Exposure", tables.ranked.assign(term=exposures), _EXPOSURES_SHOWN),
+        _table("Interaction", tables.interactions.assign(term=interactions), _INTERACTIONS_SHOWN),
+        _modifications(tables) if sample.modifiers else [],
         _candidates(posterior),
-        [f"Note: {note}" for note in (*sample.notes, *posterior.notes)],
+        [f"Note: {note}" for note in found.notes],
+        [f"Warning: {caution}" for caution in found.cautions],
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
-
-
-def warnings_given(posterior: Posterior) -> list[str]:
-    """A line for each warning, but for that about missing values, which the findings cover."""
-    gaps = describe_gaps(posterior.sample.exclusions)
-    given = (*posterior.sample.warnings, *posterior.warnings)
-    return [printable(f"Warning: {text}") for text in given if not (gaps and gaps in text)]
 
 
 def _shown(variable: Variable) -> str:
@@ -100,111 +77,19 @@ def _model(posterior: Posterior) -> list[str]:
     ]
 
 
-def _interactions(posterior: Posterior) -> pd.DataFrame:
-    """The terms of every order above the first, the most probable first."""
-    labels = {exposure.name: exposure.label for exposure in posterior.sample.exposures}
-    tables = []
-    for order in range(2, max(posterior.max_order, 2) + 1):
-        table = interaction_inclusion(posterior, order)
-        members = table.iloc[:, :order].to_numpy()
-        table["term"] = [" × ".join(labels[name] for name in term) for term in members]
-        tables.append(table[["term", "pip", "mcse", "prior"]])
-    joined = pd.concat([table for table in tables if len(table)] or tables[:1])
-    return joined.sort_values("pip", ascending=False, kind="stable")
-
-
-def _modifications(posterior: Posterior) -> pd.DataFrame:
-    """The pairs of an exposure and a modifier, the most probable first."""
-    sample = posterior.sample
-    if not sample.modifiers:
-        return pd.DataFrame({"pip": []})
-    terms = [f"{x.label} by {m.variable.label}" for x in sample.exposures for m in sample.modifiers]
-    table = modifier_inclusion(posterior).assign(term=terms)
-    return table.sort_values("pip", ascending=False, kind="stable")
-
-
-def _modified(modifications: pd.DataFrame) -> list[str]:
-    if modifications.empty:
-        return []
-    if found := _found(modifications):
-        return [f"Effects that differ with a modifier: {found}."]
-    return [f"No modification of an effect has a probability above {FOUND}."]
-
-
-def _verdict(posterior: Posterior, mains: pd.DataFrame, interactions: pd.DataFrame) -> list[str]:
-    # An exposure that the user forced in has probability 1 whatever the data say.
-    forced = posterior.forced[mains.index]
-    lines = []
-    if forced.any():
-        lines.append(f"In every model by request, so not tested: {listed(mains['term'][forced])}.")
-    if found := _found(mains[~forced]):
-        lines.append(f"Associated with the outcome (probability above {FOUND}): {found}.")
-    elif not forced.all():
-        other = "other " if forced.any() else ""
-        lines.append(f"No {other}exposure has an inclusion probability above {FOUND}.")
-    if found := _found(interactions):
-        lines.append(f"Acting together: {found}.")
-    elif posterior.max_order > 1 and len(interactions):
-        lines.append(f"No interaction has a probability above {FOUND}.")
-    return lines
-
-
-def _sets(posterior: Posterior) -> list[str]:
-    """The credible sets of several exposures. A set of one is already named as a finding."""
-    shown = {exposure.name: _shown(exposure) for exposure in posterior.sample.exposures}
-    return [
-        f"At least one of the correlated exposures "
-        f"{listed(map(shown.get, members['exposure']), most=len(members))} is associated "
-        f"(probability {probability(members['set_pip'].iloc[0])}), but which is not settled."
-        for _, members in credible_sets(posterior).groupby("set")
-        if len(members) > 1
+def _modifications(tables: Tables) -> list[str]:
+    table = tables.modifications[tables.modifications["pip"] >= 0.01]
+    terms = [
+        f"{tables.label(row.exposure)} by {tables.modifier_label(row.modifier)}"
+        for row in table.itertuples()
     ]
-
-
-def _background(posterior: Posterior) -> list[str]:
-    chance = float(posterior.draws.background.mean())
-    if chance <= FOUND:
-        return []
-    return [
-        f"Many exposures have small effects (probability {probability(chance)}), too small to "
-        "single out. Those count in the effects, but a low probability below does not rule one out."
-    ]
-
-
-def _overall(posterior: Posterior) -> list[str]:
-    sample, outcome = posterior.sample, posterior.sample.outcome
-    scale, unit = ("percent", "%") if outcome.log else (None, "")
-    table = overall_effects(posterior, quantiles=0.75, reference=0.25, scale=scale, modifier=False)
-    row = table.iloc[0]
-    null, words = meaning(row["scale"])
-    numbers = [row["estimate"], row["lower"], row["upper"]]
-    texts = [f"{number:#.3g}".rstrip(".") for number in numbers] if null else signed(numbers)
-    middle, lower, upper = (text + unit for text in texts)
-    name = f"({outcome.label} {outcome.shift:+g})" if outcome.shift else outcome.label
-    claim = f"{name} differs by" if sample.family.name == "gaussian" else f"the {words} is"
-    lines = [
-        f"Overall, with every exposure at its 75th percentile rather than its 25th, {claim} "
-        f"{middle} (95% interval {lower} to {upper})."
-    ]
-    if sample.modifiers:
-        modifiers = listed(modifier.variable.label for modifier in sample.modifiers)
-        lines.append(f"  That is averaged over {modifiers}.")
-    if row.get("below_limit"):
-        lines.append("  That reaches below a detection limit, where no value was measured.")
-    if row["extrapolated"]:
-        lines.append("  That is an extrapolation: the study has no rows like those combinations.")
-    return lines
-
-
-def _found(table: pd.DataFrame) -> str:
-    terms = table["term"][table["pip"] > FOUND]
-    return listed(terms, most=len(terms))
+    return _table("Modification", table.assign(term=terms), _INTERACTIONS_SHOWN)
 
 
 def _table(title: str, table: pd.DataFrame, most: int) -> list[str]:
     if table.empty:
         return []
-    shown = max(most, int((table["pip"] > FOUND).sum()))
+    shown = len(most_probable(table, most))
     rows = [
         (row.term, probability(row.pip), f"{row.mcse:.3f}", f"{row.prior:.2g}")
         for row in table.head(shown).itertuples()

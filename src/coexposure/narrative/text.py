@@ -1,6 +1,5 @@
 """Plain text for a terminal, in which the user's own words can do no harm."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -31,12 +30,3 @@ def probability(value: float) -> str:
     """Two decimals, which never round a share of draws up to certainty or down to none."""
     text = f"{value:.2f}"
     return {"1.00": ">0.99", "0.00": "<0.01"}.get(text, text)
-
-
-def signed(values: Sequence[float]) -> list[str]:
-    """Numbers with their signs, to the decimals that give the largest three significant figures."""
-    largest = max(map(abs, values))
-    if not 1e-6 < largest < 1e9:
-        return [f"{value:+.3g}" if value else "0" for value in values]
-    decimals = max(0, 2 - math.floor(math.log10(largest)))
-    return [f"{value:+,.{decimals}f}" if value else "0" for value in values]

@@ -3,34 +3,33 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
 from coexposure.figures.canvas import encoded, freeze_layout
 from coexposure.figures.inclusion import inclusion
 from coexposure.figures.residuals import residuals
-from coexposure.figures.sensitivity import sensitivity as sensitivity_figure
+from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
 from coexposure.study.incomplete.reported import substitution
-from coexposure.summaries.computed import FEWEST_ROWS, Tables
+from coexposure.summaries.catalogue import entries
+from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
 from coexposure.summaries.inclusion.terms import FOUND
+from coexposure.summaries.requests import exposure_names
 from coexposure.summaries.scales import RISK_SCALES
-
-_MOST_PAIRS = 3
+from coexposure.summaries.views import level_caveat
 
 
 class Plate(NamedTuple):
     """A figure that is yet to be drawn. `name` is safe as a file name."""
 
     name: str
-    section: str
     title: str
     caption: str
     draw: Callable[[], Figure]
@@ -39,17 +38,16 @@ class Plate(NamedTuple):
 class Picture(NamedTuple):
     """A drawn figure: its width in inches, and its bytes in each format."""
 
+    section: str
     plate: Plate
     width: float
     files: dict[str, bytes]
 
 
-def pictures(
-    tables: Tables, points: bool, sensitivity: pd.DataFrame | None, kinds: tuple[str, ...]
-) -> Iterator[Picture]:
+def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Iterator[Picture]:
     """Draw each figure once. Letters that the font lacks get one warning, not one each."""
     lacking = False
-    for plate in plates(tables, points, sensitivity):
+    for section, plate in chosen:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             figure = plate.draw()
@@ -60,7 +58,7 @@ def pictures(
                 lacking = True
             else:
                 warnings.warn(warning.message, stacklevel=2)
-        yield Picture(plate, figure.get_figwidth(), files)
+        yield Picture(section, plate, figure.get_figwidth(), files)
     if lacking:
         warnings.warn(
             "The figures' font lacks some letters of the names, which are drawn as boxes. Give "
@@ -69,61 +67,82 @@ def pictures(
         )
 
 
-def plates(tables: Tables, points: bool, sensitivity: pd.DataFrame | None) -> Iterator[Plate]:
-    yield from _of_exposures(tables, points)
-    if tables.posterior.max_order > 1:
-        yield from _of_pairs(tables, points)
-    if tables.sample.modifiers:
-        yield from _of_modifiers(tables, points)
-    if sensitivity is not None:
+def plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]]:
+    """The figures of the catalogue's entries, each with its section."""
+    for entry in entries(tables.sample):
+        if entry.figure:
+            yield from ((entry.section, plate) for plate in FIGURES[entry.figure](tables, points))
+
+
+def requested_plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]]:
+    """Those that settings ask for. They are files alone, in no section."""
+    drawings: dict[str, Callable[[list[str]], Figure]] = {
+        "curve_by": lambda pair: modifiers.curve_by_any(tables, pair[0], pair[1], points),
+        "surface": lambda pair: surface(tables, pair[0], pair[1], points),
+        "overall_effects": lambda names: effects.overall_effects(
+            tables, exposure_names(tables.sample, names)
+        ),
+    }
+    for name, draw in drawings.items():
+        for number, item in enumerate(tables.requests.get(name, ()), 1):
+            yield "", Plate(f"{name}_requested_{number}", "", "", partial(draw, item))
+
+
+def _sensitivity(tables: Tables, points: bool) -> Iterator[Plate]:
+    if tables.sensitivity is not None:
         yield Plate(
-            "sensitivity",
             "sensitivity",
             "Sensitivity analyses",
             "The inclusion probabilities of the most probable terms, and the overall effect with "
             "its 95% interval, when one choice at a time is changed.",
-            partial(sensitivity_figure, tables, sensitivity),
+            partial(sensitivity, tables, tables.sensitivity),
         )
+
+
+def _correlations(tables: Tables, points: bool) -> Iterator[Plate]:
     if len(tables.sample.exposures) > 1:
         yield Plate(
             "correlations",
-            "study",
             "Correlations between the exposures",
             "Pearson's coefficients among the analysed rows, in the order that the exposures "
             f"were given.{_basis_of_correlations(tables)}",
             partial(heat_maps.correlations, tables),
         )
-    yield from _of_checks(tables, points)
 
 
-def _of_exposures(tables: Tables, points: bool) -> Iterator[Plate]:
-    curved = ", or only that risks follow a curve" if tables.effects.scale in RISK_SCALES else ""
+def _inclusion(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "inclusion",
-        "exposures",
         "Posterior inclusion probabilities (PIP)" + ", approximate" * tables.effects.survey,
         "The probability that each exposure is associated with the outcome, alone or with others.",
         partial(inclusion, tables),
     )
+
+
+def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "curves",
-        "exposures",
         "Exposure-response curves",
         f"{_bands(tables)} against the exposure's median, with the other "
         f"exposures at theirs. {_density(tables, points)}{_selection(tables, curves.MOST_CURVES)}",
         partial(curves.curves, tables, None, points),
     )
+
+
+def _overall(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "overall_effects",
-        "effects",
         "The overall effect of the mixture",
         "All exposures at one percentile, against all at their medians, with "
         f"{tables.effects.interval}s.",
         partial(effects.overall_effects, tables),
     )
+
+
+def _single(tables: Tables, points: bool) -> Iterator[Plate]:
+    curved = ", or only that risks follow a curve" if tables.effects.scale in RISK_SCALES else ""
     yield Plate(
         "single_effects",
-        "effects",
         "One exposure at a time",
         f"Each at its 75th percentile against its 25th, with {tables.effects.interval}s. "
         f"Estimates that change with the level of the others suggest an interaction{curved}. An "
@@ -133,22 +152,24 @@ def _of_exposures(tables: Tables, points: bool) -> Iterator[Plate]:
     )
 
 
-def _of_pairs(tables: Tables, points: bool) -> Iterator[Plate]:
+def _interactions(tables: Tables, points: bool) -> Iterator[Plate]:
+    if tables.posterior.max_order < 2:
+        return
     yield Plate(
         "interaction_inclusion",
-        "interactions",
         "Inclusion probabilities of pairs",
         "The probability that two exposures interact. Those of 0.05 or more are written out.",
         partial(heat_maps.interaction_inclusion, tables),
     )
-    found = tables.pairs[tables.pairs["pip"] > FOUND].head(_MOST_PAIRS)
-    for rank, pair in enumerate(found.itertuples(), 1):
+
+
+def _pairs(tables: Tables, points: bool) -> Iterator[Plate]:
+    for rank, pair in enumerate(tables.found_pairs.itertuples(), 1):
         a, b = pair.exposure_1, pair.exposure_2
         first, second = tables.label(a), tables.label(b)
         suffix = "_".join(filter(None, [str(rank), _slug(a), _slug(b)]))
         yield Plate(
             f"curve_by_{suffix}",
-            "interactions",
             f"{first} at three levels of {second}",
             f"The pair has a probability of {probability(pair.pip)}. {_bands(tables)}, "
             f"against all exposures at their medians. {_density(tables, points)}",
@@ -157,7 +178,6 @@ def _of_pairs(tables: Tables, points: bool) -> Iterator[Plate]:
         near = "no row lies" if points else f"fewer than {FEWEST_ROWS} rows lie"
         yield Plate(
             f"surface_{suffix}",
-            "interactions",
             f"{first} and {second} together",
             "The estimate against all exposures at their medians, and its standard "
             f"deviation. Light grey marks where {near} within half a standard deviation."
@@ -166,12 +186,11 @@ def _of_pairs(tables: Tables, points: bool) -> Iterator[Plate]:
         )
 
 
-def _of_modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
+def _modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
     pairs = tables.modifications
     link = " on the probit scale" if tables.sample.family.name == "binary" else ""
     yield Plate(
         "modifier_inclusion",
-        "modifiers",
         "Inclusion probabilities of modifications",
         f"The probability that an exposure's effect{link} differs with a modifier.",
         partial(modifiers.modifier_inclusion, tables),
@@ -180,10 +199,9 @@ def _of_modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
         name, label = modifier.variable.name, modifier.variable.label
         suffix = "_".join(filter(None, [str(rank), _slug(name)]))
         own = pairs[pairs["modifier"] == name]
-        names = list(own["exposure"].head(max(1, min((own["pip"] > FOUND).sum(), _MOST_PAIRS))))
+        names = list(own["exposure"].head(max(1, min((own["pip"] > FOUND).sum(), MOST_FOLLOWED))))
         yield Plate(
             f"curves_by_modifier_{suffix}",
-            "modifiers",
             f"Curves by {label}",
             f"For what {label} most probably modifies. {_bands(tables)} against the exposure's "
             f"median; on the right, each level against the first. {_density(tables, points)}",
@@ -191,22 +209,15 @@ def _of_modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
         )
         yield Plate(
             f"modifier_effects_{suffix}",
-            "modifiers",
             f"Effects by {label}",
             f"With every row set to each level, and {tables.effects.interval}s. An exposure that "
             f"moves alone has the others at their medians.{level_caveat(tables)}"
-            + _selection(tables, modifiers.MOST_BY_LEVEL),
+            + _selection(tables, MOST_BY_LEVEL),
             partial(modifiers.effects_by_level, tables, name),
         )
 
 
-def level_caveat(tables: Tables) -> str:
-    if tables.effects.scale not in RISK_SCALES:
-        return ""
-    return " On this scale, levels with different baseline risks differ even without modification."
-
-
-def _of_checks(tables: Tables, points: bool) -> Iterator[Plate]:
+def _checks(tables: Tables, points: bool) -> Iterator[Plate]:
     sample, stacked = tables.sample, ""
     if sample.imputations:
         which = (
@@ -218,7 +229,6 @@ def _of_checks(tables: Tables, points: bool) -> Iterator[Plate]:
     middle = ", with each modifier at a middle value" if sample.modifiers else ""
     yield Plate(
         "traces",
-        "checks",
         "The chains",
         "They should overlap and show no drift. The overall effect compares all exposures at their "
         f"75th and 25th percentiles{middle}. Last come the running means of the inclusion "
@@ -228,18 +238,19 @@ def _of_checks(tables: Tables, points: bool) -> Iterator[Plate]:
     if tables.residuals.is_possible:
         yield Plate(
             "residuals",
-            "checks",
             "Residuals",
             "Left, their percentiles in groups of fitted values; the level lines are those of "
             "normal noise. Right, their quantiles against the normal ones."
             + _residual_kind(tables),
             partial(residuals, tables, points),
         )
+
+
+def _tuning(tables: Tables, points: bool) -> Iterator[Plate]:
     candidates = tables.posterior.candidates
     if len(candidates) > 1:
         yield Plate(
             "df_comparison",
-            "checks",
             "The choice of degrees of freedom",
             "Lower WAIC is better; differences under about 2 can change with the seed.",
             partial(tuning.df_comparison, tables),
@@ -247,12 +258,27 @@ def _of_checks(tables: Tables, points: bool) -> Iterator[Plate]:
     if any(candidate.selected and len(candidate.bound_grid) for candidate in candidates):
         yield Plate(
             "slab_bound",
-            "checks",
             "The choice of slab variance",
             "A small slab variance lets in exposures that have no effect. The larger of the lower "
             "bound and the EM estimate is used.",
             partial(tuning.slab_bound, tables),
         )
+
+
+# The names that the catalogue's entries give as their `figure`.
+FIGURES = {
+    "inclusion": _inclusion,
+    "curves": _curves,
+    "overall_effects": _overall,
+    "single_effects": _single,
+    "interaction_inclusion": _interactions,
+    "pairs": _pairs,
+    "modifiers": _modifiers,
+    "sensitivity": _sensitivity,
+    "correlations": _correlations,
+    "checks": _checks,
+    "tuning": _tuning,
+}
 
 
 def _bands(tables: Tables) -> str:

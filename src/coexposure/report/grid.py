@@ -24,13 +24,13 @@ _HEADINGS = {
     "em_estimate": "EM estimate",
 }
 
+_OF_AN_ESTIMATE = ("sd", "lower", "upper", "scale", "df", "modifier_level", "versus")
 _FLAGS = {"extrapolated": "Extrapolated", "below_limit": "Below a limit"}
 
 
 class Grid(NamedTuple):
     """A table whose cells are text. `numeric` says which columns are set flush right."""
 
-    section: str
     title: str
     caption: str
     header: list[str]
@@ -38,7 +38,7 @@ class Grid(NamedTuple):
     numeric: list[bool]
 
 
-def grid(tables: Tables, frame: pd.DataFrame, section: str, title: str, caption: str = "") -> Grid:
+def grid(tables: Tables, title: str, caption: str, frame: pd.DataFrame) -> Grid:
     """Any summary's frame. An estimate's columns become two: its value, and its interval."""
     sample = tables.sample
     variables = (sample.outcome, *sample.exposures, *(c.variable for c in sample.covariates))
@@ -49,15 +49,7 @@ def grid(tables: Tables, frame: pd.DataFrame, section: str, title: str, caption:
     for name, values in frame.items():
         if is_estimate and name == "estimate":
             columns += _estimate(tables, frame)
-        elif is_estimate and name in (
-            "sd",
-            "lower",
-            "upper",
-            "scale",
-            "df",
-            "modifier_level",
-            "versus",
-        ):
+        elif is_estimate and name in _OF_AN_ESTIMATE:
             continue
         elif name in _FLAGS:
             if values.any():
@@ -78,7 +70,7 @@ def grid(tables: Tables, frame: pd.DataFrame, section: str, title: str, caption:
         for k, (_, cells) in enumerate(columns)
     ]
     rows = list(zip(*(cells for _, cells in columns), strict=True))
-    return Grid(section, title, caption, [heading for heading, _ in columns], rows, numeric)
+    return Grid(title, caption, [heading for heading, _ in columns], rows, numeric)
 
 
 def _levels(tables: Tables, frame: pd.DataFrame) -> list[str]:

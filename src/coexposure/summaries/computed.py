@@ -1,13 +1,16 @@
-"""The tidy tables behind the figures and the report, each computed once."""
+"""A fit's tables under one set of options, each computed once for all that show it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior
+from coexposure.study.sample import Sample
 from coexposure.summaries.checks.residuals import ResidualCheck, measured_rows, residual_check
 from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
@@ -24,29 +27,102 @@ from coexposure.tables.variable import Variable
 
 # Nothing is shown that stands for fewer rows than this, so that it points at no one.
 FEWEST_ROWS = 5
+# How many a table and its figure show: of modifications, of exposures by level, of pairs in detail.
+MOST_MODIFICATIONS, MOST_BY_LEVEL, MOST_FOLLOWED = 20, 6, 3
+
+Settings = Mapping[str, Any]
 
 
+@dataclass(frozen=True)
+class Options:
+    """The keywords that every table of effects takes. A new field reaches them all."""
+
+    scale: str | None = None
+    level: float = 0.95
+
+    @classmethod
+    def among(cls, settings: Settings) -> "Options":
+        return cls(**{f.name: settings[f.name] for f in fields(cls) if f.name in settings})
+
+    def wording(self, sample: Sample) -> Effects:
+        """How effects are put into words. Options that the study does not allow are refused."""
+        tail_of(self.level)
+        effects = Effects(
+            sample.outcome, sample.family, self.scale, self.level, bool(sample.survey)
+        )
+        return effects if self.scale is None else replace(effects, asked=effects.scale)
+
+
+def most_probable(ranked: pd.DataFrame, most: int) -> pd.DataFrame:
+    """This many of the first rows, or all the findings if they are more."""
+    return ranked.head(max(most, int((ranked["pip"] > FOUND).sum())))
+
+
+@dataclass(eq=False)
 class Tables:
-    """One posterior's summaries, with effects on the scale that readers are shown."""
+    """One posterior's summaries. Their frames are shared, so copy one before changing it.
 
-    def __init__(self, posterior: Posterior, scale: str | None = None, level: float = 0.95) -> None:
-        self.posterior = posterior
-        self.sample = sample = posterior.sample
-        tail_of(level)
-        self.effects = Effects(sample.outcome, sample.family, scale, level, bool(sample.survey))
+    Args:
+        requests: The command's settings, of which some ask for tables and figures.
+        sensitivity: The table of the refits, once they have been run.
+    """
+
+    posterior: Posterior
+    options: Options = Options()
+    requests: Settings = field(default_factory=dict)
+    sensitivity: pd.DataFrame | None = None
+    _made: dict[tuple[object, str], pd.DataFrame] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        self.sample = self.posterior.sample
+        self.effects = self.options.wording(self.sample)
+
+    def once(
+        self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
+    ) -> pd.DataFrame:
+        """`compute(posterior, ...)`, or what the same call gave before."""
+        if not self.sample.modifiers and keywords.get("modifier") is False:
+            del keywords["modifier"]  # The average is then all that there is.
+        key = compute, repr((arguments, sorted(keywords.items())))
+        if key not in self._made:
+            self._made[key] = compute(self.posterior, *arguments, **keywords)
+        return self._made[key]
+
+    def estimates(
+        self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
+    ) -> pd.DataFrame:
+        """A table of effects under the options, as the method of `Fit` gives it."""
+        return self.once(compute, *arguments, **asdict(self.options), **keywords)
+
+    @cached_property
+    def for_readers(self) -> "Tables":
+        """The same, but with a logged outcome in percent unless a scale was asked for."""
+        if self.options.scale is None and self.sample.outcome.log:
+            return replace(self, options=replace(self.options, scale=self.effects.scale))
+        return self
 
     def summary(
-        self, compute: Callable[..., pd.DataFrame], *arguments: Any, **options: Any
+        self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
     ) -> pd.DataFrame:
-        """A table of effects, at the readers' level and in their units."""
-        shown = {"scale": self.effects.scale, "level": self.effects.level}
-        return readable(compute(self.posterior, *arguments, **shown, **options))
+        """A table of effects in the readers' units."""
+        return readable(self.for_readers.estimates(compute, *arguments, **keywords))
+
+    def asked(self, *names: str) -> dict[str, Any]:
+        """Those of these settings that were given."""
+        return {name: self.requests[name] for name in names if name in self.requests}
 
     def variable(self, name: str) -> Variable:
         return self.sample.exposures[self.sample.exposure_index(name)]
 
     def label(self, name: str) -> str:
         return self.variable(name).label
+
+    def term_labels(self, table: pd.DataFrame) -> list[str]:
+        """The exposure, or the pair, of each row of a sensitivity table."""
+        return [
+            " × ".join(self.label(name) for name in term if not pd.isna(name))
+            for term in zip(table["exposure_1"], table["exposure_2"], strict=True)
+        ]
 
     def values(self, name: str) -> np.ndarray:
         """An exposure's column, on the model's scale."""
@@ -86,7 +162,7 @@ class Tables:
 
     def leading(self, most: int) -> pd.DataFrame:
         """The most probable exposures: this many, or all the findings if they are more."""
-        return self.ranked.head(max(most, int((self.ranked["pip"] > FOUND).sum())))
+        return most_probable(self.ranked, most)
 
     def extent(self, table: pd.DataFrame) -> tuple[float, float]:
         """The range for an axis of these estimates, on which a trifle looks like a trifle."""
@@ -97,18 +173,23 @@ class Tables:
     @cached_property
     def ranked(self) -> pd.DataFrame:
         """The inclusion table, the most probable first, indexed by place in the study."""
-        return inclusion(self.posterior).sort_values("pip", ascending=False, kind="stable")
+        return self.once(inclusion).sort_values("pip", ascending=False, kind="stable")
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        return interaction_inclusion(self.posterior, 2)
+        return self.once(interaction_inclusion, 2)
+
+    @cached_property
+    def found_pairs(self) -> pd.DataFrame:
+        """The pairs that get a surface and a curve by, without a request."""
+        return self.pairs[self.pairs["pip"] > FOUND].head(MOST_FOLLOWED)
 
     @cached_property
     def interactions(self) -> pd.DataFrame:
         """Terms of every order above the first with a probability of 0.01, as tuples of names."""
         rows = []
         for order in range(2, self.posterior.max_order + 1):
-            table = self.pairs if order == 2 else interaction_inclusion(self.posterior, order)
+            table = self.once(interaction_inclusion, order)
             for row in table[table["pip"] >= 0.01].itertuples(index=False):
                 rows.append((tuple(row[:order]), row.pip, row.mcse, row.prior))
         joined = pd.DataFrame(rows, columns=["term", "pip", "mcse", "prior"])
@@ -116,12 +197,12 @@ class Tables:
 
     @cached_property
     def sets(self) -> pd.DataFrame:
-        return credible_sets(self.posterior)
+        return self.once(credible_sets)
 
     @cached_property
     def modifications(self) -> pd.DataFrame:
         """The pairs of an exposure and a modifier, the most probable first."""
-        return modifier_inclusion(self.posterior).sort_values("pip", ascending=False, kind="stable")
+        return self.once(modifier_inclusion).sort_values("pip", ascending=False, kind="stable")
 
     @cached_property
     def overall(self) -> pd.DataFrame:
@@ -138,6 +219,10 @@ class Tables:
             self.summary(overall_effects, quantiles=0.75, reference=0.25),
             self.summary(single_effects, others_at=0.5),
         )
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        return diagnostics(self.sample, self.posterior.draws)
 
     @cached_property
     def residuals(self) -> ResidualCheck:

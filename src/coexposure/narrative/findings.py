@@ -1,16 +1,21 @@
-"""The findings in plain sentences, worded as associations."""
+"""The findings as one value, which the terminal, the notebook and the report only render."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from coexposure.figures.sensitivity import term_labels
+from coexposure.narrative.cautions import anonymous, cautions
+from coexposure.narrative.methods import SUBSTITUTES, unobserved_counts
 from coexposure.narrative.text import probability
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.wording import number
 from coexposure.words import counted, listed
 
-# Below this probability a finding is called tentative.
 _FIRM = 0.9
+# The grades of evidence, and the probabilities that each stands for.
+_GRADES = {"strong": f"{_FIRM} or more", "moderate": f"between {FOUND} and {_FIRM}"}
 _MOST_DETAILED = 8
 # More levels than this are left to the table.
 _MOST_LEVELS = 4
@@ -20,46 +25,95 @@ _FLAGS = {
 }
 
 
-def findings(tables: Tables, sensitivity: pd.DataFrame | None = None) -> list[str]:
-    sentences = [
-        _verdict(tables),
+@dataclass(frozen=True)
+class Findings:
+    """What a fit found, in plain sentences that are worded as associations.
+
+    Args:
+        setting: What a reader must know of the family and the design to read the rest.
+        verdict: Which exposures are associated with the outcome.
+        details: By how much, with what, and how robustly.
+    """
+
+    outcome: str
+    rows: int
+    seed: int
+    converged: bool
+    setting: list[str]
+    verdict: list[str]
+    details: list[str]
+    cautions: list[str]
+    notes: list[str]
+
+    def anonymous(self) -> "Findings":
+        """For sharing: without the row numbers and values that point the analyst at a slip."""
+        return replace(
+            self, cautions=[*map(anonymous, self.cautions)], notes=[*map(anonymous, self.notes)]
+        )
+
+
+def findings(tables: Tables) -> Findings:
+    posterior, sample = tables.posterior, tables.sample
+    details = [
         *_exposures(tables),
         *_sets(tables),
         _background(tables),
-        _interactions(tables),
+        *_interactions(tables),
         *_modifications(tables),
         _overall(tables),
-        "" if sensitivity is None else _robustness(tables, sensitivity),
+        "" if tables.sensitivity is None else _robustness(tables, tables.sensitivity),
     ]
-    return [sentence for sentence in sentences if sentence]
+    return Findings(
+        outcome=sample.outcome.label,
+        rows=len(sample.y),
+        seed=posterior.seed,
+        converged=posterior.converged,
+        setting=list(_setting(tables)),
+        verdict=list(_verdict(tables)),
+        details=[sentence for sentence in details if sentence],
+        cautions=cautions(tables),
+        notes=[*sample.notes, *posterior.notes],
+    )
 
 
-def setting(tables: Tables) -> str:
-    """What a reader must know of the family and the design to read the findings."""
-    sample, parts = tables.sample, []
+def grade(pip: float) -> str:
+    """The word for the evidence that a probability gives. It is empty for no finding."""
+    return "strong" if pip >= _FIRM else "moderate" if pip > FOUND else ""
+
+
+def _graded(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """The rows that are findings, by their grade."""
+    grades = table["pip"].map(grade)
+    return [(word, table[grades == word]) for word in _GRADES if (grades == word).any()]
+
+
+def _setting(tables: Tables) -> Iterator[str]:
+    sample = tables.sample
     if sample.family.name == "binary":
-        parts.append(f"The event is that {tables.effects.event}, in {int(sample.y.sum()):,} rows.")
+        yield f"The event is that {tables.effects.event}, in {int(sample.y.sum()):,} rows."
     elif sample.family.name == "count":
         offset = f", with the offset {sample.family.offset}" if sample.family.offset else ""
-        parts.append(f"The outcome is a count{offset}.")
+        yield f"The outcome is a count{offset}."
     if sample.clusters is not None:
-        parts.append(
-            f"The rows lie in {sample.clusters.count:,} clusters ({sample.clusters.name})."
-        )
+        yield f"The rows lie in {sample.clusters.count:,} clusters ({sample.clusters.name})."
     if sample.modifiers:
         names = listed(modifier.variable.label for modifier in sample.modifiers)
-        parts.append(f"Effects are averaged over {names} unless a level is named.")
-    if gaps := sum(int((~cells.censored).sum()) for cells in sample.unobserved):
-        parts.append(f"The sampler filled {counted(gaps, 'gap')}.")
+        yield f"Effects are averaged over {names} unless a level is named."
+    below, gaps = unobserved_counts(sample)
+    if below:
+        substitute = SUBSTITUTES.get(sample.censoring or "")
+        how = f"replaced by {substitute}" if substitute else "drawn in the sampler"
+        yield f"Below a detection limit: {below}, {how}."
+    if gaps:
+        yield f"Missing: {gaps}, drawn in the sampler."
     if sample.imputations:
-        parts.append(f"Results are pooled over {1 + len(sample.imputations):,} imputations.")
+        yield f"Results are pooled over {1 + len(sample.imputations):,} imputations."
     if sample.survey is not None:
-        parts.append(
+        yield (
             "Estimates are for the survey's population, with intervals on "
             f"{counted(sample.survey.df, 'degree')} of freedom. Inclusion probabilities are "
             f"approximate (design effect {tables.posterior.design_effect:.2f})."
         )
-    return " ".join(parts)
 
 
 def _flags(row: pd.Series) -> str:
@@ -70,36 +124,27 @@ def _named(tables: Tables, names: pd.Series) -> str:
     return listed(map(tables.label, names), most=len(names))
 
 
-def _verdict(tables: Tables) -> str:
+def _verdict(tables: Tables) -> Iterator[str]:
+    # An exposure that the user forced in has probability 1 whatever the data say.
     forced = tables.posterior.forced[tables.ranked.index]
     tested, outcome = tables.ranked[~forced], tables.effects.subject
     kind = f"{'approximate ' * tables.effects.survey}inclusion probability"
-    firm = tested[tested["pip"] >= _FIRM]["exposure"]
-    tentative = tested[(tested["pip"] > FOUND) & (tested["pip"] < _FIRM)]["exposure"]
-    parts = []
     if forced.any():
         names = _named(tables, tables.ranked["exposure"][forced])
-        parts.append(f"In every model by request, and so not tested: {names}.")
-    if len(firm):
-        verb = "was" if len(firm) == 1 else "were"
-        parts.append(
-            f"{_named(tables, firm)} {verb} associated with {outcome} ({kind} {_FIRM} or more)."
+        yield f"In every model by request, and so not tested: {names}."
+    for word, rows in _graded(tested):
+        yield (
+            f"There was {word} evidence that {_named(tables, rows['exposure'])} "
+            f"{'was' if len(rows) == 1 else 'were'} associated with {outcome} "
+            f"({kind} {_GRADES[word]})."
         )
-    if len(tentative):
-        parts.append(
-            f"There was {'weaker' if len(firm) else 'moderate'} evidence that "
-            f"{_named(tables, tentative)} {'was' if len(tentative) == 1 else 'were'} associated "
-            f"with {outcome} ({kind} between {FOUND} and {_FIRM})."
-        )
-    if len(tested) and not len(firm) + len(tentative):
-        best = tested.iloc[0]
-        parts.append(
+    if len(tested) and not grade((best := tested.iloc[0])["pip"]):
+        yield (
             f"No {'other' if forced.any() else 'single'} exposure was found to be associated with "
             f"{outcome}: the highest {kind} was {probability(best['pip'])}, for "
             f"{tables.label(best['exposure'])}. That does not rule out associations too small for "
             "this study to detect."
         )
-    return " ".join(parts)
 
 
 def _exposures(tables: Tables) -> list[str]:
@@ -171,8 +216,8 @@ def _modifications(tables: Tables) -> list[str]:
         sizes = f" Its rise from the 25th to the 75th percentile went with {listed(levels)}."
         first = rows.iloc[0]
         sentences.append(
-            f"There was evidence that the association of {tables.label(name)} differed with "
-            f"{label}{link} (probability {probability(pip)})."
+            f"There was {grade(pip)} evidence that the association of {tables.label(name)} "
+            f"differed with {label}{link} (probability {probability(pip)})."
             + (sizes + _flags(first))
             * bool(first["low"] < first["high"] and len(levels) <= _MOST_LEVELS)
         )
@@ -181,18 +226,22 @@ def _modifications(tables: Tables) -> list[str]:
     return sentences
 
 
-def _interactions(tables: Tables) -> str:
+def _interactions(tables: Tables) -> list[str]:
+    def terms(rows: pd.DataFrame) -> str:
+        return listed(
+            f"{' × '.join(map(tables.label, row.term))} (probability {probability(row.pip)})"
+            for row in rows.itertuples()
+        )
+
+    table = tables.interactions
     if tables.posterior.max_order < 2:
-        return "Interactions were not examined." if len(tables.ranked) > 1 else ""
-    terms = [
-        f"{' × '.join(map(tables.label, row.term))} (probability {probability(row.pip)})"
-        for row in tables.interactions.itertuples()
-    ]
-    if count := int((tables.interactions["pip"] > FOUND).sum()):
-        return f"There was evidence of interaction for {listed(terms[:count])}."
-    if terms:
-        return f"No interaction was found; the most probable was {terms[0]}."
-    return "No interaction was found: none reached a probability of 0.01."
+        return ["Interactions were not examined."] * (len(tables.ranked) > 1)
+    if table.empty:
+        return ["No interaction was found: none reached a probability of 0.01."]
+    return [
+        f"There was {word} evidence of interaction for {terms(rows)}."
+        for word, rows in _graded(table)
+    ] or [f"No interaction was found; the most probable was {terms(table.head(1))}."]
 
 
 def _overall(tables: Tables) -> str:
@@ -220,7 +269,7 @@ def _robustness(tables: Tables, table: pd.DataFrame) -> str:
     analyses = counted(count, "sensitivity analysis", "sensitivity analyses")
     if changed.empty:
         return f"These conclusions held in {analyses}.{rest}"
-    labels = [label or "the overall effect" for label in term_labels(tables, changed)]
+    labels = [label or "the overall effect" for label in tables.term_labels(changed)]
     changes = [
         f"{label} ({', '.join(rows['analysis'])})"
         for label, rows in changed.assign(label=labels).groupby("label", sort=False)

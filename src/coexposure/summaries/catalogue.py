@@ -1,0 +1,206 @@
+"""The catalogue of a fit's tables, which the results folder and the report both read."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from coexposure.study.sample import Sample
+from coexposure.summaries import requests, views
+from coexposure.summaries.checks.model_comparison import model_comparison
+from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.computed import Settings, Tables
+from coexposure.summaries.effects.covariates import covariate_effects
+from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.effects.quantiles import (
+    interaction_effects,
+    overall_effects,
+    single_effects,
+)
+from coexposure.summaries.inclusion.sets import credible_sets
+from coexposure.summaries.inclusion.terms import (
+    inclusion,
+    interaction_inclusion,
+    modifier_inclusion,
+)
+from coexposure.summaries.requests import Request
+from coexposure.summaries.views import Shown
+
+SECTIONS = {
+    "exposures": "Exposures",
+    "effects": "Effects",
+    "interactions": "Interactions",
+    "modifiers": "Modifiers",
+    "sensitivity": "Sensitivity",
+    "study": "The study",
+    "checks": "Checks",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One table: how it is computed, and how a report shows it.
+
+    Args:
+        name: That of its CSV file.
+        section: One of `SECTIONS`.
+        compute: Gives the table, or None if there is none, or several by the ends of their names.
+        title: With a title, a report shows the table as computed, on the readers' scale.
+        view: Gives what a report shows instead, each table with its own title and caption.
+        figure: A name in `FIGURES` of `report/gallery.py`.
+        applies: Whether a study has this table.
+        setting: The one that asks for it, if it is not sure to be written otherwise.
+        check: Refuses a bad request before any sampling.
+    """
+
+    name: str
+    section: str
+    compute: Callable[[Tables], pd.DataFrame | Mapping[str, pd.DataFrame] | None] = lambda _: None
+    title: str = ""
+    caption: str = ""
+    view: Callable[[Tables], Iterable[Shown]] | None = None
+    figure: str = ""
+    applies: Callable[[Sample], bool] = lambda _: True
+    setting: str = ""
+    check: Callable[[Sample, Settings], None] = lambda *_: None
+
+    def files(self, tables: Tables) -> Mapping[str, pd.DataFrame]:
+        """The table in full, under its name."""
+        made = self.compute(tables)
+        parts = {"": made} if isinstance(made, pd.DataFrame) else made or {}
+        return {self.name + end: frame for end, frame in parts.items()}
+
+    def shown(self, tables: Tables) -> list[Shown]:
+        """What a report shows of it: nothing that has no row."""
+        parts = list(self.view(tables)) if self.view else []
+        if self.title:
+            frames = self.files(tables.for_readers).values()
+            parts += [Shown(self.title, self.caption, frame) for frame in frames]
+        return [part for part in parts if len(part.frame)]
+
+
+def _interaction_inclusion(tables: Tables) -> dict[str, pd.DataFrame]:
+    orders = range(2, max(tables.posterior.max_order, 2) + 1)
+    return {f"_{k}" * (k > 2): tables.once(interaction_inclusion, k) for k in orders}
+
+
+def _curves(tables: Tables) -> pd.DataFrame:
+    curves = (tables.estimates(curve, x.name) for x in tables.sample.exposures)
+    return pd.concat(curves, ignore_index=True)
+
+
+def _asked(name: str, section: str, request: Request, title: str = "", figure: str = "") -> Entry:
+    """The entry of a table that a setting asks for."""
+    return Entry(
+        name,
+        section,
+        request.table,
+        title,
+        figure=figure,
+        setting=request.setting,
+        check=request.check_all,
+    )
+
+
+# In the order of a report.
+CATALOGUE = [
+    Entry(
+        "inclusion",
+        "exposures",
+        lambda t: t.once(inclusion),
+        view=lambda t: [Shown("Inclusion probabilities", "", t.ranked)],
+        figure="inclusion",
+    ),
+    Entry(
+        "credible_sets",
+        "exposures",
+        lambda t: t.once(credible_sets),
+        "Credible sets",
+        "Each set of correlated exposures holds at least one that is associated with the outcome, "
+        "with a probability of 0.95 or more.",
+    ),
+    Entry("curve", "exposures", _curves, figure="curves"),
+    Entry(
+        "overall_effects",
+        "effects",
+        lambda t: t.estimates(overall_effects, **t.asked("quantiles", "reference")),
+        view=views.overall,
+        figure="overall_effects",
+    ),
+    Entry(
+        "single_effects",
+        "effects",
+        lambda t: t.estimates(single_effects, **t.asked("low", "high", "others_at")),
+        view=views.single,
+        figure="single_effects",
+    ),
+    _asked("overall_effects_subsets", "effects", requests.SUBSETS, "Overall effects of subsets"),
+    _asked("group_inclusion", "effects", requests.GROUPS, "Groups"),
+    _asked("joint_inclusion", "effects", requests.JOINT, "Together or separately"),
+    _asked("contrast", "effects", requests.CONTRAST, "Contrasts"),
+    Entry(
+        "interaction_inclusion",
+        "interactions",
+        _interaction_inclusion,
+        view=views.interactions,
+        figure="interaction_inclusion",
+    ),
+    Entry(
+        "interaction_effects",
+        "interactions",
+        lambda t: t.estimates(interaction_effects, **t.asked("low", "high")),
+        view=views.interaction_sizes,
+    ),
+    _asked("curve_by", "interactions", requests.CURVE_BY, figure="pairs"),
+    _asked("surface", "interactions", requests.SURFACE),
+    Entry(
+        "modifier_inclusion",
+        "modifiers",
+        lambda t: t.once(modifier_inclusion),
+        view=views.modifiers,
+        figure="modifiers",
+        applies=lambda sample: bool(sample.modifiers),
+    ),
+    Entry(
+        "sensitivity",
+        "sensitivity",
+        lambda t: t.sensitivity,
+        view=views.analyses,
+        figure="sensitivity",
+        setting="sensitivity",
+    ),
+    # The study writes these files itself, since it needs no fit for them.
+    Entry("describe_participants", "study", view=views.study, figure="correlations"),
+    Entry(
+        "covariate_effects",
+        "study",
+        lambda t: t.estimates(covariate_effects),
+        view=views.covariates,
+    ),
+    Entry(
+        "variance_components",
+        "study",
+        lambda t: t.once(variance_components, t.options.level),
+        view=views.components,
+        applies=lambda sample: sample.clusters is not None or sample.family.name == "count",
+    ),
+    Entry(
+        "diagnostics",
+        "checks",
+        lambda t: t.diagnostics,
+        view=views.convergence,
+        figure="checks",
+    ),
+    Entry(
+        "model_comparison",
+        "checks",
+        lambda t: t.once(model_comparison),
+        view=views.candidates,
+        figure="tuning",
+    ),
+]
+
+
+def entries(sample: Sample) -> Iterator[Entry]:
+    """Those that apply to this study."""
+    return (entry for entry in CATALOGUE if entry.applies(sample))

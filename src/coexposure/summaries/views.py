@@ -1,0 +1,247 @@
+"""The catalogue's tables as a report shows them: short, and giving away no participant."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coexposure.study.describe.participants import describe
+from coexposure.summaries.checks.model_comparison import model_comparison
+from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
+from coexposure.summaries.effects.covariates import covariate_effects
+from coexposure.summaries.effects.quantiles import interaction_effects
+from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.scales import RISK_SCALES
+from coexposure.summaries.wording import PARAMETERS, number
+
+_MOST_INTERACTIONS = 15
+_KINDS = {
+    "f": "Exposure-response function",
+    "covariate": "Covariate effects",
+    **PARAMETERS,
+    "background": "Background of small effects",
+    "inclusion": "Inclusion indicators",
+}
+_COMPONENTS = {
+    "cluster": PARAMETERS["cluster_sd"],
+    "residual": PARAMETERS["sigma"],
+    "dispersion": "Dispersion α, in the variance μ + αμ²",
+}
+
+
+class Shown(NamedTuple):
+    """A table for readers, not yet rounded."""
+
+    title: str
+    caption: str
+    frame: pd.DataFrame
+
+
+def overall(tables: Tables) -> Iterator[Shown]:
+    caption = "All exposures at one percentile, against all at their medians."
+    yield Shown("Overall effects", caption, tables.overall[tables.overall["quantile"] != 0.5])
+
+
+def single(tables: Tables) -> Iterator[Shown]:
+    frame = tables.single[tables.single["others_at"] == 0.5].drop(columns="others_at")
+    yield Shown(
+        "Single effects",
+        "Each exposure from its 25th to its 75th percentile, with the others at their medians.",
+        frame.iloc[tables.ranked.index],
+    )
+
+
+def interactions(tables: Tables) -> Iterator[Shown]:
+    terms = tables.interactions.head(_MOST_INTERACTIONS)
+    yield Shown(
+        "The most probable interactions",
+        f"Up to {_MOST_INTERACTIONS} of those with a probability of 0.01 or more.",
+        terms.assign(term=[" × ".join(map(tables.label, term)) for term in terms["term"]]),
+    )
+
+
+def interaction_sizes(tables: Tables) -> Iterator[Shown]:
+    terms = tables.interactions.head(_MOST_INTERACTIONS)
+    if involved := {name for term in terms[terms["pip"] >= 0.05]["term"] for name in term}:
+        frame = tables.summary(interaction_effects, modifier=False)
+        yield Shown(
+            "Interaction effects",
+            "An exposure's single effect with the others at their 75th percentiles, against "
+            "that with them at their 25th; for exposures in a term above with 0.05 or more.",
+            frame[frame["exposure"].isin(involved)],
+        )
+
+
+def modifiers(tables: Tables) -> Iterator[Shown]:
+    pairs = tables.modifications
+    shown = most_probable(pairs, MOST_MODIFICATIONS)
+    caption = f"The {len(shown)} most probable of {len(pairs)}." if len(shown) < len(pairs) else ""
+    yield Shown("Modifications", caption, shown)
+    for modifier in tables.sample.modifiers:
+        frame = tables.by_level(modifier.variable.name, MOST_BY_LEVEL)
+        frame = frame.drop(
+            columns=["quantile", "exposure", "low", "high", "others_at"], errors="ignore"
+        )
+        yield Shown(
+            f"Effects by {modifier.variable.label}",
+            f"From the 25th percentile to the 75th.{level_caveat(tables)}",
+            frame[["moved", *frame.columns.drop("moved")]],
+        )
+
+
+def level_caveat(tables: Tables) -> str:
+    if tables.effects.scale not in RISK_SCALES:
+        return ""
+    return " On this scale, levels with different baseline risks differ even without modification."
+
+
+def covariates(tables: Tables) -> Iterator[Shown]:
+    frame = tables.summary(covariate_effects).copy()
+    # To all its digits, a smooth covariate's quartile can be one participant's value.
+    smooth = frame["covariate"].isin([c.variable.name for c in tables.sample.covariates if c.knots])
+    for side in ("category", "reference"):
+        for row in frame.index[smooth & frame[side].notna()]:
+            frame.loc[row, side] = re.sub(
+                r"(?<=\()[^()]+", lambda value: number(float(value[0])), str(frame.loc[row, side])
+            )
+    caption = "For one unit of a covariate (of its log, if it is logged), or against its reference."
+    yield Shown("Covariate effects", caption, frame)
+
+
+def components(tables: Tables) -> Iterator[Shown]:
+    effects, table = tables.effects, tables.once(variance_components, tables.options.level)
+    rows = [
+        (_COMPONENTS[name], number(middle), f"{number(lower)} to {number(upper)}" * (lower < upper))
+        for name, middle, lower, upper in table[["component", "estimate", "lower", "upper"]].values
+    ]
+    caption = f"Standard deviations are on the scale of {effects.linked}."
+    caption += " The residual one is fixed at 1." * bool((table["sd"] == 0).any())
+    caption = caption if tables.sample.clusters else ""
+    caption += " The intervals are not corrected for the survey." * effects.survey
+    frame = pd.DataFrame(rows, columns=["component", "estimate", f"{effects.percent} interval"])
+    yield Shown("Variance components", caption.strip(), frame)
+
+
+def convergence(tables: Tables) -> Iterator[Shown]:
+    """By kind, since the single quantities are named by row."""
+    table = tables.diagnostics.dropna(subset="rhat")
+    kinds = table["quantity"].str.split("[", regex=False).str[0]
+    rows = [
+        (
+            _KINDS.get(kind, kind),
+            f"{part['rhat'].max():.3f}",
+            f"{part['ess_bulk'].min():,.0f}",
+            f"{part['ess_tail'].min():,.0f}",
+        )
+        for kind, part in table.groupby(kinds, sort=False)
+    ]
+    yield Shown(
+        "Convergence",
+        "The worst value of each kind. Indicators under 0.05 or over 0.95 are listed here, but do "
+        "not count against convergence."
+        + " Each imputation is judged alone."
+        * bool(tables.sample.imputations),
+        pd.DataFrame(rows, columns=["quantity", "R-hat", "Bulk ESS", "Tail ESS"]),
+    )
+
+
+def candidates(tables: Tables) -> Iterator[Shown]:
+    if tables.posterior.candidates:
+        frame = tables.once(model_comparison)
+        yield Shown("Candidate models", "", frame.loc[:, ~frame.columns.str.startswith("pip_")])
+
+
+def analyses(tables: Tables) -> Iterator[Shown]:
+    if (table := tables.sensitivity) is None:
+        return
+    rows = [
+        (
+            name.capitalize(),
+            part["description"].iloc[0],
+            part["rows"].iloc[0],
+            part["converged"].iloc[0],
+            None
+            if part["holds"].isna().all()
+            else int((~part["holds"].dropna().astype(bool)).sum()),
+        )
+        for name, part in table.groupby("analysis", sort=False)
+    ]
+    columns = ["analysis", "change", "rows", "converged", "conclusions_changed"]
+    yield Shown("The analyses", "", pd.DataFrame(rows, columns=columns, dtype=object))
+
+
+def study(tables: Tables) -> Iterator[Shown]:
+    """Without the extremes, each of which is one participant's value."""
+    sample = tables.sample
+    described = describe(sample)
+    yield Shown(
+        "Rows analysed", "", described["exclusions"].rename(columns={"dropped": "left_out"})
+    )
+    people = described["participants"]
+    summary = _summaries(people[["n", "percent", "mean", "sd"]])
+    basis = " Of the first imputation." * bool(sample.imputations)
+    basis += " Numbers are of rows; all else is weighted." * (sample.survey is not None)
+    caption = f"Mean (standard deviation), or number (percent).{basis}"
+    if sample.clusters is not None:
+        caption += f" Of {len(sample.y):,} rows, in {sample.clusters.count:,} clusters."
+    frame = people[["variable", "category"]].assign(analysed=summary)
+    if people["gaps"].any():
+        frame["gaps_filled"] = people["gaps"].astype(int)
+        caption += " Filled gaps are not counted."
+    yield Shown("Participants", caption, frame)
+    if len(lost := described["left_out"]):
+        sides = {
+            title: _summaries(lost[[f"{name}_{side}" for name in ("n", "percent", "mean", "sd")]])
+            for title, side in (("analysed", "included"), ("left_out", "left_out"))
+        }
+        differences = [
+            "" if pd.isna(value) else f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
+            for value in lost["standardised_difference"]
+        ]
+        yield Shown(
+            "Those analysed, and those left out for missing values",
+            "Mean (standard deviation), or number (percent), among the rows that have a value. "
+            "Blank where very few do." + " Not weighted." * (sample.survey is not None),
+            lost[["variable", "category"]].assign(**sides, standardised_difference=differences),
+        )
+    if any(cells.name == x.name for cells in sample.unobserved for x in sample.exposures):
+        caption = f"In their own units, among the rows that have a value.{basis}"
+        yield Shown("Exposures", caption, _with_unobserved(described["exposures"]))
+        return
+    # The quartiles that the effects use, to the last digit.
+    quartiles = distribution_of(sample).at([0.25, 0.5, 0.75]).T
+    rows = [
+        (exposure.name, *np.round(exposure.to_user(values), 14))
+        for exposure, values in zip(sample.exposures, quartiles, strict=True)
+    ]
+    columns = ["exposure", "25th percentile", "median", "75th percentile"]
+    yield Shown("Exposures", f"In their own units.{basis}", pd.DataFrame(rows, columns=columns))
+
+
+def _with_unobserved(exposures: pd.DataFrame) -> pd.DataFrame:
+    frame = exposures[["exposure"]].copy()
+    for title, name in (
+        ("25th percentile", "q25"),
+        ("median", "median"),
+        ("75th percentile", "q75"),
+    ):
+        frame[title] = ["< limit" if np.isnan(q) else number(q) for q in exposures[name]]
+    below = exposures[["below_limit", "percent_below_limit"]].astype(float).fillna(0).to_numpy()
+    if below.any():
+        frame["below_the_limit"] = [f"{count:,.0f} ({percent:.1f}%)" for count, percent in below]
+    if exposures["gaps"].any():
+        frame["gaps_filled"] = exposures["gaps"].astype(int)
+    return frame
+
+
+def _summaries(table: pd.DataFrame) -> list[str]:
+    texts = []
+    for count, percent, mean, sd in table.to_numpy(dtype=float):
+        if not np.isnan(percent):
+            texts.append(f"{count:,.0f} ({percent:.1f}%)")
+        else:
+            texts.append("" if np.isnan(mean) else f"{number(mean)} ({number(sd)})")
+    return texts

@@ -1,0 +1,84 @@
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import coexposure as cx
+from coexposure.cli import main
+from coexposure.report import page
+from coexposure.report.gallery import FIGURES
+from coexposure.summaries import catalogue
+from coexposure.summaries.catalogue import CATALOGUE, SECTIONS, Entry
+from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.effects import quantiles
+from coexposure.summaries.effects.contrast import contrast
+
+pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+
+
+@pytest.fixture
+def run(monkeypatch, tmp_path):
+    """The fit command, with a page that has no figures."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(page, "pictures", lambda *_: [])
+    cx.simulate("additive", n=120, seed=0).to_csv("study.csv", index=False)
+    line = "fit study.csv --outcome y --exposures x[1-3] --chains 2 --draws 50 --max-draws 50"
+    return lambda flags="": main(f"{line} --seed 1 --out out {flags}".split())
+
+
+def test_one_new_entry_reaches_the_folder_the_report_and_the_cautions(run, monkeypatch, capsys):
+    calls = []
+
+    def leap(posterior, **options):
+        calls.append(options)
+        return contrast(posterior, {"x1": 40}, {}, **options)
+
+    entry = Entry("leap", "effects", lambda t: t.estimates(leap), "A leap", "Of x1, to 40.")
+    absent = Entry("never", "effects", entry.compute, "Never shown", applies=lambda _: False)
+    monkeypatch.setattr(catalogue, "CATALOGUE", [*CATALOGUE, entry, absent])
+    assert run("--level 0.8") == 0
+    expected = cx.load("out/fit.nc").contrast({"x1": 40}, {}, level=0.8)
+    pd.testing.assert_frame_equal(pd.read_csv("out/leap.csv"), expected)
+    text = Path("out/report.html").read_text(encoding="utf-8")
+    assert "A leap.</strong> Of x1, to 40." in text
+    assert "1 of the 1 rows of “A leap”" in capsys.readouterr().out
+    assert len(calls) == 1
+    assert "Never shown" not in text and not Path("out/never.csv").exists()
+
+
+def test_a_new_entrys_file_is_checked_before_the_fit(run, monkeypatch, capsys):
+    monkeypatch.setattr(catalogue, "CATALOGUE", [*CATALOGUE, Entry("leap", "effects")])
+    Path("out").mkdir()
+    Path("out/leap.csv").write_text("mine")
+    assert run() == 2
+    assert "leap.csv is in the way" in capsys.readouterr().err
+
+
+def test_the_terminal_the_folder_and_the_page_share_each_table_of_effects(run, monkeypatch):
+    made, effect_table = Counter(), quantiles.effect_table
+
+    def counting(posterior, labels, *arguments, **keywords):
+        made[labels.to_csv()] += 1
+        return effect_table(posterior, labels, *arguments, **keywords)
+
+    monkeypatch.setattr(quantiles, "effect_table", counting)
+    assert run() == 0
+    assert set(made.values()) == {1}
+
+
+def test_a_new_option_reaches_a_table_of_effects(fit):
+    @dataclass(frozen=True)
+    class More(Options):
+        debiased: bool = False
+
+    tables = Tables(fit._posterior, More.among({"debiased": True, "level": 0.5, "seed": 1}))
+    given = tables.summary(lambda _, **options: pd.DataFrame([options]))
+    assert given.iloc[0].to_dict() == {"scale": "percent", "level": 0.5, "debiased": True}
+
+
+def test_the_entries_name_every_section_and_figure_and_no_other():
+    assert {entry.section for entry in CATALOGUE} == set(SECTIONS)
+    assert {entry.figure for entry in CATALOGUE} - {""} == set(FIGURES)
+    assert len({entry.name for entry in CATALOGUE}) == len(CATALOGUE)
