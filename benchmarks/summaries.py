@@ -24,7 +24,13 @@ def true_f(x: pd.DataFrame) -> np.ndarray:
 
 
 def covered(seed: int, **options: Any) -> dict[str, float]:
-    """For one study of 400 rows, the share of each summary's 95% intervals that hold the truth.
+    """For one study, the share of each summary's 95% intervals that hold the truth."""
+    return dict(judged(seed, **options)["covered"])
+
+
+def judged(seed: int, **options: Any) -> pd.DataFrame:
+    """For one study of 400 rows and each summary: its coverage, its mean squared error, and the
+    mean squared error that the width of its intervals claims.
 
     Only effects that are not zero count, since an interval nearly always holds a true zero.
     """
@@ -60,11 +66,17 @@ def covered(seed: int, **options: Any) -> dict[str, float]:
             at(x1=1, x3=1) - at(x2=1),
         ),
     }
-    return {
-        name: float(((table["lower"] <= truth) & (truth <= table["upper"]))[real].mean())
-        for name, (table, truth) in truths.items()
-        if (real := np.abs(truth) > 1e-9).any()
-    }
+    return pd.DataFrame(
+        {
+            name: {
+                "covered": ((table["lower"] <= truth) & (truth <= table["upper"]))[real].mean(),
+                "error": ((table["estimate"] - truth) ** 2)[real].mean(),
+                "claimed": (((table["upper"] - table["lower"]) / 3.92) ** 2)[real].mean(),
+            }
+            for name, (table, truth) in truths.items()
+            if (real := np.abs(truth) > 1e-9).any()
+        }
+    ).T
 
 
 def twin_sets(seed: int, **options: Any) -> dict[str, bool]:

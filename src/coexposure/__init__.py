@@ -8,6 +8,8 @@ from coexposure.errors import InputError
 
 if TYPE_CHECKING:
     from coexposure import plot
+    from coexposure.families.binary import Binary
+    from coexposure.families.count import Count
     from coexposure.model.adaptive import AdaptiveSplines
     from coexposure.model.fixed import FixedSplines
     from coexposure.model.sampling import Sampling
@@ -15,7 +17,6 @@ if TYPE_CHECKING:
     from coexposure.scans.run import scan
     from coexposure.simulation.scenarios import simulate
     from coexposure.studies import Study
-    from coexposure.study.families import Binary, Count
     from coexposure.study.incomplete.detection import Detection
     from coexposure.study.roles.survey import Survey
     from coexposure.tables import read_table
@@ -45,8 +46,8 @@ __all__ = [
 # Each is imported when first used, so that importing the package, or asking for help, is quick.
 _HOMES = {
     "AdaptiveSplines": "model.adaptive",
-    "Binary": "study.families",
-    "Count": "study.families",
+    "Binary": "families.binary",
+    "Count": "families.count",
     "Detection": "study.incomplete.detection",
     "Fit": "results",
     "FixedSplines": "model.fixed",

@@ -21,9 +21,8 @@ from coexposure.runtime.progress import progress_bars
 from coexposure.studies import Study
 from coexposure.study.new_rows import encode_covariates, encode_exposures, encode_offset
 from coexposure.summaries.arguments import Quantiles
-from coexposure.summaries.checks.model_comparison import model_comparison
+from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.checks.sensitivity import sensitivity
-from coexposure.summaries.checks.variance_components import variance_components
 from coexposure.summaries.computed import Options, Tables
 from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.covariates import covariate_effects
@@ -490,7 +489,7 @@ class Fit:
         `background`, `intercept`, and any `sigma`, `dispersion`, `cluster_sd`, `covariate_effects`
         and `modifier_inclusion`. `observed_data` holds the outcome `y`, and `constant_data` the
         exposures `x`, both after any log, and any modifiers `m`, `offset`, `cluster` and `weight`.
-        Rows keep their numbers.
+        Rows keep their numbers. `sample_stats` holds the `acceptance_rate` of each move and step.
         """
         from coexposure.posterior.datatree import datatree  # xarray is slow to import.
 

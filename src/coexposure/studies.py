@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from coexposure.errors import warn
+from coexposure.families.binary import Binary
+from coexposure.families.count import Count
 from coexposure.study.build import build_sample
 from coexposure.study.describe.participants import correlations, describe
-from coexposure.study.families import Binary, Count
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.roles.resolve import resolve_roles
 from coexposure.study.roles.survey import Survey
@@ -128,7 +129,7 @@ class Study:
         exposures = listed(map(_shown, sample.exposures), most=30)
         covariates = listed(map(_shown_covariate, sample.covariates), most=30)
         modifiers = listed(_shown(modifier.variable) for modifier in sample.modifiers)
-        kind = "" if sample.family.name == "gaussian" else f" ({sample.family.name})"
+        kind = "" if sample.family.has_sigma else f" ({sample.family.name})"
         return "\n".join(
             [
                 f"Study of {len(sample.y):,} rows (of {sample.rows_read:,} read)",

@@ -51,7 +51,7 @@ def test_forced_linear_slopes_agree_with_statsmodels(kind):
         data["y"] = rng.poisson(np.exp(eta) * data.time / 200 * rng.gamma(2, 0.5, len(data)))
         theirs = sm.NegativeBinomial(data.y, design, exposure=data.time / 200).fit(disp=0)
         ours = fitted(data, LINEAR, family=cx.Count(offset="time"), log="time")
-        alpha = ours._posterior.draws.dispersion[None]
+        alpha = ours._posterior.draws.parameters["dispersion"][None]
         assert_like(alpha, theirs.params["alpha"], theirs.bse["alpha"])
     else:
         # One cluster is longer than a chunk of rows.

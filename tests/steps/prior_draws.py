@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special, stats
 
 import coexposure as cx
+from coexposure.families import checked_family
 from coexposure.inference.chains.collect import collect
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import build_problem
-from coexposure.study.sample import Clusters, OutcomeKind
+from coexposure.study.sample import Clusters
 from tests.engine import oracle
 from tests.engine.cases import ROWS, InOrder, adaptive
 
@@ -44,7 +45,7 @@ def chains(family, y, clustered, seed, count=1):
     """Unless the family is Gaussian, the intercept and the effect have standard normal priors."""
     data = case().data
     sample = cx.Study(data, outcome="y", exposures=["x*"], covariates=["c"])._sample
-    sample = replace(sample, family=OutcomeKind(family), c=covariate()[:, None])
+    sample = replace(sample, family=checked_family(family), c=covariate()[:, None])
     sample = replace(sample, clusters=Clusters("id", CLUSTERS) if clustered else None)
     # A stand-in outcome builds the problem, since one drawn from the prior may be constant.
     problem = build_problem(replace(sample, y=np.arange(ROWS) % 2.0), case().basis, InOrder())
@@ -100,8 +101,9 @@ def sampled(chains, draws, thinning=1):
         "terms": 1.0 * found.included.sum(axis=1),
         "intercept": found.intercept,
         "effect": found.covariate_effects[:, 0],
+        "acceptance": found.acceptance,
         "cluster_sd": found.cluster_sd,
-        "dispersion": found.dispersion,
+        "dispersion": found.parameters.get("dispersion"),
     }
 
 

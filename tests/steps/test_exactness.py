@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
+from coexposure.families import FAMILIES
 from coexposure.posterior.diagnostics import ess
 from coexposure.steps import cycle
 from tests.engine.cases import ROWS
@@ -20,35 +21,51 @@ def assert_means_agree(values, exact, exact_error=0.0):
 
 
 def marginal_log_likelihood(family, y, drawn, clustered):
-    """Each cluster's intercept is integrated out by Gauss-Hermite quadrature."""
+    """Each cluster's intercept is integrated out by the trapezoid rule.
+
+    Beyond the grid a cluster's likelihood is flat, so each tail's mass goes to the last node.
+    """
     eta, dispersion = small.predictor(family, drawn), drawn["dispersion"][:, None]
     if not clustered:
         return small.outcome_distribution(family, eta, dispersion).logpmf(y).sum(axis=1)
-    members, sign = np.eye(CLUSTERS.max() + 1)[CLUSTERS], 2 * y - 1
-    nodes, weights = special.roots_hermitenorm(24)
-    by_node = [special.ndtr(sign * (eta + u * drawn["cluster_sd"][:, None])) for u in nodes]
-    by_cluster = np.exp(np.log(np.maximum(by_node, 1e-300)) @ members)
-    return np.log(np.tensordot(weights, by_cluster, 1) + 1e-300).sum(axis=1)
+    members, sd = np.eye(CLUSTERS.max() + 1)[CLUSTERS], drawn["cluster_sd"][:, None]
+    step, nodes, size = np.minimum(sd / 2, 0.45), np.arange(-16, 17), 1 / dispersion
+    weights = stats.norm.pdf(nodes * step, scale=sd) * step
+    weights[:, [0, -1]] += (1 - weights.sum(axis=1, keepdims=True)).clip(0) / 2
+    ways = special.gammaln(y + size) - special.gammaln(size) + size * np.log(size)
+    total = 0.0
+    for node, weight in zip(nodes, weights.T, strict=True):
+        shifted = eta + node * step
+        if family == "binary":
+            by_row = np.log(np.maximum(special.ndtr((2 * y - 1) * shifted), 1e-300))
+        else:
+            by_row = ways + y * shifted - (y + size) * np.log(size + np.exp(shifted))
+        total = total + weight[:, None] * np.exp(by_row @ members)
+    return np.log(total + 1e-300).sum(axis=1)
 
 
 @pytest.mark.parametrize(
-    ("family", "clustered", "leaps"),
+    ("family", "clustered", "route"),
     [
-        ("binary", False, 0),
-        ("binary", False, 6),
-        ("count", False, 0),
-        ("count", False, 6),
-        ("binary", True, 3),
+        ("binary", False, "latents"),
+        ("binary", False, "surrogate"),
+        ("count", False, "latents"),
+        ("count", False, "surrogate"),
+        ("binary", True, "both"),
+        ("count", True, "both"),
     ],
 )
-def test_posterior_means_match_importance_sampling(family, clustered, leaps, monkeypatch):
-    """Without leaps the latents do all the work, and with six the leaps do nearly all."""
-    monkeypatch.setattr(cycle, "LEAPS", leaps)
+def test_posterior_means_match_importance_sampling(family, clustered, route, monkeypatch):
+    """Each route alone must give the posterior, so that neither can hide behind the other."""
+    if route == "latents":
+        monkeypatch.setattr(cycle, "SURROGATE_MOVES", 0)
+    elif route == "surrogate":
+        monkeypatch.setattr(FAMILIES[family], "latents", lambda *_: None)
     rng, data = np.random.default_rng(1), small.case().data
     eta = 0.4 * data.x0.to_numpy() - 0.5 + 0.7 * clustered * rng.normal(size=ROWS)[CLUSTERS]
     y = small.outcome_distribution(family, eta, 0.5).rvs(random_state=rng)
     prior = small.draw_prior(
-        40_000 if clustered else 600_000 if family == "count" else 150_000, rng
+        (40_000 if clustered else 150_000) * (4 if family == "count" else 1), rng
     )
     weights = special.softmax(marginal_log_likelihood(family, y, prior, clustered))
     assert 1 / (weights @ weights) > 300
@@ -58,7 +75,9 @@ def test_posterior_means_match_importance_sampling(family, clustered, leaps, mon
 
     chains = small.chains(family, y, clustered, seed=1)
     chains.warm_up(200)
-    drawn = small.sampled(chains, 1500 if leaps else 4000)
+    drawn = small.sampled(chains, 1500 if route == "both" else 4000)
+    assert route == "latents" or drawn["acceptance"]["surrogate moves"] > 0.2
+    assert ("sweep" in drawn["acceptance"]) == (route != "surrogate")
     assert_means_agree(small.compared(drawn, family, clustered), exact, error)
 
 

@@ -95,10 +95,10 @@ def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
     drawn = []
 
     def watched(chains):
-        cycle = chains.cycles[0]
+        step = chains.cycles[0].steps[0]
         for _ in range(1000):
             chains.advance("", 1)
-            drawn.append(cycle.plan.incomplete.unknowns.units(cycle.imputation.values.cells)[0])
+            drawn.append(step.state.plan.incomplete.unknowns.units(step.values.cells)[0])
         monkeypatch.undo()
         return chains.sample()
 

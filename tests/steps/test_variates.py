@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
-
 from coexposure.steps.negative_binomial import _draw_precisions
 from coexposure.steps.probit import _draw_latents
-from coexposure.steps.variates import slice_step
+from scipy import stats
+
+from coexposure.families.variates import slice_step
 
 DRAWS = 100_000
 

@@ -1,10 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 from coexposure import InputError
-from coexposure.summaries.estimate import estimate
+from coexposure.families import GaussianFamily
+from coexposure.summaries import estimate as module
 from coexposure.tables.variable import Variable
 
+estimate = partial(module.estimate, family=GaussianFamily())
 PLAIN = Variable("y", "y")
 LOGGED = Variable("y", "y", log=True, shift=1.0)
 

@@ -255,7 +255,10 @@ def test_waic_integrates_each_row_over_its_random_intercept(request, rows, name)
     grid = np.linspace(-7, 7, 201)[:, None, None]
     eta, y = eta_of(fit, rows.iloc[some]) + grid * draws.cluster_sd[:, None], whole.sample.y[some]
     if name == "count":
-        size, mean = 1 / draws.dispersion[:, None], np.exp(eta + rows["time"].values[some])
+        size, mean = (
+            1 / draws.parameters["dispersion"][:, None],
+            np.exp(eta + rows["time"].values[some]),
+        )
         density = stats.nbinom.pmf(y, size, size / (size + mean))
     elif name == "binary":
         density = special.ndtr((2 * y - 1) * eta)

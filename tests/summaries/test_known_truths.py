@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import coexposure as cx
 from benchmarks import summaries, telomeres
@@ -14,7 +15,7 @@ STUDIES = 30
 
 @pytest.fixture(scope="module")
 def coverage():
-    return pd.DataFrame([summaries.covered(seed, sampling=SHORT) for seed in range(STUDIES)]).mean()
+    return pd.concat([summaries.judged(seed, sampling=SHORT) for seed in range(STUDIES)])
 
 
 @pytest.mark.parametrize(
@@ -29,9 +30,13 @@ def coverage():
         "contrast",
     ],
 )
-def test_intervals_cover_the_truth_at_near_their_nominal_rate(coverage, summary):
+def test_intervals_cover_the_truth_at_near_their_nominal_rate_and_are_no_wider_than_that_needs(
+    coverage, summary
+):
     # Three standard errors, were each study a single interval.
-    assert coverage[summary] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / STUDIES)
+    found = coverage.loc[summary].mean()
+    assert found["covered"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / STUDIES)
+    assert found["error"] / found["claimed"] > stats.chi2.ppf(stats.norm.cdf(-3), STUDIES) / STUDIES
 
 
 def test_a_credible_set_holds_the_true_twin_and_mostly_both():

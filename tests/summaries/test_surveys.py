@@ -9,7 +9,6 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import coexposure as cx
-from coexposure.model.likelihood import score
 from coexposure.results import Fit
 from coexposure.summaries import sandwich
 from coexposure.summaries.estimate import estimate
@@ -61,7 +60,9 @@ def test_standard_deviations_are_those_of_the_sandwich_in_closed_form(request, r
     sample, x = fit._posterior.sample, sm.add_constant(rows[["a", "b", "age"]]).to_numpy()
     family = sm.families.Binomial(sm.families.links.Probit()) if name == "binary" else None
     glm = sm.GLM(sample.y, x, family, var_weights=rows["w"]).fit()
-    scores = rows["w"].to_numpy() * score(name, sample.y, x @ glm.params, 1.0)
+    scores = rows["w"].to_numpy() * sample.family.score(
+        sample.y, x @ glm.params, {"sigma": 1.0, "dispersion": 1.0}
+    )
     variances = sample.survey.variances(x * scores[:, None] @ glm.normalized_cov_params)
     table = slopes(fit, "link" if name == "binary" else None)
     # An sd from 250 effective draws has a relative error of 4.5%, and its factor about as much.
@@ -86,7 +87,12 @@ def odds_ratio_ends(fit, logs, design_ratio, df):
     """The logs of the interval's ends, under a design with this ratio of variances."""
     theta, model = (logs - logs.mean())[:, None], np.eye(1) / logs.var()
     design = sandwich.Sandwich(theta, design_ratio * model, model, df)
-    options = {"level": 0.95, "scale": "odds_ratio", "family": "binary", "sandwich": design}
+    options = {
+        "level": 0.95,
+        "scale": "odds_ratio",
+        "family": fit._posterior.sample.family,
+        "sandwich": design,
+    }
     table = estimate(logs[:, None], fit._posterior.sample.outcome, **options)
     return np.log(table[["lower", "upper"]].to_numpy()[0])
 

@@ -24,6 +24,7 @@ from coexposure.model.terms import (
 from coexposure.runtime.compiled import inner
 
 TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SWITCH = MOVES = range(6)
+MOVE_NAMES = ("toggle", "birth or death", "swap", "exchange", "reshape", "switch")
 MOVE_COUNT = len(MOVES)
 MAX_LISTED = 2048
 # Of all births, the shares that come from the list and from the current terms. The rest are blind.

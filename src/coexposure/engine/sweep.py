@@ -51,11 +51,12 @@ def advance(
     workspace: tuple[Sampler, Gram],
     tape: Tape,
     thinning: int,
+    counts: np.ndarray,
     rng: np.random.Generator,
 ) -> int:
     """Move a chain on, and write a draw after every `thinning` sweeps until the tape is full.
 
-    Returns the number of draws written.
+    Returns the number of draws written. Adds each move's (accepted, tried) to `counts`.
     """
     design, prior, proposals = model
     sampler, gram = workspace
@@ -76,7 +77,9 @@ def advance(
                     index = (-1 - attempt if sampler.backwards else attempt) % rounds
                     ratio = _propose(sampler, move, index, prior, proposals, rng)
                     if ratio > moves.NO_MOVE:
-                        _decide(sampler, gram, design, prior, math.log(rng.random()) - ratio)
+                        hurdle = math.log(rng.random()) - ratio
+                        counts[move, 0] += _decide(sampler, gram, design, prior, hurdle)
+                        counts[move, 1] += 1
                         if factors.is_cluttered(sampler.factor):
                             _restart(sampler, gram, design, prior)
             sampler.sweeps += 1
@@ -118,16 +121,16 @@ def _propose(
 
 
 @inner
-def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: float) -> None:
+def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: float) -> bool:
     """Accept the proposal if its score passes the current one by the hurdle."""
     log_prior = settle(sampler.proposed, prior)
     if log_prior == -np.inf:
-        return
+        return False
     needed = sampler.score + hurdle - log_prior
     mark = fingerprint(sampler.proposed)
     memo = sampler.memo[mark % np.uint64(_REMEMBERED)]
     if memo.fingerprint == mark and memo.call == sampler.call and memo.evidence <= needed:
-        return
+        return False
     factor = sampler.factor
     factors.make_room(factor, gram, design)
     factors.stage(factor, sampler.current, sampler.proposed, prior)
@@ -141,6 +144,7 @@ def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: 
         sampler.score = log_prior + evidence
     else:
         factors.reject(factor)
+    return evidence > needed
 
 
 @inlined

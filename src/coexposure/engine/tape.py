@@ -1,4 +1,4 @@
-"""Drawing the parameters that were integrated out, and writing a kept draw down."""
+"""A kept draw: drawing what was integrated out, writing it down, and its f at the rows."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,8 @@ from coexposure.engine.design import Design
 from coexposure.engine.factor import SHARED, Factor, posterior_rate
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import column_count
-from coexposure.runtime.compiled import inner
+from coexposure.model.terms import BITS, field
+from coexposure.runtime.compiled import inner, kernel
 
 # One column of one draw. The coefficient is that of the plain product of basis columns. Each
 # term of the draw has one column that opens it; the slopes of the background open none.
@@ -23,8 +24,6 @@ DRAW = np.dtype(
         ("squares", "f8"),  # Σ β² / (σ² × prior variance), for the EM step
         ("score", "f8"),  # log prior plus log evidence
         ("background", "i8"),
-        ("cluster_sd", "f8"),  # These two are left to the steps between sweeps.
-        ("dispersion", "f8"),
     ]
 )
 
@@ -35,6 +34,16 @@ class Tape(NamedTuple):
     draws: np.ndarray
     entries: np.ndarray
     covariates: np.ndarray  # (draws, covariate columns): L'b, in the terms of `Design`
+
+
+class Trace(NamedTuple):
+    """One chain's run: its tape, its named parameters, and the proposals (accepted, tried)."""
+
+    draws: np.ndarray
+    entries: np.ndarray
+    covariates: np.ndarray
+    parameters: dict[str, np.ndarray]
+    counts: dict[str, tuple[int, int]]
 
 
 def join(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -79,3 +88,26 @@ def write_draw(
             draw.squares += (factor.work[row] / draw.sigma) ** 2 / factor.variances[row]
             for k in range(len(covariates)):
                 covariates[k] -= entry.coefficient * gram.cross[slot, k]
+
+
+@kernel
+def add_mixture(entries: np.ndarray, basis: np.ndarray, width: int, out: np.ndarray) -> None:
+    """Add to `out` the draw's products of basis columns, each times its coefficient."""
+    for entry in entries:
+        key, cell, coefficient = entry.key, entry.cell, entry.coefficient
+        first = basis[(field(key, 0) - 1) * width + field(cell, 0) - 1]
+        if key >> BITS == 0:
+            for i in range(len(out)):
+                out[i] += coefficient * first[i]
+            continue
+        second = basis[(field(key, 1) - 1) * width + field(cell, 1) - 1]
+        if key >> 2 * BITS == 0:
+            for i in range(len(out)):
+                out[i] += coefficient * first[i] * second[i]
+            continue
+        for i in range(len(out)):
+            value, position = coefficient * first[i] * second[i], 2
+            while key >> position * BITS:
+                value *= basis[(field(key, position) - 1) * width + field(cell, position) - 1, i]
+                position += 1
+            out[i] += value

@@ -1,6 +1,6 @@
 """One thread's memory, and the call that runs a chain in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from coexposure.engine.columns import CHUNK, COLUMNS, PRODUCT_SLOTS
 from coexposure.engine.design import Design
 from coexposure.engine.gram import BATCH, GROUP, Gram
 from coexposure.engine.prior import Prior
-from coexposure.engine.proposals import Proposals
+from coexposure.engine.proposals import MOVE_COUNT, Proposals
 from coexposure.engine.structure import Structure, new_record
 from coexposure.engine.sweep import SAMPLER, advance
 from coexposure.engine.tape import DRAW, ENTRY, Tape, join
@@ -35,10 +35,11 @@ class Stopped(Exception):
 
 @dataclass
 class Chain:
-    """All that decides a chain's further draws."""
+    """All that decides a chain's further draws, and each move's proposals (accepted, tried)."""
 
     structure: Structure
     rng: np.random.Generator
+    counts: np.ndarray = field(default_factory=lambda: np.zeros((MOVE_COUNT, 2), dtype=np.int64))
 
 
 class Workspace:
@@ -101,7 +102,9 @@ class Workspace:
         while done < draws:
             tape = Tape(kept[done:], self._entries, covariates[done:])
             workspace = (self.sampler, self.gram)
-            written = advance(chain.structure, model, workspace, tape, thinning, chain.rng)
+            written = advance(
+                chain.structure, model, workspace, tape, thinning, chain.counts, chain.rng
+            )
             if self.sampler["stop"]:
                 raise Stopped
             entries.append(self._entries[: tape.draws["columns"][:written].sum()].copy())

@@ -23,7 +23,7 @@ def traces(tables: Tables) -> Figure:
         ends = np.hstack([ends, np.quantile(sample.m, [0.5, 0.5], axis=0, method="lower")])
     low, high = draws.mixture(ends).T
     paths = [
-        *((PARAMETERS[name], values) for name, values in scale_parameters(sample, draws).items()),
+        *((PARAMETERS[name], values) for name, values in scale_parameters(draws).items()),
         (f"Overall effect on {tables.effects.linked}", high - low),
         ("Terms in the model", np.asarray(draws.included.sum(axis=1))),
     ]

@@ -26,7 +26,7 @@ def fit_adaptive(
     """The run, and a survey's design effect. Stacked imputations share a basis and a prior."""
     sample = context.sample
     rows, exposures = sample.x.shape
-    linked = sample.family.name != "gaussian"
+    linked = not sample.family.has_sigma
     shape = shapes(model, rows, exposures, linked=linked)
     problem = context.problem((shape.caps[1], shape.intervals), lambda: _basis(context, shape))
     basis, design_effect = problem.basis, None

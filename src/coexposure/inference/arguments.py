@@ -43,7 +43,7 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
     The published model bounds its slab variance by permuting independent normal outcomes.
     """
     used = {
-        f'family="{sample.family.name}"': sample.family.name != "gaussian",
+        f'family="{sample.family.name}"': not sample.family.has_sigma,
         "cluster": sample.clusters is not None,
         "modifiers": bool(sample.modifiers),
         'Detection(method="model")': any(cells.censored.any() for cells in sample.drawn),
@@ -56,6 +56,9 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
 
 def require_support(sample: Sample, model: FixedSplines | AdaptiveSplines) -> None:
     """Refuse, by name, what the model cannot fit."""
+    family = sample.family
+    if sample.clusters and not (family.has_sigma or family.latents(sample.y, sample.weights)):
+        raise InputError(f'cluster cannot be combined with family="{family.name}". Leave it out.')
     if isinstance(model, FixedSplines) and (keywords := beyond_fixed_model(sample)):
         raise InputError(
             f"FixedSplines (--model fixed) cannot be combined with {listed(keywords, 'or')}. "

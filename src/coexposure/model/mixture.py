@@ -42,16 +42,15 @@ class Mixture:
             block -= self.centre[:, None]
             yield rows, block
 
-    def mean(self, x: np.ndarray) -> np.ndarray:
-        """The posterior mean of f at each row, at the cost of a single draw."""
-        average = self.coefficients.mean(axis=0)
-        blocks = [average @ values for _, values in self._products(x, 1)]
-        return np.concatenate(blocks) - self.centre.mean()
+    def averaged(self) -> "Mixture":
+        """The posterior mean of f, as a single draw."""
+        mean = sparse.csr_array(self.coefficients.mean(axis=0)[None])
+        return Mixture(self.basis, self.products, mean, self.centre.mean(keepdims=True))
 
-    def average(self, x: np.ndarray) -> np.ndarray:
-        """Each draw's average over the rows, at the cost of a single draw."""
-        totals = np.sum([values.sum(axis=1) for _, values in self._products(x, 1)], axis=0)
-        return self.coefficients @ (totals / len(x)) - self.centre
+    def average(self, x: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Each draw's mean over rows with these shares, at the cost of a single draw."""
+        means = np.sum([values @ shares[rows] for rows, values in self._products(x, 1)], axis=0)
+        return self.coefficients @ means - self.centre
 
     def _products(self, x: np.ndarray, draws: int) -> Iterator[tuple[slice, np.ndarray]]:
         width = self.basis.width

@@ -8,7 +8,7 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
-from coexposure.inference.problem.plan import EFFECT_PRIOR, INTERCEPT_PRIOR, needs_steps
+from coexposure.inference.problem.plan import needs_steps
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
@@ -226,7 +226,7 @@ def _fixed(posterior: Posterior, model: FixedSplines) -> str:
 
 def _sampling(posterior: Posterior) -> str:
     draws = posterior.draws
-    names = [PARAMETERS[name].lower() for name in scale_parameters(posterior.sample, draws)]
+    names = [PARAMETERS[name].lower() for name in scale_parameters(draws)]
     watched = [
         "exposure-response function",
         *["covariate effects"] * bool(posterior.sample.covariates),
@@ -317,13 +317,14 @@ def _other_priors(sample: Sample) -> str:
             "variance of the standardised outcome an inverse-gamma(0.001, 0.001) prior."
         )
     text = (
-        f"The intercept had a normal prior with standard deviation {INTERCEPT_PRIOR:g} about the "
+        f"The intercept had a normal prior with standard deviation "
+        f"{sample.family.coefficient_priors[0]:g} about the "
         "outcome's overall level"
     )
     if sample.covariates:
         text += (
             ", and the effects of the standardised covariates normal priors with mean 0 and "
-            f"standard deviation {EFFECT_PRIOR:g}"
+            f"standard deviation {sample.family.coefficient_priors[1]:g}"
         )
     if sample.family.name == "count":
         text += ". The variance was μ + αμ², with a standard exponential prior on √α"

@@ -10,7 +10,7 @@ from coexposure.posterior.posterior import Posterior, population_draws
 
 
 def datatree(posterior: Posterior) -> xr.DataTree:
-    """The groups posterior, observed_data and constant_data. Nothing shares the fit's memory."""
+    """The groups that `Fit.to_datatree` describes. Nothing shares the fit's memory."""
     sample, draws = posterior.sample, population_draws(posterior.sample, posterior.draws)
     rows = spread_rows(sample)
     exposures = [exposure.name for exposure in sample.exposures]
@@ -23,7 +23,7 @@ def datatree(posterior: Posterior) -> xr.DataTree:
         "f": drawn(draws.mixture(sample.points[rows]), "row"),
         "inclusion": drawn(draws.main_effects().astype(np.int8), "exposure"),
         "background": drawn(draws.background.astype(np.int8)),
-        **{name: drawn(values) for name, values in scale_parameters(sample, draws).items()},
+        **{name: drawn(values) for name, values in scale_parameters(draws).items()},
         "intercept": drawn(draws.intercept),
     }
     coords: dict[str, Any] = {
@@ -58,6 +58,10 @@ def datatree(posterior: Posterior) -> xr.DataTree:
     return xr.DataTree.from_dict(
         {
             "posterior": xr.Dataset(variables, coords, attrs),
+            "sample_stats": xr.Dataset(
+                {"acceptance_rate": ("move", list(draws.acceptance.values()))},
+                {"move": np.array(list(draws.acceptance), dtype=str)},
+            ),
             "observed_data": xr.Dataset({"y": ("observation", sample.y.copy())}, observed),
             "constant_data": xr.Dataset(constants, axes),
         }

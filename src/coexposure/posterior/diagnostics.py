@@ -45,16 +45,11 @@ def spread_rows(sample: Sample) -> np.ndarray:
     return np.sort(np.argsort(total.round(9), kind="stable")[ranks])
 
 
-def scale_parameters(sample: Sample, draws: Draws) -> dict[str, np.ndarray]:
-    """Draws of σ, or without one of the intercept, and of any dispersion and cluster sd."""
-    gaussian = sample.family.name == "gaussian"
-    found = {
-        "sigma": draws.sigma if gaussian else None,
-        "intercept": None if gaussian else draws.intercept,
-        "dispersion": draws.dispersion,
-        "cluster_sd": draws.cluster_sd,
-    }
-    return {name: values for name, values in found.items() if values is not None}
+def scale_parameters(draws: Draws) -> dict[str, np.ndarray]:
+    """Draws of the named parameters, after those of the intercept where there is no σ."""
+    return ({} if "sigma" in draws.parameters else {"intercept": draws.intercept}) | dict(
+        draws.parameters
+    )
 
 
 def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Quantities]:
@@ -69,7 +64,7 @@ def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Qu
     others = {
         f"covariate[{column.title}]": effect
         for column, effect in zip(sample.covariate_columns, draws.covariate_effects.T, strict=True)
-    } | scale_parameters(sample, draws)
+    } | scale_parameters(draws)
     yield group(list(others), np.column_stack(list(others.values())))
     shares = draws.included.sum(axis=0) / len(draws)
     listed = np.flatnonzero(((draws.terms >= 0).sum(axis=1) > 1) & (shares >= _LISTED))

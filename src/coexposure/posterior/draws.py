@@ -1,7 +1,7 @@
 """The kept draws of all chains."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -24,24 +24,60 @@ class Draws:
     mixture: Mixture
     intercept: np.ndarray  # (draws,)
     covariate_effects: np.ndarray  # (draws, covariate columns)
-    sigma: np.ndarray  # (draws,); ones for a binary outcome or a count
+    parameters: Mapping[str, np.ndarray]  # (draws,) each: the family's, and any `cluster_sd`
     background: np.ndarray  # (draws,): whether f also holds a small slope for every exposure
     modifiers: int = 0
-    cluster_sd: np.ndarray | None = None  # (draws,): of the random intercepts
-    dispersion: np.ndarray | None = None  # (draws,): α of a count, whose variance is μ + αμ²
     imputations: int = 1  # stacked by the user; each has an equal run of the `chains`
+    acceptance: Mapping[str, float] = field(default_factory=dict)  # of each move and step
 
     def __len__(self) -> int:
-        return len(self.sigma)
+        return len(self.intercept)
 
     @property
     def exposures(self) -> int:
         return len(self.mixture.basis.df) - self.modifiers
 
     @property
-    def spread(self) -> np.ndarray:
-        """(draws,): what `model.likelihood` takes as the family's spread."""
-        return self.sigma if self.dispersion is None else self.dispersion
+    def sigma(self) -> np.ndarray:
+        """(draws,): the unit of every prior size. Without a σ it is that of the link."""
+        return self.parameters.get("sigma", np.ones(len(self)))
+
+    @property
+    def cluster_sd(self) -> np.ndarray:
+        """(draws,): of the random intercepts, and zero without any."""
+        return self.parameters.get("cluster_sd", np.zeros(len(self)))
+
+    @property
+    def mean_parameters(self) -> dict[str, float]:
+        return {name: float(values.mean()) for name, values in self.parameters.items()}
+
+    def predictor(
+        self, points: np.ndarray, c: np.ndarray, offset: np.ndarray | None
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """The linear predictor (draws, rows) without random intercepts, by blocks of rows."""
+        for rows, eta in self.mixture.blocks(points):
+            eta += self.intercept[:, None] + self.covariate_effects @ c[rows].T
+            if offset is not None:
+                eta += offset[rows]
+            yield rows, eta
+
+    def mean_predictor(
+        self, points: np.ndarray, c: np.ndarray, offset: np.ndarray | None
+    ) -> np.ndarray:
+        """Its posterior mean (rows,), at the cost of a single draw."""
+        mean = replace(
+            self,
+            mixture=self.mixture.averaged(),
+            intercept=self.intercept.mean(keepdims=True),
+            covariate_effects=self.covariate_effects.mean(axis=0, keepdims=True),
+        )
+        return np.concatenate([eta[0] for _, eta in mean.predictor(points, c, offset)])
+
+    def centred(self, points: np.ndarray, shares: np.ndarray) -> "Draws":
+        """The same linear predictor, with f's mean over these rows moved to the intercept."""
+        shift = self.mixture.average(points, shares)
+        mixture = replace(self.mixture, centre=self.mixture.centre + shift)
+        return replace(self, mixture=mixture, intercept=self.intercept + shift)
 
     def by_chain(self, values: np.ndarray) -> np.ndarray:
         """Reshape (draws, ...) to (chains, draws of a chain, ...)."""

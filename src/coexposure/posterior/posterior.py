@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
@@ -76,12 +75,4 @@ class Posterior:
 
 def population_draws(sample: Sample, draws: Draws) -> Draws:
     """The same linear predictor, with any survey's weighted mean of f moved to the intercept."""
-    mixture, count = draws.mixture, len(draws.mixture.products)
-    if sample.survey is None or not count:
-        return draws
-    each = replace(mixture, coefficients=sparse.eye_array(count).tocsr(), centre=np.zeros(count))
-    shares = sample.survey.weights / sample.survey.weights.sum()
-    means = sum(values @ shares[rows] for rows, values in each.blocks(sample.points))
-    centre = mixture.coefficients @ means
-    intercept = draws.intercept + centre - mixture.centre
-    return replace(draws, mixture=replace(mixture, centre=centre), intercept=intercept)
+    return draws if sample.survey is None else draws.centred(sample.points, sample.shares)

@@ -12,9 +12,8 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.study.build import build_sample
 from coexposure.study.roles.collinearity import determined_by
-from coexposure.study.roles.outcome import read_outcome
+from coexposure.study.roles.outcome import response
 from coexposure.study.roles.resolve import Roles, resolve_roles
-from coexposure.study.roles.response import response
 from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
@@ -73,10 +72,12 @@ class Outcomes:
         return replace(self.roles, outcome=self.variables[number])
 
     def _response(self, roles: Roles, like: Sample) -> tuple[np.ndarray, list[str]]:
-        read = read_outcome(self.table, roles, np.ones(self.table.rows, dtype=bool))
+        read = roles.family.read(
+            self.table, roles.outcome.name, np.ones(self.table.rows, dtype=bool)
+        )
         columns: dict[str, Column] = {roles.outcome.name: read.column}
         encoder = Encoder(self.table, roles, like.rows - 1, columns, {}, 1, list(read.warnings))
-        return response(encoder, read.kind, [])[0], encoder.warnings
+        return response(encoder, read.family, [])[0], encoder.warnings
 
 
 def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
@@ -123,7 +124,7 @@ def _resolved(table: Table, spec: StudySpec) -> tuple[Roles, tuple[Variable, ...
     for name, keyword in KEYWORDS.items():
         if keyword.role:
             refuse(matched(getattr(spec, name), name), name)
-    refuse(matched(getattr(spec.family, "offset", None), "offset"), "offset")
+    refuse(matched(spec.family.offset, "offset"), "offset")
     # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
     first = replace(spec, outcome=names[:1], covariates=[*spec.covariates, *names[1:]])
     roles = resolve_roles(table.names, first)
@@ -132,7 +133,7 @@ def _resolved(table: Table, spec: StudySpec) -> tuple[Roles, tuple[Variable, ...
     if limits := roles.detection:
         refuse([*limits.flags.values(), *limits.limits.values()], "detection")
     variables = (roles.outcome, *(one for one in roles.covariates if one.name in own))
-    if roles.family is not None and (logged := [one.name for one in variables if one.log]):
+    if not roles.family.has_sigma and (logged := [one.name for one in variables if one.log]):
         raise InputError(
             f"{listed(logged)} cannot be in log, since only a continuous outcome can be logged."
         )

@@ -92,7 +92,7 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         "log": sorted(one.name for one in variables if one.log),
         "log_shift": {one.name: one.shift for one in variables if one.shift},
         "detection": roles.detection and asdict(roles.detection),
-        "family": type(roles.family).__name__.lower() if roles.family else "gaussian",
+        "family": roles.family.name,
         **_arguments(roles.family),
         **_arguments(roles.survey),
     }

@@ -8,6 +8,8 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.execution.jobs import for_workers, running
+from coexposure.families.binary import Binary
+from coexposure.families.count import Count
 from coexposure.inference.arguments import checked_settings, new_seed
 from coexposure.inference.run import checked_model
 from coexposure.model.adaptive import AdaptiveSplines
@@ -23,7 +25,6 @@ from coexposure.scans.resuming import resume, scan_request
 from coexposure.scans.table import Results, give_warnings, scan_table
 from coexposure.storage.atomic import as_path
 from coexposure.storage.scan_folder import ScanFolder
-from coexposure.study.families import Binary, Count
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import Names, StudySpec

@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.families import FAMILIES, GaussianFamily
 from coexposure.model.checks import whole_number
-from coexposure.simulation.variations import FAMILIES, Variation
+from coexposure.simulation.variations import Variation
 
 Array = NDArray[np.float64]
 
@@ -183,7 +184,7 @@ def simulate(
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, least=0))
     variation = _variation(rows, family, clusters, modifier, curved_confounder)
     table = _draw_table(design, rows, rng)
-    if variation != Variation():
+    if variation != Variation(GaussianFamily()):
         population = _draw_table(design, _POPULATION_ROWS, np.random.default_rng(0))
         variation.apply(table, design.covariate_effects, population, rng)
     return table
@@ -203,7 +204,7 @@ def _variation(
     for name, value in (("modifier", modifier), ("curved_confounder", curved_confounder)):
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, but is {value!r}.")
-    return Variation(family.lower(), clusters, modifier, curved_confounder)
+    return Variation(FAMILIES[family.lower()](), clusters, modifier, curved_confounder)
 
 
 def _draw_table(design: Scenario, rows: int, rng: np.random.Generator) -> pd.DataFrame:

@@ -5,19 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-FAMILIES = ("gaussian", "binary", "count")
-# On the link scale: the intercept, and the standard deviation of the scenario's f.
-_LINKS = {"binary": (-0.7, 0.8), "count": (0.7, 0.3)}
-# What multiplies the effects of covariates, clusters and the modifier.
-_OTHER_EFFECTS = {"gaussian": 1.0, "binary": 0.7, "count": 0.4}
-_COUNT_SIZE = 4.0
+from coexposure.families.base import Family
 
 
 @dataclass(frozen=True)
 class Variation:
     """The keywords of `simulate` that change a scenario."""
 
-    family: str = "gaussian"
+    family: Family
     clusters: int | None = None
     modifier: bool = False
     curved_confounder: bool = False
@@ -33,11 +28,10 @@ class Variation:
         rows, f = len(table), table["true_f"].to_numpy()
         rest = sum(effect * table[f"c{j + 1}"] for j, effect in enumerate(covariate_effects))
         noise = table["y"] - f - rest
-        level, weight = 0.0, _OTHER_EFFECTS[self.family]
-        if self.family in _LINKS:
-            intercept, spread = _LINKS[self.family]
+        level, spread, weight, parameters = self.family.simulation
+        if spread is not None:
             factor = spread / population["true_f"].std()
-            level, f = intercept - factor * population["true_f"].mean(), factor * f
+            level, f = level - factor * population["true_f"].mean(), factor * f
         if self.curved_confounder:
             # In no scenario does the last exposure act, so f stays as it is.
             last = [name for name in table if name.startswith("x")][-1]
@@ -55,10 +49,4 @@ class Variation:
             rest = rest + rng.standard_normal(self.clusters)[codes]
         predictor = level + f + weight * rest
         table["true_f"] = f
-        if self.family == "count":
-            means = np.exp(predictor) * rng.gamma(_COUNT_SIZE, 1 / _COUNT_SIZE, rows)
-            table["y"] = rng.poisson(np.minimum(means, 1e15))  # Beyond that numpy cannot draw.
-        elif self.family == "binary":
-            table["y"] = (predictor + noise > 0).astype(np.int64)
-        else:
-            table["y"] = predictor + noise
+        table["y"] = self.family.draw(predictor, noise, parameters, rng)

@@ -10,8 +10,9 @@ import math
 
 import numpy as np
 
+from coexposure.families.variates import slice_step
 from coexposure.runtime.compiled import kernel
-from coexposure.steps.variates import slice_step
+from coexposure.steps.state import Engine, Stale, State, Step
 
 # From one point of the grid to the next, the variance of a cluster's mean grows by this factor.
 _GRID_RATIO = 1.3
@@ -92,6 +93,42 @@ class RandomIntercepts:
         totals = self.sums(residual if precision is None else residual * precision)
         totals -= self._information * self.drawn
         self.effects = self.drawn + _normal(totals, self._information, self.integrated, sigma, rng)
+
+
+class SplitIntercepts(Step):
+    """Before the sweep: λ, and the part of u that the sweep takes as known."""
+
+    name = "cluster variance"
+
+    def __init__(self, state: State, intercepts: RandomIntercepts) -> None:
+        super().__init__(state)
+        self.intercepts, state.working.whitening = intercepts, intercepts.whitening
+
+    def update(self, engine: Engine, stale: Stale) -> Stale:
+        state, working, intercepts = self.state, self.state.working, self.intercepts
+        before, residual = intercepts.integrated, working.response - state.coefficients.fixed
+        intercepts.split(residual, working.precision, state.sigma, engine.chain.rng)
+        working.removed = intercepts.drawn[intercepts.codes]
+        working.informing = len(intercepts.drawn), intercepts.squares
+        return Stale.RESPONSE if intercepts.integrated == before else Stale.RESPONSE | Stale.WEIGHTS
+
+
+class JoinIntercepts(Step):
+    """After the sweep: the rest of u, which the other steps take as known."""
+
+    name = "random intercepts"
+
+    def __init__(self, state: State, intercepts: RandomIntercepts) -> None:
+        super().__init__(state)
+        self.intercepts = intercepts
+
+    def update(self, engine: Engine, stale: Stale) -> Stale:
+        state, working, intercepts = self.state, self.state.working, self.intercepts
+        residual = working.response - state.coefficients.fixed
+        intercepts.join(residual, working.precision, state.sigma, engine.chain.rng)
+        state.known = state.plan.offset + intercepts.effects[intercepts.codes]
+        state.parameters["cluster_sd"] = state.sigma * intercepts.ratio**0.5
+        return Stale.NOTHING
 
 
 def _normal(

@@ -7,39 +7,51 @@ latent outcome integrated out. That is how curves and interactions inform the ce
 
 import numpy as np
 
-from coexposure.engine.design import Design
-from coexposure.steps.family import Family
-from coexposure.steps.state import Incomplete, State, fixed_part
+from coexposure.steps.state import Engine, Stale, State, Step, fixed_part
+from coexposure.steps.unknowns import Incomplete
 
 
-class Imputation:
+class Imputation(Step):
     """One chain's completion. It writes to the chain's own basis and covariates."""
 
-    def __init__(self, incomplete: Incomplete, design: Design, covariates: np.ndarray) -> None:
-        self._incomplete, self._design, self._covariates = incomplete, design, covariates
-        self.values = incomplete.unknowns.start
+    name = "imputation"
 
-    def update(self, family: Family, state: State, rng: np.random.Generator) -> None:
-        """Draw the cells, and keep the state's f + Cb in step with them."""
-        unknowns, old = self._incomplete.unknowns, self.values
+    def __init__(self, state: State, incomplete: Incomplete) -> None:
+        super().__init__(state)
+        self._incomplete, self.values = incomplete, incomplete.unknowns.start
+
+    def update(self, engine: Engine, stale: Stale) -> Stale:
+        state, rng, unknowns, old = (
+            self.state,
+            engine.chain.rng,
+            self._incomplete.unknowns,
+            self.values,
+        )
+        _, entries, effects, fixed = state.coefficients
         rows, new = unknowns.rows, unknowns.model.propose(old, rng)
         self._write(new.cells, new.cells != old.cells)
-        fixed = fixed_part(self._design, self._covariates, state.entries, state.effects)[rows]
-        gain = family.log_density(fixed + state.known[rows], rows)
-        gain -= family.log_density(state.fixed[rows] + state.known[rows], rows)
-        accepted = gain > -rng.standard_exponential(len(rows))
-        state.fixed[rows[accepted]] = fixed[accepted]
+        proposed = fixed_part(state.design, state.covariates, entries, effects)[rows]
+        after, before = (
+            state.plan.family.log_kernel(
+                state.plan.y[rows], eta + state.known[rows], state.parameters
+            )
+            for eta in (proposed, fixed[rows])
+        )
+        accepted = after - before > -rng.standard_exponential(len(rows))
+        fixed[rows[accepted]] = proposed[accepted]
+        self.tried, self.accepted = self.tried + len(rows), self.accepted + int(accepted.sum())
 
         refused, undone = ~accepted, ~accepted[unknowns.owners]
         new.rows[refused], new.places[refused] = old.rows[refused], old.places[refused]
         new.cells[undone] = old.cells[undone]
         self._write(new.cells, undone)
         self.values = new
+        return Stale.COLUMNS
 
     def _write(self, cells: np.ndarray, chosen: np.ndarray) -> None:
         incomplete = self._incomplete
         values = incomplete.unknowns.units(cells)
         if incomplete.in_basis:
-            incomplete.in_basis.write(values, chosen, self._design.basis)
+            incomplete.in_basis.write(values, chosen, self.state.design.basis)
         if incomplete.in_covariates:
-            incomplete.in_covariates.write(values, chosen, self._covariates)
+            incomplete.in_covariates.write(values, chosen, self.state.covariates)

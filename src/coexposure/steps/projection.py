@@ -9,6 +9,11 @@ from coexposure.runtime.compiled import integer, kernel
 NO_ROOTS, NO_LINKS = np.empty(0), np.empty((0, 2))
 
 
+def independent_rows(precision: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The roots and the links of a diagonal W."""
+    return NO_ROOTS if precision is None else np.sqrt(precision), NO_LINKS
+
+
 class Projection:
     """Keeps a design's W, Q and response up to date, in the terms of `Design`."""
 

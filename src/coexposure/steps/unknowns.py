@@ -50,6 +50,15 @@ class Dependents:
         _write((basis.knots, basis.pieces, basis.df), self.targets, values, chosen, matrix)
 
 
+@dataclass(frozen=True)
+class Incomplete:
+    """The unobserved cells, and what depends on them in the basis and in the covariates."""
+
+    unknowns: Unknowns
+    in_basis: Dependents | None
+    in_covariates: Dependents | None
+
+
 @kernel
 def _write(
     basis: tuple[np.ndarray, np.ndarray, np.ndarray],

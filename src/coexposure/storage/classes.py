@@ -1,9 +1,10 @@
 """The only classes that a saved fit may hold, each under a name that never changes.
 
 A class may move or be renamed, but its key stays. A new field needs a default that means what
-files without it meant. Renaming or removing a field needs a new format version.
+files without it meant. Renaming or removing a field needs a step in `upgrades.py`.
 """
 
+from coexposure.families import FAMILIES
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis
 from coexposure.model.fixed import FixedSplines
@@ -27,7 +28,6 @@ CLASSES: dict[str, type] = {
     "exclusions": sample.Exclusions,
     "fixed_splines": FixedSplines,
     "mixture": Mixture,
-    "outcome_kind": sample.OutcomeKind,
     "posterior": Posterior,
     "sample": sample.Sample,
     "sampling": Sampling,
@@ -35,4 +35,5 @@ CLASSES: dict[str, type] = {
     "tally": sample.Tally,
     "unobserved": sample.Unobserved,
     "variable": Variable,
+    **{f"{name}_family": family for name, family in FAMILIES.items()},
 }

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from coexposure.families.base import Family
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis
 from coexposure.model.fixed import FixedSplines
@@ -63,12 +64,10 @@ def _check_sample(sample: Sample) -> None:
 
 def _check_family(sample: Sample) -> None:
     family, y = sample.family, sample.y
-    _require(family.name in ("gaussian", "binary", "count"), "the family")
-    if family.name != "gaussian":
-        most = 1 if family.name == "binary" else np.inf
-        _require(((y >= 0) & (y <= most) & (y == np.round(y))).all(), "the outcome")
-    if sample.offset is not None or family.offset is not None:
-        _require(family.name == "count", "the offset")
+    _require(isinstance(family, Family), "the family")
+    _require(family.admits(y).all(), "the outcome")
+    _require((sample.offset is None) == (family.offset is None), "the offset")
+    if sample.offset is not None:
         _array("the offset", sample.offset, "f", len(y))
 
 
@@ -111,21 +110,17 @@ def _check_design_draws(draws: Draws, sample: Sample) -> None:
     _require(draws.exposures == len(sample.exposures), "the splines")
     _require(draws.imputations == 1 + len(sample.imputations), "the imputations")
     _require(draws.chains % draws.imputations == 0, "the chains")
-    for what, values, needed in (
-        ("the clusters' spread", draws.cluster_sd, sample.clusters is not None),
-        ("the dispersion", draws.dispersion, sample.family.name == "count"),
-    ):
-        _require((values is not None) == needed, what)
-        if values is not None:
-            _array(what, values, "f", len(draws))
-            _require((values >= 0).all(), what)
+    needed = {*sample.family.parameters, *(["cluster_sd"] if sample.clusters else [])}
+    _require(set(draws.parameters) == needed, "the parameters")
+    for name, values in draws.parameters.items():
+        _array(f"the {name}", values, "f", len(draws))
+        _require((values >= 0).all(), f"the {name}")
 
 
 def _check_draws(draws: Draws, sample: Sample) -> None:
     _require(isinstance(draws, Draws), "the draws")
     count, exposures, mixture = len(draws), len(sample.exposures), draws.mixture
     _require(count >= draws.chains >= 1 and count % draws.chains == 0, "the chains")
-    _array("sigma", draws.sigma, "f", count)
     _array("the background", draws.background, "b", count)
     _array("the intercept", draws.intercept, "f", count)
     _array("the covariate effects", draws.covariate_effects, "f", count, sample.c.shape[1])

@@ -24,8 +24,7 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.storage.atomic import as_path, write_atomically
 from coexposure.storage.consistency import InconsistentError, check_posterior
 from coexposure.storage.encoding import UnknownContentError, decode, encode
-
-FORMAT_VERSION = 1
+from coexposure.storage.upgrades import FORMAT_VERSION, upgrade
 
 _GROUP = "coexposure"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -94,13 +93,14 @@ def load_fit(path: str | os.PathLike[str]) -> Posterior:
             raise _not_a_fit(file)
         try:
             with h5py.File(stream, "r") as root:
-                _check_version(root, file)
+                written = _checked_version(root, file)
                 tree, arrays = _contents(root, os.fstat(stream.fileno()).st_size)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # HDF5 reports damage as any of a dozen kinds of error.
             raise _damaged(file, error) from error
     try:
+        upgrade(tree, written)
         posterior = decode(tree, arrays)
         check_posterior(posterior)
     except UnknownContentError as error:
@@ -135,7 +135,7 @@ def _storable(dataset: Any) -> Any:
     )
 
 
-def _check_version(root: h5py.File, file: Path) -> None:
+def _checked_version(root: h5py.File, file: Path) -> int:
     if _GROUP not in root:
         raise _not_a_fit(file)
     found = int(np.ravel(root.attrs["format_version"])[0])
@@ -143,6 +143,7 @@ def _check_version(root: h5py.File, file: Path) -> None:
         raise _newer(file, f"its format version is {found}, and this one reads {FORMAT_VERSION}")
     if found < 1:
         raise InconsistentError(f"its format version is {found}")
+    return found
 
 
 def _contents(root: h5py.File, size: int) -> tuple[Any, dict[str, np.ndarray]]:

@@ -16,10 +16,9 @@ from coexposure.study.incomplete.stacked import read_stack, split_stack, unnamed
 from coexposure.study.roles import adequacy
 from coexposure.study.roles.encoding import columns_of, covariate_matrix
 from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
-from coexposure.study.roles.outcome import separation_warnings
+from coexposure.study.roles.outcome import response, separation_warnings
 from coexposure.study.roles.reading import Reading, read_study
 from coexposure.study.roles.resolve import Roles
-from coexposure.study.roles.response import response
 from coexposure.study.roles.selection import describe_gaps, describe_steps
 from coexposure.study.roles.survey import read_survey, report_design, survey_design
 from coexposure.study.roles.variables import Encoder

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.families.base import Family
+from coexposure.families.gaussian import GaussianFamily
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.names import find_name, match_names, suggestion
 from coexposure.tables.variable import Variable
@@ -44,19 +46,6 @@ class CovariateColumn:
         if self.bend:
             return f"{self.covariate}, spline {self.bend}"
         return self.covariate if self.category is None else f"{self.covariate}={self.category}"
-
-
-@dataclass(frozen=True)
-class OutcomeKind:
-    """The family's `name`: "gaussian", "binary" or "count".
-
-    A binary outcome's `event` says in words what 1 stands for, as in "HbA1c > 7". A count's
-    `offset` names the column with the log of the time at risk.
-    """
-
-    name: str = "gaussian"
-    event: str | None = None
-    offset: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +152,7 @@ class Sample:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     tallies: tuple[Tally, ...] = ()
-    family: OutcomeKind = OutcomeKind()
+    family: Family = GaussianFamily()  # noqa: RUF009  (It is frozen.)
     offset: NDArray[np.float64] | None = None
     clusters: Clusters | None = None
     modifiers: tuple[Covariate, ...] = ()

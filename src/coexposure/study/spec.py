@@ -14,7 +14,7 @@ from coexposure.errors import InputError
 from coexposure.model.checks import store
 
 if TYPE_CHECKING:
-    from coexposure.study.families import Binary, Count
+    from coexposure.families import Family
     from coexposure.study.incomplete.detection import Detection
     from coexposure.study.roles.survey import Survey
 
@@ -68,7 +68,7 @@ def _references(given: Any) -> Mapping[str, object]:
 
 
 def _family(given: object) -> Any:
-    from coexposure.study.families import checked_family
+    from coexposure.families import checked_family
 
     return checked_family(given)
 
@@ -116,7 +116,7 @@ class StudySpec:
     )
     smooth: list[str] = _role((), "Numeric covariates to adjust for by a spline.")
     # Each further flag is the keyword of that name of one of the families.
-    family: "Binary | Count | None" = _keyword(
+    family: "Family" = _keyword(
         "gaussian",
         "TEXT",
         "The kind of outcome: gaussian (the default), binary or count.",

@@ -7,8 +7,7 @@ import pandas as pd
 
 from coexposure.study.sample import Sample
 from coexposure.summaries import requests, views
-from coexposure.summaries.checks.model_comparison import model_comparison
-from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.computed import Settings, Tables
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from coexposure.families.base import Family
 from coexposure.model.checks import positive_number
 from coexposure.summaries.sandwich import Sandwich
 from coexposure.summaries.scales import RATIOS, RATIOS_OF_RISKS, checked_scale
@@ -19,7 +20,7 @@ def estimate(
     level: float,
     scale: str | None,
     change: bool = True,
-    family: str = "gaussian",
+    family: Family,
     sandwich: Sandwich | None = None,
 ) -> pd.DataFrame:
     """A row for each column of draws (draws, quantities).
@@ -37,9 +38,8 @@ def estimate(
     ordered = np.array(values.T, order="C")
     ordered.sort()
     lower, median, upper = sorted_quantiles(ordered, [tail, 0.5, 1 - tail]).T
-    ratio = scale in RATIOS or (scale == "percent" and family == "count")
     table = {
-        "estimate": median if ratio else values.mean(axis=0),
+        "estimate": median if is_median(scale, outcome, family) else values.mean(axis=0),
         "sd": values.std(axis=0, ddof=1),
         "lower": lower,
         "upper": upper,
@@ -52,6 +52,12 @@ def estimate(
         table["sd"] *= factor
         table.update(lower=to_scale(lower), upper=to_scale(upper), df=sandwich.df)
     return pd.DataFrame(table)
+
+
+def is_median(scale: str, outcome: Variable, family: Family) -> bool:
+    """Whether an estimate is the posterior median: for a ratio, also where shown as a percent."""
+    shows_ratio = scale == "percent" and family.effect_scales(outcome)[0] in RATIOS
+    return scale in RATIOS or shows_ratio
 
 
 def _symmetric(draws: np.ndarray, tail: float, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

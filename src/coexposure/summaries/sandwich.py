@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from coexposure.model.likelihood import information, score
 from coexposure.model.mixture import Mixture
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
@@ -62,12 +61,10 @@ def sandwich_of(posterior: Posterior) -> Sandwich | None:
         ]
     )
 
-    eta = mixture.mean(sample.points) + sample.c @ draws.covariate_effects.mean(axis=0)
-    eta += draws.intercept.mean() + (0.0 if sample.offset is None else sample.offset)
-    family, spread = sample.family.name, float(draws.spread.mean())
+    eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     powers = survey.weights / (posterior.design_effect or 1.0)
-    scores = powers * score(family, sample.y, eta, spread)
-    informations = powers * information(family, eta, spread)
+    scores = powers * sample.family.score(sample.y, eta, draws.mean_parameters)
+    informations = powers * sample.family.information(sample.y, eta, draws.mean_parameters)
 
     model = np.zeros((theta.shape[1],) * 2)
 

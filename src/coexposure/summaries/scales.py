@@ -4,6 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from coexposure.errors import InputError
+from coexposure.families.base import Family
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
 
@@ -12,8 +13,6 @@ RISK_SCALES = ("risk_difference", "risk_ratio", "odds_ratio")
 RATIOS_OF_RISKS = ("risk_ratio", "odds_ratio")
 RATIOS = (*RATIOS_OF_RISKS, "rate_ratio")
 
-_OF_CHANGES = {"binary": (*RISK_SCALES, "link"), "count": ("rate_ratio", "link", "percent")}
-_OF_OUTCOMES = {"binary": ("probability", "link"), "count": ("count", "link")}
 _WORDS = {
     "outcome": "difference",
     "log": "difference in the log",
@@ -34,21 +33,20 @@ def meaning(scale: str) -> Meaning:
     return Meaning(float(scale in RATIOS), _WORDS.get(scale, scale.replace("_", " ")))
 
 
-def checked_scale(scale: Any, outcome: Variable, family: str, change: bool = True) -> str:
+def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = True) -> str:
     """The scale's own name, or the default. `change` tells effects from predictions."""
-    gaussian = ("log", "percent" if change else "outcome") if outcome.log else ("outcome",)
-    offered = (_OF_CHANGES if change else _OF_OUTCOMES).get(family, gaussian)
+    offered = family.effect_scales(outcome) if change else family.prediction_scales(outcome)
     if scale is None:
         return offered[0]
     name = re.sub(r"[\s-]+", "_", str(scale).strip().lower())
     if name in offered:
         return name
-    if family == "gaussian" and name in ("log", "percent") and not outcome.log:
+    if offered == ("outcome",) and name in ("log", "percent"):
         raise InputError(
             f"scale={scale!r} needs a logged outcome, and {outcome.name} is not logged. "
             "Leave scale out, or name the outcome in log and fit again."
         )
     raise InputError(
         f"scale must be {listed(map(repr, offered), 'or')} here, not {scale!r}: "
-        f"{outcome.name} is fitted as a {family.replace('gauss', 'Gauss')} outcome."
+        f"{outcome.name} is fitted as {family.noun}."
     )

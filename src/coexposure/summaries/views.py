@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coexposure.study.describe.participants import describe
-from coexposure.summaries.checks.model_comparison import model_comparison
-from coexposure.summaries.checks.variance_components import variance_components
+from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.quantiles import interaction_effects

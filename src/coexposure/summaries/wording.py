@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from coexposure.study.sample import OutcomeKind
+from coexposure.families import Family, GaussianFamily
 from coexposure.summaries.scales import checked_scale, meaning
 from coexposure.tables.variable import Variable
 
@@ -54,7 +54,7 @@ class Effects:
     """How readers are shown effects on one outcome: on the scale `asked` for, or the plainest."""
 
     outcome: Variable
-    family: OutcomeKind = field(default_factory=OutcomeKind)
+    family: Family = field(default_factory=GaussianFamily)
     asked: str | None = None
     level: float = 0.95
     survey: bool = False
@@ -64,7 +64,7 @@ class Effects:
         """What to ask of a summary."""
         usual = "percent" if self.outcome.log else None
         wanted = usual if self.asked is None else self.asked
-        return checked_scale(wanted, self.outcome, self.family.name)
+        return checked_scale(wanted, self.outcome, self.family)
 
     @property
     def null(self) -> float:

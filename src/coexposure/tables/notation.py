@@ -1,5 +1,7 @@
 """How numbers are written: 1,234.5 with a decimal point, or 1.234,5 with a decimal comma."""
 
+import math
+import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -14,6 +16,15 @@ OTHER_MARK = {POINT: COMMA, COMMA: POINT}
 _SPACERS = " \u00a0\u2009\u202f'’"
 _MINUSES = "[−–‒‐‑－]"
 _CELLS_FOR_EVIDENCE = 10_000
+COMPARISONS = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "!=": operator.ne,
+    "==": operator.eq,
+    "=": operator.eq,
+    "<": operator.lt,
+    ">": operator.gt,
+}
 
 
 def _pattern(mark: str) -> str:
@@ -60,3 +71,11 @@ def decimal_marks(columns: Iterable[pa.ChunkedArray]) -> frozenset[str]:
         only = {POINT: np.sum(point & ~comma), COMMA: np.sum(comma & ~point)}
         marks |= {mark for mark in only if only[mark] > only[OTHER_MARK[mark]]}
     return frozenset(marks)
+
+
+def as_number(text: str) -> float | None:
+    try:
+        number = float(text.replace("−", "-"))
+    except ValueError:
+        return None
+    return None if math.isnan(number) else number

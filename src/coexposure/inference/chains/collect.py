@@ -1,4 +1,4 @@
-"""The engine's tapes, as draws in the study's units."""
+"""The engine's traces, as draws in the study's units."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from coexposure.engine.prior import Prior
-from coexposure.engine.tape import Tape
+from coexposure.engine.tape import Trace
 from coexposure.inference.problem.arrays import Problem
 from coexposure.model.mixture import Mixture
 from coexposure.model.terms import unpack
 from coexposure.posterior.draws import Draws
 
 
-def collect(problem: Problem, tapes: Sequence[Tape], prior: Prior) -> Draws:
-    """Join the tapes of all chains."""
-    draws, entries, covariates = (np.concatenate(part) for part in zip(*tapes, strict=True))
+def collect(problem: Problem, traces: Sequence[Trace], prior: Prior) -> Draws:
+    """Join the traces of all chains."""
+    *tapes, named, counts = zip(*traces, strict=True)
+    draws, entries, covariates = map(np.concatenate, tapes)
     keys, term = np.unique(entries["key"], return_inverse=True)
     cells, cell = np.unique(entries["cell"], return_inverse=True)
     pairs, product = np.unique(term * len(cells) + cell, return_inverse=True)
@@ -33,17 +34,17 @@ def collect(problem: Problem, tapes: Sequence[Tape], prior: Prior) -> Draws:
     )
     effects = covariates @ problem.to_effects.T * scale
     centre = draws["centre"] * scale
-    plan = problem.plan
+    totals = {name: np.sum([one[name] for one in counts], axis=0) for name in counts[0]}
     return Draws(
-        chains=len(tapes),
+        chains=len(traces),
         terms=terms,
         included=included,
         mixture=Mixture(problem.basis, products, coefficients, centre),
         intercept=effects[:, 0] + centre + problem.outcome_mean,
         covariate_effects=effects[:, 1:],
-        sigma=draws["sigma"] * scale,
+        # Only a family with a σ has a scale other than 1, and its parameters are deviations.
+        parameters={k: np.concatenate([one[k] for one in named]) * scale for k in named[0]},
         background=draws["background"] > 0,
         modifiers=int(prior.modifiers),
-        cluster_sd=draws["cluster_sd"] * scale if plan and plan.clusters is not None else None,
-        dispersion=draws["dispersion"].copy() if plan and plan.family == "count" else None,
+        acceptance={name: float(yes / tried) for name, (yes, tried) in totals.items() if tried},
     )

@@ -11,7 +11,6 @@ import numpy as np
 from coexposure.engine.prior import Prior
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import Problem
-from coexposure.steps.clusters import RandomIntercepts
 from coexposure.study.survey_design import SurveyDesign
 
 _SETTLING, _READINGS, _SPACING = 60, 20, 3
@@ -34,19 +33,19 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     own = replace(context, seed=0, sampling=replace(context.sampling, chains=1))
     chains = Chains(own, tempered(problem, kish), prior)
     chains.advance(_STAGE, _SETTLING)
-    cycle, design = chains.cycles[0], problem.design
+    state, design = chains.cycles[0].state, problem.design
     (by_row, residual), ratio = np.zeros((2, problem.rows)), 0.0
     for reading in range(_READINGS):
         chains.advance(_STAGE, _SPACING, part=range(reading, _READINGS))
-        by_row += cycle.information() / _READINGS
-        residual += cycle.residual() / _READINGS
-        ratio += cycle.intercepts.ratio / _READINGS if cycle.intercepts else 0.0
+        by_row += state.information() / _READINGS
+        residual += state.score() / _READINGS
+        ratio += (state.parameters.get("cluster_sd", 0.0) / state.sigma) ** 2 / _READINGS
     lines = design.basis[:: design.width][: prior.exposures - prior.modifiers]
-    each = [_information(line, by_row, cycle.intercepts, ratio) for line in lines]
+    each = [_information(line, by_row, state.plan.clusters, ratio) for line in lines]
     information = float(np.exp(np.log(each).mean()))
     if survey is None or kish is None:
         return Pilot(information, float(np.sqrt(1 + ratio)))
-    effect = max(kish * _excess(survey, lines, cycle.plan.covariates, by_row, residual), 1.0)
+    effect = max(kish * _excess(survey, lines, state.plan.covariates, by_row, residual), 1.0)
     return Pilot(information * kish / effect, design_effect=effect)
 
 
@@ -59,13 +58,13 @@ def tempered(problem: Problem, design_effect: float | None) -> Problem:
 
 
 def _information(
-    line: np.ndarray, by_row: np.ndarray, intercepts: RandomIntercepts | None, ratio: float
+    line: np.ndarray, by_row: np.ndarray, clusters: np.ndarray | None, ratio: float
 ) -> float:
     """x'Wx for a standardised exposure, with the random intercepts integrated out."""
     total = by_row @ line**2
-    if intercepts:
-        shrinkage = ratio / (1 + ratio * intercepts.sums(by_row))
-        total -= shrinkage @ intercepts.sums(by_row * line) ** 2
+    if clusters is not None:
+        shrinkage = ratio / (1 + ratio * np.bincount(clusters, by_row))
+        total -= shrinkage @ np.bincount(clusters, by_row * line) ** 2
     return max(float(total), 1e-6)
 
 

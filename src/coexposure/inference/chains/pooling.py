@@ -18,28 +18,25 @@ def pooled(sample: Sample, runs: Sequence[Run]) -> Run:
     each = [run.draws for run in runs]
 
     def joined(name: str) -> Any:
-        parts = [getattr(draws, name) for draws in each]
-        return None if parts[0] is None else np.concatenate(parts)
+        return np.concatenate([getattr(draws, name) for draws in each])
 
     terms, included = _stacked([(draws.terms, draws.included) for draws in each])
     products, coefficients = _stacked([(d.mixture.products, d.mixture.coefficients) for d in each])
     centre = np.concatenate([draws.mixture.centre for draws in each])
     mixture = Mixture(each[0].mixture.basis, products, coefficients, centre)
-    shift = mixture.average(sample.points)
     draws = Draws(
         chains=sum(draws.chains for draws in each),
         terms=terms,
         included=included.tocsc(),
-        mixture=replace(mixture, centre=centre + shift),
-        intercept=joined("intercept") + shift,
+        mixture=mixture,
+        intercept=joined("intercept"),
         covariate_effects=joined("covariate_effects"),
-        sigma=joined("sigma"),
+        parameters={k: np.concatenate([d.parameters[k] for d in each]) for k in each[0].parameters},
         background=joined("background"),
         modifiers=each[0].modifiers,
-        cluster_sd=joined("cluster_sd"),
-        dispersion=joined("dispersion"),
+        acceptance=each[0].acceptance,
         imputations=len(runs),
-    )
+    ).centred(sample.points, np.full(len(sample.y), 1 / len(sample.y)))
     worst = max(
         range(len(runs)), key=lambda k: (not runs[k].verdict.converged, runs[k].verdict.rhat)
     )

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from coexposure.engine.prior import Prior
+from coexposure.engine.proposals import MOVE_NAMES
 from coexposure.engine.screen import Screen
-from coexposure.engine.tape import Tape
+from coexposure.engine.tape import Trace, add_mixture
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.execution.threads import Threads
 from coexposure.inference.chains import tuning
@@ -20,7 +21,7 @@ from coexposure.model.sampling import Sampling
 from coexposure.posterior.convergence import Mapper, Verdict, judge
 from coexposure.posterior.draws import Draws
 from coexposure.steps.cycle import Cycle
-from coexposure.steps.predictor import add_mixture
+from coexposure.steps.state import Engine
 from coexposure.study.sample import Sample
 
 Progress = Callable[[str, int, int], None]
@@ -90,7 +91,7 @@ class Chains:
 
     def advance(
         self, stage: str, draws: int, thinning: int = 1, part: range = range(1)
-    ) -> list[Tape]:
+    ) -> list[Trace]:
         """Run every chain on. This is part number `part.start` of the stage's `part.stop`."""
         idle: SimpleQueue[Workspace] = SimpleQueue()
         for workspace in self._workspaces:
@@ -98,14 +99,21 @@ class Chains:
             idle.put(workspace)
         sweeps = len(self.chains) * draws * thinning
 
-        def run(number: int) -> Tape:
+        def run(number: int) -> Trace:
             workspace, chain, model = idle.get(), self.chains[number], (self.prior, self.proposals)
+            chain.counts[:] = 0
             try:
                 if self.cycles:
-                    return self.cycles[number].run(workspace, chain, model, draws, thinning)
-                return workspace.run(chain, (self.problem.design, *model), draws, thinning)
+                    trace = self.cycles[number].run(
+                        Engine(workspace, chain, *model), draws, thinning
+                    )
+                else:
+                    tape = workspace.run(chain, (self.problem.design, *model), draws, thinning)
+                    trace = Trace(*tape, {"sigma": tape.draws["sigma"]}, {})
             finally:
                 idle.put(workspace)
+            trace.counts.update(zip(MOVE_NAMES, map(tuple, chain.counts.tolist()), strict=True))
+            return trace
 
         def tick() -> None:
             done = sum(int(workspace.sampler.sweeps) for workspace in self._workspaces)
@@ -114,13 +122,13 @@ class Chains:
             )
 
         try:
-            tapes = list(self.context.threads.map(run, range(len(self.chains)), tick))
+            traces = list(self.context.threads.map(run, range(len(self.chains)), tick))
         except BaseException:
             for workspace in self._workspaces:
                 workspace.sampler.stop = 1
             raise
         tick()
-        return tapes
+        return traces
 
     def warm_up(self, sweeps: int) -> None:
         """Run in stages, and after each let the proposals learn from it."""
@@ -133,31 +141,34 @@ class Chains:
         sampling, thinning = self.context.sampling, 1
         while True:
             stage = "Sampling" if thinning == 1 else f"Sampling {thinning} times as long"
-            tapes = self.advance(stage, sampling.draws, thinning)
-            draws = collect(self.problem, tapes, self.prior)
+            traces = self.advance(stage, sampling.draws, thinning)
+            draws = collect(self.problem, traces, self.prior)
             verdict = self.context.judge(self.context.sample, draws, self.context.threads.map)
             if verdict.converged or thinning == sampling._max_thinning:
                 return Run(draws, thinning, verdict)
-            self._learn(tapes)
+            self._learn(traces)
             thinning = min(thinning * (2 if verdict.is_close else 4), sampling._max_thinning)
 
-    def _learn(self, tapes: list[Tape]) -> None:
+    def _learn(self, traces: list[Trace]) -> None:
         Cycle.adapt(self.cycles)
-        shares = tuning.term_shares(tapes, self.prior)
+        shares = tuning.term_shares(traces, self.prior)
         settled = {key for key, share in shares.items() if share > 0.5}
         if self.prior.max_order > 1 and settled != self._screened:
             self._screened = settled
-            residual = self._residual(tapes)
+            residual = self._residual(traces)
             residual /= max(residual.std(), 1e-12)
             self._odds = tuning.screened_odds(self._screen, residual, shares, self.prior)
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
-        tuning.spare_effort(self.proposals, tapes)
+        tuning.spare_effort(self.proposals, traces)
 
-    def _residual(self, tapes: list[Tape]) -> np.ndarray:
+    def _residual(self, traces: list[Trace]) -> np.ndarray:
         """What the last draws leave of the outcome."""
         if self.cycles:
-            return np.mean([cycle.residual() for cycle in self.cycles], axis=0)
-        design, tape = self.problem.design, max(tapes, key=lambda tape: tape.draws["score"].mean())
+            return np.mean([cycle.state.score() for cycle in self.cycles], axis=0)
+        design, tape = (
+            self.problem.design,
+            max(traces, key=lambda trace: trace.draws["score"].mean()),
+        )
         residual = -design.response
         entries = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
         add_mixture(entries, design.basis, design.width, residual)

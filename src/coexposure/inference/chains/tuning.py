@@ -11,7 +11,7 @@ from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MAX_LISTED, PROPOSALS, Proposals
 from coexposure.engine.screen import Screen
 from coexposure.engine.structure import Structure, new_record, new_structure
-from coexposure.engine.tape import Tape
+from coexposure.engine.tape import Trace
 from coexposure.inference.problem.arrays import Problem
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF
 from coexposure.model.terms import BITS, FIELD, pack, unpack
@@ -62,11 +62,11 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     return proposals
 
 
-def term_shares(tapes: Sequence[Tape], prior: Prior) -> dict[int, float]:
+def term_shares(traces: Sequence[Trace], prior: Prior) -> dict[int, float]:
     """The share of the draws that hold each term."""
-    entries = np.concatenate([tape.entries for tape in tapes])
+    entries = np.concatenate([trace.entries for trace in traces])
     keys, counts = np.unique(entries["key"][entries["opens"]], return_counts=True)
-    draws = sum(len(tape.draws) for tape in tapes)
+    draws = sum(len(trace.draws) for trace in traces)
     modifiers = {int(prior.exposures) - k: 1.0 for k in range(prior.modifiers)}
     return modifiers | dict(zip(keys.tolist(), (counts / draws).tolist(), strict=True))
 
@@ -126,9 +126,9 @@ def _closed_triples(held: dict[int, float]) -> list[int]:
     ]
 
 
-def spare_effort(proposals: Proposals, tapes: Sequence[Tape]) -> None:
+def spare_effort(proposals: Proposals, traces: Sequence[Trace]) -> None:
     """Try fewer of the moves that change whole components, where the models are very wide."""
-    columns = np.concatenate([tape.draws["columns"] for tape in tapes]).astype(float)
+    columns = np.concatenate([trace.draws["columns"] for trace in traces]).astype(float)
     share = min(1.0, _WIDE**3 / max(np.mean(columns**3), 1.0))
     for move, least in ((kinds.BIRTH_OR_DEATH, 4), (kinds.SWAP, 1), (kinds.EXCHANGE, 1)):
         usual = proposals.attempts[move]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from coexposure.engine.design import OUTCOME, VARIANCE_PRIOR, Design
 from coexposure.engine.screen import Screen
@@ -66,7 +66,7 @@ def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
     list(threads.map(lambda j: basis.columns(j, points[:, j], blocks[j]), range(variables)))
     columns = blocks.reshape(-1, rows)
     standard, unscale = _standardised(sample.c)
-    mean, scale = _outcome_units(sample)
+    mean, scale = sample.family.units(sample.y, sample.offset)
     nothing, outcome = np.empty(0), new_record(OUTCOME)
     empty = Design(
         columns,
@@ -92,7 +92,7 @@ def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
 
 def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     """The problem of these rows, for the sample's Gaussian outcome."""
-    mean, scale = _outcome_units(sample)
+    mean, scale = sample.family.units(sample.y, sample.offset)
     covariates, y = problem.design.covariates, (sample.y - mean) / scale
     fitted = covariates @ y
     response = y - fitted @ covariates
@@ -104,16 +104,6 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     if mains is not None:
         mains = mains._replace(responses=_responses(design, threads) * mains.scale)
     return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
-
-
-def _outcome_units(sample: Sample) -> tuple[float, float]:
-    """The centre and the scale of the linear predictor."""
-    if sample.family.name == "gaussian":
-        return float(sample.y.mean()), float(sample.y.std(ddof=1))
-    if sample.family.name == "binary":
-        return float(special.ndtri(sample.y.mean())), 1.0
-    at_risk = np.log(len(sample.y)) if sample.offset is None else special.logsumexp(sample.offset)
-    return float(np.log(sample.y.sum()) - at_risk), 1.0
 
 
 def _standardised(c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,41 +4,33 @@ import numpy as np
 
 from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.model.basis import Basis, Spline
-from coexposure.steps.state import Incomplete, Plan
-from coexposure.steps.unknowns import Dependents, Unknowns
+from coexposure.steps.state import Plan
+from coexposure.steps.unknowns import Dependents, Incomplete, Unknowns
 from coexposure.study.sample import Sample
 from coexposure.study.values import covariate_of, encoded, point_names
-
-# Without σ, b needs a proper prior: these are the standard deviations of the intercept, and of the
-# effect of a standardised covariate.
-INTERCEPT_PRIOR, EFFECT_PRIOR = 10.0, 2.5
 
 
 def needs_steps(sample: Sample) -> bool:
     """Whether the engine alone cannot fit the sample."""
     designed = sample.clusters is not None or sample.survey is not None
-    return sample.family.name != "gaussian" or designed or bool(sample.drawn)
+    return not sample.family.has_sigma or designed or bool(sample.drawn)
 
 
 def plan_of(
     sample: Sample, basis: Basis, covariates: np.ndarray, mean: float, scale: float
 ) -> Plan:
     """`covariates` are standardised, and the linear predictor has this mean and scale."""
-    y, offset = np.array(sample.y), np.zeros(len(sample.y))
-    precision = np.zeros(len(covariates))
-    if sample.family.name == "gaussian":
-        y = (y - mean) / scale
-    else:
-        offset += mean if sample.offset is None else mean + sample.offset
-        precision[0], precision[1:] = INTERCEPT_PRIOR**-2, EFFECT_PRIOR**-2
+    offset = np.zeros(len(sample.y)) if sample.offset is None else sample.offset
+    y, offset = sample.family.in_units(sample.y, offset, mean, scale)
+    precision = np.repeat(sample.family.coefficient_priors, [1, len(covariates) - 1]) ** -2.0
     return Plan(
-        sample.family.name,
+        sample.family,
         y,
         offset,
         covariates,
         precision,
         clusters=None if sample.clusters is None else sample.clusters.codes,
-        weights=None if sample.survey is None else sample.survey.weights,
+        weights=sample.weights,
         incomplete=_incomplete(sample, basis) if sample.drawn else None,
     )
 

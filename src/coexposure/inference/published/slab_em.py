@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coexposure.engine.tape import Tape
+from coexposure.engine.tape import Trace
 from coexposure.inference.chains.running import Chains
 
 _STEPS = 24
@@ -14,9 +14,9 @@ _DRAWS = 120
 _WINDOW = 4
 
 
-def em_step(slab_variance: float, tapes: Sequence[Tape]) -> float:
+def em_step(slab_variance: float, traces: Sequence[Trace]) -> float:
     """E[Σ β² / (m σ²)] / E[columns], where m components hold a column. NaN if no draw holds any."""
-    draws = np.concatenate([tape.draws for tape in tapes])
+    draws = np.concatenate([trace.draws for trace in traces])
     columns = draws["columns"].sum()
     return slab_variance * draws["squares"].sum() / columns if columns else math.nan
 
@@ -30,8 +30,8 @@ def estimate_slab_variance(chains: Chains) -> float:
     prior, path = chains.prior, []
     length = math.ceil(_DRAWS / len(chains.chains))
     for step in range(_STEPS):
-        tapes = chains.advance("Tuning the slab variance", length, part=range(step, _STEPS))
-        update = em_step(prior.slab_variance, tapes)
+        traces = chains.advance("Tuning the slab variance", length, part=range(step, _STEPS))
+        update = em_step(prior.slab_variance, traces)
         if math.isnan(update):
             prior.slab_variance /= 4
         else:

@@ -90,7 +90,7 @@ def check_against_covariates(
 ) -> list[str]:
     with one_blas_thread():
         outcome, *exposures = determined_by(c, [y[:, None], x])
-    if outcome and roles.family is None:
+    if outcome and roles.family.has_sigma:
         raise InputError(
             f"The covariates determine the outcome {roles.outcome.name} exactly, so nothing is "
             "left for the exposures to explain. Remove the covariate that repeats it."

@@ -1,66 +1,47 @@
-"""The outcome's column and its offset, read and checked as their family needs."""
+"""The outcome and its offset in the rows used, checked as their family asks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.study import families
-from coexposure.study.roles.resolve import Roles
-from coexposure.study.sample import CovariateColumn, OutcomeKind
+from coexposure.families.base import Family
+from coexposure.families.count import check_offset
+from coexposure.study.roles.variables import Encoder
+from coexposure.study.sample import CovariateColumn
 from coexposure.tables.columns import Numbers
-from coexposure.tables.table import Table
+from coexposure.tables.variable import model_values
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The whole column, its kind, and what reading it warned of."""
-
-    column: Numbers
-    kind: OutcomeKind
-    warnings: list[str]
-
-
-def read_outcome(table: Table, roles: Roles, selected: NDArray[np.bool_]) -> Outcome:
-    name = roles.outcome.name
-    if isinstance(roles.family, families.Binary):
-        column, event, warnings = families.read_events(table, name, roles.family, selected)
-        return Outcome(column, OutcomeKind("binary", event), warnings)
-    kind = OutcomeKind()
-    if isinstance(roles.family, families.Count):
-        kind = OutcomeKind("count", offset=roles.offset.name if roles.offset else None)
-    role = "a count" if roles.family else 'an outcome without family="binary"'
-    return Outcome(table.numbers(name, role), kind, [])
-
-
-def two_valued_warning(name: str, y: NDArray[np.float64]) -> list[str]:
-    """For a Gaussian outcome."""
-    if ((y > y.min()) & (y < y.max())).any():
-        return []
-    return [
-        f"{name} has only two values, but is fitted as a continuous outcome. For risk differences "
-        'and odds ratios, give family="binary" (--family binary).'
-    ]
+def response(
+    encoder: Encoder, family: Family, notes: list[str]
+) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
+    """The outcome and the offset. Adds to `notes`, and to the encoder's warnings."""
+    table, roles, rows = encoder.table, encoder.roles, encoder.rows
+    name, column = roles.outcome.name, encoder.columns[roles.outcome.name]
+    assert isinstance(column, Numbers)
+    said, warned = family.check(name, column.values[rows], lambda k: table.locate(int(rows[k])))
+    y = encoder.numeric(roles.outcome)
+    notes += said
+    encoder.warnings += warned
+    if roles.offset is None:
+        return y, None
+    given = table.numbers(roles.offset.name, "an offset").values[rows]
+    remedy = "A row without time at risk says nothing: leave it out with where (--where)."
+    offset = model_values(roles.offset, given, table, rows, remedy)
+    encoder.warnings += check_offset(roles.offset.name, offset, y)
+    return y, offset
 
 
 def separation_warnings(
-    kind: OutcomeKind,
-    y: NDArray[np.float64],
-    c: NDArray[np.float64],
-    columns: list[CovariateColumn],
+    family: Family, y: NDArray[np.float64], c: NDArray[np.float64], columns: list[CovariateColumn]
 ) -> list[str]:
     """A warning for each covariate that alone tells some rows' outcome for certain."""
-    happened = y > 0
-    if kind.name == "gaussian" or happened.all():
-        return []
-    found = []
-    for column, values in chain(zip(columns, c.T, strict=True), _references(columns, c)):
-        inside, outside = values[happened], values[~happened]
-        apart = inside.min() >= outside.max() or inside.max() <= outside.min()
-        if apart and not column.bend and (kind.name == "binary" or np.ptp(inside) == 0):
-            found.append(column.covariate)
+    every = chain(zip(columns, c.T, strict=True), _references(columns, c))
+    found = [
+        one.covariate for one, values in every if not one.bend and family.is_separated(y, values)
+    ]
     return [
         f"The covariate {name} separates the outcome: on one side of it, all rows have the event, "
         "or none has. The size of its own effect then comes from the prior, and those rows say "

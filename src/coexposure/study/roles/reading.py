@@ -1,19 +1,19 @@
 """Read the columns that a study uses, and choose its rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.families.base import Family
 from coexposure.study.incomplete.censoring import read_censored
 from coexposure.study.roles.grouping import read_identifiers
-from coexposure.study.roles.outcome import read_outcome
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.selection import meet_conditions, without_gaps, without_zero_weights
 from coexposure.study.roles.survey import read_survey
-from coexposure.study.sample import Exclusions, OutcomeKind
+from coexposure.study.sample import Exclusions
 from coexposure.tables.columns import Categories, Column
 from coexposure.tables.table import Table
 from coexposure.words import counted
@@ -27,7 +27,7 @@ class Reading:
     `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept.
     """
 
-    family: OutcomeKind
+    family: Family
     columns: dict[str, Column]
     design: dict[str, Column]
     limits: dict[str, NDArray[np.float64]]
@@ -44,7 +44,7 @@ def read_study(
 ) -> Reading:
     """Only the rows `among` count as read."""
     selected, steps = meet_conditions(table, where, roles.categorical, among)
-    outcome = read_outcome(table, roles, selected)
+    outcome = roles.family.read(table, roles.outcome.name, selected)
     notes: list[str] = []
     warnings = list(outcome.warnings)
     design = read_survey(table, roles.survey, among) if roles.survey else {}
@@ -79,6 +79,9 @@ def read_study(
     fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
     rows, left_out, exclusions = without_gaps(selected, steps, needed)
+    family = outcome.family
+    if roles.offset is not None:  # It may have been asked for in another letter case.
+        family = replace(family, offset=roles.offset.name)  # type: ignore[type-var]
     remedy = ""
     if roles.imputation_column is None and any(name in fillable for name, _ in exclusions.gaps):
         remedy = (
@@ -86,7 +89,7 @@ def read_study(
             "(--missing impute)."
         )
     return Reading(
-        outcome.kind, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings
+        family, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings
     )
 
 

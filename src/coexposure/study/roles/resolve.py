@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from coexposure.errors import InputError
-from coexposure.study.families import Binary, Count
+from coexposure.families.base import Family
 from coexposure.study.incomplete.detection import Detection, nhanes_flags
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import Names, StudySpec, as_list
@@ -34,7 +34,7 @@ class Roles:
     covariates: tuple[Variable, ...]
     categorical: dict[str, object]
     notes: tuple[str, ...]
-    family: Binary | Count | None
+    family: Family
     offset: Variable | None
     cluster: str | None
     modifiers: tuple[str, ...]
@@ -59,7 +59,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
     modifier_names = resolver.adjust_for(spec.modifiers, "modifiers")
     smooth_names = resolver.adjust_for(spec.smooth, "smooth")
     covariate_names = resolver.assign((), "covariates")
-    offset = resolver.assign_one(family.offset if isinstance(family, Count) else None, "offset")
+    offset = resolver.assign_one(family.offset, "offset")
     used = list(resolver.roles)
     cluster = resolver.assign_one(spec.cluster, "cluster")
     imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
@@ -76,10 +76,9 @@ def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
             "logarithm. Remove it from one."
         )
 
-    if family is not None and outcomes[0] in logged:
+    if not family.has_sigma and outcomes[0] in logged:
         raise InputError(
-            f"{outcomes[0]} cannot be in log, since it is a "
-            f"{'count' if isinstance(family, Count) else 'binary outcome'}. Remove it from log."
+            f"{outcomes[0]} cannot be in log, since it is {family.noun}. Remove it from log."
         )
 
     def variable(name: str) -> Variable:

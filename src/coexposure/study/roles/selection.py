@@ -1,7 +1,5 @@
 """Choose the rows to analyse: those that meet the conditions and have no gap."""
 
-import math
-import operator
 import re
 from collections.abc import Collection, Mapping, Sequence
 
@@ -12,18 +10,10 @@ from coexposure.errors import InputError
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Categories, Column, find_level
 from coexposure.tables.names import find_name, require_name, suggestion
+from coexposure.tables.notation import COMPARISONS, as_number
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
-COMPARISONS = {
-    "<=": operator.le,
-    ">=": operator.ge,
-    "!=": operator.ne,
-    "==": operator.eq,
-    "=": operator.eq,
-    "<": operator.lt,
-    ">": operator.gt,
-}
 _COMPARISON = re.compile("|".join(COMPARISONS))
 
 
@@ -135,11 +125,3 @@ def _parse(condition: str, names: Sequence[str]) -> tuple[str, str, str]:
 def _unquoted(text: str) -> str:
     text = text.strip()
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"`" else text
-
-
-def as_number(text: str) -> float | None:
-    try:
-        number = float(text.replace("−", "-"))
-    except ValueError:
-        return None
-    return None if math.isnan(number) else number

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, expit, ndtr, ndtri
+from scipy.special import ndtri
 
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
@@ -63,34 +63,12 @@ def residual_check(posterior: Posterior) -> ResidualCheck:
     of a uniform number between P(Y < y) and P(Y ≤ y).
     """
     sample, draws = posterior.sample, posterior.draws
-    fitted = draws.mixture.mean(sample.points) + draws.intercept.mean()
-    fitted += sample.c @ draws.covariate_effects.mean(axis=0)
-    if sample.offset is not None:
-        fitted += sample.offset
     rows = measured_rows(sample)
-    y, fitted, spread = sample.y[rows], fitted[rows], float(draws.spread.mean())
-    between = 0.0 if draws.cluster_sd is None else float(draws.cluster_sd.mean())
-    if sample.family.name == "gaussian":
-        return ResidualCheck(fitted, (y - fitted) / np.hypot(spread, between))
-    if sample.family.name == "binary":
-        no_event = ndtr(-fitted / np.hypot(1, between))
-        below, up_to = y * no_event, np.maximum(y, no_event)
-    else:
-        below, up_to = (_count_at_most(k, fitted, spread, between) for k in (y - 1, y))
-    uniform = np.random.default_rng(_SEED).uniform(size=len(y))
+    fitted = draws.mean_predictor(sample.points, sample.c, sample.offset)[rows]
+    rng = np.random.default_rng(_SEED)
     return ResidualCheck(
-        fitted, ndtri(np.clip(below + uniform * (up_to - below), 1e-15, 1 - 1e-15))
+        fitted, sample.family.residuals(sample.y[rows], fitted, draws.mean_parameters, rng)
     )
-
-
-def _count_at_most(k: np.ndarray, eta: np.ndarray, dispersion: float, between: float) -> np.ndarray:
-    """The negative binomial distribution function, summed over a grid of random intercepts."""
-    grid = np.linspace(-5, 5, 51) if between else np.zeros(1)
-    weights, total = np.exp(-(grid**2) / 2), np.zeros(len(k))
-    for z, weight in zip(grid, weights / weights.sum(), strict=True):
-        success = expit(-eta - between * z - np.log(dispersion))
-        total += weight * betainc(1 / dispersion, np.maximum(k, 0) + 1, success)
-    return np.where(k < 0, 0, total)
 
 
 def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.ndarray:

@@ -35,8 +35,8 @@ class _Comparison(NamedTuple):
 def covariate_effects(posterior: Posterior, level: float, scale: str | None) -> pd.DataFrame:
     """A slope for each numeric covariate, a difference from the reference for each category, and
     for a smooth covariate the difference between its upper and lower quartiles."""
-    sample, family = posterior.sample, posterior.sample.family.name
-    scale = "link" if scale is None and family == "binary" else scale
+    sample, family = posterior.sample, posterior.sample.family
+    scale = family.covariate_scale(sample.outcome) if scale is None else scale
     scale = checked_scale(scale, sample.outcome, family)
     names, differences = [], [np.empty((len(posterior.draws), 0))]
     with one_blas_thread():

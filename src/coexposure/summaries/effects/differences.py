@@ -97,7 +97,7 @@ def difference_table(
         sample.outcome,
         level=level,
         scale=scale,
-        family=sample.family.name,
+        family=sample.family,
         sandwich=sandwich_of(posterior),
     )
     if scale == "risk_difference":
@@ -115,7 +115,7 @@ def _tables(
 ) -> list[pd.DataFrame]:
     """A table for each view, with a row for each move."""
     sample = posterior.sample
-    scale = checked_scale(scale, sample.outcome, sample.family.name)
+    scale = checked_scale(scale, sample.outcome, sample.family)
     points = (*change, *(minus or ()))
     blocks: list[list[pd.DataFrame]] = [[] for _ in views]
     extrapolated = np.zeros(len(change.high), dtype=bool)

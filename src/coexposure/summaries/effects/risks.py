@@ -43,8 +43,7 @@ class Risks:
         self, posterior: Posterior, held: str | None = None, modifies: int | None = None
     ) -> None:
         sample, draws, split = posterior.sample, posterior.draws, split_of(posterior)
-        tau = np.zeros(len(draws)) if draws.cluster_sd is None else draws.cluster_sd
-        self._shrink = 1 / np.sqrt(1 + tau**2)
+        self._shrink = sample.family.link.marginal(np.ones(len(draws)), draws.cluster_sd)
         own = np.array([column.covariate == held for column in sample.covariate_columns], bool)
         shares = sample.shares
         centre = shares @ sample.c

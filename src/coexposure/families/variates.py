@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coexposure.runtime.compiled import inner
+from coexposure.runtime.compiled import inner, kernel
 
 _MOST_STEPS_OUT = 16
 
@@ -43,6 +43,25 @@ def polya_gamma(shape: float, tilt: float, rng: np.random.Generator) -> float:
         mean -= weight
         variance -= weight * weight
     return total + variance / mean * rng.standard_gamma(shape * mean * mean / variance)
+
+
+@kernel
+def draw_signed_normals(
+    y: np.ndarray, eta: np.ndarray, out: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Unit normals about η, above zero where y is 1 and below where it is 0."""
+    for i in range(len(y)):
+        sign = 2 * y[i] - 1
+        out[i] = eta[i] + sign * normal_above(-sign * eta[i], rng)
+
+
+@kernel
+def draw_polya_gammas(
+    trials: np.ndarray, log_odds: np.ndarray, out: np.ndarray, rng: np.random.Generator
+) -> None:
+    for i in range(len(out)):
+        # A row of tiny weight can draw a precision that underflows.
+        out[i] = max(polya_gamma(trials[i], log_odds[i], rng), 1e-100)
 
 
 def slice_step(

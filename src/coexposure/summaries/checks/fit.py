@@ -1,4 +1,4 @@
-"""How well does each candidate df fit, and do the findings depend on the choice?"""
+"""How well the model fits: the WAIC of each candidate, and the variation that is left."""
 
 import math
 
@@ -7,6 +7,7 @@ import pandas as pd
 
 from coexposure.posterior.posterior import Candidate, Posterior
 from coexposure.posterior.waic import waic
+from coexposure.summaries.estimate import estimate
 
 
 def model_comparison(posterior: Posterior) -> pd.DataFrame:
@@ -40,3 +41,15 @@ def _as_candidate(posterior: Posterior) -> Candidate:
         converged=posterior.converged,
         selected=True,
     )
+
+
+def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
+    """The standard deviations of any clusters and of the residual, or the family's parameters."""
+    sample, draws, family = posterior.sample, posterior.draws, posterior.sample.family
+    found = {"cluster": draws.cluster_sd} if sample.clusters else {}
+    found |= family.components(draws.parameters)
+    values = np.column_stack([np.broadcast_to(one, len(draws)) for one in found.values()])
+    scale = family.link_scale(sample.outcome)
+    table = estimate(values, sample.outcome, level=level, scale=scale, family=family)
+    table.insert(0, "component", list(found))
+    return table.assign(scale=[name if name in family.parameters else scale for name in found])

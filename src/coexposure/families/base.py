@@ -1,0 +1,230 @@
+"""What a family must say of its kind of outcome, and what follows from that."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from coexposure.families.links import Link
+from coexposure.tables.columns import Numbers
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable
+
+# By name: numbers, or draws that broadcast against η. With clusters, `cluster_sd` is among them.
+Parameters = Mapping[str, Any]
+Random = np.random.Generator
+# Given η and the parameters: a response that is normal about η, and its precision (None for 1).
+Latents = Callable[[np.ndarray, Parameters, Random], tuple[np.ndarray, np.ndarray | None]]
+# Given η and the parameters: new values of the family's own.
+ParameterSampler = Callable[[np.ndarray, Parameters, Random], dict[str, float]]
+
+
+class Outcome(NamedTuple):
+    """The whole column, the family with what it learnt from it, and any warnings."""
+
+    column: Numbers
+    family: "Family"
+    warnings: list[str]
+
+
+class Simulation(NamedTuple):
+    """For `simulate`, on the link scale: the intercept and the standard deviation of f (None
+    leaves f as it is), what multiplies all other effects, and the family's parameters."""
+
+    intercept: float
+    spread: float | None
+    others: float
+    parameters: Parameters
+
+
+class Likelihood(ABC):
+    """A likelihood in the linear predictor η. `parameters` maps the names of its own to words."""
+
+    parameters: ClassVar[Mapping[str, str]] = {}
+
+    @abstractmethod
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """log p(y | η) of each row."""
+
+    @abstractmethod
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The derivative of the log likelihood in each row's η."""
+
+    @abstractmethod
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The observed information: minus the second derivative, which is positive."""
+
+    def information(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The expected information, where that is known; under a canonical link they are equal."""
+        return self.curvature(y, eta, parameters)
+
+    def log_kernel(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The log density, less any costly terms that do not depend on η."""
+        return self.log_density(y, eta, parameters)
+
+    def log_likelihood(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray | None
+    ) -> float:
+        """Of the whole sample, as a function of η. Weights are powers of the rows' densities."""
+        kernel = self.log_kernel(y, eta, parameters)
+        return float(kernel.sum() if weights is None else kernel @ weights)
+
+
+class Family(Likelihood):
+    """A kind of outcome. A subclass is a frozen dataclass, whose fields are saved with a fit."""
+
+    name: ClassVar[str]  # as the keyword `family` gives it
+    noun: ClassVar[str]  # as in "a binary outcome"
+    model_name: ClassVar[str]  # as in "probit regression"
+    link: ClassVar[Link]
+    # Whether y is η plus normal noise of an unknown σ, which the engine integrates out.
+    has_sigma: ClassVar[bool] = False
+    # The prior standard deviations of the intercept, and of a standardised covariate's effect.
+    coefficient_priors: ClassVar[tuple[float, float]] = (10.0, 2.5)
+    simulation: ClassVar[Simulation] = Simulation(0.0, 0.3, 0.4, {})
+    # What a 1 stands for, as in "HbA1c > 7", and the column with the log of the time at risk.
+    event: str | None = None
+    offset: str | None = None
+
+    # Reading
+
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        """The outcome as numbers. Only the rows `selected` may be used."""
+        return Outcome(table.numbers(name, self.noun), self, [])
+
+    @abstractmethod
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        """Whether each value is one that the outcome can have."""
+
+    @abstractmethod
+    def check(
+        self, name: str, y: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        """Refuse an outcome that cannot be fitted, or give the notes and warnings it deserves."""
+
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        """Whether this column's coefficient, alone, has no finite maximum likelihood estimate."""
+        return False
+
+    # Sampling
+
+    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
+        """The centre and the scale of η, in which the sampler works."""
+        return self.link.level(y, offset), 1.0
+
+    def in_units(
+        self, y: np.ndarray, offset: np.ndarray, centre: float, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The outcome and the offset for an η that has been standardised."""
+        return np.array(y), centre + offset
+
+    def linearised(self, y: np.ndarray) -> np.ndarray:
+        """The outcome as a helper in a linear model of other columns."""
+        return y
+
+    def latents(self, y: np.ndarray, weights: np.ndarray | None) -> Latents | None:
+        """The data augmentation, if it has one. Without, surrogate moves do all the work."""
+        return None
+
+    def parameter_sampler(
+        self, y: np.ndarray, weights: np.ndarray | None
+    ) -> ParameterSampler | None:
+        """What draws the family's own parameters, given η. They start at 1."""
+        if self.parameters and not self.has_sigma:
+            raise NotImplementedError(f"{type(self).__name__} has no sampler of its parameters.")
+        return None
+
+    # Summarising
+
+    @abstractmethod
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        """The scales on which an effect can be given, the default first."""
+
+    def covariate_scale(self, outcome: Variable) -> str:
+        """The default scale of a covariate's effect."""
+        return self.effect_scales(outcome)[0]
+
+    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
+        """As `effect_scales`, for the outcome itself."""
+        return self.link.mean_scale or "outcome", "link"
+
+    def link_scale(self, outcome: Variable) -> str:
+        """What the scale of η is called."""
+        return "link"
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        """Draws of what describes the variation within clusters, under the names in its table."""
+        return {name: parameters[name] for name in self.parameters} or {"residual": 1.0}
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        """`log_density` with any random intercept integrated out. This may overwrite η."""
+        if "cluster_sd" in parameters:
+            raise NotImplementedError(f"{type(self).__name__} has no density for clusters.")
+        return self.log_density(y, eta, parameters)
+
+    @abstractmethod
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Residuals that are standard normal under the model, marginal over random intercepts."""
+
+    @abstractmethod
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Outcomes given η, from the standard normal numbers given or from the generator."""
+
+    def new_outcome(
+        self,
+        eta: np.ndarray,
+        mean: np.ndarray,
+        parameters: Parameters,
+        uniforms: np.ndarray,
+        tail: float,
+        seed: int,
+    ) -> np.ndarray:
+        """The standard deviation and the interval (rows, 3) of the posterior predictive.
+
+        η is (draws, rows), and `mean` the rows' expected outcomes. All rows share each draw's
+        uniform number and the seed, so that a row's interval does not depend on those beside it.
+        """
+        normals = special.ndtri(uniforms)
+        new = [
+            self.draw(row, normals, parameters, np.random.default_rng([seed, 1])) for row in eta.T
+        ]
+        return discrete_spread(np.array(new), tail)
+
+    @property
+    def regression(self) -> Likelihood:
+        """The likelihood of the ordinary regressions that stand beside the fit."""
+        return self
+
+    @abstractmethod
+    def regression_scale(self, outcome: Variable) -> str:
+        """What the coefficients of those regressions are."""
+
+    # Words
+
+    def subject(self, label: str) -> str:
+        """What exposures are associated with, where the outcome has this label."""
+        return f"the rate of {label}" if self.offset else label
+
+    def linked(self, label: str) -> str:
+        """What η stands for."""
+        return f"the {self.link.name} {'rate' if self.offset else 'mean'} of {label}"
+
+
+def discrete_spread(outcomes: np.ndarray, tail: float) -> np.ndarray:
+    """The standard deviation and the interval (rows, 3) of whole numbers (rows, draws)."""
+    ends = np.quantile(outcomes, [tail, 1 - tail], axis=1, method="inverted_cdf")
+    return np.column_stack([outcomes.std(axis=1, ddof=1), *ends])
+
+
+def quantile_residuals(below: np.ndarray, up_to: np.ndarray, rng: Random) -> np.ndarray:
+    """Randomised quantile residuals (Dunn and Smyth 1996), from P(Y < y) and P(Y ≤ y)."""
+    uniform = below + rng.uniform(size=len(below)) * (up_to - below)
+    return special.ndtri(np.clip(uniform, 1e-15, 1 - 1e-15))

@@ -1,0 +1,101 @@
+"""A continuous outcome, with normal noise of the standard deviation σ."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from coexposure.families.base import Family, Outcome, Parameters, Random, Simulation
+from coexposure.families.links import Identity
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable
+
+
+@dataclass(frozen=True)
+class GaussianFamily(Family):
+    """The engine's own likelihood, so it needs neither latents nor surrogate moves."""
+
+    name, noun, model_name = "gaussian", "a Gaussian outcome", "normal"
+    link, has_sigma = Identity(), True
+    parameters: ClassVar[Mapping[str, str]] = {"sigma": "Residual standard deviation"}
+    coefficient_priors = math.inf, math.inf
+    simulation = Simulation(0.0, None, 1.0, {"sigma": 1.0})
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        sigma = parameters["sigma"]
+        return -0.5 * ((y - eta) / sigma) ** 2 - np.log(sigma) - 0.5 * math.log(2 * math.pi)
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return (y - eta) / parameters["sigma"] ** 2
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return np.ones_like(eta) / parameters["sigma"] ** 2
+
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        return Outcome(table.numbers(name, 'an outcome without family="binary"'), self, [])
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return np.isfinite(y)
+
+    def check(
+        self, name: str, y: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        if ((y > y.min()) & (y < y.max())).any():
+            return [], []
+        return [], [
+            f"{name} has only two values, but is fitted as a continuous outcome. For risk "
+            'differences and odds ratios, give family="binary" (--family binary).'
+        ]
+
+    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
+        return self.link.level(y, offset), float(y.std(ddof=1))
+
+    def in_units(
+        self, y: np.ndarray, offset: np.ndarray, centre: float, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return (y - centre) / scale, offset
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return ("log", "percent") if outcome.log else ("outcome",)
+
+    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return ("log", "outcome") if outcome.log else ("outcome",)
+
+    def link_scale(self, outcome: Variable) -> str:
+        return "log" if outcome.log else "outcome"
+
+    def regression_scale(self, outcome: Variable) -> str:
+        return self.link_scale(outcome)
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        return {"residual": parameters["sigma"]}
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        # In place, since the fixed model computes this for each of its candidates.
+        variance = _total_sd(parameters) ** 2
+        eta -= y
+        np.square(eta, out=eta)
+        eta *= -0.5 / variance
+        eta -= 0.5 * np.log(2 * math.pi * variance)
+        return eta
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        return (y - eta) / _total_sd(parameters)
+
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        return eta + parameters["sigma"] * normals
+
+    def linked(self, label: str) -> str:
+        return label
+
+
+def _total_sd(parameters: Parameters) -> Any:
+    return np.hypot(parameters["sigma"], parameters.get("cluster_sd", 0.0))

@@ -1,0 +1,53 @@
+"""Link functions: the way between an outcome's mean and the linear predictor η."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+
+class Link(ABC):
+    """`mean_scale` names the scale of the mean, unless that is the scale of η itself."""
+
+    name: ClassVar[str]
+    mean_scale: ClassVar[str | None]
+
+    @abstractmethod
+    def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+        """The link of the mean, where that is averaged over normal random intercepts."""
+
+    @abstractmethod
+    def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
+        """The intercept that gives the outcome's overall mean."""
+
+
+class Identity(Link):
+    name, mean_scale = "identity", None
+
+    def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+        return eta
+
+    def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
+        return float(y.mean())
+
+
+class Probit(Link):
+    name, mean_scale = "probit", "probability"
+
+    def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+        return eta / np.sqrt(1 + sd**2)
+
+    def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
+        return float(special.ndtri(y.mean()))
+
+
+class Log(Link):
+    name, mean_scale = "log", "count"
+
+    def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+        return eta + sd**2 / 2
+
+    def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
+        at_risk = np.log(len(y)) if offset is None else special.logsumexp(offset)
+        return float(np.log(y.sum()) - at_risk)

@@ -1,0 +1,44 @@
+"""The steps that bring the manifest of an older saved fit up to the present format.
+
+Each works on the JSON of `encoding.py`, before any class is built, and so never depends on the
+classes of its own day. A step that has been released is never changed.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+Node = dict[str, Any]
+
+
+def _to_2(node: Node) -> None:
+    """Each family became a class, and its parameters a mapping by name."""
+    fields = node["fields"]
+    if node["class"] == "outcome_kind":
+        node["class"] = f"{fields.pop('name')}_family"
+        node["fields"] = {name: value for name, value in fields.items() if value is not None}
+    elif node["class"] == "posterior":
+        draws, family = fields["draws"]["fields"], fields["sample"]["fields"]["family"]
+        named = {name: draws.pop(name, None) for name in ("sigma", "dispersion", "cluster_sd")}
+        if family["class"] != "gaussian_family":
+            del named["sigma"]  # It held ones.
+        items = [[name, values] for name, values in named.items() if values is not None]
+        draws["parameters"] = {"kind": "mapping", "items": items}
+
+
+# The step from version 1 comes first. Each is given every object, the innermost first.
+_STEPS: tuple[Callable[[Node], None], ...] = (_to_2,)
+FORMAT_VERSION = 1 + len(_STEPS)
+
+
+def upgrade(tree: Any, version: int) -> None:
+    """Change a manifest of this version in place."""
+    for step in _STEPS[version - 1 :]:
+        _visit(tree, step)
+
+
+def _visit(node: Any, step: Callable[[Node], None]) -> None:
+    if isinstance(node, dict | list):
+        for child in node.values() if isinstance(node, dict) else node:
+            _visit(child, step)
+    if isinstance(node, dict) and node.get("kind") == "object":
+        step(node)
