@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
-from coexposure.steps.negative_binomial import _draw_precisions
-from coexposure.steps.probit import _draw_latents
 from scipy import stats
 
-from coexposure.families.variates import slice_step
+from coexposure.families.variates import draw_polya_gammas, draw_signed_normals, slice_step
 
 DRAWS = 100_000
 
@@ -12,7 +10,7 @@ DRAWS = 100_000
 @pytest.mark.parametrize("eta", [-30.0, -3.0, -0.2, 0.0, 0.4, 5.0])
 def test_latents_are_truncated_normals(eta):
     out = np.empty(5000)
-    _draw_latents(np.ones(len(out)), np.full(len(out), eta), out, np.random.default_rng(0))
+    draw_signed_normals(np.ones(len(out)), np.full(len(out), eta), out, np.random.default_rng(0))
     assert stats.kstest(out, stats.truncnorm(-eta, np.inf, loc=eta).cdf).pvalue > 1e-4
 
 
@@ -21,7 +19,7 @@ def test_latents_are_truncated_normals(eta):
 def test_polya_gamma_draws_have_its_laplace_transform(shape, tilt):
     """E exp(−tω) = (cosh(z/2) / cosh √(t/2 + z²/4))^h, which fixes the distribution."""
     out = np.empty(DRAWS)
-    _draw_precisions(np.full(DRAWS, shape), np.full(DRAWS, tilt), out, np.random.default_rng(0))
+    draw_polya_gammas(np.full(DRAWS, shape), np.full(DRAWS, tilt), out, np.random.default_rng(0))
     for t in np.array([0.3, 1, 3]) * 4 * max(1, abs(tilt) / 2) / shape**0.5:
         exact = shape * np.log(np.cosh(tilt / 2) / np.cosh(np.sqrt(t / 2 + tilt**2 / 4)))
         values = np.exp(-t * out - exact)
