@@ -8,6 +8,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.cli.options import LAYOUT
+from coexposure.families import SETTINGS
 from coexposure.study.spec import KEYWORDS, StudySpec
 from coexposure.tables.sources import open_table
 
@@ -49,6 +50,11 @@ def test_the_flags_of_an_object_are_all_of_its_arguments():
     for keyword in made:
         arguments = {flag.argument or name for name, flag in keyword.flags.items()}
         assert arguments == set(inspect.signature(getattr(cx, keyword.made_by)).parameters)
+
+
+def test_every_keyword_of_a_family_has_a_flag():
+    own = {one.name for settings in SETTINGS.values() for one in fields(settings)}
+    assert set(KEYWORDS["family"].flags) == {"family", *own}
 
 
 def test_the_analysis_file_keeps_the_released_keys_of_a_study():

@@ -17,6 +17,7 @@ from coexposure.model.sampling import Sampling
 from coexposure.storage.analysis_file import AnalysisFile, read_analysis
 from coexposure.storage.folder import file_digest
 from coexposure.study.spec import KEYWORDS
+from coexposure.words import listed
 
 if TYPE_CHECKING:
     from coexposure.results import Fit
@@ -151,19 +152,21 @@ def executor_at(address: str | None) -> AbstractContextManager[Any]:
     return connected(address)
 
 
-def _family(family: str | None = None, event: Any = None, offset: str | None = None) -> Any:
-    if event is not None and offset is not None:
-        raise InputError(
-            "--event is for a binary outcome and --offset for a count. Leave one of them out."
-        )
-    if event is None and offset is None:
+def _family(family: str | None = None, **own: Any) -> Any:
+    """The first family that has all of these keywords, among those that --family allows."""
+    from coexposure.families import SETTINGS  # It loads pandas.
+
+    if not own:
         return family
-    given, implied = ("--offset", "count") if event is None else ("--event", "binary")
-    if family is not None and family.lower() != implied:
-        raise InputError(
-            f"{given} belongs to --family {implied}, not {family}. Leave one of them out."
-        )
-    return cx.Count(offset) if event is None else cx.Binary(event)
+    takes = {name: {one.name for one in fields(kind)} for name, kind in SETTINGS.items()}
+    for name, keywords in takes.items():
+        if keywords >= own.keys() and (family or name).lower() == name:
+            return SETTINGS[name](**own)
+    homes = "; ".join(
+        f"{flag(key)} belongs to --family {listed((n for n in takes if key in takes[n]), 'or')}"
+        for key in own
+    )
+    raise InputError(f"{homes}{f', not {family}' if len(own) == 1 else ''}. Leave one of them out.")
 
 
 def _warn_of_changes(origin: Mapping[str, Any], digests: Sequence[str], analysis: Analysis) -> None:

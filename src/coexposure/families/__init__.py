@@ -4,6 +4,8 @@ A family owns everything about its kind: see `base.Family`. Nothing outside this
 family it has.
 """
 
+from typing import Any
+
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.binary import Binary, BinaryFamily
@@ -13,14 +15,17 @@ from coexposure.families.gaussian import GaussianFamily
 FAMILIES: dict[str, type[Family]] = {
     family.name: family for family in (GaussianFamily, BinaryFamily, CountFamily)
 }
+# The public class that holds a family's own keywords. Each is the flag of the same name.
+SETTINGS: dict[str, Any] = {BinaryFamily.name: Binary, CountFamily.name: Count}
 
 
 def checked_family(keyword: object) -> Family:
     """The family that the keyword `family` means: a name, its settings, or a family itself."""
     if isinstance(keyword, Family):
         return keyword
-    if isinstance(keyword, Binary | Count):
-        return keyword._family()
+    for settings in SETTINGS.values():
+        if isinstance(keyword, settings):
+            return keyword._family()
     name = "gaussian" if keyword is None else keyword.lower() if isinstance(keyword, str) else ""
     if name not in FAMILIES:
         names = ", ".join(f'"{name}"' for name in FAMILIES)

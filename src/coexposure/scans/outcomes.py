@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from coexposure.errors import InputError
+from coexposure.families import checked_family
 from coexposure.study.build import build_sample
 from coexposure.study.roles.collinearity import determined_by
 from coexposure.study.roles.outcome import response
@@ -124,7 +125,7 @@ def _resolved(table: Table, spec: StudySpec) -> tuple[Roles, tuple[Variable, ...
     for name, keyword in KEYWORDS.items():
         if keyword.role:
             refuse(matched(getattr(spec, name), name), name)
-    refuse(matched(spec.family.offset, "offset"), "offset")
+    refuse(matched(checked_family(spec.family).offset, "offset"), "offset")
     # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
     first = replace(spec, outcome=names[:1], covariates=[*spec.covariates, *names[1:]])
     roles = resolve_roles(table.names, first)

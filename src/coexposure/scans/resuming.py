@@ -19,8 +19,8 @@ from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
 from coexposure.study.spec import KEYWORDS, StudySpec
 from coexposure.words import counted, listed
 
-# Labels change no job's result, and the other two are recorded in parts.
-_UNRECORDED = ("labels", "outcome", "survey")
+# Labels change no job's result, and the others are recorded in parts.
+_UNRECORDED = ("labels", "outcome", "family", "survey")
 
 
 def scan_request(
@@ -93,7 +93,7 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         "log_shift": {one.name: one.shift for one in variables if one.shift},
         "detection": roles.detection and asdict(roles.detection),
         "family": roles.family.name,
-        **_arguments(roles.family),
+        **_arguments(spec.family),
         **_arguments(roles.survey),
     }
     return {name: value for name, value in settings.items() if value not in EMPTY}
@@ -101,7 +101,9 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
 
 def _arguments(value: Any) -> dict[str, str]:
     """Those that are not None, so that a class may gain arguments in a later release."""
-    given = {one.name: getattr(value, one.name) for one in fields(value)} if value else {}
+    given = (
+        {one.name: getattr(value, one.name) for one in fields(value)} if is_dataclass(value) else {}
+    )
     return {name: repr(argument) for name, argument in given.items() if argument is not None}
 
 

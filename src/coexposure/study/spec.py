@@ -1,6 +1,6 @@
 """A study's keywords, once: `Study`, `scan`, the flags and the analysis file all follow from here.
 
-The command's help is built from this module, so it imports nothing heavy until a check is run.
+The command's help is built from this module, so it imports nothing heavy.
 """
 
 # `_keyword` returns a dataclass field, which the linter cannot tell.
@@ -14,7 +14,6 @@ from coexposure.errors import InputError
 from coexposure.model.checks import store
 
 if TYPE_CHECKING:
-    from coexposure.families import Family
     from coexposure.study.incomplete.detection import Detection
     from coexposure.study.roles.survey import Survey
 
@@ -67,12 +66,6 @@ def _references(given: Any) -> Mapping[str, object]:
     return given if isinstance(given, Mapping) else dict.fromkeys(as_list(given))
 
 
-def _family(given: object) -> Any:
-    from coexposure.families import checked_family
-
-    return checked_family(given)
-
-
 def _missing(given: object) -> object:
     if given not in ("drop", "impute"):
         raise InputError(f'missing (--missing) is "drop" or "impute", not {given!r}.')
@@ -91,7 +84,7 @@ def _role(default: Any, text: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class StudySpec:
-    """The keywords, checked as far as they can be without the data. `Study` documents them."""
+    """The keywords, each in one form. `Study` documents them, and `resolve_roles` uses them."""
 
     outcome: list[str] = _keyword(MISSING, "TEXT", "The outcome's column. Required.", check=as_list)
     exposures: list[str] = _role(MISSING, "Names or quoted patterns: 'Lead,Zinc,PCB*'. Required.")
@@ -115,8 +108,8 @@ class StudySpec:
         None, "LABELS", "NAME=LABEL, the name shown to readers. Repeat it for more."
     )
     smooth: list[str] = _role((), "Numeric covariates to adjust for by a spline.")
-    # Each further flag is the keyword of that name of one of the families.
-    family: "Family" = _keyword(
+    # Each further flag is a field of a class in `families.SETTINGS`.
+    family: object = _keyword(
         "gaussian",
         "TEXT",
         "The kind of outcome: gaussian (the default), binary or count.",
@@ -124,7 +117,6 @@ class StudySpec:
             "event": Flag("LEVEL", "A binary outcome's event: a label, or a cut-off such as '>7'."),
             "offset": Flag("TEXT", "For a count, the column with the log of the time at risk."),
         },
-        check=_family,
     )
     cluster: str | None = _keyword(
         None, "TEXT", "The column that says which rows belong together, as an ID does.", role=True

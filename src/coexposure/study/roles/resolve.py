@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family
+from coexposure.families import Family, checked_family
 from coexposure.study.incomplete.detection import Detection, nhanes_flags
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import Names, StudySpec, as_list
@@ -47,7 +47,7 @@ class Roles:
 
 def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
     """The roles of the columns with these names."""
-    family = spec.family
+    family = checked_family(spec.family)
     resolver = _Resolver(names)
     outcomes = resolver.assign(spec.outcome, "outcome")
     if len(outcomes) != 1:
