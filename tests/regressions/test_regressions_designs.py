@@ -11,6 +11,7 @@ from coexposure.regressions.pooling import wald_test
 from coexposure.regressions.tables import regressions
 from coexposure.study.sample import Unobserved
 from coexposure.study.survey_design import SurveyDesign
+from tests.families.poisson import Poisson
 
 NAMES = ["a", "b", "c"]
 ROLES = {"exposures": NAMES, "covariates": ["age", "site"]}
@@ -49,6 +50,11 @@ def negative_binomial(data, *columns):
     return sm.GLM(y, x, sm.families.NegativeBinomial(alpha=alpha), offset=offset).fit(tol=1e-12)
 
 
+def poisson(data, *columns):
+    model = sm.GLM(data.visits.to_numpy(), matrix(data, *columns), sm.families.Poisson())
+    return model.fit(tol=1e-12)
+
+
 def bends(x):
     knots = np.quantile(x, [0, 1 / 3, 2 / 3, 1])
     d = [np.maximum(x - knot, 0) ** 3 / (knots[-1] - knot) for knot in knots[:-1]]
@@ -66,6 +72,7 @@ def assert_matches(row, fit, at=-1):
     [
         ("ill", "binary", logistic, "log_odds_ratio"),
         ("visits", cx.Count(offset="time"), negative_binomial, "log_rate_ratio"),
+        ("visits", Poisson(), poisson, "log_rate_ratio"),  # A family that only the tests define.
     ],
 )
 def test_every_table_of_a_family_matches_statsmodels(data, outcome, family, peer, scale):
@@ -78,7 +85,7 @@ def test_every_table_of_a_family_matches_statsmodels(data, outcome, family, peer
     a, b = data[row.exposure_1], data[row.exposure_2]
     assert_matches(row, peer(data, a, b, a * b))
     row, spline = tables["splines"].iloc[3], peer(data, data[NAMES], *bends(data.a))
-    assert row.aic_spline == pytest.approx(spline.aic + 2 * (outcome == "visits"), abs=1e-4)
+    assert row.aic_spline == pytest.approx(spline.aic + 2 * (peer is negative_binomial), abs=1e-4)
     assert row.p_nonlinear == pytest.approx(stats.chi2.sf(2 * (spline.llf - together.llf), 2), 1e-4)
     scores = peer(data, *(pd.qcut(data[name], 4, labels=False) for name in NAMES))
     total, row = scores.t_test([0] * 4 + [1] * 3), tables["quantile_g_computation"].iloc[0]

@@ -71,6 +71,16 @@ class Likelihood(ABC):
         kernel = self.log_kernel(y, eta, parameters)
         return float(kernel.sum() if weights is None else kernel @ weights)
 
+    def likelier_parameters(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[Parameters, float]:
+        """A step towards the maximum likelihood of its own parameters, and about twice its gain."""
+        raise NotImplementedError(f"{type(self).__name__} cannot estimate its parameters.")
+
+    def informative_rows(self, y: np.ndarray) -> int:
+        """What limits the number of coefficients that a regression can bear."""
+        return len(y)
+
 
 class Family(Likelihood):
     """A kind of outcome. A subclass is a frozen dataclass, whose fields are saved with a fit."""
@@ -208,6 +218,12 @@ class Family(Likelihood):
         """What the coefficients of those regressions are."""
 
     # Words
+
+    def regression_words(self, outcome: Variable) -> str:
+        """The model of the ordinary regressions, and what its coefficients are."""
+        offset = f", with the offset {self.offset}" if self.offset else ""
+        scale = self.regression_scale(outcome).replace("_", " ")
+        return f"{self.model_name} regression{offset}: {scale}s"
 
     def subject(self, label: str) -> str:
         """What exposures are associated with, where the outcome has this label."""

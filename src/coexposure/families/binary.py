@@ -178,6 +178,9 @@ class BinaryFamily(Family):
     def regression_scale(self, outcome: Variable) -> str:
         return "log_odds_ratio"
 
+    def regression_words(self, outcome: Variable) -> str:
+        return f"logistic regression of {self.event}: log odds ratios"
+
     def subject(self, label: str) -> str:
         """`label` is the event, in words."""
         return f"the risk that {label}"
@@ -198,6 +201,9 @@ class Logistic(Likelihood):
     def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         risk = special.expit(eta)
         return risk * (1 - risk)
+
+    def informative_rows(self, y: np.ndarray) -> int:
+        return int(min(y.sum(), len(y) - y.sum()))
 
 
 def _hazard(x: np.ndarray) -> np.ndarray:

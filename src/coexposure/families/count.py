@@ -84,6 +84,24 @@ class CountFamily(Family):
     def information(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         return special.expit(eta + np.log(parameters["dispersion"])) / parameters["dispersion"]
 
+    def likelier_parameters(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[Parameters, float]:
+        """A bounded Newton step in the log of the size."""
+        size = 1 / parameters["dispersion"]
+        counts, places = np.unique(y, return_inverse=True)
+        frequencies, odds = np.bincount(places, weights), eta - math.log(size)
+        share = special.expit(odds)
+        excess = share - y * (1 - share) / size  # (μ − y) / (size + μ)
+        first = frequencies @ (special.digamma(counts + size) - special.digamma(size))
+        first = size * (first + weights @ (excess + special.log_expit(-odds)))
+        second = frequencies @ (special.polygamma(1, counts + size) - special.polygamma(1, size))
+        second = first + size**2 * second + size * weights @ (share - excess * (1 - share))
+        step = float(np.clip(-first / second, -1, 1) if second < 0 else np.sign(first))
+        # At the upper end the variance is Poisson's, to one part in ten thousand.
+        better = min(max(size * math.exp(step), 1e-4), 1e4 * max(float(y.mean()), 1))
+        return {"dispersion": 1 / better}, abs(first * math.log(better / size))
+
     def admits(self, y: np.ndarray) -> np.ndarray:
         return (y >= 0) & (y == np.round(y))
 

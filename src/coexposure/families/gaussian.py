@@ -69,6 +69,9 @@ class GaussianFamily(Family):
     def regression_scale(self, outcome: Variable) -> str:
         return self.link_scale(outcome)
 
+    def regression_words(self, outcome: Variable) -> str:
+        return "least squares"
+
     def components(self, parameters: Parameters) -> dict[str, Any]:
         return {"residual": parameters["sigma"]}
 

@@ -1,1 +1,1 @@
-"""The ordinary regressions that a paper shows before its mixture model."""
+"""One solver, and the tables of ordinary regressions."""

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import fdtrc
 
-from coexposure.regressions.least_squares import TOLERANCE, Array
+from coexposure.regressions.solver import TOLERANCE
+from coexposure.study.weighted import Array
 
 
 def pooled(estimates: Array, variances: Array, df: float) -> tuple[Array, Array, Array]:
@@ -32,7 +33,7 @@ def wald_test(
     """
     count, k = estimates.shape
     within = np.mean(covariances, axis=0)
-    scale = np.sqrt(np.diag(within))
+    scale = np.sqrt(np.diag(within).clip(0))
     if k == 0 or np.isnan(estimates).any() or (from_design and k > df) or not scale.all():
         return math.nan
     values, vectors = np.linalg.eigh(within / np.outer(scale, scale))

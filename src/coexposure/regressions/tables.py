@@ -7,20 +7,20 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.model.checks import positive_number
-from coexposure.regressions.design_regressions import DesignRegressions, design_of
-from coexposure.regressions.least_squares import FEWEST_DF
-from coexposure.regressions.plain_regressions import plain_tables
+from coexposure.regressions.models import Regressions
+from coexposure.regressions.solver import FEWEST_DF
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.incomplete.reported import rows_without_gaps, substitution
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
+from coexposure.study.survey_design import SurveyDesign
 from coexposure.words import counted, listed
 
 
 def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
-    """Linear, logistic or negative binomial fits, each adjusted for the covariates.
+    """The family's generalised linear models, each adjusted for the covariates.
 
     The tables are method, outcome_correlations, linear, splines, models, pairs,
     quantile_g_computation, quantile_weights and, where the study has any, modifiers.
@@ -28,9 +28,8 @@ def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
     level = positive_number("level", level, below=1)
     used = _complete_rows(sample)
     (rows, count), width = used.x.shape, used.c.shape[1] + 1
-    plain = used.family.name == "gaussian" and not (
-        used.clusters or used.survey or used.imputations or used is not sample
-    )
+    design = _design(used)
+    plain = used.family.has_sigma and design is None and used is sample and not used.imputations
     cells = 4 * rows * width + (width + 100) * count**2
     if not plain:
         cells += rows * (width + 3 * count) * (4 + 3 * (1 + len(used.imputations)))
@@ -39,13 +38,18 @@ def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
         f"Fitting the regressions of {count:,} exposures on {rows:,} rows",
         "Use fewer exposures, covariates or rows.",
     )
-    tables = NamedTables(method=pd.DataFrame(_method(sample, used), columns=["aspect", "method"]))
+    method = pd.DataFrame(_method(sample, used, design), columns=["aspect", "method"])
     with one_blas_thread():
-        general = None if plain else DesignRegressions(used, level)
-        tables |= general.tables() if general else plain_tables(used, level)
-        if used.modifiers:
-            tables["modifiers"] = (general or DesignRegressions(used, level)).modifiers()
-    return tables
+        return NamedTables(method=method, **Regressions(used, design, level, plain).tables())
+
+
+def _design(sample: Sample) -> SurveyDesign | None:
+    """The survey's design, or one whose units are the clusters."""
+    clusters = sample.clusters
+    if clusters is None:
+        return sample.survey
+    weights, one_stratum = np.ones(len(sample.y)), np.zeros(clusters.count, dtype=np.int64)
+    return SurveyDesign(None, None, clusters.name, weights, clusters.codes, one_stratum)
 
 
 def _complete_rows(sample: Sample) -> Sample:
@@ -65,15 +69,8 @@ def _complete_rows(sample: Sample) -> Sample:
     return used
 
 
-def _method(sample: Sample, used: Sample) -> Iterator[tuple[str, str]]:
-    family, design = sample.family, design_of(used)
-    offset = f", with the offset {family.offset}" if family.offset else ""
-    models = {
-        "gaussian": "least squares",
-        "binary": f"logistic regression of {family.event}: log odds ratios",
-        "count": f"negative binomial regression{offset}: log rate ratios",
-    }
-    yield "model", models[family.name]
+def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterator[tuple[str, str]]:
+    yield "model", sample.family.regression_words(sample.outcome)
     if used is sample:
         yield "rows", f"{len(used.y):,}"
     else:

@@ -126,7 +126,7 @@ def _when_censored(sample: Sample, row: _Row, measured: Array) -> _Row:
 
 def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
     name = sample.outcome.name
-    if sample.family.name == "binary":
+    if sample.family.event:
         for category, value in zip(_outcome_categories(sample), (1, 0), strict=True):
             yield _category(name, category, sample.y == value, weights)
     else:
@@ -176,7 +176,7 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
     included |= {(row["exposure"], None): row for row in _exposures(sample, None)}
     censored = {cells.name for cells in sample.unobserved if cells.censored.any()}
     for tally in sample.tallies:
-        if sample.family.name == "binary" and tally.variable == sample.outcome.name:
+        if sample.family.event and tally.variable == sample.outcome.name:
             events = round((tally.mean or 0) * tally.left_out)
             event = _outcome_categories(sample)[0]
             tally = Tally(tally.variable, event, tally.used, tally.left_out, events)

@@ -1,0 +1,46 @@
+"""The columns that the ordinary regressions add to the covariates.
+
+Each is a function of a solver's rows, so that a large study never holds them all at once.
+"""
+
+import numpy as np
+
+from coexposure.model.basis import Spline
+from coexposure.model.natural_splines import natural_spline
+from coexposure.regressions.solver import Column
+from coexposure.study.sample import Sample
+from coexposure.study.weighted import quantiles
+
+_SPLINE_DF = 3
+
+
+def line(exposure: int) -> Column:
+    """The exposure, centred."""
+    return lambda solver, rows: solver.sample.x[rows, exposure] - solver.means[exposure]
+
+
+def covariate(sample: Sample, column: int) -> Column:
+    """A column of the covariates, centred."""
+    mean = sample.c[:, column].mean()
+    return lambda solver, rows: solver.sample.c[rows, column] - mean
+
+
+def product(first: Column, second: Column) -> Column:
+    return lambda solver, rows: first(solver, rows) * second(solver, rows)
+
+
+def bends(sample: Sample, exposure: int) -> list[Column]:
+    """The columns that widen an exposure's straight line to a natural spline, if any do."""
+    knots = natural_spline(sample.x[:, exposure], _SPLINE_DF).knots
+
+    def column(spline: Spline) -> Column:
+        return lambda solver, rows: spline(solver.sample.x[rows, exposure])
+
+    return [column(Spline(knots, values[:, None])) for values in np.eye(len(knots))[1:-1]]
+
+
+def quartile_score(sample: Sample, exposure: int) -> Column:
+    """From 0 to 3. Quartiles that tie with each other or an end are one cut, and there is one."""
+    cuts = np.unique(quantiles(sample.x[:, exposure], [0, 0.25, 0.5, 0.75, 1], sample.weights))
+    cuts = cuts[1:-1] if len(cuts) > 2 else cuts[:1]
+    return lambda solver, rows: np.searchsorted(cuts, solver.sample.x[rows, exposure]).astype(float)

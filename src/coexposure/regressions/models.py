@@ -1,0 +1,287 @@
+"""The models that each table of ordinary regressions compares, for any family and design."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain, combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc, stdtr, stdtrit
+
+from coexposure.regressions import columns
+from coexposure.regressions.pooling import pooled, wald_test
+from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, TOO_FEW, Column, Solution, Solver
+from coexposure.study.sample import Sample
+from coexposure.study.survey_design import SurveyDesign
+from coexposure.study.weighted import Array, ranks
+
+# With more exposures than this, pairs get score tests, if the joint model has the rows for it.
+_MOST_FOR_PAIR_FITS = 25
+_ROWS_A_COEFFICIENT = 5
+_SCORE_TEST = "score test beside all exposures; one-step estimate"
+_FEW_ROWS = "few rows or events for so many coefficients: the p value may be too small"
+_NO_CURVE = "too few different values for a curve"
+_BLOCK_CELLS = 2**20
+
+# One model, fitted to each imputation.
+Fits = list[Solution]
+
+
+class _Estimates(NamedTuple):
+    estimate: Array
+    se: Array
+    df: Array
+    notes: Sequence[str]
+
+
+class Regressions:
+    """The tables of a sample without gaps, pooled over its imputations.
+
+    It is `plain` if it is a whole study of independent rows, for least squares.
+    """
+
+    def __init__(
+        self, sample: Sample, design: SurveyDesign | None, level: float, plain: bool
+    ) -> None:
+        self.sample, self.design, self.level, self.plain = sample, design, level, plain
+        self.names = [exposure.name for exposure in sample.exposures]
+        self.scale = sample.family.regression_scale(sample.outcome)
+        self.least_squares = sample.family.has_sigma
+        self.has_likelihood = design is None and not sample.imputations
+        self.informative = sample.family.regression.informative_rows(sample.y)
+        # The first imputation's knots and quartiles serve all, so that coefficients mean the same.
+        self.lines = [columns.line(j) for j in range(len(self.names))]
+        self.bends = [columns.bends(sample, j) for j in range(len(self.names))]
+        self.quartiles = [columns.quartile_score(sample, j) for j in range(len(self.names))]
+        common = [*self.lines, *self.quartiles, *chain(*self.bends)]
+        self.solvers = [Solver(one, design, common) for one in (sample, *sample.imputations)]
+        self.covariates_only = [solver.solve([]) for solver in self.solvers]
+        self.alone = [self._fit([line]) for line in self.lines]
+        self.together = self._fit(self.lines)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        correlations = np.mean([_outcome_correlations(solver) for solver in self.solvers], axis=0)
+        by_name = zip(("pearson", "spearman", "partial"), correlations.T, strict=True)
+        return {
+            "outcome_correlations": pd.DataFrame({"exposure": self.names, **dict(by_name)}),
+            "linear": self._linear(),
+            "splines": pd.DataFrame(self._splines()),
+            "models": pd.DataFrame(self._models()),
+            "pairs": self._pairs(),
+            **self._quantile_g_computation(),
+            **({"modifiers": self._modifiers()} if self.sample.modifiers else {}),
+        }
+
+    def _linear(self) -> pd.DataFrame:
+        per = ["log unit" if exposure.log else "unit" for exposure in self.sample.exposures]
+        models = np.repeat(["alone", "together"], len(per))
+        slopes = self._figures([self._slopes(fits) for fits in (*self.alone, self.together)])
+        return pd.DataFrame({"exposure": self.names * 2, "model": models, "per": per * 2, **slopes})
+
+    def _splines(self) -> Iterator[dict[str, Any]]:
+        for model, lines in {
+            "alone": self.alone,
+            "together": [self.together] * len(self.names),
+        }.items():
+            for name, line, bends in zip(self.names, lines, self.bends, strict=True):
+                spline = self._fit(bends, line)
+                p_value, note = self._test(line, spline)
+                straight = spline[0].rank == line[0].rank and note != TOO_FEW
+                yield {
+                    "exposure": name,
+                    "model": model,
+                    "df": 1 + len(bends),
+                    "aic_linear": self._aic(line),
+                    "aic_spline": self._aic(spline),
+                    "p_nonlinear": p_value,
+                    "note": _NO_CURVE if straight else note,
+                }
+
+    def _models(self) -> Iterator[dict[str, Any]]:
+        for name, fits in {
+            "covariates only": self.covariates_only,
+            "all linear": self.together,
+            "all splines": self._fit([*self.lines, *chain(*self.bends)]),
+        }.items():
+            p_value, note = self._test(self.covariates_only, fits)
+            unfitted = self.plain and note == TOO_FEW
+            yield {
+                "model": name,
+                "coefficients": len(fits[0].model.norms) if unfitted else fits[0].rank,
+                "r_squared": np.mean(list(map(Solver.r_squared, self.solvers, fits))),
+                "aic": self._aic(fits),
+                "p_value": p_value,
+                "note": note,
+            }
+
+    def _pairs(self) -> pd.DataFrame:
+        if self.plain:
+            slopes, variances, df = self.solvers[0].every_pair()
+            notes = np.where(np.isnan(slopes), TOO_FEW if df < FEWEST_DF else COLLINEAR, "")
+            found = [_Estimates(*pooled(slopes[None], variances[None], df), notes.tolist())]
+        elif (
+            len(self.names) > _MOST_FOR_PAIR_FITS
+            and self.informative >= _ROWS_A_COEFFICIENT * self.together[0].rank
+            and set(_notes(self.together)) <= {"", COLLINEAR}
+        ):
+            found = list(self._score_tests())
+        else:
+            found = [
+                self._slopes(self._fit([b, columns.product(a, b)], alone), first=1)
+                for (a, alone), (b, _) in combinations(zip(self.lines, self.alone, strict=True), 2)
+            ]
+        first, second = np.array(self.names, dtype=object)[
+            np.array(np.triu_indices(len(self.names), 1))
+        ]
+        return _ranked(
+            pd.DataFrame({"exposure_1": first, "exposure_2": second, **self._figures(found)})
+        )
+
+    def _score_tests(self) -> Iterator[_Estimates]:
+        first, second = np.triu_indices(len(self.names), 1)
+        width = max(_BLOCK_CELLS // len(self.sample.y), 16)
+        each = [
+            (solver.one_step(fit.model), np.asfortranarray(solver.sample.x - solver.means))
+            for solver, fit in zip(self.solvers, self.together, strict=True)
+        ]
+        for start in range(0, len(first), width):
+            a, b = first[start : start + width], second[start : start + width]
+            steps = np.array([step(x[:, a] * x[:, b]) for step, x in each])
+            estimate, se, df = pooled(steps[:, 0], steps[:, 1], self.together[0].df)
+            notes = np.where(np.isnan(estimate), COLLINEAR, _SCORE_TEST)
+            yield _Estimates(estimate, se, df, notes.tolist())
+
+    def _quantile_g_computation(self) -> dict[str, pd.DataFrame]:
+        """The change when every exposure rises by one quartile, which is the slopes' sum."""
+        fits = self._fit(self.quartiles)
+        total = pooled(
+            np.array([[fit.estimates.sum()] for fit in fits]),
+            np.array([[fit.covariance.sum()] for fit in fits]),
+            fits[0].df,
+        )
+        note = next(filter(None, _notes(fits)), self._caution(fits))
+        figures = self._figures([_Estimates(*total, [note])])
+        slopes = self._slopes(fits).estimate
+        rising = slopes > 0
+        totals = np.where(rising, slopes[rising].sum(), slopes[~rising].sum())
+        return {
+            "quantile_g_computation": pd.DataFrame(
+                {"per": "quartile of every exposure", **figures}
+            ),
+            "quantile_weights": pd.DataFrame(
+                {
+                    "exposure": self.names,
+                    "estimate": slopes,
+                    "scale": self.scale,
+                    "direction": np.select([rising, slopes <= 0], ["positive", "negative"], ""),
+                    "weight": np.nan if np.isnan(slopes).any() else slopes / totals,
+                }
+            ),
+        }
+
+    def _modifiers(self) -> pd.DataFrame:
+        """Each exposure alone with its products with one modifier, which is a covariate already."""
+        labels, found = [], []
+        described = self.sample.covariate_columns
+        for modifier in self.sample.modifiers:
+            name = modifier.variable.name
+            own = [k for k, c in enumerate(described) if c.covariate == name and not c.bend]
+            for exposure, line, alone in zip(self.names, self.lines, self.alone, strict=True):
+                products = [columns.product(line, columns.covariate(self.sample, k)) for k in own]
+                found.append(self._slopes(self._fit(products, alone)))
+                labels += [
+                    (exposure, name, described[k].category, described[k].reference) for k in own
+                ]
+        table = pd.DataFrame(labels, columns=["exposure", "modifier", "category", "reference"])
+        return _ranked(table.assign(**self._figures(found)))
+
+    def _fit(self, added: Sequence[Column], smaller: Fits | None = None) -> Fits:
+        starts = zip(self.solvers, smaller or self.covariates_only, strict=True)
+        return [solver.solve(added, start) for solver, start in starts]
+
+    def _slopes(self, fits: Fits, first: int = 0) -> _Estimates:
+        estimates = np.array([fit.estimates[first:] for fit in fits])
+        variances = np.array([np.diag(fit.covariance)[first:] for fit in fits])
+        notes = [note or self._caution(fits) for note in _notes(fits)[first:]]
+        return _Estimates(*pooled(estimates, variances, fits[0].df), notes)
+
+    def _caution(self, fits: Fits) -> str:
+        few = self.informative < _ROWS_A_COEFFICIENT * fits[0].rank
+        return _FEW_ROWS if few and not self.least_squares else ""
+
+    def _figures(self, parts: Sequence[_Estimates]) -> dict[str, Any]:
+        """The columns of a table of estimates."""
+        estimate, se, df = (np.concatenate([[], *(part[k] for part in parts)]) for k in range(3))
+        se = np.where(np.isnan(estimate), np.nan, se)
+        different, places = np.unique(df, return_inverse=True)  # A quantile of t is slow.
+        margin = stdtrit(different, (1 + self.level) / 2)[places] * se
+        return {
+            "estimate": estimate,
+            "se": se,
+            "lower": estimate - margin,
+            "upper": estimate + margin,
+            "scale": self.scale,
+            "p_value": 2 * stdtr(df, -np.abs(estimate / se)),
+            "note": np.array([note for part in parts for note in part.notes], dtype=str),
+        }
+
+    def _aic(self, fits: Fits) -> float:
+        """As R counts it, with the family's own parameters."""
+        parameters = fits[0].rank + len(fits[0].model.parameters)
+        return 2 * (parameters - fits[0].log_likelihood) if self.has_likelihood else math.nan
+
+    def _test(self, smaller: Fits, larger: Fits) -> tuple[float, str]:
+        """The p value of the columns that the larger model adds, and any note.
+
+        It is from an F test or a likelihood ratio where there is a likelihood, and else Wald's.
+        """
+        df, notes = larger[0].df, _notes(larger)
+        if self.plain and len(self.sample.y) - larger[0].rank < FEWEST_DF:
+            return math.nan, TOO_FEW
+        note = next(filter(None, notes), "")
+        if self.has_likelihood:
+            extra = larger[0].rank - smaller[0].rank
+            gain = np.maximum(larger[0].log_likelihood - smaller[0].log_likelihood, 0)
+            # Separation leaves the likelihood ratio without its chi-squared distribution.
+            if extra < 1 or note not in ("", COLLINEAR):
+                return math.nan, note
+            if not self.least_squares:
+                return float(chdtrc(extra, 2 * gain)), self._caution(larger)
+            ratio = np.expm1(2 * gain / len(self.sample.y)) * df / extra
+            return float(fdtrc(extra, df, ratio)), ""
+        estimates = np.array([fit.estimates for fit in larger])
+        covariances = [fit.covariance for fit in larger]
+        p_value = wald_test(estimates, covariances, df, from_design=self.design is not None)
+        if notes and not note and math.isnan(p_value):
+            note = f"the design's {df:.0f} degrees of freedom cannot test {len(notes)} coefficients"
+        return p_value, note or self._caution(larger)
+
+
+def _notes(fits: Fits) -> list[str]:
+    """For each column, the first reason why an imputation has no estimate of it."""
+    by_column = zip(*(fit.notes for fit in fits), strict=True)
+    return [next(filter(None, notes), "") for notes in by_column]
+
+
+def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+    """The smallest p value first, with Benjamini and Hochberg's adjustment."""
+    table = table.sort_values("p_value", kind="stable", ignore_index=True)
+    scaled = table["p_value"] * table["p_value"].count() / np.arange(1, len(table) + 1)
+    table.insert(len(table.columns) - 1, "q_value", scaled[::-1].cummin())
+    return table
+
+
+def _outcome_correlations(solver: Solver) -> Array:
+    """(exposures, 3): Pearson's, Spearman's and the partial correlation. A count is as a rate."""
+    weights = solver.weights
+
+    def standardised(values: Array) -> Array:
+        forms = np.array([values, ranks(values, weights), solver.adjusted(values - values.mean())])
+        forms -= (forms @ weights / weights.sum())[:, None]
+        norms = np.sqrt(forms**2 @ weights)
+        norms[(norms <= 1e-8 * norms[[0, 1, 0]]) | (np.ptp(values) == 0)] = np.nan
+        return forms / norms[:, None]
+
+    y = standardised(solver.sample.y * np.exp(solver.offset.mean() - solver.offset))
+    return np.array([(standardised(column) * y) @ weights for column in solver.sample.x.T])
