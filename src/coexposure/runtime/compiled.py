@@ -4,6 +4,7 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -82,10 +83,17 @@ def kernel(function: F) -> F:
     numba caches beside the source, or in the user's cache folder where that is read-only.
     """
     function.__qualname__ += f"_{source_digest(function.__module__)}"
-    try:
-        return cast(F, njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder can be written, so every process compiles for itself.
-        return cast(F, njit(**_OPTIONS)(function))
+    compiled: Any = njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # No folder can be written, so every process compiles for itself.
+        try:
+            from coexposure.runtime.kernel_cache import KernelCache
+
+            compiled._cache = KernelCache(function)
+            if compiled.stats.cache_path is None:
+                raise AttributeError("_cache")
+        except (ImportError, AttributeError, TypeError):  # numba's private parts have changed.
+            compiled = njit(cache=True, **_OPTIONS)(function)
+    return cast(F, compiled)
 
 
 class _Announcer(event.Listener):
@@ -97,12 +105,13 @@ class _Announcer(event.Listener):
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("coexposure.") and not self.announced:
             self.announced = True
-            print(
-                "Compiling the sampler. This takes about half a minute at most, and only on the "
-                "first use of each kind of analysis.",
-                file=sys.stderr,
-                flush=True,
-            )
+            with suppress(OSError):
+                print(
+                    "Compiling the sampler. This takes about half a minute at most, and only on "
+                    "the first use of each kind of analysis.",
+                    file=sys.stderr,
+                    flush=True,
+                )
 
     def on_end(self, compilation: Any) -> None:
         pass
