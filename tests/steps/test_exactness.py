@@ -63,9 +63,10 @@ def test_posterior_means_match_importance_sampling(family, clustered, route, mon
         monkeypatch.setattr(FAMILIES[family], "latents", lambda *_: None)
     rng, data = np.random.default_rng(1), small.case().data
     eta = 0.4 * data.x0.to_numpy() - 0.5 + 0.7 * clustered * rng.normal(size=ROWS)[CLUSTERS]
-    y = small.outcome_distribution(family, eta, 0.5).rvs(random_state=rng)
+    # Small counts say little, so that draws from the prior are a fair proposal.
+    y = small.outcome_distribution(family, eta - (family == "count"), 0.5).rvs(random_state=rng)
     prior = small.draw_prior(
-        (40_000 if clustered else 150_000) * (4 if family == "count" else 1), rng
+        (40_000 if clustered else 150_000) * (1 + 2 * (family == "count")), rng
     )
     weights = special.softmax(marginal_log_likelihood(family, y, prior, clustered))
     assert 1 / (weights @ weights) > 300

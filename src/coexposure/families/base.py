@@ -225,6 +225,34 @@ class Family(Likelihood):
         scale = self.regression_scale(outcome).replace("_", " ")
         return f"{self.model_name} regression{offset}: {scale}s"
 
+    def model_words(self) -> str:
+        """The kind of regression, to follow "Bayesian semiparametric"."""
+        offset = f" and the offset {self.offset}" if self.offset else ""
+        return f"{self.model_name} regression with a {self.link.name} link{offset}"
+
+    def setting_words(self, label: str, y: np.ndarray) -> str:
+        """What a reader must know of the outcome before the findings. It may be empty."""
+        offset = f", with the offset {self.offset}" if self.offset else ""
+        return f"The outcome is {self.noun}{offset}, fitted by {self.model_name} regression."
+
+    def prior_words(self, covariates: bool) -> str:
+        """The priors of the intercept, of any covariate effects and of its own parameters."""
+        intercept, effect = self.coefficient_priors
+        return (
+            f"The intercept had a normal prior with standard deviation {intercept:g} about the "
+            "outcome's overall level"
+            + (
+                ", and the effects of the standardised covariates normal priors with mean 0 and "
+                f"standard deviation {effect:g}"
+            )
+            * covariates
+            + "."
+        )
+
+    def label(self, outcome: Variable) -> str:
+        """The outcome as readers see it. An event is put under its label, as in "HbA1c > 7"."""
+        return outcome.label + (self.event or "").removeprefix(outcome.name)
+
     def subject(self, label: str) -> str:
         """What exposures are associated with, where the outcome has this label."""
         return f"the rate of {label}" if self.offset else label

@@ -181,6 +181,12 @@ class BinaryFamily(Family):
     def regression_words(self, outcome: Variable) -> str:
         return f"logistic regression of {self.event}: log odds ratios"
 
+    def model_words(self) -> str:
+        return f"{self.model_name} regression"
+
+    def setting_words(self, label: str, y: np.ndarray) -> str:
+        return f"The event is that {label}, in {int(y.sum()):,} rows."
+
     def subject(self, label: str) -> str:
         """`label` is the event, in words."""
         return f"the risk that {label}"

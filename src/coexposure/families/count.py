@@ -60,7 +60,7 @@ class CountFamily(Family):
     offset: str | None = None
 
     name, noun, model_name, link = "count", "a count", "negative binomial", Log()
-    parameters: ClassVar[Mapping[str, str]] = {"dispersion": "Dispersion"}
+    parameters: ClassVar[Mapping[str, str]] = {"dispersion": "Dispersion α"}
     simulation = Simulation(0.7, 0.3, 0.4, {"dispersion": 0.25})
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
@@ -167,6 +167,10 @@ class CountFamily(Family):
 
     def regression_scale(self, outcome: Variable) -> str:
         return "log_rate_ratio"
+
+    def prior_words(self, covariates: bool) -> str:
+        own = "The variance was μ + αμ², with a standard exponential prior on √α."
+        return f"{super().prior_words(covariates)} {own}"
 
     def marginal_log_density(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters

@@ -96,6 +96,19 @@ class GaussianFamily(Family):
     ) -> np.ndarray:
         return eta + parameters["sigma"] * normals
 
+    def model_words(self) -> str:
+        return "regression with normal errors"
+
+    def setting_words(self, label: str, y: np.ndarray) -> str:
+        return ""
+
+    def prior_words(self, covariates: bool) -> str:
+        flat = "and covariate effects had flat priors" if covariates else "had a flat prior"
+        return (
+            f"The intercept {flat}, and the residual variance of the standardised outcome an "
+            "inverse-gamma(0.001, 0.001) prior."
+        )
+
     def linked(self, label: str) -> str:
         return label
 

@@ -24,10 +24,9 @@ def residuals(tables: Tables, points: bool = False) -> Figure:
     left, right = canvas.panels(figure, 2, 2)
     _against_fitted(left, tables.residuals, points)
     _against_normal(right, tables.residuals.residuals, points)
-    family, effects = tables.sample.family.name, tables.effects
-    # A count's fitted value includes its offset, so it is not a rate.
-    what = f"log mean of {effects.outcome.label}" if family == "count" else effects.linked
-    kind = "Standardised" if family == "gaussian" else "Randomised quantile"
+    family = tables.sample.family
+    what = tables.effects.linked + " plus the offset" * bool(family.offset)
+    kind = "Standardised" if family.has_sigma else "Randomised quantile"
     fitted = canvas.plain(f"Fitted {what.removeprefix('the ')}", 38)
     canvas.name_axes(left, fitted, f"{kind} residual")
     canvas.name_axes(right, "Normal quantile", "Quantile of the residuals")

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from coexposure.figures import canvas
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.wording import PARAMETERS
+from coexposure.summaries.wording import parameter_words
 
 _MOST_DRAWS = 500
 _FEWEST_UNSURE = 2
@@ -22,8 +22,9 @@ def traces(tables: Tables) -> Figure:
     if sample.m is not None:
         ends = np.hstack([ends, np.quantile(sample.m, [0.5, 0.5], axis=0, method="lower")])
     low, high = draws.mixture(ends).T
+    words = parameter_words(sample.family)
     paths = [
-        *((PARAMETERS[name], values) for name, values in scale_parameters(draws).items()),
+        *((words[name], values) for name, values in scale_parameters(draws).items()),
         (f"Overall effect on {tables.effects.linked}", high - low),
         ("Terms in the model", np.asarray(draws.included.sum(axis=1))),
     ]

@@ -2,6 +2,7 @@
 
 import re
 
+from coexposure.study.incomplete.reported import substituted_by
 from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
@@ -64,7 +65,7 @@ def _flagged(tables: Tables, flag: str) -> list[str]:
 def _below_limits(tables: Tables) -> str:
     if not (counts := _flagged(tables, "below_limit")):
         return ""
-    basis = "the substitution" if tables.sample.censoring in ("sqrt2", "half") else "the model"
+    basis = "the substitution" if substituted_by(tables.sample) else "the model"
     return (
         f"Detection limits: {listed(counts)} move an exposure to or from a value below its limit. "
         f"They rest on {basis} rather than on measurements, and are marked."
@@ -85,14 +86,14 @@ def _residuals(tables: Tables) -> list[str]:
     check, texts = tables.residuals, []
     if not check.is_possible:
         return ["The residuals were not checked: too few rows have every value measured."]
-    gaussian = tables.sample.family.name == "gaussian"
+    gaussian = tables.sample.family.has_sigma
     if (faults := check.faults()) and gaussian:
         texts.append(
             f"The residuals {listed(faults)}. The model assumes normal noise of one spread, so its "
             "intervals and probabilities may be off. Consider another scale for the outcome."
         )
     elif faults:
-        model = "probit" if tables.sample.family.name == "binary" else "negative binomial"
+        model = tables.sample.family.model_name
         texts.append(
             f"The quantile residuals {listed(faults)}. The {model} model may not suit the outcome, "
             "so its intervals and probabilities may be off."

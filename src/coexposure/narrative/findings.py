@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from coexposure.narrative.cautions import anonymous, cautions
-from coexposure.narrative.methods import SUBSTITUTES, unobserved_counts
+from coexposure.narrative.methods import unobserved_counts
 from coexposure.narrative.text import probability
+from coexposure.study.incomplete.reported import substituted_by
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.wording import number
@@ -89,11 +90,8 @@ def _graded(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 def _setting(tables: Tables) -> Iterator[str]:
     sample = tables.sample
-    if sample.family.name == "binary":
-        yield f"The event is that {tables.effects.event}, in {int(sample.y.sum()):,} rows."
-    elif sample.family.name == "count":
-        offset = f", with the offset {sample.family.offset}" if sample.family.offset else ""
-        yield f"The outcome is a count{offset}."
+    if words := sample.family.setting_words(tables.effects.event, sample.y):
+        yield words
     if sample.clusters is not None:
         yield f"The rows lie in {sample.clusters.count:,} clusters ({sample.clusters.name})."
     if sample.modifiers:
@@ -101,7 +99,7 @@ def _setting(tables: Tables) -> Iterator[str]:
         yield f"Effects are averaged over {names} unless a level is named."
     below, gaps = unobserved_counts(sample)
     if below:
-        substitute = SUBSTITUTES.get(sample.censoring or "")
+        substitute = substituted_by(sample)
         how = f"replaced by {substitute}" if substitute else "drawn in the sampler"
         yield f"Below a detection limit: {below}, {how}."
     if gaps:
@@ -204,7 +202,7 @@ def _modifications(tables: Tables) -> list[str]:
             f"{tables.modifier_label(best['modifier'])}."
         ]
     sentences = []
-    link = " on the probit scale" if tables.sample.family.name == "binary" else ""
+    link = tables.effects.on_link
     for name, modifier, pip in found[["exposure", "modifier", "pip"]].to_numpy()[:_MOST_DETAILED]:
         rows = single[(single["exposure"] == name) & (single["modifier"] == modifier)]
         label = tables.modifier_label(modifier)

@@ -15,10 +15,11 @@ from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import Posterior
 from coexposure.steps.clusters import PRIOR_SCALE
+from coexposure.study.incomplete.reported import substituted_by
 from coexposure.study.sample import Covariate, Sample
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.scales import RATIOS_OF_RISKS
-from coexposure.summaries.wording import PARAMETERS, Effects, number, shifted
+from coexposure.summaries.scales import RATIOS_OF_RISKS, RISK_SCALES
+from coexposure.summaries.wording import Effects, number, parameter_words, shifted
 from coexposure.words import counted, listed
 
 REFERENCE = (
@@ -26,7 +27,6 @@ REFERENCE = (
     "effects of environmental mixtures using Bayesian semiparametric regression and sparsity "
     "inducing priors."
 )
-SUBSTITUTES = {"sqrt2": "the limit divided by √2", "half": "half the limit"}
 _CRITERIA = {
     "main": "the mean inclusion probability of an exposure",
     "pair": "the mean inclusion probability of a pair",
@@ -43,7 +43,7 @@ def methods(tables: Tables) -> str:
         _fixed(posterior, model)
         if isinstance(model, FixedSplines)
         else _adaptive(posterior, model),
-        _other_priors(posterior.sample),
+        posterior.sample.family.prior_words(bool(posterior.sample.covariates)),
         *_design(posterior),
         _sampling(posterior),
         *_estimates(posterior.sample, tables.effects),
@@ -110,7 +110,7 @@ def _regression(posterior: Posterior, effects: Effects) -> str:
     return (
         f"We modelled {effects.subject} as a function of "
         f"{counted(len(sample.exposures), 'exposure')} by Bayesian semiparametric "
-        f"{_kind(effects)}, {adjusted if names else 'without covariates'}. "
+        f"{sample.family.model_words()}, {adjusted if names else 'without covariates'}. "
         "The function could hold "
         f"{terms}{', an interaction entering only with all its lower-order terms' * (order > 1)}."
     )
@@ -176,7 +176,7 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
 
 
 def _sizes(sample: Sample) -> str:
-    gaussian = sample.family.name == "gaussian"
+    gaussian = sample.family.has_sigma
     top = "2 residual standard deviations" if gaussian else "1 on the link scale"
     if sample.clusters is not None:
         top += " (raised to allow for the variance between clusters)"
@@ -225,8 +225,8 @@ def _fixed(posterior: Posterior, model: FixedSplines) -> str:
 
 
 def _sampling(posterior: Posterior) -> str:
-    draws = posterior.draws
-    names = [PARAMETERS[name].lower() for name in scale_parameters(draws)]
+    draws, words = posterior.draws, parameter_words(posterior.sample.family)
+    names = [words[name][0].lower() + words[name][1:] for name in scale_parameters(draws)]
     watched = [
         "exposure-response function",
         *["covariate effects"] * bool(posterior.sample.covariates),
@@ -254,22 +254,11 @@ def _sensitivity(table: pd.DataFrame) -> str:
     return f"Sensitivity analyses changed one choice each: {listed(run)}." if len(run) else ""
 
 
-def _kind(effects: Effects) -> str:
-    """The kind of regression, to follow "Bayesian semiparametric"."""
-    return {
-        "gaussian": "regression with normal errors",
-        "binary": "probit regression",
-        "count": "negative binomial regression with a log link",
-    }[effects.family.name] + (
-        f" and the offset {effects.family.offset}" if effects.family.offset else ""
-    )
-
-
 def _design(posterior: Posterior) -> Iterator[str]:
     """How the model departs from one for complete, independent rows."""
     sample = posterior.sample
     if (clusters := sample.clusters) is not None:
-        unit = " residual standard deviations" if sample.family.name == "gaussian" else ""
+        unit = " residual standard deviations" if sample.family.has_sigma else ""
         yield (
             f"Each of the {clusters.count:,} clusters ({clusters.name}) had a normal random "
             "intercept, whose standard deviation had a half-t prior with 3 degrees of freedom and "
@@ -297,7 +286,7 @@ def _design(posterior: Posterior) -> Iterator[str]:
         }
         given = listed(f"{role} ({name})" for role, name in columns.items() if name)
         power = "its weight, scaled to mean 1," if survey.weights_column else "1"
-        matched = " (matched in mode and curvature)" if sample.family.name == "binary" else ""
+        matched = " (matched in mode and curvature)" if sample.family.event else ""
         yield (
             f"We accounted for the survey's {given} by a pseudo-posterior{matched}, in which each "
             f"observation's likelihood was raised to the power of {power} over an estimated design "
@@ -306,29 +295,6 @@ def _design(posterior: Posterior) -> Iterator[str]:
         )
         if survey.weights_column:
             yield "Percentiles and averages were weighted."
-
-
-def _other_priors(sample: Sample) -> str:
-    """Those of the intercept, the covariate effects and the family's own parameter."""
-    if sample.family.name == "gaussian":
-        flat = "The intercept and covariate effects had flat priors"
-        return (
-            f"{flat if sample.covariates else 'The intercept had a flat prior'}, and the residual "
-            "variance of the standardised outcome an inverse-gamma(0.001, 0.001) prior."
-        )
-    text = (
-        f"The intercept had a normal prior with standard deviation "
-        f"{sample.family.coefficient_priors[0]:g} about the "
-        "outcome's overall level"
-    )
-    if sample.covariates:
-        text += (
-            ", and the effects of the standardised covariates normal priors with mean 0 and "
-            f"standard deviation {sample.family.coefficient_priors[1]:g}"
-        )
-    if sample.family.name == "count":
-        text += ". The variance was μ + αμ², with a standard exponential prior on √α"
-    return f"{text}."
 
 
 def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
@@ -356,7 +322,7 @@ def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
             f"and its interval {how} the t distribution with "
             f"{counted(sample.survey.df, 'degree')} of freedom."
         )
-    if sample.family.name == "binary" and effects.scale != "link":
+    if effects.scale in RISK_SCALES:
         clusters = " and over the random intercepts," if sample.clusters else ""
         yield (
             "Risks were averaged over the analysed observations, each keeping its own covariates"
@@ -384,11 +350,8 @@ def unobserved_counts(sample: Sample) -> tuple[str, str]:
 def _unobserved(sample: Sample) -> Iterator[str]:
     below, gaps = unobserved_counts(sample)
     drawn = []
-    if below and sample.censoring in SUBSTITUTES:
-        yield (
-            f"Values below the detection limit ({below}) were replaced by "
-            f"{SUBSTITUTES[sample.censoring]}."
-        )
+    if below and (substitute := substituted_by(sample)):
+        yield (f"Values below the detection limit ({below}) were replaced by {substitute}.")
     elif below:
         drawn.append(f"values below the detection limit ({below}), truncated at their limits,")
     if gaps:

@@ -188,7 +188,7 @@ def _pairs(tables: Tables, points: bool) -> Iterator[Plate]:
 
 def _modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
     pairs = tables.modifications
-    link = " on the probit scale" if tables.sample.family.name == "binary" else ""
+    link = tables.effects.on_link
     yield Plate(
         "modifier_inclusion",
         "Inclusion probabilities of modifications",
@@ -317,7 +317,7 @@ def _residual_kind(tables: Tables) -> str:
     sample, rows = tables.sample, len(tables.residuals.residuals)
     notes = {
         " They are randomised quantile residuals, which are normal if the model is right.": (
-            sample.family.name != "gaussian"
+            not sample.family.has_sigma
         ),
         " They include the random intercepts, so the grey range, which is for independent rows, is "
         "too narrow.": sample.clusters is not None,

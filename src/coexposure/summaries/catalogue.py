@@ -181,7 +181,7 @@ CATALOGUE = [
         "study",
         lambda t: t.once(variance_components, t.options.level),
         view=views.components,
-        applies=lambda sample: sample.clusters is not None or sample.family.name == "count",
+        applies=lambda sample: bool(sample.clusters or {*sample.family.parameters} - {"sigma"}),
     ),
     Entry(
         "diagnostics",

@@ -14,20 +14,14 @@ from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.wording import PARAMETERS, number
+from coexposure.summaries.wording import number, parameter_words
 
 _MOST_INTERACTIONS = 15
 _KINDS = {
     "f": "Exposure-response function",
     "covariate": "Covariate effects",
-    **PARAMETERS,
     "background": "Background of small effects",
     "inclusion": "Inclusion indicators",
-}
-_COMPONENTS = {
-    "cluster": PARAMETERS["cluster_sd"],
-    "residual": PARAMETERS["sigma"],
-    "dispersion": "Dispersion α, in the variance μ + αμ²",
 }
 
 
@@ -112,8 +106,10 @@ def covariates(tables: Tables) -> Iterator[Shown]:
 
 def components(tables: Tables) -> Iterator[Shown]:
     effects, table = tables.effects, tables.once(variance_components, tables.options.level)
+    words = parameter_words(tables.sample.family)
+    words |= {"cluster": words["cluster_sd"], "residual": "Residual standard deviation"}
     rows = [
-        (_COMPONENTS[name], number(middle), f"{number(lower)} to {number(upper)}" * (lower < upper))
+        (words[name], number(middle), f"{number(lower)} to {number(upper)}" * (lower < upper))
         for name, middle, lower, upper in table[["component", "estimate", "lower", "upper"]].values
     ]
     caption = f"Standard deviations are on the scale of {effects.linked}."
@@ -130,7 +126,7 @@ def convergence(tables: Tables) -> Iterator[Shown]:
     kinds = table["quantity"].str.split("[", regex=False).str[0]
     rows = [
         (
-            _KINDS.get(kind, kind),
+            (_KINDS | parameter_words(tables.sample.family)).get(kind, kind),
             f"{part['rhat'].max():.3f}",
             f"{part['ess_bulk'].min():,.0f}",
             f"{part['ess_tail'].min():,.0f}",

@@ -6,17 +6,18 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from coexposure.families import Family, GaussianFamily
-from coexposure.summaries.scales import checked_scale, meaning
+from coexposure.summaries.estimate import is_median
+from coexposure.summaries.scales import RISK_SCALES, checked_scale, meaning
 from coexposure.tables.variable import Variable
 
 # The `scale` of a table whose risk differences have been multiplied by 100.
 _POINTS = "percentage_points"
-PARAMETERS = {
-    "sigma": "Residual standard deviation",
-    "intercept": "Intercept",
-    "dispersion": "Dispersion",
-    "cluster_sd": "Standard deviation between clusters",
-}
+
+
+def parameter_words(family: Family) -> dict[str, str]:
+    """What readers call the parameters that a fit can have."""
+    shared = {"intercept": "Intercept", "cluster_sd": "Standard deviation between clusters"}
+    return {**shared, **family.parameters}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -83,7 +84,7 @@ class Effects:
     @property
     def is_median(self) -> bool:
         """Whether an estimate is the posterior median, rather than the mean."""
-        return self.multiplies and self.family.name != "gaussian"
+        return is_median(self.scale, self.outcome, self.family)
 
     @property
     def percent(self) -> str:
@@ -101,23 +102,23 @@ class Effects:
     @property
     def event(self) -> str:
         """As in "HbA1c > 7", under the outcome's label."""
-        return self.outcome.label + (self.family.event or "").removeprefix(self.outcome.name)
+        return self.family.label(self.outcome)
 
     @property
     def subject(self) -> str:
         """What exposures are associated with."""
-        if self.family.name == "binary":
-            return f"the risk that {self.event}"
-        return f"the rate of {self.outcome.label}" if self.family.offset else self.outcome.label
+        return self.family.subject(self.event)
 
     @property
     def linked(self) -> str:
         """What the linear predictor stands for."""
-        if self.family.name == "binary":
-            return f"the probit of {self.subject}"
-        if self.family.name == "count":
-            return f"the log {'rate' if self.family.offset else 'mean'} of {self.outcome.label}"
-        return modelled(self.outcome)
+        return self.family.linked(modelled(self.outcome) if self.outcome.log else self.event)
+
+    @property
+    def on_link(self) -> str:
+        """Where terms interact, if that is not the scale of the default effects."""
+        averaged = self.family.effect_scales(self.outcome)[0] in RISK_SCALES
+        return f" on the {self.family.link.name} scale" * averaged
 
     def of(self, table: pd.DataFrame) -> "Effects":
         """The wording for a table made elsewhere, on its own scale."""
@@ -135,9 +136,8 @@ class Effects:
     def title(self) -> str:
         """The name of an axis or a column."""
         if self.is_ratio:
-            what = self.event if self.family.name == "binary" else self.outcome.label
             offset = f", offset {self.family.offset}" if self.family.offset else ""
-            return f"{meaning(self.scale).words.capitalize()} ({what}{offset})"
+            return f"{meaning(self.scale).words.capitalize()} ({self.event}{offset})"
         unit = {"percent": " (%)", "risk_difference": " (percentage points)"}.get(self.scale, "")
         return f"Difference in {self._differing}{unit}"
 

@@ -33,6 +33,11 @@ def substitution(sample: Sample) -> str:
     return substitution_rule(sample.censoring).words
 
 
+def substituted_by(sample: Sample) -> str:
+    """The same, but empty where the model draws the values instead."""
+    return substitution(sample) if sample.censoring in ("sqrt2", "half") else ""
+
+
 def unobserved_rows(sample: Sample, name: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which rows have a gap in this column, and which are below a limit."""
     gaps, below = np.zeros((2, len(sample.y)), dtype=bool)
