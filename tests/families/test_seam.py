@@ -80,9 +80,8 @@ def test_a_family_that_lacks_a_method_cannot_be_made():
 
 def test_no_other_part_asks_for_a_family_by_its_name_or_class():
     classes = "|".join(family.__name__ for family in FAMILIES.values())
-    asks = re.compile(
-        rf"family(\.name)? (==|!=|in) \(?\"({'|'.join(FAMILIES)})|\[[\w.]*family\.name\]|isinstance.*({classes})"
-    )
+    by_name = rf'family(\.name)? (==|!=|in) \(?"({"|".join(FAMILIES)})'
+    asks = re.compile(rf"{by_name}|\[[\w.]*family\.name\]|isinstance.*({classes})")
     root = Path(cx.__file__).parent
     files = [path for path in root.rglob("*.py") if path.parent.name != "families"]
     assert [path.name for path in files if asks.search(path.read_text())] == []
