@@ -57,7 +57,7 @@ def test_no_table_is_cut_off_in_print(visit):
 def test_names_stay_text(visit, names):
     page, _ = visit
     text = page.inner_text("body")
-    assert all(name in text for name in [*names, "<u>Groups</u>", "<i>east</i>", "{{ y }}"])
+    assert all(name in text for name in [*names, "<u>g</u>", "<i>east</i>", "{{ y }}"])
     assert page.locator("script, #injected, u, i").count() == 0
 
 

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import coexposure as cx
+from coexposure.families import FAMILIES
 from coexposure.posterior.posterior import Posterior
 from coexposure.storage.classes import CLASSES
 from coexposure.storage.encoding import UnknownContentError, decode
@@ -61,7 +62,7 @@ def test_a_loaded_fit_answers_to_the_last_bit(model, covariates, tmp_path):
 
 def test_xarray_finds_arviz_groups_and_the_settings(fit, path):
     with xr.open_datatree(path) as tree:
-        assert (tree.attrs["format_version"], tree.attrs["seed"]) == (1, fit.seed)
+        assert (tree.attrs["format_version"], tree.attrs["seed"]) == (2, fit.seed)
         for name, group in fit.to_datatree().items():
             xr.testing.assert_identical(tree[name].to_dataset(), group.to_dataset())
 
@@ -120,7 +121,7 @@ def test_an_absent_field_takes_its_default_and_nothing_unknown_is_built():
 
 
 def test_every_class_that_a_posterior_can_hold_has_a_stable_name():
-    held, hints = set(), [Posterior]
+    held, hints = set(), [Posterior, *FAMILIES.values()]
     while hints:
         hint = hints.pop()
         if not (is_dataclass(hint) or hasattr(hint, "_fields")):

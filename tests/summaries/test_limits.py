@@ -39,6 +39,6 @@ def test_only_an_exposure_that_moves_below_its_limit_is_flagged(censored, fit):
 
 def test_the_findings_count_the_cells_drawn_and_substituted(censored):
     text = str(censored)
-    assert "limit: 3 values in 1 column, replaced by the limit over √2." in text
-    assert "Missing: 2 values in 2 columns, drawn in the sampler." in text
-    assert "That reaches below a detection limit" in text
+    assert "limit: 3 values of 1 variable, replaced by the limit over √2." in text
+    assert "Missing: 2 values of 2 variables, drawn in the sampler." in text
+    assert "This reaches below a detection limit" in text

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from coexposure.summaries.checks.residuals import ResidualCheck, _count_at_most, residual_check
+from coexposure.families.count import _at_most
+from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
 
 
 def test_fitted_values_are_the_predictions(fit):
@@ -24,7 +25,8 @@ def test_a_counts_distribution_is_the_negative_binomial_averaged_over_clusters(b
     counts = np.array([-1, 0, 3, 20])
     nodes, weights = np.polynomial.hermite_e.hermegauss(80)
     expected = weights @ given(nodes[:, None], counts) / weights.sum()
-    assert _count_at_most(counts, np.ones(4), 0.25, between) == pytest.approx(expected, abs=1e-5)
+    parameters = {"dispersion": 0.25, "cluster_sd": between}
+    assert _at_most(counts, np.ones(4), parameters) == pytest.approx(expected, abs=1e-5)
 
 
 def test_each_departure_is_named():
