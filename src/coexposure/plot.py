@@ -1,8 +1,8 @@
 """The figures of a fit. Each function returns a matplotlib figure, to show, change or save.
 
 Axes are in the user's units. Effects on a logged outcome are in percent, risk differences in
-percentage points, and ratios on a log axis; `scale` and `level` are those of `Fit`'s methods. No
-figure shows a single row of the study unless it is given `points=True`.
+percentage points, and ratios on a log axis; `scale`, `level` and `debiased` are those of `Fit`'s
+methods. No figure shows a single row of the study unless it is given `points=True`.
 """
 
 from collections.abc import Iterable
@@ -63,10 +63,17 @@ def modifier_inclusion(fit: Fit) -> Figure:
 
 
 def modifier_effects(
-    fit: Fit, modifier: str, *, scale: str | None = None, level: float = 0.95
+    fit: Fit,
+    modifier: str,
+    *,
+    scale: str | None = None,
+    level: float = 0.95,
+    debiased: bool | None = None,
 ) -> Figure:
     """The overall and the leading single effects at a modifier's levels, and their differences."""
-    return _modifiers.effects_by_level(_tables(fit, scale=scale, level=level), modifier)
+    return _modifiers.effects_by_level(
+        _tables(fit, scale=scale, level=level, debiased=debiased), modifier
+    )
 
 
 def curves(
@@ -76,6 +83,7 @@ def curves(
     points: bool = False,
     scale: str | None = None,
     level: float = 0.95,
+    debiased: bool | None = None,
 ) -> Figure:
     """Exposure-response curves with their bands, the other exposures at their medians.
 
@@ -84,7 +92,9 @@ def curves(
         points: Whether to add a rug of the rows, and draw the whole range.
     """
     return _curves.curves(
-        _tables(fit, scale=scale, level=level), _names(fit, exposures), _flag(points)
+        _tables(fit, scale=scale, level=level, debiased=debiased),
+        _names(fit, exposures),
+        _flag(points),
     )
 
 
@@ -96,18 +106,27 @@ def curve_by(
     points: bool = False,
     scale: str | None = None,
     level: float = 0.95,
+    debiased: bool | None = None,
 ) -> Figure:
     """One exposure's curve, with `by` at its 10th, 50th and 90th percentiles.
 
     If `by` is a modifier, the curve at each of its levels, beside their differences.
     """
-    tables = _tables(fit, scale=scale, level=level)
+    tables = _tables(fit, scale=scale, level=level, debiased=debiased)
     return _modifiers.curve_by_any(tables, exposure, by, _flag(points))
 
 
-def surface(fit: Fit, a: str, b: str, *, points: bool = False, scale: str | None = None) -> Figure:
+def surface(
+    fit: Fit,
+    a: str,
+    b: str,
+    *,
+    points: bool = False,
+    scale: str | None = None,
+    debiased: bool | None = None,
+) -> Figure:
     """The response to two exposures, and its standard deviation, grey away from the data."""
-    return _surface.surface(_tables(fit, scale=scale), a, b, _flag(points))
+    return _surface.surface(_tables(fit, scale=scale, debiased=debiased), a, b, _flag(points))
 
 
 def overall_effects(
@@ -116,9 +135,12 @@ def overall_effects(
     *,
     scale: str | None = None,
     level: float = 0.95,
+    debiased: bool | None = None,
 ) -> Figure:
     """All exposures, or those named, at each percentile against their medians."""
-    return _effects.overall_effects(_tables(fit, scale=scale, level=level), _names(fit, exposures))
+    return _effects.overall_effects(
+        _tables(fit, scale=scale, level=level, debiased=debiased), _names(fit, exposures)
+    )
 
 
 def single_effects(
@@ -127,13 +149,16 @@ def single_effects(
     *,
     scale: str | None = None,
     level: float = 0.95,
+    debiased: bool | None = None,
 ) -> Figure:
     """Each exposure from its 25th percentile to its 75th, with the others at three levels.
 
     Args:
         exposures: Names or patterns. By default the 12 most probable, and any other above 0.5.
     """
-    return _effects.single_effects(_tables(fit, scale=scale, level=level), _names(fit, exposures))
+    return _effects.single_effects(
+        _tables(fit, scale=scale, level=level, debiased=debiased), _names(fit, exposures)
+    )
 
 
 def correlations(fit: Fit) -> Figure:

@@ -24,6 +24,8 @@ from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.checks.sensitivity import sensitivity
 from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.debiasing.correction import correction_of
+from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
@@ -91,6 +93,10 @@ class Fit:
     binary outcome are a "risk_difference", or on request a "risk_ratio", "odds_ratio" or "link";
     on a count a "rate_ratio", "percent" or "link". A ratio's estimate is the median. In a survey,
     `sd` and the interval are the design's, on `df` degrees of freedom.
+
+    Effects are `debiased` unless the model is `FixedSplines`: each draw is corrected for what the
+    prior shrank or left out, so that an interval covers even a weak effect. `debiased=False` gives
+    the posterior itself, in which an exposure that is probably idle has an effect of exactly zero.
 
     Exposures go in and come out in their own units. An effect is `extrapolated` if it needs a
     combination of exposures unlike those of the study's rows. In a study with censored values, it
@@ -199,6 +205,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         modifier: str | bool | None = None,
+        debiased: bool | None = None,
     ) -> pd.DataFrame:
         """The effect along one exposure's range, against all exposures at their medians.
 
@@ -221,6 +228,7 @@ class Fit:
             level=level,
             scale=scale,
             modifier=modifier,
+            debiased=debiased,
         )
 
     def surface(
@@ -232,6 +240,7 @@ class Fit:
         radius: float = 0.5,
         level: float = 0.95,
         scale: str | None = None,
+        debiased: bool | None = None,
     ) -> pd.DataFrame:
         """The effect on a grid of two exposures, against all exposures at their medians.
 
@@ -244,7 +253,14 @@ class Fit:
             masked cells. Their `estimate`, `sd`, `lower` and `upper` are missing.
         """
         return surface(
-            self._posterior, a, b, points=points, radius=radius, level=level, scale=scale
+            self._posterior,
+            a,
+            b,
+            points=points,
+            radius=radius,
+            level=level,
+            scale=scale,
+            debiased=debiased,
         )
 
     def overall_effects(
@@ -256,6 +272,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         modifier: str | bool | None = None,
+        debiased: bool | None = None,
     ) -> pd.DataFrame:
         """The effect of moving exposures together, from the `reference` quantile to each other.
 
@@ -273,6 +290,7 @@ class Fit:
             level=level,
             scale=scale,
             modifier=modifier,
+            debiased=debiased,
         )
 
     def single_effects(
@@ -284,6 +302,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         modifier: str | bool | None = None,
+        debiased: bool | None = None,
     ) -> pd.DataFrame:
         """The effect of moving each exposure alone, from its `low` quantile to its `high` one.
 
@@ -299,6 +318,7 @@ class Fit:
             level=level,
             scale=scale,
             modifier=modifier,
+            debiased=debiased,
         )
 
     def interaction_effects(
@@ -310,6 +330,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         modifier: str | bool | None = None,
+        debiased: bool | None = None,
     ) -> pd.DataFrame:
         """Each single effect with the others at the higher of `others_at`, less that at the lower.
 
@@ -324,6 +345,7 @@ class Fit:
             level=level,
             scale=scale,
             modifier=modifier,
+            debiased=debiased,
         )
 
     def contrast(
@@ -334,6 +356,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         modifier: str | bool | None = None,
+        debiased: bool | None = None,
     ) -> pd.DataFrame:
         """The effect of moving from `low` to `high`, each a mapping from exposures to values.
 
@@ -342,14 +365,24 @@ class Fit:
         Returns:
             One row: an estimate, and `extrapolated`.
         """
-        return contrast(self._posterior, high, low, level=level, scale=scale, modifier=modifier)
+        return contrast(
+            self._posterior,
+            high,
+            low,
+            level=level,
+            scale=scale,
+            modifier=modifier,
+            debiased=debiased,
+        )
 
-    def mixture_draws(self, data: Any = None) -> np.ndarray:
+    def mixture_draws(self, data: Any = None, *, debiased: bool = False) -> np.ndarray:
         """Draws of the exposure-response function f, on the link scale or after any log.
 
         Args:
             data: A frame or a file with the exposures and any modifiers, in their own units. By
                 default the analysed rows.
+            debiased: Whether they are the debiased draws, from which effects are estimated,
+                rather than the posterior's, which predict better.
 
         Returns:
             An array (draws, rows), chain after chain. Each draw is centred to average zero over
@@ -357,7 +390,11 @@ class Fit:
         """
         sample = self._posterior.sample
         x = sample.points if data is None else encode_exposures(sample, data)
-        return population_draws(sample, self._posterior.draws).mixture(x)
+        correction = correction_of(for_effects(self._posterior, debiased))
+        f = population_draws(sample, self._posterior.draws).mixture(x)
+        if correction:
+            f += correction(x)
+        return f
 
     def predict(
         self,
@@ -391,7 +428,9 @@ class Fit:
             self._posterior, x, c, offset, level=level, scale=scale, predictive=predictive
         )
 
-    def covariate_effects(self, *, level: float = 0.95, scale: str | None = None) -> pd.DataFrame:
+    def covariate_effects(
+        self, *, level: float = 0.95, scale: str | None = None, debiased: bool | None = None
+    ) -> pd.DataFrame:
         """The change in the outcome for one unit of each covariate (of its log, if it is logged).
 
         Args:
@@ -403,7 +442,7 @@ class Fit:
             The `covariate`, for a categorical one each `category` and the `reference` that it is
             compared with, and an estimate. A smooth one compares its 75th percentile with its 25th.
         """
-        return covariate_effects(self._posterior, level, scale)
+        return covariate_effects(self._posterior, level, scale, debiased)
 
     def variance_components(self, *, level: float = 0.95) -> pd.DataFrame:
         """How much the outcome varies between any clusters, and within them.
@@ -465,6 +504,7 @@ class Fit:
         sensitivity: pd.DataFrame | None = None,
         level: float = 0.95,
         scale: str | None = None,
+        debiased: bool | None = None,
     ) -> None:
         """Write the whole analysis as one HTML page that works offline.
 
@@ -474,12 +514,13 @@ class Fit:
             sensitivity: The table from `Fit.sensitivity`, if the page is to show it.
             level: The probability of the intervals.
             scale: That of the effects, as for the tables.
+            debiased: Whether the effects are debiased, as for the tables.
         """
         require_kind("points", points, (bool, np.bool_), "True or False")
         require_kind("sensitivity", sensitivity, (pd.DataFrame, type(None)), "fit.sensitivity()")
         from coexposure.report.page import write_report  # matplotlib is slow to import.
 
-        options = Options(scale=scale, level=level)
+        options = Options(scale=scale, level=level, debiased=debiased)
         write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)
 
     def to_datatree(self) -> "xr.DataTree":

@@ -108,6 +108,11 @@ RESULTS = Topic(
             "The scale of the effects. Binary: risk_difference, risk_ratio, odds_ratio or "
             "link. Count: rate_ratio or link. Logged outcome: percent.",
         ),
+        "debiased": (
+            kinds.SWITCH,
+            "Correct the effects for the prior's shrinkage; by default yes, unless the model is "
+            "fixed.",
+        ),
         "curve_by": (kinds.NAME_LISTS, "A,B: the curve of A at quantiles of B. Repeat for more."),
         "surface": (kinds.NAME_LISTS, "A,B: the surface of two exposures. Repeat for more."),
         "overall_effects": (

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from coexposure.families.links import Link
+from coexposure.families.quadratic import Diagonal, Quadratic
 from coexposure.tables.columns import Numbers
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
@@ -147,6 +148,13 @@ class Family(Likelihood):
         return None
 
     # Summarising
+
+    def quadratic(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> Quadratic:
+        """The log likelihood to second order about η, for debiasing and a survey's variance."""
+        scores, information = self.score(y, eta, parameters), self.information(y, eta, parameters)
+        return Diagonal(weights * scores, weights * information)
 
     @abstractmethod
     def effect_scales(self, outcome: Variable) -> tuple[str, ...]:

@@ -49,8 +49,14 @@ class Mixture:
 
     def average(self, x: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Each draw's mean over rows with these shares, at the cost of a single draw."""
-        means = np.sum([values @ shares[rows] for rows, values in self._products(x, 1)], axis=0)
-        return self.coefficients @ means - self.centre
+        return self.coefficients @ self.totals(x, shares) - self.centre
+
+    def totals(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Each product's weighted sum over the rows, for weights (rows,) or (rows, k)."""
+        totals = np.zeros((len(self.products), *weights.shape[1:]))
+        for rows, values in self._products(x, 1):
+            totals += values @ weights[rows]
+        return totals
 
     def _products(self, x: np.ndarray, draws: int) -> Iterator[tuple[slice, np.ndarray]]:
         width = self.basis.width

@@ -41,11 +41,8 @@ class Imputation(Step):
         fixed[rows[accepted]] = proposed[accepted]
         self.tried, self.accepted = self.tried + len(rows), self.accepted + int(accepted.sum())
 
-        refused, undone = ~accepted, ~accepted[unknowns.owners]
-        new.rows[refused], new.places[refused] = old.rows[refused], old.places[refused]
-        new.cells[undone] = old.cells[undone]
-        self._write(new.cells, undone)
-        self.values = new
+        self.values = unknowns.settled(old, new, accepted)
+        self._write(self.values.cells, ~accepted[unknowns.owners])
         return Stale.COLUMNS
 
     def _write(self, cells: np.ndarray, chosen: np.ndarray) -> None:

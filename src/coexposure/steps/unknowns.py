@@ -36,6 +36,13 @@ class Unknowns:
     owners: np.ndarray  # (cells,): the place of each cell's row among those
     variables: np.ndarray  # (cells,): the place of its variable among the sample's `drawn`
 
+    def settled(self, old: Values, new: Values, accepted: np.ndarray) -> Values:
+        """`new`, with the rows that were not accepted put back as they were."""
+        refused, undone = ~accepted, ~accepted[self.owners]
+        new.rows[refused], new.places[refused] = old.rows[refused], old.places[refused]
+        new.cells[undone] = old.cells[undone]
+        return new
+
 
 @dataclass(frozen=True)
 class Dependents:

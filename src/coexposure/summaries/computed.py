@@ -39,6 +39,7 @@ class Options:
 
     scale: str | None = None
     level: float = 0.95
+    debiased: bool | None = None
 
     @classmethod
     def among(cls, settings: Settings) -> "Options":

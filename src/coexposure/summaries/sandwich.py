@@ -7,6 +7,7 @@ u to be H = Z' diag(w × information) Z, and the design estimates it as J, from 
 w × score × Z in each sampling unit. So Var(L) is multiplied by c'Jc / c'Hc. With a flat prior and a
 linear L that gives the usual sandwich H⁻¹JH⁻¹, and nothing is ever inverted. What Var(L) has beyond
 c'Hc comes from the prior and the choice of terms, so a more precise design leaves it whole.
+Debiased draws are treated as the posterior, with their steps among θ.
 """
 
 from dataclasses import dataclass
@@ -14,9 +15,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from coexposure.families.quadratic import Diagonal
 from coexposure.model.mixture import Mixture
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
+from coexposure.summaries.debiasing.correction import correction_of
+from coexposure.summaries.debiasing.expansion import Expansion
 
 # θ has the products that more than this share of the draws hold, and at most so many of them.
 _HELD, _MOST_PRODUCTS = 0.005, 1000
@@ -62,18 +66,23 @@ def sandwich_of(posterior: Posterior) -> Sandwich | None:
     )
 
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
-    powers = survey.weights / (posterior.design_effect or 1.0)
-    scores = powers * sample.family.score(sample.y, eta, draws.mean_parameters)
-    informations = powers * sample.family.information(sample.y, eta, draws.mean_parameters)
+    if correction := correction_of(posterior):
+        theta[:, 0] -= correction.centre
+        theta = np.column_stack([theta, correction.steps])
+        eta += correction.averaged()(sample.points)[0]
+    quadratic = Expansion(posterior)(eta)
 
     model = np.zeros((theta.shape[1],) * 2)
 
     def by_row(rows: np.ndarray) -> np.ndarray:
         """These rows' scores. Z is costly, so the same pass adds their part of H."""
+        points, part = sample.points[rows], quadratic.part(rows)
+        steps = [correction.columns(points)] if correction else []
         z = np.column_stack(
-            [np.ones(len(rows)), sample.c[rows] - centre, products(sample.points[rows]).T]
+            [np.ones(len(rows)), sample.c[rows] - centre, products(points).T, *steps]
         )
-        model[:] += z.T @ (z * informations[rows, None])
-        return z * scores[rows, None]
+        model[:] += z.T @ part.times(z)
+        return part.row_scores(z)
 
-    return Sandwich(theta - theta.mean(axis=0), survey.covariance(by_row), model, survey.df)
+    scores = by_row if isinstance(quadratic, Diagonal) else by_row(np.arange(len(eta)))
+    return Sandwich(theta - theta.mean(axis=0), survey.covariance(scores), model, survey.df)

@@ -11,6 +11,7 @@ from coexposure.errors import InputError
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_exposures
+from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, Modifier, effect_table
 from coexposure.summaries.exposure_distribution import distribution_of
 
@@ -23,9 +24,11 @@ def contrast(
     level: float = 0.95,
     scale: str | None = None,
     modifier: Modifier = None,
+    debiased: bool | None = None,
 ) -> pd.DataFrame:
     """f at `high` less f at `low`. An exposure that one of them leaves out is at its median."""
     change = change_between(posterior.sample, high, low)
+    posterior = for_effects(posterior, debiased)
     return effect_table(
         posterior, pd.DataFrame(index=[0]), change, level=level, scale=scale, modifier=modifier
     )

@@ -12,6 +12,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.sample import Covariate, Sample
 from coexposure.study.values import encoded
 from coexposure.study.weighted import quantiles
+from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import difference_table
 from coexposure.summaries.effects.risks import Risks, comparable, risks_of
 from coexposure.summaries.effects.split import split_of
@@ -32,12 +33,15 @@ class _Comparison(NamedTuple):
     values: tuple[float, float] = (1.0, 0.0)
 
 
-def covariate_effects(posterior: Posterior, level: float, scale: str | None) -> pd.DataFrame:
+def covariate_effects(
+    posterior: Posterior, level: float, scale: str | None, debiased: bool | None = None
+) -> pd.DataFrame:
     """A slope for each numeric covariate, a difference from the reference for each category, and
     for a smooth covariate the difference between its upper and lower quartiles."""
     sample, family = posterior.sample, posterior.sample.family
     scale = family.covariate_scale(sample.outcome) if scale is None else scale
     scale = checked_scale(scale, sample.outcome, family)
+    posterior = for_effects(posterior, debiased)
     names, differences = [], [np.empty((len(posterior.draws), 0))]
     with one_blas_thread():
         for covariate in sample.covariates:

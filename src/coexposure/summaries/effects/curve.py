@@ -13,6 +13,7 @@ from coexposure.summaries.arguments import (
     quantile_list,
     two_exposures,
 )
+from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, Modifier, effect_table
 from coexposure.summaries.exposure_distribution import distribution_of
 
@@ -30,6 +31,7 @@ def curve(
     level: float = 0.95,
     scale: str | None = None,
     modifier: Modifier = None,
+    debiased: bool | None = None,
 ) -> pd.DataFrame:
     """f along the exposure's range, the others at their medians, less f with all at theirs."""
     sample, distribution = posterior.sample, distribution_of(posterior.sample)
@@ -57,6 +59,7 @@ def curve(
         }
     moved = sample.exposures[j]
     labels = pd.DataFrame({"exposure": moved.name, "value": moved.to_user(grid[:, j]), **held})
+    posterior = for_effects(posterior, debiased)
     return effect_table(
         posterior,
         labels,

@@ -15,6 +15,7 @@ from coexposure.summaries.arguments import (
     quantile_list,
     rising_pair,
 )
+from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, Modifier, effect_table
 from coexposure.summaries.exposure_distribution import distribution_of
 
@@ -30,6 +31,7 @@ def overall_effects(
     level: float = 0.95,
     scale: str | None = None,
     modifier: Modifier = None,
+    debiased: bool | None = None,
 ) -> pd.DataFrame:
     """f with the exposures at each quantile, less f with them at the reference quantile.
 
@@ -42,6 +44,7 @@ def overall_effects(
         still = np.setdiff1d(np.arange(points.shape[1]), moved)
         points[:, still] = points[-1, still]
     labels, change = pd.DataFrame({"quantile": levels}), Change(points[:-2], points[-2:-1])
+    posterior = for_effects(posterior, debiased)
     return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
 
 
@@ -54,10 +57,12 @@ def single_effects(
     level: float = 0.95,
     scale: str | None = None,
     modifier: Modifier = None,
+    debiased: bool | None = None,
 ) -> pd.DataFrame:
     """Each exposure from its `low` quantile to its `high`, with the others at each `others_at`."""
     levels = quantile_list("others_at", others_at)
     labels, change = single_moves(posterior.sample, *rising_pair(low, high), levels)
+    posterior = for_effects(posterior, debiased)
     return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
 
 
@@ -86,6 +91,7 @@ def interaction_effects(
     level: float = 0.95,
     scale: str | None = None,
     modifier: Modifier = None,
+    debiased: bool | None = None,
 ) -> pd.DataFrame:
     """Each single effect with the others at the second of `others_at`, less that at the first."""
     low, high = rising_pair(low, high)
@@ -98,6 +104,7 @@ def interaction_effects(
     labels, first = single_moves(posterior.sample, low, high, levels[:1])
     _, second = single_moves(posterior.sample, low, high, levels[1:])
     labels = labels.drop(columns="others_at")
+    posterior = for_effects(posterior, debiased, products=True)
     return effect_table(
         posterior, labels, second, minus=first, level=level, scale=scale, modifier=modifier
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
+from coexposure.summaries.debiasing.correction import correction_of
 
 
 class Split:
@@ -21,7 +22,10 @@ class Split:
         self._basis, self._first = mixture.basis, len(sample.exposures)
         of_modifier = mixture.products >= self._first * mixture.basis.width
         column = np.where(of_modifier, mixture.products, -1).max(axis=1, initial=-1)
-        used = np.unique(column[column >= 0])
+        self._correction = correction = correction_of(posterior)
+        corrected = correction.columns.modifying if correction else column[:0]
+        used = np.union1d(column[column >= 0], corrected)
+        self._corrected = np.r_[0, 1 + np.searchsorted(used, corrected)]
         rest = np.where(of_modifier, -1, mixture.products)
         self._parts = [
             replace(
@@ -38,12 +42,17 @@ class Split:
         for k in np.unique(self.owners):
             self.h[self.owners == k] = self.columns(k, sample.points[:, self._first + k])
         self.means = self.h @ sample.shares
-        squares = [(part.coefficients.data**2).sum() for part in self._parts[1:]]
-        self.sizes = np.sqrt(np.array(squares) / len(posterior.draws))
+        squares = np.array([(part.coefficients.data**2).sum() for part in self._parts])
+        if correction:
+            squares[self._corrected] += (correction.by_modifier**2).sum(axis=(1, 2))
+        self.sizes = np.sqrt(squares[1:] / len(posterior.draws))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """g (1 + columns, draws, points) at the exposures x (points, exposures)."""
-        return np.stack([part(x) for part in self._parts])
+        g = np.stack([part(x) for part in self._parts])
+        if self._correction:
+            g[self._corrected] += self._correction.split(x)
+        return g
 
     def columns(self, modifier: int, values: np.ndarray) -> np.ndarray:
         """One modifier's own h (its columns, values)."""

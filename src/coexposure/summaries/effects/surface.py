@@ -8,6 +8,7 @@ from coexposure.errors import InputError
 from coexposure.model.checks import positive_number, whole_number
 from coexposure.posterior.posterior import Posterior
 from coexposure.summaries.arguments import two_exposures
+from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, effects
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
 
@@ -23,6 +24,7 @@ def surface(
     radius: float = 0.5,
     level: float = 0.95,
     scale: str | None = None,
+    debiased: bool | None = None,
 ) -> pd.DataFrame:
     """f on a grid, the others at their medians, less f with all at theirs. `b` varies fastest.
 
@@ -43,6 +45,7 @@ def surface(
     medians = distribution.at([0.5])
     grid = np.repeat(medians, len(cells), axis=0)
     grid[:, pair] = cells
+    posterior = for_effects(posterior, debiased)
     found = effects(posterior, Change(grid[near], medians), level=level, scale=scale)
     values = {
         f"value_{i + 1}": sample.exposures[j].to_user(cells[:, i]) for i, j in enumerate(pair)

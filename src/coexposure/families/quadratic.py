@@ -1,0 +1,46 @@
+"""A log likelihood to second order in η: the rows' scores s, and the information H."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Quadratic(ABC):
+    """H is (rows, rows), so it is only ever multiplied. Both s and H include the rows' weights."""
+
+    scores: np.ndarray
+    # H's diagonal, or positive numbers near it. Here it only makes a solver converge sooner.
+    diagonal: np.ndarray
+
+    @abstractmethod
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        """H × columns (rows, k)."""
+
+    def row_scores(self, columns: np.ndarray) -> np.ndarray:
+        """Each row's contribution (rows, k) to the score of the columns' coefficients."""
+        return columns * self.scores[:, None]
+
+    def blocks(self, size: int) -> list[np.ndarray]:
+        """The rows, in blocks that H does not link: of about this size, where it allows that."""
+        return [np.arange(len(self.scores))]
+
+    def part(self, rows: np.ndarray) -> "Quadratic":
+        """That of one of the `blocks`."""
+        return self
+
+
+@dataclass(frozen=True)
+class Diagonal(Quadratic):
+    """Of independent rows, any of which make a `part`."""
+
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        return columns * self.diagonal[:, None]
+
+    def blocks(self, size: int) -> list[np.ndarray]:
+        count = len(self.scores)
+        return np.split(np.arange(count), range(size, count, size))
+
+    def part(self, rows: np.ndarray) -> "Diagonal":
+        return Diagonal(self.scores[rows], self.diagonal[rows])

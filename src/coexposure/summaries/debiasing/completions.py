@@ -1,0 +1,63 @@
+"""Censored and missing values, drawn again at the posterior mean of the outcome's model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coexposure.inference.problem.unobserved import unknowns_of
+from coexposure.posterior.posterior import Posterior
+from coexposure.study.sample import Sample
+from coexposure.study.values import with_cells
+from coexposure.summaries.debiasing.expansion import Expansion, powers, row_weights
+
+_COMPLETIONS, _WARMUP, _THINNING = 20, 10, 2
+
+
+class Completions:
+    """A short chain, as in `steps/imputation.py`: the joint model proposes each row's cells, and
+    the outcome's likelihood accepts them. `rows` are those that have such cells."""
+
+    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        sample, draws = posterior.sample, posterior.draws
+        self._sample, self._unknowns = sample, unknowns_of(sample)
+        rows = self.rows = self._unknowns.rows
+        self._eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
+        self._kept: list[tuple[np.ndarray, np.ndarray]] = []
+        # A survey's weight says how many people a row stands for, and nothing of its own values.
+        weights = (row_weights(posterior) / powers(posterior))[rows]
+        offset = None if sample.offset is None else sample.offset[rows]
+        old, eta, expansion = self._unknowns.start, self._eta.copy(), Expansion(posterior)
+        for step in range(1 - _WARMUP, 1 + _COMPLETIONS * _THINNING):
+            intercepts = np.zeros(len(rows))
+            if sample.clusters is not None:
+                modes, found = expansion.intercepts(eta)
+                intercepts = rng.normal(modes, found.precisions**-0.5)[found.codes[rows]]
+            new = self._unknowns.model.propose(old, rng)
+            filled = self._filled(new.cells)
+            proposed = draws.mean_predictor(filled.points[rows], filled.c[rows], offset)
+            after, before = (
+                sample.family.log_kernel(sample.y[rows], one + intercepts, draws.mean_parameters)
+                for one in (proposed, eta[rows])
+            )
+            accepted = weights * (after - before) > -rng.standard_exponential(len(rows))
+            eta[rows[accepted]] = proposed[accepted]
+            old = self._unknowns.settled(old, new, accepted)
+            if step > 0 and step % _THINNING == 0:
+                self._kept.append((old.cells, eta[rows]))
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def __iter__(self) -> Iterator[tuple[Sample, np.ndarray]]:
+        """Each completed sample, and its η."""
+        for cells, own in self._kept:
+            eta = self._eta.copy()
+            eta[self.rows] = own
+            yield self._filled(cells), eta
+
+    def _filled(self, cells: np.ndarray) -> Sample:
+        values, variables = self._unknowns.units(cells), self._unknowns.variables
+        drawn = enumerate(self._sample.drawn)
+        return with_cells(
+            self._sample, {c.name: (c.rows, values[variables == k]) for k, c in drawn}
+        )

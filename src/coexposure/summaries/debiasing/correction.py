@@ -1,0 +1,126 @@
+"""What debiasing adds to f: Σ δ × feature(x) × h(m), where h is 1 or a column of a modifier."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from coexposure.model.basis import Basis
+from coexposure.model.fixed import FixedSplines
+from coexposure.model.smooth_splines import smooth_spline
+from coexposure.posterior.posterior import Posterior
+
+# A column's ridge, as a share of its own information. Infinity leaves the column out.
+LINEAR_SHARE = 0.2
+BEND_SHARES = (2.0, 2.0)
+PRODUCT_SHARE = 0.2
+
+_INTERVALS = 8
+# Numbers in one block of columns × rows.
+BLOCK = 2_000_000
+
+
+class Columns:
+    """The columns D along which draws are corrected, each with the `shares` of its ridge.
+
+    The features are each exposure's line and first bends. With `products`, they are also each
+    line times the sum of the other exposures' lines. D is every h times every feature.
+    """
+
+    def __init__(self, posterior: Posterior, products: bool) -> None:
+        sample, basis = posterior.sample, posterior.draws.mixture.basis
+        count = len(sample.exposures)
+        if isinstance(posterior.model, FixedSplines):  # Its own basis has no linear column.
+            df = np.minimum(basis.df, 1 + len(BEND_SHARES))
+            basis = Basis.of(
+                [smooth_spline(sample.x[:, j], df[j], _INTERVALS) for j in range(count)]
+            )
+        # How many of a variable's first columns are not bends: all of a categorical one's.
+        categorical = [False] * count + [bool(one.levels) for one in sample.modifiers]
+        lines = np.where(categorical, basis.df, 1)
+        shares = np.full((count, max(lines[:count]) + len(BEND_SHARES)), math.inf)
+        for j, own in enumerate(shares):
+            wanted = [*[LINEAR_SHARE] * lines[j], *BEND_SHARES][: basis.df[j]]
+            own[: len(wanted)] = wanted
+        self._basis, self._exposures = basis, count
+        self._kept = np.isfinite(shares)
+        self._lines = np.arange(shares.shape[1]) < lines[:count, None]
+        self._products = products and count > 1 and math.isfinite(PRODUCT_SHARE)
+        # The modifiers' columns h, by their numbers in the basis.
+        self.modifying = np.array(
+            [j * basis.width + k for j in range(count, len(lines)) for k in range(lines[j])], int
+        )
+        extra = [PRODUCT_SHARE] * (self._products * self._lines.sum())
+        self.shares = np.tile(np.r_[shares[self._kept], extra], 1 + len(self.modifying))
+
+    def features(self, x: np.ndarray) -> np.ndarray:
+        """(features, rows) at the exposures x (rows, exposures)."""
+        values = np.zeros((*self._kept.shape, len(x)))
+        for j, own in enumerate(values):
+            self._basis.columns(j, x[:, j], out=own[: self._basis.df[j]])
+        if not self._products:
+            return values[self._kept]
+        others = values[:, 0].sum(axis=0) - values[:, 0]
+        products = values[self._lines] * others[np.nonzero(self._lines)[0]]
+        return np.vstack([values[self._kept], products])
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """D (rows, columns) at the exposures and modifiers."""
+        features = self.features(points)
+        places = zip(*np.divmod(self.modifying, self._basis.width), strict=True)
+        modified = [features * self._basis.columns(j, points[:, j])[k] for j, k in places]
+        return (np.vstack([features, *modified]) if modified else features).T
+
+    def blocks(self, rows: int, others: int = 0) -> list[slice]:
+        """Blocks of so many rows, in which D and so many other numbers a row stay small."""
+        step = max(1, BLOCK // (1 + len(self.shares) + others))
+        return [slice(start, start + step) for start in range(0, rows, step)]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Draws of Dδ, less its average over the study's population."""
+
+    columns: Columns
+    steps: np.ndarray  # (draws, columns): δ
+    centre: np.ndarray  # (draws,)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """(draws, rows) at the exposures and modifiers."""
+        values = np.empty((len(self.steps), len(points)))
+        for rows in self.columns.blocks(len(points), len(self.steps)):
+            values[:, rows] = self.steps @ self.columns(points[rows]).T - self.centre[:, None]
+        return values
+
+    def averaged(self) -> "Correction":
+        """The posterior mean, as a single draw."""
+        return Correction(self.columns, self.steps.mean(axis=0)[None], self.centre.mean()[None])
+
+    @cached_property
+    def by_modifier(self) -> np.ndarray:
+        """δ as (1 + modifiers' columns, draws, features)."""
+        count = 1 + len(self.columns.modifying)
+        return self.steps.reshape(len(self.steps), count, -1).transpose(1, 0, 2)
+
+    def split(self, x: np.ndarray) -> np.ndarray:
+        """What multiplies 1 and each h (1 + modifiers' columns, draws, points) at the exposures."""
+        features = self.columns.features(x)
+        # Along a curve few features move, however many exposures there are.
+        moving = np.ptp(features, axis=1) > 0
+        g = self.by_modifier[:, :, moving] @ features[moving]
+        g += self.by_modifier @ np.where(moving, 0.0, features[:, 0])[:, None]
+        g[0] -= self.centre[:, None]
+        return g
+
+
+@dataclass(frozen=True, kw_only=True)
+class Debiased(Posterior):
+    """A posterior whose f is its mixture plus a correction, and whose intercept and covariate
+    effects have moved with that. It serves effects only."""
+
+    correction: Correction
+
+
+def correction_of(posterior: Posterior) -> Correction | None:
+    return posterior.correction if isinstance(posterior, Debiased) else None

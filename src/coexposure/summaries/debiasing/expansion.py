@@ -1,0 +1,133 @@
+"""A study's log likelihood to second order in η, with any random intercepts integrated out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse.linalg import LinearOperator, cg
+
+from coexposure.families.base import Parameters
+from coexposure.families.quadratic import Diagonal, Quadratic
+from coexposure.posterior.posterior import Posterior
+
+_NEWTON_STEPS, _NODES = 50, 9
+
+
+def powers(posterior: Posterior) -> np.ndarray:
+    """The power of each row's likelihood: any survey weight, over the design effect."""
+    weights = posterior.sample.weights
+    if weights is None:
+        return np.ones(len(posterior.sample.y))
+    return weights / (posterior.design_effect or 1.0)
+
+
+def row_weights(posterior: Posterior) -> np.ndarray:
+    """All that multiplied each row's log likelihood in the fit."""
+    return powers(posterior)
+
+
+@dataclass(frozen=True)
+class Clustered(Quadratic):
+    """By Woodbury's identity, H − HK (K'HK + I / τ²)⁻¹ K'H, where K says who is in each cluster."""
+
+    within: Quadratic
+    codes: np.ndarray
+    variance: float
+
+    @cached_property
+    def _members(self) -> sparse.csc_array:
+        count = len(self.codes)
+        return sparse.csc_array((np.ones(count), self.codes, np.arange(count + 1)))
+
+    @cached_property
+    def precisions(self) -> np.ndarray:
+        """Of each intercept, given the others."""
+        return self._members @ self.diagonal + 1 / self.variance
+
+    def solve(self, totals: np.ndarray) -> np.ndarray:
+        """(K'HK + I / τ²)⁻¹ × totals (clusters, k); by conjugate gradients if H links clusters."""
+        if isinstance(self.within, Diagonal):
+            return totals / self.precisions[:, None]
+
+        def times(flat: np.ndarray) -> np.ndarray:
+            u = flat.reshape(totals.shape)
+            return (self._members @ self.within.times(u[self.codes]) + u / self.variance).ravel()
+
+        matrix = LinearOperator((totals.size,) * 2, times, dtype=float)
+        guide = sparse.diags_array(np.repeat(1 / self.precisions, totals.shape[1]))
+        return cg(matrix, totals.ravel(), rtol=1e-10, M=guide)[0].reshape(totals.shape)
+
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        absorbed = self.solve(self._members @ self.within.times(columns))
+        return self.within.times(columns - absorbed[self.codes])
+
+    def blocks(self, size: int) -> list[np.ndarray]:
+        if not isinstance(self.within, Diagonal):
+            return super().blocks(size)
+        order = np.argsort(self.codes, kind="stable")
+        block = (np.cumsum(np.bincount(self.codes)) // size)[self.codes[order]]
+        return np.split(order, 1 + np.flatnonzero(np.diff(block)))
+
+    def part(self, rows: np.ndarray) -> "Clustered":
+        if not isinstance(self.within, Diagonal):
+            return self
+        codes = np.unique(self.codes[rows], return_inverse=True)[1]
+        return _clustered(self.within.part(rows), codes, self.variance)
+
+
+def _clustered(within: Quadratic, codes: np.ndarray, variance: float) -> Clustered:
+    return Clustered(within.scores, within.diagonal, within, codes, variance)
+
+
+class Expansion:
+    """Expands one posterior's likelihood about any η, at the mean of the family's parameters."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._sample, self._weights = posterior.sample, row_weights(posterior)
+        self._parameters: Parameters = posterior.draws.mean_parameters
+
+    def __call__(self, eta: np.ndarray) -> Quadratic:
+        if self._sample.clusters is None:
+            return self._within(eta)
+        modes, found = self.intercepts(eta)
+        if self._sample.family.has_sigma or not isinstance(found.within, Diagonal):
+            return found
+        return _clustered(self._averaged(eta, modes, found), found.codes, found.variance)
+
+    def _within(self, eta: np.ndarray) -> Quadratic:
+        return self._sample.family.quadratic(self._sample.y, eta, self._parameters, self._weights)
+
+    def intercepts(self, eta: np.ndarray) -> tuple[np.ndarray, Clustered]:
+        """The random intercepts' conditional modes, by Fisher scoring, and the expansion there."""
+        assert self._sample.clusters is not None
+        codes, variance = self._sample.clusters.codes, self._parameters["cluster_sd"] ** 2
+        modes = np.zeros(self._sample.clusters.count)
+        # A link's scale bounds a safe step. The normal model's first step is exact.
+        reach = np.inf if self._sample.family.has_sigma else 1.0
+        for number in range(_NEWTON_STEPS):
+            found = _clustered(self._within(eta + modes[codes]), codes, variance)
+            step = found.solve((np.bincount(codes, found.scores) - modes / variance)[:, None])[:, 0]
+            if (step**2 * found.precisions).max() < 1e-10:
+                break
+            modes = modes + step.clip(-reach, reach) * (1.0 if number < 5 else 0.5)
+        return modes, found
+
+    def _averaged(self, eta: np.ndarray, modes: np.ndarray, found: Clustered) -> Diagonal:
+        """The mean over each intercept's conditional law, by adaptive Gauss-Hermite quadrature.
+
+        That is the marginal likelihood's score. The score at the modes is that of penalised
+        quasi-likelihood, which would shrink effects where clusters are small.
+        """
+        y, family, codes = self._sample.y, self._sample.family, found.codes
+        nodes, masses = special.roots_hermitenorm(_NODES)
+        values = modes + np.outer(nodes, found.precisions**-0.5)
+        logs = (np.log(masses) + nodes**2 / 2)[:, None] - values**2 / (2 * found.variance)
+        for own, u in zip(logs, values, strict=True):
+            kernel = family.log_kernel(y, eta + u[codes], self._parameters)
+            own += np.bincount(codes, self._weights * kernel)
+        sums = np.zeros((2, len(y)))
+        for chances, u in zip(special.softmax(logs, axis=0), values, strict=True):
+            at_node = self._within(eta + u[codes])
+            sums += chances[codes] * np.array([at_node.scores, at_node.diagonal])
+        return Diagonal(*sums)

@@ -1,0 +1,166 @@
+"""The one-step correction of each draw, with a ridge.
+
+The likelihood is expanded about the posterior mean η̄, with scores s and information H. R is the
+columns D with the intercept and covariates projected out, and Λ the ridge. A draw's score is then
+u = R's − R'H(f − f̄), and its step is
+
+    δ ~ Normal(Vu, V + VΛV),   V = (R'HR + Λ)⁻¹
+
+That variance is the one that leaves a flat-prior posterior as it is. The intercept and covariate
+effects move by minus the projection of Dδ. H acts on f through its products Z alone, so nothing
+is draws × rows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+
+import numpy as np
+
+from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.checks import require_kind
+from coexposure.model.fixed import FixedSplines
+from coexposure.posterior.posterior import Posterior
+from coexposure.runtime.blas import one_blas_thread
+from coexposure.runtime.memo import memoised
+from coexposure.study.sample import Sample
+from coexposure.summaries.debiasing.completions import Completions
+from coexposure.summaries.debiasing.correction import BLOCK, Columns, Correction, Debiased
+from coexposure.summaries.debiasing.expansion import Expansion, powers
+
+# Sets this random stream apart from the others of the fit's seed.
+_STREAM = 0xDEB1A5
+# Information under this share of the largest is rounding.
+_ROUNDING = 1e-11
+
+
+def is_debiased(model: AdaptiveSplines | FixedSplines, debiased: bool | None) -> bool:
+    """What the keyword `debiased` means for a model. The published one stays as published."""
+    require_kind("debiased", debiased, (bool, np.bool_, type(None)), "True or False")
+    return isinstance(model, AdaptiveSplines) if debiased is None else bool(debiased)
+
+
+def for_effects(posterior: Posterior, debiased: bool | None, products: bool = False) -> Posterior:
+    """The draws that the keyword asks for. A contrast of interaction needs `products`."""
+    return _debiased(posterior, products) if is_debiased(posterior.model, debiased) else posterior
+
+
+@memoised
+def _debiased(posterior: Posterior, products: bool) -> Debiased:
+    sample, draws = posterior.sample, posterior.draws
+    rng = np.random.default_rng([posterior.seed, _STREAM])
+    with one_blas_thread():
+        columns, shares = Columns(posterior, products), sample.shares
+        parts = [_steps(one, columns, rng) for one in _imputations(posterior)]
+        steps, intercept, effects = map(np.concatenate, zip(*parts, strict=True))
+        blocks = columns.blocks(len(shares))
+        centre = steps @ sum(shares[rows] @ columns(sample.points[rows]) for rows in blocks)
+    moved = replace(
+        draws,
+        intercept=draws.intercept + intercept + centre,
+        covariate_effects=draws.covariate_effects + effects,
+    )
+    same = {field.name: getattr(posterior, field.name) for field in fields(Posterior)}
+    return Debiased(**same | {"draws": moved}, correction=Correction(columns, steps, centre))
+
+
+def _imputations(posterior: Posterior) -> Iterator[Posterior]:
+    """Each stacked imputation, with its own draws of the linear predictor."""
+    sample, draws, mixture = posterior.sample, posterior.draws, posterior.draws.mixture
+    count = len(draws) // draws.imputations
+    for number, own in enumerate((sample, *sample.imputations)):
+        part = slice(number * count, (number + 1) * count)
+        f = replace(mixture, coefficients=mixture.coefficients[part], centre=mixture.centre[part])
+        its_draws = replace(
+            draws,
+            mixture=f,
+            intercept=draws.intercept[part],
+            covariate_effects=draws.covariate_effects[part],
+            parameters={name: values[part] for name, values in draws.parameters.items()},
+        )
+        yield replace(posterior, sample=own, draws=its_draws)
+
+
+class _Moments:
+    """Of A = [1, standardised covariates, D]: the `score` A's, `gram` A'HA and `cross` Z'HA.
+
+    With drawn cells these follow Louis's formula, row by row. The score is the mean over
+    completions, and the information is the mean less the covariance of each row's scores.
+    """
+
+    def __init__(self, posterior: Posterior, columns: Columns, rng: np.random.Generator) -> None:
+        sample, draws = posterior.sample, posterior.draws
+        self._columns, self._mixture = columns, draws.mixture
+        self.mean, self.sd = sample.c.mean(axis=0), sample.c.std(axis=0)
+        self.sd[self.sd == 0] = 1.0
+        width = 1 + len(self.mean) + len(columns.shares)
+        self._size = max(1, BLOCK // width)
+        self.score, self.gram = np.zeros(width), np.zeros((width, width))
+        self.cross = np.zeros((len(draws.mixture.products), width))
+        if sample.drawn:
+            self._add_completions(posterior, Completions(posterior, rng))
+            return
+        whole = Expansion(posterior)(draws.mean_predictor(sample.points, sample.c, sample.offset))
+        for rows in whole.blocks(self._size):
+            a, part = self._at(sample, rows), whole.part(rows)
+            self._add(sample.points[rows], a, part.scores, part.times(a))
+
+    def _at(self, sample: Sample, rows: np.ndarray) -> np.ndarray:
+        covariates = (sample.c[rows] - self.mean) / self.sd
+        return np.column_stack([np.ones(len(rows)), covariates, self._columns(sample.points[rows])])
+
+    def _add(self, points: np.ndarray, a: np.ndarray, scores: np.ndarray, ha: np.ndarray) -> None:
+        self.score += scores @ a
+        self.gram += a.T @ ha
+        self.cross += self._mixture.totals(points, ha)
+
+    def _add_completions(self, posterior: Posterior, completions: Completions) -> None:
+        expansion, count, drawn = Expansion(posterior), len(completions), completions.rows
+        mean = np.zeros((len(drawn), len(self.score)))
+        for sample, eta in completions:
+            mean += self._at(sample, drawn) * expansion(eta).scores[drawn, None] / count
+        places = np.full(len(posterior.sample.y), -1)
+        places[drawn] = np.arange(len(drawn))
+        # A row that stands for w people hides w times the information of one, not w² times.
+        divisors = powers(posterior) * (count - 1)
+        for sample, eta in completions:
+            whole = expansion(eta)
+            for rows in whole.blocks(self._size):
+                a, part, own = self._at(sample, rows), whole.part(rows), places[rows] >= 0
+                ha, scores = part.times(a) / count, part.scores[own, None]
+                deviations = a[own] * scores - mean[places[rows[own]]]
+                ha[own] -= scores * deviations / divisors[rows[own], None]
+                self._add(sample.points[rows], a, part.scores / count, ha)
+
+
+def _steps(
+    posterior: Posterior, columns: Columns, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draws of δ, and of the moves of the intercept and of the covariate effects."""
+    draws, moments = posterior.draws, _Moments(posterior, columns, rng)
+    gram, first = (moments.gram + moments.gram.T) / 2, 1 + len(moments.mean)
+    tiny = _ROUNDING * np.abs(gram).max()
+    # A likelihood without an intercept has no information on the column of ones.
+    projection = np.linalg.solve(gram[:first, :first] + tiny * np.eye(first), gram[:first, first:])
+    to_residual = np.vstack([-projection, np.eye(len(columns.shares))])
+    information = gram[first:] @ to_residual
+    if posterior.sample.drawn:  # Louis's difference is estimated, so it can fall below zero.
+        values, vectors = np.linalg.eigh(information)
+        information = (vectors * values.clip(0)) @ vectors.T
+    own = np.diag(gram)[first:] - gram[0, first:] ** 2 / (gram[0, 0] + tiny)
+    own = np.maximum(own, np.diag(information))
+    # A column that never varies, as a product of two exclusive exposures can, takes no step.
+    varies = own > 100 * tiny
+    ridge = (columns.shares * own)[varies]
+    inverse = np.linalg.inv(information[np.ix_(varies, varies)] + np.diag(ridge))
+    gain = to_residual[:, varies] @ inverse
+
+    explained = draws.mixture.coefficients @ (moments.cross @ gain)
+    root = np.linalg.cholesky(inverse + (inverse * ridge) @ inverse)
+    noise = rng.standard_normal(explained.shape) @ root.T
+    noise *= (draws.sigma / draws.sigma.mean())[:, None]
+    noise -= explained
+    steps = np.zeros((len(draws), len(varies)))
+    steps[:, varies] = moments.score @ gain + noise - noise.mean(axis=0)
+    moves = -steps @ projection.T
+    effects = moves[:, 1:] / moments.sd
+    return steps, moves[:, 0] - effects @ moments.mean, effects
