@@ -523,7 +523,7 @@ class Fit:
         options = Options(scale=scale, level=level, debiased=debiased)
         write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)
 
-    def to_datatree(self) -> "xr.DataTree":
+    def to_datatree(self, *, log_likelihood: bool = False) -> "xr.DataTree":
         """The draws in ArviZ's layout.
 
         The group `posterior` holds `f` at 32 spread rows, the indicators `inclusion` and
@@ -531,7 +531,11 @@ class Fit:
         and `modifier_inclusion`. `observed_data` holds the outcome `y`, and `constant_data` the
         exposures `x`, both after any log, and any modifiers `m`, `offset`, `cluster` and `weight`.
         Rows keep their numbers. `sample_stats` holds the `acceptance_rate` of each move and step.
+
+        Args:
+            log_likelihood: Add that group, which ArviZ's `loo` needs: the log density of each
+                row's `y` at each draw, with any random intercept integrated out.
         """
         from coexposure.posterior.datatree import datatree  # xarray is slow to import.
 
-        return datatree(self._posterior)
+        return datatree(self._posterior, log_likelihood)

@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from coexposure.errors import CoexposureWarning, warn
 from coexposure.posterior.diagnostics import scale_parameters, spread_rows
 from coexposure.posterior.posterior import Posterior, population_draws
+from coexposure.posterior.waic import log_densities
+from coexposure.runtime.memory import require_memory
+from coexposure.words import listed
 
 
-def datatree(posterior: Posterior) -> xr.DataTree:
+def datatree(posterior: Posterior, log_likelihood: bool = False) -> xr.DataTree:
     """The groups that `Fit.to_datatree` describes. Nothing shares the fit's memory."""
     sample, draws = posterior.sample, population_draws(posterior.sample, posterior.draws)
     rows = spread_rows(sample)
@@ -55,6 +59,7 @@ def datatree(posterior: Posterior) -> xr.DataTree:
         variables["modifier_inclusion"] = drawn(held.T.astype(np.int8), "exposure", "modifier")
         constants["m"] = ("observation", "modifier"), sample.m.copy()
         coords["modifier"] = axes["modifier"] = [m.variable.name for m in sample.modifiers]
+    requested = {"log_likelihood": _log_likelihood(posterior)} if log_likelihood else {}
     return xr.DataTree.from_dict(
         {
             "posterior": xr.Dataset(variables, coords, attrs),
@@ -64,5 +69,38 @@ def datatree(posterior: Posterior) -> xr.DataTree:
             ),
             "observed_data": xr.Dataset({"y": ("observation", sample.y.copy())}, observed),
             "constant_data": xr.Dataset(constants, axes),
+            **requested,
         }
+    )
+
+
+def _log_likelihood(posterior: Posterior) -> xr.Dataset:
+    sample, draws = posterior.sample, posterior.draws
+    require_memory(
+        8 * len(draws) * len(sample.y),
+        f"The log likelihood of {len(sample.y):,} rows at {len(draws):,} draws",
+        "Keep fewer draws, or compare models by the WAIC of model_comparison().",
+    )
+    unheeded = {
+        "the survey's design": sample.survey is not None,
+        "the other rows of a cluster": sample.clusters is not None,
+        "the uncertainty of imputed values": bool(sample.drawn or sample.imputations),
+    }
+    if ignored := [words for words, present in unheeded.items() if present]:
+        warn(
+            f"Each row's log likelihood ignores {listed(ignored)}, so leave-one-out "
+            "cross-validation from it is only a rough guide.",
+            CoexposureWarning,
+        )
+    values = np.empty((len(draws), len(sample.y)))
+    for rows, density in log_densities(sample, draws):
+        values[:, rows] = density
+    chained = draws.by_chain(values)
+    return xr.Dataset(
+        {"y": (("chain", "draw", "observation"), chained)},
+        {
+            "chain": np.arange(chained.shape[0]),
+            "draw": np.arange(chained.shape[1]),
+            "observation": sample.rows.copy(),
+        },
     )
