@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
 from coexposure.errors import InputError
@@ -26,3 +30,27 @@ def test_the_limit_of_a_control_group_counts(tmp_path, monkeypatch, membership, 
 def test_without_control_groups_the_machines_memory_counts(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "absent")
     assert 2**28 < memory.memory_limit() < 2**50
+
+
+CAPPED = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (6 * 10**9,) * 2)
+import coexposure as cx
+study = cx.Study(cx.simulate("large", n=500, seed=0), outcome="y", exposures="x*")
+cx.fit(study, sampling=cx.Sampling(chains=32, draws=10, max_draws=10, warmup=4, threads=64))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on addresses")
+def test_64_threads_are_cut_to_what_a_cap_of_6_gb_allows():
+    # As many heaps as a machine of 64 cores allows.
+    environment = os.environ | {"MALLOC_ARENA_MAX": "512", "OMP_NUM_THREADS": "1"}
+    run = subprocess.run([sys.executable, "-c", CAPPED], env=environment, capture_output=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_without_a_cap_every_thread_is_given_and_under_the_tightest_one(monkeypatch):
+    for limits, threads in ([], 64), ([2**20], 1):
+        monkeypatch.setattr(memory, "address_limits", limits.copy)
+        assert memory.affordable_threads(64) == threads
+    assert memory.memory_limit() == 2**20

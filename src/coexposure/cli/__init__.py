@@ -1,9 +1,11 @@
 """The `coexposure` command, one file a subcommand."""
 
+import os
 import sys
 from collections.abc import Sequence
 
 from coexposure.cli.interrupts import stop_at_once
+from coexposure.runtime.memory import address_limits
 
 __all__ = ["main"]
 
@@ -12,6 +14,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command on these arguments, or as the process's own, and return its status."""
     if arguments is None:
         stop_at_once()
+        if address_limits():  # As they load, BLAS and Arrow reserve addresses for a thread a core.
+            os.environ.setdefault("OMP_NUM_THREADS", "1")
     from coexposure.cli.app import run  # Only now, so that Ctrl-C is quiet from the start.
 
     return run(list(sys.argv[1:] if arguments is None else arguments))

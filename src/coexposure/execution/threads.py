@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from coexposure.runtime.blas import one_blas_thread
+from coexposure.runtime.memory import affordable_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,10 +38,11 @@ class Threads:
 
 @contextmanager
 def start_threads(count: int | None) -> Iterator[Threads]:
-    """One thread a core, unless a count is given. BLAS gets a single one meanwhile."""
+    """One thread a core, or the count given, if memory allows. BLAS gets a single one meanwhile."""
     if count is None:
         known = hasattr(os, "sched_getaffinity")
         count = len(os.sched_getaffinity(0)) if known else os.cpu_count() or 1
+    count = affordable_threads(count)
     pool = ThreadPoolExecutor(count, thread_name_prefix="coexposure")
     try:
         with one_blas_thread():

@@ -9,7 +9,7 @@ import secrets
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from numba.core import caching, serialize
 
@@ -25,11 +25,14 @@ def _probe(locator: Any) -> None:
     probe.unlink()
 
 
+_LOCATORS: Any = [
+    type(kind.__name__, (kind,), {"ensure_cache_path": _probe})
+    for kind in caching.CompileResultCacheImpl._locator_classes
+]
+
+
 class _Probing(caching.CompileResultCacheImpl):
-    _locator_classes: ClassVar = [
-        type(kind.__name__, (kind,), {"ensure_cache_path": _probe})
-        for kind in caching.CompileResultCacheImpl._locator_classes
-    ]
+    _locator_classes = _LOCATORS
 
 
 class _CheckedFiles:

@@ -1,5 +1,6 @@
 """Refuse work that would not fit in memory, before any of it is allocated."""
 
+import mmap
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +9,10 @@ from coexposure.errors import InputError
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
+_PAGES = Path("/proc/self/statm")
+# Addresses that a thread may reserve, though it touches few: its stack, its own heap, BLAS's
+# buffers and up to two Gram caches.
+_THREAD_BYTES = 2**30
 
 
 def require_memory(bytes: float, what: str, remedy: str) -> None:
@@ -22,7 +27,25 @@ def require_memory(bytes: float, what: str, remedy: str) -> None:
 
 def memory_limit() -> int | None:
     """The machine's memory, or less inside a container or a cluster's job. None if unknown."""
-    return min([*_physical(), *_cgroup_limits()], default=None)
+    return min([*_physical(), *_cgroup_limits(), *address_limits()], default=None)
+
+
+def affordable_threads(wanted: int) -> int:
+    """As many as a cap on the process's addresses leaves room for, and at least one."""
+    if not (limits := address_limits()):
+        return wanted
+    used = int((_content(_PAGES) or "0").split()[0]) * mmap.PAGESIZE
+    return max(1, min(wanted, (min(limits) - used) // _THREAD_BYTES))
+
+
+def address_limits() -> list[int]:
+    """Those of `ulimit -v` and `-d`, which some clusters set. They count memory never touched."""
+    try:
+        import resource
+    except ImportError:  # Windows has none.
+        return []
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return [limit for limit in limits if limit != resource.RLIM_INFINITY]
 
 
 def _physical() -> list[int]:
