@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from coexposure.cli import keeping
 from coexposure.report import page
+from coexposure.storage import atomic
 
 pytestmark = pytest.mark.usefixtures("data")
 FIT = "fit study.csv --outcome y --exposures x[1-3] --chains 2 --draws 50 --max-draws 50"
@@ -124,3 +126,94 @@ def test_a_disk_that_fills_at_the_figures_costs_neither_fit(command, contents, m
     assert all(after[name] == before[name] for name in before if not name.startswith("."))
     assert cx.load("out/fit.pending.nc").seed == 2
     assert "another fit" in command("report out/fit.pending.nc").err
+
+
+@pytest.mark.parametrize(
+    "second",
+    [
+        f"{QUICK} --overwrite",
+        "describe study.csv --outcome y --exposures x1 --out out --overwrite",
+        "scan study.csv --outcomes y --exposures x1 --out out",
+        "report out/fit.nc --overwrite",
+        "demo --out out/../out --overwrite",
+    ],
+)
+def test_a_second_command_with_the_same_out_is_refused_and_disturbs_nothing(
+    command, contents, monkeypatch, second
+):
+    def beside_another(*_):
+        before, run = contents("out"), command(second)
+        assert run.status == 2 and "Another run of coexposure is writing" in run.err
+        assert contents("out") == before and "fit.pending.nc" in before
+        met.append(run)
+
+    met = []
+    command(f"{QUICK} --seed 1")
+    monkeypatch.setattr(keeping, "run_sensitivity", beside_another)
+    assert command(f"{QUICK} --seed 2 --overwrite").status == 0
+    assert len(met) == 1 and cx.load("out/fit.nc").seed == 2
+
+
+@pytest.fixture
+def open_in_excel(monkeypatch):
+    """Names that, as on Windows, can be read but not replaced, renamed or removed."""
+    names = set()
+
+    def guarded(call):
+        def refusing(*paths, **keywords):
+            if any(Path(path).name in names and os.path.exists(path) for path in paths):
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return call(*paths, **keywords)
+
+        return refusing
+
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    monkeypatch.setattr(atomic, "_PAUSES", ())
+    return names
+
+
+@pytest.mark.parametrize(
+    ("name", "links"), [("curve.csv", True), ("curve.csv", False), ("group_inclusion.csv", True)]
+)
+def test_a_table_that_is_open_leaves_the_old_set_whole_and_keeps_the_new_fit(
+    command, contents, monkeypatch, open_in_excel, name, links
+):
+    def unsupported(*_):
+        raise OSError(errno.EINVAL, "Incorrect function")
+
+    if not links:
+        monkeypatch.setattr(os, "link", unsupported)
+    command(f"{QUICK} --seed 1 --groups a=x1")
+    before, again = contents("out"), f"{QUICK} --seed 2 --joint-inclusion x1,x2 --overwrite"
+    open_in_excel.add(name)
+    for pending in ("fit.pending.nc", "fit.pending.2.nc"):
+        run = command(again)
+        assert run.status == 2 and f"{name}: it is open" in run.err
+        assert f"kept in {Path('out', pending)}" in run.err and cx.load(f"out/{pending}").seed == 2
+        open_in_excel.add(pending)
+    after = contents("out")
+    assert set(after) - set(before) == {"fit.pending.nc", "fit.pending.2.nc"}
+    assert all(after[name] == before[name] for name in before if not name.startswith("."))
+    open_in_excel.clear()
+    assert command(again).status == 0
+    assert set(contents("out")) ^ set(before) == {"group_inclusion.csv", "joint_inclusion.csv"}
+
+
+def test_an_input_is_not_replaced_under_another_spelling(command, contents, monkeypatch, tmp_path):
+    """A hard link is one file under two names, as on a disk that ignores case."""
+    command(QUICK)
+    for name, other in {"study.csv": "Study.CSV", "out/curve.csv": "out/Curve.CSV"}.items():
+        if not os.path.exists(other):
+            os.link(name, other)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    Path("out/curve.csv").write_bytes(Path("study.csv").read_bytes())
+    before = contents(".")
+    for line in (
+        "predict out/fit.nc study.csv --out Study.CSV",
+        "predict out/fit.nc study.csv --out ~/study.csv",
+        QUICK.replace("study.csv", "out/Curve.CSV"),
+    ):
+        assert "is an input" in command(f"{line} --overwrite").err
+    assert contents(".") == before

@@ -94,6 +94,37 @@ def test_a_scan_survives_the_loss_of_the_worker_that_took_its_data(client, data,
     assert table.equals(scan())
 
 
+@pytest.mark.parametrize("line", [FIT, "scan d.csv --outcomes y,c* --exposures x1,x5"])
+@pytest.mark.parametrize("at_first", [True, False], ids=["before the jobs", "among them"])
+def test_a_command_that_loses_its_scheduler_is_unfinished(
+    data, capsys, monkeypatch, line, at_first
+):
+    submit, calls = Client.submit, []
+
+    def submitting(client, *arguments, **keywords):
+        calls.append(None)
+        if at_first and len(calls) == 1:
+            lose(client)
+        future = submit(client, *arguments, **keywords)
+        if not at_first and len(calls) == 2:
+            lose(client)
+        return future
+
+    def lose(client):
+        empty.close()
+        deadline = time.monotonic() + 30
+        while client.status != "closed" and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+    monkeypatch.setattr(Client, "submit", submitting)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 2)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
+        status = main([*line.split(), "--out", "out", "--scheduler", empty.scheduler_address])
+    out, err = capsys.readouterr()
+    assert status == 3 and "No pair" not in out
+    assert "scheduler was lost" in err and "command again" in err
+
+
 def test_a_scheduler_that_does_not_answer_is_named(data, capsys, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:

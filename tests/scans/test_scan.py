@@ -150,6 +150,42 @@ def test_failed_jobs_spoil_no_other_and_a_crash_is_retried_on_resume(tmp_path, m
     assert scan(data, out=tmp_path).equals(whole) and calls[4:] == [1, 2]
 
 
+@pytest.mark.parametrize("fitted", [0, 2])
+def test_an_unfinished_scan_has_its_own_status_and_concludes_nothing(
+    tmp_path, monkeypatch, capsys, fitted
+):
+    study(4).assign(m3=7.0).to_csv(tmp_path / "d.csv", index=False)
+    line = ["scan", str(tmp_path / "d.csv"), *FLAGS.split(), "--seed", "1", "--out", str(tmp_path)]
+    run = ScanJob.__call__
+
+    def losing(job, number, progress):
+        if number >= fitted:
+            raise ConnectionError("lost")
+        return run(job, number, progress)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ScanJob, "__call__", losing)
+        assert main(line) == 3
+    out, err = capsys.readouterr()
+    assert f"unfinished, with {4 - fitted} outcomes still" in out and "No pair" not in out
+    assert "same command again to resume" in err
+    assert main(line) == 0  # An outcome whose data are refused leaves nothing to resume.
+    assert "is unfinished" not in "".join(capsys.readouterr())
+
+
+def test_a_second_scan_in_the_same_folder_is_refused(tmp_path, monkeypatch):
+    data, run = study(1), ScanJob.__call__
+
+    def beside_another(*arguments):
+        monkeypatch.undo()
+        with pytest.raises(cx.InputError, match="Another run"):
+            scan(data, out=tmp_path)
+        return run(*arguments)
+
+    monkeypatch.setattr(ScanJob, "__call__", beside_another)
+    assert scan(data, out=tmp_path).error.isna().all()
+
+
 def test_a_resume_refuses_what_has_changed_and_redoes_a_damaged_job(tmp_path):
     data = study(2)
     table = scan(data, out=tmp_path)

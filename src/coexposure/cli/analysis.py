@@ -1,7 +1,7 @@
 """One analysis, from an analysis file or flags or both, as the library's own objects."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import coexposure as cx
 from coexposure.cli import options
 from coexposure.cli.options import KINDS, LAYOUT, Topic, flag
+from coexposure.cli.output import UnfinishedError
 from coexposure.cli.values import stray_words
 from coexposure.errors import InputError, warn
 from coexposure.model.adaptive import AdaptiveSplines
@@ -143,13 +144,21 @@ def load_analysis(path: Path) -> AnalysisFile:
     return saved
 
 
-def executor_at(address: str | None) -> AbstractContextManager[Any]:
+@contextmanager
+def executor_at(address: str | None) -> Iterator[Any]:
     """A client of the Dask scheduler at this address. Without one the work is done here."""
     if address is None:
-        return nullcontext()
+        yield None
+        return
     from coexposure.execution.dask_cluster import connected  # The engine is slow to import.
 
-    return connected(address)
+    with connected(address) as client:
+        try:
+            yield client
+        except ConnectionError as error:
+            raise UnfinishedError(
+                f"{error} Check the cluster, and run the command again."
+            ) from None
 
 
 def _family(family: str | None = None, **own: Any) -> Any:

@@ -1,7 +1,5 @@
 """Run a subcommand, and turn whatever goes wrong into a plain message and an exit status."""
 
-import io
-import os
 import sys
 import warnings
 from typing import Any
@@ -12,24 +10,28 @@ import coexposure as cx
 from coexposure.cli.demo import demo
 from coexposure.cli.describe import describe
 from coexposure.cli.fit import fit
-from coexposure.cli.output import tell
+from coexposure.cli.output import UnfinishedError, tell
 from coexposure.cli.predict import predict
 from coexposure.cli.report import report
 from coexposure.cli.scan import scan
 from coexposure.cli.simulate import simulate
+from coexposure.cli.streams import guarded_streams
 from coexposure.cli.values import stray_words
 from coexposure.errors import CoexposureWarning, InputError
 
 _BAD_INPUT = 2
+_UNFINISHED = 3
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
 
 def run(arguments: list[str]) -> int:
     """Run the subcommand that these arguments name, and return its status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the terminal's encoding lacks must not cost the user the findings.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    with guarded_streams():
+        return _status(arguments)
+
+
+def _status(arguments: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", CoexposureWarning)
@@ -39,15 +41,16 @@ def run(arguments: list[str]) -> int:
     except (InputError, CycloptsError) as error:
         tell(f"Error: {error}")
         return _BAD_INPUT
+    except UnfinishedError as error:
+        tell(f"Error: {error}")
+        return _UNFINISHED
     except MemoryError:
         tell("Error: There is not enough memory. Use fewer draws, chains, exposures or rows.")
         return _BAD_INPUT
     except KeyboardInterrupt:
         tell("Interrupted.")
         return _INTERRUPTED
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # The reader has gone, as `head` does.
         return _BROKEN_PIPE
     return 0
 

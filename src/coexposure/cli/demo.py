@@ -1,6 +1,7 @@
 """`coexposure demo`: fit a simulated study, and show the findings beside the truth."""
 
 from collections.abc import Collection
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,6 +46,7 @@ def demo(
     from coexposure.cli.keeping import check_folder, keep_results, tables_of
     from coexposure.narrative.terminal import printed
     from coexposure.storage.folder import ResultsFolder
+    from coexposure.storage.locking import locked
     from coexposure.tables.sources import open_table
 
     data = cx.simulate(scenario, n=n, seed=seed)
@@ -53,15 +55,16 @@ def demo(
     analysis = Analysis(((out or Path()) / _DATA,), out, settings)
     study = analysis.study(open_table(data))
     folder = None if out is None else ResultsFolder(out, overwrite)
-    if folder is not None:
-        check_folder(folder, analysis, study._sample, [_DATA])
-    fit = cx.fit(study, seed=seed, progress=progress)
-    tables = tables_of(fit, settings)
-    try:
-        _show(fit, printed(tables), data, scenario)
-    finally:
+    with nullcontext() if out is None else locked(out):
         if folder is not None:
-            keep_results(folder, analysis, study, tables, progress, {_DATA: csv_bytes(data)})
+            check_folder(folder, analysis, study._sample, [_DATA])
+        fit = cx.fit(study, seed=seed, progress=progress)
+        tables = tables_of(fit, settings)
+        try:
+            _show(fit, printed(tables), data, scenario)
+        finally:
+            if folder is not None:
+                keep_results(folder, analysis, study, tables, progress, {_DATA: csv_bytes(data)})
 
 
 def _show(fit: "Fit", findings: str, data: "pd.DataFrame", scenario: str) -> None:

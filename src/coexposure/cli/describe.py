@@ -1,6 +1,7 @@
 """`coexposure describe`: the study before any fit."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from coexposure.cli.output import csv_bytes, tell
 from coexposure.errors import CoexposureWarning, InputError, warn
 from coexposure.narrative.text import printable
 from coexposure.storage.folder import ResultsFolder
+from coexposure.storage.locking import locked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,17 +45,18 @@ def describe(
     analysis, table = open_analysis(data, flags)
     study = analysis.study(table)
     folder = None if out is None else ResultsFolder(out, overwrite, data)
-    if folder is not None:
-        if folder.holds_a_fit():
-            raise InputError(f"{out} holds the results of a fit. Choose another --out.")
-        folder.check(f"{name}.csv" for name in STUDY_TABLES)
-    tables = NamedTables(study_tables(study, level))
-    if folder is not None:
-        with folder.drafting():
-            for name, one in tables.items():
-                folder.add(f"{name}.csv", csv_bytes(one))
-            folder.publish(remove_others=True)
-        tell(f"Wrote {len(folder.written)} tables to {out}.")
+    with nullcontext() if out is None else locked(out):
+        if folder is not None:
+            if folder.holds_a_fit():
+                raise InputError(f"{out} holds the results of a fit. Choose another --out.")
+            folder.check(f"{name}.csv" for name in STUDY_TABLES)
+        tables = NamedTables(study_tables(study, level))
+        if folder is not None:
+            with folder.drafting():
+                for name, one in tables.items():
+                    folder.add(f"{name}.csv", csv_bytes(one))
+                folder.publish(remove_others=True)
+            tell(f"Wrote {len(folder.written)} tables to {out}.")
     print(*map(printable, f"{study!r}\n\n{tables!r}".split("\n")), sep="\n")
 
 

@@ -10,6 +10,7 @@ from coexposure.cli.analysis import executor_at, open_analysis
 from coexposure.cli.options import TOPICS, with_flags
 from coexposure.errors import InputError
 from coexposure.storage.folder import ResultsFolder
+from coexposure.storage.locking import locked
 
 
 @with_flags(*TOPICS)
@@ -34,26 +35,33 @@ def fit(
     analysis, table = open_analysis(data, flags)
     if (out := out or analysis.out) is None:
         raise InputError("Name a folder for the results with --out.")
-    model, sampling, study = analysis.model(), analysis.sampling(), analysis.study(table)
-    del table  # Its unused columns may be far larger than the study.
+    model, sampling = analysis.model(), analysis.sampling()
+    with locked(out):
+        study = analysis.study(table)
+        del table  # Its unused columns may be far larger than the study.
 
-    from coexposure.cli import keeping
-    from coexposure.narrative.terminal import printed
+        from coexposure.cli import keeping
+        from coexposure.narrative.terminal import printed
 
-    keeping.check_requests(study._sample, analysis.settings)
-    inputs = list(analysis.data)
-    if analysis.source and keeping.protected_source(ResultsFolder(out, overwrite), analysis):
-        inputs.append(analysis.source)
-    folder = ResultsFolder(out, overwrite, inputs)
-    keeping.check_folder(folder, analysis, study._sample)
-    seed = analysis.settings.get("seed")
-    with executor_at(scheduler) as executor:
-        result = cx.fit(
-            study, model=model, sampling=sampling, seed=seed, progress=progress, executor=executor
-        )
-    tables = keeping.tables_of(result, analysis.settings)
-    # Neither a full disk nor a closed pipe should cost the user both files and findings.
-    try:
-        print(printed(tables), flush=True)
-    finally:
-        keeping.keep_results(folder, analysis, study, tables, progress)
+        keeping.check_requests(study._sample, analysis.settings)
+        inputs = list(analysis.data)
+        if analysis.source and keeping.protected_source(ResultsFolder(out, overwrite), analysis):
+            inputs.append(analysis.source)
+        folder = ResultsFolder(out, overwrite, inputs)
+        keeping.check_folder(folder, analysis, study._sample)
+        seed = analysis.settings.get("seed")
+        with executor_at(scheduler) as executor:
+            result = cx.fit(
+                study,
+                model=model,
+                sampling=sampling,
+                seed=seed,
+                progress=progress,
+                executor=executor,
+            )
+        tables = keeping.tables_of(result, analysis.settings)
+        # Neither a full disk nor a closed pipe should cost the user both files and findings.
+        try:
+            print(printed(tables), flush=True)
+        finally:
+            keeping.keep_results(folder, analysis, study, tables, progress)

@@ -7,6 +7,7 @@ import threading
 from contextlib import suppress
 
 from coexposure.storage.atomic import abandon_drafts
+from coexposure.storage.locking import release_locks
 
 _SHOW_CURSOR = b"\x1b[?25h\n"
 
@@ -38,6 +39,7 @@ def _watch(reader: socket.socket, heeded: set[int]) -> None:
         pass
     try:
         abandon_drafts()
+        release_locks()
         with suppress(OSError):
             # A progress bar hides the cursor while it is drawn.
             os.write(2, (_SHOW_CURSOR if os.isatty(2) else b"") + b"Interrupted.\n")

@@ -1,7 +1,6 @@
 """Fill a results folder, the fit first and the figures last."""
 
 import hashlib
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from coexposure.cli.output import csv_bytes, tell
 from coexposure.errors import InputError
 from coexposure.results import Fit
 from coexposure.storage.analysis_file import analysis_bytes
+from coexposure.storage.atomic import same_file
 from coexposure.storage.folder import FIT, PENDING_FIT, ResultsFolder
 from coexposure.studies import Study
 from coexposure.study.sample import Sample
@@ -67,7 +67,7 @@ def protected_source(folder: ResultsFolder, analysis: Analysis) -> bool:
     """Whether the run reads an analysis file that is the user's own work."""
     if analysis.source is None:
         return False
-    here = os.path.realpath(analysis.source.parent) == os.path.realpath(folder.path)
+    here = same_file(analysis.source.parent, folder.path)
     return not (here and folder.is_as_written(analysis.source.name))
 
 
@@ -131,8 +131,7 @@ def _add_tables(folder: ResultsFolder, tables: Iterable[tuple[str, pd.DataFrame]
 
 
 def _record_name(folder: ResultsFolder, analysis: Analysis) -> str:
-    source = analysis.source and os.path.realpath(analysis.source)
-    in_the_way = source == os.path.realpath(folder.path / ANALYSIS)
+    in_the_way = analysis.source and same_file(analysis.source, folder.path / ANALYSIS)
     return ANALYSIS_AS_RUN if in_the_way and protected_source(folder, analysis) else ANALYSIS
 
 

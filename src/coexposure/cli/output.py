@@ -3,13 +3,15 @@
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coexposure.errors import InputError
 from coexposure.narrative.text import printable
-from coexposure.storage.atomic import check_writable, write_atomically
+from coexposure.storage.atomic import as_path, same_file, write_atomically
+from coexposure.storage.locking import locked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,28 +19,40 @@ if TYPE_CHECKING:
 _NUMBER = re.compile(r"[+-]?[0-9]*\.?[0-9]+")
 
 
+class UnfinishedError(Exception):
+    """The input was good, but the work was cut short. The same command can finish it."""
+
+
 def tell(message: str) -> None:
     """Write a message to standard error, as plain text."""
     print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
 
 
-def check_file(path: Path, suffix: str, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
-    """Refuse a single output file that cannot be written, or that may not be replaced."""
+@contextmanager
+def claimed_file(
+    path: Path | None, suffix: str, overwrite: bool, inputs: Iterable[Path] = ()
+) -> Iterator[None]:
+    """Hold any single output file. Refuse one that cannot be written, or may not be replaced."""
+    if path is None:
+        yield
+        return
+    path = as_path(path)
     if path.suffix.lower() != suffix:
         raise InputError(f"End --out in {suffix}, unlike {path}: that is what is written.")
-    check_writable(path.parent)
-    if os.path.realpath(path) in map(os.path.realpath, inputs):
+    if any(same_file(path, file) for file in inputs):
         raise InputError(f"{path} is an input, so it is never replaced. Choose another --out.")
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder, so it cannot be replaced. Choose another --out.")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists already. Choose another --out, or add --overwrite.")
+    with locked(path.parent, path.name):
+        if os.path.isdir(path):
+            raise InputError(f"{path} is a folder, so it cannot be replaced. Choose another --out.")
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path} exists already. Choose another --out, or add --overwrite.")
+        yield
 
 
 def write_table(table: "pd.DataFrame", path: Path | None) -> None:
     """Write CSV to a file, or to standard output."""
     if path is None:
-        sys.stdout.write(csv_text(table))
+        print(csv_text(table), end="", flush=True)
     else:
         write_atomically(path, csv_bytes(table))
 

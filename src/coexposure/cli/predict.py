@@ -6,7 +6,7 @@ from typing import Any
 import coexposure as cx
 from coexposure.cli.analysis import Analysis
 from coexposure.cli.options import READING, with_flags
-from coexposure.cli.output import check_file, tell, write_table
+from coexposure.cli.output import claimed_file, tell, write_table
 
 
 @with_flags(READING)
@@ -37,13 +37,12 @@ def predict(
     from coexposure.tables.sources import open_table
     from coexposure.words import counted
 
-    if out is not None:
-        check_file(out, ".csv", overwrite, [saved_fit, *data])
-    fit, rows = cx.load(saved_fit), None
-    if data:
-        reading = Analysis().overridden(flags, ()).settings
-        rows = open_table(list(data) if len(data) > 1 else data[0], **reading)
-    table = fit.predict(rows, level=level, scale=scale, predictive=predictive)
-    table.insert(0, "row", range(1, len(table) + 1) if data else fit._posterior.sample.rows)
-    write_table(table, out)
+    with claimed_file(out, ".csv", overwrite, [saved_fit, *data]):
+        fit, rows = cx.load(saved_fit), None
+        if data:
+            reading = Analysis().overridden(flags, ()).settings
+            rows = open_table(list(data) if len(data) > 1 else data[0], **reading)
+        table = fit.predict(rows, level=level, scale=scale, predictive=predictive)
+        table.insert(0, "row", range(1, len(table) + 1) if data else fit._posterior.sample.rows)
+        write_table(table, out)
     tell(f"Wrote {counted(len(table), 'row')} to {out or 'standard output'}.")

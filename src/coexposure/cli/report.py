@@ -8,9 +8,11 @@ from cyclopts import Parameter
 import coexposure as cx
 from coexposure.cli.analysis import Analysis, load_analysis
 from coexposure.cli.options import RESULTS, with_flags
-from coexposure.cli.output import check_file, tell
+from coexposure.cli.output import claimed_file, tell
 from coexposure.errors import InputError
+from coexposure.storage.atomic import same_file
 from coexposure.storage.folder import FIT, ResultsFolder, file_digest
+from coexposure.storage.locking import locked
 
 
 @with_flags(RESULTS)
@@ -36,25 +38,28 @@ def report(
     from coexposure.narrative.terminal import printed
     from coexposure.report.page import write_report
 
-    fit = cx.load(saved_fit)
-    sample = fit._posterior.sample
-    names = [name for exposure in sample.exposures for name in (exposure.name, exposure.label)]
-    settings = _earlier_requests(saved_fit).overridden(flags, names).settings
-    keeping.check_requests(sample, settings)
-    tables = keeping.tables_of(fit, settings)
-    if out is not None and out.suffix.lower() == ".html":
-        check_file(out, ".html", overwrite, [saved_fit])
-        keeping.run_sensitivity(tables, progress)
-        write_report(tables, out, settings.get("points", False))
-        tell(f"Wrote {out}.")
-    else:
-        folder = ResultsFolder(out or saved_fit.parent, overwrite, [saved_fit])
-        if folder.holds_a_fit() and file_digest(folder.path / FIT) != file_digest(saved_fit):
-            raise InputError(
-                f"{folder.path} holds the results of another fit. Choose another --out."
-            )
-        folder.check([keeping.PAGE, keeping.FIGURE], same_fit=folder.holds_a_fit())
-        keeping.keep_report(folder, tables, progress)
+    page = out if out is not None and out.suffix.lower() == ".html" else None
+    home = out or saved_fit.parent
+    # Held before the fit is read, or another run could replace it meanwhile.
+    with claimed_file(page, ".html", overwrite, [saved_fit]) if page else locked(home):
+        fit = cx.load(saved_fit)
+        sample = fit._posterior.sample
+        names = [name for exposure in sample.exposures for name in (exposure.name, exposure.label)]
+        settings = _earlier_requests(saved_fit).overridden(flags, names).settings
+        keeping.check_requests(sample, settings)
+        tables = keeping.tables_of(fit, settings)
+        if page:
+            keeping.run_sensitivity(tables, progress)
+            write_report(tables, page, settings.get("points", False))
+            tell(f"Wrote {page}.")
+        else:
+            folder = ResultsFolder(home, overwrite, [saved_fit])
+            if folder.holds_a_fit() and file_digest(folder.path / FIT) != file_digest(saved_fit):
+                raise InputError(
+                    f"{folder.path} holds the results of another fit. Choose another --out."
+                )
+            folder.check([keeping.PAGE, keeping.FIGURE], same_fit=folder.holds_a_fit())
+            keeping.keep_report(folder, tables, progress)
     print(printed(tables), flush=True)
 
 
@@ -63,8 +68,9 @@ def _earlier_requests(saved_fit: Path) -> Analysis:
     from coexposure.cli.keeping import ANALYSIS, ANALYSIS_AS_RUN
 
     home = ResultsFolder(saved_fit.parent, overwrite=False)
+    own = same_file(saved_fit, home.path / FIT)
     for name in (ANALYSIS_AS_RUN, ANALYSIS):
-        if saved_fit.name == FIT and home.is_as_written(name) and home.is_as_written(FIT):
+        if own and home.is_as_written(name) and home.is_as_written(FIT):
             saved = Analysis(settings=load_analysis(home.path / name).settings)
             return Analysis(settings=saved.given(RESULTS))
     return Analysis()

@@ -9,9 +9,10 @@ from cyclopts import Parameter
 import coexposure as cx
 from coexposure.cli import kinds, options
 from coexposure.cli.analysis import executor_at, open_analysis
-from coexposure.cli.output import csv_bytes, tell
+from coexposure.cli.output import UnfinishedError, csv_bytes, tell
 from coexposure.errors import InputError
 from coexposure.storage.folder import ResultsFolder
+from coexposure.storage.locking import locked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,27 +57,33 @@ def scan(
     model, sampling = analysis.model(), analysis.sampling()
     # The scan refuses a folder whose data or settings differ, so what is replaced is its own.
     folder = ResultsFolder(out, overwrite=True, inputs=analysis.data)
-    folder.check([_TABLE, *_FIGURES.values()])
-    with executor_at(scheduler) as executor:
-        found = cx.scan(
-            table,
-            outcomes=kinds.NAMES.parse("--outcomes", outcomes, table.names),
-            **keywords,
-            model=model,
-            sampling=sampling,
-            seed=analysis.settings.get("seed"),
-            fdr=fdr,
-            out=out,
-            executor=executor,
-            progress=progress,
+    with locked(out) as held:
+        folder.check([_TABLE, *_FIGURES.values()])
+        with executor_at(scheduler) as executor:
+            found = cx.scan(
+                table,
+                outcomes=kinds.NAMES.parse("--outcomes", outcomes, table.names),
+                **keywords,
+                model=model,
+                sampling=sampling,
+                seed=analysis.settings.get("seed"),
+                fdr=fdr,
+                out=held,
+                executor=executor,
+                progress=progress,
+            )
+
+        from coexposure.scans.findings import scan_findings
+
+        try:
+            print(scan_findings(found), flush=True)
+        finally:
+            _keep(folder, found)
+    if found.attrs["unfinished"]:
+        raise UnfinishedError(
+            f"The scan is unfinished. Run the same command again to resume it: {out} keeps every "
+            "outcome that was fitted."
         )
-
-    from coexposure.scans.findings import scan_findings
-
-    try:
-        print(scan_findings(found), flush=True)
-    finally:
-        _keep(folder, found)
     if found["error"].notna().all():
         raise InputError(f"No outcome could be fitted. {found['error'].iloc[0]}")
 

@@ -4,7 +4,7 @@ import secrets
 from pathlib import Path
 
 import coexposure as cx
-from coexposure.cli.output import check_file, tell, write_table
+from coexposure.cli.output import claimed_file, tell, write_table
 
 
 def simulate(
@@ -33,17 +33,16 @@ def simulate(
         out: The CSV file to write. By default the study goes to standard output.
         overwrite: Replace that file if it exists.
     """
-    if out is not None:
-        check_file(out, ".csv", overwrite)
     seed = secrets.randbits(31) if seed is None else seed
-    table = cx.simulate(
-        scenario,
-        n=n,
-        seed=seed,
-        family=family,
-        clusters=clusters,
-        modifier=modifier,
-        curved_confounder=curved_confounder,
-    )
-    write_table(table, out)
+    with claimed_file(out, ".csv", overwrite):
+        table = cx.simulate(
+            scenario,
+            n=n,
+            seed=seed,
+            family=family,
+            clusters=clusters,
+            modifier=modifier,
+            curved_confounder=curved_confounder,
+        )
+        write_table(table, out)
     tell(f"Wrote {len(table):,} rows to {out or 'standard output'}, from seed {seed}.")

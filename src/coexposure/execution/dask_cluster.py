@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -11,6 +12,7 @@ from coexposure.execution.worker import Parcel, Reply, Task, run_parcel
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.1
+_LOST = "The Dask scheduler was lost, or it cancelled the job."
 
 
 def is_client(executor: object) -> bool:
@@ -48,34 +50,45 @@ def on_cluster(
     import dask
 
     parcel = Parcel(task)
-    # Scattered data die with the workers that hold them. The scheduler can repeat a task.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-        data = client.submit(_delivered, parcel, key=f"coexposure-data-{parcel.token}")
     finished: SimpleQueue[Any] = SimpleQueue()
-    waiting = {}
+    waiting, held, left = {}, [], dict.fromkeys(range(len(items)))
     try:
+        # Scattered data die with the workers that hold them. The scheduler can repeat a task.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            held.append(client.submit(_delivered, parcel, key=f"coexposure-data-{parcel.token}"))
         for number, item in enumerate(items):
-            future = client.submit(_run, data, item, key=(f"coexposure-{parcel.token}", number))
+            future = client.submit(_run, *held, item, key=(f"coexposure-{parcel.token}", number))
             waiting[future.key] = future
             future.add_done_callback(finished.put)
-        while waiting:
-            try:
+        while waiting and not (client.status == "closed" and finished.empty()):
+            with suppress(Empty):
                 future = waiting.pop(finished.get(timeout=_POLL_SECONDS).key)
-            except Empty:
-                if client.status == "closed":
-                    lost = ConnectionError("The connection to the Dask scheduler was lost.")
-                    yield from ((key[1], lost) for key in waiting)
-                    return
-                continue
-            try:
-                reply = future.result()
-            except Exception as error:
-                reply = error
-            future.release()
-            yield future.key[1], reply
+                reply = _reply(client, future)
+                del left[future.key[1]]
+                yield future.key[1], reply
+    except Exception:
+        if client.status == "running":
+            raise
     finally:
         if client.status == "running":
-            client.cancel([*waiting.values(), data])
+            client.cancel([*waiting.values(), *held])
+    yield from ((number, ConnectionError(_LOST)) for number in left)
+
+
+def _reply(client: Any, future: Any) -> Reply | Exception:
+    """What the cluster failed to do, unlike what the job raised, is a `ConnectionError`."""
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return ConnectionError("Every Dask worker that tried the job died, perhaps out of memory.")
+    except CancelledError:
+        return ConnectionError(_LOST)
+    except Exception as error:
+        return error if client.status == "running" else ConnectionError(_LOST)
+    finally:
+        future.release()
 
 
 def _delivered(parcel: Parcel) -> Parcel:

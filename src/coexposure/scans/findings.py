@@ -19,7 +19,12 @@ def scan_findings(table: pd.DataFrame) -> str:
     ]
     if failed:
         lines.append(f"{counted(failed, 'outcome')} failed: see the column error.")
-    if failed == len(outcomes):
+    if left := table.attrs["unfinished"]:
+        lines.append(
+            f"The scan is unfinished, with {counted(len(left), 'outcome')} still to fit, so any "
+            "selection is provisional. Run it again to resume."
+        )
+    if failed == len(outcomes) or (left and not table["selected"].any()):
         return "\n".join(lines)
     if unsure := int(outcomes["converged"].eq(False).sum()):
         lines.append(f"{counted(unsure, 'outcome has', 'outcomes have')} not converged (†).")

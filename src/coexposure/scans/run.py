@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import pandas as pd
@@ -22,8 +23,9 @@ from coexposure.scans.evidence import prior_odds
 from coexposure.scans.job import Record, ScanJob
 from coexposure.scans.outcomes import read_outcomes
 from coexposure.scans.resuming import resume, scan_request
-from coexposure.scans.table import Results, give_warnings, scan_table
+from coexposure.scans.table import Results, give_warnings, scan_table, unfinished
 from coexposure.storage.atomic import as_path
+from coexposure.storage.locking import locked
 from coexposure.storage.scan_folder import ScanFolder
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.roles.survey import Survey
@@ -82,13 +84,14 @@ def scan(
         fit and its `mcse`; the `adjusted_pip`, which allows for the `null_share` of outcomes; its
         `q_value`, and whether it is `selected`; an estimate of the single effect from `low` to
         `high`; the outcome's `bayes_factor`, `outcome_pip` and overall effect (`overall_...`); and
-        its `converged`, `seed`, `warnings` and `error`.
+        its `converged`, `seed`, `warnings` and `error`. `attrs["unfinished"]` lists the outcomes
+        whose jobs were cut short: until it is empty, the selection is provisional.
     """
     spec = StudySpec.of(locals() | {"outcome": outcomes})
     model, sampling, seed = checked_settings(model, sampling, seed, progress, executor)
     fdr = positive_number("fdr", fdr, below=1)
     folder = None if out is None else ScanFolder(as_path(out))
-    with one_blas_thread():
+    with nullcontext() if out is None else locked(out), one_blas_thread():
         scanned, first = read_outcomes(open_table(data, **spec.reading), spec)
         forced = checked_model(first, model)
         if forced.all():
@@ -107,7 +110,7 @@ def scan(
     names = [exposure.name for exposure in first.exposures]
     found = scan_table(results, names, forced, prior_odds=odds, fdr=fdr, seed=seed)
     shown = {v.name: v.label for v in (*scanned.variables, *first.exposures) if v.label != v.name}
-    found.attrs = {"seed": seed, "fdr": fdr, "labels": shown}
+    found.attrs = {"seed": seed, "fdr": fdr, "labels": shown, "unfinished": unfinished(results)}
     give_warnings(results, first, kept=folder is not None)
     return found
 

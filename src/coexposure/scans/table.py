@@ -114,14 +114,20 @@ def give_warnings(results: Results, first: Sample, kept: bool) -> None:
         )
     if failed := {n: error for n, error in results.items() if isinstance(error, Exception)}:
         name, error = next(iter(failed.items()))
-        crashed = any(not isinstance(error, InputError) for error in failed.values())
+        again = "Run the scan again to retry them" + (": it resumes." if kept else ".")
         warn(
             f"{len(failed):,} of {counted(len(results), 'outcome')} failed, and the selection "
             f"leaves them out: {listed(failed)}. See the column error. For {name}: "
             f"{_explained(error)}"
-            + (" Run the scan again to retry them." if crashed and kept else ""),
+            + (f" The scan is unfinished. {again}" if unfinished(results) else ""),
             CoexposureWarning,
         )
+
+
+def unfinished(results: Results) -> list[str]:
+    """The outcomes that failed through no fault of their data, so that another try may fit them."""
+    failed = (name for name, result in results.items() if isinstance(result, Exception))
+    return [name for name in failed if not isinstance(results[name], InputError)]
 
 
 def _fitted(results: Results) -> dict[str, Record]:

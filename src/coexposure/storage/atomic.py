@@ -3,8 +3,8 @@
 import os
 import secrets
 import shutil
-import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,7 +15,14 @@ DRAFT_SUFFIX = ".coexposure-part"
 # Held while a draft is made, and while files that belong together take their final names.
 RENAMING = threading.RLock()
 
+# On Windows a virus scanner holds a new file for a moment, and it cannot be renamed meanwhile.
+_PAUSES = (0.05, 0.1, 0.2, 0.4)
+
 _drafts: set[Path] = set()
+
+
+class InUseError(InputError):
+    """The system will not let a file go, as Windows does while a program has it open."""
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -24,7 +31,29 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     with draft_in(final.parent) as draft, writing(final):
         write_draft(draft, final, data)
         with RENAMING:
-            draft.replace(final)
+            rename(draft, final, final)
+
+
+def rename(source: Path, target: Path, shown: Path) -> None:
+    """Move a file, over any other. `shown` is the one of the two that the user knows."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(pause)
+    with replacing(shown):
+        os.replace(source, target)
+
+
+def same_file(one: Path, other: Path) -> bool:
+    """Whether both exist and are one file or folder. The disk decides, since it may ignore case."""
+    try:
+        first, second = as_path(one).stat(), as_path(other).stat()
+    except OSError:
+        return False
+    if first.st_ino and second.st_ino:
+        return os.path.samestat(first, second)
+    # Some network drives number no file.
+    return len({os.path.realpath(as_path(path)).casefold() for path in (one, other)}) == 1
 
 
 @contextmanager
@@ -61,8 +90,9 @@ def check_writable(folder: Path) -> None:
         nearest = next(path for path in (place, *place.parents) if os.path.lexists(path))
         with suppress(FileNotFoundError):
             place.stat()  # Raises for a name that is too long.
-        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
-            probe.write(b"\0")
+        # Not by `tempfile`, which on Windows tries name after name where access rules forbid them.
+        with draft_in(nearest) as probe:
+            probe.write_bytes(b"\0")
 
 
 def write_draft(draft: Path, final: Path, data: bytes) -> None:
@@ -88,6 +118,18 @@ def as_path(path: object) -> Path:
         given = repr(path) if path is None or isinstance(path, str) else f"a {type(path).__name__}"
         raise InputError(f"Give the path of a file, not {given}.")
     return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to let a file go into an error that names the file to close."""
+    try:
+        yield
+    except PermissionError as error:
+        raise InUseError(
+            f"Cannot replace {path}: it is open in another program, such as Excel, or is "
+            "read-only. Close it, and try again."
+        ) from error
 
 
 @contextmanager
