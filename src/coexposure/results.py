@@ -269,6 +269,7 @@ class Fit:
         *,
         quantiles: Quantiles = QUANTILES,
         reference: float = 0.5,
+        values: bool = False,
         level: float = 0.95,
         scale: str | None = None,
         modifier: str | bool | None = None,
@@ -278,6 +279,8 @@ class Fit:
 
         Args:
             exposures: Names or patterns; by default all. The others stay at their medians.
+            values: Whether to add the concentrations that are compared, as `value_<exposure>` and
+                `reference_<exposure>`.
 
         Returns:
             `quantile`, an estimate, and `extrapolated`.
@@ -287,6 +290,7 @@ class Fit:
             exposures,
             quantiles=quantiles,
             reference=reference,
+            values=values,
             level=level,
             scale=scale,
             modifier=modifier,
@@ -305,6 +309,9 @@ class Fit:
         debiased: bool | None = None,
     ) -> pd.DataFrame:
         """The effect of moving each exposure alone, from its `low` quantile to its `high` one.
+
+        Where ties make those equal, it moves between the nearest percentiles that differ. An
+        exposure with two values moves from the one to the other.
 
         Returns:
             `exposure`, its values `low` and `high`, the quantile `others_at` at which all the
@@ -475,10 +482,13 @@ class Fit:
         """
         return diagnostics(self._posterior.sample, self._posterior.draws, all_rows=all_rows)
 
-    def sensitivity(self, *, progress: bool = True, executor: Any = None) -> pd.DataFrame:
+    def sensitivity(
+        self, *, debiased: bool | None = None, progress: bool = True, executor: Any = None
+    ) -> pd.DataFrame:
         """Refit under other priors, the other model, and without extreme exposures.
 
-        An `executor`, as in `fit`, runs the refits side by side.
+        An `executor`, as in `fit`, runs the refits side by side. The overall effects are all
+        `debiased`, or none is; by default as in this fit's own tables.
 
         Returns:
             For each `analysis`, a row for each `quantity`: the inclusion of each exposure, that of
@@ -488,7 +498,7 @@ class Fit:
         """
         require_kind("progress", progress, (bool, np.bool_), "True or False")
         require_executor(executor)
-        return sensitivity(self._posterior, progress=progress, executor=executor)
+        return sensitivity(self._posterior, debiased=debiased, progress=progress, executor=executor)
 
     def save(self, path: str | Path) -> None:
         """Write the fit to a netCDF file, which `load` reads. It holds the analysed rows."""

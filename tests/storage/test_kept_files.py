@@ -26,7 +26,10 @@ def test_a_kept_fit_gives_the_answers_that_it_gave_when_it_was_saved(folder):
     assert len(answers) >= 8
     for path in answers:
         expected = pd.read_csv(path).drop(columns="row", errors="ignore")
-        found = pd.read_csv(io.StringIO(getattr(fit, path.stem)().to_csv()))
+        # The first release had no debiasing.
+        plain = path.stem.endswith("_effects") and folder.parent.name == "format_1"
+        table = getattr(fit, path.stem)(**({"debiased": False} if plain else {}))
+        found = pd.read_csv(io.StringIO(table.to_csv()))
         pd.testing.assert_frame_equal(found[list(expected)], expected, rtol=1e-9, atol=1e-12)
 
 

@@ -1,4 +1,4 @@
-from coexposure.summaries.wording import Effects, number, ordinal
+from coexposure.summaries.wording import Effects, number, ordinal, ratio_figures
 from coexposure.tables.variable import Variable
 
 
@@ -14,3 +14,10 @@ def test_percentiles_take_their_suffix():
 def test_a_percent_change_names_the_shifted_outcome_that_it_is_of():
     phrase = Effects(Variable("y", "IQ", log=True, shift=1)).phrase(3.21, -0.01, 7.56)
     assert phrase == "a difference in (IQ + 1) of +3.2% (95% credible interval −0.0% to +7.6%)"
+
+
+def test_a_ratio_is_written_as_one_only_if_it_is_one():
+    assert ratio_figures(1.234, 0.851, 12.3) == ["1.23", "0.85", "12"]
+    assert ratio_figures(1.0004, 0.9991, 1.0021) == ["1.0004", "0.9991", "1.0021"]
+    assert ratio_figures(1.2, 1.002, 1.44) == ["1.20", "1.002", "1.44"]
+    assert ratio_figures(1, 1, 1) == ["1.00"] * 3

@@ -51,7 +51,9 @@ def tables_of(fit: Fit, settings: Settings) -> Tables:
 
 def run_sensitivity(tables: Tables, progress: bool) -> None:
     if tables.requests.get("sensitivity"):
-        tables.sensitivity = Fit(tables.posterior).sensitivity(progress=progress)
+        tables.sensitivity = Fit(tables.posterior).sensitivity(
+            debiased=tables.options.debiased, progress=progress
+        )
 
 
 def check_folder(

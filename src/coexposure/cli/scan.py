@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 _STUDY = replace(
     options.STUDY, options={k: v for k, v in options.STUDY.options.items() if k != "outcome"}
 )
+_EFFECTS = replace(options.RESULTS, options={"debiased": options.RESULTS.options["debiased"]})
 _OWN = (options.STUDY, options.RESULTS, options.REPORT)
-_TOPICS = (_STUDY, *(topic for topic in options.TOPICS if topic not in _OWN))
+_TOPICS = (_STUDY, *(topic for topic in options.TOPICS if topic not in _OWN), _EFFECTS)
 _TABLE = "scan.csv"
 _FIGURES = {kind: f"figures/scan.{kind}" for kind in ("png", "pdf")}
 
@@ -68,6 +69,7 @@ def scan(
                 sampling=sampling,
                 seed=analysis.settings.get("seed"),
                 fdr=fdr,
+                debiased=analysis.settings.get("debiased"),
                 out=held,
                 executor=executor,
                 progress=progress,

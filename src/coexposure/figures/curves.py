@@ -58,7 +58,8 @@ def curve_by(tables: Tables, name: str, by: str, points: bool = False) -> Figure
     lines, labels = [], []
     for k, (quantile, part) in enumerate(table.groupby("by_quantile")):
         lines.append(band(axes, part, k, alpha=0.15))
-        labels.append(f"{number(part['by_value'].iloc[0])} ({ordinal(quantile)} percentile)")
+        percentile = f" ({ordinal(quantile)} percentile)" * (part["by"].iloc[0] not in tables.tied)
+        labels.append(number(part["by_value"].iloc[0]) + percentile)
     frame_curve(axes, tables, name, table, points, 7, tables.extent(table))
     canvas.name_axes(
         axes, canvas.plain(tables.label(name)), canvas.plain(tables.effects.title(), 36)
@@ -83,6 +84,10 @@ def curve_table(
 def band(axes: Axes, table: pd.DataFrame, series: int, alpha: float = 0.22) -> Line2D:
     colour = canvas.COLOURS[series % len(canvas.COLOURS)]
     value, lower, upper, estimate = table[["value", "lower", "upper", "estimate"]].to_numpy().T
+    if len(value) == 2:  # Nothing lies between an exposure's only two values.
+        axes.vlines(value, lower, upper, colour, lw=3, alpha=2 * alpha)
+        marker = canvas.MARKERS[series % len(canvas.MARKERS)]
+        return axes.plot(value, estimate, color=colour, marker=marker, ms=4, lw=0)[0]
     axes.fill_between(value, lower, upper, color=colour, alpha=alpha, lw=0)
     dash = canvas.DASHES[series % len(canvas.DASHES)]
     return axes.plot(value, estimate, color=colour, ls=dash, lw=1.5)[0]
@@ -101,5 +106,10 @@ def frame_curve(
     effect_axis(axes, "y", tables.effects, *extent, room=(0.22, 0.14), ticks=ticks + 2)
     values = table["value"]
     in_user_units(axes, "x", tables.variable(name), values.min(), values.max(), ticks)
+    if values.nunique() == 2:
+        variable = tables.variable(name)
+        low, high = variable.to_model(np.unique(values))
+        axes.set_xticks(np.unique(values))
+        axes.set_xlim(*variable.to_user(np.array([1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low])))
     shade_density(axes, tables, name, points)
     hatch_below_limit(axes, "x", tables, name)

@@ -27,13 +27,14 @@ def overall_effects(tables: Tables, names: Sequence[str] | None = None) -> Figur
         who = ", ".join(map(tables.label, names))
     figure = canvas.new_figure(3.3, 5.0)
     (axes,) = canvas.panels(figure, 1)
+    wider = " (wider if tied)" * any(name in tables.tied for name in names or tables.tied)
     at = 100 * table["quantile"].to_numpy()
     intervals(axes, at, table, series=0, upright=True)
     axes.set_xticks(at)
     effect_axis(axes, "y", tables.effects, *tables.extent(table))
     canvas.name_axes(
         axes,
-        canvas.plain(f"Percentile of {who}, against the median", 55),
+        canvas.plain(f"Percentile of {who}, against the median{wider}", 55),
         canvas.plain(tables.effects.title(), 34),
     )
     if keys := flag_keys(table):
@@ -56,7 +57,7 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
     labels += flag_keys(table)
     effect_axis(axes, "x", tables.effects, *tables.extent(table))
     name_rows(axes, [canvas.plain(tables.label(name), 34, 2) for name in names])
-    title = f"{tables.effects.title()}, 75th against 25th percentile"
+    title = f"{tables.effects.title()}, {tables.quartile_words}"
     canvas.name_axes(axes, canvas.plain(title, 62))
     canvas.legend_above(figure, handles, labels, title="Other exposures at their", columnspacing=1)
     return figure

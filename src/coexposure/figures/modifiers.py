@@ -92,7 +92,7 @@ def effects_by_level(tables: Tables, modifier: str) -> Figure:
         name_rows(axes, [canvas.plain(name, 26, 2) for name in names])
         axes.set_title(title, fontsize=canvas.TEXT)
     made[1].tick_params(labelleft=False)
-    title = f"{tables.effects.title()}, 75th against 25th percentile"
+    title = f"{tables.effects.title()}, {tables.quartile_words}"
     figure.supxlabel(canvas.plain(title, 95), fontsize=canvas.TEXT)
     _legend(figure, tables, modifier, keys | flag_keys(table))
     return figure

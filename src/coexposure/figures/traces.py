@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from coexposure.figures import canvas
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.wording import parameter_words
 
 _MOST_DRAWS = 500
@@ -18,7 +19,7 @@ def traces(tables: Tables) -> Figure:
     """The family's parameters, the overall effect and the model's size; then the least settled
     probabilities. Stacked imputations rightly differ, so they stand side by side."""
     draws, sample = tables.posterior.draws, tables.sample
-    ends = np.quantile(sample.x, [0.25, 0.75], axis=0)
+    ends = distribution_of(sample).at([0.25, 0.75])
     if sample.m is not None:
         ends = np.hstack([ends, np.quantile(sample.m, [0.5, 0.5], axis=0, method="lower")])
     low, high = draws.mixture(ends).T

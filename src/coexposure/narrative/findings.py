@@ -11,7 +11,7 @@ from coexposure.narrative.text import probability
 from coexposure.study.incomplete.reported import substituted_by
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import FOUND
-from coexposure.summaries.wording import number
+from coexposure.summaries.wording import number, plain_number
 from coexposure.words import counted, listed
 
 _FIRM = 0.9
@@ -154,13 +154,11 @@ def _exposures(tables: Tables) -> list[str]:
         row = typical.loc[name]
         status = "forced in" if tables.posterior.forced[j] else f"probability {probability(pip)}"
         opening = f"{tables.label(name)} ({status}):"
-        if row["low"] == row["high"]:
-            sentences.append(f"{opening} its quartiles are equal, so read its curve instead.")
-            continue
+        low, high = map(plain_number if name in tables.tied else number, row[["low", "high"]])
+        span = "" if name in tables.tied else " (25th to 75th percentile)"
         effect = tables.effects.phrase(row["estimate"], row["lower"], row["upper"])
         sentences.append(
-            f"{opening} a rise from {number(row['low'])} to {number(row['high'])} (25th to 75th "
-            f"percentile){others} went with {effect}.{_flags(row)}"
+            f"{opening} a rise from {low} to {high}{span}{others} went with {effect}.{_flags(row)}"
         )
         others = others and ", likewise,"
     if len(found) > _MOST_DETAILED:
@@ -211,13 +209,15 @@ def _modifications(tables: Tables) -> list[str]:
             words = tables.effects.amount if levels else tables.effects.phrase
             level = tables.level_label(modifier, row["modifier_level"])
             levels.append(f"{words(*row[['estimate', 'lower', 'upper']])} at {label} = {level}")
-        sizes = f" Its rise from the 25th to the 75th percentile went with {listed(levels)}."
+        rise = "Its rise from the 25th to the 75th percentile"
+        rise = f"A rise in {tables.tied[name]}" if name in tables.tied else rise
+        sizes = f" {rise} went with {listed(levels)}."
         first = rows.iloc[0]
         sentences.append(
             f"There was {grade(pip)} evidence that the association of {tables.label(name)} "
             f"differed with {label}{link} (probability {probability(pip)})."
             + (sizes + _flags(first))
-            * bool(first["low"] < first["high"] and len(levels) <= _MOST_LEVELS)
+            * (len(levels) <= _MOST_LEVELS)
         )
     if len(found) > _MOST_DETAILED:
         sentences.append(f"The table of modifications has {len(found) - _MOST_DETAILED} more.")
@@ -248,8 +248,9 @@ def _overall(tables: Tables) -> str:
     effects = tables.effects
     row = tables.quartile_effects[0].iloc[0]
     clear = effects.is_clear(row["lower"], row["upper"])
+    but = f" (but, because of ties, {listed(tables.tied.values())})" if tables.tied else ""
     return (
-        "All exposures at their 75th percentiles, against all at their 25th, went with "
+        f"All exposures at their 75th percentiles, against all at their 25th{but}, went with "
         f"{effects.phrase(row['estimate'], row['lower'], row['upper'])}"
         f"{'' if clear else ', which is compatible with no overall association'}."
         f"{_flags(row)}"

@@ -47,6 +47,7 @@ def methods(tables: Tables) -> str:
         *_design(posterior),
         _sampling(posterior),
         *_estimates(posterior.sample, tables.effects),
+        *_questions(tables),
         "" if tables.sensitivity is None else _sensitivity(tables.sensitivity),
         f"We used coexposure {version('coexposure')}, with seed {posterior.seed}.",
     ]
@@ -332,6 +333,30 @@ def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
         yield (
             "Effects are averaged over the modifiers, except that those at one level set every "
             "observation to that level."
+        )
+
+
+def _questions(tables: Tables) -> Iterator[str]:
+    """Which question each kind of number answers."""
+    yield (
+        "Inclusion probabilities answer which exposures act, and come from the sparse posterior."
+    )
+    if tables.debiased:
+        yield (
+            "Effects answer how large an association is, whether or not it was selected, and come "
+            "from draws debiased by a one-step ridge correction along every exposure, so that "
+            "their intervals also cover effects too weak to detect."
+        )
+    else:
+        yield (
+            "Effects come from that same posterior, without debiasing, so one too weak to detect "
+            "is shrunk towards none and its interval can miss it."
+        )
+    if tables.tied:
+        moves = listed(tables.tied.values(), most=len(tables.tied))
+        yield (
+            "Where ties left no contrast between an exposure's quartiles, we compared the nearest "
+            f"percentiles that differed: {moves}."
         )
 
 

@@ -134,19 +134,21 @@ def _overall(tables: Tables, points: bool) -> Iterator[Plate]:
         "overall_effects",
         "The overall effect of the mixture",
         "All exposures at one percentile, against all at their medians, with "
-        f"{tables.effects.interval}s.",
+        f"{tables.effects.interval}s.{tables.tie_note}",
         partial(effects.overall_effects, tables),
     )
 
 
 def _single(tables: Tables, points: bool) -> Iterator[Plate]:
     curved = ", or only that risks follow a curve" if tables.effects.scale in RISK_SCALES else ""
+    sparse = " An improbable exposure has no effect in nearly every draw, so its interval can"
+    sparse += " have no width."
     yield Plate(
         "single_effects",
         "One exposure at a time",
-        f"Each at its 75th percentile against its 25th, with {tables.effects.interval}s. "
-        f"Estimates that change with the level of the others suggest an interaction{curved}. An "
-        "improbable exposure has no effect in nearly every draw, so its interval can have no width."
+        f"Each at its 75th percentile against its 25th, with {tables.effects.interval}s."
+        f"{tables.tie_note} Estimates that change with the level of the others suggest an "
+        f"interaction{curved}.{'' if tables.debiased else sparse}"
         + _selection(tables, effects.MOST_SINGLE),
         partial(effects.single_effects, tables),
     )
@@ -211,7 +213,7 @@ def _modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
             f"modifier_effects_{suffix}",
             f"Effects by {label}",
             f"With every row set to each level, and {tables.effects.interval}s. An exposure that "
-            f"moves alone has the others at their medians.{level_caveat(tables)}"
+            f"moves alone has the others at their medians.{tables.tie_note}{level_caveat(tables)}"
             + _selection(tables, MOST_BY_LEVEL),
             partial(modifiers.effects_by_level, tables, name),
         )
@@ -231,8 +233,8 @@ def _checks(tables: Tables, points: bool) -> Iterator[Plate]:
         "traces",
         "The chains",
         "They should overlap and show no drift. The overall effect compares all exposures at their "
-        f"75th and 25th percentiles{middle}. Last come the running means of the inclusion "
-        f"probabilities nearest to one half, which should meet.{stacked}",
+        f"75th and 25th percentiles{middle}.{tables.tie_note} Last come the running means of the "
+        f"inclusion probabilities nearest to one half, which should meet.{stacked}",
         partial(traces, tables),
     )
     if tables.residuals.is_possible:
@@ -283,7 +285,8 @@ FIGURES = {
 
 def _bands(tables: Tables) -> str:
     centre = "medians" if tables.effects.is_median else "means"
-    return f"Posterior {centre} and pointwise {tables.effects.interval}s"
+    kind = "Debiased posterior" if tables.debiased else "Posterior"
+    return f"{kind} {centre} and pointwise {tables.effects.interval}s"
 
 
 def _density(tables: Tables, points: bool) -> str:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from coexposure.narrative.text import aligned, probability
 from coexposure.summaries.scales import meaning
+from coexposure.summaries.wording import ratio_figures
 from coexposure.words import counted, listed
 
 _MOST_LISTED = 30
@@ -41,8 +42,7 @@ def scan_findings(table: pd.DataFrame) -> str:
             labels.get(row.exposure, row.exposure),
             probability(row.adjusted_pip),
             "<0.001" if row.q_value < 0.001 else f"{row.q_value:.3f}",
-            f"{row.estimate:.3g} ({row.lower:.3g}, {row.upper:.3g})"
-            + " ‡" * bool(row.extrapolated),
+            _effect(row.scale, row.estimate, row.lower, row.upper) + " ‡" * bool(row.extrapolated),
         )
         for row in selected.head(_MOST_LISTED).itertuples()
     ]
@@ -57,8 +57,14 @@ def scan_findings(table: pd.DataFrame) -> str:
     words = listed((meaning(scale).words for scale in selected["scale"].unique()), "or")
     lines += [
         f"An effect is the {words} from the exposure's 25th percentile to its 75th,",
-        "with the others at their medians. It is not corrected for having been selected.",
+        "or further where ties make those equal (low and high in scan.csv), with the others at",
+        "their medians. It is not corrected for having been selected.",
     ]
     if selected["extrapolated"].head(_MOST_LISTED).any():
         lines.append("‡ needs a combination of exposures unlike those of the study's rows.")
     return "\n".join(lines)
+
+
+def _effect(scale: str, *values: float) -> str:
+    texts = ratio_figures(*values) if meaning(scale).null else [f"{v:.3g}" for v in values]
+    return "{} ({}, {})".format(*texts)

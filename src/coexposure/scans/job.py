@@ -2,7 +2,7 @@
 
 import hashlib
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,8 @@ from coexposure.runtime.progress import Report
 from coexposure.scans.evidence import Model, non_null, posterior_odds
 from coexposure.scans.outcomes import Outcomes
 from coexposure.study.sample import Sample
-from coexposure.summaries.effects.differences import Change, effects
+from coexposure.summaries.debiasing.one_step import for_effects
+from coexposure.summaries.effects.differences import Change, effects, flags
 from coexposure.summaries.effects.quantiles import single_moves
 from coexposure.summaries.exposure_distribution import distribution_of
 
@@ -43,6 +44,7 @@ class _Contrasts:
         self.labels, single = single_moves(sample, 0.25, 0.75, [0.5])
         high, low = distribution_of(sample).at([0.75, 0.25])
         self.moves = Change(np.vstack([single.high, high]), np.vstack([single.low, low]))
+        self.extrapolated = flags(sample, *self.moves)["extrapolated"]
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class ScanJob:
     sampling: Sampling
     seed: int
     forced: np.ndarray
+    debiased: bool
     _idle: list[_Shared] = field(default_factory=list)
 
     def __call__(self, number: int, progress: Report) -> Record:
@@ -78,7 +81,8 @@ class ScanJob:
         reported = partial(_judge_reported, group.contrasts.moves, self.forced) if group else judge
         posterior = fit(self.model, self.sampling, judge=judge if sample.modifiers else reported)
         odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=_unjudged).draws)
-        record = _record(posterior, group.contrasts if group else _Contrasts(posterior.sample))
+        contrasts = group.contrasts if group else _Contrasts(posterior.sample)
+        record = _record(for_effects(posterior, self.debiased), contrasts)
         if group:  # After a failure it is not put back, since its chains may still be running.
             self._idle.append(group)
         return record | {"odds": odds}
@@ -98,10 +102,8 @@ class ScanJob:
 def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
     sample, draws = posterior.sample, posterior.draws
     held = draws.main_effects()
-    # Effects ask a shared sample only for its exposures, whose summaries are thus made once.
-    found = effects(
-        replace(posterior, sample=contrasts.sample), contrasts.moves, level=0.95, scale=None
-    )
+    found = effects(posterior, contrasts.moves, level=0.95, scale=None)
+    found["extrapolated"] = contrasts.extrapolated
     estimates = {name: found[name].tolist() for name in (*ESTIMATE, "scale", "extrapolated")}
     # The first warning of a run that has not converged says just that, as `converged` does.
     warnings = (*sample.warnings, *posterior.warnings[not posterior.converged :])

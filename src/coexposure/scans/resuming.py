@@ -17,6 +17,7 @@ from coexposure.scans.job import Record
 from coexposure.scans.outcomes import Outcomes
 from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
 from coexposure.study.spec import KEYWORDS, StudySpec
+from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.words import counted, listed
 
 # Labels change no job's result, and the others are recorded in parts.
@@ -24,10 +25,17 @@ _UNRECORDED = ("labels", "outcome", "family", "survey")
 
 
 def scan_request(
-    spec: StudySpec, scanned: Outcomes, model: Model, sampling: Sampling, seed: int, odds: float
+    spec: StudySpec,
+    scanned: Outcomes,
+    model: Model,
+    sampling: Sampling,
+    seed: int,
+    odds: float,
+    debiased: bool,
 ) -> ScanRequest:
     """All that decides a job's result."""
-    fitting, usual = _fitting(model, sampling), _fitting(type(model)(), Sampling())
+    fitting = _fitting(model, sampling) | {"debiased": debiased}
+    usual = _fitting(type(model)(), Sampling()) | {"debiased": is_debiased(model, None)}
     return ScanRequest(
         settings={"seed": seed, "model": type(model).__name__, **_study(spec, scanned), **fitting},
         defaults=[key for key, value in fitting.items() if value == usual[key]],

@@ -30,6 +30,7 @@ from coexposure.storage.scan_folder import ScanFolder
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import Names, StudySpec
+from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.tables.sources import open_table
 
 _STAGE = "Scanning outcomes"
@@ -61,6 +62,7 @@ def scan(
     sampling: Sampling | None = None,
     seed: int | None = None,
     fdr: float = 0.05,
+    debiased: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -76,6 +78,7 @@ def scan(
         seed: Fixes the result. Each outcome's own seed comes from this and its name. Without it
             one is drawn, and recorded as the table's `attrs["seed"]`.
         fdr: The Bayesian false discovery rate at which pairs are `selected`.
+        debiased: Whether the effects are debiased, as for `Fit`. It changes no probability.
         out: A folder that keeps each outcome's result as it finishes. The same call resumes there,
             or selects again from a finished scan, also in a later release.
 
@@ -90,6 +93,7 @@ def scan(
     spec = StudySpec.of(locals() | {"outcome": outcomes})
     model, sampling, seed = checked_settings(model, sampling, seed, progress, executor)
     fdr = positive_number("fdr", fdr, below=1)
+    debiased = is_debiased(model, debiased)
     folder = None if out is None else ScanFolder(as_path(out))
     with nullcontext() if out is None else locked(out), one_blas_thread():
         scanned, first = read_outcomes(open_table(data, **spec.reading), spec)
@@ -102,9 +106,9 @@ def scan(
             seed = new_seed()
         odds, results = prior_odds(model, forced), dict[str, Record | Exception]()
         if folder:
-            asked = scan_request(spec, scanned, model, sampling, seed, odds)
+            asked = scan_request(spec, scanned, model, sampling, seed, odds, debiased)
             results, odds = resume(folder, asked, scanned, model, forced)
-        job = ScanJob(scanned, model, for_workers(sampling, executor), seed, forced)
+        job = ScanJob(scanned, model, for_workers(sampling, executor), seed, forced, debiased)
         with progress_bars(progress) as report:
             results = _run(job, results, folder, executor, report)
     names = [exposure.name for exposure in first.exposures]

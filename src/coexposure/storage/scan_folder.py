@@ -130,6 +130,7 @@ def _request(document: dict[str, Any]) -> ScanRequest:
 
 _DEFAULTS_1 = {
     **dict.fromkeys(("max_df", "inclusion_prior", "slab_variance", "max_components")),
+    "debiased": False,
     "max_order": 3,
     "always": [],
     "background_prior": 0.01,
@@ -150,7 +151,7 @@ _DEFAULTS_1 = {
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
     """Format 1 held some settings as their `repr`, and those that were not given as empty."""
-    settings = dict(document["settings"])
+    settings = dict(document["settings"], debiased=False)
     for key in ("cluster", "modifiers", "smooth", "imputation_column"):
         settings[key] = json.loads(json.dumps(ast.literal_eval(settings[key])))
     for text in (family := settings.pop("family"), settings.pop("survey")):

@@ -14,6 +14,7 @@ from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.effects.quantiles import (
     interaction_effects,
     overall_effects,
+    overall_values,
     single_effects,
 )
 from coexposure.summaries.inclusion.sets import credible_sets
@@ -125,6 +126,11 @@ CATALOGUE = [
         lambda t: t.estimates(overall_effects, **t.asked("quantiles", "reference")),
         view=views.overall,
         figure="overall_effects",
+    ),
+    Entry(
+        "overall_values",
+        "effects",
+        lambda t: t.once(overall_values, **t.asked("quantiles", "reference")),
     ),
     Entry(
         "single_effects",

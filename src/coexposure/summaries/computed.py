@@ -12,9 +12,11 @@ from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.checks.residuals import ResidualCheck, measured_rows, residual_check
+from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.estimate import tail_of
+from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.sets import credible_sets
 from coexposure.summaries.inclusion.terms import (
     FOUND,
@@ -22,8 +24,9 @@ from coexposure.summaries.inclusion.terms import (
     interaction_inclusion,
     modifier_inclusion,
 )
-from coexposure.summaries.wording import Effects, number, readable
+from coexposure.summaries.wording import Effects, number, plain_number, readable
 from coexposure.tables.variable import Variable
+from coexposure.words import listed
 
 # Nothing is shown that stands for fewer rows than this, so that it points at no one.
 FEWEST_ROWS = 5
@@ -77,6 +80,7 @@ class Tables:
     def __post_init__(self) -> None:
         self.sample = self.posterior.sample
         self.effects = self.options.wording(self.sample)
+        self.debiased = is_debiased(self.posterior.model, self.options.debiased)
 
     def once(
         self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
@@ -117,6 +121,29 @@ class Tables:
 
     def label(self, name: str) -> str:
         return self.variable(name).label
+
+    @cached_property
+    def tied(self) -> dict[str, str]:
+        """The exposures that do not move between their quartiles, and how each does, in words."""
+        distribution = distribution_of(self.sample)
+        ends = distribution.at([0.25, 0.75]).T
+        return {
+            x.name: "{} from {} to {}".format(x.label, *map(plain_number, x.to_user(own)))
+            for x, own, tied in zip(self.sample.exposures, ends, distribution.tied, strict=True)
+            if tied
+        }
+
+    @property
+    def tie_note(self) -> str:
+        """What follows any sentence that says between which percentiles exposures move."""
+        if not self.tied:
+            return ""
+        return f" Tied values make an exception: low to high takes {listed(self.tied.values())}."
+
+    @property
+    def quartile_words(self) -> str:
+        """The usual contrast, for the title of an axis."""
+        return "75th against 25th percentile" + " (wider if tied)" * bool(self.tied)
 
     def term_labels(self, table: pd.DataFrame) -> list[str]:
         """The exposure, or the pair, of each row of a sensitivity table."""

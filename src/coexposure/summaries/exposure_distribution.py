@@ -12,6 +12,9 @@ from coexposure.summaries.estimate import sorted_quantiles
 from coexposure.summaries.extrapolation import Support
 
 _PERCENTILES = [k / 100 for k in range(101)]
+_QUARTILES = (0.25, 0.75)
+# The tails that a contrast leaves out, as it is widened until it moves a tied exposure.
+_LADDER = (0.25, 0.1, 0.05, 0.01, 0.0)
 
 
 class ExposureDistribution:
@@ -23,6 +26,59 @@ class ExposureDistribution:
 
     def at(self, levels: Iterable[float]) -> np.ndarray:
         """New points (levels, exposures), each with every exposure at one of its quantiles.
+
+        An exposure with two values takes the nearer one. One whose quartiles are equal is at least
+        as high as its widened high above the median, and at most as low as its low below it.
+        """
+        wanted = np.array(list(levels), dtype=float).round(12)
+        points, (low, high) = self._unwidened(wanted), self._bounds
+        points = np.where(wanted[:, None] > 0.5, np.maximum(points, high), points)
+        return np.where(wanted[:, None] < 0.5, np.minimum(points, low), points)
+
+    def between(self, low: float, high: float) -> np.ndarray:
+        """`at` these two levels, widened for any exposure that would not move."""
+        ends = self.at([low, high])
+        for j in np.flatnonzero(ends[0] == ends[1]):
+            ends[:, j] = self._widened(j, low, high)
+        return ends
+
+    @cached_property
+    def tied(self) -> np.ndarray:
+        """Whether each exposure's effects compare other values than its quartiles."""
+        return (self.at(_QUARTILES) != self.quantiles(_QUARTILES)).any(axis=0)
+
+    @cached_property
+    def two_valued(self) -> np.ndarray:
+        columns = zip(self._x.T, *self.quantiles([0, 1]), strict=True)
+        return np.array(
+            [not ((x > lowest) & (x < highest)).any() for x, lowest, highest in columns]
+        )
+
+    def _unwidened(self, levels: Iterable[float]) -> np.ndarray:
+        points, (lowest, highest) = self.quantiles(levels), self.quantiles([0, 1])
+        nearer = np.where(points > (lowest + highest) / 2, highest, lowest)
+        return np.where(self.two_valued, nearer, points)
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        """The widened low and high of each exposure with equal quartiles. Others have none."""
+        lower, upper = self._unwidened(_QUARTILES)
+        bounds = np.outer([np.inf, -np.inf], np.ones(len(lower)))
+        for j in np.flatnonzero(lower == upper):
+            bounds[:, j] = self._widened(j, *_QUARTILES)
+        return bounds
+
+    def _widened(self, exposure: int, low: float, high: float) -> tuple[float, float]:
+        """The first pair of observed values along the ladder that differ."""
+        column = self._x[:, exposure]
+        for tail in _LADDER:
+            lower, upper = self.quantiles([min(low, tail), max(high, 1 - tail)])[:, exposure]
+            if lower < upper:
+                break
+        return column[column <= lower].max(), column[column >= upper].min()
+
+    def quantiles(self, levels: Iterable[float]) -> np.ndarray:
+        """The true quantiles (levels, exposures), which describe the study whatever its ties.
 
         The first call takes every percentile from its sort, so that few others need one.
         """
@@ -38,9 +94,9 @@ class ExposureDistribution:
         return quantiles(column, levels, self._weights)
 
     def span(self, exposure: int, points: int) -> np.ndarray:
-        """Evenly spaced values from an exposure's lowest to its highest."""
+        """Evenly spaced values from an exposure's lowest to its highest, or just its two values."""
         lowest, highest = self.at([0, 1])[:, exposure]
-        return np.linspace(lowest, highest, points)
+        return np.linspace(lowest, highest, 2 if self.two_valued[exposure] else points)
 
     @cached_property
     def correlations(self) -> np.ndarray:

@@ -34,7 +34,7 @@ class Shown(NamedTuple):
 
 
 def overall(tables: Tables) -> Iterator[Shown]:
-    caption = "All exposures at one percentile, against all at their medians."
+    caption = f"All exposures at one percentile, against all at their medians.{tables.tie_note}"
     yield Shown("Overall effects", caption, tables.overall[tables.overall["quantile"] != 0.5])
 
 
@@ -42,7 +42,8 @@ def single(tables: Tables) -> Iterator[Shown]:
     frame = tables.single[tables.single["others_at"] == 0.5].drop(columns="others_at")
     yield Shown(
         "Single effects",
-        "Each exposure from its 25th to its 75th percentile, with the others at their medians.",
+        "Each exposure from its 25th to its 75th percentile, with the others at their medians."
+        + tables.tie_note,
         frame.iloc[tables.ranked.index],
     )
 
@@ -63,7 +64,8 @@ def interaction_sizes(tables: Tables) -> Iterator[Shown]:
         yield Shown(
             "Interaction effects",
             "An exposure's single effect with the others at their 75th percentiles, against "
-            "that with them at their 25th; for exposures in a term above with 0.05 or more.",
+            "that with them at their 25th; for exposures in a term above with 0.05 or more."
+            + tables.tie_note,
             frame[frame["exposure"].isin(involved)],
         )
 
@@ -80,7 +82,7 @@ def modifiers(tables: Tables) -> Iterator[Shown]:
         )
         yield Shown(
             f"Effects by {modifier.variable.label}",
-            f"From the 25th percentile to the 75th.{level_caveat(tables)}",
+            f"From the 25th percentile to the 75th.{tables.tie_note}{level_caveat(tables)}",
             frame[["moved", *frame.columns.drop("moved")]],
         )
 
@@ -206,8 +208,8 @@ def study(tables: Tables) -> Iterator[Shown]:
         caption = f"In their own units, among the rows that have a value.{basis}"
         yield Shown("Exposures", caption, _with_unobserved(described["exposures"]))
         return
-    # The quartiles that the effects use, to the last digit.
-    quartiles = distribution_of(sample).at([0.25, 0.5, 0.75]).T
+    # The quartiles that the effects use unless they are tied, to the last digit.
+    quartiles = distribution_of(sample).quantiles([0.25, 0.5, 0.75]).T
     rows = [
         (exposure.name, *np.round(exposure.to_user(values), 14))
         for exposure, values in zip(sample.exposures, quartiles, strict=True)

@@ -31,6 +31,29 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.{decimals}f}".replace("-", "−")
 
 
+def plain_number(value: float) -> str:
+    """As `number`, but a small whole number, such as a code or a count, has no decimals."""
+    whole = abs(value) < 100 and math.isclose(value, round(value), rel_tol=1e-12, abs_tol=1e-14)
+    return str(round(value)).replace("-", "−") if whole else number(value)
+
+
+def ratio_figures(*values: float) -> list[str]:
+    """A ratio and its interval, to two decimals, or to two digits of the furthest from 1.
+
+    Only 1 itself is written as 1: any other value has the digits that show on which side it lies.
+    """
+    distances = [abs(value - 1) if abs(value - 1) > 1e-12 else 0.0 for value in values]
+    furthest = max(distances)
+    shared = 1 - math.floor(math.log10(furthest)) if 0 < furthest < 0.1 else 2
+    texts = []
+    for value, distance in zip(values, distances, strict=True):
+        decimals = shared
+        while distance and round(value, decimals) == 1:
+            decimals += 1
+        texts.append(f"{value:.{decimals}f}" if 0.1 <= value < 10 else number(value, 2))
+    return texts
+
+
 def ordinal(quantile: float) -> str:
     """0.25 as "25th"."""
     text = f"{100 * quantile:g}"
@@ -157,7 +180,7 @@ class Effects:
         The rows of one table are rounded alike if they share a `size`.
         """
         if self.is_ratio:
-            return [f"{v:.2f}" if 0.1 <= v < 10 else number(v, 2) for v in values]
+            return ratio_figures(*values)
         size = size or max(map(abs, values))
         if not 1e-5 < size < 1e9:
             return [number(value, 2) for value in values]

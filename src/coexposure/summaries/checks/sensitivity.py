@@ -12,6 +12,7 @@ from coexposure.execution.jobs import for_workers, running
 from coexposure.inference.sensitivity import Variant, refit, variants
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report, progress_bars
+from coexposure.summaries.debiasing.one_step import for_effects, is_debiased
 from coexposure.summaries.effects.differences import Change, effects
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.terms import FOUND
@@ -24,7 +25,11 @@ _NUMBERS = ["value", "lower", "upper"]
 
 
 def sensitivity(
-    posterior: Posterior, *, progress: bool = True, executor: Any = None
+    posterior: Posterior,
+    *,
+    debiased: bool | None = None,
+    progress: bool = True,
+    executor: Any = None,
 ) -> pd.DataFrame:
     """The same rows for each `analysis`: a `quantity`, its `value`, and that of the `baseline`.
 
@@ -36,10 +41,11 @@ def sensitivity(
     """
     # The baseline's quartiles serve every analysis, so that all estimate the same contrast.
     quartiles = Change(*distribution_of(posterior.sample).at([0.75, 0.25])[:, None])
-    baseline = _quantities(posterior, quartiles)
+    debiased = is_debiased(posterior.model, debiased)
+    baseline = _quantities(posterior, quartiles, debiased)
     others = variants(posterior)
     base = replace(posterior, sampling=for_workers(posterior.sampling, executor))
-    task = partial(_analysis, base, others, quartiles, baseline)
+    task = partial(_analysis, base, others, quartiles, debiased, baseline)
     with (
         progress_bars(progress) as report,
         running(executor, task, range(len(others)), report, "Refitting") as finished,
@@ -64,6 +70,7 @@ def _analysis(
     posterior: Posterior,
     others: list[Variant],
     quartiles: Change,
+    debiased: bool,
     baseline: pd.DataFrame,
     number: int,
     report: Report,
@@ -74,14 +81,14 @@ def _analysis(
         table = baseline.assign(**dict.fromkeys(_NUMBERS, np.nan), converged=None, rows=None)
         description = f"Not run. {other}"
     else:
-        table = _quantities(other, quartiles)
+        table = _quantities(other, quartiles, debiased)
         table = table.assign(converged=other.converged, rows=len(other.sample.y))
         description = variant.description
     table = table.astype({"converged": "boolean", "rows": "Int64"})
     return table.assign(analysis=variant.name, description=description)
 
 
-def _quantities(posterior: Posterior, quartiles: Change) -> pd.DataFrame:
+def _quantities(posterior: Posterior, quartiles: Change, debiased: bool) -> pd.DataFrame:
     """A row for each exposure, for each pair, and for the overall effect."""
     names = np.array([exposure.name for exposure in posterior.sample.exposures], dtype=object)
     first, second = np.triu_indices(len(names), k=1)
@@ -89,7 +96,7 @@ def _quantities(posterior: Posterior, quartiles: Change) -> pd.DataFrame:
     pairs = np.zeros((len(names), len(names)))
     if len(terms):
         pairs[terms[:, 0], terms[:, 1]] = included.sum(axis=0) / len(posterior.draws)
-    overall = effects(posterior, quartiles, level=0.95, scale=None).iloc[0]
+    overall = effects(for_effects(posterior, debiased), quartiles, level=0.95, scale=None).iloc[0]
     counts = [len(names), len(first), 1]
     return pd.DataFrame(
         {

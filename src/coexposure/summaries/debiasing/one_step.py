@@ -148,7 +148,7 @@ def _steps(
         information = (vectors * values.clip(0)) @ vectors.T
     own = np.diag(gram)[first:] - gram[0, first:] ** 2 / (gram[0, 0] + tiny)
     own = np.maximum(own, np.diag(information))
-    # A column that never varies, as a product of two exclusive exposures can, takes no step.
+    # A product can be constant over the rows. It then takes no step.
     varies = own > 100 * tiny
     ridge = (columns.shares * own)[varies]
     inverse = np.linalg.inv(information[np.ix_(varies, varies)] + np.diag(ridge))

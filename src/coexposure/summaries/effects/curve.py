@@ -38,8 +38,9 @@ def curve(
     points = whole_number("points", points, 2, _MOST_POINTS)
     j = one_exposure(sample, exposure)
     medians = distribution.at([0.5])
+    points = len(values := distribution.span(j, points))
     grid = np.repeat(medians, points, axis=0)
-    grid[:, j] = distribution.span(j, points)
+    grid[:, j] = values
     held: dict[str, object] = {}
     levels = None if by_quantiles is None else quantile_list("by_quantiles", by_quantiles)
     modifier_quantiles = None

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
+from coexposure.study.sample import Sample
 from coexposure.summaries.effects.levels import Level, chosen_modifiers, levels_of
 from coexposure.summaries.effects.risks import comparable, risks_of
 from coexposure.summaries.effects.split import split_of
@@ -48,13 +49,19 @@ def effects(
     *,
     level: float,
     scale: str | None,
-    minus: Change | None = None,
 ) -> pd.DataFrame:
-    """An estimate of each move's effect, averaged over any modifiers, and its flags.
+    """An estimate of each move's effect, averaged over any modifiers."""
+    return _tables(posterior, change, None, [_View()], level, scale)[0]
 
-    With `minus`, that is the effect of `change` less the effect of `minus`, move by move.
-    """
-    return _tables(posterior, change, minus, [_View()], level, scale)[0]
+
+def flags(sample: Sample, *points: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns `extrapolated` and any `below_limit`, for moves among these points."""
+    with one_blas_thread():
+        outside = [distribution_of(sample).support.excludes(some) for some in points]
+    return {
+        "extrapolated": np.any(np.broadcast_arrays(*outside), 0),
+        **limit_column(sample, *points),
+    }
 
 
 def effect_table(
@@ -68,15 +75,20 @@ def effect_table(
     minus: Change | None = None,
     modifier_quantiles: Sequence[float] | None = None,
 ) -> pd.DataFrame:
-    """`effects` beside each move's `labels`; then the same at the levels of each modifier, and
-    for each level's difference from the first."""
+    """`effects` beside each move's `labels` and `flags`; then the same at the levels of each
+    modifier, and for each level's difference from the first.
+
+    With `minus`, each is the effect of `change` less the effect of `minus`, move by move.
+    """
     sample = posterior.sample
     average, modifiers = chosen_modifiers(sample, modifier)
     views = [_View()] * average
     for k in modifiers:
         levels = levels_of(sample, k, modifier_quantiles)
         views += [*map(_View, levels), *(_View(other, levels[0]) for other in levels[1:])]
-    found = pd.concat(_tables(posterior, change, minus, views, level, scale), ignore_index=True)
+    tables = _tables(posterior, change, minus, views, level, scale)
+    flagged = flags(sample, *change, *(minus or ()))
+    found = pd.concat([table.assign(**flagged) for table in tables], ignore_index=True)
     if not sample.modifiers:
         return labels.join(found)
     names = [
@@ -118,7 +130,6 @@ def _tables(
     scale = checked_scale(scale, sample.outcome, sample.family)
     points = (*change, *(minus or ()))
     blocks: list[list[pd.DataFrame]] = [[] for _ in views]
-    extrapolated = np.zeros(len(change.high), dtype=bool)
     with one_blas_thread():
         step = max(1, _BLOCK // len(posterior.draws) // (1 + len(split_of(posterior).owners)))
         for start in range(0, len(change.high), step):
@@ -131,10 +142,7 @@ def _tables(
                 difference[np.abs(difference) < _ROUNDING * posterior.draws.sigma[:, None]] = 0.0
                 risks = len(points) * (2 if view.versus else 1)
                 found.append(difference_table(posterior, difference, level, scale, risks))
-        for some in points:
-            extrapolated |= distribution_of(sample).support.excludes(some)
-    flags = {"extrapolated": extrapolated, **limit_column(sample, *points)}
-    return [pd.concat(found, ignore_index=True).assign(**flags) for found in blocks]
+    return [pd.concat(found, ignore_index=True) for found in blocks]
 
 
 class _Moves:

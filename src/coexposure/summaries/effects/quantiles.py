@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.model.checks import require_kind
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import (
@@ -28,6 +29,7 @@ def overall_effects(
     *,
     quantiles: Quantiles = QUANTILES,
     reference: float = 0.5,
+    values: bool = False,
     level: float = 0.95,
     scale: str | None = None,
     modifier: Modifier = None,
@@ -35,17 +37,43 @@ def overall_effects(
 ) -> pd.DataFrame:
     """f with the exposures at each quantile, less f with them at the reference quantile.
 
-    Exposures that are not named stay at their medians.
+    Exposures that are not named stay at their medians. `values` adds the two values of each other.
     """
     levels = quantile_list("quantiles", quantiles)
     points = distribution_of(posterior.sample).at([*levels, quantile("reference", reference), 0.5])
+    require_kind("values", values, (bool, np.bool_), "True or False")
+    moved = list(range(points.shape[1]))
     if exposures is not None:
         moved = chosen_exposures(posterior.sample, exposures, "given to overall_effects")
         still = np.setdiff1d(np.arange(points.shape[1]), moved)
         points[:, still] = points[-1, still]
     labels, change = pd.DataFrame({"quantile": levels}), Change(points[:-2], points[-2:-1])
+    if values:
+        shown = {}
+        for j in moved:
+            exposure = posterior.sample.exposures[j]
+            own = exposure.to_user(points[:, j])
+            shown |= {f"value_{exposure.name}": own[:-2], f"reference_{exposure.name}": own[-2]}
+        labels = labels.join(pd.DataFrame(shown))
     posterior = for_effects(posterior, debiased)
     return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
+
+
+def overall_values(
+    posterior: Posterior, *, quantiles: Quantiles = QUANTILES, reference: float = 0.5
+) -> pd.DataFrame:
+    """What `overall_effects` compares: a row for each exposure and quantile, in its own units."""
+    sample, levels = posterior.sample, quantile_list("quantiles", quantiles)
+    points = distribution_of(sample).at([*levels, quantile("reference", reference)])
+    values = np.array([x.to_user(points[:, j]) for j, x in enumerate(sample.exposures)])
+    return pd.DataFrame(
+        {
+            "exposure": np.repeat([x.name for x in sample.exposures], len(levels)),
+            "quantile": np.tile(levels, len(values)),
+            "value": values[:, :-1].ravel(),
+            "reference_value": np.repeat(values[:, -1], len(levels)),
+        }
+    )
 
 
 def single_effects(
@@ -75,7 +103,7 @@ def single_moves(
     others = np.tile(others_at, len(sample.exposures))
     labels = pd.DataFrame({"exposure": [sample.exposures[j].name for j in moved]})
     points = {}
-    for end, values in zip(("low", "high"), distribution.at([low, high]), strict=True):
+    for end, values in zip(("low", "high"), distribution.between(low, high), strict=True):
         points[end] = distribution.at(others)
         points[end][np.arange(len(moved)), moved] = values[moved]
         labels[end] = [float(sample.exposures[j].to_user(values[j])) for j in moved]
