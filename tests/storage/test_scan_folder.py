@@ -146,7 +146,7 @@ def test_an_unfinished_scan_of_the_release_resumes_under_its_prior(released, mon
     folder, job, calls = released("scan_unfinished"), ScanJob.__call__, []
     before = contents(folder)
     monkeypatch.setattr(ScanJob, "__call__", lambda s, k, p: calls.append(k) or job(s, k, p))
-    keywords = {"model": cx.AdaptiveSplines(background_prior=0.01)}
+    keywords = {"model": cx.AdaptiveSplines(background_prior=0.01), "debiased": False}
     table = scan(folder, **keywords)
     assert calls == [2, 3] and table.pip[table.outcome == "m2"].notna().all()
     assert before.items() <= contents(folder).items()

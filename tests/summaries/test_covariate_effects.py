@@ -16,7 +16,7 @@ def test_covariate_effects_are_named_and_lie_near_the_truth(fit):
 def test_a_percent_effect_is_the_ratio_of_two_predictions(fit, data, expected_by_hand):
     draws = expected_by_hand(fit, data.iloc[[0, 0]].assign(site=["east", "west"]))
     percent = 100 * (np.exp(draws[:, 1]) / np.exp(draws[:, 0]) - 1)
-    row = fit.covariate_effects(scale="percent").iloc[2]
+    row = fit.covariate_effects(scale="percent", debiased=False).iloc[2]
     by_hand = [percent.mean(), *np.quantile(percent, [0.025, 0.975])]
     np.testing.assert_allclose([row["estimate"], row["lower"], row["upper"]], by_hand)
 

@@ -142,6 +142,17 @@ def test_interaction_effects_are_those_of_least_squares_with_all_pairs(rows, no_
     assert_agrees(table, expected.effect, expected.sd)
 
 
+def test_a_curve_is_that_of_least_squares_on_the_line_and_two_bends(rows, no_ridge, monkeypatch):
+    monkeypatch.setattr(correction, "BEND_SHARES", (1e-8, 1e-8))
+    fit = fitted(rows, cx.AdaptiveSplines(max_order=1, max_df=3))
+    basis, table = fit._posterior.draws.mixture.basis, fit.curve("a", points=6)
+    columns = [basis.columns(j, rows[name].to_numpy()).T for j, name in enumerate("abc")]
+    peer = sm.OLS(rows["y"], np.column_stack([*columns, np.ones(len(rows)), rows["age"]])).fit()
+    moves = basis.columns(0, table["value"].to_numpy()) - basis.columns(0, [rows["a"].median()])
+    expected = peer.t_test(np.pad(moves.T, [(0, 0), (0, 8)]))
+    assert_agrees(table, expected.effect, expected.sd)
+
+
 def test_average_risks_are_those_of_the_probit_regression(rows, no_ridge):
     fit = fitted(rows, outcome="ill", family="binary")
     peer = smf.glm("ill ~ a + b + c + age", rows, family=PROBIT).fit()
@@ -234,12 +245,16 @@ def test_blocks_of_rows_change_nothing(monkeypatch, rows, options):
 
 
 @pytest.mark.parametrize("options", [{}, {"outcome": "ill", "family": "binary"}], ids=str)
-def test_intervals_cover_weak_effects_and_are_no_wider_than_the_regressions(options):
-    truth, sampling = np.array([0.06, -0.05, 0.05]), replace(SHORT, draws=150, max_draws=150)
+def test_the_linear_step_covers_weak_slopes_at_about_the_regressions_width(monkeypatch, options):
+    monkeypatch.setattr(correction, "BEND_SHARES", (np.inf, np.inf))
+    truth, sampling = (
+        np.array([0.06, -0.05, 0.05]),
+        replace(SHORT, chains=1, draws=200, max_draws=200),
+    )
     covered, widths = [], []
     for seed in range(20):
         rows = simulated(100 + seed, 300, truth)
-        fit = fitted(rows, cx.AdaptiveSplines(), sampling=sampling, **options)
+        fit = fitted(rows, sampling=sampling, **options)
         x = sm.add_constant(rows[["a", "b", "c", "age"]])
         peer = sm.GLM(rows[options.get("outcome", "y")], x, PROBIT if options else None).fit()
         table = fit.single_effects(others_at=0.5, scale="link" if options else None)

@@ -19,7 +19,11 @@ def quantiles(data):
 @pytest.fixture(scope="module")
 def f(fit, quantiles):
     """Draws of f with the exposures at one quantile, but for those given."""
-    return lambda q=0.5, **values: fit.mixture_draws(pd.DataFrame([quantiles(q) | values]))[:, 0]
+
+    def draws(q=0.5, debiased=True, **values):
+        return fit.mixture_draws(pd.DataFrame([quantiles(q) | values]), debiased=debiased)[:, 0]
+
+    return draws
 
 
 def assert_summarises(table, differences, scale):
@@ -78,18 +82,19 @@ def test_the_overall_effect_of_a_subset_leaves_the_rest_at_their_medians(fit, f,
 
 @SCALES
 def test_single_and_interaction_effects_move_one_exposure(fit, f, quantiles, scale):
-    def single(name, others):
-        return f(others, **{name: quantiles(0.75)[name]}) - f(
-            others, **{name: quantiles(0.1)[name]}
-        )
+    def single(name, others, debiased=True):
+        high, low = (f(others, debiased, **{name: quantiles(q)[name]}) for q in (0.75, 0.1))
+        return high - low
 
     table = fit.single_effects(low=0.1, level=0.9, scale=scale)
     assert list(table)[:4] == ["exposure", "low", "high", "others_at"]
     np.testing.assert_allclose(table["low"], np.repeat(list(quantiles(0.1).values()), 3))
     assert_summarises(table, [single(x, q) for x in "abcd" for q in (0.25, 0.5, 0.75)], scale)
-    table = fit.interaction_effects(low=0.1, level=0.9, scale=scale)
+    table = fit.interaction_effects(low=0.1, level=0.9, scale=scale, debiased=False)
     np.testing.assert_allclose(table["high"], list(quantiles(0.75).values()))
-    assert_summarises(table, [single(x, 0.75) - single(x, 0.25) for x in "abcd"], scale)
+    assert_summarises(
+        table, [single(x, 0.75, False) - single(x, 0.25, False) for x in "abcd"], scale
+    )
 
 
 @SCALES
@@ -104,8 +109,8 @@ def test_either_end_of_a_contrast_can_be_an_extrapolation(fit):
     assert fit.contrast({}, {"b": 9})["extrapolated"].item()
 
 
-def test_an_additive_model_has_interaction_effects_of_exactly_zero(study, short_fit):
-    table = short_fit(study, cx.AdaptiveSplines(max_order=1)).interaction_effects()
+def test_an_additive_posterior_has_interaction_effects_of_exactly_zero(study, short_fit):
+    table = short_fit(study, cx.AdaptiveSplines(max_order=1)).interaction_effects(debiased=False)
     assert (table[NUMBERS] == 0).all(axis=None)
 
 

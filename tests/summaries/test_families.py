@@ -13,6 +13,7 @@ from coexposure.results import Fit
 from coexposure.study.new_rows import encode_covariates
 from coexposure.study.subset import take
 from coexposure.study.survey_design import SurveyDesign
+from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.scales import meaning
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
@@ -61,21 +62,23 @@ def gaussian(rows):
     return fitted(rows, "y", smooth=["age"])
 
 
-def eta_of(fit, rows):
-    sample = fit._posterior.sample
-    draws, c = population_draws(sample, fit._posterior.draws), encode_covariates(sample, rows)
-    return draws.intercept[:, None] + draws.covariate_effects @ c.T + fit.mixture_draws(rows)
+def eta_of(fit, rows, debiased=True):
+    sample, c = fit._posterior.sample, encode_covariates(fit._posterior.sample, rows)
+    draws = population_draws(sample, for_effects(fit._posterior, debiased).draws)
+    f = fit.mixture_draws(rows, debiased=debiased)
+    return draws.intercept[:, None] + draws.covariate_effects @ c.T + f
 
 
-def risks_of(fit, rows):
-    return special.ndtr(eta_of(fit, rows) / np.hypot(1, fit._posterior.draws.cluster_sd[:, None]))
+def risks_of(fit, rows, debiased=True):
+    spread = np.hypot(1, fit._posterior.draws.cluster_sd[:, None])
+    return special.ndtr(eta_of(fit, rows, debiased) / spread)
 
 
-def effect_of(fit, rows, scale, high=HIGH, low=LOW, weights=None):
+def effect_of(fit, rows, scale, high=HIGH, low=LOW, weights=None, debiased=True):
     """Draws of the effect, or of the log of a ratio."""
     of_rows, compared = (risks_of, COMPARED[scale]) if scale in COMPARED else (eta_of, np.array)
     first, second = (
-        compared(np.average(of_rows(fit, rows.assign(**point)), axis=1, weights=weights))
+        compared(np.average(of_rows(fit, rows.assign(**point), debiased), axis=1, weights=weights))
         for point in (high, low)
     )
     return first - second
@@ -120,18 +123,20 @@ def test_rare_risks_are_right_with_weights_and_when_rows_are_merged(binary, rows
     sample = replace(take(posterior.sample, index), survey=survey)
     draws = replace(posterior.draws, intercept=posterior.draws.intercept - 2)
     fit = Fit(replace(posterior, sample=sample, draws=draws))
-    assert risks_of(fit, rows.assign(**LOW)).mean() < 0.005
-    row = fit.contrast(HIGH, LOW, scale="risk ratio", modifier=False).iloc[0]
-    assert_summarises(row, effect_of(fit, rows, "risk_ratio", weights=weights))
+    assert risks_of(fit, rows.assign(**LOW), False).mean() < 0.005
+    row = fit.contrast(HIGH, LOW, scale="risk ratio", modifier=False, debiased=False).iloc[0]
+    assert_summarises(row, effect_of(fit, rows, "risk_ratio", weights=weights, debiased=False))
 
 
 def test_an_interaction_effect_on_a_ratio_scale_is_a_ratio_of_ratios(binary, rows):
     q1, q3 = (rows[list("abc")].quantile(q).to_dict() for q in (0.25, 0.75))
     singles = [
-        effect_of(binary, rows, "odds_ratio", {**at, "a": q3["a"]}, {**at, "a": q1["a"]})
+        effect_of(
+            binary, rows, "odds_ratio", {**at, "a": q3["a"]}, {**at, "a": q1["a"]}, debiased=False
+        )
         for at in (q3, q1)
     ]
-    row = binary.interaction_effects(scale="odds-ratio").iloc[0]
+    row = binary.interaction_effects(scale="odds-ratio", debiased=False).iloc[0]
     assert_summarises(row, singles[0] - singles[1])
 
 
@@ -154,7 +159,7 @@ def test_covariate_effects_on_a_risk_scale_are_averaged_row_by_row(binary, rows)
 def test_a_smooth_covariate_has_one_row_between_its_quartiles(gaussian, rows):
     table = gaussian.covariate_effects().query("covariate == 'age'")
     ends = rows[:2].assign(age=rows["age"].quantile([0.75, 0.25]).values, sex="f", site="east")
-    own = eta_of(gaussian, ends) - gaussian.mixture_draws(ends)
+    own = eta_of(gaussian, ends) - gaussian.mixture_draws(ends, debiased=True)
     assert len(table) == 1
     assert table["category"].iloc[0].startswith("75th percentile")
     assert_summarises(table.iloc[0], own[:, 0] - own[:, 1])
@@ -226,8 +231,10 @@ def test_variance_components_hold_the_truth(gaussian, binary, count):
 
 def test_predictions_are_averaged_over_clusters(binary, count, rows):
     new, tau = rows[:20], count._posterior.draws.cluster_sd[:, None]
-    assert binary.predict(new)["estimate"].values == pytest.approx(risks_of(binary, new).mean(0))
-    means = np.exp(eta_of(count, new) + new["time"].values + tau**2 / 2)
+    assert binary.predict(new)["estimate"].values == pytest.approx(
+        risks_of(binary, new, False).mean(0)
+    )
+    means = np.exp(eta_of(count, new, False) + new["time"].values + tau**2 / 2)
     assert count.predict(new)["estimate"].values == pytest.approx(means.mean(axis=0))
     pd.testing.assert_frame_equal(count.predict()[:20], count.predict(new))
     with pytest.raises(cx.InputError, match="time"):
@@ -253,7 +260,10 @@ def test_waic_integrates_each_row_over_its_random_intercept(request, rows, name)
     some = np.argsort(rows["visits"].values)[39::40]
     fit, draws = Fit(replace(whole, sample=take(whole.sample, some))), whole.draws
     grid = np.linspace(-7, 7, 201)[:, None, None]
-    eta, y = eta_of(fit, rows.iloc[some]) + grid * draws.cluster_sd[:, None], whole.sample.y[some]
+    eta, y = (
+        eta_of(fit, rows.iloc[some], False) + grid * draws.cluster_sd[:, None],
+        whole.sample.y[some],
+    )
     if name == "count":
         size, mean = (
             1 / draws.parameters["dispersion"][:, None],
