@@ -424,16 +424,18 @@ class Fit:
                 the noise within and between clusters, rather than the expected outcome.
 
         Returns:
-            An estimate for each row, in order.
+            An estimate for each row, in order. The analysed rows also have their `row` in the
+            data, counted from 1.
         """
         require_kind("predictive", predictive, (bool, np.bool_), "True or False")
         sample = self._posterior.sample
         x = sample.points if data is None else encode_exposures(sample, data)
         c = sample.c if data is None else encode_covariates(sample, data)
         offset = sample.offset if data is None else encode_offset(sample, data)
-        return predict(
+        found = predict(
             self._posterior, x, c, offset, level=level, scale=scale, predictive=predictive
         )
+        return found.assign(row=sample.rows) if data is None else found
 
     def covariate_effects(
         self, *, level: float = 0.95, scale: str | None = None, debiased: bool | None = None

@@ -68,6 +68,8 @@ class Study:
         A workbook's sheet or an RData file's data frame, by name or by number from 1.
     na_values
         Further codes for a gap: by column, as in `{"education": [7, 9]}`, or a list for all.
+    encoding
+        That of the files' text, such as `"gbk"` or `"cp1251"`, where they do not state it.
     """
 
     def __init__(
@@ -93,6 +95,7 @@ class Study:
         join: Names = None,
         sheet: str | int | None = None,
         na_values: Mapping[str, Any] | Iterable[Any] | None = None,
+        encoding: str | None = None,
     ) -> None:
         spec = StudySpec.of(locals())
         table = open_table(data, **spec.reading)

@@ -53,6 +53,14 @@ def test_a_third_value_may_be_selected_away_or_declared_a_gap(frame, sample_of, 
     np.testing.assert_array_equal(sample_of(frame, family=cx.Binary(1), **keywords).y, ILL[1:])
 
 
+def test_several_labels_make_one_event(frame, sample_of, said):
+    frame["y"] = [None, *np.tile(["none", "mild", "severe"], 20)[1:]]
+    sample = sample_of(frame, family=cx.Binary(["Severe", "mild"]))
+    np.testing.assert_array_equal(sample.y, ROWS[1:] % 3 > 0)
+    assert sample.family.event == "y is mild or severe"
+    assert not said(sample.warnings, "no event")
+
+
 def test_a_cut_off_keeps_gaps_and_warns_of_a_code_that_would_be_an_event(frame, sample_of, said):
     frame["y"] = [None, 999, 999, *(ROWS[3:] % 10)]
     sample = sample_of(frame, family=cx.Binary(">= 7"))
@@ -75,6 +83,19 @@ def test_a_cut_off_keeps_gaps_and_warns_of_a_code_that_would_be_an_event(frame, 
         ({"y": [99, 99, *ROWS[2:] % 6]}, {"family": "count"}, "y is 99 in 2 rows"),
         ({"y": 2 + ROWS, "t": 1 + ROWS / 3}, {"family": cx.Count("t")}, "its own log fits better"),
         ({}, {"cluster": "race"}, "only 3 clusters"),
+        ({"id": ROWS % 58}, {"cluster": "id"}, "60 rows in 58 clusters, and only 2 have more"),
+        ({"y": ROWS % 3}, {}, "only 3 different values, all whole numbers"),
+        (
+            {"y": ROWS % 4},
+            {"family": cx.Binary([1, 2])},
+            "y is 0 or 3 all count as having no event",
+        ),
+        (
+            {"y": ILL & (ROWS % 3 != 2)},
+            {"family": "binary", "covariates": "race", "categorical": "race"},
+            "where it is '3', all",
+        ),
+        ({"g": ["a", "a", *"bc" * 29]}, {"covariates": "g"}, "of g is 'a', which has only 2 rows"),
     ],
 )
 def test_a_doubtful_outcome_or_cluster_warns(frame, sample_of, said, change, keywords, words):
@@ -112,6 +133,11 @@ BINARY, COUNT = {"family": "binary"}, {"family": "count"}
         ({}, {"family": "cox"}, "Time-to-event"),
         ({"y": "Yes"}, {}, 'without family="binary" must be numeric'),
         ({"y": [9, *TWICE[1:]]}, BINARY, r"has 3: 1, 2 and 9 \(9 is first in row 1"),
+        ({"y": [*"abc" * 20]}, {}, "Do not number the labels.*--where.*--event"),
+        ({"y": [*"abc" * 20]}, COUNT, "Do not number the labels"),
+        ({"y": [*"abc" * 20]}, {"family": cx.Binary("a")}, "has 3.*Do not number the labels"),
+        ({"y": [*"abc" * 20]}, {"family": cx.Binary(["a", "d"])}, "'d' is not a value of y"),
+        ({"lead": [*"abc" * 20]}, {}, "a column of 0 and 1 for each"),
         ({"y": np.nan}, BINARY, "gap in every row"),
         ({"y": 0}, BINARY, "y is 0 in every row"),
         ({"y": TWICE}, {"family": cx.Binary("yes")}, "'yes' is not a value of y"),
@@ -130,7 +156,7 @@ BINARY, COUNT = {"family": "binary"}, {"family": "count"}
         ({}, {"cluster": "age"}, "Every row has its own age"),
         ({}, {"cluster": "sex"}, "2 clusters"),
         ({}, {"cluster": ["sex", "race"]}, "cluster takes one column"),
-        ({"id": 10**17 + ROWS // 2}, {"cluster": "id"}, "too long to be told apart"),
+        ({"id": 1e17 + ROWS // 2}, {"cluster": "id"}, "too long to be told apart"),
         ({}, {"modifiers": "lead"}, "both exposures and modifiers"),
         ({"g": ROWS % 30}, {"modifiers": "g", "categorical": "g"}, "modifier g has 30 categories"),
         ({}, {"smooth": "sex"}, "cannot be smooth"),
@@ -141,8 +167,9 @@ def test_a_role_that_a_column_cannot_take_is_refused(frame, sample_of, change, k
         sample_of(frame.assign(**change), **keywords)
 
 
-def test_an_event_and_an_offset_are_single_values():
-    with pytest.raises(cx.InputError, match="one label or a cut-off"):
-        cx.Binary([1, 2])
+def test_an_event_is_made_of_labels_and_an_offset_is_a_name():
+    for event in ([], [[1, 2]], ROWS):
+        with pytest.raises(cx.InputError, match="a list of labels or a cut-off"):
+            cx.Binary(event)
     with pytest.raises(cx.InputError, match="name of a column"):
         cx.Count(ROWS)

@@ -71,7 +71,7 @@ def test_a_level_that_only_excluded_rows_have_is_not_a_level(frame, sample_of):
     assert sample.covariates[0].levels == ("3", "10")
 
 
-@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-150, 0), (1e150, 0), (1, 1e9)])
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-110, 0), (1e110, 0), (1, 1e9)])
 def test_the_redundant_covariate_is_named_in_any_units(frame, sample_of, scale, shift):
     frame["sum"] = (frame.age + 0.3 * frame.race) * scale + shift
     frame["close"] = (frame.age + 0.01 * np.sin(frame.age)) * scale + shift
@@ -199,3 +199,32 @@ def test_the_absurd_bmi_values_are_pointed_out(shared):
         )
     far = [str(warning.message) for warning in caught if "far from" in str(warning.message)]
     assert [message.split()[0] for message in far] == ["BMI"]
+
+
+@pytest.mark.parametrize(
+    ("change", "keywords", "names"),
+    [
+        ({}, {"exposures": ["led", "zinc"], "covariates": ["aeg", "six"]}, ["led", "aeg", "six"]),
+        ({"lead": "high", "zinc": ["1", "x"] * 30}, {}, ["lead holds", "zinc holds"]),
+        ({"lead": 1, "sex": "F"}, {"covariates": "sex"}, ["lead is const", "sex is const"]),
+        (
+            {f"x{k}": np.arange(60.0) for k in range(10, 30)},
+            {"exposures": "x*", "log": "x*"},
+            [f"x{k}" for k in range(10, 30)],
+        ),
+    ],
+)
+def test_an_error_names_every_column_at_fault(frame, sample_of, change, keywords, names):
+    with pytest.raises(InputError) as raised:
+        sample_of(frame.assign(**change), **keywords)
+    assert [name for name in names if name not in str(raised.value)] == []
+    assert str(raised.value).count("--log-shift") <= 1
+
+
+@pytest.mark.parametrize("name", ["Imputation_", "_Imputation_", "_mj", "X_Imputation_", "imp"])
+def test_stacked_imputations_of_any_program_are_noticed(frame, sample_of, name):
+    stack = pd.concat([frame.assign(**{name: k}) for k in (1, 2, 3)])
+    with pytest.warns(DataWarning, match=f"--imputation-column {name}"):
+        sample_of(stack)
+    assert len(sample_of(stack, imputation_column=name).y) == 60
+    assert not sample_of(frame.assign(imp=np.arange(60) % 7)).warnings

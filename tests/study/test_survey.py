@@ -28,10 +28,26 @@ def test_conditions_gaps_and_zero_weights_leave_the_design_whole(frame, sample_o
     frame.loc[58, "w"] = None
     sample = sample_of(frame, survey=DESIGN, where="age>=4")
     assert (len(sample.survey.strata), sample.survey.units[0], sample.survey.df) == (15, 2, 7)
-    assert [step.dropped for step in sample.exclusions.steps] == [4, 4, 6]
+    assert [step.dropped for step in sample.exclusions.steps] == [4, 1, 4, 5]
     assert said(sample.warnings, "4 rows have a weight of zero")
     assert not said(sample.warnings, "only one sampling unit")
     assert len(sample_of(frame, survey=DESIGN, missing="impute").y) == 54
+
+
+def test_rows_outside_a_subsample_are_counted_apart_from_missing_data(frame, sample_of, said):
+    frame.loc[ROWS % 2 == 1, ["w", "lead", "zinc"]] = None
+    frame.loc[[0, 2], "y"] = None
+    sample = sample_of(frame, survey=DESIGN, where="age>=0")
+    assert [(step.kind, step.dropped) for step in sample.exclusions.steps[1:]] == [
+        ("unsampled", 30),
+        ("gaps", 2),
+    ]
+    assert sample.exclusions.gaps == (("y", 2),)
+    assert said(sample.notes, "30 rows are outside the sample of w")
+    assert not said(sample.warnings, "no weight")
+    assert sample_of(frame, survey=DESIGN, where="lead>0").exclusions.steps[0].gaps == 0
+    measured = sample_of(frame.fillna({"lead": 1, "zinc": 1}), survey=DESIGN)
+    assert said(measured.warnings, "30 rows have every value of the study but no weight")
 
 
 def test_each_column_of_the_design_may_be_left_out(frame, sample_of, said):
@@ -51,7 +67,7 @@ def test_a_stratum_with_one_unit_is_reported(frame, sample_of, said):
     [
         ({"w": ROWS - 1}, {}, r"1 negative or infinite value \(first in row 1"),
         ({"w": np.inf}, {}, "60 negative or infinite"),
-        ({"w": 0}, {}, "Too few rows.*w>0 keeps 0"),
+        ({"w": 0}, {}, "w is zero or a gap in every row"),
         ({"w": "heavy"}, {}, "weights must be numeric"),
         ({"unit": 1}, {}, "no degrees of freedom"),
         ({}, {"cluster": "race"}, "survey cannot be combined with cluster"),

@@ -236,7 +236,7 @@ def test_predictions_are_averaged_over_clusters(binary, count, rows):
     )
     means = np.exp(eta_of(count, new, False) + new["time"].values + tau**2 / 2)
     assert count.predict(new)["estimate"].values == pytest.approx(means.mean(axis=0))
-    pd.testing.assert_frame_equal(count.predict()[:20], count.predict(new))
+    pd.testing.assert_frame_equal(count.predict()[:20].drop(columns="row"), count.predict(new))
     with pytest.raises(cx.InputError, match="time"):
         count.predict(new.drop(columns="time"))
 

@@ -213,3 +213,39 @@ def test_every_real_file_opens_with_its_published_rows(shared):
 
 def test_a_zero_in_a_transport_file_is_zero(shared):
     assert set(read_table(shared / "data" / "PBCD_J.xpt").LBDBPBLC.dropna()) == {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"), [("gbk", ["男", "女"]), ("cp1251", ["муж", "жен"])]
+)
+@pytest.mark.parametrize("suffix", ["csv", "dta"])
+def test_a_guessed_encoding_is_named_and_another_can_be_given(write, suffix, encoding, labels):
+    raw = [label.encode(encoding) for label in labels]
+    stand_ins = [sign * len(cell) for sign, cell in zip("QZ", raw, strict=True)]
+    path = write(pd.DataFrame({"y": [1.5, 2.5], "g": stand_ins}), suffix)
+    for stand_in, cell in zip(stand_ins, raw, strict=True):
+        path.write_bytes(path.read_bytes().replace(stand_in.encode(), cell))
+    assert "read as Windows-1252" in open_table(path).notes[0]
+    assert read_table(path, encoding=encoding).g.tolist() == labels
+    assert not open_table(path, encoding=encoding).notes
+    with pytest.raises(InputError, match="'klingon' is unknown"):
+        read_table(path, encoding="klingon")
+    with pytest.raises(InputError, match="not in the encoding ascii"):
+        read_table(path, encoding="ascii")
+
+
+@pytest.mark.parametrize(
+    ("writer", "shown", "day"),
+    [
+        (pyreadstat.write_sav, "DATE11", 141_429 * 86_400.0),
+        (pyreadstat.write_dta, "%td", 3654.0),
+        (pyreadstat.write_xport, "DATE9", 3654.0),
+    ],
+)
+def test_an_impossible_date_costs_only_its_own_cell(tmp_path, writer, shown, day):
+    frame = pd.DataFrame({"born": [day, day], "seen": [day, 1e14], "y": [day, 2]})
+    writer(frame, str(path := tmp_path / "data"), variable_format={"born": shown, "seen": shown})
+    read = read_table(path)
+    assert [str(read.born[1]), str(read.seen[0]), read.y[0]] == ["1970-01-02", "1970-01-02", day]
+    assert pd.isna(read.seen[1])
+    assert "seen has 1 impossible date (first in row 2)" in open_table(path).notes[0]

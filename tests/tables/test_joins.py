@@ -55,7 +55,7 @@ def test_several_columns_or_the_row_names_can_be_the_key(files):
         ("id,x\n7,5\n", "id", "No row of b.csv has the same id"),
         ("idd,x\n1,5\n", "id", "no column id .*b.csv.*Did you mean idd"),
         ("id,x\n1,5\n", None, "need a key.*They all have id"),
-        ("id,x\n9007199254740993,5\n", "id", "too long"),
+        ("id,x\n9.0072E+15,5\n", "id", "too long"),
         ("id,x\n1,5\n2,lost\n", "id", r"b.csv: x holds numbers, but 'lost' \(row 2"),
     ],
 )

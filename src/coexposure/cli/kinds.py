@@ -51,7 +51,12 @@ WHOLE = Kind(int, _whole, "3")
 NUMBER = Kind(float, _number, "0.5")
 SWITCH = Kind(bool, _is(bool), "true")
 SHEET = Kind(str, _is(str, int), '"Sheet1"')
-LEVEL = Kind(str, _level, '"case" or ">7"')
+LEVELS = Kind(
+    list[str],
+    _codes,
+    '"case", ["mild", "severe"] or ">7"',
+    lambda _, texts, columns: texts[0] if len(texts) == 1 else list(texts),
+)
 NAMES = Kind(
     list[str], _names, '["Lead", "LBX*LA"]', lambda _, texts, columns: values.names(texts, columns)
 )

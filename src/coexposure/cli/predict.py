@@ -43,6 +43,6 @@ def predict(
             reading = Analysis().overridden(flags, ()).settings
             rows = open_table(list(data) if len(data) > 1 else data[0], **reading)
         table = fit.predict(rows, level=level, scale=scale, predictive=predictive)
-        table.insert(0, "row", range(1, len(table) + 1) if data else fit._posterior.sample.rows)
+        table.insert(0, "row", range(1, len(table) + 1) if data else table.pop("row"))
         write_table(table, out)
     tell(f"Wrote {counted(len(table), 'row')} to {out or 'standard output'}.")

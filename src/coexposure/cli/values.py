@@ -107,23 +107,26 @@ def limits(texts: Iterable[str], columns: Sequence[str]) -> dict[str, float | st
         except ValueError:
             return text
 
-    given = _columns_by_name("--limits", texts, columns)
+    given = mapping("--limits", _column_entries(texts, columns), columns)
     return {name: limit(text) for name, text in given.items()}
 
 
 def limit_flags(texts: Sequence[str], columns: Sequence[str]) -> str | dict[str, str]:
-    """`nhanes`, or NAME=COLUMN."""
-    if [_folded(text) for text in texts] == ["nhanes"]:
-        return "nhanes"
-    return _columns_by_name("--limit-flags", texts, columns)
+    """`nhanes`, NAME=COLUMN, or both."""
+    entries = _column_entries(texts, columns)
+    named = [entry for entry in entries if _folded(entry) != "nhanes"]
+    pairs = mapping("--limit-flags", named, columns)
+    if len(named) == len(entries):
+        return pairs
+    return {"*": "nhanes", **pairs} if pairs else "nhanes"
 
 
-def _columns_by_name(flag: str, texts: Iterable[str], columns: Sequence[str]) -> dict[str, str]:
-    """As `mapping`, for lists. An entry that ends in a column's name is whole, commas and all."""
+def _column_entries(texts: Iterable[str], columns: Sequence[str]) -> list[str]:
+    """As `names`, but an entry that ends in a column's name is whole, commas and all."""
     entries = []
     for text in texts:
         entries += [text] if assignment(text, columns)[1] in columns else names([text], columns)
-    return mapping(flag, entries, columns)
+    return entries
 
 
 def labels(texts: Iterable[str], columns: Sequence[str]) -> dict[str, str]:

@@ -103,7 +103,7 @@ class Family(Likelihood):
 
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
         """The outcome as numbers. Only the rows `selected` may be used."""
-        return Outcome(table.numbers(name, self.noun), self, [])
+        return Outcome(table.numbers(name, self.noun, labels_remedy(name)), self, [])
 
     @abstractmethod
     def admits(self, y: np.ndarray) -> np.ndarray:
@@ -268,6 +268,15 @@ class Family(Likelihood):
     def linked(self, label: str) -> str:
         """What η stands for."""
         return f"the {self.link.name} {'rate' if self.offset else 'mean'} of {label}"
+
+
+def labels_remedy(name: str) -> str:
+    """The advice for an outcome of more than two labels."""
+    return (
+        "Do not number the labels, which would fit them as amounts. Compare two of them: leave "
+        f"the others out with where (--where '{name}!=LABEL'), and name the event with "
+        "Binary(event=...) (--event). Several labels may make up the event."
+    )
 
 
 def discrete_spread(outcomes: np.ndarray, tail: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -21,6 +21,7 @@ from coexposure.families.base import (
     Parameters,
     Random,
     Simulation,
+    labels_remedy,
     quantile_residuals,
 )
 from coexposure.families.links import Probit
@@ -44,17 +45,25 @@ class Binary:
     """A binary outcome, fitted by probit regression.
 
     Args:
-        event: The label or number that is the event, or a cut-off such as ">7". It may be left
-            out for 0 and 1, true and false, yes and no, or case and control.
+        event: The label or number that is the event, a list of those, or a cut-off such as ">7".
+            It may be left out for 0 and 1, true and false, yes and no, or case and control.
     """
 
-    event: str | float | None = None
+    event: str | float | Sequence[str | float] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.event, str | Real | np.bool_ | None):
+        several = isinstance(self.event, list | tuple | set)
+        labels: list[Any] = list(self.event) if several else [self.event]  # type: ignore[arg-type]
+        if self.event is not None and not (
+            labels and all(isinstance(label, str | Real | np.bool_) for label in labels)
+        ):
             raise InputError(
-                f'event must be one label or a cut-off, such as "case" or ">7", not {self.event!r}.'
+                'event must be a label, a list of labels or a cut-off, such as "case", '
+                f'["mild", "severe"] or ">7", not {self.event!r}.'
             )
+        if several:
+            labels.sort(key=level_text)
+            object.__setattr__(self, "event", tuple(labels) if len(labels) > 1 else labels[0])
 
     def _family(self) -> "BinaryFamily":
         return BinaryFamily(self.event)
@@ -218,9 +227,11 @@ def _hazard(x: np.ndarray) -> np.ndarray:
 
 
 def _read_events(
-    table: Table, name: str, wanted: str | float | None, selected: NDArray[np.bool_]
+    table: Table, name: str, wanted: Any, selected: NDArray[np.bool_]
 ) -> tuple[Numbers, str, list[str]]:
     """The outcome as 1 and 0, what 1 stands for, and any warning about the selected rows."""
+    if isinstance(wanted, tuple):
+        return _read_several(table, name, wanted, selected)
     event = level_text(wanted) if wanted is not None else None
     sign = next((sign for sign in ("<=", ">=", "<", ">") if (event or "").startswith(sign)), None)
     column = table.column(name)
@@ -229,7 +240,8 @@ def _read_events(
         cut_off = as_number(event.removeprefix(sign))
         if cut_off is None:
             raise InputError(f'Cannot read the event {event!r}. Write a cut-off as in ">7.5".')
-        column = table.numbers(name, "an outcome with a cut-off")
+        remedy = "Name the labels that make up the event instead, repeating --event."
+        column = table.numbers(name, "an outcome with a cut-off", remedy)
         happened, words = COMPARISONS[sign](column.values, cut_off), f"{sign} {level_text(cut_off)}"
         # A code such as 999 would pass for a high value, and leave no trace in the ones and zeros.
         rows = np.flatnonzero(selected & ~column.gaps)
@@ -248,6 +260,35 @@ def _read_events(
     )
 
 
+def _read_several(
+    table: Table, name: str, wanted: Sequence[object], selected: NDArray[np.bool_]
+) -> tuple[Numbers, str, list[str]]:
+    """As `_read_events`, where any of these labels is the event."""
+    column = table.categories(name)
+    events = sorted({_position(name, column, label, column.levels) for label in wanted})
+    present = np.unique(column.codes[selected & ~column.gaps]).tolist()
+    rest = [column.levels[code] for code in present if code not in events]
+    warning = (
+        f"The rows where {name} is {listed(rest, 'or')} all count as having no event. If one of "
+        "those stands for a gap, declare it with na_values (--na-values)."
+    )
+    return (
+        Numbers(np.where(column.gaps, np.nan, np.isin(column.codes, events)), column.notes),
+        f"{name} is {listed((column.levels[code] for code in events), 'or', len(events) + 1)}",
+        [warning] * (len(rest) > 1),
+    )
+
+
+def _position(name: str, column: Categories, event: object, levels: Sequence[str]) -> int:
+    text = level_text(event)
+    found = find_level(column.level_of(text), levels)
+    if found is None:
+        raise InputError(
+            f"The event {text!r} is not a value of {name}. {suggestion(text, levels, 'values')}"
+        )
+    return found
+
+
 def _event_code(
     table: Table, name: str, column: Categories, event: str | None
 ) -> tuple[int, list[str]]:
@@ -258,21 +299,20 @@ def _event_code(
         raise InputError(f"{name} has a gap in every row selected. Choose another outcome.")
     if len(levels) > 2:
         odd = min(present, key=counts.__getitem__)
+        remedy = labels_remedy(name)
+        if all(as_number(level) is not None for level in levels):
+            remedy = (
+                'Give a cut-off as the event, as in ">7" (--event), repeat --event for several '
+                "values, or leave the others out with where (--where)."
+            )
         raise InputError(
             f"A binary outcome has two values, but {name} has {len(levels):,}: "
             f"{listed(levels, most=6)} ({column.levels[odd]} is first in "
-            f"{table.locate(int(np.argmax(column.codes == odd)))}). Give a cut-off as the event, "
-            'as in ">7" (--event), declare codes for gaps with na_values (--na-values), '
-            "or recode it."
+            f"{table.locate(int(np.argmax(column.codes == odd)))}). {remedy} Declare codes for "
+            "gaps with na_values (--na-values)."
         )
     if event is not None:
-        found = find_level(column.level_of(event), levels)
-        if found is None:
-            raise InputError(
-                f"The event {event!r} is not a value of {name}. "
-                f"{suggestion(event, levels, 'values')}"
-            )
-        return present[found], []
+        return present[_position(name, column, event, levels)], []
     if len(levels) == 1:
         raise InputError(
             f"{name} is {levels[0]} in every row selected, so nothing can be learnt. Check the "

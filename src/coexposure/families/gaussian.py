@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from coexposure.families.base import Family, Outcome, Parameters, Random, Simulation
+from coexposure.families.base import Family, Outcome, Parameters, Random, Simulation, labels_remedy
 from coexposure.families.links import Identity
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
+
+_FEW_VALUES = 10
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class GaussianFamily(Family):
         return np.ones_like(eta) / parameters["sigma"] ** 2
 
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
-        return Outcome(table.numbers(name, 'an outcome without family="binary"'), self, [])
+        role = 'an outcome without family="binary"'
+        return Outcome(table.numbers(name, role, labels_remedy(name)), self, [])
 
     def admits(self, y: np.ndarray) -> np.ndarray:
         return np.isfinite(y)
@@ -43,7 +46,15 @@ class GaussianFamily(Family):
         self, name: str, y: np.ndarray, locate: Callable[[int], str]
     ) -> tuple[list[str], list[str]]:
         if ((y > y.min()) & (y < y.max())).any():
-            return [], []
+            values = np.unique(y) if np.all(y == np.rint(y)) else y
+            if len(values) > min(_FEW_VALUES, len(y) / 3):
+                return [], []
+            return [], [
+                f"{name} has only {len(values)} different values, all whole numbers, but is fitted "
+                "as a continuous outcome. If they are codes for categories, the effects mean "
+                "nothing: compare two with where (--where) and Binary(event=...) (--event). For a "
+                'count, give family="count" (--family count).'
+            ]
         return [], [
             f"{name} has only two values, but is fitted as a continuous outcome. For risk "
             'differences and odds ratios, give family="binary" (--family binary).'

@@ -13,6 +13,7 @@ from coexposure.words import counted, listed
 _ROW = re.compile(r" \((?:first )?in [^()]*\brow [\d,]+[^()]*\)")
 _VALUES = re.compile(r"(?: \(first in .*\))?, reaching \S+ where the others end at \S+?(?=\. )")
 _CELL = re.compile(r", \S+ is read as \S+, since other numbers")
+_SPELLINGS = re.compile(r"(?<=spellings of a number), such as .*?',(?= are)")
 _FUNCTION_AT_ROW = re.compile(r"\bf\[\d+\]")
 
 
@@ -33,7 +34,7 @@ def cautions(tables: Tables) -> list[str]:
 
 def anonymous(text: str) -> str:
     """A message without the row numbers and values that it quotes."""
-    text = _ROW.sub("", _VALUES.sub("", text))
+    text = _ROW.sub("", _VALUES.sub("", _SPELLINGS.sub("", text)))
     text = _CELL.sub(", a mark is read as separating thousands, since other numbers", text)
     return _FUNCTION_AT_ROW.sub("the exposure-response function", text)
 

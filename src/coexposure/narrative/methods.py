@@ -79,7 +79,9 @@ def provenance(posterior: Posterior) -> dict[str, str]:
 def _rows(sample: Sample) -> str:
     causes = [
         f"{step.dropped:,} "
-        + ("with missing values" if step.kind == "gaps" else f"not meeting {step.description}")
+        + {"gaps": "with missing values", "unsampled": step.description}.get(
+            step.kind, f"not meeting {step.description}"
+        )
         for step in sample.exclusions.steps
         if step.dropped
     ]

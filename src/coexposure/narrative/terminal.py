@@ -54,6 +54,7 @@ def _study(sample: Sample) -> list[str]:
     for step in sample.exclusions.steps:
         if step.dropped:
             cause = "for missing values" if step.kind == "gaps" else f"by {step.description}"
+            cause = f"as {step.description}" if step.kind == "unsampled" else cause
             lines.append(f"  {step.dropped:,} left out {cause}.")
     if gaps := [f"{name} ({count:,})" for name, count in sample.exclusions.gaps]:
         lines.append(f"  Missing values by column: {listed(gaps, most=len(gaps))}.")

@@ -74,7 +74,14 @@ class Regressions:
         }
 
     def _linear(self) -> pd.DataFrame:
-        per = ["log unit" if exposure.log else "unit" for exposure in self.sample.exposures]
+        per = [
+            "log unit"
+            if exposure.log
+            else "unit"
+            if exposure.unit == 1
+            else f"{exposure.unit:g} units"
+            for exposure in self.sample.exposures
+        ]
         models = np.repeat(["alone", "together"], len(per))
         slopes = self._figures([self._slopes(fits) for fits in (*self.alone, self.together)])
         return pd.DataFrame({"exposure": self.names * 2, "model": models, "per": per * 2, **slopes})

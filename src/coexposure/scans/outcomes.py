@@ -19,7 +19,8 @@ from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
 from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
-from coexposure.tables.columns import Categories, Column
+from coexposure.tables.columns import Categories, Column, Numbers
+from coexposure.tables.identifiers import spelled_apart
 from coexposure.tables.names import match_names
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
@@ -155,7 +156,10 @@ def _first_sample(outcomes: Outcomes) -> Sample:
 
 def _portable(column: Column) -> Column:
     """A text column's context holds a function that reads the whole file."""
-    if not isinstance(column, Categories) or column.context is None:
+    if isinstance(column, Numbers):  # So do its spellings, which few columns need.
+        text = spelled_apart(column)
+        return replace(column, spelled=None if text is None else partial(replace, text))
+    if column.context is None:
         return column
     marks: partial[frozenset[str]] = partial(frozenset, column.context.marks())
     return replace(column, context=replace(column.context, marks=marks))

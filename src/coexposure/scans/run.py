@@ -58,6 +58,7 @@ def scan(
     join: Names = None,
     sheet: str | int | None = None,
     na_values: Mapping[str, Any] | Iterable[Any] | None = None,
+    encoding: str | None = None,
     model: AdaptiveSplines | FixedSplines | None = None,
     sampling: Sampling | None = None,
     seed: int | None = None,
@@ -69,7 +70,7 @@ def scan(
 ) -> pd.DataFrame:
     """Fit each of many outcomes, and select findings at a false discovery rate across them all.
 
-    The keywords from `exposures` to `na_values` are those of `Study`, and `model`, `sampling`,
+    The keywords from `exposures` to `encoding` are those of `Study`, and `model`, `sampling`,
     `executor` and `progress` those of `fit`. Each outcome keeps its own complete rows.
 
     Args:

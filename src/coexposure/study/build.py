@@ -23,8 +23,13 @@ from coexposure.study.roles.selection import describe_gaps, describe_steps
 from coexposure.study.roles.survey import read_survey, report_design, survey_design
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
-from coexposure.tables.columns import as_categories
+from coexposure.tables.columns import Numbers, as_categories
+from coexposure.tables.faults import Faults
 from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable
+
+# Sums of squares must stay within a float's range, and for exposures higher powers too.
+_EXTREME, _EXTREME_EXPOSURE = 1e120, 1e30
 
 
 def build_sample(table: Table, roles: Roles, where: Sequence[str]) -> Sample:
@@ -84,19 +89,24 @@ def _sample(
         tell(report_censoring(_censored_counts(reading), roles.detection.method))
     tallies = tuple(tally(reading.columns, rows, reading.left_out))
 
+    roles = _sized(roles, reading, warnings)
     encoder = Encoder(table, roles, rows, reading.columns, reading.limits, copies, warnings)
-    y, offset = response(encoder, reading.family, notes)
-    if clusters is not None and copies == 1:
-        refuse_cluster_level_outcome(clusters, roles.outcome.name, y)
     x = np.empty((len(rows), len(roles.exposures)), order="F")
     values: dict[str, NDArray[Any]] = {}
-    for position, exposure in enumerate(roles.exposures):
-        x[:, position] = encoder.numeric(exposure)
-        values[exposure.name] = x[:, position]
     covariates = []
-    for variable in roles.covariates:
-        covariate, values[variable.name] = encoder.covariate(variable)
-        covariates.append(covariate)
+    with Faults() as faults:
+        with faults.of(roles.outcome.name):
+            y, offset = response(encoder, reading.family, notes)
+            if clusters is not None and copies == 1:
+                refuse_cluster_level_outcome(clusters, roles.outcome.name, y)
+        for position, exposure in enumerate(roles.exposures):
+            with faults.of(exposure.name):
+                x[:, position] = encoder.numeric(exposure)
+                values[exposure.name] = x[:, position]
+        for variable in roles.covariates:
+            with faults.of(variable.name):
+                covariate, values[variable.name] = encoder.covariate(variable)
+                covariates.append(covariate)
     modifiers, m = modifiers_of(roles.modifiers, covariates, values)
 
     design = [column for covariate in covariates for column in columns_of(covariate)]
@@ -136,6 +146,33 @@ def _sample(
     )
     refuse_cluster_level_cells(sample, values)
     return sample
+
+
+def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
+    """With a unit for each column of an extreme size, and a warning of it."""
+
+    def sized(variable: Variable, per_unit: str, extreme: float = _EXTREME) -> Variable:
+        column = reading.columns[variable.name]
+        if isinstance(column, Numbers):
+            variable = variable.sized_for(column.values[reading.rows], extreme)
+        if variable.unit != 1:
+            warnings.append(
+                f"The values of {variable.name} are of an extreme size, so {per_unit} in units of "
+                f"{variable.unit:g}. Check that the column was read as you meant."
+            )
+        return variable
+
+    return replace(
+        roles,
+        outcome=sized(roles.outcome, "all effects and predictions are")
+        if roles.family.has_sigma
+        else roles.outcome,
+        exposures=tuple(
+            sized(one, "the ordinary regressions take it", _EXTREME_EXPOSURE)
+            for one in roles.exposures
+        ),
+        covariates=tuple(sized(one, "its effect takes it") for one in roles.covariates),
+    )
 
 
 def _censored_counts(reading: Reading) -> dict[str, tuple[int, int]]:

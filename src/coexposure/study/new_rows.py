@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.study.roles.encoding import covariate_matrix
 from coexposure.study.sample import Covariate, Sample
-from coexposure.tables.columns import Column, find_level, recode
+from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
+from coexposure.tables.faults import Faults
+from coexposure.tables.identifiers import spellings
 from coexposure.tables.names import require_name, suggestion
 from coexposure.tables.sources import open_table
 from coexposure.tables.table import Table
@@ -20,17 +22,24 @@ def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
     """The counterpart of `sample.points`, for a path or a frame in the user's units."""
     table = open_table(data)
     x = np.empty((table.rows, sample.points.shape[1]), order="F")
-    for position, exposure in enumerate(sample.exposures):
-        x[:, position] = _numeric(table, exposure, "an exposure")
-    for position, modifier in enumerate(sample.modifiers, len(sample.exposures)):
-        x[:, position] = _values(table, modifier)
+    with Faults() as faults:
+        for position, exposure in enumerate(sample.exposures):
+            with faults.of(exposure.name):
+                x[:, position] = _numeric(table, exposure, "an exposure")
+        for position, modifier in enumerate(sample.modifiers, len(sample.exposures)):
+            with faults.of(modifier.variable.name):
+                x[:, position] = _values(table, modifier)
     return x
 
 
 def encode_covariates(sample: Sample, data: Any) -> NDArray[np.float64]:
     """The (m, q) counterpart of `sample.c`, for a path or a frame in the user's units."""
     table = open_table(data)
-    values = {covariate.variable.name: _values(table, covariate) for covariate in sample.covariates}
+    values = {}
+    with Faults() as faults:
+        for covariate in sample.covariates:
+            with faults.of(covariate.variable.name):
+                values[covariate.variable.name] = _values(table, covariate)
     return covariate_matrix(sample.covariates, sample.covariate_columns, values, table.rows)
 
 
@@ -56,7 +65,11 @@ def _numeric(table: Table, variable: Variable, role: str) -> NDArray[np.float64]
 
 def _codes(table: Table, covariate: Covariate) -> NDArray[np.intp]:
     name = require_name(covariate.variable.name, table.names, "the new rows need it")
-    column = table.categories(name)
+    read = table.column(name)
+    # As written, since the study may tell 250.0 from 250.00 where these rows hold only one.
+    column = (
+        spellings(read)[0] if isinstance(read, Numbers) and read.spelled else as_categories(read)
+    )
     _refuse_gaps(table, name, column)
     new_codes = []
     for code, level in enumerate(column.levels):

@@ -81,8 +81,9 @@ class Unobserved:
 class ExclusionStep:
     """One step from the rows read to the rows used.
 
-    `kind` is "where", with the condition as `description`, or "gaps". `gaps` counts those of
-    the `dropped` rows that went because a value was missing.
+    `kind` is "where", with the condition as `description`, "unsampled" for rows without a survey
+    weight, or "gaps". `gaps` counts those of the `dropped` rows that went because a value was
+    missing.
     """
 
     kind: str

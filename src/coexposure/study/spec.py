@@ -114,7 +114,11 @@ class StudySpec:
         "TEXT",
         "The kind of outcome: gaussian (the default), binary or count.",
         flags={
-            "event": Flag("LEVEL", "A binary outcome's event: a label, or a cut-off such as '>7'."),
+            "event": Flag(
+                "LEVELS",
+                "A binary outcome's event: a label, or a cut-off such as '>7'. Repeat it for "
+                "several labels.",
+            ),
             "offset": Flag("TEXT", "For a count, the column with the log of the time at risk."),
         },
     )
@@ -129,7 +133,7 @@ class StudySpec:
             "limits": Flag("LIMITS", "NAME=NUMBER or NAME=COLUMN: an exposure's detection limit."),
             "limit_flags": Flag(
                 "LIMIT_FLAGS",
-                "NAME=COLUMN, which is 1 where an exposure is below its limit; or nhanes.",
+                "NAME=COLUMN, which is 1 where an exposure is below its limit; nhanes; or both.",
                 argument="flags",
             ),
             "flagged_holds": Flag(
@@ -175,6 +179,9 @@ class StudySpec:
         "Further codes for a missing value: NAME=7,9 for one column, or -999 for all. "
         "Repeat it for more.",
         reading=True,
+    )
+    encoding: str | None = _keyword(
+        None, "TEXT", "That of the files' text, such as gbk or cp1251.", reading=True
     )
 
     def __post_init__(self) -> None:

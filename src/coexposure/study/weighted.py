@@ -22,8 +22,9 @@ def quantiles(values: Array, levels: Sequence[float], weights: Array | None = No
 
 def mean_and_sd(values: Array, weights: Array | None = None) -> tuple[float, float]:
     mean, rows = np.average(values, weights=weights), len(values)
-    squares = np.average((values - mean) ** 2, weights=weights)
-    return float(mean), float(np.sqrt(squares * rows / (rows - 1))) if rows > 1 else np.nan
+    unit = np.ldexp(1.0, np.frexp(np.ptp(values))[1])  # Keeps the squares within range, exactly.
+    squares = np.average(((values - mean) / unit) ** 2, weights=weights)
+    return float(mean), float(unit * np.sqrt(squares * rows / (rows - 1))) if rows > 1 else np.nan
 
 
 def ranks(values: Array, weights: Array | None = None) -> Array:

@@ -211,7 +211,7 @@ def study(tables: Tables) -> Iterator[Shown]:
     # The quartiles that the effects use unless they are tied, to the last digit.
     quartiles = distribution_of(sample).quantiles([0.25, 0.5, 0.75]).T
     rows = [
-        (exposure.name, *np.round(exposure.to_user(values), 14))
+        (exposure.name, *(float(f"{value:.14g}") for value in exposure.to_user(values)))
         for exposure, values in zip(sample.exposures, quartiles, strict=True)
     ]
     columns = ["exposure", "25th percentile", "median", "75th percentile"]

@@ -12,10 +12,11 @@ from coexposure.tables.columns import (
     Column,
     Numbers,
     as_categories,
-    fold,
     level_text,
     recode,
+    spelling_key,
 )
+from coexposure.tables.identifiers import spelled_apart, spellings
 from coexposure.words import counted
 
 # What single precision, as Stata stores numbers by default, leaves of a value.
@@ -32,7 +33,12 @@ def merged(
     if isinstance(first, Numbers) and isinstance(second, Numbers):
         differ = np.zeros(len(both), dtype=bool)
         differ[both] = ~_agree(first.values[both], second.values[both])
-        column = Numbers(np.where(filled, second.values, first.values))
+        values = np.where(filled, second.values, first.values)
+        column = Numbers(values, spelled=None if filled.any() else first.spelled)
+        apart = spelled_apart(first) or spelled_apart(second)
+        if filled.any() and apart and first.spelled and second.spelled:
+            text = _merged_categories(spellings(first)[0], spellings(second)[0])[0]
+            column = Numbers(values, spelled=lambda: text)
     else:
         column, differ = _merged_categories(as_categories(first), as_categories(second))
     if differ.any():
@@ -49,16 +55,18 @@ def merged(
     return replace(column, notes=tuple(dict.fromkeys(notes)))
 
 
-def _merged_categories(first: Categories, second: Categories) -> tuple[Column, NDArray[np.bool_]]:
+def _merged_categories(
+    first: Categories, second: Categories
+) -> tuple[Categories, NDArray[np.bool_]]:
     if second.labels and not first.labels:  # One file has the codes, and the other their labels.
         first, second = second, first
-    levels = list(first.levels)
+    levels, same = list(first.levels), spelling_key((*first.levels, *second.levels))
     known = {code: levels.index(level) for code, level in first.labels if level in levels}
-    known |= {fold(level): code for code, level in enumerate(levels)}
+    known |= {same(level): code for code, level in enumerate(levels)}
     for level in second.levels:
-        if known.setdefault(fold(level), len(levels)) == len(levels):
+        if known.setdefault(same(level), len(levels)) == len(levels):
             levels.append(level)
-    codes = recode(second.codes, [known[fold(level)] for level in second.levels])
+    codes = recode(second.codes, [known[same(level)] for level in second.levels])
     column = replace(
         first,
         codes=np.where(first.gaps, codes, first.codes),

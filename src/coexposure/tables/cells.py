@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,7 @@ from coexposure.tables.notation import (
     matches,
     to_numbers,
 )
+from coexposure.tables.precision import as_recorded
 from coexposure.tables.table import Table, row_label
 
 GAPS = ("", ".", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", "#N/A", "<NA>")
@@ -33,6 +35,7 @@ _MEASURED = 6
 _WITH_UNIT = r"^(?:[$€£] ?[0-9.,]+|[-+]?[0-9][0-9.,]* ?[%€\pL/]+)$"
 # Up to this many values such as `10 mg` may well be doses or groups.
 _MOST_GROUPS = 20
+_CAPITALS = re.compile("[A-Z]{2,3}")
 _LIMIT_CELL = re.compile(r"(?:<=?|≤|＜)\s*(.*)", re.DOTALL)
 _UNSTATED_LIMIT = re.compile(r"(?i)L?LO[DQ]|[MI]?DL|LD|LQ|")
 
@@ -42,7 +45,31 @@ def parse_cells(
 ) -> Column:
     """A column of text as numbers if every cell is a number or a gap, or else as categories."""
     column = _parse(name, _tidy(cells, gap_codes), context)
-    return replace(column, context=context) if isinstance(column, Categories) else column
+    if isinstance(column, Numbers):
+        values, notes = as_recorded(name, column.values)
+        return Numbers(values, (*column.notes, *notes), None if notes else partial(spelled, cells))
+    notes = column.notes
+    if "NA" not in gap_codes and _may_mean_a_category(cells, column, context):
+        notes += (
+            f"In {name}, the text NA is read as a gap. If it is a category, rename it, or make "
+            "the column a factor or a pandas Categorical.",
+        )
+    return replace(column, context=context, notes=notes)
+
+
+def spelled(cells: pa.Array | pa.ChunkedArray) -> Categories:
+    """A level for each different cell."""
+    cells = _tidy(pc.cast(cells, pa.large_string()), ())
+    levels = pc.unique(cells).drop_null()
+    codes = np.asarray(pc.fill_null(pc.index_in(cells, levels), -1), dtype=np.intp)
+    return Categories(codes, tuple(levels.to_pylist()))
+
+
+def _may_mean_a_category(cells: pa.ChunkedArray, column: Categories, context: Context) -> bool:
+    """NA among codes such as EU and AS, or in a format that has a mark of its own for a gap."""
+    if column.fault or not pc.any(pc.equal(cells, "NA")).as_py():
+        return False
+    return context.delimiter is None or all(map(_CAPITALS.fullmatch, column.levels))
 
 
 def _parse(name: str, cells: pa.ChunkedArray, context: Context) -> Column:

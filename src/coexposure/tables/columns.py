@@ -1,7 +1,8 @@
 """The two kinds of clean column: numbers and categories."""
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +10,20 @@ from numpy.typing import NDArray
 
 from coexposure.tables.notation import Context
 
+# Pairs of alleles, as in Aa and AaBb.
+_GENOTYPE = re.compile(r"(?i)(?:([a-z])[/|]?\1)+")
+
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A numeric column. A gap is NaN. `values` may be the user's own array: never write to it."""
+    """A numeric column. A gap is NaN. `values` may be the user's own array: never write to it.
+
+    `spelled()` gives the cells as they were written, where the source says more than a float can.
+    """
 
     values: NDArray[np.float64]
     notes: tuple[str, ...] = ()
+    spelled: "Callable[[], Categories] | None" = None
 
     @property
     def gaps(self) -> NDArray[np.bool_]:
@@ -56,20 +64,49 @@ Column = Numbers | Categories
 def level_text(value: object) -> str:
     """A value as the name of a category, so that 3 and 3.0 are both `3`."""
     if isinstance(value, float | np.floating):
-        return repr(float(value) + 0.0).removesuffix(".0")
+        # Through its text, a 5.7 of single precision stays 5.7.
+        return repr(float(str(value)) + 0.0).removesuffix(".0")
     return str(value).strip()
 
 
 def fold(text: str) -> str:
     """A category's name without regard to case, spacing, Unicode form or a closing full stop."""
-    text = " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+    return _tidied(text).casefold()
+
+
+def _tidied(text: str) -> str:
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
     return text[:-1] if text.endswith(".") and text[-2:-1].isalpha() else text
+
+
+def spelling_key(spellings: Iterable[str]) -> Callable[[str], str]:
+    """What makes these spellings one: `fold`, unless they are codes in which case has a meaning.
+
+    Male, male and MALE are one word. AA, Aa and aa are genotypes, and aB3 and Ab3 identifiers.
+    """
+    groups: dict[str, set[str]] = {}
+    for text in map(_tidied, spellings):
+        groups.setdefault(text.casefold(), set()).add(text)
+    for key, group in groups.items():
+        if len(group) > 1 and (
+            (len(groups) == 1 and len(key) <= 2 and key.isalpha()) or any(map(_is_code, group))
+        ):
+            return _tidied
+    return fold
+
+
+def _is_code(text: str) -> bool:
+    if text.islower() or text.isupper():
+        return False
+    words = re.findall(r"[^\W_]+", text)
+    usual = all(word in (word.lower(), word.upper(), word.capitalize()) for word in words)
+    return not usual or _GENOTYPE.fullmatch(text) is not None
 
 
 def find_level(value: object, levels: Sequence[str]) -> int | None:
     """The position of the level that `value` spells, in any letter case, or equals as a number."""
-    text = fold(level_text(value))
-    for same in (fold, _as_number):
+    text = _tidied(level_text(value))
+    for same in (_tidied, fold, _as_number):
         wanted = same(text)
         found = [index for index, level in enumerate(levels) if same(level) == wanted]
         if len(found) == 1:
@@ -94,7 +131,13 @@ def recode(
 def take(column: Column, rows: NDArray[np.intp]) -> Column:
     """These rows of a column. Row -1 is a gap."""
     if isinstance(column, Numbers):
-        return replace(column, values=np.append(column.values, np.nan)[rows])
+        whole = column.spelled
+        spelled = None if whole is None else lambda: _take_codes(whole(), rows)
+        return replace(column, values=np.append(column.values, np.nan)[rows], spelled=spelled)
+    return _take_codes(column, rows)
+
+
+def _take_codes(column: Categories, rows: NDArray[np.intp]) -> Categories:
     return replace(column, codes=np.append(column.codes, -1)[rows])
 
 
@@ -115,17 +158,21 @@ def merge_spellings(
     A spelling of None is a gap. Levels are put in alphabetical order unless `keep_order`.
     """
     counts = np.bincount(codes[codes >= 0], minlength=len(spellings))
+    used = [(text, int(n)) for text, n in zip(spellings, counts, strict=True) if text and n]
+    same = spelling_key(text for text, _ in used)
     groups: dict[str, dict[str, int]] = {}
-    for spelling, count in zip(spellings, counts, strict=True):
-        if spelling is not None and count:
-            group = groups.setdefault(fold(spelling), {})
-            group[spelling] = group.get(spelling, 0) + int(count)
-    position = {key: index for index, key in enumerate(groups if keep_order else sorted(groups))}
+    for spelling, count in used:
+        group = groups.setdefault(same(spelling), {})
+        group[spelling] = group.get(spelling, 0) + count
+    order = groups if keep_order else sorted(groups, key=lambda key: (key.casefold(), key))
+    position = {key: index for index, key in enumerate(order)}
     levels = tuple(max(sorted(groups[key]), key=groups[key].__getitem__) for key in position)
     notes = tuple(
         f"In {name}, {', '.join(map(repr, sorted(groups[key])))} are one category, {level!r}."
         for key, level in zip(position, levels, strict=True)
         if len(groups[key]) > 1
     )
-    new_codes = [-1 if text is None else position.get(fold(text), -1) for text in spellings]
+    if same is not fold:
+        notes += (f"In {name}, categories that differ only in letter case are kept apart.",)
+    new_codes = [-1 if text is None else position.get(same(text), -1) for text in spellings]
     return Categories(recode(codes, new_codes), levels, notes)

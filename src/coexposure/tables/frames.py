@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,10 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coexposure.errors import InputError
-from coexposure.tables.cells import GAPS, parse_cells
+from coexposure.tables.cells import GAPS, parse_cells, spelled
 from coexposure.tables.columns import Categories, Column, Numbers, level_text, merge_spellings
+from coexposure.tables.identifiers import TOO_LONG
 from coexposure.tables.notation import Context, decimal_marks
+from coexposure.tables.precision import as_recorded
 from coexposure.tables.table import Table
+from coexposure.words import listed
 
 ATTRS_KEY = "coexposure"
 # A frame's column is either clean already, or text that is still to be parsed.
@@ -69,7 +72,10 @@ def typed_table(
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         name = names[position]
         column, own = contents(position, name), (facts or {}).get(name, {})
-        if not isinstance(column, Numbers | Categories):
+        if isinstance(column, Numbers):
+            values, notes = as_recorded(name, column.values)
+            column = replace(column, values=values, notes=(*column.notes, *notes))
+        elif not isinstance(column, Categories):
             column = parse_cells(name, column, _recalled_context(own) or context, gap_codes)
         return _recalled(column, own)
 
@@ -80,7 +86,8 @@ def from_pandas(name: str, series: pd.Series) -> Contents:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return _declared(name, series.cat.codes, series.cat.categories, keep_order=True)
     if series.dtype.kind in "fiu":
-        return Numbers(series.to_numpy(dtype=np.float64, na_value=np.nan))
+        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        return Numbers(values) if series.dtype.kind == "f" else _whole(values, series)
     try:
         return from_arrow(name, pa.array(series, from_pandas=True))
     except (pa.ArrowException, TypeError, OverflowError):
@@ -91,7 +98,9 @@ def from_pandas(name: str, series: pd.Series) -> Contents:
 
 
 def _from_polars(name: str, series: Any) -> Contents:
-    if series.dtype.is_numeric():
+    if series.dtype.is_integer():
+        return _whole(series.cast(float).to_numpy(), series.cast(str).to_arrow())
+    if series.dtype.is_float():
         return Numbers(series.cast(float).to_numpy())
     if series.dtype.is_object():
         raise _unusable(name, series.dtype)
@@ -107,19 +116,40 @@ def from_arrow(name: str, array: pa.Array | pa.ChunkedArray) -> Contents:
     if types.is_boolean(kind):
         codes = pc.fill_null(pc.cast(array, pa.int64()), -1)
         return _declared(name, codes, [False, True], keep_order=True)
-    if types.is_integer(kind) or types.is_floating(kind) or types.is_null(kind):
+    if types.is_integer(kind):
+        return _whole(np.asarray(pc.cast(array, pa.float64(), safe=False)), array)
+    if types.is_floating(kind) or types.is_null(kind):
         return Numbers(np.asarray(pc.cast(array, pa.float64(), safe=False)))
     if types.is_decimal(kind):
-        return Numbers(np.asarray(pc.cast(pc.cast(array, pa.string()), pa.float64())))
+        return _whole(np.asarray(pc.cast(pc.cast(array, pa.string()), pa.float64())), array)
     if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
         text = pc.cast(array, pa.large_string())
         return text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
     raise _unusable(name, kind)
 
 
-def _declared(name: str, codes: Any, levels: Sequence[object], *, keep_order: bool) -> Categories:
-    spellings = [None if text in GAPS else text for text in map(level_text, levels)]
-    return merge_spellings(name, np.asarray(codes, dtype=np.intp), spellings, keep_order=keep_order)
+def _whole(values: np.ndarray, exact: Any) -> Numbers:
+    """Numbers too long for a float keep their digits, since they may be identifiers."""
+    if not np.any(np.abs(values) >= TOO_LONG):
+        return Numbers(values)
+    cells = exact if isinstance(exact, pa.Array | pa.ChunkedArray) else pa.array(exact)
+    return Numbers(values, spelled=partial(spelled, cells))
+
+
+def _declared(name: str, codes: Any, levels: Sequence[Any], *, keep_order: bool) -> Categories:
+    """The source has its own mark for a gap, so a level such as NA is a category."""
+    notes: tuple[str, ...] = ()
+    if all(isinstance(level, float) for level in levels):
+        values, notes = as_recorded(name, np.array(levels, dtype=np.float64))
+        levels = values.tolist()
+    spellings = [None if pd.isna(level) is True else level_text(level) or None for level in levels]
+    found = merge_spellings(name, np.asarray(codes, np.intp), spellings, keep_order=keep_order)
+    if doubtful := [repr(level) for level in found.levels if level in GAPS]:
+        notes += (
+            f"In {name}, {listed(doubtful, 'or')} is a declared category, and is kept. If it "
+            "stands for a gap, say so with na_values (--na-values).",
+        )
+    return replace(found, notes=(*notes, *found.notes))
 
 
 def _unusable(name: str, kind: object) -> InputError:
@@ -155,4 +185,4 @@ def _recalled_context(facts: Mapping[str, Any]) -> Context | None:
 def _recalled(column: Column, facts: Mapping[str, Any]) -> Column:
     if isinstance(column, Categories) and "labels" in facts:
         column = replace(column, labels=tuple(facts["labels"].items()))
-    return replace(column, notes=(*facts.get("notes", ()), *column.notes))
+    return replace(column, notes=tuple(dict.fromkeys((*facts.get("notes", ()), *column.notes))))

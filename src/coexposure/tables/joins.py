@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.tables.agreement import merged
-from coexposure.tables.columns import Column, Numbers, as_categories, fold, level_text, take
+from coexposure.tables.columns import (
+    Column,
+    Numbers,
+    as_categories,
+    fold,
+    level_text,
+    spelling_key,
+    take,
+)
+from coexposure.tables.identifiers import TOO_LONG, spelled_apart, spellings
 from coexposure.tables.names import find_name, require_name
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
@@ -98,10 +107,11 @@ def _key(table: Table, source: str, key: str) -> Column:
     else:
         hint = f"; {ROW_NAMES} means its column without a name" if table.row_names else ""
         column = table.column(require_name(key, table.names, f"the key, in {source}{hint}"))
-    if isinstance(column, Numbers) and np.any(np.abs(column.values) >= 2**53):
+    column = spelled_apart(column) or column
+    if isinstance(column, Numbers) and np.any(np.abs(column.values) >= TOO_LONG):
         raise InputError(
-            f"{key} in {source} has numbers too long to be compared exactly. "
-            "Put a letter before each, or use a shorter key."
+            f"{key} in {source} has numbers too long to be compared exactly, whose last digits are "
+            "lost. Export it again as text, or use a shorter key."
         )
     return column
 
@@ -140,12 +150,19 @@ def _shared_codes(*columns: Column) -> NDArray[np.intp]:
     if all(isinstance(column, Numbers) for column in columns):
         values = [column.values for column in columns if isinstance(column, Numbers)]
         return pd.factorize(np.concatenate(values))[0]
-    # A file that has only numbers for keys has lost their leading zeros.
-    spell = _plain if any(isinstance(column, Numbers) for column in columns) else fold
-    texts = [
-        np.array([*map(spell, column.levels), None], dtype=object)[column.codes]
-        for column in map(as_categories, columns)
+    written = [
+        spellings(one)[0] if isinstance(one, Numbers) and one.spelled else as_categories(one)
+        for one in columns
     ]
+    spell = spelling_key(level for one in written for level in one.levels)
+    # A file that has only numbers for keys may have lost their leading zeros.
+    if any(isinstance(column, Numbers) for column in columns) and not any(
+        len({*map(_plain, one.levels)}) < len(one.levels)
+        for one in columns
+        if not isinstance(one, Numbers)
+    ):
+        spell = _plain
+    texts = [np.array([*map(spell, one.levels), None], dtype=object)[one.codes] for one in written]
     return pd.factorize(np.concatenate(texts))[0]
 
 

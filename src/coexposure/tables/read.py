@@ -10,6 +10,7 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.frames import ATTRS_KEY, provenance
+from coexposure.tables.identifiers import for_frame
 from coexposure.tables.limits import require_shape
 from coexposure.tables.sources import open_table
 
@@ -19,12 +20,14 @@ def read_table(
     join: str | Iterable[str] | None = None,
     sheet: str | int | None = None,
     na_values: Mapping[str, Any] | Iterable[Any] | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read one file, or several joined onto the first, as `Study` would.
 
     Numbers come as floats, gaps as NaN, and labelled values as categories. A column that is not
-    plainly numeric, such as one with a cell `<0.05`, stays text. A column on which two files
-    disagree is there twice. `frame.attrs["coexposure"]["notes"]` tells how many rows matched.
+    plainly numeric, such as one with a cell `<0.05`, stays text, and so do identifiers that
+    floats would merge. A column on which two files disagree is there twice.
+    `frame.attrs["coexposure"]["notes"]` tells how many rows matched.
 
     Parameters
     ----------
@@ -36,15 +39,17 @@ def read_table(
         A workbook's sheet or an RData file's data frame, by name or by number from 1.
     na_values
         Further codes for a gap: by column, as in `{"education": [7, 9]}`, or a list for all.
+    encoding
+        That of the files' text, such as `"gbk"` or `"cp1251"`, where they do not state it.
     """
     data = paths[0] if len(paths) == 1 else paths
-    table = open_table(data, join=join, sheet=sheet, na_values=na_values)
+    table = open_table(data, join=join, sheet=sheet, na_values=na_values, encoding=encoding)
     require_shape("the data", table.rows, len(table.names), bytes_per_cell=24)
     columns: list[tuple[str, Column | pd.Series]] = []
     for position, name in enumerate(table.names):
         codes = table.gap_codes.get(name, ())
         try:
-            columns.append((name, table.column_at(position, codes)))
+            columns.append((name, for_frame(name, table.column_at(position, codes))))
         except InputError:
             if not (originals := table.originals(position, codes)):
                 raise

@@ -11,6 +11,7 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.tables.columns import level_text
 from coexposure.tables.formats.sniffing import Format, find_format, read_file
+from coexposure.tables.formats.text import checked_encoding
 from coexposure.tables.frames import read_pandas, read_polars
 from coexposure.tables.joins import join_tables
 from coexposure.tables.names import match_names, suggestion
@@ -24,12 +25,15 @@ def open_table(
     join: str | Iterable[str] | None = None,
     sheet: str | int | None = None,
     na_values: Mapping[str, Any] | Iterable[Any] | None = None,
+    encoding: str | None = None,
 ) -> Table:
     """A path, a frame, a table, or a list of those to join, as a table.
 
     `na_values` are codes for gaps, by column or for all.
     """
-    table = data if isinstance(data, Table) else _open(data, join, sheet)
+    table = (
+        data if isinstance(data, Table) else _open(data, join, sheet, checked_encoding(encoding))
+    )
     if na_values is None:
         return table
     gap_codes = dict(table.gap_codes)
@@ -43,7 +47,9 @@ def open_table(
     return replace(table, gap_codes=gap_codes)
 
 
-def _open(data: Any, join: str | Iterable[str] | None, sheet: str | int | None) -> Table:
+def _open(
+    data: Any, join: str | Iterable[str] | None, sheet: str | int | None, encoding: str | None
+) -> Table:
     items = list(data) if isinstance(data, list | tuple) else [data]
     keys = [join] if isinstance(join, str) else [str(key) for key in join or ()]
     if not items:
@@ -56,8 +62,14 @@ def _open(data: Any, join: str | Iterable[str] | None, sheet: str | int | None) 
     formats = {position: _format_of(path) for position, path in paths.items()}
     if sheet is not None and not any(known and known.has_parts for known in formats.values()):
         raise InputError("sheet (--sheet) is for Excel and RData files only. Leave it out.")
+    if encoding and not any(known is None or known.has_encoding for known in formats.values()):
+        raise InputError(
+            "encoding (--encoding) is for text, SAS, Stata, SPSS and R files only. Leave it out."
+        )
     tables = [
-        read_file(paths[position], formats[position], sheet) if position in paths else _frame(item)
+        read_file(paths[position], formats[position], sheet, encoding)
+        if position in paths
+        else _frame(item)
         for position, item in enumerate(items)
     ]
     if len(items) > 1 and not keys:

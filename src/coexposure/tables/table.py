@@ -12,12 +12,17 @@ from coexposure.tables.columns import (
     Categories,
     Column,
     Numbers,
-    as_categories,
     find_level,
     fold,
     recode,
 )
+from coexposure.tables.identifiers import as_codes
 from coexposure.words import listed
+
+_NOT_AMOUNTS = (
+    "Numbering the categories would treat them as amounts: make a column of 0 and 1 for each "
+    "one that is of interest."
+)
 
 
 def row_label(index: int, lines: NDArray[np.int64] | None = None) -> str:
@@ -60,8 +65,11 @@ class Table:
         column = self.parse(position, gap_codes)
         return _without_codes(column, gap_codes) if gap_codes else column
 
-    def numbers(self, name: str, role: str) -> Numbers:
-        """The column as numbers, which its `role` needs. True and false are 1 and 0."""
+    def numbers(self, name: str, role: str, remedy: str | None = None) -> Numbers:
+        """The column as numbers, which its `role` needs. True and false are 1 and 0.
+
+        `remedy` is the advice for a column of more than two categories.
+        """
         column = self.column(name)
         if isinstance(column, Numbers):
             return column
@@ -75,15 +83,17 @@ class Table:
             values = np.array([*(float(coded[level]) for level in column.levels), np.nan])
             meaning = listed(f"{coded[level]} for {level!r}" for level in column.levels)
             return Numbers(values[column.codes], (*column.notes, f"{name} is {meaning}."))
+        if len(column.levels) <= 2:
+            remedy = "Recode it as 0 and 1."
         raise InputError(
             f"{name} holds text or categories ({listed(map(repr, column.levels), most=5)}; first "
             f"in {self.locate(int(np.argmax(~column.gaps)))}), but {role} must be numeric. "
-            "Recode it as numbers, such as 0 and 1."
+            + (remedy or _NOT_AMOUNTS)
         )
 
     def categories(self, name: str) -> Categories:
         """The column as categories. Numbers become levels in increasing order."""
-        return as_categories(self.column(name))
+        return as_codes(name, self.column(name))
 
 
 def _without_codes(column: Column, codes: Sequence[str]) -> Column:

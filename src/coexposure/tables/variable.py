@@ -1,6 +1,7 @@
 """A column of the study, and the way between the user's units and the model's."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,18 +13,22 @@ from coexposure.words import counted
 
 @dataclass(frozen=True)
 class Variable:
-    """A column: its name, the name shown to readers, and how it enters the model."""
+    """A column: its name, the name shown to readers, and how it enters the model.
+
+    `unit` divides values whose size is so extreme that their squares would leave a float's range.
+    """
 
     name: str
     label: str
     log: bool = False
     shift: float = 0.0
+    unit: float = 1.0
 
     def to_model(self, values: ArrayLike) -> NDArray[np.float64]:
         """Values in the user's units, after the shift and the log."""
         shifted = np.asarray(values, dtype=np.float64) + self.shift
         if not self.log:
-            return shifted
+            return shifted / self.unit
         if np.any(shifted <= 0):
             raise InputError(
                 f"{self.name} is analysed on the log scale, so it must be above "
@@ -34,7 +39,14 @@ class Variable:
     def to_user(self, values: ArrayLike) -> NDArray[np.float64]:
         """The inverse of `to_model`."""
         numbers = np.asarray(values, dtype=np.float64)
-        return (np.exp(numbers) if self.log else numbers) - self.shift
+        return (np.exp(numbers) if self.log else numbers * self.unit) - self.shift
+
+    def sized_for(self, values: NDArray[np.float64], extreme: float) -> "Variable":
+        """With a power of ten for its unit, if the values pass `extreme` or its inverse."""
+        size = float(np.max(np.abs(values), where=np.isfinite(values), initial=0))
+        if self.log or size == 0 or 1 / extreme < size < extreme:
+            return self
+        return replace(self, unit=float(f"1e{max(math.floor(math.log10(size)), -307)}"))
 
 
 def model_values(

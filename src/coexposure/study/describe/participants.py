@@ -141,7 +141,7 @@ def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
 
 def _outcome_categories(sample: Sample) -> tuple[str, str]:
     event = (sample.family.event or "1").removeprefix(f"{sample.outcome.name} ").removeprefix("is ")
-    return event, f"not {event}"
+    return event, f"not ({event})" if " or " in event else f"not {event}"
 
 
 def _category(name: str, category: str, inside: np.ndarray, weights: Array | None) -> _Row:
@@ -191,6 +191,8 @@ def _exclusions(sample: Sample) -> pd.DataFrame:
     imputed = not all(cells.censored.all() for cells in sample.unobserved)
     complete = "No gap that cannot be imputed" if imputed else "No gap in a column used"
     for step in sample.exclusions.steps:
-        text = f"Where {step.description}" if step.kind == "where" else complete
+        text = {"gaps": complete, "unsampled": "Has a survey weight"}.get(
+            step.kind, f"Where {step.description}"
+        )
         steps.append((text, step.dropped, step.remaining))
     return pd.DataFrame(steps, columns=["step", "dropped", "remaining"])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.study.sample import Tally
+from coexposure.study.weighted import mean_and_sd
 from coexposure.tables.columns import Categories, Column
 
 # The mean of fewer values than this would come close to showing a participant's own.
@@ -33,7 +34,7 @@ def tally(
         if len(values) < _FEWEST_TO_SHOW:
             yield Tally(name, None, len(used), len(values))
         else:
-            mean, sd = float(values.mean()), float(values.std(ddof=1))
+            mean, sd = mean_and_sd(values)
             yield Tally(name, None, len(used), len(values), mean=mean, sd=sd)
 
 
@@ -44,11 +45,12 @@ def beside(included: dict[str, Any], tally: Tally) -> dict[str, Any]:
     row["n_left_out"] = tally.left_out if tally.category is None else tally.in_category
     if tally.mean is not None and tally.sd is not None:
         row |= {"mean_left_out": tally.mean, "sd_left_out": tally.sd}
-        difference, variances = tally.mean - included["mean"], tally.sd**2 + included["sd"] ** 2
+        difference, spread = tally.mean - included["mean"], math.hypot(tally.sd, included["sd"])
     elif tally.category is not None and tally.left_out >= _FEWEST_TO_SHOW:
         inside, outside = included["percent"] / 100, tally.in_category / tally.left_out
         row["percent_left_out"] = 100 * outside
-        difference, variances = outside - inside, inside * (1 - inside) + outside * (1 - outside)
+        difference = outside - inside
+        spread = math.sqrt(inside * (1 - inside) + outside * (1 - outside))
     else:
         return row | ({} if tally.category is None else {"n_left_out": math.nan})
-    return row | {"standardised_difference": difference / math.sqrt(variances / 2)}
+    return row | {"standardised_difference": difference / spread * math.sqrt(2)}

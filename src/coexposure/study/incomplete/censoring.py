@@ -1,11 +1,13 @@
 """Find an exposure's values that are below a detection limit, and what each lies below."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.study.incomplete import nhanes
 from coexposure.study.incomplete.detection import DIVISORS
 from coexposure.study.incomplete.reported import substitution_rule
 from coexposure.study.roles.resolve import Limits
@@ -17,6 +19,12 @@ from coexposure.words import counted, listed
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "<"), 1.0) | dict.fromkeys(
     ("0", "false", "f", "no", "n", "="), 0.0
 )
+# As NHANES's codebooks word them, and so as R's nhanesA does.
+_SAYS_BELOW = re.compile(r"(?:below|under|<)\D*(?:limit\D*|lo[dq])|(?:not |non-?|un)detect\w*")
+_SAYS_NOT_BELOW = re.compile(
+    r"(?:(?:at or )?above|exceeds|>=?)\D*(?:limit\D*|range|lo[dq])|detectable result.*"
+)
+_MOST_LIMITS = 10
 _FEWEST_MEASURED, _LEAST_SHARE_MEASURED = 10, 0.02
 
 
@@ -59,6 +67,7 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
         below = np.where(np.isnan(flags), below, flags == 1)
         undecided &= np.isnan(flags)
         warnings += _reversed(name, flag, values[selected], flags[selected])
+        warnings += _mispaired(name, flag, values[selected], flags[selected])
         if rules.holds is not None:
             limits = np.where(np.isnan(limits), values * DIVISORS[rules.holds], limits)
             if rows := some(below & ~written & np.isnan(limits)):
@@ -97,7 +106,16 @@ def _read_flags(table: Table, name: str, selected: NDArray[np.bool_]) -> NDArray
     """1 below the limit, 0 if not, and NaN for a gap."""
     column = table.categories(name)
     coded = {level: code for code, level in column.labels}
-    meanings = [_FLAGS.get(fold(coded.get(level, level)), -1.0) for level in column.levels]
+    # NHANES's 2 is a result above the calibrated range.
+    known = _FLAGS | {"2": 0.0} if nhanes.FLAG.fullmatch(name) else _FLAGS
+
+    def meaning(level: str) -> float:
+        for value, wording in enumerate((_SAYS_NOT_BELOW, _SAYS_BELOW)):
+            if wording.fullmatch(fold(level)):
+                return value
+        return known.get(fold(coded.get(level, level)), -1.0)
+
+    meanings = map(meaning, column.levels)
     flags = np.array([*meanings, np.nan])[column.codes]
     if (odd := (flags == -1) & selected).any():
         first = int(np.argmax(odd))
@@ -121,6 +139,21 @@ def _reversed(
     ]
 
 
+def _mispaired(
+    name: str, flag: str, values: NDArray[np.float64], flags: NDArray[np.float64]
+) -> list[str]:
+    """A flagged cell holds one of a few fill values, or at least lies below the measured ones."""
+    flagged, others = (values[(flags == side) & np.isfinite(values)] for side in (1, 0))
+    among_them = np.unique(flagged[flagged > others.min(initial=np.inf)])
+    if len(among_them) <= _MOST_LIMITS or not nhanes.is_inferred(name, flag):
+        return []
+    return [
+        f"{flag} is paired with {name} by its first letters, but the values that it flags do not "
+        "look like those below a limit. Check the codebook, and give the right column with flags "
+        "(--limit-flags NAME=COLUMN)."
+    ]
+
+
 def report_censoring(
     counts: dict[str, tuple[int, int]], method: str
 ) -> tuple[list[str], list[str]]:
@@ -135,8 +168,9 @@ def report_censoring(
         if measured < min(_FEWEST_MEASURED, below) or 1 - shares[name] < _LEAST_SHARE_MEASURED
     ]:
         raise InputError(
-            f"Almost no value is above the detection limit in {listed(empty, most=30)}, so no "
-            "curve can be estimated. Check the limits and their units, or leave such exposures out."
+            f"Almost no value is above the detection limit in {listed(empty, most=len(empty))}, "
+            "so no curve can be estimated. Check the limits and their units, or leave such "
+            "exposures out."
         )
     treatment = f"Each is replaced by {substitution_rule(method).words.replace('the', 'its')}"
     if method == "model":

@@ -1,18 +1,14 @@
 """The `detection` keyword: how a study knows which values are below a detection limit."""
 
 import math
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 
 from coexposure.errors import InputError
-from coexposure.tables.names import find_name
-from coexposure.words import listed
 
 # What a limit is divided by to give the value that stands for it.
 DIVISORS = {"limit": 1.0, "sqrt2": math.sqrt(2), "half": 2.0}
-_NHANES_CONCENTRATION = re.compile(r"(LB|UR)[XD](\w+)|(SS\w+)")
 
 
 @dataclass(frozen=True)
@@ -24,6 +20,7 @@ class Detection:
             Values strictly below the limit are censored.
         flags: For an exposure, the column that is 1 where it is below the limit, and which then
             decides. `"nhanes"` finds NHANES's own flags, and undoes its division by √2.
+            `{"*": "nhanes", "URXABCD": "URDABDLC"}` adds a pair to those.
         method: `"model"` draws the censored values inside the sampler. For comparison,
             `"sqrt2"` and `"half"` put the limit over √2 or 2 in their place.
         holds: What a flagged cell holds, unless `limits` gives its limit: the `"limit"`, the
@@ -77,37 +74,9 @@ class Detection:
                 "holds (--flagged-holds) says what a flagged cell holds, but there are no flags. "
                 "Give flags (--limit-flags), or leave it out."
             )
-        if not named and self.holds != "sqrt2":
+        rules = flags.values() if isinstance(flags, Mapping) else [flags]
+        if "nhanes" in map(str.lower, rules) and self.holds != "sqrt2":
             raise InputError(
                 "A flagged cell of NHANES holds its limit over √2. Leave holds (--flagged-holds) "
                 "out, or name the flag columns yourself."
             )
-
-
-def nhanes_flags(
-    exposures: Sequence[str], names: Sequence[str], optional: Collection[str]
-) -> dict[str, str]:
-    """Each exposure's flag column, by NHANES's names. Only the `optional` ones may lack it."""
-    flags = {exposure: _nhanes_flag(exposure, names) for exposure in exposures}
-    if unpaired := [name for name, flag in flags.items() if flag is None and name not in optional]:
-        raise InputError(
-            f"No NHANES flag column was found for {listed(unpaired)} (as LBDBPBLC is for LBXBPB). "
-            "Join the file that holds it, give the limit with limits (--limits), or name the "
-            "columns yourself with flags (--limit-flags NAME=COLUMN) and holds='sqrt2' "
-            "(--flagged-holds sqrt2)."
-        )
-    return {exposure: flag for exposure, flag in flags.items() if flag is not None}
-
-
-def _nhanes_flag(exposure: str, names: Sequence[str]) -> str | None:
-    parts = _NHANES_CONCENTRATION.fullmatch(exposure.upper())
-    if parts is None:
-        return None
-    if parts[3]:  # Surplus specimens
-        candidates = [f"{parts[3]}L"]
-    else:
-        # Lipid-adjusted and SI columns share the plain one's flag, and names end at 8 letters.
-        stems = [parts[2], re.sub("(?<=...)(LA|SI)$", "", parts[2])]
-        candidates = [f"{parts[1]}D{stem}LC" for stem in stems]
-        candidates += [f"{parts[1]}D{stem}L" for stem in stems if len(stem) == 4]
-    return next(filter(None, (find_name(name, names) for name in candidates)), None)

@@ -1,5 +1,6 @@
-"""The user's own imputations, stacked in one table as R's mice and Stata write them."""
+"""The user's own imputations, stacked in one table as R's mice, Stata, SAS and SPSS write them."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,13 @@ from coexposure.tables.table import Table
 from coexposure.words import listed
 
 # Each program's column of imputation numbers, and its column that names the original row.
-_USUAL = {".imp": ".id", "_mi_m": "_mi_id"}
+_PEOPLE = {".imp": ".id", "_mi_m": "_mi_id", "_mj": "_mi"}
+# Those of mice, Stata, ice, SPSS, SAS and IVEware, also as R renames them, with an X in front.
+_USUAL = re.compile(r"(?i)X?(?:\.imp|_mi_m|_mj|_?imputation_|_mult_)")
+# These may be anything else, so they count only if they cut the rows into equal parts.
+_POSSIBLE = re.compile(
+    r"(?i)[\W_]*(?:imp|imputation|mi?_?[mj]|mult)[\W_]*(?:n[or]?|num|number|id)?"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +40,22 @@ def unnamed_stack_warnings(table: Table, rows: NDArray[np.int64]) -> list[str]:
         f"The data have a column {name}, as stacked imputations do. If they are, each person is "
         f"counted several times and intervals are too narrow: give imputation_column={name!r} "
         f"(--imputation-column {name})."
-        for name in _USUAL
-        if table.names.count(name) == 1 and np.ptp(table.categories(name).codes[rows])
+        for name in table.names
+        if _numbers_imputations(table, name, rows)
     ]
+
+
+def _numbers_imputations(table: Table, name: str, rows: NDArray[np.int64]) -> bool:
+    if not (_USUAL.fullmatch(name) or _POSSIBLE.fullmatch(name)):
+        return False
+    try:
+        column = table.categories(name)
+    except InputError:
+        return False
+    counts = np.bincount(column.codes[~column.gaps], minlength=len(column.levels))
+    sizes = [size for level, size in zip(column.levels, counts, strict=True) if level != "0"]
+    equal = len(sizes) > 1 and min(sizes) == max(sizes) > 1
+    return bool(np.ptp(column.codes[rows])) and (equal or bool(_USUAL.fullmatch(name)))
 
 
 def read_stack(table: Table, name: str) -> Stack:
@@ -75,8 +95,8 @@ def read_stack(table: Table, name: str) -> Stack:
     positions = np.full(len(sizes), -1, dtype=np.intp)
     positions[kept] = np.arange(len(kept))
     stack = Stack(name, numbers, positions[column.codes], tuple(notes))
-    if _USUAL.get(name) in table.names:
-        _require_same_people(stack, _USUAL[name], table.categories(_USUAL[name]).codes)
+    if _PEOPLE.get(name) in table.names:
+        _require_same_people(stack, _PEOPLE[name], table.categories(_PEOPLE[name]).codes)
     return stack
 
 

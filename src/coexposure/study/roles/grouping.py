@@ -11,10 +11,13 @@ from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
 from coexposure.study.sample import Clusters, Covariate
 from coexposure.tables.columns import Categories, Numbers, as_categories
+from coexposure.tables.identifiers import TOO_LONG, spelled_apart
 from coexposure.tables.table import Table
 from coexposure.words import counted
 
 _FEWEST_CLUSTERS, _FEW_CLUSTERS = 3, 10
+# The rows beyond each cluster's first are all that shows the noise within clusters.
+_FEW_REPEATS = 20
 # A few small clusters can agree in a discrete outcome by chance, but not against these odds.
 _COINCIDENCE = 1e-6
 
@@ -36,7 +39,15 @@ def clusters_of(name: str, codes: NDArray[np.intp]) -> tuple[Clusters, str, list
     size = f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
     note = f"{name} puts the rows in {len(sizes):,} clusters of {size}."
     few = f"With only {len(sizes)} clusters, their spread is poorly known. {instead}"
-    return Clusters(name, codes.astype(np.int64)), note, [few] * (len(sizes) < _FEW_CLUSTERS)
+    warnings = [few] * (len(sizes) < _FEW_CLUSTERS)
+    if len(codes) - len(sizes) < min(_FEW_REPEATS, len(sizes) / 2):
+        warnings.append(
+            f"{name} puts {len(codes):,} rows in {len(sizes):,} clusters, and only "
+            f"{counted(int(np.sum(sizes > 1)), 'has', 'have')} more than one row. The clusters say "
+            "almost nothing: the spread between them cannot be told from the noise within them. "
+            f"Check {name}, or leave cluster (--cluster) out."
+        )
+    return Clusters(name, codes.astype(np.int64)), note, warnings
 
 
 def refuse_cluster_level_outcome(clusters: Clusters, name: str, y: NDArray[np.float64]) -> None:
@@ -74,14 +85,17 @@ def modifiers_of(
 def read_identifiers(table: Table, name: str) -> Categories:
     """The column, with no note that quotes a cell, since notes go into the saved fit."""
     column = table.column(name)
-    if isinstance(column, Numbers) and (long := np.abs(column.values) >= 2.0**53).any():
+    if (text := spelled_apart(column)) is not None:
+        note = f"In {name}, identifiers are compared as they are written, and not as numbers."
+        return replace(text, notes=(note,))
+    if isinstance(column, Numbers) and (long := np.abs(column.values) >= TOO_LONG).any():
         raise InputError(
             f"{name} holds numbers too long to be told apart (first in "
-            f"{table.locate(int(np.argmax(long)))}). Number them afresh, or put a letter before "
-            "each."
+            f"{table.locate(int(np.argmax(long)))}): their last digits are lost. Export the "
+            "column again as text, or number the rows afresh."
         )
     alike = ""
-    if isinstance(column, Numbers) and np.any(column.values[~column.gaps] % 1):
+    if isinstance(column, Numbers) and not column.spelled and np.any(column.values % 1 > 0):
         alike = "are read as numbers, so those that differ only in closing zeros"
     elif any("are one category" in note for note in column.notes):
         alike = "that differ only in letter case or spacing"

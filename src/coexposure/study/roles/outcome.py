@@ -1,7 +1,6 @@
 """The outcome and its offset in the rows used, checked as their family asks."""
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import CovariateColumn
 from coexposure.tables.columns import Numbers
 from coexposure.tables.variable import model_values
+from coexposure.words import listed
 
 
 def response(
@@ -38,22 +38,38 @@ def separation_warnings(
     family: Family, y: NDArray[np.float64], c: NDArray[np.float64], columns: list[CovariateColumn]
 ) -> list[str]:
     """A warning for each covariate that alone tells some rows' outcome for certain."""
-    every = chain(zip(columns, c.T, strict=True), _references(columns, c))
-    found = [
-        one.covariate for one, values in every if not one.bend and family.is_separated(y, values)
-    ]
+    places: dict[str, list[str | None]] = {}
+    for name, category in separations(family, y, c, columns):
+        places.setdefault(name, []).append(category)
     return [
-        f"The covariate {name} separates the outcome: on one side of it, all rows have the event, "
-        "or none has. The size of its own effect then comes from the prior, and those rows say "
-        "little about the exposures."
-        for name in dict.fromkeys(found)
+        f"The covariate {name} separates the outcome: "
+        + (
+            "on one side of it"
+            if None in own
+            else f"where it is {listed(map(repr, own), 'or', 30)}"
+        )
+        + ", all rows have the event, or none has. The size of that effect then comes from the "
+        "prior, and those rows say little about the exposures."
+        + " Group such a category with another."
+        * (None not in own)
+        for name, own in places.items()
     ]
 
 
-def _references(
-    columns: list[CovariateColumn], c: NDArray[np.float64]
-) -> Iterator[tuple[CovariateColumn, NDArray[np.float64]]]:
-    """The indicator of each reference category, which has no column of its own."""
-    for name in dict.fromkeys(column.covariate for column in columns if column.category):
-        own = [column.covariate == name for column in columns]
-        yield CovariateColumn(name), 1 - c[:, own].sum(axis=1)
+def separations(
+    family: Family,
+    y: NDArray[np.float64],
+    c: NDArray[np.float64],
+    columns: Sequence[CovariateColumn],
+) -> Iterator[tuple[str, str | None]]:
+    """Each covariate, with its category if it has any, that has no finite estimate."""
+    for name in dict.fromkeys(column.covariate for column in columns):
+        own = [k for k, one in enumerate(columns) if one.covariate == name and not one.bend]
+        parts = {columns[k].category: c[:, k] for k in own}
+        if own and (reference := columns[own[0]].reference) is not None:
+            parts = {reference: 1 - c[:, own].sum(axis=1)} | parts
+        for category, values in parts.items():
+            # An indicator also separates if the rows outside its category are all alike.
+            alike = category is None or np.ptp(y[values == 1]) == 0
+            if alike and family.is_separated(y, values):
+                yield name, category

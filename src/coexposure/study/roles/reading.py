@@ -1,5 +1,6 @@
 """Read the columns that a study uses, and choose its rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,12 +12,13 @@ from coexposure.families.base import Family
 from coexposure.study.incomplete.censoring import read_censored
 from coexposure.study.roles.grouping import read_identifiers
 from coexposure.study.roles.resolve import Roles
-from coexposure.study.roles.selection import meet_conditions, without_gaps, without_zero_weights
+from coexposure.study.roles.selection import meet_conditions, without_gaps, without_unsampled
 from coexposure.study.roles.survey import read_survey
 from coexposure.study.sample import Exclusions
 from coexposure.tables.columns import Categories, Column
+from coexposure.tables.faults import Faults
 from coexposure.tables.table import Table
-from coexposure.words import counted
+from coexposure.words import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,38 +45,60 @@ def read_study(
     table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_]
 ) -> Reading:
     """Only the rows `among` count as read."""
-    selected, steps = meet_conditions(table, where, roles.categorical, among)
-    outcome = roles.family.read(table, roles.outcome.name, selected)
-    notes: list[str] = []
-    warnings = list(outcome.warnings)
     design = read_survey(table, roles.survey, among) if roles.survey else {}
-    if roles.survey and (weights := roles.survey.weights):
-        selected, zeros = without_zero_weights(table, weights, selected)
-        steps += zeros
-        warnings += [
-            f"{counted(step.dropped, 'row has', 'rows have')} a weight of zero in {weights}, and "
-            "so no part in the estimates. Their sampling units stay in the design."
-            for step in zeros
-        ]
-    if roles.cluster is not None:
-        design[roles.cluster] = read_identifiers(table, roles.cluster)
+    weight = roles.survey.weights if roles.survey else None
+    weights = table.numbers(weight, "a column of weights").values if weight else np.ones(table.rows)
+    chosen, steps, notes = meet_conditions(table, where, roles.categorical, among, weights > 0)
+    selected, unsampled = without_unsampled(str(weight), weights, chosen)
+    steps += unsampled
+    warnings = [
+        f"{counted(step.dropped, 'row has', 'rows have')} a weight of zero in {weight}, and "
+        "so no part in the estimates. Their sampling units stay in the design."
+        for step in unsampled
+        if step.kind == "where"
+    ]
+    if not selected.any():
+        raise InputError(f"{weight} is zero or a gap in every row selected. Give another weight.")
 
-    columns: dict[str, Column] = {roles.outcome.name: outcome.column}
+    columns: dict[str, Column] = {}
     limits = {}
-    for name in (exposure.name for exposure in roles.exposures):
-        if roles.detection is None:
-            columns[name] = table.numbers(name, "an exposure")
-        else:
-            censored = read_censored(table, name, roles.detection, selected)
-            columns[name], limits[name] = censored.column, censored.limits
-            warnings += censored.warnings
-    columns |= {one.name: _covariate(table, roles, one.name, one.log) for one in roles.covariates}
-    if roles.offset is not None:
-        columns[roles.offset.name] = table.numbers(roles.offset.name, "an offset")
-    for name, column in (design | columns).items():
-        if column.gaps.all():
-            raise InputError(f"{name} has a gap in every row. Leave it out of the study.")
-        notes += column.notes
+    with Faults() as faults:
+        with faults.of(roles.outcome.name):
+            outcome = roles.family.read(table, roles.outcome.name, selected)
+            columns[roles.outcome.name] = outcome.column
+            warnings += outcome.warnings
+        if roles.cluster is not None:
+            with faults.of(roles.cluster):
+                design[roles.cluster] = read_identifiers(table, roles.cluster)
+        for name in (exposure.name for exposure in roles.exposures):
+            with faults.of(name):
+                if roles.detection is None:
+                    columns[name] = table.numbers(name, "an exposure")
+                else:
+                    censored = read_censored(table, name, roles.detection, selected)
+                    columns[name], limits[name] = censored.column, censored.limits
+                    warnings += censored.warnings
+        for one in roles.covariates:
+            with faults.of(one.name):
+                columns[one.name] = _covariate(table, roles, one.name, one.log)
+        if roles.offset is not None:
+            with faults.of(roles.offset.name):
+                columns[roles.offset.name] = table.numbers(roles.offset.name, "an offset")
+        for name, column in (design | columns).items():
+            with faults.of(name):
+                if column.gaps.all():
+                    raise InputError(f"{name} has a gap in every row. Leave it out of the study.")
+            notes += column.notes
+    notes = _gathered(notes, table.names)
+    unweighted = chosen & np.isnan(weights)
+    if unweighted.any() and (
+        whole := int(np.sum(unweighted & ~np.any([c.gaps for c in columns.values()], axis=0)))
+    ):
+        warnings.append(
+            f"{counted(whole, 'row has', 'rows have')} every value of the study but no weight in "
+            f"{weight}, and so no part in the estimates. Check that it is the weight of the sample "
+            "in which the exposures were measured."
+        )
 
     fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
@@ -91,6 +115,18 @@ def read_study(
     return Reading(
         family, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings
     )
+
+
+def _gathered(notes: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Each note once, and one for all the columns of which the same is said."""
+    about: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        parts = re.fullmatch("In (.+?), (.+)", note)
+        if parts and parts[1] in names:
+            about.setdefault(parts[2], []).append(parts[1])
+        else:
+            about[note] = []
+    return [f"In {listed(own, most=40)}, {text}" if own else text for text, own in about.items()]
 
 
 def _covariate(table: Table, roles: Roles, name: str, logged: bool) -> Column:

@@ -7,9 +7,12 @@ from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
-from coexposure.study.incomplete.detection import Detection, nhanes_flags
+from coexposure.study.incomplete.detection import Detection
+from coexposure.study.incomplete.nhanes import nhanes_flags
 from coexposure.study.roles.survey import Survey
-from coexposure.study.spec import Names, StudySpec, as_list
+from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
+from coexposure.tables.columns import level_text
+from coexposure.tables.faults import Faults
 from coexposure.tables.names import find_name, match_names, require_name
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
@@ -48,6 +51,7 @@ class Roles:
 def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
     """The roles of the columns with these names."""
     family = checked_family(spec.family)
+    _require_columns(names, spec)
     resolver = _Resolver(names)
     outcomes = resolver.assign(spec.outcome, "outcome")
     if len(outcomes) != 1:
@@ -103,6 +107,14 @@ def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
     )
     _refuse_shared_labels(roles.exposures)
     return roles
+
+
+def _require_columns(names: Sequence[str], spec: StudySpec) -> None:
+    with Faults() as faults:
+        for keyword in ("outcome", *(name for name, one in KEYWORDS.items() if one.role)):
+            for entry in as_list(getattr(spec, keyword)):
+                with faults.of(entry):
+                    match_names(entry, names, f"given in {keyword}")
 
 
 class _Resolver:
@@ -194,14 +206,20 @@ def _limits(resolver: _Resolver, detection: Detection, exposures: Sequence[str])
         )
     given = resolver.settings(detection.limits, "limits", exposures, "exposures")
     limits = {
-        name: resolver.auxiliary(limit, "limits") if isinstance(limit, str) else float(limit)
+        name: resolver.auxiliary(limit, "limits")
+        if isinstance(limit, str)
+        else float(level_text(limit))
         for name, limit in given.items()
     }
-    if not isinstance(detection.flags, str):
+    if isinstance(detection.flags, str):
+        given = dict.fromkeys(exposures, "nhanes")
+    else:
         given = resolver.settings(detection.flags, "flags", exposures, "exposures")
-        flags = {name: resolver.auxiliary(flag, "flags") for name, flag in given.items()}
+    by_rule = [name for name, flag in given.items() if flag.lower() == "nhanes"]
+    flags = nhanes_flags(by_rule, resolver.names, optional=limits) if by_rule else {}
+    flags |= {n: resolver.auxiliary(flag, "flags") for n, flag in given.items() if n not in by_rule}
+    if not by_rule:
         return Limits(limits, flags, detection.method, detection.holds)
-    flags = nhanes_flags(exposures, resolver.names, optional=limits)
     if flags:
         pairs = ", ".join(f"{name} with {flag}" for name, flag in flags.items())
         resolver.notes.append(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Categories, Column, find_level
+from coexposure.tables.identifiers import as_codes, is_identifier, spelled_apart
 from coexposure.tables.names import find_name, require_name, suggestion
 from coexposure.tables.notation import COMPARISONS, as_number
 from coexposure.tables.table import Table
@@ -18,30 +20,43 @@ _COMPARISON = re.compile("|".join(COMPARISONS))
 
 
 def meet_conditions(
-    table: Table, where: Sequence[str], categorical: Collection[str], among: NDArray[np.bool_]
-) -> tuple[NDArray[np.bool_], list[ExclusionStep]]:
-    """Which of the rows `among` meet every condition, and a step for each."""
+    table: Table,
+    where: Sequence[str],
+    categorical: Collection[str],
+    among: NDArray[np.bool_],
+    sampled: NDArray[np.bool_],
+) -> tuple[NDArray[np.bool_], list[ExclusionStep], list[str]]:
+    """Which of the rows `among` meet every condition, a step for each, and their columns' notes.
+
+    A gap counts as a loss only in a row that was `sampled`.
+    """
     keep = among.copy()
-    steps = []
+    steps, notes = [], list[str]()
     for condition in where:
-        meets, gaps = _evaluate(table, condition, categorical)
+        meets, column = _evaluate(table, condition, categorical)
+        notes += column.notes
         dropped = keep & ~meets
         keep &= meets
-        counts = int(dropped.sum()), int(keep.sum()), int((dropped & gaps).sum())
+        counts = int(dropped.sum()), int(keep.sum()), int((dropped & column.gaps & sampled).sum())
         steps.append(ExclusionStep("where", condition.strip(), *counts))
         if not keep.any():
             raise InputError(f"No row is left after the condition {condition}. Check its value.")
-    return keep, steps
+    return keep, steps, notes
 
 
-def without_zero_weights(
-    table: Table, weights: str, keep: NDArray[np.bool_]
+def without_unsampled(
+    name: str, weights: NDArray[np.float64], keep: NDArray[np.bool_]
 ) -> tuple[NDArray[np.bool_], list[ExclusionStep]]:
-    """The kept rows whose weight is not zero, and a step if there are others."""
-    zero = keep & (table.numbers(weights, "a column of weights").values == 0)
-    keep = keep & ~zero
-    step = ExclusionStep("where", f"{weights}>0", int(zero.sum()), int(keep.sum()))
-    return keep, [step] if zero.any() else []
+    """The kept rows that have a weight above zero, and a step for each kind of the others."""
+    steps = []
+    for kind, description, lost in (
+        ("unsampled", f"outside the sample of {name}", np.isnan(weights)),
+        ("where", f"{name}>0", weights == 0),
+    ):
+        if dropped := int(np.sum(keep & lost)):
+            keep = keep & ~lost
+            steps.append(ExclusionStep(kind, description, dropped, int(keep.sum())))
+    return keep, steps
 
 
 def without_gaps(
@@ -62,13 +77,16 @@ def without_gaps(
 
 
 def describe_steps(exclusions: Exclusions) -> list[str]:
-    """A sentence for each condition."""
+    """A sentence for each condition, and for the rows that a survey did not sample."""
     return [
-        f"The condition {step.description} keeps {step.remaining:,} of "
+        f"{counted(step.dropped, 'row is', 'rows are')} {step.description}, having no weight. "
+        "They are left out, and are not counted as missing data."
+        if step.kind == "unsampled"
+        else f"The condition {step.description} keeps {step.remaining:,} of "
         f"{counted(step.remaining + step.dropped, 'row')}"
         + (f"; {step.gaps:,} of the others have a gap in that column." if step.gaps else ".")
         for step in exclusions.steps
-        if step.kind == "where"
+        if step.kind != "gaps"
     ]
 
 
@@ -83,11 +101,18 @@ def describe_gaps(exclusions: Exclusions) -> str:
 
 def _evaluate(
     table: Table, condition: str, categorical: Collection[str]
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Which rows meet a condition, and which have a gap in its column."""
+) -> tuple[NDArray[np.bool_], Column]:
+    """Which rows meet a condition, and its column."""
     name, sign, text = _parse(condition, table.names)
     column, number = table.column(name), as_number(text)
-    if isinstance(column, Categories) and sign in ("=", "==", "!="):
+    equality = sign in ("=", "==", "!=")
+    if equality and (apart := spelled_apart(column)):
+        if name in categorical or is_identifier(apart):
+            column = as_codes(name, column)
+        else:
+            note = f"In {name}, a condition compares numbers, however they are written."
+            column = replace(column, notes=(*column.notes, note))
+    if isinstance(column, Categories) and equality:
         if column.fault and number is not None and name not in categorical:
             raise InputError(column.fault)
         level = find_level(column.level_of(text), column.levels)
@@ -96,14 +121,15 @@ def _evaluate(
                 f"{name} has no category {text!r} (in the condition {condition}). "
                 f"{suggestion(text, column.levels, 'categories')}"
             )
-        return COMPARISONS[sign](column.codes, level), column.gaps
-    numbers = table.numbers(name, f"a column compared with {sign}")
+        return COMPARISONS[sign](column.codes, level), column
+    remedy = "Compare it with == or !=, one category a condition."
+    numbers = table.numbers(name, f"a column compared with {sign}", remedy)
     if number is None:
         raise InputError(
             f"{name} is numeric, but {text!r} in the condition {condition} is not a number. Write "
             "it with a decimal point, and give several conditions one by one."
         )
-    return COMPARISONS[sign](numbers.values, number), numbers.gaps
+    return COMPARISONS[sign](numbers.values, number), column if equality else numbers
 
 
 def _parse(condition: str, names: Sequence[str]) -> tuple[str, str, str]:

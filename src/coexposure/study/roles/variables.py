@@ -16,9 +16,10 @@ from coexposure.tables.names import suggestion
 from coexposure.tables.screening import screen
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
-from coexposure.words import listed
+from coexposure.words import counted, listed
 
 MAX_LEVELS = 200
+_FEW_FOR_A_REFERENCE = 10
 
 
 @dataclass
@@ -75,6 +76,8 @@ class Encoder:
             )
         codes = filled(name, column.codes[self.rows], gaps)
         levels, codes = _levels(name, column, codes, self.roles.categorical.get(name))
+        if self.roles.categorical.get(name) is None:
+            self.warnings += _rare_reference(name, levels, np.bincount(codes[~gaps]) // self.copies)
         if gaps.any():
             check_imputed_levels(name, len(levels))
             self._record(name, np.where(gaps, np.inf, np.nan))
@@ -122,6 +125,18 @@ def _levels(
     new_codes = np.full(len(column.levels), -1, dtype=np.intp)
     new_codes[present] = np.arange(len(present))
     return tuple(column.levels[code] for code in present), recode(codes, new_codes)
+
+
+def _rare_reference(name: str, levels: tuple[str, ...], sizes: NDArray[np.intp]) -> list[str]:
+    if sizes[0] >= min(_FEW_FOR_A_REFERENCE, sizes.max() / 4):
+        return []
+    common = levels[int(np.argmax(sizes))]
+    return [
+        f"The reference level of {name} is {levels[0]!r}, which has only "
+        f"{counted(int(sizes[0]), 'row')}, so every comparison with it is imprecise. If it is a "
+        f"slip, correct it; otherwise choose another with categorical (--categorical "
+        f"{name}={common})."
+    ]
 
 
 def _constant(name: str, value: str, rows: int) -> InputError:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
+from coexposure.study.roles.outcome import separations
 from coexposure.study.sample import Covariate, Sample
 from coexposure.study.values import encoded
 from coexposure.study.weighted import quantiles
@@ -17,7 +18,7 @@ from coexposure.summaries.effects.differences import difference_table
 from coexposure.summaries.effects.risks import Risks, comparable, risks_of
 from coexposure.summaries.effects.split import split_of
 from coexposure.summaries.exposure_distribution import distribution_of
-from coexposure.summaries.scales import RISK_SCALES, checked_scale
+from coexposure.summaries.scales import RATIOS, RISK_SCALES, checked_scale
 
 
 class _Comparison(NamedTuple):
@@ -52,6 +53,13 @@ def covariate_effects(
                 names += [(name, one.category, one.reference) for one in comparisons]
                 differences += _differences(posterior, own, comparisons, scale)
         found = difference_table(posterior, np.column_stack(differences), level, scale)
+    # A ratio without a finite estimate would only show the far tail of its prior.
+    apart = set(separations(family, sample.y, sample.c, sample.covariate_columns))
+    lost = [any((name, one) in apart for one in (None, *levels)) for name, *levels in names]
+    if any(lost):
+        if scale in (*RATIOS, "percent"):
+            found.loc[lost, ["estimate", "sd", "lower", "upper"]] = np.nan
+        found["note"] = np.where(lost, "separates the outcome, so the data set no bound on it", "")
     return pd.DataFrame(names, columns=["covariate", "category", "reference"]).join(found)
 
 

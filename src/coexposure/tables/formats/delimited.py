@@ -29,13 +29,12 @@ from coexposure.tables.table import Table
 from coexposure.words import counted
 
 
-def read_delimited(path: Path) -> Table:
-    data = read_text(path)
+def read_delimited(path: Path, encoding: str | None) -> Table:
+    data, notes = read_text(path, encoding)
     layout = find_layout(data, path.name)
     require_shape(path.name, data.count(b"\n") - layout.header.last_line, len(layout.names), 4)
     cells, lines = _split_regular(data, layout) or _split_irregular(data, layout, path.name)
     del data
-    notes = []
     if layout.header.line > 1:
         notes.append(f"Line {layout.header.line} of {path.name} is taken as the header.")
     if layout.row_names:

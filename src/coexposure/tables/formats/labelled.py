@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coexposure.tables.columns import Numbers, fold, level_text, merge_spellings
+from coexposure.tables.columns import Numbers, level_text, merge_spellings
 from coexposure.tables.frames import Contents, from_pandas
 from coexposure.words import listed
 
@@ -34,9 +34,9 @@ def from_labelled(name: str, series: pd.Series, labels: Mapping[Any, str]) -> Co
         return replace(column, notes=(note,))
     spellings = [known.get(value, level_text(value)) for value in values]
     merged = merge_spellings(name, codes, spellings, keep_order=True)
-    levels = {fold(level): level for level in merged.levels}
-    pairs = zip(map(level_text, values), spellings, strict=True)
-    return replace(merged, labels=tuple((code, levels[fold(text)]) for code, text in pairs))
+    places = merged.codes[codes >= 0][np.unique(codes[codes >= 0], return_index=True)[1]]
+    pairs = zip(map(level_text, values), places, strict=True)
+    return replace(merged, labels=tuple((code, merged.levels[k]) for code, k in pairs if k >= 0))
 
 
 def without_codes(series: pd.Series, codes: Any, span: Any) -> pd.Series:

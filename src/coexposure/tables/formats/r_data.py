@@ -1,5 +1,6 @@
 """Read a data frame from R's rds and RData files. No code in them is run."""
 
+import codecs
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +14,7 @@ import rdata
 from coexposure.errors import InputError
 from coexposure.tables.columns import Column
 from coexposure.tables.formats.labelled import from_labelled, without_codes
+from coexposure.tables.formats.text import as_western, guess_note, wrong_encoding
 from coexposure.tables.frames import Contents, read_pandas, typed_table
 from coexposure.tables.limits import require_shape, require_size
 from coexposure.tables.names import choose_part
@@ -21,6 +23,10 @@ from coexposure.words import listed
 
 # Functions, formulas and the like, which a saved workspace holds beside its data.
 _NOT_DATA = frozenset({"CLO", "ENV", "LANG", "BCODE", "EXPR", "S4", "EXTPTR", "BUILTIN", "SPECIAL"})
+_MICE = (
+    'To bring in mice\'s imputations, save complete(imputations, "long", include = TRUE) in R, and '
+    'give imputation_column=".imp" (--imputation-column .imp).'
+)
 
 
 class _Frame(NamedTuple):
@@ -33,29 +39,57 @@ class _Labelled(NamedTuple):
     labels: dict[Any, str]
 
 
-def read_r(path: Path, sheet: str | int | None) -> Table:
+def read_r(path: Path, sheet: str | int | None, encoding: str | None) -> Table:
     require_size(path.name, path.stat().st_size, copies=6)
     content = path.read_bytes()
     workspace = content.startswith(b"RD")
     with warnings.catch_warnings():  # The library warns of each class that it reads as a vector.
         warnings.simplefilter("ignore")
         parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
-        found = _Converter(_CLASSES, default_encoding="utf-8").convert(parsed)
+        converter = _Converter(_CLASSES, default_encoding=encoding or _native(parsed))
+        found = converter.convert(parsed)
+    if converter.guessed and encoding:
+        raise wrong_encoding(path.name, encoding)
+    notes = [guess_note(path.name)] * converter.guessed
     objects = found if isinstance(found, dict) else {path.stem: found}
+    advice = f" {_MICE}" * any(map(_is_mids, (objects, *objects.values())))
     frames = {str(name): frame for name, one in objects.items() if (frame := _as_frame(one))}
     if not frames:
-        raise InputError(f"{path.name} holds no data frame. In R, save one with saveRDS.")
+        raise InputError(f"{path.name} holds no data frame. In R, save one with saveRDS.{advice}")
     if len(frames) == 1 and (sheet is None or not workspace):
-        return _table(next(iter(frames.values())), path.name)
-    if sheet is None:
+        name = next(iter(frames))
+    elif sheet is None:
         raise InputError(
             f"{path.name} holds the data frames {listed(frames)}. Choose one with sheet (--sheet)."
+            + advice
         )
-    return _table(frames[choose_part(sheet, list(frames), path.name, "data frame")], path.name)
+    else:
+        name = choose_part(sheet, list(frames), path.name, "data frame")
+    if (others := [other for other in objects if other != name]) and (sheet is None or advice):
+        notes.append(
+            f"Of {path.name}, only the data frame {name} is read, and not "
+            f"{listed(others, 'or', most=5)}.{advice}"
+        )
+    return replace(_table(frames[name], path.name), notes=tuple(notes))
+
+
+def _native(parsed: Any) -> str:
+    """The encoding of unmarked text, which files state from format 3 on."""
+    try:
+        name = codecs.lookup(parsed.extra.encoding or "utf-8").name
+    except LookupError:
+        return "utf-8"
+    return "utf-8" if name == "ascii" else name
+
+
+def _is_mids(found: Any) -> bool:
+    return isinstance(found, dict) and {"data", "imp", "m"} <= found.keys()
 
 
 class _Converter(rdata.conversion.SimpleConverter):
     """Keeps what the library would drop: the names of value labels, and repeated column names."""
+
+    guessed = False  # Whether the encoding of some text had to be.
 
     def _convert_next(self, data: Any) -> Any:
         node = getattr(data, "object", data)
@@ -63,6 +97,12 @@ class _Converter(rdata.conversion.SimpleConverter):
         if kind in _NOT_DATA:
             return None
         value = super()._convert_next(data)
+        if kind == "CHAR" and isinstance(value, bytes):
+            try:
+                return value.decode()
+            except UnicodeDecodeError:
+                self.guessed = True
+                return as_western(value)
         if node.attributes is None or kind not in ("INT", "REAL", "STR", "VEC"):
             return value
         if isinstance(value, _Frame) and len(value.columns) < len(node.value):
@@ -88,10 +128,17 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
     return pd.Categorical.from_codes(np.append(-1, known)[np.ma.filled(codes, 0)], distinct)
 
 
+def _integer64(doubles: Any, _: Mapping[str, Any]) -> pd.Series:
+    """bit64 keeps each integer in the bits of a double, and the least stands for NA."""
+    values = np.ascontiguousarray(np.ma.getdata(doubles), dtype=np.float64).view(np.int64)
+    return pd.Series(pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min))
+
+
 _CLASSES: dict[Any, Any] = {
     "data.frame": lambda columns, attributes: _Frame(columns, attributes.get("row.names")),
     "factor": _factor,
     "haven_labelled": _labelled,
+    "integer64": _integer64,
     "Date": lambda days, _: pd.to_datetime(_series(days), unit="D", errors="coerce"),
     "POSIXct": lambda seconds, _: pd.to_datetime(_series(seconds), unit="s", errors="coerce"),
 }

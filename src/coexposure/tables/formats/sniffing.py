@@ -16,7 +16,8 @@ from coexposure.tables.table import Table
 class Format(NamedTuple):
     """A binary format. Its `reader` is imported only when needed, as are that reader's libraries.
 
-    A reader takes the path, and the sheet too if the format `has_parts`.
+    A reader takes the path, the `sheet` if the format `has_parts`, and the `encoding` if it
+    `has_encoding` that a file can leave open.
     """
 
     name: str
@@ -24,9 +25,12 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...]
     reader: str
     has_parts: bool = False
+    has_encoding: bool = True
 
 
-_EXCEL = Format("an Excel", rb"\xd0\xcf\x11\xe0", (".xlsx", ".xlsm"), "excel.read_excel", True)
+_EXCEL = Format(
+    "an Excel", rb"\xd0\xcf\x11\xe0", (".xlsx", ".xlsm"), "excel.read_excel", True, False
+)
 _FORMATS = (
     _EXCEL,
     Format("a SAS", rb"\0{12}\xc2\xea\x81\x60", (".sas7bdat",), "stat_packages.read_sas"),
@@ -40,7 +44,7 @@ _FORMATS = (
         "r_data.read_r",
         True,
     ),
-    Format("a Parquet", rb"PAR1\x15", (".parquet",), "parquet.read_parquet"),
+    Format("a Parquet", rb"PAR1\x15", (".parquet",), "parquet.read_parquet", has_encoding=False),
 )
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _WEB_PAGE = re.compile(rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html|\?xml)")
@@ -72,22 +76,26 @@ def find_format(path: Path) -> Format | None:
     return None
 
 
-def read_file(path: Path, known: Format | None, sheet: str | int | None) -> Table:
+def read_file(
+    path: Path, known: Format | None, sheet: str | int | None, encoding: str | None
+) -> Table:
     if known is None:
-        return read_delimited(path)
+        return read_delimited(path, encoding)
+    options: dict[str, object] = {"sheet": sheet} if known.has_parts else {}
+    options |= {"encoding": encoding} if known.has_encoding else {}
     if _is_workbook(path) or packed_start(path) is None:
-        return _read(path, known, sheet)
+        return _read(path, known, options)
     with TemporaryDirectory() as folder:
         plain = Path(folder, path.name)
         plain.write_bytes(unpack(path))
-        return _read(plain, known, sheet)
+        return _read(plain, known, options)
 
 
-def _read(path: Path, known: Format, sheet: str | int | None) -> Table:
+def _read(path: Path, known: Format, options: dict[str, object]) -> Table:
     module, function = known.reader.split(".")
     reader = getattr(import_module(f"{__package__}.{module}"), function)
     try:
-        return reader(path, sheet) if known.has_parts else reader(path)
+        return reader(path, **options)
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     # The libraries fail on damage in many ways, and a panic in Rust is not even an Exception.

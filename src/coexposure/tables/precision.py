@@ -1,0 +1,75 @@
+"""Undo what storage did to numbers: single precision, and the zero of SAS transport files.
+
+Both are judged from the values and not from their type, since they survive conversion to double
+precision and to text.
+"""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+# The least number of IBM's floating point, which pandas.read_sas gives for a zero.
+_SAS_ZERO = 16.0**-65
+_QUIET_BIT = np.uint64(1 << 51)
+_FIRST_ROWS = 1000
+
+
+def as_recorded(name: str, values: Array) -> tuple[Array, tuple[str, ...]]:
+    """The numbers that were entered, and notes on what changed. `values` is never written to."""
+    notes = []
+    gaps = np.isnan(values)
+    # R's NA is a signalling NaN, and numpy warns of any arithmetic with one.
+    if not np.all(values[gaps].view(np.uint64) & _QUIET_BIT):
+        values = np.where(gaps, np.nan, values)
+    tiny = np.flatnonzero((values > 0) & (values < 1e-70))
+    if len(tiny) and np.allclose(values[tiny], _SAS_ZERO, rtol=1e-3, atol=0):
+        values = values.copy()
+        values[tiny] = 0
+        notes.append(
+            f"In {name}, 5.4e-79 is read as zero: pandas.read_sas gives that for the zeros of a "
+            "SAS transport file."
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        rows = _single_rows(values)
+    if len(rows) and np.any((decimals := _decimals(values[rows], 7)) != values[rows]):
+        values = values.copy()
+        values[rows] = decimals
+        notes.append(
+            f"In {name}, numbers of single precision are read as the decimals that they stand "
+            "for, as 0.69999999 stands for 0.7."
+        )
+    return values, tuple(notes)
+
+
+def _single_rows(values: Array) -> NDArray[np.intp]:
+    """The rows whose fractions have been through single precision."""
+    rows = np.flatnonzero(np.abs(values - np.rint(values)) > 0)
+    fractions = values[rows]
+    if _printed_singles(fractions[:_FIRST_ROWS]) and _printed_singles(fractions):
+        return rows
+    singles = fractions.astype(np.float32)
+    exact = np.abs(fractions - singles) <= 1e-14 * np.abs(fractions)  # R writes 15 digits.
+    # Fractions such as 1/256 are exact in any precision, and leave the last bits empty.
+    return rows[exact] if np.any(singles[exact].view(np.uint32) & 0xFF) else rows[:0]
+
+
+def _printed_singles(values: Array) -> bool:
+    """Whether all are short decimals in single precision, written to 8 digits or more."""
+    half_digit = 0.501e-7 * 10 ** np.floor(np.log10(np.abs(values)))
+    if not np.all(np.abs(values - values.astype(np.float32)) <= half_digit):
+        return False
+    distinct = np.unique(values)
+    short = _decimals(distinct, 6, np.nan)
+    return bool(np.all(np.diff(short) > 0) and not np.isnan(short).any())
+
+
+def _decimals(values: Array, most_digits: int, otherwise: float | None = None) -> Array:
+    """The shortest decimal of each as a single, if it is short enough; else the value itself."""
+    texts = pc.cast(pa.array(values.astype(np.float32)), pa.string())
+    digits = pc.replace_substring_regex(texts, r"^-?[0.]*|\.|e.*", "")
+    short = np.asarray(pc.binary_length(digits)) <= most_digits
+    decimals = np.asarray(pc.cast(texts, pa.float64()))
+    return np.where(short, decimals, values if otherwise is None else otherwise)
