@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from coexposure.errors import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
 
@@ -20,7 +21,7 @@ def test_the_fit_is_the_same_on_any_scale(data, short_fit, size):
     roles = {"outcome": "y", "exposures": "x", "covariates": "age"}
     usual = short_fit(cx.Study(data, **roles))
     scaled = data[["y", "x", "age"]] * size
-    with pytest.warns(cx.DataWarning, match="y are of an extreme size.*in units of 1e.170"):
+    with pytest.warns(DataWarning, match="y are of an extreme size.*in units of 1e.170"):
         study = cx.Study(scaled, **roles)
     fit = short_fit(study)
     ours, theirs = fit.curve("x"), usual.curve("x")

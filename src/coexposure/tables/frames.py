@@ -146,8 +146,8 @@ def _declared(name: str, codes: Any, levels: Sequence[Any], *, keep_order: bool)
     found = merge_spellings(name, np.asarray(codes, np.intp), spellings, keep_order=keep_order)
     if doubtful := [repr(level) for level in found.levels if level in GAPS]:
         notes += (
-            f"In {name}, {listed(doubtful, 'or')} is a declared category, and is kept. If it "
-            "stands for a gap, say so with na_values (--na-values).",
+            f"In {name}, {listed(doubtful, 'or')} is a declared category, and so no gap unless "
+            "na_values (--na-values) says so.",
         )
     return replace(found, notes=(*notes, *found.notes))
 

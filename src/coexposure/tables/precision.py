@@ -5,8 +5,6 @@ precision and to text.
 """
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -15,6 +13,9 @@ Array = NDArray[np.float64]
 _SAS_ZERO = 16.0**-65
 _QUIET_BIT = np.uint64(1 << 51)
 _FIRST_ROWS = 1000
+_POWERS = np.array([float(10**k) for k in range(61)])
+# Single precision keeps every decimal of this many digits, and most with one more.
+_SAFE_DIGITS = 6
 
 
 def as_recorded(name: str, values: Array) -> tuple[Array, tuple[str, ...]]:
@@ -34,7 +35,9 @@ def as_recorded(name: str, values: Array) -> tuple[Array, tuple[str, ...]]:
         )
     with np.errstate(over="ignore", invalid="ignore"):
         rows = _single_rows(values)
-    if len(rows) and np.any((decimals := _decimals(values[rows], 7)) != values[rows]):
+    if len(rows) and np.any(
+        (decimals := _decimals(values[rows], _SAFE_DIGITS + 1)) != values[rows]
+    ):
         values = values.copy()
         values[rows] = decimals
         notes.append(
@@ -62,14 +65,16 @@ def _printed_singles(values: Array) -> bool:
     if not np.all(np.abs(values - values.astype(np.float32)) <= half_digit):
         return False
     distinct = np.unique(values)
-    short = _decimals(distinct, 6, np.nan)
+    short = _decimals(distinct, _SAFE_DIGITS, np.nan)
     return bool(np.all(np.diff(short) > 0) and not np.isnan(short).any())
 
 
 def _decimals(values: Array, most_digits: int, otherwise: float | None = None) -> Array:
     """The shortest decimal of each as a single, if it is short enough; else the value itself."""
-    texts = pc.cast(pa.array(values.astype(np.float32)), pa.string())
-    digits = pc.replace_substring_regex(texts, r"^-?[0.]*|\.|e.*", "")
-    short = np.asarray(pc.binary_length(digits)) <= most_digits
-    decimals = np.asarray(pc.cast(texts, pa.float64()))
-    return np.where(short, decimals, values if otherwise is None else otherwise)
+    singles, sizes = values.astype(np.float32), np.floor(np.log10(np.abs(values)))
+    found = values if otherwise is None else np.full(len(values), otherwise)
+    for digits in range(most_digits, _SAFE_DIGITS - 1, -1):
+        scale = _POWERS[np.clip(digits - 1 - sizes, 0, 60).astype(int)]
+        decimals = np.rint(singles * scale) / scale
+        found = np.where((decimals.astype(np.float32) == singles) & (singles != 0), decimals, found)
+    return found

@@ -57,6 +57,7 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
     undecided = ~written & ~column.gaps & np.isnan(limits)
     if flag is not None:
         flags = _read_flags(table, flag, selected)
+        notes += table.column(flag).notes
         if rows := some(written & (flags == 0)):
             raise InputError(
                 f"{name} is written as below a limit in {rows} where {flag} says that it is not. "
