@@ -109,7 +109,8 @@ def _decoded(
             raise
         if encoding:
             raise wrong_encoding(path.name, encoding) from None
-        return *reader(str(path), encoding="WINDOWS-1252", **options), True
+        frame, header = reader(str(path), encoding="WINDOWS-1252", **options)
+        return frame, header, True
     return frame, header, False
 
 
