@@ -25,7 +25,9 @@ report = false
 """
 
 
-@pytest.mark.parametrize("model", ["--always x2", "--model fixed --df x1=2 --cap-inclusion"])
+@pytest.mark.parametrize(
+    "model", ["--always x2 --no-debiased", "--model fixed --df x1=2 --cap-inclusion --debiased"]
+)
 def test_the_analysis_file_repeats_a_run_after_a_move(command, contents, data, model):
     Path("old").mkdir()
     data.assign(id=data.index).iloc[:, [-1, 0]].to_csv("old/a.csv", index=False)

@@ -93,7 +93,7 @@ def test_a_curve_is_in_percent_against_the_users_units_spaced_by_their_log(fit, 
     value, shown = axes.lines[0].get_data()
     rows = pd.DataFrame([data.median()] * (len(value) + 1))
     rows[names[0]] = [*value, np.exp(np.log(data[names[0]]).median())]
-    f = fit.mixture_draws(rows)
+    f = fit.mixture_draws(rows, debiased=True)
     assert shown == pytest.approx(100 * np.expm1(f[:, :-1] - f[:, -1:]).mean(axis=0), abs=1e-3)
     steps = np.diff(axes.transData.transform([(1e3, 0), (2e3, 0), (4e3, 0)])[:, 0])
     assert steps[0] == pytest.approx(steps[1])

@@ -39,7 +39,7 @@ def test_the_findings_name_what_acts_with_the_size_computed_by_hand(fit, data, n
     used = data.dropna()
     rows = pd.DataFrame([used[names].median()] * 2)
     rows[names[0]] = np.exp(np.log(used[names[0]]).quantile([0.25, 0.75])).to_numpy()
-    percent = 100 * np.expm1(np.diff(fit.mixture_draws(rows))).mean()
+    percent = 100 * np.expm1(np.diff(fit.mixture_draws(rows, debiased=True))).mean()
     (sentence,) = [text for text in details if text.startswith(names[0])]
     assert float(re.search(r"of \+([\d.]+)%", sentence)[1]) == pytest.approx(percent, abs=0.51)
     assert any(f"interaction for {names[1]} × {names[2]}" in text for text in details)
@@ -103,7 +103,7 @@ def test_one_tied_exposure_gets_a_report_that_owns_up_to_its_points(noise, quick
     fit = quick_fit(data.assign(y=data["y"] + 2 * data["a"]), model, outcome="y", exposures=["a"])
     text = words(dict(render(Tables(fit._posterior), points=True))["report.html"])
     assert "individual participants' values" in text
-    assert "its quartiles are equal" in text
+    assert "a rise from 0 to 1 went with" in text
 
 
 @pytest.mark.parametrize(

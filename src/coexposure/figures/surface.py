@@ -69,6 +69,9 @@ def surface(tables: Tables, first: str, second: str, points: bool = False) -> Fi
             axes.plot(a.to_user(rows[:, 0]), b.to_user(rows[:, 1]), ".", color="k", ms=1.5, mew=0)
         in_user_units(axes, "x", a, x[0], x[-1])
         in_user_units(axes, "y", b, y[0], y[-1])
+        for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
+            if len(values) == 2:
+                axis.set_ticks(values)
         hatch_below_limit(axes, "x", tables, first)
         hatch_below_limit(axes, "y", tables, second)
         canvas.name_axes(axes, canvas.plain(a.label, 36), canvas.plain(b.label, 32))

@@ -151,7 +151,7 @@ _DEFAULTS_1 = {
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
     """Format 1 held some settings as their `repr`, and those that were not given as empty."""
-    settings = dict(document["settings"], debiased=False)
+    settings = document["settings"] | {"debiased": False}
     for key in ("cluster", "modifiers", "smooth", "imputation_column"):
         settings[key] = json.loads(json.dumps(ast.literal_eval(settings[key])))
     for text in (family := settings.pop("family"), settings.pop("survey")):

@@ -39,7 +39,7 @@ class ExposureDistribution:
         """`at` these two levels, widened for any exposure that would not move."""
         ends = self.at([low, high])
         for j in np.flatnonzero(ends[0] == ends[1]):
-            ends[:, j] = self._widened(j, low, high)
+            ends[:, j] = self._widened(int(j), low, high)
         return ends
 
     @cached_property
@@ -65,7 +65,7 @@ class ExposureDistribution:
         lower, upper = self._unwidened(_QUARTILES)
         bounds = np.outer([np.inf, -np.inf], np.ones(len(lower)))
         for j in np.flatnonzero(lower == upper):
-            bounds[:, j] = self._widened(j, *_QUARTILES)
+            bounds[:, j] = self._widened(int(j), *_QUARTILES)
         return bounds
 
     def _widened(self, exposure: int, low: float, high: float) -> tuple[float, float]:

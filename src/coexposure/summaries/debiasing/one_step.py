@@ -60,7 +60,8 @@ def _debiased(posterior: Posterior, products: bool) -> Debiased:
         covariate_effects=draws.covariate_effects + effects,
     )
     same = {field.name: getattr(posterior, field.name) for field in fields(Posterior)}
-    return Debiased(**same | {"draws": moved}, correction=Correction(columns, steps, centre))
+    same["draws"] = moved
+    return Debiased(**same, correction=Correction(columns, steps, centre))
 
 
 def _imputations(posterior: Posterior) -> Iterator[Posterior]:

@@ -49,7 +49,7 @@ def overall_effects(
         points[:, still] = points[-1, still]
     labels, change = pd.DataFrame({"quantile": levels}), Change(points[:-2], points[-2:-1])
     if values:
-        shown = {}
+        shown: dict[str, np.ndarray] = {}
         for j in moved:
             exposure = posterior.sample.exposures[j]
             own = exposure.to_user(points[:, j])
