@@ -5,6 +5,8 @@ Lagrange multiplier which holds its coefficient at zero. Bordering A by a unit v
 gives, up to sign, the determinant and the quadratic form of A without that column. So any proposal
 is a few more rows, at a cost of m² each, and rejecting it is forgetting them. The factor is formed
 afresh before dead rows come to matter, so errors never pile up.
+
+A column with the prior mean μ and variance d adds μ/d to Z'Py and μ²/d to y'Py.
 """
 
 import math
@@ -14,7 +16,7 @@ import numpy as np
 from coexposure.engine.columns import FULL, forget_products, slot_of
 from coexposure.engine.design import Design, Outcome
 from coexposure.engine.gram import Gram, complete, place
-from coexposure.engine.prior import Prior, column_count, column_variance, is_modifier
+from coexposure.engine.prior import Prior, column_count, column_variance, is_modifier, leans
 from coexposure.engine.structure import Structure, find
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import BITS, field, order_of
@@ -22,9 +24,6 @@ from coexposure.runtime.compiled import inlined, inner, integer, vectorised
 
 _SLACK = 24
 _ROWS = 7 * MAX_COLUMNS // 2 + _SLACK
-# A slope of the background has its exposure's key, negated. The row of the mean that those slopes
-# share has this key, and no column in Z.
-SHARED = 0
 
 Factor = np.record
 FACTOR = np.dtype(
@@ -36,12 +35,13 @@ FACTOR = np.dtype(
         ("cells", "i8", _ROWS),  # the degrees of a row's column, packed
         ("slots", "i8", _ROWS),
         ("variances", "f8", _ROWS),
+        ("means", "f8", _ROWS),
         ("live", "i8", _ROWS),
         ("removes", "i8", _ROWS),  # the row that a multiplier removes; -1 for a column
         ("inverse_pivots", "f8", _ROWS),
         ("solved", "f8", _ROWS),  # L⁻¹Z'Py
         ("log_determinant", "f8", _ROWS + 1),  # of A times the variances, over the first rows
-        ("explained", "f8", _ROWS + 1),  # y'PZ A⁻¹ Z'Py, likewise
+        ("explained", "f8", _ROWS + 1),  # what the columns take from y'Py, likewise
         ("live_slots", "i8", MAX_COLUMNS),
         ("work", "f8", _ROWS),
         ("lower", "f8", _ROWS * (_ROWS + 1) // 2),
@@ -78,24 +78,22 @@ def reject(factor: Factor) -> None:
 def stage(factor: Factor, old: Structure, new: Structure, prior: Prior) -> None:
     """List the rows that turn the old structure into the new one. A changed term goes and comes."""
     for i in range(old.count):
-        if not _stands_in(old, i, new):
-            _stage_removal(factor, old.keys[i], old.keys[i])
-    if old.background and old.background != new.background:
-        _stage_removal(factor, -prior.exposures, integer(SHARED))
+        if not _stands_in(old, i, new, prior):
+            _stage_removal(factor, old.keys[i])
     for i in range(new.count):
-        if not _stands_in(new, i, old) and not is_modifier(new.keys[i], prior):
+        key = new.keys[i]
+        if not _stands_in(new, i, old, prior) and not is_modifier(key, prior):
             for number in range(column_count(new.degrees[i])):
                 cell = _cell(new.degrees[i], number)
-                _stage_column(factor, new.keys[i], cell, column_variance(new, i, cell, prior))
-    if new.background and old.background != new.background:
-        for exposure in range(1, prior.exposures + 1):
-            if not prior.forced[exposure]:
-                _stage_column(factor, -exposure, integer(1), prior.slope_variances[new.background])
-        _stage_column(factor, integer(SHARED), integer(0), prior.mean_variances[new.background])
+                mean, variance = 0.0, column_variance(new, i, cell, prior)
+                if new.signs and number == 0 and leans(key, prior):
+                    mean = (3 - 2 * new.signs) * prior.mean_unit * math.sqrt(prior.leaning * variance)
+                    variance *= 1 - prior.leaning
+                _stage_column(factor, key, cell, mean, variance)
 
 
 @inner
-def _stands_in(structure: Structure, i: int, other: Structure) -> bool:
+def _stands_in(structure: Structure, i: int, other: Structure, prior: Prior) -> bool:
     j = i if i < other.count and other.keys[i] == structure.keys[i] else -1
     if j < 0:
         j = find(other, structure.keys[i])
@@ -103,6 +101,7 @@ def _stands_in(structure: Structure, i: int, other: Structure) -> bool:
         j >= 0
         and other.degrees[j] == structure.degrees[i]
         and other.variances[j] == structure.variances[i]
+        and (other.signs == structure.signs or not leans(structure.keys[i], prior))
     )
 
 
@@ -118,19 +117,19 @@ def _cell(degrees: int, number: int) -> int:
 
 
 @inner
-def _stage_removal(factor: Factor, lowest_key: int, highest_key: int) -> None:
+def _stage_removal(factor: Factor, key: int) -> None:
     for row in range(factor.accepted):
-        if lowest_key <= factor.keys[row] <= highest_key and factor.live[row]:
+        if factor.keys[row] == key and factor.live[row]:
             factor.live[row] = factor.live[factor.rows] = 0
             factor.removes[factor.rows] = row
             factor.rows += 1
 
 
 @inner
-def _stage_column(factor: Factor, key: int, cell: int, variance: float) -> None:
+def _stage_column(factor: Factor, key: int, cell: int, mean: float, variance: float) -> None:
     row = factor.rows
     factor.keys[row], factor.cells[row], factor.variances[row] = key, cell, variance
-    factor.live[row], factor.removes[row] = 1, -1
+    factor.means[row], factor.live[row], factor.removes[row] = mean, 1, -1
     factor.rows += 1
 
 
@@ -139,11 +138,11 @@ def gather(factor: Factor, gram: Gram, design: Design) -> None:
     """Give the staged columns their slots, and have the cache compute what they need."""
     count = old = integer(0)
     for row in range(factor.rows):
-        if factor.live[row] and factor.keys[row] != SHARED:
+        if factor.live[row]:
             if row < factor.accepted:
                 old += 1
             else:
-                key, cell = abs(factor.keys[row]), factor.cells[row]
+                key, cell = factor.keys[row], factor.cells[row]
                 factor.slots[row] = slot_of(gram.columns, key, cell, design.width)
             factor.live_slots[count] = factor.slots[row]
             count += 1
@@ -171,35 +170,25 @@ def solve(factor: Factor, gram: Gram) -> None:
             factor.work[j] = 0.0
         if removed >= 0:
             factor.work[removed] = 1.0
-        elif factor.keys[row] == SHARED:
-            diagonal = _couple_slopes(factor, row)
         else:
             slot = factor.slots[row]
             for j in range(row):
-                if factor.live[j] and factor.keys[j] != SHARED:
+                if factor.live[j]:
                     factor.work[j] = gram.entries[place(slot, factor.slots[j])]
             diagonal, response = gram.entries[place(slot, slot)], gram.columns.responses[slot]
+            response += factor.means[row] / factor.variances[row]
         pivot = _eliminate(factor, row, first, diagonal, response)
         if removed >= 0:
             ratio = -pivot / factor.variances[removed]
+            squares = -factor.means[removed] ** 2 / factor.variances[removed]
         else:
             # What the data leave of a pivot is negative only by rounding.
             pivot = max(pivot, 0.0) + 1.0 / factor.variances[row]
             ratio = pivot * factor.variances[row]
+            squares = factor.means[row] ** 2 / factor.variances[row]
         factor.inverse_pivots[row] = 1.0 / pivot
         factor.log_determinant[row + 1] = factor.log_determinant[row] + math.log(ratio)
-        factor.explained[row + 1] = factor.explained[row] + factor.solved[row] ** 2 / pivot
-
-
-@inner
-def _couple_slopes(factor: Factor, row: int) -> float:
-    """Slopes β ~ Normal(μ, d) add −1/d between β and μ to the precision, and 1/d at μ."""
-    diagonal = 0.0
-    for j in range(row):
-        if factor.live[j] and factor.keys[j] < 0:
-            factor.work[j] = -1.0 / factor.variances[j]
-            diagonal += 1.0 / factor.variances[j]
-    return diagonal
+        factor.explained[row + 1] = factor.explained[row] + factor.solved[row] ** 2 / pivot - squares
 
 
 @vectorised

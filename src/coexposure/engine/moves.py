@@ -33,7 +33,7 @@ from coexposure.model.terms import (
     with_field,
     without_field,
 )
-from coexposure.runtime.compiled import inner
+from coexposure.runtime.compiled import inner, integer
 
 NO_MOVE = -np.inf
 _LOG_HALF = math.log(0.5)
@@ -176,18 +176,35 @@ def _effort(degrees: int, proposals: Proposals) -> float:
 
 
 @inner
-def switch(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
-    """Change the kind of background, or start or end one. The choice is uniform, so symmetric."""
-    if rng.random() >= proposals.switch_effort:
+def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
+    """Move the sizes of all linear components a step, which is how their centre moves.
+
+    Those terms are the same afterwards, and either way is as likely, so the move is symmetric.
+    """
+    if rng.random() >= proposals.whole_effort:
         return NO_MOVE
-    count = prior.background_count
-    new.background = (new.background + 1 + random_below(count - 1, rng)) % count
+    step, moved = 1 if rng.random() < 0.5 else -1, 0
+    for i in range(main_count(new)):
+        if new.degrees[i] == 1 and _is_free(new, i, prior):
+            new.sizes[i] += step
+            moved += 1
+            if not 0 <= new.sizes[i] < prior.size_count:
+                return NO_MOVE
+    return 0.0 if moved > 1 else NO_MOVE
+
+
+@inner
+def change_signs(new: Structure, proposals: Proposals, rng: Random) -> float:
+    """Go to one of the other two states of the signs. That is symmetric."""
+    if rng.random() >= proposals.whole_effort:
+        return NO_MOVE
+    new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
     return 0.0
 
 
 @inner
 def _add(new: Structure, key: int, prior: Prior, proposals: Proposals, rng: Random) -> float:
-    degrees, size = draw_shape(proposals, prior, key, rng)
+    degrees, size = draw_shape(proposals, prior, new, key, rng)
     insert(new, key, degrees, size)
     return -log_shape_density(proposals, prior, new, find(new, key))
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from coexposure.engine.columns import FULL
 from coexposure.engine.structure import Structure, find, is_component, main_count
-from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
+from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES, MAX_ORDER, MAX_SHARING, MAX_SIZES
+from coexposure.model.shapes import COMPONENT, FORCED, INSIDE, KINDS
 from coexposure.model.terms import BITS, FIELD, contains, field, order_of, without_field
 from coexposure.runtime.compiled import inner, integer
 
@@ -32,7 +33,11 @@ PRIOR = np.dtype(
         ("max_components", "i8"),
         ("slab_variance", "f8"),
         # The adaptive model.
-        ("log_main_count", "f8", MAX_EXPOSURES + 1),  # of one set of so many free exposures
+        ("log_main_count", "f8", MAX_EXPOSURES + 1),  # of one set of so many acting groups
+        ("grouped", "i8"),  # whether any group has more than one exposure; only then these count:
+        ("groups", "i8", MAX_EXPOSURES + 1),
+        ("group_starts", "i8", MAX_EXPOSURES),
+        ("log_members", "f8", MAX_EXPOSURES),  # of one set of 1, 2, ... members, from its start
         ("rates", "f8", (_ORDERS, 3)),  # a, b and log B(a, b) of the rate of each order
         ("modifier_rate", "f8", 3),  # the same for a pair of an exposure and a modifier
         ("log_degrees", "f8", (_ORDERS, MAX_DF + 1)),
@@ -42,10 +47,12 @@ PRIOR = np.dtype(
         ("size_caps", "i8", (_ORDERS, MAX_SIZES)),  # the highest degree that each size carries
         ("forced_count", "i8"),
         ("forced_variance", "f8"),
-        ("background_count", "i8"),  # kinds of background, and one for none
-        ("log_backgrounds", "f8", MAX_SIZES),
-        ("mean_variances", "f8", MAX_SIZES),  # of the mean that its slopes share
-        ("slope_variances", "f8", MAX_SIZES),  # of each slope around that
+        ("floor", "i8"),  # the place of the smallest size that any term may have
+        ("log_sizes", "f8", (KINDS, MAX_SIZES, MAX_SIZES)),  # by kind of term, size and centre
+        ("log_centres", "f8", (2, MAX_SHARING + 1, MAX_SIZES)),  # by signs agreeing, and components
+        ("log_signs", "f8", 3),
+        ("leaning", "f8"),  # the share of a slope's variance that agreeing signs make its mean
+        ("mean_unit", "f8"),  # a fixed number, near σ, in which those means are given
     ]
 )
 
@@ -59,8 +66,8 @@ def settle(structure: Structure, prior: Prior) -> float:
         log_prior = _settle_shapes(structure, prior)
         if log_prior == -np.inf:
             return log_prior
-        log_prior += _log_rates(structure, prior)
-    columns, slots = prior.exposures if structure.background else 0, 0
+        log_prior += _log_sizes(structure, prior) + _log_rates(structure, prior)
+    columns, slots = 0, 0
     for i in range(structure.count):
         count = column_count(structure.degrees[i])
         columns += count
@@ -98,6 +105,12 @@ def column_variance(structure: Structure, i: int, cell: int, prior: Prior) -> fl
 
 
 @inner
+def leans(key: int, prior: Prior) -> bool:
+    """Whether the term's first column is a slope that takes a mean where the signs agree."""
+    return key <= FIELD and not prior.forced[key] and not prior.categorical[key]
+
+
+@inner
 def _settle_published(structure: Structure, prior: Prior) -> float:
     """Each component brings its weight, and one slab variance to each term inside it."""
     for i in range(structure.count):
@@ -123,8 +136,7 @@ def _settle_published(structure: Structure, prior: Prior) -> float:
 def _log_rates(structure: Structure, prior: Prior) -> float:
     """With the rates integrated out, k of E eligible terms give B(a + k, b + E − k) / B(a, b)."""
     end = main_count(structure)
-    total = prior.log_backgrounds[structure.background]
-    total += prior.log_main_count[end - prior.forced_count]
+    total = prior.log_signs[structure.signs] + _log_mains(structure, end, prior)
     exposures = end - prior.modifiers
     eligible = exposures * (exposures - 1) // 2 if prior.max_exposures > 1 else 0
     for order in range(2, prior.max_order + 1):
@@ -137,6 +149,23 @@ def _log_rates(structure: Structure, prior: Prior) -> float:
         total += _log_rate(prior.rates[order], end - start - modified, eligible)
         eligible = _eligible(structure, start, end, prior) if order < prior.max_order else 0
     return total
+
+
+@inner
+def _log_mains(structure: Structure, end: int, prior: Prior) -> float:
+    """The log prior of the set of main effects, which are the terms before `end`."""
+    if not prior.grouped:
+        return prior.log_main_count[end - prior.forced_count]
+    for i in range(end):
+        if not prior.forced[structure.keys[i]]:
+            structure.by_group[prior.groups[structure.keys[i]]] += 1
+    total, acting = 0.0, 0
+    for i in range(end):
+        group = prior.groups[structure.keys[i]]
+        if structure.by_group[group]:
+            total += prior.log_members[prior.group_starts[group] + structure.by_group[group] - 1]
+            structure.by_group[group], acting = 0, acting + 1
+    return total + prior.log_main_count[acting]
 
 
 @inner
@@ -179,12 +208,13 @@ def _is_allowed(key: int, prior: Prior) -> bool:
 
 @inner
 def _settle_shapes(structure: Structure, prior: Prior) -> float:
-    """The log prior of the degrees and sizes; minus infinity for a term that cannot be."""
+    """The log prior of the degrees, given the sizes; minus infinity for a term that cannot be."""
     total = 0.0
     for i in range(structure.count):
         key, size, order = structure.keys[i], structure.sizes[i], order_of(structure.keys[i])
         structure.variances[i] = prior.size_variances[size]
-        total -= math.log(prior.size_count)
+        if size < prior.floor and (order > 1 or prior.forced[key]):
+            return -np.inf
         if order > 1 and not _is_allowed(key, prior):
             return -np.inf
         for position in range(order):
@@ -198,3 +228,32 @@ def _settle_shapes(structure: Structure, prior: Prior) -> float:
                 return -np.inf
             total += prior.log_degrees[order, degree] - prior.log_degree_totals[order, cap]
     return total
+
+
+@inner
+def _log_sizes(structure: Structure, prior: Prior) -> float:
+    """The log prior of the sizes, with the centre that the components share summed out."""
+    by_centre, components = structure.by_centre, 0
+    for centre in range(prior.size_count):
+        by_centre[centre] = 0.0
+    for i in range(structure.count):
+        key = structure.keys[i]
+        if key <= FIELD and prior.forced[key]:
+            kind = FORCED
+        else:
+            kind = (COMPONENT if is_component(structure, i) else INSIDE) + (key > FIELD)
+        components += kind < INSIDE
+        for centre in range(prior.size_count):
+            by_centre[centre] += prior.log_sizes[kind, structure.sizes[i], centre]
+    log_centres = prior.log_centres[min(structure.signs, 1), min(components, MAX_SHARING)]
+    highest, total, under = -1e300, 0.0, 0.0
+    for centre in range(prior.size_count):
+        by_centre[centre] += log_centres[centre]
+        highest = max(highest, by_centre[centre])
+    for centre in range(prior.size_count):
+        if by_centre[centre] > highest - 36:  # Anything less is lost in rounding.
+            total += math.exp(by_centre[centre] - highest)
+        if centre < prior.floor:
+            under = total
+    structure.under_floor = under / max(total, 1.0)
+    return highest + math.log(total)

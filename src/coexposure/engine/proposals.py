@@ -23,12 +23,14 @@ from coexposure.model.terms import (
 )
 from coexposure.runtime.compiled import inner
 
-TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SWITCH = MOVES = range(6)
-MOVE_NAMES = ("toggle", "birth or death", "swap", "exchange", "reshape", "switch")
+TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SHIFT, SIGNS = MOVES = range(7)
+MOVE_NAMES = ("toggle", "birth or death", "swap", "exchange", "reshape", "shift", "signs")
 MOVE_COUNT = len(MOVES)
 MAX_LISTED = 2048
 # Of all births, the shares that come from the list and from the current terms. The rest are blind.
 _LISTED, _GROWN = 0.45, 0.45
+# The share of new terms that copy the size of a main effect, as their prior would have them do.
+_COPIED = 0.5
 _BLIND = 1 - _LISTED - _GROWN
 
 # Exposures and degrees are counted from one. A cumulative array starts with a zero.
@@ -38,14 +40,14 @@ PROPOSALS = np.dtype(
         ("attempts", "i8", MOVE_COUNT),  # in a sweep; for TOGGLE and RESHAPE, rounds over all
         ("visits", "f8", MAX_EXPOSURES + 1),  # the chance that a toggle tries to add an exposure
         ("effort", "f8", MAX_ORDER + 1),  # the same for a birth that is not from the list
-        ("switch_effort", "f8"),  # and for a change of background
+        ("whole_effort", "f8"),  # and for a move that changes many terms at once
         ("cheap_columns", "f8"),  # a term with more is reshaped less often
         ("sets", "f8", MAX_ORDER + 1),  # the number of terms of each order
         ("listed", "i8"),
         ("keys", "i8", MAX_LISTED),  # promising interactions, rising
         ("key_weights", "f8", MAX_LISTED + 1),  # cumulative, up to 1 or less
         ("degree_weights", "f8", (MAX_ORDER + 1, MAX_DF + 1)),  # cumulative
-        ("size_weights", "f8", MAX_SIZES + 1),  # cumulative, up to 1
+        ("size_weights", "f8", (2, MAX_SIZES + 1)),  # of main effects and others; cumulative, to 1
         ("partners", "f8", (MAX_EXPOSURES + 1, MAX_EXPOSURES + 1)),  # cumulative, to 1 or less
     ]
 )
@@ -81,34 +83,45 @@ def log_partner_ratio(proposals: Proposals, exposure: int, partner: int) -> floa
 
 @inner
 def draw_shape(
-    proposals: Proposals, prior: Prior, key: int, rng: np.random.Generator
+    proposals: Proposals, prior: Prior, structure: Structure, key: int, rng: np.random.Generator
 ) -> tuple[int, int]:
-    """Degrees and a size for a new term. In the published model the prior sets them."""
+    """Degrees and a size for a term that the structure lacks. The published prior sets them."""
     if prior.published:
         return 0, 0
-    degrees, order = 0, order_of(key)
+    mains, degrees, order = main_count(structure), 0, order_of(key)
+    if order == 1 and mains and rng.random() < _COPIED:
+        size = structure.sizes[random_below(mains, rng)]
+    else:
+        size = _pick(proposals.size_weights[min(order - 1, 1)], prior.size_count, rng.random()) - 1
     weights = proposals.degree_weights[order]
     for position in range(order):
-        cap = prior.caps[order, field(key, position)]
-        degree = cap
+        degree = cap = prior.caps[order, field(key, position)]
         if not prior.categorical[field(key, position)]:
+            cap = min(cap, prior.size_caps[order, size])
             degree = _pick(weights, cap, rng.random() * weights[cap])
         degrees |= degree << (BITS * position)
-    return degrees, _pick(proposals.size_weights, prior.size_count, rng.random()) - 1
+    return degrees, size
 
 
 @inner
 def log_shape_density(proposals: Proposals, prior: Prior, structure: Structure, i: int) -> float:
-    """The log probability that `draw_shape` gives term i the shape that it has."""
+    """The log probability that `draw_shape`, given the other terms, gives term i its shape."""
     if prior.published:
         return 0.0
     key, size, order = structure.keys[i], structure.sizes[i], order_of(structure.keys[i])
-    density = proposals.size_weights[size + 1] - proposals.size_weights[size]
-    weights = proposals.degree_weights[order]
+    weights, mains = proposals.size_weights[min(order - 1, 1)], main_count(structure)
+    density = weights[size + 1] - weights[size]
+    if order == 1 and mains > 1:
+        alike = -1
+        for j in range(mains):
+            alike += structure.sizes[j] == size
+        density += _COPIED * (alike / (mains - 1) - density)
+    degree_weights = proposals.degree_weights[order]
     for position in range(order):
         degree, cap = field(structure.degrees[i], position), prior.caps[order, field(key, position)]
         if not prior.categorical[field(key, position)]:
-            density *= (weights[degree] - weights[degree - 1]) / weights[cap]
+            cap = min(cap, prior.size_caps[order, size])
+            density *= (degree_weights[degree] - degree_weights[degree - 1]) / degree_weights[cap]
     return math.log(density)
 
 

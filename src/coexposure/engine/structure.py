@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from coexposure.model.limits import MAX_COLUMNS, MAX_ORDER
+from coexposure.model.limits import MAX_COLUMNS, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
 from coexposure.model.terms import FIELD, contains
 from coexposure.runtime.compiled import inner, integer, kernel
 
@@ -15,11 +15,14 @@ Structure = np.record
 STRUCTURE = np.dtype(
     [
         ("count", "i8"),
-        ("background", "i8"),  # 0 for none, or which kind of background there is
+        ("signs", "i8"),  # of the slopes: 0 for free, 1 for mostly up, 2 for mostly down
         ("keys", "i8", _MAX_TERMS),  # rising, so the main effects come first
         ("degrees", "i8", _MAX_TERMS),  # packed as the keys are
         ("sizes", "i8", _MAX_TERMS),  # places on the prior's grid
-        ("variances", "f8", _MAX_TERMS),  # follow from the rest; the prior fills them in
+        ("variances", "f8", _MAX_TERMS),  # follow from the rest; the prior fills them in ...
+        ("under_floor", "f8"),  # ... and the probability that their shared size is under the floor
+        ("by_centre", "f8", MAX_SIZES),  # the prior's scratch space
+        ("by_group", "i8", MAX_EXPOSURES),
     ]
 )
 
@@ -29,10 +32,10 @@ def new_record(dtype: np.dtype) -> np.record:
     return np.zeros(1, dtype=dtype).view(np.recarray)[0]
 
 
-def new_structure(terms: Iterable[tuple[int, int, int]] = (), background: int = 0) -> Structure:
+def new_structure(terms: Iterable[tuple[int, int, int]] = (), signs: int = 0) -> Structure:
     """A structure from (key, degrees, size) triples, among which are all subsets of each."""
     structure = new_record(STRUCTURE)
-    structure.background = background
+    structure.signs = signs
     for i, term in enumerate(sorted(terms)):
         structure.keys[i], structure.degrees[i], structure.sizes[i] = term
         structure.count = i + 1
@@ -42,7 +45,7 @@ def new_structure(terms: Iterable[tuple[int, int, int]] = (), background: int = 
 @inner
 def copy_structure(source: Structure, target: Structure) -> None:
     target.count = source.count
-    target.background = source.background
+    target.signs, target.under_floor = source.signs, source.under_floor
     for i in range(source.count):
         _copy_term(source, i, target, i)
 
@@ -119,7 +122,7 @@ def is_component(structure: Structure, i: int) -> bool:
 @inner
 def fingerprint(structure: Structure) -> np.uint64:
     """A 64-bit hash of all that decides the structure's evidence."""
-    state = _mixed(np.uint64(structure.background + 1))
+    state = _mixed(np.uint64(structure.signs + 1))
     for i in range(structure.count):
         state = _mixed(state ^ np.uint64(structure.keys[i]))
         state = _mixed(state ^ np.uint64(structure.degrees[i] ^ structure.sizes[i] << 60))

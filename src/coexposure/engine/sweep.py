@@ -14,6 +14,7 @@ from coexposure.engine.proposals import (
     EXCHANGE,
     MOVE_COUNT,
     RESHAPE,
+    SHIFT,
     SWAP,
     TOGGLE,
     Proposals,
@@ -86,7 +87,8 @@ def advance(
         if sampler.factor.dead:
             _restart(sampler, gram, design, prior)
         draw, covariates = tape.draws[written], tape.covariates[written]
-        draw.score, draw.background = sampler.score, sampler.current.background
+        draw.score, chance = sampler.score, sampler.current.under_floor
+        draw.background = chance > 0 and rng.random() < chance
         draw.sigma = draw_coefficients(sampler.factor, design, rng)
         for k in range(len(covariates)):
             covariates[k] = design.fitted[k] + draw.sigma * rng.standard_normal()
@@ -117,7 +119,9 @@ def _propose(
         return moves.exchange(new, prior, proposals, rng)
     if move == RESHAPE:
         return moves.reshape(new, index, prior, proposals, rng)
-    return moves.switch(new, prior, proposals, rng)
+    if move == SHIFT:
+        return moves.shift(new, prior, proposals, rng)
+    return moves.change_signs(new, proposals, rng)
 
 
 @inner

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.engine.design import Design
-from coexposure.engine.factor import SHARED, Factor, posterior_rate
+from coexposure.engine.factor import Factor, posterior_rate
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import column_count
 from coexposure.model.terms import BITS, field
 from coexposure.runtime.compiled import inner, kernel
 
 # One column of one draw. The coefficient is that of the plain product of basis columns. Each
-# term of the draw has one column that opens it; the slopes of the background open none.
+# term of the draw has one column that opens it.
 ENTRY = np.dtype([("key", "i8"), ("cell", "i8"), ("coefficient", "f8"), ("opens", "?")])
 DRAW = np.dtype(
     [
@@ -23,7 +23,7 @@ DRAW = np.dtype(
         ("centre", "f8"),  # the average of the sum of its columns
         ("squares", "f8"),  # Σ β² / (σ² × prior variance), for the EM step
         ("score", "f8"),  # log prior plus log evidence
-        ("background", "i8"),
+        ("background", "i8"),  # whether the shared size is under the floor
     ]
 )
 
@@ -76,18 +76,16 @@ def write_draw(
     factor: Factor, gram: Gram, draw: np.record, entries: np.ndarray, covariates: np.ndarray
 ) -> None:
     """Write the coefficients down, and take what their columns explain from the covariates'."""
-    draw.columns, draw.centre, draw.squares = 0, 0.0, 0.0
+    draw.columns, draw.centre, draw.squares = factor.rows, 0.0, 0.0
     for row in range(factor.rows):
-        if factor.keys[row] != SHARED:
-            slot, entry = factor.slots[row], entries[draw.columns]
-            entry.key, entry.cell = abs(factor.keys[row]), factor.cells[row]
-            entry.opens = factor.keys[row] > 0 and column_count(entry.cell) == 1
-            entry.coefficient = factor.work[row] * gram.columns.scales[slot]
-            draw.columns += 1
-            draw.centre += entry.coefficient * gram.columns.means[slot]
-            draw.squares += (factor.work[row] / draw.sigma) ** 2 / factor.variances[row]
-            for k in range(len(covariates)):
-                covariates[k] -= entry.coefficient * gram.cross[slot, k]
+        slot, entry = factor.slots[row], entries[row]
+        entry.key, entry.cell = factor.keys[row], factor.cells[row]
+        entry.opens = column_count(entry.cell) == 1
+        entry.coefficient = factor.work[row] * gram.columns.scales[slot]
+        draw.centre += entry.coefficient * gram.columns.means[slot]
+        draw.squares += (factor.work[row] / draw.sigma) ** 2 / factor.variances[row]
+        for k in range(len(covariates)):
+            covariates[k] -= entry.coefficient * gram.cross[slot, k]
 
 
 @kernel

@@ -15,7 +15,7 @@ from coexposure.inference.problem.arrays import Problem, build_problem
 from coexposure.inference.problem.priors import adaptive_prior
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
-from coexposure.model.shapes import Shapes, distinct_share, shapes
+from coexposure.model.shapes import Shapes, shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
 from coexposure.study.sample import Sample
 
@@ -25,18 +25,17 @@ def fit_adaptive(
 ) -> tuple[Run, float | None]:
     """The run, and a survey's design effect. Stacked imputations share a basis and a prior."""
     sample = context.sample
-    rows, exposures = sample.x.shape
+    rows = len(sample.y)
     linked = not sample.family.has_sigma
-    shape = shapes(model, rows, exposures, linked=linked)
+    shape = shapes(model, rows, linked=linked)
     problem = context.problem((shape.caps[1], shape.intervals), lambda: _basis(context, shape))
     basis, design_effect = problem.basis, None
-    distinct = distinct_share(problem.correlations[:exposures, :exposures])
-    shape = shapes(model, rows, exposures, linked=linked, distinct=distinct)
+    unit = _residual_deviation(problem) if sample.family.has_sigma else 1.0
     if problem.plan is not None:
-        found = pilot(context, problem, _prior(sample, model, shape, basis, forced))
-        shape = shapes(model, rows, exposures, found.information, found.spread, linked, distinct)
-        design_effect = found.design_effect
-    prior = partial(_prior, sample, model, shape, basis, forced)
+        found = pilot(context, problem, _prior(sample, model, shape, basis, forced, unit))
+        shape = shapes(model, rows, found.information, found.spread, linked)
+        design_effect, unit = found.design_effect, unit / found.spread if not linked else 1.0
+    prior = partial(_prior, sample, model, shape, basis, forced, unit)
     if not sample.imputations:
         return _run(context, tempered(problem, design_effect), prior()), design_effect
     del problem
@@ -47,10 +46,19 @@ def fit_adaptive(
 
 
 def _prior(
-    sample: Sample, model: AdaptiveSplines, shape: Shapes, basis: Basis, forced: np.ndarray
+    sample: Sample, model: AdaptiveSplines, shape: Shapes, basis: Basis, forced: np.ndarray, unit: float
 ) -> Prior:
     categorical = [bool(modifier.levels) for modifier in sample.modifiers]
-    return adaptive_prior(model, shape, basis.df, forced, categorical)
+    return adaptive_prior(model, shape, basis.df, forced, categorical, unit)
+
+
+def _residual_deviation(problem: Problem) -> float:
+    """Of the standardised outcome, given the covariates alone."""
+    if (plan := problem.plan) is None:
+        residual = problem.design.response
+    else:
+        residual = plan.y - np.linalg.lstsq(plan.covariates.T, plan.y)[0] @ plan.covariates
+    return float(residual.std())
 
 
 def _imputation(

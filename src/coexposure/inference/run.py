@@ -113,7 +113,7 @@ def _require_memory(
     """The basis in single precision, the covariates twice, and a few columns for each draw."""
     rows, exposures = sample.x.shape
     if isinstance(model, AdaptiveSplines):
-        width = shapes(model, rows, exposures).caps[1]
+        width = shapes(model, rows).caps[1]
     else:
         given = [*model.df.values(), UNNAMED_DF] if isinstance(model.df, Mapping) else model.df
         width = given if isinstance(given, int) else max(given)

@@ -12,13 +12,11 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from coexposure.model.count_prior import CountPrior
+
 # Raise it with any change that gives the same data and settings another posterior, under either
 # model. A scan's folder records it, so that the jobs of two priors are never mixed.
-PRIOR_VERSION = 1
-
-# Among fewer free exposures, a background cannot be told from one effect, and the price of an
-# exposure is low enough without it. With more, it would fill the model.
-_BACKGROUND_EXPOSURES = range(8, 301)
+PRIOR_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -30,14 +28,19 @@ class AdaptiveSplines:
         max_df: The most degrees of freedom of an exposure in any term; 1 makes all terms linear.
             By default it rises with the size of the study.
         always: Exposures (names or patterns) that are in every model.
-        inclusion_prior: The Beta prior on the rate at which main effects enter; by default 1 and
-            the number of exposures.
+        inclusion_prior: The Beta prior on the rate at which main effects enter; by default the
+            number that enter has a prior of its own, which favours few.
         pair_prior: The Beta prior on the rate at which a pair enters, once its exposures are in.
         triple_prior: The same for a triple, once its three pairs are in, and for higher orders.
         modifier_prior: The same for a modifier's pair with an exposure that is in.
-        background_prior: The prior probability of a background: a small slope for every exposure,
-            too small to single any out. It counts in f, and not in the inclusion probabilities.
+        background_prior: The prior probability that the terms are each too small to detect alone,
+            where they are many enough to be detected together. By default it follows from their
+            number.
         slab_scale: A factor on every prior size of a term.
+        mixture_prior: The prior probability that any exposure acts; by default 0.7. An
+            `inclusion_prior` sets that too, so give only one of them.
+        equal_noise: Whether a continuous outcome's noise is taken to have one spread, even where
+            it clearly varies with the exposures. By default the rows are then weighted.
     """
 
     max_order: int = 3
@@ -48,8 +51,10 @@ class AdaptiveSplines:
     pair_prior: tuple[float, float] = (1.0, 20.0)
     triple_prior: tuple[float, float] = (1.0, 30.0)
     modifier_prior: tuple[float, float] = (1.0, 4.0)
-    background_prior: float = 0.01
+    background_prior: float | None = None
     slab_scale: float = 1.0
+    mixture_prior: float | None = None
+    equal_noise: bool = False
 
     def __post_init__(self) -> None:
         always = [self.always] if isinstance(self.always, str) else self.always
@@ -68,13 +73,22 @@ class AdaptiveSplines:
             store(self, max_df=whole_number("max_df", self.max_df, 1, MAX_DF))
         if self.inclusion_prior is not None:
             store(self, inclusion_prior=positive_pair("inclusion_prior", self.inclusion_prior))
-        if self.background_prior != 0:
+        if self.background_prior not in (None, 0):
             store(
                 self,
                 background_prior=positive_number(
                     "background_prior", self.background_prior, below=1
                 ),
             )
+        if self.mixture_prior is not None:
+            store(self, mixture_prior=positive_number("mixture_prior", self.mixture_prior, below=1))
+            if self.inclusion_prior is not None:
+                raise InputError(
+                    "inclusion_prior already sets the probability that any exposure acts. "
+                    "Leave it or mixture_prior out."
+                )
+        if self.equal_noise not in (True, False):
+            raise InputError(f"equal_noise must be True or False, not {self.equal_noise!r}.")
 
     def prior_inclusion(self, exposures: int) -> "pd.DataFrame":
         """What the prior says before any data, for this many exposures, none of them forced in.
@@ -90,20 +104,23 @@ class AdaptiveSplines:
 
     def _term_priors(self, exposures: int, forced: int) -> "np.ndarray":
         """The probability of a term, by its order and by how many of its exposures are free."""
+        import numpy as np
+
         from coexposure.model.term_prior import hierarchical_priors
 
         orders = range(2, min(self.max_order, exposures) + 1)
         rates = [self._interaction_rate(order) for order in orders]
-        return hierarchical_priors(self._main_rate(exposures - forced), rates)
+        return hierarchical_priors(self._count_prior(np.arange(exposures) < forced), rates)
 
-    def _main_rate(self, free: int) -> tuple[float, float]:
-        """The Beta prior on the rate at which main effects enter."""
-        return self.inclusion_prior or (1.0, float(max(free, 1)))
+    def _count_prior(self, forced: "np.ndarray") -> "CountPrior":
+        """The prior on which exposures act."""
+        import numpy as np
+
+        from coexposure.model.count_prior import CountPrior
+
+        groups = np.where(forced, -1, np.arange(len(forced)))
+        return CountPrior.of(groups, self.mixture_prior, self.inclusion_prior)
 
     def _interaction_rate(self, order: int) -> tuple[float, float]:
         """The Beta prior on the rate at which a term enters once all its subsets are in."""
         return self.pair_prior if order == 2 else self.triple_prior
-
-    def _background_chance(self, free: int) -> float:
-        """The prior probability that there is a background of small effects."""
-        return self.background_prior if free in _BACKGROUND_EXPOSURES else 0.0

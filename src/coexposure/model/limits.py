@@ -7,5 +7,7 @@ MAX_DF = 20
 # Columns of all the terms in one model. A larger model has prior probability zero.
 MAX_COLUMNS = 2048
 MAX_SIZES = 16
+# More components than this have the same prior on their shared size as so many.
+MAX_SHARING = 128
 MAX_CHAINS = 64
 MAX_DRAWS = 1_000_000

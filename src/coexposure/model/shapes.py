@@ -1,4 +1,8 @@
-"""The adaptive model's priors on the degrees and the sizes of terms."""
+"""The adaptive model's priors on the degrees and the sizes of terms.
+
+The components share a centre on the grid of sizes, so that many small terms can be found together
+where none could be alone. docs/model.md gives the reasons for each choice.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +10,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from coexposure.model.adaptive import AdaptiveSplines
-from coexposure.model.limits import MAX_ORDER, MAX_SIZES
+from coexposure.model.limits import MAX_ORDER, MAX_SHARING, MAX_SIZES
 
-# In units of the floor of uncorrelated exposures: slopes that are alike, and slopes of either sign.
-_BACKGROUNDS = ((1.0, 0.3), (0.3, 1.1))
+# The kinds of term, by the prior of their sizes. A component adds 1 for an interaction, and so does
+# a term inside one.
+COMPONENT, INSIDE, FORCED, KINDS = 0, 2, 4, 5
+# The sizes under the floor, as shares of it.
+UNDER = (1 / 8, 1 / 4, 1 / 2)
+# The share of components, and of terms inside one, whose size is near the centre.
+NEAR, NEAR_INSIDE, STEEPNESS = 0.9, 0.0, 2.0
+CENTRE_POWER = 0.25
+# Where signs agree, this share of a slope's prior variance becomes the square of its mean.
+LEANING = 0.8
+# The prior probabilities that the signs are free, mostly up and mostly down.
+SIGNS = (0.5, 0.25, 0.25)
+# The correlation of exposures, by which slopes of one sign add up to more than their variances.
+_TYPICAL_CORRELATION = 0.3
 _COLUMNS_AT_FLOOR = 3
+MAIN_POWER, PAIR_POWER = 0.0, 1.5
+LEAST = 1.0
+TYPICAL = 0.0
 
 
 @dataclass(frozen=True)
@@ -21,33 +40,61 @@ class Shapes:
     caps: np.ndarray  # the highest degree, by order from 0
     degree_powers: np.ndarray  # by order: the prior of degree d is proportional to d^−power
     share_power: float  # a column's share of its term's variance is proportional to degree^−power
-    sizes: np.ndarray  # equally likely
+    sizes: np.ndarray  # rising
+    floor: int  # the place of the smallest size that could be detected alone
     size_columns: np.ndarray  # by size: no degree, to the power of the term's order, is above this
-    backgrounds: np.ndarray  # (kinds, 2): the size of the shared mean, and of a slope around it
     forced_size: float  # that of the slope of an exposure that is forced in
 
+    def size_chances(self) -> np.ndarray:
+        """The probability (kinds, centres, sizes) of a term's size, given the centre."""
+        places = np.arange(len(self.sizes))
+        steps, large = places - places[:, None], places >= self.floor
+        near = np.exp(-STEEPNESS * np.abs(steps)) * (steps >= -1)
+        near_main, near_other = _normalised(near), _normalised(near * large)
+        uniform, uniform_large = (_normalised(np.ones_like(near) * kept) for kept in (1, large))
+        return np.array(
+            [
+                NEAR * near_main + (1 - NEAR) * uniform_large,
+                NEAR * near_other + (1 - NEAR) * uniform_large,
+                NEAR_INSIDE * near_main + (1 - NEAR_INSIDE) * uniform,
+                NEAR_INSIDE * near_other + (1 - NEAR_INSIDE) * uniform_large,
+                uniform_large,
+            ]
+        )
 
-def distinct_share(correlations: np.ndarray) -> float:
-    """The mean share of an exposure's variance that its closest partner leaves, or a quarter."""
-    squares = correlations**2 - np.eye(len(correlations))
-    return max(1 - float(squares.max(axis=1).mean()), 0.25)
+    def centre_chances(self, under_floor: float | None) -> np.ndarray:
+        """The probability (signs free or not, components from 0, centres) of the centre.
+
+        A centre is allowed if the mixture as a whole could be detected. `under_floor` is the
+        probability of those under the floor, where any is allowed; by default they are not special.
+        """
+        count = np.arange(MAX_SHARING + 1).clip(1)[:, None]
+        agreeing = 1 + LEANING * _TYPICAL_CORRELATION * (count - 1)
+        whole = np.array([count, count * agreeing]) * (self.sizes / self.sizes[self.floor]) ** 2
+        weights = whole**-CENTRE_POWER * (whole > LEAST - 1e-9)
+        if TYPICAL:
+            weights *= 0.1 + np.exp(-0.5 * (np.log(whole * self.sizes[self.floor] ** 2 / 0.03) / TYPICAL) ** 2)
+        if under_floor is not None:
+            small = np.arange(len(self.sizes)) < self.floor
+            weights = under_floor * _normalised(weights * small) + (1 - under_floor) * _normalised(
+                weights * ~small
+            )
+        return _normalised(weights)
 
 
 def shapes(
     model: AdaptiveSplines,
     rows: int,
-    exposures: int,
     information: float | None = None,
     spread: float = 1.0,
     linked: bool = False,
-    distinct: float = 1.0,
 ) -> Shapes:
     """The priors for a study of this size.
 
     `information` is the number of independent normal rows that it is worth, if not its own.
     `spread` is the standard deviation of its noise over σ, which clusters raise. On the
     scale of a link, which `linked` says, the largest size is 1: terms beyond it all but separate
-    the outcome. `distinct` is the share of an exposure's information that is its own.
+    the outcome.
     """
     information = rows if information is None else information
     step = int(np.searchsorted([2000, 20_000], min(rows, information * spread**2), side="right"))
@@ -56,26 +103,24 @@ def shapes(
     if model.max_df is not None:
         caps = np.minimum(caps, model.max_df)
         caps[1] = model.max_df
-    powers = np.array([0, 0, *[1.5] * (MAX_ORDER - 1)])
 
-    # A term too small to detect is not called an effect. A link's lower top would crowd the grid
-    # towards the floor, so there the floor is higher and the points may be fewer.
-    least, top, fewest = (2.5, spread, 4) if linked else (2.0, 2 * spread, 5)
-    noise = min(least / math.sqrt(information), top / 4)
-    floor = min(noise / math.sqrt(distinct), top / 4)
-    count = min(max(fewest, 1 + math.ceil(math.log(top / floor) / math.log(2.5))), MAX_SIZES)
-    grid = np.geomspace(floor, top, count)
-    # Beyond ten exposures, the slopes shrink so that the background as a whole does not grow.
-    crowding = min(1.0, 10 / exposures)
-    backgrounds = noise * np.array(_BACKGROUNDS) * [crowding, math.sqrt(crowding)]
+    # A link's lower top would crowd the grid towards the floor, so there the points may be fewer.
+    top, fewest = (spread, 4) if linked else (2 * spread, 5)
+    floor = min(2 / math.sqrt(information), top / 4)
+    count = max(fewest, 1 + math.ceil(math.log(top / floor) / math.log(2.5)))
+    grid = np.r_[floor * np.array(UNDER), np.geomspace(floor, top, min(count, MAX_SIZES - len(UNDER)))]
     return Shapes(
         intervals=max(10, int(caps[1]) + 2),
         caps=caps,
-        degree_powers=powers,
+        degree_powers=np.array([0, MAIN_POWER, *[PAIR_POWER] * (MAX_ORDER - 1)]),
         share_power=1.0,
         sizes=model.slab_scale * grid,
-        # Nor is a shape too fine to detect: noise would drown each of many columns.
-        size_columns=_COLUMNS_AT_FLOOR * (grid / floor) ** 2,
-        backgrounds=model.slab_scale * backgrounds,
+        floor=len(UNDER),
+        # A shape too fine to detect is not called an effect: noise would drown each column.
+        size_columns=np.r_[np.ones(len(UNDER)), _COLUMNS_AT_FLOOR * (grid[len(UNDER) :] / floor) ** 2],
         forced_size=2 * spread * model.slab_scale,
     )
+
+
+def _normalised(weights: np.ndarray) -> np.ndarray:
+    return weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-Beta = tuple[float, float]
+from coexposure.model.count_prior import Beta, CountPrior
 
 
-def hierarchical_priors(main: Beta, interactions: Sequence[Beta]) -> np.ndarray:
+def hierarchical_priors(mains: CountPrior, interactions: Sequence[Beta]) -> np.ndarray:
     """The probability of a term, by its order and by how many of its exposures are not forced.
 
     A term needs each of its subsets of every order to have entered, at that order's rate.
@@ -21,7 +21,8 @@ def hierarchical_priors(main: Beta, interactions: Sequence[Beta]) -> np.ndarray:
         math.prod(_moment(rate, math.comb(s, k)) for k, rate in enumerate(interactions, 2))
         for s in orders
     ]
-    return np.outer(given_mains, [_moment(main, free) for free in orders])
+    free = np.flatnonzero(mains.groups >= 0)
+    return np.outer(given_mains, [mains.all_in(free[:k]) * (k <= len(free)) for k in orders])
 
 
 def prior_table(priors: np.ndarray, exposures: int) -> pd.DataFrame:

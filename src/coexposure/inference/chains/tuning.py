@@ -35,7 +35,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals = new_record(PROPOSALS)
     count = prior.exposures
     proposals.visits[:] = 0.9
-    proposals.switch_effort = min(1.0, (25 / count) ** 2)
+    proposals.whole_effort = 1.0
     # In a large study the degrees of wide terms are what mixes slowest.
     proposals.cheap_columns = np.clip(math.sqrt(problem.rows / 40), 5, 40)
     _set_attempts(proposals, prior, mains=1, interactions=1, uncertain=0)
@@ -49,8 +49,9 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     powers = np.r_[1.0, 1.0, np.full(len(proposals.degree_weights) - 2, 2.5)]
     weights = np.arange(1.0, MAX_DF + 1) ** -powers[:, None]
     proposals.degree_weights[:, 1:] = np.cumsum(weights, axis=1)
-    sizes = np.cumsum(0.5 ** np.arange(max(prior.size_count, 1)))
-    proposals.size_weights[1 : len(sizes) + 1] = sizes / sizes[-1]
+    steps = np.arange(max(prior.size_count, 1)) - prior.floor
+    sizes = np.cumsum(0.5 ** np.abs(steps) * [np.ones(len(steps)), steps >= 0], axis=1)
+    proposals.size_weights[:, 1 : len(steps) + 1] = sizes / sizes[:, -1:]
     if count > 1:
         squares = np.minimum(problem.correlations**2, 0.98)
         closeness = 0.02 + squares / (1 - squares)
@@ -141,7 +142,7 @@ def _set_attempts(
     attempts = proposals.attempts
     attempts[kinds.TOGGLE] = 1
     attempts[kinds.RESHAPE] = 0 if prior.published else 2
-    attempts[kinds.SWITCH] = prior.background_count > 1
+    attempts[[kinds.SHIFT, kinds.SIGNS]] = not prior.published
     attempts[kinds.SWAP] = math.ceil(2 + mains) if prior.exposures > 1 else 0
     if prior.max_order > 1:
         attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(4 + 2 * interactions + 30 * uncertain), 60)
@@ -163,5 +164,4 @@ def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> St
     for size in range(1, order + 1):
         linear = sum(1 << (BITS * position) for position in range(size))
         terms |= {pack(term): linear for term in combinations(exposures[:order], size)}
-    background = int(chain % 4 == 2 and prior.background_count > 1)
-    return new_structure(((key, degrees, 0) for key, degrees in terms.items()), background)
+    return new_structure((key, degrees, prior.floor) for key, degrees in terms.items())

@@ -8,9 +8,10 @@ from scipy import special
 from coexposure.engine.prior import PRIOR, Prior
 from coexposure.engine.structure import new_record
 from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.count_prior import CountPrior, log_positive_counts, log_sets
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_ORDER
-from coexposure.model.shapes import Shapes
+from coexposure.model.shapes import LEANING, SIGNS, Shapes
 
 
 def published_prior(model: FixedSplines, df: np.ndarray, slab_variance: float) -> Prior:
@@ -31,10 +32,12 @@ def adaptive_prior(
     df: np.ndarray,
     forced: np.ndarray,
     categorical: Sequence[bool] = (),
+    mean_unit: float = 1.0,
 ) -> Prior:
     """The adaptive model's prior, for exposures, and then modifiers, that can carry these df.
 
-    `forced` has an entry for each exposure, and `categorical` one for each modifier.
+    `forced` has an entry for each exposure, and `categorical` one for each modifier. `mean_unit`
+    is a fixed guess at σ, in the engine's units.
     """
     prior = _common(model.max_order, df)
     prior.forced[1 : len(forced) + 1] = forced
@@ -46,17 +49,10 @@ def adaptive_prior(
     prior.share_totals[:] = np.cumsum(prior.shares)
 
     prior.forced_count = np.count_nonzero(prior.forced)
-    free = len(df) - int(prior.forced_count)
-    (a, b), held = model._main_rate(free), np.arange(free + 1)
-    log_count = special.betaln(a + held, b + free - held) - special.betaln(a, b)
-    prior.log_main_count[: free + 1] = log_count
+    _add_counts(prior, model._count_prior(forced))
     for order in range(2, prior.max_order + 1):
         a, b = model._interaction_rate(order)
         prior.rates[order] = a, b, special.betaln(a, b)
-    if chance := model._background_chance(free):
-        prior.background_count = count = 1 + len(shapes.backgrounds)
-        prior.log_backgrounds[:count] = np.log([1 - chance, *[chance / (count - 1)] * (count - 1)])
-        prior.mean_variances[1:count], prior.slope_variances[1:count] = shapes.backgrounds.T**2
 
     weights = np.arange(1.0, MAX_DF + 1) ** -shapes.degree_powers[:, None]
     prior.log_degrees[:, 1:] = np.log(weights)
@@ -65,7 +61,23 @@ def adaptive_prior(
     prior.size_variances[:count] = shapes.sizes**2
     roots = shapes.size_columns ** (1 / np.arange(1, MAX_ORDER + 1)[:, None])
     prior.size_caps[1:, :count] = np.minimum(roots + 1e-9, MAX_DF)
+    with np.errstate(divide="ignore"):
+        prior.log_sizes[:, :count, :count] = np.log(shapes.size_chances()).transpose(0, 2, 1)
+        prior.log_centres[:, :, :count] = np.log(shapes.centre_chances(model.background_prior))
+    prior.floor, prior.log_signs[:] = shapes.floor, np.log(SIGNS)
+    prior.leaning, prior.mean_unit = LEANING, mean_unit
     return prior
+
+
+def _add_counts(prior: Prior, counts: CountPrior) -> None:
+    sizes = counts.sizes
+    prior.log_main_count[: len(sizes) + 1] = counts.log_counts - log_sets(len(sizes))
+    prior.grouped = (sizes > 1).any()
+    if prior.grouped:
+        prior.groups[1 : len(counts.groups) + 1] = counts.groups.clip(0)
+        prior.group_starts[: len(sizes)] = np.cumsum(sizes) - sizes
+        members = [log_positive_counts(size) - log_sets(size)[1:] for size in sizes]
+        prior.log_members[: sizes.sum()] = np.concatenate(members)
 
 
 def _add_modifiers(prior: Prior, model: AdaptiveSplines, categorical: Sequence[bool]) -> None:
@@ -83,5 +95,4 @@ def _common(max_order: int, df: np.ndarray) -> Prior:
     prior.exposures = len(df)
     prior.max_order = prior.max_exposures = min(max_order, len(df))
     prior.caps[:, 1 : len(df) + 1] = df
-    prior.background_count = 1
     return prior

@@ -1,0 +1,99 @@
+"""The adaptive model's prior on which exposures act: how many groups do, and how many of each.
+
+Without groups, each exposure is one. All sets of one size are alike, at both levels.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+Beta = tuple[float, float]
+
+# The prior probability that something acts.
+ACTING = 0.7
+# Otherwise a count k has the weight k^−power, which fades from this count on. Data can hardly tell
+# forty tiny effects from a hundred, and a chain would be slow to wander among them.
+POWER, FADING = 1.0, 30
+
+
+@dataclass(frozen=True)
+class CountPrior:
+    """`groups` has each exposure's group, from 0, or -1 if it is forced in. `log_counts` has the
+    log probability of each number of acting groups, from 0."""
+
+    groups: np.ndarray
+    log_counts: np.ndarray
+
+    @classmethod
+    def of(cls, groups: np.ndarray, acting: float | None, rate: Beta | None) -> Self:
+        """With a `rate`, the count is beta-binomial. Any negative group means forced in."""
+        codes = np.full(len(groups), -1)
+        names, codes[groups >= 0] = np.unique(groups[groups >= 0], return_inverse=True)
+        count = len(names)
+        if rate is not None:
+            (a, b), k = rate, np.arange(count + 1)
+            logs = log_sets(count) + special.betaln(a + k, b + count - k) - special.betaln(a, b)
+        else:
+            acting = (ACTING if acting is None else acting) * (count > 0)
+            logs = np.log([1 - acting, *[acting] * count]) + np.r_[0, log_positive_counts(count)]
+        return cls(codes, logs)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.groups[self.groups >= 0])
+
+    @property
+    def odds(self) -> float:
+        """The odds that some exposure which is not forced in acts."""
+        return float(np.exp(min(special.logsumexp(self.log_counts[1:]) - self.log_counts[0], 700)))
+
+    def all_in(self, exposures: Iterable[int]) -> float:
+        """The probability that all of these act."""
+        chosen = self._chosen(exposures)
+        chance = _holding(np.exp(self.log_counts), np.count_nonzero(chosen))
+        for size, count in zip(self.sizes[chosen > 0], chosen[chosen > 0], strict=True):
+            chance *= _holding(_within(size), count)
+        return chance
+
+    def any_in(self, exposures: Iterable[int]) -> float:
+        """The probability that at least one of these acts."""
+        exposures = list(exposures)
+        if (self.groups[exposures] < 0).any():
+            return 1.0
+        # By the number of acting groups among those seen so far: the chance that none is held.
+        missed = np.ones(1)
+        for size, count in zip(self.sizes, self._chosen(exposures), strict=True):
+            share = np.linspace(0, 1, len(missed) + 1)
+            spared = _holding(_within(size)[::-1], count)
+            missed = (1 - share) * np.r_[missed, 0] + share * spared * np.r_[0, missed]
+        return float(np.exp(self.log_counts) @ (1 - missed))
+
+    def _chosen(self, exposures: Iterable[int]) -> np.ndarray:
+        own = self.groups[list(exposures)]
+        return np.bincount(own[own >= 0], minlength=len(self.log_counts) - 1)
+
+
+def log_positive_counts(most: int) -> np.ndarray:
+    """The log probability of each count from 1 to `most`, given that it is not 0."""
+    k = np.arange(1, most + 1)
+    return special.log_softmax(-POWER * np.log(k) - (k / FADING) ** 2) if most else np.empty(0)
+
+
+def log_sets(most: int) -> np.ndarray:
+    """The log of the number of sets of each size, from 0."""
+    k = np.arange(most + 1)
+    return -special.betaln(k + 1, most - k + 1) - np.log(most + 1)
+
+
+def _within(size: int) -> np.ndarray:
+    return np.r_[0, np.exp(log_positive_counts(size))]
+
+
+def _holding(chances: np.ndarray, given: int) -> float:
+    """The probability that a random set, with these chances of each size, holds `given` members."""
+    most, before = len(chances) - 1, np.arange(given)
+    shares = (np.arange(most + 1)[:, None] - before).clip(0) / (most - before)
+    return float(chances @ shares.prod(axis=1))
