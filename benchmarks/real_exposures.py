@@ -62,7 +62,9 @@ def generator(*key: object) -> np.random.Generator:
 def truth(rows: Rows, kind: str, size: float, rng: np.random.Generator) -> Truth:
     """A random function of this kind, whose variance beyond the covariates is `size`."""
     p = rows.x.shape[1]
-    count = {"nothing": 0, "one": 1, "three": 3, "pair": 2, "hockey stick": 1}.get(kind, round(0.6 * p))
+    count = {"nothing": 0, "one": 1, "three": 3, "pair": 2, "hockey stick": 1}.get(
+        kind, round(0.6 * p)
+    )
     chosen = rng.permutation(p)[:count]
     slopes = 1 + rng.random() * rng.uniform(-0.7, 0.7, count)
     if kind == "mixed signs" or (kind == "three" and rng.random() < 0.5):

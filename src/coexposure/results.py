@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from coexposure.errors import CoexposureWarning, warn
 from coexposure.execution.jobs import require_executor
 from coexposure.inference.arguments import checked_settings, new_seed
 from coexposure.inference.run import infer
@@ -14,6 +15,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
+from coexposure.narrative.cautions import OUTDATED
 from coexposure.narrative.terminal import printed
 from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior, population_draws
@@ -41,6 +43,7 @@ from coexposure.summaries.inclusion.terms import (
     inclusion,
     interaction_inclusion,
     joint_inclusion,
+    mixture_inclusion,
     modifier_inclusion,
 )
 from coexposure.summaries.predict import predict
@@ -80,7 +83,10 @@ def load(path: str | Path) -> "Fit":
     """Read a fit that `Fit.save` wrote."""
     from coexposure.storage.saved_fit import load_fit  # xarray is slow to import.
 
-    return Fit(load_fit(path))
+    posterior = load_fit(path)
+    if posterior.is_outdated:
+        warn(OUTDATED, CoexposureWarning)
+    return Fit(posterior)
 
 
 class Fit:
@@ -132,6 +138,14 @@ class Fit:
     def sampling(self) -> Sampling:
         """The settings of the run."""
         return self._posterior.sampling
+
+    def mixture_inclusion(self) -> pd.DataFrame:
+        """Whether any exposure acts. With one in `always`, that is 1 by assumption.
+
+        Returns:
+            One row: the posterior probability `pip`, its `mcse`, and the `prior` probability.
+        """
+        return mixture_inclusion(self._posterior)
 
     def inclusion(self) -> pd.DataFrame:
         """Which exposures act, alone or with others.

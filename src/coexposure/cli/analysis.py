@@ -116,6 +116,15 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
         saved = load_analysis(files[0])
         analysis = Analysis(tuple(files[1:]) or saved.data, saved.out, saved.settings, files[0])
         origin = saved.origin
+        if (
+            saved.settings.get("background_prior") == 0.01
+            and origin.get("version") != cx.__version__
+        ):
+            warn(
+                f"{files[0]} has background_prior = 0.01, which was an earlier release's default. "
+                "It is used, but the default has changed, since that value hides small effects. "
+                "Delete the line for today's default."
+            )
     if not analysis.data:
         raise InputError("Give a data file, or an analysis file that names one as data.")
     analysis = analysis.overridden({name: flags.get(name) for name in options.READING.options}, ())

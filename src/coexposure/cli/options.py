@@ -59,7 +59,15 @@ ADAPTIVE = Topic(
         "pair_prior": (kinds.PAIR, "The Beta prior on the rate at which pairs enter."),
         "triple_prior": (kinds.PAIR, "The same for triples and higher orders."),
         "modifier_prior": (kinds.PAIR, "The same for an exposure's terms with a modifier."),
-        "background_prior": (kinds.NUMBER, "The prior probability that all act, a little each."),
+        "background_prior": (
+            kinds.NUMBER,
+            "The prior probability that terms are too small to detect alone.",
+        ),
+        "mixture_prior": (
+            kinds.NUMBER,
+            "The prior probability that any exposure acts; by default 0.7.",
+        ),
+        "equal_noise": (kinds.SWITCH, "Never weight the rows for noise whose spread varies."),
         "slab_scale": (kinds.NUMBER, "A factor on every prior size of a term."),
     },
 )

@@ -87,7 +87,9 @@ def stage(factor: Factor, old: Structure, new: Structure, prior: Prior) -> None:
                 cell = _cell(new.degrees[i], number)
                 mean, variance = 0.0, column_variance(new, i, cell, prior)
                 if new.signs and number == 0 and leans(key, prior):
-                    mean = (3 - 2 * new.signs) * prior.mean_unit * math.sqrt(prior.leaning * variance)
+                    mean = (
+                        (3 - 2 * new.signs) * prior.mean_unit * math.sqrt(prior.leaning * variance)
+                    )
                     variance *= 1 - prior.leaning
                 _stage_column(factor, key, cell, mean, variance)
 
@@ -180,7 +182,7 @@ def solve(factor: Factor, gram: Gram) -> None:
         pivot = _eliminate(factor, row, first, diagonal, response)
         if removed >= 0:
             ratio = -pivot / factor.variances[removed]
-            squares = -factor.means[removed] ** 2 / factor.variances[removed]
+            squares = -(factor.means[removed] ** 2) / factor.variances[removed]
         else:
             # What the data leave of a pivot is negative only by rounding.
             pivot = max(pivot, 0.0) + 1.0 / factor.variances[row]
@@ -188,7 +190,9 @@ def solve(factor: Factor, gram: Gram) -> None:
             squares = factor.means[row] ** 2 / factor.variances[row]
         factor.inverse_pivots[row] = 1.0 / pivot
         factor.log_determinant[row + 1] = factor.log_determinant[row] + math.log(ratio)
-        factor.explained[row + 1] = factor.explained[row] + factor.solved[row] ** 2 / pivot - squares
+        factor.explained[row + 1] = (
+            factor.explained[row] + factor.solved[row] ** 2 / pivot - squares
+        )
 
 
 @vectorised

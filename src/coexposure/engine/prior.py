@@ -6,7 +6,14 @@ import numpy as np
 
 from coexposure.engine.columns import FULL
 from coexposure.engine.structure import Structure, find, is_component, main_count
-from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES, MAX_ORDER, MAX_SHARING, MAX_SIZES
+from coexposure.model.limits import (
+    MAX_COLUMNS,
+    MAX_DF,
+    MAX_EXPOSURES,
+    MAX_ORDER,
+    MAX_SHARING,
+    MAX_SIZES,
+)
 from coexposure.model.shapes import COMPONENT, FORCED, INSIDE, KINDS
 from coexposure.model.terms import BITS, FIELD, contains, field, order_of, without_field
 from coexposure.runtime.compiled import inner, integer

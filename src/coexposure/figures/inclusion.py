@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from coexposure.figures import canvas
 from coexposure.narrative.text import probability
+from coexposure.posterior.posterior import FOUND
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.inclusion.terms import FOUND
 
 _ONE_COLUMN = 40
 

@@ -12,9 +12,9 @@ from coexposure.figures.curves import band, curve_by, curve_table, frame_curve
 from coexposure.figures.effects import flag_keys, intervals, name_rows
 from coexposure.figures.scales import effect_axis
 from coexposure.narrative.text import probability
+from coexposure.posterior.posterior import FOUND
 from coexposure.summaries.arguments import modifier_index
 from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
-from coexposure.summaries.inclusion.terms import FOUND
 
 _LEGEND_COLUMNS = 3
 

@@ -10,8 +10,8 @@ from coexposure.figures import canvas
 from coexposure.figures.effects import intervals, name_rows
 from coexposure.figures.scales import effect_axis
 from coexposure.narrative.text import probability
+from coexposure.posterior.posterior import FOUND
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.wording import readable
 
 _COLUMNS = {

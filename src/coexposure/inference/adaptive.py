@@ -46,7 +46,12 @@ def fit_adaptive(
 
 
 def _prior(
-    sample: Sample, model: AdaptiveSplines, shape: Shapes, basis: Basis, forced: np.ndarray, unit: float
+    sample: Sample,
+    model: AdaptiveSplines,
+    shape: Shapes,
+    basis: Basis,
+    forced: np.ndarray,
+    unit: float,
 ) -> Prior:
     categorical = [bool(modifier.levels) for modifier in sample.modifiers]
     return adaptive_prior(model, shape, basis.df, forced, categorical, unit)

@@ -13,20 +13,27 @@ from coexposure.execution.threads import start_threads
 from coexposure.inference.adaptive import fit_adaptive
 from coexposure.inference.arguments import require_support
 from coexposure.inference.chains.running import Context, Judge, Progress, Run
+from coexposure.inference.influence import fragile_findings
+from coexposure.inference.noise import noise_of, noise_words, with_noise
 from coexposure.inference.problem.arrays import Sharing
 from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
 from coexposure.model.checks import whole_number
 from coexposure.model.fixed import UNNAMED_DF, FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_EXPOSURES
 from coexposure.model.sampling import Sampling
 from coexposure.model.shapes import shapes
-from coexposure.posterior.convergence import judge
+from coexposure.posterior.convergence import judge, unjudged
+from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
+from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.sample import Sample
 from coexposure.words import listed
+
+_CHECKING_DRAWS = 400
+_NOISE_PILOT = Sampling(chains=2, draws=100, warmup=100, max_draws=100)
 
 
 def infer(
@@ -46,9 +53,25 @@ def infer(
         with running(executor, task, [seed], progress, "Fitting") as finished:
             ((_, posterior),) = finished
         posterior = replace(posterior, sampling=sampling)
+    posterior = checked_for_influence(posterior)
     for message in posterior.warnings:
         warn(message, ConvergenceWarning)
+    for message in posterior.cautions:
+        warn(message)
     return posterior
+
+
+def checked_for_influence(posterior: Posterior) -> Posterior:
+    """With a caution for each finding that rests on a handful of rows."""
+    draws = min(posterior.sampling.draws, _CHECKING_DRAWS)
+    short = replace(posterior.sampling, draws=draws, max_draws=draws)
+
+    def refit(sample: Sample) -> Draws:
+        model, seed = posterior.tuned_model, posterior.seed
+        return posterior_of(sample, model, short, seed, lambda *_: None, judge=unjudged).draws
+
+    with one_blas_thread():
+        return replace(posterior, cautions=posterior.cautions + fragile_findings(posterior, refit))
 
 
 def checked_model(sample: Sample, model: FixedSplines | AdaptiveSplines) -> np.ndarray:
@@ -81,13 +104,19 @@ def posterior_of(
     count = len(forced)
     _require_memory(sample, model, sampling)
     candidates: tuple[Candidate, ...] = ()
-    design_effect = None
+    design_effect, cautions = None, list[str]()
     with start_threads(sampling.threads) as threads:
-        sample = completed(sample)
+        sample = completed(with_noise(sample, None))
         context = Context(sample, sampling, seed, threads, progress, 0, executor, sharing, judge)
         if isinstance(model, FixedSplines):
             run, candidates, wanted = fit_fixed(context, model)
+            cautions += _unequal_noise(sample, run.draws)
         else:
+            if sample.family.has_sigma and not model.equal_noise:
+                sample = with_noise(
+                    sample, noise_of(sample, partial(_pilot, context, model, forced))
+                )
+                context = replace(context, sample=sample)
             run, design_effect = fit_adaptive(context, model, forced)
             wanted = np.full(count, min(model.max_df or 3, 3))
     return Posterior(
@@ -104,7 +133,26 @@ def posterior_of(
         notes=_df_notes(sample, run.draws.mixture.basis.df[:count], wanted),
         warnings=_warnings(run, candidates, sampling),
         design_effect=design_effect,
+        cautions=tuple(cautions),
+        prior_version=PRIOR_VERSION,
     )
+
+
+def _pilot(context: Context, model: AdaptiveSplines, forced: np.ndarray, sample: Sample) -> Draws:
+    """Its seed is always the same, so that the rows' weights depend on the data alone."""
+    own = Context(sample, _NOISE_PILOT, 0, context.threads, lambda *_: None, judge=unjudged)
+    return fit_adaptive(own, model, forced)[0].draws
+
+
+def _unequal_noise(sample: Sample, draws: Draws) -> list[str]:
+    """The published model stays as published, so it can only warn."""
+    if (noise := noise_of(sample, lambda _: draws)) is None:
+        return []
+    return [
+        f"The spread of the noise {noise_words(sample, noise)}. The fixed model takes it to be "
+        "equal, and may mistake that for an effect. The default model, AdaptiveSplines, allows "
+        "for it."
+    ]
 
 
 def _require_memory(

@@ -60,6 +60,9 @@ def _simpler(posterior: Posterior) -> Iterator[Variant]:
     if any(cells.censored.any() for cells in sample.drawn):
         description = "Each value below its detection limit set to the limit over √2."
         yield Variant("substitution", description, model, other_samples.substituted)
+    if sample.noise is not None and isinstance(model, AdaptiveSplines):
+        description = "Without the weights for unequal noise."
+        yield Variant("equal noise", description, replace(model, equal_noise=True))
     if sample.survey is not None:
         description = "Without the survey's weights, strata and sampling units."
         yield Variant("unweighted", description, model, other_samples.unweighted)
@@ -92,14 +95,15 @@ def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:
         def scaled(beta: tuple[float, float]) -> tuple[float, float]:
             return beta[0], beta[1] / factor
 
-        background = factor * model.background_prior
+        # The default count is no Beta prior's, so one with the same mean stands for it.
+        mean = min(posterior.prior_of(np.flatnonzero(~forced)[:1]), 0.99)
         model = replace(
             model,
-            inclusion_prior=scaled(model._main_rate(int((~forced).sum()))),
+            mixture_prior=None,
+            inclusion_prior=scaled(model.inclusion_prior or (1.0, (1 - mean) / mean)),
             pair_prior=scaled(model.pair_prior),
             triple_prior=scaled(model.triple_prior),
             modifier_prior=scaled(model.modifier_prior),
-            background_prior=background / (background + 1 - model.background_prior),
         )
         description = f"The prior odds of each rate of inclusion multiplied by {factor:.2g}."
     # Only terms that can exist count: one of order k has at least k − (forced) free exposures.

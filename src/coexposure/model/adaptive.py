@@ -121,6 +121,10 @@ class AdaptiveSplines:
         groups = np.where(forced, -1, np.arange(len(forced)))
         return CountPrior.of(groups, self.mixture_prior, self.inclusion_prior)
 
+    def _prior_odds(self, forced: "np.ndarray") -> float:
+        """That any exposure acts, beside those that are forced in."""
+        return self._count_prior(forced).odds
+
     def _interaction_rate(self, order: int) -> tuple[float, float]:
         """The Beta prior on the rate at which a term enters once all its subsets are in."""
         return self.pair_prior if order == 2 else self.triple_prior

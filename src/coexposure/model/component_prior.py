@@ -12,6 +12,7 @@ from coexposure.runtime.compiled import inner, kernel
 
 _STEPS = 600_000
 _THINNING = 10
+_PARTICLES, _MOST_COMPONENTS = 10_000, 100
 
 
 def log_weights(
@@ -96,3 +97,34 @@ def _count_terms(components: np.ndarray, count: int, totals: np.ndarray) -> None
                 seen |= contains(components[earlier], term)
             if not seen:
                 totals[order_of(term)] += 1
+
+
+def odds_against_empty(
+    log_weights: np.ndarray, exposures: int, max_components: int | None
+) -> float:
+    """The total weight of the structures that are not empty.
+
+    It is estimated by sequential Monte Carlo. Draw components independently in proportion to their
+    weights, whose total is W. Structures of m components then weigh W^m / m! times the probability
+    that none of the first m contains another, which is estimated step by step, resampling the
+    sequences that survive.
+    """
+    weights = np.exp(log_weights)[1:]
+    orders = np.arange(1, len(weights) + 1)
+    masses = weights * special.comb(exposures, orders)
+    rng = np.random.default_rng(0)
+    held = np.empty((_PARTICLES, 0, len(orders)), dtype=np.int16)
+    total, term = 0.0, 1.0
+    for count in range(1, min(max_components or _MOST_COMPONENTS, _MOST_COMPONENTS) + 1):
+        size = rng.choice(orders, (_PARTICLES, 1), p=masses / masses.sum())
+        new = rng.random((_PARTICLES, exposures)).argpartition(orders - 1)[:, : len(orders)]
+        new = np.where(orders <= size, new, -1).astype(np.int16)
+        common = ((held[..., None] == new[:, None, None]).any(axis=3) & (held >= 0)).sum(axis=2)
+        apart = (common < np.minimum((held >= 0).sum(axis=2), size)).all(axis=1)
+        term *= masses.sum() / count * apart.mean()
+        total += term
+        if term < 1e-4 * total:
+            break
+        survivors = rng.choice(np.flatnonzero(apart), _PARTICLES)
+        held = np.concatenate([held, new[:, None]], axis=1)[survivors]
+    return total

@@ -97,3 +97,12 @@ def _holding(chances: np.ndarray, given: int) -> float:
     most, before = len(chances) - 1, np.arange(given)
     shares = (np.arange(most + 1)[:, None] - before).clip(0) / (most - before)
     return float(chances @ shares.prod(axis=1))
+
+
+def first_prior_odds(rate: Beta | None, background: float | None, forced: np.ndarray) -> float:
+    """The odds that anything acts, under the prior of the first release's fits and scans."""
+    free = int(np.count_nonzero(~forced))
+    a, b = rate or (1.0, float(max(free, 1)))
+    log_empty = special.betaln(a, b + free) - special.betaln(a, b)
+    log_empty += np.log1p(-(background or 0.0) * (8 <= free <= 300))
+    return float(np.expm1(min(-log_empty, 700)))

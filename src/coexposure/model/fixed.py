@@ -88,6 +88,12 @@ class FixedSplines:
         found = term_probabilities(self._log_weights(exposures), exposures, self.max_components)
         return found[:, None].repeat(len(found), 1)
 
+    def _prior_odds(self, forced: "np.ndarray") -> float:
+        """That any exposure acts."""
+        from coexposure.model.component_prior import odds_against_empty
+
+        return odds_against_empty(self._log_weights(len(forced)), len(forced), self.max_components)
+
     def _component_rate(self, exposures: int) -> tuple[float, float]:
         """(M, γ) of the Beta prior on a component's inclusion rate."""
         return self.inclusion_prior or (3.0, float(exposures))

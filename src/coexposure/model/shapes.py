@@ -73,7 +73,9 @@ class Shapes:
         whole = np.array([count, count * agreeing]) * (self.sizes / self.sizes[self.floor]) ** 2
         weights = whole**-CENTRE_POWER * (whole > LEAST - 1e-9)
         if TYPICAL:
-            weights *= 0.1 + np.exp(-0.5 * (np.log(whole * self.sizes[self.floor] ** 2 / 0.03) / TYPICAL) ** 2)
+            weights *= 0.1 + np.exp(
+                -0.5 * (np.log(whole * self.sizes[self.floor] ** 2 / 0.03) / TYPICAL) ** 2
+            )
         if under_floor is not None:
             small = np.arange(len(self.sizes)) < self.floor
             weights = under_floor * _normalised(weights * small) + (1 - under_floor) * _normalised(
@@ -108,7 +110,9 @@ def shapes(
     top, fewest = (spread, 4) if linked else (2 * spread, 5)
     floor = min(2 / math.sqrt(information), top / 4)
     count = max(fewest, 1 + math.ceil(math.log(top / floor) / math.log(2.5)))
-    grid = np.r_[floor * np.array(UNDER), np.geomspace(floor, top, min(count, MAX_SIZES - len(UNDER)))]
+    grid = np.r_[
+        floor * np.array(UNDER), np.geomspace(floor, top, min(count, MAX_SIZES - len(UNDER)))
+    ]
     return Shapes(
         intervals=max(10, int(caps[1]) + 2),
         caps=caps,
@@ -117,7 +121,9 @@ def shapes(
         sizes=model.slab_scale * grid,
         floor=len(UNDER),
         # A shape too fine to detect is not called an effect: noise would drown each column.
-        size_columns=np.r_[np.ones(len(UNDER)), _COLUMNS_AT_FLOOR * (grid[len(UNDER) :] / floor) ** 2],
+        size_columns=np.r_[
+            np.ones(len(UNDER)), _COLUMNS_AT_FLOOR * (grid[len(UNDER) :] / floor) ** 2
+        ],
         forced_size=2 * spread * model.slab_scale,
     )
 

@@ -16,6 +16,13 @@ _CELL = re.compile(r", \S+ is read as \S+, since other numbers")
 _SPELLINGS = re.compile(r"(?<=spellings of a number), such as .*?',(?= are)")
 _FUNCTION_AT_ROW = re.compile(r"\bf\[\d+\]")
 
+OUTDATED = (
+    "An earlier release made this fit, and the defaults have changed since. Effects are now "
+    "debiased, also for this fit: debiased=False (--no-debiased) gives the earlier figures. Its "
+    "probabilities are still those of the earlier prior, which are too low for small effects, so "
+    "fit the study again before publishing them."
+)
+
 
 def cautions(tables: Tables) -> list[str]:
     """Convergence first, then rows lost, extrapolation, the residuals and the data's oddities."""
@@ -23,6 +30,8 @@ def cautions(tables: Tables) -> list[str]:
     gaps = describe_gaps(sample.exclusions)
     texts = [
         *tables.posterior.warnings,
+        OUTDATED * tables.posterior.is_outdated,
+        *tables.posterior.cautions,
         _rows_lost(sample),
         _extrapolation(tables),
         _below_limits(tables),

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from coexposure.inference.noise import noise_words
 from coexposure.narrative.cautions import anonymous, cautions
 from coexposure.narrative.methods import unobserved_counts
 from coexposure.narrative.text import probability
+from coexposure.posterior.posterior import FOUND
 from coexposure.study.incomplete.reported import substituted_by
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.wording import number, plain_number
 from coexposure.words import counted, listed
 
@@ -58,7 +59,6 @@ def findings(tables: Tables) -> Findings:
     details = [
         *_exposures(tables),
         *_sets(tables),
-        _background(tables),
         *_interactions(tables),
         *_modifications(tables),
         _overall(tables),
@@ -70,7 +70,7 @@ def findings(tables: Tables) -> Findings:
         seed=posterior.seed,
         converged=posterior.converged,
         setting=list(_setting(tables)),
-        verdict=list(_verdict(tables)),
+        verdict=[*_mixture(tables), *_verdict(tables)],
         details=[sentence for sentence in details if sentence],
         cautions=cautions(tables),
         notes=[*sample.notes, *posterior.notes],
@@ -106,6 +106,8 @@ def _setting(tables: Tables) -> Iterator[str]:
         yield f"Missing: {gaps}, drawn in the sampler."
     if sample.imputations:
         yield f"Results are pooled over {1 + len(sample.imputations):,} imputations."
+    if sample.noise is not None:
+        yield f"The spread of the noise {noise_words(sample, sample.noise)}, so rows are weighted by their precision."
     if sample.survey is not None:
         yield (
             "Estimates are for the survey's population, with intervals on "
@@ -122,6 +124,27 @@ def _named(tables: Tables, names: pd.Series) -> str:
     return listed(map(tables.label, names), most=len(names))
 
 
+def _acting(tables: Tables) -> float:
+    return float(tables.posterior.draws.acting(tables.posterior.forced).mean())
+
+
+def _mixture(tables: Tables) -> Iterator[str]:
+    """Its prior is high, so nothing under a firm probability counts as evidence."""
+    posterior, outcome = tables.posterior, tables.effects.subject
+    if posterior.forced.all():
+        return
+    chance, prior = _acting(tables), 1 - 1 / (1 + posterior.prior_odds)
+    what = "some exposure that was not forced in" if posterior.forced.any() else "the mixture"
+    figures = (
+        f"{'approximate ' * tables.effects.survey}probability {probability(chance)}, against "
+        f"{probability(prior)} before the data"
+    )
+    if chance >= _FIRM and chance > prior:
+        yield f"There was evidence that {what} was associated with {outcome} ({figures})."
+    else:
+        yield f"The data did not show that {what} was associated with {outcome} ({figures})."
+
+
 def _verdict(tables: Tables) -> Iterator[str]:
     # An exposure that the user forced in has probability 1 whatever the data say.
     forced = tables.posterior.forced[tables.ranked.index]
@@ -130,25 +153,40 @@ def _verdict(tables: Tables) -> Iterator[str]:
     if forced.any():
         names = _named(tables, tables.ranked["exposure"][forced])
         yield f"In every model by request, and so not tested: {names}."
+    if tested.empty:
+        return
+    best = tested.iloc[0]
+    highest = (
+        f"the highest {kind} was {probability(best['pip'])}, for {tables.label(best['exposure'])}"
+    )
+    if _acting(tables) < _FIRM:
+        yield (
+            f"No {'other' if forced.any() else 'single'} exposure was found to be associated with "
+            f"{outcome}: {highest}. That does not rule out associations too small for this study "
+            "to detect."
+        )
+        return
     for word, rows in _graded(tested):
         yield (
             f"There was {word} evidence that {_named(tables, rows['exposure'])} "
             f"{'was' if len(rows) == 1 else 'were'} associated with {outcome} "
             f"({kind} {_GRADES[word]})."
         )
-    if len(tested) and not grade((best := tested.iloc[0])["pip"]):
+    if best["pip"] < _FIRM and len(tested) > 1:
         yield (
-            f"No {'other' if forced.any() else 'single'} exposure was found to be associated with "
-            f"{outcome}: the highest {kind} was {probability(best['pip'])}, for "
-            f"{tables.label(best['exposure'])}. That does not rule out associations too small for "
-            "this study to detect."
+            f"The data show an association but cannot say for sure whose it is: {highest}. A low "
+            "probability does not clear an exposure, so read the overall effect."
         )
+    elif tables.posterior.draws.background.mean() > FOUND:
+        yield "Other exposures may have small associations too, each too small to single out."
 
 
 def _exposures(tables: Tables) -> list[str]:
     typical = tables.single[tables.single["others_at"] == 0.5].set_index("exposure")
     others = ", with the other exposures at their medians," if len(typical) > 1 else ""
     found = tables.ranked[tables.ranked["pip"] > FOUND]
+    if _acting(tables) < _FIRM:
+        found = found[tables.posterior.forced[found.index]]
     sentences = []
     for j, name, pip in found[["exposure", "pip"]].head(_MOST_DETAILED).itertuples():
         row = typical.loc[name]
@@ -174,17 +212,6 @@ def _sets(tables: Tables) -> list[str]:
         for _, members in tables.sets.groupby("set")
         if len(members) > 1
     ]
-
-
-def _background(tables: Tables) -> str:
-    chance = float(tables.posterior.draws.background.mean())
-    if chance <= FOUND:
-        return ""
-    return (
-        f"Many exposures appear to have small associations (probability {probability(chance)}), "
-        "too small to single out. These count in the estimates, so a low inclusion probability "
-        "does not clear an exposure."
-    )
 
 
 def _modifications(tables: Tables) -> list[str]:

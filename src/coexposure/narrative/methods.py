@@ -8,9 +8,12 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
+from coexposure.inference.noise import noise_words
 from coexposure.inference.problem.plan import needs_steps
 from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.count_prior import POWER
 from coexposure.model.fixed import FixedSplines
+from coexposure.model.shapes import MAIN_POWER, PAIR_POWER, SIGNS
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import Posterior
@@ -138,7 +141,8 @@ def _beta(pair: tuple[float, float]) -> str:
 def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
     most = int(posterior.draws.mixture.basis.df[: len(posterior.forced)].max())
     free = int((~posterior.forced).sum())
-    rates = [f"{_beta(model._main_rate(free))} for main effects"] if free else []
+    main = model.inclusion_prior or ((1, free) if posterior.is_outdated else None)
+    rates = [f"{_beta(main)} for main effects"] if free and main else []
     if posterior.max_order > 1:
         rates.append(f"{_beta(model.pair_prior)} for eligible pairs")
     if posterior.max_order > 2:
@@ -150,23 +154,25 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
         f"most {most} for an exposure) and its own prior size, both learned from the data"
     ]
     if most > 1:
-        pairs = ", and proportional to df^−1.5 in an interaction" * (posterior.max_order > 1)
+        degrees = "uniform" if posterior.is_outdated else f"proportional to df^−{MAIN_POWER:g}"
+        pairs = f", and proportional to df^−{PAIR_POWER:g} in an interaction" * (
+            posterior.max_order > 1
+        )
         sentences.append(
-            f"The prior on the degrees of freedom was uniform in a main effect{pairs}, up to a "
+            f"The prior on the degrees of freedom was {degrees} in a main effect{pairs}, up to a "
             "limit that was lower for terms of small size"
         )
-    sentences.append(_sizes(posterior.sample))
+    sentences.append(_sizes(posterior, model))
     if model.slab_scale != 1:
         sentences.append(f"These prior sizes were multiplied by {model.slab_scale:g}")
     if rates:
         sentences.append(
             f"Terms were selected by spike-and-slab priors, with inclusion rates {listed(rates)}"
         )
-    if chance := model._background_chance(free):
+    if free and not main:
         sentences.append(
-            f"With prior probability {chance:g}, the model also allowed a background of small "
-            "linear effects of all exposures around a shared mean, which counted in the estimated "
-            "effects but not in the inclusion probabilities"
+            f"The prior probability that any exposure acted was {1 - 1 / (1 + posterior.prior_odds):.2g}, "
+            f"and that k of them did then fell as k^−{POWER:g}"
         )
     forced = [
         x.label for x, f in zip(posterior.sample.exposures, posterior.forced, strict=True) if f
@@ -178,17 +184,31 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
     return ". ".join(sentences) + "."
 
 
-def _sizes(sample: Sample) -> str:
-    gaussian = sample.family.has_sigma
-    top = "2 residual standard deviations" if gaussian else "1 on the link scale"
+def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
+    sample = posterior.sample
+    top = "2 residual standard deviations" if sample.family.has_sigma else "1 on the link scale"
     if sample.clusters is not None:
         top += " (raised to allow for the variance between clusters)"
     size = "effective sample size, from a pilot run" if needs_steps(sample) else "sample size"
+    if posterior.is_outdated:
+        background = model.background_prior and 8 <= (~posterior.forced).sum() <= 300
+        return (
+            "A term's coefficients were normal with mean 0, and its size (their total standard "
+            f"deviation) was uniform on a geometric grid from {2 if sample.family.has_sigma else 2.5}/√(nu) "
+            f"to {top}, n being the {size}, and u the mean share of an exposure's variance that "
+            "its most correlated partner left unexplained (at least a quarter)"
+        ) + (
+            f". With prior probability {model.background_prior}, all exposures also had small "
+            "slopes around a shared mean, which did not count in the inclusion probabilities"
+        ) * bool(background)
+    small = model.background_prior
     return (
-        "A term's coefficients were normal with mean 0, and its size (their total standard "
-        f"deviation) was uniform on a geometric grid from {2 if gaussian else 2.5}/√(nu) to {top}, "
-        f"n being the {size}, and u the mean share of an exposure's variance that its most "
-        "correlated partner left unexplained (at least a quarter)"
+        "A term's coefficients were normal, and its size (their total standard deviation) lay on a "
+        f"geometric grid from 1/(4√n) to {top}, n being the {size}. The terms shared a typical "
+        "size, which was learned from the data and could be under 2/√n only where they were "
+        "detectable together"
+        f"{'' if small is None else f' (with prior probability {small:g})'}, and with prior "
+        f"probability {1 - SIGNS[0]:g} their slopes leaned towards one sign"
     )
 
 
@@ -273,6 +293,11 @@ def _design(posterior: Posterior) -> Iterator[str]:
         yield (
             f"The effect of an exposure in the model could differ with {names}, through product "
             f"terms with the inclusion rate Beta({a:g}, {b:g})."
+        )
+    if sample.noise is not None:
+        yield (
+            f"The spread of the residuals of a pilot fit {noise_words(sample, sample.noise)}, so "
+            "each observation was weighted by the inverse of its fitted variance."
         )
     yield from _unobserved(sample)
     if sample.imputations:

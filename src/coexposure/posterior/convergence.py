@@ -71,3 +71,8 @@ def judge(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
             f"{sizes[least]:.0f} independent ones, and should be worth {MIN_ESS}."
         )
     return Verdict(float(rhats[worst]), float(sizes[least]), complaint)
+
+
+def unjudged(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
+    """For a short run whose draws are not reported."""
+    return Verdict(np.nan, np.nan, "")

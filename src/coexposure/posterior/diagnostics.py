@@ -73,8 +73,8 @@ def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Qu
     labels = (", ".join(variables[j].name for j in term if j >= 0) for term in terms)
     held = np.column_stack([draws.main_effects(), draws.included[:, listed].toarray()])
     yield group([f"inclusion[{label}]" for label in labels], held)
-    if draws.background.any():
-        yield group(["background"], draws.background[:, None])
+    whole = {"mixture": draws.main_effects().any(axis=1), "background": draws.background}
+    yield group(list(whole), np.column_stack(list(whole.values())))
 
 
 def diagnostics(sample: Sample, draws: Draws, all_rows: bool = False) -> pd.DataFrame:

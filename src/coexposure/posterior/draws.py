@@ -25,7 +25,9 @@ class Draws:
     intercept: np.ndarray  # (draws,)
     covariate_effects: np.ndarray  # (draws, covariate columns)
     parameters: Mapping[str, np.ndarray]  # (draws,) each: the family's, and any `cluster_sd`
-    background: np.ndarray  # (draws,): whether f also holds a small slope for every exposure
+    # (draws,): whether the terms' shared size is too small to detect one alone. Under the first
+    # release's prior, whether f also holds a small slope for every exposure.
+    background: np.ndarray
     modifiers: int = 0
     imputations: int = 1  # stacked by the user; each has an equal run of the `chains`
     acceptance: Mapping[str, float] = field(default_factory=dict)  # of each move and step
@@ -104,3 +106,7 @@ class Draws:
         held = np.zeros((len(self), self.exposures), dtype=bool)
         held[:, terms[:, 0]] = included.toarray()
         return held
+
+    def acting(self, forced: np.ndarray) -> np.ndarray:
+        """Whether anything acts in each draw, beside the exposures that are forced in."""
+        return self.main_effects()[:, ~forced].any(axis=1) | (self.background & ~forced.all())

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
+from coexposure.model.count_prior import first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.study.sample import Sample
+
+# A term is named as a finding above this probability.
+FOUND = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Posterior:
     notes: tuple[str, ...]  # beside the sample's own
     warnings: tuple[str, ...]  # beside the sample's own
     design_effect: float | None = None  # a row's likelihood has the power: survey weight over this
+    cautions: tuple[str, ...] = ()  # what the fit found amiss in the data
+    prior_version: int = 1
 
     @property
     def max_order(self) -> int:
@@ -64,6 +70,19 @@ class Posterior:
             return model
         df = model.df if self.chosen.df is None else self.chosen.df
         return replace(model, df=df, slab_variance=self.chosen.slab_variance)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether an earlier release fitted it, under a prior that is no longer the default's."""
+        return isinstance(self.model, AdaptiveSplines) and self.prior_version < PRIOR_VERSION
+
+    @property
+    def prior_odds(self) -> float:
+        """That anything acts, beside the exposures that are forced in."""
+        model = self.model
+        if isinstance(model, AdaptiveSplines) and self.prior_version == 1:
+            return first_prior_odds(model.inclusion_prior, model.background_prior, self.forced)
+        return model._prior_odds(self.forced)
 
     def prior_of(self, exposures: Iterable[int]) -> float:
         """The prior probability that the term of these exposures is in the model."""

@@ -15,7 +15,12 @@ def log_densities(sample: Sample, draws: Draws) -> Iterator[tuple[slice, np.ndar
     """
     parameters = {name: values[:, None] for name, values in draws.parameters.items()}
     for rows, eta in draws.predictor(sample.points, sample.c, sample.offset):
-        yield rows, sample.family.marginal_log_density(sample.y[rows], eta, parameters)
+        yield (
+            rows,
+            sample.family.marginal_log_density(
+                sample.y[rows], eta, sample.by_row(parameters, rows)
+            ),
+        )
 
 
 def waic(sample: Sample, draws: Draws) -> float:

@@ -17,10 +17,10 @@ from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
+from coexposure.posterior.posterior import FOUND
 from coexposure.study.incomplete.reported import substitution
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
-from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.requests import exposure_names
 from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.views import level_caveat

@@ -9,14 +9,22 @@ from typing import Any
 import numpy as np
 
 from coexposure.inference.problem.arrays import Sharing, can_share
-from coexposure.inference.run import posterior_of
+from coexposure.inference.run import checked_for_influence, posterior_of
 from coexposure.model.sampling import Sampling
-from coexposure.posterior.convergence import CERTAIN, MAX_RHAT, MIN_ESS, Mapper, Verdict, judge
+from coexposure.posterior.convergence import (
+    CERTAIN,
+    MAX_RHAT,
+    MIN_ESS,
+    Mapper,
+    Verdict,
+    judge,
+    unjudged,
+)
 from coexposure.posterior.diagnostics import ess, indicator_mcse, rhat, scale_parameters
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report
-from coexposure.scans.evidence import Model, non_null, posterior_odds
+from coexposure.scans.evidence import Model, posterior_odds
 from coexposure.scans.outcomes import Outcomes
 from coexposure.study.sample import Sample
 from coexposure.summaries.debiasing.one_step import for_effects
@@ -80,9 +88,9 @@ class ScanJob:
         )
         reported = partial(_judge_reported, group.contrasts.moves, self.forced) if group else judge
         posterior = fit(self.model, self.sampling, judge=judge if sample.modifiers else reported)
-        odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=_unjudged).draws)
+        odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=unjudged).draws)
         contrasts = group.contrasts if group else _Contrasts(posterior.sample)
-        record = _record(for_effects(posterior, self.debiased), contrasts)
+        record = _record(for_effects(checked_for_influence(posterior), self.debiased), contrasts)
         if group:  # After a failure it is not put back, since its chains may still be running.
             self._idle.append(group)
         return record | {"odds": odds}
@@ -106,13 +114,17 @@ def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
     found["extrapolated"] = contrasts.extrapolated
     estimates = {name: found[name].tolist() for name in (*ESTIMATE, "scale", "extrapolated")}
     # The first warning of a run that has not converged says just that, as `converged` does.
-    warnings = (*sample.warnings, *posterior.warnings[not posterior.converged :])
+    warnings = (
+        *sample.warnings,
+        *posterior.warnings[not posterior.converged :],
+        *posterior.cautions,
+    )
     return {
         "rows": len(sample.y),
         "left_out": sum(step.dropped for step in sample.exclusions.steps if step.kind == "gaps"),
         "pip": held.mean(axis=0).tolist(),
         "mcse": indicator_mcse(held, draws.chains, draws.imputations).tolist(),
-        "acting": float(non_null(draws, posterior.forced).mean()),
+        "acting": float(draws.acting(posterior.forced).mean()),
         **{end: contrasts.labels[end].tolist() for end in ("low", "high")},
         **{name: values[:-1] for name, values in estimates.items()},
         **{f"overall_{name}": estimates[name][-1] for name in (*ESTIMATE, "extrapolated")},
@@ -129,9 +141,9 @@ def _judge_reported(
     As there, an indicator that is all but certain is not judged. Nor is an effect that is zero in
     all but a few draws.
     """
-    held = np.column_stack([draws.main_effects(), non_null(draws, forced)])
+    held = np.column_stack([draws.main_effects(), draws.acting(forced)])
     shares = held.mean(axis=0)
-    moving = (held | draws.background[:, None]).mean(axis=0) >= CERTAIN
+    moving = shares >= CERTAIN
     moving[-1] |= forced.any()
     values = list(scale_parameters(draws).values())
     if moving.any():
@@ -148,7 +160,3 @@ def _judge_reported(
 def _digits(draws: Draws) -> int:
     """Of σ. Rounding errors far below it must not rank the draws that have no effect."""
     return int(np.log10(draws.sigma.mean()))
-
-
-def _unjudged(sample: Sample, draws: Draws, each: Mapper) -> Verdict:
-    return Verdict(np.nan, np.nan, "")

@@ -1,18 +1,17 @@
 """What a scan tells its folder, and what it may take from the scan that was started there."""
 
-import math
 from dataclasses import asdict, fields, is_dataclass
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln
 
 from coexposure.errors import CoexposureWarning, InputError, warn
 from coexposure.model import adaptive
+from coexposure.model.count_prior import first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.scans.evidence import Model, prior_odds
+from coexposure.scans.evidence import Model
 from coexposure.scans.job import Record
 from coexposure.scans.outcomes import Outcomes
 from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
@@ -125,10 +124,8 @@ def _fitting(model: Model, sampling: Sampling) -> dict[str, Any]:
 
 
 def _prior_odds_of_format_1(earlier: ScanRequest, model: Model, forced: np.ndarray) -> float:
-    """The first release's beta-binomial prior, written out because today's may differ."""
+    """That format did not record them."""
     if isinstance(model, FixedSplines):  # The published prior does not change.
-        return prior_odds(model, forced)
-    free = int(np.count_nonzero(~forced))
-    a, b = earlier.settings["inclusion_prior"] or (1.0, float(free))
-    background = earlier.settings["background_prior"] if 8 <= free <= 300 else 0.0
-    return math.expm1(min(betaln(a, b) - betaln(a, b + free) - math.log1p(-background), 700))
+        return model._prior_odds(forced)
+    settings = earlier.settings
+    return first_prior_odds(settings["inclusion_prior"], settings["background_prior"], forced)

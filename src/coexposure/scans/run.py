@@ -19,7 +19,6 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.progress import Report, progress_bars
-from coexposure.scans.evidence import prior_odds
 from coexposure.scans.job import Record, ScanJob
 from coexposure.scans.outcomes import read_outcomes
 from coexposure.scans.resuming import resume, scan_request
@@ -105,7 +104,7 @@ def scan(
             )
         if seed is None and (folder is None or (seed := folder.seed()) is None):
             seed = new_seed()
-        odds, results = prior_odds(model, forced), dict[str, Record | Exception]()
+        odds, results = model._prior_odds(forced), dict[str, Record | Exception]()
         if folder:
             asked = scan_request(spec, scanned, model, sampling, seed, odds, debiased)
             results, odds = resume(folder, asked, scanned, model, forced)

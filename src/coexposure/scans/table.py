@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import CoexposureWarning, ConvergenceWarning, InputError, warn
+from coexposure.posterior.posterior import FOUND
 from coexposure.scans.evidence import null_share, outcome_probabilities, q_values
 from coexposure.scans.job import ESTIMATE, Record, outcome_seed
 from coexposure.study.sample import Sample
-from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.words import counted, listed
 
 Results = Mapping[str, Record | Exception]

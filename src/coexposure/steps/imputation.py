@@ -37,7 +37,8 @@ class Imputation(Step):
             )
             for eta in (proposed, fixed[rows])
         )
-        accepted = after - before > -rng.standard_exponential(len(rows))
+        precisions = 1.0 if state.plan.precisions is None else state.plan.precisions[rows]
+        accepted = precisions * (after - before) > -rng.standard_exponential(len(rows))
         fixed[rows[accepted]] = proposed[accepted]
         self.tried, self.accepted = self.tried + len(rows), self.accepted + int(accepted.sum())
 

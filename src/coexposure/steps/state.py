@@ -30,6 +30,7 @@ class Plan:
     clusters: np.ndarray | None = None  # rising codes from 0
     weights: np.ndarray | None = None  # powers of the rows' likelihoods
     incomplete: Incomplete | None = None
+    precisions: np.ndarray | None = None  # of unequal noise: the part of the weights that it makes
 
     def weighted(self, by_row: np.ndarray) -> np.ndarray:
         return by_row if self.weights is None else by_row * self.weights

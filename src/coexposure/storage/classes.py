@@ -9,6 +9,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.mixture import Mixture
+from coexposure.model.noise import Noise
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
@@ -28,6 +29,7 @@ CLASSES: dict[str, type] = {
     "exclusions": sample.Exclusions,
     "fixed_splines": FixedSplines,
     "mixture": Mixture,
+    "noise": Noise,
     "posterior": Posterior,
     "sample": sample.Sample,
     "sampling": Sampling,

@@ -57,6 +57,10 @@ def _check_sample(sample: Sample) -> None:
         _require((survey.weights > 0).all(), "the survey's weights")
         _codes("the survey's strata", survey.strata, None, len(survey.strata))
         _codes("the survey's units", survey.units, rows, len(survey.strata))
+    if (noise := sample.noise) is not None:
+        _codes("the noise", noise.columns, None, sample.x.shape[1] + sample.c.shape[1])
+        for values in (noise.centres, noise.scales, noise.slopes, 1.0 * noise.powers):
+            _array("the noise", values, "f", len(noise.columns))
     for covariate in sample.covariates:
         lengths = {len(bend) for bend in covariate.bends}
         _require(lengths <= {len(covariate.knots)}, "a smooth covariate")

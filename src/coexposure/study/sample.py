@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family
+from coexposure.families.base import Family, Parameters
 from coexposure.families.gaussian import GaussianFamily
+from coexposure.model.noise import Noise
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.names import find_name, match_names, suggestion
 from coexposure.tables.variable import Variable
@@ -163,6 +165,7 @@ class Sample:
     imputation_column: str | None = None
     imputations: tuple["Sample", ...] = ()
     survey: SurveyDesign | None = None
+    noise: Noise | None = None  # in a posterior, where the fit found the noise to be unequal
 
     @cached_property
     def drawn(self) -> tuple[Unobserved, ...]:
@@ -181,6 +184,17 @@ class Sample:
     def weights(self) -> NDArray[np.float64] | None:
         """The survey's weights, if there is one."""
         return None if self.survey is None else self.survey.weights
+
+    @cached_property
+    def precisions(self) -> NDArray[np.float64] | None:
+        """Of each row's noise, over that of σ. None if they are equal."""
+        return None if self.noise is None else self.noise.precisions(self.x, self.c)
+
+    def by_row(self, parameters: Parameters, rows: Any = slice(None)) -> Parameters:
+        """The family's parameters, with a σ for each of these rows where the noise is unequal."""
+        if self.precisions is None:
+            return parameters
+        return {**parameters, "sigma": parameters["sigma"] / np.sqrt(self.precisions[rows])}
 
     @property
     def shares(self) -> NDArray[np.float64]:

@@ -21,6 +21,7 @@ from coexposure.summaries.inclusion.sets import credible_sets
 from coexposure.summaries.inclusion.terms import (
     inclusion,
     interaction_inclusion,
+    mixture_inclusion,
     modifier_inclusion,
 )
 from coexposure.summaries.requests import Request
@@ -104,6 +105,7 @@ def _asked(name: str, section: str, request: Request, title: str = "", figure: s
 
 # In the order of a report.
 CATALOGUE = [
+    Entry("mixture_inclusion", "exposures", lambda t: t.once(mixture_inclusion)),
     Entry(
         "inclusion",
         "exposures",

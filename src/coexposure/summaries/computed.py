@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from coexposure.posterior.diagnostics import diagnostics
-from coexposure.posterior.posterior import Posterior
+from coexposure.posterior.posterior import FOUND, Posterior
+from coexposure.study.incomplete.reported import measured_rows
 from coexposure.study.sample import Sample
-from coexposure.summaries.checks.residuals import ResidualCheck, measured_rows, residual_check
+from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
 from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
@@ -19,7 +20,6 @@ from coexposure.summaries.estimate import tail_of
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.sets import credible_sets
 from coexposure.summaries.inclusion.terms import (
-    FOUND,
     inclusion,
     interaction_inclusion,
     modifier_inclusion,

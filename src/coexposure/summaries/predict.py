@@ -51,22 +51,27 @@ def predict(
     # The noise is shuffled quantiles, which leave less Monte Carlo error than random numbers would.
     rng = np.random.default_rng(posterior.seed)
     first, second = ((rng.permutation(len(draws)) + 0.5) / len(draws) for _ in range(2))
-    noise = np.hypot(draws.parameters.get("sigma", 0.0), draws.cluster_sd) * special.ndtri(first)
+    sigma = draws.parameters.get("sigma", np.zeros(len(draws)))[:, None]
 
-    def newcomer(eta: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    def newcomer(eta: np.ndarray, mean: np.ndarray, rows: slice) -> np.ndarray:
         """The spread of one new person's outcome, in a new cluster."""
         if sandwich:
             widening = special.stdtrit(sandwich.df, 1 - tail) / special.ndtri(1 - tail)
             centre = eta.mean(axis=0)
             eta = centre + (eta - centre) * sandwich.factors(eta) * widening
-        eta = eta + noise[:, None]
+        own = sigma / np.sqrt(
+            sample.noise.precisions(x[rows, : len(sample.exposures)], c[rows])
+            if sample.noise
+            else 1.0
+        )
+        eta = eta + np.hypot(own, draws.cluster_sd[:, None]) * special.ndtri(first)[:, None]
         if is_mean:
             return family.new_outcome(eta, mean, draws.parameters, second, tail, posterior.seed)
         return summary(eta)[_SPREAD].to_numpy()
 
     blocks = []
-    for _, eta in draws.predictor(x, c, offset):
+    for rows, eta in draws.predictor(x, c, offset):
         blocks.append(table := expected(eta))
         if predictive:
-            table[_SPREAD] = newcomer(eta, table["estimate"].to_numpy())
+            table[_SPREAD] = newcomer(eta, table["estimate"].to_numpy(), rows)
     return pd.concat(blocks or [expected(np.empty((len(draws), 0)))], ignore_index=True)

@@ -20,7 +20,8 @@ _MOST_INTERACTIONS = 15
 _KINDS = {
     "f": "Exposure-response function",
     "covariate": "Covariate effects",
-    "background": "Background of small effects",
+    "mixture": "Whether anything acts",
+    "background": "Small shared size",
     "inclusion": "Inclusion indicators",
 }
 

@@ -49,7 +49,7 @@ class Context:
 
     def problem(self, key: Hashable, basis: Callable[[], Basis]) -> Problem:
         """The sample's problem. With `sharing`, a basis is made once for each key."""
-        if self.sharing is None:
+        if self.sharing is None or self.sample.noise:
             return build_problem(self.sample, basis(), self.threads)
         return self.sharing.problem(self.sample, key, basis, self.threads)
 
@@ -169,7 +169,8 @@ class Chains:
             self.problem.design,
             max(traces, key=lambda trace: trace.draws["score"].mean()),
         )
-        residual = -design.response
+        f, roots = np.zeros(self.problem.rows), design.roots if len(design.roots) else 1.0
         entries = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
-        add_mixture(entries, design.basis, design.width, residual)
-        return (design.covariates @ residual) @ design.covariates - residual
+        add_mixture(entries, design.basis, design.width, f)
+        residual = roots * f - design.response
+        return roots * ((design.covariates @ residual) @ design.covariates - residual)

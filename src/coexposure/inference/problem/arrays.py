@@ -84,9 +84,16 @@ def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
         plan = plan_of(sample, basis, standard.T, mean, scale)
         return Problem(basis, empty, None, correlations, mean, scale, unscale, plan)
 
+    if sample.precisions is not None:
+        empty = empty._replace(roots=np.sqrt(sample.precisions))
+        standard *= empty.roots[:, None]
     q, r = linalg.qr(standard, mode="economic", overwrite_a=True, check_finite=False)
     design = empty._replace(covariates=np.ascontiguousarray(q.T))
-    mains = _main_block(design, threads) if len(columns) <= _LARGEST_BLOCK else None
+    mains = (
+        _main_block(design, threads)
+        if len(columns) <= _LARGEST_BLOCK and not sample.noise
+        else None
+    )
     return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
 
 
@@ -94,6 +101,7 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     """The problem of these rows, for the sample's Gaussian outcome."""
     mean, scale = sample.family.units(sample.y, sample.offset)
     covariates, y = problem.design.covariates, (sample.y - mean) / scale
+    y *= problem.design.roots if sample.noise else 1.0
     fitted = covariates @ y
     response = y - fitted @ covariates
     outcome = new_record(OUTCOME)

@@ -23,6 +23,9 @@ def plan_of(
     offset = np.zeros(len(sample.y)) if sample.offset is None else sample.offset
     y, offset = sample.family.in_units(sample.y, offset, mean, scale)
     precision = np.repeat(sample.family.coefficient_priors, [1, len(covariates) - 1]) ** -2.0
+    weights = sample.weights
+    if sample.precisions is not None:
+        weights = sample.precisions * (1.0 if weights is None else weights)
     return Plan(
         sample.family,
         y,
@@ -30,7 +33,8 @@ def plan_of(
         covariates,
         precision,
         clusters=None if sample.clusters is None else sample.clusters.codes,
-        weights=sample.weights,
+        weights=weights,
+        precisions=sample.precisions,
         incomplete=_incomplete(sample, basis) if sample.drawn else None,
     )
 

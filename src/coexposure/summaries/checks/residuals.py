@@ -1,14 +1,12 @@
 """Do the residuals look like normal noise of one spread?"""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.sample import Sample
+from coexposure.study.incomplete.reported import measured_rows
 
 # A departure is reported when it is both this large and beyond chance, at four standard errors.
 _SKEWNESS, _KURTOSIS, _SPREAD_RATIO = 1.0, 3.0, 1.5
@@ -66,29 +64,5 @@ def residual_check(posterior: Posterior) -> ResidualCheck:
     rows = measured_rows(sample)
     fitted = draws.mean_predictor(sample.points, sample.c, sample.offset)[rows]
     rng = np.random.default_rng(_SEED)
-    return ResidualCheck(
-        fitted, sample.family.residuals(sample.y[rows], fitted, draws.mean_parameters, rng)
-    )
-
-
-def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.ndarray:
-    """Whether each row has a measurement of these exposures; by default, of every column."""
-    names = None if exposures is None else {sample.exposures[j].name for j in exposures}
-    measured = np.ones(len(sample.y), dtype=bool)
-    for cells in sample.unobserved:
-        if names is None or cells.name in names:
-            measured[cells.rows] = False
-    if not sample.imputations:
-        return measured
-
-    def keys(part: Sample) -> np.ndarray:
-        columns = (part.x, part.c) if exposures is None else (part.x[:, list(exposures)],)
-        frame = pd.DataFrame(np.column_stack([part.y, *columns]))
-        return pd.util.hash_pandas_object(frame, index=False).to_numpy()
-
-    # A stack does not say which cells were imputed, but they differ between imputations.
-    own = keys(sample)
-    for other in sample.imputations:
-        in_order = np.array_equal(other.y, sample.y)
-        measured &= own == keys(other) if in_order else np.isin(own, keys(other))
-    return measured
+    parameters = sample.by_row(draws.mean_parameters, rows)
+    return ResidualCheck(fitted, sample.family.residuals(sample.y[rows], fitted, parameters, rng))

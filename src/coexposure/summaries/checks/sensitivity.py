@@ -10,12 +10,11 @@ import pandas as pd
 from coexposure.errors import ConvergenceWarning, warn
 from coexposure.execution.jobs import for_workers, running
 from coexposure.inference.sensitivity import Variant, refit, variants
-from coexposure.posterior.posterior import Posterior
+from coexposure.posterior.posterior import FOUND, Posterior
 from coexposure.runtime.progress import Report, progress_bars
 from coexposure.summaries.debiasing.one_step import for_effects, is_debiased
 from coexposure.summaries.effects.differences import Change, effects
 from coexposure.summaries.exposure_distribution import distribution_of
-from coexposure.summaries.inclusion.terms import FOUND
 from coexposure.summaries.scales import meaning
 from coexposure.words import listed
 

@@ -24,7 +24,8 @@ def powers(posterior: Posterior) -> np.ndarray:
 
 def row_weights(posterior: Posterior) -> np.ndarray:
     """All that multiplied each row's log likelihood in the fit."""
-    return powers(posterior)
+    precisions = posterior.sample.precisions
+    return powers(posterior) * (1.0 if precisions is None else precisions)
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,21 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.summaries.arguments import one_exposure
 from coexposure.summaries.effects.levels import NO_MODIFIERS
 
-# A term is named as a finding above this probability.
-FOUND = 0.5
 # Indicators, draws × terms, that are made dense at once.
 _BLOCK = 2_000_000
+
+
+def mixture_inclusion(posterior: Posterior) -> pd.DataFrame:
+    """The probability that any exposure acts, which is 1 if one is forced in."""
+    draws, forced = posterior.draws, posterior.forced
+    held = (draws.acting(forced) | forced.any())[:, None]
+    return pd.DataFrame(
+        {
+            "pip": held.mean(axis=0),
+            "mcse": indicator_mcse(held, draws.chains, draws.imputations),
+            "prior": 1.0 if forced.any() else 1 - 1 / (1 + posterior.prior_odds),
+        }
+    )
 
 
 def inclusion(posterior: Posterior) -> pd.DataFrame:

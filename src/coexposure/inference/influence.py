@@ -1,0 +1,94 @@
+"""Findings that rest on a handful of rows: a screen by case deletion, and a refit to confirm."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from coexposure.errors import InputError
+from coexposure.posterior.draws import Draws
+from coexposure.posterior.posterior import FOUND, Posterior
+from coexposure.study.sample import Sample
+from coexposure.study.subset import subset
+from coexposure.words import counted, listed
+
+_MOST_ROWS, _MOST_TERMS = 5, 24
+# A row is suspect if a finding raises its log likelihood by this much. Ordinary rows of a finding
+# near the limit of detection gain a few tenths.
+_SUSPECT = 1.2
+# No refit is needed where the other rows gain this much.
+_SAFE = 10.0
+# The probability must fall by this much, which is far beyond the refit's Monte Carlo error.
+_FALL = 0.25
+
+
+def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> tuple[str, ...]:
+    """A caution for each finding that is none without a few rows."""
+    sample, draws = posterior.sample, posterior.draws
+    terms = _findings(posterior)
+    suspects = dict(zip(terms, map(_suspects, _gains(sample, draws, terms)), strict=True))
+    cautions = []
+    for rows in dict.fromkeys(rows for rows in suspects.values() if rows):
+        try:
+            without = refit(subset(sample, ~np.isin(range(len(sample.y)), rows), "them"))
+        except InputError:  # The rows are all that an exposure or a category has.
+            without = None
+        numbers = listed(f"row {number:,}" for number in sample.rows[list(rows)])
+        for term in (term for term in terms if suspects[term] == rows):
+            before = _probability(draws, term, posterior.forced)
+            after = 0.0 if without is None else _probability(without, term, posterior.forced)
+            if after <= FOUND and before - after > _FALL:
+                then = "nothing is left to fit" if without is None else f"it is {after:.2f}"
+                cautions.append(
+                    f"The evidence for {_name(sample, term)} rests on {counted(len(rows), 'row')} "
+                    f"(in {numbers}). Its probability is {min(before, 0.99):.2f}, but without "
+                    f"{'that row' if len(rows) == 1 else 'those rows'} {then}. Check the values, "
+                    "and consider the log of a skewed exposure."
+                )
+    return tuple(cautions)
+
+
+def _findings(posterior: Posterior) -> list[tuple[int, ...]]:
+    """The probable terms, the least sure first. With none, the mixture, as the empty term."""
+    draws = posterior.draws
+    shares = draws.included.sum(axis=0) / len(draws)
+    found = [tuple(draws.terms[k][draws.terms[k] >= 0].tolist()) for k in np.argsort(shares)]
+    found = found[int((shares <= FOUND).sum()) :]
+    found = [term for term in found if len(term) > 1 or not posterior.forced[term[0]]]
+    return found[:_MOST_TERMS] or [()] * bool(draws.acting(posterior.forced).mean() > 0.9)
+
+
+def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.ndarray:
+    """What each term adds to each row's log likelihood, at the posterior mean: (terms, rows)."""
+    if not terms:
+        return np.empty((0, 0))
+    mean = draws.mixture.averaged()
+    owners = np.where(mean.products < 0, -1, mean.products // mean.basis.width)
+    holds = np.array([np.isin(owners, term).sum(axis=1) == len(term) for term in terms])
+    own = sparse.csr_array(holds * mean.coefficients.toarray())
+    parts = replace(mean, coefficients=own, centre=np.zeros(len(terms)))(sample.points)
+    eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
+    parameters = sample.by_row(draws.mean_parameters)
+    whole = sample.family.marginal_log_density(sample.y, eta.copy(), parameters)
+    for part in parts:
+        part[:] = whole - sample.family.marginal_log_density(
+            sample.y, eta - part + part.mean(), parameters
+        )
+    return parts * sample.shares * len(sample.y)
+
+
+def _suspects(gains: np.ndarray) -> tuple[int, ...]:
+    rows = np.flatnonzero(gains > _SUSPECT)
+    rows = np.sort(rows[np.argsort(-gains[rows])[:_MOST_ROWS]])
+    rest = gains.sum() - gains[rows].sum()
+    return tuple(rows.tolist()) if rest < min(_SAFE, 0.6 * gains.sum()) else ()
+
+
+def _probability(draws: Draws, term: tuple[int, ...], forced: np.ndarray) -> float:
+    return float((draws.holds(term) if term else draws.acting(forced)).mean())
+
+
+def _name(sample: Sample, term: tuple[int, ...]) -> str:
+    variables = [*sample.exposures, *(modifier.variable for modifier in sample.modifiers)]
+    return " × ".join(variables[j].label for j in term) or "the mixture"

@@ -1,0 +1,88 @@
+"""Whether a continuous outcome's noise is unequal, judged on the residuals of a flexible fit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from coexposure.model.noise import Noise, unequal_noise
+from coexposure.posterior.draws import Draws
+from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.sample import Sample
+from coexposure.study.subset import take
+from coexposure.words import listed
+
+_MOST_ROWS, _FEWEST_MEASURED = 10_000, 100
+
+
+def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
+    """The model of its spread, or None for equal noise. `fitted` fits some of the rows.
+
+    A curve or an interaction that was left out would pass for unequal noise. So a linear
+    regression may clear a study, which is cheap, but only the flexible fit can convict it.
+    """
+    part = _plain_rows(sample)
+    columns = np.column_stack([np.ones(len(part.y)), part.c])
+    if 2 * (part.x.shape[1] + columns.shape[1]) < len(part.y):
+        columns = np.hstack([columns, part.x])
+    columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    linear = columns @ np.linalg.lstsq(columns, part.y)[0]
+    if unequal_noise(part.x, part.c, _within(part, part.y - linear), lenient=True) is None:
+        return None
+    residuals = part.y - fitted(replace(part, clusters=None)).mean_predictor(
+        part.points, part.c, None
+    )
+    noise = unequal_noise(part.x, part.c, _within(part, residuals))
+    return noise and noise.averaging_one(sample.x, sample.c, sample.shares)
+
+
+def with_noise(sample: Sample, noise: Noise | None) -> Sample:
+    if noise is sample.noise:
+        return sample
+    others = tuple(with_noise(other, noise) for other in sample.imputations)
+    return replace(sample, noise=noise, imputations=others)
+
+
+def noise_words(sample: Sample, noise: Noise) -> str:
+    """As in "varied with Lead (3.1-fold between the 5th and 95th percentiles of rows)"."""
+    labels = {one.variable.name: one.variable.label for one in sample.covariates}
+    names = [one.label for one in sample.exposures]
+    names += [labels[column.covariate] for column in sample.covariate_columns]
+    low, high = np.quantile(noise.precisions(sample.x, sample.c), [0.05, 0.95])
+    return (
+        f"varied with {listed(dict.fromkeys(names[k] for k in noise.columns))} "
+        f"({np.sqrt(high / low):.1f}-fold across the middle 90% of rows)"
+    )
+
+
+def _plain_rows(sample: Sample) -> Sample:
+    """Without what a plain fit cannot take. A drawn cell adds to its row's residual."""
+    rows = np.flatnonzero(measured_rows(replace(sample, unobserved=sample.drawn, imputations=())))
+    if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
+        rows = np.arange(len(sample.y))
+    if len(rows) > _MOST_ROWS:
+        groups = rows if sample.clusters is None else sample.clusters.codes[rows]
+        ranks = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
+        rows = np.sort(rows[np.argsort(ranks, kind="stable")[:_MOST_ROWS]])
+    whole = replace(sample, survey=None, unobserved=(), imputations=(), noise=None)
+    part = take(whole, rows)
+    columns = np.hstack([np.ones((len(rows), 1)), part.c - part.c.mean(axis=0)])
+    columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    is_sound = np.ptp(part.points, axis=0).all() and np.linalg.matrix_rank(columns) == len(
+        columns.T
+    )
+    return part if is_sound else whole
+
+
+def _within(sample: Sample, residuals: np.ndarray) -> np.ndarray:
+    """Less their clusters' means, and scaled back. A lone row has no such residual, and stays."""
+    if sample.clusters is None:
+        return residuals
+    codes = sample.clusters.codes
+    sizes = np.bincount(codes)[codes]
+    lone = sizes == 1
+    if lone.mean() > 0.5:
+        return residuals
+    within = residuals - np.bincount(codes, residuals)[codes] / sizes
+    within *= np.sqrt(sizes / np.maximum(sizes - 1, 1))
+    return np.where(lone, residuals * within[~lone].std() / residuals.std(), within)
