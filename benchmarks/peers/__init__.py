@@ -1,6 +1,6 @@
 """Run an installed peer in a process of its own, on one thread.
 
-bkmr and NLinteraction are found through `Rscript` on PATH, which reads R_LIBS. kernelmix and
+bkmr, mgcv and NLinteraction are found through `Rscript` on PATH, which reads R_LIBS. kernelmix and
 stochtree are found through the Python that COEXPOSURE_PEER_PYTHON names.
 """
 
@@ -17,6 +17,7 @@ import numpy as np
 PYTHON_VARIABLE = "COEXPOSURE_PEER_PYTHON"
 PACKAGES = {
     "bkmr": "bkmr",
+    "mgcv": "mgcv",
     "nlinteraction": "NLinteraction",
     "bart": "stochtree",
     "kernelmix": "kernelmix",
@@ -25,7 +26,7 @@ PACKAGES = {
 }
 
 _HERE = Path(__file__).parent
-_IN_R = ("bkmr", "nlinteraction")
+_IN_R = ("bkmr", "mgcv", "nlinteraction")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -91,15 +92,19 @@ def run(
     *,
     seed: int,
     rows: np.ndarray | None = None,
+    points: np.ndarray | None = None,
     slab_variance: float | None = None,
 ) -> Run:
     """Fit a peer and draw f at `rows`, by default all. NLinteraction needs `slab_variance`.
+
+    bkmr and mgcv can draw it at other `points` instead.
 
     Every peer gets standardised exposures and covariates and a centred outcome, as their manuals
     advise. BART takes no covariates: remove their effect from the outcome first.
     """
     n, p = problem.exposures.shape
     rows = np.arange(n) if rows is None else rows
+    points = problem.exposures[rows] if points is None else points
     program = _program(peer)
     if program is None:
         raise RuntimeError(f"{PACKAGES[peer]} is absent.")
@@ -111,6 +116,7 @@ def run(
         "exposures": _standardised(problem.exposures),
         "covariates": _standardised(problem.covariates),
         "rows": rows,
+        "points": _standardised(points, problem.exposures),
         "settings": [length.iterations, length.warmup, length.draws, seed, slab_variance or np.nan],
     }
     driver = _HERE / (f"{peer}.R" if peer in _IN_R else "python_driver.py")
@@ -127,7 +133,7 @@ def run(
         if process.returncode:
             raise PeerError(f"{peer} failed:\n{process.stderr[-2000:]}")
         out = {path.stem: np.fromfile(path) for path in folder.glob("*.out")}
-    f = out["f"].reshape((-1, length.draws, len(rows)), order="F")
+    f = out["f"].reshape((-1, length.draws, len(points)), order="F")
     pairs = out["pairs"].reshape(p, p) if "pairs" in out else None
     return Run(
         f - f.mean(axis=2, keepdims=True),
@@ -141,5 +147,6 @@ def _program(peer: str) -> str | None:
     return shutil.which("Rscript" if peer in _IN_R else os.environ.get(PYTHON_VARIABLE, ""))
 
 
-def _standardised(columns: np.ndarray) -> np.ndarray:
-    return (columns - columns.mean(axis=0)) / columns.std(axis=0, ddof=1)
+def _standardised(columns: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
+    like = columns if like is None else like
+    return (columns - like.mean(axis=0)) / like.std(axis=0, ddof=1)

@@ -12,7 +12,7 @@ fit <- kmbayes(outcome, exposures, covariates,
 sampled <- clock()
 kept <- (settings$warmup + 1):settings$iterations
 f <- SamplePred(fit,
-  Znew = if (length(rows) < length(outcome)) exposures[rows, , drop = FALSE],
+  Znew = if (!identical(points, exposures)) points,
   Xnew = matrix(0, 1, ncol(covariates)),
   sel = kept[round(seq(1, length(kept), length.out = settings$draws))]
 )

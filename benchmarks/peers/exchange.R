@@ -20,6 +20,7 @@ outcome <- read_values("outcome")
 exposures <- matrix(read_values("exposures"), length(outcome))
 covariates <- matrix(read_values("covariates"), length(outcome))
 rows <- read_values("rows") + 1
+points <- matrix(read_values("points"), ncol = ncol(exposures))
 settings <- as.list(read_values("settings"))
 names(settings) <- c("iterations", "warmup", "draws", "seed", "slab_variance")
 set.seed(settings$seed)

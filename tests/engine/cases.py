@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -38,6 +37,7 @@ class Case:
     basis: Basis
     prior: object
     states: list
+    shapes: object = None
 
     def chains(self, seed, count=1, data=None):
         data = self.data if data is None else data
@@ -70,38 +70,38 @@ def published(df, **settings):
     return Case(data, Basis.of(splines), published_prior(model, np.array(df), 0.04), list(states))
 
 
-def adaptive(df, sizes, max_order=3, forced=(), modifiers=()):
+def adaptive(df, sizes, max_order=3, forced=(), modifiers=(), floor=0, rate=(2.0, 1.5), under=None):
     """The last of `df` are those of the modifiers. A categorical one has a level more."""
     data, x = weak_data(len(df))
     count = len(df) - len(modifiers)
     categorical = [count + k for k, flag in enumerate(modifiers) if flag]
     for j in categorical:
         data[f"x{j}"] = x[:, j] = x[:, j].argsort().argsort() * (df[j] + 1) // ROWS
-    rates = {1: (2.0, 1.5), 2: (2.0, 2.0), 3: (3.0, 1.0), "modifier": (1.5, 3.0)}
+    rates = ({1: rate} if rate else {}) | {2: (2.0, 2.0), 3: (3.0, 1.0), "modifier": (1.5, 3.0)}
     model = cx.AdaptiveSplines(
         max_order,
-        inclusion_prior=rates[1],
+        inclusion_prior=rate,
         pair_prior=rates[2],
         triple_prior=rates[3],
         modifier_prior=rates["modifier"],
-        background_prior=0.4,
+        background_prior=under,
     )
     small = replace(
-        shapes(model, ROWS, len(df)),
+        shapes(model, ROWS),
         caps=np.array([0, 2, 2, 1, 1, 1, 1]),
         sizes=np.array(sizes),
-        size_columns=np.array([1, 4][-len(sizes) :]),
-        backgrounds=np.array([[0.2, 0.05], [0.1, 0.2]]),
+        size_columns=np.array([1, 1, 4][-len(sizes) :]),
+        floor=floor,
     )
     splines = [
         category_spline(x[:, j], d + 1) if j in categorical else smooth_spline(x[:, j], d, 10)
         for j, d in enumerate(df)
     ]
     bases = [spline(x[:, j]) for j, spline in enumerate(splines)]
-    with mock.patch("coexposure.model.adaptive._BACKGROUND_EXPOSURES", range(9)):
-        prior = adaptive_prior(model, small, np.array(df), np.isin(range(count), forced), modifiers)
-    states = oracle.adaptive_states(bases, small, max_order, rates, 0.4, forced, modifiers)
-    return Case(data, Basis.of(splines), prior, list(states))
+    is_forced = np.isin(range(count), forced)
+    prior = adaptive_prior(model, small, np.array(df), is_forced, modifiers, oracle.MEAN_UNIT)
+    states = oracle.adaptive_states(bases, small, max_order, rates, under, forced, modifiers)
+    return Case(data, Basis.of(splines), prior, list(states), small)
 
 
 CASES = {
@@ -112,6 +112,12 @@ CASES = {
         [1, 2, 1, 2], max_components=2, cap_inclusion=True
     ),
     "adaptive, 3 exposures": lambda: adaptive([2, 1, 1], [0.15, 0.5]),
+    "adaptive, under the floor": lambda: adaptive(
+        [2, 1, 1], [0.2, 0.24, 0.5], 2, floor=1, rate=None
+    ),
+    "adaptive, a given background": lambda: adaptive(
+        [1, 1, 1, 2], [0.2, 0.24, 0.5], 1, forced=(3,), floor=1, rate=None, under=0.7
+    ),
     "adaptive, pairs of two degrees": lambda: adaptive([2, 2, 2], [0.3], max_order=2),
     "adaptive, 4 exposures": lambda: adaptive([1, 1, 1, 1], [0.2], max_order=4),
     "adaptive, one forced": lambda: adaptive([1, 2, 1, 1], [0.25], forced=(1,)),
@@ -141,4 +147,4 @@ def read_state(structure, is_published):
             keys.tolist(), degrees.tolist(), structure.sizes[:count].tolist(), strict=True
         )
     ]
-    return int(structure.background), tuple(sorted(terms))
+    return int(structure.signs), tuple(sorted(terms))

@@ -1,6 +1,7 @@
 """Both posteriors by enumeration and dense linear algebra. Nothing here comes from the package.
 
-A state is (background, terms), where terms is a sorted tuple of (exposures, degrees, size).
+A state is (signs, terms), where terms is a sorted tuple of (exposures, degrees, size). Given it, f is
+normal, and its law is the pair of its mean and its covariance over σ².
 """
 
 import math
@@ -8,6 +9,9 @@ from itertools import combinations, product
 
 import numpy as np
 from scipy import linalg, special
+
+# The unit of the slopes' prior means, where their signs agree.
+MEAN_UNIT = 0.9
 
 
 def subsets(term):
@@ -35,11 +39,11 @@ def tensor(bases, term, degrees):
 
 
 def log_evidence(y, c):
-    """The function from the covariance of f over σ² to log p(y), with b and σ² integrated out."""
+    """The function from the law of f to log p(y), with b and σ² integrated out."""
     contrasts = linalg.null_space(np.column_stack([np.ones(len(y)), c]).T)
-    r = contrasts.T @ (y / y.std(ddof=1))
 
-    def of(covariance):
+    def of(law):
+        r, covariance = contrasts.T @ (y / y.std(ddof=1) - law[0]), law[1]
         root = np.linalg.cholesky(np.eye(len(r)) + contrasts.T @ covariance @ contrasts)
         squares = np.sum(linalg.solve_triangular(root, r, lower=True, check_finite=False) ** 2)
         return -np.log(np.diag(root)).sum() - (0.001 + len(r) / 2) * np.log(0.001 + squares / 2)
@@ -48,7 +52,7 @@ def log_evidence(y, c):
 
 
 def published_states(bases, slab, max_order, most, m, gamma, cap=False):
-    """(state, log prior, covariance of f) of each structure, a component with all its columns."""
+    """(state, log prior, law of f) of each structure, a component with all its columns."""
     p, n = len(bases), bases[0].shape[1]
 
     def weight(s):
@@ -63,13 +67,16 @@ def published_states(bases, slab, max_order, most, m, gamma, cap=False):
                 covariance += slab * z.T @ z
             terms = tuple((t, tuple(len(bases[j]) for j in t), 0) for t in closure(components))
             log_prior = sum(math.log(weight(len(t)) / weight(0)) for t in components)
-            yield (0, terms), log_prior, covariance
+            yield (0, terms), log_prior, (np.zeros(n), covariance)
 
 
-def adaptive_states(bases, shapes, max_order, rates, background=0.0, forced=(), modifiers=()):
+def adaptive_states(
+    bases, shapes, max_order, rates, under_floor=None, forced=(), modifiers=(), groups=None
+):
     """The same for the adaptive model. `rates` holds the Beta prior of each order.
 
-    The last bases are those of `modifiers`, which says of each whether it is categorical.
+    The last bases are those of `modifiers`, which says of each whether it is categorical. Without
+    `rates[1]`, the count has the default prior. `groups` lists the exposures of each group.
     """
     p, n = len(bases), bases[0].shape[1]
     first = p - len(modifiers)
@@ -80,22 +87,19 @@ def adaptive_states(bases, shapes, max_order, rates, background=0.0, forced=(), 
         return sum(j >= first for j in term) <= 1 and sum(j < first for j in term) <= max_order
 
     highest = max(max_order, min(max_order + 1, 3)) if modifiers else max_order
-    backgrounds = [(1 - background, np.zeros((n, n)))]
-    lines = np.array([tensor(bases, (j,), (1,))[0][0] for j in range(p) if j not in forced])
-    for mean, spread in shapes.backgrounds if background else ():
-        slopes = mean**2 + spread**2 * np.eye(len(lines))
-        backgrounds.append((background / len(shapes.backgrounds), lines.T @ slopes @ lines))
+    groups = groups or [[j] for j in range(p) if j not in forced]
 
     def options(term):
-        if term[0] >= first:
-            for size in range(len(shapes.sizes)):
-                yield (term, (1,), size), -math.log(len(shapes.sizes)), 0.0
-            return
         for size in range(len(shapes.sizes)):
-            yield from options_of_size(term, size)
+            if size < shapes.floor and (len(term) > 1 or term[0] in forced):
+                continue
+            if term[0] >= first:
+                yield (term, (1,), size), 0.0, np.zeros((1, n)), np.zeros(1)
+            else:
+                yield from options_of_size(term, size)
 
     def options_of_size(term, size):
-        power, most = shapes.degree_powers[len(term)], shapes.size_columns[size]
+        power, most = shapes.degree_power, shapes.size_columns[size]
         usable = [d for d in range(1, shapes.caps[len(term)] + 1) if d ** len(term) <= most]
         ranges = [[len(bases[j])] if j in categorical else usable[: len(bases[j])] for j in term]
         total = math.prod(sum(d**-power for d in degrees) for degrees in ranges)
@@ -106,15 +110,30 @@ def adaptive_states(bases, shapes, max_order, rates, background=0.0, forced=(), 
             variance = shapes.sizes[size] ** 2 * share / share.sum()
             if len(term) == 1 and term[0] in forced:
                 variance[0] = shapes.forced_size**2
-            chance = math.prod(degrees) ** -power / total / len(shapes.sizes)
-            yield (term, degrees, size), math.log(chance), (z.T * variance) @ z
+            yield (term, degrees, size), math.log(math.prod(degrees) ** -power / total), z, variance
+
+    def law(chosen, sign):
+        mean, covariance = np.zeros(n), np.zeros((n, n))
+        for (term, _, _), _, z, variance in chosen:
+            if sign and len(term) == 1 and term[0] not in forced:
+                mean += sign * MEAN_UNIT * math.sqrt(0.8 * variance[0]) * z[0]
+                variance = np.r_[0.2 * variance[0], variance[1:]]
+            covariance += (z.T * variance) @ z
+        return mean, covariance
 
     for components in antichains(p, highest):
         terms = closure(components)
         if any((j,) not in terms for j in forced) or not all(map(allowed, terms)):
             continue
-        mains = sum(len(t) == 1 for t in terms)
-        log_prior = _rate(mains - len(forced), p - len(forced), *rates[1])
+        members = [sum((j,) in terms for j in group) for group in groups]
+        acting = np.count_nonzero(members)
+        if 1 in rates:
+            log_prior = _rate(acting, len(groups), *rates[1])
+        else:
+            log_prior = math.log(0.8 * _one_set(acting, len(groups)) if acting else 0.2)
+        log_prior += sum(
+            math.log(_one_set(k, len(g))) for k, g in zip(members, groups, strict=True) if k
+        )
         for order in range(2, highest + 1):
             eligible = [
                 t
@@ -128,17 +147,48 @@ def adaptive_states(bases, shapes, max_order, rates, background=0.0, forced=(), 
                 held = [t in terms for t, own in zip(eligible, kinds, strict=True) if own == kind]
                 log_prior += _rate(sum(held), len(held), *rates[kind])
         for chosen in product(*(list(options(term)) for term in terms)):
-            for kind, (weight, covariance) in enumerate(backgrounds):
-                yield (
-                    (kind, tuple(option[0] for option in chosen)),
-                    log_prior + math.log(weight) + sum(option[1] for option in chosen),
-                    sum((option[2] for option in chosen), covariance),
-                )
+            held = tuple(option[0] for option in chosen)
+            for signs, (sign, chance) in enumerate([(0, 0.6), (1, 0.2), (-1, 0.2)]):
+                chance *= sum(by_centre(held, shapes, sign != 0, under_floor, forced))
+                if chance:
+                    log_shapes = math.log(chance) + sum(option[1] for option in chosen)
+                    yield (signs, held), log_prior + log_shapes, law(chosen, sign)
 
 
-def normalised(states, evidence=lambda covariance: 0.0):
+def by_centre(held, shapes, agreeing, under_floor, forced):
+    """The joint probability of the terms' sizes and of each centre."""
+    places, floor = range(len(shapes.sizes)), shapes.floor
+    terms = [term for term, _, _ in held]
+    free = [t for t in terms if len(t) > 1 or t[0] not in forced]
+    components = [t for t in free if not any(set(t) < set(other) for other in terms)]
+    m = max(len(components), 1)
+    whole = m * (1 + 0.24 * (m - 1) * agreeing) * (shapes.sizes / shapes.sizes[floor]) ** 2
+    weights = whole**-0.35 * [c >= floor or whole[c] >= 2 for c in places]
+    if under_floor is not None and weights[:floor].any():
+        weights[:floor] *= under_floor / weights[:floor].sum()
+        weights[floor:] *= (1 - under_floor) / weights[floor:].sum()
+
+    def size_chance(term, size, centre):
+        own = places if len(term) == 1 else places[floor:]
+        near = {g: math.exp(-3 * abs(g - centre)) * (g >= centre - 1) for g in own}
+        share = 0.98 if term in components else 0.5 if term in free else 0.0
+        rest = own if share == 0.5 else places[floor:]
+        return share * near[size] / sum(near.values()) + (1 - share) * (size in rest) / len(rest)
+
+    return [
+        weights[c] / weights.sum() * math.prod(size_chance(t, size, c) for t, _, size in held)
+        for c in places
+    ]
+
+
+def _one_set(k, among):
+    weights = [math.exp(-((i / 30) ** 2)) / i for i in range(1, among + 1)]
+    return weights[k - 1] / sum(weights) / math.comb(among, k)
+
+
+def normalised(states, evidence=lambda law: 0.0):
     """Each state's probability: a posterior, or with no evidence the prior."""
-    scores = {state: log_prior + evidence(covariance) for state, log_prior, covariance in states}
+    scores = {state: log_prior + evidence(law) for state, log_prior, law in states}
     return dict(zip(scores, special.softmax(list(scores.values())), strict=True))
 
 

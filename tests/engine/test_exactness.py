@@ -1,6 +1,7 @@
 """The sampler against enumeration, and against data drawn from its own prior."""
 
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import stats
 from coexposure.engine import proposals as kinds
 from coexposure.engine.structure import new_structure
 from coexposure.engine.workspace import Chain, Workspace
+from coexposure.families import GaussianFamily
 from coexposure.inference.chains.collect import collect
 from coexposure.model.terms import BITS, pack
 from tests.engine import oracle
@@ -19,9 +21,9 @@ LIMIT = 4.5
 
 
 def features(state):
-    """The background, the set of terms, and each term with its degrees and its size."""
-    background, terms = state
-    yield "background", background
+    """The state of the signs, the set of terms, and each term with its degrees and its size."""
+    signs, terms = state
+    yield "signs", signs
     yield "structure", tuple(term for term, _, _ in terms)
     for term, degrees, size in terms:
         yield from [("term", term), ("degrees", term, degrees), ("size", term, size)]
@@ -36,10 +38,10 @@ def feature_totals(weights):
 
 
 def to_structure(state):
-    background, terms = state
+    signs, terms = state
     return new_structure(
         [(pack(t), sum(d << (BITS * i) for i, d in enumerate(ds)), size) for t, ds, size in terms],
-        background,
+        signs,
     )
 
 
@@ -112,19 +114,23 @@ def test_each_move_alone_leaves_the_posterior_invariant(name, move):
     assert_drawn_from(posterior, ends)
 
 
-@pytest.mark.parametrize("name", ["published, 4 exposures", "adaptive, 3 exposures"])
+@pytest.mark.parametrize("name", ["published, 4 exposures", "adaptive, under the floor"])
 def test_simulation_based_calibration_gives_uniform_ranks(name):
-    """σ and b are fixed. Their priors are invariant, so their ranks are uniform all the same."""
+    """b is fixed: its prior is invariant. σ² has a proper prior, in units that y does not set."""
     problem, rng = case(name), np.random.default_rng(3)
     chances = list(oracle.normalised(problem.states).values())
-    x, sigma, slope = problem.data.filter(like="x").to_numpy(), 2.0, -1.5
+    x, slope = problem.data.filter(like="x").to_numpy(), -1.5
     ranks = []
     for repeat in range(200):
-        (_, terms), _, covariance = problem.states[rng.choice(len(chances), p=chances)]
-        f = sigma * rng.multivariate_normal(np.zeros(ROWS), covariance, method="eigh")
+        (_, terms), _, (mean, covariance) = problem.states[rng.choice(len(chances), p=chances)]
+        sigma = np.sqrt(4 / rng.gamma(4))
+        f = mean + sigma * rng.multivariate_normal(np.zeros(ROWS), covariance, method="eigh")
         f = np.round(f - f.mean(), 12)
         y = 7 + slope * problem.data.c + f + sigma * rng.normal(size=ROWS)
-        chains = problem.chains(seed=repeat, data=problem.data.assign(y=y))
+        with mock.patch.object(GaussianFamily, "units", lambda *_: (0.0, 1.0)):
+            chains = problem.chains(seed=repeat, data=problem.data.assign(y=y))
+        outcome = chains.problem.design.outcome
+        outcome.sigma_shape, outcome.sigma_rate = 4 + (ROWS - 2) / 2, 4
         chains.warm_up(40)
         draws = collect(chains.problem, chains.advance("", 39, 5), problem.prior)
         truth = [len(terms), f[0], f[1] - f[2], f.std(), sigma, slope, 7]
@@ -140,3 +146,15 @@ def test_simulation_based_calibration_gives_uniform_ranks(name):
     for column in np.transpose(ranks):
         assert stats.chisquare(np.bincount(column // 5, minlength=8)).pvalue > 1e-4
         assert abs(column.mean() - 19.5) < LIMIT * np.sqrt((40**2 - 1) / 12 / len(column))
+
+
+def test_the_background_is_the_chance_that_the_centre_is_under_the_floor():
+    problem, exact = case("adaptive, a given background"), 0.0
+    for (signs, held), chance in problem.posterior().items():
+        centres = oracle.by_centre(held, problem.shapes, signs != 0, 0.7, (3,))
+        exact += chance * centres[0] / sum(centres)
+    chains = problem.chains(seed=4)
+    chains.warm_up(40)
+    found = collect(chains.problem, chains.advance("", 4000, 10), problem.prior).background
+    assert 0.05 < exact < 0.95
+    assert abs(found.mean() - exact) < LIMIT * np.sqrt(exact * (1 - exact) / len(found))

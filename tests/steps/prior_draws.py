@@ -64,9 +64,9 @@ def draw_prior(count, rng):
     picked = rng.choice(len(states), count, p=list(oracle.normalised(states).values()))
     f, terms = np.zeros((count, ROWS)), np.zeros(count)
     for k in np.unique(picked):
-        (_, held), _, covariance = states[k]
+        (_, held), _, (mean, covariance) = states[k]
         own = picked == k
-        f[own] = rng.multivariate_normal(np.zeros(ROWS), covariance, own.sum(), method="eigh")
+        f[own] = rng.multivariate_normal(mean, covariance, own.sum(), method="eigh")
         terms[own] = len(held)
     return {
         "f": np.round(f - f.mean(axis=1, keepdims=True), 12),

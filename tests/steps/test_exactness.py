@@ -88,10 +88,11 @@ def test_clusters_with_a_gaussian_outcome_match_enumeration_on_a_grid_of_their_v
     y /= y.std(ddof=1)
     contrasts = linalg.null_space(np.array([np.ones(ROWS), small.covariate()]))
     same = contrasts.T @ (CLUSTERS[:, None] == CLUSTERS) @ contrasts
-    logs, residual = np.linspace(-7, 3, 60), contrasts.T @ y
+    logs = np.linspace(-7, 3, 60)
     ratios = np.exp(2 * logs)[:, None]
     scores = []
-    for _, log_prior, covariance in case.states:
+    for _, log_prior, (mean, covariance) in case.states:
+        residual = contrasts.T @ (y - mean)
         rest = np.eye(len(same)) + contrasts.T @ covariance @ contrasts
         values, vectors = linalg.eigh(same, rest)
         squares = ((residual @ vectors) ** 2 / (1 + ratios * values)).sum(axis=1)

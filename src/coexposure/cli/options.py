@@ -65,7 +65,7 @@ ADAPTIVE = Topic(
         ),
         "mixture_prior": (
             kinds.NUMBER,
-            "The prior probability that any exposure acts; by default 0.7.",
+            "The prior probability that any exposure acts; by default 0.8.",
         ),
         "equal_noise": (kinds.SWITCH, "Never weight the rows for noise whose spread varies."),
         "slab_scale": (kinds.NUMBER, "A factor on every prior size of a term."),

@@ -8,7 +8,7 @@ import numpy as np
 
 from coexposure.engine.prior import Prior
 from coexposure.inference.chains.parts import each_part
-from coexposure.inference.chains.pilot import pilot, tempered
+from coexposure.inference.chains.pilot import Tempering, pilot, tempered
 from coexposure.inference.chains.pooling import pooled
 from coexposure.inference.chains.running import Chains, Context, Run
 from coexposure.inference.problem.arrays import Problem, build_problem
@@ -29,20 +29,21 @@ def fit_adaptive(
     linked = not sample.family.has_sigma
     shape = shapes(model, rows, linked=linked)
     problem = context.problem((shape.caps[1], shape.intervals), lambda: _basis(context, shape))
-    basis, design_effect = problem.basis, None
+    basis, tempering = problem.basis, None
     unit = _residual_deviation(problem) if sample.family.has_sigma else 1.0
     if problem.plan is not None:
         found = pilot(context, problem, _prior(sample, model, shape, basis, forced, unit))
         shape = shapes(model, rows, found.information, found.spread, linked)
-        design_effect, unit = found.design_effect, unit / found.spread if not linked else 1.0
+        tempering, unit = found.tempering, unit / found.spread if not linked else 1.0
     prior = partial(_prior, sample, model, shape, basis, forced, unit)
+    effect = tempering.design_effect if tempering else None
     if not sample.imputations:
-        return _run(context, tempered(problem, design_effect), prior()), design_effect
+        return _run(context, tempered(problem, tempering), prior()), effect
     del problem
-    part, count = partial(_imputation, basis, prior, design_effect), 1 + len(sample.imputations)
+    part, count = partial(_imputation, basis, prior, tempering), 1 + len(sample.imputations)
     with each_part(context, part, count, "Fitting each imputation") as finished:
         runs = dict(finished)
-    return pooled(sample, [runs[number] for number in range(count)]), design_effect
+    return pooled(sample, [runs[number] for number in range(count)]), effect
 
 
 def _prior(
@@ -69,12 +70,12 @@ def _residual_deviation(problem: Problem) -> float:
 def _imputation(
     basis: Basis,
     prior: Callable[[], Prior],
-    design_effect: float | None,
+    tempering: Tempering | None,
     context: Context,
     number: int,
 ) -> Run:
     own = (context.sample, *context.sample.imputations)[number]
-    problem = tempered(build_problem(own, basis, context.threads), design_effect)
+    problem = tempered(build_problem(own, basis, context.threads), tempering)
     context = replace(context, sample=own, imputation=number)
     return _run(context, problem, prior(), f", imputation {number + 1}")
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from coexposure.errors import InputError
 from coexposure.posterior.draws import Draws
-from coexposure.posterior.posterior import FOUND, Posterior
+from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.study.sample import Sample
 from coexposure.study.subset import subset
 from coexposure.words import counted, listed
@@ -38,7 +38,9 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
         for term in (term for term in terms if suspects[term] == rows):
             before = _probability(draws, term, posterior.forced)
             after = 0.0 if without is None else _probability(without, term, posterior.forced)
-            if after <= FOUND and before - after > _FALL:
+            if after <= (FOUND if term else FIRM) and before - after > (
+                _FALL if term else _FALL / 2
+            ):
                 then = "nothing is left to fit" if without is None else f"it is {after:.2f}"
                 cautions.append(
                     f"The evidence for {_name(sample, term)} rests on {counted(len(rows), 'row')} "
@@ -50,13 +52,13 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
 
 
 def _findings(posterior: Posterior) -> list[tuple[int, ...]]:
-    """The probable terms, the least sure first. With none, the mixture, as the empty term."""
+    """The mixture, as the empty term, and then the probable terms, the least sure first."""
     draws = posterior.draws
     shares = draws.included.sum(axis=0) / len(draws)
     found = [tuple(draws.terms[k][draws.terms[k] >= 0].tolist()) for k in np.argsort(shares)]
     found = found[int((shares <= FOUND).sum()) :]
     found = [term for term in found if len(term) > 1 or not posterior.forced[term[0]]]
-    return found[:_MOST_TERMS] or [()] * bool(draws.acting(posterior.forced).mean() > 0.9)
+    return [()] * bool(draws.acting(posterior.forced).mean() > FIRM) + found[:_MOST_TERMS]
 
 
 def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.ndarray:

@@ -37,7 +37,7 @@ class AdaptiveSplines:
             where they are many enough to be detected together. By default it follows from their
             number.
         slab_scale: A factor on every prior size of a term.
-        mixture_prior: The prior probability that any exposure acts; by default 0.7. An
+        mixture_prior: The prior probability that any exposure acts; by default 0.8. An
             `inclusion_prior` sets that too, so give only one of them.
         equal_noise: Whether a continuous outcome's noise is taken to have one spread, even where
             it clearly varies with the exposures. By default the rows are then weighted.

@@ -13,10 +13,10 @@ from scipy import special
 Beta = tuple[float, float]
 
 # The prior probability that something acts.
-ACTING = 0.7
-# Otherwise a count k has the weight k^−power, which fades from this count on. Data can hardly tell
+ACTING = 0.8
+# Otherwise a count k has the weight 1 / k, which fades from this count on. Data can hardly tell
 # forty tiny effects from a hundred, and a chain would be slow to wander among them.
-POWER, FADING = 1.0, 30
+_FADING = 30
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class CountPrior:
 def log_positive_counts(most: int) -> np.ndarray:
     """The log probability of each count from 1 to `most`, given that it is not 0."""
     k = np.arange(1, most + 1)
-    return special.log_softmax(-POWER * np.log(k) - (k / FADING) ** 2) if most else np.empty(0)
+    return special.log_softmax(-np.log(k) - (k / _FADING) ** 2) if most else np.empty(0)
 
 
 def log_sets(most: int) -> np.ndarray:

@@ -17,19 +17,21 @@ from coexposure.model.limits import MAX_ORDER, MAX_SHARING, MAX_SIZES
 COMPONENT, INSIDE, FORCED, KINDS = 0, 2, 4, 5
 # The sizes under the floor, as shares of it.
 UNDER = (1 / 8, 1 / 4, 1 / 2)
-# The share of components, and of terms inside one, whose size is near the centre.
-NEAR, NEAR_INSIDE, STEEPNESS = 0.9, 0.0, 2.0
-CENTRE_POWER = 0.25
+# The share of components, and of terms inside one, whose size is near the centre. There each step
+# from it divides the probability by e to this power.
+_NEAR, _NEAR_INSIDE, _STEEPNESS = 0.98, 0.5, 3.0
+# A centre is allowed if the mixture's variance V is this many times the floor's square, or if it is
+# at the floor or above. Its weight is V to minus this power.
+_DETECTABLE, _CENTRE_POWER = 2.0, 0.35
 # Where signs agree, this share of a slope's prior variance becomes the square of its mean.
 LEANING = 0.8
 # The prior probabilities that the signs are free, mostly up and mostly down.
-SIGNS = (0.5, 0.25, 0.25)
+SIGNS = (0.6, 0.2, 0.2)
 # The correlation of exposures, by which slopes of one sign add up to more than their variances.
 _TYPICAL_CORRELATION = 0.3
 _COLUMNS_AT_FLOOR = 3
-MAIN_POWER, PAIR_POWER = 0.0, 1.5
-LEAST = 1.0
-TYPICAL = 0.0
+# The prior of a degree d is proportional to d to minus this power.
+DEGREE_POWER = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Shapes:
 
     intervals: int  # between the knots of the basis
     caps: np.ndarray  # the highest degree, by order from 0
-    degree_powers: np.ndarray  # by order: the prior of degree d is proportional to d^−power
+    degree_power: float  # the prior of degree d is proportional to d^−power
     share_power: float  # a column's share of its term's variance is proportional to degree^−power
     sizes: np.ndarray  # rising
     floor: int  # the place of the smallest size that could be detected alone
@@ -49,15 +51,15 @@ class Shapes:
         """The probability (kinds, centres, sizes) of a term's size, given the centre."""
         places = np.arange(len(self.sizes))
         steps, large = places - places[:, None], places >= self.floor
-        near = np.exp(-STEEPNESS * np.abs(steps)) * (steps >= -1)
+        near = np.exp(-_STEEPNESS * np.abs(steps)) * (steps >= -1)
         near_main, near_other = _normalised(near), _normalised(near * large)
         uniform, uniform_large = (_normalised(np.ones_like(near) * kept) for kept in (1, large))
         return np.array(
             [
-                NEAR * near_main + (1 - NEAR) * uniform_large,
-                NEAR * near_other + (1 - NEAR) * uniform_large,
-                NEAR_INSIDE * near_main + (1 - NEAR_INSIDE) * uniform,
-                NEAR_INSIDE * near_other + (1 - NEAR_INSIDE) * uniform_large,
+                _NEAR * near_main + (1 - _NEAR) * uniform_large,
+                _NEAR * near_other + (1 - _NEAR) * uniform_large,
+                _NEAR_INSIDE * near_main + (1 - _NEAR_INSIDE) * uniform,
+                _NEAR_INSIDE * near_other + (1 - _NEAR_INSIDE) * uniform_large,
                 uniform_large,
             ]
         )
@@ -71,13 +73,9 @@ class Shapes:
         count = np.arange(MAX_SHARING + 1).clip(1)[:, None]
         agreeing = 1 + LEANING * _TYPICAL_CORRELATION * (count - 1)
         whole = np.array([count, count * agreeing]) * (self.sizes / self.sizes[self.floor]) ** 2
-        weights = whole**-CENTRE_POWER * (whole > LEAST - 1e-9)
-        if TYPICAL:
-            weights *= 0.1 + np.exp(
-                -0.5 * (np.log(whole * self.sizes[self.floor] ** 2 / 0.03) / TYPICAL) ** 2
-            )
+        small = np.arange(len(self.sizes)) < self.floor
+        weights = whole**-_CENTRE_POWER * (~small | (whole > _DETECTABLE - 1e-9))
         if under_floor is not None:
-            small = np.arange(len(self.sizes)) < self.floor
             weights = under_floor * _normalised(weights * small) + (1 - under_floor) * _normalised(
                 weights * ~small
             )
@@ -116,7 +114,7 @@ def shapes(
     return Shapes(
         intervals=max(10, int(caps[1]) + 2),
         caps=caps,
-        degree_powers=np.array([0, MAIN_POWER, *[PAIR_POWER] * (MAX_ORDER - 1)]),
+        degree_power=DEGREE_POWER,
         share_power=1.0,
         sizes=model.slab_scale * grid,
         floor=len(UNDER),

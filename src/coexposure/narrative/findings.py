@@ -9,15 +9,14 @@ from coexposure.inference.noise import noise_words
 from coexposure.narrative.cautions import anonymous, cautions
 from coexposure.narrative.methods import unobserved_counts
 from coexposure.narrative.text import probability
-from coexposure.posterior.posterior import FOUND
+from coexposure.posterior.posterior import FIRM, FOUND
 from coexposure.study.incomplete.reported import substituted_by
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.wording import number, plain_number
 from coexposure.words import counted, listed
 
-_FIRM = 0.9
 # The grades of evidence, and the probabilities that each stands for.
-_GRADES = {"strong": f"{_FIRM} or more", "moderate": f"between {FOUND} and {_FIRM}"}
+_GRADES = {"strong": f"{FIRM} or more", "moderate": f"between {FOUND} and {FIRM}"}
 _MOST_DETAILED = 8
 # More levels than this are left to the table.
 _MOST_LEVELS = 4
@@ -79,7 +78,7 @@ def findings(tables: Tables) -> Findings:
 
 def grade(pip: float) -> str:
     """The word for the evidence that a probability gives. It is empty for no finding."""
-    return "strong" if pip >= _FIRM else "moderate" if pip > FOUND else ""
+    return "strong" if pip >= FIRM else "moderate" if pip > FOUND else ""
 
 
 def _graded(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
@@ -139,7 +138,7 @@ def _mixture(tables: Tables) -> Iterator[str]:
         f"{'approximate ' * tables.effects.survey}probability {probability(chance)}, against "
         f"{probability(prior)} before the data"
     )
-    if chance >= _FIRM and chance > prior:
+    if chance >= FIRM and chance > prior:
         yield f"There was evidence that {what} was associated with {outcome} ({figures})."
     else:
         yield f"The data did not show that {what} was associated with {outcome} ({figures})."
@@ -159,7 +158,7 @@ def _verdict(tables: Tables) -> Iterator[str]:
     highest = (
         f"the highest {kind} was {probability(best['pip'])}, for {tables.label(best['exposure'])}"
     )
-    if _acting(tables) < _FIRM:
+    if _acting(tables) < FIRM:
         yield (
             f"No {'other' if forced.any() else 'single'} exposure was found to be associated with "
             f"{outcome}: {highest}. That does not rule out associations too small for this study "
@@ -172,7 +171,7 @@ def _verdict(tables: Tables) -> Iterator[str]:
             f"{'was' if len(rows) == 1 else 'were'} associated with {outcome} "
             f"({kind} {_GRADES[word]})."
         )
-    if best["pip"] < _FIRM and len(tested) > 1:
+    if best["pip"] < FIRM and len(tested) > 1:
         yield (
             f"The data show an association but cannot say for sure whose it is: {highest}. A low "
             "probability does not clear an exposure, so read the overall effect."
@@ -185,7 +184,7 @@ def _exposures(tables: Tables) -> list[str]:
     typical = tables.single[tables.single["others_at"] == 0.5].set_index("exposure")
     others = ", with the other exposures at their medians," if len(typical) > 1 else ""
     found = tables.ranked[tables.ranked["pip"] > FOUND]
-    if _acting(tables) < _FIRM:
+    if _acting(tables) < FIRM:
         found = found[tables.posterior.forced[found.index]]
     sentences = []
     for j, name, pip in found[["exposure", "pip"]].head(_MOST_DETAILED).itertuples():

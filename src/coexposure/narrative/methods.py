@@ -11,9 +11,8 @@ import pandas as pd
 from coexposure.inference.noise import noise_words
 from coexposure.inference.problem.plan import needs_steps
 from coexposure.model.adaptive import AdaptiveSplines
-from coexposure.model.count_prior import POWER
 from coexposure.model.fixed import FixedSplines
-from coexposure.model.shapes import MAIN_POWER, PAIR_POWER, SIGNS
+from coexposure.model.shapes import SIGNS
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import Posterior
@@ -154,13 +153,12 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
         f"most {most} for an exposure) and its own prior size, both learned from the data"
     ]
     if most > 1:
-        degrees = "uniform" if posterior.is_outdated else f"proportional to df^−{MAIN_POWER:g}"
-        pairs = f", and proportional to df^−{PAIR_POWER:g} in an interaction" * (
-            posterior.max_order > 1
-        )
+        degrees = "inversely proportional to them"
+        if posterior.is_outdated:
+            degrees = "uniform in a main effect, and proportional to df^−1.5 in an interaction"
         sentences.append(
-            f"The prior on the degrees of freedom was {degrees} in a main effect{pairs}, up to a "
-            "limit that was lower for terms of small size"
+            f"The prior on the degrees of freedom was {degrees}, up to a limit that was lower for "
+            "terms of small size"
         )
     sentences.append(_sizes(posterior, model))
     if model.slab_scale != 1:
@@ -172,7 +170,7 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
     if free and not main:
         sentences.append(
             f"The prior probability that any exposure acted was {1 - 1 / (1 + posterior.prior_odds):.2g}, "
-            f"and that k of them did then fell as k^−{POWER:g}"
+            "and that k of them did was then about proportional to 1/k"
         )
     forced = [
         x.label for x, f in zip(posterior.sample.exposures, posterior.forced, strict=True) if f
@@ -314,11 +312,14 @@ def _design(posterior: Posterior) -> Iterator[str]:
         }
         given = listed(f"{role} ({name})" for role, name in columns.items() if name)
         power = "its weight, scaled to mean 1," if survey.weights_column else "1"
+        own = ", raised for the slope of an exposure whose own was larger" * (
+            not posterior.is_outdated
+        )
         matched = " (matched in mode and curvature)" if sample.family.event else ""
         yield (
             f"We accounted for the survey's {given} by a pseudo-posterior{matched}, in which each "
             f"observation's likelihood was raised to the power of {power} over an estimated design "
-            f"effect of {posterior.design_effect:.2f}. Inclusion probabilities are therefore "
+            f"effect of {posterior.design_effect:.2f}{own}. Inclusion probabilities are therefore "
             "approximate."
         )
         if survey.weights_column:

@@ -14,6 +14,8 @@ from coexposure.study.sample import Sample
 
 # A term is named as a finding above this probability.
 FOUND = 0.5
+# From this probability on the evidence is strong. For the mixture as a whole, nothing less counts.
+FIRM = 0.9
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ class Sweep(Step):
         rows = len(plan.y) if plan.weights is None else plan.weights.sum()
         outcome = self._projection.design.outcome
         outcome["sigma_shape"] = (
-            VARIANCE_PRIOR + (max(rows - len(plan.covariates), 2) + further) / 2
+            VARIANCE_PRIOR
+            + (max(rows - np.count_nonzero(plan.prior_precision == 0), 2) + further) / 2
         )
         outcome["sigma_rate"] = VARIANCE_PRIOR + squares / 2

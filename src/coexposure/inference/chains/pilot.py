@@ -7,6 +7,7 @@ same, so they depend on the data alone.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from coexposure.engine.prior import Prior
 from coexposure.inference.chains.running import Chains, Context
@@ -14,7 +15,17 @@ from coexposure.inference.problem.arrays import Problem
 from coexposure.study.survey_design import SurveyDesign
 
 _SETTLING, _READINGS, _SPACING = 60, 20, 3
+# The chance that a design effect which is like the others is taken to be higher.
+_HIGHER, _NEAR_TYPICAL = 0.05, 0.85
 _STAGE = "Measuring the study's information"
+
+
+@dataclass(frozen=True)
+class Tempering:
+    """A survey's design effect, and the `further` variance, over σ², of each exposure's slope."""
+
+    design_effect: float
+    further: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -23,7 +34,7 @@ class Pilot:
 
     information: float
     spread: float = 1.0
-    design_effect: float | None = None
+    tempering: Tempering | None = None
 
 
 def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
@@ -31,7 +42,7 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     survey = context.sample.survey
     kish = None if survey is None else float(np.mean(survey.weights**2))
     own = replace(context, seed=0, sampling=replace(context.sampling, chains=1))
-    chains = Chains(own, tempered(problem, kish), prior)
+    chains = Chains(own, tempered(problem, Tempering(kish, np.empty(0)) if kish else None), prior)
     chains.advance(_STAGE, _SETTLING)
     state, design = chains.cycles[0].state, problem.design
     (by_row, residual), ratio = np.zeros((2, problem.rows)), 0.0
@@ -45,16 +56,30 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     information = float(np.exp(np.log(each).mean()))
     if survey is None or kish is None:
         return Pilot(information, float(np.sqrt(1 + ratio)))
-    effect = max(kish * _excess(survey, lines, state.plan.covariates, by_row, residual), 1.0)
-    return Pilot(information * kish / effect, design_effect=effect)
+    common, further = _design_effects(survey, lines, state.plan.covariates, by_row, residual)
+    effect = max(kish * common, 1.0)
+    return Pilot(information * kish / effect, tempering=Tempering(effect, further))
 
 
-def tempered(problem: Problem, design_effect: float | None) -> Problem:
-    """With a survey's weights divided by its design effect."""
+def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
+    """With a survey's weights divided by its design effect, and a nuisance slope for each exposure
+    whose own is larger. That slope stands for the design's error, and is not kept."""
     plan = problem.plan
-    if plan is None or plan.weights is None or design_effect is None:
+    if plan is None or plan.weights is None or tempering is None:
         return problem
-    return replace(problem, plan=replace(plan, weights=plan.weights / design_effect))
+    own = np.flatnonzero(tempering.further > 0)
+    plan = replace(
+        plan,
+        weights=plan.weights / tempering.design_effect,
+        covariates=np.vstack([plan.covariates, problem.design.basis[own * problem.basis.width]]),
+        prior_precision=np.r_[plan.prior_precision, 1 / tempering.further[own]],
+    )
+    return replace(
+        problem,
+        plan=plan,
+        design=problem.design._replace(covariates=plan.covariates),
+        to_effects=np.pad(problem.to_effects, ((0, 0), (0, len(own)))),
+    )
 
 
 def _information(
@@ -68,25 +93,41 @@ def _information(
     return max(float(total), 1e-6)
 
 
-def _excess(
+def _design_effects(
     survey: SurveyDesign,
     lines: np.ndarray,
     covariates: np.ndarray,
     by_row: np.ndarray,
     residual: np.ndarray,
-) -> float:
-    """The mean ratio of the variance of an exposure's score by the design to that by the model.
+) -> tuple[float, np.ndarray]:
+    """A design effect for all, and the further variance of each exposure's slope.
 
-    An exposure may enter alone or beside the others, and the more cautious of the two counts. Few
-    units estimate the variance poorly, which Student's t makes up for by the factor df / (df − 2).
+    An exposure's own design effect is the variance of its score by the design over that by the
+    model, which has two factors. That of the weights comes from all the rows. That of the sampling
+    units has few degrees of freedom, so it is pooled, but for exposures where it is clearly higher.
+    An exposure may enter alone or beside the others, and the more cautious of the two counts.
     """
     weighted = covariates * by_row
     slopes = np.linalg.lstsq(weighted @ covariates.T, weighted @ lines.T, rcond=None)[0]
     alone = lines - slopes.T @ covariates
-    beside = np.linalg.solve((alone * by_row) @ alone.T + np.eye(len(lines)), alone)
-    ratios = [
-        survey.variances((left * residual).T) / (left**2 @ by_row + 1e-300)
-        for left in (alone, beside)
-    ]
-    df = max(survey.df, 3)
-    return float(np.mean(ratios, axis=1).max()) * df / (df - 2)
+    inverse = np.linalg.inv((alone * by_row) @ alone.T + np.eye(len(lines)))
+    beside = inverse @ alone / np.diag(inverse)[:, None]
+    information, of_rows, of_design = (
+        np.transpose(
+            [
+                (left**2 @ by_row, left**2 @ residual**2, survey.variances((left * residual).T))
+                for left in (alone, beside)
+            ],
+            (1, 0, 2),
+        )
+        + 1e-12
+    )
+    df, of_units = max(survey.df, 3), of_design / of_rows
+    higher = of_units > np.median(of_units) * special.chdtri(df, _HIGHER) / df
+    # Student's t makes up for an uncertain variance by the factor df / (df − 2).
+    pooled_df = df * np.sqrt(len(lines))
+    pooled = of_units[~higher].mean() * pooled_df / (pooled_df - 2)
+    own = of_rows / information * np.where(higher, of_units * df / (df - 2), pooled)
+    # Curves and interactions have only the common one, so it stays near the typical.
+    common = float(max(own.max(axis=0).min(), _NEAR_TYPICAL * np.median(own.max(axis=0))))
+    return common, ((own - common).clip(0) / information).max(axis=0)

@@ -54,9 +54,9 @@ def adaptive_prior(
         a, b = model._interaction_rate(order)
         prior.rates[order] = a, b, special.betaln(a, b)
 
-    weights = np.arange(1.0, MAX_DF + 1) ** -shapes.degree_powers[:, None]
+    weights = np.arange(1.0, MAX_DF + 1) ** -shapes.degree_power
     prior.log_degrees[:, 1:] = np.log(weights)
-    prior.log_degree_totals[:, 1:] = np.log(np.cumsum(weights, axis=1))
+    prior.log_degree_totals[:, 1:] = np.log(np.cumsum(weights))
     prior.size_count = count = len(shapes.sizes)
     prior.size_variances[:count] = shapes.sizes**2
     roots = shapes.size_columns ** (1 / np.arange(1, MAX_ORDER + 1)[:, None])
