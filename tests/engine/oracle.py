@@ -1,7 +1,7 @@
 """Both posteriors by enumeration and dense linear algebra. Nothing here comes from the package.
 
-A state is (signs, terms), where terms is a sorted tuple of (exposures, degrees, size). Given it, f is
-normal, and its law is the pair of its mean and its covariance over σ².
+A state is (signs, terms), where terms is a sorted tuple of (exposures, degrees, size). Given it,
+f is normal, and its law is the pair of its mean and its covariance over σ².
 """
 
 import math

@@ -76,7 +76,8 @@ MOVES = {
     "swap": kinds.SWAP,
     "exchange": kinds.EXCHANGE,
     "reshape": kinds.RESHAPE,
-    "switch": kinds.SWITCH,
+    "signs": kinds.SIGNS,
+    "shift": kinds.SHIFT,
 }
 
 
@@ -84,7 +85,8 @@ MOVES = {
     ("name", "move"),
     [
         *(("published, 4 exposures", move) for move in list(MOVES)[:4]),
-        *(("adaptive, 3 exposures", move) for move in MOVES),
+        *(("adaptive, under the floor", move) for move in list(MOVES)[:6]),
+        *(("adaptive, a given background", move) for move in ("toggle", "shift")),
         *(("adaptive, pairs of two degrees", move) for move in ("swap", "exchange", "reshape")),
         *(("adaptive, one forced", move) for move in list(MOVES)[:4]),
         *(("adaptive, two modifiers", move) for move in ("birth or death", "exchange", "reshape")),

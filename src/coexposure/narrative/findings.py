@@ -106,7 +106,8 @@ def _setting(tables: Tables) -> Iterator[str]:
     if sample.imputations:
         yield f"Results are pooled over {1 + len(sample.imputations):,} imputations."
     if sample.noise is not None:
-        yield f"The spread of the noise {noise_words(sample, sample.noise)}, so rows are weighted by their precision."
+        spread = noise_words(sample, sample.noise)
+        yield f"The spread of the noise {spread}, so rows are weighted by their precision."
     if sample.survey is not None:
         yield (
             "Estimates are for the survey's population, with intervals on "
@@ -132,7 +133,7 @@ def _mixture(tables: Tables) -> Iterator[str]:
     posterior, outcome = tables.posterior, tables.effects.subject
     if posterior.forced.all():
         return
-    chance, prior = _acting(tables), 1 - 1 / (1 + posterior.prior_odds)
+    chance, prior = _acting(tables), posterior.prior_acting
     what = "some exposure that was not forced in" if posterior.forced.any() else "the mixture"
     figures = (
         f"{'approximate ' * tables.effects.survey}probability {probability(chance)}, against "

@@ -169,7 +169,7 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
         )
     if free and not main:
         sentences.append(
-            f"The prior probability that any exposure acted was {1 - 1 / (1 + posterior.prior_odds):.2g}, "
+            f"The prior probability that any exposure acted was {posterior.prior_acting:.2g}, "
             "and that k of them did was then about proportional to 1/k"
         )
     forced = [
@@ -189,10 +189,11 @@ def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
         top += " (raised to allow for the variance between clusters)"
     size = "effective sample size, from a pilot run" if needs_steps(sample) else "sample size"
     if posterior.is_outdated:
+        least = 2 if sample.family.has_sigma else 2.5
         background = model.background_prior and 8 <= (~posterior.forced).sum() <= 300
         return (
             "A term's coefficients were normal with mean 0, and its size (their total standard "
-            f"deviation) was uniform on a geometric grid from {2 if sample.family.has_sigma else 2.5}/√(nu) "
+            f"deviation) was uniform on a geometric grid from {least}/√(nu) "
             f"to {top}, n being the {size}, and u the mean share of an exposure's variance that "
             "its most correlated partner left unexplained (at least a quarter)"
         ) + (

@@ -79,12 +79,14 @@ class Posterior:
         return isinstance(self.model, AdaptiveSplines) and self.prior_version < PRIOR_VERSION
 
     @property
-    def prior_odds(self) -> float:
-        """That anything acts, beside the exposures that are forced in."""
+    def prior_acting(self) -> float:
+        """The prior probability that anything acts, beside the exposures that are forced in."""
         model = self.model
         if isinstance(model, AdaptiveSplines) and self.prior_version == 1:
-            return first_prior_odds(model.inclusion_prior, model.background_prior, self.forced)
-        return model._prior_odds(self.forced)
+            odds = first_prior_odds(model.inclusion_prior, model.background_prior, self.forced)
+        else:
+            odds = model._prior_odds(self.forced)
+        return odds / (1 + odds)
 
     def prior_of(self, exposures: Iterable[int]) -> float:
         """The prior probability that the term of these exposures is in the model."""

@@ -1,5 +1,7 @@
 """The step that hands the working normal model to the engine."""
 
+import numpy as np
+
 from coexposure.engine.design import VARIANCE_PRIOR
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
 

@@ -27,7 +27,7 @@ def mixture_inclusion(posterior: Posterior) -> pd.DataFrame:
         {
             "pip": held.mean(axis=0),
             "mcse": indicator_mcse(held, draws.chains, draws.imputations),
-            "prior": 1.0 if forced.any() else 1 - 1 / (1 + posterior.prior_odds),
+            "prior": 1.0 if forced.any() else posterior.prior_acting,
         }
     )
 
