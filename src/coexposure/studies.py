@@ -11,6 +11,7 @@ from coexposure.families.count import Count
 from coexposure.study.build import build_sample
 from coexposure.study.describe.participants import correlations, describe
 from coexposure.study.incomplete.detection import Detection
+from coexposure.study.preparation.recipe import prepared
 from coexposure.study.roles.resolve import resolve_roles
 from coexposure.study.roles.survey import Survey
 from coexposure.study.sample import Covariate, Sample
@@ -44,6 +45,9 @@ class Study:
         Conditions that a row must all meet, each a column, a comparison and a value: `"age>=20"`.
     labels
         For a column, the name shown in figures and prose.
+    level_labels
+        For a column of codes, the name of each: `{"sex": {1: "Male", 2: "Female"}}`. The column
+        is then categorical, and other keywords take either the code or the name.
     smooth
         Numeric covariates to adjust for by a spline, rather than a straight line.
     family
@@ -84,6 +88,7 @@ class Study:
         log_shift: Mapping[str, float] | None = None,
         where: Names = (),
         labels: Mapping[str, str] | None = None,
+        level_labels: Mapping[str, Mapping[Any, str]] | None = None,
         smooth: Names = (),
         family: str | Binary | Count = "gaussian",
         cluster: str | None = None,
@@ -98,8 +103,9 @@ class Study:
         encoding: str | None = None,
     ) -> None:
         spec = StudySpec.of(locals())
-        table = open_table(data, **spec.reading)
-        self._sample: Sample = build_sample(table, resolve_roles(table.names, spec), spec.where)
+        table, recipe = prepared(open_table(data, **spec.reading), spec)
+        roles = resolve_roles(table.names, spec, recipe)
+        self._sample: Sample = build_sample(table, roles, spec.where)
         for message in self._sample.warnings:
             warn(message)
 

@@ -13,7 +13,7 @@ from coexposure.study.spec import KEYWORDS, StudySpec
 from coexposure.tables.sources import open_table
 
 DEFAULTS = {one.name: one.default for one in fields(StudySpec)}
-SCAN_ONLY = ("model", "sampling", "seed", "fdr", "out", "executor", "progress")
+SCAN_ONLY = ("model", "sampling", "seed", "fdr", "debiased", "out", "executor", "progress")
 
 
 def keywords_of(function):

@@ -92,6 +92,12 @@ LABELS = Kind(
     '{ LBXBPB = "Lead" }',
     lambda _, texts, columns: values.labels(texts, columns),
 )
+LEVEL_LABELS = Kind(
+    list[str],
+    _table_of(_table_of(_text)),
+    '{ sex = { 1 = "Male", 2 = "Female" } }',
+    values.level_labels,
+)
 REFERENCES = Kind(
     list[str],
     _either(_names, _table_of(_level)),

@@ -138,6 +138,22 @@ def labels(texts: Iterable[str], columns: Sequence[str]) -> dict[str, str]:
     return given
 
 
+def level_labels(
+    flag: str, texts: Iterable[str], columns: Sequence[str]
+) -> dict[str, dict[str, str]]:
+    """NAME=CODE:LABEL,CODE:LABEL. A comma is part of a label unless a code and a colon follow."""
+    labels: dict[str, dict[str, str]] = {}
+    for text in texts:
+        name, entries = assignment(text, columns)
+        for entry in re.split(",(?=[^,:]*:)", entries or ""):
+            code, _, label = map(str.strip, entry.partition(":"))
+            if not (name and code and label):
+                raise InputError(f"{flag} takes the form sex=1:Male,2:Female, not {text}.")
+            if labels.setdefault(name, {}).setdefault(code, label) != label:
+                raise InputError(f"{flag} names the code {code} of {name} twice. Keep one.")
+    return labels
+
+
 def gap_codes(texts: Iterable[str]) -> dict[str, list[str]]:
     """NAME=7,9, or bare codes, which are for the pattern of every column."""
     codes: dict[str, list[str]] = {}

@@ -12,6 +12,7 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families import checked_family
 from coexposure.study.build import build_sample
+from coexposure.study.preparation.recipe import Recipe, prepared
 from coexposure.study.roles.collinearity import determined_by
 from coexposure.study.roles.outcome import response
 from coexposure.study.roles.resolve import Roles, resolve_roles
@@ -84,7 +85,8 @@ class Outcomes:
 
 def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     """The outcomes that `spec.outcome` names, and the first sample that can be built."""
-    roles, variables = _resolved(table, spec)
+    table, recipe = prepared(table, spec)
+    roles, variables = _resolved(table, spec, recipe)
     parsed: dict[int, Column | str] = {}
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
@@ -107,7 +109,7 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     return replace(found, table=portable, used=used), first
 
 
-def _resolved(table: Table, spec: StudySpec) -> tuple[Roles, tuple[Variable, ...]]:
+def _resolved(table: Table, spec: StudySpec, recipe: Recipe) -> tuple[Roles, tuple[Variable, ...]]:
     def matched(given: Names, keyword: str) -> list[str]:
         found = (match_names(entry, table.names, f"given in {keyword}") for entry in as_list(given))
         return list(dict.fromkeys(name for names in found for name in names))
@@ -129,7 +131,7 @@ def _resolved(table: Table, spec: StudySpec) -> tuple[Roles, tuple[Variable, ...
     refuse(matched(checked_family(spec.family).offset, "offset"), "offset")
     # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
     first = replace(spec, outcome=names[:1], covariates=[*spec.covariates, *names[1:]])
-    roles = resolve_roles(table.names, first)
+    roles = resolve_roles(table.names, first, recipe)
     refuse(list(roles.categorical), "categorical")
     refuse(list(vars(roles.survey).values()) if roles.survey else [], "survey")
     if limits := roles.detection:

@@ -46,6 +46,7 @@ def scan(
     log_shift: Mapping[str, float] | None = None,
     where: Names = (),
     labels: Mapping[str, str] | None = None,
+    level_labels: Mapping[str, Mapping[Any, str]] | None = None,
     smooth: Names = (),
     family: str | Binary | Count = "gaussian",
     cluster: str | None = None,

@@ -14,6 +14,7 @@ from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
 from coexposure.study import sample
+from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.variable import Variable
 
@@ -31,6 +32,7 @@ CLASSES: dict[str, type] = {
     "mixture": Mixture,
     "noise": Noise,
     "posterior": Posterior,
+    "recipe": Recipe,
     "sample": sample.Sample,
     "sampling": Sampling,
     "survey_design": SurveyDesign,

@@ -143,6 +143,7 @@ def _sample(
         unobserved=unobserved,
         censoring=roles.detection.method if roles.detection else None,
         survey=survey,
+        recipe=roles.recipe,
     )
     refuse_cluster_level_cells(sample, values)
     return sample

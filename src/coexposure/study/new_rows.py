@@ -20,7 +20,7 @@ from coexposure.words import counted
 
 def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
     """The counterpart of `sample.points`, for a path or a frame in the user's units."""
-    table = open_table(data)
+    table = sample.recipe.for_new_rows(open_table(data))
     x = np.empty((table.rows, sample.points.shape[1]), order="F")
     with Faults() as faults:
         for position, exposure in enumerate(sample.exposures):
@@ -34,7 +34,7 @@ def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
 
 def encode_covariates(sample: Sample, data: Any) -> NDArray[np.float64]:
     """The (m, q) counterpart of `sample.c`, for a path or a frame in the user's units."""
-    table = open_table(data)
+    table = sample.recipe.for_new_rows(open_table(data))
     values = {}
     with Faults() as faults:
         for covariate in sample.covariates:

@@ -11,6 +11,7 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family, Parameters
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.model.noise import Noise
+from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.names import find_name, match_names, suggestion
 from coexposure.tables.variable import Variable
@@ -166,6 +167,7 @@ class Sample:
     imputations: tuple["Sample", ...] = ()
     survey: SurveyDesign | None = None
     noise: Noise | None = None  # in a posterior, where the fit found the noise to be unequal
+    recipe: Recipe = field(default_factory=Recipe)
 
     @cached_property
     def drawn(self) -> tuple[Unobserved, ...]:

@@ -66,6 +66,25 @@ def _references(given: Any) -> Mapping[str, object]:
     return given if isinstance(given, Mapping) else dict.fromkeys(as_list(given))
 
 
+def _level_labels(given: Any) -> dict[str, dict[str, str]] | None:
+    if given is None:
+        return None
+    from coexposure.tables.columns import level_text  # Its package loads pandas.
+
+    if not isinstance(given, Mapping) or not all(isinstance(v, Mapping) for v in given.values()):
+        raise InputError(
+            "level_labels must map each column to the names of its codes, as in "
+            f"{{'sex': {{1: 'Male', 2: 'Female'}}}}, not {given!r}."
+        )
+    for name, labels in given.items():
+        if not labels or not all(isinstance(v, str) and v.strip() for v in labels.values()):
+            raise InputError(f"The level_labels of {name} must be text, not {labels!r}.")
+    return {
+        str(name): {level_text(code): label.strip() for code, label in labels.items()}
+        for name, labels in given.items()
+    }
+
+
 def _missing(given: object) -> object:
     if given not in ("drop", "impute"):
         raise InputError(f'missing (--missing) is "drop" or "impute", not {given!r}.')
@@ -106,6 +125,13 @@ class StudySpec:
     )
     labels: Mapping[str, str] | None = _keyword(
         None, "LABELS", "NAME=LABEL, the name shown to readers. Repeat it for more."
+    )
+    level_labels: Mapping[str, Mapping[str, str]] | None = _keyword(
+        None,
+        "LEVEL_LABELS",
+        "'sex=1:Male,2:Female': names for a column's codes, which make it categorical. Repeat it "
+        "for more.",
+        check=_level_labels,
     )
     smooth: list[str] = _role((), "Numeric covariates to adjust for by a spline.")
     # Each further flag is a field of a class in `families.SETTINGS`.

@@ -9,6 +9,7 @@ from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.incomplete.nhanes import nhanes_flags
+from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
 from coexposure.tables.columns import level_text
@@ -46,9 +47,10 @@ class Roles:
     impute: bool
     imputation_column: str | None
     survey: Survey | None
+    recipe: Recipe
 
 
-def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
+def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Roles:
     """The roles of the columns with these names."""
     family = checked_family(spec.family)
     _require_columns(names, spec)
@@ -104,6 +106,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec) -> Roles:
         spec.missing == "impute",
         imputation_column,
         survey,
+        recipe,
     )
     _refuse_shared_labels(roles.exposures)
     return roles

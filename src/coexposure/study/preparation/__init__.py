@@ -1,0 +1,1 @@
+"""What is done to the columns before they get roles, alike for a study and for new rows."""
