@@ -29,8 +29,10 @@ from coexposure.summaries.computed import Options, Tables
 from coexposure.summaries.debiasing.correction import correction_of
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.contrast import contrast
+from coexposure.summaries.effects.contributions import contributions
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
     interaction_effects,
@@ -394,6 +396,67 @@ class Fit:
             scale=scale,
             modifier=modifier,
             debiased=debiased,
+        )
+
+    def contributions(
+        self,
+        low: float = 0.25,
+        high: float = 0.75,
+        groups: Mapping[str, str | Iterable[str]] | None = None,
+        *,
+        level: float = 0.95,
+        scale: str | None = None,
+        modifier: str | bool | None = None,
+        debiased: bool | None = None,
+    ) -> pd.DataFrame:
+        """How the overall effect, from the `low` quantiles to the `high`, divides among exposures.
+
+        Each has its Shapley value, so curves and interactions count, and in every draw the
+        contributions add up to the overall effect on the link scale.
+
+        Args:
+            groups: Each group's name and its exposures, for a row a group and one for the rest.
+            scale: By default that of the link. As ratios or in percent, contributions multiply.
+
+        Returns:
+            `exposure` (or `group`), an estimate, its `direction` ("positive", "negative" or
+            "none"), and its `weight`: its share among those of its direction, on the link scale.
+        """
+        return contributions(
+            self._posterior,
+            low,
+            high,
+            groups,
+            level=level,
+            scale=scale,
+            modifier=modifier,
+            debiased=debiased,
+        )
+
+    def intervention(
+        self,
+        changes: Mapping[str, str | float],
+        *,
+        level: float = 0.95,
+        scale: str | None = None,
+        modifier: str | bool | None = None,
+        debiased: bool | None = None,
+    ) -> pd.DataFrame:
+        """The change in the population's mean outcome, if each row's own exposures were changed.
+
+        It is the effect of a policy only if there is no unmeasured confounding.
+
+        Args:
+            changes: Maps exposures (names or patterns) to a change by a share ("-20%", "+20%"), a
+                cap ("<=0.5"), a floor (">=0.5") or one value for all (0.5), in their own units.
+
+        Returns:
+            One row: an estimate, the share of rows that change (`share_changed`), and the share
+            that are taken to exposures unlike those observed (`share_extrapolated`). Where the
+            outcome counts cases, also the `share_prevented` of them, with its interval.
+        """
+        return intervention(
+            self._posterior, changes, level=level, scale=scale, modifier=modifier, debiased=debiased
         )
 
     def mixture_draws(self, data: Any = None, *, debiased: bool = False) -> np.ndarray:

@@ -14,6 +14,10 @@ class Link(ABC):
     mean_scale: ClassVar[str | None]
 
     @abstractmethod
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        """The inverse of the link."""
+
+    @abstractmethod
     def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
         """The link of the mean, where that is averaged over normal random intercepts."""
 
@@ -25,6 +29,9 @@ class Link(ABC):
 class Identity(Link):
     name, mean_scale = "identity", None
 
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return eta
+
     def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
         return eta
 
@@ -35,6 +42,9 @@ class Identity(Link):
 class Probit(Link):
     name, mean_scale = "probit", "probability"
 
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return special.ndtr(eta).clip(1e-300, 1 - 1e-15)
+
     def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
         return eta / np.sqrt(1 + sd**2)
 
@@ -44,6 +54,9 @@ class Probit(Link):
 
 class Log(Link):
     name, mean_scale = "log", "count"
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return np.exp(eta.clip(-300, 300))
 
     def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
         return eta + sd**2 / 2

@@ -1,6 +1,6 @@
 """Checks of what the summaries are asked for: quantiles and exposures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -78,6 +78,28 @@ def chosen_exposures(sample: Sample, entries: Any, purpose: str) -> list[int]:
     if not found:
         raise InputError(f"No exposure is {purpose}. Name at least one.")
     return list(dict.fromkeys(found))
+
+
+def chosen_groups(sample: Sample, groups: Any, disjoint: str = "") -> dict[str, list[int]]:
+    """Each group's exposures. `disjoint` is the reason, if none may be in two groups."""
+    if not isinstance(groups, Mapping) or not groups:
+        raise InputError(
+            "groups must map each group's name to its exposures, as in "
+            "{'metals': ['Lead', 'Cadmium'], 'PCBs': 'PCB*'}."
+        )
+    chosen = {
+        str(group): chosen_exposures(sample, entries, f"in the group {group}")
+        for group, entries in groups.items()
+    }
+    homes: dict[int, str] = {}
+    for group, members in chosen.items() if disjoint else ():
+        for j in members:
+            if homes.setdefault(j, group) != group:
+                raise InputError(
+                    f"{sample.exposures[j].name} is in both {homes[j]} and {group}. {disjoint}, "
+                    "so put it in one group."
+                )
+    return chosen
 
 
 def two_exposures(sample: Sample, first: str, second: str, purpose: str) -> tuple[int, int]:

@@ -41,10 +41,16 @@ class Support:
             held_out = [_Rows(x[folds != k], sd).strangeness(x[folds == k]) for k in set(folds)]
             self._limits = np.quantile(np.vstack(held_out), _USUAL, axis=0, method="higher")
 
-    def excludes(self, points: np.ndarray) -> np.ndarray:
-        """Whether each of the points (points, exposures) is an extrapolation."""
+    def excludes(self, points: np.ndarray, origins: np.ndarray | None = None) -> np.ndarray:
+        """Whether each of the points (points, exposures) is an extrapolation.
+
+        If they are rows moved from their `origins`, none is one for being as strange as it was.
+        """
+        limits = self._limits
+        if origins is not None:
+            limits = np.maximum(limits, self._rows.strangeness(origins))
         beyond = ((points < self._lowest) | (points > self._highest)).any(axis=1)
-        strange = self._rows.strangeness(points) > self._limits * (1 + _ROUNDING)
+        strange = self._rows.strangeness(points) > limits * (1 + _ROUNDING)
         return beyond | strange.any(axis=1)
 
 

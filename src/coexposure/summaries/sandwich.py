@@ -28,21 +28,27 @@ _HELD, _MOST_PRODUCTS = 0.005, 1000
 
 @dataclass(frozen=True)
 class Sandwich:
-    """The centred draws of θ (draws, k), J and H (k, k), and the design's degrees of freedom."""
+    """The centred draws of θ (draws, k), J and H (k, k), and the design's degrees of freedom.
+
+    `added` is a variance that the quantities have beside that from θ, as a mean over rows has.
+    """
 
     theta: np.ndarray
     design: np.ndarray
     model: np.ndarray
     df: int
+    added: np.ndarray | float = 0.0
 
     def factors(self, draws: np.ndarray) -> np.ndarray:
         """What multiplies the standard deviation of each column of draws (draws, quantities)."""
         c = self.theta.T @ (draws - draws.mean(axis=0)) / len(draws)
         design, model = ((c * (matrix @ c)).sum(axis=0) for matrix in (self.design, self.model))
-        whole = np.maximum(draws.var(axis=0), model)
+        variances = draws.var(axis=0)
+        whole = np.maximum(variances, model)
         ratio = np.divide(design.clip(0), model, out=np.ones(len(model)), where=model > 0)
         share = np.divide(model, whole, out=np.ones(len(model)), where=whole > 0)
-        return np.sqrt(np.maximum(ratio, 1 - share + share * ratio))
+        more = np.divide(self.added, variances, out=np.zeros(len(model)), where=variances > 0)
+        return np.sqrt(np.maximum(ratio, 1 - share + share * ratio) + more)
 
 
 @memoised

@@ -1,6 +1,7 @@
 """The one way from two sets of exposure points to an estimate of the difference between them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.sample import Sample
-from coexposure.summaries.effects.levels import Level, chosen_modifiers, levels_of
+from coexposure.summaries.effects.levels import Level, View, by_view, views_of
 from coexposure.summaries.effects.risks import comparable, risks_of
 from coexposure.summaries.effects.split import split_of
 from coexposure.summaries.estimate import estimate
@@ -36,13 +37,6 @@ class Change(NamedTuple):
     low: np.ndarray
 
 
-class _View(NamedTuple):
-    """The effects `at` a modifier's level, or else on average, less those at the level `versus`."""
-
-    at: Level | None = None
-    versus: Level | None = None
-
-
 def effects(
     posterior: Posterior,
     change: Change,
@@ -51,7 +45,7 @@ def effects(
     scale: str | None,
 ) -> pd.DataFrame:
     """An estimate of each move's effect, averaged over any modifiers."""
-    return _tables(posterior, change, None, [_View()], level, scale)[0]
+    return _tables(posterior, change, None, [View()], level, scale)[0]
 
 
 def flags(sample: Sample, *points: np.ndarray) -> dict[str, np.ndarray]:
@@ -81,36 +75,38 @@ def effect_table(
     With `minus`, each is the effect of `change` less the effect of `minus`, move by move.
     """
     sample = posterior.sample
-    average, modifiers = chosen_modifiers(sample, modifier)
-    views = [_View()] * average
-    for k in modifiers:
-        levels = levels_of(sample, k, modifier_quantiles)
-        views += [*map(_View, levels), *(_View(other, levels[0]) for other in levels[1:])]
+    views = views_of(sample, modifier, modifier_quantiles)
     tables = _tables(posterior, change, minus, views, level, scale)
     flagged = flags(sample, *change, *(minus or ()))
-    found = pd.concat([table.assign(**flagged) for table in tables], ignore_index=True)
-    if not sample.modifiers:
-        return labels.join(found)
-    names = [
-        (at and sample.modifiers[at.modifier].variable.name, at and at.shown, vs and vs.shown)
-        for at, vs in views
-    ]
-    which = pd.DataFrame(names, columns=["modifier", "modifier_level", "versus"], dtype=object)
-    return which.merge(labels, how="cross")[[*labels, *which]].join(found)
+    return by_view(sample, labels, views, [table.assign(**flagged) for table in tables])
+
+
+def without_rounding(posterior: Posterior, differences: np.ndarray) -> np.ndarray:
+    """Rounding must not give a sign to a draw without effect: an interval would miss 0."""
+    differences[np.abs(differences) < _ROUNDING * posterior.draws.sigma[:, None]] = 0.0
+    return differences
 
 
 def difference_table(
-    posterior: Posterior, differences: np.ndarray, level: float, scale: str, risks: int = 2
+    posterior: Posterior,
+    differences: np.ndarray,
+    level: float,
+    scale: str,
+    risks: int = 2,
+    added: np.ndarray | float = 0.0,
 ) -> pd.DataFrame:
-    """Estimates from draws (draws, effects). On a risk scale each compares so many `risks`."""
-    sample = posterior.sample
+    """Estimates from draws (draws, effects). On a risk scale each compares so many `risks`.
+
+    `added` is any variance that a survey's design gives each, beyond that of the coefficients.
+    """
+    sample, sandwich = posterior.sample, sandwich_of(posterior)
     table = estimate(
         differences,
         sample.outcome,
         level=level,
         scale=scale,
         family=sample.family,
-        sandwich=sandwich_of(posterior),
+        sandwich=sandwich and replace(sandwich, added=added),
     )
     if scale == "risk_difference":
         table[["lower", "upper"]] = table[["lower", "upper"]].clip(-risks / 2, risks / 2)
@@ -121,7 +117,7 @@ def _tables(
     posterior: Posterior,
     change: Change,
     minus: Change | None,
-    views: Sequence[_View],
+    views: Sequence[View],
     level: float,
     scale: str | None,
 ) -> list[pd.DataFrame]:
@@ -138,8 +134,7 @@ def _tables(
             second = minus and _Moves(posterior, minus, part, scale)
             for view, found in zip(views, blocks, strict=True):
                 difference = first.seen(view) - (second.seen(view) if second else 0.0)
-                # Rounding must not give a sign to a draw without effect: an interval would miss 0.
-                difference[np.abs(difference) < _ROUNDING * posterior.draws.sigma[:, None]] = 0.0
+                difference = without_rounding(posterior, difference)
                 risks = len(points) * (2 if view.versus else 1)
                 found.append(difference_table(posterior, difference, level, scale, risks))
     return [pd.concat(found, ignore_index=True) for found in blocks]
@@ -155,7 +150,7 @@ class _Moves:
         self._g = split_of(posterior)(np.vstack([high, low]))
         self._known: dict[tuple[int, float] | None, np.ndarray] = {}
 
-    def seen(self, view: _View) -> np.ndarray:
+    def seen(self, view: View) -> np.ndarray:
         return self._at(view.at) - self._at(view.versus) if view.versus else self._at(view.at)
 
     def _at(self, level: Level | None) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.study.sample import Sample
@@ -23,6 +24,38 @@ class Level(NamedTuple):
     value: float  # as in `sample.m`
     shown: str | float  # the category, or the value in the user's units
     columns: np.ndarray  # the modifier's own columns of `sample.c`
+
+
+class View(NamedTuple):
+    """The effects `at` a modifier's level, or else on average, less those at the level `versus`."""
+
+    at: Level | None = None
+    versus: Level | None = None
+
+
+def views_of(sample: Sample, modifier: Any, at: Sequence[float] | None = None) -> list[View]:
+    """The average, each modifier's levels, and each level's difference from the first."""
+    average, modifiers = chosen_modifiers(sample, modifier)
+    views = [View()] * average
+    for k in modifiers:
+        levels = levels_of(sample, k, at)
+        views += [*map(View, levels), *(View(other, levels[0]) for other in levels[1:])]
+    return views
+
+
+def by_view(
+    sample: Sample, labels: pd.DataFrame, views: Sequence[View], tables: Sequence[pd.DataFrame]
+) -> pd.DataFrame:
+    """Each view's table beside the `labels` of its rows, and with modifiers the view's own."""
+    found = pd.concat(tables, ignore_index=True)
+    if not sample.modifiers:
+        return labels.join(found)
+    names = [
+        (at and sample.modifiers[at.modifier].variable.name, at and at.shown, vs and vs.shown)
+        for at, vs in views
+    ]
+    which = pd.DataFrame(names, columns=["modifier", "modifier_level", "versus"], dtype=object)
+    return which.merge(labels, how="cross")[[*labels, *which]].join(found)
 
 
 def chosen_modifiers(sample: Sample, modifier: Any) -> tuple[bool, list[int]]:

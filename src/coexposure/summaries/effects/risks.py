@@ -84,10 +84,20 @@ def risks_of(posterior: Posterior, modifier: int | None) -> Risks:
     return Risks(posterior, name, modifier)
 
 
+def row_means(posterior: Posterior, eta: np.ndarray, typical: bool = False) -> np.ndarray:
+    """Each row's risk or expected count, averaged over any random intercepts.
+
+    η is (draws, rows), or if it is `typical` any array at the posterior mean.
+    """
+    link, sd = posterior.sample.family.link, posterior.draws.cluster_sd
+    return link.mean(link.marginal(eta, sd.mean() if typical else sd[:, None]))
+
+
 _COMPARED: Mapping[str, np.ufunc] = {
     "risk_difference": np.positive,
     "risk_ratio": np.log,
     "odds_ratio": special.logit,
+    "rate_ratio": np.log,
 }
 
 

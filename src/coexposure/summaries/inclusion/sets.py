@@ -10,7 +10,7 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.model.checks import positive_number
 from coexposure.posterior.posterior import Posterior
-from coexposure.summaries.arguments import chosen_exposures
+from coexposure.summaries.arguments import chosen_groups
 from coexposure.summaries.exposure_distribution import distribution_of
 
 
@@ -18,19 +18,13 @@ def group_inclusion(
     posterior: Posterior, groups: Mapping[str, str | Iterable[str]]
 ) -> pd.DataFrame:
     """A row for each member of each group. Groups may overlap, and need not cover the study."""
-    if not isinstance(groups, Mapping) or not groups:
-        raise InputError(
-            "groups must map each group's name to its exposures, as in "
-            "{'metals': ['Lead', 'Cadmium'], 'PCBs': 'PCB*'}."
-        )
     sample, held = posterior.sample, posterior.draws.main_effects()
     rows = []
-    for group, entries in groups.items():
-        members = chosen_exposures(sample, entries, f"in the group {group}")
+    for group, members in chosen_groups(sample, groups).items():
         acting = held[:, members].any(axis=1).sum()
         for j in members:
             conditional = held[:, j].sum() / acting if acting else math.nan
-            rows.append((str(group), sample.exposures[j].name, acting / len(held), conditional))
+            rows.append((group, sample.exposures[j].name, acting / len(held), conditional))
     return pd.DataFrame(rows, columns=["group", "exposure", "group_pip", "conditional_pip"])
 
 
