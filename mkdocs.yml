@@ -29,6 +29,7 @@ nav:
       - detection.md
       - missing.md
       - surveys.md
+      - policy.md
       - scan.md
   - Reference:
       - reference.md

@@ -30,9 +30,14 @@ def continuous(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
     return Drawn(rows.frame().assign(y=f + _baseline(rows) + rng.normal(size=len(f))), {})
 
 
+def probit(rows: Rows, f: np.ndarray) -> np.ndarray:
+    """The linear predictor of `binary`."""
+    return 1.4 * f + _baseline(rows) - 0.75
+
+
 def binary(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
     """A probit outcome, with the event in about a quarter of rows."""
-    y = 1.4 * f + _baseline(rows) - 0.75 + rng.normal(size=len(f)) > 0
+    y = probit(rows, f) + rng.normal(size=len(f)) > 0
     return Drawn(rows.frame().assign(y=1 * y), {"family": "binary"}, 1.4)
 
 

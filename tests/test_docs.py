@@ -24,7 +24,7 @@ BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE 
 COMMAND = re.compile(r"^coexposure ", re.MULTILINE)
 REAL_FILE = re.compile(r"studypop|dataset1\.xls|DataHelp|organiko|_J\.xpt")
 # These pages are for look-up, so their code takes `cx`, a `study` and a `fit` as given.
-LOOK_UP = {"describe.md", "figures.md", "files.md", "results.md"}
+LOOK_UP = {"describe.md", "figures.md", "files.md", "policy.md", "results.md"}
 METALS = ["Lead", "Cadmium", "Zinc"]
 
 

@@ -5,7 +5,7 @@ percentage points, and ratios on a log axis; `scale`, `level` and `debiased` are
 methods. No figure shows a single row of the study unless it is given `points=True`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -24,10 +24,12 @@ from coexposure.figures import surface as _surface
 from coexposure.figures import traces as _traces
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
-from coexposure.summaries.arguments import chosen_exposures
+from coexposure.summaries.arguments import chosen_exposures, chosen_groups
 from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.effects.contributions import COUNTED_TWICE
 
 __all__ = [
+    "contributions",
     "correlations",
     "curve_by",
     "curves",
@@ -159,6 +161,22 @@ def single_effects(
     return _effects.single_effects(
         _tables(fit, scale=scale, level=level, debiased=debiased), _names(fit, exposures)
     )
+
+
+def contributions(
+    fit: Fit,
+    groups: Mapping[str, str | Iterable[str]] | None = None,
+    *,
+    scale: str | None = None,
+    level: float = 0.95,
+    debiased: bool | None = None,
+) -> Figure:
+    """The 20 largest parts of the overall effect, by exposure or by group, with their weights."""
+    tables = _tables(fit, scale=scale, level=level, debiased=debiased)
+    if groups is not None:
+        chosen_groups(tables.sample, groups, disjoint=COUNTED_TWICE)
+        tables.requests = {"groups": groups}
+    return _effects.contributions(tables, groups is not None)
 
 
 def correlations(fit: Fit) -> Figure:

@@ -82,3 +82,26 @@ def test_the_entries_name_every_section_and_figure_and_no_other():
     assert {entry.section for entry in CATALOGUE} == set(SECTIONS)
     assert {entry.figure for entry in CATALOGUE} - {""} == set(FIGURES)
     assert len({entry.name for entry in CATALOGUE}) == len(CATALOGUE)
+
+
+def test_the_command_writes_contributions_and_each_policy_and_words_them(run, capsys):
+    flags = "--intervention x1<=0,x2=1 --intervention x3=<=99 --groups g=x1,x2 --low 0.1"
+    assert run(flags) == 0
+    fit, said = cx.load("out/fit.nc"), capsys.readouterr().out
+    policies = pd.read_csv("out/intervention.csv")
+    assert list(policies.pop("intervention")) == [
+        "x1 capped at 0 and x2 set to 1",
+        "x3 capped at 99",
+    ]
+    pd.testing.assert_frame_equal(policies[:1], fit.intervention({"x1": "<=0", "x2": 1}))
+    grouped = fit.contributions(0.1, groups={"g": "x[12]"})
+    pd.testing.assert_frame_equal(pd.read_csv("out/contributions_groups.csv"), grouped)
+    pd.testing.assert_frame_equal(pd.read_csv("out/contributions.csv"), fit.contributions(0.1))
+    assert "If there is no unmeasured confounding, having x1 capped at 0 and x2 set to 1" in said
+    assert "With x3 capped at 99, no one's exposures would change." in said
+    text = Path("out/report.html").read_text(encoding="utf-8")
+    assert "g-formula" in text and "Contributions of the groups" in text
+    assert main(["fit", "out/analysis.toml", "--out", "again", "--no-report"]) == 0
+    assert Path("again/intervention.csv").read_bytes() == Path("out/intervention.csv").read_bytes()
+    assert run("--overwrite --intervention x1=20%") == 2
+    assert "In --intervention: Cannot read '20%'" in capsys.readouterr().err

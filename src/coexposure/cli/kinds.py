@@ -131,3 +131,9 @@ CONTRASTS = Kind(
     "[{ high = { Lead = 5 }, low = { Lead = 1 } }]",
     lambda _, texts, columns: [values.contrast(text, columns) for text in texts],
 )
+INTERVENTIONS = Kind(
+    list[str],
+    _list_of(_table_of(_is(str, int, float))),
+    '[{ Lead = "-20%", Cadmium = "<=0.5" }]',
+    lambda _, texts, columns: [values.intervention(text, columns) for text in texts],
+)

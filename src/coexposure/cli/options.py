@@ -131,11 +131,19 @@ RESULTS = Topic(
             kinds.NAME_LISTS,
             "Exposures, for whether they act together or separately. Repeat for more.",
         ),
-        "groups": (kinds.GROUPS, "NAME=A,B: a group, for its inclusion. Repeat for more."),
+        "groups": (
+            kinds.GROUPS,
+            "NAME=A,B: a group, for its inclusion and its contribution. Repeat for more.",
+        ),
         "contrast": (
             kinds.CONTRASTS,
             "'Lead=5,Zinc=3 vs Lead=1', in the exposures' own units, the rest at their medians. "
             "Repeat for more.",
+        ),
+        "intervention": (
+            kinds.INTERVENTIONS,
+            "'Lead=-20%,Cadmium<=0.5': a policy that cuts, caps or sets each person's own "
+            "exposures. Repeat for more.",
         ),
         "quantiles": (kinds.NUMBERS, "Those of overall effects; by default 0.25 to 0.75."),
         "reference": (kinds.NUMBER, "The quantile that they are compared with; by default 0.5."),

@@ -174,6 +174,16 @@ def contrast(text: str, columns: Sequence[str]) -> dict[str, dict[str, float]]:
     return {side: numbers_by_name("--contrast", [part], columns) for side, part in sides.items()}
 
 
+def intervention(text: str, columns: Sequence[str]) -> dict[str, str]:
+    """`Lead=-20%,Cadmium<=0.5,Zinc=3`, as each name's rule. A value keeps its `=`."""
+    assigned = re.sub("=?(<=|>=|≤|≥)", r"=\1", text)
+    rules = mapping("--intervention", names([assigned], columns), columns)
+    return {
+        name: rule if rule.startswith(("<", ">", "≤", "≥", "=")) or rule[-1] == "%" else f"={rule}"
+        for name, rule in rules.items()
+    }
+
+
 def stray_words(words: Iterable[object]) -> InputError:
     return InputError(
         f"No flag takes {' '.join(map(str, words))}. Separate a list by commas, and put quotes "

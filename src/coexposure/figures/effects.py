@@ -63,6 +63,29 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
     return figure
 
 
+def contributions(tables: Tables, by_group: bool = False) -> Figure:
+    """The largest parts of the overall effect, from the most positive down, with their weights."""
+    table = tables.leading_contributions(by_group)
+    effects = tables.effects.of(table)
+    names = table["group"] if by_group else map(tables.label, table["exposure"])
+    figure = canvas.new_figure(1.1 + 0.26 * max(len(table), 4), 6.0)
+    (axes,) = canvas.panels(figure, 1)
+    for series, rising in ((3, True), (0, False)):
+        rows = np.flatnonzero((table["direction"] == "positive") == rising)
+        intervals(axes, rows, table.iloc[rows], series)
+    effect_axis(axes, "x", effects, *tables.extent(table))
+    name_rows(axes, [canvas.plain(name, 34, 1) for name in names])
+    weights = axes.secondary_yaxis("right")
+    weights.set_yticks(range(len(table)), [f"{weight:.2f}" for weight in table["weight"]])
+    weights.tick_params(labelsize=canvas.SMALL, length=0)
+    weights.spines["right"].set_visible(False)
+    weights.set_ylabel("Weight within its direction", fontsize=canvas.TEXT)
+    canvas.name_axes(axes, canvas.plain(f"{effects.title()}, {tables.quartile_words}", 56))
+    if keys := flag_keys(table):
+        canvas.legend_above(figure, list(keys.values()), list(keys))
+    return figure
+
+
 def intervals(
     axes: Axes, at: np.ndarray, table: pd.DataFrame, series: int, upright: bool = False
 ) -> Line2D:
@@ -93,7 +116,7 @@ def name_rows(axes: Axes, labels: list[str]) -> None:
 def flag_keys(table: pd.DataFrame) -> dict[str, Line2D]:
     """A legend's entries for the ways in which this table's estimates are marked."""
     keys = {}
-    if table["extrapolated"].any():
+    if "extrapolated" in table and table["extrapolated"].any():
         keys["Extrapolated"] = Line2D([], [], color=canvas.INK, marker="o", mfc="white", ms=4, lw=0)
     if "below_limit" in table and table["below_limit"].any():
         keys["Below a limit"] = Line2D([], [], color=canvas.INK, ls=":", lw=1.2)

@@ -1,12 +1,17 @@
 """What a reader must know before trusting the findings."""
 
 import re
+from collections.abc import Iterator
 
 from coexposure.study.incomplete.reported import substituted_by
 from coexposure.study.roles.selection import describe_gaps
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.effects.intervention import intervention
+from coexposure.summaries.effects.policies import Policy
+from coexposure.summaries.requests import INTERVENTION
+from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 
 # The study's own warnings point the analyst at a row and quote its value. A report is shared.
@@ -15,6 +20,9 @@ _VALUES = re.compile(r"(?: \(first in .*\))?, reaching \S+ where the others end 
 _CELL = re.compile(r", \S+ is read as \S+, since other numbers")
 _SPELLINGS = re.compile(r"(?<=spellings of a number), such as .*?',(?= are)")
 _FUNCTION_AT_ROW = re.compile(r"\bf\[\d+\]")
+
+# An intervention gets a caution if it takes more than this share of its rows outside the data.
+_FAR_SHARE = 0.1
 
 OUTDATED = (
     "An earlier release made this fit, and the defaults have changed since. Effects are now "
@@ -34,6 +42,7 @@ def cautions(tables: Tables) -> list[str]:
         *tables.posterior.cautions,
         _rows_lost(sample),
         _extrapolation(tables),
+        *_policies_beyond_data(tables),
         _below_limits(tables),
         *_residuals(tables),
         *(text for text in sample.warnings if not (gaps and gaps in text)),
@@ -90,6 +99,18 @@ def _extrapolation(tables: Tables) -> str:
         f"Extrapolation: {listed(counts)} compare combinations of exposures unlike those observed. "
         "They rest on the model rather than on the data, and are marked."
     )
+
+
+def _policies_beyond_data(tables: Tables) -> Iterator[str]:
+    for changes in INTERVENTION.items(tables.requests):
+        row = tables.summary(intervention, changes).iloc[0]
+        if row["share_extrapolated"] > _FAR_SHARE * row["share_changed"]:
+            yield (
+                f"Extrapolation: having {Policy(tables.sample, changes)} takes "
+                f"{percentage(row['share_extrapolated'] / row['share_changed'])} of those whom it "
+                "changes to exposures unlike those observed, so its estimate rests partly on the "
+                "model rather than on the data."
+            )
 
 
 def _residuals(tables: Tables) -> list[str]:

@@ -12,7 +12,10 @@ from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND
 from coexposure.study.incomplete.reported import substituted_by
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.wording import number, plain_number
+from coexposure.summaries.effects.intervention import PREVENTED, intervention
+from coexposure.summaries.effects.policies import Policy
+from coexposure.summaries.requests import INTERVENTION
+from coexposure.summaries.wording import number, percentage, plain_number
 from coexposure.words import counted, listed
 
 # The grades of evidence, and the probabilities that each stands for.
@@ -61,6 +64,7 @@ def findings(tables: Tables) -> Findings:
         *_interactions(tables),
         *_modifications(tables),
         _overall(tables),
+        *_interventions(tables),
         "" if tables.sensitivity is None else _robustness(tables, tables.sensitivity),
     ]
     return Findings(
@@ -282,6 +286,29 @@ def _overall(tables: Tables) -> str:
         f"{'' if clear else ', which is compatible with no overall association'}."
         f"{_flags(row)}"
     )
+
+
+def _interventions(tables: Tables) -> Iterator[str]:
+    for changes in INTERVENTION.items(tables.requests):
+        row, policy = tables.summary(intervention, changes).iloc[0], Policy(tables.sample, changes)
+        if not row["share_changed"]:
+            yield f"With {policy}, no one's exposures would change."
+            continue
+        cases = ""
+        if PREVENTED[0] in row:
+            share, lower, upper = row[list(PREVENTED)]
+            ends = (lower, upper) if share >= 0 else (-upper, -lower)
+            cases = " That is {} {} cases ({} to {}).".format(
+                percentage(abs(share)), "fewer" if share >= 0 else "more", *map(percentage, ends)
+            )
+        yield (
+            f"If there is no unmeasured confounding, having {policy} would bring "
+            f"{tables.effects.phrase(*row[['estimate', 'lower', 'upper']])} in the population."
+            f"{cases} It changes the exposures of {percentage(row['share_changed'])} of "
+            f"{'the population' if tables.effects.survey else 'the rows'}, and takes "
+            f"{percentage(row['share_extrapolated'])} to exposures unlike those observed."
+            + _flags(row)
+        )
 
 
 def _robustness(tables: Tables, table: pd.DataFrame) -> str:

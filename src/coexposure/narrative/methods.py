@@ -381,6 +381,17 @@ def _questions(tables: Tables) -> Iterator[str]:
             "Effects come from that same posterior, without debiasing, so one too weak to detect "
             "is shrunk towards none and its interval can miss it."
         )
+    if len(tables.sample.exposures) > 1:
+        yield (
+            "The overall effect was divided among the exposures by their Shapley values, draw by "
+            "draw, on the scale of the linear predictor."
+        )
+    if tables.requests.get("intervention"):
+        yield (
+            "Interventions were estimated by the parametric g-formula: we changed each "
+            "observation's own exposures, and compared the mean outcome with that at the observed "
+            "exposures. Reading them as effects of a policy assumes no unmeasured confounding."
+        )
     if tables.tied:
         moves = listed(tables.tied.values(), most=len(tables.tied))
         yield (

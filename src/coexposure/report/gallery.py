@@ -23,7 +23,7 @@ from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
 from coexposure.summaries.requests import exposure_names
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.views import level_caveat
+from coexposure.summaries.views import contribution_words, level_caveat
 
 
 class Plate(NamedTuple):
@@ -154,6 +154,16 @@ def _single(tables: Tables, points: bool) -> Iterator[Plate]:
     )
 
 
+def _contributions(tables: Tables, points: bool) -> Iterator[Plate]:
+    for by_group in (False, True)[: 1 + bool(tables.groups)]:
+        yield Plate(
+            "contributions" + "_groups" * by_group,
+            f"What each {'group' if by_group else 'exposure'} contributes",
+            f"{contribution_words(tables, by_group)} Lines are {tables.effects.interval}s.",
+            partial(effects.contributions, tables, by_group),
+        )
+
+
 def _interactions(tables: Tables, points: bool) -> Iterator[Plate]:
     if tables.posterior.max_order < 2:
         return
@@ -273,6 +283,7 @@ FIGURES = {
     "curves": _curves,
     "overall_effects": _overall,
     "single_effects": _single,
+    "contributions": _contributions,
     "interaction_inclusion": _interactions,
     "pairs": _pairs,
     "modifiers": _modifiers,

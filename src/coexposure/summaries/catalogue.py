@@ -90,6 +90,14 @@ def _curves(tables: Tables) -> pd.DataFrame:
     return pd.concat(curves, ignore_index=True)
 
 
+def _contributions(tables: Tables) -> dict[str, pd.DataFrame]:
+    ends = tables.asked("low", "high")
+    by_group = (
+        {"_groups": tables.contributions(groups=tables.groups, **ends)} if tables.groups else {}
+    )
+    return {"": tables.contributions(**ends), **by_group}
+
+
 def _asked(name: str, section: str, request: Request, title: str = "", figure: str = "") -> Entry:
     """The entry of a table that a setting asks for."""
     return Entry(
@@ -140,6 +148,22 @@ CATALOGUE = [
         lambda t: t.estimates(single_effects, **t.asked("low", "high", "others_at")),
         view=views.single,
         figure="single_effects",
+    ),
+    Entry(
+        "contributions",
+        "effects",
+        _contributions,
+        view=views.contributions,
+        figure="contributions",
+        applies=lambda sample: len(sample.exposures) > 1,
+    ),
+    Entry(
+        "intervention",
+        "effects",
+        requests.INTERVENTION.table,
+        view=views.interventions,
+        setting="intervention",
+        check=requests.INTERVENTION.check_all,
     ),
     _asked("overall_effects_subsets", "effects", requests.SUBSETS, "Overall effects of subsets"),
     _asked("group_inclusion", "effects", requests.GROUPS, "Groups"),

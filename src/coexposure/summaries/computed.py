@@ -12,8 +12,10 @@ from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import FOUND, Posterior
 from coexposure.study.incomplete.reported import measured_rows
 from coexposure.study.sample import Sample
+from coexposure.summaries.arguments import chosen_groups
 from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
 from coexposure.summaries.debiasing.one_step import is_debiased
+from coexposure.summaries.effects.contributions import contributions
 from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.estimate import tail_of
@@ -24,6 +26,7 @@ from coexposure.summaries.inclusion.terms import (
     interaction_inclusion,
     modifier_inclusion,
 )
+from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.wording import Effects, number, plain_number, readable
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
@@ -32,6 +35,7 @@ from coexposure.words import listed
 FEWEST_ROWS = 5
 # How many a table and its figure show: of modifications, of exposures by level, of pairs in detail.
 MOST_MODIFICATIONS, MOST_BY_LEVEL, MOST_FOLLOWED = 20, 6, 3
+MOST_CONTRIBUTIONS = 20
 
 Settings = Mapping[str, Any]
 
@@ -111,6 +115,30 @@ class Tables:
     ) -> pd.DataFrame:
         """A table of effects in the readers' units."""
         return readable(self.for_readers.estimates(compute, *arguments, **keywords))
+
+    def contributions(self, *, for_readers: bool = False, **keywords: Any) -> pd.DataFrame:
+        """On the scale asked for, or that of the readers; but risks have no parts to add up."""
+        scale = self.effects.scale if for_readers else self.options.scale and self.effects.scale
+        if scale is None or scale in RISK_SCALES:
+            scale = self.sample.family.link_scale(self.sample.outcome)
+        level, debiased = self.options.level, self.options.debiased
+        return self.once(contributions, level=level, scale=scale, debiased=debiased, **keywords)
+
+    @cached_property
+    def groups(self) -> Mapping[str, Any] | None:
+        """The groups that were asked for, unless they overlap."""
+        if not (groups := self.requests.get("groups")):
+            return None
+        members = [j for own in chosen_groups(self.sample, groups).values() for j in own]
+        return groups if len(set(members)) == len(members) else None
+
+    def leading_contributions(self, by_group: bool = False) -> pd.DataFrame:
+        """For readers: those furthest from none, and then from the most positive down."""
+        grouping = {"groups": self.groups} if by_group else {}
+        table = self.contributions(for_readers=True, modifier=False, **grouping)
+        sizes = table["estimate"].map(np.log if self.effects.of(table).is_ratio else float)
+        kept = table.loc[sizes.abs().nlargest(MOST_CONTRIBUTIONS).index]
+        return kept.sort_values("estimate", ascending=False, kind="stable")
 
     def asked(self, *names: str) -> dict[str, Any]:
         """Those of these settings that were given."""
@@ -195,7 +223,7 @@ class Tables:
     def extent(self, table: pd.DataFrame) -> tuple[float, float]:
         """The range for an axis of these estimates, on which a trifle looks like a trifle."""
         ends = table[["lower", "estimate", "upper"]].to_numpy(dtype=float)
-        low, high = self.effects.slight(self.posterior.draws.sigma.mean())
+        low, high = self.effects.of(table).slight(self.posterior.draws.sigma.mean())
         return min(low, ends.min()), max(high, ends.max())
 
     @cached_property

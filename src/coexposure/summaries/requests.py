@@ -11,6 +11,8 @@ from coexposure.summaries import arguments
 from coexposure.summaries.computed import Settings, Tables
 from coexposure.summaries.effects.contrast import change_between, contrast
 from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.effects.intervention import intervention
+from coexposure.summaries.effects.policies import Changes, Policy
 from coexposure.summaries.effects.quantiles import overall_effects
 from coexposure.summaries.effects.surface import surface
 from coexposure.summaries.inclusion.sets import group_inclusion
@@ -89,6 +91,11 @@ def _contrast(tables: Tables, sides: Settings) -> pd.DataFrame:
     return _labelled(table, high=high or "medians", low=low or "medians")
 
 
+def _intervention(tables: Tables, changes: Changes) -> pd.DataFrame:
+    words = str(Policy(tables.sample, changes))
+    return _labelled(tables.estimates(intervention, changes), intervention=words)
+
+
 def exposure_names(sample: Sample, names: list[str]) -> list[str]:
     """The exposures' own names, for labels and patterns."""
     return [sample.exposures[j].name for j in arguments.chosen_exposures(sample, names, "named")]
@@ -114,3 +121,4 @@ GROUPS = Request(
 CONTRAST = Request(
     "contrast", lambda sample, sides: change_between(sample, *_sides(sides)), _contrast
 )
+INTERVENTION = Request("intervention", Policy, _intervention)

@@ -11,10 +11,12 @@ from coexposure.study.describe.participants import describe
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
 from coexposure.summaries.effects.covariates import covariate_effects
+from coexposure.summaries.effects.intervention import PREVENTED
 from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.requests import INTERVENTION
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.wording import number, parameter_words
+from coexposure.summaries.wording import number, parameter_words, percentage
 
 _MOST_INTERACTIONS = 15
 _KINDS = {
@@ -46,6 +48,59 @@ def single(tables: Tables) -> Iterator[Shown]:
         "Each exposure from its 25th to its 75th percentile, with the others at their medians."
         + tables.tie_note,
         frame.iloc[tables.ranked.index],
+    )
+
+
+def contributions(tables: Tables) -> Iterator[Shown]:
+    for by_group in (False, True)[: 1 + bool(tables.groups)]:
+        frame = tables.leading_contributions(by_group)
+        weights = [f"{weight:.2f}" for weight in frame["weight"]]
+        yield Shown(
+            "Contributions" + " of the groups" * by_group,
+            f"{contribution_words(tables, by_group)} A weight is the share among the contributions "
+            "of one direction. It is as uncertain as they are, and says little where an interval "
+            "includes no effect.",
+            frame.assign(weight=weights),
+        )
+
+
+def contribution_words(tables: Tables, by_group: bool) -> str:
+    """What the table and the figure of contributions show."""
+    frame = tables.leading_contributions(by_group)
+    count = len(
+        tables.contributions(modifier=False, groups=tables.groups) if by_group else tables.ranked
+    )
+    effects = tables.effects.of(frame)
+    link = tables.effects.on_link * (effects.scale != tables.effects.scale)
+    return (
+        f"Each {'group' if by_group else 'exposure'}'s part (Shapley value) in the effect of all "
+        "exposures at their 75th percentiles against all at their 25th, with curves and "
+        f"interactions counted. The parts {'multiply' if effects.multiplies else 'add up'} to that "
+        f"effect{link}.{tables.tie_note}"
+        + f" Shown are the {len(frame)} largest of {count}."
+        * (len(frame) < count)
+    )
+
+
+def interventions(tables: Tables) -> Iterator[Shown]:
+    if (table := INTERVENTION.table(tables.for_readers)) is None:
+        return
+    frame = table.drop(columns=[name for name in table if name.startswith("share_")])
+    frame["intervention"] = [words[0].upper() + words[1:] for words in frame["intervention"]]
+    if PREVENTED[0] in table:
+        frame["cases_prevented"] = [
+            "" if np.isnan(shares[0]) else "{} ({} to {})".format(*map(percentage, shares))
+            for shares in table[list(PREVENTED)].to_numpy()
+        ]
+    frame["changed"] = table["share_changed"].map(percentage)
+    frame["taken_outside_the_data"] = table["share_extrapolated"].map(percentage)
+    yield Shown(
+        "Interventions",
+        "The population's outcome with each person's own exposures changed, against its outcome as "
+        "it is. That is a policy's effect only if there is no unmeasured confounding."
+        + " A negative share of cases prevented is a share added."
+        * (PREVENTED[0] in table),
+        frame,
     )
 
 

@@ -37,6 +37,13 @@ def plain_number(value: float) -> str:
     return str(round(value)).replace("-", "−") if whole else number(value)
 
 
+def percentage(share: float) -> str:
+    """0.123 as "12.3%". Only none is written as 0%."""
+    if 0 < abs(share) < 0.001:
+        return f"{number(100 * share, 1)}%"
+    return f"{100 * share + 0.0:,.1f}".removesuffix(".0").replace("-", "−") + "%"
+
+
 def ratio_figures(*values: float) -> list[str]:
     """A ratio and its interval, to two decimals, or to two digits of the furthest from 1.
 

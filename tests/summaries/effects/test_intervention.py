@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import coexposure as cx
+from benchmarks import policies
+from benchmarks.real_exposures import rows_of
+from benchmarks.small_effects import Job
 from coexposure.study.new_rows import encode_covariates
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects import intervention
@@ -147,3 +150,21 @@ def test_a_cap_above_the_limit_leaves_censored_values_alone(people, short_fit):
 def test_a_bad_policy_is_refused_with_its_remedy(fit_of, changes, message):
     with pytest.raises(cx.InputError, match=message):
         fit_of("y").intervention(changes)
+
+
+@pytest.mark.usefixtures("shared")
+def test_contributions_and_interventions_cover_small_effects_on_real_exposures():
+    sampling = cx.Sampling(chains=2, draws=100, warmup=60, max_draws=100, threads=1)
+    kinds = ("one", "three", "mixed signs", "curved sum")
+    jobs = [Job("continuous", "wells", kind, 0.03, k) for kind in kinds for k in range(8)]
+    scores = pd.DataFrame(policies.score(job, sampling=sampling) for job in jobs)
+    cuts = ["all cut by 30%", "all capped", "one cut by 30%", "one capped"]
+    for by_study in (scores["real contributions"], scores[cuts].mean(axis=1)):
+        assert by_study.mean() > 0.9 - 2 * by_study.sem()
+    # Debiasing frees a line and two bends of each exposure, as a cubic regression does.
+    rows = rows_of("wells")
+    x = rows.beyond_covariates(np.hstack([rows.x**power for power in (1, 2, 3)]))
+    low, high = np.quantile(rows.x, [0.25, 0.75], axis=0)
+    moves = np.hstack([np.diag(high**power - low**power) for power in (1, 2, 3)])
+    errors = np.sqrt(np.diag(moves @ np.linalg.solve(x.T @ x, moves.T)))
+    assert scores["width"].mean() < 2 * stats.norm.ppf(0.975) * errors.mean()

@@ -31,6 +31,7 @@ from coexposure.summaries.scales import RISK_SCALES, checked_scale
 Groups = Mapping[str, str | Iterable[str]]
 
 REST = "The rest"
+COUNTED_TWICE = "Contributions would count it twice"
 
 
 def contributions(
@@ -116,7 +117,7 @@ def _rows(sample: Sample, groups: Groups | None) -> tuple[pd.DataFrame, np.ndarr
     names = [exposure.name for exposure in sample.exposures]
     if groups is None:
         return pd.DataFrame({"exposure": names}), np.eye(len(names), dtype=bool)
-    chosen = chosen_groups(sample, groups, disjoint="Contributions would count it twice")
+    chosen = chosen_groups(sample, groups, disjoint=COUNTED_TWICE)
     if rest := sorted(set(range(len(names))).difference(*chosen.values())):
         if REST in chosen:
             raise InputError(f"{REST!r} names the exposures that are in no group. Rename yours.")
