@@ -68,8 +68,12 @@ class Study:
         A `Survey`: the columns of weights, strata and sampling units.
     join
         The column, or columns, by which later files are matched to the rows of the first.
+    stack
+        Put files of one kind, known by their shared columns, one under another, and then join the
+        kinds. The column `source` says which file a row is from.
     sheet
-        A workbook's sheet or an RData file's data frame, by name or by number from 1.
+        A workbook's sheet or an RData file's data frame, by name or by number from 1. Several, or
+        a pattern, are stacked or joined as files are.
     na_values
         Further codes for a gap: by column, as in `{"education": [7, 9]}`, or a list for all.
     encoding
@@ -98,7 +102,8 @@ class Study:
         imputation_column: str | None = None,
         survey: Survey | None = None,
         join: Names = None,
-        sheet: str | int | None = None,
+        stack: bool = False,
+        sheet: str | int | Iterable[str | int] | None = None,
         na_values: Mapping[str, Any] | Iterable[Any] | None = None,
         encoding: str | None = None,
     ) -> None:

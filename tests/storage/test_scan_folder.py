@@ -191,3 +191,28 @@ def test_a_newer_or_damaged_folder_is_refused(released, change, words):
     file.write_text(json.dumps(json.loads(file.read_text()) | change))
     with pytest.raises(cx.InputError, match=words):
         scan(file.parent)
+
+
+def read_differently(folder):
+    """As when a later release restores the last digits of single precision."""
+    frame = pd.read_csv(folder / "data.csv", dtype=str)
+    frame.loc[0, "x1"] = repr(float(frame.loc[0, "x1"]) + 1e-9)
+    frame.to_csv(folder / "data.csv", index=False)
+    return folder
+
+
+def test_a_finished_scan_of_the_release_opens_though_its_data_now_read_differently(released):
+    folder = read_differently(released("scan_finished"))
+    before = contents(folder)
+    with pytest.warns(CoexposureWarning, match="data in x1 have changed, or are read differently"):
+        assert_as_released(scan(folder), "scan_finished")
+    assert contents(folder) == before
+
+
+@pytest.mark.usefixtures("first_prior")
+def test_an_unfinished_scan_of_the_release_never_mixes_two_readings(released):
+    folder = read_differently(released("scan_unfinished"))
+    before = contents(folder)
+    with pytest.raises(cx.InputError, match=r"data in x1.*1 unfinished outcome \(m2\)"):
+        scan(folder, model=cx.AdaptiveSplines(background_prior=0.01), debiased=False)
+    assert contents(folder) == before

@@ -128,18 +128,26 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
     if not analysis.data:
         raise InputError("Give a data file, or an analysis file that names one as data.")
     analysis = analysis.overridden({name: flags.get(name) for name in options.READING.options}, ())
-    if "join" not in analysis.settings:
-        rest = files[1:] if analysis.source else analysis.data[1:]
-        if stray := [word for word in rest if not word.suffix and not word.exists()]:
-            raise stray_words(stray)
 
     from coexposure.tables.sources import open_table
 
+    if "join" not in analysis.settings:
+        rest = expanded(files[1:] if analysis.source else analysis.data[1:])
+        if stray := [word for word in rest if not word.suffix and not word.exists()]:
+            raise stray_words(stray)
+    analysis = replace(analysis, data=expanded(analysis.data))
     data = list(analysis.data) if len(analysis.data) > 1 else analysis.data[0]
     table = open_table(data, **analysis.given(options.READING))
     digests = tuple(file_digest(path) or "" for path in analysis.data)
     _warn_of_changes(origin, digests, analysis)
     return replace(analysis.overridden(flags, table.names), digests=digests), table
+
+
+def expanded(paths: Sequence[Path]) -> tuple[Path, ...]:
+    """With each pattern's files in its place, since the shells of Windows leave patterns alone."""
+    from coexposure.tables.sources import matching_files  # It loads pandas.
+
+    return tuple(file for path in paths for file in matching_files(path))
 
 
 def load_analysis(path: Path) -> AnalysisFile:

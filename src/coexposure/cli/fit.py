@@ -25,8 +25,8 @@ def fit(
     """Fit a study, print the findings, and write the tables, figures and report.
 
     Args:
-        data: The data file, then any to join onto it. Or an analysis file (.toml), whose settings
-            the flags override.
+        data: The data file, then any to stack or join; patterns work. Or an analysis file (.toml),
+            whose settings the flags override.
         out: The folder for the results. It is made if need be.
         overwrite: Replace earlier results in that folder.
         scheduler: The address of a Dask scheduler, whose workers are to run the fit.

@@ -40,6 +40,10 @@ def _either(*tests: Test) -> Test:
     return lambda value: any(test(value) for test in tests)
 
 
+def _one_or_several(flag: str, texts: Sequence[str], columns: Sequence[str]) -> str | list[str]:
+    return texts[0] if len(texts) == 1 else list(texts)
+
+
 _text, _whole, _number = _is(str), _is(int), _is(int, float)
 _names = _either(_text, _list_of(_text))
 _level = _is(str, int, float, bool)
@@ -50,12 +54,14 @@ TEXTS = Kind(list[str], _names, '["first", "second"]')
 WHOLE = Kind(int, _whole, "3")
 NUMBER = Kind(float, _number, "0.5")
 SWITCH = Kind(bool, _is(bool), "true")
-SHEET = Kind(str, _is(str, int), '"Sheet1"')
+SHEET = Kind(
+    list[str], _either(_is(str, int), _list_of(_is(str, int))), '"Sheet1"', _one_or_several
+)
 LEVELS = Kind(
     list[str],
     _codes,
     '"case", ["mild", "severe"] or ">7"',
-    lambda _, texts, columns: texts[0] if len(texts) == 1 else list(texts),
+    _one_or_several,
 )
 NAMES = Kind(
     list[str], _names, '["Lead", "LBX*LA"]', lambda _, texts, columns: values.names(texts, columns)

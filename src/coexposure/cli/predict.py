@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import coexposure as cx
-from coexposure.cli.analysis import Analysis
+from coexposure.cli.analysis import Analysis, expanded
 from coexposure.cli.options import READING, with_flags
 from coexposure.cli.output import claimed_file, tell, write_table
 
@@ -37,6 +37,7 @@ def predict(
     from coexposure.tables.sources import open_table
     from coexposure.words import counted
 
+    data = expanded(data)
     with claimed_file(out, ".csv", overwrite, [saved_fit, *data]):
         fit, rows = cx.load(saved_fit), None
         if data:

@@ -79,7 +79,10 @@ class Outcomes:
             self.table, roles.outcome.name, np.ones(self.table.rows, dtype=bool)
         )
         columns: dict[str, Column] = {roles.outcome.name: read.column}
-        encoder = Encoder(self.table, roles, like.rows - 1, columns, {}, 1, list(read.warnings))
+        stacked = [one.text for one in self.table.column(roles.outcome.name).disagreements]
+        encoder = Encoder(
+            self.table, roles, like.rows - 1, columns, {}, 1, [*stacked, *read.warnings]
+        )
         return response(encoder, read.family, [])[0], encoder.warnings
 
 

@@ -54,7 +54,8 @@ def resume(
     names = [variable.name for variable in scanned.variables]
     results = folder.finished(names)
     if earlier.prior_version != asked.prior_version:
-        changes = ["the prior has changed"]
+        # A new prior brings new defaults, which would only lengthen the message.
+        changes = ["the prior has changed", *(c for c in changes if c.startswith("the data"))]
     if not changes:
         return results, odds
     # A failure is never kept, so a finished scan lacks the outcomes that cannot be fitted.

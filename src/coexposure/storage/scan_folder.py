@@ -60,7 +60,8 @@ class ScanFolder:
     def open(self, asked: ScanRequest) -> tuple[ScanRequest, list[str]]:
         """Start a scan here, or make sure that the one that is here is the same.
 
-        Returns its request, and the defaults that have changed since it began, in words.
+        Returns its request, and in words what a later release may have changed since it began:
+        defaults, and how the data are read. The caller must add no job if there is any.
         """
         text = _text({"format": _FORMAT, "version": FORMAT_VERSION, **asdict(asked)})
         if not self._file.exists():
@@ -68,22 +69,28 @@ class ScanFolder:
         earlier, now = self._read(), _request(json.loads(text))
         old, new = earlier.settings, now.settings
         keys = ["model"] if old.get("model") != new["model"] else sorted({*old, *new})
-        changes, new_defaults = [], []
+        changes, drifts = [], []
         for key in (key for key in keys if old.get(key) != new.get(key)):
             if not (earlier.has_default(key) and now.has_default(key)):
                 changes.append(_change(key, old.get(key), new.get(key)))
             elif key in old and key in new:
-                new_defaults.append(f"the default of {_change(key, old[key], new[key])}")
+                drifts.append(f"the default of {_change(key, old[key], new[key])}")
         old, new = earlier.data, now.data
         names = old.keys() & new.keys() if changes else old.keys() | new.keys()
         if columns := sorted(name for name in names if old.get(name) != new.get(name)):
-            changes.append(f"the data have changed in {listed(columns)}")
+            # A digest is of the values as read, and another release may read a file otherwise.
+            if changes or earlier.release == now.release:
+                changes.append(f"the data have changed in {listed(columns)}")
+            else:
+                drifts.append(
+                    f"the data in {listed(columns)} have changed, or are read differently,"
+                )
         if changes:
             raise InputError(
                 f"Cannot resume the scan in {self.path}: {'; '.join(changes)}. "
                 f"{_ELSEWHERE}, or undo the change."
             )
-        return earlier, new_defaults
+        return earlier, drifts
 
     def keep(self, name: str, result: Mapping[str, Any]) -> None:
         job = {"outcome": name, "check": self._check(name, result), "result": result}

@@ -196,8 +196,18 @@ class StudySpec:
     join: Names = _keyword(
         None, "NAMES", "The key by which further files join onto the first.", reading=True
     )
-    sheet: str | int | None = _keyword(
-        None, "SHEET", "The sheet of a workbook, or the data frame of an RData file.", reading=True
+    stack: bool = _keyword(
+        False,
+        "SWITCH",
+        "Put files of one kind, such as a survey's cycles, one under another before any join.",
+        reading=True,
+    )
+    sheet: str | int | Iterable[str | int] | None = _keyword(
+        None,
+        "SHEET",
+        "The sheet of a workbook, or the data frame of an RData file. Repeat it to stack or join "
+        "several.",
+        reading=True,
     )
     na_values: Mapping[str, Any] | Iterable[Any] | None = _keyword(
         None,

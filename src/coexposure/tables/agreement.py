@@ -52,7 +52,8 @@ def merged(
     if filled.any():
         gaps = counted(int(filled.sum()), "gap")
         notes += (f"{name} is taken from {sources[0]}, with {gaps} filled from {sources[1]}.",)
-    return replace(column, notes=tuple(dict.fromkeys(notes)))
+    stacked = (*first.disagreements, *second.disagreements)
+    return replace(column, notes=tuple(dict.fromkeys(notes)), disagreements=stacked)
 
 
 def _merged_categories(

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,16 @@ from coexposure.tables.notation import Context
 
 # Pairs of alleles, as in Aa and AaBb.
 _GENOTYPE = re.compile(r"(?i)(?:([a-z])[/|]?\1)+")
+
+
+class Disagreement(NamedTuple):
+    """A warning that stacked files differ in a column, to be given if the column is used.
+
+    One `of_values` does not apply to identifiers and flags, whose values rightly differ.
+    """
+
+    text: str
+    of_values: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +35,7 @@ class Numbers:
     values: NDArray[np.float64]
     notes: tuple[str, ...] = ()
     spelled: "Callable[[], Categories] | None" = None
+    disagreements: tuple[Disagreement, ...] = field(default=(), kw_only=True)
 
     @property
     def gaps(self) -> NDArray[np.bool_]:
@@ -45,6 +57,7 @@ class Categories:
     fault: str | None = None
     context: Context | None = None
     labels: tuple[tuple[str, str], ...] = ()
+    disagreements: tuple[Disagreement, ...] = field(default=(), kw_only=True)
 
     def level_of(self, value: object) -> object:
         """The label of a code that is not itself a level. Any other value stays as it is."""
@@ -147,7 +160,8 @@ def as_categories(column: Column) -> Categories:
         return column
     values = np.unique(column.values[~column.gaps])
     codes = np.where(column.gaps, -1, np.searchsorted(values, column.values))
-    return Categories(codes, tuple(map(level_text, values)), column.notes)
+    levels = tuple(map(level_text, values))
+    return Categories(codes, levels, column.notes, disagreements=column.disagreements)
 
 
 def merge_spellings(

@@ -12,7 +12,14 @@ import pyarrow.compute as pc
 
 from coexposure.errors import InputError
 from coexposure.tables.cells import GAPS, parse_cells, spelled
-from coexposure.tables.columns import Categories, Column, Numbers, level_text, merge_spellings
+from coexposure.tables.columns import (
+    Categories,
+    Column,
+    Disagreement,
+    Numbers,
+    level_text,
+    merge_spellings,
+)
 from coexposure.tables.identifiers import TOO_LONG
 from coexposure.tables.notation import Context, decimal_marks
 from coexposure.tables.precision import as_recorded
@@ -34,7 +41,8 @@ def read_pandas(frame: pd.DataFrame) -> Table:
         lambda at: frame.iloc[:, at],
         known.get("columns", {}),
     )
-    return replace(table, notes=tuple(known.get("notes", ())))
+    notes, warnings = (tuple(known.get(kind, ())) for kind in ("notes", "warnings"))
+    return replace(table, notes=notes, warnings=warnings)
 
 
 def read_polars(frame: Any) -> Table:
@@ -159,7 +167,7 @@ def _unusable(name: str, kind: object) -> InputError:
     )
 
 
-def provenance(notes: Sequence[str], columns: Mapping[str, Column]) -> dict[str, Any]:
+def provenance(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
     """What a file said and a frame's cells cannot, as plain data for the frame's `attrs`.
 
     With it, a frame from `read_table` gives the same study as its files.
@@ -171,9 +179,12 @@ def provenance(notes: Sequence[str], columns: Mapping[str, Column]) -> dict[str,
             own["labels"] = dict(column.labels)
         if isinstance(column, Categories) and column.context:
             own |= {"marks": sorted(column.context.marks()), "delimiter": column.context.delimiter}
+        if column.disagreements:
+            own["disagreements"] = [list(one) for one in column.disagreements]
         if own:
             facts[name] = own
-    return {"notes": list(notes), "columns": facts}
+    warned = {"warnings": list(table.warnings)} if table.warnings else {}
+    return {"notes": list(table.notes), "columns": facts, **warned}
 
 
 def _recalled_context(facts: Mapping[str, Any]) -> Context | None:
@@ -185,4 +196,8 @@ def _recalled_context(facts: Mapping[str, Any]) -> Context | None:
 def _recalled(column: Column, facts: Mapping[str, Any]) -> Column:
     if isinstance(column, Categories) and "labels" in facts:
         column = replace(column, labels=tuple(facts["labels"].items()))
-    return replace(column, notes=tuple(dict.fromkeys((*facts.get("notes", ()), *column.notes))))
+    return replace(
+        column,
+        notes=tuple(dict.fromkeys((*facts.get("notes", ()), *column.notes))),
+        disagreements=tuple(Disagreement(*one) for one in facts.get("disagreements", ())),
+    )

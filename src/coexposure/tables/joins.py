@@ -98,7 +98,37 @@ def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[
     def originals(position: int, gap_codes: Sequence[str]) -> list[Column | pd.Series]:
         return [one for part in parts[position] for one in part.originals(gap_codes)]
 
-    return Table(tuple(names), first.rows, parse, first.lines, tuple(notes), originals=originals)
+    return Table(
+        tuple(names),
+        first.rows,
+        parse,
+        first.lines,
+        tuple(notes),
+        originals=originals,
+        warnings=tuple(warning for table in tables for warning in table.warnings),
+        parts=first.parts,
+    )
+
+
+def key_codes(
+    tables: Sequence[Table], sources: Sequence[str], keys: Sequence[str]
+) -> list[NDArray[np.intp]]:
+    """For each table's rows, codes that are equal where the keys match, and -1 for a gap."""
+    pairs = zip(tables, sources, strict=True)
+    return _codes([[_key(table, source, key) for key in keys] for table, source in pairs])
+
+
+def _codes(keys: Sequence[Sequence[Column]]) -> list[NDArray[np.intp]]:
+    """As `key_codes`, from each table's columns of keys."""
+    ends = np.cumsum([len(own[0].gaps) for own in keys])
+    codes = np.zeros(ends[-1], dtype=np.intp)
+    for columns in zip(*keys, strict=True):
+        more = _shared_codes(*columns)
+        combined = np.where(
+            (codes < 0) | (more < 0), np.nan, codes * (more.max(initial=0) + 1) + more
+        )
+        codes = pd.factorize(combined)[0]
+    return np.split(codes, ends[:-1])
 
 
 def _key(table: Table, source: str, key: str) -> Column:
@@ -121,16 +151,9 @@ def _match(
 ) -> NDArray[np.intp]:
     """For each row of the first table, the row of this one that has its key, or -1."""
     theirs = [_key(table, source, key) for key in keys]
-    codes = np.zeros(len(own[0].gaps) + table.rows, dtype=np.intp)
-    for pair in zip(own, theirs, strict=True):
-        more = _shared_codes(*pair)
-        combined = np.where(
-            (codes < 0) | (more < 0), np.nan, codes * (more.max(initial=0) + 1) + more
-        )
-        codes = pd.factorize(combined)[0]
-    left, right = np.split(codes, [len(codes) - table.rows])
+    left, right = _codes([own, theirs])
     keyed = np.flatnonzero(right >= 0)
-    rows = np.full(len(codes) + 1, -1, dtype=np.intp)  # The last entry serves the gaps.
+    rows = np.full(len(left) + len(right) + 1, -1, dtype=np.intp)  # The last serves the gaps.
     rows[right[keyed]] = keyed
     repeats = keyed[rows[right[keyed]] != keyed]
     if len(repeats):

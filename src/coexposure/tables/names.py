@@ -49,13 +49,24 @@ def match_names(entry: str, names: Sequence[str], purpose: str) -> list[str]:
     return matches
 
 
-def choose_part(sheet: str | int, names: Sequence[str], source: str, kind: str) -> str:
-    """The sheet or data frame of a file that has this name, or failing that this number from 1."""
-    found = find_name(str(sheet), names)
+def choose_parts(
+    sheets: Sequence[str | int], names: Sequence[str], source: str, kind: str
+) -> list[str]:
+    """The sheets or data frames of a file that these mean, each once."""
+    return list(dict.fromkeys(n for one in sheets for n in _parts(str(one), names, source, kind)))
+
+
+def _parts(sheet: str, names: Sequence[str], source: str, kind: str) -> list[str]:
+    """By name, or failing that by number from 1, by pattern, or as a list with commas."""
+    found = find_name(sheet, names)
     if found is not None:
-        return found
-    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
-        return names[int(sheet) - 1]
+        return [found]
+    if sheet.isdecimal() and 1 <= int(sheet) <= len(names):
+        return [names[int(sheet) - 1]]
+    if "," in sheet:
+        return choose_parts(sheet.split(","), names, source, kind)
+    if matches := [name for name in names if fnmatchcase(name.casefold(), sheet.casefold())]:
+        return matches
     raise InputError(
         f"{source} has no {kind} {sheet}. Give one of the names {listed(names, 'or')}, "
         "or its number, counted from 1."

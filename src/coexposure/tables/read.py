@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coexposure.errors import InputError
+from coexposure.errors import InputError, warn
 from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.frames import ATTRS_KEY, provenance
 from coexposure.tables.identifiers import for_frame
@@ -18,11 +18,12 @@ from coexposure.tables.sources import open_table
 def read_table(
     *paths: str | os.PathLike[str],
     join: str | Iterable[str] | None = None,
-    sheet: str | int | None = None,
+    stack: bool = False,
+    sheet: str | int | Iterable[str | int] | None = None,
     na_values: Mapping[str, Any] | Iterable[Any] | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read one file, or several joined onto the first, as `Study` would.
+    """Read one file, or several that are stacked or joined, as `Study` would.
 
     Numbers come as floats, gaps as NaN, and labelled values as categories. A column that is not
     plainly numeric, such as one with a cell `<0.05`, stays text, and so do identifiers that
@@ -32,18 +33,24 @@ def read_table(
     Parameters
     ----------
     paths
-        Text, Excel, SAS, Stata, SPSS, R or Parquet files.
+        Text, Excel, SAS, Stata, SPSS, R or Parquet files, or patterns such as `"DEMO_*.xpt"`.
     join
         The column, or columns, by which later files are matched to the rows of the first.
+    stack
+        Put files of one kind, known by their shared columns, one under another, and then join the
+        kinds. The column `source` says which file a row is from.
     sheet
-        A workbook's sheet or an RData file's data frame, by name or by number from 1.
+        A workbook's sheet or an RData file's data frame, by name or by number from 1. Several, or
+        a pattern, are stacked or joined as files are.
     na_values
         Further codes for a gap: by column, as in `{"education": [7, 9]}`, or a list for all.
     encoding
         That of the files' text, such as `"gbk"` or `"cp1251"`, where they do not state it.
     """
     data = paths[0] if len(paths) == 1 else paths
-    table = open_table(data, join=join, sheet=sheet, na_values=na_values, encoding=encoding)
+    table = open_table(
+        data, join=join, stack=stack, sheet=sheet, na_values=na_values, encoding=encoding
+    )
     require_shape("the data", table.rows, len(table.names), bytes_per_cell=24)
     columns: list[tuple[str, Column | pd.Series]] = []
     for position, name in enumerate(table.names):
@@ -60,7 +67,9 @@ def read_table(
     )
     frame.columns = [name for name, _ in columns]
     clean = {name: column for name, column in columns if not isinstance(column, pd.Series)}
-    frame.attrs[ATTRS_KEY] = provenance(table.notes, clean)
+    frame.attrs[ATTRS_KEY] = provenance(table, clean)
+    for message in table.warnings:
+        warn(message)
     return frame
 
 

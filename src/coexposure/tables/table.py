@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,14 @@ def row_label(index: int, lines: NDArray[np.int64] | None = None) -> str:
     return f"row {index + 1}" + ("" if lines is None else f", line {lines[index]} of the file")
 
 
+class Part(NamedTuple):
+    """One of the files that are stacked in a table."""
+
+    source: str
+    rows: int
+    lines: NDArray[np.int64] | None
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Named columns of `rows` rows.
@@ -37,7 +46,8 @@ class Table:
     `parse(position, gap_codes)` cleans one column; cells of text that equal a code are gaps.
     `names` may repeat. `lines` holds each row's line in a text file. `gap_codes` maps a column to
     the user's own codes for a gap. `originals` gives, for `read_table`, what stands behind a column
-    that `parse` refuses. `row_names` parses a first column that has no name.
+    that `parse` refuses. `row_names` parses a first column that has no name. `parts` are the
+    files that its rows come from, if it is a stack.
     """
 
     names: tuple[str, ...]
@@ -48,8 +58,14 @@ class Table:
     gap_codes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     originals: Callable[[int, Sequence[str]], list[Column | pd.Series]] = lambda *_: []
     row_names: Callable[[], Column] | None = None
+    warnings: tuple[str, ...] = ()
+    parts: tuple[Part, ...] = ()
 
     def locate(self, index: int) -> str:
+        for part in self.parts:
+            if index < part.rows:
+                return f"{row_label(index, part.lines)}, in {part.source}"
+            index -= part.rows
         return row_label(index, self.lines)
 
     def column(self, name: str) -> Column:

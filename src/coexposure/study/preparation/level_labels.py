@@ -23,8 +23,9 @@ def with_level_labels(table: Table, labels: LevelLabels, *, strict: bool) -> Tab
         name = table.names[position]
         if name not in labels:
             return table.parse(position, gap_codes)
-        column = as_codes(name, table.column_at(position, gap_codes))
-        return _labelled(name, column, labels[name], strict)
+        read = table.column_at(position, gap_codes)
+        column = _labelled(name, as_codes(name, read), labels[name], strict)
+        return replace(column, disagreements=read.disagreements)
 
     return replace(table, parse=parse) if labels else table
 

@@ -45,6 +45,7 @@ def read_study(
     table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_]
 ) -> Reading:
     """Only the rows `among` count as read."""
+    table, disagreeing = _watched(table, roles)
     design = read_survey(table, roles.survey, among) if roles.survey else {}
     weight = roles.survey.weights if roles.survey else None
     weights = table.numbers(weight, "a column of weights").values if weight else np.ones(table.rows)
@@ -112,9 +113,30 @@ def read_study(
             'To keep rows with gaps in exposures or covariates, give missing="impute" '
             "(--missing impute)."
         )
+    warnings = [*table.warnings, *disagreeing, *warnings]
     return Reading(
         family, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings
     )
+
+
+def _watched(table: Table, roles: Roles) -> tuple[Table, dict[str, None]]:
+    """The table, and the warnings about stacked files that gather as its columns are read."""
+    codes: set[object] = {roles.cluster}
+    if roles.survey:
+        codes |= {roles.survey.strata, roles.survey.psu}
+    if roles.detection:
+        codes |= {*roles.detection.flags.values(), *roles.detection.limits.values()}
+    codes -= {one.name for one in roles.covariates}
+    warnings: dict[str, None] = {}
+
+    def parse(position: int, gap_codes: Sequence[str]) -> Column:
+        column = table.parse(position, gap_codes)
+        for text, of_values in column.disagreements:
+            if not (of_values and table.names[position] in codes):
+                warnings[text] = None
+        return column
+
+    return replace(table, parse=parse), warnings
 
 
 def _gathered(notes: Sequence[str], names: Sequence[str]) -> list[str]:

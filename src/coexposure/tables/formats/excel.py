@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from coexposure.errors import InputError
 from coexposure.tables.columns import level_text
@@ -20,7 +20,7 @@ from coexposure.tables.formats.layout import (
     is_number,
 )
 from coexposure.tables.limits import require_shape, require_size
-from coexposure.tables.names import choose_part
+from coexposure.tables.names import choose_parts
 from coexposure.tables.notation import Context
 from coexposure.tables.table import Table
 
@@ -28,34 +28,44 @@ _BYTES_PER_CELL = 120
 _LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)([0-9]+)"')
 
 
-def read_excel(path: Path, sheet: str | int | None) -> Table:
+def read_excel(path: Path, wanted: Sequence[str | int]) -> dict[str, Table]:
     if zipfile.is_zipfile(path):
         _check_size(path)
     with path.open("rb") as file:  # Opened here, so that the content decides and not the suffix.
         book = CalamineWorkbook.from_filelike(file)
     sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-    if sheet is None:
-        candidates = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-    else:
-        candidates = [choose_part(sheet, [one.name for one in sheets], path.name, "sheet")]
+    if wanted:
+        names = choose_parts(wanted, [one.name for one in sheets], path.name, "sheet")
+        return {
+            name: _sheet(
+                book.get_sheet_by_name(name),
+                path.name if len(names) == 1 else f"{name} of {path.name}",
+                [],
+            )
+            for name in names
+        }
     chosen = None
-    for name in candidates:
+    for name in (one.name for one in sheets if one.visible == SheetVisibleEnum.Visible):
         found = book.get_sheet_by_name(name)
         if found.start and min(found.height, found.width) > 1:
             chosen = found
             break
         if found.start and chosen is None:  # Probably a cover, so only for want of a table.
             chosen = found
-    if chosen is None or chosen.start is None:
-        raise InputError(f"{path.name} has no cells in the sheet read. Name another in sheet.")
-    require_shape(path.name, chosen.height, chosen.width, _BYTES_PER_CELL)
     notes = []
-    if sheet is None and len(sheets) > 1:
+    if chosen is not None and len(sheets) > 1:
         notes.append(
             f"The sheet {chosen.name!r} of {path.name} is read. It is one of {len(sheets)}; "
             "choose another with sheet (--sheet)."
         )
-    return _table(chosen.to_python(), chosen.start[0] + 1, path.name, notes)
+    return {"": _sheet(chosen, path.name, notes)}
+
+
+def _sheet(sheet: CalamineSheet | None, source: str, notes: list[str]) -> Table:
+    if sheet is None or sheet.start is None:
+        raise InputError(f"{source} has no cells in the sheet read. Name another in sheet.")
+    require_shape(source, sheet.height, sheet.width, _BYTES_PER_CELL)
+    return _table(sheet.to_python(), sheet.start[0] + 1, source, notes)
 
 
 def _check_size(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import codecs
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from coexposure.tables.formats.labelled import from_labelled, without_codes
 from coexposure.tables.formats.text import as_western, guess_note, wrong_encoding
 from coexposure.tables.frames import Contents, read_pandas, typed_table
 from coexposure.tables.limits import require_shape, require_size
-from coexposure.tables.names import choose_part
+from coexposure.tables.names import choose_parts
 from coexposure.tables.table import Table
 from coexposure.words import listed
 
@@ -39,7 +39,7 @@ class _Labelled(NamedTuple):
     labels: dict[Any, str]
 
 
-def read_r(path: Path, sheet: str | int | None, encoding: str | None) -> Table:
+def read_r(path: Path, wanted: Sequence[str | int], encoding: str | None) -> dict[str, Table]:
     require_size(path.name, path.stat().st_size, copies=6)
     content = path.read_bytes()
     workspace = content.startswith(b"RD")
@@ -56,21 +56,21 @@ def read_r(path: Path, sheet: str | int | None, encoding: str | None) -> Table:
     frames = {str(name): frame for name, one in objects.items() if (frame := _as_frame(one))}
     if not frames:
         raise InputError(f"{path.name} holds no data frame. In R, save one with saveRDS.{advice}")
-    if len(frames) == 1 and (sheet is None or not workspace):
-        name = next(iter(frames))
-    elif sheet is None:
+    if len(frames) == 1 and not (wanted and workspace):
+        names = list(frames)
+    elif not wanted:
         raise InputError(
-            f"{path.name} holds the data frames {listed(frames)}. Choose one with sheet (--sheet)."
-            + advice
+            f"{path.name} holds the data frames {listed(frames)}. Choose one with sheet (--sheet), "
+            f"or several to join.{advice}"
         )
     else:
-        name = choose_part(sheet, list(frames), path.name, "data frame")
-    if (others := [other for other in objects if other != name]) and (sheet is None or advice):
+        names = choose_parts(wanted, list(frames), path.name, "data frame")
+    if (others := [other for other in objects if other not in names]) and (not wanted or advice):
         notes.append(
-            f"Of {path.name}, only the data frame {name} is read, and not "
+            f"Of {path.name}, only the data frame {listed(names)} is read, and not "
             f"{listed(others, 'or', most=5)}.{advice}"
         )
-    return replace(_table(frames[name], path.name), notes=tuple(notes))
+    return {name: replace(_table(frames[name], path.name), notes=tuple(notes)) for name in names}
 
 
 def _native(parsed: Any) -> str:

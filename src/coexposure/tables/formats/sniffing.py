@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,10 +15,10 @@ from coexposure.tables.table import Table
 
 
 class Format(NamedTuple):
-    """A binary format. Its `reader` is imported only when needed, as are that reader's libraries.
+    """A format other than delimited text. Its `reader` is imported only when it is needed.
 
-    A reader takes the path, the `sheet` if the format `has_parts`, and the `encoding` if it
-    `has_encoding` that a file can leave open.
+    A reader takes the path, and the `encoding` if the format `has_encoding` that a file can leave
+    open. If the format `has_parts`, it takes those that are `wanted`, and returns them by name.
     """
 
     name: str
@@ -45,6 +46,12 @@ _FORMATS = (
         True,
     ),
     Format("a Parquet", rb"PAR1\x15", (".parquet",), "parquet.read_parquet", has_encoding=False),
+    Format(
+        "a linked mortality",
+        rb"(?:\xef\xbb\xbf)?[0-9 ]{6} {8}[123][01. ][0-9. ]{3}[01. ]{2} {21}[0-9. ]",
+        (),
+        "mortality.read_mortality",
+    ),
 )
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _WEB_PAGE = re.compile(rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html|\?xml)")
@@ -77,11 +84,12 @@ def find_format(path: Path) -> Format | None:
 
 
 def read_file(
-    path: Path, known: Format | None, sheet: str | int | None, encoding: str | None
-) -> Table:
+    path: Path, known: Format | None, sheets: Sequence[str | int], encoding: str | None
+) -> dict[str, Table]:
+    """The file's table, or each of the `sheets` by name."""
     if known is None:
-        return read_delimited(path, encoding)
-    options: dict[str, object] = {"sheet": sheet} if known.has_parts else {}
+        return {"": read_delimited(path, encoding)}
+    options: dict[str, object] = {"wanted": sheets} if known.has_parts else {}
     options |= {"encoding": encoding} if known.has_encoding else {}
     if _is_workbook(path) or packed_start(path) is None:
         return _read(path, known, options)
@@ -91,11 +99,12 @@ def read_file(
         return _read(plain, known, options)
 
 
-def _read(path: Path, known: Format, options: dict[str, object]) -> Table:
+def _read(path: Path, known: Format, options: dict[str, object]) -> dict[str, Table]:
     module, function = known.reader.split(".")
     reader = getattr(import_module(f"{__package__}.{module}"), function)
     try:
-        return reader(path, **options)
+        found = reader(path, **options)
+        return found if known.has_parts else {"": found}
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     # The libraries fail on damage in many ways, and a panic in Rust is not even an Exception.

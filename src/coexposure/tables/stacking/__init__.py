@@ -1,0 +1,1 @@
+"""Files of one kind, such as a survey's cycles, put one under another."""

@@ -1,0 +1,214 @@
+"""Put tables one under another. A column is parsed in each of them only when it is used."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from coexposure.errors import InputError
+from coexposure.tables.columns import (
+    Categories,
+    Column,
+    Disagreement,
+    Numbers,
+    as_categories,
+    merge_spellings,
+    recode,
+)
+from coexposure.tables.notation import COMMA, POINT, Context
+from coexposure.tables.stacking.disagreements import disagreements
+from coexposure.tables.table import Part, Table
+from coexposure.words import counted, listed
+
+
+def stack_tables(tables: Sequence[Table], sources: Sequence[str], origin: str) -> Table:
+    """`sources` names each table, in messages and in a last column, which is called `origin`."""
+    spelt = _names_by_table(tables)
+    names, sizes = tuple(spelt), [table.rows for table in tables]
+
+    def parse(position: int, gap_codes: Sequence[str]) -> Column:
+        if position == len(names):
+            return Categories(np.repeat(np.arange(len(sizes)), sizes), tuple(sources))
+        name = names[position]
+        parts = {
+            sources[k]: _parsed(tables[k], sources[k], own, gap_codes)
+            for k, own in spelt[name].items()
+        }
+        filled = {source: part for source, part in parts.items() if not part.gaps.all()}
+        column = _concatenated(name, [filled.get(source) for source in sources], sizes)
+        found = [one for part in parts.values() for one in part.disagreements]
+        found += disagreements(name, filled, column, dict(zip(sources, sizes, strict=True)))
+        if filled and len(filled) < len(tables):
+            found.append(_lacking(name, spelt, tables, sources, list(filled)))
+        notes = (*(note for part in parts.values() for note in part.notes), *column.notes)
+        return replace(column, notes=tuple(dict.fromkeys(notes)), disagreements=tuple(found))
+
+    def originals(position: int, gap_codes: Sequence[str]) -> list[Column | pd.Series]:
+        own = spelt[names[position]]
+        by_table = [
+            _cells(table, own[k], gap_codes) if k in own else [] for k, table in enumerate(tables)
+        ]
+        return [
+            pd.concat(
+                cells[copy] if copy < len(cells) else pd.Series([None] * size, dtype=object)
+                for cells, size in zip(by_table, sizes, strict=True)
+            )
+            for copy in range(max(map(len, by_table)))
+        ]
+
+    def row_names() -> Column:
+        parts = [table.row_names() for table in tables if table.row_names]
+        return _concatenated("row.names", parts, sizes)
+
+    note = (
+        f"Stacked {listed(sources, most=len(sources))}: {counted(sum(sizes), 'row')}. The column "
+        f"{origin} says which of them a row is from."
+    )
+    return Table(
+        (*names, origin),
+        sum(sizes),
+        parse,
+        notes=(*(note for table in tables for note in table.notes), note),
+        originals=originals,
+        row_names=row_names if all(table.row_names for table in tables) else None,
+        warnings=tuple(warning for table in tables for warning in table.warnings),
+        parts=tuple(Part(s, t.rows, t.lines) for s, t in zip(sources, tables, strict=True)),
+    )
+
+
+def _names_by_table(tables: Sequence[Table]) -> dict[str, dict[int, str]]:
+    """Each column's name in each table that has it. Case counts only where one table needs it."""
+    exact = set()
+    for table in tables:
+        folded = pd.Index([name.casefold() for name in set(table.names)])
+        exact |= set(folded[folded.duplicated()])
+    first: dict[str, str] = {}
+    spelt: dict[str, dict[int, str]] = {}
+    for k, table in enumerate(tables):
+        for name in table.names:
+            key = name if name.casefold() in exact else name.casefold()
+            spelt.setdefault(first.setdefault(key, name), {})[k] = name
+    return spelt
+
+
+def _parsed(table: Table, source: str, name: str, gap_codes: Sequence[str]) -> Column:
+    try:
+        column = replace(table, gap_codes={name: tuple(gap_codes)}).column(name)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    if isinstance(column, Categories) and column.fault:
+        return replace(column, fault=f"{source}: {column.fault}")
+    return column
+
+
+def _cells(table: Table, name: str, gap_codes: Sequence[str]) -> list[pd.Series]:
+    """Each column of this name as it stands, for one that cannot be stacked."""
+    found: list[Column | pd.Series] = []
+    for position in (at for at, other in enumerate(table.names) if other == name):
+        try:
+            found.append(table.column_at(position, gap_codes))
+        except InputError:
+            found += table.originals(position, gap_codes)
+    return [
+        pd.Series(one.values)
+        if isinstance(one, Numbers)
+        else pd.Series([*one.levels, None]).take(one.codes)
+        if isinstance(one, Categories)
+        else one
+        for one in found
+    ]
+
+
+def _concatenated(name: str, parts: Sequence[Column | None], sizes: Sequence[int]) -> Column:
+    """A part of None has only gaps."""
+    texts = [part for part in parts if isinstance(part, Categories)]
+    if not texts:
+        numbers = [part if isinstance(part, Numbers) else None for part in parts]
+        values = np.concatenate(
+            [
+                one.values if one else np.full(n, np.nan)
+                for one, n in zip(numbers, sizes, strict=True)
+            ]
+        )
+        written = all(one.spelled for one in numbers if one)
+        return Numbers(values, spelled=partial(_spelled, numbers, sizes) if written else None)
+    labels = _shared_labels(texts)
+    faulty = next((part for part in texts if part.fault), None)
+    context = (faulty or texts[0]).context
+    written_as = partial(_as_text, labels=labels, among=context if faulty else None)
+    codes, spellings = _end_to_end([part and written_as(part) for part in parts], sizes)
+    # Text has no order of its own, unlike a factor, whose first file decides.
+    declared = not all(part.context for part in texts)
+    column = merge_spellings(name, codes, spellings, keep_order=declared)
+    return replace(
+        column,
+        fault=faulty.fault if faulty else None,
+        context=context and replace(context, lines=None),
+        labels=tuple((code, level) for code, level in labels.items() if level in column.levels),
+    )
+
+
+def _shared_labels(parts: Sequence[Categories]) -> dict[str, str]:
+    """The label of each code on which the files agree."""
+    pairs = dict.fromkeys(pair for part in parts for pair in part.labels)
+    labels = dict(pairs.keys())
+    disputed = {code for code, level in pairs if labels[code].casefold() != level.casefold()}
+    return {code: level for code, level in labels.items() if code not in disputed}
+
+
+def _as_text(part: Column, labels: dict[str, str], among: Context | None) -> Categories:
+    """Bare codes get the other files' labels. `among` is that of text that is meant as numbers."""
+    if isinstance(part, Categories):
+        return part
+    column = as_categories(part)
+    if among is None:
+        return replace(column, levels=tuple(labels.get(level, level) for level in column.levels))
+    # The cells may be parsed again, beside <0,05. A further zero keeps 1.234 from being thousands.
+    mark = COMMA if among.marks() == {COMMA} else POINT
+    padded = (v + "0" * (v[-4:-3] == POINT and "e" not in v) for v in column.levels)
+    return replace(column, levels=tuple(level.replace(POINT, mark) for level in padded))
+
+
+def _end_to_end(
+    parts: Sequence[Categories | None], sizes: Sequence[int]
+) -> tuple[np.ndarray, list[str]]:
+    """Codes into the parts' different spellings."""
+    places: dict[str, int] = {}
+    codes = [
+        recode(part.codes, [places.setdefault(level, len(places)) for level in part.levels])
+        if part
+        else np.full(size, -1, dtype=np.intp)
+        for part, size in zip(parts, sizes, strict=True)
+    ]
+    return np.concatenate(codes), list(places)
+
+
+def _spelled(parts: Sequence[Numbers | None], sizes: Sequence[int]) -> Categories:
+    written = [part.spelled() if part and part.spelled else None for part in parts]
+    codes, spellings = _end_to_end(written, sizes)
+    return Categories(codes, tuple(spellings))
+
+
+def _lacking(
+    name: str,
+    spelt: dict[str, dict[int, str]],
+    tables: Sequence[Table],
+    sources: Sequence[str],
+    having: Sequence[str],
+) -> Disagreement:
+    lacking = [k for k, source in enumerate(sources) if source not in having]
+    rows = counted(sum(tables[k].rows for k in lacking), "row")
+    text = (
+        f"{name} is absent or empty in {listed((sources[k] for k in lacking), most=len(lacking))}, "
+        f"so it is a gap in {'their' if len(lacking) > 1 else 'its'} {rows}."
+    )
+    instead = [other for other, own in spelt.items() if other != name and own.keys() <= {*lacking}]
+    if near := get_close_matches(name, instead, n=1, cutoff=0.75):
+        text += (
+            f" If {near[0]} is its name there, combine them with derive (--derive "
+            f"'both=ifelse(is_missing({name}), {near[0]}, {name})')."
+        )
+    return Disagreement(text, of_values=False)
