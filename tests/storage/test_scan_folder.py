@@ -16,7 +16,6 @@ import coexposure as cx
 from coexposure.cli import main
 from coexposure.errors import CoexposureWarning
 from coexposure.model import adaptive
-from coexposure.scans import run
 from coexposure.scans.job import ScanJob
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
@@ -61,7 +60,7 @@ def change_prior(monkeypatch):
 
     def change():
         monkeypatch.setattr(adaptive, "PRIOR_VERSION", adaptive.PRIOR_VERSION + 1)
-        monkeypatch.setattr(run, "prior_odds", lambda *_: 123.0)
+        monkeypatch.setattr(cx.AdaptiveSplines, "_prior_odds", lambda *_: 123.0)
 
     return change
 

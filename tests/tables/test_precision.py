@@ -102,3 +102,8 @@ def test_the_gap_of_r_gives_no_warning_from_numpy():
             TRUE.assign(flag=flag), outcome="bmi", exposures="lead", detection=detection
         )
     assert len(study._sample.unobserved[0].rows) == 12
+
+
+def test_a_large_number_keeps_a_fraction_that_single_precision_would_lose():
+    table = open_table(pd.DataFrame({"income": [3069858.95]}))
+    assert table.column("income").values.tolist() == [3069858.95]

@@ -66,7 +66,8 @@ def _printed_singles(values: Array) -> bool:
         return False
     distinct = np.unique(values)
     short = _decimals(distinct, _SAFE_DIGITS, np.nan)
-    return bool(np.all(np.diff(short) > 0) and not np.isnan(short).any())
+    # A whole number is exact in single precision, so it is never printed with a fraction.
+    return bool(np.all(np.diff(short) > 0) and np.all(short % 1 > 0))
 
 
 def _decimals(values: Array, most_digits: int, otherwise: float | None = None) -> Array:
