@@ -29,6 +29,7 @@ nav:
       - detection.md
       - missing.md
       - surveys.md
+      - exposome.md
       - policy.md
       - scan.md
   - Reference:

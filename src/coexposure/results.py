@@ -184,15 +184,18 @@ class Fit:
         """
         return joint_inclusion(self._posterior, exposures)
 
-    def group_inclusion(self, groups: Mapping[str, str | Iterable[str]]) -> pd.DataFrame:
+    def group_inclusion(
+        self, groups: Mapping[str, str | Iterable[str]] | None = None
+    ) -> pd.DataFrame:
         """Whether any exposure of a group acts.
 
         Args:
-            groups: Each group's name, and the names or patterns of its exposures.
+            groups: Each group's name, and the names or patterns of its exposures. By default the
+                model's `prior_groups`.
 
         Returns:
             A row for each `group` and `exposure`: the probability `group_pip` that any member
-            acts, and this member's `conditional_pip` given that one does.
+            acts, this member's `conditional_pip` given that one does, and the group's `prior`.
         """
         return group_inclusion(self._posterior, groups)
 

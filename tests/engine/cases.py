@@ -16,6 +16,7 @@ from coexposure.model.natural_splines import standardised_spline
 from coexposure.model.shapes import shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
 from coexposure.model.terms import unpack
+from coexposure.study.exposure_groups import prior_groups_of
 from tests.engine import oracle
 
 ROWS = 30
@@ -70,7 +71,17 @@ def published(df, **settings):
     return Case(data, Basis.of(splines), published_prior(model, np.array(df), 0.04), list(states))
 
 
-def adaptive(df, sizes, max_order=3, forced=(), modifiers=(), floor=0, rate=(2.0, 1.5), under=None):
+def adaptive(
+    df,
+    sizes,
+    max_order=3,
+    forced=(),
+    modifiers=(),
+    floor=0,
+    rate=(2.0, 1.5),
+    under=None,
+    groups=None,
+):
     """The last of `df` are those of the modifiers. A categorical one has a level more."""
     data, x = weak_data(len(df))
     count = len(df) - len(modifiers)
@@ -85,6 +96,7 @@ def adaptive(df, sizes, max_order=3, forced=(), modifiers=(), floor=0, rate=(2.0
         triple_prior=rates[3],
         modifier_prior=rates["modifier"],
         background_prior=under,
+        prior_groups=groups and {f"g{k}": [f"x{j}" for j in own] for k, own in enumerate(groups)},
     )
     small = replace(
         shapes(model, ROWS),
@@ -99,8 +111,12 @@ def adaptive(df, sizes, max_order=3, forced=(), modifiers=(), floor=0, rate=(2.0
     ]
     bases = [spline(x[:, j]) for j, spline in enumerate(splines)]
     is_forced = np.isin(range(count), forced)
-    prior = adaptive_prior(model, small, np.array(df), is_forced, modifiers, oracle.MEAN_UNIT)
-    states = oracle.adaptive_states(bases, small, max_order, rates, under, forced, modifiers)
+    codes = groups and prior_groups_of(cx.Study(data, outcome="y", exposures="x*")._sample, model)
+    prior = adaptive_prior(
+        model, small, np.array(df), is_forced, modifiers, oracle.MEAN_UNIT, codes
+    )
+    free = groups and [[j for j in own if j not in forced] for own in groups]
+    states = oracle.adaptive_states(bases, small, max_order, rates, under, forced, modifiers, free)
     return Case(data, Basis.of(splines), prior, list(states), small)
 
 
@@ -121,6 +137,10 @@ CASES = {
     "adaptive, pairs of two degrees": lambda: adaptive([2, 2, 2], [0.3], max_order=2),
     "adaptive, 4 exposures": lambda: adaptive([1, 1, 1, 1], [0.2], max_order=4),
     "adaptive, one forced": lambda: adaptive([1, 2, 1, 1], [0.25], forced=(1,)),
+    "adaptive, groups": lambda: adaptive([1] * 4, [0.25], 2, rate=None, groups=[[0, 2, 3], [1]]),
+    "adaptive, groups and one forced": lambda: adaptive(
+        [1] * 5, [0.25], 1, forced=(2,), groups=[[0, 3], [1, 2, 4]]
+    ),
     "adaptive, two modifiers": lambda: adaptive([1, 1, 2, 3], [0.25], modifiers=(False, True)),
     "adaptive, a modifier and no pairs": lambda: adaptive(
         [2, 1, 1, 2], [0.25], max_order=1, modifiers=(True,)

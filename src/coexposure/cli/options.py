@@ -56,6 +56,10 @@ ADAPTIVE = Topic(
     {
         "max_df": (kinds.WHOLE, "The most degrees of freedom; 1 makes every term linear."),
         "always": (kinds.NAMES, "Exposures that are in every model."),
+        "prior_groups": (
+            kinds.GROUPS,
+            "NAME=A,B: a family of exposures, with its own chance of acting. Repeat for more.",
+        ),
         "pair_prior": (kinds.PAIR, "The Beta prior on the rate at which pairs enter."),
         "triple_prior": (kinds.PAIR, "The same for triples and higher orders."),
         "modifier_prior": (kinds.PAIR, "The same for an exposure's terms with a modifier."),

@@ -17,6 +17,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
 from coexposure.model.shapes import Shapes, shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
+from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.sample import Sample
 
 
@@ -55,7 +56,8 @@ def _prior(
     unit: float,
 ) -> Prior:
     categorical = [bool(modifier.levels) for modifier in sample.modifiers]
-    return adaptive_prior(model, shape, basis.df, forced, categorical, unit)
+    groups = prior_groups_of(sample, model)
+    return adaptive_prior(model, shape, basis.df, forced, categorical, unit, groups)
 
 
 def _residual_deviation(problem: Problem) -> float:

@@ -29,6 +29,7 @@ from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
+from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.sample import Sample
 from coexposure.words import listed
 
@@ -83,6 +84,7 @@ def checked_model(sample: Sample, model: FixedSplines | AdaptiveSplines) -> np.n
     if isinstance(model, FixedSplines):
         df_choices(sample, model)
     else:
+        prior_groups_of(sample, model)
         for name in model.always:
             forced[sample.exposure_indices(name, "named in always")] = True
     return forced

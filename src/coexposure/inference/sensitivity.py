@@ -60,6 +60,9 @@ def _simpler(posterior: Posterior) -> Iterator[Variant]:
     if any(cells.censored.any() for cells in sample.drawn):
         description = "Each value below its detection limit set to the limit over √2."
         yield Variant("substitution", description, model, other_samples.substituted)
+    if isinstance(model, AdaptiveSplines) and model.prior_groups:
+        description = "Every exposure as likely to act as any other, before the data."
+        yield Variant("no prior groups", description, replace(model, prior_groups=None))
     if sample.noise is not None and isinstance(model, AdaptiveSplines):
         description = "Without the weights for unequal noise."
         yield Variant("equal noise", description, replace(model, equal_noise=True))
@@ -96,7 +99,7 @@ def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:
             return beta[0], beta[1] / factor
 
         # The default count is no Beta prior's, so one with the same mean stands for it.
-        mean = min(posterior.prior_of(np.flatnonzero(~forced)[:1]), 0.99)
+        mean = min(posterior.count_prior.rate, 0.99)
         model = replace(
             model,
             mixture_prior=None,

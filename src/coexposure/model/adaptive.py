@@ -1,8 +1,8 @@
 """The settings of the adaptive model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from coexposure.errors import InputError
 from coexposure.model.checks import positive_number, positive_pair, store, whole_number
@@ -41,6 +41,10 @@ class AdaptiveSplines:
             `inclusion_prior` sets that too, so give only one of them.
         equal_noise: Whether a continuous outcome's noise is taken to have one spread, even where
             it clearly varies with the exposures. By default the rows are then weighted.
+        prior_groups: Each group's name and its exposures (names or patterns), such as a family of
+            chemicals. Before the data, every group is as likely to act as any other, whatever its
+            size. An exposure in no group is a group by itself. `inclusion_prior` is then the prior
+            on the rate at which groups enter.
     """
 
     max_order: int = 3
@@ -55,6 +59,7 @@ class AdaptiveSplines:
     slab_scale: float = 1.0
     mixture_prior: float | None = None
     equal_noise: bool = False
+    prior_groups: Mapping[str, str | Iterable[str]] | None = None
 
     def __post_init__(self) -> None:
         always = [self.always] if isinstance(self.always, str) else self.always
@@ -89,6 +94,8 @@ class AdaptiveSplines:
                 )
         if self.equal_noise not in (True, False):
             raise InputError(f"equal_noise must be True or False, not {self.equal_noise!r}.")
+        if self.prior_groups is not None:
+            store(self, prior_groups=_checked_groups(self.prior_groups))
 
     def prior_inclusion(self, exposures: int) -> "pd.DataFrame":
         """What the prior says before any data, for this many exposures, none of them forced in.
@@ -99,6 +106,11 @@ class AdaptiveSplines:
         """
         from coexposure.model.term_prior import prior_table
 
+        if self.prior_groups:
+            raise InputError(
+                "With prior_groups, the prior differs from one exposure to another. Read it from "
+                "the column prior of a fit's inclusion() and group_inclusion()."
+            )
         exposures = whole_number("exposures", exposures, 1, MAX_EXPOSURES)
         return prior_table(self._term_priors(exposures, 0), exposures)
 
@@ -112,19 +124,42 @@ class AdaptiveSplines:
         rates = [self._interaction_rate(order) for order in orders]
         return hierarchical_priors(self._count_prior(np.arange(exposures) < forced), rates)
 
-    def _count_prior(self, forced: "np.ndarray") -> "CountPrior":
-        """The prior on which exposures act."""
+    @property
+    def _groups(self) -> Mapping[str, Iterable[str]]:
+        return self.prior_groups or {}
+
+    def _count_prior(
+        self, forced: "np.ndarray", groups: "np.ndarray | None" = None
+    ) -> "CountPrior":
+        """The prior on which exposures act. `groups` has a number for each one's group."""
         import numpy as np
 
         from coexposure.model.count_prior import CountPrior
 
-        groups = np.where(forced, -1, np.arange(len(forced)))
-        return CountPrior.of(groups, self.mixture_prior, self.inclusion_prior)
+        codes = np.where(forced, -1, np.arange(len(forced)) if groups is None else groups)
+        return CountPrior.of(codes, self.mixture_prior, self.inclusion_prior)
 
-    def _prior_odds(self, forced: "np.ndarray") -> float:
+    def _prior_odds(self, forced: "np.ndarray", groups: "np.ndarray | None" = None) -> float:
         """That any exposure acts, beside those that are forced in."""
-        return self._count_prior(forced).odds
+        return self._count_prior(forced, groups).odds
 
     def _interaction_rate(self, order: int) -> tuple[float, float]:
         """The Beta prior on the rate at which a term enters once all its subsets are in."""
         return self.pair_prior if order == 2 else self.triple_prior
+
+
+def _checked_groups(given: Any) -> dict[str, tuple[str, ...]] | None:
+    if not isinstance(given, Mapping):
+        raise InputError(
+            "prior_groups must map each group's name to its exposures, as in "
+            f"{{'metals': ['Lead', 'Cadmium'], 'PCBs': 'PCB*'}}, not {given!r}."
+        )
+    groups = {}
+    for name, members in given.items():
+        entries = [members] if isinstance(members, str) else members
+        groups[str(name)] = tuple(map(str, entries)) if isinstance(entries, Iterable) else ()
+        if not groups[str(name)]:
+            raise InputError(f"The prior group {name} needs a list of exposures, not {members!r}.")
+        if isinstance(members, set | frozenset):  # Its order changes from run to run.
+            groups[str(name)] = tuple(sorted(groups[str(name)]))
+    return groups or None

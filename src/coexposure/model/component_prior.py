@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from coexposure.model.count_prior import CountPrior
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import contains, order_of, random_below, random_term, subset
 from coexposure.runtime.compiled import inner, kernel
@@ -39,17 +40,26 @@ def term_probabilities(
     The rule against subsets leaves no closed form, so the prior is sampled. All terms of one order
     are alike, which makes the relative error about half a per cent.
     """
-    most = min(max_components or MAX_COLUMNS, MAX_COLUMNS)
-    return np.array(_sampled(tuple(weights), exposures, most))
+    return _sampled(tuple(weights), exposures, max_components)[0].copy()
+
+
+def count_prior(weights: np.ndarray, exposures: int, max_components: int | None) -> CountPrior:
+    """The prior on how many exposures act, from the same sample."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(_sampled(tuple(weights), exposures, max_components)[1])
+    return CountPrior(np.arange(exposures), logs)
 
 
 @lru_cache(maxsize=64)
-def _sampled(weights: tuple[float, ...], exposures: int, most: int) -> tuple[float, ...]:
+def _sampled(
+    weights: tuple[float, ...], exposures: int, most: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The probability of one term of each order, and of each number of exposures that act."""
     sets = np.array([float(math.comb(exposures, order)) for order in range(len(weights))])
-    totals = np.zeros(len(weights))
-    components = np.zeros(most, dtype=np.int64)
-    _sample(np.exp(weights) * sets, exposures, components, totals, np.random.default_rng(0))
-    return (1.0, *(totals / (_STEPS // _THINNING) / sets)[1:])
+    totals, counts = np.zeros(len(weights)), np.zeros(exposures + 1)
+    components = np.zeros(min(most or MAX_COLUMNS, MAX_COLUMNS), dtype=np.int64)
+    _sample(np.exp(weights) * sets, exposures, components, totals, counts, np.random.default_rng(0))
+    return np.r_[1.0, (totals / (_STEPS // _THINNING) / sets)[1:]], counts / counts.sum()
 
 
 @kernel
@@ -58,9 +68,11 @@ def _sample(
     exposures: int,
     components: np.ndarray,
     totals: np.ndarray,
+    counts: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Add up the terms of each order along a chain of births and deaths of components.
+    """Add up the terms of each order along a chain of births and deaths of components, and
+    in `counts` the states with each number of main effects.
 
     A birth picks one of K orders, then one of its sets, and a death one of the m components. With
     mass(s) = w(s) × the number of sets, a birth has the ratio K mass(s) / (m + 1).
@@ -84,7 +96,9 @@ def _sample(
                 count -= 1
                 components[i] = components[count]
         if step % _THINNING == 0:
+            before = totals[1]
             _count_terms(components, count, totals)
+            counts[int(totals[1] - before)] += 1
 
 
 @inner

@@ -3,8 +3,11 @@
 Without groups, each exposure is one. All sets of one size are alike, at both levels.
 """
 
+import math
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -26,6 +29,7 @@ class CountPrior:
 
     groups: np.ndarray
     log_counts: np.ndarray
+    _known: dict[object, float] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(cls, groups: np.ndarray, acting: float | None, rate: Beta | None) -> Self:
@@ -41,7 +45,7 @@ class CountPrior:
             logs = np.log([1 - acting, *[acting] * count]) + np.r_[0, log_positive_counts(count)]
         return cls(codes, logs)
 
-    @property
+    @cached_property
     def sizes(self) -> np.ndarray:
         return np.bincount(self.groups[self.groups >= 0])
 
@@ -50,13 +54,20 @@ class CountPrior:
         """The odds that some exposure which is not forced in acts."""
         return float(np.exp(min(special.logsumexp(self.log_counts[1:]) - self.log_counts[0], 700)))
 
+    @property
+    def rate(self) -> float:
+        """The probability that any one group acts."""
+        return _holding(np.exp(self.log_counts), 1) if len(self.sizes) else 1.0
+
     def all_in(self, exposures: Iterable[int]) -> float:
         """The probability that all of these act."""
-        chosen = self._chosen(exposures)
-        chance = _holding(np.exp(self.log_counts), np.count_nonzero(chosen))
-        for size, count in zip(self.sizes[chosen > 0], chosen[chosen > 0], strict=True):
-            chance *= _holding(_within(size), count)
-        return chance
+        chosen = Counter(self.groups[j] for j in exposures if self.groups[j] >= 0)
+        # A table asks this of every pair, and few pairs differ in the sizes of their groups.
+        key = tuple(sorted((self.sizes[group], count) for group, count in chosen.items()))
+        if key not in self._known:
+            within = math.prod(_holding(_within(size), count) for size, count in key)
+            self._known[key] = within * _holding(np.exp(self.log_counts), len(key))
+        return self._known[key]
 
     def any_in(self, exposures: Iterable[int]) -> float:
         """The probability that at least one of these acts."""
@@ -65,15 +76,12 @@ class CountPrior:
             return 1.0
         # By the number of acting groups among those seen so far: the chance that none is held.
         missed = np.ones(1)
-        for size, count in zip(self.sizes, self._chosen(exposures), strict=True):
+        chosen = np.bincount(self.groups[exposures], minlength=len(self.sizes))
+        for size, count in zip(self.sizes, chosen, strict=True):
             share = np.linspace(0, 1, len(missed) + 1)
             spared = _holding(_within(size)[::-1], count)
             missed = (1 - share) * np.r_[missed, 0] + share * spared * np.r_[0, missed]
         return float(np.exp(self.log_counts) @ (1 - missed))
-
-    def _chosen(self, exposures: Iterable[int]) -> np.ndarray:
-        own = self.groups[list(exposures)]
-        return np.bincount(own[own >= 0], minlength=len(self.log_counts) - 1)
 
 
 def log_positive_counts(most: int) -> np.ndarray:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from coexposure.model.count_prior import CountPrior
+
 _DEFAULT_THRESHOLDS = {"main": 0.1, "pair": 0.05, "fdr": 0.1}
 # The df of an exposure that a mapping leaves out.
 UNNAMED_DF = 3
@@ -88,7 +90,19 @@ class FixedSplines:
         found = term_probabilities(self._log_weights(exposures), exposures, self.max_components)
         return found[:, None].repeat(len(found), 1)
 
-    def _prior_odds(self, forced: "np.ndarray") -> float:
+    @property
+    def _groups(self) -> Mapping[str, Iterable[str]]:
+        return {}
+
+    def _count_prior(
+        self, forced: "np.ndarray", groups: "np.ndarray | None" = None
+    ) -> "CountPrior":
+        """The prior on which exposures act."""
+        from coexposure.model.component_prior import count_prior
+
+        return count_prior(self._log_weights(len(forced)), len(forced), self.max_components)
+
+    def _prior_odds(self, forced: "np.ndarray", groups: "np.ndarray | None" = None) -> float:
         """That any exposure acts."""
         from coexposure.model.component_prior import odds_against_empty
 

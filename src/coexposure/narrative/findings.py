@@ -14,6 +14,7 @@ from coexposure.study.incomplete.reported import substituted_by
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import PREVENTED, intervention
 from coexposure.summaries.effects.policies import Policy
+from coexposure.summaries.inclusion.sets import group_inclusion
 from coexposure.summaries.requests import INTERVENTION
 from coexposure.summaries.wording import number, percentage, plain_number
 from coexposure.words import counted, listed
@@ -61,6 +62,7 @@ def findings(tables: Tables) -> Findings:
     details = [
         *_exposures(tables),
         *_sets(tables),
+        *_groups(tables),
         *_interactions(tables),
         *_modifications(tables),
         _overall(tables),
@@ -216,6 +218,25 @@ def _sets(tables: Tables) -> list[str]:
         for _, members in tables.sets.groupby("set")
         if len(members) > 1
     ]
+
+
+def _groups(tables: Tables) -> list[str]:
+    """Of the prior's groups. As for the mixture, nothing under a firm probability counts."""
+    if not tables.posterior.model._groups:
+        return []
+    table = tables.once(group_inclusion).drop_duplicates("group")
+    table = table[table["prior"] < 1].sort_values("group_pip", ascending=False, kind="stable")
+    texts = [
+        f"{row.group} (probability {probability(row.group_pip)}, against "
+        f"{probability(row.prior)} before the data)"
+        for row in table.itertuples()
+    ]
+    if found := texts[: int((table["group_pip"] >= FIRM).sum())]:
+        return [
+            f"There was strong evidence that some exposure was associated with "
+            f"{tables.effects.subject} in the group{'s' * (len(found) > 1)} {listed(found)}."
+        ]
+    return [f"No group of exposures was singled out; the most probable was {t}." for t in texts[:1]]
 
 
 def _modifications(tables: Tables) -> list[str]:

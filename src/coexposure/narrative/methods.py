@@ -141,7 +141,8 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
     most = int(posterior.draws.mixture.basis.df[: len(posterior.forced)].max())
     free = int((~posterior.forced).sum())
     main = model.inclusion_prior or ((1, free) if posterior.is_outdated else None)
-    rates = [f"{_beta(main)} for main effects"] if free and main else []
+    units = "groups of exposures" if model.prior_groups else "main effects"
+    rates = [f"{_beta(main)} for {units}"] if free and main else []
     if posterior.max_order > 1:
         rates.append(f"{_beta(model.pair_prior)} for eligible pairs")
     if posterior.max_order > 2:
@@ -170,7 +171,14 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
     if free and not main:
         sentences.append(
             f"The prior probability that any exposure acted was {posterior.prior_acting:.2g}, "
-            "and that k of them did was then about proportional to 1/k"
+            f"and that k {'groups' if model.prior_groups else 'of them'} did was then about "
+            "proportional to 1/k"
+        )
+    if model.prior_groups:
+        sentences.append(
+            f"The prior grouped the exposures ({listed(model.prior_groups, most=99)}), any other "
+            "being a group by itself: each group was equally likely to act, and within one that "
+            "did, k members acted with a probability about proportional to 1/k"
         )
     forced = [
         x.label for x, f in zip(posterior.sample.exposures, posterior.forced, strict=True) if f

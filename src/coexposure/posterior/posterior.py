@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
-from coexposure.model.count_prior import first_prior_odds
+from coexposure.model.count_prior import CountPrior, first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
+from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.sample import Sample
 
 # A term is named as a finding above this probability.
@@ -46,7 +48,7 @@ class Posterior:
     thinning: int  # sweeps for each kept draw; above 1 if the run had to go on
     converged: bool
     forced: np.ndarray  # (exposures,): whether each is in every model
-    term_priors: np.ndarray  # [order, exposures of the term that are not forced in]
+    term_priors: np.ndarray  # [order, exposures of the term that are not forced in], ungrouped
     candidates: tuple[Candidate, ...]  # empty for the adaptive model
     notes: tuple[str, ...]  # beside the sample's own
     warnings: tuple[str, ...]  # beside the sample's own
@@ -85,14 +87,25 @@ class Posterior:
         if isinstance(model, AdaptiveSplines) and self.prior_version == 1:
             odds = first_prior_odds(model.inclusion_prior, model.background_prior, self.forced)
         else:
-            odds = model._prior_odds(self.forced)
+            odds = model._prior_odds(self.forced, prior_groups_of(self.sample, model))
         return odds / (1 + odds)
+
+    @cached_property
+    def count_prior(self) -> CountPrior:
+        """The prior on which exposures act."""
+        model = self.model
+        if isinstance(model, AdaptiveSplines) and self.prior_version == 1:
+            free = float(np.count_nonzero(~self.forced) or 1)
+            model = replace(model, inclusion_prior=model.inclusion_prior or (1.0, free))
+        return model._count_prior(self.forced, prior_groups_of(self.sample, model))
 
     def prior_of(self, exposures: Iterable[int]) -> float:
         """The prior probability that the term of these exposures is in the model."""
         term = list(exposures)
         if len(term) > self.max_order:
             return 0.0
+        if self.model._groups:
+            return float(self.term_priors[len(term), 0]) * self.count_prior.all_in(term)
         return float(self.term_priors[len(term), np.count_nonzero(~self.forced[term])])
 
 

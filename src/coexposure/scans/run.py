@@ -26,6 +26,7 @@ from coexposure.scans.table import Results, give_warnings, scan_table, unfinishe
 from coexposure.storage.atomic import as_path
 from coexposure.storage.locking import locked
 from coexposure.storage.scan_folder import ScanFolder
+from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import Names, StudySpec
@@ -106,7 +107,8 @@ def scan(
             )
         if seed is None and (folder is None or (seed := folder.seed()) is None):
             seed = new_seed()
-        odds, results = model._prior_odds(forced), dict[str, Record | Exception]()
+        odds = model._prior_odds(forced, prior_groups_of(first, model))
+        results = dict[str, Record | Exception]()
         if folder:
             asked = scan_request(spec, scanned, model, sampling, seed, odds, debiased)
             results, odds = resume(folder, asked, scanned, model, forced)

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 from coexposure.errors import InputError
+from coexposure.study.exposure_groups import require_disjoint
 from coexposure.study.sample import Sample
 from coexposure.study.spec import as_list
 from coexposure.tables.names import find_name
@@ -91,14 +92,8 @@ def chosen_groups(sample: Sample, groups: Any, disjoint: str = "") -> dict[str, 
         str(group): chosen_exposures(sample, entries, f"in the group {group}")
         for group, entries in groups.items()
     }
-    homes: dict[int, str] = {}
-    for group, members in chosen.items() if disjoint else ():
-        for j in members:
-            if homes.setdefault(j, group) != group:
-                raise InputError(
-                    f"{sample.exposures[j].name} is in both {homes[j]} and {group}. {disjoint}, "
-                    "so put it in one group."
-                )
+    if disjoint:
+        require_disjoint(sample, chosen, disjoint)
     return chosen
 
 

@@ -1,7 +1,7 @@
 """The catalogue of a fit's tables, which the results folder and the report both read."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -166,7 +166,7 @@ CATALOGUE = [
         check=requests.INTERVENTION.check_all,
     ),
     _asked("overall_effects_subsets", "effects", requests.SUBSETS, "Overall effects of subsets"),
-    _asked("group_inclusion", "effects", requests.GROUPS, "Groups"),
+    replace(_asked("group_inclusion", "effects", requests.GROUPS), view=views.groups),
     _asked("joint_inclusion", "effects", requests.JOINT, "Together or separately"),
     _asked("contrast", "effects", requests.CONTRAST, "Contrasts"),
     Entry(

@@ -83,6 +83,8 @@ class Tables:
 
     def __post_init__(self) -> None:
         self.sample = self.posterior.sample
+        if (groups := self.posterior.model._groups) and not self.requests.get("groups"):
+            self.requests = {**self.requests, "groups": groups}
         self.effects = self.options.wording(self.sample)
         self.debiased = is_debiased(self.posterior.model, self.options.debiased)
 

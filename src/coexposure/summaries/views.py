@@ -14,7 +14,7 @@ from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.intervention import PREVENTED
 from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.exposure_distribution import distribution_of
-from coexposure.summaries.requests import INTERVENTION
+from coexposure.summaries.requests import GROUPS, INTERVENTION
 from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.wording import number, parameter_words, percentage
 
@@ -101,6 +101,27 @@ def interventions(tables: Tables) -> Iterator[Shown]:
         + " A negative share of cases prevented is a share added."
         * (PREVENTED[0] in table),
         frame,
+    )
+
+
+def groups(tables: Tables) -> Iterator[Shown]:
+    if (table := GROUPS.table(tables)) is None:
+        return
+    members = table.groupby("group", sort=False)["exposure"].transform("size")
+    leading = table.assign(exposures=members).sort_values(
+        "conditional_pip", ascending=False, kind="stable"
+    )
+    frame = leading.drop_duplicates("group").sort_values(
+        "group_pip", ascending=False, kind="stable"
+    )
+    frame = frame.assign(most_probable_member=frame["exposure"].map(tables.label))
+    yield Shown(
+        "Groups",
+        "The probability that any exposure of a group acts, beside that before the data; and the "
+        "probability of its leading member, given that the group acts.",
+        frame[
+            ["group", "exposures", "group_pip", "prior", "most_probable_member", "conditional_pip"]
+        ],
     )
 
 

@@ -33,11 +33,12 @@ def adaptive_prior(
     forced: np.ndarray,
     categorical: Sequence[bool] = (),
     mean_unit: float = 1.0,
+    groups: np.ndarray | None = None,
 ) -> Prior:
     """The adaptive model's prior, for exposures, and then modifiers, that can carry these df.
 
-    `forced` has an entry for each exposure, and `categorical` one for each modifier. `mean_unit`
-    is a fixed guess at σ, in the engine's units.
+    `forced` and `groups` have an entry for each exposure, and `categorical` one for each modifier.
+    `mean_unit` is a fixed guess at σ, in the engine's units.
     """
     prior = _common(model.max_order, df)
     prior.forced[1 : len(forced) + 1] = forced
@@ -49,7 +50,7 @@ def adaptive_prior(
     prior.share_totals[:] = np.cumsum(prior.shares)
 
     prior.forced_count = np.count_nonzero(prior.forced)
-    _add_counts(prior, model._count_prior(forced))
+    _add_counts(prior, model._count_prior(forced, groups))
     for order in range(2, prior.max_order + 1):
         a, b = model._interaction_rate(order)
         prior.rates[order] = a, b, special.betaln(a, b)

@@ -15,17 +15,21 @@ from coexposure.summaries.exposure_distribution import distribution_of
 
 
 def group_inclusion(
-    posterior: Posterior, groups: Mapping[str, str | Iterable[str]]
+    posterior: Posterior, groups: Mapping[str, str | Iterable[str]] | None = None
 ) -> pd.DataFrame:
     """A row for each member of each group. Groups may overlap, and need not cover the study."""
+    groups = posterior.model._groups if groups is None else groups
     sample, held = posterior.sample, posterior.draws.main_effects()
     rows = []
     for group, members in chosen_groups(sample, groups).items():
         acting = held[:, members].any(axis=1).sum()
+        share, prior = acting / len(held), posterior.count_prior.any_in(members)
         for j in members:
             conditional = held[:, j].sum() / acting if acting else math.nan
-            rows.append((group, sample.exposures[j].name, acting / len(held), conditional))
-    return pd.DataFrame(rows, columns=["group", "exposure", "group_pip", "conditional_pip"])
+            rows.append((group, sample.exposures[j].name, share, conditional, prior))
+    return pd.DataFrame(
+        rows, columns=["group", "exposure", "group_pip", "conditional_pip", "prior"]
+    )
 
 
 def credible_sets(
