@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coexposure as cx
+from coexposure.tables.frames import read_pandas
 from coexposure.tables.precision import as_recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
@@ -105,5 +106,5 @@ def test_the_gap_of_r_gives_no_warning_from_numpy():
 
 
 def test_a_large_number_keeps_a_fraction_that_single_precision_would_lose():
-    table = open_table(pd.DataFrame({"income": [3069858.95]}))
+    table = read_pandas(pd.DataFrame({"income": [3069858.95]}))
     assert table.column("income").values.tolist() == [3069858.95]
