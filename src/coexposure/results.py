@@ -598,10 +598,11 @@ class Fit:
         scale: str | None = None,
         debiased: bool | None = None,
     ) -> None:
-        """Write the whole analysis as one HTML page that works offline.
+        """Write the whole analysis as one HTML page that works offline, or for Word or Excel.
 
         Args:
-            path: The file to write.
+            path: The file to write: a Word document if it ends in .docx, a workbook of the tables
+                if in .xlsx, and otherwise the page.
             points: Whether figures draw each participant, rather than shade their density.
             sensitivity: The table from `Fit.sensitivity`, if the page is to show it.
             level: The probability of the intervals.
@@ -610,7 +611,7 @@ class Fit:
         """
         require_kind("points", points, (bool, np.bool_), "True or False")
         require_kind("sensitivity", sensitivity, (pd.DataFrame, type(None)), "fit.sensitivity()")
-        from coexposure.report.page import write_report  # matplotlib is slow to import.
+        from coexposure.report.files import write_report  # matplotlib is slow to import.
 
         options = Options(scale=scale, level=level, debiased=debiased)
         write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)

@@ -26,8 +26,8 @@ ANALYSIS = "analysis.toml"
 PAGE = "report.html"
 # The record of a run takes this name where the user's own analysis file has the usual one.
 ANALYSIS_AS_RUN = "analysis_as_run.toml"
-# Stands for all the figures, whose names depend on what is found.
-FIGURE = "figures/inclusion.png"
+# One figure stands for all, since their names depend on what is found.
+REPORTS = (PAGE, "report.docx", "tables.xlsx", "figures/inclusion.png")
 
 
 def check_requests(sample: Sample, settings: Settings) -> None:
@@ -61,7 +61,7 @@ def check_folder(
 ) -> None:
     sure = [e.name for e in entries(sample) if not e.setting or analysis.settings.get(e.setting)]
     tables = [f"{name}.csv" for name in (*sure, *STUDY_TABLES)]
-    drawn = [PAGE, FIGURE] if analysis.settings.get("report", True) else []
+    drawn = REPORTS if analysis.settings.get("report", True) else ()
     folder.check([FIT, PENDING_FIT, _record_name(folder, analysis), *tables, *drawn, *more])
 
 
@@ -121,7 +121,7 @@ def _add_requested(folder: ResultsFolder, tables: Tables, progress: bool) -> Non
     run_sensitivity(tables, progress)
     _add_catalogue(folder, tables, requested=True)
     if tables.requests.get("report", True):
-        from coexposure.report.page import render  # matplotlib is slow to import.
+        from coexposure.report.files import render  # matplotlib is slow to import.
 
         for name, content in render(tables, tables.requests.get("points", False)):
             folder.add(name, content)

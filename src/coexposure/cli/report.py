@@ -29,19 +29,20 @@ def report(
 
     Args:
         saved_fit: The fit.nc of an earlier run.
-        out: The folder for the results, by default the fit's own; or a file ending in .html, for
-            the report alone.
+        out: The folder for the results, by default the fit's own; or a file ending in .html,
+            .docx or .xlsx, for that alone.
         overwrite: Replace earlier results there.
         progress: Show a progress bar for --sensitivity, on a terminal.
     """
     from coexposure.cli import keeping
     from coexposure.narrative.terminal import printed
-    from coexposure.report.page import write_report
+    from coexposure.report.files import DOCUMENTS, write_report
 
-    page = out if out is not None and out.suffix.lower() == ".html" else None
+    suffix = out.suffix.lower() if out else ""
+    page = out if any(Path(name).suffix == suffix for name in DOCUMENTS) else None
     home = out or saved_fit.parent
     # Held before the fit is read, or another run could replace it meanwhile.
-    with claimed_file(page, ".html", overwrite, [saved_fit]) if page else locked(home):
+    with claimed_file(page, suffix, overwrite, [saved_fit]) if page else locked(home):
         fit = cx.load(saved_fit)
         sample = fit._posterior.sample
         names = [name for exposure in sample.exposures for name in (exposure.name, exposure.label)]
@@ -58,7 +59,7 @@ def report(
                 raise InputError(
                     f"{folder.path} holds the results of another fit. Choose another --out."
                 )
-            folder.check([keeping.PAGE, keeping.FIGURE], same_fit=folder.holds_a_fit())
+            folder.check(keeping.REPORTS, same_fit=folder.holds_a_fit())
             keeping.keep_report(folder, tables, progress)
     print(printed(tables), flush=True)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from coexposure.study.incomplete.reported import substituted_by
-from coexposure.study.roles.selection import describe_gaps
+from coexposure.study.roles.selection import BY_COLUMN
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import Tables
@@ -35,7 +35,6 @@ OUTDATED = (
 def cautions(tables: Tables) -> list[str]:
     """Convergence first, then rows lost, extrapolation, the residuals and the data's oddities."""
     sample = tables.sample
-    gaps = describe_gaps(sample.exclusions)
     texts = [
         *tables.posterior.warnings,
         OUTDATED * tables.posterior.is_outdated,
@@ -45,7 +44,7 @@ def cautions(tables: Tables) -> list[str]:
         *_policies_beyond_data(tables),
         _below_limits(tables),
         *_residuals(tables),
-        *(text for text in sample.warnings if not (gaps and gaps in text)),
+        *(text for text in sample.warnings if BY_COLUMN not in text),
     ]
     return [text for text in texts if text]
 
@@ -61,8 +60,8 @@ def _rows_lost(sample: Sample) -> str:
     lost = sum(s.dropped if s.kind == "gaps" else s.gaps for s in sample.exclusions.steps)
     if not lost:
         return ""
-    columns = [f"{name} ({count:,})" for name, count in sample.exclusions.gaps[:5]]
-    most = f" The most gaps were in {listed(columns)}." if columns else ""
+    gaps = sample.exclusions.gaps
+    most = " The most gaps were in {} ({:,}).".format(*gaps[0]) if gaps else ""
     return (
         f"{counted(lost, 'row')} of the {sample.rows_read:,} read {'was' if lost == 1 else 'were'} "
         f"left out for missing values, which can bias the results.{most}"
@@ -73,7 +72,7 @@ def _flagged(tables: Tables, flag: str) -> list[str]:
     named = {"overall effects": tables.overall, "single effects": tables.single}
     for entry in entries(tables.sample):
         if entry.section == "effects" and entry.title:
-            named |= {f"rows of “{title}”": frame for title, _, frame in entry.shown(tables)}
+            named |= {f"rows of “{one.title}”": one.frame for one in entry.shown(tables)}
     return [
         f"{int(table[flag].sum())} of the {len(table)} {name}"
         for name, table in named.items()

@@ -19,6 +19,7 @@ from coexposure.summaries.requests import INTERVENTION
 from coexposure.summaries.wording import number, percentage, plain_number
 from coexposure.words import counted, listed
 
+UNRELIABLE = "The sampler has not converged, so these results are not reliable."
 # The grades of evidence, and the probabilities that each stands for.
 _GRADES = {"strong": f"{FIRM} or more", "moderate": f"between {FOUND} and {FIRM}"}
 _MOST_DETAILED = 8
@@ -206,7 +207,7 @@ def _exposures(tables: Tables) -> list[str]:
         )
         others = others and ", likewise,"
     if len(found) > _MOST_DETAILED:
-        sentences.append(f"The table of single effects has {len(found) - _MOST_DETAILED} more.")
+        sentences.append(f"The table of effects has {len(found) - _MOST_DETAILED} more.")
     return sentences
 
 

@@ -1,4 +1,7 @@
-"""The methods paragraph, written from the settings that were used. One function a topic."""
+"""The methods, written from the settings that were used. One function a topic.
+
+A citation of `references.py`, such as "(Rubin 1987)", puts that work in the report's list.
+"""
 
 import hashlib
 import platform
@@ -13,22 +16,19 @@ from coexposure.inference.problem.plan import needs_steps
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
+from coexposure.narrative.text import printable
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import Posterior
 from coexposure.steps.clusters import PRIOR_SCALE
 from coexposure.study.incomplete.reported import substituted_by
-from coexposure.study.sample import Covariate, Sample
+from coexposure.study.sample import Covariate, ExclusionStep, Sample
+from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.scales import RATIOS_OF_RISKS, RISK_SCALES
 from coexposure.summaries.wording import Effects, number, parameter_words, shifted
 from coexposure.words import counted, listed
 
-REFERENCE = (
-    "Antonelli J, Mazumdar M, Bellinger D, Christiani D, Wright R, Coull B. Estimating the health "
-    "effects of environmental mixtures using Bayesian semiparametric regression and sparsity "
-    "inducing priors."
-)
 _CRITERIA = {
     "main": "the mean inclusion probability of an exposure",
     "pair": "the mean inclusion probability of a pair",
@@ -37,23 +37,26 @@ _CRITERIA = {
 
 
 def methods(tables: Tables) -> str:
+    """A line for each paragraph: the model, its priors, the design and the run, and the numbers."""
     posterior, model = tables.posterior, tables.posterior.model
-    sentences = [
-        _rows(posterior.sample),
-        _regression(posterior, tables.effects),
-        _logs(posterior.sample),
-        _fixed(posterior, model)
-        if isinstance(model, FixedSplines)
-        else _adaptive(posterior, model),
-        posterior.sample.family.prior_words(bool(posterior.sample.covariates)),
-        *_design(posterior),
-        _sampling(posterior),
-        *_estimates(posterior.sample, tables.effects),
-        *_questions(tables),
-        "" if tables.sensitivity is None else _sensitivity(tables.sensitivity),
-        f"We used coexposure {version('coexposure')}, with seed {posterior.seed}.",
+    sample = posterior.sample
+    paragraphs = [
+        [_rows(sample), _regression(posterior, tables.effects), _logs(sample)],
+        [
+            _fixed(posterior, model)
+            if isinstance(model, FixedSplines)
+            else _adaptive(posterior, model),
+            sample.family.prior_words(bool(sample.covariates)),
+        ],
+        [*_design(posterior), _sampling(posterior)],
+        [*_estimates(sample, tables.effects), *_questions(tables)],
+        [
+            *_checks(tables),
+            "" if tables.sensitivity is None else _sensitivity(tables.sensitivity),
+            f"We used coexposure {version('coexposure')}, with seed {posterior.seed}.",
+        ],
     ]
-    return " ".join(filter(None, sentences))
+    return "\n".join(printable(" ".join(filter(None, sentences))) for sentences in paragraphs)
 
 
 def provenance(posterior: Posterior) -> dict[str, str]:
@@ -78,15 +81,16 @@ def provenance(posterior: Posterior) -> dict[str, str]:
     }
 
 
+def exclusion_words(step: ExclusionStep) -> str:
+    """What follows the number of rows that a step left out."""
+    if step.kind == "where":
+        return f"not meeting {step.description}"
+    return "with missing values" if step.kind == "gaps" else step.description
+
+
 def _rows(sample: Sample) -> str:
-    causes = [
-        f"{step.dropped:,} "
-        + {"gaps": "with missing values", "unsampled": step.description}.get(
-            step.kind, f"not meeting {step.description}"
-        )
-        for step in sample.exclusions.steps
-        if step.dropped
-    ]
+    steps = sample.exclusions.steps
+    causes = [f"{step.dropped:,} {exclusion_words(step)}" for step in steps if step.dropped]
     if not causes:
         return f"We analysed all {len(sample.y):,} observations."
     return (
@@ -116,6 +120,7 @@ def _regression(posterior: Posterior, effects: Effects) -> str:
         f"We modelled {effects.subject} as a function of "
         f"{counted(len(sample.exposures), 'exposure')} by Bayesian semiparametric "
         f"{sample.family.model_words()}, {adjusted if names else 'without covariates'}. "
+        "The approach builds on that of Antonelli et al. (2020). "
         "The function could hold "
         f"{terms}{', an interaction entering only with all its lower-order terms' * (order > 1)}."
     )
@@ -166,7 +171,8 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
         sentences.append(f"These prior sizes were multiplied by {model.slab_scale:g}")
     if rates:
         sentences.append(
-            f"Terms were selected by spike-and-slab priors, with inclusion rates {listed(rates)}"
+            "Terms were selected by spike-and-slab priors (George and McCulloch 1993), with "
+            f"inclusion rates {listed(rates)}"
         )
     if free and not main:
         sentences.append(
@@ -233,7 +239,7 @@ def _fixed(posterior: Posterior, model: FixedSplines) -> str:
             freedom += " (fewer where tied values left too few knots)"
         if len(posterior.candidates) > 1:
             among = listed((candidate.df for candidate in posterior.candidates), most=999)
-            freedom += f", chosen by WAIC among {among}"
+            freedom += f", chosen by WAIC among {among} (Watanabe 2010)"
     if model.slab_variance is not None:
         slab = f"was set to {model.slab_variance:g} times the residual variance"
     else:
@@ -248,9 +254,9 @@ def _fixed(posterior: Posterior, model: FixedSplines) -> str:
     cap = ", capped at 0.5" if model.cap_inclusion else ""
     limit = f", with at most {model.max_components} in a model" if model.max_components else ""
     return (
-        f"Following Antonelli et al., exposures entered as natural cubic splines with {freedom}. "
-        f"Components were selected by spike-and-slab priors with inclusion rate {rate}{cap}, each "
-        f"distinct model being counted once{limit}. The slab variance {slab}."
+        f"As in that paper, exposures entered as natural cubic splines with {freedom}. Components "
+        "were selected by spike-and-slab priors (George and McCulloch 1993) with inclusion rate "
+        f"{rate}{cap}, each distinct model being counted once{limit}. The slab variance {slab}."
     )
 
 
@@ -275,8 +281,24 @@ def _sampling(posterior: Posterior) -> str:
         f"sweeps. The run {'met' if posterior.converged else 'did NOT meet'} our criteria for "
         f"convergence{' within each imputation' * bool(each)}: "
         f"rank-normalised R-hat at most {MAX_RHAT} and bulk effective sample size at "
-        f"least {MIN_ESS} for {listed(f'the {name}' for name in watched)}."
+        f"least {MIN_ESS} for {listed(f'the {name}' for name in watched)} (Vehtari et al. 2021)."
     )
+
+
+def _checks(tables: Tables) -> Iterator[str]:
+    sample = tables.sample
+    if len(tables.sets):
+        yield "We grouped correlated exposures into credible sets (after Wang et al. 2020)."
+    if len(beside_regressions(tables.for_readers)):
+        model = sample.family.regression_words(sample.outcome).rsplit(": ", 1)[0]
+        several = ", alone and together, and quantile g-computation (Keil et al. 2020)"
+        pooled = " These were pooled by Rubin's rules (Rubin 1987)." * bool(sample.imputations)
+        yield (
+            f"For comparison we fitted ordinary regressions ({model}) that were linear in the "
+            f"exposures{several * (len(sample.exposures) > 1)}.{pooled}"
+        )
+    if not sample.family.has_sigma and tables.residuals.is_possible:
+        yield "We checked the fit with randomised quantile residuals (Dunn and Smyth 1996)."
 
 
 def _sensitivity(table: pd.DataFrame) -> str:
@@ -292,7 +314,7 @@ def _design(posterior: Posterior) -> Iterator[str]:
         yield (
             f"Each of the {clusters.count:,} clusters ({clusters.name}) had a normal random "
             "intercept, whose standard deviation had a half-t prior with 3 degrees of freedom and "
-            f"scale {PRIOR_SCALE:g}{unit}."
+            f"scale {PRIOR_SCALE:g}{unit} (Gelman 2006)."
         )
     if sample.modifiers and isinstance(model := posterior.model, AdaptiveSplines):
         names = listed((m.variable.label for m in sample.modifiers), most=len(sample.modifiers))
@@ -328,8 +350,8 @@ def _design(posterior: Posterior) -> Iterator[str]:
         yield (
             f"We accounted for the survey's {given} by a pseudo-posterior{matched}, in which each "
             f"observation's likelihood was raised to the power of {power} over an estimated design "
-            f"effect of {posterior.design_effect:.2f}{own}. Inclusion probabilities are therefore "
-            "approximate."
+            f"effect of {posterior.design_effect:.2f}{own} (Savitsky and Toth 2016). Inclusion "
+            "probabilities are therefore approximate."
         )
         if survey.weights_column:
             yield "Percentiles and averages were weighted."
@@ -356,8 +378,8 @@ def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
         if effects.scale in RATIOS_OF_RISKS:
             how = f"stretched about the median{logged}, to match that variance and"
         yield (
-            "Each estimate's posterior variance was rescaled by the design's sandwich variance, "
-            f"and its interval {how} the t distribution with "
+            "Each estimate's posterior variance was rescaled by the design's sandwich variance "
+            f"(after Williams and Savitsky 2021), and its interval {how} the t distribution with "
             f"{counted(sample.survey.df, 'degree')} of freedom."
         )
     if effects.scale in RISK_SCALES:
@@ -382,7 +404,8 @@ def _questions(tables: Tables) -> Iterator[str]:
         yield (
             "Effects answer how large an association is, whether or not it was selected, and come "
             "from draws debiased by a one-step ridge correction along every exposure, so that "
-            "their intervals also cover effects too weak to detect."
+            "their intervals also cover effects too weak to detect (after Zhang and Zhang 2014; "
+            "Yiu et al. 2025)."
         )
     else:
         yield (

@@ -1,17 +1,17 @@
-"""The findings as plain text, between the facts of the run and the tables of probable terms."""
+"""The findings as plain text, and then the probable terms and the facts of the run."""
 
 import math
 
 import pandas as pd
 
 from coexposure.model.fixed import FixedSplines
-from coexposure.narrative.findings import findings
+from coexposure.narrative.findings import UNRELIABLE, findings
 from coexposure.narrative.text import aligned, printable, probability
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.computed import Tables, most_probable
 from coexposure.tables.variable import Variable
-from coexposure.words import counted, listed
+from coexposure.words import counted
 
 # The tables stop after this many lines, unless more terms than that are findings.
 _EXPOSURES_SHOWN = 20
@@ -24,14 +24,15 @@ def printed(tables: Tables) -> str:
     exposures = [_shown(sample.exposures[j]) for j in tables.ranked.index]
     interactions = [" × ".join(map(tables.label, term)) for term in tables.interactions["term"]]
     sections = [
-        [*_study(sample), *found.setting, *_model(posterior)],
+        [UNRELIABLE] * (not found.converged),
         [*found.verdict, *found.details],
+        [f"Warning: {caution}" for caution in found.cautions],
         _table("Exposure", tables.ranked.assign(term=exposures), _EXPOSURES_SHOWN),
         _table("Interaction", tables.interactions.assign(term=interactions), _INTERACTIONS_SHOWN),
         _modifications(tables) if sample.modifiers else [],
         _candidates(posterior),
+        [*_study(sample), *found.setting, *_model(posterior)],
         [f"Note: {note}" for note in found.notes],
-        [f"Warning: {caution}" for caution in found.cautions],
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
 
@@ -56,8 +57,6 @@ def _study(sample: Sample) -> list[str]:
             cause = "for missing values" if step.kind == "gaps" else f"by {step.description}"
             cause = f"as {step.description}" if step.kind == "unsampled" else cause
             lines.append(f"  {step.dropped:,} left out {cause}.")
-    if gaps := [f"{name} ({count:,})" for name, count in sample.exclusions.gaps]:
-        lines.append(f"  Missing values by column: {listed(gaps, most=len(gaps))}.")
     return lines
 
 

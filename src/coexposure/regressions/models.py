@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain, combinations
 from typing import Any, NamedTuple
 
@@ -23,6 +24,8 @@ _SCORE_TEST = "score test beside all exposures; one-step estimate"
 _FEW_ROWS = "few rows or events for so many coefficients: the p value may be too small"
 _NO_CURVE = "too few different values for a curve"
 _BLOCK_CELLS = 2**20
+
+QUANTILE_G_COMPUTATION = "quantile g-computation"
 
 # One model, fitted to each imputation.
 Fits = list[Solution]
@@ -72,6 +75,47 @@ class Regressions:
             **self._quantile_g_computation(),
             **({"modifiers": self._modifiers()} if self.sample.modifiers else {}),
         }
+
+    def across(self, widths: Array) -> pd.DataFrame:
+        """The change as all exposures, and then each, rise by their widths, by each `method`.
+
+        Quantile g-computation's is for two quartiles, and its exposures have a signed `weight`.
+        """
+        each = [
+            (name, "alone", self._total(fits, widths[[j]]))
+            for j, (name, fits) in enumerate(zip(self.names, self.alone, strict=True))
+        ]
+        weights = pd.DataFrame()
+        if len(self.names) > 1:
+            for j, name in enumerate(self.names):
+                each.append((name, "together", self._total(self.together, widths[[j]], [j])))
+            each.append((None, "together", self._total(self.together, widths)))
+            twice = np.full(len(widths), 2.0)
+            each.append((None, QUANTILE_G_COMPUTATION, self._total(self._by_quartiles, twice)))
+            table = self._quantile_g_computation()["quantile_weights"]
+            signed = table["weight"] * np.sign(table["estimate"])
+            weights = table[["exposure"]].assign(method=QUANTILE_G_COMPUTATION, weight=signed)
+        names, methods, found = zip(*each, strict=True)
+        table = pd.DataFrame({"exposure": names, "method": methods, **self._figures(found)})
+        return pd.concat([table, weights], ignore_index=True)
+
+    def p_nonlinear(self, exposure: int) -> float:
+        """Of a spline in one exposure, beside straight lines in all."""
+        return self._test(self.together, self._fit(self.bends[exposure], self.together))[0]
+
+    def _total(self, fits: Fits, weights: Array, slopes: Any = slice(None)) -> _Estimates:
+        """A weighted sum of a model's slopes, or of some of them."""
+        total = pooled(
+            np.array([[weights @ fit.estimates[slopes]] for fit in fits]),
+            np.array([[weights @ fit.covariance[slopes][:, slopes] @ weights] for fit in fits]),
+            fits[0].df,
+        )
+        notes = np.array(_notes(fits), dtype=object)[slopes]
+        return _Estimates(*total, [next(filter(None, notes), self._caution(fits))])
+
+    @cached_property
+    def _by_quartiles(self) -> Fits:
+        return self._fit(self.quartiles)
 
     def _linear(self) -> pd.DataFrame:
         per = [
@@ -161,14 +205,8 @@ class Regressions:
 
     def _quantile_g_computation(self) -> dict[str, pd.DataFrame]:
         """The change when every exposure rises by one quartile, which is the slopes' sum."""
-        fits = self._fit(self.quartiles)
-        total = pooled(
-            np.array([[fit.estimates.sum()] for fit in fits]),
-            np.array([[fit.covariance.sum()] for fit in fits]),
-            fits[0].df,
-        )
-        note = next(filter(None, _notes(fits)), self._caution(fits))
-        figures = self._figures([_Estimates(*total, [note])])
+        fits = self._by_quartiles
+        figures = self._figures([self._total(fits, np.ones(len(self.quartiles)))])
         slopes = self._slopes(fits).estimate
         rising = slopes > 0
         totals = np.where(rising, slopes[rising].sum(), slopes[~rising].sum())

@@ -25,6 +25,16 @@ def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
     The tables are method, outcome_correlations, linear, splines, models, pairs,
     quantile_g_computation, quantile_weights and, where the study has any, modifiers.
     """
+    with one_blas_thread():
+        models = regression_models(sample, level)
+        method = _method(sample, models.sample, models.design)
+        return NamedTables(
+            method=pd.DataFrame(method, columns=["aspect", "method"]), **models.tables()
+        )
+
+
+def regression_models(sample: Sample, level: float) -> Regressions:
+    """The models behind those tables, on the rows without gaps."""
     level = positive_number("level", level, below=1)
     used = _complete_rows(sample)
     (rows, count), width = used.x.shape, used.c.shape[1] + 1
@@ -38,9 +48,7 @@ def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
         f"Fitting the regressions of {count:,} exposures on {rows:,} rows",
         "Use fewer exposures, covariates or rows.",
     )
-    method = pd.DataFrame(_method(sample, used, design), columns=["aspect", "method"])
-    with one_blas_thread():
-        return NamedTables(method=method, **Regressions(used, design, level, plain).tables())
+    return Regressions(used, design, level, plain)
 
 
 def _design(sample: Sample) -> SurveyDesign | None:

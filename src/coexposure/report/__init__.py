@@ -1,1 +1,1 @@
-"""Tables and figures as one HTML page that works offline."""
+"""One outline of a fit's tables and figures, as an HTML page, a Word document or a workbook."""

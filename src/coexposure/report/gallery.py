@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
 from coexposure.figures.canvas import encoded, freeze_layout
+from coexposure.figures.flow import flow_chart
 from coexposure.figures.inclusion import inclusion
 from coexposure.figures.residuals import residuals
 from coexposure.figures.sensitivity import sensitivity
@@ -27,7 +28,10 @@ from coexposure.summaries.views import contribution_words, level_caveat
 
 
 class Plate(NamedTuple):
-    """A figure that is yet to be drawn. `name` is safe as a file name."""
+    """A figure that is yet to be drawn. `name` is safe as a file name.
+
+    One without a title is a file alone, and no report shows it.
+    """
 
     name: str
     title: str
@@ -36,9 +40,9 @@ class Plate(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """A drawn figure: its width in inches, and its bytes in each format."""
+    """A drawn figure: its entry in the catalogue, its width in inches, and its bytes by format."""
 
-    section: str
+    entry: str
     plate: Plate
     width: float
     files: dict[str, bytes]
@@ -47,7 +51,7 @@ class Picture(NamedTuple):
 def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Iterator[Picture]:
     """Draw each figure once. Letters that the font lacks get one warning, not one each."""
     lacking = False
-    for section, plate in chosen:
+    for entry, plate in chosen:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             figure = plate.draw()
@@ -58,7 +62,7 @@ def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Ite
                 lacking = True
             else:
                 warnings.warn(warning.message, stacklevel=2)
-        yield Picture(section, plate, figure.get_figwidth(), files)
+        yield Picture(entry, plate, figure.get_figwidth(), files)
     if lacking:
         warnings.warn(
             "The figures' font lacks some letters of the names, which are drawn as boxes. Give "
@@ -68,14 +72,15 @@ def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Ite
 
 
 def plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]]:
-    """The figures of the catalogue's entries, each with its section."""
+    """The figures of the catalogue's entries, each with its entry's name if a report shows it."""
     for entry in entries(tables.sample):
         if entry.figure:
-            yield from ((entry.section, plate) for plate in FIGURES[entry.figure](tables, points))
+            for plate in FIGURES[entry.figure](tables, points):
+                yield entry.name if plate.title else "", plate
 
 
 def requested_plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]]:
-    """Those that settings ask for. They are files alone, in no section."""
+    """Those that settings ask for."""
     drawings: dict[str, Callable[[list[str]], Figure]] = {
         "curve_by": lambda pair: modifiers.curve_by_any(tables, pair[0], pair[1], points),
         "surface": lambda pair: surface(tables, pair[0], pair[1], points),
@@ -96,6 +101,16 @@ def _sensitivity(tables: Tables, points: bool) -> Iterator[Plate]:
             "The inclusion probabilities of the most probable terms, and the overall effect with "
             "its 95% interval, when one choice at a time is changed.",
             partial(sensitivity, tables, tables.sensitivity),
+        )
+
+
+def _flow_chart(tables: Tables, points: bool) -> Iterator[Plate]:
+    if tables.sample.rows_read > len(tables.sample.y):
+        overlap = "A row may have gaps in several columns." * (
+            len(tables.sample.exclusions.gaps) > 1
+        )
+        yield Plate(
+            "flow_chart", "Selection of the study sample", overlap, partial(flow_chart, tables)
         )
 
 
@@ -279,6 +294,7 @@ def _tuning(tables: Tables, points: bool) -> Iterator[Plate]:
 
 # The names that the catalogue's entries give as their `figure`.
 FIGURES = {
+    "flow_chart": _flow_chart,
     "inclusion": _inclusion,
     "curves": _curves,
     "overall_effects": _overall,

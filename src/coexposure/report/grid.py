@@ -1,5 +1,6 @@
 """A tidy frame as a table for readers: labels for names, and numbers rounded."""
 
+from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from coexposure.narrative.text import probability
-from coexposure.summaries.computed import Tables
-from coexposure.summaries.wording import number, ordinal, readable
+from coexposure.posterior.posterior import FOUND
+from coexposure.summaries.computed import Shown, Tables
+from coexposure.summaries.wording import estimate_cells, number, ordinal, plain_number, readable
 
 _HEADINGS = {
     "pip": "Probability",
@@ -24,76 +26,151 @@ _HEADINGS = {
     "em_estimate": "EM estimate",
 }
 
+_ENDS = ["estimate", "lower", "upper"]
 _OF_AN_ESTIMATE = ("sd", "lower", "upper", "scale", "df", "modifier_level", "versus")
 _FLAGS = {"extrapolated": "Extrapolated", "below_limit": "Below a limit"}
+_NAMING = ("exposure", "covariate", "variable", "modifier")
+# A document gives the first rows of a table that is longer than this, and the workbook them all.
+_LONG, _FIRST = 60, 25
+
+
+class Column(NamedTuple):
+    """A `numeric` one is set flush right. A workbook adds `exact` numbers, by their headings."""
+
+    heading: str
+    cells: list[str]
+    numeric: bool = False
+    exact: tuple[tuple[str, list[float]], ...] = ()
 
 
 class Grid(NamedTuple):
-    """A table whose cells are text. `numeric` says which columns are set flush right."""
+    """A table whose cells are text.
+
+    Args:
+        indented: For each row, whether it is a category of the variable above it.
+        brief: How many rows a document shows.
+    """
 
     title: str
     caption: str
-    header: list[str]
-    rows: list[tuple[str, ...]]
-    numeric: list[bool]
+    columns: list[Column]
+    indented: list[bool]
+    brief: int
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+    def in_brief(self) -> "Grid":
+        """As a document shows it."""
+        if self.brief == len(self.indented):
+            return self
+        rest = f"The first {self.brief} of {len(self.indented):,} rows; the workbook has them all."
+        return self._replace(
+            caption=f"{self.caption} {rest}".strip(),
+            columns=[column._replace(cells=column.cells[: self.brief]) for column in self.columns],
+            indented=self.indented[: self.brief],
+        )
 
 
-def grid(tables: Tables, title: str, caption: str, frame: pd.DataFrame) -> Grid:
-    """Any summary's frame. An estimate's columns become two: its value, and its interval."""
+def grid(tables: Tables, shown: Shown) -> Grid:
+    """Any summary's frame. An estimate's columns become one, as in "1.23 (1.05, 1.44)"."""
+    frame, indented = _nested(tables, shown.frame.reset_index(drop=True))
+    brief = len(frame)
+    if brief > _LONG and not shown.whole:
+        found = np.flatnonzero(frame["pip"] > FOUND) if "pip" in frame else []
+        brief = max([_FIRST, *(int(row) + 1 for row in found)])
+    return Grid(shown.title, shown.caption, list(_columns(tables, frame)), indented, brief)
+
+
+def _labels(tables: Tables) -> dict[str, str]:
     sample = tables.sample
     variables = (sample.outcome, *sample.exposures, *(c.variable for c in sample.covariates))
-    labels = {variable.name: variable.label for variable in variables}
-    is_estimate = {"estimate", "lower", "upper", "scale"} <= set(frame.columns)
-    frame = readable(frame) if is_estimate else frame
-    columns: list[tuple[str, list[str]]] = []
-    for name, values in frame.items():
+    return {variable.name: variable.label for variable in variables}
+
+
+def _nested(tables: Tables, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[bool]]:
+    """With labels for names, and a variable's categories in rows below one that names it."""
+    labels = _labels(tables)
+    named = [name for name in _NAMING if name in frame]
+    frame = frame.assign(**{name: [labels.get(v, v) for v in frame[name]] for name in named})
+    first = frame.columns[0]
+    if first not in named or "category" not in frame:
+        return frame, [False] * len(frame)
+    rows, indented, above = [], [], None
+    for row in frame.to_dict("records"):
+        name, category, reference = row[first], row.pop("category"), row.pop("reference", None)
+        if pd.notna(category) and name != above:
+            rows.append({first: name if pd.isna(reference) else f"{name}, against {reference}"})
+            indented.append(False)
+        rows.append(row if pd.isna(category) else row | {first: category})
+        indented.append(pd.notna(category))
+        above = name if pd.notna(category) else None
+    kept = frame.columns.difference(["category", "reference"], sort=False)
+    return pd.DataFrame(rows, columns=kept, dtype=object), indented
+
+
+def _columns(tables: Tables, frame: pd.DataFrame) -> Iterator[Column]:
+    is_estimate = {*_ENDS, "scale"} <= set(frame.columns)
+    for place, (name, values) in enumerate(frame.items()):
+        name = str(name)
         if is_estimate and name == "estimate":
-            columns += _estimate(tables, frame)
+            yield from _estimate(tables, readable(frame))
         elif is_estimate and name in _OF_AN_ESTIMATE:
             continue
         elif name in _FLAGS:
-            if values.any():
-                columns.append((_FLAGS[name], ["yes" if far else "" for far in values]))
+            if (flagged := values.notna() & values.astype(bool)).any():
+                yield Column(_FLAGS[name], ["yes" * flag for flag in flagged])
         elif name == "modifier" and is_estimate:
             if values.notna().any():
-                columns.append(("Level", _levels(tables, frame)))
-        elif name in ("exposure", "covariate", "variable", "modifier"):
-            columns.append((name.capitalize(), [labels.get(value, value) for value in values]))
+                yield Column("Level", _levels(tables, frame))
         elif values.notna().any():
-            words = str(name).replace("_", " ")
-            heading = _HEADINGS.get(name, words[:1].upper() + words[1:])
-            if name == "pip" and tables.effects.survey:
-                heading = tables.effects.probability
-            columns.append((heading, [_cell(str(name), value) for value in values]))
-    numeric = [
-        k > 0 and all(cell[:1] in "0123456789−<>" and len(cell) < 32 for cell in cells)
-        for k, (_, cells) in enumerate(columns)
-    ]
-    rows = list(zip(*(cells for _, cells in columns), strict=True))
-    return Grid(title, caption, [heading for heading, _ in columns], rows, numeric)
+            yield _plain(tables, frame, name, may_be_numeric=place > 0 and name not in _NAMING)
+
+
+def _plain(tables: Tables, frame: pd.DataFrame, name: str, may_be_numeric: bool) -> Column:
+    # A name with a capital or a space is a heading already, and may hold the user's words.
+    heading = name.replace("_", " ") if name.islower() and " " not in name else name
+    heading = _HEADINGS.get(name, heading[:1].upper() + heading[1:] if name.islower() else heading)
+    if name == "pip" and tables.effects.survey:
+        heading = tables.effects.probability
+    cells = [_cell(name, value) for value in frame[name]]
+    numeric = all(cell[:1] in "0123456789−+<>" and len(cell) < 40 for cell in cells)
+    return Column(heading, cells, may_be_numeric and numeric)
 
 
 def _levels(tables: Tables, frame: pd.DataFrame) -> list[str]:
-    texts, word = [], "relative to" if tables.effects.of(frame).multiplies else "minus"
-    for name, level, versus in frame[["modifier", "modifier_level", "versus"]].to_numpy():
+    texts = []
+    for name, level, versus, scale in frame[
+        ["modifier", "modifier_level", "versus", "scale"]
+    ].values:
         if pd.isna(name):
-            texts.append("Average")
-        else:
-            other = "" if pd.isna(versus) else f" {word} {tables.level_label(name, versus)}"
-            texts.append(f"{tables.modifier_label(name)}: {tables.level_label(name, level)}{other}")
+            texts.append("" if pd.isna(scale) else "Average")
+            continue
+        word = "relative to" if tables.effects.on(scale).multiplies else "minus"
+        other = "" if pd.isna(versus) else f" {word} {tables.level_label(name, versus)}"
+        texts.append(f"{tables.modifier_label(name)}: {tables.level_label(name, level)}{other}")
     return texts
 
 
-def _estimate(tables: Tables, frame: pd.DataFrame) -> list[tuple[str, list[str]]]:
-    means, intervals, effects = [], [], tables.effects.of(frame)
-    numbers = frame[["estimate", "lower", "upper"]].to_numpy(dtype=float)
-    # Covariates have units of their own. Other rows are all on one scale.
-    size = 0 if "covariate" in frame else np.nan_to_num(np.abs(numbers)).max()
-    for values in numbers:
-        mean, lower, upper = effects.figures(*values, size=size)
-        means.append(mean)
-        intervals.append(f"{lower} to {upper}")
-    return [(effects.title(), means), (f"{effects.percent} interval", intervals)]
+def _estimate(tables: Tables, frame: pd.DataFrame) -> Iterator[Column]:
+    """One column, after one that names each row's scale if they differ."""
+    cells, titles = pd.Series("", frame.index), pd.Series("", frame.index)
+    for scale, rows in frame.groupby("scale", sort=False):
+        effects = tables.effects.on(str(scale))
+        # Covariates have units of their own. Other rows are rounded alike.
+        cells[rows.index] = estimate_cells(rows, effects.is_ratio, alike="covariate" not in frame)
+        titles[rows.index] = effects.title()
+    (title, *others) = dict.fromkeys(titles[titles != ""]) or ["Estimate"]
+    if others:
+        yield Column("Measure", list(titles))
+    numbers = frame[_ENDS].to_numpy(dtype=float).T.tolist()
+    yield Column(
+        f"{'Estimate' if others else title}, with {tables.effects.interval}",
+        list(cells),
+        numeric=True,
+        exact=tuple(zip(("Estimate", "Lower", "Upper"), numbers, strict=True)),
+    )
 
 
 def _cell(column: str, value: Any) -> str:
@@ -111,4 +188,6 @@ def _cell(column: str, value: Any) -> str:
         return ordinal(float(value))
     if column in ("mcse", "waic"):
         return f"{value:,.{3 if column == 'mcse' else 1}f}".replace("-", "−")
+    if column in ("low", "high") and value in (0, 1):
+        return plain_number(float(value))
     return number(float(value), 2 if column == "prior" else 3)

@@ -1,22 +1,16 @@
-"""A fit as HTML: the page, and a notebook's short form. Every value is escaped."""
+"""An outline as an HTML page, and a notebook's short form. Every value is escaped."""
 
 from base64 import b64encode
-from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from coexposure.narrative.findings import findings
-from coexposure.narrative.methods import REFERENCE, methods, provenance
 from coexposure.narrative.text import printable
 from coexposure.report.grid import grid
-from coexposure.summaries.catalogue import SECTIONS, entries
-from coexposure.summaries.computed import Tables
-
-if TYPE_CHECKING:  # A notebook's form needs no matplotlib.
-    from coexposure.report.gallery import Picture
+from coexposure.report.outline import Outline
+from coexposure.summaries.computed import Shown, Tables
 
 _MOST_EXPOSURES = 10
 
@@ -27,47 +21,19 @@ def short_form(tables: Tables) -> str:
     return _fill(
         "short_form.html",
         findings=findings(tables).anonymous(),
-        grid=grid(tables, "Inclusion probabilities", "", leading),
+        grid=grid(tables, Shown("Inclusion probabilities", "", leading)),
         more=len(tables.ranked) - len(leading),
     )
 
 
-def compose(tables: Tables, drawn: Sequence["Picture"], points: bool) -> bytes:
-    """The page around figures that are already drawn."""
-    sections = [
-        {
-            "id": key,
-            "title": title,
-            "figures": [_figure(picture) for picture in drawn if picture.section == key],
-            "grids": [
-                grid(tables, *shown)
-                for entry in entries(tables.sample)
-                if entry.section == key
-                for shown in entry.shown(tables)
-            ],
-        }
-        for key, title in SECTIONS.items()
-    ]
-    return _fill(
-        "page.html",
-        findings=findings(tables).anonymous(),
-        exposures=len(tables.sample.exposures),
-        points=points,
-        sections=[part for part in sections if part["figures"] or part["grids"]],
-        methods=methods(tables),
-        reference=REFERENCE,
-        provenance=provenance(tables.posterior),
-    ).encode()
-
-
-def _figure(picture: "Picture") -> dict[str, object]:
-    png = Markup(b64encode(picture.files["png"]).decode())
-    return {**picture.plate._asdict(), "width": round(picture.width * 108), "png": png}
+def page(outline: Outline) -> bytes:
+    """One file, with its figures inside it."""
+    return _fill("page.html", outline=outline).encode()
 
 
 @cache
 def _environment() -> Environment:
-    return Environment(
+    environment = Environment(
         loader=PackageLoader("coexposure.report"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -76,6 +42,9 @@ def _environment() -> Environment:
         # Marks that reorder text, and halves of characters, are written out. Markup is left alone.
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["base64"] = lambda data: Markup(b64encode(data).decode())
+    return environment
 
 
 def _fill(template: str, **values: object) -> str:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from coexposure.study.sample import Sample
-from coexposure.summaries import requests, views
+from coexposure.summaries import requests, study_views, views
+from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
-from coexposure.summaries.computed import Settings, Tables
+from coexposure.summaries.computed import Settings, Shown, Tables
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.effects.quantiles import (
@@ -25,15 +26,16 @@ from coexposure.summaries.inclusion.terms import (
     modifier_inclusion,
 )
 from coexposure.summaries.requests import Request
-from coexposure.summaries.views import Shown
 
 SECTIONS = {
+    "study": "The study",
     "exposures": "Exposures",
     "effects": "Effects",
     "interactions": "Interactions",
     "modifiers": "Modifiers",
     "sensitivity": "Sensitivity",
-    "study": "The study",
+    "comparison": "Beside ordinary regressions",
+    "covariates": "Covariates",
     "checks": "Checks",
 }
 
@@ -113,6 +115,9 @@ def _asked(name: str, section: str, request: Request, title: str = "", figure: s
 
 # In the order of a report.
 CATALOGUE = [
+    # The study writes these files itself, since it needs no fit for them.
+    Entry("describe_exclusions", "study", figure="flow_chart"),
+    Entry("describe_participants", "study", view=study_views.participants, figure="correlations"),
     Entry("mixture_inclusion", "exposures", lambda t: t.once(mixture_inclusion)),
     Entry(
         "inclusion",
@@ -130,6 +135,7 @@ CATALOGUE = [
         "with a probability of 0.95 or more.",
     ),
     Entry("curve", "exposures", _curves, figure="curves"),
+    Entry("headline_effects", "effects", lambda t: t.headline(), view=views.headline),
     Entry(
         "overall_effects",
         "effects",
@@ -146,7 +152,6 @@ CATALOGUE = [
         "single_effects",
         "effects",
         lambda t: t.estimates(single_effects, **t.asked("low", "high", "others_at")),
-        view=views.single,
         figure="single_effects",
     ),
     Entry(
@@ -200,17 +205,21 @@ CATALOGUE = [
         figure="sensitivity",
         setting="sensitivity",
     ),
-    # The study writes these files itself, since it needs no fit for them.
-    Entry("describe_participants", "study", view=views.study, figure="correlations"),
+    Entry(
+        "beside_regressions",
+        "comparison",
+        lambda t: beside_regressions(t.for_readers),
+        view=views.comparison,
+    ),
     Entry(
         "covariate_effects",
-        "study",
+        "covariates",
         lambda t: t.estimates(covariate_effects),
         view=views.covariates,
     ),
     Entry(
         "variance_components",
-        "study",
+        "checks",
         lambda t: t.once(variance_components, t.options.level),
         view=views.components,
         applies=lambda sample: bool(sample.clusters or {*sample.family.parameters} - {"sigma"}),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from coexposure.summaries.inclusion.sets import credible_sets
 from coexposure.summaries.inclusion.terms import (
     inclusion,
     interaction_inclusion,
+    mixture_inclusion,
     modifier_inclusion,
 )
 from coexposure.summaries.scales import RISK_SCALES
@@ -59,6 +60,15 @@ class Options:
             sample.outcome, sample.family, self.scale, self.level, bool(sample.survey)
         )
         return effects if self.scale is None else replace(effects, asked=effects.scale)
+
+
+class Shown(NamedTuple):
+    """A table for readers, not yet rounded. A document cuts a long one, unless it is `whole`."""
+
+    title: str
+    caption: str
+    frame: pd.DataFrame
+    whole: bool = False
 
 
 def most_probable(ranked: pd.DataFrame, most: int) -> pd.DataFrame:
@@ -111,6 +121,23 @@ class Tables:
         if self.options.scale is None and self.sample.outcome.log:
             return replace(self, options=replace(self.options, scale=self.effects.scale))
         return self
+
+    def on_scale(self, scale: str) -> "Tables":
+        """The same, with the effects on this scale."""
+        if scale == self.effects.scale:
+            return self.for_readers
+        return replace(self, options=replace(self.options, scale=scale))
+
+    def headline(self, **keywords: Any) -> pd.DataFrame:
+        """From the lower quartile to the upper: all exposures together, whose `exposure` is
+        missing, and then each with the others at their medians. Each has its probability `pip`."""
+        overall = self.estimates(overall_effects, quantiles=0.75, reference=0.25, **keywords)
+        single = self.estimates(single_effects, others_at=0.5, **keywords)
+        single = single.drop(columns="others_at")
+        single.insert(1, "pip", single["exposure"].map(self.ranked.set_index("exposure")["pip"]))
+        overall = overall.assign(pip=self.once(mixture_inclusion)["pip"].iloc[0])
+        parts = [overall] * (len(self.ranked) > 1) + [single]
+        return pd.concat(parts, ignore_index=True)[single.columns]
 
     def summary(
         self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any

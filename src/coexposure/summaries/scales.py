@@ -30,7 +30,8 @@ class Meaning(NamedTuple):
 
 def meaning(scale: str) -> Meaning:
     """What the `scale` column of a table of effects means."""
-    return Meaning(float(scale in RATIOS), _WORDS.get(scale, scale.replace("_", " ")))
+    is_ratio = scale.endswith("_ratio") and not scale.startswith("log_")
+    return Meaning(float(is_ratio), _WORDS.get(scale, scale.replace("_", " ")))
 
 
 def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = True) -> str:

@@ -2,23 +2,35 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from coexposure.study.describe.participants import describe
+from coexposure.regressions.models import QUANTILE_G_COMPUTATION
+from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
-from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
+from coexposure.summaries.computed import (
+    MOST_BY_LEVEL,
+    MOST_MODIFICATIONS,
+    Shown,
+    Tables,
+    most_probable,
+)
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.intervention import PREVENTED
 from coexposure.summaries.effects.quantiles import interaction_effects
-from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.requests import GROUPS, INTERVENTION
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.wording import number, parameter_words, percentage
+from coexposure.summaries.wording import estimate_cells, number, parameter_words, percentage, readable
 
 _MOST_INTERACTIONS = 15
+_ALL = "All exposures"
+_METHODS = {
+    OURS: "This model",
+    TOGETHER: "Regression on all exposures",
+    ALONE: "Regression on it alone",
+    QUANTILE_G_COMPUTATION: "Quantile g-computation",
+}
 _KINDS = {
     "f": "Exposure-response function",
     "covariate": "Covariate effects",
@@ -28,26 +40,19 @@ _KINDS = {
 }
 
 
-class Shown(NamedTuple):
-    """A table for readers, not yet rounded."""
-
-    title: str
-    caption: str
-    frame: pd.DataFrame
-
-
 def overall(tables: Tables) -> Iterator[Shown]:
     caption = f"All exposures at one percentile, against all at their medians.{tables.tie_note}"
     yield Shown("Overall effects", caption, tables.overall[tables.overall["quantile"] != 0.5])
 
 
-def single(tables: Tables) -> Iterator[Shown]:
-    frame = tables.single[tables.single["others_at"] == 0.5].drop(columns="others_at")
+def headline(tables: Tables) -> Iterator[Shown]:
+    frame = _by_probability(tables, tables.for_readers.headline(modifier=False))
+    together = "All exposures together, and each" if len(tables.ranked) > 1 else "The exposure"
+    others = " with the others at their medians" * (len(tables.ranked) > 1)
     yield Shown(
-        "Single effects",
-        "Each exposure from its 25th to its 75th percentile, with the others at their medians."
-        + tables.tie_note,
-        frame.iloc[tables.ranked.index],
+        "Effects of a rise from the 25th percentile to the 75th",
+        f"{together}{others}.{tables.tie_note} The probability is that of any association.",
+        frame.assign(exposure=frame["exposure"].fillna(_ALL)),
     )
 
 
@@ -89,7 +94,7 @@ def interventions(tables: Tables) -> Iterator[Shown]:
     frame["intervention"] = [words[0].upper() + words[1:] for words in frame["intervention"]]
     if PREVENTED[0] in table:
         frame["cases_prevented"] = [
-            "" if np.isnan(shares[0]) else "{} ({} to {})".format(*map(percentage, shares))
+            "" if np.isnan(shares[0]) else "{} ({}, {})".format(*map(percentage, shares))
             for shares in table[list(PREVENTED)].to_numpy()
         ]
     frame["changed"] = table["share_changed"].map(percentage)
@@ -123,6 +128,45 @@ def groups(tables: Tables) -> Iterator[Shown]:
             ["group", "exposures", "group_pip", "prior", "most_probable_member", "conditional_pip"]
         ],
     )
+
+
+def _by_probability(tables: Tables, frame: pd.DataFrame) -> pd.DataFrame:
+    """Any rows of the whole mixture, and then the exposures', the most probable first."""
+    ranks = {name: rank for rank, name in enumerate(tables.ranked["exposure"])}
+    order = np.argsort([ranks.get(name, -1) for name in frame["exposure"]], kind="stable")
+    return frame.iloc[order]
+
+
+def comparison(tables: Tables) -> Iterator[Shown]:
+    """A column for each method, and a row for the mixture and each exposure."""
+    table = _by_probability(tables, readable(beside_regressions(tables.for_readers)))
+    if table.empty:
+        return
+    table = table.assign(exposure=table["exposure"].fillna(_ALL), cell="")
+    for scale, rows in table.groupby("scale"):
+        table.loc[rows.index, "cell"] = estimate_cells(rows, tables.effects.on(str(scale)).is_ratio)
+    table.loc[table["reason"].notna(), "cell"] += "*"
+    weights = table["weight"].dropna()
+    table.loc[weights.index, "cell"] = [f"{w:+.2f}".replace("-", "−") for w in weights]
+    table = table[~table.duplicated(["exposure", "method"], keep=False)]
+    cells = table.pivot(index="exposure", columns="method", values="cell").fillna("")
+    frame = cells.loc[table["exposure"].unique(), [name for name in _METHODS if name in cells]]
+    ours, *theirs = (tables.effects.on(scale).title() for scale in table["scale"].unique())
+    scales = f"{ours} for this model, and {theirs[0].lower()} for the others" if theirs else ours
+    caption = (
+        f"{scales}, with {tables.effects.percent} interval, for a rise from the 25th percentile "
+        f"to the 75th.{tables.tie_note} The regressions are linear in each exposure, and adjusted "
+        "for the same covariates."
+    )
+    if QUANTILE_G_COMPUTATION in cells:
+        caption += (
+            " Quantile g-computation gives the effect of two quartiles' rise in all exposures, and "
+            "for each its weight: its share of the slopes of its sign."
+        )
+    caption += " * Disagrees with this model." * bool(table["reason"].notna().any())
+    caption += "".join(f" Note: {note}." for note in table["note"].dropna().unique() if note)
+    frame = frame.rename(columns=_METHODS).reset_index()
+    yield Shown("This model, ordinary regressions and quantile g-computation", caption, frame)
 
 
 def interactions(tables: Tables) -> Iterator[Shown]:
@@ -180,7 +224,7 @@ def covariates(tables: Tables) -> Iterator[Shown]:
                 r"(?<=\()[^()]+", lambda value: number(float(value[0])), str(frame.loc[row, side])
             )
     caption = "For one unit of a covariate (of its log, if it is logged), or against its reference."
-    yield Shown("Covariate effects", caption, frame)
+    yield Shown("Covariate effects", caption, frame, whole=True)
 
 
 def components(tables: Tables) -> Iterator[Shown]:
@@ -188,14 +232,14 @@ def components(tables: Tables) -> Iterator[Shown]:
     words = parameter_words(tables.sample.family)
     words |= {"cluster": words["cluster_sd"], "residual": "Residual standard deviation"}
     rows = [
-        (words[name], number(middle), f"{number(lower)} to {number(upper)}" * (lower < upper))
+        (words[name], number(middle) + f" ({number(lower)}, {number(upper)})" * (lower < upper))
         for name, middle, lower, upper in table[["component", "estimate", "lower", "upper"]].values
     ]
     caption = f"Standard deviations are on the scale of {effects.linked}."
     caption += " The residual one is fixed at 1." * bool((table["sd"] == 0).any())
     caption = caption if tables.sample.clusters else ""
     caption += " The intervals are not corrected for the survey." * effects.survey
-    frame = pd.DataFrame(rows, columns=["component", "estimate", f"{effects.percent} interval"])
+    frame = pd.DataFrame(rows, columns=["component", f"Estimate, with {effects.percent} interval"])
     yield Shown("Variance components", caption.strip(), frame)
 
 
@@ -245,77 +289,3 @@ def analyses(tables: Tables) -> Iterator[Shown]:
     ]
     columns = ["analysis", "change", "rows", "converged", "conclusions_changed"]
     yield Shown("The analyses", "", pd.DataFrame(rows, columns=columns, dtype=object))
-
-
-def study(tables: Tables) -> Iterator[Shown]:
-    """Without the extremes, each of which is one participant's value."""
-    sample = tables.sample
-    described = describe(sample)
-    yield Shown(
-        "Rows analysed", "", described["exclusions"].rename(columns={"dropped": "left_out"})
-    )
-    people = described["participants"]
-    summary = _summaries(people[["n", "percent", "mean", "sd"]])
-    basis = " Of the first imputation." * bool(sample.imputations)
-    basis += " Numbers are of rows; all else is weighted." * (sample.survey is not None)
-    caption = f"Mean (standard deviation), or number (percent).{basis}"
-    if sample.clusters is not None:
-        caption += f" Of {len(sample.y):,} rows, in {sample.clusters.count:,} clusters."
-    frame = people[["variable", "category"]].assign(analysed=summary)
-    if people["gaps"].any():
-        frame["gaps_filled"] = people["gaps"].astype(int)
-        caption += " Filled gaps are not counted."
-    yield Shown("Participants", caption, frame)
-    if len(lost := described["left_out"]):
-        sides = {
-            title: _summaries(lost[[f"{name}_{side}" for name in ("n", "percent", "mean", "sd")]])
-            for title, side in (("analysed", "included"), ("left_out", "left_out"))
-        }
-        differences = [
-            "" if pd.isna(value) else f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
-            for value in lost["standardised_difference"]
-        ]
-        yield Shown(
-            "Those analysed, and those left out for missing values",
-            "Mean (standard deviation), or number (percent), among the rows that have a value. "
-            "Blank where very few do." + " Not weighted." * (sample.survey is not None),
-            lost[["variable", "category"]].assign(**sides, standardised_difference=differences),
-        )
-    if any(cells.name == x.name for cells in sample.unobserved for x in sample.exposures):
-        caption = f"In their own units, among the rows that have a value.{basis}"
-        yield Shown("Exposures", caption, _with_unobserved(described["exposures"]))
-        return
-    # The quartiles that the effects use unless they are tied, to the last digit.
-    quartiles = distribution_of(sample).quantiles([0.25, 0.5, 0.75]).T
-    rows = [
-        (exposure.name, *(float(f"{value:.14g}") for value in exposure.to_user(values)))
-        for exposure, values in zip(sample.exposures, quartiles, strict=True)
-    ]
-    columns = ["exposure", "25th percentile", "median", "75th percentile"]
-    yield Shown("Exposures", f"In their own units.{basis}", pd.DataFrame(rows, columns=columns))
-
-
-def _with_unobserved(exposures: pd.DataFrame) -> pd.DataFrame:
-    frame = exposures[["exposure"]].copy()
-    for title, name in (
-        ("25th percentile", "q25"),
-        ("median", "median"),
-        ("75th percentile", "q75"),
-    ):
-        frame[title] = ["< limit" if np.isnan(q) else number(q) for q in exposures[name]]
-    below = exposures[["below_limit", "percent_below_limit"]].astype(float).fillna(0).to_numpy()
-    if below.any():
-        frame["below_the_limit"] = [f"{count:,.0f} ({percent:.1f}%)" for count, percent in below]
-    if exposures["gaps"].any():
-        frame["gaps_filled"] = exposures["gaps"].astype(int)
-    return frame
-
-
-def _summaries(table: pd.DataFrame) -> list[str]:
-    texts = []
-    for count, percent, mean, sd in table.to_numpy(dtype=float):
-        if not np.isnan(percent):
-            texts.append(f"{count:,.0f} ({percent:.1f}%)")
-        else:
-            texts.append("" if np.isnan(mean) else f"{number(mean)} ({number(sd)})")
-    return texts

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from coexposure.families import Family, GaussianFamily
@@ -61,6 +62,34 @@ def ratio_figures(*values: float) -> list[str]:
     return texts
 
 
+def difference_figures(*values: float, size: float = 0, sign: str = "") -> list[str]:
+    """A difference and its interval, to two digits of `size` or of the largest; three from 10."""
+    size = size or max(map(abs, values))
+    if not 1e-5 < size < 1e9:
+        return [number(value, 2) for value in values]
+    decimals = max(0, 1 - math.floor(math.log10(size))) + (10 <= size < 100)
+    texts = [f"{value:{sign},.{decimals}f}".replace("-", "−") for value in values]
+    # An end that rounds to zero keeps its sign, to say on which side of zero it lies.
+    exact = [round(values[0], decimals), *values[1:]]
+    return [text if v else text.lstrip("+−") for text, v in zip(texts, exact, strict=True)]
+
+
+def estimate_cells(table: pd.DataFrame, is_ratio: bool, alike: bool = True) -> list[str]:
+    """Each row as in "1.23 (1.05, 1.44)". If `alike`, all have the digits of the typical row."""
+    numbers = table[["estimate", "lower", "upper"]].to_numpy(dtype=float)
+    sizes = np.abs(numbers).max(axis=1)
+    size = float(np.median(sizes[sizes > 0])) if alike and (sizes > 0).any() else 0
+    cells = []
+    for values in numbers:
+        if not np.isfinite(values).all():
+            cells.append(number(values[0]) if np.isfinite(values[0]) else "")
+            continue
+        texts = ratio_figures(*values) if is_ratio else difference_figures(*values, size=size)
+        between = " to " if "," in texts[1] + texts[2] else ", "
+        cells.append(f"{texts[0]} ({texts[1]}{between}{texts[2]})")
+    return cells
+
+
 def ordinal(quantile: float) -> str:
     """0.25 as "25th"."""
     text = f"{100 * quantile:g}"
@@ -78,6 +107,22 @@ def shifted(variable: Variable) -> str:
 def modelled(variable: Variable) -> str:
     """The variable as the model sees it."""
     return f"log {shifted(variable)}" if variable.log else variable.label
+
+
+@dataclass(frozen=True)
+class OtherScale:
+    """How a table names a scale that is not one of the family's effects, such as a risk."""
+
+    scale: str
+
+    @property
+    def is_ratio(self) -> bool:
+        return meaning(self.scale).null == 1
+
+    multiplies = is_ratio
+
+    def title(self) -> str:
+        return meaning(self.scale).words.capitalize()
 
 
 @dataclass(frozen=True)
@@ -155,6 +200,12 @@ class Effects:
         scale = table["scale"].iloc[0]
         return replace(self, asked="risk_difference" if scale == _POINTS else scale)
 
+    def on(self, scale: str) -> "Effects | OtherScale":
+        """The wording for any scale, also one that is not the family's."""
+        scale = "risk_difference" if scale == _POINTS else scale
+        offered = scale in self.family.effect_scales(self.outcome)
+        return replace(self, asked=scale) if offered else OtherScale(scale)
+
     def slight(self, sigma: float) -> tuple[float, float]:
         """Effects of a tenth of the noise, down and up. No axis zooms in further than that."""
         if self.is_ratio:
@@ -181,21 +232,9 @@ class Effects:
         """Whether an interval leaves out no effect."""
         return lower > self.null or upper < self.null
 
-    def figures(self, *values: float, size: float = 0, sign: str = "") -> list[str]:
-        """An estimate and its interval, to two digits of the largest, or three from 10 up.
-
-        The rows of one table are rounded alike if they share a `size`.
-        """
-        if self.is_ratio:
-            return ratio_figures(*values)
-        size = size or max(map(abs, values))
-        if not 1e-5 < size < 1e9:
-            return [number(value, 2) for value in values]
-        decimals = max(0, 1 - math.floor(math.log10(size))) + (10 <= size < 100)
-        texts = [f"{value:{sign},.{decimals}f}".replace("-", "−") for value in values]
-        # An end that rounds to zero keeps its sign, to say on which side of zero it lies.
-        exact = [round(values[0], decimals), *values[1:]]
-        return [text if v else text.lstrip("+−") for text, v in zip(texts, exact, strict=True)]
+    def figures(self, *values: float, sign: str = "") -> list[str]:
+        """An estimate and its interval, rounded."""
+        return ratio_figures(*values) if self.is_ratio else difference_figures(*values, sign=sign)
 
     def amount(self, estimate: float, lower: float, upper: float) -> str:
         """As in "−1.2 (95% credible interval −2.0 to −0.3)"."""
@@ -214,7 +253,9 @@ class Effects:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A table of estimates, with any risk differences in percentage points."""
-    if table.empty or table["scale"].iloc[0] != "risk_difference":
+    if table.empty or not (risks := table["scale"] == "risk_difference").any():
         return table
+    factor = np.where(risks, 100, 1)
     numbers = [name for name in ("estimate", "sd", "lower", "upper") if name in table]
-    return table.assign(**{name: 100 * table[name] for name in numbers}, scale=_POINTS)
+    scales = table["scale"].mask(risks, _POINTS)
+    return table.assign(**{name: factor * table[name] for name in numbers}, scale=scales)

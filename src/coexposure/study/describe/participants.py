@@ -31,7 +31,7 @@ _MOST_FOR_A_MEAN = 40
 _Row = dict[str, Any]
 
 
-def describe(sample: Sample) -> NamedTables:
+def describe(sample: Sample, left_out: bool = True) -> NamedTables:
     """The tables participants, exposures, exclusions, gaps and left_out, in the user's units."""
     weights = sample.weights
     return NamedTables(
@@ -46,7 +46,8 @@ def describe(sample: Sample) -> NamedTables:
         exclusions=_exclusions(sample),
         gaps=pd.DataFrame(list(sample.exclusions.gaps), columns=["variable", "gaps"]),
         left_out=pd.DataFrame(
-            _left_out(sample), columns=["variable", "category", *_SIDES, "standardised_difference"]
+            _left_out(sample) if left_out else [],
+            columns=["variable", "category", *_SIDES, "standardised_difference"],
         ),
     )
 
@@ -70,18 +71,31 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
     return pd.DataFrame(pearson(x, weights), index=pd.Index(names, name="exposure"), columns=names)
 
 
+def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
+    """The rows of each class, under its heading. It is empty if the outcome is an amount."""
+    if not sample.family.event:
+        return {}
+    name, event = sample.outcome.name, _outcome_categories(sample)[0]
+    labels = set(sample.recipe.level_labels.get(name, {}).values())
+    if len(labels) == 2 and event in labels:
+        return {event: sample.y == 1, (labels - {event}).pop(): sample.y == 0}
+    return {sample.family.label(sample.outcome): sample.y == 1, "Others": sample.y == 0}
+
+
 def _among(weights: Array | None, rows: np.ndarray) -> Array | None:
     return None if weights is None else weights[rows]
 
 
 def _percent(which: np.ndarray, weights: Array | None) -> float:
-    return 100 * float(np.average(which, weights=weights))
+    return 100 * float(np.average(which, weights=weights)) if len(which) else math.nan
 
 
 def _spread(variable: Variable, model_values: Array, weights: Array | None) -> _Row:
     """Of the values that are not NaN."""
     known = ~np.isnan(model_values)
     values, weights = variable.to_user(model_values[known]), _among(weights, known)
+    if not len(values):
+        return {"n": 0, "gaps": len(known), **dict.fromkeys(_SPREAD, math.nan)}
     mean, sd = mean_and_sd(values, weights)
     positive = values.min() > 0
     return {

@@ -17,6 +17,7 @@ from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
 _COMPARISON = re.compile("|".join(COMPARISONS))
+BY_COLUMN = "Gaps by column:"
 
 
 def meet_conditions(
@@ -95,8 +96,8 @@ def describe_gaps(exclusions: Exclusions) -> str:
     if not exclusions.gaps:
         return ""
     lost = counted(exclusions.steps[-1].dropped, "row with a gap is", "rows with a gap are")
-    by_column = listed((f"{name} ({count:,})" for name, count in exclusions.gaps), most=30)
-    return f"{lost} left out. Gaps by column: {by_column}."
+    by_column = listed((f"{name} ({count:,})" for name, count in exclusions.gaps), most=6)
+    return f"{lost} left out. {BY_COLUMN} {by_column}."
 
 
 def _evaluate(

@@ -1,0 +1,109 @@
+"""Where the ordinary regressions disagree with our effects, and why that can be."""
+
+import pandas as pd
+
+from coexposure.regressions.models import QUANTILE_G_COMPUTATION
+from coexposure.study.incomplete.reported import rows_without_gaps, substitution
+from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
+from coexposure.summaries.computed import Tables
+from coexposure.words import listed
+
+_METHODS = {
+    TOGETHER: "The regression on all exposures",
+    QUANTILE_G_COMPUTATION: "Quantile g-computation",
+    ALONE: "A regression on one exposure alone",
+}
+_AGREEMENTS = {
+    "opposite": "points the opposite way",
+    "size differs": "gives another size",
+    "conclusion differs": "reaches another conclusion",
+}
+# Each is what can cause a disagreement. An exposure that it names follows in brackets.
+_REASONS = {
+    "other exposures": (
+        "Alone, an exposure also stands for those that are correlated with it, so this need not "
+        "be its own association."
+    ),
+    "precision": (
+        "The estimates are compatible, and only one of the two intervals leaves out no "
+        "association, so this is a matter of precision."
+    ),
+    "interaction": "This model found an interaction, which the regression leaves out.",
+    "curve": "A spline fits better there than the regression's straight line (p < 0.05).",
+    "quartile scores": (
+        "It takes every step from one quartile to the next to be the same, and its first and last "
+        "quartiles hold the tails, which lie beyond the percentiles compared here."
+    ),
+    "scale": "The ratios are of different kinds, which can account for that.",
+    "shrinkage": (
+        "Among correlated exposures a regression's slopes are unstable, and this model's are "
+        "drawn towards no association."
+    ),
+    "unexplained": (
+        "No curve, interaction or correlated exposure accounts for that. Look for extreme values, "
+        "which pull a straight line more than a spline."
+    ),
+}
+_MOST_NAMED = 8
+
+
+def disagreements(tables: Tables) -> list[str]:
+    """A paragraph on what is compared, and one for each method."""
+    table = beside_regressions(tables.for_readers)
+    if table.empty:
+        return ["The ordinary regressions could not be fitted. Study.regressions() says why."]
+    rows = table[table["method"] != OURS]
+    paragraphs = [_of_method(tables, name, rows[rows["method"] == name]) for name in _METHODS]
+    return [_basis(tables, table), *filter(None, paragraphs)]
+
+
+def _basis(tables: Tables, table: pd.DataFrame) -> str:
+    sample, complete = tables.sample, int(rows_without_gaps(tables.sample).sum())
+    notes = {
+        "Two estimates are said to differ in size if each lies outside the other's interval, and "
+        "in their conclusion if only one interval leaves out no association. The reasons are "
+        "possible causes, and not tests.": True,
+        "The regressions' ratios hold the covariates fixed, and this model's compare averaged "
+        "risks, so they lie nearer to 1 even where the two agree.": (
+            table["scale"].nunique() > 1 and table["scale"].str.endswith("_ratio").all()
+        ),
+        f"The regressions use only the {complete:,} complete rows.": complete < len(sample.y),
+        f"They take a value below its limit as {substitution(sample)}.": any(
+            cells.censored.any() for cells in sample.unobserved
+        ),
+        "They have cluster-robust intervals, and no random intercept.": sample.clusters is not None,
+        "They do not weight the rows for the unequal noise.": sample.noise is not None,
+    }
+    return " ".join(note for note, applies in notes.items() if applies)
+
+
+def _of_method(tables: Tables, method: str, rows: pd.DataFrame) -> str:
+    rows = rows.dropna(subset="agreement")
+    if rows.empty:
+        return ""
+    agreed = rows[rows["agreement"] == "agrees"]
+    singles, agreeing = int(rows["exposure"].count()), int(agreed["exposure"].count())
+    share = f"{'all' if agreeing == singles else f'{agreeing} of the'} {singles} exposures"
+    what = ["the overall effect"] * (len(agreed) > agreeing)
+    what += [share if singles > 1 else "the exposure"] * bool(agreeing)
+    agrees = f"{_METHODS[method]} agrees with this model on {' and on '.join(what)}."
+    sentences = [agrees] * bool(what)
+    for reason, part in rows.dropna(subset="reason").groupby("reason", sort=False):
+        ways = [
+            f"{words} for {_named(tables, part[part['agreement'] == kind])}"
+            for kind, words in _AGREEMENTS.items()
+            if (part["agreement"] == kind).any()
+        ]
+        subject = "It" if sentences else _METHODS[method]
+        sentences += [f"{subject} {', and '.join(ways)}.", _REASONS[str(reason)]]
+    return " ".join(sentences)
+
+
+def _named(tables: Tables, rows: pd.DataFrame) -> str:
+    names = []
+    for name, reason, partner in rows[["exposure", "reason", "partner"]].to_numpy():
+        how = "which interacts with" if reason == "interaction" else "most correlated with"
+        told = not pd.isna(partner) and len(rows) <= _MOST_NAMED // 2
+        aside = f" ({how} {tables.label(partner)})" if told else ""
+        names.append("the overall effect" if pd.isna(name) else tables.label(name) + aside)
+    return listed(names, most=_MOST_NAMED)

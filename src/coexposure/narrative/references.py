@@ -1,0 +1,83 @@
+"""The works that the methods cite. A report lists those whose citation stands in its text."""
+
+import re
+from collections.abc import Iterable
+
+# By their citations, as in "(Rubin 1987)".
+REFERENCES = {
+    "Antonelli et al. 2020": (
+        "Antonelli J, Mazumdar M, Bellinger D, Christiani DC, Wright R, Coull BA. Estimating the "
+        "health effects of environmental mixtures using Bayesian semiparametric regression and "
+        "sparsity inducing priors. Annals of Applied Statistics 2020;14(1):257–275. "
+        "doi:10.1214/19-AOAS1307"
+    ),
+    "Cox 1972": (
+        "Cox DR. Regression models and life-tables. Journal of the Royal Statistical Society, "
+        "Series B 1972;34(2):187–202. doi:10.1111/j.2517-6161.1972.tb00899.x"
+    ),
+    "Dunn and Smyth 1996": (
+        "Dunn PK, Smyth GK. Randomized quantile residuals. Journal of Computational and Graphical "
+        "Statistics 1996;5(3):236–244. doi:10.1080/10618600.1996.10474708"
+    ),
+    "Gelman 2006": (
+        "Gelman A. Prior distributions for variance parameters in hierarchical models. Bayesian "
+        "Analysis 2006;1(3):515–534. doi:10.1214/06-BA117A"
+    ),
+    "George and McCulloch 1993": (
+        "George EI, McCulloch RE. Variable selection via Gibbs sampling. Journal of the American "
+        "Statistical Association 1993;88(423):881–889. doi:10.1080/01621459.1993.10476353"
+    ),
+    "Keil et al. 2020": (
+        "Keil AP, Buckley JP, O'Brien KM, Ferguson KK, Zhao S, White AJ. A quantile-based "
+        "g-computation approach to addressing the effects of exposure mixtures. Environmental "
+        "Health Perspectives 2020;128(4):047004. doi:10.1289/EHP5838"
+    ),
+    "McCullagh 1980": (
+        "McCullagh P. Regression models for ordinal data. Journal of the Royal Statistical "
+        "Society, Series B 1980;42:109–127."
+    ),
+    "Rubin 1987": (
+        "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987. "
+        "doi:10.1002/9780470316696"
+    ),
+    "Savitsky and Toth 2016": (
+        "Savitsky TD, Toth D. Bayesian estimation under informative sampling. Electronic Journal "
+        "of Statistics 2016;10(1):1677–1708. doi:10.1214/16-EJS1153"
+    ),
+    "Vehtari et al. 2021": (
+        "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C. Rank-normalization, folding, "
+        "and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis "
+        "2021;16(2):667–718. doi:10.1214/20-BA1221"
+    ),
+    "Wang et al. 2020": (
+        "Wang G, Sarkar A, Carbonetto P, Stephens M. A simple new approach to variable selection "
+        "in regression, with application to genetic fine mapping. Journal of the Royal "
+        "Statistical Society, Series B 2020;82:1273–1300. doi:10.1111/rssb.12388"
+    ),
+    "Watanabe 2010": (
+        "Watanabe S. Asymptotic equivalence of Bayes cross validation and widely applicable "
+        "information criterion in singular learning theory. Journal of Machine Learning Research "
+        "2010;11:3571–3594."
+    ),
+    "Williams and Savitsky 2021": (
+        "Williams MR, Savitsky TD. Uncertainty estimation for pseudo-Bayesian inference under "
+        "complex sampling. International Statistical Review 2021;89(1):72–107. "
+        "doi:10.1111/insr.12376"
+    ),
+    "Yiu et al. 2025": (
+        "Yiu A, Fong E, Holmes C, Rousseau J. Semiparametric posterior corrections. Journal of "
+        "the Royal Statistical Society, Series B 2025;87(4):1025–1054. doi:10.1093/jrsssb/qkaf005"
+    ),
+    "Zhang and Zhang 2014": (
+        "Zhang C-H, Zhang SS. Confidence intervals for low dimensional parameters in high "
+        "dimensional linear models. Journal of the Royal Statistical Society, Series B "
+        "2014;76(1):217–242. doi:10.1111/rssb.12026"
+    ),
+}
+
+
+def cited_in(paragraphs: Iterable[str]) -> list[str]:
+    """The full references, by their first authors."""
+    text = " ".join(paragraphs).replace(" (", " ")  # "Cox (1972)" cites it too.
+    cited = (key for key in REFERENCES if re.search(rf"\b{re.escape(key)}[);]", text))
+    return sorted(REFERENCES[key] for key in cited)

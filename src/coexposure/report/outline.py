@@ -1,0 +1,139 @@
+"""What a report holds, and in what order. The page, Word and the workbook only render it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import TYPE_CHECKING, NamedTuple
+
+from coexposure.narrative.comparison import disagreements
+from coexposure.narrative.findings import UNRELIABLE, Findings, findings
+from coexposure.narrative.methods import methods, provenance
+from coexposure.narrative.references import cited_in
+from coexposure.narrative.text import printable
+from coexposure.report.grid import Grid, grid
+from coexposure.summaries.catalogue import SECTIONS, entries
+from coexposure.summaries.computed import Tables
+from coexposure.words import counted
+
+if TYPE_CHECKING:  # A workbook needs no matplotlib.
+    from coexposure.report.gallery import Picture
+
+# The sections that open with prose of their own.
+_OPENINGS = {"comparison": disagreements}
+
+
+class Text(NamedTuple):
+    """A paragraph. Its `style` is plain, lead, alarm, quiet or reference."""
+
+    text: str
+    style: str = "plain"
+
+
+class Bullets(NamedTuple):
+    items: list[str]
+
+
+class Facts(NamedTuple):
+    """Values that are to be copied exactly, by name."""
+
+    items: list[tuple[str, str]]
+
+
+class Table(NamedTuple):
+    number: int
+    grid: Grid
+
+
+class Figure(NamedTuple):
+    """`width` is in inches."""
+
+    number: int
+    name: str
+    title: str
+    caption: str
+    width: float
+    png: bytes
+
+
+Block = Text | Bullets | Facts | Table | Figure
+
+
+class Section(NamedTuple):
+    key: str
+    title: str
+    blocks: list[Block]
+
+
+class Outline(NamedTuple):
+    """It names no participant's row or value, unless its figures were drawn with points."""
+
+    title: str
+    opening: list[Text]
+    sections: list[Section]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [b for section in self.sections for b in section.blocks if isinstance(b, Table)]
+
+    @property
+    def alarms(self) -> list[str]:
+        """What must travel with any table."""
+        blocks = (block for section in self.sections for block in section.blocks)
+        return [b.text for b in blocks if isinstance(b, Text) and b.style == "alarm"]
+
+
+def outline(tables: Tables, drawn: Sequence["Picture"] = (), points: bool = False) -> Outline:
+    """The findings, the warnings, each entry of the catalogue with its figures, and the methods."""
+    found, paragraphs = findings(tables).anonymous(), methods(tables).split("\n")
+    exposures = counted(len(tables.sample.exposures), "exposure")
+    opening = [Text(" ".join([f"{found.rows:,} observations, {exposures}.", *found.setting]))]
+    if points:
+        opening.append(Text("The figures show individual participants' values.", "lead"))
+    closing: list[Block] = [Facts(list(provenance(tables.posterior).items()))]
+    closing += [Text(f"Note: {note}", "quiet") for note in found.notes]
+    sections = [
+        Section("findings", "Findings", _findings(found)),
+        Section("warnings", "Warnings", _warnings(found)),
+        *_catalogued(tables, drawn),
+        Section("methods", "Methods", [*map(Text, paragraphs)]),
+        Section("references", "References", [Text(r, "reference") for r in cited_in(paragraphs)]),
+        Section("provenance", "Versions, seed and data", closing),
+    ]
+    return Outline(
+        printable(f"Exposures and {found.outcome}"),
+        opening,
+        [section for section in sections if section.blocks],
+    )
+
+
+def _findings(found: Findings) -> list[Block]:
+    return [
+        *[Text(UNRELIABLE, "alarm")] * (not found.converged),
+        Text(" ".join(found.verdict), "lead"),
+        Bullets(found.details),
+        Text(
+            "These are associations, given the covariates in the model. They do not by themselves "
+            "show cause.",
+            "quiet",
+        ),
+    ]
+
+
+def _warnings(found: Findings) -> list[Block]:
+    none = (
+        "None. The chains converged, no row was lost to missing values, and the checks for "
+        "extrapolation, residuals and outliers found nothing."
+    )
+    return [Text(caution, "alarm") for caution in found.cautions] or [Text(none)]
+
+
+def _catalogued(tables: Tables, drawn: Sequence["Picture"]) -> Iterator[Section]:
+    table_numbers, figure_numbers = count(1), count(1)
+    for key, title in SECTIONS.items():
+        blocks: list[Block] = [*map(Text, _OPENINGS[key](tables))] if key in _OPENINGS else []
+        for entry in (entry for entry in entries(tables.sample) if entry.section == key):
+            blocks += [Table(next(table_numbers), grid(tables, s)) for s in entry.shown(tables)]
+            for picture in (picture for picture in drawn if picture.entry == entry.name):
+                plate, png = picture.plate, picture.files["png"]
+                words = plate.name, plate.title, plate.caption
+                blocks.append(Figure(next(figure_numbers), *words, picture.width, png))
+        yield Section(key, title, blocks)
