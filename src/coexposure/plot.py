@@ -50,12 +50,12 @@ __all__ = [
 
 
 def inclusion(fit: Fit) -> Figure:
-    """Each exposure's inclusion probability, the highest first, with its prior marked."""
+    """The 30 highest inclusion probabilities, and any other above 0.5, with the prior marked."""
     return _inclusion.inclusion(_tables(fit))
 
 
 def interaction_inclusion(fit: Fit) -> Figure:
-    """A heat map of the pairs' probabilities, for the 20 exposures with the most probable pairs."""
+    """A heat map of pairs' probabilities, for up to 20 exposures; bars if all are under 0.05."""
     return _heat_maps.interaction_inclusion(_tables(fit))
 
 
@@ -180,7 +180,7 @@ def contributions(
 
 
 def correlations(fit: Fit) -> Figure:
-    """A heat map of the exposures' Pearson correlations, after any log."""
+    """A heat map of Pearson correlations, after any log, for the 30 most probable exposures."""
     return _heat_maps.correlations(_tables(fit))
 
 

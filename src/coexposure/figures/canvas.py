@@ -1,10 +1,11 @@
-"""The look that all figures share. Nothing here touches pyplot or rcParams."""
+"""The look that all figures share. Nothing here touches pyplot, or leaves rcParams changed."""
 
 import io
 import math
 import textwrap
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -21,11 +22,16 @@ MARKERS = ("o", "s", "^", "D", "v")
 
 WIDTH = 7.0  # inches: a journal's two columns
 TEXT, SMALL = 9, 8
-DPI = 200
+DPI = 300
 
 
 class Canvas(Figure):
-    """A figure that a notebook shows without pyplot."""
+    """A figure that a notebook shows without pyplot, and that is saved as journals ask."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """With TrueType fonts embedded, since many journals refuse matplotlib's usual Type 3."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         return encoded(self, "png", dpi=110)

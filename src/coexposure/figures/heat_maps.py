@@ -4,59 +4,63 @@ from collections.abc import Callable
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coexposure.errors import InputError
 from coexposure.figures import canvas
+from coexposure.figures.inclusion import bars
 from coexposure.narrative.text import probability
 from coexposure.study.describe.participants import correlations as correlation_table
 from coexposure.summaries.computed import Tables
 
-MOST_IN_PAIRS = 20
-_ALL_NUMBERED = 12
-_MOST_NAMED = 52
+MOST_IN_PAIRS, MOST_CORRELATED = 20, 30
+# A pair less probable than this leaves its cell of a heat map all but white.
+VISIBLE = 0.05
+_ALL_NUMBERED, _FEWEST_IN_PAIRS, _PAIRS_AS_BARS = 12, 8, 3
 
 
 def interaction_inclusion(tables: Tables) -> Figure:
-    """Of many exposures, those of the most probable pairs are shown."""
+    """Of many exposures, those of the most probable pairs. If no pair would show, a few as bars."""
     _need_two(tables)
+    title, pairs = f"{tables.effects.probability} of the pair", tables.pairs
+    if pairs["pip"].max() < VISIBLE:
+        pairs = pairs.head(_PAIRS_AS_BARS)
+        return bars(pairs.assign(label=tables.term_labels(pairs)), f"{title}, for the highest")
     names = [exposure.name for exposure in tables.sample.exposures]
     place = {name: j for j, name in enumerate(names)}
-    first, second = (tables.pairs[f"exposure_{k}"].map(place).to_numpy() for k in (1, 2))
+    first, second = (pairs[f"exposure_{k}"].map(place).to_numpy() for k in (1, 2))
     square = np.zeros((len(names), len(names)))
-    square[first, second] = square[second, first] = tables.pairs["pip"]
+    square[first, second] = square[second, first] = pairs["pip"]
     ranking = np.lexsort([-tables.ranked["pip"].sort_index(), -square.max(axis=1)])
-    shown = np.sort(ranking[:MOST_IN_PAIRS])
-    title = f"{tables.effects.probability} of the pair"
-    if len(shown) < len(names):
-        title += f"\n({len(shown)} of {len(names)} exposures, with the most probable pairs)"
-    figure = _triangle(
-        square[np.ix_(shown, shown)],
-        [tables.sample.exposures[j].label for j in shown],
+    if len(names) > MOST_IN_PAIRS:
+        involved = int((square.max(axis=1) >= VISIBLE).sum())
+        ranking = ranking[: np.clip(involved, _FEWEST_IN_PAIRS, MOST_IN_PAIRS)]
+        title += f"\n({len(ranking)} of {len(names)} exposures, with the most probable pairs)"
+    return _triangle(
+        tables,
+        square,
+        ranking,
         title,
         ("Blues", 0),
-        lambda pip: probability(pip).replace("0.", ".") if pip >= 0.05 else "",
+        lambda pip: probability(pip).replace("0.", ".") if pip >= VISIBLE else "",
     )
-    if square.max() < 0.05:
-        axes = figure.axes[0]
-        note = "Every pair is\nunder 0.05"
-        axes.text(1, 1, note, transform=axes.transAxes, ha="right", va="top", size=canvas.TEXT)
-    return figure
 
 
 def correlations(tables: Tables) -> Figure:
-    """Pearson's correlations, after any log."""
+    """Pearson's correlations, after any log. Of many exposures, those of the most probable."""
     _need_two(tables)
-    labels = [exposure.label for exposure in tables.sample.exposures]
-    logged = ", after logs" if any(exposure.log for exposure in tables.sample.exposures) else ""
+    shown, count = tables.ranked.index[:MOST_CORRELATED].to_numpy(), len(tables.ranked)
+    title = "Pearson correlation" + ", after logs" * any(x.log for x in tables.sample.exposures)
+    title += f"\n(the {len(shown)} most probable of {count} exposures)" * (len(shown) < count)
 
     def text(value: float) -> str:
         if np.isnan(value):
             return ""
-        return f"{round(value, 2) + 0.0:.2f}".replace("-", "−") * (len(labels) <= _ALL_NUMBERED)
+        return f"{round(value, 2) + 0.0:.2f}".replace("-", "−") * (count <= _ALL_NUMBERED)
 
     square = correlation_table(tables.sample).to_numpy()
-    return _triangle(square, labels, f"Pearson correlation{logged}", ("RdBu_r", -1), text)
+    return _triangle(tables, square, shown, title, ("RdBu_r", -1), text)
 
 
 def _need_two(tables: Tables) -> None:
@@ -65,14 +69,18 @@ def _need_two(tables: Tables) -> None:
 
 
 def _triangle(
+    tables: Tables,
     square: np.ndarray,
-    labels: list[str],
+    shown: np.ndarray,
     title: str,
     colours: tuple[str, float],
     text: Callable[[float], str],
 ) -> Figure:
-    count = len(labels) - 1
-    size = min(canvas.SMALL, max(5.5, 330 / count))
+    """The lower half, for the exposures at these places: in their groups, or else as given."""
+    groups = tables.in_groups(tables.sample.exposures[j].name for j in np.sort(shown))
+    order = [tables.sample.exposure_index(name) for names in groups.values() for name in names]
+    square, labels = square[np.ix_(order, order)], [tables.sample.exposures[j].label for j in order]
+    count, size = len(labels) - 1, canvas.SMALL
     names = [canvas.plain(label, 26, 2 if count <= 12 else 1) for label in labels]
     longest = max(len(line) for name in names for line in name.split("\n"))
     side = min(canvas.WIDTH, max(3.2, 1.6 + 0.42 * count) + longest * size / 125)
@@ -82,26 +90,36 @@ def _triangle(
     edges = np.arange(count + 1) - 0.5
     palette = colormaps[colours[0]]
     mesh = axes.pcolormesh(edges, edges, cells, cmap=palette, vmin=colours[1], vmax=1)
-    if count <= 40:
-        mesh.set(edgecolor="white", linewidth=0.5)
-    else:
-        mesh.set_rasterized(True)
+    mesh.set(edgecolor="white", linewidth=0.5)
+    _outline_groups(axes, groups, count)
     for i, j in np.transpose(np.tril_indices(count)).tolist():
         if words := text(cells[i, j]):
             ink = "white" if abs(cells[i, j]) > 0.6 else canvas.INK
             fitting = min(canvas.SMALL, 105 / count)
             axes.text(j, i, words, ha="center", va="center", color=ink, fontsize=fitting)
-    # Where names are skipped, the two axes name different exposures.
-    at = np.arange(0, count, -(-count // _MOST_NAMED))
+    at = np.arange(count)
     slant = {"rotation": 90} if count > 12 else {"rotation": 45, "rotation_mode": "anchor"}
     if count <= 12:
         slant = {} if longest <= 3 else {**slant, "ha": "right"}
     axes.set_xticks(at, [names[j] for j in at], fontsize=size, **slant)
     axes.set_yticks(at, [names[j + 1] for j in at], fontsize=size)
     axes.invert_yaxis()
-    axes.tick_params(length=0)
+    axes.tick_params(left=False, bottom=False, pad=0)
     axes.spines[:].set_visible(False)
     bar = figure.colorbar(mesh, ax=axes, shrink=0.75, aspect=28, pad=0.02)
     bar.set_label(title, fontsize=canvas.SMALL)
     bar.ax.tick_params(labelsize=canvas.SMALL)
     return figure
+
+
+def _outline_groups(axes: Axes, groups: dict[str, list[str]], count: int) -> None:
+    """Rule off each group's rows and columns, and name it in the empty half."""
+    start = 0
+    for group, names in groups.items():
+        if start:
+            x, y = [-0.5, start - 0.5, start - 0.5], [start - 1.5, start - 1.5, count - 0.5]
+            axes.plot(x, y, color=canvas.INK, lw=0.7, scalex=False, scaley=False)
+        if group:
+            middle, name = start + (len(names) - 1) / 2, canvas.plain(group, 22, 1)
+            axes.text(middle, middle - 1.1, name, size=canvas.SMALL, style="italic", va="center")
+        start += len(names)

@@ -1,8 +1,7 @@
-"""Each exposure's inclusion probability, as bars."""
-
-import math
+"""Inclusion probabilities as bars: the leading exposures' in their groups, or any other terms'."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from coexposure.figures import canvas
@@ -10,38 +9,45 @@ from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FOUND
 from coexposure.summaries.computed import Tables
 
-_ONE_COLUMN = 40
+MOST_BARS = 30
 
 
 def inclusion(tables: Tables) -> Figure:
-    """Bars from the most probable down, in two columns if there are many."""
-    table = tables.ranked
-    columns = 1 if len(table) <= _ONE_COLUMN else 2
-    rows = math.ceil(len(table) / columns)
-    lines = 2 if len(table) <= 20 else 1
-    labels = [
-        canvas.plain(tables.label(n), 44 if columns == 1 else 28, lines) for n in table.exposure
-    ]
-    step = 0.3 if len(table) < 8 or any("\n" in text for text in labels) else 0.2
-    figure = canvas.new_figure(0.9 + rows * (step if columns == 1 else 0.15))
-    size = canvas.SMALL if columns == 1 else 7
-    for k, axes in enumerate(canvas.panels(figure, columns, columns)):
-        part = table.iloc[k * rows : (k + 1) * rows]
-        at = np.arange(len(part))
-        colours = np.where(part["pip"] > FOUND, canvas.BLUE, canvas.SKY)
-        axes.barh(at, part["pip"], 0.68, color=colours)
-        (prior,) = axes.plot(part["prior"], at, "|", color=canvas.INK, ms=7)
-        half = axes.axvline(FOUND, color=canvas.GREY, lw=0.7, ls="--", zorder=0)
-        if columns == 1:
-            for y, name, pip in zip(at.tolist(), part.index, part["pip"], strict=True):
-                text = "forced" if tables.posterior.forced[name] else probability(pip)
-                axes.text(1.1, y, text, va="center", ha="right", fontsize=size)
-        axes.set_yticks(at, labels[k * rows : (k + 1) * rows], fontsize=size)
-        axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "0.25", "0.5", "0.75", "1"])
-        axes.set(xlim=(0, 1.1 if columns == 1 else 1), ylim=(rows - 0.4, -0.6))
-        axes.spines["bottom"].set_bounds(0, 1)
-        axes.tick_params(axis="y", length=0)
-        kind = "Approximate" if tables.effects.survey else "Posterior"
-        canvas.name_axes(axes, f"{kind} inclusion probability")
+    """From the most probable down, within any groups."""
+    leading = tables.leading(MOST_BARS)
+    table = leading.assign(
+        label=leading["exposure"].map(tables.label), forced=tables.posterior.forced[leading.index]
+    ).set_index("exposure")
+    parts = []
+    for group, names in tables.in_groups(table.index).items():
+        parts += [pd.DataFrame({"label": [group]})] * bool(group) + [table.loc[names]]
+    title = f"{'Approximate' if tables.effects.survey else 'Posterior'} inclusion probability"
+    if len(rest := tables.ranked["pip"].iloc[len(leading) :]):
+        title += f"\n({len(rest):,} more exposures, the highest {probability(rest.max())})"
+    return bars(pd.concat(parts, ignore_index=True), title)
+
+
+def bars(table: pd.DataFrame, title: str) -> Figure:
+    """Of the columns `label`, `pip`, `prior` and any `forced`. A row without a pip is a heading."""
+    labels = [canvas.plain(label, 44, 2 if len(table) <= 20 else 1) for label in table["label"]]
+    step = 0.3 if len(table) < 8 or any("\n" in text for text in labels) else 0.19
+    figure = canvas.new_figure(0.9 + 0.15 * title.count("\n") + step * len(table), 6.0)
+    (axes,) = canvas.panels(figure, 1)
+    at = np.flatnonzero(table["pip"].notna())
+    terms = table.iloc[at]
+    axes.barh(at, terms["pip"], 0.68, color=np.where(terms["pip"] > FOUND, canvas.BLUE, canvas.SKY))
+    (prior,) = axes.plot(terms["prior"], at, "|", color=canvas.INK, ms=7)
+    half = axes.axvline(FOUND, color=canvas.GREY, lw=0.7, ls="--", zorder=0)
+    for y, term in zip(at.tolist(), terms.to_dict("records"), strict=True):
+        text = "forced" if term.get("forced") else probability(term["pip"])
+        axes.text(1.13, y, text, va="center", ha="right", fontsize=canvas.SMALL, in_layout=False)
+    axes.set_yticks(range(len(table)), labels)
+    for label, pip in zip(axes.get_yticklabels(), table["pip"], strict=True):
+        label.set_fontweight("bold" if pd.isna(pip) else "normal")
+    axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "0.25", "0.5", "0.75", "1"])
+    axes.set(xlim=(0, 1.13), ylim=(len(table) - 0.4, -0.6))
+    axes.spines["bottom"].set_bounds(0, 1)
+    axes.tick_params(axis="y", left=False, pad=0)
+    canvas.name_axes(axes, title)
     canvas.legend_above(figure, [prior, half], ["Prior probability", "Probability 0.5"])
     return figure

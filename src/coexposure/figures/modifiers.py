@@ -10,9 +10,8 @@ from matplotlib.lines import Line2D
 from coexposure.figures import canvas
 from coexposure.figures.curves import band, curve_by, curve_table, frame_curve
 from coexposure.figures.effects import flag_keys, intervals, name_rows
+from coexposure.figures.inclusion import bars
 from coexposure.figures.scales import effect_axis
-from coexposure.narrative.text import probability
-from coexposure.posterior.posterior import FOUND
 from coexposure.summaries.arguments import modifier_index
 from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
 
@@ -22,26 +21,11 @@ _LEGEND_COLUMNS = 3
 def modifier_inclusion(tables: Tables) -> Figure:
     """Bars for the most probable pairs of an exposure and a modifier."""
     table = most_probable(tables.modifications, MOST_MODIFICATIONS)
-    figure = canvas.new_figure(1.0 + 0.3 * len(table))
-    (axes,) = canvas.panels(figure, 1)
-    at = np.arange(len(table))
-    axes.barh(at, table["pip"], 0.68, color=np.where(table["pip"] > FOUND, canvas.BLUE, canvas.SKY))
-    (prior,) = axes.plot(table["prior"], at, "|", color=canvas.INK, ms=7)
-    half = axes.axvline(FOUND, color=canvas.GREY, lw=0.7, ls="--", zorder=0)
-    for y, pip in enumerate(table["pip"]):
-        axes.text(1.1, y, probability(pip), va="center", ha="right", fontsize=canvas.SMALL)
     labels = [
         f"{tables.label(row.exposure)} by {tables.modifier_label(row.modifier)}"
         for row in table.itertuples()
     ]
-    axes.set_yticks(at, [canvas.plain(label, 44, 2) for label in labels])
-    axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "0.25", "0.5", "0.75", "1"])
-    axes.set(xlim=(0, 1.1), ylim=(len(table) - 0.4, -0.6))
-    axes.spines["bottom"].set_bounds(0, 1)
-    axes.tick_params(axis="y", length=0)
-    canvas.name_axes(axes, f"{tables.effects.probability} that the effect differs")
-    canvas.legend_above(figure, [prior, half], ["Prior probability", "Probability 0.5"])
-    return figure
+    return bars(table.assign(label=labels), f"{tables.effects.probability} that the effect differs")
 
 
 def curve_by_any(tables: Tables, name: str, by: str, points: bool = False) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
 from coexposure.figures.canvas import encoded, freeze_layout
 from coexposure.figures.flow import flow_chart
-from coexposure.figures.inclusion import inclusion
+from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.residuals import residuals
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
@@ -119,8 +119,9 @@ def _correlations(tables: Tables, points: bool) -> Iterator[Plate]:
         yield Plate(
             "correlations",
             "Correlations between the exposures",
-            "Pearson's coefficients among the analysed rows, in the order that the exposures "
-            f"were given.{_basis_of_correlations(tables)}",
+            "Pearson's coefficients among the analysed rows, "
+            f"{'by group' if tables.groups else 'in the order that the exposures were given'}."
+            f"{_basis_of_correlations(tables)}",
             partial(heat_maps.correlations, tables),
         )
 
@@ -129,7 +130,8 @@ def _inclusion(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "inclusion",
         "Posterior inclusion probabilities (PIP)" + ", approximate" * tables.effects.survey,
-        "The probability that each exposure is associated with the outcome, alone or with others.",
+        "The probability that each exposure is associated with the outcome, alone or with others."
+        + _selection(tables, MOST_BARS),
         partial(inclusion, tables),
     )
 
@@ -184,7 +186,7 @@ def _interactions(tables: Tables, points: bool) -> Iterator[Plate]:
         return
     yield Plate(
         "interaction_inclusion",
-        "Inclusion probabilities of pairs",
+        "Inclusion probabilities of pairs" * bool(tables.pairs["pip"].max() >= heat_maps.VISIBLE),
         "The probability that two exposures interact. Those of 0.05 or more are written out.",
         partial(heat_maps.interaction_inclusion, tables),
     )

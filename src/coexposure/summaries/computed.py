@@ -1,6 +1,6 @@
 """A fit's tables under one set of options, each computed once for all that show it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -160,6 +160,15 @@ class Tables:
             return None
         members = [j for own in chosen_groups(self.sample, groups).values() for j in own]
         return groups if len(set(members)) == len(members) else None
+
+    def in_groups(self, names: Iterable[str]) -> dict[str, list[str]]:
+        """These exposures by group, each group where its first stands. Without groups, by ""."""
+        groups = chosen_groups(self.sample, self.groups) if self.groups else {}
+        owners = {self.sample.exposures[j].name: g for g, own in groups.items() for j in own}
+        found: dict[str, list[str]] = {}
+        for name in names:
+            found.setdefault(str(owners.get(name, "In no group" * bool(groups))), []).append(name)
+        return found
 
     def leading_contributions(self, by_group: bool = False) -> pd.DataFrame:
         """For readers: those furthest from none, and then from the most positive down."""

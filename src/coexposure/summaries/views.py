@@ -21,7 +21,13 @@ from coexposure.summaries.effects.intervention import PREVENTED
 from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.requests import GROUPS, INTERVENTION
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.wording import estimate_cells, number, parameter_words, percentage, readable
+from coexposure.summaries.wording import (
+    estimate_cells,
+    number,
+    parameter_words,
+    percentage,
+    readable,
+)
 
 _MOST_INTERACTIONS = 15
 _ALL = "All exposures"
