@@ -16,7 +16,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.cli import main
-from coexposure.report import page as report_page
+from coexposure.report import files as report_files
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,9 +51,9 @@ def cheaply(monkeypatch):
             object.__setattr__(sampling, name, value)
 
     monkeypatch.setattr(cx.Sampling, "__post_init__", shorten)
-    render = create_autospec(report_page.render, return_value=())
-    monkeypatch.setattr(report_page, "render", render)
-    monkeypatch.setattr(report_page, "write_report", create_autospec(report_page.write_report))
+    render = create_autospec(report_files.render, return_value=())
+    monkeypatch.setattr(report_files, "render", render)
+    monkeypatch.setattr(report_files, "write_report", create_autospec(report_files.write_report))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cx.errors.CoexposureWarning)
         yield

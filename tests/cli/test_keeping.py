@@ -8,7 +8,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.cli import keeping
-from coexposure.report import page
+from coexposure.report import files as report_files
 from coexposure.storage import atomic
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -113,7 +113,7 @@ def test_a_disk_that_fills_at_the_figures_costs_neither_fit(command, contents, m
         patch.setattr(os, "fsync", full)
         yield "figures/inclusion.png", b"a picture"
 
-    monkeypatch.setattr(page, "render", figures)
+    monkeypatch.setattr(report_files, "render", figures)
     with monkeypatch.context() as patch:
         assert "No space left" in command(f"{FIT} --out out --seed 1").err
     before = contents("out")

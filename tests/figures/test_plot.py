@@ -67,7 +67,7 @@ def test_names_are_drawn_letter_for_letter(fit, names):
 def test_a_figure_shows_in_a_notebook_and_pyplot_is_never_loaded(fit):
     assert cx.plot.overall_effects(fit)._repr_png_().startswith(b"\x89PNG")
     code = (
-        "import sys, coexposure as cx, coexposure.report.page; cx.plot.curves;"
+        "import sys, coexposure as cx, coexposure.report.files; cx.plot.curves;"
         "assert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

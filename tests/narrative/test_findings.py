@@ -11,7 +11,8 @@ import coexposure as cx
 from coexposure.narrative.findings import findings
 from coexposure.narrative.terminal import printed
 from coexposure.narrative.text import aligned, probability
-from coexposure.report.markup import compose, short_form
+from coexposure.report.markup import page, short_form
+from coexposure.report.outline import outline
 from coexposure.summaries.computed import Tables
 
 
@@ -84,7 +85,7 @@ def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, words):
     found = findings(tables).anonymous()
     assert words in found.verdict[0]
     assert any(text.startswith("Extrapolation") for text in found.cautions)
-    pages = short_form(tables), compose(tables, [], False).decode()
+    pages = short_form(tables), page(outline(tables)).decode()
     for text in (printed(tables), *map(html.unescape, pages)):
         assert [s for s in (*found.verdict, *found.details, *found.cautions) if s not in text] == []
 

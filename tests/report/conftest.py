@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from coexposure.report.page import render
 
 import coexposure as cx
+from coexposure.report.files import render
 from coexposure.summaries.computed import Tables
 
 NAMES = ["Pb [µg/dL]", "../a/b", "<script>alert(1)</script>", "$x_1$", "=1+1", "long" * 25]

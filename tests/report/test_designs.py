@@ -14,8 +14,9 @@ from scipy import stats
 import coexposure as cx
 from coexposure.narrative.findings import findings
 from coexposure.narrative.methods import methods
+from coexposure.report import markup
 from coexposure.report.gallery import plates
-from coexposure.report.markup import compose
+from coexposure.report.outline import outline
 from coexposure.summaries.checks.residuals import measured_rows
 from coexposure.summaries.computed import Options, Tables
 
@@ -85,7 +86,7 @@ def page(design, **shown):
     text = re.sub(
         r"<style>.*?</style>|<[^>]*>",
         " ",
-        compose(made, [], False).decode(),
+        markup.page(outline(made)).decode(),
         flags=re.S,
     )
     captions = [plate.caption for _, plate in plates(made, False)]

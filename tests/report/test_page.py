@@ -4,12 +4,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from coexposure.report.page import render
 
 import coexposure as cx
 from coexposure.narrative.cautions import anonymous, cautions
 from coexposure.narrative.findings import findings
 from coexposure.narrative.methods import methods, provenance
+from coexposure.report.files import render
 from coexposure.summaries.computed import Tables
 
 

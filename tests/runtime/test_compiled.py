@@ -52,5 +52,5 @@ def test_a_file_that_a_kernel_does_not_import_leaves_its_cache_alone(tmp_path):
             file.write("# changed\n")
         return source_digest("coexposure.engine.sweep", root)
 
-    assert digest("report/page.py") == source_digest("coexposure.engine.sweep")
+    assert digest("report/files.py") == source_digest("coexposure.engine.sweep")
     assert digest("model/limits.py") != source_digest("coexposure.engine.sweep")
