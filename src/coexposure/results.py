@@ -83,7 +83,7 @@ def fit(
 
 def load(path: str | Path) -> "Fit":
     """Read a fit that `Fit.save` wrote."""
-    from coexposure.storage.saved_fit import load_fit  # xarray is slow to import.
+    from coexposure.storage.saved_fit import load_fit  # HDF5 is slow to import.
 
     posterior = load_fit(path)
     if posterior.is_outdated:
@@ -584,7 +584,7 @@ class Fit:
 
     def save(self, path: str | Path) -> None:
         """Write the fit to a netCDF file, which `load` reads. It holds the analysed rows."""
-        from coexposure.storage.saved_fit import save_fit  # xarray is slow to import.
+        from coexposure.storage.saved_fit import save_fit  # HDF5 is slow to import.
 
         save_fit(self._posterior, path)
 
@@ -629,6 +629,6 @@ class Fit:
             log_likelihood: Add that group, which ArviZ's `loo` needs: the log density of each
                 row's `y` at each draw, with any random intercept integrated out.
         """
-        from coexposure.posterior.datatree import datatree  # xarray is slow to import.
+        from coexposure.posterior.datatree import datatree
 
         return datatree(self._posterior, log_likelihood)

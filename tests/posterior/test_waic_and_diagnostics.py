@@ -37,11 +37,14 @@ def test_the_standard_error_of_an_indicator_matches_the_spread_of_repeated_runs(
     assert list(indicator_mcse(np.ones((400, 1), dtype=bool), 4)) == [0]
 
 
-def test_rhat_and_ess_are_those_of_arviz():
+@pytest.mark.parametrize("shape", [(6, 4, 301), (200, 2, 12), (200, 3, 5), (40, 2, 60)])
+def test_rhat_and_ess_are_those_of_arviz(shape):
     from arviz_stats.base import array_stats
 
     rng = np.random.default_rng(2)
-    values = rng.normal(size=(6, 4, 301)).cumsum(axis=2) * 0.1 + rng.normal(size=(6, 4, 301))
-    values[:3] *= rng.random((3, 4, 301)) < 0.3  # f is exactly zero in draws of the empty model
+    values = rng.normal(size=shape).cumsum(axis=2) * 0.3 + rng.normal(size=shape)
+    values[:3] *= rng.random((3, *shape[1:])) < 0.3  # f is exactly zero in draws of the empty model
     np.testing.assert_allclose(rhat(values), array_stats.rhat(values))
     np.testing.assert_allclose(ess(values), array_stats.ess(values))
+    tails = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    np.testing.assert_allclose(ess(values, "tail"), tails)

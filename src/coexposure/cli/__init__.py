@@ -1,5 +1,7 @@
 """The `coexposure` command, one file a subcommand."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -14,6 +16,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command on these arguments, or as the process's own, and return its status."""
     if arguments is None:
         stop_at_once()
+        # Imports and figures make many small objects and little garbage.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)  # Otherwise the last collection visits them all.
         if address_limits():  # As they load, BLAS and Arrow reserve addresses for a thread a core.
             os.environ.setdefault("OMP_NUM_THREADS", "1")
     from coexposure.cli.app import run  # Only now, so that Ctrl-C is quiet from the start.

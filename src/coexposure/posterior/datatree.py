@@ -1,9 +1,8 @@
 """The draws in ArviZ's layout."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from coexposure.errors import CoexposureWarning, warn
 from coexposure.posterior.diagnostics import scale_parameters, spread_rows
@@ -12,9 +11,29 @@ from coexposure.posterior.waic import log_densities
 from coexposure.runtime.memory import require_memory
 from coexposure.words import listed
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def datatree(posterior: Posterior, log_likelihood: bool = False) -> xr.DataTree:
-    """The groups that `Fit.to_datatree` describes. Nothing shares the fit's memory."""
+
+class Group(NamedTuple):
+    """The arguments of an xarray dataset: each variable is its dimensions and its values."""
+
+    variables: dict[str, tuple[Any, Any]]
+    coords: dict[str, Any]
+    attrs: dict[str, Any] | None = None
+
+
+def datatree(posterior: Posterior, log_likelihood: bool = False) -> "xr.DataTree":
+    """What `Fit.to_datatree` describes."""
+    import xarray as xr  # It is slow to import, and saving a fit does without it.
+
+    requested = {"log_likelihood": _log_likelihood(posterior)} if log_likelihood else {}
+    groups = arviz_groups(posterior) | requested
+    return xr.DataTree.from_dict({name: xr.Dataset(*group) for name, group in groups.items()})
+
+
+def arviz_groups(posterior: Posterior) -> dict[str, Group]:
+    """Nothing in them shares the fit's memory."""
     sample, draws = posterior.sample, population_draws(posterior.sample, posterior.draws)
     rows = spread_rows(sample)
     exposures = [exposure.name for exposure in sample.exposures]
@@ -59,22 +78,18 @@ def datatree(posterior: Posterior, log_likelihood: bool = False) -> xr.DataTree:
         variables["modifier_inclusion"] = drawn(held.T.astype(np.int8), "exposure", "modifier")
         constants["m"] = ("observation", "modifier"), sample.m.copy()
         coords["modifier"] = axes["modifier"] = [m.variable.name for m in sample.modifiers]
-    requested = {"log_likelihood": _log_likelihood(posterior)} if log_likelihood else {}
-    return xr.DataTree.from_dict(
-        {
-            "posterior": xr.Dataset(variables, coords, attrs),
-            "sample_stats": xr.Dataset(
-                {"acceptance_rate": ("move", list(draws.acceptance.values()))},
-                {"move": np.array(list(draws.acceptance), dtype=str)},
-            ),
-            "observed_data": xr.Dataset({"y": ("observation", sample.y.copy())}, observed),
-            "constant_data": xr.Dataset(constants, axes),
-            **requested,
-        }
-    )
+    return {
+        "posterior": Group(variables, coords, attrs),
+        "sample_stats": Group(
+            {"acceptance_rate": ("move", list(draws.acceptance.values()))},
+            {"move": np.array(list(draws.acceptance), dtype=str)},
+        ),
+        "observed_data": Group({"y": ("observation", sample.y.copy())}, observed),
+        "constant_data": Group(constants, axes),
+    }
 
 
-def _log_likelihood(posterior: Posterior) -> xr.Dataset:
+def _log_likelihood(posterior: Posterior) -> Group:
     sample, draws = posterior.sample, posterior.draws
     require_memory(
         8 * len(draws) * len(sample.y),
@@ -96,7 +111,7 @@ def _log_likelihood(posterior: Posterior) -> xr.Dataset:
     for rows, density in log_densities(sample, draws):
         values[:, rows] = density
     chained = draws.by_chain(values)
-    return xr.Dataset(
+    return Group(
         {"y": (("chain", "draw", "observation"), chained)},
         {
             "chain": np.arange(chained.shape[0]),

@@ -1,11 +1,14 @@
-"""R-hat and effective sample sizes (Vehtari et al. 2021) of what a fit reports."""
+"""R-hat and effective sample sizes (Vehtari et al. 2021) of what a fit reports.
 
-from collections.abc import Iterator
+They are ArviZ's figures, but for many quantities at once. To import and call ArviZ would take
+longer than a small study's sampling.
+"""
+
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base.array import BaseArray
 from scipy import fft
 from scipy.special import ndtri
 
@@ -15,18 +18,7 @@ from coexposure.study.sample import Sample
 SPREAD_ROWS = 32
 # An interaction is listed once this share of the draws hold it.
 _LISTED = 0.05
-
-
-class _Statistics(BaseArray):
-    """ArviZ's own autocovariance silences all warnings while it runs. Called on two threads at
-    once, that can last for good, and swallow the warning that a run has not converged."""
-
-    def autocov(self, ary: np.ndarray, axis: int = -1) -> np.ndarray:
-        count = ary.shape[axis]
-        length = fft.next_fast_len(2 * count, real=True)
-        spectrum = fft.rfft(ary - ary.mean(axis, keepdims=True), length, axis)
-        power = spectrum.real**2 + spectrum.imag**2
-        return fft.irfft(power, length, axis).take(np.arange(count), axis) / count
+_FEWEST_DRAWS = 4
 
 
 class Quantities(NamedTuple):
@@ -100,20 +92,20 @@ def rhat(values: np.ndarray) -> np.ndarray:
         half = values.shape[2] // 2
         values = values[:, 0, : 2 * half].reshape(len(values), 2, half)
     if values.dtype == bool:
-        return _of_varying(values, "rhat", method="split")
+        return _of_varying(values, _split_rhat)
     values = _even(values)
     folded = np.abs(values - np.median(values, axis=(1, 2), keepdims=True))
-    bulk, tail = (_of_varying(_normal_scores(v), "rhat", method="split") for v in (values, folded))
+    bulk, tail = (_of_varying(_normal_scores(v), _split_rhat) for v in (values, folded))
     return np.fmax(bulk, tail)
 
 
 def ess(values: np.ndarray, kind: str = "bulk") -> np.ndarray:
     """The bulk or tail effective sample size. For an indicator both are that of its mean."""
     if values.dtype == bool:
-        return _of_varying(values, "ess", method="mean")
+        return _of_varying(values, _split_ess)
     if kind == "bulk":
-        return _of_varying(_normal_scores(_even(values)), "ess", method="mean")
-    return _of_varying(values, "ess", method="tail", prob=(0.05, 0.95))
+        return _of_varying(_normal_scores(_even(values)), _split_ess)
+    return _of_varying(values, _tail_ess)
 
 
 def indicator_mcse(held: np.ndarray, chains: int, imputations: int = 1) -> np.ndarray:
@@ -136,10 +128,7 @@ def _even(values: np.ndarray) -> np.ndarray:
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """The normal quantiles of each quantity's ranks, ties sharing their mean rank.
-
-    arviz-stats ranks one quantity at a time, which takes longer than a small study's sampling.
-    """
+    """The normal quantiles of each quantity's ranks, ties sharing their mean rank."""
     count = values.shape[1] * values.shape[2]
     flat = values.reshape(len(values), count)
     table = ndtri((np.arange(2 * count) / 2 + 1 - 3 / 8) / (count + 1 / 4))
@@ -154,12 +143,55 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
     return scores.reshape(values.shape)
 
 
-def _of_varying(values: np.ndarray, statistic: str, **options: object) -> np.ndarray:
+def _of_varying(values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     result = np.full(len(values), np.nan)
     varying = (values != values[:, :1, :1]).any(axis=(1, 2))
-    if varying.any():
+    if varying.any() and values.shape[2] >= _FEWEST_DRAWS:
         # Chains that are each constant divide by zero, and rightly give an infinite R-hat.
         with np.errstate(divide="ignore", invalid="ignore"):
-            compute = getattr(_Statistics(), statistic)
-            result[varying] = compute(values[varying].astype(np.float64), **options)
+            result[varying] = statistic(values[varying].astype(np.float64))
     return result
+
+
+def _halves(values: np.ndarray) -> np.ndarray:
+    """Each chain as two."""
+    return _even(values).reshape(len(values), 2 * values.shape[1], -1)
+
+
+def _split_rhat(values: np.ndarray) -> np.ndarray:
+    halves = _halves(values)
+    between, within = (
+        halves.mean(axis=2).var(axis=1, ddof=1),
+        halves.var(axis=2, ddof=1).mean(axis=1),
+    )
+    return np.sqrt(between / within + 1 - 1 / halves.shape[2])
+
+
+def _tail_ess(values: np.ndarray) -> np.ndarray:
+    ends = np.quantile(values, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    return np.minimum(*(_split_ess((values <= end).astype(np.float64)) for end in ends))
+
+
+def _split_ess(values: np.ndarray) -> np.ndarray:
+    """The draws over their autocorrelation time, by Geyer's initial monotone sequence.
+
+    The autocorrelations are summed in pairs, each no larger than the one before, up to the first
+    pair that is not positive. The even lag of that pair counts once.
+    """
+    halves = _halves(values)
+    (count, chains, length), means = halves.shape, halves.mean(axis=2, keepdims=True)
+    padded = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(halves - means, padded)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    covariances = fft.irfft(power, padded)[:, :length] / length
+    within = covariances[:, :1] * length / (length - 1)
+    rho = 1 - (within - covariances) / (covariances[:, :1] + means.var(axis=1, ddof=1))
+    rho[:, 0] = 1
+    pairs = rho[:, : 2 * max((length - 1) // 2, 1)].reshape(count, -1, 2).sum(axis=2)
+    kept = np.logical_and.accumulate(pairs[:, :-1] > 0, axis=1)
+    rows, end = np.arange(count), kept.sum(axis=1)
+    last = np.where(pairs[rows, end] >= 0, rho[rows, 2 * end], rho[rows, 2 * end].clip(min=0))
+    time = 2 * np.minimum.accumulate(pairs[:, :-1], axis=1).sum(axis=1, where=kept) + last - 1
+    draws = chains * length
+    sizes = draws / np.maximum(time, 1 / np.log10(draws))
+    return np.where(np.ptp(halves, axis=(1, 2)) > 0, sizes, draws)

@@ -8,18 +8,18 @@ import hashlib
 import io
 import json
 import os
-import sys
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import h5py
 import numpy as np
 
 from coexposure.errors import InputError
+from coexposure.posterior.datatree import Group, arviz_groups
 from coexposure.posterior.posterior import Posterior
 from coexposure.storage.atomic import as_path, write_atomically
 from coexposure.storage.consistency import InconsistentError, check_posterior
@@ -39,16 +39,12 @@ def save_fit(posterior: Posterior, path: str | os.PathLike[str]) -> None:
 
 def fit_bytes(posterior: Posterior) -> bytes:
     """The file, made in memory: the HDF5 library does not recover from a disk that fills up."""
-    import xarray as xr
-
-    from coexposure.posterior.datatree import datatree
-
-    groups = {name: _storable(node.to_dataset()) for name, node in datatree(posterior).items()}
+    groups = arviz_groups(posterior)
     shared = {
-        f"{group}/{name}": variable.values
-        for group, dataset in groups.items()
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind in "iuf"
+        f"{group}/{name}": values
+        for group, contents in groups.items()
+        for name, (_, values) in _arrays(contents).items()
+        if values.dtype.kind in "iuf"
     }
     own: dict[str, np.ndarray] = {}
 
@@ -65,18 +61,35 @@ def fit_bytes(posterior: Posterior) -> bytes:
     manifest = json.dumps({"arrays": list(arrays), "posterior": tree}).encode()
     own["manifest"] = np.frombuffer(manifest, np.uint8)
     own["checksum"] = np.frombuffer(_checksum(manifest, arrays), np.uint8)
-    groups[_GROUP] = xr.Dataset(
-        {name: ([f"{name}.axis{i}" for i in range(a.ndim)], a) for name, a in own.items()}
+    groups[_GROUP] = Group(
+        {name: ([f"{name}.axis{i}" for i in range(a.ndim)], a) for name, a in own.items()}, {}
     )
-    groups["/"] = xr.Dataset(attrs=_attributes(posterior))
     buffer = io.BytesIO()
-    # Beside a Dask client, xarray would ask the scheduler to lock a file that is in our memory.
-    dask = sys.modules.get("dask")
-    with nullcontext() if dask is None else dask.config.set(scheduler="synchronous"):
-        for group in sorted(groups):
-            mode: Any = "w" if group == "/" else "a"
-            groups[group].to_netcdf(buffer, mode=mode, group=group, engine="h5netcdf")
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(_attributes(posterior))
+        for name, contents in groups.items():
+            _write(file.create_group(name), contents)
     return buffer.getvalue()
+
+
+def _arrays(group: Group) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    """The coordinates and the variables, each with its dimensions."""
+    given = {name: (name, values) for name, values in group.coords.items()} | group.variables
+    return {
+        name: ((dims,) if isinstance(dims, str) else tuple(dims), _storable(values))
+        for name, (dims, values) in given.items()
+    }
+
+
+def _write(node: Any, group: Group) -> None:
+    arrays = _arrays(group)
+    node.attrs.update(group.attrs or {})
+    node.dimensions = {
+        dim: size for dims, a in arrays.values() for dim, size in zip(dims, a.shape, strict=True)
+    }
+    for name, (dims, values) in arrays.items():
+        kind = h5py.string_dtype() if values.dtype == object else values.dtype
+        node.create_variable(name, dims, kind, values)
 
 
 def load_fit(path: str | os.PathLike[str]) -> Posterior:
@@ -123,16 +136,12 @@ def _attributes(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def _storable(dataset: Any) -> Any:
-    """With any character that netCDF cannot hold in a label written out."""
-
-    def text(label: object) -> str:
-        return str(label).encode(errors="backslashreplace").decode().replace("\0", r"\x00")
-
-    labels = {name: axis for name, axis in dataset.coords.items() if axis.dtype.kind in "UO"}
-    return dataset.assign_coords(
-        {name: (axis.dims, list(map(text, axis.values))) for name, axis in labels.items()}
-    )
+def _storable(values: Any) -> np.ndarray:
+    """As an array, with any character that netCDF cannot hold in a label written out."""
+    if np.asarray(values).dtype.kind not in "UO":
+        return np.asarray(values)
+    texts = (str(label).encode(errors="backslashreplace").decode() for label in values)
+    return np.array([text.replace("\0", r"\x00") for text in texts], dtype=object)
 
 
 def _checked_version(root: h5py.File, file: Path) -> int:
