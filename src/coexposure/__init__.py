@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from coexposure.scans.run import scan
     from coexposure.simulation.scenarios import simulate
     from coexposure.studies import Study
+    from coexposure.study.dilution.settings import Dilution
     from coexposure.study.incomplete.detection import Detection
     from coexposure.study.roles.survey import Survey
     from coexposure.tables import read_table
@@ -28,6 +29,7 @@ __all__ = [
     "Binary",
     "Count",
     "Detection",
+    "Dilution",
     "Fit",
     "FixedSplines",
     "InputError",
@@ -49,6 +51,7 @@ _HOMES = {
     "Binary": "families.binary",
     "Count": "families.count",
     "Detection": "study.incomplete.detection",
+    "Dilution": "study.dilution.settings",
     "Fit": "results",
     "FixedSplines": "model.fixed",
     "Sampling": "model.sampling",

@@ -10,8 +10,9 @@ from coexposure.families.binary import Binary
 from coexposure.families.count import Count
 from coexposure.study.build import build_sample
 from coexposure.study.describe.participants import correlations, describe
+from coexposure.study.dilution.settings import Dilution
 from coexposure.study.incomplete.detection import Detection
-from coexposure.study.preparation.recipe import prepared
+from coexposure.study.preparation.prepare import prepared
 from coexposure.study.roles.resolve import resolve_roles
 from coexposure.study.roles.survey import Survey
 from coexposure.study.sample import Covariate, Sample
@@ -43,6 +44,10 @@ class Study:
         For a column in `log`, a constant that is added before the log.
     where
         Conditions that a row must all meet, each a column, a comparison and a value: `"age>=20"`.
+    derive
+        For each new column, an expression of the columns before it: `{"bmi": "weight / height^2"}`.
+        It may hold arithmetic, comparisons, `and`, `or`, `not`, `log`, `exp`, `sqrt`, `min`,
+        `max`, `ifelse`, `is_missing` and `cut`, and is never run as code.
     labels
         For a column, the name shown in figures and prose.
     level_labels
@@ -59,6 +64,8 @@ class Study:
         Covariates, categorical or numeric, by which the exposures' effects may differ.
     detection
         A `Detection`: which values of the exposures are below a detection limit.
+    dilution
+        A `Dilution`: how to correct exposures in urine by creatinine or specific gravity.
     missing
         `"drop"` leaves out rows with a gap. `"impute"` draws the gaps of exposures and covariates
         inside the sampler, assuming that they are missing at random.
@@ -91,6 +98,7 @@ class Study:
         log: Names = (),
         log_shift: Mapping[str, float] | None = None,
         where: Names = (),
+        derive: Mapping[str, str] | None = None,
         labels: Mapping[str, str] | None = None,
         level_labels: Mapping[str, Mapping[Any, str]] | None = None,
         smooth: Names = (),
@@ -98,6 +106,7 @@ class Study:
         cluster: str | None = None,
         modifiers: Names = (),
         detection: Detection | None = None,
+        dilution: Dilution | None = None,
         missing: str = "drop",
         imputation_column: str | None = None,
         survey: Survey | None = None,
@@ -161,6 +170,10 @@ class Study:
 def _design_lines(sample: Sample) -> Iterator[str]:
     if sample.family.offset:
         yield f"Offset: {sample.family.offset}"
+    for one in sample.recipe.derived:
+        yield f"Derived: {one.name} = {one.expression}"
+    if sample.dilution:
+        yield f"Dilution ({sample.dilution.method}): by {sample.dilution.by.name}"
     if sample.clusters:
         yield f"Cluster: {sample.clusters.name}"
     if censored := [cells.name for cells in sample.unobserved if cells.censored.any()]:

@@ -70,6 +70,8 @@ class Analysis:
                 raise InputError(f"Name the {name} with {flag(name)}{where}.")
         if isinstance(levels := given.get("categorical"), dict):
             given["categorical"] = {n: None if v == "" else v for n, v in levels.items()}
+        if "dilution" not in given and (own := [k for k in given if k.startswith("dilution_")]):
+            raise InputError(f"{flag(own[0])} needs the column of creatinine, in --dilution.")
         keywords = {}
         for name, keyword in KEYWORDS.items():
             parts = {

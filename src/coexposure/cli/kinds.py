@@ -104,6 +104,12 @@ LEVEL_LABELS = Kind(
     '{ sex = { 1 = "Male", 2 = "Female" } }',
     values.level_labels,
 )
+EXPRESSIONS = Kind(
+    list[str],
+    _table_of(_text),
+    '{ bmi = "weight / height^2" }',
+    lambda flag, texts, _: values.mapping(flag, texts, ()),
+)
 REFERENCES = Kind(
     list[str],
     _either(_names, _table_of(_level)),

@@ -14,6 +14,8 @@ from coexposure.inference.run import posterior_of
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.posterior.posterior import Posterior
+from coexposure.study.dilution.correct import by_method
+from coexposure.study.dilution.settings import METHODS
 from coexposure.study.sample import Sample
 from coexposure.words import listed
 
@@ -25,12 +27,16 @@ _TRIMMED_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Variant:
-    """One analysis. Without a `model` it cannot be run, and `description` says why."""
+    """One analysis. Without a `model` it cannot be run, and `description` says why.
+
+    One that is `rescaled` has its exposures in other units.
+    """
 
     name: str
     description: str
     model: AdaptiveSplines | FixedSplines | None = None
     change: Callable[[Sample], Sample] | None = None
+    rescaled: bool = False
 
 
 def variants(posterior: Posterior) -> list[Variant]:
@@ -48,7 +54,26 @@ def variants(posterior: Posterior) -> list[Variant]:
             partial(other_samples.without_extremes, share=_TRIMMED_SHARE),
         ),
         *_simpler(posterior),
+        *_other_dilutions(posterior),
     ]
+
+
+def _other_dilutions(posterior: Posterior) -> Iterator[Variant]:
+    sample = posterior.sample
+    if sample.dilution is None:
+        return
+    logged = all(
+        x.log and not x.shift for x in sample.exposures if x.name in sample.dilution.labels
+    )
+    for method in (other for other in METHODS if other != sample.dilution.method):
+        description = f'Dilution by the method "{method}", at its own quartiles.'
+        if logged and "divide" not in (method, sample.dilution.method):
+            description += (
+                " With logged exposures it has the same linear slopes by construction, so "
+                "agreement is no evidence of robustness."
+            )
+        change = partial(by_method, method=method)
+        yield Variant(f"dilution: {method}", description, posterior.tuned_model, change, True)
 
 
 def _simpler(posterior: Posterior) -> Iterator[Variant]:

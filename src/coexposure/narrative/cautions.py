@@ -15,7 +15,7 @@ from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 
 # The study's own warnings point the analyst at a row and quote its value. A report is shared.
-_ROW = re.compile(r" \((?:first )?in [^()]*\brow [\d,]+[^()]*\)")
+_ROW = re.compile(r" \((?:first )?in [^()]*\brow [\d,]+(?:[^()]|\([^()]*\))*\)")
 _VALUES = re.compile(r"(?: \(first in .*\))?, reaching \S+ where the others end at \S+?(?=\. )")
 _CELL = re.compile(r", \S+ is read as \S+, since other numbers")
 _SPELLINGS = re.compile(r"(?<=spellings of a number), such as .*?',(?= are)")

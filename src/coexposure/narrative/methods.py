@@ -21,6 +21,7 @@ from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import Posterior
 from coexposure.steps.clusters import PRIOR_SCALE
+from coexposure.study.dilution.correct import dilution_words
 from coexposure.study.incomplete.reported import substituted_by
 from coexposure.study.sample import Covariate, ExclusionStep, Sample
 from coexposure.summaries.checks.comparison import beside_regressions
@@ -41,7 +42,12 @@ def methods(tables: Tables) -> str:
     posterior, model = tables.posterior, tables.posterior.model
     sample = posterior.sample
     paragraphs = [
-        [_rows(sample), _regression(posterior, tables.effects), _logs(sample)],
+        [
+            _rows(sample),
+            _regression(posterior, tables.effects),
+            *_preparation(sample),
+            _logs(sample),
+        ],
         [
             _fixed(posterior, model)
             if isinstance(model, FixedSplines)
@@ -124,6 +130,13 @@ def _regression(posterior: Posterior, effects: Effects) -> str:
         "The function could hold "
         f"{terms}{', an interaction entering only with all its lower-order terms' * (order > 1)}."
     )
+
+
+def _preparation(sample: Sample) -> Iterator[str]:
+    if formulas := [f"{one.name} as {one.expression}" for one in sample.recipe.derived]:
+        yield f"We derived {'; '.join(formulas)}."
+    if sample.dilution is not None:
+        yield dilution_words(sample.dilution, len(sample.exposures))
 
 
 def _logs(sample: Sample) -> str:

@@ -36,6 +36,11 @@ REFERENCES = {
         "McCullagh P. Regression models for ordinal data. Journal of the Royal Statistical "
         "Society, Series B 1980;42:109–127."
     ),
+    "O'Brien et al. 2016": (
+        "O'Brien KM, Upson K, Cook NR, Weinberg CR. Environmental chemicals in urine and blood: "
+        "improving methods for creatinine and lipid adjustment. Environmental Health Perspectives "
+        "2016;124(2):220–227. doi:10.1289/ehp.1509693"
+    ),
     "Rubin 1987": (
         "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987. "
         "doi:10.1002/9780470316696"

@@ -38,8 +38,8 @@ def printed(tables: Tables) -> str:
 
 
 def _shown(variable: Variable) -> str:
-    same = variable.label == variable.name
-    return variable.name if same else f"{variable.label} ({variable.name})"
+    named = variable.label == variable.name or variable.label.startswith(f"{variable.name} ")
+    return variable.label if named else f"{variable.label} ({variable.name})"
 
 
 def _study(sample: Sample) -> list[str]:

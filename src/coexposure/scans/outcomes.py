@@ -12,7 +12,8 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families import checked_family
 from coexposure.study.build import build_sample
-from coexposure.study.preparation.recipe import Recipe, prepared
+from coexposure.study.preparation.prepare import prepared
+from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.roles.collinearity import determined_by
 from coexposure.study.roles.outcome import response
 from coexposure.study.roles.resolve import Roles, resolve_roles
@@ -137,6 +138,7 @@ def _resolved(table: Table, spec: StudySpec, recipe: Recipe) -> tuple[Roles, tup
     roles = resolve_roles(table.names, first, recipe)
     refuse(list(roles.categorical), "categorical")
     refuse(list(vars(roles.survey).values()) if roles.survey else [], "survey")
+    refuse([roles.dilution.by.name] if roles.dilution else [], "dilution")
     if limits := roles.detection:
         refuse([*limits.flags.values(), *limits.limits.values()], "detection")
     variables = (roles.outcome, *(one for one in roles.covariates if one.name in own))

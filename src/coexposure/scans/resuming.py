@@ -83,7 +83,7 @@ def resume(
 
 def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
     """The keywords that were given, with patterns resolved to the columns that they match."""
-    roles = scanned.roles
+    roles, dilution = scanned.roles, scanned.roles.dilution
     variables = [*scanned.variables, *roles.exposures, *roles.covariates]
     variables += [roles.offset] if roles.offset else []
     settings: dict[str, Any] = {}
@@ -100,6 +100,8 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         "log": sorted(one.name for one in variables if one.log),
         "log_shift": {one.name: one.shift for one in variables if one.shift},
         "detection": roles.detection and asdict(roles.detection),
+        "dilution": dilution and [dilution.by.name, dilution.method, dilution.gravity],
+        "dilution_exposures": dilution and [*dilution.labels],
         "family": roles.family.name,
         **_arguments(spec.family),
         **_arguments(roles.survey),

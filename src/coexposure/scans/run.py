@@ -26,6 +26,7 @@ from coexposure.scans.table import Results, give_warnings, scan_table, unfinishe
 from coexposure.storage.atomic import as_path
 from coexposure.storage.locking import locked
 from coexposure.storage.scan_folder import ScanFolder
+from coexposure.study.dilution.settings import Dilution
 from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.roles.survey import Survey
@@ -46,6 +47,7 @@ def scan(
     log: Names = (),
     log_shift: Mapping[str, float] | None = None,
     where: Names = (),
+    derive: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
     level_labels: Mapping[str, Mapping[Any, str]] | None = None,
     smooth: Names = (),
@@ -53,6 +55,7 @@ def scan(
     cluster: str | None = None,
     modifiers: Names = (),
     detection: Detection | None = None,
+    dilution: Dilution | None = None,
     missing: str = "drop",
     imputation_column: str | None = None,
     survey: Survey | None = None,

@@ -14,6 +14,8 @@ from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
 from coexposure.study import sample
+from coexposure.study.dilution.settings import Correction
+from coexposure.study.preparation.derive import Derived
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.variable import Variable
@@ -25,6 +27,8 @@ CLASSES: dict[str, type] = {
     "clusters": sample.Clusters,
     "covariate": sample.Covariate,
     "covariate_column": sample.CovariateColumn,
+    "derived": Derived,
+    "dilution": Correction,
     "draws": Draws,
     "exclusion_step": sample.ExclusionStep,
     "exclusions": sample.Exclusions,

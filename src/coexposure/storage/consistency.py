@@ -49,6 +49,10 @@ def _check_sample(sample: Sample) -> None:
     _check_family(sample)
     _check_modifiers(sample)
     _check_unobserved(sample)
+    if sample.dilution is not None:
+        _array("the dilution", sample.concentration, "f", rows)
+        titles = {column.title for column in sample.covariate_columns}
+        _require(titles >= set(sample.dilution.slopes or ()), "the dilution")
     if sample.clusters is not None:
         _codes("the clusters", sample.clusters.codes, rows, rows)
         _require(np.bincount(sample.clusters.codes).all(), "the clusters")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_EXPOSURES
 from coexposure.study.describe.tallies import tally
+from coexposure.study.dilution.correct import corrected, read_concentration
 from coexposure.study.incomplete.censoring import report_censoring
 from coexposure.study.incomplete.gaps import refuse_cluster_level_cells, report_gaps
 from coexposure.study.incomplete.stacked import read_stack, split_stack, unnamed_stack_warnings
@@ -89,6 +90,8 @@ def _sample(
         tell(report_censoring(_censored_counts(reading), roles.detection.method))
     tallies = tuple(tally(reading.columns, rows, reading.left_out))
 
+    if (dilution := roles.dilution) is not None:
+        concentration = read_concentration(dilution.by, table, dilution.by.name, rows)
     roles = _sized(roles, reading, warnings)
     encoder = Encoder(table, roles, rows, reading.columns, reading.limits, copies, warnings)
     x = np.empty((len(rows), len(roles.exposures)), order="F")
@@ -146,7 +149,7 @@ def _sample(
         recipe=roles.recipe,
     )
     refuse_cluster_level_cells(sample, values)
-    return sample
+    return sample if dilution is None else corrected(sample, dilution, concentration)
 
 
 def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:

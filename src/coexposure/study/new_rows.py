@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.study.dilution.correct import divided_values, read_concentration
 from coexposure.study.roles.encoding import covariate_matrix
 from coexposure.study.sample import Covariate, Sample
 from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
@@ -29,12 +30,34 @@ def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
         for position, modifier in enumerate(sample.modifiers, len(sample.exposures)):
             with faults.of(modifier.variable.name):
                 x[:, position] = _values(table, modifier)
+    if sample.dilution is not None and sample.dilution.method != "covariate":
+        divisors = _divisors(sample, table)
+        for position, exposure in enumerate(sample.exposures):
+            if exposure.name in sample.dilution.labels:
+                x[:, position] = divided_values(exposure, x[:, position], divisors)
     return x
+
+
+def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
+    """By the study's own regression, so that a row's correction does not depend on the others."""
+    dilution = sample.dilution
+    assert dilution is not None
+    purpose = "the study corrects for dilution by it, so the new rows need it"
+    name = require_name(dilution.by.name, table.names, purpose)
+    _refuse_gaps(table, name, table.column(name))
+    d = read_concentration(dilution.by, table, name, np.arange(table.rows))
+    if not dilution.slopes:
+        return dilution.divisors(d, {})
+    titles = (column.title for column in sample.covariate_columns)
+    return dilution.divisors(d, dict(zip(titles, _covariates(sample, table).T, strict=True)))
 
 
 def encode_covariates(sample: Sample, data: Any) -> NDArray[np.float64]:
     """The (m, q) counterpart of `sample.c`, for a path or a frame in the user's units."""
-    table = sample.recipe.for_new_rows(open_table(data))
+    return _covariates(sample, sample.recipe.for_new_rows(open_table(data)))
+
+
+def _covariates(sample: Sample, table: Table) -> NDArray[np.float64]:
     values = {}
     with Faults() as faults:
         for covariate in sample.covariates:
@@ -45,8 +68,11 @@ def encode_covariates(sample: Sample, data: Any) -> NDArray[np.float64]:
 
 def encode_offset(sample: Sample, data: Any) -> NDArray[np.float64] | None:
     """The counterpart of `sample.offset`, for a path or a frame."""
-    name = sample.family.offset
-    return None if name is None else _numeric(open_table(data), Variable(name, name), "the offset")
+    if (name := sample.family.offset) is None:
+        return None
+    return _numeric(
+        sample.recipe.for_new_rows(open_table(data)), Variable(name, name), "the offset"
+    )
 
 
 def _values(table: Table, covariate: Covariate) -> NDArray[Any]:

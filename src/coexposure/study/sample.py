@@ -11,6 +11,7 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family, Parameters
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.model.noise import Noise
+from coexposure.study.dilution.settings import Correction
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.names import find_name, match_names, suggestion
@@ -168,6 +169,8 @@ class Sample:
     survey: SurveyDesign | None = None
     noise: Noise | None = None  # in a posterior, where the fit found the noise to be unequal
     recipe: Recipe = field(default_factory=Recipe)
+    dilution: Correction | None = None  # which `x` and the limits have had already
+    concentration: NDArray[np.float64] | None = None  # each row's d, as in `Correction`
 
     @cached_property
     def drawn(self) -> tuple[Unobserved, ...]:
@@ -210,6 +213,9 @@ class Sample:
         labels = [exposure.label for exposure in self.exposures]
         if name not in names and labels.count(name) == 1:
             return labels.index(name)
+        for own, label in self.dilution.labels.items() if self.dilution else ():
+            if name == label and name not in names:  # The label as it was given, without units.
+                return names.index(own)
         found = find_name(str(name), names)
         if found is None:
             raise InputError(

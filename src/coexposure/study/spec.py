@@ -14,6 +14,7 @@ from coexposure.errors import InputError
 from coexposure.model.checks import store
 
 if TYPE_CHECKING:
+    from coexposure.study.dilution.settings import Dilution
     from coexposure.study.incomplete.detection import Detection
     from coexposure.study.roles.survey import Survey
 
@@ -85,6 +86,19 @@ def _level_labels(given: Any) -> dict[str, dict[str, str]] | None:
     }
 
 
+def _derive(given: Any) -> dict[str, str] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or not all(
+        isinstance(text, str) and text.strip() for pair in given.items() for text in pair
+    ):
+        raise InputError(
+            "derive must map each new column to an expression in quotes, as in "
+            f"{{'bmi': 'weight / height^2'}}, not {given!r}."
+        )
+    return {name.strip(): expression.strip() for name, expression in given.items()}
+
+
 def _missing(given: object) -> object:
     if given not in ("drop", "impute"):
         raise InputError(f'missing (--missing) is "drop" or "impute", not {given!r}.')
@@ -122,6 +136,12 @@ class StudySpec:
     )
     where: list[str] = _keyword(
         (), "TEXTS", "A condition on rows, such as 'age>=20'. Repeat it for more.", check=as_list
+    )
+    derive: Mapping[str, str] | None = _keyword(
+        None,
+        "EXPRESSIONS",
+        "NAME=EXPRESSION: a new column, such as 'bmi=weight/height^2'. Repeat it for more.",
+        check=_derive,
     )
     labels: Mapping[str, str] | None = _keyword(
         None, "LABELS", "NAME=LABEL, the name shown to readers. Repeat it for more."
@@ -172,6 +192,26 @@ class StudySpec:
                 "Values below a limit are drawn (model, the default) or replaced (sqrt2, half). "
                 "This flag alone is enough for cells such as <0.05.",
                 argument="method",
+            ),
+        },
+    )
+    dilution: "Dilution | None" = _keyword(
+        None,
+        made_by="Dilution",
+        flags={
+            "dilution": Flag(
+                "TEXT",
+                "The column of creatinine or specific gravity by which to correct urine.",
+                argument="by",
+            ),
+            "dilution_exposures": Flag(
+                "NAMES", "The exposures that are in urine; by default all.", argument="exposures"
+            ),
+            "dilution_method": Flag(
+                "TEXT", "standardise (the default), divide or covariate.", argument="method"
+            ),
+            "dilution_gravity": Flag(
+                "SWITCH", "That column is specific gravity.", argument="gravity"
             ),
         },
     )

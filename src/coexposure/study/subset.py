@@ -34,6 +34,7 @@ def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
         c=np.asfortranarray(sample.c[rows]),
         rows=sample.rows[rows],
         offset=None if sample.offset is None else sample.offset[rows],
+        concentration=None if sample.concentration is None else sample.concentration[rows],
         clusters=clusters,
         m=None if sample.m is None else sample.m[rows],
     )

@@ -120,6 +120,11 @@ def _exposures(sample: Sample, weights: Array | None) -> Iterator[_Row]:
             row |= {"below_limit": int(below.sum()), "percent_below_limit": percent}
         if below.any():
             row |= _when_censored(sample, row, variable.to_user(values[~gaps & ~below]))
+        if sample.dilution and sample.dilution.labels.get(variable.name) not in (
+            None,
+            variable.label,
+        ):
+            row["note"] = "; ".join(filter(None, [f"as {variable.label}", row["note"]]))
         yield row
 
 

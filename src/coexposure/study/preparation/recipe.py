@@ -1,33 +1,31 @@
-"""The steps from the table that was read to the one whose columns get roles."""
+"""What a fit keeps of `derive` and `level_labels`, to do the same to new rows."""
 
 from dataclasses import dataclass, field
 
+from coexposure.study.preparation.derive import Derived, for_new_rows
 from coexposure.study.preparation.level_labels import LevelLabels, with_level_labels
-from coexposure.study.spec import StudySpec
-from coexposure.tables.names import find_name, match_names
+from coexposure.tables.names import find_name
 from coexposure.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """A study's steps, by exact names. It is saved with a fit, and applies to new rows."""
+    """A study's steps, by exact names. The columns are derived in order, and then labelled."""
 
     level_labels: LevelLabels = field(default_factory=dict)
+    derived: tuple[Derived, ...] = ()
 
     def for_new_rows(self, table: Table) -> Table:
+        for one in self.derived:
+            table = for_new_rows(table, one, self.level_labels)
         own = {find_name(name, table.names): one for name, one in self.level_labels.items()}
         labels = {name: one for name, one in own.items() if name}
         return with_level_labels(table, labels, strict=False)
 
-
-def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
-    """The table after the spec's steps. A column is worked out only when it is used."""
-    given = spec.level_labels or {}
-    # A name overrides a pattern.
-    entries = sorted(given, key=lambda entry: find_name(entry, table.names) is not None)
-    labels = {
-        name: given[entry]
-        for entry in entries
-        for name in match_names(entry, table.names, "given in level_labels")
-    }
-    return with_level_labels(table, labels, strict=True), Recipe(labels)
+    def origins(self, name: str) -> set[str]:
+        """The columns of the files from which this one comes."""
+        names = {name}
+        for one in reversed(self.derived):
+            if one.name in names:
+                names = names - {one.name} | set(one.inputs)
+        return names

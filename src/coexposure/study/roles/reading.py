@@ -11,6 +11,7 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.study.incomplete.censoring import read_censored
 from coexposure.study.roles.grouping import read_identifiers
+from coexposure.study.roles.nhanes_weights import nhanes_weight_warnings
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.selection import meet_conditions, without_gaps, without_unsampled
 from coexposure.study.roles.survey import read_survey
@@ -25,7 +26,7 @@ from coexposure.words import counted, listed
 class Reading:
     """Whole columns, and the positions of the `rows` to use and of those `left_out` for gaps.
 
-    `columns` are the model's variables, and `design` the columns of clusters and of a survey.
+    `columns` are the model's variables, and `design` those of clusters, a survey and dilution.
     `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept.
     """
 
@@ -45,7 +46,7 @@ def read_study(
     table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_]
 ) -> Reading:
     """Only the rows `among` count as read."""
-    table, disagreeing = _watched(table, roles)
+    unwatched, (table, disagreeing) = table, _watched(table, roles)
     design = read_survey(table, roles.survey, among) if roles.survey else {}
     weight = roles.survey.weights if roles.survey else None
     weights = table.numbers(weight, "a column of weights").values if weight else np.ones(table.rows)
@@ -71,6 +72,9 @@ def read_study(
         if roles.cluster is not None:
             with faults.of(roles.cluster):
                 design[roles.cluster] = read_identifiers(table, roles.cluster)
+        if roles.dilution is not None:
+            with faults.of(by := roles.dilution.by.name):
+                design[by] = table.numbers(by, "a measure of dilution")
         for name in (exposure.name for exposure in roles.exposures):
             with faults.of(name):
                 if roles.detection is None:
@@ -91,6 +95,9 @@ def read_study(
                     raise InputError(f"{name} has a gap in every row. Leave it out of the study.")
             notes += column.notes
     notes = _gathered(notes, table.names)
+    if weight is not None:
+        origins = roles.recipe.origins(weight)
+        warnings += nhanes_weight_warnings(unwatched, weight, origins, columns, chosen)
     unweighted = chosen & np.isnan(weights)
     if unweighted.any() and (
         whole := int(np.sum(unweighted & ~np.any([c.gaps for c in columns.values()], axis=0)))

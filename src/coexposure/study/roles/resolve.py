@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
+from coexposure.study.dilution.settings import Correction, Dilution
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.incomplete.nhanes import nhanes_flags
 from coexposure.study.preparation.recipe import Recipe
@@ -48,6 +49,7 @@ class Roles:
     imputation_column: str | None
     survey: Survey | None
     recipe: Recipe
+    dilution: Correction | None = None
 
 
 def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Roles:
@@ -69,7 +71,11 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     used = list(resolver.roles)
     cluster = resolver.assign_one(spec.cluster, "cluster")
     imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
-    limits = None if spec.detection is None else _limits(resolver, spec.detection, exposure_names)
+    limits = (
+        None
+        if spec.detection is None
+        else _limits(resolver, spec.detection, exposure_names, recipe)
+    )
     survey = None if spec.survey is None else _survey(resolver, spec.survey)
 
     references = resolver.settings(spec.categorical, "categorical", covariate_names, "covariates")
@@ -109,7 +115,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         recipe,
     )
     _refuse_shared_labels(roles.exposures)
-    return roles
+    return roles if spec.dilution is None else _with_dilution(resolver, spec.dilution, roles, shown)
 
 
 def _require_columns(names: Sequence[str], spec: StudySpec) -> None:
@@ -201,7 +207,9 @@ class _Resolver:
             self.notes.append(f"In {keyword}, {entry} is taken to be the column {found[0]}.")
 
 
-def _limits(resolver: _Resolver, detection: Detection, exposures: Sequence[str]) -> Limits:
+def _limits(
+    resolver: _Resolver, detection: Detection, exposures: Sequence[str], recipe: Recipe
+) -> Limits:
     if not isinstance(detection, Detection):
         raise InputError(
             f"detection must be a Detection, as in Detection(limits={{'Lead': 0.1}}), not "
@@ -219,7 +227,13 @@ def _limits(resolver: _Resolver, detection: Detection, exposures: Sequence[str])
     else:
         given = resolver.settings(detection.flags, "flags", exposures, "exposures")
     by_rule = [name for name, flag in given.items() if flag.lower() == "nhanes"]
-    flags = nhanes_flags(by_rule, resolver.names, optional=limits) if by_rule else {}
+    derived = [one.name for one in recipe.derived if one.name in by_rule]
+    flags = nhanes_flags(by_rule, resolver.names, optional=[*limits, *derived]) if by_rule else {}
+    if unflagged := [name for name in derived if name not in flags and name not in limits]:
+        resolver.notes.append(
+            f"No flag applies to the derived {listed(unflagged)}. An expression takes a flagged "
+            "value as NHANES gives it, the limit over √2, and its result is taken as measured."
+        )
     flags |= {n: resolver.auxiliary(flag, "flags") for n, flag in given.items() if n not in by_rule}
     if not by_rule:
         return Limits(limits, flags, detection.method, detection.holds)
@@ -229,6 +243,45 @@ def _limits(resolver: _Resolver, detection: Detection, exposures: Sequence[str])
             f"NHANES flags are paired so: {pairs}. A flagged value is its limit over √2."
         )
     return Limits(limits, flags, detection.method, "sqrt2")
+
+
+def _with_dilution(
+    resolver: _Resolver, dilution: Dilution, roles: Roles, shown: Mapping[str, Any]
+) -> Roles:
+    """With the correction still to be fitted, and the covariate that its method adds."""
+    if not isinstance(dilution, Dilution):
+        raise InputError(
+            f"dilution must be a Dilution, as in Dilution('URXUCR'), not {dilution!r}."
+        )
+    name, told = resolver.auxiliary(dilution.by, "dilution"), len(resolver.notes)
+    by = Variable(
+        name, str(shown.get(name, name)), log=True, shift=-1.0 if dilution.gravity else 0.0
+    )
+    labels = {one.name: one.label for one in roles.exposures}
+    if dilution.exposures is not None:
+        entries = dict.fromkeys(dilution.exposures)
+        chosen = resolver.settings(entries, "dilution's exposures", list(labels), "exposures")
+        labels = {exposure: label for exposure, label in labels.items() if exposure in chosen}
+    elif blood := [one for one in labels if one.startswith("LBX") and name.startswith("UR")]:
+        raise InputError(
+            f"By NHANES's names, {listed(blood)} {'was' if len(blood) == 1 else 'were'} measured "
+            "in blood, which urine's dilution does not affect. Name those to correct in the "
+            "dilution's exposures (--dilution-exposures)."
+        )
+    covariates, notes = {one.name: one for one in roles.covariates}, resolver.notes[told:]
+    correction = Correction(by, dilution.method, labels, added=name not in covariates)
+    if name in roles.categorical:
+        raise InputError(f"{name} is in both categorical and dilution. Remove it from categorical.")
+    if dilution.method != "divide":
+        if covariates.get(name, by) != by:
+            notes.append(f"The covariate {name} enters on the log scale, as dilution asks.")
+        covariates[name] = by
+    return replace(
+        roles,
+        covariates=tuple(covariates.values()),
+        notes=(*roles.notes, *notes),
+        dilution=correction,
+    )
 
 
 def _survey(resolver: _Resolver, survey: Survey) -> Survey:

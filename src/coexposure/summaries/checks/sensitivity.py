@@ -38,8 +38,8 @@ def sensitivity(
     checked: the analysis was not run (its `value`, `converged` and `rows` are missing too, and
     `description` says why), or it or the baseline has not converged.
     """
-    # The baseline's quartiles serve every analysis, so that all estimate the same contrast.
-    quartiles = Change(*distribution_of(posterior.sample).at([0.75, 0.25])[:, None])
+    # The baseline's quartiles serve every analysis in its units, so that all estimate one contrast.
+    quartiles = _quartiles(posterior)
     debiased = is_debiased(posterior.model, debiased)
     baseline = _quantities(posterior, quartiles, debiased)
     others = variants(posterior)
@@ -65,6 +65,10 @@ def sensitivity(
     return table
 
 
+def _quartiles(posterior: Posterior) -> Change:
+    return Change(*distribution_of(posterior.sample).at([0.75, 0.25])[:, None])
+
+
 def _analysis(
     posterior: Posterior,
     others: list[Variant],
@@ -80,7 +84,7 @@ def _analysis(
         table = baseline.assign(**dict.fromkeys(_NUMBERS, np.nan), converged=None, rows=None)
         description = f"Not run. {other}"
     else:
-        table = _quantities(other, quartiles, debiased)
+        table = _quantities(other, _quartiles(other) if variant.rescaled else quartiles, debiased)
         table = table.assign(converged=other.converged, rows=len(other.sample.y))
         description = variant.description
     table = table.astype({"converged": "boolean", "rows": "Int64"})

@@ -84,7 +84,7 @@ def _levels(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterator
         each = "; ".join(f"no row of {listed(own, 'or')} has {k}" for k, own in files.items())
         yield (
             f"The levels of {name} differ between the stacked files: {each}. If the files code it "
-            "differently, recode it with derive (--derive) or level_labels (--level-labels)."
+            "differently, recode it with derive (--derive)."
         )
 
 

@@ -76,7 +76,7 @@ def repeated_key_warnings(
         named = keys or [name for name in tables[0].names if _IDENTIFIER.fullmatch(name)][:1]
         held = _holders(key_codes(tables, sources, named)) if named else sparse.csr_array((1, 1))
         if len(repeated := np.flatnonzero(held.sum(axis=1) > 1)):
-            among = [sources[k] for k in np.flatnonzero(held[repeated].sum(axis=0))]
+            among = [sources[k] for k in np.flatnonzero(held[repeated].sum(axis=0)).tolist()]
             return [
                 f"{counted(len(repeated), 'value')} of {listed(named)} "
                 f"{'is' if len(repeated) == 1 else 'are'} in more than one of the stacked files "

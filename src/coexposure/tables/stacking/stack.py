@@ -139,7 +139,7 @@ def _concatenated(name: str, parts: Sequence[Column | None], sizes: Sequence[int
     faulty = next((part for part in texts if part.fault), None)
     context = (faulty or texts[0]).context
     written_as = partial(_as_text, labels=labels, among=context if faulty else None)
-    codes, spellings = _end_to_end([part and written_as(part) for part in parts], sizes)
+    codes, spellings = _end_to_end([written_as(part) if part else None for part in parts], sizes)
     # Text has no order of its own, unlike a factor, whose first file decides.
     declared = not all(part.context for part in texts)
     column = merge_spellings(name, codes, spellings, keep_order=declared)

@@ -1,0 +1,1 @@
+"""Concentrations in urine, corrected for how dilute each sample is."""

@@ -1,0 +1,183 @@
+"""Correct a sample's exposures and their limits for dilution, or change how that was done."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.runtime.blas import one_blas_thread
+from coexposure.study.dilution.settings import Correction
+from coexposure.study.incomplete.reported import unobserved_rows
+from coexposure.study.roles.collinearity import determined_by
+from coexposure.study.sample import Covariate, CovariateColumn, Sample
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable, model_values
+from coexposure.words import counted, listed
+
+Array = NDArray[np.float64]
+
+# Urine's specific gravity is hardly ever above 1.05.
+_HIGHEST_GRAVITY = 1.1
+
+
+def read_concentration(by: Variable, table: Table, name: str, rows: NDArray[np.intp]) -> Array:
+    """How concentrated these rows' urine is: the log of creatinine, or of gravity less 1."""
+    values = table.numbers(name, "a measure of dilution").values[rows]
+    wrong, what = values <= 0, "zero or negative"
+    if by.shift:
+        wrong = (values <= 1) | (values > _HIGHEST_GRAVITY)
+        what = (
+            f"not above 1 and at most {_HIGHEST_GRAVITY}, as a specific gravity such as 1.015 is,"
+        )
+    if wrong.any():
+        raise InputError(
+            f"Cannot correct for dilution by {name}: it is {what} in "
+            f"{counted(int(wrong.sum()), 'row')} (first in "
+            f"{table.locate(int(rows[np.argmax(wrong)]))}). Correct the values, convert them with "
+            "derive (--derive), or leave those rows out with where (--where)."
+        )
+    return model_values(by, values, table, rows, "")
+
+
+def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
+    """From a sample whose exposures are as measured. `d` is from `read_concentration`."""
+    if not asked.gravity and np.all((d >= 0) & (d <= np.log(_HIGHEST_GRAVITY))):
+        raise InputError(
+            f"Every value of {asked.by.name} is from 1 to {_HIGHEST_GRAVITY}, so it looks like "
+            "specific gravity and not creatinine. Give gravity=True (--dilution-gravity)."
+        )
+    correction = replace(asked, centre=0.0, slopes=None)
+    if asked.method == "standardise":
+        correction = _regressed(sample, correction, d)
+    elif asked.gravity:  # Levine and Fahy's correction
+        correction = replace(correction, centre=float(np.log(np.median(np.exp(d)))))
+    sample = _divided(sample, correction.labels, correction.divisors(d, _predictors(sample)))
+    exposures = tuple(
+        replace(one, label=correction.label(one.name)) if one.name in correction.labels else one
+        for one in sample.exposures
+    )
+    for exposure, values in zip(exposures, sample.x.T, strict=True):
+        if exposure.name in correction.labels and np.allclose(
+            exposure.to_user(values), exposure.to_user(values[0]), rtol=1e-12, atol=0
+        ):
+            raise InputError(
+                f"{exposure.name} is a multiple of {asked.by.name}, so it is constant once it is "
+                "corrected for dilution. Leave it out of the study."
+            )
+    # The rows that were left out were tallied as measured, so their means would not compare.
+    changed = set() if asked.method == "covariate" else set(correction.labels)
+    tallies = tuple(
+        replace(one, mean=None, sd=None) if one.variable in changed else one
+        for one in sample.tallies
+    )
+    return replace(
+        sample, exposures=exposures, tallies=tallies, dilution=correction, concentration=d
+    )
+
+
+def by_method(sample: Sample, method: str) -> Sample:
+    """A corrected sample as another method would have left it."""
+    parts = [_recorrected(part, method) for part in (sample, *sample.imputations)]
+    return replace(parts[0], imputations=tuple(parts[1:]))
+
+
+def divided_values(variable: Variable, values: Array, divisors: Array) -> Array:
+    """Values on the model's scale, after those in the user's units are divided."""
+    given = variable.to_user(values)
+    if variable.shift > 0:  # Zeros stay tied, which the way back from a log would not ensure.
+        given = np.where(values == variable.to_model(0.0), 0.0, given)
+    return variable.to_model(given / divisors)
+
+
+def dilution_words(correction: Correction, exposures: int) -> str:
+    """What was done, for a study with this many exposures."""
+    labels, by = list(correction.labels.values()), correction.by.label
+    which = "every exposure" if len(labels) == exposures > 1 else listed(labels, most=len(labels))
+    measure = f"specific gravity ({by}) less 1" if correction.gravity else f"creatinine ({by})"
+    start = "To allow for urinary dilution, we"
+    if correction.method == "covariate":
+        return (
+            f"{start} adjusted for the log of {measure}, and left the concentrations as measured."
+        )
+    if correction.method == "standardise":
+        return (
+            f"{start} used covariate-adjusted standardisation (O'Brien et al. 2016): we divided "
+            f"{which}, and any detection limit, by the ratio of {measure} to its value as "
+            "predicted by a regression of its log on the covariates, and adjusted for that log."
+        )
+    if correction.gravity:
+        return (
+            f"{start} scaled {which}, and any detection limit, to the median specific gravity, "
+            f"multiplying by {np.exp(correction.centre):.4g} / ({by} − 1)."
+        )
+    return f"{start} divided {which}, and any detection limit, by {measure}."
+
+
+def _recorrected(sample: Sample, method: str) -> Sample:
+    old, d = sample.dilution, sample.concentration
+    assert old is not None and d is not None
+    sample = _divided(sample, old.labels, 1 / old.divisors(d, _predictors(sample)))
+    name, adjusted = old.by.name, any(one.variable.name == old.by.name for one in sample.covariates)
+    if method == "divide" and old.added:
+        kept = [k for k, one in enumerate(sample.covariate_columns) if one.covariate != name]
+        sample = replace(
+            sample,
+            c=np.asfortranarray(sample.c[:, kept]),
+            covariates=tuple(one for one in sample.covariates if one.variable.name != name),
+            covariate_columns=tuple(sample.covariate_columns[k] for k in kept),
+        )
+    elif method != "divide" and not adjusted and not determined_by(sample.c, [d[:, None]])[0]:
+        sample = replace(
+            sample,
+            c=np.asfortranarray(np.column_stack([sample.c, d])),
+            covariates=(*sample.covariates, Covariate(old.by)),
+            covariate_columns=(*sample.covariate_columns, CovariateColumn(name)),
+        )
+    return corrected(replace(sample, imputations=()), replace(old, method=method), d)
+
+
+def _predictors(sample: Sample) -> dict[str, Array]:
+    """The columns of c by title. A gap counts as the mean, whatever has been drawn for it."""
+    columns = {}
+    for column, values in zip(sample.covariate_columns, sample.c.T, strict=True):
+        gaps, _ = unobserved_rows(sample, column.covariate)
+        columns[column.title] = np.where(gaps, values[~gaps].mean(), values)
+    return columns
+
+
+def _regressed(sample: Sample, correction: Correction, d: Array) -> Correction:
+    own = {one.title for one in sample.covariate_columns if one.covariate == correction.by.name}
+    columns = {title: values for title, values in _predictors(sample).items() if title not in own}
+    c = np.array(list(columns.values())).reshape(len(columns), len(d)).T
+    means, scales = c.mean(axis=0), c.std(axis=0)
+    with one_blas_thread():
+        if determined_by(c, [d[:, None]])[0]:
+            raise InputError(
+                f"The covariates determine {correction.by.name} exactly, so standardising would "
+                "correct nothing. Remove the covariate that repeats it: dilution adds its own."
+            )
+        slopes = np.linalg.lstsq((c - means) / scales, d - d.mean(), rcond=None)[0] / scales
+    return replace(
+        correction,
+        centre=float(d.mean() - means @ slopes),
+        slopes=dict(zip(columns, slopes.tolist(), strict=True)),
+    )
+
+
+def _divided(sample: Sample, names: Mapping[str, str], divisors: Array) -> Sample:
+    if np.all(divisors == 1):
+        return sample
+    x, variables = np.array(sample.x, order="F"), {}
+    for position, exposure in enumerate(sample.exposures):
+        if exposure.name in names:
+            x[:, position] = divided_values(exposure, x[:, position], divisors)
+            variables[exposure.name] = exposure
+    unobserved = tuple(
+        replace(one, limits=divided_values(variables[one.name], one.limits, divisors[one.rows]))
+        if one.name in variables
+        else one
+        for one in sample.unobserved
+    )
+    return replace(sample, x=x, unobserved=unobserved)

@@ -1,0 +1,229 @@
+"""The `derive` keyword: new columns, each from an expression of the columns before it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.study.preparation.evaluation import Array, Evaluator, Mask
+from coexposure.study.preparation.expressions import Step, parse
+from coexposure.tables.cells import numbers_or_bounds
+from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold
+from coexposure.tables.names import find_name, require_name, suggestion
+from coexposure.tables.notation import as_number
+from coexposure.tables.table import Table
+from coexposure.words import counted
+
+# A column with more may be an identifier, whose values a saved fit must not hold.
+_MOST_LEVELS_KEPT = 30
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A new column. `inputs` are the columns that its expression names.
+
+    `levels` holds, for an input of categories, each code that is not its own level or else each
+    level, with that level. A cell such as <0.05 counts as its limit over `divisor`, if any.
+    """
+
+    name: str
+    expression: str
+    divisor: float | None = None
+    inputs: tuple[str, ...] = ()
+    levels: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
+
+
+def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tuple[Table, Derived]:
+    """The study's table with one more column. A fault counts only in the rows `in_use`."""
+    if taken := find_name(asked.name, table.names):
+        raise InputError(
+            f"Cannot derive {asked.name}: there is a column {taken} already. Choose a new name."
+        )
+    inputs = _Inputs(table, asked.divisor)
+    with _blamed(asked):
+        column = _worked_out(parse(asked.expression), inputs, in_use, strict=True)
+    levels = {
+        name: (*one.labels, *((level, level) for level in one.levels))
+        for name, one in inputs.columns.items()
+        if isinstance(one, Categories) and not one.fault and len(one.levels) <= _MOST_LEVELS_KEPT
+    }
+    derived = replace(asked, inputs=tuple(inputs.columns), levels=levels)
+    return _appended(table, asked.name, column), derived
+
+
+def for_new_rows(table: Table, derived: Derived, labels: Mapping[str, Mapping[str, str]]) -> Table:
+    """With the column, unless the rows have it. An error waits until the column is needed.
+
+    `labels` are the study's `level_labels`, which new rows may hold in place of the codes.
+    """
+    if find_name(derived.name, table.names):
+        return table
+    inputs = _Inputs(table, derived.divisor, derived.levels, labels)
+    try:
+        with _blamed(derived):
+            steps, every = parse(derived.expression), np.ones(table.rows, dtype=bool)
+            column: Column | str = _worked_out(steps, inputs, lambda: every, strict=False)
+    except InputError as error:
+        column = f"{error} The new rows may instead hold {derived.name} itself."
+    return _appended(table, derived.name, column)
+
+
+@contextmanager
+def _blamed(derived: Derived) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        text = str(error)
+        text = text[0].lower() + text[1:] if text.startswith("There ") else text
+        raise InputError(f"Cannot derive {derived.name}: {text}") from None
+
+
+def _appended(table: Table, name: str, column: Column | str) -> Table:
+    def parse_column(position: int, gap_codes: Sequence[str]) -> Column:
+        if position < len(table.names):
+            return table.parse(position, gap_codes)
+        if isinstance(column, str):
+            raise InputError(column)
+        return column
+
+    return replace(table, names=(*table.names, name), parse=parse_column)
+
+
+@dataclass
+class _Inputs:
+    """Reads each column once. `known` and `labels` are given for new rows, as in `for_new_rows`."""
+
+    table: Table
+    divisor: float | None
+    known: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
+    labels: Mapping[str, Mapping[str, str]] | None = None
+    columns: dict[str, Column] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def read(self, entry: str) -> Column:
+        name = require_name(entry, self.table.names, "in its expression")
+        if name not in self.columns:
+            column = self.table.column(name)
+            self.notes += column.notes
+            if isinstance(column, Categories) and any(map(_is_limit, column.levels)):
+                column = self._censored(name, column)
+            self.columns[name] = column if self.labels is None else self._as_in_study(name, column)
+        return self.columns[name]
+
+    def as_numbers(self, entry: str) -> Array:
+        name = require_name(entry, self.table.names, "in its expression")
+        column = self.columns[name]
+        assert isinstance(column, Categories)
+        codes = [(level, as_number(code)) for code, level in column.labels]
+        by_level = {level: code for level, code in codes if code is not None}
+        if len(codes) == len(by_level) and by_level.keys() >= set(column.levels):
+            self.notes.append(f"In {name}, derive takes the codes behind the labels as numbers.")
+            return np.array([*(by_level[level] for level in column.levels), np.nan])[column.codes]
+        remedy = "Compare it with == or !=."
+        return self.table.numbers(name, "a column in arithmetic or a condition", remedy).values
+
+    def _censored(self, name: str, column: Categories) -> Column:
+        """Classes such as <25 and 25-30 are no limits, and stay as they are."""
+        try:
+            numbers, below = numbers_or_bounds(self.table, name, "a column in an expression")
+        except InputError:
+            return column
+
+        def some(rows: Mask) -> str:
+            first = self.table.locate(int(np.argmax(rows)))
+            return f"{counted(int(rows.sum()), 'row')} (first in {first})"
+
+        if self.divisor is None:
+            raise InputError(
+                f"{name} is below a limit in {some(below)}, and an expression needs numbers. Give "
+                "detection=Detection() (--censored model), and each counts as its limit over √2."
+            )
+        if (unknown := below & numbers.gaps).any():
+            raise InputError(
+                f"{name} is below a limit that is not stated in {some(unknown)}. Write the limit "
+                "in the cells, as in <0.05."
+            )
+        self.notes.append(
+            f"In an expression, {name} counts as its limit over {self.divisor:.3g} in the "
+            f"{counted(int(below.sum()), 'row')} where it is below one. The result is taken as "
+            "measured."
+        )
+        values = np.where(below, numbers.values / self.divisor, numbers.values)
+        return Numbers(values, disagreements=column.disagreements)
+
+    def _as_in_study(self, name: str, column: Column) -> Column:
+        """New rows may hold a label where the study had its code, or the reverse."""
+        assert self.labels is not None
+        pairs = self.known.get(find_name(name, list(self.known)) or "")
+        if pairs is None and (isinstance(column, Numbers) or column.fault):
+            return column
+        # For each spelling, what the study's column held.
+        own = self.labels.get(find_name(name, list(self.labels)) or "", {})
+        named = list(own.values())
+        meanings = {label: code for code, label in own.items() if named.count(label) == 1}
+        if pairs is None and not meanings:
+            return column
+        meanings |= dict(pairs or ())
+        text, spellings = self.table.categories(name), list(meanings)
+        held = []
+        for code, level in enumerate(text.levels):
+            if (found := find_level(level, spellings)) is None and np.any(text.codes == code):
+                row = self.table.locate(int(np.argmax(text.codes == code)))
+                raise InputError(
+                    f"{name} is {level!r} in {row}, which is not one of the study's values. "
+                    f"{suggestion(level, spellings, 'values')}"
+                )
+            held.append(meanings[spellings[found or 0]])
+        if pairs is None:
+            numbers = [as_number(code) for code in held]
+            return column if None in numbers else Numbers(np.array([*numbers, np.nan])[text.codes])
+        levels = tuple(dict.fromkeys(level for _, level in pairs))
+        places: NDArray[np.intp] = np.array([*(find_level(one, levels) for one in held), -1])
+        labels = tuple((code, level) for code, level in pairs if code != level)
+        return Categories(places[text.codes], levels, labels=labels)
+
+
+def _is_limit(level: str) -> bool:
+    return fold(level).startswith(("<", "≤"))
+
+
+def _worked_out(
+    steps: Sequence[Step], inputs: _Inputs, in_use: Callable[[], Mask], *, strict: bool
+) -> Column:
+    evaluator = Evaluator(inputs.table.rows, inputs.read, inputs.as_numbers, strict)
+    column, _, faults = evaluator(steps)
+    if faults.any() and (faults := np.where(in_use(), faults, 0)).any():
+        first = int(np.argmax(faults > 0))
+        raise InputError(
+            f"{evaluator.faults[faults[first] - 1]} in "
+            f"{counted(int(np.sum(faults == faults[first])), 'row')} (first in "
+            f"{inputs.table.locate(first)}). Correct the values or the expression, or give those "
+            "rows a value with ifelse, where NA is a gap."
+        )
+    return replace(
+        column,
+        notes=tuple(dict.fromkeys(inputs.notes)),
+        disagreements=tuple(_disagreements(steps, inputs, column)),
+    )
+
+
+def _disagreements(
+    steps: Sequence[Step], inputs: _Inputs, result: Column
+) -> Iterator[Disagreement]:
+    """Those of the inputs, but for what an `ifelse` was written to mend."""
+    kinds, columns = {step.kind for step in steps}, inputs.columns.values()
+    chooses = "ifelse" in kinds and not kinds & {"and", "or"}
+    by_file = "ifelse" in kinds and any(_tells_the_file(inputs.table, one) for one in columns)
+    for one in columns:
+        filled = chooses and (one.gaps & ~result.gaps).any()
+        yield from (d for d in one.disagreements if not (by_file if d.of_values else filled))
+
+
+def _tells_the_file(table: Table, column: Column) -> bool:
+    """Whether it has one value in each of the stacked files, as a cycle's number does."""
+    values = column.values if isinstance(column, Numbers) else column.codes
+    by_file = np.split(values, np.cumsum([part.rows for part in table.parts[:-1]], dtype=int))
+    return len(by_file) > 1 and all(np.all(own == own[:1]) for own in by_file)

@@ -1,0 +1,49 @@
+"""Carry out a study's `derive` and `level_labels`."""
+
+from contextlib import suppress
+from functools import cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.study.incomplete.detection import Detection
+from coexposure.study.incomplete.reported import substitution_rule
+from coexposure.study.preparation.derive import Derived, with_derived
+from coexposure.study.preparation.level_labels import with_level_labels
+from coexposure.study.preparation.recipe import Recipe
+from coexposure.study.roles.selection import meet_conditions
+from coexposure.study.spec import StudySpec
+from coexposure.tables.names import find_name, match_names
+from coexposure.tables.table import Table
+
+
+def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
+    """The table whose columns get roles, and how to make it again from new rows."""
+    expressions, given = spec.derive or {}, spec.level_labels or {}
+    names = [*table.names, *expressions]
+    # A name overrides a pattern.
+    entries = sorted(given, key=lambda entry: find_name(entry, names) is not None)
+    labels = {
+        name: given[entry]
+        for entry in entries
+        for name in match_names(entry, names, "given in level_labels")
+    }
+    divisor = None
+    if isinstance(spec.detection, Detection):
+        divisor = substitution_rule(spec.detection.method).divisor
+    derived = []
+    for name, expression in expressions.items():
+        in_use = cache(partial(_selected, with_level_labels(table, labels, strict=True), spec))
+        table, done = with_derived(table, Derived(name, expression, divisor), in_use)
+        derived.append(done)
+    return with_level_labels(table, labels, strict=True), Recipe(labels, tuple(derived))
+
+
+def _selected(table: Table, spec: StudySpec) -> NDArray[np.bool_]:
+    """The rows that meet those of the conditions whose columns exist so far."""
+    rows = np.ones(table.rows, dtype=bool)
+    for condition in spec.where:
+        with suppress(InputError):  # If it is at fault, the study will say so.
+            rows = meet_conditions(table, [condition], spec.categorical, rows, rows)[0]
+    return rows
