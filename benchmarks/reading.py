@@ -1,6 +1,7 @@
 """Time and memory from a file to a study, as the rows grow tenfold."""
 
 import argparse
+import re
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,6 +20,19 @@ def _joined(frame: pd.DataFrame, path: Path) -> None:
     frame.filter(regex="^(id|x)").sample(frac=1, random_state=0).to_csv(f"{path}2", index=False)
 
 
+def _cycles(frame: pd.DataFrame, path: Path) -> None:
+    for number, rows in enumerate(np.array_split(np.arange(len(frame)), 5)):
+        _joined(frame.iloc[rows], Path(f"{path}_{number}_"))
+
+
+def _wide_cycles(frame: pd.DataFrame, path: Path) -> None:
+    """With twice as many columns again that the study does not use."""
+    unused = pd.concat(
+        [frame.filter(regex="^x").add_prefix(f"unused{k}") for k in range(2)], axis=1
+    )
+    _cycles(frame.join(unused), path)
+
+
 WRITERS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
     "CSV": lambda frame, path: frame.to_csv(path, index=False),
     "CSV, decimal commas": lambda frame, path: frame.to_csv(
@@ -28,6 +42,8 @@ WRITERS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
         path, index=False, compression={"method": "gzip", "compresslevel": 1}
     ),
     "two CSVs, joined": _joined,
+    "ten CSVs, stacked and joined": _cycles,
+    "the same, with 40 unused columns": _wide_cycles,
     "Parquet": lambda frame, path: frame.to_parquet(path),
     "Stata": lambda frame, path: frame.to_stata(path, write_index=False, version=118),
 }
@@ -41,7 +57,14 @@ def measure(paths: list[str]) -> tuple[float, float]:
 
     held, start = processes.peak_bytes(), time.process_time()
     join = "id" if len(paths) > 1 else None
-    Study(paths, join=join, outcome="y", exposures="x*", covariates=["age", "sex"])
+    Study(
+        paths,
+        join=join,
+        stack=len(paths) > 2,
+        outcome="y",
+        exposures="x*",
+        covariates=["age", "sex"],
+    )
     return time.process_time() - start, (processes.peak_bytes() - held) / 2**20
 
 
@@ -56,9 +79,11 @@ def _frame(rows: int) -> pd.DataFrame:
     )
 
 
-def _rows(sizes: tuple[int, int]) -> Iterator[list[object]]:
+def _rows(sizes: tuple[int, int], only: str) -> Iterator[list[object]]:
     frames = [_frame(rows) for rows in sizes]
     for name, write in WRITERS.items():
+        if not re.search(only, name):
+            continue
         costs = []
         for frame in frames:
             with TemporaryDirectory() as folder:
@@ -74,7 +99,9 @@ def _rows(sizes: tuple[int, int]) -> Iterator[list[object]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000, help="of the smaller file")
-    rows = parser.parse_args().rows
+    parser.add_argument("--only", default="", help="a regular expression for the kinds of file")
+    arguments = parser.parse_args()
+    rows = arguments.rows
     markdown.machine()
     markdown.heading(
         "Reading",
@@ -82,7 +109,7 @@ def main() -> None:
         f"{10 * rows:,} rows, each in a fresh process. Linear growth gives ratios of 10 or less.",
     )
     header = ["file", "CPU s, small", "large", "ratio", "MB, small", "large", "ratio"]
-    markdown.table(header, _rows((rows, 10 * rows)))
+    markdown.table(header, _rows((rows, 10 * rows), arguments.only))
 
 
 if __name__ == "__main__":

@@ -138,7 +138,7 @@ def test_any_text_gives_a_column_of_finite_values_or_an_input_error(tokens):
     ids=lambda value: str(value)[:25],
 )
 def test_operators_bind_as_in_r(expression, expected):
-    assert derived(expression)[0] == pytest.approx(expected)
+    assert derived(expression, ROWS[:2])[0] == pytest.approx(expected)
 
 
 def test_a_gap_stays_a_gap_where_numpy_would_lose_it():

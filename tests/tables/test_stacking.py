@@ -66,7 +66,9 @@ def test_any_cutting_of_a_table_into_files_in_any_order_gives_it_back(sizes, kin
     for kind in "abc"[:kinds]:
         names = [f"{kind}{k}" for k in range(4)]
         whole[names[0]] = rng.choice(np.array(["u", "v", "w", None]), rows)
-        whole[names[1:]] = np.where(rng.random((rows, 3)) < 0.2, np.nan, rng.normal(size=(rows, 3)))
+        whole[names[1:]] = np.where(
+            rng.random((rows, 3)) < 0.2, np.nan, rng.integers(99, size=(rows, 3)) / 4
+        )
         for number in range(len(sizes)):
             lacking = [names[rng.integers(4)]] * (number > 0 and rng.random() < 0.5)
             own = [str(name) for name in rng.permutation(["id", *names]) if name not in lacking]

@@ -35,7 +35,10 @@ def read_mortality(path: Path, encoding: str | None) -> Table:
     numbers = np.flatnonzero(matches(every, r"\S"))
     lines = pa.chunked_array([pc.utf8_rpad(every.take(numbers), 48)])
     require_shape(path.name, len(lines), len(_LAYOUT))
-    if not (fits := matches(lines, _LINE)).all():
+    fits = matches(lines, _LINE)
+    if 0 < len(every[-1].as_py().strip()) < _LAYOUT["PERMTH_EXM"][0]:  # The file was cut short.
+        fits[-1] = False
+    if not fits.all():
         odd = int(np.argmin(fits))
         raise InputError(
             f"{path.name} starts as a linked mortality file of NHANES, but line {numbers[odd] + 1} "

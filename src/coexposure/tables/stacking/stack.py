@@ -137,7 +137,8 @@ def _concatenated(name: str, parts: Sequence[Column | None], sizes: Sequence[int
         return Numbers(values, spelled=partial(_spelled, numbers, sizes) if written else None)
     labels = _shared_labels(texts)
     faulty = next((part for part in texts if part.fault), None)
-    context = (faulty or texts[0]).context
+    mixed = any(isinstance(part, Numbers) for part in parts)
+    context = faulty.context if faulty else None if mixed else texts[0].context
     written_as = partial(_as_text, labels=labels, among=context if faulty else None)
     codes, spellings = _end_to_end([written_as(part) if part else None for part in parts], sizes)
     # Text has no order of its own, unlike a factor, whose first file decides.
