@@ -23,10 +23,14 @@ def test_the_telomere_command_finds_the_furan_and_nothing_else(command, shared):
         shared / "data" / "studypop.csv",
     )
     assert run.status == 0, run.err
-    gaps = pd.read_csv(shared / "data" / "studypop.csv")["LBXF03LA"].isna().sum()
+    gaps = pd.read_csv(shared / "data" / "studypop.csv").filter(regex="^LBX.*LA$").isna().sum()
+    assert run.out.startswith("There was evidence")
     assert "Used 1,003 of 1,330 rows." in run.out
-    assert f"LBXF03LA ({gaps})" in run.out
-    assert "LBX*LA matches 18 columns" in run.out
+    assert f"The most gaps were in {gaps.idxmax()} ({gaps.max()})." in run.out
+    assert (run.out + run.err).count("Gaps by column") == 1 and "and 18 more." in run.err
+    assert run.out.count("LBX*LA matches 18 columns") == 1
+    written = pd.read_csv("telomeres/describe_gaps.csv", index_col="variable")["gaps"]
+    assert written["LBXF03LA"] == gaps["LBXF03LA"]
     assert "Warning: Using 1,003 of 1,330 rows" in run.err
     pip = pd.read_csv("telomeres/inclusion.csv", index_col="exposure")["pip"]
     assert pip["LBXF03LA"] > 0.75

@@ -92,7 +92,11 @@ def test_earlier_results_are_replaced_only_on_request_and_then_all_of_them(comma
     assert command(f"{QUICK} --overwrite --max-order 1").status == 0
     after = contents("out")
     gone = set(before) - set(after) - {"surface.csv", "curve_by.csv"}
-    assert gone == {"group_inclusion.csv", "interaction_inclusion_3.csv"}
+    assert gone == {
+        "group_inclusion.csv",
+        "contributions_groups.csv",
+        "interaction_inclusion_3.csv",
+    }
     assert set(after) < set(before)
     assert cx.load("out/fit.nc").model.max_order == 1
 
@@ -197,7 +201,8 @@ def test_a_table_that_is_open_leaves_the_old_set_whole_and_keeps_the_new_fit(
     assert all(after[name] == before[name] for name in before if not name.startswith("."))
     open_in_excel.clear()
     assert command(again).status == 0
-    assert set(contents("out")) ^ set(before) == {"group_inclusion.csv", "joint_inclusion.csv"}
+    changed = {"group_inclusion.csv", "contributions_groups.csv", "joint_inclusion.csv"}
+    assert set(contents("out")) ^ set(before) == changed
 
 
 def test_an_input_is_not_replaced_under_another_spelling(command, contents, monkeypatch, tmp_path):

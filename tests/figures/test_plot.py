@@ -1,5 +1,6 @@
 import io
 import itertools
+import re
 import subprocess
 import sys
 import warnings
@@ -9,10 +10,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import QuadMesh
 from matplotlib.text import Text
 
 import coexposure as cx
+from coexposure.figures import heat_maps
+from coexposure.figures.flow import flow_chart
+from coexposure.figures.inclusion import inclusion
 from coexposure.figures.scales import _log_ticks, ratio_ticks
+from coexposure.report.gallery import plates
+from coexposure.summaries.computed import Tables
 from coexposure.tables.variable import Variable
 
 
@@ -199,3 +206,49 @@ def test_a_figure_that_cannot_be_drawn_says_what_to_do(fit, fixed, table):
     ]:
         with pytest.raises(cx.InputError, match=message):
             call()
+
+
+@pytest.fixture(scope="module")
+def wide(quick_fit):
+    """Of 40 exposures x5 and x33 act, and no two interact."""
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(rng.standard_normal((200, 40))).add_prefix("x")
+    data["y"] = data["x5"] + 0.7 * data["x33"] + rng.standard_normal(200)
+    fit = quick_fit(data, cx.AdaptiveSplines(2, pair_prior=(1, 1000)), outcome="y", exposures="x*")
+    groups = {"Even": ["x*[02468]"], "Odd": ["x*[13579]"]}
+    return Tables(fit._posterior, requests={"groups": groups})
+
+
+def test_of_many_exposures_the_leading_ones_are_shown_in_their_groups(wide):
+    leading = set(wide.ranked["exposure"].head(30))
+    figure = inclusion(wide)
+    labels = [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    odd, even = labels[1 : labels.index("Even")], labels[labels.index("Even") + 1 :]
+    assert labels[:3] == ["Odd", "x5", "x33"] and {*odd, *even} == leading
+    assert {int(name[1:]) % 2 for name in odd} == {1} and figure.get_figheight() < 8
+    axes = heat_maps.correlations(wide).axes[0]
+    across, down = ([t.get_text() for t in a.get_ticklabels()] for a in (axes.xaxis, axes.yaxis))
+    assert {*across, *down} == leading
+    assert np.count_nonzero(np.diff([int(name[1:]) % 2 for name in across])) == 1
+    expected = np.corrcoef(wide.values(across[3]), wide.values(down[20]))[0, 1]
+    assert axes.collections[0].get_array()[20, 3] == pytest.approx(expected)
+
+
+def test_no_heat_map_is_drawn_of_pairs_that_are_all_improbable(wide):
+    assert wide.pairs["pip"].max() < 0.05
+    assert not heat_maps.interaction_inclusion(wide).findobj(QuadMesh)
+    assert "interaction_inclusion" not in [
+        plate.name for entry, plate in plates(wide, False) if entry
+    ]
+
+
+def test_the_flow_chart_accounts_for_every_row(data, names, quick_fit):
+    data = data.assign(
+        age=np.arange(300) % 60, gappy=np.where(np.arange(300) % 7, data[names[3]], np.nan)
+    )
+    fit = quick_fit(data, outcome="$y^$", exposures=["gappy"], where=["age>=20"])
+    figure = flow_chart(Tables(fit._posterior))
+    assert_all_inside(figure)
+    counts = [int(re.search(r"n = (\d+)", text.get_text())[1]) for text in figure.texts]
+    lost = int(data.query("age >= 20")["gappy"].isna().sum())
+    assert counts == [300, 100, 200, lost, 200 - lost]

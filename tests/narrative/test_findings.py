@@ -2,6 +2,7 @@ import html
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,9 @@ def test_many_small_effects_are_named_as_such_and_count_in_the_overall_effect(sh
         x.assign(y=0.1 * x.sum(axis=1) + rng.normal(size=400)), outcome="y", exposures="x*"
     )
     fit = short_fit(study, draws=500)
-    assert "Many exposures appear to have small associations" in str(fit)
+    verdict = " ".join(findings(Tables(fit._posterior)).verdict)
+    assert verdict.startswith("There was evidence that the mixture was associated")
+    assert re.search("cannot say for sure whose|may have small associations too", verdict)
     row = fit.overall_effects(quantiles=0.75, reference=0.25).iloc[0]
     assert abs(row["estimate"] - 0.1 * (x.quantile(0.75) - x.quantile(0.25)).sum()) < 3 * row["sd"]
 
@@ -75,7 +78,7 @@ def test_a_printed_fit_states_the_overall_effect_in_percent(fit):
     [
         (0.9, "strong evidence that a was"),
         (0.6, "moderate evidence that a was"),
-        (0.5, "No single"),
+        (0.5, "cannot say for sure whose it is: the highest inclusion probability was 0.50, for a"),
     ],
 )
 def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, words):
@@ -83,7 +86,7 @@ def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, words):
     ranked = tables.ranked.sort_index()
     tables.ranked = ranked.assign(pip=np.where(ranked["exposure"] == "a", pip, 0.1))
     found = findings(tables).anonymous()
-    assert words in found.verdict[0]
+    assert words in found.verdict[1]
     assert any(text.startswith("Extrapolation") for text in found.cautions)
     pages = short_form(tables), page(outline(tables)).decode()
     for text in (printed(tables), *map(html.unescape, pages)):
@@ -97,3 +100,8 @@ def test_printing_a_fit_does_not_load_matplotlib(fit, tmp_path):
         "assert 'matplotlib' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)
+
+
+def test_a_printed_fit_leads_with_its_findings(fit):
+    tables = Tables(replace(fit._posterior, converged=True))
+    assert printed(tables).startswith("\n".join(findings(tables).verdict))

@@ -65,4 +65,4 @@ def test_findings_come_first_and_warnings_next(visit):
     page, _ = visit
     headings = page.locator("h2").all_inner_texts()
     assert headings[:2] == ["Findings", "Warnings"]
-    assert headings[-2:] == ["Methods", "Versions, seed and data"]
+    assert headings[-3:] == ["Methods", "References", "Versions, seed and data"]

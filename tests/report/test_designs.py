@@ -207,16 +207,16 @@ def test_imputed_cells_of_a_stack_are_found_in_any_order_of_rows():
 
 def test_traces_show_the_familys_parameters_and_keep_imputations_apart():
     titles = [axes.get_title() for axes in cx.plot.traces(fitted("count")).axes]
-    assert titles[:2] == ["Intercept", "Dispersion"]
+    assert titles[:2] == ["Intercept", "Dispersion α"]
     lines = [line.get_xdata() for line in cx.plot.traces(fitted("stack")).axes[0].lines]
     assert [x[0] for x in lines if len(x) > 2] == [1, 1, 81, 81, 161, 161]
 
 
-def test_a_probable_background_is_a_finding():
+def test_a_probably_small_shared_size_is_a_finding():
     posterior = fitted("survey")._posterior
     for held in (False, True):
         draws = replace(posterior.draws, background=np.full(len(posterior.draws), held))
-        text = " ".join(findings(Tables(replace(posterior, draws=draws))).details)
+        text = " ".join(findings(Tables(replace(posterior, draws=draws))).verdict)
         assert ("small associations" in text) == held
 
 
@@ -233,6 +233,28 @@ def test_a_notebook_names_the_event_and_escapes_the_levels():
     assert "&lt;m&gt;" in form and "<m>" not in form
 
 
-def test_the_methods_give_each_familys_floor_on_the_size_of_a_term():
-    assert "from 2.5/√(nu) to 1 " in methods(tables("binary"))
-    assert "from 2/√(nu) to 2 " in methods(tables("survey"))
+@pytest.mark.parametrize(
+    ("design", "now", "as_released"),
+    [
+        ("binary", "from 1/(4√n) to 1 on the link scale", "from 2.5/√(nu) to 1 "),
+        ("survey", "from 1/(4√n) to 2 residual", "from 2/√(nu) to 2 "),
+    ],
+)
+def test_the_methods_give_the_range_of_a_terms_size_under_the_fits_own_prior(
+    design, now, as_released
+):
+    assert now in methods(tables(design))
+    assert as_released in methods(Tables(replace(fitted(design)._posterior, prior_version=1)))
+
+
+@pytest.mark.parametrize("design", ["binary", "count", "gaps", "stack", "survey"])
+def test_each_citation_has_its_reference_and_each_reference_is_cited(design):
+    sections = {section.key: section.blocks for section in outline(tables(design)).sections}
+    text = " ".join(block.text for block in sections["methods"])
+    cited = set(re.findall(r"([A-Z]\w+)(?: et al\.| and [A-Z]\w+)? \(?((?:19|20)\d\d)[);]", text))
+    listed = {
+        re.match(r"(\w+) .*? ((?:19|20)\d\d)[;.]", b.text).groups() for b in sections["references"]
+    }
+    assert cited == listed
+    assert (("Savitsky", "2016") in listed) == (design == "survey")
+    assert (("Rubin", "1987") in listed) == (design == "stack")

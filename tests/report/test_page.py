@@ -1,5 +1,6 @@
 import html
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import coexposure as cx
 from coexposure.narrative.cautions import anonymous, cautions
 from coexposure.narrative.findings import findings
 from coexposure.narrative.methods import methods, provenance
-from coexposure.report.files import render
+from coexposure.report.files import DOCUMENTS, render
 from coexposure.summaries.computed import Tables
 
 
@@ -24,7 +25,7 @@ def noise():
 
 
 def test_each_figure_is_a_png_and_a_pdf_under_a_safe_name(files):
-    figures = [name for name in files if name != "report.html"]
+    figures = [name for name in files if name not in DOCUMENTS]
     assert all(re.fullmatch(r"figures/[a-z][\w-]{1,90}\.(png|pdf)", n, re.ASCII) for n in figures)
     assert any(name.startswith("figures/surface_1_") for name in figures)
     for stem in {name[:-4] for name in figures}:
@@ -34,7 +35,8 @@ def test_each_figure_is_a_png_and_a_pdf_under_a_safe_name(files):
 
 def test_the_findings_name_what_acts_with_the_size_computed_by_hand(fit, data, names):
     found = findings(Tables(fit._posterior))
-    (verdict,), details = found.verdict, found.details
+    (whole, verdict), details = found.verdict, found.details
+    assert whole.startswith("There was evidence that the mixture was associated")
     assert [name in verdict.split(" associated")[0] for name in names] == [True] * 3 + [False] * 3
     used = data.dropna()
     rows = pd.DataFrame([used[names].median()] * 2)
@@ -112,12 +114,12 @@ def test_one_tied_exposure_gets_a_report_that_owns_up_to_its_points(noise, quick
         (
             cx.AdaptiveSplines(),
             [
-                "Beta(1, 4) for main",
+                "that any exposure acted was 0.8",
                 "up to 3 exposures",
                 "2 Markov chains",
                 "60 draws",
             ],
-            ["WAIC", "percent", "logarithm", "shared mean"],
+            ["WAIC", "percent", "logarithm", "shared mean", "for main effects"],
         ),
         (
             cx.AdaptiveSplines(1, max_df=1, background_prior=0, inclusion_prior=(2, 7), always="b"),
@@ -143,10 +145,14 @@ def test_the_methods_follow_the_settings(noise, quick_fit, model, present, absen
     assert [phrase for phrase in absent if phrase in text] == []
 
 
-def test_the_methods_name_the_background_where_there_can_be_one(quick_fit):
+def test_the_methods_name_the_shared_size_or_a_released_fits_background(quick_fit):
     data = pd.DataFrame(np.random.default_rng(2).standard_normal((100, 9)), columns=[*"yabcdefgh"])
     fit = quick_fit(data, outcome="y", exposures=list("abcdefgh"))
-    assert "shared mean" in methods(Tables(fit._posterior))
+    text = methods(Tables(fit._posterior))
+    assert "shared a typical size" in text and "shared mean" not in text
+    model = replace(fit.model, background_prior=0.5)
+    text = methods(Tables(replace(fit._posterior, prior_version=1, model=model)))
+    assert "shared mean" in text and "Beta(1, 8) for main" in text
 
 
 def test_the_checksum_follows_the_data_and_not_the_run(noise, quick_fit):

@@ -14,7 +14,7 @@ from scipy import stats
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.errors import CoexposureWarning, DataWarning
-from coexposure.figures.canvas import encoded
+from coexposure.figures.formats import encoded
 from coexposure.scans import evidence
 from coexposure.scans.job import ScanJob
 
@@ -50,7 +50,7 @@ def test_the_false_discovery_rate_holds_among_200_outcomes_of_which_20_are_affec
     assert 0.9 <= table.null_share[0] < 0.97
     assert 1 - table.adjusted_pip[table.selected].mean() <= 0.05
     figure = cx.plot.scan(table)
-    assert len(figure.axes[0].get_yticklabels()) == 40 and encoded(figure, "png", 40)
+    assert len(figure.axes[0].get_yticklabels()) == 40 and encoded(figure, ("png",))["png"]
 
 
 @pytest.mark.parametrize("model", [None, cx.FixedSplines(df=[1, 2])])

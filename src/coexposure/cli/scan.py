@@ -91,13 +91,11 @@ def scan(
 
 
 def _keep(folder: ResultsFolder, found: "pd.DataFrame") -> None:
-    from coexposure.figures.canvas import encoded, freeze_layout  # matplotlib is slow to import.
+    from coexposure.figures.formats import encoded  # matplotlib is slow to import.
 
     with folder.drafting():
         folder.add(_TABLE, csv_bytes(found))
-        figure = cx.plot.scan(found)
-        freeze_layout(figure)
-        for kind, name in _FIGURES.items():
-            folder.add(name, encoded(figure, kind))
+        for kind, data in encoded(cx.plot.scan(found), tuple(_FIGURES)).items():
+            folder.add(_FIGURES[kind], data)
         folder.publish()
     tell(f"Wrote {_TABLE} and its heat map to {folder.path}.")

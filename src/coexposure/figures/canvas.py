@@ -8,7 +8,6 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from coexposure.narrative.text import printable
 
@@ -34,7 +33,9 @@ class Canvas(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        return encoded(self, "png", dpi=110)
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=110)
+        return file.getvalue()
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:
@@ -62,8 +63,13 @@ def plain(text: str, width: int = 60, lines: int = 3) -> str:
         tail = text[2 - width :]
         parts = [*parts[: lines - 1], "… " + tail[tail.find(" ", 0, width // 2) + 1 :]]
         if lines == 1:
-            parts = [f"{text[: width // 2]}…{text[1 - width + width // 2 :]}"]
+            parts = [shortened(text, width)]
     return "\n".join(parts).replace("$", r"\$")
+
+
+def shortened(text: str, width: int) -> str:
+    """No longer than this, for want of its middle."""
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width + width // 2 :]}"
 
 
 def name_axes(axes: Axes, x: str = "", y: str = "") -> None:
@@ -75,22 +81,3 @@ def name_axes(axes: Axes, x: str = "", y: str = "") -> None:
 def legend_above(figure: Figure, handles: list[Any], labels: list[str], **options: Any) -> None:
     options = {"ncols": len(handles), "fontsize": SMALL, "title_fontsize": SMALL, **options}
     figure.legend(handles, labels, loc="outside upper center", frameon=False, **options)
-
-
-def freeze_layout(figure: Figure) -> None:
-    """Lay the figure out once, rather than once more for each format that it is saved in."""
-    engine = figure.get_layout_engine()
-    if isinstance(engine, ConstrainedLayoutEngine):
-        engine.execute(figure)
-        figure.set_layout_engine("none")
-        figure.set_layout_engine(None)  # Even a placeholder costs savefig a further drawing.
-
-
-def encoded(figure: Figure, kind: str, dpi: int = DPI) -> bytes:
-    """The figure as "png" or "pdf". It holds no date, so the same figure gives the same bytes."""
-    options: dict[str, Any] = {"metadata": {"CreationDate": None}}
-    if kind == "png":
-        options = {"pil_kwargs": {"compress_level": 3}}
-    file = io.BytesIO()
-    figure.savefig(file, format=kind, dpi=dpi, **options)
-    return file.getvalue()

@@ -20,12 +20,12 @@ def flow_chart(tables: Tables) -> Figure:
     steps = [step for step in sample.exclusions.steps if step.dropped]
     boxes = [(_MAIN, f"Observations read\n(n = {sample.rows_read:,})")]
     for step in steps:
-        lines = [f"Left out (n = {step.dropped:,}):", canvas.plain(exclusion_words(step), 44, 4)]
+        lines = [f"Left out (n = {step.dropped:,})", canvas.plain(exclusion_words(step), 44, 4)]
         gaps = sample.exclusions.gaps if step.kind == "gaps" else ()
         lines += [
             f"    {canvas.plain(name, 32, 1)}: {count:,}" for name, count in gaps[:_MOST_GAPS]
         ]
-        lines += [f"    and in {len(gaps) - _MOST_GAPS:,} more"] * (len(gaps) > _MOST_GAPS)
+        lines += [f"    and {len(gaps) - _MOST_GAPS:,} more"] * (len(gaps) > _MOST_GAPS)
         what = "Analysed" if step is steps[-1] else "Remaining"
         boxes += [(_SIDE, "\n".join(lines)), (_MAIN, f"{what}\n(n = {step.remaining:,})")]
     heights = [_LINE * (text.count("\n") + 1) + 2 * _PAD for _, text in boxes]

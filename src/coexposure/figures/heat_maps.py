@@ -26,7 +26,9 @@ def interaction_inclusion(tables: Tables) -> Figure:
     title, pairs = f"{tables.effects.probability} of the pair", tables.pairs
     if pairs["pip"].max() < VISIBLE:
         pairs = pairs.head(_PAIRS_AS_BARS)
-        return bars(pairs.assign(label=tables.term_labels(pairs)), f"{title}, for the highest")
+        ends = pairs[["exposure_1", "exposure_2"]].to_numpy()
+        labels = [" × ".join(canvas.shortened(tables.label(n), 20) for n in pair) for pair in ends]
+        return bars(pairs.assign(label=labels), f"{title}, for the highest")
     names = [exposure.name for exposure in tables.sample.exposures]
     place = {name: j for j, name in enumerate(names)}
     first, second = (pairs[f"exposure_{k}"].map(place).to_numpy() for k in (1, 2))

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
-from scipy.ndimage import gaussian_filter1d
 
 from coexposure.figures.canvas import GREY, INK
 from coexposure.summaries.computed import FEWEST_ROWS, Tables
@@ -12,6 +11,7 @@ from coexposure.summaries.wording import Effects
 from coexposure.tables.variable import Variable
 
 _DENSITY_BINS = 48
+_KERNEL = np.exp(-0.5 * (np.arange(-6, 7) / 1.5) ** 2)
 # The roundest first.
 _ROUND_RATIOS = (2, 0.5, 4, 0.25, 8, 0.125, 1.5, 0.7, 3, 1.2, 0.8, 1.1, 0.9, 1.4, 1.3, 1.05, 0.95)
 _RATIO = Variable("ratio", "ratio", log=True)
@@ -143,7 +143,7 @@ def shade_density(axes: Axes, tables: Tables, name: str, points: bool) -> None:
         return
     counts, edges = np.histogram(x, _DENSITY_BINS, (ends[0], ends[1]))
     mass = counts if survey is None else np.histogram(x, edges, weights=survey.weights[rows])[0]
-    height = gaussian_filter1d(mass.astype(float), 1.5, mode="nearest")
+    height = np.convolve(np.pad(mass, len(_KERNEL) // 2, "edge"), _KERNEL, "valid")
     height[np.convolve(counts, np.ones(7), "same") < FEWEST_ROWS] = 0
     height[edges[1:] < x.min()] = 0
     along = axes.get_xaxis_transform()

@@ -11,12 +11,13 @@ from coexposure.words import listed
 _METHODS = {
     TOGETHER: "The regression on all exposures",
     QUANTILE_G_COMPUTATION: "Quantile g-computation",
-    ALONE: "A regression on one exposure alone",
+    ALONE: "The regression on one exposure alone",
 }
 _AGREEMENTS = {
     "opposite": "points the opposite way",
     "size differs": "gives another size",
-    "conclusion differs": "reaches another conclusion",
+    "clearer": "has an interval that excludes the null, unlike this model's,",
+    "less clear": "has an interval that includes the null, unlike this model's,",
 }
 # Each is what can cause a disagreement. An exposure that it names follows in brackets.
 _REASONS = {
@@ -25,8 +26,7 @@ _REASONS = {
         "be its own association."
     ),
     "precision": (
-        "The estimates are compatible, and only one of the two intervals leaves out no "
-        "association, so this is a matter of precision."
+        "The two estimates are compatible, so that is a matter of precision and no conflict."
     ),
     "interaction": "This model found an interaction, which the regression leaves out.",
     "curve": "A spline fits better there than the regression's straight line (p < 0.05).",
@@ -60,9 +60,8 @@ def disagreements(tables: Tables) -> list[str]:
 def _basis(tables: Tables, table: pd.DataFrame) -> str:
     sample, complete = tables.sample, int(rows_without_gaps(tables.sample).sum())
     notes = {
-        "Two estimates are said to differ in size if each lies outside the other's interval, and "
-        "in their conclusion if only one interval leaves out no association. The reasons are "
-        "possible causes, and not tests.": True,
+        "Two estimates disagree here if each lies outside the other's interval, or if only one "
+        "interval excludes the null. The reasons given are possible causes, and not tests.": True,
         "The regressions' ratios hold the covariates fixed, and this model's compare averaged "
         "risks, so they lie nearer to 1 even where the two agree.": (
             table["scale"].nunique() > 1 and table["scale"].str.endswith("_ratio").all()

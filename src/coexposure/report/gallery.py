@@ -10,8 +10,8 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
-from coexposure.figures.canvas import encoded, freeze_layout
 from coexposure.figures.flow import flow_chart
+from coexposure.figures.formats import encoded
 from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.residuals import residuals
 from coexposure.figures.sensitivity import sensitivity
@@ -55,8 +55,7 @@ def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Ite
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             figure = plate.draw()
-            freeze_layout(figure)
-            files = {kind: encoded(figure, kind) for kind in kinds}
+            files = encoded(figure, kinds)
         for warning in caught:
             if "missing from font" in str(warning.message):
                 lacking = True

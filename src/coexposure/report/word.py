@@ -200,6 +200,8 @@ def _widths(grid: Grid) -> list[int]:
     if sum(least) >= room:
         return [width * room // sum(least) for width in least]
     if sum(wanted) <= room:
+        # Stretched much further, a row's numbers would lie too far from its name.
+        room = min(room, max(sum(wanted) * 4 // 3, room // 2))
         return [width * room // sum(wanted) for width in wanted]
     share = (room - sum(least)) / (sum(wanted) - sum(least))
     return [int(low + share * (high - low)) for low, high in zip(least, wanted, strict=True)]

@@ -87,7 +87,7 @@ def _table(sheet: _Sheet, table: Table) -> None:
     grid = table.grid
     exact = [pair for column in grid.columns for pair in column.exact]
     widths = [*map(_width, grid.columns), *[11] * len(exact)]
-    widths[0] += max(0, 60 - sum(widths))
+    widths[0] += max(0, 50 - sum(widths))
     for place, width in enumerate(widths):
         sheet.cells.set_column(place, place, width)
     sheet.across(0, widths, f"Table {table.number}. {grid.title}", bold=True)
@@ -109,13 +109,17 @@ def _table(sheet: _Sheet, table: Table) -> None:
         sheet.text(_HEADER, place, heading, align="right", font_color="#767676", **rule)
         for row, value in enumerate(values, _HEADER + 1):
             if math.isfinite(value):
-                sheet.cells.write_number(row, place, value, sheet.style(font_color="#767676"))
+                sheet.cells.write_number(
+                    row, place, value, sheet.style(num_format="0.0000", font_color="#767676")
+                )
+    lines = (len(c.heading) * 1.25 / width for c, width in zip(grid.columns, widths, strict=False))
+    sheet.cells.set_row(_HEADER, _LINE * math.ceil(max(lines)))
     sheet.cells.freeze_panes(_HEADER + 1, 0)
     sheet.cells.repeat_rows(_HEADER)
-    if sum(widths) > 110:
+    if sum(widths) > 95:
         sheet.cells.set_landscape()
 
 
 def _width(column: Column) -> int:
-    heading = max([len(column.heading) // 3, *map(len, column.heading.split())])
+    heading = max([min(len(column.heading), 18), len(column.heading) // 2])
     return 3 + min(max(heading, *map(len, column.cells)), _WIDEST)

@@ -4,33 +4,41 @@ No extreme is given, since each is one participant's value.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.participants import describe, outcome_classes
+from coexposure.study.incomplete.reported import unobserved_rows
+from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.summaries.computed import FEWEST_ROWS, Shown, Tables
 from coexposure.summaries.exposure_distribution import distribution_of
-from coexposure.summaries.wording import number, plain_number
+from coexposure.summaries.wording import number, plain_number, with_ranges
 
 _FIGURES = ("n", "percent", "mean", "sd")
 _QUARTILES = ["q25", "median", "q75"]
 _SUMMARIES = "Mean (standard deviation), or number (percent)"
 # With more classes of the outcome than this, their columns would not fit a page.
 _MOST_CLASSES = 5
+# The quartiles of fewer rows would give most of their values.
+_FEWEST_IN_A_CLASS = 2 * FEWEST_ROWS
 
 
 def participants(tables: Tables) -> Iterator[Shown]:
     """Each in all rows, and in each class of an outcome that has them."""
-    sample, described = tables.sample, describe(tables.sample)
+    sample, indicators = tables.sample, _indicators(tables.sample)
+    described = _described(sample, indicators)
     classes = {name: np.flatnonzero(rows) for name, rows in outcome_classes(sample).items()}
     sizes = [len(rows) for rows in classes.values()]
-    if not sizes or min(sizes) < FEWEST_ROWS or len(sizes) > _MOST_CLASSES:
+    if not sizes or min(sizes) < _FEWEST_IN_A_CLASS or len(sizes) > _MOST_CLASSES:
         classes = {}
     groups = {f"All (n = {len(sample.y):,})": described} | {
-        f"{name} (n = {len(rows):,})": describe(take(sample, rows), left_out=False)
+        f"{name} (n = {len(rows):,})": _described(
+            replace(take(sample, rows), tallies=()), indicators
+        )
         for name, rows in classes.items()
     }
     basis = " Of the first imputation." * bool(sample.imputations)
@@ -45,24 +53,41 @@ def participants(tables: Tables) -> Iterator[Shown]:
         yield Shown("Rows analysed", "", frame)
 
 
+def _indicators(sample: Sample) -> dict[str, int]:
+    """The numeric covariates that hold only 0 and 1, with their columns."""
+    plain = {one.variable.name for one in sample.covariates if not one.variable.log}
+    return {
+        column.covariate: k
+        for k, column in enumerate(sample.covariate_columns)
+        if column.title in plain and np.isin(sample.c[:, k], (0, 1)).all()
+    }
+
+
+def _described(sample: Sample, indicators: dict[str, int]) -> NamedTables:
+    """With the number and the percent of an indicator's 1s, which readers expect."""
+    described = describe(sample)
+    people, lost = described["participants"], described["left_out"]
+    for name, k in indicators.items():
+        row = people["variable"] == name
+        people.loc[row, "n"] = int(sample.c[~unobserved_rows(sample, name)[0], k].sum())
+        people.loc[row, "percent"] = 100 * people.loc[row, "mean"]
+        for side in ("included", "left_out") if len(lost) else ():
+            row, share = lost["variable"] == name, lost[f"mean_{side}"]
+            lost[f"n_{side}"] = lost[f"n_{side}"].astype(float).mask(row, share * lost[f"n_{side}"])
+            lost[f"percent_{side}"] = lost[f"percent_{side}"].astype(float).mask(row, 100 * share)
+    return described
+
+
 def _people(tables: Tables, groups: dict[str, NamedTables], by: str, basis: str) -> Shown:
     sample, people = tables.sample, next(iter(groups.values()))["participants"]
-    people = people[
-        people["percent"].isna() | (people["variable"] != sample.outcome.name) | (not by)
-    ]
-    frame = people[["variable", "category"]].copy()
+    if by:  # The outcome's classes are the columns.
+        people = people[people["percent"].isna() | (people["variable"] != sample.outcome.name)]
+    frame = people[["variable", "category"]].astype(object)
     for heading, described in groups.items():
+        found = described["participants"].astype({"variable": object, "category": object})
+        own = frame[["variable", "category"]].merge(found, how="left")
         # A category that nobody of a class is in has no row there.
-        own = (
-            frame[["variable", "category"]]
-            .astype(object)
-            .merge(
-                described["participants"].astype({"variable": object, "category": object}),
-                how="left",
-            )
-        )
-        absent = own["n"].isna().to_numpy() & people["percent"].notna().to_numpy()
-        own.loc[absent, ["n", "percent"]] = 0
+        own.loc[own["n"].isna(), ["n", "percent"]] = 0
         frame[heading] = _summaries(own[list(_FIGURES)])
     caption = f"{_SUMMARIES}.{basis}"
     if sample.clusters is not None:
@@ -85,14 +110,14 @@ def _exposures(tables: Tables, groups: dict[str, NamedTables], by: str, basis: s
         quartiles[next(iter(groups))] = np.array(own)
     frame = whole[["exposure"]].copy()
     for heading, values in quartiles.items():
-        frame[heading] = ["{1} ({0}, {2})".format(*_quartile_texts(row)) for row in values]
+        frame[heading] = with_ranges([_quartile_texts(row[[1, 0, 2]]) for row in values])
     below = whole[["below_limit", "percent_below_limit"]].astype(float).fillna(0).to_numpy()
     if below.any():
         frame["below_the_limit"] = [f"{count:,.0f} ({percent:.1f}%)" for count, percent in below]
     if whole["gaps"].any():
         frame["gaps_filled"] = whole["gaps"].astype(int)
     among = ", among the rows that have a value" * unobserved
-    caption = f"Median (25th, 75th percentile), in their own units{among}.{basis}"
+    caption = f"Median (25th and 75th percentiles), in their own units{among}.{basis}"
     return Shown(f"Exposures{by}", caption, frame, whole=True)
 
 

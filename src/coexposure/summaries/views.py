@@ -22,6 +22,7 @@ from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.requests import GROUPS, INTERVENTION
 from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.wording import (
+    difference_figures,
     estimate_cells,
     number,
     parameter_words,
@@ -153,7 +154,9 @@ def comparison(tables: Tables) -> Iterator[Shown]:
         table.loc[rows.index, "cell"] = estimate_cells(rows, tables.effects.on(str(scale)).is_ratio)
     table.loc[table["reason"].notna(), "cell"] += "*"
     weights = table["weight"].dropna()
-    table.loc[weights.index, "cell"] = [f"{w:+.2f}".replace("-", "−") for w in weights]
+    table.loc[weights.index, "cell"] = [
+        difference_figures(w, size=0.5, sign="+")[0] for w in weights
+    ]
     table = table[~table.duplicated(["exposure", "method"], keep=False)]
     cells = table.pivot(index="exposure", columns="method", values="cell").fillna("")
     frame = cells.loc[table["exposure"].unique(), [name for name in _METHODS if name in cells]]

@@ -1,6 +1,7 @@
 """How an effect is put into words. Figures and prose take all such wording from here."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -82,12 +83,17 @@ def estimate_cells(table: pd.DataFrame, is_ratio: bool, alike: bool = True) -> l
     cells = []
     for values in numbers:
         if not np.isfinite(values).all():
-            cells.append(number(values[0]) if np.isfinite(values[0]) else "")
+            cells.append([number(values[0]) if np.isfinite(values[0]) else ""])
             continue
         texts = ratio_figures(*values) if is_ratio else difference_figures(*values, size=size)
-        between = " to " if "," in texts[1] + texts[2] else ", "
-        cells.append(f"{texts[0]} ({texts[1]}{between}{texts[2]})")
-    return cells
+        cells.append(texts)
+    return with_ranges(cells)
+
+
+def with_ranges(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Each row's value, and any two ends in brackets. "to" parts them if a comma would mislead."""
+    between = " to " if any("," in end for row in rows for end in row[1:]) else ", "
+    return [row[0] + f" ({between.join(row[1:])})" * (len(row) > 1) for row in rows]
 
 
 def ordinal(quantile: float) -> str:

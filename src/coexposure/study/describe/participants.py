@@ -31,7 +31,7 @@ _MOST_FOR_A_MEAN = 40
 _Row = dict[str, Any]
 
 
-def describe(sample: Sample, left_out: bool = True) -> NamedTables:
+def describe(sample: Sample) -> NamedTables:
     """The tables participants, exposures, exclusions, gaps and left_out, in the user's units."""
     weights = sample.weights
     return NamedTables(
@@ -46,7 +46,7 @@ def describe(sample: Sample, left_out: bool = True) -> NamedTables:
         exclusions=_exclusions(sample),
         gaps=pd.DataFrame(list(sample.exclusions.gaps), columns=["variable", "gaps"]),
         left_out=pd.DataFrame(
-            _left_out(sample) if left_out else [],
+            _left_out(sample),
             columns=["variable", "category", *_SIDES, "standardised_difference"],
         ),
     )

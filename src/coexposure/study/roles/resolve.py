@@ -199,10 +199,10 @@ class _Resolver:
 
     def _tell(self, entry: str, keyword: str, found: list[str]) -> None:
         if find_name(entry, self.names) is None:
-            self.notes.append(
-                f"In {keyword}, {entry} matches {counted(len(found), 'column')}: "
-                f"{', '.join(found)}."
-            )
+            matches = f"{entry} matches {counted(len(found), 'column')}: {', '.join(found)}."
+            if any(note.endswith(f", {matches}") for note in self.notes):
+                matches = f"{entry} matches the same."
+            self.notes.append(f"In {keyword}, {matches}")
         elif found != [entry]:
             self.notes.append(f"In {keyword}, {entry} is taken to be the column {found[0]}.")
 

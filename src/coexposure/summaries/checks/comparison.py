@@ -1,8 +1,8 @@
 """Our effects beside those of ordinary regressions, with where they differ and what could do it.
 
 Two estimates from the same rows are correlated, so their difference has no simple test. Here they
-differ in size if each lies outside the other's interval, and in their conclusions if only one
-interval leaves out no effect.
+differ in size if each lies outside the other's interval. Otherwise one is clearer if its interval
+alone excludes the null.
 """
 
 from collections.abc import Callable
@@ -115,7 +115,7 @@ class _Judge:
             together = methods[TOGETHER]
             if not _holds(row, together) or (correlated and _side(row) != _side(together)):
                 return "other exposures", partner
-        if row["agreement"] == "conclusion differs" and _holds(ours, row) and _holds(row, ours):
+        if _holds(ours, row) and _holds(row, ours):
             return "precision", None
         if self._partners and (j < 0 or self._exposures[j].name in self._partners):
             return "interaction", None if j < 0 else self._partners[self._exposures[j].name]
@@ -128,17 +128,17 @@ class _Judge:
             return "scale", None
         if ours_is_smaller and correlated:
             return "shrinkage", partner
-        return "precision" if row["agreement"] == "conclusion differs" else "unexplained", None
+        return "precision" if row["agreement"] in ("clearer", "less clear") else "unexplained", None
 
 
 def agreement(ours: Row, other: Row) -> str:
-    """One of "agrees", "conclusion differs", "size differs" and "opposite"."""
+    """The other "agrees", "clearer", "less clear", "size differs", "opposite"."""
     if _side(ours) * _side(other) < 0:
         return "opposite"
     comparable = meaning(ours["scale"]).null == meaning(other["scale"]).null
     if comparable and not _holds(ours, other) and not _holds(other, ours):
         return "size differs"
-    return "agrees" if _side(ours) == _side(other) else "conclusion differs"
+    return "agrees" if _side(ours) == _side(other) else "clearer" if _side(other) else "less clear"
 
 
 def _centred(row: Row) -> list[float]:
