@@ -108,7 +108,7 @@ def test_names_stay_text_and_no_participant_is_given_away(files, names, name):
 
 def test_labels_that_a_file_could_mistake_for_its_own_markup_stay_text(data, names, quick_fit):
     labels = ["<r><t>x</t></r>", "http://a.example", "007", "{=1}", "a\x01\ufffeb"]
-    data = data.assign(**{"'[a]:*?/": data["site"].map({"west": "1.10", "<i>east</i>": "x"})})
+    data = data.assign(**{"'[a]:*?/": data["site"].map({"west": "=w", "<i>east</i>": "x"})})
     fit = quick_fit(
         data,
         outcome=names[5],
@@ -119,7 +119,7 @@ def test_labels_that_a_file_could_mistake_for_its_own_markup_stay_text(data, nam
     made = documents(Tables(fit._posterior))
     for name, content in made.items():
         text = all_text(name, content)
-        assert all(own in text for own in [*labels[:4], r"a\x01\ufffeb", "1.10"]), name
+        assert all(own in text for own in [*labels[:4], r"a\x01\ufffeb", "=w"]), name
     assert made == documents(Tables(fit._posterior))
 
 
