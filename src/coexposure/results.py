@@ -110,6 +110,10 @@ class Fit:
     combination of exposures unlike those of the study's rows. In a study with censored values, it
     is `below_limit` if it moves an exposure to or from a value under its detection limit.
 
+    A categorical exposure goes in and comes out as the names of its levels, each of which is
+    compared with its reference. Where others are at a quantile, an ordered one is at its lowest
+    level below the median and at its highest above it, and an unordered one at its reference.
+
     With modifiers, effects come first on average, then at each `modifier_level` of each
     `modifier`, then as each level's difference from the level `versus`. The keyword `modifier`
     picks one modifier's rows by its name, or the average alone by False.
@@ -376,8 +380,8 @@ class Fit:
 
     def contrast(
         self,
-        high: Mapping[str, float],
-        low: Mapping[str, float],
+        high: Mapping[str, float | str],
+        low: Mapping[str, float | str],
         *,
         level: float = 0.95,
         scale: str | None = None,

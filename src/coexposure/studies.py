@@ -36,8 +36,11 @@ class Study:
     outcome, exposures, covariates
         The columns in each role. A column has one role.
     categorical
-        Covariates whose numbers stand for categories; text and category columns are so already.
-        A mapping also gives each one's reference level, which is otherwise the first.
+        Exposures and covariates whose numbers stand for categories; text and category columns are
+        so already. A mapping also gives each one's reference level, which is otherwise the first.
+    ordered
+        Exposures whose categories have an order; ordered factors have one already. A mapping also
+        gives the levels, from the lowest up: `{"diet": ["low", "middle", "high"]}`.
     log
         Columns to analyse on the natural log scale.
     log_shift
@@ -95,6 +98,7 @@ class Study:
         exposures: str | Iterable[str],
         covariates: Names = (),
         categorical: Names | Mapping[str, object] = (),
+        ordered: Names | Mapping[str, Iterable[object]] = (),
         log: Names = (),
         log_shift: Mapping[str, float] | None = None,
         where: Names = (),
@@ -190,6 +194,9 @@ def _design_lines(sample: Sample) -> Iterator[str]:
 
 def _shown(variable: Variable) -> str:
     text = variable.name
+    if levels := variable.levels:
+        kind = "ordered " * variable.ordered + "categories"
+        text += f" ({len(levels)} {kind}, reference {levels[variable.reference]!r})"
     if variable.shift:
         text += f" {'+' if variable.shift > 0 else '-'} {abs(variable.shift):g}"
     if variable.log:

@@ -81,11 +81,15 @@ def adaptive(
     rate=(2.0, 1.5),
     under=None,
     groups=None,
+    levels=(),
 ):
-    """The last of `df` are those of the modifiers. A categorical one has a level more."""
+    """The last of `df` are those of the modifiers. The exposures in `levels` are categorical.
+
+    A categorical variable has a level more than its df.
+    """
     data, x = weak_data(len(df))
     count = len(df) - len(modifiers)
-    categorical = [count + k for k, flag in enumerate(modifiers) if flag]
+    categorical = [*levels, *(count + k for k, flag in enumerate(modifiers) if flag)]
     for j in categorical:
         data[f"x{j}"] = x[:, j] = x[:, j].argsort().argsort() * (df[j] + 1) // ROWS
     rates = ({1: rate} if rate else {}) | {2: (2.0, 2.0), 3: (3.0, 1.0), "modifier": (1.5, 3.0)}
@@ -113,10 +117,18 @@ def adaptive(
     is_forced = np.isin(range(count), forced)
     codes = groups and prior_groups_of(cx.Study(data, outcome="y", exposures="x*")._sample, model)
     prior = adaptive_prior(
-        model, small, np.array(df), is_forced, modifiers, oracle.MEAN_UNIT, codes
+        model,
+        small,
+        np.array(df),
+        is_forced,
+        np.isin(range(len(df)), categorical),
+        oracle.MEAN_UNIT,
+        codes,
     )
     free = groups and [[j for j in own if j not in forced] for own in groups]
-    states = oracle.adaptive_states(bases, small, max_order, rates, under, forced, modifiers, free)
+    states = oracle.adaptive_states(
+        bases, small, max_order, rates, under, forced, modifiers, free, levels
+    )
     return Case(data, Basis.of(splines), prior, list(states), small)
 
 
@@ -140,6 +152,10 @@ CASES = {
     "adaptive, groups": lambda: adaptive([1] * 4, [0.25], 2, rate=None, groups=[[0, 2, 3], [1]]),
     "adaptive, groups and one forced": lambda: adaptive(
         [1] * 5, [0.25], 1, forced=(2,), groups=[[0, 3], [1, 2, 4]]
+    ),
+    "adaptive, categories": lambda: adaptive([2, 2, 3], [0.3], 3, levels=(1, 2)),
+    "adaptive, categories under the floor": lambda: adaptive(
+        [2, 1, 2, 2], [0.2, 0.24, 0.5], 1, forced=(3,), floor=1, rate=None, levels=(0, 3)
     ),
     "adaptive, two modifiers": lambda: adaptive([1, 1, 2, 3], [0.25], modifiers=(False, True)),
     "adaptive, a modifier and no pairs": lambda: adaptive(

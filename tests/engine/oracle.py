@@ -71,7 +71,15 @@ def published_states(bases, slab, max_order, most, m, gamma, cap=False):
 
 
 def adaptive_states(
-    bases, shapes, max_order, rates, under_floor=None, forced=(), modifiers=(), groups=None
+    bases,
+    shapes,
+    max_order,
+    rates,
+    under_floor=None,
+    forced=(),
+    modifiers=(),
+    groups=None,
+    categorical=(),
 ):
     """The same for the adaptive model. `rates` holds the Beta prior of each order.
 
@@ -80,7 +88,7 @@ def adaptive_states(
     """
     p, n = len(bases), bases[0].shape[1]
     first = p - len(modifiers)
-    categorical = [first + k for k, flag in enumerate(modifiers) if flag]
+    categorical = [*categorical, *(first + k for k, flag in enumerate(modifiers) if flag)]
     forced = (*forced, *range(first, p))
 
     def allowed(term):
@@ -109,13 +117,13 @@ def adaptive_states(
             share = np.prod(np.array(cells, dtype=float) ** powers, axis=1)
             variance = shapes.sizes[size] ** 2 * share / share.sum()
             if len(term) == 1 and term[0] in forced:
-                variance[0] = shapes.forced_size**2
+                variance[: None if term[0] in categorical else 1] = shapes.forced_size**2
             yield (term, degrees, size), math.log(math.prod(degrees) ** -power / total), z, variance
 
     def law(chosen, sign):
         mean, covariance = np.zeros(n), np.zeros((n, n))
         for (term, _, _), _, z, variance in chosen:
-            if sign and len(term) == 1 and term[0] not in forced:
+            if sign and len(term) == 1 and term[0] not in (*forced, *categorical):
                 mean += sign * MEAN_UNIT * math.sqrt(0.8 * variance[0]) * z[0]
                 variance = np.r_[0.2 * variance[0], variance[1:]]
             covariance += (z.T * variance) @ z

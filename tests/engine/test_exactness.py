@@ -89,6 +89,8 @@ MOVES = {
         *(("adaptive, a given background", move) for move in ("toggle", "shift")),
         *(("adaptive, pairs of two degrees", move) for move in ("swap", "exchange", "reshape")),
         *(("adaptive, one forced", move) for move in list(MOVES)[:4]),
+        *(("adaptive, categories", move) for move in ("swap", "exchange")),
+        ("adaptive, categories under the floor", "shift"),
         *(("adaptive, two modifiers", move) for move in ("birth or death", "exchange", "reshape")),
     ],
 )

@@ -135,7 +135,7 @@ def test_suspicious_values_get_a_warning_and_stay(frame, sample_of, change, mess
         (None, {"outcome": ["y", "age"]}, "one outcome"),
         (None, {"covariates": "lead"}, "lead is in both exposures and covariates"),
         (None, {"exposures": "*"}, r"y is in both outcome and exposures \(through \*\)"),
-        (None, {"exposures": "sex"}, "sex holds text.*an exposure must be numeric"),
+        (None, {"exposures": "sex", "log": "sex"}, "sex holds text.*in log must be numeric"),
         (None, {"categorical": "lead"}, "lead is in categorical, but is not among the covariates"),
         (None, {"log": "age"}, "age is in log, but"),
         (None, {"log_shift": {"lead": 1}}, "not among the columns in log"),

@@ -30,9 +30,10 @@ def named(kind, **parts):
     return vector(19, list(parts.values()), names=names, **{"class": strings(kind)})
 
 
-def factor(*levels):
+def factor(*levels, ordered=False):
     codes = [struct.pack(">i", code) for code in (*range(1, len(levels) + 1), -(2**31))]
-    return vector(13, codes, levels=strings(*levels), **{"class": strings(b"factor")})
+    kinds = strings(*[b"ordered"] * ordered, b"factor")
+    return vector(13, codes, levels=strings(*levels), **{"class": kinds})
 
 
 @pytest.fixture
@@ -92,3 +93,9 @@ def test_a_list_says_which_part_is_read_and_mice_how_to_get_the_rest(rds):
     assert "only the data frame data is read" in notes
     assert 'complete(imputations, "long"' in notes
     assert not notes_of(read_table(rds(data)))
+
+
+def test_an_ordered_factor_stays_ordered(rds):
+    columns = {"a": factor(b"low", b"high", ordered=True), "b": factor(b"low", b"high")}
+    frame = read_table(rds(named(b"data.frame", **columns)))
+    assert frame.a.cat.ordered and not frame.b.cat.ordered

@@ -116,6 +116,12 @@ REFERENCES = Kind(
     '["sex", "race"] or { sex = "", race = "white" }',
     lambda _, texts, columns: values.references(texts, columns),
 )
+ORDERS = Kind(
+    list[str],
+    _either(_names, _table_of(_list_of(_level))),
+    '["tertile"] or { tertile = [], diet = ["low", "middle", "high"] }',
+    lambda _, texts, columns: values.orders(texts, columns),
+)
 GAP_CODES = Kind(
     list[str],
     _either(_list_of(_level), _table_of(_codes)),
@@ -139,7 +145,7 @@ GROUPS = Kind(
 )
 CONTRASTS = Kind(
     list[str],
-    _list_of(lambda sides: _table_of(_table_of(_number))(sides) and {*sides} <= {"high", "low"}),
+    _list_of(lambda sides: _table_of(_table_of(_level))(sides) and {*sides} <= {"high", "low"}),
     "[{ high = { Lead = 5 }, low = { Lead = 1 } }]",
     lambda _, texts, columns: [values.contrast(text, columns) for text in texts],
 )

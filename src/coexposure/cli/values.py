@@ -93,6 +93,18 @@ def references(texts: Iterable[str], columns: Sequence[str]) -> list[str] | dict
     return {**dict.fromkeys(bare, ""), **assigned} if assigned else bare
 
 
+def orders(texts: Iterable[str], columns: Sequence[str]) -> dict[str, list[str]]:
+    """A list of names, or one NAME=LOWEST,...,HIGHEST. A bare name has an empty list."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        name, levels = assignment(text, columns)
+        if levels is None:
+            found |= {one: [] for one in names([text], columns)}
+        else:
+            found[name] = names([levels], ())
+    return found
+
+
 def numbers_by_name(flag: str, texts: Iterable[str], columns: Sequence[str]) -> dict[str, float]:
     given = mapping(flag, names(texts, columns), columns)
     return {name: number(flag, value) for name, value in given.items()}
@@ -100,15 +112,10 @@ def numbers_by_name(flag: str, texts: Iterable[str], columns: Sequence[str]) -> 
 
 def limits(texts: Iterable[str], columns: Sequence[str]) -> dict[str, float | str]:
     """NAME=NUMBER or NAME=COLUMN. What is a column is never read as a number."""
-
-    def limit(text: str) -> float | str:
-        try:
-            return text if text in columns else float(text)
-        except ValueError:
-            return text
-
     given = mapping("--limits", _column_entries(texts, columns), columns)
-    return {name: limit(text) for name, text in given.items()}
+    return {
+        name: text if text in columns else _number_or_text(text) for name, text in given.items()
+    }
 
 
 def limit_flags(texts: Sequence[str], columns: Sequence[str]) -> str | dict[str, str]:
@@ -167,11 +174,19 @@ def gap_codes(texts: Iterable[str]) -> dict[str, list[str]]:
     return codes
 
 
-def contrast(text: str, columns: Sequence[str]) -> dict[str, dict[str, float]]:
-    """`Lead=5,Zinc=3 vs Lead=1`. Without `vs`, the comparison is with the medians."""
+def contrast(text: str, columns: Sequence[str]) -> dict[str, dict[str, float | str]]:
+    """`Lead=5,diet=high vs Lead=1`. Without `vs`, the comparison is with the medians."""
     high, _, low = text.partition(" vs ")
     sides = {"high": high, "low": low}
-    return {side: numbers_by_name("--contrast", [part], columns) for side, part in sides.items()}
+    given = {side: mapping("--contrast", names([p], columns), columns) for side, p in sides.items()}
+    return {side: {n: _number_or_text(v) for n, v in own.items()} for side, own in given.items()}
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def intervention(text: str, columns: Sequence[str]) -> dict[str, str]:

@@ -177,7 +177,7 @@ def _effort(degrees: int, proposals: Proposals) -> float:
 
 @inner
 def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
-    """Move the sizes of all linear components a step, which is how their centre moves.
+    """Move the sizes of all linear or categorical components a step, and so their centre.
 
     Those terms are the same afterwards, and either way is as likely, so the move is symmetric.
     """
@@ -185,7 +185,7 @@ def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> fl
         return NO_MOVE
     step, moved = 1 if rng.random() < 0.5 else -1, 0
     for i in range(main_count(new)):
-        if new.degrees[i] == 1 and _is_free(new, i, prior):
+        if (new.degrees[i] == 1 or prior.categorical[new.keys[i]]) and _is_free(new, i, prior):
             new.sizes[i] += step
             moved += 1
             if not 0 <= new.sizes[i] < prior.size_count:

@@ -99,7 +99,8 @@ def column_count(degrees: int) -> int:
 @inner
 def column_variance(structure: Structure, i: int, cell: int, prior: Prior) -> float:
     """The prior variance, over σ², of the column of term i that has the degrees in `cell`."""
-    if cell == 1 and prior.forced[structure.keys[i]]:
+    key = structure.keys[i]
+    if key <= FIELD and prior.forced[key] and (cell == 1 or prior.categorical[key]):
         return prior.forced_variance
     variance = structure.variances[i]
     for position in range(order_of(cell)):

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from coexposure.figures import canvas
 from coexposure.figures.scales import (
     effect_axis,
+    frame_levels,
     hatch_below_limit,
     in_user_units,
     shade_density,
@@ -56,8 +57,12 @@ def curve_by(tables: Tables, name: str, by: str, points: bool = False) -> Figure
     figure = canvas.new_figure(3.8, 5.5)
     (axes,) = canvas.panels(figure, 1)
     lines, labels = [], []
-    for k, (quantile, part) in enumerate(table.groupby("by_quantile")):
-        lines.append(band(axes, part, k, alpha=0.15))
+    held = "by_value" if tables.variable(by).levels else "by_quantile"
+    for k, (quantile, part) in enumerate(table.groupby(held, sort=False)):
+        lines.append(band(axes, part, k, alpha=0.15, among=table[held].nunique()))
+        if isinstance(quantile, str):
+            labels.append(canvas.plain(quantile, 20, 2))
+            continue
         percentile = f" ({ordinal(quantile)} percentile)" * (part["by"].iloc[0] not in tables.tied)
         labels.append(number(part["by_value"].iloc[0]) + percentile)
     frame_curve(axes, tables, name, table, points, 7, tables.extent(table))
@@ -65,15 +70,22 @@ def curve_by(tables: Tables, name: str, by: str, points: bool = False) -> Figure
         axes, canvas.plain(tables.label(name)), canvas.plain(tables.effects.title(), 36)
     )
     title = canvas.plain(f"With {tables.label(by)} at", 75)
-    canvas.legend_above(figure, lines, labels, title=title, columnspacing=1.2)
+    canvas.legend_above(
+        figure, lines, labels, title=title, columnspacing=1.2, ncols=min(len(lines), 4)
+    )
     return figure
 
 
 def curve_table(
     tables: Tables, name: str, by: str | None, points: bool, modifier: str | bool = False
 ) -> pd.DataFrame:
-    """The curve at about 60 values in the range that is shown."""
+    """The curve at about 60 values in the range that is shown, or at the places of the levels."""
     variable, x = tables.variable(name), tables.values(name)
+    if variable.levels:
+        table = tables.summary(curve, name, by, modifier=modifier)
+        return table.assign(
+            value=table["value"].map(variable.levels.index), category=table["value"]
+        )
     low, high = shown_range(variable, x, points)
     count = int(min(60 * np.ptp(x) / np.ptp(variable.to_model([low, high])), 2000))
     table = tables.summary(curve, name, by, points=count, modifier=modifier)
@@ -81,10 +93,15 @@ def curve_table(
     return inside if inside["value"].nunique() > 1 else table
 
 
-def band(axes: Axes, table: pd.DataFrame, series: int, alpha: float = 0.22) -> Line2D:
+def band(
+    axes: Axes, table: pd.DataFrame, series: int, alpha: float = 0.22, among: int = 1
+) -> Line2D:
+    """Draw one series of curves `among` so many."""
     colour = canvas.COLOURS[series % len(canvas.COLOURS)]
     value, lower, upper, estimate = table[["value", "lower", "upper", "estimate"]].to_numpy().T
-    if len(value) == 2:  # Nothing lies between an exposure's only two values.
+    if "category" in table:
+        value = value + 0.6 / among * (series - (among - 1) / 2)
+    if len(value) == 2 or "category" in table:  # Nothing lies between its values.
         axes.vlines(value, lower, upper, colour, lw=3, alpha=2 * alpha)
         marker = canvas.MARKERS[series % len(canvas.MARKERS)]
         return axes.plot(value, estimate, color=colour, marker=marker, ms=4, lw=0)[0]
@@ -104,6 +121,9 @@ def frame_curve(
 ) -> None:
     """Set both axes, with room for the density below the bands and for a note above."""
     effect_axis(axes, "y", tables.effects, *extent, room=(0.22, 0.14), ticks=ticks + 2)
+    if tables.variable(name).levels:
+        frame_levels(axes, tables, name, ticks)
+        return
     values = table["value"]
     in_user_units(axes, "x", tables.variable(name), values.min(), values.max(), ticks)
     if values.nunique() == 2:

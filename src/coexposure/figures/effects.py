@@ -46,17 +46,20 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
     """Each exposure from its lower to its upper quartile; by default the most probable."""
     names = list(tables.leading(MOST_SINGLE)["exposure"] if names is None else names)
     table = tables.single[tables.single["exposure"].isin(names)]
-    figure = canvas.new_figure(1.3 + len(names) * (0.45 if len(names) < 8 else 0.36))
+    table = table.iloc[np.argsort(table["exposure"].map(names.index).to_numpy(), kind="stable")]
+    table = table.assign(move=list(map(tables.move_label, table["exposure"], table["high"])))
+    moves = list(dict.fromkeys(table["move"]))
+    figure = canvas.new_figure(1.3 + len(moves) * (0.45 if len(moves) < 8 else 0.36))
     (axes,) = canvas.panels(figure, 1)
     handles, labels = [], []
     for k, (quantile, part) in enumerate(table.groupby("others_at")):
-        at = part["exposure"].map(names.index).to_numpy(dtype=float) + 0.25 * (k - 1)
+        at = part["move"].map(moves.index).to_numpy(dtype=float) + 0.25 * (k - 1)
         handles.append(intervals(axes, at, part, series=k))
         labels.append(f"{ordinal(quantile)} percentile")
     handles += flag_keys(table).values()
     labels += flag_keys(table)
     effect_axis(axes, "x", tables.effects, *tables.extent(table))
-    name_rows(axes, [canvas.plain(tables.label(name), 34, 2) for name in names])
+    name_rows(axes, [canvas.plain(move, 34, 2) for move in moves])
     title = f"{tables.effects.title()}, {tables.quartile_words}"
     canvas.name_axes(axes, canvas.plain(title, 62))
     canvas.legend_above(figure, handles, labels, title="Other exposures at their", columnspacing=1)

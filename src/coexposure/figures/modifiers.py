@@ -48,7 +48,7 @@ def curves_by_level(
         names, drawn, zip(made[::2], made[1::2], strict=True), strict=True
     ):
         for side, series, label, part in _series(tables, table):
-            keys[label] = band(pair[side], part, series, alpha=0.15)
+            keys[label] = band(pair[side], part, series, 0.15, table["modifier_level"].nunique())
         for axes in pair:
             frame_curve(axes, tables, name, table, points, 5, extent)
             axes.set_xlabel(canvas.plain(tables.label(name), 44), size=canvas.SMALL)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from coexposure.figures.canvas import GREY, INK
+from coexposure.figures.canvas import GREY, INK, plain
 from coexposure.summaries.computed import FEWEST_ROWS, Tables
 from coexposure.summaries.exposure_distribution import detection_limit
 from coexposure.summaries.wording import Effects
@@ -153,6 +153,27 @@ def shade_density(axes: Axes, tables: Tables, name: str, points: bool) -> None:
     if points:
         rug = variable.to_user(x[some_rows(len(x))])
         axes.plot(rug, np.full(len(rug), 0.02), "|", transform=along, color=INK, ms=4, mew=0.3)
+
+
+def frame_levels(axes: Axes, tables: Tables, name: str, ticks: int) -> None:
+    """Name a categorical exposure's levels on an axis with room for so many ticks, and shade each
+    one's share of the rows along its foot."""
+    levels, rows, weights = (
+        tables.variable(name).levels,
+        tables.measured(name),
+        tables.sample.weights,
+    )
+    room, at = 6 * ticks // len(levels), np.arange(len(levels))
+    upright = room < min(max(map(len, levels)), 6)
+    names = [plain(level, *((12, 1) if upright else (room, 2))) for level in levels]
+    axes.set_xticks(at, names, rotation=90 * upright)
+    axes.set_xlim(-0.5, len(levels) - 0.5)
+    codes = tables.values(name)[rows].astype(int)
+    mass = np.bincount(codes, None if weights is None else weights[rows], len(levels))
+    height = 0.14 * mass / max(mass.max(), 1e-9)
+    height[np.bincount(codes, minlength=len(levels)) < FEWEST_ROWS] = 0
+    along = axes.get_xaxis_transform()
+    axes.bar(at, height, 0.6, transform=along, color=GREY, alpha=0.3, lw=0, zorder=0)
 
 
 def some_rows(count: int) -> slice:

@@ -55,7 +55,7 @@ def _prior(
     forced: np.ndarray,
     unit: float,
 ) -> Prior:
-    categorical = [bool(modifier.levels) for modifier in sample.modifiers]
+    categorical = [count > 0 for count in sample.level_counts]
     groups = prior_groups_of(sample, model)
     return adaptive_prior(model, shape, basis.df, forced, categorical, unit, groups)
 
@@ -91,7 +91,7 @@ def _run(context: Context, problem: Problem, prior: Prior, name: str = "") -> Ru
 def _basis(context: Context, shape: Shapes) -> Basis:
     sample = context.sample
     points = sample.points
-    levels = [0] * len(sample.exposures) + [len(modifier.levels) for modifier in sample.modifiers]
+    levels = sample.level_counts
 
     def spline(j: int) -> Spline:
         if levels[j]:

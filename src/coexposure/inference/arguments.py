@@ -42,9 +42,11 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
 
     The published model bounds its slab variance by permuting independent normal outcomes.
     """
+    categorical = [exposure.name for exposure in sample.exposures if exposure.levels]
     used = {
         f'family="{sample.family.name}"': not sample.family.has_sigma,
         "cluster": sample.clusters is not None,
+        f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),
         'Detection(method="model")': any(cells.censored.any() for cells in sample.drawn),
         'missing="impute"': any(not cells.censored.all() for cells in sample.drawn),

@@ -16,11 +16,11 @@ def without_extremes(sample: Sample, share: float) -> Sample:
     """Leave out up to this share of the rows, by their largest standardised exposure.
 
     Trimming each exposure's own tails would instead lose most rows of a study with many
-    exposures. An exposure with two values has no extremes, and tied rows stay or go together.
+    exposures. Categories and two values have no extremes, and tied rows stay or go together.
     """
     extremity = np.zeros(len(sample.y))
-    for column in sample.x.T:
-        if ((column > column.min()) & (column < column.max())).any():
+    for exposure, column in zip(sample.exposures, sample.x.T, strict=True):
+        if not exposure.levels and ((column > column.min()) & (column < column.max())).any():
             np.maximum(extremity, np.abs(column - column.mean()) / column.std(), out=extremity)
     kept = extremity <= np.quantile(extremity, 1 - share, method="higher")
     if kept.all():

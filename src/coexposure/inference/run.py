@@ -163,7 +163,7 @@ def _require_memory(
     """The basis in single precision, the covariates twice, and a few columns for each draw."""
     rows, exposures = sample.x.shape
     if isinstance(model, AdaptiveSplines):
-        width = shapes(model, rows).caps[1]
+        width = max(shapes(model, rows).caps[1], max(sample.level_counts) - 1)
     else:
         given = [*model.df.values(), UNNAMED_DF] if isinstance(model.df, Mapping) else model.df
         width = given if isinstance(given, int) else max(given)
@@ -180,7 +180,7 @@ def _df_notes(sample: Sample, carried: np.ndarray, wanted: np.ndarray) -> tuple[
     return tuple(
         f"{exposure.name} has too many tied values for {asked} degrees of freedom, so it has {df}."
         for exposure, df, asked in zip(sample.exposures, carried, wanted, strict=True)
-        if df < asked
+        if df < asked and not exposure.levels
     )
 
 

@@ -40,9 +40,14 @@ def smooth_spline(x: np.ndarray, df: int, intervals: int) -> Spline:
 
 
 def category_spline(codes: np.ndarray, levels: int) -> Spline:
-    """Columns for codes from 0, centred and orthonormal on the rows: no level is special."""
+    """Columns for codes from 0, centred and orthonormal on the rows: no level is special.
+
+    The first is the line through the codes, which is the trend of ordered levels.
+    """
     roots = np.sqrt(np.maximum(np.bincount(codes.astype(int), minlength=levels), 1) / len(codes))
-    return Spline(np.arange(float(levels)), linalg.null_space(roots[None]) / roots[:, None])
+    knots = np.arange(float(levels))
+    q, r = np.linalg.qr(roots[:, None] * np.column_stack([knots**0, knots, np.eye(levels)[:, 2:]]))
+    return Spline(knots, (q * np.sign(np.diag(r)))[:, 1:] / roots[:, None])
 
 
 def _knots(x: np.ndarray, intervals: int) -> np.ndarray:

@@ -82,7 +82,8 @@ def _of_method(tables: Tables, method: str, rows: pd.DataFrame) -> str:
         return ""
     agreed = rows[rows["agreement"] == "agrees"]
     singles, agreeing = int(rows["exposure"].count()), int(agreed["exposure"].count())
-    share = f"{'all' if agreeing == singles else f'{agreeing} of the'} {singles} exposures"
+    kind = "single effects" if "category" in rows else "exposures"
+    share = f"{'all' if agreeing == singles else f'{agreeing} of the'} {singles} {kind}"
     what = ["the overall effect"] * (len(agreed) > agreeing)
     what += [share if singles > 1 else "the exposure"] * bool(agreeing)
     agrees = f"{_METHODS[method]} agrees with this model on {' and on '.join(what)}."
@@ -105,4 +106,4 @@ def _named(tables: Tables, rows: pd.DataFrame) -> str:
         told = not pd.isna(partner) and len(rows) <= _MOST_NAMED // 2
         aside = f" ({how} {tables.label(partner)})" if told else ""
         names.append("the overall effect" if pd.isna(name) else tables.label(name) + aside)
-    return listed(names, most=_MOST_NAMED)
+    return listed(dict.fromkeys(names), most=_MOST_NAMED)

@@ -196,9 +196,12 @@ def _exposures(tables: Tables) -> list[str]:
         found = found[tables.posterior.forced[found.index]]
     sentences = []
     for j, name, pip in found[["exposure", "pip"]].head(_MOST_DETAILED).itertuples():
-        row = typical.loc[name]
         status = "forced in" if tables.posterior.forced[j] else f"probability {probability(pip)}"
         opening = f"{tables.label(name)} ({status}):"
+        if tables.variable(name).levels:
+            sentences.append(f"{opening} {_by_category(tables, typical.loc[[name]])}")
+            continue
+        row = typical.loc[name]
         low, high = map(plain_number if name in tables.tied else number, row[["low", "high"]])
         span = "" if name in tables.tied else " (25th to 75th percentile)"
         effect = tables.effects.phrase(row["estimate"], row["lower"], row["upper"])
@@ -209,6 +212,19 @@ def _exposures(tables: Tables) -> list[str]:
     if len(found) > _MOST_DETAILED:
         sentences.append(f"The table of effects has {len(found) - _MOST_DETAILED} more.")
     return sentences
+
+
+def _by_category(tables: Tables, rows: pd.DataFrame) -> str:
+    """Each level of one exposure against its reference."""
+    reference = rows["low"].iloc[0]
+    if len(rows) > _MOST_LEVELS:
+        return f"the table of effects compares its other {len(rows)} levels with {reference}."
+    levels: list[str] = []
+    for _, row in rows.iterrows():
+        words = tables.effects.amount if levels else tables.effects.phrase
+        levels.append(f"{row['high']} went with {words(*row[['estimate', 'lower', 'upper']])}")
+    flags = _flags(rows.filter(list(_FLAGS)).any())
+    return f"against {reference}, {listed(levels)}.{flags}"
 
 
 def _sets(tables: Tables) -> list[str]:
@@ -270,7 +286,7 @@ def _modifications(tables: Tables) -> list[str]:
             f"There was {grade(pip)} evidence that the association of {tables.label(name)} "
             f"differed with {label}{link} (probability {probability(pip)})."
             + (sizes + _flags(first))
-            * (len(levels) <= _MOST_LEVELS)
+            * (len(levels) <= _MOST_LEVELS and not tables.variable(name).levels)
         )
     if len(found) > _MOST_DETAILED:
         sentences.append(f"The table of modifications has {len(found) - _MOST_DETAILED} more.")
@@ -296,12 +312,17 @@ def _interactions(tables: Tables) -> list[str]:
 
 
 def _overall(tables: Tables) -> str:
-    if len(tables.ranked) == 1:
+    if not tables.has_overall:
         return ""
     effects = tables.effects
     row = tables.quartile_effects[0].iloc[0]
     clear = effects.is_clear(row["lower"], row["upper"])
     but = f" (but, because of ties, {listed(tables.tied.values())})" if tables.tied else ""
+    ordered = [x.label for x in tables.sample.exposures if x.ordered]
+    held = [x.label for x in tables.sample.exposures if x.is_unordered]
+    asides = [f"{listed(ordered, most=4)} at the highest level against the lowest"] * bool(ordered)
+    asides += [f"{listed(held, most=4)} held still"] * bool(held)
+    but += f" ({'; '.join(asides)})" * bool(asides)
     return (
         f"All exposures at their 75th percentiles, against all at their 25th{but}, went with "
         f"{effects.phrase(row['estimate'], row['lower'], row['upper'])}"

@@ -156,7 +156,8 @@ def _beta(pair: tuple[float, float]) -> str:
 
 
 def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
-    most = int(posterior.draws.mixture.basis.df[: len(posterior.forced)].max())
+    numeric = np.flatnonzero([not exposure.levels for exposure in posterior.sample.exposures])
+    most = int(posterior.draws.mixture.basis.df[numeric].max(initial=1))
     free = int((~posterior.forced).sum())
     main = model.inclusion_prior or ((1, free) if posterior.is_outdated else None)
     units = "groups of exposures" if model.prior_groups else "main effects"
@@ -178,6 +179,11 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
         sentences.append(
             f"The prior on the degrees of freedom was {degrees}, up to a limit that was lower for "
             "terms of small size"
+        )
+    if categorical := [x.label for x in posterior.sample.exposures if x.levels]:
+        sentences.append(
+            f"A categorical exposure ({listed(categorical)}) instead entered a term with all its "
+            "contrasts at once, each with the same prior variance"
         )
     sentences.append(_sizes(posterior, model))
     if model.slab_scale != 1:
@@ -425,7 +431,13 @@ def _questions(tables: Tables) -> Iterator[str]:
             "Effects come from that same posterior, without debiasing, so one too weak to detect "
             "is shrunk towards none and its interval can miss it."
         )
-    if len(tables.sample.exposures) > 1:
+    if any(exposure.levels for exposure in tables.sample.exposures):
+        yield (
+            "Each level of a categorical exposure was compared with its reference. In the overall "
+            "effect, any ordered one moved from its lowest level to its highest, and any unordered "
+            "one was held at its reference."
+        )
+    if tables.has_overall:
         yield (
             "The overall effect was divided among the exposures by their Shapley values, draw by "
             "draw, on the scale of the linear predictor."

@@ -19,6 +19,15 @@ def line(exposure: int) -> Column:
     return lambda solver, rows: solver.sample.x[rows, exposure] - solver.means[exposure]
 
 
+def terms(sample: Sample, exposure: int) -> list[Column]:
+    """Its line, or the indicator of each of its levels but the reference."""
+
+    def indicator(code: int) -> Column:
+        return lambda solver, rows: 1.0 * (solver.sample.x[rows, exposure] == code)
+
+    return [*map(indicator, sample.exposures[exposure].compared)] or [line(exposure)]
+
+
 def covariate(sample: Sample, column: int) -> Column:
     """A column of the covariates, centred."""
     mean = sample.c[:, column].mean()
@@ -31,6 +40,8 @@ def product(first: Column, second: Column) -> Column:
 
 def bends(sample: Sample, exposure: int) -> list[Column]:
     """The columns that widen an exposure's straight line to a natural spline, if any do."""
+    if sample.exposures[exposure].levels:
+        return []
     knots = natural_spline(sample.x[:, exposure], _SPLINE_DF).knots
 
     def column(spline: Spline) -> Column:
@@ -40,7 +51,12 @@ def bends(sample: Sample, exposure: int) -> list[Column]:
 
 
 def quartile_score(sample: Sample, exposure: int) -> Column:
-    """From 0 to 3. Quartiles that tie with each other or an end are one cut, and there is one."""
+    """From 0 to 3. Quartiles that tie with each other or an end are one cut, and there is one.
+
+    Ordered categories are their own scores.
+    """
+    if sample.exposures[exposure].levels:
+        return line(exposure)
     cuts = np.unique(quantiles(sample.x[:, exposure], [0, 0.25, 0.5, 0.75, 1], sample.weights))
     cuts = cuts[1:-1] if len(cuts) > 2 else cuts[:1]
     return lambda solver, rows: np.searchsorted(cuts, solver.sample.x[rows, exposure]).astype(float)

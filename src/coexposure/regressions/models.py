@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import chain, combinations
+from itertools import chain, combinations, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, TOO_FEW, Column,
 from coexposure.study.sample import Sample
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.weighted import Array, ranks
+from coexposure.tables.variable import Variable
 
 # With more exposures than this, pairs get score tests, if the joint model has the rows for it.
 _MOST_FOR_PAIR_FITS = 25
@@ -24,6 +25,7 @@ _SCORE_TEST = "score test beside all exposures; one-step estimate"
 _FEW_ROWS = "few rows or events for so many coefficients: the p value may be too small"
 _NO_CURVE = "too few different values for a curve"
 _BLOCK_CELLS = 2**20
+_SPLINE_COLUMNS = ["exposure", "model", "df", "aic_linear", "aic_spline", "p_nonlinear", "note"]
 
 QUANTILE_G_COMPUTATION = "quantile g-computation"
 
@@ -54,49 +56,63 @@ class Regressions:
         self.has_likelihood = design is None and not sample.imputations
         self.informative = sample.family.regression.informative_rows(sample.y)
         # The first imputation's knots and quartiles serve all, so that coefficients mean the same.
-        self.lines = [columns.line(j) for j in range(len(self.names))]
+        self.terms = [columns.terms(sample, j) for j in range(len(self.names))]
+        self.lines = [*chain(*self.terms)]
+        self.numeric = np.array([not exposure.levels for exposure in sample.exposures])
+        self.held = np.array([exposure.is_unordered for exposure in sample.exposures])
         self.bends = [columns.bends(sample, j) for j in range(len(self.names))]
         self.quartiles = [columns.quartile_score(sample, j) for j in range(len(self.names))]
         common = [*self.lines, *self.quartiles, *chain(*self.bends)]
         self.solvers = [Solver(one, design, common) for one in (sample, *sample.imputations)]
         self.covariates_only = [solver.solve([]) for solver in self.solvers]
-        self.alone = [self._fit([line]) for line in self.lines]
+        self.alone = [self._fit(own) for own in self.terms]
         self.together = self._fit(self.lines)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         correlations = np.mean([_outcome_correlations(solver) for solver in self.solvers], axis=0)
+        correlations[[exposure.is_nominal for exposure in self.sample.exposures]] = np.nan
         by_name = zip(("pearson", "spearman", "partial"), correlations.T, strict=True)
         return {
             "outcome_correlations": pd.DataFrame({"exposure": self.names, **dict(by_name)}),
             "linear": self._linear(),
-            "splines": pd.DataFrame(self._splines()),
+            "splines": pd.DataFrame(self._splines(), columns=_SPLINE_COLUMNS),
             "models": pd.DataFrame(self._models()),
             "pairs": self._pairs(),
             **self._quantile_g_computation(),
             **({"modifiers": self._modifiers()} if self.sample.modifiers else {}),
         }
 
-    def across(self, widths: Array) -> pd.DataFrame:
-        """The change as all exposures, and then each, rise by their widths, by each `method`.
+    def across(self, ends: Array, together: Array) -> pd.DataFrame:
+        """The change as each exposure moves between its `ends` (2, exposures), or to each
+        `category` from its reference, and as all move `together`, by each `method`.
 
         Quantile g-computation's is for two quartiles, and its exposures have a signed `weight`.
         """
-        each = [
-            (name, "alone", self._total(fits, widths[[j]]))
-            for j, (name, fits) in enumerate(zip(self.names, self.alone, strict=True))
-        ]
+        exposures, several = self.sample.exposures, len(self.names) > 1
+        each: list[tuple[str | None, str | None, str, _Estimates]] = []
+        moves: list[float] = []
+        for j, (x, alone) in enumerate(zip(exposures, self.alone, strict=True)):
+            width, (low, high) = np.ones(1) if x.levels else np.diff(ends[:, j]), together[:, j]
+            for k, category in enumerate([x.levels[code] for code in x.compared] or [None]):
+                each.append((x.name, category, "alone", self._total(alone, width, [k])))
+                if several:
+                    beside = self._total(self.together, width, [len(moves) + k])
+                    each.append((x.name, category, "together", beside))
+            moves += [1.0 * (high == k) - (low == k) for k in x.compared] or [high - low]
         weights = pd.DataFrame()
-        if len(self.names) > 1:
-            for j, name in enumerate(self.names):
-                each.append((name, "together", self._total(self.together, widths[[j]], [j])))
-            each.append((None, "together", self._total(self.together, widths)))
-            twice = np.full(len(widths), 2.0)
-            each.append((None, QUANTILE_G_COMPUTATION, self._total(self._by_quartiles, twice)))
+        if several and not self.held.all():
+            each.append((None, None, "together", self._total(self.together, np.array(moves))))
+            steps = np.array([len(x.levels) - 1.0 if x.levels else 2.0 for x in exposures])[
+                ~self.held
+            ]
+            each.append(
+                (None, None, QUANTILE_G_COMPUTATION, self._total(self._by_quartiles, steps))
+            )
             table = self._quantile_g_computation()["quantile_weights"]
             signed = table["weight"] * np.sign(table["estimate"])
             weights = table[["exposure"]].assign(method=QUANTILE_G_COMPUTATION, weight=signed)
-        names, methods, found = zip(*each, strict=True)
-        table = pd.DataFrame({"exposure": names, "method": methods, **self._figures(found)})
+        table = pd.DataFrame([one[:3] for one in each], columns=["exposure", "category", "method"])
+        table = table.assign(**self._figures([one[3] for one in each]))
         return pd.concat([table, weights], ignore_index=True)
 
     def p_nonlinear(self, exposure: int) -> float:
@@ -115,27 +131,25 @@ class Regressions:
 
     @cached_property
     def _by_quartiles(self) -> Fits:
-        return self._fit(self.quartiles)
+        """Ordered categories rise by one level, and unordered ones are adjusted for."""
+        held = [*chain(*compress(self.terms, self.held))]
+        return self._fit([*compress(self.quartiles, ~self.held)], self._fit(held) if held else None)
 
     def _linear(self) -> pd.DataFrame:
-        per = [
-            "log unit"
-            if exposure.log
-            else "unit"
-            if exposure.unit == 1
-            else f"{exposure.unit:g} units"
-            for exposure in self.sample.exposures
-        ]
+        names, per = zip(
+            *((x.name, one) for x in self.sample.exposures for one in _per(x)), strict=True
+        )
         models = np.repeat(["alone", "together"], len(per))
         slopes = self._figures([self._slopes(fits) for fits in (*self.alone, self.together)])
-        return pd.DataFrame({"exposure": self.names * 2, "model": models, "per": per * 2, **slopes})
+        return pd.DataFrame({"exposure": names * 2, "model": models, "per": per * 2, **slopes})
 
     def _splines(self) -> Iterator[dict[str, Any]]:
         for model, lines in {
             "alone": self.alone,
             "together": [self.together] * len(self.names),
         }.items():
-            for name, line, bends in zip(self.names, lines, self.bends, strict=True):
+            each = zip(self.names, lines, self.bends, strict=True)
+            for name, line, bends in compress(each, self.numeric):
                 spline = self._fit(bends, line)
                 p_value, note = self._test(line, spline)
                 straight = spline[0].rank == line[0].rank and note != TOO_FEW
@@ -167,8 +181,12 @@ class Regressions:
             }
 
     def _pairs(self) -> pd.DataFrame:
+        """Of the numeric exposures."""
+        pairs = np.array(np.triu_indices(len(self.names), 1))
+        both = self.numeric[pairs].all(axis=0)
         if self.plain:
             slopes, variances, df = self.solvers[0].every_pair()
+            slopes, variances = slopes[both], variances[both]
             notes = np.where(np.isnan(slopes), TOO_FEW if df < FEWEST_DF else COLLINEAR, "")
             found = [_Estimates(*pooled(slopes[None], variances[None], df), notes.tolist())]
         elif (
@@ -176,21 +194,19 @@ class Regressions:
             and self.informative >= _ROWS_A_COEFFICIENT * self.together[0].rank
             and set(_notes(self.together)) <= {"", COLLINEAR}
         ):
-            found = list(self._score_tests())
+            found = list(self._score_tests(*pairs[:, both]))
         else:
+            numeric = compress(zip(self.terms, self.alone, strict=True), self.numeric)
             found = [
                 self._slopes(self._fit([b, columns.product(a, b)], alone), first=1)
-                for (a, alone), (b, _) in combinations(zip(self.lines, self.alone, strict=True), 2)
+                for ((a,), alone), ((b,), _) in combinations(numeric, 2)
             ]
-        first, second = np.array(self.names, dtype=object)[
-            np.array(np.triu_indices(len(self.names), 1))
-        ]
+        first, second = np.array(self.names, dtype=object)[pairs[:, both]]
         return _ranked(
             pd.DataFrame({"exposure_1": first, "exposure_2": second, **self._figures(found)})
         )
 
-    def _score_tests(self) -> Iterator[_Estimates]:
-        first, second = np.triu_indices(len(self.names), 1)
+    def _score_tests(self, first: np.ndarray, second: np.ndarray) -> Iterator[_Estimates]:
         width = max(_BLOCK_CELLS // len(self.sample.y), 16)
         each = [
             (solver.one_step(fit.model), np.asfortranarray(solver.sample.x - solver.means))
@@ -205,8 +221,10 @@ class Regressions:
 
     def _quantile_g_computation(self) -> dict[str, pd.DataFrame]:
         """The change when every exposure rises by one quartile, which is the slopes' sum."""
+        if self.held.all():
+            return {}
         fits = self._by_quartiles
-        figures = self._figures([self._total(fits, np.ones(len(self.quartiles)))])
+        figures = self._figures([self._total(fits, np.ones(len(fits[0].estimates)))])
         slopes = self._slopes(fits).estimate
         rising = slopes > 0
         totals = np.where(rising, slopes[rising].sum(), slopes[~rising].sum())
@@ -216,7 +234,7 @@ class Regressions:
             ),
             "quantile_weights": pd.DataFrame(
                 {
-                    "exposure": self.names,
+                    "exposure": [*compress(self.names, ~self.held)],
                     "estimate": slopes,
                     "scale": self.scale,
                     "direction": np.select([rising, slopes <= 0], ["positive", "negative"], ""),
@@ -232,13 +250,19 @@ class Regressions:
         for modifier in self.sample.modifiers:
             name = modifier.variable.name
             own = [k for k, c in enumerate(described) if c.covariate == name and not c.bend]
-            for exposure, line, alone in zip(self.names, self.lines, self.alone, strict=True):
-                products = [columns.product(line, columns.covariate(self.sample, k)) for k in own]
+            others = [columns.covariate(self.sample, k) for k in own]
+            for x, terms, alone in zip(self.sample.exposures, self.terms, self.alone, strict=True):
+                products = [columns.product(term, other) for term in terms for other in others]
                 found.append(self._slopes(self._fit(products, alone)))
                 labels += [
-                    (exposure, name, described[k].category, described[k].reference) for k in own
+                    (x.name, per, name, described[k].category, described[k].reference)
+                    for per in _per(x)
+                    for k in own
                 ]
-        table = pd.DataFrame(labels, columns=["exposure", "modifier", "category", "reference"])
+        table = pd.DataFrame(
+            labels, columns=["exposure", "per", "modifier", "category", "reference"]
+        )
+        table = table.drop(columns="per") if self.numeric.all() else table
         return _ranked(table.assign(**self._figures(found)))
 
     def _fit(self, added: Sequence[Column], smaller: Fits | None = None) -> Fits:
@@ -301,6 +325,15 @@ class Regressions:
         if notes and not note and math.isnan(p_value):
             note = f"the design's {df:.0f} degrees of freedom cannot test {len(notes)} coefficients"
         return p_value, note or self._caution(larger)
+
+
+def _per(exposure: Variable) -> list[str]:
+    """What each of its coefficients compares."""
+    if levels := exposure.levels:
+        return [f"{levels[k]} against {levels[exposure.reference]}" for k in exposure.compared]
+    if exposure.log:
+        return ["log unit"]
+    return ["unit" if exposure.unit == 1 else f"{exposure.unit:g} units"]
 
 
 def _notes(fits: Fits) -> list[str]:

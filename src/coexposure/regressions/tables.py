@@ -86,6 +86,10 @@ def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterat
     if design is not None:
         kind = "cluster-robust" if sample.survey is None else "from the weighted survey design"
         yield "variance", f"{kind}, on {counted(design.df, 'degree')} of freedom"
+    if any(exposure.levels for exposure in sample.exposures):
+        scored = "an ordered one rises by a level, and an unordered one is adjusted for"
+        words = f"by level, and in no spline or pair; in quantile g-computation {scored}"
+        yield "categorical exposures", words
     if censored := [cells.name for cells in sample.unobserved if cells.censored.any()]:
         yield "below the limit", f"taken as {substitution(sample)}, in {listed(censored)}"
     if sample.imputations:

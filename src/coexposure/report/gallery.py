@@ -140,7 +140,8 @@ def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
         "curves",
         "Exposure-response curves",
         f"{_bands(tables)} against the exposure's median, with the other "
-        f"exposures at theirs. {_density(tables, points)}{_selection(tables, curves.MOST_CURVES)}",
+        f"exposures at theirs.{_references(tables)} {_density(tables, points)}"
+        + _selection(tables, curves.MOST_CURVES),
         partial(curves.curves, tables, None, points),
     )
 
@@ -194,15 +195,21 @@ def _interactions(tables: Tables, points: bool) -> Iterator[Plate]:
 def _pairs(tables: Tables, points: bool) -> Iterator[Plate]:
     for rank, pair in enumerate(tables.found_pairs.itertuples(), 1):
         a, b = pair.exposure_1, pair.exposure_2
+        if tables.variable(a).levels and not tables.variable(b).levels:
+            a, b = b, a
         first, second = tables.label(a), tables.label(b)
+        levels = "each level" if tables.variable(b).levels else "three levels"
         suffix = "_".join(filter(None, [str(rank), _slug(a), _slug(b)]))
         yield Plate(
             f"curve_by_{suffix}",
-            f"{first} at three levels of {second}",
+            f"{first} at {levels} of {second}",
             f"The pair has a probability of {probability(pair.pip)}. {_bands(tables)}, "
-            f"against all exposures at their medians. {_density(tables, points)}",
+            f"against all exposures at their medians.{_references(tables)} "
+            + _density(tables, points),
             partial(curves.curve_by, tables, a, b, points),
         )
+        if tables.variable(b).levels:
+            continue
         near = "no row lies" if points else f"fewer than {FEWEST_ROWS} rows lie"
         yield Plate(
             f"surface_{suffix}",
@@ -317,6 +324,11 @@ def _bands(tables: Tables) -> str:
     return f"{kind} {centre} and pointwise {tables.effects.interval}s"
 
 
+def _references(tables: Tables) -> str:
+    categorical = any(exposure.levels for exposure in tables.sample.exposures)
+    return " A categorical exposure's levels stand against its reference." * categorical
+
+
 def _density(tables: Tables, points: bool) -> str:
     sample = tables.sample
     what = f"the exposure's {'weighted ' * tables.effects.survey}distribution"
@@ -334,6 +346,9 @@ def _hatching(tables: Tables) -> str:
 def _basis_of_correlations(tables: Tables) -> str:
     sample = tables.sample
     notes = {
+        " Ordered categories count as their ranks, and unordered ones are left blank.": any(
+            len(exposure.levels) > 2 for exposure in sample.exposures
+        ),
         " They are weighted.": sample.survey is not None,
         " They are those of the first imputation.": bool(sample.imputations),
         " Each is from the rows that have both values.": any(

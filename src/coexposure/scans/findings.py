@@ -60,6 +60,8 @@ def scan_findings(table: pd.DataFrame) -> str:
         "or further where ties make those equal (low and high in scan.csv), with the others at",
         "their medians. It is not corrected for having been selected.",
     ]
+    if any(isinstance(value, str) for value in selected["low"]):
+        lines.append("That of a categorical exposure is between the levels in low and high.")
     if selected["extrapolated"].head(_MOST_LISTED).any():
         lines.append("‡ needs a combination of exposures unlike those of the study's rows.")
     return "\n".join(lines)

@@ -49,7 +49,7 @@ class _Contrasts:
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
-        self.labels, single = single_moves(sample, 0.25, 0.75, [0.5])
+        self.labels, single = single_moves(sample, 0.25, 0.75, [0.5], one_each=True)
         high, low = distribution_of(sample).at([0.75, 0.25])
         self.moves = Change(np.vstack([single.high, high]), np.vstack([single.low, low]))
         self.extrapolated = flags(sample, *self.moves)["extrapolated"]

@@ -44,6 +44,7 @@ def scan(
     exposures: str | Iterable[str],
     covariates: Names = (),
     categorical: Names | Mapping[str, object] = (),
+    ordered: Names | Mapping[str, Iterable[object]] = (),
     log: Names = (),
     log_shift: Mapping[str, float] | None = None,
     where: Names = (),

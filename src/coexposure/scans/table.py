@@ -71,7 +71,8 @@ def scan_table(
     def column(key: str) -> pd.Series:
         values = (records[name].get(key) for name in results)
         cells = [c for v in values for c in (v if isinstance(v, list) else [v] * len(exposures))]
-        return pd.Series(cells, dtype=_COLUMNS[key])
+        named = any(isinstance(cell, str) for cell in cells)  # As the levels of a category are.
+        return pd.Series(cells, dtype="object" if named else _COLUMNS[key])
 
     table = pd.DataFrame(
         {

@@ -46,6 +46,10 @@ def _check_sample(sample: Sample) -> None:
     _array("the exposures", sample.x, "f", rows, len(sample.exposures))
     _array("the covariates", sample.c, "f", rows, len(sample.covariate_columns))
     _array("the row numbers", sample.rows, "i", rows)
+    for exposure, codes in zip(sample.exposures, sample.x.T, strict=True):
+        if exposure.levels:
+            known = np.isin([exposure.reference, *np.unique(codes)], range(len(exposure.levels)))
+            _require(known.all(), "the categories of an exposure")
     _check_family(sample)
     _check_modifiers(sample)
     _check_unobserved(sample)

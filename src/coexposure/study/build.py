@@ -15,6 +15,7 @@ from coexposure.study.incomplete.censoring import report_censoring
 from coexposure.study.incomplete.gaps import refuse_cluster_level_cells, report_gaps
 from coexposure.study.incomplete.stacked import read_stack, split_stack, unnamed_stack_warnings
 from coexposure.study.roles import adequacy
+from coexposure.study.roles.categorical import category_notes
 from coexposure.study.roles.encoding import columns_of, covariate_matrix
 from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
 from coexposure.study.roles.outcome import response, separation_warnings
@@ -96,7 +97,7 @@ def _sample(
     encoder = Encoder(table, roles, rows, reading.columns, reading.limits, copies, warnings)
     x = np.empty((len(rows), len(roles.exposures)), order="F")
     values: dict[str, NDArray[Any]] = {}
-    covariates = []
+    covariates, encoded = [], list(roles.exposures)
     with Faults() as faults:
         with faults.of(roles.outcome.name):
             y, offset = response(encoder, reading.family, notes)
@@ -104,12 +105,14 @@ def _sample(
                 refuse_cluster_level_outcome(clusters, roles.outcome.name, y)
         for position, exposure in enumerate(roles.exposures):
             with faults.of(exposure.name):
-                x[:, position] = encoder.numeric(exposure)
+                encoded[position], x[:, position] = encoder.exposure(exposure)
                 values[exposure.name] = x[:, position]
         for variable in roles.covariates:
             with faults.of(variable.name):
                 covariate, values[variable.name] = encoder.covariate(variable)
                 covariates.append(covariate)
+    roles = replace(roles, exposures=tuple(encoded))
+    notes += category_notes(encoded)
     modifiers, m = modifiers_of(roles.modifiers, covariates, values)
 
     design = [column for covariate in covariates for column in columns_of(covariate)]

@@ -26,7 +26,11 @@ def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
     with Faults() as faults:
         for position, exposure in enumerate(sample.exposures):
             with faults.of(exposure.name):
-                x[:, position] = _numeric(table, exposure, "an exposure")
+                x[:, position] = (
+                    _codes(table, Covariate(exposure, exposure.levels))
+                    if exposure.levels
+                    else _numeric(table, exposure, "an exposure")
+                )
         for position, modifier in enumerate(sample.modifiers, len(sample.exposures)):
             with faults.of(modifier.variable.name):
                 x[:, position] = _values(table, modifier)

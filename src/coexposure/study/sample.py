@@ -132,7 +132,8 @@ class Sample:
     the rows' numbers in the source, where the first row of data is 1. `notes` are things to
     tell the user, and `warnings` have also been given as warnings.
 
-    The `modifiers` are among the covariates. `m` is (n, modifiers), with a categorical one as its
+    A categorical exposure is its position in its levels. The `modifiers` are among
+    the covariates. `m` is (n, modifiers), with a categorical one as its
     position in its levels. A binary `y` is 1 for the event and otherwise 0.
 
     The arrays have no gaps. In a study, an `unobserved` cell holds a placeholder: for a censored
@@ -184,6 +185,11 @@ class Sample:
     def points(self) -> NDArray[np.float64]:
         """What f takes: the exposures and then the modifiers, (n, p + modifiers)."""
         return self.x if self.m is None else np.asfortranarray(np.hstack([self.x, self.m]))
+
+    @property
+    def level_counts(self) -> list[int]:
+        """The number of categories in each column of `points`, or 0 if it is numeric."""
+        return [len(x.levels) for x in self.exposures] + [len(m.levels) for m in self.modifiers]
 
     @property
     def weights(self) -> NDArray[np.float64] | None:

@@ -99,6 +99,16 @@ def _derive(given: Any) -> dict[str, str] | None:
     return {name.strip(): expression.strip() for name, expression in given.items()}
 
 
+def _orders(given: Any) -> Mapping[str, list[str]]:
+    orders = given if isinstance(given, Mapping) else dict.fromkeys(as_list(given))
+    for name, levels in orders.items():
+        if isinstance(levels, str | set | frozenset) or not isinstance(levels, Iterable | None):
+            raise InputError(
+                f"In ordered, {name} needs a list of its levels from the lowest up, not {levels!r}."
+            )
+    return {str(name): as_list(levels) for name, levels in orders.items()}
+
+
 def _missing(given: object) -> object:
     if given not in ("drop", "impute"):
         raise InputError(f'missing (--missing) is "drop" or "impute", not {given!r}.')
@@ -125,8 +135,16 @@ class StudySpec:
     categorical: Mapping[str, object] = _keyword(
         (),
         "REFERENCES",
-        "Covariates whose numbers stand for categories. NAME=LEVEL also sets the reference.",
+        "Exposures and covariates whose numbers stand for categories. NAME=LEVEL also sets the "
+        "reference.",
         check=_references,
+    )
+    ordered: Mapping[str, list[str]] = _keyword(
+        (),
+        "ORDERS",
+        "Exposures whose categories have an order. 'diet=low,middle,high' also gives the order. "
+        "Repeat it for more.",
+        check=_orders,
     )
     log: list[str] = _keyword(
         (), "NAMES", "Columns to analyse on the natural log scale.", check=as_list

@@ -32,7 +32,8 @@ def variable_values(sample: Sample, name: str) -> tuple[Variable, int, Array]:
     """
     names, (covariate, columns) = point_names(sample), covariate_of(sample, name)
     if covariate is None:
-        return sample.exposures[names.index(name)], 0, sample.x[:, names.index(name)]
+        exposure = sample.exposures[names.index(name)]
+        return exposure, len(exposure.levels), sample.x[:, names.index(name)]
     if name in names:
         values = sample.points[:, names.index(name)]
     elif covariate.levels:

@@ -58,3 +58,10 @@ def pearson(x: Array, weights: Array | None = None) -> Array:
     matrix = np.clip((products - sums * means.T) / (size * size.T), -1, 1)
     np.fill_diagonal(matrix, 1)
     return (matrix + matrix.T) / 2
+
+
+def without_codes(nominal: Sequence[int], correlations: Array) -> Array:
+    """With NaN for the correlations of these columns, whose numbers only name their levels."""
+    correlations[nominal] = correlations[:, nominal] = np.nan
+    np.fill_diagonal(correlations, 1)
+    return correlations

@@ -8,7 +8,9 @@ from coexposure.errors import InputError
 from coexposure.study.exposure_groups import require_disjoint
 from coexposure.study.sample import Sample
 from coexposure.study.spec import as_list
-from coexposure.tables.names import find_name
+from coexposure.tables.columns import find_level, level_text
+from coexposure.tables.names import find_name, suggestion
+from coexposure.words import listed
 
 Quantiles = float | Iterable[float]
 
@@ -95,6 +97,49 @@ def chosen_groups(sample: Sample, groups: Any, disjoint: str = "") -> dict[str, 
     if disjoint:
         require_disjoint(sample, chosen, disjoint)
     return chosen
+
+
+def level_code(sample: Sample, exposure: int, value: Any) -> int | None:
+    """The level of a categorical exposure that has this name, or this code in `level_labels`."""
+    variable = sample.exposures[exposure]
+    found = find_level(value, variable.levels)
+    labels = sample.recipe.level_labels.get(variable.name, {})
+    if found is None and (code := find_level(value, list(labels))) is not None:
+        return find_level(list(labels.values())[code], variable.levels)
+    return found
+
+
+def required_level(sample: Sample, exposure: int, value: Any) -> int:
+    if (code := level_code(sample, exposure, value)) is None:
+        variable, text = sample.exposures[exposure], level_text(value)
+        raise InputError(
+            f"{variable.name} has no category {text!r}. "
+            f"{suggestion(text, variable.levels, 'categories')}"
+        )
+    return code
+
+
+def moving_exposures(sample: Sample, entries: Any, purpose: str) -> list[int]:
+    """As `chosen_exposures`, for an overall effect, in which at least one must move."""
+    chosen = chosen_exposures(sample, entries, purpose)
+    if all(sample.exposures[j].is_unordered for j in chosen):
+        raise InputError(
+            "An overall effect holds unordered categories still, so it would move nothing of "
+            f"{listed(sample.exposures[j].name for j in chosen)}. Read single_effects, or give "
+            "the levels an order with ordered (--ordered)."
+        )
+    return chosen
+
+
+def numeric_pair(sample: Sample, first: str, second: str) -> tuple[int, int]:
+    """The two exposures of a surface."""
+    pair = two_exposures(sample, first, second, "A surface")
+    if names := [sample.exposures[j].name for j in pair if sample.exposures[j].levels]:
+        raise InputError(
+            f"A surface needs two numeric exposures, and {names[0]} is categorical. Ask for the "
+            "curve of one by the other instead (--curve-by)."
+        )
+    return pair
 
 
 def two_exposures(sample: Sample, first: str, second: str, purpose: str) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from coexposure.study.sample import Sample
 from coexposure.summaries import requests, study_views, views
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
-from coexposure.summaries.computed import Settings, Shown, Tables
+from coexposure.summaries.computed import Settings, Shown, Tables, has_moving
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.effects.quantiles import (
@@ -142,11 +142,13 @@ CATALOGUE = [
         lambda t: t.estimates(overall_effects, **t.asked("quantiles", "reference")),
         view=views.overall,
         figure="overall_effects",
+        applies=has_moving,
     ),
     Entry(
         "overall_values",
         "effects",
         lambda t: t.once(overall_values, **t.asked("quantiles", "reference")),
+        applies=has_moving,
     ),
     Entry(
         "single_effects",
@@ -160,7 +162,7 @@ CATALOGUE = [
         _contributions,
         view=views.contributions,
         figure="contributions",
-        applies=lambda sample: len(sample.exposures) > 1,
+        applies=lambda sample: len(sample.exposures) > 1 and has_moving(sample),
     ),
     Entry(
         "intervention",

@@ -71,6 +71,11 @@ class Shown(NamedTuple):
     whole: bool = False
 
 
+def has_moving(sample: Sample) -> bool:
+    """Whether an overall effect moves anything, which it does not with unordered categories."""
+    return not all(exposure.is_unordered for exposure in sample.exposures)
+
+
 def most_probable(ranked: pd.DataFrame, most: int) -> pd.DataFrame:
     """This many of the first rows, or all the findings if they are more."""
     return ranked.head(max(most, int((ranked["pip"] > FOUND).sum())))
@@ -136,7 +141,7 @@ class Tables:
         single = single.drop(columns="others_at")
         single.insert(1, "pip", single["exposure"].map(self.ranked.set_index("exposure")["pip"]))
         overall = overall.assign(pip=self.once(mixture_inclusion)["pip"].iloc[0])
-        parts = [overall] * (len(self.ranked) > 1) + [single]
+        parts = [overall] * self.has_overall + [single]
         return pd.concat(parts, ignore_index=True)[single.columns]
 
     def summary(
@@ -174,6 +179,8 @@ class Tables:
         """For readers: those furthest from none, and then from the most positive down."""
         grouping = {"groups": self.groups} if by_group else {}
         table = self.contributions(for_readers=True, modifier=False, **grouping)
+        if not by_group:
+            table = table[[not exposure.is_unordered for exposure in self.sample.exposures]]
         sizes = table["estimate"].map(np.log if self.effects.of(table).is_ratio else float)
         kept = table.loc[sizes.abs().nlargest(MOST_CONTRIBUTIONS).index]
         return kept.sort_values("estimate", ascending=False, kind="stable")
@@ -187,6 +194,16 @@ class Tables:
 
     def label(self, name: str) -> str:
         return self.variable(name).label
+
+    def move_label(self, name: str, high: object) -> str:
+        """What a single effect moves: an exposure, or one of its levels against its reference."""
+        x = self.variable(name)
+        return f"{x.label}: {high} against {x.levels[x.reference]}" if x.levels else x.label
+
+    @property
+    def has_overall(self) -> bool:
+        """Whether there is an overall effect beside the single ones."""
+        return len(self.sample.exposures) > 1 and has_moving(self.sample)
 
     @cached_property
     def tied(self) -> dict[str, str]:
@@ -202,14 +219,27 @@ class Tables:
     @property
     def tie_note(self) -> str:
         """What follows any sentence that says between which percentiles exposures move."""
-        if not self.tied:
-            return ""
-        return f" Tied values make an exception: low to high takes {listed(self.tied.values())}."
+        ordered = any(exposure.ordered for exposure in self.sample.exposures)
+        unordered = any(exposure.is_unordered for exposure in self.sample.exposures)
+        tied = f" Tied values make an exception: low to high takes {listed(self.tied.values())}."
+        by_level = " A categorical exposure's own effect is by level, against its reference."
+        ranked = (
+            " For ordered categories, a percentile below the median is the lowest level, and one "
+            "above it the highest."
+        )
+        still = " Unordered categories are held at their reference while others move."
+        return (
+            tied * bool(self.tied)
+            + by_level * (ordered or unordered)
+            + ranked * ordered
+            + still * unordered
+        )
 
     @property
     def quartile_words(self) -> str:
         """The usual contrast, for the title of an axis."""
-        return "75th against 25th percentile" + " (wider if tied)" * bool(self.tied)
+        levels = ", or between levels" * any(x.levels for x in self.sample.exposures)
+        return "75th against 25th percentile" + " (wider if tied)" * bool(self.tied) + levels
 
     def term_labels(self, table: pd.DataFrame) -> list[str]:
         """The exposure, or the pair, of each row of a sensitivity table."""
@@ -249,9 +279,10 @@ class Tables:
         and of this many leading ones. `moved` holds their labels."""
         name = self.sample.modifiers[self._modifier_index(modifier)].variable.name
         overall, single = (table[table["modifier"] == name] for table in self.quartile_effects)
-        parts = [overall.assign(moved="All exposures")] if len(self.ranked) > 1 else []
+        parts = [overall.assign(moved="All exposures")] if self.has_overall else []
         for exposure in self.leading(most)["exposure"]:
-            parts.append(single[single["exposure"] == exposure].assign(moved=self.label(exposure)))
+            own = single[single["exposure"] == exposure]
+            parts.append(own.assign(moved=[self.move_label(exposure, end) for end in own["high"]]))
         return pd.concat(parts, ignore_index=True)
 
     def leading(self, most: int) -> pd.DataFrame:

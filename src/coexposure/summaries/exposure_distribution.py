@@ -1,15 +1,16 @@
 """Where the study's exposures lie: their quantiles, correlations and detection limits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from coexposure.runtime.memo import memoised
 from coexposure.study.sample import Sample
-from coexposure.study.weighted import pearson, quantiles
+from coexposure.study.weighted import pearson, quantiles, without_codes
 from coexposure.summaries.estimate import sorted_quantiles
 from coexposure.summaries.extrapolation import Support
+from coexposure.tables.variable import Variable
 
 _PERCENTILES = [k / 100 for k in range(101)]
 _QUARTILES = (0.25, 0.75)
@@ -20,8 +21,12 @@ _LADDER = (0.25, 0.1, 0.05, 0.01, 0.0)
 class ExposureDistribution:
     """The rows' exposures x (rows, exposures), on the model's scale, and any survey weights."""
 
-    def __init__(self, x: np.ndarray, weights: np.ndarray | None = None) -> None:
+    def __init__(
+        self, x: np.ndarray, weights: np.ndarray | None = None, exposures: Sequence[Variable] = ()
+    ) -> None:
         self._x, self._weights = x, weights
+        self._categorical = {j: one for j, one in enumerate(exposures) if one.levels}
+        self._nominal = {j: one for j, one in self._categorical.items() if one.is_nominal}
         self._quantiles: dict[float, np.ndarray] = {}
 
     def at(self, levels: Iterable[float]) -> np.ndarray:
@@ -29,23 +34,34 @@ class ExposureDistribution:
 
         An exposure with two values takes the nearer one. One whose quartiles are equal is at least
         as high as its widened high above the median, and at most as low as its low below it.
+        Ordered categories are at their highest level above the median, and at their lowest below
+        it. Unordered ones stay at their reference.
         """
         wanted = np.array(list(levels), dtype=float).round(12)
         points, (low, high) = self._unwidened(wanted), self._bounds
         points = np.where(wanted[:, None] > 0.5, np.maximum(points, high), points)
-        return np.where(wanted[:, None] < 0.5, np.minimum(points, low), points)
+        points = np.where(wanted[:, None] < 0.5, np.minimum(points, low), points)
+        for j, one in self._categorical.items():
+            ranks = np.select(
+                [wanted < 0.5, wanted > 0.5], [0, len(one.levels) - 1], points[:, j].round()
+            )
+            points[:, j] = ranks if one.ordered else one.reference
+        return points
 
     def between(self, low: float, high: float) -> np.ndarray:
-        """`at` these two levels, widened for any exposure that would not move."""
+        """`at` these two levels, widened for any numeric exposure that would not move."""
         ends = self.at([low, high])
         for j in np.flatnonzero(ends[0] == ends[1]):
-            ends[:, j] = self._widened(int(j), low, high)
+            if j not in self._categorical:
+                ends[:, j] = self._widened(int(j), low, high)
         return ends
 
     @cached_property
     def tied(self) -> np.ndarray:
-        """Whether each exposure's effects compare other values than its quartiles."""
-        return (self.at(_QUARTILES) != self.quantiles(_QUARTILES)).any(axis=0)
+        """Whether each numeric exposure's effects compare other values than its quartiles."""
+        tied = (self.at(_QUARTILES) != self.quantiles(_QUARTILES)).any(axis=0)
+        tied[list(self._categorical)] = False
+        return tied
 
     @cached_property
     def two_valued(self) -> np.ndarray:
@@ -94,25 +110,30 @@ class ExposureDistribution:
         return quantiles(column, levels, self._weights)
 
     def span(self, exposure: int, points: int) -> np.ndarray:
-        """Evenly spaced values from an exposure's lowest to its highest, or just its two values."""
+        """Evenly spaced values from an exposure's lowest to its highest, or just its two values.
+
+        A categorical one has its levels.
+        """
+        if exposure in self._categorical:
+            return np.arange(float(len(self._categorical[exposure].levels)))
         lowest, highest = self.at([0, 1])[:, exposure]
         return np.linspace(lowest, highest, 2 if self.two_valued[exposure] else points)
 
     @cached_property
     def correlations(self) -> np.ndarray:
-        return pearson(self._x, self._weights)
+        return without_codes(list(self._nominal), pearson(self._x, self._weights))
 
     @cached_property
     def support(self) -> Support:
         """What tells a point that the rows could have had from one that they could not."""
-        lowest, highest = self.at([0, 1])
-        return Support(self._x, lowest, highest)
+        lowest, highest = self.quantiles([0, 1])
+        return Support(self._x, lowest, highest, self._nominal)
 
 
 @memoised
 def distribution_of(sample: Sample) -> ExposureDistribution:
     """The sample's distribution, which is kept for as long as the sample is."""
-    return ExposureDistribution(sample.x, sample.weights)
+    return ExposureDistribution(sample.x, sample.weights, sample.exposures)
 
 
 def detection_limit(sample: Sample, exposure: int) -> float | None:

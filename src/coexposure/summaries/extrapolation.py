@@ -1,7 +1,11 @@
 """Is a combination of exposures stranger than those that the study's own rows have?"""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.special import ndtri
+
+from coexposure.tables.variable import Variable
 
 # A larger study is represented by this many of its rows.
 _MOST_ROWS = 2000
@@ -27,12 +31,21 @@ class Support:
     which a skewed exposure does not distort.
     """
 
-    def __init__(self, x: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> None:
+    def __init__(
+        self,
+        x: np.ndarray,
+        lowest: np.ndarray,
+        highest: np.ndarray,
+        nominal: Mapping[int, Variable] | None = None,
+    ) -> None:
+        self._nominal = nominal or {}
         slack = _ROUNDING * (highest - lowest)
         self._lowest, self._highest = lowest - slack, highest + slack
         if len(x) > _MOST_ROWS:
             x = x[np.sort(np.random.default_rng(0).choice(len(x), _MOST_ROWS, replace=False))]
-        sd = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), highest - lowest)
+        x = self._spread_out(x)
+        ranges = np.r_[np.delete(highest - lowest, list(self._nominal)), np.ones(x.shape[1])]
+        sd = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), ranges[: x.shape[1]])
         self._rows = _Rows(x, sd)
         # Repeats of a row, as of one person's visits, share a fold, or they would vouch for it.
         folds = np.unique(x, axis=0, return_inverse=True)[1].ravel() % _FOLDS
@@ -48,10 +61,17 @@ class Support:
         """
         limits = self._limits
         if origins is not None:
-            limits = np.maximum(limits, self._rows.strangeness(origins))
+            limits = np.maximum(limits, self._rows.strangeness(self._spread_out(origins)))
         beyond = ((points < self._lowest) | (points > self._highest)).any(axis=1)
-        strange = self._rows.strangeness(points) > limits * (1 + _ROUNDING)
+        strange = self._rows.strangeness(self._spread_out(points)) > limits * (1 + _ROUNDING)
         return beyond | strange.any(axis=1)
+
+    def _spread_out(self, x: np.ndarray) -> np.ndarray:
+        """With a column for each level, in place of the codes of the `nominal` exposures."""
+        if not self._nominal:
+            return x
+        levels = (one.indicators(x[:, j]) for j, one in self._nominal.items())
+        return np.hstack([np.delete(x, list(self._nominal), axis=1), *levels])
 
 
 class _Rows:

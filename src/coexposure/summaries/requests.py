@@ -17,6 +17,7 @@ from coexposure.summaries.effects.quantiles import overall_effects
 from coexposure.summaries.effects.surface import surface
 from coexposure.summaries.inclusion.sets import group_inclusion
 from coexposure.summaries.inclusion.terms import joint_inclusion
+from coexposure.tables.columns import level_text
 
 
 class Request(NamedTuple):
@@ -36,10 +37,18 @@ class Request(NamedTuple):
         for item in self.items(settings):
             self.check(sample, item)
 
+    def _allows(self, sample: Sample, item: Any) -> bool:
+        try:
+            self.check(sample, item)
+        except InputError:
+            return False
+        return True
+
     def table(self, tables: Tables) -> pd.DataFrame | None:
         items = self.items(tables.requests)
         if self.of_pairs and not items:
-            items = tables.found_pairs[["exposure_1", "exposure_2"]].to_numpy().tolist()
+            found = tables.found_pairs[["exposure_1", "exposure_2"]].to_numpy().tolist()
+            items = [pair for pair in found if self._allows(tables.sample, pair)]
         parts = [self.rows(tables, item) for item in items]
         return pd.concat(parts, ignore_index=True) if parts else None
 
@@ -55,6 +64,11 @@ def _check_pair(sample: Sample, pair: list[str]) -> None:
     if len(pair) != 2:
         raise InputError(f"Name two exposures, as in Lead,Zinc, not {','.join(pair)}.")
     arguments.two_exposures(sample, pair[0], pair[1], "It")
+
+
+def _check_surface(sample: Sample, pair: list[str]) -> None:
+    _check_pair(sample, pair)
+    arguments.numeric_pair(sample, *pair)
 
 
 def _check_several(sample: Sample, names: list[str]) -> None:
@@ -86,7 +100,9 @@ def _sides(sides: Settings) -> tuple[Settings, Settings]:
 
 
 def _contrast(tables: Tables, sides: Settings) -> pd.DataFrame:
-    high, low = (", ".join(f"{n}={v:.15g}" for n, v in side.items()) for side in _sides(sides))
+    high, low = (
+        ", ".join(f"{n}={level_text(v)}" for n, v in side.items()) for side in _sides(sides)
+    )
     table = tables.estimates(contrast, *_sides(sides))
     return _labelled(table, high=high or "medians", low=low or "medians")
 
@@ -106,10 +122,10 @@ def _labelled(table: pd.DataFrame, **labels: str) -> pd.DataFrame:
 
 
 CURVE_BY = Request("curve_by", _check_curve_by, _curve_by, of_pairs=True)
-SURFACE = Request("surface", _check_pair, _surface, of_pairs=True)
+SURFACE = Request("surface", _check_surface, _surface, of_pairs=True)
 SUBSETS = Request(
     "overall_effects",
-    lambda sample, names: arguments.chosen_exposures(sample, names, "in the subset"),
+    lambda sample, names: arguments.moving_exposures(sample, names, "in the subset"),
     _subset,
 )
 JOINT = Request("joint_inclusion", _check_several, _joint)

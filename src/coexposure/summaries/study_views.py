@@ -45,7 +45,8 @@ def participants(tables: Tables) -> Iterator[Shown]:
     basis += " Numbers are of rows; all else is weighted." * (sample.survey is not None)
     by = f", by {sample.outcome.label}" * bool(classes)
     yield _people(tables, groups, by, basis)
-    yield _exposures(tables, groups, by, basis)
+    if not all(exposure.levels for exposure in sample.exposures):
+        yield _exposures(tables, groups, by, basis)
     if len(lost := described["left_out"]):
         yield _left_out(tables, lost)
     if sample.rows_read > len(sample.y):
@@ -118,7 +119,9 @@ def _exposures(tables: Tables, groups: dict[str, NamedTables], by: str, basis: s
         frame["gaps_filled"] = whole["gaps"].astype(int)
     among = ", among the rows that have a value" * unobserved
     caption = f"Median (25th and 75th percentiles), in their own units{among}.{basis}"
-    return Shown(f"Exposures{by}", caption, frame, whole=True)
+    return Shown(
+        f"Exposures{by}", caption, frame[[not x.levels for x in sample.exposures]], whole=True
+    )
 
 
 def _quartile_texts(values: np.ndarray) -> list[str]:

@@ -54,7 +54,7 @@ def overall(tables: Tables) -> Iterator[Shown]:
 
 def headline(tables: Tables) -> Iterator[Shown]:
     frame = _by_probability(tables, tables.for_readers.headline(modifier=False))
-    together = "All exposures together, and each" if len(tables.ranked) > 1 else "The exposure"
+    together = "All exposures together, and each" if tables.has_overall else "Each exposure"
     others = " with the others at their medians" * (len(tables.ranked) > 1)
     yield Shown(
         "Effects of a rise from the 25th percentile to the 75th",
@@ -79,9 +79,8 @@ def contributions(tables: Tables) -> Iterator[Shown]:
 def contribution_words(tables: Tables, by_group: bool) -> str:
     """What the table and the figure of contributions show."""
     frame = tables.leading_contributions(by_group)
-    count = len(
-        tables.contributions(modifier=False, groups=tables.groups) if by_group else tables.ranked
-    )
+    count = sum(not exposure.is_unordered for exposure in tables.sample.exposures)
+    count = len(tables.contributions(modifier=False, groups=tables.groups)) if by_group else count
     effects = tables.effects.of(frame)
     link = tables.effects.on_link * (effects.scale != tables.effects.scale)
     return (
@@ -157,7 +156,11 @@ def comparison(tables: Tables) -> Iterator[Shown]:
     table.loc[weights.index, "cell"] = [
         difference_figures(w, size=0.5, sign="+")[0] for w in weights
     ]
-    table = table[~table.duplicated(["exposure", "method"], keep=False)]
+    if "category" in table:
+        table["exposure"] = [
+            name if pd.isna(level) else tables.move_label(name, level)
+            for name, level in zip(table["exposure"], table["category"], strict=True)
+        ]
     cells = table.pivot(index="exposure", columns="method", values="cell").fillna("")
     frame = cells.loc[table["exposure"].unique(), [name for name in _METHODS if name in cells]]
     ours, *theirs = (tables.effects.on(scale).title() for scale in table["scale"].unique())

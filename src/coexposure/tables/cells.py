@@ -200,8 +200,8 @@ def _stray_fault(
         return None
     return (
         f"{name} holds numbers, but {_first(cells, words, context)} is not one{_others(words)}. "
-        "Correct the cell, or declare it a gap with na_values (--na-values). If the column is a "
-        "covariate with a few categories, name it in categorical."
+        "Correct the cell, or declare it a gap with na_values (--na-values). If the column has "
+        "a few categories, name it in categorical."
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.tables.notation import Context
+from coexposure.words import listed
 
 # Pairs of alleles, as in Aa and AaBb.
 _GENOTYPE = re.compile(r"(?i)(?:([a-z])[/|]?\1)+")
@@ -48,7 +49,8 @@ class Categories:
 
     `fault` is set when the column seems meant as numbers but cannot be read so. It is the error
     to raise, unless the user has said that the column is categorical. `context` is set if it was
-    read from text. `labels` pairs each code of a labelled column with its level.
+    read from text. `labels` pairs each code of a labelled column with its level. `ordered` says
+    that the source declares the levels to rise.
     """
 
     codes: NDArray[np.intp]
@@ -57,6 +59,7 @@ class Categories:
     fault: str | None = None
     context: Context | None = None
     labels: tuple[tuple[str, str], ...] = ()
+    ordered: bool = field(default=False, kw_only=True)
     disagreements: tuple[Disagreement, ...] = field(default=(), kw_only=True)
 
     def level_of(self, value: object) -> object:
@@ -162,6 +165,21 @@ def as_categories(column: Column) -> Categories:
     codes = np.where(column.gaps, -1, np.searchsorted(values, column.values))
     levels = tuple(map(level_text, values))
     return Categories(codes, levels, column.notes, disagreements=column.disagreements)
+
+
+def zero_or_one(name: str, column: Categories) -> Numbers | None:
+    """False and true, the levels 0 and 1, or labels of those codes, as numbers; else None."""
+    folded = [fold(level) for level in column.levels]
+    if set(folded) <= {"true", "false"} or set(folded) == {"0", "1"}:
+        return Numbers(
+            np.array([*(word in ("true", "1") for word in folded), np.nan])[column.codes]
+        )
+    coded = {level: code for code, level in column.labels}
+    if sorted(coded.get(level, "") for level in column.levels) != ["0", "1"]:
+        return None
+    values = np.array([*(float(coded[level]) for level in column.levels), np.nan])
+    meaning = listed(f"{coded[level]} for {level!r}" for level in column.levels)
+    return Numbers(values[column.codes], (*column.notes, f"{name} is {meaning}."))
 
 
 def merge_spellings(

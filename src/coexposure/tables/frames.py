@@ -92,7 +92,8 @@ def typed_table(
 
 def from_pandas(name: str, series: pd.Series) -> Contents:
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return _declared(name, series.cat.codes, series.cat.categories, keep_order=True)
+        found = _declared(name, series.cat.codes, series.cat.categories, keep_order=True)
+        return replace(found, ordered=bool(series.cat.ordered))
     if series.dtype.kind in "fiu":
         values = series.to_numpy(dtype=np.float64, na_value=np.nan)
         return Numbers(values) if series.dtype.kind == "f" else _whole(values, series)
@@ -120,7 +121,8 @@ def from_arrow(name: str, array: pa.Array | pa.ChunkedArray) -> Contents:
     if types.is_dictionary(kind):
         whole = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
         codes = pc.fill_null(pc.cast(whole.indices, pa.int64()), -1)
-        return _declared(name, codes, whole.dictionary.to_pylist(), keep_order=kind.ordered)
+        found = _declared(name, codes, whole.dictionary.to_pylist(), keep_order=kind.ordered)
+        return replace(found, ordered=kind.ordered)
     if types.is_boolean(kind):
         codes = pc.fill_null(pc.cast(array, pa.int64()), -1)
         return _declared(name, codes, [False, True], keep_order=True)

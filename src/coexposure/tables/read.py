@@ -80,4 +80,4 @@ def _cells(column: Column | pd.Series) -> Any:
         return column.values
     if column.context:
         return np.array([*column.levels, None], dtype=object)[column.codes]
-    return pd.Categorical.from_codes(column.codes, list(column.levels))
+    return pd.Categorical.from_codes(column.codes, list(column.levels), ordered=column.ordered)

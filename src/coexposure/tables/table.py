@@ -14,8 +14,8 @@ from coexposure.tables.columns import (
     Column,
     Numbers,
     find_level,
-    fold,
     recode,
+    zero_or_one,
 )
 from coexposure.tables.identifiers import as_codes
 from coexposure.words import listed
@@ -91,14 +91,8 @@ class Table:
             return column
         if column.fault:
             raise InputError(column.fault)
-        folded = [fold(level) for level in column.levels]
-        if set(folded) <= {"true", "false"}:
-            return Numbers(np.array([*(word == "true" for word in folded), np.nan])[column.codes])
-        coded = {level: code for code, level in column.labels}
-        if sorted(coded.get(level, "") for level in column.levels) == ["0", "1"]:
-            values = np.array([*(float(coded[level]) for level in column.levels), np.nan])
-            meaning = listed(f"{coded[level]} for {level!r}" for level in column.levels)
-            return Numbers(values[column.codes], (*column.notes, f"{name} is {meaning}."))
+        if numbers := zero_or_one(name, column):
+            return numbers
         if len(column.levels) <= 2:
             remedy = "Recode it as 0 and 1."
         raise InputError(

@@ -16,6 +16,7 @@ class Variable:
     """A column: its name, the name shown to readers, and how it enters the model.
 
     `unit` divides values whose size is so extreme that their squares would leave a float's range.
+    A categorical exposure has `levels`, and its values are their positions, as is its `reference`.
     """
 
     name: str
@@ -23,6 +24,33 @@ class Variable:
     log: bool = False
     shift: float = 0.0
     unit: float = 1.0
+    levels: tuple[str, ...] = ()
+    ordered: bool = False
+    reference: int = 0
+
+    @property
+    def is_unordered(self) -> bool:
+        return bool(self.levels) and not self.ordered
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether its codes are arbitrary even as a line, as those of two levels never are."""
+        return self.is_unordered and len(self.levels) > 2
+
+    @property
+    def compared(self) -> list[int]:
+        """The levels other than the reference."""
+        return [code for code in range(len(self.levels)) if code != self.reference]
+
+    def indicators(self, codes: np.ndarray) -> np.ndarray:
+        """A column of 0 and 1 for each level (rows, levels)."""
+        return 1.0 * (codes[:, None] == np.arange(len(self.levels)))
+
+    def shown(self, values: ArrayLike) -> np.ndarray:
+        """The model's values as a table gives them: in the user's units, or as categories."""
+        if not self.levels:
+            return self.to_user(values)
+        return np.array(self.levels, dtype=object)[np.asarray(values).astype(int)]
 
     def to_model(self, values: ArrayLike) -> NDArray[np.float64]:
         """Values in the user's units, after the shift and the log."""

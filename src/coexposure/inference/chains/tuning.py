@@ -153,15 +153,17 @@ def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> St
     """By turns: nothing; many main effects; a pair and a few main effects; a triple and a few."""
     exposures = rng.permutation(prior.exposures - prior.modifiers)
     order = [0, 1, 2, 3][chain % 4]
-    df = prior.caps[1, 1:][exposures] if prior.published else np.ones_like(exposures)
+    least = np.where(prior.categorical[1:], prior.caps[1, 1:], 1)
+    df = (prior.caps[1, 1:] if prior.published else least)[exposures]
     while order > 1 and (order > prior.max_exposures or np.prod(df[:order] + 1) > _MOST_COLUMNS):
         order -= 1
     others = [0, _MOST_MAINS - 1, 2, 2][chain % 4]
     if prior.published:
         others = min(others, prior.max_components - 1, MAX_COLUMNS // 4 // df.max())
     forced = np.flatnonzero(prior.forced[1:])
-    terms = {pack([j]): 1 for j in [*forced, *exposures[order : order + others]]}
-    for size in range(1, order + 1):
-        linear = sum(1 << (BITS * position) for position in range(size))
-        terms |= {pack(term): linear for term in combinations(exposures[:order], size)}
+    held = [(j,) for j in [*forced, *exposures[order : order + others]]]
+    held += [
+        t for size in range(1, order + 1) for t in combinations(sorted(exposures[:order]), size)
+    ]
+    terms = {pack(t): sum(int(least[j]) << (BITS * i) for i, j in enumerate(t)) for t in held}
     return new_structure((key, degrees, prior.floor) for key, degrees in terms.items())

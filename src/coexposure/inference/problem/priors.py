@@ -37,13 +37,14 @@ def adaptive_prior(
 ) -> Prior:
     """The adaptive model's prior, for exposures, and then modifiers, that can carry these df.
 
-    `forced` and `groups` have an entry for each exposure, and `categorical` one for each modifier.
+    `forced` and `groups` have an entry for each exposure, and `categorical` for the modifiers too.
     `mean_unit` is a fixed guess at σ, in the engine's units.
     """
     prior = _common(model.max_order, df)
     prior.forced[1 : len(forced) + 1] = forced
-    if len(categorical):
-        _add_modifiers(prior, model, categorical)
+    prior.categorical[1 : len(categorical) + 1] = categorical
+    if len(df) > len(forced):
+        _add_modifiers(prior, model, len(forced))
     np.minimum(prior.caps, shapes.caps[:, None], out=prior.caps, where=prior.categorical == 0)
     prior.forced_variance = shapes.forced_size**2
     prior.shares[1:] = np.arange(1.0, MAX_DF + 1) ** -shapes.share_power
@@ -81,11 +82,10 @@ def _add_counts(prior: Prior, counts: CountPrior) -> None:
         prior.log_members[: sizes.sum()] = np.concatenate(members)
 
 
-def _add_modifiers(prior: Prior, model: AdaptiveSplines, categorical: Sequence[bool]) -> None:
-    exposures = prior.exposures - len(categorical)
+def _add_modifiers(prior: Prior, model: AdaptiveSplines, exposures: int) -> None:
     own = slice(exposures + 1, prior.exposures + 1)
-    prior.modifiers = len(categorical)
-    prior.forced[own], prior.categorical[own], prior.caps[1, own] = 1, categorical, 1
+    prior.modifiers = prior.exposures - exposures
+    prior.forced[own], prior.caps[1, own] = 1, 1
     prior.modifier_rate[:] = *model.modifier_prior, special.betaln(*model.modifier_prior)
     prior.max_exposures = min(model.max_order, exposures)
     prior.max_order = max(prior.max_exposures, min(prior.max_exposures, 2) + 1)

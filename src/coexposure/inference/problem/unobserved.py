@@ -103,7 +103,9 @@ def _complete(sample: Sample) -> list[np.ndarray]:
     incomplete = {cells.name for cells in sample.drawn}
     columns = []
     for exposure, values in zip(sample.exposures, sample.x.T, strict=True):
-        if exposure.name not in incomplete:
+        if exposure.levels and exposure.name not in incomplete:
+            columns += list(exposure.indicators(values).T[1:])
+        elif exposure.name not in incomplete:
             shift = None if exposure.log else _shift_for_log(values, 0)
             columns.append(values if shift is None else np.log(values + shift))
     for column, values in zip(sample.covariate_columns, sample.c.T, strict=True):

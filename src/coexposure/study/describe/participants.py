@@ -13,7 +13,7 @@ from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.tallies import beside
 from coexposure.study.incomplete.reported import reported_exposure, substitution, unobserved_rows
 from coexposure.study.sample import Covariate, Sample, Tally
-from coexposure.study.weighted import Array, mean_and_sd, pearson, quantiles, ranks
+from coexposure.study.weighted import Array, mean_and_sd, pearson, quantiles, ranks, without_codes
 from coexposure.tables.variable import Variable
 
 _SPREAD = ["mean", "sd", "min", "q25", "median", "q75", "max"]
@@ -55,7 +55,8 @@ def describe(sample: Sample) -> NamedTables:
 def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
     """The square table of the exposures' correlations, after the log where that was asked for.
 
-    Each is from the rows that have both values, and is weighted in a survey.
+    Each is from the rows that have both values, and is weighted in a survey. Ordered categories
+    count as their ranks, and more than two unordered ones have no correlation.
     """
     if method not in ("pearson", "spearman"):
         raise InputError(f"method must be 'pearson' or 'spearman', not {method!r}.")
@@ -68,7 +69,9 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
                 known = ~np.isnan(column)
                 column[known] = ranks(column[known], _among(weights, known))
     names = [exposure.name for exposure in sample.exposures]
-    return pd.DataFrame(pearson(x, weights), index=pd.Index(names, name="exposure"), columns=names)
+    nominal = [j for j, exposure in enumerate(sample.exposures) if exposure.is_nominal]
+    matrix = without_codes(nominal, pearson(x, weights))
+    return pd.DataFrame(matrix, index=pd.Index(names, name="exposure"), columns=names)
 
 
 def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
@@ -114,6 +117,10 @@ def _exposures(sample: Sample, weights: Array | None) -> Iterator[_Row]:
     for position, variable in enumerate(sample.exposures):
         values = reported_exposure(sample, position)
         gaps, below = unobserved_rows(sample, variable.name)
+        if variable.levels:
+            counts = {"n": int(np.sum(~gaps)), "gaps": int(gaps.sum())}
+            yield {"exposure": variable.name, **counts, "note": "categories: see participants"}
+            continue
         row = {"exposure": variable.name, **_spread(variable, values, weights), "note": ""}
         if sample.censoring is not None or below.any():
             percent = _percent(below[~gaps], _among(weights, ~gaps))
@@ -150,6 +157,11 @@ def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
             yield _category(name, category, sample.y == value, weights)
     else:
         yield {"variable": name, **_spread(sample.outcome, sample.y, weights)}
+    for exposure, codes in zip(sample.exposures, sample.x.T, strict=True):
+        gaps, _ = unobserved_rows(sample, exposure.name)
+        for code, level in enumerate(exposure.levels):
+            row = _category(exposure.name, level, codes[~gaps] == code, _among(weights, ~gaps))
+            yield row | {"gaps": int(gaps.sum())}
     for covariate in sample.covariates:
         yield from _covariate(sample, covariate, weights)
     if sample.clusters is not None:

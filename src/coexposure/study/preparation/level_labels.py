@@ -55,4 +55,5 @@ def _labelled(name: str, column: Categories, labels: Mapping[str, str], strict: 
         levels,
         tuple(notes),
         labels=tuple((renamed | codes).items()),
+        ordered=column.ordered,
     )

@@ -90,13 +90,17 @@ def check_against_covariates(
 ) -> list[str]:
     with one_blas_thread():
         outcome, *exposures = determined_by(c, [y[:, None], x])
+        for j, exposure in enumerate(roles.exposures):
+            if exposure.levels:
+                exposures[j] = any(determined_by(c, [exposure.indicators(x[:, j])]))
     if outcome and roles.family.has_sigma:
         raise InputError(
             f"The covariates determine the outcome {roles.outcome.name} exactly, so nothing is "
             "left for the exposures to explain. Remove the covariate that repeats it."
         )
     return [
-        f"The covariates determine the exposure {exposure.name} exactly, so its linear effect "
+        f"The covariates determine {'a category of ' * bool(exposure.levels)}the exposure "
+        f"{exposure.name} exactly, so its {'linear ' * (not exposure.levels)}effect "
         "cannot be told from theirs. Remove the covariate that repeats it."
         for exposure, determined in zip(roles.exposures, exposures, strict=True)
         if determined

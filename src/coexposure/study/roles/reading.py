@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.study.incomplete.censoring import read_censored
+from coexposure.study.roles.categorical import read_categories
 from coexposure.study.roles.grouping import read_identifiers
 from coexposure.study.roles.nhanes_weights import nhanes_weight_warnings
 from coexposure.study.roles.resolve import Roles
@@ -50,7 +51,9 @@ def read_study(
     design = read_survey(table, roles.survey, among) if roles.survey else {}
     weight = roles.survey.weights if roles.survey else None
     weights = table.numbers(weight, "a column of weights").values if weight else np.ones(table.rows)
-    chosen, steps, notes = meet_conditions(table, where, roles.categorical, among, weights > 0)
+    chosen, steps, notes = meet_conditions(
+        table, where, roles.categorical | roles.ordered, among, weights > 0
+    )
     selected, unsampled = without_unsampled(str(weight), weights, chosen)
     steps += unsampled
     warnings = [
@@ -75,10 +78,12 @@ def read_study(
         if roles.dilution is not None:
             with faults.of(by := roles.dilution.by.name):
                 design[by] = table.numbers(by, "a measure of dilution")
-        for name in (exposure.name for exposure in roles.exposures):
-            with faults.of(name):
-                if roles.detection is None:
-                    columns[name] = table.numbers(name, "an exposure")
+        for exposure in roles.exposures:
+            with faults.of(name := exposure.name):
+                if read := read_categories(table, roles, exposure):
+                    columns[name] = read
+                elif roles.detection is None:
+                    columns[name] = table.numbers(name, "an exposure" + " in log" * exposure.log)
                 else:
                     censored = read_censored(table, name, roles.detection, selected)
                     columns[name], limits[name] = censored.column, censored.limits

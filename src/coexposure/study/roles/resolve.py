@@ -32,7 +32,10 @@ class Limits:
 
 @dataclass(frozen=True)
 class Roles:
-    """`categorical` maps a covariate to its reference level, or to None for the first level."""
+    """`categorical` maps a column to its reference level, or to None for the first level.
+
+    `ordered` maps an exposure to its levels, or to none if they are in order as they stand.
+    """
 
     outcome: Variable
     exposures: tuple[Variable, ...]
@@ -49,6 +52,7 @@ class Roles:
     imputation_column: str | None
     survey: Survey | None
     recipe: Recipe
+    ordered: dict[str, list[str]]
     dilution: Correction | None = None
 
 
@@ -71,20 +75,22 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     used = list(resolver.roles)
     cluster = resolver.assign_one(spec.cluster, "cluster")
     imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
-    limits = (
-        None
-        if spec.detection is None
-        else _limits(resolver, spec.detection, exposure_names, recipe)
+    either = [*exposure_names, *covariate_names]
+    references = resolver.settings(
+        spec.categorical, "categorical", either, "exposures or covariates"
     )
+    orders = resolver.settings(spec.ordered, "ordered", exposure_names, "exposures")
+    amounts = [name for name in exposure_names if name not in references | orders]
+    limits = None if spec.detection is None else _limits(resolver, spec.detection, amounts, recipe)
     survey = None if spec.survey is None else _survey(resolver, spec.survey)
 
-    references = resolver.settings(spec.categorical, "categorical", covariate_names, "covariates")
     logged = resolver.settings(dict.fromkeys(spec.log), "log", used, "study's columns")
     shifts = resolver.settings(spec.log_shift, "log_shift", list(logged), "columns in log")
     shown = resolver.settings(spec.labels, "labels", names, "columns")
-    if both := [name for name in references if name in logged]:
+    if both := [name for name in references | orders if name in logged]:
         raise InputError(
-            f"{listed(both)} cannot be in both categorical and log, since categories have no "
+            f"{listed(both)} cannot be in both {'ordered' if both[0] in orders else 'categorical'} "
+            "and log, since categories have no "
             "logarithm. Remove it from one."
         )
 
@@ -113,6 +119,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         imputation_column,
         survey,
         recipe,
+        orders,
     )
     _refuse_shared_labels(roles.exposures)
     return roles if spec.dilution is None else _with_dilution(resolver, spec.dilution, roles, shown)

@@ -28,7 +28,7 @@ from coexposure.summaries.scales import RISK_SCALES, meaning
 OURS, TOGETHER, ALONE = "this model", "together", "alone"
 _ENDS = ["estimate", "lower", "upper"]
 _WORDS = ["agreement", "reason", "partner", "note"]
-_COLUMNS = ["exposure", "method", *_ENDS, "scale", "weight", *_WORDS]
+_COLUMNS = ["exposure", "category", "method", *_ENDS, "scale", "weight", *_WORDS]
 # A spline with a p value under this shows a curve, and a partner this correlated can confound.
 _CURVED, _CORRELATED = 0.05, 0.2
 
@@ -39,18 +39,21 @@ Row = dict[Any, Any]
 def beside_regressions(tables: Tables) -> pd.DataFrame:
     """The mixture and each exposure, from the lower quartile to the upper, by each method.
 
-    The mixture's `exposure` is missing. The scale is the regressions' own, or percent where the
+    The mixture's `exposure` is missing, and a categorical one has rows for each `category`. The
+    scale is the regressions' own, or percent where the
     report's is. There are no rows if the regressions cannot be fitted.
     """
     sample = tables.sample
     own_scale, their_scale = _scales(sample, tables.effects.scale)
     ours = tables.on_scale(own_scale).headline(modifier=False).assign(method=OURS)
+    ours["category"] = [level if isinstance(level, str) else None for level in ours["high"]]
+    distribution = distribution_of(sample)
     with one_blas_thread():
         try:
             models = regression_models(_as_reported(sample), tables.options.level)
         except InputError:  # The study's own tables say why.
             return pd.DataFrame(columns=_COLUMNS)
-        theirs = models.across(np.ptp(distribution_of(sample).between(0.25, 0.75), axis=0))
+        theirs = models.across(distribution.between(0.25, 0.75), distribution.at([0.25, 0.75]))
         if their_scale != models.scale:
             logs = theirs[_ENDS].clip(upper=300)
             theirs[_ENDS] = 100 * np.expm1(logs) if their_scale == "percent" else np.exp(logs)
@@ -58,8 +61,12 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
         table = table.reindex(columns=_COLUMNS).astype(dict.fromkeys(_WORDS, object))
         places = table["exposure"].map({x.name: j for j, x in enumerate(sample.exposures)})
         judge = _Judge(tables, models.p_nonlinear)
-        parts = table.groupby(places.astype(float).fillna(-1).astype(int))
-        return pd.DataFrame([row for j, rows in parts for row in judge.verdicts(j, rows)])
+        parts = table.groupby(
+            [places.astype(float).fillna(-1).astype(int), "category"], sort=False, dropna=False
+        )
+        verdicts = [row for (j, _), rows in parts for row in judge.verdicts(j, rows)]
+    found = pd.DataFrame(verdicts)
+    return found if found["category"].notna().any() else found.drop(columns="category")
 
 
 def _as_reported(sample: Sample) -> Sample:
@@ -98,8 +105,7 @@ class _Judge:
     def verdicts(self, j: Any, rows: pd.DataFrame) -> list[Row]:
         records = rows.to_dict("records")
         methods = {row["method"]: row for row in records}
-        # Several rows of one method are the levels of a category, which have no one contrast.
-        for row in records if len(methods) == len(records) else ():
+        for row in records:
             if row["method"] != OURS and np.isfinite([row[end] for end in _ENDS]).all():
                 row["agreement"] = agreement(methods[OURS], row)
                 if row["agreement"] != "agrees":

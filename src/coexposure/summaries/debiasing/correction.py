@@ -24,8 +24,9 @@ BLOCK = 2_000_000
 class Columns:
     """The columns D along which draws are corrected, each with the `shares` of its ridge.
 
-    The features are each exposure's line and first bends. With `products`, they are also each
-    line times the sum of the other exposures' lines. D is every h times every feature.
+    The features are each exposure's line and first bends, or all its contrasts. With `products`,
+    they are also each line or contrast times the sum of the other exposures' lines, of which
+    unordered categories have none. D is every h times every feature.
     """
 
     def __init__(self, posterior: Posterior, products: bool) -> None:
@@ -37,13 +38,13 @@ class Columns:
                 [smooth_spline(sample.x[:, j], df[j], _INTERVALS) for j in range(count)]
             )
         # How many of a variable's first columns are not bends: all of a categorical one's.
-        categorical = [False] * count + [bool(one.levels) for one in sample.modifiers]
-        lines = np.where(categorical, basis.df, 1)
+        lines = np.where(np.array(sample.level_counts[: len(basis.df)]) > 0, basis.df, 1)
         shares = np.full((count, max(lines[:count]) + len(BEND_SHARES)), math.inf)
         for j, own in enumerate(shares):
             wanted = [*[LINEAR_SHARE] * lines[j], *BEND_SHARES][: basis.df[j]]
             own[: len(wanted)] = wanted
         self._basis, self._exposures = basis, count
+        self._rising = np.array([not exposure.is_unordered for exposure in sample.exposures])
         self._kept = np.isfinite(shares)
         self._lines = np.arange(shares.shape[1]) < lines[:count, None]
         self._products = products and count > 1 and math.isfinite(PRODUCT_SHARE)
@@ -61,7 +62,8 @@ class Columns:
             self._basis.columns(j, x[:, j], out=own[: self._basis.df[j]])
         if not self._products:
             return values[self._kept]
-        others = values[:, 0].sum(axis=0) - values[:, 0]
+        rising = values[:, 0] * self._rising[:, None]
+        others = rising.sum(axis=0) - rising
         products = values[self._lines] * others[np.nonzero(self._lines)[0]]
         return np.vstack([values[self._kept], products])
 

@@ -10,7 +10,7 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
-from coexposure.summaries.arguments import chosen_exposures
+from coexposure.summaries.arguments import chosen_exposures, required_level
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, Modifier, effect_table
 from coexposure.summaries.exposure_distribution import distribution_of
@@ -18,8 +18,8 @@ from coexposure.summaries.exposure_distribution import distribution_of
 
 def contrast(
     posterior: Posterior,
-    high: Mapping[str, float],
-    low: Mapping[str, float],
+    high: Mapping[str, float | str],
+    low: Mapping[str, float | str],
     *,
     level: float = 0.95,
     scale: str | None = None,
@@ -34,7 +34,9 @@ def contrast(
     )
 
 
-def change_between(sample: Sample, high: Mapping[str, float], low: Mapping[str, float]) -> Change:
+def change_between(
+    sample: Sample, high: Mapping[str, float | str], low: Mapping[str, float | str]
+) -> Change:
     """The two points, checked. This needs no fit."""
     change = Change(_point(sample, "high", high), _point(sample, "low", low))
     if not len(high) and not len(low):
@@ -42,7 +44,7 @@ def change_between(sample: Sample, high: Mapping[str, float], low: Mapping[str, 
     return change
 
 
-def _point(sample: Sample, side: str, given: Mapping[str, float]) -> np.ndarray:
+def _point(sample: Sample, side: str, given: Mapping[str, float | str]) -> np.ndarray:
     if not isinstance(given, Mapping | pd.Series):
         raise InputError(
             f"{side} must map exposures to values in their own units, as in "
@@ -51,13 +53,19 @@ def _point(sample: Sample, side: str, given: Mapping[str, float]) -> np.ndarray:
     point = distribution_of(sample).at([0.5])
     named: set[int] = set()
     for entry, value in given.items():
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"The value of {entry} in {side} must be a number, not {value!r}.")
         for j in chosen_exposures(sample, str(entry), f"given in {side}"):
             if j in named:
                 raise InputError(
                     f"{sample.exposures[j].name} is given twice in {side}. Give it one value."
                 )
             named.add(j)
-            point[0, j] = sample.exposures[j].to_model(float(value))
+            point[0, j] = _value(sample, j, value, f"{entry} in {side}")
     return point
+
+
+def _value(sample: Sample, exposure: int, value: object, place: str) -> float:
+    if sample.exposures[exposure].levels:
+        return required_level(sample, exposure, value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"The value of {place} must be a number, not {value!r}.")
+    return float(sample.exposures[exposure].to_model(float(value)))

@@ -38,6 +38,8 @@ def curve(
     points = whole_number("points", points, 2, _MOST_POINTS)
     j = one_exposure(sample, exposure)
     medians = distribution.at([0.5])
+    if sample.exposures[j].levels:
+        medians[0, j] = sample.exposures[j].reference
     points = len(values := distribution.span(j, points))
     grid = np.repeat(medians, points, axis=0)
     grid[:, j] = values
@@ -51,15 +53,19 @@ def curve(
     elif by is not None:
         _, k = two_exposures(sample, exposure, by, "A curve with by")
         levels = levels or list(_BY_QUANTILES)
+        others = distribution.at(levels)[:, k]
+        if sample.exposures[k].levels:
+            others = distribution.span(k, points)
+            levels = [np.nan] * len(others)
         grid = np.tile(grid, (len(levels), 1))
-        grid[:, k] = np.repeat(distribution.at(levels)[:, k], points)
+        grid[:, k] = np.repeat(others, points)
         held = {
             "by": sample.exposures[k].name,
             "by_quantile": np.repeat(levels, points),
-            "by_value": sample.exposures[k].to_user(grid[:, k]),
+            "by_value": sample.exposures[k].shown(grid[:, k]),
         }
     moved = sample.exposures[j]
-    labels = pd.DataFrame({"exposure": moved.name, "value": moved.to_user(grid[:, j]), **held})
+    labels = pd.DataFrame({"exposure": moved.name, "value": moved.shown(grid[:, j]), **held})
     posterior = for_effects(posterior, debiased)
     return effect_table(
         posterior,

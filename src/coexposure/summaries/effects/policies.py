@@ -12,8 +12,9 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.study.incomplete.reported import measured_rows
 from coexposure.study.sample import Sample
-from coexposure.summaries.arguments import chosen_exposures
+from coexposure.summaries.arguments import chosen_exposures, level_code, required_level
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
+from coexposure.tables.columns import level_text
 from coexposure.words import listed
 
 Changes = Mapping[str, str | float]
@@ -29,7 +30,7 @@ class Rule(NamedTuple):
 
     exposures: list[int]
     sign: str
-    amount: float  # a percentage, or a value in the exposures' own units
+    amount: float  # a percentage, or a value in the exposures' own units, or a level's code
 
     def applied(self, sample: Sample, j: int) -> np.ndarray:
         """One of its exposures in every row, on the model's scale."""
@@ -50,7 +51,9 @@ class Rule(NamedTuple):
         )
         if self.sign == "%":
             return f"{who} {'raised' if self.amount > 0 else 'cut'} by {abs(self.amount):g}%"
-        return f"{who} {_WORDS[self.sign]} {self.amount:.15g}"
+        levels = sample.exposures[self.exposures[0]].levels
+        value = levels[int(self.amount)] if levels else f"{self.amount:.15g}"
+        return f"{who} {_WORDS[self.sign]} {value}"
 
 
 class Policy:
@@ -63,7 +66,9 @@ class Policy:
                 f"{{{sample.exposures[0].name!r}: '-20%'}}, not {changes!r}."
             )
         self._sample, self.points = sample, np.array(sample.points, order="F")
-        self.rules = [_rule(sample, str(entry), given) for entry, given in changes.items()]
+        self.rules = [
+            r for entry, given in changes.items() for r in _rules(sample, str(entry), given)
+        ]
         self.exposures: list[int] = []
         for rule in self.rules:
             for j in rule.exposures:
@@ -90,8 +95,30 @@ class Policy:
         return {name: bool(flag[0]) for name, flag in limit_column(self._sample, *ends).items()}
 
 
-def _rule(sample: Sample, entry: str, given: Any) -> Rule:
-    exposures = chosen_exposures(sample, entry, "changed by the intervention")
+def _rules(sample: Sample, entry: str, given: Any) -> list[Rule]:
+    """One for the numeric exposures that an entry means, and one for each categorical one."""
+    chosen = chosen_exposures(sample, entry, "changed by the intervention")
+    numeric = [j for j in chosen if not sample.exposures[j].levels]
+    rules = [_numeric_rule(numeric, entry, given)] if numeric else []
+    return rules + [_level_rule(sample, j, given) for j in chosen if j not in numeric]
+
+
+def _level_rule(sample: Sample, j: int, given: Any) -> Rule:
+    """A level's own name comes first, since it may begin with a sign, as `>=65` does."""
+    exposure, text = sample.exposures[j], level_text(given)
+    if (code := level_code(sample, j, given)) is not None:
+        return Rule([j], "=", code)
+    parts = _VALUE.fullmatch(text.replace("≤", "<=").replace("≥", ">="))
+    if _SHARE.fullmatch(text) or not parts or (parts[1] in ("<=", ">=") and not exposure.ordered):
+        raise InputError(
+            f"{exposure.name} is categorical, so it cannot be changed by {given!r}. Set it to a "
+            f"level, such as {exposure.levels[exposure.reference]!r}; an ordered one can also be "
+            "capped at a level."
+        )
+    return Rule([j], parts[1] or "=", required_level(sample, j, parts[2]))
+
+
+def _numeric_rule(exposures: list[int], entry: str, given: Any) -> Rule:
     if isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given):
         return Rule(exposures, "=", float(given))
     text = given.translate(_SPELLINGS).strip() if isinstance(given, str) else ""

@@ -11,7 +11,7 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import (
     Quantiles,
-    chosen_exposures,
+    moving_exposures,
     quantile,
     quantile_list,
     rising_pair,
@@ -44,7 +44,7 @@ def overall_effects(
     require_kind("values", values, (bool, np.bool_), "True or False")
     moved = list(range(points.shape[1]))
     if exposures is not None:
-        moved = chosen_exposures(posterior.sample, exposures, "given to overall_effects")
+        moved = moving_exposures(posterior.sample, exposures, "given to overall_effects")
         still = np.setdiff1d(np.arange(points.shape[1]), moved)
         points[:, still] = points[-1, still]
     labels, change = pd.DataFrame({"quantile": levels}), Change(points[:-2], points[-2:-1])
@@ -52,7 +52,7 @@ def overall_effects(
         shown: dict[str, np.ndarray] = {}
         for j in moved:
             exposure = posterior.sample.exposures[j]
-            own = exposure.to_user(points[:, j])
+            own = exposure.shown(points[:, j])
             shown |= {f"value_{exposure.name}": own[:-2], f"reference_{exposure.name}": own[-2]}
         labels = labels.join(pd.DataFrame(shown))
     posterior = for_effects(posterior, debiased)
@@ -65,7 +65,7 @@ def overall_values(
     """What `overall_effects` compares: a row for each exposure and quantile, in its own units."""
     sample, levels = posterior.sample, quantile_list("quantiles", quantiles)
     points = distribution_of(sample).at([*levels, quantile("reference", reference)])
-    values = np.array([x.to_user(points[:, j]) for j, x in enumerate(sample.exposures)])
+    values = np.array([x.shown(points[:, j]) for j, x in enumerate(sample.exposures)])
     return pd.DataFrame(
         {
             "exposure": np.repeat([x.name for x in sample.exposures], len(levels)),
@@ -95,18 +95,33 @@ def single_effects(
 
 
 def single_moves(
-    sample: Sample, low: float, high: float, others_at: Sequence[float]
+    sample: Sample, low: float, high: float, others_at: Sequence[float], one_each: bool = False
 ) -> tuple[pd.DataFrame, Change]:
-    """A move for each exposure and, within it, each level of the others; and what each move is."""
+    """Each exposure's moves and, within each, each level of the others; and what each move is.
+
+    A categorical exposure moves from its reference to each other level. With `one_each` it has a
+    single move: across its range if it is ordered, and else to its commonest other level.
+    """
     distribution = distribution_of(sample)
-    moved = np.repeat(np.arange(len(sample.exposures)), len(others_at))
-    others = np.tile(others_at, len(sample.exposures))
+    moves = []
+    for j, (one, ends) in enumerate(
+        zip(sample.exposures, distribution.between(low, high).T, strict=True)
+    ):
+        if not one.levels or (one_each and one.ordered):
+            moves.append((j, *ends))
+        elif one_each:
+            counts = one.indicators(sample.x[:, j]).sum(axis=0)
+            moves.append((j, one.reference, max(one.compared, key=counts.__getitem__)))
+        else:
+            moves += [(j, one.reference, code) for code in one.compared]
+    places, *values = np.repeat(moves, len(others_at), axis=0).T
+    moved, others = places.astype(int), np.tile(others_at, len(moves))
     labels = pd.DataFrame({"exposure": [sample.exposures[j].name for j in moved]})
     points = {}
-    for end, values in zip(("low", "high"), distribution.between(low, high), strict=True):
+    for end, own in zip(("low", "high"), values, strict=True):
         points[end] = distribution.at(others)
-        points[end][np.arange(len(moved)), moved] = values[moved]
-        labels[end] = [float(sample.exposures[j].to_user(values[j])) for j in moved]
+        points[end][np.arange(len(moved)), moved] = own
+        labels[end] = [sample.exposures[j].shown([v])[0] for j, v in zip(moved, own, strict=True)]
     return labels.assign(others_at=others), Change(**points)
 
 

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from coexposure.errors import InputError
 from coexposure.model.checks import positive_number, whole_number
 from coexposure.posterior.posterior import Posterior
-from coexposure.summaries.arguments import two_exposures
+from coexposure.summaries.arguments import numeric_pair
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, effects
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
@@ -31,7 +31,7 @@ def surface(
     A cell with no row within `radius` is `extrapolated`, and its numbers are missing.
     """
     sample, distribution = posterior.sample, distribution_of(posterior.sample)
-    pair = list(two_exposures(sample, a, b, "A surface"))
+    pair = list(numeric_pair(sample, a, b))
     points = whole_number("points", points, 2, _MOST_POINTS)
     axes = np.meshgrid(*(distribution.span(j, points) for j in pair), indexing="ij")
     cells = np.column_stack([axis.ravel() for axis in axes])

@@ -137,6 +137,7 @@ def _integer64(doubles: Any, _: Mapping[str, Any]) -> pd.Series:
 _CLASSES: dict[Any, Any] = {
     "data.frame": lambda columns, attributes: _Frame(columns, attributes.get("row.names")),
     "factor": _factor,
+    "ordered": lambda codes, attributes: _factor(codes, attributes).as_ordered(),
     "haven_labelled": _labelled,
     "integer64": _integer64,
     "Date": lambda days, _: pd.to_datetime(_series(days), unit="D", errors="coerce"),

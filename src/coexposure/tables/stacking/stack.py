@@ -147,9 +147,15 @@ def _concatenated(name: str, parts: Sequence[Column | None], sizes: Sequence[int
     return replace(
         column,
         fault=faulty.fault if faulty else None,
+        # A level that only a later file has comes last, which need not be its place.
+        ordered=all(part.ordered and _within(part.levels, column.levels) for part in texts),
         context=context and replace(context, lines=None),
         labels=tuple((code, level) for code, level in labels.items() if level in column.levels),
     )
+
+
+def _within(levels: Sequence[str], whole: Sequence[str]) -> bool:
+    return [level for level in whole if level in levels] == list(levels)
 
 
 def _shared_labels(parts: Sequence[Categories]) -> dict[str, str]:

@@ -1,0 +1,96 @@
+"""Exposures that are categories: which columns are, and the order and reference of their levels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from coexposure.errors import InputError
+from coexposure.model.limits import MAX_DF
+from coexposure.study.roles.resolve import Roles
+from coexposure.tables.columns import Categories, Column, Numbers, find_level, recode, zero_or_one
+from coexposure.tables.names import suggestion
+from coexposure.tables.notation import as_number
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable
+from coexposure.words import listed
+
+
+def read_categories(table: Table, roles: Roles, exposure: Variable) -> Column | None:
+    """The exposure's column, or None if it has yet to be read as numbers, with any limits."""
+    name = exposure.name
+    if name in roles.categorical or name in roles.ordered:
+        column = table.categories(name)
+        order = roles.ordered.get(name)
+        if not order and roles.categorical.get(name) is None and set(column.levels) == {"0", "1"}:
+            return zero_or_one(name, column)
+        return column if order is None else _in_order(name, column, order)
+    read, limits = table.column(name), roles.detection
+    if isinstance(read, Numbers):
+        return None if limits else read
+    if read.fault or exposure.log or zero_or_one(name, read):
+        return None
+    if limits and (name in limits.limits or name in limits.flags or _holds_limits(read)):
+        return None
+    return read
+
+
+def _holds_limits(column: Categories) -> bool:
+    """As a factor of measurements does, with cells such as <0.05 among its numbers."""
+    below = any(level.startswith(("<", "≤")) for level in column.levels)
+    return below and any(as_number(level) is not None for level in column.levels)
+
+
+def _in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
+    levels = column.levels
+    if not order:
+        coded = column.labels or all(as_number(level) is not None for level in levels)
+        if not (column.ordered or coded) and list(levels) == sorted(levels, key=str.casefold):
+            raise InputError(
+                f"{name} is in ordered, but its categories ({listed(levels)}) are only in "
+                "alphabetical order. List them from the lowest up, as in "
+                f"ordered={{{name!r}: ['low', 'high']}} (--ordered {name}=low,high)."
+            )
+        return replace(column, ordered=True)
+    places = [find_level(column.level_of(level), levels) for level in order]
+    kept = list(dict.fromkeys(place for place in places if place is not None))
+    if len(kept) < len(places) - places.count(None):
+        raise InputError(f"The order of {name} names a category twice: {listed(order, most=30)}.")
+    present = np.unique(column.codes[~column.gaps])
+    if lacking := [levels[code] for code in present if code not in kept]:
+        raise InputError(
+            f"The order of {name} leaves out its category {lacking[0]!r}. Add it, or declare it a "
+            f"gap with na_values (--na-values). {suggestion(lacking[0], order, 'categories given')}"
+        )
+    codes = recode(column.codes, [kept.index(k) if k in kept else -1 for k in range(len(levels))])
+    return replace(column, codes=codes, levels=tuple(levels[k] for k in kept), ordered=True)
+
+
+def categorical_exposure(
+    variable: Variable, column: Categories, levels: Sequence[str], codes: np.ndarray
+) -> tuple[Variable, np.ndarray]:
+    """The exposure and its codes, in the column's order. `levels` has the reference first."""
+    if len(levels) > MAX_DF:
+        raise InputError(
+            f"The exposure {variable.name} has {len(levels)} categories "
+            f"({listed(map(repr, levels), most=4)}), and at most {MAX_DF} are allowed. Group them, "
+            "or if they are amounts, write the column as plain numbers."
+        )
+    own = tuple(level for level in column.levels if level in levels)
+    described = replace(
+        variable, levels=own, ordered=column.ordered, reference=own.index(levels[0])
+    )
+    return described, recode(codes, [own.index(level) for level in levels])
+
+
+def category_notes(exposures: Sequence[Variable]) -> list[str]:
+    """Which exposures were taken as categories, and what the overall effect does with them."""
+    ordered = [f"{x.name} ({' < '.join(x.levels)})" for x in exposures if x.ordered]
+    others = [f"{x.name} ({x.levels[x.reference]})" for x in exposures if x.is_unordered]
+    notes = {
+        "The overall effect moves each exposure of ordered categories from its lowest level to its "
+        f"highest: {listed(ordered)}.": ordered,
+        "The overall effect holds each exposure of unordered categories at its reference: "
+        f"{listed(others)}. If its levels have an order, give that in ordered (--ordered).": others,
+    }
+    return [note for note, named in notes.items() if named]
