@@ -136,7 +136,7 @@ def test_suspicious_values_get_a_warning_and_stay(frame, sample_of, change, mess
         (None, {"covariates": "lead"}, "lead is in both exposures and covariates"),
         (None, {"exposures": "*"}, r"y is in both outcome and exposures \(through \*\)"),
         (None, {"exposures": "sex", "log": "sex"}, "sex holds text.*in log must be numeric"),
-        (None, {"categorical": "lead"}, "lead is in categorical, but is not among the covariates"),
+        (None, {"categorical": "lead"}, "exposure lead has 60 categories"),
         (None, {"log": "age"}, "age is in log, but"),
         (None, {"log_shift": {"lead": 1}}, "not among the columns in log"),
         (None, {"log": "lead", "log_shift": {"lead": "a"}}, "must be a number"),
@@ -205,7 +205,7 @@ def test_the_absurd_bmi_values_are_pointed_out(shared):
     ("change", "keywords", "names"),
     [
         ({}, {"exposures": ["led", "zinc"], "covariates": ["aeg", "six"]}, ["led", "aeg", "six"]),
-        ({"lead": "high", "zinc": ["1", "x"] * 30}, {}, ["lead holds", "zinc holds"]),
+        ({"lead": ["2", "y"] * 30, "zinc": ["1", "x"] * 30}, {}, ["lead holds", "zinc holds"]),
         ({"lead": 1, "sex": "F"}, {"covariates": "sex"}, ["lead is const", "sex is const"]),
         (
             {f"x{k}": np.arange(60.0) for k in range(10, 30)},

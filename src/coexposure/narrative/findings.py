@@ -350,6 +350,7 @@ def _interventions(tables: Tables) -> Iterator[str]:
             f"{cases} It changes the exposures of {percentage(row['share_changed'])} of "
             f"{'the population' if tables.effects.survey else 'the rows'}, and takes "
             f"{percentage(row['share_extrapolated'])} to exposures unlike those observed."
+            + policy.dilution_words()
             + _flags(row)
         )
 

@@ -168,3 +168,14 @@ def test_contributions_and_interventions_cover_small_effects_on_real_exposures()
     moves = np.hstack([np.diag(high**power - low**power) for power in (1, 2, 3)])
     errors = np.sqrt(np.diag(moves @ np.linalg.solve(x.T @ x, moves.T)))
     assert scores["width"].mean() < 2 * stats.norm.ppf(0.975) * errors.mean()
+
+
+def test_a_cap_applies_to_the_concentration_after_its_correction_for_dilution(people, short_fit):
+    roles = {"exposures": ["a", "sex"], "log": "a", "dilution": cx.Dilution("b", method="divide")}
+    fit = short_fit(cx.Study(people, outcome="y", **roles), draws=20)
+    found = fit.intervention({"a": "<=2"}).iloc[0]
+    capped = people.assign(a=np.minimum(people["a"], 2 * people["b"]))
+    change = fit.mixture_draws(capped, debiased=True) - fit.mixture_draws(people, debiased=True)
+    assert found["share_changed"] == pytest.approx((people["a"] / people["b"] > 2).mean())
+    assert found["estimate"] == pytest.approx(change.mean())
+    assert "not corrected for dilution: sex" in str(fit)

@@ -48,6 +48,7 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
             f"Every value of {asked.by.name} is from 1 to {_HIGHEST_GRAVITY}, so it looks like "
             "specific gravity and not creatinine. Give gravity=True (--dilution-gravity)."
         )
+    sample, asked = _without_categories(sample, asked)
     correction = replace(asked, centre=0.0, slopes=None)
     if asked.method == "standardise":
         correction = _regressed(sample, correction, d)
@@ -75,6 +76,24 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
     return replace(
         sample, exposures=exposures, tallies=tallies, dilution=correction, concentration=d
     )
+
+
+def _without_categories(sample: Sample, asked: Correction) -> tuple[Sample, Correction]:
+    """Neither categories nor a column of 0 and 1 are concentrations. A note says so."""
+    spared = [
+        one.name
+        for one, values in zip(sample.exposures, sample.x.T, strict=True)
+        if one.name in asked.labels and (one.levels or np.isin(values, (0, 1)).all())
+    ]
+    if not spared:
+        return sample, asked
+    labels = {name: label for name, label in asked.labels.items() if name not in spared}
+    reason = (
+        f"Categories, and columns of 0 and 1, are not corrected for dilution: {listed(spared)}."
+    )
+    if not labels:
+        raise InputError(f"{reason} That leaves nothing to correct, so leave dilution out.")
+    return replace(sample, notes=(*sample.notes, reason)), replace(asked, labels=labels)
 
 
 def by_method(sample: Sample, method: str) -> Sample:

@@ -208,7 +208,8 @@ class Evaluator:
         between = (f"{low} to under {high}" for low, high in pairwise(shown))
         levels = (f"under {shown[0]}", *between, f"{shown[-1]} or more")
         codes = np.where(np.isnan(values), -1, np.searchsorted(rising, values, side="right"))
-        return Categories(codes, levels, labels=tuple((str(k), v) for k, v in enumerate(levels, 1)))
+        labels = tuple((str(k), level) for k, level in enumerate(levels, 1))
+        return Categories(codes, levels, labels=labels, ordered=True)
 
 
 def _is_amount(column: Column) -> bool:

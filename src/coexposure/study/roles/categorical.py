@@ -66,16 +66,20 @@ def _in_order(name: str, column: Categories, order: Sequence[str]) -> Categories
     return replace(column, codes=codes, levels=tuple(levels[k] for k in kept), ordered=True)
 
 
+def require_few_levels(name: str, column: Categories, rows: np.ndarray) -> None:
+    codes = np.unique(column.codes[rows])
+    if len(levels := [column.levels[code] for code in codes[codes >= 0]]) > MAX_DF:
+        raise InputError(
+            f"The exposure {name} has {len(levels):,} categories "
+            f"({listed(map(repr, levels), most=4)}), and at most {MAX_DF} are allowed. Group them, "
+            "or if they are amounts, give the column as plain numbers and not as categorical."
+        )
+
+
 def categorical_exposure(
     variable: Variable, column: Categories, levels: Sequence[str], codes: np.ndarray
 ) -> tuple[Variable, np.ndarray]:
     """The exposure and its codes, in the column's order. `levels` has the reference first."""
-    if len(levels) > MAX_DF:
-        raise InputError(
-            f"The exposure {variable.name} has {len(levels)} categories "
-            f"({listed(map(repr, levels), most=4)}), and at most {MAX_DF} are allowed. Group them, "
-            "or if they are amounts, write the column as plain numbers."
-        )
     own = tuple(level for level in column.levels if level in levels)
     described = replace(
         variable, levels=own, ordered=column.ordered, reference=own.index(levels[0])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.study.incomplete.gaps import check_imputed_levels, filled
-from coexposure.study.roles.categorical import categorical_exposure
+from coexposure.study.roles.categorical import categorical_exposure, require_few_levels
 from coexposure.study.roles.encoding import smooth_covariate
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.sample import Covariate, Unobserved
@@ -65,9 +65,10 @@ class Encoder:
     def exposure(self, variable: Variable) -> tuple[Variable, NDArray[Any]]:
         """The exposure with any levels, and its model values or its positions in those."""
         column = self.columns[variable.name]
-        covariate, values = self.covariate(variable)
         if isinstance(column, Numbers):
-            return variable, values
+            return variable, self.numeric(variable)
+        require_few_levels(variable.name, column, self.rows)
+        covariate, values = self.covariate(variable)
         return categorical_exposure(variable, column, covariate.levels, values)
 
     def covariate(self, variable: Variable) -> tuple[Covariate, NDArray[Any]]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
-from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.incomplete.reported import measured_rows, unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_exposures, level_code, required_level
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
@@ -87,12 +87,27 @@ class Policy:
 
     def flags(self) -> dict[str, bool]:
         """Any column `below_limit`: whether some row moves to or from a value under a limit."""
-        before, after = self._sample.x, self.points[:, : len(self._sample.exposures)]
+        sample, censored = self._sample, np.False_
+        before, after = sample.x, self.points[:, : len(sample.exposures)]
         ends = np.zeros((2, 1, before.shape[1]))
         for j in self.exposures:
             if (moved := before[:, j] != after[:, j]).any():
                 ends[:, 0, j] = min(before[moved, j].min(), after[moved, j].min()), np.inf
-        return {name: bool(flag[0]) for name, flag in limit_column(self._sample, *ends).items()}
+                censored |= (moved & unobserved_rows(sample, sample.exposures[j].name)[1]).any()
+        flags = limit_column(sample, *ends)
+        return {name: bool(flag[0] or censored) for name, flag in flags.items()}
+
+    def dilution_words(self) -> str:
+        """Which values a cap, a floor or one value for all applies to, if that is in doubt."""
+        dilution, exposures = self._sample.dilution, self._sample.exposures
+        absolute = {
+            exposures[j].name for rule in self.rules if rule.sign != "%" for j in rule.exposures
+        }
+        if dilution is None or not absolute & dilution.labels.keys():
+            return ""
+        if dilution.method == "covariate":
+            return " It applies to concentrations as measured, which also reflect dilution."
+        return " It applies to concentrations after their correction for dilution."
 
 
 def _rules(sample: Sample, entry: str, given: Any) -> list[Rule]:
