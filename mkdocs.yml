@@ -19,6 +19,7 @@ nav:
   - Start:
       - tutorial.md
       - reading.md
+      - manuscript.md
       - peers.md
       - r.md
   - Studies:

@@ -55,7 +55,7 @@ def inclusion(fit: Fit) -> Figure:
 
 
 def interaction_inclusion(fit: Fit) -> Figure:
-    """A heat map of pairs' probabilities, for up to 20 exposures; bars if all are under 0.05."""
+    """A heat map of pairs' probabilities, for up to 20 exposures; bars if all are under 0.25."""
     return _heat_maps.interaction_inclusion(_tables(fit))
 
 

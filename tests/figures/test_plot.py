@@ -235,7 +235,7 @@ def test_of_many_exposures_the_leading_ones_are_shown_in_their_groups(wide):
 
 
 def test_no_heat_map_is_drawn_of_pairs_that_are_all_improbable(wide):
-    assert wide.pairs["pip"].max() < 0.05
+    assert wide.pairs["pip"].max() < heat_maps.VISIBLE
     assert not heat_maps.interaction_inclusion(wide).findobj(QuadMesh)
     assert "interaction_inclusion" not in [
         plate.name for entry, plate in plates(wide, False) if entry

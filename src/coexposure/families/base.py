@@ -98,6 +98,8 @@ class Family(Likelihood):
     # What a 1 stands for, as in "HbA1c > 7", and the column with the log of the time at risk.
     event: str | None = None
     offset: str | None = None
+    # The names of an outcome's classes, where y is the position of one among them.
+    levels: tuple[str, ...] | None = None
 
     # Reading
 

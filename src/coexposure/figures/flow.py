@@ -1,5 +1,7 @@
 """A flow chart from the rows that were read to those analysed."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
@@ -23,7 +25,8 @@ def flow_chart(tables: Tables) -> Figure:
         lines = [f"Left out (n = {step.dropped:,})", canvas.plain(exclusion_words(step), 44, 4)]
         gaps = sample.exclusions.gaps if step.kind == "gaps" else ()
         lines += [
-            f"    {canvas.plain(name, 32, 1)}: {count:,}" for name, count in gaps[:_MOST_GAPS]
+            f"    {canvas.plain(tables.labels.get(name, name), 32, 1)}: {count:,}"
+            for name, count in gaps[:_MOST_GAPS]
         ]
         lines += [f"    and {len(gaps) - _MOST_GAPS:,} more"] * (len(gaps) > _MOST_GAPS)
         what = "Analysed" if step is steps[-1] else "Remaining"
@@ -35,12 +38,12 @@ def flow_chart(tables: Tables) -> Figure:
     inches, middle = figure.dpi_scale_trans, sum(_MAIN) / 2
 
     def arrow(x: list[float], y: list[float], head: str) -> None:
-        style = {"color": canvas.INK, "lw": 0.8, "ms": 4, "markevery": [1]}
+        style: dict[str, Any] = {"color": canvas.INK, "lw": 0.8, "ms": 4, "markevery": [1]}
         figure.add_artist(Line2D(x, y, transform=inches, marker=head, **style))
 
     for ((left, right), text), height in zip(boxes, heights, strict=True):
         centre, is_main = top - height / 2, (left, right) == _MAIN
-        frame = {"fill": False, "color": canvas.INK, "lw": 0.8, "transform": inches}
+        frame: dict[str, Any] = {"fill": False, "color": canvas.INK, "lw": 0.8, "transform": inches}
         figure.add_artist(Rectangle((left, top - height), right - left, height, **frame))
         x, side = (middle, "center") if is_main else (left + _PAD, "left")
         figure.text(x, centre, text, transform=inches, ha=side, va="center", size=canvas.TEXT)

@@ -15,8 +15,8 @@ from coexposure.study.describe.participants import correlations as correlation_t
 from coexposure.summaries.computed import Tables
 
 MOST_IN_PAIRS, MOST_CORRELATED = 20, 30
-# A pair less probable than this leaves its cell of a heat map all but white.
-VISIBLE = 0.05
+# A heat map would look empty without a pair of the first probability. It writes out the second.
+VISIBLE, _WRITTEN = 0.25, 0.05
 _ALL_NUMBERED, _FEWEST_IN_PAIRS, _PAIRS_AS_BARS = 12, 8, 3
 
 
@@ -36,7 +36,7 @@ def interaction_inclusion(tables: Tables) -> Figure:
     square[first, second] = square[second, first] = pairs["pip"]
     ranking = np.lexsort([-tables.ranked["pip"].sort_index(), -square.max(axis=1)])
     if len(names) > MOST_IN_PAIRS:
-        involved = int((square.max(axis=1) >= VISIBLE).sum())
+        involved = int((square.max(axis=1) >= _WRITTEN).sum())
         ranking = ranking[: np.clip(involved, _FEWEST_IN_PAIRS, MOST_IN_PAIRS)]
         title += f"\n({len(ranking)} of {len(names)} exposures, with the most probable pairs)"
     return _triangle(
@@ -45,7 +45,7 @@ def interaction_inclusion(tables: Tables) -> Figure:
         ranking,
         title,
         ("Blues", 0),
-        lambda pip: probability(pip).replace("0.", ".") if pip >= VISIBLE else "",
+        lambda pip: probability(pip).replace("0.", ".") if pip >= _WRITTEN else "",
     )
 
 

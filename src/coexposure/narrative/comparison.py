@@ -26,7 +26,7 @@ _REASONS = {
         "be its own association."
     ),
     "precision": (
-        "The two estimates are compatible, so that is a matter of precision and no conflict."
+        "The estimates themselves are compatible, so that is only a matter of precision."
     ),
     "interaction": "This model found an interaction, which the regression leaves out.",
     "curve": "A spline fits better there than the regression's straight line (p < 0.05).",
@@ -96,6 +96,10 @@ def _of_method(tables: Tables, method: str, rows: pd.DataFrame) -> str:
         ]
         subject = "It" if sentences else _METHODS[method]
         sentences += [f"{subject} {', and '.join(ways)}.", _REASONS[str(reason)]]
+    if method == TOGETHER and (by_chance := int(singles * (1 - tables.options.level) + 1e-9)):
+        sentences.append(
+            f"About {by_chance} of so many intervals would exclude the null by chance."
+        )
     return " ".join(sentences)
 
 

@@ -210,7 +210,9 @@ def _exposures(tables: Tables) -> list[str]:
         )
         others = others and ", likewise,"
     if len(found) > _MOST_DETAILED:
-        sentences.append(f"The table of effects has {len(found) - _MOST_DETAILED} more.")
+        sentences.append(
+            f"The table of effects gives {counted(len(found) - _MOST_DETAILED, 'more exposure')}."
+        )
     return sentences
 
 

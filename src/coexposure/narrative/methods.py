@@ -5,6 +5,7 @@ A citation of `references.py`, such as "(Rubin 1987)", puts that work in the rep
 
 import hashlib
 import platform
+import re
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 
@@ -309,11 +310,11 @@ def _checks(tables: Tables) -> Iterator[str]:
     if len(tables.sets):
         yield "We grouped correlated exposures into credible sets (after Wang et al. 2020)."
     if len(beside_regressions(tables.for_readers)):
-        model = sample.family.regression_words(sample.outcome).rsplit(": ", 1)[0]
-        several = ", alone and together, and quantile g-computation (Keil et al. 2020)"
+        model = re.split(": | of |, ", sample.family.regression_words(sample.outcome))[0]
+        several = " (each alone, and all together), and quantile g-computation (Keil et al. 2020)"
         pooled = " These were pooled by Rubin's rules (Rubin 1987)." * bool(sample.imputations)
         yield (
-            f"For comparison we fitted ordinary regressions ({model}) that were linear in the "
+            f"For comparison we used ordinary {model} with the same covariates, linear in the "
             f"exposures{several * (len(sample.exposures) > 1)}.{pooled}"
         )
     if not sample.family.has_sigma and tables.residuals.is_possible:

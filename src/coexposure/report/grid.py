@@ -1,6 +1,7 @@
 """A tidy frame as a table for readers: labels for names, and numbers rounded."""
 
 from collections.abc import Iterator
+from itertools import compress
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FOUND
-from coexposure.summaries.computed import Shown, Tables
+from coexposure.summaries.computed import LONG_TABLE, Shown, Tables
 from coexposure.summaries.wording import estimate_cells, number, ordinal, plain_number, readable
 
 _HEADINGS = {
@@ -30,8 +31,8 @@ _ENDS = ["estimate", "lower", "upper"]
 _OF_AN_ESTIMATE = ("sd", "lower", "upper", "scale", "df", "modifier_level", "versus")
 _FLAGS = {"extrapolated": "Extrapolated", "below_limit": "Below a limit"}
 _NAMING = ("exposure", "covariate", "variable", "modifier")
-# A document gives the first rows of a table that is longer than this, and the workbook them all.
-_LONG, _FIRST = 60, 25
+# So many rows of a long table stand in a document. The workbook has them all.
+_FIRST = 25
 
 
 class Column(NamedTuple):
@@ -77,21 +78,15 @@ def grid(tables: Tables, shown: Shown) -> Grid:
     """Any summary's frame. An estimate's columns become one, as in "1.23 (1.05, 1.44)"."""
     frame, indented = _nested(tables, shown.frame.reset_index(drop=True))
     brief = len(frame)
-    if brief > _LONG and not shown.whole:
-        found = np.flatnonzero(frame["pip"] > FOUND) if "pip" in frame else []
+    if brief > LONG_TABLE and not shown.whole:
+        found = np.flatnonzero(frame["pip"] > FOUND if "pip" in frame else [])
         brief = max([_FIRST, *(int(row) + 1 for row in found)])
     return Grid(shown.title, shown.caption, list(_columns(tables, frame)), indented, brief)
 
 
-def _labels(tables: Tables) -> dict[str, str]:
-    sample = tables.sample
-    variables = (sample.outcome, *sample.exposures, *(c.variable for c in sample.covariates))
-    return {variable.name: variable.label for variable in variables}
-
-
 def _nested(tables: Tables, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[bool]]:
     """With labels for names, and a variable's categories in rows below one that names it."""
-    labels = _labels(tables)
+    labels = tables.labels
     named = [name for name in _NAMING if name in frame]
     frame = frame.assign(**{name: [labels.get(v, v) for v in frame[name]] for name in named})
     first = frame.columns[0]
@@ -136,6 +131,10 @@ def _plain(tables: Tables, frame: pd.DataFrame, name: str, may_be_numeric: bool)
         heading = tables.effects.probability
     cells = [_cell(name, value) for value in frame[name]]
     numeric = all(cell[:1] in "0123456789−+<>" and len(cell) < 40 for cell in cells)
+    if name == "pip" and "exposure" in frame and "modifier" not in frame:
+        forced = {x.label for x in compress(tables.sample.exposures, tables.posterior.forced)}
+        own = zip(cells, frame["exposure"], strict=True)
+        cells = ["forced" if label in forced else cell for cell, label in own]
     return Column(heading, cells, may_be_numeric and numeric)
 
 

@@ -84,15 +84,16 @@ def _blank(title: str) -> Any:
 
 
 def _define_styles(styles: Any) -> None:
-    """Ours, in place of the template's of the same names. Its many others are dropped."""
+    """Ours, in place of the template's looks. Its hundred styles of table are dropped."""
     for style in list(styles):
-        needed = style.name in ("Normal", "List Bullet", "Footer") or style.element.default
-        if not needed:
+        if style.type == WD_STYLE_TYPE.TABLE and not style.element.default:
             style.delete()
+    for name in ("Title", "Heading 1", "Caption"):
+        for look in styles[name].element.xpath("w:pPr | w:rPr"):
+            look.getparent().remove(look)
     for name, (size, before, after, bold) in _STYLES.items():
         if name not in styles:
-            built_in = name in ("Title", "Heading 1", "Caption")
-            styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, built_in).base_style = styles["Normal"]
+            styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
         font, layout = styles[name].font, styles[name].paragraph_format
         font.name, font.size, font.bold = "Times New Roman", Pt(size), bold
         layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1.0
@@ -129,7 +130,9 @@ def _add(file: Any, block: Block) -> None:
 
 
 def _paragraph(file: Any, style: str, text: str = "") -> Any:
-    return file.add_paragraph(printable(text), style)
+    paragraph = file.add_paragraph(printable(text))
+    paragraph._p.style = style.replace(" ", "")  # To look it up by name is slow.
+    return paragraph
 
 
 def _field(instruction: str, shown: str, bold: bool = False) -> Any:
@@ -166,7 +169,14 @@ def _table(grid: Grid) -> str:
         names_next = indented[k + 1] and not indented[k]
         with_next = k < len(rows) - 1 and (len(rows) <= _SHORT or k < 2 or names_next)
         cells = (
-            _cell(text, width, column.numeric, k == 0, indented[k] and j == 0, with_next)
+            _cell(
+                text,
+                width,
+                column.numeric,
+                k == 0,
+                (j > 0 and not column.numeric) or (j == 0 and indented[k]),
+                with_next,
+            )
             for j, (text, width, column) in enumerate(zip(row, widths, grid.columns, strict=True))
         )
         repeated = "<w:tblHeader/>" * (k == 0)
@@ -179,10 +189,10 @@ def _table(grid: Grid) -> str:
     )
 
 
-def _cell(text: str, width: int, right: bool, heading: bool, under: bool, with_next: bool) -> str:
+def _cell(text: str, width: int, right: bool, heading: bool, inset: bool, with_next: bool) -> str:
     layout = (
         "<w:keepNext/>" * with_next
-        + '<w:ind w:left="200"/>' * under
+        + '<w:ind w:left="200"/>' * inset
         + '<w:jc w:val="right"/>' * right
     )
     return (
@@ -212,7 +222,8 @@ def _needs(column: Column) -> tuple[int, int]:
     longest = max(map(len, column.cells))
     words = [len(word) for cell in column.cells for word in cell.split()]
     unbroken = 0.87 * longest if column.numeric else min(1.15 * max(words, default=0), 22)
-    least = max(unbroken, min(max(map(len, column.heading.split()), default=0), 16))
+    bold = 1.3 * min(max(map(len, column.heading.split()), default=0), 14)
+    least = max(unbroken, bold) + 2 * (not column.numeric)
     wanted = max(least, min(longest + 2, 60), min(len(column.heading), 30))
     return int(_PADDING + _LETTER * least), int(_PADDING + _LETTER * wanted)
 

@@ -37,6 +37,8 @@ FEWEST_ROWS = 5
 # How many a table and its figure show: of modifications, of exposures by level, of pairs in detail.
 MOST_MODIFICATIONS, MOST_BY_LEVEL, MOST_FOLLOWED = 20, 6, 3
 MOST_CONTRIBUTIONS = 20
+# A document gives only the first rows of a table that is longer than this.
+LONG_TABLE = 60
 
 Settings = Mapping[str, Any]
 
@@ -140,7 +142,9 @@ class Tables:
         single = self.estimates(single_effects, others_at=0.5, **keywords)
         single = single.drop(columns="others_at")
         single.insert(1, "pip", single["exposure"].map(self.ranked.set_index("exposure")["pip"]))
-        overall = overall.assign(pip=self.once(mixture_inclusion)["pip"].iloc[0])
+        # With an exposure forced in, that the mixture acts is assumed.
+        acts = np.nan if self.posterior.forced.any() else self.once(mixture_inclusion)["pip"][0]
+        overall = overall.assign(pip=acts)
         parts = [overall] * self.has_overall + [single]
         return pd.concat(parts, ignore_index=True)[single.columns]
 
@@ -204,6 +208,13 @@ class Tables:
     def has_overall(self) -> bool:
         """Whether there is an overall effect beside the single ones."""
         return len(self.sample.exposures) > 1 and has_moving(self.sample)
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """Of the outcome, the exposures and the covariates, by their names."""
+        sample = self.sample
+        variables = (sample.outcome, *sample.exposures, *(c.variable for c in sample.covariates))
+        return {variable.name: variable.label for variable in variables}
 
     @cached_property
     def tied(self) -> dict[str, str]:

@@ -14,7 +14,7 @@ from coexposure.study.describe.participants import describe, outcome_classes
 from coexposure.study.incomplete.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
-from coexposure.summaries.computed import FEWEST_ROWS, Shown, Tables
+from coexposure.summaries.computed import FEWEST_ROWS, LONG_TABLE, Shown, Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.wording import number, plain_number, with_ranges
 
@@ -119,9 +119,11 @@ def _exposures(tables: Tables, groups: dict[str, NamedTables], by: str, basis: s
         frame["gaps_filled"] = whole["gaps"].astype(int)
     among = ", among the rows that have a value" * unobserved
     caption = f"Median (25th and 75th percentiles), in their own units{among}.{basis}"
-    return Shown(
-        f"Exposures{by}", caption, frame[[not x.levels for x in sample.exposures]], whole=True
-    )
+    frame = frame[[not x.levels for x in sample.exposures]]
+    if len(frame) > LONG_TABLE:
+        frame = frame.loc[tables.ranked.index.intersection(frame.index, sort=False)]
+        caption += " The most probable come first."
+    return Shown(f"Exposures{by}", caption, frame)
 
 
 def _quartile_texts(values: np.ndarray) -> list[str]:
@@ -130,6 +132,9 @@ def _quartile_texts(values: np.ndarray) -> list[str]:
 
 
 def _left_out(tables: Tables, lost: pd.DataFrame) -> Shown:
+    """The exposures come last, since they may be too many to show."""
+    is_exposure = lost["variable"].isin([x.name for x in tables.sample.exposures])
+    lost = pd.concat([lost[~is_exposure], lost[is_exposure]])
     sides = {
         title: _summaries(lost[[f"{name}_{side}" for name in _FIGURES]])
         for title, side in (("analysed", "included"), ("left_out", "left_out"))

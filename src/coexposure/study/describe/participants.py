@@ -77,7 +77,7 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
 def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
     """The rows of each class, under its heading. It is empty if the outcome is an amount."""
     if not sample.family.event:
-        return {}
+        return {level: sample.y == k for k, level in enumerate(sample.family.levels or ())}
     name, event = sample.outcome.name, _outcome_categories(sample)[0]
     labels = set(sample.recipe.level_labels.get(name, {}).values())
     if len(labels) == 2 and event in labels:
