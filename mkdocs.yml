@@ -23,6 +23,7 @@ nav:
       - peers.md
       - r.md
   - Studies:
+      - preparing.md
       - binary.md
       - counts.md
       - repeated.md

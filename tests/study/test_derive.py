@@ -206,6 +206,15 @@ def test_a_value_below_a_limit_counts_as_its_substitute_only_with_detection():
         derived("a + b", rows)
 
 
+def test_detection_that_only_an_expression_needs_gives_a_note_and_no_warning(
+    frame, sample_of, said
+):
+    frame["zinc"] = ["<0.1", *map(str, frame["zinc"][1:])]
+    design = {"derive": {"sum": "lead + zinc"}, "detection": cx.Detection()}
+    sample = sample_of(frame, exposures="sum", **design)
+    assert said(sample.notes, "zinc counts as its limit", "1 row") and not sample.warnings
+
+
 def test_egfr_by_the_ckd_epi_equation_of_2021_matches_its_formula():
     rows = pd.DataFrame({"scr": [0.6, 1.4, 0.6, 1.4], "sex": [2, 2, 1, 1], "age": [30, 70] * 2})
     ratio = "scr / ifelse(sex == 2, 0.7, 0.9)"

@@ -76,7 +76,9 @@ class ScanFolder:
             elif key in old and key in new:
                 drifts.append(f"the default of {_change(key, old[key], new[key])}")
         old, new = earlier.data, now.data
-        names = old.keys() & new.keys() if changes else old.keys() | new.keys()
+        # Another release may look at other columns, for its warnings.
+        strict = not changes and earlier.release == now.release
+        names = old.keys() | new.keys() if strict else old.keys() & new.keys()
         if columns := sorted(name for name in names if old.get(name) != new.get(name)):
             # A digest is of the values as read, and another release may read a file otherwise.
             if changes or earlier.release == now.release:

@@ -88,7 +88,10 @@ def _sample(
         lost = f"{describe_gaps(exclusions)} {reading.gap_remedy}".rstrip()
         warnings.append(f"Using {len(rows):,} of {read:,} rows. {lost}")
     if roles.detection is not None:
-        tell(report_censoring(_censored_counts(reading), roles.detection.method))
+        counts, derived = _censored_counts(reading), roles.recipe.derived
+        # An expression may be all that detection was given for.
+        if any(below for below, _ in counts.values()) or not any(d.substituted for d in derived):
+            tell(report_censoring(counts, roles.detection.method))
     tallies = tuple(tally(reading.columns, rows, reading.left_out))
 
     if (dilution := roles.dilution) is not None:

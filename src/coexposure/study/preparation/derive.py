@@ -26,7 +26,8 @@ class Derived:
     """A new column. `inputs` are the columns that its expression names.
 
     `levels` holds, for an input of categories, each code that is not its own level or else each
-    level, with that level. A cell such as <0.05 counts as its limit over `divisor`, if any.
+    level, with that level. A cell such as <0.05 counts as its limit over `divisor`, if any, and
+    `substituted` says whether the study had one.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Derived:
     divisor: float | None = None
     inputs: tuple[str, ...] = ()
     levels: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
+    substituted: bool = False
 
 
 def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tuple[Table, Derived]:
@@ -50,7 +52,9 @@ def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tu
         for name, one in inputs.columns.items()
         if isinstance(one, Categories) and not one.fault and len(one.levels) <= _MOST_LEVELS_KEPT
     }
-    derived = replace(asked, inputs=tuple(inputs.columns), levels=levels)
+    derived = replace(
+        asked, inputs=tuple(inputs.columns), levels=levels, substituted=inputs.substituted
+    )
     return _appended(table, asked.name, column), derived
 
 
@@ -102,6 +106,7 @@ class _Inputs:
     labels: Mapping[str, Mapping[str, str]] | None = None
     columns: dict[str, Column] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    substituted: bool = False
 
     def read(self, entry: str) -> Column:
         name = require_name(entry, self.table.names, "in its expression")
@@ -151,6 +156,7 @@ class _Inputs:
             f"{counted(int(below.sum()), 'row')} where it is below one. The result is taken as "
             "measured."
         )
+        self.substituted = True
         values = np.where(below, numbers.values / self.divisor, numbers.values)
         return Numbers(values, disagreements=column.disagreements)
 
