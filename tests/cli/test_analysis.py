@@ -67,7 +67,7 @@ def test_an_analysis_file_written_by_hand_is_never_replaced(command):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("exposures", "exposure", "Did you mean exposures?"),
+        ("exposures", "exposure", "Did you mean exposures or"),
         ("[sampling]", "[samplng]", "Did you mean sampling?"),
         ("seed = 3", "chains = 3", "chains belongs under [sampling]"),
         ("seed = 3", "format_version = 2", "newer release"),
