@@ -14,7 +14,7 @@ from coexposure.summaries.catalogue import SECTIONS, entries
 from coexposure.summaries.computed import Tables
 from coexposure.words import counted
 
-if TYPE_CHECKING:  # A workbook needs no matplotlib.
+if TYPE_CHECKING:  # A notebook's form needs no matplotlib.
     from coexposure.report.gallery import Picture
 
 # The sections that open with prose of their own.

@@ -25,6 +25,8 @@ _TWIP = 635  # in the units of python-docx
 _LETTER, _PADDING = 97, 170
 # A table of no more rows than this is kept on one page.
 _SHORT = 30
+# One that needs more than this share of the width gets smaller type.
+_CROWDED = 0.9
 # A file that holds no date of its own is the same whenever it is written.
 _DATE = (1980, 1, 1, 0, 0, 0)
 
@@ -40,12 +42,14 @@ _STYLES = {
     "Quiet": (9, 0, 6, False),
     "Reference": (9.5, 0, 4, False),
     "Table Text": (9, 1.5, 1.5, False),
+    "Table Text Small": (8, 1.5, 1.5, False),
 }
 _TABLE_STYLE = f"""<w:style {_W} w:type="table" w:customStyle="1" w:styleId="Journal">
 <w:name w:val="Journal"/><w:basedOn w:val="TableNormal"/>
 <w:tblPr><w:tblBorders><w:top w:val="single" w:sz="8"/><w:bottom w:val="single" w:sz="8"/>
 </w:tblBorders><w:tblCellMar><w:left w:w="80" w:type="dxa"/><w:right w:w="80" w:type="dxa"/>
 </w:tblCellMar></w:tblPr></w:style>"""
+_CELL_STYLE = '<w:pStyle w:val="TableText"/>'
 _HEADER_CELL = (
     '<w:tcBorders><w:bottom w:val="single" w:sz="4"/></w:tcBorders><w:vAlign w:val="bottom"/>'
 )
@@ -182,10 +186,13 @@ def _table(grid: Grid) -> str:
         repeated = "<w:tblHeader/>" * (k == 0)
         lines.append(f"<w:tr><w:trPr><w:cantSplit/>{repeated}</w:trPr>{''.join(cells)}</w:tr>")
     columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+    body = "".join(lines)
+    if sum(_needs(column)[0] for column in grid.columns) > _CROWDED * _WIDTH / _TWIP:
+        body = body.replace(_CELL_STYLE, _CELL_STYLE.replace("TableText", "TableTextSmall"))
     return (
         f'<w:tbl {_W}><w:tblPr><w:tblStyle w:val="Journal"/>'
         f'<w:tblW w:w="{sum(widths)}" w:type="dxa"/><w:tblLayout w:type="fixed"/></w:tblPr>'
-        f"<w:tblGrid>{columns}</w:tblGrid>{''.join(lines)}</w:tbl>"
+        f"<w:tblGrid>{columns}</w:tblGrid>{body}</w:tbl>"
     )
 
 
@@ -197,7 +204,7 @@ def _cell(text: str, width: int, right: bool, heading: bool, inset: bool, with_n
     )
     return (
         f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{_HEADER_CELL * heading}</w:tcPr>'
-        f'<w:p><w:pPr><w:pStyle w:val="TableText"/>{layout}</w:pPr>'
+        f"<w:p><w:pPr>{_CELL_STYLE}{layout}</w:pPr>"
         f"<w:r>{'<w:rPr><w:b/></w:rPr>' * heading}"
         f'<w:t xml:space="preserve">{escape(printable(text))}</w:t></w:r></w:p></w:tc>'
     )

@@ -95,7 +95,8 @@ def _table(sheet: _Sheet, table: Table) -> None:
     rule = {"bold": True, "top": 1, "bottom": 1, "valign": "bottom"}
     for place, column in enumerate(grid.columns):
         side = "right" if column.numeric else "left"
-        sheet.text(_HEADER, place, column.heading, align=side, **rule)
+        apart = place > 0 and not column.numeric
+        sheet.text(_HEADER, place, column.heading, align=side, indent=int(apart), **rule)
         for row, (text, under) in enumerate(zip(column.cells, grid.indented, strict=True)):
             at = _HEADER + 1 + row, place
             if column.numeric and (found := _NUMBER.fullmatch(text)):
@@ -103,8 +104,7 @@ def _table(sheet: _Sheet, table: Table) -> None:
                 value = float(text.replace("−", "-").replace(",", ""))
                 sheet.cells.write_number(*at, value, sheet.style(num_format=digits))
             else:
-                indent = int(under if place == 0 else not column.numeric)
-                sheet.text(*at, text, align=side, indent=indent)
+                sheet.text(*at, text, align=side, indent=int(apart or (under and place == 0)))
     for place, (heading, values) in enumerate(exact, len(grid.columns)):
         sheet.text(_HEADER, place, heading, align="right", font_color="#767676", **rule)
         for row, value in enumerate(values, _HEADER + 1):

@@ -7,6 +7,7 @@ alone excludes the null.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
         table = pd.concat([ours, theirs.assign(scale=their_scale)], ignore_index=True)
         table = table.reindex(columns=_COLUMNS).astype(dict.fromkeys(_WORDS, object))
         places = table["exposure"].map({x.name: j for j, x in enumerate(sample.exposures)})
-        judge = _Judge(tables, models.p_nonlinear)
+        judge = _Judge(tables, cache(models.p_nonlinear))
         parts = table.groupby(
             [places.astype(float).fillna(-1).astype(int), "category"], sort=False, dropna=False
         )
