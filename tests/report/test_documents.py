@@ -154,6 +154,13 @@ def test_a_long_table_is_cut_in_the_documents_and_whole_in_the_workbook(fit, mon
     assert sheets(made["tables.xlsx"])[1].max_row == 3 + 100
 
 
+def test_the_headline_table_gives_no_probability_to_what_was_assumed(data, names, quick_fit):
+    model = cx.AdaptiveSplines(always=names[3])
+    fit = quick_fit(data, model, outcome=names[5], exposures=names[3:5], modifiers="site")
+    rows = table_titled(Tables(fit._posterior), "Effects of a rise").rows
+    assert [row[:2] for row in rows[:2]] == [("All exposures", ""), (names[3], "forced")]
+
+
 def test_table_1_has_a_column_for_each_class_and_the_names_of_the_levels(quick_fit):
     rng = np.random.default_rng(5)
     data = pd.DataFrame(

@@ -131,7 +131,8 @@ def _plain(tables: Tables, frame: pd.DataFrame, name: str, may_be_numeric: bool)
         heading = tables.effects.probability
     cells = [_cell(name, value) for value in frame[name]]
     numeric = all(cell[:1] in "0123456789−+<>" and len(cell) < 40 for cell in cells)
-    if name == "pip" and "exposure" in frame and "modifier" not in frame:
+    of_modifications = "modifier" in frame and frame["modifier"].notna().any()
+    if name == "pip" and "exposure" in frame and not of_modifications:
         forced = {x.label for x in compress(tables.sample.exposures, tables.posterior.forced)}
         own = zip(cells, frame["exposure"], strict=True)
         cells = ["forced" if label in forced else cell for cell, label in own]
