@@ -153,6 +153,9 @@ CASES = {
     "adaptive, groups and one forced": lambda: adaptive(
         [1] * 5, [0.25], 1, forced=(2,), groups=[[0, 3], [1, 2, 4]]
     ),
+    "adaptive, groups of tiny effects": lambda: adaptive(
+        [2, 1, 2, 1], [0.2, 0.24, 0.5], 1, floor=1, rate=None, groups=[[0, 1, 3], [2]], levels=(2,)
+    ),
     "adaptive, categories": lambda: adaptive([2, 2, 3], [0.3], 3, levels=(1, 2)),
     "adaptive, categories under the floor": lambda: adaptive(
         [2, 1, 2, 2], [0.2, 0.24, 0.5], 1, forced=(3,), floor=1, rate=None, levels=(0, 3)

@@ -91,6 +91,7 @@ MOVES = {
         *(("adaptive, one forced", move) for move in list(MOVES)[:4]),
         *(("adaptive, categories", move) for move in ("swap", "exchange")),
         ("adaptive, categories under the floor", "shift"),
+        *((name, "toggle") for name in CASES if "groups" in name),
         *(("adaptive, two modifiers", move) for move in ("birth or death", "exchange", "reshape")),
     ],
 )
@@ -105,7 +106,7 @@ def test_each_move_alone_leaves_the_posterior_invariant(name, move):
     # Lopsided weights, so that any of them missing from a ratio would show.
     proposals.visits[1:5] = 0.2, 0.9, 0.5, 0.35
     proposals.effort[2:5] = 0.5, 0.9, 0.7
-    proposals.cheap_columns = 1.5
+    proposals.cheap_columns, proposals.all_effort = 1.5, 0.8
     model = (chains.problem.design, problem.prior, proposals)
     workspace, every = Workspace(chains.problem.design), list(posterior)
     starts = [every[i] for i in rng.choice(len(every), 2500, p=list(posterior.values()))]

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from coexposure.engine.groups import crowding, toggle_all
 from coexposure.engine.prior import Prior, column_count
 from coexposure.engine.proposals import (
     Proposals,
@@ -45,16 +46,22 @@ def toggle(new: Structure, exposure: int, prior: Prior, proposals: Proposals, rn
     """Drop a main effect that is in no interaction, or add one that is absent.
 
     A drop is always tried, and an addition with the exposure's chance a of a visit. With q the
-    density of the new term's shape, adding has the ratio 1 / (a q).
+    density of the new term's shape, adding has the ratio 1 / (a q). With groups in the prior, a
+    also depends on the group's other members, and some turns go to `toggle_all` instead.
     """
+    visit = proposals.visits[exposure]
+    if prior.grouped:
+        if rng.random() < proposals.all_effort:
+            return toggle_all(new, prior, rng)
+        visit = max(visit, crowding(new, exposure, prior))
     i = find(new, exposure)
     if i < 0:
-        if rng.random() >= proposals.visits[exposure]:
+        if rng.random() >= visit:
             return NO_MOVE
-        return _add(new, exposure, prior, proposals, rng) - math.log(proposals.visits[exposure])
+        return _add(new, exposure, prior, proposals, rng) - math.log(visit)
     if not _is_free(new, i, prior):
         return NO_MOVE
-    return _drop(new, i, prior, proposals) + math.log(proposals.visits[exposure])
+    return _drop(new, i, prior, proposals) + math.log(visit)
 
 
 @inner

@@ -44,6 +44,8 @@ PRIOR = np.dtype(
         ("grouped", "i8"),  # whether any group has more than one exposure; only then these count:
         ("groups", "i8", MAX_EXPOSURES + 1),
         ("group_starts", "i8", MAX_EXPOSURES),
+        ("group_sizes", "i8", MAX_EXPOSURES),
+        ("group_count", "i8"),
         ("log_members", "f8", MAX_EXPOSURES),  # of one set of 1, 2, ... members, from its start
         ("rates", "f8", (_ORDERS, 3)),  # a, b and log B(a, b) of the rate of each order
         ("modifier_rate", "f8", 3),  # the same for a pair of an exposure and a modifier
@@ -144,7 +146,7 @@ def _settle_published(structure: Structure, prior: Prior) -> float:
 def _log_rates(structure: Structure, prior: Prior) -> float:
     """With the rates integrated out, k of E eligible terms give B(a + k, b + E − k) / B(a, b)."""
     end = main_count(structure)
-    total = prior.log_signs[structure.signs] + _log_mains(structure, end, prior)
+    total = prior.log_signs[structure.signs] + log_mains(structure, end, prior)
     exposures = end - prior.modifiers
     eligible = exposures * (exposures - 1) // 2 if prior.max_exposures > 1 else 0
     for order in range(2, prior.max_order + 1):
@@ -160,7 +162,7 @@ def _log_rates(structure: Structure, prior: Prior) -> float:
 
 
 @inner
-def _log_mains(structure: Structure, end: int, prior: Prior) -> float:
+def log_mains(structure: Structure, end: int, prior: Prior) -> float:
     """The log prior of the set of main effects, which are the terms before `end`."""
     if not prior.grouped:
         return prior.log_main_count[end - prior.forced_count]

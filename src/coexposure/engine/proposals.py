@@ -41,6 +41,7 @@ PROPOSALS = np.dtype(
         ("visits", "f8", MAX_EXPOSURES + 1),  # the chance that a toggle tries to add an exposure
         ("effort", "f8", MAX_ORDER + 1),  # the same for a birth that is not from the list
         ("whole_effort", "f8"),  # and for a move that changes many terms at once
+        ("all_effort", "f8"),  # the chance that a toggle is of all exposures at once
         ("cheap_columns", "f8"),  # a term with more is reshaped less often
         ("sets", "f8", MAX_ORDER + 1),  # the number of terms of each order
         ("listed", "i8"),

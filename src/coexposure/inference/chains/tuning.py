@@ -35,7 +35,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals = new_record(PROPOSALS)
     count = prior.exposures
     proposals.visits[:] = 0.9
-    proposals.whole_effort = 1.0
+    proposals.whole_effort, proposals.all_effort = 1.0, min(0.2, 16 / count)
     # In a large study the degrees of wide terms are what mixes slowest.
     proposals.cheap_columns = np.clip(math.sqrt(problem.rows / 40), 5, 40)
     _set_attempts(proposals, prior, mains=1, interactions=1, uncertain=0)

@@ -77,6 +77,7 @@ def _add_counts(prior: Prior, counts: CountPrior) -> None:
     prior.grouped = (sizes > 1).any()
     if prior.grouped:
         prior.groups[1 : len(counts.groups) + 1] = counts.groups.clip(0)
+        prior.group_count, prior.group_sizes[: len(sizes)] = len(sizes), sizes
         prior.group_starts[: len(sizes)] = np.cumsum(sizes) - sizes
         members = [log_positive_counts(size) - log_sets(size)[1:] for size in sizes]
         prior.log_members[: sizes.sum()] = np.concatenate(members)
