@@ -171,17 +171,27 @@ def by_centre(held, shapes, agreeing, under_floor, forced):
     components = [t for t in free if not any(set(t) < set(other) for other in terms)]
     m = max(len(components), 1)
     whole = m * (1 + 0.24 * (m - 1) * agreeing) * (shapes.sizes / shapes.sizes[floor]) ** 2
-    weights = whole**-0.35 * [c >= floor or whole[c] >= 2 for c in places]
+    # Under the floor, sizes are half a step apart, and each stands for half as much of the grid.
+    at = [(g - floor) * (0.5 if g < floor else 1) for g in places]
+    width = np.array([0.5 if g < floor else 0.75 if g == floor > 0 else 1 for g in places])
+    weights = width * whole**-0.35 * [c >= floor or whole[c] >= 2 for c in places]
     if under_floor is not None and weights[:floor].any():
         weights[:floor] *= under_floor / weights[:floor].sum()
         weights[floor:] *= (1 - under_floor) / weights[floor:].sum()
 
     def size_chance(term, size, centre):
         own = places if len(term) == 1 else places[floor:]
-        near = {g: math.exp(-3 * abs(g - centre)) * (g >= centre - 1) for g in own}
+        steps = {g: at[g] - at[centre] for g in own}
+        near = {g: width[g] * math.exp(-3 * abs(step)) * (step >= -1) for g, step in steps.items()}
         share = 0.98 if term in components else 0.5 if term in free else 0.0
-        rest = own if share == 0.5 else places[floor:]
-        return share * near[size] / sum(near.values()) + (1 - share) * (size in rest) / len(rest)
+        rest = (
+            {g: width[g] for g in own}
+            if share == 0.5 and len(term) == 1
+            else dict.fromkeys(places[floor:], 1)
+        )
+        return share * near[size] / sum(near.values()) + (1 - share) * rest.get(size, 0) / sum(
+            rest.values()
+        )
 
     return [
         weights[c] / weights.sum() * math.prod(size_chance(t, size, c) for t, _, size in held)

@@ -15,8 +15,10 @@ from coexposure.model.limits import MAX_ORDER, MAX_SHARING, MAX_SIZES
 # The kinds of term, by the prior of their sizes. A component adds 1 for an interaction, and so does
 # a term inside one.
 COMPONENT, INSIDE, FORCED, KINDS = 0, 2, 4, 5
-# The sizes under the floor, as shares of it.
-UNDER = (1 / 8, 1 / 4, 1 / 2)
+# The sizes under the floor, as shares of it. They lie half a step apart: where tens of terms share
+# a size, a chain can seldom move it a whole step at once.
+_HALF = 0.5
+UNDER = tuple(2 ** (_HALF * k) for k in range(-6, 0))
 # The share of components, and of terms inside one, whose size is near the centre. There each step
 # from it divides the probability by e to this power.
 _NEAR, _NEAR_INSIDE, _STEEPNESS = 0.98, 0.5, 3.0
@@ -47,13 +49,25 @@ class Shapes:
     size_columns: np.ndarray  # by size: no degree, to the power of the term's order, is above this
     forced_size: float  # that of the slope of an exposure that is forced in
 
+    @property
+    def _places(self) -> np.ndarray:
+        """Each size's distance from the floor, in steps."""
+        places = np.arange(len(self.sizes)) - self.floor
+        return np.where(places < 0, _HALF * places, places)
+
+    @property
+    def _widths(self) -> np.ndarray:
+        """The stretch of the grid, in steps, that each size stands for."""
+        return np.gradient(self._places) if self.floor else np.ones(len(self.sizes))
+
     def size_chances(self) -> np.ndarray:
         """The probability (kinds, centres, sizes) of a term's size, given the centre."""
-        places = np.arange(len(self.sizes))
-        steps, large = places - places[:, None], places >= self.floor
-        near = np.exp(-_STEEPNESS * np.abs(steps)) * (steps >= -1)
+        steps, large = self._places - self._places[:, None], self._places >= 0
+        near = self._widths * np.exp(-_STEEPNESS * np.abs(steps)) * (steps >= -1)
         near_main, near_other = _normalised(near), _normalised(near * large)
-        uniform, uniform_large = (_normalised(np.ones_like(near) * kept) for kept in (1, large))
+        uniform, uniform_large = (
+            _normalised(np.ones_like(near) * kept) for kept in (self._widths, large)
+        )
         return np.array(
             [
                 _NEAR * near_main + (1 - _NEAR) * uniform_large,
@@ -74,7 +88,7 @@ class Shapes:
         agreeing = 1 + LEANING * _TYPICAL_CORRELATION * (count - 1)
         whole = np.array([count, count * agreeing]) * (self.sizes / self.sizes[self.floor]) ** 2
         small = np.arange(len(self.sizes)) < self.floor
-        weights = whole**-_CENTRE_POWER * (~small | (whole > _DETECTABLE - 1e-9))
+        weights = self._widths * whole**-_CENTRE_POWER * (~small | (whole > _DETECTABLE - 1e-9))
         if under_floor is not None:
             weights = under_floor * _normalised(weights * small) + (1 - under_floor) * _normalised(
                 weights * ~small
