@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from coexposure.engine.design import Design
+from coexposure.engine.store import mixed, recall, remember
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES
 from coexposure.model.terms import field, order_of
 from coexposure.runtime.compiled import inner, vectorised
@@ -33,10 +34,9 @@ COLUMNS = np.dtype(
         ("measured", "i8", _SLOTS),  # whether the next two are known
         ("means", "f8", _SLOTS),
         ("scales", "f8", _SLOTS),  # 1 / standard deviation; 0 for a constant product
-        ("epoch", "i8"),  # rises when W or the columns change
-        ("epochs", "i8", _SLOTS),  # when each slot's Gram entries were last cleared
-        ("response_epoch", "i8"),  # rises when those or y change
-        ("response_epochs", "i8", _SLOTS),
+        ("names", "u8", _SLOTS),  # of products: hashes, which are the same in every thread
+        ("marks", "i8", _SLOTS),  # of the design that each slot's Gram entries belong to ...
+        ("response_marks", "i8", _SLOTS),  # ... and its response
         ("responses", "f8", _SLOTS),  # z'Py
         ("scratch", "f8", CHUNK),
     ]
@@ -59,9 +59,16 @@ def slot_of(columns: Columns, key: int, cell: int, width: int) -> int:
             columns.used += 1
             columns.buckets[bucket] = new
             columns.parent[new], columns.last[new] = slot, last
-            columns.measured[new] = columns.epochs[new] = columns.response_epochs[new] = 0
+            columns.measured[new] = columns.marks[new] = columns.response_marks[new] = 0
+            columns.names[new] = mixed(mixed(name_of(columns, slot)) ^ np.uint64(last))
         slot = columns.buckets[bucket]
     return slot
+
+
+@inner
+def name_of(columns: Columns, slot: int) -> np.uint64:
+    """A hash of what is in a slot. The numbers under zero are free for other columns."""
+    return columns.names[slot] if slot >= columns.mains else mixed(mixed(np.uint64(2 * slot + 1)))
 
 
 @inner
@@ -96,13 +103,18 @@ def fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.nda
 def measure(columns: Columns, design: Design, slot: int) -> None:
     """Find a product's mean and standard deviation (divisor n − 1)."""
     rows = len(design.response)
-    total = squares = 0.0
-    for start in range(0, rows, CHUNK):
-        values = columns.scratch[: min(CHUNK, rows - start)]
-        fill(columns, design.reference, slot, start, values)
-        for i in range(len(values)):
-            total += values[i]
-            squares += values[i] * values[i]
+    name = name_of(columns, slot)
+    total, squares = recall(design.store, name), recall(design.store, mixed(~name))
+    if math.isnan(total + squares):
+        total = squares = 0.0
+        for start in range(0, rows, CHUNK):
+            values = columns.scratch[: min(CHUNK, rows - start)]
+            fill(columns, design.reference, slot, start, values)
+            for i in range(len(values)):
+                total += values[i]
+                squares += values[i] * values[i]
+        remember(design.store, name, total)
+        remember(design.store, mixed(~name), squares)
     spread = squares - total * total / rows
     columns.means[slot] = total / rows
     columns.scales[slot] = math.sqrt((rows - 1) / spread) if spread > 1e-10 * squares else 0.0

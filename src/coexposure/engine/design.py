@@ -1,5 +1,6 @@
 """The one problem that the engine solves: blocks of [C Z y]'W[C Z y]."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ from coexposure.runtime.compiled import inner
 
 # Both parameters of the inverse gamma prior on σ², for an outcome of unit standard deviation.
 VARIANCE_PRIOR = 0.001
+NO_ROOTS, NO_LINKS = np.empty(0), np.empty((0, 2))
+# Each state of the columns, or of the response, has a number that no other has.
+new_mark = count(1).__next__
 
 Outcome = np.record
 OUTCOME = np.dtype(
@@ -15,15 +19,19 @@ OUTCOME = np.dtype(
         ("total", "f8"),  # y'Py
         ("sigma_shape", "f8"),  # of the posterior of σ²; 0 where σ is known to be 1
         ("sigma_rate", "f8"),  # of the prior of σ²
+        ("columns", "i8"),  # the mark of W, Z and C ...
+        ("response", "i8"),  # ... and that of those and y
+        ("settled_columns", "i8"),  # the same for the settled rows; 0 if they are soon to change
+        ("settled_response", "i8"),
     ]
 )
 
 
 class Design(NamedTuple):
-    """The rows, as the engine sees them. A tilde marks a column multiplied by R, where R'R = W.
+    """The rows, as the engine sees them.
 
-    With LL' = C'WC plus the prior precision of b, and Q = L⁻¹C̃', integrating b out turns W into
-    P = R'(I − Q'Q)R. So z'Pz* = z̃'z̃* − (Qz̃)'(Qz̃*), and z'Py = z̃'`response`.
+    With LL' = C'WC plus the prior precision of b, integrating b out turns W into
+    P = W − WC(LL')⁻¹C'W. So z'Pz* = z'Wz* − (L⁻¹C'Wz)'(L⁻¹C'Wz*), and likewise for y.
 
     The basis is held in single precision, which halves the largest array. Those rounded values
     are the model's columns: every product and sum of them is in double precision.
@@ -32,12 +40,15 @@ class Design(NamedTuple):
     basis: np.ndarray  # (exposures × width, rows)
     reference: np.ndarray  # the basis on which products are standardised
     width: int
-    roots: np.ndarray  # (rows,): the diagonal of R; empty for the identity
+    roots: np.ndarray  # (rows,): the diagonal of R, where R'R = W; empty for the identity
     links: np.ndarray  # (rows, 2): the rest of R, as `whiten` reads it; empty if W is diagonal
-    covariates: np.ndarray  # (covariate columns, rows): Q
-    response: np.ndarray  # (rows,): (I − Q'Q)ỹ
-    fitted: np.ndarray  # (covariate columns,): Qỹ
+    covariates: np.ndarray  # (covariate columns, rows): WC
+    inverse: np.ndarray  # L⁻¹
+    response: np.ndarray  # (rows,): Wy
+    fitted: np.ndarray  # (covariate columns,): L⁻¹C'Wy
     outcome: Outcome
+    settled: int  # only the rows from this one on have cells that are drawn
+    store: np.ndarray  # of sums over the settled rows, for all threads
 
 
 @inner
@@ -46,9 +57,9 @@ def whiten(
 ) -> float:
     """Multiply the rows of a column from `start` on by R.
 
-    Where rows are linked, R takes from each what the rows before it lead one to expect. A row's
-    two links weigh that and its own value into what is expected of the next row, which is returned
-    so that the next chunk can go on from it.
+    Where rows are linked, R gives a Kalman filter's innovations. A row's two links weigh its
+    prediction and its own value into the prediction of the next row, which is returned so that the
+    next chunk can go on from it.
     """
     if len(links):
         for i in range(len(values)):

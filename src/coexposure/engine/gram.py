@@ -1,21 +1,25 @@
-"""The cache of z'Pz* and z'Py for standardised columns: the only code whose cost grows with n.
+"""The cache of z'Pz* and z'Py for standardised columns, and the passes over the rows that fill it.
 
 An entry is computed when a model first needs it, and always by the same sums in the same order.
 So what a cache happens to hold never changes a draw, and any thread's cache serves any chain.
+The sums over the settled rows come from the threads' common store, where it has them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.engine.columns import CHUNK, Columns, fill, measure
+from coexposure.engine.columns import CHUNK, Columns, fill, measure, name_of, slot_of
 from coexposure.engine.design import Design, whiten
-from coexposure.runtime.compiled import inner, integer, vectorised
+from coexposure.engine.store import key_of, recall, remember
+from coexposure.runtime.compiled import inner, integer, kernel, vectorised
 
 # New columns that share one pass over the rows.
 BATCH = 32
 # Other columns that each of them meets at a time.
 GROUP = 4
+_RESPONSE = -1
 
 
 class Gram(NamedTuple):
@@ -23,12 +27,14 @@ class Gram(NamedTuple):
 
     columns: Columns
     entries: np.ndarray  # the lower triangle over slots, row after row; 0 where not yet computed
-    cross: np.ndarray  # (slots, covariate columns): Qz̃, not standardised
-    values: np.ndarray  # (BATCH + GROUP, CHUNK)
+    cross: np.ndarray  # (slots, covariate columns or more): L⁻¹C'Wz, not standardised
+    values: np.ndarray  # (GROUP + BATCH, CHUNK)
+    block: np.ndarray  # (GROUP, BATCH): one chunk's sums
     sums: np.ndarray  # (partners, BATCH)
     carried: np.ndarray  # (BATCH + partners,): what whitening carries from chunk to chunk
     batch: np.ndarray  # the slots of a pass ...
-    partners: np.ndarray  # ... and what they meet: slots, -1 for y, -2 - k for covariate column k
+    partners: np.ndarray  # ... and what they meet: -2 - k for covariate column k, y, then slots
+    wanted: np.ndarray  # the places of the partners that the pass must load
 
 
 @inner
@@ -44,27 +50,43 @@ def complete(gram: Gram, design: Design, slots: np.ndarray, first_new: int) -> N
     for start in range(first_new, len(slots), BATCH):
         count, partners = _plan(gram, design, slots[: start + BATCH], start)
         if count:
-            _multiply(gram, design, count, partners)
-            _store(gram, count, partners)
+            _sum(gram, design, count, partners)
+            _keep(gram, design, count, partners)
+
+
+@kernel
+def prefetch(gram: Gram, design: Design, columns: np.ndarray, first_new: int) -> None:
+    """Put in the store the sums of a batch: the (key, cell) from `first_new` on, against all."""
+    first = len(design.fitted) + 1
+    for k in range(first):
+        gram.partners[k] = -2 - k if k < first - 1 else _RESPONSE
+    for k in range(len(columns)):
+        slot = slot_of(gram.columns, columns[k, 0], columns[k, 1], design.width)
+        gram.partners[first + k] = slot
+        if k >= first_new:
+            gram.batch[k - first_new] = slot
+            measure(gram.columns, design, slot)
+    _sum(gram, design, len(columns) - first_new, first + len(columns))
 
 
 @inner
 def _plan(gram: Gram, design: Design, slots: np.ndarray, start: int) -> tuple[int, int]:
     """List the new slots that lack something, and what they must meet. Return both counts."""
-    columns = gram.columns
+    columns, marks = gram.columns, design.outcome
     count = partners = 0
     need_covariates = need_response = False
     for i in range(start, len(slots)):
         slot = slots[i]
         if not columns.measured[slot]:
             measure(columns, design, slot)
-        lacks = columns.response_epochs[slot] != columns.response_epoch
+        lacks = columns.response_marks[slot] != marks.response
         need_response |= lacks
-        if columns.epochs[slot] != columns.epoch:
-            columns.epochs[slot] = columns.epoch
+        if columns.marks[slot] != marks.columns:
+            columns.marks[slot] = marks.columns
             need_covariates = True
-            for k in range(place(slot, integer(0)), place(slot, slot) + 1):
-                gram.entries[k] = 0.0
+            row = gram.entries[place(slot, integer(0)) : place(slot, slot) + 1]
+            for k in range(len(row)):
+                row[k] = 0.0
         for j in range(i + 1):
             lacks |= gram.entries[place(slot, slots[j])] == 0.0
         if lacks:
@@ -75,7 +97,7 @@ def _plan(gram: Gram, design: Design, slots: np.ndarray, start: int) -> tuple[in
     for k in range(len(design.fitted) if need_covariates else 0):
         gram.partners[partners] = -2 - k
         partners += 1
-    gram.partners[partners] = -1
+    gram.partners[partners] = _RESPONSE
     partners += need_response
     for slot in slots:
         lacks = False
@@ -87,72 +109,126 @@ def _plan(gram: Gram, design: Design, slots: np.ndarray, start: int) -> tuple[in
 
 
 @inner
-def _multiply(gram: Gram, design: Design, count: int, partners: int) -> None:
-    """One pass over the rows, for the products of each slot in the batch with each partner."""
-    for j in range(partners + GROUP):
+def _sum(gram: Gram, design: Design, count: int, partners: int) -> None:
+    """The sums of each slot in the batch with each partner: over the settled rows, and the rest."""
+    wanted = integer(0)
+    for j in range(partners):
+        found = _mark(design, gram.partners[j]) != 0
         for i in range(count):
-            gram.sums[j, i] = 0.0
-    rows = len(design.response)
-    for start in range(0, rows, CHUNK):
-        length = min(CHUNK, rows - start)
-        for i in range(count):
-            _load(gram, design, gram.batch[i], i, start, gram.values[GROUP + i, :length])
-        for j in range(0, partners, GROUP):
-            for k in range(min(GROUP, partners - j)):
-                out = gram.values[k, :length]
-                _load(gram, design, gram.partners[j + k], BATCH + j + k, start, out)
-            _add_products(gram.values, length, count, gram.sums[j : j + GROUP])
+            gram.sums[j, i] = recall(design.store, _key(gram, design, i, j)) if found else 0.0
+            found &= not math.isnan(gram.sums[j, i])
+        if not found:
+            gram.wanted[wanted] = j
+            wanted += 1
+            for i in range(count):
+                gram.sums[j, i] = 0.0
+    if wanted:
+        _multiply(gram, design, count, gram.wanted[:wanted], integer(0), design.settled)
+    for j in gram.wanted[:wanted]:
+        for i in range(count if _mark(design, gram.partners[j]) else 0):
+            remember(design.store, _key(gram, design, i, j), gram.sums[j, i])
+    for j in range(partners):
+        gram.wanted[j] = j
+    _multiply(gram, design, count, gram.wanted[:partners], design.settled, len(design.response))
 
 
 @inner
-def _load(gram: Gram, design: Design, partner: int, lane: int, start: int, out: np.ndarray) -> None:
-    if partner >= 0:
-        fill(gram.columns, design.basis, partner, start, out)
-        expected = gram.carried[lane] if start else 0.0
-        gram.carried[lane] = whiten(design.roots, design.links, start, out, expected)
-    else:
-        source = (
-            design.response[start:] if partner == -1 else design.covariates[-2 - partner, start:]
-        )
-        for i in range(len(out)):
-            out[i] = source[i]
+def _mark(design: Design, partner: int) -> int:
+    marks = design.outcome
+    return marks.settled_response if partner == _RESPONSE else marks.settled_columns
+
+
+@inner
+def _key(gram: Gram, design: Design, i: int, j: int) -> np.uint64:
+    columns, partner = gram.columns, gram.partners[j]
+    mark = _mark(design, partner)
+    return key_of(name_of(columns, gram.batch[i]), name_of(columns, partner), mark)
+
+
+@inner
+def _multiply(
+    gram: Gram, design: Design, count: int, wanted: np.ndarray, first: int, end: int
+) -> None:
+    """One pass over these rows, which adds to the sums of the wanted partners."""
+    plain = 0  # The covariates and the response come first, and have W in them already.
+    while plain < len(wanted) and gram.partners[wanted[plain]] < 0:
+        plain += 1
+    for k in range(BATCH + len(wanted)):
+        gram.carried[k] = 0.0
+    for start in range(first, end, CHUNK):
+        length = min(CHUNK, end - start)
+        for i in range(count):
+            own = gram.values[GROUP + i, :length]
+            fill(gram.columns, design.basis, gram.batch[i], start, own)
+            for j in wanted[:plain]:
+                partner = gram.partners[j]
+                other = design.response if partner == _RESPONSE else design.covariates[-2 - partner]
+                gram.sums[j, i] += _dot(own, other[start:])
+            if plain < len(wanted):
+                gram.carried[i] = whiten(design.roots, design.links, start, own, gram.carried[i])
+        for j in range(plain, len(wanted), GROUP):
+            group = wanted[j : j + GROUP]
+            for k in range(len(group)):
+                out, lane = gram.values[k, :length], BATCH + j + k
+                fill(gram.columns, design.basis, gram.partners[group[k]], start, out)
+                carried = gram.carried[lane]
+                gram.carried[lane] = whiten(design.roots, design.links, start, out, carried)
+            _products(gram.values, length, count, gram.block)
+            for k in range(len(group)):
+                for i in range(count):
+                    gram.sums[group[k], i] += gram.block[k, i]
 
 
 @vectorised
-def _add_products(values: np.ndarray, length: int, count: int, sums: np.ndarray) -> None:
-    """Add to the sums the products of the first four rows of values with each of the next."""
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@vectorised
+def _products(values: np.ndarray, length: int, count: int, sums: np.ndarray) -> None:
+    """The products of the first four rows of values with each of the next, two at a time.
+
+    Eight sums from six loads keep the processor's multipliers busy.
+    """
     a, b, c, d = values[0], values[1], values[2], values[3]
-    for k in range(count):
-        column = values[GROUP + k]
-        with_a = with_b = with_c = with_d = 0.0
+    for k in range(0, count, 2):
+        one, two = values[GROUP + k], values[GROUP + min(k + 1, count - 1)]
+        a1 = b1 = c1 = d1 = a2 = b2 = c2 = d2 = 0.0
         for i in range(length):
-            with_a += column[i] * a[i]
-            with_b += column[i] * b[i]
-            with_c += column[i] * c[i]
-            with_d += column[i] * d[i]
-        sums[0, k] += with_a
-        sums[1, k] += with_b
-        sums[2, k] += with_c
-        sums[3, k] += with_d
+            a1, a2 = a1 + one[i] * a[i], a2 + two[i] * a[i]
+            b1, b2 = b1 + one[i] * b[i], b2 + two[i] * b[i]
+            c1, c2 = c1 + one[i] * c[i], c2 + two[i] * c[i]
+            d1, d2 = d1 + one[i] * d[i], d2 + two[i] * d[i]
+        sums[0, k], sums[1, k], sums[2, k], sums[3, k] = a1, b1, c1, d1
+        sums[0, k + 1], sums[1, k + 1], sums[2, k + 1], sums[3, k + 1] = a2, b2, c2, d2
 
 
 @inner
-def _store(gram: Gram, count: int, partners: int) -> None:
+def _keep(gram: Gram, design: Design, count: int, partners: int) -> None:
     """Remove the covariates from the sums, standardise them, and keep those that were missing."""
-    columns = gram.columns
+    columns, covariates = gram.columns, len(design.fitted)
+    for i in range(count):
+        slot = gram.batch[i]
+        if gram.entries[place(slot, slot)] == 0.0 and gram.partners[0] < _RESPONSE:
+            for k in range(covariates):
+                total = 0.0
+                for j in range(covariates):
+                    total += design.inverse[k, j] * gram.sums[j, i]
+                gram.cross[slot, k] = total
     for j in range(partners):
         partner = gram.partners[j]
         for i in range(count):
             slot, total = gram.batch[i], gram.sums[j, i]
-            if partner < -1:
-                if gram.entries[place(slot, slot)] == 0.0:
-                    gram.cross[slot, -2 - partner] = total
-            elif partner == -1:
-                if columns.response_epochs[slot] != columns.response_epoch:
-                    columns.responses[slot] = total * columns.scales[slot]
-                    columns.response_epochs[slot] = columns.response_epoch
-            elif gram.entries[place(slot, partner)] == 0.0:
-                for k in range(gram.cross.shape[1]):
+            if partner == _RESPONSE and columns.response_marks[slot] != design.outcome.response:
+                for k in range(covariates):
+                    total -= gram.cross[slot, k] * design.fitted[k]
+                columns.responses[slot] = total * columns.scales[slot]
+                columns.response_marks[slot] = design.outcome.response
+            elif partner >= 0 and gram.entries[place(slot, partner)] == 0.0:
+                for k in range(covariates):
                     total -= gram.cross[slot, k] * gram.cross[partner, k]
                 total *= columns.scales[slot] * columns.scales[partner]
                 gram.entries[place(slot, partner)] = total if total != 0.0 else 1e-300

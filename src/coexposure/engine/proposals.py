@@ -23,8 +23,17 @@ from coexposure.model.terms import (
 )
 from coexposure.runtime.compiled import inner
 
-TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SHIFT, SIGNS = MOVES = range(7)
-MOVE_NAMES = ("toggle", "birth or death", "swap", "exchange", "reshape", "shift", "signs")
+TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SHIFT, SIGNS, SCATTER = MOVES = range(8)
+MOVE_NAMES = (
+    "toggle",
+    "birth or death",
+    "swap",
+    "exchange",
+    "reshape",
+    "shift",
+    "signs",
+    "scatter",
+)
 MOVE_COUNT = len(MOVES)
 MAX_LISTED = 2048
 # Of all births, the shares that come from the list and from the current terms. The rest are blind.
@@ -39,7 +48,9 @@ PROPOSALS = np.dtype(
     [
         ("attempts", "i8", MOVE_COUNT),  # in a sweep; for TOGGLE and RESHAPE, rounds over all
         ("visits", "f8", MAX_EXPOSURES + 1),  # the chance that a toggle tries to add an exposure
-        ("effort", "f8", MAX_ORDER + 1),  # the same for a birth that is not from the list
+        ("keeps", "f8", MAX_EXPOSURES + 1),  # the chance that a small slope outlasts a gathering
+        ("small_effort", "f8"),  # the chance that a term under the floor is reshaped
+        ("effort", "f8", MAX_ORDER + 1),  # that a birth which is not from the list is tried
         ("whole_effort", "f8"),  # and for a move that changes many terms at once
         ("all_effort", "f8"),  # the chance that a toggle is of all exposures at once
         ("cheap_columns", "f8"),  # a term with more is reshaped less often

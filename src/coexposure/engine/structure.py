@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from coexposure.engine.store import mixed
 from coexposure.model.limits import MAX_COLUMNS, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
 from coexposure.model.terms import FIELD, contains
-from coexposure.runtime.compiled import inner, integer, kernel
+from coexposure.runtime.compiled import inner, integer
 
 # Room for a proposal that adds a term of the highest order, with its subsets, to a full model.
 _MAX_TERMS = MAX_COLUMNS + 2**MAX_ORDER
@@ -48,12 +49,6 @@ def copy_structure(source: Structure, target: Structure) -> None:
     target.signs, target.under_floor = source.signs, source.under_floor
     for i in range(source.count):
         _copy_term(source, i, target, i)
-
-
-@kernel
-def restore_structure(source: Structure, target: Structure) -> None:
-    """`copy_structure`, for Python to call."""
-    copy_structure(source, target)
 
 
 @inner
@@ -122,14 +117,8 @@ def is_component(structure: Structure, i: int) -> bool:
 @inner
 def fingerprint(structure: Structure) -> np.uint64:
     """A 64-bit hash of all that decides the structure's evidence."""
-    state = _mixed(np.uint64(structure.signs + 1))
+    state = mixed(np.uint64(structure.signs + 1))
     for i in range(structure.count):
-        state = _mixed(state ^ np.uint64(structure.keys[i]))
-        state = _mixed(state ^ np.uint64(structure.degrees[i] ^ structure.sizes[i] << 60))
+        state = mixed(state ^ np.uint64(structure.keys[i]))
+        state = mixed(state ^ np.uint64(structure.degrees[i] ^ structure.sizes[i] << 60))
     return state
-
-
-@inner
-def _mixed(state: np.uint64) -> np.uint64:
-    state = (state ^ state >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
-    return (state ^ state >> np.uint64(29)) * np.uint64(0xD6E8FEB86659FD93)

@@ -14,6 +14,7 @@ from coexposure.engine.proposals import (
     EXCHANGE,
     MOVE_COUNT,
     RESHAPE,
+    SCATTER,
     SHIFT,
     SWAP,
     TOGGLE,
@@ -61,34 +62,17 @@ def advance(
     """
     design, prior, proposals = model
     sampler, gram = workspace
-    sampler.call += 1
-    copy_structure(structure, sampler.current)
-    _restart(sampler, gram, design, prior)
+    begin(sampler, structure, gram, design, prior)
     written = entries = 0
     while written < len(tape.draws) and entries + MAX_COLUMNS <= len(tape.entries):
         for _ in range(thinning):
-            for place in range(MOVE_COUNT):
-                move = MOVE_COUNT - 1 - place if sampler.backwards else place
-                rounds = prior.exposures if move == TOGGLE else 1
-                if move == RESHAPE:  # It keeps the terms, so their number may set its length.
-                    rounds = sampler.current.count
-                for attempt in range(proposals.attempts[move] * rounds):
-                    if sampler.stop:
-                        return written
-                    index = (-1 - attempt if sampler.backwards else attempt) % rounds
-                    ratio = _propose(sampler, move, index, prior, proposals, rng)
-                    if ratio > moves.NO_MOVE:
-                        hurdle = math.log(rng.random()) - ratio
-                        counts[move, 0] += _decide(sampler, gram, design, prior, hurdle)
-                        counts[move, 1] += 1
-                        if factors.is_cluttered(sampler.factor):
-                            _restart(sampler, gram, design, prior)
-            sampler.sweeps += 1
+            sweep(sampler, gram, design, prior, proposals, counts, rng)
+        if sampler.stop:
+            break
         if sampler.factor.dead:
-            _restart(sampler, gram, design, prior)
+            restart(sampler, gram, design, prior)
         draw, covariates = tape.draws[written], tape.covariates[written]
-        draw.score, chance = sampler.score, sampler.current.under_floor
-        draw.background = chance > 0 and rng.random() < chance
+        note_structure(sampler, draw, rng)
         draw.sigma = draw_coefficients(sampler.factor, design, rng)
         for k in range(len(covariates)):
             covariates[k] = design.fitted[k] + draw.sigma * rng.standard_normal()
@@ -96,6 +80,49 @@ def advance(
         written, entries = written + 1, entries + draw.columns
     copy_structure(sampler.current, structure)
     return written
+
+
+@inlined
+def begin(sampler: Sampler, structure: Structure, gram: Gram, design: Design, prior: Prior) -> None:
+    """Take up a chain, whatever ran in this workspace before."""
+    sampler.call += 1
+    sampler.backwards = 0
+    copy_structure(structure, sampler.current)
+    restart(sampler, gram, design, prior)
+
+
+@inlined
+def note_structure(sampler: Sampler, draw: np.record, rng: np.random.Generator) -> None:
+    draw.score, chance = sampler.score, sampler.current.under_floor
+    draw.background = chance > 0 and rng.random() < chance
+
+
+@inlined
+def sweep(
+    sampler: Sampler,
+    gram: Gram,
+    design: Design,
+    prior: Prior,
+    proposals: Proposals,
+    counts: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Make each kind of move its number of times."""
+    for place in range(MOVE_COUNT):
+        move = MOVE_COUNT - 1 - place if sampler.backwards else place
+        rounds = prior.exposures if move == TOGGLE else 1
+        if move == RESHAPE:  # It keeps the terms, so their number may set its length.
+            rounds = sampler.current.count
+        for attempt in range(0 if sampler.stop else proposals.attempts[move] * rounds):
+            index = (-1 - attempt if sampler.backwards else attempt) % rounds
+            ratio = _propose(sampler, move, index, prior, proposals, rng)
+            if ratio > moves.NO_MOVE and not sampler.stop:
+                hurdle = math.log(rng.random()) - ratio
+                counts[move, 0] += _decide(sampler, gram, design, prior, hurdle)
+                counts[move, 1] += 1
+                if factors.is_cluttered(sampler.factor):
+                    restart(sampler, gram, design, prior)
+    sampler.sweeps += 1
 
 
 @inlined
@@ -121,6 +148,8 @@ def _propose(
         return moves.reshape(new, index, prior, proposals, rng)
     if move == SHIFT:
         return moves.shift(new, prior, proposals, rng)
+    if move == SCATTER:
+        return moves.scatter(new, prior, proposals, rng)
     return moves.change_signs(new, proposals, rng)
 
 
@@ -152,8 +181,8 @@ def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: 
 
 
 @inlined
-def _restart(sampler: Sampler, gram: Gram, design: Design, prior: Prior) -> None:
-    """Form the factor afresh, as the certain acceptance of a move from the empty structure."""
+def restart(sampler: Sampler, gram: Gram, design: Design, prior: Prior) -> None:
+    """Form the factor afresh, in the structure's order, as a certain move from the empty one."""
     copy_structure(sampler.current, sampler.proposed)
     copy_structure(sampler.empty, sampler.current)
     factors.clear(sampler.factor)

@@ -10,8 +10,8 @@ from coexposure.engine.design import Design
 from coexposure.engine.factor import Factor, posterior_rate
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import column_count
-from coexposure.model.terms import BITS, field
-from coexposure.runtime.compiled import inner, kernel
+from coexposure.model.terms import BITS, field, order_of
+from coexposure.runtime.compiled import inner, integer, kernel
 
 # One column of one draw. The coefficient is that of the plain product of basis columns. Each
 # term of the draw has one column that opens it.
@@ -63,12 +63,31 @@ def draw_coefficients(factor: Factor, design: Design, rng: np.random.Generator) 
         rate = posterior_rate(factor, design.outcome)
         sigma = math.sqrt(rate / rng.standard_gamma(design.outcome.sigma_shape))
     for row in range(factor.rows):
-        noise = sigma * math.sqrt(factor.inverse_pivots[row]) * rng.standard_normal()
+        factor.work[row] = sigma * rng.standard_normal()
+    to_coefficients(factor)
+    return sigma
+
+
+@inner
+def to_coefficients(factor: Factor) -> None:
+    """Turn the normal numbers in `work` into β."""
+    for row in range(factor.rows):
+        noise = math.sqrt(factor.inverse_pivots[row]) * factor.work[row]
         factor.work[row] = factor.solved[row] * factor.inverse_pivots[row] + noise
     for row in range(factor.rows - 1, 0, -1):
         for j in range(row):
             factor.work[j] -= factor.lower[(row * (row + 1) >> 1) + j] * factor.work[row]
-    return sigma
+
+
+@inner
+def to_normals(factor: Factor) -> None:
+    """The reverse of `to_coefficients`."""
+    for row in range(1, factor.rows):
+        for j in range(row):
+            factor.work[j] += factor.lower[(row * (row + 1) >> 1) + j] * factor.work[row]
+    for row in range(factor.rows):
+        noise = factor.work[row] - factor.solved[row] * factor.inverse_pivots[row]
+        factor.work[row] = noise / math.sqrt(factor.inverse_pivots[row])
 
 
 @inner
@@ -89,23 +108,34 @@ def write_draw(
 
 
 @kernel
-def add_mixture(entries: np.ndarray, basis: np.ndarray, width: int, out: np.ndarray) -> None:
-    """Add to `out` the draw's products of basis columns, each times its coefficient."""
+def add_mixture(
+    entries: np.ndarray, basis: np.ndarray, width: int, start: int, out: np.ndarray
+) -> None:
+    """Add to `out` the draw's products of basis columns, times their coefficients, from a row on."""
     for entry in entries:
         key, cell, coefficient = entry.key, entry.cell, entry.coefficient
-        first = basis[(field(key, 0) - 1) * width + field(cell, 0) - 1]
+        first = basis[_column(width, key, cell, integer(0)), start:]
         if key >> BITS == 0:
             for i in range(len(out)):
                 out[i] += coefficient * first[i]
             continue
-        second = basis[(field(key, 1) - 1) * width + field(cell, 1) - 1]
+        second = basis[_column(width, key, cell, integer(1)), start:]
         if key >> 2 * BITS == 0:
             for i in range(len(out)):
                 out[i] += coefficient * first[i] * second[i]
             continue
+        third = basis[_column(width, key, cell, integer(2)), start:]
+        if key >> 3 * BITS == 0:
+            for i in range(len(out)):
+                out[i] += coefficient * first[i] * second[i] * third[i]
+            continue
         for i in range(len(out)):
-            value, position = coefficient * first[i] * second[i], 2
-            while key >> position * BITS:
-                value *= basis[(field(key, position) - 1) * width + field(cell, position) - 1, i]
-                position += 1
+            value = coefficient
+            for position in range(order_of(key)):
+                value *= basis[_column(width, key, cell, position), start + i]
             out[i] += value
+
+
+@inner
+def _column(width: int, key: int, cell: int, position: int) -> int:
+    return (field(key, position) - 1) * width + field(cell, position) - 1

@@ -1,20 +1,20 @@
 """One thread's memory, and the call that runs a chain in it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coexposure.engine.columns import CHUNK, COLUMNS, PRODUCT_SLOTS
+from coexposure.engine.columns import CHUNK, COLUMNS, FULL, PRODUCT_SLOTS
 from coexposure.engine.design import Design
-from coexposure.engine.gram import BATCH, GROUP, Gram
+from coexposure.engine.gram import BATCH, GROUP, Gram, prefetch
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MOVE_COUNT, Proposals
 from coexposure.engine.structure import Structure, new_record
 from coexposure.engine.sweep import SAMPLER, advance
 from coexposure.engine.tape import DRAW, ENTRY, Tape, join
-from coexposure.model.limits import MAX_COLUMNS
+from coexposure.engine.transitions import Target, Walk, transitions
+from coexposure.model.limits import MAX_COLUMNS, MOST_HELD
 
 _ENTRIES = 64 * MAX_COLUMNS
 
@@ -46,65 +46,61 @@ class Workspace:
     """A Gram cache and a factor. Any chain may run in any workspace, with the same draws."""
 
     def __init__(self, design: Design, mains: MainBlock | None = None) -> None:
-        count, covariates = len(design.basis), len(design.covariates)
+        count, covariates = len(design.basis), len(design.covariates) + MOST_HELD
         slots, partners = count + PRODUCT_SLOTS, MAX_COLUMNS + covariates + 2 * GROUP
-        self._design = design
         self.sampler = new_record(SAMPLER)
         self.gram = Gram(
             columns=new_record(COLUMNS),
             entries=np.zeros(slots * (slots + 1) // 2),
             cross=np.zeros((slots, covariates)),
             values=np.zeros((BATCH + GROUP, CHUNK)),
+            block=np.zeros((GROUP, BATCH)),
             sums=np.zeros((partners, BATCH)),
             carried=np.zeros(BATCH + partners),
             batch=np.zeros(BATCH, dtype=np.int64),
             partners=np.zeros(partners, dtype=np.int64),
+            wanted=np.zeros(partners, dtype=np.int64),
         )
         self._entries = np.zeros(_ENTRIES, dtype=ENTRY)
         columns = self.gram.columns
-        columns.mains, columns.epoch = count, 1
+        columns.mains = count
         if mains is not None:
             self.gram.entries[: len(mains.entries)] = mains.entries
-            self.gram.cross[:count] = mains.cross
+            self.gram.cross[:count, : len(design.covariates)] = mains.cross
             columns.means[:count], columns.scales[:count] = mains.mean, mains.scale
-            columns.measured[:count] = columns.epochs[:count] = 1
-        self.take_outcome(mains)
+            columns.measured[:count], columns.marks[:count] = 1, design.outcome.columns
+        self.take_outcome(design, mains)
 
-    def take_outcome(self, mains: MainBlock | None) -> None:
+    def take_outcome(self, design: Design, mains: MainBlock | None) -> None:
         """Turn to another y on the same rows, and keep every z'Pz*."""
-        self.response_changed()
         if mains is not None:
             columns, count = self.gram.columns, len(mains.responses)
             columns.responses[:count] = mains.responses
-            columns.response_epochs[:count] = columns.response_epoch
+            columns.response_marks[:count] = design.outcome.response
 
-    @cached_property
-    def twin(self) -> "Workspace":
-        """A second one, for a chain that takes turns between two designs."""
-        return Workspace(self._design)
-
-    def response_changed(self) -> None:
-        """Mark z'Py as stale for every column."""
-        self.gram.columns["response_epoch"] += 1
-
-    def columns_changed(self) -> None:
-        """Mark every block as stale, after a change to W, to Z or to C."""
-        self.gram.columns["epoch"] += 1
-        self.response_changed()
+    def prefetch(self, design: Design, columns: np.ndarray, first_new: int) -> None:
+        """Have the store keep the sums of the last of these (key, cell), at most a batch."""
+        if self.gram.columns.used > FULL:
+            self.gram.columns.used, self.gram.columns.buckets = 0, 0
+        prefetch(self.gram, design, columns, first_new)
 
     def run(
-        self, chain: Chain, model: tuple[Design, Prior, Proposals], draws: int, thinning: int = 1
+        self,
+        chain: Chain,
+        model: tuple[Design, Prior, Proposals],
+        draws: int,
+        thinning: int = 1,
+        surrogate: tuple[Walk, Target] | None = None,
     ) -> Tape:
-        """Make draws × thinning sweeps, and return the draws."""
-        kept = np.zeros(draws, dtype=DRAW)
-        covariates = np.zeros((draws, len(model[0].covariates)))
+        """Make draws × thinning sweeps, and return the draws. The design may be a surrogate."""
+        kernel: Any = transitions if surrogate else advance
+        width = len(model[0].covariates) + (len(surrogate[1].free_centre) if surrogate else 0)
+        kept, covariates = np.zeros(draws, dtype=DRAW), np.zeros((draws, width))
         entries, done = [], 0
         while done < draws:
             tape = Tape(kept[done:], self._entries, covariates[done:])
-            workspace = (self.sampler, self.gram)
-            written = advance(
-                chain.structure, model, workspace, tape, thinning, chain.counts, chain.rng
-            )
+            start = chain.structure, model, (self.sampler, self.gram), tape, thinning, chain.counts
+            written = kernel(*start, chain.rng, *surrogate or ())
             if self.sampler["stop"]:
                 raise Stopped
             entries.append(self._entries[: tape.draws["columns"][:written].sum()].copy())

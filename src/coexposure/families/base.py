@@ -16,10 +16,22 @@ from coexposure.tables.variable import Variable
 # By name: numbers, or draws that broadcast against η. With clusters, `cluster_sd` is among them.
 Parameters = Mapping[str, Any]
 Random = np.random.Generator
-# Given η and the parameters: a response that is normal about η, and its precision (None for 1).
-Latents = Callable[[np.ndarray, Parameters, Random], tuple[np.ndarray, np.ndarray | None]]
-# Given η and the parameters: new values of the family's own.
-ParameterSampler = Callable[[np.ndarray, Parameters, Random], dict[str, float]]
+# Some rows, the η that each might take, and the power of its likelihood.
+RowMoves = tuple[np.ndarray, np.ndarray, np.ndarray | float]
+
+
+class Compiled(NamedTuple):
+    """A log likelihood for the sampler to compile: `function(eta, free, numbers, places, work)`.
+
+    It returns the weighted total, plus the log prior of the free parameters, and leaves the parts
+    of independent rows in `work[0]`. It may use numbers, loops and `row_math`. The matrices have a
+    column for each row: `places` holds whole numbers, and `work` has so many lines.
+    """
+
+    function: Callable[..., float]
+    numbers: np.ndarray
+    places: np.ndarray | None = None
+    work: int = 1
 
 
 class Outcome(NamedTuple):
@@ -92,6 +104,9 @@ class Family(Likelihood):
     link: ClassVar[Link]
     # Whether y is η plus normal noise of an unknown σ, which the engine integrates out.
     has_sigma: ClassVar[bool] = False
+    # A partial or a conditional likelihood has neither of these.
+    has_intercept: ClassVar[bool] = True
+    has_independent_rows: ClassVar[bool] = True
     # The prior standard deviations of the intercept, and of a standardised covariate's effect.
     coefficient_priors: ClassVar[tuple[float, float]] = (10.0, 2.5)
     simulation: ClassVar[Simulation] = Simulation(0.0, 0.3, 0.4, {})
@@ -137,17 +152,57 @@ class Family(Likelihood):
         """The outcome as a helper in a linear model of other columns."""
         return y
 
-    def latents(self, y: np.ndarray, weights: np.ndarray | None) -> Latents | None:
-        """The data augmentation, if it has one. Without, surrogate moves do all the work."""
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled | None:
+        """Without this the sampler calls `log_density` in Python, which is slower."""
         return None
 
-    def parameter_sampler(
-        self, y: np.ndarray, weights: np.ndarray | None
-    ) -> ParameterSampler | None:
-        """What draws the family's own parameters, given η. They start at 1."""
-        if self.parameters and not self.has_sigma:
-            raise NotImplementedError(f"{type(self).__name__} has no sampler of its parameters.")
+    def free_start(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """A guess at its own parameters, on scales without bounds."""
+        return np.zeros(len(self.parameters))
+
+    def named(self, free: np.ndarray) -> dict[str, Any]:
+        """Its parameters, from the free ones (parameters, ...)."""
+        return dict(zip(self.parameters, np.exp(free), strict=True))
+
+    def derivatives(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's weighted score, and a positive curvature for the surrogate."""
+        return weights * self.score(y, eta, parameters), weights * self.curvature(
+            y, eta, parameters
+        )
+
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        """Codes from 0, if the likelihood stays the same when a whole group's η shifts."""
         return None
+
+    def baseline(
+        self, y: np.ndarray, eta: np.ndarray, curvature: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Columns (k, rows) that the surrogate integrates out, and their prior precision."""
+        return np.empty((0, len(y))), np.empty((0, 0))
+
+    def separated(
+        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
+    ) -> tuple[Likelihood, np.ndarray]:
+        """A likelihood of independent rows and its outcome, after drawing whatever links them."""
+        return self, y
+
+    def accepts(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        moves: RowMoves,
+        rng: Random,
+    ) -> np.ndarray:
+        """Metropolis's decision on each row's move, by the ratio of the likelihoods."""
+        (rows, proposed, powers), (likelihood, y) = moves, self.separated(y, eta, weights, rng)
+        after, before = (
+            likelihood.log_kernel(y[rows], v, parameters) for v in (proposed, eta[rows])
+        )
+        return powers * (after - before) > -rng.standard_exponential(len(rows))
 
     # Summarising
 

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,8 +13,8 @@ from scipy import special
 
 from coexposure.errors import InputError
 from coexposure.families.base import (
+    Compiled,
     Family,
-    Latents,
     Likelihood,
     Outcome,
     Parameters,
@@ -25,6 +24,7 @@ from coexposure.families.base import (
     quantile_residuals,
 )
 from coexposure.families.links import Probit
+from coexposure.families.row_math import log_ndtr
 from coexposure.tables.columns import Categories, Numbers, find_level, fold, level_text
 from coexposure.tables.names import suggestion
 from coexposure.tables.notation import COMPARISONS, as_number
@@ -121,30 +121,8 @@ class BinaryFamily(Family):
         inside, outside = column[y > 0], column[y == 0]
         return inside.min() >= outside.max() or inside.max() <= outside.min()
 
-    def latents(self, y: np.ndarray, weights: np.ndarray | None) -> Latents:
-        return partial(self._draw_latents, y, weights)
-
-    def _draw_latents(
-        self,
-        y: np.ndarray,
-        weights: np.ndarray | None,
-        eta: np.ndarray,
-        parameters: Parameters,
-        rng: Random,
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Albert and Chib's (1993) normal outcomes, of which y is the sign.
-
-        Φ to a power w has no latent normal. Dividing a latent's variance by w, about the mean that
-        it has given y, gives the weighted posterior's mode and curvature all the same.
-        """
-        from coexposure.families.variates import draw_signed_normals  # This loads numba.
-
-        latent = np.empty_like(eta)
-        draw_signed_normals(y, eta, latent, rng)
-        if weights is not None:
-            mean = eta + self.score(y, eta, parameters)
-            latent = mean + (latent - mean) / np.sqrt(weights)
-        return latent, weights
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
+        return Compiled(_probit, np.array([2 * y - 1, weights]))
 
     def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
         return "risk_difference", "risk_ratio", "odds_ratio", "link"
@@ -219,6 +197,14 @@ class Logistic(Likelihood):
 
     def informative_rows(self, y: np.ndarray) -> int:
         return int(min(y.sum(), len(y) - y.sum()))
+
+
+def _probit(eta: np.ndarray, free: Any, numbers: np.ndarray, places: Any, work: Any) -> float:
+    signs, weights, by_row, total = numbers[0], numbers[1], work[0], 0.0
+    for i in range(len(eta)):
+        by_row[i] = part = weights[i] * log_ndtr(signs[i] * eta[i])
+        total += part
+    return total
 
 
 def _hazard(x: np.ndarray) -> np.ndarray:

@@ -11,16 +11,16 @@ from scipy import special
 
 from coexposure.errors import InputError
 from coexposure.families.base import (
+    Compiled,
     Family,
-    Latents,
     Parameters,
-    ParameterSampler,
     Random,
     Simulation,
     discrete_spread,
     quantile_residuals,
 )
 from coexposure.families.links import Log
+from coexposure.families.row_math import softplus
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
 
@@ -128,39 +128,14 @@ class CountFamily(Family):
     def linearised(self, y: np.ndarray) -> np.ndarray:
         return np.log1p(y)
 
-    def latents(self, y: np.ndarray, weights: np.ndarray | None) -> Latents:
-        """Normal outcomes of Pólya-Gamma precision (Polson, Scott and Windle 2013)."""
-        from coexposure.families.variates import draw_polya_gammas  # This loads numba.
-
-        powers = np.ones(len(y)) if weights is None else weights
-
-        def draw(eta: np.ndarray, parameters: Parameters, rng: Random) -> tuple[Any, Any]:
-            size, precision = 1 / parameters["dispersion"], np.empty_like(eta)
-            draw_polya_gammas(powers * (y + size), eta - math.log(size), precision, rng)
-            return math.log(size) + powers * (y - size) / (2 * precision), precision
-
-        return draw
-
-    def parameter_sampler(self, y: np.ndarray, weights: np.ndarray | None) -> ParameterSampler:
-        """A slice sampler. √α has a standard exponential prior, which leans towards Poisson."""
-        from coexposure.families.variates import slice_step  # This loads numba.
-
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         values, place = np.unique(y, return_inverse=True)
-        frequencies = np.bincount(place, weights).astype(float)
+        numbers = np.array([y, weights, *np.zeros((2, len(y)))])
+        numbers[2:, : len(values)] = values, np.bincount(place, weights)
+        return Compiled(_negative_binomial, numbers)
 
-        def draw(eta: np.ndarray, parameters: Parameters, rng: Random) -> dict[str, float]:
-            def log_density(log_root: float) -> float:
-                dispersion = math.exp(2 * log_root)
-                if dispersion < _LEAST_DISPERSION:
-                    return -math.inf
-                ways = special.gammaln(values + 1 / dispersion) - math.lgamma(1 / dispersion)
-                total = self.log_likelihood(y, eta, {"dispersion": dispersion}, weights)
-                return frequencies @ ways + total + log_root - math.exp(log_root)
-
-            start = math.log(parameters["dispersion"]) / 2
-            return {"dispersion": math.exp(2 * slice_step(log_density, start, 0.5, rng))}
-
-        return draw
+    def named(self, free: np.ndarray) -> dict[str, Any]:
+        return {"dispersion": np.exp(2 * free[0])}
 
     def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
         return "rate_ratio", "link", "percent"
@@ -223,6 +198,26 @@ class CountFamily(Family):
         means = np.exp(np.minimum(eta.T + np.log(factor), _LARGEST_LOG_MEAN))
         counts = [np.random.default_rng([seed, 1]).poisson(row) for row in means]
         return discrete_spread(np.array(counts), tail)
+
+
+def _negative_binomial(
+    eta: np.ndarray, free: np.ndarray, numbers: np.ndarray, places: Any, work: np.ndarray
+) -> float:
+    """The free parameter is log √α. √α has a standard exponential prior, which leans to Poisson."""
+    y, weights, values, frequencies = numbers[0], numbers[1], numbers[2], numbers[3]
+    shift, size, by_row = 2 * free[0], math.exp(-2 * free[0]), work[0]
+    if size * _LEAST_DISPERSION > 1:
+        return -math.inf
+    total = free[0] - math.exp(free[0])
+    for k in range(len(values)):
+        if frequencies[k] == 0:
+            break
+        total += frequencies[k] * (math.lgamma(values[k] + size) - math.lgamma(size))
+    for i in range(len(eta)):
+        log_odds = eta[i] + shift
+        by_row[i] = part = weights[i] * (y[i] * log_odds - (y[i] + size) * softplus(log_odds))
+        total += part
+    return total
 
 
 def _at_most(k: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:

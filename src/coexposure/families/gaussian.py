@@ -17,7 +17,7 @@ _FEW_VALUES = 10
 
 @dataclass(frozen=True)
 class GaussianFamily(Family):
-    """The engine's own likelihood, so it needs neither latents nor surrogate moves."""
+    """The engine's own likelihood, so it needs no surrogate."""
 
     name, noun, model_name = "gaussian", "a Gaussian outcome", "normal"
     link, has_sigma = Identity(), True

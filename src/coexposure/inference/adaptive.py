@@ -63,10 +63,8 @@ def _prior(
 def _residual_deviation(problem: Problem) -> float:
     """Of the standardised outcome, given the covariates alone."""
     if (plan := problem.plan) is None:
-        residual = problem.design.response
-    else:
-        residual = plan.y - np.linalg.lstsq(plan.covariates.T, plan.y)[0] @ plan.covariates
-    return float(residual.std())
+        return float(np.sqrt(max(problem.design.outcome.total, 0.0) / problem.rows))
+    return float((plan.y - np.linalg.lstsq(plan.covariates.T, plan.y)[0] @ plan.covariates).std())
 
 
 def _imputation(

@@ -58,9 +58,6 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
 
 def require_support(sample: Sample, model: FixedSplines | AdaptiveSplines) -> None:
     """Refuse, by name, what the model cannot fit."""
-    family = sample.family
-    if sample.clusters and not (family.has_sigma or family.latents(sample.y, sample.weights)):
-        raise InputError(f'cluster cannot be combined with family="{family.name}". Leave it out.')
     if isinstance(model, FixedSplines) and (keywords := beyond_fixed_model(sample)):
         raise InputError(
             f"FixedSplines (--model fixed) cannot be combined with {listed(keywords, 'or')}. "

@@ -11,3 +11,5 @@ MAX_SIZES = 16
 MAX_SHARING = 128
 MAX_CHAINS = 64
 MAX_DRAWS = 1_000_000
+# Covariate columns that a surrogate may add for a baseline hazard.
+MOST_HELD = 48

@@ -54,6 +54,7 @@ def judge(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
                     f" The mean of {labels[widest]} runs from {low:.2f} in one chain "
                     f"to {high:.2f} in another."
                 )
+            unsure &= np.array(labels) != "background"  # No result is read from it.
             labels, values = list(np.array(labels)[unsure]), values[unsure]
         names += labels
         blocks += [values[start : start + _BLOCK] for start in range(0, len(values), _BLOCK)]

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import cfunc, njit
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -94,6 +95,31 @@ def kernel(function: F) -> F:
         except (ImportError, AttributeError, TypeError):  # numba's private parts have changed.
             compiled = njit(cache=True, **_OPTIONS)(function)
     return cast(F, compiled)
+
+
+def entry_point(function: Callable[..., Any], signature: Any, module: str) -> Any:
+    """Compile a function for C's calling convention. Its cache follows that module's source too."""
+    function.__qualname__ += f"_{source_digest(function.__module__)}{source_digest(module)}"
+    options = {"error_model": "numpy"}
+    with suppress(RuntimeError, ImportError, AttributeError, TypeError):
+        from numba.core.ccallback import CFunc
+
+        from coexposure.runtime.kernel_cache import KernelCache
+
+        compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+        if module.startswith("coexposure."):  # No digest watches the source of any other.
+            compiled._cache = KernelCache(function)
+        compiled.compile()
+        return compiled
+    return cfunc(signature, **options)(function)
+
+
+@cache
+def allow_in_loops(function: Callable[..., Any]) -> None:
+    """Let compiled loops call a plain function, and stay vectorised. Its sums keep their order."""
+    register_jitable(fastmath={"contract"}, forceinline=True, error_model="numpy", _nrt=False)(
+        function
+    )
 
 
 class _Announcer(event.Listener):

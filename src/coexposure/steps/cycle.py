@@ -6,37 +6,29 @@ import numpy as np
 
 from coexposure.engine.design import Design
 from coexposure.engine.tape import Trace, join
-from coexposure.steps.augmentation import Augmentation, FamilyParameters, SlowDirections
-from coexposure.steps.clusters import JoinIntercepts, RandomIntercepts, SplitIntercepts
+from coexposure.steps.cluster_moves import ClusterMoves
+from coexposure.steps.clusters import JoinIntercepts, SplitIntercepts
 from coexposure.steps.imputation import Imputation
 from coexposure.steps.state import Engine, Plan, Stale, State, Step
 from coexposure.steps.surrogate_moves import SurrogateMoves
 from coexposure.steps.sweep import Sweep
 
-# Steps observe about this many of a run's draws.
-_OBSERVED = 100
-# In a turn. Without surrogate moves, further sweeps are cheap instead.
-SURROGATE_MOVES, SWEEPS_ALONE = 3, 2
+# Steps observe this many of a run's draws, and fewer where each costs more than these rows do.
+_OBSERVED, _OBSERVED_ROWS, _OBSERVED_WITH_CLUSTERS = 8, 100_000, 20
+
+Part = tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]
 
 
-def steps_of(state: State) -> list[Step]:
-    """The steps that the study needs, in their order."""
-    plan, family = state.plan, state.plan.family
-    latents = family.latents(plan.y, plan.weights)
-    sampler = family.parameter_sampler(plan.y, plan.weights)
-    intercepts = None if plan.clusters is None else RandomIntercepts(plan.clusters)
-    sweeps = SWEEPS_ALONE if family.has_sigma else 1 if latents else 0
-    steps = [
-        plan.incomplete and Imputation(state, plan.incomplete),
-        latents and SlowDirections(state),
-        sampler and FamilyParameters(state, sampler),
-        latents and Augmentation(state, latents),
-        intercepts and SplitIntercepts(state, intercepts),
-        sweeps and Sweep(state, sweeps),
-        intercepts and JoinIntercepts(state, intercepts),
-        not family.has_sigma and SurrogateMoves(state, SURROGATE_MOVES, alone=not sweeps),
-    ]
-    return [step for step in steps if isinstance(step, Step)]
+def steps_of(state: State, main: Sweep | SurrogateMoves) -> list[Step]:
+    """The steps that the study needs, in their order, around the one that moves the terms."""
+    plan = state.plan
+    steps: list[Step] = [Imputation(state, plan.incomplete)] if plan.incomplete else []
+    if plan.clusters is None:
+        return [*steps, main]
+    if isinstance(main, SurrogateMoves):
+        return [*steps, ClusterMoves(state, plan.clusters, main), main]
+    split = SplitIntercepts(state, plan.clusters, main)
+    return [*steps, split, main, JoinIntercepts(state, split)]
 
 
 class Cycle:
@@ -47,33 +39,56 @@ class Cycle:
         if plan.incomplete:
             design, covariates = design._replace(basis=design.basis.copy()), covariates.copy()
         self.state = State(plan, design, covariates)
-        self.steps = steps_of(self.state)
+        self.main = Sweep(self.state) if plan.family.has_sigma else SurrogateMoves(self.state)
+        self.steps = steps_of(self.state, self.main)
         self._stale = [~Stale.NOTHING for _ in self.steps]
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether whole turns run without Python."""
+        return len(self.steps) == 1 and isinstance(self.main, SurrogateMoves)
 
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         """As `Workspace.run`, with a turn for a sweep. The trace's covariates are b itself."""
         for step in self.steps:
-            step.tried = step.accepted = 0
-            step.start(engine)
-        kept, named, state = [], [], self.state
-        for draw in range(draws):
-            for _ in range(thinning):
-                self._turn(engine)
-            if draw % max(draws // _OBSERVED, 1) == 0:
-                for step in self.steps:
-                    step.observe()
-            record, entries, effects, _ = state.coefficients
-            kept.append((record, entries, effects.copy()))
-            named.append(list(state.parameters.values()))
-        records, all_entries, all_effects = zip(*kept, strict=True)
-        parameters = dict(zip(state.parameters, np.array(named).T, strict=True))
-        counts = {s.name: (s.accepted, s.tried) if s.tried else (1, 1) for s in self.steps}
-        return Trace(join(records), join(all_entries), np.array(all_effects), parameters, counts)
+            step.start()
+        plan, parts = self.state.plan, []
+        observed = int(np.clip(_OBSERVED_ROWS // len(plan.y), 2, _OBSERVED))
+        observed = min(_OBSERVED_WITH_CLUSTERS if plan.clusters else observed, draws)
+        for count in np.diff(np.arange(observed + 1) * draws // observed).tolist():
+            parts.append(self._part(engine, count, thinning))
+            for step in self.steps:
+                step.observe()
+        records, entries, effects, named = zip(*parts, strict=True)
+        parameters = {name: np.concatenate([one[name] for one in named]) for name in named[0]}
+        counts = {name: pair for step in self.steps for name, pair in step.counts().items()}
+        return Trace(join(records), join(entries), np.vstack(effects), parameters, counts)
 
     @staticmethod
     def adapt(cycles: Sequence["Cycle"]) -> None:
         for alike in zip(*(cycle.steps for cycle in cycles), strict=True):
             alike[0].adapt(alike)
+
+    @staticmethod
+    def settle(cycles: Sequence["Cycle"]) -> bool:
+        """See `Step.settle`."""
+        each = zip(*(cycle.steps for cycle in cycles), strict=True)
+        return all([alike[0].settle(alike) for alike in each])  # noqa: C419
+
+    def _part(self, engine: Engine, draws: int, thinning: int) -> Part:
+        state = self.state
+        if self.is_compiled and isinstance(self.main, SurrogateMoves):
+            tape, free = self.main.draws(engine, draws, thinning)
+            return *tape, state.plan.family.named(free.T)
+        kept, named = [], []
+        for _ in range(draws):
+            for _ in range(thinning):
+                self._turn(engine)
+            kept.append(state.coefficients)
+            named.append(list(state.parameters.values()))
+        records, entries, effects = zip(*kept, strict=True)
+        parameters = dict(zip(state.parameters, np.array(named).T, strict=True))
+        return join(records), join(entries), np.array(effects), parameters
 
     def _turn(self, engine: Engine) -> None:
         for k, step in enumerate(self.steps):

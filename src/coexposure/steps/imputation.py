@@ -1,13 +1,13 @@
 """Drawing censored and missing values, weighed by the outcome.
 
 The joint model of exposures and covariates proposes each row's cells by a move that is reversible
-for it. So the Metropolis-Hastings ratio is that of the row's outcome likelihood alone, with any
-latent outcome integrated out. That is how curves and interactions inform the cells.
+for it. So the Metropolis-Hastings ratio is that of the outcome's likelihood alone. That is how
+curves and interactions inform the cells. Such rows come last, so that the others cost nothing.
 """
 
 import numpy as np
 
-from coexposure.steps.state import Engine, Stale, State, Step, fixed_part
+from coexposure.steps.state import Engine, Stale, State, Step
 from coexposure.steps.unknowns import Incomplete
 
 
@@ -19,32 +19,27 @@ class Imputation(Step):
     def __init__(self, state: State, incomplete: Incomplete) -> None:
         super().__init__(state)
         self._incomplete, self.values = incomplete, incomplete.unknowns.start
+        plan, rows = state.plan, incomplete.unknowns.rows
+        self._start = start = int(rows[0]) if plan.family.has_independent_rows else 0
+        self._rows, self._y, self._weights = rows - start, plan.y[start:], plan.powers[start:]
+        # A survey's weight says how many people a row stands for, and nothing of its own values.
+        self._powers = 1.0 if plan.precisions is None else plan.precisions[rows]
+        self._stale = Stale.COLUMNS | (Stale.COVARIATES if incomplete.in_covariates else Stale(0))
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
-        state, rng, unknowns, old = (
-            self.state,
-            engine.chain.rng,
-            self._incomplete.unknowns,
-            self.values,
-        )
-        _, entries, effects, fixed = state.coefficients
-        rows, new = unknowns.rows, unknowns.model.propose(old, rng)
+        state, rng, unknowns = self.state, engine.chain.rng, self._incomplete.unknowns
+        old, known = self.values, state.known(self._start)
+        eta, new = state.fixed(self._start) + known, unknowns.model.propose(old, rng)
         self._write(new.cells, new.cells != old.cells)
-        proposed = fixed_part(state.design, state.covariates, entries, effects)[rows]
-        after, before = (
-            state.plan.family.log_kernel(
-                state.plan.y[rows], eta + state.known[rows], state.parameters
-            )
-            for eta in (proposed, fixed[rows])
+        proposed = (state.fixed(self._start) + known)[self._rows]
+        accepted = state.plan.family.accepts(
+            self._y, eta, state.parameters, self._weights, (self._rows, proposed, self._powers), rng
         )
-        precisions = 1.0 if state.plan.precisions is None else state.plan.precisions[rows]
-        accepted = precisions * (after - before) > -rng.standard_exponential(len(rows))
-        fixed[rows[accepted]] = proposed[accepted]
-        self.tried, self.accepted = self.tried + len(rows), self.accepted + int(accepted.sum())
-
+        self.tried += len(accepted)
+        self.accepted += int(np.count_nonzero(accepted))
         self.values = unknowns.settled(old, new, accepted)
         self._write(self.values.cells, ~accepted[unknowns.owners])
-        return Stale.COLUMNS
+        return self._stale
 
     def _write(self, cells: np.ndarray, chosen: np.ndarray) -> None:
         incomplete = self._incomplete

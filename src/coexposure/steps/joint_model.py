@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.families.variates import normal_above
 from coexposure.runtime.compiled import inner, kernel
+from coexposure.steps.variates import normal_above
 
 # Added to the diagonal of the columns' cross-products, as a weak conjugate prior.
 _RIDGE = 0.25

@@ -1,55 +1,132 @@
-"""The engine's design for the present response, weights and covariates."""
+"""The engine's design for the present weights, covariates and response."""
+
+import math
 
 import numpy as np
 
-from coexposure.engine.design import OUTCOME, Design, whiten
-from coexposure.engine.structure import new_record
-from coexposure.runtime.compiled import integer, kernel
-
-NO_ROOTS, NO_LINKS = np.empty(0), np.empty((0, 2))
+from coexposure.engine.design import NO_LINKS, NO_ROOTS, OUTCOME, Design, new_mark
+from coexposure.runtime.compiled import kernel
 
 
-def independent_rows(precision: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The roots and the links of a diagonal W."""
-    return NO_ROOTS if precision is None else np.sqrt(precision), NO_LINKS
+class Groups:
+    """Runs of rows, from codes that rise from 0."""
+
+    def __init__(self, codes: np.ndarray) -> None:
+        self.codes, self.sizes = codes, np.bincount(codes).astype(float)
+        self.edges = np.r_[np.flatnonzero(np.diff(codes, prepend=-1)), len(codes)]
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Along the last axis."""
+        return np.add.reduceat(values, self.edges[:-1], axis=-1)
+
+
+class Weighting:
+    """W: the rows' precisions, with any groups' intercepts, of the variance `ratio`, integrated
+    out. An intercept's conditional mean is then Σ `pulls` × residuals."""
+
+    def __init__(
+        self, precision: np.ndarray | None, groups: Groups | None = None, ratio: float = 0.0
+    ) -> None:
+        self.mark, self.groups, self.precision = new_mark(), groups, precision
+        self.roots, self.links = NO_ROOTS if precision is None else np.sqrt(precision), NO_LINKS
+        self.pulls = np.empty(0)
+        if groups is not None:
+            rows = len(groups.codes)
+            self.precision = precision = np.ones(rows) if precision is None else precision
+            self.roots, self.links = np.empty(rows), np.empty((rows, 2))
+            _filter(groups.codes, precision, ratio, self.roots, self.links)
+            self.pulls = precision * (ratio / (1 + ratio * groups.sums(precision)))[groups.codes]
+
+    def times(self, values: np.ndarray, start: int = 0) -> np.ndarray:
+        """W × values (..., rows from `start` on), which with groups must be all rows."""
+        weighted = values * (1.0 if self.precision is None else self.precision[start:])
+        if self.groups is not None:
+            weighted -= self.pulls * self.groups.sums(weighted)[..., self.groups.codes]
+        return weighted
 
 
 class Projection:
-    """Keeps a design's W, Q and response up to date, in the terms of `Design`."""
+    """Keeps a design up to date. What the settled rows add to any sum is computed only once."""
 
-    def __init__(self, design: Design, covariates: np.ndarray, prior_precision: np.ndarray) -> None:
-        count, rows = covariates.shape
+    def __init__(
+        self,
+        design: Design,
+        covariates: np.ndarray,
+        prior: np.ndarray,
+        weighting: Weighting,
+        rotation: np.ndarray | None = None,
+    ) -> None:
+        """`covariates` are (columns, rows), and `prior` the precision matrix of their effects.
+        Any root will do for the design's L, and a `rotation` turns Cholesky's."""
+        start = design.settled
+        if weighting.groups is not None and start < covariates.shape[1]:
+            start = 0
+        self.covariates, self.weighting = covariates, weighting
+        self._rotation = rotation
+        weighted = weighting.times(covariates)
+        self._settled = covariates[:, :start] @ weighted[:, :start].T + prior
+        self._crossed = np.zeros(len(covariates))
+        self._squares, self._response_mark, self._mark = 0.0, 0, 0
         self.design = design._replace(
-            response=np.empty(rows), fitted=np.empty(count), outcome=new_record(OUTCOME)
+            roots=weighting.roots, links=weighting.links, covariates=weighted, settled=start
         )
-        self.covariates = covariates  # (columns, rows)
-        self._prior = np.diag(prior_precision)
-        self._inverse = np.empty((0, 0))
+        self.follow()
 
-    def weigh(self, roots: np.ndarray, links: np.ndarray = NO_LINKS) -> None:
-        """Take a new W, and any change to the covariates."""
-        white = self.covariates.copy()
-        _whiten_all(roots, links, white)
-        self._inverse = np.linalg.inv(np.linalg.cholesky(white @ white.T + self._prior))
-        self.design = self.design._replace(
-            roots=roots, links=links, covariates=self._inverse @ white
-        )
+    def follow(self) -> None:
+        """Take any change to the rows that are not settled. `respond` or `refit` must follow."""
+        design, start = self.design, self.design.settled
+        moving, self._mark = self.covariates[:, start:], self.weighting.mark
+        if moving.size:
+            design.covariates[:, start:], self._mark = (
+                self.weighting.times(moving, start),
+                new_mark(),
+            )
+        gram = self._settled + moving @ design.covariates[:, start:].T
+        inverse = np.linalg.inv(np.linalg.cholesky(gram))
+        turned = inverse if self._rotation is None else self._rotation @ inverse
+        self.design = design._replace(inverse=turned)
 
-    def respond(self, response: np.ndarray) -> None:
-        """Take a new response, which is overwritten."""
-        design = self.design
-        if len(design.roots):
-            _whiten_all(design.roots, design.links, response[None])
-        np.matmul(design.covariates, response, out=design.fitted)
-        np.subtract(response, design.fitted @ design.covariates, out=design.response)
-        design.outcome["total"] = response @ design.response
+    def columns_changed(self) -> None:
+        """As `follow`, where the covariates have not changed."""
+        self._mark = new_mark()
 
-    def effects(self, drawn: np.ndarray) -> np.ndarray:
-        """b, from the engine's L'b."""
-        return drawn @ self._inverse
+    def respond(
+        self,
+        weighted: np.ndarray,
+        squares: float = 0.0,
+        mark: int = 0,
+        less: np.ndarray | float = 0,
+    ) -> None:
+        """Take Wy and y'Wy. A response that will last has a `mark`. `less` is taken from C'Wy."""
+        start = self.design.settled
+        self._crossed = self.covariates[:, :start] @ weighted[:start] - less
+        self._squares, self._response_mark = squares, mark
+        self.design = self.design._replace(response=weighted)
+        self.refit()
+
+    def refit(self) -> None:
+        """Bring what depends on the response up to date with the columns."""
+        design, start = self.design, self.design.settled
+        crossed = self._crossed + self.covariates[:, start:] @ design.response[start:]
+        fitted, lasting = design.inverse @ crossed, self.weighting.mark
+        mark = self._response_mark if self._mark == lasting else 0
+        marks = self._mark, mark or new_mark(), lasting, self._response_mark
+        outcome = np.array([(self._squares - fitted @ fitted, 0, 0, *marks)], dtype=OUTCOME)[0]
+        self.design = design._replace(fitted=fitted, outcome=outcome)
 
 
 @kernel
-def _whiten_all(roots: np.ndarray, links: np.ndarray, columns: np.ndarray) -> None:
-    for k in range(len(columns)):
-        whiten(roots, links, integer(0), columns[k], 0.0)
+def _filter(
+    codes: np.ndarray, precision: np.ndarray, ratio: float, roots: np.ndarray, links: np.ndarray
+) -> None:
+    """Kalman's filter for a constant: `variance` is that of u, given the cluster's earlier rows."""
+    variance = ratio
+    for i in range(len(codes)):
+        share = 1 / (1 + variance * precision[i])
+        roots[i] = math.sqrt(precision[i] * share)
+        if i + 1 < len(codes) and codes[i + 1] == codes[i]:
+            links[i, 0], links[i, 1] = share, 1 - share
+            variance *= share
+        else:
+            links[i, 0] = links[i, 1] = 0.0
+            variance = ratio

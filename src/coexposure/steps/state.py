@@ -1,9 +1,10 @@
 """What the steps of one chain share: the study's arrays, the present draw, and their interface."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Flag, auto
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from coexposure.engine.design import Design
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import Proposals
-from coexposure.engine.tape import ENTRY, Tape, add_mixture
+from coexposure.engine.tape import ENTRY, add_mixture
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.families.base import Family
-from coexposure.steps.projection import Projection, independent_rows
+from coexposure.families.quadratic import Quadratic
+from coexposure.steps.projection import Groups, Weighting
 from coexposure.steps.unknowns import Incomplete
 
 
@@ -27,13 +29,19 @@ class Plan:
     offset: np.ndarray
     covariates: np.ndarray  # (columns, rows): ones, then the standardised covariates
     prior_precision: np.ndarray  # of the effect of each of those
-    clusters: np.ndarray | None = None  # rising codes from 0
+    clusters: Groups | None = None
     weights: np.ndarray | None = None  # powers of the rows' likelihoods
     incomplete: Incomplete | None = None
     precisions: np.ndarray | None = None  # of unequal noise: the part of the weights that it makes
 
-    def weighted(self, by_row: np.ndarray) -> np.ndarray:
-        return by_row if self.weights is None else by_row * self.weights
+    @cached_property
+    def weighting(self) -> Weighting:
+        """One for all chains, so that they share the Gram cache."""
+        return Weighting(self.weights)
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        return np.ones(len(self.y)) if self.weights is None else self.weights
 
 
 class Coefficients(NamedTuple):
@@ -42,26 +50,6 @@ class Coefficients(NamedTuple):
     record: np.ndarray
     entries: np.ndarray  # of f
     effects: np.ndarray  # b
-    fixed: np.ndarray  # f + Cb at the rows
-
-    @classmethod
-    def of(cls, tape: Tape, projection: Projection) -> Self:
-        effects = projection.effects(tape.covariates[0])
-        fixed = fixed_part(projection.design, projection.covariates, tape.entries, effects)
-        return cls(tape.draws, tape.entries, effects, fixed)
-
-
-@dataclass
-class WorkingModel:
-    """The normal linear model that the steps before the sweep leave for it."""
-
-    response: np.ndarray  # less the offset
-    precision: np.ndarray | None  # of each row, over that of σ; None for 1
-    removed: np.ndarray | float = 0.0  # what the sweep takes from the response as known
-    # From the precisions, the roots and the links of the engine's design.
-    whitening: Callable[[np.ndarray | None], tuple[np.ndarray, np.ndarray]] = independent_rows
-    # Further normal numbers that inform σ: how many, and their sum of squares.
-    informing: tuple[int, float] = (0, 0.0)
 
 
 @dataclass
@@ -72,43 +60,36 @@ class State:
     design: Design  # with this chain's own basis, if cells of it are drawn
     covariates: np.ndarray  # likewise
     coefficients: Coefficients = field(init=False)
-    known: np.ndarray = field(init=False)  # the offset and the random intercepts
+    intercepts: np.ndarray = field(init=False)  # the clusters'
     parameters: dict[str, float] = field(init=False)
-    working: WorkingModel = field(init=False)
 
     def __post_init__(self) -> None:
         plan, effects = self.plan, np.zeros(len(self.covariates))
-        entries = np.zeros(0, dtype=ENTRY)
-        self.coefficients = Coefficients(np.empty(0), entries, effects, np.zeros(len(plan.y)))
-        self.known = plan.offset
+        self.coefficients = Coefficients(np.empty(0), np.zeros(0, dtype=ENTRY), effects)
+        self.intercepts = np.zeros(len(plan.clusters.sizes) if plan.clusters else 0)
         self.parameters = dict.fromkeys(plan.family.parameters, 1.0)
-        self.working = WorkingModel(plan.y - plan.offset, plan.weights)
 
-    @property
-    def eta(self) -> np.ndarray:
-        return self.coefficients.fixed + self.known
+    def fixed(self, start: int = 0) -> np.ndarray:
+        """f + Cb, at the rows from this one on."""
+        _, entries, effects = self.coefficients
+        fixed = effects @ self.covariates[:, start:]
+        add_mixture(entries, self.design.basis, self.design.width, start, fixed)
+        return fixed
+
+    def known(self, start: int = 0) -> np.ndarray:
+        """The offset and the random intercepts."""
+        offset, clusters = self.plan.offset[start:], self.plan.clusters
+        return offset if clusters is None else offset + self.intercepts[clusters.codes[start:]]
 
     @property
     def sigma(self) -> float:
         """The unit of every prior size. Without a σ it is that of the link."""
         return self.parameters.get("sigma", 1.0)
 
-    def log_likelihood(self, eta: np.ndarray) -> float:
-        plan = self.plan
-        return plan.family.log_likelihood(plan.y, eta, self.parameters, plan.weights)
-
-    def information(self) -> np.ndarray:
-        """The Fisher information of each row on its η, in units of σ."""
-        found = self.plan.family.information(self.plan.y, self.eta, self.parameters)
-        return self.plan.weighted(found) * self.sigma**2
-
-    def score(self) -> np.ndarray:
-        """The score of each row, in units of σ."""
-        found = self.plan.family.score(self.plan.y, self.eta, self.parameters)
-        return self.plan.weighted(found) * self.sigma
-
-    def projection(self) -> Projection:
-        return Projection(self.design, self.covariates, self.plan.prior_precision)
+    def quadratic(self) -> Quadratic:
+        """The log likelihood to second order about the present η."""
+        plan, eta = self.plan, self.fixed() + self.known()
+        return plan.family.quadratic(plan.y, eta, self.parameters, plan.powers)
 
 
 class Stale(Flag):
@@ -117,7 +98,8 @@ class Stale(Flag):
     NOTHING = 0
     RESPONSE = auto()
     WEIGHTS = auto()
-    COLUMNS = auto()
+    COLUMNS = auto()  # of the basis
+    COVARIATES = auto()
 
 
 class Engine(NamedTuple):
@@ -142,8 +124,13 @@ class Step(ABC):
     def update(self, engine: Engine, stale: Stale) -> Stale:
         """Change the state, and say what that makes stale. `stale` is what others have made so."""
 
-    def start(self, engine: Engine) -> None:  # noqa: B027
-        """Before each run, which may be in another workspace."""
+    def start(self) -> None:
+        """Before each run."""
+        self.tried = self.accepted = 0
+
+    def counts(self) -> dict[str, tuple[int, int]]:
+        """The run's proposals (accepted, tried)."""
+        return {self.name: (self.accepted, self.tried) if self.tried else (1, 1)}
 
     def observe(self) -> None:  # noqa: B027
         """After some of a run's draws."""
@@ -152,11 +139,7 @@ class Step(ABC):
     def adapt(cls, steps: Sequence[Self]) -> None:
         """Learn from what this step saw in all chains. Only between runs, so draws stay exact."""
 
-
-def fixed_part(
-    design: Design, covariates: np.ndarray, entries: np.ndarray, effects: np.ndarray
-) -> np.ndarray:
-    """f + Cb at every row."""
-    fixed = effects @ covariates
-    add_mixture(entries, design.basis, design.width, fixed)
-    return fixed
+    @classmethod
+    def settle(cls, steps: Sequence[Self]) -> bool:
+        """Whether the chains' draws may count. If not, they make a few turns and ask again."""
+        return True

@@ -1,110 +1,201 @@
-"""Surrogate transitions (Liu 2001): moves of the structure and of all coefficients at once.
+"""The step for a likelihood that is not normal: it keeps the surrogate near, and tunes its moves.
 
-Latents hold a chain back where they know much more than the outcome does, as for a rare event, and
-some families have none. These moves run the engine on a normal surrogate L̃ for the likelihood L. A
-sweep that is as likely to run backwards as forwards, and then draws the coefficients afresh, is
-reversible for the surrogate's posterior. As a proposal for the true one, it has the ratio
-(L / L̃)(new) / (L / L̃)(old). So a poor surrogate costs time, and never exactness.
+`engine/transitions.py` makes the moves.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from scipy import special
 
-from coexposure.engine.structure import new_structure, restore_structure
+from coexposure.engine import transitions as kinds
+from coexposure.engine.design import Design
+from coexposure.engine.structure import new_record
+from coexposure.engine.tape import Tape
+from coexposure.engine.transitions import KIND_NAMES, WALK, Target
+from coexposure.steps.likelihood import Evaluator
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
+from coexposure.steps.surrogate import Expansion, Surrogate, expansion
 
-_LEAST_CURVATURE = 1e-8
-_STARTING_STEPS = 8
+_MOST_ROUNDS, _FEWEST_WITH_CLUSTERS = 20, 5
+# The log likelihood that a step towards the start may lose, as priors pull on it.
+_SLACK = 10.0
+# Up to this many rows, a pass over them costs much less than a sweep.
+_FEW_ROWS = 3000
 
 
 class SurrogateMoves(Step):
-    """One chain's surrogate: each row's log likelihood as a parabola in f + Cb.
+    """Moves the structure, all coefficients and the family's own parameters."""
 
-    `alone` says that no other step moves the coefficients.
-    """
+    name = KIND_NAMES[kinds.STRUCTURE_MOVE]
+    surrogate: Surrogate
 
-    name = "surrogate moves"
-
-    def __init__(self, state: State, count: int, alone: bool) -> None:
+    def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._projection, self._count, self._alone = state.projection(), count, alone
-        self._sums, self._seen = np.zeros((3, len(state.plan.y))), 0
-        self._centre = self._slope = self._curvature = self._response = np.empty(0)
-        self._proposed = new_structure()
+        self.likelihood, self.walk = Evaluator(state.plan), new_record(WALK)
+        self.walk.structure_step, self.walk.step, self.walk.steps = 0.3, 0.6, 2
+        state.parameters = self.likelihood.parameters
+        self._sums, self._variances = np.zeros((4, len(state.plan.y))), list[float]()
+        self._eta = np.zeros((2, len(state.plan.y)))
+        self._round = -1  # of the search for a start; 0 outside it
 
-    def start(self, engine: Engine) -> None:
-        if self._alone and not len(self._centre):
-            # Iteratively reweighted least squares, with a draw for each solution, finds a start.
-            for _ in range(_STARTING_STEPS):
-                self.observe()
-                self.adapt([self])
-                self._weigh(engine)
-                self._take(engine, self._propose(engine))
-        if len(self._centre):
-            self._weigh(engine)
+    @property
+    def design(self) -> Design:
+        return self._projection.design
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
-        state, plan = self.state, self.state.plan
-        if not len(self._centre) or not self._count:
-            return Stale.NOTHING
-        if Stale.COLUMNS in stale:
-            self._weigh(engine)
-        if state.known is not plan.offset:  # Random intercepts stay, so L̃ may depend on them.
-            self._respond(plan.family.score(plan.y, self._centre + state.known, state.parameters))
-            engine.workspace.twin.response_changed()
-        excess = self._excess(state.coefficients)
-        for _ in range(self._count):
-            proposed = self._propose(engine)
-            new_excess = self._excess(proposed)
-            self.tried += 1
-            if new_excess - excess > -engine.chain.rng.standard_exponential():
-                self._take(engine, proposed)
-                excess, self.accepted = new_excess, self.accepted + 1
+        projection = self._projection
+        if Stale.COVARIATES in stale:
+            projection.follow()
+            self._target.root[:] = np.linalg.inv(projection.design.inverse.T)
+        elif Stale.COLUMNS in stale:
+            projection.columns_changed()
+        if self.state.plan.clusters is not None:
+            self._anchor()
+        elif stale:
+            projection.refit()
+        self.draws(engine, 1, 1)
         return Stale.NOTHING
 
+    def draws(self, engine: Engine, count: int, thinning: int) -> tuple[Tape, np.ndarray]:
+        """Many turns in one call, if no other step comes between: b, and the free parameters."""
+        state, target, walk = self.state, self._target, self.walk
+        model = self.design, engine.prior, engine.proposals
+        tape = engine.workspace.run(engine.chain, model, count, thinning, (walk, target))
+        self.likelihood.raise_any_failure()
+        end = len(target.covariates)
+        effects, free = tape.covariates[:, self.surrogate.added : end], tape.covariates[:, end:]
+        last = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
+        state.coefficients = Coefficients(tape.draws[-1:], last, effects[-1])
+        if free.size:
+            state.parameters |= self.likelihood.parameters
+        if len(target.anchors) and not walk["trusting"]:
+            state.intercepts = target.intercepts[walk["side"]].copy()
+        return tape._replace(covariates=effects), free
+
+    def start(self) -> None:
+        self.walk.counts[:] = self.walk.missed = 0
+
+    def counts(self) -> dict[str, tuple[int, int]]:
+        return dict(zip(KIND_NAMES, map(tuple, self.walk.counts.tolist()), strict=True))
+
     def observe(self) -> None:
-        state, family = self.state, self.state.plan.family
-        self._sums[0] += state.coefficients.fixed
-        self._sums[1] += family.score(state.plan.y, state.eta, state.parameters)
-        self._sums[2] += family.curvature(state.plan.y, state.eta, state.parameters)
-        self._seen += 1
+        if not self.walk.trusting:
+            self._sums += expansion(self.state, self.state.fixed())
+            self._variances.append(self._variance)
 
     @classmethod
     def adapt(cls, steps: Sequence[Self]) -> None:
         """Give the parabolas the mean slope and curvature that all chains have seen since."""
-        if seen := sum(step._seen for step in steps):
-            centre, slope, curvature = np.sum([step._sums for step in steps], axis=0) / seen
+        if variances := [one for step in steps for one in step._variances]:
+            means = np.sum([step._sums for step in steps], axis=0) / len(variances)
+            cls._expand(steps, means, float(np.mean(variances)))
+            cls._tune(steps)
+
+    @classmethod
+    def settle(cls, steps: Sequence[Self]) -> bool:
+        """Iteratively reweighted least squares with step halving, the sweeps choosing the terms.
+
+        It finds the start, and a new one if the chains keep rejecting a compelling term: a
+        parabola can be far out where such a term would take η.
+        """
+        first, tried = steps[0], steps[0].walk.counts[kinds.STRUCTURE_MOVE, 1]
+        if first._round == 0 and all(step.walk.missed <= 2 + tried / 50 for step in steps):
+            return True
+        centre, done = np.mean([step.state.fixed() for step in steps], axis=0), False
+        if first._round > 0:
+            centre, done = first._towards(centre)
+        if first._round:
+            mode = first.likelihood.laplace(centre + first.state.known())[0]
             for step in steps:
-                step._centre, step._slope = centre, slope
-                step._curvature = np.maximum(curvature, _LEAST_CURVATURE)
-                step._sums[:], step._seen = 0.0, 0
+                step.likelihood.free[0] = mode
+                step.state.parameters |= step.likelihood.parameters
+        alike = steps if first.state.plan.clusters else steps[:1]
+        means = np.mean([expansion(step.state, centre) for step in alike], axis=0)
+        cls._expand(steps, means, float(np.mean([step._variance for step in steps])), centre)
+        for step in steps:
+            step._round, step.walk.trusting = 0 if done else max(step._round, 0) + 1, not done
+            step.start()
+        return done
 
-    def _propose(self, engine: Engine) -> Coefficients:
-        workspace, chain = engine.workspace.twin, engine.chain
-        restore_structure(chain.structure, self._proposed)
-        workspace.sampler["backwards"] = chain.rng.random() < 0.5
-        model = self._projection.design, engine.prior, engine.proposals
-        tape = workspace.run(replace(chain, structure=self._proposed), model, 1)
-        return Coefficients.of(tape, self._projection)
+    @property
+    def _variance(self) -> float:
+        return self.state.parameters.get("cluster_sd", 0.0) ** 2
 
-    def _take(self, engine: Engine, proposed: Coefficients) -> None:
-        self.state.coefficients = proposed
-        engine.chain.structure, self._proposed = self._proposed, engine.chain.structure
+    def _towards(self, proposed: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The surrogate's next centre, and whether that is near enough."""
+        centre, curvature, known = (
+            self.surrogate.centre,
+            self.surrogate.curvature,
+            self.state.known(),
+        )
+        change, least, share = proposed - centre, self.likelihood(centre + known) - _SLACK, 1.0
+        while share > 1e-3 and not self.likelihood(centre + share * change + known) > least:
+            share /= 2
+        near = share == 1 and curvature @ change**2 < max(10.0, 0.003 * curvature.sum())
+        early = self.state.plan.clusters is not None and self._round < _FEWEST_WITH_CLUSTERS
+        return centre + share * change, (near and not early) or self._round >= _MOST_ROUNDS
 
-    def _weigh(self, engine: Engine) -> None:
-        self._projection.weigh(np.sqrt(self.state.plan.weighted(self._curvature)))
-        engine.workspace.twin.columns_changed()
-        self._respond(self._slope)
+    @classmethod
+    def _expand(
+        cls, steps: Sequence[Self], means: np.ndarray, variance: float, at: np.ndarray | None = None
+    ) -> None:
+        state = steps[0].state
+        state.design.store[:] = 0
+        surrogate = Surrogate(state, Expansion(*means), variance)
+        laplace = steps[0].likelihood.laplace((state.fixed() if at is None else at) + state.known())
+        for step in steps:
+            step._take(surrogate, *laplace)
 
-    def _respond(self, slope: np.ndarray) -> None:
-        self._response = self._centre + slope / self._curvature
-        self._projection.respond(self._response.copy())
+    def _take(self, surrogate: Surrogate, centre: np.ndarray, root: np.ndarray) -> None:
+        state, plan, walk = self.state, self.state.plan, self.walk
+        self.surrogate, self._projection = surrogate, surrogate.projection(state)
+        self._sums[:], self._variances = 0.0, []
+        walk.held, walk.wide = surrogate.held, surrogate.wide
+        effects = np.r_[np.zeros(surrogate.added), state.coefficients.effects]
+        self._target = Target(
+            likelihood=self.likelihood.call,
+            covariates=self._projection.covariates,
+            prior_precision=np.diag(surrogate.prior).copy(),
+            root=np.ascontiguousarray(np.linalg.inv(self.design.inverse.T)),
+            offset=plan.offset,
+            edges=np.empty(0, dtype=np.int64) if plan.clusters is None else plan.clusters.edges,
+            pulls=surrogate.weighting.pulls,
+            anchors=np.zeros(len(state.intercepts)),
+            free_centre=centre,
+            free_root=root,
+            free=self.likelihood.free,
+            effects=np.array([effects, effects]),
+            normals=np.zeros((3, len(effects))),
+            intercepts=np.zeros((2, len(state.intercepts))),
+            eta=self._eta,
+        )
 
-    def _excess(self, coefficients: Coefficients) -> float:
-        """log (L / L̃)."""
-        state, fixed = self.state, coefficients.fixed
-        squares = state.plan.weighted(self._curvature) @ (fixed - self._response) ** 2
-        return state.log_likelihood(fixed + state.known) + squares / 2
+    def _anchor(self) -> None:
+        """Tie the random intercepts to the coefficients, and take the slope that they then give."""
+        state, surrogate, clusters = self.state, self.surrogate, self.state.plan.clusters
+        assert clusters is not None
+        pulls, self.walk["variance"] = surrogate.weighting.pulls, self._variance
+        self._target.anchors[:] = state.intercepts + clusters.sums(pulls * state.fixed())
+        u = self._target.anchors - clusters.sums(pulls * surrogate.centre)
+        scores = self.likelihood.scores(surrogate.centre + state.plan.offset + u[clusters.codes])
+        scores -= pulls * (clusters.sums(scores) - u / self._variance)[clusters.codes]
+        surrogate.respond(self._projection, scores)
+
+    @classmethod
+    def _tune(cls, steps: Sequence[Self]) -> None:
+        """A step s is accepted about 2Φ(−κs/2) of the time, where κ measures the surrogate's error."""
+        counts, walk = np.sum([step.walk.counts for step in steps], axis=0), steps[0].walk
+        kind = kinds.COEFFICIENT_MOVE if walk.steps else kinds.STRUCTURE_MOVE
+        accepted, tried = counts[kind]
+        used = 0.9 * walk.step if walk.steps else walk.structure_step
+        error = -2 * special.ndtri((accepted + 1) / (tried + 2) / 2) / used
+        length, few = np.clip(1.5 / error, 0.05, 1.0), len(steps[0].state.plan.y) <= _FEW_ROWS
+        renewed = 2 * special.ndtr(-error * length / 2) * (1 - math.sqrt(1 - length**2))
+        tuning = min(0.3, 0.3 / error), length, min(math.ceil(1.5 / renewed), 24 if few else 6)
+        if error < 0.6 and not few:
+            tuning = 1.0, 1.0, 0
+        for step in steps:
+            step.walk.structure_step, step.walk.step, step.walk.steps = tuning

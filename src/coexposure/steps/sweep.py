@@ -1,46 +1,61 @@
-"""The step that hands the working normal model to the engine."""
+"""The step that hands a continuous outcome to the engine."""
 
 import numpy as np
 
-from coexposure.engine.design import VARIANCE_PRIOR
+from coexposure.engine.design import VARIANCE_PRIOR, Design
+from coexposure.steps.projection import Projection
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
+
+# They are cheap beside the rest of a turn.
+_SWEEPS = 2
 
 
 class Sweep(Step):
-    """Sweeps over the structure, then a draw of the coefficients and of any σ."""
+    """Sweeps over the structure, then a draw of the coefficients and of σ.
+
+    The step for clusters sets its `weighting`, what is `removed` from the response as known, and
+    the further normal numbers `informing` σ: how many, and their sum of squares.
+    """
 
     name = "sweep"
 
-    def __init__(self, state: State, sweeps: int) -> None:
+    def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._projection, self._sweeps = state.projection(), sweeps
+        plan = state.plan
+        self.weighting, self.informing = plan.weighting, (0, 0.0)
+        self.removed: np.ndarray | None = None
+        self._df = max(plan.powers.sum() - np.count_nonzero(plan.prior_precision == 0), 2)
+        self._projection = self._projected()
 
-    def start(self, engine: Engine) -> None:
-        engine.workspace.columns_changed()
+    @property
+    def design(self) -> Design:
+        return self._projection.design
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
-        state, working, projection = self.state, self.state.working, self._projection
-        if stale & (Stale.WEIGHTS | Stale.COLUMNS):
-            projection.weigh(*working.whitening(working.precision))
-            engine.workspace.columns_changed()
+        state = self.state
+        if Stale.WEIGHTS in stale:
+            self._projection = self._projected()
+        elif Stale.COVARIATES in stale:
+            self._projection.follow()
+        elif Stale.COLUMNS in stale:
+            self._projection.columns_changed()
+        if stale & (Stale.WEIGHTS | Stale.RESPONSE):
+            y = state.plan.y - state.plan.offset - (0.0 if self.removed is None else self.removed)
+            weighted = self.weighting.times(y)
+            mark = self.weighting.mark if self.removed is None else 0
+            self._projection.respond(weighted, y @ weighted, mark)
         elif stale:
-            engine.workspace.response_changed()
-        projection.respond(working.response - working.removed)
-        if "sigma" in state.parameters:
-            self._inform_sigma()
-        model = projection.design, engine.prior, engine.proposals
-        tape = engine.workspace.run(engine.chain, model, 1, self._sweeps)
-        state.coefficients = Coefficients.of(tape, projection)
-        if "sigma" in state.parameters:
-            state.parameters["sigma"] = float(tape.draws["sigma"][0])
+            self._projection.refit()
+        design, (further, squares) = self.design, self.informing
+        design.outcome["sigma_shape"] = VARIANCE_PRIOR + (self._df + further) / 2
+        design.outcome["sigma_rate"] = VARIANCE_PRIOR + squares / 2
+        model = design, engine.prior, engine.proposals
+        draws, entries, covariates = engine.workspace.run(engine.chain, model, 1, _SWEEPS)
+        state.coefficients = Coefficients(draws, entries, covariates[0] @ design.inverse)
+        state.parameters["sigma"] = float(draws["sigma"][0])
         return Stale.NOTHING
 
-    def _inform_sigma(self) -> None:
-        plan, (further, squares) = self.state.plan, self.state.working.informing
-        rows = len(plan.y) if plan.weights is None else plan.weights.sum()
-        outcome = self._projection.design.outcome
-        outcome["sigma_shape"] = (
-            VARIANCE_PRIOR
-            + (max(rows - np.count_nonzero(plan.prior_precision == 0), 2) + further) / 2
-        )
-        outcome["sigma_rate"] = VARIANCE_PRIOR + squares / 2
+    def _projected(self) -> Projection:
+        state = self.state
+        prior = np.diag(state.plan.prior_precision)
+        return Projection(state.design, state.covariates, prior, self.weighting)

@@ -12,6 +12,7 @@ from scipy import special
 from coexposure.engine.prior import Prior
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import Problem
+from coexposure.steps.projection import Groups
 from coexposure.study.survey_design import SurveyDesign
 
 _SETTLING, _READINGS, _SPACING = 60, 20, 3
@@ -48,8 +49,9 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     (by_row, residual), ratio = np.zeros((2, problem.rows)), 0.0
     for reading in range(_READINGS):
         chains.advance(_STAGE, _SPACING, part=range(reading, _READINGS))
-        by_row += state.information() / _READINGS
-        residual += state.score() / _READINGS
+        quadratic = state.quadratic()
+        by_row += quadratic.diagonal * state.sigma**2 / _READINGS
+        residual += quadratic.scores * state.sigma / _READINGS
         ratio += (state.parameters.get("cluster_sd", 0.0) / state.sigma) ** 2 / _READINGS
     lines = design.basis[:: design.width][: prior.exposures - prior.modifiers]
     each = [_information(line, by_row, state.plan.clusters, ratio) for line in lines]
@@ -83,13 +85,13 @@ def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
 
 
 def _information(
-    line: np.ndarray, by_row: np.ndarray, clusters: np.ndarray | None, ratio: float
+    line: np.ndarray, by_row: np.ndarray, clusters: Groups | None, ratio: float
 ) -> float:
     """x'Wx for a standardised exposure, with the random intercepts integrated out."""
     total = by_row @ line**2
     if clusters is not None:
-        shrinkage = ratio / (1 + ratio * np.bincount(clusters, by_row))
-        total -= shrinkage @ np.bincount(clusters, by_row * line) ** 2
+        shrinkage = ratio / (1 + ratio * clusters.sums(by_row))
+        total -= shrinkage @ clusters.sums(by_row * line) ** 2
     return max(float(total), 1e-6)
 
 

@@ -1,12 +1,13 @@
 """The chains of one model on one problem: warm-up, then runs until they have converged."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 
+from coexposure.engine.gram import BATCH
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MOVE_NAMES
 from coexposure.engine.screen import Screen
@@ -27,10 +28,13 @@ from coexposure.study.sample import Sample
 Progress = Callable[[str, int, int], None]
 Judge = Callable[[Sample, Draws, Mapper], Verdict]
 
-_WARMUP_STAGES = 4
+_WARMUP_STAGES, _SETTLING_TURNS = 4, 4
+_REFUSED = "The chains kept refusing a term that the data seem to call for."
 # With fewer numbers than this in the basis, the steps between sweeps are mostly Python, and chains
 # on several threads would only wait for each other.
 _LIGHT = 170_000
+# From this many rows on, passes over them are what a fit costs.
+_MANY_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -79,39 +83,35 @@ class Chains:
             Chain(tuning.starting_structure(prior, i, s), s) for i, s in enumerate(streams)
         ]
         self.cycles = [Cycle(problem.plan, problem.design) for _ in streams if problem.plan]
-        light = problem.plan is not None and problem.design.basis.size < _LIGHT
+        in_python = bool(self.cycles) and not self.cycles[0].is_compiled
+        light = in_python and problem.design.basis.size < _LIGHT
         count = 1 if light else min(context.threads.count, len(streams))
         kept, self._screen = problem.caches or Caches([], Screen(problem.design))
         for workspace in kept:
-            workspace.take_outcome(problem.mains)
+            workspace.take_outcome(problem.design, problem.mains)
         kept += [Workspace(problem.design, problem.mains) for _ in range(count - len(kept))]
         self._workspaces = kept[:count]
         self._screened: set[int] | None = None
+        self._fetched: object = None
         self._odds: dict[int, float] = {}
+        self._settle()
 
     def advance(
         self, stage: str, draws: int, thinning: int = 1, part: range = range(1)
     ) -> list[Trace]:
         """Run every chain on. This is part number `part.start` of the stage's `part.stop`."""
-        idle: SimpleQueue[Workspace] = SimpleQueue()
         for workspace in self._workspaces:
             workspace.sampler.sweeps = 0
-            idle.put(workspace)
         sweeps = len(self.chains) * draws * thinning
 
-        def run(number: int) -> Trace:
-            workspace, chain, model = idle.get(), self.chains[number], (self.prior, self.proposals)
+        def run(workspace: Workspace, number: int) -> Trace:
+            chain, model = self.chains[number], (self.prior, self.proposals)
             chain.counts[:] = 0
-            try:
-                if self.cycles:
-                    trace = self.cycles[number].run(
-                        Engine(workspace, chain, *model), draws, thinning
-                    )
-                else:
-                    tape = workspace.run(chain, (self.problem.design, *model), draws, thinning)
-                    trace = Trace(*tape, {"sigma": tape.draws["sigma"]}, {})
-            finally:
-                idle.put(workspace)
+            if self.cycles:
+                trace = self.cycles[number].run(Engine(workspace, chain, *model), draws, thinning)
+            else:
+                tape = workspace.run(chain, (self.problem.design, *model), draws, thinning)
+                trace = Trace(*tape, {"sigma": tape.draws["sigma"]}, {})
             trace.counts.update(zip(MOVE_NAMES, map(tuple, chain.counts.tolist()), strict=True))
             return trace
 
@@ -121,12 +121,7 @@ class Chains:
                 stage + self._name, part.start * sweeps + done, part.stop * sweeps
             )
 
-        try:
-            traces = list(self.context.threads.map(run, range(len(self.chains)), tick))
-        except BaseException:
-            for workspace in self._workspaces:
-                workspace.sampler.stop = 1
-            raise
+        traces = self._in_workspaces(run, range(len(self.chains)), tick)
         tick()
         return traces
 
@@ -144,13 +139,24 @@ class Chains:
             traces = self.advance(stage, sampling.draws, thinning)
             draws = collect(self.problem, traces, self.prior)
             verdict = self.context.judge(self.context.sample, draws, self.context.threads.map)
+            if not self._settle() and verdict.converged:
+                verdict = replace(verdict, complaint=_REFUSED)
             if verdict.converged or thinning == sampling._max_thinning:
                 return Run(draws, thinning, verdict)
             self._learn(traces)
             thinning = min(thinning * (2 if verdict.is_close else 4), sampling._max_thinning)
 
+    def _settle(self) -> bool:
+        """Let the steps find a start, if they need one. Returns whether they did not."""
+        settled = True
+        while not Cycle.settle(self.cycles):
+            self.advance("Finding a start", _SETTLING_TURNS)
+            settled = False
+        return settled
+
     def _learn(self, traces: list[Trace]) -> None:
-        Cycle.adapt(self.cycles)
+        if self._settle():
+            Cycle.adapt(self.cycles)
         shares = tuning.term_shares(traces, self.prior)
         settled = {key for key, share in shares.items() if share > 0.5}
         if self.prior.max_order > 1 and settled != self._screened:
@@ -160,17 +166,56 @@ class Chains:
             self._odds = tuning.screened_odds(self._screen, residual, shares, self.prior)
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
         tuning.spare_effort(self.proposals, traces)
+        tuning.learn_keeps(self.proposals, self.prior, traces)
+        self._prefetch(tuning.likely_terms(shares, self._odds))
+
+    def _prefetch(self, keys: list[int]) -> None:
+        """Fill the store with what these terms may need, in a few wide passes for many narrow."""
+        designs = [cycle.main.design for cycle in self.cycles] or [self.problem.design]
+        design, marks = designs[0], {int(one.outcome["settled_columns"]) for one in designs}
+        if design.settled < _MANY_ROWS or len(marks) > 1 or self._fetched == (marks, keys):
+            return
+        self._fetched = marks, keys
+        columns, mains = tuning.columns_of(keys, self.prior)
+
+        def fetch(workspace: Workspace, start: int) -> None:
+            workspace.prefetch(design, columns[: start + BATCH], start)
+
+        starts = range(mains if self.problem.mains else 0, len(columns), BATCH)
+        self._in_workspaces(fetch, starts[::-1])
+
+    def _in_workspaces(
+        self,
+        task: Callable[[Workspace, int], Any],
+        numbers: range,
+        tick: Callable[[], None] = lambda: None,
+    ) -> list[Any]:
+        idle: SimpleQueue[Workspace] = SimpleQueue()
+        for workspace in self._workspaces:
+            idle.put(workspace)
+
+        def run(number: int) -> Any:
+            workspace = idle.get()
+            try:
+                return task(workspace, number)
+            finally:
+                idle.put(workspace)
+
+        try:
+            return list(self.context.threads.map(run, numbers, tick))
+        except BaseException:
+            for workspace in self._workspaces:
+                workspace.sampler.stop = 1
+            raise
 
     def _residual(self, traces: list[Trace]) -> np.ndarray:
         """What the last draws leave of the outcome."""
         if self.cycles:
-            return np.mean([cycle.state.score() for cycle in self.cycles], axis=0)
-        design, tape = (
-            self.problem.design,
-            max(traces, key=lambda trace: trace.draws["score"].mean()),
-        )
-        f, roots = np.zeros(self.problem.rows), design.roots if len(design.roots) else 1.0
+            return np.mean([cycle.state.quadratic().scores for cycle in self.cycles], axis=0)
+        design, f = self.problem.design, np.zeros(self.problem.rows)
+        tape = max(traces, key=lambda trace: trace.draws["score"].mean())
         entries = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
-        add_mixture(entries, design.basis, design.width, f)
-        residual = roots * f - design.response
-        return roots * ((design.covariates @ residual) @ design.covariates - residual)
+        add_mixture(entries, design.basis, design.width, 0, f)
+        weighted = f * design.roots**2 if len(design.roots) else f
+        explained = (design.fitted - design.covariates @ f) @ design.covariates
+        return design.response - weighted - explained

@@ -13,7 +13,7 @@ from coexposure.engine.screen import Screen
 from coexposure.engine.structure import Structure, new_record, new_structure
 from coexposure.engine.tape import Trace
 from coexposure.inference.problem.arrays import Problem
-from coexposure.model.limits import MAX_COLUMNS, MAX_DF
+from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_ORDER
 from coexposure.model.terms import BITS, FIELD, pack, unpack
 
 # The multiplications that an uninformed birth may cost on average.
@@ -27,6 +27,9 @@ _SWAP_ROWS = 500
 # Up to this many columns in a model, a sweep makes all its attempts.
 _WIDE = 150
 _MOST_MAINS = 30
+# An interaction that fewer draws hold needs no moves of its own to be known well enough.
+_MATTERS = 0.04
+_FIRST_COLUMNS, _MOST_FETCHED = 3, 450
 _MOST_COLUMNS = 130
 
 
@@ -36,6 +39,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     count = prior.exposures
     proposals.visits[:] = 0.9
     proposals.whole_effort, proposals.all_effort = 1.0, min(0.2, 16 / count)
+    proposals.small_effort, proposals.keeps[:] = 0.25, 0.3
     # In a large study the degrees of wide terms are what mixes slowest.
     proposals.cheap_columns = np.clip(math.sqrt(problem.rows / 40), 5, 40)
     _set_attempts(proposals, prior, mains=1, interactions=1, uncertain=0)
@@ -114,8 +118,45 @@ def adapt(
     proposals.listed = len(keys)
     proposals.keys[: len(keys)] = keys
     proposals.key_weights[1 : len(keys) + 1] = cumulative / cumulative.max(initial=1.0)
-    uncertain = sum(share * (1 - share) for share in held.values())
+    uncertain = sum(share * (1 - share) for share in held.values() if share > _MATTERS)
     _set_attempts(proposals, prior, mains.sum(), sum(held.values()), uncertain)
+
+
+def learn_keeps(proposals: Proposals, prior: Prior, traces: Sequence[Trace]) -> None:
+    """A small slope outlasts a gathering about as often as its exposure is among few large ones."""
+    draws, entries = (np.concatenate([trace[k] for trace in traces]) for k in range(2))
+    few = np.repeat(draws["background"] == 0, draws["columns"])
+    mains, size = entries["opens"] & (entries["key"] <= FIELD), prior.exposures + 1
+    overall, among_few = (
+        np.bincount(entries["key"][k], minlength=size) for k in (mains, mains & few)
+    )
+    # A guess from all the draws counts as twenty of those.
+    share = (among_few + 20 * (overall / len(draws)) ** 2) / (np.sum(draws["background"] == 0) + 20)
+    proposals.keeps[:size] = np.clip(2 * share / (1 + share), 0.05, 0.97)
+
+
+def likely_terms(shares: dict[int, float], odds: dict[int, float]) -> list[int]:
+    """The terms that the next run will explore, with their subsets."""
+    likely = [key for key, share in shares.items() if share > 0.3]
+    likely += sorted((key for key in odds if odds[key] > 100), key=odds.__getitem__)[-4:]
+    return sorted({subset for key in likely for subset in _subsets(key)})
+
+
+def _subsets(key: int) -> list[int]:
+    term = [j for j in unpack(np.array([key]), MAX_ORDER)[0].tolist() if j >= 0]
+    return [pack(part) for size in range(len(term)) for part in combinations(term, size + 1)]
+
+
+def columns_of(keys: list[int], prior: Prior) -> tuple[np.ndarray, int]:
+    """The (key, cell) of all that these terms may have, after each exposure's first columns; and
+    how many are of main effects."""
+    columns = []
+    for key in sorted({*range(1, prior.exposures + 1), *keys}):
+        term = [j + 1 for j in unpack(np.array([key]), MAX_ORDER)[0].tolist() if j >= 0]
+        caps = prior.caps[len(term), term].clip(max=None if key in keys else _FIRST_COLUMNS)
+        for degrees in np.ndindex(*caps):
+            columns.append((key, sum(d + 1 << BITS * k for k, d in enumerate(degrees))))
+    return np.array(columns[:_MOST_FETCHED]), sum(key <= FIELD for key, _ in columns)
 
 
 def _closed_triples(held: dict[int, float]) -> list[int]:
@@ -143,6 +184,7 @@ def _set_attempts(
     attempts[kinds.TOGGLE] = 1
     attempts[kinds.RESHAPE] = 0 if prior.published else 2
     attempts[[kinds.SHIFT, kinds.SIGNS]] = not prior.published
+    attempts[kinds.SCATTER] = 0 if prior.published else 12
     attempts[kinds.SWAP] = math.ceil(2 + mains) if prior.exposures > 1 else 0
     if prior.max_order > 1:
         attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(4 + 2 * interactions + 30 * uncertain), 60)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from coexposure.engine.design import OUTCOME, VARIANCE_PRIOR, Design
+from coexposure.engine.design import NO_LINKS, NO_ROOTS, OUTCOME, VARIANCE_PRIOR, Design, new_mark
 from coexposure.engine.screen import Screen
+from coexposure.engine.store import new_store
 from coexposure.engine.structure import new_record
 from coexposure.engine.workspace import MainBlock, Workspace
 from coexposure.execution.threads import Threads
-from coexposure.inference.problem.plan import needs_steps, plan_of
+from coexposure.inference.problem.plan import in_sampling_order, needs_steps, plan_of
 from coexposure.model.basis import Basis
 from coexposure.steps.state import Plan
 from coexposure.study.sample import Sample
-from coexposure.study.subset import take
 
 # With more basis columns than this, their Gram entries are formed one by one, as they are needed.
 _LARGEST_BLOCK = 3000
@@ -58,8 +58,7 @@ def build_problem(sample: Sample, basis: Basis, threads: Threads) -> Problem:
 
 def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
     """Without a plan, this is all that does not depend on y, and `with_outcome` must follow."""
-    if sample.clusters is not None:
-        sample = take(sample, np.argsort(sample.clusters.codes, kind="stable"))
+    sample = in_sampling_order(sample)
     points = sample.points
     rows, variables = points.shape
     blocks = np.empty((variables, basis.width, rows), dtype=np.float32)
@@ -67,18 +66,11 @@ def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
     columns = blocks.reshape(-1, rows)
     standard, unscale = _standardised(sample.c)
     mean, scale = sample.family.units(sample.y, sample.offset)
-    nothing, outcome = np.empty(0), new_record(OUTCOME)
-    empty = Design(
-        columns,
-        columns,
-        basis.width,
-        nothing,
-        np.empty((0, 2)),
-        standard.T,
-        nothing,
-        nothing,
-        outcome,
-    )
+    settled = min((int(cells.rows[0]) for cells in sample.drawn), default=rows)
+    nothing, outcome, identity = np.empty(0), new_record(OUTCOME), np.eye(standard.shape[1])
+    outcome.columns = outcome.settled_columns = new_mark()
+    parts = standard.T, identity, nothing, nothing, outcome, settled, new_store(settled)
+    empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts)
     correlations = _correlations(points)
     if needs_steps(sample):
         plan = plan_of(sample, basis, standard.T, mean, scale)
@@ -89,11 +81,9 @@ def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
         standard *= empty.roots[:, None]
     q, r = linalg.qr(standard, mode="economic", overwrite_a=True, check_finite=False)
     design = empty._replace(covariates=np.ascontiguousarray(q.T))
-    mains = (
-        _main_block(design, threads)
-        if len(columns) <= _LARGEST_BLOCK and not sample.noise
-        else None
-    )
+    if sample.precisions is not None:
+        design.covariates[:] *= design.roots
+    mains = _main_block(design, threads) if len(columns) <= _LARGEST_BLOCK else None
     return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
 
 
@@ -101,16 +91,17 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     """The problem of these rows, for the sample's Gaussian outcome."""
     mean, scale = sample.family.units(sample.y, sample.offset)
     covariates, y = problem.design.covariates, (sample.y - mean) / scale
-    y *= problem.design.roots if sample.noise else 1.0
-    fitted = covariates @ y
-    response = y - fitted @ covariates
+    fitted, response = covariates @ y, y if sample.precisions is None else y * sample.precisions
     outcome = new_record(OUTCOME)
-    outcome.total, outcome.sigma_rate = response @ response, VARIANCE_PRIOR
+    outcome.total, outcome.sigma_rate = y @ response - fitted @ fitted, VARIANCE_PRIOR
     outcome.sigma_shape = VARIANCE_PRIOR + (len(y) - len(covariates)) / 2
+    outcome.columns = outcome.settled_columns = problem.design.outcome.columns
+    outcome.response = outcome.settled_response = new_mark()
     design = problem.design._replace(response=response, fitted=fitted, outcome=outcome)
     mains = problem.mains
     if mains is not None:
-        mains = mains._replace(responses=_responses(design, threads) * mains.scale)
+        responses = _responses(design, threads) - mains.cross @ fitted
+        mains = mains._replace(responses=responses * mains.scale)
     return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
 
 
@@ -136,27 +127,34 @@ def _main_block(design: Design, threads: Threads) -> MainBlock:
     """Form the Gram matrix of all basis columns, in parts that do not depend on the threads."""
     count, rows = design.basis.shape
 
-    def gram_of_part(first: int) -> np.ndarray:
-        gram = np.zeros((count + len(design.covariates) + 1,) * 2)
-        stack = np.ones((len(gram), _CHUNK))
+    def sums_of_part(first: int) -> np.ndarray:
+        """Z'WZ, Z'WC, and the columns' plain totals and squares."""
+        sums, stack = (
+            np.zeros((count, count + len(design.covariates) + 2)),
+            np.empty((count, _CHUNK)),
+        )
         for start in range(first, min(first + _PART, rows), _CHUNK):
             chunk, part = slice(start, start + _CHUNK), stack[:, : min(_CHUNK, rows - start)]
-            part[:count] = design.basis[:, chunk]
-            part[count:-1] = design.covariates[:, chunk]
-            gram += part @ part.T
-        return gram
+            part[:] = design.basis[:, chunk]
+            plain = np.vstack([design.covariates[:, chunk], np.ones(part.shape[1])])
+            sums[:, count:-1] += part @ plain.T
+            if len(design.roots):
+                sums[:, -1] += np.einsum("ij,ij->i", part, part)
+                part *= design.roots[chunk]
+            sums[:, :count] += part @ part.T
+        return sums
 
-    gram = np.sum(list(threads.map(gram_of_part, range(0, rows, _PART))), axis=0)[:count]
-    mean, cross = gram[:, -1] / rows, gram[:, count:-1]
-    spread = np.diag(gram) - rows * mean**2
+    sums = np.sum(list(threads.map(sums_of_part, range(0, rows, _PART))), axis=0)
+    gram, cross, mean = sums[:, :count], sums[:, count:-2], sums[:, -2] / rows
+    spread = (sums[:, -1] if len(design.roots) else np.diag(gram)) - rows * mean**2
     scale = np.sqrt(np.divide(rows - 1, spread, out=np.zeros(count), where=spread > 0))
-    entries = ((gram[:, :count] - cross @ cross.T) * np.outer(scale, scale))[np.tri(count) > 0]
+    entries = ((gram - cross @ cross.T) * np.outer(scale, scale))[np.tri(count) > 0]
     entries[entries == 0] = 1e-300
     return MainBlock(entries, cross, mean, scale, np.empty(0))
 
 
 def _responses(design: Design, threads: Threads) -> np.ndarray:
-    """z'Py of each basis column, not standardised, in parts that do not depend on the threads."""
+    """z'Wy of each basis column, not standardised, in parts that do not depend on the threads."""
 
     def of_part(first: int) -> np.ndarray:
         part = slice(first, first + _PART)

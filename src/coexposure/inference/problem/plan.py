@@ -4,9 +4,11 @@ import numpy as np
 
 from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.model.basis import Basis, Spline
+from coexposure.steps.projection import Groups
 from coexposure.steps.state import Plan
 from coexposure.steps.unknowns import Dependents, Incomplete, Unknowns
 from coexposure.study.sample import Sample
+from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded, point_names
 
 
@@ -14,6 +16,14 @@ def needs_steps(sample: Sample) -> bool:
     """Whether the engine alone cannot fit the sample."""
     designed = sample.clusters is not None or sample.survey is not None
     return not sample.family.has_sigma or designed or bool(sample.drawn)
+
+
+def in_sampling_order(sample: Sample) -> Sample:
+    """With the rows of a cluster or a stratum together, or else those with drawn cells last."""
+    keys = sample.clusters.codes if sample.clusters else sample.family.strata(sample.y)
+    if keys is None and sample.drawn:
+        keys = np.isin(range(len(sample.y)), np.concatenate([one.rows for one in sample.drawn]))
+    return sample if keys is None else take(sample, np.argsort(keys, kind="stable"))
 
 
 def plan_of(
@@ -32,7 +42,7 @@ def plan_of(
         offset,
         covariates,
         precision,
-        clusters=None if sample.clusters is None else sample.clusters.codes,
+        clusters=None if sample.clusters is None else Groups(sample.clusters.codes),
         weights=weights,
         precisions=sample.precisions,
         incomplete=_incomplete(sample, basis) if sample.drawn else None,

@@ -61,7 +61,7 @@ def lower_bound(
 
 def _outcomes(problem: Problem, permutations: int, rng: np.random.Generator) -> _Outcomes:
     design = problem.design
-    y = design.response + design.fitted @ design.covariates
+    y = design.response
     projected = np.empty((permutations + 1, len(y)), dtype=np.float32)
     totals = np.empty(permutations + 1)
     step = max(1, _BLOCK // len(y))

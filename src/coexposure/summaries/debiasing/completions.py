@@ -24,22 +24,22 @@ class Completions:
         self._eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
         self._kept: list[tuple[np.ndarray, np.ndarray]] = []
         # A survey's weight says how many people a row stands for, and nothing of its own values.
-        weights = (row_weights(posterior) / powers(posterior))[rows]
+        everyone = row_weights(posterior)
+        weights = (everyone / powers(posterior))[rows]
         offset = None if sample.offset is None else sample.offset[rows]
         old, eta, expansion = self._unknowns.start, self._eta.copy(), Expansion(posterior)
         for step in range(1 - _WARMUP, 1 + _COMPLETIONS * _THINNING):
-            intercepts = np.zeros(len(rows))
+            intercepts = np.zeros(len(eta))
             if sample.clusters is not None:
                 modes, found = expansion.intercepts(eta)
-                intercepts = rng.normal(modes, found.precisions**-0.5)[found.codes[rows]]
+                intercepts = rng.normal(modes, found.precisions**-0.5)[found.codes]
             new = self._unknowns.model.propose(old, rng)
             filled = self._filled(new.cells)
             proposed = draws.mean_predictor(filled.points[rows], filled.c[rows], offset)
-            after, before = (
-                sample.family.log_kernel(sample.y[rows], one + intercepts, draws.mean_parameters)
-                for one in (proposed, eta[rows])
+            moves = rows, proposed + intercepts[rows], weights
+            accepted = sample.family.accepts(
+                sample.y, eta + intercepts, draws.mean_parameters, everyone, moves, rng
             )
-            accepted = weights * (after - before) > -rng.standard_exponential(len(rows))
             eta[rows[accepted]] = proposed[accepted]
             old = self._unknowns.settled(old, new, accepted)
             if step > 0 and step % _THINNING == 0:

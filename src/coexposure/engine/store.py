@@ -1,0 +1,61 @@
+"""Sums over the rows that all threads share: a hash table without locks.
+
+A place holds a sum's bits, and those bits xor its key. A place that another thread is writing
+therefore matches no key (Hyatt and Mann 2002). A sum that is not found is computed again, to the
+same bits, so the table saves time and never changes a draw.
+"""
+
+import math
+
+import numpy as np
+
+from coexposure.runtime.compiled import inner
+
+_PLACES, _PROBES = 1 << 19, 4
+# With fewer rows than this, looking a sum up saves little.
+_FEWEST_ROWS = 400
+
+
+def new_store(settled_rows: int) -> np.ndarray:
+    return np.zeros((_PLACES * (settled_rows >= _FEWEST_ROWS), 2), dtype=np.uint64)
+
+
+@inner
+def mixed(state: np.uint64) -> np.uint64:
+    """A hash in which each bit depends on all."""
+    state = (state ^ state >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+    return (state ^ state >> np.uint64(29)) * np.uint64(0xD6E8FEB86659FD93)
+
+
+@inner
+def key_of(first: np.uint64, second: np.uint64, mark: int) -> np.uint64:
+    """Of the sum of two columns' products, in either order."""
+    return mixed(mixed(first + second) ^ np.uint64(mark))
+
+
+@inner
+def recall(store: np.ndarray, key: np.uint64) -> float:
+    """The sum, or NaN."""
+    for probe in range(_PROBES if len(store) else 0):
+        place = _place(key, probe)
+        bits = store[place, 1]
+        if store[place, 0] ^ bits == key:
+            return np.uint64(bits).view(np.float64)  # type: ignore[return-value]
+    return math.nan
+
+
+@inner
+def remember(store: np.ndarray, key: np.uint64, total: float) -> None:
+    """Keep a sum in a free place, or else in that of another."""
+    bits = np.float64(total).view(np.uint64)
+    for probe in range(_PROBES if len(store) else 0):
+        place = _place(key, probe)
+        held = store[place, 0] ^ store[place, 1]
+        if held == 0 or held == key or probe == _PROBES - 1:
+            store[place, 0], store[place, 1] = key ^ bits, bits
+            return
+
+
+@inner
+def _place(key: np.uint64, probe: int) -> int:
+    return (np.int64(key >> np.uint64(40)) + probe) & (_PLACES - 1)  # type: ignore[return-value]

@@ -1,0 +1,309 @@
+"""Surrogate transitions (Liu 2001): the sampler's whole loop for a likelihood that is not normal.
+
+The design is a normal surrogate for the likelihood L. Under it, a structure's coefficients are its
+posterior mean plus a linear map of standard normal numbers z, one for each column. A sweep that is
+as likely to run backwards as forwards is reversible for the surrogate, and so is a Crank-Nicolson
+step, z → √(1 − s²) z + s × new normals. As proposals for the true posterior, both have the ratio of
+
+    weight = L × the coefficients' prior / (the surrogate's evidence × the density of z)
+
+A column that stays in the model keeps its z, so with a small s even a poor surrogate is accepted.
+It costs time, and never exactness.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coexposure.engine.design import Design
+from coexposure.engine.factor import Factor, log_evidence
+from coexposure.engine.gram import Gram
+from coexposure.engine.prior import Prior
+from coexposure.engine.proposals import Proposals
+from coexposure.engine.structure import STRUCTURE, Structure, copy_structure
+from coexposure.engine.sweep import Sampler, begin, note_structure, restart, sweep
+from coexposure.engine.tape import (
+    DRAW,
+    ENTRY,
+    Tape,
+    add_mixture,
+    to_coefficients,
+    to_normals,
+    write_draw,
+)
+from coexposure.model.limits import MAX_COLUMNS
+from coexposure.runtime.compiled import inner, integer, kernel
+from coexposure.runtime.pointers import call_likelihood
+
+STRUCTURE_MOVE, COEFFICIENT_MOVE, WIDE_MOVE, PARAMETER_MOVE = KINDS = range(4)
+KIND_NAMES = ("surrogate moves", "coefficient moves", "wide directions", "family parameters")
+_ROWS = 2048
+# A structure with this much more log evidence should be accepted, unless the surrogate is stale.
+_COMPELLING = 15.0
+# The degrees of freedom of the Student proposal of the family's parameters.
+_TAILS = 5
+
+Random = np.random.Generator
+# Of each pair, one belongs to the present draw and the other to a proposal.
+Walk = np.record
+WALK = np.dtype(
+    [
+        ("side", "i8"),  # which is the present draw's
+        ("draws", DRAW, 2),
+        ("entries", ENTRY, (2, MAX_COLUMNS)),
+        ("normals", "f8", (2, MAX_COLUMNS)),
+        ("log_likelihoods", "f8", 2),
+        ("rests", "f8", 2),  # the log weight, less the log likelihood
+        ("before", STRUCTURE),
+        ("trusting", "i8"),  # whether to take the surrogate's mean untested, to find a start
+        ("structure_step", "f8"),  # s with a sweep
+        ("step", "f8"),  # s alone ...
+        ("steps", "i8"),  # ... and how often in a turn
+        ("held", "i8"),  # the first covariate columns, which only the surrogate has
+        ("wide", "i8"),  # the next ones, whose posterior may be far from normal
+        ("variance", "f8"),  # of the random intercepts
+        ("counts", "i8", (len(KINDS), 2)),  # accepted, tried
+        ("missed", "i8"),  # compelling structures that were rejected
+    ]
+)
+
+
+class Target(NamedTuple):
+    """The true posterior, and the rest of a chain's draw.
+
+    Random intercepts follow the coefficients: each is its anchor less Σ pull × (f + Cb).
+    """
+
+    likelihood: np.ndarray  # as `call_likelihood` takes it
+    covariates: np.ndarray  # (columns, rows): C, the held ones included
+    prior_precision: np.ndarray
+    root: np.ndarray  # L', of the design's L
+    offset: np.ndarray
+    edges: np.ndarray  # (clusters + 1,): their first rows
+    pulls: np.ndarray
+    anchors: np.ndarray
+    free_centre: np.ndarray  # of the proposal of the family's parameters ...
+    free_root: np.ndarray  # ... and a lower triangular root of its variance
+    free: np.ndarray  # (3, parameters): the present ones, a proposal and scratch space
+    effects: np.ndarray  # (2, columns): b
+    normals: np.ndarray  # (3, columns): the z of b, and scratch space
+    intercepts: np.ndarray  # (2, clusters)
+    eta: np.ndarray  # (2, rows)
+
+
+@kernel
+def transitions(
+    structure: Structure,
+    model: tuple[Design, Prior, Proposals],
+    workspace: tuple[Sampler, Gram],
+    tape: Tape,
+    thinning: int,
+    counts: np.ndarray,
+    rng: Random,
+    walk: Walk,
+    target: Target,
+) -> int:
+    """As `advance`. The tape's covariates are b itself, and then the family's free parameters."""
+    design, prior, proposals = model
+    sampler, gram = workspace
+    factor = sampler.factor
+    begin(sampler, structure, gram, design, prior)
+    if not walk.trusting:
+        _recover(factor, gram, design, walk, target)
+    written = entries = 0
+    while written < len(tape.draws) and entries + MAX_COLUMNS <= len(tape.entries):
+        for _ in range(thinning):
+            copy_structure(sampler.current, walk.before)
+            evidence, sampler.backwards = log_evidence(factor, design.outcome), rng.random() < 0.5
+            sweep(sampler, gram, design, prior, proposals, counts, rng)
+            if sampler.stop:
+                return written
+            restart(sampler, gram, design, prior)
+            if not _move(
+                factor, gram, design, walk, target, integer(STRUCTURE_MOVE), integer(0), rng
+            ):
+                walk.missed += log_evidence(factor, design.outcome) > evidence + _COMPELLING
+                copy_structure(walk.before, sampler.current)
+                restart(sampler, gram, design, prior)
+            if walk.trusting:
+                continue
+            for k in range(walk.steps + 2 * walk.wide):
+                kind = COEFFICIENT_MOVE if k < walk.steps else WIDE_MOVE
+                _move(factor, gram, design, walk, target, kind, (k - walk.steps) // 2, rng)
+            for k in range(2 if len(target.free_centre) else 0):
+                _move_parameters(walk, target, k == 0, rng)
+        _write(walk, target, tape, written, entries)
+        note_structure(sampler, tape.draws[written], rng)
+        written, entries = written + 1, entries + factor.rows
+    copy_structure(sampler.current, structure)
+    return written
+
+
+@inner
+def _recover(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target) -> None:
+    """Find the z and the weight of the present draw, since the design may have changed."""
+    side, normals = walk.side, target.normals[1 - walk.side]
+    for k in range(walk.held, len(normals)):
+        normals[k] = -design.fitted[k]
+        for j in range(walk.held, len(normals)):
+            normals[k] += target.root[k, j] * target.effects[side, j]
+    for row in range(factor.rows):
+        slot, coefficient = factor.slots[row], walk.entries[side, row].coefficient
+        scale = gram.columns.scales[slot]
+        factor.work[row] = coefficient / scale if scale else 0.0
+        for k in range(walk.held, len(normals)):
+            normals[k] += coefficient * gram.cross[slot, k]
+    to_normals(factor)
+    for row in range(factor.rows):
+        # A constant product has no coefficient to recover its z from, and keeps the one it had.
+        constant = gram.columns.scales[factor.slots[row]] == 0
+        walk.normals[1 - side, row] = walk.normals[side, row] if constant else factor.work[row]
+    _evaluate(factor, gram, design, walk, target)
+    walk.side = 1 - side
+
+
+@inner
+def _move(
+    factor: Factor,
+    gram: Gram,
+    design: Design,
+    walk: Walk,
+    target: Target,
+    kind: int,
+    direction: int,
+    rng: Random,
+) -> bool:
+    """Propose new z for the factor's structure, and accept or reject both.
+
+    A wide direction takes a random walk, which has the further ratio of the densities of its z.
+    """
+    old, new, ratio = walk.side, 1 - walk.side, 0.0
+    step = walk.structure_step if kind == STRUCTURE_MOVE else 0.0
+    if kind == COEFFICIENT_MOVE:
+        step = walk.step * (1.0 if rng.random() < 0.8 else 0.4)
+    kept = math.sqrt(1 - step * step)
+    for row in range(factor.rows):
+        before = _row_before(factor, walk, row) if kind == STRUCTURE_MOVE else row
+        z = rng.standard_normal()
+        z = z if before < 0 else kept * walk.normals[old, before] + step * z
+        walk.normals[new, row] = 0.0 if walk.trusting else z
+    for k in range(walk.held, target.normals.shape[1]):
+        z = target.normals[old, k]
+        if k >= walk.held + walk.wide:
+            z = kept * z + step * rng.standard_normal()
+        elif kind == WIDE_MOVE and k == walk.held + direction:
+            z += math.exp(3 * rng.random() - 0.5) * rng.standard_normal()
+            ratio = (target.normals[old, k] ** 2 - z * z) / 2
+        target.normals[new, k] = 0.0 if walk.trusting else z
+    _evaluate(factor, gram, design, walk, target)
+    ratio += walk.log_likelihoods[new] - walk.log_likelihoods[old]
+    ratio += walk.rests[new] - walk.rests[old]
+    accepted = walk.trusting != 0 or ratio > -rng.standard_exponential()
+    walk.side = new if accepted else old
+    walk.counts[kind, 0] += accepted
+    walk.counts[kind, 1] += 1
+    return accepted
+
+
+@inner
+def _row_before(factor: Factor, walk: Walk, row: int) -> int:
+    """Where the present draw has this row's column, or -1."""
+    for before in range(walk.draws[walk.side].columns):
+        entry = walk.entries[walk.side, before]
+        if entry.key == factor.keys[row] and entry.cell == factor.cells[row]:
+            return before
+    return -1
+
+
+@inner
+def _evaluate(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target) -> None:
+    """From the proposal's z: its coefficients, its η and the two parts of its log weight."""
+    new, squares = 1 - walk.side, -factor.explained[factor.rows]
+    for row in range(factor.rows):
+        factor.work[row] = walk.normals[new, row]
+        squares += factor.work[row] ** 2
+    to_coefficients(factor)
+    for row in range(factor.rows):
+        squares -= (factor.work[row] - factor.means[row]) ** 2 / factor.variances[row]
+    rotated, effects = target.normals[2], target.effects[new]
+    for k in range(len(rotated)):
+        rotated[k] = design.fitted[k] + target.normals[new, k]
+    walk.draws[new].sigma = 1.0
+    write_draw(factor, gram, walk.draws[new], walk.entries[new], rotated)
+    for k in range(walk.held, len(effects)):
+        effects[k] = 0.0
+        for j in range(walk.held, len(effects)):
+            effects[k] += design.inverse[j, k] * rotated[j]
+        squares += target.normals[new, k] ** 2 - target.prior_precision[k] * effects[k] ** 2
+    if not walk.trusting:
+        squares -= _predict(design, walk, target, new)
+        eta, free = target.eta[new], target.free[0]
+        walk.log_likelihoods[new] = call_likelihood(target.likelihood, eta, free)
+    walk.rests[new] = squares / 2
+
+
+@inner
+def _predict(design: Design, walk: Walk, target: Target, side: int) -> float:
+    """Write η. Returns the random intercepts' sum of squares, over their variance."""
+    eta, entries = target.eta[side], walk.entries[side, : walk.draws[side].columns]
+    for start in range(0, len(eta), _ROWS):
+        out, offset = eta[start : start + _ROWS], target.offset[start:]
+        for i in range(len(out)):
+            out[i] = offset[i]
+        for k in range(walk.held, len(target.covariates)):
+            effect, column = target.effects[side, k], target.covariates[k, start:]
+            for i in range(len(out)):
+                out[i] += effect * column[i]
+        add_mixture(entries, design.basis, design.width, start, out)
+    squares = 0.0
+    for cluster in range(len(target.anchors)):
+        u, first, end = target.anchors[cluster], target.edges[cluster], target.edges[cluster + 1]
+        for i in range(first, end):
+            u -= target.pulls[i] * (eta[i] - target.offset[i])
+        for i in range(first, end):
+            eta[i] += u
+        target.intercepts[side, cluster] = u
+        squares += u * u / walk.variance
+    return squares
+
+
+@inner
+def _move_parameters(walk: Walk, target: Target, afresh: bool, rng: Random) -> None:
+    """Metropolis-Hastings: from a Student density about their mode, or by a random walk."""
+    old, new, z = target.free[0], target.free[1], target.free[2]
+    count, before, after = len(old), 0.0, 0.0
+    for k in range(count):
+        z[k] = old[k] - target.free_centre[k]
+        for j in range(k):
+            z[k] -= target.free_root[k, j] * z[j]
+        z[k] /= target.free_root[k, k]
+        before += z[k] ** 2
+    scale = math.sqrt(_TAILS / 2 / rng.standard_gamma(_TAILS / 2) * (1 if afresh else 4 / count))
+    for k in range(count):
+        z[k] = scale * rng.standard_normal()
+        after += z[k] ** 2
+        new[k] = target.free_centre[k] if afresh else old[k]
+        for j in range(k + 1):
+            new[k] += target.free_root[k, j] * z[j]
+    proposed = call_likelihood(target.likelihood, target.eta[walk.side], new)
+    ratio = proposed - walk.log_likelihoods[walk.side]
+    if afresh:
+        ratio += (_TAILS + count) / 2 * math.log((_TAILS + after) / (_TAILS + before))
+    walk.counts[PARAMETER_MOVE, 1] += 1
+    if ratio > -rng.standard_exponential():
+        walk.counts[PARAMETER_MOVE, 0] += 1
+        walk.log_likelihoods[walk.side] = proposed
+        for k in range(count):
+            old[k] = new[k]
+
+
+@inner
+def _write(walk: Walk, target: Target, tape: Tape, written: int, entries: int) -> None:
+    source, draw = walk.draws[walk.side], tape.draws[written]
+    draw.columns, draw.sigma, draw.centre = source.columns, 1.0, source.centre
+    for row in range(source.columns):
+        tape.entries[entries + row] = walk.entries[walk.side, row]
+    effects, free = target.effects[walk.side], target.free[0]
+    for k in range(len(effects) + len(free)):
+        tape.covariates[written, k] = effects[k] if k < len(effects) else free[k - len(effects)]

@@ -1,0 +1,114 @@
+"""One chain's log likelihood, which both compiled code and Python call."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from coexposure.families import row_math
+from coexposure.families.base import Compiled
+from coexposure.runtime.compiled import allow_in_loops
+from coexposure.runtime.pointers import compiled_entry, new_call, python_entry
+from coexposure.steps.state import Plan
+
+_NUDGE = 1e-5
+_NEWTON_STEPS, _DIFFERENCE = 30, 2e-3
+
+
+class Evaluator:
+    """The family's compiled likelihood, with the log prior of its `free` parameters.
+
+    A family that has none is called in Python, which is slower. Its free parameters then have
+    standard normal priors.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, start = plan, plan.family.free_start(plan.y, plan.powers)
+        self.free = np.tile(start, (3, 1))  # the present ones come first
+        self._failure: BaseException | None = None
+        rows, compiled = len(plan.y), plan.family.compiled(plan.y, plan.powers)
+        if compiled is None:
+            self._entry = python_entry(self._in_python, rows, len(start))
+            compiled = Compiled(self._in_python, np.empty((0, rows)))
+        else:
+            for function in row_math.FUNCTIONS:
+                allow_in_loops(function)
+            self._entry = compiled_entry(compiled.function)
+        places = np.empty((0, rows)) if compiled.places is None else compiled.places
+        self._matrices = (
+            np.ascontiguousarray(compiled.numbers, dtype=np.float64),
+            np.ascontiguousarray(places, dtype=np.int64),
+            np.zeros((compiled.work, rows)),
+        )
+        self.call = new_call(self._entry, len(start), self._matrices)
+
+    def __call__(self, eta: np.ndarray, free: np.ndarray | None = None) -> float:
+        """Of a contiguous η."""
+        free = self.free if free is None else free
+        total = self._entry(self.call.ctypes.data, eta.ctypes.data, free.ctypes.data)
+        self.raise_any_failure()
+        return float(total)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {k: float(value) for k, value in self._plan.family.named(self.free[0]).items()}
+
+    def by_row(self, eta: np.ndarray) -> np.ndarray:
+        """Each independent row's part."""
+        self(eta)
+        return self._matrices[2][0].copy()
+
+    def separated(
+        self, eta: np.ndarray, rng: np.random.Generator
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """`by_row`, given whatever must be drawn at this η to make the rows independent."""
+        plan = self._plan
+        if plan.family.has_independent_rows:
+            return self.by_row
+        rows, y = plan.family.separated(plan.y, eta, plan.powers, rng)
+        return lambda moved: plan.powers * rows.log_kernel(y, moved, {})
+
+    def scores(self, eta: np.ndarray) -> np.ndarray:
+        """Close enough for a surrogate."""
+        plan = self._plan
+        if plan.family.has_independent_rows:
+            return (self.by_row(eta + _NUDGE) - self.by_row(eta)) / _NUDGE
+        return plan.family.derivatives(plan.y, eta, self.parameters, plan.powers)[0]
+
+    def laplace(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The free parameters' mode given η, and a Cholesky root of their variance there."""
+        mode, nudges = self.free[0].copy(), _DIFFERENCE * np.eye(self.free.shape[1])
+        variance = np.eye(len(mode))
+        for _ in range(_NEWTON_STEPS if len(mode) else 0):
+            here = self(eta, mode)
+            up, down = (np.array([self(eta, mode + s * one) for one in nudges]) for s in (1, -1))
+            curvature = np.diag(2 * here - up - down)
+            for i, j in zip(*np.tril_indices(len(mode), -1), strict=True):
+                curvature[i, j] = up[i] + up[j] - here - self(eta, mode + nudges[i] + nudges[j])
+            values, vectors = np.linalg.eigh(np.nan_to_num(curvature / _DIFFERENCE**2))
+            variance = (vectors / np.maximum(np.abs(values), 0.5)) @ vectors.T
+            slope = np.nan_to_num((up - down) / (2 * _DIFFERENCE))
+            step = variance @ slope
+            if slope @ step < 0.01:
+                break
+            step /= max(1.0, np.abs(step).max())
+            shorter = (mode + step / 2**k for k in range(12))
+            mode = next((one for one in shorter if self(eta, one) > here), mode)
+        return mode, np.linalg.cholesky(variance)
+
+    def raise_any_failure(self) -> None:
+        """An exception cannot pass through compiled code, so it waits here."""
+        if self._failure is not None:
+            raise self._failure
+
+    def _in_python(self, eta: np.ndarray, free: np.ndarray) -> float:
+        plan, by_row = self._plan, self._matrices[2][0]
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                by_row[:] = plan.powers * plan.family.log_density(
+                    plan.y, eta, plan.family.named(free)
+                )
+        except BaseException as error:
+            self._failure = error
+            return math.nan
+        return float(by_row.sum() - free @ free / 2)
