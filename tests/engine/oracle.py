@@ -153,7 +153,10 @@ def adaptive_states(
             ]
             for kind in set(kinds):
                 held = [t in terms for t, own in zip(eligible, kinds, strict=True) if own == kind]
-                log_prior += _rate(sum(held), len(held), *rates[kind])
+                a, b = rates[kind]
+                if kind == 2:
+                    b *= max(1, (sum((j,) in terms for j in range(first)) - 1) / 2)
+                log_prior += _rate(sum(held), len(held), a, b)
         for chosen in product(*(list(options(term)) for term in terms)):
             held = tuple(option[0] for option in chosen)
             for signs, (sign, chance) in enumerate([(0, 0.6), (1, 0.2), (-1, 0.2)]):

@@ -209,7 +209,9 @@ def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> fl
 
 
 @inner
-def _following(structure: Structure, i: int, step: int, prior: Prior, proposals: Proposals) -> float:
+def _following(
+    structure: Structure, i: int, step: int, prior: Prior, proposals: Proposals
+) -> float:
     """A slope nearly always follows. Other terms cannot pass the floor, and wide ones stay."""
     key, size = structure.keys[i], structure.sizes[i]
     slope = order_of(key) == 1 and (structure.degrees[i] == 1 or prior.categorical[key] != 0)

@@ -47,7 +47,8 @@ PRIOR = np.dtype(
         ("group_sizes", "i8", MAX_EXPOSURES),
         ("group_count", "i8"),
         ("log_members", "f8", MAX_EXPOSURES),  # of one set of 1, 2, ... members, from its start
-        ("rates", "f8", (_ORDERS, 3)),  # a, b and log B(a, b) of the rate of each order
+        ("rates", "f8", (_ORDERS, 3)),  # a, b and log B(a, b) of the rate of each order from 3
+        ("pair_rates", "f8", (MAX_EXPOSURES + 1, 3)),  # the same for pairs, by the exposures in
         ("modifier_rate", "f8", 3),  # the same for a pair of an exposure and a modifier
         ("log_degrees", "f8", (_ORDERS, MAX_DF + 1)),
         ("log_degree_totals", "f8", (_ORDERS, MAX_DF + 1)),  # by cap
@@ -156,7 +157,8 @@ def _log_rates(structure: Structure, prior: Prior) -> float:
             end += 1
         if order == 2:
             total += _log_rate(prior.modifier_rate, modified, exposures * prior.modifiers)
-        total += _log_rate(prior.rates[order], end - start - modified, eligible)
+        rate = prior.pair_rates[exposures] if order == 2 else prior.rates[order]
+        total += _log_rate(rate, end - start - modified, eligible)
         eligible = _eligible(structure, start, end, prior) if order < prior.max_order else 0
     return total
 

@@ -23,9 +23,9 @@ def _mills(s: np.ndarray) -> np.ndarray:
     return special.erfcx((_BEND / t - _BEND) / math.sqrt(2)) / 2 / t
 
 
-_MILLS = tuple(
-    np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_mills, 19))[::-1]
-)
+# In two halves, since a compiler does not unroll a longer loop.
+_SERIES = np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_mills, 19))
+_EVEN, _ODD = (tuple(_SERIES[start::2][::-1]) for start in range(2))
 
 
 def horner(coefficients: tuple[float, ...], x: float) -> float:
@@ -60,7 +60,8 @@ def softplus(x: float) -> float:
 def log_ndtr(x: float) -> float:
     """log Φ(x), from a Chebyshev series of Mills's ratio."""
     t = _BEND / (_BEND + abs(x))
-    ratio, half = t * horner(_MILLS, 2 * t - 1), -0.5 * x * x
+    s, half = 2 * t - 1, -0.5 * x * x
+    ratio = t * (horner(_EVEN, s * s) + s * horner(_ODD, s * s))
     upper = 1 - ratio * exp(half)
     return log(ratio if x < 0 else upper) + (half if x < 0 else 0.0)
 

@@ -31,6 +31,7 @@ class AdaptiveSplines:
         inclusion_prior: The Beta prior on the rate at which main effects enter; by default the
             number that enter has a prior of its own, which favours few.
         pair_prior: The Beta prior on the rate at which a pair enters, once its exposures are in.
+            In a model of k exposures, beyond three, its second number is multiplied by (k − 1) / 2.
         triple_prior: The same for a triple, once its three pairs are in, and for higher orders.
         modifier_prior: The same for a modifier's pair with an exposure that is in.
         background_prior: The prior probability that the terms are each too small to detect alone,

@@ -29,7 +29,7 @@ class CountPrior:
 
     groups: np.ndarray
     log_counts: np.ndarray
-    _known: dict[object, float] = field(default_factory=dict, repr=False, compare=False)
+    _known: dict[object, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(cls, groups: np.ndarray, acting: float | None, rate: Beta | None) -> Self:
@@ -59,15 +59,27 @@ class CountPrior:
         """The probability that any one group acts."""
         return _holding(np.exp(self.log_counts), 1) if len(self.sizes) else 1.0
 
-    def all_in(self, exposures: Iterable[int]) -> float:
-        """The probability that all of these act."""
+    def counts_with(self, exposures: Iterable[int]) -> np.ndarray:
+        """The probability that all of these act, and 0, 1, ... in all that are not forced in."""
         chosen = Counter(self.groups[j] for j in exposures if self.groups[j] >= 0)
         # A table asks this of every pair, and few pairs differ in the sizes of their groups.
         key = tuple(sorted((self.sizes[group], count) for group, count in chosen.items()))
         if key not in self._known:
-            within = math.prod(_holding(_within(size), count) for size, count in key)
-            self._known[key] = within * _holding(np.exp(self.log_counts), len(key))
+            self._known[key] = self._counts_with(chosen)
         return self._known[key]
+
+    def _counts_with(self, chosen: Counter[int]) -> np.ndarray:
+        """With groups, by the count's characteristic function, given how many of them act."""
+        chances, length = np.exp(self.log_counts), self.sizes.sum() + 1
+        if len(chances) == length:
+            return _with(chances, len(chosen))
+        given = np.ones((1, length // 2 + 1), dtype=complex)
+        for group, size in enumerate(self.sizes):
+            share, none = np.linspace(0, 1, len(given) + 1)[:, None], np.zeros_like(given[:1])
+            acting = given * np.fft.rfft(_with(_within(size), chosen[group]), length)
+            idle = given * (chosen[group] == 0)
+            given = (1 - share) * np.vstack([idle, none]) + share * np.vstack([none, acting])
+        return np.fft.irfft(chances @ given, length).clip(0)
 
     def any_in(self, exposures: Iterable[int]) -> float:
         """The probability that at least one of these acts."""
@@ -102,9 +114,14 @@ def _within(size: int) -> np.ndarray:
 
 def _holding(chances: np.ndarray, given: int) -> float:
     """The probability that a random set, with these chances of each size, holds `given` members."""
+    return float(_with(chances, given).sum())
+
+
+def _with(chances: np.ndarray, given: int) -> np.ndarray:
+    """The same, by the set's size."""
     most, before = len(chances) - 1, np.arange(given)
     shares = (np.arange(most + 1)[:, None] - before).clip(0) / (most - before)
-    return float(chances @ shares.prod(axis=1))
+    return chances * shares.prod(axis=1)
 
 
 def first_prior_odds(rate: Beta | None, background: float | None, forced: np.ndarray) -> float:

@@ -164,7 +164,8 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
     units = "groups of exposures" if model.prior_groups else "main effects"
     rates = [f"{_beta(main)} for {units}"] if free and main else []
     if posterior.max_order > 1:
-        rates.append(f"{_beta(model.pair_prior)} for eligible pairs")
+        thinned = "" if posterior.is_outdated else " (less with over three exposures in the model)"
+        rates.append(f"{_beta(model.pair_prior)} for eligible pairs{thinned}")
     if posterior.max_order > 2:
         rates.append(f"{_beta(model.triple_prior)} for eligible terms of higher order")
     sentences = [

@@ -10,6 +10,7 @@ from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
 from coexposure.model.count_prior import CountPrior, first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
+from coexposure.model.term_prior import term_prior
 from coexposure.posterior.draws import Draws
 from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.sample import Sample
@@ -104,8 +105,9 @@ class Posterior:
         term = list(exposures)
         if len(term) > self.max_order:
             return 0.0
-        if self.model._groups:
-            return float(self.term_priors[len(term), 0]) * self.count_prior.all_in(term)
+        if isinstance(self.model, AdaptiveSplines) and self.model._groups:
+            rates = [self.model._interaction_rate(order) for order in range(2, len(term) + 1)]
+            return term_prior(self.count_prior, rates, term)
         return float(self.term_priors[len(term), np.count_nonzero(~self.forced[term])])
 
 

@@ -183,8 +183,7 @@ def _set_attempts(
     attempts = proposals.attempts
     attempts[kinds.TOGGLE] = 1
     attempts[kinds.RESHAPE] = 0 if prior.published else 2
-    attempts[[kinds.SHIFT, kinds.SIGNS]] = not prior.published
-    attempts[kinds.SCATTER] = 0 if prior.published else 12
+    attempts[[kinds.SHIFT, kinds.SIGNS, kinds.SCATTER]] = 0 if prior.published else (4, 1, 8)
     attempts[kinds.SWAP] = math.ceil(2 + mains) if prior.exposures > 1 else 0
     if prior.max_order > 1:
         attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(4 + 2 * interactions + 30 * uncertain), 60)

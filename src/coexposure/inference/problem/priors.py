@@ -12,6 +12,7 @@ from coexposure.model.count_prior import CountPrior, log_positive_counts, log_se
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_ORDER
 from coexposure.model.shapes import LEANING, SIGNS, Shapes
+from coexposure.model.term_prior import pair_thinning
 
 
 def published_prior(model: FixedSplines, df: np.ndarray, slab_variance: float) -> Prior:
@@ -52,7 +53,11 @@ def adaptive_prior(
 
     prior.forced_count = np.count_nonzero(prior.forced)
     _add_counts(prior, model._count_prior(forced, groups))
-    for order in range(2, prior.max_order + 1):
+    a, thinned = model.pair_prior[0], model.pair_prior[1] * pair_thinning(np.arange(len(df) + 1))
+    prior.pair_rates[: len(thinned)] = np.transpose(
+        np.broadcast_arrays(a, thinned, special.betaln(a, thinned))
+    )
+    for order in range(3, prior.max_order + 1):
         a, b = model._interaction_rate(order)
         prior.rates[order] = a, b, special.betaln(a, b)
 
