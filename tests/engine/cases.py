@@ -146,6 +146,9 @@ CASES = {
     "adaptive, a given background": lambda: adaptive(
         [1, 1, 1, 2], [0.2, 0.24, 0.5], 1, forced=(3,), floor=1, rate=None, under=0.7
     ),
+    "adaptive, two sizes under the floor": lambda: adaptive(
+        [1, 1, 1], [0.28, 0.3, 0.32], 1, floor=2, rate=None
+    ),
     "adaptive, pairs of two degrees": lambda: adaptive([2, 2, 2], [0.3], max_order=2),
     "adaptive, 4 exposures": lambda: adaptive([1, 1, 1, 1], [0.2], max_order=4),
     "adaptive, one forced": lambda: adaptive([1, 2, 1, 1], [0.25], forced=(1,)),

@@ -78,6 +78,7 @@ MOVES = {
     "reshape": kinds.RESHAPE,
     "signs": kinds.SIGNS,
     "shift": kinds.SHIFT,
+    "scatter": kinds.SCATTER,
 }
 
 
@@ -85,8 +86,9 @@ MOVES = {
     ("name", "move"),
     [
         *(("published, 4 exposures", move) for move in list(MOVES)[:4]),
-        *(("adaptive, under the floor", move) for move in list(MOVES)[:6]),
-        *(("adaptive, a given background", move) for move in ("toggle", "shift")),
+        *(("adaptive, under the floor", move) for move in MOVES),
+        *(("adaptive, a given background", move) for move in ("toggle", "shift", "scatter")),
+        ("adaptive, two sizes under the floor", "scatter"),
         *(("adaptive, pairs of two degrees", move) for move in ("swap", "exchange", "reshape")),
         *(("adaptive, one forced", move) for move in list(MOVES)[:4]),
         *(("adaptive, categories", move) for move in ("swap", "exchange")),
@@ -107,6 +109,7 @@ def test_each_move_alone_leaves_the_posterior_invariant(name, move):
     proposals.visits[1:5] = 0.2, 0.9, 0.5, 0.35
     proposals.effort[2:5] = 0.5, 0.9, 0.7
     proposals.cheap_columns, proposals.all_effort = 1.5, 0.8
+    proposals.keeps[1:5] = 0.2, 0.9, 0.5, 0.35
     model = (chains.problem.design, problem.prior, proposals)
     workspace, every = Workspace(chains.problem.design), list(posterior)
     starts = [every[i] for i in rng.choice(len(every), 2500, p=list(posterior.values()))]

@@ -1,11 +1,15 @@
 """The cache and the factor: right scores, and draws that do not depend on what is cached."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import coexposure as cx
+from coexposure.engine import store
 from coexposure.engine.columns import FULL
 from coexposure.engine.workspace import Chain, Workspace
+from coexposure.inference.chains import running
 from coexposure.inference.chains.tuning import starting_structure
 from tests.engine import oracle
 from tests.engine.cases import case, read_state
@@ -54,3 +58,37 @@ def test_the_number_of_threads_does_not_change_a_draw(model):
         for threads in (1, 3)
     )
     assert np.array_equal(one.mixture_draws(data[:20]), three.mixture_draws(data[:20]))
+
+
+def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_computed(monkeypatch):
+    data = cx.simulate("polynomial", n=700, seed=2)
+    study = cx.Study(data, outcome="y", exposures=["x*"], covariates=["c*"])
+    sampling = cx.Sampling(draws=50, warmup=40, max_draws=50)
+
+    def draws():
+        with pytest.warns(cx.ConvergenceWarning):
+            return cx.fit(study, sampling=sampling, seed=1).mixture_draws(data[:20])
+
+    stored, fetched, prefetch = draws(), [], Workspace.prefetch
+    monkeypatch.setattr(Workspace, "prefetch", lambda *given: fetched.append(prefetch(*given)))
+    monkeypatch.setattr(running, "_MANY_ROWS", 0)
+    assert np.array_equal(draws(), stored) and fetched
+    monkeypatch.setattr(store, "_FEWEST_ROWS", 10**9)
+    assert np.array_equal(draws(), stored)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"cluster": "id"}, {"missing": "impute"}])
+def test_nor_does_it_for_a_binary_outcome(keywords):
+    data = cx.simulate("polynomial", n=600, seed=1, family="binary").assign(id=np.arange(600) // 3)
+    data.loc[:20, "x1"] = np.nan if "missing" in keywords else 0.0
+    roles = {"outcome": "y", "exposures": ["x*"], "covariates": ["c*"], "family": "binary"}
+    with pytest.warns(cx.ConvergenceWarning), mock.patch.object(running, "_LIGHT", 0):
+        one, three = (
+            cx.fit(
+                cx.Study(data, **roles, **keywords),
+                sampling=cx.Sampling(draws=20, warmup=20, max_draws=20, threads=threads),
+                seed=1,
+            )
+            for threads in (1, 3)
+        )
+    assert np.array_equal(one.mixture_draws(data[30:50]), three.mixture_draws(data[30:50]))

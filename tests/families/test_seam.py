@@ -67,9 +67,20 @@ def test_its_moves_and_steps_report_how_often_they_are_accepted(fit):
     assert rates[["toggle", "reshape", "surrogate moves"]].between(0, 1, "neither").all()
 
 
-def test_clusters_are_refused_by_name_without_latents(data):
-    with pytest.raises(cx.InputError, match='cluster cannot be combined with family="poisson"'):
-        cx.fit(study_of(data, cluster="id"))
+def test_it_takes_clusters_too(data):
+    rng = np.random.default_rng(2)
+    clustered = data.assign(y=rng.poisson(np.exp(1 + rng.normal(0, 0.6, 200)[data.id])))
+    sampling = cx.Sampling(chains=1, draws=200, warmup=60, max_draws=200)
+    with pytest.warns(cx.ConvergenceWarning):
+        drawn = cx.fit(study_of(clustered, cluster="id"), sampling=sampling, seed=1)
+    sd = drawn._posterior.draws.cluster_sd
+    assert sd.std() < 0.06 and abs(sd.mean() - 0.6) < 4 * sd.std()
+
+
+def test_an_error_in_its_likelihood_reaches_the_caller(data, monkeypatch):
+    monkeypatch.setattr(Poisson, "log_density", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        cx.fit(study_of(data), seed=1)
 
 
 def test_a_family_that_lacks_a_method_cannot_be_made():

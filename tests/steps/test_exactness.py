@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from coexposure.families import FAMILIES
 from coexposure.posterior.diagnostics import ess
-from coexposure.steps import cycle
 from tests.engine.cases import ROWS
 from tests.steps import prior_draws as small
 from tests.steps.prior_draws import CLUSTERS
@@ -47,20 +45,17 @@ def marginal_log_likelihood(family, y, drawn, clustered):
 @pytest.mark.parametrize(
     ("family", "clustered", "route"),
     [
-        ("binary", False, "latents"),
-        ("binary", False, "surrogate"),
-        ("count", False, "latents"),
-        ("count", False, "surrogate"),
-        ("binary", True, "both"),
-        ("count", True, "both"),
+        ("binary", False, "as tuned"),
+        ("binary", False, "new coefficients"),
+        ("binary", False, "wide directions"),
+        ("count", False, "as tuned"),
+        ("count", False, "new coefficients"),
+        ("binary", True, "as tuned"),
+        ("count", True, "as tuned"),
     ],
 )
-def test_posterior_means_match_importance_sampling(family, clustered, route, monkeypatch):
-    """Each route alone must give the posterior, so that neither can hide behind the other."""
-    if route == "latents":
-        monkeypatch.setattr(cycle, "SURROGATE_MOVES", 0)
-    elif route == "surrogate":
-        monkeypatch.setattr(FAMILIES[family], "latents", lambda *_: None)
+def test_posterior_means_match_importance_sampling(family, clustered, route):
+    """Each route alone must give the posterior, so that none can hide behind another."""
     rng, data = np.random.default_rng(1), small.case().data
     eta = 0.4 * data.x0.to_numpy() - 0.5 + 0.7 * clustered * rng.normal(size=ROWS)[CLUSTERS]
     # Small counts say little, so that draws from the prior are a fair proposal.
@@ -76,9 +71,14 @@ def test_posterior_means_match_importance_sampling(family, clustered, route, mon
 
     chains = small.chains(family, y, clustered, seed=1)
     chains.warm_up(200)
-    drawn = small.sampled(chains, 1500 if route == "both" else 4000)
-    assert route == "latents" or drawn["acceptance"]["surrogate moves"] > 0.2
-    assert ("sweep" in drawn["acceptance"]) == (route != "surrogate")
+    walk = chains.cycles[0].main.walk
+    if route == "new coefficients":
+        walk.structure_step, walk.steps, walk.wide = 1.0, 0, 0
+    elif route == "wide directions":
+        walk.wide = 2
+    drawn = small.sampled(chains, 3000 if clustered else 20_000)
+    assert 0.2 < drawn["acceptance"]["surrogate moves"] < 1
+    assert route != "wide directions" or 0.2 < drawn["acceptance"][route] < 0.8
     assert_means_agree(small.compared(drawn, family, clustered), exact, error)
 
 

@@ -218,7 +218,8 @@ def _following(
     lowest = 0 if slope and not prior.forced[key] else prior.floor
     if not lowest <= size + step < prior.size_count:
         return 0.0
-    if column_count(structure.degrees[i]) > min(proposals.cheap_columns, _WIDEST_SHIFTED):
+    widest = min(proposals.cheap_columns, _WIDEST_SHIFTED)
+    if not slope and column_count(structure.degrees[i]) > widest:
         return 0.0
     if not is_component(structure, i) or (size == prior.floor and not slope):
         return 0.5

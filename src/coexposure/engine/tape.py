@@ -111,7 +111,7 @@ def write_draw(
 def add_mixture(
     entries: np.ndarray, basis: np.ndarray, width: int, start: int, out: np.ndarray
 ) -> None:
-    """Add to `out` the draw's products of basis columns, times their coefficients, from a row on."""
+    """Add the draw's products of basis columns, times their coefficients, from a row on."""
     for entry in entries:
         key, cell, coefficient = entry.key, entry.cell, entry.coefficient
         first = basis[_column(width, key, cell, integer(0)), start:]

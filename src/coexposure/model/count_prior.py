@@ -3,7 +3,6 @@
 Without groups, each exposure is one. All sets of one size are alike, at both levels.
 """
 
-import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -21,7 +21,7 @@ _CARRYING_MOVES = 3
 
 
 class ClusterMoves(Step):
-    """Metropolis-Hastings for each intercept, then for τ with them, and a slice step for τ alone."""
+    """Metropolis-Hastings for each intercept and for τ with them, then a slice step for τ."""
 
     name = "random intercepts"
 

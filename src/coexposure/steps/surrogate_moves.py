@@ -186,7 +186,7 @@ class SurrogateMoves(Step):
 
     @classmethod
     def _tune(cls, steps: Sequence[Self]) -> None:
-        """A step s is accepted about 2Φ(−κs/2) of the time, where κ measures the surrogate's error."""
+        """A step s is accepted about 2Φ(−κs/2) of the time, where κ is the surrogate's error."""
         counts, walk = np.sum([step.walk.counts for step in steps], axis=0), steps[0].walk
         kind = kinds.COEFFICIENT_MOVE if walk.steps else kinds.STRUCTURE_MOVE
         accepted, tried = counts[kind]
