@@ -66,7 +66,7 @@ def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_comp
     sampling = cx.Sampling(draws=50, warmup=40, max_draws=50)
 
     def draws():
-        with pytest.warns(cx.ConvergenceWarning):
+        with pytest.warns(cx.errors.ConvergenceWarning):
             return cx.fit(study, sampling=sampling, seed=1).mixture_draws(data[:20])
 
     stored, fetched, prefetch = draws(), [], Workspace.prefetch
@@ -82,7 +82,7 @@ def test_nor_does_it_for_a_binary_outcome(keywords):
     data = cx.simulate("polynomial", n=600, seed=1, family="binary").assign(id=np.arange(600) // 3)
     data.loc[:20, "x1"] = np.nan if "missing" in keywords else 0.0
     roles = {"outcome": "y", "exposures": ["x*"], "covariates": ["c*"], "family": "binary"}
-    with pytest.warns(cx.ConvergenceWarning), mock.patch.object(running, "_LIGHT", 0):
+    with pytest.warns(cx.errors.ConvergenceWarning), mock.patch.object(running, "_LIGHT", 0):
         one, three = (
             cx.fit(
                 cx.Study(data, **roles, **keywords),

@@ -71,7 +71,7 @@ def test_it_takes_clusters_too(data):
     rng = np.random.default_rng(2)
     clustered = data.assign(y=rng.poisson(np.exp(1 + rng.normal(0, 0.6, 200)[data.id])))
     sampling = cx.Sampling(chains=1, draws=200, warmup=60, max_draws=200)
-    with pytest.warns(cx.ConvergenceWarning):
+    with pytest.warns(cx.errors.ConvergenceWarning):
         drawn = cx.fit(study_of(clustered, cluster="id"), sampling=sampling, seed=1)
     sd = drawn._posterior.draws.cluster_sd
     assert sd.std() < 0.06 and abs(sd.mean() - 0.6) < 4 * sd.std()

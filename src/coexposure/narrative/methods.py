@@ -367,7 +367,8 @@ def _design(posterior: Posterior) -> Iterator[str]:
         own = ", raised for the slope of an exposure whose own was larger" * (
             not posterior.is_outdated
         )
-        matched = " (matched in mode and curvature)" if sample.family.event else ""
+        was_matched = posterior.is_outdated and sample.family.event
+        matched = " (matched in mode and curvature)" if was_matched else ""
         yield (
             f"We accounted for the survey's {given} by a pseudo-posterior{matched}, in which each "
             f"observation's likelihood was raised to the power of {power} over an estimated design "

@@ -12,6 +12,7 @@ from scipy import special
 from coexposure.engine.prior import Prior
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import Problem
+from coexposure.inference.problem.plan import in_sampling_order
 from coexposure.steps.projection import Groups
 from coexposure.study.survey_design import SurveyDesign
 
@@ -40,7 +41,7 @@ class Pilot:
 
 def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     """Run one chain under a provisional prior, and for a survey Kish's design effect."""
-    survey = context.sample.survey
+    survey = context.sample.survey and in_sampling_order(context.sample).survey
     kish = None if survey is None else float(np.mean(survey.weights**2))
     own = replace(context, seed=0, sampling=replace(context.sampling, chains=1))
     chains = Chains(own, tempered(problem, Tempering(kish, np.empty(0)) if kish else None), prior)
