@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from coexposure import plot
     from coexposure.families.binary import Binary
     from coexposure.families.count import Count
+    from coexposure.families.ordinal import Ordinal
+    from coexposure.families.survival import Survival
     from coexposure.model.adaptive import AdaptiveSplines
     from coexposure.model.fixed import FixedSplines
     from coexposure.model.sampling import Sampling
@@ -33,9 +35,11 @@ __all__ = [
     "Fit",
     "FixedSplines",
     "InputError",
+    "Ordinal",
     "Sampling",
     "Study",
     "Survey",
+    "Survival",
     "errors",
     "fit",
     "load",
@@ -54,6 +58,8 @@ _HOMES = {
     "Dilution": "study.dilution.settings",
     "Fit": "results",
     "FixedSplines": "model.fixed",
+    "Ordinal": "families.ordinal",
+    "Survival": "families.survival",
     "Sampling": "model.sampling",
     "Study": "studies",
     "Survey": "study.roles.survey",

@@ -8,6 +8,8 @@ import pandas as pd
 from coexposure.errors import warn
 from coexposure.families.binary import Binary
 from coexposure.families.count import Count
+from coexposure.families.ordinal import Ordinal
+from coexposure.families.survival import Survival
 from coexposure.study.build import build_sample
 from coexposure.study.describe.participants import correlations, describe
 from coexposure.study.dilution.settings import Dilution
@@ -59,7 +61,8 @@ class Study:
     smooth
         Numeric covariates to adjust for by a spline, rather than a straight line.
     family
-        `"gaussian"`, `"binary"` or `Binary(event=...)`, `"count"` or `Count(offset=...)`.
+        `"gaussian"`, `"binary"` or `Binary(event=...)`, `"count"` or `Count(offset=...)`,
+        `"ordinal"` or `Ordinal(levels=...)`, or `Survival(time=...)`.
     cluster
         The column that says which rows belong together, as one person's visits do. Each cluster
         gets a random intercept.
@@ -106,7 +109,7 @@ class Study:
         labels: Mapping[str, str] | None = None,
         level_labels: Mapping[str, Mapping[Any, str]] | None = None,
         smooth: Names = (),
-        family: str | Binary | Count = "gaussian",
+        family: str | Binary | Count | Ordinal | Survival = "gaussian",
         cluster: str | None = None,
         modifiers: Names = (),
         detection: Detection | None = None,

@@ -104,7 +104,7 @@ def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
 
     monkeypatch.setattr(chains_module.Chains, "sample", watched)
     sampling = cx.Sampling(chains=1, draws=10, max_draws=10, warmup=60)
-    cx.fit(study, model=cx.AdaptiveSplines(max_df=1), sampling=sampling, seed=1)
+    cx.fit(study, model=cx.AdaptiveSplines(max_df=1, equal_noise=True), sampling=sampling, seed=1)
     by_outcome = stats.norm.pdf(y[0] - 2 * grid) if family == "gaussian" else special.ndtr(2 * grid)
     density = stats.norm.pdf(grid) * by_outcome
     exact = grid @ density / density.sum()

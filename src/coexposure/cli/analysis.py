@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -186,12 +186,16 @@ def _family(family: str | None = None, **own: Any) -> Any:
 
     if not own:
         return family
+    flags = {one.argument or key: flag(key) for key, one in KEYWORDS["family"].flags.items()}
     takes = {name: {one.name for one in fields(kind)} for name, kind in SETTINGS.items()}
     for name, keywords in takes.items():
         if keywords >= own.keys() and (family or name).lower() == name:
+            needed = (one.name for one in fields(SETTINGS[name]) if one.default is MISSING)
+            if lacking := [flags[key] for key in needed if key not in own]:
+                raise InputError(f"{listed(flags[key] for key in own)} needs {lacking[0]} too.")
             return SETTINGS[name](**own)
     homes = "; ".join(
-        f"{flag(key)} belongs to --family {listed((n for n in takes if key in takes[n]), 'or')}"
+        f"{flags[key]} belongs to --family {listed((n for n in takes if key in takes[n]), 'or')}"
         for key in own
     )
     raise InputError(f"{homes}{f', not {family}' if len(own) == 1 else ''}. Leave one of them out.")

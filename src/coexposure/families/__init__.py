@@ -8,15 +8,34 @@ from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.families.base import Family
-from coexposure.families.binary import Binary, BinaryFamily
+from coexposure.families.binary import Binary
 from coexposure.families.count import Count, CountFamily
 from coexposure.families.gaussian import GaussianFamily
+from coexposure.families.logistic import LogisticFamily
+from coexposure.families.matched import MatchedFamily
+from coexposure.families.ordinal import Ordinal, OrdinalFamily
+from coexposure.families.probit import ProbitFamily
+from coexposure.families.survival import Survival, SurvivalFamily
 
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (GaussianFamily, BinaryFamily, CountFamily)
+    family.name: family
+    for family in (
+        GaussianFamily,
+        ProbitFamily,
+        CountFamily,
+        LogisticFamily,
+        MatchedFamily,
+        OrdinalFamily,
+        SurvivalFamily,
+    )
 }
-# The public class that holds a family's own keywords. Each is the flag of the same name.
-SETTINGS: dict[str, Any] = {BinaryFamily.name: Binary, CountFamily.name: Count}
+# The public class that holds a family's own keywords, each of which has a flag.
+SETTINGS: dict[str, Any] = {
+    ProbitFamily.name: Binary,
+    CountFamily.name: Count,
+    OrdinalFamily.name: Ordinal,
+    SurvivalFamily.name: Survival,
+}
 
 
 def checked_family(keyword: object) -> Family:
@@ -28,9 +47,9 @@ def checked_family(keyword: object) -> Family:
             return keyword._family()
     name = "gaussian" if keyword is None else keyword.lower() if isinstance(keyword, str) else ""
     if name not in FAMILIES:
-        names = ", ".join(f'"{name}"' for name in FAMILIES)
         raise InputError(
-            f"family must be {names}, Binary(event=...) or Count(offset=...), not {keyword!r}. "
-            "Time-to-event outcomes are not supported."
+            'family must be "gaussian", "binary", "count", "ordinal", Binary(...), Count(...), '
+            f"Ordinal(...) or Survival(time=...), not {keyword!r}. An outcome of unordered levels "
+            "is not supported: compare two of them, with where and Binary(event=...)."
         )
     return FAMILIES[name]()

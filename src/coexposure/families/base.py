@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
+from coexposure.errors import InputError
 from coexposure.families.links import Link
 from coexposure.families.quadratic import Diagonal, Quadratic
 from coexposure.tables.columns import Numbers
@@ -96,7 +97,10 @@ class Likelihood(ABC):
 
 
 class Family(Likelihood):
-    """A kind of outcome. A subclass is a frozen dataclass, whose fields are saved with a fit."""
+    """A kind of outcome. A subclass is a frozen dataclass, whose fields are saved with a fit.
+
+    y is (rows,), or (rows, columns) for an outcome that spans columns, its own coming first.
+    """
 
     name: ClassVar[str]  # as the keyword `family` gives it
     noun: ClassVar[str]  # as in "a binary outcome"
@@ -107,6 +111,8 @@ class Family(Likelihood):
     # A partial or a conditional likelihood has neither of these.
     has_intercept: ClassVar[bool] = True
     has_independent_rows: ClassVar[bool] = True
+    refuses: ClassVar[tuple[str, ...]] = ()  # keywords of a study that it cannot be combined with
+    identifiers: ClassVar[tuple[str, ...]] = ()  # those of `further` that are no amounts
     # The prior standard deviations of the intercept, and of a standardised covariate's effect.
     coefficient_priors: ClassVar[tuple[float, float]] = (10.0, 2.5)
     simulation: ClassVar[Simulation] = Simulation(0.0, 0.3, 0.4, {})
@@ -131,6 +137,24 @@ class Family(Likelihood):
         self, name: str, y: np.ndarray, locate: Callable[[int], str]
     ) -> tuple[list[str], list[str]]:
         """Refuse an outcome that cannot be fitted, or give the notes and warnings it deserves."""
+
+    @property
+    def further(self) -> Mapping[str, str | None]:
+        """The outcome's other columns, by the field that names each. None is one still lacking."""
+        return {}
+
+    def uninformative(self, y: np.ndarray, further: Mapping[str, np.ndarray]) -> tuple[Any, str]:
+        """Which rows the likelihood has no use for, and words to follow "rows are"."""
+        return np.zeros(len(y), dtype=bool), ""
+
+    def spanned(
+        self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
+    ) -> tuple[Self, np.ndarray, list[str], list[str]]:
+        """After `check`: the family and y as a fit takes them, and any notes and warnings."""
+        return self, y, [], []
+
+    def cluster_warnings(self, name: str, codes: np.ndarray, y: np.ndarray) -> list[str]:
+        return []
 
     def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
         """Whether this column's coefficient, alone, has no finite maximum likelihood estimate."""
@@ -175,6 +199,11 @@ class Family(Likelihood):
     def strata(self, y: np.ndarray) -> np.ndarray | None:
         """Codes from 0, if the likelihood stays the same when a whole group's η shifts."""
         return None
+
+    @property
+    def strata_words(self) -> str:
+        """As in "a set of pair"."""
+        return "a stratum"
 
     def baseline(
         self, y: np.ndarray, eta: np.ndarray, curvature: np.ndarray, weights: np.ndarray
@@ -303,6 +332,11 @@ class Family(Likelihood):
     def prior_words(self, covariates: bool) -> str:
         """The priors of the intercept, of any covariate effects and of its own parameters."""
         intercept, effect = self.coefficient_priors
+        if not self.has_intercept:
+            return covariates * (
+                "The effects of the standardised covariates had normal priors with mean 0 and "
+                f"standard deviation {effect:g}."
+            )
         return (
             f"The intercept had a normal prior with standard deviation {intercept:g} about the "
             "outcome's overall level"
@@ -327,10 +361,27 @@ class Family(Likelihood):
         return f"the {self.link.name} {'rate' if self.offset else 'mean'} of {label}"
 
 
+def observed(y: np.ndarray) -> np.ndarray:
+    """The outcome's own column."""
+    return y if y.ndim == 1 else y[:, 0]
+
+
+def by_draw(function: Callable[[np.ndarray], np.ndarray], eta: np.ndarray) -> np.ndarray:
+    """A function of all rows' η, for one draw of it or for many (draws, rows)."""
+    return function(eta) if eta.ndim == 1 else np.array([function(one) for one in eta])
+
+
+def require_column_names(**given: object) -> None:
+    for keyword, name in given.items():
+        if not isinstance(name, str | None):
+            raise InputError(f"{keyword} must be the name of a column, not {name!r}.")
+
+
 def labels_remedy(name: str) -> str:
     """The advice for an outcome of more than two labels."""
     return (
-        "Do not number the labels, which would fit them as amounts. Compare two of them: leave "
+        "Do not number the labels, which would fit them as amounts. If they have an order, give "
+        "it in Ordinal(levels=...) (--outcome-levels). If not, compare two of them: leave "
         f"the others out with where (--where '{name}!=LABEL'), and name the event with "
         "Binary(event=...) (--event). Several labels may make up the event."
     )

@@ -18,6 +18,7 @@ from coexposure.families.base import (
     Simulation,
     discrete_spread,
     quantile_residuals,
+    require_column_names,
 )
 from coexposure.families.links import Log
 from coexposure.families.row_math import softplus
@@ -43,8 +44,7 @@ class Count:
     offset: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.offset, str | None):
-            raise InputError(f"offset must be the name of a column, not {self.offset!r}.")
+        require_column_names(offset=self.offset)
 
     def _family(self) -> "CountFamily":
         return CountFamily(self.offset)

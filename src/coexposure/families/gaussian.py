@@ -52,8 +52,9 @@ class GaussianFamily(Family):
             return [], [
                 f"{name} has only {len(values)} different values, all whole numbers, but is fitted "
                 "as a continuous outcome. If they are codes for categories, the effects mean "
-                "nothing: compare two with where (--where) and Binary(event=...) (--event). For a "
-                'count, give family="count" (--family count).'
+                "nothing: compare two with where (--where) and Binary(event=...) (--event). For "
+                'ordered levels give family="ordinal" (--family ordinal), and for a count '
+                'family="count" (--family count).'
             ]
         return [], [
             f"{name} has only two values, but is fitted as a continuous outcome. For risk "

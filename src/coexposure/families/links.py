@@ -64,3 +64,25 @@ class Log(Link):
     def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
         at_risk = np.log(len(y)) if offset is None else special.logsumexp(offset)
         return float(np.log(y.sum()) - at_risk)
+
+
+class Logit(Link):
+    name, mean_scale = "logit", "probability"
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return special.expit(eta).clip(1e-300, 1 - 1e-15)
+
+    def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+        """By the trapezoid rule, on the side where the risk is small and keeps its digits."""
+        if not np.any(sd):
+            return eta
+        step = min(0.75, 1.2 / float(np.max(sd)))
+        nodes = step * np.arange(-(7 // step), 7 // step + 1)
+        weights = special.softmax(-(nodes**2) / 2)
+        risk = sum(
+            w * special.expit(sd * z - np.abs(eta)) for z, w in zip(nodes, weights, strict=True)
+        )
+        return -np.sign(eta) * special.logit(np.maximum(risk, 1e-300))
+
+    def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
+        return float(special.logit(y.mean()))

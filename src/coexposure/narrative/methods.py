@@ -74,7 +74,7 @@ def provenance(posterior: Posterior) -> dict[str, str]:
         design += (
             [part.survey.weights, part.survey.units, part.survey.strata] if part.survey else []
         )
-        for column in (part.y, *part.x.T, *part.c.T, *design):
+        for column in (*np.atleast_2d(part.y.T), *part.x.T, *part.c.T, *design):
             if column is not None:
                 digest.update(np.ascontiguousarray(column, dtype="<f8").data)
     packages = ("coexposure", "numpy", "scipy", "numba", "pandas", "matplotlib")

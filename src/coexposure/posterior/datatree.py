@@ -84,7 +84,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
             {"acceptance_rate": ("move", list(draws.acceptance.values()))},
             {"move": np.array(list(draws.acceptance), dtype=str)},
         ),
-        "observed_data": Group({"y": ("observation", sample.y.copy())}, observed),
+        "observed_data": Group({"y": ("observation", sample.observed.copy())}, observed),
         "constant_data": Group(constants, axes),
     }
 

@@ -14,6 +14,10 @@ def log_densities(sample: Sample, draws: Draws) -> Iterator[tuple[slice, np.ndar
     The density is that of the outcome after its log.
     """
     parameters = {name: values[:, None] for name, values in draws.parameters.items()}
+    if not sample.family.has_independent_rows:
+        eta = np.hstack([eta for _, eta in draws.predictor(sample.points, sample.c, sample.offset)])
+        yield slice(None), sample.family.marginal_log_density(sample.y, eta, parameters)
+        return
     for rows, eta in draws.predictor(sample.points, sample.c, sample.offset):
         yield (
             rows,

@@ -84,7 +84,7 @@ class Outcomes:
         encoder = Encoder(
             self.table, roles, like.rows - 1, columns, {}, 1, [*stacked, *read.warnings]
         )
-        return response(encoder, read.family, [])[0], encoder.warnings
+        return response(encoder, read.family, {}, [])[1], encoder.warnings
 
 
 def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:

@@ -11,6 +11,8 @@ from coexposure.errors import InputError
 from coexposure.execution.jobs import for_workers, running
 from coexposure.families.binary import Binary
 from coexposure.families.count import Count
+from coexposure.families.ordinal import Ordinal
+from coexposure.families.survival import Survival
 from coexposure.inference.arguments import checked_settings, new_seed
 from coexposure.inference.run import checked_model
 from coexposure.model.adaptive import AdaptiveSplines
@@ -52,7 +54,7 @@ def scan(
     labels: Mapping[str, str] | None = None,
     level_labels: Mapping[str, Mapping[Any, str]] | None = None,
     smooth: Names = (),
-    family: str | Binary | Count = "gaussian",
+    family: str | Binary | Count | Ordinal | Survival = "gaussian",
     cluster: str | None = None,
     modifiers: Names = (),
     detection: Detection | None = None,

@@ -47,14 +47,14 @@ class Surrogate:
         self.curvature = np.maximum(about.curvature, _LEAST_CURVATURE)
         # The parabolas' slopes where η is the offset.
         self.linear = about.slope + self.curvature * (about.centre + about.intercepts)
+        eta = about.centre + about.intercepts + plan.offset
+        self._baseline, precision = family.baseline(plan.y, eta, self.curvature, plan.powers)
         if plan.clusters is not None:
             self.weighting = Weighting(self.curvature, plan.clusters, variance)
-        elif (strata := family.strata(plan.y)) is not None:
+        elif not len(self._baseline) and (strata := family.strata(plan.y)) is not None:
             self.weighting = Weighting(self.curvature, Groups(strata), _FLAT)
         else:
             self.weighting = Weighting(self.curvature)
-        eta = about.centre + about.intercepts + plan.offset
-        self._baseline, precision = family.baseline(plan.y, eta, self.curvature, plan.powers)
         self.added = len(self._baseline)
         self.held = self.added + (not family.has_intercept)
         self.prior = linalg.block_diag(precision, np.diag(plan.prior_precision))

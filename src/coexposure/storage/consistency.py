@@ -42,7 +42,7 @@ def check_posterior(posterior: Any) -> None:
 def _check_sample(sample: Sample) -> None:
     _require(isinstance(sample, Sample), "the analysed rows")
     rows = len(sample.y)
-    _array("the outcome", sample.y, "f", rows)
+    _array("the outcome", sample.y, "f", rows, *sample.y.shape[1:2])
     _array("the exposures", sample.x, "f", rows, len(sample.exposures))
     _array("the covariates", sample.c, "f", rows, len(sample.covariate_columns))
     _array("the row numbers", sample.rows, "i", rows)
@@ -77,7 +77,7 @@ def _check_sample(sample: Sample) -> None:
 def _check_family(sample: Sample) -> None:
     family, y = sample.family, sample.y
     _require(isinstance(family, Family), "the family")
-    _require(family.admits(y).all(), "the outcome")
+    _require(y.ndim == 1 + bool(family.further) and family.admits(y).all(), "the outcome")
     _require((sample.offset is None) == (family.offset is None), "the offset")
     if sample.offset is not None:
         _array("the offset", sample.offset, "f", len(y))
@@ -126,7 +126,7 @@ def _check_design_draws(draws: Draws, sample: Sample) -> None:
     _require(set(draws.parameters) == needed, "the parameters")
     for name, values in draws.parameters.items():
         _array(f"the {name}", values, "f", len(draws))
-        _require((values >= 0).all(), f"the {name}")
+        _require(bool(sample.family.levels) or (values >= 0).all(), f"the {name}")
 
 
 def _check_draws(draws: Draws, sample: Sample) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.families.base import observed
 from coexposure.model.limits import MAX_EXPOSURES
 from coexposure.study.describe.tallies import tally
 from coexposure.study.dilution.correct import corrected, read_concentration
@@ -18,8 +19,8 @@ from coexposure.study.roles import adequacy
 from coexposure.study.roles.categorical import category_notes
 from coexposure.study.roles.encoding import columns_of, covariate_matrix
 from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
-from coexposure.study.roles.outcome import response, separation_warnings
-from coexposure.study.roles.reading import Reading, read_study
+from coexposure.study.roles.outcome import response, separation_warnings, within_strata
+from coexposure.study.roles.reading import Reading, further_values, read_study
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.selection import describe_gaps, describe_steps
 from coexposure.study.roles.survey import read_survey, report_design, survey_design
@@ -103,9 +104,11 @@ def _sample(
     covariates, encoded = [], list(roles.exposures)
     with Faults() as faults:
         with faults.of(roles.outcome.name):
-            y, offset = response(encoder, reading.family, notes)
-            if clusters is not None and copies == 1:
+            further = further_values(reading.family, reading.design, rows)
+            family, y, offset = response(encoder, reading.family, further, notes)
+            if clusters is not None and copies == 1 and not further:
                 refuse_cluster_level_outcome(clusters, roles.outcome.name, y)
+                warnings += family.cluster_warnings(clusters.name, clusters.codes, y)
         for position, exposure in enumerate(roles.exposures):
             with faults.of(exposure.name):
                 encoded[position], x[:, position] = encoder.exposure(exposure)
@@ -122,9 +125,11 @@ def _sample(
     adequacy.require_rows(len(rows), len(design), read, exclusions, reading.gap_remedy, covariates)
     adequacy.require_room(len(rows), len(roles.exposures) + len(design))
     c = covariate_matrix(covariates, design, values, len(rows))
-    c, design, redundant = adequacy.without_redundant(c, design)
-    warnings += redundant + adequacy.check_against_covariates(roles, y, x, c)
-    warnings += separation_warnings(reading.family, y, c, design)
+    c, design, redundant = adequacy.without_redundant(
+        c, design, within_strata(family, y, roles, x, c), family.strata_words
+    )
+    warnings += redundant + adequacy.check_against_covariates(roles, observed(y), x, c)
+    warnings += separation_warnings(family, y, c, design)
     exposures = [exposure.name for exposure in roles.exposures]
     adjusted = {column.covariate for column in design}
     used = {*exposures, *adjusted, *roles.modifiers}
@@ -144,7 +149,7 @@ def _sample(
         notes=(*notes, *describe_steps(exclusions)),
         warnings=tuple(warnings),
         tallies=tallies,
-        family=reading.family,
+        family=family,
         offset=offset,
         clusters=clusters,
         modifiers=modifiers,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family, Parameters
+from coexposure.families.base import Family, Parameters, observed
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.model.noise import Noise
 from coexposure.study.dilution.settings import Correction
@@ -86,8 +86,8 @@ class ExclusionStep:
     """One step from the rows read to the rows used.
 
     `kind` is "where", with the condition as `description`, "unsampled" for rows without a survey
-    weight, or "gaps". `gaps` counts those of the `dropped` rows that went because a value was
-    missing.
+    weight, "gaps", or "uninformative" for rows that the likelihood has no use for. `gaps` counts
+    those of the `dropped` rows that went because a value was missing.
     """
 
     kind: str
@@ -127,7 +127,8 @@ class Tally:
 class Sample:
     """The n rows that are analysed. Values are logged where asked, and never standardised.
 
-    `y` is (n,) and `x` is (n, p), in Fortran order. `c` is (n, q), with a column for each of
+    `y` is (n,), or (n, k) where the family's outcome spans columns.
+    `x` is (n, p), in Fortran order. `c` is (n, q), with a column for each of
     `covariate_columns`; it has no intercept, and is of full rank together with one. `rows` are
     the rows' numbers in the source, where the first row of data is 1. `notes` are things to
     tell the user, and `warnings` have also been given as warnings.
@@ -190,6 +191,11 @@ class Sample:
     def level_counts(self) -> list[int]:
         """The number of categories in each column of `points`, or 0 if it is numeric."""
         return [len(x.levels) for x in self.exposures] + [len(m.levels) for m in self.modifiers]
+
+    @property
+    def observed(self) -> NDArray[np.float64]:
+        """The outcome's own column."""
+        return observed(self.y)
 
     @property
     def weights(self) -> NDArray[np.float64] | None:

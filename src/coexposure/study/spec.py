@@ -176,14 +176,30 @@ class StudySpec:
     family: object = _keyword(
         "gaussian",
         "TEXT",
-        "The kind of outcome: gaussian (the default), binary or count.",
+        "The kind of outcome: gaussian (the default), binary, count, ordinal or survival.",
         flags={
             "event": Flag(
                 "LEVELS",
-                "A binary outcome's event: a label, or a cut-off such as '>7'. Repeat it for "
-                "several labels.",
+                "A binary or a survival outcome's event: a label, or a cut-off such as '>7'. "
+                "Repeat it for several labels.",
             ),
             "offset": Flag("TEXT", "For a count, the column with the log of the time at risk."),
+            "link": Flag("TEXT", "A binary outcome's link: probit (the default) or logit."),
+            "matched": Flag(
+                "TEXT", "The column of matched sets, for conditional logistic regression."
+            ),
+            "time": Flag(
+                "TEXT", "The column of times to the event or to censoring, for Cox regression."
+            ),
+            "entry": Flag("TEXT", "With --time, the column of times of late entry."),
+            "baseline_strata": Flag(
+                "TEXT",
+                "With --time, a column whose categories each have their own baseline hazard.",
+                argument="strata",
+            ),
+            "outcome_levels": Flag(
+                "NAMES", "An ordinal outcome's levels, from the lowest up.", argument="levels"
+            ),
         },
     )
     cluster: str | None = _keyword(

@@ -11,7 +11,13 @@ from coexposure.words import listed
 # These need risks, which are averaged over the study's rows before they are compared.
 RISK_SCALES = ("risk_difference", "risk_ratio", "odds_ratio")
 RATIOS_OF_RISKS = ("risk_ratio", "odds_ratio")
-RATIOS = (*RATIOS_OF_RISKS, "rate_ratio")
+RATIOS = (
+    *RATIOS_OF_RISKS,
+    "rate_ratio",
+    "hazard_ratio",
+    "conditional_odds_ratio",
+    "cumulative_odds_ratio",
+)
 
 _WORDS = {
     "outcome": "difference",

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from coexposure.engine.prior import Prior
+from coexposure.families.quadratic import Diagonal, Quadratic
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import Problem
 from coexposure.inference.problem.plan import in_sampling_order
@@ -47,19 +48,23 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     chains = Chains(own, tempered(problem, Tempering(kish, np.empty(0)) if kish else None), prior)
     chains.advance(_STAGE, _SETTLING)
     state, design = chains.cycles[0].state, problem.design
-    (by_row, residual), ratio = np.zeros((2, problem.rows)), 0.0
+    sums, ratio, plan = np.zeros((3, problem.rows)), 0.0, state.plan
     for reading in range(_READINGS):
         chains.advance(_STAGE, _SPACING, part=range(reading, _READINGS))
-        quadratic = state.quadratic()
-        by_row += quadratic.diagonal * state.sigma**2 / _READINGS
-        residual += quadratic.scores * state.sigma / _READINGS
-        ratio += (state.parameters.get("cluster_sd", 0.0) / state.sigma) ** 2 / _READINGS
+        own_one, sigma = state.quadratic(), state.sigma
+        sums += own_one.scores * sigma, own_one.diagonal * sigma**2, state.fixed() + state.known()
+        ratio += (state.parameters.get("cluster_sd", 0.0) / sigma) ** 2 / _READINGS
+    scores, diagonal, eta = sums / _READINGS
+    quadratic: Quadratic = Diagonal(scores, diagonal)
+    if not plan.family.has_independent_rows:
+        quadratic = plan.family.quadratic(plan.y, eta, state.parameters, plan.powers)
     lines = design.basis[:: design.width][: prior.exposures - prior.modifiers]
-    each = [_information(line, by_row, state.plan.clusters, ratio) for line in lines]
+    each = [_information(line, quadratic, plan.clusters, ratio) for line in lines]
     information = float(np.exp(np.log(each).mean()))
     if survey is None or kish is None:
         return Pilot(information, float(np.sqrt(1 + ratio)))
-    common, further = _design_effects(survey, lines, state.plan.covariates, by_row, residual)
+    covariates = plan.covariates[0 if plan.family.has_intercept else 1 :]
+    common, further = _design_effects(survey, lines.T, covariates.T, quadratic)
     effect = max(kish * common, 1.0)
     return Pilot(information * kish / effect, tempering=Tempering(effect, further))
 
@@ -86,13 +91,14 @@ def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
 
 
 def _information(
-    line: np.ndarray, by_row: np.ndarray, clusters: Groups | None, ratio: float
+    line: np.ndarray, quadratic: Quadratic, clusters: Groups | None, ratio: float
 ) -> float:
-    """x'Wx for a standardised exposure, with the random intercepts integrated out."""
-    total = by_row @ line**2
+    """x'Hx for a standardised exposure, with the random intercepts integrated out."""
+    weighted = quadratic.times(line[:, None].astype(float))[:, 0]
+    total = line @ weighted
     if clusters is not None:
-        shrinkage = ratio / (1 + ratio * clusters.sums(by_row))
-        total -= shrinkage @ clusters.sums(by_row * line) ** 2
+        shrinkage = ratio / (1 + ratio * clusters.sums(quadratic.diagonal))
+        total -= shrinkage @ clusters.sums(weighted) ** 2
     return max(float(total), 1e-6)
 
 
@@ -100,8 +106,7 @@ def _design_effects(
     survey: SurveyDesign,
     lines: np.ndarray,
     covariates: np.ndarray,
-    by_row: np.ndarray,
-    residual: np.ndarray,
+    quadratic: Quadratic,
 ) -> tuple[float, np.ndarray]:
     """A design effect for all, and the further variance of each exposure's slope.
 
@@ -110,25 +115,24 @@ def _design_effects(
     units has few degrees of freedom, so it is pooled, but for exposures where it is clearly higher.
     An exposure may enter alone or beside the others, and the more cautious of the two counts.
     """
-    weighted = covariates * by_row
-    slopes = np.linalg.lstsq(weighted @ covariates.T, weighted @ lines.T, rcond=None)[0]
-    alone = lines - slopes.T @ covariates
-    inverse = np.linalg.inv((alone * by_row) @ alone.T + np.eye(len(lines)))
-    beside = inverse @ alone / np.diag(inverse)[:, None]
-    information, of_rows, of_design = (
-        np.transpose(
-            [
-                (left**2 @ by_row, left**2 @ residual**2, survey.variances((left * residual).T))
-                for left in (alone, beside)
-            ],
-            (1, 0, 2),
+
+    def variances(left: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        scores = quadratic.row_scores(left)
+        return (
+            (left * quadratic.times(left)).sum(axis=0),
+            (scores**2).sum(axis=0),
+            survey.variances(scores),
         )
-        + 1e-12
-    )
+
+    weighted = quadratic.times(covariates).T
+    alone = lines - covariates @ np.linalg.lstsq(weighted @ covariates, weighted @ lines)[0]
+    inverse = np.linalg.inv(alone.T @ quadratic.times(alone) + np.eye(lines.shape[1]))
+    both = np.array([variances(alone), variances(alone @ inverse / np.diag(inverse))])
+    information, of_rows, of_design = both.transpose(1, 0, 2) + 1e-12
     df, of_units = max(survey.df, 3), of_design / of_rows
     higher = of_units > np.median(of_units) * special.chdtri(df, _HIGHER) / df
     # Student's t makes up for an uncertain variance by the factor df / (df − 2).
-    pooled_df = df * np.sqrt(len(lines))
+    pooled_df = df * np.sqrt(lines.shape[1])
     pooled = of_units[~higher].mean() * pooled_df / (pooled_df - 2)
     own = of_rows / information * np.where(higher, of_units * df / (df - 2), pooled)
     # Curves and interactions have only the common one, so it stays near the typical.

@@ -77,12 +77,15 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
 def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
     """The rows of each class, under its heading. It is empty if the outcome is an amount."""
     if not sample.family.event:
-        return {level: sample.y == k for k, level in enumerate(sample.family.levels or ())}
+        return {level: sample.observed == k for k, level in enumerate(sample.family.levels or ())}
     name, event = sample.outcome.name, _outcome_categories(sample)[0]
     labels = set(sample.recipe.level_labels.get(name, {}).values())
     if len(labels) == 2 and event in labels:
-        return {event: sample.y == 1, (labels - {event}).pop(): sample.y == 0}
-    return {sample.family.label(sample.outcome): sample.y == 1, "Others": sample.y == 0}
+        return {event: sample.observed == 1, (labels - {event}).pop(): sample.observed == 0}
+    return {
+        sample.family.label(sample.outcome): sample.observed == 1,
+        "Others": sample.observed == 0,
+    }
 
 
 def _among(weights: Array | None, rows: np.ndarray) -> Array | None:
@@ -154,9 +157,9 @@ def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
     name = sample.outcome.name
     if sample.family.event:
         for category, value in zip(_outcome_categories(sample), (1, 0), strict=True):
-            yield _category(name, category, sample.y == value, weights)
+            yield _category(name, category, sample.observed == value, weights)
     else:
-        yield {"variable": name, **_spread(sample.outcome, sample.y, weights)}
+        yield {"variable": name, **_spread(sample.outcome, sample.observed, weights)}
     for exposure, codes in zip(sample.exposures, sample.x.T, strict=True):
         gaps, _ = unobserved_rows(sample, exposure.name)
         for code, level in enumerate(exposure.levels):

@@ -53,15 +53,26 @@ def require_rows(
 
 
 def without_redundant(
-    c: NDArray[np.float64], design: list[CovariateColumn]
+    c: NDArray[np.float64], design: list[CovariateColumn], within: NDArray[np.float64], strata: str
 ) -> tuple[NDArray[np.float64], list[CovariateColumn], list[str]]:
-    """The covariate matrix at full rank, its columns, and a warning for each that went."""
+    """The covariate matrix at full rank, its columns, and a warning for each that went.
+
+    `within` is what the likelihood sees of c, which is all of it unless it has `strata`.
+    """
+    varying = (
+        np.flatnonzero(np.ptp(within, axis=0) > 0) if within is not c else np.arange(len(design))
+    )
     with one_blas_thread():
-        redundant = redundant_columns(c)
-    if not redundant:
+        redundant = redundant_columns(within if len(varying) == len(design) else within[:, varying])
+    kept = np.delete(varying, list(redundant)).tolist()
+    if len(kept) == len(design):
         return c, design, []
-    kept = [position for position in range(len(design)) if position not in redundant]
-    warnings = _redundancy_warnings(design, redundant)
+    warnings = _redundancy_warnings([design[k] for k in varying], redundant)
+    if still := [column.title for k, column in enumerate(design) if k not in varying]:
+        warnings.append(
+            f"{listed(still, most=12)} never {'varies' if len(still) == 1 else 'vary'} within "
+            f"{strata}, which adjusts for that already. No effect of its own is estimated."
+        )
     return np.asfortranarray(c[:, kept]), [design[position] for position in kept], warnings
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
 from coexposure.study.roles.resolve import Roles
-from coexposure.tables.columns import Categories, Column, Numbers, find_level, recode, zero_or_one
-from coexposure.tables.names import suggestion
+from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
 from coexposure.tables.notation import as_number
+from coexposure.tables.ordering import has_order, in_order
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
@@ -42,28 +42,15 @@ def _holds_limits(column: Categories) -> bool:
 
 
 def _in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
-    levels = column.levels
-    if not order:
-        coded = column.labels or all(as_number(level) is not None for level in levels)
-        if not (column.ordered or coded) and list(levels) == sorted(levels, key=str.casefold):
-            raise InputError(
-                f"{name} is in ordered, but its categories ({listed(levels)}) are only in "
-                "alphabetical order. List them from the lowest up, as in "
-                f"ordered={{{name!r}: ['low', 'high']}} (--ordered {name}=low,high)."
-            )
-        return replace(column, ordered=True)
-    places = [find_level(column.level_of(level), levels) for level in order]
-    kept = list(dict.fromkeys(place for place in places if place is not None))
-    if len(kept) < len(places) - places.count(None):
-        raise InputError(f"The order of {name} names a category twice: {listed(order, most=30)}.")
-    present = np.unique(column.codes[~column.gaps])
-    if lacking := [levels[code] for code in present if code not in kept]:
+    if order:
+        return in_order(name, column, order)
+    if not has_order(column):
         raise InputError(
-            f"The order of {name} leaves out its category {lacking[0]!r}. Add it, or declare it a "
-            f"gap with na_values (--na-values). {suggestion(lacking[0], order, 'categories given')}"
+            f"{name} is in ordered, but its categories ({listed(column.levels)}) are only in "
+            "alphabetical order. List them from the lowest up, as in "
+            f"ordered={{{name!r}: ['low', 'high']}} (--ordered {name}=low,high)."
         )
-    codes = recode(column.codes, [kept.index(k) if k in kept else -1 for k in range(len(levels))])
-    return replace(column, codes=codes, levels=tuple(levels[k] for k in kept), ordered=True)
+    return replace(column, ordered=True)
 
 
 def require_few_levels(name: str, column: Categories, rows: np.ndarray) -> None:

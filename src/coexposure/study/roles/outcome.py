@@ -1,12 +1,14 @@
 """The outcome and its offset in the rows used, checked as their family asks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.families.base import Family
+from coexposure.errors import InputError
+from coexposure.families.base import Family, observed
 from coexposure.families.count import check_offset
+from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import CovariateColumn
 from coexposure.tables.columns import Numbers
@@ -15,23 +17,45 @@ from coexposure.words import listed
 
 
 def response(
-    encoder: Encoder, family: Family, notes: list[str]
-) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
-    """The outcome and the offset. Adds to `notes`, and to the encoder's warnings."""
+    encoder: Encoder, family: Family, further: Mapping[str, np.ndarray], notes: list[str]
+) -> tuple[Family, NDArray[np.float64], NDArray[np.float64] | None]:
+    """The family, the outcome and the offset. Adds to `notes`, and to the encoder's warnings."""
     table, roles, rows = encoder.table, encoder.roles, encoder.rows
     name, column = roles.outcome.name, encoder.columns[roles.outcome.name]
     assert isinstance(column, Numbers)
-    said, warned = family.check(name, column.values[rows], lambda k: table.locate(int(rows[k])))
-    y = encoder.numeric(roles.outcome)
-    notes += said
-    encoder.warnings += warned
+
+    def locate(k: int) -> str:
+        return table.locate(int(rows[k]))
+
+    said, warned = family.check(name, column.values[rows], locate)
+    y = column.values[rows] if further or family.levels else encoder.numeric(roles.outcome)
+    family, y, also_said, also_warned = family.spanned(y, further, locate)
+    notes += said + also_said
+    encoder.warnings += warned + also_warned
     if roles.offset is None:
-        return y, None
+        return family, y, None
     given = table.numbers(roles.offset.name, "an offset").values[rows]
     remedy = "A row without time at risk says nothing: leave it out with where (--where)."
     offset = model_values(roles.offset, given, table, rows, remedy)
     encoder.warnings += check_offset(roles.offset.name, offset, y)
-    return y, offset
+    return family, y, offset
+
+
+def within_strata(
+    family: Family, y: np.ndarray, roles: Roles, x: np.ndarray, c: np.ndarray
+) -> np.ndarray:
+    """The covariates less their strata's first rows, since only what varies within one counts."""
+    if (codes := family.strata(y)) is None:
+        return c
+    first = np.unique(codes, return_index=True)[1][codes]
+    if still := [
+        one.name for one, v in zip(roles.exposures, x.T, strict=True) if (v == v[first]).all()
+    ]:
+        raise InputError(
+            f"{listed(still)} never varies within {family.strata_words}, so its effect cannot be "
+            "estimated. Leave it out of the exposures. It may still be a modifier (--modifiers)."
+        )
+    return c - c[first]
 
 
 def separation_warnings(
@@ -70,6 +94,6 @@ def separations(
             parts = {reference: 1 - c[:, own].sum(axis=1)} | parts
         for category, values in parts.items():
             # An indicator also separates if the rows outside its category are all alike.
-            alike = category is None or np.ptp(y[values == 1]) == 0
+            alike = category is None or np.ptp(observed(y)[values == 1]) == 0
             if alike and family.is_separated(y, values):
                 yield name, category

@@ -1,7 +1,7 @@
 """Read the columns that a study uses, and choose its rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from coexposure.study.roles.nhanes_weights import nhanes_weight_warnings
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.selection import meet_conditions, without_gaps, without_unsampled
 from coexposure.study.roles.survey import read_survey
-from coexposure.study.sample import Exclusions
+from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Categories, Column
 from coexposure.tables.faults import Faults
 from coexposure.tables.table import Table
@@ -27,7 +27,8 @@ from coexposure.words import counted, listed
 class Reading:
     """Whole columns, and the positions of the `rows` to use and of those `left_out` for gaps.
 
-    `columns` are the model's variables, and `design` those of clusters, a survey and dilution.
+    `columns` are the model's variables, and `design` those of clusters, a survey, dilution and the
+    rest of an outcome that spans columns.
     `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept.
     """
 
@@ -72,6 +73,12 @@ def read_study(
             outcome = roles.family.read(table, roles.outcome.name, selected)
             columns[roles.outcome.name] = outcome.column
             warnings += outcome.warnings
+        for key, named in roles.family.further.items():
+            with faults.of(name := str(named)):
+                is_code = key in roles.family.identifiers
+                design[name] = (
+                    read_identifiers(table, name) if is_code else table.numbers(name, "a time")
+                )
         if roles.cluster is not None:
             with faults.of(roles.cluster):
                 design[roles.cluster] = read_identifiers(table, roles.cluster)
@@ -117,6 +124,13 @@ def read_study(
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
     rows, left_out, exclusions = without_gaps(selected, steps, needed)
     family = outcome.family
+    if len(rows):
+        y = outcome.column.values[rows]
+        idle, reason = family.uninformative(y, further_values(family, design, rows))
+        if idle.any():
+            rows = rows[~idle]
+            step = ExclusionStep("uninformative", reason, int(idle.sum()), len(rows))
+            exclusions = replace(exclusions, steps=(*exclusions.steps, step))
     if roles.offset is not None:  # It may have been asked for in another letter case.
         family = replace(family, offset=roles.offset.name)  # type: ignore[type-var]
     remedy = ""
@@ -131,9 +145,20 @@ def read_study(
     )
 
 
+def further_values(
+    family: Family, design: Mapping[str, Column], rows: NDArray[np.intp]
+) -> dict[str, np.ndarray]:
+    """The outcome's other columns in these rows, an identifier as its code."""
+    columns = {key: design[str(name)] for key, name in family.further.items()}
+    return {
+        key: (one.codes if isinstance(one, Categories) else one.values)[rows]
+        for key, one in columns.items()
+    }
+
+
 def _watched(table: Table, roles: Roles) -> tuple[Table, dict[str, None]]:
     """The table, and the warnings about stacked files that gather as its columns are read."""
-    codes: set[object] = {roles.cluster}
+    codes: set[object] = {roles.cluster, *map(roles.family.further.get, roles.family.identifiers)}
     if roles.survey:
         codes |= {roles.survey.strata, roles.survey.psu}
     if roles.detection:

@@ -72,7 +72,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     smooth_names = resolver.adjust_for(spec.smooth, "smooth")
     covariate_names = resolver.assign((), "covariates")
     offset = resolver.assign_one(family.offset, "offset")
-    used = list(resolver.roles)
+    used, family = list(resolver.roles), _with_columns(resolver, family, spec)
     cluster = resolver.assign_one(spec.cluster, "cluster")
     imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
     either = [*exposure_names, *covariate_names]
@@ -123,6 +123,28 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     )
     _refuse_shared_labels(roles.exposures)
     return roles if spec.dilution is None else _with_dilution(resolver, spec.dilution, roles, shown)
+
+
+def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family:
+    """With the outcome's further columns named exactly."""
+    for keyword in family.refuses:
+        if getattr(spec, keyword) is not None:
+            raise InputError(f"{keyword} cannot be combined with {family.noun}. Leave it out.")
+    named: dict[str, str] = {}
+    for key, name in family.further.items():
+        if name is None:
+            raise InputError(
+                f"{family.noun.capitalize()} needs the column of its {key}: give {key}= in the "
+                f"settings of family (--{key})."
+            )
+        named[key] = resolver.auxiliary(name, key)
+        if key == "time" and named[key] in resolver.roles:
+            raise InputError(f"{name} is part of the outcome. Remove it from the covariates.")
+    if len(set(named.values())) < len(named):
+        raise InputError(
+            f"{listed(named)} must be different columns, not {listed(named.values())}."
+        )
+    return replace(family, **named)
 
 
 def _require_columns(names: Sequence[str], spec: StudySpec) -> None:

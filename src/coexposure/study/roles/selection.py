@@ -83,6 +83,9 @@ def describe_steps(exclusions: Exclusions) -> list[str]:
         f"{counted(step.dropped, 'row is', 'rows are')} {step.description}, having no weight. "
         "They are left out, and are not counted as missing data."
         if step.kind == "unsampled"
+        else f"{counted(step.dropped, 'row is', 'rows are')} {step.description}. They say nothing "
+        "of the effects, and are left out."
+        if step.kind == "uninformative"
         else f"The condition {step.description} keeps {step.remaining:,} of "
         f"{counted(step.remaining + step.dropped, 'row')}"
         + (f"; {step.gaps:,} of the others have a gap in that column." if step.gaps else ".")
@@ -95,7 +98,8 @@ def describe_gaps(exclusions: Exclusions) -> str:
     """Which columns cost rows. Empty if none did."""
     if not exclusions.gaps:
         return ""
-    lost = counted(exclusions.steps[-1].dropped, "row with a gap is", "rows with a gap are")
+    (dropped,) = (step.dropped for step in exclusions.steps if step.kind == "gaps")
+    lost = counted(dropped, "row with a gap is", "rows with a gap are")
     by_column = listed((f"{name} ({count:,})" for name, count in exclusions.gaps), most=6)
     return f"{lost} left out. {BY_COLUMN} {by_column}."
 

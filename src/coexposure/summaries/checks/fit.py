@@ -47,7 +47,7 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
     """The standard deviations of any clusters and of the residual, or the family's parameters."""
     sample, draws, family = posterior.sample, posterior.draws, posterior.sample.family
     found = {"cluster": draws.cluster_sd} if sample.clusters else {}
-    found |= family.components(draws.parameters)
+    found |= family.components({**draws.parameters, "intercept": draws.intercept})
     values = np.column_stack([np.broadcast_to(one, len(draws)) for one in found.values()])
     scale = family.link_scale(sample.outcome)
     table = estimate(values, sample.outcome, level=level, scale=scale, family=family)

@@ -1,0 +1,266 @@
+"""An outcome that is an event or not: which of a column's values is the event, and its words."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from coexposure.errors import InputError
+from coexposure.families.base import (
+    Family,
+    Outcome,
+    Parameters,
+    Random,
+    labels_remedy,
+    observed,
+    quantile_residuals,
+)
+from coexposure.tables.columns import Categories, Numbers, find_level, fold, level_text
+from coexposure.tables.names import suggestion
+from coexposure.tables.notation import COMPARISONS, as_number
+from coexposure.tables.screening import screen
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable, model_values
+from coexposure.words import counted, listed
+
+# Labels that say for themselves which of two is the event. A letter or a digit needs its partner.
+_EVENTS = re.compile("true|yes|cases?|positive|present|event|dead|died")
+_NO_EVENTS = re.compile(r"false|controls?|negative|absent|none|alive|(no|not|non|without)\b.*")
+_PAIRS = {("0", "1"), ("-1", "1"), ("n", "y"), ("f", "t")}
+_FEW_EVENTS = 20
+# Clusters with counts of events so alike are chosen for that, against these odds.
+_COINCIDENCE = 1e-6
+
+Event = str | float | Sequence[str | float] | None
+
+
+def checked_event(event: Any) -> Any:
+    """A label or a cut-off, or a tuple of several labels."""
+    several = isinstance(event, list | tuple | set)
+    labels = list(event) if several else [event]
+    if event is not None and not (
+        labels and all(isinstance(label, str | Real | np.bool_) for label in labels)
+    ):
+        raise InputError(
+            'event must be a label, a list of labels or a cut-off, such as "case", '
+            f'["mild", "severe"] or ">7", not {event!r}.'
+        )
+    return tuple(sorted(labels, key=level_text)) if len(labels) > 1 else labels[0]
+
+
+@dataclass(frozen=True)
+class EventFamily(Family):
+    """y is 1 for the event. `event` is as the user gave it, until `read` puts it into words."""
+
+    event: Any = None
+
+    noun = "a binary outcome"
+
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        column, event, warnings = read_events(table, name, self.event, selected)
+        return Outcome(column, replace(self, event=event), warnings)
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return np.isin(observed(y), (0, 1))
+
+    def check(
+        self, name: str, y: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        events, rows = int(y.sum()), len(y)
+        if events in (0, rows):
+            raise InputError(
+                f"The event ({self.event}) holds in {'none' if events == 0 else 'all'} of the "
+                f"{rows:,} rows used, so nothing can be learnt. Check the event (--event) and any "
+                "conditions."
+            )
+        note = (
+            f"The event is that {self.event}, in {events:,} of {rows:,} rows ({events / rows:.1%})."
+        )
+        fewer = min(events, rows - events)
+        side = "with" if fewer == events else "without"
+        rare = f"With only {counted(fewer, 'row')} {side} the event, the priors decide much."
+        return [note], [rare] * (fewer < _FEW_EVENTS)
+
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        inside, outside = column[observed(y) > 0], column[observed(y) == 0]
+        return inside.min() >= outside.max() or inside.max() <= outside.min()
+
+    def cluster_warnings(self, name: str, codes: np.ndarray, y: np.ndarray) -> list[str]:
+        """Matching makes the clusters' counts of events far less dispersed than binomial ones."""
+        sizes, cases, share = np.bincount(codes), np.bincount(codes, y), y.mean()
+        pearson = np.sum((cases - sizes * share) ** 2 / (sizes * share * (1 - share)))
+        mixed = np.mean((cases > 0) & (cases < sizes))
+        if mixed < 0.8 or special.chdtr(len(sizes) - 1, pearson) > _COINCIDENCE:
+            return []
+        return [
+            f"The clusters of {name} look like matched sets: their numbers of cases are far more "
+            "alike than chance allows. Random intercepts do not allow for matching, and shrink "
+            f"every effect. If they are matched, give Binary(matched={name!r}) (--matched {name}) "
+            "in place of cluster."
+        ]
+
+    def informative_rows(self, y: np.ndarray) -> int:
+        return int(min(observed(y).sum(), len(y) - observed(y).sum()))
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        marginal = self.link.marginal(eta, parameters.get("cluster_sd", 0.0))
+        return self.log_density(y, marginal, parameters)
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        no_event = self.link.mean(-self.link.marginal(eta, parameters.get("cluster_sd", 0.0)))
+        return quantile_residuals(y * no_event, np.maximum(y, no_event), rng)
+
+    def new_outcome(
+        self,
+        eta: np.ndarray,
+        mean: np.ndarray,
+        parameters: Parameters,
+        uniforms: np.ndarray,
+        tail: float,
+        seed: int,
+    ) -> np.ndarray:
+        return np.column_stack([np.sqrt(mean * (1 - mean)), mean > 1 - tail, mean > tail])
+
+    def regression_scale(self, outcome: Variable) -> str:
+        return "log_odds_ratio"
+
+    def regression_words(self, outcome: Variable) -> str:
+        return f"logistic regression of {self.event}: log odds ratios"
+
+    def model_words(self) -> str:
+        return f"{self.model_name} regression"
+
+    def setting_words(self, label: str, y: np.ndarray) -> str:
+        return f"The event is that {label}, in {int(observed(y).sum()):,} rows."
+
+    def subject(self, label: str) -> str:
+        """`label` is the event, in words."""
+        return f"the risk that {label}"
+
+    def linked(self, label: str) -> str:
+        return f"the {self.link.name} of {self.subject(label)}"
+
+
+def read_events(
+    table: Table, name: str, wanted: Any, selected: NDArray[np.bool_]
+) -> tuple[Numbers, str, list[str]]:
+    """The outcome as 1 and 0, what 1 stands for, and any warning about the selected rows."""
+    if isinstance(wanted, tuple):
+        return _read_several(table, name, wanted, selected)
+    event = level_text(wanted) if wanted is not None else None
+    sign = next((sign for sign in ("<=", ">=", "<", ">") if (event or "").startswith(sign)), None)
+    column = table.column(name)
+    is_label = isinstance(column, Categories) and find_level(event, column.levels) is not None
+    if event and sign and not is_label:
+        cut_off = as_number(event.removeprefix(sign))
+        if cut_off is None:
+            raise InputError(f'Cannot read the event {event!r}. Write a cut-off as in ">7.5".')
+        remedy = "Name the labels that make up the event instead, repeating --event."
+        column = table.numbers(name, "an outcome with a cut-off", remedy)
+        happened, words = COMPARISONS[sign](column.values, cut_off), f"{sign} {level_text(cut_off)}"
+        # A code such as 999 would pass for a high value, and leave no trace in the ones and zeros.
+        rows = np.flatnonzero(selected & ~column.gaps)
+        plain = Variable(name, name)
+        values = model_values(plain, column.values[rows], table, rows, "")
+        warnings = screen(plain, values, lambda k: table.locate(int(rows[k]))) if len(rows) else []
+    else:
+        column = table.categories(name)
+        chosen = replace(column, codes=np.where(selected, column.codes, -1))
+        code, warnings = _event_code(table, name, chosen, event)
+        happened, words = column.codes == code, f"is {column.levels[code]}"
+    return (
+        Numbers(np.where(column.gaps, np.nan, happened), column.notes),
+        f"{name} {words}",
+        warnings,
+    )
+
+
+def _read_several(
+    table: Table, name: str, wanted: Sequence[object], selected: NDArray[np.bool_]
+) -> tuple[Numbers, str, list[str]]:
+    """As `read_events`, where any of these labels is the event."""
+    column = table.categories(name)
+    events = sorted({_position(name, column, label, column.levels) for label in wanted})
+    present = np.unique(column.codes[selected & ~column.gaps]).tolist()
+    rest = [column.levels[code] for code in present if code not in events]
+    warning = (
+        f"The rows where {name} is {listed(rest, 'or')} all count as having no event. If one of "
+        "those stands for a gap, declare it with na_values (--na-values)."
+    )
+    return (
+        Numbers(np.where(column.gaps, np.nan, np.isin(column.codes, events)), column.notes),
+        f"{name} is {listed((column.levels[code] for code in events), 'or', len(events) + 1)}",
+        [warning] * (len(rest) > 1),
+    )
+
+
+def _position(name: str, column: Categories, event: object, levels: Sequence[str]) -> int:
+    text = level_text(event)
+    found = find_level(column.level_of(text), levels)
+    if found is None:
+        raise InputError(
+            f"The event {text!r} is not a value of {name}. {suggestion(text, levels, 'values')}"
+        )
+    return found
+
+
+def _event_code(
+    table: Table, name: str, column: Categories, event: str | None
+) -> tuple[int, list[str]]:
+    counts = np.bincount(column.codes[~column.gaps], minlength=len(column.levels))
+    present = np.flatnonzero(counts).tolist()
+    levels = [column.levels[code] for code in present]
+    if not levels:
+        raise InputError(f"{name} has a gap in every row selected. Choose another outcome.")
+    if len(levels) > 2:
+        odd = min(present, key=counts.__getitem__)
+        remedy = labels_remedy(name)
+        if all(as_number(level) is not None for level in levels):
+            remedy = (
+                'Give a cut-off as the event, as in ">7" (--event), repeat --event for several '
+                "values, or leave the others out with where (--where)."
+            )
+        raise InputError(
+            f"A binary outcome has two values, but {name} has {len(levels):,}: "
+            f"{listed(levels, most=6)} ({column.levels[odd]} is first in "
+            f"{table.locate(int(np.argmax(column.codes == odd)))}). {remedy} Declare codes for "
+            "gaps with na_values (--na-values)."
+        )
+    if event is not None:
+        return present[_position(name, column, event, levels)], []
+    if len(levels) == 1:
+        raise InputError(
+            f"{name} is {levels[0]} in every row selected, so nothing can be learnt. Check the "
+            "outcome and any conditions."
+        )
+    coded = {level: code for code, level in column.labels}
+    for spellings in (levels, [coded.get(level, "") for level in levels]):
+        if (clear := _evident_event([fold(text) for text in spellings])) is not None:
+            return present[clear], []
+    usual = " (in NHANES, 1 is yes and 2 is no)" if levels == ["1", "2"] else ""
+    return present[1], [
+        f"{name} is {levels[0]} or {levels[1]}, and {levels[1]} is taken to be the event. If that "
+        f"is wrong{usual}, every effect has the wrong sign: name the event with Binary(event=...) "
+        "(--event)."
+    ]
+
+
+def _evident_event(words: list[str]) -> int | None:
+    """Which of two labels is the event, if they say so."""
+    clear = [
+        k
+        for k, word in enumerate(words)
+        if _EVENTS.fullmatch(word)
+        or _NO_EVENTS.fullmatch(words[k - 1])
+        or (words[k - 1], word) in _PAIRS
+    ]
+    return clear[0] if len(clear) == 1 else None

@@ -1,0 +1,56 @@
+"""A binary outcome, by logistic regression."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from coexposure.families.base import Compiled, Parameters, Random, Simulation
+from coexposure.families.events import EventFamily
+from coexposure.families.links import Logit
+from coexposure.families.row_math import softplus
+from coexposure.tables.variable import Variable
+
+
+@dataclass(frozen=True)
+class LogisticFamily(EventFamily):
+    """P(y = 1) = 1 / (1 + exp(−η)). Sampling by case status changes only the intercept."""
+
+    name, model_name, link = "logistic", "logistic", Logit()
+    simulation = Simulation(-1.2, 1.35, 1.2, {})
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return special.log_expit((2 * y - 1) * eta)
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y - special.expit(eta)
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        risk = special.expit(eta)
+        return risk * (1 - risk)
+
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
+        return Compiled(_logistic, np.array([1 - 2 * y, weights]))
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "conditional_odds_ratio", "risk_difference", "risk_ratio", "odds_ratio", "link"
+
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        return (special.expit(eta) > special.ndtr(-normals)).astype(np.int64)
+
+    def subject(self, label: str) -> str:
+        return f"the odds that {label}"
+
+    def linked(self, label: str) -> str:
+        return f"the log odds that {label}"
+
+
+def _logistic(eta: np.ndarray, free: Any, numbers: np.ndarray, places: Any, work: Any) -> float:
+    signs, weights, by_row, total = numbers[0], numbers[1], work[0], 0.0
+    for i in range(len(eta)):
+        by_row[i] = part = -weights[i] * softplus(signs[i] * eta[i])
+        total += part
+    return total

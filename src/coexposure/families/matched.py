@@ -1,0 +1,288 @@
+"""Matched sets, by conditional logistic regression, with the exact likelihood for several cases.
+
+Give a set's rows independent risks p = expit(η + a). Whatever a is, the conditional likelihood is
+the probability of the set's outcomes over that of its number of cases, which is Poisson-binomial.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse, special
+
+from coexposure.errors import InputError
+from coexposure.families.base import (
+    Compiled,
+    Parameters,
+    Random,
+    RowMoves,
+    by_draw,
+    quantile_residuals,
+)
+from coexposure.families.logistic import LogisticFamily
+from coexposure.families.quadratic import Quadratic
+from coexposure.families.row_math import exp, log
+from coexposure.runtime.memo import memoised
+from coexposure.tables.variable import Variable
+from coexposure.words import counted
+
+# The steps of the recursion that one evaluation of the likelihood may take.
+_MOST_WORK = 10_000_000
+_NEWTON_STEPS = 200
+
+
+@dataclass(frozen=True)
+class MatchedFamily(LogisticFamily):
+    """The columns of y are 1 for a case, and a code for the set."""
+
+    matched: str | None = None
+
+    name, noun, model_name = "matched", "a matched case-control outcome", "conditional logistic"
+    has_intercept = has_independent_rows = False
+    refuses = "cluster", "survey"
+    identifiers = ("matched",)
+
+    @property
+    def further(self) -> Mapping[str, str | None]:
+        return {"matched": self.matched}
+
+    def uninformative(self, y: np.ndarray, further: Mapping[str, np.ndarray]) -> tuple[Any, str]:
+        sets = _Sets(y, further["matched"])
+        idle = (sets.cases == 0) | (sets.cases == sets.sizes)
+        if idle.all():
+            raise InputError(
+                f"No set of {self.matched} has both a case and a control, so nothing can be "
+                "compared. Check the event (--event), and that each set's rows share one value."
+            )
+        told = f"in {counted(int(idle.sum()), 'set')} of {self.matched} without a case or a control"
+        return idle[sets.codes], told
+
+    def spanned(
+        self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
+    ) -> tuple[Self, np.ndarray, list[str], list[str]]:
+        sets = _Sets(y, further["matched"])
+        if sets.sizes @ np.minimum(sets.cases, sets.sizes - sets.cases) > max(
+            _MOST_WORK, 5 * len(y)
+        ):
+            raise InputError(
+                f"The sets of {self.matched} have up to {sets.sizes.max():,} rows with many cases, "
+                "too many for the exact conditional likelihood. Sets so large do not need it: give "
+                f"{self.matched} as a categorical covariate, with the logit link (--link logit)."
+            )
+        sizes, cases = (
+            f"{v.min():,.0f}" + f" to {v.max():,.0f}" * bool(np.ptp(v))
+            for v in (sets.sizes, sets.cases)
+        )
+        note = (
+            f"{self.matched} puts the rows in {counted(len(sets.sizes), 'matched set')} of "
+            f"{sizes}, with {cases} {'case' if cases == '1' else 'cases'} each."
+        )
+        return self, np.column_stack([y, sets.codes]), [note], []
+
+    def strata(self, y: np.ndarray) -> np.ndarray:
+        return _sets(y).codes
+
+    @property
+    def strata_words(self) -> str:
+        return f"a set of {self.matched}"
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """A set's stands in its first row."""
+        sets = _sets(y)
+
+        def of_one(eta: np.ndarray) -> np.ndarray:
+            by_row = np.zeros(len(eta))
+            by_row[sets.first] = _Law(sets, eta).log_likelihoods
+            return by_row
+
+        return by_draw(of_one, eta)
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        return self.log_density(y, eta, parameters)
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y[:, 0] - _Law(_sets(y), eta).chances()
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """Weights that give the information once a set's weighted mean is taken out: exactly for
+        one case or one control, and otherwise by Hájek's approximation."""
+        sets = _sets(y)
+        chances, sizes, cases = (
+            _Law(sets, eta).chances(),
+            *np.array([sets.sizes, sets.cases])[:, sets.codes],
+        )
+        several = chances * (1 - chances) * sizes / np.maximum(sizes - 1, 1)
+        return np.where(cases == 1, chances, np.where(sizes - cases == 1, 1 - chances, several))
+
+    def quadratic(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> Quadratic:
+        law = _Law(_sets(y), eta)
+        chances = law.chances()
+        return _Conditional(y[:, 0] - chances, chances * (1 - chances), law, chances)
+
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
+        """The rows of a set are together. Where most are cases, the controls are counted."""
+        sets = _sets(y)
+        signs = np.where(2 * sets.cases > sets.sizes, -1.0, 1.0)[sets.codes]
+        places = np.zeros((2, len(y)), dtype=np.int64)
+        places[:, : len(sets.sizes)] = sets.sizes, np.minimum(sets.cases, sets.sizes - sets.cases)
+        return Compiled(_conditional, np.array([signs, signs * (2 * y[:, 0] - 1) > 0]), places, 3)
+
+    def accepts(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        moves: RowMoves,
+        rng: Random,
+    ) -> np.ndarray:
+        """The rows of one set move together."""
+        sets, moved = _sets(y), eta.copy()
+        moved[moves[0]] = moves[1]
+        ratio = _Law(sets, moved).log_likelihoods - _Law(sets, eta).log_likelihoods
+        return (ratio > -rng.standard_exponential(len(ratio)))[sets.codes[moves[0]]]
+
+    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def linearised(self, y: np.ndarray) -> np.ndarray:
+        return y[:, 0]
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "conditional_odds_ratio", "link"
+
+    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return ("link",)
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        no_event = 1 - _Law(_sets(y), eta).chances()
+        return quantile_residuals(y[:, 0] * no_event, np.maximum(y[:, 0], no_event), rng)
+
+    def regression_words(self, outcome: Variable) -> str:
+        return f"conditional {super().regression_words(outcome)}"
+
+    def model_words(self) -> str:
+        return f"conditional logistic regression, within the sets of {self.matched}"
+
+    def setting_words(self, label: str, y: np.ndarray) -> str:
+        sets = counted(len(_sets(y).sizes), "matched set")
+        return f"{super().setting_words(label, y)} Rows are compared within {sets}."
+
+
+class _Sets:
+    def __init__(self, is_case: np.ndarray, names: np.ndarray) -> None:
+        _, self.first, self.codes = np.unique(names, return_index=True, return_inverse=True)
+        self.is_case = is_case.copy()
+        self.sizes, self.cases = np.bincount(self.codes), np.bincount(self.codes, is_case)
+        self.members = sparse.csr_array((np.ones(len(names)), (self.codes, np.arange(len(names)))))
+
+
+@memoised
+def _sets(y: np.ndarray) -> _Sets:
+    return _Sets(y[:, 0], y[:, 1])
+
+
+class _Law:
+    """Of the rows' outcomes given each set's number of cases, by its characteristic function."""
+
+    def __init__(self, sets: _Sets, eta: np.ndarray) -> None:
+        self.sets, total = sets, sets.members
+        level = special.logit((sets.cases + 0.01) / (sets.sizes + 0.02)) - total @ eta / sets.sizes
+        # An a that makes the number of cases typical keeps its probability far above rounding.
+        for _ in range(_NEWTON_STEPS):
+            self._risks = special.expit(odds := eta + level[sets.codes])
+            if np.abs(lacking := sets.cases - total @ self._risks).max() < 0.5:
+                break
+            level += (lacking / (total @ (self._risks * (1 - self._risks)) + 1e-9)).clip(-1.5, 1.5)
+        # An odd number of frequencies avoids −1, where a factor can vanish.
+        largest = sets.sizes.max()
+        self._points = int(min(largest + 1, 20 + 5 * math.sqrt(largest))) | 1
+        self._chance = sum(weight.real for weight, _ in self._frequencies())
+        own = total @ special.log_expit((2 * sets.is_case - 1) * odds)
+        self.log_likelihoods = own - np.log(self._chance)
+
+    def _frequencies(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each one's part in the chance of a set's count, and each row's factor for being a
+        case."""
+        for m in range(self._points // 2 + 1):
+            angle = 2j * math.pi * m / self._points
+            case = self._risks * np.exp(angle)
+            either = 1 - self._risks + case
+            whole = np.exp(self.sets.members @ np.log(either) - angle * self.sets.cases)
+            yield whole * (2 if m else 1) / self._points, case / either
+
+    def chances(self) -> np.ndarray:
+        """That each row is a case."""
+        codes = self.sets.codes
+        joint = sum((weight[codes] * case).real for weight, case in self._frequencies())
+        return np.clip(joint / self._chance[codes], 0, 1)
+
+    def with_others(self, columns: np.ndarray) -> np.ndarray:
+        """E[yᵢ Σ yⱼ xⱼ], over the other rows j of the set."""
+        codes, joint = self.sets.codes, np.zeros(columns.shape)
+        for weight, case in self._frequencies():
+            own = case[:, None] * columns
+            joint += (
+                (weight[codes] * case)[:, None] * ((self.sets.members @ own)[codes] - own)
+            ).real
+        return joint / self._chance[codes, None]
+
+
+@dataclass(frozen=True)
+class _Conditional(Quadratic):
+    """H is the covariance of the outcomes, given the sets' numbers of cases."""
+
+    law: _Law
+    chances: np.ndarray
+
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        sets, own = self.law.sets, self.chances[:, None] * columns
+        expected = self.chances[:, None] * (sets.members @ own)[sets.codes]
+        return own + self.law.with_others(columns) - expected
+
+    def row_scores(self, columns: np.ndarray) -> np.ndarray:
+        sets = self.law.sets
+        means = sets.members @ columns / sets.sizes[:, None]
+        return (columns - means[sets.codes]) * self.scores[:, None]
+
+
+def _conditional(
+    eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
+) -> float:
+    """The chance of a set's count comes from the usual recursion over its rows."""
+    signs, counted_rows, sizes, counts = numbers[0], numbers[1], places[0], places[1]
+    odds, risks, chances = work[0], work[1], work[2]
+    sets = start = 0
+    while start < len(eta):
+        end, mean = start + sizes[sets], 0.0
+        for i in range(start, end):
+            mean += eta[i] / sizes[sets]
+        level = log(counts[sets] / (sizes[sets] - counts[sets]))
+        for i in range(start, end):
+            odds[i] = signs[i] * (eta[i] - mean) + level
+        sets, start = sets + 1, end
+    total = 0.0
+    for i in range(len(eta)):
+        ratio = exp(odds[i])
+        risks[i] = 1 / (1 + ratio)  # of not being counted
+        total += counted_rows[i] * odds[i] - log(1 + ratio)
+        odds[i] = ratio * risks[i]
+    start = 0
+    for k in range(sets):
+        for j in range(counts[k] + 1):
+            chances[j] = 1.0 if j == 0 else 0.0
+        for i in range(start, start + sizes[k]):
+            for j in range(counts[k], 0, -1):
+                chances[j] = chances[j] * risks[i] + chances[j - 1] * odds[i]
+            chances[0] *= risks[i]
+        start += sizes[k]
+        total -= log(max(chances[counts[k]], 1e-300))
+    return total

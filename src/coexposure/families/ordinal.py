@@ -1,0 +1,271 @@
+"""An outcome of ordered levels, by proportional odds."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from coexposure.errors import InputError
+from coexposure.families.base import (
+    Compiled,
+    Family,
+    Outcome,
+    Parameters,
+    Random,
+    Simulation,
+    quantile_residuals,
+)
+from coexposure.families.links import Logit
+from coexposure.families.row_math import softplus
+from coexposure.tables.columns import Numbers, level_text
+from coexposure.tables.ordering import has_order, in_order
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable
+from coexposure.words import counted, listed
+
+MOST_LEVELS = 20
+_FEW_ROWS = 5
+# The mean of the exponential prior of each gap between cut-points.
+_GAP = 2.0
+# Stands for the infinite cut-points at either end.
+_FAR = 500.0
+
+
+@dataclass(frozen=True)
+class Ordinal:
+    """An outcome of ordered levels, fitted by proportional odds. A positive effect means higher.
+
+    Args:
+        levels: The levels, from the lowest up. They may be left out for numbers, and where the
+            file gives the order, as an ordered factor or value labels do.
+    """
+
+    levels: Sequence[str | float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.levels is None:
+            return
+        if isinstance(self.levels, str | set | frozenset) or not np.iterable(self.levels):
+            raise InputError(
+                "levels must list the outcome's levels from the lowest up, as in "
+                f"['none', 'mild', 'severe'], not {self.levels!r}."
+            )
+        object.__setattr__(self, "levels", tuple(map(level_text, self.levels)))
+
+    def _family(self) -> "OrdinalFamily":
+        return OrdinalFamily(None if self.levels is None else tuple(map(str, self.levels)))
+
+
+@dataclass(frozen=True)
+class OrdinalFamily(Family):
+    """P(y ≥ k) = expit(η − cut k), where y counts the `levels` from 0.
+
+    η has the intercept, so the cut-points' mean under the weights `anchors` is 0. Those weights are
+    each one's information, which leaves the gaps nearly independent of the intercept.
+    """
+
+    levels: tuple[str, ...] | None = None
+    anchors: tuple[float, ...] = ()
+
+    name, noun, model_name, link = "ordinal", "an ordinal outcome", "proportional odds", Logit()
+    simulation = Simulation(0.0, 1.35, 1.2, {"cut_1": -1.2, "cut_2": 0.0, "cut_3": 1.2})
+
+    @property
+    def parameters(self) -> Mapping[str, str]:  # type: ignore[override]
+        pairs = zip(self.levels or (), (self.levels or ())[1:], strict=False)
+        return {f"cut_{k}": f"Cut-point between {a} and {b}" for k, (a, b) in enumerate(pairs, 1)}
+
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        column = table.categories(name)
+        if column.fault:
+            raise InputError(column.fault)
+        column = replace(column, codes=np.where(selected | (self.levels is None), column.codes, -1))
+        if self.levels is not None:
+            column = in_order(name, column, self.levels)
+        elif not has_order(column):
+            raise InputError(
+                f"The levels of {name} ({listed(column.levels)}) have no order that the data "
+                f"state. List them from the lowest up, as in Ordinal(levels=['low', 'high']) "
+                "(--outcome-levels low,high). An unordered outcome is not supported: compare two "
+                f"of its levels, with where (--where '{name}!=LABEL') and Binary(event=...) "
+                f"(--event)."
+            )
+        values = Numbers(np.where(column.gaps, np.nan, column.codes), column.notes)
+        return Outcome(values, replace(self, levels=column.levels), [])
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return np.isin(y, range(len(self.levels or ())))
+
+    def check(
+        self, name: str, y: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        codes, counts = np.unique(y.astype(int), return_counts=True)
+        levels = [(self.levels or ())[code] for code in codes]
+        if len(levels) == 1:
+            raise InputError(
+                f"{name} has the single level {levels[0]!r} in all {len(y):,} rows used, from "
+                f"{locate(0)} on, so nothing can be learnt. Check the outcome and any conditions."
+            )
+        if len(levels) > MOST_LEVELS:
+            raise InputError(
+                f"{name} has {len(levels):,} levels, and an ordinal outcome may have "
+                f"{MOST_LEVELS}. Group them with derive (--derive) and cut, or fit it as a "
+                f"continuous outcome."
+            )
+        rising = " < ".join(f"{one} ({n:,})" for one, n in zip(levels, counts, strict=True))
+        warnings = [
+            f"{name} is {levels[k]!r} in only {counted(int(counts[k]), 'row')} (first in "
+            f"{locate(int(np.argmax(y == codes[k])))}). If that is a code for a gap, declare it "
+            "with na_values (--na-values): it now counts as a level."
+            for k in np.flatnonzero(counts < _FEW_ROWS)[-1:]
+        ]
+        return [f"The levels of {name}, with their rows, are {rising}."], warnings
+
+    def spanned(
+        self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
+    ) -> tuple[Self, np.ndarray, list[str], list[str]]:
+        """With only the levels that the rows have."""
+        codes, y, counts = np.unique(y.astype(int), return_inverse=True, return_counts=True)
+        below = np.cumsum(counts)[:-1] / len(y)
+        information = below * (1 - below) * (counts[1:] + counts[:-1])
+        levels = tuple((self.levels or ())[code] for code in codes)
+        anchors = tuple((information / information.sum()).tolist())
+        return replace(self, levels=levels, anchors=anchors), y.astype(float), [], []
+
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        """All rows but those at one end of the column have the lowest level, or the highest."""
+        others = (y[column != end] for end in (column.min(), column.max()))
+        return any(np.ptp(own) == 0 and own[0] in (y.min(), y.max()) for own in others if len(own))
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        lower, upper = _between(y, parameters)
+        gap = np.log(-np.expm1(lower - upper))
+        return special.log_expit(upper - eta) + special.log_expit(eta - lower) + gap
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        lower, upper = _between(y, parameters)
+        return special.expit(lower - eta) - special.expit(eta - upper)
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        below, up_to = (special.expit(cut - eta) for cut in _between(y, parameters))
+        return below * (1 - below) + up_to * (1 - up_to)
+
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
+        numbers, count = np.array([weights, *np.zeros((2, len(y)))]), len(self.anchors)
+        numbers[1, : count + 1] = np.bincount(y.astype(int), weights, count + 1)
+        numbers[2, :count] = self.anchors
+        return Compiled(_proportional_odds, numbers, y[None], 4)
+
+    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
+        return -float(self._cuts_alone(y, np.ones(len(y))) @ self.anchors), 1.0
+
+    def free_start(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The logs of the gaps."""
+        return np.log(np.diff(self._cuts_alone(y, weights)))
+
+    def named(self, free: np.ndarray) -> dict[str, Any]:
+        cuts = np.concatenate([np.zeros((1, *free.shape[1:])), np.cumsum(np.exp(free), axis=0)])
+        return dict(zip(self.parameters, cuts - np.array(self.anchors) @ cuts, strict=True))
+
+    def _cuts_alone(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        totals = np.bincount(y.astype(int), weights, len(self.anchors) + 1) + weights.mean() / 2
+        return special.logit(np.cumsum(totals)[:-1] / totals.sum())
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "cumulative_odds_ratio", "link"
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        """The cut-points as a regression without an intercept has them."""
+        return {name: parameters[name] - parameters["intercept"] for name in self.parameters}
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        if "cluster_sd" not in parameters:
+            return self.log_density(y, eta, parameters)
+        below, up_to = self._distribution(y, eta, parameters)
+        return np.log(np.maximum(up_to - below, 1e-300))
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        return quantile_residuals(*self._distribution(y, eta, parameters), rng)
+
+    def _distribution(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """P(Y < y) and P(Y ≤ y), over any random intercepts."""
+        sd, link = parameters.get("cluster_sd", 0.0), self.link
+        below, up_to = (link.mean(link.marginal(cut - eta, sd)) for cut in _between(y, parameters))
+        return below, up_to
+
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        latent = eta + special.log_ndtr(normals) - special.log_ndtr(-normals)
+        return np.sum([latent > cut for cut in cut_points(parameters)], axis=0)
+
+    def regression_scale(self, outcome: Variable) -> str:
+        return "log_cumulative_odds_ratio"
+
+    def regression_words(self, outcome: Variable) -> str:
+        return "proportional odds regression: log odds ratios of a higher level"
+
+    def model_words(self) -> str:
+        return "proportional odds regression (McCullagh 1980)"
+
+    def setting_words(self, label: str, y: np.ndarray) -> str:
+        return (
+            f"The levels of {label} are {' < '.join(self.levels or ())}, and an odds ratio above 1 "
+            "means higher levels."
+        )
+
+    def prior_words(self, covariates: bool) -> str:
+        own = f"Each gap between two cut-points had an exponential prior with mean {_GAP:g}."
+        return f"{super().prior_words(covariates)} {own}"
+
+    def subject(self, label: str) -> str:
+        return f"the odds of a higher level of {label}"
+
+    def linked(self, label: str) -> str:
+        return f"the log odds of a higher level of {label}"
+
+
+def cut_points(parameters: Parameters) -> list[Any]:
+    """From the lowest up."""
+    count = sum(name.startswith("cut_") for name in parameters)
+    return [parameters[f"cut_{k + 1}"] for k in range(count)]
+
+
+def _between(y: np.ndarray, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+    """The cut-points below and above each row's level: (rows,), or (draws, rows)."""
+    cuts = [np.atleast_1d(cut) for cut in cut_points(parameters)]
+    table = np.concatenate(np.broadcast_arrays(-_FAR, *cuts, _FAR), axis=-1)
+    return table[..., y.astype(int)], table[..., y.astype(int) + 1]
+
+
+def _proportional_odds(
+    eta: np.ndarray, free: np.ndarray, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
+) -> float:
+    """A level's probability is expit(upper − η) expit(η − lower) (1 − exp(lower − upper))."""
+    weights, totals, anchors, levels = numbers[0], numbers[1], numbers[2], places[0]
+    by_row, lower, upper, cuts = work[0], work[1], work[2], work[3]
+    count = len(free) + 1
+    cuts[0], cuts[1], cuts[count + 1], total, centre = -_FAR, 0.0, _FAR, 0.0, 0.0
+    for k in range(1, count):
+        gap = math.exp(free[k - 1])
+        cuts[k + 1] = cuts[k] + gap
+        centre += anchors[k] * cuts[k + 1]
+        total += totals[k] * math.log(-math.expm1(-gap)) + free[k - 1] - gap / _GAP
+    for i in range(len(eta)):
+        lower[i], upper[i] = cuts[levels[i]], cuts[levels[i] + 1]
+    for i in range(len(eta)):
+        shifted = eta[i] + centre
+        by_row[i] = part = -weights[i] * (
+            softplus(shifted - upper[i]) + softplus(lower[i] - shifted)
+        )
+        total += part
+    return total

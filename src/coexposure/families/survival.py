@@ -1,0 +1,361 @@
+"""A time to an event, by Cox's proportional hazards, with Breslow's partial likelihood for ties."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from coexposure.errors import InputError
+from coexposure.families.base import (
+    Compiled,
+    Likelihood,
+    Outcome,
+    Parameters,
+    Random,
+    Simulation,
+    by_draw,
+    quantile_residuals,
+    require_column_names,
+)
+from coexposure.families.events import Event, EventFamily, checked_event, read_events
+from coexposure.families.links import Log
+from coexposure.families.quadratic import Quadratic
+from coexposure.families.risk_sets import EVENT, STRATUM, Breslow, PartialQuadratic, risk_sets
+from coexposure.families.row_math import exp, log
+from coexposure.model.limits import MOST_HELD
+from coexposure.tables.columns import Numbers, find_level
+from coexposure.tables.table import Table
+from coexposure.tables.variable import Variable
+from coexposure.words import counted
+
+# Ties shrink a log hazard ratio by about half the share of a risk set that fails at once.
+_HEAVY_TIES = 0.05
+_FEW_EVENTS = 20
+# Periods of the baseline that the surrogate allows for. Late entry mixes the rows' times more.
+_PERIODS, _LATE_PERIODS, _EVENTS_A_PERIOD = 5, 16, 8
+
+
+@dataclass(frozen=True)
+class Survival:
+    """A time to an event, fitted by Cox regression. The study's `outcome` is the event's column.
+
+    Args:
+        time: The column of the times at which rows had the event or were censored.
+        event: The outcome's label or number that is the event, or a list of those. All other
+            values count as censored. It may be left out for 0 and 1, or dead and alive.
+        entry: The column of the times at which rows came under observation, such as their age at
+            enrolment where `time` is their age at exit.
+        strata: A column whose categories each have a baseline hazard of their own.
+    """
+
+    time: str
+    event: Event = None
+    entry: str | None = None
+    strata: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "event", checked_event(self.event))
+        require_column_names(time=self.time, entry=self.entry, strata=self.strata)
+
+    def _family(self) -> "SurvivalFamily":
+        return SurvivalFamily(self.event, self.time, self.entry, self.strata)
+
+
+@dataclass(frozen=True)
+class SurvivalFamily(EventFamily):
+    """The hazard is a baseline times exp(η). `risk_sets.py` names the columns of y."""
+
+    time: str | None = None
+    entry: str | None = None
+    baseline_strata: str | None = None
+    other_causes: bool = False  # whether events of other kinds count as censored
+
+    name, noun, model_name, link = "survival", "a time to an event", "Cox", Log()
+    has_intercept = has_independent_rows = False
+    identifiers = ("baseline_strata",)
+    simulation = Simulation(-1.0, 0.8, 0.7, {})
+
+    @property
+    def further(self) -> Mapping[str, str | None]:
+        given = {"entry": self.entry, "baseline_strata": self.baseline_strata}
+        return {"time": self.time, **{key: name for key, name in given.items() if name}}
+
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        categories = table.categories(name)
+        levels = [categories.levels[k] for k in np.unique(categories.codes[selected]) if k >= 0]
+        wanted = self.event
+        if wanted is None and len(levels) == 1 and find_level(levels[0], ["1", "True"]) is not None:
+            wanted = levels[0]  # Nobody was censored.
+        if wanted is None and len(levels) > 2:
+            raise InputError(
+                f"{name} is to say whose time ended in the event, but it has {len(levels):,} "
+                "values. If they are causes, name the one to study with event (--event), and the "
+                "rest count as censored. If they are the times, give that column as time (--time)."
+            )
+        causes = len(levels) > 2 and not str(wanted).startswith(("<", ">"))
+        column, event, warnings = read_events(
+            table, name, (wanted,) if causes and not isinstance(wanted, tuple) else wanted, selected
+        )
+        rest = len(levels) - (len(wanted) if isinstance(wanted, tuple) else 1)
+        if causes:
+            warnings = []
+        timed = ~table.numbers(str(self.time), "a time").gaps & selected
+        if (unknown := int(np.sum(timed & column.gaps))) > timed.sum() / 5:
+            warnings.append(
+                f"{name} is a gap in {counted(unknown, 'row')} with a time, and those are left "
+                "out. If a gap means that there was no event, as in a column of causes of death, "
+                f"the result is wrong: derive a column, as in 'cause=ifelse(is_missing({name}), 0, "
+                f"{name})' (--derive)."
+            )
+        family = replace(self, event=event, other_causes=causes and rest > 1)
+        return Outcome(Numbers(column.values, column.notes), family, warnings)
+
+    def check(
+        self, name: str, y: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        if not (events := int(y.sum())):
+            raise InputError(
+                f"{name} has no event ({self.event}) in the {len(y):,} rows used, from {locate(0)} "
+                "on, so nothing can be learnt. Check the event (--event) and any conditions."
+            )
+        notes = [f"The event is that {self.event}, in {events:,} of {len(y):,} rows."]
+        if self.other_causes:
+            notes.append(
+                f"The other values of {name} all count as censored, so the hazard is "
+                "cause-specific: it is that of people who are still free of every event."
+            )
+        rare = f"With only {counted(events, 'event')}, the priors decide much."
+        return notes, [rare] * (events < _FEW_EVENTS)
+
+    def spanned(
+        self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
+    ) -> tuple[Self, np.ndarray, list[str], list[str]]:
+        exits, entries = further["time"], further.get("entry", np.full(len(y), -1.0))
+        remedy = "Correct them, or declare codes for gaps with na_values (--na-values)."
+        for key in (key for key in ("time", "entry") if key in further):
+            if (wrong := (further[key] < 0) | np.isinf(further[key])).any():
+                raise InputError(
+                    f"A time cannot be negative or infinite, but {getattr(self, key)} has "
+                    f"{counted(int(wrong.sum()), 'such value')} (first "
+                    f"{further[key][wrong][0]:g}, in {locate(int(np.argmax(wrong)))}). {remedy}"
+                )
+        if (wrong := entries > exits).any():
+            k = int(np.argmax(wrong))
+            raise InputError(
+                f"{self.entry} is after {self.time} in {counted(int(wrong.sum()), 'row')} (first "
+                f"{entries[k]:g} and {exits[k]:g}, in {locate(k)}). Both must be on one scale, as "
+                "the ages at entry and at exit are. Correct them, or leave those rows out."
+            )
+        whole = np.column_stack([y, exits, entries, further.get("baseline_strata", 0 * y)])
+        notes, warnings, sets = [], [], risk_sets(whole)
+        if instant := int(np.sum(exits == entries.clip(0))):
+            notes.append(
+                f"{counted(instant, 'row has', 'rows have')} no length of follow-up, and "
+                f"{'is' if instant == 1 else 'are'} at risk at that instant only."
+            )
+        deaths, at_risk = sets.failing(np.ones(len(y))), sets.at_risk(np.ones(len(y)))
+        if (at_risk == deaths).all():
+            raise InputError(
+                f"Nobody else is at risk when an event happens, so no rows can be compared. Check "
+                f"{', '.join(map(str, self.further.values()))}."
+            )
+        if (tied := deaths @ ((deaths - 1) / at_risk) / deaths.sum()) > _HEAVY_TIES:
+            warnings.append(
+                f"{self.time} is coarse: at a typical event, {tied:.0%} of those at risk have it "
+                f"at the same time. Such ties shrink the log hazard ratios towards zero, by "
+                f"roughly {min(tied / 2, 0.5):.0%}. Give finer times if you have them."
+            )
+        return self, whole, notes, warnings
+
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        """All events lie at one end of the column."""
+        inside = column[y[:, EVENT] > 0]
+        return np.ptp(inside) == 0 and inside[0] in (column.min(), column.max())
+
+    def informative_rows(self, y: np.ndarray) -> int:
+        return int(y[:, EVENT].sum())
+
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None
+
+    @property
+    def strata_words(self) -> str:
+        return f"a stratum of {self.baseline_strata}"
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The likelihood at Breslow's baseline: the partial one, but for a constant."""
+
+        def of_one(eta: np.ndarray) -> np.ndarray:
+            fit = Breslow(y, eta, np.ones(len(y)))
+            hazards = fit.hazards * np.r_[1.0, fit.increments][fit.sets.last]
+            return y[:, EVENT] * np.log(hazards) - fit.expected
+
+        return by_draw(of_one, eta)
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        """Any frailties are left out, and the baseline takes up what they do on average."""
+        return self.log_density(y, eta, parameters)
+
+    def log_likelihood(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray | None
+    ) -> float:
+        fit = Breslow(y, eta, np.ones(len(y)) if weights is None else weights)
+        own = (fit.weights * y[:, EVENT]) @ np.log(fit.hazards)
+        return float(own - fit.deaths @ np.log(fit.totals))
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The martingale residuals."""
+        return self.derivatives(y, eta, parameters, np.ones(len(y)))[0]
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The expected events, which overstate the information."""
+        return self.derivatives(y, eta, parameters, np.ones(len(y)))[1]
+
+    def derivatives(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        expansion = self.quadratic(y, eta, parameters, weights)
+        return expansion.scores, expansion.diagonal
+
+    def quadratic(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> Quadratic:
+        fit = Breslow(y, eta, weights)
+        return PartialQuadratic(weights * (y[:, EVENT] - fit.expected), weights * fit.expected, fit)
+
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
+        sets, count = risk_sets(y), len(risk_sets(y).times)
+        numbers = np.array(
+            [weights * y[:, EVENT], weights * (sets.first < sets.last), *np.zeros((2, len(y)))]
+        )
+        numbers[2:, :count] = sets.failing(weights), np.diff(sets.strata, append=-1) == 0
+        entered = np.where(sets.first > sets.starts, sets.first - 1, -1)
+        places = np.array([(sets.last - 1).clip(0), entered, np.full(len(y), count)])
+        return Compiled(_partial, numbers, places, 3)
+
+    def baseline(
+        self, y: np.ndarray, eta: np.ndarray, curvature: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The share of each row's expected events in each of a few periods of each stratum.
+
+        With the precision diag(X'w) − X'WX, integrating them out takes each period's mean from the
+        columns, as the partial likelihood takes each risk set's.
+        """
+        fit, sets = Breslow(y, eta, weights), risk_sets(y)
+        events, strata = sets.failing(np.ones(len(y))), len(np.unique(sets.strata))
+        if 2 * strata > MOST_HELD:
+            return super().baseline(y, eta, curvature, weights)
+        most = min(_LATE_PERIODS if sets.is_late else _PERIODS, MOST_HELD // strata)
+        totals = np.bincount(sets.strata, events)
+        before = np.cumsum(events) - events - (np.cumsum(totals) - totals)[sets.strata]
+        counts = (totals // _EVENTS_A_PERIOD).clip(1, most)[sets.strata]
+        periods = sets.strata * most + before * counts // totals[sets.strata]
+        inside = periods[:, None] == np.unique(periods)
+        columns = np.ascontiguousarray(
+            sets.while_at_risk(inside * fit.increments[:, None]).T.clip(0)
+        )
+        columns /= np.maximum(columns.sum(axis=0), 1e-300)
+        weighted = columns * curvature
+        return columns, np.diag(weighted.sum(axis=1) * (1 + 1e-9)) - weighted @ columns.T
+
+    def separated(
+        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
+    ) -> tuple[Likelihood, np.ndarray]:
+        """Breslow's likelihood is the margin of a Poisson one over gamma increments of hazard."""
+        fit = Breslow(y, eta, weights)
+        exposure = fit.sets.while_at_risk(rng.standard_gamma(fit.deaths) / fit.totals)
+        return _Poisson(), np.column_stack([y[:, EVENT], exposure.clip(0) * math.exp(-fit.level)])
+
+    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def linearised(self, y: np.ndarray) -> np.ndarray:
+        return self.score(y, np.zeros(len(y)), {})
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "hazard_ratio", "link", "percent"
+
+    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return ("link",)
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Cox and Snell's, as normal quantiles. A censored time is drawn beyond its end."""
+        fit = Breslow(y, eta, np.ones(len(y)))
+        jump = y[:, EVENT] * fit.hazards * np.r_[0.0, fit.increments][fit.sets.last]
+        up_to = np.where(y[:, EVENT] > 0, -np.expm1(-fit.expected), 1.0)
+        return quantile_residuals(-np.expm1(jump - fit.expected), up_to, rng)
+
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Times of events, under a baseline hazard of 1."""
+        return -special.log_ndtr(normals) * np.exp(-eta)
+
+    def regression_scale(self, outcome: Variable) -> str:
+        return "log_hazard_ratio"
+
+    def regression_words(self, outcome: Variable) -> str:
+        return f"Cox regression of {self.event}: log hazard ratios"
+
+    def model_words(self) -> str:
+        entry = f", with late entry at {self.entry}" if self.entry else ""
+        strata = (
+            f" and a baseline hazard for each {self.baseline_strata}"
+            if self.baseline_strata
+            else ""
+        )
+        return (
+            f"proportional hazards regression (Cox 1972) on the time scale of {self.time}{entry}, "
+            f"with Breslow's partial likelihood for ties{strata}"
+        )
+
+    def subject(self, label: str) -> str:
+        return f"the {'cause-specific ' * self.other_causes}hazard that {label}"
+
+    def linked(self, label: str) -> str:
+        return f"the log of {self.subject(label)}"
+
+
+class _Poisson(Likelihood):
+    """The columns of y are the event, and the baseline hazard that the row lived through."""
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y[:, 0] * eta - self.curvature(y, eta, parameters)
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y[:, 0] - self.curvature(y, eta, parameters)
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y[:, 1] * np.exp(np.minimum(eta, 300))
+
+
+def _partial(
+    eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
+) -> float:
+    """Going back in time, a row joins the risk set at its last time and leaves before its first."""
+    events, weights, deaths, continues = numbers[0], numbers[1], numbers[2], numbers[3]
+    last, entered, times = places[0], places[1], places[2, 0]
+    hazards, joining, leaving, total = work[0], work[1], work[2], 0.0
+    for i in range(len(eta)):
+        hazards[i] = weights[i] * exp(eta[i])
+        total += events[i] * min(max(eta[i], -700.0), 700.0)
+    for k in range(times):
+        joining[k] = leaving[k] = 0.0
+    for i in range(len(eta)):
+        joining[last[i]] += hazards[i]
+        if entered[i] >= 0:
+            leaving[entered[i]] += hazards[i]
+    joined = left = 0.0
+    for k in range(times - 1, -1, -1):
+        joined, left = continues[k] * joined + joining[k], continues[k] * left + leaving[k]
+        joining[k] = max(joined - left, 1e-13 * joined)  # Any less is rounding.
+    for k in range(times):
+        total -= deaths[k] * log(joining[k])
+    return total

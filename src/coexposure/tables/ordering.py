@@ -1,0 +1,36 @@
+"""The order of a column's categories: as its source states it, or as the user lists it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from coexposure.errors import InputError
+from coexposure.tables.columns import Categories, find_level, recode
+from coexposure.tables.names import suggestion
+from coexposure.tables.notation import as_number
+from coexposure.words import listed
+
+
+def has_order(column: Categories) -> bool:
+    """Whether the levels are numbers, codes, or in some order other than the alphabet's."""
+    levels = column.levels
+    coded = column.labels or all(as_number(level) is not None for level in levels)
+    return bool(column.ordered or coded) or list(levels) != sorted(levels, key=str.casefold)
+
+
+def in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
+    """With the levels as listed, which must leave out none that the column has."""
+    levels = column.levels
+    places = [find_level(column.level_of(level), levels) for level in order]
+    kept = list(dict.fromkeys(place for place in places if place is not None))
+    if len(kept) < len(places) - places.count(None):
+        raise InputError(f"The order of {name} names a category twice: {listed(order, most=30)}.")
+    present = np.unique(column.codes[~column.gaps])
+    if lacking := [levels[code] for code in present if code not in kept]:
+        raise InputError(
+            f"The order of {name} leaves out its category {lacking[0]!r}. Add it, or declare it a "
+            f"gap with na_values (--na-values). {suggestion(lacking[0], order, 'categories given')}"
+        )
+    codes = recode(column.codes, [kept.index(k) if k in kept else -1 for k in range(len(levels))])
+    return replace(column, codes=codes, levels=tuple(levels[k] for k in kept), ordered=True)
