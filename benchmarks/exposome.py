@@ -120,6 +120,7 @@ def _cost_row(scenario: str, repeats: int, release: Path) -> list[object]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.exposome", description=__doc__)
     parser.add_argument("release", type=Path, nargs="?", help="its source folder, src")
+    parser.add_argument("--scenarios", nargs="+", choices=SIZES, default=SIZES)
     parser.add_argument("--repeats", type=int, default=3, help="of each timing (default: 3)")
     parser.add_argument("--studies", type=int, default=30, help="for the Brier score (default: 30)")
     options = parser.parse_args()
@@ -129,7 +130,9 @@ def main() -> None:
             "Cost", "CPU seconds of a default fit, beside the release on 170 exposures."
         )
         header = ["what acts", "release", "now", "ratio", "worst ratio", "release converged"]
-        rows = (_cost_row(scenario, options.repeats, options.release) for scenario in SIZES)
+        rows = (
+            _cost_row(scenario, options.repeats, options.release) for scenario in options.scenarios
+        )
         markdown.table([*header, "converged", "peak GB"], rows)
     if options.studies:
         markdown.heading("Brier score", f"One small group acts, in {options.studies} studies.")
