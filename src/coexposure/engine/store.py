@@ -40,7 +40,7 @@ def recall(store: np.ndarray, key: np.uint64) -> float:
         place = _place(key, probe)
         bits = store[place, 1]
         if store[place, 0] ^ bits == key:
-            return np.uint64(bits).view(np.float64)  # type: ignore[return-value]
+            return np.uint64(bits).view(np.float64)
     return math.nan
 
 

@@ -205,7 +205,7 @@ class _Law:
         # An odd number of frequencies avoids −1, where a factor can vanish.
         largest = sets.sizes.max()
         self._points = int(min(largest + 1, 20 + 5 * math.sqrt(largest))) | 1
-        self._chance = sum(weight.real for weight, _ in self._frequencies())
+        self._chance: Any = sum(weight.real for weight, _ in self._frequencies())
         own = total @ special.log_expit((2 * sets.is_case - 1) * odds)
         self.log_likelihoods = own - np.log(self._chance)
 

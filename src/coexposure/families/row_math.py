@@ -17,7 +17,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _BEND = 4.0
 
 
-def _mills(s: np.ndarray) -> np.ndarray:
+def _mills(s: Any) -> Any:
     """exp(a²/2) Φ(−a) / t, where t = 4 / (4 + a) and s = 2t − 1."""
     t = (s + 1) / 2
     return special.erfcx((_BEND / t - _BEND) / math.sqrt(2)) / 2 / t

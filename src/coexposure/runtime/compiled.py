@@ -100,13 +100,13 @@ def kernel(function: F) -> F:
 def entry_point(function: Callable[..., Any], signature: Any, module: str) -> Any:
     """Compile a function for C's calling convention. Its cache follows that module's source too."""
     function.__qualname__ += f"_{source_digest(function.__module__)}{source_digest(module)}"
-    options = {"error_model": "numpy"}
+    options: Any = {"error_model": "numpy"}
     with suppress(RuntimeError, ImportError, AttributeError, TypeError):
         from numba.core.ccallback import CFunc
 
         from coexposure.runtime.kernel_cache import KernelCache
 
-        compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+        compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
         if module.startswith("coexposure."):  # No digest watches the source of any other.
             compiled._cache = KernelCache(function)
         compiled.compile()

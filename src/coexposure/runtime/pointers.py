@@ -51,7 +51,7 @@ def _pointer(_: Any, address: Any) -> Any:
 def call_likelihood(call: np.ndarray, eta: np.ndarray, free: np.ndarray) -> float:
     """For compiled code."""
     where = np.int64(call.ctypes.data), np.int64(eta.ctypes.data), np.int64(free.ctypes.data)
-    return _call(call[0], where[0], where[1], where[2])  # type: ignore[call-arg]
+    return _call(call[0], where[0], where[1], where[2])
 
 
 def _entry(at_call: int, at_eta: int, at_free: int) -> float:
@@ -90,4 +90,4 @@ def python_entry(
 
 
 def _array(address: int, count: int) -> np.ndarray:
-    return np.frombuffer((ctypes.c_double * count).from_address(address))
+    return np.ctypeslib.as_array((ctypes.c_double * count).from_address(address))
