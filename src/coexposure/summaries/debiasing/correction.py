@@ -8,12 +8,16 @@ import numpy as np
 
 from coexposure.model.basis import Basis
 from coexposure.model.fixed import FixedSplines
+from coexposure.model.mixture import Mixture
 from coexposure.model.smooth_splines import smooth_spline
 from coexposure.posterior.posterior import Posterior
 
 # A column's ridge, as a share of its own information. Infinity leaves the column out.
-LINEAR_SHARE = 0.2
-BEND_SHARES = (2.0, 2.0)
+LINEAR_SHARE = 0.25
+BEND_SHARES = (4.0,)
+# Those of the bends where this share of the draws have a curve. Smoothing biases a curve's
+# contrasts most, and a step along every exposure's finer bends would widen all intervals.
+CURVE_SHARES, CURVED = (1.0, 1.0), 0.6
 PRODUCT_SHARE = 0.2
 
 _INTERVALS = 8
@@ -33,15 +37,16 @@ class Columns:
         sample, basis = posterior.sample, posterior.draws.mixture.basis
         count = len(sample.exposures)
         if isinstance(posterior.model, FixedSplines):  # Its own basis has no linear column.
-            df = np.minimum(basis.df, 1 + len(BEND_SHARES))
+            df = np.minimum(basis.df, 1 + len(CURVE_SHARES))
             basis = Basis.of(
                 [smooth_spline(sample.x[:, j], df[j], _INTERVALS) for j in range(count)]
             )
         # How many of a variable's first columns are not bends: all of a categorical one's.
         lines = np.where(np.array(sample.level_counts[: len(basis.df)]) > 0, basis.df, 1)
-        shares = np.full((count, max(lines[:count]) + len(BEND_SHARES)), math.inf)
+        shares = np.full((count, max(lines[:count]) + len(CURVE_SHARES)), math.inf)
         for j, own in enumerate(shares):
-            wanted = [*[LINEAR_SHARE] * lines[j], *BEND_SHARES][: basis.df[j]]
+            bends = CURVE_SHARES if _curved(posterior.draws.mixture, j) else BEND_SHARES
+            wanted = [*[LINEAR_SHARE] * lines[j], *bends][: basis.df[j]]
             own[: len(wanted)] = wanted
         self._basis, self._exposures = basis, count
         self._rising = np.array([not exposure.is_unordered for exposure in sample.exposures])
@@ -78,6 +83,15 @@ class Columns:
         """Blocks of so many rows, in which D and so many other numbers a row stay small."""
         step = max(1, BLOCK // (1 + len(self.shares) + others))
         return [slice(start, start + step) for start in range(0, rows, step)]
+
+
+def _curved(mixture: Mixture, exposure: int) -> bool:
+    """Whether most draws hold the first bend of the exposure's main effect."""
+    products = mixture.products
+    bend = (products[:, 0] == exposure * mixture.basis.width + 1) & (products[:, 1:] < 0).all(
+        axis=1
+    )
+    return bend[mixture.coefficients.indices].sum() > CURVED * len(mixture.centre)
 
 
 @dataclass(frozen=True)
