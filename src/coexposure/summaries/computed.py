@@ -15,7 +15,7 @@ from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_groups
 from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
 from coexposure.summaries.debiasing.one_step import is_debiased
-from coexposure.summaries.effects.contributions import contributions
+from coexposure.summaries.effects.contributions import REST, contributions
 from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.estimate import tail_of
@@ -39,6 +39,7 @@ MOST_MODIFICATIONS, MOST_BY_LEVEL, MOST_FOLLOWED = 20, 6, 3
 MOST_CONTRIBUTIONS = 20
 # A document gives only the first rows of a table that is longer than this.
 LONG_TABLE = 60
+_UNGROUPED = "In no group"
 
 Settings = Mapping[str, Any]
 
@@ -176,15 +177,22 @@ class Tables:
         owners = {self.sample.exposures[j].name: g for g, own in groups.items() for j in own}
         found: dict[str, list[str]] = {}
         for name in names:
-            found.setdefault(str(owners.get(name, "In no group" * bool(groups))), []).append(name)
+            found.setdefault(str(owners.get(name, _UNGROUPED * bool(groups))), []).append(name)
         return found
 
     def leading_contributions(self, by_group: bool = False) -> pd.DataFrame:
-        """For readers: those furthest from none, and then from the most positive down."""
+        """For readers: those furthest from none, and then from the most positive down.
+
+        What is held still contributes nothing by definition, and is left out.
+        """
         grouping = {"groups": self.groups} if by_group else {}
         table = self.contributions(for_readers=True, modifier=False, **grouping)
-        if not by_group:
-            table = table[[not exposure.is_unordered for exposure in self.sample.exposures]]
+        moving = [exposure.name for exposure in self.sample.exposures if not exposure.is_unordered]
+        if by_group:
+            own = self.in_groups(moving)
+            table = table[table["group"].isin([*own, *[REST] * (_UNGROUPED in own)])]
+        else:
+            table = table[table["exposure"].isin(moving)]
         sizes = table["estimate"].map(np.log if self.effects.of(table).is_ratio else float)
         kept = table.loc[sizes.abs().nlargest(MOST_CONTRIBUTIONS).index]
         return kept.sort_values("estimate", ascending=False, kind="stable")
@@ -233,18 +241,10 @@ class Tables:
         ordered = any(exposure.ordered for exposure in self.sample.exposures)
         unordered = any(exposure.is_unordered for exposure in self.sample.exposures)
         tied = f" Tied values make an exception: low to high takes {listed(self.tied.values())}."
-        by_level = " A categorical exposure's own effect is by level, against its reference."
-        ranked = (
-            " For ordered categories, a percentile below the median is the lowest level, and one "
-            "above it the highest."
-        )
-        still = " Unordered categories are held at their reference while others move."
-        return (
-            tied * bool(self.tied)
-            + by_level * (ordered or unordered)
-            + ranked * ordered
-            + still * unordered
-        )
+        together = ["ordered ones go from their lowest level to their highest"] * ordered
+        together += ["unordered ones stay still"] * unordered
+        levels = f" Categories go by level; where exposures move together, {listed(together)}."
+        return tied * bool(self.tied) + levels * bool(together)
 
     @property
     def quartile_words(self) -> str:

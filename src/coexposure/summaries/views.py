@@ -79,8 +79,8 @@ def contributions(tables: Tables) -> Iterator[Shown]:
 def contribution_words(tables: Tables, by_group: bool) -> str:
     """What the table and the figure of contributions show."""
     frame = tables.leading_contributions(by_group)
-    count = sum(not exposure.is_unordered for exposure in tables.sample.exposures)
-    count = len(tables.contributions(modifier=False, groups=tables.groups)) if by_group else count
+    moving = [exposure.name for exposure in tables.sample.exposures if not exposure.is_unordered]
+    count = len(tables.in_groups(moving) if by_group else moving)
     effects = tables.effects.of(frame)
     link = tables.effects.on_link * (effects.scale != tables.effects.scale)
     return (
