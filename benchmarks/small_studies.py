@@ -47,6 +47,35 @@ def count(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
     return Drawn(rows.frame().assign(y=rng.poisson(means)), {"family": "count"}, 0.85)
 
 
+def logistic(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
+    """A logit outcome, with the event in about a quarter of rows."""
+    y = 2.35 * f + _baseline(rows) - 1.15 + rng.logistic(size=len(f)) > 0
+    return Drawn(rows.frame().assign(y=1 * y), {"family": cx.Binary(link="logit")}, 2.35)
+
+
+def matched(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
+    """One case in each set of four rows, which are alike in the first covariate."""
+    sets = (rows.c[:, 0] + rng.normal(0, 0.5, len(f))).argsort().argsort() // 4
+    latent = pd.Series(2.35 * f + _baseline(rows) + rng.gumbel(size=len(f)))
+    y = latent == latent.groupby(sets).transform("max")
+    frame = rows.frame().assign(y=1 * y.to_numpy(), set=sets)
+    return Drawn(frame, {"family": cx.Binary(matched="set")}, 2.35)
+
+
+def ordinal(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
+    """Four levels of about equal size, with proportional odds."""
+    y = np.digitize(1.8 * f + _baseline(rows) + rng.logistic(size=len(f)), [-1.15, 0, 1.15])
+    return Drawn(rows.frame().assign(y=y), {"family": "ordinal"}, 1.8)
+
+
+def survival(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
+    """Weibull times, censored at random, with the event in about a quarter of rows."""
+    times = np.sqrt(rng.exponential(size=len(f)) * np.exp(-2 * f - _baseline(rows)))
+    ends = rng.uniform(0.25, 0.8, len(f))
+    frame = rows.frame().assign(y=1 * (times < ends), time=np.minimum(times, ends))
+    return Drawn(frame, {"family": cx.Survival("time")}, 2.0)
+
+
 def clustered(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
     """Clusters of four rows with like exposures, and half as much variance between as within."""
     likeness = rows.x.mean(axis=1) + rng.normal(0, 0.5, len(f))
@@ -90,7 +119,19 @@ def unequal_noise(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
 
 DESIGNS: dict[str, Callable[[Rows, np.ndarray, Random], Drawn]] = {
     draw.__name__: draw
-    for draw in (continuous, binary, count, clustered, censored, imputed, unequal_noise)
+    for draw in (
+        continuous,
+        binary,
+        count,
+        logistic,
+        matched,
+        ordinal,
+        survival,
+        clustered,
+        censored,
+        imputed,
+        unequal_noise,
+    )
 }
 
 

@@ -128,5 +128,6 @@ def test_every_class_that_a_posterior_can_hold_has_a_stable_name():
             hints += typing.get_args(hint)
         elif hint not in held:
             held.add(hint)
-            hints += typing.get_type_hints(hint).values()
+            own = typing.get_type_hints(hint).values()
+            hints += (one for one in own if typing.get_origin(one) is not typing.ClassVar)
     assert held == set(CLASSES.values())

@@ -186,6 +186,12 @@ def _family(family: str | None = None, **own: Any) -> Any:
 
     if not own:
         return family
+    if (alias := str(family).lower()) == "logistic" or (alias == "matched" and alias in own):
+        if own.setdefault("link", "logit").lower() != "logit":
+            raise InputError(f"--family {family} has the logit link. Leave --link out.")
+        family = "binary"
+    elif alias == "matched":
+        raise InputError("--family matched needs the column of its sets, in --matched.")
     flags = {one.argument or key: flag(key) for key, one in KEYWORDS["family"].flags.items()}
     takes = {name: {one.name for one in fields(kind)} for name, kind in SETTINGS.items()}
     for name, keywords in takes.items():

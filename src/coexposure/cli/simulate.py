@@ -26,7 +26,8 @@ def simulate(
         scenario: polynomial, confounded, additive or large.
         n: The number of rows, if not the scenario's own.
         seed: Fixes the data. Without it one is drawn and printed.
-        family: gaussian, binary (probit) or count (negative binomial). true_f is on the link scale.
+        family: gaussian, binary (probit), logistic, matched (adds the column set), ordinal,
+            survival (adds the column time) or count. true_f is on the link scale.
         clusters: The number of clusters, each with a random intercept. Adds the column id.
         modifier: Add the column group, 0 or 1, by which the effect of x1 differs.
         curved_confounder: Let the square of c1 raise the outcome and the last exposure.

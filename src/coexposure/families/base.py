@@ -9,7 +9,7 @@ from scipy import special
 
 from coexposure.errors import InputError
 from coexposure.families.links import Link
-from coexposure.families.quadratic import Diagonal, Quadratic
+from coexposure.families.quadratic import Diagonal, Drift, Quadratic
 from coexposure.tables.columns import Numbers
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
@@ -53,6 +53,16 @@ class Simulation(NamedTuple):
     parameters: Parameters
 
 
+class Assumption(NamedTuple):
+    """That a `ratio` is the same from one of its `ends` to the other: its words, for the check."""
+
+    name: str
+    ratio: str
+    ends: str
+    test: str
+    remedy: str
+
+
 class Likelihood(ABC):
     """A likelihood in the linear predictor η. `parameters` maps the names of its own to words."""
 
@@ -91,6 +101,18 @@ class Likelihood(ABC):
         """A step towards the maximum likelihood of its own parameters, and about twice its gain."""
         raise NotImplementedError(f"{type(self).__name__} cannot estimate its parameters.")
 
+    def profile(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        expected: bool,
+    ) -> Quadratic:
+        """For a regression: to second order, less any information that its own parameters take."""
+        information = (self.information if expected else self.curvature)(y, eta, parameters)
+        return Diagonal(weights * self.score(y, eta, parameters), weights * information)
+
     def informative_rows(self, y: np.ndarray) -> int:
         """What limits the number of coefficients that a regression can bear."""
         return len(y)
@@ -113,9 +135,11 @@ class Family(Likelihood):
     has_independent_rows: ClassVar[bool] = True
     refuses: ClassVar[tuple[str, ...]] = ()  # keywords of a study that it cannot be combined with
     identifiers: ClassVar[tuple[str, ...]] = ()  # those of `further` that are no amounts
+    settings: ClassVar[str] = ""  # the public class that names those columns
     # The prior standard deviations of the intercept, and of a standardised covariate's effect.
     coefficient_priors: ClassVar[tuple[float, float]] = (10.0, 2.5)
     simulation: ClassVar[Simulation] = Simulation(0.0, 0.3, 0.4, {})
+    assumption: ClassVar[Assumption | None] = None  # which `drift` tests
     # What a 1 stands for, as in "HbA1c > 7", and the column with the log of the time at risk.
     event: str | None = None
     offset: str | None = None
@@ -152,6 +176,14 @@ class Family(Likelihood):
     ) -> tuple[Self, np.ndarray, list[str], list[str]]:
         """After `check`: the family and y as a fit takes them, and any notes and warnings."""
         return self, y, [], []
+
+    def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
+        """For only some of a sample's rows: the family, y, and which of them are still of use."""
+        return self, y, np.full(len(y), np.ptp(y) > 0)
+
+    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
+        """The columns of any further tables of `describe`, by their names."""
+        return {}
 
     def cluster_warnings(self, name: str, codes: np.ndarray, y: np.ndarray) -> list[str]:
         return []
@@ -242,6 +274,29 @@ class Family(Likelihood):
         scores, information = self.score(y, eta, parameters), self.information(y, eta, parameters)
         return Diagonal(weights * scores, weights * information)
 
+    def profile(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        expected: bool,
+    ) -> Quadratic:
+        if self.has_independent_rows:
+            return super().profile(y, eta, parameters, weights, expected)
+        return self.quadratic(y, eta, parameters, weights)
+
+    def drift(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        columns: np.ndarray,
+    ) -> Drift:
+        """How each column's effect may depart from the `assumption`, net of own parameters."""
+        raise NotImplementedError(f"{type(self).__name__} has no assumption to check.")
+
     @abstractmethod
     def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
         """The scales on which an effect can be given, the default first."""
@@ -281,6 +336,10 @@ class Family(Likelihood):
         self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
         """Outcomes given η, from the standard normal numbers given or from the generator."""
+
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        """For `simulate`: the column y, and any others that the outcome spans."""
+        return {"y": self.draw(eta, normals, self.simulation.parameters, rng)}
 
     def new_outcome(
         self,

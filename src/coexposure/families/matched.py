@@ -42,7 +42,7 @@ class MatchedFamily(LogisticFamily):
     name, noun, model_name = "matched", "a matched case-control outcome", "conditional logistic"
     has_intercept = has_independent_rows = False
     refuses = "cluster", "survey"
-    identifiers = ("matched",)
+    identifiers, settings = ("matched",), "Binary"
 
     @property
     def further(self) -> Mapping[str, str | None]:
@@ -50,8 +50,7 @@ class MatchedFamily(LogisticFamily):
 
     def uninformative(self, y: np.ndarray, further: Mapping[str, np.ndarray]) -> tuple[Any, str]:
         sets = _Sets(y, further["matched"])
-        idle = (sets.cases == 0) | (sets.cases == sets.sizes)
-        if idle.all():
+        if (idle := sets.idle).all():
             raise InputError(
                 f"No set of {self.matched} has both a case and a control, so nothing can be "
                 "compared. Check the event (--event), and that each set's rows share one value."
@@ -81,6 +80,21 @@ class MatchedFamily(LogisticFamily):
         )
         return self, np.column_stack([y, sets.codes]), [note], []
 
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        if y.shape[1:] != (2,) or not super().admits(y).all():
+            return np.zeros(len(y), dtype=bool)
+        return self.narrowed(y)[2]
+
+    def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
+        sets = _Sets(y[:, 0], y[:, 1])
+        return self, y, ~sets.idle[sets.codes]
+
+    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
+        sets = _sets(y)
+        kinds = np.array([sets.cases, sets.sizes - sets.cases], dtype=int)
+        (cases, controls), counts = np.unique(kinds, axis=1, return_counts=True)
+        return {"matched_sets": {"cases": cases, "controls": controls, "sets": counts}}
+
     def strata(self, y: np.ndarray) -> np.ndarray:
         return _sets(y).codes
 
@@ -89,7 +103,7 @@ class MatchedFamily(LogisticFamily):
         return f"a set of {self.matched}"
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        """A set's stands in its first row."""
+        """A set's stands in the row of its first case."""
         sets = _sets(y)
 
         def of_one(eta: np.ndarray) -> np.ndarray:
@@ -166,6 +180,13 @@ class MatchedFamily(LogisticFamily):
         no_event = 1 - _Law(_sets(y), eta).chances()
         return quantile_residuals(y[:, 0] * no_event, np.maximum(y[:, 0], no_event), rng)
 
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        """Sets of four, whose case has the highest η plus Gumbel noise."""
+        codes = np.minimum(np.arange(len(eta)) // 4, max(len(eta) // 4 - 1, 0))
+        latent = eta - np.log(-special.log_ndtr(normals))
+        highest = np.maximum.reduceat(latent, np.unique(codes, return_index=True)[1])
+        return {"y": 1 * (latent == highest[codes]), "set": codes + 1}
+
     def regression_words(self, outcome: Variable) -> str:
         return f"conditional {super().regression_words(outcome)}"
 
@@ -179,9 +200,14 @@ class MatchedFamily(LogisticFamily):
 
 class _Sets:
     def __init__(self, is_case: np.ndarray, names: np.ndarray) -> None:
-        _, self.first, self.codes = np.unique(names, return_index=True, return_inverse=True)
+        self.codes, order = (
+            np.unique(names, return_inverse=True)[1],
+            np.argsort(is_case == 0, kind="stable"),
+        )
+        self.first = order[np.unique(self.codes[order], return_index=True)[1]]
         self.is_case = is_case.copy()
         self.sizes, self.cases = np.bincount(self.codes), np.bincount(self.codes, is_case)
+        self.idle = (self.cases == 0) | (self.cases == self.sizes)
         self.members = sparse.csr_array((np.ones(len(names)), (self.codes, np.arange(len(names)))))
 
 

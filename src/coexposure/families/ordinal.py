@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
+from scipy import linalg, sparse, special
 
 from coexposure.errors import InputError
 from coexposure.families.base import (
+    Assumption,
     Compiled,
     Family,
     Outcome,
@@ -19,9 +20,10 @@ from coexposure.families.base import (
     quantile_residuals,
 )
 from coexposure.families.links import Logit
+from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.families.row_math import softplus
 from coexposure.tables.columns import Numbers, level_text
-from coexposure.tables.ordering import has_order, in_order
+from coexposure.tables.ordering import in_order, stated_order
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
@@ -72,6 +74,14 @@ class OrdinalFamily(Family):
 
     name, noun, model_name, link = "ordinal", "an ordinal outcome", "proportional odds", Logit()
     simulation = Simulation(0.0, 1.35, 1.2, {"cut_1": -1.2, "cut_2": 0.0, "cut_3": 1.2})
+    assumption = Assumption(
+        "proportional odds",
+        "odds ratio",
+        "from the lowest cut-point to the highest",
+        "a trend over the cut-points (after Peterson and Harrell 1990)",
+        "Such a ratio is an average over the cut-points. To see each, fit a binary outcome of the "
+        "levels above it, with Binary(event=..., link='logit') (--event, --link logit).",
+    )
 
     @property
     def parameters(self) -> Mapping[str, str]:  # type: ignore[override]
@@ -83,9 +93,7 @@ class OrdinalFamily(Family):
         if column.fault:
             raise InputError(column.fault)
         column = replace(column, codes=np.where(selected | (self.levels is None), column.codes, -1))
-        if self.levels is not None:
-            column = in_order(name, column, self.levels)
-        elif not has_order(column):
+        if (order := stated_order(column) if self.levels is None else self.levels) is None:
             raise InputError(
                 f"The levels of {name} ({listed(column.levels)}) have no order that the data "
                 f"state. List them from the lowest up, as in Ordinal(levels=['low', 'high']) "
@@ -93,6 +101,7 @@ class OrdinalFamily(Family):
                 f"of its levels, with where (--where '{name}!=LABEL') and Binary(event=...) "
                 f"(--event)."
             )
+        column = in_order(name, column, order)
         values = Numbers(np.where(column.gaps, np.nan, column.codes), column.notes)
         return Outcome(values, replace(self, levels=column.levels), [])
 
@@ -135,6 +144,11 @@ class OrdinalFamily(Family):
         anchors = tuple((information / information.sum()).tolist())
         return replace(self, levels=levels, anchors=anchors), y.astype(float), [], []
 
+    def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
+        if not np.ptp(y):
+            return super().narrowed(y)
+        return *self.spanned(y, {}, str)[:2], np.ones(len(y), dtype=bool)
+
     def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
         """All rows but those at one end of the column have the lowest level, or the highest."""
         others = (y[column != end] for end in (column.min(), column.max()))
@@ -152,6 +166,48 @@ class OrdinalFamily(Family):
     def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         below, up_to = (special.expit(cut - eta) for cut in _between(y, parameters))
         return below * (1 - below) + up_to * (1 - up_to)
+
+    def profile(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        expected: bool,
+    ) -> Quadratic:
+        """The observed information, as R's polr has it."""
+        rows = super().profile(y, eta, parameters, weights, expected)
+        return _Profile(rows.scores, rows.diagonal, _Cuts(self, y, eta, parameters, weights))
+
+    def likelier_parameters(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[Parameters, float]:
+        """Newton's step, shortened so that no gap loses more than half of itself."""
+        cuts, old = _Cuts(self, y, eta, parameters, weights), np.array(cut_points(parameters))
+        slope = cuts.row_scores.sum(axis=0)
+        step = cuts.variance @ slope
+        new = old + step / np.max(-2 * np.diff(step) / np.diff(old), initial=1.0)
+        return dict(zip(self.parameters, new, strict=True)), float(slope @ step)
+
+    def drift(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        columns: np.ndarray,
+    ) -> Drift:
+        """g follows the share of rows below each cut-point, which γ lowers by g × the column."""
+        cuts = _Cuts(self, y, eta, parameters, weights)
+        g = np.cumsum(np.bincount(y.astype(int), weights, len(self.anchors) + 1))[:-1]
+        g = (g - g[0]) / (np.ptp(g) or 1.0)
+        with_cuts = -cuts.by_row(g).T @ columns
+        taken = cuts.variance @ with_cuts
+        return Drift(
+            -(cuts.row_scores @ g)[:, None] * columns - cuts.row_scores @ taken,
+            -(cuts.cross @ g)[:, None] * columns - cuts.cross @ taken,
+            (cuts.by_row(g) @ g) @ columns**2 - np.sum(with_cuts * taken, axis=0),
+        )
 
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         numbers, count = np.array([weights, *np.zeros((2, len(y)))]), len(self.anchors)
@@ -232,6 +288,61 @@ class OrdinalFamily(Family):
 
     def linked(self, label: str) -> str:
         return f"the log odds of a higher level of {label}"
+
+
+class _Cuts:
+    """The cut-points' scores and their information with η, both (rows, cuts), and their
+    `variance` given η among those that keep the anchored mean."""
+
+    def __init__(
+        self,
+        family: OrdinalFamily,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+    ) -> None:
+        lower, upper = _between(y, parameters)
+        ones = sparse.eye_array(len(family.anchors) + 1, format="csr")[y.astype(int)]
+        lowers, uppers = ones[:, 1:], ones[:, :-1]
+        below, above = special.expit(lower - eta), special.expit(eta - upper)
+        narrow = np.exp(lower - upper) / -np.expm1(lower - upper)
+        # The information of a row is that of η less each of its cut-points, and of their gap.
+        self._parts = (
+            (lowers, weights * below * (1 - below)),
+            (uppers, weights * above * (1 - above)),
+            (uppers - lowers, weights * narrow * (1 + narrow)),
+        )
+        self.row_scores = _scaled(uppers, weights * (above + narrow))
+        self.row_scores -= _scaled(lowers, weights * (below + narrow))
+        self.cross = -_scaled(*self._parts[0]) - _scaled(*self._parts[1])
+        information = sum(part.T @ _scaled(part, size) for part, size in self._parts)
+        free = linalg.null_space([family.anchors])
+        self.variance = free @ np.linalg.pinv(free.T @ information @ free) @ free.T
+
+    def by_row(self, g: np.ndarray) -> np.ndarray:
+        """Each row's information of the cut-points, times g: (rows, cuts)."""
+        return np.sum([_scaled(part, size * (part @ g)) for part, size in self._parts], axis=0)
+
+
+def _scaled(indicators: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    return indicators.toarray() * values[:, None]
+
+
+@dataclass(frozen=True)
+class _Profile(Quadratic):
+    """With the cut-points at their best for each η."""
+
+    cuts: _Cuts
+
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        return columns * self.diagonal[:, None] - self.cuts.cross @ self._taken(columns)
+
+    def row_scores(self, columns: np.ndarray) -> np.ndarray:
+        return super().row_scores(columns) - self.cuts.row_scores @ self._taken(columns)
+
+    def _taken(self, columns: np.ndarray) -> np.ndarray:
+        return self.cuts.variance @ (self.cuts.cross.T @ columns)
 
 
 def cut_points(parameters: Parameters) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,10 @@ class Quadratic(ABC):
     @abstractmethod
     def times(self, columns: np.ndarray) -> np.ndarray:
         """H × columns (rows, k)."""
+
+    def gram(self, columns: np.ndarray) -> np.ndarray:
+        """The information of the columns' coefficients."""
+        return columns.T @ self.times(columns)
 
     def row_scores(self, columns: np.ndarray) -> np.ndarray:
         """Each row's contribution (rows, k) to the score of the columns' coefficients."""
@@ -38,9 +43,25 @@ class Diagonal(Quadratic):
     def times(self, columns: np.ndarray) -> np.ndarray:
         return columns * self.diagonal[:, None]
 
+    def gram(self, columns: np.ndarray) -> np.ndarray:
+        scaled = columns * np.sqrt(self.diagonal)[:, None]
+        return scaled.T @ scaled
+
     def blocks(self, size: int) -> list[np.ndarray]:
         count = len(self.scores)
         return np.split(np.arange(count), range(size, count, size))
 
     def part(self, rows: np.ndarray) -> "Diagonal":
         return Diagonal(self.scores[rows], self.diagonal[rows])
+
+
+class Drift(NamedTuple):
+    """For a score test of each column's coefficient being β + γ g, where g runs from 0 to 1.
+
+    The rows' scores for γ are (rows, columns), as is `cross`: Z' `cross` is the information between
+    the coefficients of any Z and each γ. `information` is each γ's own.
+    """
+
+    row_scores: np.ndarray
+    cross: np.ndarray
+    information: np.ndarray

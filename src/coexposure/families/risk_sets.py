@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from coexposure.families.quadratic import Quadratic
+from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.runtime.memo import memoised
 
 # The columns of a survival outcome. A row without late entry enters at −1.
@@ -83,14 +83,32 @@ class PartialQuadratic(Quadratic):
     fit: Breslow
 
     def times(self, columns: np.ndarray) -> np.ndarray:
-        return self._against(columns, self.fit.means(columns))
+        return self._against(columns, self.fit.means(columns), np.ones(len(self.fit.deaths)))
+
+    def gram(self, columns: np.ndarray) -> np.ndarray:
+        own = columns * np.sqrt(self.diagonal)[:, None]
+        means = self.fit.means(columns) * np.sqrt(self.fit.deaths)[:, None]
+        return own.T @ own - means.T @ means
 
     def row_scores(self, columns: np.ndarray) -> np.ndarray:
-        fit, means = self.fit, self.fit.means(columns)
-        own = (fit.weights * fit.sets.events)[:, None] * (columns - means[fit.sets.last - 1])
-        return own - self._against(columns, means)
+        return self._scores(columns, self.fit.means(columns), np.ones(len(self.fit.deaths)))
 
-    def _against(self, columns: np.ndarray, means: np.ndarray) -> np.ndarray:
-        fit = self.fit
-        expected = fit.sets.while_at_risk(fit.increments[:, None] * means)
-        return self.diagonal[:, None] * columns - (fit.weights * fit.hazards)[:, None] * expected
+    def drift(self, columns: np.ndarray) -> Drift:
+        """g is the share of the events that came earlier, with half of those at the same time."""
+        means, places = self.fit.means(columns), np.unique(self.fit.sets.times, return_inverse=True)
+        deaths = np.bincount(places[1], self.fit.deaths)
+        g = ((np.cumsum(deaths) - deaths / 2) / deaths.sum())[places[1]]
+        own = np.sum(columns * self._against(columns, means, g * g), axis=0)
+        return Drift(self._scores(columns, means, g), self._against(columns, means, g), own)
+
+    def _scores(self, columns: np.ndarray, means: np.ndarray, g: np.ndarray) -> np.ndarray:
+        """Of the columns, each multiplied by g at each time."""
+        fit, time = self.fit, self.fit.sets.last - 1
+        own = (fit.weights * fit.sets.events * g[time])[:, None] * (columns - means[time])
+        return own - self._against(columns, means, g)
+
+    def _against(self, columns: np.ndarray, means: np.ndarray, g: np.ndarray) -> np.ndarray:
+        fit, increments = self.fit, self.fit.increments * g
+        own = fit.sets.while_at_risk(increments)[:, None] * columns
+        expected = fit.sets.while_at_risk(increments[:, None] * means)
+        return (fit.weights * fit.hazards)[:, None] * (own - expected)

@@ -10,6 +10,7 @@ from scipy import special
 
 from coexposure.errors import InputError
 from coexposure.families.base import (
+    Assumption,
     Compiled,
     Likelihood,
     Outcome,
@@ -22,8 +23,16 @@ from coexposure.families.base import (
 )
 from coexposure.families.events import Event, EventFamily, checked_event, read_events
 from coexposure.families.links import Log
-from coexposure.families.quadratic import Quadratic
-from coexposure.families.risk_sets import EVENT, STRATUM, Breslow, PartialQuadratic, risk_sets
+from coexposure.families.quadratic import Drift
+from coexposure.families.risk_sets import (
+    ENTRY,
+    EVENT,
+    EXIT,
+    STRATUM,
+    Breslow,
+    PartialQuadratic,
+    risk_sets,
+)
 from coexposure.families.row_math import exp, log
 from coexposure.model.limits import MOST_HELD
 from coexposure.tables.columns import Numbers, find_level
@@ -75,8 +84,17 @@ class SurvivalFamily(EventFamily):
 
     name, noun, model_name, link = "survival", "a time to an event", "Cox", Log()
     has_intercept = has_independent_rows = False
-    identifiers = ("baseline_strata",)
+    identifiers, settings = ("baseline_strata",), "Survival"
     simulation = Simulation(-1.0, 0.8, 0.7, {})
+    assumption = Assumption(
+        "proportional hazards",
+        "hazard ratio",
+        "from the first events to the last",
+        "a trend over the ranks of the events' times (Grambsch and Therneau 1994)",
+        "Such a ratio is an average over the follow-up. A covariate's categories can each have "
+        "their own baseline, with strata (--baseline-strata). For an exposure, fit early and late "
+        "follow-up apart.",
+    )
 
     @property
     def further(self) -> Mapping[str, str | None]:
@@ -170,6 +188,29 @@ class SurvivalFamily(EventFamily):
             )
         return self, whole, notes, warnings
 
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        if y.shape[1:] != (STRATUM + 1,):
+            return np.zeros(len(y), dtype=bool)
+        return super().admits(y) & (y[:, EXIT] >= y[:, ENTRY].clip(0))
+
+    def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
+        return self, y, np.full(len(y), y[:, EVENT].any())
+
+    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
+        """Events and person-time are those of the rows. In a survey, the rest is weighted."""
+        lengths, weights = y[:, EXIT] - y[:, ENTRY].clip(0), 1.0 if weights is None else weights
+        mean = float(np.mean(weights * lengths) / np.mean(weights))
+        risk = float(np.mean(weights * y[:, EVENT]) / np.mean(weights))
+        figures = {
+            "time": self.time,
+            "n": len(y),
+            "events": int(y[:, EVENT].sum()),
+            "person_time": lengths.sum(),
+            "mean_follow_up": mean,
+            "rate_per_1000": 1000 * risk / mean if mean else math.nan,
+        }
+        return {"follow_up": {name: [value] for name, value in figures.items()}}
+
     def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
         """All events lie at one end of the column."""
         inside = column[y[:, EVENT] > 0]
@@ -224,9 +265,19 @@ class SurvivalFamily(EventFamily):
 
     def quadratic(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> Quadratic:
+    ) -> PartialQuadratic:
         fit = Breslow(y, eta, weights)
         return PartialQuadratic(weights * (y[:, EVENT] - fit.expected), weights * fit.expected, fit)
+
+    def drift(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        columns: np.ndarray,
+    ) -> Drift:
+        return self.quadratic(y, eta, parameters, weights).drift(columns)
 
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         sets, count = risk_sets(y), len(risk_sets(y).times)
@@ -297,6 +348,11 @@ class SurvivalFamily(EventFamily):
     ) -> np.ndarray:
         """Times of events, under a baseline hazard of 1."""
         return -special.log_ndtr(normals) * np.exp(-eta)
+
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        """In years, under a baseline hazard of 0.1, with censoring after 5 to 15."""
+        times, ends = 10 * self.draw(eta, normals, {}, rng), rng.uniform(5, 15, len(eta))
+        return {"y": 1 * (times <= ends), "time": np.minimum(times, ends)}
 
     def regression_scale(self, outcome: Variable) -> str:
         return "log_hazard_ratio"

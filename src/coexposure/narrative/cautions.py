@@ -7,6 +7,7 @@ from coexposure.study.incomplete.reported import substituted_by
 from coexposure.study.roles.selection import BY_COLUMN
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
+from coexposure.summaries.checks.proportionality import departures
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.policies import Policy
@@ -44,6 +45,7 @@ def cautions(tables: Tables) -> list[str]:
         *_policies_beyond_data(tables),
         _below_limits(tables),
         *_residuals(tables),
+        _proportionality(tables),
         *(text for text in sample.warnings if BY_COLUMN not in text),
     ]
     return [text for text in texts if text]
@@ -136,3 +138,22 @@ def _residuals(tables: Tables) -> list[str]:
             "and whether the findings hold without such rows."
         )
     return texts
+
+
+def _proportionality(tables: Tables) -> str:
+    if (assumption := tables.sample.family.assumption) is None:
+        return ""
+    if (table := departures(tables.posterior)) is None:
+        return f"The assumption of {assumption.name} was not checked: the data are too sparse."
+    found = table[table["departs"]].sort_values("p_value")
+    if found.empty:
+        return ""
+    changes = [
+        f"{'rises' if change > 0 else 'falls'} for {label} "
+        f"({'p < 0.0001' if p < 1e-4 else f'p = {p:.4f}'})"
+        for label, change, p in found[["label", "change", "p_value"]].itertuples(index=False)
+    ]
+    return (
+        f"The assumption of {assumption.name} is in doubt: {assumption.ends}, the "
+        f"{assumption.ratio} {listed(changes)}. {assumption.remedy}"
+    )

@@ -26,6 +26,7 @@ from coexposure.study.dilution.correct import dilution_words
 from coexposure.study.incomplete.reported import substituted_by
 from coexposure.study.sample import Covariate, ExclusionStep, Sample
 from coexposure.summaries.checks.comparison import beside_regressions
+from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.scales import RATIOS_OF_RISKS, RISK_SCALES
 from coexposure.summaries.wording import Effects, number, parameter_words, shifted
@@ -320,6 +321,17 @@ def _checks(tables: Tables) -> Iterator[str]:
         )
     if not sample.family.has_sigma and tables.residuals.is_possible:
         yield "We checked the fit with randomised quantile residuals (Dunn and Smyth 1996)."
+    if (assumption := sample.family.assumption) and (
+        tests := departures(tables.posterior)
+    ) is not None:
+        rows = tests.attrs["rows"]
+        part = f", in {rows:,} rows drawn at random" * (rows < len(sample.y))
+        yield (
+            f"We checked {assumption.name} for each exposure and covariate by a score test for "
+            f"{assumption.test}{part}. A departure counted if its p value was under {ALPHA:g} "
+            f"after Bonferroni's correction and the {assumption.ratio} changed at least "
+            f"{LEAST_FOLD:g}-fold; {int(tests['departs'].sum()) or 'none'} did."
+        )
 
 
 def _sensitivity(table: pd.DataFrame) -> str:

@@ -27,6 +27,10 @@ REFERENCES = {
         "George EI, McCulloch RE. Variable selection via Gibbs sampling. Journal of the American "
         "Statistical Association 1993;88(423):881–889. doi:10.1080/01621459.1993.10476353"
     ),
+    "Grambsch and Therneau 1994": (
+        "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on weighted "
+        "residuals. Biometrika 1994;81(3):515–526. doi:10.1093/biomet/81.3.515"
+    ),
     "Keil et al. 2020": (
         "Keil AP, Buckley JP, O'Brien KM, Ferguson KK, Zhao S, White AJ. A quantile-based "
         "g-computation approach to addressing the effects of exposure mixtures. Environmental "
@@ -40,6 +44,10 @@ REFERENCES = {
         "O'Brien KM, Upson K, Cook NR, Weinberg CR. Environmental chemicals in urine and blood: "
         "improving methods for creatinine and lipid adjustment. Environmental Health Perspectives "
         "2016;124(2):220–227. doi:10.1289/ehp.1509693"
+    ),
+    "Peterson and Harrell 1990": (
+        "Peterson B, Harrell FE. Partial proportional odds models for ordinal response variables. "
+        "Applied Statistics 1990;39(2):205–217. doi:10.2307/2347760"
     ),
     "Rubin 1987": (
         "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987. "

@@ -297,7 +297,7 @@ class Regressions:
 
     def _aic(self, fits: Fits) -> float:
         """As R counts it, with the family's own parameters."""
-        parameters = fits[0].rank + len(fits[0].model.parameters)
+        parameters = fits[0].rank + self.solvers[0].own_parameters
         return 2 * (parameters - fits[0].log_likelihood) if self.has_likelihood else math.nan
 
     def _test(self, smaller: Fits, larger: Fits) -> tuple[float, str]:
@@ -351,8 +351,13 @@ def _ranked(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _outcome_correlations(solver: Solver) -> Array:
-    """(exposures, 3): Pearson's, Spearman's and the partial correlation. A count is as a rate."""
-    weights = solver.weights
+    """(exposures, 3): Pearson's, Spearman's and the partial correlation.
+
+    A count is as a rate, and an outcome that spans columns is its residual without any predictor.
+    """
+    weights, y = solver.weights, solver.sample.y
+    if y.ndim > 1:
+        y = solver.sample.family.quadratic(y, np.zeros(len(y)), {}, weights).scores / weights
 
     def standardised(values: Array) -> Array:
         forms = np.array([values, ranks(values, weights), solver.adjusted(values - values.mean())])
@@ -361,5 +366,5 @@ def _outcome_correlations(solver: Solver) -> Array:
         norms[(norms <= 1e-8 * norms[[0, 1, 0]]) | (np.ptp(values) == 0)] = np.nan
         return forms / norms[:, None]
 
-    y = standardised(solver.sample.y * np.exp(solver.offset.mean() - solver.offset))
+    y = standardised(y * np.exp(solver.offset.mean() - solver.offset))
     return np.array([(standardised(column) * y) @ weights for column in solver.sample.x.T])

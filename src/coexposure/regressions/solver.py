@@ -1,4 +1,4 @@
-"""Generalised linear models by maximum likelihood, or by a design's weighted estimating equations.
+"""Any family's regressions by maximum likelihood, or by a design's weighted estimating equations.
 
 The coefficients solve Σ wᵢ rᵢ zᵢ = 0, where r is the derivative of a row's log likelihood in its
 linear predictor. With information I, their covariance is I⁻¹, or under a design the sandwich
@@ -6,7 +6,8 @@ I⁻¹ V I⁻¹, where V is the design's covariance of that sum.
 
 Each model adds columns to a smaller one, and block Gram-Schmidt makes them orthonormal from the
 weighted cross-products, which are formed once. Least squares needs no more than those. Any other
-family goes on by Newton's method.
+family goes on by Newton's method. Where the likelihood ignores the intercept, that is given an
+information of 1, which changes no other coefficient's estimate or variance.
 """
 
 import math
@@ -16,7 +17,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from coexposure.families.base import Parameters
+from coexposure.families.base import Parameters, observed
+from coexposure.families.quadratic import Quadratic
 from coexposure.study.sample import Sample
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.weighted import Array
@@ -90,12 +92,11 @@ class Solver:
         self._likelihood, self._design_df = sample.family.regression, design.df if design else 0
         if self.least_squares:  # Sums of squares would lose digits to what the covariates explain.
             self.y = self.adjusted(self.y - self.y.mean())
-        width, level = self.base.shape[1], sample.family.link.level(self.y, sample.offset)
-        theta, ones = (
-            level * self.weights @ self.base,
-            dict.fromkeys(self._likelihood.parameters, 1),
-        )
-        self._start = Model((), np.ones(width), np.eye(width), theta, ones)
+        family, width = sample.family, self.base.shape[1]
+        theta = family.units(sample.y, sample.offset)[0] * self.weights @ self.base
+        free = family.free_start(sample.y, self.weights)
+        self.own_parameters = len(free)
+        self._start = Model((), np.ones(width), np.eye(width), theta, family.named(free))
         self._places = {column: place for place, column in enumerate(common, width)}
         self._common = self._cross_products(common)
 
@@ -108,6 +109,7 @@ class Solver:
         model, collinear = self._extended(smaller.model if smaller else self._start, added)
         rows, rank, first = len(self.y), len(model.theta), len(model.root) - len(added)
         converged = enough = rows - rank >= FEWEST_DF
+        rank -= not self.sample.family.has_intercept
         z = None if self.least_squares and self.design is None else self._z(model)
         if z is None or self.least_squares:
             height = -rows * (math.log(2 * math.pi * self._rss(model) / rows) + 1) / 2
@@ -117,15 +119,20 @@ class Solver:
         if z is None:
             covariance, separated = back @ back.T * self._noise(model), np.zeros_like(collinear)
         else:
-            scores, information = self._derivatives(z, model)
-            half, lost = _inverse_information(z, information)
-            lost = model.root @ lost * model.norms[:, None]
-            separated = _involved(lost / np.linalg.norm(lost, axis=0))[first:]
+            quadratic = self._quadratic(z, model)
+            half, lost = self._inverse_information(z, quadratic)
+            separated = _without_information(model, lost)[first:]
+            if lost.size and not self.sample.family.has_intercept:
+                # What has none even at zero does not vary within the strata.
+                at_zero = self._quadratic(z, replace(model, theta=0 * model.theta))
+                lost = self._inverse_information(z, at_zero)[1]
+                collinear |= _without_information(model, lost)[first:]
+                rank -= lost.shape[1]
             spread = back @ half
             if self.design is None:
                 covariance = spread @ spread.T
             else:
-                covariance = self.design.covariance(z @ (half @ spread.T) * scores[:, None])
+                covariance = self.design.covariance(quadratic.row_scores(z @ (half @ spread.T)))
         notes = np.select([not enough, collinear, separated, not converged], _FAULTS, "")
         return Solution(
             model,
@@ -142,20 +149,35 @@ class Solver:
         and its variance, which make Rao's score test. A column that the model holds gets NaN.
         """
         z = self._z(model)
-        scores, information = self._derivatives(z, model)
-        span = z @ _inverse_information(z, information)[0]
+        quadratic = self._quadratic(z, model)
+        span = z @ self._inverse_information(z, quadratic)[0]
+        pulled = quadratic.times(span).T
 
         def step(columns: Array) -> tuple[Array, Array]:
-            left = columns - span @ ((span.T * information) @ columns)
-            precision = information @ left**2
-            precision[precision <= TOLERANCE * (information @ columns**2)] = np.nan
+            left = columns - span @ (pulled @ columns)
+            precision = np.einsum("ij,ij->j", left, quadratic.times(left))
+            precision[precision <= TOLERANCE * (quadratic.diagonal @ columns**2)] = np.nan
             if self.design is None:
                 variance = precision * self._noise(model)
             else:
-                variance = self.design.variances(left * scores[:, None])
-            return scores @ left / precision, variance / precision**2
+                variance = self.design.variances(quadratic.row_scores(left))
+            return quadratic.scores @ left / precision, variance / precision**2
 
         return step
+
+    def drifts(self, model: Model, tested: Sequence[Column]) -> tuple[Array, Array, float]:
+        """For the family's `drift` of each column: the rows' efficient scores, their information,
+        and by how much unequal weights raise the variance of a score beyond that.
+        """
+        z, columns = self._z(model), self._x(tested, slice(None))[:, self.base.shape[1] :]
+        at = self.y, self.offset + z @ model.theta, model.parameters, self.weights
+        drift, quadratic = self.sample.family.drift(*at, columns), self._quadratic(z, model)
+        span = z @ self._inverse_information(z, quadratic)[0]
+        taken = span.T @ drift.cross
+        information = drift.information - np.sum(taken**2, axis=0)
+        information[information <= _NO_INFORMATION * (quadratic.diagonal @ columns**2)] = np.nan
+        inflation = np.average(self.weights, weights=quadratic.diagonal)
+        return drift.row_scores - quadratic.row_scores(span) @ taken, information, inflation
 
     def every_pair(self) -> tuple[Array, Array, int]:
         """By unweighted least squares, the slope of each pair's product beside those two exposures
@@ -206,7 +228,7 @@ class Solver:
 
     def _cross_products(self, columns: Sequence[Column]) -> Array:
         """Of the covariates, these columns and the outcome, weighted."""
-        columns = (*columns, lambda solver, rows: solver.y[rows])
+        columns = (*columns, lambda solver, rows: observed(solver.y)[rows])
         parts = (_gram(self._x(columns, rows), self.weights[rows]) for rows in self._blocks())
         return np.asarray(sum(parts))
 
@@ -248,16 +270,20 @@ class Solver:
         eta = self.offset + z @ theta
         height = family.log_likelihood(y, eta, parameters, weights)
         for step in range(steps):
-            values, vectors = np.linalg.eigh(
-                _gram(z, weights * family.curvature(y, eta, parameters))
-            )
-            slope = (weights * family.score(y, eta, parameters)) @ z @ vectors
+            quadratic = family.profile(y, eta, parameters, weights, expected=False)
+            values, vectors = np.linalg.eigh(self._information(z, quadratic))
+            slope = quadratic.row_scores(z).sum(axis=0) if parameters else quadratic.scores @ z
+            slope = slope @ vectors
             move = slope / np.maximum(values, _CONVERGED / 100)
             gain, move = slope @ move, vectors @ move
             for _ in range(_HALVINGS):
-                reached = family.log_likelihood(y, moved := eta + z @ move, parameters, weights)
-                if reached >= height - 1e-12 * (1 + abs(height)):
-                    theta, eta, height = theta + move, moved, reached
+                moved, own, least = eta + z @ move, parameters, height - 1e-12 * (1 + abs(height))
+                reached = family.log_likelihood(y, moved, own, weights)
+                if own and reached < least:  # The step may count on their following it.
+                    own = family.likelier_parameters(y, moved, own, weights)[0]
+                    reached = family.log_likelihood(y, moved, own, weights)
+                if reached >= least:
+                    theta, eta, parameters, height = theta + move, moved, own, reached
                     break
                 move /= 2
             if parameters and step < _PARAMETER_STEPS:
@@ -265,14 +291,26 @@ class Solver:
                 gain, height = gain + more / 100, family.log_likelihood(y, eta, parameters, weights)
             if gain < _CONVERGED:
                 break
-        height = float(weights @ family.log_density(y, eta, parameters))
+        if self.sample.family.has_independent_rows:  # With the terms that do not depend on η.
+            height = float(weights @ family.log_density(y, eta, parameters))
         return replace(model, theta=theta, parameters=parameters), height, gain < _CONVERGED
 
-    def _derivatives(self, z: Array, model: Model) -> tuple[Array, Array]:
-        """Each row's weighted score and expected information, with any σ at 1."""
-        at = self.y, self.offset + z @ model.theta, model.parameters
-        family = self._likelihood
-        return self.weights * family.score(*at), self.weights * family.information(*at)
+    def _quadratic(self, z: Array, model: Model) -> Quadratic:
+        """With any σ at 1."""
+        at = self.y, self.offset + z @ model.theta, model.parameters, self.weights
+        return self._likelihood.profile(*at, expected=True)
+
+    def _information(self, z: Array, quadratic: Quadratic) -> Array:
+        if self.sample.family.has_intercept:
+            return quadratic.gram(z)
+        level = self.weights @ z
+        return quadratic.gram(z) + np.outer(level, level) / self.weights.sum()
+
+    def _inverse_information(self, z: Array, quadratic: Quadratic) -> tuple[Array, Array]:
+        """H for which HH' is the information's pseudo-inverse, and the directions without any."""
+        values, vectors = np.linalg.eigh(self._information(z, quadratic))
+        known = values > _NO_INFORMATION
+        return vectors[:, known] / np.sqrt(values[known]), vectors[:, ~known]
 
     def _rss(self, model: Model) -> float:
         squares = self._common[-1, -1]
@@ -300,11 +338,10 @@ def _inverse_root(gram: Array, norms: Array) -> tuple[Array, np.ndarray]:
     return root / norms, _involved(vectors * ~real)
 
 
-def _inverse_information(z: Array, information: Array) -> tuple[Array, Array]:
-    """H for which HH' is the information's pseudo-inverse, and the directions without any."""
-    values, vectors = np.linalg.eigh(_gram(z, information))
-    known = values > _NO_INFORMATION
-    return vectors[:, known] / np.sqrt(values[known]), vectors[:, ~known]
+def _without_information(model: Model, directions: Array) -> np.ndarray:
+    """Which coefficients have a part in any of these directions of θ."""
+    lost = model.root @ directions * model.norms[:, None]
+    return _involved(lost / np.linalg.norm(lost, axis=0))
 
 
 def _involved(directions: Array) -> np.ndarray:

@@ -14,13 +14,13 @@ from coexposure.runtime.memory import require_memory
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.incomplete.reported import rows_without_gaps, substitution
 from coexposure.study.sample import Sample
-from coexposure.study.subset import take
+from coexposure.study.subset import informative, take
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.words import counted, listed
 
 
 def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
-    """The family's generalised linear models, each adjusted for the covariates.
+    """The family's ordinary regressions, each adjusted for the covariates.
 
     The tables are method, outcome_correlations, linear, splines, models, pairs,
     quantile_g_computation, quantile_weights and, where the study has any, modifiers.
@@ -38,7 +38,7 @@ def regression_models(sample: Sample, level: float) -> Regressions:
     level = positive_number("level", level, below=1)
     used = _complete_rows(sample)
     (rows, count), width = used.x.shape, used.c.shape[1] + 1
-    design = _design(used)
+    design = design_of(used)
     plain = used.family.has_sigma and design is None and used is sample and not used.imputations
     cells = 4 * rows * width + (width + 100) * count**2
     if not plain:
@@ -51,7 +51,7 @@ def regression_models(sample: Sample, level: float) -> Regressions:
     return Regressions(used, design, level, plain)
 
 
-def _design(sample: Sample) -> SurveyDesign | None:
+def design_of(sample: Sample) -> SurveyDesign | None:
     """The survey's design, or one whose units are the clusters."""
     clusters = sample.clusters
     if clusters is None:
@@ -65,9 +65,9 @@ def _complete_rows(sample: Sample) -> Sample:
     keep = rows_without_gaps(sample)
     if keep.all():
         return sample
-    used = take(sample, np.flatnonzero(keep))
     too_few = keep.sum() < sample.c.shape[1] + 2 + FEWEST_DF
-    if too_few or np.ptp(used.y) == 0 or not np.ptp(used.x, axis=0).all():
+    used = None if too_few else informative(take(sample, np.flatnonzero(keep)))
+    if used is None or not np.ptp(used.x, axis=0).all():
         fault = "too few" if too_few else "the outcome or an exposure is constant in them"
         raise InputError(
             f"The ordinary regressions use complete rows. There are {keep.sum():,}, and "
@@ -83,6 +83,8 @@ def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterat
         yield "rows", f"{len(used.y):,}"
     else:
         yield "rows", f"the {len(used.y):,} complete rows of {len(sample.y):,}; no gap is imputed"
+    if sample.y.ndim > 1:
+        yield "correlations", "with each row's events less those expected without any predictor"
     if design is not None:
         kind = "cluster-robust" if sample.survey is None else "from the weighted survey design"
         yield "variance", f"{kind}, on {counted(design.df, 'degree')} of freedom"

@@ -133,6 +133,8 @@ def _resolved(table: Table, spec: StudySpec, recipe: Recipe) -> tuple[Roles, tup
         if keyword.role:
             refuse(matched(getattr(spec, name), name), name)
     refuse(matched(checked_family(spec.family).offset, "offset"), "offset")
+    for key, column in checked_family(spec.family).further.items():
+        refuse(matched(column, key), key)
     # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
     first = replace(spec, outcome=names[:1], covariates=[*spec.covariates, *names[1:]])
     roles = resolve_roles(table.names, first, recipe)

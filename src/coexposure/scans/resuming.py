@@ -92,6 +92,7 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         # What the reading keywords do is in the digests of the data.
         if not (keyword.reading or name in _UNRECORDED or value == getattr(StudySpec, name, None)):
             settings[name] = _arguments(value) if is_dataclass(value) else value
+    flags = {flag.argument: key for key, flag in KEYWORDS["family"].flags.items()}
     settings |= {
         "outcomes": sorted(one.name for one in scanned.variables),
         "exposures": [one.name for one in roles.exposures],
@@ -103,7 +104,8 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         "dilution": dilution and [dilution.by.name, dilution.method, dilution.gravity],
         "dilution_exposures": dilution and [*dilution.labels],
         "family": roles.family.name,
-        **_arguments(spec.family),
+        # By their flags, since a survey has strata too.
+        **{flags.get(key, key): value for key, value in _arguments(spec.family).items()},
         **_arguments(roles.survey),
     }
     return {name: value for name, value in settings.items() if value not in EMPTY}

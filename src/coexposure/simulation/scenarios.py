@@ -166,6 +166,9 @@ def simulate(
             to a standard deviation of 0.8. "count" gives a negative binomial one of size 4 with a
             typical mean of 2, and f scaled to 0.3. The effects of covariates, and those below,
             are multiplied by 0.7 for a binary outcome and by 0.4 for a count.
+            "logistic" gives a logit outcome, "matched" one case in each `set` of four rows, and
+            "ordinal" the levels 0 to 3, all with f scaled to 1.35 and the rest multiplied by 1.2.
+            "survival" gives the event in about a third of rows and its `time`, with 0.8 and 0.7.
         clusters: Divide the rows evenly among this many clusters, numbered in the column `id`,
             each with a standard normal intercept.
         modifier: Add the column `group`, 0 or 1. Where it is 1, f gains a slope of 0.8 for a
@@ -201,6 +204,8 @@ def _variation(
         raise InputError(
             f"{rows:,} rows cannot fill {clusters:,} clusters. Lower clusters, or raise n."
         )
+    if clusters is not None and "cluster" in FAMILIES[family.lower()].refuses:
+        raise InputError(f"The family {family} cannot have clusters. Leave them out.")
     for name, value in (("modifier", modifier), ("curved_confounder", curved_confounder)):
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, but is {value!r}.")

@@ -28,7 +28,7 @@ class Variation:
         rows, f = len(table), table["true_f"].to_numpy()
         rest = sum(effect * table[f"c{j + 1}"] for j, effect in enumerate(covariate_effects))
         noise = table["y"] - f - rest
-        level, spread, weight, parameters = self.family.simulation
+        level, spread, weight, _ = self.family.simulation
         if spread is not None:
             factor = spread / population["true_f"].std()
             level, f = level - factor * population["true_f"].mean(), factor * f
@@ -49,4 +49,7 @@ class Variation:
             rest = rest + rng.standard_normal(self.clusters)[codes]
         predictor = level + f + weight * rest
         table["true_f"] = f
-        table["y"] = self.family.draw(predictor, noise, parameters, rng)
+        columns = self.family.simulated(np.asarray(predictor), np.asarray(noise), rng)
+        table["y"] = columns.pop("y")
+        for name, values in columns.items():
+            table.insert(len(table.columns) - 1, name, values)

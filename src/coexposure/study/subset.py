@@ -40,21 +40,37 @@ def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
     )
 
 
+def informative(sample: Sample) -> Sample | None:
+    """Some of a study's rows, less those that the others' loss has left of no use. None if all."""
+    family, y, kept = sample.family.narrowed(sample.y)
+    sample = replace(sample, family=family, y=y)
+    return sample if kept.all() else take(sample, np.flatnonzero(kept)) if kept.any() else None
+
+
 def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
     """The kept rows, fit to analyse. `without` names the others, for an error."""
     if not kept.any():
         raise InputError(f"Without {without}, no row is left.")
-    sample = take(sample, np.flatnonzero(kept))
-    variables = (sample.outcome, *sample.exposures, *(one.variable for one in sample.modifiers))
-    for variable, values in zip(variables, (sample.y, *sample.points.T), strict=True):
+    left = informative(take(sample, np.flatnonzero(kept)))
+    if left is None:
+        within = f" within {sample.family.strata_words}" * (
+            sample.family.strata(sample.y) is not None
+        )
+        raise InputError(f"Without {without}, {sample.outcome.name} is constant{within}.")
+    sample, c = left, left.c
+    if (codes := sample.family.strata(sample.y)) is not None:
+        c = c - c[np.unique(codes, return_index=True)[1][codes]]
+    variables = (*sample.exposures, *(one.variable for one in sample.modifiers))
+    for variable, values in zip(variables, sample.points.T, strict=True):
         if np.ptp(values) == 0:
             raise InputError(f"Without {without}, {variable.name} is constant.")
     # A rare category can go with the rows, and the covariates must keep their full rank.
-    varying = np.flatnonzero(np.ptp(sample.c, axis=0) > 0)
-    columns = np.delete(varying, list(redundant_columns(sample.c[:, varying])))
+    varying = np.flatnonzero(np.ptp(c, axis=0) > 0)
+    columns = np.delete(varying, list(redundant_columns(c[:, varying])))
     others = tuple(subset(other, kept, without) for other in sample.imputations)
     kept_columns = tuple(sample.covariate_columns[k] for k in columns)
-    if any(other.covariate_columns != kept_columns for other in others):
+    layout = kept_columns, sample.family.levels, len(sample.y)
+    if any((one.covariate_columns, one.family.levels, len(one.y)) != layout for one in others):
         raise InputError(f"Without {without}, the imputations no longer have the same categories.")
     modelled = {*(one.name for one in variables), *(column.covariate for column in kept_columns)}
     return replace(
@@ -62,5 +78,5 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
         c=np.asfortranarray(sample.c[:, columns]),
         covariate_columns=kept_columns,
         unobserved=tuple(cells for cells in sample.unobserved if cells.name in modelled),
-        imputations=others,
+        imputations=tuple(replace(one, family=sample.family) for one in others),
     )

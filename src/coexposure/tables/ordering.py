@@ -19,6 +19,20 @@ def has_order(column: Categories) -> bool:
     return bool(column.ordered or coded) or list(levels) != sorted(levels, key=str.casefold)
 
 
+def stated_order(column: Categories) -> Sequence[str] | None:
+    """The levels, if they are declared to rise, are numbers, or are the labels of numbers.
+
+    The order in which text happens to be held may be that of its first appearance, and is none.
+    """
+    if column.ordered:
+        return column.levels
+    codes = {level: code for code, level in column.labels if as_number(code) is not None}
+    numbers = {level: as_number(codes.get(level, level)) for level in column.levels}
+    if None in numbers.values():
+        return None
+    return sorted(numbers, key=lambda level: numbers[level] or 0.0)
+
+
 def in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
     """With the levels as listed, which must leave out none that the column has."""
     levels = column.levels

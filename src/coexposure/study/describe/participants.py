@@ -32,8 +32,10 @@ _Row = dict[str, Any]
 
 
 def describe(sample: Sample) -> NamedTables:
-    """The tables participants, exposures, exclusions, gaps and left_out, in the user's units."""
+    """The tables participants, exposures, exclusions, gaps and left_out, in the user's units, and
+    any of the family's own."""
     weights = sample.weights
+    own = sample.family.described(sample.y, weights)
     return NamedTables(
         participants=pd.DataFrame(
             _participants(sample, weights),
@@ -49,6 +51,7 @@ def describe(sample: Sample) -> NamedTables:
             _left_out(sample),
             columns=["variable", "category", *_SIDES, "standardised_difference"],
         ),
+        **{name: pd.DataFrame(columns) for name, columns in own.items()},
     )
 
 
@@ -158,6 +161,9 @@ def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
     if sample.family.event:
         for category, value in zip(_outcome_categories(sample), (1, 0), strict=True):
             yield _category(name, category, sample.observed == value, weights)
+    elif sample.family.levels:
+        for code, level in enumerate(sample.family.levels):
+            yield _category(name, level, sample.observed == code, weights)
     else:
         yield {"variable": name, **_spread(sample.outcome, sample.observed, weights)}
     for exposure, codes in zip(sample.exposures, sample.x.T, strict=True):
@@ -225,8 +231,10 @@ def _exclusions(sample: Sample) -> pd.DataFrame:
     imputed = not all(cells.censored.all() for cells in sample.unobserved)
     complete = "No gap that cannot be imputed" if imputed else "No gap in a column used"
     for step in sample.exclusions.steps:
-        text = {"gaps": complete, "unsampled": "Has a survey weight"}.get(
-            step.kind, f"Where {step.description}"
-        )
+        text = {
+            "gaps": complete,
+            "unsampled": "Has a survey weight",
+            "uninformative": f"Not {step.description}",
+        }.get(step.kind, f"Where {step.description}")
         steps.append((text, step.dropped, step.remaining))
     return pd.DataFrame(steps, columns=["step", "dropped", "remaining"])

@@ -134,8 +134,8 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
     for key, name in family.further.items():
         if name is None:
             raise InputError(
-                f"{family.noun.capitalize()} needs the column of its {key}: give {key}= in the "
-                f"settings of family (--{key})."
+                f"{family.noun.capitalize()} needs a further column. Name it, as in "
+                f"family={family.settings}({key}='COLUMN') (--{key} COLUMN)."
             )
         named[key] = resolver.auxiliary(name, key)
         if key == "time" and named[key] in resolver.roles:
