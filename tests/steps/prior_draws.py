@@ -12,6 +12,7 @@ from coexposure.families import checked_family
 from coexposure.inference.chains.collect import collect
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import build_problem
+from coexposure.inference.problem.plan import in_sampling_order
 from coexposure.study.sample import Clusters
 from tests.engine import oracle
 from tests.engine.cases import ROWS, InOrder, adaptive
@@ -58,6 +59,18 @@ def chains(family, y, clustered, seed, count=1):
     return Chains(context, problem, case().prior)
 
 
+def chains_of(family, y, weights, clustered, seed):
+    """As `chains`, for a family whose outcome decides the order of rows or the surrogate."""
+    sample = cx.Study(case().data, outcome="y", exposures=["x*"], covariates=["c"])._sample
+    sample = replace(sample, family=family, y=y, c=covariate()[:, None], rows=np.arange(ROWS))
+    sample = replace(sample, clusters=Clusters("id", CLUSTERS) if clustered else None)
+    problem = build_problem(sample, case().basis, InOrder())
+    weights = None if weights is None else weights[in_sampling_order(sample).rows]
+    plan = replace(problem.plan, offset=0 * OFFSET, weights=weights, prior_precision=np.ones(2))
+    context = Context(sample, cx.Sampling(chains=1), seed, InOrder(), lambda *_: None)
+    return Chains(context, replace(problem, plan=plan, outcome_mean=0.0), case().prior)
+
+
 def draw_prior(count, rng):
     """Independent draws. The intercept takes in the mean of f, which is then centred."""
     states = case().states
@@ -75,6 +88,7 @@ def draw_prior(count, rng):
         "effect": rng.normal(size=count),
         "cluster_sd": 2.5 * np.abs(rng.standard_t(3, count)),
         "dispersion": np.maximum(rng.exponential(size=count), 1e-3) ** 2,
+        "gaps": rng.spawn(1)[0].exponential(2, (count, 2)),
     }
 
 
@@ -104,6 +118,7 @@ def sampled(chains, draws, thinning=1):
         "acceptance": found.acceptance,
         "cluster_sd": found.cluster_sd,
         "dispersion": found.parameters.get("dispersion"),
+        "gaps": np.diff([v for name, v in found.parameters.items() if "cut" in name], axis=0).T,
     }
 
 
@@ -111,7 +126,8 @@ def compared(drawn, family, clustered):
     """The quantities (quantities, draws) on which the sampler is judged."""
     f = drawn["f"]
     found = [drawn["terms"], f[:, 0], f[:, 1] - f[:, 2], f.std(axis=1)]
-    found += [drawn["intercept"], drawn["effect"]]
+    found += [drawn["effect"]] + [drawn["intercept"]] * (family not in ("survival", "matched"))
+    found += list(np.log(drawn["gaps"].T)) if family == "ordinal" else []
     found += [np.log(drawn["cluster_sd"])] if clustered else []
     found += [np.sqrt(drawn["dispersion"])] if family == "count" else []
     return np.array(found)

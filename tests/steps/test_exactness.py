@@ -1,11 +1,15 @@
 """Families and clusters against importance sampling from the prior, and against their own prior."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
+from coexposure.families import FAMILIES, OrdinalFamily, survival
 from coexposure.posterior.diagnostics import ess
 from tests.engine.cases import ROWS
+from tests.families import likelihoods
 from tests.steps import prior_draws as small
 from tests.steps.prior_draws import CLUSTERS
 
@@ -133,8 +137,110 @@ def test_simulation_based_calibration_gives_uniform_ranks(family, clustered):
         drawn = small.compared(small.sampled(chains, kept, 4), family, clustered)
         ties = rng.integers((drawn == truth[:, None]).sum(axis=1) + 1)
         ranks.append((drawn < truth[:, None]).sum(axis=1) + ties)
+    assert_uniform(ranks, kept)
+
+
+def assert_uniform(ranks, kept):
     for column in np.transpose(ranks):
         assert stats.chisquare(np.bincount(column // 3, minlength=4)).pvalue > 1e-4
         assert abs(column.mean() - kept / 2) < LIMIT * np.sqrt(
             ((kept + 1) ** 2 - 1) / 12 / len(column)
         )
+
+
+ANCHORS = (0.3, 0.5, 0.2)
+# Of sizes 2 to 8, and not in order of the rows, with their numbers of cases.
+SETS = np.random.default_rng(1).permutation(np.repeat(range(7), [2, 3, 4, 4, 4, 5, 8]))
+CASES = (1, 1, 1, 3, 2, 2, 3)
+
+
+def family_of(name):
+    return OrdinalFamily(tuple("abcd"), ANCHORS) if name == "ordinal" else FAMILIES[name]()
+
+
+def cuts_of(name, gaps):
+    cuts = np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
+    return cuts - (cuts @ ANCHORS)[:, None] if name == "ordinal" else cuts[:, :1]
+
+
+def outcome(name, eta, gaps, strata, rng):
+    """Cox's likelihood is that of the ranks, if censoring comes at a fixed rank of each stratum."""
+    if name == "survival":
+        codes, times = SETS % strata, rng.exponential(size=ROWS) * np.exp(-eta)
+        ranks = ((times[:, None] >= times) & (codes[:, None] == codes)).sum(axis=1)
+        last = np.ceil(0.6 * np.bincount(codes))[codes]
+        return np.column_stack([ranks <= last, np.minimum(ranks, last), -np.ones(ROWS), codes])
+    if name == "matched":
+        y = np.column_stack([np.zeros(ROWS), SETS])
+        for code, cases in enumerate(CASES):
+            ways = np.array([*combinations(np.flatnonzero(code == SETS), cases)])
+            y[rng.choice(ways, p=special.softmax(eta[ways].sum(axis=1))), 0] = 1
+        return y
+    latent = eta + rng.logistic(size=ROWS)
+    return 1.0 * (latent[:, None] > cuts_of(name, gaps[None])).sum(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "strata", "design"),
+    [
+        ("survival", 1, "plain"),
+        ("survival", 2, "weights"),
+        ("survival", 7, "too many strata to hold"),
+        ("survival", 2, "frailty"),
+        ("matched", 0, "plain"),
+        ("logistic", 0, "weights"),
+        ("ordinal", 0, "weights"),
+    ],
+)
+def test_times_sets_and_levels_match_importance_sampling(name, strata, design, monkeypatch):
+    """The times have ties and late entry. Frailties are drawn from their prior with the rest."""
+    rng, clustered = np.random.default_rng(4), design == "frailty"
+    if design == "too many strata to hold":
+        monkeypatch.setattr(survival, "MOST_HELD", 8)
+    y = outcome(name, 0.4 * small.case().data.x0.to_numpy(), np.ones(2), strata, rng)
+    if name == "survival":
+        y[:, 1] = np.ceil(y[:, 1] / 2)
+        y[::3, 2] = y[::3, 1] // 2
+    powers = rng.uniform(0.2, 1.2, ROWS) if design == "weights" else None
+    prior = small.draw_prior(100_000, rng)
+    eta, weights = small.predictor(name, prior), np.ones(ROWS) if powers is None else powers
+    if clustered:
+        spread = np.minimum(prior["cluster_sd"], 50)[:, None]
+        eta += spread * rng.normal(size=(len(eta), 9))[:, CLUSTERS]
+    if name == "survival":
+        logs = likelihoods.cox(y, eta, weights)
+    elif name == "matched":
+        logs = likelihoods.conditional(y, eta)
+    else:
+        logs = likelihoods.cumulative_by_row(y, eta, cuts_of(name, prior["gaps"])) @ weights
+    weights, values = special.softmax(logs), small.compared(prior, name, clustered)
+    assert 1 / (weights @ weights) > 300
+    exact = values @ weights
+    error = np.sqrt((values - exact[:, None]) ** 2 @ weights**2)
+
+    chains = small.chains_of(family_of(name), y, powers, clustered, seed=1)
+    chains.warm_up(200)
+    drawn = small.sampled(chains, 2000 if clustered else 20_000)
+    assert 0.2 < drawn["acceptance"]["surrogate moves"] < 1
+    assert_means_agree(small.compared(drawn, name, clustered), exact, error)
+
+
+@pytest.mark.parametrize(
+    ("name", "clustered"),
+    [("survival", False), ("survival", True), ("matched", False), ("logistic", False), ("ordinal", True)],
+)
+def test_times_sets_and_levels_give_uniform_ranks_too(name, clustered):
+    rng, repeats, kept = np.random.default_rng(5), 40, 11
+    prior = small.draw_prior(repeats, rng)
+    effects = prior["cluster_sd"][:, None] * rng.normal(size=(repeats, ROWS))[:, CLUSTERS]
+    eta, ranks = small.predictor(name, prior) + clustered * effects, []
+    for repeat, truth in enumerate(small.compared(prior, name, clustered).T):
+        y = outcome(name, eta[repeat], prior["gaps"][repeat], 2, rng)
+        if not np.ptp(y):  # A study refuses it.
+            continue
+        chains = small.chains_of(family_of(name), y, None, clustered, seed=repeat)
+        chains.warm_up(28)
+        drawn = small.compared(small.sampled(chains, kept, 4), name, clustered)
+        ties = rng.integers((drawn == truth[:, None]).sum(axis=1) + 1)
+        ranks.append((drawn < truth[:, None]).sum(axis=1) + ties)
+    assert_uniform(ranks, kept)

@@ -82,7 +82,7 @@ def test_a_skewed_exposure_without_a_log_is_drawn_above_zero():
     assert_mean(np.log(drawn), stats.truncnorm(-np.inf, np.log(0.5)).mean())
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binary"])
+@pytest.mark.parametrize("family", ["gaussian", "binary", "survival", "matched"])
 def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
     rng, rows, grid = np.random.default_rng(4), 4000, np.linspace(-6, 0, 2000)
     a, b = rng.normal(size=(2, rows))
@@ -90,6 +90,15 @@ def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
     y = a * b + rng.normal(size=rows)
     y[0] = -3.0 if family == "gaussian" else 1.0
     data = pd.DataFrame({"a": a, "b": b, "y": y if family == "gaussian" else 1 * (y > 0)})
+    by_outcome = stats.norm.pdf(y[0] - 2 * grid) if family == "gaussian" else special.ndtr(2 * grid)
+    if family == "survival":
+        data["y"], data["time"] = 1, np.r_[0.5, (rng.exponential(size=rows) * np.exp(-a * b))[1:]]
+        family, by_outcome = cx.Survival("time"), np.exp(2 * grid - 0.5 * np.exp(2 * grid))
+    elif family == "matched":
+        first = rng.random(rows // 2) < special.expit((a * b)[::2] - (a * b)[1::2])
+        first[0] = True
+        data["y"], data["pair"] = 1 * np.c_[first, ~first].ravel(), data.index // 2
+        family, by_outcome = cx.Binary(matched="pair"), special.expit(2 * grid - a[1] * b[1])
     study = cx.Study(data, outcome="y", exposures=["a", "b"], family=family)
     study._sample = hidden(study._sample, a=0.0)
     drawn = []
@@ -105,7 +114,6 @@ def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
     monkeypatch.setattr(chains_module.Chains, "sample", watched)
     sampling = cx.Sampling(chains=1, draws=10, max_draws=10, warmup=60)
     cx.fit(study, model=cx.AdaptiveSplines(max_df=1, equal_noise=True), sampling=sampling, seed=1)
-    by_outcome = stats.norm.pdf(y[0] - 2 * grid) if family == "gaussian" else special.ndtr(2 * grid)
     density = stats.norm.pdf(grid) * by_outcome
     exact = grid @ density / density.sum()
     assert abs(exact - stats.truncnorm(-np.inf, 0).mean()) > 0.35, "the outcome must matter"

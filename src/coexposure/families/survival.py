@@ -40,7 +40,8 @@ from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
 
-# Ties shrink a log hazard ratio by about half the share of a risk set that fails at once.
+# Where a share p of a risk set fails at once, Breslow's estimate is of the ratio of those risks.
+# That multiplies a log hazard ratio by −log(1 − p) (1 − p) / p, which is about 1 − p / 2.
 _HEAVY_TIES = 0.05
 _FEW_EVENTS = 20
 # Periods of the baseline that the surrogate allows for. Late entry mixes the rows' times more.
@@ -181,10 +182,11 @@ class SurvivalFamily(EventFamily):
                 f"{', '.join(map(str, self.further.values()))}."
             )
         if (tied := deaths @ ((deaths - 1) / at_risk) / deaths.sum()) > _HEAVY_TIES:
+            shrinkage = 1 + math.log1p(-tied) * (1 - tied) / tied
             warnings.append(
                 f"{self.time} is coarse: at a typical event, {tied:.0%} of those at risk have it "
                 f"at the same time. Such ties shrink the log hazard ratios towards zero, by "
-                f"roughly {min(tied / 2, 0.5):.0%}. Give finer times if you have them."
+                f"roughly {shrinkage:.0%}. Give finer times if you have them."
             )
         return self, whole, notes, warnings
 
