@@ -135,7 +135,7 @@ class Study:
 
         `participants` has the outcome and covariates, `exposures` their quartiles, `exclusions`
         the rows lost at each step, `gaps` the gaps by column, and `left_out` the rows included
-        beside those lost to gaps.
+        beside those lost to gaps. A time to an event adds `follow_up`, and sets `matched_sets`.
         """
         return describe(self._sample)
 

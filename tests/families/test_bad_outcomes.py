@@ -118,7 +118,9 @@ def test_text_has_no_order_by_its_first_appearance_or_the_alphabet(column, keywo
 
 def test_text_in_a_file_has_no_order_either(tmp_path):
     DATA.to_csv(tmp_path / "one.csv")
-    DATA.astype({"pain": pd.CategoricalDtype(DATA.pain.unique())}).to_parquet(tmp_path / "two.parquet")
+    DATA.astype({"pain": pd.CategoricalDtype(DATA.pain.unique())}).to_parquet(
+        tmp_path / "two.parquet"
+    )
     for name in ("one.csv", "two.parquet"):
         with pytest.raises(cx.InputError, match="no order"):
             study("ordinal", tmp_path / name, outcome="pain")
@@ -154,7 +156,10 @@ def test_describe_gives_person_time_sets_and_levels():
 def test_some_of_the_rows_are_the_study_that_those_rows_would_make():
     kept = ~((DATA.case == 1) & (DATA.set < 3) | (DATA.grade == 1)).to_numpy()
     for kind in ("matched", "ordinal"):
-        found, exact = subset(study(kind, DATA)._sample, kept, "them"), study(kind, DATA[kept])._sample
+        found, exact = (
+            subset(study(kind, DATA)._sample, kept, "them"),
+            study(kind, DATA[kept])._sample,
+        )
         assert found.family == exact.family
         np.testing.assert_array_equal(found.x, exact.x)
         np.testing.assert_array_equal(found.observed, exact.observed)

@@ -15,7 +15,7 @@ KINDS = ["survival", "matched", "ordinal", "logistic"]
 
 
 def case(kind):
-    """With ties, late entry, strata and weights; or sets with one case, several, and one control."""
+    """With ties, late entry, strata and weights; or sets with one case or several."""
     rng = np.random.default_rng(5)
     eta, weights = rng.normal(size=ROWS), rng.uniform(0.3, 2, ROWS)
     free, prior = np.empty(0), 0.0

@@ -8,6 +8,7 @@ from scipy import stats
 from statsmodels.discrete.conditional_models import ConditionalLogit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
+import coexposure as cx
 from coexposure.regressions import models
 from tests.families.studies import KEYWORDS, NAMES, cohort, study
 
@@ -104,3 +105,14 @@ def test_proportional_odds_converge_where_the_effect_is_very_strong():
     exact = peer("ordinal", data, data[NAMES], start_params=[5, 0, 0, 0.4, -1, 0.3, 0.5])
     found = together(study("ordinal", data).regressions())
     np.testing.assert_allclose(found, [exact.params[:3], exact.bse[:3]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["matched", "survival"])
+def test_forced_linear_slopes_within_sets_or_forty_strata_are_those_of_statsmodels(kind):
+    data = cohort(1000).assign(site=np.arange(1000) % 40)
+    fit = cx.fit(study(kind, data), model=cx.AdaptiveSplines(1, max_df=1, always="*"), seed=1)
+    exact = peer(kind, data, data[NAMES])
+    for name, slope, error in zip(NAMES, exact.params, exact.bse, strict=False):
+        ours = fit.contrast({name: 1}, {name: 0}, scale="link").iloc[0]
+        assert abs(ours["estimate"] - slope) < 0.3 * error
+        assert ours["sd"] == pytest.approx(error, rel=4 * 0.035)

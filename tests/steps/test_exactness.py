@@ -227,7 +227,13 @@ def test_times_sets_and_levels_match_importance_sampling(name, strata, design, m
 
 @pytest.mark.parametrize(
     ("name", "clustered"),
-    [("survival", False), ("survival", True), ("matched", False), ("logistic", False), ("ordinal", True)],
+    [
+        ("survival", False),
+        ("survival", True),
+        ("matched", False),
+        ("logistic", False),
+        ("ordinal", True),
+    ],
 )
 def test_times_sets_and_levels_give_uniform_ranks_too(name, clustered):
     rng, repeats, kept = np.random.default_rng(5), 40, 11

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import linalg, special
 
 from coexposure.errors import InputError
 from coexposure.families.base import (
@@ -303,7 +303,7 @@ class _Cuts:
         weights: np.ndarray,
     ) -> None:
         lower, upper = _between(y, parameters)
-        ones = sparse.eye_array(len(family.anchors) + 1, format="csr")[y.astype(int)]
+        ones = 1.0 * (np.arange(len(family.anchors) + 1)[:, None] == y).T
         lowers, uppers = ones[:, 1:], ones[:, :-1]
         below, above = special.expit(lower - eta), special.expit(eta - upper)
         narrow = np.exp(lower - upper) / -np.expm1(lower - upper)
@@ -325,8 +325,8 @@ class _Cuts:
         return np.sum([_scaled(part, size * (part @ g)) for part, size in self._parts], axis=0)
 
 
-def _scaled(indicators: sparse.csr_array, values: np.ndarray) -> np.ndarray:
-    return indicators.toarray() * values[:, None]
+def _scaled(indicators: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return indicators * values[:, None]
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,7 @@ class SurrogateMoves(Step):
             self.state.known(),
         )
         change, least, share = proposed - centre, self.likelihood(centre + known) - _SLACK, 1.0
-        while share > 1e-3 and not self.likelihood(centre + share * change + known) > least:
+        while share > 1e-9 and not self.likelihood(centre + share * change + known) > least:
             share /= 2
         near = share == 1 and curvature @ change**2 < max(10.0, 0.003 * curvature.sum())
         early = self.state.plan.clusters is not None and self._round < _FEWEST_WITH_CLUSTERS
@@ -162,7 +162,7 @@ class SurrogateMoves(Step):
             root=np.ascontiguousarray(np.linalg.inv(self.design.inverse.T)),
             offset=plan.offset,
             edges=np.empty(0, dtype=np.int64) if plan.clusters is None else plan.clusters.edges,
-            pulls=surrogate.weighting.pulls,
+            pulls=surrogate.weighting.pulls.copy(),
             anchors=np.zeros(len(state.intercepts)),
             free_centre=centre,
             free_root=root,
@@ -174,10 +174,17 @@ class SurrogateMoves(Step):
         )
 
     def _anchor(self) -> None:
-        """Tie the random intercepts to the coefficients, and take the slope that they then give."""
+        """Tie the random intercepts to the coefficients, and take the slope that they then give.
+
+        The tie is never that of a larger variance than the present one. It would move them further
+        than their prior allows, and that slope would send a search for the start out of bounds.
+        """
         state, surrogate, clusters = self.state, self.surrogate, self.state.plan.clusters
         assert clusters is not None
-        pulls, self.walk["variance"] = surrogate.weighting.pulls, self._variance
+        pulls, self.walk["variance"] = self._target.pulls, self._variance
+        tied = min(self._variance, surrogate.variance)
+        shares = tied / (1 + tied * clusters.sums(surrogate.curvature))
+        pulls[:] = surrogate.curvature * shares[clusters.codes]
         self._target.anchors[:] = state.intercepts + clusters.sums(pulls * state.fixed())
         u = self._target.anchors - clusters.sums(pulls * surrogate.centre)
         scores = self.likelihood.scores(surrogate.centre + state.plan.offset + u[clusters.codes])
