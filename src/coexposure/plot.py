@@ -1,8 +1,8 @@
 """The figures of a fit. Each function returns a matplotlib figure, to show, change or save.
 
 Axes are in the user's units. Effects on a logged outcome are in percent, risk differences in
-percentage points, and ratios on a log axis; `scale`, `level` and `debiased` are those of `Fit`'s
-methods. No figure shows a single row of the study unless it is given `points=True`.
+percentage points, and ratios on a log axis; `scale`, `level`, `debiased` and `horizon` are those of
+`Fit`'s methods. No figure shows a single row of the study unless it is given `points=True`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -21,6 +21,7 @@ from coexposure.figures import residuals as _residuals
 from coexposure.figures import scan as _scan
 from coexposure.figures import sensitivity as _sensitivity
 from coexposure.figures import surface as _surface
+from coexposure.figures import survival as _survival
 from coexposure.figures import traces as _traces
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
@@ -45,6 +46,7 @@ __all__ = [
     "single_effects",
     "slab_bound",
     "surface",
+    "survival_curves",
     "traces",
 ]
 
@@ -71,10 +73,11 @@ def modifier_effects(
     scale: str | None = None,
     level: float = 0.95,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> Figure:
     """The overall and the leading single effects at a modifier's levels, and their differences."""
     return _modifiers.effects_by_level(
-        _tables(fit, scale=scale, level=level, debiased=debiased), modifier
+        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon), modifier
     )
 
 
@@ -86,6 +89,7 @@ def curves(
     scale: str | None = None,
     level: float = 0.95,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> Figure:
     """Exposure-response curves with their bands, the other exposures at their medians.
 
@@ -94,7 +98,7 @@ def curves(
         points: Whether to add a rug of the rows, and draw the whole range.
     """
     return _curves.curves(
-        _tables(fit, scale=scale, level=level, debiased=debiased),
+        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon),
         _names(fit, exposures),
         _flag(points),
     )
@@ -109,12 +113,13 @@ def curve_by(
     scale: str | None = None,
     level: float = 0.95,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> Figure:
     """One exposure's curve, with `by` at its 10th, 50th and 90th percentiles.
 
     If `by` is a modifier, the curve at each of its levels, beside their differences.
     """
-    tables = _tables(fit, scale=scale, level=level, debiased=debiased)
+    tables = _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon)
     return _modifiers.curve_by_any(tables, exposure, by, _flag(points))
 
 
@@ -126,9 +131,12 @@ def surface(
     points: bool = False,
     scale: str | None = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> Figure:
     """The response to two exposures, and its standard deviation, grey away from the data."""
-    return _surface.surface(_tables(fit, scale=scale, debiased=debiased), a, b, _flag(points))
+    return _surface.surface(
+        _tables(fit, scale=scale, debiased=debiased, horizon=horizon), a, b, _flag(points)
+    )
 
 
 def overall_effects(
@@ -138,10 +146,12 @@ def overall_effects(
     scale: str | None = None,
     level: float = 0.95,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> Figure:
     """All exposures, or those named, at each percentile against their medians."""
     return _effects.overall_effects(
-        _tables(fit, scale=scale, level=level, debiased=debiased), _names(fit, exposures)
+        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon),
+        _names(fit, exposures),
     )
 
 
@@ -152,6 +162,7 @@ def single_effects(
     scale: str | None = None,
     level: float = 0.95,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> Figure:
     """Each exposure from its 25th percentile to its 75th, with the others at three levels.
 
@@ -159,8 +170,16 @@ def single_effects(
         exposures: Names or patterns. By default the 12 most probable, and any other above 0.5.
     """
     return _effects.single_effects(
-        _tables(fit, scale=scale, level=level, debiased=debiased), _names(fit, exposures)
+        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon),
+        _names(fit, exposures),
     )
+
+
+def survival_curves(
+    fit: Fit, *, level: float = 0.95, debiased: bool | None = None, horizon: float | None = None
+) -> Figure:
+    """The share still free of the event, with all exposures at their 25th and 75th percentiles."""
+    return _survival.survival_curves(_tables(fit, level=level, debiased=debiased, horizon=horizon))
 
 
 def contributions(

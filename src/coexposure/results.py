@@ -21,7 +21,12 @@ from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.runtime.progress import progress_bars
 from coexposure.studies import Study
-from coexposure.study.new_rows import encode_covariates, encode_exposures, encode_offset
+from coexposure.study.new_rows import (
+    encode_covariates,
+    encode_exposures,
+    encode_offset,
+    encode_strata,
+)
 from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.checks.sensitivity import sensitivity
@@ -32,6 +37,7 @@ from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.contributions import contributions
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.effects.horizon import baselines_of, effect_draws, with_strata
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
@@ -40,6 +46,7 @@ from coexposure.summaries.effects.quantiles import (
     single_effects,
 )
 from coexposure.summaries.effects.surface import surface
+from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.inclusion.sets import credible_sets, group_inclusion
 from coexposure.summaries.inclusion.terms import (
     inclusion,
@@ -49,6 +56,7 @@ from coexposure.summaries.inclusion.terms import (
     modifier_inclusion,
 )
 from coexposure.summaries.predict import predict
+from coexposure.summaries.scales import holds_risks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -101,6 +109,10 @@ class Fit:
     binary outcome are a "risk_difference", or on request a "risk_ratio", "odds_ratio" or "link";
     on a count a "rate_ratio", "percent" or "link". A ratio's estimate is the median. In a survey,
     `sd` and the interval are the design's, on `df` degrees of freedom.
+
+    A logit's effects are by default a "conditional_odds_ratio", and its "odds_ratio" is the
+    marginal one. An ordinal outcome's are a "cumulative_odds_ratio". A time to an event has a
+    "hazard_ratio", or with a `horizon` the scales of a binary outcome, for the risk by that time.
 
     Effects are `debiased` unless the model is `FixedSplines`: each draw is corrected for what the
     prior shrank or left out, so that an interval covers even a weak effect. `debiased=False` gives
@@ -229,6 +241,7 @@ class Fit:
         scale: str | None = None,
         modifier: str | bool | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The effect along one exposure's range, against all exposures at their medians.
 
@@ -242,7 +255,7 @@ class Fit:
             `exposure` and `value`, with a second exposure also `by`, `by_quantile` and `by_value`,
             an estimate, and `extrapolated`.
         """
-        return curve(
+        table = curve(
             self._posterior,
             exposure,
             by,
@@ -252,7 +265,9 @@ class Fit:
             scale=scale,
             modifier=modifier,
             debiased=debiased,
+            horizon=horizon,
         )
+        return self._cautioned(table)
 
     def surface(
         self,
@@ -264,6 +279,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The effect on a grid of two exposures, against all exposures at their medians.
 
@@ -275,7 +291,7 @@ class Fit:
             `value_1` (of a), `value_2` (of b), an estimate, and `extrapolated`, which marks the
             masked cells. Their `estimate`, `sd`, `lower` and `upper` are missing.
         """
-        return surface(
+        table = surface(
             self._posterior,
             a,
             b,
@@ -284,7 +300,9 @@ class Fit:
             level=level,
             scale=scale,
             debiased=debiased,
+            horizon=horizon,
         )
+        return self._cautioned(table)
 
     def overall_effects(
         self,
@@ -297,6 +315,7 @@ class Fit:
         scale: str | None = None,
         modifier: str | bool | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The effect of moving exposures together, from the `reference` quantile to each other.
 
@@ -308,7 +327,7 @@ class Fit:
         Returns:
             `quantile`, an estimate, and `extrapolated`.
         """
-        return overall_effects(
+        table = overall_effects(
             self._posterior,
             exposures,
             quantiles=quantiles,
@@ -318,7 +337,9 @@ class Fit:
             scale=scale,
             modifier=modifier,
             debiased=debiased,
+            horizon=horizon,
         )
+        return self._cautioned(table)
 
     def single_effects(
         self,
@@ -330,6 +351,7 @@ class Fit:
         scale: str | None = None,
         modifier: str | bool | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The effect of moving each exposure alone, from its `low` quantile to its `high` one.
 
@@ -340,7 +362,7 @@ class Fit:
             `exposure`, its values `low` and `high`, the quantile `others_at` at which all the
             others are held, an estimate, and `extrapolated`.
         """
-        return single_effects(
+        table = single_effects(
             self._posterior,
             low=low,
             high=high,
@@ -349,7 +371,9 @@ class Fit:
             scale=scale,
             modifier=modifier,
             debiased=debiased,
+            horizon=horizon,
         )
+        return self._cautioned(table)
 
     def interaction_effects(
         self,
@@ -361,13 +385,14 @@ class Fit:
         scale: str | None = None,
         modifier: str | bool | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """Each single effect with the others at the higher of `others_at`, less that at the lower.
 
         Returns:
             `exposure`, its values `low` and `high`, an estimate, and `extrapolated`.
         """
-        return interaction_effects(
+        table = interaction_effects(
             self._posterior,
             low=low,
             high=high,
@@ -376,7 +401,9 @@ class Fit:
             scale=scale,
             modifier=modifier,
             debiased=debiased,
+            horizon=horizon,
         )
+        return self._cautioned(table)
 
     def contrast(
         self,
@@ -387,6 +414,7 @@ class Fit:
         scale: str | None = None,
         modifier: str | bool | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The effect of moving from `low` to `high`, each a mapping from exposures to values.
 
@@ -395,7 +423,7 @@ class Fit:
         Returns:
             One row: an estimate, and `extrapolated`.
         """
-        return contrast(
+        table = contrast(
             self._posterior,
             high,
             low,
@@ -403,7 +431,9 @@ class Fit:
             scale=scale,
             modifier=modifier,
             debiased=debiased,
+            horizon=horizon,
         )
+        return self._cautioned(table)
 
     def contributions(
         self,
@@ -415,6 +445,7 @@ class Fit:
         scale: str | None = None,
         modifier: str | bool | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """How the overall effect, from the `low` quantiles to the `high`, divides among exposures.
 
@@ -438,6 +469,7 @@ class Fit:
             scale=scale,
             modifier=modifier,
             debiased=debiased,
+            horizon=horizon,
         )
 
     def intervention(
@@ -448,6 +480,7 @@ class Fit:
         scale: str | None = None,
         modifier: str | bool | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The change in the population's mean outcome, if each row's own exposures were changed.
 
@@ -462,9 +495,16 @@ class Fit:
             that are taken to exposures unlike those observed (`share_extrapolated`). Where the
             outcome counts cases, also the `share_prevented` of them, with its interval.
         """
-        return intervention(
-            self._posterior, changes, level=level, scale=scale, modifier=modifier, debiased=debiased
+        table = intervention(
+            self._posterior,
+            changes,
+            level=level,
+            scale=scale,
+            modifier=modifier,
+            debiased=debiased,
+            horizon=horizon,
         )
+        return self._cautioned(table)
 
     def mixture_draws(self, data: Any = None, *, debiased: bool = False) -> np.ndarray:
         """Draws of the exposure-response function f, on the link scale or after any log.
@@ -494,6 +534,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         predictive: bool = False,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The expected outcome, covariates included, averaged over any clusters.
 
@@ -503,47 +544,89 @@ class Fit:
             level: The probability of the interval.
             scale: For a logged outcome, "outcome" undoes the log draw by draw. That estimates
                 the median outcome, which is below its arithmetic mean. A binary outcome has a
-                "probability" and a count a "count", or either its "link".
+                "probability" and a count a "count", or either its "link". A time to an event has a
+                "hazard_ratio", and matched sets a "conditional_odds_ratio", against the study's
+                average, or their "link".
             predictive: Whether `sd`, `lower` and `upper` describe one new person's outcome, with
                 the noise within and between clusters, rather than the expected outcome.
+            horizon: For a time to an event, gives the "probability" of the event by this time.
+                New rows then need any strata of the baseline.
 
         Returns:
             An estimate for each row, in order. The analysed rows also have their `row` in the
-            data, counted from 1.
+            data, counted from 1. An ordinal outcome has one for each `level` of each `row`.
         """
         require_kind("predictive", predictive, (bool, np.bool_), "True or False")
         sample = self._posterior.sample
         x = sample.points if data is None else encode_exposures(sample, data)
         c = sample.c if data is None else encode_covariates(sample, data)
         offset = sample.offset if data is None else encode_offset(sample, data)
-        found = predict(
-            self._posterior, x, c, offset, level=level, scale=scale, predictive=predictive
+        posterior = effect_draws(self._posterior, False, horizon)
+        if horizon is not None:
+            strata = baselines_of(sample)
+            codes = strata.codes if data is None else encode_strata(sample, data, strata.strata)
+            c = with_strata(c, codes, len(strata.strata))
+        found = predict(posterior, x, c, offset, level=level, scale=scale, predictive=predictive)
+        if data is None or "level" in found:
+            rows = sample.rows if data is None else np.arange(1, len(x) + 1)
+            found["row"] = np.repeat(rows, len(found) // max(len(x), 1))
+        return self._cautioned(found)
+
+    def survival_curves(
+        self,
+        low: float = 0.25,
+        high: float = 0.75,
+        *,
+        level: float = 0.95,
+        debiased: bool | None = None,
+        horizon: float | None = None,
+    ) -> pd.DataFrame:
+        """The share who are still free of the event, with all exposures at each of two quantiles.
+
+        Returns:
+            The `quantile`, round values of `time` up to any `horizon`, an estimate that is
+            averaged over the study's rows, and `extrapolated`.
+        """
+        table = survival_curves(
+            self._posterior, low, high, level=level, debiased=debiased, horizon=horizon
         )
-        return found.assign(row=sample.rows) if data is None else found
+        return self._cautioned(table)
+
+    def _cautioned(self, table: pd.DataFrame) -> pd.DataFrame:
+        if holds_risks(table):
+            for caution in self._posterior.sample.family.risk_cautions():
+                warn(caution, CoexposureWarning)
+        return table
 
     def covariate_effects(
-        self, *, level: float = 0.95, scale: str | None = None, debiased: bool | None = None
+        self,
+        *,
+        level: float = 0.95,
+        scale: str | None = None,
+        debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> pd.DataFrame:
         """The change in the outcome for one unit of each covariate (of its log, if it is logged).
 
         Args:
             level: The probability of the interval.
-            scale: For a logged outcome, "percent" gives the percent change. For a binary outcome
+            scale: For a logged outcome, "percent" gives the percent change. For a probit model
                 the default is "link".
 
         Returns:
             The `covariate`, for a categorical one each `category` and the `reference` that it is
             compared with, and an estimate. A smooth one compares its 75th percentile with its 25th.
         """
-        return covariate_effects(self._posterior, level, scale, debiased)
+        return self._cautioned(covariate_effects(self._posterior, level, scale, debiased, horizon))
 
     def variance_components(self, *, level: float = 0.95) -> pd.DataFrame:
         """How much the outcome varies between any clusters, and within them.
 
         Returns:
             Each `component`, "cluster" and "residual", with an estimate of its standard deviation.
-            A binary outcome's residual is 1, on the link scale. A count has instead the
-            "dispersion" α, which gives it the variance μ + αμ² about its mean μ.
+            A probit's residual is 1, and a logit's π/√3. A count has instead the
+            "dispersion" α, which gives it the variance μ + αμ² about its mean μ. An ordinal
+            outcome has its cut-points, each with the levels `below` and `above` it.
         """
         return variance_components(self._posterior, level)
 
@@ -601,6 +684,7 @@ class Fit:
         level: float = 0.95,
         scale: str | None = None,
         debiased: bool | None = None,
+        horizon: float | None = None,
     ) -> None:
         """Write the whole analysis as one HTML page that works offline, or for Word or Excel.
 
@@ -612,19 +696,20 @@ class Fit:
             level: The probability of the intervals.
             scale: That of the effects, as for the tables.
             debiased: Whether the effects are debiased, as for the tables.
+            horizon: For a time to an event, the time by which risks are given.
         """
         require_kind("points", points, (bool, np.bool_), "True or False")
         require_kind("sensitivity", sensitivity, (pd.DataFrame, type(None)), "fit.sensitivity()")
         from coexposure.report.files import write_report  # matplotlib is slow to import.
 
-        options = Options(scale=scale, level=level, debiased=debiased)
+        options = Options(scale=scale, level=level, debiased=debiased, horizon=horizon)
         write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xr.DataTree":
         """The draws in ArviZ's layout.
 
         The group `posterior` holds `f` at 32 spread rows, the indicators `inclusion` and
-        `background`, `intercept`, and any `sigma`, `dispersion`, `cluster_sd`, `covariate_effects`
+        `background`, and any `intercept`, `sigma`, `dispersion`, `cluster_sd`, `covariate_effects`
         and `modifier_inclusion`. `observed_data` holds the outcome `y`, and `constant_data` the
         exposures `x`, both after any log, and any modifiers `m`, `offset`, `cluster` and `weight`.
         Rows keep their numbers. `sample_stats` holds the `acceptance_rate` of each move and step.

@@ -99,7 +99,11 @@ def page(design, **shown):
         (
             "binary",
             [
-                *("risk that ill is yes", "probit regression", "400 rows, in 100 clusters"),
+                *(
+                    "risk of the event “ill is yes”",
+                    "probit regression",
+                    "400 rows, in 100 clusters",
+                ),
                 *("half-t prior", "Beta(1, 4)", "a differed with sex", "sex: <m> minus $f$"),
                 *("Variance components", "percentage points", "randomised quantile"),
             ],

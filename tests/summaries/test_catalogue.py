@@ -75,7 +75,12 @@ def test_a_new_option_reaches_a_table_of_effects(fit):
 
     tables = Tables(fit._posterior, More.among({"debiased": True, "level": 0.5, "seed": 1}))
     given = tables.summary(lambda _, **options: pd.DataFrame([options]))
-    assert given.iloc[0].to_dict() == {"scale": "percent", "level": 0.5, "debiased": True}
+    assert given.iloc[0].to_dict() == {
+        "scale": "percent",
+        "level": 0.5,
+        "debiased": True,
+        "horizon": None,
+    }
 
 
 def test_the_entries_name_every_section_and_figure_and_no_other():

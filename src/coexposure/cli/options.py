@@ -118,7 +118,12 @@ RESULTS = Topic(
         "scale": (
             kinds.TEXT,
             "The scale of the effects. Binary: risk_difference, risk_ratio, odds_ratio or "
-            "link. Count: rate_ratio or link. Logged outcome: percent.",
+            "link. Logit: those, or conditional_odds_ratio. Count: rate_ratio or link. Logged "
+            "outcome: percent.",
+        ),
+        "horizon": (
+            kinds.NUMBER,
+            "For a time to an event: give effects on the risk by this time, not hazard ratios.",
         ),
         "debiased": (
             kinds.SWITCH,

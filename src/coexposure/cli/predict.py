@@ -17,6 +17,7 @@ def predict(
     level: float = 0.95,
     scale: str | None = None,
     predictive: bool = False,
+    horizon: float | None = None,
     out: Path | None = None,
     overwrite: bool = False,
     **flags: Any,
@@ -29,8 +30,10 @@ def predict(
             to join onto it. By default the analysed rows.
         level: The probability of the intervals.
         scale: For a logged outcome, outcome undoes the log, which gives the median outcome. A
-            binary outcome has probability or link, and a count has count or link.
+            binary outcome has probability or link, and a count has count or link. An ordinal one
+            has a line for each level's probability, and a time to an event has hazard_ratio.
         predictive: Give the interval of one new person's outcome, with the residual noise.
+        horizon: For a time to an event, give the risk of it by this time.
         out: The CSV file to write. By default the table goes to standard output.
         overwrite: Replace that file if it exists.
     """
@@ -43,7 +46,7 @@ def predict(
         if data:
             reading = Analysis().overridden(flags, ()).settings
             rows = open_table(list(data) if len(data) > 1 else data[0], **reading)
-        table = fit.predict(rows, level=level, scale=scale, predictive=predictive)
-        table.insert(0, "row", range(1, len(table) + 1) if data else table.pop("row"))
+        table = fit.predict(rows, level=level, scale=scale, predictive=predictive, horizon=horizon)
+        table.insert(0, "row", table.pop("row") if "row" in table else range(1, len(table) + 1))
         write_table(table, out)
     tell(f"Wrote {counted(len(table), 'row')} to {out or 'standard output'}.")

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from coexposure.errors import InputError
+from coexposure.families.baselines import Baselines
 from coexposure.families.links import Link
 from coexposure.families.quadratic import Diagonal, Drift, Quadratic
 from coexposure.tables.columns import Numbers
@@ -136,6 +137,7 @@ class Family(Likelihood):
     refuses: ClassVar[tuple[str, ...]] = ()  # keywords of a study that it cannot be combined with
     identifiers: ClassVar[tuple[str, ...]] = ()  # those of `further` that are no amounts
     settings: ClassVar[str] = ""  # the public class that names those columns
+    columns: ClassVar[tuple[str, ...]] = ()  # what y holds after its own
     # The prior standard deviations of the intercept, and of a standardised covariate's effect.
     coefficient_priors: ClassVar[tuple[float, float]] = (10.0, 2.5)
     simulation: ClassVar[Simulation] = Simulation(0.0, 0.3, 0.4, {})
@@ -145,6 +147,7 @@ class Family(Likelihood):
     offset: str | None = None
     # The names of an outcome's classes, where y is the position of one among them.
     levels: tuple[str, ...] | None = None
+    strata_names: tuple[str, ...] = ()  # of any baseline's strata, by their codes
 
     # Reading
 
@@ -166,6 +169,10 @@ class Family(Likelihood):
     def further(self) -> Mapping[str, str | None]:
         """The outcome's other columns, by the field that names each. None is one still lacking."""
         return {}
+
+    def knowing(self, levels: Mapping[str, tuple[str, ...]]) -> Self:
+        """With any names that it needs to keep, of the levels of its `identifiers`."""
+        return self
 
     def uninformative(self, y: np.ndarray, further: Mapping[str, np.ndarray]) -> tuple[Any, str]:
         """Which rows the likelihood has no use for, and words to follow "rows are"."""
@@ -309,6 +316,28 @@ class Family(Likelihood):
         """As `effect_scales`, for the outcome itself."""
         return self.link.mean_scale or "outcome", "link"
 
+    def lacking_risks(self) -> str:
+        """Why it has no scale of risks, and what to do, where one might be expected."""
+        return ""
+
+    def risk_cautions(self) -> list[str]:
+        """What a reader must know wherever its risks are given."""
+        return []
+
+    def by(self, horizon: Any, y: np.ndarray) -> "Family":
+        """The family of having had the event by that time, given the `baselines`."""
+        raise InputError(
+            f"horizon (--horizon) is for a time to an event, and this is {self.noun}. Leave it out."
+        )
+
+    def baselines(self, y: np.ndarray) -> Baselines | None:
+        """What turns η into risks over time, for an outcome that has them."""
+        return None
+
+    def level_probabilities(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """Of each of the `levels`, along a last axis, over any random intercepts."""
+        raise NotImplementedError(f"{type(self).__name__} has no levels.")
+
     def link_scale(self, outcome: Variable) -> str:
         """What the scale of η is called."""
         return "link"
@@ -414,6 +443,15 @@ class Family(Likelihood):
     def subject(self, label: str) -> str:
         """What exposures are associated with, where the outcome has this label."""
         return f"the rate of {label}" if self.offset else label
+
+    def risk_words(self, label: str) -> str:
+        """What a risk difference is a difference in."""
+        return self.subject(label)
+
+    @property
+    def period_words(self) -> str:
+        """To follow the name of a risk, as in " by month 60"."""
+        return ""
 
     def linked(self, label: str) -> str:
         """What η stands for."""

@@ -144,7 +144,14 @@ class EventFamily(Family):
 
     def subject(self, label: str) -> str:
         """`label` is the event, in words."""
-        return f"the risk that {label}"
+        return self.risk_words(label)
+
+    def risk_words(self, label: str) -> str:
+        return f"the risk {self._of(label)}"
+
+    def _of(self, label: str) -> str:
+        """A cut-off makes a clause, as in "that HbA1c > 7". A category's name may not."""
+        return f"that {label}" if re.search(r" [<>]=? \S+$", label) else f"of the event “{label}”"
 
     def linked(self, label: str) -> str:
         return f"the {self.link.name} of {self.subject(label)}"

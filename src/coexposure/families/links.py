@@ -12,6 +12,8 @@ class Link(ABC):
 
     name: ClassVar[str]
     mean_scale: ClassVar[str | None]
+    # Whether the mean is Φ(η), so that normal noise in η only rescales it.
+    is_normal: ClassVar[bool] = False
 
     @abstractmethod
     def mean(self, eta: np.ndarray) -> np.ndarray:
@@ -41,6 +43,7 @@ class Identity(Link):
 
 class Probit(Link):
     name, mean_scale = "probit", "probability"
+    is_normal = True
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return special.ndtr(eta).clip(1e-300, 1 - 1e-15)
@@ -76,13 +79,33 @@ class Logit(Link):
         """By the trapezoid rule, on the side where the risk is small and keeps its digits."""
         if not np.any(sd):
             return eta
-        step = min(0.75, 1.2 / float(np.max(sd)))
-        nodes = step * np.arange(-(7 // step), 7 // step + 1)
-        weights = special.softmax(-(nodes**2) / 2)
-        risk = sum(
-            w * special.expit(sd * z - np.abs(eta)) for z, w in zip(nodes, weights, strict=True)
-        )
+        risk = sum(w * special.expit(sd * z - np.abs(eta)) for z, w in _normal_rule(sd, 1.2))
         return -np.sign(eta) * special.logit(np.maximum(risk, 1e-300))
 
     def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
         return float(special.logit(y.mean()))
+
+
+class LogHazard(Link):
+    """The complementary log-log: η is the log of the hazard that has accumulated."""
+
+    name, mean_scale = "log hazard", "probability"
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return -np.expm1(-np.exp(eta.clip(-600, 3.5)))
+
+    def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+        if not np.any(sd):
+            return eta
+        risk = sum(w * self.mean(eta + sd * z) for z, w in _normal_rule(sd, 0.8))
+        return np.log(-np.log1p(-np.minimum(risk, 1 - 1e-15)))
+
+    def level(self, y: np.ndarray, offset: np.ndarray | None) -> float:
+        return float(np.log(-np.log1p(-y.mean())))
+
+
+def _normal_rule(sd: np.ndarray | float, widest: float) -> list[tuple[float, float]]:
+    """The trapezoid rule for a standard normal, whose steps are at most so wide in η."""
+    step = min(0.75, widest / float(np.max(sd)))
+    nodes = step * np.arange(-(7 // step), 7 // step + 1)
+    return list(zip(nodes, special.softmax(-(nodes**2) / 2), strict=True))

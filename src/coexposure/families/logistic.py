@@ -36,16 +36,27 @@ class LogisticFamily(EventFamily):
     def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
         return "conditional_odds_ratio", "risk_difference", "risk_ratio", "odds_ratio", "link"
 
+    def risk_cautions(self) -> list[str]:
+        return [
+            "A case-control sample has no risks. If the rows were chosen by their outcome, these "
+            "risks, and all that is made from them, reflect the share of cases chosen: only the "
+            "conditional odds ratio then holds for the population."
+        ]
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        """The standard deviation of the latent logistic noise."""
+        return {"residual": np.pi / np.sqrt(3)}
+
     def draw(
         self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
         return (special.expit(eta) > special.ndtr(-normals)).astype(np.int64)
 
     def subject(self, label: str) -> str:
-        return f"the odds that {label}"
+        return f"the odds {self._of(label)}"
 
     def linked(self, label: str) -> str:
-        return f"the log odds that {label}"
+        return f"the log odds {self._of(label)}"
 
 
 def _logistic(eta: np.ndarray, free: Any, numbers: np.ndarray, places: Any, work: Any) -> float:

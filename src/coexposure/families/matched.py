@@ -18,7 +18,6 @@ from coexposure.families.base import (
     Parameters,
     Random,
     RowMoves,
-    by_draw,
     quantile_residuals,
 )
 from coexposure.families.logistic import LogisticFamily
@@ -43,6 +42,7 @@ class MatchedFamily(LogisticFamily):
     has_intercept = has_independent_rows = False
     refuses = "cluster", "survey"
     identifiers, settings = ("matched",), "Binary"
+    columns = ("set",)
 
     @property
     def further(self) -> Mapping[str, str | None]:
@@ -104,14 +104,13 @@ class MatchedFamily(LogisticFamily):
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """A set's stands in the row of its first case."""
-        sets = _sets(y)
-
-        def of_one(eta: np.ndarray) -> np.ndarray:
-            by_row = np.zeros(len(eta))
-            by_row[sets.first] = _Law(sets, eta).log_likelihoods
-            return by_row
-
-        return by_draw(of_one, eta)
+        sets, by_row = _sets(y), np.zeros(eta.shape)
+        order, starts = np.argsort(sets.codes, kind="stable"), np.cumsum(sets.sizes) - sets.sizes
+        for size, cases in np.unique([sets.sizes, sets.cases.astype(int)], axis=1).T:
+            alike = (sets.sizes == size) & (sets.cases == cases)
+            rows = order[starts[alike] + np.arange(size)[:, None]]
+            by_row[..., sets.first[alike]] = _of_like_sets(eta.T[rows], sets.is_case[rows] > 0).T
+        return by_row
 
     def marginal_log_density(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
@@ -172,7 +171,16 @@ class MatchedFamily(LogisticFamily):
         return "conditional_odds_ratio", "link"
 
     def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return ("link",)
+        return self.effect_scales(outcome)
+
+    def lacking_risks(self) -> str:
+        return "Matched sets have no absolute risks, since the design fixed each one's cases."
+
+    def by(self, horizon: Any, y: np.ndarray) -> Self:
+        raise InputError(f"{self.lacking_risks()} Leave horizon (--horizon) out.")
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        return {}
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
@@ -191,7 +199,7 @@ class MatchedFamily(LogisticFamily):
         return f"conditional {super().regression_words(outcome)}"
 
     def model_words(self) -> str:
-        return f"conditional logistic regression, within the sets of {self.matched}"
+        return f"{self.model_name} regression (Breslow et al. 1978), within sets of {self.matched}"
 
     def setting_words(self, label: str, y: np.ndarray) -> str:
         sets = counted(len(_sets(y).sizes), "matched set")
@@ -214,6 +222,25 @@ class _Sets:
 @memoised
 def _sets(y: np.ndarray) -> _Sets:
     return _Sets(y[:, 0], y[:, 1])
+
+
+def _of_like_sets(eta: np.ndarray, is_case: np.ndarray) -> np.ndarray:
+    """The log likelihoods of sets of one size and count, from η (members, sets, any draws)."""
+    if 2 * is_case[:, 0].sum() > len(eta):
+        eta, is_case = -eta, ~is_case
+    count, is_case = (
+        int(is_case[:, 0].sum()),
+        is_case.reshape(is_case.shape + (1,) * (eta.ndim - 2)),
+    )
+    odds = (eta - eta.mean(axis=0) + special.logit(count / len(eta))).clip(-300, 300)
+    ratios = np.exp(odds)
+    chances = np.zeros((count + 1, *eta.shape[1:]))
+    chances[0] = 1
+    for ratio in ratios:
+        chances[1:] += ratio * chances[:-1]
+        chances /= 1 + ratio
+    own = (is_case * odds - np.log1p(ratios)).sum(axis=0)
+    return own - np.log(np.maximum(chances[-1], 1e-300))
 
 
 class _Law:

@@ -233,6 +233,16 @@ class OrdinalFamily(Family):
     def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
         return "cumulative_odds_ratio", "link"
 
+    def lacking_risks(self) -> str:
+        return "predict gives each level's probability."
+
+    def level_probabilities(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        sd = parameters.get("cluster_sd", 0.0)
+        odds = [self.link.marginal(cut - eta, sd) for cut in cut_points(parameters)]
+        ends = np.stack(np.broadcast_arrays(-_FAR, *odds, _FAR), axis=-1)
+        lower, upper = ends[..., :-1], ends[..., 1:]
+        return special.expit(upper) * special.expit(-lower) * -np.expm1(lower - upper)
+
     def components(self, parameters: Parameters) -> dict[str, Any]:
         """The cut-points as a regression without an intercept has them."""
         return {name: parameters[name] - parameters["intercept"] for name in self.parameters}

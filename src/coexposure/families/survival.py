@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from numbers import Real
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -21,8 +22,9 @@ from coexposure.families.base import (
     quantile_residuals,
     require_column_names,
 )
+from coexposure.families.baselines import Baselines
 from coexposure.families.events import Event, EventFamily, checked_event, read_events
-from coexposure.families.links import Log
+from coexposure.families.links import Link, Log, LogHazard
 from coexposure.families.quadratic import Drift
 from coexposure.families.risk_sets import (
     ENTRY,
@@ -82,8 +84,11 @@ class SurvivalFamily(EventFamily):
     entry: str | None = None
     baseline_strata: str | None = None
     other_causes: bool = False  # whether events of other kinds count as censored
+    strata_names: tuple[str, ...] = ()
 
-    name, noun, model_name, link = "survival", "a time to an event", "Cox", Log()
+    name, noun, model_name = "survival", "a time to an event", "Cox"
+    link: ClassVar[Link] = Log()
+    columns = "time", "entry", "stratum"
     has_intercept = has_independent_rows = False
     identifiers, settings = ("baseline_strata",), "Survival"
     simulation = Simulation(-1.0, 0.8, 0.7, {})
@@ -101,6 +106,9 @@ class SurvivalFamily(EventFamily):
     def further(self) -> Mapping[str, str | None]:
         given = {"entry": self.entry, "baseline_strata": self.baseline_strata}
         return {"time": self.time, **{key: name for key, name in given.items() if name}}
+
+    def knowing(self, levels: Mapping[str, tuple[str, ...]]) -> Self:
+        return replace(self, strata_names=levels.get("baseline_strata", ()))
 
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
         categories = table.categories(name)
@@ -334,7 +342,49 @@ class SurvivalFamily(EventFamily):
         return "hazard_ratio", "link", "percent"
 
     def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return ("link",)
+        return "hazard_ratio", "link"
+
+    def lacking_risks(self) -> str:
+        return f"A risk needs a time: give horizon (--horizon), in the units of {self.time}."
+
+    def baselines(self, y: np.ndarray) -> Baselines:
+        return Baselines(y)
+
+    def by(self, horizon: Any, y: np.ndarray) -> "RiskByHorizon":
+        if isinstance(horizon, bool) or not isinstance(horizon, Real) or math.isnan(horizon):
+            raise InputError(
+                f"horizon must be one time, in the units of {self.time}, not {horizon!r}."
+            )
+        follow_up, horizon = Baselines(y), float(horizon)
+        if (outside := (horizon > follow_up.ends) | (horizon < follow_up.starts)).any():
+            k, where = int(np.argmax(outside)), ""
+            if self.baseline_strata:
+                where = f" where {self.baseline_strata} is {self.strata_names[follow_up.strata[k]]}"
+            raise InputError(
+                f"The horizon {horizon:g} lies outside the follow-up, since {self.time} runs from "
+                f"{follow_up.starts[k]:g} to {follow_up.ends[k]:g}{where}. The data give no risk "
+                "there. Give a horizon (--horizon) within it, in the same units."
+            )
+        if horizon < follow_up.first_event:
+            raise InputError(
+                f"Nobody had the event by the horizon {horizon:g}: the first was at {self.time} "
+                f"{follow_up.first_event:g}. Give a later horizon (--horizon), in the same units."
+            )
+        return RiskByHorizon(**vars(self) | {"horizon": horizon})
+
+    def risk_cautions(self) -> list[str]:
+        competing = (
+            "The risks ignore competing events. Other causes count as censored, so a risk is "
+            "that in a world without them, and overstates the share who will have the event."
+        )
+        late = (
+            f"With late entry, a risk runs from the earliest {self.entry}, for someone who is then "
+            "free of the event. It is unsteady if few were at risk early on."
+        )
+        return [competing] * self.other_causes + [late] * bool(self.entry)
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        return {}
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
@@ -375,10 +425,36 @@ class SurvivalFamily(EventFamily):
         )
 
     def subject(self, label: str) -> str:
-        return f"the {'cause-specific ' * self.other_causes}hazard that {label}"
+        return f"the {'cause-specific ' * self.other_causes}hazard of the event “{label}”"
 
     def linked(self, label: str) -> str:
-        return f"the log of {self.subject(label)}"
+        return f"the log {self.subject(label).removeprefix('the ')}"
+
+
+@dataclass(frozen=True)
+class RiskByHorizon(SurvivalFamily):
+    """For summaries only. η then includes the log of the baseline's cumulative hazard."""
+
+    horizon: float = math.inf
+
+    link = LogHazard()
+    has_intercept = True
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "risk_difference", "risk_ratio", "odds_ratio", *super().effect_scales(outcome)
+
+    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return ("probability",)
+
+    def lacking_risks(self) -> str:
+        return ""
+
+    def risk_words(self, label: str) -> str:
+        return f"the risk of the event “{label}”{self.period_words}"
+
+    @property
+    def period_words(self) -> str:
+        return f" by {self.time} = {self.horizon:g}"
 
 
 class _Poisson(Likelihood):

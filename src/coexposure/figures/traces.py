@@ -25,7 +25,7 @@ def traces(tables: Tables) -> Figure:
     low, high = draws.mixture(ends).T
     words = parameter_words(sample.family)
     paths = [
-        *((words[name], values) for name, values in scale_parameters(draws).items()),
+        *((words[name], values) for name, values in scale_parameters(sample, draws).items()),
         (f"Overall effect on {tables.effects.linked}", high - low),
         ("Terms in the model", np.asarray(draws.included.sum(axis=1))),
     ]

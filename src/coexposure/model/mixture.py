@@ -42,6 +42,12 @@ class Mixture:
             block -= self.centre[:, None]
             yield rows, block
 
+    def part(self, draws: slice) -> "Mixture":
+        """Some draws, with only the products that they hold."""
+        coefficients = self.coefficients[draws]
+        held = np.unique(coefficients.indices)
+        return Mixture(self.basis, self.products[held], coefficients[:, held], self.centre[draws])
+
     def averaged(self) -> "Mixture":
         """The posterior mean of f, as a single draw."""
         mean = sparse.csr_array(self.coefficients.mean(axis=0)[None])

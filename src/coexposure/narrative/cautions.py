@@ -8,10 +8,11 @@ from coexposure.study.roles.selection import BY_COLUMN
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.checks.proportionality import departures
-from coexposure.summaries.computed import Tables
+from coexposure.summaries.computed import Tables, has_curves
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.policies import Policy
 from coexposure.summaries.requests import INTERVENTION
+from coexposure.summaries.scales import RISK_SCALES, holds_risks
 from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 
@@ -41,6 +42,7 @@ def cautions(tables: Tables) -> list[str]:
         OUTDATED * tables.posterior.is_outdated,
         *tables.posterior.cautions,
         _rows_lost(sample),
+        *_risks(tables),
         _extrapolation(tables),
         *_policies_beyond_data(tables),
         _below_limits(tables),
@@ -68,6 +70,15 @@ def _rows_lost(sample: Sample) -> str:
         f"{counted(lost, 'row')} of the {sample.rows_read:,} read {'was' if lost == 1 else 'were'} "
         f"left out for missing values, which can bias the results.{most}"
     )
+
+
+def _risks(tables: Tables) -> list[str]:
+    if not (texts := tables.sample.family.risk_cautions()):
+        return []
+    policies = (tables.summary(intervention, one) for one in INTERVENTION.items(tables.requests))
+    if tables.effects.scale in RISK_SCALES or any(map(holds_risks, policies)):
+        return texts
+    return [f"Survival curves: {t[0].lower()}{t[1:]}" for t in texts] * has_curves(tables.sample)
 
 
 def _flagged(tables: Tables, flag: str) -> list[str]:

@@ -349,7 +349,8 @@ def _interventions(tables: Tables) -> Iterator[str]:
         yield (
             f"If there is no unmeasured confounding, having {policy} would bring "
             f"{tables.effects.phrase(*row[['estimate', 'lower', 'upper']])} in the population."
-            f"{cases} It changes the exposures of {percentage(row['share_changed'])} of "
+            f"{tables.effects.mean_ratio_words}{cases} It changes the exposures of "
+            f"{percentage(row['share_changed'])} of "
             f"{'the population' if tables.effects.survey else 'the rows'}, and takes "
             f"{percentage(row['share_extrapolated'])} to exposures unlike those observed."
             + policy.dilution_words()

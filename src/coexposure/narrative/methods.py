@@ -284,7 +284,9 @@ def _fixed(posterior: Posterior, model: FixedSplines) -> str:
 
 def _sampling(posterior: Posterior) -> str:
     draws, words = posterior.draws, parameter_words(posterior.sample.family)
-    names = [words[name][0].lower() + words[name][1:] for name in scale_parameters(draws)]
+    names = [words[name] for name in scale_parameters(posterior.sample, draws)]
+    names = ["cut-points" if n.startswith("Cut-point") else n[0].lower() + n[1:] for n in names]
+    names = list(dict.fromkeys(names))
     watched = [
         "exposure-response function",
         *["covariate effects"] * bool(posterior.sample.covariates),
@@ -399,7 +401,7 @@ def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
         "log": "",
         "percent": percent,
         "link": "differences on the link scale",
-    }.get(effects.scale, effects.scale.replace("_", " ") + "s")
+    }.get(effects.scale, f"{effects.words}s{effects.period}")
     centre = "medians" if effects.is_median else "means"
     interval = "confidence intervals" if sample.survey else "equal-tailed credible intervals"
     yield (
@@ -421,6 +423,13 @@ def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
         yield (
             "Risks were averaged over the analysed observations, each keeping its own covariates"
             f",{clusters} before they were compared."
+        )
+    if sample.family.baselines(sample.y) is not None:
+        design = ", which the design's variance included" * bool(sample.survey)
+        yield (
+            "For risks and survival curves, each draw had its own cumulative baseline hazard "
+            "(Breslow 1974), whose increments were drawn from their gamma posterior (Kalbfleisch "
+            f"1978) to carry its uncertainty{design}."
         )
     if sample.modifiers:
         yield (

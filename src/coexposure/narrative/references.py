@@ -11,6 +11,14 @@ REFERENCES = {
         "sparsity inducing priors. Annals of Applied Statistics 2020;14(1):257–275. "
         "doi:10.1214/19-AOAS1307"
     ),
+    "Breslow 1974": (
+        "Breslow N. Covariance analysis of censored survival data. Biometrics 1974;30(1):89–99."
+    ),
+    "Breslow et al. 1978": (
+        "Breslow NE, Day NE, Halvorsen KT, Prentice RL, Sabai C. Estimation of multiple relative "
+        "risk functions in matched case-control studies. American Journal of Epidemiology "
+        "1978;108(4):299–307."
+    ),
     "Cox 1972": (
         "Cox DR. Regression models and life-tables. Journal of the Royal Statistical Society, "
         "Series B 1972;34(2):187–202. doi:10.1111/j.2517-6161.1972.tb00899.x"
@@ -30,6 +38,10 @@ REFERENCES = {
     "Grambsch and Therneau 1994": (
         "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on weighted "
         "residuals. Biometrika 1994;81(3):515–526. doi:10.1093/biomet/81.3.515"
+    ),
+    "Kalbfleisch 1978": (
+        "Kalbfleisch JD. Non-parametric Bayesian analysis of survival time data. Journal of the "
+        "Royal Statistical Society, Series B 1978;40(2):214–221."
     ),
     "Keil et al. 2020": (
         "Keil AP, Buckley JP, O'Brien KM, Ferguson KK, Zhao S, White AJ. A quantile-based "

@@ -46,9 +46,10 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         "f": drawn(draws.mixture(sample.points[rows]), "row"),
         "inclusion": drawn(draws.main_effects().astype(np.int8), "exposure"),
         "background": drawn(draws.background.astype(np.int8)),
-        **{name: drawn(values) for name, values in scale_parameters(draws).items()},
-        "intercept": drawn(draws.intercept),
+        **{name: drawn(values) for name, values in scale_parameters(sample, draws).items()},
     }
+    if sample.family.has_intercept:
+        variables["intercept"] = drawn(draws.intercept)
     coords: dict[str, Any] = {
         "chain": np.arange(draws.chains),
         "draw": np.arange(len(draws) // draws.chains),
@@ -68,6 +69,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         "offset": sample.offset,
         "cluster": None if sample.clusters is None else sample.clusters.codes,
         "weight": None if sample.survey is None else sample.survey.weights,
+        **{name: sample.y[:, k] for k, name in enumerate(sample.family.columns, 1)},
     }
     constants: dict[str, Any] = {"x": (("observation", "exposure"), sample.x.copy())}
     constants |= {name: ("observation", v.copy()) for name, v in by_row.items() if v is not None}
@@ -108,14 +110,16 @@ def _log_likelihood(posterior: Posterior) -> Group:
             CoexposureWarning,
         )
     values = np.empty((len(draws), len(sample.y)))
-    for rows, density in log_densities(sample, draws):
-        values[:, rows] = density
-    chained = draws.by_chain(values)
+    for part, rows, density in log_densities(sample, draws):
+        values[part, rows] = density
+    # A matched set's density stands in one of its rows, and a row never at risk has none.
+    kept = slice(None) if sample.family.has_independent_rows else values.any(axis=0)
+    chained = draws.by_chain(values[:, kept])
     return Group(
         {"y": (("chain", "draw", "observation"), chained)},
         {
             "chain": np.arange(chained.shape[0]),
             "draw": np.arange(chained.shape[1]),
-            "observation": sample.rows.copy(),
+            "observation": sample.rows[kept].copy(),
         },
     )

@@ -37,11 +37,10 @@ def spread_rows(sample: Sample) -> np.ndarray:
     return np.sort(np.argsort(total.round(9), kind="stable")[ranks])
 
 
-def scale_parameters(draws: Draws) -> dict[str, np.ndarray]:
-    """Draws of the named parameters, after those of the intercept where there is no σ."""
-    return ({} if "sigma" in draws.parameters else {"intercept": draws.intercept}) | dict(
-        draws.parameters
-    )
+def scale_parameters(sample: Sample, draws: Draws) -> dict[str, np.ndarray]:
+    """Draws of the named parameters, after those of any intercept where there is no σ."""
+    watched = sample.family.has_intercept and "sigma" not in draws.parameters
+    return ({"intercept": draws.intercept} if watched else {}) | dict(draws.parameters)
 
 
 def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Quantities]:
@@ -56,8 +55,9 @@ def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Qu
     others = {
         f"covariate[{column.title}]": effect
         for column, effect in zip(sample.covariate_columns, draws.covariate_effects.T, strict=True)
-    } | scale_parameters(draws)
-    yield group(list(others), np.column_stack(list(others.values())))
+    } | scale_parameters(sample, draws)
+    if others:
+        yield group(list(others), np.column_stack(list(others.values())))
     shares = draws.included.sum(axis=0) / len(draws)
     listed = np.flatnonzero(((draws.terms >= 0).sum(axis=1) > 1) & (shares >= _LISTED))
     terms = [*np.arange(len(sample.exposures))[:, None], *draws.terms[listed]]

@@ -8,6 +8,9 @@ from scipy import sparse
 
 from coexposure.model.mixture import Mixture
 
+# Numbers in one block of draws × all rows.
+_BLOCK = 4_000_000
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -62,6 +65,20 @@ class Draws:
             if offset is not None:
                 eta += offset[rows]
             yield rows, eta
+
+    def blocks(self, rows: int, step: int = 1) -> Iterator[tuple[int, slice]]:
+        """Every so many draws, in blocks for work on all rows at once, each with its imputation."""
+        count, size = len(self) // self.imputations, step * max(1, _BLOCK // rows)
+        for number in range(self.imputations):
+            for start in range(number * count, end := (number + 1) * count, size):
+                yield number, slice(start, min(start + size, end), step)
+
+    def whole_predictor(self, part: slice, points: np.ndarray, c: np.ndarray) -> np.ndarray:
+        """`predictor` of some draws at all rows, without an offset."""
+        eta = self.mixture.part(part)(points)
+        eta += self.covariate_effects[part] @ c.T
+        eta += self.intercept[part, None]
+        return eta
 
     def mean_predictor(
         self, points: np.ndarray, c: np.ndarray, offset: np.ndarray | None

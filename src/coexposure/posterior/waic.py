@@ -7,33 +7,45 @@ import numpy as np
 from coexposure.posterior.draws import Draws
 from coexposure.study.sample import Sample
 
+# Where rows are linked, draws are thinned towards so many densities, but to no fewer draws.
+_MOST_DENSITIES, _FEWEST_DRAWS = 10_000_000, 500
 
-def log_densities(sample: Sample, draws: Draws) -> Iterator[tuple[slice, np.ndarray]]:
-    """log p(yᵢ | θ) (draws, rows) by blocks of rows, marginal over any random intercept.
 
-    The density is that of the outcome after its log.
+def log_densities(
+    sample: Sample, draws: Draws, step: int = 1
+) -> Iterator[tuple[slice, slice, np.ndarray]]:
+    """log p(yᵢ | θ) of some draws and some rows at a time, marginal over any random intercept.
+
+    The density is that of the outcome after its log. Where the likelihood links the rows, only
+    every so many draws are taken.
     """
+    family, every = sample.family, slice(None)
     parameters = {name: values[:, None] for name, values in draws.parameters.items()}
-    if not sample.family.has_independent_rows:
-        eta = np.hstack([eta for _, eta in draws.predictor(sample.points, sample.c, sample.offset)])
-        yield slice(None), sample.family.marginal_log_density(sample.y, eta, parameters)
+    if family.has_independent_rows:
+        for rows, eta in draws.predictor(sample.points, sample.c, sample.offset):
+            own = sample.by_row(parameters, rows)
+            yield every, rows, family.marginal_log_density(sample.y[rows], eta, own)
         return
-    for rows, eta in draws.predictor(sample.points, sample.c, sample.offset):
-        yield (
-            rows,
-            sample.family.marginal_log_density(
-                sample.y[rows], eta, sample.by_row(parameters, rows)
-            ),
-        )
+    for _, part in draws.blocks(len(sample.y), step):
+        eta = draws.whole_predictor(part, sample.points, sample.c)
+        own = {name: values[part] for name, values in parameters.items()}
+        yield part, every, family.marginal_log_density(sample.y, eta, own)
 
 
 def waic(sample: Sample, draws: Draws) -> float:
     """−2 Σᵢ [log mean p(yᵢ | θ) − var log p(yᵢ | θ)]. A survey's rows are weighted."""
-    total = 0.0
-    for rows, density in log_densities(sample, draws):
-        peak = density.max(axis=0)
+    step = max(1, len(draws) // max(_FEWEST_DRAWS, _MOST_DENSITIES // len(sample.y)))
+    counts, means, squares = np.zeros((3, len(sample.y)))
+    totals = np.full(len(sample.y), -np.inf)
+    for _, rows, density in log_densities(sample, draws, step):
+        peak, count = density.max(axis=0), len(density)
         density -= peak
-        scores = peak - density.var(axis=0, ddof=1)
-        scores += np.log(np.exp(density, out=density).mean(axis=0))
-        total += scores.sum() if sample.survey is None else scores @ sample.survey.weights[rows]
-    return float(-2 * total)
+        # Chan's update of the mean and of the sum of squares about it.
+        shift, share = peak + density.mean(axis=0) - means[rows], count / (counts[rows] + count)
+        squares[rows] += count * density.var(axis=0) + shift**2 * share * counts[rows]
+        means[rows] += shift * share
+        counts[rows] += count
+        own = peak + np.log(np.exp(density, out=density).sum(axis=0))
+        totals[rows] = np.logaddexp(totals[rows], own)
+    scores = totals - np.log(counts) - squares / (counts - 1)
+    return float(-2 * (scores.sum() if sample.survey is None else scores @ sample.survey.weights))

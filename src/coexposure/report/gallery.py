@@ -16,6 +16,7 @@ from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.residuals import residuals
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
+from coexposure.figures.survival import survival_curves
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FOUND
@@ -24,7 +25,7 @@ from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
 from coexposure.summaries.requests import exposure_names
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.views import contribution_words, level_caveat
+from coexposure.summaries.views import contribution_words, level_caveat, survival_words
 
 
 class Plate(NamedTuple):
@@ -154,6 +155,12 @@ def _overall(tables: Tables, points: bool) -> Iterator[Plate]:
         f"{tables.effects.interval}s.{tables.tie_note}",
         partial(effects.overall_effects, tables),
     )
+
+
+def _survival(tables: Tables, points: bool) -> Iterator[Plate]:
+    if len(tables.survival):
+        draw = partial(survival_curves, tables)
+        yield Plate("survival_curves", "Survival curves", survival_words(tables), draw)
 
 
 def _single(tables: Tables, points: bool) -> Iterator[Plate]:
@@ -306,6 +313,7 @@ FIGURES = {
     "inclusion": _inclusion,
     "curves": _curves,
     "overall_effects": _overall,
+    "survival_curves": _survival,
     "single_effects": _single,
     "contributions": _contributions,
     "interaction_inclusion": _interactions,

@@ -145,7 +145,7 @@ def _judge_reported(
     shares = held.mean(axis=0)
     moving = shares >= CERTAIN
     moving[-1] |= forced.any()
-    values = list(scale_parameters(draws).values())
+    values = list(scale_parameters(sample, draws).values()) or [draws.intercept]
     if moving.any():
         f = draws.mixture(np.vstack([moves.high[moving], moves.low[moving]]))
         values += list(np.subtract(*np.split(f, 2, axis=1)).round(10 - _digits(draws)).T)

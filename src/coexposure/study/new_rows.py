@@ -79,6 +79,15 @@ def encode_offset(sample: Sample, data: Any) -> NDArray[np.float64] | None:
     )
 
 
+def encode_strata(sample: Sample, data: Any, codes: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Each new row's place among the strata of a baseline hazard, which have these codes."""
+    table, family = sample.recipe.for_new_rows(open_table(data)), sample.family
+    if (name := family.further.get("baseline_strata")) is None:
+        return np.zeros(table.rows, dtype=np.intp)
+    levels = tuple(family.strata_names[code] for code in codes)
+    return _codes(table, Covariate(Variable(name, name), levels))
+
+
 def _values(table: Table, covariate: Covariate) -> NDArray[Any]:
     if covariate.levels:
         return _codes(table, covariate)

@@ -9,7 +9,7 @@ from coexposure.study.sample import Sample
 from coexposure.summaries import requests, study_views, views
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
-from coexposure.summaries.computed import Settings, Shown, Tables, has_moving
+from coexposure.summaries.computed import Settings, Shown, Tables, has_curves, has_moving
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.effects.quantiles import (
@@ -149,6 +149,14 @@ CATALOGUE = [
         "effects",
         lambda t: t.once(overall_values, **t.asked("quantiles", "reference")),
         applies=has_moving,
+    ),
+    Entry(
+        "survival_curves",
+        "effects",
+        lambda t: t.survival,
+        view=views.survival,
+        figure="survival_curves",
+        applies=has_curves,
     ),
     Entry(
         "single_effects",

@@ -18,6 +18,7 @@ from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.summaries.effects.contributions import REST, contributions
 from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
+from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.estimate import tail_of
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.sets import credible_sets
@@ -51,6 +52,7 @@ class Options:
     scale: str | None = None
     level: float = 0.95
     debiased: bool | None = None
+    horizon: float | None = None
 
     @classmethod
     def among(cls, settings: Settings) -> "Options":
@@ -59,9 +61,8 @@ class Options:
     def wording(self, sample: Sample) -> Effects:
         """How effects are put into words. Options that the study does not allow are refused."""
         tail_of(self.level)
-        effects = Effects(
-            sample.outcome, sample.family, self.scale, self.level, bool(sample.survey)
-        )
+        family = sample.family if self.horizon is None else sample.family.by(self.horizon, sample.y)
+        effects = Effects(sample.outcome, family, self.scale, self.level, bool(sample.survey))
         return effects if self.scale is None else replace(effects, asked=effects.scale)
 
 
@@ -72,6 +73,11 @@ class Shown(NamedTuple):
     caption: str
     frame: pd.DataFrame
     whole: bool = False
+
+
+def has_curves(sample: Sample) -> bool:
+    """Whether the study has survival curves at a low and a high mixture."""
+    return has_moving(sample) and sample.family.baselines(sample.y) is not None
 
 
 def has_moving(sample: Sample) -> bool:
@@ -121,7 +127,10 @@ class Tables:
         self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
     ) -> pd.DataFrame:
         """A table of effects under the options, as the method of `Fit` gives it."""
-        return self.once(compute, *arguments, **asdict(self.options), **keywords)
+        options = asdict(self.options)
+        if self.effects.scale not in RISK_SCALES and self.options.horizon is not None:
+            options["horizon"] = None  # A hazard ratio is the same at every time.
+        return self.once(compute, *arguments, **options, **keywords)
 
     @cached_property
     def for_readers(self) -> "Tables":
@@ -159,7 +168,9 @@ class Tables:
         """On the scale asked for, or that of the readers; but risks have no parts to add up."""
         scale = self.effects.scale if for_readers else self.options.scale and self.effects.scale
         if scale is None or scale in RISK_SCALES:
-            scale = self.sample.family.link_scale(self.sample.outcome)
+            family, outcome = self.sample.family, self.sample.outcome
+            own = family.effect_scales(outcome)[0]
+            scale = own if scale and own not in RISK_SCALES else family.link_scale(outcome)
         level, debiased = self.options.level, self.options.debiased
         return self.once(contributions, level=level, scale=scale, debiased=debiased, **keywords)
 
@@ -355,6 +366,12 @@ class Tables:
             self.summary(overall_effects, quantiles=0.75, reference=0.25),
             self.summary(single_effects, others_at=0.5),
         )
+
+    @property
+    def survival(self) -> pd.DataFrame:
+        """The survival curves."""
+        options = {name: v for name, v in asdict(self.options).items() if name != "scale"}
+        return self.once(survival_curves, **options, **self.asked("low", "high"))
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:

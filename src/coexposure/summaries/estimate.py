@@ -25,14 +25,14 @@ def estimate(
 ) -> pd.DataFrame:
     """A row for each column of draws (draws, quantities).
 
-    Ratios, percentages and counts arrive as logs, and probabilities as probits. The scale is
-    changed draw by draw. The estimate is then the mean, or for a ratio the median, and the
+    Ratios, percentages and counts arrive as logs, and probabilities on the link scale. The scale
+    is changed draw by draw. The estimate is then the mean, or for a ratio the median, and the
     interval has equal tails. `change` says whether the quantities are differences between outcomes
     or outcomes. With a survey's `sandwich` the interval is Student's, before the change of scale.
     """
     tail = tail_of(level)
     scale = checked_scale(scale, outcome, family, change)
-    to_scale = _to_scale(scale, outcome)
+    to_scale = _to_scale(scale, outcome, family)
     values = to_scale(draws)
     # A vectorised sort of contiguous rows is several times quicker than `np.quantile`.
     ordered = np.array(values.T, order="C")
@@ -91,12 +91,12 @@ def sorted_quantiles(ordered: np.ndarray, levels: Sequence[float]) -> np.ndarray
     return below + (place % 1) * (above - below)
 
 
-def _to_scale(scale: str, outcome: Variable) -> Callable[[np.ndarray], np.ndarray]:
+def _to_scale(scale: str, outcome: Variable, family: Family) -> Callable[[np.ndarray], np.ndarray]:
     if scale == "percent":
         return lambda logs: 100 * np.expm1(logs)
     if scale in (*RATIOS, "count"):
         # The cap keeps the squares of a wild extrapolation finite.
         return lambda logs: np.exp(np.minimum(logs, 300))
     if scale == "probability":
-        return special.ndtr
+        return family.link.mean
     return outcome.to_user if scale == "outcome" and outcome.log else np.asarray

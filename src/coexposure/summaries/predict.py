@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from coexposure.posterior.posterior import Posterior
+from coexposure.errors import InputError
+from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.summaries.estimate import estimate, tail_of
 from coexposure.summaries.sandwich import Sandwich, sandwich_of
 from coexposure.summaries.scales import checked_scale
@@ -22,14 +23,24 @@ def predict(
     scale: str | None,
     predictive: bool,
 ) -> pd.DataFrame:
-    """An estimate for each row of x and c, which are on the model's scale, a block at a time."""
+    """An estimate for each row of x and c, which are on the model's scale, a block at a time.
+
+    An outcome of ordered levels has one for each `level` of each row.
+    """
     sample, draws, family = posterior.sample, posterior.draws, posterior.sample.family
     scale = checked_scale(scale, sample.outcome, family, change=False)
+    if predictive and (family.levels or not family.has_intercept):
+        raise InputError(
+            f"predictive (--predictive) has no meaning for {family.noun}. Leave it out. "
+            + family.lacking_risks()
+        )
     is_mean, sandwich, tail = (
         scale == family.link.mean_scale,
         sandwich_of(posterior),
         tail_of(level),
     )
+
+    origin = _origin(posterior)
 
     def summary(eta: np.ndarray, sandwich: Sandwich | None = None) -> pd.DataFrame:
         return estimate(
@@ -44,6 +55,14 @@ def predict(
 
     def expected(eta: np.ndarray) -> pd.DataFrame:
         """Averaged over the random intercepts."""
+        if family.levels and is_mean:
+            parameters = {name: values[:, None] for name, values in draws.parameters.items()}
+            chances = family.level_probabilities(eta, parameters).clip(1e-300, 1 - 1e-15)
+            table = summary(special.logit(chances.reshape(len(draws), -1)), sandwich)
+            table.insert(0, "level", list(family.levels) * eta.shape[1])
+            return table
+        if origin is not None:
+            return summary(eta - origin[:, None], sandwich)
         eta = family.link.marginal(eta, draws.cluster_sd[:, None]) if is_mean else eta
         return summary(eta, sandwich)
 
@@ -75,3 +94,16 @@ def predict(
         if predictive:
             table[_SPREAD] = newcomer(eta, table["estimate"].to_numpy(), rows)
     return pd.concat(blocks or [expected(np.empty((len(draws), 0)))], ignore_index=True)
+
+
+def _origin(posterior: Posterior) -> np.ndarray | None:
+    """Draws of what η is measured from: the intercept where cut-points take its place, and the
+    study's average where it has no level of its own."""
+    sample, family = posterior.sample, posterior.sample.family
+    if family.has_intercept and not family.levels:
+        return None
+    draws = population_draws(sample, posterior.draws)
+    if family.has_intercept:
+        return draws.intercept
+    f = draws.mixture.average(sample.points, sample.shares)
+    return draws.intercept + f + draws.covariate_effects @ (sample.shares @ sample.c)

@@ -11,15 +11,16 @@ Debiased draws are treated as the posterior, with their steps among θ.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from coexposure.families.quadratic import Diagonal
 from coexposure.model.mixture import Mixture
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
-from coexposure.summaries.debiasing.correction import correction_of
+from coexposure.summaries.debiasing.correction import Debiased, correction_of
 from coexposure.summaries.debiasing.expansion import Expansion
 
 # θ has the products that more than this share of the draws hold, and at most so many of them.
@@ -51,9 +52,29 @@ class Sandwich:
         return np.sqrt(np.maximum(ratio, 1 - share + share * ratio) + more)
 
 
+class Beside(NamedTuple):
+    """Parameters that the model holds independent of θ and of each other: their draws (draws, k),
+    the rows' influence on them (rows, k), and their variances under the model."""
+
+    draws: np.ndarray
+    influence: np.ndarray
+    variances: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extended(Debiased):
+    """Draws, debiased or not, with parameters that the fit left out, and the sandwich of all."""
+
+    sandwich: Sandwich | None
+
+
 @memoised
 def sandwich_of(posterior: Posterior) -> Sandwich | None:
     """The correction, or None if the study is no survey."""
+    return posterior.sandwich if isinstance(posterior, Extended) else sandwich_with(posterior, None)
+
+
+def sandwich_with(posterior: Posterior, beside: Beside | None) -> Sandwich | None:
     sample, draws, survey = posterior.sample, posterior.draws, posterior.sample.survey
     if survey is None:
         return None
@@ -88,7 +109,12 @@ def sandwich_of(posterior: Posterior) -> Sandwich | None:
             [np.ones(len(rows)), sample.c[rows] - centre, products(points).T, *steps]
         )
         model[:] += z.T @ part.times(z)
-        return part.row_scores(z)
+        own = part.row_scores(z)
+        return np.hstack([own, beside.influence[rows] / beside.variances]) if beside else own
 
     scores = by_row if isinstance(quadratic, Diagonal) else by_row(np.arange(len(eta)))
-    return Sandwich(theta - theta.mean(axis=0), survey.covariance(scores), model, survey.df)
+    design, information = survey.covariance(scores), model
+    if beside:
+        theta = np.hstack([theta, beside.draws])
+        information = linalg.block_diag(model, np.diag(1 / beside.variances))
+    return Sandwich(theta - theta.mean(axis=0), design, information, survey.df)

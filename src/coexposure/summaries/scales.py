@@ -3,6 +3,8 @@
 import re
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.tables.variable import Variable
@@ -40,6 +42,12 @@ def meaning(scale: str) -> Meaning:
     return Meaning(float(is_ratio), _WORDS.get(scale, scale.replace("_", " ")))
 
 
+def holds_risks(table: pd.DataFrame) -> bool:
+    """Whether any figure of a table of estimates rests on absolute risks."""
+    absolute = (*RISK_SCALES, "probability", "survival")
+    return "share_prevented" in table or bool(table["scale"].isin(absolute).any())
+
+
 def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = True) -> str:
     """The scale's own name, or the default. `change` tells effects from predictions."""
     offered = family.effect_scales(outcome) if change else family.prediction_scales(outcome)
@@ -53,7 +61,8 @@ def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = 
             f"scale={scale!r} needs a logged outcome, and {outcome.name} is not logged. "
             "Leave scale out, or name the outcome in log and fit again."
         )
+    why = family.lacking_risks() if name in (*RISK_SCALES, "probability", "risk") else ""
     raise InputError(
         f"scale must be {listed(map(repr, offered), 'or')} here, not {scale!r}: "
-        f"{outcome.name} is fitted as {family.noun}."
+        f"{outcome.name} is fitted as {family.noun}{family.period_words}. {why}".strip()
     )

@@ -25,9 +25,11 @@ from coexposure.summaries.wording import (
     difference_figures,
     estimate_cells,
     number,
+    ordinal,
     parameter_words,
     percentage,
     readable,
+    with_ranges,
 )
 
 _MOST_INTERACTIONS = 15
@@ -50,6 +52,28 @@ _KINDS = {
 def overall(tables: Tables) -> Iterator[Shown]:
     caption = f"All exposures at one percentile, against all at their medians.{tables.tie_note}"
     yield Shown("Overall effects", caption, tables.overall[tables.overall["quantile"] != 0.5])
+
+
+def survival(tables: Tables) -> Iterator[Shown]:
+    """Up to five of the curves' times, the last among them."""
+    table = tables.survival
+    times = table["time"].unique()[::-1]
+    times = times[:: max(1, -(-len(times) // 5))][::-1]
+    frame = pd.DataFrame(
+        {f"Time ({tables.sample.family.further['time']})": [f"{t:,g}" for t in times]}
+    )
+    for quantile, part in table[table["time"].isin(times)].groupby("quantile"):
+        cells = [[*map(percentage, row)] for row in part[["estimate", "lower", "upper"]].to_numpy()]
+        frame[f"All at their {ordinal(quantile)} percentiles"] = with_ranges(cells)
+    yield Shown("Survival at a low and a high mixture", survival_words(tables), frame)
+
+
+def survival_words(tables: Tables) -> str:
+    return (
+        f"The share still free of the event ({tables.effects.event}), averaged over the study's "
+        f"covariates, with pointwise {tables.effects.interval}s.{tables.tie_note} Both hold the "
+        "baseline hazard's uncertainty, so their intervals can overlap although they differ."
+    )
 
 
 def headline(tables: Tables) -> Iterator[Shown]:
@@ -109,8 +133,8 @@ def interventions(tables: Tables) -> Iterator[Shown]:
         "Interventions",
         "The population's outcome with each person's own exposures changed, against its outcome as "
         "it is. That is a policy's effect only if there is no unmeasured confounding."
-        + " A negative share of cases prevented is a share added."
-        * (PREVENTED[0] in table),
+        + tables.effects.mean_ratio_words
+        + " A negative share of cases prevented is a share added." * (PREVENTED[0] in table),
         frame,
     )
 
@@ -248,11 +272,19 @@ def components(tables: Tables) -> Iterator[Shown]:
         for name, middle, lower, upper in table[["component", "estimate", "lower", "upper"]].values
     ]
     caption = f"Standard deviations are on the scale of {effects.linked}."
-    caption += " The residual one is fixed at 1." * bool((table["sd"] == 0).any())
-    caption = caption if tables.sample.clusters else ""
+    caption += " The residual one is fixed by the link." * (
+        "residual" in set(table["component"]) and not tables.sample.family.has_sigma
+    )
+    caption, title = caption if tables.sample.clusters else "", "Variance components"
+    if tables.sample.family.levels:
+        title = "Cut-points" + " and the variation between clusters" * bool(tables.sample.clusters)
+        caption += (
+            " A cut-point is the log odds of a level below it, where the mixture has its average "
+            "effect, numeric covariates are 0 and the others are at their references."
+        )
     caption += " The intervals are not corrected for the survey." * effects.survey
     frame = pd.DataFrame(rows, columns=["component", f"Estimate, with {effects.percent} interval"])
-    yield Shown("Variance components", caption.strip(), frame)
+    yield Shown(title, caption.strip(), frame)
 
 
 def convergence(tables: Tables) -> Iterator[Shown]:

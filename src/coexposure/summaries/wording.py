@@ -198,8 +198,25 @@ class Effects:
     @property
     def on_link(self) -> str:
         """Where terms interact, if that is not the scale of the default effects."""
-        averaged = self.family.effect_scales(self.outcome)[0] in RISK_SCALES
-        return f" on the {self.family.link.name} scale" * averaged
+        averaged = {self.scale, self.family.effect_scales(self.outcome)[0]} & {*RISK_SCALES}
+        return f" on the {self.family.link.name} scale" * bool(averaged)
+
+    @property
+    def words(self) -> str:
+        """The scale's name. Of two odds ratios, each is told from the other."""
+        both = "conditional_odds_ratio" in self.family.effect_scales(self.outcome)
+        return "marginal " * (both and self.scale == "odds_ratio") + meaning(self.scale).words
+
+    @property
+    def period(self) -> str:
+        """The time by which any risks are taken."""
+        return self.family.period_words * (self.scale in RISK_SCALES)
+
+    @property
+    def mean_ratio_words(self) -> str:
+        """What an intervention's ratio is, where it does not compare numbers of cases."""
+        own = self.is_ratio and self.scale not in (*RISK_SCALES, "rate_ratio")
+        return f" The {self.words} is the geometric mean of each row's own." * own
 
     def of(self, table: pd.DataFrame) -> "Effects":
         """The wording for a table made elsewhere, on its own scale."""
@@ -224,7 +241,7 @@ class Effects:
         """The name of an axis or a column."""
         if self.is_ratio:
             offset = f", offset {self.family.offset}" if self.family.offset else ""
-            return f"{meaning(self.scale).words.capitalize()} ({self.event}{offset})"
+            return f"{self.words.capitalize()} ({self.event}{offset}{self.period})"
         unit = {"percent": " (%)", "risk_difference": " (percentage points)"}.get(self.scale, "")
         return f"Difference in {self._differing}{unit}"
 
@@ -232,6 +249,8 @@ class Effects:
     def _differing(self) -> str:
         if self.scale not in ("percent", "risk_difference"):
             return self.linked
+        if self.scale == "risk_difference":
+            return self.family.risk_words(self.event)
         return shifted(self.outcome) if self.outcome.log else self.subject
 
     def is_clear(self, lower: float, upper: float) -> bool:
@@ -251,10 +270,10 @@ class Effects:
 
     def phrase(self, estimate: float, lower: float, upper: float) -> str:
         """As in "a difference in IQ of −1.2 (95% credible interval −2.0 to −0.3)"."""
-        words = meaning(self.scale).words if self.is_ratio else f"difference in {self._differing}"
+        words = self.words if self.is_ratio else f"difference in {self._differing}"
         words = "risk difference" if self.scale == "risk_difference" else words
-        article = "an" if self.scale == "odds_ratio" else "a"
-        return f"{article} {words} of {self.amount(estimate, lower, upper)}"
+        article = "an" if words == "odds ratio" else "a"
+        return f"{article} {words} of {self.amount(estimate, lower, upper)}{self.period}"
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

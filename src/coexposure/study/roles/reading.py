@@ -123,7 +123,10 @@ def read_study(
     fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
     rows, left_out, exclusions = without_gaps(selected, steps, needed)
-    family = outcome.family
+    codes = {key: design[str(name)] for key, name in roles.family.further.items()}
+    family = outcome.family.knowing(
+        {key: one.levels for key, one in codes.items() if isinstance(one, Categories)}
+    )
     if len(rows):
         y = outcome.column.values[rows]
         idle, reason = family.uninformative(y, further_values(family, design, rows))

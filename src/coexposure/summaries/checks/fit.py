@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from coexposure.posterior.posterior import Candidate, Posterior
+from coexposure.posterior.posterior import Candidate, Posterior, population_draws
 from coexposure.posterior.waic import waic
 from coexposure.summaries.estimate import estimate
 
@@ -45,11 +45,19 @@ def _as_candidate(posterior: Posterior) -> Candidate:
 
 def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
     """The standard deviations of any clusters and of the residual, or the family's parameters."""
-    sample, draws, family = posterior.sample, posterior.draws, posterior.sample.family
+    sample, family = posterior.sample, posterior.sample.family
+    draws = population_draws(sample, posterior.draws) if family.levels else posterior.draws
     found = {"cluster": draws.cluster_sd} if sample.clusters else {}
     found |= family.components({**draws.parameters, "intercept": draws.intercept})
-    values = np.column_stack([np.broadcast_to(one, len(draws)) for one in found.values()])
+    values = np.reshape(
+        [np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws))
+    ).T
     scale = family.link_scale(sample.outcome)
     table = estimate(values, sample.outcome, level=level, scale=scale, family=family)
     table.insert(0, "component", list(found))
+    if family.levels:
+        others = [None] * bool(sample.clusters)
+        return table.assign(
+            below=[*others, *family.levels[:-1]], above=[*others, *family.levels[1:]]
+        )
     return table.assign(scale=[name if name in family.parameters else scale for name in found])

@@ -11,8 +11,8 @@ from coexposure.errors import InputError
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_exposures, required_level
-from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, Modifier, effect_table
+from coexposure.summaries.effects.horizon import effect_draws
 from coexposure.summaries.exposure_distribution import distribution_of
 
 
@@ -25,10 +25,11 @@ def contrast(
     scale: str | None = None,
     modifier: Modifier = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """f at `high` less f at `low`. An exposure that one of them leaves out is at its median."""
     change = change_between(posterior.sample, high, low)
-    posterior = for_effects(posterior, debiased)
+    posterior = effect_draws(posterior, debiased, horizon)
     return effect_table(
         posterior, pd.DataFrame(index=[0]), change, level=level, scale=scale, modifier=modifier
     )

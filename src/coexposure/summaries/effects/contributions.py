@@ -44,9 +44,16 @@ def contributions(
     scale: str | None = None,
     modifier: Modifier = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """Each exposure's, or each group's, part in f(all at `high`) − f(all at `low`)."""
     sample = posterior.sample
+    if horizon is not None:
+        sample.family.by(horizon, sample.y)
+        raise InputError(
+            "Contributions multiply to the overall hazard ratio, and do not add up to a risk by a "
+            "horizon, which is an average over the rows. Leave horizon out."
+        )
     ends = distribution_of(sample).at(rising_pair(low, high))
     scale, views = _additive_scale(sample, scale), views_of(sample, modifier)
     labels, members = _rows(sample, groups)

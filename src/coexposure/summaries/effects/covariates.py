@@ -13,8 +13,8 @@ from coexposure.study.roles.outcome import separations
 from coexposure.study.sample import Covariate, Sample
 from coexposure.study.values import encoded
 from coexposure.study.weighted import quantiles
-from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import difference_table
+from coexposure.summaries.effects.horizon import effect_draws
 from coexposure.summaries.effects.risks import Risks, comparable, risks_of
 from coexposure.summaries.effects.split import split_of
 from coexposure.summaries.exposure_distribution import distribution_of
@@ -35,14 +35,18 @@ class _Comparison(NamedTuple):
 
 
 def covariate_effects(
-    posterior: Posterior, level: float, scale: str | None, debiased: bool | None = None
+    posterior: Posterior,
+    level: float,
+    scale: str | None,
+    debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """A slope for each numeric covariate, a difference from the reference for each category, and
     for a smooth covariate the difference between its upper and lower quartiles."""
-    sample, family = posterior.sample, posterior.sample.family
+    sample, posterior = posterior.sample, effect_draws(posterior, debiased, horizon)
+    family = posterior.sample.family
     scale = family.covariate_scale(sample.outcome) if scale is None else scale
     scale = checked_scale(scale, sample.outcome, family)
-    posterior = for_effects(posterior, debiased)
     names, differences = [], [np.empty((len(posterior.draws), 0))]
     with one_blas_thread():
         for covariate in sample.covariates:

@@ -13,8 +13,8 @@ from coexposure.summaries.arguments import (
     quantile_list,
     two_exposures,
 )
-from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, Modifier, effect_table
+from coexposure.summaries.effects.horizon import effect_draws
 from coexposure.summaries.exposure_distribution import distribution_of
 
 _MOST_POINTS = 10_000
@@ -32,6 +32,7 @@ def curve(
     scale: str | None = None,
     modifier: Modifier = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """f along the exposure's range, the others at their medians, less f with all at theirs."""
     sample, distribution = posterior.sample, distribution_of(posterior.sample)
@@ -66,7 +67,7 @@ def curve(
         }
     moved = sample.exposures[j]
     labels = pd.DataFrame({"exposure": moved.name, "value": moved.shown(grid[:, j]), **held})
-    posterior = for_effects(posterior, debiased)
+    posterior = effect_draws(posterior, debiased, horizon)
     return effect_table(
         posterior,
         labels,

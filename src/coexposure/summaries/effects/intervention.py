@@ -17,8 +17,8 @@ from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.values import with_cells
 from coexposure.summaries.debiasing.correction import correction_of
-from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Modifier, difference_table, without_rounding
+from coexposure.summaries.effects.horizon import effect_draws, mean_predictor
 from coexposure.summaries.effects.levels import Level, View, by_view, views_of
 from coexposure.summaries.effects.policies import Changes, Policy
 from coexposure.summaries.effects.risks import comparable, row_means
@@ -40,14 +40,17 @@ def intervention(
     scale: str | None = None,
     modifier: Modifier = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """The population's outcome under the changes, against its outcome as it is."""
     sample = posterior.sample
     policy, views = Policy(sample, changes), views_of(sample, modifier)
-    scale = checked_scale(scale, sample.outcome, sample.family)
-    cases = next((s for s in sample.family.effect_scales(sample.outcome) if s in _OF_CASES), None)
+    posterior = effect_draws(posterior, debiased, horizon)
+    family = posterior.sample.family
+    scale = checked_scale(scale, sample.outcome, family)
+    cases = next((s for s in family.effect_scales(sample.outcome) if s in _OF_CASES), None)
     with one_blas_thread():
-        populations = _Populations(for_effects(posterior, debiased), policy)
+        populations = _Populations(posterior, policy)
         tables = [populations.table(view, level, scale, cases) for view in views]
         described = {
             "share_changed": np.average(policy.changed, weights=sample.weights),
@@ -113,7 +116,7 @@ class _Comparison:
     ) -> None:
         self._posterior, self._samples, self._changed = posterior, (before, after), changed
         self._shares, self._means = before.shares, np.empty(0)
-        self._eta = np.array([_mean_predictor(posterior, one) for one in self._samples])
+        self._eta = np.array([mean_predictor(posterior, one) for one in self._samples])
 
     def effect(self, scale: str | None) -> _Effect:
         if scale not in (*RISK_SCALES, *_OF_CASES):
@@ -159,12 +162,6 @@ class _Comparison:
                 ratio = (whole @ self._shares[among]) / (part @ shares)
                 means[own] += ratio * _total(self._posterior, take(sample, rows), shares)
         return means
-
-
-def _mean_predictor(posterior: Posterior, sample: Sample) -> np.ndarray:
-    eta = posterior.draws.mean_predictor(sample.points, sample.c, sample.offset)
-    correction = correction_of(posterior)
-    return eta + correction.averaged()(sample.points)[0] if correction else eta
 
 
 def _total(posterior: Posterior, sample: Sample, shares: np.ndarray) -> np.ndarray:

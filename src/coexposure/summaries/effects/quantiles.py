@@ -16,8 +16,8 @@ from coexposure.summaries.arguments import (
     quantile_list,
     rising_pair,
 )
-from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, Modifier, effect_table
+from coexposure.summaries.effects.horizon import effect_draws
 from coexposure.summaries.exposure_distribution import distribution_of
 
 QUANTILES = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75)
@@ -34,6 +34,7 @@ def overall_effects(
     scale: str | None = None,
     modifier: Modifier = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """f with the exposures at each quantile, less f with them at the reference quantile.
 
@@ -55,7 +56,7 @@ def overall_effects(
             own = exposure.shown(points[:, j])
             shown |= {f"value_{exposure.name}": own[:-2], f"reference_{exposure.name}": own[-2]}
         labels = labels.join(pd.DataFrame(shown))
-    posterior = for_effects(posterior, debiased)
+    posterior = effect_draws(posterior, debiased, horizon)
     return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
 
 
@@ -86,11 +87,12 @@ def single_effects(
     scale: str | None = None,
     modifier: Modifier = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """Each exposure from its `low` quantile to its `high`, with the others at each `others_at`."""
     levels = quantile_list("others_at", others_at)
     labels, change = single_moves(posterior.sample, *rising_pair(low, high), levels)
-    posterior = for_effects(posterior, debiased)
+    posterior = effect_draws(posterior, debiased, horizon)
     return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
 
 
@@ -135,6 +137,7 @@ def interaction_effects(
     scale: str | None = None,
     modifier: Modifier = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """Each single effect with the others at the second of `others_at`, less that at the first."""
     low, high = rising_pair(low, high)
@@ -147,7 +150,7 @@ def interaction_effects(
     labels, first = single_moves(posterior.sample, low, high, levels[:1])
     _, second = single_moves(posterior.sample, low, high, levels[1:])
     labels = labels.drop(columns="others_at")
-    posterior = for_effects(posterior, debiased, products=True)
+    posterior = effect_draws(posterior, debiased, horizon, products=True)
     return effect_table(
         posterior, labels, second, minus=first, level=level, scale=scale, modifier=modifier
     )

@@ -21,6 +21,7 @@ class Tables(NamedTuple):
     covariances: np.ndarray  # (cells, columns, columns): of h
     with_a: np.ndarray  # (draws, cells, columns): the covariance of h with a
     merged: np.ndarray  # (draws, cells): the variance of a that merging rows hid from the table
+    bends: float  # 1 if the table's own curvature counts, as under any link but the probit
 
 
 @kernel
@@ -40,7 +41,7 @@ def spread(a: np.ndarray, weights: np.ndarray, masses: np.ndarray) -> None:
 @kernel
 def average(tables: Tables, g: np.ndarray, out: np.ndarray) -> None:
     """Write the risks (draws, points) for g (draws, points, 1 + columns)."""
-    probits, shares, means, covariances, with_a, merged = tables
+    probits, shares, means, covariances, with_a, merged, bends = tables
     for draw in range(g.shape[0]):
         for point in range(g.shape[1]):
             if point and _repeats(g, draw, point):
@@ -56,7 +57,8 @@ def average(tables: Tables, g: np.ndarray, out: np.ndarray) -> None:
                         v += 2 * slope * with_a[draw, cell, u]
                         for w in range(means.shape[1]):
                             v += slope * covariances[cell, u, w] * g[draw, point, 1 + w]
-                z, rise = _look_up(probits, draw, cell, t)
+                z, rise, bend = _look_up(probits, draw, cell, t)
+                z += bends * bend * v / 2
                 total += shares[cell] * math.erfc(-z / math.sqrt(2 * max(1 + v * rise**2, 0.1)))
             out[draw, point] = total / 2
 
@@ -71,8 +73,8 @@ def _repeats(g: np.ndarray, draw: int, point: int) -> bool:
 
 
 @inner
-def _look_up(probits: np.ndarray, draw: int, cell: int, t: float) -> tuple[float, float]:
-    """The value and slope of the cubic through four grid points; beyond the grid, of a line."""
+def _look_up(probits: np.ndarray, draw: int, cell: int, t: float) -> tuple[float, float, float]:
+    """The cubic through four grid points, or beyond the grid a line, with two derivatives."""
     place = t / T_STEP + T_SIDE
     within = min(max(place, 1.0), 2 * T_SIDE - 1.0)
     k = min(int(within), 2 * T_SIDE - 2)
@@ -83,4 +85,5 @@ def _look_up(probits: np.ndarray, draw: int, cell: int, t: float) -> tuple[float
     cube = (last - before) / 6 + (z - after) / 2
     line = after - z - square - cube
     slope = line + s * (2 * square + 3 * s * cube)
-    return z + s * (line + s * (square + s * cube)) + (place - within) * slope, slope / T_STEP
+    value = z + s * (line + s * (square + s * cube)) + (place - within) * slope
+    return value, slope / T_STEP, (2 * square + 6 * s * cube) / T_STEP**2

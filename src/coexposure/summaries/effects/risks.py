@@ -1,21 +1,23 @@
 """A binary outcome's risk at given exposures, averaged over the study's rows, draw by draw.
 
-The risk is the mean over rows of Φ((a + t) / √(1 + τ²)), where a is a row's intercept and
-covariates, t is f, and τ the standard deviation between clusters. Each draw's mean is tabulated
-once, as a probit on a grid of t, where it is nearly a straight line. A point then costs the same
-whatever the number of rows.
+The risk is the mean over rows and random intercepts of the inverse link of a + t, where a is a
+row's intercept and covariates, and t is f. Each draw's mean is tabulated once, as a probit on a
+grid of t, where it is nearly straight. A point then costs the same whatever the number of rows.
 
 With modifiers t differs by row, so rows with like modifiers form cells, each with its own table.
 What varies within a cell adds a variance v to a + t. That turns the tabulated z(t) into
-z / √(1 + v z'²), which is exact where a + t is normal within the cell, and where v is 0.
+z / √(1 + v z'²), which is exact where a + t is normal within the cell, and where v is 0. Under
+another link than the probit z(t) bends, and first gains v z'' / 2.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from coexposure.families.links import Link
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
 from coexposure.summaries.effects.risk_cells import Cell, cells_of
@@ -43,7 +45,10 @@ class Risks:
         self, posterior: Posterior, held: str | None = None, modifies: int | None = None
     ) -> None:
         sample, draws, split = posterior.sample, posterior.draws, split_of(posterior)
-        self._shrink = sample.family.link.marginal(np.ones(len(draws)), draws.cluster_sd)
+        link, self._shrink = sample.family.link, np.ones(len(draws))
+        if link.is_normal:
+            self._shrink = link.marginal(self._shrink, draws.cluster_sd)
+        probits = _of_probit if link.is_normal else _of_link(link, draws.cluster_sd)
         own = np.array([column.covariate == held for column in sample.covariate_columns], bool)
         shares = sample.shares
         centre = shares @ sample.c
@@ -54,12 +59,13 @@ class Risks:
         h, sizes, modifiers = split.h[free], split.sizes[free], len(set(split.owners[free]))
         cells = cells_of(sample.c, h, sizes, shares, slopes.mean(axis=0), modifiers)
         self._tables = Tables(
-            np.stack([_probits(cell, base, slopes, centre) for cell in cells], axis=1),
+            np.stack([probits(_masses(cell, base, slopes, centre)) for cell in cells], axis=1),
             np.array([cell.share for cell in cells]),
             np.array([cell.h_mean for cell in cells]),
             np.array([cell.h_covariance for cell in cells]),
             np.stack([slopes @ cell.c_with_h for cell in cells], axis=1),
             np.stack([(slopes @ cell.merged * slopes).sum(axis=1) for cell in cells], axis=1),
+            float(not link.is_normal),
         )
 
     def shift(self, columns: np.ndarray) -> np.ndarray:
@@ -106,13 +112,34 @@ def comparable(risks: np.ndarray, scale: str) -> np.ndarray:
     return _COMPARED[scale](risks)
 
 
-def _probits(cell: Cell, base: np.ndarray, slopes: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """The probit of the cell's mean risk (draws, grid of t)."""
+def _masses(cell: Cell, base: np.ndarray, slopes: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The cell's distribution of a (draws, grid of a)."""
     masses = np.zeros((len(base), 2 * A_SIDE + 3))
     step, c = max(1, _BLOCK // len(cell.c)), (cell.c - centre).T
     for start in range(0, len(base), step):
         part = slice(start, start + step)
         spread(base[part, None] + slopes[part] @ c, cell.weights, masses[part])
+    return masses
+
+
+def _of_link(link: Link, sd: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """As `_of_probit`, for any link. Every a + t lies on the grid of a, extended."""
+    stride = round(T_STEP / A_STEP)
+    side = A_SIDE + 2 + stride * T_SIDE
+    sums = A_STEP * np.arange(-side, side + 1)[None]
+    risks = link.mean(link.marginal(sums, sd[:, None]))
+    risks = risks[:, 1:-1] - np.diff(risks, 2) / 8  # This takes away what spreading added.
+    windows = sliding_window_view(risks, 2 * A_SIDE + 3, axis=1)[:, ::stride]
+
+    def probits(masses: np.ndarray) -> np.ndarray:
+        means = np.einsum("dta,da->dt", windows, masses) if sd.any() else masses @ windows[0].T
+        return special.ndtri(means.clip(1e-300, 1 - 1e-12))
+
+    return probits
+
+
+def _of_probit(masses: np.ndarray) -> np.ndarray:
+    """The probit of a cell's mean risk (draws, grid of t)."""
     a = A_STEP * np.arange(-A_SIDE - 1, A_SIDE + 2)
     t = T_STEP * np.arange(-T_SIDE, T_SIDE + 1)
     # Spreading added a variance of a quarter of the step squared, which this takes away again.

@@ -8,8 +8,8 @@ from coexposure.errors import InputError
 from coexposure.model.checks import positive_number, whole_number
 from coexposure.posterior.posterior import Posterior
 from coexposure.summaries.arguments import numeric_pair
-from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, effects
+from coexposure.summaries.effects.horizon import effect_draws
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
 
 _MOST_POINTS = 300
@@ -25,6 +25,7 @@ def surface(
     level: float = 0.95,
     scale: str | None = None,
     debiased: bool | None = None,
+    horizon: float | None = None,
 ) -> pd.DataFrame:
     """f on a grid, the others at their medians, less f with all at theirs. `b` varies fastest.
 
@@ -45,7 +46,7 @@ def surface(
     medians = distribution.at([0.5])
     grid = np.repeat(medians, len(cells), axis=0)
     grid[:, pair] = cells
-    posterior = for_effects(posterior, debiased)
+    posterior = effect_draws(posterior, debiased, horizon)
     found = effects(posterior, Change(grid[near], medians), level=level, scale=scale)
     values = {
         f"value_{i + 1}": sample.exposures[j].to_user(cells[:, i]) for i, j in enumerate(pair)

@@ -1,0 +1,135 @@
+"""The baseline hazard that Cox's model leaves out, drawn given η, for absolute risks.
+
+Breslow's partial likelihood is the margin of a Poisson one over increments of hazard. Given η, the
+increment at a time with d events is Gamma(d) over the total of exp(η) among those at risk.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from coexposure.families.risk_sets import ENTRY, EXIT, STRATUM, Breslow, risk_sets
+
+# Stands for the log of no hazard at all, in a stratum that has had no event yet.
+_NO_HAZARD = -30.0
+# Gibbs sweeps of the frailties and the baseline, for the first block of draws and for each later.
+_FIRST_SWEEPS, _SWEEPS, _NEWTON_STEPS, _PROPOSALS = 12, 3, 6, 3
+# A curve starts once so many have had the event, and ends while so many, or a 20th, are followed.
+_FEWEST_ROWS, _CURVE_TIMES = 5, 20
+
+
+class Baselines:
+    """Of one outcome. `strata` are the codes that y has, and `codes` each row's place in them."""
+
+    def __init__(self, y: np.ndarray) -> None:
+        self._y, self._sets = y, risk_sets(y)
+        self.strata, self.codes = np.unique(y[:, STRATUM]).astype(int), self._sets.codes
+        order = np.argsort(self.codes, kind="stable")
+        self._rows = np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1)
+        self.starts = np.array([max(y[rows, ENTRY].min(), 0) for rows in self._rows])
+        self.ends = np.array([y[rows, EXIT].max() for rows in self._rows])
+        self.first_event = float(self._sets.times.min())
+
+    def curve_times(self, horizon: float | None) -> np.ndarray:
+        """Round times, none of which is one person's, up to any horizon."""
+        exits = [np.sort(self._y[rows, EXIT])[::-1] for rows in self._rows]
+        end = min(own[min(max(_FEWEST_ROWS, len(own) // 20), len(own)) - 1] for own in exits)
+        end, start = end if horizon is None else horizon, self.starts.max()
+        events = np.sort(self._y[self._sets.events > 0, EXIT])
+        times = np.empty(0)
+        if end > start:
+            least = (end - start) / _CURVE_TIMES
+            steps = np.array([1, 2, 2.5, 5, 10]) * 10 ** np.floor(np.log10(least))
+            step = steps[steps >= least * (1 - 1e-9)][0]
+            times = step * (start // step + np.arange(1, 1 + _CURVE_TIMES))
+            times = np.array([float(f"{time:.12g}") for time in times])
+            times = times[(times <= end) & (times >= events[:_FEWEST_ROWS][-1])]
+        return times if horizon is None else np.union1d(times, horizon)
+
+    def drawn(
+        self,
+        blocks: Iterable[tuple[np.ndarray, np.ndarray]],
+        weights: np.ndarray,
+        clusters: np.ndarray | None,
+        times: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each block of η (draws, rows) and of the frailties' standard deviation (draws,): the
+        log cumulative hazard where η is 0 (draws, times, strata), and its part that is noise."""
+        sets, deaths, sums = self._sets, self._sets.failing(weights), self._sums(times)
+        frailties = np.zeros((0, 0))
+
+        def increments(hazards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            totals = np.maximum(sets.at_risk(hazards), 1e-13 * hazards.sum(axis=0))
+            gammas = rng.standard_gamma(deaths, totals.shape[::-1]).T
+            return gammas / totals, deaths[:, None] / totals
+
+        for eta, sd in blocks:
+            level = eta.mean(axis=1)
+            hazards = np.ascontiguousarray((eta - level[:, None]).T).clip(-300, 300)
+            hazards = weights[:, None] * np.exp(hazards, out=hazards)
+            if clusters is not None:
+                members = sparse.csr_array(
+                    (np.ones(len(clusters)), (clusters, range(len(clusters))))
+                )
+                events, sweeps = members @ (weights * sets.events), _SWEEPS
+                if frailties.shape[1] < len(sd):
+                    frailties, sweeps = np.zeros((len(events), len(sd))), _FIRST_SWEEPS
+                frailties = frailties[:, : len(sd)]
+                for _ in range(sweeps):
+                    lived = sets.while_at_risk(increments(hazards * np.exp(frailties)[clusters])[0])
+                    frailties = _frailties(events, members @ (hazards * lived.clip(0)), sd, rng)
+                hazards *= np.exp(frailties)[clusters]
+            drawn, expected = (
+                np.log(np.maximum(sums @ one, 1e-300)).T.reshape(len(eta), len(times), -1)
+                for one in increments(hazards)
+            )
+            yield np.maximum(drawn, _NO_HAZARD) - level[:, None, None], np.expm1(drawn - expected)
+
+    def influence(
+        self, eta: np.ndarray, weights: np.ndarray, time: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's on the log cumulative hazards at this η (rows, strata), and the variances
+        (strata,) that the model gives those."""
+        fit, sets, sums = Breslow(self._y, eta, weights), self._sets, self._sums(np.array([time]))
+        cumulative = np.maximum(sums @ fit.increments, 1e-100)
+        inverse = (sets.times <= time) / fit.totals / cumulative[sets.strata]
+        own = sets.events * np.r_[0.0, inverse][sets.last]
+        rows = weights * (own - fit.hazards * sets.while_at_risk(inverse * fit.increments))
+        return rows[:, None] * np.eye(len(self.strata))[self.codes], sums @ (
+            fit.deaths * inverse**2
+        )
+
+    def _sums(self, times: np.ndarray) -> sparse.csr_array:
+        """What adds the increments up to each time, in each stratum."""
+        at, events = np.nonzero(self._sets.times <= times[:, None])
+        places = at * len(self.strata) + self._sets.strata[events], events
+        shape = len(times) * len(self.strata), len(self._sets.times)
+        return sparse.csr_array((np.ones(len(at)), places), shape)
+
+
+def _frailties(
+    events: np.ndarray, expected: np.ndarray, sd: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Log frailties (clusters, draws), by Metropolis steps from a law fitted at their modes.
+
+    Their mean is then drawn from its prior, since the baseline takes up any shift of them all.
+    """
+    observed, precision = events[:, None], sd**-2.0
+    modes = np.log((observed + precision) / (expected + precision))
+    for _ in range(_NEWTON_STEPS):
+        fitted = expected * np.exp(modes)
+        modes += ((observed - fitted - precision * modes) / (fitted + precision)).clip(-1, 1)
+
+    def proposed() -> tuple[np.ndarray, np.ndarray]:
+        z = rng.standard_normal(modes.shape)
+        u = modes + 1.1 * z / np.sqrt(fitted + precision)
+        return u, observed * u - expected * np.exp(u) - precision * u**2 / 2 + z**2 / 2
+
+    u, weight = proposed()
+    for _ in range(_PROPOSALS):
+        other, its_weight = proposed()
+        accepted = its_weight - weight > -rng.standard_exponential(u.shape)
+        u, weight = np.where(accepted, other, u), np.where(accepted, its_weight, weight)
+    return u - u.mean(axis=0) + rng.standard_normal(len(sd)) * sd / np.sqrt(len(u))

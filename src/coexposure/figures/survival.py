@@ -1,0 +1,37 @@
+"""The share who are still free of the event, at a low and a high mixture."""
+
+from matplotlib.figure import Figure
+
+from coexposure.errors import InputError
+from coexposure.figures import canvas
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.wording import ordinal
+
+
+def survival_curves(tables: Tables) -> Figure:
+    """Both curves, with their pointwise bands."""
+    if (table := tables.survival).empty:
+        raise InputError(
+            "The follow-up that all rows share holds too few events for a curve. Give a horizon."
+        )
+    figure = canvas.new_figure(3.5, 5.0)
+    (axes,) = canvas.panels(figure, 1)
+    handles, labels = [], []
+    for k, (quantile, part) in enumerate(table.groupby("quantile")):
+        colour, times = (canvas.BLUE, canvas.RED)[k], part["time"]
+        lower, middle, upper = 100 * part[["lower", "estimate", "upper"]].to_numpy().T
+        axes.fill_between(times, lower, upper, color=colour, alpha=0.18, lw=0)
+        handles += axes.plot(
+            times, middle, canvas.DASHES[k], color=colour, lw=1.5, marker=".", ms=3
+        )
+        labels.append(
+            f"{ordinal(quantile)} percentile" + " (extrapolated)" * bool(part["extrapolated"].any())
+        )
+    axes.set_ylim(max(axes.get_ylim()[0], 0), 100)
+    canvas.name_axes(
+        axes,
+        canvas.plain(f"Time ({tables.sample.family.further['time']})", 55),
+        canvas.plain(f"Percent free of the event ({tables.effects.event})", 38),
+    )
+    canvas.legend_above(figure, handles, labels, title="All exposures at their")
+    return figure
