@@ -26,6 +26,8 @@ nav:
       - preparing.md
       - binary.md
       - counts.md
+      - survival.md
+      - ordinal.md
       - repeated.md
       - modifiers.md
       - detection.md

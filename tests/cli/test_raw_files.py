@@ -3,17 +3,23 @@
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import coexposure as cx
 
 METALS = "URXUBA,URXUCD,URXUCO,URXUCS,URXUMO,URXUPB,URXUSB,URXUTL,URXUTU"
-OUTCOME = "--outcome MORTSTAT --family binary"
+OUTCOME = "--outcome MORTSTAT --time PERMTH_EXM"
 STUDY = (
     f"--stack --join SEQN --where RIDAGEYR>=20 {OUTCOME} --exposures {METALS} --log {METALS} "
     "--dilution URXUCR --covariates RIDAGEYR,RIAGENDR,RIDRETH1 --categorical RIAGENDR,RIDRETH1 "
     "--weights WTSA2YR --strata SDMVSTRA --psu SDMVPSU"
 )
+# R's svycoxph of the logs of the metals over creatinine: each slope and its standard error.
+SVYCOXPH = [
+    *[(-0.0876, 0.0393), (0.4177, 0.0536), (0.2216, 0.0560), (-0.1700, 0.0999), (-0.0424, 0.0746)],
+    *[(-0.0500, 0.0603), (0.2021, 0.0607), (-0.2860, 0.0831), (0.1481, 0.0415)],
+]
 SHORT = "--chains 1 --draws 10 --max-draws 10 --warmup 4 --seed 1 --no-report"
 
 
@@ -32,6 +38,18 @@ def test_five_cycles_give_8898_adults_and_1163_deaths_and_the_analysis_file_repe
     assert not any(words in first.err for words in ("stacked", "absent", "NHANES"))
     assert len(tomllib.loads(Path("first/analysis.toml").read_text())["data"]) == 15
     assert command("fit first/analysis.toml --out second").out == first.out
+
+
+def test_the_slopes_of_metals_over_creatinine_are_those_of_svycoxph(command, shared):
+    linear = "--dilution-method divide --always * --max-order 1 --max-df 1"
+    run = "--chains 1 --draws 400 --max-draws 400 --warmup 60 --seed 1 --no-report"
+    result = command(f"fit {STUDY} {linear} {run} --out out", *patterns(shared))
+    assert result.status == 0, result.err
+    fit = cx.load("out/fit.nc")
+    for name, (slope, error) in zip(METALS.split(","), SVYCOXPH, strict=True):
+        found = fit.contrast({name: np.e}, {name: 1}, scale="link").iloc[0]
+        assert abs(found["estimate"] - slope) < 0.5 * error, name
+        assert 0.75 < found["sd"] / error < 1.25, name
 
 
 def test_derived_columns_labels_and_dilution_reach_the_analysis_file_and_new_rows(command, data):

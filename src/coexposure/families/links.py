@@ -106,6 +106,6 @@ class LogHazard(Link):
 
 def _normal_rule(sd: np.ndarray | float, widest: float) -> list[tuple[float, float]]:
     """The trapezoid rule for a standard normal, whose steps are at most so wide in η."""
-    step = min(0.75, widest / float(np.max(sd)))
+    step = float(np.clip(widest / np.max(sd), 0.05, 0.75))
     nodes = step * np.arange(-(7 // step), 7 // step + 1)
     return list(zip(nodes, special.softmax(-(nodes**2) / 2), strict=True))
