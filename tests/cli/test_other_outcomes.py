@@ -55,11 +55,19 @@ def test_the_analysis_file_repeats_a_fit_and_the_saved_fit_is_whole(kind, comman
 def test_trimmed_rows_are_refitted_and_a_damaged_outcome_is_found(kind, damage):
     fit = cx.fit(study(kind, DATA), sampling=SAMPLING, seed=1)
     trimmed = fit.sensitivity().query("analysis == 'extremes trimmed' and exposure_1 == 'a'")
-    print(trimmed.T)
+    assert trimmed["value"].iloc[0] > 0.5 and 150 < trimmed["rows"].iloc[0] < 200
     posterior, sample = fit._posterior, fit._posterior.sample
     for change in damage:
         with pytest.raises(InconsistentError, match="the outcome"):
             check_posterior(replace(posterior, sample=replace(sample, y=change(sample.y))))
+
+
+def test_a_finding_that_rests_on_a_few_sets_is_traced_to_their_cases():
+    rng = np.random.default_rng(3)
+    data = DATA.assign(case=1 * (DATA.index % 5 == 4), a=rng.normal(0, 0.3, 200))
+    data.loc[[4, 9, 14, 19, 24], "a"] = 6.0
+    fit = cx.fit(study("matched", data, exposures="a"), seed=1)
+    assert "(in row 5, row 10, row 15, row 20 and row 25)" in " ".join(fit._posterior.cautions)
 
 
 @pytest.mark.parametrize("kind", KEYWORDS)
