@@ -165,3 +165,14 @@ def test_some_of_the_rows_are_the_study_that_those_rows_would_make():
         np.testing.assert_array_equal(found.observed, exact.observed)
     with pytest.raises(cx.InputError, match="Without the deaths, dead is constant"):
         subset(study("survival", DATA)._sample, DATA.dead.to_numpy() == 0, "the deaths")
+
+
+def test_sets_too_large_are_refused_but_stacked_imputations_do_not_make_them_so(monkeypatch):
+    monkeypatch.setattr("coexposure.families.matched._MOST_WORK", 0)
+    with pytest.raises(cx.InputError, match="too many for the exact conditional likelihood"):
+        study("matched", DATA.assign(set=DATA.site))
+    stacked = pd.concat([DATA.assign(m=k + 1) for k in range(6)])
+    assert len(study("matched", stacked, imputation_column="m")._sample.imputations) == 5
+    stacked.loc[(stacked.m == 2) & (stacked.set == 0), "case"] = 0
+    with pytest.raises(cx.InputError, match=r"In imputation 2.* case is constant"):
+        study("matched", stacked, imputation_column="m")

@@ -184,6 +184,9 @@ class Family(Likelihood):
         """After `check`: the family and y as a fit takes them, and any notes and warnings."""
         return self, y, [], []
 
+    def require_feasible(self, y: np.ndarray) -> None:
+        """Refuse an outcome whose likelihood would take too long."""
+
     def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
         """For only some of a sample's rows: the family, y, and which of them are still of use."""
         return self, y, np.full(len(y), np.ptp(y) > 0)

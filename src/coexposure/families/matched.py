@@ -62,14 +62,6 @@ class MatchedFamily(LogisticFamily):
         self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
     ) -> tuple[Self, np.ndarray, list[str], list[str]]:
         sets = _Sets(y, further["matched"])
-        if sets.sizes @ np.minimum(sets.cases, sets.sizes - sets.cases) > max(
-            _MOST_WORK, 5 * len(y)
-        ):
-            raise InputError(
-                f"The sets of {self.matched} have up to {sets.sizes.max():,} rows with many cases, "
-                "too many for the exact conditional likelihood. Sets so large do not need it: give "
-                f"{self.matched} as a categorical covariate, with the logit link (--link logit)."
-            )
         sizes, cases = (
             f"{v.min():,.0f}" + f" to {v.max():,.0f}" * bool(np.ptp(v))
             for v in (sets.sizes, sets.cases)
@@ -79,6 +71,17 @@ class MatchedFamily(LogisticFamily):
             f"{sizes}, with {cases} {'case' if cases == '1' else 'cases'} each."
         )
         return self, np.column_stack([y, sets.codes]), [note], []
+
+    def require_feasible(self, y: np.ndarray) -> None:
+        sets = _sets(y)
+        if sets.sizes @ np.minimum(sets.cases, sets.sizes - sets.cases) > max(
+            _MOST_WORK, 5 * len(y)
+        ):
+            raise InputError(
+                f"The sets of {self.matched} have up to {sets.sizes.max():,} rows with many cases, "
+                "too many for the exact conditional likelihood. Sets so large do not need it: give "
+                f"{self.matched} as a categorical covariate, with the logit link (--link logit)."
+            )
 
     def admits(self, y: np.ndarray) -> np.ndarray:
         if y.shape[1:] != (2,) or not super().admits(y).all():

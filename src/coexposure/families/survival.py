@@ -208,9 +208,8 @@ class SurvivalFamily(EventFamily):
 
     def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
         """Events and person-time are those of the rows. In a survey, the rest is weighted."""
-        lengths, weights = y[:, EXIT] - y[:, ENTRY].clip(0), 1.0 if weights is None else weights
-        mean = float(np.mean(weights * lengths) / np.mean(weights))
-        risk = float(np.mean(weights * y[:, EVENT]) / np.mean(weights))
+        lengths = y[:, EXIT] - y[:, ENTRY].clip(0)
+        mean, risk = (float(np.average(v, weights=weights)) for v in (lengths, y[:, EVENT]))
         figures = {
             "time": self.time,
             "n": len(y),

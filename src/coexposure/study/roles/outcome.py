@@ -30,6 +30,8 @@ def response(
     said, warned = family.check(name, column.values[rows], locate)
     y = column.values[rows] if further or family.levels else encoder.numeric(roles.outcome)
     family, y, also_said, also_warned = family.spanned(y, further, locate)
+    if encoder.copies == 1:  # Stacked imputations are never fitted as one.
+        family.require_feasible(y)
     notes += said + also_said
     encoder.warnings += warned + also_warned
     if roles.offset is None:
