@@ -63,7 +63,7 @@ def survival(tables: Tables) -> Iterator[Shown]:
         {f"Time ({tables.sample.family.further['time']})": [f"{t:,g}" for t in times]}
     )
     for quantile, part in table[table["time"].isin(times)].groupby("quantile"):
-        cells = [[*map(percentage, row)] for row in part[["estimate", "lower", "upper"]].to_numpy()]
+        cells = [[f"{v:.1%}" for v in row] for row in part[["estimate", "lower", "upper"]].values]
         frame[f"All at their {ordinal(quantile)} percentiles"] = with_ranges(cells)
     yield Shown("Survival at a low and a high mixture", survival_words(tables), frame)
 
@@ -106,7 +106,8 @@ def contribution_words(tables: Tables, by_group: bool) -> str:
     moving = [exposure.name for exposure in tables.sample.exposures if not exposure.is_unordered]
     count = len(tables.in_groups(moving) if by_group else moving)
     effects = tables.effects.of(frame)
-    link = tables.effects.on_link * (effects.scale != tables.effects.scale)
+    link = f" as a {effects.words}" if effects.is_ratio else tables.effects.on_link
+    link *= effects.scale != tables.effects.scale
     return (
         f"Each {'group' if by_group else 'exposure'}'s part (Shapley value) in the effect of all "
         "exposures at their 75th percentiles against all at their 25th, with curves and "
