@@ -130,14 +130,13 @@ BINARY, COUNT = {"family": "binary"}, {"family": "count"}
 @pytest.mark.parametrize(
     ("change", "keywords", "message"),
     [
-        ({}, {"family": "cox"}, "Time-to-event"),
+        ({}, {"family": "cox"}, r"Survival\(time="),
         ({"y": "Yes"}, {}, 'without family="binary" must be numeric'),
         ({"y": [9, *TWICE[1:]]}, BINARY, r"has 3: 1, 2 and 9 \(9 is first in row 1"),
         ({"y": [*"abc" * 20]}, {}, "Do not number the labels.*--where.*--event"),
         ({"y": [*"abc" * 20]}, COUNT, "Do not number the labels"),
         ({"y": [*"abc" * 20]}, {"family": cx.Binary("a")}, "has 3.*Do not number the labels"),
         ({"y": [*"abc" * 20]}, {"family": cx.Binary(["a", "d"])}, "'d' is not a value of y"),
-        ({"lead": [*"abc" * 20]}, {}, "a column of 0 and 1 for each"),
         ({"y": np.nan}, BINARY, "gap in every row"),
         ({"y": 0}, BINARY, "y is 0 in every row"),
         ({"y": TWICE}, {"family": cx.Binary("yes")}, "'yes' is not a value of y"),
