@@ -17,6 +17,8 @@ _NO_HAZARD = -30.0
 _FIRST_SWEEPS, _SWEEPS, _NEWTON_STEPS, _PROPOSALS = 12, 3, 6, 3
 # A curve starts once so many have had the event, and ends while so many, or a 20th, are followed.
 _FEWEST_ROWS, _CURVE_TIMES = 5, 20
+# Each time of a curve costs more with every stratum. With more, only a horizon itself is given.
+_MOST_STRATA = 100
 
 
 class Baselines:
@@ -38,7 +40,7 @@ class Baselines:
         end, start = end if horizon is None else horizon, self.starts.max()
         events = np.sort(self._y[self._sets.events > 0, EXIT])
         times = np.empty(0)
-        if end > start:
+        if end > start and len(self.strata) <= _MOST_STRATA:
             least = (end - start) / _CURVE_TIMES
             steps = np.array([1, 2, 2.5, 5, 10]) * 10 ** np.floor(np.log10(least))
             step = steps[steps >= least * (1 - 1e-9)][0]

@@ -12,7 +12,8 @@ def survival_curves(tables: Tables) -> Figure:
     """Both curves, with their pointwise bands."""
     if (table := tables.survival).empty:
         raise InputError(
-            "The follow-up that all rows share holds too few events for a curve. Give a horizon."
+            "There is no curve: the follow-up that all strata share holds too few events, or "
+            "they are too many."
         )
     figure = canvas.new_figure(3.5, 5.0)
     (axes,) = canvas.panels(figure, 1)
@@ -31,7 +32,7 @@ def survival_curves(tables: Tables) -> Figure:
     canvas.name_axes(
         axes,
         canvas.plain(f"Time ({tables.sample.family.further['time']})", 55),
-        canvas.plain(f"Percent free of the event ({tables.effects.event})", 38),
+        "Percent free of the event\n" + canvas.plain(f"({tables.effects.event})", 38, 2),
     )
     canvas.legend_above(figure, handles, labels, title="All exposures at their")
     return figure

@@ -91,7 +91,8 @@ def mean_predictor(posterior: Posterior, sample: Sample) -> np.ndarray:
 def _baseline_draws(posterior: Posterior, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What `Baselines.drawn` gives, for all draws. A stacked imputation's have its own rows."""
     draws, correction = posterior.draws, correction_of(posterior)
-    rng, found = np.random.default_rng([posterior.seed, _STREAM]), []
+    rng = np.random.default_rng([posterior.seed, _STREAM])
+    found: list[tuple[np.ndarray, np.ndarray]] = []
 
     def blocks(sample: Sample, imputation: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for number, part in draws.blocks(len(sample.y)):
