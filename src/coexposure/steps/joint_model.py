@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.runtime.compiled import inner, kernel
+from coexposure.steps.projection import invert_root
 from coexposure.steps.variates import normal_above
 
 # Added to the diagonal of the columns' cross-products, as a weak conjugate prior.
@@ -57,34 +58,59 @@ class JointModel:
 
     def propose(self, values: Values, rng: np.random.Generator) -> Values:
         """Draw the parameters, then new cells by a move that is reversible in each row."""
-        products = self.products + values.rows.T @ values.rows + _RIDGE * np.eye(self.parts[2])
-        root = np.linalg.inv(np.linalg.cholesky(products))
-        first, middle, end = self.parts
-        halves = [self._half(root, middle, end, rng)]
-        if len(self.cells.factors):
-            halves.append(self._half(root, first, middle, rng))
-        half = np.vstack(halves)
+        end, proposed = self.parts[2], values.copy()
+        products, work = self.products + values.rows.T @ values.rows, np.empty((3, end + 1, end + 1))
         counts = self.counts + np.bincount(values.places.ravel(), minlength=len(self.counts))
-        chances = np.log(rng.standard_gamma(counts) + 1e-300)
-        proposed, work = values.copy(), np.empty((end + 1, end + 1))
-        _sweep(self.cells, proposed, half.T @ half, chances, work, rng)
+        _propose(self.cells, proposed, products, counts, (*self.parts, self.rows), work, rng)
         return proposed
-
-    def _half(self, root: np.ndarray, start: int, end: int, rng: np.random.Generator) -> np.ndarray:
-        """H, for which Ht is the whitened residual of these columns on those before them.
-
-        `root` is the inverse Cholesky factor of the cross-products. Its own rows for the columns
-        whiten at the least squares fit. Bartlett's triangle makes that a Wishart draw, and normal
-        multiples of the earlier rows add the uncertainty of the slopes.
-        """
-        count = end - start
-        mixing = np.tril(rng.standard_normal((count, end)), start - 1)
-        df = np.maximum(self.rows - np.arange(start, end), 2)
-        mixing[np.arange(count), np.arange(start, end)] = np.sqrt(rng.chisquare(df))
-        return mixing @ root[:end]
 
 
 @kernel
+def _propose(
+    cells: Cells,
+    values: Values,
+    products: np.ndarray,
+    counts: np.ndarray,
+    sizes: tuple[int, int, int, int],
+    work: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """The counts become the log probabilities of the tables' cells, but for a constant."""
+    first, middle, end, rows = sizes
+    for k in range(len(counts)):
+        counts[k] = math.log(rng.standard_gamma(counts[k]) + 1e-300)
+    root, form = work[0], work[1]
+    for a in range(end):
+        products[a, a] += _RIDGE
+        for b in range(end):
+            form[a, b] = 0.0
+    invert_root(products, root)
+    for column in range(first if len(cells.factors) else middle, end):
+        _add_square(root, column, max(rows - column, 2), work[2, 0], form, rng)
+    _sweep(cells, values, form, counts, work[2], rng)
+
+
+@inner
+def _add_square(
+    root: np.ndarray, column: int, df: int, line: np.ndarray, form: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Add hh' to M, where h't is the whitened residual of a column on those before it.
+
+    `root` is the inverse Cholesky factor of the cross-products. Its own row for the column whitens
+    at the least squares fit. Bartlett's χ makes that a Wishart draw, and normal multiples of the
+    earlier rows add the uncertainty of the slopes.
+    """
+    for a in range(column + 1):
+        line[a] = 0.0
+        share = rng.standard_normal() if a < column else math.sqrt(2 * rng.standard_gamma(df / 2))
+        for b in range(a + 1):
+            line[b] += share * root[a, b]
+    for a in range(column + 1):
+        for b in range(column + 1):
+            form[a, b] += line[a] * line[b]
+
+
+@inner
 def _sweep(
     cells: Cells,
     values: Values,

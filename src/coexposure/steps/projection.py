@@ -82,7 +82,7 @@ class Projection:
                 new_mark(),
             )
         gram = self._settled + moving @ design.covariates[:, start:].T
-        inverse = np.linalg.inv(np.linalg.cholesky(gram))
+        invert_root(gram, inverse := np.zeros_like(gram))
         turned = inverse if self._rotation is None else self._rotation @ inverse
         self.design = design._replace(inverse=turned)
 
@@ -113,6 +113,27 @@ class Projection:
         marks = self._mark, mark or new_mark(), lasting, self._response_mark
         outcome = np.array([(self._squares - fitted @ fitted, 0, 0, *marks)], dtype=OUTCOME)[0]
         self.design = design._replace(fitted=fitted, outcome=outcome)
+
+
+@kernel
+def invert_root(matrix: np.ndarray, out: np.ndarray) -> None:
+    """Write the lower triangle of L⁻¹, where LL' is the matrix, which is overwritten with L.
+
+    For the small matrices of each turn, numpy's own checks take longer than this.
+    """
+    for a in range(len(matrix)):
+        for b in range(a + 1):
+            total = matrix[a, b]
+            for k in range(b):
+                total -= matrix[a, k] * matrix[b, k]
+            # What is left of a diagonal is so small only by rounding.
+            matrix[a, b] = total / matrix[b, b] if b < a else math.sqrt(max(total, 1e-14 * matrix[a, a]))
+            out[a, b] = 1.0 if a == b else 0.0
+        for k in range(a):
+            for b in range(k + 1):
+                out[a, b] -= matrix[a, k] * out[k, b]
+        for b in range(a + 1):
+            out[a, b] /= matrix[a, a]
 
 
 @kernel

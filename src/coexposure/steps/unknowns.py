@@ -38,9 +38,9 @@ class Unknowns:
 
     def settled(self, old: Values, new: Values, accepted: np.ndarray) -> Values:
         """`new`, with the rows that were not accepted put back as they were."""
-        refused, undone = ~accepted, ~accepted[self.owners]
+        refused = np.flatnonzero(~accepted)
         new.rows[refused], new.places[refused] = old.rows[refused], old.places[refused]
-        new.cells[undone] = old.cells[undone]
+        np.copyto(new.cells, old.cells, where=~accepted[self.owners])
         return new
 
 
