@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from coexposure.engine.groups import crowding, toggle_all
-from coexposure.engine.prior import Prior, column_count, leans
+from coexposure.engine.prior import Prior, column_count
 from coexposure.engine.proposals import (
     Proposals,
     draw_interaction,
@@ -34,13 +34,10 @@ from coexposure.model.terms import (
     with_field,
     without_field,
 )
-from coexposure.runtime.compiled import inner, integer
+from coexposure.runtime.compiled import inner
 
 NO_MOVE = -np.inf
 _LOG_HALF = math.log(0.5)
-# Of scattering: the most slopes added, the share that land a step too low, and the step of none.
-_WIDEST_SHIFTED = 8
-_MOST_SCATTERED, _STRAY, _ABSENT = 30, 0.05, 2
 Random = np.random.Generator
 
 
@@ -186,123 +183,6 @@ def _effort(degrees: int, size: int, prior: Prior, proposals: Proposals) -> floa
     if size < prior.floor:
         return proposals.small_effort
     return min(1.0, proposals.cheap_columns / column_count(degrees))
-
-
-@inner
-def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
-    """Move the sizes of most terms a step, all the same way, which is how their centre moves.
-
-    Each term has a chance of following. The ratio is the product of the chances of doing the same
-    on the way back, over that of the way there.
-    """
-    if rng.random() >= proposals.whole_effort:
-        return NO_MOVE
-    step, moved, ratio = 1 if rng.random() < 0.5 else -1, 0, 1.0
-    for i in range(new.count):
-        chance = _following(new, i, step, prior, proposals)
-        if rng.random() < chance:
-            new.sizes[i], moved = new.sizes[i] + step, moved + 1
-            ratio *= _following(new, i, -step, prior, proposals) / chance
-        else:
-            ratio *= (1 - _following(new, i, -step, prior, proposals)) / (1 - chance)
-    return math.log(ratio) if moved > 1 else NO_MOVE
-
-
-@inner
-def _following(
-    structure: Structure, i: int, step: int, prior: Prior, proposals: Proposals
-) -> float:
-    """A slope nearly always follows. Other terms cannot pass the floor, and wide ones stay."""
-    key, size = structure.keys[i], structure.sizes[i]
-    slope = order_of(key) == 1 and (structure.degrees[i] == 1 or prior.categorical[key] != 0)
-    lowest = 0 if slope and not prior.forced[key] else prior.floor
-    if not lowest <= size + step < prior.size_count:
-        return 0.0
-    widest = min(proposals.cheap_columns, _WIDEST_SHIFTED)
-    if not slope and column_count(structure.degrees[i]) > widest:
-        return 0.0
-    if not is_component(structure, i) or (size == prior.floor and not slope):
-        return 0.5
-    return 0.93 if slope else 0.8
-
-
-@inner
-def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
-    """Turn a few slopes into many smaller ones, or gather many into a few. The signs may change.
-
-    A small centre is allowed only for many components, so single moves seldom pass between the two.
-    Scattering takes the slopes near one size a step down, and adds r absent ones there. Gathering
-    takes each of those a step up or drops it. The ratio is that of each slope's chances either
-    way, and of r and its set, which are uniform.
-    """
-    if rng.random() >= proposals.whole_effort:
-        return NO_MOVE
-    lower, gathers = max(prior.floor - 1 - (rng.random() < 0.15), 0), rng.random() < 0.5
-    if rng.random() < 0.3:
-        new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
-    ratio, count = 0.0, 0  # the log density of scattering less that of gathering; r
-    for i in range(main_count(new) - 1, -1, -1):
-        key, step, stray = new.keys[i], new.sizes[i] - lower, rng.random() < _STRAY
-        if abs(step) > 1 or new.degrees[i] > 1 or not (leans(key, prior) and is_component(new, i)):
-            continue
-        keep, chance = proposals.keeps[key], rng.random()
-        if gathers and step < 1 and chance >= keep:
-            remove(new, i)
-            ratio, count = ratio + _log_scattered(integer(_ABSENT), step, keep), count + 1
-        elif gathers:
-            new.sizes[i] = lower + (1 if step == 1 else 1 - stray)
-            ratio += _log_scattered(new.sizes[i] - lower, step, keep)
-        elif step < 0 or (stray and lower == 0):
-            return NO_MOVE
-        else:
-            new.sizes[i] = lower + (1 if step == 1 and chance < _stay(keep) else 0 - stray)
-            ratio += _log_scattered(step, new.sizes[i] - lower, keep)
-    absent = 0
-    for key in range(1, prior.exposures + 1):
-        absent += leans(key, prior) and find(new, key) < 0
-    most = min(absent, _MOST_SCATTERED)
-    if not gathers:
-        count = left = random_below(most + 1, rng)
-        unseen = absent
-        for key in range(1, prior.exposures + 1):
-            if left and leans(key, prior) and find(new, key) < 0:
-                if rng.random() * unseen < left:
-                    step, left = 0 - (rng.random() < _STRAY), left - 1
-                    if lower + step < 0:
-                        return NO_MOVE
-                    insert(new, key, integer(1), lower + step)
-                    ratio += _log_scattered(integer(_ABSENT), step, proposals.keeps[key])
-                unseen -= 1
-    if count > most:
-        return NO_MOVE
-    sets = math.lgamma(absent + 1) - math.lgamma(count + 1) - math.lgamma(absent - count + 1)
-    ratio -= sets + math.log(most + 1)
-    return ratio if gathers else -ratio
-
-
-@inner
-def _log_scattered(few: int, many: int, keep: float) -> float:
-    """The log of one slope's chance of going from the step `few` to `many`, over the way back."""
-    if many == 1:
-        return math.log(_stay(keep))
-    down = _STRAY if many < 0 else 1 - _STRAY
-    if few == _ABSENT:
-        return math.log(down / (1 - keep))
-    return math.log(down / keep * ((1 - _stay(keep)) / (1 - _STRAY) if few else 1 / _STRAY))
-
-
-@inner
-def _stay(keep: float) -> float:
-    return 0.05 + 0.4 * keep
-
-
-@inner
-def change_signs(new: Structure, proposals: Proposals, rng: Random) -> float:
-    """Go to one of the other two states of the signs. That is symmetric."""
-    if rng.random() >= proposals.whole_effort:
-        return NO_MOVE
-    new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
-    return 0.0
 
 
 @inner

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coexposure.engine import factor as factors
-from coexposure.engine import moves
+from coexposure.engine import moves, shared_moves
 from coexposure.engine.design import Design
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import Prior, settle
@@ -147,10 +147,10 @@ def _propose(
     if move == RESHAPE:
         return moves.reshape(new, index, prior, proposals, rng)
     if move == SHIFT:
-        return moves.shift(new, prior, proposals, rng)
+        return shared_moves.shift(new, prior, proposals, rng)
     if move == SCATTER:
-        return moves.scatter(new, prior, proposals, rng)
-    return moves.change_signs(new, proposals, rng)
+        return shared_moves.scatter(new, prior, proposals, rng)
+    return shared_moves.change_signs(new, proposals, rng)
 
 
 @inner

@@ -45,6 +45,21 @@ class Trace(NamedTuple):
     parameters: dict[str, np.ndarray]
     counts: dict[str, tuple[int, int]]
 
+    def thinned(self, step: int) -> "Trace":
+        """One draw in `step`."""
+        kept = np.arange(len(self.draws)) % step == step - 1
+        entries = self.entries[np.repeat(kept, self.draws["columns"])]
+        parameters = {name: values[kept] for name, values in self.parameters.items()}
+        return Trace(self.draws[kept], entries, self.covariates[kept], parameters, self.counts)
+
+    def then(self, later: "Trace") -> "Trace":
+        """Followed by a later run, with that one's counts."""
+        draws, entries, covariates = map(np.concatenate, zip(self[:3], later[:3], strict=True))
+        parameters = {
+            k: np.r_[values, later.parameters[k]] for k, values in self.parameters.items()
+        }
+        return Trace(draws, entries, covariates, parameters, later.counts)
+
 
 def join(parts: Sequence[np.ndarray]) -> np.ndarray:
     """`np.concatenate`, which for many small arrays of records is slow."""

@@ -47,6 +47,8 @@ def judge(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
         if values.dtype == bool:
             shares = values.mean(axis=2)
             unsure = np.abs(shares.mean(axis=1) - 0.5) <= 0.5 - CERTAIN
+            unsure &= np.array(labels) != "background"  # No result is read from it.
+            shares[~unsure] = 0
             widest = int(np.ptp(shares, axis=1).argmax())
             if np.ptp(shares[widest]) > 0.1:
                 low, high = shares[widest].min(), shares[widest].max()
@@ -54,7 +56,6 @@ def judge(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
                     f" The mean of {labels[widest]} runs from {low:.2f} in one chain "
                     f"to {high:.2f} in another."
                 )
-            unsure &= np.array(labels) != "background"  # No result is read from it.
             labels, values = list(np.array(labels)[unsure]), values[unsure]
         names += labels
         blocks += [values[start : start + _BLOCK] for start in range(0, len(values), _BLOCK)]

@@ -59,7 +59,10 @@ class JointModel:
     def propose(self, values: Values, rng: np.random.Generator) -> Values:
         """Draw the parameters, then new cells by a move that is reversible in each row."""
         end, proposed = self.parts[2], values.copy()
-        products, work = self.products + values.rows.T @ values.rows, np.empty((3, end + 1, end + 1))
+        products, work = (
+            self.products + values.rows.T @ values.rows,
+            np.empty((3, end + 1, end + 1)),
+        )
         counts = self.counts + np.bincount(values.places.ravel(), minlength=len(self.counts))
         _propose(self.cells, proposed, products, counts, (*self.parts, self.rows), work, rng)
         return proposed
@@ -92,7 +95,12 @@ def _propose(
 
 @inner
 def _add_square(
-    root: np.ndarray, column: int, df: int, line: np.ndarray, form: np.ndarray, rng: np.random.Generator
+    root: np.ndarray,
+    column: int,
+    df: int,
+    line: np.ndarray,
+    form: np.ndarray,
+    rng: np.random.Generator,
 ) -> None:
     """Add hh' to M, where h't is the whitened residual of a column on those before it.
 

@@ -127,7 +127,9 @@ def invert_root(matrix: np.ndarray, out: np.ndarray) -> None:
             for k in range(b):
                 total -= matrix[a, k] * matrix[b, k]
             # What is left of a diagonal is so small only by rounding.
-            matrix[a, b] = total / matrix[b, b] if b < a else math.sqrt(max(total, 1e-14 * matrix[a, a]))
+            matrix[a, b] = (
+                total / matrix[b, b] if b < a else math.sqrt(max(total, 1e-14 * matrix[a, a]))
+            )
             out[a, b] = 1.0 if a == b else 0.0
         for k in range(a):
             for b in range(k + 1):

@@ -29,6 +29,8 @@ Progress = Callable[[str, int, int], None]
 Judge = Callable[[Sample, Draws, Mapper], Verdict]
 
 _WARMUP_STAGES, _SETTLING_TURNS = 4, 4
+# The highest R-hat of chains that are slow to mix, but no longer on their way from the start.
+_NEARLY = 1.1
 _REFUSED = "The chains kept refusing a term that the data seem to call for."
 # With fewer numbers than this in the basis, the steps between sweeps are mostly Python, and chains
 # on several threads would only wait for each other.
@@ -132,19 +134,31 @@ class Chains:
             self._learn(self.advance("Warming up", length, part=range(stage, _WARMUP_STAGES)))
 
     def sample(self) -> Run:
-        """Keep draws. Unless they have converged they are warm-up, and a longer run follows."""
-        sampling, thinning = self.context.sampling, 1
+        """Keep draws. Unless they have converged, a longer run follows.
+
+        Chains that nearly agree go on from the draws that they have. Otherwise those are warm-up.
+        """
+        sampling, thinning, earlier = self.context.sampling, 1, list[Trace]()
         while True:
             stage = "Sampling" if thinning == 1 else f"Sampling {thinning} times as long"
-            traces = self.advance(stage, sampling.draws, thinning)
+            count = sampling.draws - (len(earlier[0].draws) if earlier else 0)
+            traces = self.advance(stage, count, thinning)
+            traces = list(map(Trace.then, earlier, traces)) or traces
             draws = collect(self.problem, traces, self.prior)
             verdict = self.context.judge(self.context.sample, draws, self.context.threads.map)
-            if not self._settle() and verdict.converged:
+            is_settled = self._settle()
+            if verdict.converged and not is_settled:
                 verdict = replace(verdict, complaint=_REFUSED)
             if verdict.converged or thinning == sampling._max_thinning:
                 return Run(draws, thinning, verdict)
             self._learn(traces)
-            thinning = min(thinning * (2 if verdict.is_close else 4), sampling._max_thinning)
+            longer = min(thinning * (2 if verdict.is_close else 4), sampling._max_thinning)
+            goes_on = is_settled and verdict.rhat < _NEARLY and not self.prior.published
+            if goes_on:
+                longer = min(thinning * (2 if verdict.rhat < 1.035 else 4), sampling._max_thinning)
+            goes_on &= longer % thinning == 0
+            earlier = [trace.thinned(longer // thinning) for trace in traces] if goes_on else []
+            thinning = longer
 
     def _settle(self) -> bool:
         """Let the steps find a start, if they need one. Returns whether they did not."""

@@ -1,0 +1,135 @@
+"""The moves of what the terms share: the centre of their sizes, and the state of their signs.
+
+Each returns its ratio as those of `moves.py` do.
+"""
+
+import math
+
+from coexposure.engine.moves import NO_MOVE, Random
+from coexposure.engine.prior import Prior, column_count, leans
+from coexposure.engine.proposals import Proposals
+from coexposure.engine.structure import Structure, find, insert, is_component, main_count, remove
+from coexposure.model.shapes import COMPONENT
+from coexposure.model.terms import order_of, random_below
+from coexposure.runtime.compiled import inner, integer
+
+_WIDEST_SHIFTED = 8
+# The most slopes that scattering adds, and the share of those kept that gathering leaves small.
+_MOST_SCATTERED, _STRAY = 30, 0.12
+
+
+@inner
+def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
+    """Move the sizes of most terms a step, all the same way, which is how their centre moves.
+
+    Each term has a chance of following. The ratio is the product of the chances of doing the same
+    on the way back, over that of the way there.
+    """
+    if rng.random() >= proposals.whole_effort:
+        return NO_MOVE
+    step, moved, ratio = 1 if rng.random() < 0.5 else -1, 0, 1.0
+    for i in range(new.count):
+        chance = _following(new, i, step, prior, proposals)
+        if rng.random() < chance:
+            new.sizes[i], moved = new.sizes[i] + step, moved + 1
+            ratio *= _following(new, i, -step, prior, proposals) / chance
+        else:
+            ratio *= (1 - _following(new, i, -step, prior, proposals)) / (1 - chance)
+    return math.log(ratio) if moved > 1 else NO_MOVE
+
+
+@inner
+def _following(
+    structure: Structure, i: int, step: int, prior: Prior, proposals: Proposals
+) -> float:
+    """A slope nearly always follows. Other terms cannot pass the floor, and wide ones stay."""
+    key, size = structure.keys[i], structure.sizes[i]
+    slope = order_of(key) == 1 and (structure.degrees[i] == 1 or prior.categorical[key] != 0)
+    lowest = 0 if slope and not prior.forced[key] else prior.floor
+    if not lowest <= size + step < prior.size_count:
+        return 0.0
+    widest = min(proposals.cheap_columns, _WIDEST_SHIFTED)
+    if not slope and column_count(structure.degrees[i]) > widest:
+        return 0.0
+    if not is_component(structure, i) or (size == prior.floor and not slope):
+        return 0.5
+    return 0.93 if slope else 0.8
+
+
+@inner
+def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
+    """Turn a few slopes into many smaller ones, or gather many into a few. The signs may change.
+
+    A small centre is allowed only for many components, so single moves seldom pass between the two.
+    Scattering gives the slopes at the floor or under it new sizes, near a centre under the floor,
+    and adds r absent ones there. Gathering lifts each small slope to the floor, or drops it. The
+    ratio is that of each slope's chances either way, and of r and its set, which are uniform.
+    """
+    if prior.floor == 0 or rng.random() >= proposals.whole_effort:
+        return NO_MOVE
+    below = 1 + random_below(integer(2), rng) + 2 * (rng.random() < 0.3)
+    small, total, gathers = new.by_centre, 0.0, rng.random() < 0.5
+    for size in range(prior.floor):
+        small[size] = math.exp(prior.log_sizes[COMPONENT, size, max(prior.floor - below, 0)]) + 1e-3
+        total += small[size]
+    for size in range(prior.floor):
+        small[size] /= total
+    if rng.random() < 0.3:
+        new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
+    ratio, count = 0.0, 0  # the log density of scattering less that of gathering; r
+    for i in range(main_count(new) - 1, -1, -1):
+        key, size = new.keys[i], new.sizes[i]
+        if size > prior.floor or new.degrees[i] > 1 or not leans(key, prior):
+            continue
+        if not is_component(new, i):
+            continue
+        keep, chance = proposals.keeps[key], rng.random()
+        stay = 0.05 + 0.4 * keep
+        if size == prior.floor and (gathers or chance < stay):
+            ratio += math.log(stay)
+        elif gathers and chance >= keep:
+            remove(new, i)
+            ratio, count = ratio + math.log(small[size] / (1 - keep)), count + 1
+        elif size == prior.floor or (gathers and rng.random() >= _STRAY):
+            new.sizes[i] = prior.floor if gathers else _draw_small(new, prior, rng)
+            ratio += math.log((1 - stay) * small[min(size, new.sizes[i])] / keep / (1 - _STRAY))
+        else:  # It is small both ways, and keeps its size.
+            ratio -= math.log(keep * _STRAY)
+    absent = 0
+    for key in range(1, prior.exposures + 1):
+        absent += leans(key, prior) and find(new, key) < 0
+    most = min(absent, _MOST_SCATTERED)
+    if not gathers:
+        count = left = random_below(most + 1, rng)
+        unseen = absent
+        for key in range(1, prior.exposures + 1):
+            if left and leans(key, prior) and find(new, key) < 0:
+                if rng.random() * unseen < left:
+                    size, left = _draw_small(new, prior, rng), left - 1
+                    insert(new, key, integer(1), size)
+                    ratio += math.log(small[size] / (1 - proposals.keeps[key]))
+                unseen -= 1
+    if count > most:
+        return NO_MOVE
+    sets = math.lgamma(absent + 1) - math.lgamma(count + 1) - math.lgamma(absent - count + 1)
+    ratio -= sets + math.log(most + 1)
+    return ratio if gathers else -ratio
+
+
+@inner
+def _draw_small(new: Structure, prior: Prior, rng: Random) -> int:
+    value = rng.random()
+    for size in range(prior.floor - 1):
+        value -= new.by_centre[size]
+        if value < 0:
+            return size
+    return prior.floor - 1
+
+
+@inner
+def change_signs(new: Structure, proposals: Proposals, rng: Random) -> float:
+    """Go to one of the other two states of the signs. That is symmetric."""
+    if rng.random() >= proposals.whole_effort:
+        return NO_MOVE
+    new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
+    return 0.0
