@@ -61,37 +61,38 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
     """Turn a few slopes into many smaller ones, or gather many into a few. The signs may change.
 
     A small centre is allowed only for many components, so single moves seldom pass between the two.
-    Scattering gives the slopes at the floor or under it new sizes, near a centre under the floor,
-    and adds r absent ones there. Gathering lifts each small slope to the floor, or drops it. The
+    Scattering gives the slopes of one `top` size new sizes, near a centre under the floor, and
+    adds r absent ones there. Gathering lifts each smaller slope to the top, or drops it. The
     ratio is that of each slope's chances either way, and of r and its set, which are uniform.
     """
     if prior.floor == 0 or rng.random() >= proposals.whole_effort:
         return NO_MOVE
-    below = 1 + random_below(integer(2), rng) + 2 * (rng.random() < 0.3)
+    centre = max(prior.floor - 1 - random_below(integer(2), rng) - 2 * (rng.random() < 0.3), 0)
+    top = min(prior.floor + (rng.random() < 0.5), prior.size_count - 1)
     small, total, gathers = new.by_centre, 0.0, rng.random() < 0.5
-    for size in range(prior.floor):
-        small[size] = math.exp(prior.log_sizes[COMPONENT, size, max(prior.floor - below, 0)]) + 1e-3
+    for size in range(top):
+        small[size] = math.exp(prior.log_sizes[COMPONENT, size, centre]) + 1e-3
         total += small[size]
-    for size in range(prior.floor):
+    for size in range(top):
         small[size] /= total
     if rng.random() < 0.3:
         new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
     ratio, count = 0.0, 0  # the log density of scattering less that of gathering; r
     for i in range(main_count(new) - 1, -1, -1):
         key, size = new.keys[i], new.sizes[i]
-        if size > prior.floor or new.degrees[i] > 1 or not leans(key, prior):
+        if size > top or new.degrees[i] > 1 or not leans(key, prior):
             continue
         if not is_component(new, i):
             continue
         keep, chance = proposals.keeps[key], rng.random()
         stay = 0.05 + 0.4 * keep
-        if size == prior.floor and (gathers or chance < stay):
+        if size == top and (gathers or chance < stay):
             ratio += math.log(stay)
         elif gathers and chance >= keep:
             remove(new, i)
             ratio, count = ratio + math.log(small[size] / (1 - keep)), count + 1
-        elif size == prior.floor or (gathers and rng.random() >= _STRAY):
-            new.sizes[i] = prior.floor if gathers else _draw_small(new, prior, rng)
+        elif size == top or (gathers and rng.random() >= _STRAY):
+            new.sizes[i] = top if gathers else _draw_small(new, top, rng)
             ratio += math.log((1 - stay) * small[min(size, new.sizes[i])] / keep / (1 - _STRAY))
         else:  # It is small both ways, and keeps its size.
             ratio -= math.log(keep * _STRAY)
@@ -105,7 +106,7 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
         for key in range(1, prior.exposures + 1):
             if left and leans(key, prior) and find(new, key) < 0:
                 if rng.random() * unseen < left:
-                    size, left = _draw_small(new, prior, rng), left - 1
+                    size, left = _draw_small(new, top, rng), left - 1
                     insert(new, key, integer(1), size)
                     ratio += math.log(small[size] / (1 - proposals.keeps[key]))
                 unseen -= 1
@@ -117,13 +118,13 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
 
 
 @inner
-def _draw_small(new: Structure, prior: Prior, rng: Random) -> int:
+def _draw_small(new: Structure, top: int, rng: Random) -> int:
     value = rng.random()
-    for size in range(prior.floor - 1):
+    for size in range(top - 1):
         value -= new.by_centre[size]
         if value < 0:
             return size
-    return prior.floor - 1
+    return top - 1
 
 
 @inner

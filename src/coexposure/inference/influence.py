@@ -10,7 +10,7 @@ from coexposure.errors import InputError
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.study.sample import Sample
-from coexposure.study.subset import subset
+from coexposure.study.subset import subset, take
 from coexposure.words import counted, listed
 
 _MOST_ROWS, _MOST_TERMS = 5, 24
@@ -19,6 +19,8 @@ _MOST_ROWS, _MOST_TERMS = 5, 24
 _SUSPECT = 1.2
 # No refit is needed where the other rows gain this much.
 _SAFE = 10.0
+# In a large study, this many rows show that of most findings.
+_SCREENED = 25_000
 # The probability must fall by this much, which is far beyond the refit's Monte Carlo error.
 _FALL = 0.25
 
@@ -27,6 +29,10 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
     """A caution for each finding that is none without a few rows."""
     sample, draws = posterior.sample, posterior.draws
     terms = _findings(posterior)
+    if len(sample.y) > 2 * _SCREENED and sample.family.has_independent_rows:
+        part = take(sample, np.linspace(0, len(sample.y) - 1, _SCREENED).astype(int))
+        rests = np.sort(_gains(part, draws, terms), axis=1)[:, :-_MOST_ROWS].sum(axis=1)
+        terms = [term for term, rest in zip(terms, rests, strict=True) if rest < 5 * _SAFE]
     suspects = dict(zip(terms, map(_suspects, _gains(sample, draws, terms)), strict=True))
     cautions = []
     for rows in dict.fromkeys(rows for rows in suspects.values() if rows):
