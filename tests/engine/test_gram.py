@@ -11,6 +11,7 @@ from coexposure.engine.columns import FULL
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.inference.chains import running
 from coexposure.inference.chains.tuning import starting_structure
+from coexposure.inference.problem import arrays
 from tests.engine import oracle
 from tests.engine.cases import case, read_state
 
@@ -69,12 +70,16 @@ def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_comp
         with pytest.warns(cx.errors.ConvergenceWarning):
             return cx.fit(study, sampling=sampling, seed=1).mixture_draws(data[:20])
 
+    monkeypatch.setattr(running, "_PAUSE", 100)
     stored, fetched, prefetch = draws(), [], Workspace.prefetch
     monkeypatch.setattr(Workspace, "prefetch", lambda *given: fetched.append(prefetch(*given)))
     monkeypatch.setattr(running, "_MANY_ROWS", 0)
     assert np.array_equal(draws(), stored) and fetched
     monkeypatch.setattr(store, "_FEWEST_ROWS", 10**9)
     assert np.array_equal(draws(), stored)
+    # Columns that are evaluated as they are needed: the responses are then summed in another order.
+    monkeypatch.setattr(arrays, "_LARGEST_WHOLE", 0)
+    np.testing.assert_allclose(draws(), stored, atol=1e-8)
 
 
 @pytest.mark.parametrize("keywords", [{}, {"cluster": "id"}, {"missing": "impute"}])

@@ -27,6 +27,20 @@ OUTCOME = np.dtype(
 )
 
 
+class Source(NamedTuple):
+    """For basis columns that are not written, to save memory. No product has such a factor."""
+
+    unwritten: np.ndarray  # (exposures × width,); empty if all are written
+    points: np.ndarray  # (exposures, rows)
+    knots: np.ndarray
+    pieces: np.ndarray
+
+
+ALL_WRITTEN = Source(
+    np.zeros(0, dtype=bool), np.empty((0, 0)), np.empty((0, 0)), np.empty((0,) * 4)
+)
+
+
 class Design(NamedTuple):
     """The rows, as the engine sees them.
 
@@ -49,6 +63,7 @@ class Design(NamedTuple):
     outcome: Outcome
     settled: int  # only the rows from this one on have cells that are drawn
     store: np.ndarray  # of sums over the settled rows, for all threads
+    source: Source
 
 
 @inner

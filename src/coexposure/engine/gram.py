@@ -13,6 +13,7 @@ import numpy as np
 from coexposure.engine.columns import CHUNK, Columns, fill, measure, name_of, slot_of
 from coexposure.engine.design import Design, whiten
 from coexposure.engine.store import key_of, recall, remember
+from coexposure.model.basis import piece_of, value_in
 from coexposure.runtime.compiled import inner, integer, kernel, vectorised
 
 # New columns that share one pass over the rows.
@@ -159,7 +160,7 @@ def _multiply(
         length = min(CHUNK, end - start)
         for i in range(count):
             own = gram.values[GROUP + i, :length]
-            fill(gram.columns, design.basis, gram.batch[i], start, own)
+            _load(gram.columns, design, gram.batch[i], start, own)
             for j in wanted[:plain]:
                 partner = gram.partners[j]
                 other = design.response if partner == _RESPONSE else design.covariates[-2 - partner]
@@ -170,13 +171,26 @@ def _multiply(
             group = wanted[j : j + GROUP]
             for k in range(len(group)):
                 out, lane = gram.values[k, :length], BATCH + j + k
-                fill(gram.columns, design.basis, gram.partners[group[k]], start, out)
+                _load(gram.columns, design, gram.partners[group[k]], start, out)
                 carried = gram.carried[lane]
                 gram.carried[lane] = whiten(design.roots, design.links, start, out, carried)
             _products(gram.values, length, count, gram.block)
             for k in range(len(group)):
                 for i in range(count):
                     gram.sums[group[k], i] += gram.block[k, i]
+
+
+@inner
+def _load(columns: Columns, design: Design, slot: int, start: int, out: np.ndarray) -> None:
+    unwritten, points, knots, pieces = design.source
+    if slot >= len(unwritten) or not unwritten[slot]:
+        fill(columns, design.basis, slot, start, out)
+        return
+    exposure, k = divmod(slot, design.width)
+    x, own_knots, own_pieces = points[exposure, start:], knots[exposure], pieces[exposure]
+    for i in range(len(out)):
+        piece = piece_of(own_knots, x[i])
+        out[i] = np.float32(value_in(own_pieces, piece, x[i] - own_knots[max(piece - 1, 0)], k))
 
 
 @vectorised

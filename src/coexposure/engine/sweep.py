@@ -26,6 +26,8 @@ from coexposure.model.limits import MAX_COLUMNS
 from coexposure.runtime.compiled import inlined, inner, kernel
 
 _REMEMBERED = 1 << 13
+# The value of `stop` once the present structure has no evidence that is a number.
+OVERFLOWED = 2
 _MEMO = np.dtype([("fingerprint", "u8"), ("call", "i8"), ("evidence", "f8")])
 
 Sampler = np.record
@@ -170,6 +172,8 @@ def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: 
     factors.gather(factor, gram, design)
     factors.solve(factor, gram)
     evidence = factors.log_evidence(factor, design.outcome)
+    if hurdle == -np.inf and not math.isfinite(evidence):
+        sampler.stop = OVERFLOWED
     memo.fingerprint, memo.call, memo.evidence = mark, sampler.call, evidence
     if evidence > needed:
         factors.accept(factor)

@@ -11,9 +11,10 @@ from coexposure.engine.gram import BATCH, GROUP, Gram, prefetch
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MOVE_COUNT, Proposals
 from coexposure.engine.structure import Structure, new_record
-from coexposure.engine.sweep import SAMPLER, advance
+from coexposure.engine.sweep import OVERFLOWED, SAMPLER, advance
 from coexposure.engine.tape import DRAW, ENTRY, Tape, join
 from coexposure.engine.transitions import Target, Walk, transitions
+from coexposure.errors import InputError
 from coexposure.model.limits import MAX_COLUMNS, MOST_HELD
 
 _ENTRIES = 64 * MAX_COLUMNS
@@ -101,7 +102,12 @@ class Workspace:
             tape = Tape(kept[done:], self._entries, covariates[done:])
             start = chain.structure, model, (self.sampler, self.gram), tape, thinning, chain.counts
             written = kernel(*start, chain.rng, *surrogate or ())
-            if self.sampler["stop"]:
+            if (stop := self.sampler["stop"]) == OVERFLOWED:
+                raise InputError(
+                    "The sampler's numbers overflowed. Look for extreme values in the outcome, the "
+                    "offset and the exposures, and take the log of any that is skewed (--log)."
+                )
+            if stop:
                 raise Stopped
             entries.append(self._entries[: tape.draws["columns"][:written].sum()].copy())
             done += written

@@ -29,7 +29,10 @@ def fit_adaptive(
     rows = len(sample.y)
     linked = not sample.family.has_sigma
     shape = shapes(model, rows, linked=linked)
-    problem = context.problem((shape.caps[1], shape.intervals), lambda: _basis(context, shape))
+    factors = np.maximum(sample.level_counts, shape.caps[2:].max())
+    problem = context.problem(
+        (shape.caps[1], shape.intervals), lambda: _basis(context, shape), factors
+    )
     basis, tempering = problem.basis, None
     unit = _residual_deviation(problem) if sample.family.has_sigma else 1.0
     if problem.plan is not None:

@@ -73,10 +73,21 @@ def _evaluate(knots: np.ndarray, pieces: np.ndarray, x: np.ndarray, out: np.ndar
 @inlined
 def write_columns(knots: np.ndarray, pieces: np.ndarray, x: float, out: np.ndarray, i: int) -> None:
     """Write a spline's values at x into place i of each row of `out`."""
+    piece = piece_of(knots, x)
+    t = x - knots[max(piece - 1, 0)]
+    for k in range(len(out)):
+        out[k, i] = value_in(pieces, piece, t, k)
+
+
+@inlined
+def piece_of(knots: np.ndarray, x: float) -> int:
     piece = 0
     for k in range(len(knots)):
         piece += x >= knots[k]
-    t = x - knots[max(piece - 1, 0)]
-    for k in range(len(out)):
-        slope = pieces[piece, 1, k] + t * (pieces[piece, 2, k] + t * pieces[piece, 3, k])
-        out[k, i] = pieces[piece, 0, k] + t * slope
+    return piece
+
+
+@inlined
+def value_in(pieces: np.ndarray, piece: int, t: float, k: int) -> float:
+    slope = pieces[piece, 1, k] + t * (pieces[piece, 2, k] + t * pieces[piece, 3, k])
+    return pieces[piece, 0, k] + t * slope

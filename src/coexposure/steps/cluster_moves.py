@@ -33,7 +33,7 @@ class ClusterMoves(Step):
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
         state, surrogate, rng = self.state, self._moves.surrogate, engine.chain.rng
-        fixed, sd = state.fixed(), state.parameters["cluster_sd"]
+        fixed, sd = self._moves.fixed(), state.parameters["cluster_sd"]
         self._base = fixed + state.plan.offset
         self._totals = self._clusters.sums(surrogate.linear - surrogate.curvature * fixed)
         self._information = self._clusters.sums(surrogate.curvature)

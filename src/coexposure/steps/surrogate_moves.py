@@ -45,6 +45,10 @@ class SurrogateMoves(Step):
     def design(self) -> Design:
         return self._projection.design
 
+    def fixed(self) -> np.ndarray:
+        """f + Cb for the random intercepts to follow. An untested draw may be wild."""
+        return self.surrogate.centre if self.walk["trusting"] else self.state.fixed()
+
     def update(self, engine: Engine, stale: Stale) -> Stale:
         projection = self._projection
         if Stale.COVARIATES in stale:
@@ -185,7 +189,7 @@ class SurrogateMoves(Step):
         tied = min(self._variance, surrogate.variance)
         shares = tied / (1 + tied * clusters.sums(surrogate.curvature))
         pulls[:] = surrogate.curvature * shares[clusters.codes]
-        self._target.anchors[:] = state.intercepts + clusters.sums(pulls * state.fixed())
+        self._target.anchors[:] = state.intercepts + clusters.sums(pulls * self.fixed())
         u = self._target.anchors - clusters.sums(pulls * surrogate.centre)
         scores = self.likelihood.scores(surrogate.centre + state.plan.offset + u[clusters.codes])
         scores -= pulls * (clusters.sums(scores) - u / self._variance)[clusters.codes]

@@ -19,6 +19,7 @@ from coexposure.inference.chains.collect import collect
 from coexposure.inference.problem.arrays import Caches, Problem, Sharing, build_problem
 from coexposure.model.basis import Basis
 from coexposure.model.sampling import Sampling
+from coexposure.model.terms import FIELD
 from coexposure.posterior.convergence import Mapper, Verdict, judge
 from coexposure.posterior.draws import Draws
 from coexposure.steps.cycle import Cycle
@@ -36,7 +37,7 @@ _REFUSED = "The chains kept refusing a term that the data seem to call for."
 # on several threads would only wait for each other.
 _LIGHT = 170_000
 # From this many rows on, passes over them are what a fit costs.
-_MANY_ROWS = 20_000
+_MANY_ROWS, _PAUSE = 20_000, 5
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,13 @@ class Context:
     sharing: Sharing | None = None
     judge: Judge = judge
 
-    def problem(self, key: Hashable, basis: Callable[[], Basis]) -> Problem:
+    def problem(
+        self, key: Hashable, basis: Callable[[], Basis], factors: np.ndarray | None = None
+    ) -> Problem:
         """The sample's problem. With `sharing`, a basis is made once for each key."""
         if self.sharing is None or self.sample.noise:
-            return build_problem(self.sample, basis(), self.threads)
-        return self.sharing.problem(self.sample, key, basis, self.threads)
+            return build_problem(self.sample, basis(), self.threads, factors)
+        return self.sharing.problem(self.sample, key, basis, self.threads, factors)
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A random stream of its own for each purpose."""
@@ -94,7 +97,7 @@ class Chains:
         kept += [Workspace(problem.design, problem.mains) for _ in range(count - len(kept))]
         self._workspaces = kept[:count]
         self._screened: set[int] | None = None
-        self._fetched: object = None
+        self._fetched: set[tuple[int, int]] = set()
         self._odds: dict[int, float] = {}
         self._settle()
 
@@ -131,7 +134,19 @@ class Chains:
         """Run in stages, and after each let the proposals learn from it."""
         length = -(-sweeps // _WARMUP_STAGES)
         for stage in range(_WARMUP_STAGES if sweeps else 0):
-            self._learn(self.advance("Warming up", length, part=range(stage, _WARMUP_STAGES)))
+            # In a large study the chains pause often, so that a new term's sums are fetched at
+            # once.
+            count = max(length // _PAUSE, 1) if self.problem.rows >= _MANY_ROWS else 1
+            count = 1 if self.cycles or self.prior.published else count
+            traces: list[Trace] = []
+            for piece in range(count):
+                part = range(stage * count + piece, _WARMUP_STAGES * count)
+                new = self.advance("Warming up", length // count, part=part)
+                traces = list(map(Trace.then, traces, new)) if piece else new
+                if piece < count - 1:
+                    last = [trace.thinned(len(trace.draws)) for trace in new]
+                    self._prefetch(tuning.likely_terms(tuning.term_shares(last, self.prior), {}))
+            self._learn(traces)
 
     def sample(self) -> Run:
         """Keep draws. Unless they have converged, a longer run follows.
@@ -187,9 +202,11 @@ class Chains:
         """Fill the store with what these terms may need, in a few wide passes for many narrow."""
         designs = [cycle.main.design for cycle in self.cycles] or [self.problem.design]
         design, marks = designs[0], {int(one.outcome["settled_columns"]) for one in designs}
-        if design.settled < _MANY_ROWS or len(marks) > 1 or self._fetched == (marks, keys):
+        wanted = {(mark, key) for mark in marks for key in (0, *keys)}
+        if design.settled < _MANY_ROWS or len(marks) > 1 or self._fetched >= wanted:
             return
-        self._fetched = marks, keys
+        self._fetched = wanted
+        self.problem.write(key - 1 for key in keys if key <= FIELD)
         columns, mains = tuning.columns_of(keys, self.prior)
 
         def fetch(workspace: Workspace, start: int) -> None:
@@ -229,6 +246,7 @@ class Chains:
         design, f = self.problem.design, np.zeros(self.problem.rows)
         tape = max(traces, key=lambda trace: trace.draws["score"].mean())
         entries = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
+        self.problem.write(entries["key"][entries["key"] <= FIELD] - 1)
         add_mixture(entries, design.basis, design.width, 0, f)
         weighted = f * design.roots**2 if len(design.roots) else f
         explained = (design.fitted - design.covariates @ f) @ design.covariates

@@ -29,7 +29,8 @@ _WIDE = 150
 _MOST_MAINS = 30
 # An interaction that fewer draws hold needs no moves of its own to be known well enough.
 _MATTERS = 0.04
-_FIRST_COLUMNS, _MOST_FETCHED = 3, 450
+# Columns whose sums are fetched ahead: of exposures that are in no likely term, and in all.
+_IDLE_FETCHED, _MOST_FETCHED = 240, 560
 _MOST_COLUMNS = 130
 
 
@@ -137,7 +138,7 @@ def learn_keeps(proposals: Proposals, prior: Prior, traces: Sequence[Trace]) -> 
 
 def likely_terms(shares: dict[int, float], odds: dict[int, float]) -> list[int]:
     """The terms that the next run will explore, with their subsets."""
-    likely = [key for key, share in shares.items() if share > 0.3]
+    likely = [key for key, share in shares.items() if share > 0.15]
     likely += sorted((key for key in odds if odds[key] > 100), key=odds.__getitem__)[-4:]
     return sorted({subset for key in likely for subset in _subsets(key)})
 
@@ -150,10 +151,10 @@ def _subsets(key: int) -> list[int]:
 def columns_of(keys: list[int], prior: Prior) -> tuple[np.ndarray, int]:
     """The (key, cell) of all that these terms may have, after each exposure's first columns; and
     how many are of main effects."""
-    columns = []
+    columns, first = [], max(_IDLE_FETCHED // prior.exposures, 1)
     for key in sorted({*range(1, prior.exposures + 1), *keys}):
         term = [j + 1 for j in unpack(np.array([key]), MAX_ORDER)[0].tolist() if j >= 0]
-        caps = prior.caps[len(term), term].clip(max=None if key in keys else _FIRST_COLUMNS)
+        caps = prior.caps[len(term), term].clip(max=None if key in keys else first)
         for degrees in np.ndindex(*caps):
             columns.append((key, sum(d + 1 << BITS * k for k, d in enumerate(degrees))))
     return np.array(columns[:_MOST_FETCHED]), sum(key <= FIELD for key, _ in columns)

@@ -1,13 +1,22 @@
 """A sample and a basis, as the arrays that the engine takes."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from coexposure.engine.design import NO_LINKS, NO_ROOTS, OUTCOME, VARIANCE_PRIOR, Design, new_mark
+from coexposure.engine.design import (
+    ALL_WRITTEN,
+    NO_LINKS,
+    NO_ROOTS,
+    OUTCOME,
+    VARIANCE_PRIOR,
+    Design,
+    Source,
+    new_mark,
+)
 from coexposure.engine.screen import Screen
 from coexposure.engine.store import new_store
 from coexposure.engine.structure import new_record
@@ -20,6 +29,8 @@ from coexposure.study.sample import Sample
 
 # With more basis columns than this, their Gram entries are formed one by one, as they are needed.
 _LARGEST_BLOCK = 3000
+# With more numbers than this in the basis, memory is worth more than a little time.
+_LARGEST_WHOLE = 100_000_000
 _CHUNK = 2048
 _PART = 32 * _CHUNK
 
@@ -49,20 +60,47 @@ class Problem:
     def rows(self) -> int:
         return self.design.basis.shape[1]
 
+    def write(self, exposures: Iterable[int]) -> None:
+        """Fill in any of these exposures' columns that are not written. Only between runs."""
+        (unwritten, points, _, _), width = self.design.source, self.basis.width
+        for j in exposures:
+            if unwritten[own := slice(j * width, (j + 1) * width)].any():
+                self.basis.columns(j, points[j], self.design.basis[own])
+                unwritten[own] = False
 
-def build_problem(sample: Sample, basis: Basis, threads: Threads) -> Problem:
-    """Standardise the outcome and the covariates, and evaluate the basis."""
-    problem = problem_of_rows(sample, basis, threads)
+
+def build_problem(
+    sample: Sample, basis: Basis, threads: Threads, factors: np.ndarray | None = None
+) -> Problem:
+    """Standardise the outcome and the covariates, and evaluate the basis.
+
+    `factors` is how many of each variable's columns a product can hold, if not all. A very large
+    study writes the others only for the exposures that turn out to act.
+    """
+    problem = problem_of_rows(sample, basis, threads, factors)
     return problem if problem.plan else with_outcome(problem, sample, threads)
 
 
-def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
+def problem_of_rows(
+    sample: Sample, basis: Basis, threads: Threads, factors: np.ndarray | None = None
+) -> Problem:
     """Without a plan, this is all that does not depend on y, and `with_outcome` must follow."""
     sample = in_sampling_order(sample)
     points = sample.points
     rows, variables = points.shape
-    blocks = np.empty((variables, basis.width, rows), dtype=np.float32)
-    list(threads.map(lambda j: basis.columns(j, points[:, j], blocks[j]), range(variables)))
+    blocks, source = np.empty((variables, basis.width, rows), dtype=np.float32), ALL_WRITTEN
+    written = np.full(variables, basis.width)
+    if factors is not None and blocks.size > _LARGEST_WHOLE and not needs_steps(sample):
+        written = np.minimum(factors, written)
+        unwritten = (np.arange(basis.width) >= written[:, None]).ravel()
+        source = Source(
+            unwritten, *(np.require(a, None, "CW") for a in (points.T, basis.knots, basis.pieces))
+        )
+    list(
+        threads.map(
+            lambda j: basis.columns(j, points[:, j], blocks[j, : written[j]]), range(variables)
+        )
+    )
     columns = blocks.reshape(-1, rows)
     standard, unscale = _standardised(sample.c)
     mean, scale = sample.family.units(sample.y, sample.offset)
@@ -70,7 +108,7 @@ def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
     nothing, outcome, identity = np.empty(0), new_record(OUTCOME), np.eye(standard.shape[1])
     outcome.columns = outcome.settled_columns = new_mark()
     parts = standard.T, identity, nothing, nothing, outcome, settled, new_store(settled)
-    empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts)
+    empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts, source)
     correlations = _correlations(points)
     if needs_steps(sample):
         plan = plan_of(sample, basis, standard.T, mean, scale)
@@ -83,7 +121,7 @@ def problem_of_rows(sample: Sample, basis: Basis, threads: Threads) -> Problem:
     design = empty._replace(covariates=np.ascontiguousarray(q.T))
     if sample.precisions is not None:
         design.covariates[:] *= design.roots
-    mains = _main_block(design, threads) if len(columns) <= _LARGEST_BLOCK else None
+    mains = _main_block(design, basis, threads) if len(columns) <= _LARGEST_BLOCK else None
     return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
 
 
@@ -99,7 +137,7 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     outcome.response = outcome.settled_response = new_mark()
     design = problem.design._replace(response=response, fitted=fitted, outcome=outcome)
     mains = problem.mains
-    if mains is not None:
+    if mains is not None and not len(design.source.unwritten):
         responses = _responses(design, threads) - mains.cross @ fitted
         mains = mains._replace(responses=responses * mains.scale)
     return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
@@ -123,7 +161,7 @@ def _correlations(x: np.ndarray) -> np.ndarray:
     return part.T @ part
 
 
-def _main_block(design: Design, threads: Threads) -> MainBlock:
+def _main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock:
     """Form the Gram matrix of all basis columns, in parts that do not depend on the threads."""
     count, rows = design.basis.shape
 
@@ -135,7 +173,12 @@ def _main_block(design: Design, threads: Threads) -> MainBlock:
         )
         for start in range(first, min(first + _PART, rows), _CHUNK):
             chunk, part = slice(start, start + _CHUNK), stack[:, : min(_CHUNK, rows - start)]
-            part[:] = design.basis[:, chunk]
+            if design.source.unwritten.any():
+                for j, x in enumerate(design.source.points):
+                    own = part[j * basis.width : (j + 1) * basis.width]
+                    own[:] = basis.columns(j, x[chunk], np.empty(own.shape, dtype=np.float32))
+            else:
+                part[:] = design.basis[:, chunk]
             plain = np.vstack([design.covariates[:, chunk], np.ones(part.shape[1])])
             sums[:, count:-1] += part @ plain.T
             if len(design.roots):
@@ -175,10 +218,15 @@ class Sharing:
         self._problems: dict[Hashable, Problem] = {}
 
     def problem(
-        self, sample: Sample, key: Hashable, basis: Callable[[], Basis], threads: Threads
+        self,
+        sample: Sample,
+        key: Hashable,
+        basis: Callable[[], Basis],
+        threads: Threads,
+        factors: np.ndarray | None,
     ) -> Problem:
         """As `build_problem`, to the last bit. `key` tells one basis from another."""
         if key not in self._problems:
-            rows = problem_of_rows(sample, basis(), threads)
+            rows = problem_of_rows(sample, basis(), threads, factors)
             self._problems[key] = replace(rows, caches=Caches([], Screen(rows.design)))
         return with_outcome(self._problems[key], sample, threads)
