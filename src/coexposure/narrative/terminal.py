@@ -54,8 +54,8 @@ def _study(sample: Sample) -> list[str]:
     ]
     for step in sample.exclusions.steps:
         if step.dropped:
-            cause = "for missing values" if step.kind == "gaps" else f"by {step.description}"
-            cause = f"as {step.description}" if step.kind == "unsampled" else cause
+            word = {"where": "by ", "unsampled": "as "}.get(step.kind, "")
+            cause = "for missing values" if step.kind == "gaps" else word + step.description
             lines.append(f"  {step.dropped:,} left out {cause}.")
     return lines
 
