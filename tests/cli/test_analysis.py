@@ -132,7 +132,7 @@ def test_design_flags_mean_their_keywords_and_are_kept(command, data, flags, key
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--event 1 --offset c1", "--family binary; --offset belongs to --family count"),
+        ("--event 1 --offset c1", "binary or survival; --offset belongs to --family count"),
         ("--event 1 --family count", "--event belongs to --family binary"),
         ("--offset c1 --family gaussian", "--offset belongs to --family count"),
         ("--limits 0.1", "--limits takes NAME=VALUE"),
