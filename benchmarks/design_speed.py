@@ -1,185 +1,189 @@
-"""What families and designs cost: beside bkmr's probit, on 40,000 rows, and over a plain fit."""
+"""What families and designs cost: beside a release, one regression, a plain fit and kernelmix."""
 
 import argparse
+import subprocess
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import statsmodels.api as sm
 
 import coexposure as cx
-from benchmarks import fitting, markdown, peers, processes
-from benchmarks.design_studies import EXPOSURES, mixture, simulated
+from benchmarks import fitting, markdown, peers, processes, timed
+from benchmarks.design_studies import simulated
 from benchmarks.speed import ROWS, least_ess
-from coexposure.errors import DataWarning
 
-BINARY_EXPOSURES = 20
-PEOPLE_A_ROW = 9_000 / 40_000
-PILOT_ITERATIONS, FEWEST_ITERATIONS = 6, 24
-COSTED = {"censored": "detection limits", "gaps": "imputation", "survey": "survey"}
+_COXPH = """library(survival); d <- read.csv(commandArgs(TRUE)[1])
+cat(system.time(coxph(Surv(time, y) ~ ., d))[["elapsed"]])"""
 
 
-def probit(options: argparse.Namespace) -> None:
-    """Effective samples of f against bkmr's probit."""
-    markdown.heading(
-        "A binary outcome against bkmr's probit",
-        f"{options.rows:,} rows and {BINARY_EXPOSURES} exposures. ESS is the least bulk effective "
-        f"sample size of f over {ROWS} evenly spaced rows, each draw centred over those rows. "
-        f"Times include warm-up and making f. bkmr gets about {options.peer_seconds:g} CPU s, or "
-        f"{FEWEST_ITERATIONS} iterations if they take longer, and discards the first fifth. So "
-        "short a run cannot show slow mixing, and makes its ESS rough. The target is 200 times.",
-    )
-    frame = binary_frame(options.rows)
-    rows = np.linspace(0, len(frame) - 1, ROWS).round().astype(int)
-    study = _binary_study(frame)
-    _warm_up(study)
-    ours = [_our_run(study, frame.iloc[rows], seed, options) for seed in range(options.studies)]
-    theirs = _bkmr_run(frame, rows, options.peer_seconds)
-    markdown.table(["method", "draws", "CPU s", "ESS", "ESS per CPU s"], [*ours, theirs])
-    if len(theirs) > 1:
-        print(
-            f"\nOur median is **{median(run[-1] for run in ours) / theirs[-1]:,.0f} times** bkmr's."
-        )
+def _fits(*arguments: Any, release: Path | None = None) -> tuple[float, str, float]:
+    """The median seconds, how many converged, and the peak memory."""
+    found = processes.call("benchmarks.timed", "fits", *arguments, release=release)
+    seconds, converged, peaks = zip(*found, strict=True)
+    return median(seconds), f"{sum(converged)} of {len(found)}", max(peaks)
 
 
-def tall(options: argparse.Namespace) -> None:
-    """A binary outcome with repeated measures, in a process of its own."""
-    markdown.heading(
-        "A binary outcome on many people, measured repeatedly",
-        f"{BINARY_EXPOSURES} exposures, and a random intercept. The time includes making the "
-        "`Study`, and the peak memory the data frame. The targets: convergence in minutes, and "
-        "under 1 GB.",
-    )
-    # Compile here, so that the compiler's memory is not counted in the measured process.
-    _warm_up(_binary_study(binary_frame(400, 100), cluster="id"))
-    header = ["rows", "people", "wall s", "CPU s", "converged", "highest R-hat", "least ESS"]
+def release(options: argparse.Namespace) -> None:
+    markdown.heading("Beside the release", "The targets are 5 times, and 4 with clusters.")
+    cases = [(kind, rows, 0) for kind in ("binary", "count") for rows in (1000, 10_000)]
+
+    def row(kind: str, rows: int, people: int) -> list[object]:
+        count = options.tall_studies if people else options.studies
+        ours = _fits(kind, rows, count, 0.1, people)
+        if options.release is None:
+            return [kind, rows, people, *ours]
+        theirs = _fits(kind, rows, count, 0.1, people, release=options.release)
+        return [kind, rows, people, *ours, *theirs[:2], theirs[0] / ours[0]]
+
+    header = ["outcome", "rows", "people", "wall s", "converged", "peak GB", "the release's s"]
     markdown.table(
-        [*header, "lowest real exposure", "highest null", "peak GB"],
-        [processes.call("benchmarks.design_speed", "fit_tall", options.tall_rows, options.draws)],
+        [*header, "converged", "ratio"], (row(*one) for one in [*cases, ("binary", 40_000, 9000)])
     )
+
+
+def regression(options: argparse.Namespace) -> None:
+    markdown.heading(
+        "Beside one regression of the same linear terms",
+        "statsmodels' probit GLM, and R's coxph. The target is at most 20 times, and for survival "
+        "at 10,000 rows twice the binary fit.",
+    )
+
+    def row(kind: str, rows: int) -> list[object]:
+        ours = _fits(kind, rows, options.studies)
+        plain = median(_regression_seconds(kind, rows, k) for k in range(options.studies))
+        return [kind, rows, *ours, plain, ours[0] / plain]
+
+    header = ["outcome", "rows", "wall s", "converged", "peak GB", "the regression's s", "ratio"]
+    markdown.table(header, (row(k, n) for n in (10_000, 100_000) for k in ("binary", "survival")))
+
+
+def _regression_seconds(kind: str, rows: int, k: int) -> float:
+    frame = timed.frame_of(kind, rows, k)
+    if kind == "binary":
+        family, start = sm.families.Binomial(sm.families.links.Probit()), time.perf_counter()
+        sm.GLM(frame.pop("y"), sm.add_constant(frame), family).fit()
+        return time.perf_counter() - start
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := Path(folder, "data.csv"), index=False)
+        return float(subprocess.check_output(["Rscript", "-e", _COXPH, path]))
+
+
+def rare(options: argparse.Namespace) -> None:
+    markdown.heading("30 events in 1,000 rows", "The target is convergence in nine of ten.")
+    rows = ([kind, *_fits(kind, 1000, 10, 0.03)[:2]] for kind in ("binary", "survival"))
+    markdown.table(["outcome", "wall s", "converged"], rows)
 
 
 def costs(options: argparse.Namespace) -> None:
-    """Each way of handling imperfect data over the plain fit of the same study."""
     markdown.heading(
         "Detection limits, imputation and a survey over the plain fit",
-        f"Medians over {options.studies} of the studies of `benchmarks.designs`, with about "
-        f"{options.rows:,} rows and {len(EXPOSURES)} exposures. The plain fit substitutes, drops "
-        "rows or ignores the design. A run that has not converged goes on, and that time counts. "
-        "The target is a ratio of at most 30.",
+        "On the studies of `benchmarks.designs`, with about 1,000 rows. The plain fit substitutes, "
+        "drops rows or ignores the design. The target is at most 8 times.",
     )
-    header = ["handling", "CPU s", "plain CPU s", "ratio", "converged", "plain converged"]
-    markdown.table(header, _cost_rows(options))
+    header = ["design", "wall s", "plain", "ratio", "CPU s", "plain", "ratio", "all converged"]
+    markdown.table(header, (_cost(one, options.studies) for one in ("censored", "gaps", "survey")))
 
 
-def binary_frame(rows: int, people: int | None = None) -> pd.DataFrame:
-    """A probit outcome and exposures correlated 0.5, of which x1, x2 and x3 act."""
-    rng = np.random.default_rng(rows)
-    c = rng.standard_normal((rows, 3))
-    x = (rng.standard_normal((rows, 1)) + rng.standard_normal((rows, BINARY_EXPOSURES))) / 2**0.5
-    latent = mixture(x) + c @ [0.4, -0.3, 0.2] - 0.8 + rng.standard_normal(rows)
-    frame = pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(BINARY_EXPOSURES)])
-    frame[["c1", "c2", "c3"]] = c
-    if people is not None:
-        person = np.arange(rows) * people // rows
-        frame["id"], latent = person, latent + 0.7 * rng.standard_normal(people)[person]
-    return frame.assign(y=(latent > 0).astype(int))
+def _cost(design: str, count: int) -> list[object]:
+    runs: list[list[fitting.TimedFit]] = [[], []]
+    for k in [0, *range(count)]:  # The first compiles.
+        data = simulated(design, k, 1000)
+        for analysis, kept in zip(data.analyses, runs, strict=True):
+            kept.append(fitting.timed_fit(data.study(analysis), seed=k))
+    row: list[object] = [design]
+    for clock in ("wall_seconds", "cpu_seconds"):
+        ours, plain = (median(getattr(run, clock) for run in kept[1:]) for kept in runs)
+        row += [ours, plain, ours / plain]
+    return [*row, all(run.converged for kept in runs for run in kept)]
 
 
-def fit_tall(rows: int, draws: int | None) -> list[Any]:
-    """The row of the table of `tall`."""
-    _warm_up(_binary_study(binary_frame(400, 100), cluster="id"))
-    people = round(rows * PEOPLE_A_ROW)
-    frame = binary_frame(rows, people)
-    start = time.perf_counter()
-    run = fitting.timed_fit(_binary_study(frame, cluster="id"), sampling=_sampling(draws), seed=1)
-    seconds, peak = time.perf_counter() - start, processes.peak_bytes()
-    checks, pip = run.fit.diagnostics(), run.fit.inclusion()["pip"]
-    figures = [checks["rhat"].max(), checks["ess_bulk"].min(), pip[:3].min(), pip[3:].max()]
-    return [rows, people, seconds, run.cpu_seconds, run.converged, *map(float, figures), peak / 1e9]
+def threads(options: argparse.Namespace) -> None:
+    markdown.heading("Two threads over one", "8,000 draws a chain. The target is 1.7.")
+
+    def row(kind: str) -> list[object]:
+        timed.short_fit(kind)
+        study = timed.study_of(kind, timed.frame_of(kind, 1000, 0))
+        settings = (cx.Sampling(draws=8000, max_draws=8000, threads=count) for count in (1, 2))
+        one, two = (fitting.timed_fit(study, sampling=s, seed=0).wall_seconds for s in settings)
+        return [kind, one, two, one / two]
+
+    markdown.table(["outcome", "one", "two", "ratio"], map(row, ("gaussian", "binary")))
 
 
-def _binary_study(frame: pd.DataFrame, cluster: str | None = None) -> cx.Study:
-    roles = {"outcome": "y", "exposures": "x*", "covariates": "c*"}
-    return cx.Study(frame, **roles, family="binary", cluster=cluster)
+def compiling(options: argparse.Namespace) -> None:
+    markdown.heading("First use", "With an empty cache. The target is under 30 s.")
+
+    def row(kind: str, people: int) -> list[object]:
+        with tempfile.TemporaryDirectory() as cache:
+            fresh = {"NUMBA_CACHE_DIR": cache}
+            call = "benchmarks.timed", "short_fit", kind, people
+            return [kind, bool(people), processes.call(*call, environment=fresh)]
+
+    markdown.table(["outcome", "clusters", "wall s"], [row("gaussian", 0), row("binary", 100)])
 
 
-def _sampling(draws: int | None) -> cx.Sampling:
-    if draws is None:
-        return cx.Sampling()
-    return cx.Sampling(chains=2, draws=draws, max_draws=draws, warmup=draws)
+def kernels(options: argparse.Namespace) -> None:
+    markdown.heading(
+        "Beside kernelmix",
+        f"ESS is the least bulk effective sample size of centred f over {ROWS} rows, and the error "
+        f"its mean squared error there. kernelmix gets about {options.peer_seconds:g} CPU s.",
+    )
+    header = ["outcome", "rows", "method", "draws", "CPU s", "ESS", "ESS per CPU s", "error"]
+    cases = ("gaussian", 10_000, "kernelmix_rff"), ("survival", 1000, "kernelmix")
+    markdown.table(header, (row for case in cases for row in _beside(*case, options.peer_seconds)))
 
 
-def _warm_up(study: cx.Study) -> None:
-    """Load or compile the kernels that this kind of study needs."""
-    fitting.timed_fit(study, sampling=_sampling(10), seed=0)
-
-
-def _our_run(
-    study: cx.Study, rows: pd.DataFrame, seed: int, options: argparse.Namespace
-) -> list[Any]:
-    sampling = _sampling(options.draws)
-    run = fitting.timed_fit(study, sampling=sampling, seed=seed)
-    start = time.process_time()
-    f = run.fit.mixture_draws(rows)
-    cpu = run.cpu_seconds + time.process_time() - start
-    ess = least_ess((f - f.mean(axis=1, keepdims=True)).reshape(sampling.chains, -1, ROWS))
-    name = f"coexposure, seed {seed}" + ("" if run.converged else " (not converged)")
-    return [name, len(f), cpu, ess, ess / cpu]
-
-
-def _bkmr_run(frame: pd.DataFrame, rows: np.ndarray, seconds: float) -> list[Any]:
-    if peers.version("bkmr") is None:
-        return ["bkmr: absent"]
+def _beside(kind: str, count: int, peer: str, seconds: float) -> Iterator[list[object]]:
+    frame, rows = timed.frame_of(kind, count, 0), np.arange(ROWS)
     x, c = (frame.filter(regex=f"^{letter}").to_numpy() for letter in "xc")
-    problem = peers.Problem(frame["y"].to_numpy(), x, c, binary=True)
+    truth = timed.mixture(x[rows]) * (1.8 if kind == "survival" else 1)
 
-    def run(iterations: int) -> peers.Run:
-        length = peers.Length(iterations, iterations // 5, iterations - iterations // 5)
-        return peers.run("bkmr", problem, length, seed=1, rows=rows)
+    def row(name: str, f: np.ndarray, cpu: float) -> list[object]:
+        f = f - f.mean(axis=2, keepdims=True)
+        error, ess = np.var(f.mean(axis=(0, 1)) - truth), least_ess(f)
+        return [kind, count, name, f[..., 0].size, cpu, ess, ess / cpu, float(error)]
 
-    pilot = run(PILOT_ITERATIONS)
-    full = run(max(FEWEST_ITERATIONS, int(PILOT_ITERATIONS * seconds / pilot.cpu_seconds)))
-    ess, cpu = least_ess(full.f), full.cpu_seconds
-    return [f"bkmr {peers.version('bkmr')}", full.f.shape[1], cpu, ess, ess / cpu]
+    timed.short_fit(kind)
+    ours = fitting.timed_fit(timed.study_of(kind, frame), seed=0)
+    yield row(
+        "coexposure", ours.fit.mixture_draws(frame[:ROWS]).reshape(4, -1, ROWS), ours.cpu_seconds
+    )
+    if peers.version(peer) is None:
+        return
+    outcome, events = (frame["time"], frame["y"]) if "time" in frame else (frame["y"], None)
+    problem = peers.Problem(outcome.to_numpy(), x, c, events=events)
 
+    def run(length: int) -> peers.Run:
+        kept = peers.Length(length, length // 5, length - length // 5)
+        return peers.run(peer, problem, kept, seed=1, rows=rows)
 
-def _cost_rows(options: argparse.Namespace) -> Iterator[list[object]]:
-    for design, name in COSTED.items():
-        runs: tuple[list[tuple[float, bool]], ...] = ([], [])
-        for k in range(options.studies):
-            data = simulated(design, k, options.rows)
-            for analysis, kept in zip(data.analyses, runs, strict=True):
-                with warnings.catch_warnings(action="ignore", category=DataWarning):
-                    study = data.study(analysis)
-                if k == 0:
-                    _warm_up(study)
-                run = fitting.timed_fit(study, sampling=_sampling(options.draws), seed=k)
-                kept.append((run.cpu_seconds, run.converged))
-        ours, plain = (median(cpu for cpu, _ in kept) for kept in runs)
-        converged = (f"{sum(done for _, done in kept)} of {len(kept)}" for kept in runs)
-        yield [name, ours, plain, ours / plain, *converged]
+    theirs = run(max(20, int(10 * seconds / run(10).cpu_seconds)))
+    yield row(peer, theirs.f, theirs.cpu_seconds)
 
 
-SECTIONS = {"probit": probit, "tall": tall, "costs": costs}
+SECTIONS = {
+    section.__name__: section
+    for section in (release, regression, rare, costs, threads, compiling, kernels)
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.design_speed", description=__doc__)
     add = parser.add_argument
+    add("release", type=Path, nargs="?", help="the folder that holds a release's package")
     add("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    add("--studies", type=int, default=3, help="seeds for probit, and studies for costs (3)")
-    add("--rows", type=int, default=1000, help="rows for probit and costs (default: 1,000)")
-    add("--tall-rows", type=int, default=40_000, help="rows for tall (default: 40,000)")
-    add("--peer-seconds", type=float, default=120, help="CPU seconds for bkmr (default: 120)")
-    add("--draws", type=int, help="one run of two chains this long, in place of the default")
+    add("--studies", type=int, default=3, help="data sets for each median (default: 3)")
+    add("--tall-studies", type=int, default=3, help="the same with clusters (default: 3)")
+    add("--peer-seconds", type=float, default=600, help="CPU seconds for kernelmix (default: 600)")
     options = parser.parse_args()
+    warnings.simplefilter("ignore")
     markdown.machine()
-    short = f"one run of two chains of {options.draws} draws"
-    print(f"\nSampling: {'the default' if options.draws is None else short}.")
     for name in options.sections:
         SECTIONS[name](options)
 

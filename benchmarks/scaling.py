@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import tempfile
 import time
 from collections.abc import Iterator
 from itertools import combinations, product
@@ -63,13 +64,13 @@ def rows(options: argparse.Namespace) -> None:
         f"{TALL_EXPOSURES} exposures, default settings, each size in a process of its own. The "
         "time includes making the `Study`, and the peak memory the user's data frame. The Gram "
         f"time is numpy's best of three for {TALL_EXPOSURES * MAIN_EFFECT_COLUMNS} columns. The "
-        "targets at 1,000,000 rows: 12 times the time of a tenth of them, 20 times the Gram "
-        "time, and 2 GB.",
+        "targets at 1,000,000 rows: 11 times the time of a tenth of them, 15 times the Gram "
+        "time, and 1.5 GB.",
     )
     # Compile here, so that the compiler's memory is not counted in the measured processes.
     fitting.warm_up()
-    header = ["rows", "wall s", "over the smaller", "Gram s", "over the Gram time", "peak GB"]
-    markdown.table([*header, "lowest true", "highest false", "converged"], _tall_rows(options.rows))
+    header = ["rows", "data set", "wall s", "Gram s", "over that", "peak GB", "converged"]
+    markdown.table([*header, "terms above 0.5", "the release's s", "its GB"], _tall_rows(options))
 
 
 def imports(options: argparse.Namespace) -> None:
@@ -83,18 +84,6 @@ def imports(options: argparse.Namespace) -> None:
         ["work", "wall s", "loaded"],
         ([name, *_import_cost(statement)] for name, statement in statements.items()),
     )
-
-
-def fit_tall(n: int) -> tuple[float, int, float, float, bool]:
-    """Wall seconds, peak bytes, lowest true and highest false probability, and convergence."""
-    fitting.warm_up()
-    data = _tall_dataset(n)
-    start = time.perf_counter()
-    run = fitting.timed_fit(fitting.study_of(data), seed=1)
-    seconds, peak = time.perf_counter() - start, processes.peak_bytes()
-    found = _term_probabilities(run)
-    lowest = min(found.get(frozenset(term), 0.0) for term in data.terms)
-    return seconds, peak, lowest, _highest_false(found, data), run.converged
 
 
 def gram_seconds(n: int) -> float:
@@ -176,26 +165,26 @@ def _normal_frame(n: int, p: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(rng.standard_normal((len(names), n)).T, columns=names, copy=False)
 
 
-def _tall_dataset(n: int) -> Dataset:
-    """The large scenario's f, on 20 uniform exposures."""
-    rng = np.random.default_rng(n)
-    design = paper.SCENARIOS["large"]
+def _tall_table(n: int, k: int) -> np.ndarray:
+    """The outcome with the large scenario's f, 20 uniform exposures and a covariate."""
+    rng = np.random.default_rng([n, k])
     table = np.empty((n, TALL_EXPOSURES + 2), order="F")
     rng.random(out=table[:, 1:-1])
     table[:, -1] = rng.standard_normal(n)
-    table[:, 0] = design.mixture(table[:, 1:-1]) + rng.standard_normal(n)
-    names = ["y", *(f"x{j + 1}" for j in range(TALL_EXPOSURES)), "c1"]
-    return Dataset(pd.DataFrame(table, columns=names, copy=False), design.terms, (0.0,))
+    table[:, 0] = paper.SCENARIOS["large"].mixture(table[:, 1:-1]) + rng.standard_normal(n)
+    return table
 
 
-def _tall_rows(largest: int) -> Iterator[list[object]]:
-    smaller = None
-    for n in (largest // 10, largest):
-        seconds, peak, *findings = processes.call("benchmarks.scaling", "fit_tall", n)
+def _tall_rows(options: argparse.Namespace) -> Iterator[list[object]]:
+    for n, k in product((options.rows // 10, options.rows), range(options.tall_datasets)):
         gram = processes.call("benchmarks.scaling", "gram_seconds", n)
-        growth = None if smaller is None else seconds / smaller
-        yield [n, seconds, growth, gram, seconds / gram, peak / 1e9, *findings]
-        smaller = seconds
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(path := f"{folder}/table.npy", _tall_table(n, k))
+            seconds, *rest = processes.call("benchmarks.timed", "tall", path)
+            row = [n, k, seconds, gram, seconds / gram, *rest]
+            if options.release and k < options.release_datasets:
+                row += processes.call("benchmarks.timed", "tall", path, release=options.release)[:2]
+        yield row
 
 
 def _import_cost(statement: str) -> tuple[float, str]:
@@ -222,6 +211,9 @@ def main() -> None:
     add("--product-datasets", type=int, default=3, help="data sets for each pure product (3)")
     add("--df", type=int, nargs="+", help="the fixed model's df for the products, if not its own")
     add("--rows", type=int, default=1_000_000, help="the larger of the two sizes (1,000,000)")
+    add("--tall-datasets", type=int, default=3, help="data sets of each size (default: 3)")
+    add("--release", type=Path, help="the folder that holds a release's package, to time too")
+    add("--release-datasets", type=int, default=3, help="how many of them it gets (default: 3)")
     options = parser.parse_args()
     markdown.machine()
     for name in options.sections:

@@ -1,7 +1,6 @@
-"""Speed on the telomere study, beside the peers: tuning, threads, compiling, effective samples."""
+"""Speed on the telomere study, beside the peers: tuning and effective samples."""
 
 import argparse
-import tempfile
 import time
 from collections.abc import Iterator
 from functools import cache
@@ -12,7 +11,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import coexposure as cx
-from benchmarks import fitting, markdown, peers, processes, telomeres
+from benchmarks import fitting, markdown, peers, telomeres
 
 ROWS = 32
 CONVERGED_ESS = 400
@@ -84,56 +83,6 @@ def default(options: argparse.Namespace) -> None:
     )
     header = ["method", "draws", "CPU s", "ESS", "ESS per CPU s", "wall s to converge"]
     markdown.table([*header, "our ESS per CPU s over theirs", "target"], _default_rows(options))
-
-
-def threads(options: argparse.Namespace) -> None:
-    """Two threads against one."""
-    markdown.heading(
-        "Two threads against one",
-        f"Wall seconds for {options.long_draws:,} draws a chain, the median of three "
-        "alternating runs. The target is 1.6.",
-    )
-    fitting.warm_up()
-    study = telomeres.study(telomeres.read(options.data))
-
-    def row(name: str, model: object) -> list[object]:
-        seconds: dict[int, list[float]] = {1: [], 2: []}
-        for count in (1, 2) * 3:
-            draws = options.long_draws
-            sampling = cx.Sampling(threads=count, draws=draws, max_draws=draws)
-            run = fitting.timed_fit(study, model=model, sampling=sampling, seed=1)
-            seconds[count].append(run.wall_seconds)
-        one, two = median(seconds[1]), median(seconds[2])
-        return [name, one, two, one / two]
-
-    models = {"adaptive": cx.AdaptiveSplines(), "fixed": cx.FixedSplines(df=NLINTERACTION_DF)}
-    markdown.table(["model", "one thread", "two", "speed-up"], map(row, models, models.values()))
-
-
-def compiling(options: argparse.Namespace) -> None:
-    """What the first use costs, and what a later one does."""
-    markdown.heading(
-        "First use",
-        "Wall seconds of the default fit in a new process, and of the same fit repeated. "
-        "The target for compiling is under 30.",
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        rows = []
-        for state in ("empty", "filled"):
-            first, second = processes.call(
-                "benchmarks.speed",
-                "fit_twice",
-                str(options.data.resolve()),
-                environment={"NUMBA_CACHE_DIR": folder},
-            )
-            rows.append([state, first, second, first - second])
-    markdown.table(["cache", "first fit", "second fit", "compiling or loading"], rows)
-
-
-def fit_twice(folder: str) -> list[float]:
-    """The wall seconds of two equal fits, one after the other."""
-    study = telomeres.study(telomeres.read(Path(folder)))
-    return [fitting.timed_fit(study, seed=1).wall_seconds for _ in range(2)]
 
 
 def least_ess(draws: np.ndarray) -> float:
@@ -228,7 +177,7 @@ def _boxed(peer: str, folder: Path, seconds: float, seed: int) -> tuple[int, pee
     return iterations, full, extra / (iterations - short)
 
 
-SECTIONS = {"fixed": fixed, "default": default, "threads": threads, "compile": compiling}
+SECTIONS = {"fixed": fixed, "default": default}
 
 
 def main() -> None:
@@ -238,7 +187,6 @@ def main() -> None:
     add("--data", type=Path, default=Path("../shared/data"), help="the folder of studypop.csv")
     add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="for the default section")
     add("--peer-seconds", type=float, default=45, help="CPU seconds for each peer (default: 45)")
-    add("--long-draws", type=int, default=20_000, help="draws a chain for the threads section")
     options = parser.parse_args()
     if not (options.data / "studypop.csv").is_file():
         parser.error(f"{options.data} holds no studypop.csv; name its folder with --data")

@@ -38,13 +38,13 @@ class PeerError(RuntimeError):
 class Problem:
     """The arrays that a peer is given. The covariates hold no intercept.
 
-    Only bkmr takes a `binary` outcome, of 0 and 1. Its f is then on the probit scale.
+    With `events`, which only kernelmix takes, the outcome is a time to an event or to censoring.
     """
 
     outcome: np.ndarray
     exposures: np.ndarray
     covariates: np.ndarray
-    binary: bool = False
+    events: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -108,11 +108,9 @@ def run(
     program = _program(peer)
     if program is None:
         raise RuntimeError(f"{PACKAGES[peer]} is absent.")
-    if problem.binary and peer != "bkmr":
-        raise ValueError(f"{peer} is not set up for a binary outcome.")
     inputs = {
-        "outcome": problem.outcome - (0 if problem.binary else problem.outcome.mean()),
-        "binary": [problem.binary],
+        "outcome": problem.outcome - (problem.outcome.mean() if problem.events is None else 0),
+        "events": [] if problem.events is None else problem.events,
         "exposures": _standardised(problem.exposures),
         "covariates": _standardised(problem.covariates),
         "rows": rows,

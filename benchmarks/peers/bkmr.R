@@ -3,11 +3,9 @@
 source(file.path(commandArgs(trailingOnly = TRUE)[2], "exchange.R"))
 library(bkmr)
 
-family <- if (read_values("binary") == 1) "binomial" else "gaussian"
 start <- clock()
 fit <- kmbayes(outcome, exposures, covariates,
-  iter = settings$iterations, family = family, varsel = TRUE, verbose = FALSE,
-  est.h = family == "binomial" # Without it, its probit stops on a matrix that is not definite.
+  iter = settings$iterations, varsel = TRUE, verbose = FALSE
 )
 sampled <- clock()
 kept <- (settings$warmup + 1):settings$iterations

@@ -35,6 +35,8 @@ def main(folder: Path, peer: str) -> None:
         sampled = time.process_time()
         answer = {"f": model.y_hat_train[rows].T}
     else:
+        events = np.fromfile(folder / "events")
+        survival = {"family": "survival", "event": events} if len(events) else {}
         fit = package.fit(
             outcome,
             exposures,
@@ -45,6 +47,7 @@ def main(folder: Path, peer: str) -> None:
             seed=seed,
             selection="component",
             approximation=peer.partition("_")[2] or "dense",
+            **survival,
         )
         sampled = time.process_time()
         answer = {

@@ -1,0 +1,83 @@
+"""One timed fit in a process of its own. It uses only released names, so any release can run it."""
+
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import coexposure as cx
+from benchmarks import processes
+
+EXPOSURES = 20
+
+
+def mixture(x: np.ndarray) -> np.ndarray:
+    """A pair and a curve, with about an eighth of the noise's variance."""
+    return 0.2 * x[:, 0] + 0.1 * x[:, 1] + 0.15 * x[:, 0] * x[:, 1] + 0.25 * np.tanh(1.5 * x[:, 2])
+
+
+def frame_of(kind: str, rows: int, k: int, share: float = 0.1, people: int = 0) -> pd.DataFrame:
+    """Data set k: exposures correlated 0.5, three covariates, and this share of events."""
+    rng = np.random.default_rng([rows, k])
+    c = rng.standard_normal((rows, 3))
+    x = (rng.standard_normal((rows, 1)) + rng.standard_normal((rows, EXPOSURES))) / 2**0.5
+    frame = pd.DataFrame(x).add_prefix("x").join(pd.DataFrame(c).add_prefix("c"))
+    eta = mixture(x) + c @ [0.3, -0.2, 0.1]
+    if people:
+        frame["id"] = np.arange(rows) * people // rows
+        eta += 0.7 * rng.standard_normal(people)[frame["id"]]
+    if kind == "count":
+        return frame.assign(y=rng.poisson(2 * np.exp(eta) * rng.gamma(4, 1 / 4, rows)))
+    if kind == "survival":
+        times, ends = rng.exponential(np.exp(-1.8 * eta)), rng.uniform(0.5, 1, rows)
+        ends *= np.quantile(times / ends, share)
+        return frame.assign(y=1 * (times <= ends), time=np.minimum(times, ends))
+    latent = eta + rng.standard_normal(rows)
+    is_event = latent > np.quantile(latent, 1 - share)
+    return frame.assign(y=latent if kind == "gaussian" else 1 * is_event)
+
+
+def study_of(kind: str, frame: pd.DataFrame) -> Any:
+    family = cx.Survival("time") if kind == "survival" else kind
+    roles = {"outcome": "y", "exposures": "x*", "covariates": "c*"}
+    return cx.Study(frame, **roles, family=family, cluster="id" if "id" in frame else None)
+
+
+def short_fit(kind: str, people: int = 0) -> float:
+    """Load or compile what this kind of study needs. Returns the seconds."""
+    warnings.simplefilter("ignore")
+    study, start = study_of(kind, frame_of(kind, 400, 0, 0.3, people)), time.perf_counter()
+    cx.fit(study, sampling=cx.Sampling(draws=10, warmup=8, max_draws=10), seed=0, progress=False)
+    return time.perf_counter() - start
+
+
+def fits(kind: str, rows: int, count: int, share: float = 0.1, people: int = 0) -> list[list[Any]]:
+    """For each data set: wall seconds with the `Study`, convergence, and the peak memory so far."""
+    short_fit(kind, people and 100)
+    found = []
+    for k in range(count):
+        frame, start = frame_of(kind, rows, k, share, people), time.perf_counter()
+        converged = _fit(kind, frame, k)[1]
+        found.append([time.perf_counter() - start, converged, processes.peak_bytes() / 1e9])
+    return found
+
+
+def tall(path: str) -> list[Any]:
+    """For a saved table of y, exposures and a covariate: seconds, peak GB, convergence, terms."""
+    short_fit("gaussian")
+    table = np.load(path)
+    names = ["y", *(f"x{j}" for j in range(table.shape[1] - 2)), "c"]
+    frame, start = pd.DataFrame(table, columns=names, copy=False), time.perf_counter()
+    fit, converged = _fit("gaussian", frame, 1)
+    seconds, peak = time.perf_counter() - start, processes.peak_bytes() / 1e9
+    tables = [fit.inclusion(), *(fit.interaction_inclusion(order=k) for k in (2, 3))]
+    return [seconds, peak, converged, sum(int((one["pip"] > 0.5).sum()) for one in tables)]
+
+
+def _fit(kind: str, frame: pd.DataFrame, seed: int) -> tuple[Any, bool]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = cx.fit(study_of(kind, frame), seed=seed, progress=False)
+    return fit, not any(one.category is cx.errors.ConvergenceWarning for one in caught)
