@@ -31,6 +31,11 @@ DESIGNS = {
     "count": "designs.csv --outcome visits --offset years --log years,x1 --limits x1=0.5 "
     "--missing impute",
     "survey": "designs.csv --outcome y --weights weight --strata stratum --psu unit",
+    "survival": "designs.csv --outcome ill --time years --baseline-strata sex",
+    "matched": "designs.csv --outcome ill --matched id",
+    "logistic": "designs.csv --outcome ill --link logit --prior-groups first=x1,x2",
+    "ordinal": "designs.csv --outcome grade --derive grade=min(visits,3) --family ordinal "
+    "--dilution years --dilution-exposures x1",
     "stacked": "stacked.csv --outcome y --imputation-column .imp",
 }
 ANSWERS = (

@@ -24,6 +24,7 @@ _MOST_ROUNDS, _FEWEST_WITH_CLUSTERS = 20, 5
 _SLACK = 10.0
 # Up to this many rows, a pass over them costs much less than a sweep.
 _FEW_ROWS = 3000
+_TURNS_A_COMPLETION = 3
 
 
 class SurrogateMoves(Step):
@@ -60,7 +61,8 @@ class SurrogateMoves(Step):
             self._anchor()
         elif stale:
             projection.refit()
-        self.draws(engine, 1, 1)
+        # Drawing cells costs much more than a turn. With clusters the slope is good for one only.
+        self.draws(engine, 1, 1 if self.state.plan.clusters else _TURNS_A_COMPLETION)
         return Stale.NOTHING
 
     def draws(self, engine: Engine, count: int, thinning: int) -> tuple[Tape, np.ndarray]:
