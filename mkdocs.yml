@@ -22,20 +22,23 @@ nav:
       - manuscript.md
       - peers.md
       - r.md
-  - Studies:
-      - preparing.md
-      - binary.md
-      - counts.md
-      - survival.md
-      - ordinal.md
-      - repeated.md
-      - modifiers.md
-      - detection.md
-      - missing.md
-      - surveys.md
-      - exposome.md
-      - policy.md
-      - scan.md
+  - Guides:
+      - Data:
+          - preparing.md
+          - detection.md
+          - missing.md
+          - exposome.md
+      - Outcomes:
+          - binary.md
+          - counts.md
+          - survival.md
+          - ordinal.md
+          - scan.md
+      - Designs and questions:
+          - repeated.md
+          - surveys.md
+          - modifiers.md
+          - policy.md
   - Reference:
       - reference.md
       - command.md
@@ -45,7 +48,7 @@ nav:
       - figures.md
       - files.md
       - limits.md
-  - Method:
+  - Methods:
       - model.md
       - sampler.md
       - benchmarks.md
