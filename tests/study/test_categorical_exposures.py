@@ -51,6 +51,20 @@ def test_an_order_comes_from_the_keyword_or_from_the_source(rows, tmp_path, sour
     assert list(diet.shown(codes)) == list(rows["diet"])
 
 
+def test_numbers_rise_in_whatever_order_a_factor_holds_them(rows):
+    factor = rows.assign(code=pd.Categorical(rows["code"], [3, 1, 4, 2]))
+    code, values = read(factor, "code", ordered="code")
+    assert code.levels == ("1", "2", "3", "4") and list(values + 1) == list(rows["code"])
+
+
+def test_labelled_codes_and_derived_classes_keep_their_order(rows):
+    labels = {"code": {1: "none", 2: "some", 3: "much", 4: "all"}}
+    code, _ = read(rows, "code", ordered="code", level_labels=labels)
+    assert code.levels == tuple(labels["code"].values())
+    classes, values = read(rows, "band", ordered="band", derive={"band": "cut(a, -0.5, 0.5)"})
+    assert classes.ordered and list(values) == list(np.digitize(rows["a"], [-0.5, 0.5]))
+
+
 def test_codes_are_categories_only_on_request_and_zero_or_one_never(rows):
     assert read(rows, "code")[0].levels == ()
     assert read(rows, "code", ordered="code")[0].levels == ("1", "2", "3", "4")
@@ -63,7 +77,8 @@ def test_codes_are_categories_only_on_request_and_zero_or_one_never(rows):
 @pytest.mark.parametrize(
     ("change", "keywords", "message"),
     [
-        ({}, {"ordered": "diet"}, "only in alphabetical order"),
+        ({}, {"ordered": "diet"}, "no order that the data state"),
+        ({"diet": pd.Categorical(DIET * 50, DIET[::-1])}, {"ordered": "diet"}, "no order that"),
         ({}, {"ordered": {"diet": ["low", "high"]}}, "leaves out its category 'middle'"),
         ({}, {"ordered": {"diet": [*DIET, "LOW"]}}, "names a category twice"),
         ({}, {"ordered": {"diet": "low,high"}}, "needs a list of its levels"),

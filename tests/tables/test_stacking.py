@@ -105,6 +105,28 @@ def test_files_that_agree_give_no_warning_and_a_note_of_what_went_together(saved
     assert sample.covariates[0].levels == ("a.csv", "b.csv")
 
 
+def test_a_whole_file_that_the_first_kind_lacks_is_warned_of_and_kinds_get_short_names(saved):
+    people = {f"demo_{k}": cycle(k)[["id", "y", "age", "sex"]] for k in (1, 2, 3)}
+    urine = {f"urine_{k}": cycle(k)[["id", "lead", "zinc"]] for k in (1, 2, 3)}
+    paths = saved(**people, **urine)
+    assert study(paths, join="id").warnings == ()
+    sample = study(paths[:2] + paths[3:], join="id")
+    (warning,) = sample.warnings
+    assert warning.startswith("No row of urine_3.csv has the same id as a row of demo_*.csv, so 60")
+    assert any(note.startswith("Joined urine_*.csv by id: 120 of") for note in sample.notes)
+
+
+def test_a_row_of_units_under_one_header_is_warned_of_and_a_first_limit_is_not(saved):
+    units = pd.concat([pd.DataFrame({"lead": ["ug/L"], "age": ["years"]}), cycle(2)])
+    paths = saved(a=cycle(1), b=units[cycle(2).columns], c=units.replace({"ug/L": "<0.1"}))
+    with pytest.warns(DataWarning, match=r"lead and age are .*'ug/L' .row 1, line 2 .* in b.csv"):
+        cx.read_table(*paths[:2], stack=True)
+    with pytest.warns(DataWarning, match="^age is read as text"):
+        cx.read_table(paths[2])
+    frame = cx.read_table(*paths[:2], stack=True, na_values=["ug/L", "years"])
+    assert frame["lead"].dtype == float
+
+
 def test_two_panels_that_share_a_weight_and_creatinine_are_joined_and_not_stacked():
     def panel(number, name):
         return cycle(number)[["id", "age", "zinc", "lead"]].rename(columns={"lead": name})

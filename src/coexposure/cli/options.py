@@ -119,7 +119,8 @@ RESULTS = Topic(
             kinds.TEXT,
             "The scale of the effects. Binary: risk_difference, risk_ratio, odds_ratio or "
             "link. Logit: those, or conditional_odds_ratio. Count: rate_ratio or link. Logged "
-            "outcome: percent.",
+            "outcome: percent. Ordinal: cumulative_odds_ratio or link. Time to an event: "
+            "hazard_ratio or link, or with --horizon a risk's.",
         ),
         "horizon": (
             kinds.NUMBER,

@@ -496,7 +496,7 @@ def _unobserved(sample: Sample) -> Iterator[str]:
     below, gaps = unobserved_counts(sample)
     drawn = []
     if below and (substitute := substituted_by(sample)):
-        yield (f"Values below the detection limit ({below}) were replaced by {substitute}.")
+        yield f"Values below the detection limit ({below}) were replaced by {substitute}."
     elif below:
         drawn.append(f"values below the detection limit ({below}), truncated at their limits,")
     if gaps:

@@ -133,9 +133,9 @@ class Sample:
     the rows' numbers in the source, where the first row of data is 1. `notes` are things to
     tell the user, and `warnings` have also been given as warnings.
 
-    A categorical exposure is its position in its levels. The `modifiers` are among
-    the covariates. `m` is (n, modifiers), with a categorical one as its
-    position in its levels. A binary `y` is 1 for the event and otherwise 0.
+    A categorical exposure is its position in its levels. The `modifiers` are among the covariates.
+    `m` is (n, modifiers), with a categorical one as its position in its levels. A binary `y` is 1
+    for the event and otherwise 0.
 
     The arrays have no gaps. In a study, an `unobserved` cell holds a placeholder: for a censored
     value its limit over √2 (over 2 if `censoring` is "half"), and for a gap a value of the same

@@ -62,6 +62,7 @@ class _Part:
 def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[str]) -> Table:
     """`sources` names each table in messages."""
     first, notes = tables[0], [note for table in tables for note in table.notes]
+    warnings = [warning for table in tables for warning in table.warnings]
     own_keys = [_key(first, sources[0], key) for key in keys]
     names = list(first.names)
     parts = [[_Part(sources[0], first, position, None)] for position in range(len(names))]
@@ -73,6 +74,7 @@ def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[
                 "Check that the files describe the same people, and write the key in one way."
             )
         notes.append(_account(sources[0], source, keys, rows, table.rows))
+        warnings += _unmatched_files(sources[0], table, keys, rows)
         skipped = {find_name(key, table.names) for key in keys}
         earlier = {name: position for position, name in enumerate(names)}
         for position, name in enumerate(table.names):
@@ -105,7 +107,7 @@ def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[
         first.lines,
         tuple(notes),
         originals=originals,
-        warnings=tuple(warning for table in tables for warning in table.warnings),
+        warnings=tuple(warnings),
         parts=first.parts,
     )
 
@@ -206,3 +208,19 @@ def _account(
         f"Joined {source} by {listed(keys)}: {len(matched):,} of the {counted(len(rows), 'row')} "
         f"of {first} matched{rest}."
     )
+
+
+def _unmatched_files(
+    first: str, stack: Table, keys: Sequence[str], rows: NDArray[np.intp]
+) -> list[str]:
+    """A warning if whole files of a stack are lost, as when the first kind lacks a cycle."""
+    files = np.repeat(np.arange(len(stack.parts)), [part.rows for part in stack.parts])
+    matched = set(np.unique(files[rows[rows >= 0]])) if stack.parts else set()
+    if not (lost := [part for k, part in enumerate(stack.parts) if k not in matched]):
+        return []
+    return [
+        f"No row of {listed((part.source for part in lost), 'or')} has the same {listed(keys)} as "
+        f"a row of {first}, so {counted(sum(part.rows for part in lost), 'row')} cannot be used. "
+        "The first kind of file decides who is in the study: check that none of its files is "
+        "missing."
+    ]

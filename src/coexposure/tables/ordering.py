@@ -12,13 +12,6 @@ from coexposure.tables.notation import as_number
 from coexposure.words import listed
 
 
-def has_order(column: Categories) -> bool:
-    """Whether the levels are numbers, codes, or in some order other than the alphabet's."""
-    levels = column.levels
-    coded = column.labels or all(as_number(level) is not None for level in levels)
-    return bool(column.ordered or coded) or list(levels) != sorted(levels, key=str.casefold)
-
-
 def stated_order(column: Categories) -> Sequence[str] | None:
     """The levels, if they are declared to rise, are numbers, or are the labels of numbers.
 

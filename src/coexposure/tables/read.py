@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError, warn
-from coexposure.tables.columns import Column, Numbers
+from coexposure.tables.columns import Categories, Column, Numbers
+from coexposure.tables.formats.layout import is_number
 from coexposure.tables.frames import ATTRS_KEY, provenance
 from coexposure.tables.identifiers import for_frame
 from coexposure.tables.limits import require_shape
 from coexposure.tables.sources import open_table
+from coexposure.tables.table import Table
+from coexposure.words import listed
 
 
 def read_table(
@@ -68,9 +71,31 @@ def read_table(
     frame.columns = [name for name, _ in columns]
     clean = {name: column for name, column in columns if not isinstance(column, pd.Series)}
     frame.attrs[ATTRS_KEY] = provenance(table, clean)
-    for message in table.warnings:
+    for message in (*table.warnings, *_warning_of_units(table, clean)):
         warn(message)
     return frame
+
+
+def _warning_of_units(table: Table, columns: Mapping[str, Column]) -> list[str]:
+    """For columns of numbers that are text only through a file's first row."""
+    first_rows = np.cumsum([0, *(part.rows for part in table.parts[:-1])])
+    cells = {}
+    for name, column in columns.items():
+        if isinstance(column, Categories) and column.fault:
+            words = np.array([*(not is_number(level) for level in column.levels), False])
+            rows = np.flatnonzero(words[column.codes])
+            if len(rows) and np.isin(rows, first_rows).all():
+                word = column.levels[column.codes[rows[0]]]
+                if not word.startswith(("<", ">", "≤", "≥")):  # A limit is no unit.
+                    cells[name] = f"{word[:60]!r} ({table.locate(int(rows[0]))})"
+    if not cells:
+        return []
+    name = next(iter(cells))
+    return [
+        f"{listed(cells)} {'is' if len(cells) == 1 else 'are'} read as text only because of a "
+        f"file's first row: {name} holds {cells[name]}. If that is a row of units, delete it, or "
+        "declare its cells gaps with na_values."
+    ]
 
 
 def _cells(column: Column | pd.Series) -> Any:

@@ -16,7 +16,12 @@ from coexposure.tables.formats.text import checked_encoding
 from coexposure.tables.frames import read_pandas, read_polars
 from coexposure.tables.joins import join_tables
 from coexposure.tables.names import match_names, suggestion
-from coexposure.tables.stacking.kinds import advice_to_stack, kinds_of, repeated_key_warnings
+from coexposure.tables.stacking.kinds import (
+    advice_to_stack,
+    kinds_of,
+    repeated_key_warnings,
+    stack_name,
+)
 from coexposure.tables.stacking.stack import stack_tables
 from coexposure.tables.table import Table
 from coexposure.words import listed
@@ -134,7 +139,7 @@ def _stacked(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[str
         stack = stack_tables(own, called, next(origins))
         repeats = repeated_key_warnings(own, called, keys)
         kinds.append(replace(stack, warnings=(*stack.warnings, *repeats)))
-        names.append(f"the stack from {called[0]} to {called[-1]}")
+        names.append(stack_name(called, sources))
     why = (
         f"By their columns, the files are of {len(kinds)} kinds ({'; '.join(names)}), to be joined."
     )

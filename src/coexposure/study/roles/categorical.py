@@ -10,7 +10,7 @@ from coexposure.model.limits import MAX_DF
 from coexposure.study.roles.resolve import Roles
 from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
 from coexposure.tables.notation import as_number
-from coexposure.tables.ordering import has_order, in_order
+from coexposure.tables.ordering import in_order, stated_order
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
@@ -42,15 +42,13 @@ def _holds_limits(column: Categories) -> bool:
 
 
 def _in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
-    if order:
-        return in_order(name, column, order)
-    if not has_order(column):
+    if (levels := order or stated_order(column)) is None:
         raise InputError(
-            f"{name} is in ordered, but its categories ({listed(column.levels)}) are only in "
-            "alphabetical order. List them from the lowest up, as in "
+            f"{name} is in ordered, but its categories ({listed(column.levels)}) have no order "
+            "that the data state. List them from the lowest up, as in "
             f"ordered={{{name!r}: ['low', 'high']}} (--ordered {name}=low,high)."
         )
-    return replace(column, ordered=True)
+    return in_order(name, column, levels)
 
 
 def require_few_levels(name: str, column: Categories, rows: np.ndarray) -> None:

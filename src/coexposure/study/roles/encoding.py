@@ -59,6 +59,5 @@ def bend_values(
     """One of the covariate's splines, counted from 1, at these values."""
     from coexposure.model.basis import Spline
 
-    return Spline(np.array(covariate.knots), np.array(covariate.bends[bend - 1])[:, None])(values)[
-        0
-    ]
+    spline = Spline(np.array(covariate.knots), np.array(covariate.bends[bend - 1])[:, None])
+    return spline(values)[0]

@@ -34,7 +34,7 @@ class Limits:
 class Roles:
     """`categorical` maps a column to its reference level, or to None for the first level.
 
-    `ordered` maps an exposure to its levels, or to none if they are in order as they stand.
+    `ordered` maps an exposure to its levels, or to none if the data are to state their order.
     """
 
     outcome: Variable

@@ -41,8 +41,8 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
     """The mixture and each exposure, from the lower quartile to the upper, by each method.
 
     The mixture's `exposure` is missing, and a categorical one has rows for each `category`. The
-    scale is the regressions' own, or percent where the
-    report's is. There are no rows if the regressions cannot be fitted.
+    scale is the regressions' own, or percent where the report's is. There are no rows if the
+    regressions cannot be fitted.
     """
     sample = tables.sample
     own_scale, their_scale = _scales(sample, tables.effects.scale)
@@ -139,7 +139,7 @@ class _Judge:
 
 
 def agreement(ours: Row, other: Row) -> str:
-    """The other "agrees", "clearer", "less clear", "size differs", "opposite"."""
+    """The word for the other's row: agrees, clearer, less clear, size differs or opposite."""
     if _side(ours) * _side(other) < 0:
         return "opposite"
     comparable = meaning(ours["scale"]).null == meaning(other["scale"]).null

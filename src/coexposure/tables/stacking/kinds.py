@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,15 @@ def kinds_of(
     return [np.flatnonzero(kind == one).tolist() for one in np.unique(kind)]
 
 
+def stack_name(members: Sequence[str], sources: Sequence[str]) -> str:
+    """What messages call one kind: a pattern such as DEMO_*.xpt, if it fits no other source."""
+    start = _shared_start(members)
+    end = _shared_start([one[len(start) :][::-1] for one in members])[::-1]
+    if start and sum(s.startswith(start) and s.endswith(end) for s in sources) == len(members):
+        return f"{start}*{end}"
+    return f"the stack from {members[0]} to {members[-1]}"
+
+
 def advice_to_stack(
     tables: Sequence[Table], sources: Sequence[str], *, first_only: bool = False
 ) -> str:
@@ -85,6 +94,11 @@ def repeated_key_warnings(
                 "its own people, the numbers do not identify them."
             ]
     return []
+
+
+def _shared_start(texts: Sequence[str]) -> str:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    return "".join(letters[0] for letters in shared)
 
 
 def _columns(tables: Sequence[Table], keys: Sequence[str]) -> list[set[str]]:

@@ -65,7 +65,7 @@ def stack_tables(tables: Sequence[Table], sources: Sequence[str], origin: str) -
 
     note = (
         f"Stacked {listed(sources, most=len(sources))}: {counted(sum(sizes), 'row')}. The column "
-        f"{origin} says which of them a row is from."
+        f"{origin} names each row's file."
     )
     return Table(
         (*names, origin),
