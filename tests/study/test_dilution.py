@@ -12,6 +12,7 @@ from coexposure.study.dilution.correct import by_method
 from coexposure.study.dilution.settings import METHODS
 from coexposure.study.new_rows import encode_covariates, encode_exposures
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.exposure_distribution import detection_limit
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 
@@ -53,6 +54,14 @@ def test_values_and_limits_follow_the_formula_in_the_study_and_in_new_rows(rows,
     new = rows.assign(x1=values)[5:7]
     np.testing.assert_allclose(encode_exposures(sample, new), sample.x[5:7])
     np.testing.assert_allclose(encode_covariates(sample, new), sample.c[5:7])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_effects_are_marked_by_the_limit_in_urine_of_the_median_concentration(rows, method):
+    dilution, limit = cx.Dilution("creatinine", "x1", method), cx.Detection({"x1": 0.4})
+    sample = sample_of(rows, dilution, detection=limit, log="x1")
+    typical = np.median(divisors(rows, method, gravity=False))
+    assert detection_limit(sample, 0) == pytest.approx(0.4 / typical)
 
 
 @pytest.mark.parametrize("start", METHODS)

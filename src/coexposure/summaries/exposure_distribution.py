@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from coexposure.runtime.memo import memoised
+from coexposure.study.dilution.correct import typical_limits
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import pearson, quantiles, without_codes
 from coexposure.summaries.estimate import sorted_quantiles
@@ -159,8 +160,9 @@ def limit_column(sample: Sample, *points: np.ndarray) -> dict[str, np.ndarray]:
 @memoised
 def _limits(sample: Sample) -> np.ndarray:
     """Each exposure's median limit among its censored values, after any log; −∞ without any."""
+    exposures = {exposure.name: exposure for exposure in sample.exposures}
     found = {
-        cells.name: np.median(cells.limits[cells.censored])
+        cells.name: np.median(typical_limits(sample, exposures[cells.name], cells))
         for cells in sample.unobserved
         if cells.censored.any()
     }

@@ -11,7 +11,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.dilution.settings import Correction
 from coexposure.study.incomplete.reported import unobserved_rows
 from coexposure.study.roles.collinearity import determined_by
-from coexposure.study.sample import Covariate, CovariateColumn, Sample
+from coexposure.study.sample import Covariate, CovariateColumn, Sample, Unobserved
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted, listed
@@ -108,6 +108,20 @@ def divided_values(variable: Variable, values: Array, divisors: Array) -> Array:
     if variable.shift > 0:  # Zeros stay tied, which the way back from a log would not ensure.
         given = np.where(values == variable.to_model(0.0), 0.0, given)
     return variable.to_model(given / divisors)
+
+
+def typical_limits(sample: Sample, exposure: Variable, cells: Unobserved) -> Array:
+    """The censored cells' limits, as corrected in urine of the median concentration.
+
+    Their own are no guide: values are censored mostly in dilute urine, which inflates a limit.
+    """
+    limits, correction = cells.limits[cells.censored], sample.dilution
+    if correction is None or exposure.name not in correction.labels:
+        return limits
+    assert sample.concentration is not None
+    divisors = correction.divisors(sample.concentration, _predictors(sample))
+    own = divisors[cells.rows[cells.censored]]
+    return divided_values(exposure, limits, np.median(divisors) / own)
 
 
 def dilution_words(correction: Correction, exposures: int) -> str:
