@@ -95,7 +95,7 @@ def test_cells_that_are_drawn_together_have_the_posterior_that_enumeration_gives
     exact = likelihoods.cox(one.y, eta, weights) if kind == "survival" else one.exact(eta)
     state, drawn = 0, []
     for other in rng.integers(256, size=2000):
-        moves = rows, eta[other, rows], 1.0
+        moves = rows, eta[other, rows], None
         taken = one.family.accepts(one.y, eta[state], {}, weights, moves, rng)
         drawn.append(state := np.where(taken, states[other], states[state]) @ 2 ** np.arange(8))
     judged = np.column_stack([states, states[:, 1:] * states[:, :-1]])

@@ -189,6 +189,7 @@ def outcome(name, eta, gaps, strata, rng):
         ("survival", 2, "frailty"),
         ("matched", 0, "plain"),
         ("logistic", 0, "weights"),
+        ("binary", 0, "weights"),
         ("ordinal", 0, "weights"),
     ],
 )
@@ -211,6 +212,8 @@ def test_times_sets_and_levels_match_importance_sampling(name, strata, design, m
         logs = likelihoods.cox(y, eta, weights)
     elif name == "matched":
         logs = likelihoods.conditional(y, eta)
+    elif name == "binary":
+        logs = special.log_ndtr((2 * y - 1) * eta) @ weights
     else:
         logs = likelihoods.cumulative_by_row(y, eta, cuts_of(name, prior["gaps"])) @ weights
     weights, values = special.softmax(logs), small.compared(prior, name, clustered)

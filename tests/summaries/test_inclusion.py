@@ -66,3 +66,18 @@ def test_no_term_is_listed_above_the_highest_order(fit):
 def test_joint_inclusion_refuses_anything_but_different_exposures(fit, names):
     with pytest.raises(cx.InputError, match="exposure"):
         fit.joint_inclusion(*names)
+
+
+@pytest.mark.parametrize("model", [None, cx.AdaptiveSplines(mixture_prior=0.3)])
+def test_the_mixtures_probability_is_the_share_of_draws_whose_f_moves(data, short_fit, model):
+    fit = short_fit(cx.Study(data[:30], outcome="age", exposures=list("abcd")), model)
+    table, moving = fit.mixture_inclusion(), np.ptp(fit.mixture_draws(), axis=1) > 1e-12
+    assert list(table) == ["pip", "mcse", "prior"] and 0 < moving.mean() < 1
+    assert table["pip"].item() == pytest.approx(moving.mean())
+    assert table["prior"].item() == pytest.approx(0.3 if model else 0.8)
+
+
+def test_the_mixture_acts_by_assumption_if_an_exposure_is_forced_in(data, short_fit):
+    study = cx.Study(data[:30], outcome="age", exposures=list("abcd"))
+    table = short_fit(study, cx.AdaptiveSplines(always="a")).mixture_inclusion()
+    assert list(table.iloc[0]) == [1, 0, 1]

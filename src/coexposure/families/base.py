@@ -18,8 +18,8 @@ from coexposure.tables.variable import Variable
 # By name: numbers, or draws that broadcast against η. With clusters, `cluster_sd` is among them.
 Parameters = Mapping[str, Any]
 Random = np.random.Generator
-# Some rows, the η that each might take, and the power of its likelihood.
-RowMoves = tuple[np.ndarray, np.ndarray, np.ndarray | float]
+# Some rows, the η that each might take, and any unequal noise's precisions before and after.
+RowMoves = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 
 class Compiled(NamedTuple):
@@ -269,11 +269,13 @@ class Family(Likelihood):
         rng: Random,
     ) -> np.ndarray:
         """Metropolis's decision on each row's move, by the ratio of the likelihoods."""
-        (rows, proposed, powers), (likelihood, y) = moves, self.separated(y, eta, weights, rng)
-        after, before = (
-            likelihood.log_kernel(y[rows], v, parameters) for v in (proposed, eta[rows])
-        )
-        return powers * (after - before) > -rng.standard_exponential(len(rows))
+        (rows, proposed, precisions), (likelihood, y) = moves, self.separated(y, eta, weights, rng)
+        old = new = parameters
+        if precisions is not None:
+            old, new = ({"sigma": parameters["sigma"] / np.sqrt(one)} for one in precisions)
+        ratio = likelihood.log_kernel(y[rows], proposed, new)
+        ratio -= likelihood.log_kernel(y[rows], eta[rows], old)
+        return ratio > -rng.standard_exponential(len(rows))
 
     # Summarising
 

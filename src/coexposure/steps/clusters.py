@@ -48,6 +48,9 @@ class SplitIntercepts(Step):
         return self._clusters.sums((plan.y - plan.offset - self.state.fixed()) * self._powers)
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
+        if reweighed := self._powers is not self.state.powers:
+            self._powers = self.state.powers
+            self.information = self._clusters.sums(self._powers)
         information, totals, sigma = self.information, self.totals(), self.state.sigma
         squares, rng, sweep = (totals / sigma) ** 2, engine.chain.rng, self._sweep
 
@@ -66,7 +69,7 @@ class SplitIntercepts(Step):
         self.drawn = _normal(totals / shrunk, information / shrunk, rest, sigma, rng)
         sweep.removed = self.drawn[self._clusters.codes]
         sweep.informing = len(self.drawn), float(self.drawn @ self.drawn) / rest
-        if self.integrated == before:
+        if self.integrated == before and not reweighed:
             return Stale.RESPONSE
         sweep.weighting = Weighting(self._powers, self._clusters, self.integrated)
         return Stale.RESPONSE | Stale.WEIGHTS

@@ -23,7 +23,7 @@ class Imputation(Step):
         self._start = start = int(rows[0]) if plan.family.has_independent_rows else 0
         self._rows, self._y, self._weights = rows - start, plan.y[start:], plan.powers[start:]
         # A survey's weight says how many people a row stands for, and nothing of its own values.
-        self._powers = 1.0 if plan.precisions is None else plan.precisions[rows]
+        self._precisions = None if plan.precisions is None else plan.precisions[rows]
         self._stale = Stale.COLUMNS | (Stale.COVARIATES if incomplete.in_covariates else Stale(0))
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
@@ -32,14 +32,22 @@ class Imputation(Step):
         eta, new = state.fixed(self._start) + known, unknowns.model.propose(old, rng)
         self._write(new.cells, new.cells != old.cells)
         proposed = (state.fixed(self._start) + known)[self._rows]
+        before = after = self._precisions
+        if spread := self._incomplete.in_noise:
+            after = spread.precisions(unknowns, new.cells, state.covariates)
+        precisions = None if before is None else np.array([before, after])
         accepted = state.plan.family.accepts(
-            self._y, eta, state.parameters, self._weights, (self._rows, proposed, self._powers), rng
+            self._y, eta, state.parameters, self._weights, (self._rows, proposed, precisions), rng
         )
         self.tried += len(accepted)
         self.accepted += int(np.count_nonzero(accepted))
         self.values = unknowns.settled(old, new, accepted)
         self._write(self.values.cells, ~accepted[unknowns.owners])
-        return self._stale
+        if spread is None or precisions is None:
+            return self._stale
+        self._precisions, state.powers = np.where(accepted, *precisions[::-1]), state.powers.copy()
+        state.powers[unknowns.rows] *= self._precisions / precisions[0]
+        return self._stale | Stale.WEIGHTS
 
     def _write(self, cells: np.ndarray, chosen: np.ndarray) -> None:
         incomplete = self._incomplete

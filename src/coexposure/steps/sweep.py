@@ -3,7 +3,7 @@
 import numpy as np
 
 from coexposure.engine.design import VARIANCE_PRIOR, Design
-from coexposure.steps.projection import Projection
+from coexposure.steps.projection import Projection, Weighting
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
 
 # They are cheap beside the rest of a turn.
@@ -34,6 +34,10 @@ class Sweep(Step):
     def update(self, engine: Engine, stale: Stale) -> Stale:
         state = self.state
         if Stale.WEIGHTS in stale:
+            if state.plan.clusters is None and state.powers is not state.plan.powers:
+                # The settled rows keep their weights, and so their sums keep their mark.
+                self.weighting = Weighting(state.powers)
+                self.weighting.mark = state.plan.weighting.mark
             self._projection = self._projected()
         elif Stale.COVARIATES in stale:
             self._projection.follow()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.model.basis import Basis, write_columns
+from coexposure.model.noise import Noise
 from coexposure.runtime.compiled import kernel
 from coexposure.steps.joint_model import JointModel, Values
 
@@ -58,12 +59,31 @@ class Dependents:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """Unequal noise in the rows that have unobserved cells, where it depends on those."""
+
+    noise: Noise
+    x: np.ndarray  # those rows' exposures
+    exposures: np.ndarray  # (cells,): each one's column of x, or -1
+    centres: np.ndarray  # of the covariates, which a chain holds standardised
+    scales: np.ndarray
+
+    def precisions(self, unknowns: Unknowns, cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """`columns` are a chain's covariates, with these cells written."""
+        x, own = self.x.copy(), self.exposures >= 0
+        x[unknowns.owners[own], self.exposures[own]] = unknowns.units(cells)[own]
+        standard = columns[1 : 1 + len(self.centres), unknowns.rows].T
+        return self.noise.precisions(x, self.centres + self.scales * standard)
+
+
+@dataclass(frozen=True)
 class Incomplete:
-    """The unobserved cells, and what depends on them in the basis and in the covariates."""
+    """The unobserved cells, and what depends on them: the basis, the covariates, the noise."""
 
     unknowns: Unknowns
     in_basis: Dependents | None
     in_covariates: Dependents | None
+    in_noise: Spread | None
 
 
 @kernel

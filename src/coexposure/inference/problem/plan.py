@@ -6,7 +6,7 @@ from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.model.basis import Basis, Spline
 from coexposure.steps.projection import Groups
 from coexposure.steps.state import Plan
-from coexposure.steps.unknowns import Dependents, Incomplete, Unknowns
+from coexposure.steps.unknowns import Dependents, Incomplete, Spread, Unknowns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded, point_names
@@ -63,7 +63,18 @@ def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
         unknowns,
         _dependents(unknowns, basis, in_basis) if in_basis.max() >= 0 else None,
         _dependents(unknowns, Basis.of(splines), in_covariates) if splines else None,
+        _spread(sample, unknowns),
     )
+
+
+def _spread(sample: Sample, unknowns: Unknowns) -> Spread | None:
+    drawn, exposures = [one.name for one in sample.drawn], [one.name for one in sample.exposures]
+    names = exposures + [column.covariate for column in sample.covariate_columns]
+    if sample.noise is None or not any(names[k] in drawn for k in sample.noise.columns):
+        return None
+    places = np.array([exposures.index(name) if name in exposures else -1 for name in drawn])
+    x, c = sample.x[unknowns.rows], sample.c
+    return Spread(sample.noise, x, places[unknowns.variables], c.mean(axis=0), c.std(axis=0))
 
 
 def _dependents(unknowns: Unknowns, basis: Basis, by_variable: np.ndarray) -> Dependents:

@@ -8,7 +8,7 @@ from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.study.values import with_cells
-from coexposure.summaries.debiasing.expansion import Expansion, powers, row_weights
+from coexposure.summaries.debiasing.expansion import Expansion, row_weights
 
 _COMPLETIONS, _WARMUP, _THINNING = 20, 10, 2
 
@@ -25,7 +25,7 @@ class Completions:
         self._kept: list[tuple[np.ndarray, np.ndarray]] = []
         # A survey's weight says how many people a row stands for, and nothing of its own values.
         everyone = row_weights(posterior)
-        weights = (everyone / powers(posterior))[rows]
+        before = None if sample.precisions is None else sample.precisions[rows]
         offset = None if sample.offset is None else sample.offset[rows]
         old, eta, expansion = self._unknowns.start, self._eta.copy(), Expansion(posterior)
         for step in range(1 - _WARMUP, 1 + _COMPLETIONS * _THINNING):
@@ -36,11 +36,16 @@ class Completions:
             new = self._unknowns.model.propose(old, rng)
             filled = self._filled(new.cells)
             proposed = draws.mean_predictor(filled.points[rows], filled.c[rows], offset)
-            moves = rows, proposed + intercepts[rows], weights
+            precisions = None
+            if before is not None and filled.precisions is not None:
+                precisions = np.array([before, filled.precisions[rows]])
+            moves = rows, proposed + intercepts[rows], precisions
             accepted = sample.family.accepts(
                 sample.y, eta + intercepts, draws.mean_parameters, everyone, moves, rng
             )
             eta[rows[accepted]] = proposed[accepted]
+            if precisions is not None:
+                before = np.where(accepted, *precisions[::-1])
             old = self._unknowns.settled(old, new, accepted)
             if step > 0 and step % _THINNING == 0:
                 self._kept.append((old.cells, eta[rows]))

@@ -16,6 +16,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from coexposure.families.quadratic import Quadratic
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind
 from coexposure.model.fixed import FixedSplines
@@ -115,16 +116,20 @@ class _Moments:
         self.cross += self._mixture.totals(points, ha)
 
     def _add_completions(self, posterior: Posterior, completions: Completions) -> None:
-        expansion, count, drawn = Expansion(posterior), len(completions), completions.rows
+        def expansion(sample: Sample, eta: np.ndarray) -> Quadratic:
+            """Unequal noise may follow the cells."""
+            return Expansion(replace(posterior, sample=sample))(eta)
+
+        count, drawn = len(completions), completions.rows
         mean = np.zeros((len(drawn), len(self.score)))
         for sample, eta in completions:
-            mean += self._at(sample, drawn) * expansion(eta).scores[drawn, None] / count
+            mean += self._at(sample, drawn) * expansion(sample, eta).scores[drawn, None] / count
         places = np.full(len(posterior.sample.y), -1)
         places[drawn] = np.arange(len(drawn))
         # A row that stands for w people hides w times the information of one, not w² times.
         divisors = powers(posterior) * (count - 1)
         for sample, eta in completions:
-            whole = expansion(eta)
+            whole = expansion(sample, eta)
             for rows in whole.blocks(self._size):
                 a, part, own = self._at(sample, rows), whole.part(rows), places[rows] >= 0
                 ha, scores = part.times(a) / count, part.scores[own, None]
