@@ -135,3 +135,10 @@ def test_the_published_model_refuses_by_name_what_it_cannot_fit():
     data = data.assign(y=rng.poisson(3, 200), id=rng.integers(40, size=200))
     with pytest.raises(cx.InputError, match=r'FixedSplines.*family="count", cluster or modifiers'):
         fitted(data, cx.FixedSplines(), family="count", cluster="id", modifiers="c")
+
+
+def test_sigma_mixes_where_nearly_every_cluster_has_one_row():
+    data, rng = frame(300)
+    data = data.assign(y=rng.normal(size=300), id=np.maximum(np.arange(300), 1))
+    sigma = fitted(data, cluster="id")._posterior.draws.sigma
+    assert ess(sigma.reshape(1, 2, -1))[0] > len(sigma) / 10

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from coexposure.engine.design import VARIANCE_PRIOR
 from coexposure.steps.projection import Groups, Weighting
 from coexposure.steps.state import Engine, Stale, State, Step
 from coexposure.steps.sweep import Sweep
@@ -27,10 +28,11 @@ def log_prior(ratio: float) -> float:
 
 
 class SplitIntercepts(Step):
-    """Before the sweep: λ with all of u integrated out, and then the small part of u.
+    """Before the sweep: λ with σ and all of u integrated out, then σ, and the small part of u.
 
-    With s the sum of a cluster's precisions, and t that of its weighted residuals over σ, the
-    cluster adds ½λt² / (1 + λs) − ½ log(1 + λs) to the log density of λ.
+    With s the sum of a cluster's precisions, and t that of its weighted residuals, the cluster adds
+    −½ log(1 + λs) to the log density of λ, and takes λt² / (1 + λs) from the sum of squares. Given
+    σ, λ could hardly move where most clusters have one row, since the data then fix σ²(1 + λ).
     """
 
     name = "cluster variance"
@@ -42,26 +44,33 @@ class SplitIntercepts(Step):
         self.ratio, self.integrated = 0.25, -1.0  # λ and λ₀
         self.drawn = np.zeros(len(self.information))  # the part of u that is not integrated out
 
-    def totals(self) -> np.ndarray:
-        """Of each cluster's weighted residuals."""
+    def residuals(self) -> tuple[np.ndarray, float]:
+        """Each cluster's weighted total of them, and their weighted sum of squares."""
         plan = self.state.plan
-        return self._clusters.sums((plan.y - plan.offset - self.state.fixed()) * self._powers)
+        residuals = plan.y - plan.offset - self.state.fixed()
+        weighted = residuals * self._powers
+        return self._clusters.sums(weighted), float(residuals @ weighted)
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
         if reweighed := self._powers is not self.state.powers:
             self._powers = self.state.powers
             self.information = self._clusters.sums(self._powers)
-        information, totals, sigma = self.information, self.totals(), self.state.sigma
-        squares, rng, sweep = (totals / sigma) ** 2, engine.chain.rng, self._sweep
+        information, rng, sweep = self.information, engine.chain.rng, self._sweep
+        (totals, squares), (count, prior_squares) = self.residuals(), sweep.coefficients
+        shape, squared = VARIANCE_PRIOR + (sweep.df + count) / 2, totals**2
+
+        def rate(ratio: float) -> float:
+            left = squares - ratio * (squared / (1 + ratio * information)).sum()
+            return VARIANCE_PRIOR + (max(left, 0.0) + prior_squares) / 2
 
         def log_density(log_root: float) -> float:
             ratio = math.exp(2 * log_root)
-            growth = 1 + ratio * information
-            total = 0.5 * (ratio * (squares / growth).sum() - np.log(growth).sum())
+            total = -shape * math.log(rate(ratio)) - np.log1p(ratio * information).sum() / 2
             return total + log_root + log_prior(ratio)
 
-        width = 6 / math.sqrt(len(totals))
+        width = 6 / math.sqrt(max(min(len(totals), len(self._powers) - len(totals)), 4))
         self.ratio = math.exp(2 * slice_step(log_density, math.log(self.ratio) / 2, width, rng))
+        sigma = math.sqrt(rate(self.ratio) / rng.standard_gamma(shape))
         typical, before = information.mean(), self.integrated
         point = math.floor(math.log1p(self.ratio * typical) / math.log(_GRID_RATIO))
         self.integrated = min((_GRID_RATIO**point - 1) / typical, self.ratio * (1 - 1e-9))
@@ -86,7 +95,7 @@ class JoinIntercepts(Step):
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
         state, split = self.state, self._split
-        totals = split.totals() - split.information * split.drawn
+        totals = split.residuals()[0] - split.information * split.drawn
         rest = _normal(totals, split.information, split.integrated, state.sigma, engine.chain.rng)
         state.intercepts = split.drawn + rest
         state.parameters["cluster_sd"] = state.sigma * split.ratio**0.5

@@ -24,8 +24,10 @@ class Sweep(Step):
         plan = state.plan
         self.weighting, self.informing = plan.weighting, (0, 0.0)
         self.removed: np.ndarray | None = None
-        self._df = max(plan.powers.sum() - np.count_nonzero(plan.prior_precision == 0), 2)
+        self.df = max(plan.powers.sum() - np.count_nonzero(plan.prior_precision == 0), 2)
         self._projection = self._projected()
+        # As `informing`, of all the present coefficients; a flat prior's give nothing to the sum.
+        self.coefficients = len(plan.prior_precision), 0.0
 
     @property
     def design(self) -> Design:
@@ -51,12 +53,20 @@ class Sweep(Step):
         elif stale:
             self._projection.refit()
         design, (further, squares) = self.design, self.informing
-        design.outcome["sigma_shape"] = VARIANCE_PRIOR + (self._df + further) / 2
+        design.outcome["sigma_shape"] = VARIANCE_PRIOR + (self.df + further) / 2
         design.outcome["sigma_rate"] = VARIANCE_PRIOR + squares / 2
         model = design, engine.prior, engine.proposals
         draws, entries, covariates = engine.workspace.run(engine.chain, model, 1, _SWEEPS)
         state.coefficients = Coefficients(draws, entries, covariates[0] @ design.inverse)
         state.parameters["sigma"] = float(draws["sigma"][0])
+        if state.plan.clusters is not None:
+            factor, effects = engine.workspace.sampler["factor"], state.coefficients.effects
+            drawn, means, variances = (
+                factor[name][: len(entries)] for name in ("work", "means", "variances")
+            )
+            squares = ((drawn - means) ** 2 / variances).sum()
+            squares += state.plan.prior_precision @ effects**2
+            self.coefficients = len(entries) + len(effects), squares
         return Stale.NOTHING
 
     def _projected(self) -> Projection:
