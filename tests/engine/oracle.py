@@ -203,7 +203,7 @@ def by_centre(held, shapes, agreeing, under_floor, forced):
 
 
 def _one_set(k, among):
-    weights = [math.exp(-((i / 30) ** 2)) / i for i in range(1, among + 1)]
+    weights = [math.exp(-((i / 30) ** 2)) * (among + 1 - i) ** 0.7 / i for i in range(1, among + 1)]
     return weights[k - 1] / sum(weights) / math.comb(among, k)
 
 

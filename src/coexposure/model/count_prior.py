@@ -19,6 +19,9 @@ ACTING = 0.8
 # Otherwise a count k has the weight 1 / k, which fades from this count on. Data can hardly tell
 # forty tiny effects from a hundred, and a chain would be slow to wander among them.
 _FADING = 30
+# It is also multiplied by the share left out, to this power. Otherwise the odds on the last idle
+# exposure, once the others were in, would be about as high as their number.
+_SPARING = 0.7
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,8 @@ class CountPrior:
 def log_positive_counts(most: int) -> np.ndarray:
     """The log probability of each count from 1 to `most`, given that it is not 0."""
     k = np.arange(1, most + 1)
-    return special.log_softmax(-np.log(k) - (k / _FADING) ** 2) if most else np.empty(0)
+    logs = _SPARING * np.log1p(-k / (most + 1)) - np.log(k) - (k / _FADING) ** 2
+    return special.log_softmax(logs) if most else np.empty(0)
 
 
 def log_sets(most: int) -> np.ndarray:

@@ -136,7 +136,7 @@ def _acting(tables: Tables) -> float:
 
 
 def _mixture(tables: Tables) -> Iterator[str]:
-    """Its prior is high, so nothing under a firm probability counts as evidence."""
+    """Its prior is high, so evidence needs a firm probability, and odds twice the prior's."""
     posterior, outcome = tables.posterior, tables.effects.subject
     if posterior.forced.all():
         return
@@ -146,7 +146,7 @@ def _mixture(tables: Tables) -> Iterator[str]:
         f"{'approximate ' * tables.effects.survey}probability {probability(chance)}, against "
         f"{probability(prior)} before the data"
     )
-    if chance >= FIRM and chance > prior:
+    if chance >= FIRM and chance * (1 - prior) > 2 * prior * (1 - chance):
         yield f"There was evidence that {what} was associated with {outcome} ({figures})."
     else:
         yield f"The data did not show that {what} was associated with {outcome} ({figures})."

@@ -94,7 +94,8 @@ def problem_of_rows(
         written = np.minimum(factors, written)
         unwritten = (np.arange(basis.width) >= written[:, None]).ravel()
         source = Source(
-            unwritten, *(np.require(a, None, "CW") for a in (points.T, basis.knots, basis.pieces))
+            unwritten,
+            *(np.require(a, None, ["C", "W"]) for a in (points.T, basis.knots, basis.pieces)),
         )
     list(
         threads.map(
