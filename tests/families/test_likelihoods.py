@@ -102,3 +102,12 @@ def test_cells_that_are_drawn_together_have_the_posterior_that_enumeration_gives
     values = 1.0 * judged[drawn].T
     errors = values.std(axis=1) / np.sqrt(ess(values[:, None]))
     assert np.abs((values.mean(axis=1) - special.softmax(exact) @ judged) / errors).max() < 4.5
+
+
+def test_an_ordinal_outcome_with_a_level_for_each_row_stays_within_its_scratch_space():
+    family, y, weights = OrdinalFamily(tuple("abc"), (0.5, 0.5)), np.arange(3.0), np.ones(3)
+    compiled, eta = family.compiled(y, weights), np.array([0.3, -0.2, 0.9])
+    places, work = compiled.places.astype(int), np.zeros((compiled.work, 3))
+    found = compiled.function(eta, np.zeros(1), compiled.numbers, places, work)
+    exact = likelihoods.cumulative_by_row(y, eta[None], np.array([[-0.5, 0.5]])).sum()
+    assert found == pytest.approx(exact - 1 / 2)

@@ -142,3 +142,19 @@ def test_sigma_mixes_where_nearly_every_cluster_has_one_row():
     data = data.assign(y=rng.normal(size=300), id=np.maximum(np.arange(300), 1))
     sigma = fitted(data, cluster="id")._posterior.draws.sigma
     assert ess(sigma.reshape(1, 2, -1))[0] > len(sigma) / 10
+
+
+def test_times_of_which_none_is_censored_give_the_slopes_of_statsmodels():
+    data, rng = frame(1000)
+    time = rng.exponential(size=1000) * np.exp(-0.3 * data.x1 - 0.4 * data.c)
+    theirs = sm.PHReg(time, data).fit()
+    ours = fitted(data.assign(y=1, time=time), LINEAR, family=cx.Survival("time"))
+    assert_like(slopes(ours, ["x1", "x2", "x3"]), theirs.params[:3], theirs.bse[:3])
+
+
+def test_the_dispersion_of_huge_poisson_counts_mixes_against_its_lower_bound():
+    data, rng = frame(300)
+    data["y"] = rng.poisson(1e6 * np.exp(0.3 * data.x1))
+    drawn = fitted(data, LINEAR, family="count")._posterior.draws.parameters["dispersion"]
+    assert drawn.max() < 2e-6 and drawn.std() > 1e-3 * drawn.mean()
+    assert ess(drawn.reshape(1, 2, -1))[0] > len(drawn) / 10

@@ -86,3 +86,13 @@ def test_a_wide_residual_informs_the_missing_value_that_sets_its_spread(role, cl
 
     again = [one for _ in range(5) for one, _ in Completions(posterior, rng)]
     assert_mean(np.array([(one.c if share else one.x)[0, 0] for one in again]), exact)
+
+
+def test_a_spread_that_is_widest_below_a_detection_limit_is_found():
+    for seed in range(3):
+        data = frame(seed, -0.5, 600)
+        data["x1"] = np.exp(np.where(data.x1 < -0.3, -0.6, data.x1))
+        limits = cx.Detection(limits={"x1": np.exp(-0.3)})
+        study = cx.Study(data, outcome="y", exposures="x*", log="x1", detection=limits)
+        fit = cx.fit(study, sampling=SHORT, seed=1)
+        assert fit._posterior.sample.noise is not None and fit.inclusion().pip[0] < 0.9

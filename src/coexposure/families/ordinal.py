@@ -375,14 +375,14 @@ def _proportional_odds(
     weights, totals, anchors, levels = numbers[0], numbers[1], numbers[2], places[0]
     by_row, lower, upper, cuts = work[0], work[1], work[2], work[3]
     count = len(free) + 1
-    cuts[0], cuts[1], cuts[count + 1], total, centre = -_FAR, 0.0, _FAR, 0.0, 0.0
+    cuts[0], cuts[count], total, centre = 0.0, _FAR, 0.0, 0.0  # each level's upper one
     for k in range(1, count):
         gap = math.exp(free[k - 1])
-        cuts[k + 1] = cuts[k] + gap
-        centre += anchors[k] * cuts[k + 1]
+        cuts[k] = cuts[k - 1] + gap
+        centre += anchors[k] * cuts[k]
         total += totals[k] * math.log(-math.expm1(-gap)) + free[k - 1] - gap / _GAP
     for i in range(len(eta)):
-        lower[i], upper[i] = cuts[levels[i]], cuts[levels[i] + 1]
+        lower[i], upper[i] = cuts[levels[i] - 1] if levels[i] else -_FAR, cuts[levels[i]]
     for i in range(len(eta)):
         shifted = eta[i] + centre
         by_row[i] = part = -weights[i] * (

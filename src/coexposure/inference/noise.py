@@ -21,18 +21,19 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
     A curve or an interaction that was left out would pass for unequal noise. So a linear
     regression may clear a study, which is cheap, but only the flexible fit can convict it.
     """
-    part = _plain_rows(sample)
+    part, step = _plain_rows(sample), -(-len(sample.y) // _MOST_ROWS)
+    study = (sample.x[::step], sample.c[::step]) if sample.drawn else (part.x, part.c)
     columns = np.column_stack([np.ones(len(part.y)), part.c])
     if 2 * (part.x.shape[1] + columns.shape[1]) < len(part.y):
         columns = np.hstack([columns, part.x])
     columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
     linear = columns @ np.linalg.lstsq(columns, part.y)[0]
-    if unequal_noise(part.x, part.c, _within(part, part.y - linear), lenient=True) is None:
+    if unequal_noise(part.x, part.c, _within(part, part.y - linear), study, lenient=True) is None:
         return None
     residuals = part.y - fitted(replace(part, clusters=None)).mean_predictor(
         part.points, part.c, None
     )
-    noise = unequal_noise(part.x, part.c, _within(part, residuals))
+    noise = unequal_noise(part.x, part.c, _within(part, residuals), study)
     return noise and noise.averaging_one(sample.x, sample.c, sample.shares)
 
 

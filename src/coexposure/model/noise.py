@@ -41,12 +41,17 @@ class Noise:
 
 
 def unequal_noise(
-    x: np.ndarray, c: np.ndarray, residuals: np.ndarray, lenient: bool = False
+    x: np.ndarray,
+    c: np.ndarray,
+    residuals: np.ndarray,
+    study: tuple[np.ndarray, np.ndarray],
+    lenient: bool = False,
 ) -> Noise | None:
     """The spread's model, if it varies clearly, and enough to mislead the choice of terms.
 
     Columns enter one at a time by Glejser's test, on the absolute residuals, which heavy tails
-    upset less than squares. The spread is then a gamma regression of those.
+    upset less than squares. The spread is then a gamma regression of those. Whether it matters is
+    judged on the `study`'s x and c, which reach further than these if values were censored.
     """
     values = np.hstack([x, c])
     centres, scales = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-300)
@@ -73,8 +78,9 @@ def unequal_noise(
     columns, powers = places % values.shape[1], 1 + places // values.shape[1]
     least = float(np.quantile(features[:, chosen] @ slopes, _CAPPED))
     noise = Noise(columns, powers, centres[columns], scales[columns], slopes, least)
-    variances = 1 / noise.precisions(x, c)
-    shapes = bounded[:, np.r_[:p, -p:0]]
+    variances, lines = 1 / noise.precisions(*study), study[0] - study[0].mean(axis=0)
+    lines = (lines / np.maximum(lines.std(axis=0), 1e-300)).clip(-3, 3)
+    shapes = np.hstack([lines, lines**2])
     shapes = (shapes - shapes.mean(axis=0)) ** 2 + 1e-12
     inflation = (variances @ shapes / shapes.sum(axis=0)).max() / variances.mean()
     return noise if inflation > _MATERIAL ** (0.5 if lenient else 1) else None

@@ -82,6 +82,8 @@ class Evaluator:
         for _ in range(_NEWTON_STEPS if len(mode) else 0):
             here = self(eta, mode)
             up, down = (np.array([self(eta, mode + s * one) for one in nudges]) for s in (1, -1))
+            # Against a lower bound the law is nearly exponential, of variance 1 / slope².
+            down = np.where(down == -np.inf, 2 * here - up - (here - up) ** 2, down)
             curvature = np.diag(2 * here - up - down)
             for i, j in zip(*np.tril_indices(len(mode), -1), strict=True):
                 curvature[i, j] = up[i] + up[j] - here - self(eta, mode + nudges[i] + nudges[j])

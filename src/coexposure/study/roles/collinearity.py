@@ -63,6 +63,7 @@ def _centred_blocks(matrix: NDArray[np.float64]) -> Iterator[NDArray[np.float64]
     """The columns, centred and scaled to unit range, a few rows at a time."""
     low = matrix.min(axis=0)
     spread = matrix.max(axis=0) - low
+    spread[spread == 0] = 1  # As of the events, if nobody was censored.
     starts = range(0, len(matrix), _BLOCK_ROWS)
 
     def scaled(start: int) -> NDArray[np.float64]:
