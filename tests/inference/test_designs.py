@@ -158,3 +158,13 @@ def test_the_dispersion_of_huge_poisson_counts_mixes_against_its_lower_bound():
     drawn = fitted(data, LINEAR, family="count")._posterior.draws.parameters["dispersion"]
     assert drawn.max() < 2e-6 and drawn.std() > 1e-3 * drawn.mean()
     assert ess(drawn.reshape(1, 2, -1))[0] > len(drawn) / 10
+
+
+def test_clusters_that_differ_a_thousand_times_more_than_their_rows_are_fitted():
+    data, rng = frame(3000)
+    data["id"] = rng.integers(10, size=3000)
+    data["y"] = 0.1 * data.x1 + rng.normal(size=3000) + 1000 * rng.normal(size=10)[data.id]
+    fit = fitted(data, LINEAR, cluster="id")
+    slope = slopes(fit, ["x1", "x2", "x3"])[0]
+    assert abs(slope.mean() - 0.1) < 4 * slope.std() < 0.2
+    assert 400 < np.median(fit._posterior.draws.cluster_sd) < 2500

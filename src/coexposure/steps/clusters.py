@@ -20,6 +20,8 @@ from coexposure.steps.variates import slice_step
 _GRID_RATIO = 1.3
 # √λ has a half-Student prior, with 3 degrees of freedom and this scale.
 PRIOR_SCALE = 2.5
+# Beyond this λ × a cluster's rows, W is singular but for rounding. A first step could go so far.
+_LARGEST = 1e12
 
 
 def log_prior(ratio: float) -> float:
@@ -58,13 +60,15 @@ class SplitIntercepts(Step):
         information, rng, sweep = self.information, engine.chain.rng, self._sweep
         (totals, squares), (count, prior_squares) = self.residuals(), sweep.coefficients
         shape, squared = VARIANCE_PRIOR + (sweep.df + count) / 2, totals**2
+        largest = information.max()
 
         def rate(ratio: float) -> float:
             left = squares - ratio * (squared / (1 + ratio * information)).sum()
             return VARIANCE_PRIOR + (max(left, 0.0) + prior_squares) / 2
 
         def log_density(log_root: float) -> float:
-            ratio = math.exp(2 * log_root)
+            if (ratio := math.exp(2 * log_root)) * largest > _LARGEST:
+                return -math.inf
             total = -shape * math.log(rate(ratio)) - np.log1p(ratio * information).sum() / 2
             return total + log_root + log_prior(ratio)
 
