@@ -106,7 +106,7 @@ def adaptive(
         shapes(model, ROWS),
         caps=np.array([0, 2, 2, 1, 1, 1, 1]),
         sizes=np.array(sizes),
-        size_columns=np.array([1, 1, 4][-len(sizes) :]),
+        size_columns=np.array([1, 1, 1, 4][-len(sizes) :]),
         floor=floor,
     )
     splines = [
@@ -147,7 +147,7 @@ CASES = {
         [1, 1, 1, 2], [0.2, 0.24, 0.5], 1, forced=(3,), floor=1, rate=None, under=0.7
     ),
     "adaptive, two sizes under the floor": lambda: adaptive(
-        [1, 1, 1], [0.28, 0.3, 0.32], 1, floor=2, rate=None
+        [1, 1, 1], [0.28, 0.3, 0.32, 0.5], 1, floor=2, rate=None
     ),
     "adaptive, pairs of two degrees": lambda: adaptive([2, 2, 2], [0.3], max_order=2),
     "adaptive, 4 exposures": lambda: adaptive([1, 1, 1, 1], [0.2], max_order=4),

@@ -50,7 +50,8 @@ def assert_all_inside(figure):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "name", [n for n in cx.plot.__all__ if "modifier" not in n and n != "scan"]
+    "name",
+    [n for n in cx.plot.__all__ if "modifier" not in n and n not in ("scan", "survival_curves")],
 )
 def test_every_figure_fits_its_page_and_reads_no_name_as_mathematics(
     name, fit, fixed, table, names

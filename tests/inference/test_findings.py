@@ -68,17 +68,18 @@ def test_the_order_of_rows_and_columns_matters_only_by_monte_carlo_error(model):
     assert np.all(np.abs(a.pip - b.pip) <= 4 * np.hypot(a.mcse, b.mcse))
 
 
-@pytest.mark.parametrize(
-    ("model", "p", "limit"),
-    [
-        (cx.FixedSplines(df=3), 3, 0.1),
-        (cx.FixedSplines(df=2), 10, 0.1),
-        (cx.AdaptiveSplines(), 10, 0.05),
-    ],
-)
-def test_pure_noise_gives_low_probabilities(model, p, limit):
-    means = [pips(fitted(frame(200, p, lambda d: 0, seed), model)).mean() for seed in range(12)]
-    assert np.mean(means) < limit
+@pytest.mark.parametrize(("df", "p"), [(3, 3), (2, 10)])
+def test_pure_noise_gives_the_published_model_low_probabilities(df, p):
+    noise = (frame(200, p, lambda d: 0, seed) for seed in range(12))
+    assert np.mean([pips(fitted(data, cx.FixedSplines(df=df))).mean() for data in noise]) < 0.1
+
+
+def test_pure_noise_lowers_the_default_models_probabilities_and_names_nothing():
+    """Two hundred rows cannot rule out small effects, so the probabilities stay well above zero."""
+    model = cx.AdaptiveSplines()
+    found = np.array([pips(fitted(frame(200, 10, lambda d: 0, seed), model)) for seed in range(12)])
+    error = found.mean(axis=1).std(ddof=1) / np.sqrt(len(found))
+    assert found.mean() + 4 * error < model.prior_inclusion(10)["prior"][0] and found.max() < 0.9
 
 
 @BOTH

@@ -61,7 +61,7 @@ def test_the_bound_follows_its_criterion_under_permutation(criterion):
 
     def chances(outcome):
         evidence = oracle.log_evidence(outcome, c)
-        return special.expit([evidence(larger) - evidence(smaller) for larger, smaller in contests])
+        return special.expit([evidence((0, one)) - evidence((0, other)) for one, other in contests])
 
     permuted = np.array([chances(rng.permutation(y)) for _ in range(600)])
     values = permuted.mean(axis=1)

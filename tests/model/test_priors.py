@@ -35,12 +35,12 @@ def test_the_published_prior_of_each_order_matches_enumeration(p, settings):
 
 def test_the_adaptive_prior_of_a_term_matches_enumeration():
     model = cx.AdaptiveSplines(max_df=1)
-    one_size = replace(shapes(model, 100, 4), sizes=np.ones(1))
-    rates = {1: (1, 4), 2: (1, 20), 3: (1, 30)}
+    one_size = replace(shapes(model, 100, 4), sizes=np.ones(1), floor=0)
+    rates = {2: (1, 20), 3: (1, 30)}
     prior = oracle.normalised(oracle.adaptive_states(lines(4), one_size, 3, rates, 0.1))
     exact = [chance_of(tuple(range(order)), prior) for order in (1, 2, 3)]
     np.testing.assert_allclose(model.prior_inclusion(4).prior, exact)
-    forced = oracle.adaptive_states(lines(4), one_size, 3, rates | {1: (1, 3)}, forced=(0,))
+    forced = oracle.adaptive_states(lines(4), one_size, 3, rates, forced=(0,))
     assert model._term_priors(4, 1)[2, 1] == pytest.approx(
         chance_of((0, 1), oracle.normalised(forced))
     )

@@ -117,9 +117,9 @@ def test_the_prior_odds_agree_with_enumeration():
         if not any(a < b for a, b in combinations(structure, 2))
     )
     # Shares of 10,000 sequences, each known to about 1%.
-    assert evidence.prior_odds(model, np.zeros(3, bool)) == pytest.approx(exact, rel=0.04)
+    assert model._prior_odds(np.zeros(3, bool)) == pytest.approx(exact, rel=0.04)
     adaptive = cx.AdaptiveSplines(inclusion_prior=(1, 1), background_prior=0)
-    assert evidence.prior_odds(adaptive, np.array([True, False, False])) == pytest.approx(2)
+    assert adaptive._prior_odds(np.array([True, False, False])) == pytest.approx(2)
 
 
 def test_the_null_share_is_the_upper_bound_of_a_beta_when_every_outcome_is_clear():

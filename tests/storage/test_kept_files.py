@@ -9,6 +9,7 @@ import pytest
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.storage.saved_fit import FORMAT_VERSION
+from coexposure.study.incomplete.reported import measured_rows
 
 pytestmark = pytest.mark.parametrize(
     "folder",
@@ -37,8 +38,11 @@ def test_a_kept_analysis_file_runs_the_analysis_of_the_kept_fit(folder, tmp_path
     assert main(["fit", str(folder / "analysis.toml"), "--out", str(tmp_path)]) == 0
     kept, new = cx.load(folder / "fit.nc"), cx.load(tmp_path / "fit.nc")
     assert (new.model, new.sampling, new.seed) == (kept.model, kept.sampling, kept.seed)
+    # A drawn cell holds one completion, which is a draw like any other.
+    measured = measured_rows(kept._posterior.sample)
     for group in ("observed_data", "constant_data"):
         for name, values in kept.to_datatree()[group].items():
-            assert new.to_datatree()[group][name].values == pytest.approx(values.values)
+            rows = measured if "observation" in values.dims else ...
+            assert new.to_datatree()[group][name].values[rows] == pytest.approx(values.values[rows])
     assert new.covariate_effects().iloc[:, :3].equals(kept.covariate_effects().iloc[:, :3])
     assert (tmp_path / "contrast.csv").exists()

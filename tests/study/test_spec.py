@@ -54,7 +54,10 @@ def test_the_flags_of_an_object_are_all_of_its_arguments():
 
 def test_every_keyword_of_a_family_has_a_flag():
     own = {one.name for settings in SETTINGS.values() for one in fields(settings)}
-    assert set(KEYWORDS["family"].flags) == {"family", *own}
+    assert {one.argument or key for key, one in KEYWORDS["family"].flags.items()} == {
+        "family",
+        *own,
+    }
 
 
 def test_the_analysis_file_keeps_the_released_keys_of_a_study():

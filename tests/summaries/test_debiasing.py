@@ -233,7 +233,9 @@ def test_a_likelihood_without_an_intercept_gives_the_same_slopes(monkeypatch, ro
 
     monkeypatch.setattr(Family, "quadratic", quadratic)
     found = slopes(Fit(replace(fit._posterior)))
-    assert_agrees(found, expected["estimate"], expected["sd"], within=0.01, spread=0.01)
+    # A design's variance rests on the draws' covariance with the intercept, which is estimated.
+    spread = 1 / np.sqrt(len(fit._posterior.draws)) if "survey" in options else 0.01
+    assert_agrees(found, expected["estimate"], expected["sd"], within=0.01, spread=spread)
 
 
 @pytest.mark.parametrize("options", [{"modifiers": ["sex"]}, {"cluster": "pair"}], ids=str)
@@ -295,6 +297,8 @@ def test_effects_are_differences_of_the_debiased_draws_and_survive_saving(rows, 
 
 
 def test_the_published_model_is_debiased_only_on_request(rows, no_ridge, monkeypatch):
+    monkeypatch.setattr(correction, "BEND_SHARES", (np.inf,))
+    monkeypatch.setattr(correction, "CURVE_SHARES", (np.inf, np.inf))
     fit = fitted(rows, cx.FixedSplines(df=3, slab_variance=100))
     assert fit.single_effects().equals(fit.single_effects(debiased=False))
     peer = smf.ols("y ~ a + b + c + age", rows).fit()

@@ -161,6 +161,11 @@ def _steps(
     gain = to_residual[:, varies] @ inverse
 
     explained = draws.mixture.coefficients @ (moments.cross @ gain)
+    if others := [values for name, values in draws.parameters.items() if name != "sigma"]:
+        # The score is zero along the ridge on which f moves with such parameters, as it grows with
+        # the clusters' deviation. That part of a draw is no residual.
+        centred = np.column_stack(others) - np.mean(others, axis=1)
+        explained -= centred @ np.linalg.lstsq(centred, explained, rcond=1e-8)[0]
     root = np.linalg.cholesky(inverse + (inverse * ridge) @ inverse)
     noise = rng.standard_normal(explained.shape) @ root.T
     noise *= (draws.sigma / draws.sigma.mean())[:, None]
