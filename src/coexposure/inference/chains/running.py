@@ -145,7 +145,7 @@ class Chains:
                 traces = list(map(Trace.then, traces, new)) if piece else new
                 if piece < count - 1:
                     last = [trace.thinned(len(trace.draws)) for trace in new]
-                    self._prefetch(tuning.likely_terms(tuning.term_shares(last, self.prior), {}))
+                    self._prefetch(tuning.term_shares(last, self.prior), {})
             self._learn(traces)
 
     def sample(self) -> Run:
@@ -196,17 +196,18 @@ class Chains:
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
         tuning.spare_effort(self.proposals, traces)
         tuning.learn_keeps(self.proposals, self.prior, traces)
-        self._prefetch(tuning.likely_terms(shares, self._odds))
+        self._prefetch(shares, self._odds)
 
-    def _prefetch(self, keys: list[int]) -> None:
-        """Fill the store with what these terms may need, in a few wide passes for many narrow."""
+    def _prefetch(self, shares: dict[int, float], odds: dict[int, float]) -> None:
+        """Fill the store with what likely terms may need, in a few wide passes for many narrow."""
         designs = [cycle.main.design for cycle in self.cycles] or [self.problem.design]
         design, marks = designs[0], {int(one.outcome["settled_columns"]) for one in designs}
+        self.problem.write(key - 1 for key, share in shares.items() if key <= FIELD and share > 0.9)
+        keys = tuning.likely_terms(shares, odds)
         wanted = {(mark, key) for mark in marks for key in (0, *keys)}
         if design.settled < _MANY_ROWS or len(marks) > 1 or self._fetched >= wanted:
             return
         self._fetched = wanted
-        self.problem.write(key - 1 for key in keys if key <= FIELD)
         columns, mains = tuning.columns_of(keys, self.prior)
 
         def fetch(workspace: Workspace, start: int) -> None:
@@ -246,7 +247,7 @@ class Chains:
         design, f = self.problem.design, np.zeros(self.problem.rows)
         tape = max(traces, key=lambda trace: trace.draws["score"].mean())
         entries = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
-        self.problem.write(entries["key"][entries["key"] <= FIELD] - 1)
+        self.problem.write(entries["key"][(entries["key"] <= FIELD) & (entries["cell"] > 1)] - 1)
         add_mixture(entries, design.basis, design.width, 0, f)
         weighted = f * design.roots**2 if len(design.roots) else f
         explained = (design.fitted - design.covariates @ f) @ design.covariates
