@@ -24,7 +24,7 @@ def test_the_telomere_command_finds_the_furan_and_nothing_else(command, shared):
     )
     assert run.status == 0, run.err
     gaps = pd.read_csv(shared / "data" / "studypop.csv").filter(regex="^LBX.*LA$").isna().sum()
-    assert run.out.startswith("There was evidence")
+    assert run.out.startswith("The prior already all but assumed that the mixture")
     assert "Used 1,003 of 1,330 rows." in run.out
     assert f"The most gaps were in {gaps.idxmax()} ({gaps.max()})." in run.out
     assert (run.out + run.err).count("Gaps by column") == 1 and "and 18 more." in run.err

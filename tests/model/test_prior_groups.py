@@ -80,7 +80,9 @@ def test_the_command_keeps_the_groups_and_reports_them(rows, tmp_path, monkeypat
     rows.assign(y=rows["y"] + 2 * rows["b"]).to_csv("s.csv", index=False)
     line = "fit s.csv --outcome y --exposures a,b,c,d --prior-groups g=a,b --prior-groups h=[cd]"
     assert main(f"{line} --draws 50 --max-draws 50 --no-report --out out".split()) == 0
-    assert "in the group g (probability >0.99, against 0.53 before" in capsys.readouterr().out
+    one, both = 2**0.7, 1 / 2  # The weights of one acting group of the two, and of both.
+    prior = 0.8 * (one / 2 + both) / (one + both)
+    assert f"group g (probability >0.99, against {prior:.2f} before" in capsys.readouterr().out
     fit = cx.load("out/fit.nc")
     assert fit.model.prior_groups == {"g": ("a", "b"), "h": ("[cd]",)}
     pd.testing.assert_frame_equal(pd.read_csv("out/group_inclusion.csv"), fit.group_inclusion())

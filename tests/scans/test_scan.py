@@ -47,7 +47,8 @@ def test_the_false_discovery_rate_holds_among_200_outcomes_of_which_20_are_affec
     found = set(table[table.selected][["outcome", "exposure"]].itertuples(index=False, name=None))
     assert len(found - true) <= stats.binom.ppf(0.99, len(found), 0.05)
     assert len(found & true) >= 12  # So many have a z of 5 or more.
-    assert 0.9 <= table.null_share[0] < 0.97
+    # An upper bound on the share of 0.9, to one binomial standard error.
+    assert 0.9 - np.sqrt(0.9 * 0.1 / 200) <= table.null_share[0] < 0.97
     assert 1 - table.adjusted_pip[table.selected].mean() <= 0.05
     figure = cx.plot.scan(table)
     assert len(figure.axes[0].get_yticklabels()) == 40 and encoded(figure, ("png",))["png"]

@@ -148,6 +148,11 @@ def _mixture(tables: Tables) -> Iterator[str]:
     )
     if chance >= FIRM and chance * (1 - prior) > 2 * prior * (1 - chance):
         yield f"There was evidence that {what} was associated with {outcome} ({figures})."
+    elif chance >= FIRM:
+        yield (
+            f"The prior already all but assumed that {what} was associated with {outcome}, so its "
+            f"probability says little ({figures})."
+        )
     else:
         yield f"The data did not show that {what} was associated with {outcome} ({figures})."
 
