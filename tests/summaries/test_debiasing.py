@@ -144,7 +144,7 @@ def test_interaction_effects_are_those_of_least_squares_with_all_pairs(rows, no_
 
 def test_a_curve_is_that_of_least_squares_on_the_line_and_two_bends(rows, no_ridge, monkeypatch):
     monkeypatch.setattr(correction, "BEND_SHARES", (1e-8, 1e-8))
-    monkeypatch.setattr(correction, "CURVED", -1)
+    monkeypatch.setattr(correction, "CURVE_SHARES", (1e-8, 1e-8))
     fit = fitted(rows, cx.AdaptiveSplines(max_order=1, max_df=3))
     basis, table = fit._posterior.draws.mixture.basis, fit.curve("a", points=6)
     columns = [basis.columns(j, rows[name].to_numpy()).T for j, name in enumerate("abc")]
@@ -297,7 +297,8 @@ def test_effects_are_differences_of_the_debiased_draws_and_survive_saving(rows, 
 
 
 def test_the_published_model_is_debiased_only_on_request(rows, no_ridge, monkeypatch):
-    monkeypatch.setattr(correction, "BEND_SHARES", (np.inf, np.inf))
+    monkeypatch.setattr(correction, "BEND_SHARES", (np.inf,))
+    monkeypatch.setattr(correction, "CURVE_SHARES", (np.inf, np.inf))
     fit = fitted(rows, cx.FixedSplines(df=3, slab_variance=100))
     assert fit.single_effects().equals(fit.single_effects(debiased=False))
     peer = smf.ols("y ~ a + b + c + age", rows).fit()

@@ -14,9 +14,10 @@ from coexposure.posterior.posterior import Posterior
 
 # A column's ridge, as a share of its own information. Infinity leaves the column out.
 LINEAR_SHARE = 0.25
-# Those of an exposure's first bends, where this share of the draws have a curve. Smoothing biases a
-# curve's contrasts most, and a step along every exposure's bends would widen all intervals.
-BEND_SHARES, CURVED = (1.0, 1.0), 0.6
+BEND_SHARES = (4.0,)
+# Those of the bends where this share of the draws have a curve. Smoothing biases a curve's
+# contrasts most, and a step along every exposure's finer bends would widen all intervals.
+CURVE_SHARES, CURVED = (1.0, 1.0), 0.6
 PRODUCT_SHARE = 0.2
 
 _INTERVALS = 8
@@ -27,24 +28,24 @@ BLOCK = 2_000_000
 class Columns:
     """The columns D along which draws are corrected, each with the `shares` of its ridge.
 
-    The features are each exposure's line and any curve's first bends, or all its contrasts. With
-    `products`, they are also each line or contrast times the sum of the other exposures' lines, of
-    which unordered categories have none. D is every h times every feature.
+    The features are each exposure's line and first bends, or all its contrasts. With `products`,
+    they are also each line or contrast times the sum of the other exposures' lines, of which
+    unordered categories have none. D is every h times every feature.
     """
 
     def __init__(self, posterior: Posterior, products: bool) -> None:
         sample, basis = posterior.sample, posterior.draws.mixture.basis
         count = len(sample.exposures)
         if isinstance(posterior.model, FixedSplines):  # Its own basis has no linear column.
-            df = np.minimum(basis.df, 1 + len(BEND_SHARES))
+            df = np.minimum(basis.df, 1 + len(CURVE_SHARES))
             basis = Basis.of(
                 [smooth_spline(sample.x[:, j], df[j], _INTERVALS) for j in range(count)]
             )
         # How many of a variable's first columns are not bends: all of a categorical one's.
         lines = np.where(np.array(sample.level_counts[: len(basis.df)]) > 0, basis.df, 1)
-        shares = np.full((count, max(lines[:count]) + len(BEND_SHARES)), math.inf)
+        shares = np.full((count, max(lines[:count]) + len(CURVE_SHARES)), math.inf)
         for j, own in enumerate(shares):
-            bends = BEND_SHARES if _curved(posterior.draws.mixture, j) else ()
+            bends = CURVE_SHARES if _curved(posterior.draws.mixture, j) else BEND_SHARES
             wanted = [*[LINEAR_SHARE] * lines[j], *bends][: basis.df[j]]
             own[: len(wanted)] = wanted
         self._basis, self._exposures = basis, count
