@@ -92,7 +92,7 @@ def test_the_command_keeps_the_groups_and_reports_them(rows, tmp_path, monkeypat
     models = {one.name: one.model for one in variants(fit._posterior)}
     assert models["no prior groups"].prior_groups is None
     a, b = models["looser prior"].inclusion_prior
-    assert a / b == pytest.approx(3 * 0.533 / 0.467, rel=0.01)
+    assert a / b == pytest.approx(3 * prior / (1 - prior), rel=0.01)
 
 
 def test_a_scan_with_groups_resumes_only_with_the_same_ones(rows, tmp_path):
