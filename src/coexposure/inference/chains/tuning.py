@@ -119,7 +119,8 @@ def adapt(
     proposals.listed = len(keys)
     proposals.keys[: len(keys)] = keys
     proposals.key_weights[1 : len(keys) + 1] = cumulative / cumulative.max(initial=1.0)
-    uncertain = sum(share * (1 - share) for share in held.values() if share > _MATTERS)
+    least = 0.0 if prior.published else _MATTERS  # The published model keeps its released draws.
+    uncertain = sum(share * (1 - share) for share in held.values() if share > least)
     _set_attempts(proposals, prior, mains.sum(), sum(held.values()), uncertain)
 
 
