@@ -118,6 +118,8 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
         saved = load_analysis(files[0])
         analysis = Analysis(tuple(files[1:]) or saved.data, saved.out, saved.settings, files[0])
         origin = saved.origin
+        if origin and "linear_covariates" not in saved.settings:
+            analysis = _as_first_run(analysis)
         if (
             saved.settings.get("background_prior") == 0.01
             and origin.get("version") != cx.__version__
@@ -143,6 +145,20 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
     digests = tuple(file_digest(path) or "" for path in analysis.data)
     _warn_of_changes(origin, digests, analysis)
     return replace(analysis.overridden(flags, table.names), digests=digests), table
+
+
+def _as_first_run(analysis: Analysis) -> Analysis:
+    """A run writes out every default, so a file that lacks this one is from an earlier release."""
+    if analysis._model_name != "adaptive":
+        return analysis
+    warn(
+        f"An earlier release wrote {analysis.source}, so its covariates are adjusted for linearly "
+        "and its rows taken to be independent, as they were then. The default now adds the curves, "
+        "products and random intercepts that could confound. For that, give "
+        "--no-linear-covariates --no-independent-rows."
+    )
+    released = {"linear_covariates": True, "independent_rows": True}
+    return replace(analysis, settings=released | analysis.settings)
 
 
 def expanded(paths: Sequence[Path]) -> tuple[Path, ...]:

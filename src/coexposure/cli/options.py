@@ -72,6 +72,14 @@ ADAPTIVE = Topic(
             "The prior probability that any exposure acts; by default 0.8.",
         ),
         "equal_noise": (kinds.SWITCH, "Never weight the rows for noise whose spread varies."),
+        "linear_covariates": (
+            kinds.SWITCH,
+            "Add no curve or product of the covariates, and only warn of those that matter.",
+        ),
+        "independent_rows": (
+            kinds.SWITCH,
+            "Add no random intercept for rows that share their exposures, and only warn of them.",
+        ),
         "slab_scale": (kinds.NUMBER, "A factor on every prior size of a term."),
     },
 )

@@ -18,6 +18,7 @@ from coexposure.inference.noise import noise_of, noise_words, with_noise
 from coexposure.inference.problem.arrays import Sharing
 from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
+from coexposure.inference.shared_exposures import shared_exposures
 from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
 from coexposure.model.checks import whole_number
 from coexposure.model.fixed import UNNAMED_DF, FixedSplines
@@ -26,7 +27,7 @@ from coexposure.model.sampling import Sampling
 from coexposure.model.shapes import shapes
 from coexposure.posterior.convergence import judge, unjudged
 from coexposure.posterior.draws import Draws
-from coexposure.posterior.posterior import Candidate, Posterior
+from coexposure.posterior.posterior import DEBIASING_VERSION, Candidate, Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.exposure_groups import prior_groups_of
@@ -106,9 +107,10 @@ def posterior_of(
     count = len(forced)
     _require_memory(sample, model, sampling)
     candidates: tuple[Candidate, ...] = ()
-    design_effect, cautions = None, list[str]()
+    design_effect = None
     with start_threads(sampling.threads) as threads:
-        sample = completed(with_noise(sample, None))
+        shared = shared_exposures(completed(with_noise(sample, None)), model)
+        sample, cautions = shared.sample, [*shared.cautions]
         context = Context(sample, sampling, seed, threads, progress, 0, executor, sharing, judge)
         if isinstance(model, FixedSplines):
             run, candidates, wanted = fit_fixed(context, model)
@@ -137,6 +139,8 @@ def posterior_of(
         design_effect=design_effect,
         cautions=tuple(cautions),
         prior_version=PRIOR_VERSION,
+        debiasing_version=DEBIASING_VERSION,
+        group_confounded=shared.confounded,
     )
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Raise it with any change that gives the same data and settings another posterior, under either
 # model. A scan's folder records it, so that the jobs of two priors are never mixed.
-PRIOR_VERSION = 2
+PRIOR_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ class AdaptiveSplines:
             chemicals. Before the data, every group is as likely to act as any other, whatever its
             size. An exposure in no group is a group by itself. `inclusion_prior` is then the prior
             on the rate at which groups enter.
+        linear_covariates: Whether the covariates stay as they are given. By default their curves
+            and products are added where those could confound. If True, the fit only warns of them.
+        independent_rows: Whether rows that share their exposures, as a district's do, are taken to
+            be independent. By default such groups get a random intercept where they differ for
+            other reasons. If True, the fit only warns of them.
     """
 
     max_order: int = 3
@@ -61,6 +66,8 @@ class AdaptiveSplines:
     mixture_prior: float | None = None
     equal_noise: bool = False
     prior_groups: Mapping[str, str | Iterable[str]] | None = None
+    linear_covariates: bool = False
+    independent_rows: bool = False
 
     def __post_init__(self) -> None:
         always = [self.always] if isinstance(self.always, str) else self.always
@@ -93,8 +100,9 @@ class AdaptiveSplines:
                     "inclusion_prior already sets the probability that any exposure acts. "
                     "Leave it or mixture_prior out."
                 )
-        if self.equal_noise not in (True, False):
-            raise InputError(f"equal_noise must be True or False, not {self.equal_noise!r}.")
+        for name in ("equal_noise", "linear_covariates", "independent_rows"):
+            if (value := getattr(self, name)) not in (True, False):
+                raise InputError(f"{name} must be True or False, not {value!r}.")
         if self.prior_groups is not None:
             store(self, prior_groups=_checked_groups(self.prior_groups))
 

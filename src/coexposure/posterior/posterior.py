@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
+from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.count_prior import CountPrior, first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
@@ -19,6 +19,8 @@ from coexposure.study.sample import Sample
 FOUND = 0.5
 # From this probability on the evidence is strong. For the mixture as a whole, nothing less counts.
 FIRM = 0.9
+# That of a new fit.
+DEBIASING_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,10 @@ class Posterior:
     design_effect: float | None = None  # a row's likelihood has the power: survey weight over this
     cautions: tuple[str, ...] = ()  # what the fit found amiss in the data
     prior_version: int = 1
+    # Effects are debiased after loading, so a fit records which version of the correction it takes.
+    debiasing_version: int = 1
+    # The exposures whose effect cannot be told from that of the groups of rows that share them.
+    group_confounded: tuple[int, ...] = ()
 
     @property
     def max_order(self) -> int:
@@ -78,8 +84,8 @@ class Posterior:
 
     @property
     def is_outdated(self) -> bool:
-        """Whether an earlier release fitted it, under a prior that is no longer the default's."""
-        return isinstance(self.model, AdaptiveSplines) and self.prior_version < PRIOR_VERSION
+        """Whether the first release fitted it, under a prior that is no longer the default's."""
+        return isinstance(self.model, AdaptiveSplines) and self.prior_version == 1
 
     @property
     def prior_acting(self) -> float:

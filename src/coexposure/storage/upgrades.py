@@ -25,8 +25,14 @@ def _to_2(node: Node) -> None:
         draws["parameters"] = {"kind": "mapping", "items": items}
 
 
+def _to_3(node: Node) -> None:
+    """Fits began to add terms of their own. A refit of an earlier one must not."""
+    if node["class"] == "adaptive_splines":
+        node["fields"] |= {"linear_covariates": True, "independent_rows": True}
+
+
 # The step from version 1 comes first. Each is given every object, the innermost first.
-_STEPS: tuple[Callable[[Node], None], ...] = (_to_2,)
+_STEPS: tuple[Callable[[Node], None], ...] = (_to_2, _to_3)
 FORMAT_VERSION = 1 + len(_STEPS)
 
 

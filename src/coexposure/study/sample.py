@@ -23,13 +23,14 @@ class Covariate:
     """A covariate. `levels` is empty for a numeric one; otherwise the reference comes first.
 
     A smooth one has `knots`, and for each column beyond its own values a natural cubic spline,
-    which `bends` gives by its values at the knots.
+    which `bends` gives by its values at the knots. With `fixed_df`, the user chose their number.
     """
 
     variable: Variable
     levels: tuple[str, ...] = ()
     knots: tuple[float, ...] = ()
     bends: tuple[tuple[float, ...], ...] = ()
+    fixed_df: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,14 @@ class CovariateColumn:
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """The column that names the clusters, and each row's cluster, from 0 with none left out."""
+    """The column that names the clusters, and each row's cluster, from 0 with none left out.
+
+    A fit may have found them itself, as the rows with equal values of the exposures `shared`.
+    """
 
     name: str
     codes: NDArray[np.int64]
+    shared: tuple[str, ...] = ()
 
     @property
     def count(self) -> int:
