@@ -52,14 +52,16 @@ class Study:
     derive
         For each new column, an expression of the columns before it: `{"bmi": "weight / height^2"}`.
         It may hold arithmetic, comparisons, `and`, `or`, `not`, `log`, `exp`, `sqrt`, `min`,
-        `max`, `ifelse`, `is_missing` and `cut`, and is never run as code.
+        `max`, `ifelse`, `is_missing`, `cut`, and a date's `year`, `month` and `weekday`. It is
+        never run as code.
     labels
         For a column, the name shown in figures and prose.
     level_labels
         For a column of codes, the name of each: `{"sex": {1: "Male", 2: "Female"}}`. The column
         is then categorical, and other keywords take either the code or the name.
     smooth
-        Numeric covariates to adjust for by a spline, rather than a straight line.
+        Numeric covariates or dates to adjust for by a spline, rather than a straight line. A
+        mapping fixes the degrees of freedom, as in `{"day": 35}`; None lets the data choose.
     family
         `"gaussian"`, `"binary"` or `Binary(event=...)`, `"count"` or `Count(offset=...)`,
         `"ordinal"` or `Ordinal(levels=...)`, or `Survival(time=...)`.
@@ -108,7 +110,7 @@ class Study:
         derive: Mapping[str, str] | None = None,
         labels: Mapping[str, str] | None = None,
         level_labels: Mapping[str, Mapping[Any, str]] | None = None,
-        smooth: Names = (),
+        smooth: Names | Mapping[str, int | None] = (),
         family: str | Binary | Count | Ordinal | Survival = "gaussian",
         cluster: str | None = None,
         modifiers: Names = (),
@@ -209,6 +211,8 @@ def _shown(variable: Variable) -> str:
 
 def _shown_covariate(covariate: Covariate) -> str:
     text, levels = _shown(covariate.variable), covariate.levels
+    if covariate.fixed_df:
+        return f"{text} (smooth, {1 + len(covariate.bends)} df)"
     if covariate.knots:
         return f"{text} (smooth)"
     return f"{text} ({len(levels)} categories, reference {levels[0]!r})" if levels else text

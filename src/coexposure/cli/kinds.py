@@ -116,6 +116,12 @@ REFERENCES = Kind(
     '["sex", "race"] or { sex = "", race = "white" }',
     lambda _, texts, columns: values.references(texts, columns),
 )
+SPLINES = Kind(
+    list[str],
+    _either(_names, _table_of(_either(_whole, lambda value: value == ""))),
+    '["age"] or { age = "", day = 35 }',
+    values.splines,
+)
 ORDERS = Kind(
     list[str],
     _either(_names, _table_of(_list_of(_level))),

@@ -93,6 +93,23 @@ def references(texts: Iterable[str], columns: Sequence[str]) -> list[str] | dict
     return {**dict.fromkeys(bare, ""), **assigned} if assigned else bare
 
 
+def splines(
+    flag: str, texts: Iterable[str], columns: Sequence[str]
+) -> list[str] | dict[str, int | str]:
+    """Names, any of them with =DF. In a mapping, "" lets the data choose."""
+    entries = names(texts, columns)
+    bare = [entry for entry in entries if assignment(entry, columns)[1] is None]
+    fixed = mapping(flag, [entry for entry in entries if entry not in bare], columns)
+    for name, df in fixed.items():
+        if not re.fullmatch("[0-9]{1,9}", df):
+            raise InputError(
+                f"{flag} takes whole degrees of freedom, as in {name}=35, not {name}={df}."
+            )
+    if not fixed:
+        return bare
+    return {**dict.fromkeys(bare, ""), **{name: int(df) for name, df in fixed.items()}}
+
+
 def orders(texts: Iterable[str], columns: Sequence[str]) -> dict[str, list[str]]:
     """A list of names, or one NAME=LOWEST,...,HIGHEST. A bare name has an empty list."""
     found: dict[str, list[str]] = {}

@@ -53,7 +53,7 @@ def scan(
     derive: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
     level_labels: Mapping[str, Mapping[Any, str]] | None = None,
-    smooth: Names = (),
+    smooth: Names | Mapping[str, int | None] = (),
     family: str | Binary | Count | Ordinal | Survival = "gaussian",
     cluster: str | None = None,
     modifiers: Names = (),

@@ -8,6 +8,7 @@ The command's help is built from this module, so it imports nothing heavy.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from coexposure.errors import InputError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from coexposure.study.roles.survey import Survey
 
 Names = str | Iterable[str] | None
+MAX_SMOOTH_DF = 1000
 
 
 class Flag(NamedTuple):
@@ -109,6 +111,22 @@ def _orders(given: Any) -> Mapping[str, list[str]]:
     return {str(name): as_list(levels) for name, levels in orders.items()}
 
 
+def _splines(given: Any) -> list[str] | dict[str, int | None]:
+    """Names, or each one's degrees of freedom. None, or "" in a file, lets the data choose."""
+    if not isinstance(given, Mapping):
+        return as_list(given)
+    for name, df in given.items():
+        is_number = isinstance(df, Real) and not isinstance(df, bool)
+        is_open = df is None or (isinstance(df, str) and not df)
+        if not is_open and not (is_number and df in range(1, MAX_SMOOTH_DF + 1)):
+            raise InputError(
+                f"In smooth, the degrees of freedom of {name} must be a whole number from 1 to "
+                f"{MAX_SMOOTH_DF:,}, not {df!r}. Give the number for its whole range, such as 35 "
+                "for 7 a year over five years."
+            )
+    return {str(name): int(df) if df else None for name, df in given.items()}
+
+
 def _missing(given: object) -> object:
     if given not in ("drop", "impute"):
         raise InputError(f'missing (--missing) is "drop" or "impute", not {given!r}.')
@@ -171,7 +189,14 @@ class StudySpec:
         "for more.",
         check=_level_labels,
     )
-    smooth: list[str] = _role((), "Numeric covariates to adjust for by a spline.")
+    smooth: list[str] | dict[str, int | None] = _keyword(
+        (),
+        "SPLINES",
+        "Numeric covariates or dates to adjust for by a spline. NAME=35 fixes its degrees of "
+        "freedom.",
+        check=_splines,
+        role=True,
+    )
     # Each further flag is a field of a class in `families.SETTINGS`.
     family: object = _keyword(
         "gaussian",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.errors import InputError
 from coexposure.study.sample import Covariate, CovariateColumn
 from coexposure.tables.variable import Variable
 
@@ -29,10 +30,12 @@ def covariate_matrix(
     """`values` holds each covariate's model values, or its positions in its levels."""
     named = {covariate.variable.name: covariate for covariate in covariates}
     matrix = np.empty((rows, len(columns)), order="F")
+    curved = dict.fromkeys(column.covariate for column in columns if column.bend)
+    bends = {name: bend_values(named[name], values[name]) for name in curved}
     for position, column in enumerate(columns):
         source, covariate = values[column.covariate], named[column.covariate]
         if column.bend:
-            matrix[:, position] = bend_values(covariate, column.bend, source)
+            matrix[:, position] = bends[column.covariate][column.bend - 1]
         elif column.category is None:
             matrix[:, position] = source
         else:
@@ -53,11 +56,48 @@ def smooth_covariate(variable: Variable, values: NDArray[np.float64], copies: in
     return Covariate(variable, knots=tuple(spline.knots.tolist()), bends=bends)
 
 
-def bend_values(
-    covariate: Covariate, bend: int, values: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """One of the covariate's splines, counted from 1, at these values."""
+def fixed_spline(
+    variable: Variable, values: NDArray[np.float64], df: int, copies: int = 1
+) -> Covariate:
+    """The natural spline of R's `ns(values, df)`: a line, and orthonormal bends, smoothest first.
+
+    The values are of as many stacked imputations as `copies`.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    rows = len(values) // copies
+    if df > (most := max(min(len(distinct) - 1, rows // 2), 1)):
+        raise InputError(
+            f"{variable.name} has {len(distinct):,} different values in {rows:,} rows, which can "
+            f"carry a spline of at most {most:,} degrees of freedom, not {df:,}. Give fewer in "
+            f"smooth, or let the data choose (--smooth {variable.name})."
+        )
+    if df == 1:
+        return Covariate(variable, fixed_df=True)
+    knots = np.quantile(values, np.linspace(0, 1, df + 1))
+    if not np.diff(np.searchsorted(distinct, knots, side="right")).all():
+        # Ties have left an interval without a value, which no quantiles of distinct values do.
+        knots = np.interp(np.linspace(0, len(distinct) - 1, df + 1), range(len(distinct)), distinct)
+    bends = tuple(map(tuple, _ordered_bends(knots, distinct, counts / len(values)).T.tolist()))
+    return Covariate(variable, knots=tuple(knots.tolist()), bends=bends, fixed_df=True)
+
+
+def _ordered_bends(knots: np.ndarray, values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Demmler and Reinsch's basis of the natural splines, less the line, by values at the knots."""
+    from scipy.interpolate import CubicSpline
+
+    knots, values = ((v - knots[0]) / np.ptp(knots) for v in (knots, values))
+    # The QR decomposition makes the constant, the line and the inner cardinal splines orthonormal.
+    basis = np.column_stack([np.ones(len(knots)), knots, np.eye(len(knots))[:, 1:-1]])
+    columns = CubicSpline(knots, basis, bc_type="natural")(values) * np.sqrt(shares)[:, None]
+    bends = (basis @ np.linalg.inv(np.linalg.qr(columns, mode="r")))[:, 2:]
+    curvatures = CubicSpline(knots, bends, bc_type="natural")(knots, 2)
+    roughness = np.sqrt(np.gradient(knots))[:, None] * curvatures
+    bends = bends @ np.linalg.svd(roughness, full_matrices=False).Vh[::-1].T
+    return bends * np.where(bends[-1] < 0, -1, 1)
+
+
+def bend_values(covariate: Covariate, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The covariate's splines (bends, rows) at these values."""
     from coexposure.model.basis import Spline
 
-    spline = Spline(np.array(covariate.knots), np.array(covariate.bends[bend - 1])[:, None])
-    return spline(values)[0]
+    return Spline(np.array(covariate.knots), np.array(covariate.bends).T)(values)

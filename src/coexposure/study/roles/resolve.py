@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from coexposure.errors import InputError
@@ -35,6 +35,7 @@ class Roles:
     """`categorical` maps a column to its reference level, or to None for the first level.
 
     `ordered` maps an exposure to its levels, or to none if the data are to state their order.
+    `smooth_df` has the degrees of freedom of those smooth covariates for which they were given.
     """
 
     outcome: Variable
@@ -54,6 +55,7 @@ class Roles:
     recipe: Recipe
     ordered: dict[str, list[str]]
     dilution: Correction | None = None
+    smooth_df: dict[str, int] = field(default_factory=dict)
 
 
 def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Roles:
@@ -69,7 +71,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         raise InputError("A study needs at least one exposure. Name it in exposures.")
     resolver.assign(spec.covariates, "covariates")
     modifier_names = resolver.adjust_for(spec.modifiers, "modifiers")
-    smooth_names = resolver.adjust_for(spec.smooth, "smooth")
+    smooth = resolver.splines(spec.smooth)
     covariate_names = resolver.assign((), "covariates")
     offset = resolver.assign_one(family.offset, "offset")
     used, family = list(resolver.roles), _with_columns(resolver, family, spec)
@@ -113,13 +115,14 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         None if offset is None else variable(offset),
         cluster,
         tuple(modifier_names),
-        tuple(smooth_names),
+        tuple(smooth),
         limits,
         spec.missing == "impute",
         imputation_column,
         survey,
         recipe,
         orders,
+        smooth_df={name: df for name, df in smooth.items() if df},
     )
     _refuse_shared_labels(roles.exposures)
     return roles if spec.dilution is None else _with_dilution(resolver, spec.dilution, roles, shown)
@@ -186,6 +189,14 @@ class _Resolver:
     def adjust_for(self, given: Names, keyword: str) -> list[str]:
         """Columns that are covariates, whether or not they were named as such."""
         return list(dict.fromkeys(self._give(given, keyword, "covariates")))
+
+    def splines(self, given: list[str] | dict[str, int | None]) -> dict[str, int | None]:
+        """The smooth covariates, with any degrees of freedom. A name overrides a pattern."""
+        df = given if isinstance(given, dict) else dict.fromkeys(given)
+        found = {entry: self.adjust_for(entry, "smooth") for entry in df}
+        entries = sorted(df, key=lambda entry: find_name(entry, self.names) is not None)
+        in_order = dict.fromkeys(name for names in found.values() for name in names)
+        return in_order | {name: df[entry] for entry in entries for name in found[entry]}
 
     def _give(self, given: Names, keyword: str, role: str) -> list[str]:
         names = []

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.study.incomplete.gaps import check_imputed_levels, filled
 from coexposure.study.roles.categorical import categorical_exposure, require_few_levels
-from coexposure.study.roles.encoding import smooth_covariate
+from coexposure.study.roles.encoding import fixed_spline, smooth_covariate
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.sample import Covariate, Unobserved
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
@@ -77,6 +77,8 @@ class Encoder:
         gaps = column.gaps[self.rows]
         if isinstance(column, Numbers):
             values = self.numeric(variable)
+            if df := self.roles.smooth_df.get(name):
+                return fixed_spline(variable, values[~gaps], df, self.copies), values
             if name in self.roles.smooth:
                 return smooth_covariate(variable, values[~gaps], self.copies), values
             return Covariate(variable), values
