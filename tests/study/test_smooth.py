@@ -62,3 +62,46 @@ def test_the_flag_mixes_names_with_degrees_of_freedom():
     assert splines("--smooth", ["age,day=35", "heat"], ()) == {"age": "", "heat": "", "day": 35}
     with pytest.raises(cx.InputError, match="as in day=35"):
         splines("--smooth", ["day=7/year"], ())
+
+
+def dated(days=400):
+    return series(days).assign(date=pd.date_range("1969-06-01", periods=days))
+
+
+def test_a_date_is_smoothed_as_its_number_of_days_is_in_new_rows_too():
+    data = dated()
+    by_date, by_day = (sample(data, {name: 9}) for name in ("date", "day"))
+    assert np.allclose(by_date.c[:, 1:], by_day.c[:, 1:])
+    new = data[40:43].assign(date=data["date"].dt.strftime("%d %b %Y"))
+    assert np.allclose(encode_covariates(by_date, new), by_date.c[40:43])
+    with pytest.raises(cx.InputError, match="must be a date"):
+        encode_covariates(by_date, new.assign(date=5))
+
+
+def test_a_date_is_described_by_its_span():
+    people = cx.Study(dated(), outcome="y", exposures="x", smooth="date").describe()["participants"]
+    row = people.set_index("variable").loc["date"]
+    assert (row["category"], row["n"]) == ("1969-06 to 1970-07", 400)
+    assert row[["mean", "median", "max"]].isna().all()
+
+
+def test_dates_without_hyphens_stay_numbers_with_a_warning():
+    data = dated().assign(date=lambda d: d["date"].dt.strftime("%Y%m%d").astype(int))
+    with pytest.warns(cx.errors.DataWarning, match="dates without their hyphens"):
+        assert np.array_equal(sample(data, "date").c[:, 0], data["date"])
+
+
+def test_derive_gives_the_year_month_and_weekday_of_a_date_for_new_rows_too():
+    data = dated()
+    derive = {part: f"{part}(date)" for part in ("year", "month", "weekday")}
+    derive |= {"weekend": "weekday(date) >= 6", "friday": "weekday(date) == 'Friday'"}
+    for name, expected in {
+        "year": data["date"].dt.year,
+        "month": data["date"].dt.month,
+        "weekday": pd.get_dummies(data["date"].dt.day_of_week, drop_first=True),
+        "weekend": data["date"].dt.day_of_week >= 5,
+        "friday": data["date"].dt.day_name() == "Friday",
+    }.items():
+        found = cx.Study(data, outcome="y", exposures="x", covariates=name, derive=derive)._sample
+        assert np.array_equal(found.c.squeeze(), expected)
+        assert np.array_equal(encode_covariates(found, data[5:7]), found.c[5:7])

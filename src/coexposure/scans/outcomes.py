@@ -22,6 +22,8 @@ from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
 from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
 from coexposure.tables.columns import Categories, Column, Numbers
+from coexposure.tables.dates import read_dates
+from coexposure.tables.frames import DateTypeError
 from coexposure.tables.identifiers import spelled_apart
 from coexposure.tables.names import match_names
 from coexposure.tables.table import Table
@@ -93,10 +95,21 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     roles, variables = _resolved(table, spec, recipe)
     parsed: dict[int, Column | str] = {}
 
+    may_be_dates = {*roles.smooth, roles.cluster}
+    may_be_dates |= {roles.family.further[key] for key in roles.family.identifiers}
+
+    def cells(position: int, gap_codes: Sequence[str]) -> Column:
+        try:
+            return table.parse(position, gap_codes)
+        except DateTypeError:  # A worker has no source to read them from.
+            if table.names[position] not in may_be_dates:
+                raise
+            return read_dates(table, table.names[position], "this column")
+
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         if position not in parsed:
             try:
-                parsed[position] = _portable(table.parse(position, gap_codes))
+                parsed[position] = _portable(cells(position, gap_codes))
             except InputError as error:
                 parsed[position] = str(error)
         return _recalled(parsed, position, gap_codes)

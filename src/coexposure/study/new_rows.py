@@ -10,6 +10,7 @@ from coexposure.study.dilution.correct import divided_values, read_concentration
 from coexposure.study.roles.encoding import covariate_matrix
 from coexposure.study.sample import Covariate, Sample
 from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
+from coexposure.tables.dates import read_dates
 from coexposure.tables.faults import Faults
 from coexposure.tables.identifiers import spellings
 from coexposure.tables.names import require_name, suggestion
@@ -96,7 +97,7 @@ def _values(table: Table, covariate: Covariate) -> NDArray[Any]:
 
 def _numeric(table: Table, variable: Variable, role: str) -> NDArray[np.float64]:
     name = require_name(variable.name, table.names, "the new rows need it")
-    column = table.numbers(name, role)
+    column = read_dates(table, name, role) if variable.is_date else table.numbers(name, role)
     _refuse_gaps(table, name, column)
     remedy = "The study takes this log itself: give the values in their original units."
     return model_values(variable, column.values, table, np.arange(table.rows), remedy)

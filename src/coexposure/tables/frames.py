@@ -27,8 +27,14 @@ from coexposure.tables.table import Table
 from coexposure.words import listed
 
 ATTRS_KEY = "coexposure"
+# In the `attrs` of a column of times in UTC: the zone of the clock that they were read from.
+ZONE = "zone"
 # A frame's column is either clean already, or text that is still to be parsed.
 Contents: TypeAlias = Column | pa.ChunkedArray
+
+
+class DateTypeError(InputError):
+    """A column of dates was asked for as numbers or as categories. `dates.py` reads it."""
 
 
 def read_pandas(frame: pd.DataFrame) -> Table:
@@ -135,6 +141,12 @@ def from_arrow(name: str, array: pa.Array | pa.ChunkedArray) -> Contents:
     if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
         text = pc.cast(array, pa.large_string())
         return text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
+    if types.is_date(kind) or types.is_timestamp(kind):
+        raise DateTypeError(
+            f"{name} holds values of type {kind}, which are neither numbers nor categories. To "
+            f"adjust for a date, name it in smooth (--smooth {name}), or derive its year, month or "
+            f"weekday (--derive 'year=year({name})')."
+        )
     raise _unusable(name, kind)
 
 
@@ -165,7 +177,7 @@ def _declared(name: str, codes: Any, levels: Sequence[Any], *, keep_order: bool)
 def _unusable(name: str, kind: object) -> InputError:
     return InputError(
         f"{name} holds values of type {kind}, which are neither numbers nor categories. "
-        "Convert it first: a date, for example, to a year or a number of days."
+        "Convert it first: a duration, for example, to a number of days."
     )
 
 

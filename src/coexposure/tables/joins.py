@@ -18,6 +18,7 @@ from coexposure.tables.columns import (
     spelling_key,
     take,
 )
+from coexposure.tables.dates import with_dates_as_text
 from coexposure.tables.identifiers import TOO_LONG, spelled_apart, spellings
 from coexposure.tables.names import find_name, require_name
 from coexposure.tables.table import Table
@@ -138,7 +139,8 @@ def _key(table: Table, source: str, key: str) -> Column:
         column = table.row_names()
     else:
         hint = f"; {ROW_NAMES} means its column without a name" if table.row_names else ""
-        column = table.column(require_name(key, table.names, f"the key, in {source}{hint}"))
+        name = require_name(key, table.names, f"the key, in {source}{hint}")
+        column = with_dates_as_text(table, name)
     column = spelled_apart(column) or column
     if isinstance(column, Numbers) and np.any(np.abs(column.values) >= TOO_LONG):
         raise InputError(

@@ -24,7 +24,8 @@ def screen(
     """Warnings about a column of finite values in the user's units."""
     ordered = np.sort(values)
     warnings = []
-    while (code := _code(ordered)) is not None:  # Codes come in families, as 777 and 999 do.
+    # Codes come in families, as 777 and 999 do.
+    while not variable.is_date and (code := _code(ordered)) is not None:
         coded = values == code
         warnings.append(
             f"{variable.name} is {code:.0f} in {counted(int(coded.sum()), 'row')} (first in "
@@ -37,10 +38,11 @@ def screen(
         first = _first_far(rising, factor)
         if first is not None:
             far = (sign * values >= rising[first]) & (sign * values <= rising[-1])
+            furthest, end = (variable.written(sign * rising[k], 7) for k in (-1, first - 1))
             warnings.append(
                 f"{variable.name} has {counted(int(far.sum()), 'value')} far from the rest (first "
-                f"in {locate(int(np.argmax(far)))}), reaching {sign * rising[-1]:.7g} where the "
-                f"others end at {sign * rising[first - 1]:.7g}. Check for a slip or a change of "
+                f"in {locate(int(np.argmax(far)))}), reaching {furthest} where the "
+                f"others end at {end}. Check for a slip or a change of "
                 "units; where (--where) can leave such rows out."
             )
     return warnings

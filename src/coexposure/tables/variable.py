@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coexposure.errors import InputError
+from coexposure.tables.dates import date_text
 from coexposure.tables.table import Table
 from coexposure.words import counted
 
@@ -17,6 +18,7 @@ class Variable:
 
     `unit` divides values whose size is so extreme that their squares would leave a float's range.
     A categorical exposure has `levels`, and its values are their positions, as is its `reference`.
+    The values of one that `is_date` are days since the start of 1970.
     """
 
     name: str
@@ -27,6 +29,7 @@ class Variable:
     levels: tuple[str, ...] = ()
     ordered: bool = False
     reference: int = 0
+    is_date: bool = False
 
     @property
     def is_unordered(self) -> bool:
@@ -51,6 +54,10 @@ class Variable:
         if not self.levels:
             return self.to_user(values)
         return np.array(self.levels, dtype=object)[np.asarray(values).astype(int)]
+
+    def written(self, value: float, digits: int = 6) -> str:
+        """A value in the user's units, as a sentence gives it."""
+        return date_text(value) if self.is_date else f"{value:.{digits}g}"
 
     def to_model(self, values: ArrayLike) -> NDArray[np.float64]:
         """Values in the user's units, after the shift and the log."""

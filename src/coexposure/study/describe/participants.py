@@ -14,6 +14,7 @@ from coexposure.study.describe.tallies import beside
 from coexposure.study.incomplete.reported import reported_exposure, substitution, unobserved_rows
 from coexposure.study.sample import Covariate, Sample, Tally
 from coexposure.study.weighted import Array, mean_and_sd, pearson, quantiles, ranks, without_codes
+from coexposure.tables.dates import date_text
 from coexposure.tables.variable import Variable
 
 _SPREAD = ["mean", "sd", "min", "q25", "median", "q75", "max"]
@@ -193,6 +194,13 @@ def _covariate(sample: Sample, covariate: Covariate, weights: Array | None) -> I
     name = covariate.variable.name
     gaps, _ = unobserved_rows(sample, name)
     own = [k for k, column in enumerate(sample.covariate_columns) if column.covariate == name]
+    if covariate.variable.is_date:
+        # By months, since the first and the last day may each be one participant's.
+        days = sample.c[:, own[0]]
+        span = " to ".join(date_text(day)[:-3] for day in (days.min(), days.max()))
+        counts = {"n": int(np.sum(~gaps)), "percent": 100.0, "gaps": int(gaps.sum())}
+        yield {"variable": name, "category": span, **counts}
+        return
     if not covariate.levels:
         values = np.where(gaps, np.nan, sample.c[:, own[0]])
         yield {"variable": name, **_spread(covariate.variable, values, weights)}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from coexposure.study.sample import Tally
 from coexposure.study.weighted import mean_and_sd
 from coexposure.tables.columns import Categories, Column
+from coexposure.tables.dates import Dates
 
 # The mean of fewer values than this would come close to showing a participant's own.
 _FEWEST_TO_SHOW = 5
@@ -31,7 +32,7 @@ def tally(
             continue
         values = column.values[left_out]
         values = values[np.isfinite(values)]
-        if len(values) < _FEWEST_TO_SHOW:
+        if len(values) < _FEWEST_TO_SHOW or isinstance(column, Dates):
             yield Tally(name, None, len(used), len(values))
         else:
             mean, sd = mean_and_sd(values)

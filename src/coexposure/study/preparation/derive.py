@@ -12,6 +12,7 @@ from coexposure.study.preparation.evaluation import Array, Evaluator, Mask
 from coexposure.study.preparation.expressions import Step, parse
 from coexposure.tables.cells import numbers_or_bounds
 from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold
+from coexposure.tables.dates import Dates, calendar_part, read_dates
 from coexposure.tables.names import find_name, require_name, suggestion
 from coexposure.tables.notation import as_number
 from coexposure.tables.table import Table
@@ -110,7 +111,7 @@ class _Inputs:
 
     def read(self, entry: str) -> Column:
         name = require_name(entry, self.table.names, "in its expression")
-        if name not in self.columns:
+        if name not in self.columns or isinstance(self.columns[name], Dates):
             column = self.table.column(name)
             self.notes += column.notes
             if isinstance(column, Categories) and any(map(_is_limit, column.levels)):
@@ -129,6 +130,12 @@ class _Inputs:
             return np.array([*(by_level[level] for level in column.levels), np.nan])[column.codes]
         remedy = "Compare it with == or !=."
         return self.table.numbers(name, "a column in arithmetic or a condition", remedy).values
+
+    def part_of_date(self, part: str, entry: str) -> Column:
+        name = require_name(entry, self.table.names, "in its expression")
+        dates = self.columns[name] = read_dates(self.table, name, f"the column in {part}()")
+        self.notes += dates.notes
+        return calendar_part(name, dates, part)
 
     def _censored(self, name: str, column: Categories) -> Column:
         """Classes such as <25 and 25-30 are no limits, and stay as they are."""
@@ -199,7 +206,9 @@ def _is_limit(level: str) -> bool:
 def _worked_out(
     steps: Sequence[Step], inputs: _Inputs, in_use: Callable[[], Mask], *, strict: bool
 ) -> Column:
-    evaluator = Evaluator(inputs.table.rows, inputs.read, inputs.as_numbers, strict)
+    evaluator = Evaluator(
+        inputs.table.rows, inputs.read, inputs.as_numbers, inputs.part_of_date, strict
+    )
     column, _, faults = evaluator(steps)
     if faults.any() and (faults := np.where(in_use(), faults, 0)).any():
         first = int(np.argmax(faults > 0))

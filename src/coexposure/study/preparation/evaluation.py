@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.preparation.expressions import Step
+from coexposure.study.preparation.expressions import DATE_PARTS, Step
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
 from coexposure.tables.names import suggestion
 from coexposure.tables.notation import COMPARISONS, as_number
@@ -53,6 +53,7 @@ class Value(NamedTuple):
 @dataclass
 class Evaluator:
     """`read` gives a column by name, and `as_numbers` the numbers behind one of categories.
+    `part_of_date` gives the year, the month or the weekday of a column.
 
     Unless `strict`, a comparison may name a category that no row has. `faults` words each fault.
     """
@@ -60,6 +61,7 @@ class Evaluator:
     rows: int
     read: Callable[[str], Column]
     as_numbers: Callable[[str], Array]
+    part_of_date: Callable[[str, str], Column]
     strict: bool
     faults: list[str] = field(default_factory=list)
 
@@ -76,6 +78,8 @@ class Evaluator:
         none = np.broadcast_to(np.int32(0), self.rows)
         if step.kind == "column":
             return Value(self.read(str(step.value)), step, none)
+        if step.kind in DATE_PARTS:
+            return Value(self.part_of_date(step.kind, str(step.value)), step, none)
         if step.kind == "number":
             return Value(Numbers(np.broadcast_to(float(step.value), self.rows)), step, none)
         codes = np.broadcast_to(np.intp(0), self.rows)
@@ -116,6 +120,8 @@ class Evaluator:
     def _numbers(self, value: Value) -> Array:
         if isinstance(value.column, Numbers):
             return value.column.values
+        if value.step.kind == "weekday":
+            return np.where(value.column.gaps, np.nan, value.column.codes + 1)
         if value.step.kind == "column":
             return self.as_numbers(str(value.step.value))
         raise InputError(

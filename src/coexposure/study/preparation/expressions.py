@@ -11,12 +11,14 @@ from coexposure.errors import InputError
 from coexposure.words import listed
 
 MAX_LENGTH, MAX_DEPTH = 10_000, 50
+DATE_PARTS = ("year", "month", "weekday")
 
 # Each function's fewest and most arguments.
 _FUNCTIONS = {
     **dict.fromkeys(("log", "exp", "sqrt", "is_missing"), (1, 1)),
     **dict.fromkeys(("min", "max", "cut"), (2, MAX_LENGTH)),
     "ifelse": (3, 3),
+    **dict.fromkeys(DATE_PARTS, (1, 1)),
 }
 _SPELLINGS = {
     "&": "and",
@@ -55,6 +57,8 @@ _TOKEN = re.compile(
 
 class Step(NamedTuple):
     """A "number", a "text" or a "column", with its `value`; or an operation on `arity` values.
+
+    One of the `DATE_PARTS` has the name of its column as its value.
 
     `source` is the part of the expression that it completes.
     """
@@ -161,7 +165,12 @@ class _Parser:
         if not fewest <= count <= most:
             wanted = f"{fewest}{' or more' * (most > fewest)} argument{'s' * (most > 1)}"
             raise InputError(f"{name} takes {wanted}, not {count}.")
-        self._add(name, token.start, arity=count)
+        if name in DATE_PARTS:  # A date is read as no other column is, so the two make one step.
+            if (date := self.steps.pop()).kind != "column":
+                raise InputError(f"{name} takes a column of dates, and not {date.source}.")
+            self._add(name, token.start, date.value)
+        else:
+            self._add(name, token.start, arity=count)
 
     def _add(self, kind: str, start: int, value: float | str = "", arity: int = 0) -> None:
         self.steps.append(

@@ -11,6 +11,7 @@ from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
 from coexposure.study.sample import Clusters, Covariate
 from coexposure.tables.columns import Categories, Numbers, as_categories
+from coexposure.tables.dates import with_dates_as_text
 from coexposure.tables.identifiers import TOO_LONG, spelled_apart
 from coexposure.tables.table import Table
 from coexposure.words import counted
@@ -84,7 +85,7 @@ def modifiers_of(
 
 def read_identifiers(table: Table, name: str) -> Categories:
     """The column, with no note that quotes a cell, since notes go into the saved fit."""
-    column = table.column(name)
+    column = with_dates_as_text(table, name)
     if (text := spelled_apart(column)) is not None:
         note = f"In {name}, identifiers are compared as they are written, and not as numbers."
         return replace(text, notes=(note,))

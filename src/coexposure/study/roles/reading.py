@@ -18,6 +18,7 @@ from coexposure.study.roles.selection import meet_conditions, without_gaps, with
 from coexposure.study.roles.survey import read_survey
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Categories, Column
+from coexposure.tables.dates import find_dates
 from coexposure.tables.faults import Faults
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
@@ -196,6 +197,13 @@ def _covariate(table: Table, roles: Roles, name: str, logged: bool) -> Column:
         return table.categories(name)
     if logged:
         return table.numbers(name, "a column in log")
+    if name in roles.smooth and (dates := find_dates(table, name)) is not None:
+        if name in roles.modifiers:
+            raise InputError(
+                f"{name} is a date, which cannot be a modifier. Derive its year or its month for "
+                f"that, as in --derive 'year=year({name})'."
+            )
+        return dates
     column = table.column(name)
     if isinstance(column, Categories) and column.fault:
         raise InputError(column.fault)

@@ -1,6 +1,6 @@
 """Each column's values in the rows used: checked, on the model's scale, and without gaps."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from coexposure.study.roles.encoding import fixed_spline, smooth_covariate
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.sample import Covariate, Unobserved
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
+from coexposure.tables.dates import AS_ISO, Dates, compact_dates
 from coexposure.tables.names import suggestion
 from coexposure.tables.screening import screen
 from coexposure.tables.table import Table
@@ -21,6 +22,10 @@ from coexposure.words import counted, listed
 
 MAX_LEVELS = 200
 _FEW_FOR_A_REFERENCE = 10
+_FEWER_LEVELS = (
+    "Group them, write the column as plain numbers, or leave it out. If they are dates, name the "
+    "column in smooth (--smooth)."
+)
 
 
 @dataclass
@@ -50,7 +55,7 @@ class Encoder:
         low, high = values.min(), values.max()
         # Differences in the last bits are rounding, not variation.
         if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
-            raise _constant(name, f"{given[~gaps][0]:g}", int(np.sum(~gaps)))
+            raise _constant(name, variable.written(given[~gaps][0]), int(np.sum(~gaps)))
         limits = np.where(gaps, np.inf, np.nan)
         if name in self.limits:
             limits = np.fmin(limits, variable.to_model(self.limits.pop(name)[self.rows]))
@@ -76,7 +81,13 @@ class Encoder:
         name, column = variable.name, self.columns[variable.name]
         gaps = column.gaps[self.rows]
         if isinstance(column, Numbers):
+            variable = replace(variable, is_date=isinstance(column, Dates))
             values = self.numeric(variable)
+            if name in self.roles.smooth and compact_dates(values) is not None:
+                self.warnings.append(
+                    f"{name} seems to hold dates without their hyphens, but is taken as numbers, "
+                    f"which leap at each month's end. {AS_ISO}"
+                )
             if df := self.roles.smooth_df.get(name):
                 return fixed_spline(variable, values[~gaps], df, self.copies), values
             if name in self.roles.smooth:
@@ -122,8 +133,7 @@ def _levels(
         raise InputError(
             f"{name} has {len(levels):,} categories in {len(codes):,} rows "
             f"({listed(map(repr, levels), most=4)}), and at most {MAX_LEVELS} are allowed, with "
-            "two rows each on average. "
-            + (column.fault or "Group them, write the column as plain numbers, or leave it out.")
+            "two rows each on average. " + (column.fault or _FEWER_LEVELS)
         )
     if reference is not None:
         first = find_level(column.level_of(reference), levels)

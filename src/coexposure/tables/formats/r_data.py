@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from coexposure.errors import InputError
 from coexposure.tables.columns import Column
 from coexposure.tables.formats.labelled import from_labelled, without_codes
 from coexposure.tables.formats.text import as_western, guess_note, wrong_encoding
-from coexposure.tables.frames import Contents, read_pandas, typed_table
+from coexposure.tables.frames import ZONE, Contents, read_pandas, typed_table
 from coexposure.tables.limits import require_shape, require_size
 from coexposure.tables.names import choose_parts
 from coexposure.tables.table import Table
@@ -134,6 +135,14 @@ def _integer64(doubles: Any, _: Mapping[str, Any]) -> pd.Series:
     return pd.Series(pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min))
 
 
+def _moments(seconds: Any, attributes: Mapping[str, Any]) -> pd.Series:
+    """In UTC, with any zone in which R would show them."""
+    moments = pd.to_datetime(_series(seconds), unit="s", errors="coerce")
+    if (zone := str(next(iter(attributes.get("tzone", ())), ""))) in available_timezones():
+        moments.attrs[ZONE] = zone
+    return moments
+
+
 _CLASSES: dict[Any, Any] = {
     "data.frame": lambda columns, attributes: _Frame(columns, attributes.get("row.names")),
     "factor": _factor,
@@ -141,7 +150,7 @@ _CLASSES: dict[Any, Any] = {
     "haven_labelled": _labelled,
     "integer64": _integer64,
     "Date": lambda days, _: pd.to_datetime(_series(days), unit="D", errors="coerce"),
-    "POSIXct": lambda seconds, _: pd.to_datetime(_series(seconds), unit="s", errors="coerce"),
+    "POSIXct": _moments,
 }
 
 
@@ -157,8 +166,10 @@ def _as_frame(found: Any) -> _Frame | None:
 def _series(values: Any) -> pd.Series:
     if isinstance(values, _Labelled):
         return values.values
-    if isinstance(values, pd.Series | pd.Categorical):
-        return pd.Series(values).reset_index(drop=True)
+    if isinstance(values, pd.Series):
+        return values.reset_index(drop=True)
+    if isinstance(values, pd.Categorical):
+        return pd.Series(values)
     values = np.asanyarray(values)
     if values.ndim == 2 and values.shape[1] == 1:  # As scale() leaves a column.
         values = values[:, 0]

@@ -98,7 +98,7 @@ def _parsed(table: Table, source: str, name: str, gap_codes: Sequence[str]) -> C
     try:
         column = replace(table, gap_codes={name: tuple(gap_codes)}).column(name)
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None
     if isinstance(column, Categories) and column.fault:
         return replace(column, fault=f"{source}: {column.fault}")
     return column
