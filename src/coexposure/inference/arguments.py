@@ -11,6 +11,8 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind, whole_number
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
+from coexposure.study.roles.adequacy import outnumber_rows
+from coexposure.study.roles.collinearity import SPARE_ROWS
 from coexposure.study.sample import Sample
 from coexposure.words import listed
 
@@ -58,6 +60,18 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
 
 def require_support(sample: Sample, model: FixedSplines | AdaptiveSplines) -> None:
     """Refuse, by name, what the model cannot fit."""
+    is_linear = isinstance(model, FixedSplines) or model.linear_covariates
+    if is_linear and outnumber_rows(sample):
+        setting = (
+            "FixedSplines (--model fixed)"
+            if isinstance(model, FixedSplines)
+            else "linear_covariates (--linear-covariates)"
+        )
+        raise InputError(
+            f"Too few rows: with {setting}, {sample.given_c.shape[1]:,} covariate columns need "
+            f"{sample.given_c.shape[1] + SPARE_ROWS:,}, and the study has {len(sample.y):,}. Use "
+            "the default model, which shrinks the covariates that do not confound."
+        )
     if isinstance(model, FixedSplines) and (keywords := beyond_fixed_model(sample)):
         raise InputError(
             f"FixedSplines (--model fixed) cannot be combined with {listed(keywords, 'or')}. "

@@ -6,7 +6,7 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.study.incomplete.reported import rows_without_gaps, substitution_rule
-from coexposure.study.roles.adequacy import SPARE_ROWS
+from coexposure.study.roles.collinearity import SPARE_ROWS
 from coexposure.study.sample import Sample
 from coexposure.study.subset import subset
 from coexposure.study.values import with_cells

@@ -11,6 +11,7 @@ from coexposure.errors import ConvergenceWarning, warn
 from coexposure.execution.jobs import for_workers, running
 from coexposure.execution.threads import start_threads
 from coexposure.inference.adaptive import fit_adaptive
+from coexposure.inference.adjustment.applying import adjusted
 from coexposure.inference.arguments import require_support
 from coexposure.inference.chains.running import Context, Judge, Progress, Run
 from coexposure.inference.influence import fragile_findings
@@ -32,6 +33,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.sample import Sample
+from coexposure.study.values import with_adjustment
 from coexposure.words import listed
 
 _CHECKING_DRAWS = 400
@@ -109,8 +111,11 @@ def posterior_of(
     candidates: tuple[Candidate, ...] = ()
     design_effect = None
     with start_threads(sampling.threads) as threads:
-        shared = shared_exposures(completed(with_noise(sample, None)), model)
-        sample, cautions = shared.sample, [*shared.cautions]
+        shared = shared_exposures(completed(with_adjustment(with_noise(sample, None), None)), model)
+        sample, cautions = adjusted(shared.sample, model)
+        cautions += shared.cautions
+        if sample.adjustment is not None or sample.clusters is not None:
+            sharing = None  # What was added depends on the outcome.
         context = Context(sample, sampling, seed, threads, progress, 0, executor, sharing, judge)
         if isinstance(model, FixedSplines):
             run, candidates, wanted = fit_fixed(context, model)

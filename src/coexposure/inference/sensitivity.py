@@ -17,6 +17,7 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.study.dilution.correct import by_method
 from coexposure.study.dilution.settings import METHODS
 from coexposure.study.sample import Sample
+from coexposure.study.values import with_adjustment
 from coexposure.words import listed
 
 # Factors on the prior odds of a term, and on the prior standard deviation of its coefficients.
@@ -105,7 +106,8 @@ def refit(posterior: Posterior, variant: Variant, progress: Progress) -> Posteri
         progress(f"{variant.name.capitalize()}: {stage}", done, total)
 
     try:
-        sample = variant.change(posterior.sample) if variant.change else posterior.sample
+        sample = with_adjustment(posterior.sample, None)
+        sample = variant.change(sample) if variant.change else sample
         # This gives no warning: the caller reads `converged`, and can say which analysis it is.
         return posterior_of(sample, variant.model, posterior.sampling, posterior.seed, report)
     except InputError as error:
@@ -159,7 +161,10 @@ def _with_width(posterior: Posterior, name: str, factor: float) -> Variant:
 def _other_model(posterior: Posterior) -> Variant:
     order = posterior.model.max_order
     if isinstance(posterior.model, FixedSplines):
-        return Variant("adaptive model", "Adaptive splines.", AdaptiveSplines(max_order=order))
+        model = AdaptiveSplines(max_order=order)
+        if posterior.prior_version < 3:  # As the release that made the fit would have had it.
+            model = replace(model, linear_covariates=True, independent_rows=True)
+        return Variant("adaptive model", "Adaptive splines.", model)
     if keywords := beyond_fixed_model(posterior.sample):
         return Variant("fixed model", f"The fixed model does not take {listed(keywords, 'or')}.")
     unforced = " It forces no exposure in." if posterior.forced.any() else ""

@@ -21,6 +21,10 @@ _AGREEMENTS = {
 }
 # Each is what can cause a disagreement. An exposure that it names follows in brackets.
 _REASONS = {
+    "adjustment": (
+        "It lacks the curves or products of the covariates that this model added. With those it "
+        "comes close to this model, so the difference is confounding by them."
+    ),
     "other exposures": (
         "Alone, an exposure also stands for those that are correlated with it, so this need not "
         "be its own association."
@@ -69,6 +73,9 @@ def _basis(tables: Tables, table: pd.DataFrame) -> str:
         f"The regressions use only the {complete:,} complete rows.": complete < len(sample.y),
         f"They take a value below its limit as {substitution(sample)}.": any(
             cells.censored.any() for cells in sample.unobserved
+        ),
+        "They take the covariates as given, without the terms that this model added.": bool(
+            sample.adjustment and sample.adjustment.terms
         ),
         "They have cluster-robust intervals, and no random intercept.": sample.clusters is not None,
         "They do not weight the rows for the unequal noise.": sample.noise is not None,

@@ -17,6 +17,7 @@ from coexposure.inference.problem.plan import needs_steps
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
+from coexposure.narrative.adjustment import adjustment_methods
 from coexposure.narrative.text import printable
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
@@ -47,6 +48,7 @@ def methods(tables: Tables) -> str:
         [
             _rows(sample),
             _regression(posterior, tables.effects),
+            *adjustment_methods(posterior),
             *_preparation(sample),
             _logs(sample),
         ],
@@ -75,7 +77,7 @@ def provenance(posterior: Posterior) -> dict[str, str]:
         design += (
             [part.survey.weights, part.survey.units, part.survey.strata] if part.survey else []
         )
-        for column in (*np.atleast_2d(part.y.T), *part.x.T, *part.c.T, *design):
+        for column in (*np.atleast_2d(part.y.T), *part.x.T, *part.given_c.T, *design):
             if column is not None:
                 digest.update(np.ascontiguousarray(column, dtype="<f8").data)
     packages = ("coexposure", "numpy", "scipy", "numba", "pandas", "matplotlib")
@@ -318,7 +320,7 @@ def _checks(tables: Tables) -> Iterator[str]:
         several = " (each alone, and all together), and quantile g-computation (Keil et al. 2020)"
         pooled = " These were pooled by Rubin's rules (Rubin 1987)." * bool(sample.imputations)
         yield (
-            f"For comparison we used ordinary {model} with the same covariates, linear in the "
+            f"For comparison we used ordinary {model} with the covariates as given, linear in the "
             f"exposures{several * (len(sample.exposures) > 1)}.{pooled}"
         )
     if not sample.family.has_sigma and tables.residuals.is_possible:

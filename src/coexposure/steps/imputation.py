@@ -56,3 +56,5 @@ class Imputation(Step):
             incomplete.in_basis.write(values, chosen, self.state.design.basis)
         if incomplete.in_covariates:
             incomplete.in_covariates.write(values, chosen, self.state.covariates)
+        if incomplete.in_added:
+            incomplete.in_added.write(incomplete.unknowns.rows, self.state.covariates)

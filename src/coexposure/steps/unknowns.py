@@ -9,6 +9,7 @@ from coexposure.model.basis import Basis, write_columns
 from coexposure.model.noise import Noise
 from coexposure.runtime.compiled import kernel
 from coexposure.steps.joint_model import JointModel, Values
+from coexposure.study.adjustment import Adjustment
 
 
 class Units(NamedTuple):
@@ -77,6 +78,24 @@ class Spread:
 
 
 @dataclass(frozen=True)
+class AddedColumns:
+    """The covariates' added curves and products, where they depend on unobserved cells."""
+
+    adjustment: Adjustment
+    centres: np.ndarray  # of the covariates, which a chain holds standardised
+    scales: np.ndarray
+
+    def write(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Bring a chain's covariates up to date with their own given columns, in these rows."""
+        given, added = slice(self.adjustment.given), slice(self.adjustment.given, None)
+        own = columns[1 : 1 + len(self.centres)]
+        values = self.centres[given] + self.scales[given] * own[given, rows].T
+        own[added, rows] = (
+            (self.adjustment.columns(values) - self.centres[added]) / self.scales[added]
+        ).T
+
+
+@dataclass(frozen=True)
 class Incomplete:
     """The unobserved cells, and what depends on them: the basis, the covariates, the noise."""
 
@@ -84,6 +103,7 @@ class Incomplete:
     in_basis: Dependents | None
     in_covariates: Dependents | None
     in_noise: Spread | None
+    in_added: AddedColumns | None
 
 
 @kernel

@@ -13,7 +13,7 @@ from coexposure.model.noise import Noise
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
-from coexposure.study import sample
+from coexposure.study import adjustment, sample
 from coexposure.study.dilution.settings import Correction
 from coexposure.study.preparation.derive import Derived
 from coexposure.study.preparation.recipe import Recipe
@@ -22,21 +22,26 @@ from coexposure.tables.variable import Variable
 
 CLASSES: dict[str, type] = {
     "adaptive_splines": AdaptiveSplines,
+    "added_term": adjustment.AddedTerm,
+    "adjustment": adjustment.Adjustment,
     "basis": Basis,
     "candidate": Candidate,
     "clusters": sample.Clusters,
     "covariate": sample.Covariate,
     "covariate_column": sample.CovariateColumn,
+    "curve": adjustment.Curve,
     "derived": Derived,
     "dilution": Correction,
     "draws": Draws,
     "exclusion_step": sample.ExclusionStep,
     "exclusions": sample.Exclusions,
+    "features": adjustment.Features,
     "fixed_splines": FixedSplines,
     "mixture": Mixture,
     "noise": Noise,
     "posterior": Posterior,
     "recipe": Recipe,
+    "ridge": adjustment.Ridge,
     "sample": sample.Sample,
     "sampling": Sampling,
     "survey_design": SurveyDesign,

@@ -11,6 +11,7 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
+from coexposure.study.adjustment import Adjustment
 from coexposure.study.sample import Sample
 
 
@@ -53,6 +54,8 @@ def _check_sample(sample: Sample) -> None:
     _check_family(sample)
     _check_modifiers(sample)
     _check_unobserved(sample)
+    if sample.adjustment is not None:
+        _check_adjustment(sample.adjustment, sample)
     if sample.dilution is not None:
         _array("the dilution", sample.concentration, "f", rows)
         titles = {column.title for column in sample.covariate_columns}
@@ -72,6 +75,21 @@ def _check_sample(sample: Sample) -> None:
     for covariate in sample.covariates:
         lengths = {len(bend) for bend in covariate.bends}
         _require(lengths <= {len(covariate.knots)}, "a smooth covariate")
+
+
+def _check_adjustment(added: Adjustment, sample: Sample) -> None:
+    what, names = "the adjustment", {None, *(one.variable.name for one in sample.covariates)}
+    _array(what, added.features.centres, "f", sample.c.shape[1] - len(added.factors))
+    for curve in added.features.curves:
+        _require(0 <= curve.column < added.given and (np.diff(curve.knots) > 0).all(), what)
+        _array(what, curve.values, "f", len(curve.knots), None)
+    for term in added.terms:
+        _array(what, term.factors, "i", None, 2)
+        _codes(what, term.factors.ravel(), None, len(added.features.sources))
+        _require({term.covariate, term.other} <= names, what)
+    if added.ridge is not None:
+        _codes(what, added.ridge.columns, None, added.given)
+        _require(0 < added.ridge.precision < np.inf, what)
 
 
 def _check_family(sample: Sample) -> None:

@@ -17,6 +17,7 @@ from coexposure.study.incomplete.gaps import refuse_cluster_level_cells, report_
 from coexposure.study.incomplete.stacked import read_stack, split_stack, unnamed_stack_warnings
 from coexposure.study.roles import adequacy
 from coexposure.study.roles.categorical import category_notes
+from coexposure.study.roles.collinearity import SPARE_ROWS
 from coexposure.study.roles.encoding import columns_of, covariate_matrix
 from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
 from coexposure.study.roles.outcome import response, separation_warnings, within_strata
@@ -122,11 +123,15 @@ def _sample(
     modifiers, m = modifiers_of(roles.modifiers, covariates, values)
 
     design = [column for covariate in covariates for column in columns_of(covariate)]
-    adequacy.require_rows(len(rows), len(design), read, exclusions, reading.gap_remedy, covariates)
+    # Past the rows' number, only the columns that cannot share a ridge need rows of their own.
+    beyond = len(design) + SPARE_ROWS > len(rows) // copies
+    unchecked = adequacy.shrinkable(design, modifiers, len(rows) // copies) if beyond else []
+    width = len(design) - len(unchecked)
+    adequacy.require_rows(len(rows), width, read, exclusions, reading.gap_remedy, covariates)
     adequacy.require_room(len(rows), len(roles.exposures) + len(design))
     c = covariate_matrix(covariates, design, values, len(rows))
     c, design, redundant = adequacy.without_redundant(
-        c, design, within_strata(family, y, roles, x, c), family.strata_words
+        c, design, within_strata(family, y, roles, x, c), family.strata_words, unchecked
     )
     warnings += redundant + adequacy.check_against_covariates(roles, observed(y), x, c)
     warnings += separation_warnings(family, y, c, design)
@@ -160,6 +165,9 @@ def _sample(
         recipe=roles.recipe,
     )
     refuse_cluster_level_cells(sample, values)
+    adequacy.refuse_regressions_on_many(
+        sample, dilution is not None and dilution.method == "standardise"
+    )
     return sample if dilution is None else corrected(sample, dilution, concentration)
 
 

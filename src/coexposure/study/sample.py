@@ -11,6 +11,7 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family, Parameters, observed
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.model.noise import Noise
+from coexposure.study.adjustment import Adjustment
 from coexposure.study.dilution.settings import Correction
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
@@ -37,17 +38,21 @@ class Covariate:
 class CovariateColumn:
     """A column of the covariate matrix: a numeric covariate, or the indicator of a category.
 
-    With `bend` from 1, it is that spline of a smooth covariate.
+    With `bend` from 1, it is that spline of a smooth covariate. A column that a fit added is no one
+    covariate's: `added` names its term, and `bend` numbers it there.
     """
 
     covariate: str
     category: str | None = None
     reference: str | None = None
     bend: int = 0
+    added: str = ""
 
     @property
     def title(self) -> str:
         """A name that no other column has."""
+        if self.added:
+            return f"{self.added}, added column {self.bend}"
         if self.bend:
             return f"{self.covariate}, spline {self.bend}"
         return self.covariate if self.category is None else f"{self.covariate}={self.category}"
@@ -134,9 +139,10 @@ class Sample:
 
     `y` is (n,), or (n, k) where the family's outcome spans columns.
     `x` is (n, p), in Fortran order. `c` is (n, q), with a column for each of
-    `covariate_columns`; it has no intercept, and is of full rank together with one. `rows` are
-    the rows' numbers in the source, where the first row of data is 1. `notes` are things to
-    tell the user, and `warnings` have also been given as warnings.
+    `covariate_columns`; it has no intercept, and is of full rank together with one unless it has
+    about as many columns as rows. In a posterior it ends with the columns of any `adjustment`.
+    `rows` are the rows' numbers in the source, where the first row of data is 1. `notes` are things
+    to tell the user, and `warnings` have also been given as warnings.
 
     A categorical exposure is its position in its levels. The `modifiers` are among the covariates.
     `m` is (n, modifiers), with a categorical one as its position in its levels. A binary `y` is 1
@@ -178,6 +184,26 @@ class Sample:
     recipe: Recipe = field(default_factory=Recipe)
     dilution: Correction | None = None  # which `x` and the limits have had already
     concentration: NDArray[np.float64] | None = None  # each row's d, as in `Correction`
+    adjustment: Adjustment | None = None  # in a posterior, where the fit added to the covariates
+
+    @property
+    def given_c(self) -> NDArray[np.float64]:
+        """The columns of `c` that the user gave."""
+        return self.c if self.adjustment is None else self.c[:, : self.adjustment.given]
+
+    @property
+    def ridge_precisions(self) -> NDArray[np.float64]:
+        """What a ridge adds to the prior precision of each column's effect, once standardised."""
+        precisions = np.zeros(self.c.shape[1])
+        if self.adjustment is not None and (ridge := self.adjustment.ridge) is not None:
+            precisions[ridge.columns] = ridge.precision
+        return precisions
+
+    def with_added(self, given: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The counterpart of `c` for other values of `given_c`."""
+        if self.adjustment is None:
+            return given
+        return np.asfortranarray(np.hstack([given, self.adjustment.columns(given)]))
 
     @cached_property
     def drawn(self) -> tuple[Unobserved, ...]:

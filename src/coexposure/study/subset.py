@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.study.roles.adequacy import outnumber_rows, shrinkable_columns
 from coexposure.study.roles.collinearity import redundant_columns
-from coexposure.study.sample import Clusters, Sample, Unobserved
+from coexposure.study.sample import Sample, Unobserved
+from coexposure.study.values import with_adjustment
 
 
 def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
     """These rows, unchecked. The notes, exclusions and tallies still describe the whole."""
     clusters = sample.clusters
     if clusters is not None:
-        clusters = Clusters(clusters.name, np.unique(clusters.codes[rows], return_inverse=True)[1])
+        clusters = replace(clusters, codes=np.unique(clusters.codes[rows], return_inverse=True)[1])
     survey = sample.survey
     if survey is not None:
         weights = survey.weights[rows]
@@ -48,7 +50,11 @@ def informative(sample: Sample) -> Sample | None:
 
 
 def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
-    """The kept rows, fit to analyse. `without` names the others, for an error."""
+    """The kept rows, fit to analyse. `without` names the others, for an error.
+
+    What a fit added to the covariates goes, since the next fit chooses for itself.
+    """
+    sample = with_adjustment(sample, None)
     if not kept.any():
         raise InputError(f"Without {without}, no row is left.")
     left = informative(take(sample, np.flatnonzero(kept)))
@@ -66,7 +72,8 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
             raise InputError(f"Without {without}, {variable.name} is constant.")
     # A rare category can go with the rows, and the covariates must keep their full rank.
     varying = np.flatnonzero(np.ptp(c, axis=0) > 0)
-    columns = np.delete(varying, list(redundant_columns(c[:, varying])))
+    checked = np.setdiff1d(varying, shrinkable_columns(sample) if outnumber_rows(sample) else [])
+    columns = np.setdiff1d(varying, checked[list(redundant_columns(c[:, checked]))])
     others = tuple(subset(other, kept, without) for other in sample.imputations)
     kept_columns = tuple(sample.covariate_columns[k] for k in columns)
     layout = kept_columns, sample.family.levels, len(sample.y)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.study.adjustment import Adjustment
 from coexposure.study.roles.encoding import covariate_matrix
-from coexposure.study.sample import Covariate, Sample
+from coexposure.study.sample import Covariate, CovariateColumn, Sample
 from coexposure.tables.variable import Variable
 
 Array = NDArray[np.float64]
@@ -60,5 +61,28 @@ def with_cells(sample: Sample, cells: Mapping[str, tuple[NDArray[np.int64], Arra
             points[rows, names.index(name)] = values
         if columns := covariate_of(sample, name)[1]:
             c[rows[:, None], columns] = encoded(sample, name, values)
+    if (added := sample.adjustment) is not None and any(map(added.involves, cells)):
+        c[:, added.given : added.given + len(added.factors)] = added.columns(c[:, : added.given])
     x, m = np.hsplit(points, [len(sample.exposures)])
     return replace(sample, x=x, c=c, m=None if sample.m is None else m)
+
+
+def with_covariate_at(sample: Sample, name: str, value: float) -> Array:
+    """`sample.c` as it would be if every row had this value or code of a covariate."""
+    rows = np.arange(len(sample.y))
+    return with_cells(sample, {name: (rows, np.full(len(rows), value))}).c
+
+
+def with_adjustment(sample: Sample, adjustment: Adjustment | None) -> Sample:
+    """With these additions to the covariates in place of any that it has, in every imputation."""
+    if adjustment is sample.adjustment:
+        return sample
+    columns = [column for column in sample.covariate_columns if not column.added]
+    for term in adjustment.terms if adjustment else ():
+        name = term.covariate if term.other is None else f"{term.covariate} × {term.other}"
+        columns += [CovariateColumn("", bend=k + 1, added=name) for k in range(len(term.factors))]
+    others = tuple(with_adjustment(other, adjustment) for other in sample.imputations)
+    changed = replace(
+        sample, adjustment=adjustment, covariate_columns=tuple(columns), imputations=others
+    )
+    return replace(changed, c=changed.with_added(sample.given_c))

@@ -6,7 +6,7 @@ from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.model.basis import Basis, Spline
 from coexposure.steps.projection import Groups
 from coexposure.steps.state import Plan
-from coexposure.steps.unknowns import Dependents, Incomplete, Spread, Unknowns
+from coexposure.steps.unknowns import AddedColumns, Dependents, Incomplete, Spread, Unknowns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded, point_names
@@ -15,7 +15,8 @@ from coexposure.study.values import covariate_of, encoded, point_names
 def needs_steps(sample: Sample) -> bool:
     """Whether the engine alone cannot fit the sample."""
     designed = sample.clusters is not None or sample.survey is not None
-    return not sample.family.has_sigma or designed or bool(sample.drawn)
+    shrunk = bool(sample.ridge_precisions.any())
+    return not sample.family.has_sigma or designed or bool(sample.drawn) or shrunk
 
 
 def in_sampling_order(sample: Sample) -> Sample:
@@ -33,6 +34,7 @@ def plan_of(
     offset = np.zeros(len(sample.y)) if sample.offset is None else sample.offset
     y, offset = sample.family.in_units(sample.y, offset, mean, scale)
     precision = np.repeat(sample.family.coefficient_priors, [1, len(covariates) - 1]) ** -2.0
+    precision[1:] += sample.ridge_precisions
     weights = sample.weights
     if sample.precisions is not None:
         weights = sample.precisions * (1.0 if weights is None else weights)
@@ -64,7 +66,15 @@ def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
         _dependents(unknowns, basis, in_basis) if in_basis.max() >= 0 else None,
         _dependents(unknowns, Basis.of(splines), in_covariates) if splines else None,
         _spread(sample, unknowns),
+        _added(sample),
     )
+
+
+def _added(sample: Sample) -> AddedColumns | None:
+    added = sample.adjustment
+    if added is None or not any(added.involves(cells.name) for cells in sample.drawn):
+        return None
+    return AddedColumns(added, sample.c.mean(axis=0), sample.c.std(axis=0))
 
 
 def _spread(sample: Sample, unknowns: Unknowns) -> Spread | None:

@@ -109,7 +109,7 @@ def _complete(sample: Sample) -> list[np.ndarray]:
             shift = None if exposure.log else _shift_for_log(values, 0)
             columns.append(values if shift is None else np.log(values + shift))
     for column, values in zip(sample.covariate_columns, sample.c.T, strict=True):
-        if column.covariate not in incomplete:
+        if column.covariate not in incomplete and not column.added:
             columns.append(values)
     if sample.survey is not None:
         columns.append(np.log(sample.survey.weights).round(9))

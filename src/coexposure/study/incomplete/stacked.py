@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.study.roles.adequacy import outnumber_rows
 from coexposure.study.roles.collinearity import redundant_columns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
@@ -137,7 +138,7 @@ def split_stack(stack: Stack, whole: Sample, first: Sample) -> list[Sample]:
                 "the rows that are compared. Do not impute it: leave out the rows that lack it."
             )
         constant = np.flatnonzero(np.ptp(part.c, axis=0) == 0).tolist()
-        if lost := constant or list(redundant_columns(part.c)):
+        if lost := constant or ([] if outnumber_rows(part) else list(redundant_columns(part.c))):
             column = part.covariate_columns[lost[0]]
             own = [other.covariate == column.covariate for other in part.covariate_columns]
             if column.category is not None and part.c[:, own].any(axis=1).all():

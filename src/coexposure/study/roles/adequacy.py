@@ -1,6 +1,7 @@
 """Whether a study has the rows, the memory and the independent columns that a fit needs."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +9,53 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
-from coexposure.study.roles.collinearity import determined_by, redundant_columns
+from coexposure.study.roles.collinearity import SPARE_ROWS, determined_by, redundant_columns
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.selection import describe_gaps, describe_steps
-from coexposure.study.sample import Covariate, CovariateColumn, Exclusions
+from coexposure.study.sample import Covariate, CovariateColumn, Exclusions, Sample
 from coexposure.words import counted, listed
 
-# Rows needed beyond one for each covariate column.
-SPARE_ROWS = 10
+# Covariates are many if they have more columns than this share of the rows, and so many of those
+# columns may be shrunk. Those of a wider covariate, such as a school's indicators, may not.
+_MANY_SHARE, _MANY_COLUMNS, _WIDEST_SHRUNK = 1 / 3, 30, 8
+_FEWEST_ROWS_FOR_MANY = 50
+
+
+def shrinkable_columns(sample: Sample) -> NDArray[np.intp]:
+    """The columns that may share a ridge. There are none unless the covariates are many."""
+    return shrinkable(sample.covariate_columns, sample.modifiers, len(sample.y))
+
+
+def shrinkable(
+    design: Sequence[CovariateColumn], modifiers: Sequence[Covariate], rows: int
+) -> NDArray[np.intp]:
+    """As `shrinkable_columns`. A modifier and a smooth covariate are never shrunk."""
+    widths = Counter(column.covariate for column in design)
+    whole = {one.variable.name for one in modifiers} | {c.covariate for c in design if c.bend}
+    found = np.flatnonzero(
+        [widths[c.covariate] <= _WIDEST_SHRUNK and c.covariate not in whole for c in design]
+    )
+    are_many = len(found) >= _MANY_COLUMNS and len(design) > _MANY_SHARE * rows
+    return found if are_many and rows >= _FEWEST_ROWS_FOR_MANY else found[:0]
+
+
+def outnumber_rows(sample: Sample) -> bool:
+    """Whether the covariates' columns are too many for least squares, and so not of full rank."""
+    return sample.given_c.shape[1] + SPARE_ROWS > len(sample.y)
+
+
+def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:
+    """Drawing unobserved cells and standardising for dilution regress on all the covariates."""
+    if not outnumber_rows(sample) or not (sample.drawn or standardises):
+        return
+    what, remedy = "Standardising for dilution", "choose another method (--dilution-method)"
+    if sample.drawn:
+        what = "Drawing missing or censored values"
+        remedy = "give your own imputations (--imputation-column) and substitute for limits"
+    raise InputError(
+        f"{what} needs more rows than covariate columns, and this study has {len(sample.y):,} rows "
+        f"for {sample.c.shape[1]:,}. Use at most {len(sample.y) - SPARE_ROWS:,}, or {remedy}."
+    )
 
 
 def require_room(rows: int, columns: int) -> None:
@@ -53,21 +93,32 @@ def require_rows(
 
 
 def without_redundant(
-    c: NDArray[np.float64], design: list[CovariateColumn], within: NDArray[np.float64], strata: str
+    c: NDArray[np.float64],
+    design: list[CovariateColumn],
+    within: NDArray[np.float64],
+    strata: str,
+    unchecked: Collection[int] = (),
 ) -> tuple[NDArray[np.float64], list[CovariateColumn], list[str]]:
     """The covariate matrix at full rank, its columns, and a warning for each that went.
 
-    `within` is what the likelihood sees of c, which is all of it unless it has `strata`.
+    `within` is what the likelihood sees of c, which is all of it unless it has `strata`. The
+    `unchecked` columns may be collinear. Smooth covariates are kept before any that repeats them.
     """
     varying = (
         np.flatnonzero(np.ptp(within, axis=0) > 0) if within is not c else np.arange(len(design))
     )
+    smooth = {column.covariate for column in design if column.bend}
+    checked = sorted(
+        {*varying} - {*unchecked}, key=lambda k: (design[k].covariate not in smooth, k)
+    )
     with one_blas_thread():
-        redundant = redundant_columns(within if len(varying) == len(design) else within[:, varying])
-    kept = np.delete(varying, list(redundant)).tolist()
+        redundant = redundant_columns(
+            within if checked == [*range(len(design))] else within[:, checked]
+        )
+    kept = np.setdiff1d(varying, [checked[k] for k in redundant]).tolist()
     if len(kept) == len(design):
         return c, design, []
-    warnings = _redundancy_warnings([design[k] for k in varying], redundant)
+    warnings = _redundancy_warnings([design[k] for k in checked], redundant)
     if still := [column.title for k, column in enumerate(design) if k not in varying]:
         warnings.append(
             f"{listed(still, most=12)} never {'varies' if len(still) == 1 else 'vary'} within "
@@ -86,7 +137,9 @@ def _redundancy_warnings(
         causes = dict.fromkeys(design[k].covariate for at in lost for k in redundant[at])
         causes.pop(name, None)
         what = name
-        if lost != own:
+        if lost != own and design[own[0]].category is None:
+            what += " (in part of its curve)"
+        elif lost != own:
             what += f" (category {listed(design[position].category for position in lost)})"
         warnings.append(
             f"The covariate {what} is redundant and is left out: it is collinear with "

@@ -9,6 +9,8 @@ from scipy.linalg import solve_triangular
 # A column is redundant if the earlier ones leave less than this share of its standard deviation.
 _TOLERANCE = 1e-6
 _BLOCK_ROWS = 8192
+# Rows that least squares needs beyond one for each covariate column.
+SPARE_ROWS = 10
 
 
 def redundant_columns(c: NDArray[np.float64]) -> dict[int, list[int]]:
@@ -38,8 +40,11 @@ def redundant_columns(c: NDArray[np.float64]) -> dict[int, list[int]]:
 
 
 def determined_by(c: NDArray[np.float64], targets: Sequence[NDArray[np.float64]]) -> list[bool]:
-    """Whether an intercept and c, of full rank, leave nothing of each column of the targets."""
-    if not c.shape[1]:
+    """Whether an intercept and c, of full rank, leave nothing of each column of the targets.
+
+    As many columns as rows determine anything, which says nothing of a target.
+    """
+    if not 0 < c.shape[1] <= len(c) - SPARE_ROWS:
         return [False for target in targets for _ in range(target.shape[1])]
     factor = _triangular_factor(c)
     products = np.zeros((c.shape[1], sum(target.shape[1] for target in targets)))

@@ -6,6 +6,7 @@ alone excludes the null.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -15,13 +16,14 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.posterior.posterior import FOUND
-from coexposure.regressions.models import QUANTILE_G_COMPUTATION
+from coexposure.regressions.models import QUANTILE_G_COMPUTATION, Regressions
 from coexposure.regressions.tables import regression_models
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
 from coexposure.study.incomplete.reported import reported_exposure
 from coexposure.study.sample import Sample
+from coexposure.study.values import with_adjustment
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.scales import RISK_SCALES, meaning
@@ -32,6 +34,8 @@ _WORDS = ["agreement", "reason", "partner", "note"]
 _COLUMNS = ["exposure", "category", "method", *_ENDS, "scale", "weight", *_WORDS]
 # A spline with a p value under this shows a curve, and a partner this correlated can confound.
 _CURVED, _CORRELATED = 0.05, 0.2
+# An estimate has moved clearly if it has by this share of its interval: half a standard error.
+_MOVED = 0.125
 
 Row = dict[Any, Any]
 
@@ -48,25 +52,39 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
     own_scale, their_scale = _scales(sample, tables.effects.scale)
     ours = tables.on_scale(own_scale).headline(modifier=False).assign(method=OURS)
     ours["category"] = [level if isinstance(level, str) else None for level in ours["high"]]
-    distribution = distribution_of(sample)
+    reported = _as_reported(sample)
+
+    def across_quartiles(adjusted: Sample) -> tuple[Regressions, pd.DataFrame]:
+        models = regression_models(adjusted, tables.options.level)
+        distribution = distribution_of(sample)
+        found = models.across(distribution.between(0.25, 0.75), distribution.at([0.25, 0.75]))
+        if their_scale != models.scale:
+            logs = found[_ENDS].clip(upper=300)
+            found[_ENDS] = 100 * np.expm1(logs) if their_scale == "percent" else np.exp(logs)
+        return models, found.assign(scale=their_scale)
+
+    @cache
+    def as_adjusted() -> pd.DataFrame | None:
+        """The same regressions with the terms that the fit added, if it added any."""
+        with suppress(InputError):  # The added columns may be too many for the complete rows.
+            if sample.adjustment and sample.adjustment.terms:
+                return across_quartiles(reported)[1]
+        return None
+
     with one_blas_thread():
         try:
-            models = regression_models(_as_reported(sample), tables.options.level)
+            models, theirs = across_quartiles(with_adjustment(reported, None))
         except InputError:  # The study's own tables say why.
             return pd.DataFrame(columns=_COLUMNS)
-        theirs = models.across(distribution.between(0.25, 0.75), distribution.at([0.25, 0.75]))
-        if their_scale != models.scale:
-            logs = theirs[_ENDS].clip(upper=300)
-            theirs[_ENDS] = 100 * np.expm1(logs) if their_scale == "percent" else np.exp(logs)
-        table = pd.concat([ours, theirs.assign(scale=their_scale)], ignore_index=True)
-        table = table.reindex(columns=_COLUMNS).astype(dict.fromkeys(_WORDS, object))
+        table = pd.concat([ours, theirs.assign(place=range(len(theirs)))], ignore_index=True)
+        table = table.reindex(columns=[*_COLUMNS, "place"]).astype(dict.fromkeys(_WORDS, object))
         places = table["exposure"].map({x.name: j for j, x in enumerate(sample.exposures)})
-        judge = _Judge(tables, cache(models.p_nonlinear))
+        judge = _Judge(tables, cache(models.p_nonlinear), as_adjusted)
         parts = table.groupby(
             [places.astype(float).fillna(-1).astype(int), "category"], sort=False, dropna=False
         )
         verdicts = [row for (j, _), rows in parts for row in judge.verdicts(j, rows)]
-    found = pd.DataFrame(verdicts)
+    found = pd.DataFrame(verdicts)[_COLUMNS]
     return found if found["category"].notna().any() else found.drop(columns="category")
 
 
@@ -94,7 +112,13 @@ def _scales(sample: Sample, shown: str) -> tuple[str, str]:
 class _Judge:
     """Sets each method's row against ours. The exposures go by place, and the mixture is −1."""
 
-    def __init__(self, tables: Tables, p_nonlinear: Callable[[int], float]) -> None:
+    def __init__(
+        self,
+        tables: Tables,
+        p_nonlinear: Callable[[int], float],
+        as_adjusted: Callable[[], pd.DataFrame | None],
+    ) -> None:
+        self._as_adjusted = as_adjusted
         self._exposures, self._p_nonlinear = tables.sample.exposures, p_nonlinear
         self._correlations = np.abs(np.nan_to_num(correlations(tables.sample).to_numpy()))
         np.fill_diagonal(self._correlations, 0)
@@ -118,6 +142,8 @@ class _Judge:
         ours, closest = methods[OURS], int(self._correlations[j].argmax())
         correlated = j >= 0 and self._correlations[j, closest] > _CORRELATED
         partner = self._exposures[closest].name if correlated else None
+        if self._is_mended_by_adjustment(ours, row):
+            return "adjustment", None
         if row["method"] == ALONE:
             together = methods[TOGETHER]
             if not _holds(row, together) or (correlated and _side(row) != _side(together)):
@@ -136,6 +162,19 @@ class _Judge:
         if ours_is_smaller and correlated:
             return "shrinkage", partner
         return "precision" if row["agreement"] in ("clearer", "less clear") else "unexplained", None
+
+    def _is_mended_by_adjustment(self, ours: Row, row: Row) -> bool:
+        """Whether the fit's added terms move the regression clearly, and most of the way to us."""
+        if (adjusted := self._as_adjusted()) is None:
+            return False
+        again = adjusted.iloc[int(row["place"])].to_dict()
+        moved = abs(again["estimate"] - row["estimate"])
+        if not moved > _MOVED * (row["upper"] - row["lower"]):
+            return False
+        is_near = (
+            row["scale"] == ours["scale"] and abs(again["estimate"] - ours["estimate"]) < moved
+        )
+        return is_near or agreement(ours, again) == "agrees"
 
 
 def agreement(ours: Row, other: Row) -> str:

@@ -11,20 +11,24 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.roles.outcome import separations
 from coexposure.study.sample import Covariate, Sample
-from coexposure.study.values import encoded
+from coexposure.study.values import covariate_of, encoded, with_covariate_at
 from coexposure.study.weighted import quantiles
 from coexposure.summaries.effects.differences import difference_table
 from coexposure.summaries.effects.horizon import effect_draws
-from coexposure.summaries.effects.risks import Risks, comparable, risks_of
+from coexposure.summaries.effects.risks import Risks, comparable, risks_holding, risks_of
 from coexposure.summaries.effects.split import split_of
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.scales import RATIOS, RISK_SCALES, checked_scale
+from coexposure.words import listed
+
+_SEPARATES = "separates the outcome, so the data set no bound on it"
 
 
 class _Comparison(NamedTuple):
     """A covariate's own columns at two values. Without `low`, each row's value rises by `high`.
 
-    `values` are those two values, or the codes of two categories.
+    `values` are those two values, or the codes of two categories. Their difference is divided by
+    `units`, for a slope.
     """
 
     category: str | None
@@ -32,6 +36,7 @@ class _Comparison(NamedTuple):
     high: np.ndarray
     low: np.ndarray | None
     values: tuple[float, float] = (1.0, 0.0)
+    units: float = 1.0
 
 
 def covariate_effects(
@@ -42,7 +47,11 @@ def covariate_effects(
     horizon: float | None = None,
 ) -> pd.DataFrame:
     """A slope for each numeric covariate, a difference from the reference for each category, and
-    for a smooth covariate the difference between its upper and lower quartiles."""
+    for a smooth covariate the difference between its upper and lower quartiles.
+
+    Where the fit added a curve or a product, each is averaged over the rows, and a slope is that
+    of the chord between the quartiles. So the table's units never depend on what the fit chose.
+    """
     sample, posterior = posterior.sample, effect_draws(posterior, debiased, horizon)
     family = posterior.sample.family
     scale = family.covariate_scale(sample.outcome) if scale is None else scale
@@ -60,11 +69,32 @@ def covariate_effects(
     # A ratio without a finite estimate would only show the far tail of its prior.
     apart = set(separations(family, sample.y, sample.c, sample.covariate_columns))
     lost = [any((name, one) in apart for one in (None, *levels)) for name, *levels in names]
-    if any(lost):
-        if scale in (*RATIOS, "percent"):
-            found.loc[lost, ["estimate", "sd", "lower", "upper"]] = np.nan
-        found["note"] = np.where(lost, "separates the outcome, so the data set no bound on it", "")
+    if any(lost) and scale in (*RATIOS, "percent"):
+        found.loc[lost, ["estimate", "sd", "lower", "upper"]] = np.nan
+    notes = [
+        _SEPARATES if gone else _note(sample, row[0]) for gone, row in zip(lost, names, strict=True)
+    ]
+    if any(notes):
+        found["note"] = notes
     return pd.DataFrame(names, columns=["covariate", "category", "reference"]).join(found)
+
+
+def _note(sample: Sample, name: str) -> str:
+    """What the adjustment does to the meaning of a covariate's effect."""
+    if (added := sample.adjustment) is None:
+        return ""
+    covariate, columns = covariate_of(sample, name)
+    assert covariate is not None
+    labels = {one.variable.name: one.variable.label for one in sample.covariates}
+    pairs = [{term.covariate, term.other} for term in added.terms]
+    notes = []
+    if {name, None} in pairs and not covariate.knots:
+        notes.append("curved, so this is the mean slope between its quartiles")
+    if others := [labels[other] for other in labels if other != name and {name, other} in pairs]:
+        notes.append(f"differs with {listed(others)}, so this is an average")
+    if sample.ridge_precisions[columns].any():
+        notes.append("shrunk towards none, as the covariates are many")
+    return "; ".join(notes)
 
 
 def _comparisons(sample: Sample, covariate: Covariate, own: list[int]) -> list[_Comparison]:
@@ -77,9 +107,15 @@ def _comparisons(sample: Sample, covariate: Covariate, own: list[int]) -> list[_
                 [(c.category, c.reference) for c in columns], np.eye(len(own)), strict=True
             )
         ]
-    if not any(column.bend for column in columns):
+    name, values = covariate.variable.name, sample.c[:, own[0]]
+    is_smooth = any(column.bend for column in columns)
+    if not is_smooth and not (sample.adjustment and sample.adjustment.involves(name)):
         return [_Comparison(None, None, np.ones(1), None)]
-    ends = quantiles(sample.c[:, own[0]], [0.75, 0.25], sample.weights)
+    ends = quantiles(values, [0.75, 0.25], sample.weights)
+    if not is_smooth:
+        is_tied = ends[0] == ends[1] or np.isin(values, [values.min(), values.max()]).all()
+        top, bottom = (values.max(), values.min()) if is_tied else ends
+        return [_Comparison(None, None, np.r_[top], np.r_[bottom], (top, bottom), top - bottom)]
     upper, lower = covariate.variable.to_user(ends)
     high, low = encoded(sample, covariate.variable.name, ends)
     names = f"75th percentile ({upper:g})", f"25th percentile ({lower:g})"
@@ -90,26 +126,32 @@ def _differences(
     posterior: Posterior, own: list[int], comparisons: list[_Comparison], scale: str
 ) -> Iterator[np.ndarray]:
     """Draws of each effect. Risks have the exposures at their medians; a modifier moves f too."""
-    effects = posterior.draws.covariate_effects[:, own]
+    sample, effects = posterior.sample, posterior.draws.covariate_effects
+    name = sample.covariate_columns[own[0]].covariate
     if scale not in RISK_SCALES:
         for one in comparisons:
-            yield effects @ (one.high if one.low is None else one.high - one.low)
+            if sample.adjustment and sample.adjustment.involves(name):
+                high, low = (sample.shares @ with_covariate_at(sample, name, v) for v in one.values)
+                yield effects @ (high - low) / one.units
+            else:
+                yield effects[:, own] @ (one.high if one.low is None else one.high - one.low)
         return
-    sample, split = posterior.sample, split_of(posterior)
+    split = split_of(posterior)
     g = split(distribution_of(sample).at([0.5]))
-    name = sample.covariate_columns[own[0]].covariate
     k = {one.variable.name: k for k, one in enumerate(sample.modifiers)}.get(name)
-    risks = risks_of(posterior, None) if comparisons[0].low is None else Risks(posterior, name, k)
-    for _, _, high, low, values in comparisons:
-        if low is None:
+
+    def held_at(columns: np.ndarray, value: float) -> np.ndarray:
+        risks = risks_holding(posterior, name, value)
+        return risks(g if k is None else split.fixing(g, k, value), risks.shift(columns))
+
+    for one in comparisons:
+        if one.low is None:
+            risks = risks_of(posterior, None)
             raised = risks if k is None else Risks(_one_higher(posterior, k))
-            first, second = raised(g, effects @ high), risks(g)
+            first, second = raised(g, effects[:, own] @ one.high), risks(g)
         else:
-            first, second = (
-                risks(g if k is None else split.fixing(g, k, value), risks.shift(columns))
-                for columns, value in zip((high, low), values, strict=True)
-            )
-        yield comparable(first, scale) - comparable(second, scale)
+            first, second = map(held_at, (one.high, one.low), one.values)
+        yield (comparable(first, scale) - comparable(second, scale)) / one.units
 
 
 def _one_higher(posterior: Posterior, modifier: int) -> Posterior:

@@ -20,6 +20,7 @@ from scipy import special
 from coexposure.families.links import Link
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
+from coexposure.study.values import with_covariate_at
 from coexposure.summaries.effects.risk_cells import Cell, cells_of
 from coexposure.summaries.effects.risk_tables import (
     A_SIDE,
@@ -38,11 +39,16 @@ _BLOCK = 2_000_000
 class Risks:
     """Average risks, with the covariate named in `held` set to one value in every row.
 
-    With `modifies`, it is held in f too: the g given to this object then lacks its columns.
+    With `modifies`, it is held in f too: the g given to this object then lacks its columns. Its
+    own columns are set by `shift`. Those that the fit added for it are set by giving their `c`.
     """
 
     def __init__(
-        self, posterior: Posterior, held: str | None = None, modifies: int | None = None
+        self,
+        posterior: Posterior,
+        held: str | None = None,
+        modifies: int | None = None,
+        c: np.ndarray | None = None,
     ) -> None:
         sample, draws, split = posterior.sample, posterior.draws, split_of(posterior)
         link, self._shrink = sample.family.link, np.ones(len(draws))
@@ -50,14 +56,14 @@ class Risks:
             self._shrink = link.marginal(self._shrink, draws.cluster_sd)
         probits = _of_probit if link.is_normal else _of_link(link, draws.cluster_sd)
         own = np.array([column.covariate == held for column in sample.covariate_columns], bool)
-        shares = sample.shares
-        centre = shares @ sample.c
+        shares, c = sample.shares, sample.c if c is None else c
+        centre = shares @ c
         self._effects, self._centre = draws.covariate_effects[:, own], centre[own]
         base = (draws.intercept + draws.covariate_effects @ centre) * self._shrink
         slopes = np.where(own, 0.0, draws.covariate_effects) * self._shrink[:, None]
         free = split.owners != modifies
         h, sizes, modifiers = split.h[free], split.sizes[free], len(set(split.owners[free]))
-        cells = cells_of(sample.c, h, sizes, shares, slopes.mean(axis=0), modifiers)
+        cells = cells_of(c, h, sizes, shares, slopes.mean(axis=0), modifiers)
         self._tables = Tables(
             np.stack([probits(_masses(cell, base, slopes, centre)) for cell in cells], axis=1),
             np.array([cell.share for cell in cells]),
@@ -83,11 +89,25 @@ class Risks:
         return risks.clip(1e-300, 1 - 1e-15)
 
 
-@memoised
-def risks_of(posterior: Posterior, modifier: int | None) -> Risks:
-    """The risks of the rows as they are, or with one modifier held."""
+def risks_of(posterior: Posterior, modifier: int | None, value: float = 0.0) -> Risks:
+    """The risks of the rows as they are, or with one modifier held at a value or a code."""
     name = None if modifier is None else posterior.sample.modifiers[modifier].variable.name
-    return Risks(posterior, name, modifier)
+    return risks_holding(posterior, name, value)
+
+
+def risks_holding(posterior: Posterior, held: str | None, value: float) -> Risks:
+    """As `risks_of`, for any covariate."""
+    added = posterior.sample.adjustment
+    return _risks(posterior, held, value if held and added and added.involves(held) else None)
+
+
+@memoised
+def _risks(posterior: Posterior, held: str | None, value: float | None) -> Risks:
+    """Without a value, one object serves for all of them."""
+    sample = posterior.sample
+    modifies = {one.variable.name: k for k, one in enumerate(sample.modifiers)}.get(held or "")
+    c = None if held is None or value is None else with_covariate_at(sample, held, value)
+    return Risks(posterior, held, modifies, c)
 
 
 def row_means(posterior: Posterior, eta: np.ndarray, typical: bool = False) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Choosing, before the chains run, how flexibly the covariates are adjusted for."""

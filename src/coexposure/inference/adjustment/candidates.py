@@ -1,0 +1,104 @@
+"""The curves and products of the covariates that double selection may add."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, permutations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from coexposure.model.smooth_splines import smooth_spline
+from coexposure.study.adjustment import Curve, Features
+from coexposure.study.sample import Sample
+from coexposure.study.values import covariate_of
+
+# A curve's degrees of freedom double, up to the first of these, or the second if it has detail.
+_COARSE_DF, _FINEST_DF, _ROWS_A_DF = 8, 256, 10
+_COARSE_INTERVALS = 10
+# A band of frequencies is detail if its length exceeds that of noise by so many deviations.
+_DETAIL = 2.5
+# Products are of covariates with at most so many columns, and have at most so many themselves.
+_WIDEST_FACTOR, _WIDEST_PRODUCT = 20, 40
+
+
+class Candidate(NamedTuple):
+    """Columns that enter together. `factors` are as an `AddedTerm`'s."""
+
+    covariate: str
+    other: str | None
+    factors: np.ndarray
+
+
+def curves_of(
+    sample: Sample, names: Sequence[str], scores: np.ndarray, exposures: np.ndarray
+) -> tuple[Curve, ...]:
+    """The smoothest bends of each numeric covariate, and finer ones where there is detail to fit.
+
+    That is detail in the outcome's `scores`, or for a smooth covariate also in the `exposures`.
+    """
+    curves = []
+    for name in names:
+        covariate, columns = covariate_of(sample, name)
+        if covariate is None or covariate.levels:
+            continue
+        values = sample.c[:, columns[0]]
+        distinct = len(np.unique(values))
+        if distinct < 3:
+            continue
+        series = np.column_stack([scores, exposures]) if covariate.knots else scores[:, None]
+        finest = min(_FINEST_DF, len(values) // _ROWS_A_DF, distinct - 1)
+        df = max(min(_COARSE_DF, finest), min(2 * _highest_frequency(values, series), finest), 2)
+        spline = smooth_spline(values, df, max(df, _COARSE_INTERVALS))
+        if spline.values.shape[1] > 1:
+            curves.append(Curve(columns[0], spline.knots, spline.values[:, 1:]))
+    return tuple(curves)
+
+
+def _highest_frequency(values: np.ndarray, series: np.ndarray) -> int:
+    """In half-cycles over the sorted values: the end of the last octave in which some series
+    (rows, k) has more power than in its highest frequencies, which are taken for noise."""
+    power = fft.dct(series[np.argsort(values, kind="stable")], axis=0) ** 2
+    power /= power[len(power) // 2 :].mean(axis=0) + 1e-300
+    found, low = 0, _COARSE_DF
+    while low < min(_FINEST_DF, len(power) // 4):
+        if np.sqrt(power[low : 2 * low].sum(axis=0).max()) > np.sqrt(low) + _DETAIL:
+            found = 2 * low
+        low *= 2
+    return found
+
+
+def candidates_of(
+    sample: Sample, names: Sequence[str], features: Features
+) -> tuple[list[Candidate], list[Candidate]]:
+    """The curves of 2, 4, 8, ... degrees of freedom; and the products of two covariates, and of
+    one's first bend with another."""
+    lines, bends, curves = {}, {}, []
+    for name in names:
+        columns = covariate_of(sample, name)[1]
+        own = [k for k in columns if not sample.covariate_columns[k].bend]
+        if len(own) <= _WIDEST_FACTOR:
+            lines[name] = 1 + np.array(own)
+        if len(numbers := np.flatnonzero(features.sources == columns[0])[1:]):
+            bends[name] = numbers[:1]
+            present = len(columns) - 1  # The bends that a smooth covariate has already.
+            for count in _doublings(len(numbers)):
+                if count > present:
+                    curves.append(Candidate(name, None, _pairs(numbers[present:count], [0])))
+    products = [Candidate(a, b, _pairs(lines[a], lines[b])) for a, b in combinations(lines, 2)]
+    products += [
+        Candidate(a, b, _pairs(bends[a], lines[b])) for a, b in permutations(lines, 2) if a in bends
+    ]
+    return curves, [one for one in products if len(one.factors) <= _WIDEST_PRODUCT]
+
+
+def _doublings(bends: int) -> Iterator[int]:
+    """1, 3, 7, ... bends, which with the line are 2, 4, 8, ... degrees of freedom, and then all."""
+    count = 1
+    while count < bends:
+        yield count
+        count = 2 * count + 1
+    yield bends
+
+
+def _pairs(first: np.ndarray, second: np.ndarray | list[int]) -> np.ndarray:
+    return np.array([(a, b) for a in first for b in second], dtype=np.int64)

@@ -1,0 +1,140 @@
+"""Double selection (Belloni, Chernozhukov and Hansen 2014), greedily, on a Gram matrix.
+
+With the present covariates projected out, let t be the z-scores of a candidate's k orthonormal
+columns for the outcome, and ρ their correlations with an exposure's line or first bend. Leaving
+the candidate out shifts that exposure's z-score by t'ρ, give or take ‖ρ‖. The sum of the two is
+its score. A candidate counts only if t or ρ is beyond what chance gives the best of so many.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coexposure.inference.adjustment.working import WorkingModel
+
+# A term enters if its score is above this, or if it explains this share of the noise.
+_LEAST_SCORE, _LEAST_SHARE = 0.3, 0.01
+# A block of more columns than this has the ‖ρ‖ that chance gives taken off its score. So it has
+# t'ρ, unless ‖t‖ hints at more than noise. A daily exposure varies at every frequency, so a curve
+# in time would otherwise grow until nothing of the exposure was left.
+_NARROW, _HINT = 8, 1.0
+# What is left of a column is rounding if it is under this share of its sum of squares.
+_ROUNDING = 1e-7
+# The outcome is also regressed on the exposures, if they have at most so many columns.
+_MOST_FITTED, _ROWS_A_COLUMN = 200, 4
+
+
+class Targets(NamedTuple):
+    """What a candidate may be associated with, with the covariates projected out.
+
+    Attributes:
+        exposures: Their lines and first bends X (rows, J).
+        weighted: HX.
+        outcome: The scores (rows, 2) over their deviation, before and after X is fitted. Either
+            may hide a term: real effects can cancel it, and X can stand in for it.
+    """
+
+    exposures: np.ndarray
+    weighted: np.ndarray
+    outcome: np.ndarray
+    dispersion: float
+
+    @classmethod
+    def of(cls, model: WorkingModel, exposures: np.ndarray) -> "Targets":
+        left = model.beyond_covariates(exposures)
+        weighted = model.times(left)
+        varies = np.einsum("ij,ij->j", left, weighted) > _ROUNDING * model.weights @ exposures**2
+        left, weighted = left[:, varies], weighted[:, varies]
+        scores, fitted = model.scores, 0
+        if left.shape[1] <= min(_MOST_FITTED, model.df / _ROWS_A_COLUMN):
+            slopes, _, fitted, _ = np.linalg.lstsq(left.T @ weighted, model.scores @ left, 1e-10)
+            scores = scores - weighted @ slopes
+        dispersion = model.dispersion(scores, int(fitted))
+        outcome = np.column_stack([model.scores, scores]) / np.sqrt(dispersion)
+        return cls(left, weighted, outcome, dispersion)
+
+
+class Greedy:
+    """Adds one candidate after another, sweeping each out of the Gram matrix of the rest.
+
+    Args:
+        columns: Of all the candidates (rows, K), as they are.
+        left: The same with the covariates projected out.
+        count: How many candidates there were before any screening.
+        reach: The root of the study's rows over those at hand, by which a shift is larger there.
+    """
+
+    def __init__(
+        self,
+        model: WorkingModel,
+        targets: Targets,
+        columns: np.ndarray,
+        left: np.ndarray,
+        count: int,
+        reach: float,
+    ) -> None:
+        self._gram, self._tiny = left.T @ model.times(left), _ROUNDING * model.weights @ columns**2
+        self._outcome, self._exposures = left.T @ targets.outcome, left.T @ targets.weighted
+        self._squares = np.einsum("ij,ij->j", targets.exposures, targets.weighted)
+        self._chance = model.chance_variances(left, targets.exposures)
+        self._count, self._reach, self._df = max(count, 2), reach, model.df
+
+    def select(self, blocks: Sequence[np.ndarray], room: int) -> list[tuple[int, np.ndarray]]:
+        """The blocks of columns that enter, in order, each with those of its columns that add
+        anything. They have at most `room` columns in all."""
+        sizes = np.array([len(block) for block in blocks])
+        alike = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
+        stacks = [np.array([blocks[k] for k in places]) for places in alike]
+        merits, chosen = np.zeros(len(blocks)), []
+        while len(blocks):
+            for places, stack in zip(alike, stacks, strict=True):
+                merits[places] = self._merits(stack, room)
+            if merits[best := int(merits.argmax())] <= 0:
+                break
+            added = self.add(blocks[best])
+            room -= len(added)
+            chosen.append((best, added))
+        return chosen
+
+    def add(self, block: np.ndarray) -> np.ndarray:
+        """Project these columns out of everything. Returns those of which anything was left."""
+        added = []
+        for k in block:
+            if (own := self._gram[k, k]) > self._tiny[k]:
+                slopes = self._gram[:, k, None] / own
+                self._squares = np.maximum(self._squares - self._exposures[k] ** 2 / own, 1e-300)
+                for matrix in (self._outcome, self._exposures, self._gram):
+                    matrix -= slopes * matrix[k]
+                added.append(k)
+            self._tiny[k] = np.inf
+        return np.array(added, dtype=np.int64)
+
+    def _merits(self, blocks: np.ndarray, room: int) -> np.ndarray:
+        """Of blocks (blocks, size): the score over √k of each that may enter, and otherwise 0."""
+        own = np.diag(self._gram)[blocks]
+        units = np.where(own > self._tiny[blocks], 1 / np.sqrt(np.maximum(own, 1e-300)), 0.0)
+        grams = self._gram[blocks[:, :, None], blocks[:, None]] * units[:, :, None] * units[:, None]
+        values, vectors = np.linalg.eigh(grams)
+        real = values > 1e-6
+        whitening = (vectors * units[:, :, None]).mT / np.sqrt(np.where(real, values, np.inf))[
+            :, :, None
+        ]
+        t = whitening @ self._outcome[blocks]
+        rho = whitening @ self._exposures[blocks] / np.sqrt(self._squares)
+        k, chance = real.sum(axis=1), self._chance[blocks].mean(axis=1)
+        t_lengths, rho_lengths = np.linalg.norm(t, axis=1), np.linalg.norm(rho, axis=1)
+        usual = np.where(k > 1, np.sqrt(k), 0.0)
+        in_outcome = t_lengths.max(axis=1) - usual > np.sqrt(2 * np.log(self._count))
+        rho_beyond = (rho_lengths / np.sqrt(chance)).max(axis=1, initial=0) - usual
+        in_exposure = rho_beyond > np.sqrt(2 * np.log(self._count * max(rho.shape[2], 1)))
+
+        is_wide = k > _NARROW
+        is_noise = is_wide & (t_lengths[:, 1] - usual < _HINT)
+        shifts = np.where(is_noise[:, None], 0.0, np.abs(t.mT @ rho).max(axis=1)) + rho_lengths
+        shifts -= 2 * np.sqrt(np.where(is_wide, k, 0)[:, None] * chance)
+        scores = self._reach * shifts.max(axis=1, initial=0)
+        explains = in_outcome & (t_lengths.max(axis=1) ** 2 - k > _LEAST_SHARE * self._df)
+        enters = explains | ((in_outcome | in_exposure) & (scores > _LEAST_SCORE))
+        merits = np.maximum(scores, _LEAST_SCORE) / np.sqrt(np.maximum(k, 1))
+        return np.where(enters & (k > 0) & (k <= room), merits, 0.0)

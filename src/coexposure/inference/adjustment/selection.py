@@ -1,0 +1,212 @@
+"""The curves and products of the covariates that could confound the exposures."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from coexposure.inference.adjustment.candidates import Candidate, candidates_of, curves_of
+from coexposure.inference.adjustment.greedy import Greedy, Targets
+from coexposure.inference.adjustment.ridge import ridge_of
+from coexposure.inference.adjustment.working import WorkingModel
+from coexposure.study.adjustment import AddedTerm, Adjustment, Curve, Features, Ridge
+from coexposure.study.roles.adequacy import shrinkable_columns
+from coexposure.study.sample import Sample
+from coexposure.study.subset import informative, take
+
+# The choice is made on so many rows, or on this share of a very large study's.
+_ROWS, _SHARE = 10_000, 0.04
+# Clusters and strata are sampled whole if they are smaller than this on average.
+_SMALL_GROUP = 100
+# The likelihood is expanded again after each round, since the last may have been far from the mode.
+_ROUNDS = 4
+# At most one column is added for so many rows, and one for so many events.
+_ROWS_A_COLUMN, _EVENTS_A_COLUMN = 10, 3
+# So many products are weighed in a round: those that the outcome's residuals follow most.
+_MOST_PRODUCTS = 100
+# A product is left alone if one row has this share of its information, as in a nearly empty cell.
+_MOST_LEVERAGE = 0.2
+
+
+def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | None:
+    """What the sample's given covariates need, if anything. It depends on the data alone.
+
+    The covariates that are `held` get no further curve.
+    """
+    if not sample.covariates:
+        return None
+    part = _some_rows(sample)
+    reach, exposures = np.sqrt(len(sample.y) / len(part.y)), _exposure_columns(part)
+    flat, many = np.arange(sample.c.shape[1]), shrinkable_columns(sample)
+    if len(many):
+        flat = _confounders(part, exposures, many, reach)
+    names = list(dict.fromkeys(sample.covariate_columns[k].covariate for k in flat))
+    model = WorkingModel(part, part.c[:, flat])
+    targets = Targets.of(model, exposures)
+    lines = targets.weighted[:, : len(sample.exposures)]
+    free = [name for name in names if name not in held]
+    features = Features(sample.c.mean(axis=0), curves_of(part, free, model.scores, lines))
+    values, (curves, products) = features(part.c), candidates_of(part, names, features)
+    count, added = len(curves) + len(products), list[Candidate]()
+    events = part.family.informative_rows(part.y)
+    room = min(len(part.y) // _ROWS_A_COLUMN, events // _EVENTS_A_COLUMN, model.df // 4)
+    for _ in range(_ROUNDS if count else 0):
+        offered = [*curves, *_screened(products, values, model, targets)]
+        if not (found := _one_round(model, targets, offered, values, count, reach, room)):
+            break
+        added += found
+        room -= sum(len(one.factors) for one in found)
+        terms = _merged(added)
+        first, second = np.vstack([term.factors for term in terms]).T
+        model = WorkingModel(part, np.hstack([part.c[:, flat], (values[first] * values[second]).T]))
+        targets = Targets.of(model, exposures)
+    shrunk = np.setdiff1d(many, flat)
+    ridge = ridge_of(model, targets, part.c, shrunk) if len(shrunk) else None
+    if not added and ridge is None:
+        return None
+    return _trimmed(features, _with_shifts(_merged(added), model, exposures, reach), ridge)
+
+
+def _some_rows(sample: Sample) -> Sample:
+    """All the rows, or a fixed random sample of a large study's."""
+    rows = len(sample.y)
+    if rows <= (most := max(_ROWS, int(_SHARE * rows))):
+        return sample
+    groups = sample.clusters.codes if sample.clusters else sample.family.strata(sample.y)
+    if groups is None or groups.max() < rows / _SMALL_GROUP:
+        groups = np.arange(rows)
+    kept = np.random.default_rng(0).random(groups.max() + 1)[groups] < most / rows
+    return informative(take(replace(sample, unobserved=()), np.flatnonzero(kept))) or sample
+
+
+def _exposure_columns(sample: Sample) -> np.ndarray:
+    """Each exposure's line, then the first bends and the categories' indicators, all centred.
+
+    A bend is a parabola that goes on straight beyond two deviations, so no lone row decides it.
+    """
+    spreads = sample.x.std(axis=0)
+    lines = (sample.x - sample.x.mean(axis=0)) / np.where(spreads > 0, spreads, np.inf)
+    others = [
+        exposure.indicators(x) if exposure.levels else special.huber(2.0, line)[:, None]
+        for exposure, x, line in zip(sample.exposures, sample.x.T, lines.T, strict=True)
+    ]
+    columns = np.hstack([lines, *others])
+    columns -= columns.mean(axis=0)
+    bends = np.flatnonzero([not exposure.levels for exposure in sample.exposures])
+    places = len(spreads) + np.cumsum([0, *(one.shape[1] for one in others)])[bends]
+    columns[:, places] -= lines[:, bends] * np.mean(lines[:, bends] * columns[:, places], axis=0)
+    return columns[:, columns.std(axis=0) > 1e-6]
+
+
+def _confounders(
+    sample: Sample, exposures: np.ndarray, many: np.ndarray, reach: float
+) -> np.ndarray:
+    """The columns that keep their flat priors, where those of `many` would otherwise be shrunk."""
+    flat = np.setdiff1d(np.arange(sample.c.shape[1]), many)
+    owners = np.array([sample.covariate_columns[k].covariate for k in many])
+    blocks = [np.flatnonzero(owners == name) for name in dict.fromkeys(owners)]
+    columns = sample.c[:, many] - sample.c[:, many].mean(axis=0)
+    room = (len(sample.y) - len(flat)) // 4
+    for _ in range(_ROUNDS):
+        model = WorkingModel(sample, sample.c[:, flat])
+        left = model.beyond_covariates(columns)
+        greedy = Greedy(model, Targets.of(model, exposures), columns, left, len(blocks), reach)
+        if not (found := [k for _, own in greedy.select(blocks, room) for k in own]):
+            break
+        flat, room = np.union1d(flat, many[found]), room - len(found)
+    return flat
+
+
+def _screened(
+    products: Sequence[Candidate], values: np.ndarray, model: WorkingModel, targets: Targets
+) -> Sequence[Candidate]:
+    """By the outcome's z-scores, which come from cross-products without forming any column."""
+    if len(products) <= _MOST_PRODUCTS:
+        return products
+    factors = np.vstack([one.factors for one in products])
+    used, places = np.unique(factors, return_inverse=True)
+    own, (first, second) = values[used], places.reshape(-1, 2).T
+    squares = ((own**2 * model.weights) @ (own**2).T)[first, second] + 1e-300
+    chi_squared = [((own * s) @ own.T)[first, second] ** 2 / squares for s in targets.outcome.T]
+    sizes = np.array([len(one.factors) for one in products])
+    totals = np.add.reduceat(np.max(chi_squared, axis=0), np.cumsum(sizes) - sizes)
+    ranks = np.argsort(np.sqrt(sizes - 0.5) - np.sqrt(totals), kind="stable")
+    return [products[k] for k in np.sort(ranks[:_MOST_PRODUCTS])]
+
+
+def _one_round(
+    model: WorkingModel,
+    targets: Targets,
+    offered: Sequence[Candidate],
+    values: np.ndarray,
+    count: int,
+    reach: float,
+    room: int,
+) -> list[Candidate]:
+    """The candidates that enter, each with only its new columns."""
+    every = np.vstack([one.factors for one in offered])
+    keys, places = np.unique(every @ [len(values), 1], return_inverse=True)
+    first, second = np.divmod(keys, len(values))
+    columns = (values[first] * values[second]).T
+    left = model.beyond_covariates(columns)
+    information = left**2 * model.weights[:, None]
+    left[:, (second > 0) & (information.max(axis=0) > _MOST_LEVERAGE * information.sum(axis=0))] = 0
+    blocks = np.split(places, np.cumsum([len(one.factors) for one in offered])[:-1])
+    chosen = Greedy(model, targets, columns, left, count, reach).select(blocks, room)
+    return [
+        offered[k]._replace(factors=np.column_stack([first[own], second[own]]))
+        for k, own in chosen
+        if len(own)
+    ]
+
+
+def _merged(added: Sequence[Candidate]) -> list[AddedTerm]:
+    """One term for each covariate's curve and each pair's product, in the order of entry."""
+    terms: dict[frozenset[str | None], AddedTerm] = {}
+    for covariate, other, factors in added:
+        term = terms.get(key := frozenset([covariate, other]), AddedTerm(covariate, other, factors))
+        terms[key] = (
+            term if key not in terms else replace(term, factors=np.r_[term.factors, factors])
+        )
+    return list(terms.values())
+
+
+def _with_shifts(
+    terms: Sequence[AddedTerm], model: WorkingModel, exposures: np.ndarray, reach: float
+) -> list[AddedTerm]:
+    """The terms are the model's last columns, and each is left out of it in turn.
+
+    Take the regression on one exposure's column x and all the covariates. Let a term have the
+    coefficients β there, γ in the regression of x, and the information A given the other
+    covariates. Without it the slope of x moves by γ'Aβ / (r + γ'Aγ), where r is the information
+    of x given all the covariates.
+    """
+    dispersion = Targets.of(model, exposures).dispersion
+    gammas, left = model.projection(exposures), model.beyond_covariates(exposures)
+    r = np.einsum("ij,ij->j", left, model.times(left)) + 1e-12
+    betas = model.effects[:, None] - gammas * (model.scores @ left / r)
+    end, found = len(gammas), []
+    for term in reversed(terms):
+        own = slice(end - len(term.factors), end)
+        information, end = np.linalg.inv(model.inverse[own, own]), own.start
+        pulled = information @ gammas[own]
+        moves = np.sum(pulled * betas[own], axis=0) / (r + np.sum(pulled * gammas[own], axis=0))
+        shift = reach * np.abs(moves * np.sqrt(r / dispersion)).max(initial=0)
+        wald = model.effects[own] @ information @ model.effects[own] / dispersion
+        p_value = special.chdtrc(len(term.factors), max(wald, 0))
+        found.append(replace(term, shift=float(shift), p_value=float(p_value)))
+    return found[::-1]
+
+
+def _trimmed(features: Features, terms: Sequence[AddedTerm], ridge: Ridge | None) -> Adjustment:
+    """Without the bends that no term uses."""
+    kept = np.arange(len(features.sources)) <= len(features.centres)
+    for term in terms:
+        kept[term.factors] = True
+    numbers, curves = np.cumsum(kept) - 1, []
+    for curve in features.curves:
+        if (own := kept[features.sources == curve.column][1:]).any():
+            curves.append(Curve(curve.column, curve.knots, curve.values[:, own]))
+    renumbered = tuple(replace(term, factors=numbers[term.factors]) for term in terms)
+    return Adjustment(Features(features.centres, tuple(curves)), renumbered, ridge)
