@@ -76,7 +76,10 @@ def test_an_empty_posterior_gives_the_ridge_estimate_in_closed_form(rows):
     fit = Fit(replace(posterior, draws=replace(draws, mixture=nothing)))
     x, y = (sm.OLS(rows[k], sm.add_constant(rows["age"])).fit().resid for k in (list("abc"), "y"))
     x = np.asarray(x)
-    ridge = correction.LINEAR_SHARE * len(rows) * np.diag(rows[list("abc")].var(ddof=0))
+    # Each standardised slope is the sum of its own part and a common one, of equal variances.
+    deviations = rows[list("abc")].std(ddof=0).to_numpy()
+    prior = (np.eye(3) + 1) / np.outer(deviations, deviations)
+    ridge = correction.LINEAR_SHARE * len(rows) * np.linalg.inv(prior)
     inverse = np.linalg.inv(x.T @ x + ridge)
     errors = sigma * np.sqrt(np.diag(inverse + inverse @ ridge @ inverse))
     assert_agrees(slopes(fit)[:3], inverse @ x.T @ y, errors, within=1e-6)

@@ -39,6 +39,10 @@ def test_intervals_cover_the_truth_at_near_their_nominal_rate_and_are_no_wider_t
     assert found["error"] / found["claimed"] > stats.chi2.ppf(stats.norm.cdf(-3), STUDIES) / STUDIES
 
 
+def test_a_curve_that_levels_off_is_covered_at_nine_in_ten_of_its_points(coverage):
+    assert coverage.loc["curve, levelling off", "covered"].mean() > 0.9
+
+
 def test_a_credible_set_holds_the_true_twin_and_mostly_both():
     found = pd.DataFrame([summaries.twin_sets(seed, sampling=SHORT) for seed in range(STUDIES)])
     assert found["a set holds the true exposure"].mean() >= 0.9

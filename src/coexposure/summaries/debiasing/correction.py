@@ -1,6 +1,7 @@
 """What debiasing adds to f: Σ δ × feature(x) × h(m), where h is 1 or a column of a modifier."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,10 +15,12 @@ from coexposure.posterior.posterior import Posterior
 
 # A column's ridge, as a share of its own information. Infinity leaves the column out.
 LINEAR_SHARE = 0.25
-BEND_SHARES = (4.0,)
-# Those of the bends where this share of the draws have a curve. Smoothing biases a curve's
-# contrasts most, and a step along every exposure's finer bends would widen all intervals.
-CURVE_SHARES, CURVED = (1.0, 1.0), 0.6
+# Those of the first two bends: the largest, and the smallest, which hold where this share of the
+# draws have a curve. A step along every exposure's bends would widen all intervals.
+BEND_SHARES, CURVE_SHARES, CURVED = (16.0, math.inf), (1.0, 0.25), 0.6
+# A bend that the data missed can be large only beside a large effect. So the shares fall with these
+# powers of the slope's z-score, and are 1 at this z-score. A step with the last share is left out.
+_BEND_POWERS, _CLEAR_SLOPE, _NEGLIGIBLE = np.array([2, 4]), 6.0, 32.0
 PRODUCT_SHARE = 0.2
 
 _INTERVALS = 8
@@ -45,8 +48,7 @@ class Columns:
         lines = np.where(np.array(sample.level_counts[: len(basis.df)]) > 0, basis.df, 1)
         shares = np.full((count, max(lines[:count]) + len(CURVE_SHARES)), math.inf)
         for j, own in enumerate(shares):
-            bends = CURVE_SHARES if _curved(posterior.draws.mixture, j) else BEND_SHARES
-            wanted = [*[LINEAR_SHARE] * lines[j], *bends][: basis.df[j]]
+            wanted = [*[LINEAR_SHARE] * lines[j], *_bend_shares(posterior, j)][: basis.df[j]]
             own[: len(wanted)] = wanted
         self._basis, self._exposures = basis, count
         self._rising = np.array([not exposure.is_unordered for exposure in sample.exposures])
@@ -59,6 +61,23 @@ class Columns:
         )
         extra = [PRODUCT_SHARE] * (self._products * self._lines.sum())
         self.shares = np.tile(np.r_[shares[self._kept], extra], 1 + len(self.modifying))
+        # The lines that also have a slope in common, of which the first version had none.
+        self._common = np.zeros(len(self.shares), dtype=bool)
+        if posterior.debiasing_version > 1:
+            exposure, degree = np.nonzero(self._kept)
+            self._common[: len(degree)] = self._rising[exposure] & (degree == 0)
+
+    def ridge(self, information: np.ndarray) -> np.ndarray:
+        """Λ (columns, columns), given each column's own information.
+
+        As a prior, it gives the lines a common slope that is as free as each one's own. Otherwise
+        many small slopes of one sign would all be shrunk, and their overall effect with them.
+        """
+        own = self.shares * information
+        common = own * self._common
+        if not common.any():
+            return np.diag(own)
+        return np.diag(own) - np.outer(common, common) / (common.sum() + common.max())
 
     def features(self, x: np.ndarray) -> np.ndarray:
         """(features, rows) at the exposures x (rows, exposures)."""
@@ -85,13 +104,24 @@ class Columns:
         return [slice(start, start + step) for start in range(0, rows, step)]
 
 
-def _curved(mixture: Mixture, exposure: int) -> bool:
-    """Whether most draws hold the first bend of the exposure's main effect."""
+def _bend_shares(posterior: Posterior, exposure: int) -> Sequence[float]:
+    """The shares of the ridges of an exposure's first two bends."""
+    slopes, bends = (_main_effect(posterior.draws.mixture, exposure, k) for k in range(2))
+    curved = np.count_nonzero(bends) > CURVED * len(bends)
+    if posterior.debiasing_version == 1:
+        return (1.0, 1.0) if curved else (4.0, math.inf)
+    if curved:
+        return CURVE_SHARES
+    z = abs(slopes.mean()) / slopes.std() if np.ptp(slopes) else 0.0
+    shares = ((_CLEAR_SLOPE / max(z, 1.0)) ** _BEND_POWERS).clip(CURVE_SHARES, BEND_SHARES)
+    return [share if share < _NEGLIGIBLE else math.inf for share in shares]
+
+
+def _main_effect(mixture: Mixture, exposure: int, column: int) -> np.ndarray:
+    """Each draw's coefficient of one of the exposure's basis columns, alone."""
     products = mixture.products
-    bend = (products[:, 0] == exposure * mixture.basis.width + 1) & (products[:, 1:] < 0).all(
-        axis=1
-    )
-    return bend[mixture.coefficients.indices].sum() > CURVED * len(mixture.centre)
+    own = products[:, 0] == exposure * mixture.basis.width + column
+    return mixture.coefficients @ (own & (products[:, 1:] < 0).all(axis=1))
 
 
 @dataclass(frozen=True)

@@ -156,8 +156,8 @@ def _steps(
     own = np.maximum(own, np.diag(information))
     # A product can be constant over the rows. It then takes no step.
     varies = own > 100 * tiny
-    ridge = (columns.shares * own)[varies]
-    inverse = np.linalg.inv(information[np.ix_(varies, varies)] + np.diag(ridge))
+    ridge = columns.ridge(own * varies)[np.ix_(varies, varies)]
+    inverse = np.linalg.inv(information[np.ix_(varies, varies)] + ridge)
     gain = to_residual[:, varies] @ inverse
 
     explained = draws.mixture.coefficients @ (moments.cross @ gain)
@@ -166,7 +166,7 @@ def _steps(
         # the clusters' deviation. That part of a draw is no residual.
         centred = np.column_stack(others) - np.mean(others, axis=1)
         explained -= centred @ np.linalg.lstsq(centred, explained, rcond=1e-8)[0]
-    root = np.linalg.cholesky(inverse + (inverse * ridge) @ inverse)
+    root = np.linalg.cholesky(inverse + inverse @ ridge @ inverse)
     noise = rng.standard_normal(explained.shape) @ root.T
     noise *= (draws.sigma / draws.sigma.mean())[:, None]
     noise -= explained
