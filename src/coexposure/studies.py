@@ -63,8 +63,8 @@ class Study:
         Numeric covariates or dates to adjust for by a spline, rather than a straight line. A
         mapping fixes the degrees of freedom, as in `{"day": 35}`; None lets the data choose.
     family
-        `"gaussian"`, `"binary"` or `Binary(event=...)`, `"count"` or `Count(offset=...)`,
-        `"ordinal"` or `Ordinal(levels=...)`, or `Survival(time=...)`.
+        `"gaussian"`, `"binary"` or `Binary(event=...)`, `"count"` or `Count(offset=...,
+        strata=...)`, `"ordinal"` or `Ordinal(levels=...)`, or `Survival(time=...)`.
     cluster
         The column that says which rows belong together, as one person's visits do. Each cluster
         gets a random intercept.
@@ -137,7 +137,8 @@ class Study:
 
         `participants` has the outcome and covariates, `exposures` their quartiles, `exclusions`
         the rows lost at each step, `gaps` the gaps by column, and `left_out` the rows included
-        beside those lost to gaps. A time to an event adds `follow_up`, and sets `matched_sets`.
+        beside those lost to gaps. A time to an event adds `follow_up`, sets `matched_sets`,
+        and counts within strata `strata`.
         """
         return describe(self._sample)
 
@@ -150,11 +151,20 @@ class Study:
 
         They are `outcome_correlations`; `linear` and `splines`, each exposure alone and together
         with the others; the joint `models`; `pairs`, for products; and `quantile_g_computation`
-        with its `quantile_weights`.
+        with its `quantile_weights`. The covariates enter as they were given, with a warning if a
+        curve or a product of theirs matters.
         """
-        from coexposure.regressions.tables import regressions  # Its splines load numba.
+        # Their splines load numba.
+        from coexposure.inference.adjustment.applying import linear_cautions
+        from coexposure.regressions.tables import regressions
+        from coexposure.runtime.blas import one_blas_thread
 
-        return regressions(self._sample, level)
+        tables = regressions(self._sample, level)
+        remedy = "The default model of a fit adjusts for such terms."
+        with one_blas_thread():
+            for caution in linear_cautions(self._sample, "These regressions adjust", remedy):
+                warn(caution)
+        return tables
 
     def __repr__(self) -> str:
         sample = self._sample

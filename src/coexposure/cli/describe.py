@@ -1,7 +1,8 @@
 """`coexposure describe`: the study before any fit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,7 +51,7 @@ def describe(
             if folder.holds_a_fit():
                 raise InputError(f"{out} holds the results of a fit. Choose another --out.")
             folder.check(f"{name}.csv" for name in STUDY_TABLES)
-        tables = NamedTables(study_tables(study, level))
+        tables = NamedTables(study_tables(study, partial(study.regressions, level)))
         if folder is not None:
             with folder.drafting():
                 for name, one in tables.items():
@@ -60,16 +61,18 @@ def describe(
     print(*map(printable, f"{study!r}\n\n{tables!r}".split("\n")), sep="\n")
 
 
-def study_tables(study: "Study", level: float) -> Iterator[tuple[str, "pd.DataFrame"]]:
+def study_tables(
+    study: "Study", regressions: Callable[[], Mapping[str, "pd.DataFrame"]]
+) -> Iterator[tuple[str, "pd.DataFrame"]]:
     """Each under its method's name, and then its own."""
     for name, table in study.describe().items():
         yield f"describe_{name}", table
     matrix = study.correlations()
     yield "correlations", matrix.reset_index(names="" if "exposure" in matrix else "exposure")
     try:
-        regressions = study.regressions(level)
+        tables = regressions()
     except InputError as error:  # They must not cost the user all the rest.
         warn(f"The ordinary regressions are left out. {error}", CoexposureWarning)
         return
-    for name, table in regressions.items():
+    for name, table in tables.items():
         yield f"regressions_{name}", table

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -82,6 +83,7 @@ def keep_results(
     data: Mapping[str, bytes] | None = None,
 ) -> None:
     """Write all that a run leaves. `data` are data files that belong in the folder too."""
+    from coexposure.regressions.tables import regressions
     from coexposure.storage.saved_fit import fit_bytes
 
     if data:
@@ -94,7 +96,9 @@ def keep_results(
             folder.add(name, content)
         folder.checkpoint()
         _add_catalogue(folder, tables, requested=False)
-        _add_tables(folder, study_tables(study, tables.options.level))
+        # Not by `Study.regressions`, whose warnings the fit has given or has made needless.
+        ordinary = partial(regressions, study._sample, tables.options.level)
+        _add_tables(folder, study_tables(study, ordinary))
         folder.checkpoint()
         _add_requested(folder, tables, progress)
         folder.publish(remove_others=True)

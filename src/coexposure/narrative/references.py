@@ -11,6 +11,15 @@ REFERENCES = {
         "sparsity inducing priors. Annals of Applied Statistics 2020;14(1):257–275. "
         "doi:10.1214/19-AOAS1307"
     ),
+    "Armstrong et al. 2014": (
+        "Armstrong BG, Gasparrini A, Tobias A. Conditional Poisson models: a flexible alternative "
+        "to conditional logistic case cross-over analysis. BMC Medical Research Methodology "
+        "2014;14:122. doi:10.1186/1471-2288-14-122"
+    ),
+    "Belloni et al. 2014": (
+        "Belloni A, Chernozhukov V, Hansen C. Inference on treatment effects after selection among "
+        "high-dimensional controls. Review of Economic Studies 2014;81(2):608–650."
+    ),
     "Breslow 1974": (
         "Breslow N. Covariance analysis of censored survival data. Biometrics 1974;30(1):89–99."
     ),

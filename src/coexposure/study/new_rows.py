@@ -68,12 +68,13 @@ def _covariates(sample: Sample, table: Table) -> NDArray[np.float64]:
         for covariate in sample.covariates:
             with faults.of(covariate.variable.name):
                 values[covariate.variable.name] = _values(table, covariate)
-    return covariate_matrix(sample.covariates, sample.covariate_columns, values, table.rows)
+    given = [column for column in sample.covariate_columns if not column.added]
+    return sample.with_added(covariate_matrix(sample.covariates, given, values, table.rows))
 
 
 def encode_offset(sample: Sample, data: Any) -> NDArray[np.float64] | None:
-    """The counterpart of `sample.offset`, for a path or a frame."""
-    if (name := sample.family.offset) is None:
+    """The counterpart of `sample.offset`, for a path or a frame. A ratio of rates needs none."""
+    if (name := sample.family.offset) is None or not sample.family.has_intercept:
         return None
     return _numeric(
         sample.recipe.for_new_rows(open_table(data)), Variable(name, name), "the offset"
