@@ -66,6 +66,12 @@ LEVELS = Kind(
 NAMES = Kind(
     list[str], _names, '["Lead", "LBX*LA"]', lambda _, texts, columns: values.names(texts, columns)
 )
+NAME_OR_NAMES = Kind(
+    list[str],
+    _names,
+    '"centre" or ["year", "month"]',
+    lambda flag, texts, columns: _one_or_several(flag, values.names(texts, columns), columns),
+)
 NAME_LISTS = Kind(
     list[str],
     _list_of(_list_of(_text)),

@@ -9,10 +9,12 @@ from typing import Any
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.binary import Binary
-from coexposure.families.count import Count, CountFamily
+from coexposure.families.conditional_poisson import ConditionalPoissonFamily
+from coexposure.families.count import Count
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.families.logistic import LogisticFamily
 from coexposure.families.matched import MatchedFamily
+from coexposure.families.negative_binomial import CountFamily
 from coexposure.families.ordinal import Ordinal, OrdinalFamily
 from coexposure.families.probit import ProbitFamily
 from coexposure.families.survival import Survival, SurvivalFamily
@@ -27,6 +29,7 @@ FAMILIES: dict[str, type[Family]] = {
         MatchedFamily,
         OrdinalFamily,
         SurvivalFamily,
+        ConditionalPoissonFamily,
     )
 }
 # The public class that holds a family's own keywords, each of which has a flag.

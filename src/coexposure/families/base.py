@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -68,6 +69,8 @@ class Likelihood(ABC):
     """A likelihood in the linear predictor η. `parameters` maps the names of its own to words."""
 
     parameters: ClassVar[Mapping[str, str]] = {}
+    # Whether it is a quasi-likelihood, which is divided by a dispersion found from residuals.
+    has_dispersion: ClassVar[bool] = False
 
     @abstractmethod
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
@@ -114,9 +117,26 @@ class Likelihood(ABC):
         information = (self.information if expected else self.curvature)(y, eta, parameters)
         return Diagonal(weights * self.score(y, eta, parameters), weights * information)
 
+    def pearson_dispersion(self, y: np.ndarray, eta: np.ndarray, variances: np.ndarray) -> float:
+        """The dispersion about a fitted η, whose rows have these variances at the present one."""
+        return 1.0
+
     def informative_rows(self, y: np.ndarray) -> int:
         """What limits the number of coefficients that a regression can bear."""
         return len(y)
+
+
+class PoissonRows(Likelihood):
+    """Independent Poisson rows. The columns of y are the events, and what multiplies exp(η)."""
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y[:, 0] * eta - self.curvature(y, eta, parameters)
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y[:, 0] - self.curvature(y, eta, parameters)
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return y[:, 1] * np.exp(np.minimum(eta, 300))
 
 
 class Family(Likelihood):
@@ -134,6 +154,10 @@ class Family(Likelihood):
     # A partial or a conditional likelihood has neither of these.
     has_intercept: ClassVar[bool] = True
     has_independent_rows: ClassVar[bool] = True
+    # Whether the order of a file's rows may be taken for time, where no covariate gives it.
+    is_often_a_series: ClassVar[bool] = False
+    # Words for those of its `components` that the sampler does not draw.
+    estimated_beforehand: ClassVar[Mapping[str, str]] = {}
     refuses: ClassVar[tuple[str, ...]] = ()  # keywords of a study that it cannot be combined with
     identifiers: ClassVar[tuple[str, ...]] = ()  # those of `further` that are no amounts
     settings: ClassVar[str] = ""  # the public class that names those columns
@@ -170,6 +194,10 @@ class Family(Likelihood):
         """The outcome's other columns, by the field that names each. None is one still lacking."""
         return {}
 
+    def with_further(self, names: Mapping[str, str]) -> Self:
+        """With the `further` columns named exactly."""
+        return replace(self, **names)  # type: ignore[type-var]
+
     def knowing(self, levels: Mapping[str, tuple[str, ...]]) -> Self:
         """With any names that it needs to keep, of the levels of its `identifiers`."""
         return self
@@ -203,6 +231,10 @@ class Family(Likelihood):
         return False
 
     # Sampling
+
+    def with_dispersion(self, dispersion: float) -> Self:
+        """With this dispersion, if it `has_dispersion`."""
+        return self
 
     def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
         """The centre and the scale of η, in which the sampler works."""
@@ -334,6 +366,10 @@ class Family(Likelihood):
         raise InputError(
             f"horizon (--horizon) is for a time to an event, and this is {self.noun}. Leave it out."
         )
+
+    def strata_rates(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray | None:
+        """What must be added to η for the log of each row's expected count, if η lacks that."""
+        return None
 
     def baselines(self, y: np.ndarray) -> Baselines | None:
         """What turns η into risks over time, for an outcome that has them."""

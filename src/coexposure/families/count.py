@@ -1,237 +1,55 @@
-"""A count, with a negative binomial likelihood, and the offset that makes it a rate."""
+"""The keywords of a count, which choose its likelihood, and the check of its offset."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from coexposure.errors import InputError
-from coexposure.families.base import (
-    Compiled,
-    Family,
-    Parameters,
-    Random,
-    Simulation,
-    discrete_spread,
-    quantile_residuals,
-    require_column_names,
-)
-from coexposure.families.links import Log
-from coexposure.families.row_math import softplus
-from coexposure.tables.variable import Variable
-from coexposure.words import counted
-
-# Less dispersion than this cannot be told from none, and would cost the densities their digits.
-_LEAST_DISPERSION = 1e-6
-_NODES, _NEWTON_STEPS = 9, 2
-# numpy draws from no Poisson distribution with a much larger mean.
-_LARGEST_LOG_MEAN = 40.0
+from coexposure.families.base import require_column_names
+from coexposure.families.conditional_poisson import ConditionalPoissonFamily
+from coexposure.families.negative_binomial import CountFamily
 
 
 @dataclass(frozen=True)
 class Count:
-    """A count, fitted by negative binomial regression.
+    """A count, fitted by negative binomial regression, or within strata by conditional Poisson.
 
     Args:
         offset: The column that holds the log of each row's time at risk. If it holds the time
             itself, name it in the study's `log` too.
+        strata: The column whose categories each have a rate of their own, or several columns for
+            every combination of theirs: `["year", "month", "weekday"]`. Rows are compared only
+            within a stratum, and the likelihood allows for overdispersion.
     """
 
     offset: str | None = None
+    strata: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         require_column_names(offset=self.offset)
-
-    def _family(self) -> "CountFamily":
-        return CountFamily(self.offset)
-
-
-@dataclass(frozen=True)
-class CountFamily(Family):
-    """The mean is μ = exp(η), and the variance μ + αμ², where α is the dispersion.
-
-    With the size r = 1/α, the likelihood is logistic in the log odds η − log r, with y + r trials.
-    """
-
-    offset: str | None = None
-
-    name, noun, model_name, link = "count", "a count", "negative binomial", Log()
-    parameters: ClassVar[Mapping[str, str]] = {"dispersion": "Dispersion α"}
-    simulation = Simulation(0.7, 0.3, 0.4, {"dispersion": 0.25})
-
-    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        size = 1 / parameters["dispersion"]
-        return self.log_kernel(y, eta, parameters) - special.betaln(y + 1, size) - np.log(y + size)
-
-    def log_kernel(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        dispersion = parameters["dispersion"]
-        log_odds = np.minimum(eta + np.log(dispersion), 700)
-        return y * log_odds - (y + 1 / dispersion) * np.log1p(np.exp(log_odds))
-
-    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        dispersion = parameters["dispersion"]
-        return y - (y + 1 / dispersion) * special.expit(eta + np.log(dispersion))
-
-    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        dispersion = parameters["dispersion"]
-        log_odds = eta + np.log(dispersion)
-        return (y + 1 / dispersion) * special.expit(log_odds) * special.expit(-log_odds)
-
-    def information(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        return special.expit(eta + np.log(parameters["dispersion"])) / parameters["dispersion"]
-
-    def likelier_parameters(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> tuple[Parameters, float]:
-        """A bounded Newton step in the log of the size."""
-        size = 1 / parameters["dispersion"]
-        counts, places = np.unique(y, return_inverse=True)
-        frequencies, odds = np.bincount(places, weights), eta - math.log(size)
-        share = special.expit(odds)
-        excess = share - y * (1 - share) / size  # (μ − y) / (size + μ)
-        first = frequencies @ (special.digamma(counts + size) - special.digamma(size))
-        first = size * (first + weights @ (excess + special.log_expit(-odds)))
-        second = frequencies @ (special.polygamma(1, counts + size) - special.polygamma(1, size))
-        second = first + size**2 * second + size * weights @ (share - excess * (1 - share))
-        step = float(np.clip(-first / second, -1, 1) if second < 0 else np.sign(first))
-        # At the upper end the variance is Poisson's, to one part in ten thousand.
-        better = min(max(size * math.exp(step), 1e-4), 1e4 * max(float(y.mean()), 1))
-        return {"dispersion": 1 / better}, abs(first * math.log(better / size))
-
-    def admits(self, y: np.ndarray) -> np.ndarray:
-        return (y >= 0) & (y == np.round(y))
-
-    def check(
-        self, name: str, y: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
-        if (wrong := ~self.admits(y)).any():
-            first = int(np.argmax(wrong))
+        if self.strata is None or isinstance(self.strata, str):
+            return
+        names = tuple(self.strata) if isinstance(self.strata, Iterable) else ()
+        if not names or not all(isinstance(name, str) for name in names):
             raise InputError(
-                f"A count is a whole number from 0, but {name} has "
-                f"{counted(int(wrong.sum()), 'other value')} (first {y[first]:g}, in "
-                f"{locate(first)}). For a rate, give the count itself, and the log of the time at "
-                "risk as the offset (--offset). Declare codes for gaps with na_values "
-                "(--na-values)."
+                f"strata must be the name of a column, or a list of names, not {self.strata!r}."
             )
-        return [], []
+        in_order = sorted(names) if isinstance(self.strata, Set) else names
+        object.__setattr__(self, "strata", tuple(in_order))
 
-    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
-        inside, outside = column[y > 0], column[y == 0]
-        if not len(outside) or np.ptp(inside) > 0:
-            return False
-        return inside[0] >= outside.max() or inside[0] <= outside.min()
-
-    def linearised(self, y: np.ndarray) -> np.ndarray:
-        return np.log1p(y)
-
-    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
-        values, place = np.unique(y, return_inverse=True)
-        numbers = np.array([y, weights, *np.zeros((2, len(y)))])
-        numbers[2:, : len(values)] = values, np.bincount(place, weights)
-        return Compiled(_negative_binomial, numbers)
-
-    def named(self, free: np.ndarray) -> dict[str, Any]:
-        return {"dispersion": np.exp(2 * free[0])}
-
-    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return "rate_ratio", "link", "percent"
-
-    def regression_scale(self, outcome: Variable) -> str:
-        return "log_rate_ratio"
-
-    def prior_words(self, covariates: bool) -> str:
-        own = "The variance was μ + αμ², with a standard exponential prior on √α."
-        return f"{super().prior_words(covariates)} {own}"
-
-    def marginal_log_density(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
-    ) -> np.ndarray:
-        """By adaptive Gauss-Hermite quadrature, since a large count's integrand is narrow."""
-        if "cluster_sd" not in parameters:
-            return self.log_density(y, eta, parameters)
-        tau = np.maximum(parameters["cluster_sd"], 1e-8)
-        u = (np.log(y + 0.5) - eta) * tau**2 / (tau**2 + parameters["dispersion"] + 1 / (y + 0.5))
-        for _ in range(_NEWTON_STEPS):
-            precision = self.curvature(y, eta + u, parameters) + tau**-2
-            u += ((self.score(y, eta + u, parameters) - u / tau**2) / precision).clip(-1, 1)
-        width = (self.curvature(y, eta + u, parameters) + tau**-2) ** -0.5
-        at_mode, total = self.log_kernel(y, eta + u, parameters), np.zeros_like(u)
-        for node, weight in zip(*np.polynomial.hermite_e.hermegauss(_NODES), strict=True):
-            v = u + width * node
-            gain = self.log_kernel(y, eta + v, parameters) - at_mode - (v**2 - u**2) / (2 * tau**2)
-            total += weight * np.exp(gain + node**2 / 2)
-        prior = np.log(width / tau / math.sqrt(2 * math.pi)) - u**2 / (2 * tau**2)
-        return self.log_density(y, eta + u, parameters) + prior + np.log(total)
-
-    def residuals(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        return quantile_residuals(
-            _at_most(y - 1, eta, parameters), _at_most(y, eta, parameters), rng
-        )
-
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        """A Poisson count, whose mean has a gamma factor."""
-        dispersion = parameters["dispersion"]
-        return rng.poisson(
-            np.minimum(np.exp(eta) * rng.gamma(1 / dispersion, dispersion, len(eta)), 1e15)
-        )
-
-    def new_outcome(
-        self,
-        eta: np.ndarray,
-        mean: np.ndarray,
-        parameters: Parameters,
-        uniforms: np.ndarray,
-        tail: float,
-        seed: int,
-    ) -> np.ndarray:
-        """The gamma factors come from the uniform numbers, which leaves less Monte Carlo error."""
-        dispersion = parameters["dispersion"]
-        factor = np.maximum(dispersion * special.gammaincinv(1 / dispersion, uniforms), 1e-300)
-        means = np.exp(np.minimum(eta.T + np.log(factor), _LARGEST_LOG_MEAN))
-        counts = [np.random.default_rng([seed, 1]).poisson(row) for row in means]
-        return discrete_spread(np.array(counts), tail)
+    def _family(self) -> CountFamily:
+        if self.strata is None:
+            return CountFamily(self.offset)
+        names = (self.strata,) if isinstance(self.strata, str) else tuple(self.strata)
+        return ConditionalPoissonFamily(self.offset, names)
 
 
-def _negative_binomial(
-    eta: np.ndarray, free: np.ndarray, numbers: np.ndarray, places: Any, work: np.ndarray
-) -> float:
-    """The free parameter is log √α. √α has a standard exponential prior, which leans to Poisson."""
-    y, weights, values, frequencies = numbers[0], numbers[1], numbers[2], numbers[3]
-    shift, size, by_row = 2 * free[0], math.exp(-2 * free[0]), work[0]
-    if size * _LEAST_DISPERSION > 1:
-        return -math.inf
-    total = free[0] - math.exp(free[0])
-    for k in range(len(values)):
-        if frequencies[k] == 0:
-            break
-        total += frequencies[k] * (math.lgamma(values[k] + size) - math.lgamma(size))
-    for i in range(len(eta)):
-        log_odds = eta[i] + shift
-        by_row[i] = part = weights[i] * (y[i] * log_odds - (y[i] + size) * softplus(log_odds))
-        total += part
-    return total
-
-
-def _at_most(k: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-    """The distribution function, summed over a grid of random intercepts."""
-    dispersion, between = parameters["dispersion"], parameters.get("cluster_sd", 0.0)
-    grid = np.linspace(-5, 5, 51) if between else np.zeros(1)
-    weights, total = np.exp(-(grid**2) / 2), np.zeros(len(k))
-    for z, weight in zip(grid, weights / weights.sum(), strict=True):
-        success = special.expit(-eta - between * z - np.log(dispersion))
-        total += weight * special.betainc(1 / dispersion, np.maximum(k, 0) + 1, success)
-    return np.where(k < 0, 0, total)
-
-
-def check_offset(name: str, offset: NDArray[np.float64], y: NDArray[np.float64]) -> list[str]:
+def check_offset(
+    name: str, offset: NDArray[np.float64], y: NDArray[np.float64], strata: np.ndarray | None
+) -> list[str]:
     """An offset is a log. A time at risk in its place would silently spoil every rate."""
     remedy = f"If it is the time at risk itself, name {name} in log (--log) too."
     if np.ptp(offset) > math.log(1e15):
@@ -240,8 +58,10 @@ def check_offset(name: str, offset: NDArray[np.float64], y: NDArray[np.float64])
             f"for the log of a time at risk. {remedy}"
         )
     if offset.min() > 0 and np.ptp(offset) > 0:
+        codes = np.zeros(len(y), dtype=np.intp) if strata is None else strata
         as_log, as_time = (
-            y @ v - y.sum() * np.logaddexp.reduce(v) for v in (offset, np.log(offset))
+            y @ (v - np.log(np.bincount(codes, np.exp(v)))[codes])
+            for v in (offset - offset.max(), np.log(offset))
         )
         if as_time - as_log > max(10, 0.02 * y.sum()):
             return [

@@ -16,6 +16,7 @@ from coexposure.families.base import (
     Likelihood,
     Outcome,
     Parameters,
+    PoissonRows,
     Random,
     Simulation,
     by_draw,
@@ -329,7 +330,9 @@ class SurvivalFamily(EventFamily):
         """Breslow's likelihood is the margin of a Poisson one over gamma increments of hazard."""
         fit = Breslow(y, eta, weights)
         exposure = fit.sets.while_at_risk(rng.standard_gamma(fit.deaths) / fit.totals)
-        return _Poisson(), np.column_stack([y[:, EVENT], exposure.clip(0) * math.exp(-fit.level)])
+        return PoissonRows(), np.column_stack(
+            [y[:, EVENT], exposure.clip(0) * math.exp(-fit.level)]
+        )
 
     def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
         return 0.0, 1.0
@@ -454,19 +457,6 @@ class RiskByHorizon(SurvivalFamily):
     @property
     def period_words(self) -> str:
         return f" by {self.time} = {self.horizon:g}"
-
-
-class _Poisson(Likelihood):
-    """The columns of y are the event, and the baseline hazard that the row lived through."""
-
-    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        return y[:, 0] * eta - self.curvature(y, eta, parameters)
-
-    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        return y[:, 0] - self.curvature(y, eta, parameters)
-
-    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        return y[:, 1] * np.exp(np.minimum(eta, 300))
 
 
 def _partial(

@@ -296,7 +296,9 @@ class Regressions:
         }
 
     def _aic(self, fits: Fits) -> float:
-        """As R counts it, with the family's own parameters."""
+        """As R counts it, with the family's own parameters. A quasi-likelihood has none."""
+        if self.sample.family.has_dispersion:
+            return math.nan
         parameters = fits[0].rank + self.solvers[0].own_parameters
         return 2 * (parameters - fits[0].log_likelihood) if self.has_likelihood else math.nan
 
@@ -315,6 +317,9 @@ class Regressions:
             # Separation leaves the likelihood ratio without its chi-squared distribution.
             if extra < 1 or note not in ("", COLLINEAR):
                 return math.nan, note
+            if self.sample.family.has_dispersion:
+                ratio = 2 * gain / extra / larger[0].dispersion
+                return float(fdtrc(extra, df, ratio)), self._caution(larger)
             if not self.least_squares:
                 return float(chdtrc(extra, 2 * gain)), self._caution(larger)
             ratio = np.expm1(2 * gain / len(self.sample.y)) * df / extra
@@ -357,7 +362,9 @@ def _outcome_correlations(solver: Solver) -> Array:
     """
     weights, y = solver.weights, solver.sample.y
     if y.ndim > 1:
-        y = solver.sample.family.quadratic(y, np.zeros(len(y)), {}, weights).scores / weights
+        y = solver.sample.family.quadratic(y, solver.offset, {}, weights).scores / weights
+    else:
+        y = y * np.exp(solver.offset.mean() - solver.offset)
 
     def standardised(values: Array) -> Array:
         forms = np.array([values, ranks(values, weights), solver.adjusted(values - values.mean())])
@@ -366,5 +373,5 @@ def _outcome_correlations(solver: Solver) -> Array:
         norms[(norms <= 1e-8 * norms[[0, 1, 0]]) | (np.ptp(values) == 0)] = np.nan
         return forms / norms[:, None]
 
-    y = standardised(y * np.exp(solver.offset.mean() - solver.offset))
+    y = standardised(y)
     return np.array([(standardised(column) * y) @ weights for column in solver.sample.x.T])

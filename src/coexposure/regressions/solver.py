@@ -66,7 +66,8 @@ class Model:
 class Solution:
     """The coefficients of the columns added last, NaN where `notes` says why.
 
-    `df` is for their t tests. `rank` counts all coefficients.
+    `df` is for their t tests. `rank` counts all coefficients. The `covariance` includes the
+    `dispersion` of a quasi-likelihood, and the `log_likelihood` does not.
     """
 
     model: Model
@@ -76,6 +77,7 @@ class Solution:
     df: float
     rank: int
     log_likelihood: float
+    dispersion: float = 1.0
 
 
 class Solver:
@@ -93,6 +95,10 @@ class Solver:
         if self.least_squares:  # Sums of squares would lose digits to what the covariates explain.
             self.y = self.adjusted(self.y - self.y.mean())
         family, width = sample.family, self.base.shape[1]
+        # An estimated scale has as many degrees of freedom as the coefficients leave of these.
+        self._has_scale, self._free = self.least_squares or family.has_dispersion, len(self.y)
+        if family.has_dispersion:
+            self._free = family.informative_rows(sample.y)
         theta = family.units(sample.y, sample.offset)[0] * self.weights @ self.base
         free = family.free_start(sample.y, self.weights)
         self.own_parameters = len(free)
@@ -108,14 +114,14 @@ class Solver:
         """The model that adds these columns to a smaller one, or else to the covariates."""
         model, collinear = self._extended(smaller.model if smaller else self._start, added)
         rows, rank, first = len(self.y), len(model.theta), len(model.root) - len(added)
-        converged = enough = rows - rank >= FEWEST_DF
+        converged = enough = self._free - rank >= FEWEST_DF
         rank -= not self.sample.family.has_intercept
         z = None if self.least_squares and self.design is None else self._z(model)
         if z is None or self.least_squares:
             height = -rows * (math.log(2 * math.pi * self._rss(model) / rows) + 1) / 2
         else:
             model, height, converged = self._newton(z, model, _STEPS if enough else 0)
-        back = model.root[first:]
+        back, dispersion = model.root[first:], 1.0
         if z is None:
             covariance, separated = back @ back.T * self._noise(model), np.zeros_like(collinear)
         else:
@@ -128,9 +134,9 @@ class Solver:
                 lost = self._inverse_information(z, at_zero)[1]
                 collinear |= _without_information(model, lost)[first:]
                 rank -= lost.shape[1]
-            spread = back @ half
+            spread, dispersion = back @ half, self._dispersion(z, model, quadratic, half)
             if self.design is None:
-                covariance = spread @ spread.T
+                covariance = spread @ spread.T * dispersion
             else:
                 covariance = self.design.covariance(quadratic.row_scores(z @ (half @ spread.T)))
         notes = np.select([not enough, collinear, separated, not converged], _FAULTS, "")
@@ -139,9 +145,10 @@ class Solver:
             np.where(notes == "", back @ model.theta, np.nan),
             covariance,
             notes.tolist(),
-            self._design_df or (max(rows - rank, 1) if self.least_squares else _NORMAL_DF),
+            self._design_df or (max(self._free - rank, 1) if self._has_scale else _NORMAL_DF),
             rank,
             height if converged else math.nan,
+            dispersion,
         )
 
     def one_step(self, model: Model) -> Callable[[Array], tuple[Array, Array]]:
@@ -150,7 +157,8 @@ class Solver:
         """
         z = self._z(model)
         quadratic = self._quadratic(z, model)
-        span = z @ self._inverse_information(z, quadratic)[0]
+        half = self._inverse_information(z, quadratic)[0]
+        span, noise = z @ half, self._noise(model) * self._dispersion(z, model, quadratic, half)
         pulled = quadratic.times(span).T
 
         def step(columns: Array) -> tuple[Array, Array]:
@@ -158,7 +166,7 @@ class Solver:
             precision = np.einsum("ij,ij->j", left, quadratic.times(left))
             precision[precision <= TOLERANCE * (quadratic.diagonal @ columns**2)] = np.nan
             if self.design is None:
-                variance = precision * self._noise(model)
+                variance = precision * noise
             else:
                 variance = self.design.variances(quadratic.row_scores(left))
             return quadratic.scores @ left / precision, variance / precision**2
@@ -311,6 +319,13 @@ class Solver:
         values, vectors = np.linalg.eigh(self._information(z, quadratic))
         known = values > _NO_INFORMATION
         return vectors[:, known] / np.sqrt(values[known]), vectors[:, ~known]
+
+    def _dispersion(self, z: Array, model: Model, quadratic: Quadratic, half: Array) -> float:
+        """Of a quasi-likelihood, and otherwise 1. `half` is from `_inverse_information`."""
+        if not self._likelihood.has_dispersion:
+            return 1.0
+        variances = np.sum((quadratic.times(z @ half) / quadratic.diagonal[:, None]) ** 2, axis=1)
+        return self._likelihood.pearson_dispersion(self.y, self.offset + z @ model.theta, variances)
 
     def _rss(self, model: Model) -> float:
         squares = self._common[-1, -1]

@@ -169,6 +169,7 @@ def simulate(
             "logistic" gives a logit outcome, "matched" one case in each `set` of four rows, and
             "ordinal" the levels 0 to 3, all with f scaled to 1.35 and the rest multiplied by 1.2.
             "survival" gives the event in about a third of rows and its `time`, with 0.8 and 0.7.
+            "stratified_count" gives Poisson counts, with a rate for each `stratum` of five rows.
         clusters: Divide the rows evenly among this many clusters, numbered in the column `id`,
             each with a standard normal intercept.
         modifier: Add the column `group`, 0 or 1. Where it is 1, f gains a slope of 0.8 for a

@@ -218,8 +218,9 @@ class StudySpec:
             ),
             "entry": Flag("TEXT", "With --time, the column of times of late entry."),
             "baseline_strata": Flag(
-                "TEXT",
-                "With --time, a column whose categories each have their own baseline hazard.",
+                "NAME_OR_NAMES",
+                "With --time, a column whose categories each have their own baseline hazard. With "
+                "--family count, the columns of strata, for conditional Poisson regression.",
                 argument="strata",
             ),
             "outcome_levels": Flag(

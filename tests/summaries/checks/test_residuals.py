@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from coexposure.families.count import _at_most
+from coexposure.families.negative_binomial import _at_most
 from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
 
 

@@ -39,7 +39,7 @@ def response(
     given = table.numbers(roles.offset.name, "an offset").values[rows]
     remedy = "A row without time at risk says nothing: leave it out with where (--where)."
     offset = model_values(roles.offset, given, table, rows, remedy)
-    encoder.warnings += check_offset(roles.offset.name, offset, y)
+    encoder.warnings += check_offset(roles.offset.name, offset, observed(y), family.strata(y))
     return family, y, offset
 
 

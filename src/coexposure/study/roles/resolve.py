@@ -147,7 +147,7 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
         raise InputError(
             f"{listed(named)} must be different columns, not {listed(named.values())}."
         )
-    return replace(family, **named)
+    return family.with_further(named)
 
 
 def _require_columns(names: Sequence[str], spec: StudySpec) -> None:

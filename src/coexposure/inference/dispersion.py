@@ -1,0 +1,75 @@
+"""The dispersion of a quasi-likelihood, from the residuals of a flexible fit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from coexposure.posterior.draws import Draws
+from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.sample import Sample
+from coexposure.study.subset import informative, take
+
+_MOST_ROWS, _FEWEST_MEASURED = 50_000, 100
+# A fit that lowers the dispersion below this share of what it assumed is run again.
+_SETTLED, _MOST_FITS = 0.8, 5
+
+
+def dispersed(sample: Sample, fitted: Callable[[Sample], Draws]) -> Sample:
+    """The sample with its family's dispersion, if that has one. `fitted` fits some of the rows.
+
+    A curve or an interaction that was left out would pass for dispersion. So the first fit assumes
+    the dispersion about no predictor at all, and each later one that about the fit before it.
+    """
+    if not sample.family.has_dispersion:
+        return sample
+    part = with_dispersion(_plain_rows(sample), 1.0)
+    zeros = np.zeros(len(part.y))
+    found = part.family.pearson_dispersion(
+        part.y, zeros if part.offset is None else part.offset, zeros
+    )
+    for _ in range(_MOST_FITS):
+        assumed, part = found, with_dispersion(part, found)
+        found = part.family.pearson_dispersion(part.y, *_predictor(part, fitted(part)))
+        if found > _SETTLED * assumed:
+            break
+    return with_dispersion(sample, found)
+
+
+def with_dispersion(sample: Sample, dispersion: float) -> Sample:
+    """With this dispersion in every imputation, if the family has one."""
+    if not sample.family.has_dispersion:
+        return sample
+    others = tuple(with_dispersion(other, dispersion) for other in sample.imputations)
+    return replace(sample, family=sample.family.with_dispersion(dispersion), imputations=others)
+
+
+def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior mean of η, and the variance of each row's η about its stratum's mean."""
+    mean = draws.mean_predictor(sample.points, sample.c, sample.offset)
+    quadratic = sample.family.quadratic(sample.y, mean, {}, np.ones(len(mean)))
+    centre, squares = mean if sample.offset is None else mean - sample.offset, np.zeros(len(mean))
+    for _, part in draws.blocks(len(mean), 1):
+        deviations = (draws.whole_predictor(part, sample.points, sample.c) - centre).T
+        squares += np.sum((quadratic.times(deviations) / quadratic.diagonal[:, None]) ** 2, axis=1)
+    return mean, squares / len(draws)
+
+
+def _plain_rows(sample: Sample) -> Sample:
+    """Those without a drawn cell, which would add to its row's residual, and not too many."""
+    whole = replace(sample, unobserved=(), imputations=())
+    rows = np.flatnonzero(measured_rows(replace(whole, unobserved=sample.drawn)))
+    if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
+        rows = np.arange(len(sample.y))
+    if len(rows) > _MOST_ROWS:
+        strata = sample.family.strata(sample.y)
+        groups = rows if strata is None else strata[rows]
+        ranks = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
+        rows = np.sort(rows[np.argsort(ranks, kind="stable")[:_MOST_ROWS]])
+    part = informative(take(whole, rows))
+    if part is None or not np.ptp(part.points, axis=0).all():
+        return whole
+    # Their prior lets a fit bear collinear covariates, but none that is constant.
+    varying = np.flatnonzero(np.ptp(part.c, axis=0) > 0)
+    columns = tuple(part.covariate_columns[k] for k in varying)
+    return replace(part, c=np.asfortranarray(part.c[:, varying]), covariate_columns=columns)
