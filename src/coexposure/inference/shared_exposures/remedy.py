@@ -1,0 +1,150 @@
+"""What a fit does about groups that share exposures: a random intercept, or else a caution."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from coexposure.errors import InputError
+from coexposure.inference.shared_exposures import words
+from coexposure.inference.shared_exposures.ties import TiedRows, group_codes, tied_rows
+from coexposure.inference.shared_exposures.variation import Variation, variation
+from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.fixed import FixedSplines
+from coexposure.study.roles.grouping import refuse_cluster_level_outcome
+from coexposure.study.sample import Clusters, Sample
+
+# Evident groups get an intercept unless their design effect is below this, with 90% confidence.
+_NEGLIGIBLE = 1.3
+# Groups are seen to differ from this design effect on, at a level for evident ones and for others.
+_MATERIAL, _EVIDENT_LEVEL, _DOUBTFUL_LEVEL = 1.15, 0.2, 0.002
+# A smaller share of the variation between groups may be the misfit of a strong curve.
+_MISFIT = 0.03
+# Degrees of freedom between groups: fewer than these tell nothing, and little, of their spread.
+_FEWEST_DF, _FEW_DF = 4.5, 8.5
+# Two groupings are alike if crossing them gives at most this many times as many groups.
+_ALIKE = 1.25
+
+
+class SharedExposures(NamedTuple):
+    """The sample with any clusters that it needs, and the exposures for which none could be."""
+
+    sample: Sample
+    confounded: tuple[int, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+
+def shared_exposures(sample: Sample, model: FixedSplines | AdaptiveSplines) -> SharedExposures:
+    """Find the groups, afresh if the sample is from a fit, and allow for those that may matter."""
+    if sample.clusters is not None and sample.clusters.shared:
+        sample = _without_clusters(sample)
+    found = tied_rows(_known_values(sample), sample.exposures, _units(sample))
+    judged = {one: seen for one in found if (seen := _unexplained(sample, one, len(found)))}
+    if isinstance(model, FixedSplines) or model.independent_rows:
+        differing = [one for one, seen in judged.items() if _may_mislead(seen)]
+        return SharedExposures(sample, (), tuple(words.ignored(sample, one) for one in differing))
+    confounded: dict[TiedRows, str] = {}
+    cautions = []
+    if possible := [one for one in judged if not _obstacle(sample, one)]:
+        chosen = max(possible, key=lambda one: judged[one].between / judged[one].within)
+        sample = _with_clusters(sample, chosen)
+        if (free := judged[chosen].free) < _FEWEST_DF:
+            confounded[chosen] = words.TOO_FEW
+        elif free < _FEW_DF:
+            cautions.append(words.few(sample, chosen))
+        judged = {one: seen for one in judged if (seen := _unexplained(sample, one, len(found)))}
+    confounded |= {one: _obstacle(sample, one) for one in judged if _may_mislead(judged[one])}
+    cautions += [words.confounded(sample, one, why) for one, why in confounded.items()]
+    exposures = sorted({j for one in confounded for j in one.exposures})
+    return SharedExposures(sample, tuple(exposures), tuple(cautions))
+
+
+def _without_clusters(sample: Sample) -> Sample:
+    others = tuple(map(_without_clusters, sample.imputations))
+    return replace(sample, clusters=None, imputations=others)
+
+
+def _with_clusters(sample: Sample, groups: TiedRows) -> Sample:
+    """A stacked imputation that has its rows in another order is grouped by its own values."""
+    names = tuple(sample.exposures[j].name for j in groups.exposures)
+    clusters = Clusters(words.cluster_name(names), groups.codes, names)
+
+    def its_own(other: Sample) -> Clusters:
+        if np.array_equal(other.y, sample.y):
+            return clusters
+        values = _known_values(replace(other, imputations=(sample, *sample.imputations)))
+        return replace(clusters, codes=group_codes(values[:, groups.exposures]))
+
+    others = tuple(replace(other, clusters=its_own(other)) for other in sample.imputations)
+    return replace(sample, clusters=clusters, imputations=others)
+
+
+def _known_values(sample: Sample) -> np.ndarray:
+    """The exposures, with a censored value at its limit, and NaN for one that was imputed."""
+    if not sample.unobserved and not sample.imputations:
+        return sample.x
+    x, names = np.array(sample.x, order="F"), [one.name for one in sample.exposures]
+    for other in sample.imputations:
+        in_order = np.array_equal(other.y, sample.y)
+        for column, theirs in zip(x.T, other.x.T, strict=True):
+            column[column != theirs if in_order else ~np.isin(column, theirs)] = np.nan
+    for cells in sample.unobserved:
+        if cells.name in names:
+            x[cells.rows, names.index(cells.name)] = np.where(cells.censored, cells.limits, np.nan)
+    return x
+
+
+def _units(sample: Sample) -> np.ndarray | None:
+    """Each row's cluster or sampling unit, where the study has those."""
+    if sample.survey is not None and sample.survey.psu_column is not None:
+        return sample.survey.units
+    return None if sample.clusters is None else sample.clusters.codes
+
+
+def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | None:
+    """How the groups vary, unless the design accounts for them or they clearly do not matter."""
+    units, strata = _units(sample), sample.family.strata(sample.y)
+    if units is not None:
+        cells = np.unique(units * groups.count + groups.codes, return_inverse=True)[1]
+        within_units = cells.max() + 1 <= _ALIKE * groups.count
+        within_groups = cells.max() + 1 <= _ALIKE * len(np.unique(units))
+        # A design's variance allows for whatever lies within its units. An intercept does not.
+        if within_units and (within_groups or sample.survey is not None):
+            return None
+        units, strata = (cells, strata) if within_groups else (None, units)
+    seen = variation(sample, groups, units, strata)
+    if seen.free < 0.5:  # The covariates or the strata tell all the groups apart.
+        return None
+    if groups.evident:
+        return seen if seen.between_df < 1 or seen.design_effect(0.9) > _NEGLIGIBLE else None
+    is_testable = seen.between_df > _FEWEST_DF and seen.left > _MISFIT
+    return seen if is_testable and _differ(seen, _DOUBTFUL_LEVEL / np.sqrt(tried)) else None
+
+
+def _differ(seen: Variation, level: float) -> bool:
+    return seen.p_value < level and seen.design_effect() > _MATERIAL
+
+
+def _may_mislead(seen: Variation) -> bool:
+    """Whether the groups seem to differ, or are too few to tell."""
+    return seen.between_df < _FEWEST_DF or _differ(seen, _EVIDENT_LEVEL)
+
+
+def _obstacle(sample: Sample, groups: TiedRows) -> str:
+    """Why the groups can have no random intercept, or nothing if they can."""
+    if sample.survey is not None:
+        return words.SURVEY
+    if sample.clusters is not None:
+        return words.other_clusters(sample.clusters)
+    if "cluster" in sample.family.refuses:
+        return words.family_refuses(sample.family)
+    try:
+        refuse_cluster_level_outcome(Clusters("", groups.codes), "", _outcome_codes(sample.y))
+    except InputError:
+        return words.SHARED_OUTCOME
+    return ""
+
+
+def _outcome_codes(y: np.ndarray) -> np.ndarray:
+    """One number for each row's outcome, even where that spans columns."""
+    return y if y.ndim == 1 else 1.0 * np.unique(y, axis=0, return_inverse=True)[1].ravel()

@@ -1,0 +1,284 @@
+"""The search for groups of rows among the ties of exposures, without the outcome.
+
+Rounding ties each exposure apart from the others, at evenly spaced values whose counts change
+smoothly. Sharing ties several exposures in the same rows, at values that lie anywhere.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from coexposure.tables.variable import Variable
+
+# A large study is screened on about this many cells, in runs of rows, which keep households whole.
+_SCREENED_CELLS, _SCREENED_ROWS, _RUN = 2_000_000, (2_000, 20_000), 10
+# The comparisons that are spent on finding exposures that tie together.
+_COMPARISONS, _PAIRS = 20_000_000, (50, 5_000)
+# A value with this many times the median count is a pile, as at zero or at a detection limit.
+_PILE = 5
+# Exposures tie together if they do so this many times as often as by chance.
+_BEYOND_CHANCE = 3
+# Neighbouring gaps between values are uneven beyond this ratio, as 80% of random ones are.
+_UNEVEN = 1.5
+_FEWEST_GROUPS, _FEWEST_ALONE, _MOST_DOSES = 3, 5, 30
+
+
+@dataclass(frozen=True, eq=False)
+class TiedRows:
+    """Each row's group, from 0, and the exposures that a group's rows share.
+
+    The groups are `evident` if neither rounding, heaping nor a design of doses would tie rows so.
+    """
+
+    codes: np.ndarray
+    exposures: tuple[int, ...]
+    evident: bool
+
+    @property
+    def count(self) -> int:
+        return int(self.codes.max()) + 1
+
+
+def tied_rows(
+    x: np.ndarray, variables: Sequence[Variable], units: np.ndarray | None = None
+) -> list[TiedRows]:
+    """The groups at each level of sharing. `x` is NaN where a value is unknown.
+
+    Ties within the `units` that a study already names are no news, so an exposure that is constant
+    within them is searched with one row for each.
+    """
+    numeric = [j for j, variable in enumerate(variables) if not variable.levels]
+    constant = [] if units is None else _constant_within(x, units, numeric)
+    found = list(_levels(x, variables, sorted({*numeric} - {*constant})))
+    if units is not None:
+        found += _among_groups(x, variables, constant, units)
+    everything = range(len(variables))
+    return [replace(one, exposures=(*_constant_within(x, one.codes, everything),)) for one in found]
+
+
+def _among_groups(
+    x: np.ndarray, variables: Sequence[Variable], columns: list[int], codes: np.ndarray
+) -> Iterator[TiedRows]:
+    """Groups of these groups, as districts are of households."""
+    if not columns:
+        return
+    codes = np.unique(codes, return_inverse=True)[1]
+    values = np.full((codes.max() + 1, x.shape[1]), np.nan, order="F")
+    for j in columns:
+        np.fmax.at(values[:, j], codes, x[:, j])
+    for one in _levels(values, variables, columns):
+        yield replace(one, codes=one.codes[codes])
+
+
+def _levels(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) -> Iterator[TiedRows]:
+    most = int(np.clip(_SCREENED_CELLS // max(len(columns), 1), *_SCREENED_ROWS))
+    if len(x) > 2 * most:
+        starts = np.linspace(0, len(x) - _RUN, most // _RUN).astype(int)
+        part = x[(starts[:, None] + np.arange(_RUN)).ravel()]
+        columns = sorted(j for one in _search(part, variables, columns) for j in one.exposures)
+    for one in _search(x, variables, columns):
+        yield one
+        if len(one.exposures) > 1:
+            yield from _among_groups(x, variables, list(one.exposures), one.codes)
+
+
+def _search(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) -> Iterator[TiedRows]:
+    """From each tied exposure in turn, the finest first, with those that tie in the same rows."""
+    tallies = {j: _Tally(x[:, j]) for j in columns}
+    columns = [j for j in columns if tallies[j].has_ties]
+    if not columns:
+        return
+    columns.sort(key=lambda j: -len(tallies[j].values))
+    pairs, taken = _Pairs(x, columns, [tallies[j] for j in columns]), set[int]()
+    for j in columns:
+        if j in taken:
+            continue
+        found = None
+        if len(together := [k for k in pairs.tied_with(j) if k not in taken]) > 1:
+            found = _of_several(x, variables, together, [tallies[k] for k in together])
+        if found is None and tallies[j].is_unlike_rounding:
+            found = TiedRows(group_codes(x[:, [j]]), (j,), tallies[j].is_evident(variables[j]))
+        if found is not None:
+            taken.update(found.exposures)
+            yield found
+
+
+class _Tally:
+    """An exposure's distinct values, rising, and their counts."""
+
+    def __init__(self, column: np.ndarray) -> None:
+        self.values, self.counts = np.unique(column[~np.isnan(column)], return_counts=True)
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether a tenth of its values repeat."""
+        return (self.counts > 1).sum() >= max(_FEWEST_GROUPS, len(self.counts) / 10)
+
+    @property
+    def piles(self) -> np.ndarray:
+        return self.counts > _PILE * np.median(self.counts)
+
+    @property
+    def is_unlike_rounding(self) -> bool:
+        """Whether nearly all rows are tied, at uneven gaps or in counts beyond Poisson's noise."""
+        counts = self.counts
+        if len(counts) < _FEWEST_ALONE or np.sum(counts == 1) > 0.15 * counts[~self.piles].sum():
+            return False
+        before, own, after = counts[:-2], counts[1:-1], counts[2:]
+        squares = (own - (before + after) / 2) ** 2 / ((before + own + after) / 2)
+        return bool(_uneven_share(self.values) > 1 / 3 or np.median(squares) > 1)
+
+    def is_evident(self, variable: Variable) -> bool:
+        """Whether the values lie anywhere, as no doses, counts or scores of categories do."""
+        own = variable.to_user(self.values)
+        if not self.is_unlike_rounding or _is_zero(own, own).any():
+            return False
+        with np.errstate(over="ignore"):  # The user may have taken the log beforehand.
+            if any(map(_are_round, (own, np.exp(own), np.expm1(own)))):
+                return False
+        scales = [own, np.log(own)] if own[0] > 0 else [own]
+        return all(_uneven_share(one) > 0.55 and not _spreads_outwards(one) for one in scales)
+
+
+def _uneven_share(values: np.ndarray) -> float:
+    gaps = np.diff(values).clip(1e-300)
+    return float(np.mean(np.abs(np.diff(np.log(gaps))) > np.log(_UNEVEN)))
+
+
+def _spreads_outwards(values: np.ndarray) -> bool:
+    """Whether no gap is wider than both its neighbours, as with the medians of quintiles."""
+    gaps = np.diff(values)
+    return not np.any(gaps[1:-1] > 1.001 * np.maximum(gaps[:-2], gaps[2:]))
+
+
+def _is_zero(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    return np.abs(values) <= 1e-9 * np.nanmedian(np.abs(among))
+
+
+def _are_round(values: np.ndarray) -> bool:
+    """Whether most have at most two significant digits."""
+    sizes = np.abs(values).clip(1e-300, np.pi * 1e300)
+    digits = sizes / 10 ** (np.floor(np.log10(sizes)) - 1)
+    return bool(np.mean(np.abs(digits - digits.round()) < 1e-4) > 0.7)
+
+
+class _Pairs:
+    """Compares the other exposures in pairs of rows that are tied in some."""
+
+    def __init__(self, x: np.ndarray, columns: list[int], tallies: list[_Tally]) -> None:
+        # Neighbouring rows of a sorted file would be alike for that reason alone.
+        order, self._columns = np.random.default_rng(0).permutation(len(x)), columns
+        self._most = int(np.clip(_COMPARISONS // len(columns) ** 2, *_PAIRS))
+        self._ranks = np.empty((len(x), len(columns)), dtype=np.int32)
+        # The share of rows with a row's value. It is 0 in a pile or a gap, which show nothing.
+        self._shares = np.empty(self._ranks.shape, dtype=np.float32)
+        for k, (j, tally) in enumerate(zip(columns, tallies, strict=True)):
+            self._ranks[:, k] = np.searchsorted(tally.values, x[order, j])
+            shares = np.where(tally.piles, 0, tally.counts / tally.counts.sum())
+            self._shares[:, k] = np.r_[shares, 0][self._ranks[:, k]]
+
+    def tied_with(self, exposure: int) -> list[int]:
+        """The exposure, and those that tie where it does, or where those found so far all do."""
+        chosen = [self._columns.index(exposure)]
+        rows = np.flatnonzero(self._shares[:, chosen[0]])
+        while more := sorted({*self._tied_within(rows, chosen)} - {*chosen}):
+            chosen += more
+        return sorted(self._columns[k] for k in chosen)
+
+    def _tied_within(self, rows: np.ndarray, chosen: list[int]) -> list[int]:
+        """Equal values must outnumber both chance and neighbouring values, which correlated
+        exposures have as often as equal ones."""
+        codes = _distinct(self._ranks[np.ix_(rows, chosen)])
+        order = np.argsort(codes, kind="stable")
+        tied = np.flatnonzero(np.diff(codes[order]) == 0)
+        tied = tied[:: 1 + len(tied) // self._most]
+        first, second = rows[order[tied]], rows[order[tied + 1]]
+        shares = self._shares[first]
+        apart, counted = np.abs(self._ranks[first] - self._ranks[second]), shares > 0
+        equal, near = ((counted & (apart == step)).sum(axis=0) for step in (0, 1))
+        chance = np.maximum(shares.sum(axis=0), near / 2)
+        always = (equal == counted.sum(axis=0)) & (equal >= 10)
+        beyond = equal > _BEYOND_CHANCE * chance + 3 * np.sqrt(chance) + 5
+        return np.flatnonzero(always | beyond).tolist()
+
+
+def _of_several(
+    x: np.ndarray, variables: Sequence[Variable], columns: list[int], tallies: list[_Tally]
+) -> TiedRows | None:
+    """The groups of exposures that tie together, unless few rows have company."""
+    own = x[:, columns]
+    complete = own[~np.isnan(own).any(axis=1)]
+    _, first, sizes = np.unique(_distinct(complete), return_index=True, return_counts=True)
+    if (sizes > 1).sum() < max(_FEWEST_GROUPS, len(sizes) / 4):
+        return None
+    values, finest = complete[first], int(np.argmax([len(one.values) for one in tallies]))
+    zeros = [variables[j].to_user(values[:, k]) for k, j in enumerate(columns)]
+    has_control = np.all([_is_zero(one, one) for one in zeros], axis=0).any()
+    evident = (
+        not (has_control and len(values) <= _MOST_DOSES)
+        and _one_follows_from_the_rest(values)
+        and not _lie_on_a_curve(values[sizes > 1], finest)
+    ) or tallies[finest].is_evident(variables[columns[finest]])
+    return TiedRows(group_codes(own), tuple(columns), evident)
+
+
+def _one_follows_from_the_rest(values: np.ndarray) -> bool:
+    """Whether some exposure hardly divides the groups of the others, as it would in a table."""
+    coarsest = np.argmin([len(np.unique(column)) for column in values.T])
+    return bool(_distinct(np.delete(values, coarsest, axis=1)).max() + 1 >= 0.6 * len(values))
+
+
+def _lie_on_a_curve(values: np.ndarray, finest: int) -> bool:
+    """Whether all follow one exposure, as a fixed ratio of doses or its own square does."""
+    ranks = stats.rankdata(values[np.argsort(values[:, finest], kind="stable")], axis=0)
+    ranks -= ranks.mean(axis=0)
+    for column in ranks.T:
+        signs = np.sign(np.diff(column))
+        turns = np.count_nonzero(np.diff(signs[signs != 0]))
+        bound = np.linalg.norm(column) * np.linalg.norm(ranks[:, finest])
+        if turns > (len(values) > 5) and abs(column @ ranks[:, finest]) < 0.98 * bound:
+            return False
+    return True
+
+
+def _distinct(values: np.ndarray) -> np.ndarray:
+    """A code from 0 for each distinct row."""
+    codes = np.zeros(len(values), dtype=np.int64)
+    for column in values.T:
+        own, distinct = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes.astype(np.int64)
+
+
+def group_codes(values: np.ndarray) -> np.ndarray:
+    """Each row's group. A row with gaps joins the one group that its other values fit, if any."""
+    codes, gaps = _distinct(values), np.isnan(values)
+    complete = np.flatnonzero(~gaps.any(axis=1))
+    known = complete[np.unique(codes[complete], return_index=True)[1]]
+    lacking = np.flatnonzero(gaps.any(axis=1))
+    for own in pd.Series(lacking).groupby(_distinct(gaps[lacking])).indices.values():
+        rows = lacking[own]
+        if not (seen := ~gaps[rows[0]]).any():
+            codes[rows] = len(codes) + rows
+            continue
+        theirs, ours = np.split(_distinct(values[np.r_[known, rows]][:, seen]), [len(known)])
+        owners = np.full(len(known) + len(rows), -1)
+        owners[theirs] = np.where(np.bincount(theirs)[theirs] == 1, codes[known], -1)
+        codes[rows] = np.where(owners[ours] < 0, codes[rows], owners[ours])
+    return np.unique(codes, return_inverse=True)[1].astype(np.int64)
+
+
+def _constant_within(x: np.ndarray, codes: np.ndarray, columns: Sequence[int]) -> list[int]:
+    """The columns with one known value in each group. The first rows rule out most."""
+
+    def is_constant(column: np.ndarray) -> bool:
+        known = ~np.isnan(column)
+        own, values = codes[: len(column)][known], column[known]
+        held[own] = values
+        return bool((held[own] == values).all())
+
+    held = np.empty(codes.max() + 1)
+    return [j for j in columns if is_constant(x[:5000, j]) and is_constant(x[:, j])]

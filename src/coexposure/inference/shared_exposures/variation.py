@@ -1,0 +1,152 @@
+"""How far groups' outcomes differ beyond the noise: an analysis of variance of their residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, stats
+
+from coexposure.inference.shared_exposures.ties import TiedRows
+from coexposure.study.sample import Sample
+
+_MOST_GROUPS, _MOST_EXPOSURES = 3_000, 50
+# Curves and steps are chosen from about this many places, one for so many groups, up to a limit.
+_PLACES, _GROUPS_A_CURVE, _MOST_CURVES = 120, 4, 12
+# Among fewer groups, curves chosen to fit would hide much of a real variance.
+_ENOUGH_FOR_CURVES = 60
+# No group counts for more squared standard errors than this, so a few odd ones prove nothing.
+_MOST_SQUARE = 9.0
+
+
+@dataclass(frozen=True)
+class Variation:
+    """The mean squares between and within groups, and their degrees of freedom.
+
+    `free` is the degrees of freedom between groups before the exposures take theirs. `left` is the
+    share of the variation between groups that the exposures and covariates leave.
+    """
+
+    between: float
+    within: float
+    between_df: float
+    within_df: float
+    free: float
+    left: float
+
+    @property
+    def p_value(self) -> float:
+        """Of the F test that the groups do not differ."""
+        return float(stats.f.sf(self.between / self.within, self.between_df, self.within_df))
+
+    def design_effect(self, quantile: float = 0.5) -> float:
+        """The factor by which the groups raise a shared exposure's variance: a confidence limit."""
+        ratio = self.between / self.within / stats.f.isf(quantile, self.between_df, self.within_df)
+        total = self.between_df + self.within_df
+        return float(ratio * total / (ratio * self.between_df + self.within_df))
+
+
+def variation(
+    sample: Sample,
+    groups: TiedRows,
+    units: np.ndarray | None = None,
+    strata: np.ndarray | None = None,
+) -> Variation:
+    """The residuals are those of least squares for the linearised outcome.
+
+    The rows of each of the `units`, which lie within groups, are averaged first. Whatever differs
+    between `strata` is taken out.
+    """
+    ranks = np.random.default_rng(0).permutation(groups.count)
+    rows = np.flatnonzero(ranks[groups.codes] < _MOST_GROUPS)
+    others = [j for j in range(sample.x.shape[1]) if j not in groups.exposures]
+    if len(others) > min(_MOST_EXPOSURES, len(rows) / 10):
+        others = []
+    y = sample.family.linearised(sample.y)[rows, None]
+    offset = np.empty((len(rows), 0)) if sample.offset is None else sample.offset[rows, None]
+    shared, covariates = sample.x[np.ix_(rows, groups.exposures)], np.c_[sample.c[rows], offset]
+    table = np.hstack([y, shared, covariates, sample.x[np.ix_(rows, others)]])
+    codes = _renumbered(groups.codes[rows])
+    if units is not None:
+        units = _renumbered(units[rows])
+        first = np.unique(units, return_index=True)[1]
+        table, codes, rows = _means(table, units), codes[first], rows[first]
+    strata = np.zeros(len(rows), dtype=int) if strata is None else _renumbered(strata[rows])
+    sizes, width = np.bincount(codes), len(groups.exposures)
+    values = _means(table[:, 1 : 1 + width], codes)
+    spread = table.std(axis=0)
+    table = (table - _means(table, strata)[strata]) / np.where(spread > 0, spread, 1)
+
+    def df_between(basis: np.ndarray) -> float:
+        """The trace of the projection on the groups, less what the strata and the basis take."""
+        cells = sparse.coo_array((np.ones(len(codes)), (codes, strata))).tocsr()
+        taken = (1 / sizes) @ (cells.power(2) @ (1 / np.bincount(strata)))
+        return float(len(sizes) - taken - sizes @ np.sum(_means(basis, codes) ** 2, axis=1))
+
+    basis, y = _orthonormal(table[:, 1:]), table[:, 0]
+    residuals = y - basis @ (y @ basis)
+    means, between_df = _means(residuals, codes), df_between(basis)
+    within_df = max(len(y) - (strata.max() + 1) - basis.shape[1] - between_df, 1.0)
+    squares = np.bincount(codes, (residuals - means[codes]) ** 2)
+    within = max(squares.sum() / within_df, 1e-12)
+    # A group that is noisier than the rest, as where a count's mean is high, has its own variance.
+    own = np.where(sizes >= 10, np.maximum(squares / np.maximum(sizes - 1, 1) / within, 1), 1)
+    roots = np.sqrt(sizes / own)
+    scores = means * roots
+    if not groups.evident or len(sizes) >= _ENOUGH_FOR_CURVES:
+        count = min(len(sizes) // _GROUPS_A_CURVE, _MOST_CURVES)
+        scores, between_df = _beyond_curves(scores, roots, values, count), between_df - count
+    total = np.sum((_means(y, codes) * roots) ** 2)
+    capped = np.minimum(scores**2, np.inf if groups.evident else _MOST_SQUARE * within)
+    return Variation(
+        between=float(capped.sum() / max(between_df, 1.0)),
+        within=float(within),
+        between_df=max(between_df, 1e-3),
+        within_df=float(within_df),
+        free=df_between(_orthonormal(table[:, 1 + width : 1 + width + covariates.shape[1]])),
+        left=float(scores @ scores / max(total, 1e-300)),
+    )
+
+
+def _beyond_curves(
+    scores: np.ndarray, roots: np.ndarray, values: np.ndarray, count: int
+) -> np.ndarray:
+    """What forward selection of `count` curves, steps and products leaves of the groups' scores.
+
+    The groups have these `values` (groups, exposures), and their rows are multiplied by `roots`.
+    """
+    ranks = stats.rankdata(values, axis=0) / len(values) - 0.5
+    lines = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
+    columns = [ranks, ranks**2, ranks**3, lines**2, lines**3]
+    few = lines[:, :20]
+    columns += [few[:, :k] * few[:, [k]] for k in range(few.shape[1])]
+    for line in lines.T:
+        shares = np.linspace(0, 1, max(_PLACES // lines.shape[1], 3))
+        beyond = line[:, None] - np.unique(np.quantile(line, shares, method="lower"))
+        columns += [beyond > 0, beyond.clip(0)]
+    base = _orthonormal(np.column_stack([roots, lines * roots[:, None]]))
+    candidates = np.hstack(columns) * roots[:, None]
+    tiny = 1e-9 * np.sum(candidates**2, axis=0) + 1e-300
+    candidates, scores = candidates - base @ (base.T @ candidates), scores - base @ (scores @ base)
+    for _ in range(count):
+        lengths = np.sum(candidates**2, axis=0) + tiny
+        best = int(np.argmax((scores @ candidates) ** 2 / lengths))
+        chosen = candidates[:, best] / np.sqrt(lengths[best])
+        scores = scores - chosen * (chosen @ scores)
+        candidates -= np.outer(chosen, chosen @ candidates)
+    return scores
+
+
+def _renumbered(codes: np.ndarray) -> np.ndarray:
+    return np.unique(codes, return_inverse=True)[1]
+
+
+def _means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Of each group, along the first axis."""
+    shares = 1 / np.bincount(codes)[codes]
+    return sparse.csc_array((shares, codes, np.arange(len(codes) + 1))) @ values
+
+
+def _orthonormal(columns: np.ndarray) -> np.ndarray:
+    """A basis of the space that the columns span, which are in units of their spread."""
+    squares, directions = np.linalg.eigh(columns.T @ columns)
+    kept = squares > 1e-9 * len(columns)
+    return columns @ (directions[:, kept] / np.sqrt(squares[kept]))
