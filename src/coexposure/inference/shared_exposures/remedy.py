@@ -16,8 +16,10 @@ from coexposure.study.sample import Clusters, Sample
 
 # Evident groups get an intercept unless their design effect is below this, with 90% confidence.
 _NEGLIGIBLE = 1.3
-# Groups are seen to differ from this design effect on, at a level for evident ones and for others.
-_MATERIAL, _EVIDENT_LEVEL, _DOUBTFUL_LEVEL = 1.15, 0.2, 0.002
+# Groups seem to differ from this design effect on, at this level of significance.
+_MATERIAL, _LEVEL = 1.15, 0.2
+# Ties that are not evident count as groups only if a variance between them gains this deviance.
+_CONVINCING = 8.0
 # A smaller share of the variation between groups may be the misfit of a strong curve.
 _MISFIT = 0.03
 # Degrees of freedom between groups: fewer than these tell nothing, and little, of their spread.
@@ -118,16 +120,17 @@ def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | No
     if groups.evident:
         return seen if seen.between_df < 1 or seen.design_effect(0.9) > _NEGLIGIBLE else None
     is_testable = seen.between_df > _FEWEST_DF and seen.left > _MISFIT
-    return seen if is_testable and _differ(seen, _DOUBTFUL_LEVEL / np.sqrt(tried)) else None
+    is_convincing = seen.deviance > _CONVINCING + 2 * np.log(tried)
+    return seen if is_testable and is_convincing and _differ(seen) else None
 
 
-def _differ(seen: Variation, level: float) -> bool:
-    return seen.p_value < level and seen.design_effect() > _MATERIAL
+def _differ(seen: Variation) -> bool:
+    return seen.p_value < _LEVEL and seen.design_effect() > _MATERIAL
 
 
 def _may_mislead(seen: Variation) -> bool:
     """Whether the groups seem to differ, or are too few to tell."""
-    return seen.between_df < _FEWEST_DF or _differ(seen, _EVIDENT_LEVEL)
+    return seen.between_df < _FEWEST_DF or _differ(seen)
 
 
 def _obstacle(sample: Sample, groups: TiedRows) -> str:

@@ -6,6 +6,7 @@ smoothly. Sharing ties several exposures in the same rows, at values that lie an
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -20,10 +21,12 @@ _COMPARISONS, _PAIRS = 20_000_000, (50, 5_000)
 # A value with this many times the median count is a pile, as at zero or at a detection limit.
 _PILE = 5
 # Exposures tie together if they do so this many times as often as by chance.
-_BEYOND_CHANCE = 3
+_BEYOND_CHANCE = 2
 # Neighbouring gaps between values are uneven beyond this ratio, as 80% of random ones are.
 _UNEVEN = 1.5
-_FEWEST_GROUPS, _FEWEST_ALONE, _MOST_DOSES = 3, 5, 30
+_FEWEST_GROUPS, _FEWEST_ALONE, _MOST_DOSES = 3, 4, 30
+# Coarsely rounded exposures show their groups only two at a time. So many are tried in pairs.
+_PAIRED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,24 +89,25 @@ def _levels(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) ->
 
 
 def _search(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) -> Iterator[TiedRows]:
-    """From each tied exposure in turn, the finest first, with those that tie in the same rows."""
+    """The sets of exposures that tie in the same rows, the finest first, and then lone ones."""
     tallies = {j: _Tally(x[:, j]) for j in columns}
     columns = [j for j in columns if tallies[j].has_ties]
     if not columns:
         return
     columns.sort(key=lambda j: -len(tallies[j].values))
     pairs, taken = _Pairs(x, columns, [tallies[j] for j in columns]), set[int]()
+    coarse = [j for j in columns if tallies[j].is_all_ties][:_PAIRED]
+    for first in (*combinations(columns, 1), *combinations(coarse, 2)):
+        if taken.isdisjoint(first):
+            together = [j for j in pairs.tied_with(first) if j not in taken]
+            if len(together) > len(first) and (
+                found := _of_several(x, variables, together, tallies)
+            ):
+                taken.update(together)
+                yield found
     for j in columns:
-        if j in taken:
-            continue
-        found = None
-        if len(together := [k for k in pairs.tied_with(j) if k not in taken]) > 1:
-            found = _of_several(x, variables, together, [tallies[k] for k in together])
-        if found is None and tallies[j].is_unlike_rounding:
-            found = TiedRows(group_codes(x[:, [j]]), (j,), tallies[j].is_evident(variables[j]))
-        if found is not None:
-            taken.update(found.exposures)
-            yield found
+        if j not in taken and tallies[j].is_unlike_rounding:
+            yield TiedRows(group_codes(x[:, [j]]), (j,), tallies[j].is_evident(variables[j]))
 
 
 class _Tally:
@@ -122,10 +126,15 @@ class _Tally:
         return self.counts > _PILE * np.median(self.counts)
 
     @property
+    def is_all_ties(self) -> bool:
+        """Whether nearly every row outside the piles has the same value as another."""
+        return bool(np.sum(self.counts == 1) <= 0.15 * self.counts[~self.piles].sum())
+
+    @property
     def is_unlike_rounding(self) -> bool:
-        """Whether nearly all rows are tied, at uneven gaps or in counts beyond Poisson's noise."""
+        """Whether its rows are tied at uneven gaps, or in counts beyond Poisson's noise."""
         counts = self.counts
-        if len(counts) < _FEWEST_ALONE or np.sum(counts == 1) > 0.15 * counts[~self.piles].sum():
+        if len(counts) < _FEWEST_ALONE or not self.is_all_ties:
             return False
         before, own, after = counts[:-2], counts[1:-1], counts[2:]
         squares = (own - (before + after) / 2) ** 2 / ((before + own + after) / 2)
@@ -140,7 +149,7 @@ class _Tally:
             if any(map(_are_round, (own, np.exp(own), np.expm1(own)))):
                 return False
         scales = [own, np.log(own)] if own[0] > 0 else [own]
-        return all(_uneven_share(one) > 0.55 and not _spreads_outwards(one) for one in scales)
+        return all(_uneven_share(one) > 0.55 for one in scales) and not _gaps_widen(own)
 
 
 def _uneven_share(values: np.ndarray) -> float:
@@ -148,10 +157,10 @@ def _uneven_share(values: np.ndarray) -> float:
     return float(np.mean(np.abs(np.diff(np.log(gaps))) > np.log(_UNEVEN)))
 
 
-def _spreads_outwards(values: np.ndarray) -> bool:
-    """Whether no gap is wider than both its neighbours, as with the medians of quintiles."""
-    gaps = np.diff(values)
-    return not np.any(gaps[1:-1] > 1.001 * np.maximum(gaps[:-2], gaps[2:]))
+def _gaps_widen(values: np.ndarray) -> bool:
+    """Whether they do so steadily, as in a series of doses or a questionnaire's answers."""
+    ranks = np.diff(values).argsort(kind="stable").argsort()
+    return bool(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] > 0.85)
 
 
 def _is_zero(values: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -180,10 +189,10 @@ class _Pairs:
             shares = np.where(tally.piles, 0, tally.counts / tally.counts.sum())
             self._shares[:, k] = np.r_[shares, 0][self._ranks[:, k]]
 
-    def tied_with(self, exposure: int) -> list[int]:
-        """The exposure, and those that tie where it does, or where those found so far all do."""
-        chosen = [self._columns.index(exposure)]
-        rows = np.flatnonzero(self._shares[:, chosen[0]])
+    def tied_with(self, exposures: Sequence[int]) -> list[int]:
+        """These exposures, and any that tie in the rows where those found so far all do."""
+        chosen = [self._columns.index(j) for j in exposures]
+        rows = np.flatnonzero(self._shares[:, chosen].all(axis=1))
         while more := sorted({*self._tied_within(rows, chosen)} - {*chosen}):
             chosen += more
         return sorted(self._columns[k] for k in chosen)
@@ -206,7 +215,7 @@ class _Pairs:
 
 
 def _of_several(
-    x: np.ndarray, variables: Sequence[Variable], columns: list[int], tallies: list[_Tally]
+    x: np.ndarray, variables: Sequence[Variable], columns: list[int], tallies: dict[int, _Tally]
 ) -> TiedRows | None:
     """The groups of exposures that tie together, unless few rows have company."""
     own = x[:, columns]
@@ -214,14 +223,14 @@ def _of_several(
     _, first, sizes = np.unique(_distinct(complete), return_index=True, return_counts=True)
     if (sizes > 1).sum() < max(_FEWEST_GROUPS, len(sizes) / 4):
         return None
-    values, finest = complete[first], int(np.argmax([len(one.values) for one in tallies]))
+    values, finest = complete[first], int(np.argmax([len(tallies[j].values) for j in columns]))
     zeros = [variables[j].to_user(values[:, k]) for k, j in enumerate(columns)]
     has_control = np.all([_is_zero(one, one) for one in zeros], axis=0).any()
     evident = (
         not (has_control and len(values) <= _MOST_DOSES)
         and _one_follows_from_the_rest(values)
         and not _lie_on_a_curve(values[sizes > 1], finest)
-    ) or tallies[finest].is_evident(variables[columns[finest]])
+    ) or tallies[columns[finest]].is_evident(variables[columns[finest]])
     return TiedRows(group_codes(own), tuple(columns), evident)
 
 

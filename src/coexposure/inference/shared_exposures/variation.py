@@ -10,11 +10,11 @@ from coexposure.study.sample import Sample
 
 _MOST_GROUPS, _MOST_EXPOSURES = 3_000, 50
 # Curves and steps are chosen from about this many places, one for so many groups, up to a limit.
-_PLACES, _GROUPS_A_CURVE, _MOST_CURVES = 120, 4, 12
-# Among fewer groups, curves chosen to fit would hide much of a real variance.
+_PLACES, _GROUPS_A_CURVE, _MOST_CURVES = 120, 3, 12
+# What a curve must take from the deviance to be worth its place among so many.
+_PENALTY = 7.0
+# Among fewer evident groups, curves that were chosen to fit could hide a real variance.
 _ENOUGH_FOR_CURVES = 60
-# No group counts for more squared standard errors than this, so a few odd ones prove nothing.
-_MOST_SQUARE = 9.0
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Variation:
     """The mean squares between and within groups, and their degrees of freedom.
 
     `free` is the degrees of freedom between groups before the exposures take theirs. `left` is the
-    share of the variation between groups that the exposures and covariates leave.
+    share of the variation between groups that the exposures and covariates leave. `deviance` is
+    how much better a variance between the groups fits their means than curves and steps alone.
     """
 
     between: float
@@ -31,6 +32,7 @@ class Variation:
     within_df: float
     free: float
     left: float
+    deviance: float
 
     @property
     def p_value(self) -> float:
@@ -90,29 +92,35 @@ def variation(
     # A group that is noisier than the rest, as where a count's mean is high, has its own variance.
     own = np.where(sizes >= 10, np.maximum(squares / np.maximum(sizes - 1, 1) / within, 1), 1)
     roots = np.sqrt(sizes / own)
-    scores = means * roots
-    if not groups.evident or len(sizes) >= _ENOUGH_FOR_CURVES:
-        count = min(len(sizes) // _GROUPS_A_CURVE, _MOST_CURVES)
-        scores, between_df = _beyond_curves(scores, roots, values, count), between_df - count
-    total = np.sum((_means(y, codes) * roots) ** 2)
-    capped = np.minimum(scores**2, np.inf if groups.evident else _MOST_SQUARE * within)
+    count = int(min(between_df // _GROUPS_A_CURVE, _MOST_CURVES))
+    if groups.evident and len(sizes) < _ENOUGH_FOR_CURVES:
+        count = 0
+    between_df = max(between_df, 1e-3)
+    left = _left_by_curves(means * roots, roots, values, max(count, 0))
+    penalties, ratios = _PENALTY * np.arange(len(left)), left / (within * between_df)
+    without = between_df * ratios + penalties
+    with_variance = between_df * (np.log(ratios.clip(1)) + ratios.clip(max=1)) + penalties
+    best = int(np.argmin(with_variance))
     return Variation(
-        between=float(capped.sum() / max(between_df, 1.0)),
+        between=float(left[best] / (between_df - best)),
         within=float(within),
-        between_df=max(between_df, 1e-3),
+        between_df=between_df - best,
         within_df=float(within_df),
         free=df_between(_orthonormal(table[:, 1 + width : 1 + width + covariates.shape[1]])),
-        left=float(scores @ scores / max(total, 1e-300)),
+        left=float(left[best] / max(np.sum((_means(y, codes) * roots) ** 2), 1e-300)),
+        deviance=float(without.min() - with_variance[best]),
     )
 
 
-def _beyond_curves(
+def _left_by_curves(
     scores: np.ndarray, roots: np.ndarray, values: np.ndarray, count: int
 ) -> np.ndarray:
-    """What forward selection of `count` curves, steps and products leaves of the groups' scores.
+    """The scores' sum of squares after forward selection of 0 to `count` curves and steps.
 
     The groups have these `values` (groups, exposures), and their rows are multiplied by `roots`.
     """
+    if not count:
+        return np.array([scores @ scores])
     ranks = stats.rankdata(values, axis=0) / len(values) - 0.5
     lines = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
     columns = [ranks, ranks**2, ranks**3, lines**2, lines**3]
@@ -126,13 +134,15 @@ def _beyond_curves(
     candidates = np.hstack(columns) * roots[:, None]
     tiny = 1e-9 * np.sum(candidates**2, axis=0) + 1e-300
     candidates, scores = candidates - base @ (base.T @ candidates), scores - base @ (scores @ base)
+    left = [scores @ scores]
     for _ in range(count):
         lengths = np.sum(candidates**2, axis=0) + tiny
         best = int(np.argmax((scores @ candidates) ** 2 / lengths))
         chosen = candidates[:, best] / np.sqrt(lengths[best])
         scores = scores - chosen * (chosen @ scores)
         candidates -= np.outer(chosen, chosen @ candidates)
-    return scores
+        left.append(scores @ scores)
+    return np.array(left)
 
 
 def _renumbered(codes: np.ndarray) -> np.ndarray:
