@@ -67,7 +67,8 @@ def _residual_deviation(problem: Problem) -> float:
     """Of the standardised outcome, given the covariates alone."""
     if (plan := problem.plan) is None:
         return float(np.sqrt(max(problem.design.outcome.total, 0.0) / problem.rows))
-    return float((plan.y - np.linalg.lstsq(plan.covariates.T, plan.y)[0] @ plan.covariates).std())
+    flat = plan.covariates[plan.prior_precision == 0]
+    return float((plan.y - np.linalg.lstsq(flat.T, plan.y)[0] @ flat).std())
 
 
 def _imputation(

@@ -22,18 +22,21 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
     regression may clear a study, which is cheap, but only the flexible fit can convict it.
     """
     part, step = _plain_rows(sample), -(-len(sample.y) // _MOST_ROWS)
-    study = (sample.x[::step], sample.c[::step]) if sample.drawn else (part.x, part.c)
-    columns = np.column_stack([np.ones(len(part.y)), part.c])
+    study = (sample.x[::step], sample.given_c[::step]) if sample.drawn else (part.x, part.given_c)
+    columns = np.column_stack([np.ones(len(part.y)), _flat(part)])
     if 2 * (part.x.shape[1] + columns.shape[1]) < len(part.y):
         columns = np.hstack([columns, part.x])
     columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
     linear = columns @ np.linalg.lstsq(columns, part.y)[0]
-    if unequal_noise(part.x, part.c, _within(part, part.y - linear), study, lenient=True) is None:
+    if (
+        unequal_noise(part.x, part.given_c, _within(part, part.y - linear), study, lenient=True)
+        is None
+    ):
         return None
     residuals = part.y - fitted(replace(part, clusters=None)).mean_predictor(
         part.points, part.c, None
     )
-    noise = unequal_noise(part.x, part.c, _within(part, residuals), study)
+    noise = unequal_noise(part.x, part.given_c, _within(part, residuals), study)
     return noise and noise.averaging_one(sample.x, sample.c, sample.shares)
 
 
@@ -48,7 +51,7 @@ def noise_words(sample: Sample, noise: Noise) -> str:
     """As in "varied with Lead (3.1-fold between the 5th and 95th percentiles of rows)"."""
     labels = {one.variable.name: one.variable.label for one in sample.covariates}
     names = [one.label for one in sample.exposures]
-    names += [labels[column.covariate] for column in sample.covariate_columns]
+    names += [labels[column.covariate] for column in sample.covariate_columns if not column.added]
     low, high = np.quantile(noise.precisions(sample.x, sample.c), [0.05, 0.95])
     return (
         f"varied with {listed(dict.fromkeys(names[k] for k in noise.columns))} "
@@ -67,12 +70,17 @@ def _plain_rows(sample: Sample) -> Sample:
         rows = np.sort(rows[np.argsort(ranks, kind="stable")[:_MOST_ROWS]])
     whole = replace(sample, survey=None, unobserved=(), imputations=(), noise=None)
     part = take(whole, rows)
-    columns = np.hstack([np.ones((len(rows), 1)), part.c - part.c.mean(axis=0)])
+    columns = np.hstack([np.ones((len(rows), 1)), _flat(part) - _flat(part).mean(axis=0)])
     columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
     is_sound = np.ptp(part.points, axis=0).all() and np.linalg.matrix_rank(columns) == len(
         columns.T
     )
     return part if is_sound else whole
+
+
+def _flat(sample: Sample) -> np.ndarray:
+    """The covariates' columns that no ridge shrinks."""
+    return sample.c[:, sample.ridge_precisions == 0]
 
 
 def _within(sample: Sample, residuals: np.ndarray) -> np.ndarray:

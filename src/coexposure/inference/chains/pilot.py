@@ -63,7 +63,9 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     information = float(np.exp(np.log(each).mean()))
     if survey is None or kish is None:
         return Pilot(information, float(np.sqrt(1 + ratio)))
-    covariates = plan.covariates[0 if plan.family.has_intercept else 1 :]
+    covariates = plan.covariates[
+        np.r_[plan.family.has_intercept, context.sample.ridge_precisions == 0]
+    ]
     common, further = _design_effects(survey, lines.T, covariates.T, quadratic)
     effect = max(kish * common, 1.0)
     return Pilot(information * kish / effect, tempering=Tempering(effect, further))

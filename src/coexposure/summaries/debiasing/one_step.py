@@ -98,6 +98,11 @@ class _Moments:
         self._size = max(1, BLOCK // width)
         self.score, self.gram = np.zeros(width), np.zeros((width, width))
         self.cross = np.zeros((len(draws.mixture.products), width))
+        # A ridge on the covariates is part of their information, and of their score.
+        shrunk = np.arange(1, 1 + len(self.mean))
+        precisions = sample.ridge_precisions / draws.sigma.mean() ** 2
+        self.gram[shrunk, shrunk] = precisions
+        self.score[shrunk] = -precisions * draws.covariate_effects.mean(axis=0) * self.sd
         if sample.drawn:
             self._add_completions(posterior, Completions(posterior, rng))
             return

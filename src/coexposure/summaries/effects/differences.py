@@ -166,5 +166,5 @@ class _Moves:
         g = split.fixing(self._g, level.modifier, level.value) if level else self._g
         if self._scale not in RISK_SCALES:
             return g[0] + np.tensordot(split.means[split.owners != k], g[1:], 1)
-        risks = risks_of(self._posterior, k)
+        risks = risks_of(self._posterior, k, level.value if level else 0.0)
         return comparable(risks(g, risks.shift(level.columns) if level else None), self._scale)
