@@ -202,6 +202,8 @@ def _family(family: str | None = None, **own: Any) -> Any:
 
     if not own:
         return family
+    if family is None and own.keys() == {"strata"}:
+        raise InputError("--baseline-strata needs --time too, or else --family count.")
     if (alias := str(family).lower()) == "logistic" or (alias == "matched" and alias in own):
         if own.setdefault("link", "logit").lower() != "logit":
             raise InputError(f"--family {family} has the logit link. Leave --link out.")

@@ -14,11 +14,13 @@ from coexposure.inference.adaptive import fit_adaptive
 from coexposure.inference.adjustment.applying import adjusted
 from coexposure.inference.arguments import require_support
 from coexposure.inference.chains.running import Context, Judge, Progress, Run
+from coexposure.inference.dispersion import dispersed, with_dispersion
 from coexposure.inference.influence import fragile_findings
 from coexposure.inference.noise import noise_of, noise_words, with_noise
 from coexposure.inference.problem.arrays import Sharing
 from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
+from coexposure.inference.serial_correlation import serial_cautions
 from coexposure.inference.shared_exposures import shared_exposures
 from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
 from coexposure.model.checks import whole_number
@@ -66,7 +68,7 @@ def infer(
 
 
 def checked_for_influence(posterior: Posterior) -> Posterior:
-    """With a caution for each finding that rests on a handful of rows."""
+    """With cautions for serial correlation, and for findings that rest on a handful of rows."""
     draws = min(posterior.sampling.draws, _CHECKING_DRAWS)
     short = replace(posterior.sampling, draws=draws, max_draws=draws)
 
@@ -75,7 +77,8 @@ def checked_for_influence(posterior: Posterior) -> Posterior:
         return posterior_of(sample, model, short, seed, lambda *_: None, judge=unjudged).draws
 
     with one_blas_thread():
-        return replace(posterior, cautions=posterior.cautions + fragile_findings(posterior, refit))
+        found = serial_cautions(posterior) + fragile_findings(posterior, refit)
+    return replace(posterior, cautions=posterior.cautions + found)
 
 
 def checked_model(sample: Sample, model: FixedSplines | AdaptiveSplines) -> np.ndarray:
@@ -105,7 +108,7 @@ def posterior_of(
     judge: Judge = judge,
 ) -> Posterior:
     """The posterior, with its warnings recorded but not yet given."""
-    forced = checked_model(sample, model)
+    forced, sample = checked_model(sample, model), with_dispersion(sample, 1.0)
     count = len(forced)
     _require_memory(sample, model, sampling)
     candidates: tuple[Candidate, ...] = ()
@@ -126,6 +129,8 @@ def posterior_of(
                     sample, noise_of(sample, partial(_pilot, context, model, forced))
                 )
                 context = replace(context, sample=sample)
+            sample = dispersed(sample, partial(_pilot, context, model, forced))
+            context = replace(context, sample=sample)
             run, design_effect = fit_adaptive(context, model, forced)
             wanted = np.full(count, min(model.max_df or 3, 3))
     return Posterior(

@@ -28,6 +28,8 @@ def log_densities(
         return
     for _, part in draws.blocks(len(sample.y), step):
         eta = draws.whole_predictor(part, sample.points, sample.c)
+        if sample.offset is not None:
+            eta += sample.offset
         own = {name: values[part] for name, values in parameters.items()}
         yield part, every, family.marginal_log_density(sample.y, eta, own)
 

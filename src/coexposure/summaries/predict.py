@@ -41,6 +41,8 @@ def predict(
     )
 
     origin = _origin(posterior)
+    if not family.has_intercept:  # A ratio of rates does not depend on the time at risk.
+        offset = None
 
     def summary(eta: np.ndarray, sandwich: Sandwich | None = None) -> pd.DataFrame:
         return estimate(

@@ -60,4 +60,5 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
         return table.assign(
             below=[*others, *family.levels[:-1]], above=[*others, *family.levels[1:]]
         )
-    return table.assign(scale=[name if name in family.parameters else scale for name in found])
+    own = {*family.parameters, *family.estimated_beforehand}
+    return table.assign(scale=[name if name in own else scale for name in found])

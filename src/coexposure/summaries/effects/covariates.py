@@ -19,6 +19,7 @@ from coexposure.summaries.effects.risks import Risks, comparable, risks_holding,
 from coexposure.summaries.effects.split import split_of
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.scales import RATIOS, RISK_SCALES, checked_scale
+from coexposure.tables.dates import date_text
 from coexposure.words import listed
 
 _SEPARATES = "separates the outcome, so the data set no bound on it"
@@ -119,6 +120,8 @@ def _comparisons(sample: Sample, covariate: Covariate, own: list[int]) -> list[_
     upper, lower = covariate.variable.to_user(ends)
     high, low = encoded(sample, covariate.variable.name, ends)
     names = f"75th percentile ({upper:g})", f"25th percentile ({lower:g})"
+    if covariate.variable.is_date:
+        names = f"75th percentile, {date_text(upper)}", f"25th percentile, {date_text(lower)}"
     return [_Comparison(*names, high, low, (ends[0], ends[1]))]
 
 

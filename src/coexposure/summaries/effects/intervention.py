@@ -103,9 +103,25 @@ class _Populations:
             if at:
                 rows, name = np.arange(len(sample.y)), sample.modifiers[at.modifier].variable.name
                 sample = with_cells(sample, {name: (rows, np.full(len(rows), at.value))})
+            sample = _with_strata_rates(self._posterior, sample)
             after = replace(sample, x=self._policy.points[:, :count])
             self._known[key] = _Comparison(self._posterior, sample, after, self._policy.changed)
         return self._known[key]
+
+
+def _with_strata_rates(posterior: Posterior, sample: Sample) -> Sample:
+    """For counts within strata: with each stratum's rate and the covariates' part in the offset.
+
+    A stratum then weighs as its events do, whatever a draw says of differences between strata.
+    """
+    fitted, draws = posterior.sample, posterior.draws
+    eta = draws.mean_predictor(fitted.points, fitted.c, fitted.offset)
+    if (rates := fitted.family.strata_rates(fitted.y, eta)) is None:
+        return sample
+    offset = rates + sample.c @ draws.covariate_effects.mean(axis=0)
+    if sample.offset is not None:
+        offset += sample.offset
+    return replace(sample, c=np.zeros_like(sample.c), offset=offset)
 
 
 class _Comparison:
