@@ -7,7 +7,12 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.inference.shared_exposures import words
-from coexposure.inference.shared_exposures.ties import TiedRows, group_codes, tied_rows
+from coexposure.inference.shared_exposures.ties import (
+    TiedRows,
+    constant_within,
+    group_codes,
+    tied_rows,
+)
 from coexposure.inference.shared_exposures.variation import Variation, variation
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
@@ -18,8 +23,9 @@ from coexposure.study.sample import Clusters, Sample
 _NEGLIGIBLE = 1.3
 # Groups seem to differ from this design effect on, at this level of significance.
 _MATERIAL, _LEVEL = 1.15, 0.2
-# Ties that are not evident count as groups only if a variance between them gains this deviance.
-_CONVINCING = 8.0
+# Ties that are not evident count as groups only if a variance between them gains this deviance,
+# and more where they, or the sets of ties that were tried, are many.
+_CONVINCING = 6.0
 # A smaller share of the variation between groups may be the misfit of a strong curve.
 _MISFIT = 0.03
 # Degrees of freedom between groups: fewer than these tell nothing, and little, of their spread.
@@ -48,14 +54,15 @@ def shared_exposures(sample: Sample, model: FixedSplines | AdaptiveSplines) -> S
     confounded: dict[TiedRows, str] = {}
     cautions = []
     if possible := [one for one in judged if not _obstacle(sample, one)]:
-        chosen = max(possible, key=lambda one: judged[one].between / judged[one].within)
+        chosen = max(possible, key=lambda one: (_may_mislead(judged[one]), -one.count))
         sample = _with_clusters(sample, chosen)
         if (free := judged[chosen].free) < _FEWEST_DF:
             confounded[chosen] = words.TOO_FEW
         elif free < _FEW_DF:
             cautions.append(words.few(sample, chosen))
         judged = {one: seen for one in judged if (seen := _unexplained(sample, one, len(found)))}
-    confounded |= {one: _obstacle(sample, one) for one in judged if _may_mislead(judged[one])}
+    for one in (one for one in judged if _may_mislead(judged[one])):
+        confounded[_less_those_of_clusters(sample, one)] = _obstacle(sample, one)
     cautions += [words.confounded(sample, one, why) for one, why in confounded.items()]
     exposures = sorted({j for one in confounded for j in one.exposures})
     return SharedExposures(sample, tuple(exposures), tuple(cautions))
@@ -114,14 +121,22 @@ def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | No
         if within_units and (within_groups or sample.survey is not None):
             return None
         units, strata = (cells, strata) if within_groups else (None, units)
-    seen = variation(sample, groups, units, strata)
+    seen = variation(sample, groups, groups.parts if units is None else units, strata)
     if seen.free < 0.5:  # The covariates or the strata tell all the groups apart.
         return None
     if groups.evident:
         return seen if seen.between_df < 1 or seen.design_effect(0.9) > _NEGLIGIBLE else None
     is_testable = seen.between_df > _FEWEST_DF and seen.left > _MISFIT
-    is_convincing = seen.deviance > _CONVINCING + 2 * np.log(tried)
-    return seen if is_testable and is_convincing and _differ(seen) else None
+    is_convincing = seen.deviance > _CONVINCING + np.log(groups.count * tried**2)
+    return seen if is_testable and is_convincing and seen.design_effect() > _NEGLIGIBLE else None
+
+
+def _less_those_of_clusters(sample: Sample, groups: TiedRows) -> TiedRows:
+    """Without the exposures of whole clusters, if the groups are smaller than those."""
+    if sample.clusters is None or groups.count <= sample.clusters.count:
+        return groups
+    safe = constant_within(_known_values(sample), sample.clusters.codes, groups.exposures)
+    return replace(groups, exposures=tuple(j for j in groups.exposures if j not in safe))
 
 
 def _differ(seen: Variation) -> bool:

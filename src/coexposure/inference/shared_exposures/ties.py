@@ -34,11 +34,13 @@ class TiedRows:
     """Each row's group, from 0, and the exposures that a group's rows share.
 
     The groups are `evident` if neither rounding, heaping nor a design of doses would tie rows so.
+    Where they are made of smaller groups, `parts` has each row's smaller one.
     """
 
     codes: np.ndarray
     exposures: tuple[int, ...]
     evident: bool
+    parts: np.ndarray | None = None
 
     @property
     def count(self) -> int:
@@ -54,12 +56,12 @@ def tied_rows(
     within them is searched with one row for each.
     """
     numeric = [j for j, variable in enumerate(variables) if not variable.levels]
-    constant = [] if units is None else _constant_within(x, units, numeric)
+    constant = [] if units is None else constant_within(x, units, numeric)
     found = list(_levels(x, variables, sorted({*numeric} - {*constant})))
     if units is not None:
         found += _among_groups(x, variables, constant, units)
     everything = range(len(variables))
-    return [replace(one, exposures=(*_constant_within(x, one.codes, everything),)) for one in found]
+    return [replace(one, exposures=(*constant_within(x, one.codes, everything),)) for one in found]
 
 
 def _among_groups(
@@ -73,7 +75,8 @@ def _among_groups(
     for j in columns:
         np.fmax.at(values[:, j], codes, x[:, j])
     for one in _levels(values, variables, columns):
-        yield replace(one, codes=one.codes[codes])
+        parts = codes if one.parts is None else one.parts[codes]
+        yield replace(one, codes=one.codes[codes], parts=parts)
 
 
 def _levels(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) -> Iterator[TiedRows]:
@@ -81,7 +84,7 @@ def _levels(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) ->
     if len(x) > 2 * most:
         starts = np.linspace(0, len(x) - _RUN, most // _RUN).astype(int)
         part = x[(starts[:, None] + np.arange(_RUN)).ravel()]
-        columns = sorted(j for one in _search(part, variables, columns) for j in one.exposures)
+        columns = sorted({j for one in _search(part, variables, columns) for j in one.exposures})
     for one in _search(x, variables, columns):
         yield one
         if len(one.exposures) > 1:
@@ -97,17 +100,23 @@ def _search(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) ->
     columns.sort(key=lambda j: -len(tallies[j].values))
     pairs, taken = _Pairs(x, columns, [tallies[j] for j in columns]), set[int]()
     coarse = [j for j in columns if tallies[j].is_all_ties][:_PAIRED]
+    tried = set()
     for first in (*combinations(columns, 1), *combinations(coarse, 2)):
-        if taken.isdisjoint(first):
-            together = [j for j in pairs.tied_with(first) if j not in taken]
-            if len(together) > len(first) and (
-                found := _of_several(x, variables, together, tallies)
-            ):
-                taken.update(together)
-                yield found
+        if not taken.isdisjoint(first):
+            continue
+        together = [j for j in pairs.tied_with(first) if j not in taken]
+        if len(together) == len(first) or (*together,) in tried:
+            continue
+        tried.add((*together,))
+        if found := _of_several(x, variables, together, tallies):
+            shared = constant_within(x, found.codes, columns)
+            taken.update(shared)
+            yield replace(found, exposures=(*shared,))
     for j in columns:
         if j not in taken and tallies[j].is_unlike_rounding:
-            yield TiedRows(group_codes(x[:, [j]]), (j,), tallies[j].is_evident(variables[j]))
+            own = variables[j].to_user(tallies[j].values)
+            if not (_are_round(own) and _gaps_widen(own)):  # as a series of doses is and does
+                yield TiedRows(group_codes(x[:, [j]]), (j,), tallies[j].is_evident(variables[j]))
 
 
 class _Tally:
@@ -179,7 +188,8 @@ class _Pairs:
 
     def __init__(self, x: np.ndarray, columns: list[int], tallies: list[_Tally]) -> None:
         # Neighbouring rows of a sorted file would be alike for that reason alone.
-        order, self._columns = np.random.default_rng(0).permutation(len(x)), columns
+        rng, self._columns = np.random.default_rng(0), columns
+        order, self._multipliers = rng.permutation(len(x)), rng.integers(2**62, size=len(columns))
         self._most = int(np.clip(_COMPARISONS // len(columns) ** 2, *_PAIRS))
         self._ranks = np.empty((len(x), len(columns)), dtype=np.int32)
         # The share of rows with a row's value. It is 0 in a pile or a gap, which show nothing.
@@ -200,7 +210,7 @@ class _Pairs:
     def _tied_within(self, rows: np.ndarray, chosen: list[int]) -> list[int]:
         """Equal values must outnumber both chance and neighbouring values, which correlated
         exposures have as often as equal ones."""
-        codes = _distinct(self._ranks[np.ix_(rows, chosen)])
+        codes = self._ranks[np.ix_(rows, chosen)] @ self._multipliers[chosen]
         order = np.argsort(codes, kind="stable")
         tied = np.flatnonzero(np.diff(codes[order]) == 0)
         tied = tied[:: 1 + len(tied) // self._most]
@@ -280,7 +290,7 @@ def group_codes(values: np.ndarray) -> np.ndarray:
     return np.unique(codes, return_inverse=True)[1].astype(np.int64)
 
 
-def _constant_within(x: np.ndarray, codes: np.ndarray, columns: Sequence[int]) -> list[int]:
+def constant_within(x: np.ndarray, codes: np.ndarray, columns: Sequence[int]) -> list[int]:
     """The columns with one known value in each group. The first rows rule out most."""
 
     def is_constant(column: np.ndarray) -> bool:

@@ -62,9 +62,10 @@ def variation(
     others = [j for j in range(sample.x.shape[1]) if j not in groups.exposures]
     if len(others) > min(_MOST_EXPOSURES, len(rows) / 10):
         others = []
+    c = sample.c[rows] if sample.c.shape[1] < len(rows) / 2 else np.empty((len(rows), 0))
     y = sample.family.linearised(sample.y)[rows, None]
     offset = np.empty((len(rows), 0)) if sample.offset is None else sample.offset[rows, None]
-    shared, covariates = sample.x[np.ix_(rows, groups.exposures)], np.c_[sample.c[rows], offset]
+    shared, covariates = sample.x[np.ix_(rows, groups.exposures)], np.c_[c, offset]
     table = np.hstack([y, shared, covariates, sample.x[np.ix_(rows, others)]])
     codes = _renumbered(groups.codes[rows])
     if units is not None:
