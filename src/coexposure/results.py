@@ -27,6 +27,7 @@ from coexposure.study.new_rows import (
     encode_offset,
     encode_strata,
 )
+from coexposure.summaries.adjustment import adjustment
 from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.checks.sensitivity import sensitivity
@@ -48,6 +49,7 @@ from coexposure.summaries.effects.quantiles import (
 from coexposure.summaries.effects.surface import surface
 from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.inclusion.sets import credible_sets, group_inclusion
+from coexposure.summaries.inclusion.shapes import shapes
 from coexposure.summaries.inclusion.terms import (
     inclusion,
     interaction_inclusion,
@@ -170,9 +172,26 @@ class Fit:
 
         Returns:
             A row for each `exposure`, in the study's order: its posterior inclusion probability
-            `pip`, the Monte Carlo standard error `mcse` of that, and the `prior` probability.
+            `pip`, the Monte Carlo standard error `mcse` of that, the `prior` probability, and the
+            `evidence`. That is "strong" or "moderate" for a finding, "shared" for a probability
+            above 0.5 that may rest on the other exposures, and otherwise empty.
         """
         return inclusion(self._posterior)
+
+    def shapes(self) -> pd.DataFrame:
+        """The probable shape of each exposure's curve, from its 5th percentile to its 95th.
+
+        The curve is that of `curve`, on the scale of the link. A "rising" or "falling" one never
+        turns back, but need not be straight. One that is "levelling off" is also flat in the last
+        third of that range, and one with a "threshold" in the first.
+
+        Returns:
+            A row for each `exposure`: its `shape`, which is one of those four, "U", "inverted U",
+            or "unclear" where the data cannot tell, and that shape's `probability`. The range runs
+            from `low` to `high`, and the curve turns or has its corner near `bend`. If the
+            exposure is `logged`, the shape holds against its log.
+        """
+        return shapes(self._posterior)
 
     def interaction_inclusion(self, order: int = 2) -> pd.DataFrame:
         """Which sets of `order` exposures act together, the most probable first.
@@ -616,8 +635,20 @@ class Fit:
         Returns:
             The `covariate`, for a categorical one each `category` and the `reference` that it is
             compared with, and an estimate. A smooth one compares its 75th percentile with its 25th.
+            Where the fit added a curve, the slope is the mean one between the quartiles, and a
+            `note` says so.
         """
         return self._cautioned(covariate_effects(self._posterior, level, scale, debiased, horizon))
+
+    def adjustment(self) -> pd.DataFrame:
+        """The curves and products of the covariates that the fit added, since they could confound.
+
+        Returns:
+            The `covariate`, the `other` of a product, the number of `columns`, and `shift`: the
+            most that leaving the term out moves an exposure's line or first bend, in standard
+            errors. There is no row if nothing was added.
+        """
+        return adjustment(self._posterior)
 
     def variance_components(self, *, level: float = 0.95) -> pd.DataFrame:
         """How much the outcome varies between any clusters, and within them.

@@ -75,17 +75,21 @@ def test_a_printed_fit_states_the_overall_effect_in_percent(fit):
 
 
 @pytest.mark.parametrize(
-    ("pip", "words"),
+    ("pip", "evidence", "words"),
     [
-        (0.9, "strong evidence that a was"),
-        (0.6, "moderate evidence that a was"),
-        (0.5, "cannot say for sure whose it is: the highest inclusion probability was 0.50, for a"),
+        (0.9, "strong", "strong evidence that a was"),
+        (0.6, "moderate", "moderate evidence that a was"),
+        (0.5, "", "for sure whose it is: the highest inclusion probability was 0.50, for a"),
+        (0.95, "shared", "cannot say for sure whose it is. A low"),
     ],
 )
-def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, words):
+def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, evidence, words):
     tables = Tables(fit._posterior, requests={"contrast": [{"high": {"b": 40}}]})
     ranked = tables.ranked.sort_index()
-    tables.ranked = ranked.assign(pip=np.where(ranked["exposure"] == "a", pip, 0.1))
+    is_a = ranked["exposure"] == "a"
+    tables.ranked = ranked.assign(
+        pip=np.where(is_a, pip, 0.1), evidence=np.where(is_a, evidence, "")
+    )
     found = findings(tables).anonymous()
     assert words in found.verdict[1]
     assert any(text.startswith("Extrapolation") for text in found.cautions)

@@ -25,7 +25,7 @@ def vague(data, short_fit):
 
 def test_an_inclusion_probability_is_the_share_of_draws_whose_f_moves_with_the_exposure(vague):
     table = vague.inclusion()
-    assert list(table) == ["exposure", "pip", "mcse", "prior"]
+    assert list(table) == ["exposure", "pip", "mcse", "prior", "evidence"]
     assert list(table["exposure"]) == list("abcd")
     assert list(table["pip"]) == pytest.approx([holds(vague, name).mean() for name in "abcd"])
     assert list(table["prior"]) == pytest.approx([vague.model.prior_inclusion(4)["prior"][0]] * 4)

@@ -21,6 +21,7 @@ from coexposure.figures.scales import (
 from coexposure.narrative.text import probability
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.inclusion.evidence import SHARED
 from coexposure.summaries.wording import number, ordinal
 
 MOST_CURVES = 9
@@ -35,14 +36,15 @@ def curves(tables: Tables, names: Sequence[str] | None = None, points: bool = Fa
     figure = canvas.new_figure(max(2.8, height * rows), 4.5 if columns == 1 else canvas.WIDTH)
     drawn = [curve_table(tables, name, None, points) for name in names]
     extent = tables.extent(pd.concat(drawn))
-    pips = tables.ranked.set_index("exposure")["pip"]
+    ranked = tables.ranked.set_index("exposure")
     made = canvas.panels(figure, len(names), columns)
     for k, (axes, name, table) in enumerate(zip(made, names, drawn, strict=True)):
         band(axes, table, 0)
         frame_curve(axes, tables, name, table, points, 4 if columns == 4 else 5, extent)
         axes.set_xlabel(canvas.plain(tables.label(name), 88 // max(columns, 2)), size=canvas.SMALL)
         forced = tables.posterior.forced[tables.sample.exposure_index(name)]
-        note = "Forced in" if forced else f"PIP {probability(pips[name])}"
+        note = "Forced in" if forced else f"PIP {probability(ranked['pip'][name])}"
+        note += ", shared" if ranked["evidence"][name] == SHARED else ""
         text = axes.text(0.04, 0.99, note, transform=axes.transAxes, va="top", size=canvas.SMALL)
         text.set_bbox({"fc": "white", "lw": 0, "pad": 1})
         axes.tick_params(labelleft=k % columns == 0)

@@ -1,5 +1,7 @@
 """Inclusion probabilities as bars: the leading exposures' in their groups, or any other terms'."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -8,6 +10,7 @@ from coexposure.figures import canvas
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FOUND
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED
 
 MOST_BARS = 30
 
@@ -28,14 +31,21 @@ def inclusion(tables: Tables) -> Figure:
 
 
 def bars(table: pd.DataFrame, title: str) -> Figure:
-    """Of the columns `label`, `pip`, `prior` and any `forced`. A row without a pip is a heading."""
+    """Of the columns `label`, `pip`, `prior`, `evidence` and any `forced`. Findings are dark.
+
+    A row without a pip is a heading.
+    """
     labels = [canvas.plain(label, 44, 2 if len(table) <= 20 else 1) for label in table["label"]]
     step = 0.3 if len(table) < 8 or any("\n" in text for text in labels) else 0.19
     figure = canvas.new_figure(0.9 + 0.15 * title.count("\n") + step * len(table), 6.0)
     (axes,) = canvas.panels(figure, 1)
     at = np.flatnonzero(table["pip"].notna())
     terms = table.iloc[at]
-    axes.barh(at, terms["pip"], 0.68, color=np.where(terms["pip"] > FOUND, canvas.BLUE, canvas.SKY))
+    colours = np.where(terms["evidence"].isin(FINDINGS), canvas.BLUE, canvas.SKY)
+    drawn = axes.barh(at, terms["pip"], 0.68, color=colours)
+    shared = list(compress(drawn, terms["evidence"] == SHARED))
+    for bar in shared:
+        bar.set(hatch="////", edgecolor="white", linewidth=0)
     (prior,) = axes.plot(terms["prior"], at, "|", color=canvas.INK, ms=7)
     half = axes.axvline(FOUND, color=canvas.GREY, lw=0.7, ls="--", zorder=0)
     for y, term in zip(at.tolist(), terms.to_dict("records"), strict=True):
@@ -49,5 +59,8 @@ def bars(table: pd.DataFrame, title: str) -> Figure:
     axes.spines["bottom"].set_bounds(0, 1)
     axes.tick_params(axis="y", left=False, pad=0)
     canvas.name_axes(axes, title)
-    canvas.legend_above(figure, [prior, half], ["Prior probability", "Probability 0.5"])
+    keys = {"Prior probability": prior, "Probability 0.5": half}
+    if shared:
+        keys["Shared: not a finding"] = shared[0]
+    canvas.legend_above(figure, list(keys.values()), list(keys))
     return figure

@@ -85,7 +85,7 @@ def _probabilities(
     axes.xaxis.tick_top()
     axes.tick_params(length=0, labelsize=canvas.SMALL)
     axes.spines[:].set_visible(False)
-    note = f" (* on the other side of {FOUND})" if failed.any() else ""
+    note = " (* the finding came or went)" if failed.any() else ""
     canvas.name_axes(axes, f"Inclusion probability{note}")
 
 

@@ -64,6 +64,7 @@ def _findings(posterior: Posterior) -> list[tuple[int, ...]]:
     found = [tuple(draws.terms[k][draws.terms[k] >= 0].tolist()) for k in np.argsort(shares)]
     found = found[int((shares <= FOUND).sum()) :]
     found = [term for term in found if len(term) > 1 or not posterior.forced[term[0]]]
+    found = [term for term in found if not set(term) & set(posterior.group_confounded)]
     return [()] * bool(draws.acting(posterior.forced).mean() > FIRM) + found[:_MOST_TERMS]
 
 

@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from coexposure.inference.noise import noise_words
+from coexposure.narrative.adjustment import adjustment_setting
 from coexposure.narrative.cautions import anonymous, cautions
+from coexposure.narrative.exposures import (
+    MOST_DETAILED,
+    MOST_LEVELS,
+    amounts,
+    exposure_details,
+    flag_words,
+)
 from coexposure.narrative.methods import unobserved_counts
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND
@@ -14,21 +22,16 @@ from coexposure.study.incomplete.reported import substituted_by
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import PREVENTED, intervention
 from coexposure.summaries.effects.policies import Policy
+from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED, STRONG, mixture_is_confounded
 from coexposure.summaries.inclusion.sets import group_inclusion
 from coexposure.summaries.requests import INTERVENTION
-from coexposure.summaries.wording import number, percentage, plain_number
+from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 
 UNRELIABLE = "The sampler has not converged, so these results are not reliable."
-# The grades of evidence, and the probabilities that each stands for.
-_GRADES = {"strong": f"{FIRM} or more", "moderate": f"between {FOUND} and {FIRM}"}
-_MOST_DETAILED = 8
-# More levels than this are left to the table.
-_MOST_LEVELS = 4
-_FLAGS = {
-    "extrapolated": " This is an extrapolation.",
-    "below_limit": " This reaches below a detection limit.",
-}
+_MOST_SHARED = 20
+_NOT_OWN = f": each term with a probability above {FOUND} holds an exposure that is no finding"
+_BY_GROUPS = "differences between the groups of rows that share some exposures"
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Findings:
 def findings(tables: Tables) -> Findings:
     posterior, sample = tables.posterior, tables.sample
     details = [
-        *_exposures(tables),
+        *exposure_details(tables),
         *_sets(tables),
         *_groups(tables),
         *_interactions(tables),
@@ -83,15 +86,10 @@ def findings(tables: Tables) -> Findings:
     )
 
 
-def grade(pip: float) -> str:
-    """The word for the evidence that a probability gives. It is empty for no finding."""
-    return "strong" if pip >= FIRM else "moderate" if pip > FOUND else ""
-
-
 def _graded(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     """The rows that are findings, by their grade."""
-    grades = table["pip"].map(grade)
-    return [(word, table[grades == word]) for word in _GRADES if (grades == word).any()]
+    parts = [(word, table[table["evidence"] == word]) for word in FINDINGS]
+    return [(word, rows) for word, rows in parts if len(rows)]
 
 
 def _setting(tables: Tables) -> Iterator[str]:
@@ -103,6 +101,7 @@ def _setting(tables: Tables) -> Iterator[str]:
     if sample.modifiers:
         names = listed(modifier.variable.label for modifier in sample.modifiers)
         yield f"Effects are averaged over {names} unless a level is named."
+    yield from adjustment_setting(sample)
     below, gaps = unobserved_counts(sample)
     if below:
         substitute = substituted_by(sample)
@@ -121,10 +120,6 @@ def _setting(tables: Tables) -> Iterator[str]:
             f"{counted(sample.survey.df, 'degree')} of freedom. Inclusion probabilities are "
             f"approximate (design effect {tables.posterior.design_effect:.2f})."
         )
-
-
-def _flags(row: pd.Series) -> str:
-    return "".join(words for flag, words in _FLAGS.items() if row.get(flag))
 
 
 def _named(tables: Tables, names: pd.Series) -> str:
@@ -146,7 +141,12 @@ def _mixture(tables: Tables) -> Iterator[str]:
         f"{'approximate ' * tables.effects.survey}probability {probability(chance)}, against "
         f"{probability(prior)} before the data"
     )
-    if chance >= FIRM and chance * (1 - prior) > 2 * prior * (1 - chance):
+    if chance >= FIRM and mixture_is_confounded(posterior):
+        yield (
+            f"The data cannot tell whether {what} was associated with {outcome}: what speaks for "
+            f"that ({figures}) may only reflect {_BY_GROUPS}."
+        )
+    elif chance >= FIRM and chance * (1 - prior) > 2 * prior * (1 - chance):
         yield f"There was evidence that {what} was associated with {outcome} ({figures})."
     elif chance >= FIRM:
         yield (
@@ -158,80 +158,56 @@ def _mixture(tables: Tables) -> Iterator[str]:
 
 
 def _verdict(tables: Tables) -> Iterator[str]:
+    posterior, ranked = tables.posterior, tables.ranked
     # An exposure that the user forced in has probability 1 whatever the data say.
-    forced = tables.posterior.forced[tables.ranked.index]
-    tested, outcome = tables.ranked[~forced], tables.effects.subject
-    kind = f"{'approximate ' * tables.effects.survey}inclusion probability"
+    forced = posterior.forced[ranked.index]
+    tested = ranked[~forced & ~ranked.index.isin(posterior.group_confounded)]
+    outcome, kind = tables.effects.subject, "inclusion probability"
+    kind = f"approximate {kind}" if tables.effects.survey else kind
     if forced.any():
-        names = _named(tables, tables.ranked["exposure"][forced])
+        names = _named(tables, ranked["exposure"][forced])
         yield f"In every model by request, and so not tested: {names}."
     if tested.empty:
         return
-    best = tested.iloc[0]
+    best, shared = tested.iloc[0], tested[tested["evidence"] == SHARED]
     highest = (
-        f"the highest {kind} was {probability(best['pip'])}, for {tables.label(best['exposure'])}"
+        f": the highest {kind} was {probability(best['pip'])}, for {tables.label(best['exposure'])}"
     )
-    if _acting(tables) < FIRM:
+    # Beside a probability that is borrowed, or may be, a name would read as an accusation.
+    if best["evidence"] == SHARED or posterior.group_confounded:
+        highest = ""
+    if _acting(tables) < FIRM or mixture_is_confounded(posterior):
         yield (
             f"No {'other' if forced.any() else 'single'} exposure was found to be associated with "
-            f"{outcome}: {highest}. That does not rule out associations too small for this study "
+            f"{outcome}{highest}. That does not rule out associations too small for this study "
             "to detect."
         )
-        return
-    for word, rows in _graded(tested):
+    else:
+        for word, rows in _graded(tested):
+            yield (
+                f"There was {word} evidence that {_named(tables, rows['exposure'])} "
+                f"{'was' if len(rows) == 1 else 'were'} associated with {outcome} "
+                f"({kind} {_range(rows['pip'])})."
+            )
+        if len(tested) > 1 and not (tested["evidence"] == STRONG).any():
+            yield (
+                f"The data show an association but cannot say for sure whose it is{highest}. A "
+                "low probability does not clear an exposure, so read the overall effect."
+            )
+        elif posterior.draws.background.mean() > FOUND:
+            yield "Other exposures may have small associations too, each too small to single out."
+    if len(shared):
+        names = listed(map(tables.label, shared["exposure"]), most=_MOST_SHARED)
         yield (
-            f"There was {word} evidence that {_named(tables, rows['exposure'])} "
-            f"{'was' if len(rows) == 1 else 'were'} associated with {outcome} "
-            f"({kind} {_GRADES[word]})."
+            f"For {names}, a probability above {FOUND} may rest on the other exposures: the data "
+            f"neither show nor rule out an effect of {'its' if len(shared) == 1 else 'their'} own."
         )
-    if best["pip"] < FIRM and len(tested) > 1:
-        yield (
-            f"The data show an association but cannot say for sure whose it is: {highest}. A low "
-            "probability does not clear an exposure, so read the overall effect."
-        )
-    elif tables.posterior.draws.background.mean() > FOUND:
-        yield "Other exposures may have small associations too, each too small to single out."
 
 
-def _exposures(tables: Tables) -> list[str]:
-    typical = tables.single[tables.single["others_at"] == 0.5].set_index("exposure")
-    others = ", with the other exposures at their medians," if len(typical) > 1 else ""
-    found = tables.ranked[tables.ranked["pip"] > FOUND]
-    if _acting(tables) < FIRM:
-        found = found[tables.posterior.forced[found.index]]
-    sentences = []
-    for j, name, pip in found[["exposure", "pip"]].head(_MOST_DETAILED).itertuples():
-        status = "forced in" if tables.posterior.forced[j] else f"probability {probability(pip)}"
-        opening = f"{tables.label(name)} ({status}):"
-        if tables.variable(name).levels:
-            sentences.append(f"{opening} {_by_category(tables, typical.loc[[name]])}")
-            continue
-        row = typical.loc[name]
-        low, high = map(plain_number if name in tables.tied else number, row[["low", "high"]])
-        span = "" if name in tables.tied else " (25th to 75th percentile)"
-        effect = tables.effects.phrase(row["estimate"], row["lower"], row["upper"])
-        sentences.append(
-            f"{opening} a rise from {low} to {high}{span}{others} went with {effect}.{_flags(row)}"
-        )
-        others = others and ", likewise,"
-    if len(found) > _MOST_DETAILED:
-        sentences.append(
-            f"The table of effects gives {counted(len(found) - _MOST_DETAILED, 'more exposure')}."
-        )
-    return sentences
-
-
-def _by_category(tables: Tables, rows: pd.DataFrame) -> str:
-    """Each level of one exposure against its reference."""
-    reference = rows["low"].iloc[0]
-    if len(rows) > _MOST_LEVELS:
-        return f"the table of effects compares its other {len(rows)} levels with {reference}."
-    levels: list[str] = []
-    for _, row in rows.iterrows():
-        words = tables.effects.amount if levels else tables.effects.phrase
-        levels.append(f"{row['high']} went with {words(*row[['estimate', 'lower', 'upper']])}")
-    flags = _flags(rows.filter(list(_FLAGS)).any())
-    return f"against {reference}, {listed(levels)}.{flags}"
+def _range(pips: pd.Series) -> str:
+    if pips.min() >= FIRM:
+        return f"{FIRM} or more"
+    return f"between {FOUND} and {FIRM}" if pips.max() < FIRM else f"above {FOUND}"
 
 
 def _sets(tables: Tables) -> list[str]:
@@ -248,55 +224,65 @@ def _groups(tables: Tables) -> list[str]:
     """Of the prior's groups. As for the mixture, nothing under a firm probability counts."""
     if not tables.posterior.model._groups:
         return []
-    table = tables.once(group_inclusion).drop_duplicates("group")
+    members = tables.once(group_inclusion)
+    table = members.drop_duplicates("group")
     table = table[table["prior"] < 1].sort_values("group_pip", ascending=False, kind="stable")
-    texts = [
-        f"{row.group} (probability {probability(row.group_pip)}, against "
-        f"{probability(row.prior)} before the data)"
-        for row in table.itertuples()
-    ]
-    if found := texts[: int((table["group_pip"] >= FIRM).sum())]:
+    found, unsure = [], []
+    for row in table.itertuples():
+        text = (
+            f"{row.group} (probability {probability(row.group_pip)}, against "
+            f"{probability(row.prior)} before the data)"
+        )
+        if row.group_pip < FIRM:
+            unsure.append(text)
+        elif tables.is_found(members["exposure"][members["group"] == row.group]):
+            found.append(text)
+    if found:
         return [
             f"There was strong evidence that some exposure was associated with "
             f"{tables.effects.subject} in the group{'s' * (len(found) > 1)} {listed(found)}."
         ]
-    return [f"No group of exposures was singled out; the most probable was {t}." for t in texts[:1]]
+    if len(unsure) < len(table):
+        return ["No group of exposures was singled out by evidence of its own."]
+    return [
+        f"No group of exposures was singled out; the most probable was {t}." for t in unsure[:1]
+    ]
 
 
 def _modifications(tables: Tables) -> list[str]:
     if not tables.sample.modifiers:
         return []
     pairs, single = tables.modifications, tables.quartile_effects[1]
-    found = pairs[pairs["pip"] > FOUND]
+    found = pairs[pairs["evidence"].isin(FINDINGS)]
     if found.empty:
         best = pairs.iloc[0]
+        if best["pip"] > FOUND:
+            return [f"No association was found to differ with a modifier{_NOT_OWN}."]
         return [
             "No association was found to differ with a modifier: the highest probability was "
             f"{probability(best['pip'])}, for {tables.label(best['exposure'])} by "
             f"{tables.modifier_label(best['modifier'])}."
         ]
     sentences = []
-    link = tables.effects.on_link
-    for name, modifier, pip in found[["exposure", "modifier", "pip"]].to_numpy()[:_MOST_DETAILED]:
+    for pair in found.head(MOST_DETAILED).itertuples():
+        name, modifier, label = pair.exposure, pair.modifier, tables.modifier_label(pair.modifier)
         rows = single[(single["exposure"] == name) & (single["modifier"] == modifier)]
-        label = tables.modifier_label(modifier)
-        levels: list[str] = []
-        for _, row in rows[rows["versus"].isna()].iterrows():
-            words = tables.effects.amount if levels else tables.effects.phrase
-            level = tables.level_label(modifier, row["modifier_level"])
-            levels.append(f"{words(*row[['estimate', 'lower', 'upper']])} at {label} = {level}")
-        rise = "Its rise from the 25th to the 75th percentile"
-        rise = f"A rise in {tables.tied[name]}" if name in tables.tied else rise
-        sizes = f" {rise} went with {listed(levels)}."
-        first = rows.iloc[0]
+        rows, sizes = rows[rows["versus"].isna()], ""
+        if len(rows) <= MOST_LEVELS and not tables.variable(name).levels:
+            levels = [
+                f"{amount} at {label} = {tables.level_label(modifier, level)}"
+                for amount, level in zip(amounts(tables, rows), rows["modifier_level"], strict=True)
+            ]
+            rise = "Its rise from the 25th to the 75th percentile"
+            rise = f"A rise in {tables.tied[name]}" if name in tables.tied else rise
+            sizes = f" {rise} went with {listed(levels)}.{flag_words(rows.iloc[0])}"
         sentences.append(
-            f"There was {grade(pip)} evidence that the association of {tables.label(name)} "
-            f"differed with {label}{link} (probability {probability(pip)})."
-            + (sizes + _flags(first))
-            * (len(levels) <= _MOST_LEVELS and not tables.variable(name).levels)
+            f"There was {pair.evidence} evidence that the association of {tables.label(name)} "
+            f"differed with {label}{tables.effects.on_link} (probability {probability(pair.pip)})."
+            + sizes
         )
-    if len(found) > _MOST_DETAILED:
-        sentences.append(f"The table of modifications has {len(found) - _MOST_DETAILED} more.")
+    if len(found) > MOST_DETAILED:
+        sentences.append(f"The table of modifications has {len(found) - MOST_DETAILED} more.")
     return sentences
 
 
@@ -312,10 +298,11 @@ def _interactions(tables: Tables) -> list[str]:
         return ["Interactions were not examined."] * (len(tables.ranked) > 1)
     if table.empty:
         return ["No interaction was found: none reached a probability of 0.01."]
-    return [
-        f"There was {word} evidence of interaction for {terms(rows)}."
-        for word, rows in _graded(table)
-    ] or [f"No interaction was found; the most probable was {terms(table.head(1))}."]
+    if graded := _graded(table):
+        return [f"There was {word} evidence of interaction for {terms(r)}." for word, r in graded]
+    if table["pip"].iloc[0] > FOUND:
+        return [f"No interaction was found{_NOT_OWN}."]
+    return [f"No interaction was found; the most probable was {terms(table.head(1))}."]
 
 
 def _overall(tables: Tables) -> str:
@@ -330,11 +317,12 @@ def _overall(tables: Tables) -> str:
     asides = [f"{listed(ordered, most=4)} at the highest level against the lowest"] * bool(ordered)
     asides += [f"{listed(held, most=4)} held still"] * bool(held)
     but += f" ({'; '.join(asides)})" * bool(asides)
+    confounded = f" It may reflect {_BY_GROUPS}." if tables.posterior.group_confounded else ""
     return (
         f"All exposures at their 75th percentiles, against all at their 25th{but}, went with "
         f"{effects.phrase(row['estimate'], row['lower'], row['upper'])}"
         f"{'' if clear else ', which is compatible with no overall association'}."
-        f"{_flags(row)}"
+        f"{flag_words(row)}{confounded}"
     )
 
 
@@ -359,7 +347,7 @@ def _interventions(tables: Tables) -> Iterator[str]:
             f"{'the population' if tables.effects.survey else 'the rows'}, and takes "
             f"{percentage(row['share_extrapolated'])} to exposures unlike those observed."
             + policy.dilution_words()
-            + _flags(row)
+            + flag_words(row)
         )
 
 

@@ -13,7 +13,7 @@ from coexposure.summaries.computed import Tables, most_probable
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
 
-# The tables stop after this many lines, unless more terms than that are findings.
+# The tables stop after this many lines, unless more terms than that are probable.
 _EXPOSURES_SHOWN = 20
 _INTERACTIONS_SHOWN = 5
 
@@ -90,11 +90,15 @@ def _table(title: str, table: pd.DataFrame, most: int) -> list[str]:
     if table.empty:
         return []
     shown = len(most_probable(table, most))
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (row.term, probability(row.pip), f"{row.mcse:.3f}", f"{row.prior:.2g}")
         for row in table.head(shown).itertuples()
     ]
-    lines = aligned((title, "Probability", "MC error", "Prior"), rows)
+    header: tuple[str, ...] = (title, "Probability", "MC error", "Prior")
+    if any(evidence := list(table["evidence"].head(shown))):
+        header += ("Evidence",)
+        rows = [(*row, word) for row, word in zip(rows, evidence, strict=True)]
+    lines = aligned(header, rows)
     if len(rest := table["pip"].iloc[shown:]):
         lines.append(f"  and {len(rest):,} more, the highest {probability(rest.max())}")
     return lines

@@ -19,13 +19,18 @@ from coexposure.figures.surface import surface
 from coexposure.figures.survival import survival_curves
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
-from coexposure.posterior.posterior import FOUND
 from coexposure.study.incomplete.reported import substitution
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
+from coexposure.summaries.inclusion.evidence import FINDINGS
 from coexposure.summaries.requests import exposure_names
 from coexposure.summaries.scales import RISK_SCALES
-from coexposure.summaries.views import contribution_words, level_caveat, survival_words
+from coexposure.summaries.views import (
+    contribution_words,
+    evidence_words,
+    level_caveat,
+    survival_words,
+)
 
 
 class Plate(NamedTuple):
@@ -130,7 +135,8 @@ def _inclusion(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "inclusion",
         "Posterior inclusion probabilities (PIP)" + ", approximate" * tables.effects.survey,
-        "The probability that each exposure is associated with the outcome, alone or with others."
+        "The probability that each exposure is associated with the outcome, alone or with others. "
+        f"Dark bars are findings. {evidence_words(tables)}".strip()
         + _selection(tables, MOST_BARS),
         partial(inclusion, tables),
     )
@@ -241,7 +247,8 @@ def _modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
         name, label = modifier.variable.name, modifier.variable.label
         suffix = "_".join(filter(None, [str(rank), _slug(name)]))
         own = pairs[pairs["modifier"] == name]
-        names = list(own["exposure"].head(max(1, min((own["pip"] > FOUND).sum(), MOST_FOLLOWED))))
+        found = own[own["evidence"].isin(FINDINGS)].head(MOST_FOLLOWED)
+        names = list((found if len(found) else own.head(1))["exposure"])
         yield Plate(
             f"curves_by_modifier_{suffix}",
             f"Curves by {label}",

@@ -22,6 +22,7 @@ _HEADINGS = {
     "quantile": "Percentile",
     "low": "From",
     "high": "To",
+    "other": "Multiplied by",
     "df": "df",
     "waic": "WAIC",
     "em_estimate": "EM estimate",
@@ -30,7 +31,7 @@ _HEADINGS = {
 _ENDS = ["estimate", "lower", "upper"]
 _OF_AN_ESTIMATE = ("sd", "lower", "upper", "scale", "df", "modifier_level", "versus")
 _FLAGS = {"extrapolated": "Extrapolated", "below_limit": "Below a limit"}
-_NAMING = ("exposure", "covariate", "variable", "modifier")
+_NAMING = ("exposure", "covariate", "variable", "modifier", "other")
 # So many rows of a long table stand in a document. The workbook has them all.
 _FIRST = 25
 
@@ -119,6 +120,9 @@ def _columns(tables: Tables, frame: pd.DataFrame) -> Iterator[Column]:
         elif name == "modifier" and is_estimate:
             if values.notna().any():
                 yield Column("Level", _levels(tables, frame))
+        elif name == "evidence":
+            if any(cells := list(values.fillna(""))):
+                yield Column("Evidence", cells)
         elif values.notna().any():
             yield _plain(tables, frame, name, may_be_numeric=place > 0 and name not in _NAMING)
 
@@ -182,7 +186,7 @@ def _cell(column: str, value: Any) -> str:
         return f"{value:,}"
     if not isinstance(value, Real):
         return str(value)
-    if column.endswith("pip"):
+    if column.endswith(("pip", "probability")):
         return probability(float(value))
     if column == "quantile":
         return ordinal(float(value))

@@ -103,6 +103,7 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         "detection": roles.detection and asdict(roles.detection),
         "dilution": dilution and [dilution.by.name, dilution.method, dilution.gravity],
         "dilution_exposures": dilution and [*dilution.labels],
+        "smooth_df": roles.smooth_df,
         "family": roles.family.name,
         # By their flags, since a survey has strata too.
         **{flags.get(key, key): value for key, value in _arguments(spec.family).items()},

@@ -7,6 +7,7 @@ import pandas as pd
 
 from coexposure.study.sample import Sample
 from coexposure.summaries import requests, study_views, views
+from coexposure.summaries.adjustment import adjustment
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.computed import Settings, Shown, Tables, has_curves, has_moving
@@ -19,6 +20,7 @@ from coexposure.summaries.effects.quantiles import (
     single_effects,
 )
 from coexposure.summaries.inclusion.sets import credible_sets
+from coexposure.summaries.inclusion.shapes import shapes
 from coexposure.summaries.inclusion.terms import (
     inclusion,
     interaction_inclusion,
@@ -123,17 +125,11 @@ CATALOGUE = [
         "inclusion",
         "exposures",
         lambda t: t.once(inclusion),
-        view=lambda t: [Shown("Inclusion probabilities", "", t.ranked)],
+        view=views.inclusion,
         figure="inclusion",
     ),
-    Entry(
-        "credible_sets",
-        "exposures",
-        lambda t: t.once(credible_sets),
-        "Credible sets",
-        "Each set of correlated exposures holds at least one that is associated with the outcome, "
-        "with a probability of 0.95 or more.",
-    ),
+    Entry("credible_sets", "exposures", lambda t: t.once(credible_sets), view=views.sets),
+    Entry("shapes", "exposures", lambda t: t.once(shapes), view=views.curve_shapes),
     Entry("curve", "exposures", _curves, figure="curves"),
     Entry("headline_effects", "effects", lambda t: t.headline(), view=views.headline),
     Entry(
@@ -222,6 +218,14 @@ CATALOGUE = [
         view=views.comparison,
     ),
     Entry(
+        "adjustment",
+        "covariates",
+        lambda t: t.once(adjustment),
+        "Terms added to the covariates",
+        "Each is a covariate's curve, or its product with another. The shift is the most that "
+        "leaving it out moves an exposure's effect, in standard errors.",
+    ),
+    Entry(
         "covariate_effects",
         "covariates",
         lambda t: t.estimates(covariate_effects),
@@ -232,7 +236,10 @@ CATALOGUE = [
         "checks",
         lambda t: t.once(variance_components, t.options.level),
         view=views.components,
-        applies=lambda sample: bool(sample.clusters or {*sample.family.parameters} - {"sigma"}),
+        applies=lambda sample: bool(
+            sample.clusters
+            or {*sample.family.parameters, *sample.family.estimated_beforehand} - {"sigma"}
+        ),
     ),
     Entry(
         "diagnostics",

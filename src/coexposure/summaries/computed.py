@@ -21,6 +21,7 @@ from coexposure.summaries.effects.quantiles import overall_effects, single_effec
 from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.estimate import tail_of
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.inclusion.evidence import FINDINGS, set_is_found, term_evidence
 from coexposure.summaries.inclusion.sets import credible_sets
 from coexposure.summaries.inclusion.terms import (
     inclusion,
@@ -86,7 +87,7 @@ def has_moving(sample: Sample) -> bool:
 
 
 def most_probable(ranked: pd.DataFrame, most: int) -> pd.DataFrame:
-    """This many of the first rows, or all the findings if they are more."""
+    """This many of the first rows, or all above one half if they are more."""
     return ranked.head(max(most, int((ranked["pip"] > FOUND).sum())))
 
 
@@ -147,14 +148,17 @@ class Tables:
 
     def headline(self, **keywords: Any) -> pd.DataFrame:
         """From the lower quartile to the upper: all exposures together, whose `exposure` is
-        missing, and then each with the others at their medians. Each has its probability `pip`."""
+        missing, and then each with the others at their medians. Each has its probability `pip`,
+        and each exposure its `evidence`."""
         overall = self.estimates(overall_effects, quantiles=0.75, reference=0.25, **keywords)
         single = self.estimates(single_effects, others_at=0.5, **keywords)
         single = single.drop(columns="others_at")
-        single.insert(1, "pip", single["exposure"].map(self.ranked.set_index("exposure")["pip"]))
+        ranked = self.ranked.set_index("exposure")
+        single.insert(1, "pip", single["exposure"].map(ranked["pip"]))
+        single["evidence"] = single["exposure"].map(ranked["evidence"])
         # With an exposure forced in, that the mixture acts is assumed.
         acts = np.nan if self.posterior.forced.any() else self.once(mixture_inclusion)["pip"][0]
-        overall = overall.assign(pip=acts)
+        overall = overall.assign(pip=acts, evidence="")
         parts = [overall] * self.has_overall + [single]
         return pd.concat(parts, ignore_index=True)[single.columns]
 
@@ -308,7 +312,7 @@ class Tables:
         return pd.concat(parts, ignore_index=True)
 
     def leading(self, most: int) -> pd.DataFrame:
-        """The most probable exposures: this many, or all the findings if they are more."""
+        """The most probable exposures: this many, or all above one half if they are more."""
         return most_probable(self.ranked, most)
 
     def extent(self, table: pd.DataFrame) -> tuple[float, float]:
@@ -324,12 +328,13 @@ class Tables:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        return self.once(interaction_inclusion, 2)
+        """Every pair, the most probable first, with its `evidence`."""
+        return self._graded(self.once(interaction_inclusion, 2))
 
     @cached_property
     def found_pairs(self) -> pd.DataFrame:
         """The pairs that get a surface and a curve by, without a request."""
-        return self.pairs[self.pairs["pip"] > FOUND].head(MOST_FOLLOWED)
+        return self.pairs[self.pairs["evidence"].isin(FINDINGS)].head(MOST_FOLLOWED)
 
     @cached_property
     def interactions(self) -> pd.DataFrame:
@@ -337,19 +342,33 @@ class Tables:
         rows = []
         for order in range(2, self.posterior.max_order + 1):
             table = self.once(interaction_inclusion, order)
-            for row in table[table["pip"] >= 0.01].itertuples(index=False):
-                rows.append((tuple(row[:order]), row.pip, row.mcse, row.prior))
-        joined = pd.DataFrame(rows, columns=["term", "pip", "mcse", "prior"])
+            for row in self._graded(table[table["pip"] >= 0.01]).itertuples(index=False):
+                rows.append((tuple(row[:order]), *row[order:]))
+        joined = pd.DataFrame(rows, columns=["term", "pip", "mcse", "prior", "evidence"])
         return joined.sort_values("pip", ascending=False, kind="stable")
 
     @cached_property
     def sets(self) -> pd.DataFrame:
-        return self.once(credible_sets)
+        """The credible sets that are findings."""
+        table = self.once(credible_sets)
+        return table.groupby("set").filter(lambda members: self.is_found(members["exposure"]))
+
+    def is_found(self, names: Iterable[str]) -> bool:
+        """Whether a probable set of exposures has evidence of its own."""
+        return set_is_found(self.posterior, [*map(self.sample.exposure_index, names)])
+
+    def _graded(self, terms: pd.DataFrame) -> pd.DataFrame:
+        """A table of interactions or modifications, with the `evidence` of each."""
+        places = {exposure.name: j for j, exposure in enumerate(self.sample.exposures)}
+        rows = zip(terms.filter(like="exposure").to_numpy(), terms["pip"], strict=True)
+        words = [term_evidence(self.posterior, [places[n] for n in t], pip) for t, pip in rows]
+        return terms.assign(evidence=words)
 
     @cached_property
     def modifications(self) -> pd.DataFrame:
         """The pairs of an exposure and a modifier, the most probable first."""
-        return self.once(modifier_inclusion).sort_values("pip", ascending=False, kind="stable")
+        table = self._graded(self.once(modifier_inclusion))
+        return table.sort_values("pip", ascending=False, kind="stable")
 
     @cached_property
     def overall(self) -> pd.DataFrame:

@@ -19,6 +19,8 @@ from coexposure.summaries.computed import (
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.intervention import PREVENTED
 from coexposure.summaries.effects.quantiles import interaction_effects
+from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED
+from coexposure.summaries.inclusion.shapes import has_curve, shapes
 from coexposure.summaries.requests import GROUPS, INTERVENTION
 from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.wording import (
@@ -47,6 +49,47 @@ _KINDS = {
     "background": "Small shared size",
     "inclusion": "Inclusion indicators",
 }
+
+
+def inclusion(tables: Tables) -> Iterator[Shown]:
+    yield Shown("Inclusion probabilities", evidence_words(tables), tables.ranked)
+
+
+def evidence_words(tables: Tables) -> str:
+    """What a caption says of shared evidence, if any exposure has it."""
+    if not (tables.ranked["evidence"] == SHARED).any():
+        return ""
+    return (
+        "Only strong and moderate evidence are findings. Shared evidence is a high probability "
+        "that may rest on the other exposures."
+    )
+
+
+def sets(tables: Tables) -> Iterator[Shown]:
+    yield Shown(
+        "Credible sets",
+        "Each set of correlated exposures holds at least one that is associated with the outcome, "
+        "with a probability of 0.95 or more. Only sets with evidence of their own are shown.",
+        tables.sets,
+    )
+
+
+def curve_shapes(tables: Tables) -> Iterator[Shown]:
+    """Of the findings, and of any exposure that was forced in."""
+    places = [
+        j
+        for j, evidence in tables.ranked["evidence"].items()
+        if (evidence in FINDINGS or tables.posterior.forced[j]) and has_curve(tables.sample, j)
+    ]
+    frame = tables.once(shapes).loc[places]
+    logged = " A logged exposure's shape holds against its log." if frame["logged"].any() else ""
+    yield Shown(
+        "Shapes of the curves",
+        f"The probable shape of each finding's curve{tables.effects.on_link}, over the middle 90% "
+        "of its values, with the other exposures at their medians. A rising or falling curve never "
+        f"turns back, but need not be straight.{logged}",
+        frame.drop(columns="logged"),
+    )
 
 
 def overall(tables: Tables) -> Iterator[Shown]:
@@ -82,7 +125,8 @@ def headline(tables: Tables) -> Iterator[Shown]:
     others = " with the others at their medians" * (len(tables.ranked) > 1)
     yield Shown(
         "Effects of a rise from the 25th percentile to the 75th",
-        f"{together}{others}.{tables.tie_note} The probability is that of any association.",
+        f"{together}{others}.{tables.tie_note} The probability is that of any association. "
+        f"{evidence_words(tables)}".strip(),
         frame.assign(exposure=frame["exposure"].fillna(_ALL)),
     )
 

@@ -19,7 +19,7 @@ _POINTS = "percentage_points"
 def parameter_words(family: Family) -> dict[str, str]:
     """What readers call the parameters that a fit can have."""
     shared = {"intercept": "Intercept", "cluster_sd": "Standard deviation between clusters"}
-    return {**shared, **family.parameters}
+    return {**shared, **family.parameters, **family.estimated_beforehand}
 
 
 def number(value: float, digits: int = 3) -> str:

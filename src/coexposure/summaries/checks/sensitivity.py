@@ -10,11 +10,12 @@ import pandas as pd
 from coexposure.errors import ConvergenceWarning, warn
 from coexposure.execution.jobs import for_workers, running
 from coexposure.inference.sensitivity import Variant, refit, variants
-from coexposure.posterior.posterior import FOUND, Posterior
+from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report, progress_bars
 from coexposure.summaries.debiasing.one_step import for_effects, is_debiased
 from coexposure.summaries.effects.differences import Change, effects
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.inclusion.evidence import FINDINGS, exposure_evidence, term_evidence
 from coexposure.summaries.scales import meaning
 from coexposure.words import listed
 
@@ -36,7 +37,8 @@ def sensitivity(
     `exposure_2`) and "overall_effect" (all exposures from their 25th percentiles to their 75th),
     which alone has intervals. `holds` is a nullable boolean. It is missing where nothing was
     checked: the analysis was not run (its `value`, `converged` and `rows` are missing too, and
-    `description` says why), or it or the baseline has not converged.
+    `description` says why), or it or the baseline has not converged. A term holds if it is a
+    finding in both or in neither, by its `evidence` and its `baseline_evidence`.
     """
     # The baseline's quartiles serve every analysis in its units, so that all estimate one contrast.
     quartiles = _quartiles(posterior)
@@ -82,7 +84,7 @@ def _analysis(
     other = refit(posterior, variant, report)
     if isinstance(other, str):
         table = baseline.assign(**dict.fromkeys(_NUMBERS, np.nan), converged=None, rows=None)
-        description = f"Not run. {other}"
+        table, description = table.assign(evidence=""), f"Not run. {other}"
     else:
         table = _quantities(other, _quartiles(other) if variant.rescaled else quartiles, debiased)
         table = table.assign(converged=other.converged, rows=len(other.sample.y))
@@ -114,6 +116,11 @@ def _quantities(posterior: Posterior, quartiles: Change, debiased: bool) -> pd.D
             "lower": np.repeat([np.nan, np.nan, overall["lower"]], counts),
             "upper": np.repeat([np.nan, np.nan, overall["upper"]], counts),
             "scale": np.repeat(["probability", "probability", overall["scale"]], counts),
+            "evidence": [
+                *exposure_evidence(posterior),
+                *(term_evidence(posterior, t, pairs[t]) for t in zip(first, second, strict=True)),
+                "",
+            ],
         }
     )
 
@@ -132,13 +139,14 @@ def _compared(table: pd.DataFrame, baseline: pd.DataFrame, trusted: bool) -> pd.
         baseline=baseline["value"],
         baseline_lower=baseline["lower"],
         baseline_upper=baseline["upper"],
+        baseline_evidence=baseline["evidence"],
         holds=same.where(table["converged"].fillna(False) & trusted),
     )
     return table[
         [
             *("analysis", "quantity", "exposure_1", "exposure_2", *_NUMBERS),
             *("baseline", "baseline_lower", "baseline_upper", "scale"),
-            *("holds", "converged", "rows", "description"),
+            *("holds", "converged", "rows", "description", "evidence", "baseline_evidence"),
         ]
     ]
 
@@ -147,4 +155,4 @@ def _verdict(table: pd.DataFrame) -> np.ndarray:
     """Whether a term is found; for the effect, on which side of none its interval lies."""
     null = np.array([meaning(scale).null for scale in table["scale"]])
     side = (table["lower"] > null).astype(int) - (table["upper"] < null).astype(int)
-    return np.where(table["quantity"] == "overall_effect", side, table["value"] > FOUND)
+    return np.where(table["quantity"] == "overall_effect", side, table["evidence"].isin(FINDINGS))

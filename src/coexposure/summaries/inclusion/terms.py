@@ -14,6 +14,7 @@ from coexposure.posterior.diagnostics import indicator_mcse
 from coexposure.posterior.posterior import Posterior
 from coexposure.summaries.arguments import one_exposure
 from coexposure.summaries.effects.levels import NO_MODIFIERS
+from coexposure.summaries.inclusion.evidence import exposure_evidence
 
 # Indicators, draws × terms, that are made dense at once.
 _BLOCK = 2_000_000
@@ -33,7 +34,7 @@ def mixture_inclusion(posterior: Posterior) -> pd.DataFrame:
 
 
 def inclusion(posterior: Posterior) -> pd.DataFrame:
-    """Each exposure's probability of being in the model, in the study's order."""
+    """Each exposure's probability of being in the model and its evidence, in the study's order."""
     exposures = posterior.sample.exposures
     held = posterior.draws.main_effects()
     return pd.DataFrame(
@@ -42,6 +43,7 @@ def inclusion(posterior: Posterior) -> pd.DataFrame:
             "pip": held.mean(axis=0),
             "mcse": indicator_mcse(held, posterior.draws.chains, posterior.draws.imputations),
             "prior": [posterior.prior_of([j]) for j in range(len(exposures))],
+            "evidence": list(exposure_evidence(posterior)),
         }
     )
 

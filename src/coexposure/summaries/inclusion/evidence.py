@@ -1,0 +1,153 @@
+"""The one rule by which exposures, their interactions and their sets become findings.
+
+The adaptive model's terms share a size, so where most of a mixture acts, its idle exposures get
+high probabilities too. A finding therefore also needs evidence of its own: a debiased contrast of
+that exposure alone, whose interval excludes no effect.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.posterior.posterior import FIRM, FOUND, Posterior
+from coexposure.runtime.memo import memoised
+from coexposure.summaries.debiasing.one_step import for_effects
+from coexposure.summaries.effects.differences import Change, effects
+from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.inclusion.contrasts import (
+    WIDE,
+    Contrast,
+    bent,
+    contrast_effects,
+    contrasts_of,
+    partnered,
+)
+
+STRONG, MODERATE, SHARED = "strong", "moderate", "shared"
+FINDINGS = (STRONG, MODERATE)
+# The level of the interval that must exclude no effect, for each grade.
+LEVELS = {STRONG: 0.95, MODERATE: 0.9}
+
+
+class OwnEvidence(NamedTuple):
+    """A contrast whose interval excludes no effect, and the best grade that it allows."""
+
+    contrast: Contrast
+    grade: str
+
+
+@memoised
+def exposure_evidence(posterior: Posterior) -> tuple[str, ...]:
+    """Each exposure's evidence: "strong", "moderate", "shared" or empty.
+
+    It is empty for an exposure that was forced in or is confounded with groups of rows, and for
+    all unless the mixture as a whole is firmly found.
+    """
+    tested = ~posterior.forced & (posterior.draws.acting(posterior.forced).mean() >= FIRM)
+    tested[list(posterior.group_confounded)] = False
+    grades = []
+    for j, pip in enumerate(posterior.draws.main_effects().mean(axis=0)):
+        word = _grade(pip) if tested[j] else ""
+        if word and borrows(posterior):
+            own = own_evidence(posterior, j)
+            word = SHARED if own is None else word if own.grade == STRONG else MODERATE
+        grades.append(word)
+    return tuple(grades)
+
+
+def named(posterior: Posterior) -> np.ndarray:
+    """Whether each exposure is a finding."""
+    return np.isin(exposure_evidence(posterior), FINDINGS)
+
+
+def term_evidence(posterior: Posterior, exposures: Iterable[int], pip: float) -> str:
+    """The evidence for an interaction or a modification, which is empty unless each of its
+    exposures is a finding or was forced in."""
+    if pip <= FOUND:
+        return ""
+    allowed = named(posterior) | posterior.forced
+    allowed[list(posterior.group_confounded)] = False
+    return _grade(pip) if allowed[list(exposures)].all() else ""
+
+
+def set_is_found(posterior: Posterior, members: Sequence[int]) -> bool:
+    """Whether a set that probably holds an acting exposure has evidence of its own.
+
+    Twins have none singly, but have it when they move together. A bend or a partner lies above the
+    floor of sizes and borrows little, so it counts too, whichever member holds it.
+    """
+    if named(posterior)[list(members)].any():
+        return True
+    if set(members) & set(posterior.group_confounded):
+        return False
+    if not borrows(posterior):
+        return True
+    if len(members) == 1:
+        return False
+    shaped = np.any([bent(posterior, j) | partnered(posterior, j) for j in members], axis=0)
+    return bool(shaped.mean() >= FIRM) or _clear_together(posterior, list(members))
+
+
+def mixture_is_confounded(posterior: Posterior) -> bool:
+    """Whether the evidence for the mixture may be that of exposures confounded with groups."""
+    return bool(posterior.group_confounded) and not named(posterior).any()
+
+
+def borrows(posterior: Posterior) -> bool:
+    """Whether terms share a size. The published model's do not, nor did the first release's."""
+    return isinstance(posterior.model, AdaptiveSplines) and not posterior.is_outdated
+
+
+@memoised
+def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
+    """The plainest of the exposure's contrasts that allows the best grade, or None.
+
+    Each chance of a false sign is paid for. An interval's tails are divided by a categorical
+    exposure's free contrasts, and by two more where either end of a curve or a partner would do.
+    """
+    sample = posterior.sample
+    free = max(1, len(sample.exposures[exposure].levels) - 1)
+    scale = sample.family.link_scale(sample.outcome)
+    plain, further = contrasts_of(posterior, exposure)
+    for word, level in LEVELS.items():
+        for contrasts, chances in ((plain, free), (further, 2 * free)):
+            if not contrasts:
+                continue
+            wider = 1 - (1 - level) / chances
+            clear = _clear(contrast_effects(posterior, contrasts, level=wider, scale=scale))
+            if clear.any():
+                return OwnEvidence(contrasts[int(clear.argmax())], word)
+    return None
+
+
+def evidence_of_interval(pip: float, acting: float, lower: float, upper: float) -> str | None:
+    """The evidence where only the quartile contrast's 95% interval was kept, as differences from
+    no effect. It is None where the other contrasts would have had to decide."""
+    word = _grade(pip) if acting >= FIRM else ""
+    return word if not word or lower > 0 or upper < 0 else None
+
+
+def _grade(pip: float) -> str:
+    return STRONG if pip >= FIRM else MODERATE if pip > FOUND else ""
+
+
+def _clear(table: pd.DataFrame) -> np.ndarray:
+    return ((table["lower"] > 0) | (table["upper"] < 0)).to_numpy()
+
+
+def _clear_together(posterior: Posterior, members: list[int]) -> bool:
+    """Each member moves in the direction of its correlation with the first."""
+    sample, distribution = posterior.sample, distribution_of(posterior.sample)
+    ends = distribution.between(*WIDE)
+    ends = np.where(distribution.correlations[members[0]] < 0, ends[::-1], ends)
+    low, high = np.where(np.isin(range(ends.shape[1]), members), ends, distribution.at([0.5]))
+    table = effects(
+        for_effects(posterior, None),
+        Change(high[None], low[None]),
+        level=LEVELS[MODERATE],
+        scale=sample.family.link_scale(sample.outcome),
+    )
+    return bool(_clear(table)[0])
