@@ -26,6 +26,11 @@ def conditional(y, eta):
     return total
 
 
+def multinomial(y, eta):
+    totals = np.exp(eta) @ (y[:, 1, None] == y[:, 1])
+    return (eta - np.log(totals)) @ y[:, 0]
+
+
 def cumulative_by_row(y, eta, cuts):
     """The cut-points are (draws, cuts). With one at zero, this is the logistic likelihood."""
     ends = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))

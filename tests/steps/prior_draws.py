@@ -126,7 +126,9 @@ def compared(drawn, family, clustered):
     """The quantities (quantities, draws) on which the sampler is judged."""
     f = drawn["f"]
     found = [drawn["terms"], f[:, 0], f[:, 1] - f[:, 2], f.std(axis=1)]
-    found += [drawn["effect"]] + [drawn["intercept"]] * (family not in ("survival", "matched"))
+    found += [drawn["effect"]] + [drawn["intercept"]] * (
+        family not in ("survival", "matched", "stratified_count")
+    )
     found += list(np.log(drawn["gaps"].T)) if family == "ordinal" else []
     found += [np.log(drawn["cluster_sd"])] if clustered else []
     found += [np.sqrt(drawn["dispersion"])] if family == "count" else []

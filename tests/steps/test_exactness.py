@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from coexposure.families import FAMILIES, OrdinalFamily, survival
+from coexposure.families import FAMILIES, ConditionalPoissonFamily, OrdinalFamily, survival
 from coexposure.posterior.diagnostics import ess
 from tests.engine.cases import ROWS
 from tests.families import likelihoods
@@ -152,9 +152,12 @@ ANCHORS = (0.3, 0.5, 0.2)
 # Of sizes 2 to 8, and not in order of the rows, with their numbers of cases.
 SETS = np.random.default_rng(1).permutation(np.repeat(range(7), [2, 3, 4, 4, 4, 5, 8]))
 CASES = (1, 1, 1, 3, 2, 2, 3)
+DISPERSION = 2.0
 
 
 def family_of(name):
+    if name == "stratified_count":
+        return ConditionalPoissonFamily(dispersion=DISPERSION)
     return OrdinalFamily(tuple("abcd"), ANCHORS) if name == "ordinal" else FAMILIES[name]()
 
 
@@ -176,6 +179,12 @@ def outcome(name, eta, gaps, strata, rng):
             ways = np.array([*combinations(np.flatnonzero(code == SETS), cases)])
             y[rng.choice(ways, p=special.softmax(eta[ways].sum(axis=1))), 0] = 1
         return y
+    if name == "stratified_count":  # Events that come in pairs have exactly this likelihood.
+        y = np.column_stack([np.zeros(ROWS), SETS])
+        for code, cases in enumerate(CASES):
+            own = code == SETS
+            y[own, 0] = DISPERSION * rng.multinomial(cases, special.softmax(eta[own]))
+        return y
     latent = eta + rng.logistic(size=ROWS)
     return 1.0 * (latent[:, None] > cuts_of(name, gaps[None])).sum(axis=1)
 
@@ -188,6 +197,7 @@ def outcome(name, eta, gaps, strata, rng):
         ("survival", 7, "too many strata to hold"),
         ("survival", 2, "frailty"),
         ("matched", 0, "plain"),
+        ("stratified_count", 0, "plain"),
         ("logistic", 0, "weights"),
         ("binary", 0, "weights"),
         ("ordinal", 0, "weights"),
@@ -212,6 +222,8 @@ def test_times_sets_and_levels_match_importance_sampling(name, strata, design, m
         logs = likelihoods.cox(y, eta, weights)
     elif name == "matched":
         logs = likelihoods.conditional(y, eta)
+    elif name == "stratified_count":
+        logs = likelihoods.multinomial(y, eta) / DISPERSION
     elif name == "binary":
         logs = special.log_ndtr((2 * y - 1) * eta) @ weights
     else:
@@ -234,6 +246,7 @@ def test_times_sets_and_levels_match_importance_sampling(name, strata, design, m
         ("survival", False),
         ("survival", True),
         ("matched", False),
+        ("stratified_count", False),
         ("logistic", False),
         ("ordinal", True),
     ],

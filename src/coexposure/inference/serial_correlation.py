@@ -1,17 +1,21 @@
-"""Whether the residuals of a time series are correlated from one time to the next.
+"""What a fit leaves in the residuals of a time series: serial correlation, or a season.
 
 The test is Durbin and Watson's, with its null distribution simulated. Strata, clusters and a spline
 of time all make residuals correlate negatively, so normal noise has the same things fitted to it.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
+from coexposure.inference.adjustment.selection import choose_adjustment
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.sample import Covariate, Sample
+from coexposure.study.sample import Covariate, CovariateColumn, Sample
+from coexposure.study.values import with_adjustment
+from coexposure.tables.variable import Variable
 
 # A longer study is judged on its first rows.
 _MOST_ROWS, _FEWEST_TIMES = 10_000, 30
@@ -21,6 +25,9 @@ _REGULAR, _TOLERANCE = 0.6, 0.15
 _LEAST_EXCESS, _ERRORS = 0.1, 3.5
 _SIMULATIONS, _SEED = 200, 19_501_201
 _MOST_DF, _ROWS_A_DF = 512, 7
+# A season is reported if it moves an exposure by so many standard errors, with a p under this.
+_LEAST_SHIFT, _CLEAR = 0.5, 0.01
+_ORDER = "the order of the rows"
 
 
 class _Series(NamedTuple):
@@ -36,23 +43,34 @@ class _Series(NamedTuple):
 
 
 def serial_cautions(posterior: Posterior) -> tuple[str, ...]:
-    """A caution if the study is a time series, and its residuals are correlated."""
+    """Cautions if the study is a time series, and a season or correlated residuals are left.
+
+    Only the likeliest time is tested, so false alarms do not grow with the number of covariates.
+    """
     sample, draws = posterior.sample, posterior.draws
     if (series := next(_series_of(sample), None)) is None:
         return ()
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     parameters = sample.by_row(draws.mean_parameters)
     residuals = sample.family.residuals(sample.y, eta, parameters, np.random.default_rng(_SEED))
-    return cautions_of(sample, series, residuals)
+    return _season_within_strata(sample, series) + _correlation(sample, series, residuals)
 
 
 def _series_of(sample: Sample) -> Iterator[_Series]:
-    """Each evenly spaced covariate that has one row a time, in all or in each group of rows."""
+    """Each evenly spaced covariate that has one row a time, in all or in each group of rows.
+
+    Dates come first, then other smooth covariates, and then those of whole numbers.
+    """
     columns = {column.title: k for k, column in enumerate(sample.covariate_columns)}
     numeric = [one for one in sample.covariates if one.variable.name in columns and not one.levels]
     for covariate in sorted(numeric, key=lambda one: (not one.variable.is_date, not one.knots)):
         times = sample.c[:, columns[covariate.variable.name]]
+        if not (covariate.knots or covariate.variable.is_date) and (times[:100] % 1).any():
+            continue
         rows = np.argpartition(times, min(_MOST_ROWS, len(times)) - 1)[:_MOST_ROWS]
+        distinct = np.unique(times[rows])
+        if _successive(distinct, np.zeros(len(distinct))) is None:
+            continue
         for groups in _groupings(sample, rows):
             if (pairs := _successive(times[rows], groups)) is not None:
                 yield _Series(covariate, rows, times[rows], pairs)
@@ -68,8 +86,8 @@ def _groupings(sample: Sample, rows: np.ndarray) -> Iterator[np.ndarray]:
     yield np.zeros(len(rows))
     yield _own_levels(sample)[rows]
     for covariate in sample.covariates:
-        own = [c.covariate == covariate.variable.name for c in sample.covariate_columns]
         if covariate.levels:
+            own = [c.covariate == covariate.variable.name for c in sample.covariate_columns]
             yield sample.c[np.ix_(rows, own)] @ np.arange(1, 1 + sum(own))
 
 
@@ -93,7 +111,34 @@ def _successive(times: np.ndarray, groups: np.ndarray) -> np.ndarray | None:
     return order[np.array([first, first + 1])]
 
 
-def cautions_of(sample: Sample, series: _Series, residuals: np.ndarray) -> tuple[str, ...]:
+def _season_within_strata(sample: Sample, series: _Series) -> tuple[str, ...]:
+    """Strata of a month leave the season's slope within each, which a seasonal exposure shares.
+
+    So the flexible adjustment is offered the order of the rows, as if it were a smooth covariate.
+    """
+    if series.covariate is not None:
+        return ()
+    given, times = with_adjustment(replace(sample, imputations=()), None), 1.0 * sample.rows
+    time = Covariate(Variable(_ORDER, _ORDER), knots=(times.min(), times.max()))
+    timed = replace(
+        given,
+        covariates=(*given.covariates, time),
+        covariate_columns=(*given.covariate_columns, CovariateColumn(_ORDER)),
+        c=np.column_stack([given.c, times]),
+    )
+    found = choose_adjustment(timed)
+    curves = [t for t in (found.terms if found else ()) if (t.covariate, t.other) == (_ORDER, None)]
+    if not curves or curves[0].shift < _LEAST_SHIFT or curves[0].p_value > _CLEAR:
+        return ()
+    return (
+        "Within the strata, the outcome still follows a smooth curve along the rows of the file, "
+        "as it does a season within a month. Leaving that out moves an exposure's effect by about "
+        f"{curves[0].shift:.1f} standard errors, so an exposure may be standing in for it. Keep "
+        "the strata, and also name the date in smooth (--smooth).",
+    )
+
+
+def _correlation(sample: Sample, series: _Series, residuals: np.ndarray) -> tuple[str, ...]:
     codes = np.unique(_own_levels(sample)[series.rows], return_inverse=True)[1]
     means = sparse.csc_array((1 / np.bincount(codes)[codes], codes, np.arange(len(codes) + 1)))
 
