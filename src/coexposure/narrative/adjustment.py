@@ -48,3 +48,8 @@ def adjustment_methods(posterior: Posterior) -> Iterator[str]:
             "shared normal prior on their standardised effects, whose standard deviation "
             f"({ridge.precision**-0.5:.2g}{unit}) was estimated from the data."
         )
+        if added.scores:
+            yield (
+                f"They predicted {counted(added.scores, 'exposure')}, so those predictions were "
+                "adjusted for without shrinkage, as propensity scores."
+            )

@@ -79,7 +79,7 @@ def _check_sample(sample: Sample) -> None:
 
 def _check_adjustment(added: Adjustment, sample: Sample) -> None:
     what, names = "the adjustment", {None, *(one.variable.name for one in sample.covariates)}
-    _array(what, added.features.centres, "f", sample.c.shape[1] - len(added.factors))
+    _array(what, added.features.centres, "f", sample.c.shape[1] - len(added.factors) - added.scores)
     for curve in added.features.curves:
         _require(0 <= curve.column < added.given and (np.diff(curve.knots) > 0).all(), what)
         _array(what, curve.values, "f", len(curve.knots), None)
@@ -90,6 +90,7 @@ def _check_adjustment(added: Adjustment, sample: Sample) -> None:
     if added.ridge is not None:
         _codes(what, added.ridge.columns, None, added.given)
         _require(0 < added.ridge.precision < np.inf, what)
+        _array(what, added.ridge.propensity, "f", len(added.ridge.columns), None)
 
 
 def _check_family(sample: Sample) -> None:

@@ -70,16 +70,18 @@ class AddedTerm:
 class Ridge:
     """A shared normal prior on the effects of some given `columns`, once they are standardised.
 
-    Its `precision` is in units of one over σ².
+    Its `precision` is in units of one over σ². The `propensity` slopes (columns, scores) turn those
+    columns into their predictions of some exposures, which are added without shrinkage.
     """
 
     columns: np.ndarray
     precision: float
+    propensity: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """The added columns follow the given ones in `Sample.c`, term by term."""
+    """The added columns follow the given ones in `Sample.c`, term by term, then any scores."""
 
     features: Features
     terms: tuple[AddedTerm, ...] = ()
@@ -95,11 +97,21 @@ class Adjustment:
         """Those of all the terms."""
         return np.vstack([np.empty((0, 2), dtype=np.int64), *(one.factors for one in self.terms)])
 
+    @property
+    def scores(self) -> int:
+        """The number of propensity scores."""
+        return 0 if self.ridge is None else self.ridge.propensity.shape[1]
+
     def columns(self, given: np.ndarray) -> np.ndarray:
         """The added columns (rows, columns) at the given ones."""
         features, (first, second) = self.features(given), self.factors.T
-        return (features[first] * features[second]).T
+        products = (features[first] * features[second]).T
+        if self.ridge is None:
+            return products
+        return np.hstack([products, features[1 + self.ridge.columns].T @ self.ridge.propensity])
 
     def involves(self, covariate: str) -> bool:
-        """Whether any added column changes with this covariate."""
-        return any(covariate in (term.covariate, term.other) for term in self.terms)
+        """Whether any added column may change with this covariate."""
+        return self.scores > 0 or any(
+            covariate in (term.covariate, term.other) for term in self.terms
+        )

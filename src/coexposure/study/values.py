@@ -62,7 +62,8 @@ def with_cells(sample: Sample, cells: Mapping[str, tuple[NDArray[np.int64], Arra
         if columns := covariate_of(sample, name)[1]:
             c[rows[:, None], columns] = encoded(sample, name, values)
     if (added := sample.adjustment) is not None and any(map(added.involves, cells)):
-        c[:, added.given : added.given + len(added.factors)] = added.columns(c[:, : added.given])
+        own = [k for k, column in enumerate(sample.covariate_columns) if column.added]
+        c[:, own] = added.columns(c[:, : added.given])
     x, m = np.hsplit(points, [len(sample.exposures)])
     return replace(sample, x=x, c=c, m=None if sample.m is None else m)
 
@@ -81,6 +82,8 @@ def with_adjustment(sample: Sample, adjustment: Adjustment | None) -> Sample:
     for term in adjustment.terms if adjustment else ():
         name = term.covariate if term.other is None else f"{term.covariate} × {term.other}"
         columns += [CovariateColumn("", bend=k + 1, added=name) for k in range(len(term.factors))]
+    for k in range(adjustment.scores if adjustment else 0):
+        columns.append(CovariateColumn("", bend=k + 1, added="propensity scores"))
     others = tuple(with_adjustment(other, adjustment) for other in sample.imputations)
     changed = replace(
         sample, adjustment=adjustment, covariate_columns=tuple(columns), imputations=others

@@ -1,4 +1,9 @@
-"""The shared prior of covariates that are near the rows in number, with its size learnt."""
+"""The shared prior of covariates that are near the rows in number, with its size learnt.
+
+A ridge alone lets an exposure take the credit for many weak confounders, since its slope is cheaper
+than all of theirs (Hahn and others 2018). So where the shrunk covariates predict an exposure, that
+prediction, its propensity score, is adjusted for without shrinkage.
+"""
 
 import numpy as np
 from scipy import special
@@ -7,26 +12,48 @@ from coexposure.inference.adjustment.greedy import Targets
 from coexposure.inference.adjustment.working import WorkingModel
 from coexposure.study.adjustment import Ridge
 
-# The shares of the outcome's variance that the shrunk covariates may explain, all alike a priori.
-_SHARES = np.linspace(0.0025, 0.9975, 200)
+# The shares of a variance that the shrunk covariates may explain, all alike before the data.
+_SHARES = np.linspace(0.0, 0.995, 200)
+# An exposure gets a score if that raises its log likelihood by this much, and there are the rows.
+_LEAST_GAIN, _ROWS_A_SCORE = 1.0, 8
 
 
-def ridge_of(model: WorkingModel, targets: Targets, c: np.ndarray, columns: np.ndarray) -> Ridge:
-    """The ridge of these columns of c, at the posterior mean of the variance that they explain.
+def ridge_of(
+    model: WorkingModel, targets: Targets, c: np.ndarray, columns: np.ndarray, lines: np.ndarray
+) -> Ridge:
+    """The ridge of these columns of c, at the posterior mean of the share that they explain.
 
-    Along the eigenvectors of their information, whose eigenvalues are d, the scores are independent
-    with the variances σ²d(1 + τ²d).
+    Along the eigenvectors of their information, whose eigenvalues are d, the scores of the outcome
+    or of one of the exposures' `lines` are independent, with the variances σ²d(1 + τ²d).
     """
-    own = c[:, columns]
-    left = model.beyond_covariates((own - own.mean(axis=0)) / np.maximum(own.std(axis=0), 1e-300))
+    own = c[:, columns] - c[:, columns].mean(axis=0)
+    spreads = np.where(own.std(axis=0) > 0, own.std(axis=0), np.inf)
+    left = model.beyond_covariates(own / spreads)
     values, vectors = np.linalg.eigh(left.T @ model.times(left))
     real = values > 1e-9 * values.max()
-    values, squares = values[real], (targets.outcome[:, 0] @ left @ vectors[:, real]) ** 2
-    variances = _SHARES / (1 - _SHARES) / values.sum() * model.df
+    values, vectors = values[real], vectors[:, real]
+    variances = _SHARES / (1 - _SHARES) * model.df / values.sum()
     growth = variances[:, None] * values
-    explained = (growth / (1 + growth)) @ (squares / values)
-    if model.has_sigma:
-        total = model.df * model.dispersion(model.scores) / targets.dispersion
-        explained = -model.df * np.log(np.maximum(1 - explained / total, 1e-6))
-    chances = special.softmax((explained - np.log1p(growth).sum(axis=1)) / 2)
-    return Ridge(columns, float(1 / np.interp(chances @ _SHARES, _SHARES, variances)))
+
+    def log_likelihoods(crossed: np.ndarray, totals: np.ndarray | float | None) -> np.ndarray:
+        """(shares, k). With the sums of squares in `totals`, σ is profiled out."""
+        explained = (growth / (1 + growth) / values) @ crossed**2
+        if totals is not None:
+            explained = -model.df * np.log(np.maximum(1 - explained / totals, 1e-6))
+        return (explained - np.log1p(growth).sum(axis=1)[:, None]) / 2
+
+    total = model.df * model.dispersion(model.scores) / targets.dispersion
+    outcome = vectors.T @ (left.T @ targets.outcome[:, :1])
+    chances = special.softmax(log_likelihoods(outcome, total if model.has_sigma else None)[:, 0])
+    variance = np.interp(max(chances @ _SHARES, _SHARES[1]), _SHARES, variances)
+
+    lines = model.beyond_covariates(lines)
+    weighted = model.times(lines)
+    crossed = vectors.T @ (left.T @ weighted)
+    heights = log_likelihoods(crossed, np.einsum("ij,ij->j", lines, weighted) + 1e-12)
+    gains, best = heights.max(axis=0), variances[heights.argmax(axis=0)]
+    chosen = np.argsort(-gains)[: min((gains > _LEAST_GAIN).sum(), model.df // _ROWS_A_SCORE)]
+    slopes = vectors @ (crossed * best / (1 + np.outer(values, best)))[:, chosen]
+    # Twin exposures have one score between them.
+    slopes = slopes[:, np.abs(np.diag(np.linalg.qr(left @ slopes, "r"))) > 1e-6]
+    return Ridge(columns, float(1 / variance), slopes / spreads[:, None])

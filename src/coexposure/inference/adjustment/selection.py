@@ -62,7 +62,11 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
         model = WorkingModel(part, np.hstack([part.c[:, flat], (values[first] * values[second]).T]))
         targets = Targets.of(model, exposures)
     shrunk = np.setdiff1d(many, flat)
-    ridge = ridge_of(model, targets, part.c, shrunk) if len(shrunk) else None
+    ridge = (
+        ridge_of(model, targets, part.c, shrunk, exposures[:, : len(sample.exposures)])
+        if len(shrunk)
+        else None
+    )
     if not added and ridge is None:
         return None
     return _trimmed(features, _with_shifts(_merged(added), model, exposures, reach), ridge)
