@@ -198,10 +198,10 @@ def test_risks_at_a_modifiers_level_set_its_products_too():
 
 
 def test_added_columns_follow_a_covariates_drawn_values():
-    """Were they frozen, 40% of the rows would have the wrong curve, and σ would be 1.15."""
-    frame = people(2000)
-    frame["y"] += part(frame["age"], frame["sex"] == "M")
-    frame.loc[np.random.default_rng(2).random(2000) < 0.2, "age"] = np.nan
+    """Were they frozen, a fifth of the rows would have the wrong curve, which would raise σ."""
+    frame = people(800)
+    frame["y"] += 2 * ((frame["age"] - 50) / 17) ** 2
+    frame.loc[np.random.default_rng(2).random(800) < 0.2, "age"] = np.nan
     with warnings.catch_warnings(action="ignore"):
         fit = fitted(study_of(frame, missing="impute"), cx.AdaptiveSplines(equal_noise=True))
     sigma = fit._posterior.draws.sigma
@@ -266,7 +266,6 @@ def test_many_covariates_of_which_few_confound_give_right_and_narrow_intervals()
 
 
 def test_many_weak_confounders_are_not_shrunk_into_an_exposures_effect():
-    """With a ridge alone, the idle exposure's z-score averages 2.5."""
     errors = []
     for seed in range(6):
         table = fitted(many(150, 150, seed)[1]).single_effects(others_at=0.5)

@@ -92,6 +92,9 @@ def _simpler(posterior: Posterior) -> Iterator[Variant]:
     if sample.noise is not None and isinstance(model, AdaptiveSplines):
         description = "Without the weights for unequal noise."
         yield Variant("equal noise", description, replace(model, equal_noise=True))
+    if sample.clusters and sample.clusters.shared and isinstance(model, AdaptiveSplines):
+        description = "Without the random intercepts for groups that share exposures."
+        yield Variant("independent rows", description, replace(model, independent_rows=True))
     if sample.survey is not None:
         description = "Without the survey's weights, strata and sampling units."
         yield Variant("unweighted", description, model, other_samples.unweighted)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from coexposure.inference.noise import noise_words
 from coexposure.inference.problem.plan import needs_steps
+from coexposure.inference.shared_exposures.words import methods_words
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
@@ -73,7 +74,8 @@ def provenance(posterior: Posterior) -> dict[str, str]:
     """What it takes to repeat the analysis, and to tell whether the data are the same."""
     sample, digest = posterior.sample, hashlib.sha256()
     for part in (sample, *sample.imputations):
-        design = [part.offset, part.clusters.codes if part.clusters else None]
+        named = part.clusters if part.clusters and not part.clusters.shared else None
+        design = [part.offset, named.codes if named else None]
         design += (
             [part.survey.weights, part.survey.units, part.survey.strata] if part.survey else []
         )
@@ -347,6 +349,8 @@ def _design(posterior: Posterior) -> Iterator[str]:
     """How the model departs from one for complete, independent rows."""
     sample = posterior.sample
     if (clusters := sample.clusters) is not None:
+        if clusters.shared:
+            yield methods_words(sample)
         unit = " residual standard deviations" if sample.family.has_sigma else ""
         yield (
             f"Each of the {clusters.count:,} clusters ({clusters.name}) had a normal random "

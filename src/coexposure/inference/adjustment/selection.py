@@ -17,6 +17,8 @@ from coexposure.study.subset import informative, take
 
 # The choice is made on so many rows, or on this share of a very large study's.
 _ROWS, _SHARE = 10_000, 0.04
+# Not a small seed, whose numbers may have made a simulated study's covariates.
+_STREAM = 0xAD1057
 # Clusters and strata are sampled whole if they are smaller than this on average.
 _SMALL_GROUP = 100
 # The likelihood is expanded again after each round, since the last may have been far from the mode.
@@ -80,7 +82,7 @@ def _some_rows(sample: Sample) -> Sample:
     groups = sample.clusters.codes if sample.clusters else sample.family.strata(sample.y)
     if groups is None or groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
-    kept = np.random.default_rng(0).random(groups.max() + 1)[groups] < most / rows
+    kept = np.random.default_rng(_STREAM).random(groups.max() + 1)[groups] < most / rows
     return informative(take(replace(sample, unobserved=()), np.flatnonzero(kept))) or sample
 
 

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
-from coexposure.posterior.posterior import FOUND
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION, Regressions
 from coexposure.regressions.tables import regression_models
 from coexposure.runtime.blas import one_blas_thread
@@ -26,6 +25,7 @@ from coexposure.study.sample import Sample
 from coexposure.study.values import with_adjustment
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.inclusion.evidence import FINDINGS
 from coexposure.summaries.scales import RISK_SCALES, meaning
 
 OURS, TOGETHER, ALONE = "this model", "together", "alone"
@@ -122,7 +122,7 @@ class _Judge:
         self._exposures, self._p_nonlinear = tables.sample.exposures, p_nonlinear
         self._correlations = np.abs(np.nan_to_num(correlations(tables.sample).to_numpy()))
         np.fill_diagonal(self._correlations, 0)
-        found = tables.pairs[tables.pairs["pip"] > FOUND]
+        found = tables.pairs[tables.pairs["evidence"].isin(FINDINGS)]
         self._partners: dict[str, str] = {}
         for first, second in found[["exposure_1", "exposure_2"]].to_numpy():
             self._partners = {first: second, second: first} | self._partners
