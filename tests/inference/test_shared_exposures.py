@@ -209,6 +209,14 @@ def test_a_table_of_frequencies_is_left_alone():
     assert is_left_alone(searched(frame, ["lead", "zinc"], [], family="binary"))
 
 
+def test_a_total_beside_its_rounded_parts_is_left_alone():
+    rng = np.random.default_rng(5)
+    for _ in range(10):
+        a, b = rng.normal(10, 1.5, (2, 300)).round()
+        frame = pd.DataFrame({"a": a, "b": b, "total": a + b, "y": rng.normal(size=300)})
+        assert is_left_alone(searched(frame, ["a", "b", "total"], []))
+
+
 @pytest.mark.parametrize("name", STUDIES)
 def test_real_cohorts_are_left_alone(name, shared):
     """The outcome is a real one: each study's first covariate."""

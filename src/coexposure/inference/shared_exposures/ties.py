@@ -6,6 +6,7 @@ smoothly. Sharing ties several exposures in the same rows, at values that lie an
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -27,6 +28,8 @@ _UNEVEN = 1.5
 _FEWEST_GROUPS, _FEWEST_ALONE, _MOST_DOSES = 3, 4, 30
 # Coarsely rounded exposures show their groups only two at a time. So many are tried in pairs.
 _PAIRED = 6
+# The search starts from so many exposures, and from any others whose own ties are odd.
+_STARTS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +103,9 @@ def _search(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) ->
     columns.sort(key=lambda j: -len(tallies[j].values))
     pairs, taken = _Pairs(x, columns, [tallies[j] for j in columns]), set[int]()
     coarse = [j for j in columns if tallies[j].is_all_ties][:_PAIRED]
+    starts = [j for k, j in enumerate(columns) if k < _STARTS or tallies[j].is_unlike_rounding]
     tried = set()
-    for first in (*combinations(columns, 1), *combinations(coarse, 2)):
+    for first in (*combinations(starts, 1), *combinations(coarse, 2)):
         if not taken.isdisjoint(first):
             continue
         together = [j for j in pairs.tied_with(first) if j not in taken]
@@ -130,7 +134,7 @@ class _Tally:
         """Whether a tenth of its values repeat."""
         return (self.counts > 1).sum() >= max(_FEWEST_GROUPS, len(self.counts) / 10)
 
-    @property
+    @cached_property
     def piles(self) -> np.ndarray:
         return self.counts > _PILE * np.median(self.counts)
 
@@ -139,7 +143,7 @@ class _Tally:
         """Whether nearly every row outside the piles has the same value as another."""
         return bool(np.sum(self.counts == 1) <= 0.15 * self.counts[~self.piles].sum())
 
-    @property
+    @cached_property
     def is_unlike_rounding(self) -> bool:
         """Whether its rows are tied at uneven gaps, or in counts beyond Poisson's noise."""
         counts = self.counts
@@ -153,6 +157,8 @@ class _Tally:
         """Whether the values lie anywhere, as no doses, counts or scores of categories do."""
         own = variable.to_user(self.values)
         if not self.is_unlike_rounding or _is_zero(own, own).any():
+            return False
+        if np.mean(self.counts == 1) > 0.25:  # as where only some values were rounded
             return False
         with np.errstate(over="ignore"):  # The user may have taken the log beforehand.
             if any(map(_are_round, (own, np.exp(own), np.expm1(own)))):
@@ -238,16 +244,23 @@ def _of_several(
     has_control = np.all([_is_zero(one, one) for one in zeros], axis=0).any()
     evident = (
         not (has_control and len(values) <= _MOST_DOSES)
-        and _one_follows_from_the_rest(values)
+        and _are_sparse(values)
         and not _lie_on_a_curve(values[sizes > 1], finest)
     ) or tallies[columns[finest]].is_evident(variables[columns[finest]])
     return TiedRows(group_codes(own), tuple(columns), evident)
 
 
-def _one_follows_from_the_rest(values: np.ndarray) -> bool:
-    """Whether some exposure hardly divides the groups of the others, as it would in a table."""
-    coarsest = np.argmin([len(np.unique(column)) for column in values.T])
-    return bool(_distinct(np.delete(values, coarsest, axis=1)).max() + 1 >= 0.6 * len(values))
+def _are_sparse(values: np.ndarray) -> bool:
+    """Whether fewer exposures tell most of the groups apart, as they would not the cells of a table.
+
+    A total beside its parts shows nothing, since it follows from them in any study.
+    """
+    counts, most = [len(np.unique(column)) for column in values.T], 0.6 * len(values)
+    if max(counts) >= most:
+        return True
+    has_total = np.linalg.eigvalsh(np.corrcoef(values.T))[0] < 0.005
+    rest = np.delete(values, np.argmin(counts), axis=1)
+    return bool(not has_total and _distinct(rest).max() + 1 >= most)
 
 
 def _lie_on_a_curve(values: np.ndarray, finest: int) -> bool:
