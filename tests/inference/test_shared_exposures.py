@@ -170,6 +170,13 @@ def test_matched_sets_cannot_have_an_intercept():
     assert (found.sample.clusters, found.confounded) == (None, (0, 1, 2))
 
 
+def test_counts_within_strata_are_judged_by_what_varies_within_them():
+    frame = districts()
+    frame["y"] = np.random.default_rng(6).poisson(np.exp(1 + frame["y"] / 2))
+    found = searched(frame.assign(week=np.arange(1000) // 20), family=cx.Count(strata="week"))
+    assert (found.sample.clusters, found.confounded) == (None, (0, 1, 2))
+
+
 def test_an_outcome_that_the_groups_share_too_gets_a_caution():
     frame = districts()
     found = searched(frame.assign(y=frame.groupby("district")["y"].transform("mean")))

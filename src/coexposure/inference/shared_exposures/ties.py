@@ -251,7 +251,7 @@ def _of_several(
 
 
 def _are_sparse(values: np.ndarray) -> bool:
-    """Whether fewer exposures tell most of the groups apart, as they would not the cells of a table.
+    """Whether fewer exposures tell most groups apart, as they would not the cells of a table.
 
     A total beside its parts shows nothing, since it follows from them in any study.
     """

@@ -65,8 +65,8 @@ def variation(
     c = sample.c[rows] if sample.c.shape[1] < len(rows) / 2 else np.empty((len(rows), 0))
     y = sample.family.linearised(sample.y)[rows, None]
     offset = np.empty((len(rows), 0)) if sample.offset is None else sample.offset[rows, None]
-    shared, covariates = sample.x[np.ix_(rows, groups.exposures)], np.c_[c, offset]
-    table = np.hstack([y, shared, covariates, sample.x[np.ix_(rows, others)]])
+    shared, covariates = sample.x[rows[:, None], list(groups.exposures)], np.c_[c, offset]
+    table = np.hstack([y, shared, covariates, sample.x[rows[:, None], others]])
     codes = _renumbered(groups.codes[rows])
     if units is not None:
         units = _renumbered(units[rows])
