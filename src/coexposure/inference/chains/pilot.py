@@ -19,13 +19,16 @@ from coexposure.study.survey_design import SurveyDesign
 
 _SETTLING, _READINGS, _SPACING = 60, 20, 3
 # The chance that a design effect which is like the others is taken to be higher.
-_HIGHER, _NEAR_TYPICAL = 0.05, 0.85
+_HIGHER = 0.05
+# A bend gets a nuisance term if its design effect is this many times the common one.
+_MARKEDLY = 1.25
 _STAGE = "Measuring the study's information"
 
 
 @dataclass(frozen=True)
 class Tempering:
-    """A survey's design effect, and the `further` variance, over σ², of each exposure's slope."""
+    """A survey's design effect, and the `further` variance, over σ², of the coefficient of each of
+    the exposures' basis columns."""
 
     design_effect: float
     further: np.ndarray
@@ -58,7 +61,8 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     quadratic: Quadratic = Diagonal(scores, diagonal)
     if not plan.family.has_independent_rows:
         quadratic = plan.family.quadratic(plan.y, eta, state.parameters, plan.powers)
-    lines = design.basis[:: design.width][: prior.exposures - prior.modifiers]
+    basis = design.basis[: (prior.exposures - prior.modifiers) * design.width]
+    lines = basis[:: design.width]
     each = [_information(line, quadratic, plan.clusters, ratio) for line in lines]
     information = float(np.exp(np.log(each).mean()))
     if survey is None or kish is None:
@@ -66,14 +70,14 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     covariates = plan.covariates[
         np.r_[plan.family.has_intercept, context.sample.ridge_precisions == 0]
     ]
-    common, further = _design_effects(survey, lines.T, covariates.T, quadratic)
+    common, further = _design_effects(survey, basis.T, design.width, covariates.T, quadratic)
     effect = max(kish * common, 1.0)
     return Pilot(information * kish / effect, tempering=Tempering(effect, further))
 
 
 def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
-    """With a survey's weights divided by its design effect, and a nuisance slope for each exposure
-    whose own is larger. That slope stands for the design's error, and is not kept."""
+    """With a survey's weights divided by its design effect, and a nuisance term for each column
+    whose own is larger. That term stands for the design's error, and is not kept."""
     plan = problem.plan
     if plan is None or plan.weights is None or tempering is None:
         return problem
@@ -81,7 +85,7 @@ def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
     plan = replace(
         plan,
         weights=plan.weights / tempering.design_effect,
-        covariates=np.vstack([plan.covariates, problem.design.basis[own * problem.basis.width]]),
+        covariates=np.vstack([plan.covariates, problem.design.basis[own]]),
         prior_precision=np.r_[plan.prior_precision, 1 / tempering.further[own]],
     )
     return replace(
@@ -106,37 +110,54 @@ def _information(
 
 def _design_effects(
     survey: SurveyDesign,
-    lines: np.ndarray,
+    basis: np.ndarray,
+    width: int,
     covariates: np.ndarray,
     quadratic: Quadratic,
 ) -> tuple[float, np.ndarray]:
-    """A design effect for all, and the further variance of each exposure's slope.
+    """A design effect for all, and the further variance of each basis column's coefficient.
 
-    An exposure's own design effect is the variance of its score by the design over that by the
-    model, which has two factors. That of the weights comes from all the rows. That of the sampling
-    units has few degrees of freedom, so it is pooled, but for exposures where it is clearly higher.
-    An exposure may enter alone or beside the others, and the more cautious of the two counts.
+    Interactions and most bends have only the common one, so it is the bends' mean, or the least of
+    the slopes' if that is larger. A slope may enter alone or beside the others, and the more
+    cautious of the two counts.
     """
-
-    def variances(left: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        scores = quadratic.row_scores(left)
-        return (
-            (left * quadratic.times(left)).sum(axis=0),
-            (scores**2).sum(axis=0),
-            survey.variances(scores),
-        )
-
     weighted = quadratic.times(covariates).T
-    alone = lines - covariates @ np.linalg.lstsq(weighted @ covariates, weighted @ lines)[0]
-    inverse = np.linalg.inv(alone.T @ quadratic.times(alone) + np.eye(lines.shape[1]))
-    both = np.array([variances(alone), variances(alone @ inverse / np.diag(inverse))])
-    information, of_rows, of_design = both.transpose(1, 0, 2) + 1e-12
-    df, of_units = max(survey.df, 3), of_design / of_rows
-    higher = of_units > np.median(of_units) * special.chdtri(df, _HIGHER) / df
+
+    def alone(degree: int) -> np.ndarray:
+        own = basis[:, degree::width]
+        return own - covariates @ np.linalg.lstsq(weighted @ covariates, weighted @ own)[0]
+
+    def variances(left: np.ndarray) -> np.ndarray:
+        scores = quadratic.row_scores(left)
+        information = (left * quadratic.times(left)).sum(axis=0)
+        return np.array([information, (scores**2).sum(axis=0), survey.variances(scores)]) + 1e-12
+
+    lines = alone(0)
+    inverse = np.linalg.inv(lines.T @ quadratic.times(lines) + np.eye(lines.shape[1]))
+    both = np.stack([variances(lines), variances(lines @ inverse / np.diag(inverse))], axis=1)
+    of_slopes = _own_effects(both, survey.df)[0]
+    common, further = float(of_slopes.max(axis=0).min()), np.zeros(basis.shape[1])
+    places = np.arange(basis.shape[1]).reshape(-1, width).T[1:].ravel()
+    if (real := basis.any(axis=0)[places]).any():
+        bends = np.hstack([variances(alone(degree)) for degree in range(1, width)])[:, real]
+        of_bends, higher = _own_effects(bends, survey.df)
+        common = max(common, float(of_bends[~higher].mean()))
+        further[places[real]] = (of_bends - common) / bends[0] * (of_bends > _MARKEDLY * common)
+    further[::width] = ((of_slopes - common).clip(0) / both[0]).max(axis=0)
+    return common, further
+
+
+def _own_effects(variances: np.ndarray, df: int) -> tuple[np.ndarray, np.ndarray]:
+    """Columns' design effects, from the variances of their scores by the model, by the rows and by
+    the design; and whether the sampling units add clearly more to each than to the others.
+
+    The factor of the weights comes from all the rows. That of the units has few degrees of freedom,
+    so it is pooled unless it is clearly higher, and one under 1 is taken to be chance.
+    """
+    information, of_rows, of_design = variances
+    df, of_units = max(df, 3), of_design / of_rows
+    higher = of_units > max(np.median(of_units), 1.0) * special.chdtri(df, _HIGHER) / df
     # Student's t makes up for an uncertain variance by the factor df / (df − 2).
-    pooled_df = df * np.sqrt(lines.shape[1])
-    pooled = of_units[~higher].mean() * pooled_df / (pooled_df - 2)
-    own = of_rows / information * np.where(higher, of_units * df / (df - 2), pooled)
-    # Curves and interactions have only the common one, so it stays near the typical.
-    common = float(max(own.max(axis=0).min(), _NEAR_TYPICAL * np.median(own.max(axis=0))))
-    return common, ((own - common).clip(0) / information).max(axis=0)
+    pooled_df = df * np.sqrt(of_units.shape[-1])
+    pooled = max(of_units[~higher].mean(), 1.0) * pooled_df / (pooled_df - 2)
+    return of_rows / information * np.where(higher, of_units * df / (df - 2), pooled), higher
