@@ -26,7 +26,29 @@ STUDIES = ("pollutants", "phthalates", "blood metals", "children")
 SHORT = cx.Sampling(chains=2, draws=400, warmup=200, max_draws=400, threads=1)
 PEERS = {"bkmr": peers.Length(1200, 400, 200), "mgcv": peers.Length(0, 0, 2000)}
 EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)
-SURVEY_SLOPE = 0.022
+# Every exposure's slope, which the design's regression sees in about four studies of five.
+SURVEY_SLOPES = {"phthalates": 0.022, "blood metals": 0.04, "urinary metals": 0.028}
+SURVEY_KINDS = ("one slope", "nothing", "curved")
+CURVED_KINDS = ("curved sum", "hockey stick", "pair")
+CURVES: dict[str, Callable[[Any], Any]] = {
+    "straight": lambda x: x,
+    "levelling off": np.tanh,
+    "levelling off sharply": lambda x: np.tanh(2 * x),
+    "a ceiling": lambda x: -np.logaddexp(0, -3 * x),
+    "a threshold": lambda x: np.maximum(x, 0.3),
+    "a U": np.square,
+}
+# The steps along bends were chosen on other studies.
+CURVE_ROWS = {"urinary metals": 2000, "wells": 400, "challenge": 500}
+CURVE_SIZES = (0.02, 0.06, 0.2)
+# What draws the study, and whether the fit takes its noise to be equal.
+NOISES = {
+    "unequal": (small_studies.unequal_noise, False),
+    "unequal, ignored": (small_studies.unequal_noise, True),
+    "equal": (small_studies.continuous, False),
+    "unequal, in pairs with gaps": (small_studies.paired_with_gaps, False),
+    "equal, in pairs with gaps": (partial(small_studies.paired_with_gaps, power=0.0), False),
+}
 _Z = stats.norm.ppf(0.975)
 
 
@@ -189,39 +211,65 @@ def _frame(records: Iterable[list[dict[str, Any]]]) -> pd.DataFrame:
     return scores.join(plain.rename("plain"), on=list(Job._fields))
 
 
-def survey_study(repeat: int, slope: float) -> dict[str, float]:
-    """Eleven phthalates of one slope, with their design, beside the design's linear regression."""
-    rng, rows = generator("survey", repeat, slope), rows_of("phthalates")
-    drawn = small_studies.survey(rows, slope * rows.x.sum(axis=1), rng)
+def _quiet_fit(drawn: small_studies.Drawn, seed: int, **options: Any) -> cx.Fit:
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fit = cx.fit(drawn.study(), sampling=SHORT, seed=repeat, progress=False)
-        lower, upper = _ours(fit, True).intervals[:, -1]  # type: ignore[index]
+        return cx.fit(drawn.study(), sampling=SHORT, seed=seed, progress=False, **options)
+
+
+def curve_study(job: Job) -> dict[str, Any]:
+    """One exposure has a curve of this kind. Its points are even steps over its whole range."""
+    rng, rows = generator("curves", *job), rows_of(job.study, CURVE_ROWS[job.study])
+    j, shape = rng.integers(rows.x.shape[1]), CURVES[job.kind]
+    scale = np.sqrt(job.size) / rows.beyond_covariates(shape(rows.x[:, j])).std()
+    fit = _quiet_fit(small_studies.continuous(rows, scale * shape(rows.x[:, j]), rng), job.repeat)
+    curve, single = fit.curve(f"x{j + 1}"), fit.single_effects(others_at=0.5).iloc[j]
+    true = scale * (shape(curve["value"]) - shape(np.median(rows.x[:, j])))
+    effect = scale * (shape(single["high"]) - shape(single["low"]))
+    return {
+        **job._asdict(),
+        "points covered": true.between(curve["lower"], curve["upper"]).mean(),
+        "curve's width": (curve["upper"] - curve["lower"]).mean(),
+        "contrast covered": float(single["lower"] <= effect <= single["upper"]),
+        "contrast's width": single["upper"] - single["lower"],
+    }
+
+
+def survey_study(repeat: int, study: str, kind: str) -> dict[str, float]:
+    """A study with its own design, beside the design's linear regression."""
+    slope = SURVEY_SLOPES[study] if kind == "one slope" else 0.0
+    rng, rows = generator("survey", repeat, slope), rows_of(study)
+    true = Truth(lambda x: slope * x.sum(axis=1), np.full(rows.x.shape[1], slope > 0))
+    if kind == "curved":
+        true = truth(rows, CURVED_KINDS[repeat % len(CURVED_KINDS)], SIZES[1], rng)
+    drawn = small_studies.survey(rows, true.f(rows.x), rng)
+    fit = _quiet_fit(drawn, repeat)
+    lower, upper = _ours(fit, True).intervals  # type: ignore[misc]
     design, (high, low) = fit._posterior.sample.survey, _moves(fit)
+    effects = true.f(high) - true.f(low)
+    covered = (lower <= effects) & (effects <= upper)
     columns = np.column_stack([rows.x, rows.c, np.ones(len(rows.x))])
     influence = np.linalg.solve((columns.T * design.weights) @ columns, columns.T * design.weights)
     y, move = drawn.frame["y"].to_numpy(), high[-1] - low[-1]
     by_row = move @ influence[: len(move)]
     variance = design.variances((by_row * (y - columns @ (influence @ y)))[:, None])[0]
     return {
-        "covers": lower <= slope * move.sum() <= upper,
-        "sees the effect": lower > 0 or upper < 0,
-        "the regression does": abs(by_row @ y) > stats.t.ppf(0.975, design.df) * np.sqrt(variance),
+        "single effects cover": covered[:-1][true.acts | ~true.acts.any()].mean(),
+        "overall effect covers": covered[-1],
+        "it excludes zero": lower[-1] > 0 or upper[-1] < 0,
+        "the regression's does": abs(by_row @ y) > stats.t.ppf(0.975, design.df) * variance**0.5,
         "mixture above 0.9": fit.mixture_inclusion()["pip"][0] > 0.9,
         "an exposure above 0.5": fit.inclusion()["pip"].max() > 0.5,
         "an exposure above 0.9": fit.inclusion()["pip"].max() > 0.9,
     }
 
 
-def noise_study(repeat: int, study: str, equal: bool, keep_equal: bool) -> dict[str, float]:
+def noise_study(repeat: int, study: str, case: str) -> dict[str, float]:
     """No exposure moves the mean, on 400 rows."""
     rng, rows = generator("noise", repeat, study), rows_of(study, 400)
-    draw = small_studies.continuous if equal else small_studies.unequal_noise
-    model = cx.AdaptiveSplines(equal_noise=keep_equal)
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        study_ = draw(rows, np.zeros(len(rows.x)), rng).study()
-        fit = cx.fit(study_, model=model, sampling=SHORT, seed=repeat, progress=False)
+    draw, keep_equal = NOISES[case]
+    drawn = draw(rows, np.zeros(len(rows.x)), rng)
+    fit = _quiet_fit(drawn, repeat, model=cx.AdaptiveSplines(equal_noise=keep_equal))
     return {
         "weighted": fit._posterior.sample.noise is not None,
         "an exposure above 0.9": fit.inclusion()["pip"].max() > 0.9,
@@ -238,13 +286,24 @@ def _shares(title: str, each: Callable[..., Any], count: int, studies: dict[str,
     markdown.table(["", *next(iter(found.values())).index], ([n, *s] for n, s in found.items()))
 
 
+def _curves(scores: pd.DataFrame) -> None:
+    figures = list(scores.columns.difference(Job._fields, sort=False))
+    for by in ("kind", "size"):
+        means = scores.groupby(by, sort=False)[figures].mean()
+        markdown.heading(f"Curves, by {by}", f"Means of {len(scores) // len(means)} studies.")
+        markdown.table([by, *figures], means.itertuples())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.small_effects", description=__doc__)
-    add, sections = parser.add_argument, ["continuous", "designs", "survey", "noise", "peers"]
+    add = parser.add_argument
+    sections = ["continuous", "designs", "curves", "survey", "noise", "peers"]
     add("--sections", nargs="+", choices=sections, default=sections)
     add("--studies", nargs="+", default=STUDIES)
     add("--designs", nargs="+", default=list(small_studies.DESIGNS)[1:])
     add("--repeats", type=int, default=3, help="of each study, kind and size (default: 3)")
+    add("--surveys", nargs="+", choices=SURVEY_SLOPES, default=list(SURVEY_SLOPES))
+    add("--count", type=int, help="studies in each row of survey and noise (default: 100 and 60)")
     add("--short", action="store_true", help="short chains for the continuous outcome too")
     add("--workers", type=int, default=1, help="processes, each with one thread")
     options = parser.parse_args()
@@ -267,21 +326,21 @@ def main() -> None:
             jobs = [job for one in options.designs for job in _jobs(one, options.studies, 1)]
             scores = _frame(each(partial(score, sampling=SHORT), jobs))
             _summary(scores[scores["method"] == "coexposure"], ["design"], "Families and designs")
+        if "curves" in options.sections:
+            cases = product(CURVE_ROWS, CURVES, CURVE_SIZES, range(options.repeats))
+            _curves(pd.DataFrame(each(curve_study, [Job("continuous", *one) for one in cases])))
         if "survey" in options.sections:
-            studies = {f"slope {s}": partial(survey_study, slope=s) for s in (SURVEY_SLOPE, 0.0)}
-            _shares("A survey", each, 100, studies)
-        if "noise" in options.sections:
-            cases = {
-                "unequal": (False, False),
-                "unequal, ignored": (False, True),
-                "equal": (True, False),
-            }
             studies = {
-                f"{study}, {name}": partial(noise_study, study=study, equal=equal, keep_equal=keep)
-                for study in ("blood metals", "children")
-                for name, (equal, keep) in cases.items()
+                f"{study}, {kind}": partial(survey_study, study=study, kind=kind)
+                for study, kind in product(options.surveys, SURVEY_KINDS)
             }
-            _shares("Noise", each, 60, studies)
+            _shares("Surveys", each, options.count or 100, studies)
+        if "noise" in options.sections:
+            studies = {
+                f"{study}, {case}": partial(noise_study, study=study, case=case)
+                for study, case in product(("blood metals", "children"), NOISES)
+            }
+            _shares("Noise", each, options.count or 60, studies)
         if "peers" in options.sections:
             found = tuple(name for name in PEERS if peers.version(name))
             jobs = [job for job in _jobs("continuous", ["children"], 1) if job.size > SIZES[0]]

@@ -117,6 +117,17 @@ def unequal_noise(rows: Rows, f: np.ndarray, rng: Random) -> Drawn:
     return Drawn(rows.frame().assign(y=f + _baseline(rows) + noise), {})
 
 
+def paired_with_gaps(rows: Rows, f: np.ndarray, rng: Random, power: float = 0.5) -> Drawn:
+    """The noise's deviation is exp(`power` x1). Rows come in pairs, whose intercepts have a
+    deviation of 1, and each of the first two exposures is missing in 30% of rows."""
+    ids = rng.permutation(len(f)) // 2
+    noise = np.exp(power * rows.x[:, 0]) * rng.normal(size=len(f)) + rng.normal(size=len(f))[ids]
+    frame = rows.frame().assign(y=f + _baseline(rows) + noise, id=ids)
+    for name in ("x1", "x2"):
+        frame.loc[rng.random(len(f)) < 0.3, name] = np.nan
+    return Drawn(frame, {"cluster": "id", "missing": "impute"})
+
+
 DESIGNS: dict[str, Callable[[Rows, np.ndarray, Random], Drawn]] = {
     draw.__name__: draw
     for draw in (

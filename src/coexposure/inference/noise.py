@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from coexposure.model.noise import Noise, unequal_noise
+from coexposure.model.noise import Noise, Residuals, unequal_noise
 from coexposure.posterior.draws import Draws
-from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.incomplete.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.words import listed
@@ -21,22 +21,23 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
     A curve or an interaction that was left out would pass for unequal noise. So a linear
     regression may clear a study, which is cheap, but only the flexible fit can convict it.
     """
-    part, step = _plain_rows(sample), -(-len(sample.y) // _MOST_ROWS)
+    rows, part = _plain_rows(sample)
+    step = -(-len(sample.y) // _MOST_ROWS)
     study = (sample.x[::step], sample.given_c[::step]) if sample.drawn else (part.x, part.given_c)
+    gaps, codes = _gaps(sample, rows), None if part.clusters is None else part.clusters.codes
+
+    def judged(predicted: np.ndarray, lenient: bool) -> Noise | None:
+        residuals = Residuals(part.y - predicted, codes)
+        return unequal_noise(part.x, part.given_c, gaps, residuals, study, lenient)
+
     columns = np.column_stack([np.ones(len(part.y)), _flat(part)])
     if 2 * (part.x.shape[1] + columns.shape[1]) < len(part.y):
         columns = np.hstack([columns, part.x])
     columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    linear = columns @ np.linalg.lstsq(columns, part.y)[0]
-    if (
-        unequal_noise(part.x, part.given_c, _within(part, part.y - linear), study, lenient=True)
-        is None
-    ):
+    if judged(columns @ np.linalg.lstsq(columns, part.y)[0], lenient=True) is None:
         return None
-    residuals = part.y - fitted(replace(part, clusters=None)).mean_predictor(
-        part.points, part.c, None
-    )
-    noise = unequal_noise(part.x, part.given_c, _within(part, residuals), study)
+    draws = fitted(replace(part, clusters=None))
+    noise = judged(draws.mean_predictor(part.points, part.c, None), lenient=False)
     return noise and noise.averaging_one(sample.x, sample.c, sample.shares)
 
 
@@ -59,9 +60,16 @@ def noise_words(sample: Sample, noise: Noise) -> str:
     )
 
 
-def _plain_rows(sample: Sample) -> Sample:
-    """Without what a plain fit cannot take. A drawn cell adds to its row's residual."""
-    rows = np.flatnonzero(measured_rows(replace(sample, unobserved=sample.drawn, imputations=())))
+def _plain_rows(sample: Sample) -> tuple[np.ndarray, Sample]:
+    """Some rows, and their sample without what a plain fit cannot take.
+
+    A value drawn below its limit adds to its row's residual, which would pass for a wider spread
+    at low values.
+    """
+    measured = np.ones(len(sample.y), dtype=bool)
+    for cells in sample.drawn:
+        measured[cells.rows[cells.censored]] = False
+    rows = np.flatnonzero(measured)
     if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
         rows = np.arange(len(sample.y))
     if len(rows) > _MOST_ROWS:
@@ -75,7 +83,7 @@ def _plain_rows(sample: Sample) -> Sample:
     is_sound = np.ptp(part.points, axis=0).all() and np.linalg.matrix_rank(columns) == len(
         columns.T
     )
-    return part if is_sound else whole
+    return (rows, part) if is_sound else (np.arange(len(sample.y)), whole)
 
 
 def _flat(sample: Sample) -> np.ndarray:
@@ -83,15 +91,8 @@ def _flat(sample: Sample) -> np.ndarray:
     return sample.c[:, sample.ridge_precisions == 0]
 
 
-def _within(sample: Sample, residuals: np.ndarray) -> np.ndarray:
-    """Less their clusters' means, and scaled back. A lone row has no such residual, and stays."""
-    if sample.clusters is None:
-        return residuals
-    codes = sample.clusters.codes
-    sizes = np.bincount(codes)[codes]
-    lone = sizes == 1
-    if lone.mean() > 0.5:
-        return residuals
-    within = residuals - np.bincount(codes, residuals)[codes] / sizes
-    within *= np.sqrt(sizes / np.maximum(sizes - 1, 1))
-    return np.where(lone, residuals * within[~lone].std() / residuals.std(), within)
+def _gaps(sample: Sample, rows: np.ndarray) -> np.ndarray:
+    """Whether each of these rows has a gap in each exposure, and in each given covariate column."""
+    names = [one.name for one in sample.exposures]
+    names += [column.covariate for column in sample.covariate_columns if not column.added]
+    return np.column_stack([unobserved_rows(sample, name)[0][rows] for name in names])

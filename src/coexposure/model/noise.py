@@ -1,18 +1,21 @@
 """Noise whose spread varies from row to row: a log-linear model of it, and its estimation."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 # The chance of finding any dependence where the noise is equal.
 _LEVEL = 0.002
-_MOST_TERMS = 6
+_MOST_TERMS, _ROWS_A_TERM = 6, 30
 # A dependence matters if it raises by this factor the variance of some exposure's slope or bend.
 _MATERIAL = 1.3
 # No row counts for more than the most precise but this share, so that none comes to dominate.
 _CAPPED = 0.02
-_STEPS = 30
+_STEPS, _SETTLED = 30, 1e-6
+# No residual counts for more than this many times its expected size.
+_LARGEST = 6
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,72 @@ class Noise:
         return replace(self, level=self.level + np.log(shares @ self.precisions(x, c)) / 2)
 
 
+class Sizes(NamedTuple):
+    """Each row's absolute residual over its expected size, less 1; the share of that residual's
+    variance that is its own noise; and its link. Two residuals of one cluster have the product of
+    their links as their squared correlation."""
+
+    excess: np.ndarray
+    shares: np.ndarray
+    links: np.ndarray
+
+
+class Residuals:
+    """A fit's residuals, which hold the random intercepts of any `clusters`, given as codes.
+
+    Each is judged less its intercept as the cluster's other rows predict it. Its variance is then
+    that of its own noise plus that of the prediction. Taking out the cluster's mean would instead
+    mix the rows' noise, and in small clusters flatten the spread.
+    """
+
+    def __init__(self, values: np.ndarray, clusters: np.ndarray | None) -> None:
+        rows = np.arange(len(values))
+        self._values = values / max(np.abs(values).mean(), 1e-300)
+        self._codes = rows if clusters is None else clusters
+        self._members = sparse.csr_array((np.ones(len(rows)), (self._codes, rows)))
+        counts = self._members.sum(axis=1)
+        products = (self._members @ self._values) ** 2 - self._members @ self._values**2
+        covariance = (products / counts).sum() / max((counts - 1).sum(), 1)
+        # The intercepts' squared mean size, since spreads here are mean sizes and not deviations.
+        self._between = max(covariance, 0.0) * 2 / np.pi
+
+    def sizes(self, logs: np.ndarray) -> Sizes:
+        """The residuals' sizes, if the rows' noise has these logs of its mean size."""
+        variances = np.exp(2 * logs.clip(-15, 15))
+        own = np.column_stack([1 / variances, self._values / variances])
+        precisions, totals = ((self._members @ own)[self._codes] - own).T
+        doubt = self._between / (1 + self._between * precisions)
+        ratios = np.abs(self._values - doubt * totals) / np.sqrt(variances + doubt)
+        shares = variances / (variances + doubt)
+        return Sizes(np.minimum(ratios, _LARGEST) - 1, shares, doubt / variances)
+
+    def z_scores(self, logs: np.ndarray, held: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+        """Glejser's statistic for each candidate column, beside those that the spread holds."""
+        excess, shares, links = self.sizes(logs)
+        held, others = held * shares[:, None], candidates * shares[:, None]
+        others -= held @ np.linalg.lstsq(held, others)[0]
+        linked = others * links[:, None]
+        squares = (others**2 - linked**2).sum(axis=0) + ((self._members @ linked) ** 2).sum(axis=0)
+        return np.abs(excess @ others) / np.sqrt(excess.var() * squares.clip(0) + 1e-6)
+
+    def regression(self, columns: np.ndarray) -> np.ndarray:
+        """The coefficients of a gamma regression of the sizes, by damped Fisher scoring."""
+        coefficients = np.zeros(columns.shape[1])
+        for _ in range(_STEPS):
+            excess, shares, _ = self.sizes(columns @ coefficients)
+            weighted = columns.T * shares
+            step = np.linalg.lstsq(weighted @ columns, weighted @ excess)[0]
+            if np.abs(step).max() < _SETTLED:
+                break
+            coefficients += 0.7 * step
+        return coefficients
+
+
 def unequal_noise(
     x: np.ndarray,
     c: np.ndarray,
-    residuals: np.ndarray,
+    gaps: np.ndarray,
+    residuals: Residuals,
     study: tuple[np.ndarray, np.ndarray],
     lenient: bool = False,
 ) -> Noise | None:
@@ -52,31 +117,35 @@ def unequal_noise(
     Columns enter one at a time by Glejser's test, on the absolute residuals, which heavy tails
     upset less than squares. The spread is then a gamma regression of those. Whether it matters is
     judged on the `study`'s x and c, which reach further than these if values were censored.
+
+    `gaps` marks the cells of x and c that hold a guess. Such a cell says nothing of its column's
+    slope, and may add to its row's residual, so rows with that gap get a level of their own.
     """
     values = np.hstack([x, c])
     centres, scales = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-300)
-    standard, p = (values - centres) / scales, x.shape[1]
-    features = np.hstack([standard, standard[:, :p] ** 2])
+    standard, (rows, p) = (values - centres) / scales, x.shape
+    whole = np.hstack([standard, standard[:, :p] ** 2])
+    guessed = np.hstack([gaps, gaps[:, :p]])
+    features = np.where(guessed, whole.mean(axis=0), whole)
     # One wild value must neither make a dependence nor hide one.
-    bounded = np.hstack([standard.clip(-3, 3), standard[:, :p].clip(-3, 3) ** 2])
-    sizes = np.abs(residuals) / max(np.abs(residuals).mean(), 1e-300)
+    bounded = np.hstack([features[:, :-p].clip(-3, 3), features[:, -p:].clip(max=9)])
     hurdle = -special.ndtri(_LEVEL * (10 if lenient else 1) / (2 * features.shape[1]))
+    levels = _levels(gaps, residuals)
     chosen: list[int] = []
-    logs, slopes = np.zeros(len(sizes)), np.empty(0)
-    while len(chosen) < min(_MOST_TERMS, len(sizes) // 30):
-        left = np.minimum(sizes * np.exp(-logs), 6)
-        held = np.linalg.qr(np.column_stack([np.ones(len(sizes)), bounded[:, chosen]]))[0]
-        others = bounded - held @ (held.T @ bounded)
-        z = np.abs(left @ others) / np.sqrt(left.var() * (others**2).sum(axis=0) + 1e-6)
-        if z.max() < hurdle:
+    while True:
+        design = np.hstack([features[:, chosen], levels])
+        coefficients = residuals.regression(design)
+        held = np.hstack([bounded[:, chosen], levels])
+        z = residuals.z_scores(design @ coefficients, held, bounded)
+        if z.max() < hurdle or len(chosen) >= min(_MOST_TERMS, rows // _ROWS_A_TERM):
             break
         chosen.append(int(z.argmax()))
-        logs, slopes = _gamma_regression(features[:, chosen], sizes)
     if not chosen:
         return None
     places = np.array(chosen)
     columns, powers = places % values.shape[1], 1 + places // values.shape[1]
-    least = float(np.quantile(features[:, chosen] @ slopes, _CAPPED))
+    slopes = coefficients[: len(chosen)]
+    least = float(np.quantile(whole[:, chosen] @ slopes, _CAPPED))
     noise = Noise(columns, powers, centres[columns], scales[columns], slopes, least)
     variances, lines = 1 / noise.precisions(*study), study[0] - study[0].mean(axis=0)
     lines = (lines / np.maximum(lines.std(axis=0), 1e-300)).clip(-3, 3)
@@ -86,11 +155,8 @@ def unequal_noise(
     return noise if inflation > _MATERIAL ** (0.5 if lenient else 1) else None
 
 
-def _gamma_regression(features: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The fitted logs and the slopes, by Fisher scoring, whose weights are all equal."""
-    columns = np.column_stack([np.ones(len(sizes)), features])
-    inverse, coefficients = np.linalg.pinv(columns), np.zeros(columns.shape[1])
-    for _ in range(_STEPS):
-        ratios = sizes * np.exp(-(columns @ coefficients).clip(-30, 30))
-        coefficients += 0.7 * inverse @ (np.minimum(ratios, 6) - 1)
-    return columns @ coefficients, coefficients[1:]
+def _levels(gaps: np.ndarray, residuals: Residuals) -> np.ndarray:
+    """A column of ones, and indicators of as many gaps as the rows allow, the clearest first."""
+    ones, indicators = np.ones((len(gaps), 1)), gaps[:, gaps.any(axis=0)]
+    z = residuals.z_scores(ones @ residuals.regression(ones), ones, indicators)
+    return np.hstack([ones, indicators[:, np.argsort(-z)[: len(gaps) // _ROWS_A_TERM]]])
