@@ -77,7 +77,9 @@ def test_pure_noise_gives_the_published_model_low_probabilities(df, p):
 def test_pure_noise_lowers_the_default_models_probabilities_and_names_nothing():
     """Two hundred rows cannot rule out small effects, so the probabilities stay well above zero."""
     model = cx.AdaptiveSplines()
-    found = np.array([pips(fitted(frame(200, 10, lambda d: 0, seed), model)) for seed in range(12)])
+    tables = [fitted(frame(200, 10, lambda d: 0, seed), model).inclusion() for seed in range(12)]
+    found = np.array([table.pip for table in tables])
+    assert np.isin([table.evidence for table in tables], ["strong", "moderate"]).mean() < 0.05
     error = found.mean(axis=1).std(ddof=1) / np.sqrt(len(found))
     assert found.mean() + 4 * error < model.prior_inclusion(10)["prior"][0] and found.max() < 0.9
 

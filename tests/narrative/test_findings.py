@@ -26,19 +26,24 @@ def test_a_printed_fit_names_what_acts_and_what_acts_together(fit):
     assert "strong evidence of interaction for b × c (" in text
 
 
-def test_many_small_effects_are_named_as_such_and_count_in_the_overall_effect(short_fit):
-    """Each slope is one standard error from zero, and their sum five."""
+@pytest.mark.parametrize(("count", "slope"), [(10, 0.1), (25, 0.05)])
+def test_many_small_effects_are_named_as_such_and_count_in_the_overall_effect(
+    short_fit, count, slope
+):
+    """Each slope is one or two standard errors from zero, and their sum five or six."""
     rng = np.random.default_rng(0)
-    x = pd.DataFrame(rng.normal(size=(400, 25))).add_prefix("x")
+    x = pd.DataFrame(rng.normal(size=(400, count))).add_prefix("x")
     study = cx.Study(
-        x.assign(y=0.05 * x.sum(axis=1) + rng.normal(size=400)), outcome="y", exposures="x*"
+        x.assign(y=slope * x.sum(axis=1) + rng.normal(size=400)), outcome="y", exposures="x*"
     )
     fit = short_fit(study, draws=500)
     verdict = " ".join(findings(Tables(fit._posterior)).verdict)
     assert verdict.startswith("There was evidence that the mixture was associated")
-    assert re.search("cannot say for sure whose|may have small associations too", verdict)
+    assert "Several exposures may have small associations" in verdict
     row = fit.overall_effects(quantiles=0.75, reference=0.25).iloc[0]
-    assert abs(row["estimate"] - 0.05 * (x.quantile(0.75) - x.quantile(0.25)).sum()) < 3 * row["sd"]
+    assert (
+        abs(row["estimate"] - slope * (x.quantile(0.75) - x.quantile(0.25)).sum()) < 3 * row["sd"]
+    )
 
 
 def test_a_fit_without_findings_says_so(data, short_fit):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from coexposure.inference.noise import noise_words
+from coexposure.inference.shared_exposures.words import setting_words
 from coexposure.narrative.adjustment import adjustment_setting
 from coexposure.narrative.cautions import anonymous, cautions
 from coexposure.narrative.exposures import (
@@ -31,7 +32,7 @@ from coexposure.words import counted, listed
 UNRELIABLE = "The sampler has not converged, so these results are not reliable."
 _MOST_SHARED = 20
 _NOT_OWN = f": each term with a probability above {FOUND} holds an exposure that is no finding"
-_BY_GROUPS = "differences between the groups of rows that share some exposures"
+_BY_GROUPS = "differences between the groups of rows that share some exposures (see the warning)"
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,9 @@ def _setting(tables: Tables) -> Iterator[str]:
     sample = tables.sample
     if words := sample.family.setting_words(tables.effects.event, sample.y):
         yield words
-    if sample.clusters is not None:
+    if sample.clusters is not None and sample.clusters.shared:
+        yield setting_words(sample)
+    elif sample.clusters is not None:
         yield f"The rows lie in {sample.clusters.count:,} clusters ({sample.clusters.name})."
     if sample.modifiers:
         names = listed(modifier.variable.label for modifier in sample.modifiers)
@@ -194,8 +197,8 @@ def _verdict(tables: Tables) -> Iterator[str]:
                 f"The data show an association but cannot say for sure whose it is{highest}. A "
                 "low probability does not clear an exposure, so read the overall effect."
             )
-        elif posterior.draws.background.mean() > FOUND:
-            yield "Other exposures may have small associations too, each too small to single out."
+        if posterior.draws.background.mean() > FOUND or len(shared) > 1:
+            yield "Several exposures may have small associations, each too small to single out."
     if len(shared):
         names = listed(map(tables.label, shared["exposure"]), most=_MOST_SHARED)
         yield (

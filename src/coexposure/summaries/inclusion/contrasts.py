@@ -47,20 +47,21 @@ class Contrast(NamedTuple):
 
 
 def contrasts_of(posterior: Posterior, exposure: int) -> tuple[list[Contrast], list[Contrast]]:
-    """The plain contrasts, and the further ones that the draws call for, the simplest first.
+    """The plain contrasts, and the further ones, the simplest first.
 
     The plain ones span a numeric exposure's range, or compare every two categories. The further
-    ones go along a probable curve, or hold a probable partner or modifier at one of its ends.
+    ones go between its quartiles, along a probable curve, or hold a probable partner or modifier at
+    one of its ends.
     """
-    sample, along = posterior.sample, []
+    sample = posterior.sample
     if (variable := sample.exposures[exposure]).levels:
         pairs = combinations([variable.reference, *variable.compared], 2)
-        plain = [Contrast(exposure, low, high) for low, high in pairs]
+        plain, along = [Contrast(exposure, low, high) for low, high in pairs], []
     else:
-        plain = [_between(sample, exposure, *span) for span in (_QUARTILES, WIDE)]
+        plain, along = ([_between(sample, exposure, *span)] for span in (WIDE, _QUARTILES))
     if bent(posterior, exposure).mean() > FOUND:
         tails = _INTO_THE_TAILS if len(sample.y) >= _ROWS_FOR_TAILS else ()
-        along = [_between(sample, exposure, *span) for span in (*_ALONG_A_CURVE, *tails)]
+        along += [_between(sample, exposure, *span) for span in (*_ALONG_A_CURVE, *tails)]
     elsewhere = [
         move._replace(partners=partners, at=at)
         for partners, at in _settings(posterior, exposure)

@@ -106,7 +106,7 @@ def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
     """The plainest of the exposure's contrasts that allows the best grade, or None.
 
     Each chance of a false sign is paid for. An interval's tails are divided by a categorical
-    exposure's free contrasts, and by two more where either end of a curve or a partner would do.
+    exposure's free contrasts, and halved again for the further contrasts, of which any would do.
     """
     sample = posterior.sample
     free = max(1, len(sample.exposures[exposure].levels) - 1)
@@ -123,11 +123,11 @@ def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
     return None
 
 
-def evidence_of_interval(pip: float, acting: float, lower: float, upper: float) -> str | None:
-    """The evidence where only the quartile contrast's 95% interval was kept, as differences from
-    no effect. It is None where the other contrasts would have had to decide."""
-    word = _grade(pip) if acting >= FIRM else ""
-    return word if not word or lower > 0 or upper < 0 else None
+def kept_evidence(pips: np.ndarray, acting: float, clear: np.ndarray) -> list[str | None]:
+    """Each exposure's evidence without the draws, given whether it is known to have its own. It is
+    None where contrasts that were not kept would have had to decide."""
+    words = [_grade(pip) if acting >= FIRM else "" for pip in pips]
+    return [word if own or not word else None for word, own in zip(words, clear, strict=True)]
 
 
 def _grade(pip: float) -> str:
