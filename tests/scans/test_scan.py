@@ -16,6 +16,8 @@ from coexposure.cli import main
 from coexposure.errors import CoexposureWarning, DataWarning
 from coexposure.figures.formats import encoded
 from coexposure.scans import evidence
+from coexposure.scans.counts import reweighted_pips
+from coexposure.scans.findings import scan_findings
 from coexposure.scans.job import ScanJob
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
@@ -47,8 +49,7 @@ def test_the_false_discovery_rate_holds_among_200_outcomes_of_which_20_are_affec
     found = set(table[table.selected][["outcome", "exposure"]].itertuples(index=False, name=None))
     assert len(found - true) <= stats.binom.ppf(0.99, len(found), 0.05)
     assert len(found & true) >= 12  # So many have a z of 5 or more.
-    # An upper bound on the share of 0.9, to one binomial standard error.
-    assert 0.9 - np.sqrt(0.9 * 0.1 / 200) <= table.null_share[0] < 0.97
+    assert 0.9 <= table.null_share[0] < 0.97
     assert 1 - table.adjusted_pip[table.selected].mean() <= 0.05
     figure = cx.plot.scan(table)
     assert len(figure.axes[0].get_yticklabels()) == 40 and encoded(figure, ("png",))["png"]
@@ -68,6 +69,7 @@ def test_an_outcome_gets_what_its_own_fit_gives_whatever_is_scanned_with_it(mode
         one = cx.Study(data, outcome=name, exposures="x*", covariates="c", log=log)
         fit = cx.fit(one, model=model, sampling=SHORT, seed=int(own.seed[0]))
         assert own.rows[0] == rows and own.pip.equals(fit.inclusion().pip)
+        assert list(own.evidence) == list(fit.inclusion().evidence)
         single = fit.single_effects(others_at=0.5)
         columns = ["low", "high", "estimate", "lower", "upper"]
         np.testing.assert_allclose(own[columns], single[columns], atol=1e-10)
@@ -126,6 +128,29 @@ def test_the_prior_odds_agree_with_enumeration():
 def test_the_null_share_is_the_upper_bound_of_a_beta_when_every_outcome_is_clear():
     share = evidence.null_share(np.r_[np.zeros(180), np.full(20, 1e12)])
     assert share == pytest.approx(stats.beta.ppf(0.95, 181, 21), abs=1e-3)
+
+
+def test_outcomes_that_look_null_are_not_taken_for_unseen_effects():
+    """A null outcome's factor is often near 0.5, since the prior expects many tiny effects."""
+    factors = np.r_[np.full(180, 0.5), np.full(20, 1e12)]
+    assert evidence.null_share(factors, version=1) < 0.9 < evidence.null_share(factors)
+
+
+def test_a_scan_learns_how_many_exposures_act_as_bayes_rule_would():
+    """Of two exposures, 400 outcomes surely have one and 100 both. The last cannot tell."""
+    one = {"prior": [0.5, 0.5], "share": [1, 0], "pip": [[1, 0], [0, 0]]}
+    both = one | {"share": [0, 1], "pip": [[0, 0], [1, 1]]}
+    unsure = one | {"share": [0.5, 0.5], "pip": [[0.5, 0], [0.5, 0.5]]}
+    pips = reweighted_pips([*[one] * 400, *[both] * 100, unsure], np.ones(501))
+    np.testing.assert_allclose(pips[[0, 400, 500]], [[1, 0], [1, 1], [1, 102 / 504]])
+
+
+def test_a_selected_pair_without_evidence_of_its_own_is_counted_and_not_named():
+    table = scan(study(2, [1.0, 1.0]))
+    assert list(table.evidence[table.selected]) == ["strong", "strong"]
+    table.loc[table.selected & (table.outcome == "m1"), "evidence"] = "shared"
+    text = scan_findings(table)
+    assert "Of those, 1 had no evidence of its own" in text and "m0" in text and "m1" not in text
 
 
 def test_q_values_average_the_errors_and_keep_ties_together():

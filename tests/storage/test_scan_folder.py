@@ -17,6 +17,7 @@ from coexposure.cli import main
 from coexposure.errors import CoexposureWarning
 from coexposure.model import adaptive
 from coexposure.scans.job import ScanJob
+from coexposure.storage import scan_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 
@@ -93,6 +94,45 @@ def test_a_finished_scan_of_the_release_gives_the_results_that_it_had(
         change_prior()
     assert_as_released(scan(folder, **keywords), name)
     assert contents(folder) == before
+
+
+def test_a_scan_of_the_release_gets_the_evidence_that_its_probabilities_gave(released):
+    with pytest.warns(CoexposureWarning, match="keeps that release's choices"):
+        table = scan(released("scan_finished")).dropna(subset="pip")
+    assert list(table.evidence == "strong") == list(table.pip >= 0.9) and (table.pip >= 0.9).any()
+
+
+def test_a_scan_of_format_2_resumes_as_it_began_and_guesses_no_evidence(tmp_path, monkeypatch):
+    shutil.copy(RELEASED / "scan_finished" / "data.csv", tmp_path)
+    job, models = ScanJob.__call__, []
+
+    def as_then(self, number, progress):
+        if number:
+            raise ConnectionError("lost")
+        record = job(self, number, progress)
+        del record["evidence"]
+        others = [0.0] * (len(record["pip"]) - 2)
+        ends = {"lower": [0.1, -0.1, *others], "upper": [0.2, 0.2, *others]}
+        return record | ends | {"pip": [1.0, 0.8, *others], "acting": 1.0}
+
+    def format_2(document, text=scan_folder._text):
+        if "selection_version" in document:
+            document = {k: v for k, v in document.items() if k != "selection_version"}
+            new = ("linear_covariates", "independent_rows")
+            settings = {k: v for k, v in document["settings"].items() if k not in new}
+            defaults = [k for k in document["defaults"] if k not in new]
+            document |= {"version": 2, "settings": settings, "defaults": defaults}
+        return text(document)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(scan_folder, "_text", format_2)
+        patch.setattr(ScanJob, "__call__", as_then)
+        scan(tmp_path, outcomes="m[01]")
+    monkeypatch.setattr(ScanJob, "__call__", lambda s, k, p: models.append(s.model) or job(s, k, p))
+    table = scan(tmp_path, outcomes="m[01]")
+    assert models == [cx.AdaptiveSplines(linear_covariates=True, independent_rows=True)]
+    assert table.error.isna().all() and list(table.evidence[:3]) == ["strong", None, ""]
+    assert table.adjusted_pip[1] == pytest.approx(0.8 * table.outcome_pip[1])
 
 
 def test_a_finished_scan_is_selected_again_under_a_later_prior(released, change_prior):

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from coexposure.errors import InputError
 from coexposure.figures import canvas
+from coexposure.summaries.inclusion.evidence import SHARED
 from coexposure.summaries.scales import meaning
 
 _MOST_OUTCOMES, _MOST_EXPOSURES = 40, 40
@@ -29,6 +30,7 @@ _MARKS = {
     "^": "Selected: outcome rises",
     "v": "Selected: outcome falls",
     "o": "Selected: no clear direction",
+    ".": "Selected, but no evidence of its own",
 }
 
 
@@ -96,6 +98,8 @@ def _mark(figure: Figure, axes: Axes, selected: pd.DataFrame, named: pd.DataFram
     """A direction is that of the single effect, where its interval excludes no effect."""
     null = np.array([meaning(scale).null for scale in selected["scale"]])
     marks = np.select([selected["lower"] > null, selected["upper"] < null], ["^", "v"], "o")
+    if "evidence" in selected:
+        marks[selected["evidence"].isin([SHARED, ""])] = "."
     x, y = (
         named.columns.get_indexer(selected["exposure"]),
         named.index.get_indexer(selected["outcome"]),

@@ -20,6 +20,11 @@ _HANDICAP = 1e4
 _SHORT_RUN = 100
 # The share that is used is this quantile of its posterior, so that it errs on the high side.
 _CAUTION = 0.95
+# An outcome counts against the share of null ones only from this Bayes factor on.
+_CLEAR = 10.0
+# Version 1 counted every outcome, and did not learn how many exposures act. A scan's folder keeps
+# the version that began it.
+SELECTION_VERSION = 2
 _LOGITS = np.linspace(-12, 20, 3201)
 
 
@@ -57,11 +62,16 @@ def _handicapped(posterior: Posterior) -> Model:
     return replace(model, mixture_prior=odds / (1 + odds))
 
 
-def null_share(bayes_factors: np.ndarray) -> float:
+def null_share(bayes_factors: np.ndarray, version: int = SELECTION_VERSION) -> float:
     """An upper credible bound on the share π of null outcomes, in the two-groups model.
 
-    π has a flat prior, and an outcome with the Bayes factor B a likelihood of π + (1 − π) B.
+    π has a flat prior, and an outcome with the Bayes factor B a likelihood of π + (1 − π) B. The
+    prior expects many effects too small to detect, so that alone would infer unseen ones from the
+    clear ones, and π would be too low wherever there are none. So B counts as 0 unless it is clear,
+    which holds the bound up whatever the sizes of the real effects.
     """
+    if version > 1:
+        bayes_factors = np.where(bayes_factors >= _CLEAR, bayes_factors, 0.0)
     null, other = expit(_LOGITS), expit(-_LOGITS)
     log_density = np.log(null * other)  # The flat prior, on the scale of logits.
     for factor in np.sort(bayes_factors):

@@ -3,11 +3,13 @@
 import pandas as pd
 
 from coexposure.narrative.text import aligned, probability
+from coexposure.summaries.inclusion.evidence import FINDINGS
 from coexposure.summaries.scales import meaning
 from coexposure.summaries.wording import ratio_figures
 from coexposure.words import counted, listed
 
 _MOST_LISTED = 30
+_HEADER = ("Outcome", "Exposure", "Probability", "q-value", "Evidence", "Effect (95% interval)")
 
 
 def scan_findings(table: pd.DataFrame) -> str:
@@ -35,6 +37,18 @@ def scan_findings(table: pd.DataFrame) -> str:
     selected = table[table["selected"]].sort_values("q_value", kind="stable")
     if selected.empty:
         return "\n".join([*lines, "", f"No pair of an outcome and an exposure is selected {rate}."])
+    lines += [
+        "",
+        f"Selected {rate}: {counted(len(selected), 'pair')}, in "
+        f"{counted(selected['outcome'].nunique(), 'outcome')}.",
+    ]
+    if aside := int((~_is_named(selected)).sum()):
+        lines.append(
+            f"Of those, {aside:,} had no evidence of {'its' if aside == 1 else 'their'} own, and "
+            f"{'is' if aside == 1 else 'are'} no finding: see the column evidence."
+        )
+    if (selected := selected[_is_named(selected)]).empty:
+        return "\n".join(lines)
     labels = table.attrs["labels"]
     rows = [
         (
@@ -42,16 +56,12 @@ def scan_findings(table: pd.DataFrame) -> str:
             labels.get(row.exposure, row.exposure),
             probability(row.adjusted_pip),
             "<0.001" if row.q_value < 0.001 else f"{row.q_value:.3f}",
+            "not kept" if pd.isna(row.evidence) else row.evidence,
             _effect(row.scale, row.estimate, row.lower, row.upper) + " ‡" * bool(row.extrapolated),
         )
         for row in selected.head(_MOST_LISTED).itertuples()
     ]
-    lines += [
-        "",
-        f"Selected {rate}: {counted(len(selected), 'pair')}, in "
-        f"{counted(selected['outcome'].nunique(), 'outcome')}.",
-        *aligned(("Outcome", "Exposure", "Probability", "q-value", "Effect (95% interval)"), rows),
-    ]
+    lines += aligned(_HEADER, rows)
     if len(selected) > len(rows):
         lines.append(f"  The other {len(selected) - len(rows):,} are in scan.csv.")
     words = listed((meaning(scale).words for scale in selected["scale"].unique()), "or")
@@ -62,9 +72,20 @@ def scan_findings(table: pd.DataFrame) -> str:
     ]
     if any(isinstance(value, str) for value in selected["low"]):
         lines.append("That of a categorical exposure is between the levels in low and high.")
+    null = [meaning(scale).null for scale in selected["scale"]]
+    if ((selected["lower"] <= null) & (selected["upper"] >= null)).head(_MOST_LISTED).any():
+        lines += [
+            "Where that interval includes no effect, the evidence lies in another contrast, as for",
+            "a U or an interaction. Fit that outcome alone, and its findings give the contrast.",
+        ]
     if selected["extrapolated"].head(_MOST_LISTED).any():
         lines.append("‡ needs a combination of exposures unlike those of the study's rows.")
     return "\n".join(lines)
+
+
+def _is_named(pairs: pd.DataFrame) -> pd.Series:
+    """An earlier release's pair whose evidence is not known stays the finding that it was."""
+    return pairs["evidence"].isin(FINDINGS) | pairs["evidence"].isna()
 
 
 def _effect(scale: str, *values: float) -> str:

@@ -24,6 +24,7 @@ from coexposure.posterior.diagnostics import ess, indicator_mcse, rhat, scale_pa
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report
+from coexposure.scans.counts import by_count
 from coexposure.scans.evidence import Model, posterior_odds
 from coexposure.scans.outcomes import Outcomes
 from coexposure.study.sample import Sample
@@ -31,6 +32,7 @@ from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.differences import Change, effects, flags
 from coexposure.summaries.effects.quantiles import single_moves
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.inclusion.evidence import exposure_evidence
 
 # Plain values, as JSON holds them. A list has an entry for each exposure.
 Record = dict[str, Any]
@@ -90,10 +92,12 @@ class ScanJob:
         posterior = fit(self.model, self.sampling, judge=judge if sample.modifiers else reported)
         odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=unjudged).draws)
         contrasts = group.contrasts if group else _Contrasts(posterior.sample)
-        record = _record(for_effects(checked_for_influence(posterior), self.debiased), contrasts)
+        posterior = checked_for_influence(posterior)
+        record = _record(for_effects(posterior, self.debiased), contrasts)
+        record |= {"odds": odds, "evidence": list(exposure_evidence(posterior))}
         if group:  # After a failure it is not put back, since its chains may still be running.
             self._idle.append(group)
-        return record | {"odds": odds}
+        return record
 
     def _prepared(self, number: int) -> tuple[Sample, _Shared | None]:
         key = self.outcomes.group(number)
@@ -124,6 +128,7 @@ def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
         "left_out": sum(step.dropped for step in sample.exclusions.steps if step.kind == "gaps"),
         "pip": held.mean(axis=0).tolist(),
         "mcse": indicator_mcse(held, draws.chains, draws.imputations).tolist(),
+        "by_count": by_count(posterior),
         "acting": float(draws.acting(posterior.forced).mean()),
         **{end: contrasts.labels[end].tolist() for end in ("low", "high")},
         **{name: values[:-1] for name, values in estimates.items()},

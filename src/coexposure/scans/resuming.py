@@ -1,6 +1,6 @@
 """What a scan tells its folder, and what it may take from the scan that was started there."""
 
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import asdict, fields, is_dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -11,12 +11,14 @@ from coexposure.model import adaptive
 from coexposure.model.count_prior import first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.scans.evidence import Model
+from coexposure.scans.evidence import SELECTION_VERSION, Model
 from coexposure.scans.job import Record
 from coexposure.scans.outcomes import Outcomes
 from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
 from coexposure.study.spec import KEYWORDS, StudySpec
 from coexposure.summaries.debiasing.one_step import is_debiased
+from coexposure.summaries.inclusion.evidence import kept_evidence
+from coexposure.summaries.scales import meaning
 from coexposure.words import counted, listed
 
 # Labels change no job's result, and the others are recorded in parts.
@@ -42,7 +44,26 @@ def scan_request(
         release=version("coexposure"),
         prior_version=adaptive.PRIOR_VERSION,
         prior_odds=odds,
+        selection_version=SELECTION_VERSION,
     )
+
+
+def as_begun(folder: ScanFolder | None, model: Model) -> tuple[Model, int]:
+    """The model and the version of the selection, as any earlier release that began the scan had
+    them. Its results then stay as they were, and its jobs are never mixed with others."""
+    if folder is None or (earlier := folder.request()) is None:
+        return model, SELECTION_VERSION
+    if earlier.selection_version < SELECTION_VERSION:
+        warn(
+            f"coexposure {earlier.release} began the scan in {folder.path}, so it keeps that "
+            "release's choices: covariates as given, independent rows, and a false discovery "
+            "rate that can be a little above the stated one. To scan afresh, choose another out "
+            "(--out).",
+            CoexposureWarning,
+        )
+        if isinstance(model, adaptive.AdaptiveSplines):
+            model = replace(model, linear_covariates=True, independent_rows=True)
+    return model, earlier.selection_version
 
 
 def resume(
@@ -52,7 +73,11 @@ def resume(
     earlier, changes = folder.open(asked)
     odds = earlier.prior_odds or _prior_odds_of_format_1(earlier, model, forced)
     names = [variable.name for variable in scanned.variables]
-    results = folder.finished(names)
+    borrowing = isinstance(model, adaptive.AdaptiveSplines) and earlier.prior_version > 1
+    results: dict[str, Record | Exception] = {
+        name: record if "evidence" in record else _with_evidence(record, forced, borrowing)
+        for name, record in folder.finished(names).items()
+    }
     if earlier.prior_version != asked.prior_version:
         # A new prior brings new defaults, which would only lengthen the message.
         changes = ["the prior has changed", *(c for c in changes if c.startswith("the data"))]
@@ -79,6 +104,14 @@ def resume(
         CoexposureWarning,
     )
     return results, odds
+
+
+def _with_evidence(record: Record, forced: np.ndarray, borrowing: bool) -> Record:
+    """A job of an earlier release kept no evidence, but much of what decides it."""
+    null = np.array([meaning(scale).null for scale in record["scale"]])
+    clear = (null < record["lower"]) | (null > record["upper"])
+    pips = np.where(forced, 0.0, record["pip"])
+    return record | {"evidence": kept_evidence(pips, record["acting"], clear | (not borrowing))}
 
 
 def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from coexposure.errors import CoexposureWarning, ConvergenceWarning, InputError, warn
 from coexposure.posterior.posterior import FOUND
-from coexposure.scans.evidence import null_share, outcome_probabilities, q_values
+from coexposure.scans.counts import reweighted_pips
+from coexposure.scans.evidence import SELECTION_VERSION, null_share, outcome_probabilities, q_values
 from coexposure.scans.job import ESTIMATE, Record, outcome_seed
 from coexposure.study.sample import Sample
 from coexposure.words import counted, listed
@@ -30,6 +31,7 @@ _COLUMNS = {
     "seed": "int64",
     "warnings": "object",
     "error": "object",
+    "evidence": "object",
 }
 
 
@@ -41,23 +43,27 @@ def scan_table(
     prior_odds: float,
     fdr: float,
     seed: int,
+    version: int = SELECTION_VERSION,
 ) -> pd.DataFrame:
     """A row for each outcome and exposure.
 
     Given that an outcome is not null, its posterior does not depend on the share that are. So an
     exposure's adjusted probability is its share of the draws that are not null, times the new
-    probability that the outcome is not.
+    probability that the outcome is not. That share is lowered where the scan's other outcomes
+    suggest that fewer exposures act, and never raised.
     """
     fitted = _fitted(results)
     factors = np.array([record["odds"] for record in fitted.values()]) / prior_odds
-    share = null_share(factors) if fitted else np.nan
+    share = null_share(factors, version) if fitted else np.nan
     common = _common_warnings(fitted)
     records: dict[str, Record] = {}
-    for name, factor, chance in zip(
-        fitted, factors, outcome_probabilities(factors, share), strict=True
-    ):
-        record = fitted[name]
-        adjusted = chance * np.array(record["pip"]) / (record["acting"] or 1.0)
+    chances = outcome_probabilities(factors, share)
+    given = np.array([np.divide(one["pip"], one["acting"] or 1.0) for one in fitted.values()])
+    if fitted and version > 1:
+        counts = [record["by_count"] for record in fitted.values()]
+        given = np.minimum(given, reweighted_pips(counts, chances))
+    for name, factor, chance, own in zip(fitted, factors, chances, given, strict=True):
+        record, adjusted = fitted[name], chance * own
         records[name] = record | {
             "adjusted_pip": np.where(forced, np.nan, adjusted).tolist(),
             "bayes_factor": factor,

@@ -16,7 +16,7 @@ from coexposure.errors import InputError
 from coexposure.storage.atomic import check_writable, write_atomically
 from coexposure.words import listed
 
-_FORMAT, FORMAT_VERSION = "coexposure scan", 2
+_FORMAT, FORMAT_VERSION = "coexposure scan", 3
 _ELSEWHERE = "Choose another out (--out)"
 _LONGEST_SHOWN = 40
 # A study's keyword with such a value was not given, and is not recorded.
@@ -32,6 +32,7 @@ class ScanRequest:
         defaults: The settings that had their default of the time.
         data: A digest of each column that is used.
         prior_odds: Against the null. Format 1 did not record them.
+        selection_version: That of the rule by which probabilities are adjusted.
     """
 
     settings: dict[str, Any]
@@ -40,6 +41,7 @@ class ScanRequest:
     release: str
     prior_version: int
     prior_odds: float | None
+    selection_version: int
 
     def has_default(self, key: str) -> bool:
         return key in self.defaults or key not in self.settings
@@ -53,9 +55,13 @@ class ScanFolder:
         self._identity = ""
         check_writable(path / "jobs")
 
+    def request(self) -> ScanRequest | None:
+        """The request of the scan that was started here, if one was."""
+        return self._read() if self._file.exists() else None
+
     def seed(self) -> int | None:
-        """That of the scan that was started here, if one was."""
-        return self._read().settings["seed"] if self._file.exists() else None
+        """The seed of the scan that was started here, if one was."""
+        return earlier.settings["seed"] if (earlier := self.request()) else None
 
     def open(self, asked: ScanRequest) -> tuple[ScanRequest, list[str]]:
         """Start a scan here, or make sure that the one that is here is the same.
@@ -179,8 +185,19 @@ def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _from_format_2(document: dict[str, Any]) -> dict[str, Any]:
+    """The adaptive model added no term and no intercept of its own then."""
+    adaptive = document["settings"]["model"] == "AdaptiveSplines"
+    implied = {"linear_covariates": True, "independent_rows": True} if adaptive else {}
+    return document | {
+        "settings": document["settings"] | implied,
+        "defaults": [*document["defaults"], *implied],
+        "selection_version": 1,
+    }
+
+
 # Each takes a document of that version to the next.
-_UPGRADES = {1: _from_format_1}
+_UPGRADES = {1: _from_format_1, 2: _from_format_2}
 
 
 def _text(document: Mapping[str, Any]) -> bytes:
