@@ -29,6 +29,8 @@ _MODELS: dict[str, type[AdaptiveSplines | FixedSplines]] = {
     "adaptive": AdaptiveSplines,
     "fixed": FixedSplines,
 }
+# These adjusted for the covariates only as given.
+_LINEAR_RELEASES = ("0.1.0", "0.2.0")
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,8 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
         saved = load_analysis(files[0])
         analysis = Analysis(tuple(files[1:]) or saved.data, saved.out, saved.settings, files[0])
         origin = saved.origin
-        if origin and "linear_covariates" not in saved.settings:
-            analysis = _as_first_run(analysis)
+        if origin.get("version") in _LINEAR_RELEASES:
+            analysis = _as_first_run(analysis, flags)
         if (
             saved.settings.get("background_prior") == 0.01
             and origin.get("version") != cx.__version__
@@ -147,16 +149,17 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
     return replace(analysis.overridden(flags, table.names), digests=digests), table
 
 
-def _as_first_run(analysis: Analysis) -> Analysis:
-    """A run writes out every default, so a file that lacks this one is from an earlier release."""
-    if analysis._model_name != "adaptive":
+def _as_first_run(analysis: Analysis, flags: Mapping[str, Any]) -> Analysis:
+    """With the settings that an earlier release's run had, and could not write out."""
+    if analysis._model_name != "adaptive" or flags.get("model") not in (None, "adaptive"):
         return analysis
-    warn(
-        f"An earlier release wrote {analysis.source}, so its covariates are adjusted for linearly "
-        "and its rows taken to be independent, as they were then. The default now adds the curves, "
-        "products and random intercepts that could confound. For that, give "
-        "--no-linear-covariates --no-independent-rows."
-    )
+    if analysis.settings.get("linear_covariates", flags.get("linear_covariates")) is None:
+        warn(
+            f"An earlier release wrote {analysis.source}, so its covariates are adjusted for linearly "
+            "and its rows taken to be independent, as they were then. The default now adds the curves, "
+            "products and random intercepts that could confound. For that, give "
+            "--no-linear-covariates --no-independent-rows."
+        )
     released = {"linear_covariates": True, "independent_rows": True}
     return replace(analysis, settings=released | analysis.settings)
 

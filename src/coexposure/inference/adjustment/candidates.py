@@ -9,6 +9,7 @@ from scipy import fft
 
 from coexposure.model.smooth_splines import smooth_spline
 from coexposure.study.adjustment import Curve, Features
+from coexposure.study.incomplete.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.values import covariate_of
 
@@ -35,19 +36,25 @@ def curves_of(
     """The smoothest bends of each numeric covariate, and finer ones where there is detail to fit.
 
     That is detail in the outcome's `scores`, or for a smooth covariate also in the `exposures`.
+    Only measured values shape a curve, since drawn ones move and could leave a column empty.
     """
     curves = []
     for name in names:
         covariate, columns = covariate_of(sample, name)
         if covariate is None or covariate.levels:
             continue
-        values = sample.c[:, columns[0]]
+        measured = ~unobserved_rows(sample, name)[0]
+        values = sample.c[measured, columns[0]]
         distinct = len(np.unique(values))
         if distinct < 3:
             continue
         series = np.column_stack([scores, exposures]) if covariate.knots else scores[:, None]
         finest = min(_FINEST_DF, len(values) // _ROWS_A_DF, distinct - 1)
-        df = max(min(_COARSE_DF, finest), min(2 * _highest_frequency(values, series), finest), 2)
+        df = max(
+            min(_COARSE_DF, finest),
+            min(2 * _highest_frequency(values, series[measured]), finest),
+            2,
+        )
         spline = smooth_spline(values, df, max(df, _COARSE_INTERVALS))
         if spline.values.shape[1] > 1:
             curves.append(Curve(columns[0], spline.knots, spline.values[:, 1:]))

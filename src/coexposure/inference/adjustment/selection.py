@@ -83,7 +83,7 @@ def _some_rows(sample: Sample) -> Sample:
     if groups is None or groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
     kept = np.random.default_rng(_STREAM).random(groups.max() + 1)[groups] < most / rows
-    return informative(take(replace(sample, unobserved=()), np.flatnonzero(kept))) or sample
+    return informative(take(sample, np.flatnonzero(kept))) or sample
 
 
 def _exposure_columns(sample: Sample) -> np.ndarray:
