@@ -36,11 +36,15 @@ DESIGNS = {
     "logistic": "designs.csv --outcome ill --link logit --prior-groups first=x1,x2",
     "ordinal": "designs.csv --outcome grade --derive grade=min(visits,3) --family ordinal "
     "--dilution years --dilution-exposures x1",
+    "adjusted": "designs.csv --outcome bent --derive bent=y+4*c1*c1",
+    "shared": "districts.csv --outcome y",
+    "strata": "designs.csv --outcome visits --family count --baseline-strata stratum --smooth c1=3",
+    "many": "many.csv --outcome y --covariates c_*",
     "stacked": "stacked.csv --outcome y --imputation-column .imp",
 }
 ANSWERS = (
     *("inclusion", "interaction_inclusion", "overall_effects", "single_effects"),
-    *("interaction_effects", "covariate_effects", "model_comparison"),
+    *("interaction_effects", "covariate_effects", "model_comparison", "adjustment", "shapes"),
 )
 
 
@@ -61,6 +65,12 @@ def write_design_data(folder):
     ).round(4)
     data = full.assign(x3=full["x3"].mask(rows % 17 == 5), site=full["site"].mask(rows % 19 == 7))
     data.to_csv(folder / "designs.csv", index=False)
+    districts = full.groupby(rows // 12)[["x1", "x2"]].transform("first")
+    districts["y"] = (full["y"] + 4 * rng.normal(size=10)[rows // 12]).round(4)
+    districts.join(full[["x3", "c1", "site"]]).to_csv(folder / "districts.csv", index=False)
+    wide = pd.DataFrame(rng.normal(size=(50, 45))).add_prefix("c_")
+    wide = wide.join(full[["y", "x2", "x3", "c1", "site"]]).assign(x1=wide.sum(axis=1) / 7)
+    wide.round(2).to_csv(folder / "many.csv", index=False)
     copies = [data, *(data.fillna(full.assign(x3=rng.normal(size=120).round(4))) for _ in "12")]
     stacked = pd.concat(copies, keys=range(3), names=[".imp", ".id"])
     stacked[["y", "x1", "x2", "x3", "c1", "site"]].to_csv(folder / "stacked.csv")
@@ -74,7 +84,7 @@ def make(folder):
     data.to_csv("data.csv", index=False)
     folder.mkdir(exist_ok=True)
     write_design_data(Path())
-    for file in ("data.csv", "designs.csv", "stacked.csv"):
+    for file in ("data.csv", "designs.csv", "stacked.csv", "districts.csv", "many.csv"):
         shutil.copy(file, folder)
     runs = {name: f"{RUN} {flags}" for name, flags in MODELS.items()}
     runs |= {name: f"{DESIGN_RUN} {flags}" for name, flags in DESIGNS.items()}
