@@ -104,8 +104,8 @@ def test_curves_and_interactions_do_not_inflate_the_dispersion():
 
     study = study_of(counts(np.random.default_rng(3), 2000, 3, effect), covariates="heat")
     fit = cx.fit(study, sampling=SHORT, seed=1)
-    # About the true η its standard error is 0.08 here. Straight lines leave it above 10.
-    assert 1 <= fit.variance_components()["estimate"].item() < 1 + 4 * 0.08
+    # About the true η its standard error is 0.06 here. Straight lines leave it above 10.
+    assert 1 <= fit.variance_components()["estimate"].item() < 1 + 4 * 0.06
 
 
 @pytest.fixture(scope="module")

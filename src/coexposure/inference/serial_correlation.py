@@ -88,7 +88,7 @@ def _groupings(sample: Sample, rows: np.ndarray) -> Iterator[np.ndarray]:
     for covariate in sample.covariates:
         if covariate.levels:
             own = [c.covariate == covariate.variable.name for c in sample.covariate_columns]
-            yield sample.c[np.ix_(rows, own)] @ np.arange(1, 1 + sum(own))
+            yield sample.c[np.ix_(rows, np.flatnonzero(own))] @ np.arange(1, 1 + sum(own))
 
 
 def _own_levels(sample: Sample) -> np.ndarray:
