@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 import coexposure as cx
-from coexposure.inference.serial_correlation import _correlation, _series_of
+from coexposure.inference.serial_correlation import _correlation, _season_within_strata, _series_of
 
 SHORT = cx.Sampling(chains=1, draws=100, warmup=100, max_draws=100)
 DAYS = np.arange(730)
@@ -58,6 +58,16 @@ def test_a_season_within_strata_is_warned_of_and_a_smooth_date_removes_it():
     keywords = {"derive": {p: f"{p}(date)" for p in parts}, "family": cx.Count(strata=parts)}
     assert "name the date in smooth" in said(data, "Within the strata", **keywords)
     assert not said(data, "Within the strata", smooth="date", **keywords)
+
+
+def test_a_strong_effect_does_not_pass_for_a_season():
+    rng, alarms = np.random.default_rng(6), 0
+    for _ in range(10):
+        data = series(rng, stratum=DAYS // 28 * 7 + DAYS % 7)
+        data["y"] = rng.poisson(np.exp(eta := 3 + 0.4 * data.x.to_numpy()))
+        sample = study_of(data, family=cx.Count(strata="stratum"))._sample
+        alarms += len(_season_within_strata(sample, eta[sample.rows - 1]))
+    assert alarms <= 1
 
 
 @pytest.mark.parametrize("strata", [DAYS // 4, DAYS // 28 * 7 + DAYS % 7])

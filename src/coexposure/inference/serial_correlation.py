@@ -53,7 +53,8 @@ def serial_cautions(posterior: Posterior) -> tuple[str, ...]:
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     parameters = sample.by_row(draws.mean_parameters)
     residuals = sample.family.residuals(sample.y, eta, parameters, np.random.default_rng(_SEED))
-    return _season_within_strata(sample, series) + _correlation(sample, series, residuals)
+    cautions = _correlation(sample, series, residuals)
+    return _season_within_strata(sample, eta) + cautions if series.covariate is None else cautions
 
 
 def _series_of(sample: Sample) -> Iterator[_Series]:
@@ -111,17 +112,17 @@ def _successive(times: np.ndarray, groups: np.ndarray) -> np.ndarray | None:
     return order[np.array([first, first + 1])]
 
 
-def _season_within_strata(sample: Sample, series: _Series) -> tuple[str, ...]:
+def _season_within_strata(sample: Sample, eta: np.ndarray) -> tuple[str, ...]:
     """Strata of a month leave the season's slope within each, which a seasonal exposure shares.
 
     So the flexible adjustment is offered the order of the rows, as if it were a smooth covariate.
+    The fitted η is the offset, so that what the fit explains cannot pass for a season by chance.
     """
-    if series.covariate is not None:
-        return ()
     given, times = with_adjustment(replace(sample, imputations=()), None), 1.0 * sample.rows
     time = Covariate(Variable(_ORDER, _ORDER), knots=(times.min(), times.max()))
     timed = replace(
         given,
+        offset=eta,
         covariates=(*given.covariates, time),
         covariate_columns=(*given.covariate_columns, CovariateColumn(_ORDER)),
         c=np.column_stack([given.c, times]),
