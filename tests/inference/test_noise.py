@@ -9,6 +9,10 @@ from scipy import stats
 
 import coexposure as cx
 from coexposure.inference.chains.running import Chains
+from coexposure.inference.noise import noise_of
+from coexposure.inference.problem.unobserved import completed
+from coexposure.inference.run import posterior_of
+from coexposure.model.noise import Residuals
 from coexposure.summaries.debiasing.completions import Completions
 from tests.steps.test_imputation import assert_mean, hidden
 
@@ -42,6 +46,60 @@ def test_equal_noise_gets_no_weights_even_beside_a_strong_curve():
         data = frame(seed, 0)
         data["y"] += seed % 2 * data.x1**2
         assert fitted(data)._posterior.sample.noise is None
+
+
+def paired(seed, power, rows=600):
+    """In pairs whose intercepts vary as much as the noise, with 30% of x1 and of x2 missing."""
+    data, rng = frame(seed, power, rows), np.random.default_rng([1, seed])
+    data["id"] = np.arange(rows) // 2
+    data["y"] += rng.normal(size=rows)[data["id"]]
+    data[["x1", "x2"]] = data[["x1", "x2"]].mask(rng.random((rows, 2)) < 0.3)
+    return data
+
+
+def noise_in(data):
+    study = cx.Study(data, outcome="y", exposures="x*", cluster="id", missing="impute")
+    return noise_of(completed(study._sample), flexible)
+
+
+def flexible(sample):
+    model = cx.AdaptiveSplines(equal_noise=True)
+    return posterior_of(sample, model, SHORT, 0, lambda *_: None).draws
+
+
+def test_the_spread_is_found_at_nearly_its_full_size_in_pairs_with_gaps():
+    """A slope's error is about 0.07. Taking out the pairs' means would leave a third of it."""
+    noises, rows = [noise_in(paired(seed, 0.5)) for seed in range(6)], frame(9)
+    logs = [-np.log(one.precisions(rows.filter(like="x").values, None)) / 2 for one in noises]
+    slopes = np.polyfit(rows.x1, np.transpose(logs), 1)[0]
+    assert slopes.mean() == pytest.approx(0.5, abs=3 * 0.07 / np.sqrt(len(noises)))
+
+
+def test_a_wild_row_whose_exposure_is_missing_does_not_hide_the_spread():
+    for seed in range(3):
+        data = paired(seed, 0.5, 400)
+        data.loc[data.x3[data.x1.isna()].idxmax(), "y"] = 60.0
+        assert 0 in noise_in(data).columns
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_glejsers_statistic_is_standard_normal_in_clusters_of_equal_noise(size):
+    """For a column that varies within the clusters, and for one that does not."""
+    rng, codes, ones, found = np.random.default_rng(size), np.arange(400) // size, np.ones(400), []
+    for _ in range(300):
+        noise, intercepts, own, shared = rng.normal(size=(4, 400))
+        residuals, held = Residuals(noise + 2 * intercepts[codes], codes), ones[:, None]
+        candidates = np.column_stack([own, shared[codes]])
+        found.append(residuals.z_scores(held @ residuals.regression(held), held, candidates))
+    assert np.square(found).mean(axis=0) == pytest.approx([1, 1], abs=3 * np.sqrt(2 / len(found)))
+
+
+def test_gaps_in_a_strong_exposure_do_not_pass_for_a_spread_along_what_makes_them_likely():
+    for seed in range(3):
+        data = frame(seed, 0, 1500).assign(id=np.arange(1500) // 2)
+        data["y"] += data.x2**2
+        data["x2"] = data.x2.mask(data.x1 + np.random.default_rng(seed).normal(size=1500) > 0.7)
+        assert noise_in(data) is None
 
 
 def test_the_published_model_warns_and_stays_unweighted():

@@ -139,6 +139,20 @@ def test_every_table_and_the_findings_give_the_degrees_of_freedom(gaussian, rows
     assert "30 degrees of freedom. Inclusion probabilities are approximate" in str(gaussian)
 
 
+def test_a_curve_of_an_exposure_that_goes_with_the_units_is_not_taken_from_their_differences():
+    """Nothing acts. Only a is nearly constant within a unit, so only its curves can fit them."""
+    named, sampling = 0, replace(SHORT, chains=1, draws=150, max_draws=150)
+    for seed in range(6):
+        rng, unit = np.random.default_rng(seed), np.arange(1500) % 30
+        data = pd.DataFrame(rng.standard_normal((1500, 5)), columns=list("abcdy"))
+        data["a"] = 0.1 * data["a"] + rng.standard_normal(30)[unit]
+        data["y"] += 0.5 * rng.standard_normal(30)[unit]
+        roles = {"outcome": "y", "exposures": list("abcd"), "survey": cx.Survey(psu="psu")}
+        fit = cx.fit(cx.Study(data.assign(psu=unit), **roles), sampling=sampling, seed=1)
+        named += fit.inclusion()["pip"].max() > 0.9
+    assert named <= 1
+
+
 def test_the_blood_metals_agree_with_svyglm(shared):
     reference = {
         "LBXBPB": (0.1484, 0.0512),

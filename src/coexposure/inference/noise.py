@@ -1,7 +1,7 @@
 """Whether a continuous outcome's noise is unequal, judged on the residuals of a flexible fit."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,35 @@ from coexposure.study.subset import take
 from coexposure.words import listed
 
 _MOST_ROWS, _FEWEST_MEASURED = 10_000, 100
+# A residual of this many times the median size is four deviations of normal noise.
+_WILD = 6
+# A column's guessed values matter if they add this share to the variance of their rows' residuals.
+_MATERIAL = 0.1
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The rows on which the noise is judged: their sample for a plain fit, and whether each has a
+    gap in each exposure and given covariate column."""
+
+    sample: Sample
+    gaps: np.ndarray
+
+    def without(self, dropped: np.ndarray) -> "_Rows":
+        """These less some, or the same if the rest are too few or cannot be fitted alone."""
+        kept = np.flatnonzero(~dropped)
+        if not dropped.any() or len(kept) < max(_FEWEST_MEASURED, len(dropped) / 3):
+            return self
+        return self.only(kept)
+
+    def only(self, kept: np.ndarray) -> "_Rows":
+        """Some of these, or the same if they cannot be fitted alone."""
+        part = take(self.sample, kept)
+        columns = np.hstack([np.ones((len(kept), 1)), _flat(part) - _flat(part).mean(axis=0)])
+        columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
+        has_full_rank = np.linalg.matrix_rank(columns) == columns.shape[1]
+        is_sound = has_full_rank and np.ptp(part.points, axis=0).all()
+        return _Rows(part, self.gaps[kept]) if is_sound else self
 
 
 def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
@@ -21,23 +50,22 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
     A curve or an interaction that was left out would pass for unequal noise. So a linear
     regression may clear a study, which is cheap, but only the flexible fit can convict it.
     """
-    rows, part = _plain_rows(sample)
-    step = -(-len(sample.y) // _MOST_ROWS)
-    study = (sample.x[::step], sample.given_c[::step]) if sample.drawn else (part.x, part.given_c)
-    gaps, codes = _gaps(sample, rows), None if part.clusters is None else part.clusters.codes
+    rows, step = _judged_rows(sample), -(-len(sample.y) // _MOST_ROWS)
+    study = (rows.sample.x, rows.sample.given_c)
+    if sample.drawn:
+        study = (sample.x[::step], sample.given_c[::step])
 
-    def judged(predicted: np.ndarray, lenient: bool) -> Noise | None:
-        residuals = Residuals(part.y - predicted, codes)
-        return unequal_noise(part.x, part.given_c, gaps, residuals, study, lenient)
+    def judged(rows: _Rows, left: np.ndarray, lenient: bool = False) -> Noise | None:
+        part = rows.sample
+        residuals = Residuals(left, None if part.clusters is None else part.clusters.codes)
+        return unequal_noise(part.x, part.given_c, rows.gaps, residuals, study, lenient)
 
-    columns = np.column_stack([np.ones(len(part.y)), _flat(part)])
-    if 2 * (part.x.shape[1] + columns.shape[1]) < len(part.y):
-        columns = np.hstack([columns, part.x])
-    columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    if judged(columns @ np.linalg.lstsq(columns, part.y)[0], lenient=True) is None:
+    if judged(rows, _linear_residuals(rows.sample), lenient=True) is None:
         return None
-    draws = fitted(replace(part, clusters=None))
-    noise = judged(draws.mean_predictor(part.points, part.c, None), lenient=False)
+    draws = fitted(replace(rows.sample, clusters=None))
+    if (fewer := rows.without(_has_material_gap(rows, draws))) is not rows:
+        rows, draws = fewer, fitted(replace(fewer.sample, clusters=None))
+    noise = judged(rows, _residuals(rows.sample, draws))
     return noise and noise.averaging_one(sample.x, sample.c, sample.shares)
 
 
@@ -60,39 +88,52 @@ def noise_words(sample: Sample, noise: Noise) -> str:
     )
 
 
-def _plain_rows(sample: Sample) -> tuple[np.ndarray, Sample]:
-    """Some rows, and their sample without what a plain fit cannot take.
+def _judged_rows(sample: Sample) -> _Rows:
+    """Not too many rows, and if possible none that would mislead the test.
 
     A value drawn below its limit adds to its row's residual, which would pass for a wider spread
-    at low values.
+    at low values. A wild row with a gap cannot say what made it so, and a fit bends to reach it.
     """
-    measured = np.ones(len(sample.y), dtype=bool)
-    for cells in sample.drawn:
-        measured[cells.rows[cells.censored]] = False
-    rows = np.flatnonzero(measured)
-    if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
-        rows = np.arange(len(sample.y))
-    if len(rows) > _MOST_ROWS:
-        groups = rows if sample.clusters is None else sample.clusters.codes[rows]
+    names = [one.name for one in sample.exposures]
+    names += [column.covariate for column in sample.covariate_columns if not column.added]
+    drawn = replace(sample, unobserved=sample.drawn)
+    gaps, censored = np.stack([unobserved_rows(drawn, name) for name in names], axis=-1)
+    plain = replace(sample, survey=None, unobserved=(), imputations=(), noise=None)
+    rows = _Rows(plain, gaps).without(censored.any(axis=1))
+    if (count := len(rows.gaps)) > _MOST_ROWS:
+        groups = np.arange(count) if rows.sample.clusters is None else rows.sample.clusters.codes
         ranks = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
-        rows = np.sort(rows[np.argsort(ranks, kind="stable")[:_MOST_ROWS]])
-    whole = replace(sample, survey=None, unobserved=(), imputations=(), noise=None)
-    part = take(whole, rows)
-    columns = np.hstack([np.ones((len(rows), 1)), _flat(part) - _flat(part).mean(axis=0)])
+        rows = rows.only(np.sort(np.argsort(ranks, kind="stable")[:_MOST_ROWS]))
+    if not rows.gaps.any():
+        return rows
+    sizes = np.abs(_linear_residuals(rows.sample))
+    return rows.without(rows.gaps.any(axis=1) & (sizes > _WILD * np.median(sizes)))
+
+
+def _has_material_gap(rows: _Rows, draws: Draws) -> np.ndarray:
+    """Whether each row has a gap in a column that moves the outcome, so that a guess there adds to
+    the residual and flattens the fitted curve. Other rows' values stand for other guesses."""
+    sample, p = rows.sample, rows.sample.x.shape[1]
+    values = np.hstack([sample.x, sample.given_c])
+    values = np.where(rows.gaps, np.random.default_rng(0).permutation(values), values)
+    other = replace(sample, x=values[:, :p], c=sample.with_added(values[:, p:]))
+    left = _residuals(sample, draws)
+    added = (_residuals(other, draws) - left) ** 2 / 2
+    return rows.gaps[:, (added - _MATERIAL * left.var()) @ rows.gaps > 0].any(axis=1)
+
+
+def _residuals(sample: Sample, draws: Draws) -> np.ndarray:
+    return sample.y - draws.mean_predictor(sample.points, sample.c, None)
+
+
+def _linear_residuals(sample: Sample) -> np.ndarray:
+    columns = np.column_stack([np.ones(len(sample.y)), _flat(sample)])
+    if 2 * (sample.x.shape[1] + columns.shape[1]) < len(sample.y):
+        columns = np.hstack([columns, sample.x])
     columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    is_sound = np.ptp(part.points, axis=0).all() and np.linalg.matrix_rank(columns) == len(
-        columns.T
-    )
-    return (rows, part) if is_sound else (np.arange(len(sample.y)), whole)
+    return sample.y - columns @ np.linalg.lstsq(columns, sample.y)[0]
 
 
 def _flat(sample: Sample) -> np.ndarray:
     """The covariates' columns that no ridge shrinks."""
     return sample.c[:, sample.ridge_precisions == 0]
-
-
-def _gaps(sample: Sample, rows: np.ndarray) -> np.ndarray:
-    """Whether each of these rows has a gap in each exposure, and in each given covariate column."""
-    names = [one.name for one in sample.exposures]
-    names += [column.covariate for column in sample.covariate_columns if not column.added]
-    return np.column_stack([unobserved_rows(sample, name)[0][rows] for name in names])

@@ -67,7 +67,8 @@ class Residuals:
         self._codes = rows if clusters is None else clusters
         self._members = sparse.csr_array((np.ones(len(rows)), (self._codes, rows)))
         counts = self._members.sum(axis=1)
-        products = (self._members @ self._values) ** 2 - self._members @ self._values**2
+        bounded = self._values.clip(-_LARGEST, _LARGEST)
+        products = (self._members @ bounded) ** 2 - self._members @ bounded**2
         covariance = (products / counts).sum() / max((counts - 1).sum(), 1)
         # The intercepts' squared mean size, since spreads here are mean sizes and not deviations.
         self._between = max(covariance, 0.0) * 2 / np.pi
