@@ -67,6 +67,11 @@ def test_a_lone_shared_exposure_is_found():
     assert all(one is not None and one.shared == ("no2",) for one in found)
 
 
+def test_a_lone_shared_exposure_in_whole_numbers_is_mostly_found():
+    frames = (districts(sd=0.25, seed=seed).round({"no2": 0}) for seed in range(10))
+    assert sum(searched(one, ["no2", "lead"]).sample.clusters is not None for one in frames) >= 7
+
+
 def test_districts_that_tie_in_each_rounded_exposure_are_told_apart_by_all():
     frame = districts().round({"no2": 0, "pm25": 0, "noise": 0})
     assert frame[[*SHARED]].nunique().max() < 20

@@ -25,7 +25,7 @@ _PILE = 5
 _BEYOND_CHANCE = 2
 # Neighbouring gaps between values are uneven beyond this ratio, as 80% of random ones are.
 _UNEVEN = 1.5
-_FEWEST_GROUPS, _FEWEST_ALONE, _MOST_DOSES = 3, 4, 30
+_FEWEST_GROUPS, _FEWEST_ALONE, _FEWEST_ON_GRID, _MOST_DOSES = 3, 4, 7, 30
 # Coarsely rounded exposures show their groups only two at a time. So many are tried in pairs.
 _PAIRED = 6
 # The search starts from so many exposures, and from any others whose own ties are odd.
@@ -156,15 +156,29 @@ class _Tally:
     def is_evident(self, variable: Variable) -> bool:
         """Whether the values lie anywhere, as no doses, counts or scores of categories do."""
         own = variable.to_user(self.values)
-        if not self.is_unlike_rounding or _is_zero(own, own).any():
+        if not self.is_unlike_rounding:
             return False
         if np.mean(self.counts == 1) > 0.25:  # as where only some values were rounded
             return False
         with np.errstate(over="ignore"):  # The user may have taken the log beforehand.
-            if any(map(_are_round, (own, np.exp(own), np.expm1(own)))):
-                return False
+            rounded = [one for one in (own, np.exp(own), np.expm1(own)) if _are_round(one)]
+        if any(_gaps_widen(one) or _is_zero(one)[0] for one in (own, *rounded)):
+            return False
         scales = [own, np.log(own)] if own[0] > 0 else [own]
-        return all(_uneven_share(one) > 0.55 for one in scales) and not _gaps_widen(own)
+        is_uneven = not rounded and all(_uneven_share(one) > 0.55 for one in scales)
+        return is_uneven or self._has_holes(rounded[0] if rounded else own)
+
+    def _has_holes(self, values: np.ndarray) -> bool:
+        """Whether a grid skips values, although none that it holds is rare.
+
+        Rounded or heaped values thin out before they skip, and a design has equal counts.
+        """
+        counts, gaps = self.counts, np.diff(values)
+        if len(counts) < _FEWEST_ON_GRID or counts.min() < max(4, np.median(counts) / 6):
+            return False
+        narrows = (np.maximum.accumulate(gaps) > 1.9 * gaps).any()
+        widens = (gaps > 1.9 * np.minimum.accumulate(gaps)).any()
+        return bool(narrows and widens and counts.max() > 1.8 * counts.min())
 
 
 def _uneven_share(values: np.ndarray) -> float:
@@ -178,8 +192,8 @@ def _gaps_widen(values: np.ndarray) -> bool:
     return bool(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] > 0.85)
 
 
-def _is_zero(values: np.ndarray, among: np.ndarray) -> np.ndarray:
-    return np.abs(values) <= 1e-9 * np.nanmedian(np.abs(among))
+def _is_zero(values: np.ndarray) -> np.ndarray:
+    return np.abs(values) <= 1e-9 * np.median(np.abs(values))
 
 
 def _are_round(values: np.ndarray) -> bool:
@@ -241,7 +255,7 @@ def _of_several(
         return None
     values, finest = complete[first], int(np.argmax([len(tallies[j].values) for j in columns]))
     zeros = [variables[j].to_user(values[:, k]) for k, j in enumerate(columns)]
-    has_control = np.all([_is_zero(one, one) for one in zeros], axis=0).any()
+    has_control = np.all([_is_zero(one) for one in zeros], axis=0).any()
     evident = (
         not (has_control and len(values) <= _MOST_DOSES)
         and _are_sparse(values)
