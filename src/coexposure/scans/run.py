@@ -23,7 +23,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.progress import Report, progress_bars
 from coexposure.scans.job import Record, ScanJob
 from coexposure.scans.outcomes import read_outcomes
-from coexposure.scans.resuming import resume, scan_request
+from coexposure.scans.resuming import as_begun, resume, scan_request
 from coexposure.scans.table import Results, give_warnings, scan_table, unfinished
 from coexposure.storage.atomic import as_path
 from coexposure.storage.locking import locked
@@ -96,8 +96,9 @@ def scan(
         fit and its `mcse`; the `adjusted_pip`, which allows for the `null_share` of outcomes; its
         `q_value`, and whether it is `selected`; an estimate of the single effect from `low` to
         `high`; the outcome's `bayes_factor`, `outcome_pip` and overall effect (`overall_...`); and
-        its `converged`, `seed`, `warnings` and `error`. `attrs["unfinished"]` lists the outcomes
-        whose jobs were cut short: until it is empty, the selection is provisional.
+        its `converged`, `seed`, `warnings` and `error`. Last is the `evidence` of the outcome's own
+        fit, as in `Fit.inclusion`. `attrs["unfinished"]` lists the outcomes whose jobs were cut
+        short: until it is empty, the selection is provisional.
     """
     spec = StudySpec.of(locals() | {"outcome": outcomes})
     model, sampling, seed = checked_settings(model, sampling, seed, progress, executor)
@@ -106,6 +107,7 @@ def scan(
     folder = None if out is None else ScanFolder(as_path(out))
     with nullcontext() if out is None else locked(out), one_blas_thread():
         scanned, first = read_outcomes(open_table(data, **spec.reading), spec)
+        model, version = as_begun(folder, model)
         forced = checked_model(first, model)
         if forced.all():
             raise InputError(
@@ -122,7 +124,7 @@ def scan(
         with progress_bars(progress) as report:
             results = _run(job, results, folder, executor, report)
     names = [exposure.name for exposure in first.exposures]
-    found = scan_table(results, names, forced, prior_odds=odds, fdr=fdr, seed=seed)
+    found = scan_table(results, names, forced, prior_odds=odds, fdr=fdr, seed=seed, version=version)
     shown = {v.name: v.label for v in (*scanned.variables, *first.exposures) if v.label != v.name}
     found.attrs = {"seed": seed, "fdr": fdr, "labels": shown, "unfinished": unfinished(results)}
     give_warnings(results, first, kept=folder is not None)
