@@ -155,9 +155,9 @@ def _as_first_run(analysis: Analysis, flags: Mapping[str, Any]) -> Analysis:
         return analysis
     if analysis.settings.get("linear_covariates", flags.get("linear_covariates")) is None:
         warn(
-            f"An earlier release wrote {analysis.source}, so its covariates are adjusted for linearly "
-            "and its rows taken to be independent, as they were then. The default now adds the curves, "
-            "products and random intercepts that could confound. For that, give "
+            f"An earlier release wrote {analysis.source}, so its covariates are adjusted for "
+            "linearly and its rows taken to be independent, as they were then. The default now "
+            "adds the curves, products and random intercepts that could confound. For that, give "
             "--no-linear-covariates --no-independent-rows."
         )
     released = {"linear_covariates": True, "independent_rows": True}
