@@ -230,7 +230,7 @@ class _Pairs:
     def _tied_within(self, rows: np.ndarray, chosen: list[int]) -> list[int]:
         """Equal values must outnumber both chance and neighbouring values, which correlated
         exposures have as often as equal ones."""
-        codes = self._ranks[np.ix_(rows, chosen)] @ self._multipliers[chosen]
+        codes = self._ranks[rows[:, None], chosen] @ self._multipliers[chosen]
         order = np.argsort(codes, kind="stable")
         tied = np.flatnonzero(np.diff(codes[order]) == 0)
         tied = tied[:: 1 + len(tied) // self._most]
