@@ -12,6 +12,7 @@ import coexposure as cx
 from benchmarks import confounding, small_studies
 from benchmarks.real_exposures import Rows
 from coexposure.errors import CoexposureWarning, InputError
+from coexposure.inference.adjustment.applying import linear_cautions
 from coexposure.inference.adjustment.selection import choose_adjustment
 from coexposure.narrative.comparison import disagreements
 from coexposure.narrative.methods import methods
@@ -90,13 +91,26 @@ def test_a_terms_shift_is_how_far_least_squares_moves_without_it(fit):
     sample = fit._posterior.sample
     names = np.array([column.added for column in sample.covariate_columns])
 
-    def slope(j, kept):
-        found = sm.OLS(sample.y, sm.add_constant(np.c_[sample.x[:, j], sample.c[:, kept]])).fit()
-        return found.params[1], found.bse[1]
+    def regression(y, *columns):
+        return sm.OLS(y, sm.add_constant(np.column_stack(columns))).fit()
 
+    effects = regression(sample.y, sample.c, sample.x, sample.x**2).params[1 : 1 + len(names)]
     for j, name in enumerate(["age", "age × sex"]):
-        (whole, error), (without, _) = slope(j, names != "?"), slope(j, names != name)
-        assert fit.adjustment()["shift"][j] == pytest.approx(abs(without - whole) / error, rel=0.02)
+        own, x = names == name, sample.x[:, j]
+        moved = regression(sample.c[:, own] @ effects[own], x, sample.c[:, ~own]).params[1]
+        error = regression(sample.y, x, sample.c).bse[1]
+        assert fit.adjustment()["shift"][j] == pytest.approx(abs(moved) / error, rel=0.02)
+
+
+def test_a_strong_exposure_brings_no_term_and_no_warning():
+    """Its effect is no noise, so z-scores must not be taken over the noise alone."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(30):
+        rows = Rows(rng.normal(size=(500, 2)), rng.normal(size=(500, 3)))
+        study = small_studies.continuous(rows, 3 * rows.x[:, 0], rng).study()
+        found.append([bool(terms_of(study)), bool(linear_cautions(study._sample, "", ""))])
+    terms, warned = np.mean(found, axis=0)
+    assert terms < 0.2 + 3 * np.sqrt(0.2 * 0.8 / 30) and warned < 0.1
 
 
 def test_a_curved_covariates_effect_is_still_for_one_unit_and_averages_its_products(fit):

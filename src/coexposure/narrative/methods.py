@@ -30,6 +30,7 @@ from coexposure.study.sample import Covariate, ExclusionStep, Sample
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.inclusion.evidence import borrows
 from coexposure.summaries.scales import RATIOS_OF_RISKS, RISK_SCALES
 from coexposure.summaries.wording import Effects, number, parameter_words, shifted
 from coexposure.words import counted, listed
@@ -449,6 +450,15 @@ def _questions(tables: Tables) -> Iterator[str]:
     yield (
         "Inclusion probabilities answer which exposures act, and come from the sparse posterior."
     )
+    if borrows(tables.posterior):
+        yield (
+            "Since exposures borrow probability from each other, one counted as a finding only if "
+            "its inclusion probability was above 0.5 and the 90% interval of its own debiased "
+            "effect, from its 5th to its 95th percentile or between two levels, excluded no effect "
+            "(for strong evidence, 0.9 and 95%). Other contrasts, as along a probable curve or at "
+            "the ends of a probable partner, counted with halved tails."
+        )
+    yield "A curve's shape was classified in each draw, between its 5th and 95th percentiles."
     if tables.debiased:
         yield (
             "Effects answer how large an association is, whether or not it was selected, and come "

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from coexposure.inference.adjustment.working import WorkingModel
 
@@ -31,28 +32,34 @@ class Targets(NamedTuple):
     Attributes:
         exposures: Their lines and first bends X (rows, J).
         weighted: HX.
-        outcome: The scores (rows, 2) over their deviation, before and after X is fitted. Either
-            may hide a term: real effects can cancel it, and X can stand in for it.
+        projection: The coefficients (covariates, J) of X's regression on the covariates.
+        inverse: That of X'HX, or zeros if X is too wide to fit.
+        outcome: The scores (rows, 2) before and after X is fitted, each over its own deviation.
+            Either may hide a term: real effects can cancel it, and X can stand in for it.
+        dispersion: That of the scores after X is fitted.
     """
 
     exposures: np.ndarray
     weighted: np.ndarray
+    projection: np.ndarray
+    inverse: np.ndarray
     outcome: np.ndarray
     dispersion: float
 
     @classmethod
     def of(cls, model: WorkingModel, exposures: np.ndarray) -> "Targets":
-        left = model.beyond_covariates(exposures)
+        projection = model.projection(exposures)
+        left = exposures - model.covariates @ projection
         weighted = model.times(left)
         varies = np.einsum("ij,ij->j", left, weighted) > _ROUNDING * model.weights @ exposures**2
-        left, weighted = left[:, varies], weighted[:, varies]
-        scores, fitted = model.scores, 0
-        if left.shape[1] <= min(_MOST_FITTED, model.df / _ROWS_A_COLUMN):
-            slopes, _, fitted, _ = np.linalg.lstsq(left.T @ weighted, model.scores @ left, 1e-10)
-            scores = scores - weighted @ slopes
-        dispersion = model.dispersion(scores, int(fitted))
-        outcome = np.column_stack([model.scores, scores]) / np.sqrt(dispersion)
-        return cls(left, weighted, outcome, dispersion)
+        left, weighted, count = left[:, varies], weighted[:, varies], int(varies.sum())
+        inverse, fitted = np.zeros((count, count)), 0
+        if 0 < count <= min(_MOST_FITTED, model.df / _ROWS_A_COLUMN):
+            inverse, fitted = linalg.pinvh(left.T @ weighted, rtol=1e-10, return_rank=True)
+        scores = model.scores - weighted @ (inverse @ (model.scores @ left))
+        dispersions = model.dispersion(model.scores), model.dispersion(scores, fitted)
+        outcome = np.column_stack([model.scores, scores]) / np.sqrt(dispersions)
+        return cls(left, weighted, projection[:, varies], inverse, outcome, dispersions[1])
 
 
 class Greedy:

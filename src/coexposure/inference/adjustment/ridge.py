@@ -42,9 +42,8 @@ def ridge_of(
             explained = -model.df * np.log(np.maximum(1 - explained / totals, 1e-6))
         return (explained - np.log1p(growth).sum(axis=1)[:, None]) / 2
 
-    total = model.df * model.dispersion(model.scores) / targets.dispersion
     outcome = vectors.T @ (left.T @ targets.outcome[:, :1])
-    chances = special.softmax(log_likelihoods(outcome, total if model.has_sigma else None)[:, 0])
+    chances = special.softmax(log_likelihoods(outcome, model.df if model.has_sigma else None)[:, 0])
     variance = np.interp(max(chances @ _SHARES, _SHARES[1]), _SHARES, variances)
 
     lines = model.beyond_covariates(lines)

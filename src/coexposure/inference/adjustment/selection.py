@@ -71,7 +71,7 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     )
     if not added and ridge is None:
         return None
-    return _trimmed(features, _with_shifts(_merged(added), model, exposures, reach), ridge)
+    return _trimmed(features, _with_shifts(_merged(added), model, targets, reach), ridge)
 
 
 def _some_rows(sample: Sample) -> Sample:
@@ -179,27 +179,25 @@ def _merged(added: Sequence[Candidate]) -> list[AddedTerm]:
 
 
 def _with_shifts(
-    terms: Sequence[AddedTerm], model: WorkingModel, exposures: np.ndarray, reach: float
+    terms: Sequence[AddedTerm], model: WorkingModel, targets: Targets, reach: float
 ) -> list[AddedTerm]:
     """The terms are the model's last columns, and each is left out of it in turn.
 
-    Take the regression on one exposure's column x and all the covariates. Let a term have the
-    coefficients β there, γ in the regression of x, and the information A given the other
-    covariates. Without it the slope of x moves by γ'Aβ / (r + γ'Aγ), where r is the information
-    of x given all the covariates.
+    Let a term have the coefficients β beside the exposures, γ in the regression of one exposure's
+    column x, and the information A given the other covariates. Without it, the slope of x alone
+    moves by γ'Aβ / (r + γ'Aγ), where r is the information of x given all the covariates.
     """
-    dispersion = Targets.of(model, exposures).dispersion
-    gammas, left = model.projection(exposures), model.beyond_covariates(exposures)
-    r = np.einsum("ij,ij->j", left, model.times(left)) + 1e-12
-    betas = model.effects[:, None] - gammas * (model.scores @ left / r)
+    gammas, r = targets.projection, np.einsum("ij,ij->j", targets.exposures, targets.weighted)
+    betas = model.effects - gammas @ (targets.inverse @ (model.scores @ targets.exposures))
     end, found = len(gammas), []
     for term in reversed(terms):
         own = slice(end - len(term.factors), end)
-        information, end = np.linalg.inv(model.inverse[own, own]), own.start
-        pulled = information @ gammas[own]
-        moves = np.sum(pulled * betas[own], axis=0) / (r + np.sum(pulled * gammas[own], axis=0))
-        shift = reach * np.abs(moves * np.sqrt(r / dispersion)).max(initial=0)
-        wald = model.effects[own] @ information @ model.effects[own] / dispersion
+        beta, gamma, end = betas[own], gammas[own], own.start
+        pulled = np.linalg.solve(model.inverse[own, own], gamma)
+        moves = beta @ pulled / (r + np.sum(pulled * gamma, axis=0))
+        shift = reach * np.abs(moves * np.sqrt(r / targets.dispersion)).max(initial=0)
+        covariance = model.inverse[own, own] + gamma @ targets.inverse @ gamma.T
+        wald = beta @ np.linalg.solve(covariance, beta) / targets.dispersion
         p_value = special.chdtrc(len(term.factors), max(wald, 0))
         found.append(replace(term, shift=float(shift), p_value=float(p_value)))
     return found[::-1]
