@@ -21,8 +21,10 @@ from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.evidence import FINDINGS
 from coexposure.summaries.inclusion.shapes import UNCLEAR, classified, grid_of
 
-# The rules were chosen on these cohorts, with seeds from 100.
+# The rules were chosen on these cohorts, with seeds from 100. The level for moderate evidence was
+# then raised after a look at seeds under 8 on the others, so the reported seeds start at 10.
 TUNED = ("pollutants", "urinary metals", "wells")
+FIRST_SEED = 10
 STUDIES = ("phthalates", "blood metals", "children", "challenge")
 # The variance of f beyond the covariates, over that of the noise.
 SIZES, CURVE_SIZES = (0.1, 0.4), (0.03, 0.1, 0.4)
@@ -143,11 +145,12 @@ def main() -> None:
     add("--repeats", type=int, default=3, help="of each study, kind and size (default: 3)")
     add("--workers", type=int, default=1, help="processes, each with one thread")
     options = parser.parse_args()
+    repeats = range(FIRST_SEED, FIRST_SEED + options.repeats)
     markdown.machine()
     with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn")) as pool:
         each: Any = pool.map if options.workers > 1 else map
         for report, kinds, sizes in map(SECTIONS.get, options.sections):
-            cases = product(options.studies, options.kinds or kinds, sizes, range(options.repeats))
+            cases = product(options.studies, options.kinds or kinds, sizes, repeats)
             report(_frame(each(score, (Job(options.design, *case) for case in cases))))
 
 

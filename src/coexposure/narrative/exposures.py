@@ -9,7 +9,7 @@ from coexposure.narrative.text import probability
 from coexposure.summaries.computed import Options, Tables
 from coexposure.summaries.inclusion import shapes
 from coexposure.summaries.inclusion.contrasts import Contrast, contrast_effects
-from coexposure.summaries.inclusion.evidence import FINDINGS, LEVELS, own_evidence
+from coexposure.summaries.inclusion.evidence import FINDINGS, SHOWN_AT, own_evidence
 from coexposure.summaries.wording import modelled, number, ordinal, plain_number
 from coexposure.words import counted, listed
 
@@ -127,11 +127,11 @@ def _own_evidence(tables: Tables, exposure: int) -> str:
             "Its interval includes no effect, as it must where many draws leave the exposure out, "
             "so this finding rests on its probability alone."
         )
-    sample, level = tables.sample, LEVELS[own.grade]
+    sample = tables.sample
     for options in (
         tables.options,
-        replace(tables.options, level=level, debiased=None),
-        Options(sample.family.link_scale(sample.outcome), level),
+        replace(tables.options, level=SHOWN_AT, debiased=None),
+        Options(sample.family.link_scale(sample.outcome), SHOWN_AT),
     ):
         shown = replace(tables, options=options)
         if _any_clear(shown, rows := shown.summary(contrast_effects, [own.contrast])):

@@ -28,8 +28,12 @@ from coexposure.summaries.inclusion.contrasts import (
 
 STRONG, MODERATE, SHARED = "strong", "moderate", "shared"
 FINDINGS = (STRONG, MODERATE)
-# The level of the interval that must exclude no effect, for each grade.
-LEVELS = {STRONG: 0.95, MODERATE: 0.9}
+# For each grade, the level of the interval that must exclude no effect: of a plain contrast, and of
+# a further one, where any of several would do. At 90%, up to one idle exposure in twenty is named
+# where most of a mixture acts.
+_LEVELS = {STRONG: (0.95, 0.975), MODERATE: (0.92, 0.95)}
+# At this level the contrast of every finding excludes no effect.
+SHOWN_AT = 0.9
 
 
 class OwnEvidence(NamedTuple):
@@ -105,18 +109,17 @@ def borrows(posterior: Posterior) -> bool:
 def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
     """The plainest of the exposure's contrasts that allows the best grade, or None.
 
-    Each chance of a false sign is paid for. An interval's tails are divided by a categorical
-    exposure's free contrasts, and halved again for the further contrasts, of which any would do.
+    A categorical exposure's tails are divided by the number of its free contrasts.
     """
     sample = posterior.sample
     free = max(1, len(sample.exposures[exposure].levels) - 1)
     scale = sample.family.link_scale(sample.outcome)
-    plain, further = contrasts_of(posterior, exposure)
-    for word, level in LEVELS.items():
-        for contrasts, chances in ((plain, free), (further, 2 * free)):
+    kinds = contrasts_of(posterior, exposure)
+    for word, levels in _LEVELS.items():
+        for contrasts, level in zip(kinds, levels, strict=True):
             if not contrasts:
                 continue
-            wider = 1 - (1 - level) / chances
+            wider = 1 - (1 - level) / free
             clear = _clear(contrast_effects(posterior, contrasts, level=wider, scale=scale))
             if clear.any():
                 return OwnEvidence(contrasts[int(clear.argmax())], word)
@@ -147,7 +150,7 @@ def _clear_together(posterior: Posterior, members: list[int]) -> bool:
     table = effects(
         for_effects(posterior, None),
         Change(high[None], low[None]),
-        level=LEVELS[MODERATE],
+        level=_LEVELS[MODERATE][0],
         scale=sample.family.link_scale(sample.outcome),
     )
     return bool(_clear(table)[0])
