@@ -11,6 +11,7 @@ from coexposure.posterior.diagnostics import ess
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 LINEAR = cx.AdaptiveSplines(max_order=1, max_df=1, always="*")
+AS_GIVEN = cx.AdaptiveSplines(linear_covariates=True, independent_rows=True)
 SHORT = cx.Sampling(chains=2, draws=300, max_draws=300, warmup=60)
 
 
@@ -85,7 +86,8 @@ def test_clusters_remove_the_false_findings_of_exposures_that_are_constant_withi
         people, rng = frame(60, 6, seed)
         data = people.assign(id=range(60), u=rng.normal(size=60)).loc[np.repeat(range(60), 8)]
         data["y"] = data.u + 0.5 * rng.normal(size=len(data))
-        found.append([fitted(data, cluster=name).inclusion().pip.mean() for name in (None, "id")])
+        fits = (fitted(data, AS_GIVEN, cluster=name) for name in (None, "id"))
+        found.append([fit.inclusion().pip.mean() for fit in fits])
     ignored, modelled = np.mean(found, axis=0)
     assert ignored > 0.5 and modelled < 0.15
 
@@ -94,7 +96,8 @@ def test_a_smooth_covariate_takes_a_curved_confounder_from_the_exposures():
     data, rng = frame(600)
     data["x1"] += data.c**2
     data["y"] = data.c**2 + rng.normal(size=len(data))
-    straight, smooth = (fitted(data, smooth=names).inclusion().pip[0] for names in ((), "c"))
+    fits = (fitted(data, AS_GIVEN, smooth=names) for names in ((), "c"))
+    straight, smooth = (fit.inclusion().pip[0] for fit in fits)
     assert straight > 0.99 and smooth < 0.3
 
 

@@ -64,7 +64,8 @@ def test_the_ordinary_regressions_are_those_of_r(studies, name):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_forced_linear_slopes_are_close_to_those_of_r(studies, name):
-    fit = cx.fit(studies(name), model=cx.AdaptiveSplines(1, max_df=1, always="*"), seed=1)
+    model = cx.AdaptiveSplines(1, max_df=1, always="*", linear_covariates=True)
+    fit = cx.fit(studies(name), model=model, seed=1)
     rows = [fit.contrast({m: np.e}, {m: 1}, scale="link").iloc[0] for m in METALS]
     (slopes, errors), found = FIGURES[name], np.array([row[["estimate", "sd"]] for row in rows]).T
     assert np.abs((found[0] - slopes) / errors).max() < (0.5 if name == "svycoxph" else 0.3)

@@ -62,7 +62,7 @@ def test_a_loaded_fit_answers_to_the_last_bit(model, covariates, tmp_path):
 
 def test_xarray_finds_arviz_groups_and_the_settings(fit, path):
     with xr.open_datatree(path) as tree:
-        assert (tree.attrs["format_version"], tree.attrs["seed"]) == (2, fit.seed)
+        assert (tree.attrs["format_version"], tree.attrs["seed"]) == (3, fit.seed)
         for name, group in fit.to_datatree().items():
             xr.testing.assert_identical(tree[name].to_dataset(), group.to_dataset())
 

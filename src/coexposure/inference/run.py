@@ -21,7 +21,7 @@ from coexposure.inference.problem.arrays import Sharing
 from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
 from coexposure.inference.serial_correlation import serial_cautions
-from coexposure.inference.shared_exposures import shared_exposures
+from coexposure.inference.shared_exposures import shared_exposures, without_found_clusters
 from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
 from coexposure.model.checks import whole_number
 from coexposure.model.fixed import UNNAMED_DF, FixedSplines
@@ -108,13 +108,13 @@ def posterior_of(
     judge: Judge = judge,
 ) -> Posterior:
     """The posterior, with its warnings recorded but not yet given."""
-    forced, sample = checked_model(sample, model), with_dispersion(sample, 1.0)
+    forced = checked_model(sample, model)
     count = len(forced)
     _require_memory(sample, model, sampling)
     candidates: tuple[Candidate, ...] = ()
     design_effect = None
     with start_threads(sampling.threads) as threads:
-        shared = shared_exposures(completed(with_adjustment(with_noise(sample, None), None)), model)
+        shared = shared_exposures(completed(as_given(sample)), model)
         sample, cautions = adjusted(shared.sample, model)
         cautions += shared.cautions
         if sample.adjustment is not None or sample.clusters is not None:
@@ -124,14 +124,11 @@ def posterior_of(
             run, candidates, wanted = fit_fixed(context, model)
             cautions += _unequal_noise(sample, run.draws)
         else:
+            pilot = partial(_pilot, context, model, forced)
             if sample.family.has_sigma and not model.equal_noise:
-                sample = with_noise(
-                    sample, noise_of(sample, partial(_pilot, context, model, forced))
-                )
-                context = replace(context, sample=sample)
-            sample = dispersed(sample, partial(_pilot, context, model, forced))
-            context = replace(context, sample=sample)
-            run, design_effect = fit_adaptive(context, model, forced)
+                sample = with_noise(sample, noise_of(sample, pilot))
+            sample = dispersed(sample, pilot)
+            run, design_effect = fit_adaptive(replace(context, sample=sample), model, forced)
             wanted = np.full(count, min(model.max_df or 3, 3))
     return Posterior(
         sample=sample,
@@ -152,6 +149,12 @@ def posterior_of(
         debiasing_version=DEBIASING_VERSION,
         group_confounded=shared.confounded,
     )
+
+
+def as_given(sample: Sample) -> Sample:
+    """The sample without what an earlier fit learnt of it, which a refit must learn afresh."""
+    sample = with_adjustment(with_noise(sample, None), None)
+    return with_dispersion(without_found_clusters(sample), 1.0)
 
 
 def _pilot(context: Context, model: AdaptiveSplines, forced: np.ndarray, sample: Sample) -> Draws:

@@ -10,14 +10,13 @@ from coexposure.errors import InputError
 from coexposure.inference import other_samples
 from coexposure.inference.arguments import beyond_fixed_model
 from coexposure.inference.chains.running import Progress
-from coexposure.inference.run import posterior_of
+from coexposure.inference.run import as_given, posterior_of
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.dilution.correct import by_method
 from coexposure.study.dilution.settings import METHODS
 from coexposure.study.sample import Sample
-from coexposure.study.values import with_adjustment
 from coexposure.words import listed
 
 # Factors on the prior odds of a term, and on the prior standard deviation of its coefficients.
@@ -109,7 +108,7 @@ def refit(posterior: Posterior, variant: Variant, progress: Progress) -> Posteri
         progress(f"{variant.name.capitalize()}: {stage}", done, total)
 
     try:
-        sample = with_adjustment(posterior.sample, None)
+        sample = as_given(posterior.sample)
         sample = variant.change(sample) if variant.change else sample
         # This gives no warning: the caller reads `converged`, and can say which analysis it is.
         return posterior_of(sample, variant.model, posterior.sampling, posterior.seed, report)
@@ -168,7 +167,7 @@ def _other_model(posterior: Posterior) -> Variant:
         if posterior.prior_version < 3:  # As the release that made the fit would have had it.
             model = replace(model, linear_covariates=True, independent_rows=True)
         return Variant("adaptive model", "Adaptive splines.", model)
-    if keywords := beyond_fixed_model(posterior.sample):
+    if keywords := beyond_fixed_model(as_given(posterior.sample)):
         return Variant("fixed model", f"The fixed model does not take {listed(keywords, 'or')}.")
     unforced = " It forces no exposure in." if posterior.forced.any() else ""
     description = f"Fixed splines, with df chosen by WAIC.{unforced}"

@@ -125,7 +125,8 @@ def _sample(
     design = [column for covariate in covariates for column in columns_of(covariate)]
     # Past the rows' number, only the columns that cannot share a ridge need rows of their own.
     beyond = len(design) + SPARE_ROWS > len(rows) // copies
-    unchecked = adequacy.shrinkable(design, modifiers, len(rows) // copies) if beyond else []
+    shrinkable = adequacy.shrinkable(design, modifiers, len(rows) // copies)
+    unchecked = shrinkable if beyond else shrinkable[:0]
     width = len(design) - len(unchecked)
     adequacy.require_rows(len(rows), width, read, exclusions, reading.gap_remedy, covariates)
     adequacy.require_room(len(rows), len(roles.exposures) + len(design))

@@ -92,7 +92,7 @@ class Greedy:
         anything. They have at most `room` columns in all."""
         sizes = np.array([len(block) for block in blocks])
         alike = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-        stacks = [np.array([blocks[k] for k in places]) for places in alike]
+        stacks = [np.array([blocks[k] for k in places.tolist()]) for places in alike]
         merits, chosen = np.zeros(len(blocks)), []
         while len(blocks):
             for places, stack in zip(alike, stacks, strict=True):

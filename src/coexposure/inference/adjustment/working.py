@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import linalg, sparse
 
+from coexposure.families.base import Parameters
 from coexposure.families.quadratic import Quadratic
 from coexposure.study.sample import Sample
 
@@ -114,7 +115,7 @@ def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.n
     weights = np.ones(rows) if sample.weights is None else sample.weights
     offset = np.zeros(rows) if sample.offset is None else sample.offset
     y, offset = family.in_units(sample.y, offset, *family.units(sample.y, sample.offset))
-    parameters = family.named(family.free_start(y, weights))
+    parameters: Parameters = family.named(family.free_start(y, weights))
     prior = np.repeat(family.coefficient_priors, [1, columns.shape[1] - 1]) ** -2.0 + 1e-9
     effects = np.zeros(columns.shape[1])
 

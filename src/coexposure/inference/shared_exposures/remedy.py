@@ -44,8 +44,7 @@ class SharedExposures(NamedTuple):
 
 def shared_exposures(sample: Sample, model: FixedSplines | AdaptiveSplines) -> SharedExposures:
     """Find the groups, afresh if the sample is from a fit, and allow for those that may matter."""
-    if sample.clusters is not None and sample.clusters.shared:
-        sample = _without_clusters(sample)
+    sample = without_found_clusters(sample)
     found = tied_rows(_known_values(sample), sample.exposures, _units(sample))
     judged = {one: seen for one in found if (seen := _unexplained(sample, one, len(found)))}
     if isinstance(model, FixedSplines) or model.independent_rows:
@@ -68,8 +67,11 @@ def shared_exposures(sample: Sample, model: FixedSplines | AdaptiveSplines) -> S
     return SharedExposures(sample, tuple(exposures), tuple(cautions))
 
 
-def _without_clusters(sample: Sample) -> Sample:
-    others = tuple(map(_without_clusters, sample.imputations))
+def without_found_clusters(sample: Sample) -> Sample:
+    """The sample with only such clusters as the user named."""
+    if sample.clusters is None or not sample.clusters.shared:
+        return sample
+    others = tuple(map(without_found_clusters, sample.imputations))
     return replace(sample, clusters=None, imputations=others)
 
 
