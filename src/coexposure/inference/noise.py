@@ -119,7 +119,8 @@ def _has_material_gap(rows: _Rows, draws: Draws) -> np.ndarray:
     other = replace(sample, x=values[:, :p], c=sample.with_added(values[:, p:]))
     left = _residuals(sample, draws)
     added = (_residuals(other, draws) - left) ** 2 / 2
-    return rows.gaps[:, (added - _MATERIAL * left.var()) @ rows.gaps > 0].any(axis=1)
+    matters = (added - _MATERIAL * left.var()) @ rows.gaps > 0
+    return rows.gaps @ matters
 
 
 def _residuals(sample: Sample, draws: Draws) -> np.ndarray:

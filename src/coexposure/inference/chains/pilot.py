@@ -138,7 +138,7 @@ def _design_effects(
     of_slopes = _own_effects(both, survey.df)[0]
     common, further = float(of_slopes.max(axis=0).min()), np.zeros(basis.shape[1])
     places = np.arange(basis.shape[1]).reshape(-1, width).T[1:].ravel()
-    if (real := basis.any(axis=0)[places]).any():
+    if (real := np.ptp(basis, axis=0)[places] > 0).any():
         bends = np.hstack([variances(alone(degree)) for degree in range(1, width)])[:, real]
         of_bends, higher = _own_effects(bends, survey.df)
         common = max(common, float(of_bends[~higher].mean()))
