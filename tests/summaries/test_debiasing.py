@@ -16,8 +16,9 @@ from coexposure.results import Fit
 from coexposure.summaries.debiasing import correction, one_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
-FLAT = cx.AdaptiveSplines(max_order=1, max_df=1, always="*")
-LINES = cx.AdaptiveSplines(max_order=1, max_df=1)
+# The peers adjust linearly.
+FLAT = cx.AdaptiveSplines(max_order=1, max_df=1, always="*", linear_covariates=True)
+LINES = cx.AdaptiveSplines(max_order=1, max_df=1, linear_covariates=True)
 DRAWS = 1000
 SHORT = cx.Sampling(chains=2, draws=DRAWS // 2, max_draws=DRAWS // 2, warmup=60, threads=1)
 # Of the standard deviation of so many independent draws, relative to itself.
@@ -148,7 +149,7 @@ def test_interaction_effects_are_those_of_least_squares_with_all_pairs(rows, no_
 def test_a_curve_is_that_of_least_squares_on_the_line_and_two_bends(rows, no_ridge, monkeypatch):
     monkeypatch.setattr(correction, "BEND_SHARES", (1e-8, 1e-8))
     monkeypatch.setattr(correction, "CURVE_SHARES", (1e-8, 1e-8))
-    fit = fitted(rows, cx.AdaptiveSplines(max_order=1, max_df=3))
+    fit = fitted(rows, replace(LINES, max_df=3))
     basis, table = fit._posterior.draws.mixture.basis, fit.curve("a", points=6)
     columns = [basis.columns(j, rows[name].to_numpy()).T for j, name in enumerate("abc")]
     peer = sm.OLS(rows["y"], np.column_stack([*columns, np.ones(len(rows)), rows["age"]])).fit()
