@@ -135,6 +135,14 @@ def test_a_u_is_named_and_its_idle_twin_is_not():
     assert excludes_zero(paragraph(fit, "x1")) == [False, True, True]
 
 
+def test_an_effect_of_the_highest_values_alone_is_named_without_quoting_them():
+    a, b, y = np.random.default_rng(3).standard_normal((3, 300))
+    a[:4], y[:4] = [7, 8, 9, 10], 5
+    study = cx.Study(pd.DataFrame({"a": a, "b": b, "y": y}), outcome="y", exposures=["a", "b"])
+    text = paragraph(cx.fit(study, sampling=SHORT, seed=1), "a")
+    assert "a rise from its 50th to its 99th percentile" in text and excludes_zero(text)[1]
+
+
 def test_a_pure_interaction_is_named_by_an_effect_at_its_partners_end(pair):
     assert named(pair) == {"x1", "x2", "x3"}
     text = paragraph(pair, "x1")

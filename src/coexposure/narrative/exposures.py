@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from coexposure.narrative.text import probability
-from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.computed import FEWEST_ROWS, Options, Tables
 from coexposure.summaries.inclusion import shapes
 from coexposure.summaries.inclusion.contrasts import Contrast, contrast_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHOWN_AT, own_evidence
@@ -150,6 +150,9 @@ def _move(tables: Tables, contrast: Contrast) -> str:
     if contrast.quantiles is None:
         return f"a rise from {low} to {high}"
     first, last = map(ordinal, contrast.quantiles)
+    # A percentile with so few rows beyond it would give away a participant's value.
+    if len(tables.sample.y) * min(contrast.quantiles[0], 1 - contrast.quantiles[1]) < FEWEST_ROWS:
+        return f"a rise from its {first} to its {last} percentile"
     return f"a rise from {low} to {high} ({first} to {last} percentile)"
 
 

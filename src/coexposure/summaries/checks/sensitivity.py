@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -118,7 +119,10 @@ def _quantities(posterior: Posterior, quartiles: Change, debiased: bool) -> pd.D
             "scale": np.repeat(["probability", "probability", overall["scale"]], counts),
             "evidence": [
                 *exposure_evidence(posterior),
-                *(term_evidence(posterior, t, pairs[t]) for t in zip(first, second, strict=True)),
+                *(
+                    term_evidence(posterior, t, pairs[t])
+                    for t in combinations(range(len(names)), 2)
+                ),
                 "",
             ],
         }

@@ -20,10 +20,8 @@ WIDE = (0.05, 0.95)
 # Further moves between quantiles, the plainest first, for an exposure whose curve probably bends.
 _ALONG_A_CURVE = (
     *((0.5, 0.95), (0.05, 0.5), (0.25, 0.95), (0.05, 0.75)),
-    *((0.75, 0.95), (0.05, 0.25), (0.5, 0.75), (0.25, 0.5)),
+    *((0.75, 0.95), (0.05, 0.25), (0.5, 0.75), (0.25, 0.5), (0.5, 0.99), (0.01, 0.5)),
 )
-# From this many rows on, the outer percentiles are no one participant's value.
-_INTO_THE_TAILS, _ROWS_FOR_TAILS = ((0.5, 0.99), (0.01, 0.5)), 500
 _PARTNER_QUANTILES = (0.1, 0.9)
 # Correlated partners divide a term's probability, so a term is followed from this share on.
 _FOLLOWED, _MOST_TERMS = 0.2, 4
@@ -60,8 +58,7 @@ def contrasts_of(posterior: Posterior, exposure: int) -> tuple[list[Contrast], l
     else:
         plain, along = ([_between(sample, exposure, *span)] for span in (WIDE, _QUARTILES))
     if bent(posterior, exposure).mean() > FOUND:
-        tails = _INTO_THE_TAILS if len(sample.y) >= _ROWS_FOR_TAILS else ()
-        along += [_between(sample, exposure, *span) for span in (*_ALONG_A_CURVE, *tails)]
+        along += [_between(sample, exposure, *span) for span in _ALONG_A_CURVE]
     elsewhere = [
         move._replace(partners=partners, at=at)
         for partners, at in _settings(posterior, exposure)
