@@ -111,9 +111,10 @@ def refit(posterior: Posterior, variant: Variant, progress: Progress) -> Posteri
         sample = as_given(posterior.sample)
         sample = variant.change(sample) if variant.change else sample
         # This gives no warning: the caller reads `converged`, and can say which analysis it is.
-        return posterior_of(sample, variant.model, posterior.sampling, posterior.seed, report)
+        found = posterior_of(sample, variant.model, posterior.sampling, posterior.seed, report)
     except InputError as error:
         return str(error)
+    return replace(found, debiasing_version=posterior.debiasing_version)
 
 
 def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:

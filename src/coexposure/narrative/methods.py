@@ -385,8 +385,8 @@ def _design(posterior: Posterior) -> Iterator[str]:
         }
         given = listed(f"{role} ({name})" for role, name in columns.items() if name)
         power = "its weight, scaled to mean 1," if survey.weights_column else "1"
-        own = ", raised for the slope of an exposure whose own was larger" * (
-            not posterior.is_outdated
+        own = {1: "", 2: ", raised for the slope of an exposure whose own was larger"}.get(
+            posterior.prior_version, ", raised for a slope or bend whose own was larger"
         )
         was_matched = posterior.is_outdated and sample.family.event
         matched = " (matched in mode and curvature)" if was_matched else ""
@@ -453,12 +453,12 @@ def _questions(tables: Tables) -> Iterator[str]:
     if borrows(tables.posterior):
         yield (
             "Since exposures borrow probability from each other, one counted as a finding only if "
-            "its inclusion probability was above 0.5 and the 90% interval of its own debiased "
-            "effect, from its 5th to its 95th percentile or between two levels, excluded no effect "
+            "its inclusion probability was above 0.5 and the 92% interval of its own debiased "
+            "effect, from its 0.05 to its 0.95 quantile or between two levels, excluded no effect "
             "(for strong evidence, 0.9 and 95%). Other contrasts, as along a probable curve or at "
-            "the ends of a probable partner, counted with halved tails."
+            "the ends of a probable partner, counted at a stricter level."
         )
-    yield "A curve's shape was classified in each draw, between its 5th and 95th percentiles."
+    yield "A curve's shape was classified in each draw, between its 0.05 and 0.95 quantiles."
     if tables.debiased:
         yield (
             "Effects answer how large an association is, whether or not it was selected, and come "

@@ -140,7 +140,8 @@ def test_a_design_of_copied_rows_widens_a_risk_as_copying_should(rows):
     copies = rows.iloc[np.arange(1200) // 4]
     family = cx.Survival("time", event=1)
     study = cx.Study(copies, outcome="cause", exposures=["a"], covariates=["age"], family=family)
-    plain = cx.fit(study, model=LINEAR, sampling=SHORT, seed=1)
+    as_given = replace(LINEAR, linear_covariates=True, independent_rows=True)
+    plain = cx.fit(study, model=as_given, sampling=SHORT, seed=1)
     design = SurveyDesign(None, None, "u", np.ones(1200), np.arange(1200) // 4, np.zeros(300, int))
     sample = replace(plain._posterior.sample, survey=design)
     surveyed = Fit(replace(plain._posterior, sample=sample))
