@@ -309,3 +309,57 @@ def test_the_choice_does_not_depend_on_the_covariates_units():
     first, second = (choose_adjustment(study_of(one)._sample).terms for one in (frame, other))
     assert [t.covariate for t in first] == [t.covariate for t in second]
     assert [t.shift for t in first] == pytest.approx([t.shift for t in second], rel=1e-4)
+
+
+def test_gaps_in_a_curved_confounder_leave_no_exposure_standing_in_for_it():
+    """Drawn by the linear joint model alone, the ages lose the curve that lead has too."""
+    rng = np.random.default_rng(0)
+    age = rng.uniform(-1.7, 1.7, 2000)
+    y, lead = age**2 + rng.normal(size=(2, 2000))
+    frame = pd.DataFrame({"y": y, "lead": lead, "age": np.where(rng.random(2000) < 0.3, None, age)})
+    with warnings.catch_warnings(action="ignore"):
+        fit = fitted(study_of(frame, exposures="lead", covariates="age", missing="impute"))
+    assert fit.inclusion()["pip"][0] < 0.9 and within(fit.single_effects(others_at=0.5), 0.0)
+
+
+def confounded_by(shared, rng, **columns):
+    y, lead = 0.6 * shared + rng.normal(size=(2, len(shared)))
+    return pd.DataFrame({"y": y, "lead": lead, **columns})
+
+
+def test_a_slope_that_differs_between_many_sites_is_found():
+    rng = np.random.default_rng(0)
+    site, age = rng.integers(30, size=1500), rng.normal(size=1500)
+    frame = confounded_by(rng.normal(size=30)[site] * age, rng, site=site, age=age)
+    roles = {"exposures": "lead", "covariates": ["age", "site"], "categorical": "site"}
+    assert frozenset(["age", "site"]) in terms_of(study_of(frame, **roles))
+
+
+def test_a_season_that_differs_between_cities_is_found():
+    rng, (city, day) = np.random.default_rng(0), np.divmod(np.arange(3 * 1095), 1095)
+    frame = confounded_by(np.sin(2 * np.pi * day / 365 + 2.1 * city), rng, city=city, day=day)
+    roles = {"exposures": "lead", "covariates": ["day", "city"], "categorical": "city"}
+    assert within(fitted(study_of(frame, smooth="day", **roles)).single_effects(others_at=0.5), 0.0)
+
+
+def test_a_large_study_is_searched_with_all_of_its_few_events():
+    rng = np.random.default_rng(0)
+    age = rng.uniform(-1.7, 1.7, 200_000)
+    y = 1 * (rng.random(200_000) < np.exp(0.6 * age**2 - 8))
+    frame = pd.DataFrame({"y": y, "lead": 0.7 * age**2 + rng.normal(size=200_000), "age": age})
+    study = study_of(frame, exposures="lead", covariates="age", family=cx.Binary(link="logit"))
+    curve = sm.Logit(y, np.column_stack([age**0, age, frame["lead"], age**2])).fit(disp=0)
+    line = sm.Logit(y, np.column_stack([age**0, age, frame["lead"]])).fit(disp=0)
+    shift = (line.params[2] - curve.params[2]) / curve.bse[2]
+    assert choose_adjustment(study._sample).terms[0].shift == pytest.approx(shift, rel=0.25)
+
+
+def test_covariates_that_are_many_for_the_events_do_not_make_noise_a_finding():
+    """With a wide prior on each they all but separate the outcome, and any column seems to help."""
+    found = []
+    for seed in range(4):
+        frame, _ = many(60, 60, seed)
+        frame["y"] = 1 * (frame["y"] - 0.3 * frame["lead"] > 0)
+        study = study_of(frame, covariates="c*", family="binary")
+        found.append(fitted(study).inclusion()["pip"].max() > 0.9)
+    assert sum(found) <= 1

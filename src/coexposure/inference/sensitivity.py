@@ -170,6 +170,11 @@ def _other_model(posterior: Posterior) -> Variant:
         return Variant("adaptive model", "Adaptive splines.", model)
     if keywords := beyond_fixed_model(as_given(posterior.sample)):
         return Variant("fixed model", f"The fixed model does not take {listed(keywords, 'or')}.")
+    if posterior.sample.clusters is not None:
+        reason = "The fixed model cannot give an intercept to the groups that share exposures."
+        return Variant("fixed model", reason)
     unforced = " It forces no exposure in." if posterior.forced.any() else ""
     description = f"Fixed splines, with df chosen by WAIC.{unforced}"
+    if posterior.sample.adjustment is not None:
+        description += " It takes the covariates as given, without the terms that were added."
     return Variant("fixed model", description, FixedSplines(max_order=order))

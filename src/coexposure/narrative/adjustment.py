@@ -18,7 +18,7 @@ def adjustment_setting(sample: Sample) -> Iterator[str]:
         yield f"Beyond the covariates as given, the fit adjusted for {words}."
     if added.ridge is not None:
         yield (
-            "The covariates are many for so few rows, so the effects of "
+            "The covariates are many for so small a study, so the effects of "
             f"{len(added.ridge.columns):,} of their {added.given:,} columns, which showed no clear "
             "sign of confounding, were shrunk."
         )

@@ -7,8 +7,9 @@ curves and interactions inform the cells. Such rows come last, so that the other
 
 import numpy as np
 
+from coexposure.steps.joint_model import Values
 from coexposure.steps.state import Engine, Stale, State, Step
-from coexposure.steps.unknowns import Incomplete
+from coexposure.steps.unknowns import AddedColumns, Incomplete
 
 
 class Imputation(Step):
@@ -30,11 +31,13 @@ class Imputation(Step):
         state, rng, unknowns = self.state, engine.chain.rng, self._incomplete.unknowns
         old, known = self.values, state.known(self._start)
         eta, new = state.fixed(self._start) + known, unknowns.model.propose(old, rng)
+        if added := self._incomplete.in_added:
+            new = self._tilted(added, new, rng)
         self._write(new.cells, new.cells != old.cells)
         proposed = (state.fixed(self._start) + known)[self._rows]
         before = after = self._precisions
         if spread := self._incomplete.in_noise:
-            after = spread.precisions(unknowns, new.cells, state.covariates)
+            after = spread.precisions(*self._incomplete.rows(new.cells, state.covariates))
         precisions = None if before is None else np.array([before, after])
         accepted = state.plan.family.accepts(
             self._y, eta, state.parameters, self._weights, (self._rows, proposed, precisions), rng
@@ -48,6 +51,17 @@ class Imputation(Step):
         self._precisions, state.powers = np.where(accepted, *precisions[::-1]), state.powers.copy()
         state.powers[unknowns.rows] *= self._precisions / precisions[0]
         return self._stale | Stale.WEIGHTS
+
+    def _tilted(self, added: AddedColumns, new: Values, rng: np.random.Generator) -> Values:
+        """The first stage of a delayed acceptance, which leaves the rows that it refuses as they
+        were."""
+        old, rows, unknowns = self.values, self._incomplete.rows, self._incomplete.unknowns
+        before = added.tilt(*rows(old.cells, self.state.covariates))
+        self._write(new.cells, new.cells != old.cells)
+        ratios = added.tilt(*rows(new.cells, self.state.covariates)) - before
+        accepted = ratios > -rng.standard_exponential(len(ratios))
+        self._write(old.cells, ~accepted[unknowns.owners])
+        return unknowns.settled(old, new, accepted)
 
     def _write(self, cells: np.ndarray, chosen: np.ndarray) -> None:
         incomplete = self._incomplete

@@ -60,30 +60,43 @@ class Dependents:
 
 
 @dataclass(frozen=True)
-class Spread:
-    """Unequal noise in the rows that have unobserved cells, where it depends on those."""
+class IncompleteRows:
+    """The way from a chain's cells to the exposures and covariates of the rows that have any."""
 
-    noise: Noise
+    unknowns: Unknowns
     x: np.ndarray  # those rows' exposures
     exposures: np.ndarray  # (cells,): each one's column of x, or -1
     centres: np.ndarray  # of the covariates, which a chain holds standardised
     scales: np.ndarray
 
-    def precisions(self, unknowns: Unknowns, cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def __call__(self, cells: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`columns` are a chain's covariates, with these cells written."""
-        x, own = self.x.copy(), self.exposures >= 0
+        x, own, unknowns = self.x.copy(), self.exposures >= 0, self.unknowns
         x[unknowns.owners[own], self.exposures[own]] = unknowns.units(cells)[own]
         standard = columns[1 : 1 + len(self.centres), unknowns.rows].T
-        return self.noise.precisions(x, self.centres + self.scales * standard)
+        return x, self.centres + self.scales * standard
 
 
 @dataclass(frozen=True)
 class AddedColumns:
-    """The covariates' added curves and products, where they depend on unobserved cells."""
+    """The covariates' added curves and products, where they depend on unobserved cells.
+
+    The joint model is linear, so a drawn age would lose the curve that it has in common with an
+    exposure, which would then stand in for it. So each row's cells are also weighed by a fixed
+    `tilt`: the density of its exposures given all the columns, over that given the user's alone.
+    """
 
     adjustment: Adjustment
     centres: np.ndarray  # of the covariates, which a chain holds standardised
     scales: np.ndarray
+    # Of those two normal regressions: what turns [exposures, 1, covariates] into white residuals.
+    whitenings: tuple[np.ndarray, np.ndarray]
+
+    def tilt(self, x: np.ndarray, c: np.ndarray) -> np.ndarray:
+        """Its log at some rows' exposures and covariates, up to a constant."""
+        values = np.column_stack([x, np.ones(len(x)), (c - self.centres) / self.scales])
+        curved, linear = (np.sum((values[:, : len(w)] @ w) ** 2, axis=1) for w in self.whitenings)
+        return (linear - curved) / 2
 
     def write(self, rows: np.ndarray, columns: np.ndarray) -> None:
         """Bring a chain's covariates up to date with their own given columns, in these rows."""
@@ -100,9 +113,10 @@ class Incomplete:
     """The unobserved cells, and what depends on them: the basis, the covariates, the noise."""
 
     unknowns: Unknowns
+    rows: IncompleteRows
     in_basis: Dependents | None
     in_covariates: Dependents | None
-    in_noise: Spread | None
+    in_noise: Noise | None
     in_added: AddedColumns | None
 
 

@@ -124,8 +124,8 @@ def _sample(
 
     design = [column for covariate in covariates for column in columns_of(covariate)]
     # Past the rows' number, only the columns that cannot share a ridge need rows of their own.
-    beyond = len(design) + SPARE_ROWS > len(rows) // copies
-    shrinkable = adequacy.shrinkable(design, modifiers, len(rows) // copies)
+    beyond = len(design) + SPARE_ROWS > (each := len(rows) // copies)
+    shrinkable = adequacy.shrinkable(design, modifiers, each, each)
     unchecked = shrinkable if beyond else shrinkable[:0]
     width = len(design) - len(unchecked)
     adequacy.require_rows(len(rows), width, read, exclusions, reading.gap_remedy, covariates)

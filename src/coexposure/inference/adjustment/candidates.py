@@ -18,8 +18,8 @@ _COARSE_DF, _FINEST_DF, _ROWS_A_DF = 8, 256, 10
 _COARSE_INTERVALS = 10
 # A band of frequencies is detail if its length exceeds that of noise by so many deviations.
 _DETAIL = 2.5
-# Products are of covariates with at most so many columns, and have at most so many themselves.
-_WIDEST_FACTOR, _WIDEST_PRODUCT = 20, 40
+# A product has at most so many columns.
+_WIDEST_PRODUCT = 256
 
 
 class Candidate(NamedTuple):
@@ -78,24 +78,31 @@ def candidates_of(
     sample: Sample, names: Sequence[str], features: Features
 ) -> tuple[list[Candidate], list[Candidate]]:
     """The curves of 2, 4, 8, ... degrees of freedom; and the products of two covariates, and of
-    one's first bend with another."""
-    lines, bends, curves = {}, {}, []
+    one's first bend with another. A smooth covariate may have its whole curve differ by category,
+    as a season does by city."""
+    lines, bends, curves, finer, discrete = {}, {}, [], [], []
     for name in names:
         columns = covariate_of(sample, name)[1]
         own = [k for k in columns if not sample.covariate_columns[k].bend]
-        if len(own) <= _WIDEST_FACTOR:
-            lines[name] = 1 + np.array(own)
+        lines[name] = 1 + np.array(own)
+        if np.isin(values := sample.c[:, own[0]], [values.min(), values.max()]).all():
+            discrete.append(name)
         if len(numbers := np.flatnonzero(features.sources == columns[0])[1:]):
             bends[name] = numbers[:1]
             present = len(columns) - 1  # The bends that a smooth covariate has already.
             for count in _doublings(len(numbers)):
                 if count > present:
                     curves.append(Candidate(name, None, _pairs(numbers[present:count], [0])))
-    products = [Candidate(a, b, _pairs(lines[a], lines[b])) for a, b in combinations(lines, 2)]
-    products += [
-        Candidate(a, b, _pairs(bends[a], lines[b])) for a, b in permutations(lines, 2) if a in bends
+                if present and count > 1:
+                    finer.append((name, np.r_[lines[name], numbers[:count]]))
+    pairs = [(a, lines[a], b) for a, b in combinations(lines, 2)]
+    pairs += [(a, bends[a], b) for a, b in permutations(lines, 2) if a in bends]
+    pairs += [(a, own, b) for a, own in finer for b in discrete]
+    return curves, [
+        Candidate(a, b, _pairs(own, lines[b]))
+        for a, own, b in pairs
+        if len(own) * len(lines[b]) <= _WIDEST_PRODUCT
     ]
-    return curves, [one for one in products if len(one.factors) <= _WIDEST_PRODUCT]
 
 
 def _doublings(bends: int) -> Iterator[int]:

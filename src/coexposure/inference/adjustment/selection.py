@@ -14,9 +14,11 @@ from coexposure.study.adjustment import AddedTerm, Adjustment, Curve, Features, 
 from coexposure.study.roles.adequacy import shrinkable_columns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
+from coexposure.study.survey_design import SurveyDesign
 
-# The choice is made on so many rows, or on this share of a very large study's.
-_ROWS, _SHARE = 10_000, 0.04
+# The choice is made on so many rows, or on this share of a very large study's, and on at least
+# so many events if there are so many.
+_ROWS, _SHARE, _EVENTS = 10_000, 0.04, 1000
 # Not a small seed, whose numbers may have made a simulated study's covariates.
 _STREAM = 0xAD1057
 # Clusters and strata are sampled whole if they are smaller than this on average.
@@ -25,8 +27,9 @@ _SMALL_GROUP = 100
 _ROUNDS = 4
 # At most one column is added for so many rows, and one for so many events.
 _ROWS_A_COLUMN, _EVENTS_A_COLUMN = 10, 3
-# So many products are weighed in a round: those that the outcome's residuals follow most.
-_MOST_PRODUCTS = 100
+# So many products are weighed in a round: those that the outcome's residuals follow most. Of those
+# that are wide, and so costly, only a few are, and only if their z-score is above this.
+_MOST_PRODUCTS, _WIDE, _MOST_WIDE, _PROMISING = 100, 16, 4, 2.0
 # A product is left alone if one row has this share of its information, as in a nearly empty cell.
 _MOST_LEVERAGE = 0.2
 
@@ -38,8 +41,8 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     """
     if not sample.covariates:
         return None
-    part = _some_rows(sample)
-    reach, exposures = np.sqrt(len(sample.y) / len(part.y)), _exposure_columns(part)
+    part, share = _some_rows(sample)
+    reach, exposures = share**-0.5, _exposure_columns(part)
     flat, many = np.arange(sample.c.shape[1]), shrinkable_columns(sample)
     if len(many):
         flat = _confounders(part, exposures, many, reach)
@@ -55,7 +58,8 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     room = min(len(part.y) // _ROWS_A_COLUMN, events // _EVENTS_A_COLUMN, model.df // 4)
     for _ in range(_ROUNDS if count else 0):
         offered = [*curves, *_screened(products, values, model, targets)]
-        if not (found := _one_round(model, targets, offered, values, count, reach, room)):
+        found = offered and _one_round(model, targets, offered, values, count, reach, room)
+        if not found:
             break
         added += found
         room -= sum(len(one.factors) for one in found)
@@ -74,16 +78,28 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     return _trimmed(features, _with_shifts(_merged(added), model, targets, reach), ridge)
 
 
-def _some_rows(sample: Sample) -> Sample:
-    """All the rows, or a fixed random sample of a large study's."""
-    rows = len(sample.y)
-    if rows <= (most := max(_ROWS, int(_SHARE * rows))):
-        return sample
-    groups = sample.clusters.codes if sample.clusters else sample.family.strata(sample.y)
+def _some_rows(sample: Sample) -> tuple[Sample, float]:
+    """All the rows, or a fixed random sample of a large study's, and its share of the information.
+
+    Rare events are sampled at a higher rate, as in a case-cohort study, and weighted back.
+    """
+    rows, family = len(sample.y), sample.family
+    if (rate := max(_ROWS / rows, _SHARE)) >= 1:
+        return sample, 1.0
+    share = min(max(rate, _EVENTS / max(family.informative_rows(sample.y), 1)), 1.0)
+    groups = sample.clusters.codes if sample.clusters else family.strata(sample.y)
     if groups is None or groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
-    kept = np.random.default_rng(_STREAM).random(groups.max() + 1)[groups] < most / rows
-    return informative(take(sample, np.flatnonzero(kept))) or sample
+    rates = np.full(groups.max() + 1, rate)
+    if share > rate:
+        rates[groups[sample.observed != np.median(sample.observed)]] = share
+    kept = np.random.default_rng(_STREAM).random(len(rates))[groups] < rates[groups]
+    part = take(sample, np.flatnonzero(kept))
+    if share > rate:
+        weights = share / rates[groups[kept]] * (1.0 if part.weights is None else part.weights)
+        units = np.zeros(len(weights), dtype=np.int64)
+        part = replace(part, survey=SurveyDesign(None, None, None, weights, units, units[:1]))
+    return informative(part) or part, share
 
 
 def _exposure_columns(sample: Sample) -> np.ndarray:
@@ -128,17 +144,22 @@ def _screened(
     products: Sequence[Candidate], values: np.ndarray, model: WorkingModel, targets: Targets
 ) -> Sequence[Candidate]:
     """By the outcome's z-scores, which come from cross-products without forming any column."""
-    if len(products) <= _MOST_PRODUCTS:
+    sizes = np.array([len(one.factors) for one in products], dtype=int)
+    if len(products) <= _MOST_PRODUCTS and (sizes <= _WIDE).all():
         return products
     factors = np.vstack([one.factors for one in products])
     used, places = np.unique(factors, return_inverse=True)
     own, (first, second) = values[used], places.reshape(-1, 2).T
     squares = ((own**2 * model.weights) @ (own**2).T)[first, second] + 1e-300
     chi_squared = [((own * s) @ own.T)[first, second] ** 2 / squares for s in targets.outcome.T]
-    sizes = np.array([len(one.factors) for one in products])
     totals = np.add.reduceat(np.max(chi_squared, axis=0), np.cumsum(sizes) - sizes)
-    ranks = np.argsort(np.sqrt(sizes - 0.5) - np.sqrt(totals), kind="stable")
-    return [products[k] for k in np.sort(ranks[:_MOST_PRODUCTS])]
+    z = np.sqrt(2 * totals) - np.sqrt(2 * sizes - 1)  # Fisher's approximation
+    ranks = np.argsort(-z, kind="stable")
+    narrow, wide = (
+        ranks[sizes[ranks] <= _WIDE],
+        ranks[(sizes[ranks] > _WIDE) & (z[ranks] > _PROMISING)],
+    )
+    return [products[k] for k in sorted([*narrow[:_MOST_PRODUCTS], *wide[:_MOST_WIDE]])]
 
 
 def _one_round(

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from coexposure.inference.problem.unobserved import unknowns_of
+from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
 from coexposure.model.basis import Basis, Spline
+from coexposure.model.noise import Noise
 from coexposure.steps.projection import Groups
 from coexposure.steps.state import Plan
-from coexposure.steps.unknowns import AddedColumns, Dependents, Incomplete, Spread, Unknowns
+from coexposure.steps.unknowns import Dependents, Incomplete, IncompleteRows, Unknowns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded, point_names
@@ -63,28 +64,27 @@ def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
             splines.append(_covariate_spline(sample, cells.name))
     return Incomplete(
         unknowns,
+        _rows(sample, unknowns),
         _dependents(unknowns, basis, in_basis) if in_basis.max() >= 0 else None,
         _dependents(unknowns, Basis.of(splines), in_covariates) if splines else None,
-        _spread(sample, unknowns),
-        _added(sample),
+        _noise_of_cells(sample),
+        added_columns_of(sample),
     )
 
 
-def _added(sample: Sample) -> AddedColumns | None:
-    added = sample.adjustment
-    if added is None or not any(added.involves(cells.name) for cells in sample.drawn):
-        return None
-    return AddedColumns(added, sample.c.mean(axis=0), sample.c.std(axis=0))
-
-
-def _spread(sample: Sample, unknowns: Unknowns) -> Spread | None:
+def _rows(sample: Sample, unknowns: Unknowns) -> IncompleteRows:
     drawn, exposures = [one.name for one in sample.drawn], [one.name for one in sample.exposures]
-    names = exposures + [column.covariate for column in sample.covariate_columns]
-    if sample.noise is None or not any(names[k] in drawn for k in sample.noise.columns):
-        return None
     places = np.array([exposures.index(name) if name in exposures else -1 for name in drawn])
     x, c = sample.x[unknowns.rows], sample.c
-    return Spread(sample.noise, x, places[unknowns.variables], c.mean(axis=0), c.std(axis=0))
+    return IncompleteRows(unknowns, x, places[unknowns.variables], c.mean(axis=0), c.std(axis=0))
+
+
+def _noise_of_cells(sample: Sample) -> Noise | None:
+    """Any unequal noise, if it depends on a variable with drawn cells."""
+    drawn, names = {one.name for one in sample.drawn}, [one.name for one in sample.exposures]
+    names += [column.covariate for column in sample.covariate_columns]
+    noise = sample.noise
+    return noise if noise is not None and any(names[k] in drawn for k in noise.columns) else None
 
 
 def _dependents(unknowns: Unknowns, basis: Basis, by_variable: np.ndarray) -> Dependents:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from coexposure.steps.joint_model import FACTOR, Cells, JointModel, Values
-from coexposure.steps.unknowns import Units, Unknowns
+from coexposure.steps.unknowns import AddedColumns, Units, Unknowns
 from coexposure.study.sample import Sample, Unobserved
 from coexposure.study.values import variable_values, with_cells
 
@@ -15,6 +15,8 @@ from coexposure.study.values import variable_values, with_cells
 _LARGEST_TABLE = 256
 _CATEGORY, _GAP, _CENSORED = range(3)
 _STEPS = 200
+# The tilt's regressions need so many rows for each column, and their variances get this ridge.
+_ROWS_A_COLUMN, _RIDGE = 5, 0.01
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,28 @@ def unknowns_of(sample: Sample, helpers: Sequence[np.ndarray] = ()) -> Unknowns:
     units = Units(*(np.array(u)[variables] for u in zip(*(m.units for m in modelled), strict=True)))
     start = Values(table[rows], places[rows], now[order])
     return Unknowns(model, start, units, rows, owners, variables)
+
+
+def added_columns_of(sample: Sample) -> AddedColumns | None:
+    """Those that follow drawn cells. The tilt is fitted where their covariates were measured."""
+    added = sample.adjustment
+    if added is None or not (own := [one for one in sample.drawn if added.involves(one.name)]):
+        return None
+    centres, scales, spreads = sample.c.mean(axis=0), sample.c.std(axis=0), sample.x.std(axis=0)
+    rows = np.setdiff1d(range(len(sample.y)), np.concatenate([one.rows for one in own]))
+    if len(rows) < _ROWS_A_COLUMN * len(centres):
+        rows = np.arange(len(sample.y))
+    x, c = sample.x[rows] / spreads, (sample.c[rows] - centres) / scales
+
+    def whitening(width: int) -> np.ndarray:
+        columns = np.column_stack([np.ones(len(rows)), c[:, :width]])
+        slopes = np.linalg.lstsq(columns, x)[0]
+        left = x - columns @ slopes
+        covariance = left.T @ left / max(len(rows) - width - 1, 1) + _RIDGE * np.eye(len(spreads))
+        root = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        return np.vstack([np.diag(1 / spreads), -slopes]) @ root
+
+    return AddedColumns(added, centres, scales, (whitening(len(centres)), whitening(added.given)))
 
 
 def _modelled(sample: Sample, cells: Unobserved) -> _Modelled:

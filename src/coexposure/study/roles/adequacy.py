@@ -15,19 +15,21 @@ from coexposure.study.roles.selection import describe_gaps, describe_steps
 from coexposure.study.sample import Covariate, CovariateColumn, Exclusions, Sample
 from coexposure.words import counted, listed
 
-# Covariates are many if they have more columns than this share of the rows, and so many of those
-# columns may be shrunk. Those of a wider covariate, such as a school's indicators, may not.
+# Covariates are many if they have more columns than this share of the rows, or of the events if
+# there are any, and so many of those columns may be shrunk. Those of a wider covariate, such as a
+# school's indicators, may not.
 _MANY_SHARE, _MANY_COLUMNS, _WIDEST_SHRUNK = 1 / 3, 30, 8
 _FEWEST_ROWS_FOR_MANY = 50
 
 
 def shrinkable_columns(sample: Sample) -> NDArray[np.intp]:
     """The columns that may share a ridge. There are none unless the covariates are many."""
-    return shrinkable(sample.covariate_columns, sample.modifiers, len(sample.y))
+    events = sample.family.informative_rows(sample.y)
+    return shrinkable(sample.covariate_columns, sample.modifiers, len(sample.y), events)
 
 
 def shrinkable(
-    design: Sequence[CovariateColumn], modifiers: Sequence[Covariate], rows: int
+    design: Sequence[CovariateColumn], modifiers: Sequence[Covariate], rows: int, events: int
 ) -> NDArray[np.intp]:
     """As `shrinkable_columns`. A modifier and a smooth covariate are never shrunk."""
     widths = Counter(column.covariate for column in design)
@@ -35,7 +37,7 @@ def shrinkable(
     found = np.flatnonzero(
         [widths[c.covariate] <= _WIDEST_SHRUNK and c.covariate not in whole for c in design]
     )
-    are_many = len(found) >= _MANY_COLUMNS and len(design) > _MANY_SHARE * rows
+    are_many = len(found) >= _MANY_COLUMNS and len(design) > _MANY_SHARE * events
     return found if are_many and rows >= _FEWEST_ROWS_FOR_MANY else found[:0]
 
 

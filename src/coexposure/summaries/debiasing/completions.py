@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coexposure.inference.problem.unobserved import unknowns_of
+from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.study.values import with_cells
 from coexposure.summaries.debiasing.expansion import Expansion, row_weights
 
 _COMPLETIONS, _WARMUP, _THINNING = 20, 10, 2
+# Cells that added curves depend on have several modes, and take so many times the steps.
+_TILTED_PACE = 3
 
 
 class Completions:
@@ -28,12 +30,19 @@ class Completions:
         before = None if sample.precisions is None else sample.precisions[rows]
         offset = None if sample.offset is None else sample.offset[rows]
         old, eta, expansion = self._unknowns.start, self._eta.copy(), Expansion(posterior)
-        for step in range(1 - _WARMUP, 1 + _COMPLETIONS * _THINNING):
+        added = added_columns_of(sample)
+        pace = 1 if added is None else _TILTED_PACE
+        for step in range(1 - pace * _WARMUP, 1 + pace * _COMPLETIONS * _THINNING):
             intercepts = np.zeros(len(eta))
             if sample.clusters is not None:
                 modes, found = expansion.intercepts(eta)
                 intercepts = rng.normal(modes, found.precisions**-0.5)[found.codes]
             new = self._unknowns.model.propose(old, rng)
+            if added is not None:
+                before_and_after = map(self._filled, (old.cells, new.cells))
+                tilts = [added.tilt(one.x[rows], one.c[rows]) for one in before_and_after]
+                passed = tilts[1] - tilts[0] > -rng.standard_exponential(len(rows))
+                new = self._unknowns.settled(old, new, passed)
             filled = self._filled(new.cells)
             proposed = draws.mean_predictor(filled.points[rows], filled.c[rows], offset)
             precisions = None
@@ -47,7 +56,7 @@ class Completions:
             if precisions is not None:
                 before = np.where(accepted, *precisions[::-1])
             old = self._unknowns.settled(old, new, accepted)
-            if step > 0 and step % _THINNING == 0:
+            if step > 0 and step % (pace * _THINNING) == 0:
                 self._kept.append((old.cells, eta[rows]))
 
     def __len__(self) -> int:
