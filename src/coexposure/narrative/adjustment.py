@@ -38,7 +38,7 @@ def adjustment_methods(posterior: Posterior) -> Iterator[str]:
         "Before sampling, we searched the covariates' natural cubic splines and pairwise products "
         "by double selection (Belloni et al. 2014), for terms associated with the outcome or the "
         "exposures whose omission could move an exposure's effect. "
-        + (f"This added {listed(words, most=len(words))}." if words else "None was added.")
+        + (f"This added {listed(words, most=len(words))}." if words else "No term was added.")
     )
     if added is not None and (ridge := added.ridge) is not None:
         unit = " residual standard deviations" if sample.family.has_sigma else ""

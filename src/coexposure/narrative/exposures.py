@@ -9,7 +9,7 @@ from coexposure.narrative.text import probability
 from coexposure.summaries.computed import FEWEST_ROWS, Options, Tables
 from coexposure.summaries.inclusion import shapes
 from coexposure.summaries.inclusion.contrasts import Contrast, contrast_effects
-from coexposure.summaries.inclusion.evidence import FINDINGS, SHOWN_AT, own_evidence
+from coexposure.summaries.inclusion.evidence import FINDINGS, SHOWN_AT, own_evidence, reversal
 from coexposure.summaries.wording import modelled, number, ordinal, plain_number
 from coexposure.words import counted, listed
 
@@ -50,6 +50,10 @@ def exposure_details(tables: Tables) -> list[str]:
         is_shown |= bool(parts) and _any_clear(tables, tables.summary(contrast_effects, parts))
         status = "forced in" if forced[j] else f"probability {probability(pip)}"
         shown = "" if is_shown or forced[j] else _own_evidence(tables, j)
+        if j in tables.posterior.group_confounded:
+            shape = "That may be a difference between the groups that share it."
+        elif not parts:
+            shape = " ".join(filter(None, [shape, _reversal(tables, j)]))
         paragraphs.append(
             " ".join(filter(None, [f"{tables.label(name)} ({status}):", usual, shown, shape]))
         )
@@ -118,6 +122,17 @@ def _shape(tables: Tables, exposure: int) -> tuple[str, Sequence[Contrast]]:
     moves = (_move(tables, part) for part in shape.parts)
     first, second = map("{} went with {}".format, moves, amounts(tables, rows))
     return f"{opening}: {first}, and {second}.{_any_flags(rows)}{aside}", shape.parts
+
+
+def _reversal(tables: Tables, exposure: int) -> str:
+    """So that a protective middle never hides harm at the top, nor the reverse."""
+    if (move := reversal(tables.posterior, exposure)) is None:
+        return ""
+    rows = tables.summary(contrast_effects, [move])
+    return (
+        f"At one end the association runs the other way: {_move(tables, move)} went with "
+        f"{amounts(tables, rows)[0]}.{_any_flags(rows)}"
+    )
 
 
 def _own_evidence(tables: Tables, exposure: int) -> str:

@@ -187,10 +187,12 @@ def _verdict(tables: Tables) -> Iterator[str]:
         )
     else:
         for word, rows in _graded(tested):
+            is_capped = word != STRONG and rows["pip"].min() >= FIRM
+            but = ", but less clear in a contrast" if is_capped else ""
             yield (
                 f"There was {word} evidence that {_named(tables, rows['exposure'])} "
                 f"{'was' if len(rows) == 1 else 'were'} associated with {outcome} "
-                f"({kind} {_range(rows['pip'])})."
+                f"({kind} {_range(rows['pip'])}{but})."
             )
         if len(tested) > 1 and not (tested["evidence"] == STRONG).any():
             yield (
@@ -201,8 +203,9 @@ def _verdict(tables: Tables) -> Iterator[str]:
             yield "Several exposures may have small associations, each too small to single out."
     if len(shared):
         names = listed(map(tables.label, shared["exposure"]), most=_MOST_SHARED)
+        basis = "the other exposures" if len(ranked) > 1 else "the prior"
         yield (
-            f"For {names}, a probability above {FOUND} may rest on the other exposures: the data "
+            f"For {names}, a probability above {FOUND} may rest on {basis}: the data "
             f"neither show nor rule out an effect of {'its' if len(shared) == 1 else 'their'} own."
         )
 

@@ -22,7 +22,7 @@ from coexposure.narrative.adjustment import adjustment_methods
 from coexposure.narrative.text import printable
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
-from coexposure.posterior.posterior import Posterior
+from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.steps.clusters import PRIOR_SCALE
 from coexposure.study.dilution.correct import dilution_words
 from coexposure.study.incomplete.reported import substituted_by
@@ -30,7 +30,8 @@ from coexposure.study.sample import Covariate, ExclusionStep, Sample
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.inclusion.evidence import borrows
+from coexposure.summaries.inclusion.contrasts import WIDE
+from coexposure.summaries.inclusion.evidence import LEVELS, MODERATE, STRONG, borrows
 from coexposure.summaries.scales import RATIOS_OF_RISKS, RISK_SCALES
 from coexposure.summaries.wording import Effects, number, parameter_words, shifted
 from coexposure.words import counted, listed
@@ -451,12 +452,14 @@ def _questions(tables: Tables) -> Iterator[str]:
         "Inclusion probabilities answer which exposures act, and come from the sparse posterior."
     )
     if borrows(tables.posterior):
+        moderate, strong = ((1 + LEVELS[grade][0]) / 2 for grade in (MODERATE, STRONG))
         yield (
             "Since exposures borrow probability from each other, one counted as a finding only if "
-            "its inclusion probability was above 0.5 and the 92% interval of its own debiased "
-            "effect, from its 0.05 to its 0.95 quantile or between two levels, excluded no effect "
-            "(for strong evidence, 0.9 and 95%). Other contrasts, as along a probable curve or at "
-            "the ends of a probable partner, counted at a stricter level."
+            f"its inclusion probability was above {FOUND} and its own debiased effect, from its "
+            f"{WIDE[0]} to its {WIDE[1]} quantile or between two levels, had one sign with "
+            f"probability {moderate:g} (for strong evidence, {FIRM} and {strong:g}). Other "
+            "contrasts, as along a probable curve or at the ends of a probable partner, counted at "
+            "a stricter level."
         )
     yield "A curve's shape was classified in each draw, between its 0.05 and 0.95 quantiles."
     if tables.debiased:

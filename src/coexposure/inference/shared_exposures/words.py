@@ -73,7 +73,8 @@ def setting_words(sample: Sample) -> str:
     return (
         f"The rows fall into {count:,} groups that share their {names}. Such groups may differ for "
         f"other reasons, so each was given a random intercept, and the evidence on {names} is that "
-        f"of {count:,} groups, not of {len(sample.y):,} rows."
+        f"of {count:,} groups, not of {len(sample.y):,} rows. If they lie in larger areas, as a "
+        "district's years do, give those as cluster (--cluster)."
     )
 
 

@@ -15,10 +15,9 @@ from coexposure.study.roles.selection import describe_gaps, describe_steps
 from coexposure.study.sample import Covariate, CovariateColumn, Exclusions, Sample
 from coexposure.words import counted, listed
 
-# Covariates are many if they have more columns than this share of the rows, or of the events if
-# there are any, and so many of those columns may be shrunk. Those of a wider covariate, such as a
-# school's indicators, may not.
-_MANY_SHARE, _MANY_COLUMNS, _WIDEST_SHRUNK = 1 / 3, 30, 8
+# Covariates are many if a column has fewer than so many rows, or events, and so many columns may be
+# shrunk. Those of a wider covariate, such as a school's indicators, may not.
+_ROWS_A_COLUMN, _EVENTS_A_COLUMN, _MANY_COLUMNS, _WIDEST_SHRUNK = 3, 5, 20, 8
 _FEWEST_ROWS_FOR_MANY = 50
 
 
@@ -37,7 +36,8 @@ def shrinkable(
     found = np.flatnonzero(
         [widths[c.covariate] <= _WIDEST_SHRUNK and c.covariate not in whole for c in design]
     )
-    are_many = len(found) >= _MANY_COLUMNS and len(design) > _MANY_SHARE * events
+    most = events / _EVENTS_A_COLUMN if events < rows else rows / _ROWS_A_COLUMN
+    are_many = len(found) >= _MANY_COLUMNS and len(design) > most
     return found if are_many and rows >= _FEWEST_ROWS_FOR_MANY else found[:0]
 
 

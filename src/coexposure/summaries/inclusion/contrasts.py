@@ -22,6 +22,7 @@ _ALONG_A_CURVE = (
     *((0.5, 0.95), (0.05, 0.5), (0.25, 0.95), (0.05, 0.75)),
     *((0.75, 0.95), (0.05, 0.25), (0.5, 0.75), (0.25, 0.5), (0.5, 0.99), (0.01, 0.5)),
 )
+_ENDS = ((0.95, 0.999), (0.001, 0.05))
 _PARTNER_QUANTILES = (0.1, 0.9)
 # Correlated partners divide a term's probability, so a term is followed from this share on.
 _FOLLOWED, _MOST_TERMS = 0.2, 4
@@ -65,6 +66,14 @@ def contrasts_of(posterior: Posterior, exposure: int) -> tuple[list[Contrast], l
         for move in (*plain, *along)
     ]
     return plain, along + elsewhere
+
+
+def through_the_ends(posterior: Posterior, exposure: int) -> list[Contrast]:
+    """The moves beyond the plain contrast's range, if the exposure's curve probably bends."""
+    if bent(posterior, exposure).mean() <= FOUND:
+        return []
+    moves = (_between(posterior.sample, exposure, *span) for span in _ENDS)
+    return [move for move in moves if move.quantiles]
 
 
 def contrast_effects(

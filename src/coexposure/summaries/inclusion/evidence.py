@@ -24,6 +24,7 @@ from coexposure.summaries.inclusion.contrasts import (
     contrast_effects,
     contrasts_of,
     partnered,
+    through_the_ends,
 )
 
 STRONG, MODERATE, SHARED = "strong", "moderate", "shared"
@@ -31,7 +32,7 @@ FINDINGS = (STRONG, MODERATE)
 # For each grade, the level of the interval that must exclude no effect: of a plain contrast, and of
 # a further one, where any of several would do. At 90%, up to one idle exposure in twenty is named
 # where most of a mixture acts.
-_LEVELS = {STRONG: (0.95, 0.975), MODERATE: (0.92, 0.95)}
+LEVELS = {STRONG: (0.95, 0.975), MODERATE: (0.92, 0.95)}
 # At this level the contrast of every finding excludes no effect.
 SHOWN_AT = 0.9
 
@@ -115,7 +116,7 @@ def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
     free = max(1, len(sample.exposures[exposure].levels) - 1)
     scale = sample.family.link_scale(sample.outcome)
     kinds = contrasts_of(posterior, exposure)
-    for word, levels in _LEVELS.items():
+    for word, levels in LEVELS.items():
         for contrasts, level in zip(kinds, levels, strict=True):
             if not contrasts:
                 continue
@@ -131,6 +132,18 @@ def kept_evidence(pips: np.ndarray, acting: float, clear: np.ndarray) -> list[st
     None where contrasts that were not kept would have had to decide."""
     words = [_grade(pip) if acting >= FIRM else "" for pip in pips]
     return [word if own or not word else None for word, own in zip(words, clear, strict=True)]
+
+
+def reversal(posterior: Posterior, exposure: int) -> Contrast | None:
+    """A move through an end of a bent curve, where that clearly runs against the finding."""
+    if (own := own_evidence(posterior, exposure)) is None:
+        return None
+    if not (ends := through_the_ends(posterior, exposure)):
+        return None
+    scale = posterior.sample.family.link_scale(posterior.sample.outcome)
+    table = contrast_effects(posterior, [own.contrast, *ends], scale=scale)
+    against = (_clear(table) & (table["estimate"] * table["estimate"][0] < 0).to_numpy())[1:]
+    return ends[int(against.argmax())] if against.any() else None
 
 
 def _grade(pip: float) -> str:
@@ -150,7 +163,7 @@ def _clear_together(posterior: Posterior, members: list[int]) -> bool:
     table = effects(
         for_effects(posterior, None),
         Change(high[None], low[None]),
-        level=_LEVELS[MODERATE][0],
+        level=LEVELS[MODERATE][0],
         scale=sample.family.link_scale(sample.outcome),
     )
     return bool(_clear(table)[0])
