@@ -159,6 +159,7 @@ def test_each_outcome_of_a_scan_gets_its_own_terms():
     roles = {"exposures": ["lead", "zinc"], "covariates": ["age", "sex", "income"]}
     table = cx.scan(frame, outcomes=["plain", "y"], **roles, sampling=SHORT, seed=1, progress=False)
     assert (table["pip"] < 0.9).all() and within(table, 0.0)
+    assert "the product of age and sex" in table["added"].iloc[-1]
 
 
 @pytest.mark.parametrize("design", [*small_studies.DESIGNS])

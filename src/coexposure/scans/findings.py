@@ -31,6 +31,11 @@ def scan_findings(table: pd.DataFrame) -> str:
         return "\n".join(lines)
     if unsure := int(outcomes["converged"].eq(False).sum()):
         lines.append(f"{counted(unsure, 'outcome has', 'outcomes have')} not converged (†).")
+    if extended := int(outcomes["added"].notna().sum()):
+        lines.append(
+            f"For {counted(extended, 'outcome')}, the fit added to the covariates as given, or "
+            "allowed for shared exposures: see the column added."
+        )
     share = probability(outcomes["null_share"].iloc[0])
     lines.append(f"The share of outcomes without any effect is taken, cautiously, as {share}.")
     rate = f"at a false discovery rate of {100 * table.attrs['fdr']:g}%"

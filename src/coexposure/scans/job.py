@@ -11,6 +11,7 @@ import numpy as np
 from coexposure.inference.problem.arrays import Sharing, can_share
 from coexposure.inference.run import checked_for_influence, posterior_of
 from coexposure.model.sampling import Sampling
+from coexposure.narrative.adjustment import additions
 from coexposure.posterior.convergence import (
     CERTAIN,
     MAX_RHAT,
@@ -135,6 +136,7 @@ def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
         **{f"overall_{name}": estimates[name][-1] for name in (*ESTIMATE, "extrapolated")},
         "converged": bool(posterior.converged),
         "warnings": sorted(warnings),
+        "added": " ".join(additions(sample)) or None,
     }
 
 

@@ -96,9 +96,10 @@ def scan(
         fit and its `mcse`; the `adjusted_pip`, which allows for the `null_share` of outcomes; its
         `q_value`, and whether it is `selected`; an estimate of the single effect from `low` to
         `high`; the outcome's `bayes_factor`, `outcome_pip` and overall effect (`overall_...`); and
-        its `converged`, `seed`, `warnings` and `error`. Last is the `evidence` of the outcome's own
-        fit, as in `Fit.inclusion`. `attrs["unfinished"]` lists the outcomes whose jobs were cut
-        short: until it is empty, the selection is provisional.
+        its `converged`, `seed`, `warnings` and `error`. Last are the `evidence` of the outcome's
+        own fit, as in `Fit.inclusion`, and in words what that fit `added` to the study as given.
+        `attrs["unfinished"]` lists the outcomes whose jobs were cut short: until it is empty, the
+        selection is provisional.
     """
     spec = StudySpec.of(locals() | {"outcome": outcomes})
     model, sampling, seed = checked_settings(model, sampling, seed, progress, executor)

@@ -32,6 +32,7 @@ _COLUMNS = {
     "warnings": "object",
     "error": "object",
     "evidence": "object",
+    "added": "object",
 }
 
 

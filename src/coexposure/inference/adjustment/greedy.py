@@ -119,29 +119,41 @@ class Greedy:
 
     def _merits(self, blocks: np.ndarray, room: int) -> np.ndarray:
         """Of blocks (blocks, size): the score over √k of each that may enter, and otherwise 0."""
+        whitening, k = self._whitening(blocks)
+        t = whitening @ self._outcome[blocks]
+        rho = whitening @ self._exposures[blocks] / np.sqrt(self._squares)
+        chance = self._chance[blocks].mean(axis=1)
+        t_length = np.linalg.norm(t, axis=1).max(axis=1)
+        rho_length = (np.linalg.norm(rho, axis=1) / np.sqrt(chance)).max(axis=1, initial=0)
+        in_outcome = t_length > _gate(k, self._count)
+        in_exposure = rho_length > _gate(k, self._count * max(rho.shape[2], 1))
+
+        scores = self._reach * _scores(t, rho, k, chance)
+        confounds = (in_outcome | in_exposure) & (scores > _LEAST_SCORE)
+        explains = in_outcome & (t_length**2 - k > _LEAST_SHARE * self._df)
+        merits = np.maximum(scores, _LEAST_SCORE) / np.sqrt(np.maximum(k, 1))
+        return np.where((confounds | explains) & (k > 0) & (k <= room), merits, 0.0)
+
+    def _whitening(self, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix that makes what is left of each block orthonormal, and its rank k."""
         own = np.diag(self._gram)[blocks]
         units = np.where(own > self._tiny[blocks], 1 / np.sqrt(np.maximum(own, 1e-300)), 0.0)
         grams = self._gram[blocks[:, :, None], blocks[:, None]] * units[:, :, None] * units[:, None]
         values, vectors = np.linalg.eigh(grams)
         real = values > 1e-6
-        whitening = (vectors * units[:, :, None]).mT / np.sqrt(np.where(real, values, np.inf))[
-            :, :, None
-        ]
-        t = whitening @ self._outcome[blocks]
-        rho = whitening @ self._exposures[blocks] / np.sqrt(self._squares)
-        k, chance = real.sum(axis=1), self._chance[blocks].mean(axis=1)
-        t_lengths, rho_lengths = np.linalg.norm(t, axis=1), np.linalg.norm(rho, axis=1)
-        usual = np.where(k > 1, np.sqrt(k), 0.0)
-        in_outcome = t_lengths.max(axis=1) - usual > np.sqrt(2 * np.log(self._count))
-        rho_beyond = (rho_lengths / np.sqrt(chance)).max(axis=1, initial=0) - usual
-        in_exposure = rho_beyond > np.sqrt(2 * np.log(self._count * max(rho.shape[2], 1)))
+        roots = np.sqrt(np.where(real, values, np.inf))
+        return (vectors * units[:, :, None]).mT / roots[:, :, None], real.sum(axis=1)
 
-        is_wide = k > _NARROW
-        is_noise = is_wide & (t_lengths[:, 1] - usual < _HINT)
-        shifts = np.where(is_noise[:, None], 0.0, np.abs(t.mT @ rho).max(axis=1)) + rho_lengths
-        shifts -= 2 * np.sqrt(np.where(is_wide, k, 0)[:, None] * chance)
-        scores = self._reach * shifts.max(axis=1, initial=0)
-        explains = in_outcome & (t_lengths.max(axis=1) ** 2 - k > _LEAST_SHARE * self._df)
-        enters = explains | ((in_outcome | in_exposure) & (scores > _LEAST_SCORE))
-        merits = np.maximum(scores, _LEAST_SCORE) / np.sqrt(np.maximum(k, 1))
-        return np.where(enters & (k > 0) & (k <= room), merits, 0.0)
+
+def _gate(k: np.ndarray, tests: int) -> np.ndarray:
+    """The length of k standard normal numbers that the longest of so many seldom exceeds."""
+    return np.where(k > 1, np.sqrt(k), 0.0) + np.sqrt(2 * np.log(tests))
+
+
+def _scores(t: np.ndarray, rho: np.ndarray, k: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Each block's largest |t'ρ| + ‖ρ‖, with the allowances for a wide one."""
+    is_wide = k > _NARROW
+    is_noise = is_wide & (np.linalg.norm(t[:, :, 1], axis=1) < np.sqrt(k) + _HINT)
+    shifts = np.where(is_noise[:, None], 0.0, np.abs(t.mT @ rho).max(axis=1))
+    by_chance = 2 * np.sqrt(np.where(is_wide, k, 0)[:, None] * chance)
+    return (shifts + np.linalg.norm(rho, axis=1) - by_chance).max(axis=1, initial=0)

@@ -108,7 +108,8 @@ def borrows(posterior: Posterior) -> bool:
 
 @memoised
 def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
-    """The plainest of the exposure's contrasts that allows the best grade, or None.
+    """The best grade that the exposure's contrasts allow, and the plainest that shows it, or for a
+    curve the clearest. It is None if they allow no grade.
 
     A categorical exposure's tails are divided by the number of its free contrasts.
     """
@@ -122,9 +123,18 @@ def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
                 continue
             wider = 1 - (1 - level) / free
             clear = _clear(contrast_effects(posterior, contrasts, level=wider, scale=scale))
+            if clear.any() and bent(posterior, exposure).mean() > FOUND:
+                return OwnEvidence(_clearest(posterior, [*kinds[0], *kinds[1]], scale), word)
             if clear.any():
                 return OwnEvidence(contrasts[int(clear.argmax())], word)
     return None
+
+
+def _clearest(posterior: Posterior, contrasts: Sequence[Contrast], scale: str) -> Contrast:
+    """The plainest contrast can lie where a curve is flat, and show only a spline's rounding."""
+    table = contrast_effects(posterior, contrasts, level=SHOWN_AT, scale=scale)
+    z = np.abs(table["estimate"] / table["sd"]).to_numpy()
+    return contrasts[int(np.where(_clear(table), z, 0.0).argmax())]
 
 
 def kept_evidence(pips: np.ndarray, acting: float, clear: np.ndarray) -> list[str | None]:
