@@ -41,7 +41,7 @@ def test_five_cycles_give_8898_adults_and_1163_deaths_and_the_analysis_file_repe
 
 
 def test_the_slopes_of_metals_over_creatinine_are_those_of_svycoxph(command, shared):
-    linear = "--dilution-method divide --always * --max-order 1 --max-df 1"
+    linear = "--dilution-method divide --always * --max-order 1 --max-df 1 --linear-covariates"
     run = "--chains 1 --draws 400 --max-draws 400 --warmup 60 --seed 1 --no-report"
     result = command(f"fit {STUDY} {linear} {run} --out out", *patterns(shared))
     assert result.status == 0, result.err

@@ -240,8 +240,9 @@ def test_a_curve_in_time_grows_until_it_holds_the_seasons_and_no_further(smooth)
 
 def test_fixed_degrees_of_freedom_stay_and_are_warned_of_when_too_few():
     roles = {"outcome": "y", "exposures": "ozone", "covariates": "day"}
-    with pytest.warns(CoexposureWarning, match="degrees of freedom given in smooth seem too few"):
+    with pytest.warns(CoexposureWarning) as caught:
         assert fitted(cx.Study(seasons(), smooth={"day": 5}, **roles)).adjustment().empty
+    assert any("given in smooth seem too few" in str(one.message) for one in caught)
     assert not fitted(cx.Study(seasons(), smooth={"day": 35}, **roles))._posterior.cautions
 
 
@@ -280,6 +281,7 @@ def test_many_covariates_of_which_few_confound_give_right_and_narrow_intervals()
     assert not shrunk[:3].any() and shrunk.sum() > 140 and "were shrunk" in str(fit)
 
 
+@pytest.mark.filterwarnings("ignore:The evidence for")
 def test_many_weak_confounders_are_not_shrunk_into_an_exposures_effect():
     errors = []
     for seed in range(6):

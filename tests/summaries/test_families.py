@@ -41,10 +41,10 @@ def rows():
     )
 
 
-def fitted(rows, outcome, **options):
+def fitted(rows, outcome, model=None, **options):
     roles = {"exposures": list("abc"), "covariates": ["age", "sex", "site"], "cluster": "person"}
     study = cx.Study(rows, outcome=outcome, **{**roles, "modifiers": ["sex", "age"], **options})
-    return cx.fit(study, sampling=SHORT, seed=1)
+    return cx.fit(study, model=model, sampling=SHORT, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -148,12 +148,25 @@ def test_covariate_effects_on_a_risk_scale_are_averaged_row_by_row(binary, rows)
     # Modifiers move f as well.
     male = effect_of(binary, medians, "risk_ratio", {"sex": "m"}, {"sex": "f"})
     assert_summarises(table.loc["m"], male)
+    linear = fitted(rows, "ill", cx.AdaptiveSplines(linear_covariates=True), family="binary")
+    table = linear.covariate_effects(scale="risk_ratio")
     older, same = (
-        risks_of(binary, medians.assign(age=medians["age"] + years)).mean(axis=1)
+        risks_of(linear, medians.assign(age=medians["age"] + years)).mean(axis=1)
         for years in (1, 0)
     )
     assert_summarises(table.iloc[0], np.log(older / same))
     assert set(binary.covariate_effects()["scale"]) == {"link"}
+
+
+def test_a_curved_covariates_risk_ratio_is_for_one_unit_of_its_chord(rows):
+    bent = rows.assign(ill=rows["y"] + ((rows["age"] - 50) / 10) ** 2 > 2)
+    fit = fitted(bent, "ill", family="binary", cluster=None, modifiers=())
+    medians, (low, high) = (
+        rows.assign(**rows[list("abc")].median()),
+        rows.age.quantile([0.25, 0.75]),
+    )
+    chord = effect_of(fit, medians, "risk_ratio", {"age": high}, {"age": low}) / (high - low)
+    assert_summarises(fit.covariate_effects(scale="risk_ratio").iloc[0], chord)
 
 
 def test_a_smooth_covariate_has_one_row_between_its_quartiles(gaussian, rows):

@@ -96,7 +96,7 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     parsed: dict[int, Column | str] = {}
 
     may_be_dates = {*roles.smooth, roles.cluster}
-    may_be_dates |= {roles.family.further[key] for key in roles.family.identifiers}
+    may_be_dates |= set(map(roles.family.further.get, roles.family.identifiers))
 
     def cells(position: int, gap_codes: Sequence[str]) -> Column:
         try:

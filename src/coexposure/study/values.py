@@ -68,8 +68,8 @@ def with_cells(sample: Sample, cells: Mapping[str, tuple[NDArray[np.int64], Arra
     return replace(sample, x=x, c=c, m=None if sample.m is None else m)
 
 
-def with_covariate_at(sample: Sample, name: str, value: float) -> Array:
-    """`sample.c` as it would be if every row had this value or code of a covariate."""
+def with_covariate_at(sample: Sample, name: str, value: float | Array) -> Array:
+    """`sample.c` as it would be if the rows had this value or code of a covariate, or these."""
     rows = np.arange(len(sample.y))
     return with_cells(sample, {name: (rows, np.full(len(rows), value))}).c
 

@@ -50,8 +50,8 @@ def covariate_effects(
     """A slope for each numeric covariate, a difference from the reference for each category, and
     for a smooth covariate the difference between its upper and lower quartiles.
 
-    Where the fit added a curve or a product, each is averaged over the rows, and a slope is that
-    of the chord between the quartiles. So the table's units never depend on what the fit chose.
+    Where the fit added a curve or a product, each is averaged over the rows, and a curve's slope is
+    that of its chord between the quartiles. So the table's units never depend on what it chose.
     """
     sample, posterior = posterior.sample, effect_draws(posterior, debiased, horizon)
     family = posterior.sample.family
@@ -108,14 +108,14 @@ def _comparisons(sample: Sample, covariate: Covariate, own: list[int]) -> list[_
                 [(c.category, c.reference) for c in columns], np.eye(len(own)), strict=True
             )
         ]
-    name, values = covariate.variable.name, sample.c[:, own[0]]
+    values = sample.c[:, own[0]]
+    curves = sample.adjustment.features.curves if sample.adjustment else ()
     is_smooth = any(column.bend for column in columns)
-    if not is_smooth and not (sample.adjustment and sample.adjustment.involves(name)):
+    if not is_smooth and not any(curve.column == own[0] for curve in curves):
         return [_Comparison(None, None, np.ones(1), None)]
     ends = quantiles(values, [0.75, 0.25], sample.weights)
     if not is_smooth:
-        is_tied = ends[0] == ends[1] or np.isin(values, [values.min(), values.max()]).all()
-        top, bottom = (values.max(), values.min()) if is_tied else ends
+        top, bottom = (values.max(), values.min()) if ends[0] == ends[1] else ends
         return [_Comparison(None, None, np.r_[top], np.r_[bottom], (top, bottom), top - bottom)]
     upper, lower = covariate.variable.to_user(ends)
     high, low = encoded(sample, covariate.variable.name, ends)
@@ -131,11 +131,18 @@ def _differences(
     """Draws of each effect. Risks have the exposures at their medians; a modifier moves f too."""
     sample, effects = posterior.sample, posterior.draws.covariate_effects
     name = sample.covariate_columns[own[0]].covariate
+    is_involved = sample.adjustment is not None and sample.adjustment.involves(name)
+
+    def settings(one: _Comparison) -> list[np.ndarray]:
+        """All the columns on each side, with the added ones following."""
+        values = sample.c[:, own[0]]
+        sides = (values + 1, values) if one.low is None else one.values
+        return [with_covariate_at(sample, name, side) for side in sides]
+
     if scale not in RISK_SCALES:
         for one in comparisons:
-            if sample.adjustment and sample.adjustment.involves(name):
-                high, low = (sample.shares @ with_covariate_at(sample, name, v) for v in one.values)
-                yield effects @ (high - low) / one.units
+            if is_involved:
+                yield effects @ (sample.shares @ np.subtract(*settings(one))) / one.units
             else:
                 yield effects[:, own] @ (one.high if one.low is None else one.high - one.low)
         return
@@ -148,7 +155,10 @@ def _differences(
         return risks(g if k is None else split.fixing(g, k, value), risks.shift(columns))
 
     for one in comparisons:
-        if one.low is None:
+        if one.low is None and is_involved:
+            moved = posterior if k is None else _one_higher(posterior, k)
+            first, second = Risks(moved, c=settings(one)[0])(g), risks_of(posterior, None)(g)
+        elif one.low is None:
             risks = risks_of(posterior, None)
             raised = risks if k is None else Risks(_one_higher(posterior, k))
             first, second = raised(g, effects[:, own] @ one.high), risks(g)
