@@ -194,7 +194,8 @@ def _verdict(tables: Tables) -> Iterator[str]:
                 f"{'was' if len(rows) == 1 else 'were'} associated with {outcome} "
                 f"({kind} {_range(rows['pip'])}{but})."
             )
-        if len(tested) > 1 and not (tested["evidence"] == STRONG).any():
+        are_all_named = tested["evidence"].isin(FINDINGS).all()
+        if len(tested) > 1 and not are_all_named and not (tested["evidence"] == STRONG).any():
             yield (
                 f"The data show an association but cannot say for sure whose it is{highest}. A "
                 "low probability does not clear an exposure, so read the overall effect."
