@@ -308,6 +308,7 @@ def main() -> None:
     add, sections = parser.add_argument, [*_sections(REPORTED, False), "time"]
     add("--sections", nargs="+", choices=sections, default=sections)
     add("--cohorts", nargs="+", choices=list(COHORTS), default=REPORTED)
+    add("--rows", nargs="+", help="only the rows of these names")
     add("--repeats", type=int, default=20, help="studies in each row (default: 20)")
     add("--first", type=int, default=0, help="the first seed (default: 0)")
     add("--baseline", action="store_true", help="also fit with linear covariates")
@@ -323,6 +324,7 @@ def main() -> None:
                 found = {
                     name: pd.DataFrame(each(partial(_quietly, job), repeats)).mean()
                     for name, job in jobs.items()
+                    if name in (options.rows or jobs)
                 }
                 table = pd.DataFrame(found).T
                 table.loc["all"] = table.mean()
