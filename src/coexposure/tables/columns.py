@@ -31,11 +31,13 @@ class Numbers:
     """A numeric column. A gap is NaN. `values` may be the user's own array: never write to it.
 
     `spelled()` gives the cells as they were written, where the source says more than a float can.
+    `labels` pairs each value that the source labels with its label.
     """
 
     values: NDArray[np.float64]
     notes: tuple[str, ...] = ()
     spelled: "Callable[[], Categories] | None" = None
+    labels: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)
     disagreements: tuple[Disagreement, ...] = field(default=(), kw_only=True)
 
     @property
@@ -49,8 +51,8 @@ class Categories:
 
     `fault` is set when the column seems meant as numbers but cannot be read so. It is the error
     to raise, unless the user has said that the column is categorical. `context` is set if it was
-    read from text. `labels` pairs each code of a labelled column with its level. `ordered` says
-    that the source declares the levels to rise.
+    read from text. `labels` pairs each code of a labelled column with its label, which is its level
+    if all have one. `ordered` says that the source declares the levels to rise.
     """
 
     codes: NDArray[np.intp]
@@ -164,7 +166,9 @@ def as_categories(column: Column) -> Categories:
     values = np.unique(column.values[~column.gaps])
     codes = np.where(column.gaps, -1, np.searchsorted(values, column.values))
     levels = tuple(map(level_text, values))
-    return Categories(codes, levels, column.notes, disagreements=column.disagreements)
+    return Categories(
+        codes, levels, column.notes, labels=column.labels, disagreements=column.disagreements
+    )
 
 
 def zero_or_one(name: str, column: Categories) -> Numbers | None:

@@ -1,38 +1,90 @@
 """Spot values that are probably codes or slips. They are reported, never changed."""
 
+import math
+import re
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.tables.columns import Categories, Column, fold
+from coexposure.tables.notation import as_number
 from coexposure.tables.variable import Variable
-from coexposure.words import counted
+from coexposure.words import counted, listed
 
-_CODES = frozenset(
-    {-9.0, -99.0, 99.0}
-    | {sign * float(digit * n) for sign in (1, -1) for digit in "789" for n in range(3, 8)}
+Locate = Callable[[int], str]
+
+# As 77, 888 and 9999 are, and 97 or 9998, which other surveys prefer.
+_HIGH_CODES = frozenset(
+    float(text)
+    for n in range(1, 7)
+    for digit in "789"
+    for text in (digit * n + digit, "9" * n + digit)
 )
+_LOW_CODES = frozenset({-9.0, *(-code for code in _HIGH_CODES)})
+# Beside the answers to a question, which run to 5 or 6, these are codes too.
+_SHORT_CODES, _SHORT_LOW_CODES = frozenset({7.0, 8.0, 9.0}), frozenset({-7.0, -8.0})
+# Refusals are a small share. And an amount that is this common just below them has no thin tail.
+_MOST_REFUSALS, _COMMON = 0.25, 20
+_NO_ANSWER = re.compile(
+    r"(?:\d+\W+)?(?:refus(?:ed|al)|declined|(?:do(?:es)? ?n\W?o?t|did ?n\W?o?t) know|dk|unknown|"
+    r"missing|no (?:answer|response)|prefer not to \w+|"
+    r"not (?:ascertained|answered|stated|known|reported))(?:\W.*)?"
+)
+_DECLARE = "a code for a missing value, declare it with na_values"
 # How many times the width of the rest a value must lie beyond them. Logged columns are skewed.
 _FAR, _FAR_IF_LOGGED = 30.0, 100.0
 # The width of fewer different values than this says little about what is plausible.
 _FEWEST_VALUES = 5
 
 
-def screen(
-    variable: Variable, values: NDArray[np.float64], locate: Callable[[int], str]
+def screen(variable: Variable, values: NDArray[np.float64], locate: Locate) -> list[str]:
+    """Warnings about a column of finite amounts in the user's units."""
+    codes = [] if variable.is_date else codes_among(values)
+    warnings = [code_warning(variable.name, code, values == code, locate) for code in codes]
+    return warnings + far_values(variable, np.where(np.isin(values, codes), np.nan, values), locate)
+
+
+def code_warning(name: str, code: float, coded: NDArray[np.bool_], locate: Locate) -> str:
+    return (
+        f"{name} is {code:.0f} in {counted(int(coded.sum()), 'row')} (first in "
+        f"{locate(int(np.argmax(coded)))}), apart from its other values. If that is {_DECLARE} "
+        "(--na-values)."
+    )
+
+
+def screen_answers(
+    name: str, column: Column, rows: NDArray[np.intp], locate: Locate, is_identifier: bool = False
 ) -> list[str]:
-    """Warnings about a column of finite values in the user's units."""
-    ordered = np.sort(values)
-    warnings = []
-    # Codes come in families, as 777 and 999 do.
-    while not variable.is_date and (code := _code(ordered)) is not None:
-        coded = values == code
-        warnings.append(
-            f"{variable.name} is {code:.0f} in {counted(int(coded.sum()), 'row')} (first in "
-            f"{locate(int(np.argmax(coded)))}), apart from its other values. If that is "
-            "a code for a missing value, declare it with na_values (--na-values)."
-        )
-        ordered = ordered[ordered != code]
+    """A warning if, in these rows of the table, a label or a category's number means no answer."""
+    labels = {code: text for code, text in column.labels if _NO_ANSWER.fullmatch(fold(text))}
+    if isinstance(column, Categories):
+        codes = column.codes[rows]
+        numbers = np.array([*map(as_number, column.levels)], dtype=float)
+        apart = []
+        if not np.isnan(own := numbers[codes[codes >= 0]]).any():
+            apart = codes_among(own, math.inf if is_identifier else 1)
+        marks = {
+            level: codes == k
+            for k, level in enumerate(column.levels)
+            if level in labels or numbers[k] in apart or _NO_ANSWER.fullmatch(fold(level))
+        }
+    else:
+        marks = {code: column.values[rows] == float(code) for code in labels}
+    if not (found := [value for value, marked in marks.items() if marked.any()]):
+        return []
+    shown = (f"{value} ({labels[value]!r})" if value in labels else repr(value) for value in found)
+    coded = np.any(list(marks.values()), axis=0)
+    return [
+        f"{name} is {listed(shown, 'or')} in {counted(int(coded.sum()), 'row')} (first in "
+        f"{locate(int(rows[np.argmax(coded)]))}), which is taken as a value like any other. If "
+        f'that is {_DECLARE} (--na-values "{name}={",".join(found)}").'
+    ]
+
+
+def far_values(variable: Variable, values: NDArray[np.float64], locate: Locate) -> list[str]:
+    """Warnings about values that leap away from the rest. Any NaN is passed over."""
+    ordered, warnings = np.sort(values[~np.isnan(values)]), []
     factor = _FAR_IF_LOGGED if variable.log else _FAR
     for sign, rising in ((1, ordered), (-1, -ordered[::-1])):
         first = _first_far(rising, factor)
@@ -48,19 +100,35 @@ def screen(
     return warnings
 
 
-def _code(ordered: NDArray[np.float64]) -> float | None:
-    """The least or the greatest value, if it is a usual code and stands apart from the rest."""
-    for end in (0, -1):
-        code = float(ordered[end])
-        if code not in _CODES:
-            continue
-        rest = ordered[ordered != code]
-        if not len(rest) or rest[0] == rest[-1]:
-            continue
-        repeated = len(ordered) - len(rest) > 1
-        if code < 0 <= rest[0] or (repeated and abs(code - rest[end]) > (rest[-1] - rest[0]) / 2):
-            return code
-    return None
+def codes_among(values: NDArray[np.float64], common: float = _COMMON) -> list[float]:
+    """The usual codes at either end of the values, if they stand apart from the rest.
+
+    They come in families, as 77 and 99 do. 7, 8 and 9 count only where a value below them is
+    skipped although the one before that has `common` rows.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    found: list[float] = []
+    for sign, codes in ((-1, _LOW_CODES | _SHORT_LOW_CODES), (1, _HIGH_CODES | _SHORT_CODES)):
+        kept = ~np.isin(distinct, found)
+        inward, sizes = distinct[kept][::-sign], counts[kept][::-sign]
+        run = int(np.argmin(np.r_[np.isin(inward[: len(codes)], list(codes)), False]))
+        apart = (k for k in range(run, 0, -1) if _stand_apart(inward, sizes, k, common))
+        found += inward[: next(apart, 0)].tolist()
+    return found
+
+
+def _stand_apart(inward: NDArray[np.float64], sizes: np.ndarray, count: int, common: float) -> bool:
+    """Whether so many of the distinct values, which run from one end, are apart from the others."""
+    if len(rest := inward[count:]) < 2:
+        return False
+    code, coded, width = inward[count - 1], sizes[:count].sum(), abs(rest[0] - rest[-1])
+    gap, are_answers = abs(code - rest[0]), not (rest % 1).any() and rest.min() >= 0
+    if code < 0 <= rest.min():
+        return are_answers or code not in _SHORT_LOW_CODES
+    if code in _SHORT_CODES | _SHORT_LOW_CODES:
+        is_rare = coded <= _MOST_REFUSALS * sizes.sum()
+        return bool(are_answers and gap > 1 and is_rare and sizes[count] >= common)
+    return bool(gap > width / 2 if coded > 1 else are_answers and gap > 3 * width)
 
 
 def _first_far(ordered: NDArray[np.float64], factor: float) -> int | None:

@@ -31,7 +31,8 @@ def from_labelled(name: str, series: pd.Series, labels: Mapping[Any, str]) -> Co
             f"{name} is read as numbers, since only some of its values have labels: {shown}. If "
             "those stand for gaps, declare them with na_values (--na-values)."
         )
-        return replace(column, notes=(note,))
+        named = tuple((level_text(value), label) for value, label in known.items())
+        return replace(column, notes=(note,), labels=named)
     spellings = [known.get(value, level_text(value)) for value in values]
     merged = merge_spellings(name, codes, spellings, keep_order=True)
     places = merged.codes[codes >= 0][np.unique(codes[codes >= 0], return_index=True)[1]]

@@ -1,0 +1,56 @@
+"""Screen a study's columns for codes and slips, where encoding their values does not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coexposure.study.roles.reading import Reading
+from coexposure.study.roles.resolve import Roles
+from coexposure.study.sample import Sample
+from coexposure.tables.columns import Categories, Numbers
+from coexposure.tables.screening import code_warning, codes_among, far_values, screen_answers
+from coexposure.tables.table import Table
+
+
+def screen_roles(table: Table, roles: Roles, reading: Reading) -> list[str]:
+    """Warnings about the labels and categories of every role, and the amounts of the design's."""
+    rows, warnings = reading.rows, []
+    columns, outcome = reading.design | reading.columns, roles.outcome.name
+    if reading.family.levels:
+        columns[outcome] = table.categories(outcome)
+    elif reading.family.event:
+        columns[outcome] = table.column(outcome)
+    for name, column in columns.items():
+        is_identifier = isinstance(column, Categories) and name not in reading.columns
+        warnings += screen_answers(name, column, rows, table.locate, is_identifier)
+    amounts = [reading.family.offset, roles.survey.weights if roles.survey else None]
+    if roles.dilution and roles.dilution.by.name not in reading.columns:
+        amounts.append(roles.dilution.by.name)
+    for name in filter(None, amounts):
+        if isinstance(column := columns[name], Numbers):
+            values = column.values[rows]
+            warnings += [
+                code_warning(name, code, values == code, lambda k: table.locate(int(rows[k])))
+                for code in codes_among(values, common=np.inf)
+            ]
+    return warnings
+
+
+def screen_corrected(table: Table, measured: Sample, corrected: Sample) -> Sample:
+    """With a warning for each exposure that has far values only once it is corrected for dilution,
+    as it has where a creatinine is wrong or nearly zero."""
+    assert corrected.dilution is not None
+    by, warnings = corrected.dilution.by.name, list(corrected.warnings)
+
+    def locate(k: int) -> str:
+        return table.locate(int(measured.rows[k]) - 1)
+
+    for exposure, before, after in zip(
+        measured.exposures, measured.x.T, corrected.x.T, strict=True
+    ):
+        shown = replace(exposure, name=f"{exposure.name}, once corrected by {by},")
+        if exposure.name in corrected.dilution.labels and not far_values(
+            exposure, exposure.to_user(before), locate
+        ):
+            warnings += far_values(shown, exposure.to_user(after), locate)
+    return replace(corrected, warnings=tuple(warnings))
