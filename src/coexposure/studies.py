@@ -81,6 +81,9 @@ class Study:
         The column that numbers your own stacked imputations, such as `".imp"` or `"_mi_m"`.
     survey
         A `Survey`: the columns of weights, strata and sampling units.
+    frequency
+        The column of how many people each row stands for, as in a table of counts. The results are
+        those of repeating each row so many times.
     join
         The column, or columns, by which later files are matched to the rows of the first.
     stack
@@ -119,6 +122,7 @@ class Study:
         missing: str = "drop",
         imputation_column: str | None = None,
         survey: Survey | None = None,
+        frequency: str | None = None,
         join: Names = None,
         stack: bool = False,
         sheet: str | int | Iterable[str | int] | None = None,
@@ -174,7 +178,7 @@ class Study:
         kind = "" if sample.family.has_sigma else f" ({sample.family.name})"
         return "\n".join(
             [
-                f"Study of {len(sample.y):,} rows (of {sample.rows_read:,} read)",
+                f"Study of {sample.size:,} rows (of {sample.rows_read:,} read)",
                 f"  Outcome: {_shown(sample.outcome)}{kind}",
                 f"  Exposures ({len(sample.exposures)}): {exposures}",
                 f"  Covariates ({len(sample.covariates)}): {covariates or 'none'}",
@@ -193,6 +197,8 @@ def _design_lines(sample: Sample) -> Iterator[str]:
         yield f"Derived: {one.name} = {one.expression}"
     if sample.dilution:
         yield f"Dilution ({sample.dilution.method}): by {sample.dilution.by.name}"
+    if sample.frequency_column:
+        yield f"Frequency: {sample.frequency_column}"
     if sample.clusters:
         yield f"Cluster: {sample.clusters.name}"
     if censored := [cells.name for cells in sample.unobserved if cells.censored.any()]:

@@ -102,7 +102,7 @@ def fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.nda
 @vectorised
 def measure(columns: Columns, design: Design, slot: int) -> None:
     """Find a product's mean and standard deviation (divisor n − 1)."""
-    rows = len(design.response)
+    rows, frequencies = len(design.response), design.frequencies
     name = name_of(columns, slot)
     total, squares = recall(design.store, name), recall(design.store, mixed(~name))
     if math.isnan(total + squares):
@@ -110,12 +110,20 @@ def measure(columns: Columns, design: Design, slot: int) -> None:
         for start in range(0, rows, CHUNK):
             values = columns.scratch[: min(CHUNK, rows - start)]
             fill(columns, design.reference, slot, start, values)
+            if len(frequencies):
+                for i in range(len(values)):
+                    total += frequencies[start + i] * values[i]
+                    squares += frequencies[start + i] * values[i] * values[i]
+                continue
             for i in range(len(values)):
                 total += values[i]
                 squares += values[i] * values[i]
         remember(design.store, name, total)
         remember(design.store, mixed(~name), squares)
-    spread = squares - total * total / rows
-    columns.means[slot] = total / rows
-    columns.scales[slot] = math.sqrt((rows - 1) / spread) if spread > 1e-10 * squares else 0.0
+    size = 0.0 if len(frequencies) else float(rows)
+    for i in range(len(frequencies)):
+        size += frequencies[i]
+    spread = squares - total * total / size
+    columns.means[slot] = total / size
+    columns.scales[slot] = math.sqrt((size - 1) / spread) if spread > 1e-10 * squares else 0.0
     columns.measured[slot] = 1

@@ -64,6 +64,7 @@ class Design(NamedTuple):
     settled: int  # only the rows from this one on have cells that are drawn
     store: np.ndarray  # of sums over the settled rows, for all threads
     source: Source
+    frequencies: np.ndarray = NO_ROOTS  # (rows,), by which products are standardised; or empty
 
 
 @inner

@@ -121,9 +121,9 @@ class Likelihood(ABC):
         """The dispersion about a fitted η, whose rows have these variances at the present one."""
         return 1.0
 
-    def informative_rows(self, y: np.ndarray) -> int:
-        """What limits the number of coefficients that a regression can bear."""
-        return len(y)
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
+        """What limits the coefficients that a regression can bear, with so many people a row."""
+        return int(people.sum())
 
 
 class PoissonRows(Likelihood):
@@ -211,6 +211,16 @@ class Family(Likelihood):
     ) -> tuple[Self, np.ndarray, list[str], list[str]]:
         """After `check`: the family and y as a fit takes them, and any notes and warnings."""
         return self, y, [], []
+
+    def with_frequencies(self, y: np.ndarray, people: np.ndarray) -> tuple[Self, np.ndarray]:
+        """After `spanned`, where each row stands for so many people. Those are also its weights."""
+        return self, y
+
+    def counted(
+        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        """Last, the notes and warnings that depend on how many people have each outcome."""
+        return [], []
 
     def require_feasible(self, y: np.ndarray) -> None:
         """Refuse an outcome whose likelihood would take too long."""
@@ -453,7 +463,7 @@ class Family(Likelihood):
         offset = f" and the offset {self.offset}" if self.offset else ""
         return f"{self.model_name} regression with a {self.link.name} link{offset}"
 
-    def setting_words(self, label: str, y: np.ndarray) -> str:
+    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         """What a reader must know of the outcome before the findings. It may be empty."""
         offset = f", with the offset {self.offset}" if self.offset else ""
         return f"The outcome is {self.noun}{offset}, fitted by {self.model_name} regression."

@@ -50,7 +50,7 @@ class ConditionalPoissonFamily(CountFamily):
     name, noun, model_name = "stratified_count", "a count within strata", "conditional Poisson"
     has_intercept = has_independent_rows = False
     has_dispersion = is_often_a_series = True
-    refuses, settings, columns = ("cluster", "survey"), "Count", ("stratum",)
+    refuses, settings, columns = ("cluster", "survey", "frequency"), "Count", ("stratum",)
     parameters: ClassVar[Mapping[str, str]] = {}
     estimated_beforehand: ClassVar[Mapping[str, str]] = {"dispersion": "Pearson's dispersion φ"}
     simulation = Simulation(1.5, 0.3, 0.4, {})
@@ -205,7 +205,7 @@ class ConditionalPoissonFamily(CountFamily):
     def regression(self) -> Likelihood:
         return self.with_dispersion(1.0)
 
-    def informative_rows(self, y: np.ndarray) -> int:
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
         return min(len(y) - len(_strata(y).sizes), int(y[:, 0].sum()))
 
     def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
@@ -258,11 +258,11 @@ class ConditionalPoissonFamily(CountFamily):
         method = f"{self.model_name} regression (Armstrong et al. 2014)"
         return f"{method}, within strata of {self._names}{offset}"
 
-    def setting_words(self, label: str, y: np.ndarray) -> str:
+    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         strata = counted(len(_strata(y).sizes), "stratum", "strata")
         return (
-            f"{super().setting_words(label, y)} Rows are compared within {strata} of "
-            f"{self._names}, allowing for a dispersion of {self.dispersion:.2f}."
+            f"{super().setting_words(label, y, people)} Rows are compared within {strata} "
+            f"of {self._names}, allowing for a dispersion of {self.dispersion:.2f}."
         )
 
     def prior_words(self, covariates: bool) -> str:

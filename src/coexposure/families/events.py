@@ -71,13 +71,18 @@ class EventFamily(Family):
     def check(
         self, name: str, y: np.ndarray, locate: Callable[[int], str]
     ) -> tuple[list[str], list[str]]:
-        events, rows = int(y.sum()), len(y)
-        if events in (0, rows):
+        if not np.ptp(y):
             raise InputError(
-                f"The event ({self.event}) holds in {'none' if events == 0 else 'all'} of the "
-                f"{rows:,} rows used, so nothing can be learnt. Check the event (--event) and any "
-                "conditions."
+                f"The event ({self.event}) holds in {'all' if y[0] else 'none'} of the "
+                f"{len(y):,} rows used, so nothing can be learnt. Check the event (--event) and "
+                "any conditions."
             )
+        return [], []
+
+    def counted(
+        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        events, rows = int(people @ observed(y)), int(people.sum())
         note = (
             f"The event is that {self.event}, in {events:,} of {rows:,} rows ({events / rows:.1%})."
         )
@@ -104,8 +109,8 @@ class EventFamily(Family):
             "in place of cluster."
         ]
 
-    def informative_rows(self, y: np.ndarray) -> int:
-        return int(min(observed(y).sum(), len(y) - observed(y).sum()))
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
+        return int(min(people @ observed(y), people @ (1 - observed(y))))
 
     def marginal_log_density(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
@@ -139,8 +144,8 @@ class EventFamily(Family):
     def model_words(self) -> str:
         return f"{self.model_name} regression"
 
-    def setting_words(self, label: str, y: np.ndarray) -> str:
-        return f"The event is that {label}, in {int(observed(y).sum()):,} rows."
+    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
+        return f"The event is that {label}, in {int(people @ observed(y)):,} rows."
 
     def subject(self, label: str) -> str:
         """`label` is the event, in words."""

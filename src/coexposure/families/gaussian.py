@@ -45,9 +45,14 @@ class GaussianFamily(Family):
     def check(
         self, name: str, y: np.ndarray, locate: Callable[[int], str]
     ) -> tuple[list[str], list[str]]:
+        return [], []
+
+    def counted(
+        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
         if ((y > y.min()) & (y < y.max())).any():
             values = np.unique(y) if np.all(y == np.rint(y)) else y
-            if len(values) > min(_FEW_VALUES, len(y) / 3):
+            if len(values) > min(_FEW_VALUES, people.sum() / 3):
                 return [], []
             return [], [
                 f"{name} has only {len(values)} different values, all whole numbers, but is fitted "
@@ -111,7 +116,7 @@ class GaussianFamily(Family):
     def model_words(self) -> str:
         return "regression with normal errors"
 
-    def setting_words(self, label: str, y: np.ndarray) -> str:
+    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         return ""
 
     def prior_words(self, covariates: bool) -> str:

@@ -40,7 +40,7 @@ class MatchedFamily(LogisticFamily):
 
     name, noun, model_name = "matched", "a matched case-control outcome", "conditional logistic"
     has_intercept = has_independent_rows = False
-    refuses = "cluster", "survey"
+    refuses = "cluster", "survey", "frequency"
     identifiers, settings = ("matched",), "Binary"
     columns = ("set",)
 
@@ -204,9 +204,9 @@ class MatchedFamily(LogisticFamily):
     def model_words(self) -> str:
         return f"{self.model_name} regression (Breslow et al. 1978), within sets of {self.matched}"
 
-    def setting_words(self, label: str, y: np.ndarray) -> str:
+    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         sets = counted(len(_sets(y).sizes), "matched set")
-        return f"{super().setting_words(label, y)} Rows are compared within {sets}."
+        return f"{super().setting_words(label, y, people)} Rows are compared within {sets}."
 
 
 class _Sets:

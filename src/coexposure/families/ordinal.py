@@ -111,8 +111,7 @@ class OrdinalFamily(Family):
     def check(
         self, name: str, y: np.ndarray, locate: Callable[[int], str]
     ) -> tuple[list[str], list[str]]:
-        codes, counts = np.unique(y.astype(int), return_counts=True)
-        levels = [(self.levels or ())[code] for code in codes]
+        levels = [(self.levels or ())[code] for code in np.unique(y.astype(int))]
         if len(levels) == 1:
             raise InputError(
                 f"{name} has the single level {levels[0]!r} in all {len(y):,} rows used, from "
@@ -124,10 +123,16 @@ class OrdinalFamily(Family):
                 f"{MOST_LEVELS}. Group them with derive (--derive) and cut, or fit it as a "
                 f"continuous outcome."
             )
+        return [], []
+
+    def counted(
+        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        levels, counts = self.levels or (), np.bincount(y.astype(int), people).astype(int)
         rising = " < ".join(f"{one} ({n:,})" for one, n in zip(levels, counts, strict=True))
         warnings = [
             f"{name} is {levels[k]!r} in only {counted(int(counts[k]), 'row')} (first in "
-            f"{locate(int(np.argmax(y == codes[k])))}). If that is a code for a gap, declare it "
+            f"{locate(int(np.argmax(y == k)))}). If that is a code for a gap, declare it "
             "with na_values (--na-values): it now counts as a level."
             for k in np.flatnonzero(counts < _FEW_ROWS)[-1:]
         ]
@@ -137,12 +142,15 @@ class OrdinalFamily(Family):
         self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
     ) -> tuple[Self, np.ndarray, list[str], list[str]]:
         """With only the levels that the rows have."""
-        codes, y, counts = np.unique(y.astype(int), return_inverse=True, return_counts=True)
-        below = np.cumsum(counts)[:-1] / len(y)
+        codes, y = np.unique(y.astype(int), return_inverse=True)
+        family = replace(self, levels=tuple((self.levels or ())[code] for code in codes))
+        return *family.with_frequencies(y.astype(float), np.ones(len(y))), [], []
+
+    def with_frequencies(self, y: np.ndarray, people: np.ndarray) -> tuple[Self, np.ndarray]:
+        counts = np.bincount(y.astype(int), people)
+        below = np.cumsum(counts)[:-1] / counts.sum()
         information = below * (1 - below) * (counts[1:] + counts[:-1])
-        levels = tuple((self.levels or ())[code] for code in codes)
-        anchors = tuple((information / information.sum()).tolist())
-        return replace(self, levels=levels, anchors=anchors), y.astype(float), [], []
+        return replace(self, anchors=tuple((information / information.sum()).tolist())), y
 
     def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
         if not np.ptp(y):
@@ -283,7 +291,7 @@ class OrdinalFamily(Family):
     def model_words(self) -> str:
         return "proportional odds regression (McCullagh 1980)"
 
-    def setting_words(self, label: str, y: np.ndarray) -> str:
+    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         return (
             f"The levels of {label} are {' < '.join(self.levels or ())}, and an odds ratio above 1 "
             "means higher levels."

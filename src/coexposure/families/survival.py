@@ -144,12 +144,18 @@ class SurvivalFamily(EventFamily):
     def check(
         self, name: str, y: np.ndarray, locate: Callable[[int], str]
     ) -> tuple[list[str], list[str]]:
-        if not (events := int(y.sum())):
+        if not y.any():
             raise InputError(
                 f"{name} has no event ({self.event}) in the {len(y):,} rows used, from {locate(0)} "
                 "on, so nothing can be learnt. Check the event (--event) and any conditions."
             )
-        notes = [f"The event is that {self.event}, in {events:,} of {len(y):,} rows."]
+        return [], []
+
+    def counted(
+        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
+    ) -> tuple[list[str], list[str]]:
+        events = self.informative_rows(y, people)
+        notes = [f"The event is that {self.event}, in {events:,} of {people.sum():,} rows."]
         if self.other_causes:
             notes.append(
                 f"The other values of {name} all count as censored, so the hazard is "
@@ -226,8 +232,8 @@ class SurvivalFamily(EventFamily):
         inside = column[y[:, EVENT] > 0]
         return np.ptp(inside) == 0 and inside[0] in (column.min(), column.max())
 
-    def informative_rows(self, y: np.ndarray) -> int:
-        return int(y[:, EVENT].sum())
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
+        return int(people @ y[:, EVENT])
 
     def strata(self, y: np.ndarray) -> np.ndarray | None:
         return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None

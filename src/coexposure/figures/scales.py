@@ -158,18 +158,14 @@ def shade_density(axes: Axes, tables: Tables, name: str, points: bool) -> None:
 def frame_levels(axes: Axes, tables: Tables, name: str, ticks: int) -> None:
     """Name a categorical exposure's levels on an axis with room for so many ticks, and shade each
     one's share of the rows along its foot."""
-    levels, rows, weights = (
-        tables.variable(name).levels,
-        tables.measured(name),
-        tables.sample.weights,
-    )
+    levels, rows, survey = tables.variable(name).levels, tables.measured(name), tables.sample.survey
     room, at = 6 * ticks // len(levels), np.arange(len(levels))
     upright = room < min(max(map(len, levels)), 6)
     names = [plain(level, *((12, 1) if upright else (room, 2))) for level in levels]
     axes.set_xticks(at, names, rotation=90 * upright)
     axes.set_xlim(-0.5, len(levels) - 0.5)
     codes = tables.values(name)[rows].astype(int)
-    mass = np.bincount(codes, None if weights is None else weights[rows], len(levels))
+    mass = np.bincount(codes, None if survey is None else survey.weights[rows], len(levels))
     height = 0.14 * mass / max(mass.max(), 1e-9)
     height[np.bincount(codes, minlength=len(levels)) < FEWEST_ROWS] = 0
     along = axes.get_xaxis_transform()

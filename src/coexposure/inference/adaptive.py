@@ -12,6 +12,7 @@ from coexposure.inference.chains.pilot import Tempering, pilot, tempered
 from coexposure.inference.chains.pooling import pooled
 from coexposure.inference.chains.running import Chains, Context, Run
 from coexposure.inference.problem.arrays import Problem, build_problem
+from coexposure.inference.problem.plan import in_sampling_order
 from coexposure.inference.problem.priors import adaptive_prior
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
@@ -26,7 +27,7 @@ def fit_adaptive(
 ) -> tuple[Run, float | None]:
     """The run, and a survey's design effect. Stacked imputations share a basis and a prior."""
     sample = context.sample
-    rows = len(sample.y)
+    rows = sample.size
     linked = not sample.family.has_sigma
     shape = shapes(model, rows, linked=linked)
     factors = np.maximum(sample.level_counts, shape.caps[2:].max())
@@ -34,7 +35,7 @@ def fit_adaptive(
         (shape.caps[1], shape.intervals), lambda: _basis(context, shape), factors
     )
     basis, tempering = problem.basis, None
-    unit = _residual_deviation(problem) if sample.family.has_sigma else 1.0
+    unit = _residual_deviation(sample, problem) if sample.family.has_sigma else 1.0
     if problem.plan is not None:
         found = pilot(context, problem, _prior(sample, model, shape, basis, forced, unit))
         shape = shapes(model, rows, found.information, found.spread, linked)
@@ -63,12 +64,13 @@ def _prior(
     return adaptive_prior(model, shape, basis.df, forced, categorical, unit, groups)
 
 
-def _residual_deviation(problem: Problem) -> float:
+def _residual_deviation(sample: Sample, problem: Problem) -> float:
     """Of the standardised outcome, given the covariates alone."""
     if (plan := problem.plan) is None:
-        return float(np.sqrt(max(problem.design.outcome.total, 0.0) / problem.rows))
-    flat = plan.covariates[plan.prior_precision == 0]
-    return float((plan.y - np.linalg.lstsq(flat.T, plan.y)[0] @ flat).std())
+        return float(np.sqrt(max(problem.design.outcome.total, 0.0) / sample.size))
+    repeats = slice(None) if sample.frequencies is None else in_sampling_order(sample).repeats
+    y, flat = plan.y[repeats], plan.covariates[plan.prior_precision == 0][:, repeats]
+    return float((y - np.linalg.lstsq(flat.T, y)[0] @ flat).std())
 
 
 def _imputation(
@@ -92,7 +94,7 @@ def _run(context: Context, problem: Problem, prior: Prior, name: str = "") -> Ru
 
 def _basis(context: Context, shape: Shapes) -> Basis:
     sample = context.sample
-    points = sample.points
+    points = sample.points[sample.repeats]
     levels = sample.level_counts
 
     def spline(j: int) -> Spline:

@@ -54,6 +54,7 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
         'missing="impute"': any(not cells.censored.all() for cells in sample.drawn),
         "imputation_column": bool(sample.imputations),
         "survey": sample.survey is not None,
+        "frequency": sample.frequencies is not None,
     }
     return [keyword for keyword, is_used in used.items() if is_used]
 
@@ -69,7 +70,7 @@ def require_support(sample: Sample, model: FixedSplines | AdaptiveSplines) -> No
         )
         raise InputError(
             f"Too few rows: with {setting}, {sample.given_c.shape[1]:,} covariate columns need "
-            f"{sample.given_c.shape[1] + SPARE_ROWS:,}, and the study has {len(sample.y):,}. Use "
+            f"{sample.given_c.shape[1] + SPARE_ROWS:,}, and the study has {sample.size:,}. Use "
             "the default model, which shrinks the covariates that do not confound."
         )
     if isinstance(model, FixedSplines) and (keywords := beyond_fixed_model(sample)):

@@ -33,7 +33,8 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
         part = take(sample, np.linspace(0, len(sample.y) - 1, _SCREENED).astype(int))
         rests = np.sort(_gains(part, draws, terms), axis=1)[:, :-_MOST_ROWS].sum(axis=1)
         terms = [term for term, rest in zip(terms, rests, strict=True) if rest < 5 * _SAFE]
-    suspects = dict(zip(terms, map(_suspects, _gains(sample, draws, terms)), strict=True))
+    gains = zip(terms, _gains(sample, draws, terms), strict=True)
+    suspects = {term: _suspects(own, sample.people) for term, own in gains}
     cautions = []
     for rows in dict.fromkeys(rows for rows in suspects.values() if rows):
         try:
@@ -41,6 +42,7 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
         except InputError:  # The rows are all that an exposure or a category has.
             without = None
         numbers = listed(f"row {number:,}" for number in sample.rows[list(rows)])
+        count = int(sample.people[list(rows)].sum())
         for term in (term for term in terms if suspects[term] == rows):
             before = _probability(draws, term, posterior.forced)
             after = 0.0 if without is None else _probability(without, term, posterior.forced)
@@ -49,9 +51,9 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
             ):
                 then = "nothing is left to fit" if without is None else f"it is {after:.2f}"
                 cautions.append(
-                    f"The evidence for {_name(sample, term)} rests on {counted(len(rows), 'row')} "
+                    f"The evidence for {_name(sample, term)} rests on {counted(count, 'row')} "
                     f"(in {numbers}). Its probability is {min(before, 0.99):.2f}, but without "
-                    f"{'that row' if len(rows) == 1 else 'those rows'} {then}. Check the values, "
+                    f"{'that row' if count == 1 else 'those rows'} {then}. Check the values, "
                     "and consider the log of a skewed exposure."
                 )
     return tuple(cautions)
@@ -82,14 +84,16 @@ def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.nda
     whole = sample.family.marginal_log_density(sample.y, eta.copy(), parameters)
     for part in parts:
         part[:] = whole - sample.family.marginal_log_density(
-            sample.y, eta - part + part.mean(), parameters
+            sample.y, eta - part + sample.people @ part / sample.size, parameters
         )
-    return parts * sample.shares * len(sample.y)
+    return parts * sample.shares * sample.size
 
 
-def _suspects(gains: np.ndarray) -> tuple[int, ...]:
-    rows = np.flatnonzero(gains > _SUSPECT)
-    rows = np.sort(rows[np.argsort(-gains[rows])[:_MOST_ROWS]])
+def _suspects(gains: np.ndarray, people: np.ndarray) -> tuple[int, ...]:
+    """The rows whose few people gain the most each, if the rest gain little."""
+    rows = np.flatnonzero(gains > _SUSPECT * people)
+    rows = rows[np.argsort(-gains[rows] / people[rows])]
+    rows = np.sort(rows[np.cumsum(people[rows]) <= _MOST_ROWS])
     rest = gains.sum() - gains[rows].sum()
     return tuple(rows.tolist()) if rest < min(_SAFE, 0.6 * gains.sum()) else ()
 

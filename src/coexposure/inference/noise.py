@@ -9,7 +9,7 @@ from coexposure.model.noise import Noise, Residuals, unequal_noise
 from coexposure.posterior.draws import Draws
 from coexposure.study.incomplete.reported import unobserved_rows
 from coexposure.study.sample import Sample
-from coexposure.study.subset import take
+from coexposure.study.subset import repeated, take
 from coexposure.words import listed
 
 _MOST_ROWS, _FEWEST_MEASURED = 10_000, 100
@@ -50,7 +50,7 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
     A curve or an interaction that was left out would pass for unequal noise. So a linear
     regression may clear a study, which is cheap, but only the flexible fit can convict it.
     """
-    rows, step = _judged_rows(sample), -(-len(sample.y) // _MOST_ROWS)
+    rows, step = _judged_rows(repeated(sample)), -(-len(sample.y) // _MOST_ROWS)
     study = (rows.sample.x, rows.sample.given_c)
     if sample.drawn:
         study = (sample.x[::step], sample.given_c[::step])

@@ -21,8 +21,9 @@ def without_extremes(sample: Sample, share: float) -> Sample:
     extremity = np.zeros(len(sample.y))
     for exposure, column in zip(sample.exposures, sample.x.T, strict=True):
         if not exposure.levels and ((column > column.min()) & (column < column.max())).any():
-            np.maximum(extremity, np.abs(column - column.mean()) / column.std(), out=extremity)
-    kept = extremity <= np.quantile(extremity, 1 - share, method="higher")
+            mean, sd = column[sample.repeats].mean(), column[sample.repeats].std()
+            np.maximum(extremity, np.abs(column - mean) / sd, out=extremity)
+    kept = extremity <= np.quantile(extremity[sample.repeats], 1 - share, method="higher")
     if kept.all():
         raise InputError("No row has exposures more extreme than the rest, so none was trimmed.")
     return subset(sample, kept, "the extreme rows")

@@ -48,7 +48,8 @@ def serial_cautions(posterior: Posterior) -> tuple[str, ...]:
     Only the likeliest time is tested, so false alarms do not grow with the number of covariates.
     """
     sample, draws = posterior.sample, posterior.draws
-    if (series := next(_series_of(sample), None)) is None:
+    is_table = sample.size > (1 + _TOLERANCE / 3) * len(sample.y)  # Many people share a time.
+    if is_table or (series := next(_series_of(sample), None)) is None:
         return ()
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     parameters = sample.by_row(draws.mean_parameters)

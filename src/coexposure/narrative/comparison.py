@@ -62,7 +62,7 @@ def disagreements(tables: Tables) -> list[str]:
 
 
 def _basis(tables: Tables, table: pd.DataFrame) -> str:
-    sample, complete = tables.sample, int(rows_without_gaps(tables.sample).sum())
+    sample, complete = tables.sample, int(tables.sample.people @ rows_without_gaps(tables.sample))
     notes = {
         "Two estimates disagree here if each lies outside the other's interval, or if only one "
         "interval excludes the null. The reasons given are possible causes, and not tests.": True,
@@ -70,7 +70,7 @@ def _basis(tables: Tables, table: pd.DataFrame) -> str:
         "risks, so they lie nearer to 1 even where the two agree.": (
             table["scale"].nunique() > 1 and table["scale"].str.endswith("_ratio").all()
         ),
-        f"The regressions use only the {complete:,} complete rows.": complete < len(sample.y),
+        f"The regressions use only the {complete:,} complete rows.": complete < sample.size,
         f"They take a value below its limit as {substitution(sample)}.": any(
             cells.censored.any() for cells in sample.unobserved
         ),

@@ -166,7 +166,7 @@ def _move(tables: Tables, contrast: Contrast) -> str:
         return f"a rise from {low} to {high}"
     first, last = map(ordinal, contrast.quantiles)
     # A percentile with so few rows beyond it would give away a participant's value.
-    if len(tables.sample.y) * min(contrast.quantiles[0], 1 - contrast.quantiles[1]) < FEWEST_ROWS:
+    if tables.sample.size * min(contrast.quantiles[0], 1 - contrast.quantiles[1]) < FEWEST_ROWS:
         return f"a rise from its {first} to its {last} percentile"
     return f"a rise from {low} to {high} ({first} to {last} percentile)"
 

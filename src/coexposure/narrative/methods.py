@@ -77,7 +77,7 @@ def provenance(posterior: Posterior) -> dict[str, str]:
     sample, digest = posterior.sample, hashlib.sha256()
     for part in (sample, *sample.imputations):
         named = part.clusters if part.clusters and not part.clusters.shared else None
-        design = [part.offset, named.codes if named else None]
+        design = [part.offset, named.codes if named else None, part.frequencies]
         design += (
             [part.survey.weights, part.survey.units, part.survey.strata] if part.survey else []
         )
@@ -105,11 +105,14 @@ def exclusion_words(step: ExclusionStep) -> str:
 def _rows(sample: Sample) -> str:
     steps = sample.exclusions.steps
     causes = [f"{step.dropped:,} {exclusion_words(step)}" for step in steps if step.dropped]
+    table = ""
+    if sample.frequency_column:
+        table = f" They were given as {counted(len(sample.y), 'row')} with frequencies."
     if not causes:
-        return f"We analysed all {len(sample.y):,} observations."
+        return f"We analysed all {sample.size:,} observations.{table}"
     return (
-        f"We analysed {len(sample.y):,} of {sample.rows_read:,} observations, leaving out "
-        f"{listed(causes, most=len(causes))}."
+        f"We analysed {sample.size:,} of {sample.rows_read:,} observations, leaving out "
+        f"{listed(causes, most=len(causes))}.{table}"
     )
 
 
@@ -333,7 +336,7 @@ def _checks(tables: Tables) -> Iterator[str]:
         tests := departures(tables.posterior)
     ) is not None:
         rows = tests.attrs["rows"]
-        part = f", in {rows:,} rows drawn at random" * (rows < len(sample.y))
+        part = f", in {rows:,} rows drawn at random" * (rows < sample.size)
         yield (
             f"We checked {assumption.name} for each exposure and covariate by a score test for "
             f"{assumption.test}{part}. A departure counted if its p value was under {ALPHA:g} "

@@ -69,6 +69,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         "offset": sample.offset,
         "cluster": None if sample.clusters is None else sample.clusters.codes,
         "weight": None if sample.survey is None else sample.survey.weights,
+        "frequency": sample.frequencies,
         **{name: sample.y[:, k] for k, name in enumerate(sample.family.columns, 1)},
     }
     constants: dict[str, Any] = {"x": (("observation", "exposure"), sample.x.copy())}

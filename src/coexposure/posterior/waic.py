@@ -35,7 +35,7 @@ def log_densities(
 
 
 def waic(sample: Sample, draws: Draws) -> float:
-    """−2 Σᵢ [log mean p(yᵢ | θ) − var log p(yᵢ | θ)]. A survey's rows are weighted."""
+    """−2 Σᵢ [log mean p(yᵢ | θ) − var log p(yᵢ | θ)]. Rows have any weights."""
     step = max(1, len(draws) // max(_FEWEST_DRAWS, _MOST_DENSITIES // len(sample.y)))
     counts, means, squares = np.zeros((3, len(sample.y)))
     totals = np.full(len(sample.y), -np.inf)
@@ -50,4 +50,4 @@ def waic(sample: Sample, draws: Draws) -> float:
         own = peak + np.log(np.exp(density, out=density).sum(axis=0))
         totals[rows] = np.logaddexp(totals[rows], own)
     scores = totals - np.log(counts) - squares / (counts - 1)
-    return float(-2 * (scores.sum() if sample.survey is None else scores @ sample.survey.weights))
+    return float(-2 * (scores.sum() if sample.weights is None else scores @ sample.weights))

@@ -54,7 +54,7 @@ class Regressions:
         self.scale = sample.family.regression_scale(sample.outcome)
         self.least_squares = sample.family.has_sigma
         self.has_likelihood = design is None and not sample.imputations
-        self.informative = sample.family.regression.informative_rows(sample.y)
+        self.informative = sample.family.regression.informative_rows(sample.y, sample.people)
         # The first imputation's knots and quartiles serve all, so that coefficients mean the same.
         self.terms = [columns.terms(sample, j) for j in range(len(self.names))]
         self.lines = [*chain(*self.terms)]
@@ -308,7 +308,7 @@ class Regressions:
         It is from an F test or a likelihood ratio where there is a likelihood, and else Wald's.
         """
         df, notes = larger[0].df, _notes(larger)
-        if self.plain and len(self.sample.y) - larger[0].rank < FEWEST_DF:
+        if self.plain and self.sample.size - larger[0].rank < FEWEST_DF:
             return math.nan, TOO_FEW
         note = next(filter(None, notes), "")
         if self.has_likelihood:
@@ -322,7 +322,7 @@ class Regressions:
                 return float(fdtrc(extra, df, ratio)), self._caution(larger)
             if not self.least_squares:
                 return float(chdtrc(extra, 2 * gain)), self._caution(larger)
-            ratio = np.expm1(2 * gain / len(self.sample.y)) * df / extra
+            ratio = np.expm1(2 * gain / self.sample.size) * df / extra
             return float(fdtrc(extra, df, ratio)), ""
         estimates = np.array([fit.estimates for fit in larger])
         covariances = [fit.covariance for fit in larger]

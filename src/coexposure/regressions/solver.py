@@ -88,7 +88,7 @@ class Solver:
     ) -> None:
         self.sample, self.design, self.y = sample, design, sample.y
         self.means, self.least_squares = sample.x.mean(axis=0), sample.family.has_sigma
-        self.weights = np.ones(len(self.y)) if design is None else design.weights
+        self.weights: np.ndarray = sample.people * (1.0 if design is None else design.weights)
         self.offset = np.zeros(len(self.y)) if sample.offset is None else sample.offset
         self.base = _orthonormal_base(sample.c, self.weights)
         self._likelihood, self._design_df = sample.family.regression, design.df if design else 0
@@ -96,10 +96,10 @@ class Solver:
             self.y = self.adjusted(self.y - self.y.mean())
         family, width = sample.family, self.base.shape[1]
         # An estimated scale has as many degrees of freedom as the coefficients leave of these.
-        self._has_scale, self._free = self.least_squares or family.has_dispersion, len(self.y)
+        self._has_scale, self._free = self.least_squares or family.has_dispersion, sample.size
         if family.has_dispersion:
-            self._free = family.informative_rows(sample.y)
-        theta = family.units(sample.y, sample.offset)[0] * self.weights @ self.base
+            self._free = sample.informative_rows
+        theta = sample.units[0] * self.weights @ self.base
         free = family.free_start(sample.y, self.weights)
         self.own_parameters = len(free)
         self._start = Model((), np.ones(width), np.eye(width), theta, family.named(free))
@@ -113,7 +113,7 @@ class Solver:
     def solve(self, added: Sequence[Column], smaller: Solution | None = None) -> Solution:
         """The model that adds these columns to a smaller one, or else to the covariates."""
         model, collinear = self._extended(smaller.model if smaller else self._start, added)
-        rows, rank, first = len(self.y), len(model.theta), len(model.root) - len(added)
+        rows, rank, first = self.sample.size, len(model.theta), len(model.root) - len(added)
         converged = enough = self._free - rank >= FEWEST_DF
         rank -= not self.sample.family.has_intercept
         z = None if self.least_squares and self.design is None else self._z(model)
@@ -184,18 +184,18 @@ class Solver:
         taken = span.T @ drift.cross
         information = drift.information - np.sum(taken**2, axis=0)
         information[information <= _NO_INFORMATION * (quadratic.diagonal @ columns**2)] = np.nan
-        inflation = np.average(self.weights, weights=quadratic.diagonal)
+        inflation = np.average(self.weights / self.sample.people, weights=quadratic.diagonal)
         return drift.row_scores - quadratic.row_scores(span) @ taken, information, inflation
 
     def every_pair(self) -> tuple[Array, Array, int]:
-        """By unweighted least squares, the slope of each pair's product beside those two exposures
+        """By ordinary least squares, the slope of each pair's product beside those two exposures
         (in the order of `np.triu_indices`), its variance, and the residual df.
         """
         gram, norms = self._pair_cross_products()
         root, collinear = _inverse_root(gram[:, :3, :3], norms)
         theta, squares = np.einsum("pij,pi->pj", root, gram[:, :3, 3]), self._common[-1, -1]
         rss = np.maximum(squares - np.sum(theta**2, axis=1), TOLERANCE**2 * squares)
-        df = len(self.y) - self.base.shape[1] - 3
+        df = self.sample.size - self.base.shape[1] - 3
         slopes = np.sum(root[:, 2] * theta, axis=1)
         slopes[collinear.any(axis=1) | (df < FEWEST_DF)] = np.nan
         return slopes, np.sum(root[:, 2] ** 2, axis=1) * rss / max(df, 1), df
@@ -250,14 +250,14 @@ class Solver:
         singles, pairs = np.zeros((width, count)), np.zeros((width, len(a)))
         second, third, fourth = np.zeros((3, count, count))
         for rows in self._blocks():
-            x = self.sample.x[rows] - self.means
-            others, squares = np.vstack([self.base[rows].T, self.y[rows]]), x * x
+            x, weights = self.sample.x[rows] - self.means, self.weights[rows]
+            others, squares = np.vstack([self.base[rows].T, self.y[rows]]) * weights, x * x
             for sums, other in zip(pairs, others, strict=True):
                 sums += ((x.T * other) @ x)[a, b]
             singles += others @ x
-            second += x.T @ x
-            third += squares.T @ x
-            fourth += squares.T @ squares
+            second += _gram(x, weights)
+            third += (squares.T * weights) @ x
+            fourth += _gram(squares, weights)
         gram = np.zeros((len(a), 3, 4))
         gram[:, 0] = np.c_[second[a, a], second[a, b], third[a, b], singles[-1, a]]
         gram[:, 1] = np.c_[second[a, b], second[b, b], third[b, a], singles[-1, b]]
@@ -332,11 +332,11 @@ class Solver:
         return max(squares - model.theta @ model.theta, TOLERANCE**2 * squares, 1e-300)
 
     def _noise(self, model: Model) -> float:
-        residual_df = max(len(self.y) - len(model.theta), 1)
+        residual_df = max(self.sample.size - len(model.theta), 1)
         return self._rss(model) / residual_df if self.least_squares else 1.0
 
 
-def _orthonormal_base(covariates: Array, weights: Array) -> Array:
+def _orthonormal_base(covariates: Array, weights: np.ndarray) -> Array:
     """Columns that span the intercept and the covariates, and are orthonormal under the weights."""
     varying, root = covariates[:, np.ptp(covariates, axis=0) > 0], np.sqrt(weights)[:, None]
     base = np.c_[root, (varying - varying.mean(axis=0)) * root]

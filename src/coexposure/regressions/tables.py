@@ -80,7 +80,7 @@ def _complete_rows(sample: Sample) -> Sample:
 def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterator[tuple[str, str]]:
     yield "model", sample.family.regression_words(sample.outcome)
     if used is sample:
-        yield "rows", f"{len(used.y):,}"
+        yield "rows", f"{used.size:,}"
     else:
         yield "rows", f"the {len(used.y):,} complete rows of {len(sample.y):,}; no gap is imputed"
     if sample.y.ndim > 1:

@@ -110,7 +110,7 @@ def _sensitivity(tables: Tables, points: bool) -> Iterator[Plate]:
 
 
 def _flow_chart(tables: Tables, points: bool) -> Iterator[Plate]:
-    if tables.sample.rows_read > len(tables.sample.y):
+    if tables.sample.rows_read > tables.sample.size:
         overlap = "A row may have gaps in several columns." * (
             len(tables.sample.exclusions.gaps) > 1
         )
@@ -376,6 +376,7 @@ def _basis_of_correlations(tables: Tables) -> str:
 
 def _residual_kind(tables: Tables) -> str:
     sample, rows = tables.sample, len(tables.residuals.residuals)
+    everyone = len(sample.y[sample.repeats])
     notes = {
         " They are randomised quantile residuals, which are normal if the model is right.": (
             not sample.family.has_sigma
@@ -384,8 +385,9 @@ def _residual_kind(tables: Tables) -> str:
         "too narrow.": sample.clusters is not None,
         " They are not weighted.": sample.survey is not None,
         f" They are of the {rows:,} rows with every value measured, which need not be typical.": (
-            rows < len(sample.y)
+            rows < everyone
         ),
+        f" They are of {everyone:,} people, taken from every row.": everyone < sample.size,
     }
     return "".join(note for note, applies in notes.items() if applies)
 

@@ -125,7 +125,7 @@ def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
         *posterior.cautions,
     )
     return {
-        "rows": len(sample.y),
+        "rows": sample.size,
         "left_out": sum(step.dropped for step in sample.exclusions.steps if step.kind == "gaps"),
         "pip": held.mean(axis=0).tolist(),
         "mcse": indicator_mcse(held, draws.chains, draws.imputations).tolist(),

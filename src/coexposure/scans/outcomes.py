@@ -83,9 +83,8 @@ class Outcomes:
         )
         columns: dict[str, Column] = {roles.outcome.name: read.column}
         stacked = [one.text for one in self.table.column(roles.outcome.name).disagreements]
-        encoder = Encoder(
-            self.table, roles, like.rows - 1, columns, {}, 1, [*stacked, *read.warnings]
-        )
+        warnings = [*stacked, *read.warnings]
+        encoder = Encoder(self.table, roles, like.rows - 1, like.people, columns, {}, 1, warnings)
         return response(encoder, read.family, {}, [])[1], encoder.warnings
 
 

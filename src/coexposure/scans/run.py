@@ -62,6 +62,7 @@ def scan(
     missing: str = "drop",
     imputation_column: str | None = None,
     survey: Survey | None = None,
+    frequency: str | None = None,
     join: Names = None,
     stack: bool = False,
     sheet: str | int | Iterable[str | int] | None = None,

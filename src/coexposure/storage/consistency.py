@@ -63,6 +63,9 @@ def _check_sample(sample: Sample) -> None:
     if sample.clusters is not None:
         _codes("the clusters", sample.clusters.codes, rows, rows)
         _require(np.bincount(sample.clusters.codes).all(), "the clusters")
+    if sample.frequencies is not None:
+        _array("the frequencies", sample.frequencies, "i", rows)
+        _require((sample.frequencies > 0).all() and sample.survey is None, "the frequencies")
     if (survey := sample.survey) is not None:
         _array("the survey's weights", survey.weights, "f", rows)
         _require((survey.weights > 0).all(), "the survey's weights")

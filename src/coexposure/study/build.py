@@ -19,10 +19,12 @@ from coexposure.study.roles import adequacy
 from coexposure.study.roles.categorical import category_notes
 from coexposure.study.roles.collinearity import SPARE_ROWS
 from coexposure.study.roles.encoding import columns_of, covariate_matrix
+from coexposure.study.roles.frequency import counts_as_weights, frequency_note, refuse_drawn_cells
 from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
 from coexposure.study.roles.outcome import response, separation_warnings, within_strata
 from coexposure.study.roles.reading import Reading, further_values, read_study
 from coexposure.study.roles.resolve import Roles
+from coexposure.study.roles.screening import screen_corrected, screen_roles
 from coexposure.study.roles.selection import describe_gaps, describe_steps
 from coexposure.study.roles.survey import read_survey, report_design, survey_design
 from coexposure.study.roles.variables import Encoder
@@ -69,9 +71,10 @@ def _sample(
     table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_], copies: int = 1
 ) -> Sample:
     """The sample of the rows `among`, which hold this many imputations."""
-    reading, read = read_study(table, roles, where, among), int(among.sum())
-    rows, exclusions = reading.rows, reading.exclusions
-    adequacy.require_rows(len(rows), 0, read, exclusions, reading.gap_remedy)
+    reading = read_study(table, roles, where, among)
+    rows, exclusions, people = reading.rows, reading.exclusions, reading.people[reading.rows]
+    size, read = int(people.sum()), int(reading.people.sum())
+    adequacy.require_rows(size, 0, read, exclusions, reading.gap_remedy)
     notes, warnings = [*table.notes, *roles.notes, *reading.notes], list(reading.warnings)
 
     def tell(said: tuple[list[str], list[str]]) -> None:
@@ -79,27 +82,30 @@ def _sample(
         warnings.extend(said[1])
 
     clusters = survey = None
+    if roles.frequency is not None:
+        notes.append(frequency_note(roles.frequency, people))
     if roles.cluster is not None:
         codes = as_categories(reading.design[roles.cluster]).codes[rows]
-        clusters, note, few = clusters_of(roles.cluster, codes)
+        clusters, note, few = clusters_of(roles.cluster, codes, people)
         tell(([note], few))
     if roles.survey is not None:
         survey = survey_design(roles.survey, reading.design, among, rows)
         tell(report_design(survey))
     if exclusions.gaps:
         lost = f"{describe_gaps(exclusions)} {reading.gap_remedy}".rstrip()
-        warnings.append(f"Using {len(rows):,} of {read:,} rows. {lost}")
+        warnings.append(f"Using {size:,} of {read:,} rows. {lost}")
     if roles.detection is not None:
         counts, derived = _censored_counts(reading), roles.recipe.derived
         # An expression may be all that detection was given for.
         if any(below for below, _ in counts.values()) or not any(d.substituted for d in derived):
             tell(report_censoring(counts, roles.detection.method))
-    tallies = tuple(tally(reading.columns, rows, reading.left_out))
+    warnings += screen_roles(table, roles, reading)
+    tallies = tuple(tally(reading.columns, reading.people, rows, reading.left_out))
 
     if (dilution := roles.dilution) is not None:
         concentration = read_concentration(dilution.by, table, dilution.by.name, rows)
     roles = _sized(roles, reading, warnings)
-    encoder = Encoder(table, roles, rows, reading.columns, reading.limits, copies, warnings)
+    encoder = Encoder(table, roles, rows, people, reading.columns, reading.limits, copies, warnings)
     x = np.empty((len(rows), len(roles.exposures)), order="F")
     values: dict[str, NDArray[Any]] = {}
     covariates, encoded = [], list(roles.exposures)
@@ -108,8 +114,9 @@ def _sample(
             further = further_values(reading.family, reading.design, rows)
             family, y, offset = response(encoder, reading.family, further, notes)
             if clusters is not None and copies == 1 and not further:
-                refuse_cluster_level_outcome(clusters, roles.outcome.name, y)
-                warnings += family.cluster_warnings(clusters.name, clusters.codes, y)
+                each = replace(clusters, codes=clusters.codes[encoder.repeats])
+                refuse_cluster_level_outcome(each, roles.outcome.name, y[encoder.repeats])
+                warnings += family.cluster_warnings(each.name, each.codes, y[encoder.repeats])
         for position, exposure in enumerate(roles.exposures):
             with faults.of(exposure.name):
                 encoded[position], x[:, position] = encoder.exposure(exposure)
@@ -124,11 +131,11 @@ def _sample(
 
     design = [column for covariate in covariates for column in columns_of(covariate)]
     # Past the rows' number, only the columns that cannot share a ridge need rows of their own.
-    beyond = len(design) + SPARE_ROWS > (each := len(rows) // copies)
-    shrinkable = adequacy.shrinkable(design, modifiers, each, each)
+    beyond = len(design) + SPARE_ROWS > (own := size // copies)
+    shrinkable = adequacy.shrinkable(design, modifiers, own, own)
     unchecked = shrinkable if beyond else shrinkable[:0]
     width = len(design) - len(unchecked)
-    adequacy.require_rows(len(rows), width, read, exclusions, reading.gap_remedy, covariates)
+    adequacy.require_rows(size, width, read, exclusions, reading.gap_remedy, covariates)
     adequacy.require_room(len(rows), len(roles.exposures) + len(design))
     c = covariate_matrix(covariates, design, values, len(rows))
     c, design, redundant = adequacy.without_redundant(
@@ -164,12 +171,20 @@ def _sample(
         censoring=roles.detection.method if roles.detection else None,
         survey=survey,
         recipe=roles.recipe,
+        frequency_column=roles.frequency,
+        frequencies=None if roles.frequency is None else people,
     )
+    if roles.survey is not None and roles.survey.weights is not None:
+        weights = table.numbers(roles.survey.weights, "a column of weights").values[rows]
+        sample = replace(sample, warnings=(*counts_as_weights(sample, weights), *sample.warnings))
+    refuse_drawn_cells(sample)
     refuse_cluster_level_cells(sample, values)
     adequacy.refuse_regressions_on_many(
         sample, dilution is not None and dilution.method == "standardise"
     )
-    return sample if dilution is None else corrected(sample, dilution, concentration)
+    if dilution is None:
+        return sample
+    return screen_corrected(table, sample, corrected(sample, dilution, concentration))
 
 
 def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
@@ -201,8 +216,8 @@ def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
 
 def _censored_counts(reading: Reading) -> dict[str, tuple[int, int]]:
     """Each exposure's numbers of censored and of measured values in the rows used."""
-    counts = {}
+    counts, people = {}, reading.people[reading.rows]
     for name, limits in reading.limits.items():
-        below = int(np.sum(~np.isnan(limits[reading.rows])))
-        counts[name] = below, int(np.sum(~reading.columns[name].gaps[reading.rows])) - below
+        below = int(people @ ~np.isnan(limits[reading.rows]))
+        counts[name] = below, int(people @ ~reading.columns[name].gaps[reading.rows]) - below
     return counts

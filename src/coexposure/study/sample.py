@@ -15,6 +15,7 @@ from coexposure.study.adjustment import Adjustment
 from coexposure.study.dilution.settings import Correction
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
+from coexposure.study.weighted import repetitions
 from coexposure.tables.names import find_name, match_names, suggestion
 from coexposure.tables.variable import Variable
 
@@ -155,6 +156,9 @@ class Sample:
 
     Of the user's own stacked imputations the sample is the first, and `imputations` are the rest,
     with the same columns and encodings.
+
+    With `frequencies`, a row stands for so many people, at least one. `rows_read`, the `exclusions`
+    and the `tallies` then count people.
     """
 
     outcome: Variable
@@ -185,6 +189,40 @@ class Sample:
     dilution: Correction | None = None  # which `x` and the limits have had already
     concentration: NDArray[np.float64] | None = None  # each row's d, as in `Correction`
     adjustment: Adjustment | None = None  # in a posterior, where the fit added to the covariates
+    frequency_column: str | None = None
+    frequencies: NDArray[np.int64] | None = None
+
+    @cached_property
+    def people(self) -> NDArray[np.int64]:
+        """How many people each row stands for."""
+        return np.ones(len(self.y), np.int64) if self.frequencies is None else self.frequencies
+
+    @cached_property
+    def size(self) -> int:
+        """The study's size, which every sentence and every rule takes for its number of rows."""
+        return int(self.people.sum())
+
+    @cached_property
+    def repeats(self) -> NDArray[np.intp] | slice:
+        """The index that repeats the rows by any frequencies, thinned if those are very large."""
+        return slice(None) if self.frequencies is None else repetitions(self.frequencies)
+
+    @property
+    def informative_rows(self) -> int:
+        """What limits the coefficients that a regression can bear, such as the events."""
+        return self.family.informative_rows(self.y, self.people)
+
+    @cached_property
+    def units(self) -> tuple[float, float]:
+        """The centre and the scale of η, in which the sampler works."""
+        offset = None if self.offset is None else self.offset[self.repeats]
+        return self.family.units(self.y[self.repeats], offset)
+
+    @cached_property
+    def covariate_units(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The means and the standard deviations by which the covariates' priors standardise c."""
+        c = self.c[self.repeats]
+        return c.mean(axis=0), c.std(axis=0)
 
     @property
     def given_c(self) -> NDArray[np.float64]:
@@ -229,9 +267,9 @@ class Sample:
         return observed(self.y)
 
     @property
-    def weights(self) -> NDArray[np.float64] | None:
-        """The survey's weights, if there is one."""
-        return None if self.survey is None else self.survey.weights
+    def weights(self) -> np.ndarray | None:
+        """A survey's weights, or the frequencies, which alone are of an integer type."""
+        return self.frequencies if self.survey is None else self.survey.weights
 
     @cached_property
     def precisions(self) -> NDArray[np.float64] | None:
@@ -247,7 +285,7 @@ class Sample:
     @property
     def shares(self) -> NDArray[np.float64]:
         """Each row's share of the population."""
-        weights = np.ones(len(self.y)) if self.survey is None else self.survey.weights
+        weights = self.people if self.survey is None else self.survey.weights
         return weights / weights.sum()
 
     def exposure_index(self, name: str) -> int:

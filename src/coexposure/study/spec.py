@@ -293,6 +293,9 @@ class StudySpec:
             "psu": Flag("TEXT", "A survey's column of primary sampling units."),
         },
     )
+    frequency: str | None = _keyword(
+        None, "TEXT", "The column of how many people each row stands for.", role=True
+    )
     join: Names = _keyword(
         None, "NAMES", "The key by which further files join onto the first.", reading=True
     )
@@ -334,6 +337,17 @@ class StudySpec:
                 "survey cannot be combined with cluster: the sampling units already allow for rows "
                 "that belong together. Leave cluster out, and if the survey has no units, give "
                 "that column as psu (--psu)."
+            )
+        if self.frequency is not None and self.survey is not None:
+            raise InputError(
+                "frequency cannot be combined with a survey, whose variances need each person's "
+                "own row. If the column counts people, leave the survey (--weights, --strata, "
+                "--psu) out. If it holds sampling weights, leave frequency out."
+            )
+        if self.frequency is not None and self.imputation_column is not None:
+            raise InputError(
+                "frequency cannot be combined with imputation_column, since each person is "
+                "imputed apart. Give one row for each person, and leave frequency out."
             )
 
     @classmethod

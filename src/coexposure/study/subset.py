@@ -10,6 +10,7 @@ from coexposure.study.roles.adequacy import outnumber_rows, shrinkable_columns
 from coexposure.study.roles.collinearity import redundant_columns
 from coexposure.study.sample import Sample, Unobserved
 from coexposure.study.values import with_adjustment
+from coexposure.study.weighted import repetitions
 
 
 def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
@@ -39,7 +40,17 @@ def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
         concentration=None if sample.concentration is None else sample.concentration[rows],
         clusters=clusters,
         m=None if sample.m is None else sample.m[rows],
+        frequencies=None if sample.frequencies is None else sample.frequencies[rows],
     )
+
+
+def repeated(sample: Sample) -> Sample:
+    """With a row for each person in place of any frequencies, thinned if they are very many."""
+    if sample.frequencies is None:
+        return sample
+    people = take(sample, repetitions(sample.frequencies))
+    y = sample.family.with_frequencies(people.y, np.ones(len(people.y), dtype=np.int64))[1]
+    return replace(people, y=y, frequencies=None)
 
 
 def informative(sample: Sample) -> Sample | None:

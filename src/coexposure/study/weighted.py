@@ -1,6 +1,10 @@
-"""Weighted quantiles, spreads, ranks and correlations, the usual ones where weights are equal."""
+"""Weighted quantiles, spreads, ranks and correlations, the usual ones where weights are equal.
+
+Weights of an integer type are frequencies, and give the figures of the rows repeated so often.
+"""
 
 from collections.abc import Sequence
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,20 +12,45 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 _BLOCK_ROWS = 16384
+_MOST_REPETITIONS = 100_000
 
 
-def quantiles(values: Array, levels: Sequence[float], weights: Array | None = None) -> Array:
+def repetitions(frequencies: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Each row's position as often as its frequency, for a check that takes no weights.
+
+    Very many are thinned in proportion, but no row is lost.
+    """
+    if (share := max(_MOST_REPETITIONS, 2 * len(frequencies)) / frequencies.sum()) < 1:
+        totals = np.rint(share * np.cumsum(frequencies)).astype(np.int64)
+        frequencies = np.diff(totals, prepend=0).clip(1)
+    return np.repeat(np.arange(len(frequencies)), frequencies)
+
+
+def are_frequencies(weights: np.ndarray | None) -> TypeGuard[NDArray[np.int64]]:
+    return weights is not None and weights.dtype.kind == "i"
+
+
+def quantiles(values: Array, levels: Sequence[float], weights: np.ndarray | None = None) -> Array:
     """Hyndman and Fan's type 7. With weights, each value stands at the middle of its own weight."""
     if weights is None:
         return np.quantile(values, levels)
     order = np.lexsort((weights, values))
+    if are_frequencies(weights):
+        totals = np.cumsum(weights[order])
+        place = np.asarray(levels) * (totals[-1] - 1)
+        below, above = (
+            values[order[np.searchsorted(totals, side(place), "right")]]
+            for side in (np.floor, np.ceil)
+        )
+        return below + (place % 1) * (above - below)
     middles = np.cumsum(weights[order]) - weights[order] / 2
     wanted = middles[0] + np.asarray(levels) * (middles[-1] - middles[0])
     return np.interp(wanted, middles, values[order])
 
 
-def mean_and_sd(values: Array, weights: Array | None = None) -> tuple[float, float]:
-    mean, rows = np.average(values, weights=weights), len(values)
+def mean_and_sd(values: Array, weights: np.ndarray | None = None) -> tuple[float, float]:
+    mean = np.average(values, weights=weights)
+    rows = weights.sum() if are_frequencies(weights) else len(values)
     unit = np.ldexp(1.0, np.frexp(np.ptp(values))[1])  # Keeps the squares within range, exactly.
     squares = np.average(((values - mean) / unit) ** 2, weights=weights)
     return float(mean), float(unit * np.sqrt(squares * rows / (rows - 1))) if rows > 1 else np.nan

@@ -275,12 +275,13 @@ class Tables:
         ]
 
     def values(self, name: str) -> np.ndarray:
-        """An exposure's column, on the model's scale."""
-        return self.sample.x[:, self.sample.exposure_index(name)]
+        """An exposure's column, on the model's scale, with its rows repeated by any frequencies."""
+        return self.sample.x[self.sample.repeats, self.sample.exposure_index(name)]
 
     def measured(self, *names: str) -> np.ndarray:
-        """Whether each row has a measurement of all these exposures."""
-        return measured_rows(self.sample, [self.sample.exposure_index(name) for name in names])
+        """Whether each row of `values` has a measurement of all these exposures."""
+        exposures = [self.sample.exposure_index(name) for name in names]
+        return measured_rows(self.sample, exposures)[self.sample.repeats]
 
     def modifier_label(self, name: str) -> str:
         return self.sample.modifiers[self._modifier_index(name)].variable.label
@@ -293,7 +294,8 @@ class Tables:
         column = self.sample.points[:, len(self.sample.exposures) + k]
         values = self.sample.modifiers[k].variable.to_user(column)
         same = np.isclose(values, level, rtol=1e-10, atol=0)
-        if same.sum() < FEWEST_ROWS and (same[values.argmin()] or same[values.argmax()]):
+        is_rare = self.sample.people @ same < FEWEST_ROWS
+        if is_rare and (same[values.argmin()] or same[values.argmax()]):
             return "its lowest" if same[values.argmin()] else "its highest"
         return f"{level:,.0f}".replace("-", "−") if level % 1 == 0 else number(level)
 

@@ -8,7 +8,13 @@ import numpy as np
 from coexposure.runtime.memo import memoised
 from coexposure.study.dilution.correct import typical_limits
 from coexposure.study.sample import Sample
-from coexposure.study.weighted import pearson, quantiles, without_codes
+from coexposure.study.weighted import (
+    are_frequencies,
+    pearson,
+    quantiles,
+    repetitions,
+    without_codes,
+)
 from coexposure.summaries.estimate import sorted_quantiles
 from coexposure.summaries.extrapolation import Support
 from coexposure.tables.variable import Variable
@@ -20,7 +26,7 @@ _LADDER = (0.25, 0.1, 0.05, 0.01, 0.0)
 
 
 class ExposureDistribution:
-    """The rows' exposures x (rows, exposures), on the model's scale, and any survey weights."""
+    """The rows' exposures x (rows, exposures), on the model's scale, and any weights."""
 
     def __init__(
         self, x: np.ndarray, weights: np.ndarray | None = None, exposures: Sequence[Variable] = ()
@@ -128,7 +134,8 @@ class ExposureDistribution:
     def support(self) -> Support:
         """What tells a point that the rows could have had from one that they could not."""
         lowest, highest = self.quantiles([0, 1])
-        return Support(self._x, lowest, highest, self._nominal)
+        x = self._x[repetitions(self._weights)] if are_frequencies(self._weights) else self._x
+        return Support(x, lowest, highest, self._nominal)
 
 
 @memoised

@@ -32,11 +32,11 @@ def participants(tables: Tables) -> Iterator[Shown]:
     sample, indicators = tables.sample, _indicators(tables.sample)
     described = _described(sample, indicators)
     classes = {name: np.flatnonzero(rows) for name, rows in outcome_classes(sample).items()}
-    sizes = [len(rows) for rows in classes.values()]
+    sizes = [sample.people[rows].sum() for rows in classes.values()]
     if not sizes or min(sizes) < _FEWEST_IN_A_CLASS or len(sizes) > _MOST_CLASSES:
         classes = {}
-    groups = {f"All (n = {len(sample.y):,})": described} | {
-        f"{name} (n = {len(rows):,})": _described(
+    groups = {f"All (n = {sample.size:,})": described} | {
+        f"{name} (n = {sample.people[rows].sum():,})": _described(
             replace(take(sample, rows), tallies=()), indicators
         )
         for name, rows in classes.items()
@@ -49,7 +49,7 @@ def participants(tables: Tables) -> Iterator[Shown]:
         yield _exposures(tables, groups, by, basis)
     if len(lost := described["left_out"]):
         yield _left_out(tables, lost)
-    if sample.rows_read > len(sample.y):
+    if sample.rows_read > sample.size:
         frame = described["exclusions"].rename(columns={"dropped": "left_out"})
         yield Shown("Rows analysed", "", frame)
 
@@ -70,7 +70,9 @@ def _described(sample: Sample, indicators: dict[str, int]) -> NamedTables:
     people, lost = described["participants"], described["left_out"]
     for name, k in indicators.items():
         row = people["variable"] == name
-        people.loc[row, "n"] = int(sample.c[~unobserved_rows(sample, name)[0], k].sum())
+        people.loc[row, "n"] = int(
+            sample.people * ~unobserved_rows(sample, name)[0] @ sample.c[:, k]
+        )
         people.loc[row, "percent"] = 100 * people.loc[row, "mean"]
         for side in ("included", "left_out") if len(lost) else ():
             row, share = lost["variable"] == name, lost[f"mean_{side}"]
@@ -92,7 +94,7 @@ def _people(tables: Tables, groups: dict[str, NamedTables], by: str, basis: str)
         frame[heading] = _summaries(own[list(_FIGURES)])
     caption = f"{_SUMMARIES}.{basis}"
     if sample.clusters is not None:
-        caption += f" Of {len(sample.y):,} rows, in {sample.clusters.count:,} clusters."
+        caption += f" Of {sample.size:,} rows, in {sample.clusters.count:,} clusters."
     if people["gaps"].any():
         frame["gaps_filled"] = people["gaps"].astype(int)
         caption += " Filled gaps are not counted."

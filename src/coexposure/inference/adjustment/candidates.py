@@ -49,13 +49,14 @@ def curves_of(
         if distinct < 3:
             continue
         series = np.column_stack([scores, exposures]) if covariate.knots else scores[:, None]
-        finest = min(_FINEST_DF, len(values) // _ROWS_A_DF, distinct - 1)
+        series = series / np.sqrt(sample.people)[:, None]
+        finest = min(_FINEST_DF, int(sample.people @ measured) // _ROWS_A_DF, distinct - 1)
         df = max(
             min(_COARSE_DF, finest),
             min(2 * _highest_frequency(values, series[measured]), finest),
             2,
         )
-        spline = smooth_spline(values, df, max(df, _COARSE_INTERVALS))
+        spline = smooth_spline(values[sample.repeats], df, max(df, _COARSE_INTERVALS))
         if spline.values.shape[1] > 1:
             curves.append(Curve(columns[0], spline.knots, spline.values[:, 1:]))
     return tuple(curves)

@@ -11,6 +11,7 @@ from scipy import special
 from coexposure.inference.adjustment.greedy import Targets
 from coexposure.inference.adjustment.working import WorkingModel
 from coexposure.study.adjustment import Ridge
+from coexposure.study.sample import Sample
 
 # The shares of a variance that the shrunk covariates may explain, all alike before the data.
 _SHARES = np.linspace(0.0, 0.995, 200)
@@ -19,15 +20,15 @@ _LEAST_GAIN, _ROWS_A_SCORE = 1.0, 8
 
 
 def ridge_of(
-    model: WorkingModel, targets: Targets, c: np.ndarray, columns: np.ndarray, lines: np.ndarray
+    model: WorkingModel, targets: Targets, sample: Sample, columns: np.ndarray, lines: np.ndarray
 ) -> Ridge:
     """The ridge of these columns of c, at the posterior mean of the share that they explain.
 
     Along the eigenvectors of their information, whose eigenvalues are d, the scores of the outcome
     or of one of the exposures' `lines` are independent, with the variances σ²d(1 + τ²d).
     """
-    own = c[:, columns] - c[:, columns].mean(axis=0)
-    spreads = np.where(own.std(axis=0) > 0, own.std(axis=0), np.inf)
+    means, spreads = (one[columns] for one in sample.covariate_units)
+    own, spreads = sample.c[:, columns] - means, np.where(spreads > 0, spreads, np.inf)
     left = model.beyond_covariates(own / spreads)
     values, vectors = np.linalg.eigh(left.T @ model.times(left))
     real = values > 1e-9 * values.max()

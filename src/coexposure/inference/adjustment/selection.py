@@ -51,11 +51,11 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     targets = Targets.of(model, exposures)
     lines = targets.weighted[:, : len(sample.exposures)]
     free = [name for name in names if name not in held]
-    features = Features(sample.c.mean(axis=0), curves_of(part, free, model.scores, lines))
+    features = Features(sample.covariate_units[0], curves_of(part, free, model.scores, lines))
     values, (curves, products) = features(part.c), candidates_of(part, names, features)
     count, added = len(curves) + len(products), list[Candidate]()
-    events = part.family.informative_rows(part.y)
-    room = min(len(part.y) // _ROWS_A_COLUMN, events // _EVENTS_A_COLUMN, model.df // 4)
+    events = part.informative_rows
+    room = min(part.size // _ROWS_A_COLUMN, events // _EVENTS_A_COLUMN, model.df // 4)
     for _ in range(_ROUNDS if count else 0):
         offered = [*curves, *_screened(products, values, model, targets)]
         found = offered and _one_round(model, targets, offered, values, count, reach, room)
@@ -69,7 +69,7 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
         targets = Targets.of(model, exposures)
     shrunk = np.setdiff1d(many, flat)
     ridge = (
-        ridge_of(model, targets, part.c, shrunk, exposures[:, : len(sample.exposures)])
+        ridge_of(model, targets, part, shrunk, exposures[:, : len(sample.exposures)])
         if len(shrunk)
         else None
     )
@@ -86,7 +86,7 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
     rows, family = len(sample.y), sample.family
     if (rate := max(_ROWS / rows, _SHARE)) >= 1:
         return sample, 1.0
-    share = min(max(rate, _EVENTS / max(family.informative_rows(sample.y), 1)), 1.0)
+    share = min(max(rate, _EVENTS / max(sample.informative_rows, 1)), 1.0)
     groups = sample.clusters.codes if sample.clusters else family.strata(sample.y)
     if groups is None or groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
@@ -107,17 +107,19 @@ def _exposure_columns(sample: Sample) -> np.ndarray:
 
     A bend is a parabola that goes on straight beyond two deviations, so no lone row decides it.
     """
-    spreads = sample.x.std(axis=0)
-    lines = (sample.x - sample.x.mean(axis=0)) / np.where(spreads > 0, spreads, np.inf)
+    everyone = sample.repeats
+    spreads = sample.x[everyone].std(axis=0)
+    lines = (sample.x - sample.x[everyone].mean(axis=0)) / np.where(spreads > 0, spreads, np.inf)
     others = [
         exposure.indicators(x) if exposure.levels else special.huber(2.0, line)[:, None]
         for exposure, x, line in zip(sample.exposures, sample.x.T, lines.T, strict=True)
     ]
     columns = np.hstack([lines, *others])
-    columns -= columns.mean(axis=0)
+    columns -= columns[everyone].mean(axis=0)
     bends = np.flatnonzero([not exposure.levels for exposure in sample.exposures])
     places = len(spreads) + np.cumsum([0, *(one.shape[1] for one in others)])[bends]
-    columns[:, places] -= lines[:, bends] * np.mean(lines[:, bends] * columns[:, places], axis=0)
+    slopes = (lines[:, bends] * columns[:, places])[everyone].mean(axis=0)
+    columns[:, places] -= lines[:, bends] * slopes
     return columns[:, columns.std(axis=0) > 1e-6]
 
 
@@ -129,7 +131,7 @@ def _confounders(
     owners = np.array([sample.covariate_columns[k].covariate for k in many])
     blocks = [np.flatnonzero(owners == name) for name in dict.fromkeys(owners)]
     columns = sample.c[:, many] - sample.c[:, many].mean(axis=0)
-    room = (len(sample.y) - len(flat)) // 4
+    room = (sample.size - len(flat)) // 4
     for _ in range(_ROUNDS):
         model = WorkingModel(sample, sample.c[:, flat])
         left = model.beyond_covariates(columns)
@@ -178,7 +180,8 @@ def _one_round(
     columns = (values[first] * values[second]).T
     left = model.beyond_covariates(columns)
     information = left**2 * model.weights[:, None]
-    left[:, (second > 0) & (information.max(axis=0) > _MOST_LEVERAGE * information.sum(axis=0))] = 0
+    largest = (information / model.people[:, None]).max(axis=0)
+    left[:, (second > 0) & (largest > _MOST_LEVERAGE * information.sum(axis=0))] = 0
     blocks = np.split(places, np.cumsum([len(one.factors) for one in offered])[:-1])
     chosen = Greedy(model, targets, columns, left, count, reach).select(blocks, room)
     return [

@@ -29,7 +29,7 @@ class WorkingModel:
         spreads = covariates.std(axis=0)
         standard = (covariates - covariates.mean(axis=0)) / np.where(spreads > 0, spreads, np.inf)
         self.covariates = np.column_stack([np.ones(rows), standard])
-        self.has_sigma = family.has_sigma
+        self.has_sigma, self.people, self._size = family.has_sigma, sample.people, sample.size
         self._within, self._fitted = _penalised_fit(sample, self.covariates)
         self.weights = np.maximum(self._within.diagonal, 1e-300)
         self._members, self._shrinkage = None, np.empty(0)
@@ -45,7 +45,7 @@ class WorkingModel:
         self.scores = self.scores - self._weighted @ step
         self.effects = self._fitted + step
         strata = family.strata(sample.y)
-        self.df = max(rows - len(gram) - (0 if strata is None else int(strata.max())), 1)
+        self.df = max(self._size - len(gram) - (0 if strata is None else int(strata.max())), 1)
 
     def times(self, columns: np.ndarray) -> np.ndarray:
         """H × columns (rows, k), by Woodbury's identity if there are clusters."""
@@ -65,7 +65,8 @@ class WorkingModel:
     def dispersion(self, scores: np.ndarray, fitted: int = 0) -> float:
         """The variance of a column's score over its information, from scores that have had so many
         further columns fitted. It is σ², or what overdispersion and unequal weights add."""
-        found = float(scores @ scores / self._trace * len(scores) / max(self.df - fitted, 1))
+        squares = scores / self.people @ scores
+        found = float(squares / self._trace * self._size / max(self.df - fitted, 1))
         return max(found, 1e-12 if self.has_sigma else 1.0)
 
     def chance_variances(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -74,7 +75,8 @@ class WorkingModel:
         It is one over the effective number of rows, or of clusters for columns that vary only
         between those.
         """
-        rows = self.weights.sum() ** 2 / (self.weights @ self.weights) * self.df / len(first)
+        squares = self.weights / self.people @ self.weights
+        rows = self.weights.sum() ** 2 / squares * self.df / self._size
         if self._members is None:
             return np.full((first.shape[1], second.shape[1]), 1 / rows)
         between = np.outer(self._share_between(first), self._share_between(second))
@@ -98,23 +100,23 @@ class WorkingModel:
         rows = len(codes)
         self._members = members = sparse.csc_array((np.ones(rows), codes, np.arange(rows + 1)))
         totals, sums = members @ self.weights, members @ self.scores
-        ratios = _RATIOS[:, None] / self.weights.mean()
+        ratios = _RATIOS[:, None] / (self.weights.sum() / self._size)
         explained = (ratios / (1 + ratios * totals)) @ sums**2
         if self.has_sigma:  # σ is profiled out.
             left = 1 - explained / np.sum(self.scores**2 / self.weights)
-            explained = -rows * np.log(np.maximum(left, 1e-12))
+            explained = -self._size * np.log(np.maximum(left, 1e-12))
         ratio = ratios[np.argmax(explained - np.log1p(ratios * totals).sum(axis=1)), 0]
         self._shrinkage = ratio / (1 + ratio * totals)
-        self._trace -= float(self._shrinkage @ (members @ self.weights**2))
+        self._trace -= float(self._shrinkage @ (members @ (self.weights**2 / self.people)))
         self.scores = self.scores - self._taken_by_clusters(self.scores[:, None])[:, 0]
 
 
 def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.ndarray]:
     """The likelihood to second order at the mode under the family's own priors, and that mode."""
     family, rows = sample.family, len(sample.y)
-    weights = np.ones(rows) if sample.weights is None else sample.weights
+    weights = np.ones(rows) if sample.weights is None else 1.0 * sample.weights
     offset = np.zeros(rows) if sample.offset is None else sample.offset
-    y, offset = family.in_units(sample.y, offset, *family.units(sample.y, sample.offset))
+    y, offset = family.in_units(sample.y, offset, *sample.units)
     parameters: Parameters = family.named(family.free_start(y, weights))
     prior = np.repeat(family.coefficient_priors, [1, columns.shape[1] - 1]) ** -2.0 + 1e-9
     effects = np.zeros(columns.shape[1])

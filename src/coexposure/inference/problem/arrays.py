@@ -22,7 +22,12 @@ from coexposure.engine.store import new_store
 from coexposure.engine.structure import new_record
 from coexposure.engine.workspace import MainBlock, Workspace
 from coexposure.execution.threads import Threads
-from coexposure.inference.problem.plan import in_sampling_order, needs_steps, plan_of
+from coexposure.inference.problem.plan import (
+    in_sampling_order,
+    likelihood_weights,
+    needs_steps,
+    plan_of,
+)
 from coexposure.model.basis import Basis
 from coexposure.steps.state import Plan
 from coexposure.study.sample import Sample
@@ -103,24 +108,26 @@ def problem_of_rows(
         )
     )
     columns = blocks.reshape(-1, rows)
-    standard, unscale = _standardised(sample.c)
-    mean, scale = sample.family.units(sample.y, sample.offset)
+    standard, unscale = _standardised(sample)
+    mean, scale = sample.units
     settled = min((int(cells.rows[0]) for cells in sample.drawn), default=rows)
     nothing, outcome, identity = np.empty(0), new_record(OUTCOME), np.eye(standard.shape[1])
     outcome.columns = outcome.settled_columns = new_mark()
     parts = standard.T, identity, nothing, nothing, outcome, settled, new_store(settled)
     empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts, source)
-    correlations = _correlations(points)
+    if sample.frequencies is not None:
+        empty = empty._replace(frequencies=1.0 * sample.frequencies)
+    correlations = _correlations(points[sample.repeats])
     if needs_steps(sample):
         plan = plan_of(sample, basis, standard.T, mean, scale)
         return Problem(basis, empty, None, correlations, mean, scale, unscale, plan)
 
-    if sample.precisions is not None:
-        empty = empty._replace(roots=np.sqrt(sample.precisions))
+    if (weights := likelihood_weights(sample)) is not None:
+        empty = empty._replace(roots=np.sqrt(weights))
         standard *= empty.roots[:, None]
     q, r = linalg.qr(standard, mode="economic", overwrite_a=True, check_finite=False)
     design = empty._replace(covariates=np.ascontiguousarray(q.T))
-    if sample.precisions is not None:
+    if weights is not None:
         design.covariates[:] *= design.roots
     mains = _main_block(design, basis, threads) if len(columns) <= _LARGEST_BLOCK else None
     return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
@@ -128,12 +135,13 @@ def problem_of_rows(
 
 def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     """The problem of these rows, for the sample's Gaussian outcome."""
-    mean, scale = sample.family.units(sample.y, sample.offset)
+    mean, scale = sample.units
     covariates, y = problem.design.covariates, (sample.y - mean) / scale
-    fitted, response = covariates @ y, y if sample.precisions is None else y * sample.precisions
+    weights = likelihood_weights(sample)
+    fitted, response = covariates @ y, y if weights is None else y * weights
     outcome = new_record(OUTCOME)
     outcome.total, outcome.sigma_rate = y @ response - fitted @ fitted, VARIANCE_PRIOR
-    outcome.sigma_shape = VARIANCE_PRIOR + (len(y) - len(covariates)) / 2
+    outcome.sigma_shape = VARIANCE_PRIOR + (sample.size - len(covariates)) / 2
     outcome.columns = outcome.settled_columns = problem.design.outcome.columns
     outcome.response = outcome.settled_response = new_mark()
     design = problem.design._replace(response=response, fitted=fitted, outcome=outcome)
@@ -144,9 +152,9 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
 
 
-def _standardised(c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _standardised(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Ones beside the standardised c, and the map from their coefficients to those of 1 and c."""
-    mean, scale = c.mean(axis=0), c.std(axis=0)
+    c, (mean, scale) = sample.c, sample.covariate_units
     standard = np.ones((len(c), c.shape[1] + 1), order="F")
     np.subtract(c, mean, out=standard[:, 1:])
     standard[:, 1:] /= scale
@@ -165,6 +173,7 @@ def _correlations(x: np.ndarray) -> np.ndarray:
 def _main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock:
     """Form the Gram matrix of all basis columns, in parts that do not depend on the threads."""
     count, rows = design.basis.shape
+    people = design.frequencies if len(design.frequencies) else np.ones(rows)
 
     def sums_of_part(first: int) -> np.ndarray:
         """Z'WZ, Z'WC, and the columns' plain totals and squares."""
@@ -180,18 +189,19 @@ def _main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock:
                     own[:] = basis.columns(j, x[chunk], np.empty(own.shape, dtype=np.float32))
             else:
                 part[:] = design.basis[:, chunk]
-            plain = np.vstack([design.covariates[:, chunk], np.ones(part.shape[1])])
+            plain = np.vstack([design.covariates[:, chunk], people[chunk]])
             sums[:, count:-1] += part @ plain.T
             if len(design.roots):
-                sums[:, -1] += np.einsum("ij,ij->i", part, part)
+                sums[:, -1] += np.einsum("ij,ij,j->i", part, part, people[chunk])
                 part *= design.roots[chunk]
             sums[:, :count] += part @ part.T
         return sums
 
     sums = np.sum(list(threads.map(sums_of_part, range(0, rows, _PART))), axis=0)
-    gram, cross, mean = sums[:, :count], sums[:, count:-2], sums[:, -2] / rows
-    spread = (sums[:, -1] if len(design.roots) else np.diag(gram)) - rows * mean**2
-    scale = np.sqrt(np.divide(rows - 1, spread, out=np.zeros(count), where=spread > 0))
+    size = people.sum()
+    gram, cross, mean = sums[:, :count], sums[:, count:-2], sums[:, -2] / size
+    spread = (sums[:, -1] if len(design.roots) else np.diag(gram)) - size * mean**2
+    scale = np.sqrt(np.divide(size - 1, spread, out=np.zeros(count), where=spread > 0))
     entries = ((gram - cross @ cross.T) * np.outer(scale, scale))[np.tri(count) > 0]
     entries[entries == 0] = 1e-300
     return MainBlock(entries, cross, mean, scale, np.empty(0))

@@ -28,6 +28,13 @@ def in_sampling_order(sample: Sample) -> Sample:
     return sample if keys is None else take(sample, np.argsort(keys, kind="stable"))
 
 
+def likelihood_weights(sample: Sample) -> np.ndarray | None:
+    """Each row's weight or frequency times the precision of its noise, or None if all are 1."""
+    if sample.weights is None:
+        return sample.precisions
+    return sample.weights * (1.0 if sample.precisions is None else sample.precisions)
+
+
 def plan_of(
     sample: Sample, basis: Basis, covariates: np.ndarray, mean: float, scale: float
 ) -> Plan:
@@ -36,9 +43,6 @@ def plan_of(
     y, offset = sample.family.in_units(sample.y, offset, mean, scale)
     precision = np.repeat(sample.family.coefficient_priors, [1, len(covariates) - 1]) ** -2.0
     precision[1:] += sample.ridge_precisions
-    weights = sample.weights
-    if sample.precisions is not None:
-        weights = sample.precisions * (1.0 if weights is None else weights)
     return Plan(
         sample.family,
         y,
@@ -46,7 +50,7 @@ def plan_of(
         covariates,
         precision,
         clusters=None if sample.clusters is None else Groups(sample.clusters.codes),
-        weights=weights,
+        weights=likelihood_weights(sample),
         precisions=sample.precisions,
         incomplete=_incomplete(sample, basis) if sample.drawn else None,
     )

@@ -18,6 +18,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.study.roles.grouping import refuse_cluster_level_outcome
 from coexposure.study.sample import Clusters, Sample
+from coexposure.study.subset import repeated
 
 # Evident groups get an intercept unless their design effect is below this, with 90% confidence.
 _NEGLIGIBLE = 1.3
@@ -45,7 +46,7 @@ class SharedExposures(NamedTuple):
 def shared_exposures(sample: Sample, model: FixedSplines | AdaptiveSplines) -> SharedExposures:
     """Find the groups, afresh if the sample is from a fit, and allow for those that may matter."""
     sample = without_found_clusters(sample)
-    found = tied_rows(_known_values(sample), sample.exposures, _units(sample))
+    found = _tied_people(sample)
     judged = {one: seen for one in found if (seen := _unexplained(sample, one, len(found)))}
     if isinstance(model, FixedSplines) or model.independent_rows:
         differing = [one for one, seen in judged.items() if _may_mislead(seen)]
@@ -73,6 +74,20 @@ def without_found_clusters(sample: Sample) -> Sample:
         return sample
     others = tuple(map(without_found_clusters, sample.imputations))
     return replace(sample, clusters=None, imputations=others)
+
+
+def _tied_people(sample: Sample) -> list[TiedRows]:
+    """The groups that a row for each person would show, with a code for each of the sample's."""
+    units, everyone = _units(sample), sample.repeats
+    values = _known_values(sample)[everyone]
+    found = tied_rows(values, sample.exposures, None if units is None else units[everyone])
+    if isinstance(everyone, slice):
+        return found
+    first = np.unique(everyone, return_index=True)[1]
+    return [
+        replace(one, codes=one.codes[first], parts=None if one.parts is None else one.parts[first])
+        for one in found
+    ]
 
 
 def _with_clusters(sample: Sample, groups: TiedRows) -> Sample:
@@ -159,7 +174,8 @@ def _obstacle(sample: Sample, groups: TiedRows) -> str:
     if "cluster" in sample.family.refuses:
         return words.family_refuses(sample.family)
     try:
-        refuse_cluster_level_outcome(Clusters("", groups.codes), "", _outcome_codes(sample.y))
+        outcomes = _outcome_codes(repeated(sample).y)
+        refuse_cluster_level_outcome(Clusters("", groups.codes[sample.repeats]), "", outcomes)
     except InputError:
         return words.SHARED_OUTCOME
     return ""

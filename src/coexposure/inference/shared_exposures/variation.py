@@ -59,10 +59,11 @@ def variation(
     """
     ranks = np.random.default_rng(0).permutation(groups.count)
     rows = np.flatnonzero(ranks[groups.codes] < _MOST_GROUPS)
+    people: np.ndarray = sample.people[rows]
     others = [j for j in range(sample.x.shape[1]) if j not in groups.exposures]
-    if len(others) > min(_MOST_EXPOSURES, len(rows) / 10):
+    if len(others) > min(_MOST_EXPOSURES, people.sum() / 10):
         others = []
-    c = sample.c[rows] if sample.c.shape[1] < len(rows) / 2 else np.empty((len(rows), 0))
+    c = sample.c[rows] if sample.c.shape[1] < people.sum() / 2 else np.empty((len(rows), 0))
     y = sample.family.linearised(sample.y)[rows, None]
     offset = np.empty((len(rows), 0)) if sample.offset is None else sample.offset[rows, None]
     shared, covariates = sample.x[rows[:, None], list(groups.exposures)], np.c_[c, offset]
@@ -71,24 +72,29 @@ def variation(
     if units is not None:
         units = _renumbered(units[rows])
         first = np.unique(units, return_index=True)[1]
-        table, codes, rows = _means(table, units), codes[first], rows[first]
+        table, codes, rows = _means(table, units, people), codes[first], rows[first]
+        people = np.ones(len(first))
     strata = np.zeros(len(rows), dtype=int) if strata is None else _renumbered(strata[rows])
-    sizes, width = np.bincount(codes), len(groups.exposures)
-    values = _means(table[:, 1 : 1 + width], codes)
+    sizes, width = np.bincount(codes, people), len(groups.exposures)
+    values = _means(table[:, 1 : 1 + width], codes, people)
     spread = table.std(axis=0)
-    table = (table - _means(table, strata)[strata]) / np.where(spread > 0, spread, 1)
+    table = (table - _means(table, strata, people)[strata]) / np.where(spread > 0, spread, 1)
 
     def df_between(basis: np.ndarray) -> float:
         """The trace of the projection on the groups, less what the strata and the basis take."""
-        cells = sparse.coo_array((np.ones(len(codes)), (codes, strata))).tocsr()
-        taken = (1 / sizes) @ (cells.power(2) @ (1 / np.bincount(strata)))
-        return float(len(sizes) - taken - sizes @ np.sum(_means(basis, codes) ** 2, axis=1))
+        cells = sparse.coo_array((1.0 * people, (codes, strata))).tocsr()
+        taken = (1 / sizes) @ (cells.power(2) @ (1 / np.bincount(strata, people)))
+        return float(len(sizes) - taken - sizes @ np.sum(_means(basis, codes, people) ** 2, axis=1))
 
-    basis, y = _orthonormal(table[:, 1:]), table[:, 0]
-    residuals = y - basis @ (y @ basis)
-    means, between_df = _means(residuals, codes), df_between(basis)
-    within_df = max(len(y) - (strata.max() + 1) - basis.shape[1] - between_df, 1.0)
-    squares = np.bincount(codes, (residuals - means[codes]) ** 2)
+    def orthonormal(columns: np.ndarray) -> np.ndarray:
+        roots = np.sqrt(people / people.mean())[:, None]
+        return _orthonormal(columns * roots) / roots / np.sqrt(people.mean())
+
+    basis, y = orthonormal(table[:, 1:]), table[:, 0]
+    residuals = y - basis @ (people * y @ basis)
+    means, between_df = _means(residuals, codes, people), df_between(basis)
+    within_df = max(people.sum() - (strata.max() + 1) - basis.shape[1] - between_df, 1.0)
+    squares = np.bincount(codes, people * (residuals - means[codes]) ** 2)
     within = max(squares.sum() / within_df, 1e-12)
     # A group that is noisier than the rest, as where a count's mean is high, has its own variance.
     own = np.where(sizes >= 10, np.maximum(squares / np.maximum(sizes - 1, 1) / within, 1), 1)
@@ -107,8 +113,8 @@ def variation(
         within=float(within),
         between_df=between_df - best,
         within_df=float(within_df),
-        free=df_between(_orthonormal(table[:, 1 + width : 1 + width + covariates.shape[1]])),
-        left=float(left[best] / max(np.sum((_means(y, codes) * roots) ** 2), 1e-300)),
+        free=df_between(orthonormal(table[:, 1 + width : 1 + width + covariates.shape[1]])),
+        left=float(left[best] / max(np.sum((_means(y, codes, people) * roots) ** 2), 1e-300)),
         deviance=float(without.min() - with_variance[best]),
     )
 
@@ -150,9 +156,9 @@ def _renumbered(codes: np.ndarray) -> np.ndarray:
     return np.unique(codes, return_inverse=True)[1]
 
 
-def _means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+def _means(values: np.ndarray, codes: np.ndarray, people: np.ndarray) -> np.ndarray:
     """Of each group, along the first axis."""
-    shares = 1 / np.bincount(codes)[codes]
+    shares = people / np.bincount(codes, people)[codes]
     return sparse.csc_array((shares, codes, np.arange(len(codes) + 1))) @ values
 
 

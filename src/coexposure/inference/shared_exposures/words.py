@@ -73,7 +73,7 @@ def setting_words(sample: Sample) -> str:
     return (
         f"The rows fall into {count:,} groups that share their {names}. Such groups may differ for "
         f"other reasons, so each was given a random intercept, and the evidence on {names} is that "
-        f"of {count:,} groups, not of {len(sample.y):,} rows. If they lie in larger areas, as a "
+        f"of {count:,} groups, not of {sample.size:,} rows. If they lie in larger areas, as a "
         "district's years do, give those as cluster (--cluster)."
     )
 
@@ -95,6 +95,4 @@ def _shared_labels(sample: Sample, clusters: Clusters) -> str:
 
 def _sharing(sample: Sample, groups: TiedRows) -> str:
     labels = listed((sample.exposures[j].label for j in groups.exposures), most=_MOST_NAMED)
-    return (
-        f"The {len(sample.y):,} rows fall into {groups.count:,} groups that share their {labels}."
-    )
+    return f"The {sample.size:,} rows fall into {groups.count:,} groups that share their {labels}."

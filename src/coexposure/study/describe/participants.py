@@ -13,7 +13,15 @@ from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.tallies import beside
 from coexposure.study.incomplete.reported import reported_exposure, substitution, unobserved_rows
 from coexposure.study.sample import Covariate, Sample, Tally
-from coexposure.study.weighted import Array, mean_and_sd, pearson, quantiles, ranks, without_codes
+from coexposure.study.weighted import (
+    Array,
+    are_frequencies,
+    mean_and_sd,
+    pearson,
+    quantiles,
+    ranks,
+    without_codes,
+)
 from coexposure.tables.dates import date_text
 from coexposure.tables.variable import Variable
 
@@ -92,25 +100,30 @@ def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
     }
 
 
-def _among(weights: Array | None, rows: np.ndarray) -> Array | None:
+def _among(weights: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
     return None if weights is None else weights[rows]
 
 
-def _percent(which: np.ndarray, weights: Array | None) -> float:
+def _count(which: np.ndarray, weights: np.ndarray | None) -> int:
+    """Of people under frequencies. A survey's weights leave it that of the rows."""
+    return int(weights @ which if are_frequencies(weights) else which.sum())
+
+
+def _percent(which: np.ndarray, weights: np.ndarray | None) -> float:
     return 100 * float(np.average(which, weights=weights)) if len(which) else math.nan
 
 
-def _spread(variable: Variable, model_values: Array, weights: Array | None) -> _Row:
+def _spread(variable: Variable, model_values: Array, weights: np.ndarray | None) -> _Row:
     """Of the values that are not NaN."""
     known = ~np.isnan(model_values)
+    counts = {"n": _count(known, weights), "gaps": _count(~known, weights)}
     values, weights = variable.to_user(model_values[known]), _among(weights, known)
     if not len(values):
-        return {"n": 0, "gaps": len(known), **dict.fromkeys(_SPREAD, math.nan)}
+        return {**counts, **dict.fromkeys(_SPREAD, math.nan)}
     mean, sd = mean_and_sd(values, weights)
     positive = values.min() > 0
     return {
-        "n": len(values),
-        "gaps": len(known) - len(values),
+        **counts,
         "geometric_mean": math.exp(np.average(np.log(values), weights=weights))
         if positive
         else math.nan,
@@ -120,18 +133,18 @@ def _spread(variable: Variable, model_values: Array, weights: Array | None) -> _
     }
 
 
-def _exposures(sample: Sample, weights: Array | None) -> Iterator[_Row]:
+def _exposures(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
     for position, variable in enumerate(sample.exposures):
         values = reported_exposure(sample, position)
         gaps, below = unobserved_rows(sample, variable.name)
         if variable.levels:
-            counts = {"n": int(np.sum(~gaps)), "gaps": int(gaps.sum())}
+            counts = {"n": _count(~gaps, weights), "gaps": int(gaps.sum())}
             yield {"exposure": variable.name, **counts, "note": "categories: see participants"}
             continue
         row = {"exposure": variable.name, **_spread(variable, values, weights), "note": ""}
         if sample.censoring is not None or below.any():
             percent = _percent(below[~gaps], _among(weights, ~gaps))
-            row |= {"below_limit": int(below.sum()), "percent_below_limit": percent}
+            row |= {"below_limit": _count(below, weights), "percent_below_limit": percent}
         if below.any():
             row |= _when_censored(sample, row, variable.to_user(values[~gaps & ~below]))
         if sample.dilution and sample.dilution.labels.get(variable.name) not in (
@@ -157,7 +170,7 @@ def _when_censored(sample: Sample, row: _Row, measured: Array) -> _Row:
     return changes | blank | {"note": "too many below the limit for a mean"}
 
 
-def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
+def _participants(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
     name = sample.outcome.name
     if sample.family.event:
         for category, value in zip(_outcome_categories(sample), (1, 0), strict=True):
@@ -175,8 +188,8 @@ def _participants(sample: Sample, weights: Array | None) -> Iterator[_Row]:
     for covariate in sample.covariates:
         yield from _covariate(sample, covariate, weights)
     if sample.clusters is not None:
-        name, sizes = sample.clusters.name, np.bincount(sample.clusters.codes).astype(np.float64)
-        spread = _spread(Variable(name, name), sizes, None)
+        name, sizes = sample.clusters.name, np.bincount(sample.clusters.codes, sample.people)
+        spread = _spread(Variable(name, name), sizes.astype(np.float64), None)
         yield {"variable": name, "category": "rows per cluster", **spread}
 
 
@@ -185,12 +198,12 @@ def _outcome_categories(sample: Sample) -> tuple[str, str]:
     return event, f"not ({event})" if " or " in event else f"not {event}"
 
 
-def _category(name: str, category: str, inside: np.ndarray, weights: Array | None) -> _Row:
-    count, percent = int(inside.sum()), _percent(inside, weights)
+def _category(name: str, category: str, inside: np.ndarray, weights: np.ndarray | None) -> _Row:
+    count, percent = _count(inside, weights), _percent(inside, weights)
     return {"variable": name, "category": category, "n": count, "percent": percent, "gaps": 0}
 
 
-def _covariate(sample: Sample, covariate: Covariate, weights: Array | None) -> Iterator[_Row]:
+def _covariate(sample: Sample, covariate: Covariate, weights: np.ndarray | None) -> Iterator[_Row]:
     name = covariate.variable.name
     gaps, _ = unobserved_rows(sample, name)
     own = [k for k, column in enumerate(sample.covariate_columns) if column.covariate == name]
@@ -198,7 +211,7 @@ def _covariate(sample: Sample, covariate: Covariate, weights: Array | None) -> I
         # By months, since the first and the last day may each be one participant's.
         days = sample.c[:, own[0]]
         span = " to ".join(date_text(day)[:-3] for day in (days.min(), days.max()))
-        counts = {"n": int(np.sum(~gaps)), "percent": 100.0, "gaps": int(gaps.sum())}
+        counts = {"n": _count(~gaps, weights), "percent": 100.0, "gaps": int(gaps.sum())}
         yield {"variable": name, "category": span, **counts}
         return
     if not covariate.levels:
@@ -217,11 +230,12 @@ def _covariate(sample: Sample, covariate: Covariate, weights: Array | None) -> I
 
 
 def _left_out(sample: Sample) -> Iterator[_Row]:
-    """Both sides are unweighted, so that they compare."""
+    """Neither side has a survey's weights, so that they compare."""
     if not any(step.gaps for step in sample.exclusions.steps):
         return
-    included = {(row["variable"], row.get("category")): row for row in _participants(sample, None)}
-    included |= {(row["exposure"], None): row for row in _exposures(sample, None)}
+    people = _participants(sample, sample.frequencies)
+    included = {(row["variable"], row.get("category")): row for row in people}
+    included |= {(row["exposure"], None): row for row in _exposures(sample, sample.frequencies)}
     censored = {cells.name for cells in sample.unobserved if cells.censored.any()}
     for tally in sample.tallies:
         if sample.family.event and tally.variable == sample.outcome.name:

@@ -17,26 +17,29 @@ _FEWEST_TO_SHOW = 5
 
 
 def tally(
-    columns: Mapping[str, Column], used: NDArray[np.intp], left_out: NDArray[np.intp]
+    columns: Mapping[str, Column],
+    people: NDArray[np.int64],
+    used: NDArray[np.intp],
+    left_out: NDArray[np.intp],
 ) -> Iterator[Tally]:
-    """A tally for each numeric column and each category."""
+    """A tally for each numeric column and each category, with so many `people` in each row."""
+    size = int(people[used].sum())
     for name, column in columns.items():
         if isinstance(column, Categories):
             inside, outside = (
-                np.bincount(column.codes[rows] + 1, minlength=len(column.levels) + 1)[1:]
+                np.bincount(column.codes[rows] + 1, people[rows], len(column.levels) + 1)[1:]
                 for rows in (used, left_out)
             )
             for code in np.flatnonzero(inside):
                 count = int(outside[code])
                 yield Tally(name, column.levels[code], int(inside[code]), int(outside.sum()), count)
             continue
-        values = column.values[left_out]
-        values = values[np.isfinite(values)]
-        if len(values) < _FEWEST_TO_SHOW or isinstance(column, Dates):
-            yield Tally(name, None, len(used), len(values))
+        known = left_out[np.isfinite(column.values[left_out])]
+        if (count := int(people[known].sum())) < _FEWEST_TO_SHOW or isinstance(column, Dates):
+            yield Tally(name, None, size, count)
         else:
-            mean, sd = mean_and_sd(values)
-            yield Tally(name, None, len(used), len(values), mean=mean, sd=sd)
+            mean, sd = mean_and_sd(column.values[known], people[known])
+            yield Tally(name, None, size, count, mean=mean, sd=sd)
 
 
 def beside(included: dict[str, Any], tally: Tally) -> dict[str, Any]:
@@ -54,4 +57,6 @@ def beside(included: dict[str, Any], tally: Tally) -> dict[str, Any]:
         spread = math.sqrt(inside * (1 - inside) + outside * (1 - outside))
     else:
         return row | ({} if tally.category is None else {"n_left_out": math.nan})
-    return row | {"standardised_difference": difference / spread * math.sqrt(2)}
+    # Where neither side varies, as when only the dead have a time, there is no unit to divide by.
+    ratio = difference / spread * math.sqrt(2) if spread else math.nan
+    return row | {"standardised_difference": ratio}

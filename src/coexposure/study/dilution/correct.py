@@ -53,7 +53,7 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
     if asked.method == "standardise":
         correction = _regressed(sample, correction, d)
     elif asked.gravity:  # Levine and Fahy's correction
-        correction = replace(correction, centre=float(np.log(np.median(np.exp(d)))))
+        correction = replace(correction, centre=float(np.log(np.median(np.exp(d[sample.repeats])))))
     sample = _divided(sample, correction.labels, correction.divisors(d, _predictors(sample)))
     exposures = tuple(
         replace(one, label=correction.label(one.name)) if one.name in correction.labels else one
@@ -135,10 +135,12 @@ def dilution_words(correction: Correction, exposures: int) -> str:
             f"{start} adjusted for the log of {measure}, and left the concentrations as measured."
         )
     if correction.method == "standardise":
+        # Their method is for creatinine. Putting gravity less 1 in its place is ours.
+        method = "used covariate-adjusted standardisation (O'Brien et al. 2016): we divided"
         return (
-            f"{start} used covariate-adjusted standardisation (O'Brien et al. 2016): we divided "
-            f"{which}, and any detection limit, by the ratio of {measure} to its value as "
-            "predicted by a regression of its log on the covariates, and adjusted for that log."
+            f"{start} {'divided' if correction.gravity else method} {which}, and any detection "
+            f"limit, by the ratio of {measure} to its value as predicted by a regression of its "
+            "log on the covariates, and adjusted for that log."
         )
     if correction.gravity:
         return (
@@ -184,17 +186,20 @@ def _regressed(sample: Sample, correction: Correction, d: Array) -> Correction:
     own = {one.title for one in sample.covariate_columns if one.covariate == correction.by.name}
     columns = {title: values for title, values in _predictors(sample).items() if title not in own}
     c = np.array(list(columns.values())).reshape(len(columns), len(d)).T
-    means, scales = c.mean(axis=0), c.std(axis=0)
+    means, scales = np.average(c, axis=0, weights=sample.people), c.std(axis=0)
+    level, roots = np.average(d, weights=sample.people), np.sqrt(sample.people)
     with one_blas_thread():
         if determined_by(c, [d[:, None]])[0]:
             raise InputError(
                 f"The covariates determine {correction.by.name} exactly, so standardising would "
                 "correct nothing. Remove the covariate that repeats it: dilution adds its own."
             )
-        slopes = np.linalg.lstsq((c - means) / scales, d - d.mean(), rcond=None)[0] / scales
+        slopes = (
+            np.linalg.lstsq((c - means) / scales * roots[:, None], (d - level) * roots)[0] / scales
+        )
     return replace(
         correction,
-        centre=float(d.mean() - means @ slopes),
+        centre=float(level - means @ slopes),
         slopes=dict(zip(columns, slopes.tolist(), strict=True)),
     )
 

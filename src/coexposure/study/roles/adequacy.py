@@ -23,8 +23,8 @@ _FEWEST_ROWS_FOR_MANY = 50
 
 def shrinkable_columns(sample: Sample) -> NDArray[np.intp]:
     """The columns that may share a ridge. There are none unless the covariates are many."""
-    events = sample.family.informative_rows(sample.y)
-    return shrinkable(sample.covariate_columns, sample.modifiers, len(sample.y), events)
+    design, events = sample.covariate_columns, sample.informative_rows
+    return shrinkable(design, sample.modifiers, sample.size, events)
 
 
 def shrinkable(
@@ -43,7 +43,7 @@ def shrinkable(
 
 def outnumber_rows(sample: Sample) -> bool:
     """Whether the covariates' columns are too many for least squares, and so not of full rank."""
-    return sample.given_c.shape[1] + SPARE_ROWS > len(sample.y)
+    return sample.given_c.shape[1] + SPARE_ROWS > sample.size
 
 
 def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:
@@ -55,8 +55,8 @@ def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:
         what = "Drawing missing or censored values"
         remedy = "give your own imputations (--imputation-column) and substitute for limits"
     raise InputError(
-        f"{what} needs more rows than covariate columns, and this study has {len(sample.y):,} rows "
-        f"for {sample.c.shape[1]:,}. Use at most {len(sample.y) - SPARE_ROWS:,}, or {remedy}."
+        f"{what} needs more rows than covariate columns, and this study has {sample.size:,} rows "
+        f"for {sample.c.shape[1]:,}. Use at most {sample.size - SPARE_ROWS:,}, or {remedy}."
     )
 
 

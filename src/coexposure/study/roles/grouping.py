@@ -23,9 +23,12 @@ _FEW_REPEATS = 20
 _COINCIDENCE = 1e-6
 
 
-def clusters_of(name: str, codes: NDArray[np.intp]) -> tuple[Clusters, str, list[str]]:
+def clusters_of(
+    name: str, codes: NDArray[np.intp], people: NDArray[np.int64]
+) -> tuple[Clusters, str, list[str]]:
     """The clusters of the rows used, a note on their sizes, and any warning."""
-    _, codes, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+    codes = np.unique(codes, return_inverse=True)[1]
+    sizes = np.bincount(codes, people).astype(np.int64)
     if sizes.max() == 1:
         raise InputError(
             f"Every row has its own {name}, so no rows belong together. Leave cluster out, or name "
@@ -41,9 +44,9 @@ def clusters_of(name: str, codes: NDArray[np.intp]) -> tuple[Clusters, str, list
     note = f"{name} puts the rows in {len(sizes):,} clusters of {size}."
     few = f"With only {len(sizes)} clusters, their spread is poorly known. {instead}"
     warnings = [few] * (len(sizes) < _FEW_CLUSTERS)
-    if len(codes) - len(sizes) < min(_FEW_REPEATS, len(sizes) / 2):
+    if sizes.sum() - len(sizes) < min(_FEW_REPEATS, len(sizes) / 2):
         warnings.append(
-            f"{name} puts {len(codes):,} rows in {len(sizes):,} clusters, and only "
+            f"{name} puts {sizes.sum():,} rows in {len(sizes):,} clusters, and only "
             f"{counted(int(np.sum(sizes > 1)), 'has', 'have')} more than one row. The clusters say "
             "almost nothing: the spread between them cannot be told from the noise within them. "
             f"Check {name}, or leave cluster (--cluster) out."

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.study.preparation.recipe import Recipe
 from coexposure.tables.columns import Column
 from coexposure.tables.names import find_name
 from coexposure.tables.table import Table
@@ -23,10 +24,13 @@ _FIRST, _SECOND, _WITHIN_LONG, _LONG = 1, 2, 10, 66
 _TOLERANCE = 1.25
 
 
-def nhanes_weight_warnings(
-    table: Table, weight: str, origins: set[str], columns: Mapping[str, Column], chosen: Mask
+def nhanes_design_warnings(
+    table: Table, weight: str | None, recipe: Recipe, columns: Mapping[str, Column], chosen: Mask
 ) -> list[str]:
-    """`weight` comes from the files' columns `origins`. The `chosen` rows meet the conditions."""
+    """The `recipe` may have derived the weight. The `chosen` rows meet the conditions."""
+    if weight is None:
+        return []
+    origins = recipe.origins(weight)
     parts = [found for name in origins if (found := _WEIGHT.fullmatch(name.upper()))]
     if not parts:  # The user has made it elsewhere, or this is another survey.
         return []

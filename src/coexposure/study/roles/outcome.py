@@ -32,8 +32,11 @@ def response(
     family, y, also_said, also_warned = family.spanned(y, further, locate)
     if encoder.copies == 1:  # Stacked imputations are never fitted as one.
         family.require_feasible(y)
-    notes += said + also_said
-    encoder.warnings += warned + also_warned
+    if roles.frequency is not None:
+        family, y = family.with_frequencies(y, encoder.people)
+    tallied, few = family.counted(name, y, encoder.people, locate)
+    notes += said + tallied + also_said
+    encoder.warnings += warned + few + also_warned
     if roles.offset is None:
         return family, y, None
     given = table.numbers(roles.offset.name, "an offset").values[rows]

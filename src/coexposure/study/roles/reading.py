@@ -11,8 +11,9 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.study.incomplete.censoring import read_censored
 from coexposure.study.roles.categorical import read_categories
+from coexposure.study.roles.frequency import read_frequencies
 from coexposure.study.roles.grouping import read_identifiers
-from coexposure.study.roles.nhanes_weights import nhanes_weight_warnings
+from coexposure.study.roles.nhanes_weights import nhanes_design_warnings
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.selection import meet_conditions, without_gaps, without_unsampled
 from coexposure.study.roles.survey import read_survey
@@ -30,7 +31,8 @@ class Reading:
 
     `columns` are the model's variables, and `design` those of clusters, a survey, dilution and the
     rest of an outcome that spans columns.
-    `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept.
+    `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept. Each
+    row of the table stands for so many `people`, who are none if it does not count as read.
     """
 
     family: Family
@@ -43,6 +45,7 @@ class Reading:
     gap_remedy: str
     notes: list[str]
     warnings: list[str]
+    people: NDArray[np.int64]
 
 
 def read_study(
@@ -53,8 +56,9 @@ def read_study(
     design = read_survey(table, roles.survey, among) if roles.survey else {}
     weight = roles.survey.weights if roles.survey else None
     weights = table.numbers(weight, "a column of weights").values if weight else np.ones(table.rows)
+    people = read_frequencies(table, roles.frequency, among)
     chosen, steps, notes = meet_conditions(
-        table, where, roles.categorical | roles.ordered, among, weights > 0
+        table, where, roles.categorical | roles.ordered, people, weights > 0
     )
     selected, unsampled = without_unsampled(str(weight), weights, chosen)
     steps += unsampled
@@ -108,9 +112,7 @@ def read_study(
                     raise InputError(f"{name} has a gap in every row. Leave it out of the study.")
             notes += column.notes
     notes = _gathered(notes, table.names)
-    if weight is not None:
-        origins = roles.recipe.origins(weight)
-        warnings += nhanes_weight_warnings(unwatched, weight, origins, columns, chosen)
+    warnings += nhanes_design_warnings(unwatched, weight, roles.recipe, columns, chosen)
     unweighted = chosen & np.isnan(weights)
     if unweighted.any() and (
         whole := int(np.sum(unweighted & ~np.any([c.gaps for c in columns.values()], axis=0)))
@@ -123,7 +125,7 @@ def read_study(
 
     fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
-    rows, left_out, exclusions = without_gaps(selected, steps, needed)
+    rows, left_out, exclusions = without_gaps(selected, people, steps, needed)
     codes = {key: design[str(name)] for key, name in roles.family.further.items()}
     family = outcome.family.knowing(
         {key: one.levels for key, one in codes.items() if isinstance(one, Categories)}
@@ -145,7 +147,7 @@ def read_study(
         )
     warnings = [*table.warnings, *disagreeing, *warnings]
     return Reading(
-        family, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings
+        family, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings, people
     )
 
 
@@ -162,7 +164,8 @@ def further_values(
 
 def _watched(table: Table, roles: Roles) -> tuple[Table, dict[str, None]]:
     """The table, and the warnings about stacked files that gather as its columns are read."""
-    codes: set[object] = {roles.cluster, *map(roles.family.further.get, roles.family.identifiers)}
+    codes: set[object] = {roles.cluster, roles.frequency}
+    codes |= {*map(roles.family.further.get, roles.family.identifiers)}
     if roles.survey:
         codes |= {roles.survey.strata, roles.survey.psu}
     if roles.detection:

@@ -56,6 +56,7 @@ class Roles:
     ordered: dict[str, list[str]]
     dilution: Correction | None = None
     smooth_df: dict[str, int] = field(default_factory=dict)
+    frequency: str | None = None
 
 
 def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Roles:
@@ -77,6 +78,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     used, family = list(resolver.roles), _with_columns(resolver, family, spec)
     cluster = resolver.assign_one(spec.cluster, "cluster")
     imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
+    frequency = resolver.assign_one(spec.frequency, "frequency")
     either = [*exposure_names, *covariate_names]
     references = resolver.settings(
         spec.categorical, "categorical", either, "exposures or covariates"
@@ -123,6 +125,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         recipe,
         orders,
         smooth_df={name: df for name, df in smooth.items() if df},
+        frequency=frequency,
     )
     _refuse_shared_labels(roles.exposures)
     return roles if spec.dilution is None else _with_dilution(resolver, spec.dilution, roles, shown)
@@ -132,7 +135,8 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
     """With the outcome's further columns named exactly."""
     for keyword in family.refuses:
         if getattr(spec, keyword) is not None:
-            raise InputError(f"{keyword} cannot be combined with {family.noun}. Leave it out.")
+            remedy = "Give one row for each person" if keyword == "frequency" else "Leave it out"
+            raise InputError(f"{keyword} cannot be combined with {family.noun}. {remedy}.")
     named: dict[str, str] = {}
     for key, name in family.further.items():
         if name is None:

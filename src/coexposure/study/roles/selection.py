@@ -24,21 +24,21 @@ def meet_conditions(
     table: Table,
     where: Sequence[str],
     categorical: Collection[str],
-    among: NDArray[np.bool_],
+    people: NDArray[np.int64],
     sampled: NDArray[np.bool_],
 ) -> tuple[NDArray[np.bool_], list[ExclusionStep], list[str]]:
-    """Which of the rows `among` meet every condition, a step for each, and their columns' notes.
+    """Which rows with `people` meet every condition, a step for each, and the columns' notes.
 
     A gap counts as a loss only in a row that was `sampled`.
     """
-    keep = among.copy()
+    keep = people > 0
     steps, notes = [], list[str]()
     for condition in where:
         meets, column = _evaluate(table, condition, categorical)
         notes += column.notes
         dropped = keep & ~meets
         keep &= meets
-        counts = int(dropped.sum()), int(keep.sum()), int((dropped & column.gaps & sampled).sum())
+        counts = [int(people @ rows) for rows in (dropped, keep, dropped & column.gaps & sampled)]
         steps.append(ExclusionStep("where", condition.strip(), *counts))
         if not keep.any():
             raise InputError(f"No row is left after the condition {condition}. Check its value.")
@@ -61,18 +61,21 @@ def without_unsampled(
 
 
 def without_gaps(
-    keep: NDArray[np.bool_], earlier: Sequence[ExclusionStep], columns: Mapping[str, Column]
+    keep: NDArray[np.bool_],
+    people: NDArray[np.int64],
+    earlier: Sequence[ExclusionStep],
+    columns: Mapping[str, Column],
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], Exclusions]:
     """The positions of the rows to use and of those lost to gaps, and an account of all steps."""
     complete, by_column, steps = keep.copy(), [], list(earlier)
     for name, column in columns.items():
         gaps = column.gaps & keep
         if gaps.any():
-            by_column.append((name, int(gaps.sum())))
+            by_column.append((name, int(people @ gaps)))
             complete &= ~gaps
     rows = np.flatnonzero(complete)
-    if lost := int(keep.sum()) - len(rows):
-        steps.append(ExclusionStep("gaps", "a gap in a column that is used", lost, len(rows), lost))
+    if lost := int(people @ keep) - (left := int(people @ complete)):
+        steps.append(ExclusionStep("gaps", "a gap in a column that is used", lost, left, lost))
     by_column.sort(key=lambda entry: -entry[1])
     return rows, np.flatnonzero(keep & ~complete), Exclusions(tuple(steps), tuple(by_column))
 

@@ -1,6 +1,7 @@
 """Each column's values in the rows used: checked, on the model's scale, and without gaps."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from coexposure.study.roles.categorical import categorical_exposure, require_few
 from coexposure.study.roles.encoding import fixed_spline, smooth_covariate
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.sample import Covariate, Unobserved
+from coexposure.study.weighted import repetitions
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
 from coexposure.tables.dates import AS_ISO, Dates, compact_dates
 from coexposure.tables.names import suggestion
@@ -33,17 +35,23 @@ class Encoder:
     """Takes each column out of `columns`, which frees it, and records what it finds there.
 
     `limits` holds, for an exposure, each censored cell's limit, and NaN for the other cells. The
-    rows are of as many stacked imputations as `copies`.
+    rows are of as many stacked imputations as `copies`, and each stands for so many `people`.
     """
 
     table: Table
     roles: Roles
     rows: NDArray[np.intp]
+    people: NDArray[np.int64]
     columns: dict[str, Column]
     limits: dict[str, NDArray[np.float64]]
     copies: int
     warnings: list[str] = field(default_factory=list)
     unobserved: list[Unobserved] = field(default_factory=list)
+
+    @cached_property
+    def repeats(self) -> NDArray[np.intp] | slice:
+        """The index that repeats the rows by any frequencies."""
+        return slice(None) if self.roles.frequency is None else repetitions(self.people)
 
     def numeric(self, variable: Variable) -> NDArray[np.float64]:
         name, column = variable.name, self.columns.pop(variable.name)
@@ -60,7 +68,8 @@ class Encoder:
         if name in self.limits:
             limits = np.fmin(limits, variable.to_model(self.limits.pop(name)[self.rows]))
         self._record(name, limits)
-        measured = np.isnan(limits)
+        measured = np.arange(len(given))[self.repeats]
+        measured = measured[np.isnan(limits[measured])]
         rows = self.rows[measured]
         self.warnings += screen(
             variable, given[measured], lambda k: self.table.locate(int(rows[k]))
@@ -88,19 +97,23 @@ class Encoder:
                     f"{name} seems to hold dates without their hyphens, but is taken as numbers, "
                     f"which leap at each month's end. {AS_ISO}"
                 )
+            if name not in self.roles.smooth:
+                return Covariate(variable), values
+            known = values[self.repeats][~gaps[self.repeats]]
             if df := self.roles.smooth_df.get(name):
-                return fixed_spline(variable, values[~gaps], df, self.copies), values
-            if name in self.roles.smooth:
-                return smooth_covariate(variable, values[~gaps], self.copies), values
-            return Covariate(variable), values
+                return fixed_spline(variable, known, df, self.copies), values
+            return smooth_covariate(variable, known, self.copies), values
         if name in self.roles.smooth:
             raise InputError(
                 f"{name} is categorical, so it cannot be smooth. Remove it from smooth."
             )
         codes = filled(name, column.codes[self.rows], gaps)
-        levels, codes = _levels(name, column, codes, self.roles.categorical.get(name))
+        levels, codes = _levels(
+            name, column, codes, self.roles.categorical.get(name), int(self.people.sum())
+        )
         if self.roles.categorical.get(name) is None:
-            self.warnings += _rare_reference(name, levels, np.bincount(codes[~gaps]) // self.copies)
+            sizes = np.bincount(codes[~gaps], self.people[~gaps]).astype(np.intp) // self.copies
+            self.warnings += _rare_reference(name, levels, sizes)
         if gaps.any():
             check_imputed_levels(name, len(levels))
             self._record(name, np.where(gaps, np.inf, np.nan))
@@ -122,16 +135,16 @@ class Encoder:
 
 
 def _levels(
-    name: str, column: Categories, codes: NDArray[np.intp], reference: object
+    name: str, column: Categories, codes: NDArray[np.intp], reference: object, rows: int
 ) -> tuple[tuple[str, ...], NDArray[np.intp]]:
     """The levels that these rows have, the reference first, and each row's position in them."""
     present = np.flatnonzero(np.bincount(codes)).tolist()
     levels = [column.levels[code] for code in present]
     if len(levels) == 1:
-        raise _constant(name, repr(levels[0]), len(codes))
-    if len(levels) > MAX_LEVELS or (len(levels) > 20 and 2 * len(levels) > len(codes)):
+        raise _constant(name, repr(levels[0]), rows)
+    if len(levels) > MAX_LEVELS or (len(levels) > 20 and 2 * len(levels) > rows):
         raise InputError(
-            f"{name} has {len(levels):,} categories in {len(codes):,} rows "
+            f"{name} has {len(levels):,} categories in {rows:,} rows "
             f"({listed(map(repr, levels), most=4)}), and at most {MAX_LEVELS} are allowed, with "
             "two rows each on average. " + (column.fault or _FEWER_LEVELS)
         )

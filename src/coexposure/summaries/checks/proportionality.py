@@ -68,10 +68,11 @@ def drift_tests(sample: Sample, f: np.ndarray) -> pd.DataFrame | None:
         return None
     by_row, information, inflation = solver.drifts(fit.model, tested)
     scores = by_row.sum(axis=0)
-    robust = np.sum(by_row**2, axis=0) if design is None else design.variances(by_row)
+    robust = 1 / sample.people @ by_row**2 if design is None else design.variances(by_row)
     variances = np.maximum(robust, inflation * information)
     p_values = 2 * stdtr(fit.df, -np.abs(scores) / np.sqrt(variances))
-    changes = scores / information * [_width(column(solver, slice(None))) for column in tested]
+    widths = [_width(column(solver, slice(None))[sample.repeats]) for column in tested]
+    changes = scores / information * widths
     table = pd.DataFrame(
         {
             "label": labels,
@@ -81,7 +82,7 @@ def drift_tests(sample: Sample, f: np.ndarray) -> pd.DataFrame | None:
             "departs": (p_values * len(tested) < ALPHA) & (np.abs(changes) > np.log(LEAST_FOLD)),
         }
     )
-    table.attrs["rows"] = len(f)
+    table.attrs["rows"] = sample.size
     return table
 
 

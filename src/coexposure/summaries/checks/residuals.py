@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.subset import repeated
 
 # A departure is reported when it is both this large and beyond chance, at four standard errors.
 _SKEWNESS, _KURTOSIS, _SPREAD_RATIO = 1.0, 3.0, 1.5
@@ -60,7 +61,7 @@ def residual_check(posterior: Posterior) -> ResidualCheck:
     A discrete outcome has randomised quantile residuals (Dunn and Smyth 1996): the normal quantile
     of a uniform number between P(Y < y) and P(Y ≤ y).
     """
-    sample, draws = posterior.sample, posterior.draws
+    sample, draws = repeated(posterior.sample), posterior.draws
     rows = measured_rows(sample)
     fitted = draws.mean_predictor(sample.points, sample.c, sample.offset)
     rng = np.random.default_rng(_SEED)

@@ -88,7 +88,7 @@ def _analysis(
         table, description = table.assign(evidence=""), f"Not run. {other}"
     else:
         table = _quantities(other, _quartiles(other) if variant.rescaled else quartiles, debiased)
-        table = table.assign(converged=other.converged, rows=len(other.sample.y))
+        table = table.assign(converged=other.converged, rows=other.sample.size)
         description = variant.description
     table = table.astype({"converged": "boolean", "rows": "Int64"})
     return table.assign(analysis=variant.name, description=description)

@@ -15,7 +15,7 @@ _NEWTON_STEPS, _NODES = 50, 9
 
 
 def powers(posterior: Posterior) -> np.ndarray:
-    """The power of each row's likelihood: any survey weight, over the design effect."""
+    """The power of each row's likelihood: any frequency, or a weight over the design effect."""
     weights = posterior.sample.weights
     if weights is None:
         return np.ones(len(posterior.sample.y))

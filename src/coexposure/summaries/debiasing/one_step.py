@@ -92,8 +92,8 @@ class _Moments:
     def __init__(self, posterior: Posterior, columns: Columns, rng: np.random.Generator) -> None:
         sample, draws = posterior.sample, posterior.draws
         self._columns, self._mixture = columns, draws.mixture
-        self.mean, self.sd = sample.c.mean(axis=0), sample.c.std(axis=0)
-        self.sd[self.sd == 0] = 1.0
+        self.mean, spreads = sample.covariate_units
+        self.sd = np.where(spreads == 0, 1.0, spreads)
         width = 1 + len(self.mean) + len(columns.shares)
         self._size = max(1, BLOCK // width)
         self.score, self.gram = np.zeros(width), np.zeros((width, width))

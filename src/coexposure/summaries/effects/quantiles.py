@@ -112,7 +112,7 @@ def single_moves(
         if not one.levels or (one_each and one.ordered):
             moves.append((j, *ends))
         elif one_each:
-            counts = one.indicators(sample.x[:, j]).sum(axis=0)
+            counts = sample.people @ one.indicators(sample.x[:, j])
             moves.append((j, one.reference, max(one.compared, key=counts.__getitem__)))
         else:
             moves += [(j, one.reference, code) for code in one.compared]

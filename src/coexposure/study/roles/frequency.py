@@ -1,0 +1,99 @@
+"""The `frequency` keyword: a column of how many people each row stands for."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.errors import InputError
+from coexposure.study.sample import Sample
+from coexposure.tables.table import Table
+from coexposure.words import counted, listed
+
+# Beyond this, the rounding of a log likelihood's sum would show in the sampler's decisions.
+_MOST_PEOPLE = 10**10
+_COUNT_NAME = re.compile(r"(?i)[\W_]*(?:freq\w*|counts?|n|num|number|people|persons|obs)[\W_]*")
+# A table of frequencies fills at least this share of its cells.
+_FILLED = 0.2
+
+
+def read_frequencies(table: Table, name: str | None, among: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The number of people in each row `among`, and 0 in the others. Without a column it is 1."""
+    if name is None:
+        return among.astype(np.int64)
+    values = np.where(among, table.numbers(name, "a column of frequencies").values, 0)
+    if (gaps := np.isnan(values)).any():
+        raise InputError(
+            f"The frequency {name} has {counted(int(gaps.sum()), 'gap')} (first in "
+            f"{table.locate(int(np.argmax(gaps)))}), so it is unknown how many people those rows "
+            f"stand for. If a gap means nobody, give the frequency as a column from --derive "
+            f"'people=ifelse(is_missing({name}), 0, {name})'."
+        )
+    if (
+        wrong := (values < 0) | np.isinf(values) | ~np.isclose(values, values.round(), 1e-12)
+    ).any():
+        first = int(np.argmax(wrong))
+        raise InputError(
+            f"A frequency is a whole number of people, but {name} has "
+            f"{counted(int(wrong.sum()), 'other value')} (first {values[first]:g}, in "
+            f"{table.locate(first)}). Correct them, or if they are sampling weights, give the "
+            "column as Survey(weights=...) (--weights) instead."
+        )
+    if not 0 < (total := values.sum()) <= _MOST_PEOPLE:
+        raise InputError(
+            f"The frequencies in {name} add up to {total:,.0f}, and a study has from 1 to "
+            f"{_MOST_PEOPLE:,} people. Check that it is the column of counts."
+        )
+    return values.round().astype(np.int64)
+
+
+def frequency_note(name: str, frequencies: NDArray[np.int64]) -> str:
+    """Of the rows used."""
+    return (
+        f"Each of the {counted(len(frequencies), 'row')} used stands for as many people as {name} "
+        f"says, {frequencies.sum():,} in all. Every number of rows in the results is of people."
+    )
+
+
+def refuse_drawn_cells(sample: Sample) -> None:
+    """The people of a row would share each draw, where each has an unknown value of their own."""
+    if sample.frequencies is None or not sample.drawn:
+        return
+    remedy = 'Leave out the rows with gaps, with missing="drop" (--missing drop)'
+    if any(cells.censored.any() for cells in sample.drawn):
+        remedy = 'Substitute for the limits, with Detection(method="sqrt2") (--censored sqrt2)'
+    raise InputError(
+        f"frequency cannot be combined with drawing the unknown values of "
+        f"{listed(cells.name for cells in sample.drawn)}, since each person's would differ. "
+        f"{remedy}, or give one row for each person."
+    )
+
+
+def counts_as_weights(sample: Sample, weights: NDArray[np.float64]) -> list[str]:
+    """A warning if a survey's weights, as the file has them, look like numbers of people."""
+    survey = sample.survey
+    if survey is None or survey.strata_column or survey.psu_column or (weights % 1).any():
+        return []
+    name = str(survey.weights_column)
+    values, counts = np.unique(weights, return_counts=True)
+    is_mostly_ones = values[:3].tolist() == [1, 2, 3] and counts.argmax() == 0
+    if not (_COUNT_NAME.fullmatch(name) or is_mostly_ones or _is_table(sample)):
+        return []
+    return [
+        f"The weights {name} look like counts of people, but are taken for a survey's, so the "
+        f"study has {counted(len(weights), 'person', 'people')} and not {weights.sum():,.0f}. If "
+        f"each row stands for that many people, give frequency={name!r} (--frequency {name}) in "
+        "place of the weights."
+    ]
+
+
+def _is_table(sample: Sample) -> bool:
+    """Whether the rows are the cells of a table: most combinations of values, and each once."""
+    columns = np.column_stack([sample.y, sample.x])
+    cells = math.prod(len(np.unique(column)) for column in columns.T)
+    if _FILLED * cells > len(columns):
+        return False
+    cells *= len(np.unique(sample.c, axis=0)) if sample.c.size else 1
+    distinct = len(np.unique(np.hstack([columns, sample.c]), axis=0))
+    return distinct == len(columns) >= _FILLED * cells
