@@ -217,6 +217,9 @@ class StudySpec:
                 "TEXT", "The column of times to the event or to censoring, for Cox regression."
             ),
             "entry": Flag("TEXT", "With --time, the column of times of late entry."),
+            "ties": Flag(
+                "TEXT", "With --time, the method for ties: efron (the default) or breslow."
+            ),
             "baseline_strata": Flag(
                 "NAME_OR_NAMES",
                 "With --time, a column whose categories each have their own baseline hazard. With "
@@ -241,6 +244,11 @@ class StudySpec:
                 "LIMIT_FLAGS",
                 "NAME=COLUMN, which is 1 where an exposure is below its limit; nhanes; or both.",
                 argument="flags",
+            ),
+            "limit_marks": Flag(
+                "TEXTS",
+                "A further text that means below the limit, such as 'trace'. Repeat it for more.",
+                argument="marks",
             ),
             "flagged_holds": Flag(
                 "TEXT",

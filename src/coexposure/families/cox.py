@@ -1,0 +1,348 @@
+"""A time to an event, by Cox's proportional hazards, with Breslow's partial likelihood for ties."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from coexposure.errors import InputError
+from coexposure.families.base import (
+    Assumption,
+    Compiled,
+    Likelihood,
+    Parameters,
+    PoissonRows,
+    Random,
+    Simulation,
+    by_draw,
+    quantile_residuals,
+)
+from coexposure.families.baselines import Baselines
+from coexposure.families.follow_up import FollowUp
+from coexposure.families.links import Link, Log, LogHazard
+from coexposure.families.quadratic import Drift
+from coexposure.families.risk_sets import (
+    ENTRY,
+    EVENT,
+    EXIT,
+    STRATUM,
+    Breslow,
+    PartialQuadratic,
+    risk_sets,
+)
+from coexposure.families.row_math import exp, log
+from coexposure.model.limits import MOST_HELD
+from coexposure.tables.variable import Variable
+
+# Periods of the baseline that the surrogate allows for. Late entry mixes the rows' times more.
+_PERIODS, _LATE_PERIODS, _EVENTS_A_PERIOD = 5, 16, 8
+
+
+@dataclass(frozen=True)
+class SurvivalFamily(FollowUp):
+    """The hazard is a baseline times exp(η). `risk_sets.py` names the columns of y."""
+
+    ties: str = "breslow"  # as in the fits of releases that had no other
+
+    name, noun, model_name = "survival", "a time to an event", "Cox"
+    link: ClassVar[Link] = Log()
+    columns = "time", "entry", "stratum"
+    has_intercept = has_independent_rows = False
+    identifiers, settings = ("baseline_strata",), "Survival"
+    simulation = Simulation(-1.0, 0.8, 0.7, {})
+    assumption = Assumption(
+        "proportional hazards",
+        "hazard ratio",
+        "from the first events to the last",
+        "a trend over the ranks of the events' times (Grambsch and Therneau 1994)",
+        "Such a ratio is an average over the follow-up. A covariate's categories can each have "
+        "their own baseline, with strata (--baseline-strata). For an exposure, fit early and late "
+        "follow-up apart.",
+    )
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        if y.shape[1:] != (STRATUM + 1,):
+            return np.zeros(len(y), dtype=bool)
+        return super().admits(y) & (y[:, EXIT] >= y[:, ENTRY].clip(0))
+
+    def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
+        return self, y, np.full(len(y), y[:, EVENT].any())
+
+    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
+        """Events and person-time are those of the rows. In a survey, the rest is weighted."""
+        lengths = y[:, EXIT] - y[:, ENTRY].clip(0)
+        mean, risk = (float(np.average(v, weights=weights)) for v in (lengths, y[:, EVENT]))
+        figures = {
+            "time": self.time,
+            "n": len(y),
+            "events": int(y[:, EVENT].sum()),
+            "person_time": lengths.sum(),
+            "mean_follow_up": mean,
+            "rate_per_1000": 1000 * risk / mean if mean else math.nan,
+        }
+        return {"follow_up": {name: [value] for name, value in figures.items()}}
+
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        """All events lie at one end of the column."""
+        inside = column[y[:, EVENT] > 0]
+        return np.ptp(inside) == 0 and inside[0] in (column.min(), column.max())
+
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
+        return int(people @ y[:, EVENT])
+
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None
+
+    @property
+    def strata_words(self) -> str:
+        return f"a stratum of {self.baseline_strata}"
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The likelihood at Breslow's baseline: the partial one, but for a constant."""
+
+        def of_one(eta: np.ndarray) -> np.ndarray:
+            fit = Breslow(y, eta, np.ones(len(y)))
+            hazards = fit.hazards * np.r_[1.0, fit.increments][fit.sets.last]
+            return y[:, EVENT] * np.log(hazards) - fit.expected
+
+        return by_draw(of_one, eta)
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        """Any frailties are left out, and the baseline takes up what they do on average."""
+        return self.log_density(y, eta, parameters)
+
+    def log_likelihood(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray | None
+    ) -> float:
+        fit = Breslow(y, eta, np.ones(len(y)) if weights is None else weights)
+        own = (fit.weights * y[:, EVENT]) @ np.log(fit.hazards)
+        return float(own - fit.deaths @ np.log(fit.totals))
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The martingale residuals."""
+        return self.derivatives(y, eta, parameters, np.ones(len(y)))[0]
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The expected events, which overstate the information."""
+        return self.derivatives(y, eta, parameters, np.ones(len(y)))[1]
+
+    def derivatives(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        expansion = self.quadratic(y, eta, parameters, weights)
+        return expansion.scores, expansion.diagonal
+
+    def quadratic(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> PartialQuadratic:
+        fit = Breslow(y, eta, weights)
+        return PartialQuadratic(weights * (y[:, EVENT] - fit.expected), weights * fit.expected, fit)
+
+    def drift(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        columns: np.ndarray,
+    ) -> Drift:
+        return self.quadratic(y, eta, parameters, weights).drift(columns)
+
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
+        sets, count = risk_sets(y), len(risk_sets(y).times)
+        numbers = np.array(
+            [weights * y[:, EVENT], weights * (sets.first < sets.last), *np.zeros((2, len(y)))]
+        )
+        numbers[2:, :count] = sets.failing(weights), np.diff(sets.strata, append=-1) == 0
+        entered = np.where(sets.first > sets.starts, sets.first - 1, -1)
+        places = np.array([(sets.last - 1).clip(0), entered, np.full(len(y), count)])
+        return Compiled(_partial, numbers, places, 3)
+
+    def baseline(
+        self, y: np.ndarray, eta: np.ndarray, curvature: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The share of each row's expected events in each of a few periods of each stratum.
+
+        With the precision diag(X'w) − X'WX, integrating them out takes each period's mean from the
+        columns, as the partial likelihood takes each risk set's.
+        """
+        fit, sets = Breslow(y, eta, weights), risk_sets(y)
+        events, strata = sets.failing(np.ones(len(y))), len(np.unique(sets.strata))
+        if 2 * strata > MOST_HELD:
+            return super().baseline(y, eta, curvature, weights)
+        most = min(_LATE_PERIODS if sets.is_late else _PERIODS, MOST_HELD // strata)
+        totals = np.bincount(sets.strata, events)
+        before = np.cumsum(events) - events - (np.cumsum(totals) - totals)[sets.strata]
+        counts = (totals // _EVENTS_A_PERIOD).clip(1, most)[sets.strata]
+        periods = sets.strata * most + before * counts // totals[sets.strata]
+        inside = periods[:, None] == np.unique(periods)
+        columns = np.ascontiguousarray(
+            sets.while_at_risk(inside * fit.increments[:, None]).T.clip(0)
+        )
+        columns /= np.maximum(columns.sum(axis=0), 1e-300)
+        weighted = columns * curvature
+        return columns, np.diag(weighted.sum(axis=1) * (1 + 1e-9)) - weighted @ columns.T
+
+    def separated(
+        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
+    ) -> tuple[Likelihood, np.ndarray]:
+        """Breslow's likelihood is the margin of a Poisson one over gamma increments of hazard."""
+        fit = Breslow(y, eta, weights)
+        exposure = fit.sets.while_at_risk(rng.standard_gamma(fit.deaths) / fit.totals)
+        return PoissonRows(), np.column_stack(
+            [y[:, EVENT], exposure.clip(0) * math.exp(-fit.level)]
+        )
+
+    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def linearised(self, y: np.ndarray) -> np.ndarray:
+        return self.score(y, np.zeros(len(y)), {})
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "hazard_ratio", "link", "percent"
+
+    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "hazard_ratio", "link"
+
+    def lacking_risks(self) -> str:
+        return f"A risk needs a time: give horizon (--horizon), in the units of {self.time}."
+
+    def baselines(self, y: np.ndarray) -> Baselines:
+        return Baselines(y)
+
+    def by(self, horizon: Any, y: np.ndarray) -> "RiskByHorizon":
+        if isinstance(horizon, bool) or not isinstance(horizon, Real) or math.isnan(horizon):
+            raise InputError(
+                f"horizon must be one time, in the units of {self.time}, not {horizon!r}."
+            )
+        follow_up, horizon = Baselines(y), float(horizon)
+        if (outside := (horizon > follow_up.ends) | (horizon < follow_up.starts)).any():
+            k, where = int(np.argmax(outside)), ""
+            if self.baseline_strata:
+                where = f" where {self.baseline_strata} is {self.strata_names[follow_up.strata[k]]}"
+            raise InputError(
+                f"The horizon {horizon:g} lies outside the follow-up, since {self.time} runs from "
+                f"{follow_up.starts[k]:g} to {follow_up.ends[k]:g}{where}. The data give no risk "
+                "there. Give a horizon (--horizon) within it, in the same units."
+            )
+        if horizon < follow_up.first_event:
+            raise InputError(
+                f"Nobody had the event by the horizon {horizon:g}: the first was at {self.time} "
+                f"{follow_up.first_event:g}. Give a later horizon (--horizon), in the same units."
+            )
+        return RiskByHorizon(**vars(self) | {"horizon": horizon})
+
+    def risk_cautions(self) -> list[str]:
+        competing = (
+            "The risks ignore competing events. Other causes count as censored, so a risk is "
+            "that in a world without them, and overstates the share who will have the event."
+        )
+        late = (
+            f"With late entry, a risk runs from the earliest {self.entry}, for someone who is then "
+            "free of the event. It is unsteady if few were at risk early on."
+        )
+        return [competing] * self.other_causes + [late] * bool(self.entry)
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        return {}
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Cox and Snell's, as normal quantiles. A censored time is drawn beyond its end."""
+        fit = Breslow(y, eta, np.ones(len(y)))
+        jump = y[:, EVENT] * fit.hazards * np.r_[0.0, fit.increments][fit.sets.last]
+        up_to = np.where(y[:, EVENT] > 0, -np.expm1(-fit.expected), 1.0)
+        return quantile_residuals(-np.expm1(jump - fit.expected), up_to, rng)
+
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Times of events, under a baseline hazard of 1."""
+        return -special.log_ndtr(normals) * np.exp(-eta)
+
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        """In years, under a baseline hazard of 0.1, with censoring after 5 to 15."""
+        times, ends = 10 * self.draw(eta, normals, {}, rng), rng.uniform(5, 15, len(eta))
+        return {"y": 1 * (times <= ends), "time": np.minimum(times, ends)}
+
+    def regression_scale(self, outcome: Variable) -> str:
+        return "log_hazard_ratio"
+
+    def regression_words(self, outcome: Variable) -> str:
+        return f"Cox regression of {self.event}: log hazard ratios"
+
+    def model_words(self) -> str:
+        entry = f", with late entry at {self.entry}" if self.entry else ""
+        strata = (
+            f" and a baseline hazard for each {self.baseline_strata}"
+            if self.baseline_strata
+            else ""
+        )
+        return (
+            f"proportional hazards regression (Cox 1972) on the time scale of {self.time}{entry}, "
+            f"with Breslow's partial likelihood for ties{strata}"
+        )
+
+    def subject(self, label: str) -> str:
+        return f"the {'cause-specific ' * self.other_causes}hazard of the event “{label}”"
+
+    def linked(self, label: str) -> str:
+        return f"the log {self.subject(label).removeprefix('the ')}"
+
+
+@dataclass(frozen=True)
+class RiskByHorizon(SurvivalFamily):
+    """For summaries only. η then includes the log of the baseline's cumulative hazard."""
+
+    horizon: float = math.inf
+
+    link = LogHazard()
+    has_intercept = True
+
+    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return "risk_difference", "risk_ratio", "odds_ratio", *super().effect_scales(outcome)
+
+    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
+        return ("probability",)
+
+    def lacking_risks(self) -> str:
+        return ""
+
+    def risk_words(self, label: str) -> str:
+        return f"the risk of the event “{label}”{self.period_words}"
+
+    @property
+    def period_words(self) -> str:
+        return f" by {self.time} = {self.horizon:g}"
+
+
+def _partial(
+    eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
+) -> float:
+    """Going back in time, a row joins the risk set at its last time and leaves before its first."""
+    events, weights, deaths, continues = numbers[0], numbers[1], numbers[2], numbers[3]
+    last, entered, times = places[0], places[1], places[2, 0]
+    hazards, joining, leaving, total = work[0], work[1], work[2], 0.0
+    for i in range(len(eta)):
+        hazards[i] = weights[i] * exp(eta[i])
+        total += events[i] * min(max(eta[i], -700.0), 700.0)
+    for k in range(times):
+        joining[k] = leaving[k] = 0.0
+    for i in range(len(eta)):
+        joining[last[i]] += hazards[i]
+        if entered[i] >= 0:
+            leaving[entered[i]] += hazards[i]
+    joined = left = 0.0
+    for k in range(times - 1, -1, -1):
+        joined, left = continues[k] * joined + joining[k], continues[k] * left + leaving[k]
+        joining[k] = max(joined - left, 1e-13 * joined)  # Any less is rounding.
+    for k in range(times):
+        total -= deaths[k] * log(joining[k])
+    return total
