@@ -116,7 +116,7 @@ def test_doubtful_censoring_gives_a_warning(frame, sample_of, said, change, dete
         ({"lead": "<1", "flag": 0}, FLAGGED, "flag says that it is not"),
         ({"lead": "<LOD"}, {}, "not known in 1 row"),
         ({"lead": ">5"}, {}, "a limit and not a value"),
-        ({"lead": "n.d."}, {}, "write it as <LOD"),
+        ({"lead": "n.d."}, {}, "'n.d.', but the limit is not known.*--limits lead="),
         ({"lead": "<low"}, {}, "is not one"),
     ],
 )

@@ -133,7 +133,9 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         "categorical": {name: str(level) for name, level in roles.categorical.items()},
         "log": sorted(one.name for one in variables if one.log),
         "log_shift": {one.name: one.shift for one in variables if one.shift},
-        "detection": roles.detection and asdict(roles.detection),
+        # Without marks, it is recorded as it was before there were any.
+        "detection": roles.detection
+        and {key: value for key, value in asdict(roles.detection).items() if value != ()},
         "dilution": dilution and [dilution.by.name, dilution.method, dilution.gravity],
         "dilution_exposures": dilution and [*dilution.labels],
         "smooth_df": roles.smooth_df,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +13,14 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.tables.columns import Categories, Column, Numbers, merge_spellings
+from coexposure.tables.limit_marks import is_mark
 from coexposure.tables.notation import (
     COMMA,
     NUMBER,
     OTHER_MARK,
     POINT,
     Context,
+    as_number,
     matches,
     to_numbers,
 )
@@ -27,9 +30,8 @@ from coexposure.tables.table import Table, row_label
 GAPS = ("", ".", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", "#N/A", "<NA>")
 
 _THREE_DECIMALS = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
-_BOUND = r"^(?:[<>]=?|[≤≥])\s*(?:[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?|(?i:L?LO[DQ]|[MI]?DL))$"
+_BOUND = r"^(?:[<>]=?|[≤≥])\s*(?:[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?|(?i:[LU]?LO[DQ]|[MI]?DL))$"
 _BELOW = "^[<≤]"
-_UNDETECTED = r"(?i)^(?:n\.?d\.?|BDL|B?LO[DQ]|(?:not |non-?|un)detect(?:ed|able)?)$"
 # Text that holds this many different numbers is a measurement, however many words it also has.
 _MEASURED = 6
 _WITH_UNIT = r"^(?:[$€£] ?[0-9.,]+|[-+]?[0-9][0-9.,]* ?[%€\pL/]+)$"
@@ -37,7 +39,7 @@ _WITH_UNIT = r"^(?:[$€£] ?[0-9.,]+|[-+]?[0-9][0-9.,]* ?[%€\pL/]+)$"
 _MOST_GROUPS = 20
 _CAPITALS = re.compile("[A-Z]{2,3}")
 _LIMIT_CELL = re.compile(r"(?:<=?|≤|＜)\s*(.*)", re.DOTALL)
-_UNSTATED_LIMIT = re.compile(r"(?i)L?LO[DQ]|[MI]?DL|LD|LQ|")
+_ANY_NUMBER = re.compile(f"{NUMBER[POINT]}|{NUMBER[COMMA].removeprefix('(?i)')}")
 
 
 def parse_cells(
@@ -176,6 +178,10 @@ def _stray_fault(
         )
     if not numeric.any():
         return None
+    marks = [text for text in pc.unique(cells.filter(words)).to_pylist() if is_mark(text)]
+    if marks:
+        marked = np.asarray(pc.is_in(cells, pa.array(marks, cells.type)), dtype=bool)
+        return _mark_fault(name, _first(cells, marked, context), marked)
     bounds = matches(cells, _BOUND)
     if bounds.any():
         start = "Replace"
@@ -189,19 +195,23 @@ def _stray_fault(
             f"{_others(bounds)}. {start} such cells with the numbers to be analysed, or declare "
             "them gaps with na_values (--na-values)."
         )
-    if (undetected := matches(cells, _UNDETECTED)).any():
-        return (
-            f"{name} holds {_first(cells, undetected, context)} among its numbers"
-            f"{_others(undetected)}. If that means below the detection limit, write it as <LOD and "
-            "give the limit (--limits). If it means not measured, declare it a gap with na_values "
-            "(--na-values). If it is a category, name the column in categorical."
-        )
     if numeric.sum() < words.sum() and len(pc.unique(cells.filter(numeric))) < _MEASURED:
         return None
     return (
         f"{name} holds numbers, but {_first(cells, words, context)} is not one{_others(words)}. "
         "Correct the cell, or declare it a gap with na_values (--na-values). If the column has "
-        "a few categories, name it in categorical."
+        "a few categories, name it in categorical. If the text means that an exposure is below "
+        "its detection limit, give it in Detection's marks (--limit-marks)."
+    )
+
+
+def _mark_fault(name: str, cell: str, marked: NDArray[np.bool_]) -> str:
+    return (
+        f"{name} holds {cell} among its numbers{_others(marked)}. If that means that an exposure "
+        f"is below its detection limit, give the limit with Detection(limits=) (--limits {name}="
+        "LIMIT). Any other column, and new rows, need a number in its place. If it means not "
+        "measured, declare it a gap with na_values (--na-values). If it is a category, name the "
+        "column in categorical."
     )
 
 
@@ -220,16 +230,75 @@ def _categories(name: str, cells: pa.ChunkedArray) -> Categories:
     return merge_spellings(name, codes, spellings.to_pylist(), keep_order=False)
 
 
-def numbers_or_bounds(table: Table, name: str, role: str) -> tuple[Numbers, NDArray[np.bool_]]:
-    """The column's numbers, and which are limits, as `<0.05` is. That of `<LOD` is NaN."""
-    column = table.column(name)
-    if isinstance(column, Numbers) or not any(map(_LIMIT_CELL.fullmatch, column.levels)):
-        return table.numbers(name, role), np.zeros(table.rows, dtype=bool)
-    found = [_LIMIT_CELL.fullmatch(level) for level in column.levels]
-    texts = [
-        level if bound is None else "" if _UNSTATED_LIMIT.fullmatch(bound[1]) else bound[1]
-        for level, bound in zip(column.levels, found, strict=True)
-    ]
+def beside_numbers(name: str, column: Column, source: str) -> Column:
+    """One file's column where others hold numbers, so that marks alone are no categories."""
+    if isinstance(column, Numbers) or column.fault or not all(map(is_mark, column.levels)):
+        return column
+    first = int(np.argmax(~column.gaps))
+    cell = f"{column.levels[column.codes[first]]!r} ({row_label(first)}, in {source})"
+    return replace(column, fault=_mark_fault(name, cell, ~column.gaps))
+
+
+def limits_fault(table: Table, name: str, column: Categories, marks: Sequence[str]) -> str | None:
+    """The error for measurements with marks such as ND, if their limit is not given, else None.
+
+    A factor has no `fault` of its own. Beside a few whole numbers, which may be scores, a mark in
+    it is a category.
+    """
+    numbers = [level for level in column.levels if _ANY_NUMBER.fullmatch(level)]
+    if not column.fault and len(numbers) < _MEASURED and all(map(str.isdigit, numbers)):
+        return None
+    found = [code for code, level in enumerate(column.levels) if is_mark(level, marks)]
+    if not (marked := np.isin(column.codes, found)).any():
+        return None
+    first = int(np.argmax(marked))
+    cell = f"{column.levels[column.codes[first]]!r} ({table.locate(first)})"
+    return column.fault or _mark_fault(name, cell, marked)
+
+
+class Bounds(NamedTuple):
+    """A column's `numbers`, of which those that are written as `below` a limit are that limit.
+
+    It is NaN for a mark such as ND. `marks` holds each such cell, and a gap for any other.
+    """
+
+    numbers: Numbers
+    below: NDArray[np.bool_]
+    marks: Categories
+
+    def first_mark(self, rows: NDArray[np.bool_]) -> str:
+        """The mark in the first of these rows, or an empty text if it has none."""
+        return (*self.marks.levels, "")[self.marks.codes[np.argmax(rows)]]
+
+
+def numbers_or_bounds(table: Table, name: str, role: str, marks: Sequence[str] = ()) -> Bounds:
+    """Read numbers among which are cells such as `<0.05`, the usual marks and these `marks`."""
+    column, found = table.column(name), list[str]()
+    written, codes = np.zeros(table.rows, dtype=bool), np.full(table.rows, -1, dtype=np.intp)
+    if isinstance(column, Categories):
+        texts = list(column.levels)
+        for code, level in enumerate(column.levels):
+            if not _ANY_NUMBER.fullmatch(level) and is_mark(level, marks):
+                texts[code], codes[column.codes == code] = "", len(found)
+                found.append(level)
+            elif bound := _LIMIT_CELL.fullmatch(level):
+                texts[code] = bound[1]
+        written = np.array([*map(str.__ne__, texts, column.levels), False])[column.codes]
+    if isinstance(column, Categories) and written.any():
+        numbers = _reread(table, name, role, column, texts)
+    else:
+        numbers = table.numbers(name, role)
+    for mark in marks:  # A code such as -9
+        if (number := as_number(mark)) is not None:
+            codes[(numbers.values == number) & ~written] = len(found)
+            found.append(mark)
+    if found:
+        numbers = replace(numbers, values=np.where(codes < 0, numbers.values, np.nan))
+    return Bounds(numbers, written | (codes >= 0), Categories(codes, tuple(found)))
+
+
+def _reread(table: Table, name: str, role: str, column: Categories, texts: list[str]) -> Numbers:
+    """The column as numbers, with these texts for its levels."""
     cells = pa.array(texts).take(pa.array(column.codes, mask=column.gaps))
     context = replace(column.context or Context(frozenset), lines=table.lines)
     numbers = parse_cells(name, pa.chunked_array([cells]), context)
@@ -237,6 +306,7 @@ def numbers_or_bounds(table: Table, name: str, role: str) -> tuple[Numbers, NDAr
         raise InputError(
             numbers.fault
             or f"{name} holds text beside its limits, but {role} must be numeric. Correct the "
-            "cells, or declare them gaps with na_values (--na-values)."
+            "cells, declare them gaps with na_values (--na-values), or if they too mean below the "
+            "limit, give them in Detection's marks (--limit-marks)."
         )
-    return numbers, np.array([*(bound is not None for bound in found), False])[column.codes]
+    return numbers

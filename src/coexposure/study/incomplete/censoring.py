@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.study.incomplete import nhanes
 from coexposure.study.incomplete.detection import DIVISORS
+from coexposure.study.incomplete.marks import marks_note, two_limits_warning, unknown_limit
 from coexposure.study.incomplete.reported import substitution_rule
 from coexposure.study.roles.resolve import Limits
 from coexposure.tables.cells import numbers_or_bounds
@@ -46,7 +47,7 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
         first = table.locate(int(np.argmax(which)))
         return f"{counted(int(which.sum()), 'row')} (first in {first})" if which.any() else ""
 
-    column, written = numbers_or_bounds(table, name, "an exposure")
+    column, written, _ = bounds = numbers_or_bounds(table, name, "an exposure", rules.marks)
     values, notes, warnings = column.values, list(column.notes), []
     given, flag = rules.limits.get(name), rules.flags.get(name)
     if isinstance(given, str):
@@ -78,6 +79,8 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
                 )
                 below &= written | ~np.isnan(limits)
     limits = np.where(written & ~column.gaps, values, limits)
+    if rows := some(unknown := written & np.isnan(limits)):
+        raise InputError(unknown_limit(name, bounds.first_mark(unknown & selected), rows, given))
     if rows := some(below & np.isnan(limits)):
         holds = ", or say what a flagged cell holds with holds (--flagged-holds)" if flag else ""
         raise InputError(
@@ -98,6 +101,9 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
             f"{name} has no value below its limit, but is empty in {rows}. These count as gaps. "
             "If they are below the limit, write 0 in them, or give flags (--limit-flags)."
         )
+    lowest = values[selected & ~below & ~column.gaps].min(initial=np.inf)
+    notes += marks_note(name, bounds, selected)
+    warnings += two_limits_warning(name, bounds, limits, selected, lowest)
     limits = np.where(below, limits, np.nan)
     placeholders = limits / substitution_rule(rules.method).divisor
     return Censored(Numbers(np.where(below, placeholders, values), tuple(notes)), limits, warnings)

@@ -1,11 +1,13 @@
 """The `detection` keyword: how a study knows which values are below a detection limit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
 from coexposure.errors import InputError
+from coexposure.tables.cells import GAPS
+from coexposure.tables.columns import level_text
 
 # What a limit is divided by to give the value that stands for it.
 DIVISORS = {"limit": 1.0, "sqrt2": math.sqrt(2), "half": 2.0}
@@ -17,7 +19,8 @@ class Detection:
 
     Args:
         limits: For an exposure or a pattern, its limit, or the column that holds each row's.
-            Values strictly below the limit are censored.
+            Values strictly below the limit are censored, and so are cells such as `ND`, `BDL`,
+            `<LOD` and `<LOQ`.
         flags: For an exposure, the column that is 1 where it is below the limit, and which then
             decides. `"nhanes"` finds NHANES's own flags, and undoes its division by √2.
             `{"*": "nhanes", "URXABCD": "URDABDLC"}` adds a pair to those.
@@ -25,12 +28,15 @@ class Detection:
             `"sqrt2"` and `"half"` put the limit over √2 or 2 in their place.
         holds: What a flagged cell holds, unless `limits` gives its limit: the `"limit"`, the
             limit over √2 (`"sqrt2"`), or `"half"` of it.
+        marks: Further texts or codes that mean below the limit, such as `"trace"`, in any case
+            and spacing. An exposure that holds one needs its limit in `limits`.
     """
 
     limits: Mapping[str, float | str] | None = None
     flags: Mapping[str, str] | str | None = None
     method: str = "model"
     holds: str | None = None
+    marks: Sequence[str] | str | None = None
 
     def __post_init__(self) -> None:
         if self.method not in ("model", "sqrt2", "half"):
@@ -40,6 +46,8 @@ class Detection:
             )
         self._check_limits()
         self._check_flags()
+        if self.marks is not None:
+            object.__setattr__(self, "marks", _checked_marks(self.marks))
 
     def _check_limits(self) -> None:
         if not isinstance(self.limits, Mapping | None):
@@ -80,3 +88,18 @@ class Detection:
                 "A flagged cell of NHANES holds its limit over √2. Leave holds (--flagged-holds) "
                 "out, or name the flag columns yourself."
             )
+
+
+def _checked_marks(given: object) -> tuple[str, ...]:
+    marks = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, Mapping) or not all(isinstance(mark, str | Real) for mark in marks):
+        raise InputError(
+            f"marks (--limit-marks) must be texts, as in ['trace', 'U'], not {given!r}."
+        )
+    if gaps := [mark for mark in marks if level_text(mark) in GAPS]:
+        raise InputError(
+            f"{gaps[0]!r} is a gap, so it cannot be in marks (--limit-marks). If every gap of an "
+            "exposure is below its limit, flag them, as in --derive 'low=is_missing(Lead)' "
+            "--limit-flags Lead=low."
+        )
+    return tuple(map(level_text, marks))

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.study.incomplete.marks import marks_note, unknown_limit
 from coexposure.study.preparation.evaluation import Array, Evaluator, Mask
 from coexposure.study.preparation.expressions import Step, parse
-from coexposure.tables.cells import numbers_or_bounds
+from coexposure.tables.cells import limits_fault, numbers_or_bounds
 from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold
 from coexposure.tables.dates import Dates, calendar_part, read_dates
 from coexposure.tables.names import find_name, require_name, suggestion
@@ -20,6 +21,8 @@ from coexposure.words import counted
 
 # A column with more may be an identifier, whose values a saved fit must not hold.
 _MOST_LEVELS_KEPT = 30
+_ROLE = "a column in an expression"
+_CENSORED = "This column holds values below a limit."
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class Derived:
 
     `levels` holds, for an input of categories, each code that is not its own level or else each
     level, with that level. A cell such as <0.05 counts as its limit over `divisor`, if any, and
-    `substituted` says whether the study had one.
+    `substituted` says whether the study had one. So does ND or one of the `marks`, whose limit is
+    the input's number or column in `limits`.
     """
 
     name: str
@@ -37,6 +41,8 @@ class Derived:
     inputs: tuple[str, ...] = ()
     levels: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
     substituted: bool = False
+    limits: Mapping[str, float | str] = field(default_factory=dict)
+    marks: tuple[str, ...] = ()
 
 
 def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tuple[Table, Derived]:
@@ -45,7 +51,7 @@ def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tu
         raise InputError(
             f"Cannot derive {asked.name}: there is a column {taken} already. Choose a new name."
         )
-    inputs = _Inputs(table, asked.divisor)
+    inputs = _Inputs(table, asked, in_use)
     with _blamed(asked):
         column = _worked_out(parse(asked.expression), inputs, in_use, strict=True)
     levels = {
@@ -54,7 +60,11 @@ def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tu
         if isinstance(one, Categories) and not one.fault and len(one.levels) <= _MOST_LEVELS_KEPT
     }
     derived = replace(
-        asked, inputs=tuple(inputs.columns), levels=levels, substituted=inputs.substituted
+        asked,
+        inputs=tuple(inputs.columns),
+        levels=levels,
+        substituted=bool(inputs.substituted),
+        limits={name: limit for name, limit in asked.limits.items() if name in inputs.columns},
     )
     return _appended(table, asked.name, column), derived
 
@@ -66,10 +76,11 @@ def for_new_rows(table: Table, derived: Derived, labels: Mapping[str, Mapping[st
     """
     if find_name(derived.name, table.names):
         return table
-    inputs = _Inputs(table, derived.divisor, derived.levels, labels)
+    every = np.ones(table.rows, dtype=bool)
+    inputs = _Inputs(table, derived, lambda: every, derived.levels, labels)
     try:
         with _blamed(derived):
-            steps, every = parse(derived.expression), np.ones(table.rows, dtype=bool)
+            steps = parse(derived.expression)
             column: Column | str = _worked_out(steps, inputs, lambda: every, strict=False)
     except InputError as error:
         column = f"{error} The new rows may instead hold {derived.name} itself."
@@ -102,20 +113,24 @@ class _Inputs:
     """Reads each column once. `known` and `labels` are given for new rows, as in `for_new_rows`."""
 
     table: Table
-    divisor: float | None
+    derived: Derived
+    in_use: Callable[[], Mask]
     known: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
     labels: Mapping[str, Mapping[str, str]] | None = None
     columns: dict[str, Column] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    substituted: bool = False
+    substituted: dict[str, Array] = field(default_factory=dict)
 
     def read(self, entry: str) -> Column:
         name = require_name(entry, self.table.names, "in its expression")
         if name not in self.columns or isinstance(self.columns[name], Dates):
             column = self.table.column(name)
             self.notes += column.notes
-            if isinstance(column, Categories) and any(map(_is_limit, column.levels)):
-                column = self._censored(name, column)
+            if isinstance(column, Categories) and self._is_censored(name, column):
+                # Its cells can be compared with text, and are substituted once numbers are needed.
+                column = replace(column, fault=column.fault or _CENSORED)
+            elif isinstance(column, Numbers) and self.derived.marks and self._limit(name):
+                column = replace(column, values=self._substituted(name))
             self.columns[name] = column if self.labels is None else self._as_in_study(name, column)
         return self.columns[name]
 
@@ -123,6 +138,8 @@ class _Inputs:
         name = require_name(entry, self.table.names, "in its expression")
         column = self.columns[name]
         assert isinstance(column, Categories)
+        if self._is_censored(name, column):
+            return self._substituted(name)
         codes = [(level, as_number(code)) for code, level in column.labels]
         by_level = {level: code for level, code in codes if code is not None}
         if len(codes) == len(by_level) and by_level.keys() >= set(column.levels):
@@ -131,41 +148,69 @@ class _Inputs:
         remedy = "Compare it with == or !=."
         return self.table.numbers(name, "a column in arithmetic or a condition", remedy).values
 
+    def copied(self, entry: str) -> Column:
+        """The result of an expression that only names a column."""
+        name = require_name(entry, self.table.names, "in its expression")
+        if isinstance(column := self.columns[name], Categories) and self._is_censored(name, column):
+            return Numbers(self._substituted(name))
+        return column
+
     def part_of_date(self, part: str, entry: str) -> Column:
         name = require_name(entry, self.table.names, "in its expression")
         dates = self.columns[name] = read_dates(self.table, name, f"the column in {part}()")
         self.notes += dates.notes
         return calendar_part(name, dates, part)
 
-    def _censored(self, name: str, column: Categories) -> Column:
+    def _limit(self, name: str) -> float | str | None:
+        return self.derived.limits.get(find_name(name, list(self.derived.limits)) or "")
+
+    def _is_censored(self, name: str, column: Categories) -> bool:
         """Classes such as <25 and 25-30 are no limits, and stay as they are."""
+        marks = self.derived.marks
+        if limits_fault(self.table, name, column, marks):
+            return True
+        if not (self._limit(name) or any(map(_is_limit, column.levels))):
+            return False
         try:
-            numbers, below = numbers_or_bounds(self.table, name, "a column in an expression")
+            return bool(numbers_or_bounds(self.table, name, _ROLE, marks).below.any())
         except InputError:
-            return column
+            return False
+
+    def _substituted(self, name: str) -> Array:
+        """The column's numbers, with a fraction of the limit where it is written as below one."""
+        if name in self.substituted:
+            return self.substituted[name]
+        numbers, below, marks = bounds = numbers_or_bounds(
+            self.table, name, _ROLE, self.derived.marks
+        )
+        given, divisor, values = self._limit(name), self.derived.divisor, numbers.values
+        if not below.any():
+            return values
 
         def some(rows: Mask) -> str:
             first = self.table.locate(int(np.argmax(rows)))
             return f"{counted(int(rows.sum()), 'row')} (first in {first})"
 
-        if self.divisor is None:
+        if isinstance(given, str):
+            own = require_name(given, self.table.names, "given in limits")
+            limits = self.table.numbers(own, "a column of limits").values
+            values = np.where(marks.gaps, values, np.where(limits > 0, limits, np.nan))
+        elif given is not None:
+            values = np.where(marks.gaps, values, given)
+        if (unknown := below & np.isnan(values) & self.in_use()).any():
+            raise InputError(unknown_limit(name, bounds.first_mark(unknown), some(unknown), given))
+        if divisor is None:
             raise InputError(
                 f"{name} is below a limit in {some(below)}, and an expression needs numbers. Give "
                 "detection=Detection() (--censored model), and each counts as its limit over √2."
             )
-        if (unknown := below & numbers.gaps).any():
-            raise InputError(
-                f"{name} is below a limit that is not stated in {some(unknown)}. Write the limit "
-                "in the cells, as in <0.05."
-            )
+        self.notes += marks_note(name, bounds, self.in_use())
         self.notes.append(
-            f"In an expression, {name} counts as its limit over {self.divisor:.3g} in the "
+            f"In an expression, {name} counts as its limit over {divisor:.3g} in the "
             f"{counted(int(below.sum()), 'row')} where it is below one. The result is taken as "
             "measured."
         )
-        self.substituted = True
-        values = np.where(below, numbers.values / self.divisor, numbers.values)
-        return Numbers(values, disagreements=column.disagreements)
+        return self.substituted.setdefault(name, np.where(below, values / divisor, values))
 
     def _as_in_study(self, name: str, column: Column) -> Column:
         """New rows may hold a label where the study had its code, or the reverse."""
@@ -209,7 +254,9 @@ def _worked_out(
     evaluator = Evaluator(
         inputs.table.rows, inputs.read, inputs.as_numbers, inputs.part_of_date, strict
     )
-    column, _, faults = evaluator(steps)
+    column, last, faults = evaluator(steps)
+    if last.kind == "column":
+        column = inputs.copied(str(last.value))
     if faults.any() and (faults := np.where(in_use(), faults, 0)).any():
         first = int(np.argmax(faults > 0))
         raise InputError(

@@ -1,7 +1,9 @@
 """Carry out a study's `derive` and `level_labels`."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,7 @@ from coexposure.study.preparation.level_labels import with_level_labels
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.roles.selection import meet_conditions
 from coexposure.study.spec import StudySpec
+from coexposure.tables.columns import level_text
 from coexposure.tables.names import find_name, match_names
 from coexposure.tables.table import Table
 
@@ -22,22 +25,31 @@ def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
     """The table whose columns get roles, and how to make it again from new rows."""
     expressions, given = spec.derive or {}, spec.level_labels or {}
     names = [*table.names, *expressions]
-    # A name overrides a pattern.
-    entries = sorted(given, key=lambda entry: find_name(entry, names) is not None)
-    labels = {
-        name: given[entry]
-        for entry in entries
-        for name in match_names(entry, names, "given in level_labels")
-    }
-    divisor = None
-    if isinstance(spec.detection, Detection):
-        divisor = substitution_rule(spec.detection.method).divisor
+    labels = _by_column(given, names, "level_labels")
+    divisor, limits, marks = None, {}, tuple[str, ...]()
+    if expressions and isinstance(detection := spec.detection, Detection):
+        divisor, marks = substitution_rule(detection.method).divisor, tuple(detection.marks or ())
+        limits = {
+            name: limit if isinstance(limit, str) else float(level_text(limit))
+            for name, limit in _by_column(detection.limits or {}, names, "limits").items()
+        }
     derived = []
     for name, expression in expressions.items():
         in_use = cache(partial(_selected, with_level_labels(table, labels, strict=True), spec))
-        table, done = with_derived(table, Derived(name, expression, divisor), in_use)
+        asked = Derived(name, expression, divisor, limits=limits, marks=marks)
+        table, done = with_derived(table, asked, in_use)
         derived.append(done)
     return with_level_labels(table, labels, strict=True), Recipe(labels, tuple(derived))
+
+
+def _by_column(given: Mapping[str, Any], names: Sequence[str], keyword: str) -> dict[str, Any]:
+    """A value for each column meant. A name overrides a pattern."""
+    entries = sorted(given, key=lambda entry: find_name(str(entry), names) is not None)
+    return {
+        name: given[entry]
+        for entry in entries
+        for name in match_names(str(entry), names, f"given in {keyword}")
+    }
 
 
 def _selected(table: Table, spec: StudySpec) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
 from coexposure.study.roles.resolve import Roles
+from coexposure.tables.cells import limits_fault
 from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
 from coexposure.tables.notation import as_number
 from coexposure.tables.ordering import in_order, stated_order
@@ -28,11 +29,13 @@ def read_categories(table: Table, roles: Roles, exposure: Variable) -> Column | 
     read, limits = table.column(name), roles.detection
     if isinstance(read, Numbers):
         return None if limits else read
-    if read.fault or exposure.log or zero_or_one(name, read):
-        return None
     if limits and (name in limits.limits or name in limits.flags or _holds_limits(read)):
         return None
-    return read
+    if fault := limits_fault(table, name, read, limits.marks if limits else ()):
+        if limits is None:
+            raise InputError(fault)
+        return None
+    return None if read.fault or exposure.log or zero_or_one(name, read) else read
 
 
 def _holds_limits(column: Categories) -> bool:

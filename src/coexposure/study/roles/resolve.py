@@ -28,6 +28,7 @@ class Limits:
     flags: dict[str, str]
     method: str
     holds: str | None
+    marks: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -259,7 +260,22 @@ def _limits(
             f"detection must be a Detection, as in Detection(limits={{'Lead': 0.1}}), not "
             f"{detection!r}."
         )
-    given = resolver.settings(detection.limits, "limits", exposures, "exposures")
+    # A limit may be that of a column which only an expression uses.
+    inputs = {name for one in recipe.derived for name in one.limits}
+    own = {}
+    for entry, limit in (detection.limits or {}).items():
+        matched = set(match_names(str(entry), resolver.names, "given in limits"))
+        if matched & set(exposures) or not matched & inputs:
+            own[entry] = limit
+        else:
+            resolver.notes.append(
+                f"The limit of {entry} serves only for cells such as ND in an expression, which "
+                "takes numbers as they are."
+            )
+    given, marks = (
+        resolver.settings(own, "limits", exposures, "exposures"),
+        tuple(detection.marks or ()),
+    )
     limits = {
         name: resolver.auxiliary(limit, "limits")
         if isinstance(limit, str)
@@ -280,13 +296,13 @@ def _limits(
         )
     flags |= {n: resolver.auxiliary(flag, "flags") for n, flag in given.items() if n not in by_rule}
     if not by_rule:
-        return Limits(limits, flags, detection.method, detection.holds)
+        return Limits(limits, flags, detection.method, detection.holds, marks)
     if flags:
         pairs = ", ".join(f"{name} with {flag}" for name, flag in flags.items())
         resolver.notes.append(
             f"NHANES flags are paired so: {pairs}. A flagged value is its limit over √2."
         )
-    return Limits(limits, flags, detection.method, "sqrt2")
+    return Limits(limits, flags, detection.method, "sqrt2", marks)
 
 
 def _with_dilution(

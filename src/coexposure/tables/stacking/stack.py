@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.tables.cells import beside_numbers
 from coexposure.tables.columns import (
     Categories,
     Column,
@@ -38,6 +39,8 @@ def stack_tables(tables: Sequence[Table], sources: Sequence[str], origin: str) -
             for k, own in spelt[name].items()
         }
         filled = {source: part for source, part in parts.items() if not part.gaps.all()}
+        if any(isinstance(part, Numbers) for part in filled.values()):
+            filled = {source: beside_numbers(name, part, source) for source, part in filled.items()}
         column = _concatenated(name, [filled.get(source) for source in sources], sizes)
         found = [one for part in parts.values() for one in part.disagreements]
         found += disagreements(name, filled, column, dict(zip(sources, sizes, strict=True)))
