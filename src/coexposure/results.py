@@ -38,7 +38,12 @@ from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.contributions import contributions
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
-from coexposure.summaries.effects.horizon import baselines_of, effect_draws, with_strata
+from coexposure.summaries.effects.horizon import (
+    baselines_of,
+    effect_draws,
+    with_strata,
+    without_unknown_risks,
+)
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
@@ -569,7 +574,8 @@ class Fit:
             predictive: Whether `sd`, `lower` and `upper` describe one new person's outcome, with
                 the noise within and between clusters, rather than the expected outcome.
             horizon: For a time to an event, gives the "probability" of the event by this time.
-                New rows then need any strata of the baseline.
+                New rows then need any strata of the baseline. Those of a stratum that has had no
+                event by then, or was not followed so long, are left blank, with a warning.
 
         Returns:
             An estimate for each row, in order. The analysed rows also have their `row` in the
@@ -586,6 +592,8 @@ class Fit:
             codes = strata.codes if data is None else encode_strata(sample, data, strata.strata)
             c = with_strata(c, codes, len(strata.strata))
         found = predict(posterior, x, c, offset, level=level, scale=scale, predictive=predictive)
+        if horizon is not None:
+            found = without_unknown_risks(found, sample, codes, horizon)
         if data is None or "level" in found:
             rows = sample.rows if data is None else np.arange(1, len(x) + 1)
             found["row"] = np.repeat(rows, len(found) // max(len(x), 1))

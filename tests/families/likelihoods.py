@@ -17,6 +17,19 @@ def cox(y, eta, weights):
     return (eta[:, events == 1] - np.log(totals)) @ weights[events == 1]
 
 
+def efron(y, eta, weights):
+    """As R has it: each of a time's events takes their mean weight."""
+    events, exits, entries, strata = y.T
+    total = eta @ (weights * events)
+    for time, stratum in np.unique(y[events == 1][:, [1, 3]], axis=0):
+        at_risk = (entries < time) & (time <= exits) & (strata == stratum)
+        failed = at_risk & (exits == time) & (events == 1)
+        for gone in np.arange(failed.sum()) / failed.sum():
+            hazards = np.exp(eta) @ (weights * (at_risk - gone * failed))
+            total -= weights[failed].mean() * np.log(hazards)
+    return total
+
+
 def conditional(y, eta):
     total = eta @ y[:, 0]
     for code in np.unique(y[:, 1]):

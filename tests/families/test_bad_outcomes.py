@@ -87,12 +87,12 @@ def test_clusters_are_warned_of_only_if_they_look_matched(said):
 
 
 @pytest.mark.parametrize("width", [0.02, 0.2, 0.6])
-def test_the_warning_of_ties_states_about_the_shrinkage_that_they_cause(width):
+def test_the_warning_of_breslows_ties_states_about_the_shrinkage_that_they_cause(width):
     rng = np.random.default_rng(2)
     data = pd.DataFrame({"a": rng.normal(size=20_000)})
     times = rng.exponential(size=len(data)) * np.exp(-0.3 * data.a)
     data["dead"], data["exit"] = 1 * (times < 1.2), np.minimum(times, 1.2)
-    keywords = {"outcome": "dead", "exposures": "a", "family": cx.Survival("exit")}
+    keywords = {"outcome": "dead", "exposures": "a", "family": cx.Survival("exit", ties="breslow")}
     rounded = data.assign(exit=np.ceil(data.exit / width - 1e-9))
     studies = [cx.Study(one, **keywords) for one in (data, rounded)]
     fine, coarse = (one.regressions()["linear"]["estimate"][0] for one in studies)

@@ -11,7 +11,7 @@ from coexposure.posterior.diagnostics import ess
 from tests.families import likelihoods
 
 ROWS, STEP = 24, 1e-4
-KINDS = ["survival", "matched", "ordinal", "logistic"]
+KINDS = ["survival", "efron", "matched", "ordinal", "logistic"]
 
 
 def case(kind):
@@ -19,11 +19,13 @@ def case(kind):
     rng = np.random.default_rng(5)
     eta, weights = rng.normal(size=ROWS), rng.uniform(0.3, 2, ROWS)
     free, prior = np.empty(0), 0.0
-    if kind == "survival":
+    if kind in ("survival", "efron"):
         exits = rng.integers(1, 7, ROWS)
         entries = np.where(rng.random(ROWS) < 0.4, exits - rng.integers(1, 3, ROWS), -1)
         y = np.column_stack([rng.random(ROWS) < 0.6, exits, entries, rng.integers(3, size=ROWS)])
         family, exact = SurvivalFamily(), lambda eta: likelihoods.cox(y, eta, weights)
+        if kind == "efron":
+            family, exact = SurvivalFamily(ties=kind), lambda e: likelihoods.efron(y, e, weights)
     elif kind == "matched":
         sets = [(1, 2), (1, 4), (2, 5), (3, 4), (4, 9)]
         y = np.array([(k < m, code) for code, (m, n) in enumerate(sets) for k in range(n)])

@@ -56,10 +56,8 @@ def studies(shared):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_ordinary_regressions_are_those_of_r(studies, name):
-    """R took Efron's ties, which moves a slope by less than 0.001."""
     found = studies(name).regressions()["linear"].query("model == 'together'")
-    tolerance = 1e-3 if "cox" in name else 1e-4
-    np.testing.assert_allclose(found[["estimate", "se"]].T, FIGURES[name], atol=tolerance)
+    np.testing.assert_allclose(found[["estimate", "se"]].T, FIGURES[name], atol=1e-4)
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -79,8 +77,8 @@ def test_the_default_fit_with_the_design_finds_cadmium(studies):
 
 
 def test_the_statistics_of_proportional_hazards_are_those_of_cox_zph(studies):
-    """With Breslow's ties, and the mid-rank of each time among the events as its transform."""
+    """With the mid-rank of each time among the events as its transform."""
     sample = studies("coxph")._sample
     found = drift_tests(sample, np.zeros(len(sample.y)))["chi_squared"][:11]
-    exact = [1.441, 0.028, 0.06, 0.307, 1.402, 0.383, 0.233, 0.046, 6.774, 0.006, 9.21]
+    exact = [1.458, 0.03, 0.065, 0.309, 1.394, 0.381, 0.236, 0.047, 6.787, 0.007, 9.335]
     np.testing.assert_allclose(found, exact, atol=1e-3)

@@ -24,7 +24,7 @@ def peer(kind, data, x, **options):
     """The coefficients of x come first."""
     x = np.column_stack([x, data.age])
     if kind == "survival":  # It has a row at risk at the instant of its entry.
-        model = sm.PHReg(data.exit, x, data.dead, data.start + 1e-6, data.site)
+        model = sm.PHReg(data.exit, x, data.dead, data.start + 1e-6, data.site, ties="efron")
         return model.fit(**options)
     if kind == "matched":
         return ConditionalLogit(data.case.to_numpy(), x, groups=data.set).fit(method="newton")

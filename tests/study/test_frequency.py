@@ -18,6 +18,7 @@ FAMILIES = {
     "logit": {"family": cx.Binary(link="logit")},
     "count": {"family": "count"},
     "ordinal": {"family": "ordinal"},
+    "survival": {"family": cx.Survival(time="time")},
     "clustered": {"cluster": "town"},
     "modified": {"family": cx.Binary(link="logit"), "modifiers": "sex", "smooth": "age"},
 }

@@ -29,7 +29,7 @@ _MODELS: dict[str, type[AdaptiveSplines | FixedSplines]] = {
     "adaptive": AdaptiveSplines,
     "fixed": FixedSplines,
 }
-# These adjusted for the covariates only as given.
+# These adjusted for the covariates only as given, and took Breslow's ties.
 _LINEAR_RELEASES = ("0.1.0", "0.2.0")
 
 
@@ -121,7 +121,7 @@ def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Anal
         analysis = Analysis(tuple(files[1:]) or saved.data, saved.out, saved.settings, files[0])
         origin = saved.origin
         if origin.get("version") in _LINEAR_RELEASES:
-            analysis = _as_first_run(analysis, flags)
+            analysis = _with_released_ties(_as_first_run(analysis, flags), flags)
         if (
             saved.settings.get("background_prior") == 0.01
             and origin.get("version") != cx.__version__
@@ -162,6 +162,17 @@ def _as_first_run(analysis: Analysis, flags: Mapping[str, Any]) -> Analysis:
         )
     released = {"linear_covariates": True, "independent_rows": True}
     return replace(analysis, settings=released | analysis.settings)
+
+
+def _with_released_ties(analysis: Analysis, flags: Mapping[str, Any]) -> Analysis:
+    """A time to an event as those releases fitted it."""
+    if "time" not in analysis.settings or analysis.settings.get("ties", flags.get("ties")):
+        return analysis
+    warn(
+        f"An earlier release wrote {analysis.source}, so tied times are treated by Breslow's "
+        "method, as they were then. For the present default, give --ties efron."
+    )
+    return replace(analysis, settings=analysis.settings | {"ties": "breslow"})
 
 
 def expanded(paths: Sequence[Path]) -> tuple[Path, ...]:

@@ -1,7 +1,7 @@
 """The baseline hazard that Cox's model leaves out, drawn given η, for absolute risks.
 
-Breslow's partial likelihood is the margin of a Poisson one over increments of hazard. Given η, the
-increment at a time with d events is Gamma(d) over the total of exp(η) among those at risk.
+A partial likelihood is the margin of a Poisson one over increments of hazard. Given η, the
+increment at a step with d events is Gamma(d) over the total of exp(η) among those at risk.
 """
 
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import sparse
 
-from coexposure.families.risk_sets import ENTRY, EXIT, STRATUM, Breslow, risk_sets
+from coexposure.families.risk_sets import (
+    ENTRY,
+    EVENT,
+    EXIT,
+    STRATUM,
+    BaselineFit,
+    people_of,
+    risk_sets,
+)
 
 # Stands for the log of no hazard at all, in a stratum that has had no event yet.
 _NO_HAZARD = -30.0
@@ -19,26 +27,45 @@ _FIRST_SWEEPS, _SWEEPS, _NEWTON_STEPS, _PROPOSALS = 12, 3, 6, 3
 _FEWEST_ROWS, _CURVE_TIMES = 5, 20
 # Each time of a curve costs more with every stratum. With more, only a horizon itself is given.
 _MOST_STRATA = 100
+# Strata under so many rows, or this share, are tiny, unless they hold this share together.
+_TINY_ROWS, _TINY_SHARE, _ALL_TINY = 20, 0.01, 0.1
 
 
 class Baselines:
-    """Of one outcome. `strata` are the codes that y has, and `codes` each row's place in them."""
+    """Of one outcome. `strata` are the codes that y has, and `codes` each row's place in them.
 
-    def __init__(self, y: np.ndarray) -> None:
-        self._y, self._sets = y, risk_sets(y)
+    The `tiny` strata set no limit to the times. Outside its own follow-up, from its entry in
+    `starts` to that in `ends`, such a stratum takes the increments of the largest.
+    """
+
+    def __init__(self, y: np.ndarray, ties: str = "breslow") -> None:
+        self._y, self._sets, self._people = y, risk_sets(y, ties), people_of(y)
         self.strata, self.codes = np.unique(y[:, STRATUM]).astype(int), self._sets.codes
         order = np.argsort(self.codes, kind="stable")
         self._rows = np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1)
         self.starts = np.array([max(y[rows, ENTRY].min(), 0) for rows in self._rows])
         self.ends = np.array([y[rows, EXIT].max() for rows in self._rows])
-        self.first_event = float(self._sets.times.min())
+        self.first_events = np.full(len(self.strata), np.inf)
+        np.minimum.at(self.first_events, self._sets.strata, self._sets.times)
+        self._sizes = sizes = np.bincount(self.codes, self._people)
+        self.tiny = sizes < max(_TINY_ROWS, _TINY_SHARE * sizes.sum())
+        self.tiny &= sizes @ self.tiny <= _ALL_TINY * sizes.sum()
+
+    def lacks_risk(self, time: float) -> np.ndarray:
+        """Whether each stratum has had no event by this time, or was not followed at it."""
+        return (self.first_events > time) | (self.ends < time) | (self.starts > time)
 
     def curve_times(self, horizon: float | None) -> np.ndarray:
         """Round times, none of which is one person's, up to any horizon."""
-        exits = [np.sort(self._y[rows, EXIT])[::-1] for rows in self._rows]
-        end = min(own[min(max(_FEWEST_ROWS, len(own) // 20), len(own)) - 1] for own in exits)
-        end, start = end if horizon is None else horizon, self.starts.max()
-        events = np.sort(self._y[self._sets.events > 0, EXIT])
+        exits, people = self._y[:, EXIT], self._people
+        end = min(
+            -_ranked(-exits[rows], people[rows], max(_FEWEST_ROWS, size // 20))
+            for rows, size, tiny in zip(self._rows, self._sizes, self.tiny, strict=True)
+            if not tiny
+        )
+        end, start = end if horizon is None else horizon, self.starts[~self.tiny].max()
+        failed = self._y[:, EVENT] > 0
+        earliest = _ranked(exits[failed], people[failed], _FEWEST_ROWS)
         times = np.empty(0)
         if end > start and len(self.strata) <= _MOST_STRATA:
             least = (end - start) / _CURVE_TIMES
@@ -46,7 +73,7 @@ class Baselines:
             step = steps[steps >= least * (1 - 1e-9)][0]
             times = step * (start // step + np.arange(1, 1 + _CURVE_TIMES))
             times = np.array([float(f"{time:.12g}") for time in times])
-            times = times[(times <= end) & (times >= events[:_FEWEST_ROWS][-1])]
+            times = times[(times <= end) & (times >= earliest)]
         return times if horizon is None else np.union1d(times, horizon)
 
     def drawn(
@@ -60,6 +87,7 @@ class Baselines:
         """For each block of η (draws, rows) and of the frailties' standard deviation (draws,): the
         log cumulative hazard where η is 0 (draws, times, strata), and its part that is noise."""
         sets, deaths, sums = self._sets, self._sets.failing(weights), self._sums(times)
+        sums += self._borrowed(times)
         frailties = np.zeros((0, 0))
 
         def increments(hazards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,10 +122,11 @@ class Baselines:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each row's on the log cumulative hazards at this η (rows, strata), and the variances
         (strata,) that the model gives those."""
-        fit, sets, sums = Breslow(self._y, eta, weights), self._sets, self._sums(np.array([time]))
+        sets, sums = self._sets, self._sums(np.array([time]))
+        fit = BaselineFit(sets, eta, weights)
         cumulative = np.maximum(sums @ fit.increments, 1e-100)
         inverse = (sets.times <= time) / fit.totals / cumulative[sets.strata]
-        own = sets.events * np.r_[0.0, inverse][sets.last]
+        own = sets.at_event(inverse)
         rows = weights * (own - fit.hazards * sets.while_at_risk(inverse * fit.increments))
         return rows[:, None] * np.eye(len(self.strata))[self.codes], sums @ (
             fit.deaths * inverse**2
@@ -109,6 +138,25 @@ class Baselines:
         places = at * len(self.strata) + self._sets.strata[events], events
         shape = len(times) * len(self.strata), len(self._sets.times)
         return sparse.csr_array((np.ones(len(at)), places), shape)
+
+    def _borrowed(self, times: np.ndarray) -> sparse.csr_array:
+        """As `_sums`, for the increments that tiny strata take from the largest."""
+        sets, tiny = self._sets, np.flatnonzero(self.tiny)
+        lent = np.flatnonzero(sets.strata == self._sizes.argmax())
+        outside = (sets.times[lent] > self.ends[tiny, None]) | (
+            sets.times[lent] < self.starts[tiny, None]
+        )
+        at, takers, steps = np.nonzero(outside & (sets.times[lent] <= times[:, None, None]))
+        places = at * len(self.strata) + tiny[takers], lent[steps]
+        shape = len(times) * len(self.strata), len(sets.times)
+        return sparse.csr_array((np.ones(len(at)), places), shape)
+
+
+def _ranked(values: np.ndarray, people: np.ndarray, rank: float) -> float:
+    """The value of the person with this rank from the lowest, or the highest if they are fewer."""
+    order = np.argsort(values)
+    place = int(np.searchsorted(np.cumsum(people[order]), rank))
+    return float(values[order[min(place, len(order) - 1)]])
 
 
 def _frailties(

@@ -39,6 +39,8 @@ from coexposure.study.values import with_adjustment
 from coexposure.words import listed
 
 _CHECKING_DRAWS = 400
+# The log of a ratio of odds or hazards between the quartiles of f that no real study has.
+_SEPARATING = 6.0
 _NOISE_PILOT = Sampling(chains=2, draws=100, warmup=100, max_draws=100)
 
 
@@ -144,7 +146,7 @@ def posterior_of(
         notes=_df_notes(sample, run.draws.mixture.basis.df[:count], wanted),
         warnings=_warnings(run, candidates, sampling),
         design_effect=design_effect,
-        cautions=tuple(cautions),
+        cautions=(*cautions, *_separation(sample, run.draws)),
         prior_version=PRIOR_VERSION,
         debiasing_version=DEBIASING_VERSION,
         group_confounded=shared.confounded,
@@ -171,6 +173,21 @@ def _unequal_noise(sample: Sample, draws: Draws) -> list[str]:
         f"The spread of the noise {noise_words(sample, noise)}. The fixed model takes it to be "
         "equal, and may mistake that for an effect. The default model, AdaptiveSplines, allows "
         "for it."
+    ]
+
+
+def _separation(sample: Sample, draws: Draws) -> list[str]:
+    """Several exposures may separate an outcome together, which only their fit can show."""
+    family = sample.family
+    if not (family.event or family.levels):
+        return []
+    f = draws.mixture.averaged()(sample.points[:: max(1, len(sample.y) // 10_000)])[0]
+    if np.ptp(np.quantile(f, [0.25, 0.75])) < _SEPARATING / (1.7 if family.link.is_normal else 1):
+        return []
+    return [
+        f"The exposures predict {sample.outcome.name} almost perfectly, so the data hardly bound "
+        "their effects, and the prior sets those figures. Check that none was derived from the "
+        "outcome."
     ]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coexposure.errors import CoexposureWarning, InputError, warn
+from coexposure.families.survival import Survival
 from coexposure.model import adaptive
 from coexposure.model.count_prior import first_prior_odds
 from coexposure.model.fixed import FixedSplines
@@ -48,22 +49,26 @@ def scan_request(
     )
 
 
-def as_begun(folder: ScanFolder | None, model: Model) -> tuple[Model, int]:
-    """The model and the version of the selection, as any earlier release that began the scan had
-    them. Its results then stay as they were, and its jobs are never mixed with others."""
+def as_begun(
+    folder: ScanFolder | None, spec: StudySpec, model: Model
+) -> tuple[StudySpec, Model, int]:
+    """The study, the model and the version of the selection, as any earlier release that began the
+    scan had them. Its results then stay as they were, and its jobs are never mixed with others."""
     if folder is None or (earlier := folder.request()) is None:
-        return model, SELECTION_VERSION
+        return spec, model, SELECTION_VERSION
     if earlier.selection_version < SELECTION_VERSION:
         warn(
             f"coexposure {earlier.release} began the scan in {folder.path}, so it keeps that "
-            "release's choices: covariates as given, independent rows, and a false discovery "
-            "rate that can be a little above the stated one. To scan afresh, choose another out "
-            "(--out).",
+            "release's choices: covariates as given, independent rows, Breslow's ties, and a "
+            "false discovery rate that can be a little above the stated one. To scan afresh, "
+            "choose another out (--out).",
             CoexposureWarning,
         )
         if isinstance(model, adaptive.AdaptiveSplines):
             model = replace(model, linear_covariates=True, independent_rows=True)
-    return model, earlier.selection_version
+        if isinstance(spec.family, Survival):
+            spec = replace(spec, family=replace(spec.family, ties="breslow"))
+    return spec, model, earlier.selection_version
 
 
 def resume(
@@ -144,6 +149,8 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         **{flags.get(key, key): value for key, value in _arguments(spec.family).items()},
         **_arguments(roles.survey),
     }
+    if settings.get("ties") == repr("breslow"):  # Earlier releases had no other, and no record.
+        del settings["ties"]
     return {name: value for name, value in settings.items() if value not in EMPTY}
 
 

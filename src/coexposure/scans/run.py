@@ -108,8 +108,8 @@ def scan(
     debiased = is_debiased(model, debiased)
     folder = None if out is None else ScanFolder(as_path(out))
     with nullcontext() if out is None else locked(out), one_blas_thread():
+        spec, model, version = as_begun(folder, spec, model)
         scanned, first = read_outcomes(open_table(data, **spec.reading), spec)
-        model, version = as_begun(folder, model)
         forced = checked_model(first, model)
         if forced.all():
             raise InputError(

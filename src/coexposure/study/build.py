@@ -21,7 +21,12 @@ from coexposure.study.roles.collinearity import SPARE_ROWS
 from coexposure.study.roles.encoding import columns_of, covariate_matrix
 from coexposure.study.roles.frequency import counts_as_weights, frequency_note, refuse_drawn_cells
 from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
-from coexposure.study.roles.outcome import response, separation_warnings, within_strata
+from coexposure.study.roles.outcome import (
+    exposure_separation_warnings,
+    response,
+    separation_warnings,
+    within_strata,
+)
 from coexposure.study.roles.reading import Reading, further_values, read_study
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.screening import screen_corrected, screen_roles
@@ -143,6 +148,7 @@ def _sample(
     )
     warnings += redundant + adequacy.check_against_covariates(roles, observed(y), x, c)
     warnings += separation_warnings(family, y, c, design)
+    warnings += exposure_separation_warnings(family, y, x, roles.exposures)
     exposures = [exposure.name for exposure in roles.exposures]
     adjusted = {column.covariate for column in design}
     used = {*exposures, *adjusted, *roles.modifiers}

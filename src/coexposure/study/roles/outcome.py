@@ -12,7 +12,7 @@ from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import CovariateColumn
 from coexposure.tables.columns import Numbers
-from coexposure.tables.variable import model_values
+from coexposure.tables.variable import Variable, model_values
 from coexposure.words import listed
 
 
@@ -83,6 +83,35 @@ def separation_warnings(
         * (None not in own)
         for name, own in places.items()
     ]
+
+
+def exposure_separation_warnings(
+    family: Family, y: NDArray[np.float64], x: NDArray[np.float64], exposures: Sequence[Variable]
+) -> list[str]:
+    """A warning for each exposure whose effect, or that of one of its levels, has no bound."""
+    warnings = []
+    for exposure, values in zip(exposures, x.T, strict=True):
+        indicators = exposure.indicators(values).T
+        levels = [
+            repr(level)
+            for level, own in zip(exposure.levels, indicators, strict=True)
+            if np.ptp(observed(y)[own == 1]) == 0 and family.is_separated(y, own)
+        ]
+        if levels:
+            warnings.append(
+                f"Where the exposure {exposure.name} is {listed(levels, 'or', 30)}, there is no "
+                "event, or the outcome is always at one extreme. The data then set no bound on "
+                "that level's effect, so the prior sets its figure. Group the level with another, "
+                "with derive (--derive), or leave it out with where (--where)."
+            )
+        elif not exposure.is_nominal and family.is_separated(y, values):
+            warnings.append(
+                f"The exposure {exposure.name} separates the outcome: its values alone put the "
+                "events in perfect order, or leave none on one side. The data then set no bound "
+                "on its effect, so the prior sets that figure. Check that it was not derived from "
+                "the outcome."
+            )
+    return warnings
 
 
 def separations(

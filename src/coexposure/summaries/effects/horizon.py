@@ -9,7 +9,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from coexposure.errors import warn
 from coexposure.families.baselines import Baselines
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
@@ -19,6 +21,7 @@ from coexposure.summaries.debiasing.correction import correction_of
 from coexposure.summaries.debiasing.expansion import powers
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.sandwich import Beside, Extended, sandwich_with
+from coexposure.words import counted, listed
 
 # Sets this random stream apart from the others of the fit's seed.
 _STREAM = 0xBA5E
@@ -48,6 +51,24 @@ def baselines_of(sample: Sample) -> Baselines:
 def with_strata(c: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
     """The covariates, and the indicators of all strata but the first."""
     return np.hstack([c, codes[:, None] == np.arange(1, count)]) if count > 1 else c
+
+
+def without_unknown_risks(
+    predicted: pd.DataFrame, sample: Sample, codes: np.ndarray, horizon: float
+) -> pd.DataFrame:
+    """With blanks, and a warning, for the rows whose strata give no risk by this time."""
+    baselines, family = baselines_of(sample), sample.family
+    if not (unknown := baselines.lacks_risk(horizon)[codes]).any():
+        return predicted
+    names = (repr(family.strata_names[k]) for k in np.unique(baselines.strata[codes[unknown]]))
+    warn(
+        f"No risk is given for the {counted(int(unknown.sum()), 'row')} where "
+        f"{family.further['baseline_strata']} is {listed(names, 'or', 6)}: nobody there had the "
+        f"event by {horizon:g}, or was followed so long. Group such a stratum with another, with "
+        "derive (--derive), and fit again."
+    )
+    predicted.loc[unknown, ["estimate", "sd", "lower", "upper"]] = np.nan
+    return predicted
 
 
 def by_times(posterior: Posterior, times: np.ndarray) -> Iterator[Extended]:
