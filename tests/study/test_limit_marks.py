@@ -82,12 +82,14 @@ def test_marks_are_below_the_limit_that_their_error_asks_for(
     assert said(sample.notes, "In lead, 12 cells are read as below the limit", "'BDL' (1)")
 
 
-@pytest.mark.parametrize("cell", ["not done", "N/D", "NR", "QNS", "missing", "-", ">LOQ", "trace"])
+@pytest.mark.parametrize(
+    "cell", ["not done", "N/D", "NR", "QNS", "missing", "-", ">LOQ", "<low", "trace"]
+)
 def test_other_text_is_refused_until_it_is_declared_a_gap_or_a_mark(
     frame, sample_of, with_gaps, cell
 ):
     data = with_cells(frame, "ND", "n/a", cell)
-    with pytest.raises(cx.InputError, match=r"row 3.*--na-values"):
+    with pytest.raises(cx.InputError, match=rf"'{cell}' \(row 3.*--na-values"):
         sample_of(data, detection=LIMIT)
     gap = with_gaps(data, detection=LIMIT, na_values=[cell])
     assert (len(gap.unobserved[0].rows), gap.exclusions.gaps) == (1, (("lead", 2),))

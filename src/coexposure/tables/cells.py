@@ -281,7 +281,7 @@ def numbers_or_bounds(table: Table, name: str, role: str, marks: Sequence[str] =
             if not _ANY_NUMBER.fullmatch(level) and is_mark(level, marks):
                 texts[code], codes[column.codes == code] = "", len(found)
                 found.append(level)
-            elif bound := _LIMIT_CELL.fullmatch(level):
+            elif (bound := _LIMIT_CELL.fullmatch(level)) and _ANY_NUMBER.fullmatch(bound[1]):
                 texts[code] = bound[1]
         written = np.array([*map(str.__ne__, texts, column.levels), False])[column.codes]
     if isinstance(column, Categories) and written.any():
