@@ -1,24 +1,24 @@
 """Let one run at a time write to a place.
 
-The lock is the system's own, on a hidden file, so it ends with its process however that ends. The
-file, and any folder that was made for it alone, is removed on release.
+The lock is the system's own, which filelock takes on a hidden file, so it ends with its process
+however that ends. The file, and any folder that was made for it alone, is removed on release.
 """
 
 import errno
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+
+from filelock import FileLock, Timeout
 
 from coexposure.errors import CoexposureWarning, InputError, warn
 from coexposure.storage.atomic import RENAMING, as_path, check_writable, writing
 
 LOCK_SUFFIX = ".coexposure-lock"
-_WINDOWS = sys.platform == "win32"
-_HELD_ELSEWHERE = {errno.EACCES, errno.EAGAIN, errno.EDEADLK}
-_ATTEMPTS = 5
+_WITHOUT_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
+# Long enough for a second try, if the last run removed the file just as this one opened it.
+_SECONDS = 0.1
 
 _held: set["Lock"] = set()
 
@@ -29,71 +29,53 @@ class Lock(os.PathLike[str]):
     def __init__(self, folder: Path, name: str) -> None:
         self._folder, self._file = folder, folder / f"{name}{LOCK_SUFFIX}"
         self._made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-        self._descriptor = -1
+        self._own_file: os.stat_result | None = None
+        # The mode lets a colleague take the file that a killed run has left in a shared folder.
+        self._lock = FileLock(
+            self._file, _SECONDS, mode=0o666, thread_local=False, fallback_to_soft=False
+        )
 
     def __fspath__(self) -> str:
         return str(self._folder)
 
-    def take(self) -> bool:
-        """Whether the lock was free. A run that ends meanwhile removes the file: so look again."""
-        for left in reversed(range(_ATTEMPTS)):
-            try:
-                self._descriptor = self._opened()
-            except (FileNotFoundError, FileExistsError, PermissionError):
-                if left:
-                    continue
-                raise
-            if not self._locked():
-                os.close(self._descriptor)
-                return False
-            if self._is_in_place() or not left:
-                break
-            os.close(self._descriptor)
-        _held.add(self)
-        return True
-
-    def release(self) -> None:
-        """Windows removes no file that anyone has open. Elsewhere it must go while it is held."""
-        if self not in _held:
-            return
-        _held.discard(self)
-        if _WINDOWS:
-            os.close(self._descriptor)
-        with suppress(OSError):
-            self._file.unlink()
-        if not _WINDOWS:
-            os.close(self._descriptor)
-        for folder in self._made:
-            with suppress(OSError):
-                folder.rmdir()
-
-    def _opened(self) -> int:
-        self._folder.mkdir(parents=True, exist_ok=True)
+    def take(self) -> None:
+        """Raises `Timeout` if another run holds it."""
+        is_new = not os.path.lexists(self._file)
         try:
-            return os.open(self._file, os.O_RDWR | os.O_CREAT, 0o666)
-        except PermissionError:
-            if not self._file.exists():
-                raise
-            return os.open(self._file, os.O_RDONLY)  # It is a colleague's, in a shared folder.
-
-    def _locked(self) -> bool:
-        try:
-            _lock(self._descriptor)
+            self._lock.acquire()
         except OSError as error:
-            if error.errno in _HELD_ELSEWHERE:
-                return False
+            if isinstance(error, PermissionError) and not is_new:
+                raise InputError(
+                    f"Cannot lock {self._file}, which is another user's. If no run of theirs is "
+                    "writing there, delete that file; or choose another out (--out)."
+                ) from error
+            if error.errno not in _WITHOUT_LOCKS:
+                raise
             warn(
                 f"The disk of {self._folder} cannot lock files ({error.strerror}). Make sure that "
                 "no other run writes there meanwhile.",
                 CoexposureWarning,
             )
-        return True
+        if self._lock.is_locked or is_new:
+            self._own_file = self._file.stat()
+        _held.add(self)
 
-    def _is_in_place(self) -> bool:
-        try:
-            return os.path.samestat(os.fstat(self._descriptor), self._file.stat())
-        except FileNotFoundError:
-            return False
+    def release(self) -> None:
+        """The file goes while it is held, and only if no other run's has taken its place.
+
+        Where an open file cannot be removed, as on Windows, filelock removes it afterwards.
+        """
+        if self not in _held:
+            return
+        _held.discard(self)
+        with suppress(OSError):
+            if self._own_file and os.path.samestat(self._own_file, self._file.stat()):
+                self._file.unlink()
+        with suppress(OSError):
+            self._lock.release()
+        for folder in self._made:
+            with suppress(OSError):
+                folder.rmdir()
 
 
 @contextmanager
@@ -104,14 +86,16 @@ def locked(folder: str | os.PathLike[str], file: str = "") -> Iterator[Lock]:
         return
     path = as_path(folder)
     check_writable(path)
-    lock = Lock(path, file and f".{file[:50]}")
+    lock = Lock(path, f".{file[:50]}" if file else "")
     try:
         with writing(path), RENAMING:
-            if not lock.take():
+            try:
+                lock.take()
+            except Timeout:
                 raise InputError(
                     f"Another run of coexposure is writing to {path / file}. Wait until it ends, "
                     "or choose another out (--out)."
-                )
+                ) from None
         yield lock
     finally:
         with RENAMING:
@@ -122,21 +106,3 @@ def release_locks() -> None:
     """For a process that is about to end."""
     for lock in _held.copy():
         lock.release()
-
-
-def _lock(descriptor: int) -> None:
-    system: Any = __import__("msvcrt" if _WINDOWS else "fcntl")
-    if _WINDOWS:
-        system.locking(descriptor, system.LK_NBLCK, 1)
-    else:
-        system.flock(descriptor, system.LOCK_EX | system.LOCK_NB)
-
-
-def _disown() -> None:
-    """A forked worker would keep the lock after its parent was killed."""
-    while _held:
-        os.close(_held.pop()._descriptor)
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_disown)
