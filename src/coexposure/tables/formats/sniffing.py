@@ -48,7 +48,8 @@ _FORMATS = (
     Format("a Parquet", rb"PAR1\x15", (".parquet",), "parquet.read_parquet", has_encoding=False),
     Format(
         "a linked mortality",
-        rb"(?:\xef\xbb\xbf)?[0-9 ]{6} {8}[123][01. ][0-9. ]{3}[01. ]{2} {21}[0-9. ]",
+        rb"(?:\xef\xbb\xbf)?(?:[0-9 ]{6} {8}|[0-9]{7}[0-9A-Z ]{7})[123]"
+        rb"(?:[01. ][0-9. ]{18}|(?<= [23])[. ]*\r?\n)",
         (),
         "mortality.read_mortality",
     ),
