@@ -49,6 +49,8 @@ class Study:
         For a column in `log`, a constant that is added before the log.
     where
         Conditions that a row must all meet, each a column, a comparison and a value: `"age>=20"`.
+        A second column goes in backticks, a date is written as `2005-03-23`, and an expression as
+        in `derive` will do.
     derive
         For each new column, an expression of the columns before it: `{"bmi": "weight / height^2"}`.
         It may hold arithmetic, comparisons, `and`, `or`, `not`, `log`, `exp`, `sqrt`, `min`,

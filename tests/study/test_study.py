@@ -146,7 +146,7 @@ def test_suspicious_values_get_a_warning_and_stay(frame, sample_of, change, mess
         (None, {"covariates": "age", "categorical": "age"}, "age has 60 categories"),
         (None, {"labels": {"lead": "zinc"}}, "both be shown as"),
         (None, {"where": "age"}, "Cannot read the condition"),
-        (None, {"where": "age>10 and age<20"}, "is not a number"),
+        (None, {"where": "age>10,5"}, "is not a number"),
         (None, {"where": "sex==W"}, "sex has no category 'W'"),
         (None, {"where": "sex>F"}, "must be numeric"),
         (None, {"where": "age>99"}, "No row is left after the condition age>99"),

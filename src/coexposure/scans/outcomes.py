@@ -12,6 +12,7 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families import checked_family
 from coexposure.study.build import build_sample
+from coexposure.study.preparation.conditions import columns_in
 from coexposure.study.preparation.prepare import prepared
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.roles.collinearity import determined_by
@@ -96,6 +97,8 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
 
     may_be_dates = {*roles.smooth, roles.cluster}
     may_be_dates |= set(map(roles.family.further.get, roles.family.identifiers))
+    amounts = {one.name for one in (*variables, *roles.exposures, *roles.covariates)}
+    may_be_dates |= columns_in(spec.where, table.names) - amounts
 
     def cells(position: int, gap_codes: Sequence[str]) -> Column:
         try:

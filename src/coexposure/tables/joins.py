@@ -21,6 +21,7 @@ from coexposure.tables.columns import (
 from coexposure.tables.dates import with_dates_as_text
 from coexposure.tables.identifiers import TOO_LONG, spelled_apart, spellings
 from coexposure.tables.names import find_name, require_name
+from coexposure.tables.stacking.disagreements import disagreements_within
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
@@ -92,11 +93,17 @@ def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         head, *others = parts[position]
-        column = head.parse(gap_codes)
+        name, column = names[position], head.parse(gap_codes)
+        origins = {head.source: ~column.gaps}
         for part in others:
-            between = head.source, part.source
-            column = merged(names[position], column, part.parse(gap_codes), between, first.locate)
-        return column
+            own = part.parse(gap_codes)
+            if np.all(column.gaps | own.gaps):  # No row can show whether the two agree.
+                origins[part.source] = ~own.gaps
+            column = merged(name, column, own, (head.source, part.source), first.locate)
+        if len(origins) == 1:
+            return column
+        found = disagreements_within(name, column, origins, "the joined files")
+        return replace(column, disagreements=(*column.disagreements, *found))
 
     def originals(position: int, gap_codes: Sequence[str]) -> list[Column | pd.Series]:
         return [one for part in parts[position] for one in part.originals(gap_codes)]

@@ -11,6 +11,8 @@ from coexposure.errors import InputError
 from coexposure.study.incomplete.marks import marks_note, unknown_limit
 from coexposure.study.preparation.evaluation import Array, Evaluator, Mask
 from coexposure.study.preparation.expressions import Step, parse
+from coexposure.study.preparation.idioms import ISO_DATE, lists_of_values
+from coexposure.study.preparation.merges import conversion_warnings, merge_warnings
 from coexposure.tables.cells import limits_fault, numbers_or_bounds
 from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold
 from coexposure.tables.dates import Dates, calendar_part, read_dates
@@ -45,15 +47,38 @@ class Derived:
     marks: tuple[str, ...] = ()
 
 
-def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tuple[Table, Derived]:
-    """The study's table with one more column. A fault counts only in the rows `in_use`."""
+def with_derived(
+    table: Table, asked: Derived, in_use: Callable[[], Mask]
+) -> tuple[Table, Derived, list[str]]:
+    """The study's table with one more column, and warnings about any columns that it merges.
+
+    A fault counts only in the rows `in_use`.
+    """
     if taken := find_name(asked.name, table.names):
         raise InputError(
             f"Cannot derive {asked.name}: there is a column {taken} already. Choose a new name."
         )
     inputs = _Inputs(table, asked, in_use)
     with _blamed(asked):
-        column = _worked_out(parse(asked.expression), inputs, in_use, strict=True)
+        steps = parse(asked.expression)
+        advice = lists_of_values(steps)
+        try:
+            column, evaluator = _worked_out(steps, inputs, in_use, strict=True)
+        except InputError as error:
+            raise InputError(advice or str(error)) from None
+    doubts = [*evaluator.doubts, *filter(None, [advice])]
+    doubts += [
+        f"{step.source} is a subtraction, and no date. Compare a year or a month, as in "
+        "year(date) >= 2005, or select the rows with where (--where), which takes dates."
+        for step in steps
+        if ISO_DATE.fullmatch(step.source)
+    ]
+    warnings = (f"Check how {asked.name} is derived. {doubt}" for doubt in doubts)
+    table = replace(table, warnings=(*table.warnings, *warnings))
+    merges = list(merge_warnings(asked.name, evaluator.choices, table.names))
+    differed = {d for one in inputs.columns.values() for d in one.disagreements if d.of_values}
+    if not merges and differed.difference(column.disagreements) and table.parts:
+        merges = conversion_warnings(asked.name, column, table)
     levels = {
         name: (*one.labels, *((level, level) for level in one.levels))
         for name, one in inputs.columns.items()
@@ -66,7 +91,7 @@ def with_derived(table: Table, asked: Derived, in_use: Callable[[], Mask]) -> tu
         substituted=bool(inputs.substituted),
         limits={name: limit for name, limit in asked.limits.items() if name in inputs.columns},
     )
-    return _appended(table, asked.name, column), derived
+    return _appended(table, asked.name, column), derived, merges
 
 
 def for_new_rows(table: Table, derived: Derived, labels: Mapping[str, Mapping[str, str]]) -> Table:
@@ -81,7 +106,7 @@ def for_new_rows(table: Table, derived: Derived, labels: Mapping[str, Mapping[st
     try:
         with _blamed(derived):
             steps = parse(derived.expression)
-            column: Column | str = _worked_out(steps, inputs, lambda: every, strict=False)
+            column: Column | str = _worked_out(steps, inputs, lambda: every, strict=False)[0]
     except InputError as error:
         column = f"{error} The new rows may instead hold {derived.name} itself."
     return _appended(table, derived.name, column)
@@ -97,15 +122,26 @@ def _blamed(derived: Derived) -> Iterator[None]:
         raise InputError(f"Cannot derive {derived.name}: {text}") from None
 
 
-def _appended(table: Table, name: str, column: Column | str) -> Table:
-    def parse_column(position: int, gap_codes: Sequence[str]) -> Column:
-        if position < len(table.names):
-            return table.parse(position, gap_codes)
-        if isinstance(column, str):
+@dataclass(frozen=True, eq=False)
+class _Extended:
+    """Parses the columns of `table`, and then gives the `further` ones, or raises their errors."""
+
+    table: Table
+    further: tuple[Column | str, ...] = ()
+
+    def __call__(self, position: int, gap_codes: Sequence[str]) -> Column:
+        if position < len(self.table.names):
+            return self.table.parse(position, gap_codes)
+        if isinstance(column := self.further[position - len(self.table.names)], str):
             raise InputError(column)
         return column
 
-    return replace(table, names=(*table.names, name), parse=parse_column)
+
+def _appended(table: Table, name: str, column: Column | str) -> Table:
+    """However many columns are appended, reading one takes a single call."""
+    earlier = table.parse if isinstance(table.parse, _Extended) else _Extended(table)
+    extended = _Extended(earlier.table, (*earlier.further, column))
+    return replace(table, names=(*table.names, name), parse=extended)
 
 
 @dataclass
@@ -250,26 +286,22 @@ def _is_limit(level: str) -> bool:
 
 def _worked_out(
     steps: Sequence[Step], inputs: _Inputs, in_use: Callable[[], Mask], *, strict: bool
-) -> Column:
+) -> tuple[Column, Evaluator]:
     evaluator = Evaluator(
         inputs.table.rows, inputs.read, inputs.as_numbers, inputs.part_of_date, strict
     )
     column, last, faults = evaluator(steps)
     if last.kind == "column":
         column = inputs.copied(str(last.value))
-    if faults.any() and (faults := np.where(in_use(), faults, 0)).any():
-        first = int(np.argmax(faults > 0))
+    faults = np.where(in_use(), faults, 0) if faults.any() else faults
+    if fault := evaluator.first_fault(faults, inputs.table.locate):
         raise InputError(
-            f"{evaluator.faults[faults[first] - 1]} in "
-            f"{counted(int(np.sum(faults == faults[first])), 'row')} (first in "
-            f"{inputs.table.locate(first)}). Correct the values or the expression, or give those "
-            "rows a value with ifelse, where NA is a gap."
+            f"{fault}. Correct the values or the expression, or give those rows a value with "
+            "ifelse, where NA is a gap."
         )
-    return replace(
-        column,
-        notes=tuple(dict.fromkeys(inputs.notes)),
-        disagreements=tuple(_disagreements(steps, inputs, column)),
-    )
+    inherited = tuple(dict.fromkeys(_disagreements(steps, inputs, column)))
+    notes = tuple(dict.fromkeys(inputs.notes))
+    return replace(column, notes=notes, disagreements=inherited), evaluator
 
 
 def _disagreements(

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.study.preparation.expressions import DATE_PARTS, Step
+from coexposure.study.preparation.idioms import number_of_classes
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
 from coexposure.tables.names import suggestion
 from coexposure.tables.notation import COMPARISONS, as_number
-from coexposure.words import listed
+from coexposure.words import counted, listed
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -50,12 +51,22 @@ class Value(NamedTuple):
     faults: NDArray[np.int32]
 
 
+class Choice(NamedTuple):
+    """An `ifelse`: its two sides, the `rows` that take each, and its `result`."""
+
+    yes: Value
+    no: Value
+    rows: Sequence[Mask]
+    result: Column
+
+
 @dataclass
 class Evaluator:
     """`read` gives a column by name, and `as_numbers` the numbers behind one of categories.
     `part_of_date` gives the year, the month or the weekday of a column.
 
     Unless `strict`, a comparison may name a category that no row has. `faults` words each fault.
+    `doubts` gathers warnings, and `choices` each `ifelse` between two things that vary.
     """
 
     rows: int
@@ -64,6 +75,8 @@ class Evaluator:
     part_of_date: Callable[[str, str], Column]
     strict: bool
     faults: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    choices: list[Choice] = field(default_factory=list)
 
     def __call__(self, steps: Sequence[Step]) -> Value:
         stack: list[Value] = []
@@ -73,6 +86,14 @@ class Evaluator:
                 self._operation(step, stack[start:]) if step.arity else self._leaf(step)
             ]
         return stack[0]
+
+    def first_fault(self, faults: NDArray[np.int32], locate: Callable[[int], str]) -> str:
+        """The words for the fault of the first row that has one. Empty if none has."""
+        if not faults.any():
+            return ""
+        first = int(np.argmax(faults > 0))
+        rows = counted(int(np.sum(faults == faults[first])), "row")
+        return f"{self.faults[faults[first] - 1]} in {rows} (first in {locate(first)})"
 
     def _leaf(self, step: Step) -> Value:
         none = np.broadcast_to(np.int32(0), self.rows)
@@ -149,11 +170,15 @@ class Evaluator:
     def _choice(self, step: Step, condition: Value, yes: Value, no: Value) -> Value:
         truth, faults = self._truth(condition)
         sides = [truth == 1, truth == 0]
-        faults = np.select(sides, [yes.faults, no.faults], faults)
+        result = self._chosen(sides, yes, no)
+        if not {yes.step.kind, no.step.kind} & {"number", "text"}:
+            self.choices.append(Choice(yes, no, sides, result))
+        return Value(result, step, np.select(sides, [yes.faults, no.faults], faults))
+
+    def _chosen(self, sides: list[Mask], yes: Value, no: Value) -> Column:
         texts = [one.column for one in (yes, no) if isinstance(one.column, Categories)]
         if not texts or any(_is_amount(one.column) for one in (yes, no)):
-            values = np.select(sides, [self._numbers(yes), self._numbers(no)], np.nan)
-            return Value(Numbers(values), step, faults)
+            return Numbers(np.select(sides, [self._numbers(yes), self._numbers(no)], np.nan))
         levels = tuple(dict.fromkeys(level for one in texts for level in one.levels))
         places = {level: place for place, level in enumerate(levels)}
         codes = [
@@ -162,7 +187,7 @@ class Evaluator:
             else -1
             for one in (yes.column, no.column)
         ]
-        return Value(Categories(np.select(sides, codes, -1), levels), step, faults)
+        return Categories(np.select(sides, codes, -1), levels)
 
     def _comparison(self, sign: str, left: Value, right: Value) -> Array:
         for one in (left, right):
@@ -211,6 +236,8 @@ class Evaluator:
                 f"{listed(one.step.source for one in breaks)}."
             )
         values, shown = self._numbers(value), [level_text(bound) for bound in rising]
+        if doubt := number_of_classes(value.step, [one.step for one in breaks], values):
+            self.doubts.append(doubt)
         between = (f"{low} to under {high}" for low, high in pairwise(shown))
         levels = (f"under {shown[0]}", *between, f"{shown[-1]} or more")
         codes = np.where(np.isnan(values), -1, np.searchsorted(rising, values, side="right"))

@@ -5,9 +5,11 @@ The grammar is what R, Stata and Python share, with the spellings of each. Nothi
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from coexposure.errors import InputError
+from coexposure.tables.notation import as_number
 from coexposure.words import listed
 
 MAX_LENGTH, MAX_DEPTH = 10_000, 50
@@ -69,6 +71,24 @@ class Step(NamedTuple):
     arity: int = 0
 
 
+class Node(NamedTuple):
+    """A step, with the nodes of the values that it works on."""
+
+    step: Step
+    operands: "tuple[Node, ...]"
+
+    @property
+    def number(self) -> float | None:
+        """Its value, if it is written as a number, with or without a sign."""
+        if self.step.kind == "column" or self.step.arity > 1:
+            return None
+        return as_number("".join(self.step.source.split()))
+
+    @property
+    def is_constant(self) -> bool:
+        return self.step.kind == "text" or self.number is not None
+
+
 class _Token(NamedTuple):
     kind: str
     text: str
@@ -86,6 +106,16 @@ def parse(expression: str) -> list[Step]:
     parser.expression(0, 0)
     parser.expect("", "an operator")
     return parser.steps
+
+
+def nodes(steps: Sequence[Step]) -> list[Node]:
+    """A node for each step, in their order."""
+    made, stack = [], list[Node]()
+    for step in steps:
+        start = len(stack) - step.arity
+        stack[start:] = [Node(step, tuple(stack[start:]))]
+        made.append(stack[-1])
+    return made
 
 
 def _token(found: re.Match[str]) -> _Token:

@@ -1,7 +1,8 @@
 """Carry out a study's `derive` and `level_labels`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -9,21 +10,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.families import checked_family
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.incomplete.reported import substitution_rule
+from coexposure.study.preparation.conditions import Verdict, judge
 from coexposure.study.preparation.derive import Derived, with_derived
+from coexposure.study.preparation.expressions import parse
+from coexposure.study.preparation.hidden_codes import Use, hidden_code_warnings
 from coexposure.study.preparation.level_labels import with_level_labels
 from coexposure.study.preparation.recipe import Recipe
-from coexposure.study.roles.selection import meet_conditions
-from coexposure.study.spec import StudySpec
+from coexposure.study.roles.frequency import read_frequencies
+from coexposure.study.roles.survey import Survey
+from coexposure.study.spec import StudySpec, as_list
 from coexposure.tables.columns import level_text
 from coexposure.tables.names import find_name, match_names
 from coexposure.tables.table import Table
+
+MAX_DERIVED = 2_000
 
 
 def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
     """The table whose columns get roles, and how to make it again from new rows."""
     expressions, given = spec.derive or {}, spec.level_labels or {}
+    if len(expressions) > MAX_DERIVED:
+        raise InputError(
+            f"derive (--derive) makes {len(expressions):,} columns, and the limit is "
+            f"{MAX_DERIVED:,}. Join several steps in one expression, or add them to the data."
+        )
     names = [*table.names, *expressions]
     labels = _by_column(given, names, "level_labels")
     divisor, limits, marks = None, {}, tuple[str, ...]()
@@ -33,13 +46,55 @@ def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
             name: limit if isinstance(limit, str) else float(level_text(limit))
             for name, limit in _by_column(detection.limits or {}, names, "limits").items()
         }
-    derived = []
+    derived, merges = [], {}
     for name, expression in expressions.items():
         in_use = cache(partial(_selected, with_level_labels(table, labels, strict=True), spec))
         asked = Derived(name, expression, divisor, limits=limits, marks=marks)
-        table, done = with_derived(table, asked, in_use)
+        table, done, merges[name] = with_derived(table, asked, in_use)
         derived.append(done)
-    return with_level_labels(table, labels, strict=True), Recipe(labels, tuple(derived))
+    recipe, labelled = Recipe(labels, tuple(derived)), with_level_labels(table, labels, strict=True)
+    # Weights, times and identifiers that are merged rightly differ in size.
+    design = [*checked_family(spec.family).further.values(), spec.cluster]
+    design += vars(spec.survey).values() if isinstance(spec.survey, Survey) else []
+    exempt = recipe.ancestors(_matched(design, names))
+    warnings = [text for name, own in merges.items() if name not in exempt for text in own]
+    if derived or spec.where:
+        with suppress(InputError):  # If the frequencies are at fault, the study will say so.
+            warnings += _screened(labelled, spec, recipe)
+    return replace(labelled, warnings=(*labelled.warnings, *dict.fromkeys(warnings))), recipe
+
+
+def _screened(table: Table, spec: StudySpec, recipe: Recipe) -> Iterator[str]:
+    """Warnings about the conditions, and about codes in the columns that have no role."""
+    frequency = find_name(spec.frequency, table.names) if spec.frequency else None
+    people = read_frequencies(table, frequency, np.ones(table.rows, dtype=bool))
+    verdicts = _verdicts(table, spec)
+    rows = np.all([people > 0, *(one.meet for one in verdicts.values())], axis=0)
+    uses = [Use(f"the condition {text}", one.steps, rows) for text, one in verdicts.items()]
+    for one in recipe.derived:
+        counts = rows & ~table.column(one.name).gaps
+        uses.append(Use(f"the expression of {one.name}", parse(one.expression), counts))
+    with_roles = _matched([*as_list(spec.outcome), *spec.exposures, *spec.covariates], table.names)
+    yield from (doubt for one in verdicts.values() for doubt in one.doubts)
+    yield from hidden_code_warnings(table, uses, recipe, with_roles, people)
+
+
+def _matched(entries: Iterable[str | None], names: Sequence[str]) -> set[str]:
+    """The columns that these mean. The study will report an entry that means none."""
+    found: set[str] = set()
+    for entry in filter(None, entries):
+        with suppress(InputError):
+            found.update(match_names(str(entry), names, ""))
+    return found
+
+
+def _verdicts(table: Table, spec: StudySpec) -> dict[str, Verdict]:
+    """Of those of the conditions whose columns exist so far."""
+    verdicts, none = {}, np.zeros(table.rows, dtype=bool)
+    for condition in spec.where:
+        with suppress(InputError):  # If it is at fault, the study will say so.
+            verdicts[condition] = judge(table, condition, spec.categorical, none)
+    return verdicts
 
 
 def _by_column(given: Mapping[str, Any], names: Sequence[str], keyword: str) -> dict[str, Any]:
@@ -53,9 +108,5 @@ def _by_column(given: Mapping[str, Any], names: Sequence[str], keyword: str) -> 
 
 
 def _selected(table: Table, spec: StudySpec) -> NDArray[np.bool_]:
-    """The rows that meet those of the conditions whose columns exist so far."""
-    rows = np.ones(table.rows, dtype=bool)
-    for condition in spec.where:
-        with suppress(InputError):  # If it is at fault, the study will say so.
-            rows = meet_conditions(table, [condition], spec.categorical, rows, rows)[0]
-    return rows
+    met = (one.meet for one in _verdicts(table, spec).values())
+    return np.all([np.ones(table.rows, dtype=bool), *met], axis=0)

@@ -29,3 +29,10 @@ class Recipe:
             if one.name in names:
                 names = names - {one.name} | set(one.inputs)
         return names
+
+    def ancestors(self, names: set[str]) -> set[str]:
+        """These columns, and all from which they are derived."""
+        for one in reversed(self.derived):
+            if one.name in names:
+                names = names | set(one.inputs)
+        return names

@@ -1,22 +1,17 @@
 """Choose the rows to analyse: those that meet the conditions and have no gap."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.study.preparation.conditions import judge
 from coexposure.study.sample import Exclusions, ExclusionStep
-from coexposure.tables.columns import Categories, Column, find_level
-from coexposure.tables.identifiers import as_codes, is_identifier, spelled_apart
-from coexposure.tables.names import find_name, require_name, suggestion
-from coexposure.tables.notation import COMPARISONS, as_number
+from coexposure.tables.columns import Column
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
-_COMPARISON = re.compile("|".join(COMPARISONS))
 BY_COLUMN = "Gaps by column:"
 
 
@@ -34,11 +29,11 @@ def meet_conditions(
     keep = people > 0
     steps, notes = [], list[str]()
     for condition in where:
-        meets, column = _evaluate(table, condition, categorical)
-        notes += column.notes
-        dropped = keep & ~meets
-        keep &= meets
-        counts = [int(people @ rows) for rows in (dropped, keep, dropped & column.gaps & sampled)]
+        verdict = judge(table, condition, categorical, keep)
+        notes += verdict.notes
+        dropped = keep & ~verdict.meet
+        keep &= verdict.meet
+        counts = [int(people @ rows) for rows in (dropped, keep, dropped & verdict.gaps & sampled)]
         steps.append(ExclusionStep("where", condition.strip(), *counts))
         if not keep.any():
             raise InputError(f"No row is left after the condition {condition}. Check its value.")
@@ -105,57 +100,3 @@ def describe_gaps(exclusions: Exclusions) -> str:
     lost = counted(dropped, "row with a gap is", "rows with a gap are")
     by_column = listed((f"{name} ({count:,})" for name, count in exclusions.gaps), most=6)
     return f"{lost} left out. {BY_COLUMN} {by_column}."
-
-
-def _evaluate(
-    table: Table, condition: str, categorical: Collection[str]
-) -> tuple[NDArray[np.bool_], Column]:
-    """Which rows meet a condition, and its column."""
-    name, sign, text = _parse(condition, table.names)
-    column, number = table.column(name), as_number(text)
-    equality = sign in ("=", "==", "!=")
-    if equality and (apart := spelled_apart(column)):
-        if name in categorical or is_identifier(apart):
-            column = as_codes(name, column)
-        else:
-            note = f"In {name}, a condition compares numbers, however they are written."
-            column = replace(column, notes=(*column.notes, note))
-    if isinstance(column, Categories) and equality:
-        if column.fault and number is not None and name not in categorical:
-            raise InputError(column.fault)
-        level = find_level(column.level_of(text), column.levels)
-        if level is None:
-            raise InputError(
-                f"{name} has no category {text!r} (in the condition {condition}). "
-                f"{suggestion(text, column.levels, 'categories')}"
-            )
-        return COMPARISONS[sign](column.codes, level), column
-    remedy = "Compare it with == or !=, one category a condition."
-    numbers = table.numbers(name, f"a column compared with {sign}", remedy)
-    if number is None:
-        raise InputError(
-            f"{name} is numeric, but {text!r} in the condition {condition} is not a number. Write "
-            "it with a decimal point, and give several conditions one by one."
-        )
-    return COMPARISONS[sign](numbers.values, number), column if equality else numbers
-
-
-def _parse(condition: str, names: Sequence[str]) -> tuple[str, str, str]:
-    splits = [
-        (_unquoted(condition[: sign.start()]), sign.group(), _unquoted(condition[sign.end() :]))
-        for sign in _COMPARISON.finditer(condition)
-    ]
-    # A column's own name may hold a sign, as in `BMI>30==1`.
-    known = [split for split in splits if find_name(split[0], names)]
-    name, sign, text = known[-1] if known else splits[0] if splits else ("", "", "")
-    if not name or not text:
-        raise InputError(
-            f"Cannot read the condition {condition!r}. Write a column, one of == != < <= > >=, "
-            "and a value, as in age>=20."
-        )
-    return require_name(name, names, f"in the condition {condition}"), sign, text
-
-
-def _unquoted(text: str) -> str:
-    text = text.strip()
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"`" else text

@@ -1,40 +1,73 @@
-"""Signs that a column does not mean the same in each of the stacked files."""
+"""Signs that a column does not mean the same in each of the files or columns merged in it."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, as_categories, fold
+from coexposure.tables.columns import (
+    Categories,
+    Column,
+    Disagreement,
+    Numbers,
+    as_categories,
+    fold,
+    take,
+)
 from coexposure.words import listed
 
 # Up to this many whole numbers may be codes, and up to this many texts are no identifiers.
 _MOST_CODES, _MOST_LEVELS = 12, 200
+# Up to this many may be codes or amounts, such as ages, whose ranges rightly differ.
+_MOST_CLASSES, _LEAST_REFUSAL = 30, 77
 # A file lacks a level by more than chance if the others' share would give it this many rows.
 _EXPECTED = 8
 # Concentrations halve within a decade, so a smaller jump counts only if the quartiles are apart.
 _JUMP, _JUMP_IF_APART = 3.0, 1.8
 _FEWEST_VALUES = 5
+# Codes may be reversed if this share of rows must move to make two files alike, and few if so.
+_UNLIKE, _ALIKE, _FEWEST_ROWS = 0.5, 0.1, 100
+# Follow-up ends on one day for all of NHANES's cycles, so it is shorter in the later ones.
+_FOLLOW_UP = ("PERMTH_INT", "PERMTH_EXM")
 
 
 def disagreements(
-    name: str, parts: Mapping[str, Column], whole: Column, sizes: Mapping[str, int]
+    name: str,
+    parts: Mapping[str, Column],
+    whole: Column,
+    sizes: Mapping[str, int],
+    among: str = "the stacked files",
 ) -> list[Disagreement]:
     """`parts` is the column in the files that have a value of it, and `sizes` every file's rows."""
-    if len(parts) < 2:
+    if len(parts) < 2 or name.upper() in _FOLLOW_UP:
         return []
     found = [*_types(name, parts), *_labels(name, parts)]
-    if isinstance(whole, Numbers) and not _are_codes(whole):
-        found += _scale(name, parts)
+    if isinstance(whole, Numbers) and not _are_codes(whole, _MOST_CODES):
+        found += _scale(name, parts, among)
+        if not found and _are_codes(whole, _MOST_CLASSES):
+            found += _levels(name, as_categories(whole), sizes, among, only_skipped=True)
     elif not (isinstance(whole, Categories) and whole.fault):
-        found += _levels(name, as_categories(whole), sizes)
+        found += _levels(name, as_categories(whole), sizes, among)
+        if not found and isinstance(whole, Numbers):
+            found += _reversed(name, as_categories(whole), sizes)
     return [Disagreement(text, of_values=True) for text in found]
 
 
-def _are_codes(column: Numbers) -> bool:
+def disagreements_within(
+    name: str, column: Column, origins: Mapping[str, NDArray[np.bool_]], among: str
+) -> list[Disagreement]:
+    """For a column that is merged in another way. `origins` marks the rows from each source."""
+    rows = {source: np.flatnonzero(own & ~column.gaps) for source, own in origins.items()}
+    parts = {source: take(column, own) for source, own in rows.items() if len(own)}
+    whole = take(column, np.concatenate(list(rows.values())))
+    return disagreements(name, parts, whole, {source: len(rows[source]) for source in parts}, among)
+
+
+def _are_codes(column: Numbers, most: int) -> bool:
     values = column.values[~column.gaps]
-    return not np.any(values != np.rint(values)) and len(pd.unique(values)) <= _MOST_CODES
+    return not np.any(values != np.rint(values)) and len(pd.unique(values)) <= most
 
 
 def _types(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
@@ -61,12 +94,19 @@ def _labels(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
                 return
 
 
-def _levels(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterator[str]:
-    width = len(column.levels) + 1
-    if width > _MOST_LEVELS:
-        return
+def _counts(column: Categories, sizes: Mapping[str, int]) -> NDArray[np.intp]:
+    """The rows of each level in each file (files, levels)."""
     by_file = np.split(column.codes + 1, np.cumsum(list(sizes.values()))[:-1])
-    counts = np.array([np.bincount(codes, minlength=width)[1:] for codes in by_file])
+    return np.array([np.bincount(own, minlength=len(column.levels) + 1)[1:] for own in by_file])
+
+
+def _levels(
+    name: str, column: Categories, sizes: Mapping[str, int], among: str, only_skipped: bool = False
+) -> Iterator[str]:
+    """With `only_skipped`, a file must have common numbers on both sides of one that it lacks."""
+    if len(column.levels) >= _MOST_LEVELS:
+        return
+    counts = _counts(column, sizes)
     if ((counts > 0).sum(axis=1) <= 1).all():  # It names the cycle or the site.
         return
     rows = counts.sum(axis=1, keepdims=True)
@@ -75,6 +115,10 @@ def _levels(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterator
     # However small a file is, it cannot share no level with the others by chance.
     others = counts.sum(axis=0) - counts
     absent |= (others > 0) & (rows > 0) & ~(counts * others).any(axis=1, keepdims=True)
+    if only_skipped:
+        common = (counts >= _EXPECTED) & (np.array(column.levels, dtype=float) < _LEAST_REFUSAL)
+        below = np.cumsum(common, axis=1)
+        absent &= (below > 0) & (below < below[:, -1:])
     files: dict[str, list[str]] = {}
     for source, own in zip(sizes, absent, strict=True):
         if own.any():
@@ -83,12 +127,30 @@ def _levels(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterator
     if files:
         each = "; ".join(f"no row of {listed(own, 'or')} has {k}" for k, own in files.items())
         yield (
-            f"The levels of {name} differ between the stacked files: {each}. If the files code it "
+            f"The levels of {name} differ between {among}: {each}. If they code it "
             "differently, recode it with derive (--derive)."
         )
 
 
-def _scale(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
+def _reversed(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterator[str]:
+    """The same codes may run the other way, as 1 and 2 do for yes and no."""
+    counts = _counts(column, sizes)
+    counts = counts[:, counts.sum(axis=0) > counts.sum() / 50]  # Refusals keep their place.
+    shares = {
+        source: own / own.sum()
+        for source, own in zip(sizes, counts, strict=True)
+        if own.sum() >= _FEWEST_ROWS and own.all()
+    }
+    for (first, a), (second, b) in pairwise(shares.items()):
+        if np.abs(a - b).sum() / 2 > _UNLIKE and np.abs(a - b[::-1]).sum() / 2 < _ALIKE:
+            yield (
+                f"The codes of {name} may be reversed: the lowest has {a[0]:.0%} of the rows in "
+                f"{first}, but {b[0]:.0%} in {second}. If so, recode it with derive (--derive)."
+            )
+            return
+
+
+def _scale(name: str, parts: Mapping[str, Column], among: str) -> Iterator[str]:
     """The widest step between the files' median sizes, unless a trend or chance explains it."""
     spreads = []
     for source, part in parts.items():
@@ -108,7 +170,7 @@ def _scale(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
         step, k = max(jumps)
         lower, higher = (listed(one[4] for one in side) for side in (spreads[:k], spreads[k:]))
         yield (
-            f"The scale of {name} jumps between the stacked files: its median size is at most "
+            f"The scale of {name} jumps between {among}: its median size is at most "
             f"{np.exp(spreads[k - 1][0]):.4g} in {lower}, and at least {np.exp(spreads[k][0]):.4g} "
             f"in {higher}, {np.exp(step):,.1f} times as much. If the units differ, convert them "
             "with derive (--derive)."

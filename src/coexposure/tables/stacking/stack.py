@@ -21,6 +21,7 @@ from coexposure.tables.columns import (
 )
 from coexposure.tables.notation import COMMA, POINT, Context
 from coexposure.tables.stacking.disagreements import disagreements
+from coexposure.tables.stacking.nhanes_names import renamed_isomer, successors_of
 from coexposure.tables.table import Part, Table
 from coexposure.words import counted, listed
 
@@ -44,6 +45,10 @@ def stack_tables(tables: Sequence[Table], sources: Sequence[str], origin: str) -
         column = _concatenated(name, [filled.get(source) for source in sources], sizes)
         found = [one for part in parts.values() for one in part.disagreements]
         found += disagreements(name, filled, column, dict(zip(sources, sizes, strict=True)))
+        for k in spelt[name]:
+            if reason := renamed_isomer(name, tables[k].names):
+                text = f"In {sources[k]}, {name} may be one isomer under another name. {reason}"
+                found.append(Disagreement(f"{text} Derive that sum (--derive).", of_values=True))
         if filled and len(filled) < len(tables):
             found.append(_lacking(name, spelt, tables, sources, list(filled)))
         notes = (*(note for part in parts.values() for note in part.notes), *column.notes)
@@ -216,9 +221,13 @@ def _lacking(
         f"so it is a gap in {'their' if len(lacking) > 1 else 'its'} {rows}."
     )
     instead = [other for other, own in spelt.items() if other != name and own.keys() <= {*lacking}]
-    if near := get_close_matches(name, instead, n=1, cutoff=0.75):
+    unknown = [other for other in instead if successors_of(other) is None]
+    if known := successors_of(name):
+        text += f" {known.advice(spelt)}"
+    elif near := get_close_matches(name, unknown, n=1, cutoff=0.75):
         text += (
-            f" If {near[0]} is its name there, combine them with derive (--derive "
-            f"'both=ifelse(is_missing({name}), {near[0]}, {name})')."
+            f" If {near[0]} is its name there, and the codebooks give it the same units and codes, "
+            f"combine them with derive "
+            f"(--derive 'both=ifelse(is_missing({name}), {near[0]}, {name})')."
         )
     return Disagreement(text, of_values=False)
