@@ -50,6 +50,12 @@ def test_codes_are_named_in_every_role_and_declaring_them_ends_the_warning(role,
         cx.Study(answers(*codes), **ROLES | role, na_values={"q": list(codes)})
 
 
+def test_the_codes_of_a_derived_column_are_declared_for_its_source():
+    keywords = {"outcome": "health", "family": "ordinal", "derive": {"health": "q"}}
+    assert "na_values (--na-values) for the q that" in said(answers(7, 9), **keywords)
+    assert said(answers(7, 9), **keywords, na_values={"q": [7, 9]}).count("'9'") == 0
+
+
 def test_codes_are_named_in_the_columns_of_a_design():
     frame = answers(999, top=40)
     assert "q is '999' in 6 rows" in said(frame, cluster="q")

@@ -10,6 +10,7 @@ from coexposure.study.sample import Sample
 from coexposure.tables.columns import Categories, Numbers
 from coexposure.tables.screening import code_warning, codes_among, far_values, screen_answers
 from coexposure.tables.table import Table
+from coexposure.words import listed
 
 
 def screen_roles(table: Table, roles: Roles, reading: Reading) -> list[str]:
@@ -22,7 +23,13 @@ def screen_roles(table: Table, roles: Roles, reading: Reading) -> list[str]:
         columns[outcome] = table.column(outcome)
     for name, column in columns.items():
         is_identifier = isinstance(column, Categories) and name not in reading.columns
-        warnings += screen_answers(name, column, rows, table.locate, is_identifier)
+        found = screen_answers(name, column, rows, table.locate, is_identifier)
+        if (origins := roles.recipe.origins(name)) != {name}:  # Only a file's column has codes.
+            remedy = (
+                f"na_values (--na-values) for the {listed(sorted(origins))} that it comes from."
+            )
+            found = [text[: text.rindex("na_values (")] + remedy for text in found]
+        warnings += found
     amounts = [reading.family.offset, roles.survey.weights if roles.survey else None]
     if roles.dilution and roles.dilution.by.name not in reading.columns:
         amounts.append(roles.dilution.by.name)
