@@ -47,6 +47,35 @@ def release(options: argparse.Namespace) -> None:
     )
 
 
+def large(options: argparse.Namespace) -> None:
+    markdown.heading(
+        "Large matched sets and many ordinal levels, beside the release",
+        "Sets are given as their number × cases:controls. Predictions are those of one saved fit "
+        "of 2,000 rows with 20 levels, and their peak includes loading it.",
+    )
+
+    def rows(names: list[str], function: str, argument: object) -> Iterator[list[object]]:
+        call = "benchmarks.timed", function, argument
+        ours = processes.call(*call)
+        theirs = processes.call(*call, release=options.release) if options.release else None
+        for k, name in enumerate(names):
+            yield [name, ours[k], *([theirs[k], theirs[k] / ours[k]] if theirs else [])]
+
+    def measured() -> Iterator[list[object]]:
+        for shapes in ([[10, 1, 200]], [[300, 1, 2], [4, 1, 100], [3, 3, 200]], [[500, 2, 2]]):
+            sets = ", ".join("{} × {}:{}".format(*shape) for shape in shapes)
+            names = [f"{sets}: {what}" for what in ("fit, CPU s", "regressions, CPU s", "peak GB")]
+            yield from rows(names, "matched", shapes)
+        with tempfile.TemporaryDirectory() as folder:
+            path = str(Path(folder, "fit.nc"))
+            processes.call(
+                "benchmarks.timed", "save_ordinal_fit", path, 20, release=options.release
+            )
+            yield from rows(["predict: CPU s", "predict: peak GB"], "predictions", path)
+
+    markdown.table(["measure", "ours", "the release's", "ratio"], measured())
+
+
 def regression(options: argparse.Namespace) -> None:
     markdown.heading(
         "Beside one regression of the same linear terms",
@@ -169,7 +198,7 @@ def _beside(kind: str, count: int, peer: str, seconds: float) -> Iterator[list[o
 
 SECTIONS = {
     section.__name__: section
-    for section in (release, regression, rare, costs, threads, compiling, kernels)
+    for section in (release, large, regression, rare, costs, threads, compiling, kernels)
 }
 
 

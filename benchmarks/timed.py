@@ -81,3 +81,43 @@ def _fit(kind: str, frame: pd.DataFrame, seed: int) -> tuple[Any, bool]:
         warnings.simplefilter("always")
         fit = cx.fit(study_of(kind, frame), seed=seed, progress=False)
     return fit, not any(one.category is cx.errors.ConvergenceWarning for one in caught)
+
+
+def matched_frame(shapes: list[list[int]]) -> pd.DataFrame:
+    """For each of `shapes`, so many sets of so many cases and so many controls."""
+    kinds = np.repeat([shape[1:] for shape in shapes], [shape[0] for shape in shapes], axis=0)
+    codes = np.repeat(np.arange(len(kinds)), kinds.sum(axis=1))
+    frame = frame_of("gaussian", len(codes), 0).assign(set=codes)
+    ranks = frame.groupby("set")["y"].rank(ascending=False)
+    return frame.assign(y=1 * (ranks <= kinds[codes, 0]))
+
+
+def matched(shapes: list[list[int]]) -> list[float]:
+    """The CPU seconds of a fit and of its regressions, and the peak GB."""
+    warnings.simplefilter("ignore")
+    roles = {"outcome": "y", "exposures": "x*", "covariates": "c*"}
+    small, study = (
+        cx.Study(matched_frame(one), **roles, family=cx.Binary(matched="set"))
+        for one in ([[100, 1, 3]], shapes)
+    )
+    cx.fit(small, sampling=cx.Sampling(draws=10, warmup=8, max_draws=10), seed=0, progress=False)
+    start = time.process_time()
+    cx.fit(study, seed=0, progress=False)
+    fitted = time.process_time()
+    study.regressions()
+    return [fitted - start, time.process_time() - fitted, processes.peak_bytes() / 1e9]
+
+
+def save_ordinal_fit(path: str, levels: int) -> None:
+    """Fit 2,000 rows with so many levels of about equal size."""
+    warnings.simplefilter("ignore")
+    frame = frame_of("gaussian", 2000, 0)
+    frame["y"] = pd.qcut(frame["y"], levels, labels=False)
+    cx.fit(study_of("ordinal", frame), seed=0, progress=False).save(path)
+
+
+def predictions(path: str) -> list[float]:
+    """The CPU seconds and the peak GB of a saved fit's predictions."""
+    fit, start = cx.load(path), time.process_time()
+    fit.predict()
+    return [time.process_time() - start, processes.peak_bytes() / 1e9]

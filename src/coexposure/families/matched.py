@@ -2,12 +2,14 @@
 
 Give a set's rows independent risks p = expit(η + a). Whatever a is, the conditional likelihood is
 the probability of the set's outcomes over that of its number of cases, which is Poisson-binomial.
+With one case it is a softmax of η, and with one control a softmax of −η.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse, special
@@ -74,9 +76,7 @@ class MatchedFamily(LogisticFamily):
 
     def require_feasible(self, y: np.ndarray) -> None:
         sets = _sets(y)
-        if sets.sizes @ np.minimum(sets.cases, sets.sizes - sets.cases) > max(
-            _MOST_WORK, 5 * len(y)
-        ):
+        if sets.sizes @ sets.fewer > max(_MOST_WORK, 5 * len(y)):
             raise InputError(
                 f"The sets of {self.matched} have up to {sets.sizes.max():,} rows with many cases, "
                 "too many for the exact conditional likelihood. Sets so large do not need it: give "
@@ -139,15 +139,16 @@ class MatchedFamily(LogisticFamily):
     ) -> Quadratic:
         law = _Law(_sets(y), eta)
         chances = law.chances()
-        return _Conditional(y[:, 0] - chances, chances * (1 - chances), law, chances)
+        return _Conditional(y[:, 0] - chances, chances * (1 - chances), law)
 
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         """The rows of a set are together. Where most are cases, the controls are counted."""
         sets = _sets(y)
         signs = np.where(2 * sets.cases > sets.sizes, -1.0, 1.0)[sets.codes]
         places = np.zeros((2, len(y)), dtype=np.int64)
-        places[:, : len(sets.sizes)] = sets.sizes, np.minimum(sets.cases, sets.sizes - sets.cases)
-        return Compiled(_conditional, np.array([signs, signs * (2 * y[:, 0] - 1) > 0]), places, 3)
+        places[:, : len(sets.sizes)] = sets.sizes, sets.fewer
+        kernel = _one_counted if np.all(sets.fewer == 1) else _conditional
+        return Compiled(kernel, np.array([signs, signs * (2 * y[:, 0] - 1) > 0]), places, 3)
 
     def accepts(
         self,
@@ -218,8 +219,36 @@ class _Sets:
         self.first = order[np.unique(self.codes[order], return_index=True)[1]]
         self.is_case = is_case.copy()
         self.sizes, self.cases = np.bincount(self.codes), np.bincount(self.codes, is_case)
-        self.idle = (self.cases == 0) | (self.cases == self.sizes)
+        self.fewer = np.minimum(self.cases, self.sizes - self.cases)
+        self.idle = self.fewer == 0
         self.members = sparse.csr_array((np.ones(len(names)), (self.codes, np.arange(len(names)))))
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """How many each set's characteristic function needs: enough for every count, or for ten
+        standard deviations and more. An odd number avoids −1, where a factor can vanish."""
+        enough = 20 + 5 * np.sqrt(np.minimum(self.sizes, 4 * self.fewer))
+        return np.minimum(self.sizes + 1, enough).astype(int) | 1
+
+    @cached_property
+    def parts(self) -> list["_Part"]:
+        """The sets with a closed form, and the others by their cost, so none slows the rest."""
+        kinds = np.where(self.fewer == 1, 0, np.log2(self.frequencies).astype(int))
+        order, parts = np.argsort(self.codes, kind="stable"), []
+        for kind in np.unique(kinds):
+            rows = order[kinds[self.codes[order]] == kind]
+            own = _Sets(self.is_case[rows], self.codes[rows])
+            parts.append(_Part(rows, kinds == kind, own, np.cumsum(own.sizes) - own.sizes))
+        return parts
+
+
+class _Part(NamedTuple):
+    """The `chosen` of a study's sets, with their `rows` in order. Each set begins at its start."""
+
+    rows: np.ndarray
+    chosen: np.ndarray
+    sets: _Sets
+    starts: np.ndarray
 
 
 @memoised
@@ -235,6 +264,9 @@ def _of_like_sets(eta: np.ndarray, is_case: np.ndarray) -> np.ndarray:
         int(is_case[:, 0].sum()),
         is_case.reshape(is_case.shape + (1,) * (eta.ndim - 2)),
     )
+    if count == 1:
+        odds = eta - eta.max(axis=0)
+        return (is_case * odds).sum(axis=0) - np.log(np.exp(odds).sum(axis=0))
     odds = (eta - eta.mean(axis=0) + special.logit(count / len(eta))).clip(-300, 300)
     ratios = np.exp(odds)
     chances = np.zeros((count + 1, *eta.shape[1:]))
@@ -247,10 +279,54 @@ def _of_like_sets(eta: np.ndarray, is_case: np.ndarray) -> np.ndarray:
 
 
 class _Law:
-    """Of the rows' outcomes given each set's number of cases, by its characteristic function."""
+    """The distribution of the rows' outcomes, given each set's number of cases."""
 
     def __init__(self, sets: _Sets, eta: np.ndarray) -> None:
-        self.sets, total = sets, sets.members
+        self.sets, self.log_likelihoods = sets, np.empty(len(sets.sizes))
+        self._laws: list[tuple[np.ndarray, _Softmax | _PoissonBinomial]] = []
+        for part in sets.parts:
+            law = (_Softmax if part.sets.fewer[0] == 1 else _PoissonBinomial)(part, eta[part.rows])
+            self._laws.append((part.rows, law))
+            self.log_likelihoods[part.chosen] = law.log_likelihoods
+
+    def chances(self) -> np.ndarray:
+        """The probability that each row is a case."""
+        chances = np.empty(len(self.sets.codes))
+        for rows, law in self._laws:
+            chances[rows] = law.chances
+        return chances
+
+    def covariance_times(self, columns: np.ndarray) -> np.ndarray:
+        """The outcomes' covariance matrix times these columns."""
+        product = np.empty(columns.shape)
+        for rows, law in self._laws:
+            product[rows] = law.covariance_times(columns[rows])
+        return product
+
+
+class _Softmax:
+    """For sets with one case, or one control: which row is that one is multinomial."""
+
+    def __init__(self, part: _Part, eta: np.ndarray) -> None:
+        sets = self._sets = part.sets
+        one_case = (sets.cases == 1)[sets.codes]
+        odds = np.where(one_case, eta, -eta)
+        odds -= np.maximum.reduceat(odds, part.starts)[sets.codes]
+        totals = sets.members @ (ratios := np.exp(odds))
+        self._shares = ratios / totals[sets.codes]
+        self.chances = np.where(one_case, self._shares, 1 - self._shares)
+        self.log_likelihoods = odds[sets.is_case == one_case] - np.log(totals)
+
+    def covariance_times(self, columns: np.ndarray) -> np.ndarray:
+        means = self._sets.members @ (self._shares[:, None] * columns)
+        return self._shares[:, None] * (columns - means[self._sets.codes])
+
+
+class _PoissonBinomial:
+    """For any sets, by the characteristic function of the number of cases."""
+
+    def __init__(self, part: _Part, eta: np.ndarray) -> None:
+        self._part, sets, total = part, part.sets, part.sets.members
         level = special.logit((sets.cases + 0.01) / (sets.sizes + 0.02)) - total @ eta / sets.sizes
         # An a that makes the number of cases typical keeps its probability far above rounding.
         for _ in range(_NEWTON_STEPS):
@@ -258,38 +334,38 @@ class _Law:
             if np.abs(lacking := sets.cases - total @ self._risks).max() < 0.5:
                 break
             level += (lacking / (total @ (self._risks * (1 - self._risks)) + 1e-9)).clip(-1.5, 1.5)
-        # An odd number of frequencies avoids −1, where a factor can vanish.
-        largest = sets.sizes.max()
-        self._points = int(min(largest + 1, 20 + 5 * math.sqrt(largest))) | 1
-        self._chance: Any = sum(weight.real for weight, _ in self._frequencies())
+        self._chance: Any = sum(weight.real for weight, _, _ in self._frequencies())
         own = total @ special.log_expit((2 * sets.is_case - 1) * odds)
         self.log_likelihoods = own - np.log(self._chance)
 
-    def _frequencies(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each one's part in the chance of a set's count, and each row's factor for being a
-        case."""
-        for m in range(self._points // 2 + 1):
-            angle = 2j * math.pi * m / self._points
+    def _frequencies(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Each one's part in the chance of a set's count, and each row's factors: for being a
+        case, and for being either."""
+        sets = self._part.sets
+        points = int(sets.frequencies.max())
+        for m in range(points // 2 + 1):
+            angle = 2j * math.pi * m / points
             case = self._risks * np.exp(angle)
             either = 1 - self._risks + case
-            whole = np.exp(self.sets.members @ np.log(either) - angle * self.sets.cases)
-            yield whole * (2 if m else 1) / self._points, case / either
+            whole = np.multiply.reduceat(either, self._part.starts) * np.exp(-angle * sets.cases)
+            yield whole * (2 if m else 1) / points, case, either
 
+    @cached_property
     def chances(self) -> np.ndarray:
-        """That each row is a case."""
-        codes = self.sets.codes
-        joint = sum((weight[codes] * case).real for weight, case in self._frequencies())
+        codes = self._part.sets.codes
+        joint = sum((w[codes] * case / either).real for w, case, either in self._frequencies())
         return np.clip(joint / self._chance[codes], 0, 1)
 
-    def with_others(self, columns: np.ndarray) -> np.ndarray:
-        """E[yᵢ Σ yⱼ xⱼ], over the other rows j of the set."""
-        codes, joint = self.sets.codes, np.zeros(columns.shape)
-        for weight, case in self._frequencies():
-            own = case[:, None] * columns
-            joint += (
-                (weight[codes] * case)[:, None] * ((self.sets.members @ own)[codes] - own)
-            ).real
-        return joint / self._chance[codes, None]
+    def covariance_times(self, columns: np.ndarray) -> np.ndarray:
+        """From E[yᵢ Σ yⱼ xⱼ] over the set's other rows j, which each frequency adds to."""
+        total, codes = self._part.sets.members, self._part.sets.codes
+        joint, itself = np.zeros(columns.shape), np.zeros(len(codes))
+        for weight, case, either in self._frequencies():
+            outer = (weight / self._chance)[codes] * (factor := case / either)
+            joint += (outer[:, None] * (total @ (factor[:, None] * columns))[codes]).real
+            itself += (outer * factor).real
+        expected = self.chances[:, None] * (total @ (self.chances[:, None] * columns))[codes]
+        return (self.chances - itself)[:, None] * columns + joint - expected
 
 
 @dataclass(frozen=True)
@@ -297,17 +373,42 @@ class _Conditional(Quadratic):
     """H is the covariance of the outcomes, given the sets' numbers of cases."""
 
     law: _Law
-    chances: np.ndarray
 
     def times(self, columns: np.ndarray) -> np.ndarray:
-        sets, own = self.law.sets, self.chances[:, None] * columns
-        expected = self.chances[:, None] * (sets.members @ own)[sets.codes]
-        return own + self.law.with_others(columns) - expected
+        return self.law.covariance_times(columns)
 
     def row_scores(self, columns: np.ndarray) -> np.ndarray:
         sets = self.law.sets
         means = sets.members @ columns / sets.sizes[:, None]
         return (columns - means[sets.codes]) * self.scores[:, None]
+
+
+def _one_counted(
+    eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
+) -> float:
+    """Where each set has one case or one control. Exponents are measured from that row's."""
+    signs, counted_rows, sizes, ratios, sums = numbers[0], numbers[1], places[0], work[0], work[1]
+    sets = start = 0
+    while start < len(eta):
+        rows, own = slice(start, start + sizes[sets]), 0.0
+        etas, is_counted, gaps = eta[rows], counted_rows[rows], ratios[rows]
+        for i in range(len(etas)):
+            own += is_counted[i] * etas[i]
+        for i in range(len(etas)):
+            gaps[i] = signs[start] * (etas[i] - own)
+        sets, start = sets + 1, start + len(etas)
+    for i in range(len(eta)):
+        ratios[i] = exp(ratios[i])
+    start = 0
+    for k in range(sets):
+        own, members = 0.0, ratios[start : start + sizes[k]]
+        for i in range(len(members)):
+            own += members[i]
+        sums[k], start = own, start + sizes[k]
+    total = 0.0
+    for k in range(sets):
+        total -= log(sums[k])
+    return total
 
 
 def _conditional(

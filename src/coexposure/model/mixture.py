@@ -30,13 +30,16 @@ class Mixture:
             f[:, rows] = block
         return f
 
-    def blocks(self, x: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """f in blocks of rows, so that draws × rows is never held at once."""
+    def blocks(self, x: np.ndarray, width: int = 1) -> Iterator[tuple[slice, np.ndarray]]:
+        """f in blocks of rows, so that draws × rows is never held at once.
+
+        They leave room for `width` numbers for each draw of a row.
+        """
         held = np.bincount(self.coefficients.indices, minlength=len(self.products))
         common = held > _COMMON * len(self.centre)
         dense = self.coefficients[:, common].toarray()
         rare = self.coefficients[:, ~common]
-        for rows, values in self._products(x, len(self.centre)):
+        for rows, values in self._products(x, width * len(self.centre)):
             block = dense @ values[common]
             block += rare @ values[~common]
             block -= self.centre[:, None]

@@ -57,10 +57,13 @@ class Draws:
         return {name: float(values.mean()) for name, values in self.parameters.items()}
 
     def predictor(
-        self, points: np.ndarray, c: np.ndarray, offset: np.ndarray | None
+        self, points: np.ndarray, c: np.ndarray, offset: np.ndarray | None, width: int = 1
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """The linear predictor (draws, rows) without random intercepts, by blocks of rows."""
-        for rows, eta in self.mixture.blocks(points):
+        """The linear predictor (draws, rows) without random intercepts, by blocks of rows.
+
+        The blocks are smaller where each of its values is to become `width` numbers.
+        """
+        for rows, eta in self.mixture.blocks(points, width):
             eta += self.intercept[:, None] + self.covariate_effects @ c[rows].T
             if offset is not None:
                 eta += offset[rows]

@@ -90,8 +90,8 @@ def predict(
             return family.new_outcome(eta, mean, draws.parameters, second, tail, posterior.seed)
         return summary(eta)[_SPREAD].to_numpy()
 
-    blocks = []
-    for rows, eta in draws.predictor(x, c, offset):
+    blocks, width = [], len(family.levels) if family.levels and is_mean else 1
+    for rows, eta in draws.predictor(x, c, offset, width):
         blocks.append(table := expected(eta))
         if predictive:
             table[_SPREAD] = newcomer(eta, table["estimate"].to_numpy(), rows)
