@@ -48,7 +48,9 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         "background": drawn(draws.background.astype(np.int8)),
         **{name: drawn(values) for name, values in scale_parameters(sample, draws).items()},
     }
-    if sample.family.has_intercept:
+    if sample.family.levels:  # The cut-points hold the intercept.
+        variables["intercept"] = drawn(np.zeros(len(draws)))
+    elif sample.family.has_intercept:
         variables["intercept"] = drawn(draws.intercept)
     coords: dict[str, Any] = {
         "chain": np.arange(draws.chains),

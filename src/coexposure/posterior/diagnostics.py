@@ -13,6 +13,7 @@ from scipy import fft
 from scipy.special import ndtri
 
 from coexposure.posterior.draws import Draws
+from coexposure.posterior.posterior import population_draws
 from coexposure.study.sample import Sample
 
 SPREAD_ROWS = 32
@@ -38,7 +39,13 @@ def spread_rows(sample: Sample) -> np.ndarray:
 
 
 def scale_parameters(sample: Sample, draws: Draws) -> dict[str, np.ndarray]:
-    """Draws of the named parameters, after those of any intercept where there is no σ."""
+    """Draws of the named parameters, after those of any intercept where there is no σ.
+
+    Cut-points take the intercept's place, as in an ordinal regression.
+    """
+    if sample.family.levels:
+        named = {**draws.parameters, "intercept": population_draws(sample, draws).intercept}
+        return dict(draws.parameters) | sample.family.components(named)
     watched = sample.family.has_intercept and "sigma" not in draws.parameters
     return ({"intercept": draws.intercept} if watched else {}) | dict(draws.parameters)
 

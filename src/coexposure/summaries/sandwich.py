@@ -14,14 +14,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from coexposure.families.quadratic import Diagonal
 from coexposure.model.mixture import Mixture
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
 from coexposure.summaries.debiasing.correction import Debiased, correction_of
-from coexposure.summaries.debiasing.expansion import Expansion
+from coexposure.summaries.debiasing.expansion import Expansion, powers
 
 # θ has the products that more than this share of the draws hold, and at most so many of them.
 _HELD, _MOST_PRODUCTS = 0.005, 1000
@@ -61,6 +61,16 @@ class Beside(NamedTuple):
     variances: np.ndarray
 
 
+class _Further(NamedTuple):
+    """Further parameters of θ: their draws (draws, k), the rows' scores for them and information
+    between them and η (rows, k), and their own information (k, k)."""
+
+    draws: np.ndarray
+    scores: np.ndarray
+    cross: np.ndarray
+    information: np.ndarray
+
+
 @dataclass(frozen=True, kw_only=True)
 class Extended(Debiased):
     """Draws, debiased or not, with parameters that the fit left out, and the sandwich of all."""
@@ -75,6 +85,25 @@ def sandwich_of(posterior: Posterior) -> Sandwich | None:
 
 
 def sandwich_with(posterior: Posterior, beside: Beside | None) -> Sandwich | None:
+    if beside is None:
+        return _sandwich(posterior, None)
+    draws, influence, variances = beside
+    further = _Further(draws, influence / variances, 0 * influence, np.diag(1 / variances))
+    return _sandwich(posterior, further)
+
+
+def cut_point_sandwich(posterior: Posterior) -> Sandwich | None:
+    """The correction with an ordinal outcome's cut-points among θ."""
+    sample, draws = posterior.sample, posterior.draws
+    eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
+    profile = sample.family.profile(sample.y, eta, draws.mean_parameters, powers(posterior), False)
+    cuts = profile.cuts  # type: ignore[attr-defined]
+    values = np.column_stack([draws.parameters[name] for name in sample.family.parameters])
+    information = np.linalg.pinv(cuts.variance, rcond=1e-10, hermitian=True)
+    return _sandwich(posterior, _Further(values, cuts.row_scores, cuts.cross, information))
+
+
+def _sandwich(posterior: Posterior, further: _Further | None) -> Sandwich | None:
     sample, draws, survey = posterior.sample, posterior.draws, posterior.sample.survey
     if survey is None:
         return None
@@ -100,6 +129,7 @@ def sandwich_with(posterior: Posterior, beside: Beside | None) -> Sandwich | Non
     quadratic = Expansion(posterior)(eta)
 
     model = np.zeros((theta.shape[1],) * 2)
+    cross = np.zeros((len(model), further.draws.shape[1] if further else 0))
 
     def by_row(rows: np.ndarray) -> np.ndarray:
         """These rows' scores. Z is costly, so the same pass adds their part of H."""
@@ -110,11 +140,14 @@ def sandwich_with(posterior: Posterior, beside: Beside | None) -> Sandwich | Non
         )
         model[:] += z.T @ part.times(z)
         own = part.row_scores(z)
-        return np.hstack([own, beside.influence[rows] / beside.variances]) if beside else own
+        if further is None:
+            return own
+        cross[:] += z.T @ further.cross[rows]
+        return np.hstack([own, further.scores[rows]])
 
     scores = by_row if isinstance(quadratic, Diagonal) else by_row(np.arange(len(eta)))
     design, information = survey.covariance(scores), model
-    if beside:
-        theta = np.hstack([theta, beside.draws])
-        information = linalg.block_diag(model, np.diag(1 / beside.variances))
+    if further:
+        theta = np.hstack([theta, further.draws])
+        information = np.block([[model, cross], [cross.T, further.information]])
     return Sandwich(theta - theta.mean(axis=0), design, information, survey.df)

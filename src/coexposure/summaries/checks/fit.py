@@ -8,6 +8,7 @@ import pandas as pd
 from coexposure.posterior.posterior import Candidate, Posterior, population_draws
 from coexposure.posterior.waic import waic
 from coexposure.summaries.estimate import estimate
+from coexposure.summaries.sandwich import cut_point_sandwich
 
 
 def model_comparison(posterior: Posterior) -> pd.DataFrame:
@@ -53,7 +54,10 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
         [np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws))
     ).T
     scale = family.link_scale(sample.outcome)
-    table = estimate(values, sample.outcome, level=level, scale=scale, family=family)
+    sandwich = cut_point_sandwich(posterior) if family.levels and sample.survey else None
+    table = estimate(
+        values, sample.outcome, level=level, scale=scale, family=family, sandwich=sandwich
+    )
     table.insert(0, "component", list(found))
     if family.levels:
         others = [None] * bool(sample.clusters)
