@@ -158,14 +158,24 @@ class Study:
         They are `outcome_correlations`; `linear` and `splines`, each exposure alone and together
         with the others; the joint `models`; `pairs`, for products; and `quantile_g_computation`
         with its `quantile_weights`. The covariates enter as they were given, with a warning if a
-        curve or a product of theirs matters.
+        curve or a product of theirs matters. Groups of rows that share exposures are clusters, as
+        in a fit.
         """
         # Their splines load numba.
         from coexposure.inference.adjustment.applying import linear_cautions
+        from coexposure.inference.shared_exposures.remedy import shared_exposures
+        from coexposure.model.adaptive import AdaptiveSplines
         from coexposure.regressions.tables import regressions
         from coexposure.runtime.blas import one_blas_thread
 
-        tables = regressions(self._sample, level)
+        with one_blas_thread():
+            groups = shared_exposures(self._sample, AdaptiveSplines())
+        tables = regressions(groups.sample, level)
+        if shared := [self._sample.exposures[j].name for j in groups.confounded]:
+            warn(
+                f"Groups of rows share {listed(shared)}, and these regressions cannot allow for "
+                "other differences between the groups, so their intervals may be much too narrow."
+            )
         remedy = "The default model of a fit adjusts for such terms."
         with one_blas_thread():
             for caution in linear_cautions(self._sample, "These regressions adjust", remedy):

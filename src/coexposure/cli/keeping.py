@@ -97,7 +97,8 @@ def keep_results(
         folder.checkpoint()
         _add_catalogue(folder, tables, requested=False)
         # Not by `Study.regressions`, whose warnings the fit has given or has made needless.
-        ordinary = partial(regressions, study._sample, tables.options.level)
+        clustered = replace(study._sample, clusters=tables.sample.clusters)
+        ordinary = partial(regressions, clustered, tables.options.level)
         _add_tables(folder, study_tables(study, ordinary))
         folder.checkpoint()
         _add_requested(folder, tables, progress)

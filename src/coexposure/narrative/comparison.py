@@ -1,5 +1,7 @@
 """Where the ordinary regressions disagree with our effects, and why that can be."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION
@@ -25,6 +27,22 @@ _REASONS = {
         "It lacks the curves or products of the covariates that this model added. With those it "
         "comes close to this model, so the difference is confounding by them."
     ),
+    "substitution": (
+        "It substitutes for the values below a limit, which this model draws. With drawn values "
+        "it comes close to this model."
+    ),
+    "complete rows": (
+        "It leaves out the rows with gaps, which this model imputes. With those rows it comes "
+        "close to this model."
+    ),
+    "unequal noise": (
+        "It weights noisy rows like precise ones. With this model's weights for the unequal noise "
+        "it comes close to this model."
+    ),
+    "random intercepts": (
+        "Its slopes ignore the clusters, so they mix the differences between clusters with those "
+        "within them. Given this model's random intercepts it comes close to this model."
+    ),
     "other exposures": (
         "Alone, an exposure also stands for those that are correlated with it, so this need not "
         "be its own association."
@@ -38,17 +56,18 @@ _REASONS = {
         "It takes every step from one quartile to the next to be the same, and its first and last "
         "quartiles hold the tails, which lie beyond the percentiles compared here."
     ),
-    "scale": "The ratios are of different kinds, which can account for that.",
+    "scale": "The two are on different scales, which can account for that.",
     "shrinkage": (
-        "Among correlated exposures a regression's slopes are unstable, and this model's are "
-        "drawn towards no association."
+        "This model's prior draws its estimate towards no association, as it does among correlated "
+        "exposures or without debiasing."
     ),
     "unexplained": (
-        "No curve, interaction or correlated exposure accounts for that. Look for extreme values, "
-        "which pull a straight line more than a spline."
+        "None of the causes that were checked accounts for that. Look for extreme values, which "
+        "pull a straight line more than a spline."
     ),
 }
 _MOST_NAMED = 8
+_FEW_CLUSTERS = 30
 
 
 def disagreements(tables: Tables) -> list[str]:
@@ -77,10 +96,21 @@ def _basis(tables: Tables, table: pd.DataFrame) -> str:
         "They take the covariates as given, without the terms that this model added.": bool(
             sample.adjustment and sample.adjustment.terms
         ),
-        "They have cluster-robust intervals, and no random intercept.": sample.clusters is not None,
         "They do not weight the rows for the unequal noise.": sample.noise is not None,
     }
-    return " ".join(note for note, applies in notes.items() if applies)
+    return " ".join([*(note for note, applies in notes.items() if applies), *_clusters(tables)])
+
+
+def _clusters(tables: Tables) -> Iterator[str]:
+    if (clusters := tables.sample.clusters) is not None:
+        yield (
+            f"Their intervals are robust to the {clusters.count:,} clusters ({clusters.name}), but "
+            "their estimates ignore them, having no random intercept."
+        )
+        if clusters.count < _FEW_CLUSTERS:
+            yield "With so few clusters, robust intervals tend to be too narrow."
+    if shared := [tables.sample.exposures[j].label for j in tables.posterior.group_confounded]:
+        yield f"No method here can tell {listed(shared)} from the groups of rows that share values."
 
 
 def _of_method(tables: Tables, method: str, rows: pd.DataFrame) -> str:
@@ -91,6 +121,8 @@ def _of_method(tables: Tables, method: str, rows: pd.DataFrame) -> str:
     singles, agreeing = int(rows["exposure"].count()), int(agreed["exposure"].count())
     kind = "single effects" if "category" in rows else "exposures"
     share = f"{'all' if agreeing == singles else f'{agreeing} of the'} {singles} {kind}"
+    if agreeing == singles == 2:
+        share = f"both {kind}"
     what = ["the overall effect"] * (len(agreed) > agreeing)
     what += [share if singles > 1 else "the exposure"] * bool(agreeing)
     agrees = f"{_METHODS[method]} agrees with this model on {' and on '.join(what)}."

@@ -9,7 +9,7 @@ from coexposure.model.basis import Spline
 from coexposure.model.natural_splines import natural_spline
 from coexposure.regressions.solver import Column
 from coexposure.study.sample import Sample
-from coexposure.study.weighted import quantiles
+from coexposure.study.weighted import Array, quantiles
 
 _SPLINE_DF = 3
 
@@ -57,6 +57,34 @@ def quartile_score(sample: Sample, exposure: int) -> Column:
     """
     if sample.exposures[exposure].levels:
         return line(exposure)
-    cuts = np.unique(quantiles(sample.x[:, exposure], [0, 0.25, 0.5, 0.75, 1], sample.weights))
-    cuts = cuts[1:-1] if len(cuts) > 2 else cuts[:1]
+    cuts = _quartile_cuts(sample, exposure)
     return lambda solver, rows: np.searchsorted(cuts, solver.sample.x[rows, exposure]).astype(float)
+
+
+def quartile_steps(sample: Sample, exposure: int, low: float, high: float) -> float:
+    """The rise in `quartile_score` between the exposure's low and high values: 2 without ties.
+
+    A value whose rank is in the outer quarter of its group, as an untied quartile's is, lies
+    halfway to the next group.
+    """
+    if sample.exposures[exposure].levels:
+        return high - low
+    if len(cuts := _quartile_cuts(sample, exposure)) == 3:
+        return 2.0
+    x, shares = sample.x[:, exposure], sample.shares
+    scores = np.searchsorted(cuts, x)
+
+    def score_at(value: float) -> float:
+        value = next(iter(cuts[np.isclose(cuts, value, rtol=1e-12, atol=0)]), value)
+        own = int(np.searchsorted(cuts, value))
+        if not (group := scores == own).any():
+            return own
+        rank = np.average((np.sign(value - x[group]) + 1) / 2, weights=shares[group])
+        return float(np.clip(own + 0.5 * (rank > 0.75) - 0.5 * (rank < 0.25), 0, len(cuts)))
+
+    return score_at(high) - score_at(low)
+
+
+def _quartile_cuts(sample: Sample, exposure: int) -> Array:
+    cuts = np.unique(quantiles(sample.x[:, exposure], [0, 0.25, 0.5, 0.75, 1], sample.weights))
+    return cuts[1:-1] if len(cuts) > 2 else cuts[:1]

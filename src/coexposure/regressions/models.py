@@ -86,7 +86,8 @@ class Regressions:
         """The change as each exposure moves between its `ends` (2, exposures), or to each
         `category` from its reference, and as all move `together`, by each `method`.
 
-        Quantile g-computation's is for two quartiles, and its exposures have a signed `weight`.
+        Quantile g-computation moves each score between those of the values `together`, and its
+        exposures have a signed `weight`.
         """
         exposures, several = self.sample.exposures, len(self.names) > 1
         each: list[tuple[str | None, str | None, str, _Estimates]] = []
@@ -102,9 +103,10 @@ class Regressions:
         weights = pd.DataFrame()
         if several and not self.held.all():
             each.append((None, None, "together", self._total(self.together, np.array(moves))))
-            steps = np.array([len(x.levels) - 1.0 if x.levels else 2.0 for x in exposures])[
-                ~self.held
-            ]
+            moving = np.flatnonzero(~self.held).tolist()
+            steps = np.array(
+                [columns.quartile_steps(self.sample, j, *together[:, j]) for j in moving]
+            )
             each.append(
                 (None, None, QUANTILE_G_COMPUTATION, self._total(self._by_quartiles, steps))
             )

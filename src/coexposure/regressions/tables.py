@@ -87,6 +87,8 @@ def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterat
         yield "correlations", "with each row's events less those expected without any predictor"
     if design is not None:
         kind = "cluster-robust" if sample.survey is None else "from the weighted survey design"
+        if sample.clusters is not None and sample.clusters.shared:
+            kind += f" for the {sample.clusters.count:,} groups that {sample.clusters.name}"
         yield "variance", f"{kind}, on {counted(design.df, 'degree')} of freedom"
     if any(exposure.levels for exposure in sample.exposures):
         scored = "an ordered one rises by a level, and an unordered one is adjusted for"

@@ -5,7 +5,7 @@ differ in size if each lies outside the other's interval. Otherwise one is clear
 alone excludes the null.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -15,15 +15,18 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION, Regressions
-from coexposure.regressions.tables import regression_models
+from coexposure.regressions.tables import design_of, regression_models
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
-from coexposure.study.incomplete.reported import reported_exposure
+from coexposure.study.incomplete.reported import reported_exposure, rows_without_gaps
 from coexposure.study.sample import Sample
+from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.values import with_adjustment
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.debiasing.expansion import Expansion
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.evidence import FINDINGS
 from coexposure.summaries.scales import RISK_SCALES, meaning
@@ -54,8 +57,10 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
     ours["category"] = [level if isinstance(level, str) else None for level in ours["high"]]
     reported = _as_reported(sample)
 
-    def across_quartiles(adjusted: Sample) -> tuple[Regressions, pd.DataFrame]:
-        models = regression_models(adjusted, tables.options.level)
+    def across_quartiles(rows: Sample, weighted: bool = False) -> tuple[Regressions, pd.DataFrame]:
+        models = regression_models(rows, tables.options.level)
+        if weighted:
+            models = _weighted_for_noise(models)
         distribution = distribution_of(sample)
         found = models.across(distribution.between(0.25, 0.75), distribution.at([0.25, 0.75]))
         if their_scale != models.scale:
@@ -64,12 +69,13 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
         return models, found.assign(scale=their_scale)
 
     @cache
-    def as_adjusted() -> pd.DataFrame | None:
-        """The same regressions with the terms that the fit added, if it added any."""
-        with suppress(InputError):  # The added columns may be too many for the complete rows.
-            if sample.adjustment and sample.adjustment.terms:
-                return across_quartiles(reported)[1]
-        return None
+    def refits() -> dict[str, pd.DataFrame]:
+        found, weighted = {}, False
+        for cause, rows in _nearer_to_the_fit(tables.posterior, reported):
+            weighted |= cause == "unequal noise"
+            with suppress(InputError):  # The added columns may be too many for the complete rows.
+                found[cause] = across_quartiles(rows, weighted)[1]
+        return found
 
     with one_blas_thread():
         try:
@@ -79,7 +85,7 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
         table = pd.concat([ours, theirs.assign(place=range(len(theirs)))], ignore_index=True)
         table = table.reindex(columns=[*_COLUMNS, "place"]).astype(dict.fromkeys(_WORDS, object))
         places = table["exposure"].map({x.name: j for j, x in enumerate(sample.exposures)})
-        judge = _Judge(tables, cache(models.p_nonlinear), as_adjusted)
+        judge = _Judge(tables, cache(models.p_nonlinear), refits)
         parts = table.groupby(
             [places.astype(float).fillna(-1).astype(int), "category"], sort=False, dropna=False
         )
@@ -94,6 +100,44 @@ def _as_reported(sample: Sample) -> Sample:
         return sample
     x = np.column_stack([reported_exposure(sample, j) for j in range(len(sample.exposures))])
     return replace(sample, x=np.asfortranarray(np.where(np.isnan(x), sample.x, x)))
+
+
+def _nearer_to_the_fit(posterior: Posterior, rows: Sample) -> Iterator[tuple[str, Sample]]:
+    """Each way in which the fit differs from the regressions, with the rows on which a regression
+    shares that way and those before it."""
+    sample = posterior.sample
+    if sample.adjustment and sample.adjustment.terms:
+        yield "adjustment", rows
+    if any(cells.censored.any() for cells in sample.drawn):
+        yield "substitution", (rows := sample)
+    if not rows_without_gaps(sample).all():
+        yield "complete rows", (rows := replace(sample, unobserved=()))
+    if sample.noise is not None:
+        yield "unequal noise", rows
+    if sample.clusters is not None:
+        others = tuple(_given_intercepts(posterior, other) for other in rows.imputations)
+        yield "random intercepts", replace(_given_intercepts(posterior, rows), imputations=others)
+
+
+def _given_intercepts(posterior: Posterior, rows: Sample) -> Sample:
+    """With the fit's random intercepts as an offset."""
+    assert rows.clusters is not None
+    eta = posterior.draws.mean_predictor(rows.points, rows.c, rows.offset)
+    intercepts = Expansion(replace(posterior, sample=rows)).intercepts(eta)[0][rows.clusters.codes]
+    if rows.family.has_sigma:  # Least squares takes no offset.
+        return replace(rows, y=rows.y - intercepts)
+    return replace(rows, offset=intercepts if rows.offset is None else rows.offset + intercepts)
+
+
+def _weighted_for_noise(models: Regressions) -> Regressions:
+    """The same regressions by weighted least squares, with the fit's precisions."""
+    sample, count = models.sample, len(models.sample.y)
+    assert sample.precisions is not None
+    design = design_of(sample) or SurveyDesign(
+        None, None, None, np.ones(count), np.arange(count), np.zeros(count, dtype=np.int64)
+    )
+    design = replace(design, weights=design.weights * sample.precisions)
+    return Regressions(sample, design, models.level, plain=False)
 
 
 def _scales(sample: Sample, shown: str) -> tuple[str, str]:
@@ -116,9 +160,10 @@ class _Judge:
         self,
         tables: Tables,
         p_nonlinear: Callable[[int], float],
-        as_adjusted: Callable[[], pd.DataFrame | None],
+        refits: Callable[[], dict[str, pd.DataFrame]],
     ) -> None:
-        self._as_adjusted = as_adjusted
+        self._refits, self._debiased = refits, tables.debiased
+        self._findings = tables.ranked.index[tables.ranked["evidence"].isin(FINDINGS)]
         self._exposures, self._p_nonlinear = tables.sample.exposures, p_nonlinear
         self._correlations = np.abs(np.nan_to_num(correlations(tables.sample).to_numpy()))
         np.fill_diagonal(self._correlations, 0)
@@ -142,49 +187,57 @@ class _Judge:
         ours, closest = methods[OURS], int(self._correlations[j].argmax())
         correlated = j >= 0 and self._correlations[j, closest] > _CORRELATED
         partner = self._exposures[closest].name if correlated else None
-        if self._is_mended_by_adjustment(ours, row):
-            return "adjustment", None
-        if row["method"] == ALONE:
-            together = methods[TOGETHER]
-            if not _holds(row, together) or (correlated and _side(row) != _side(together)):
-                return "other exposures", partner
-        if _holds(ours, row) and _holds(row, ours):
+        if cause := self._mending_refit(ours, row):
+            return cause, None
+        # A single exposure has no regression with others.
+        together = methods.get(TOGETHER, row) if row["method"] == ALONE else row
+        if not _holds(row, together) or (correlated and _side(row) != _side(together)):
+            return "other exposures", partner
+        if _are_comparable(ours, row) and _holds(ours, row) and _holds(row, ours):
             return "precision", None
         if self._partners and (j < 0 or self._exposures[j].name in self._partners):
             return "interaction", None if j < 0 else self._partners[self._exposures[j].name]
-        if j >= 0 and self._p_nonlinear(j) < _CURVED:
+        moved = [j] if j >= 0 else self._findings
+        if any(self._p_nonlinear(k) < _CURVED / len(moved) for k in moved):
             return "curve", None
         if row["method"] == QUANTILE_G_COMPUTATION:
             return "quartile scores", None
         ours_is_smaller = abs(_centred(ours)[0]) < abs(_centred(row)[0])
-        if ours_is_smaller and row["scale"] != ours["scale"] and _side(row) == _side(ours):
+        is_same_way = _centred(ours)[0] * _centred(row)[0] > 0
+        suits_scale = is_same_way and (ours_is_smaller or not _are_comparable(ours, row))
+        if row["scale"] != ours["scale"] and suits_scale:
             return "scale", None
-        if ours_is_smaller and correlated:
+        if ours_is_smaller and (correlated or not self._debiased):
             return "shrinkage", partner
-        return "precision" if row["agreement"] in ("clearer", "less clear") else "unexplained", None
+        return "unexplained", None
 
-    def _is_mended_by_adjustment(self, ours: Row, row: Row) -> bool:
-        """Whether the fit's added terms move the regression clearly, and most of the way to us."""
-        if (adjusted := self._as_adjusted()) is None:
-            return False
-        again = adjusted.iloc[int(row["place"])].to_dict()
-        moved = abs(again["estimate"] - row["estimate"])
-        if not moved > _MOVED * (row["upper"] - row["lower"]):
-            return False
-        is_near = (
-            row["scale"] == ours["scale"] and abs(again["estimate"] - ours["estimate"]) < moved
-        )
-        return is_near or agreement(ours, again) == "agrees"
+    def _mending_refit(self, ours: Row, row: Row) -> str | None:
+        """The first refit that moves the regression clearly, and most of the rest of the way."""
+        before = row["estimate"]
+        for cause, table in self._refits().items():
+            again = table.iloc[int(row["place"])].to_dict()
+            moved, before = abs(again["estimate"] - before), again["estimate"]
+            if row["scale"] == ours["scale"]:
+                is_near = abs(again["estimate"] - ours["estimate"]) < moved
+            else:
+                is_near = agreement(ours, again) == "agrees"
+            if is_near and moved > _MOVED * (row["upper"] - row["lower"]):
+                return cause
+        return None
 
 
 def agreement(ours: Row, other: Row) -> str:
     """The word for the other's row: agrees, clearer, less clear, size differs or opposite."""
     if _side(ours) * _side(other) < 0:
         return "opposite"
-    comparable = meaning(ours["scale"]).null == meaning(other["scale"]).null
-    if comparable and not _holds(ours, other) and not _holds(other, ours):
+    if _are_comparable(ours, other) and not _holds(ours, other) and not _holds(other, ours):
         return "size differs"
     return "agrees" if _side(ours) == _side(other) else "clearer" if _side(other) else "less clear"
+
+
+def _are_comparable(ours: Row, other: Row) -> bool:
+    """Whether both are ratios, or both differences."""
+    return meaning(ours["scale"]).null == meaning(other["scale"]).null
 
 
 def _centred(row: Row) -> list[float]:
