@@ -13,7 +13,7 @@ def test_percentiles_take_their_suffix():
 
 def test_a_percent_change_names_the_shifted_outcome_that_it_is_of():
     phrase = Effects(Variable("y", "IQ", log=True, shift=1)).phrase(3.21, -0.01, 7.56)
-    assert phrase == "a difference in (IQ + 1) of +3.2% (95% credible interval −0.0% to +7.6%)"
+    assert phrase == "a difference in (IQ + 1) of +3.2% (95% credible interval −0.01% to +7.6%)"
 
 
 def test_a_ratio_is_written_as_one_only_if_it_is_one():

@@ -34,5 +34,6 @@ def survival_curves(tables: Tables) -> Figure:
         canvas.plain(f"Time ({tables.sample.family.further['time']})", 55),
         "Percent free of the event\n" + canvas.plain(f"({tables.effects.event})", 38, 2),
     )
-    canvas.legend_above(figure, handles, labels, title="All exposures at their")
+    title = "All exposures at their" if tables.is_mixture else "The exposure at its"
+    canvas.legend_above(figure, handles, labels, title=title)
     return figure

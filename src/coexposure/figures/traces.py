@@ -26,7 +26,10 @@ def traces(tables: Tables) -> Figure:
     words = parameter_words(sample.family)
     paths = [
         *((words[name], values) for name, values in scale_parameters(sample, draws).items()),
-        (f"Overall effect on {tables.effects.linked}", high - low),
+        (
+            f"{'Overall effect' if tables.is_mixture else 'Effect'} on {tables.effects.linked}",
+            high - low,
+        ),
         ("Terms in the model", np.asarray(draws.included.sum(axis=1))),
     ]
     held = draws.main_effects()

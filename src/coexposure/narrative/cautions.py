@@ -61,14 +61,21 @@ def anonymous(text: str) -> str:
 
 
 def _rows_lost(sample: Sample) -> str:
-    lost = sum(s.dropped if s.kind == "gaps" else s.gaps for s in sample.exclusions.steps)
-    if not lost:
+    steps = [step for step in sample.exclusions.steps if step.gaps]
+    if not (lost := sum(step.gaps for step in steps)):
         return ""
+    places = [
+        f"{step.gaps:,} in the condition {step.description}"
+        if step.kind == "where"
+        else f"{step.gaps:,} in the study's columns"
+        for step in steps
+    ]
+    parts = f" ({listed(places, most=len(places))})" if steps[0].kind == "where" else ""
     gaps = sample.exclusions.gaps
     most = " The most gaps were in {} ({:,}).".format(*gaps[0]) if gaps else ""
     return (
         f"{counted(lost, 'row')} of the {sample.rows_read:,} read {'was' if lost == 1 else 'were'} "
-        f"left out for missing values, which can bias the results.{most}"
+        f"left out for missing values{parts}, which can bias the results.{most}"
     )
 
 
@@ -82,12 +89,16 @@ def _risks(tables: Tables) -> list[str]:
 
 
 def _flagged(tables: Tables, flag: str) -> list[str]:
-    named = {"overall effects": tables.overall, "single effects": tables.single}
+    named = {"effects": tables.single[tables.single["others_at"] == 0.5]}
+    if tables.is_mixture:
+        named = {"overall effects": tables.overall, "single effects": tables.single}
     for entry in entries(tables.sample):
         if entry.section == "effects" and entry.title:
             named |= {f"rows of “{one.title}”": one.frame for one in entry.shown(tables)}
     return [
         f"{int(table[flag].sum())} of the {len(table)} {name}"
+        if len(table) > 1 or name != "effects"
+        else "the estimates"
         for name, table in named.items()
         if flag in table and table[flag].any()
     ]

@@ -140,6 +140,8 @@ def _mixture(tables: Tables) -> Iterator[str]:
         return
     chance, prior = _acting(tables), posterior.prior_acting
     what = "some exposure that was not forced in" if posterior.forced.any() else "the mixture"
+    if not tables.is_mixture:
+        what = "the exposure"
     figures = (
         f"{'approximate ' * tables.effects.survey}probability {probability(chance)}, against "
         f"{probability(prior)} before the data"
@@ -180,9 +182,10 @@ def _verdict(tables: Tables) -> Iterator[str]:
     if best["evidence"] == SHARED or posterior.group_confounded:
         highest = ""
     if _acting(tables) < FIRM or mixture_is_confounded(posterior):
+        which = "other" if forced.any() else "single"
+        none = f"No {which} exposure was found to be associated with {outcome}{highest}. "
         yield (
-            f"No {'other' if forced.any() else 'single'} exposure was found to be associated with "
-            f"{outcome}{highest}. That does not rule out associations too small for this study "
+            f"{tables.others(none)}That does not rule out associations too small for this study "
             "to detect."
         )
     else:

@@ -98,8 +98,15 @@ def provenance(posterior: Posterior) -> dict[str, str]:
 def exclusion_words(step: ExclusionStep) -> str:
     """What follows the number of rows that a step left out."""
     if step.kind == "where":
-        return f"not meeting {step.description}"
+        return f"not meeting {step.description}{missing_words(step)}"
     return "with missing values" if step.kind == "gaps" else step.description
+
+
+def missing_words(step: ExclusionStep) -> str:
+    """How many of the rows that a condition left out are among those lost to missing values."""
+    if step.kind != "where" or not step.gaps:
+        return ""
+    return f" ({step.gaps:,} of them counted as missing data)"
 
 
 def _rows(sample: Sample) -> str:
@@ -320,15 +327,16 @@ def _sampling(posterior: Posterior) -> str:
 
 def _checks(tables: Tables) -> Iterator[str]:
     sample = tables.sample
-    if len(tables.sets):
+    if len(tables.sets) and tables.is_mixture:
         yield "We grouped correlated exposures into credible sets (after Wang et al. 2020)."
     if len(beside_regressions(tables.for_readers)):
         model = re.split(": | of |, ", sample.family.regression_words(sample.outcome))[0]
         several = " (each alone, and all together), and quantile g-computation (Keil et al. 2020)"
         pooled = " These were pooled by Rubin's rules (Rubin 1987)." * bool(sample.imputations)
+        robust = " Their variances were cluster-robust." if sample.clusters else ""
         yield (
             f"For comparison we used ordinary {model} with the covariates as given, linear in the "
-            f"exposures{several * (len(sample.exposures) > 1)}.{pooled}"
+            f"exposures{several * (len(sample.exposures) > 1)}.{robust}{pooled}"
         )
     if not sample.family.has_sigma and tables.residuals.is_possible:
         yield "We checked the fit with randomised quantile residuals (Dunn and Smyth 1996)."
@@ -455,9 +463,12 @@ def _questions(tables: Tables) -> Iterator[str]:
         "Inclusion probabilities answer which exposures act, and come from the sparse posterior."
     )
     if borrows(tables.posterior):
+        opening = "The exposure"
+        if tables.is_mixture:
+            opening = "Since exposures borrow probability from each other, one"
         moderate, strong = ((1 + LEVELS[grade][0]) / 2 for grade in (MODERATE, STRONG))
         yield (
-            "Since exposures borrow probability from each other, one counted as a finding only if "
+            f"{opening} counted as a finding only if "
             f"its inclusion probability was above {FOUND} and its own debiased effect, from its "
             f"{WIDE[0]} to its {WIDE[1]} quantile or between two levels, had one sign with "
             f"probability {moderate:g} (for strong evidence, {FIRM} and {strong:g}). Other "
@@ -478,10 +489,10 @@ def _questions(tables: Tables) -> Iterator[str]:
             "is shrunk towards none and its interval can miss it."
         )
     if any(exposure.levels for exposure in tables.sample.exposures):
-        yield (
-            "Each level of a categorical exposure was compared with its reference. In the overall "
-            "effect, any ordered one moved from its lowest level to its highest, and any unordered "
-            "one was held at its reference."
+        yield "Each level of a categorical exposure was compared with its reference."
+        yield tables.others(
+            "In the overall effect, any ordered one moved from its lowest level to its highest, "
+            "and any unordered one was held at its reference."
         )
     if tables.has_overall:
         yield (

@@ -6,6 +6,7 @@ import pandas as pd
 
 from coexposure.model.fixed import FixedSplines
 from coexposure.narrative.findings import UNRELIABLE, findings
+from coexposure.narrative.methods import missing_words
 from coexposure.narrative.text import aligned, printable, probability
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
@@ -56,7 +57,7 @@ def _study(sample: Sample) -> list[str]:
         if step.dropped:
             word = {"where": "by ", "unsampled": "as "}.get(step.kind, "")
             cause = "for missing values" if step.kind == "gaps" else word + step.description
-            lines.append(f"  {step.dropped:,} left out {cause}.")
+            lines.append(f"  {step.dropped:,} left out {cause}{missing_words(step)}.")
     return lines
 
 

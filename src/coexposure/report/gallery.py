@@ -135,8 +135,9 @@ def _inclusion(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "inclusion",
         "Posterior inclusion probabilities (PIP)" + ", approximate" * tables.effects.survey,
-        "The probability that each exposure is associated with the outcome, alone or with others. "
-        f"Dark bars are findings. {evidence_words(tables)}".strip()
+        "The probability that each exposure is associated with the outcome"
+        f"{tables.others(', alone or with others')}. "
+        + f"Dark bars are findings. {evidence_words(tables)}".strip()
         + _selection(tables, MOST_BARS),
         partial(inclusion, tables),
     )
@@ -146,8 +147,9 @@ def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "curves",
         "Exposure-response curves",
-        f"{_bands(tables)} against the exposure's median, with the other "
-        f"exposures at theirs.{_references(tables)} {_density(tables, points)}"
+        f"{_bands(tables)} against the exposure's median"
+        f"{tables.others(', with the other exposures at theirs')}.{_references(tables)} "
+        + _density(tables, points)
         + _selection(tables, curves.MOST_CURVES),
         partial(curves.curves, tables, None, points),
     )
@@ -156,7 +158,7 @@ def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
 def _overall(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "overall_effects",
-        "The overall effect of the mixture",
+        "The overall effect of the mixture" if tables.has_overall else "",
         "All exposures at one percentile, against all at their medians, with "
         f"{tables.effects.interval}s.{tables.tie_note}",
         partial(effects.overall_effects, tables),
@@ -175,7 +177,7 @@ def _single(tables: Tables, points: bool) -> Iterator[Plate]:
     sparse += " have no width."
     yield Plate(
         "single_effects",
-        "One exposure at a time",
+        "One exposure at a time" if tables.is_mixture else "",
         f"Each at its 75th percentile against its 25th, with {tables.effects.interval}s."
         f"{tables.tie_note} Estimates that change with the level of the others suggest an "
         f"interaction{curved}.{'' if tables.debiased else sparse}"
@@ -259,8 +261,9 @@ def _modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
         yield Plate(
             f"modifier_effects_{suffix}",
             f"Effects by {label}",
-            f"With every row set to each level, and {tables.effects.interval}s. An exposure that "
-            f"moves alone has the others at their medians.{tables.tie_note}{level_caveat(tables)}"
+            f"With every row set to each level, and {tables.effects.interval}s."
+            + tables.others(" An exposure that moves alone has the others at their medians.")
+            + f"{tables.tie_note}{level_caveat(tables)}"
             + _selection(tables, MOST_BY_LEVEL),
             partial(modifiers.effects_by_level, tables, name),
         )
@@ -275,13 +278,16 @@ def _checks(tables: Tables, points: bool) -> Iterator[Plate]:
             else "The"
         )
         stacked = f" {which} imputations stand side by side, and may rightly differ."
+    compared = "effect compares the exposure at its"
+    if tables.is_mixture:
+        compared = "overall effect compares all exposures at their"
     middle = ", with each modifier at a middle value" if sample.modifiers else ""
     yield Plate(
         "traces",
         "The chains",
-        "They should overlap and show no drift. The overall effect compares all exposures at their "
-        f"75th and 25th percentiles{middle}.{tables.tie_note} Last come the running means of the "
-        f"inclusion probabilities nearest to one half, which should meet.{stacked}",
+        f"They should overlap and show no drift. The {compared} 75th and 25th percentiles{middle}."
+        f"{tables.tie_note} Last come the running means of the inclusion probabilities nearest to "
+        f"one half, which should meet.{stacked}",
         partial(traces, tables),
     )
     if tables.residuals.is_possible:

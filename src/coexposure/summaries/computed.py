@@ -228,9 +228,18 @@ class Tables:
         return f"{x.label}: {high} against {x.levels[x.reference]}" if x.levels else x.label
 
     @property
+    def is_mixture(self) -> bool:
+        """Whether there are several exposures."""
+        return len(self.sample.exposures) > 1
+
+    def others(self, words: str) -> str:
+        """Words about the other exposures, or none if there is only one."""
+        return words if self.is_mixture else ""
+
+    @property
     def has_overall(self) -> bool:
         """Whether there is an overall effect beside the single ones."""
-        return len(self.sample.exposures) > 1 and has_moving(self.sample)
+        return self.is_mixture and has_moving(self.sample)
 
     @cached_property
     def labels(self) -> dict[str, str]:
@@ -259,6 +268,9 @@ class Tables:
         together = ["ordered ones go from their lowest level to their highest"] * ordered
         together += ["unordered ones stay still"] * unordered
         levels = f" Categories go by level; where exposures move together, {listed(together)}."
+        if not self.is_mixture:
+            ends = ", and low and high are the lowest and the highest" if ordered else ""
+            levels = f" Categories go by level{ends}."
         return tied * bool(self.tied) + levels * bool(together)
 
     @property

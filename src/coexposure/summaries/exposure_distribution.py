@@ -154,14 +154,19 @@ def limit_column(sample: Sample, *points: np.ndarray) -> dict[str, np.ndarray]:
     """The column `below_limit`, if the study has censored values, for effects that compare these
     points (effects, exposures): whether an exposure that differs among them goes below its limit.
     """
-    limits = _limits(sample)
-    if not np.isfinite(limits).any():
+    if not np.isfinite(_limits(sample)).any():
         return {}
     stacked = np.array(np.broadcast_arrays(*points))
     lowest = stacked.min(axis=0)
+    moved = stacked.max(axis=0) > lowest
+    return {"below_limit": (are_below_limits(sample, lowest) & moved).any(axis=1)}
+
+
+def are_below_limits(sample: Sample, points: np.ndarray) -> np.ndarray:
+    """Whether each value of the points (points, exposures) lies below its exposure's limit."""
+    limits = _limits(sample)
     # A value at the limit is not below it, whatever a log has done to its last bits.
-    below = (lowest < limits) & ~np.isclose(lowest, limits, rtol=1e-12, atol=0)
-    return {"below_limit": (below & (stacked.max(axis=0) > lowest)).any(axis=1)}
+    return (points < limits) & ~np.isclose(points, limits, rtol=1e-12, atol=0)
 
 
 @memoised

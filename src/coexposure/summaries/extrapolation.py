@@ -48,11 +48,15 @@ class Support:
         sd = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), ranges[: x.shape[1]])
         self._rows = _Rows(x, sd)
         # Repeats of a row, as of one person's visits, share a fold, or they would vouch for it.
-        folds = np.unique(x, axis=0, return_inverse=True)[1].ravel() % _FOLDS
+        distinct, codes, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
+        folds = codes.ravel() % _FOLDS
         self._limits = np.full(3, np.inf)
         if folds.any():
             held_out = [_Rows(x[folds != k], sd).strangeness(x[folds == k]) for k in set(folds)]
             self._limits = np.quantile(np.vstack(held_out), _USUAL, axis=0, method="higher")
+        # A combination that many rows have, as a category's level, is not strange by itself.
+        if len(common := distinct[counts > max(1, (1 - _USUAL) * len(x))]):
+            self._limits = np.maximum(self._limits, self._rows.strangeness(common).max(axis=0))
 
     def excludes(self, points: np.ndarray, origins: np.ndarray | None = None) -> np.ndarray:
         """Whether each of the points (points, exposures) is an extrapolation.

@@ -11,15 +11,16 @@ import pandas as pd
 
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.participants import describe, outcome_classes
-from coexposure.study.incomplete.reported import unobserved_rows
+from coexposure.study.incomplete.reported import substituted_by, unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
+from coexposure.study.weighted import quantiles
 from coexposure.summaries.computed import FEWEST_ROWS, LONG_TABLE, Shown, Tables
-from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.exposure_distribution import are_below_limits, distribution_of
 from coexposure.summaries.wording import number, plain_number, with_ranges
 
 _FIGURES = ("n", "percent", "mean", "sd")
-_QUARTILES = ["q25", "median", "q75"]
+_QUARTILES = (0.5, 0.25, 0.75)
 _SUMMARIES = "Mean (standard deviation), or number (percent)"
 # With more classes of the outcome than this, their columns would not fit a page.
 _MOST_CLASSES = 5
@@ -35,23 +36,34 @@ def participants(tables: Tables) -> Iterator[Shown]:
     sizes = [sample.people[rows].sum() for rows in classes.values()]
     if not sizes or min(sizes) < _FEWEST_IN_A_CLASS or len(sizes) > _MOST_CLASSES:
         classes = {}
-    groups = {f"All (n = {sample.size:,})": described} | {
-        f"{name} (n = {sample.people[rows].sum():,})": _described(
-            replace(take(sample, rows), tallies=()), indicators
-        )
+    parts = {f"All (n = {sample.size:,})": sample} | {
+        f"{name} (n = {sample.people[rows].sum():,})": replace(take(sample, rows), tallies=())
         for name, rows in classes.items()
+    }
+    groups = {
+        heading: described if part is sample else _described(part, indicators)
+        for heading, part in parts.items()
     }
     basis = " Of the first imputation." * bool(sample.imputations)
     basis += " Numbers are of rows; all else is weighted." * (sample.survey is not None)
     by = f", by {sample.outcome.label}" * bool(classes)
     yield _people(tables, groups, by, basis)
     if not all(exposure.levels for exposure in sample.exposures):
-        yield _exposures(tables, groups, by, basis)
-    if len(lost := described["left_out"]):
+        yield _exposures(tables, parts, described["exposures"], by, basis)
+    if sample.exclusions.gaps and len(lost := described["left_out"]):
         yield _left_out(tables, lost)
     if sample.rows_read > sample.size:
-        frame = described["exclusions"].rename(columns={"dropped": "left_out"})
-        yield Shown("Rows analysed", "", frame)
+        yield _rows_analysed(sample, described["exclusions"])
+
+
+def _rows_analysed(sample: Sample, exclusions: pd.DataFrame) -> Shown:
+    frame, steps = exclusions.rename(columns={"dropped": "left_out"}), sample.exclusions.steps
+    caption = ""
+    if any(step.gaps for step in steps if step.kind == "where"):
+        frame.insert(2, "counted_as_missing_data", [0, *(step.gaps for step in steps)])
+        caption = "A row that fails a condition for lack of a value counts as missing data"
+        caption += ", if it has a survey weight." if sample.survey else "."
+    return Shown("Rows analysed", caption, frame)
 
 
 def _indicators(sample: Sample) -> dict[str, int]:
@@ -101,26 +113,38 @@ def _people(tables: Tables, groups: dict[str, NamedTables], by: str, basis: str)
     return Shown(f"Participants{by}", caption, frame, whole=True)
 
 
-def _exposures(tables: Tables, groups: dict[str, NamedTables], by: str, basis: str) -> Shown:
-    sample, whole = tables.sample, next(iter(groups.values()))["exposures"]
-    unobserved = any(cells.name == x.name for cells in sample.unobserved for x in sample.exposures)
-    quartiles = {
-        heading: one["exposures"][_QUARTILES].to_numpy() for heading, one in groups.items()
-    }
-    if not unobserved:  # Those that the effects use unless they are tied, to the last digit.
-        used = distribution_of(sample).quantiles([0.25, 0.5, 0.75]).T
-        own = [x.to_user(values) for x, values in zip(sample.exposures, used, strict=True)]
-        quartiles[next(iter(groups))] = np.array(own)
-    frame = whole[["exposure"]].copy()
-    for heading, values in quartiles.items():
-        frame[heading] = with_ranges([_quartile_texts(row[[1, 0, 2]]) for row in values])
+def _exposures(
+    tables: Tables, parts: dict[str, Sample], whole: pd.DataFrame, by: str, basis: str
+) -> Shown:
+    sample, frame = tables.sample, whole[["exposure"]].copy()
+    for heading, part in parts.items():
+        points = _quartiles(part)
+        marks = are_below_limits(sample, points).T
+        frame[heading] = with_ranges(
+            [
+                _quartile_texts(x.to_user(own), below)
+                for x, own, below in zip(sample.exposures, points.T, marks, strict=True)
+            ]
+        )
     below = whole[["below_limit", "percent_below_limit"]].astype(float).fillna(0).to_numpy()
     if below.any():
         frame["below_the_limit"] = [f"{count:,.0f} ({percent:.1f}%)" for count, percent in below]
     if whole["gaps"].any():
         frame["gaps_filled"] = whole["gaps"].astype(int)
-    among = ", among the rows that have a value" * unobserved
-    caption = f"Median (25th and 75th percentiles), in their own units{among}.{basis}"
+    caption = f"Median (25th and 75th percentiles), in their own units.{basis}"
+    if below.any():
+        caption += (
+            f" As in the effects, a value below its limit is {substituted_by(sample) or 'drawn'}. "
+            "A percentile below the typical limit is given as “< limit”; the effects take it "
+            "from those values, and are marked."
+        )
+        if sample.survey is not None:
+            caption += " The percent below the limit is weighted here, but not in the notes."
+    if whole["gaps"].any():
+        caption += (
+            " Filled gaps are not counted here. The effects count them, so their percentiles can "
+            "differ."
+        )
     frame = frame[[not x.levels for x in sample.exposures]]
     if len(frame) > LONG_TABLE:
         frame = frame.loc[tables.ranked.index.intersection(frame.index, sort=False)]
@@ -128,9 +152,24 @@ def _exposures(tables: Tables, groups: dict[str, NamedTables], by: str, basis: s
     return Shown(f"Exposures{by}", caption, frame)
 
 
-def _quartile_texts(values: np.ndarray) -> list[str]:
+def _quartiles(sample: Sample) -> np.ndarray:
+    """The median and the quartiles (3, exposures) that the effects use, but without filled gaps."""
+    points = distribution_of(sample).quantiles(_QUARTILES)
+    for j, exposure in enumerate(sample.exposures):
+        if (gaps := unobserved_rows(sample, exposure.name)[0]).all():
+            points[:, j] = np.nan
+        elif gaps.any():
+            weights = None if sample.weights is None else sample.weights[~gaps]
+            points[:, j] = quantiles(sample.x[~gaps, j], _QUARTILES, weights)
+    return points
+
+
+def _quartile_texts(values: np.ndarray, below: np.ndarray) -> list[str]:
     text = plain_number if np.allclose(values, values.round(), rtol=1e-12, atol=1e-14) else number
-    return ["< limit" if np.isnan(value) else text(float(f"{value:.14g}")) for value in values]
+    return [
+        "< limit" if is_below else "no value" if np.isnan(value) else text(float(f"{value:.14g}"))
+        for value, is_below in zip(values, below, strict=True)
+    ]
 
 
 def _left_out(tables: Tables, lost: pd.DataFrame) -> Shown:
@@ -145,10 +184,13 @@ def _left_out(tables: Tables, lost: pd.DataFrame) -> Shown:
         "" if pd.isna(value) else f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
         for value in lost["standardised_difference"]
     ]
+    count = sum(step.gaps for step in tables.sample.exclusions.steps if step.kind == "gaps")
     return Shown(
         "Those analysed, and those left out for missing values",
-        f"{_SUMMARIES}, among the rows that have a value. Blank where very few do."
-        + " Not weighted." * (tables.sample.survey is not None),
+        f"{_SUMMARIES}, among the rows that have a value. Blank where very few do. Those left out "
+        f"met every condition but had a gap in the study's columns (n = {count:,})."
+        + " Not weighted."
+        * (tables.sample.survey is not None),
         lost[["variable", "category"]].assign(**sides, standardised_difference=differences),
     )
 

@@ -66,6 +66,8 @@ def evidence_words(tables: Tables) -> str:
 
 
 def sets(tables: Tables) -> Iterator[Shown]:
+    if not tables.is_mixture:
+        return
     yield Shown(
         "Credible sets",
         "Each set of correlated exposures holds at least one that is associated with the outcome, "
@@ -83,16 +85,19 @@ def curve_shapes(tables: Tables) -> Iterator[Shown]:
     ]
     frame = tables.once(shapes).loc[places]
     logged = " A logged exposure's shape holds against its log." if frame["logged"].any() else ""
+    others = tables.others(", with the other exposures at their medians")
     yield Shown(
         "Shapes of the curves",
         f"The probable shape of each finding's curve{tables.effects.on_link}, over the middle 90% "
-        "of its values, with the other exposures at their medians. A rising or falling curve never "
-        f"turns back, but need not be straight.{logged}",
+        f"of its values{others}. A rising or falling curve never turns back, but need not be "
+        f"straight.{logged}",
         frame.drop(columns="logged"),
     )
 
 
 def overall(tables: Tables) -> Iterator[Shown]:
+    if not tables.has_overall:
+        return
     caption = f"All exposures at one percentile, against all at their medians.{tables.tie_note}"
     yield Shown("Overall effects", caption, tables.overall[tables.overall["quantile"] != 0.5])
 
@@ -107,8 +112,10 @@ def survival(tables: Tables) -> Iterator[Shown]:
     )
     for quantile, part in table[table["time"].isin(times)].groupby("quantile"):
         cells = [[f"{v:.1%}" for v in row] for row in part[["estimate", "lower", "upper"]].values]
-        frame[f"All at their {ordinal(quantile)} percentiles"] = with_ranges(cells)
-    yield Shown("Survival at a low and a high mixture", survival_words(tables), frame)
+        heading = "All at their {} percentiles" if tables.is_mixture else "At its {} percentile"
+        frame[heading.format(ordinal(quantile))] = with_ranges(cells)
+    what = "mixture" if tables.is_mixture else "exposure"
+    yield Shown(f"Survival at a low and a high {what}", survival_words(tables), frame)
 
 
 def survival_words(tables: Tables) -> str:
@@ -122,7 +129,7 @@ def survival_words(tables: Tables) -> str:
 def headline(tables: Tables) -> Iterator[Shown]:
     frame = _by_probability(tables, tables.for_readers.headline(modifier=False))
     together = "All exposures together, and each" if tables.has_overall else "Each exposure"
-    others = " with the others at their medians" * (len(tables.ranked) > 1)
+    others = tables.others(" with the others at their medians")
     yield Shown(
         "Effects of a rise from the 25th percentile to the 75th",
         f"{together}{others}.{tables.tie_note} The probability is that of any association. "
@@ -236,18 +243,22 @@ def comparison(tables: Tables) -> Iterator[Shown]:
     scales = f"{ours} for this model, and {theirs[0].lower()} for the others" if theirs else ours
     caption = (
         f"{scales}, with {tables.effects.percent} interval, for a rise from the 25th percentile "
-        f"to the 75th.{tables.tie_note} The regressions are linear in each exposure, and adjusted "
-        "for the same covariates."
+        f"to the 75th.{tables.tie_note} The regressions are linear in each numeric exposure, and "
+        "adjusted for the covariates as given."
     )
     if QUANTILE_G_COMPUTATION in cells:
         caption += (
-            " Quantile g-computation gives the effect of two quartiles' rise in all exposures, and "
-            "for each its weight: its share of the slopes of its sign."
+            " Quantile g-computation gives the effect of the same rise in all exposures, which is "
+            "two quartiles for one without ties, and for each its weight: its share of the slopes "
+            "of its sign."
         )
     caption += " * Disagrees with this model." * bool(table["reason"].notna().any())
     caption += "".join(f" Note: {note}." for note in table["note"].dropna().unique() if note)
     frame = frame.rename(columns=_METHODS).reset_index()
-    yield Shown("This model, ordinary regressions and quantile g-computation", caption, frame)
+    title = "This model and ordinary regressions"
+    if QUANTILE_G_COMPUTATION in cells:
+        title = "This model, ordinary regressions and quantile g-computation"
+    yield Shown(title, caption, frame)
 
 
 def interactions(tables: Tables) -> Iterator[Shown]:
@@ -322,12 +333,14 @@ def components(tables: Tables) -> Iterator[Shown]:
     )
     caption, title = caption if tables.sample.clusters else "", "Variance components"
     if tables.sample.family.levels:
+        what = "mixture" if tables.is_mixture else "exposure"
         title = "Cut-points" + " and the variation between clusters" * bool(tables.sample.clusters)
         caption += (
-            " A cut-point is the log odds of a level below it, where the mixture has its average "
+            f" A cut-point is the log odds of a level below it, where the {what} has its average "
             "effect, numeric covariates are 0 and the others are at their references."
         )
-    caption += " The intervals are not corrected for the survey." * effects.survey
+    if effects.survey and not tables.sample.family.levels:
+        caption += " The intervals are not corrected for the survey."
     frame = pd.DataFrame(rows, columns=["component", f"Estimate, with {effects.percent} interval"])
     yield Shown(title, caption.strip(), frame)
 

@@ -70,9 +70,13 @@ def difference_figures(*values: float, size: float = 0, sign: str = "") -> list[
         return [number(value, 2) for value in values]
     decimals = max(0, 1 - math.floor(math.log10(size))) + (10 <= size < 100)
     texts = [f"{value:{sign},.{decimals}f}".replace("-", "−") for value in values]
-    # An end that rounds to zero keeps its sign, to say on which side of zero it lies.
-    exact = [round(values[0], decimals), *values[1:]]
-    return [text if v else text.lstrip("+−") for text, v in zip(texts, exact, strict=True)]
+    for k, value in enumerate(values):
+        if not round(value, decimals):
+            # An end gets the digit that says on which side of zero it lies.
+            plus = sign if value > 0 else ""
+            is_end = k > 0 and abs(value) > 1e-9 * size
+            texts[k] = plus + number(value, 1) if is_end else texts[k].lstrip("+−")
+    return texts
 
 
 def estimate_cells(table: pd.DataFrame, is_ratio: bool, alike: bool = True) -> list[str]:

@@ -165,7 +165,9 @@ def _when_censored(sample: Sample, row: _Row, measured: Array) -> _Row:
     }
     changes["max"] = measured.max() if len(measured) else math.nan
     if percent <= _MOST_FOR_A_MEAN:
-        return changes | {"note": f"means take values below the limit as {substitution(sample)}"}
+        return changes | {
+            "note": f"means and percentiles take values below the limit as {substitution(sample)}"
+        }
     blank = dict.fromkeys(("geometric_mean", "mean", "sd"), math.nan)
     return changes | blank | {"note": "too many below the limit for a mean"}
 

@@ -79,6 +79,12 @@ def category_notes(exposures: Sequence[Variable]) -> list[str]:
     """Which exposures were taken as categories, and what the overall effect does with them."""
     ordered = [f"{x.name} ({' < '.join(x.levels)})" for x in exposures if x.ordered]
     others = [f"{x.name} ({x.levels[x.reference]})" for x in exposures if x.is_unordered]
+    if len(exposures) == 1:  # It has no overall effect.
+        return [f"The exposure's categories are ordered: {one}." for one in ordered] + [
+            f"The exposure's categories are compared with a reference: {one}. If they have an "
+            "order, give that in ordered (--ordered)."
+            for one in others
+        ]
     notes = {
         "The overall effect moves each exposure of ordered categories from its lowest level to its "
         f"highest: {listed(ordered)}.": ordered,

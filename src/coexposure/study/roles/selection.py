@@ -86,7 +86,7 @@ def describe_steps(exclusions: Exclusions) -> list[str]:
         if step.kind == "uninformative"
         else f"The condition {step.description} keeps {step.remaining:,} of "
         f"{counted(step.remaining + step.dropped, 'row')}"
-        + (f"; {step.gaps:,} of the others have a gap in that column." if step.gaps else ".")
+        + (f"; {step.gaps:,} of the others count as missing data." if step.gaps else ".")
         for step in exclusions.steps
         if step.kind != "gaps"
     ]
