@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -217,7 +217,10 @@ def _family(family: str | None = None, **own: Any) -> Any:
     if not own:
         return family
     if family is None and own.keys() == {"strata"}:
-        raise InputError("--baseline-strata needs --time too, or else --family count.")
+        raise InputError(
+            "--baseline-strata needs --time too, or else --family count. With a Surv column as the "
+            "outcome, give --family survival."
+        )
     if (alias := str(family).lower()) == "logistic" or (alias == "matched" and alias in own):
         if own.setdefault("link", "logit").lower() != "logit":
             raise InputError(f"--family {family} has the logit link. Leave --link out.")
@@ -228,9 +231,6 @@ def _family(family: str | None = None, **own: Any) -> Any:
     takes = {name: {one.name for one in fields(kind)} for name, kind in SETTINGS.items()}
     for name, keywords in takes.items():
         if keywords >= own.keys() and (family or name).lower() == name:
-            needed = (one.name for one in fields(SETTINGS[name]) if one.default is MISSING)
-            if lacking := [flags[key] for key in needed if key not in own]:
-                raise InputError(f"{listed(flags[key] for key in own)} needs {lacking[0]} too.")
             return SETTINGS[name](**own)
     homes = "; ".join(
         f"{flags[key]} belongs to --family {listed((n for n in takes if key in takes[n]), 'or')}"

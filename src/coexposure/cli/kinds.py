@@ -63,6 +63,7 @@ LEVELS = Kind(
     '"case", ["mild", "severe"] or ">7"',
     _one_or_several,
 )
+CODES = Kind(list[str], _codes, '0 or ["alive", "moved"]', _one_or_several)
 NAMES = Kind(
     list[str], _names, '["Lead", "LBX*LA"]', lambda _, texts, columns: values.names(texts, columns)
 )

@@ -56,4 +56,5 @@ def checked_family(keyword: object) -> Family:
             f"Ordinal(...) or Survival(time=...), not {keyword!r}. An outcome of unordered levels "
             "is not supported: compare two of them, with where and Binary(event=...)."
         )
-    return FAMILIES[name]()
+    # A family's own defaults are those of saved fits, and a new fit takes Efron's ties.
+    return Survival()._family() if name == SurvivalFamily.name else FAMILIES[name]()

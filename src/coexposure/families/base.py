@@ -12,7 +12,7 @@ from coexposure.errors import InputError
 from coexposure.families.baselines import Baselines
 from coexposure.families.links import Link
 from coexposure.families.quadratic import Diagonal, Drift, Quadratic
-from coexposure.tables.columns import Numbers
+from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 
@@ -197,6 +197,19 @@ class Family(Likelihood):
     def with_further(self, names: Mapping[str, str]) -> Self:
         """With the `further` columns named exactly."""
         return replace(self, **names)  # type: ignore[type-var]
+
+    def read_times(self, table: Table) -> tuple[Self, dict[str, Numbers], list[str]]:
+        """The family, those of its `further` columns that are no `identifiers`, and warnings."""
+        return self, {}, []
+
+    def check_gaps(
+        self, table: Table, name: str, columns: Mapping[str, Column], people: np.ndarray
+    ) -> list[str]:
+        """Refuse or warn of gaps in the outcome's `columns` whose rows it would be wrong to drop.
+
+        `people` is 0 in each row of the table that is left out for another reason.
+        """
+        return []
 
     def knowing(self, levels: Mapping[str, tuple[str, ...]]) -> Self:
         """With any names that it needs to keep, of the levels of its `identifiers`."""
@@ -500,6 +513,11 @@ class Family(Likelihood):
         return self.subject(label)
 
     @property
+    def time_words(self) -> str:
+        """The time scale of an outcome that has one, as in "PERMTH_EXM in months"."""
+        return ""
+
+    @property
     def period_words(self) -> str:
         """To follow the name of a risk, as in " by month 60"."""
         return ""
@@ -528,10 +546,11 @@ def require_column_names(**given: object) -> None:
 def labels_remedy(name: str) -> str:
     """The advice for an outcome of more than two labels."""
     return (
-        "Do not number the labels, which would fit them as amounts. If they have an order, give "
-        "it in Ordinal(levels=...) (--outcome-levels). If not, compare two of them: leave "
-        f"the others out with where (--where '{name}!=LABEL'), and name the event with "
-        "Binary(event=...) (--event). Several labels may make up the event."
+        "Do not number the labels, which would fit them as amounts. If they have an order, fit an "
+        "ordinal outcome instead, with Ordinal(levels=...) (--family ordinal --outcome-levels). If "
+        "not, compare two of them as a binary outcome: leave the others out with where (--where "
+        f"'{name}!=LABEL'), and name the event with Binary(event=...) (--family binary --event). "
+        "Several labels may make up the event."
     )
 
 

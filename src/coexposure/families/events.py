@@ -30,8 +30,13 @@ from coexposure.words import counted, listed
 
 # Labels that say for themselves which of two is the event. A letter or a digit needs its partner.
 _EVENTS = re.compile("true|yes|cases?|positive|present|event|dead|died")
-_NO_EVENTS = re.compile(r"false|controls?|negative|absent|none|alive|(no|not|non|without)\b.*")
+NO_EVENTS = re.compile(r"false|controls?|negative|absent|none|alive|(no|not|non|without)\b.*")
 _PAIRS = {("0", "1"), ("-1", "1"), ("n", "y"), ("f", "t")}
+# The names of columns in which 1 usually means that there was no event.
+CENSORING_FLAG = re.compile(
+    r"(?i)(?:cnsr|(?<!un)(?<!no[tn])(?<!no[tn][\W_])censored)(?:[\W_]?(?:fl(?:ag)?|ind|yn|\d+))?$|"
+    r"^cnsr[\W_]"
+)
 _FEW_EVENTS = 20
 # Clusters with counts of events so alike are chosen for that, against these odds.
 _COINCIDENCE = 1e-6
@@ -39,13 +44,15 @@ _COINCIDENCE = 1e-6
 Event = str | float | Sequence[str | float] | None
 
 
-def checked_event(event: Any) -> Any:
+def checked_event(event: Any, keyword: str = "event") -> Any:
     """A label or a cut-off, or a tuple of several labels."""
     several = isinstance(event, list | tuple | set)
     labels = list(event) if several else [event]
     if event is not None and not (
         labels and all(isinstance(label, str | Real | np.bool_) for label in labels)
     ):
+        if keyword != "event":
+            raise InputError(f"{keyword} must be a value or a list of values, not {event!r}.")
         raise InputError(
             'event must be a label, a list of labels or a cut-off, such as "case", '
             f'["mild", "severe"] or ">7", not {event!r}.'
@@ -63,6 +70,12 @@ class EventFamily(Family):
 
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
         column, event, warnings = read_events(table, name, self.event, selected)
+        if self.event is None and not warnings and CENSORING_FLAG.search(name):
+            warnings.append(
+                f"The event is taken to be that {event}, but {name} is named as a flag of "
+                "censoring. If the other value is the event, every effect has the wrong sign: "
+                "name it with event (--event)."
+            )
         return Outcome(column, replace(self, event=event), warnings)
 
     def admits(self, y: np.ndarray) -> np.ndarray:
@@ -163,9 +176,12 @@ class EventFamily(Family):
 
 
 def read_events(
-    table: Table, name: str, wanted: Any, selected: NDArray[np.bool_]
+    table: Table, name: str, wanted: Any, selected: NDArray[np.bool_], survival: bool = False
 ) -> tuple[Numbers, str, list[str]]:
-    """The outcome as 1 and 0, what 1 stands for, and any warning about the selected rows."""
+    """The outcome as 1 and 0, what 1 stands for, and any warning about the selected rows.
+
+    With `survival`, the advice is for a time to an event.
+    """
     if isinstance(wanted, tuple):
         return _read_several(table, name, wanted, selected)
     event = level_text(wanted) if wanted is not None else None
@@ -187,7 +203,7 @@ def read_events(
     else:
         column = table.categories(name)
         chosen = replace(column, codes=np.where(selected, column.codes, -1))
-        code, warnings = _event_code(table, name, chosen, event)
+        code, warnings = _event_code(table, name, chosen, event, survival)
         happened, words = column.codes == code, f"is {column.levels[code]}"
     return (
         Numbers(np.where(column.gaps, np.nan, happened), column.notes),
@@ -201,7 +217,7 @@ def _read_several(
 ) -> tuple[Numbers, str, list[str]]:
     """As `read_events`, where any of these labels is the event."""
     column = table.categories(name)
-    events = sorted({_position(name, column, label, column.levels) for label in wanted})
+    events = sorted({level_position(name, column, label, column.levels) for label in wanted})
     present = np.unique(column.codes[selected & ~column.gaps]).tolist()
     rest = [column.levels[code] for code in present if code not in events]
     warning = (
@@ -215,18 +231,21 @@ def _read_several(
     )
 
 
-def _position(name: str, column: Categories, event: object, levels: Sequence[str]) -> int:
-    text = level_text(event)
+def level_position(
+    name: str, column: Categories, value: object, levels: Sequence[str], keyword: str = "event"
+) -> int:
+    """The place among these levels of the value that the user gave in `keyword`."""
+    text = level_text(value)
     found = find_level(column.level_of(text), levels)
     if found is None:
         raise InputError(
-            f"The event {text!r} is not a value of {name}. {suggestion(text, levels, 'values')}"
+            f"The {keyword} {text!r} is not a value of {name}. {suggestion(text, levels, 'values')}"
         )
     return found
 
 
 def _event_code(
-    table: Table, name: str, column: Categories, event: str | None
+    table: Table, name: str, column: Categories, event: str | None, survival: bool
 ) -> tuple[int, list[str]]:
     counts = np.bincount(column.codes[~column.gaps], minlength=len(column.levels))
     present = np.flatnonzero(counts).tolist()
@@ -248,7 +267,7 @@ def _event_code(
             "gaps with na_values (--na-values)."
         )
     if event is not None:
-        return present[_position(name, column, event, levels)], []
+        return present[level_position(name, column, event, levels)], []
     if len(levels) == 1:
         raise InputError(
             f"{name} is {levels[0]} in every row selected, so nothing can be learnt. Check the "
@@ -256,23 +275,29 @@ def _event_code(
         )
     coded = {level: code for code, level in column.labels}
     for spellings in (levels, [coded.get(level, "") for level in levels]):
-        if (clear := _evident_event([fold(text) for text in spellings])) is not None:
+        if (clear := evident_event([fold(text) for text in spellings])) is not None:
             return present[clear], []
+    taken = f"{name} is {levels[0]} or {levels[1]}, and {levels[1]} is taken to be the event"
     usual = " (in NHANES, 1 is yes and 2 is no)" if levels == ["1", "2"] else ""
+    if survival:
+        return present[1], [
+            f"{taken}{', as R takes it' if usual else ''}. If that is wrong{usual}, so is every "
+            "effect. Name the event with Survival(event=...) (--event), or the value for no event "
+            "with censor_code (--censor-code)."
+        ]
     return present[1], [
-        f"{name} is {levels[0]} or {levels[1]}, and {levels[1]} is taken to be the event. If that "
-        f"is wrong{usual}, every effect has the wrong sign: name the event with Binary(event=...) "
-        "(--event)."
+        f"{taken}. If that is wrong{usual}, every effect has the wrong sign: name the event with "
+        "Binary(event=...) (--event)."
     ]
 
 
-def _evident_event(words: list[str]) -> int | None:
+def evident_event(words: list[str]) -> int | None:
     """Which of two labels is the event, if they say so."""
     clear = [
         k
         for k, word in enumerate(words)
         if _EVENTS.fullmatch(word)
-        or _NO_EVENTS.fullmatch(words[k - 1])
+        or NO_EVENTS.fullmatch(words[k - 1])
         or (words[k - 1], word) in _PAIRS
     ]
     return clear[0] if len(clear) == 1 else None

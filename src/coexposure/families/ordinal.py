@@ -80,7 +80,8 @@ class OrdinalFamily(Family):
         "from the lowest cut-point to the highest",
         "a trend over the cut-points (after Peterson and Harrell 1990)",
         "Such a ratio is an average over the cut-points. To see each, fit a binary outcome of the "
-        "levels above it, with Binary(event=..., link='logit') (--event, --link logit).",
+        "levels above it instead, with Binary(event=..., link='logit') (--family binary --link "
+        "logit --event).",
     )
 
     @property
@@ -98,8 +99,8 @@ class OrdinalFamily(Family):
                 f"The levels of {name} ({listed(column.levels)}) have no order that the data "
                 f"state. List them from the lowest up, as in Ordinal(levels=['low', 'high']) "
                 "(--outcome-levels low,high). An unordered outcome is not supported: compare two "
-                f"of its levels, with where (--where '{name}!=LABEL') and Binary(event=...) "
-                f"(--event)."
+                f"of its levels as a binary outcome instead, with where (--where '{name}!=LABEL') "
+                "and Binary(event=...) (--family binary --event)."
             )
         column = in_order(name, column, order)
         values = Numbers(np.where(column.gaps, np.nan, column.codes), column.notes)

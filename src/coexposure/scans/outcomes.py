@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.families import checked_family
+from coexposure.families import Family, checked_family
 from coexposure.study.build import build_sample
 from coexposure.study.preparation.conditions import columns_in
 from coexposure.study.preparation.prepare import prepared
@@ -19,6 +20,7 @@ from coexposure.study.roles.collinearity import determined_by
 from coexposure.study.roles.outcome import response
 from coexposure.study.roles.resolve import Roles, resolve_roles
 from coexposure.study.roles.selection import describe_gaps
+from coexposure.study.roles.surv import surv_outcome
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
 from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
@@ -40,6 +42,7 @@ class Outcomes:
     roles: Roles
     where: tuple[str, ...]
     variables: tuple[Variable, ...]
+    families: tuple[Family, ...]  # which differ where each outcome is a Surv column with its times
     used: tuple[str, ...]
 
     def sample(self, number: int) -> Sample:
@@ -76,7 +79,7 @@ class Outcomes:
         return {name: _digest(self.table, name) for name in self.used}
 
     def _roles(self, number: int) -> Roles:
-        return replace(self.roles, outcome=self.variables[number])
+        return replace(self.roles, outcome=self.variables[number], family=self.families[number])
 
     def _response(self, roles: Roles, like: Sample) -> tuple[np.ndarray, list[str]]:
         read = roles.family.read(
@@ -92,12 +95,12 @@ class Outcomes:
 def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     """The outcomes that `spec.outcome` names, and the first sample that can be built."""
     table, recipe = prepared(table, spec)
-    roles, variables = _resolved(table, spec, recipe)
+    roles, variables, families = _resolved(table, spec, recipe)
     parsed: dict[int, Column | str] = {}
 
-    may_be_dates = {*roles.smooth, roles.cluster}
-    may_be_dates |= set(map(roles.family.further.get, roles.family.identifiers))
+    further = {name for family in families for name in family.further.values() if name}
     amounts = {one.name for one in (*variables, *roles.exposures, *roles.covariates)}
+    may_be_dates = {*roles.smooth, roles.cluster, *further}
     may_be_dates |= columns_in(spec.where, table.names) - amounts
 
     def cells(position: int, gap_codes: Sequence[str]) -> Column:
@@ -117,10 +120,13 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
         return _recalled(parsed, position, gap_codes)
 
     # Building one sample shows which columns a study reads, whatever its design.
-    found = Outcomes(replace(table, parse=parse), roles, tuple(spec.where), variables, ())
+    found = Outcomes(replace(table, parse=parse), roles, tuple(spec.where), variables, families, ())
     first = _first_sample(found)
     for number in range(len(variables)):
         found.group(number)
+    for name in further:
+        with suppress(InputError):  # It is kept, for the outcome that needs the column.
+            found.table.column(name)
     portable = replace(
         table, parse=partial(_recalled, parsed), originals=_no_originals, row_names=None
     )
@@ -128,7 +134,9 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     return replace(found, table=portable, used=used), first
 
 
-def _resolved(table: Table, spec: StudySpec, recipe: Recipe) -> tuple[Roles, tuple[Variable, ...]]:
+def _resolved(
+    table: Table, spec: StudySpec, recipe: Recipe
+) -> tuple[Roles, tuple[Variable, ...], tuple[Family, ...]]:
     def matched(given: Names, keyword: str) -> list[str]:
         found = (match_names(entry, table.names, f"given in {keyword}") for entry in as_list(given))
         return list(dict.fromkeys(name for names in found for name in names))
@@ -140,18 +148,26 @@ def _resolved(table: Table, spec: StudySpec, recipe: Recipe) -> tuple[Roles, tup
                 "remove it from one of them, or narrow the pattern."
             )
 
-    names = matched(spec.outcome, "outcomes")
+    family = checked_family(spec.family)
+    entries = dict(surv_outcome(entry, family, table.names) for entry in spec.outcome)
+    survs = {name: one for name, one in entries.items() if name not in spec.outcome}
+    names = matched(list(entries), "outcomes")
+    if survs and (plain := [name for name in names if name not in survs]):
+        raise InputError(
+            f"{listed(plain)} cannot be in one scan with Surv columns. Scan them apart."
+        )
     own = set(names)
     if not names:
         raise InputError("A scan needs at least one outcome. Name them in outcomes.")
     for name, keyword in KEYWORDS.items():
         if keyword.role:
             refuse(matched(getattr(spec, name), name), name)
-    refuse(matched(checked_family(spec.family).offset, "offset"), "offset")
-    for key, column in checked_family(spec.family).further.items():
+    refuse(matched(family.offset, "offset"), "offset")
+    for key, column in family.further.items():
         refuse(matched(column, key), key)
     # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
     first = replace(spec, outcome=names[:1], covariates=[*spec.covariates, *names[1:]])
+    first = replace(first, family=survs.get(names[0], family))
     roles = resolve_roles(table.names, first, recipe)
     refuse(list(roles.categorical), "categorical")
     refuse(list(vars(roles.survey).values()) if roles.survey else [], "survey")
@@ -164,7 +180,15 @@ def _resolved(table: Table, spec: StudySpec, recipe: Recipe) -> tuple[Roles, tup
             f"{listed(logged)} cannot be in log, since only a continuous outcome can be logged."
         )
     real = tuple(one for one in roles.covariates if one.name not in own)
-    return replace(roles, covariates=real), variables
+    families = [
+        resolve_roles(
+            table.names, replace(spec, outcome=[v.name], family=survs[v.name]), recipe
+        ).family
+        if survs
+        else roles.family
+        for v in variables
+    ]
+    return replace(roles, covariates=real), variables, tuple(families)
 
 
 def _first_sample(outcomes: Outcomes) -> Sample:

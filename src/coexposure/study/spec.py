@@ -217,6 +217,17 @@ class StudySpec:
                 "TEXT", "The column of times to the event or to censoring, for Cox regression."
             ),
             "entry": Flag("TEXT", "With --time, the column of times of late entry."),
+            "censor_code": Flag(
+                "CODES",
+                "With --time, the outcome's value for no event, or NA for a gap. Without --event, "
+                "any other value is the event. Repeat it for several values.",
+            ),
+            "start": Flag(
+                "TEXT", "The column of dates on which time begins. --time then holds dates too."
+            ),
+            "unit": Flag(
+                "TEXT", "With --time: days, months or years, which is the default for dates."
+            ),
             "ties": Flag(
                 "TEXT", "With --time, the method for ties: efron (the default) or breslow."
             ),

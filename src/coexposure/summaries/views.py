@@ -107,9 +107,7 @@ def survival(tables: Tables) -> Iterator[Shown]:
     table = tables.survival
     times = table["time"].unique()[::-1]
     times = times[:: max(1, -(-len(times) // 5))][::-1]
-    frame = pd.DataFrame(
-        {f"Time ({tables.sample.family.further['time']})": [f"{t:,g}" for t in times]}
-    )
+    frame = pd.DataFrame({f"Time ({tables.sample.family.time_words})": [f"{t:,g}" for t in times]})
     for quantile, part in table[table["time"].isin(times)].groupby("quantile"):
         cells = [[f"{v:.1%}" for v in row] for row in part[["estimate", "lower", "upper"]].values]
         heading = "All at their {} percentiles" if tables.is_mixture else "At its {} percentile"

@@ -6,7 +6,8 @@ never move a row to another day.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ _CELL = re.compile(
 )
 _BETWEEN_PARTS = r"[-/., ]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)"
 _LAYOUTS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%Y-%m")
+_ORDERS = {1: "the day before the month", 2: "the month before the day"}  # by their layouts
+_ORDINAL = r"(?i)(?<=\d)(?:st|nd|rd|th)\b(?: of\b)?"
 _MONTH = "(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _SHORT_YEAR = r"\d\d?-(?:\d\d?|[A-Za-z]{3})-\d\d"
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -35,17 +38,45 @@ AS_ISO = "Write the dates as year-month-day, as in 2005-03-23 (in Excel, the for
 
 @dataclass(frozen=True, eq=False)
 class Dates(Numbers):
-    """A column whose values are days since the start of 1970."""
+    """A column whose values are days since the start of 1970.
+
+    `order` is that of day and month, where the cells were written so as to need one.
+    """
+
+    order: str | None = field(default=None, kw_only=True)
+    were_numbers: bool = field(default=False, kw_only=True)
 
 
-def find_dates(table: Table, name: str) -> Dates | None:
-    """The column as dates, or None if it holds numbers or other text."""
+class _AmbiguousError(InputError):
+    """No cell of a column tells whether the day or the month comes first."""
+
+
+def find_date_columns(table: Table, names: Sequence[str]) -> dict[str, Dates]:
+    """Those of these columns that hold dates, which may be numbers such as 20050323.
+
+    A column that leaves the order of day and month open takes the one that the others show.
+    """
+    found: dict[str, Dates | None] = {}
+    for name in names:
+        with suppress(_AmbiguousError):
+            found[name] = find_dates(table, name) or _compact(table, name)
+    orders = {dates.order for dates in found.values() if dates and dates.order}
+    order = orders.pop() if len(orders) == 1 else None
+    found |= {name: find_dates(table, name, order) for name in names if name not in found}
+    return {name: dates for name in names if (dates := found[name])}
+
+
+def find_dates(table: Table, name: str, order: str | None = None) -> Dates | None:
+    """The column as dates, or None if it holds numbers or other text.
+
+    `order` is that of day and month in the columns beside it.
+    """
     try:
         column = table.column(name)
     except DateTypeError:
         return _typed(table, name)
     if isinstance(column, Categories):
-        return _written(table, name, column)
+        return _written(table, name, column, order)
     return column if isinstance(column, Dates) else None
 
 
@@ -87,6 +118,30 @@ def compact_dates(values: NDArray[np.float64]) -> Days | None:
     codes, distinct = pd.factorize(values)
     days = _parsed(pd.Series(map(level_text, distinct)), "%Y%m%d")
     return None if np.isnan(days).any() else np.append(days, np.nan)[codes]
+
+
+def _compact(table: Table, name: str) -> Dates | None:
+    """The column as dates if most of its numbers are such as 20050323. Any other is an error."""
+    column = table.column(name)
+    if not isinstance(column, Numbers) or column.gaps.all():
+        return None
+    if not 18_000_101 <= np.nanmedian(column.values) <= 22_001_231:
+        return None
+    codes, distinct = pd.factorize(column.values)
+    texts = pd.Series(map(level_text, distinct))
+    days = np.append(_parsed(texts.where(texts.str.len() == 8), "%Y%m%d"), np.nan)[codes]
+    if 2 * np.sum(unread := np.isnan(days) & ~column.gaps) > np.sum(~column.gaps):
+        return None
+    if unread.any():
+        row = int(np.argmax(unread))
+        raise InputError(
+            f"{name} holds dates without their hyphens, but {texts[codes[row]]} "
+            f"({table.locate(row)}) is not one. Correct the cell, or declare it a gap with "
+            "na_values (--na-values)."
+        )
+    note = f"In {name}, numbers are read as dates: the year, the month and then the day."
+    kept = tuple(d for d in column.disagreements if not d.of_values)
+    return Dates(days, (note,), disagreements=kept, were_numbers=True)
 
 
 def calendar_part(name: str, dates: Dates, part: str) -> Column:
@@ -135,12 +190,13 @@ def _without(days: Days, gap_codes: Sequence[str]) -> Days:
     return np.where(np.isin(np.floor(days), coded), np.nan, days)
 
 
-def _written(table: Table, name: str, column: Categories) -> Dates | None:
+def _written(table: Table, name: str, column: Categories, order: str | None = None) -> Dates | None:
     """One layout must fit every cell, since a spreadsheet that converts some cells swaps others."""
     if column.gaps.all():
         return None
     parts = pd.Series(column.levels, dtype=object).str.extract(_CELL)
-    texts = parts["date"].fillna("").str.replace(_BETWEEN_PARTS, "-", regex=True)
+    texts = parts["date"].fillna("").str.replace(_ORDINAL, "", regex=True)
+    texts = texts.str.replace(_BETWEEN_PARTS, "-", regex=True)
     texts = texts.str.replace(_MONTH, r"\1", regex=True)
     readings = np.array([_parsed(texts, layout) for layout in _LAYOUTS])
     readings[-1, parts["date"].str.contains(r"[.,]", na=False)] = np.nan  # 2005.11 is a number.
@@ -165,17 +221,28 @@ def _written(table: Table, name: str, column: Categories) -> Dates | None:
             f"{name} holds dates such as {first(fits[best])}, but {first(unread)} is not a date of "
             "that form. Correct the cell, or declare it a gap with na_values (--na-values)."
         )
+    reason = ""
     if (differs := present & (readings[rivals] != readings[best]).any(axis=0)).any():
-        raise InputError(
-            f"In {name}, {first(differs)} is ambiguous: no cell tells whether the day or the month "
-            f"comes first. {AS_ISO}"
-        )
-    order = {1: "the day before the month", 2: "the month before the day"}.get(int(best))
-    notes = (f"In {name}, dates are read with {order}.",) if order else ()
+        settled = [k for k in (best, *rivals) if order and _ORDERS.get(int(k)) == order]
+        # Dates that would all fall in one month are likelier to be firsts of the month, from a
+        # file with the other order.
+        if not settled or _in_one_month(readings[settled[0], present]):
+            raise _AmbiguousError(
+                f"In {name}, {first(differs)} is ambiguous: no cell tells whether the day or the "
+                f"month comes first. {AS_ISO}"
+            )
+        best, reason = settled[0], ", as the study's other dates show"
+    own = _ORDERS.get(int(best))
+    notes = (f"In {name}, dates are read with {own}{reason}.",) if own else ()
     days = np.append(readings[best] + _time_of_day(parts), np.nan)[column.codes]
-    return Dates(
-        days, notes, disagreements=tuple(d for d in column.disagreements if not d.of_values)
-    )
+    kept = tuple(d for d in column.disagreements if not d.of_values)
+    return Dates(days, notes, disagreements=kept, order=None if rivals else own)
+
+
+def _in_one_month(days: Days) -> bool:
+    """Whether several dates all have the same month of the year."""
+    months = days.astype(np.intp).astype("M8[D]").astype("M8[M]").astype(np.intp) % 12
+    return len(days) > 1 and not np.ptp(months)
 
 
 def _time_of_day(parts: pd.DataFrame) -> Days:

@@ -18,7 +18,7 @@ from coexposure.study.roles.resolve import Roles
 from coexposure.study.roles.selection import meet_conditions, without_gaps, without_unsampled
 from coexposure.study.roles.survey import read_survey
 from coexposure.study.sample import Exclusions, ExclusionStep
-from coexposure.tables.columns import Categories, Column
+from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.dates import find_dates
 from coexposure.tables.faults import Faults
 from coexposure.tables.table import Table
@@ -52,6 +52,7 @@ def read_study(
     table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_]
 ) -> Reading:
     """Only the rows `among` count as read."""
+    _require_further(table, roles)
     unwatched, (table, disagreeing) = table, _watched(table, roles)
     design = read_survey(table, roles.survey, among) if roles.survey else {}
     weight = roles.survey.weights if roles.survey else None
@@ -72,18 +73,19 @@ def read_study(
         raise InputError(f"{weight} is zero or a gap in every row selected. Give another weight.")
 
     columns: dict[str, Column] = {}
-    limits = {}
+    limits, family = {}, roles.family
     with Faults() as faults:
+        with faults.of(str(family.further.get("time"))):
+            family, times, doubts = family.read_times(table)
+            design |= times
+            warnings += doubts
         with faults.of(roles.outcome.name):
-            outcome = roles.family.read(table, roles.outcome.name, selected)
+            outcome = family.read(table, roles.outcome.name, selected)
             columns[roles.outcome.name] = outcome.column
             warnings += outcome.warnings
-        for key, named in roles.family.further.items():
-            with faults.of(name := str(named)):
-                is_code = key in roles.family.identifiers
-                design[name] = (
-                    read_identifiers(table, name) if is_code else table.numbers(name, "a time")
-                )
+        for key in (key for key in family.further if key in family.identifiers):
+            with faults.of(name := str(family.further[key])):
+                design[name] = read_identifiers(table, name)
         if roles.cluster is not None:
             with faults.of(roles.cluster):
                 design[roles.cluster] = read_identifiers(table, roles.cluster)
@@ -125,8 +127,12 @@ def read_study(
 
     fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
+    if family.further:
+        own = {roles.outcome.name, *times}
+        usable = ~np.any([~selected, *(c.gaps for n, c in needed.items() if n not in own)], axis=0)
+        warnings += family.check_gaps(table, roles.outcome.name, columns | design, people * usable)
     rows, left_out, exclusions = without_gaps(selected, people, steps, needed)
-    codes = {key: design[str(name)] for key, name in roles.family.further.items()}
+    codes = {key: design[str(name)] for key, name in family.further.items()}
     family = outcome.family.knowing(
         {key: one.levels for key, one in codes.items() if isinstance(one, Categories)}
     )
@@ -151,6 +157,16 @@ def read_study(
     )
 
 
+def _require_further(table: Table, roles: Roles) -> None:
+    family = roles.family
+    for key in (key for key, name in family.further.items() if name is None):
+        table.column(roles.outcome.name)  # A Surv column that cannot be fitted says so itself.
+        raise InputError(
+            f"{family.noun.capitalize()} needs a further column. Name it, as in "
+            f"family={family.settings}({key}='COLUMN') (--{key} COLUMN)."
+        )
+
+
 def further_values(
     family: Family, design: Mapping[str, Column], rows: NDArray[np.intp]
 ) -> dict[str, np.ndarray]:
@@ -171,16 +187,31 @@ def _watched(table: Table, roles: Roles) -> tuple[Table, dict[str, None]]:
     if roles.detection:
         codes |= {*roles.detection.flags.values(), *roles.detection.limits.values()}
     codes -= {one.name for one in roles.covariates}
+    times = set(roles.family.further.values()) - codes
     warnings: dict[str, None] = {}
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         column = table.parse(position, gap_codes)
+        name = table.names[position]
+        may_differ = name in codes or (name in times and _in_one_unit(table, column))
         for text, of_values in column.disagreements:
-            if not (of_values and table.names[position] in codes):
+            if not (of_values and may_differ):
                 warnings[text] = None
         return column
 
     return replace(table, parse=parse), warnings
+
+
+def _in_one_unit(table: Table, times: Column) -> bool:
+    """Whether stacked files' times differ by no more than a later cohort's shorter follow-up does.
+
+    The longest follow-up varies 7-fold over the cycles of NHANES, and units at least 12-fold.
+    """
+    if not isinstance(times, Numbers):
+        return False
+    by_file = np.split(times.values, np.cumsum([p.rows for p in table.parts[:-1]], dtype=int))
+    longest = [np.nanmax(own) for own in by_file if not np.isnan(own).all()]
+    return len(longest) > 1 and bool(max(longest) < 8 * min(longest))
 
 
 def _gathered(notes: Sequence[str], names: Sequence[str]) -> list[str]:

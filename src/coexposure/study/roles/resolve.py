@@ -11,6 +11,7 @@ from coexposure.study.dilution.settings import Correction, Dilution
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.incomplete.nhanes import nhanes_flags
 from coexposure.study.preparation.recipe import Recipe
+from coexposure.study.roles.surv import surv_outcome
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
 from coexposure.tables.columns import level_text
@@ -63,6 +64,9 @@ class Roles:
 def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Roles:
     """The roles of the columns with these names."""
     family = checked_family(spec.family)
+    if len(spec.outcome) == 1:
+        outcome, family = surv_outcome(spec.outcome[0], family, names)
+        spec = replace(spec, outcome=[outcome])
     _require_columns(names, spec)
     resolver = _Resolver(names)
     outcomes = resolver.assign(spec.outcome, "outcome")
@@ -140,11 +144,8 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
             raise InputError(f"{keyword} cannot be combined with {family.noun}. {remedy}.")
     named: dict[str, str] = {}
     for key, name in family.further.items():
-        if name is None:
-            raise InputError(
-                f"{family.noun.capitalize()} needs a further column. Name it, as in "
-                f"family={family.settings}({key}='COLUMN') (--{key} COLUMN)."
-            )
+        if name is None:  # Reading refuses that, unless the outcome itself is at fault.
+            continue
         named[key] = resolver.auxiliary(name, key)
         if key == "time" and named[key] in resolver.roles:
             raise InputError(f"{name} is part of the outcome. Remove it from the covariates.")

@@ -2,7 +2,7 @@
 
 import codecs
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,12 @@ from coexposure.words import listed
 
 # Functions, formulas and the like, which a saved workspace holds beside its data.
 _NOT_DATA = frozenset({"CLO", "ENV", "LANG", "BCODE", "EXPR", "S4", "EXTPTR", "BUILTIN", "SPECIAL"})
+_SURV_PARTS = {"right": ("time", "status"), "counting": ("start", "stop", "status")}
+_OTHER_SURVS = {
+    "left": "left-censored times",
+    "interval": "interval-censored times",
+    **dict.fromkeys(("mright", "mcounting"), "several kinds of event"),
+}
 _MICE = (
     'To bring in mice\'s imputations, save complete(imputations, "long", include = TRUE) in R, and '
     'give imputation_column=".imp" (--imputation-column .imp).'
@@ -38,6 +44,13 @@ class _Frame(NamedTuple):
 class _Labelled(NamedTuple):
     values: pd.Series
     labels: dict[Any, str]
+
+
+class _Surv(NamedTuple):
+    """A time to an event of R's survival package: the columns of its matrix, and its type."""
+
+    columns: dict[str, np.ndarray]
+    kind: str
 
 
 def read_r(path: Path, wanted: Sequence[str | int], encoding: str | None) -> dict[str, Table]:
@@ -143,6 +156,12 @@ def _moments(seconds: Any, attributes: Mapping[str, Any]) -> pd.Series:
     return moments
 
 
+def _surv(matrix: Any, attributes: Mapping[str, Any]) -> _Surv:
+    kind, values = str(next(iter(attributes.get("type", ())), "")), np.asarray(matrix, dtype=float)
+    names = _SURV_PARTS.get(kind, [f"part{k}" for k in range(values.shape[1])])
+    return _Surv(dict(zip(names, values.T, strict=True)), kind)
+
+
 _CLASSES: dict[Any, Any] = {
     "data.frame": lambda columns, attributes: _Frame(columns, attributes.get("row.names")),
     "factor": _factor,
@@ -151,12 +170,15 @@ _CLASSES: dict[Any, Any] = {
     "integer64": _integer64,
     "Date": lambda days, _: pd.to_datetime(_series(days), unit="D", errors="coerce"),
     "POSIXct": _moments,
+    "Surv": _surv,
 }
 
 
 def _as_frame(found: Any) -> _Frame | None:
     if isinstance(found, _Frame):
         return found if isinstance(found.columns, Mapping) and found.columns else None
+    if isinstance(found, _Surv):
+        return _Frame(found.columns, None) if found.kind in _SURV_PARTS else None
     if hasattr(found, "to_pandas") and found.ndim == 2 and found.dims[1] in found.coords:
         matrix = found.to_pandas()
         return _Frame({name: matrix[name].to_numpy() for name in matrix}, matrix.index.to_numpy())
@@ -185,13 +207,29 @@ def _is_vector(values: Any) -> bool:
     return hasattr(values, "shape") and values.shape[1:] in ((), (1,))
 
 
+def _with_surv_parts(columns: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each column and its name. A Surv column becomes its parts, named as R prints them."""
+    for name, values in columns.items():
+        if isinstance(values, _Surv) and values.kind in _SURV_PARTS:
+            yield from ((f"{name}.{part}", one) for part, one in values.columns.items())
+        else:
+            yield name, values
+
+
 def _table(frame: _Frame, source: str) -> Table:
-    columns = list(frame.columns.values())
+    header, columns = zip(*_with_surv_parts(frame.columns), strict=True)
     rows = max((len(_series(one)) for one in columns if _is_vector(one)), default=0)
     require_shape(source, rows, len(columns))
 
     def contents(position: int, name: str) -> Contents:
         values = columns[position]
+        if isinstance(values, _Surv):
+            raise InputError(
+                f"{name} in {source} is a Surv column of type {values.kind!r} "
+                f"({_OTHER_SURVS.get(values.kind, 'unknown here')}), and only Surv(time, event) "
+                "and Surv(start, stop, event) can be fitted. For several kinds of event, save the "
+                "time and the cause as plain columns, and give time (--time) and event (--event)."
+            )
         if not _is_vector(values):
             raise InputError(
                 f"{name} in {source} is a list, a matrix, or the name of several columns. "
@@ -204,13 +242,15 @@ def _table(frame: _Frame, source: str) -> Table:
         values = columns[position]
         if _is_vector(values):
             return _series(values)
+        if isinstance(values, _Surv):
+            values = np.column_stack(list(values.columns.values()))
         whole = isinstance(values, list | np.ndarray) and len(values) == rows
         return pd.Series(list(values) if whole else [None] * rows, dtype=object)
 
     def row_names() -> Column:
         return read_pandas(_series(frame.row_names).to_frame("row.names")).column("row.names")
 
-    table = typed_table(list(frame.columns), rows, contents, original)
+    table = typed_table(header, rows, contents, original)
     # Rows that are only numbered are stored as NA and their count.
     named = frame.row_names is not None and not np.ma.is_masked(frame.row_names)
     return replace(table, row_names=row_names if named else None)
