@@ -434,12 +434,15 @@ def _conditional(
         odds[i] = ratio * risks[i]
     start = 0
     for k in range(sets):
-        for j in range(counts[k] + 1):
-            chances[j] = 1.0 if j == 0 else 0.0
-        for i in range(start, start + sizes[k]):
-            for j in range(counts[k], 0, -1):
-                chances[j] = chances[j] * risks[i] + chances[j - 1] * odds[i]
-            chances[0] *= risks[i]
+        rows, count = slice(start, start + sizes[k]), counts[k]
+        stays, rises, none, one = risks[rows], odds[rows], 1.0, 0.0
+        higher = chances[: count - 1]  # of the counts from 2 up
+        higher[:] = 0.0
+        for i in range(len(stays)):
+            lower = one
+            for j in range(len(higher)):
+                higher[j], lower = higher[j] * stays[i] + lower * rises[i], higher[j]
+            none, one = none * stays[i], one * stays[i] + none * rises[i]
         start += sizes[k]
-        total -= log(max(chances[counts[k]], 1e-300))
+        total -= log(max(one if count == 1 else higher[-1], 1e-300))
     return total
