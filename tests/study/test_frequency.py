@@ -143,6 +143,14 @@ def test_districts_and_unequal_noise_are_found_as_in_the_repeated_rows():
     assert shared_exposures(sample, cx.AdaptiveSplines()).sample.clusters.count == 20
 
 
+def test_the_people_of_one_row_are_not_taken_for_a_district():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(300, 4)), columns=["lead", "zinc", "age", "sex"])
+    table = table.assign(y=rng.normal(table["lead"]), n=rng.integers(1, 4, 300))
+    found = shared_exposures(cx.Study(table, **ROLES, frequency="n")._sample, cx.AdaptiveSplines())
+    assert (found.sample.clusters, found.confounded, found.cautions) == (None, (), ())
+
+
 def test_a_scan_takes_frequencies():
     frame = people("gaussian").eval("z = y + zinc / 2")
     keywords = {"exposures": ["lead", "zinc"], "covariates": ["age", "sex"], "progress": False}

@@ -77,7 +77,10 @@ def without_found_clusters(sample: Sample) -> Sample:
 
 
 def _tied_people(sample: Sample) -> list[TiedRows]:
-    """The groups that a row for each person would show, with a code for each of the sample's."""
+    """The groups that a row for each person would show, with a code for each of the sample's.
+
+    The people of one row are no group: its frequency says that they are so many observations.
+    """
     units, everyone = _units(sample), sample.repeats
     values = _known_values(sample)[everyone]
     found = tied_rows(values, sample.exposures, None if units is None else units[everyone])
@@ -87,6 +90,7 @@ def _tied_people(sample: Sample) -> list[TiedRows]:
     return [
         replace(one, codes=one.codes[first], parts=None if one.parts is None else one.parts[first])
         for one in found
+        if _ALIKE * one.count < len(sample.y)
     ]
 
 

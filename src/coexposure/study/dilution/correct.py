@@ -128,7 +128,9 @@ def dilution_words(correction: Correction, exposures: int) -> str:
     """What was done, for a study with this many exposures."""
     labels, by = list(correction.labels.values()), correction.by.label
     which = "every exposure" if len(labels) == exposures > 1 else listed(labels, most=len(labels))
-    measure = f"specific gravity ({by}) less 1" if correction.gravity else f"creatinine ({by})"
+    kind = "specific gravity" if correction.gravity else "creatinine"
+    measure = by if kind in by.casefold() else f"{kind} ({by})"
+    measure += " less 1" if correction.gravity else ""
     start = "To allow for urinary dilution, we"
     if correction.method == "covariate":
         return (
