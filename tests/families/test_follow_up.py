@@ -4,7 +4,6 @@ import pickle
 import re
 import shlex
 import struct
-from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -308,9 +307,10 @@ def test_a_later_cohorts_shorter_follow_up_is_no_change_of_units(longest):
 def test_dates_as_people_type_them_give_the_time_since_the_start(layout, tmp_path):
     written(layout).to_csv(path := tmp_path / "a.csv", index=False)
     assert_outcome(study(path, S("seen", start="enrolled")), exits=DATA.t / 365.25)
-    # Numbers in entry once made the calendar the time scale, so the change is not silent.
-    told = pytest.warns(DataWarning, match="time runs from it")
-    with told if layout == "%Y%m%d" else nullcontext():
+    if layout == "%Y%m%d":  # Such numbers keep their released meaning.
+        with pytest.warns(DataWarning, match="the time scale is the calendar.*--start"):
+            assert study(path, S("seen", entry="enrolled"))._sample.y[:, 1:3].min() > 19_000_000
+    else:
         assert_outcome(study(path, S("seen", entry="enrolled")), exits=DATA.t / 365.25)
     with pytest.raises(cx.InputError, match=r"seen holds dates.*--start"):
         study(path, S("seen"))
@@ -453,14 +453,14 @@ def test_a_surv_column_has_its_own_time_and_family_but_its_status_can_stand_alon
 # Imputations
 
 
-def test_a_stratum_that_an_imputation_lacks_is_refused_and_can_be_grouped():
+@pytest.mark.parametrize("rows", [slice(0, 40), slice(ROWS, ROWS + 40)])
+def test_a_stratum_that_only_one_imputation_has_leaves_the_risks_as_they_were(rows):
     data = pd.concat([DATA.assign(m=m, site=DATA.index % 2) for m in (1, 2)], ignore_index=True)
-    data.loc[:40, "site"] = 7
-    keywords = {"family": S("t", strata="site"), "imputation_column": "m"}
-    with pytest.raises(cx.InputError, match=r"In imputation 2.* site=7.*--level-labels"):
-        study(data, **keywords)
-    grouped = study(data, **keywords, level_labels={"site": {0: "a", 1: "b", 7: "b"}})
-    assert grouped._sample.family.strata_names == ("a", "b")
+    keywords, curves = {"family": S("t", strata="site"), "imputation_column": "m"}, []
+    for site in (data["site"], data["site"].mask(data.index.isin(data.index[rows]), -1)):
+        fit = cx.fit(study(data.assign(site=site), **keywords), seed=1, progress=False)
+        curves.append(fit.survival_curves(horizon=DATA.t.median()).iloc[-1])
+    assert abs(curves[0]["estimate"] - curves[1]["estimate"]) < curves[0]["sd"] / 2
 
 
 # The command, the analysis file, a saved fit and a scan

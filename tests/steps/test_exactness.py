@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from coexposure.families import FAMILIES, ConditionalPoissonFamily, OrdinalFamily, survival
+from coexposure.families import FAMILIES, ConditionalPoissonFamily, OrdinalFamily, cox
 from coexposure.posterior.diagnostics import ess
 from tests.engine.cases import ROWS
 from tests.families import likelihoods
@@ -196,6 +196,8 @@ def outcome(name, eta, gaps, strata, rng):
         ("survival", 2, "weights"),
         ("survival", 7, "too many strata to hold"),
         ("survival", 2, "frailty"),
+        ("survival", 2, "Efron's ties"),
+        ("survival", 2, "Efron's ties, frailty"),
         ("matched", 0, "plain"),
         ("stratified_count", 0, "plain"),
         ("logistic", 0, "weights"),
@@ -205,9 +207,9 @@ def outcome(name, eta, gaps, strata, rng):
 )
 def test_times_sets_and_levels_match_importance_sampling(name, strata, design, monkeypatch):
     """The times have ties and late entry. Frailties are drawn from their prior with the rest."""
-    rng, clustered = np.random.default_rng(4), design == "frailty"
+    rng, clustered = np.random.default_rng(4), design.endswith("frailty")
     if design == "too many strata to hold":
-        monkeypatch.setattr(survival, "MOST_HELD", 8)
+        monkeypatch.setattr(cox, "MOST_HELD", 8)
     y = outcome(name, 0.4 * small.case().data.x0.to_numpy(), np.ones(2), strata, rng)
     if name == "survival":
         y[:, 1] = np.ceil(y[:, 1] / 2)
@@ -218,7 +220,10 @@ def test_times_sets_and_levels_match_importance_sampling(name, strata, design, m
     if clustered:
         spread = np.minimum(prior["cluster_sd"], 50)[:, None]
         eta += spread * rng.normal(size=(len(eta), 9))[:, CLUSTERS]
-    if name == "survival":
+    family = family_of(name)
+    if design.startswith("Efron"):
+        family, logs = cox.SurvivalFamily(ties="efron"), likelihoods.efron(y, eta, weights)
+    elif name == "survival":
         logs = likelihoods.cox(y, eta, weights)
     elif name == "matched":
         logs = likelihoods.conditional(y, eta)
@@ -233,7 +238,7 @@ def test_times_sets_and_levels_match_importance_sampling(name, strata, design, m
     exact = values @ weights
     error = np.sqrt((values - exact[:, None]) ** 2 @ weights**2)
 
-    chains = small.chains_of(family_of(name), y, powers, clustered, seed=1)
+    chains = small.chains_of(family, y, powers, clustered, seed=1)
     chains.warm_up(200)
     drawn = small.sampled(chains, 2000 if clustered else 20_000)
     assert 0.2 < drawn["acceptance"]["surrogate moves"] < 1

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 import coexposure as cx
 from benchmarks.dilution import SLOPE, study, urine
 from coexposure.narrative.methods import methods
-from coexposure.study.dilution.correct import by_method
+from coexposure.study.dilution.correct import by_method, dilution_words
 from coexposure.study.dilution.settings import METHODS
 from coexposure.study.new_rows import encode_covariates, encode_exposures
 from coexposure.summaries.computed import Tables
@@ -164,3 +164,30 @@ def test_blood_is_not_corrected_by_default(rows):
     rows = rows.rename(columns={"x1": "LBXBPB", "creatinine": "URXUCR"})
     with pytest.raises(cx.InputError, match="LBXBPB was measured in blood"):
         sample_of(rows, cx.Dilution("URXUCR"), exposures=["LBXBPB", "x2"])
+
+
+def test_age_as_the_time_scale_stays_in_the_model_of_creatinine(tmp_path):
+    rng = np.random.default_rng(0)
+    age, water = rng.uniform(20, 80, 500), rng.lognormal(0, 0.5, 500)
+    data = pd.DataFrame(
+        {"age": age, "sex": rng.integers(2, size=500), "dead": rng.random(500) < 0.5}
+    )
+    data["creatinine"], data["lead"] = water * np.exp(6 - age / 40), water * rng.lognormal(size=500)
+    data["exit"] = age + rng.exponential(20, 500)
+    keywords = {"outcome": "dead", "exposures": "lead", "dilution": cx.Dilution("creatinine")}
+    adjusted = cx.Study(data, **keywords, covariates=["sex", "age"], family=cx.Survival("exit"))
+    study = cx.Study(data, **keywords, covariates="sex", family=cx.Survival("exit", entry="age"))
+    np.testing.assert_allclose(study._sample.x, adjusted._sample.x)
+    cx.fit(study, seed=1, progress=False).save(tmp_path / "fit.nc")
+    fit = cx.load(tmp_path / "fit.nc")
+    np.testing.assert_allclose(fit.predict(data)["estimate"], fit.predict()["estimate"])
+    with pytest.warns(cx.errors.DataWarning, match="no age, so .* at the study's mean"):
+        lacking = fit.predict(data.drop(columns="age"))
+    pd.testing.assert_frame_equal(lacking, fit.predict(data.assign(age=age.mean())))
+
+
+@pytest.mark.parametrize("by", ["creatinine", "gravity"])
+def test_obrien_is_cited_only_for_creatinine(rows, by):
+    dilution = cx.Dilution(by, gravity=by == "gravity")
+    study = cx.Study(rows, outcome="y", exposures="x1", dilution=dilution)
+    assert ("O'Brien" in dilution_words(study._sample.dilution, 1)) == (by == "creatinine")

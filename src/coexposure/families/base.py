@@ -235,6 +235,14 @@ class Family(Likelihood):
         """Last, the notes and warnings that depend on how many people have each outcome."""
         return [], []
 
+    def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
+        """Any times of late entry, by their column. The time scale adjusts for them."""
+        return {}
+
+    def read_entry_times(self, table: Table) -> np.ndarray:
+        """Those of new rows, if the family has any."""
+        raise NotImplementedError(f"{type(self).__name__} has no late entry.")
+
     def require_feasible(self, y: np.ndarray) -> None:
         """Refuse an outcome whose likelihood would take too long."""
 

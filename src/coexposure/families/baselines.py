@@ -51,6 +51,12 @@ class Baselines:
         self.tiny = sizes < max(_TINY_ROWS, _TINY_SHARE * sizes.sum())
         self.tiny &= sizes @ self.tiny <= _ALL_TINY * sizes.sum()
 
+    def places_of(self, strata: np.ndarray) -> np.ndarray:
+        """Of another imputation's strata among these. The largest stands in for one that lacks."""
+        return np.where(
+            np.isin(strata, self.strata), np.searchsorted(self.strata, strata), self._sizes.argmax()
+        )
+
     def lacks_risk(self, time: float) -> np.ndarray:
         """Whether each stratum has had no event by this time, or was not followed at it."""
         return (self.first_events > time) | (self.ends < time) | (self.starts > time)

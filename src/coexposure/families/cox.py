@@ -123,7 +123,7 @@ class SurvivalFamily(FollowUp):
         lengths, people = y[:, EXIT] - y[:, ENTRY].clip(0), people_of(y)
         mean, risk = (float(np.average(v, weights=weights)) for v in (lengths, y[:, EVENT]))
         figures = {
-            "time": self.time,
+            "time": self.time_words if self.start else self.time,
             "n": int(people.sum()),
             "events": int(people @ y[:, EVENT]),
             "person_time": people @ lengths,
@@ -268,16 +268,14 @@ class SurvivalFamily(FollowUp):
         return "hazard_ratio", "link"
 
     def lacking_risks(self) -> str:
-        return f"A risk needs a time: give horizon (--horizon), in the units of {self.time}."
+        return f"A risk needs a time: give horizon (--horizon), in {self.unit_words}."
 
     def baselines(self, y: np.ndarray) -> Baselines:
         return Baselines(y, self.ties)
 
     def by(self, horizon: Any, y: np.ndarray) -> "RiskByHorizon":
         if isinstance(horizon, bool) or not isinstance(horizon, Real) or math.isnan(horizon):
-            raise InputError(
-                f"horizon must be one time, in the units of {self.time}, not {horizon!r}."
-            )
+            raise InputError(f"horizon must be one time, in {self.unit_words}, not {horizon!r}.")
         follow_up, horizon = Baselines(y, self.ties), float(horizon)
         outside = (horizon > follow_up.ends) | (horizon < follow_up.starts)
         if (outside := outside & ~follow_up.tiny).any():
@@ -285,14 +283,14 @@ class SurvivalFamily(FollowUp):
             if self.baseline_strata:
                 where = f" where {self.baseline_strata} is {self.strata_names[follow_up.strata[k]]}"
             raise InputError(
-                f"The horizon {horizon:g} lies outside the follow-up, since {self.time} runs from "
-                f"{follow_up.starts[k]:g} to {follow_up.ends[k]:g}{where}. The data give no risk "
-                "there. Give a horizon (--horizon) within it, in the same units."
+                f"The horizon {horizon:g} lies outside the follow-up, since {self.time_words} runs "
+                f"from {follow_up.starts[k]:g} to {follow_up.ends[k]:g}{where}. The data give no "
+                "risk there. Give a horizon (--horizon) within it, in the same units."
             )
         if horizon < (first := follow_up.first_events.min()):
             raise InputError(
-                f"Nobody had the event by the horizon {horizon:g}: the first was at {self.time} "
-                f"{first:g}. Give a later horizon (--horizon), in the same units."
+                f"Nobody had the event by the horizon {horizon:g}: the first was at {first:g}. "
+                f"Give a later horizon (--horizon), in {self.unit_words}."
             )
         return RiskByHorizon(**vars(self) | {"horizon": horizon})
 
@@ -348,8 +346,8 @@ class SurvivalFamily(FollowUp):
             else ""
         )
         return (
-            f"proportional hazards regression (Cox 1972) on the time scale of {self.time}{entry}, "
-            f"with {self.ties.capitalize()}'s partial likelihood for ties{strata}"
+            f"proportional hazards regression (Cox 1972) on the time scale of {self.time_words}"
+            f"{entry}, with {self.ties.capitalize()}'s partial likelihood for ties{strata}"
         )
 
     def subject(self, label: str) -> str:
@@ -382,7 +380,7 @@ class RiskByHorizon(SurvivalFamily):
 
     @property
     def period_words(self) -> str:
-        return f" by {self.time} = {self.horizon:g}"
+        return f" {self.by_words(self.horizon)}"
 
 
 def _partial(

@@ -22,6 +22,7 @@ from coexposure.families.times import (
 )
 from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.dates import find_date_columns
+from coexposure.tables.names import require_name
 from coexposure.tables.table import Table
 from coexposure.words import counted
 
@@ -76,18 +77,35 @@ class FollowUp(EventFamily):
             )
         warnings = [text for name in names for text in far_dates(name, dates[name], table.locate)]
         family = replace(self, unit=self.unit or "years")
-        if self.start is None:
-            note = (
-                f"{self.entry} holds dates, so time runs from it, and not by the calendar. To say "
-                "so, give it as start (--start) in place of entry. For age as the time scale, "
-                "keep it as entry, and give the date of birth as start."
+        if self.start is not None:
+            return family, dates, warnings
+        if all(one.were_numbers for one in found.values()):  # Releases have taken them as they are.
+            calendar = (
+                f"{self.time} and {self.entry} look like dates without their hyphens, so the time "
+                f"scale is the calendar. For the time since entry, give {self.entry} as start "
+                "(--start) in place of entry (--entry)."
             )
-            if (entry := found[names[1]]).were_numbers:  # They could be meant as the time scale.
-                warnings.append(note)
-            else:
-                dates[names[1]] = replace(entry, notes=(*entry.notes, note))
-            family = replace(family, start=self.entry, entry=None)
-        return family, dates, warnings
+            return self, {name: table.numbers(name, "a time") for name in names}, [calendar]
+        note = (
+            f"{self.entry} holds dates, so time runs from it, and not by the calendar. To say so, "
+            "give it as start (--start) in place of entry. For age as the time scale, keep it as "
+            "entry, and give the date of birth as start."
+        )
+        dates[names[1]] = replace(dates[names[1]], notes=(*dates[names[1]].notes, note))
+        return replace(family, start=self.entry, entry=None), dates, warnings
+
+    def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
+        return {self.entry: y[:, ENTRY]} if self.entry else {}
+
+    def read_entry_times(self, table: Table) -> np.ndarray:
+        purpose = "the correction for dilution depends on it"
+        names = [require_name(n, table.names, purpose) for n in (self.entry, self.start) if n]
+        if self.start is None:
+            return table.numbers(names[0], "a time").values
+        dates = dict(find_date_columns(table, names)) or serial_dates(table, names)
+        if lacking := [name for name in names if name not in dates]:
+            raise not_a_date(table, lacking[0], "the study's is one")
+        return (dates[names[0]].values - dates[names[1]].values) / DAYS_IN[str(self.unit)]
 
     def _with_named_unit(self) -> Self:
         named = NAMED_UNITS.get(str(self.time).casefold())

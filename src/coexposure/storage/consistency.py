@@ -59,6 +59,8 @@ def _check_sample(sample: Sample) -> None:
     if sample.dilution is not None:
         _array("the dilution", sample.concentration, "f", rows)
         titles = {column.title for column in sample.covariate_columns}
+        if sample.dilution.entry is not None and sample.family.entry_times(sample.y):
+            titles.add(sample.dilution.entry[0])
         _require(titles >= set(sample.dilution.slopes or ()), "the dilution")
     if sample.clusters is not None:
         _codes("the clusters", sample.clusters.codes, rows, rows)

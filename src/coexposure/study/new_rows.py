@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.errors import InputError
+from coexposure.errors import InputError, warn
 from coexposure.study.dilution.correct import divided_values, read_concentration
 from coexposure.study.roles.encoding import covariate_matrix
 from coexposure.study.sample import Covariate, Sample
@@ -13,7 +13,7 @@ from coexposure.tables.columns import Column, Numbers, as_categories, find_level
 from coexposure.tables.dates import read_dates
 from coexposure.tables.faults import Faults
 from coexposure.tables.identifiers import spellings
-from coexposure.tables.names import require_name, suggestion
+from coexposure.tables.names import find_name, require_name, suggestion
 from coexposure.tables.sources import open_table
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
@@ -54,7 +54,24 @@ def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
     if not dilution.slopes:
         return dilution.divisors(d, {})
     titles = (column.title for column in sample.covariate_columns)
-    return dilution.divisors(d, dict(zip(titles, _covariates(sample, table).T, strict=True)))
+    predictors = dict(zip(titles, _covariates(sample, table).T, strict=True))
+    if dilution.entry is not None:
+        predictors[dilution.entry[0]] = _entry_times(sample, table, dilution.entry[1])
+    return dilution.divisors(d, predictors)
+
+
+def _entry_times(sample: Sample, table: Table, mean: float) -> NDArray[np.float64]:
+    """New rows have never needed them, so the study's mean stands in for a lacking column."""
+    (name,) = sample.family.entry_times(sample.y)
+    if find_name(name, table.names) is None:
+        warn(
+            f"The new rows have no {name}, so they are corrected for dilution as at the study's "
+            f"mean of it. Add the column {name} for each row's own correction."
+        )
+        return np.full(table.rows, mean)
+    times = sample.family.read_entry_times(table)
+    _refuse_gaps(table, name, Numbers(times))
+    return times
 
 
 def encode_covariates(sample: Sample, data: Any) -> NDArray[np.float64]:

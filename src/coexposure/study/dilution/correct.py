@@ -20,6 +20,7 @@ Array = NDArray[np.float64]
 
 # Urine's specific gravity is hardly ever above 1.05.
 _HIGHEST_GRAVITY = 1.1
+_AT_ENTRY = ", at entry"
 
 
 def read_concentration(by: Variable, table: Table, name: str, rows: NDArray[np.intp]) -> Array:
@@ -49,7 +50,7 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
             "specific gravity and not creatinine. Give gravity=True (--dilution-gravity)."
         )
     sample, asked = _without_categories(sample, asked)
-    correction = replace(asked, centre=0.0, slopes=None)
+    correction = replace(asked, centre=0.0, slopes=None, entry=None)
     if asked.method == "standardise":
         correction = _regressed(sample, correction, d)
     elif asked.gravity:  # Levine and Fahy's correction
@@ -139,10 +140,13 @@ def dilution_words(correction: Correction, exposures: int) -> str:
     if correction.method == "standardise":
         # Their method is for creatinine. Putting gravity less 1 in its place is ours.
         method = "used covariate-adjusted standardisation (O'Brien et al. 2016): we divided"
+        predictors = (
+            "the covariates and the time of entry" if correction.entry else "the covariates"
+        )
         return (
             f"{start} {'divided' if correction.gravity else method} {which}, and any detection "
             f"limit, by the ratio of {measure} to its value as predicted by a regression of its "
-            "log on the covariates, and adjusted for that log."
+            f"log on {predictors}, and adjusted for that log."
         )
     if correction.gravity:
         return (
@@ -176,17 +180,28 @@ def _recorrected(sample: Sample, method: str) -> Sample:
 
 
 def _predictors(sample: Sample) -> dict[str, Array]:
-    """The columns of c by title. A gap counts as the mean, whatever has been drawn for it."""
+    """The columns of c by title, and any times of late entry.
+
+    A gap counts as the mean, whatever has been drawn for it.
+    """
     columns = {}
     for column, values in zip(sample.covariate_columns, sample.c.T, strict=True):
         gaps, _ = unobserved_rows(sample, column.covariate)
         columns[column.title] = np.where(gaps, values[~gaps].mean(), values)
-    return columns
+    return columns | {
+        name + _AT_ENTRY: v for name, v in sample.family.entry_times(sample.y).items()
+    }
 
 
 def _regressed(sample: Sample, correction: Correction, d: Array) -> Correction:
     own = {one.title for one in sample.covariate_columns if one.covariate == correction.by.name}
     columns = {title: values for title, values in _predictors(sample).items() if title not in own}
+    for name, times in sample.family.entry_times(sample.y).items():
+        if np.ptp(times) and not determined_by(sample.given_c, [times[:, None]])[0]:
+            mean = float(np.average(times, weights=sample.people))
+            correction = replace(correction, entry=(name + _AT_ENTRY, mean))
+        else:
+            del columns[name + _AT_ENTRY]
     c = np.array(list(columns.values())).reshape(len(columns), len(d)).T
     means, scales = np.average(c, axis=0, weights=sample.people), c.std(axis=0)
     level, roots = np.average(d, weights=sample.people), np.sqrt(sample.people)

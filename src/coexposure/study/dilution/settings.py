@@ -60,7 +60,9 @@ class Correction:
 
     d is the log of creatinine, or of gravity less 1, which `by` gives. `slopes` are by the titles
     of c's columns. With the method "covariate" nothing is divided. `labels` are the exposures'
-    own, before their units were added, and `added` says that d is a covariate only for this.
+    own, before their units were added, and `added` says that d is a covariate only for this. Where
+    a time of late entry is among the predictors, as age is when it is the time scale, `entry` has
+    its title and its mean.
     """
 
     by: Variable
@@ -69,6 +71,7 @@ class Correction:
     added: bool
     centre: float = 0.0
     slopes: Mapping[str, float] | None = None
+    entry: tuple[str, float] | None = None
 
     @property
     def gravity(self) -> bool:

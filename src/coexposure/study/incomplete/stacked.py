@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.families.risk_sets import STRATUM
 from coexposure.study.roles.adequacy import outnumber_rows
 from coexposure.study.roles.collinearity import redundant_columns
 from coexposure.study.sample import Sample
@@ -133,7 +132,6 @@ def split_stack(stack: Stack, whole: Sample, first: Sample) -> list[Sample]:
         )
     parts = [take(whole, np.flatnonzero(codes == code)) for code in range(len(sizes))]
     for number, part in zip(stack.numbers, parts, strict=True):
-        _require_every_stratum(number, part, whole)
         if not part.family.narrowed(part.y)[2].all():
             raise InputError(
                 f"In imputation {number}, unlike the others, {part.outcome.name} is constant in "
@@ -155,19 +153,6 @@ def split_stack(stack: Stack, whole: Sample, first: Sample) -> list[Sample]:
                 "other covariates. Group rare categories, or leave the covariate out."
             )
     return parts
-
-
-def _require_every_stratum(number: str, part: Sample, whole: Sample) -> None:
-    """A stratum's baseline hazard is pooled over the imputations, so each must estimate it."""
-    if (name := whole.family.further.get("baseline_strata")) is None:
-        return
-    if len(lacking := np.setdiff1d(whole.y[:, STRATUM], part.y[:, STRATUM])):
-        levels = listed((whole.family.strata_names[int(code)] for code in lacking), "or")
-        raise InputError(
-            f"In imputation {number}, unlike another, no row has {name}={levels}, so that stratum "
-            "has no baseline hazard there. Group rare strata with level_labels (--level-labels), "
-            "or leave strata (--baseline-strata) out."
-        )
 
 
 def _sizes(numbers: tuple[str, ...], sizes: list[int]) -> str:

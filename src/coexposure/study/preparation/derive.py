@@ -15,7 +15,7 @@ from coexposure.study.preparation.idioms import ISO_DATE, lists_of_values
 from coexposure.study.preparation.merges import conversion_warnings, merge_warnings
 from coexposure.tables.cells import limits_fault, numbers_or_bounds
 from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold
-from coexposure.tables.dates import Dates, calendar_part, read_dates
+from coexposure.tables.dates import Dates, calendar_part, read_dates, with_dates_as_text
 from coexposure.tables.names import find_name, require_name, suggestion
 from coexposure.tables.notation import as_number
 from coexposure.tables.table import Table
@@ -160,7 +160,7 @@ class _Inputs:
     def read(self, entry: str) -> Column:
         name = require_name(entry, self.table.names, "in its expression")
         if name not in self.columns or isinstance(self.columns[name], Dates):
-            column = self.table.column(name)
+            column = with_dates_as_text(self.table, name)
             self.notes += column.notes
             if isinstance(column, Categories) and self._is_censored(name, column):
                 # Its cells can be compared with text, and are substituted once numbers are needed.

@@ -70,6 +70,9 @@ def separation_warnings(
     places: dict[str, list[str | None]] = {}
     for name, category in separations(family, y, c, columns):
         places.setdefault(name, []).append(category)
+    alike = "the outcome is always at one extreme"
+    if family.event:
+        alike = "all rows have the event, or none has"
     return [
         f"The covariate {name} separates the outcome: "
         + (
@@ -77,10 +80,8 @@ def separation_warnings(
             if None in own
             else f"where it is {listed(map(repr, own), 'or', 30)}"
         )
-        + ", all rows have the event, or none has. The size of that effect then comes from the "
-        "prior, and those rows say little about the exposures."
-        + " Group such a category with another."
-        * (None not in own)
+        + f", {alike}. The size of that effect then comes from the prior, and those rows say "
+        "little about the exposures." + " Group such a category with another." * (None not in own)
         for name, own in places.items()
     ]
 

@@ -129,6 +129,9 @@ def _baseline_draws(posterior: Posterior, times: np.ndarray) -> tuple[np.ndarray
     for number, sample in enumerate((posterior.sample, *posterior.sample.imputations)):
         clusters = sample.clusters.codes if sample.clusters else None
         weights = powers(replace(posterior, sample=sample))
-        found += baselines_of(sample).drawn(blocks(sample, number), weights, clusters, times, rng)
+        own = baselines_of(sample)
+        places = own.places_of(baselines_of(posterior.sample).strata)
+        drawn = own.drawn(blocks(sample, number), weights, clusters, times, rng)
+        found += [(logs[..., places], noises[..., places]) for logs, noises in drawn]
     logs, noises = zip(*found, strict=True)
     return np.concatenate(logs), np.concatenate(noises)
