@@ -5,7 +5,6 @@ import re
 import shlex
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 from string import Template
 from unittest.mock import create_autospec
@@ -17,6 +16,9 @@ import pytest
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.report import files as report_files
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,9 +56,7 @@ def cheaply(monkeypatch):
     render = create_autospec(report_files.render, return_value=())
     monkeypatch.setattr(report_files, "render", render)
     monkeypatch.setattr(report_files, "write_report", create_autospec(report_files.write_report))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", cx.errors.CoexposureWarning)
-        yield
+    yield
 
 
 @pytest.fixture
@@ -93,6 +93,7 @@ def run_commands(code, variables):
 
 @pytest.mark.usefixtures("cheaply")
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+@expecting(ROWS_LOST, "have a weight of zero", "lack a whole panel")
 def test_the_code_of_a_page_runs(page, folder, request):
     if any(REAL_FILE.search(code) for _, code in blocks(page)):
         for path in (request.getfixturevalue("shared") / "data").iterdir():

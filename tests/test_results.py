@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import coexposure as cx
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.ConvergenceWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = cx.Sampling(chains=2, draws=50, max_draws=50)
 
 

@@ -7,8 +7,9 @@ import pytest
 
 import coexposure as cx
 from coexposure.cli.analysis import open_analysis
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.usefixtures("data")
+pytestmark = [pytest.mark.usefixtures("data"), expecting(SHORT_CHAINS)]
 SHORT = "--chains 2 --draws 50 --max-draws 50 --no-report"
 BY_HAND = """\
 data = "study.csv"
@@ -113,7 +114,7 @@ def test_a_slip_in_the_analysis_file_is_an_error_with_a_remedy(command, old, new
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+@expecting(ROWS_LOST, "apart from its other values")
 def test_design_flags_mean_their_keywords_and_are_kept(command, data, flags, keywords):
     data = data.assign(x1=np.exp(data.x1), x2=np.exp(data.x2), lod=0.4, id=data.index // 4)
     data = data.assign(flag=data.x1 < 0.5, copy=data.index // 60 + 1)

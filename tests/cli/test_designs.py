@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = "--chains 2 --draws 40 --max-draws 40 --warmup 20 --threads 1 --seed 1 --out out"
 
 

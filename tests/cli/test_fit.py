@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
 pytestmark = [
-    pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning"),
+    expecting(SHORT_CHAINS),
     pytest.mark.usefixtures("data"),
 ]
 FIT = "fit study.csv --outcome y --exposures x[1-5] --seed 3 --out out"
@@ -60,6 +61,7 @@ def test_the_telomere_command_finds_the_furan_and_nothing_else(command, shared):
         ),
     ],
 )
+@expecting(ROWS_LOST)
 def test_the_command_writes_the_tables_of_the_same_fit_in_python(command, flags, model):
     run = command(
         f"{FIT} {SHORT} {flags} --covariates c1,site --covariates c2 --categorical site=2 "

@@ -8,9 +8,11 @@ import pytest
 
 import coexposure as cx
 from coexposure.storage.consistency import InconsistentError, check_posterior
+from tests.expected import SHORT_CHAINS, expecting
 from tests.families.studies import FLAGS, KEYWORDS, NAMES, cohort, study
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = "--chains 1 --draws 20 --max-draws 20 --warmup 8 --seed 1"
 SAMPLING = cx.Sampling(chains=1, draws=20, max_draws=20, warmup=8)
 DATA = cohort(200)

@@ -17,8 +17,9 @@ import coexposure as cx
 from coexposure.errors import ConvergenceWarning
 from coexposure.execution.jobs import running
 from coexposure.execution.threads import start_threads
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=50, max_draws=50, warmup=20)
 DATA = cx.simulate("additive", n=100, seed=0)
@@ -72,6 +73,7 @@ def test_sensitivity_on_an_executor_equals_the_local_one(executor):
     assert fit.sensitivity().equals(fit.sensitivity(executor=executor))
 
 
+@expecting(ROWS_LOST)
 def test_a_scan_on_an_executor_equals_the_local_one(executor):
     data = DATA.assign(c2=DATA.c2.mask(DATA.index < 5), site=["a", "b"] * 50)
     roles = {"outcomes": ["y", "c[2-6]"], "exposures": "x[1-3]", "covariates": ["c1", "site"]}

@@ -9,9 +9,9 @@ import pytest
 import coexposure as cx
 from coexposure.study.subset import subset
 from tests.cli.conftest import command  # noqa: F401
+from tests.expected import expecting
 from tests.families.studies import FLAGS, cohort, study
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 DATA = cohort(200)
 SIXTH = DATA.index == 5
 PAIN = ["none", "mild", "severe", "extreme"]
@@ -66,6 +66,7 @@ def test_a_familys_bare_name_works_or_says_what_it_lacks(command):  # noqa: F811
         assert run.status == 0 and words in run.out + run.err
 
 
+@expecting("never varies within")
 def test_causes_a_time_of_zero_and_idle_sets_are_noted(said):
     family = cx.Survival("exit", event=2)
     data = DATA.assign(dead=DATA.grade, exit=DATA.exit.mask(SIXTH, 0))
@@ -80,6 +81,7 @@ def test_causes_a_time_of_zero_and_idle_sets_are_noted(said):
     assert matched.describe()["exclusions"]["step"].str.startswith("Not in 2 sets").any()
 
 
+@expecting("look like matched sets")
 def test_clusters_are_warned_of_only_if_they_look_matched(said):
     for outcome, warned in [("case", True), ("ill", False)]:
         sample = study("logistic", cohort(), outcome=outcome, cluster="set")._sample
@@ -87,6 +89,7 @@ def test_clusters_are_warned_of_only_if_they_look_matched(said):
 
 
 @pytest.mark.parametrize("width", [0.02, 0.2, 0.6])
+@expecting("is coarse")
 def test_the_warning_of_breslows_ties_states_about_the_shrinkage_that_they_cause(width):
     rng = np.random.default_rng(2)
     data = pd.DataFrame({"a": rng.normal(size=20_000)})

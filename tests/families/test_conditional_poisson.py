@@ -8,9 +8,11 @@ from scipy import special, stats
 
 import coexposure as cx
 from coexposure.families import ConditionalPoissonFamily
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=200, warmup=100, max_draws=200)
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.ConvergenceWarning")
 
 
 def counts(rng, rows=400, level=1.0, effect=lambda data: 0.3 * data.a):

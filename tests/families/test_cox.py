@@ -8,7 +8,10 @@ from statsmodels.duration.hazard_regression import PHReg
 import coexposure as cx
 from coexposure.errors import DataWarning
 from coexposure.families import SurvivalFamily
+from tests.expected import SHORT_CHAINS, expecting
 from tests.families import likelihoods
+
+pytestmark = expecting(SHORT_CHAINS)
 
 
 def cohort(rows=600, seed=0):
@@ -102,7 +105,6 @@ def test_times_that_one_exposure_orders_perfectly_get_a_warning(sign):
     assert not study(frame)._sample.warnings
 
 
-@pytest.mark.filterwarnings("ignore::coexposure.errors.ConvergenceWarning")
 def test_times_that_two_order_together_get_one_from_the_fit():
     frame = cohort(200).assign(years=lambda f: np.exp(f["lead"] + f["zinc"]))
     sampling = cx.Sampling(chains=2, draws=100, max_draws=100)

@@ -3,8 +3,9 @@ import pyreadstat
 import pytest
 
 import coexposure as cx
+from tests.expected import ROWS_LOST, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+pytestmark = expecting(ROWS_LOST)
 
 ROWS = np.arange(60)
 ILL = ROWS % 5 < 2
@@ -26,6 +27,7 @@ def test_labels_that_speak_for_themselves_need_no_event(frame, sample_of, said, 
 
 
 @pytest.mark.parametrize(("first", "second"), [(1, 2), ("F", "M"), ("N", "S"), (1, 5), (0, 9)])
+@expecting("is taken to be the event")
 def test_other_labels_give_a_warning_until_the_event_is_named(
     frame, sample_of, said, first, second
 ):
@@ -53,6 +55,7 @@ def test_a_third_value_may_be_selected_away_or_declared_a_gap(frame, sample_of, 
     np.testing.assert_array_equal(sample_of(frame, family=cx.Binary(1), **keywords).y, ILL[1:])
 
 
+@expecting("the priors decide much")
 def test_several_labels_make_one_event(frame, sample_of, said):
     frame["y"] = [None, *np.tile(["none", "mild", "severe"], 20)[1:]]
     sample = sample_of(frame, family=cx.Binary(["Severe", "mild"]))
@@ -61,6 +64,7 @@ def test_several_labels_make_one_event(frame, sample_of, said):
     assert not said(sample.warnings, "no event")
 
 
+@expecting("apart from its other values")
 def test_a_cut_off_keeps_gaps_and_warns_of_a_code_that_would_be_an_event(frame, sample_of, said):
     frame["y"] = [None, 999, 999, *(ROWS[3:] % 10)]
     sample = sample_of(frame, family=cx.Binary(">= 7"))
@@ -97,6 +101,17 @@ def test_a_cut_off_keeps_gaps_and_warns_of_a_code_that_would_be_an_event(frame, 
         ),
         ({"g": ["a", "a", *"bc" * 29]}, {"covariates": "g"}, "of g is 'a', which has only 2 rows"),
     ],
+)
+@expecting(
+    "The clusters say almost nothing",
+    "The reference level of",
+    "all count as having no event",
+    "apart from its other values",
+    "fitted as a continuous outcome",
+    "its own log fits better",
+    "separates the outcome",
+    "the priors decide much",
+    "their spread is poorly known",
 )
 def test_a_doubtful_outcome_or_cluster_warns(frame, sample_of, said, change, keywords, words):
     assert said(sample_of(frame.assign(**change), **keywords).warnings, words)

@@ -1,12 +1,11 @@
 """One small study with awkward names, fitted by both models."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import coexposure as cx
+from tests.expected import SHORT_CHAINS, allowing
 
 NAMES = ["Pb [µg/dL]", "$x_1$", "<script>alert(1)</script>", "a/b", "=1+1", r"_\$\frac$"]
 
@@ -29,9 +28,8 @@ def data():
 @pytest.fixture(scope="package")
 def quick_fit():
     def run(data, model=None, **roles):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            sampling = cx.Sampling(chains=2, draws=150, max_draws=150, warmup=100, threads=1)
+        sampling = cx.Sampling(chains=2, draws=150, max_draws=150, warmup=100, threads=1)
+        with allowing(SHORT_CHAINS):
             return cx.fit(cx.Study(data, **roles), model=model, sampling=sampling, seed=1)
 
     return run

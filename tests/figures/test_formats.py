@@ -7,6 +7,9 @@ from PIL import Image
 
 import coexposure as cx
 from coexposure.figures import formats
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 
 def test_a_png_has_matplotlibs_own_pixels_at_print_resolution(fit):

@@ -18,10 +18,12 @@ from coexposure.narrative.comparison import disagreements
 from coexposure.narrative.methods import methods
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.computed import Tables
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=300, warmup=150, max_draws=300)
 LINEAR = cx.AdaptiveSplines(linear_covariates=True)
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.ConvergenceWarning")
 
 
 def part(age, male):
@@ -281,7 +283,6 @@ def test_many_covariates_of_which_few_confound_give_right_and_narrow_intervals()
     assert not shrunk[:3].any() and shrunk.sum() > 140 and "were shrunk" in str(fit)
 
 
-@pytest.mark.filterwarnings("ignore:The evidence for")
 def test_many_weak_confounders_are_not_shrunk_into_an_exposures_effect():
     errors = []
     for seed in range(6):

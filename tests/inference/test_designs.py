@@ -8,8 +8,10 @@ from scipy import special
 
 import coexposure as cx
 from coexposure.posterior.diagnostics import ess
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 LINEAR = cx.AdaptiveSplines(max_order=1, max_df=1, always="*")
 AS_GIVEN = cx.AdaptiveSplines(linear_covariates=True, independent_rows=True)
 SHORT = cx.Sampling(chains=2, draws=300, max_draws=300, warmup=60)
@@ -63,6 +65,7 @@ def test_forced_linear_slopes_agree_with_statsmodels(kind):
     assert_like(drawn, theirs.params.to_numpy()[:4], theirs.bse.to_numpy()[:4])
 
 
+@expecting(ROWS_LOST)
 def test_the_repeated_urine_samples_give_the_figures_of_lmer(shared):
     metals = ["adj_Cd1000_TR", "adj_Pb1000_TR"]
     study = cx.Study(
@@ -80,6 +83,7 @@ def test_the_repeated_urine_samples_give_the_figures_of_lmer(shared):
         assert abs(drawn.mean() - theirs) < drawn.std() / 2
 
 
+@expecting("groups that share their", "only as given")
 def test_clusters_remove_the_false_findings_of_exposures_that_are_constant_within_them():
     found = []
     for seed in range(6):
@@ -92,6 +96,7 @@ def test_clusters_remove_the_false_findings_of_exposures_that_are_constant_withi
     assert ignored > 0.5 and modelled < 0.15
 
 
+@expecting("only as given")
 def test_a_smooth_covariate_takes_a_curved_confounder_from_the_exposures():
     data, rng = frame(600)
     data["x1"] += data.c**2
@@ -101,7 +106,7 @@ def test_a_smooth_covariate_takes_a_curved_confounder_from_the_exposures():
     assert straight > 0.99 and smooth < 0.3
 
 
-@pytest.mark.filterwarnings("error::coexposure.errors.ConvergenceWarning")
+@expecting("separates the outcome")
 def test_a_rare_outcome_with_a_separating_covariate_converges():
     data, rng = frame(1500, 4)
     data["y"] = 1 * (rng.random(len(data)) < special.ndtr(0.5 * data.x1 - 2.1))
@@ -140,6 +145,7 @@ def test_the_published_model_refuses_by_name_what_it_cannot_fit():
         fitted(data, cx.FixedSplines(), family="count", cluster="id", modifiers="c")
 
 
+@expecting("The clusters say almost nothing")
 def test_sigma_mixes_where_nearly_every_cluster_has_one_row():
     data, rng = frame(300)
     data = data.assign(y=rng.normal(size=300), id=np.maximum(np.arange(300), 1))

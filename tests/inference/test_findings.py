@@ -9,11 +9,13 @@ from coexposure.engine.structure import new_structure
 from coexposure.errors import ConvergenceWarning
 from coexposure.model.terms import pack
 from tests.engine.oracle import closure
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 BOTH = pytest.mark.parametrize(
     "model", [cx.FixedSplines(df=3), cx.AdaptiveSplines()], ids=["fixed", "adaptive"]
 )
-pytestmark = pytest.mark.filterwarnings("error::coexposure.errors.ConvergenceWarning")
 
 
 def frame(n, p, f, seed=0):
@@ -132,6 +134,7 @@ def test_only_a_df_that_could_be_chosen_gets_a_longer_run():
     assert np.array_equal(fit.mixture_draws(), alone.mixture_draws())
 
 
+@expecting("The spread of the noise")
 def test_df_may_differ_by_exposure():
     data = frame(300, 3, lambda d: d.x1**2 + d.x2**2)
     fit = fitted(data, cx.FixedSplines(df={"x2": 1, "x*": 4}))

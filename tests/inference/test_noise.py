@@ -14,9 +14,11 @@ from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.run import posterior_of
 from coexposure.model.noise import Residuals
 from coexposure.summaries.debiasing.completions import Completions
+from tests.expected import SHORT_CHAINS, expecting
 from tests.steps.test_imputation import assert_mean, hidden
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=60, threads=1)
 
 

@@ -3,11 +3,12 @@
 import re
 
 import numpy as np
-import pytest
 
 import coexposure as cx
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = cx.Sampling(chains=2, draws=250, max_draws=250, threads=1)
 
 
@@ -26,6 +27,7 @@ def test_the_finding_that_one_well_makes_is_said_to_rest_on_its_row(shared):
     assert re.search(r"evidence for cadmium rests on \d rows? \(in row 1\b", text)
 
 
+@expecting(ROWS_LOST, "have a weight of zero")
 def test_the_blood_metals_give_cadmium_over_a_half_with_the_design(shared):
     """By svyglm, cadmium is 4.4 standard errors from zero, and mercury and selenium under 1."""
     metals = ["LBXBPB", "LBXBCD", "LBXTHG", "LBXBSE", "LBXBMN"]

@@ -9,10 +9,12 @@ from scipy import signal
 
 import coexposure as cx
 from coexposure.inference.serial_correlation import _correlation, _season_within_strata, _series_of
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=1, draws=100, warmup=100, max_draws=100)
 DAYS = np.arange(730)
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 
 
 def series(rng, **columns):
@@ -34,6 +36,7 @@ def autoregressive(rng, rho):
     return signal.lfilter([1], [1, -rho], rng.normal(size=len(DAYS)))
 
 
+@expecting("seem too few")
 def test_too_stiff_a_spline_is_warned_of_and_the_degrees_of_freedom_advised_are_enough():
     data = series(np.random.default_rng(0))
     data["y"] += np.sin(DAYS / 10)
@@ -43,6 +46,7 @@ def test_too_stiff_a_spline_is_warned_of_and_the_degrees_of_freedom_advised_are_
     assert not said(data, smooth={"date": advised})
 
 
+@expecting(ROWS_LOST, "correlated in time")
 def test_short_lived_correlation_is_warned_of_and_the_previous_outcome_removes_it():
     rng = np.random.default_rng(1)
     data = series(rng, y=autoregressive(rng, 0.5))
@@ -50,6 +54,7 @@ def test_short_lived_correlation_is_warned_of_and_the_previous_outcome_removes_i
     assert not said(data.assign(before=data.y.shift()), smooth="day", covariates="before")
 
 
+@expecting("still follows a smooth curve")
 def test_a_season_within_strata_is_warned_of_and_a_smooth_date_removes_it():
     rng, season = np.random.default_rng(2), np.cos(2 * np.pi * DAYS / 365)
     data = series(rng, y=rng.poisson(150 * np.exp(0.3 * season)))
@@ -84,6 +89,7 @@ def test_within_strata_false_alarms_are_rare_and_a_real_correlation_still_shows(
     assert alarms(0.5) == 20
 
 
+@expecting("their spread is poorly known")
 def test_several_series_are_found_by_their_cluster_or_category_in_any_order_of_rows():
     rng = np.random.default_rng(4)
     data = pd.concat([series(rng, city=name) for name in "abc"]).sample(frac=1, random_state=0)

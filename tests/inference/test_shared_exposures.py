@@ -1,7 +1,5 @@
 """Groups that share exposures are found and allowed for, and individuals are left alone."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +12,9 @@ from coexposure.inference.shared_exposures import shared_exposures
 from coexposure.inference.shared_exposures.ties import TiedRows
 from coexposure.inference.shared_exposures.variation import variation
 from coexposure.study.subset import take
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=400, warmup=200, max_draws=400, threads=1)
 SHARED = ("no2", "pm25", "noise")
@@ -33,11 +34,9 @@ def districts(count=20, rows=1000, sd=0.5, seed=0):
 
 
 def study_of(frame, exposures=(*SHARED, "lead"), covariates=("age",), **keywords):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return cx.Study(
-            frame, outcome="y", exposures=list(exposures), covariates=list(covariates), **keywords
-        )
+    return cx.Study(
+        frame, outcome="y", exposures=list(exposures), covariates=list(covariates), **keywords
+    )
 
 
 def searched(frame, *columns, model=None, **keywords):
@@ -124,6 +123,7 @@ def test_a_cluster_of_the_districts_accounts_for_them():
     assert (found.sample.clusters.name, found.cautions) == ("district", ())
 
 
+@expecting("The covariates determine")
 def test_the_district_as_a_covariate_needs_no_intercept():
     frame = districts().assign(district=lambda f: "d" + f["district"].astype(str))
     assert is_left_alone(searched(frame, [*SHARED, "lead"], ["district"]))
@@ -146,6 +146,7 @@ def test_people_as_clusters_account_for_their_own_rounded_exposures():
 
 
 @pytest.mark.parametrize("kind", ["coarser", "crossed"])
+@expecting("their spread is poorly known")
 def test_other_clusters_do_not_account_for_the_districts(kind):
     frame = districts()
     frame["site"] = frame["district"] // 4 if kind == "coarser" else np.arange(1000) % 50
@@ -230,6 +231,7 @@ def test_a_total_beside_its_rounded_parts_is_left_alone():
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@expecting("fitted as a continuous outcome")
 def test_real_cohorts_are_left_alone(name, shared):
     """The outcome is a real one: each study's first covariate."""
     frame = rows_of(name, 10_000).frame().rename(columns={"c1": "y"})
@@ -240,9 +242,7 @@ def test_real_cohorts_are_left_alone(name, shared):
 def fit():
     frame = districts()
     frame["y"] += 0.5 * frame["lead"]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return cx.fit(study_of(frame), sampling=SHORT, seed=1, progress=False)
+    return cx.fit(study_of(frame), sampling=SHORT, seed=1, progress=False)
 
 
 def test_a_fit_names_the_personal_exposure_and_not_the_districts(fit):

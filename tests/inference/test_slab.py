@@ -9,6 +9,9 @@ from coexposure.inference.published.slab_bound import GRID, lower_bound
 from coexposure.inference.published.slab_em import em_step
 from tests.engine import oracle
 from tests.engine.cases import case
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 
 def bases_of(problem):

@@ -7,8 +7,10 @@ import pytest
 
 import coexposure as cx
 from coexposure.summaries.checks.proportionality import drift_tests
+from tests.expected import ROWS_LOST, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+pytestmark = expecting(ROWS_LOST, "only as given")
+
 METALS = [f"URXU{metal}" for metal in ("BA", "CD", "CO", "CS", "MO", "PB", "SB", "TL", "TU")]
 DEATH = {"outcome": "MORTSTAT", "family": cx.Survival("PERMTH_EXM")}
 STUDIES = {

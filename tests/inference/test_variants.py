@@ -5,8 +5,9 @@ import pytest
 import coexposure as cx
 from coexposure.inference.other_samples import without_extremes
 from coexposure.inference.sensitivity import variants
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
 
 
 def variants_of(model):
@@ -32,6 +33,7 @@ def test_the_fixed_models_slab_moves_from_its_tuned_value():
     assert models["narrower slab"].df == chosen["df"]
 
 
+@expecting("The reference level of")
 def test_a_category_that_goes_with_the_extreme_rows_leaves_full_rank():
     a, y = np.random.default_rng(0).standard_normal((2, 100))
     a[:2] = 9, 10

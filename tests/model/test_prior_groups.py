@@ -11,8 +11,10 @@ from coexposure.cli import main
 from coexposure.inference.sensitivity import variants
 from coexposure.model.shapes import shapes
 from tests.engine import oracle
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 BRIEF = cx.Sampling(chains=1, draws=10, max_draws=10, warmup=4, threads=1)
 LINES = list(np.random.default_rng(0).normal(size=(4, 1, 5)))
 ASKED = {"large": [0, 2, 3], "one": [1], "across": [1, 2], "part": [0, 3]}

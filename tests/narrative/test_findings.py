@@ -117,7 +117,6 @@ def test_a_printed_fit_leads_with_its_findings(fit):
     assert printed(tables).startswith("\n".join(findings(tables).verdict))
 
 
-@pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 def test_harm_at_the_top_of_a_falling_curve_is_said_too():
     a, noise = np.random.default_rng(0).normal(size=(2, 4000))
     frame = pd.DataFrame({"a": a, "y": -0.3 * a + 2 * (a - 1.8).clip(0) + noise})

@@ -12,8 +12,6 @@ import coexposure as cx
 from coexposure.regressions import models
 from tests.families.studies import KEYWORDS, NAMES, cohort, study
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
-
 
 @pytest.fixture(scope="module")
 def data():

@@ -11,6 +11,7 @@ from coexposure.regressions.pooling import wald_test
 from coexposure.regressions.tables import regressions
 from coexposure.study.sample import Unobserved
 from coexposure.study.survey_design import SurveyDesign
+from tests.expected import ROWS_LOST, expecting
 from tests.families.poisson import Poisson
 
 NAMES = ["a", "b", "c"]
@@ -99,7 +100,7 @@ def test_counts_without_extra_spread_get_poissons_slopes(data):
     assert [table.estimate[0], table.se[0]] == pytest.approx([fit.params[-1], fit.bse[-1]], 1e-3)
 
 
-@pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+@expecting("separates the outcome")
 def test_a_separating_covariate_costs_only_its_rows_and_a_separating_exposure_is_blank(data):
     frame = data.assign(ill=data.ill * (data.site != "west"))
     table = cx.Study(frame, outcome="ill", family="binary", **ROLES).regressions()["linear"]
@@ -133,7 +134,7 @@ def test_a_joint_test_beyond_the_designs_degrees_of_freedom_is_blank(data):
     assert "4 degrees of freedom cannot test 9" in models.note[2]
 
 
-@pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+@expecting(ROWS_LOST, "have a weight of zero", "only as given")
 def test_blood_metals_match_svyglm(shared):
     metals = ["LBXBPB", "LBXBCD", "LBXTHG", "LBXBSE", "LBXBMN"]
     study = cx.Study(

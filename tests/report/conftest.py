@@ -1,7 +1,5 @@
 """One study with awkward names, a gap and a slip, and its report."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +7,7 @@ import pytest
 import coexposure as cx
 from coexposure.report.files import render
 from coexposure.summaries.computed import Tables
+from tests.expected import ROWS_LOST, SHORT_CHAINS, allowing
 
 NAMES = ["Pb [µg/dL]", "../a/b", "<script>alert(1)</script>", "$x_1$", "=1+1", "long" * 25]
 OUTCOME = '"><b id="injected">{{ y }}'
@@ -35,10 +34,8 @@ def data():
 @pytest.fixture(scope="package")
 def quick_fit():
     def run(data, model=None, draws=60, **roles):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            sampling = cx.Sampling(chains=2, draws=draws, max_draws=draws, warmup=40, threads=1)
-            return cx.fit(cx.Study(data, **roles), model=model, sampling=sampling, seed=3)
+        sampling = cx.Sampling(chains=2, draws=draws, max_draws=draws, warmup=40, threads=1)
+        return cx.fit(cx.Study(data, **roles), model=model, sampling=sampling, seed=3)
 
     return run
 
@@ -47,15 +44,13 @@ def quick_fit():
 def fit(data):
     roles = {"exposures": NAMES, "covariates": ["age", "site"], "log": [OUTCOME, NAMES[0]]}
     sampling = cx.Sampling(chains=2, draws=150, max_draws=150, threads=1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with allowing(ROWS_LOST, SHORT_CHAINS, "far from the rest"):
         return cx.fit(cx.Study(data, outcome=OUTCOME, **roles), sampling=sampling, seed=41)
 
 
 @pytest.fixture(scope="package")
 def sensitivity(fit):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with allowing(SHORT_CHAINS):
         return fit.sensitivity(progress=False)
 
 

@@ -3,6 +3,10 @@ import shutil
 
 import pytest
 
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
+
+pytestmark = expecting(ROWS_LOST, SHORT_CHAINS, "far from the rest")
+
 
 @pytest.fixture(scope="module")
 def browser():

@@ -2,7 +2,6 @@
 
 import html
 import re
-import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -19,6 +18,9 @@ from coexposure.report.gallery import plates
 from coexposure.report.outline import outline
 from coexposure.summaries.checks.residuals import measured_rows
 from coexposure.summaries.computed import Options, Tables
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 ROWS, LIMIT = 400, 0.8
 
@@ -70,10 +72,8 @@ def fitted(design):
         "survey": (data, {"survey": cx.Survey("weight", "stratum", "psu")}),
     }[design]
     roles = {"outcome": "y", "exposures": ["a", "b"], "covariates": "age", "log": "a"} | roles
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        sampling = cx.Sampling(chains=2, draws=80, max_draws=80, warmup=40, threads=1)
-        return cx.fit(cx.Study(rows, **roles), sampling=sampling, seed=1)
+    sampling = cx.Sampling(chains=2, draws=80, max_draws=80, warmup=40, threads=1)
+    return cx.fit(cx.Study(rows, **roles), sampling=sampling, seed=1)
 
 
 def tables(design, **shown):

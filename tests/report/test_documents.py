@@ -18,6 +18,9 @@ from coexposure.report.outline import outline
 from coexposure.summaries import catalogue
 from coexposure.summaries.catalogue import CATALOGUE, Entry
 from coexposure.summaries.computed import Tables
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 
 def word_tables(data):
@@ -161,6 +164,7 @@ def test_the_headline_table_gives_no_probability_to_what_was_assumed(data, names
     assert [row[:2] for row in rows[:2]] == [("All exposures", ""), (names[3], "forced")]
 
 
+@expecting("the priors decide much")
 def test_table_1_has_a_column_for_each_class_and_the_names_of_the_levels(quick_fit):
     rng = np.random.default_rng(5)
     data = pd.DataFrame(
@@ -194,7 +198,6 @@ def test_table_1_has_a_column_for_each_class_and_the_names_of_the_levels(quick_f
     assert len(table_titled(Tables(fit._posterior), "Participants").columns) == 2
 
 
-@pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 def test_the_suffix_chooses_the_kind_of_file_in_python_and_in_the_command(
     fit, monkeypatch, tmp_path
 ):
@@ -227,6 +230,7 @@ def test_influential_rows_are_numbered_on_the_terminal_and_in_no_document(quick_
         (cx.FixedSplines(df=1, slab_variance=1), "The fixed model takes it to be equal"),
     ],
 )
+@expecting("The spread of the noise")
 def test_unequal_noise_is_told_on_the_terminal_and_in_each_document(quick_fit, model, words):
     data = pd.DataFrame(np.random.default_rng(0).standard_normal((400, 3)), columns=list("yab"))
     data["y"] *= np.exp(0.6 * data["a"])

@@ -12,6 +12,9 @@ from coexposure.narrative.findings import findings
 from coexposure.narrative.methods import methods, provenance
 from coexposure.report.files import DOCUMENTS, render
 from coexposure.summaries.computed import Tables
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 
 def words(page):
@@ -98,7 +101,6 @@ def test_the_page_holds_no_participants_value_or_row_number(fit, files, data):
     assert set(re.findall(rb"data:([^,\"]+),", files["report.html"])) == {b"image/png;base64"}
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("model", [None, cx.FixedSplines(df=[1, 2])])
 def test_one_tied_exposure_gets_a_report_that_owns_up_to_its_points(noise, quick_fit, model):
     data = noise.assign(a=(noise["a"] > 1) * 1.0)
@@ -177,6 +179,7 @@ def test_letters_that_the_font_lacks_get_one_warning(noise, quick_fit, tmp_path)
     assert len(caught) == 1
 
 
+@expecting("far from the rest")
 def test_a_note_about_a_cell_does_not_quote_it(noise, quick_fit):
     cells = ["7,391", *(f"{abs(value):.2f}" for value in noise["a"][1:])]
     fit = quick_fit(noise.assign(a=cells), outcome="y", exposures=["a"])

@@ -19,8 +19,9 @@ from coexposure.scans import evidence
 from coexposure.scans.counts import reweighted_pips
 from coexposure.scans.findings import scan_findings
 from coexposure.scans.job import ScanJob
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=40, threads=1)
 FLAGS = "--outcomes m* --exposures x* --covariates c --chains 2 --draws 100 --max-draws 100"
@@ -56,6 +57,7 @@ def test_the_false_discovery_rate_holds_among_200_outcomes_of_which_20_are_affec
 
 
 @pytest.mark.parametrize("model", [None, cx.FixedSplines(df=[1, 2])])
+@expecting(ROWS_LOST)
 def test_an_outcome_gets_what_its_own_fit_gives_whatever_is_scanned_with_it(model):
     data = study(4, [0.5, 0.3])
     data["m1"] += data.x0 * data.x1
@@ -158,6 +160,7 @@ def test_q_values_average_the_errors_and_keep_ties_together():
     np.testing.assert_allclose(q, [0.4 / 3, np.nan, 0, 0.4 / 3, 0.3])
 
 
+@expecting("outcomes failed")
 def test_failed_jobs_spoil_no_other_and_a_crash_is_retried_on_resume(tmp_path, monkeypatch):
     data, run, calls = study(4, [0.6]).assign(m1=7.0), ScanJob.__call__, []
 

@@ -12,8 +12,10 @@ from coexposure.inference.chains import running as chains_module
 from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.posterior.diagnostics import ess
 from coexposure.study.sample import Unobserved
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 LIMIT = 4.5
 
 

@@ -7,17 +7,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import coexposure as cx
 from coexposure.cli import main
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 HERE = Path(__file__).parent
 CURVED, ANSWERS = HERE / "format_2" / "curved", HERE / "answers_of_0.2.0"
 ESTIMATE = ["estimate", "sd", "lower", "upper"]
 
 
-@pytest.mark.filterwarnings("ignore:An earlier release made this fit")
+@expecting("An earlier release made this fit")
 def test_the_first_releases_fits_keep_their_debiased_effects():
     for name, expected in pd.read_csv(ANSWERS / "debiased_format_1.csv").groupby("fit"):
         found = cx.load(HERE / "format_1" / name / "fit.nc").single_effects()
@@ -30,7 +32,6 @@ def test_a_survival_fit_keeps_its_risks_by_a_horizon():
     np.testing.assert_allclose(found[ESTIMATE], expected[ESTIMATE], rtol=1e-7, atol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore::coexposure.errors.ConvergenceWarning")
 def test_sensitivity_analyses_keep_the_linear_adjustment():
     """Under it x1 stands in for a curve in age. The refits are 100 draws, which another platform
     makes afresh, so an overall effect may differ by half the interval's half-width."""

@@ -10,6 +10,7 @@ import coexposure as cx
 from coexposure.cli import main
 from coexposure.storage.saved_fit import FORMAT_VERSION
 from coexposure.study.incomplete.reported import measured_rows
+from tests.expected import expecting
 
 pytestmark = pytest.mark.parametrize(
     "folder",
@@ -22,6 +23,7 @@ pytestmark = pytest.mark.parametrize(
 )
 
 
+@expecting("An earlier release made this fit", "sample has no risks")
 def test_a_kept_fit_gives_the_answers_that_it_gave_when_it_was_saved(folder):
     fit, answers = cx.load(folder / "fit.nc"), list(folder.glob("*.csv"))
     assert len(answers) >= 8
@@ -34,6 +36,7 @@ def test_a_kept_fit_gives_the_answers_that_it_gave_when_it_was_saved(folder):
         pd.testing.assert_frame_equal(found[list(expected)], expected, rtol=1e-9, atol=1e-12)
 
 
+@expecting("An earlier release made this fit")
 def test_a_kept_analysis_file_runs_the_analysis_of_the_kept_fit(folder, tmp_path):
     assert main(["fit", str(folder / "analysis.toml"), "--out", str(tmp_path)]) == 0
     kept, new = cx.load(folder / "fit.nc"), cx.load(tmp_path / "fit.nc")

@@ -9,9 +9,11 @@ import pytest
 import coexposure as cx
 from coexposure.storage.consistency import InconsistentError, check_posterior
 from coexposure.storage.encoding import encode
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 from tests.storage.make_kept_files import write_design_data
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = expecting(ROWS_LOST, SHORT_CHAINS)
+
 KEYWORDS = {
     "binary": {"outcome": "ill", "family": "binary", "cluster": "id", "modifiers": "sex"},
     "count": {

@@ -1,5 +1,4 @@
 import typing
-import warnings
 from dataclasses import is_dataclass, replace
 
 import h5py
@@ -13,6 +12,9 @@ from coexposure.families import FAMILIES
 from coexposure.posterior.posterior import Posterior
 from coexposure.storage.classes import CLASSES
 from coexposure.storage.encoding import UnknownContentError, decode
+from tests.expected import SHORT_CHAINS, allowing, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 NAMES = ["a/b", "Pb [µg/dL]", "=1+1"]
 
@@ -21,8 +23,7 @@ def fitted(model=None, covariates=("c1", "site")):
     data = cx.simulate("additive", n=80, seed=1).assign(site=list("abcd") * 20)
     data = data.rename(columns=dict(zip(["x1", "x3", "x5"], NAMES, strict=True)))
     study = cx.Study(data, outcome="y", exposures=NAMES, covariates=covariates)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", cx.errors.ConvergenceWarning)
+    with allowing(SHORT_CHAINS):
         return cx.fit(study, model=model, sampling=cx.Sampling(2, 40, max_draws=40), seed=2**62)
 
 
@@ -45,6 +46,7 @@ def path(fit, tmp_path):
         (cx.FixedSplines(df={"a/b": 2}, max_order=1, inclusion_prior=(1e-9, 1e9)), []),
     ],
 )
+@expecting("The spread of the noise")
 def test_a_loaded_fit_answers_to_the_last_bit(model, covariates, tmp_path):
     fit = fitted(model, covariates)
     fit.save(tmp_path / "fit.nc")

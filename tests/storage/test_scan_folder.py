@@ -18,8 +18,11 @@ from coexposure.errors import CoexposureWarning
 from coexposure.model import adaptive
 from coexposure.scans.job import ScanJob
 from coexposure.storage import scan_folder
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(
+    SHORT_CHAINS, "These are the results that", "began the scan in", "outcomes failed"
+)
 
 RELEASED = Path(__file__).parent / "format_1"
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=40, threads=1)
@@ -85,6 +88,7 @@ def other_defaults():
 
 @pytest.mark.parametrize("changed", [False, True])
 @pytest.mark.parametrize(("name", "keywords"), [("scan_finished", {}), ("scan_binary", DESIGNED)])
+@expecting("More than half of the values")
 def test_a_finished_scan_of_the_release_gives_the_results_that_it_had(
     released, change_prior, name, keywords, changed
 ):

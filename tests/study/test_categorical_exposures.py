@@ -7,7 +7,6 @@ import statsmodels.formula.api as smf
 
 import coexposure as cx
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
 DIET = ["low", "middle", "high"]
 
 

@@ -16,8 +16,6 @@ from coexposure.study.spec import StudySpec
 from coexposure.tables.columns import Numbers
 from coexposure.tables.sources import open_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
-
 NA = math.nan
 ROWS = pd.DataFrame(
     {"a": [2, -3, 0, NA, 5, NA], "b": [4, 1, 7, 2, NA, NA], "s": ["x", "y", "x", None, "z", "y"]}

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import ROWS_LOST, expecting
 
 ROWS = np.arange(60)
 LOW = ROWS < 12
@@ -35,6 +34,7 @@ def test_a_column_gives_each_row_its_limit_and_cells_follow_the_rows_used(frame,
 
 
 @pytest.mark.parametrize("source", ["frame", "category", "semicolons", "joined"])
+@expecting(ROWS_LOST)
 def test_a_cell_that_is_written_as_a_limit_carries_its_own(frame, sample_of, source, tmp_path):
     cells = ["<0.05", "< 0.25", "≤0.5", "<LOD", None, *frame.lead[5:].round(2).astype(str)]
     data, more = frame.assign(lead=cells), {}
@@ -90,6 +90,15 @@ FLAGGED = {"flags": {"lead": "flag"}, "holds": "limit"}
         ({"flag": 1 - LOW}, FLAGGED, "reverse it"),
     ],
 )
+@expecting(
+    ROWS_LOST,
+    "More than half of the values",
+    "They count as measured",
+    "flags are higher than the others",
+    "has no value below its limit",
+    "is flagged but empty",
+    "no value in the rows used is below",
+)
 def test_doubtful_censoring_gives_a_warning(frame, sample_of, said, change, detection, words):
     sample = sample_of(frame.assign(**change), detection=cx.Detection(**detection))
     assert said(sample.warnings, words)
@@ -135,6 +144,7 @@ def test_each_form_of_nhanes_name_finds_its_flag(frame, sample_of, said):
     assert said(sample.notes, *(f"{name} with {flag}" for name, flag in pairs.items()))
 
 
+@expecting(ROWS_LOST, "have a weight of zero")
 def test_nhanes_flags_give_the_published_counts_and_limits(shared):
     study = cx.Study(
         [shared / "data" / f"{name}_J.xpt" for name in ("DEMO", "PBCD", "BIOPRO")],
@@ -154,6 +164,7 @@ def test_nhanes_flags_give_the_published_counts_and_limits(shared):
     assert "Survey: weights WTMEC2YR, strata SDMVSTRA, psu SDMVPSU" in repr(study)
 
 
+@expecting("lack a whole panel")
 def test_the_telomere_study_keeps_every_row_and_names_its_missing_panel(shared, said):
     files = [shared / "data" / name for name in ("studypop.csv", "studypop_lod.sas7bdat")]
     keywords = {"join": "SEQN", "outcome": "TELOMEAN", "detection": cx.Detection(flags="nhanes")}

@@ -13,8 +13,9 @@ from coexposure.study.dilution.settings import METHODS
 from coexposure.study.new_rows import encode_covariates, encode_exposures
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=20, threads=1)
 

@@ -10,6 +10,7 @@ import coexposure as cx
 from coexposure.errors import DataWarning, InputError
 from coexposure.inference.shared_exposures import shared_exposures
 from coexposure.regressions.tables import regressions
+from tests.expected import ROWS_LOST, expecting
 
 ROLES = {"outcome": "y", "exposures": ["lead", "zinc"], "covariates": ["age", "sex"]}
 FAMILIES = {
@@ -181,7 +182,7 @@ def test_what_is_no_number_of_people_is_refused(value, message):
         cx.Study(table, **ROLES, family="binary", frequency="n")
 
 
-@pytest.mark.filterwarnings("ignore:Using .* rows with a gap")
+@expecting(ROWS_LOST)
 @pytest.mark.parametrize(
     ("keywords", "message", "remedy"),
     [

@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import ROWS_LOST, expecting
 
 ROWS = np.arange(60)
 
 
+@expecting(ROWS_LOST)
 def test_gaps_become_unobserved_cells_that_hold_values_of_their_column(frame, sample_of, said):
     for name, rows in {"y": [0], "lead": [0, 3, 4], "age": [5], "sex": [6, 7]}.items():
         frame.loc[rows, name] = None
@@ -35,6 +35,7 @@ def test_a_column_can_have_both_censored_cells_and_gaps(frame, sample_of):
     assert list(sample.drawn[0].rows) == [0]
 
 
+@expecting("lack a whole panel")
 def test_only_exposures_that_lack_the_same_rows_are_a_panel(frame, sample_of, said):
     for shift, warned in ((0, True), (1, False)):
         data = frame.assign(
@@ -44,6 +45,7 @@ def test_only_exposures_that_lack_the_same_rows_are_a_panel(frame, sample_of, sa
         assert said(warnings, "15 of 60 rows lack a whole panel", "lead and zinc") == warned
 
 
+@expecting(ROWS_LOST, "is redundant")
 def test_knots_come_from_observed_values_and_a_copy_is_still_redundant(frame, sample_of):
     data = frame.assign(age=frame.age.mask(ROWS % 3 == 0)).eval("months = 12 * age")
     imputed = sample_of(data, covariates=["age", "months"], smooth="age", missing="impute")
@@ -80,6 +82,7 @@ def stacked(frame):
 
 
 @pytest.mark.parametrize("names", [(".imp", ".id"), ("_mi_m", "_mi_id")])
+@expecting(ROWS_LOST, "as stacked imputations do")
 def test_stacked_imputations_share_an_encoding_and_count_as_one(stacked, sample_of, said, names):
     data = stacked.sort_values([".id", ".imp"]).rename(columns={".imp": names[0], ".id": names[1]})
     keywords = {"covariates": "race", "categorical": "race", "smooth": "age"}

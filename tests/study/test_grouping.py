@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import expecting
 
 ROWS = np.arange(90)
 X, NOISE = np.random.default_rng(0).standard_normal((2, 90))
@@ -20,6 +19,7 @@ def test_one_outcome_copied_to_each_of_a_persons_samples_is_refused(family, y):
         cx.Study(data, outcome="y", exposures="x", cluster="id", family=family)
 
 
+@expecting("The clusters say almost nothing")
 def test_a_few_twins_may_agree_by_chance():
     ids = np.where(ROWS < 6, ROWS // 2, ROWS)
     data = pd.DataFrame({"y": ids % 2, "x": X, "id": ids})

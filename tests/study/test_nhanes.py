@@ -5,8 +5,7 @@ import pytest
 import coexposure as cx
 from coexposure.cli.values import limit_flags
 from coexposure.study.incomplete.nhanes import nhanes_flags
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import expecting
 
 ROWS = np.arange(60)
 LOW = ROWS < 12
@@ -34,6 +33,7 @@ def test_each_phthalate_gets_the_flag_that_marks_its_least_value(shared):
         assert set(frame[name][frame[flag] == 1]) <= {frame[name].min()}
 
 
+@expecting("by its first letters", "flags are higher than the others")
 def test_a_flag_of_another_concentration_is_not_borrowed(lab, sample_of, said):
     data = lab("URXABC", "URDABCLC").assign(URXABCD=ROWS[::-1] + 1.0)
     with pytest.raises(cx.InputError, match="found for URXABCD"):

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import ROWS_LOST, expecting
 
 FOUR = "ifelse(SDDSRVYR <= 2, {} * WTMEC4YR, WTMEC2YR)"
 LONG = "ifelse(SDDSRVYR == 66, {} * WTMECPRP, WTMEC2YR)"
@@ -50,6 +49,7 @@ def warned(cycles, weight, exposure="LBXBPB", **keywords):
         ([10, 66], LONG.format(1.6), "count twice"),
     ],
 )
+@expecting("The rows pool NHANES", "but no weight in", "holds the people of 2017-2018 again")
 def test_periods_that_are_not_two_years_need_their_own_weights(cycles, weight, words):
     assert words in warned(cycles, weight)
 
@@ -72,6 +72,7 @@ def test_a_cycle_that_a_condition_leaves_out_does_not_count():
     assert warned([1, 3, 4], "WTMEC2YR", where="SDDSRVYR>2") == ""
 
 
+@expecting(ROWS_LOST, "was measured in the subsample")
 def test_a_column_of_a_subsample_asks_for_its_weight():
     for weight in ("WTMEC2YR", "WTMEC2YR / 2"):
         words = "URXUCD was measured in the subsample whose weight is WTSA2YR"

@@ -7,8 +7,6 @@ from coexposure.errors import DataWarning, InputError
 from coexposure.studies import Study
 from coexposure.study.sample import CovariateColumn
 
-pytestmark = pytest.mark.filterwarnings("error::coexposure.errors.DataWarning")
-
 
 @pytest.mark.parametrize("source", ["pandas", "polars", "file"])
 def test_columns_are_logged_and_encoded_from_any_source(frame, sample_of, source, tmp_path):

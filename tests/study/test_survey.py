@@ -3,8 +3,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.study.survey_design import SurveyDesign
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import ROWS_LOST, expecting
 
 ROWS = np.arange(60)
 DESIGN = cx.Survey("w", "stratum", "unit")
@@ -23,6 +22,7 @@ def test_units_are_numbered_within_strata_and_the_weights_scale_is_lost(frame, s
     assert said(sample.notes, "15 sampling units in 5 strata: 10 degrees of freedom")
 
 
+@expecting(ROWS_LOST, "but no weight in", "have a weight of zero", "variances are poorly known")
 def test_conditions_gaps_and_zero_weights_leave_the_design_whole(frame, sample_of, said):
     frame.loc[4:7, "w"], frame.loc[12:15, "lead"], frame.loc[59, "unit"] = 0, None, None
     frame.loc[58, "w"] = None
@@ -34,6 +34,7 @@ def test_conditions_gaps_and_zero_weights_leave_the_design_whole(frame, sample_o
     assert len(sample_of(frame, survey=DESIGN, missing="impute").y) == 54
 
 
+@expecting(ROWS_LOST, "but no weight in")
 def test_rows_outside_a_subsample_are_counted_apart_from_missing_data(frame, sample_of, said):
     frame.loc[ROWS % 2 == 1, ["w", "lead", "zinc"]] = None
     frame.loc[[0, 2], "y"] = None
@@ -50,6 +51,7 @@ def test_rows_outside_a_subsample_are_counted_apart_from_missing_data(frame, sam
     assert said(measured.warnings, "30 rows have every value of the study but no weight")
 
 
+@expecting("variances are poorly known")
 def test_each_column_of_the_design_may_be_left_out(frame, sample_of, said):
     weighted = sample_of(frame, survey=cx.Survey("w"), where="age>=10").survey
     assert (list(weighted.units), list(weighted.strata)) == (list(range(10, 60)), [0] * 60)
@@ -58,6 +60,7 @@ def test_each_column_of_the_design_may_be_left_out(frame, sample_of, said):
     assert said(clustered.warnings, "2 degrees of freedom", "numbered within strata")
 
 
+@expecting("has only one sampling unit")
 def test_a_stratum_with_one_unit_is_reported(frame, sample_of, said):
     assert said(sample_of(frame[8:], survey=DESIGN).warnings, "1 stratum of stratum has only one")
 
@@ -89,6 +92,7 @@ def test_a_survey_takes_the_names_of_columns(frame):
         cx.Survey()
 
 
+@expecting("are so unequal")
 def test_weights_that_leave_few_rows_are_reported(frame, sample_of, said):
     assert not said(sample_of(frame, survey=DESIGN).warnings, "so unequal")
     slipped = frame.assign(w=np.where(ROWS == 0, 531.0, 1.0))

@@ -1,13 +1,11 @@
 """One small study with every kind of column, fitted once."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.errors import ConvergenceWarning
+from tests.expected import SHORT_CHAINS, allowing
 
 
 @pytest.fixture(scope="session")
@@ -41,8 +39,7 @@ def short_fit():
 
     def run(study, model=None, draws=100):
         sampling = cx.Sampling(chains=2, draws=draws, max_draws=draws)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with allowing(SHORT_CHAINS):
             return cx.fit(study, model=model, sampling=sampling, seed=2)
 
     return run

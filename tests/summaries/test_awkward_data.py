@@ -6,8 +6,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.errors import DataWarning
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import ROWS_LOST, expecting
 
 
 @pytest.fixture
@@ -17,6 +16,7 @@ def data():
 
 
 @pytest.mark.parametrize("size", [1e-170, 1e170])
+@expecting("of an extreme size")
 def test_the_fit_is_the_same_on_any_scale(data, short_fit, size):
     roles = {"outcome": "y", "exposures": "x", "covariates": "age"}
     usual = short_fit(cx.Study(data, **roles))
@@ -32,6 +32,7 @@ def test_the_fit_is_the_same_on_any_scale(data, short_fit, size):
     assert study.regressions()["linear"]["per"][0] == f"{size:g} units"
 
 
+@expecting(ROWS_LOST, "separates the outcome")
 def test_a_category_without_events_has_a_note_and_no_ratio(data, short_fit):
     data["y"] = (data.y > 0) & (data.site != "c")
     data.loc[[0, 4], "x"] = None

@@ -15,8 +15,6 @@ from coexposure.summaries.computed import Options, Tables
 from coexposure.summaries.effects import quantiles
 from coexposure.summaries.effects.contrast import contrast
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
-
 
 @pytest.fixture
 def run(monkeypatch, tmp_path):

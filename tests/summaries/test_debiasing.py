@@ -14,8 +14,10 @@ from coexposure.families.base import Family
 from coexposure.families.quadratic import Quadratic
 from coexposure.results import Fit
 from coexposure.summaries.debiasing import correction, one_step
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 # The peers adjust linearly.
 FLAT = cx.AdaptiveSplines(max_order=1, max_df=1, always="*", linear_covariates=True)
 LINES = cx.AdaptiveSplines(max_order=1, max_df=1, linear_covariates=True)
@@ -196,6 +198,7 @@ def test_stacked_imputations_are_each_corrected_on_their_own_rows(rows, no_ridge
 
 
 @pytest.mark.parametrize("kind", ["missing", "censored", "missing in pairs"])
+@expecting("More than half of the values")
 def test_drawn_cells_lose_the_information_that_the_sampler_says_they_lose(no_ridge, kind):
     rows = simulated(4, slopes=(0.3, -0.05, 0.0))
     options = {"cluster": "pair", "outcome": "paired"} if "pairs" in kind else {}

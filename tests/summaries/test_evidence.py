@@ -15,8 +15,9 @@ from coexposure.report.outline import outline
 from coexposure.summaries.checks.sensitivity import _quantities, _quartiles, _verdict
 from coexposure.summaries.computed import Options, Tables
 from coexposure.summaries.inclusion.terms import inclusion
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=400, warmup=200, max_draws=400, threads=1)
 INTERVAL = re.compile(r"interval ([+−][\d.]+)%? to ([+−][\d.]+)")
@@ -100,6 +101,7 @@ def test_a_sensitivity_analysis_compares_findings_and_not_probabilities(second_c
     assert set(found["exposure_1"]) == named(second_challenge)
 
 
+@expecting(ROWS_LOST)
 def test_the_telomere_furan_is_the_one_pollutant_named(shared):
     categories = ["bmi_cat3", "edu_cat", "race_cat"]
     cells = ["LBXWBCSI", "LBXLYPCT", "LBXMOPCT", "LBXNEPCT", "LBXEOPCT", "LBXBAPCT"]
@@ -115,6 +117,7 @@ def test_the_telomere_furan_is_the_one_pollutant_named(shared):
     assert named(fit) == {"LBXF03LA"} and any(excludes_zero(paragraph(fit, "LBXF03LA")))
 
 
+@expecting(ROWS_LOST)
 def test_the_childrens_cadmium_gets_a_shape_and_a_contrast_that_shows_it(shared):
     metals = ["Cadmium", "Mercury", "Arsenic", "Lead", "Manganese"]
     study = cx.Study(

@@ -15,8 +15,10 @@ from coexposure.study.subset import take
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.scales import meaning
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=40, threads=1)
 HIGH, LOW = {"a": 1.0, "b": 0.5, "c": 0.0}, {"a": -1.0, "b": 0.0, "c": 0.0}
 COMPARED = {"risk_difference": lambda r: r, "risk_ratio": np.log, "odds_ratio": special.logit}

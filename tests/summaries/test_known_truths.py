@@ -7,8 +7,10 @@ from scipy import stats
 
 import coexposure as cx
 from benchmarks import summaries, telomeres
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = cx.Sampling(chains=2, draws=300, max_draws=300)
 STUDIES = 30
 

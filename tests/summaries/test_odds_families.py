@@ -11,8 +11,10 @@ import coexposure as cx
 from coexposure.families.matched import MatchedFamily
 from coexposure.posterior import draws as draws_module
 from coexposure.study.new_rows import encode_covariates
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 SHORT = cx.Sampling(chains=2, draws=60, max_draws=60, warmup=40, threads=1)
 HIGH, LOW = {"a": 1.0, "b": 0.5}, {"a": -1.0, "b": 0.0}
 LEVELS = ["none", "mild", "severe"]
@@ -54,6 +56,7 @@ def risks(fit, rows, cut=0.0):
     return special.expit(eta[..., None] + noise) @ MASSES / MASSES.sum()
 
 
+@expecting("sample has no risks")
 def test_a_logits_marginal_effects_compare_the_means_of_the_rows_risks(logit, rows):
     high, low = (risks(logit, rows.assign(**at)).mean(axis=1) for at in (HIGH, LOW))
     expected = {

@@ -8,8 +8,9 @@ import pytest
 
 import coexposure as cx
 from coexposure.summaries.inclusion.shapes import classified
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
 
 SHORT = cx.Sampling(chains=2, draws=300, warmup=200, max_draws=300, threads=1)
 TRUTHS = {
@@ -93,6 +94,7 @@ def test_ties_and_categories_have_the_shapes_that_their_values_can_show():
     assert list(table.loc[0, ["low", "high"]]) == [0, 1] and table["bend"][1] == "1"
 
 
+@expecting("variances are poorly known")
 def test_a_survey_whose_units_differ_in_their_slopes_is_less_sure_of_a_shape():
     rng = np.random.default_rng(0)
     x, unit = rng.normal(size=1200), np.arange(1200) % 8

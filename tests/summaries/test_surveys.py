@@ -12,8 +12,10 @@ import coexposure as cx
 from coexposure.results import Fit
 from coexposure.summaries import sandwich
 from coexposure.summaries.estimate import estimate
+from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 LINEAR = cx.AdaptiveSplines(max_order=1, max_df=1, always="*")
 DRAWS = 1000
 SHORT = cx.Sampling(chains=2, draws=DRAWS // 2, max_draws=DRAWS // 2, warmup=40, threads=1)
@@ -153,6 +155,7 @@ def test_a_curve_of_an_exposure_that_goes_with_the_units_is_not_taken_from_their
     assert named <= 1
 
 
+@expecting(ROWS_LOST, "have a weight of zero")
 def test_the_blood_metals_agree_with_svyglm(shared):
     reference = {
         "LBXBPB": (0.1484, 0.0512),

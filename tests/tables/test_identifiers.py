@@ -11,8 +11,6 @@ from coexposure.study.new_rows import encode_covariates
 from coexposure.study.spec import StudySpec
 from coexposure.tables.sources import open_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
-
 ROWS = np.arange(60)
 BASE = pd.DataFrame({"y": np.sin(ROWS), "lead": 2 + np.cos(ROWS * ROWS)})
 ROLES = {"outcome": "y", "exposures": "lead"}

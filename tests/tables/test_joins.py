@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from coexposure import InputError, Study, read_table
 from coexposure.tables.sources import open_table
+from tests.expected import ROWS_LOST, expecting
 
 
 @pytest.fixture
@@ -78,6 +79,7 @@ def test_a_join_that_would_be_a_guess_is_refused(files, second, join, message):
         (["Male", "Female"], ["Male", "Male"], False),
     ],
 )
+@expecting("much the same columns")
 def test_a_column_in_two_files_merges_only_if_they_agree_to_rounding(first, second, agree):
     frames = [pd.DataFrame({"id": [1, 2], "x": values}) for values in (first, second)]
     table = open_table(frames, join="id")
@@ -104,7 +106,7 @@ def test_a_frame_from_read_table_keeps_limits_and_doubts(files):
             open_table(frame).numbers(name, "an exposure")
 
 
-@pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+@expecting(ROWS_LOST, "only as given")
 def test_nhanes_joins_to_the_published_regression_from_paths_and_from_a_frame(shared):
     paths = [shared / "data" / f"{name}_J.xpt" for name in ("DEMO", "PBCD", "BIOPRO")]
     metals = ["LBXBPB", "LBXBCD", "LBXTHG", "LBXBSE", "LBXBMN"]

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 import coexposure as cx
 from coexposure.tables.frames import read_pandas
 from coexposure.tables.precision import as_recorded
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import ROWS_LOST, expecting
 
 ROWS = np.arange(60)
 TRUE = pd.DataFrame(
@@ -38,6 +37,7 @@ SOURCES = {
 
 
 @pytest.mark.parametrize("source", SOURCES)
+@expecting(ROWS_LOST, "the priors decide much")
 def test_a_single_precision_value_lies_on_its_threshold(tmp_path, source):
     sample = cx.Study(
         SOURCES[source](tmp_path / "data"),
@@ -82,6 +82,7 @@ def test_other_numbers_are_left_as_they_are(values):
 
 
 @pytest.mark.parametrize("digits", [None, "%.17g", "%.3g"])
+@expecting("have a weight of zero")
 def test_the_zero_of_read_sas_is_zero(tmp_path, digits):
     data = TRUE.assign(lead=np.where(ROWS < 4, 5.397605346934028e-79, TRUE.lead))
     if digits:

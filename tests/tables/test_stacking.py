@@ -14,8 +14,7 @@ from coexposure.errors import DataWarning
 from coexposure.tables.frames import read_pandas
 from coexposure.tables.sources import open_table
 from coexposure.tables.stacking.stack import stack_tables
-
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.DataWarning")
+from tests.expected import ROWS_LOST, expecting
 
 MORTALITY = (
     "73561         1101000                     10 9\r\n"
@@ -105,6 +104,7 @@ def test_files_that_agree_give_no_warning_and_a_note_of_what_went_together(saved
     assert sample.covariates[0].levels == ("a.csv", "b.csv")
 
 
+@expecting("cannot be used")
 def test_a_whole_file_that_the_first_kind_lacks_is_warned_of_and_kinds_get_short_names(saved):
     people = {f"demo_{k}": cycle(k)[["id", "y", "age", "sex"]] for k in (1, 2, 3)}
     urine = {f"urine_{k}": cycle(k)[["id", "lead", "zinc"]] for k in (1, 2, 3)}
@@ -147,6 +147,14 @@ def test_two_panels_that_share_a_weight_and_creatinine_are_joined_and_not_stacke
         (lambda f: f.assign(id=f["id"] - 1000), "60 values of id are in more than one"),
     ],
 )
+@expecting(
+    ROWS_LOST,
+    "differ between the stacked files",
+    "in more than one of the stacked files",
+    "is absent or empty in",
+    "is read as categories",
+    "jumps between the stacked files",
+)
 def test_a_file_that_differs_is_named_if_the_column_is_used(saved, change, words):
     paths = saved(a=cycle(1), b=cycle(2), c=change(cycle(3)))
     warned = study(paths).warnings
@@ -155,6 +163,7 @@ def test_a_file_that_differs_is_named_if_the_column_is_used(saved, change, words
     assert len(study(paths, exposures="zinc", covariates=()).warnings) == ("id are" in words)
 
 
+@expecting(ROWS_LOST, "is absent or empty in", "jumps between the stacked files")
 def test_a_difference_that_derive_has_mended_gives_no_warning(saved):
     paths = saved(a=cycle(1), b=cycle(2).eval("lead = lead * 10").rename(columns={"zinc": "zn"}))
     derive = {
@@ -167,6 +176,7 @@ def test_a_difference_that_derive_has_mended_gives_no_warning(saved):
     assert "scale of lead jumps" in warned and "zinc is absent" in warned
 
 
+@expecting("The rows are matched by label")
 def test_labels_decide_where_files_code_them_differently(tmp_path):
     for name, labels in {"a": {1: "M", 2: "F"}, "b": {1: "F", 2: "M"}}.items():
         cycle(ord(name)).assign(sex=[1] * 20 + [2] * 40).to_stata(

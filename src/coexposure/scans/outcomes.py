@@ -12,6 +12,7 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
+from coexposure.families.surv_columns import surv_outcome
 from coexposure.study.build import build_sample
 from coexposure.study.preparation.conditions import columns_in
 from coexposure.study.preparation.prepare import prepared
@@ -20,7 +21,6 @@ from coexposure.study.roles.collinearity import determined_by
 from coexposure.study.roles.outcome import response
 from coexposure.study.roles.resolve import Roles, resolve_roles
 from coexposure.study.roles.selection import describe_gaps
-from coexposure.study.roles.surv import surv_outcome
 from coexposure.study.roles.variables import Encoder
 from coexposure.study.sample import Sample
 from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list

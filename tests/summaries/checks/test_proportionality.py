@@ -6,10 +6,12 @@ from scipy import optimize, stats
 
 import coexposure as cx
 from coexposure.summaries.checks.proportionality import drift_tests
+from tests.expected import SHORT_CHAINS, expecting
 from tests.families import likelihoods
 from tests.families.studies import NAMES, cohort, study
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 KINDS = ["survival", "ordinal"]
 
 

@@ -4,8 +4,9 @@ import pytest
 
 import coexposure as cx
 from coexposure.errors import ConvergenceWarning
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
 
 
 @pytest.fixture(scope="module")

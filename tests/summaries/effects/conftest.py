@@ -1,6 +1,5 @@
 """A study with a curve, a pair, a triple and two modifiers, fitted once for each family."""
 
-import warnings
 from functools import cache
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from tests.expected import SHORT_CHAINS, allowing
 
 
 @pytest.fixture(scope="session")
@@ -37,10 +37,9 @@ def fit_of(people):
 
     @cache
     def fitted(outcome):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cx.errors.CoexposureWarning)
-            family = families[outcome]
-            study = cx.Study(people, outcome=outcome, family=family, cluster="person", **roles)
+        family = families[outcome]
+        study = cx.Study(people, outcome=outcome, family=family, cluster="person", **roles)
+        with allowing(SHORT_CHAINS):
             return cx.fit(study, sampling=sampling, seed=1)
 
     return fitted

@@ -11,8 +11,10 @@ import coexposure as cx
 from coexposure.cli import main
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.computed import Tables
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 DIET = ["low", "middle", "high"]
 ROLES = {
     "exposures": ["smoking", "a", "diet"],

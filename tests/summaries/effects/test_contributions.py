@@ -10,6 +10,9 @@ import coexposure as cx
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects.contributions import shapley_values
 from coexposure.summaries.exposure_distribution import distribution_of
+from tests.expected import SHORT_CHAINS, expecting
+
+pytestmark = expecting(SHORT_CHAINS)
 
 NAMES = list("abcd")
 

@@ -11,8 +11,10 @@ import coexposure as cx
 from coexposure.families.baselines import Baselines
 from coexposure.results import Fit
 from coexposure.study.survey_design import SurveyDesign
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS, "With late entry", "ignore competing events")
+
 SHORT = cx.Sampling(chains=2, draws=300, max_draws=300, warmup=60, threads=1)
 LINEAR = cx.AdaptiveSplines(1, max_df=1, always="*")
 HIGH, LOW = {"a": 1.0, "b": 0.0}, {"a": -1.0, "b": 0.0}
@@ -135,6 +137,7 @@ def test_with_frailties_the_baseline_is_that_of_a_cluster_without_one():
     assert np.log(-np.log(np.mean(times > 3))) < np.log(3) - 6 * logs.std()
 
 
+@expecting("groups that share their", "only as given")
 def test_a_design_of_copied_rows_widens_a_risk_as_copying_should(rows):
     """Four copies of each row make one sampling unit, so the variance is four times the model's."""
     copies = rows.iloc[np.arange(1200) // 4]

@@ -12,8 +12,10 @@ from benchmarks.small_effects import Job
 from coexposure.study.new_rows import encode_covariates
 from coexposure.summaries.debiasing.one_step import for_effects
 from coexposure.summaries.effects import intervention
+from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
+pytestmark = expecting(SHORT_CHAINS)
+
 POLICY = {"a": "<=1.5", "c": ">= −1"}
 COLUMNS = ["lower", "upper"]
 LINEAR = cx.AdaptiveSplines(max_order=1, max_df=1, always="*")

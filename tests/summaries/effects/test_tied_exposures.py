@@ -9,8 +9,6 @@ import coexposure as cx
 from coexposure.cli import main
 from coexposure.summaries.exposure_distribution import ExposureDistribution
 
-pytestmark = pytest.mark.filterwarnings("ignore::coexposure.errors.CoexposureWarning")
-
 
 def distribution(counts, weighted):
     """Of one exposure, which has each value so many times."""

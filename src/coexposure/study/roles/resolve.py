@@ -7,11 +7,11 @@ from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
+from coexposure.families.surv_columns import surv_outcome
 from coexposure.study.dilution.settings import Correction, Dilution
 from coexposure.study.incomplete.detection import Detection
 from coexposure.study.incomplete.nhanes import nhanes_flags
 from coexposure.study.preparation.recipe import Recipe
-from coexposure.study.roles.surv import surv_outcome
 from coexposure.study.roles.survey import Survey
 from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
 from coexposure.tables.columns import level_text

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from coexposure.errors import InputError
-from coexposure.families import Family, Survival, SurvivalFamily
+from coexposure.families.base import Family
+from coexposure.families.cox import SurvivalFamily
 from coexposure.families.gaussian import GaussianFamily
+from coexposure.families.survival import Survival
 from coexposure.tables.names import find_name
 
 
