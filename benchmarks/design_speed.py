@@ -76,6 +76,22 @@ def large(options: argparse.Namespace) -> None:
     markdown.table(["measure", "ours", "the release's", "ratio"], measured())
 
 
+def frequencies(options: argparse.Namespace) -> None:
+    markdown.heading(
+        "A table of counts, beside its rows repeated",
+        "Two exposures and a covariate with five values each, and a binary outcome. The time "
+        "includes making the `Study`.",
+    )
+
+    def row(people: int) -> list[object]:
+        table = processes.call("benchmarks.timed", "counted", people, False)
+        each = people <= 10**6 and processes.call("benchmarks.timed", "counted", people, True)
+        return [people, *table, *(each or [])]
+
+    header = ["people", "wall s", "peak GB", "repeated: wall s", "peak GB"]
+    markdown.table(header, map(row, (10**4, 10**6, 10**9)))
+
+
 def regression(options: argparse.Namespace) -> None:
     markdown.heading(
         "Beside one regression of the same linear terms",
@@ -198,7 +214,7 @@ def _beside(kind: str, count: int, peer: str, seconds: float) -> Iterator[list[o
 
 SECTIONS = {
     section.__name__: section
-    for section in (release, large, regression, rare, costs, threads, compiling, kernels)
+    for section in (release, large, frequencies, regression, rare, costs, threads, compiling, kernels)
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import coexposure as cx
 from benchmarks import processes
@@ -121,3 +122,20 @@ def predictions(path: str) -> list[float]:
     fit, start = cx.load(path), time.process_time()
     fit.predict()
     return [time.process_time() - start, processes.peak_bytes() / 1e9]
+
+
+def counted(people: int, repeated: bool) -> list[float]:
+    """The seconds and the peak GB of a fit of a table of counts, or of a row for each person."""
+    rng, names = np.random.default_rng(0), ["x1", "x2", "c1"]
+    cells = pd.MultiIndex.from_product([range(5)] * 3, names=names).to_frame(index=False)
+    sizes = rng.multinomial(people, rng.dirichlet(np.full(len(cells), 5)))
+    cases = rng.binomial(sizes, special.ndtr(0.05 * cells["x1"] + 0.1 * cells["c1"] - 1.5))
+    table = pd.concat([cells.assign(y=1, n=cases), cells.assign(y=0, n=sizes - cases)])
+    roles = {"outcome": "y", "exposures": "x*", "covariates": "c1", "family": "binary"}
+    cx.fit(cx.Study(table, **roles, frequency="n"), seed=0, progress=False)
+    if repeated:
+        table = table.iloc[np.repeat(range(len(table)), table["n"])]
+    start = time.perf_counter()
+    study = cx.Study(table, **roles, frequency=None if repeated else "n")
+    cx.fit(study, seed=1, progress=False)
+    return [time.perf_counter() - start, processes.peak_bytes() / 1e9]
