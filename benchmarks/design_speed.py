@@ -214,7 +214,17 @@ def _beside(kind: str, count: int, peer: str, seconds: float) -> Iterator[list[o
 
 SECTIONS = {
     section.__name__: section
-    for section in (release, large, frequencies, regression, rare, costs, threads, compiling, kernels)
+    for section in (
+        release,
+        large,
+        frequencies,
+        regression,
+        rare,
+        costs,
+        threads,
+        compiling,
+        kernels,
+    )
 }
 
 

@@ -12,6 +12,7 @@ from coexposure.errors import DataWarning
 from coexposure.scans.outcomes import read_outcomes
 from coexposure.study.spec import StudySpec
 from coexposure.tables.sources import open_table
+from tests.expected import expecting
 
 N = 300
 RNG = np.random.default_rng(0)
@@ -213,6 +214,7 @@ def test_codes_that_are_dealt_with_or_do_no_harm_give_no_warning(keywords):
     assert not sample(**keywords).warnings
 
 
+@expecting("groups' means")
 def test_codes_are_found_in_a_table_of_frequencies():
     data = DATA[:40].assign(edu=[9, *[1, 2, 3, 4, 5] * 7, 4, 4, 5, 5], n=30)
     with pytest.warns(DataWarning, match="edu is 9 in 30 rows"):

@@ -9,7 +9,9 @@ from scipy import special
 import coexposure as cx
 from coexposure.errors import DataWarning, InputError
 from coexposure.inference.shared_exposures import shared_exposures
+from coexposure.narrative.methods import unobserved_counts
 from coexposure.regressions.tables import regressions
+from coexposure.summaries.exposure_distribution import detection_limit
 from tests.expected import ROWS_LOST, expecting
 
 ROLES = {"outcome": "y", "exposures": ["lead", "zinc"], "covariates": ["age", "sex"]}
@@ -150,6 +152,32 @@ def test_the_people_of_one_row_are_not_taken_for_a_district():
     table = table.assign(y=rng.normal(table["lead"]), n=rng.integers(1, 4, 300))
     found = shared_exposures(cx.Study(table, **ROLES, frequency="n")._sample, cx.AdaptiveSplines())
     assert (found.sample.clusters, found.confounded, found.cautions) == (None, (), ())
+
+
+def test_substituted_values_and_their_limit_count_by_people():
+    frame = people("gaussian").eval("urine = 1 + age + zinc").eval("lead = lead + 0.1 * age")
+    limit = cx.Detection(limits={"lead": 0.15}, method="sqrt2")
+    studies = both(frame, detection=limit, dilution=cx.Dilution("urine", method="divide"))
+    table, each = (one._sample for one in studies)
+    assert unobserved_counts(table) == unobserved_counts(each)
+    assert detection_limit(table, 0) == pytest.approx(detection_limit(each, 0))
+
+
+def test_a_two_by_two_table_has_its_odds_ratio_and_no_warning():
+    table = pd.DataFrame({"x": [0, 0, 1, 1], "y": [0, 1, 0, 1], "n": [20000, 10, 100, 40]})
+    keywords = {"outcome": "y", "exposures": "x", "family": cx.Binary(link="logit")}
+    with pytest.raises(InputError, match=r"Too few rows.*--frequency"):
+        cx.Study(table, **keywords, survey=cx.Survey("n"))
+    fit = cx.fit(cx.Study(table, **keywords, frequency="n"), seed=1, progress=False)
+    found, error = fit.single_effects(scale="link").iloc[0], np.sqrt((1 / table["n"]).sum())
+    assert abs(found["estimate"] - np.log(800)) < error / 2
+    assert found["sd"] == pytest.approx(error, rel=0.15)
+
+
+def test_the_means_of_groups_are_not_taken_for_their_people_in_silence():
+    frame = people("gaussian").groupby(["lead", "zinc"])["y"].agg(y="mean", n="size").reset_index()
+    with pytest.warns(DataWarning, match="If it holds groups' means"):
+        cx.Study(frame, outcome="y", exposures=["lead", "zinc"], frequency="n")
 
 
 def test_a_scan_takes_frequencies():

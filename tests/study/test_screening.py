@@ -29,7 +29,9 @@ def said(data, **keywords):
     return " ".join(str(one.message) for one in caught)
 
 
-@pytest.mark.parametrize("codes", [(7, 9), (9,), (77, 99), (8, 9), (777, 999), (98, 99), (-8, -7)])
+@pytest.mark.parametrize(
+    "codes", [(7, 9), (9,), (77, 99), (8, 9), (777, 999), (98, 99), (-8, -7), (-3, -1)]
+)
 @pytest.mark.parametrize(
     "role",
     [
@@ -86,6 +88,34 @@ def test_ordinary_counts_scores_and_ages_are_left_alone():
     for rows in (60, 300, 3000) * 50:
         columns += [rng.poisson(rng.uniform(0.5, 4), rows), rng.binomial(9, rng.uniform(), rows)]
     assert not [column for column in columns if codes_among(1.0 * column)]
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        {1: 15, 2: 10, 3: 45, 4: 24, 7: 6},
+        dict.fromkeys([0, 4, 8], 10),
+        dict.fromkeys([0, 1, 3, 9], 10),
+        dict.fromkeys([1, 2, 3, 5, 8], 10),
+        {-2: 5, -1: 10, 1: 50, 2: 35},
+        dict.fromkeys(["improved", "stable", "declined"], 10),
+        dict.fromkeys(["DK", "NO", "SE"], 10),
+        dict.fromkeys(["lung", "unknown primary", "missing teeth"], 10),
+    ],
+)
+def test_real_categories_that_resemble_codes_are_left_alone(levels):
+    frame = answers().assign(q=np.resize(np.repeat([*levels], [*levels.values()]), 600))
+    assert not cx.Study(frame, **ROLES, covariates="q", categorical="q")._sample.warnings
+
+
+def test_codes_are_named_in_a_status_in_strata_and_in_a_table_of_counts():
+    frame = answers(9, top=2).eval("status = q - 1 * (q < 9)").assign(n=30)
+    frame["dead"] = np.arange(600) % 2
+    assert "status is '9' in 6 rows" in said(
+        frame, outcome="status", family=cx.Survival("y", censor_code=0)
+    )
+    assert "q is '9' in 6 rows" in said(frame, outcome="dead", family=cx.Survival("y", strata="q"))
+    assert "q is '9' in 180 rows" in said(frame, outcome="q", family="ordinal", frequency="n")
 
 
 def test_exposures_are_screened_again_after_dilution():

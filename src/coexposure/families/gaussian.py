@@ -51,8 +51,7 @@ class GaussianFamily(Family):
         self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
     ) -> tuple[list[str], list[str]]:
         if ((y > y.min()) & (y < y.max())).any():
-            values = np.unique(y) if np.all(y == np.rint(y)) else y
-            if len(values) > min(_FEW_VALUES, people.sum() / 3):
+            if (y % 1).any() or len(values := np.unique(y)) > min(_FEW_VALUES, people.sum() / 3):
                 return [], []
             return [], [
                 f"{name} has only {len(values)} different values, all whole numbers, but is fitted "

@@ -181,7 +181,8 @@ def _separation(sample: Sample, draws: Draws) -> list[str]:
     family = sample.family
     if not (family.event or family.levels):
         return []
-    f = draws.mixture.averaged()(sample.points[:: max(1, len(sample.y) // 10_000)])[0]
+    points = sample.points[sample.repeats]
+    f = draws.mixture.averaged()(points[:: max(1, len(points) // 10_000)])[0]
     if np.ptp(np.quantile(f, [0.25, 0.75])) < _SEPARATING / (1.7 if family.link.is_normal else 1):
         return []
     return [

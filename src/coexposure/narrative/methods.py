@@ -516,13 +516,12 @@ def _questions(tables: Tables) -> Iterator[str]:
 def unobserved_counts(sample: Sample) -> tuple[str, str]:
     """How many values are below a limit, and how many missing, in words. Empty for none."""
 
-    def count(cells: list[np.ndarray]) -> str:
-        columns = sum(bool(one.any()) for one in cells)
-        total = sum(int(one.sum()) for one in cells)
+    def count(censored: bool) -> str:
+        counts = [sample.people[c.rows] @ (c.censored == censored) for c in sample.unobserved]
+        total, columns = int(sum(counts)), int(np.count_nonzero(counts))
         return f"{counted(total, 'value')} of {counted(columns, 'variable')}" if total else ""
 
-    censored = [cells.censored for cells in sample.unobserved]
-    return count(censored), count([~cells for cells in censored])
+    return count(censored=True), count(censored=False)
 
 
 def _unobserved(sample: Sample) -> Iterator[str]:

@@ -369,7 +369,9 @@ def _outcome_correlations(solver: Solver) -> Array:
         y = y * np.exp(solver.offset.mean() - solver.offset)
 
     def standardised(values: Array) -> Array:
-        forms = np.array([values, ranks(values, weights), solver.adjusted(values - values.mean())])
+        # Values that are equal but for rounding share their rank.
+        rounded: np.ndarray = np.round(values / (np.abs(values).max() or 1.0), 12)
+        forms = np.array([values, ranks(rounded, weights), solver.adjusted(values - values.mean())])
         forms -= (forms @ weights / weights.sum())[:, None]
         norms = np.sqrt(forms**2 @ weights)
         norms[(norms <= 1e-8 * norms[[0, 1, 0]]) | (np.ptp(values) == 0)] = np.nan

@@ -19,7 +19,12 @@ from coexposure.study.roles import adequacy
 from coexposure.study.roles.categorical import category_notes
 from coexposure.study.roles.collinearity import SPARE_ROWS
 from coexposure.study.roles.encoding import columns_of, covariate_matrix
-from coexposure.study.roles.frequency import counts_as_weights, frequency_note, refuse_drawn_cells
+from coexposure.study.roles.frequency import (
+    counts_as_weights,
+    frequency_note,
+    means_as_outcomes,
+    refuse_drawn_cells,
+)
 from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
 from coexposure.study.roles.outcome import (
     exposure_separation_warnings,
@@ -183,6 +188,8 @@ def _sample(
     if roles.survey is not None and roles.survey.weights is not None:
         weights = table.numbers(roles.survey.weights, "a column of weights").values[rows]
         sample = replace(sample, warnings=(*counts_as_weights(sample, weights), *sample.warnings))
+    if roles.frequency is not None:
+        sample = replace(sample, warnings=(*means_as_outcomes(sample), *sample.warnings))
     refuse_drawn_cells(sample)
     refuse_cluster_level_cells(sample, values)
     adequacy.refuse_regressions_on_many(

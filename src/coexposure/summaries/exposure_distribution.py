@@ -174,7 +174,11 @@ def _limits(sample: Sample) -> np.ndarray:
     """Each exposure's median limit among its censored values, after any log; −∞ without any."""
     exposures = {exposure.name: exposure for exposure in sample.exposures}
     found = {
-        cells.name: np.median(typical_limits(sample, exposures[cells.name], cells))
+        cells.name: quantiles(
+            typical_limits(sample, exposures[cells.name], cells),
+            [0.5],
+            sample.people[cells.rows[cells.censored]],
+        )[0]
         for cells in sample.unobserved
         if cells.censored.any()
     }

@@ -14,22 +14,24 @@ from coexposure.words import counted, listed
 
 Locate = Callable[[int], str]
 
-# As 77, 888 and 9999 are, and 97 or 9998, which other surveys prefer.
+# As 77, 888 and 9999 are, and 97, 9998 or 999.9, which other surveys prefer.
 _HIGH_CODES = frozenset(
     float(text)
     for n in range(1, 7)
     for digit in "789"
-    for text in (digit * n + digit, "9" * n + digit)
+    for text in (digit * n + digit, "9" * n + digit, "9" * (n + 1) + ".9")
 )
 _LOW_CODES = frozenset({-9.0, *(-code for code in _HIGH_CODES)})
 # Beside the answers to a question, which run to 5 or 6, these are codes too.
-_SHORT_CODES, _SHORT_LOW_CODES = frozenset({7.0, 8.0, 9.0}), frozenset({-7.0, -8.0})
-# Refusals are a small share. And an amount that is this common just below them has no thin tail.
-_MOST_REFUSALS, _COMMON = 0.25, 20
+_SHORT_CODES, _SHORT_LOW_CODES = frozenset({7.0, 8.0, 9.0}), frozenset(-np.arange(1.0, 9))
+# The largest share of refusals, and that of a 7 or an 8 alone, which is often a real category.
+_MOST_REFUSALS, _MOST_OF_A_LONE_CODE = 0.2, 0.02
+# An amount that has so many rows just below a skipped value has no thin tail there.
+_COMMON = 20
 _NO_ANSWER = re.compile(
-    r"(?:\d+\W+)?(?:refus(?:ed|al)|declined|(?:do(?:es)? ?n\W?o?t|did ?n\W?o?t) know|dk|unknown|"
-    r"missing|no (?:answer|response)|prefer not to \w+|"
-    r"not (?:ascertained|answered|stated|known|reported))(?:\W.*)?"
+    r"(?:\d+\W+)?(?:refus(?:ed|al)|(?:refused|declined|prefer not) to (?:answer|say|state)|"
+    r"(?:do(?:es)?|did) ?n\W?o?t know|dk(?= ?/)|unknown|missing|no (?:answer|response)|"
+    r"not (?:ascertained|answered|stated|known|reported))(?: ?[/,;(].*| or .*)?"
 )
 _DECLARE = "a code for a missing value, declare it with na_values"
 # How many times the width of the rest a value must lie beyond them. Logged columns are skewed.
@@ -47,7 +49,7 @@ def screen(variable: Variable, values: NDArray[np.float64], locate: Locate) -> l
 
 def code_warning(name: str, code: float, coded: NDArray[np.bool_], locate: Locate) -> str:
     return (
-        f"{name} is {code:.0f} in {counted(int(coded.sum()), 'row')} (first in "
+        f"{name} is {code:.10g} in {counted(int(coded.sum()), 'row')} (first in "
         f"{locate(int(np.argmax(coded)))}), apart from its other values. If that is {_DECLARE} "
         "(--na-values)."
     )
@@ -123,11 +125,15 @@ def _stand_apart(inward: NDArray[np.float64], sizes: np.ndarray, count: int, com
         return False
     code, coded, width = inward[count - 1], sizes[:count].sum(), abs(rest[0] - rest[-1])
     gap, are_answers = abs(code - rest[0]), not (rest % 1).any() and rest.min() >= 0
-    if code < 0 <= rest.min():
-        return are_answers or code not in _SHORT_LOW_CODES
     if code in _SHORT_CODES | _SHORT_LOW_CODES:
-        is_rare = coded <= _MOST_REFUSALS * sizes.sum()
-        return bool(are_answers and gap > 1 and is_rare and sizes[count] >= common)
+        # Answers are numbered one by one, although two codes speak for themselves.
+        are_numbered = rest.min() <= 1 and (count > 1 or width == len(rest) - 1)
+        most = _MOST_OF_A_LONE_CODE if count == 1 and code in (7, 8) else _MOST_REFUSALS
+        is_scale = inward[0] == -rest.max()  # as from −2 to 2
+        is_apart = gap > 1 and sizes[count] >= common and not is_scale
+        return bool(are_answers and are_numbered and is_apart and coded <= most * sizes.sum())
+    if code < 0 <= rest.min():
+        return True
     return bool(gap > width / 2 if coded > 1 else are_answers and gap > 3 * width)
 
 

@@ -122,7 +122,7 @@ def typical_limits(sample: Sample, exposure: Variable, cells: Unobserved) -> Arr
     assert sample.concentration is not None
     divisors = correction.divisors(sample.concentration, _predictors(sample))
     own = divisors[cells.rows[cells.censored]]
-    return divided_values(exposure, limits, np.median(divisors) / own)
+    return divided_values(exposure, limits, np.median(divisors[sample.repeats]) / own)
 
 
 def dilution_words(correction: Correction, exposures: int) -> str:

@@ -89,7 +89,8 @@ def require_rows(
         f"Too few rows: {rows:,} of {read:,} can be used, and {need} needs at least "
         f"{width + SPARE_ROWS}.",
         *filter(None, causes),
-        "Supply more rows, or use fewer columns.",
+        "Supply more rows, or use fewer columns. If each row stands for several people, name the "
+        "column of their numbers in frequency (--frequency), and not in weights.",
     ]
     raise InputError(" ".join(sentences))
 

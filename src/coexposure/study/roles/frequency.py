@@ -16,6 +16,8 @@ _MOST_PEOPLE = 10**10
 _COUNT_NAME = re.compile(r"(?i)[\W_]*(?:freq\w*|counts?|n|num|number|people|persons|obs)[\W_]*")
 # A table of frequencies fills at least this share of its cells.
 _FILLED = 0.2
+# So many people a row could not all have one value of a continuous outcome.
+_LARGE_GROUP = 10
 
 
 def read_frequencies(table: Table, name: str | None, among: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -68,6 +70,20 @@ def refuse_drawn_cells(sample: Sample) -> None:
         f"{listed(cells.name for cells in sample.drawn)}, since each person's would differ. "
         f"{remedy}, or give one row for each person."
     )
+
+
+def means_as_outcomes(sample: Sample) -> list[str]:
+    """A warning if a table's continuous outcome looks like its groups' means."""
+    if not sample.family.has_sigma or sample.size < _LARGE_GROUP * len(sample.y):
+        return []
+    if len(np.unique(np.hstack([sample.x, sample.c]), axis=0)) < len(sample.y):
+        return []
+    return [
+        f"People with the same exposures and covariates never differ in {sample.outcome.name}. If "
+        "it holds groups' means, frequency does not suit it: their spread within groups is "
+        "missing, so the evidence is far overstated. Give each person's own outcome, or leave "
+        "frequency (--frequency) out."
+    ]
 
 
 def counts_as_weights(sample: Sample, weights: NDArray[np.float64]) -> list[str]:

@@ -1,5 +1,6 @@
 """Screen a study's columns for codes and slips, where encoding their values does not."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from coexposure.study.roles.reading import Reading
 from coexposure.study.roles.resolve import Roles
 from coexposure.study.sample import Sample
-from coexposure.tables.columns import Categories, Numbers
+from coexposure.study.weighted import repetitions
+from coexposure.tables.columns import Numbers
 from coexposure.tables.screening import code_warning, codes_among, far_values, screen_answers
 from coexposure.tables.table import Table
 from coexposure.words import listed
@@ -16,13 +18,18 @@ from coexposure.words import listed
 def screen_roles(table: Table, roles: Roles, reading: Reading) -> list[str]:
     """Warnings about the labels and categories of every role, and the amounts of the design's."""
     rows, warnings = reading.rows, []
+    if roles.frequency is not None:
+        rows = rows[repetitions(reading.people[rows])]
     columns, outcome = reading.design | reading.columns, roles.outcome.name
-    if reading.family.levels:
-        columns[outcome] = table.categories(outcome)
-    elif reading.family.event:
+    if re.search(r" [<>]=? \S+$", reading.family.event or ""):  # Its amounts were screened.
         columns[outcome] = table.column(outcome)
+    elif reading.family.event or reading.family.levels:
+        columns[outcome] = table.categories(outcome)
     for name, column in columns.items():
-        is_identifier = isinstance(column, Categories) and name not in reading.columns
+        is_identifier = name not in (
+            *reading.columns,
+            reading.family.further.get("baseline_strata"),
+        )
         found = screen_answers(name, column, rows, table.locate, is_identifier)
         if (origins := roles.recipe.origins(name)) != {name}:  # Only a file's column has codes.
             remedy = (
