@@ -48,7 +48,7 @@ def source_digest(module: str, root: Path = _ROOT) -> str:
 
 @cache
 def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
-    """A module's source, and what its opening imports could name. A mere name has no source."""
+    """A module's source and the modules that it may import. A name of no module has neither."""
     try:
         source = root.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
     except OSError:
@@ -65,7 +65,7 @@ def inner(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """As `inner`, for a thin layer above large kernels.
+    """Compile a thin layer above large kernels into each kernel that calls it.
 
     numba optimises a function together with all that it calls, so each layer that is compiled on
     its own would add seconds to the first use.
@@ -74,7 +74,7 @@ def inlined(function: F) -> F:
 
 
 def vectorised(function: F) -> F:
-    """As `inner`, for a loop whose sums may be reordered, always in the same way."""
+    """Compile a loop that only kernels call, and let its sums be reordered, always in one way."""
     return cast(F, njit(fastmath={"reassoc", "contract"}, **_INNER)(function))
 
 
@@ -133,8 +133,8 @@ class _Announcer(event.Listener):
             self.announced = True
             with suppress(OSError):
                 print(
-                    "Compiling the sampler. This takes about half a minute at most, and only on "
-                    "the first use of each kind of analysis.",
+                    "Compiling the sampler. This happens once for each kind of analysis, and "
+                    "takes about a minute.",
                     file=sys.stderr,
                     flush=True,
                 )

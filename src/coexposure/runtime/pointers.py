@@ -23,7 +23,7 @@ Entry = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_int64] * 3)
 
 
 def new_call(entry: Any, free: int, matrices: tuple[np.ndarray, ...]) -> np.ndarray:
-    """The matrices and the entry point must outlive it."""
+    """The `call` of a likelihood. It holds addresses, so the entry and matrices must outlive it."""
     where = [number for one in matrices for number in (one.ctypes.data, len(one))]
     address = ctypes.cast(entry, ctypes.c_void_p).value
     return np.array([address, matrices[0].shape[1], free, *where], dtype=np.int64)
@@ -49,7 +49,7 @@ def _pointer(_: Any, address: Any) -> Any:
 
 @inner
 def call_likelihood(call: np.ndarray, eta: np.ndarray, free: np.ndarray) -> float:
-    """For compiled code."""
+    """Evaluate the log likelihood that `call` points to, from compiled code."""
     where = np.int64(call.ctypes.data), np.int64(eta.ctypes.data), np.int64(free.ctypes.data)
     return _call(call[0], where[0], where[1], where[2])
 
