@@ -2,7 +2,6 @@ import io
 
 import numpy as np
 import pytest
-from fontTools.subset import Options
 from PIL import Image
 
 import coexposure as cx
@@ -27,8 +26,9 @@ def test_a_pdf_embeds_truetype_fonts_whoever_saves_it(fit):
         assert b"/FontFile2" in pdf and b"/Type3" not in pdf
 
 
-def test_fonttools_still_has_the_list_that_makes_a_pdf_quick_and_gets_it_back():
-    before = Options().drop_tables
-    with formats._without_layout_tables():
-        assert "GPOS" in Options().drop_tables
-    assert Options().drop_tables == before and "GPOS" not in before
+def test_a_figure_gives_the_same_bytes_at_any_time(fit, monkeypatch):
+    files = []
+    for seconds in ("0", "1000000000"):  # matplotlib takes a file's date from this variable.
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", seconds)
+        files.append(formats.encoded(cx.plot.overall_effects(fit), ("png", "pdf")))
+    assert files[0] == files[1]

@@ -1,0 +1,24 @@
+"""The public names. Type checkers read them here, and `__init__.py` loads each on first use."""
+
+from . import errors as errors
+from . import plot as plot
+from .errors import InputError as InputError
+from .families.binary import Binary as Binary
+from .families.count import Count as Count
+from .families.ordinal import Ordinal as Ordinal
+from .families.survival import Survival as Survival
+from .model.adaptive import AdaptiveSplines as AdaptiveSplines
+from .model.fixed import FixedSplines as FixedSplines
+from .model.sampling import Sampling as Sampling
+from .results import Fit as Fit
+from .results import fit as fit
+from .results import load as load
+from .scans.run import scan as scan
+from .simulation.scenarios import simulate as simulate
+from .studies import Study as Study
+from .study.dilution.settings import Dilution as Dilution
+from .study.incomplete.detection import Detection as Detection
+from .study.roles.survey import Survey as Survey
+from .tables import read_table as read_table
+
+__version__: str
