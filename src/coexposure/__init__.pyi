@@ -16,9 +16,9 @@ from .results import load as load
 from .scans.run import scan as scan
 from .simulation.scenarios import simulate as simulate
 from .studies import Study as Study
-from .study.dilution.settings import Dilution as Dilution
-from .study.incomplete.detection import Detection as Detection
-from .study.roles.survey import Survey as Survey
+from .study.keywords.detection import Detection as Detection
+from .study.keywords.dilution import Dilution as Dilution
+from .study.keywords.survey import Survey as Survey
 from .tables import read_table as read_table
 
 __version__: str

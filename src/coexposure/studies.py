@@ -12,13 +12,13 @@ from coexposure.families.ordinal import Ordinal
 from coexposure.families.survival import Survival
 from coexposure.study.build import build_sample
 from coexposure.study.describe.participants import correlations, describe
-from coexposure.study.dilution.settings import Dilution
-from coexposure.study.incomplete.detection import Detection
+from coexposure.study.keywords.detection import Detection
+from coexposure.study.keywords.dilution import Dilution
+from coexposure.study.keywords.spec import Names, StudySpec
+from coexposure.study.keywords.survey import Survey
 from coexposure.study.preparation.prepare import prepared
-from coexposure.study.roles.resolve import resolve_roles
-from coexposure.study.roles.survey import Survey
+from coexposure.study.reading.roles import resolve_roles
 from coexposure.study.sample import Covariate, Sample
-from coexposure.study.spec import Names, StudySpec
 from coexposure.tables.sources import open_table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed

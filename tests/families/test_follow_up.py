@@ -16,7 +16,7 @@ import coexposure as cx
 from coexposure.errors import DataWarning
 from coexposure.narrative.cautions import anonymous
 from coexposure.scans.outcomes import read_outcomes
-from coexposure.study.spec import StudySpec
+from coexposure.study.keywords.spec import StudySpec
 from coexposure.tables.sources import open_table
 from tests.cli.conftest import command  # noqa: F401
 from tests.tables.test_r_data import NIL, named, strings, vector

@@ -7,9 +7,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 import coexposure as cx
+from coexposure.designs.incomplete import Unobserved
 from coexposure.regressions.pooling import wald_test
 from coexposure.regressions.tables import regressions
-from coexposure.study.sample import Unobserved
 from coexposure.study.survey_design import SurveyDesign
 from tests.expected import ROWS_LOST, expecting
 from tests.families.poisson import Poisson

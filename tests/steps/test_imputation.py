@@ -8,10 +8,10 @@ import pytest
 from scipy import special, stats
 
 import coexposure as cx
+from coexposure.designs.incomplete import Unobserved
 from coexposure.inference.chains import running as chains_module
 from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.posterior.diagnostics import ess
-from coexposure.study.sample import Unobserved
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)

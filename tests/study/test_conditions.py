@@ -10,7 +10,7 @@ import pytest
 import coexposure as cx
 from coexposure.errors import DataWarning
 from coexposure.scans.outcomes import read_outcomes
-from coexposure.study.spec import StudySpec
+from coexposure.study.keywords.spec import StudySpec
 from coexposure.tables.sources import open_table
 from tests.expected import expecting
 

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coexposure as cx
+from coexposure.study.keywords.spec import StudySpec
 from coexposure.study.new_rows import encode_covariates, encode_exposures
 from coexposure.study.preparation.prepare import prepared
-from coexposure.study.spec import StudySpec
 from coexposure.tables.columns import Numbers
 from coexposure.tables.sources import open_table
 

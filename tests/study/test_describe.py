@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from coexposure import Binary, Study
+from coexposure.designs.incomplete import Unobserved
 from coexposure.errors import DataWarning, InputError
 from coexposure.study.describe.participants import correlations, describe
-from coexposure.study.sample import Unobserved
 from coexposure.study.survey_design import SurveyDesign
 
 ROLES = {"outcome": "y", "exposures": ["lead", "zinc"], "covariates": ["age", "sex"]}

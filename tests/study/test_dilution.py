@@ -8,8 +8,8 @@ import statsmodels.api as sm
 import coexposure as cx
 from benchmarks.dilution import SLOPE, study, urine
 from coexposure.narrative.methods import methods
-from coexposure.study.dilution.correct import by_method, dilution_words
-from coexposure.study.dilution.settings import METHODS
+from coexposure.study.dilution import by_method, dilution_words
+from coexposure.study.keywords.dilution import METHODS
 from coexposure.study.new_rows import encode_covariates, encode_exposures
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit

@@ -4,7 +4,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.cli.values import limit_flags
-from coexposure.study.incomplete.nhanes import nhanes_flags
+from coexposure.study.reading.nhanes_flags import nhanes_flags
 from tests.expected import expecting
 
 ROWS = np.arange(60)

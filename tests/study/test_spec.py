@@ -9,7 +9,7 @@ import pytest
 import coexposure as cx
 from coexposure.cli.options import LAYOUT
 from coexposure.families import SETTINGS
-from coexposure.study.spec import KEYWORDS, StudySpec
+from coexposure.study.keywords.spec import KEYWORDS, StudySpec
 from coexposure.tables.sources import open_table
 
 DEFAULTS = {one.name: one.default for one in fields(StudySpec)}

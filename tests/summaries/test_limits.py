@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from coexposure.designs.incomplete import Unobserved
 from coexposure.results import Fit
-from coexposure.study.sample import Unobserved
 from coexposure.summaries.exposure_distribution import detection_limit
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import coexposure as cx
 from coexposure.scans.outcomes import read_outcomes
+from coexposure.study.keywords.spec import StudySpec
 from coexposure.study.new_rows import encode_covariates
-from coexposure.study.spec import StudySpec
 from coexposure.tables.sources import open_table
 
 ROWS = np.arange(60)

@@ -17,7 +17,7 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.storage.analysis_file import AnalysisFile, read_analysis
 from coexposure.storage.folder import file_digest
-from coexposure.study.spec import KEYWORDS
+from coexposure.study.keywords.spec import KEYWORDS
 from coexposure.words import listed
 
 if TYPE_CHECKING:

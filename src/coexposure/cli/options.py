@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 from cyclopts import Group, Parameter
 
 from coexposure.cli import kinds
-from coexposure.study.spec import KEYWORDS
+from coexposure.study.keywords.spec import KEYWORDS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

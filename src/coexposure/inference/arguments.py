@@ -11,8 +11,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind, whole_number
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.study.roles.adequacy import outnumber_rows
-from coexposure.study.roles.collinearity import SPARE_ROWS
+from coexposure.study.collinearity import SPARE_ROWS, outnumber_rows
 from coexposure.study.sample import Sample
 from coexposure.words import listed
 

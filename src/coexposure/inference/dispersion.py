@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coexposure.posterior.draws import Draws
-from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.reported import measured_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from coexposure.model.noise import Noise, Residuals, unequal_noise
 from coexposure.posterior.draws import Draws
-from coexposure.study.incomplete.reported import unobserved_rows
+from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import repeated, take
 from coexposure.words import listed

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from coexposure.designs.incomplete import substitution_rule
 from coexposure.errors import InputError
-from coexposure.study.incomplete.reported import rows_without_gaps, substitution_rule
-from coexposure.study.roles.collinearity import SPARE_ROWS
+from coexposure.study.collinearity import SPARE_ROWS
+from coexposure.study.reported import rows_without_gaps
 from coexposure.study.sample import Sample
 from coexposure.study.subset import subset
 from coexposure.study.values import with_cells

@@ -14,8 +14,8 @@ from coexposure.inference.run import as_given, posterior_of
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.dilution.correct import by_method
-from coexposure.study.dilution.settings import METHODS
+from coexposure.study.dilution import by_method
+from coexposure.study.keywords.dilution import METHODS
 from coexposure.study.sample import Sample
 from coexposure.words import listed
 

@@ -1,6 +1,7 @@
 """Checks of single settings, each with an error that names the setting."""
 
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -50,3 +51,14 @@ def store(settings: object, **values: Any) -> None:
     """Replace fields of a frozen dataclass by their checked forms."""
     for name, value in values.items():
         object.__setattr__(settings, name, value)
+
+
+def as_list(given: Any) -> list[str]:
+    """A keyword's entries, whether it was given one or several."""
+    if given is None:
+        return []
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [str(given)]
+    entries = [str(entry) for entry in given]
+    # A set's order changes from run to run, and the order of columns decides the draws.
+    return sorted(entries) if isinstance(given, set | frozenset) else entries

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from coexposure.study.incomplete.reported import substituted_by
-from coexposure.study.roles.selection import BY_COLUMN
+from coexposure.study.reading.selection import BY_COLUMN
+from coexposure.study.reported import substituted_by
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.checks.proportionality import departures

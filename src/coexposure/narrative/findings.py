@@ -19,7 +19,7 @@ from coexposure.narrative.exposures import (
 from coexposure.narrative.methods import unobserved_counts
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND
-from coexposure.study.incomplete.reported import substituted_by
+from coexposure.study.reported import substituted_by
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import PREVENTED, intervention
 from coexposure.summaries.effects.policies import Policy

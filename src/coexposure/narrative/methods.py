@@ -24,8 +24,8 @@ from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.steps.clusters import PRIOR_SCALE
-from coexposure.study.dilution.correct import dilution_words
-from coexposure.study.incomplete.reported import substituted_by
+from coexposure.study.dilution import dilution_words
+from coexposure.study.reported import substituted_by
 from coexposure.study.sample import Covariate, ExclusionStep, Sample
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures

@@ -12,7 +12,7 @@ from coexposure.regressions.solver import FEWEST_DF
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.describe.named_tables import NamedTables
-from coexposure.study.incomplete.reported import rows_without_gaps, substitution
+from coexposure.study.reported import rows_without_gaps, substitution
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
 from coexposure.study.survey_design import SurveyDesign

@@ -19,7 +19,7 @@ from coexposure.figures.surface import surface
 from coexposure.figures.survival import survival_curves
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
-from coexposure.study.incomplete.reported import substitution
+from coexposure.study.reported import substitution
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
 from coexposure.summaries.inclusion.evidence import FINDINGS

@@ -13,17 +13,18 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
 from coexposure.families.surv_columns import surv_outcome
+from coexposure.model.checks import as_list
 from coexposure.study.build import build_sample
+from coexposure.study.collinearity import determined_by
+from coexposure.study.keywords.spec import KEYWORDS, Names, StudySpec
 from coexposure.study.preparation.conditions import columns_in
 from coexposure.study.preparation.prepare import prepared
 from coexposure.study.preparation.recipe import Recipe
-from coexposure.study.roles.collinearity import determined_by
-from coexposure.study.roles.outcome import response
-from coexposure.study.roles.resolve import Roles, resolve_roles
-from coexposure.study.roles.selection import describe_gaps
-from coexposure.study.roles.variables import Encoder
+from coexposure.study.reading.outcome import response
+from coexposure.study.reading.roles import Roles, resolve_roles
+from coexposure.study.reading.selection import describe_gaps
+from coexposure.study.reading.variables import Encoder
 from coexposure.study.sample import Sample
-from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.dates import read_dates
 from coexposure.tables.frames import DateTypeError

@@ -16,7 +16,7 @@ from coexposure.scans.evidence import SELECTION_VERSION, Model
 from coexposure.scans.job import Record
 from coexposure.scans.outcomes import Outcomes
 from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
-from coexposure.study.spec import KEYWORDS, StudySpec
+from coexposure.study.keywords.spec import KEYWORDS, StudySpec
 from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.summaries.inclusion.evidence import kept_evidence
 from coexposure.summaries.scales import meaning

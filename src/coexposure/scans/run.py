@@ -28,11 +28,11 @@ from coexposure.scans.table import Results, give_warnings, scan_table, unfinishe
 from coexposure.storage.atomic import as_path
 from coexposure.storage.locking import locked
 from coexposure.storage.scan_folder import ScanFolder
-from coexposure.study.dilution.settings import Dilution
 from coexposure.study.exposure_groups import prior_groups_of
-from coexposure.study.incomplete.detection import Detection
-from coexposure.study.roles.survey import Survey
-from coexposure.study.spec import Names, StudySpec
+from coexposure.study.keywords.detection import Detection
+from coexposure.study.keywords.dilution import Dilution
+from coexposure.study.keywords.spec import Names, StudySpec
+from coexposure.study.keywords.survey import Survey
 from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.tables.sources import open_table
 

@@ -4,6 +4,7 @@ A class may move or be renamed, but its key stays. A new field needs a default t
 files without it meant. Renaming or removing a field needs a step in `upgrades.py`.
 """
 
+from coexposure.designs.incomplete import Unobserved
 from coexposure.families import FAMILIES
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis
@@ -14,7 +15,7 @@ from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
 from coexposure.study import adjustment, sample
-from coexposure.study.dilution.settings import Correction
+from coexposure.study.correction import Correction
 from coexposure.study.preparation.derive import Derived
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
@@ -46,7 +47,7 @@ CLASSES: dict[str, type] = {
     "sampling": Sampling,
     "survey_design": SurveyDesign,
     "tally": sample.Tally,
-    "unobserved": sample.Unobserved,
+    "unobserved": Unobserved,
     "variable": Variable,
     **{f"{name}_family": family for name, family in FAMILIES.items()},
 }

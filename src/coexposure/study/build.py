@@ -10,34 +10,38 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.families.base import observed
 from coexposure.model.limits import MAX_EXPOSURES
+from coexposure.study.collinearity import SPARE_ROWS, shrinkable
 from coexposure.study.describe.tallies import tally
-from coexposure.study.dilution.correct import corrected, read_concentration
-from coexposure.study.incomplete.censoring import report_censoring
-from coexposure.study.incomplete.gaps import refuse_cluster_level_cells, report_gaps
-from coexposure.study.incomplete.stacked import read_stack, split_stack, unnamed_stack_warnings
-from coexposure.study.roles import adequacy
-from coexposure.study.roles.categorical import category_notes
-from coexposure.study.roles.collinearity import SPARE_ROWS
-from coexposure.study.roles.encoding import columns_of, covariate_matrix
-from coexposure.study.roles.frequency import (
+from coexposure.study.dilution import corrected, read_concentration
+from coexposure.study.encoding import columns_of, covariate_matrix
+from coexposure.study.reading import adequacy
+from coexposure.study.reading.categorical import category_notes
+from coexposure.study.reading.censoring import report_censoring
+from coexposure.study.reading.columns import Reading, further_values, read_study
+from coexposure.study.reading.frequency import (
     counts_as_weights,
     frequency_note,
     means_as_outcomes,
     refuse_drawn_cells,
 )
-from coexposure.study.roles.grouping import clusters_of, modifiers_of, refuse_cluster_level_outcome
-from coexposure.study.roles.outcome import (
+from coexposure.study.reading.gaps import refuse_cluster_level_cells, report_gaps
+from coexposure.study.reading.grouping import (
+    clusters_of,
+    modifiers_of,
+    refuse_cluster_level_outcome,
+)
+from coexposure.study.reading.outcome import (
     exposure_separation_warnings,
     response,
     separation_warnings,
     within_strata,
 )
-from coexposure.study.roles.reading import Reading, further_values, read_study
-from coexposure.study.roles.resolve import Roles
-from coexposure.study.roles.screening import screen_corrected, screen_roles
-from coexposure.study.roles.selection import describe_gaps, describe_steps
-from coexposure.study.roles.survey import read_survey, report_design, survey_design
-from coexposure.study.roles.variables import Encoder
+from coexposure.study.reading.roles import Roles
+from coexposure.study.reading.screening import screen_corrected, screen_roles
+from coexposure.study.reading.selection import describe_gaps, describe_steps
+from coexposure.study.reading.stacked import read_stack, split_stack, unnamed_stack_warnings
+from coexposure.study.reading.survey import read_survey, report_design, survey_design
+from coexposure.study.reading.variables import Encoder
 from coexposure.study.sample import Sample
 from coexposure.tables.columns import Numbers, as_categories
 from coexposure.tables.faults import Faults
@@ -142,8 +146,8 @@ def _sample(
     design = [column for covariate in covariates for column in columns_of(covariate)]
     # Past the rows' number, only the columns that cannot share a ridge need rows of their own.
     beyond = len(design) + SPARE_ROWS > (own := size // copies)
-    shrinkable = adequacy.shrinkable(design, modifiers, own, own)
-    unchecked = shrinkable if beyond else shrinkable[:0]
+    shrunk = shrinkable(design, modifiers, own, own)
+    unchecked = shrunk if beyond else shrunk[:0]
     width = len(design) - len(unchecked)
     adequacy.require_rows(size, width, read, exclusions, reading.gap_remedy, covariates)
     adequacy.require_room(len(rows), len(roles.exposures) + len(design))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError, warn
-from coexposure.study.dilution.correct import divided_values, read_concentration
-from coexposure.study.roles.encoding import covariate_matrix
+from coexposure.study.dilution import divided_values, read_concentration
+from coexposure.study.encoding import covariate_matrix
 from coexposure.study.sample import Covariate, Sample
 from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
 from coexposure.tables.dates import read_dates

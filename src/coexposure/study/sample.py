@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.incomplete import Unobserved
 from coexposure.errors import InputError
 from coexposure.families.base import Family, Parameters, observed
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.model.noise import Noise
 from coexposure.study.adjustment import Adjustment
-from coexposure.study.dilution.settings import Correction
+from coexposure.study.correction import Correction
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.weighted import repetitions
@@ -73,23 +74,6 @@ class Clusters:
     @property
     def count(self) -> int:
         return int(self.codes.max()) + 1
-
-
-@dataclass(frozen=True, eq=False)
-class Unobserved:
-    """The cells of an exposure or a covariate that are below a detection limit, or are gaps.
-
-    `rows` are their positions among the analysed rows, rising. `limits` is what each value lies
-    below, after any log, and is infinite for a gap.
-    """
-
-    name: str
-    rows: NDArray[np.int64]
-    limits: NDArray[np.float64]
-
-    @property
-    def censored(self) -> NDArray[np.bool_]:
-        return np.isfinite(self.limits)
 
 
 @dataclass(frozen=True)

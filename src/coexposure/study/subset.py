@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.incomplete import Unobserved
 from coexposure.errors import InputError
-from coexposure.study.roles.adequacy import outnumber_rows, shrinkable_columns
-from coexposure.study.roles.collinearity import redundant_columns
-from coexposure.study.sample import Sample, Unobserved
+from coexposure.study.collinearity import outnumber_rows, redundant_columns, shrinkable_columns
+from coexposure.study.sample import Sample
 from coexposure.study.values import with_adjustment
 from coexposure.study.weighted import repetitions
 

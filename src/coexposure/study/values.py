@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.study.adjustment import Adjustment
-from coexposure.study.roles.encoding import covariate_matrix
+from coexposure.study.encoding import covariate_matrix
 from coexposure.study.sample import Covariate, CovariateColumn, Sample
 from coexposure.tables.variable import Variable
 

@@ -5,9 +5,9 @@ from numbers import Real
 from typing import Any
 
 from coexposure.errors import InputError
+from coexposure.model.checks import as_list
 from coexposure.study.exposure_groups import require_disjoint
 from coexposure.study.sample import Sample
-from coexposure.study.spec import as_list
 from coexposure.tables.columns import find_level, level_text
 from coexposure.tables.names import find_name, suggestion
 from coexposure.words import listed

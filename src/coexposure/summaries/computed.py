@@ -10,7 +10,7 @@ import pandas as pd
 
 from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import FOUND, Posterior
-from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.reported import measured_rows
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_groups
 from coexposure.summaries.checks.residuals import ResidualCheck, residual_check

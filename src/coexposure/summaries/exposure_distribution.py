@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from coexposure.runtime.memo import memoised
-from coexposure.study.dilution.correct import typical_limits
+from coexposure.study.dilution import typical_limits
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import (
     are_frequencies,

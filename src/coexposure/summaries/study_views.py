@@ -11,7 +11,7 @@ import pandas as pd
 
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.participants import describe, outcome_classes
-from coexposure.study.incomplete.reported import substituted_by, unobserved_rows
+from coexposure.study.reported import substituted_by, unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.weighted import quantiles

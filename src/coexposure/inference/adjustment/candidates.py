@@ -9,7 +9,7 @@ from scipy import fft
 
 from coexposure.model.smooth_splines import smooth_spline
 from coexposure.study.adjustment import Curve, Features
-from coexposure.study.incomplete.reported import unobserved_rows
+from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.values import covariate_of
 

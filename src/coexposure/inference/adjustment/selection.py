@@ -11,7 +11,7 @@ from coexposure.inference.adjustment.greedy import Greedy, Targets
 from coexposure.inference.adjustment.ridge import ridge_of
 from coexposure.inference.adjustment.working import WorkingModel
 from coexposure.study.adjustment import AddedTerm, Adjustment, Curve, Features, Ridge
-from coexposure.study.roles.adequacy import shrinkable_columns
+from coexposure.study.collinearity import shrinkable_columns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
 from coexposure.study.survey_design import SurveyDesign

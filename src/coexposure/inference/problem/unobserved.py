@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from coexposure.designs.incomplete import Unobserved
 from coexposure.steps.joint_model import FACTOR, Cells, JointModel, Values
 from coexposure.steps.unknowns import AddedColumns, Units, Unknowns
-from coexposure.study.sample import Sample, Unobserved
+from coexposure.study.sample import Sample
 from coexposure.study.values import variable_values, with_cells
 
 # Categorical variables share a table of probabilities until it would have more cells than this.

@@ -16,7 +16,7 @@ from coexposure.inference.shared_exposures.ties import (
 from coexposure.inference.shared_exposures.variation import Variation, variation
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
-from coexposure.study.roles.grouping import refuse_cluster_level_outcome
+from coexposure.study.reading.grouping import refuse_cluster_level_outcome
 from coexposure.study.sample import Clusters, Sample
 from coexposure.study.subset import repeated
 

@@ -11,7 +11,7 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.tallies import beside
-from coexposure.study.incomplete.reported import reported_exposure, substitution, unobserved_rows
+from coexposure.study.reported import reported_exposure, substitution, unobserved_rows
 from coexposure.study.sample import Covariate, Sample, Tally
 from coexposure.study.weighted import (
     Array,

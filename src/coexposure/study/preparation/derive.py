@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.incomplete.marks import marks_note, unknown_limit
 from coexposure.study.preparation.evaluation import Array, Evaluator, Mask
 from coexposure.study.preparation.expressions import Step, parse
 from coexposure.study.preparation.idioms import ISO_DATE, lists_of_values
+from coexposure.study.preparation.marks import marks_note, unknown_limit
 from coexposure.study.preparation.merges import conversion_warnings, merge_warnings
 from coexposure.tables.cells import limits_fault, numbers_or_bounds
 from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.incomplete import substitution_rule
 from coexposure.errors import InputError
 from coexposure.families import checked_family
-from coexposure.study.incomplete.detection import Detection
-from coexposure.study.incomplete.reported import substitution_rule
+from coexposure.model.checks import as_list
+from coexposure.study.keywords.detection import Detection
+from coexposure.study.keywords.frequency import read_frequencies
+from coexposure.study.keywords.spec import StudySpec
+from coexposure.study.keywords.survey import Survey
 from coexposure.study.preparation.conditions import Verdict, judge
 from coexposure.study.preparation.derive import Derived, with_derived
 from coexposure.study.preparation.expressions import parse
 from coexposure.study.preparation.hidden_codes import Use, hidden_code_warnings
 from coexposure.study.preparation.level_labels import with_level_labels
 from coexposure.study.preparation.recipe import Recipe
-from coexposure.study.roles.frequency import read_frequencies
-from coexposure.study.roles.survey import Survey
-from coexposure.study.spec import StudySpec, as_list
 from coexposure.tables.columns import level_text
 from coexposure.tables.names import find_name, match_names
 from coexposure.tables.table import Table

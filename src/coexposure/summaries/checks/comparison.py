@@ -21,7 +21,7 @@ from coexposure.regressions.tables import design_of, regression_models
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
-from coexposure.study.incomplete.reported import reported_exposure, rows_without_gaps
+from coexposure.study.reported import reported_exposure, rows_without_gaps
 from coexposure.study.sample import Sample
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.values import with_adjustment

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.incomplete.reported import measured_rows
+from coexposure.study.reported import measured_rows
 from coexposure.study.subset import repeated
 
 # A departure is reported when it is both this large and beyond chance, at four standard errors.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
-from coexposure.study.roles.outcome import separations
+from coexposure.study.reading.outcome import separations
 from coexposure.study.sample import Covariate, Sample
 from coexposure.study.values import covariate_of, encoded, with_covariate_at
 from coexposure.study.weighted import quantiles

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
-from coexposure.study.incomplete.reported import measured_rows, unobserved_rows
+from coexposure.study.reported import measured_rows, unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_exposures, level_code, required_level
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.families.base import Family
-from coexposure.study.incomplete.censoring import read_censored
-from coexposure.study.roles.categorical import read_categories
-from coexposure.study.roles.frequency import read_frequencies
-from coexposure.study.roles.grouping import read_identifiers
-from coexposure.study.roles.nhanes_weights import nhanes_design_warnings
-from coexposure.study.roles.resolve import Roles
-from coexposure.study.roles.selection import meet_conditions, without_gaps, without_unsampled
-from coexposure.study.roles.survey import read_survey
+from coexposure.study.keywords.frequency import read_frequencies
+from coexposure.study.reading.categorical import read_categories
+from coexposure.study.reading.censoring import read_censored
+from coexposure.study.reading.grouping import read_identifiers
+from coexposure.study.reading.nhanes_weights import nhanes_design_warnings
+from coexposure.study.reading.roles import Roles
+from coexposure.study.reading.selection import meet_conditions, without_gaps, without_unsampled
+from coexposure.study.reading.survey import read_survey
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.dates import find_dates

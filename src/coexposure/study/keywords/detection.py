@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
+from coexposure.designs.incomplete import DIVISORS
 from coexposure.errors import InputError
 from coexposure.tables.cells import GAPS
 from coexposure.tables.columns import level_text
 
 # What a limit is divided by to give the value that stands for it.
-DIVISORS = {"limit": 1.0, "sqrt2": math.sqrt(2), "half": 2.0}
 
 
 @dataclass(frozen=True)

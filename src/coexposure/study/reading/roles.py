@@ -8,12 +8,14 @@ from typing import Any
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
 from coexposure.families.surv_columns import surv_outcome
-from coexposure.study.dilution.settings import Correction, Dilution
-from coexposure.study.incomplete.detection import Detection
-from coexposure.study.incomplete.nhanes import nhanes_flags
+from coexposure.model.checks import as_list
+from coexposure.study.correction import Correction
+from coexposure.study.keywords.detection import Detection
+from coexposure.study.keywords.dilution import Dilution
+from coexposure.study.keywords.spec import KEYWORDS, Names, StudySpec
+from coexposure.study.keywords.survey import Survey
 from coexposure.study.preparation.recipe import Recipe
-from coexposure.study.roles.survey import Survey
-from coexposure.study.spec import KEYWORDS, Names, StudySpec, as_list
+from coexposure.study.reading.nhanes_flags import nhanes_flags
 from coexposure.tables.columns import level_text
 from coexposure.tables.faults import Faults
 from coexposure.tables.names import find_name, match_names, require_name

@@ -12,12 +12,12 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from coexposure.errors import InputError
-from coexposure.model.checks import store
+from coexposure.model.checks import as_list, store
 
 if TYPE_CHECKING:
-    from coexposure.study.dilution.settings import Dilution
-    from coexposure.study.incomplete.detection import Detection
-    from coexposure.study.roles.survey import Survey
+    from coexposure.study.keywords.detection import Detection
+    from coexposure.study.keywords.dilution import Dilution
+    from coexposure.study.keywords.survey import Survey
 
 Names = str | Iterable[str] | None
 MAX_SMOOTH_DF = 1000
@@ -52,17 +52,6 @@ class Keyword:
     made_by: str | None = None
     reading: bool = False
     role: bool = False
-
-
-def as_list(given: Any) -> list[str]:
-    """A keyword's entries, whether it was given one or several."""
-    if given is None:
-        return []
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return [str(given)]
-    entries = [str(entry) for entry in given]
-    # A set's order changes from run to run, and the order of columns decides the draws.
-    return sorted(entries) if isinstance(given, set | frozenset) else entries
 
 
 def _references(given: Any) -> Mapping[str, object]:

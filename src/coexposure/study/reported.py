@@ -1,33 +1,13 @@
 """A column's values as the data give them, free of placeholders for gaps and of drawn values."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from coexposure.study.incomplete.detection import DIVISORS
-from coexposure.study.sample import Sample, Unobserved
-from coexposure.tables.variable import Variable
-
-
-class Substitution(NamedTuple):
-    """What stands for a value below its limit: the limit over `divisor`, which `words` say."""
-
-    divisor: float
-    words: str
-
-    def values(self, exposure: Variable, cells: Unobserved) -> NDArray[np.float64]:
-        """Those of the censored cells, after any log."""
-        return exposure.to_model(exposure.to_user(cells.limits[cells.censored]) / self.divisor)
-
-
-def substitution_rule(method: str | None) -> Substitution:
-    """The rule of a method for limits. One that draws the values starts from the limit over √2."""
-    if method == "half":
-        return Substitution(DIVISORS["half"], "half the limit")
-    return Substitution(DIVISORS["sqrt2"], "the limit over √2")
+from coexposure.designs.incomplete import substitution_rule
+from coexposure.study.sample import Sample
 
 
 def substitution(sample: Sample) -> str:

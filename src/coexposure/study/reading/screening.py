@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from coexposure.study.roles.reading import Reading
-from coexposure.study.roles.resolve import Roles
+from coexposure.study.reading.columns import Reading
+from coexposure.study.reading.roles import Roles
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import repetitions
 from coexposure.tables.columns import Numbers

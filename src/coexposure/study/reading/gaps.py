@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.incomplete import Unobserved
 from coexposure.errors import InputError
-from coexposure.study.sample import Sample, Unobserved
+from coexposure.study.sample import Sample
 from coexposure.words import counted, listed
 
 MAX_IMPUTED_LEVELS = 30

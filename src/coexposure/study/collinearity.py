@@ -1,16 +1,48 @@
-"""Find the columns that others determine, whatever the units and origin of each."""
+"""Find the columns that others determine, in any units, and covariates too many for the rows."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
+from coexposure.study.sample import Covariate, CovariateColumn, Sample
+
 # A column is redundant if the earlier ones leave less than this share of its standard deviation.
 _TOLERANCE = 1e-6
 _BLOCK_ROWS = 8192
 # Rows that least squares needs beyond one for each covariate column.
 SPARE_ROWS = 10
+# Covariates are many if a column has fewer than so many rows, or events, and so many columns may be
+# shrunk. Those of a wider covariate, such as a school's indicators, may not.
+_ROWS_A_COLUMN, _EVENTS_A_COLUMN, _MANY_COLUMNS, _WIDEST_SHRUNK = 3, 5, 20, 8
+_FEWEST_ROWS_FOR_MANY = 50
+
+
+def shrinkable_columns(sample: Sample) -> NDArray[np.intp]:
+    """The columns that may share a ridge. There are none unless the covariates are many."""
+    design, events = sample.covariate_columns, sample.informative_rows
+    return shrinkable(design, sample.modifiers, sample.size, events)
+
+
+def shrinkable(
+    design: Sequence[CovariateColumn], modifiers: Sequence[Covariate], rows: int, events: int
+) -> NDArray[np.intp]:
+    """As `shrinkable_columns`. A modifier and a smooth covariate are never shrunk."""
+    widths = Counter(column.covariate for column in design)
+    whole = {one.variable.name for one in modifiers} | {c.covariate for c in design if c.bend}
+    found = np.flatnonzero(
+        [widths[c.covariate] <= _WIDEST_SHRUNK and c.covariate not in whole for c in design]
+    )
+    most = events / _EVENTS_A_COLUMN if events < rows else rows / _ROWS_A_COLUMN
+    are_many = len(found) >= _MANY_COLUMNS and len(design) > most
+    return found if are_many and rows >= _FEWEST_ROWS_FOR_MANY else found[:0]
+
+
+def outnumber_rows(sample: Sample) -> bool:
+    """Whether the covariates' columns are too many for least squares, and so not of full rank."""
+    return sample.given_c.shape[1] + SPARE_ROWS > sample.size
 
 
 def redundant_columns(c: NDArray[np.float64]) -> dict[int, list[int]]:

@@ -1,6 +1,5 @@
 """Whether a study has the rows, the memory and the independent columns that a fit needs."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -9,41 +8,16 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
-from coexposure.study.roles.collinearity import SPARE_ROWS, determined_by, redundant_columns
-from coexposure.study.roles.resolve import Roles
-from coexposure.study.roles.selection import describe_gaps, describe_steps
+from coexposure.study.collinearity import (
+    SPARE_ROWS,
+    determined_by,
+    outnumber_rows,
+    redundant_columns,
+)
+from coexposure.study.reading.roles import Roles
+from coexposure.study.reading.selection import describe_gaps, describe_steps
 from coexposure.study.sample import Covariate, CovariateColumn, Exclusions, Sample
 from coexposure.words import counted, listed
-
-# Covariates are many if a column has fewer than so many rows, or events, and so many columns may be
-# shrunk. Those of a wider covariate, such as a school's indicators, may not.
-_ROWS_A_COLUMN, _EVENTS_A_COLUMN, _MANY_COLUMNS, _WIDEST_SHRUNK = 3, 5, 20, 8
-_FEWEST_ROWS_FOR_MANY = 50
-
-
-def shrinkable_columns(sample: Sample) -> NDArray[np.intp]:
-    """The columns that may share a ridge. There are none unless the covariates are many."""
-    design, events = sample.covariate_columns, sample.informative_rows
-    return shrinkable(design, sample.modifiers, sample.size, events)
-
-
-def shrinkable(
-    design: Sequence[CovariateColumn], modifiers: Sequence[Covariate], rows: int, events: int
-) -> NDArray[np.intp]:
-    """As `shrinkable_columns`. A modifier and a smooth covariate are never shrunk."""
-    widths = Counter(column.covariate for column in design)
-    whole = {one.variable.name for one in modifiers} | {c.covariate for c in design if c.bend}
-    found = np.flatnonzero(
-        [widths[c.covariate] <= _WIDEST_SHRUNK and c.covariate not in whole for c in design]
-    )
-    most = events / _EVENTS_A_COLUMN if events < rows else rows / _ROWS_A_COLUMN
-    are_many = len(found) >= _MANY_COLUMNS and len(design) > most
-    return found if are_many and rows >= _FEWEST_ROWS_FOR_MANY else found[:0]
-
-
-def outnumber_rows(sample: Sample) -> bool:
-    """Whether the covariates' columns are too many for least squares, and so not of full rank."""
-    return sample.given_c.shape[1] + SPARE_ROWS > sample.size
 
 
 def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:

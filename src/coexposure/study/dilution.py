@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.incomplete import Unobserved
 from coexposure.errors import InputError
 from coexposure.runtime.blas import one_blas_thread
-from coexposure.study.dilution.settings import Correction
-from coexposure.study.incomplete.reported import unobserved_rows
-from coexposure.study.roles.collinearity import determined_by
-from coexposure.study.sample import Covariate, CovariateColumn, Sample, Unobserved
+from coexposure.study.collinearity import determined_by
+from coexposure.study.correction import Correction
+from coexposure.study.reported import unobserved_rows
+from coexposure.study.sample import Covariate, CovariateColumn, Sample
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted, listed

@@ -1,44 +1,17 @@
-"""The `survey` keyword, and the design that its columns describe."""
-
-from dataclasses import astuple, dataclass
+"""Read a survey's columns into its design, and say what is doubtful about it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.roles.grouping import read_identifiers
+from coexposure.study.keywords.survey import Survey
+from coexposure.study.reading.grouping import read_identifiers
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.table import Table
 from coexposure.words import counted
 
 _FEW_DF, _FEW_ROWS = 8, 30
-
-
-@dataclass(frozen=True)
-class Survey:
-    """A survey's design, for estimates that hold for its population.
-
-    Args:
-        weights: The column of sampling weights. Their scale does not matter.
-        strata: The column of strata.
-        psu: The column of primary sampling units, which may be numbered within strata. Without
-            it, each row is a unit.
-    """
-
-    weights: str | None = None
-    strata: str | None = None
-    psu: str | None = None
-
-    def __post_init__(self) -> None:
-        for keyword, name in vars(self).items():
-            if not isinstance(name, str | None):
-                raise InputError(
-                    f"A survey's {keyword} must be the name of a column, not a "
-                    f"{type(name).__name__}. Put the values in the data, and name that column."
-                )
-        if not any(astuple(self)):
-            raise InputError("A survey needs at least one of weights, strata and psu.")
 
 
 def read_survey(table: Table, survey: Survey, among: NDArray[np.bool_]) -> dict[str, Column]:

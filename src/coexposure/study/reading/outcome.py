@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.families.base import Family, observed
 from coexposure.families.count import check_offset
-from coexposure.study.roles.resolve import Roles
-from coexposure.study.roles.variables import Encoder
+from coexposure.study.reading.roles import Roles
+from coexposure.study.reading.variables import Encoder
 from coexposure.study.sample import CovariateColumn
 from coexposure.tables.columns import Numbers
 from coexposure.tables.variable import Variable, model_values

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.incomplete import DIVISORS, substitution_rule
 from coexposure.errors import InputError
-from coexposure.study.incomplete import nhanes
-from coexposure.study.incomplete.detection import DIVISORS
-from coexposure.study.incomplete.marks import marks_note, two_limits_warning, unknown_limit
-from coexposure.study.incomplete.reported import substitution_rule
-from coexposure.study.roles.resolve import Limits
+from coexposure.study.preparation.marks import marks_note, two_limits_warning, unknown_limit
+from coexposure.study.reading import nhanes_flags
+from coexposure.study.reading.roles import Limits
 from coexposure.tables.cells import numbers_or_bounds
 from coexposure.tables.columns import Numbers, fold
 from coexposure.tables.table import Table
@@ -114,7 +113,7 @@ def _read_flags(table: Table, name: str, selected: NDArray[np.bool_]) -> NDArray
     column = table.categories(name)
     coded = {level: code for code, level in column.labels}
     # NHANES's 2 is a result above the calibrated range.
-    known = _FLAGS | {"2": 0.0} if nhanes.FLAG.fullmatch(name) else _FLAGS
+    known = _FLAGS | {"2": 0.0} if nhanes_flags.FLAG.fullmatch(name) else _FLAGS
 
     def meaning(level: str) -> float:
         for value, wording in enumerate((_SAYS_NOT_BELOW, _SAYS_BELOW)):
@@ -152,7 +151,7 @@ def _mispaired(
     """A flagged cell holds one of a few fill values, or at least lies below the measured ones."""
     flagged, others = (values[(flags == side) & np.isfinite(values)] for side in (1, 0))
     among_them = np.unique(flagged[flagged > others.min(initial=np.inf)])
-    if len(among_them) <= _MOST_LIMITS or not nhanes.is_inferred(name, flag):
+    if len(among_them) <= _MOST_LIMITS or not nhanes_flags.is_inferred(name, flag):
         return []
     return [
         f"{flag} is paired with {name} by its first letters, but the values that it flags do not "

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.roles.adequacy import outnumber_rows
-from coexposure.study.roles.collinearity import redundant_columns
+from coexposure.study.collinearity import outnumber_rows, redundant_columns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.tables.columns import find_level

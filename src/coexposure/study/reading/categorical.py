@@ -7,7 +7,7 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
-from coexposure.study.roles.resolve import Roles
+from coexposure.study.reading.roles import Roles
 from coexposure.tables.cells import limits_fault
 from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
 from coexposure.tables.notation import as_number

@@ -1,0 +1,51 @@
+"""The correction for urinary dilution that a sample has had."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.tables.variable import Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """Each of the exposures in `labels` is divided by exp(d − `centre` − c `slopes`).
+
+    d is the log of creatinine, or of gravity less 1, which `by` gives. `slopes` are by the titles
+    of c's columns. With the method "covariate" nothing is divided. `labels` are the exposures'
+    own, before their units were added, and `added` says that d is a covariate only for this. Where
+    a time of late entry is among the predictors, as age is when it is the time scale, `entry` has
+    its title and its mean.
+    """
+
+    by: Variable
+    method: str
+    labels: Mapping[str, str]
+    added: bool
+    centre: float = 0.0
+    slopes: Mapping[str, float] | None = None
+    entry: tuple[str, float] | None = None
+
+    @property
+    def gravity(self) -> bool:
+        return bool(self.by.shift)
+
+    def label(self, name: str) -> str:
+        """That of an exposure, with what has become of its units."""
+        if self.method == "covariate":
+            return self.labels[name]
+        if self.method == "divide" and not self.gravity:
+            return f"{self.labels[name]} per {self.by.label}"
+        kind = "gravity" if self.method == "divide" else "dilution"
+        return f"{self.labels[name]} ({kind}-corrected)"
+
+    def divisors(
+        self, d: NDArray[np.float64], c: Mapping[str, NDArray[np.float64]]
+    ) -> NDArray[np.float64]:
+        """For rows with this d, and these columns of covariates by title."""
+        if self.method == "covariate":
+            return np.ones(len(d))
+        expected = sum(slope * c[title] for title, slope in (self.slopes or {}).items())
+        return np.exp(d - self.centre - expected)

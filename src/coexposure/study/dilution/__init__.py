@@ -1,1 +1,0 @@
-"""Concentrations in urine, corrected for how dilute each sample is."""

@@ -1,0 +1,1 @@
+"""What a user says of a study: its keywords, and the public classes that some of them take."""

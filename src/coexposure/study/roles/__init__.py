@@ -1,1 +1,0 @@
-"""The columns in each role: resolved, read, checked and encoded."""
