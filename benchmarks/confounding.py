@@ -134,7 +134,7 @@ def _fit(study: cx.Study, model: cx.AdaptiveSplines, seed: int) -> cx.Fit:
     return cx.fit(study, model=model, sampling=SHORT, seed=seed, progress=False)
 
 
-def _false_findings(study: cx.Study, seed: int, baseline: bool) -> dict[str, float]:
+def _false_findings(study: cx.Study, seed: int, also_linear: bool) -> dict[str, float]:
     fit = _fit(study, cx.AdaptiveSplines(), seed)
     table = fit.inclusion()
     found = {
@@ -143,7 +143,7 @@ def _false_findings(study: cx.Study, seed: int, baseline: bool) -> dict[str, flo
         "mixture above 0.9": fit.mixture_inclusion()["pip"][0] > 0.9,
         "columns added": fit.adjustment()["columns"].sum(),
     }
-    if baseline:
+    if also_linear:
         linear = _fit(study, LINEAR, seed)
         misled = linear.inclusion()["pip"].max() > 0.9
         warned = any("only as given" in text for text in linear._posterior.cautions)
@@ -152,13 +152,13 @@ def _false_findings(study: cx.Study, seed: int, baseline: bool) -> dict[str, flo
 
 
 def null_study(
-    repeat: int, name: str, kind: str, strength: float, design: str, baseline: bool
+    repeat: int, name: str, kind: str, strength: float, design: str, also_linear: bool
 ) -> dict[str, float]:
     """Only the covariates act."""
     rng = generator("confounding", repeat, name, kind, strength, design)
     draw = getattr(small_studies, design)
     drawn = draw(cohort(name).rows, strength * covariates_part(name, kind), rng)
-    return _false_findings(drawn.study(), repeat, baseline)
+    return _false_findings(drawn.study(), repeat, also_linear)
 
 
 @cache
@@ -174,12 +174,13 @@ def series(city: str) -> pd.DataFrame:
     return frame[exposures].add_prefix("x").assign(day=day, mean=mean).dropna()
 
 
-def season_study(repeat: int, city: str, baseline: bool) -> dict[str, float]:
+def season_study(repeat: int, city: str, also_linear: bool) -> dict[str, float]:
     """Overdispersed daily counts that follow only the season and the trend."""
     rng, frame = generator("season", repeat, city), series(city)
     y = rng.poisson(frame["mean"] * rng.gamma(500, 1 / 500, len(frame)))
     roles = {"outcome": "y", "exposures": "x*", "covariates": "day", "smooth": "day"}
-    return _false_findings(cx.Study(frame.assign(y=y), family="count", **roles), repeat, baseline)
+    study = cx.Study(frame.assign(y=y), family="count", **roles)
+    return _false_findings(study, repeat, also_linear)
 
 
 def _intervals(fit: cx.Fit) -> pd.DataFrame:
@@ -273,8 +274,8 @@ def _quietly(job: Callable[[int], dict[str, float]], repeat: int) -> dict[str, f
         return job(repeat)
 
 
-def _sections(cohorts: list[str], baseline: bool) -> dict[str, dict[str, Callable[..., Any]]]:
-    null, first = partial(null_study, baseline=baseline), cohorts[0]
+def _sections(cohorts: list[str], also_linear: bool) -> dict[str, dict[str, Callable[..., Any]]]:
+    null, first = partial(null_study, also_linear=also_linear), cohorts[0]
     return {
         "curves": {
             f"{name}; {kind} × {strength}": partial(
@@ -289,7 +290,7 @@ def _sections(cohorts: list[str], baseline: bool) -> dict[str, dict[str, Callabl
             for design in ("continuous", "binary", "survival", "survey", "clustered")
         },
         "seasons": {
-            city: partial(season_study, city=city, baseline=baseline)
+            city: partial(season_study, city=city, also_linear=also_linear)
             for city in ("London", "Chicago")
         },
         "widths": {f"{n:,} rows": partial(width_study, count=n) for n in (200, 500, 2000)},
@@ -311,14 +312,18 @@ def main() -> None:
     add("--rows", nargs="+", help="only the rows of these names")
     add("--repeats", type=int, default=20, help="studies in each row (default: 20)")
     add("--first", type=int, default=0, help="the first seed (default: 0)")
-    add("--baseline", action="store_true", help="also fit with linear covariates")
+    add(
+        "--linear-covariates",
+        action="store_true",
+        help="also fit with no added terms or intercepts",
+    )
     add("--workers", type=int, default=1, help="processes, each with one thread")
     options = parser.parse_args()
     markdown.machine()
     repeats = range(options.first, options.first + options.repeats)
     with ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn")) as pool:
         each: Any = pool.map if options.workers > 1 else map
-        for title, jobs in _sections(options.cohorts, options.baseline).items():
+        for title, jobs in _sections(options.cohorts, options.linear_covariates).items():
             if title in options.sections:
                 markdown.heading(title.capitalize(), f"Means of {len(repeats)} studies.")
                 found = {

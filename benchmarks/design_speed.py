@@ -1,4 +1,4 @@
-"""What families and designs cost: beside a release, one regression, a plain fit and kernelmix."""
+"""What families and designs cost: alone, and beside one regression, a plain fit and kernelmix."""
 
 import argparse
 import subprocess
@@ -22,58 +22,46 @@ _COXPH = """library(survival); d <- read.csv(commandArgs(TRUE)[1])
 cat(system.time(coxph(Surv(time, y) ~ ., d))[["elapsed"]])"""
 
 
-def _fits(*arguments: Any, release: Path | None = None) -> tuple[float, str, float]:
+def _fits(*arguments: Any) -> tuple[float, str, float]:
     """The median seconds, how many converged, and the peak memory."""
-    found = processes.call("benchmarks.timed", "fits", *arguments, release=release)
+    found = processes.call("benchmarks.timed", "fits", *arguments)
     seconds, converged, peaks = zip(*found, strict=True)
     return median(seconds), f"{sum(converged)} of {len(found)}", max(peaks)
 
 
-def release(options: argparse.Namespace) -> None:
-    markdown.heading("Beside the release", "The targets are 5 times, and 4 with clusters.")
+def outcomes(options: argparse.Namespace) -> None:
+    markdown.heading("Binary outcomes and counts", "The last row has a cluster for each person.")
     cases = [(kind, rows, 0) for kind in ("binary", "count") for rows in (1000, 10_000)]
 
     def row(kind: str, rows: int, people: int) -> list[object]:
         count = options.tall_studies if people else options.studies
-        ours = _fits(kind, rows, count, 0.1, people)
-        if options.release is None:
-            return [kind, rows, people, *ours]
-        theirs = _fits(kind, rows, count, 0.1, people, release=options.release)
-        return [kind, rows, people, *ours, *theirs[:2], theirs[0] / ours[0]]
+        return [kind, rows, people, *_fits(kind, rows, count, 0.1, people)]
 
-    header = ["outcome", "rows", "people", "wall s", "converged", "peak GB", "the release's s"]
-    markdown.table(
-        [*header, "converged", "ratio"], (row(*one) for one in [*cases, ("binary", 40_000, 9000)])
-    )
+    header = ["outcome", "rows", "people", "wall s", "converged", "peak GB"]
+    markdown.table(header, (row(*one) for one in [*cases, ("binary", 40_000, 9000)]))
 
 
 def large(options: argparse.Namespace) -> None:
     markdown.heading(
-        "Large matched sets and many ordinal levels, beside the release",
+        "Large matched sets and many ordinal levels",
         "Sets are given as their number × cases:controls. Predictions are those of one saved fit "
         "of 2,000 rows with 20 levels, and their peak includes loading it.",
     )
 
-    def rows(names: list[str], function: str, argument: object) -> Iterator[list[object]]:
-        call = "benchmarks.timed", function, argument
-        ours = processes.call(*call)
-        theirs = processes.call(*call, release=options.release) if options.release else None
-        for k, name in enumerate(names):
-            yield [name, ours[k], *([theirs[k], theirs[k] / ours[k]] if theirs else [])]
+    def rows(names: list[str], function: str, argument: object) -> Iterator[tuple[str, float]]:
+        return zip(names, processes.call("benchmarks.timed", function, argument), strict=True)
 
-    def measured() -> Iterator[list[object]]:
+    def measured() -> Iterator[tuple[str, float]]:
         for shapes in ([[10, 1, 200]], [[300, 1, 2], [4, 1, 100], [3, 3, 200]], [[500, 2, 2]]):
             sets = ", ".join("{} × {}:{}".format(*shape) for shape in shapes)
             names = [f"{sets}: {what}" for what in ("fit, CPU s", "regressions, CPU s", "peak GB")]
             yield from rows(names, "matched", shapes)
         with tempfile.TemporaryDirectory() as folder:
             path = str(Path(folder, "fit.nc"))
-            processes.call(
-                "benchmarks.timed", "save_ordinal_fit", path, 20, release=options.release
-            )
+            processes.call("benchmarks.timed", "save_ordinal_fit", path, 20)
             yield from rows(["predict: CPU s", "predict: peak GB"], "predictions", path)
 
-    markdown.table(["measure", "ours", "the release's", "ratio"], measured())
+    markdown.table(["measure", "value"], measured())
 
 
 def frequencies(options: argparse.Namespace) -> None:
@@ -215,7 +203,7 @@ def _beside(kind: str, count: int, peer: str, seconds: float) -> Iterator[list[o
 SECTIONS = {
     section.__name__: section
     for section in (
-        release,
+        outcomes,
         large,
         frequencies,
         regression,
@@ -231,7 +219,6 @@ SECTIONS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.design_speed", description=__doc__)
     add = parser.add_argument
-    add("release", type=Path, nargs="?", help="the folder that holds a release's package")
     add("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     add("--studies", type=int, default=3, help="data sets for each median (default: 3)")
     add("--tall-studies", type=int, default=3, help="the same with clusters (default: 3)")

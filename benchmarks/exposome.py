@@ -1,9 +1,7 @@
 """An exposome study: 1,300 rows, and 220 exposures in 15 groups, 50 of them categorical."""
 
 import argparse
-import os
 import warnings
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,11 +29,9 @@ class Exposome(NamedTuple):
     groups: dict[str, list[str]]
     acts: np.ndarray
 
-    def study(self, numeric_only: bool = False) -> cx.Study:
+    def study(self) -> cx.Study:
         names = [name for own in self.groups.values() for name in own]
-        numeric = [name for name in names if self.frame[name].dtype == float]
-        exposures = numeric if numeric_only else names
-        return cx.Study(self.frame, outcome="y", exposures=exposures, covariates="c*")
+        return cx.Study(self.frame, outcome="y", exposures=names, covariates="c*")
 
 
 def simulated(scenario: str, seed: int) -> Exposome:
@@ -66,14 +62,11 @@ def simulated(scenario: str, seed: int) -> Exposome:
     return Exposome(pd.DataFrame({**columns, "y": y}), groups, acts)
 
 
-def cost(scenario: str, seed: int, release: bool) -> tuple[float, bool, int]:
-    """A default fit's CPU seconds, whether it converged, and then the peak memory, with tables.
-
-    The release gets the numeric exposures alone, and no groups.
-    """
+def cost(scenario: str, seed: int) -> tuple[float, bool, int]:
+    """A default fit's CPU seconds, whether it converged, and then the peak memory, with tables."""
     data = simulated(scenario, seed)
-    study = data.study(numeric_only=release)
-    model = cx.AdaptiveSplines() if release else cx.AdaptiveSplines(prior_groups=data.groups)
+    study = data.study()
+    model = cx.AdaptiveSplines(prior_groups=data.groups)
     brief = cx.Sampling(chains=1, draws=10, warmup=10, max_draws=10)
     timed_fit(study, model=model, sampling=brief, seed=0)  # Loads the kernels.
     run = timed_fit(study, model=model, seed=seed)
@@ -94,46 +87,23 @@ def brier_scores(seed: int) -> list[float]:
     return [float(np.mean((fit.inclusion()["pip"] - data.acts) ** 2)) for fit in fits]
 
 
-def _cost_row(scenario: str, repeats: int, release: Path) -> list[object]:
-    theirs = {"PYTHONPATH": os.fspath(release.resolve())}
-    old, new = (
-        np.array(
-            [
-                processes.call(
-                    "benchmarks.exposome", "cost", scenario, seed, bool(env), environment=env
-                )
-                for seed in range(repeats)
-            ]
-        ).T
-        for env in (theirs, {})
-    )
-    ratios = new[0] / old[0]
-    times = old[0].mean(), new[0].mean(), new[0].sum() / old[0].sum(), ratios.max()
-    return [
-        scenario,
-        *times,
-        *(f"{one[1].sum():.0f} of {repeats}" for one in (old, new)),
-        new[2].max() / 1e9,
-    ]
+def _cost_row(scenario: str, repeats: int) -> list[object]:
+    runs = [processes.call("benchmarks.exposome", "cost", scenario, k) for k in range(repeats)]
+    seconds, converged, peaks = np.array(runs).T
+    return [scenario, seconds.mean(), f"{converged.sum():.0f} of {repeats}", peaks.max() / 1e9]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.exposome", description=__doc__)
-    parser.add_argument("release", type=Path, nargs="?", help="its source folder, src")
     parser.add_argument("--scenarios", nargs="+", choices=SIZES, default=SIZES)
     parser.add_argument("--repeats", type=int, default=3, help="of each timing (default: 3)")
     parser.add_argument("--studies", type=int, default=30, help="for the Brier score (default: 30)")
     options = parser.parse_args()
     markdown.machine()
-    if options.release:
-        markdown.heading(
-            "Cost", "CPU seconds of a default fit, beside the release on 170 exposures."
-        )
-        header = ["what acts", "release", "now", "ratio", "worst ratio", "release converged"]
-        rows = (
-            _cost_row(scenario, options.repeats, options.release) for scenario in options.scenarios
-        )
-        markdown.table([*header, "converged", "peak GB"], rows)
+    if options.repeats:
+        markdown.heading("Cost", "The mean CPU seconds of a default fit with groups in the prior.")
+        rows = (_cost_row(scenario, options.repeats) for scenario in options.scenarios)
+        markdown.table(["what acts", "CPU s", "converged", "peak GB"], rows)
     if options.studies:
         markdown.heading("Brier score", f"One small group acts, in {options.studies} studies.")
         scores = pd.DataFrame(map(brier_scores, range(options.studies)))

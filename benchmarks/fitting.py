@@ -3,13 +3,11 @@
 import time
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import coexposure as cx
+from benchmarks.scenarios import Dataset, dataset
 from coexposure.errors import ConvergenceWarning
-
-if TYPE_CHECKING:
-    from benchmarks.scenarios import Dataset
 
 MODELS = ("adaptive", "fixed")
 
@@ -29,7 +27,7 @@ def model(name: str, **settings: Any) -> Any:
     return {"adaptive": cx.AdaptiveSplines, "fixed": cx.FixedSplines}[name](**settings)
 
 
-def study_of(data: "Dataset") -> Any:
+def study_of(data: Dataset) -> Any:
     """A simulated data set as a `Study`."""
     return cx.Study(data.frame, outcome="y", exposures=data.exposures, covariates=data.covariates)
 
@@ -47,8 +45,6 @@ def timed_fit(study: Any, **options: Any) -> TimedFit:
 
 def warm_up() -> None:
     """Load or compile the kernels of both models, so that no later timing includes that."""
-    from benchmarks.scenarios import dataset  # The rest of this module also times older releases.
-
     study = study_of(dataset("polynomial", 0))
     timed_fit(study, seed=0)
     timed_fit(study, model=model("fixed", df=2), seed=0)

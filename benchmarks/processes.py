@@ -15,14 +15,8 @@ def call(
     function: str,
     *arguments: Any,
     environment: Mapping[str, str] | None = None,
-    release: Path | None = None,
 ) -> Any:
-    """Call a function of a module in a new process. Arguments and result must be plain data.
-
-    `release` is a folder that holds the package to use in place of this one.
-    """
-    if release is not None:
-        environment = {**(environment or {}), "PYTHONPATH": str(release.resolve())}
+    """Call a function of a module in a new process. Arguments and result must be plain data."""
     code = f"import json, {module}; print(json.dumps({module}.{function}(*{arguments!r})))"
     return json.loads(run(code, environment).splitlines()[-1])
 

@@ -80,7 +80,7 @@ def _frame(rows: int) -> pd.DataFrame:
     )
 
 
-def _rows(sizes: tuple[int, int], only: str, release: Path | None) -> Iterator[list[object]]:
+def _rows(sizes: tuple[int, int], only: str) -> Iterator[list[object]]:
     frames = [_frame(rows) for rows in sizes]
     for name, write in WRITERS.items():
         if not re.search(only, name):
@@ -91,24 +91,16 @@ def _rows(sizes: tuple[int, int], only: str, release: Path | None) -> Iterator[l
                 write(frame, Path(folder, "data"))
                 paths = sorted(map(str, Path(folder).iterdir()))
                 costs.append(processes.call("benchmarks.reading", "measure", paths))
-                theirs = None
-                if release and len(paths) <= 2 and frame is frames[-1]:
-                    theirs = processes.call(
-                        "benchmarks.reading", "measure", paths, release=release
-                    )[0]
         row: list[object] = [name]
         for small, large in zip(*costs, strict=True):
             row += [small, large, large / small if small else None]
-        yield [*row, theirs]
+        yield row
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000, help="of the smaller file")
     parser.add_argument("--only", default="", help="a regular expression for the kinds of file")
-    parser.add_argument(
-        "--release", type=Path, help="the folder of a release's package, to time too"
-    )
     arguments = parser.parse_args()
     rows = arguments.rows
     markdown.machine()
@@ -117,17 +109,8 @@ def main() -> None:
         f"From a file of {EXPOSURES + 4} columns to a checked study, at {rows:,} and "
         f"{10 * rows:,} rows, each in a fresh process. Linear growth gives ratios of 10 or less.",
     )
-    header = [
-        "file",
-        "CPU s, small",
-        "large",
-        "ratio",
-        "MB, small",
-        "large",
-        "ratio",
-        "the release's CPU s, large",
-    ]
-    markdown.table(header, _rows((rows, 10 * rows), arguments.only, arguments.release))
+    header = ["file", "CPU s, small", "large", "ratio", "MB, small", "large", "ratio"]
+    markdown.table(header, _rows((rows, 10 * rows), arguments.only))
 
 
 if __name__ == "__main__":

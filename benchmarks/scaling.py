@@ -70,7 +70,7 @@ def rows(options: argparse.Namespace) -> None:
     # Compile here, so that the compiler's memory is not counted in the measured processes.
     fitting.warm_up()
     header = ["rows", "data set", "wall s", "Gram s", "over that", "peak GB", "converged"]
-    markdown.table([*header, "terms above 0.5", "the release's s", "its GB"], _tall_rows(options))
+    markdown.table([*header, "terms above 0.5"], _tall_rows(options))
 
 
 def imports(options: argparse.Namespace) -> None:
@@ -181,10 +181,7 @@ def _tall_rows(options: argparse.Namespace) -> Iterator[list[object]]:
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := f"{folder}/table.npy", _tall_table(n, k))
             seconds, *rest = processes.call("benchmarks.timed", "tall", path)
-            row = [n, k, seconds, gram, seconds / gram, *rest]
-            if options.release and k < options.release_datasets:
-                row += processes.call("benchmarks.timed", "tall", path, release=options.release)[:2]
-        yield row
+        yield [n, k, seconds, gram, seconds / gram, *rest]
 
 
 def _import_cost(statement: str) -> tuple[float, str]:
@@ -212,8 +209,6 @@ def main() -> None:
     add("--df", type=int, nargs="+", help="the fixed model's df for the products, if not its own")
     add("--rows", type=int, default=1_000_000, help="the larger of the two sizes (1,000,000)")
     add("--tall-datasets", type=int, default=3, help="data sets of each size (default: 3)")
-    add("--release", type=Path, help="the folder that holds a release's package, to time too")
-    add("--release-datasets", type=int, default=3, help="how many of them it gets (default: 3)")
     options = parser.parse_args()
     markdown.machine()
     for name in options.sections:

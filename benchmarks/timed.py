@@ -1,4 +1,4 @@
-"""One timed fit in a process of its own. It uses only released names, so any release can run it."""
+"""One timed fit in a process of its own."""
 
 import time
 import warnings
