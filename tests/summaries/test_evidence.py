@@ -64,7 +64,7 @@ def pair():
 
 
 def test_the_first_challenge_names_just_the_exposures_that_act(shared):
-    frame = pd.read_excel(shared / "data" / "dataset1.xls", engine="calamine")
+    frame = cx.read_table(shared / "data" / "dataset1.xls")
     study = cx.Study(frame, outcome="Y", exposures="X*", covariates="Z", log="X*")
     assert named(cx.fit(study, sampling=SHORT, seed=1)) == {"X1", "X2", "X4", "X5", "X7"}
 

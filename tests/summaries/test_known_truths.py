@@ -61,7 +61,7 @@ def test_the_telomere_curve_rises_in_the_furans_own_units(shared):
 
 
 def test_the_first_workshop_challenge_gives_its_published_directions(shared):
-    frame = pd.read_excel(shared / "data" / "dataset1.xls", engine="calamine")
+    frame = cx.read_table(shared / "data" / "dataset1.xls")
     study = cx.Study(frame, outcome="Y", exposures="X*", covariates="Z", log="X*")
     effects = cx.fit(study, seed=1).single_effects(others_at=0.5).set_index("exposure")
     assert (effects["lower"][["X1", "X7"]] > 0).all()

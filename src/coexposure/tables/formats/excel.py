@@ -38,7 +38,7 @@ def read_excel(path: Path, wanted: Sequence[str | int]) -> dict[str, Table]:
         names = choose_parts(wanted, [one.name for one in sheets], path.name, "sheet")
         return {
             name: _sheet(
-                book.get_sheet_by_name(name),
+                book.get_sheet_by_name(name, load_merged_cells=False),
                 path.name if len(names) == 1 else f"{name} of {path.name}",
                 [],
             )
@@ -46,7 +46,7 @@ def read_excel(path: Path, wanted: Sequence[str | int]) -> dict[str, Table]:
         }
     chosen = None
     for name in (one.name for one in sheets if one.visible == SheetVisibleEnum.Visible):
-        found = book.get_sheet_by_name(name)
+        found = book.get_sheet_by_name(name, load_merged_cells=False)
         if found.start and min(found.height, found.width) > 1:
             chosen = found
             break
