@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import coexposure as cx
-from coexposure.cli.values import level_labels
+from coexposure.cli.values import FlagReader
 from coexposure.study.new_rows import encode_covariates
 
 RACES = {"race": {2: "White", 3: "Black, not Hispanic", 10: "Asian"}}
@@ -58,7 +58,9 @@ def test_labels_that_fit_nothing_are_refused(frame, sample_of, labels, words):
 
 
 def test_the_flag_keeps_a_comma_inside_a_name():
-    found = level_labels("--level-labels", ["race=2:White, 3:Black, not Hispanic,10:Asian"], [])
+    found = FlagReader("--level-labels").level_labels(
+        ["race=2:White, 3:Black, not Hispanic,10:Asian"]
+    )
     assert found == {"race": {str(code): label for code, label in RACES["race"].items()}}
     with pytest.raises(cx.InputError, match="takes the form"):
-        level_labels("--level-labels", ["race=White,Black"], [])
+        FlagReader("--level-labels").level_labels(["race=White,Black"])

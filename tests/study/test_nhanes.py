@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.cli.values import limit_flags
+from coexposure.cli.values import FlagReader
 from coexposure.study.reading.nhanes_flags import nhanes_flags
 from tests.expected import expecting
 
@@ -47,7 +47,7 @@ def test_a_likely_flag_is_suggested_and_a_named_pair_adds_to_the_rule(lab, sampl
     with pytest.raises(cx.InputError, match="likely pairing is URXWXYZ=URDZYXLC"):
         sample_of(data, exposures="URX*", detection=NHANES)
     for typed in (["nhanes", "URXWXYZ=URDZYXLC"], ["URXWXYZ=URDZYXLC,NHANES"]):
-        detection = cx.Detection(flags=limit_flags(typed, list(data)))
+        detection = cx.Detection(flags=FlagReader("--limit-flags", list(data)).limit_flags(typed))
         sample = sample_of(data, exposures="URX*", detection=detection)
         limits = [cells.limits for cells in sample.unobserved]
         np.testing.assert_allclose(limits, np.full((2, 12), 0.5 * 2**0.5))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.cli.values import splines
+from coexposure.cli.values import FlagReader
 from coexposure.model.natural_splines import natural_spline
 from coexposure.study.new_rows import encode_covariates
 
@@ -58,10 +58,14 @@ def test_degrees_of_freedom_must_be_a_whole_number(df):
 
 
 def test_the_flag_mixes_names_with_degrees_of_freedom():
-    assert splines("--smooth", ["age,heat"], ()) == ["age", "heat"]
-    assert splines("--smooth", ["age,day=35", "heat"], ()) == {"age": "", "heat": "", "day": 35}
+    assert FlagReader("--smooth").splines(["age,heat"]) == ["age", "heat"]
+    assert FlagReader("--smooth").splines(["age,day=35", "heat"]) == {
+        "age": "",
+        "heat": "",
+        "day": 35,
+    }
     with pytest.raises(cx.InputError, match="as in day=35"):
-        splines("--smooth", ["day=7/year"], ())
+        FlagReader("--smooth").splines(["day=7/year"])
 
 
 def dated(days=400):

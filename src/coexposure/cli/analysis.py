@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import coexposure as cx
 from coexposure.cli import options
 from coexposure.cli.options import KINDS, LAYOUT, Topic, flag
 from coexposure.cli.output import UnfinishedError
-from coexposure.cli.values import stray_words
+from coexposure.cli.values import FlagReader, stray_words
 from coexposure.errors import InputError, warn
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
@@ -34,23 +34,20 @@ _LINEAR_RELEASES = ("0.1.0", "0.2.0")
 
 
 @dataclass(frozen=True)
-class Analysis:
-    """`settings` holds only those that were given. `source` is the analysis file, if any."""
+class Analysis(AnalysisFile):
+    """An analysis with only the settings that were given. `source` is its analysis file, if any."""
 
-    data: tuple[Path, ...] = ()
-    out: Path | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
     source: Path | None = None
     digests: tuple[str, ...] = ()  # of the data files, as they were when they were read
 
     def given(self, *topics: Topic) -> dict[str, Any]:
-        names = [name for topic in topics for name in topic.options]
+        names = [name for topic in topics for name in topic.flags]
         return {name: self.settings[name] for name in names if name in self.settings}
 
     def overridden(self, flags: Mapping[str, Any], columns: Sequence[str]) -> "Analysis":
-        """With each flag in place of its key. Only the columns can tell a comma inside a name."""
+        """This analysis, with each flag that was typed in place of its setting."""
         typed = {
-            name: KINDS[name].parse(flag(name), text, columns)
+            name: KINDS[name].read(FlagReader(flag(name), columns), text)
             for name, text in flags.items()
             if text is not None
         }
@@ -59,6 +56,13 @@ class Analysis:
             theirs = self.given(options.ADAPTIVE, options.FIXED)
             kept = {name: value for name, value in kept.items() if name not in theirs}
         return replace(self, settings=kept | typed)
+
+    def table(self) -> "Table":
+        """The data files, read as one table."""
+        from coexposure.tables.sources import open_table  # It loads pandas.
+
+        data = list(self.data) if len(self.data) > 1 else self.data[0]
+        return open_table(data, **self.given(options.READING))
 
     def study(self, table: "Table") -> "Study":
         return cx.Study(table, **self.study_keywords("outcome", "exposures"))
@@ -102,7 +106,7 @@ class Analysis:
         return Sampling(**self.given(options.SAMPLING))
 
     def as_run(self, fit: "Fit") -> AnalysisFile:
-        """With the seed and the defaults written out, so that new defaults change nothing."""
+        """The record of a run. It has the seed and the defaults, so new defaults change nothing."""
         used = {"model": self._model_name, **asdict(fit.model), **asdict(fit.sampling)}
         used = {name: value for name, value in used.items() if value is not None}
         origin = {"version": cx.__version__, "data_sha256": self.digests}
@@ -115,74 +119,61 @@ class Analysis:
 
 def open_analysis(files: Sequence[Path], flags: Mapping[str, Any]) -> tuple[Analysis, "Table"]:
     """The analysis and its data. `files` are data files, an analysis file, or one and then data."""
-    analysis, origin = Analysis(tuple(files)), {}
+    analysis = Analysis(tuple(files))
     if files and files[0].suffix.lower() == ".toml":
-        saved = load_analysis(files[0])
-        analysis = Analysis(tuple(files[1:]) or saved.data, saved.out, saved.settings, files[0])
-        origin = saved.origin
-        if origin.get("version") in _LINEAR_RELEASES:
-            analysis = _with_released_ties(_as_first_run(analysis, flags), flags)
-        if (
-            saved.settings.get("background_prior") == 0.01
-            and origin.get("version") != cx.__version__
-        ):
-            warn(
-                f"{files[0]} has background_prior = 0.01, which was an earlier release's default. "
-                "It is used, but the default has changed, since that value hides small effects. "
-                "Delete the line for today's default."
-            )
+        saved = _with_released_choices(load_analysis(files[0]), flags)
+        analysis = replace(saved, data=tuple(files[1:]) or saved.data)
     if not analysis.data:
         raise InputError("Give a data file, or an analysis file that names one as data.")
-    analysis = analysis.overridden({name: flags.get(name) for name in options.READING.options}, ())
-
-    from coexposure.tables.sources import open_table
-
+    analysis = analysis.overridden({name: flags.get(name) for name in options.READING.flags}, ())
     if "join" not in analysis.settings:
         rest = expanded(files[1:] if analysis.source else analysis.data[1:])
         if stray := [word for word in rest if not word.suffix and not word.exists()]:
             raise stray_words(stray)
     analysis = replace(analysis, data=expanded(analysis.data))
-    data = list(analysis.data) if len(analysis.data) > 1 else analysis.data[0]
-    table = open_table(data, **analysis.given(options.READING))
-    digests = tuple(file_digest(path) or "" for path in analysis.data)
-    _warn_of_changes(origin, digests, analysis)
-    return replace(analysis.overridden(flags, table.names), digests=digests), table
+    table = analysis.table()
+    analysis = replace(analysis, digests=tuple(file_digest(path) or "" for path in analysis.data))
+    _warn_of_changes(analysis)
+    return analysis.overridden(flags, table.names), table
 
 
-def _as_first_run(analysis: Analysis, flags: Mapping[str, Any]) -> Analysis:
-    """With the settings that an earlier release's run had, and could not write out."""
-    if analysis._model_name != "adaptive" or flags.get("model") not in (None, "adaptive"):
-        return analysis
-    if analysis.settings.get("linear_covariates", flags.get("linear_covariates")) is None:
+def _with_released_choices(analysis: Analysis, flags: Mapping[str, Any]) -> Analysis:
+    """The analysis with what an earlier release chose for its run, and could not write out."""
+    settings, version = analysis.settings, analysis.origin.get("version")
+    is_adaptive = analysis._model_name == "adaptive" and flags.get("model") in (None, "adaptive")
+    if version in _LINEAR_RELEASES and is_adaptive:
+        if settings.get("linear_covariates", flags.get("linear_covariates")) is None:
+            warn(
+                f"An earlier release wrote {analysis.source}, so its covariates are adjusted for "
+                "linearly and its rows taken to be independent, as they were then. The default now "
+                "adds the curves, products and random intercepts that could confound. For that, "
+                "give --no-linear-covariates --no-independent-rows."
+            )
+        settings = {"linear_covariates": True, "independent_rows": True} | settings
+    method_for_ties = settings.get("ties", flags.get("ties"))
+    if version in _LINEAR_RELEASES and "time" in settings and not method_for_ties:
         warn(
-            f"An earlier release wrote {analysis.source}, so its covariates are adjusted for "
-            "linearly and its rows taken to be independent, as they were then. The default now "
-            "adds the curves, products and random intercepts that could confound. For that, give "
-            "--no-linear-covariates --no-independent-rows."
+            f"An earlier release wrote {analysis.source}, so tied times are treated by Breslow's "
+            "method, as they were then. For the present default, give --ties efron."
         )
-    released = {"linear_covariates": True, "independent_rows": True}
-    return replace(analysis, settings=released | analysis.settings)
-
-
-def _with_released_ties(analysis: Analysis, flags: Mapping[str, Any]) -> Analysis:
-    """A time to an event as those releases fitted it."""
-    if "time" not in analysis.settings or analysis.settings.get("ties", flags.get("ties")):
-        return analysis
-    warn(
-        f"An earlier release wrote {analysis.source}, so tied times are treated by Breslow's "
-        "method, as they were then. For the present default, give --ties efron."
-    )
-    return replace(analysis, settings=analysis.settings | {"ties": "breslow"})
+        settings = settings | {"ties": "breslow"}
+    if settings.get("background_prior") == 0.01 and version != cx.__version__:
+        warn(
+            f"{analysis.source} has background_prior = 0.01, which was an earlier release's "
+            "default. It is used, but the default has changed, since that value hides small "
+            "effects. Delete the line for today's default."
+        )
+    return replace(analysis, settings=settings)
 
 
 def expanded(paths: Sequence[Path]) -> tuple[Path, ...]:
-    """With each pattern's files in its place, since the shells of Windows leave patterns alone."""
+    """The paths with each pattern's files in its place, since Windows' shells leave patterns be."""
     from coexposure.tables.sources import matching_files  # It loads pandas.
 
     return tuple(file for path in paths for file in matching_files(path))
 
 
-def load_analysis(path: Path) -> AnalysisFile:
+def load_analysis(path: Path) -> Analysis:
     saved = read_analysis(path, LAYOUT)
     for name, value in saved.settings.items():
         if not KINDS[name].fits(value):
@@ -190,7 +181,7 @@ def load_analysis(path: Path) -> AnalysisFile:
                 f"In {path}, {name} cannot be {value!r}. Write it as in "
                 f"{name} = {KINDS[name].example}."
             )
-    return saved
+    return Analysis(**vars(saved), source=path)
 
 
 @contextmanager
@@ -239,13 +230,14 @@ def _family(family: str | None = None, **own: Any) -> Any:
     raise InputError(f"{homes}{f', not {family}' if len(own) == 1 else ''}. Leave one of them out.")
 
 
-def _warn_of_changes(origin: Mapping[str, Any], digests: Sequence[str], analysis: Analysis) -> None:
-    if origin.get("data_sha256", list(digests)) != list(digests):
+def _warn_of_changes(analysis: Analysis) -> None:
+    digests = list(analysis.digests)
+    if analysis.origin.get("data_sha256", digests) != digests:
         warn(
             f"The data have changed since {analysis.source} was written, so the results may "
             "differ from that run's."
         )
-    if (version := origin.get("version", cx.__version__)) != cx.__version__:
+    if (version := analysis.origin.get("version", cx.__version__)) != cx.__version__:
         warn(
             f"{analysis.source} was written by coexposure {version}, and this is "
             f"{cx.__version__}, so the draws may differ from that run's."

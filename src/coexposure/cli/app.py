@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
@@ -25,17 +24,13 @@ _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
 
+@guarded_streams()
 def run(arguments: list[str]) -> int:
     """Run the subcommand that these arguments name, and return its status."""
-    with guarded_streams():
-        return _status(arguments)
-
-
-def _status(arguments: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", CoexposureWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
             _dispatch(arguments)
         sys.stdout.flush()
     except (InputError, CycloptsError) as error:
@@ -70,7 +65,3 @@ def _dispatch(arguments: list[str]) -> None:
     except UnusedCliTokensError as error:
         raise stray_words(error.unused_tokens or ()) from None
     command(*bound.args, **bound.kwargs)
-
-
-def _show_warning(message: Warning | str, *source: Any, **more: Any) -> None:
-    tell(f"Warning: {message}")

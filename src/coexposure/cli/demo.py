@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 import coexposure as cx
 from coexposure.cli.analysis import Analysis
+from coexposure.cli.options import ProgressFlag
 from coexposure.cli.output import csv_bytes
 from coexposure.narrative.text import aligned, probability
 
@@ -30,7 +31,7 @@ def demo(
     out: Path | None = None,
     overwrite: bool = False,
     report: Annotated[bool, Parameter(negative="--no-report")] = True,
-    progress: Annotated[bool, Parameter(negative="--no-progress")] = True,
+    progress: ProgressFlag = True,
 ) -> None:
     """Fit a simulated study, and show the findings beside the truth.
 

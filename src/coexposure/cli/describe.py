@@ -64,7 +64,7 @@ def describe(
 def study_tables(
     study: "Study", regressions: Callable[[], Mapping[str, "pd.DataFrame"]]
 ) -> Iterator[tuple[str, "pd.DataFrame"]]:
-    """Each under its method's name, and then its own."""
+    """The study's descriptive tables, each named for its method of `Study` and then for itself."""
     for name, table in study.describe().items():
         yield f"describe_{name}", table
     matrix = study.correlations()

@@ -1,13 +1,11 @@
 """`coexposure fit`: from data files or an analysis file to findings, tables and a report."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 import coexposure as cx
 from coexposure.cli.analysis import executor_at, open_analysis
-from coexposure.cli.options import TOPICS, with_flags
+from coexposure.cli.options import TOPICS, ProgressFlag, with_flags
 from coexposure.errors import InputError
 from coexposure.storage.folder import ResultsFolder
 from coexposure.storage.locking import locked
@@ -19,7 +17,7 @@ def fit(
     out: Path | None = None,
     overwrite: bool = False,
     scheduler: str | None = None,
-    progress: Annotated[bool, Parameter(negative="--no-progress")] = True,
+    progress: ProgressFlag = True,
     **flags: Any,
 ) -> None:
     """Fit a study, print the findings, and write the tables, figures and report.

@@ -13,7 +13,7 @@ _SHOW_CURSOR = b"\x1b[?25h\n"
 
 
 def stop_at_once() -> None:
-    """Hand these signals to a thread that does nothing else.
+    """Hand SIGINT and SIGTERM to a thread that does nothing but wait for them.
 
     Python would raise KeyboardInterrupt only once the compiler or a large product returned, lose
     it inside a callback, and then wait for the other threads before it exited.

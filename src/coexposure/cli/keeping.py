@@ -46,7 +46,7 @@ def check_requests(sample: Sample, settings: Settings) -> None:
 
 
 def tables_of(fit: Fit, settings: Settings) -> Tables:
-    """Made once in a run, for the terminal, the folder and the report."""
+    """The fit's tables, which a run makes once for the terminal, the folder and the report."""
     return Tables(fit._posterior, Options.among(settings), settings)
 
 

@@ -1,27 +1,26 @@
 """The kinds of value that a setting takes, as a flag's text and in an analysis file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from coexposure.cli import values
+from coexposure.cli.values import FlagReader
 
 Test = Callable[[Any], bool]
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A setting's value is plain data, such as TOML holds.
+    """One kind of setting, whose value is plain data, such as TOML holds.
 
-    `parse(flag, given, columns)` makes it from what was typed, which has the type `typed`. `fits`
-    says whether a file's value has the right form, which `example` shows. The library checks the
-    rest.
+    `fits` says whether a file's value has the right form, which `example` shows. `read` makes the
+    value from what was typed, which has the type `typed`. The library checks the rest.
     """
 
-    typed: Any
     fits: Test
     example: str
-    parse: Callable[[str, Any, Sequence[str]], Any] = lambda flag, given, columns: given
+    read: Callable[[FlagReader, Any], Any] = lambda reader, given: given
+    typed: Any = list[str]
 
 
 def _is(*types: type) -> Test:
@@ -40,131 +39,75 @@ def _either(*tests: Test) -> Test:
     return lambda value: any(test(value) for test in tests)
 
 
-def _one_or_several(flag: str, texts: Sequence[str], columns: Sequence[str]) -> str | list[str]:
-    return texts[0] if len(texts) == 1 else list(texts)
-
-
 _text, _whole, _number = _is(str), _is(int), _is(int, float)
 _names = _either(_text, _list_of(_text))
 _level = _is(str, int, float, bool)
 _codes = _either(_level, _list_of(_level))
 
-TEXT = Kind(str, _text, '"text"')
-TEXTS = Kind(list[str], _names, '["first", "second"]')
-WHOLE = Kind(int, _whole, "3")
-NUMBER = Kind(float, _number, "0.5")
-SWITCH = Kind(bool, _is(bool), "true")
-SHEET = Kind(
-    list[str], _either(_is(str, int), _list_of(_is(str, int))), '"Sheet1"', _one_or_several
-)
-LEVELS = Kind(
-    list[str],
-    _codes,
-    '"case", ["mild", "severe"] or ">7"',
-    _one_or_several,
-)
-CODES = Kind(list[str], _codes, '0 or ["alive", "moved"]', _one_or_several)
-NAMES = Kind(
-    list[str], _names, '["Lead", "LBX*LA"]', lambda _, texts, columns: values.names(texts, columns)
-)
+TEXT = Kind(_text, '"text"', typed=str)
+TEXTS = Kind(_names, '["first", "second"]')
+WHOLE = Kind(_whole, "3", typed=int)
+NUMBER = Kind(_number, "0.5", typed=float)
+NUMBERS = Kind(_list_of(_number), "[0.25, 0.75]", FlagReader.numbers, typed=str)
+PAIR = Kind(_list_of(_number, 2), "[3, 18]", FlagReader.pair, typed=str)
+SWITCH = Kind(_is(bool), "true", typed=bool)
+SHEET = Kind(_either(_is(str, int), _list_of(_is(str, int))), '"Sheet1"', FlagReader.one_or_several)
+LEVELS = Kind(_codes, '"case", ["mild", "severe"] or ">7"', FlagReader.one_or_several)
+CODES = Kind(_codes, '0 or ["alive", "moved"]', FlagReader.one_or_several)
+NAMES = Kind(_names, '["Lead", "LBX*LA"]', FlagReader.names)
 NAME_OR_NAMES = Kind(
-    list[str],
     _names,
     '"centre" or ["year", "month"]',
-    lambda flag, texts, columns: _one_or_several(flag, values.names(texts, columns), columns),
+    lambda reader, texts: reader.one_or_several(reader.names(texts)),
 )
 NAME_LISTS = Kind(
-    list[str],
     _list_of(_list_of(_text)),
     '[["Lead", "Zinc"], ["Lead", "Iron"]]',
-    lambda _, texts, columns: [values.names([text], columns) for text in texts],
+    lambda reader, texts: [reader.names([text]) for text in texts],
 )
-NUMBERS = Kind(
-    str,
-    _list_of(_number),
-    "[0.25, 0.75]",
-    lambda flag, text, _: [values.number(flag, part) for part in text.split(",")],
-)
-PAIR = Kind(str, _list_of(_number, 2), "[3, 18]", lambda flag, text, _: values.pair(flag, text))
-NUMBERS_BY_NAME = Kind(list[str], _table_of(_number), "{ Lead = 1 }", values.numbers_by_name)
+NUMBERS_BY_NAME = Kind(_table_of(_number), "{ Lead = 1 }", FlagReader.numbers_by_name)
 LIMITS = Kind(
-    list[str],
-    _table_of(_either(_number, _text)),
-    '{ Lead = 0.1, Zinc = "Zinc_limit" }',
-    lambda _, texts, columns: values.limits(texts, columns),
+    _table_of(_either(_number, _text)), '{ Lead = 0.1, Zinc = "Zinc_limit" }', FlagReader.limits
 )
 LIMIT_FLAGS = Kind(
-    list[str],
-    _either(_text, _table_of(_text)),
-    '"nhanes" or { Lead = "Lead_flag" }',
-    lambda _, texts, columns: values.limit_flags(texts, columns),
+    _either(_text, _table_of(_text)), '"nhanes" or { Lead = "Lead_flag" }', FlagReader.limit_flags
 )
-LABELS = Kind(
-    list[str],
-    _table_of(_text),
-    '{ LBXBPB = "Lead" }',
-    lambda _, texts, columns: values.labels(texts, columns),
-)
+LABELS = Kind(_table_of(_text), '{ LBXBPB = "Lead" }', FlagReader.labels)
 LEVEL_LABELS = Kind(
-    list[str],
-    _table_of(_table_of(_text)),
-    '{ sex = { 1 = "Male", 2 = "Female" } }',
-    values.level_labels,
+    _table_of(_table_of(_text)), '{ sex = { 1 = "Male", 2 = "Female" } }', FlagReader.level_labels
 )
-EXPRESSIONS = Kind(
-    list[str],
-    _table_of(_text),
-    '{ bmi = "weight / height^2" }',
-    lambda flag, texts, _: values.mapping(flag, texts, ()),
-)
+EXPRESSIONS = Kind(_table_of(_text), '{ bmi = "weight / height^2" }', FlagReader.definitions)
 REFERENCES = Kind(
-    list[str],
     _either(_names, _table_of(_level)),
-    '["sex", "race"] or { sex = "", race = "white" }',
-    lambda _, texts, columns: values.references(texts, columns),
+    '["sex", "race"] or { sex = "", race = "white" }',  # "" stands for the first level.
+    FlagReader.optional_values,
 )
 SPLINES = Kind(
-    list[str],
     _either(_names, _table_of(_either(_whole, lambda value: value == ""))),
     '["age"] or { age = "", day = 35 }',
-    values.splines,
+    FlagReader.splines,
 )
 ORDERS = Kind(
-    list[str],
     _either(_names, _table_of(_list_of(_level))),
     '["tertile"] or { tertile = [], diet = ["low", "middle", "high"] }',
-    lambda _, texts, columns: values.orders(texts, columns),
+    FlagReader.orders,
 )
 GAP_CODES = Kind(
-    list[str],
-    _either(_list_of(_level), _table_of(_codes)),
-    "{ education = [7, 9] }",
-    lambda _, texts, columns: values.gap_codes(texts),
+    _either(_list_of(_level), _table_of(_codes)), "{ education = [7, 9] }", FlagReader.gap_codes
 )
 DEGREES = Kind(
-    list[str],
     _either(_whole, _list_of(_whole), _table_of(_whole)),
     "3, [1, 2, 3] or { Lead = 2 }",
-    lambda _, texts, columns: values.degrees_of_freedom(texts, columns),
+    FlagReader.degrees_of_freedom,
 )
-GROUPS = Kind(
-    list[str],
-    _table_of(_names),
-    '{ metals = ["Lead", "Zinc"] }',
-    lambda flag, texts, columns: {
-        group: values.names([members], columns)
-        for group, members in values.mapping(flag, texts, ()).items()
-    },
-)
+GROUPS = Kind(_table_of(_names), '{ metals = ["Lead", "Zinc"] }', FlagReader.groups)
 CONTRASTS = Kind(
-    list[str],
     _list_of(lambda sides: _table_of(_table_of(_level))(sides) and {*sides} <= {"high", "low"}),
     "[{ high = { Lead = 5 }, low = { Lead = 1 } }]",
-    lambda _, texts, columns: [values.contrast(text, columns) for text in texts],
+    lambda reader, texts: [reader.contrast(text) for text in texts],
 )
 INTERVENTIONS = Kind(
-    list[str],
     _list_of(_table_of(_is(str, int, float))),
     '[{ Lead = "-20%", Cadmium = "<=0.5" }]',
-    lambda _, texts, columns: [values.intervention(text, columns) for text in texts],
+    lambda reader, texts: [reader.intervention(text) for text in texts],
 )

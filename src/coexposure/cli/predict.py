@@ -7,6 +7,7 @@ import coexposure as cx
 from coexposure.cli.analysis import Analysis, expanded
 from coexposure.cli.options import READING, with_flags
 from coexposure.cli.output import claimed_file, tell, write_table
+from coexposure.words import counted
 
 
 @with_flags(READING)
@@ -37,15 +38,10 @@ def predict(
         out: The CSV file to write. By default the table goes to standard output.
         overwrite: Replace that file if it exists.
     """
-    from coexposure.tables.sources import open_table
-    from coexposure.words import counted
-
     data = expanded(data)
     with claimed_file(out, ".csv", overwrite, [saved_fit, *data]):
-        fit, rows = cx.load(saved_fit), None
-        if data:
-            reading = Analysis().overridden(flags, ()).settings
-            rows = open_table(list(data) if len(data) > 1 else data[0], **reading)
+        fit = cx.load(saved_fit)
+        rows = Analysis(data).overridden(flags, ()).table() if data else None
         table = fit.predict(rows, level=level, scale=scale, predictive=predictive, horizon=horizon)
         table.insert(0, "row", table.pop("row") if "row" in table else range(1, len(table) + 1))
         write_table(table, out)

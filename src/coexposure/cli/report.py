@@ -1,13 +1,11 @@
 """`coexposure report`: tables, figures and the report from a saved fit."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 import coexposure as cx
 from coexposure.cli.analysis import Analysis, load_analysis
-from coexposure.cli.options import RESULTS, with_flags
+from coexposure.cli.options import RESULTS, ProgressFlag, with_flags
 from coexposure.cli.output import claimed_file, tell
 from coexposure.errors import InputError
 from coexposure.storage.atomic import same_file
@@ -22,7 +20,7 @@ def report(
     *,
     out: Path | None = None,
     overwrite: bool = False,
-    progress: Annotated[bool, Parameter(negative="--no-progress")] = True,
+    progress: ProgressFlag = True,
     **flags: Any,
 ) -> None:
     """Write a saved fit's tables, figures and report, and print its findings. It needs no data.
@@ -72,6 +70,5 @@ def _earlier_requests(saved_fit: Path) -> Analysis:
     own = same_file(saved_fit, home.path / FIT)
     for name in (ANALYSIS_AS_RUN, ANALYSIS):
         if own and home.is_as_written(name) and home.is_as_written(FIT):
-            saved = Analysis(settings=load_analysis(home.path / name).settings)
-            return Analysis(settings=saved.given(RESULTS))
+            return Analysis(settings=load_analysis(home.path / name).given(RESULTS))
     return Analysis()

@@ -1,15 +1,14 @@
 """`coexposure scan`: one set of exposures against many outcomes."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from cyclopts import Parameter
+from typing import TYPE_CHECKING, Any
 
 import coexposure as cx
-from coexposure.cli import kinds, options
+from coexposure.cli import options
 from coexposure.cli.analysis import executor_at, open_analysis
+from coexposure.cli.options import ProgressFlag
 from coexposure.cli.output import UnfinishedError, csv_bytes, tell
+from coexposure.cli.values import FlagReader
 from coexposure.errors import InputError
 from coexposure.storage.folder import ResultsFolder
 from coexposure.storage.locking import locked
@@ -17,10 +16,8 @@ from coexposure.storage.locking import locked
 if TYPE_CHECKING:
     import pandas as pd
 
-_STUDY = replace(
-    options.STUDY, options={k: v for k, v in options.STUDY.options.items() if k != "outcome"}
-)
-_EFFECTS = replace(options.RESULTS, options={"debiased": options.RESULTS.options["debiased"]})
+_STUDY = options.STUDY.only(options.STUDY.flags.keys() - {"outcome"})
+_EFFECTS = options.RESULTS.only({"debiased"})
 _OWN = (options.STUDY, options.RESULTS, options.REPORT)
 _TOPICS = (_STUDY, *(topic for topic in options.TOPICS if topic not in _OWN), _EFFECTS)
 _TABLE = "scan.csv"
@@ -34,7 +31,7 @@ def scan(
     out: Path | None = None,
     fdr: float = 0.05,
     scheduler: str | None = None,
-    progress: Annotated[bool, Parameter(negative="--no-progress")] = True,
+    progress: ProgressFlag = True,
     **flags: Any,
 ) -> None:
     """Fit each of many outcomes, and select findings at a false discovery rate across them all.
@@ -63,7 +60,7 @@ def scan(
         with executor_at(scheduler) as executor:
             found = cx.scan(
                 table,
-                outcomes=kinds.NAMES.parse("--outcomes", outcomes, table.names),
+                outcomes=FlagReader("--outcomes", table.names).names(outcomes),
                 **keywords,
                 model=model,
                 sampling=sampling,

@@ -11,7 +11,7 @@ from coexposure.errors import InputError
 
 
 class _Guarded:
-    """A stream whose first failure is an error only if its text is `needed`. It then goes quiet."""
+    """A stream that goes quiet after one failure, which is an error only if it is `needed`."""
 
     def __init__(self, stream: Any, *, needed: bool) -> None:
         self._stream, self._needed = stream or io.StringIO(), needed
@@ -47,7 +47,7 @@ class _Guarded:
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
-    """Output that cannot be written is a plain error, and a message that cannot costs nothing."""
+    """Make a failure to write the output a plain error, and ignore one to write a message."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not cost the user the findings.
         sys.stdout.reconfigure(errors="backslashreplace")
