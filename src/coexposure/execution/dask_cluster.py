@@ -1,14 +1,14 @@
 """Jobs on a Dask cluster. Dask is imported only once the user has a client, or asks for one."""
 
 import sys
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from coexposure.errors import InputError
-from coexposure.execution.worker import Parcel, Reply, Task, run_parcel
+from coexposure.execution.worker import Parcel, Replies, Reply, Task, run_parcel
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.1
@@ -43,9 +43,7 @@ def connected(address: str) -> Iterator[Any]:
         yield client
 
 
-def on_cluster(
-    client: Any, task: Task, items: Sequence[Any]
-) -> Generator[tuple[int, Reply | Exception], None, None]:
+def on_cluster(client: Any, task: Task, items: Sequence[Any]) -> Replies:
     """Each job's number and its reply, as they finish."""
     import dask
 
@@ -76,7 +74,7 @@ def on_cluster(
 
 
 def _reply(client: Any, future: Any) -> Reply | Exception:
-    """What the cluster failed to do, unlike what the job raised, is a `ConnectionError`."""
+    """A job's reply, or what it raised, or a `ConnectionError` if the cluster failed it."""
     from distributed import KilledWorker
 
     try:

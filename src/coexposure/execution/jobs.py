@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -11,11 +11,9 @@ from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.execution.dask_cluster import is_client, on_cluster
-from coexposure.execution.worker import Parcel, Reply, Task, run_kept, run_task
+from coexposure.execution.worker import Parcel, Replies, Reply, Task, run_kept, run_task
 from coexposure.model.sampling import Sampling
 from coexposure.runtime.progress import Report
-
-Replies = Generator[tuple[int, Reply | Exception], None, None]
 
 # The interface of an executor does not say how many workers it has.
 _ASSUMED_WORKERS = 128
@@ -32,7 +30,7 @@ def require_executor(executor: object) -> None:
 
 
 def for_workers(sampling: Sampling, executor: Any) -> Sampling:
-    """An executor shares out the cores itself, so each job takes one unless told otherwise."""
+    """The sampling of one job: by default on one thread, where an executor shares out cores."""
     return sampling if executor is None else replace(sampling, threads=sampling.threads or 1)
 
 
@@ -90,7 +88,7 @@ def _in_turn(task: Task, items: Sequence[Any], progress: Report) -> Replies:
 
 
 def _on_executor(executor: Executor, task: Task, items: Sequence[Any]) -> Replies:
-    """A job carries the data if it is among the first, or if its worker turns out to lack them."""
+    """Run the jobs. Only the first carry the data, and any whose worker turns out to lack them."""
     workers = getattr(executor, "_max_workers", None) or _ASSUMED_WORKERS
     cancelled = threading.Event()
     parcel = None if isinstance(executor, ThreadPoolExecutor) else Parcel(task)

@@ -38,7 +38,7 @@ class Threads:
 
 @contextmanager
 def start_threads(count: int | None) -> Iterator[Threads]:
-    """One thread a core, or the count given, if memory allows. BLAS gets a single one meanwhile."""
+    """Start one thread a core, or the count given, if memory allows. BLAS gets one meanwhile."""
     if count is None:
         known = hasattr(os, "sched_getaffinity")
         count = len(os.sched_getaffinity(0)) if known else os.cpu_count() or 1

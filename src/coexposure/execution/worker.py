@@ -5,7 +5,7 @@ import pickle
 import secrets
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
@@ -31,6 +31,10 @@ class Reply(NamedTuple):
 
     value: Any
     warnings: tuple[tuple[str, type[Warning]], ...] = ()
+
+
+# Each job's number and its reply, or what it raised.
+Replies = Generator[tuple[int, Reply | Exception], None, None]
 
 
 class Parcel:
@@ -66,7 +70,7 @@ def run_task(task: Task, item: Any, cancelled: Callable[[], bool]) -> Reply:
 
 
 def run_parcel(parcel: Parcel, item: Any, cancelled: Callable[[], bool] = lambda: False) -> Reply:
-    """As `run_task`. In another process than the caller's, warnings are sent back."""
+    """Run a packed job. In another process than the caller's, its warnings are sent back."""
     given = []
     recording: Any = nullcontext([]) if parcel.origin == _process() else _recording()
     with recording as caught:
@@ -79,7 +83,7 @@ def run_parcel(parcel: Parcel, item: Any, cancelled: Callable[[], bool] = lambda
 
 
 def run_kept(token: str, parcel: Parcel | None, item: Any) -> Reply | None:
-    """As `run_parcel`, with the parcel of an earlier job. None if this worker has not had it."""
+    """Run a job on the parcel that this worker has kept, or return None if it has not had it."""
     with _lock:
         if (parcel := _parcels.pop(token, parcel)) is None:
             return None

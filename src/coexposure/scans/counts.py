@@ -18,12 +18,15 @@ _EM_STEPS = 200
 
 
 def by_count(posterior: Posterior) -> dict[str, Any]:
-    """For 1, 2, 3 to 4, 5 to 8, ... acting exposures: the `prior` probability given that any acts,
-    the `share` of the draws, and the share that has this count and each exposure, as `pip`."""
+    """The posterior by the number of acting exposures, in the classes 1, 2, 3 to 4, 5 to 8, ...
+
+    Each class has its `prior` probability given that any exposure acts, its `share` of the draws,
+    and as `pip` the share that is in the class and holds each exposure.
+    """
     held, free = posterior.draws.main_effects(), ~posterior.forced
     chances = posterior.count_prior.counts_with([])[1:]
-    prior = np.bincount(_class(np.arange(1, len(chances) + 1)), chances)
-    member = _class(held[:, free].sum(axis=1)) == np.arange(len(prior))[:, None]
+    prior = np.bincount(_count_class(np.arange(1, len(chances) + 1)), chances)
+    member = _count_class(held[:, free].sum(axis=1)) == np.arange(len(prior))[:, None]
     member &= posterior.draws.acting(posterior.forced)
     return {
         "prior": (prior / prior.sum()).tolist(),
@@ -45,5 +48,5 @@ def reweighted_pips(counts: Sequence[dict[str, Any]], acting: np.ndarray) -> np.
     return np.einsum("ocj,c->oj", pips, factors) / (shares @ factors).clip(tiny)[:, None]
 
 
-def _class(counts: np.ndarray) -> np.ndarray:
+def _count_class(counts: np.ndarray) -> np.ndarray:
     return np.ceil(np.log2(counts.clip(1))).astype(int)

@@ -6,22 +6,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model import Model
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
 
-Model = AdaptiveSplines | FixedSplines
-
 # With fewer null draws than this, a run says only that the odds are high.
-_FEW = 10
+_FEW_NULL_DRAWS = 10
 _HANDICAP = 1e4
 _SHORT_RUN = 100
 # The share that is used is this quantile of its posterior, so that it errs on the high side.
-_CAUTION = 0.95
+_NULL_SHARE_QUANTILE = 0.95
 # An outcome counts against the share of null ones only from this Bayes factor on.
-_CLEAR = 10.0
+_CLEAR_BAYES_FACTOR = 10.0
 # Version 1 counted every outcome, and did not learn how many exposures act. A scan's folder keeps
 # the version that began it.
 SELECTION_VERSION = 2
@@ -36,21 +34,24 @@ def posterior_odds(posterior: Posterior, refit: Callable[[Model, Sampling], Draw
     every other structure against the null by at least h. The true odds are at least h times those
     of that run, which are read from the chain most favourable to the null. One chain starts there.
     """
-    held = posterior.draws.acting(posterior.forced)
-    odds = float(_odds(held))
-    if np.count_nonzero(~held) >= _FEW:
+    acting = posterior.draws.acting(posterior.forced)
+    odds = float(_odds(acting))
+    if np.count_nonzero(~acting) >= _FEW_NULL_DRAWS:
         return odds
     short = replace(posterior.sampling, draws=_SHORT_RUN, max_draws=_SHORT_RUN, warmup=_SHORT_RUN)
     draws = refit(_handicapped(posterior), short)
     return max(odds, _HANDICAP * float(_odds(draws.by_chain(draws.acting(posterior.forced))).min()))
 
 
-def _odds(held: np.ndarray) -> np.ndarray:
-    return held.sum(axis=-1) / ((~held).sum(axis=-1) + 1)
+def _odds(acting: np.ndarray) -> np.ndarray:
+    return acting.sum(axis=-1) / ((~acting).sum(axis=-1) + 1)
 
 
 def _handicapped(posterior: Posterior) -> Model:
-    """Under a rate Beta(a, b), the odds of k exposures against none have the factor a(a + 1)..."""
+    """The model with lower prior odds against the null, by at least the handicap.
+
+    Under a rate Beta(a, b), the odds of k exposures against none have the factor a(a + 1)...
+    """
     model, forced = posterior.tuned_model, posterior.forced
     if isinstance(model, FixedSplines):
         m, gamma = model._component_rate(len(forced))
@@ -71,13 +72,13 @@ def null_share(bayes_factors: np.ndarray, version: int = SELECTION_VERSION) -> f
     which holds the bound up whatever the sizes of the real effects.
     """
     if version > 1:
-        bayes_factors = np.where(bayes_factors >= _CLEAR, bayes_factors, 0.0)
+        bayes_factors = np.where(bayes_factors >= _CLEAR_BAYES_FACTOR, bayes_factors, 0.0)
     null, other = expit(_LOGITS), expit(-_LOGITS)
     log_density = np.log(null * other)  # The flat prior, on the scale of logits.
     for factor in np.sort(bayes_factors):
         log_density += np.log(null + other * factor)
     mass = np.cumsum(np.exp(log_density - log_density.max()))
-    return float(null[np.searchsorted(mass, _CAUTION * mass[-1])])
+    return float(null[np.searchsorted(mass, _NULL_SHARE_QUANTILE * mass[-1])])
 
 
 def outcome_probabilities(bayes_factors: np.ndarray, share: float) -> np.ndarray:

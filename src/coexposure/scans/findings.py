@@ -1,5 +1,7 @@
 """A scan's findings as plain text."""
 
+from typing import Any
+
 import pandas as pd
 
 from coexposure.narrative.text import aligned, probability
@@ -13,7 +15,7 @@ _HEADER = ("Outcome", "Exposure", "Probability", "q-value", "Evidence", "Effect 
 
 
 def scan_findings(table: pd.DataFrame) -> str:
-    """What was scanned, and the selected pairs, the surest first."""
+    """The text that says what was scanned, and lists the selected pairs, the surest first."""
     outcomes = table.drop_duplicates("outcome")
     failed = int(outcomes["error"].notna().sum())
     lines = [
@@ -47,22 +49,23 @@ def scan_findings(table: pd.DataFrame) -> str:
         f"Selected {rate}: {counted(len(selected), 'pair')}, in "
         f"{counted(selected['outcome'].nunique(), 'outcome')}.",
     ]
-    if aside := int((~_is_named(selected)).sum()):
+    if borrowed := int((~_is_finding(selected)).sum()):
+        its, verb = ("its", "is") if borrowed == 1 else ("their", "are")
         lines.append(
-            f"Of those, {aside:,} had no evidence of {'its' if aside == 1 else 'their'} own, and "
-            f"{'is' if aside == 1 else 'are'} no finding: see the column evidence."
+            f"Of those, {borrowed:,} had no evidence of {its} own, and {verb} no finding: see the "
+            "column evidence."
         )
-    if (selected := selected[_is_named(selected)]).empty:
+    if (selected := selected[_is_finding(selected)]).empty:
         return "\n".join(lines)
     labels = table.attrs["labels"]
     rows = [
         (
-            labels.get(row.outcome, row.outcome) + " †" * (not row.converged),
+            labels.get(row.outcome, row.outcome) + ("" if row.converged else " †"),
             labels.get(row.exposure, row.exposure),
             probability(row.adjusted_pip),
             "<0.001" if row.q_value < 0.001 else f"{row.q_value:.3f}",
             "not kept" if pd.isna(row.evidence) else row.evidence,
-            _effect(row.scale, row.estimate, row.lower, row.upper) + " ‡" * bool(row.extrapolated),
+            _effect(row),
         )
         for row in selected.head(_MOST_LISTED).itertuples()
     ]
@@ -88,11 +91,12 @@ def scan_findings(table: pd.DataFrame) -> str:
     return "\n".join(lines)
 
 
-def _is_named(pairs: pd.DataFrame) -> pd.Series:
-    """An earlier release's pair whose evidence is not known stays the finding that it was."""
+def _is_finding(pairs: pd.DataFrame) -> pd.Series:
+    """Whether each pair is a finding. One of an earlier release, which kept no evidence, is."""
     return pairs["evidence"].isin(FINDINGS) | pairs["evidence"].isna()
 
 
-def _effect(scale: str, *values: float) -> str:
-    texts = ratio_figures(*values) if meaning(scale).null else [f"{v:.3g}" for v in values]
-    return "{} ({}, {})".format(*texts)
+def _effect(row: Any) -> str:
+    values = row.estimate, row.lower, row.upper
+    texts = ratio_figures(*values) if meaning(row.scale).null else [f"{v:.3g}" for v in values]
+    return "{} ({}, {})".format(*texts) + (" ‡" if row.extrapolated else "")

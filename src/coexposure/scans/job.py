@@ -10,6 +10,7 @@ import numpy as np
 
 from coexposure.inference.problem.arrays import Sharing, can_share
 from coexposure.inference.run import checked_for_influence, posterior_of
+from coexposure.model import Model
 from coexposure.model.sampling import Sampling
 from coexposure.narrative.adjustment import additions
 from coexposure.posterior.convergence import (
@@ -26,7 +27,7 @@ from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report
 from coexposure.scans.counts import by_count
-from coexposure.scans.evidence import Model, posterior_odds
+from coexposure.scans.evidence import posterior_odds
 from coexposure.scans.outcomes import Outcomes
 from coexposure.study.sample import Sample
 from coexposure.summaries.debiasing.one_step import for_effects
@@ -42,7 +43,7 @@ ESTIMATE = ("estimate", "sd", "lower", "upper")
 
 
 def outcome_seed(seed: int, name: str) -> int:
-    """31 bits that depend on the scan's seed and on this name alone."""
+    """An outcome's seed: 31 bits that depend on the scan's seed and on its name alone."""
     digest = hashlib.sha256(f"{seed}:{name}".encode(errors="backslashreplace")).digest()
     return int.from_bytes(digest[:4], "big") >> 1
 
@@ -59,7 +60,7 @@ class _Contrasts:
 
 
 @dataclass(frozen=True)
-class _Shared:
+class _SameRows:
     """What an outcome leaves to the next one with the same rows."""
 
     key: bytes
@@ -69,7 +70,7 @@ class _Shared:
 
 @dataclass
 class ScanJob:
-    """Called with an outcome's number. Threads may call it at once: each takes an idle group."""
+    """Fits an outcome, by its number. Threads that call it at once each take an idle group."""
 
     outcomes: Outcomes
     model: Model
@@ -77,7 +78,7 @@ class ScanJob:
     seed: int
     forced: np.ndarray
     debiased: bool
-    _idle: list[_Shared] = field(default_factory=list)
+    _idle: list[_SameRows] = field(default_factory=list)
 
     def __call__(self, number: int, progress: Report) -> Record:
         sample, group = self._prepared(number)
@@ -100,8 +101,8 @@ class ScanJob:
             self._idle.append(group)
         return record
 
-    def _prepared(self, number: int) -> tuple[Sample, _Shared | None]:
-        key = self.outcomes.group(number)
+    def _prepared(self, number: int) -> tuple[Sample, _SameRows | None]:
+        key = self.outcomes.rows_key(number)
         with suppress(IndexError):
             idle = self._idle.pop()
             if idle.key == key:
@@ -109,7 +110,7 @@ class ScanJob:
         sample = self.outcomes.sample(number)
         if not can_share(sample):
             return sample, None
-        return sample, _Shared(key, _Contrasts(self.outcomes.template(sample)))
+        return sample, _SameRows(key, _Contrasts(self.outcomes.template(sample)))
 
 
 def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
@@ -155,7 +156,7 @@ def _judge_reported(
     values = list(scale_parameters(sample, draws).values()) or [draws.intercept]
     if moving.any():
         f = draws.mixture(np.vstack([moves.high[moving], moves.low[moving]]))
-        values += list(np.subtract(*np.split(f, 2, axis=1)).round(10 - _digits(draws)).T)
+        values += list(np.subtract(*np.split(f, 2, axis=1)).round(10 - _magnitude(draws)).T)
     groups = np.array(values), held.T[np.abs(shares - 0.5) <= 0.5 - CERTAIN]
     by_chain = [group.reshape(len(group), draws.chains, -1) for group in groups if len(group)]
     worst = float(np.nanmax(np.concatenate([rhat(group) for group in by_chain])))
@@ -164,6 +165,6 @@ def _judge_reported(
     return Verdict(worst, least, "" if good else "The chains have not converged.")
 
 
-def _digits(draws: Draws) -> int:
-    """Of σ. Rounding errors far below it must not rank the draws that have no effect."""
+def _magnitude(draws: Draws) -> int:
+    """The order of magnitude of σ. Rounding errors far below it must not rank the draws."""
     return int(np.log10(draws.sigma.mean()))

@@ -37,7 +37,7 @@ from coexposure.words import listed
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The `table` holds only the columns that are `used`, parsed, so it can go to a worker."""
+    """A scan's outcomes. Its `table` holds just the `used` columns, so it can go to a worker."""
 
     table: Table
     roles: Roles
@@ -55,19 +55,19 @@ class Outcomes:
         )
 
     def sample_like(self, number: int, other: Sample) -> Sample:
-        """The arrays and warnings of `sample`, from those of an outcome of the same `group`."""
+        """The arrays and warnings of `sample`, from those of an outcome of the same `rows_key`."""
         y, own = self._response(self._roles(number), other)
         if determined_by(other.c, [y[:, None]])[0]:
             return self.sample(number)  # Which refuses it.
         return replace(other, outcome=self.variables[number], y=y, warnings=(*other.warnings, *own))
 
     def template(self, sample: Sample) -> Sample:
-        """For `sample_like`: without the warnings about its own outcome."""
+        """The sample without the warnings about its own outcome, as `sample_like` takes it."""
         _, own = self._response(replace(self.roles, outcome=sample.outcome), sample)
         return replace(sample, warnings=tuple(w for w in sample.warnings if w not in own))
 
-    def group(self, number: int) -> bytes:
-        """The same for outcomes that have the same gaps, and are logged alike."""
+    def rows_key(self, number: int) -> bytes:
+        """A key that is the same for outcomes that have the same gaps, and are logged alike."""
         variable = self.variables[number]
         try:
             gaps = self.table.column(variable.name).gaps
@@ -124,7 +124,7 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     found = Outcomes(replace(table, parse=parse), roles, tuple(spec.where), variables, families, ())
     first = _first_sample(found)
     for number in range(len(variables)):
-        found.group(number)
+        found.rows_key(number)
     for name in further:
         with suppress(InputError):  # It is kept, for the outcome that needs the column.
             found.table.column(name)
@@ -193,7 +193,7 @@ def _resolved(
 
 
 def _first_sample(outcomes: Outcomes) -> Sample:
-    """If no outcome gives a sample, the commonest fault is taken to be the whole scan's."""
+    """The first sample that can be built. If none can, the commonest fault is the scan's."""
     errors: Counter[str] = Counter()
     for number in range(len(outcomes.variables)):
         try:
@@ -204,8 +204,8 @@ def _first_sample(outcomes: Outcomes) -> Sample:
 
 
 def _portable(column: Column) -> Column:
-    """A text column's context holds a function that reads the whole file."""
-    if isinstance(column, Numbers):  # So do its spellings, which few columns need.
+    """The column without the functions that read the whole file, which cannot go to a worker."""
+    if isinstance(column, Numbers):  # Few columns need their spellings.
         text = spelled_apart(column)
         return replace(column, spelled=None if text is None else partial(replace, text))
     if column.context is None:

@@ -8,13 +8,14 @@ import numpy as np
 
 from coexposure.errors import CoexposureWarning, InputError, warn
 from coexposure.families.survival import Survival
-from coexposure.model import adaptive
+from coexposure.model import Model, adaptive
 from coexposure.model.count_prior import first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.scans.evidence import SELECTION_VERSION, Model
-from coexposure.scans.job import Record
+from coexposure.scans.evidence import SELECTION_VERSION
+from coexposure.scans.job import Record, ScanJob
 from coexposure.scans.outcomes import Outcomes
+from coexposure.scans.table import Results
 from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
 from coexposure.study.keywords.spec import KEYWORDS, StudySpec
 from coexposure.summaries.debiasing.one_step import is_debiased
@@ -26,22 +27,15 @@ from coexposure.words import counted, listed
 _UNRECORDED = ("labels", "outcome", "family", "survey")
 
 
-def scan_request(
-    spec: StudySpec,
-    scanned: Outcomes,
-    model: Model,
-    sampling: Sampling,
-    seed: int,
-    odds: float,
-    debiased: bool,
-) -> ScanRequest:
-    """All that decides a job's result."""
-    fitting = _fitting(model, sampling) | {"debiased": debiased}
-    usual = _fitting(type(model)(), Sampling()) | {"debiased": is_debiased(model, None)}
+def _request(spec: StudySpec, job: ScanJob, odds: float) -> ScanRequest:
+    """The record of all that decides a job's result."""
+    kind, study = type(job.model), _study(spec, job.outcomes)
+    fitting = _fitting(job.model, job.sampling, job.debiased)
+    usual = _fitting(kind(), Sampling(), is_debiased(job.model, None))
     return ScanRequest(
-        settings={"seed": seed, "model": type(model).__name__, **_study(spec, scanned), **fitting},
+        settings={"seed": job.seed, "model": kind.__name__, **study, **fitting},
         defaults=[key for key, value in fitting.items() if value == usual[key]],
-        data=scanned.digests(),
+        data=job.outcomes.digests(),
         release=version("coexposure"),
         prior_version=adaptive.PRIOR_VERSION,
         prior_odds=odds,
@@ -49,7 +43,7 @@ def scan_request(
     )
 
 
-def as_begun(
+def with_released_choices(
     folder: ScanFolder | None, spec: StudySpec, model: Model
 ) -> tuple[StudySpec, Model, int]:
     """The study, the model and the version of the selection, as any earlier release that began the
@@ -71,11 +65,10 @@ def as_begun(
     return spec, model, earlier.selection_version
 
 
-def resume(
-    folder: ScanFolder, asked: ScanRequest, scanned: Outcomes, model: Model, forced: np.ndarray
-) -> tuple[dict[str, Record | Exception], float]:
+def resume(folder: ScanFolder, spec: StudySpec, job: ScanJob, odds: float) -> tuple[Results, float]:
     """The results that need no fit, and the prior odds under which the folder's jobs were run."""
-    earlier, changes = folder.open(asked)
+    scanned, model, forced = job.outcomes, job.model, job.forced
+    earlier, changes = folder.open(_request(spec, job, odds))
     odds = earlier.prior_odds or _prior_odds_of_format_1(earlier, model, forced)
     names = [variable.name for variable in scanned.variables]
     borrowing = isinstance(model, adaptive.AdaptiveSplines) and earlier.prior_version > 1
@@ -83,7 +76,7 @@ def resume(
         name: record if "evidence" in record else _with_evidence(record, forced, borrowing)
         for name, record in folder.finished(names).items()
     }
-    if earlier.prior_version != asked.prior_version:
+    if earlier.prior_version != adaptive.PRIOR_VERSION:
         # A new prior brings new defaults, which would only lengthen the message.
         changes = ["the prior has changed", *(c for c in changes if c.startswith("the data"))]
     if not changes:
@@ -112,7 +105,7 @@ def resume(
 
 
 def _with_evidence(record: Record, forced: np.ndarray, borrowing: bool) -> Record:
-    """A job of an earlier release kept no evidence, but much of what decides it."""
+    """An earlier release's record with its evidence, which follows from what it did keep."""
     null = np.array([meaning(scale).null for scale in record["scale"]])
     clear = (null < record["lower"]) | (null > record["upper"])
     pips = np.where(forced, 0.0, record["pip"])
@@ -155,24 +148,25 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
 
 
 def _arguments(value: Any) -> dict[str, str]:
-    """Those that are not None, so that a class may gain arguments in a later release."""
-    given = (
-        {one.name: getattr(value, one.name) for one in fields(value)} if is_dataclass(value) else {}
-    )
+    """A dataclass's arguments that are not None, so that it may gain more in a later release."""
+    if not is_dataclass(value):
+        return {}
+    given = {one.name: getattr(value, one.name) for one in fields(value)}
     return {name: repr(argument) for name, argument in given.items() if argument is not None}
 
 
-def _fitting(model: Model, sampling: Sampling) -> dict[str, Any]:
+def _fitting(model: Model, sampling: Sampling, debiased: bool) -> dict[str, Any]:
     return asdict(model) | {
         "chains": sampling.chains,
         "draws": sampling.draws,
         "warmup": sampling._warmup,
         "max_draws": sampling.draws * sampling._max_thinning,
+        "debiased": debiased,
     }
 
 
 def _prior_odds_of_format_1(earlier: ScanRequest, model: Model, forced: np.ndarray) -> float:
-    """That format did not record them."""
+    """The prior odds against the null in a folder of format 1, which did not record them."""
     if isinstance(model, FixedSplines):  # The published prior does not change.
         return model._prior_odds(forced)
     settings = earlier.settings

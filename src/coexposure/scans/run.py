@@ -21,9 +21,9 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.progress import Report, progress_bars
-from coexposure.scans.job import Record, ScanJob
+from coexposure.scans.job import ScanJob
 from coexposure.scans.outcomes import read_outcomes
-from coexposure.scans.resuming import as_begun, resume, scan_request
+from coexposure.scans.resuming import resume, with_released_choices
 from coexposure.scans.table import Results, give_warnings, scan_table, unfinished
 from coexposure.storage.atomic import as_path
 from coexposure.storage.locking import locked
@@ -108,7 +108,7 @@ def scan(
     debiased = is_debiased(model, debiased)
     folder = None if out is None else ScanFolder(as_path(out))
     with nullcontext() if out is None else locked(out), one_blas_thread():
-        spec, model, version = as_begun(folder, spec, model)
+        spec, model, version = with_released_choices(folder, spec, model)
         scanned, first = read_outcomes(open_table(data, **spec.reading), spec)
         forced = checked_model(first, model)
         if forced.all():
@@ -118,11 +118,8 @@ def scan(
         if seed is None and (folder is None or (seed := folder.seed()) is None):
             seed = new_seed()
         odds = model._prior_odds(forced, prior_groups_of(first, model))
-        results = dict[str, Record | Exception]()
-        if folder:
-            asked = scan_request(spec, scanned, model, sampling, seed, odds, debiased)
-            results, odds = resume(folder, asked, scanned, model, forced)
         job = ScanJob(scanned, model, for_workers(sampling, executor), seed, forced, debiased)
+        results, odds = resume(folder, spec, job, odds) if folder else ({}, odds)
         with progress_bars(progress) as report:
             results = _run(job, results, folder, executor, report)
     names = [exposure.name for exposure in first.exposures]
@@ -135,12 +132,14 @@ def scan(
 
 def _run(
     job: ScanJob, done: Results, folder: ScanFolder | None, executor: Any, report: Report
-) -> dict[str, Record | Exception]:
+) -> Results:
     """Each outcome's result, in the order given. A failure is not kept, so a resume retries it."""
     names = [variable.name for variable in job.outcomes.variables]
-    results: dict[str, Any] = dict(done)
+    results = dict(done)
     # Outcomes with the same rows follow each other, so that a worker can reuse what it has built.
-    left = sorted((k for k in range(len(names)) if names[k] not in results), key=job.outcomes.group)
+    left = sorted(
+        (k for k in range(len(names)) if names[k] not in results), key=job.outcomes.rows_key
+    )
 
     def tell(*_: object) -> None:
         report(_STAGE, len(results), len(names))

@@ -9,7 +9,7 @@ import pandas as pd
 from coexposure.errors import CoexposureWarning, ConvergenceWarning, InputError, warn
 from coexposure.posterior.posterior import FOUND
 from coexposure.scans.counts import reweighted_pips
-from coexposure.scans.evidence import SELECTION_VERSION, null_share, outcome_probabilities, q_values
+from coexposure.scans.evidence import null_share, outcome_probabilities, q_values
 from coexposure.scans.job import ESTIMATE, Record, outcome_seed
 from coexposure.study.sample import Sample
 from coexposure.words import counted, listed
@@ -44,9 +44,9 @@ def scan_table(
     prior_odds: float,
     fdr: float,
     seed: int,
-    version: int = SELECTION_VERSION,
+    version: int,
 ) -> pd.DataFrame:
-    """A row for each outcome and exposure.
+    """The scan's table, with a row for each outcome and exposure.
 
     Given that an outcome is not null, its posterior does not depend on the share that are. So an
     exposure's adjusted probability is its share of the draws that are not null, times the new
@@ -95,7 +95,7 @@ def scan_table(
 
 
 def give_warnings(results: Results, first: Sample, kept: bool) -> None:
-    """One warning for each kind of trouble, however many outcomes have it."""
+    """Give one warning for each kind of trouble, however many outcomes have it."""
     fitted = _fitted(results)
     if short := [record["rows"] for record in fitted.values() if record["left_out"]]:
         used = f"{min(short):,}" + (f" to {max(short):,}" if max(short) > min(short) else "")

@@ -2,23 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.families import FAMILIES, GaussianFamily
+from coexposure.families import FAMILIES
 from coexposure.model.checks import whole_number
-from coexposure.simulation.variations import Variation
-
-Array = NDArray[np.float64]
+from coexposure.simulation.variations import vary
 
 _CHUNK_ROWS = 8192
 _POPULATION_ROWS = 20_000
 _CORRELATION = 0.6
-_COVARIATE_EFFECTS = (0.2, 0.3, 0.0, 0.4, -0.2, -0.3, -0.1, -0.5, 0.3, 0.25)
 
 # A row for each covariate and a column for each exposure.
 _PUBLISHED_LOADINGS = np.array(
@@ -49,20 +44,20 @@ class Scenario:
     matrix that sets the exposures' means from the covariates; without it they are uniform.
     """
 
-    n: int
     description: str
     terms: tuple[tuple[str, ...], ...]
-    mixture: Callable[[Array], Array]
-    exposures: int
-    covariate_effects: tuple[float, ...]
-    loadings: Array | None
+    mixture: Callable[[np.ndarray], np.ndarray]
+    loadings: np.ndarray | None
+    n: int = 200
+    exposures: int = 10
+    covariate_effects: tuple[float, ...] = (0.2, 0.3, 0.0, 0.4, -0.2, -0.3, -0.1, -0.5, 0.3, 0.25)
 
 
-def _polynomial(x: Array) -> Array:
+def _polynomial(x: np.ndarray) -> np.ndarray:
     return 0.7 * x[:, 1] * x[:, 2] + 0.6 * x[:, 3] ** 2 * x[:, 4]
 
 
-def _additive(x: Array) -> Array:
+def _additive(x: np.ndarray) -> np.ndarray:
     return (
         0.8 * np.sin(np.pi * x[:, 0])
         + 0.4 * (x[:, 2] ** 2 - 0.5)
@@ -71,7 +66,7 @@ def _additive(x: Array) -> Array:
     )
 
 
-def _large(x: Array) -> Array:
+def _large(x: np.ndarray) -> np.ndarray:
     return (
         2.5 * np.sin(np.pi * x[:, 0] * x[:, 1])
         + 1.5 * np.cos(np.pi * (x[:, 2] * x[:, 3] + x[:, 4]))
@@ -82,55 +77,44 @@ def _large(x: Array) -> Array:
 
 _POLYNOMIAL_TERMS = (("x2",), ("x3",), ("x4",), ("x5",), ("x2", "x3"), ("x4", "x5"))
 
-SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
-    {
-        "polynomial": Scenario(
-            n=200,
-            description="10 correlated exposures, of which x2 acts with x3, and x4 with x5",
-            terms=_POLYNOMIAL_TERMS,
-            mixture=_polynomial,
-            exposures=10,
-            covariate_effects=_COVARIATE_EFFECTS,
-            loadings=_PUBLISHED_LOADINGS,
+SCENARIOS: Mapping[str, Scenario] = {
+    "polynomial": Scenario(
+        description="10 correlated exposures, of which x2 acts with x3, and x4 with x5",
+        terms=_POLYNOMIAL_TERMS,
+        mixture=_polynomial,
+        loadings=_PUBLISHED_LOADINGS,
+    ),
+    "confounded": Scenario(
+        description="10 correlated exposures, each tied strongly to three covariates, "
+        "of which x2 acts with x3, and x4 with x5",
+        terms=_POLYNOMIAL_TERMS,
+        mixture=_polynomial,
+        loadings=_STRONG_LOADINGS,
+    ),
+    "additive": Scenario(
+        description="10 correlated exposures, of which x1, x3, x4 and x5 act, each alone",
+        terms=(("x1",), ("x3",), ("x4",), ("x5",)),
+        mixture=_additive,
+        loadings=_PUBLISHED_LOADINGS,
+    ),
+    "large": Scenario(
+        n=10_000,
+        description="100 independent exposures, of which x1 acts with x2, "
+        "x3, x4 and x5 act together, and x6 and x7 each alone",
+        terms=(
+            *((f"x{j}",) for j in range(1, 8)),
+            ("x1", "x2"),
+            ("x3", "x4"),
+            ("x3", "x5"),
+            ("x4", "x5"),
+            ("x3", "x4", "x5"),
         ),
-        "confounded": Scenario(
-            n=200,
-            description="10 correlated exposures, each tied strongly to three covariates, "
-            "of which x2 acts with x3, and x4 with x5",
-            terms=_POLYNOMIAL_TERMS,
-            mixture=_polynomial,
-            exposures=10,
-            covariate_effects=_COVARIATE_EFFECTS,
-            loadings=_STRONG_LOADINGS,
-        ),
-        "additive": Scenario(
-            n=200,
-            description="10 correlated exposures, of which x1, x3, x4 and x5 act, each alone",
-            terms=(("x1",), ("x3",), ("x4",), ("x5",)),
-            mixture=_additive,
-            exposures=10,
-            covariate_effects=_COVARIATE_EFFECTS,
-            loadings=_PUBLISHED_LOADINGS,
-        ),
-        "large": Scenario(
-            n=10_000,
-            description="100 independent exposures, of which x1 acts with x2, "
-            "x3, x4 and x5 act together, and x6 and x7 each alone",
-            terms=(
-                *((f"x{j}",) for j in range(1, 8)),
-                ("x1", "x2"),
-                ("x3", "x4"),
-                ("x3", "x5"),
-                ("x4", "x5"),
-                ("x3", "x4", "x5"),
-            ),
-            mixture=_large,
-            exposures=100,
-            covariate_effects=(0.0,),
-            loadings=None,
-        ),
-    }
-)
+        mixture=_large,
+        exposures=100,
+        covariate_effects=(0.0,),
+        loadings=None,
+    ),
+}
 
 
 def simulate(
@@ -186,17 +170,18 @@ def simulate(
     design = SCENARIOS[scenario]
     rows = design.n if n is None else whole_number("n", n, least=1)
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, least=0))
-    variation = _variation(rows, family, clusters, modifier, curved_confounder)
+    _check_variations(rows, family, clusters, modifier, curved_confounder)
     table = _draw_table(design, rows, rng)
-    if variation != Variation(GaussianFamily()):
+    if family.lower() != "gaussian" or clusters or modifier or curved_confounder:
         population = _draw_table(design, _POPULATION_ROWS, np.random.default_rng(0))
-        variation.apply(table, design.covariate_effects, population, rng)
+        variations = FAMILIES[family.lower()](), clusters, modifier, curved_confounder
+        vary(table, design.covariate_effects, population, rng, *variations)
     return table
 
 
-def _variation(
+def _check_variations(
     rows: int, family: str, clusters: int | None, modifier: bool, curved_confounder: bool
-) -> Variation:
+) -> None:
     if not isinstance(family, str) or family.lower() not in FAMILIES:
         raise InputError(
             f"Cannot simulate the family {family!r}. Choose from {', '.join(FAMILIES)}."
@@ -210,7 +195,6 @@ def _variation(
     for name, value in (("modifier", modifier), ("curved_confounder", curved_confounder)):
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, but is {value!r}.")
-    return Variation(FAMILIES[family.lower()](), clusters, modifier, curved_confounder)
 
 
 def _draw_table(design: Scenario, rows: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -228,7 +212,7 @@ def _draw_table(design: Scenario, rows: int, rng: np.random.Generator) -> pd.Dat
     return pd.DataFrame(table, columns=names, copy=False)
 
 
-def _draw_rows(design: Scenario, n: int, rng: np.random.Generator) -> Array:
+def _draw_rows(design: Scenario, n: int, rng: np.random.Generator) -> np.ndarray:
     """The columns y, exposures, covariates and f for n new rows."""
     covariates = rng.standard_normal((n, len(design.covariate_effects)))
     if design.loadings is None:

@@ -22,7 +22,7 @@ _MOST_BYTES = 10_000_000
 
 @dataclass(frozen=True)
 class AnalysisFile:
-    """`settings` are by key, whatever their section. `origin` tells of the run that wrote it."""
+    """An analysis file, with its `settings` by key, and in `origin` the run that wrote it."""
 
     data: tuple[Path, ...] = ()
     out: Path | None = None
@@ -121,7 +121,7 @@ def _beside(file: Path, key: str, entry: object) -> Path:
 
 
 def _relative(path: Path, folder: Path) -> str:
-    """The system follows `..` from a folder's real place. A link to the data stays a link."""
+    """The path from the folder's real place, where `..` starts. A link to data stays a link."""
     place = path.parent.resolve() / path.name
     try:
         return Path(os.path.relpath(place, folder.resolve())).as_posix()

@@ -52,7 +52,7 @@ def encode(value: Any, keep: Keep, name: str = "") -> Any:
 
 
 def decode(node: Any, arrays: Mapping[str, np.ndarray]) -> Any:
-    """The inverse of `encode`. A field that the tree lacks takes its default."""
+    """The value that `encode` wrote. A field that the tree lacks takes its default."""
     if isinstance(node, list):
         return tuple(decode(item, arrays) for item in node)
     if not isinstance(node, dict):

@@ -36,7 +36,7 @@ _OUR_NAME = re.compile(r"(figures/)?[^/\\:.][^/\\:]*")
 
 
 class ResultsFolder:
-    """Files are added as drafts, and take their names together in `publish`.
+    """A results folder, whose files are added as drafts and take their names in `publish`.
 
     Whoever writes holds the folder with `locking.locked`, from before `check` until the end.
 
@@ -85,7 +85,7 @@ class ResultsFolder:
 
     @contextmanager
     def drafting(self) -> Iterator[None]:
-        """Drafts that are not published by the end of this context are removed."""
+        """A context for adding drafts, which removes those that are not published by its end."""
         with suppress(OSError):
             for left_by_a_kill in self.path.glob(f".*{DRAFT_SUFFIX}"):
                 shutil.rmtree(left_by_a_kill, ignore_errors=True)
@@ -173,7 +173,7 @@ class ResultsFolder:
         self._staged = {}
 
     def _copy(self, name: str) -> Path:
-        """One of our files under a hidden name too, from which it can be put back."""
+        """Give one of our files a hidden name too, from which it can be put back."""
         copy = self._staging / str(next(self._numbers))
         try:
             os.link(self.path / name, copy)

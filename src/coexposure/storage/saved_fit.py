@@ -124,7 +124,7 @@ def load_fit(path: str | os.PathLike[str]) -> Posterior:
 
 
 def _attributes(posterior: Posterior) -> dict[str, Any]:
-    """For people and other programs. Loading reads only the format's version."""
+    """The file's attributes, for people and other programs. Loading reads only the version."""
     model = {"name": type(posterior.model).__name__, **asdict(posterior.model)}
     return {
         "format": "coexposure fit",
@@ -137,7 +137,7 @@ def _attributes(posterior: Posterior) -> dict[str, Any]:
 
 
 def _storable(values: Any) -> np.ndarray:
-    """As an array, with any character that netCDF cannot hold in a label written out."""
+    """The values as an array, with any character that netCDF cannot hold written out."""
     if np.asarray(values).dtype.kind not in "UO":
         return np.asarray(values)
     texts = (str(label).encode(errors="backslashreplace").decode() for label in values)
@@ -156,7 +156,7 @@ def _checked_version(root: h5py.File, file: Path) -> int:
 
 
 def _contents(root: h5py.File, size: int) -> tuple[Any, dict[str, np.ndarray]]:
-    """Only numbers are read: HDF5 can hang on text of variable length that is damaged."""
+    """The manifest's tree and its arrays. No text is read, as damaged text can hang HDF5."""
 
     def read(path: str) -> np.ndarray:
         node = root

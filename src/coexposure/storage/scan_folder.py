@@ -48,7 +48,7 @@ class ScanRequest:
 
 
 class ScanFolder:
-    """`scan.json` holds the request, and `jobs/` a file a job."""
+    """A scan's folder, in which `scan.json` holds the request, and `jobs/` a file a job."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._file = path, path / "scan.json"
@@ -165,7 +165,7 @@ _DEFAULTS_1 = {
 
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 held some settings as their `repr`, and those that were not given as empty."""
+    """Upgrade format 1, which held some settings as their `repr`, and absent ones as empty."""
     settings = document["settings"] | {"debiased": False}
     for key in ("cluster", "modifiers", "smooth", "imputation_column"):
         settings[key] = json.loads(json.dumps(ast.literal_eval(settings[key])))
@@ -186,7 +186,7 @@ def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(document: dict[str, Any]) -> dict[str, Any]:
-    """The adaptive model added no term and no intercept of its own then."""
+    """Upgrade format 2, whose adaptive model added no term and no intercept of its own."""
     adaptive = document["settings"]["model"] == "AdaptiveSplines"
     implied = {"linear_covariates": True, "independent_rows": True} if adaptive else {}
     return document | {
