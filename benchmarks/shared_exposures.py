@@ -83,7 +83,7 @@ def district_study(job: tuple[Districts, int]) -> dict[str, float]:
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit = cx.fit(drawn.study(), model=model, sampling=SHORT, seed=repeat, progress=False)
-        scale = None if fit._posterior.sample.family.has_sigma else "link"
+        scale = None if fit._posterior.sample.family.noise.has_sigma else "link"
         effects = fit.single_effects(others_at=0.5, scale=scale)[: case.shared]
     posterior = fit._posterior
     high = posterior.draws.main_effects().mean(axis=0) > 0.9

@@ -101,7 +101,7 @@ def _moves(fit: cx.Fit) -> tuple[np.ndarray, np.ndarray]:
 def _ours(fit: cx.Fit, debiased: bool) -> Answer:
     options = {
         "debiased": debiased,
-        "scale": None if fit._posterior.sample.family.has_sigma else "link",
+        "scale": None if fit._posterior.sample.family.noise.has_sigma else "link",
     }
     tables = [
         fit.single_effects(others_at=0.5, **options),

@@ -621,7 +621,8 @@ class Fit:
 
     def _cautioned(self, table: pd.DataFrame) -> pd.DataFrame:
         if holds_risks(table):
-            for caution in self._posterior.sample.family.risk_cautions():
+            sample = self._posterior.sample
+            for caution in sample.family.scales(sample.outcome).risk_cautions:
                 warn(caution, CoexposureWarning)
         return table
 

@@ -187,7 +187,7 @@ class Study:
         exposures = listed(map(_shown, sample.exposures), most=30)
         covariates = listed(map(_shown_covariate, sample.covariates), most=30)
         modifiers = listed(_shown(modifier.variable) for modifier in sample.modifiers)
-        kind = "" if sample.family.has_sigma else f" ({sample.family.name})"
+        kind = "" if sample.family.noise.has_sigma else f" ({sample.family.name})"
         return "\n".join(
             [
                 f"Study of {sample.size:,} rows (of {sample.rows_read:,} read)",

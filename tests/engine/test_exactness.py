@@ -10,7 +10,7 @@ from scipy import stats
 from coexposure.engine import proposals as kinds
 from coexposure.engine.structure import new_structure
 from coexposure.engine.workspace import Chain, Workspace
-from coexposure.families import GaussianFamily
+from coexposure.families.gaussian import NormalParameters
 from coexposure.inference.chains.collect import collect
 from coexposure.model.terms import BITS, pack
 from tests.engine import oracle
@@ -135,7 +135,7 @@ def test_simulation_based_calibration_gives_uniform_ranks(name):
         f = mean + sigma * rng.multivariate_normal(np.zeros(ROWS), covariance, method="eigh")
         f = np.round(f - f.mean(), 12)
         y = 7 + slope * problem.data.c + f + sigma * rng.normal(size=ROWS)
-        with mock.patch.object(GaussianFamily, "units", lambda *_: (0.0, 1.0)):
+        with mock.patch.object(NormalParameters, "units", lambda *_: (0.0, 1.0)):
             chains = problem.chains(seed=repeat, data=problem.data.assign(y=y))
         outcome = chains.problem.design.outcome
         outcome.sigma_shape, outcome.sigma_rate = 4 + (ROWS - 2) / 2, 4

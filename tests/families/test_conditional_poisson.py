@@ -65,7 +65,9 @@ def test_its_regression_is_a_poisson_one_with_an_indicator_for_each_stratum():
 def test_a_stratums_densities_add_up_to_its_multinomial_probability():
     y, eta = np.array([[3, 0], [0, 0], [5, 0]], dtype=float), np.array([0.2, -1.0, 0.7])
     exact = stats.multinomial(8, special.softmax(eta)).logpmf(y[:, 0])
-    assert ConditionalPoissonFamily().log_density(y, eta, {}).sum() == pytest.approx(exact)
+    assert ConditionalPoissonFamily().likelihood.log_density(y, eta, {}).sum() == pytest.approx(
+        exact
+    )
 
 
 @pytest.mark.parametrize(
@@ -80,9 +82,9 @@ def test_the_dispersion_is_the_factor_on_the_variance_of_a_score(mean, between, 
         eta, x = rng.normal(0, within, len(codes)), rng.normal(size=(len(codes), 1))
         means = mean * np.exp(eta + rng.normal(0, between, 500)[codes])
         y = np.column_stack([rng.poisson(means * rng.gamma(size, 1 / size, len(codes))), codes])
-        kept = family.narrowed(y)[2]
+        kept = family.reader.narrowed(y)[2]
         y, eta, x = y[kept], eta[kept], x[kept]
-        own = family.with_dispersion(family.pearson_dispersion(y, eta, 0 * eta))
+        own = family.noise.with_dispersion(family.noise.pearson_dispersion(y, eta, 0 * eta))
         quadratic = own.quadratic(y, eta, {}, np.ones(len(y)))
         squares.append((quadratic.scores @ x).item() ** 2 / quadratic.gram(x).item())
     assert abs(np.mean(squares) - 1) < 4 * stats.sem(squares)
@@ -96,8 +98,8 @@ def test_residuals_are_standard_normal_under_the_model(mean, dispersion):
     if dispersion > 1:
         means = rng.gamma(means / (dispersion - 1), dispersion - 1)
     family, y = ConditionalPoissonFamily(dispersion=dispersion), np.c_[rng.poisson(means), codes]
-    kept = family.narrowed(y)[2]
-    assert stats.kstest(family.residuals(y[kept], eta[kept], {}, rng), "norm").pvalue > 1e-3
+    kept = family.reader.narrowed(y)[2]
+    assert stats.kstest(family.noise.residuals(y[kept], eta[kept], {}, rng), "norm").pvalue > 1e-3
 
 
 def test_curves_and_interactions_do_not_inflate_the_dispersion():

@@ -31,11 +31,13 @@ def test_many_tied_people_have_the_likelihood_of_their_own_rows():
     rng = np.random.default_rng(0)
     y = np.column_stack([rng.random(20) < 0.7, rng.integers(1, 4, 20), -np.ones(20), np.zeros(20)])
     eta, people = rng.normal(size=20), rng.integers(1, 200, 20)
-    family, table = SurvivalFamily(ties="efron").with_frequencies(y, people)
+    family, table = SurvivalFamily(ties="efron").reader.with_frequencies(y, people)
     each = np.repeat(np.arange(20), people)
     exact = likelihoods.efron(y[each], eta[None, each], np.ones(len(each)))[0]
-    assert family.log_likelihood(table, eta, {}, 1.0 * people) == pytest.approx(exact, abs=1e-7)
-    function, numbers, places, lines = family.compiled(table, 1.0 * people)
+    assert family.likelihood.log_likelihood(table, eta, {}, 1.0 * people) == pytest.approx(
+        exact, abs=1e-7
+    )
+    function, numbers, places, lines = family.likelihood.compiled(table, 1.0 * people)
     found = function(eta, None, numbers, places, np.zeros((lines, 20)))
     assert found == pytest.approx(exact, abs=1e-7)
 
@@ -53,8 +55,7 @@ def test_a_fit_of_whole_years_has_efrons_slope_and_breslows_only_on_request():
         slopes[ties] = fit.contrast({"lead": 1}, {"lead": -1}, scale="link")["estimate"][0] / 2
         assert abs(slopes[ties] - peer.params[0]) < peer.bse[0] / 2
         assert (
-            f"{ties.capitalize()}'s partial likelihood"
-            in fit._posterior.sample.family.model_words()
+            f"{ties.capitalize()}'s partial likelihood" in fit._posterior.sample.family.words.model
         )
     assert abs(slopes["efron"] - np.log(2)) < 3 * peer.bse[0] < slopes["efron"] - slopes["breslow"]
 

@@ -247,7 +247,7 @@ def test_the_mortality_files_pass_but_their_causes_need_a_meaning_for_a_gap(shar
     causes = data.numbers("UCOD_LEADING", "a cause").values
     cancers = read("UCOD_LEADING", event=2, censor_code="NA")._sample
     np.testing.assert_array_equal(cancers.observed, causes[deaths.rows - 1] == 2)
-    assert deaths.family.time_words == "PERMTH_EXM in months"
+    assert deaths.family.words.time == "PERMTH_EXM in months"
 
 
 # Codes, and dates that pass for lengths

@@ -7,6 +7,7 @@ import pytest
 from scipy import special
 
 from coexposure.families import LogisticFamily, MatchedFamily, OrdinalFamily, SurvivalFamily
+from coexposure.families.parts.likelihood import RowMoves
 from coexposure.posterior.diagnostics import ess
 from tests.families import likelihoods
 
@@ -42,19 +43,22 @@ def case(kind):
             return likelihoods.cumulative_by_row(y, eta, cuts) @ weights
 
     y = 1.0 * y
-    at = y, eta, family.named(free), weights
+    at = y, eta, family.parameters.named(free), weights
     return SimpleNamespace(**locals())
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_compiled_and_the_plain_likelihood_are_the_one_written_out(kind):
     one = case(kind)
-    exact, compiled = one.exact(one.eta[None])[0], one.family.compiled(one.y, one.weights)
+    exact, compiled = (
+        one.exact(one.eta[None])[0],
+        one.family.likelihood.compiled(one.y, one.weights),
+    )
     places = None if compiled.places is None else compiled.places.astype(int)
     work = np.zeros((compiled.work, ROWS))
     found = compiled.function(one.eta, one.free, compiled.numbers, places, work)
     assert found == pytest.approx(exact + one.prior, abs=1e-9)
-    assert one.family.log_likelihood(*one.at) == pytest.approx(exact, abs=1e-9)
+    assert one.family.likelihood.log_likelihood(*one.at) == pytest.approx(exact, abs=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -65,8 +69,10 @@ def test_the_scores_and_the_information_are_its_derivatives(kind):
         return (one.exact(eta + nudges) - one.exact(eta - nudges)) / (2 * STEP)
 
     hessian = np.array([slopes(one.eta + d) - slopes(one.eta - d) for d in nudges]) / (2 * STEP)
-    quadratic, columns = one.family.quadratic(*one.at), one.rng.normal(size=(ROWS, 3))
-    np.testing.assert_allclose(one.family.derivatives(*one.at)[0], slopes(one.eta), atol=1e-7)
+    quadratic, columns = one.family.likelihood.quadratic(*one.at), one.rng.normal(size=(ROWS, 3))
+    np.testing.assert_allclose(
+        one.family.likelihood.derivatives(*one.at)[0], slopes(one.eta), atol=1e-7
+    )
     np.testing.assert_allclose(quadratic.scores, slopes(one.eta), atol=1e-7)
     np.testing.assert_allclose(quadratic.times(np.eye(ROWS)), -hessian, atol=1e-5)
     np.testing.assert_allclose(quadratic.gram(columns), -columns.T @ hessian @ columns, atol=1e-4)
@@ -84,7 +90,7 @@ def test_a_rows_score_residual_is_the_effect_of_its_weight_on_the_score():
 
     nudges = STEP * np.diag(one.weights)
     exact = [(score(one.weights + d) - score(one.weights - d)) / (2 * STEP) for d in nudges]
-    found = one.family.quadratic(*one.at).row_scores(x[:, None])[:, 0]
+    found = one.family.likelihood.quadratic(*one.at).row_scores(x[:, None])[:, 0]
     np.testing.assert_allclose(found, exact, atol=1e-5)
 
 
@@ -97,8 +103,8 @@ def test_cells_that_are_drawn_together_have_the_posterior_that_enumeration_gives
     exact = likelihoods.cox(one.y, eta, weights) if kind == "survival" else one.exact(eta)
     state, drawn = 0, []
     for other in rng.integers(256, size=2000):
-        moves = rows, eta[other, rows], None
-        taken = one.family.accepts(one.y, eta[state], {}, weights, moves, rng)
+        moves = RowMoves(eta[state], rows, eta[other, rows], None)
+        taken = one.family.likelihood.accepts(one.y, {}, weights, moves, rng)
         drawn.append(state := np.where(taken, states[other], states[state]) @ 2 ** np.arange(8))
     judged = np.column_stack([states, states[:, 1:] * states[:, :-1]])
     values = 1.0 * judged[drawn].T
@@ -108,7 +114,7 @@ def test_cells_that_are_drawn_together_have_the_posterior_that_enumeration_gives
 
 def test_an_ordinal_outcome_with_a_level_for_each_row_stays_within_its_scratch_space():
     family, y, weights = OrdinalFamily(tuple("abc"), (0.5, 0.5)), np.arange(3.0), np.ones(3)
-    compiled, eta = family.compiled(y, weights), np.array([0.3, -0.2, 0.9])
+    compiled, eta = family.likelihood.compiled(y, weights), np.array([0.3, -0.2, 0.9])
     places, work = compiled.places.astype(int), np.zeros((compiled.work, 3))
     found = compiled.function(eta, np.zeros(1), compiled.numbers, places, work)
     exact = likelihoods.cumulative_by_row(y, eta[None], np.array([[-0.5, 0.5]])).sum()

@@ -39,12 +39,16 @@ def test_sets_of_any_sizes_in_any_order_have_the_exact_likelihood_and_derivative
     y, eta, direction = in_order[order], sorted_eta[order], rng.standard_normal(len(codes))
     heights, chances = exact(y, eta)
 
-    np.testing.assert_allclose(np.bincount(codes[order], family.log_density(y, eta, {})), heights)
-    kernel, numbers, places, work = family.compiled(in_order, ones)[:4]
+    np.testing.assert_allclose(
+        np.bincount(codes[order], family.likelihood.log_density(y, eta, {})), heights
+    )
+    kernel, numbers, places, work = family.likelihood.compiled(in_order, ones)[:4]
     found = kernel(sorted_eta, None, numbers, places, np.empty((work, len(y))))
     assert found == pytest.approx(heights.sum(), rel=1e-10)
-    quadratic = family.quadratic(y, eta, {}, ones)
+    quadratic = family.likelihood.quadratic(y, eta, {}, ones)
     np.testing.assert_allclose(quadratic.scores, y[:, 0] - chances, atol=1e-9)
-    above, below = (family.score(y, eta + step * direction, {}) for step in (1e-5, -1e-5))
+    above, below = (
+        family.likelihood.score(y, eta + step * direction, {}) for step in (1e-5, -1e-5)
+    )
     slopes = quadratic.times(direction[:, None])[:, 0]
     np.testing.assert_allclose(slopes, (below - above) / 2e-5, atol=1e-6)

@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from scipy import special
 
 import coexposure as cx
-from coexposure.families.base import Family
+from coexposure.families.parts.likelihood import Likelihood
 from coexposure.families.quadratic import Quadratic
 from coexposure.results import Fit
 from coexposure.summaries.debiasing import correction, one_step
@@ -60,7 +60,7 @@ def fitted(rows, model=LINES, outcome="y", sampling=SHORT, **options):
 
 
 def slopes(fit, **options):
-    if not fit._posterior.sample.family.has_sigma:
+    if not fit._posterior.sample.family.noise.has_sigma:
         options["scale"] = "link"
     tables = [fit.contrast({name: 1.0}, {name: 0.0}, **options) for name in "abc"]
     return pd.concat([*tables, fit.covariate_effects(**options)], ignore_index=True)
@@ -231,14 +231,14 @@ class WithoutIntercept(Quadratic):
 )
 def test_a_likelihood_without_an_intercept_gives_the_same_slopes(monkeypatch, rows, options):
     fit = fitted(rows, outcome="paired", **options)
-    expected, usual = slopes(fit), Family.quadratic
+    expected, usual = slopes(fit), Likelihood.quadratic
 
     def quadratic(*arguments):
         own = usual(*arguments)
         scores = own.scores - own.diagonal * own.scores.sum() / own.diagonal.sum()
         return WithoutIntercept(scores, own.diagonal)
 
-    monkeypatch.setattr(Family, "quadratic", quadratic)
+    monkeypatch.setattr(Likelihood, "quadratic", quadratic)
     found = slopes(Fit(replace(fit._posterior)))
     # A design's variance rests on the draws' covariance with the intercept, which is estimated.
     spread = 1 / np.sqrt(len(fit._posterior.draws)) if "survey" in options else 0.01

@@ -91,7 +91,7 @@ def test_a_sets_density_is_its_share_among_all_choices_of_as_many_cases():
     rng = np.random.default_rng(0)
     y = rng.permutation([(k < m, s) for s, m in enumerate([1, 2, 4, 2]) for k in range(5)]) * 1.0
     eta = 3 * rng.standard_normal((3, len(y)))
-    found = MatchedFamily().log_density(y, eta, {})
+    found = MatchedFamily().likelihood.log_density(y, eta, {})
     for own in (np.flatnonzero(y[:, 1] == s) for s in range(4)):
         choices = [eta[:, list(c)].sum(axis=1) for c in combinations(own, int(y[own, 0].sum()))]
         expected = eta[:, own] @ y[own, 0] - special.logsumexp(choices, axis=0)

@@ -62,7 +62,7 @@ def test_standard_deviations_are_those_of_the_sandwich_in_closed_form(request, r
     sample, x = fit._posterior.sample, sm.add_constant(rows[["a", "b", "age"]]).to_numpy()
     family = sm.families.Binomial(sm.families.links.Probit()) if name == "binary" else None
     glm = sm.GLM(sample.y, x, family, var_weights=rows["w"]).fit()
-    scores = rows["w"].to_numpy() * sample.family.score(
+    scores = rows["w"].to_numpy() * sample.family.likelihood.score(
         sample.y, x @ glm.params, {"sigma": 1.0, "dispersion": 1.0}
     )
     variances = sample.survey.variances(x * scores[:, None] @ glm.normalized_cov_params)

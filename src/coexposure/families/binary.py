@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family, require_column_names
+from coexposure.families.base import Family
 from coexposure.families.events import Event, checked_event
 from coexposure.families.logistic import LogisticFamily
 from coexposure.families.matched import MatchedFamily
+from coexposure.families.parts.further import require_column_names
 from coexposure.families.probit import ProbitFamily
 
 

@@ -7,28 +7,39 @@ find too little dispersion, since each rate takes up one of a few degrees of fre
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
 from coexposure.errors import InputError
-from coexposure.families.base import (
+from coexposure.families.base import Family
+from coexposure.families.negative_binomial import CountFamily, CountReader, CountWords
+from coexposure.families.parts import part
+from coexposure.families.parts.further import FurtherColumns
+from coexposure.families.parts.likelihood import (
     Compiled,
-    Family,
     Likelihood,
+    LinkedLikelihood,
     Parameters,
     PoissonRows,
     Random,
-    Simulation,
     by_draw,
-    observed,
+)
+from coexposure.families.parts.noise import (
+    OutcomeNoise,
+    Simulation,
     quantile_residuals,
 )
-from coexposure.families.negative_binomial import CountFamily
+from coexposure.families.parts.parameters import NoIntercept
+from coexposure.families.parts.reader import (
+    OutcomeRows,
+)
+from coexposure.families.parts.scales import Scales
+from coexposure.families.parts.words import span
 from coexposure.families.quadratic import Quadratic
 from coexposure.families.row_math import exp, log
 from coexposure.runtime.memo import memoised
@@ -40,83 +51,7 @@ _LEAST_LEFT = 0.05
 _SIMULATED_ROWS, _SIMULATED_SPREAD = 5, 0.5
 
 
-@dataclass(frozen=True)
-class ConditionalPoissonFamily(CountFamily):
-    """The columns of y are the count, and a code for the stratum. A fit sets the `dispersion`."""
-
-    strata_columns: tuple[str, ...] = ()
-    dispersion: float = 1.0
-
-    name, noun, model_name = "stratified_count", "a count within strata", "conditional Poisson"
-    has_intercept = has_independent_rows = False
-    has_dispersion = is_often_a_series = True
-    refuses, settings, columns = ("cluster", "survey", "frequency"), "Count", ("stratum",)
-    parameters: ClassVar[Mapping[str, str]] = {}
-    estimated_beforehand: ClassVar[Mapping[str, str]] = {"dispersion": "Pearson's dispersion φ"}
-    simulation = Simulation(1.5, 0.3, 0.4, {})
-
-    # Reading
-
-    @property
-    def further(self) -> Mapping[str, str | None]:
-        if len(self.strata_columns) < 2:
-            return {"strata": next(iter(self.strata_columns), None)}
-        return {f"strata[{k}]": name for k, name in enumerate(self.strata_columns)}
-
-    @property
-    def identifiers(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(self.further)
-
-    def with_further(self, names: Mapping[str, str]) -> Self:
-        return replace(self, strata_columns=tuple(names.values()))
-
-    def uninformative(self, y: np.ndarray, further: Mapping[str, np.ndarray]) -> tuple[Any, str]:
-        # A value that is no count must stay, so that `check` refuses it.
-        strata = _Strata(np.abs(y), _combined(further))
-        if not (strata.sizes > 1).any():
-            raise InputError(
-                f"Every row has {self.strata_words} to itself, so nothing can be compared. Give "
-                "wider strata, such as the year, the month and the weekday."
-            )
-        if strata.idle.all():
-            raise InputError(
-                f"No stratum of {self._names} has both an event and several rows, so nothing can "
-                "be compared. Check the outcome, or give wider strata."
-            )
-        which = counted(int(strata.idle.sum()), "stratum", "strata")
-        return strata.idle[strata.codes], f"in {which} of {self._names} with no event or one row"
-
-    def spanned(
-        self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
-    ) -> tuple[Self, np.ndarray, list[str], list[str]]:
-        strata = _Strata(y, _combined(further))
-        low, high = strata.sizes.min(), strata.sizes.max()
-        note = (
-            f"The rows are in {counted(len(strata.sizes), 'stratum', 'strata')} of {self._names}, "
-            f"with {f'{low:,} to {high:,}' if low < high else f'{low:,}'} rows each."
-        )
-        return self, np.column_stack([y, strata.codes]), [note], []
-
-    def admits(self, y: np.ndarray) -> np.ndarray:
-        return super().admits(observed(y))
-
-    def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
-        strata = _Strata(y[:, 0], y[:, 1])
-        return self, y, ~strata.idle[strata.codes]
-
-    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
-        strata = _strata(y)
-        rows, places, counts = np.unique(strata.sizes, return_inverse=True, return_counts=True)
-        events = np.bincount(places, strata.totals).astype(np.int64)
-        return {"strata": {"rows": rows, "strata": counts, "events": events}}
-
-    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
-        """Whether every event is at its stratum's highest value, or every one at the lowest."""
-        strata, events = _strata(y), y[:, 0] > 0
-        return any((v == strata.highest(v))[events].all() for v in (column, -column))
-
-    # The likelihood
-
+class ConditionalPoissonLikelihood(LinkedLikelihood):
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """The extended quasi-likelihood (Nelder and Pregibon 1987), which compares across φ.
 
@@ -125,54 +60,42 @@ class ConditionalPoissonFamily(CountFamily):
         strata = _strata(y)
         sizes, totals = strata.sizes[strata.codes], strata.totals[strata.codes]
         saturated = _saturated(y[:, 0]) - _saturated(totals) / sizes
-        constant = saturated - (1 - 1 / sizes) * math.log(self.dispersion) / 2
+        constant = saturated - (1 - 1 / sizes) * math.log(self.family.dispersion) / 2
         return self.log_kernel(y, eta, parameters) + constant
 
     def log_kernel(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """Minus half of each row's deviance, over φ."""
-        return -special.kl_div(y[:, 0], by_draw(_strata(y).expected, eta)) / self.dispersion
-
-    def marginal_log_density(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
-    ) -> np.ndarray:
-        return self.log_density(y, eta, parameters)
+        return -special.kl_div(y[:, 0], by_draw(_strata(y).expected, eta)) / self.family.dispersion
 
     def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        return (y[:, 0] - _strata(y).expected(eta)) / self.dispersion
+        return (y[:, 0] - _strata(y).expected(eta)) / self.family.dispersion
 
     def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """Weights that give the information once a stratum's weighted mean is taken out."""
-        return _strata(y).expected(eta) / self.dispersion
-
-    information = curvature
+        return _strata(y).expected(eta) / self.family.dispersion
 
     def quadratic(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
     ) -> Quadratic:
         curvature = self.curvature(y, eta, parameters)
-        return _Multinomial(y[:, 0] / self.dispersion - curvature, curvature, _strata(y).codes)
+        return _Multinomial(
+            y[:, 0] / self.family.dispersion - curvature, curvature, _strata(y).codes
+        )
 
-    def pearson_dispersion(self, y: np.ndarray, eta: np.ndarray, variances: np.ndarray) -> float:
-        """Pearson's statistic with each row weighted by its expected count μ, and at least 1.
+    @property
+    def of_regressions(self) -> Likelihood:
+        return replace(self.family, dispersion=1.0).likelihood
 
-        Those are the rows' weights in a coefficient's score, so this is the factor on its variance
-        even where strata of more events are more dispersed. And a single event where few were
-        expected, which would swamp the unweighted statistic of sparse counts, adds only 1. A row's
-        squared residual has the mean φ (μ(1 − p) − μ²v), where fitting takes up the second term.
-        """
-        strata = _strata(y)
-        expected = strata.expected(eta)
-        spread = expected @ (1 - expected / strata.totals[strata.codes])
-        left = max(spread - expected**2 @ variances / self.dispersion, _LEAST_LEFT * spread, 1e-12)
-        return max(float(np.sum((y[:, 0] - expected) ** 2) / left), 1.0)
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
+        return min(len(y) - len(_strata(y).sizes), int(y[:, 0].sum()))
 
-    def with_dispersion(self, dispersion: float) -> Self:
-        return replace(self, dispersion=dispersion)
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        """Whether every event is at its stratum's highest value, or every one at the lowest."""
+        strata, events = _strata(y), y[:, 0] > 0
+        return any((v == strata.highest(v))[events].all() for v in (column, -column))
 
-    # Sampling
-
-    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
-        return 0.0, 1.0
+    def strata(self, y: np.ndarray) -> np.ndarray:
+        return _strata(y).codes
 
     def linearised(self, y: np.ndarray) -> np.ndarray:
         strata, logs = _strata(y), np.log1p(y[:, 0])
@@ -182,50 +105,34 @@ class ConditionalPoissonFamily(CountFamily):
         """The rows of a stratum are together."""
         strata, places = _strata(y), np.zeros((1, len(y)), dtype=np.int64)
         places[0, : len(strata.sizes)] = strata.sizes
-        return Compiled(_multinomial, y[None, :, 0] / self.dispersion, places)
+        return Compiled(_multinomial, y[None, :, 0] / self.family.dispersion, places)
 
-    def named(self, free: np.ndarray) -> dict[str, Any]:
-        return {}
-
-    def strata(self, y: np.ndarray) -> np.ndarray:
-        return _strata(y).codes
-
-    def separated(
+    def as_poisson(
         self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
-    ) -> tuple[Likelihood, np.ndarray]:
+    ) -> PoissonRows:
         """The likelihood is the margin of a Poisson one of y / φ over each stratum's gamma rate."""
         strata = _strata(y)
-        totals = rng.standard_gamma(strata.totals / self.dispersion)
+        totals = rng.standard_gamma(strata.totals / self.family.dispersion)
         rates = totals[strata.codes] * np.exp(-strata.log_sums(eta))
-        return PoissonRows(), np.column_stack([y[:, 0] / self.dispersion, rates])
+        return PoissonRows(y[:, 0] / self.family.dispersion, rates)
 
-    # Summarising
 
+class QuasiPoissonParameters(NoIntercept):
     @property
-    def regression(self) -> Likelihood:
-        return self.with_dispersion(1.0)
+    def labels(self) -> Mapping[str, str]:
+        return {"dispersion": "Pearson's dispersion φ"}
 
-    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
-        return min(len(y) - len(_strata(y).sizes), int(y[:, 0].sum()))
 
-    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return "rate_ratio", "link"
-
-    def strata_rates(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        return np.log(_strata(y).expected(eta)) - eta
-
-    def lacking_risks(self) -> str:
-        return "The strata's own rates are conditioned on, so the fit gives only ratios of rates."
-
-    def components(self, parameters: Parameters) -> dict[str, Any]:
-        return {"dispersion": self.dispersion}
+class QuasiPoissonNoise(OutcomeNoise):
+    has_dispersion = is_often_a_series = True
+    simulation = Simulation(1.5, 0.3, 0.4, {})
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
         strata = _strata(y)
         expected = strata.expected(eta)
-        ratios = self.dispersion * (1 - expected / strata.totals[strata.codes])
+        ratios = self.family.dispersion * (1 - expected / strata.totals[strata.codes])
         below, up_to = (_at_most(y[:, 0] - k, expected, ratios) for k in (1, 0))
         return quantile_residuals(below, up_to, rng)
 
@@ -240,41 +147,140 @@ class ConditionalPoissonFamily(CountFamily):
         levels = rng.normal(0, _SIMULATED_SPREAD, codes[-1] + 1)
         return {"y": self.draw(eta + levels[codes], normals, {}, rng), "stratum": codes + 1}
 
-    # Words
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        return {"dispersion": self.family.dispersion}
+
+    def pearson_dispersion(self, y: np.ndarray, eta: np.ndarray, variances: np.ndarray) -> float:
+        """Pearson's statistic with each row weighted by its expected count μ, and at least 1.
+
+        Those are the rows' weights in a coefficient's score, so this is the factor on its variance
+        even where strata of more events are more dispersed. And a single event where few were
+        expected, which would swamp the unweighted statistic of sparse counts, adds only 1. A row's
+        squared residual has the mean φ (μ(1 − p) − μ²v), where fitting takes up the second term.
+        """
+        strata = _strata(y)
+        expected = strata.expected(eta)
+        spread = expected @ (1 - expected / strata.totals[strata.codes])
+        left = max(
+            spread - expected**2 @ variances / self.family.dispersion, _LEAST_LEFT * spread, 1e-12
+        )
+        return max(float(np.sum((y[:, 0] - expected) ** 2) / left), 1.0)
+
+    def with_dispersion(self, dispersion: float) -> Family:
+        return replace(self.family, dispersion=dispersion)
+
+
+class StrataColumns(FurtherColumns):
+    settings, in_y = "Count", ("stratum",)
 
     @property
-    def _names(self) -> str:
+    def names(self) -> Mapping[str, str | None]:
+        given = self.family.strata_columns
+        if len(given) < 2:
+            return {"strata": next(iter(given), None)}
+        return {f"strata[{k}]": name for k, name in enumerate(given)}
+
+    def renamed(self, names: Mapping[str, str]) -> Family:
+        return replace(self.family, strata_columns=tuple(names.values()))
+
+    def uninformative(self, y: np.ndarray, further: Mapping[str, np.ndarray]) -> tuple[Any, str]:
+        # A value that is no count must stay, so that `check` refuses it.
+        strata, names = _Strata(np.abs(y), _combined(further)), self.family.strata_label
+        if not (strata.sizes > 1).any():
+            raise InputError(
+                f"Every row has a stratum of {names} to itself, so nothing can be compared. Give "
+                "wider strata, such as the year, the month and the weekday."
+            )
+        if strata.idle.all():
+            raise InputError(
+                f"No stratum of {names} has both an event and several rows, so nothing can "
+                "be compared. Check the outcome, or give wider strata."
+            )
+        which = counted(int(strata.idle.sum()), "stratum", "strata")
+        return strata.idle[strata.codes], f"in {which} of {names} with no event or one row"
+
+
+class StratifiedCountReader(CountReader):
+    refuses = "cluster", "survey", "frequency"
+
+    def assemble(self, rows: OutcomeRows) -> tuple[Family, np.ndarray, list[str]]:
+        strata = _Strata(rows.values, _combined(rows.further))
+        told = _strata_words(strata, self.family)
+        note = f"The rows are in {told}, with {span(strata.sizes)} rows each."
+        return self.family, np.column_stack([rows.values, strata.codes]), [note]
+
+    def narrowed(self, y: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
+        strata = _Strata(y[:, 0], y[:, 1])
+        return self.family, y, ~strata.idle[strata.codes]
+
+    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
+        strata = _strata(y)
+        rows, places, counts = np.unique(strata.sizes, return_inverse=True, return_counts=True)
+        events = np.bincount(places, strata.totals).astype(np.int64)
+        return {"strata": {"rows": rows, "strata": counts, "events": events}}
+
+
+class StratifiedCountWords(CountWords):
+    @property
+    def model(self) -> str:
+        method = f"{self.family.model_name} regression (Armstrong et al. 2014)"
+        return f"{method}, within strata of {self.family.strata_label}{self._with_offset}"
+
+    def regression(self, outcome: Variable) -> str:
+        return f"overdispersed {super().regression(outcome)}"
+
+    def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
+        return (
+            f"{super().setting(label, y, people)} Rows are compared within "
+            f"{_strata_words(_strata(y), self.family)}, allowing for a dispersion of "
+            f"{self.family.dispersion:.2f}."
+        )
+
+    @property
+    def _own_priors(self) -> str:
+        return (
+            "To allow for overdispersion, the log likelihood was divided by Pearson's dispersion "
+            f"({self.family.dispersion:.2f}) about a preliminary fit of the same model, with each "
+            "row weighted by its expected count. It was taken to be at least 1."
+        )
+
+    @property
+    def stratum(self) -> str:
+        return f"a stratum of {self.family.strata_label}"
+
+
+@dataclass(frozen=True)
+class ConditionalPoissonFamily(CountFamily):
+    """The columns of y are the count, and a code for the stratum. A fit sets the `dispersion`."""
+
+    strata_columns: tuple[str, ...] = ()
+    dispersion: float = 1.0
+
+    name, noun, model_name = "stratified_count", "a count within strata", "conditional Poisson"
+    likelihood = part(ConditionalPoissonLikelihood)
+    parameters = part(QuasiPoissonParameters)
+    noise = part(QuasiPoissonNoise)
+    reader = part(StratifiedCountReader)
+    further = part(StrataColumns)
+    words = part(StratifiedCountWords)
+
+    @property
+    def strata_label(self) -> str:
+        """The strata's columns, as in "year and month"."""
         return listed(self.strata_columns)
 
-    @property
-    def strata_words(self) -> str:
-        return f"a stratum of {self._names}"
+    def scales(self, outcome: Variable) -> Scales:
+        why = "The strata's own rates are conditioned on, so the fit gives only ratios of rates."
+        usual = super().scales(outcome)
+        return usual._replace(predictions=("rate_ratio", "link"), lacking_risks=why)
 
-    def regression_words(self, outcome: Variable) -> str:
-        return f"overdispersed {super().regression_words(outcome)}"
-
-    def model_words(self) -> str:
-        offset = f", with the offset {self.offset}" if self.offset else ""
-        method = f"{self.model_name} regression (Armstrong et al. 2014)"
-        return f"{method}, within strata of {self._names}{offset}"
-
-    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
-        strata = counted(len(_strata(y).sizes), "stratum", "strata")
-        return (
-            f"{super().setting_words(label, y, people)} Rows are compared within {strata} "
-            f"of {self._names}, allowing for a dispersion of {self.dispersion:.2f}."
-        )
-
-    def prior_words(self, covariates: bool) -> str:
-        own = (
-            "To allow for overdispersion, the log likelihood was divided by Pearson's dispersion "
-            f"({self.dispersion:.2f}) about a preliminary fit of the same model, with each row "
-            "weighted by its expected count. It was taken to be at least 1."
-        )
-        return f"{Family.prior_words(self, covariates)} {own}".strip()
+    def strata_rates(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        return np.log(_strata(y).expected(eta)) - eta
 
 
 class _Strata:
+    """The strata of some counts. One is `idle` if it has no event, or a single row."""
+
     def __init__(self, counts: np.ndarray, names: np.ndarray) -> None:
         self.codes = np.unique(names, return_inverse=True)[1]
         self.sizes, self.totals = np.bincount(self.codes), np.bincount(self.codes, counts)
@@ -303,9 +309,13 @@ def _strata(y: np.ndarray) -> _Strata:
 
 def _combined(further: Mapping[str, np.ndarray]) -> np.ndarray:
     """A code for each combination of the columns' codes."""
-    return np.unique(np.column_stack(list(further.values())), axis=0, return_inverse=True)[
-        1
-    ].ravel()
+    codes = np.column_stack(list(further.values()))
+    return np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+
+
+def _strata_words(strata: _Strata, family: ConditionalPoissonFamily) -> str:
+    """The strata in words, as in "84 strata of year and month"."""
+    return f"{counted(len(strata.sizes), 'stratum', 'strata')} of {family.strata_label}"
 
 
 def _saturated(counts: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.families.base import require_column_names
 from coexposure.families.conditional_poisson import ConditionalPoissonFamily
 from coexposure.families.negative_binomial import CountFamily
+from coexposure.families.parts.further import require_column_names
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,33 @@
 """An outcome that is an event or not: which of a column's values is the event, and its words."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from coexposure.errors import InputError
-from coexposure.families.base import (
-    Family,
-    Outcome,
+from coexposure.families.base import Family
+from coexposure.families.parts import part
+from coexposure.families.parts.likelihood import (
+    Likelihood,
     Parameters,
     Random,
+)
+from coexposure.families.parts.noise import OutcomeNoise, quantile_residuals
+from coexposure.families.parts.reader import (
+    Locate,
+    Outcome,
+    Reader,
+    Remarks,
     labels_remedy,
     observed,
-    quantile_residuals,
 )
+from coexposure.families.parts.words import Words
 from coexposure.tables.columns import Categories, Numbers, find_level, fold, level_text
 from coexposure.tables.names import suggestion
 from coexposure.tables.notation import COMPARISONS, as_number
@@ -37,7 +45,7 @@ CENSORING_FLAG = re.compile(
     r"(?i)(?:cnsr|(?<!un)(?<!no[tn])(?<!no[tn][\W_])censored)(?:[\W_]?(?:fl(?:ag)?|ind|yn|\d+))?$|"
     r"^cnsr[\W_]"
 )
-_FEW_EVENTS = 20
+FEW_EVENTS = 20
 # Clusters with counts of events so alike are chosen for that, against these odds.
 _COINCIDENCE = 1e-6
 
@@ -60,53 +68,73 @@ def checked_event(event: Any, keyword: str = "event") -> Any:
     return tuple(sorted(labels, key=level_text)) if len(labels) > 1 else labels[0]
 
 
-@dataclass(frozen=True)
-class EventFamily(Family):
-    """y is 1 for the event. `event` is as the user gave it, until `read` puts it into words."""
+class EventLikelihood(Likelihood):
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        marginal = self.family.link.marginal(eta, parameters.get("cluster_sd", 0.0))
+        return self.log_density(y, marginal, parameters)
 
-    event: Any = None
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
+        return int(min(people @ observed(y), people @ (1 - observed(y))))
 
-    noun = "a binary outcome"
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        inside, outside = column[observed(y) > 0], column[observed(y) == 0]
+        return inside.min() >= outside.max() or inside.max() <= outside.min()
 
+
+class EventNoise(OutcomeNoise):
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        no_event = self.family.link.mean(
+            -self.family.link.marginal(eta, parameters.get("cluster_sd", 0.0))
+        )
+        return quantile_residuals(y * no_event, np.maximum(y, no_event), rng)
+
+    def new_outcome(
+        self,
+        eta: np.ndarray,
+        mean: np.ndarray,
+        parameters: Parameters,
+        uniforms: np.ndarray,
+        tail: float,
+        seed: int,
+    ) -> np.ndarray:
+        return np.column_stack([np.sqrt(mean * (1 - mean)), mean > 1 - tail, mean > tail])
+
+
+class EventReader(Reader):
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
-        column, event, warnings = read_events(table, name, self.event, selected)
-        if self.event is None and not warnings and CENSORING_FLAG.search(name):
+        column, event, warnings = read_events(table, name, self.family.event, selected)
+        if self.family.event is None and not warnings and CENSORING_FLAG.search(name):
             warnings.append(
                 f"The event is taken to be that {event}, but {name} is named as a flag of "
                 "censoring. If the other value is the event, every effect has the wrong sign: "
                 "name it with event (--event)."
             )
-        return Outcome(column, replace(self, event=event), warnings)
+        return Outcome(column, replace(self.family, event=event), warnings)
 
     def admits(self, y: np.ndarray) -> np.ndarray:
         return np.isin(observed(y), (0, 1))
 
-    def check(
-        self, name: str, y: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
+    def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
         if not np.ptp(y):
             raise InputError(
-                f"The event ({self.event}) holds in {'all' if y[0] else 'none'} of the "
+                f"The event ({self.family.event}) holds in {'all' if y[0] else 'none'} of the "
                 f"{len(y):,} rows used, so nothing can be learnt. Check the event (--event) and "
                 "any conditions."
             )
         return [], []
 
-    def counted(
-        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
+    def tally(self, name: str, y: np.ndarray, people: np.ndarray, locate: Locate) -> Remarks:
         events, rows = int(people @ observed(y)), int(people.sum())
-        note = (
-            f"The event is that {self.event}, in {events:,} of {rows:,} rows ({events / rows:.1%})."
-        )
+        share = f"{events:,} of {rows:,} rows ({events / rows:.1%})"
+        note = f"The event is that {self.family.event}, in {share}."
         fewer = min(events, rows - events)
         side = "with" if fewer == events else "without"
         rare = f"With only {counted(fewer, 'row')} {side} the event, the priors decide much."
-        return [note], [rare] * (fewer < _FEW_EVENTS)
-
-    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
-        inside, outside = column[observed(y) > 0], column[observed(y) == 0]
-        return inside.min() >= outside.max() or inside.max() <= outside.min()
+        return [note], [rare] if fewer < FEW_EVENTS else []
 
     def cluster_warnings(self, name: str, codes: np.ndarray, y: np.ndarray) -> list[str]:
         """Matching makes the clusters' counts of events far less dispersed than binomial ones."""
@@ -122,49 +150,26 @@ class EventFamily(Family):
             "in place of cluster."
         ]
 
-    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
-        return int(min(people @ observed(y), people @ (1 - observed(y))))
 
-    def marginal_log_density(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
-    ) -> np.ndarray:
-        marginal = self.link.marginal(eta, parameters.get("cluster_sd", 0.0))
-        return self.log_density(y, marginal, parameters)
+class EventWords(Words):
+    @property
+    def model(self) -> str:
+        return self._method
 
-    def residuals(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        no_event = self.link.mean(-self.link.marginal(eta, parameters.get("cluster_sd", 0.0)))
-        return quantile_residuals(y * no_event, np.maximum(y, no_event), rng)
+    def regression(self, outcome: Variable) -> str:
+        return f"logistic regression of {self.family.event}: log odds ratios"
 
-    def new_outcome(
-        self,
-        eta: np.ndarray,
-        mean: np.ndarray,
-        parameters: Parameters,
-        uniforms: np.ndarray,
-        tail: float,
-        seed: int,
-    ) -> np.ndarray:
-        return np.column_stack([np.sqrt(mean * (1 - mean)), mean > 1 - tail, mean > tail])
-
-    def regression_scale(self, outcome: Variable) -> str:
-        return "log_odds_ratio"
-
-    def regression_words(self, outcome: Variable) -> str:
-        return f"logistic regression of {self.event}: log odds ratios"
-
-    def model_words(self) -> str:
-        return f"{self.model_name} regression"
-
-    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
+    def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         return f"The event is that {label}, in {int(people @ observed(y)):,} rows."
 
-    def subject(self, label: str) -> str:
-        """`label` is the event, in words."""
-        return self.risk_words(label)
+    def label(self, outcome: Variable) -> str:
+        """The event under the outcome's label, as in "HbA1c > 7"."""
+        return outcome.label + (self.family.event or "").removeprefix(outcome.name)
 
-    def risk_words(self, label: str) -> str:
+    def subject(self, label: str) -> str:
+        return self.risk(label)
+
+    def risk(self, label: str) -> str:
         return f"the risk {self._of(label)}"
 
     def _of(self, label: str) -> str:
@@ -172,7 +177,18 @@ class EventFamily(Family):
         return f"that {label}" if re.search(r" [<>]=? \S+$", label) else f"of the event “{label}”"
 
     def linked(self, label: str) -> str:
-        return f"the {self.link.name} of {self.subject(label)}"
+        return f"the {self.family.link.name} of {self.subject(label)}"
+
+
+@dataclass(frozen=True)
+class EventFamily(Family):
+    """y is 1 for the event. `event` is as the user gave it, until reading puts it into words."""
+
+    event: Any = None
+
+    noun = "a binary outcome"
+    reader: ClassVar[Reader] = part(EventReader)
+    words: ClassVar[Words] = part(EventWords)
 
 
 def read_events(
@@ -215,7 +231,7 @@ def read_events(
 def _read_several(
     table: Table, name: str, wanted: Sequence[object], selected: NDArray[np.bool_]
 ) -> tuple[Numbers, str, list[str]]:
-    """As `read_events`, where any of these labels is the event."""
+    """What `read_events` gives where any of these labels is the event."""
     column = table.categories(name)
     events = sorted({level_position(name, column, label, column.levels) for label in wanted})
     present = np.unique(column.codes[selected & ~column.gaps]).tolist()
@@ -227,7 +243,7 @@ def _read_several(
     return (
         Numbers(np.where(column.gaps, np.nan, np.isin(column.codes, events)), column.notes),
         f"{name} is {listed((column.levels[code] for code in events), 'or', len(events) + 1)}",
-        [warning] * (len(rest) > 1),
+        [warning] if len(rest) > 1 else [],
     )
 
 

@@ -1,16 +1,25 @@
 """Reading and checking a time to an event: who had it, and from when to when each was followed."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.families.base import Outcome
+from coexposure.families.base import Family
+from coexposure.families.baselines import Baselines
 from coexposure.families.censoring import check_status_gaps, read_status, refuse_time_gaps
-from coexposure.families.events import EventFamily
-from coexposure.families.risk_sets import ENTRY, EXIT, risk_sets
+from coexposure.families.events import FEW_EVENTS, EventReader
+from coexposure.families.parts.further import FurtherColumns
+from coexposure.families.parts.reader import (
+    Locate,
+    Outcome,
+    OutcomeRows,
+    Remarks,
+)
+from coexposure.families.risk_sets import ENTRY, EVENT, EXIT, PEOPLE, people_of, risk_sets
 from coexposure.families.times import (
     DAYS_IN,
     GIVE_START,
@@ -24,45 +33,31 @@ from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.dates import find_date_columns
 from coexposure.tables.names import require_name
 from coexposure.tables.table import Table
-from coexposure.words import counted
+from coexposure.words import counted, listed
 
-_FEW_EVENTS = 20
+# Where a share p of a risk set fails at once, Breslow's estimate is of the ratio of those risks,
+# which takes about p / 2 from a log hazard ratio. Efron's loses as much only at a far larger p.
+_HEAVY_TIES = {"breslow": 0.05, "efron": 0.3}
 
 
-@dataclass(frozen=True)
-class FollowUp(EventFamily):
-    """An event and the columns of its times. `risk_sets.py` names the columns of y.
-
-    With `start` the columns hold dates, and y the times since then. `unit` is that of y, if known.
-    """
-
-    time: str | None = None
-    entry: str | None = None
-    baseline_strata: str | None = None
-    other_causes: bool = False  # whether events of other kinds count as censored
-    strata_names: tuple[str, ...] = ()
-    censor_code: Any = None
-    start: str | None = None
-    unit: str | None = None
+class TimeColumns(FurtherColumns):
+    settings, in_y = "Survival", ("time", "entry", "stratum")
+    identifiers = ("baseline_strata",)
 
     @property
-    def further(self) -> Mapping[str, str | None]:
-        given = {"start": self.start, "entry": self.entry, "baseline_strata": self.baseline_strata}
-        return {"time": self.time, **{key: name for key, name in given.items() if name}}
+    def names(self) -> Mapping[str, str | None]:
+        given = {key: getattr(self.family, key) for key in ("start", "entry", "baseline_strata")}
+        return {"time": self.family.time, **{key: name for key, name in given.items() if name}}
 
-    def knowing(self, levels: Mapping[str, tuple[str, ...]]) -> Self:
-        return replace(self, strata_names=levels.get("baseline_strata", ()))
+    def with_level_names(self, levels: Mapping[str, tuple[str, ...]]) -> Family:
+        return replace(self.family, strata_names=levels.get("baseline_strata", ()))
 
-    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
-        status = read_status(table, name, self.event, self.censor_code, selected)
-        family = replace(self, event=status.event, other_causes=status.other_causes)
-        return Outcome(status.column, family, status.warnings)
-
-    def read_times(self, table: Table) -> tuple[Self, dict[str, Numbers], list[str]]:
-        names = [name for name in (self.time, self.start, self.entry) if name]
+    def read_times(self, table: Table) -> tuple[Family, dict[str, Numbers], list[str]]:
+        time, start, entry = self.family.time, self.family.start, self.family.entry
+        names = [name for name in (time, start, entry) if name]
         found = find_date_columns(table, names)
         dates: dict[str, Numbers] = dict(found)
-        if not dates and self.start is None:
+        if not dates and start is None:
             return self._with_named_unit(), {n: table.numbers(n, "a time") for n in names}, []
         if not dates:
             dates = serial_dates(table, names)
@@ -73,109 +68,100 @@ class FollowUp(EventFamily):
                 raise not_a_date(table, name, f"{next(iter(dates))} is one")
         if len(names) == 1:
             raise InputError(
-                f"{self.time} holds dates, but a time is a length of follow-up. {GIVE_START}"
+                f"{time} holds dates, but a time is a length of follow-up. {GIVE_START}"
             )
         warnings = [text for name in names for text in far_dates(name, dates[name], table.locate)]
-        family = replace(self, unit=self.unit or "years")
-        if self.start is not None:
+        family = replace(self.family, unit=self.family.unit or "years")
+        if start is not None:
             return family, dates, warnings
         if all(one.were_numbers for one in found.values()):  # Releases have taken them as they are.
             calendar = (
-                f"{self.time} and {self.entry} look like dates without their hyphens, so the time "
-                f"scale is the calendar. For the time since entry, give {self.entry} as start "
+                f"{time} and {entry} look like dates without their hyphens, so the time "
+                f"scale is the calendar. For the time since entry, give {entry} as start "
                 "(--start) in place of entry (--entry)."
             )
-            return self, {name: table.numbers(name, "a time") for name in names}, [calendar]
+            return self.family, {name: table.numbers(name, "a time") for name in names}, [calendar]
         note = (
-            f"{self.entry} holds dates, so time runs from it, and not by the calendar. To say so, "
+            f"{entry} holds dates, so time runs from it, and not by the calendar. To say so, "
             "give it as start (--start) in place of entry. For age as the time scale, keep it as "
             "entry, and give the date of birth as start."
         )
         dates[names[1]] = replace(dates[names[1]], notes=(*dates[names[1]].notes, note))
-        return replace(family, start=self.entry, entry=None), dates, warnings
+        return replace(family, start=entry, entry=None), dates, warnings
 
-    def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
-        return {self.entry: y[:, ENTRY]} if self.entry else {}
-
-    def read_entry_times(self, table: Table) -> np.ndarray:
-        purpose = "the correction for dilution depends on it"
-        names = [require_name(n, table.names, purpose) for n in (self.entry, self.start) if n]
-        if self.start is None:
-            return table.numbers(names[0], "a time").values
-        dates = dict(find_date_columns(table, names)) or serial_dates(table, names)
-        if lacking := [name for name in names if name not in dates]:
-            raise not_a_date(table, lacking[0], "the study's is one")
-        return (dates[names[0]].values - dates[names[1]].values) / DAYS_IN[str(self.unit)]
-
-    def _with_named_unit(self) -> Self:
-        named = NAMED_UNITS.get(str(self.time).casefold())
-        if named and self.unit not in (None, named):
+    def _with_named_unit(self) -> Family:
+        time, unit = self.family.time, self.family.unit
+        named = NAMED_UNITS.get(str(time).casefold())
+        if named and unit not in (None, named):
             raise InputError(
-                f"{self.time} is in {named}, and without start, unit only names the unit of a "
-                f"time. Leave unit (--unit) out, or convert the time to {self.unit} with derive "
+                f"{time} is in {named}, and without start, unit only names the unit of a "
+                f"time. Leave unit (--unit) out, or convert the time to {unit} with derive "
                 "(--derive)."
             )
-        return replace(self, unit=self.unit or named)
+        return replace(self.family, unit=unit or named)
 
     def check_gaps(
         self, table: Table, name: str, columns: Mapping[str, Column], people: np.ndarray
     ) -> list[str]:
-        y, gaps = columns[name], columns[str(self.time)].gaps
+        y, gaps = columns[name], columns[str(self.family.time)].gaps
         assert isinstance(y, Numbers)
-        for time in filter(None, (self.time, self.start, self.entry)):
+        for time in filter(None, (self.family.time, self.family.start, self.family.entry)):
             refuse_time_gaps(table, name, y, time, columns[time].gaps, people)
-        return check_status_gaps(table, name, y, ~gaps, people, self.censor_code is not None)
+        return check_status_gaps(table, name, y, ~gaps, people, self.family.censor_code is not None)
 
-    def check(
-        self, name: str, y: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
+    def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
+        return {self.family.entry: y[:, ENTRY]} if self.family.entry else {}
+
+    def read_entry_times(self, table: Table) -> np.ndarray:
+        purpose = "the correction for dilution depends on it"
+        names = [
+            require_name(n, table.names, purpose)
+            for n in (self.family.entry, self.family.start)
+            if n
+        ]
+        if self.family.start is None:
+            return table.numbers(names[0], "a time").values
+        dates = dict(find_date_columns(table, names)) or serial_dates(table, names)
+        if lacking := [name for name in names if name not in dates]:
+            raise not_a_date(table, lacking[0], "the study's is one")
+        return (dates[names[0]].values - dates[names[1]].values) / DAYS_IN[str(self.family.unit)]
+
+
+class FollowUpReader(EventReader):
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        status = read_status(table, name, self.family.event, self.family.censor_code, selected)
+        family = replace(self.family, event=status.event, other_causes=status.other_causes)
+        return Outcome(status.column, family, status.warnings)
+
+    def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
         if not y.any():
             raise InputError(
-                f"{name} has no event ({self.event}) in the {len(y):,} rows used, from {locate(0)} "
-                "on, so nothing can be learnt. Check the event (--event) and any conditions."
+                f"{name} has no event ({self.family.event}) in the {len(y):,} rows used, from "
+                f"{locate(0)} on, so nothing can be learnt. Check the event (--event) and any "
+                "conditions."
             )
         return [], []
 
-    def counted(
-        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
-        events = self.informative_rows(y, people)
-        notes = [f"The event is that {self.event}, in {events:,} of {people.sum():,} rows."]
-        if self.other_causes:
-            notes.append(
-                f"The other values of {name} all count as censored, so the hazard is "
-                "cause-specific: it is that of people who are still free of every event."
-            )
-        warnings = []
-        if self.start is None:
-            entries = y[:, ENTRY] if self.entry else None
-            warnings = screen_lengths(str(self.time), y[:, EXIT], entries, people, locate)
-        else:
-            notes.append(f"The time scale is {self.time_words}.")
-        if events < _FEW_EVENTS:
-            warnings.append(f"With only {counted(events, 'event')}, the priors decide much.")
-        return notes, warnings
-
-    def spanned(
-        self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
-    ) -> tuple[Self, np.ndarray, list[str], list[str]]:
-        if self.start is not None:
+    def assemble(self, rows: OutcomeRows) -> tuple[Family, np.ndarray, list[str]]:
+        y, further, locate = rows.values, rows.further, rows.locate
+        if self.family.start is not None:
             further = {**further, **self._since_start(further, locate)}
         exits, entries = further["time"], further.get("entry", np.full(len(y), -1.0))
         remedy = "Correct them, or declare codes for gaps with na_values (--na-values)."
         for key in (key for key in ("time", "entry") if key in further):
             if (wrong := (further[key] < 0) | np.isinf(further[key])).any():
                 raise InputError(
-                    f"A time cannot be negative or infinite, but {getattr(self, key)} has "
+                    f"A time cannot be negative or infinite, but {getattr(self.family, key)} has "
                     f"{counted(int(wrong.sum()), 'such value')} (first "
                     f"{further[key][wrong][0]:g}, in {locate(int(np.argmax(wrong)))}). {remedy}"
                 )
         if (wrong := entries > exits).any():
             k = int(np.argmax(wrong))
             raise InputError(
-                f"{self.entry} is after {self.time} in {counted(int(wrong.sum()), 'row')} (first "
-                f"{entries[k]:g} and {exits[k]:g}, in {locate(k)}). Both must be on one scale, as "
-                "the ages at entry and at exit are. Correct them, or leave those rows out."
+                f"{self.family.entry} is after {self.family.time} in "
+                f"{counted(int(wrong.sum()), 'row')} (first {entries[k]:g} and {exits[k]:g}, in "
+                f"{locate(k)}). Both must be on one scale, as the ages at entry and at exit are. "
+                "Correct them, or leave those rows out."
             )
         whole = np.column_stack([y, exits, entries, further.get("baseline_strata", 0 * y)])
         notes, sets = [], risk_sets(whole)
@@ -188,50 +174,101 @@ class FollowUp(EventFamily):
         if (at_risk == deaths).all():
             raise InputError(
                 f"Nobody else is at risk when an event happens, so no rows can be compared. Check "
-                f"{', '.join(map(str, self.further.values()))}."
+                f"{', '.join(map(str, self.family.further.names.values()))}."
             )
-        return self, whole, notes, []
+        return self.family, whole, notes
 
-    def _since_start(
-        self, days: Mapping[str, np.ndarray], locate: Callable[[int], str]
-    ) -> dict[str, np.ndarray]:
+    def _since_start(self, days: Mapping[str, np.ndarray], locate: Locate) -> dict[str, np.ndarray]:
         """The dates of exit and of any entry, as times since the start."""
         keys = [key for key in ("time", "entry") if key in days]
         for key in keys:
             if (early := days[key] < days["start"]).any():
                 raise InputError(
-                    f"{getattr(self, key)} is before {self.start} in "
+                    f"{getattr(self.family, key)} is before {self.family.start} in "
                     f"{counted(int(early.sum()), 'row')} (first in "
                     f"{locate(int(np.argmax(early)))}). Check that the columns are not swapped. "
                     "Otherwise correct the dates, or declare them gaps with na_values "
                     "(--na-values)."
                 )
-        return {key: (days[key] - days["start"]) / DAYS_IN[str(self.unit)] for key in keys}
+        return {key: (days[key] - days["start"]) / DAYS_IN[str(self.family.unit)] for key in keys}
 
-    @property
-    def time_words(self) -> str:
-        """The time scale, as in "years from enrolled to last_seen" or "PERMTH_EXM in months"."""
-        if self.start is not None:
-            return f"{self.unit} from {self.start} to {self.time}"
-        if self.unit in (None, str(self.time).casefold()):
-            return str(self.time)
-        return f"{self.time} in {self.unit}"
+    def with_frequencies(self, y: np.ndarray, people: np.ndarray) -> tuple[Family, np.ndarray]:
+        """The frequencies are part of the outcome, since the people of one row are tied."""
+        return self.family, np.column_stack([y[:, :PEOPLE], people])
 
-    @property
-    def unit_words(self) -> str:
-        """What a horizon is given in, as in "years" or "the units of AVAL"."""
-        return self.unit or f"the units of {self.time}"
+    def tally(self, name: str, y: np.ndarray, people: np.ndarray, locate: Locate) -> Remarks:
+        events = int(people @ y[:, EVENT])
+        notes = [f"The event is that {self.family.event}, in {events:,} of {people.sum():,} rows."]
+        if self.family.other_causes:
+            notes.append(
+                f"The other values of {name} all count as censored, so the hazard is "
+                "cause-specific: it is that of people who are still free of every event."
+            )
+        warnings = []
+        if self.family.start is None:
+            entries = y[:, ENTRY] if self.family.entry else None
+            warnings = screen_lengths(str(self.family.time), y[:, EXIT], entries, people, locate)
+        else:
+            notes.append(f"The time scale is {self.family.words.time}.")
+        if events < FEW_EVENTS:
+            warnings.append(f"With only {counted(events, 'event')}, the priors decide much.")
+        on_strata, of_strata = self._strata_remarks(y)
+        return notes + on_strata, warnings + of_strata + self._tie_warnings(y)
 
-    def by_words(self, horizon: float) -> str:
-        """The period of a risk, as in "within 10 years" or "by AVAL = 120"."""
-        if self.unit is None:
-            return f"by {self.time} = {horizon:g}"
-        length = f"{horizon:g} {self.unit.removesuffix('s') if horizon == 1 else self.unit}"
-        if self.entry is None:
-            return f"within {length}"
-        # With late entry the scale is often age, and the risk does not run from its zero.
-        return f"by {length} from {self.start}" if self.start else f"by {self.time} = {length}"
+    def _strata_remarks(self, y: np.ndarray) -> Remarks:
+        """A note on any tiny strata, and a warning of any without an event."""
+        baselines, notes, warnings = Baselines(y, self.family.ties), [], []
+        if tiny := self._named(baselines, baselines.tiny):
+            notes.append(
+                f"The rows where {tiny} are very few. Outside their own follow-up, they take the "
+                "largest stratum's baseline hazard in averaged risks."
+            )
+        if idle := self._named(baselines, baselines.first_events == np.inf):
+            warnings.append(
+                f"Nobody had the event where {idle}. Those rows say nothing of the hazard ratios, "
+                "count with no risk in averages, and have none to predict. Group such a stratum "
+                "with another, with derive (--derive)."
+            )
+        return notes, warnings
 
-    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
-        scale = f" The time scale is {self.time_words}." if self.unit else ""
-        return super().setting_words(label, y, people) + scale
+    def _named(self, baselines: Baselines, which: np.ndarray) -> str:
+        """Some strata, as in "site is 'A' or 'B'". It is empty if they are none."""
+        names = [repr(self.family.strata_names[code]) for code in baselines.strata[which]]
+        return f"{self.family.baseline_strata} is {listed(names, 'or', 6)}" if names else ""
+
+    def _tie_warnings(self, y: np.ndarray) -> list[str]:
+        deaths, at_risk = risk_sets(y).failing(people_of(y)), risk_sets(y).at_risk(people_of(y))
+        if (tied := deaths @ ((deaths - 1) / at_risk) / deaths.sum()) <= _HEAVY_TIES[
+            self.family.ties
+        ]:
+            return []
+        effect = "a little, even by Efron's method. Give finer times if you have them"
+        if self.family.ties == "breslow":
+            shrinkage = 1 + math.log1p(-tied) * (1 - tied) / tied
+            effect = f'by roughly {shrinkage:.0%}. Give finer times, or ties="efron" (--ties efron)'
+        return [
+            f"{self.family.time} is coarse: at a typical event, {tied:.0%} of those at risk have "
+            f"it at the same time. Such ties shrink the log hazard ratios towards zero, {effect}."
+        ]
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        if y.shape[1:] not in ((PEOPLE,), (PEOPLE + 1,)) or self.family.ties not in _HEAVY_TIES:
+            return np.zeros(len(y), dtype=bool)
+        return super().admits(y) & (y[:, EXIT] >= y[:, ENTRY].clip(0)) & (people_of(y) >= 1)
+
+    def narrowed(self, y: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
+        return self.family, y, np.full(len(y), y[:, EVENT].any())
+
+    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
+        """Events and person-time are those of the rows. In a survey, the rest is weighted."""
+        lengths, people = y[:, EXIT] - y[:, ENTRY].clip(0), people_of(y)
+        mean, risk = (float(np.average(v, weights=weights)) for v in (lengths, y[:, EVENT]))
+        figures = {
+            "time": self.family.words.time if self.family.start else self.family.time,
+            "n": int(people.sum()),
+            "events": int(people @ y[:, EVENT]),
+            "person_time": people @ lengths,
+            "mean_follow_up": mean,
+            "rate_per_1000": 1000 * risk / mean if mean else math.nan,
+        }
+        return {"follow_up": {name: [value] for name, value in figures.items()}}

@@ -1,30 +1,41 @@
 """A continuous outcome, with normal noise of the standard deviation σ."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from coexposure.families.base import Family, Outcome, Parameters, Random, Simulation, labels_remedy
+from coexposure.families.base import Family
 from coexposure.families.links import Identity
+from coexposure.families.parts import part
+from coexposure.families.parts.likelihood import (
+    Likelihood,
+    Parameters,
+    Random,
+)
+from coexposure.families.parts.noise import (
+    OutcomeNoise,
+    Simulation,
+)
+from coexposure.families.parts.parameters import OwnParameters
+from coexposure.families.parts.reader import (
+    Locate,
+    Outcome,
+    Reader,
+    Remarks,
+    labels_remedy,
+)
+from coexposure.families.parts.scales import Scales
+from coexposure.families.parts.words import Words
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 
 _FEW_VALUES = 10
 
 
-@dataclass(frozen=True)
-class GaussianFamily(Family):
-    """The engine's own likelihood, so it needs no surrogate."""
-
-    name, noun, model_name = "gaussian", "a Gaussian outcome", "normal"
-    link, has_sigma = Identity(), True
-    parameters: ClassVar[Mapping[str, str]] = {"sigma": "Residual standard deviation"}
-    coefficient_priors = math.inf, math.inf
-    simulation = Simulation(0.0, None, 1.0, {"sigma": 1.0})
-
+class NormalLikelihood(Likelihood):
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         sigma = parameters["sigma"]
         return -0.5 * ((y - eta) / sigma) ** 2 - np.log(sigma) - 0.5 * math.log(2 * math.pi)
@@ -35,21 +46,64 @@ class GaussianFamily(Family):
     def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         return np.ones_like(eta) / parameters["sigma"] ** 2
 
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        # In place, since the fixed model computes this for each of its candidates.
+        variance = _total_sd(parameters) ** 2
+        eta -= y
+        np.square(eta, out=eta)
+        eta *= -0.5 / variance
+        eta -= 0.5 * np.log(2 * math.pi * variance)
+        return eta
+
+
+class NormalParameters(OwnParameters):
+    coefficient_priors = math.inf, math.inf
+
+    @property
+    def drawn(self) -> Mapping[str, str]:
+        return {"sigma": "Residual standard deviation"}
+
+    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
+        return self.family.link.level(y, offset), float(y.std(ddof=1))
+
+    def in_units(
+        self, y: np.ndarray, offset: np.ndarray, centre: float, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return (y - centre) / scale, offset
+
+
+class NormalNoise(OutcomeNoise):
+    has_sigma = True
+    simulation = Simulation(0.0, None, 1.0, {"sigma": 1.0})
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        return (y - eta) / _total_sd(parameters)
+
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        return eta + parameters["sigma"] * normals
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        return {"residual": parameters["sigma"]}
+
+
+class ContinuousReader(Reader):
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
         role = 'an outcome without family="binary"'
-        return Outcome(table.numbers(name, role, labels_remedy(name)), self, [])
+        return Outcome(table.numbers(name, role, labels_remedy(name)), self.family, [])
 
     def admits(self, y: np.ndarray) -> np.ndarray:
         return np.isfinite(y)
 
-    def check(
-        self, name: str, y: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
+    def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
         return [], []
 
-    def counted(
-        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
+    def tally(self, name: str, y: np.ndarray, people: np.ndarray, locate: Locate) -> Remarks:
         if ((y > y.min()) & (y < y.max())).any():
             if (y % 1).any() or len(values := np.unique(y)) > min(_FEW_VALUES, people.sum() / 3):
                 return [], []
@@ -65,60 +119,17 @@ class GaussianFamily(Family):
             'differences and odds ratios, give family="binary" (--family binary).'
         ]
 
-    def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
-        return self.link.level(y, offset), float(y.std(ddof=1))
 
-    def in_units(
-        self, y: np.ndarray, offset: np.ndarray, centre: float, scale: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return (y - centre) / scale, offset
+class ContinuousWords(Words):
+    model = "regression with normal errors"
 
-    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return ("log", "percent") if outcome.log else ("outcome",)
-
-    def prediction_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return ("log", "outcome") if outcome.log else ("outcome",)
-
-    def link_scale(self, outcome: Variable) -> str:
-        return "log" if outcome.log else "outcome"
-
-    def regression_scale(self, outcome: Variable) -> str:
-        return self.link_scale(outcome)
-
-    def regression_words(self, outcome: Variable) -> str:
+    def regression(self, outcome: Variable) -> str:
         return "least squares"
 
-    def components(self, parameters: Parameters) -> dict[str, Any]:
-        return {"residual": parameters["sigma"]}
-
-    def marginal_log_density(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
-    ) -> np.ndarray:
-        # In place, since the fixed model computes this for each of its candidates.
-        variance = _total_sd(parameters) ** 2
-        eta -= y
-        np.square(eta, out=eta)
-        eta *= -0.5 / variance
-        eta -= 0.5 * np.log(2 * math.pi * variance)
-        return eta
-
-    def residuals(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        return (y - eta) / _total_sd(parameters)
-
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        return eta + parameters["sigma"] * normals
-
-    def model_words(self) -> str:
-        return "regression with normal errors"
-
-    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
+    def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         return ""
 
-    def prior_words(self, covariates: bool) -> str:
+    def priors(self, covariates: bool) -> str:
         flat = "and covariate effects had flat priors" if covariates else "had a flat prior"
         return (
             f"The intercept {flat}, and the residual variance of the standardised outcome an "
@@ -127,6 +138,23 @@ class GaussianFamily(Family):
 
     def linked(self, label: str) -> str:
         return label
+
+
+@dataclass(frozen=True)
+class GaussianFamily(Family):
+    """The engine's own likelihood, so it needs no surrogate."""
+
+    name, noun, model_name, link = "gaussian", "a Gaussian outcome", "normal", Identity()
+    likelihood = part(NormalLikelihood)
+    parameters = part(NormalParameters)
+    noise = part(NormalNoise)
+    reader = part(ContinuousReader)
+    words = part(ContinuousWords)
+
+    def scales(self, outcome: Variable) -> Scales:
+        if outcome.log:
+            return Scales(("log", "percent"), ("log", "outcome"), "log", link="log")
+        return Scales(("outcome",), ("outcome",), "outcome", link="outcome")
 
 
 def _total_sd(parameters: Parameters) -> Any:

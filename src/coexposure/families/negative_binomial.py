@@ -1,7 +1,7 @@
 """A count, with a negative binomial likelihood."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,16 +9,30 @@ import numpy as np
 from scipy import special
 
 from coexposure.errors import InputError
-from coexposure.families.base import (
+from coexposure.families.base import Family
+from coexposure.families.links import Log
+from coexposure.families.parts import part
+from coexposure.families.parts.likelihood import (
     Compiled,
-    Family,
+    Likelihood,
     Parameters,
     Random,
+)
+from coexposure.families.parts.noise import (
+    OutcomeNoise,
     Simulation,
     discrete_spread,
     quantile_residuals,
 )
-from coexposure.families.links import Log
+from coexposure.families.parts.parameters import OwnParameters
+from coexposure.families.parts.reader import (
+    Locate,
+    Reader,
+    Remarks,
+    observed,
+)
+from coexposure.families.parts.scales import Scales
+from coexposure.families.parts.words import Words
 from coexposure.families.row_math import softplus
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
@@ -30,18 +44,8 @@ _NODES, _NEWTON_STEPS = 9, 2
 _LARGEST_LOG_MEAN = 40.0
 
 
-@dataclass(frozen=True)
-class CountFamily(Family):
-    """The mean is μ = exp(η), and the variance μ + αμ², where α is the dispersion.
-
-    With the size r = 1/α, the likelihood is logistic in the log odds η − log r, with y + r trials.
-    """
-
-    offset: str | None = None
-
-    name, noun, model_name, link = "count", "a count", "negative binomial", Log()
-    parameters: ClassVar[Mapping[str, str]] = {"dispersion": "Dispersion α"}
-    simulation = Simulation(0.7, 0.3, 0.4, {"dispersion": 0.25})
+class NegativeBinomialLikelihood(Likelihood):
+    """With the size r = 1/α, it is logistic in the log odds η − log r, with y + r trials."""
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         size = 1 / parameters["dispersion"]
@@ -82,51 +86,6 @@ class CountFamily(Family):
         better = min(max(size * math.exp(step), 1e-4), 1e4 * max(float(y.mean()), 1))
         return {"dispersion": 1 / better}, abs(first * math.log(better / size))
 
-    def admits(self, y: np.ndarray) -> np.ndarray:
-        return (y >= 0) & (y == np.round(y))
-
-    def check(
-        self, name: str, y: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
-        if (wrong := ~self.admits(y)).any():
-            first = int(np.argmax(wrong))
-            raise InputError(
-                f"A count is a whole number from 0, but {name} has "
-                f"{counted(int(wrong.sum()), 'other value')} (first {y[first]:g}, in "
-                f"{locate(first)}). For a rate, give the count itself, and the log of the time at "
-                "risk as the offset (--offset). Declare codes for gaps with na_values "
-                "(--na-values)."
-            )
-        return [], []
-
-    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
-        inside, outside = column[y > 0], column[y == 0]
-        if not len(outside) or np.ptp(inside) > 0:
-            return False
-        return inside[0] >= outside.max() or inside[0] <= outside.min()
-
-    def linearised(self, y: np.ndarray) -> np.ndarray:
-        return np.log1p(y)
-
-    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
-        values, place = np.unique(y, return_inverse=True)
-        numbers = np.array([y, weights, *np.zeros((2, len(y)))])
-        numbers[2:, : len(values)] = values, np.bincount(place, weights)
-        return Compiled(_negative_binomial, numbers)
-
-    def named(self, free: np.ndarray) -> dict[str, Any]:
-        return {"dispersion": np.exp(2 * free[0])}
-
-    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return "rate_ratio", "link", "percent"
-
-    def regression_scale(self, outcome: Variable) -> str:
-        return "log_rate_ratio"
-
-    def prior_words(self, covariates: bool) -> str:
-        own = "The variance was μ + αμ², with a standard exponential prior on √α."
-        return f"{super().prior_words(covariates)} {own}"
-
     def marginal_log_density(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
     ) -> np.ndarray:
@@ -146,6 +105,34 @@ class CountFamily(Family):
             total += weight * np.exp(gain + node**2 / 2)
         prior = np.log(width / tau / math.sqrt(2 * math.pi)) - u**2 / (2 * tau**2)
         return self.log_density(y, eta + u, parameters) + prior + np.log(total)
+
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        inside, outside = column[y > 0], column[y == 0]
+        if not len(outside) or np.ptp(inside) > 0:
+            return False
+        return inside[0] >= outside.max() or inside[0] <= outside.min()
+
+    def linearised(self, y: np.ndarray) -> np.ndarray:
+        return np.log1p(y)
+
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
+        values, place = np.unique(y, return_inverse=True)
+        numbers = np.array([y, weights, *np.zeros((2, len(y)))])
+        numbers[2:, : len(values)] = values, np.bincount(place, weights)
+        return Compiled(_negative_binomial, numbers)
+
+
+class NegativeBinomialParameters(OwnParameters):
+    @property
+    def drawn(self) -> Mapping[str, str]:
+        return {"dispersion": "Dispersion α"}
+
+    def named(self, free: np.ndarray) -> dict[str, Any]:
+        return {"dispersion": np.exp(2 * free[0])}
+
+
+class NegativeBinomialNoise(OutcomeNoise):
+    simulation = Simulation(0.7, 0.3, 0.4, {"dispersion": 0.25})
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
@@ -178,6 +165,72 @@ class CountFamily(Family):
         means = np.exp(np.minimum(eta.T + np.log(factor), _LARGEST_LOG_MEAN))
         counts = [np.random.default_rng([seed, 1]).poisson(row) for row in means]
         return discrete_spread(np.array(counts), tail)
+
+
+class CountReader(Reader):
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        counts = observed(y)
+        return (counts >= 0) & (counts == np.round(counts))
+
+    def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
+        if (wrong := ~self.admits(y)).any():
+            first = int(np.argmax(wrong))
+            raise InputError(
+                f"A count is a whole number from 0, but {name} has "
+                f"{counted(int(wrong.sum()), 'other value')} (first {y[first]:g}, in "
+                f"{locate(first)}). For a rate, give the count itself, and the log of the time at "
+                "risk as the offset (--offset). Declare codes for gaps with na_values "
+                "(--na-values)."
+            )
+        return [], []
+
+
+class CountWords(Words):
+    """With an offset, the count is spoken of as a rate."""
+
+    @property
+    def model(self) -> str:
+        offset = f" and the offset {self.family.offset}" if self.family.offset else ""
+        return super().model + offset
+
+    @property
+    def _with_offset(self) -> str:
+        return f", with the offset {self.family.offset}" if self.family.offset else ""
+
+    @property
+    def _method(self) -> str:
+        return super()._method + self._with_offset
+
+    def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
+        outcome = self.family.noun + self._with_offset
+        return f"The outcome is {outcome}, fitted by {self.family.model_name} regression."
+
+    @property
+    def _own_priors(self) -> str:
+        return "The variance was μ + αμ², with a standard exponential prior on √α."
+
+    def subject(self, label: str) -> str:
+        return f"the rate of {label}" if self.family.offset else label
+
+    def linked(self, label: str) -> str:
+        return f"the log {'rate' if self.family.offset else 'mean'} of {label}"
+
+
+@dataclass(frozen=True)
+class CountFamily(Family):
+    """The mean is μ = exp(η), and the variance μ + αμ², where α is the dispersion."""
+
+    offset: str | None = None
+
+    name, noun, model_name, link = "count", "a count", "negative binomial", Log()
+    likelihood: ClassVar[Likelihood] = part(NegativeBinomialLikelihood)
+    parameters: ClassVar[OwnParameters] = part(NegativeBinomialParameters)
+    noise: ClassVar[OutcomeNoise] = part(NegativeBinomialNoise)
+    reader = part(CountReader)
+    words = part(CountWords)
+
+    def scales(self, outcome: Variable) -> Scales:
+        return Scales(("rate_ratio", "link", "percent"), ("count", "link"), "log_rate_ratio")
 
 
 def _negative_binomial(

@@ -1,25 +1,40 @@
 """An outcome of ordered levels, by proportional odds."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
 from coexposure.errors import InputError
-from coexposure.families.base import (
+from coexposure.families.base import Family
+from coexposure.families.links import Logit
+from coexposure.families.parts import part
+from coexposure.families.parts.likelihood import (
     Assumption,
     Compiled,
-    Family,
-    Outcome,
+    Likelihood,
     Parameters,
     Random,
+)
+from coexposure.families.parts.noise import (
+    OutcomeNoise,
     Simulation,
     quantile_residuals,
 )
-from coexposure.families.links import Logit
+from coexposure.families.parts.parameters import OwnParameters
+from coexposure.families.parts.reader import (
+    Locate,
+    Outcome,
+    OutcomeRows,
+    Reader,
+    Remarks,
+)
+from coexposure.families.parts.scales import Scales
+from coexposure.families.parts.words import Words
 from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.families.row_math import softplus
 from coexposure.tables.columns import Numbers, level_text
@@ -61,19 +76,7 @@ class Ordinal:
         return OrdinalFamily(None if self.levels is None else tuple(map(str, self.levels)))
 
 
-@dataclass(frozen=True)
-class OrdinalFamily(Family):
-    """P(y ≥ k) = expit(η − cut k), where y counts the `levels` from 0.
-
-    η has the intercept, so the cut-points' mean under the weights `anchors` is 0. Those weights are
-    each one's information, which leaves the gaps nearly independent of the intercept.
-    """
-
-    levels: tuple[str, ...] | None = None
-    anchors: tuple[float, ...] = ()
-
-    name, noun, model_name, link = "ordinal", "an ordinal outcome", "proportional odds", Logit()
-    simulation = Simulation(0.0, 1.35, 1.2, {"cut_1": -1.2, "cut_2": 0.0, "cut_3": 1.2})
+class OrdinalLikelihood(Likelihood):
     assumption = Assumption(
         "proportional odds",
         "odds ratio",
@@ -83,85 +86,6 @@ class OrdinalFamily(Family):
         "levels above it instead, with Binary(event=..., link='logit') (--family binary --link "
         "logit --event).",
     )
-
-    @property
-    def parameters(self) -> Mapping[str, str]:  # type: ignore[override]
-        pairs = zip(self.levels or (), (self.levels or ())[1:], strict=False)
-        return {f"cut_{k}": f"Cut-point between {a} and {b}" for k, (a, b) in enumerate(pairs, 1)}
-
-    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
-        column = table.categories(name)
-        if column.fault:
-            raise InputError(column.fault)
-        column = replace(column, codes=np.where(selected | (self.levels is None), column.codes, -1))
-        if (order := stated_order(column) if self.levels is None else self.levels) is None:
-            raise InputError(
-                f"The levels of {name} ({listed(column.levels)}) have no order that the data "
-                f"state. List them from the lowest up, as in Ordinal(levels=['low', 'high']) "
-                "(--outcome-levels low,high). An unordered outcome is not supported: compare two "
-                f"of its levels as a binary outcome instead, with where (--where '{name}!=LABEL') "
-                "and Binary(event=...) (--family binary --event)."
-            )
-        column = in_order(name, column, order)
-        values = Numbers(np.where(column.gaps, np.nan, column.codes), column.notes)
-        return Outcome(values, replace(self, levels=column.levels), [])
-
-    def admits(self, y: np.ndarray) -> np.ndarray:
-        return np.isin(y, range(len(self.levels or ())))
-
-    def check(
-        self, name: str, y: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
-        levels = [(self.levels or ())[code] for code in np.unique(y.astype(int))]
-        if len(levels) == 1:
-            raise InputError(
-                f"{name} has the single level {levels[0]!r} in all {len(y):,} rows used, from "
-                f"{locate(0)} on, so nothing can be learnt. Check the outcome and any conditions."
-            )
-        if len(levels) > MOST_LEVELS:
-            raise InputError(
-                f"{name} has {len(levels):,} levels, and an ordinal outcome may have "
-                f"{MOST_LEVELS}. Group them with derive (--derive) and cut, or fit it as a "
-                f"continuous outcome."
-            )
-        return [], []
-
-    def counted(
-        self, name: str, y: np.ndarray, people: np.ndarray, locate: Callable[[int], str]
-    ) -> tuple[list[str], list[str]]:
-        levels, counts = self.levels or (), np.bincount(y.astype(int), people).astype(int)
-        rising = " < ".join(f"{one} ({n:,})" for one, n in zip(levels, counts, strict=True))
-        warnings = [
-            f"{name} is {levels[k]!r} in only {counted(int(counts[k]), 'row')} (first in "
-            f"{locate(int(np.argmax(y == k)))}). If that is a code for a gap, declare it "
-            "with na_values (--na-values): it now counts as a level."
-            for k in np.flatnonzero(counts < _FEW_ROWS)[-1:]
-        ]
-        return [f"The levels of {name}, with their rows, are {rising}."], warnings
-
-    def spanned(
-        self, y: np.ndarray, further: Mapping[str, np.ndarray], locate: Callable[[int], str]
-    ) -> tuple[Self, np.ndarray, list[str], list[str]]:
-        """With only the levels that the rows have."""
-        codes, y = np.unique(y.astype(int), return_inverse=True)
-        family = replace(self, levels=tuple((self.levels or ())[code] for code in codes))
-        return *family.with_frequencies(y.astype(float), np.ones(len(y))), [], []
-
-    def with_frequencies(self, y: np.ndarray, people: np.ndarray) -> tuple[Self, np.ndarray]:
-        counts = np.bincount(y.astype(int), people)
-        below = np.cumsum(counts)[:-1] / counts.sum()
-        information = below * (1 - below) * (counts[1:] + counts[:-1])
-        return replace(self, anchors=tuple((information / information.sum()).tolist())), y
-
-    def narrowed(self, y: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
-        if not np.ptp(y):
-            return super().narrowed(y)
-        return *self.spanned(y, {}, str)[:2], np.ones(len(y), dtype=bool)
-
-    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
-        """All rows but those at one end of the column have the lowest level, or the highest."""
-        others = (y[column != end] for end in (column.min(), column.max()))
-        return any(np.ptp(own) == 0 and own[0] in (y.min(), y.max()) for own in others if len(own))
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         lower, upper = _between(y, parameters)
@@ -176,6 +100,14 @@ class OrdinalFamily(Family):
         below, up_to = (special.expit(cut - eta) for cut in _between(y, parameters))
         return below * (1 - below) + up_to * (1 - up_to)
 
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        if "cluster_sd" not in parameters:
+            return self.log_density(y, eta, parameters)
+        below, up_to = _distribution(y, eta, parameters)
+        return np.log(np.maximum(up_to - below, 1e-300))
+
     def profile(
         self,
         y: np.ndarray,
@@ -186,17 +118,22 @@ class OrdinalFamily(Family):
     ) -> Quadratic:
         """The observed information, as R's polr has it."""
         rows = super().profile(y, eta, parameters, weights, expected)
-        return _Profile(rows.scores, rows.diagonal, _Cuts(self, y, eta, parameters, weights))
+        return _Profile(
+            rows.scores, rows.diagonal, _Cuts(self.family.anchors, y, eta, parameters, weights)
+        )
 
     def likelier_parameters(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
     ) -> tuple[Parameters, float]:
         """Newton's step, shortened so that no gap loses more than half of itself."""
-        cuts, old = _Cuts(self, y, eta, parameters, weights), np.array(cut_points(parameters))
+        cuts, old = (
+            _Cuts(self.family.anchors, y, eta, parameters, weights),
+            np.array(cut_points(parameters)),
+        )
         slope = cuts.row_scores.sum(axis=0)
         step = cuts.variance @ slope
         new = old + step / np.max(-2 * np.diff(step) / np.diff(old), initial=1.0)
-        return dict(zip(self.parameters, new, strict=True)), float(slope @ step)
+        return dict(zip(self.family.parameters.drawn, new, strict=True)), float(slope @ step)
 
     def drift(
         self,
@@ -207,8 +144,8 @@ class OrdinalFamily(Family):
         columns: np.ndarray,
     ) -> Drift:
         """g follows the share of rows below each cut-point, which γ lowers by g × the column."""
-        cuts = _Cuts(self, y, eta, parameters, weights)
-        g = np.cumsum(np.bincount(y.astype(int), weights, len(self.anchors) + 1))[:-1]
+        cuts = _Cuts(self.family.anchors, y, eta, parameters, weights)
+        g = np.cumsum(np.bincount(y.astype(int), weights, len(self.family.anchors) + 1))[:-1]
         g = (g - g[0]) / (np.ptp(g) or 1.0)
         with_cuts = -cuts.by_row(g).T @ columns
         taken = cuts.variance @ with_cuts
@@ -218,14 +155,26 @@ class OrdinalFamily(Family):
             (cuts.by_row(g) @ g) @ columns**2 - np.sum(with_cuts * taken, axis=0),
         )
 
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        """All rows but those at one end of the column have the lowest level, or the highest."""
+        others = (y[column != end] for end in (column.min(), column.max()))
+        return any(np.ptp(own) == 0 and own[0] in (y.min(), y.max()) for own in others if len(own))
+
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
-        numbers, count = np.array([weights, *np.zeros((2, len(y)))]), len(self.anchors)
+        numbers, count = np.array([weights, *np.zeros((2, len(y)))]), len(self.family.anchors)
         numbers[1, : count + 1] = np.bincount(y.astype(int), weights, count + 1)
-        numbers[2, :count] = self.anchors
+        numbers[2, :count] = self.family.anchors
         return Compiled(_proportional_odds, numbers, y[None], 4)
 
+
+class CutPoints(OwnParameters):
+    @property
+    def drawn(self) -> Mapping[str, str]:
+        pairs = pairwise(self.family.levels or ())
+        return {f"cut_{k}": f"Cut-point between {a} and {b}" for k, (a, b) in enumerate(pairs, 1)}
+
     def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
-        return -float(self._cuts_alone(y, np.ones(len(y))) @ self.anchors), 1.0
+        return -float(self._cuts_alone(y, np.ones(len(y))) @ self.family.anchors), 1.0
 
     def free_start(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The logs of the gaps."""
@@ -233,49 +182,22 @@ class OrdinalFamily(Family):
 
     def named(self, free: np.ndarray) -> dict[str, Any]:
         cuts = np.concatenate([np.zeros((1, *free.shape[1:])), np.cumsum(np.exp(free), axis=0)])
-        return dict(zip(self.parameters, cuts - np.array(self.anchors) @ cuts, strict=True))
+        return dict(zip(self.drawn, cuts - np.array(self.family.anchors) @ cuts, strict=True))
 
     def _cuts_alone(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        totals = np.bincount(y.astype(int), weights, len(self.anchors) + 1) + weights.mean() / 2
+        totals = (
+            np.bincount(y.astype(int), weights, len(self.family.anchors) + 1) + weights.mean() / 2
+        )
         return special.logit(np.cumsum(totals)[:-1] / totals.sum())
 
-    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return "cumulative_odds_ratio", "link"
 
-    def lacking_risks(self) -> str:
-        return "predict gives each level's probability."
-
-    def level_probabilities(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        sd = parameters.get("cluster_sd", 0.0)
-        odds = [self.link.marginal(cut - eta, sd) for cut in cut_points(parameters)]
-        ends = np.stack(np.broadcast_arrays(-_FAR, *odds, _FAR), axis=-1)
-        lower, upper = ends[..., :-1], ends[..., 1:]
-        return special.expit(upper) * special.expit(-lower) * -np.expm1(lower - upper)
-
-    def components(self, parameters: Parameters) -> dict[str, Any]:
-        """The cut-points as a regression without an intercept has them."""
-        return {name: parameters[name] - parameters["intercept"] for name in self.parameters}
-
-    def marginal_log_density(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
-    ) -> np.ndarray:
-        if "cluster_sd" not in parameters:
-            return self.log_density(y, eta, parameters)
-        below, up_to = self._distribution(y, eta, parameters)
-        return np.log(np.maximum(up_to - below, 1e-300))
+class OrdinalNoise(OutcomeNoise):
+    simulation = Simulation(0.0, 1.35, 1.2, {"cut_1": -1.2, "cut_2": 0.0, "cut_3": 1.2})
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
-        return quantile_residuals(*self._distribution(y, eta, parameters), rng)
-
-    def _distribution(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """P(Y < y) and P(Y ≤ y), over any random intercepts."""
-        sd, link = parameters.get("cluster_sd", 0.0), self.link
-        below, up_to = (link.mean(link.marginal(cut - eta, sd)) for cut in _between(y, parameters))
-        return below, up_to
+        return quantile_residuals(*_distribution(y, eta, parameters), rng)
 
     def draw(
         self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
@@ -283,24 +205,99 @@ class OrdinalFamily(Family):
         latent = eta + special.log_ndtr(normals) - special.log_ndtr(-normals)
         return np.sum([latent > cut for cut in cut_points(parameters)], axis=0)
 
-    def regression_scale(self, outcome: Variable) -> str:
-        return "log_cumulative_odds_ratio"
+    def level_probabilities(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        sd = parameters.get("cluster_sd", 0.0)
+        odds = [self.family.link.marginal(cut - eta, sd) for cut in cut_points(parameters)]
+        ends = np.stack(np.broadcast_arrays(-_FAR, *odds, _FAR), axis=-1)
+        lower, upper = ends[..., :-1], ends[..., 1:]
+        return special.expit(upper) * special.expit(-lower) * -np.expm1(lower - upper)
 
-    def regression_words(self, outcome: Variable) -> str:
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        """The cut-points as a regression without an intercept has them."""
+        names = self.family.parameters.drawn
+        return {name: parameters[name] - parameters["intercept"] for name in names}
+
+
+class OrdinalReader(Reader):
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        column, given = table.categories(name), self.family.levels
+        if column.fault:
+            raise InputError(column.fault)
+        column = replace(column, codes=np.where(selected | (given is None), column.codes, -1))
+        if (order := stated_order(column) if given is None else given) is None:
+            raise InputError(
+                f"The levels of {name} ({listed(column.levels)}) have no order that the data "
+                f"state. List them from the lowest up, as in Ordinal(levels=['low', 'high']) "
+                "(--outcome-levels low,high). An unordered outcome is not supported: compare two "
+                f"of its levels as a binary outcome instead, with where (--where '{name}!=LABEL') "
+                "and Binary(event=...) (--family binary --event)."
+            )
+        column = in_order(name, column, order)
+        values = Numbers(np.where(column.gaps, np.nan, column.codes), column.notes)
+        return Outcome(values, replace(self.family, levels=column.levels), [])
+
+    def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
+        levels = [self.family.levels[code] for code in np.unique(y.astype(int))]
+        if len(levels) == 1:
+            raise InputError(
+                f"{name} has the single level {levels[0]!r} in all {len(y):,} rows used, from "
+                f"{locate(0)} on, so nothing can be learnt. Check the outcome and any conditions."
+            )
+        if len(levels) > MOST_LEVELS:
+            raise InputError(
+                f"{name} has {len(levels):,} levels, and an ordinal outcome may have "
+                f"{MOST_LEVELS}. Group them with derive (--derive) and cut, or fit it as a "
+                f"continuous outcome."
+            )
+        return [], []
+
+    def assemble(self, rows: OutcomeRows) -> tuple[Family, np.ndarray, list[str]]:
+        return *self._with_levels_of(rows.values), []
+
+    def _with_levels_of(self, y: np.ndarray) -> tuple[Family, np.ndarray]:
+        """The family and y with only the levels that these rows have."""
+        codes, y = np.unique(y.astype(int), return_inverse=True)
+        family = replace(self.family, levels=tuple(self.family.levels[code] for code in codes))
+        return family.reader.with_frequencies(y.astype(float), np.ones(len(y)))
+
+    def with_frequencies(self, y: np.ndarray, people: np.ndarray) -> tuple[Family, np.ndarray]:
+        counts = np.bincount(y.astype(int), people)
+        below = np.cumsum(counts)[:-1] / counts.sum()
+        information = below * (1 - below) * (counts[1:] + counts[:-1])
+        return replace(self.family, anchors=tuple((information / information.sum()).tolist())), y
+
+    def tally(self, name: str, y: np.ndarray, people: np.ndarray, locate: Locate) -> Remarks:
+        levels, counts = self.family.levels, np.bincount(y.astype(int), people).astype(int)
+        rising = " < ".join(f"{one} ({n:,})" for one, n in zip(levels, counts, strict=True))
+        warnings = [
+            f"{name} is {levels[k]!r} in only {counted(int(counts[k]), 'row')} (first in "
+            f"{locate(int(np.argmax(y == k)))}). If that is a code for a gap, declare it "
+            "with na_values (--na-values): it now counts as a level."
+            for k in np.flatnonzero(counts < _FEW_ROWS)[-1:]
+        ]
+        return [f"The levels of {name}, with their rows, are {rising}."], warnings
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        return np.isin(y, range(len(self.family.levels or ())))
+
+    def narrowed(self, y: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
+        if not np.ptp(y):
+            return super().narrowed(y)
+        return *self._with_levels_of(y), np.ones(len(y), dtype=bool)
+
+
+class OrdinalWords(Words):
+    model = "proportional odds regression (McCullagh 1980)"
+    _own_priors = f"Each gap between two cut-points had an exponential prior with mean {_GAP:g}."
+
+    def regression(self, outcome: Variable) -> str:
         return "proportional odds regression: log odds ratios of a higher level"
 
-    def model_words(self) -> str:
-        return "proportional odds regression (McCullagh 1980)"
-
-    def setting_words(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
+    def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         return (
-            f"The levels of {label} are {' < '.join(self.levels or ())}, and an odds ratio above 1 "
-            "means higher levels."
+            f"The levels of {label} are {' < '.join(self.family.levels)}, and an odds ratio above "
+            "1 means higher levels."
         )
-
-    def prior_words(self, covariates: bool) -> str:
-        own = f"Each gap between two cut-points had an exponential prior with mean {_GAP:g}."
-        return f"{super().prior_words(covariates)} {own}"
 
     def subject(self, label: str) -> str:
         return f"the odds of a higher level of {label}"
@@ -309,20 +306,47 @@ class OrdinalFamily(Family):
         return f"the log odds of a higher level of {label}"
 
 
+@dataclass(frozen=True)
+class OrdinalFamily(Family):
+    """P(y ≥ k) = expit(η − cut k), where y counts the `levels` from 0.
+
+    η has the intercept, so the cut-points' mean under the weights `anchors` is 0. Those weights are
+    each one's information, which leaves the gaps nearly independent of the intercept.
+    """
+
+    levels: tuple[str, ...] | None = None
+    anchors: tuple[float, ...] = ()
+
+    name, noun, model_name, link = "ordinal", "an ordinal outcome", "proportional odds", Logit()
+    likelihood = part(OrdinalLikelihood)
+    parameters = part(CutPoints)
+    noise = part(OrdinalNoise)
+    reader = part(OrdinalReader)
+    words = part(OrdinalWords)
+
+    def scales(self, outcome: Variable) -> Scales:
+        return Scales(
+            ("cumulative_odds_ratio", "link"),
+            ("probability", "link"),
+            "log_cumulative_odds_ratio",
+            lacking_risks="predict gives each level's probability.",
+        )
+
+
 class _Cuts:
     """The cut-points' scores and their information with η, both (rows, cuts), and their
     `variance` given η among those that keep the anchored mean."""
 
     def __init__(
         self,
-        family: OrdinalFamily,
+        anchors: Sequence[float],
         y: np.ndarray,
         eta: np.ndarray,
         parameters: Parameters,
         weights: np.ndarray,
     ) -> None:
         lower, upper = _between(y, parameters)
-        ones = 1.0 * (np.arange(len(family.anchors) + 1)[:, None] == y).T
+        ones = 1.0 * (np.arange(len(anchors) + 1)[:, None] == y).T
         lowers, uppers = ones[:, 1:], ones[:, :-1]
         below, above = special.expit(lower - eta), special.expit(eta - upper)
         narrow = np.exp(lower - upper) / -np.expm1(lower - upper)
@@ -336,7 +360,7 @@ class _Cuts:
         self.row_scores -= _scaled(lowers, weights * (below + narrow))
         self.cross = -_scaled(*self._parts[0]) - _scaled(*self._parts[1])
         information = sum(part.T @ _scaled(part, size) for part, size in self._parts)
-        free = linalg.null_space([family.anchors])
+        free = linalg.null_space([anchors])
         self.variance = free @ np.linalg.pinv(free.T @ information @ free) @ free.T
 
     def by_row(self, g: np.ndarray) -> np.ndarray:
@@ -350,7 +374,7 @@ def _scaled(indicators: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Profile(Quadratic):
-    """With the cut-points at their best for each η."""
+    """The profile likelihood, which has the cut-points at their best for each η."""
 
     cuts: _Cuts
 
@@ -365,7 +389,7 @@ class _Profile(Quadratic):
 
 
 def cut_points(parameters: Parameters) -> list[Any]:
-    """From the lowest up."""
+    """The cut-points, from the lowest up."""
     count = sum(name.startswith("cut_") for name in parameters)
     return [parameters[f"cut_{k + 1}"] for k in range(count)]
 
@@ -375,6 +399,15 @@ def _between(y: np.ndarray, parameters: Parameters) -> tuple[np.ndarray, np.ndar
     cuts = [np.atleast_1d(cut) for cut in cut_points(parameters)]
     table = np.concatenate(np.broadcast_arrays(-_FAR, *cuts, _FAR), axis=-1)
     return table[..., y.astype(int)], table[..., y.astype(int) + 1]
+
+
+def _distribution(
+    y: np.ndarray, eta: np.ndarray, parameters: Parameters
+) -> tuple[np.ndarray, np.ndarray]:
+    """P(Y < y) and P(Y ≤ y), over any random intercepts."""
+    sd, link = parameters.get("cluster_sd", 0.0), Logit()
+    below, up_to = (link.mean(link.marginal(cut - eta, sd)) for cut in _between(y, parameters))
+    return below, up_to
 
 
 def _proportional_odds(

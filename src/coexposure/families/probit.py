@@ -7,21 +7,25 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coexposure.families.base import Compiled, Likelihood, Parameters, Random, Simulation
-from coexposure.families.events import EventFamily
+from coexposure.families.events import EventFamily, EventLikelihood, EventNoise
 from coexposure.families.links import Probit
 from coexposure.families.logistic import LogisticFamily
+from coexposure.families.parts import part
+from coexposure.families.parts.likelihood import (
+    Compiled,
+    Likelihood,
+    Parameters,
+    Random,
+)
+from coexposure.families.parts.noise import (
+    Simulation,
+)
+from coexposure.families.parts.scales import Scales
 from coexposure.families.row_math import log_ndtr
 from coexposure.tables.variable import Variable
 
 
-@dataclass(frozen=True)
-class ProbitFamily(EventFamily):
-    """P(y = 1) = Φ(η)."""
-
-    name, model_name, link = "binary", "probit", Probit()
-    simulation = Simulation(-0.7, 0.8, 0.7, {})
-
+class ProbitLikelihood(EventLikelihood):
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         return special.log_ndtr((2 * y - 1) * eta)
 
@@ -39,21 +43,32 @@ class ProbitFamily(EventFamily):
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         return Compiled(_probit, np.array([2 * y - 1, weights]))
 
-    def effect_scales(self, outcome: Variable) -> tuple[str, ...]:
-        return "risk_difference", "risk_ratio", "odds_ratio", "link"
+    @property
+    def of_regressions(self) -> Likelihood:
+        """Readers expect odds ratios of an ordinary regression."""
+        return LogisticFamily().likelihood
 
-    def covariate_scale(self, outcome: Variable) -> str:
-        return "link"
+
+class ProbitNoise(EventNoise):
+    simulation = Simulation(-0.7, 0.8, 0.7, {})
 
     def draw(
         self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
         return (eta + normals > 0).astype(np.int64)
 
-    @property
-    def regression(self) -> Likelihood:
-        """Readers expect odds ratios of an ordinary regression."""
-        return LogisticFamily()
+
+@dataclass(frozen=True)
+class ProbitFamily(EventFamily):
+    """P(y = 1) = Φ(η)."""
+
+    name, model_name, link = "binary", "probit", Probit()
+    likelihood = part(ProbitLikelihood)
+    noise = part(ProbitNoise)
+
+    def scales(self, outcome: Variable) -> Scales:
+        effects = "risk_difference", "risk_ratio", "odds_ratio", "link"
+        return Scales(effects, ("probability", "link"), "log_odds_ratio", covariates="link")
 
 
 def _probit(eta: np.ndarray, free: Any, numbers: np.ndarray, places: Any, work: Any) -> float:

@@ -31,4 +31,4 @@ def surv_outcome(outcome: str, family: Family, names: Sequence[str]) -> tuple[st
                 f"{outcome} is a Surv column, which holds its own {key}. Leave {key} (--{key}) "
                 f"out, or give {status} as the outcome."
             )
-    return status, family.with_further({key: str(name) for key, name in own.items()})
+    return status, family.further.renamed({key: str(name) for key, name in own.items()})

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from coexposure.errors import InputError
-from coexposure.families.base import require_column_names
 from coexposure.families.cox import SurvivalFamily
 from coexposure.families.events import Event, checked_event
+from coexposure.families.parts.further import require_column_names
 from coexposure.families.times import DAYS_IN
 
 

@@ -26,7 +26,7 @@ def residuals(tables: Tables, points: bool = False) -> Figure:
     _against_normal(right, tables.residuals.residuals, points)
     family = tables.sample.family
     what = tables.effects.linked + " plus the offset" * bool(family.offset)
-    kind = "Standardised" if family.has_sigma else "Randomised quantile"
+    kind = "Standardised" if family.noise.has_sigma else "Randomised quantile"
     fitted = canvas.plain(f"Fitted {what.removeprefix('the ')}", 38)
     canvas.name_axes(left, fitted, f"{kind} residual")
     canvas.name_axes(right, "Normal quantile", "Quantile of the residuals")

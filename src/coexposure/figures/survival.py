@@ -31,7 +31,7 @@ def survival_curves(tables: Tables) -> Figure:
     axes.set_ylim(max(axes.get_ylim()[0], 0), 100)
     canvas.name_axes(
         axes,
-        canvas.plain(f"Time ({tables.sample.family.time_words})", 55),
+        canvas.plain(f"Time ({tables.sample.family.words.time})", 55),
         "Percent free of the event\n" + canvas.plain(f"({tables.effects.event})", 38, 2),
     )
     title = "All exposures at their" if tables.is_mixture else "The exposure at its"

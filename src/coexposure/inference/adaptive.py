@@ -28,14 +28,14 @@ def fit_adaptive(
     """The run, and a survey's design effect. Stacked imputations share a basis and a prior."""
     sample = context.sample
     rows = sample.size
-    linked = not sample.family.has_sigma
+    linked = not sample.family.noise.has_sigma
     shape = shapes(model, rows, linked=linked)
     factors = np.maximum(sample.level_counts, shape.caps[2:].max())
     problem = context.problem(
         (shape.caps[1], shape.intervals), lambda: _basis(context, shape), factors
     )
     basis, tempering = problem.basis, None
-    unit = _residual_deviation(sample, problem) if sample.family.has_sigma else 1.0
+    unit = _residual_deviation(sample, problem) if sample.family.noise.has_sigma else 1.0
     if problem.plan is not None:
         found = pilot(context, problem, _prior(sample, model, shape, basis, forced, unit))
         shape = shapes(model, rows, found.information, found.spread, linked)

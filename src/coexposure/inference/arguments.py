@@ -45,7 +45,7 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
     """
     categorical = [exposure.name for exposure in sample.exposures if exposure.levels]
     used = {
-        f'family="{sample.family.name}"': not sample.family.has_sigma,
+        f'family="{sample.family.name}"': not sample.family.noise.has_sigma,
         "cluster": sample.clusters is not None,
         f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),

@@ -21,16 +21,16 @@ def dispersed(sample: Sample, fitted: Callable[[Sample], Draws]) -> Sample:
     A curve or an interaction that was left out would pass for dispersion. So the first fit assumes
     the dispersion about no predictor at all, and each later one that about the fit before it.
     """
-    if not sample.family.has_dispersion:
+    if not sample.family.noise.has_dispersion:
         return sample
     part = with_dispersion(_plain_rows(sample), 1.0)
     zeros = np.zeros(len(part.y))
-    found = part.family.pearson_dispersion(
+    found = part.family.noise.pearson_dispersion(
         part.y, zeros if part.offset is None else part.offset, zeros
     )
     for _ in range(_MOST_FITS):
         assumed, part = found, with_dispersion(part, found)
-        found = part.family.pearson_dispersion(part.y, *_predictor(part, fitted(part)))
+        found = part.family.noise.pearson_dispersion(part.y, *_predictor(part, fitted(part)))
         if found > _SETTLED * assumed:
             break
     return with_dispersion(sample, found)
@@ -38,16 +38,18 @@ def dispersed(sample: Sample, fitted: Callable[[Sample], Draws]) -> Sample:
 
 def with_dispersion(sample: Sample, dispersion: float) -> Sample:
     """With this dispersion in every imputation, if the family has one."""
-    if not sample.family.has_dispersion:
+    if not sample.family.noise.has_dispersion:
         return sample
     others = tuple(with_dispersion(other, dispersion) for other in sample.imputations)
-    return replace(sample, family=sample.family.with_dispersion(dispersion), imputations=others)
+    return replace(
+        sample, family=sample.family.noise.with_dispersion(dispersion), imputations=others
+    )
 
 
 def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean of η, and the variance of each row's η about its stratum's mean."""
     mean = draws.mean_predictor(sample.points, sample.c, sample.offset)
-    quadratic = sample.family.quadratic(sample.y, mean, {}, np.ones(len(mean)))
+    quadratic = sample.family.likelihood.quadratic(sample.y, mean, {}, np.ones(len(mean)))
     centre, squares = mean if sample.offset is None else mean - sample.offset, np.zeros(len(mean))
     for _, part in draws.blocks(len(mean), 1):
         deviations = (draws.whole_predictor(part, sample.points, sample.c) - centre).T
@@ -62,7 +64,7 @@ def _plain_rows(sample: Sample) -> Sample:
     if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
         rows = np.arange(len(sample.y))
     if len(rows) > _MOST_ROWS:
-        strata = sample.family.strata(sample.y)
+        strata = sample.family.likelihood.strata(sample.y)
         groups = rows if strata is None else strata[rows]
         ranks = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
         rows = np.sort(rows[np.argsort(ranks, kind="stable")[:_MOST_ROWS]])

@@ -29,7 +29,7 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
     """A caution for each finding that is none without a few rows."""
     sample, draws = posterior.sample, posterior.draws
     terms = _findings(posterior)
-    if len(sample.y) > 2 * _SCREENED and sample.family.has_independent_rows:
+    if len(sample.y) > 2 * _SCREENED and sample.family.likelihood.has_independent_rows:
         part = take(sample, np.linspace(0, len(sample.y) - 1, _SCREENED).astype(int))
         rests = np.sort(_gains(part, draws, terms), axis=1)[:, :-_MOST_ROWS].sum(axis=1)
         terms = [term for term, rest in zip(terms, rests, strict=True) if rest < 5 * _SAFE]
@@ -81,9 +81,9 @@ def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.nda
     parts = replace(mean, coefficients=own, centre=np.zeros(len(terms)))(sample.points)
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     parameters = sample.by_row(draws.mean_parameters)
-    whole = sample.family.marginal_log_density(sample.y, eta.copy(), parameters)
+    whole = sample.family.likelihood.marginal_log_density(sample.y, eta.copy(), parameters)
     for part in parts:
-        part[:] = whole - sample.family.marginal_log_density(
+        part[:] = whole - sample.family.likelihood.marginal_log_density(
             sample.y, eta - part + sample.people @ part / sample.size, parameters
         )
     return parts * sample.shares * sample.size

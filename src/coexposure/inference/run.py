@@ -127,7 +127,7 @@ def posterior_of(
             cautions += _unequal_noise(sample, run.draws)
         else:
             pilot = partial(_pilot, context, model, forced)
-            if sample.family.has_sigma and not model.equal_noise:
+            if sample.family.noise.has_sigma and not model.equal_noise:
                 sample = with_noise(sample, noise_of(sample, pilot))
             sample = dispersed(sample, pilot)
             run, design_effect = fit_adaptive(replace(context, sample=sample), model, forced)

@@ -53,7 +53,9 @@ def serial_cautions(posterior: Posterior) -> tuple[str, ...]:
         return ()
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     parameters = sample.by_row(draws.mean_parameters)
-    residuals = sample.family.residuals(sample.y, eta, parameters, np.random.default_rng(_SEED))
+    residuals = sample.family.noise.residuals(
+        sample.y, eta, parameters, np.random.default_rng(_SEED)
+    )
     cautions = _correlation(sample, series, residuals)
     return _season_within_strata(sample, eta) + cautions if series.covariate is None else cautions
 
@@ -76,7 +78,7 @@ def _series_of(sample: Sample) -> Iterator[_Series]:
         for groups in _groupings(sample, rows):
             if (pairs := _successive(times[rows], groups)) is not None:
                 yield _Series(covariate, rows, times[rows], pairs)
-    if sample.family.is_often_a_series and len(sample.y) >= _FEWEST_TIMES:
+    if sample.family.noise.is_often_a_series and len(sample.y) >= _FEWEST_TIMES:
         rows = np.argsort(sample.rows)[:_MOST_ROWS]
         first = np.flatnonzero(np.diff(sample.rows[rows]) == 1)
         if len(first) >= _FEWEST_TIMES:
@@ -95,7 +97,7 @@ def _groupings(sample: Sample, rows: np.ndarray) -> Iterator[np.ndarray]:
 
 def _own_levels(sample: Sample) -> np.ndarray:
     """Codes for the groups of rows that each have a level of their own."""
-    codes = sample.clusters.codes if sample.clusters else sample.family.strata(sample.y)
+    codes = sample.clusters.codes if sample.clusters else sample.family.likelihood.strata(sample.y)
     return np.zeros(len(sample.y), dtype=np.intp) if codes is None else codes
 
 

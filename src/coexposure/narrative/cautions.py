@@ -80,11 +80,11 @@ def _rows_lost(sample: Sample) -> str:
 
 
 def _risks(tables: Tables) -> list[str]:
-    if not (texts := tables.sample.family.risk_cautions()):
+    if not (texts := tables.sample.family.scales(tables.sample.outcome).risk_cautions):
         return []
     policies = (tables.summary(intervention, one) for one in INTERVENTION.items(tables.requests))
     if tables.effects.scale in RISK_SCALES or any(map(holds_risks, policies)):
-        return texts
+        return list(texts)
     return [f"Survival curves: {t[0].lower()}{t[1:]}" for t in texts] * has_curves(tables.sample)
 
 
@@ -140,7 +140,7 @@ def _residuals(tables: Tables) -> list[str]:
     check, texts = tables.residuals, []
     if not check.is_possible:
         return ["The residuals were not checked: too few rows have every value measured."]
-    gaussian = tables.sample.family.has_sigma
+    gaussian = tables.sample.family.noise.has_sigma
     if (faults := check.faults()) and gaussian:
         texts.append(
             f"The residuals {listed(faults)}. The model assumes normal noise of one spread, so its "
@@ -163,7 +163,7 @@ def _residuals(tables: Tables) -> list[str]:
 
 
 def _proportionality(tables: Tables) -> str:
-    if (assumption := tables.sample.family.assumption) is None:
+    if (assumption := tables.sample.family.likelihood.assumption) is None:
         return ""
     if (table := departures(tables.posterior)) is None:
         return f"The assumption of {assumption.name} was not checked: the data are too sparse."

@@ -146,7 +146,7 @@ def _own_evidence(tables: Tables, exposure: int) -> str:
     for options in (
         tables.options,
         replace(tables.options, level=SHOWN_AT, debiased=None),
-        Options(sample.family.link_scale(sample.outcome), SHOWN_AT),
+        Options(sample.family.scales(sample.outcome).link, SHOWN_AT),
     ):
         shown = replace(tables, options=options)
         if _any_clear(shown, rows := shown.summary(contrast_effects, [own.contrast])):

@@ -95,7 +95,7 @@ def _graded(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 def _setting(tables: Tables) -> Iterator[str]:
     sample = tables.sample
-    if words := sample.family.setting_words(tables.effects.event, sample.y, sample.people):
+    if words := sample.family.words.setting(tables.effects.event, sample.y, sample.people):
         yield words
     if sample.clusters is not None and sample.clusters.shared:
         yield setting_words(sample)

@@ -59,7 +59,7 @@ def methods(tables: Tables) -> str:
             _fixed(posterior, model)
             if isinstance(model, FixedSplines)
             else _adaptive(posterior, model),
-            sample.family.prior_words(bool(sample.covariates)),
+            sample.family.words.priors(bool(sample.covariates)),
         ],
         [*_design(posterior), _sampling(posterior)],
         [*_estimates(sample, tables.effects), *_questions(tables)],
@@ -143,7 +143,7 @@ def _regression(posterior: Posterior, effects: Effects) -> str:
     return (
         f"We modelled {effects.subject} as a function of "
         f"{counted(len(sample.exposures), 'exposure')} by Bayesian semiparametric "
-        f"{sample.family.model_words()}, {adjusted if names else 'without covariates'}. "
+        f"{sample.family.words.model}, {adjusted if names else 'without covariates'}. "
         "The approach builds on that of Antonelli et al. (2020). "
         "The function could hold "
         f"{terms}{', an interaction entering only with all its lower-order terms' * (order > 1)}."
@@ -236,12 +236,14 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
 
 def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
     sample = posterior.sample
-    top = "2 residual standard deviations" if sample.family.has_sigma else "1 on the link scale"
+    top = (
+        "2 residual standard deviations" if sample.family.noise.has_sigma else "1 on the link scale"
+    )
     if sample.clusters is not None:
         top += " (raised to allow for the variance between clusters)"
     size = "effective sample size, from a pilot run" if needs_steps(sample) else "sample size"
     if posterior.is_outdated:
-        least = 2 if sample.family.has_sigma else 2.5
+        least = 2 if sample.family.noise.has_sigma else 2.5
         background = model.background_prior and 8 <= (~posterior.forced).sum() <= 300
         return (
             "A term's coefficients were normal with mean 0, and its size (their total standard "
@@ -330,7 +332,7 @@ def _checks(tables: Tables) -> Iterator[str]:
     if len(tables.sets) and tables.is_mixture:
         yield "We grouped correlated exposures into credible sets (after Wang et al. 2020)."
     if len(beside_regressions(tables.for_readers)):
-        model = re.split(": | of |, ", sample.family.regression_words(sample.outcome))[0]
+        model = re.split(": | of |, ", sample.family.words.regression(sample.outcome))[0]
         several = " (each alone, and all together), and quantile g-computation (Keil et al. 2020)"
         pooled = " These were pooled by Rubin's rules (Rubin 1987)." * bool(sample.imputations)
         robust = " Their variances were cluster-robust." if sample.clusters else ""
@@ -338,9 +340,9 @@ def _checks(tables: Tables) -> Iterator[str]:
             f"For comparison we used ordinary {model} with the covariates as given, linear in the "
             f"exposures{several * (len(sample.exposures) > 1)}.{robust}{pooled}"
         )
-    if not sample.family.has_sigma and tables.residuals.is_possible:
+    if not sample.family.noise.has_sigma and tables.residuals.is_possible:
         yield "We checked the fit with randomised quantile residuals (Dunn and Smyth 1996)."
-    if (assumption := sample.family.assumption) and (
+    if (assumption := sample.family.likelihood.assumption) and (
         tests := departures(tables.posterior)
     ) is not None:
         rows = tests.attrs["rows"]
@@ -364,7 +366,7 @@ def _design(posterior: Posterior) -> Iterator[str]:
     if (clusters := sample.clusters) is not None:
         if clusters.shared:
             yield methods_words(sample)
-        unit = " residual standard deviations" if sample.family.has_sigma else ""
+        unit = " residual standard deviations" if sample.family.noise.has_sigma else ""
         yield (
             f"Each of the {clusters.count:,} clusters ({clusters.name}) had a normal random "
             "intercept, whose standard deviation had a half-t prior with 3 degrees of freedom and "

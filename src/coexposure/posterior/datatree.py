@@ -50,7 +50,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
     }
     if sample.family.levels:  # The cut-points hold the intercept.
         variables["intercept"] = drawn(np.zeros(len(draws)))
-    elif sample.family.has_intercept:
+    elif sample.family.parameters.has_intercept:
         variables["intercept"] = drawn(draws.intercept)
     coords: dict[str, Any] = {
         "chain": np.arange(draws.chains),
@@ -72,7 +72,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         "cluster": None if sample.clusters is None else sample.clusters.codes,
         "weight": None if sample.survey is None else sample.survey.weights,
         "frequency": sample.frequencies,
-        **{name: sample.y[:, k] for k, name in enumerate(sample.family.columns, 1)},
+        **{name: sample.y[:, k] for k, name in enumerate(sample.family.further.in_y, 1)},
     }
     constants: dict[str, Any] = {"x": (("observation", "exposure"), sample.x.copy())}
     constants |= {name: ("observation", v.copy()) for name, v in by_row.items() if v is not None}
@@ -116,7 +116,7 @@ def _log_likelihood(posterior: Posterior) -> Group:
     for part, rows, density in log_densities(sample, draws):
         values[part, rows] = density
     # A matched set's density stands in one of its rows, and a row never at risk has none.
-    kept = slice(None) if sample.family.has_independent_rows else values.any(axis=0)
+    kept = slice(None) if sample.family.likelihood.has_independent_rows else values.any(axis=0)
     chained = draws.by_chain(values[:, kept])
     return Group(
         {"y": (("chain", "draw", "observation"), chained)},

@@ -45,8 +45,8 @@ def scale_parameters(sample: Sample, draws: Draws) -> dict[str, np.ndarray]:
     """
     if sample.family.levels:
         named = {**draws.parameters, "intercept": population_draws(sample, draws).intercept}
-        return dict(draws.parameters) | sample.family.components(named)
-    watched = sample.family.has_intercept and "sigma" not in draws.parameters
+        return dict(draws.parameters) | sample.family.noise.components(named)
+    watched = sample.family.parameters.has_intercept and "sigma" not in draws.parameters
     return ({"intercept": draws.intercept} if watched else {}) | dict(draws.parameters)
 
 

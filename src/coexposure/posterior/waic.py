@@ -21,17 +21,17 @@ def log_densities(
     """
     family, every = sample.family, slice(None)
     parameters = {name: values[:, None] for name, values in draws.parameters.items()}
-    if family.has_independent_rows:
+    if family.likelihood.has_independent_rows:
         for rows, eta in draws.predictor(sample.points, sample.c, sample.offset):
             own = sample.by_row(parameters, rows)
-            yield every, rows, family.marginal_log_density(sample.y[rows], eta, own)
+            yield every, rows, family.likelihood.marginal_log_density(sample.y[rows], eta, own)
         return
     for _, part in draws.blocks(len(sample.y), step):
         eta = draws.whole_predictor(part, sample.points, sample.c)
         if sample.offset is not None:
             eta += sample.offset
         own = {name: values[part] for name, values in parameters.items()}
-        yield part, every, family.marginal_log_density(sample.y, eta, own)
+        yield part, every, family.likelihood.marginal_log_density(sample.y, eta, own)
 
 
 def waic(sample: Sample, draws: Draws) -> float:

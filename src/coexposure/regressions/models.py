@@ -51,10 +51,12 @@ class Regressions:
     ) -> None:
         self.sample, self.design, self.level, self.plain = sample, design, level, plain
         self.names = [exposure.name for exposure in sample.exposures]
-        self.scale = sample.family.regression_scale(sample.outcome)
-        self.least_squares = sample.family.has_sigma
+        self.scale = sample.family.scales(sample.outcome).regression
+        self.least_squares = sample.family.noise.has_sigma
         self.has_likelihood = design is None and not sample.imputations
-        self.informative = sample.family.regression.informative_rows(sample.y, sample.people)
+        self.informative = sample.family.likelihood.of_regressions.informative_rows(
+            sample.y, sample.people
+        )
         # The first imputation's knots and quartiles serve all, so that coefficients mean the same.
         self.terms = [columns.terms(sample, j) for j in range(len(self.names))]
         self.lines = [*chain(*self.terms)]
@@ -299,7 +301,7 @@ class Regressions:
 
     def _aic(self, fits: Fits) -> float:
         """As R counts it, with the family's own parameters. A quasi-likelihood has none."""
-        if self.sample.family.has_dispersion:
+        if self.sample.family.noise.has_dispersion:
             return math.nan
         parameters = fits[0].rank + self.solvers[0].own_parameters
         return 2 * (parameters - fits[0].log_likelihood) if self.has_likelihood else math.nan
@@ -319,7 +321,7 @@ class Regressions:
             # Separation leaves the likelihood ratio without its chi-squared distribution.
             if extra < 1 or note not in ("", COLLINEAR):
                 return math.nan, note
-            if self.sample.family.has_dispersion:
+            if self.sample.family.noise.has_dispersion:
                 ratio = 2 * gain / extra / larger[0].dispersion
                 return float(fdtrc(extra, df, ratio)), self._caution(larger)
             if not self.least_squares:
@@ -364,7 +366,10 @@ def _outcome_correlations(solver: Solver) -> Array:
     """
     weights, y = solver.weights, solver.sample.y
     if y.ndim > 1:
-        y = solver.sample.family.quadratic(y, solver.offset, {}, weights).scores / weights
+        y = (
+            solver.sample.family.likelihood.quadratic(y, solver.offset, {}, weights).scores
+            / weights
+        )
     else:
         y = y * np.exp(solver.offset.mean() - solver.offset)
 

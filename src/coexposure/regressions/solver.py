@@ -17,7 +17,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from coexposure.families.base import Parameters, observed
+from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts.reader import observed
 from coexposure.families.quadratic import Quadratic
 from coexposure.study.sample import Sample
 from coexposure.study.survey_design import SurveyDesign
@@ -87,22 +88,25 @@ class Solver:
         self, sample: Sample, design: SurveyDesign | None, common: Sequence[Column]
     ) -> None:
         self.sample, self.design, self.y = sample, design, sample.y
-        self.means, self.least_squares = sample.x.mean(axis=0), sample.family.has_sigma
+        self.means, self.least_squares = sample.x.mean(axis=0), sample.family.noise.has_sigma
         self.weights: np.ndarray = sample.people * (1.0 if design is None else design.weights)
         self.offset = np.zeros(len(self.y)) if sample.offset is None else sample.offset
         self.base = _orthonormal_base(sample.c, self.weights)
-        self._likelihood, self._design_df = sample.family.regression, design.df if design else 0
+        self._likelihood, self._design_df = (
+            sample.family.likelihood.of_regressions,
+            design.df if design else 0,
+        )
         if self.least_squares:  # Sums of squares would lose digits to what the covariates explain.
             self.y = self.adjusted(self.y - self.y.mean())
         family, width = sample.family, self.base.shape[1]
         # An estimated scale has as many degrees of freedom as the coefficients leave of these.
-        self._has_scale, self._free = self.least_squares or family.has_dispersion, sample.size
-        if family.has_dispersion:
+        self._has_scale, self._free = self.least_squares or family.noise.has_dispersion, sample.size
+        if family.noise.has_dispersion:
             self._free = sample.informative_rows
         theta = sample.units[0] * self.weights @ self.base
-        free = family.free_start(sample.y, self.weights)
+        free = family.parameters.free_start(sample.y, self.weights)
         self.own_parameters = len(free)
-        self._start = Model((), np.ones(width), np.eye(width), theta, family.named(free))
+        self._start = Model((), np.ones(width), np.eye(width), theta, family.parameters.named(free))
         self._places = {column: place for place, column in enumerate(common, width)}
         self._common = self._cross_products(common)
 
@@ -115,7 +119,7 @@ class Solver:
         model, collinear = self._extended(smaller.model if smaller else self._start, added)
         rows, rank, first = self.sample.size, len(model.theta), len(model.root) - len(added)
         converged = enough = self._free - rank >= FEWEST_DF
-        rank -= not self.sample.family.has_intercept
+        rank -= not self.sample.family.parameters.has_intercept
         z = None if self.least_squares and self.design is None else self._z(model)
         if z is None or self.least_squares:
             height = -rows * (math.log(2 * math.pi * self._rss(model) / rows) + 1) / 2
@@ -128,7 +132,7 @@ class Solver:
             quadratic = self._quadratic(z, model)
             half, lost = self._inverse_information(z, quadratic)
             separated = _without_information(model, lost)[first:]
-            if lost.size and not self.sample.family.has_intercept:
+            if lost.size and not self.sample.family.parameters.has_intercept:
                 # What has none even at zero does not vary within the strata.
                 at_zero = self._quadratic(z, replace(model, theta=0 * model.theta))
                 lost = self._inverse_information(z, at_zero)[1]
@@ -179,7 +183,10 @@ class Solver:
         """
         z, columns = self._z(model), self._x(tested, slice(None))[:, self.base.shape[1] :]
         at = self.y, self.offset + z @ model.theta, model.parameters, self.weights
-        drift, quadratic = self.sample.family.drift(*at, columns), self._quadratic(z, model)
+        drift, quadratic = (
+            self.sample.family.likelihood.drift(*at, columns),
+            self._quadratic(z, model),
+        )
         span = z @ self._inverse_information(z, quadratic)[0]
         taken = span.T @ drift.cross
         information = drift.information - np.sum(taken**2, axis=0)
@@ -273,12 +280,12 @@ class Solver:
 
         Newton's steps in θ, halved until they gain, alternate with the family's in its parameters.
         """
-        family, y, weights = self._likelihood, self.y, self.weights
+        likelihood, y, weights = self._likelihood, self.y, self.weights
         theta, parameters, gain = model.theta, model.parameters, math.inf
         eta = self.offset + z @ theta
-        height = family.log_likelihood(y, eta, parameters, weights)
+        height = likelihood.log_likelihood(y, eta, parameters, weights)
         for step in range(steps):
-            quadratic = family.profile(y, eta, parameters, weights, expected=False)
+            quadratic = likelihood.profile(y, eta, parameters, weights, expected=False)
             values, vectors = np.linalg.eigh(self._information(z, quadratic))
             slope = quadratic.row_scores(z).sum(axis=0) if parameters else quadratic.scores @ z
             slope = slope @ vectors
@@ -286,21 +293,26 @@ class Solver:
             gain, move = slope @ move, vectors @ move
             for _ in range(_HALVINGS):
                 moved, own, least = eta + z @ move, parameters, height - 1e-12 * (1 + abs(height))
-                reached = family.log_likelihood(y, moved, own, weights)
+                reached = likelihood.log_likelihood(y, moved, own, weights)
                 if own and reached < least:  # The step may count on their following it.
-                    own = family.likelier_parameters(y, moved, own, weights)[0]
-                    reached = family.log_likelihood(y, moved, own, weights)
+                    own = likelihood.likelier_parameters(y, moved, own, weights)[0]
+                    reached = likelihood.log_likelihood(y, moved, own, weights)
                 if reached >= least:
                     theta, eta, parameters, height = theta + move, moved, own, reached
                     break
                 move /= 2
             if parameters and step < _PARAMETER_STEPS:
-                parameters, more = family.likelier_parameters(y, eta, parameters, weights)
-                gain, height = gain + more / 100, family.log_likelihood(y, eta, parameters, weights)
+                parameters, more = likelihood.likelier_parameters(y, eta, parameters, weights)
+                gain, height = (
+                    gain + more / 100,
+                    likelihood.log_likelihood(y, eta, parameters, weights),
+                )
             if gain < _CONVERGED:
                 break
-        if self.sample.family.has_independent_rows:  # With the terms that do not depend on η.
-            height = float(weights @ family.log_density(y, eta, parameters))
+        if (
+            self.sample.family.likelihood.has_independent_rows
+        ):  # With the terms that do not depend on η.
+            height = float(weights @ likelihood.log_density(y, eta, parameters))
         return replace(model, theta=theta, parameters=parameters), height, gain < _CONVERGED
 
     def _quadratic(self, z: Array, model: Model) -> Quadratic:
@@ -309,7 +321,7 @@ class Solver:
         return self._likelihood.profile(*at, expected=True)
 
     def _information(self, z: Array, quadratic: Quadratic) -> Array:
-        if self.sample.family.has_intercept:
+        if self.sample.family.parameters.has_intercept:
             return quadratic.gram(z)
         level = self.weights @ z
         return quadratic.gram(z) + np.outer(level, level) / self.weights.sum()
@@ -322,10 +334,12 @@ class Solver:
 
     def _dispersion(self, z: Array, model: Model, quadratic: Quadratic, half: Array) -> float:
         """Of a quasi-likelihood, and otherwise 1. `half` is from `_inverse_information`."""
-        if not self._likelihood.has_dispersion:
+        if not self.sample.family.noise.has_dispersion:
             return 1.0
         variances = np.sum((quadratic.times(z @ half) / quadratic.diagonal[:, None]) ** 2, axis=1)
-        return self._likelihood.pearson_dispersion(self.y, self.offset + z @ model.theta, variances)
+        return self._likelihood.family.noise.pearson_dispersion(
+            self.y, self.offset + z @ model.theta, variances
+        )
 
     def _rss(self, model: Model) -> float:
         squares = self._common[-1, -1]

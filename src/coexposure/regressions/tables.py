@@ -39,7 +39,9 @@ def regression_models(sample: Sample, level: float) -> Regressions:
     used = _complete_rows(sample)
     (rows, count), width = used.x.shape, used.c.shape[1] + 1
     design = design_of(used)
-    plain = used.family.has_sigma and design is None and used is sample and not used.imputations
+    plain = (
+        used.family.noise.has_sigma and design is None and used is sample and not used.imputations
+    )
     cells = 4 * rows * width + (width + 100) * count**2
     if not plain:
         cells += rows * (width + 3 * count) * (4 + 3 * (1 + len(used.imputations)))
@@ -78,7 +80,7 @@ def _complete_rows(sample: Sample) -> Sample:
 
 
 def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterator[tuple[str, str]]:
-    yield "model", sample.family.regression_words(sample.outcome)
+    yield "model", sample.family.words.regression(sample.outcome)
     if used is sample:
         yield "rows", f"{used.size:,}"
     else:

@@ -385,7 +385,7 @@ def _residual_kind(tables: Tables) -> str:
     everyone = len(sample.y[sample.repeats])
     notes = {
         " They are randomised quantile residuals, which are normal if the model is right.": (
-            not sample.family.has_sigma
+            not sample.family.noise.has_sigma
         ),
         " They include the random intercepts, so the grey range, which is for independent rows, is "
         "too narrow.": sample.clusters is not None,

@@ -83,7 +83,7 @@ class Outcomes:
         return replace(self.roles, outcome=self.variables[number], family=self.families[number])
 
     def _response(self, roles: Roles, like: Sample) -> tuple[np.ndarray, list[str]]:
-        read = roles.family.read(
+        read = roles.family.reader.read(
             self.table, roles.outcome.name, np.ones(self.table.rows, dtype=bool)
         )
         columns: dict[str, Column] = {roles.outcome.name: read.column}
@@ -99,7 +99,7 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
     roles, variables, families = _resolved(table, spec, recipe)
     parsed: dict[int, Column | str] = {}
 
-    further = {name for family in families for name in family.further.values() if name}
+    further = {name for family in families for name in family.further.names.values() if name}
     amounts = {one.name for one in (*variables, *roles.exposures, *roles.covariates)}
     may_be_dates = {*roles.smooth, roles.cluster, *further}
     may_be_dates |= columns_in(spec.where, table.names) - amounts
@@ -164,7 +164,7 @@ def _resolved(
         if keyword.role:
             refuse(matched(getattr(spec, name), name), name)
     refuse(matched(family.offset, "offset"), "offset")
-    for key, column in family.further.items():
+    for key, column in family.further.names.items():
         refuse(matched(column, key), key)
     # As covariates, the other outcomes get their logs, shifts and labels by the usual rules.
     first = replace(spec, outcome=names[:1], covariates=[*spec.covariates, *names[1:]])
@@ -176,7 +176,7 @@ def _resolved(
     if limits := roles.detection:
         refuse([*limits.flags.values(), *limits.limits.values()], "detection")
     variables = (roles.outcome, *(one for one in roles.covariates if one.name in own))
-    if not roles.family.has_sigma and (logged := [one.name for one in variables if one.log]):
+    if not roles.family.noise.has_sigma and (logged := [one.name for one in variables if one.log]):
         raise InputError(
             f"{listed(logged)} cannot be in log, since only a continuous outcome can be logged."
         )

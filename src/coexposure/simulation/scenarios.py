@@ -190,7 +190,7 @@ def _check_variations(
         raise InputError(
             f"{rows:,} rows cannot fill {clusters:,} clusters. Lower clusters, or raise n."
         )
-    if clusters is not None and "cluster" in FAMILIES[family.lower()].refuses:
+    if clusters is not None and "cluster" in FAMILIES[family.lower()]().reader.refuses:
         raise InputError(f"The family {family} cannot have clusters. Leave them out.")
     for name, value in (("modifier", modifier), ("curved_confounder", curved_confounder)):
         if not isinstance(value, bool | np.bool_):

@@ -20,7 +20,7 @@ def vary(
     rows, f = len(table), table["true_f"].to_numpy()
     rest = sum(effect * table[f"c{j + 1}"] for j, effect in enumerate(covariate_effects))
     noise = table["y"] - f - rest
-    level, spread, weight, _ = family.simulation
+    level, spread, weight, _ = family.noise.simulation
     if spread is not None:
         factor = spread / population["true_f"].std()
         level, f = level - factor * population["true_f"].mean(), factor * f
@@ -41,7 +41,7 @@ def vary(
         rest = rest + rng.standard_normal(clusters)[codes]
     predictor = level + f + weight * rest
     table["true_f"] = f
-    columns = family.simulated(np.asarray(predictor), np.asarray(noise), rng)
+    columns = family.noise.simulated(np.asarray(predictor), np.asarray(noise), rng)
     table["y"] = columns.pop("y")
     for name, values in columns.items():
         table.insert(len(table.columns) - 1, name, values)

@@ -60,7 +60,7 @@ class ClusterMoves(Step):
         mean, spread = self._law(sd)
         old, new = (u - mean) / (_LOGISTIC * spread), rng.logistic(size=len(u))
         proposed, eta = mean + _LOGISTIC * spread * new, self._eta(u)
-        by_row = self._moves.likelihood.separated(eta, rng)
+        by_row = self._moves.likelihood.unlinked(eta, rng)
         ratio = self._clusters.sums(by_row(self._eta(proposed)) - by_row(eta))
         ratio += (u**2 - proposed**2) / (2 * sd**2) + _log_logistic(old) - _log_logistic(new)
         accepted = ratio > -rng.standard_exponential(len(u))

@@ -39,7 +39,7 @@ class Cycle:
         if plan.incomplete:
             design, covariates = design._replace(basis=design.basis.copy()), covariates.copy()
         self.state = State(plan, design, covariates)
-        self.main = Sweep(self.state) if plan.family.has_sigma else SurrogateMoves(self.state)
+        self.main = Sweep(self.state) if plan.family.noise.has_sigma else SurrogateMoves(self.state)
         self.steps = steps_of(self.state, self.main)
         self._stale = [~Stale.NOTHING for _ in self.steps]
 
@@ -79,7 +79,7 @@ class Cycle:
         state = self.state
         if self.is_compiled and isinstance(self.main, SurrogateMoves):
             tape, free = self.main.draws(engine, draws, thinning)
-            return *tape, state.plan.family.named(free.T)
+            return *tape, state.plan.family.parameters.named(free.T)
         kept, named = [], []
         for _ in range(draws):
             for _ in range(thinning):

@@ -7,6 +7,7 @@ curves and interactions inform the cells. Such rows come last, so that the other
 
 import numpy as np
 
+from coexposure.families.parts.likelihood import RowMoves
 from coexposure.steps.joint_model import Values
 from coexposure.steps.state import Engine, Stale, State, Step
 from coexposure.steps.unknowns import AddedColumns, Incomplete
@@ -21,7 +22,7 @@ class Imputation(Step):
         super().__init__(state)
         self._incomplete, self.values = incomplete, incomplete.unknowns.start
         plan, rows = state.plan, incomplete.unknowns.rows
-        self._start = start = int(rows[0]) if plan.family.has_independent_rows else 0
+        self._start = start = int(rows[0]) if plan.family.likelihood.has_independent_rows else 0
         self._rows, self._y, self._weights = rows - start, plan.y[start:], plan.powers[start:]
         # A survey's weight says how many people a row stands for, and nothing of its own values.
         self._precisions = None if plan.precisions is None else plan.precisions[rows]
@@ -39,8 +40,9 @@ class Imputation(Step):
         if spread := self._incomplete.in_noise:
             after = spread.precisions(*self._incomplete.rows(new.cells, state.covariates))
         precisions = None if before is None else np.array([before, after])
-        accepted = state.plan.family.accepts(
-            self._y, eta, state.parameters, self._weights, (self._rows, proposed, precisions), rng
+        moves = RowMoves(eta, self._rows, proposed, precisions)
+        accepted = state.plan.family.likelihood.accepts(
+            self._y, state.parameters, self._weights, moves, rng
         )
         self.tried += len(accepted)
         self.accepted += int(np.count_nonzero(accepted))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from coexposure.families import row_math
-from coexposure.families.base import Compiled
+from coexposure.families.parts.likelihood import Compiled, LinkedLikelihood
 from coexposure.runtime.compiled import allow_in_loops
 from coexposure.runtime.pointers import compiled_entry, new_call, python_entry
 from coexposure.steps.state import Plan
@@ -23,10 +23,10 @@ class Evaluator:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, start = plan, plan.family.free_start(plan.y, plan.powers)
+        self._plan, start = plan, plan.family.parameters.free_start(plan.y, plan.powers)
         self.free = np.tile(start, (3, 1))  # the present ones come first
         self._failure: BaseException | None = None
-        rows, compiled = len(plan.y), plan.family.compiled(plan.y, plan.powers)
+        rows, compiled = len(plan.y), plan.family.likelihood.compiled(plan.y, plan.powers)
         if compiled is None:
             self._entry = python_entry(self._in_python, rows, len(start))
             compiled = Compiled(self._in_python, np.empty((0, rows)))
@@ -51,29 +51,31 @@ class Evaluator:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {k: float(value) for k, value in self._plan.family.named(self.free[0]).items()}
+        return {
+            k: float(value) for k, value in self._plan.family.parameters.named(self.free[0]).items()
+        }
 
     def by_row(self, eta: np.ndarray) -> np.ndarray:
         """Each independent row's part."""
         self(eta)
         return self._matrices[2][0].copy()
 
-    def separated(
+    def unlinked(
         self, eta: np.ndarray, rng: np.random.Generator
     ) -> Callable[[np.ndarray], np.ndarray]:
         """`by_row`, given whatever must be drawn at this η to make the rows independent."""
-        plan = self._plan
-        if plan.family.has_independent_rows:
+        plan, likelihood = self._plan, self._plan.family.likelihood
+        if not isinstance(likelihood, LinkedLikelihood):
             return self.by_row
-        rows, y = plan.family.separated(plan.y, eta, plan.powers, rng)
-        return lambda moved: plan.powers * rows.log_kernel(y, moved, {})
+        rows = likelihood.as_poisson(plan.y, eta, plan.powers, rng)
+        return lambda moved: plan.powers * rows.log_kernel(moved)
 
     def scores(self, eta: np.ndarray) -> np.ndarray:
         """Close enough for a surrogate."""
         plan = self._plan
-        if plan.family.has_independent_rows:
+        if plan.family.likelihood.has_independent_rows:
             return (self.by_row(eta + _NUDGE) - self.by_row(eta)) / _NUDGE
-        return plan.family.derivatives(plan.y, eta, self.parameters, plan.powers)[0]
+        return plan.family.likelihood.derivatives(plan.y, eta, self.parameters, plan.powers)[0]
 
     def laplace(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The free parameters' mode given η, and a Cholesky root of their variance there."""
@@ -107,8 +109,8 @@ class Evaluator:
         plan, by_row = self._plan, self._matrices[2][0]
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                by_row[:] = plan.powers * plan.family.log_density(
-                    plan.y, eta, plan.family.named(free)
+                by_row[:] = plan.powers * plan.family.likelihood.log_density(
+                    plan.y, eta, plan.family.parameters.named(free)
                 )
         except BaseException as error:
             self._failure = error

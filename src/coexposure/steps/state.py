@@ -68,7 +68,7 @@ class State:
         plan, effects = self.plan, np.zeros(len(self.covariates))
         self.coefficients = Coefficients(np.empty(0), np.zeros(0, dtype=ENTRY), effects)
         self.intercepts = np.zeros(len(plan.clusters.sizes) if plan.clusters else 0)
-        self.parameters, self.powers = dict.fromkeys(plan.family.parameters, 1.0), plan.powers
+        self.parameters, self.powers = dict.fromkeys(plan.family.parameters.drawn, 1.0), plan.powers
 
     def fixed(self, start: int = 0) -> np.ndarray:
         """f + Cb, at the rows from this one on."""
@@ -90,7 +90,7 @@ class State:
     def quadratic(self) -> Quadratic:
         """The log likelihood to second order about the present η."""
         plan, eta = self.plan, self.fixed() + self.known()
-        return plan.family.quadratic(plan.y, eta, self.parameters, self.powers)
+        return plan.family.likelihood.quadratic(plan.y, eta, self.parameters, self.powers)
 
 
 class Stale(Flag):

@@ -30,7 +30,9 @@ class Expansion(NamedTuple):
 def expansion(state: State, fixed: np.ndarray) -> np.ndarray:
     """The fields of an `Expansion` about this f + Cb."""
     plan, known = state.plan, state.known()
-    derivatives = plan.family.derivatives(plan.y, fixed + known, state.parameters, plan.powers)
+    derivatives = plan.family.likelihood.derivatives(
+        plan.y, fixed + known, state.parameters, plan.powers
+    )
     return np.array([fixed, known - plan.offset, *derivatives])
 
 
@@ -48,15 +50,17 @@ class Surrogate:
         # The parabolas' slopes where η is the offset.
         self.linear = about.slope + self.curvature * (about.centre + about.intercepts)
         eta = about.centre + about.intercepts + plan.offset
-        self._baseline, precision = family.baseline(plan.y, eta, self.curvature, plan.powers)
+        self._baseline, precision = family.likelihood.surrogate_columns(
+            plan.y, eta, self.curvature, plan.powers
+        )
         if plan.clusters is not None:
             self.weighting = Weighting(self.curvature, plan.clusters, variance)
-        elif not len(self._baseline) and (strata := family.strata(plan.y)) is not None:
+        elif not len(self._baseline) and (strata := family.likelihood.strata(plan.y)) is not None:
             self.weighting = Weighting(self.curvature, Groups(strata), _FLAT)
         else:
             self.weighting = Weighting(self.curvature)
         self.added = len(self._baseline)
-        self.held = self.added + (not family.has_intercept)
+        self.held = self.added + (not family.parameters.has_intercept)
         self.prior = linalg.block_diag(precision, np.diag(plan.prior_precision))
         self._slope, self._mark = about.slope, new_mark()
         self._weighted_centre = self.weighting.times(about.centre)

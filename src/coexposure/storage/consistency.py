@@ -59,7 +59,7 @@ def _check_sample(sample: Sample) -> None:
     if sample.dilution is not None:
         _array("the dilution", sample.concentration, "f", rows)
         titles = {column.title for column in sample.covariate_columns}
-        if sample.dilution.entry is not None and sample.family.entry_times(sample.y):
+        if sample.dilution.entry is not None and sample.family.further.entry_times(sample.y):
             titles.add(sample.dilution.entry[0])
         _require(titles >= set(sample.dilution.slopes or ()), "the dilution")
     if sample.clusters is not None:
@@ -101,7 +101,9 @@ def _check_adjustment(added: Adjustment, sample: Sample) -> None:
 def _check_family(sample: Sample) -> None:
     family, y = sample.family, sample.y
     _require(isinstance(family, Family), "the family")
-    _require(y.ndim == 1 + bool(family.further) and family.admits(y).all(), "the outcome")
+    _require(
+        y.ndim == 1 + bool(family.further.names) and family.reader.admits(y).all(), "the outcome"
+    )
     _require((sample.offset is None) == (family.offset is None), "the offset")
     if sample.offset is not None:
         _array("the offset", sample.offset, "f", len(y))
@@ -146,7 +148,7 @@ def _check_design_draws(draws: Draws, sample: Sample) -> None:
     _require(draws.exposures == len(sample.exposures), "the splines")
     _require(draws.imputations == 1 + len(sample.imputations), "the imputations")
     _require(draws.chains % draws.imputations == 0, "the chains")
-    needed = {*sample.family.parameters, *(["cluster_sd"] if sample.clusters else [])}
+    needed = {*sample.family.parameters.drawn, *(["cluster_sd"] if sample.clusters else [])}
     _require(set(draws.parameters) == needed, "the parameters")
     for name, values in draws.parameters.items():
         _array(f"the {name}", values, "f", len(draws))

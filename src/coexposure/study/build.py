@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.families.base import observed
+from coexposure.families.parts.reader import observed
 from coexposure.model.limits import MAX_EXPOSURES
 from coexposure.study.collinearity import SPARE_ROWS, shrinkable
 from coexposure.study.describe.tallies import tally
@@ -130,7 +130,9 @@ def _sample(
             if clusters is not None and copies == 1 and not further:
                 each = replace(clusters, codes=clusters.codes[encoder.repeats])
                 refuse_cluster_level_outcome(each, roles.outcome.name, y[encoder.repeats])
-                warnings += family.cluster_warnings(each.name, each.codes, y[encoder.repeats])
+                warnings += family.reader.cluster_warnings(
+                    each.name, each.codes, y[encoder.repeats]
+                )
         for position, exposure in enumerate(roles.exposures):
             with faults.of(exposure.name):
                 encoded[position], x[:, position] = encoder.exposure(exposure)
@@ -153,7 +155,7 @@ def _sample(
     adequacy.require_room(len(rows), len(roles.exposures) + len(design))
     c = covariate_matrix(covariates, design, values, len(rows))
     c, design, redundant = adequacy.without_redundant(
-        c, design, within_strata(family, y, roles, x, c), family.strata_words, unchecked
+        c, design, within_strata(family, y, roles, x, c), family.words.stratum, unchecked
     )
     warnings += redundant + adequacy.check_against_covariates(roles, observed(y), x, c)
     warnings += separation_warnings(family, y, c, design)
@@ -221,7 +223,7 @@ def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
     return replace(
         roles,
         outcome=sized(roles.outcome, "all effects and predictions are")
-        if roles.family.has_sigma
+        if roles.family.noise.has_sigma
         else roles.outcome,
         exposures=tuple(
             sized(one, "the ordinary regressions take it", _EXTREME_EXPOSURE)

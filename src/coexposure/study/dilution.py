@@ -190,14 +190,14 @@ def _predictors(sample: Sample) -> dict[str, Array]:
         gaps, _ = unobserved_rows(sample, column.covariate)
         columns[column.title] = np.where(gaps, values[~gaps].mean(), values)
     return columns | {
-        name + _AT_ENTRY: v for name, v in sample.family.entry_times(sample.y).items()
+        name + _AT_ENTRY: v for name, v in sample.family.further.entry_times(sample.y).items()
     }
 
 
 def _regressed(sample: Sample, correction: Correction, d: Array) -> Correction:
     own = {one.title for one in sample.covariate_columns if one.covariate == correction.by.name}
     columns = {title: values for title, values in _predictors(sample).items() if title not in own}
-    for name, times in sample.family.entry_times(sample.y).items():
+    for name, times in sample.family.further.entry_times(sample.y).items():
         if np.ptp(times) and not determined_by(sample.given_c, [times[:, None]])[0]:
             mean = float(np.average(times, weights=sample.people))
             correction = replace(correction, entry=(name + _AT_ENTRY, mean))

@@ -62,14 +62,14 @@ def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
 
 def _entry_times(sample: Sample, table: Table, mean: float) -> NDArray[np.float64]:
     """New rows have never needed them, so the study's mean stands in for a lacking column."""
-    (name,) = sample.family.entry_times(sample.y)
+    (name,) = sample.family.further.entry_times(sample.y)
     if find_name(name, table.names) is None:
         warn(
             f"The new rows have no {name}, so they are corrected for dilution as at the study's "
             f"mean of it. Add the column {name} for each row's own correction."
         )
         return np.full(table.rows, mean)
-    times = sample.family.read_entry_times(table)
+    times = sample.family.further.read_entry_times(table)
     _refuse_gaps(table, name, Numbers(times))
     return times
 
@@ -91,7 +91,7 @@ def _covariates(sample: Sample, table: Table) -> NDArray[np.float64]:
 
 def encode_offset(sample: Sample, data: Any) -> NDArray[np.float64] | None:
     """The counterpart of `sample.offset`, for a path or a frame. A ratio of rates needs none."""
-    if (name := sample.family.offset) is None or not sample.family.has_intercept:
+    if (name := sample.family.offset) is None or not sample.family.parameters.has_intercept:
         return None
     return _numeric(
         sample.recipe.for_new_rows(open_table(data)), Variable(name, name), "the offset"
@@ -101,7 +101,7 @@ def encode_offset(sample: Sample, data: Any) -> NDArray[np.float64] | None:
 def encode_strata(sample: Sample, data: Any, codes: NDArray[np.int64]) -> NDArray[np.intp]:
     """Each new row's place among the strata of a baseline hazard, which have these codes."""
     table, family = sample.recipe.for_new_rows(open_table(data)), sample.family
-    if (name := family.further.get("baseline_strata")) is None:
+    if (name := family.further.names.get("baseline_strata")) is None:
         return np.zeros(table.rows, dtype=np.intp)
     levels = tuple(family.strata_names[code] for code in codes)
     return _codes(table, Covariate(Variable(name, name), levels))

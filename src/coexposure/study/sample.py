@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from coexposure.designs.incomplete import Unobserved
 from coexposure.errors import InputError
-from coexposure.families.base import Family, Parameters, observed
+from coexposure.families.base import Family
 from coexposure.families.gaussian import GaussianFamily
+from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts.reader import observed
 from coexposure.model.noise import Noise
 from coexposure.study.adjustment import Adjustment
 from coexposure.study.correction import Correction
@@ -194,13 +196,13 @@ class Sample:
     @property
     def informative_rows(self) -> int:
         """What limits the coefficients that a regression can bear, such as the events."""
-        return self.family.informative_rows(self.y, self.people)
+        return self.family.likelihood.informative_rows(self.y, self.people)
 
     @cached_property
     def units(self) -> tuple[float, float]:
         """The centre and the scale of η, in which the sampler works."""
         offset = None if self.offset is None else self.offset[self.repeats]
-        return self.family.units(self.y[self.repeats], offset)
+        return self.family.parameters.units(self.y[self.repeats], offset)
 
     @cached_property
     def covariate_units(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

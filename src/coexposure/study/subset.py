@@ -49,13 +49,13 @@ def repeated(sample: Sample) -> Sample:
     if sample.frequencies is None:
         return sample
     people = take(sample, repetitions(sample.frequencies))
-    y = sample.family.with_frequencies(people.y, np.ones(len(people.y), dtype=np.int64))[1]
+    y = sample.family.reader.with_frequencies(people.y, np.ones(len(people.y), dtype=np.int64))[1]
     return replace(people, y=y, frequencies=None)
 
 
 def informative(sample: Sample) -> Sample | None:
     """Some of a study's rows, less those that the others' loss has left of no use. None if all."""
-    family, y, kept = sample.family.narrowed(sample.y)
+    family, y, kept = sample.family.reader.narrowed(sample.y)
     sample = replace(sample, family=family, y=y)
     return sample if kept.all() else take(sample, np.flatnonzero(kept)) if kept.any() else None
 
@@ -70,12 +70,12 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
         raise InputError(f"Without {without}, no row is left.")
     left = informative(take(sample, np.flatnonzero(kept)))
     if left is None:
-        within = f" within {sample.family.strata_words}" * (
-            sample.family.strata(sample.y) is not None
+        within = f" within {sample.family.words.stratum}" * (
+            sample.family.likelihood.strata(sample.y) is not None
         )
         raise InputError(f"Without {without}, {sample.outcome.name} is constant{within}.")
     sample, c = left, left.c
-    if (codes := sample.family.strata(sample.y)) is not None:
+    if (codes := sample.family.likelihood.strata(sample.y)) is not None:
         c = c - c[np.unique(codes, return_index=True)[1][codes]]
     variables = (*sample.exposures, *(one.variable for one in sample.modifiers))
     for variable, values in zip(variables, sample.points.T, strict=True):

@@ -237,8 +237,7 @@ CATALOGUE = [
         lambda t: t.once(variance_components, t.options.level),
         view=views.components,
         applies=lambda sample: bool(
-            sample.clusters
-            or {*sample.family.parameters, *sample.family.estimated_beforehand} - {"sigma"}
+            sample.clusters or {*sample.family.parameters.labels} - {"sigma"}
         ),
     ),
     Entry(

@@ -173,8 +173,8 @@ class Tables:
         scale = self.effects.scale if for_readers else self.options.scale and self.effects.scale
         if scale is None or scale in RISK_SCALES:
             family, outcome = self.sample.family, self.sample.outcome
-            own = family.effect_scales(outcome)[0]
-            scale = own if scale and own not in RISK_SCALES else family.link_scale(outcome)
+            own = family.scales(outcome).effects[0]
+            scale = own if scale and own not in RISK_SCALES else family.scales(outcome).link
         level, debiased = self.options.level, self.options.debiased
         return self.once(contributions, level=level, scale=scale, debiased=debiased, **keywords)
 

@@ -56,7 +56,7 @@ def estimate(
 
 def is_median(scale: str, outcome: Variable, family: Family) -> bool:
     """Whether an estimate is the posterior median: for a ratio, also where shown as a percent."""
-    shows_ratio = scale == "percent" and family.effect_scales(outcome)[0] in RATIOS
+    shows_ratio = scale == "percent" and family.scales(outcome).effects[0] in RATIOS
     return scale in RATIOS or shows_ratio
 
 

@@ -29,10 +29,10 @@ def predict(
     """
     sample, draws, family = posterior.sample, posterior.draws, posterior.sample.family
     scale = checked_scale(scale, sample.outcome, family, change=False)
-    if predictive and (family.levels or not family.has_intercept):
+    if predictive and (family.levels or not family.parameters.has_intercept):
         raise InputError(
             f"predictive (--predictive) has no meaning for {family.noun}. Leave it out. "
-            + family.lacking_risks()
+            + family.scales(sample.outcome).lacking_risks
         )
     is_mean, sandwich, tail = (
         scale == family.link.mean_scale,
@@ -41,7 +41,7 @@ def predict(
     )
 
     origin = _origin(posterior)
-    if not family.has_intercept:  # A ratio of rates does not depend on the time at risk.
+    if not family.parameters.has_intercept:  # A ratio of rates does not depend on the time at risk.
         offset = None
 
     def summary(eta: np.ndarray, sandwich: Sandwich | None = None) -> pd.DataFrame:
@@ -59,7 +59,7 @@ def predict(
         """Averaged over the random intercepts."""
         if family.levels and is_mean:
             parameters = {name: values[:, None] for name, values in draws.parameters.items()}
-            chances = family.level_probabilities(eta, parameters).clip(1e-300, 1 - 1e-15)
+            chances = family.noise.level_probabilities(eta, parameters).clip(1e-300, 1 - 1e-15)
             table = summary(special.logit(chances.reshape(len(draws), -1)), sandwich)
             table.insert(0, "level", list(family.levels) * eta.shape[1])
             return table
@@ -87,7 +87,9 @@ def predict(
         )
         eta = eta + np.hypot(own, draws.cluster_sd[:, None]) * special.ndtri(first)[:, None]
         if is_mean:
-            return family.new_outcome(eta, mean, draws.parameters, second, tail, posterior.seed)
+            return family.noise.new_outcome(
+                eta, mean, draws.parameters, second, tail, posterior.seed
+            )
         return summary(eta)[_SPREAD].to_numpy()
 
     blocks, width = [], len(family.levels) if family.levels and is_mean else 1
@@ -102,10 +104,10 @@ def _origin(posterior: Posterior) -> np.ndarray | None:
     """Draws of what η is measured from: the intercept where cut-points take its place, and the
     study's average where it has no level of its own."""
     sample, family = posterior.sample, posterior.sample.family
-    if family.has_intercept and not family.levels:
+    if family.parameters.has_intercept and not family.levels:
         return None
     draws = population_draws(sample, posterior.draws)
-    if family.has_intercept:
+    if family.parameters.has_intercept:
         return draws.intercept
     f = draws.mixture.average(sample.points, sample.shares)
     return draws.intercept + f + draws.covariate_effects @ (sample.shares @ sample.c)

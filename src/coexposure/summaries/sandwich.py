@@ -96,9 +96,11 @@ def cut_point_sandwich(posterior: Posterior) -> Sandwich | None:
     """The correction with an ordinal outcome's cut-points among θ."""
     sample, draws = posterior.sample, posterior.draws
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
-    profile = sample.family.profile(sample.y, eta, draws.mean_parameters, powers(posterior), False)
+    profile = sample.family.likelihood.profile(
+        sample.y, eta, draws.mean_parameters, powers(posterior), False
+    )
     cuts = profile.cuts  # type: ignore[attr-defined]
-    values = np.column_stack([draws.parameters[name] for name in sample.family.parameters])
+    values = np.column_stack([draws.parameters[name] for name in sample.family.parameters.drawn])
     information = np.linalg.pinv(cuts.variance, rcond=1e-10, hermitian=True)
     return _sandwich(posterior, _Further(values, cuts.row_scores, cuts.cross, information))
 

@@ -50,7 +50,8 @@ def holds_risks(table: pd.DataFrame) -> bool:
 
 def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = True) -> str:
     """The scale's own name, or the default. `change` tells effects from predictions."""
-    offered = family.effect_scales(outcome) if change else family.prediction_scales(outcome)
+    scales = family.scales(outcome)
+    offered = scales.effects if change else scales.predictions
     if scale is None:
         return offered[0]
     name = re.sub(r"[\s-]+", "_", str(scale).strip().lower())
@@ -61,8 +62,12 @@ def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = 
             f"scale={scale!r} needs a logged outcome, and {outcome.name} is not logged. "
             "Leave scale out, or name the outcome in log and fit again."
         )
-    why = family.lacking_risks() if name in (*RISK_SCALES, "probability", "risk") else ""
+    why = (
+        family.scales(outcome).lacking_risks
+        if name in (*RISK_SCALES, "probability", "risk")
+        else ""
+    )
     raise InputError(
         f"scale must be {listed(map(repr, offered), 'or')} here, not {scale!r}: "
-        f"{outcome.name} is fitted as {family.noun}{family.period_words}. {why}".strip()
+        f"{outcome.name} is fitted as {family.noun}{family.words.period}. {why}".strip()
     )

@@ -107,7 +107,7 @@ def survival(tables: Tables) -> Iterator[Shown]:
     table = tables.survival
     times = table["time"].unique()[::-1]
     times = times[:: max(1, -(-len(times) // 5))][::-1]
-    frame = pd.DataFrame({f"Time ({tables.sample.family.time_words})": [f"{t:,g}" for t in times]})
+    frame = pd.DataFrame({f"Time ({tables.sample.family.words.time})": [f"{t:,g}" for t in times]})
     for quantile, part in table[table["time"].isin(times)].groupby("quantile"):
         cells = [[f"{v:.1%}" for v in row] for row in part[["estimate", "lower", "upper"]].values]
         heading = "All at their {} percentiles" if tables.is_mixture else "At its {} percentile"
@@ -327,7 +327,7 @@ def components(tables: Tables) -> Iterator[Shown]:
     ]
     caption = f"Standard deviations are on the scale of {effects.linked}."
     caption += " The residual one is fixed by the link." * (
-        "residual" in set(table["component"]) and not tables.sample.family.has_sigma
+        "residual" in set(table["component"]) and not tables.sample.family.noise.has_sigma
     )
     caption, title = caption if tables.sample.clusters else "", "Variance components"
     if tables.sample.family.levels:

@@ -19,7 +19,7 @@ _POINTS = "percentage_points"
 def parameter_words(family: Family) -> dict[str, str]:
     """What readers call the parameters that a fit can have."""
     shared = {"intercept": "Intercept", "cluster_sd": "Standard deviation between clusters"}
-    return {**shared, **family.parameters, **family.estimated_beforehand}
+    return {**shared, **family.parameters.labels}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -187,34 +187,34 @@ class Effects:
     @property
     def event(self) -> str:
         """As in "HbA1c > 7", under the outcome's label."""
-        return self.family.label(self.outcome)
+        return self.family.words.label(self.outcome)
 
     @property
     def subject(self) -> str:
         """What exposures are associated with."""
-        return self.family.subject(self.event)
+        return self.family.words.subject(self.event)
 
     @property
     def linked(self) -> str:
         """What the linear predictor stands for."""
-        return self.family.linked(modelled(self.outcome) if self.outcome.log else self.event)
+        return self.family.words.linked(modelled(self.outcome) if self.outcome.log else self.event)
 
     @property
     def on_link(self) -> str:
         """Where terms interact, if that is not the scale of the default effects."""
-        averaged = {self.scale, self.family.effect_scales(self.outcome)[0]} & {*RISK_SCALES}
+        averaged = {self.scale, self.family.scales(self.outcome).effects[0]} & {*RISK_SCALES}
         return f" on the {self.family.link.name} scale" * bool(averaged)
 
     @property
     def words(self) -> str:
         """The scale's name. Of two odds ratios, each is told from the other."""
-        both = "conditional_odds_ratio" in self.family.effect_scales(self.outcome)
+        both = "conditional_odds_ratio" in self.family.scales(self.outcome).effects
         return "marginal " * (both and self.scale == "odds_ratio") + meaning(self.scale).words
 
     @property
     def period(self) -> str:
         """The time by which any risks are taken."""
-        return self.family.period_words * (self.scale in RISK_SCALES)
+        return self.family.words.period * (self.scale in RISK_SCALES)
 
     @property
     def mean_ratio_words(self) -> str:
@@ -230,7 +230,7 @@ class Effects:
     def on(self, scale: str) -> "Effects | OtherScale":
         """The wording for any scale, also one that is not the family's."""
         scale = "risk_difference" if scale == _POINTS else scale
-        offered = scale in self.family.effect_scales(self.outcome)
+        offered = scale in self.family.scales(self.outcome).effects
         return replace(self, asked=scale) if offered else OtherScale(scale)
 
     def slight(self, sigma: float) -> tuple[float, float]:
@@ -254,7 +254,7 @@ class Effects:
         if self.scale not in ("percent", "risk_difference"):
             return self.linked
         if self.scale == "risk_difference":
-            return self.family.risk_words(self.event)
+            return self.family.words.risk(self.event)
         return shifted(self.outcome) if self.outcome.log else self.subject
 
     def is_clear(self, lower: float, upper: float) -> bool:

@@ -87,7 +87,7 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
     if (rate := max(_ROWS / rows, _SHARE)) >= 1:
         return sample, 1.0
     share = min(max(rate, _EVENTS / max(sample.informative_rows, 1)), 1.0)
-    groups = sample.clusters.codes if sample.clusters else family.strata(sample.y)
+    groups = sample.clusters.codes if sample.clusters else family.likelihood.strata(sample.y)
     if groups is None or groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
     rates = np.full(groups.max() + 1, rate)

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import linalg, sparse
 
-from coexposure.families.base import Parameters
+from coexposure.families.parts.likelihood import Parameters
 from coexposure.families.quadratic import Quadratic
 from coexposure.study.sample import Sample
 
@@ -29,7 +29,7 @@ class WorkingModel:
         spreads = covariates.std(axis=0)
         standard = (covariates - covariates.mean(axis=0)) / np.where(spreads > 0, spreads, np.inf)
         self.covariates = np.column_stack([np.ones(rows), standard])
-        self.has_sigma, self.people, self._size = family.has_sigma, sample.people, sample.size
+        self.has_sigma, self.people, self._size = family.noise.has_sigma, sample.people, sample.size
         self._within, self._fitted = _penalised_fit(sample, self.covariates)
         self.weights = np.maximum(self._within.diagonal, 1e-300)
         self._members, self._shrinkage = None, np.empty(0)
@@ -44,7 +44,7 @@ class WorkingModel:
         step = self.inverse @ (self.scores @ self.covariates)
         self.scores = self.scores - self._weighted @ step
         self.effects = self._fitted + step
-        strata = family.strata(sample.y)
+        strata = family.likelihood.strata(sample.y)
         self.df = max(self._size - len(gram) - (0 if strata is None else int(strata.max())), 1)
 
     def times(self, columns: np.ndarray) -> np.ndarray:
@@ -116,22 +116,28 @@ def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.n
     family, rows = sample.family, len(sample.y)
     weights = np.ones(rows) if sample.weights is None else 1.0 * sample.weights
     offset = np.zeros(rows) if sample.offset is None else sample.offset
-    y, offset = family.in_units(sample.y, offset, *sample.units)
-    parameters: Parameters = family.named(family.free_start(y, weights))
-    prior = np.repeat(family.coefficient_priors, [1, columns.shape[1] - 1]) ** -2.0 + 1e-9
+    y, offset = family.parameters.in_units(sample.y, offset, *sample.units)
+    parameters: Parameters = family.parameters.named(family.parameters.free_start(y, weights))
+    prior = (
+        np.repeat(family.parameters.coefficient_priors, [1, columns.shape[1] - 1]) ** -2.0 + 1e-9
+    )
     effects = np.zeros(columns.shape[1])
 
     def height(effects: np.ndarray) -> float:
         with np.errstate(all="ignore"):
-            found = family.log_likelihood(y, offset + columns @ effects, parameters, weights)
+            found = family.likelihood.log_likelihood(
+                y, offset + columns @ effects, parameters, weights
+            )
         return found - prior @ effects**2 / 2
 
     for _ in range(_STEPS):
         eta, gain = offset + columns @ effects, 0.0
-        if parameters and not family.has_sigma:
+        if parameters and not family.noise.has_sigma:
             with suppress(NotImplementedError):  # They then stay at their first guess.
-                parameters, gain = family.likelier_parameters(y, eta, parameters, weights)
-        quadratic = family.profile(y, eta, parameters, weights, expected=True)
+                parameters, gain = family.likelihood.likelier_parameters(
+                    y, eta, parameters, weights
+                )
+        quadratic = family.likelihood.profile(y, eta, parameters, weights, expected=True)
         slope = quadratic.scores @ columns - prior * effects
         step = np.linalg.solve(quadratic.gram(columns) + np.diag(prior), slope)
         if gain + slope @ step < _CONVERGED:
@@ -142,4 +148,4 @@ def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.n
                 break
             step /= 2
         effects = effects + step
-    return family.quadratic(y, offset + columns @ effects, parameters, weights), effects
+    return family.likelihood.quadratic(y, offset + columns @ effects, parameters, weights), effects

@@ -59,8 +59,8 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
         ratio += (state.parameters.get("cluster_sd", 0.0) / sigma) ** 2 / _READINGS
     scores, diagonal, eta = sums / _READINGS
     quadratic: Quadratic = Diagonal(scores, diagonal)
-    if not plan.family.has_independent_rows:
-        quadratic = plan.family.quadratic(plan.y, eta, state.parameters, plan.powers)
+    if not plan.family.likelihood.has_independent_rows:
+        quadratic = plan.family.likelihood.quadratic(plan.y, eta, state.parameters, plan.powers)
     basis = design.basis[: (prior.exposures - prior.modifiers) * design.width]
     lines = basis[:: design.width]
     each = [_information(line, quadratic, plan.clusters, ratio) for line in lines]
@@ -68,7 +68,7 @@ def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
     if survey is None or kish is None:
         return Pilot(information, float(np.sqrt(1 + ratio)))
     covariates = plan.covariates[
-        np.r_[plan.family.has_intercept, context.sample.ridge_precisions == 0]
+        np.r_[plan.family.parameters.has_intercept, context.sample.ridge_precisions == 0]
     ]
     common, further = _design_effects(survey, basis.T, design.width, covariates.T, quadratic)
     effect = max(kish * common, 1.0)

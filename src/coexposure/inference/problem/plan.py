@@ -17,12 +17,12 @@ def needs_steps(sample: Sample) -> bool:
     """Whether the engine alone cannot fit the sample."""
     designed = sample.clusters is not None or sample.survey is not None
     shrunk = bool(sample.ridge_precisions.any())
-    return not sample.family.has_sigma or designed or bool(sample.drawn) or shrunk
+    return not sample.family.noise.has_sigma or designed or bool(sample.drawn) or shrunk
 
 
 def in_sampling_order(sample: Sample) -> Sample:
     """With the rows of a cluster or a stratum together, or else those with drawn cells last."""
-    keys = sample.clusters.codes if sample.clusters else sample.family.strata(sample.y)
+    keys = sample.clusters.codes if sample.clusters else sample.family.likelihood.strata(sample.y)
     if keys is None and sample.drawn:
         keys = np.isin(range(len(sample.y)), np.concatenate([one.rows for one in sample.drawn]))
     return sample if keys is None else take(sample, np.argsort(keys, kind="stable"))
@@ -40,8 +40,10 @@ def plan_of(
 ) -> Plan:
     """`covariates` are standardised, and the linear predictor has this mean and scale."""
     offset = np.zeros(len(sample.y)) if sample.offset is None else sample.offset
-    y, offset = sample.family.in_units(sample.y, offset, mean, scale)
-    precision = np.repeat(sample.family.coefficient_priors, [1, len(covariates) - 1]) ** -2.0
+    y, offset = sample.family.parameters.in_units(sample.y, offset, mean, scale)
+    precision = (
+        np.repeat(sample.family.parameters.coefficient_priors, [1, len(covariates) - 1]) ** -2.0
+    )
     precision[1:] += sample.ridge_precisions
     return Plan(
         sample.family,

@@ -169,7 +169,7 @@ def completed(sample: Sample) -> Sample:
         sample = replace(sample, imputations=tuple(map(completed, sample.imputations)))
     if not sample.drawn:
         return sample
-    outcome = sample.family.linearised(sample.y)
+    outcome = sample.family.likelihood.linearised(sample.y)
     unknowns = unknowns_of(sample, [outcome, *([] if sample.offset is None else [sample.offset])])
     state, rng = unknowns.start, np.random.default_rng(0)
     for _ in range(_STEPS):

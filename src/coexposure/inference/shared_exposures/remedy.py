@@ -133,7 +133,7 @@ def _units(sample: Sample) -> np.ndarray | None:
 
 def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | None:
     """How the groups vary, unless the design accounts for them or they clearly do not matter."""
-    units, strata = _units(sample), sample.family.strata(sample.y)
+    units, strata = _units(sample), sample.family.likelihood.strata(sample.y)
     if units is not None:
         cells = np.unique(units * groups.count + groups.codes, return_inverse=True)[1]
         within_units = cells.max() + 1 <= _ALIKE * groups.count
@@ -175,7 +175,7 @@ def _obstacle(sample: Sample, groups: TiedRows) -> str:
         return words.SURVEY
     if sample.clusters is not None:
         return words.other_clusters(sample.clusters)
-    if "cluster" in sample.family.refuses:
+    if "cluster" in sample.family.reader.refuses:
         return words.family_refuses(sample.family)
     try:
         outcomes = _outcome_codes(repeated(sample).y)

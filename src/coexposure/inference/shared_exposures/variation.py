@@ -64,7 +64,7 @@ def variation(
     if len(others) > min(_MOST_EXPOSURES, people.sum() / 10):
         others = []
     c = sample.c[rows] if sample.c.shape[1] < people.sum() / 2 else np.empty((len(rows), 0))
-    y = sample.family.linearised(sample.y)[rows, None]
+    y = sample.family.likelihood.linearised(sample.y)[rows, None]
     offset = np.empty((len(rows), 0)) if sample.offset is None else sample.offset[rows, None]
     shared, covariates = sample.x[rows[:, None], list(groups.exposures)], np.c_[c, offset]
     table = np.hstack([y, shared, covariates, sample.x[rows[:, None], others]])

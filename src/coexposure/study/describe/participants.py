@@ -44,7 +44,7 @@ def describe(sample: Sample) -> NamedTables:
     """The tables participants, exposures, exclusions, gaps and left_out, in the user's units, and
     any of the family's own."""
     weights = sample.weights
-    own = sample.family.described(sample.y, weights)
+    own = sample.family.reader.described(sample.y, weights)
     return NamedTables(
         participants=pd.DataFrame(
             _participants(sample, weights),
@@ -95,7 +95,7 @@ def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
     if len(labels) == 2 and event in labels:
         return {event: sample.observed == 1, (labels - {event}).pop(): sample.observed == 0}
     return {
-        sample.family.label(sample.outcome): sample.observed == 1,
+        sample.family.words.label(sample.outcome): sample.observed == 1,
         "Others": sample.observed == 0,
     }
 

@@ -55,7 +55,7 @@ def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
         derived.append(done)
     recipe, labelled = Recipe(labels, tuple(derived)), with_level_labels(table, labels, strict=True)
     # Weights, times and identifiers that are merged rightly differ in size.
-    design = [*checked_family(spec.family).further.values(), spec.cluster]
+    design = [*checked_family(spec.family).further.names.values(), spec.cluster]
     design += vars(spec.survey).values() if isinstance(spec.survey, Survey) else []
     exempt = recipe.ancestors(_matched(design, names))
     warnings = [text for name, own in merges.items() if name not in exempt for text in own]

@@ -75,16 +75,16 @@ def read_study(
     columns: dict[str, Column] = {}
     limits, family = {}, roles.family
     with Faults() as faults:
-        with faults.of(str(family.further.get("time"))):
-            family, times, doubts = family.read_times(table)
+        with faults.of(str(family.further.names.get("time"))):
+            family, times, doubts = family.further.read_times(table)
             design |= times
             warnings += doubts
         with faults.of(roles.outcome.name):
-            outcome = family.read(table, roles.outcome.name, selected)
+            outcome = family.reader.read(table, roles.outcome.name, selected)
             columns[roles.outcome.name] = outcome.column
             warnings += outcome.warnings
-        for key in (key for key in family.further if key in family.identifiers):
-            with faults.of(name := str(family.further[key])):
+        for key in (key for key in family.further.names if key in family.further.identifiers):
+            with faults.of(name := str(family.further.names[key])):
                 design[name] = read_identifiers(table, name)
         if roles.cluster is not None:
             with faults.of(roles.cluster):
@@ -127,18 +127,20 @@ def read_study(
 
     fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
-    if family.further:
+    if family.further.names:
         own = {roles.outcome.name, *times}
         usable = ~np.any([~selected, *(c.gaps for n, c in needed.items() if n not in own)], axis=0)
-        warnings += family.check_gaps(table, roles.outcome.name, columns | design, people * usable)
+        warnings += family.further.check_gaps(
+            table, roles.outcome.name, columns | design, people * usable
+        )
     rows, left_out, exclusions = without_gaps(selected, people, steps, needed)
-    codes = {key: design[str(name)] for key, name in family.further.items()}
-    family = outcome.family.knowing(
+    codes = {key: design[str(name)] for key, name in family.further.names.items()}
+    family = outcome.family.further.with_level_names(
         {key: one.levels for key, one in codes.items() if isinstance(one, Categories)}
     )
     if len(rows):
         y = outcome.column.values[rows]
-        idle, reason = family.uninformative(y, further_values(family, design, rows))
+        idle, reason = family.further.uninformative(y, further_values(family, design, rows))
         if idle.any():
             rows = rows[~idle]
             step = ExclusionStep("uninformative", reason, int(idle.sum()), len(rows))
@@ -159,11 +161,11 @@ def read_study(
 
 def _require_further(table: Table, roles: Roles) -> None:
     family = roles.family
-    for key in (key for key, name in family.further.items() if name is None):
+    for key in (key for key, name in family.further.names.items() if name is None):
         table.column(roles.outcome.name)  # A Surv column that cannot be fitted says so itself.
         raise InputError(
             f"{family.noun.capitalize()} needs a further column. Name it, as in "
-            f"family={family.settings}({key}='COLUMN') (--{key} COLUMN)."
+            f"family={family.further.settings}({key}='COLUMN') (--{key} COLUMN)."
         )
 
 
@@ -171,7 +173,7 @@ def further_values(
     family: Family, design: Mapping[str, Column], rows: NDArray[np.intp]
 ) -> dict[str, np.ndarray]:
     """The outcome's other columns in these rows, an identifier as its code."""
-    columns = {key: design[str(name)] for key, name in family.further.items()}
+    columns = {key: design[str(name)] for key, name in family.further.names.items()}
     return {
         key: (one.codes if isinstance(one, Categories) else one.values)[rows]
         for key, one in columns.items()
@@ -181,13 +183,13 @@ def further_values(
 def _watched(table: Table, roles: Roles) -> tuple[Table, dict[str, None]]:
     """The table, and the warnings about stacked files that gather as its columns are read."""
     codes: set[object] = {roles.cluster, roles.frequency}
-    codes |= {*map(roles.family.further.get, roles.family.identifiers)}
+    codes |= {*map(roles.family.further.names.get, roles.family.further.identifiers)}
     if roles.survey:
         codes |= {roles.survey.strata, roles.survey.psu}
     if roles.detection:
         codes |= {*roles.detection.flags.values(), *roles.detection.limits.values()}
     codes -= {one.name for one in roles.covariates}
-    times = set(roles.family.further.values()) - codes
+    times = set(roles.family.further.names.values()) - codes
     warnings: dict[str, None] = {}
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:

@@ -41,7 +41,7 @@ def refuse_drawn_cells(sample: Sample) -> None:
 
 def means_as_outcomes(sample: Sample) -> list[str]:
     """A warning if a table's continuous outcome looks like its groups' means."""
-    if not sample.family.has_sigma or sample.size < _LARGE_GROUP * len(sample.y):
+    if not sample.family.noise.has_sigma or sample.size < _LARGE_GROUP * len(sample.y):
         return []
     if len(np.unique(np.hstack([sample.x, sample.c]), axis=0)) < len(sample.y):
         return []

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family, observed
+from coexposure.families.base import Family
 from coexposure.families.count import check_offset
+from coexposure.families.parts.reader import OutcomeRows, observed
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.variables import Encoder
 from coexposure.study.sample import CovariateColumn
@@ -27,22 +28,24 @@ def response(
     def locate(k: int) -> str:
         return table.locate(int(rows[k]))
 
-    said, warned = family.check(name, column.values[rows], locate)
-    y = column.values[rows] if further or family.levels else encoder.numeric(roles.outcome)
-    family, y, also_said, also_warned = family.spanned(y, further, locate)
+    said, warned = family.reader.check(name, column.values[rows], locate)
+    read = OutcomeRows(column.values[rows], further, locate, lambda: encoder.numeric(roles.outcome))
+    family, y, also_said = family.reader.assemble(read)
     if encoder.copies == 1:  # Stacked imputations are never fitted as one.
-        family.require_feasible(y)
+        family.reader.require_feasible(y)
     if roles.frequency is not None:
-        family, y = family.with_frequencies(y, encoder.people)
-    tallied, few = family.counted(name, y, encoder.people, locate)
+        family, y = family.reader.with_frequencies(y, encoder.people)
+    tallied, few = family.reader.tally(name, y, encoder.people, locate)
     notes += said + tallied + also_said
-    encoder.warnings += warned + few + also_warned
+    encoder.warnings += warned + few
     if roles.offset is None:
         return family, y, None
     given = table.numbers(roles.offset.name, "an offset").values[rows]
     remedy = "A row without time at risk says nothing: leave it out with where (--where)."
     offset = model_values(roles.offset, given, table, rows, remedy)
-    encoder.warnings += check_offset(roles.offset.name, offset, observed(y), family.strata(y))
+    encoder.warnings += check_offset(
+        roles.offset.name, offset, observed(y), family.likelihood.strata(y)
+    )
     return family, y, offset
 
 
@@ -50,14 +53,14 @@ def within_strata(
     family: Family, y: np.ndarray, roles: Roles, x: np.ndarray, c: np.ndarray
 ) -> np.ndarray:
     """The covariates less their strata's first rows, since only what varies within one counts."""
-    if (codes := family.strata(y)) is None:
+    if (codes := family.likelihood.strata(y)) is None:
         return c
     first = np.unique(codes, return_index=True)[1][codes]
     if still := [
         one.name for one, v in zip(roles.exposures, x.T, strict=True) if (v == v[first]).all()
     ]:
         raise InputError(
-            f"{listed(still)} never varies within {family.strata_words}, so its effect cannot be "
+            f"{listed(still)} never varies within {family.words.stratum}, so its effect cannot be "
             "estimated. Leave it out of the exposures. It may still be a modifier (--modifiers)."
         )
     return c - c[first]
@@ -96,7 +99,7 @@ def exposure_separation_warnings(
         levels = [
             repr(level)
             for level, own in zip(exposure.levels, indicators, strict=True)
-            if np.ptp(observed(y)[own == 1]) == 0 and family.is_separated(y, own)
+            if np.ptp(observed(y)[own == 1]) == 0 and family.likelihood.is_separated(y, own)
         ]
         if levels:
             warnings.append(
@@ -105,7 +108,7 @@ def exposure_separation_warnings(
                 "that level's effect, so the prior sets its figure. Group the level with another, "
                 "with derive (--derive), or leave it out with where (--where)."
             )
-        elif not exposure.is_nominal and family.is_separated(y, values):
+        elif not exposure.is_nominal and family.likelihood.is_separated(y, values):
             warnings.append(
                 f"The exposure {exposure.name} separates the outcome: its values alone put the "
                 "events in perfect order, or leave none on one side. The data then set no bound "
@@ -130,5 +133,5 @@ def separations(
         for category, values in parts.items():
             # An indicator also separates if the rows outside its category are all alike.
             alike = category is None or np.ptp(observed(y)[values == 1]) == 0
-            if alike and family.is_separated(y, values):
+            if alike and family.likelihood.is_separated(y, values):
                 yield name, category

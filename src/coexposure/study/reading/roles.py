@@ -105,7 +105,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
             "logarithm. Remove it from one."
         )
 
-    if not family.has_sigma and outcomes[0] in logged:
+    if not family.noise.has_sigma and outcomes[0] in logged:
         raise InputError(
             f"{outcomes[0]} cannot be in log, since it is {family.noun}. Remove it from log."
         )
@@ -140,12 +140,12 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
 
 def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family:
     """With the outcome's further columns named exactly."""
-    for keyword in family.refuses:
+    for keyword in family.reader.refuses:
         if getattr(spec, keyword) is not None:
             remedy = "Give one row for each person" if keyword == "frequency" else "Leave it out"
             raise InputError(f"{keyword} cannot be combined with {family.noun}. {remedy}.")
     named: dict[str, str] = {}
-    for key, name in family.further.items():
+    for key, name in family.further.names.items():
         if name is None:  # Reading refuses that, unless the outcome itself is at fault.
             continue
         named[key] = resolver.auxiliary(name, key)
@@ -155,7 +155,7 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
         raise InputError(
             f"{listed(named)} must be different columns, not {listed(named.values())}."
         )
-    return family.with_further(named)
+    return family.further.renamed(named)
 
 
 def _require_columns(names: Sequence[str], spec: StudySpec) -> None:

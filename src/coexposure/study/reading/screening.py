@@ -28,7 +28,7 @@ def screen_roles(table: Table, roles: Roles, reading: Reading) -> list[str]:
     for name, column in columns.items():
         is_identifier = name not in (
             *reading.columns,
-            reading.family.further.get("baseline_strata"),
+            reading.family.further.names.get("baseline_strata"),
         )
         found = screen_answers(name, column, rows, table.locate, is_identifier)
         if (origins := roles.recipe.origins(name)) != {name}:  # Only a file's column has codes.

@@ -131,7 +131,7 @@ def split_stack(stack: Stack, whole: Sample, first: Sample) -> list[Sample]:
         )
     parts = [take(whole, np.flatnonzero(codes == code)) for code in range(len(sizes))]
     for number, part in zip(stack.numbers, parts, strict=True):
-        if not part.family.narrowed(part.y)[2].all():
+        if not part.family.reader.narrowed(part.y)[2].all():
             raise InputError(
                 f"In imputation {number}, unlike the others, {part.outcome.name} is constant in "
                 "the rows that are compared. Do not impute it: leave out the rows that lack it."

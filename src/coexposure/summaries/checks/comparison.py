@@ -124,7 +124,7 @@ def _given_intercepts(posterior: Posterior, rows: Sample) -> Sample:
     assert rows.clusters is not None
     eta = posterior.draws.mean_predictor(rows.points, rows.c, rows.offset)
     intercepts = Expansion(replace(posterior, sample=rows)).intercepts(eta)[0][rows.clusters.codes]
-    if rows.family.has_sigma:  # Least squares takes no offset.
+    if rows.family.noise.has_sigma:  # Least squares takes no offset.
         return replace(rows, y=rows.y - intercepts)
     return replace(rows, offset=intercepts if rows.offset is None else rows.offset + intercepts)
 
@@ -145,9 +145,9 @@ def _scales(sample: Sample, shown: str) -> tuple[str, str]:
     if shown == "percent":
         return shown, shown
     family, outcome = sample.family, sample.outcome
-    ratio = family.regression_scale(outcome).removeprefix("log_")
+    ratio = family.scales(outcome).regression.removeprefix("log_")
     for own in (f"conditional_{ratio}", ratio):
-        if own in family.effect_scales(outcome):
+        if own in family.scales(outcome).effects:
             # A regression's ratio holds the covariates fixed. One of averaged risks does not.
             return own, f"conditional_{ratio}" if own in RISK_SCALES else own
     return shown, ratio

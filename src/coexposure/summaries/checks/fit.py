@@ -49,11 +49,11 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
     sample, family = posterior.sample, posterior.sample.family
     draws = population_draws(sample, posterior.draws) if family.levels else posterior.draws
     found = {"cluster": draws.cluster_sd} if sample.clusters else {}
-    found |= family.components({**draws.parameters, "intercept": draws.intercept})
+    found |= family.noise.components({**draws.parameters, "intercept": draws.intercept})
     values = np.reshape(
         [np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws))
     ).T
-    scale = family.link_scale(sample.outcome)
+    scale = family.scales(sample.outcome).link
     sandwich = cut_point_sandwich(posterior) if family.levels and sample.survey else None
     table = estimate(
         values, sample.outcome, level=level, scale=scale, family=family, sandwich=sandwich
@@ -64,5 +64,5 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
         return table.assign(
             below=[*others, *family.levels[:-1]], above=[*others, *family.levels[1:]]
         )
-    own = {*family.parameters, *family.estimated_beforehand}
+    own = family.parameters.labels
     return table.assign(scale=[name if name in own else scale for name in found])

@@ -35,7 +35,7 @@ def departures(posterior: Posterior) -> pd.DataFrame | None:
     sample, draws = posterior.sample, posterior.draws
     with one_blas_thread():
         f = draws.mixture.averaged()(sample.points)[0]
-        if sample.clusters is not None and not sample.family.has_independent_rows:
+        if sample.clusters is not None and not sample.family.likelihood.has_independent_rows:
             eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
             modes = Expansion(posterior).intercepts(eta)[0]
             sample = replace(sample, offset=modes[sample.clusters.codes])

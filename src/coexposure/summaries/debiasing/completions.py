@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coexposure.families.parts.likelihood import RowMoves
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
@@ -48,9 +49,9 @@ class Completions:
             precisions = None
             if before is not None and filled.precisions is not None:
                 precisions = np.array([before, filled.precisions[rows]])
-            moves = rows, proposed + intercepts[rows], precisions
-            accepted = sample.family.accepts(
-                sample.y, eta + intercepts, draws.mean_parameters, everyone, moves, rng
+            moves = RowMoves(eta + intercepts, rows, proposed + intercepts[rows], precisions)
+            accepted = sample.family.likelihood.accepts(
+                sample.y, draws.mean_parameters, everyone, moves, rng
             )
             eta[rows[accepted]] = proposed[accepted]
             if precisions is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, cg
 
-from coexposure.families.base import Parameters
+from coexposure.families.parts.likelihood import Parameters
 from coexposure.families.quadratic import Diagonal, Quadratic
 from coexposure.posterior.posterior import Posterior
 
@@ -92,12 +92,14 @@ class Expansion:
         if self._sample.clusters is None:
             return self._within(eta)
         modes, found = self.intercepts(eta)
-        if self._sample.family.has_sigma or not isinstance(found.within, Diagonal):
+        if self._sample.family.noise.has_sigma or not isinstance(found.within, Diagonal):
             return found
         return _clustered(self._averaged(eta, modes, found), found.codes, found.variance)
 
     def _within(self, eta: np.ndarray) -> Quadratic:
-        return self._sample.family.quadratic(self._sample.y, eta, self._parameters, self._weights)
+        return self._sample.family.likelihood.quadratic(
+            self._sample.y, eta, self._parameters, self._weights
+        )
 
     def intercepts(self, eta: np.ndarray) -> tuple[np.ndarray, Clustered]:
         """The random intercepts' conditional modes, by Fisher scoring, and the expansion there."""
@@ -105,7 +107,7 @@ class Expansion:
         codes, variance = self._sample.clusters.codes, self._parameters["cluster_sd"] ** 2
         modes = np.zeros(self._sample.clusters.count)
         # A link's scale bounds a safe step. The normal model's first step is exact.
-        reach = np.inf if self._sample.family.has_sigma else 1.0
+        reach = np.inf if self._sample.family.noise.has_sigma else 1.0
         for number in range(_NEWTON_STEPS):
             found = _clustered(self._within(eta + modes[codes]), codes, variance)
             step = found.solve((np.bincount(codes, found.scores) - modes / variance)[:, None])[:, 0]
@@ -125,7 +127,7 @@ class Expansion:
         values = modes + np.outer(nodes, found.precisions**-0.5)
         logs = (np.log(masses) + nodes**2 / 2)[:, None] - values**2 / (2 * found.variance)
         for own, u in zip(logs, values, strict=True):
-            kernel = family.log_kernel(y, eta + u[codes], self._parameters)
+            kernel = family.likelihood.log_kernel(y, eta + u[codes], self._parameters)
             own += np.bincount(codes, self._weights * kernel)
         sums = np.zeros((2, len(y)))
         for chances, u in zip(special.softmax(logs, axis=0), values, strict=True):

@@ -109,7 +109,7 @@ def _factors(posterior: Posterior, ends: np.ndarray, at: Level | None) -> np.nda
 
 
 def _additive_scale(sample: Sample, scale: str | None) -> str:
-    link = sample.family.link_scale(sample.outcome)
+    link = sample.family.scales(sample.outcome).link
     scale = checked_scale(link if scale is None else scale, sample.outcome, sample.family)
     if scale in RISK_SCALES:
         raise InputError(

@@ -55,7 +55,7 @@ def covariate_effects(
     """
     sample, posterior = posterior.sample, effect_draws(posterior, debiased, horizon)
     family = posterior.sample.family
-    scale = family.covariate_scale(sample.outcome) if scale is None else scale
+    scale = family.scales(sample.outcome).covariate_default if scale is None else scale
     scale = checked_scale(scale, sample.outcome, family)
     names, differences = [], [np.empty((len(posterior.draws), 0))]
     with one_blas_thread():

@@ -63,9 +63,9 @@ def without_unknown_risks(
     names = (repr(family.strata_names[k]) for k in np.unique(baselines.strata[codes[unknown]]))
     warn(
         f"No risk is given for the {counted(int(unknown.sum()), 'row')} where "
-        f"{family.further['baseline_strata']} is {listed(names, 'or', 6)}: nobody there had the "
-        f"event by {horizon:g}, or was followed so long. Group such a stratum with another, with "
-        "derive (--derive), and fit again."
+        f"{family.further.names['baseline_strata']} is {listed(names, 'or', 6)}: nobody there "
+        f"had the event by {horizon:g}, or was followed so long. Group such a stratum with "
+        "another, with derive (--derive), and fit again."
     )
     predicted.loc[unknown, ["estimate", "sd", "lower", "upper"]] = np.nan
     return predicted

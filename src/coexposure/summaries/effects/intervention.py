@@ -48,7 +48,7 @@ def intervention(
     posterior = effect_draws(posterior, debiased, horizon)
     family = posterior.sample.family
     scale = checked_scale(scale, sample.outcome, family)
-    cases = next((s for s in family.effect_scales(sample.outcome) if s in _OF_CASES), None)
+    cases = next((s for s in family.scales(sample.outcome).effects if s in _OF_CASES), None)
     with one_blas_thread():
         populations = _Populations(posterior, policy)
         tables = [populations.table(view, level, scale, cases) for view in views]

@@ -115,7 +115,7 @@ def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
     """
     sample = posterior.sample
     free = max(1, len(sample.exposures[exposure].levels) - 1)
-    scale = sample.family.link_scale(sample.outcome)
+    scale = sample.family.scales(sample.outcome).link
     kinds = contrasts_of(posterior, exposure)
     for word, levels in LEVELS.items():
         for contrasts, level in zip(kinds, levels, strict=True):
@@ -150,7 +150,7 @@ def reversal(posterior: Posterior, exposure: int) -> Contrast | None:
         return None
     if not (ends := through_the_ends(posterior, exposure)):
         return None
-    scale = posterior.sample.family.link_scale(posterior.sample.outcome)
+    scale = posterior.sample.family.scales(posterior.sample.outcome).link
     table = contrast_effects(posterior, [own.contrast, *ends], scale=scale)
     against = (_clear(table) & (table["estimate"] * table["estimate"][0] < 0).to_numpy())[1:]
     return ends[int(against.argmax())] if against.any() else None
@@ -174,6 +174,6 @@ def _clear_together(posterior: Posterior, members: list[int]) -> bool:
         for_effects(posterior, None),
         Change(high[None], low[None]),
         level=LEVELS[MODERATE][0],
-        scale=sample.family.link_scale(sample.outcome),
+        scale=sample.family.scales(sample.outcome).link,
     )
     return bool(_clear(table)[0])

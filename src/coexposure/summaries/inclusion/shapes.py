@@ -147,7 +147,7 @@ def _curves(posterior: Posterior, exposure: int, values: np.ndarray) -> np.ndarr
         return curves
     # The draws are stretched about their mean, until their intervals are as wide as the design's.
     steps = curves[:, 1:] - curves[:, :1]
-    table = difference_table(posterior, steps, 0.95, sample.family.link_scale(sample.outcome))
+    table = difference_table(posterior, steps, 0.95, sample.family.scales(sample.outcome).link)
     drawn = np.ptp(np.quantile(steps, [0.025, 0.975], axis=0), axis=0).sum()
     mean = curves.mean(axis=0)
     return mean + (curves - mean) * (table["upper"] - table["lower"]).sum() / drawn

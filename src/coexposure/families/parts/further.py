@@ -1,0 +1,72 @@
+"""The further columns that some outcomes span, such as a time or a matched set."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from coexposure.errors import InputError
+from coexposure.families.parts import FamilyPart
+from coexposure.tables.columns import Column, Numbers
+from coexposure.tables.table import Table
+
+if TYPE_CHECKING:
+    from coexposure.families.base import Family
+
+
+class FurtherColumns(FamilyPart):
+    """The further columns of an outcome, which by default has none."""
+
+    settings = ""  # the public class that names them
+    in_y: tuple[str, ...] = ()  # what y holds after the outcome's own column
+
+    @property
+    def names(self) -> Mapping[str, str | None]:
+        """The columns' names, by the field that holds each. None is one that is still lacking."""
+        return {}
+
+    @property
+    def identifiers(self) -> tuple[str, ...]:
+        """The keys of the columns that hold codes and not amounts."""
+        return tuple(self.names)
+
+    def renamed(self, names: Mapping[str, str]) -> "Family":
+        """The family with these names for its columns."""
+        return replace(self.family, **names)
+
+    def read_times(self, table: Table) -> tuple["Family", dict[str, Numbers], list[str]]:
+        """The family, those of its columns that are no `identifiers`, and any warnings."""
+        return self.family, {}, []
+
+    def check_gaps(
+        self, table: Table, name: str, columns: Mapping[str, Column], people: np.ndarray
+    ) -> list[str]:
+        """Refuse or warn of gaps in the outcome's `columns` whose rows it would be wrong to drop.
+
+        `people` is 0 in each row of the table that is left out for another reason.
+        """
+        return []
+
+    def with_level_names(self, levels: Mapping[str, tuple[str, ...]]) -> "Family":
+        """The family with any names that it needs to keep, of the levels of its `identifiers`."""
+        return self.family
+
+    def uninformative(self, y: np.ndarray, further: Mapping[str, np.ndarray]) -> tuple[Any, str]:
+        """Which rows the likelihood has no use for, and words to follow "rows are"."""
+        return np.zeros(len(y), dtype=bool), ""
+
+    def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
+        """Any times of late entry, by their column. The time scale adjusts for them."""
+        return {}
+
+    def read_entry_times(self, table: Table) -> np.ndarray:
+        """The times of late entry of new rows."""
+        raise NotImplementedError(f"{type(self.family).__name__} has no late entry.")
+
+
+def require_column_names(**given: object) -> None:
+    """Refuse a keyword whose value is not one name."""
+    for keyword, name in given.items():
+        if not isinstance(name, str | None):
+            raise InputError(f"{keyword} must be the name of a column, not {name!r}.")

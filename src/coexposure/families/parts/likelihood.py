@@ -1,0 +1,244 @@
+"""A family's likelihood in the linear predictor η, in the forms that fits and summaries need."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coexposure.families.parts import FamilyPart
+from coexposure.families.quadratic import Diagonal, Drift, Quadratic
+
+# By name: numbers, or draws that broadcast against η. With clusters, `cluster_sd` is among them.
+Parameters = Mapping[str, Any]
+Random = np.random.Generator
+
+
+class Compiled(NamedTuple):
+    """A log likelihood for the sampler to compile: `function(eta, free, numbers, places, work)`.
+
+    It returns the weighted total, plus the log prior of the free parameters, and leaves the parts
+    of independent rows in `work[0]`. It may use numbers, loops and `row_math`. The matrices have a
+    column for each row: `places` holds whole numbers, and `work` has so many lines.
+    """
+
+    function: Callable[..., float]
+    numbers: np.ndarray
+    places: np.ndarray | None = None
+    work: int = 1
+
+
+class RowMoves(NamedTuple):
+    """A proposal that some `rows` leave the sample's present `eta` for the `proposed` one.
+
+    `precisions` are those of any unequal noise in these rows, before and after.
+    """
+
+    eta: np.ndarray
+    rows: np.ndarray
+    proposed: np.ndarray
+    precisions: np.ndarray | None
+
+
+class Assumption(NamedTuple):
+    """The words for the assumption that a `ratio` is the same at both of its `ends`."""
+
+    name: str
+    ratio: str
+    ends: str
+    test: str
+    remedy: str
+
+
+class Likelihood(FamilyPart):
+    """The likelihood of independent rows."""
+
+    has_independent_rows = True
+    assumption: Assumption | None = None  # which `drift` tests
+
+    def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The log density of each row's outcome, log p(y | η)."""
+        return self.family.log_density(y, eta, parameters)
+
+    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The derivative of the log likelihood in each row's η."""
+        return self.family.score(y, eta, parameters)
+
+    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The observed information: minus the second derivative, which is positive."""
+        return self.family.curvature(y, eta, parameters)
+
+    def information(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The expected information, where that is known; under a canonical link they are equal."""
+        return self.curvature(y, eta, parameters)
+
+    def log_kernel(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The log density, less any costly terms that do not depend on η."""
+        return self.log_density(y, eta, parameters)
+
+    def log_likelihood(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray | None
+    ) -> float:
+        """The whole sample's log likelihood in η. Weights are powers of the rows' densities."""
+        kernel = self.log_kernel(y, eta, parameters)
+        return float(kernel.sum() if weights is None else kernel @ weights)
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        """The log density with any random intercept integrated out. This may overwrite η."""
+        if "cluster_sd" in parameters:
+            raise NotImplementedError(f"{type(self.family).__name__} has no density for clusters.")
+        return self.log_density(y, eta, parameters)
+
+    def quadratic(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> Quadratic:
+        """The log likelihood to second order about η, for debiasing and a survey's variance."""
+        scores, information = self.score(y, eta, parameters), self.information(y, eta, parameters)
+        return Diagonal(weights * scores, weights * information)
+
+    def profile(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        expected: bool,
+    ) -> Quadratic:
+        """The log likelihood to second order, less the information that own parameters take."""
+        information = (self.information if expected else self.curvature)(y, eta, parameters)
+        return Diagonal(weights * self.score(y, eta, parameters), weights * information)
+
+    def likelier_parameters(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[Parameters, float]:
+        """A step towards the likeliest of the family's parameters, and about twice its gain."""
+        raise NotImplementedError(f"{type(self.family).__name__} cannot estimate its parameters.")
+
+    def drift(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        columns: np.ndarray,
+    ) -> Drift:
+        """How each column's effect may depart from the `assumption`, net of own parameters."""
+        raise NotImplementedError(f"{type(self.family).__name__} has no assumption to check.")
+
+    @property
+    def of_regressions(self) -> "Likelihood":
+        """The likelihood of the ordinary regressions that stand beside the fit."""
+        return self
+
+    def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
+        """The number of people or events, which limits the coefficients of a regression."""
+        return int(people.sum())
+
+    def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
+        """Whether this column's coefficient, alone, has no finite maximum likelihood estimate."""
+        return False
+
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        """Codes from 0 for any groups of rows whose η can shift with no change in likelihood."""
+        return None
+
+    def linearised(self, y: np.ndarray) -> np.ndarray:
+        """The outcome as one column, to be a predictor in a linear model of other columns."""
+        return y
+
+    def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled | None:
+        """The log likelihood to compile. Without it the sampler calls Python, which is slower."""
+        return None
+
+    def surrogate_columns(
+        self, y: np.ndarray, eta: np.ndarray, curvature: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The columns (k, rows) that the surrogate integrates out, and their prior precision."""
+        return np.empty((0, len(y))), np.empty((0, 0))
+
+    def derivatives(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's weighted score, and a positive curvature for the surrogate."""
+        at = y, eta, parameters
+        return weights * self.score(*at), weights * self.curvature(*at)
+
+    def accepts(
+        self,
+        y: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        moves: RowMoves,
+        rng: Random,
+    ) -> np.ndarray:
+        """Metropolis's decision on each row's move, by the ratio of the likelihoods."""
+        rows, old, new = moves.rows, parameters, parameters
+        if moves.precisions is not None:
+            old, new = ({"sigma": parameters["sigma"] / np.sqrt(one)} for one in moves.precisions)
+        after = self.log_kernel(y[rows], moves.proposed, new)
+        return metropolis(after - self.log_kernel(y[rows], moves.eta[rows], old), rng)
+
+
+class PoissonRows(NamedTuple):
+    """Independent Poisson rows, whose expected `events` are their `rates` times exp(η)."""
+
+    events: np.ndarray
+    rates: np.ndarray
+
+    def log_kernel(self, eta: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The log density of these rows, less the terms that do not depend on their η."""
+        return self.events[rows] * eta - self.rates[rows] * np.exp(np.minimum(eta, 300))
+
+
+class LinkedLikelihood(Likelihood):
+    """A partial or a conditional likelihood, which links the rows and ignores the intercept.
+
+    A subclass gives the whole sample's `quadratic`.
+    """
+
+    has_independent_rows = False
+
+    def marginal_log_density(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
+    ) -> np.ndarray:
+        """Any frailties are left out, and the baseline takes up what they do on average."""
+        return self.log_density(y, eta, parameters)
+
+    def profile(
+        self,
+        y: np.ndarray,
+        eta: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        expected: bool,
+    ) -> Quadratic:
+        return self.quadratic(y, eta, parameters, weights)
+
+    def as_poisson(
+        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
+    ) -> PoissonRows:
+        """The rows as independent ones, after drawing whatever links them."""
+        raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
+
+    def accepts(
+        self,
+        y: np.ndarray,
+        parameters: Parameters,
+        weights: np.ndarray,
+        moves: RowMoves,
+        rng: Random,
+    ) -> np.ndarray:
+        poisson, rows = self.as_poisson(y, moves.eta, weights, rng), moves.rows
+        after = poisson.log_kernel(moves.proposed, rows)
+        return metropolis(after - poisson.log_kernel(moves.eta[rows], rows), rng)
+
+
+def metropolis(log_ratios: np.ndarray, rng: Random) -> np.ndarray:
+    """Whether Metropolis's rule accepts each move with one of these log ratios."""
+    return log_ratios > -rng.standard_exponential(len(log_ratios))
+
+
+def by_draw(function: Callable[[np.ndarray], np.ndarray], eta: np.ndarray) -> np.ndarray:
+    """A function of all rows' η, for one draw of it or for many (draws, rows)."""
+    return function(eta) if eta.ndim == 1 else np.array([function(one) for one in eta])

@@ -1,0 +1,96 @@
+"""How a family's outcomes vary about η: residuals, new outcomes and simulated ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from coexposure.families.parts import FamilyPart
+from coexposure.families.parts.likelihood import Parameters, Random
+
+
+class Simulation(NamedTuple):
+    """What `simulate` takes on the link scale: the intercept, the standard deviation of f (None
+    leaves f as it is), what multiplies all other effects, and the family's parameters."""
+
+    intercept: float
+    spread: float | None
+    others: float
+    parameters: Parameters
+
+
+class OutcomeNoise(FamilyPart):
+    """The variation of a discrete outcome, which its mean and the family's parameters set."""
+
+    # Whether y is η plus normal noise of an unknown σ, which the engine integrates out.
+    has_sigma = False
+    # Whether the likelihood is divided by a dispersion that is found from residuals.
+    has_dispersion = False
+    # Whether the order of a file's rows may be taken for time, where no covariate gives it.
+    is_often_a_series = False
+    simulation = Simulation(0.0, 0.3, 0.4, {})
+
+    def residuals(
+        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Residuals that are standard normal under the model, marginal over random intercepts."""
+        return self.family.residuals(y, eta, parameters, rng)
+
+    def draw(
+        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
+    ) -> np.ndarray:
+        """Outcomes given η, from the standard normal numbers given or from the generator."""
+        return self.family.draw(eta, normals, parameters, rng)
+
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        """The column y of a simulated study, and any others that the outcome spans."""
+        return {"y": self.draw(eta, normals, self.simulation.parameters, rng)}
+
+    def new_outcome(
+        self,
+        eta: np.ndarray,
+        mean: np.ndarray,
+        parameters: Parameters,
+        uniforms: np.ndarray,
+        tail: float,
+        seed: int,
+    ) -> np.ndarray:
+        """The standard deviation and the interval (rows, 3) of the posterior predictive.
+
+        η is (draws, rows), and `mean` the rows' expected outcomes. All rows share each draw's
+        uniform number and the seed, so that a row's interval does not depend on those beside it.
+        """
+        normals = special.ndtri(uniforms)
+        new = [
+            self.draw(row, normals, parameters, np.random.default_rng([seed, 1])) for row in eta.T
+        ]
+        return discrete_spread(np.array(new), tail)
+
+    def level_probabilities(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The probability of each level, along a last axis, over any random intercepts."""
+        raise NotImplementedError(f"{type(self.family).__name__} has no levels.")
+
+    def components(self, parameters: Parameters) -> dict[str, Any]:
+        """Draws of what describes the variation within clusters, under the names in its table."""
+        own = {name: parameters[name] for name in self.family.parameters.drawn}
+        return own or {"residual": 1.0}
+
+    def pearson_dispersion(self, y: np.ndarray, eta: np.ndarray, variances: np.ndarray) -> float:
+        """The dispersion about a fitted η, whose rows have these variances at the present one."""
+        return 1.0
+
+    def with_dispersion(self, dispersion: float) -> Any:
+        """The family with this dispersion, if it has one."""
+        return self.family
+
+
+def discrete_spread(outcomes: np.ndarray, tail: float) -> np.ndarray:
+    """The standard deviation and the interval (rows, 3) of whole numbers (rows, draws)."""
+    ends = np.quantile(outcomes, [tail, 1 - tail], axis=1, method="inverted_cdf")
+    return np.column_stack([outcomes.std(axis=1, ddof=1), *ends])
+
+
+def quantile_residuals(below: np.ndarray, up_to: np.ndarray, rng: Random) -> np.ndarray:
+    """Randomised quantile residuals (Dunn and Smyth 1996), from P(Y < y) and P(Y ≤ y)."""
+    uniform = below + rng.uniform(size=len(below)) * (up_to - below)
+    return special.ndtri(np.clip(uniform, 1e-15, 1 - 1e-15))

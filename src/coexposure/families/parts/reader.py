@@ -1,0 +1,103 @@
+"""Reading a family's outcome from a table, and checking it."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from coexposure.families.parts import FamilyPart
+from coexposure.tables.columns import Numbers
+from coexposure.tables.table import Table
+
+if TYPE_CHECKING:
+    from coexposure.families.base import Family
+
+# Says where in the user's file one of the rows used is.
+Locate = Callable[[int], str]
+# Notes, and warnings.
+Remarks = tuple[list[str], list[str]]
+
+
+class Outcome(NamedTuple):
+    """The whole column, the family with what it learnt from it, and any warnings."""
+
+    column: Numbers
+    family: "Family"
+    warnings: list[str]
+
+
+class OutcomeRows(NamedTuple):
+    """The outcome's `values` in the rows used, and those of its `further` columns by their keys.
+
+    `as_amounts` gives the values after any log, and screens them as it would an exposure's.
+    """
+
+    values: np.ndarray
+    further: Mapping[str, np.ndarray]
+    locate: Locate
+    as_amounts: Callable[[], np.ndarray]
+
+
+class Reader(FamilyPart):
+    """The reader of an outcome that is one column of numbers.
+
+    A study calls `read`, `check`, `assemble`, `require_feasible`, `with_frequencies` and `tally`,
+    in that order.
+    """
+
+    refuses: tuple[str, ...] = ()  # keywords of a study that it cannot be combined with
+
+    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
+        """The outcome as numbers. Only the rows `selected` may be used."""
+        return Outcome(table.numbers(name, self.family.noun, labels_remedy(name)), self.family, [])
+
+    def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
+        """Refuse an outcome that cannot be fitted, or give the notes and warnings it deserves."""
+        return self.family.check(name, y, locate)
+
+    def assemble(self, rows: OutcomeRows) -> tuple["Family", np.ndarray, list[str]]:
+        """The family and y as a fit takes them, and any notes."""
+        return self.family, rows.as_amounts(), []
+
+    def require_feasible(self, y: np.ndarray) -> None:
+        """Refuse an outcome whose likelihood would take too long."""
+
+    def with_frequencies(self, y: np.ndarray, people: np.ndarray) -> tuple["Family", np.ndarray]:
+        """The family and y where each row stands for so many people, who are also its weight."""
+        return self.family, y
+
+    def tally(self, name: str, y: np.ndarray, people: np.ndarray, locate: Locate) -> Remarks:
+        """The notes and warnings that depend on how many people have each outcome."""
+        return [], []
+
+    def admits(self, y: np.ndarray) -> np.ndarray:
+        """Whether each value is one that the outcome can have."""
+        return self.family.admits(y)
+
+    def narrowed(self, y: np.ndarray) -> tuple["Family", np.ndarray, np.ndarray]:
+        """The family and y for only some of a sample's rows, and which of those are of use."""
+        return self.family, y, np.full(len(y), np.ptp(y) > 0)
+
+    def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
+        """The columns of any further tables of `describe`, by their names."""
+        return {}
+
+    def cluster_warnings(self, name: str, codes: np.ndarray, y: np.ndarray) -> list[str]:
+        """Any warnings that these clusters do not suit the outcome."""
+        return []
+
+
+def observed(y: np.ndarray) -> np.ndarray:
+    """The outcome's own column."""
+    return y if y.ndim == 1 else y[:, 0]
+
+
+def labels_remedy(name: str) -> str:
+    """The advice for an outcome of more than two labels."""
+    return (
+        "Do not number the labels, which would fit them as amounts. If they have an order, fit an "
+        "ordinal outcome instead, with Ordinal(levels=...) (--family ordinal --outcome-levels). If "
+        "not, compare two of them as a binary outcome: leave the others out with where (--where "
+        f"'{name}!=LABEL'), and name the event with Binary(event=...) (--family binary --event). "
+        "Several labels may make up the event."
+    )
