@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from coexposure.errors import InputError
+from coexposure.estimands import Options
 from coexposure.figures import curves as _curves
 from coexposure.figures import effects as _effects
 from coexposure.figures import heat_maps as _heat_maps
@@ -26,7 +27,7 @@ from coexposure.figures import traces as _traces
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
 from coexposure.summaries.arguments import chosen_exposures, chosen_groups
-from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.contributions import COUNTED_TWICE
 
 __all__ = [

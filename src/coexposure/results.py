@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import CoexposureWarning, warn
+from coexposure.estimands import Estimator, Options
+from coexposure.estimands.scales import holds_risks
 from coexposure.execution.jobs import require_executor
 from coexposure.inference.arguments import checked_settings, new_seed
 from coexposure.inference.run import infer
@@ -18,32 +20,19 @@ from coexposure.model.sampling import Sampling
 from coexposure.narrative.cautions import OUTDATED
 from coexposure.narrative.terminal import printed
 from coexposure.posterior.diagnostics import diagnostics
-from coexposure.posterior.posterior import Posterior, population_draws
+from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import progress_bars
 from coexposure.studies import Study
-from coexposure.study.new_rows import (
-    encode_covariates,
-    encode_exposures,
-    encode_offset,
-    encode_strata,
-)
+from coexposure.study.new_rows import encode_exposures
 from coexposure.summaries.adjustment import adjustment
 from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.checks.sensitivity import sensitivity
-from coexposure.summaries.computed import Options, Tables
-from coexposure.summaries.debiasing.correction import correction_of
-from coexposure.summaries.debiasing.one_step import for_effects
+from coexposure.summaries.computed import Compute, Tables
 from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.contributions import contributions
 from coexposure.summaries.effects.covariates import covariate_effects
 from coexposure.summaries.effects.curve import curve
-from coexposure.summaries.effects.horizon import (
-    baselines_of,
-    effect_draws,
-    with_strata,
-    without_unknown_risks,
-)
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
@@ -63,7 +52,6 @@ from coexposure.summaries.inclusion.terms import (
     modifier_inclusion,
 )
 from coexposure.summaries.predict import predict
-from coexposure.summaries.scales import holds_risks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -279,19 +267,16 @@ class Fit:
             `exposure` and `value`, with a second exposure also `by`, `by_quantile` and `by_value`,
             an estimate, and `extrapolated`.
         """
-        table = curve(
-            self._posterior,
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(
+            curve,
+            options,
             exposure,
             by,
             points=points,
             by_quantiles=by_quantiles,
-            level=level,
-            scale=scale,
             modifier=modifier,
-            debiased=debiased,
-            horizon=horizon,
         )
-        return self._cautioned(table)
 
     def surface(
         self,
@@ -315,18 +300,8 @@ class Fit:
             `value_1` (of a), `value_2` (of b), an estimate, and `extrapolated`, which marks the
             masked cells. Their `estimate`, `sd`, `lower` and `upper` are missing.
         """
-        table = surface(
-            self._posterior,
-            a,
-            b,
-            points=points,
-            radius=radius,
-            level=level,
-            scale=scale,
-            debiased=debiased,
-            horizon=horizon,
-        )
-        return self._cautioned(table)
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(surface, options, a, b, points=points, radius=radius)
 
     def overall_effects(
         self,
@@ -351,19 +326,16 @@ class Fit:
         Returns:
             `quantile`, an estimate, and `extrapolated`.
         """
-        table = overall_effects(
-            self._posterior,
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(
+            overall_effects,
+            options,
             exposures,
             quantiles=quantiles,
             reference=reference,
             values=values,
-            level=level,
-            scale=scale,
             modifier=modifier,
-            debiased=debiased,
-            horizon=horizon,
         )
-        return self._cautioned(table)
 
     def single_effects(
         self,
@@ -386,18 +358,10 @@ class Fit:
             `exposure`, its values `low` and `high`, the quantile `others_at` at which all the
             others are held, an estimate, and `extrapolated`.
         """
-        table = single_effects(
-            self._posterior,
-            low=low,
-            high=high,
-            others_at=others_at,
-            level=level,
-            scale=scale,
-            modifier=modifier,
-            debiased=debiased,
-            horizon=horizon,
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(
+            single_effects, options, low=low, high=high, others_at=others_at, modifier=modifier
         )
-        return self._cautioned(table)
 
     def interaction_effects(
         self,
@@ -416,18 +380,10 @@ class Fit:
         Returns:
             `exposure`, its values `low` and `high`, an estimate, and `extrapolated`.
         """
-        table = interaction_effects(
-            self._posterior,
-            low=low,
-            high=high,
-            others_at=others_at,
-            level=level,
-            scale=scale,
-            modifier=modifier,
-            debiased=debiased,
-            horizon=horizon,
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(
+            interaction_effects, options, low=low, high=high, others_at=others_at, modifier=modifier
         )
-        return self._cautioned(table)
 
     def contrast(
         self,
@@ -447,17 +403,8 @@ class Fit:
         Returns:
             One row: an estimate, and `extrapolated`.
         """
-        table = contrast(
-            self._posterior,
-            high,
-            low,
-            level=level,
-            scale=scale,
-            modifier=modifier,
-            debiased=debiased,
-            horizon=horizon,
-        )
-        return self._cautioned(table)
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(contrast, options, high, low, modifier=modifier)
 
     def contributions(
         self,
@@ -484,17 +431,8 @@ class Fit:
             `exposure` (or `group`), an estimate, its `direction` ("positive", "negative" or
             "none"), and its `weight`: its share among those of its direction, on the link scale.
         """
-        return contributions(
-            self._posterior,
-            low,
-            high,
-            groups,
-            level=level,
-            scale=scale,
-            modifier=modifier,
-            debiased=debiased,
-            horizon=horizon,
-        )
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(contributions, options, low, high, groups, modifier=modifier)
 
     def intervention(
         self,
@@ -519,16 +457,8 @@ class Fit:
             that are taken to exposures unlike those observed (`share_extrapolated`). Where the
             outcome counts cases, also the `share_prevented` of them, with its interval.
         """
-        table = intervention(
-            self._posterior,
-            changes,
-            level=level,
-            scale=scale,
-            modifier=modifier,
-            debiased=debiased,
-            horizon=horizon,
-        )
-        return self._cautioned(table)
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(intervention, options, changes, modifier=modifier)
 
     def mixture_draws(self, data: Any = None, *, debiased: bool = False) -> np.ndarray:
         """Draws of the exposure-response function f, on the link scale or after any log.
@@ -545,11 +475,7 @@ class Fit:
         """
         sample = self._posterior.sample
         x = sample.points if data is None else encode_exposures(sample, data)
-        correction = correction_of(for_effects(self._posterior, debiased))
-        f = population_draws(sample, self._posterior.draws).mixture(x)
-        if correction:
-            f += correction(x)
-        return f
+        return Estimator(self._posterior, Options(debiased=debiased)).predictor.mixture(x)
 
     def predict(
         self,
@@ -582,22 +508,8 @@ class Fit:
             data, counted from 1. An ordinal outcome has one for each `level` of each `row`.
         """
         require_kind("predictive", predictive, (bool, np.bool_), "True or False")
-        sample = self._posterior.sample
-        x = sample.points if data is None else encode_exposures(sample, data)
-        c = sample.c if data is None else encode_covariates(sample, data)
-        offset = sample.offset if data is None else encode_offset(sample, data)
-        posterior = effect_draws(self._posterior, False, horizon)
-        if horizon is not None:
-            strata = baselines_of(sample)
-            codes = strata.codes if data is None else encode_strata(sample, data, strata.strata)
-            c = with_strata(c, codes, len(strata.strata))
-        found = predict(posterior, x, c, offset, level=level, scale=scale, predictive=predictive)
-        if horizon is not None:
-            found = without_unknown_risks(found, sample, codes, horizon)
-        if data is None or "level" in found:
-            rows = sample.rows if data is None else np.arange(1, len(x) + 1)
-            found["row"] = np.repeat(rows, len(found) // max(len(x), 1))
-        return self._cautioned(found)
+        options = Options(scale, level, debiased=False, horizon=horizon)
+        return self._estimated(predict, options, data, predictive)
 
     def survival_curves(
         self,
@@ -614,12 +526,14 @@ class Fit:
             The `quantile`, round values of `time` up to any `horizon`, an estimate that is
             averaged over the study's rows, and `extrapolated`.
         """
-        table = survival_curves(
-            self._posterior, low, high, level=level, debiased=debiased, horizon=horizon
-        )
-        return self._cautioned(table)
+        options = Options(None, level, debiased, horizon)
+        return self._estimated(survival_curves, options, low, high)
 
-    def _cautioned(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _estimated(
+        self, compute: Compute, options: Options, *arguments: Any, **keywords: Any
+    ) -> pd.DataFrame:
+        """A table of estimates, with the warnings that any risks in it call for."""
+        table = compute(Estimator(self._posterior, options), *arguments, **keywords)
         if holds_risks(table):
             sample = self._posterior.sample
             for caution in sample.family.scales(sample.outcome).risk_cautions:
@@ -647,7 +561,7 @@ class Fit:
             Where the fit added a curve, the slope is the mean one between the quartiles, and a
             `note` says so.
         """
-        return self._cautioned(covariate_effects(self._posterior, level, scale, debiased, horizon))
+        return self._estimated(covariate_effects, Options(scale, level, debiased, horizon))
 
     def adjustment(self) -> pd.DataFrame:
         """The curves and products of the covariates that the fit added, since they could confound.
@@ -742,7 +656,7 @@ class Fit:
         require_kind("sensitivity", sensitivity, (pd.DataFrame, type(None)), "fit.sensitivity()")
         from coexposure.report.files import write_report  # matplotlib is slow to import.
 
-        options = Options(scale=scale, level=level, debiased=debiased, horizon=horizon)
+        options = Options(scale, level, debiased, horizon)
         write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xr.DataTree":

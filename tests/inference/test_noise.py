@@ -8,12 +8,13 @@ import pytest
 from scipy import stats
 
 import coexposure as cx
+from coexposure.estimands.completions import Completions
+from coexposure.estimands.predictor import Predictor
 from coexposure.inference.chains.running import Chains
 from coexposure.inference.noise import noise_of
 from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.run import posterior_of
 from coexposure.model.noise import Residuals
-from coexposure.summaries.debiasing.completions import Completions
 from tests.expected import SHORT_CHAINS, expecting
 from tests.steps.test_imputation import assert_mean, hidden
 
@@ -144,7 +145,7 @@ def test_a_wide_residual_informs_the_missing_value_that_sets_its_spread(role, cl
     assert exact > 0.7, "the spread must matter"
     assert_mean(np.array(drawn[:600]), exact)
 
-    again = [one for _ in range(5) for one, _ in Completions(posterior, rng)]
+    again = [one for _ in range(5) for one, _ in Completions(Predictor.of(posterior), rng)]
     assert_mean(np.array([(one.c if share else one.x)[0, 0] for one in again]), exact)
 
 

@@ -11,13 +11,14 @@ import pytest
 from scipy import stats
 
 import coexposure as cx
+from coexposure.estimands import Options
 from coexposure.narrative.findings import findings
 from coexposure.narrative.methods import methods
 from coexposure.report import markup
 from coexposure.report.gallery import plates
 from coexposure.report.outline import outline
 from coexposure.summaries.checks.residuals import measured_rows
-from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.computed import Tables
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)

@@ -1,5 +1,5 @@
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -7,11 +7,12 @@ import pytest
 
 import coexposure as cx
 from coexposure.cli import main
+from coexposure.estimands import Options
 from coexposure.report import files as report_files
 from coexposure.report.gallery import FIGURES
 from coexposure.summaries import catalogue
 from coexposure.summaries.catalogue import CATALOGUE, SECTIONS, Entry
-from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects import quantiles
 from coexposure.summaries.effects.contrast import contrast
 
@@ -29,9 +30,9 @@ def run(monkeypatch, tmp_path):
 def test_one_new_entry_reaches_the_folder_the_report_and_the_cautions(run, monkeypatch, capsys):
     calls = []
 
-    def leap(posterior, **options):
-        calls.append(options)
-        return contrast(posterior, {"x1": 40}, {}, **options)
+    def leap(estimator):
+        calls.append(estimator)
+        return contrast(estimator, {"x1": 40}, {})
 
     entry = Entry("leap", "effects", lambda t: t.estimates(leap), "A leap", "Of x1, to 40.")
     absent = Entry("never", "effects", entry.compute, "Never shown", applies=lambda _: False)
@@ -55,13 +56,13 @@ def test_a_new_entrys_file_is_checked_before_the_fit(run, monkeypatch, capsys):
 
 
 def test_the_terminal_the_folder_and_the_page_share_each_table_of_effects(run, monkeypatch):
-    made, effect_table = Counter(), quantiles.effect_table
+    made, contrast_table = Counter(), quantiles.contrast_table
 
-    def counting(posterior, labels, *arguments, **keywords):
+    def counting(estimator, labels, *arguments, **keywords):
         made[labels.to_csv()] += 1
-        return effect_table(posterior, labels, *arguments, **keywords)
+        return contrast_table(estimator, labels, *arguments, **keywords)
 
-    monkeypatch.setattr(quantiles, "effect_table", counting)
+    monkeypatch.setattr(quantiles, "contrast_table", counting)
     assert run() == 0
     assert set(made.values()) == {1}
 
@@ -72,7 +73,7 @@ def test_a_new_option_reaches_a_table_of_effects(fit):
         debiased: bool = False
 
     tables = Tables(fit._posterior, More.among({"debiased": True, "level": 0.5, "seed": 1}))
-    given = tables.summary(lambda _, **options: pd.DataFrame([options]))
+    given = tables.summary(lambda estimator: pd.DataFrame([asdict(estimator.options)]))
     assert given.iloc[0].to_dict() == {
         "scale": "percent",
         "level": 0.5,

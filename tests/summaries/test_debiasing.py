@@ -10,10 +10,10 @@ import statsmodels.formula.api as smf
 from scipy import special
 
 import coexposure as cx
+from coexposure.estimands import Estimator, Options, correction, debiasing
 from coexposure.families.parts.likelihood import Likelihood
 from coexposure.families.quadratic import Quadratic
 from coexposure.results import Fit
-from coexposure.summaries.debiasing import correction, one_step
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)
@@ -169,7 +169,7 @@ def test_average_risks_are_those_of_the_probit_regression(rows, no_ridge):
     error = np.log(row["upper"] / row["lower"]) / 3.92
     expected = special.logit(high) - special.logit(low)
     assert np.log(row["estimate"]) == pytest.approx(expected, abs=0.2 * error)
-    moved = one_step.for_effects(fit._posterior, True).draws
+    moved = Estimator(fit._posterior, Options(debiased=True)).predictor.draws
     mean = moved.intercept.mean() + moved.covariate_effects.mean() * rows["age"].mean()
     predictor = special.ndtri(peer.predict(rows)).mean()
     assert mean == pytest.approx(predictor, abs=0.25 * np.sqrt(np.pi / 2 / len(rows)))
@@ -249,7 +249,7 @@ def test_a_likelihood_without_an_intercept_gives_the_same_slopes(monkeypatch, ro
 def test_blocks_of_rows_change_nothing(monkeypatch, rows, options):
     fit = fitted(rows, cx.AdaptiveSplines(), "paired", **options)
     expected = fit.single_effects()
-    for module in (correction, one_step):
+    for module in (correction, debiasing):
         monkeypatch.setattr(module, "BLOCK", 1000)
     pd.testing.assert_frame_equal(Fit(replace(fit._posterior)).single_effects(), expected)
 

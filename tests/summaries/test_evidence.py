@@ -9,11 +9,12 @@ import pytest
 from matplotlib.colors import to_rgba
 
 import coexposure as cx
+from coexposure.estimands import Options
 from coexposure.figures import canvas
 from coexposure.narrative.findings import findings
 from coexposure.report.outline import outline
 from coexposure.summaries.checks.sensitivity import _quantities, _quartiles, _verdict
-from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import inclusion
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 

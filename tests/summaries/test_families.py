@@ -8,13 +8,13 @@ import pytest
 from scipy import special, stats
 
 import coexposure as cx
+from coexposure.estimands import Estimator, Options
+from coexposure.estimands.scales import meaning
 from coexposure.posterior.posterior import population_draws
 from coexposure.results import Fit
 from coexposure.study.new_rows import encode_covariates
 from coexposure.study.subset import take
 from coexposure.study.survey_design import SurveyDesign
-from coexposure.summaries.debiasing.one_step import for_effects
-from coexposure.summaries.scales import meaning
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)
@@ -66,7 +66,9 @@ def gaussian(rows):
 
 def eta_of(fit, rows, debiased=True):
     sample, c = fit._posterior.sample, encode_covariates(fit._posterior.sample, rows)
-    draws = population_draws(sample, for_effects(fit._posterior, debiased).draws)
+    draws = population_draws(
+        sample, Estimator(fit._posterior, Options(debiased=debiased)).predictor.draws
+    )
     f = fit.mixture_draws(rows, debiased=debiased)
     return draws.intercept[:, None] + draws.covariate_effects @ c.T + f
 

@@ -1,6 +1,7 @@
 """Survey estimates, against the sandwich in closed form and against R's svyglm."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import coexposure as cx
+from coexposure.estimands import EffectDraws
+from coexposure.estimands.sandwich import Sandwich
+from coexposure.estimands.scales import scale_of
 from coexposure.results import Fit
-from coexposure.summaries import sandwich
-from coexposure.summaries.estimate import estimate
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)
@@ -88,14 +90,9 @@ def test_ratios_have_their_intervals_on_the_log_scale_and_risks_stay_in_range(bi
 def odds_ratio_ends(fit, logs, design_ratio, df):
     """The logs of the interval's ends, under a design with this ratio of variances."""
     theta, model = (logs - logs.mean())[:, None], np.eye(1) / logs.var()
-    design = sandwich.Sandwich(theta, design_ratio * model, model, df)
-    options = {
-        "level": 0.95,
-        "scale": "odds_ratio",
-        "family": fit._posterior.sample.family,
-        "sandwich": design,
-    }
-    table = estimate(logs[:, None], fit._posterior.sample.outcome, **options)
+    design = Sandwich(theta, design_ratio * model, model, SimpleNamespace(df=df))
+    scale = scale_of("odds_ratio", fit._posterior.sample.outcome, fit._posterior.sample.family)
+    table = EffectDraws(logs[:, None], scale, design).estimate(0.95)
     return np.log(table[["lower", "upper"]].to_numpy()[0])
 
 

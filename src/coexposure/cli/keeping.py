@@ -12,6 +12,7 @@ from coexposure.cli.describe import STUDY_TABLES, study_tables
 from coexposure.cli.options import LAYOUT, flag
 from coexposure.cli.output import csv_bytes, tell
 from coexposure.errors import InputError
+from coexposure.estimands import Options
 from coexposure.results import Fit
 from coexposure.storage.analysis_file import analysis_bytes
 from coexposure.storage.atomic import same_file
@@ -20,7 +21,8 @@ from coexposure.studies import Study
 from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
 from coexposure.summaries.catalogue import entries
-from coexposure.summaries.computed import Options, Settings, Tables
+from coexposure.summaries.computed import Settings, Tables
+from coexposure.summaries.wording import Effects
 from coexposure.words import counted
 
 ANALYSIS = "analysis.toml"
@@ -33,7 +35,7 @@ REPORTS = (PAGE, "report.docx", "tables.xlsx", "figures/inclusion.png")
 
 def check_requests(sample: Sample, settings: Settings) -> None:
     """Refuse, before any sampling, whatever the summaries would refuse after it."""
-    Options.among(settings).wording(sample)
+    Effects.under(Options.among(settings), sample)
     for name in ("quantiles", "by_quantiles", "others_at", "reference"):
         if name in settings:
             arguments.quantile_list(name, settings[name])

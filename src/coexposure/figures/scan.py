@@ -10,9 +10,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from coexposure.errors import InputError
+from coexposure.estimands.scales import meaning
 from coexposure.figures import canvas
 from coexposure.summaries.inclusion.evidence import SHARED
-from coexposure.summaries.scales import meaning
 
 _MOST_OUTCOMES, _MOST_EXPOSURES = 40, 40
 _NEEDED = {

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from coexposure.estimands.scales import RISK_SCALES, holds_risks
 from coexposure.study.reading.selection import BY_COLUMN
 from coexposure.study.reported import substituted_by
 from coexposure.study.sample import Sample
@@ -12,7 +13,6 @@ from coexposure.summaries.computed import Tables, has_curves
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.policies import Policy
 from coexposure.summaries.requests import INTERVENTION
-from coexposure.summaries.scales import RISK_SCALES, holds_risks
 from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from coexposure.estimands import Options
 from coexposure.narrative.text import probability
-from coexposure.summaries.computed import FEWEST_ROWS, Options, Tables
+from coexposure.summaries.computed import FEWEST_ROWS, Tables
 from coexposure.summaries.inclusion import shapes
-from coexposure.summaries.inclusion.contrasts import Contrast, contrast_effects
+from coexposure.summaries.inclusion.contrasts import SingleContrast, contrast_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHOWN_AT, own_evidence, reversal
 from coexposure.summaries.wording import modelled, number, ordinal, plain_number
 from coexposure.words import counted, listed
@@ -100,7 +101,7 @@ def _by_category(tables: Tables, rows: pd.DataFrame) -> str:
     return f"against {reference}, {listed(levels)}.{_any_flags(rows)}"
 
 
-def _shape(tables: Tables, exposure: int) -> tuple[str, Sequence[Contrast]]:
+def _shape(tables: Tables, exposure: int) -> tuple[str, Sequence[SingleContrast]]:
     """The sentence on a curve's shape, and the contrasts that it quotes."""
     variable = tables.sample.exposures[exposure]
     if not shapes.has_curve(tables.sample, exposure):
@@ -158,7 +159,7 @@ def _own_evidence(tables: Tables, exposure: int) -> str:
     )
 
 
-def _move(tables: Tables, contrast: Contrast) -> str:
+def _move(tables: Tables, contrast: SingleContrast) -> str:
     low, high = (_value(tables, contrast.exposure, end) for end in (contrast.low, contrast.high))
     if tables.sample.exposures[contrast.exposure].levels:
         return f"a change from {low} to {high}"
@@ -171,7 +172,7 @@ def _move(tables: Tables, contrast: Contrast) -> str:
     return f"a rise from {low} to {high} ({first} to {last} percentile)"
 
 
-def _where(tables: Tables, contrast: Contrast) -> str:
+def _where(tables: Tables, contrast: SingleContrast) -> str:
     held = [
         f"{tables.sample.exposures[partner].label} = {_value(tables, partner, value)}"
         for partner, value in contrast.partners

@@ -12,6 +12,7 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands.scales import RATIOS_OF_RISKS, RISK_SCALES
 from coexposure.inference.noise import noise_words
 from coexposure.inference.problem.plan import needs_steps
 from coexposure.inference.shared_exposures.words import methods_words
@@ -32,7 +33,6 @@ from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, depar
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.contrasts import WIDE
 from coexposure.summaries.inclusion.evidence import LEVELS, MODERATE, STRONG, borrows
-from coexposure.summaries.scales import RATIOS_OF_RISKS, RISK_SCALES
 from coexposure.summaries.wording import Effects, number, parameter_words, shifted
 from coexposure.words import counted, listed
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from coexposure.estimands.scales import RISK_SCALES
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
 from coexposure.figures.flow import flow_chart
 from coexposure.figures.formats import encoded
@@ -24,7 +25,6 @@ from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
 from coexposure.summaries.inclusion.evidence import FINDINGS
 from coexposure.summaries.requests import exposure_names
-from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.views import (
     contribution_words,
     evidence_words,

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from coexposure.estimands.scales import meaning
 from coexposure.narrative.text import aligned, probability
 from coexposure.summaries.inclusion.evidence import FINDINGS
-from coexposure.summaries.scales import meaning
 from coexposure.summaries.wording import ratio_figures
 from coexposure.words import counted, listed
 

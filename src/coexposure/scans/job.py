@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from coexposure.estimands import Contrast, Estimator, Options
 from coexposure.inference.problem.arrays import Sharing, can_share
 from coexposure.inference.run import checked_for_influence, posterior_of
 from coexposure.model import Model
@@ -30,9 +31,8 @@ from coexposure.scans.counts import by_count
 from coexposure.scans.evidence import posterior_odds
 from coexposure.scans.outcomes import Outcomes
 from coexposure.study.sample import Sample
-from coexposure.summaries.debiasing.one_step import for_effects
-from coexposure.summaries.effects.differences import Change, effects, flags
 from coexposure.summaries.effects.quantiles import single_moves
+from coexposure.summaries.effects.table import flags
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.evidence import exposure_evidence
 
@@ -55,8 +55,8 @@ class _Contrasts:
         self.sample = sample
         self.labels, single = single_moves(sample, 0.25, 0.75, [0.5], one_each=True)
         high, low = distribution_of(sample).at([0.75, 0.25])
-        self.moves = Change(np.vstack([single.high, high]), np.vstack([single.low, low]))
-        self.extrapolated = flags(sample, *self.moves)["extrapolated"]
+        self.moves = Contrast(np.vstack([single.high, high]), np.vstack([single.low, low]))
+        self.extrapolated = flags(sample, self.moves.high, self.moves.low)["extrapolated"]
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class ScanJob:
         odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=unjudged).draws)
         contrasts = group.contrasts if group else _Contrasts(posterior.sample)
         posterior = checked_for_influence(posterior)
-        record = _record(for_effects(posterior, self.debiased), contrasts)
+        record = _record(posterior, contrasts, self.debiased)
         record |= {"odds": odds, "evidence": list(exposure_evidence(posterior))}
         if group:  # After a failure it is not put back, since its chains may still be running.
             self._idle.append(group)
@@ -113,10 +113,10 @@ class ScanJob:
         return sample, _SameRows(key, _Contrasts(self.outcomes.template(sample)))
 
 
-def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
+def _record(posterior: Posterior, contrasts: _Contrasts, debiased: bool) -> Record:
     sample, draws = posterior.sample, posterior.draws
     held = draws.main_effects()
-    found = effects(posterior, contrasts.moves, level=0.95, scale=None)
+    (found,) = contrasts.moves.estimates(Estimator(posterior, Options(debiased=debiased)))
     found["extrapolated"] = contrasts.extrapolated
     estimates = {name: found[name].tolist() for name in (*ESTIMATE, "scale", "extrapolated")}
     # The first warning of a run that has not converged says just that, as `converged` does.
@@ -142,7 +142,7 @@ def _record(posterior: Posterior, contrasts: _Contrasts) -> Record:
 
 
 def _judge_reported(
-    moves: Change, forced: np.ndarray, sample: Sample, draws: Draws, each: Mapper
+    moves: Contrast, forced: np.ndarray, sample: Sample, draws: Draws, each: Mapper
 ) -> Verdict:
     """Judge σ and what a scan reports, by the thresholds of a fit.
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from coexposure.errors import CoexposureWarning, InputError, warn
+from coexposure.estimands.debiasing import is_debiased
+from coexposure.estimands.scales import meaning
 from coexposure.families.survival import Survival
 from coexposure.model import Model, adaptive
 from coexposure.model.count_prior import first_prior_odds
@@ -18,9 +20,7 @@ from coexposure.scans.outcomes import Outcomes
 from coexposure.scans.table import Results
 from coexposure.storage.scan_folder import EMPTY, ScanFolder, ScanRequest
 from coexposure.study.keywords.spec import KEYWORDS, StudySpec
-from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.summaries.inclusion.evidence import kept_evidence
-from coexposure.summaries.scales import meaning
 from coexposure.words import counted, listed
 
 # Labels change no job's result, and the others are recorded in parts.

@@ -143,7 +143,7 @@ CATALOGUE = [
     Entry(
         "overall_values",
         "effects",
-        lambda t: t.once(overall_values, **t.asked("quantiles", "reference")),
+        lambda t: overall_values(t.sample, **t.asked("quantiles", "reference")),
         applies=has_moving,
     ),
     Entry(

@@ -1,25 +1,26 @@
 """A fit's tables under one set of options, each computed once for all that show it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands import Estimator, Options
+from coexposure.estimands.debiasing import is_debiased
+from coexposure.estimands.scales import RISK_SCALES
 from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import FOUND, Posterior
 from coexposure.study.reported import measured_rows
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_groups
 from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
-from coexposure.summaries.debiasing.one_step import is_debiased
 from coexposure.summaries.effects.contributions import REST, contributions
-from coexposure.summaries.effects.levels import chosen_modifiers
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.effects.survival_curves import survival_curves
-from coexposure.summaries.estimate import tail_of
+from coexposure.summaries.effects.table import chosen_modifiers
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.evidence import FINDINGS, set_is_found, term_evidence
 from coexposure.summaries.inclusion.sets import credible_sets
@@ -29,7 +30,6 @@ from coexposure.summaries.inclusion.terms import (
     mixture_inclusion,
     modifier_inclusion,
 )
-from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.wording import Effects, number, plain_number, readable
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
@@ -44,27 +44,7 @@ LONG_TABLE = 60
 _UNGROUPED = "In no group"
 
 Settings = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords that every table of effects takes. A new field reaches them all."""
-
-    scale: str | None = None
-    level: float = 0.95
-    debiased: bool | None = None
-    horizon: float | None = None
-
-    @classmethod
-    def among(cls, settings: Settings) -> "Options":
-        return cls(**{f.name: settings[f.name] for f in fields(cls) if f.name in settings})
-
-    def wording(self, sample: Sample) -> Effects:
-        """How effects are put into words. Options that the study does not allow are refused."""
-        tail_of(self.level)
-        family = sample.family if self.horizon is None else sample.family.by(self.horizon, sample.y)
-        effects = Effects(sample.outcome, family, self.scale, self.level, bool(sample.survey))
-        return effects if self.scale is None else replace(effects, asked=effects.scale)
+Compute = Callable[..., pd.DataFrame]
 
 
 class Shown(NamedTuple):
@@ -101,7 +81,7 @@ class Tables:
     """
 
     posterior: Posterior
-    options: Options = Options()
+    options: Options = field(default_factory=Options)
     requests: Settings = field(default_factory=dict)
     sensitivity: pd.DataFrame | None = None
     _made: dict[tuple[object, str], pd.DataFrame] = field(default_factory=dict, repr=False)
@@ -110,28 +90,33 @@ class Tables:
         self.sample = self.posterior.sample
         if (groups := self.posterior.model._groups) and not self.requests.get("groups"):
             self.requests = {**self.requests, "groups": groups}
-        self.effects = self.options.wording(self.sample)
+        self.effects = Effects.under(self.options, self.sample)
         self.debiased = is_debiased(self.posterior.model, self.options.debiased)
 
-    def once(
-        self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
-    ) -> pd.DataFrame:
+    def once(self, compute: Compute, *arguments: Any) -> pd.DataFrame:
         """`compute(posterior, ...)`, or what the same call gave before."""
-        if not self.sample.modifiers and keywords.get("modifier") is False:
-            del keywords["modifier"]  # The average is then all that there is.
-        key = compute, repr((arguments, sorted(keywords.items())))
+        key = compute, repr(arguments)
         if key not in self._made:
-            self._made[key] = compute(self.posterior, *arguments, **keywords)
+            self._made[key] = compute(self.posterior, *arguments)
         return self._made[key]
 
-    def estimates(
-        self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
+    def under(
+        self, options: Options, compute: Compute, *arguments: Any, **keywords: Any
     ) -> pd.DataFrame:
+        """`compute(estimator, ...)` under these options, or what the same call gave before."""
+        if not self.sample.modifiers and keywords.get("modifier") is False:
+            del keywords["modifier"]  # The average is then all that there is.
+        key = compute, repr((options, arguments, sorted(keywords.items())))
+        if key not in self._made:
+            self._made[key] = compute(Estimator(self.posterior, options), *arguments, **keywords)
+        return self._made[key]
+
+    def estimates(self, compute: Compute, *arguments: Any, **keywords: Any) -> pd.DataFrame:
         """A table of effects under the options, as the method of `Fit` gives it."""
-        options = asdict(self.options)
-        if self.effects.scale not in RISK_SCALES and self.options.horizon is not None:
-            options["horizon"] = None  # A hazard ratio is the same at every time.
-        return self.once(compute, *arguments, **options, **keywords)
+        options = self.options
+        if self.effects.scale not in RISK_SCALES:  # A hazard ratio is the same at every time.
+            options = replace(options, horizon=None)
+        return self.under(options, compute, *arguments, **keywords)
 
     @cached_property
     def for_readers(self) -> "Tables":
@@ -162,9 +147,7 @@ class Tables:
         parts = [overall] * self.has_overall + [single]
         return pd.concat(parts, ignore_index=True)[single.columns]
 
-    def summary(
-        self, compute: Callable[..., pd.DataFrame], *arguments: Any, **keywords: Any
-    ) -> pd.DataFrame:
+    def summary(self, compute: Compute, *arguments: Any, **keywords: Any) -> pd.DataFrame:
         """A table of effects in the readers' units."""
         return readable(self.for_readers.estimates(compute, *arguments, **keywords))
 
@@ -175,8 +158,9 @@ class Tables:
             family, outcome = self.sample.family, self.sample.outcome
             own = family.scales(outcome).effects[0]
             scale = own if scale and own not in RISK_SCALES else family.scales(outcome).link
-        level, debiased = self.options.level, self.options.debiased
-        return self.once(contributions, level=level, scale=scale, debiased=debiased, **keywords)
+        return self.under(
+            replace(self.options, scale=scale, horizon=None), contributions, **keywords
+        )
 
     @cached_property
     def groups(self) -> Mapping[str, Any] | None:
@@ -403,8 +387,8 @@ class Tables:
     @property
     def survival(self) -> pd.DataFrame:
         """The survival curves."""
-        options = {name: v for name, v in asdict(self.options).items() if name != "scale"}
-        return self.once(survival_curves, **options, **self.asked("low", "high"))
+        options = replace(self.options, scale=None)
+        return self.under(options, survival_curves, **self.asked("low", "high"))
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coexposure.estimands.effect_draws import sorted_quantiles
 from coexposure.runtime.memo import memoised
 from coexposure.study.dilution import typical_limits
 from coexposure.study.sample import Sample
@@ -15,7 +16,6 @@ from coexposure.study.weighted import (
     repetitions,
     without_codes,
 )
-from coexposure.summaries.estimate import sorted_quantiles
 from coexposure.summaries.extrapolation import Support
 from coexposure.tables.variable import Variable
 

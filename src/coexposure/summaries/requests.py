@@ -9,7 +9,7 @@ from coexposure.errors import InputError
 from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
 from coexposure.summaries.computed import Settings, Tables
-from coexposure.summaries.effects.contrast import change_between, contrast
+from coexposure.summaries.effects.contrast import contrast, contrast_between
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.policies import Changes, Policy
@@ -135,6 +135,6 @@ GROUPS = Request(
     lambda tables, group: tables.once(group_inclusion, dict([group])),
 )
 CONTRAST = Request(
-    "contrast", lambda sample, sides: change_between(sample, *_sides(sides)), _contrast
+    "contrast", lambda sample, sides: contrast_between(sample, *_sides(sides)), _contrast
 )
 INTERVENTION = Request("intervention", Policy, _intervention)

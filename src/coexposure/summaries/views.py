@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands.scales import RISK_SCALES
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION
 from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
@@ -22,7 +23,6 @@ from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED
 from coexposure.summaries.inclusion.shapes import has_curve, shapes
 from coexposure.summaries.requests import GROUPS, INTERVENTION
-from coexposure.summaries.scales import RISK_SCALES
 from coexposure.summaries.wording import (
     difference_figures,
     estimate_cells,

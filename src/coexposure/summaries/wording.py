@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands import Options
+from coexposure.estimands.effect_draws import tail_of
+from coexposure.estimands.scales import RISK_SCALES, meaning, scale_of
 from coexposure.families import Family, GaussianFamily
-from coexposure.summaries.estimate import is_median
-from coexposure.summaries.scales import RISK_SCALES, checked_scale, meaning
+from coexposure.study.sample import Sample
 from coexposure.tables.variable import Variable
 
 # The `scale` of a table whose risk differences have been multiplied by 100.
@@ -145,12 +147,20 @@ class Effects:
     level: float = 0.95
     survey: bool = False
 
+    @classmethod
+    def under(cls, options: Options, sample: Sample) -> "Effects":
+        """The wording under these options. Any that the study does not allow are refused."""
+        tail_of(options.level)
+        response = options.response(sample)
+        asked = None if options.scale is None else response.scale.name
+        return cls(sample.outcome, response.family, asked, options.level, bool(sample.survey))
+
     @property
     def scale(self) -> str:
         """What to ask of a summary."""
         usual = "percent" if self.outcome.log else None
         wanted = usual if self.asked is None else self.asked
-        return checked_scale(wanted, self.outcome, self.family)
+        return scale_of(wanted, self.outcome, self.family).name
 
     @property
     def null(self) -> float:
@@ -169,7 +179,7 @@ class Effects:
     @property
     def is_median(self) -> bool:
         """Whether an estimate is the posterior median, rather than the mean."""
-        return is_median(self.scale, self.outcome, self.family)
+        return scale_of(self.scale, self.outcome, self.family).is_median
 
     @property
     def percent(self) -> str:

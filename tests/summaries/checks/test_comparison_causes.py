@@ -6,10 +6,11 @@ import pytest
 import statsmodels.api as sm
 
 import coexposure as cx
+from coexposure.estimands import Options
 from coexposure.narrative.comparison import disagreements
 from coexposure.regressions.columns import quartile_steps
 from coexposure.summaries.checks.comparison import beside_regressions
-from coexposure.summaries.computed import Options, Tables
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 
 ENDS = ["estimate", "lower", "upper"]

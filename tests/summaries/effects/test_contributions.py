@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.summaries.debiasing.one_step import for_effects
-from coexposure.summaries.effects.contributions import shapley_values
+from coexposure.estimands import Estimator, Options
+from coexposure.estimands.shapley import shapley_values
 from coexposure.summaries.exposure_distribution import distribution_of
 from tests.expected import SHORT_CHAINS, expecting
 
@@ -42,7 +42,7 @@ def test_every_draw_has_shapleys_values_which_sum_to_its_overall_effect(fit_of, 
     assert fit.modifier_inclusion()["pip"].max() > 0.9
     expected, overall = brute_force(fit, people, debiased)
     ends = distribution_of(fit._posterior.sample).at([0.2, 0.9])
-    found = shapley_values(for_effects(fit._posterior, debiased), ends)
+    found = shapley_values(Estimator(fit._posterior, Options(debiased=debiased)).predictor, ends)
     np.testing.assert_allclose(found, expected, atol=1e-9)
     np.testing.assert_allclose(found.sum(axis=1), overall, atol=1e-9)
     table = fit.contributions(0.2, 0.9, modifier=False, debiased=debiased, level=0.8)

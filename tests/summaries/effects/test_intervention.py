@@ -9,9 +9,9 @@ import coexposure as cx
 from benchmarks import policies
 from benchmarks.real_exposures import rows_of
 from benchmarks.small_effects import Job
+from coexposure.estimands import Estimator, Options, population
 from coexposure.study.new_rows import encode_covariates
-from coexposure.summaries.debiasing.one_step import for_effects
-from coexposure.summaries.effects import intervention
+from coexposure.summaries.effects.intervention import PREVENTED
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)
@@ -27,7 +27,7 @@ def after(people):
 
 def means(fit, rows, kind):
     """Draws of the mean over rows of η, of the risk or of the expected count."""
-    draws = for_effects(fit._posterior, True).draws
+    draws = Estimator(fit._posterior, Options(debiased=True)).predictor.draws
     eta = draws.covariate_effects @ encode_covariates(fit._posterior.sample, rows).T
     eta += draws.intercept[:, None] + fit.mixture_draws(rows, debiased=True)
     variance = draws.cluster_sd[:, None] ** 2
@@ -66,7 +66,7 @@ def test_it_compares_means_over_the_rows_own_exposures(
             found[COLUMNS].iloc[0].astype(float), interval(compare(new, old))
         )
         if kind != "eta":
-            prevented = found[list(intervention.PREVENTED)].iloc[0].astype(float)
+            prevented = found[list(PREVENTED)].iloc[0].astype(float)
             np.testing.assert_allclose(prevented, np.quantile(1 - new / old, [0.5, 0.025, 0.975]))
     assert ("share_prevented" in table) == (outcome != "y")
     assert table["share_changed"][0] == pytest.approx(((people.a > 1.5) | (people.c < -1)).mean())
@@ -85,7 +85,7 @@ def test_a_cut_is_of_the_concentration_and_a_number_sets_it(fit_of, people):
 
 def test_a_few_rows_stand_for_a_large_study_to_a_tenth_of_a_deviation(fit_of, monkeypatch):
     whole = fit_of("ill").intervention(POLICY, modifier=False).iloc[0]
-    monkeypatch.setattr(intervention, "_MOST_ROWS", 100)
+    monkeypatch.setattr(population, "_MOST_ROWS", 100)
     part = fit_of("ill").intervention(POLICY, modifier=False).iloc[0]
     assert 0 < abs(part["estimate"] - whole["estimate"]) < 0.1 * whole["sd"]
     assert part["sd"] == pytest.approx(whole["sd"], rel=0.15)

@@ -15,6 +15,9 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.estimands.expansion import random_intercepts
+from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.scales import RISK_SCALES, meaning
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION, Regressions
 from coexposure.regressions.tables import design_of, regression_models
@@ -26,10 +29,8 @@ from coexposure.study.sample import Sample
 from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.values import with_adjustment
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.debiasing.expansion import Expansion
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.evidence import FINDINGS
-from coexposure.summaries.scales import RISK_SCALES, meaning
 
 OURS, TOGETHER, ALONE = "this model", "together", "alone"
 _ENDS = ["estimate", "lower", "upper"]
@@ -121,9 +122,7 @@ def _nearer_to_the_fit(posterior: Posterior, rows: Sample) -> Iterator[tuple[str
 
 def _given_intercepts(posterior: Posterior, rows: Sample) -> Sample:
     """With the fit's random intercepts as an offset."""
-    assert rows.clusters is not None
-    eta = posterior.draws.mean_predictor(rows.points, rows.c, rows.offset)
-    intercepts = Expansion(replace(posterior, sample=rows)).intercepts(eta)[0][rows.clusters.codes]
+    intercepts = random_intercepts(replace(Predictor.of(posterior), sample=rows))
     if rows.family.noise.has_sigma:  # Least squares takes no offset.
         return replace(rows, y=rows.y - intercepts)
     return replace(rows, offset=intercepts if rows.offset is None else rows.offset + intercepts)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands import EffectDraws, Estimator
+from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.sandwich import cut_points, sandwich_with
 from coexposure.posterior.posterior import Candidate, Posterior, population_draws
 from coexposure.posterior.waic import waic
-from coexposure.summaries.estimate import estimate
-from coexposure.summaries.sandwich import cut_point_sandwich
 
 
 def model_comparison(posterior: Posterior) -> pd.DataFrame:
@@ -53,11 +54,9 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
     values = np.reshape(
         [np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws))
     ).T
-    scale = family.scales(sample.outcome).link
-    sandwich = cut_point_sandwich(posterior) if family.levels and sample.survey else None
-    table = estimate(
-        values, sample.outcome, level=level, scale=scale, family=family, sandwich=sandwich
-    )
+    scale = Estimator(posterior).on_link().response.scale
+    sandwich = sandwich_with(Predictor.of(posterior), cut_points) if family.levels else None
+    table = EffectDraws(values, scale, sandwich).estimate(level)
     table.insert(0, "component", list(found))
     if family.levels:
         others = [None] * bool(sample.clusters)
@@ -65,4 +64,4 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
             below=[*others, *family.levels[:-1]], above=[*others, *family.levels[1:]]
         )
     own = family.parameters.labels
-    return table.assign(scale=[name if name in own else scale for name in found])
+    return table.assign(scale=[name if name in own else scale.name for name in found])

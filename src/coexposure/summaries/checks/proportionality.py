@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from coexposure.estimands.expansion import random_intercepts
+from coexposure.estimands.predictor import Predictor
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions import columns
 from coexposure.regressions.solver import Solver
@@ -20,7 +22,6 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
-from coexposure.summaries.debiasing.expansion import Expansion
 
 # A departure is beyond chance at this level over all the tests, and changes a ratio this much.
 ALPHA, LEAST_FOLD = 0.01, 1.25
@@ -36,9 +37,7 @@ def departures(posterior: Posterior) -> pd.DataFrame | None:
     with one_blas_thread():
         f = draws.mixture.averaged()(sample.points)[0]
         if sample.clusters is not None and not sample.family.likelihood.has_independent_rows:
-            eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
-            modes = Expansion(posterior).intercepts(eta)[0]
-            sample = replace(sample, offset=modes[sample.clusters.codes])
+            sample = replace(sample, offset=random_intercepts(Predictor.of(posterior)))
         most = max(_MOST_CELLS // (sample.x.shape[1] + sample.c.shape[1]), _FEWEST_ROWS)
         if len(f) <= most:
             return drift_tests(sample, f)

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import ConvergenceWarning, warn
+from coexposure.estimands import Contrast, Estimator, Options
+from coexposure.estimands.debiasing import is_debiased
+from coexposure.estimands.scales import meaning
 from coexposure.execution.jobs import for_workers, running
 from coexposure.inference.sensitivity import Variant, refit, variants
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report, progress_bars
-from coexposure.summaries.debiasing.one_step import for_effects, is_debiased
-from coexposure.summaries.effects.differences import Change, effects
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.evidence import FINDINGS, exposure_evidence, term_evidence
-from coexposure.summaries.scales import meaning
 from coexposure.words import listed
 
 # A pair is listed if its probability reaches this in any analysis.
@@ -68,14 +68,14 @@ def sensitivity(
     return table
 
 
-def _quartiles(posterior: Posterior) -> Change:
-    return Change(*distribution_of(posterior.sample).at([0.75, 0.25])[:, None])
+def _quartiles(posterior: Posterior) -> Contrast:
+    return Contrast(*distribution_of(posterior.sample).at([0.75, 0.25])[:, None])
 
 
 def _analysis(
     posterior: Posterior,
     others: list[Variant],
-    quartiles: Change,
+    quartiles: Contrast,
     debiased: bool,
     baseline: pd.DataFrame,
     number: int,
@@ -94,7 +94,7 @@ def _analysis(
     return table.assign(analysis=variant.name, description=description)
 
 
-def _quantities(posterior: Posterior, quartiles: Change, debiased: bool) -> pd.DataFrame:
+def _quantities(posterior: Posterior, quartiles: Contrast, debiased: bool) -> pd.DataFrame:
     """A row for each exposure, for each pair, and for the overall effect."""
     names = np.array([exposure.name for exposure in posterior.sample.exposures], dtype=object)
     first, second = np.triu_indices(len(names), k=1)
@@ -102,7 +102,7 @@ def _quantities(posterior: Posterior, quartiles: Change, debiased: bool) -> pd.D
     pairs = np.zeros((len(names), len(names)))
     if len(terms):
         pairs[terms[:, 0], terms[:, 1]] = included.sum(axis=0) / len(posterior.draws)
-    overall = effects(for_effects(posterior, debiased), quartiles, level=0.95, scale=None).iloc[0]
+    overall = quartiles.estimates(Estimator(posterior, Options(debiased=debiased)))[0].iloc[0]
     counts = [len(names), len(first), 1]
     return pd.DataFrame(
         {

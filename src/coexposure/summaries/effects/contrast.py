@@ -8,41 +8,36 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
-from coexposure.posterior.posterior import Posterior
+from coexposure.estimands import Contrast, Estimator
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_exposures, required_level
-from coexposure.summaries.effects.differences import Change, Modifier, effect_table
-from coexposure.summaries.effects.horizon import effect_draws
+from coexposure.summaries.effects.table import Modifier, contrast_table, views_of
 from coexposure.summaries.exposure_distribution import distribution_of
 
 
 def contrast(
-    posterior: Posterior,
+    estimator: Estimator,
     high: Mapping[str, float | str],
     low: Mapping[str, float | str],
     *,
-    level: float = 0.95,
-    scale: str | None = None,
     modifier: Modifier = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
 ) -> pd.DataFrame:
     """f at `high` less f at `low`. An exposure that one of them leaves out is at its median."""
-    change = change_between(posterior.sample, high, low)
-    posterior = effect_draws(posterior, debiased, horizon)
-    return effect_table(
-        posterior, pd.DataFrame(index=[0]), change, level=level, scale=scale, modifier=modifier
+    move, views = (
+        contrast_between(estimator.sample, high, low),
+        views_of(estimator.sample, modifier),
     )
+    return contrast_table(estimator, pd.DataFrame(index=[0]), move, views)
 
 
-def change_between(
+def contrast_between(
     sample: Sample, high: Mapping[str, float | str], low: Mapping[str, float | str]
-) -> Change:
-    """The two points, checked. This needs no fit."""
-    change = Change(_point(sample, "high", high), _point(sample, "low", low))
+) -> Contrast:
+    """The contrast of two points that the user gave, checked. This needs no fit."""
+    move = Contrast(_point(sample, "high", high), _point(sample, "low", low))
     if not len(high) and not len(low):
         raise InputError("high and low are both empty. Give an exposure a value in one of them.")
-    return change
+    return move
 
 
 def _point(sample: Sample, side: str, given: Mapping[str, float | str]) -> np.ndarray:

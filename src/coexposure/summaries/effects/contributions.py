@@ -1,32 +1,19 @@
-"""How does the overall effect divide among the exposures? Their Shapley values, term by term.
-
-A product Π bₖ(xₖ) is multilinear in its factors, so the Shapley value of factor i, as all move from
-L to H, is Owen's integral along the diagonal:
-
-    (Hᵢ − Lᵢ) ∫₀¹ Π_{k≠i} [Lₖ + t (Hₖ − Lₖ)] dt
-
-The integrand is a polynomial, which Gauss-Legendre quadrature takes exactly. A modifier's factor
-does not move. Shapley values are linear in f, so those of a draw follow from its coefficients.
-"""
+"""How does the overall effect divide among the exposures? By their Shapley values."""
 
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
 
 from coexposure.errors import InputError
-from coexposure.model.limits import MAX_ORDER
-from coexposure.posterior.posterior import Posterior
-from coexposure.runtime.blas import one_blas_thread
+from coexposure.estimands import EffectDraws, Estimator, Level
+from coexposure.estimands.response import ResponseByHorizon
+from coexposure.estimands.scales import RISK_SCALES
+from coexposure.estimands.shapley import shapley_values
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_groups, rising_pair
-from coexposure.summaries.debiasing.correction import correction_of
-from coexposure.summaries.debiasing.one_step import for_effects
-from coexposure.summaries.effects.differences import Modifier, difference_table, without_rounding
-from coexposure.summaries.effects.levels import Level, by_view, views_of
+from coexposure.summaries.effects.table import Modifier, by_view, views_of
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
-from coexposure.summaries.scales import RISK_SCALES, checked_scale
 
 Groups = Mapping[str, str | Iterable[str]]
 
@@ -35,88 +22,44 @@ COUNTED_TWICE = "Contributions would count it twice"
 
 
 def contributions(
-    posterior: Posterior,
+    estimator: Estimator,
     low: float = 0.25,
     high: float = 0.75,
     groups: Groups | None = None,
-    *,
-    level: float = 0.95,
-    scale: str | None = None,
     modifier: Modifier = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
 ) -> pd.DataFrame:
     """Each exposure's, or each group's, part in f(all at `high`) − f(all at `low`)."""
-    sample = posterior.sample
-    if horizon is not None:
-        sample.family.by(horizon, sample.y)
+    sample, estimator = estimator.sample, _additive(estimator)
+    ends, views = distribution_of(sample).at(rising_pair(low, high)), views_of(sample, modifier)
+    labels, members = _rows(sample, groups)
+    flagged = limit_column(sample, *(np.where(members, end, ends[0]) for end in ends))
+
+    def parts(estimator: Estimator, at: Level | None) -> EffectDraws:
+        return estimator.effect_draws(shapley_values(estimator.predictor, ends, at)) @ members.T
+
+    tables = [
+        draws.estimate(estimator.options.level).assign(**_weights(draws), **flagged)
+        for draws in estimator.draws(parts, views)
+    ]
+    return by_view(sample, labels, views, tables)
+
+
+def _additive(estimator: Estimator) -> Estimator:
+    """The estimator, by default on the link scale. One whose effects do not add up is refused."""
+    if isinstance(estimator.response, ResponseByHorizon):
         raise InputError(
             "Contributions multiply to the overall hazard ratio, and do not add up to a risk by a "
             "horizon, which is an average over the rows. Leave horizon out."
         )
-    ends = distribution_of(sample).at(rising_pair(low, high))
-    scale, views = _additive_scale(sample, scale), views_of(sample, modifier)
-    labels, members = _rows(sample, groups)
-    flags = limit_column(sample, *(np.where(members, end, ends[0]) for end in ends))
-    posterior = for_effects(posterior, debiased)
-    tables = []
-    with one_blas_thread():
-        for at, versus in views:
-            draws = shapley_values(posterior, ends, at)
-            draws = draws - shapley_values(posterior, ends, versus) if versus else draws
-            draws = without_rounding(posterior, draws @ members.T)
-            table = difference_table(posterior, draws, level, scale)
-            tables.append(table.assign(**_weights(draws.mean(axis=0)), **flags))
-    return by_view(sample, labels, views, tables)
-
-
-def shapley_values(posterior: Posterior, ends: np.ndarray, at: Level | None = None) -> np.ndarray:
-    """Draws (draws, exposures) for the move between two points (2, exposures), on the link scale.
-
-    They are averaged over the rows' modifiers, but for one that is held `at` a level.
-    """
-    mixture, count = posterior.draws.mixture, ends.shape[1]
-    factors = _factors(posterior, ends, at)
-    low, high = factors[:, mixture.products]
-    nodes, masses = special.roots_sh_legendre(1 + MAX_ORDER // 2)
-    path = low + nodes[:, None, None] * (high - low)
-    others = [masses @ np.delete(path, i, axis=2).prod(axis=2) for i in range(low.shape[1])]
-    parts, owners = (high - low) * np.transpose(others), mixture.products // mixture.basis.width
-    moves = (owners >= 0) & (owners < count)
-    shares = sparse.csr_array(
-        (parts[moves], (np.nonzero(moves)[0], owners[moves])), shape=(len(parts), count)
-    )
-    values = (mixture.coefficients @ shares).toarray()
-    if correction := correction_of(posterior):
-        # It is additive, so an exposure's part in it is the effect of moving that one alone.
-        columns = correction.columns
-        alone = columns.features(np.where(np.eye(count + 1, count), ends[1], ends[0]))
-        steps = np.tensordot(np.r_[1, factors[0, columns.modifying]], correction.by_modifier, 1)
-        values += steps @ (alone[:, :-1] - alone[:, -1:])
-    return values
-
-
-def _factors(posterior: Posterior, ends: np.ndarray, at: Level | None) -> np.ndarray:
-    """Every basis column at the two ends (2, columns + 1). The last, a 1, pads a product."""
-    sample, basis = posterior.sample, posterior.draws.mixture.basis
-    parts = [basis.columns(j, own) for j, own in enumerate(ends.T)]
-    for k, j in enumerate(range(len(parts), len(basis.df))):
-        if at and at.modifier == k:
-            parts.append(basis.columns(j, np.full(2, at.value)))
-        else:
-            parts.append(np.outer(basis.columns(j, sample.points[:, j]) @ sample.shares, [1, 1]))
-    return np.vstack([*parts, np.ones(2)]).T
-
-
-def _additive_scale(sample: Sample, scale: str | None) -> str:
-    link = sample.family.scales(sample.outcome).link
-    scale = checked_scale(link if scale is None else scale, sample.outcome, sample.family)
-    if scale in RISK_SCALES:
+    if estimator.options.scale is None:
+        return estimator.on_link()
+    if (scale := estimator.response.scale.name) in RISK_SCALES:
+        link = estimator.on_link().options.scale
         raise InputError(
             f"Contributions add up on the link scale, and not as a {scale.replace('_', ' ')}, "
             f"which compares averages of risks. Leave scale out, or give scale={link!r}."
         )
-    return scale
+    return estimator
 
 
 def _rows(sample: Sample, groups: Groups | None) -> tuple[pd.DataFrame, np.ndarray]:
@@ -133,8 +76,9 @@ def _rows(sample: Sample, groups: Groups | None) -> tuple[pd.DataFrame, np.ndarr
     return pd.DataFrame({"group": list(chosen)}), members
 
 
-def _weights(means: np.ndarray) -> dict[str, np.ndarray]:
-    """Each mean's sign, and its share among those of that sign."""
+def _weights(parts: EffectDraws) -> dict[str, np.ndarray]:
+    """The sign of each part's mean, and its share among those of that sign."""
+    means = parts.values.mean(axis=0)
     totals = np.where(means > 0, means.clip(min=0).sum(), means.clip(max=0).sum())
     return {
         "direction": np.select([means > 0, means < 0], ["positive", "negative"], "none"),

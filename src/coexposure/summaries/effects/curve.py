@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.estimands import Contrast, Estimator
 from coexposure.model.checks import whole_number
-from coexposure.posterior.posterior import Posterior
 from coexposure.summaries.arguments import (
     Quantiles,
     modifier_index,
@@ -13,8 +13,7 @@ from coexposure.summaries.arguments import (
     quantile_list,
     two_exposures,
 )
-from coexposure.summaries.effects.differences import Change, Modifier, effect_table
-from coexposure.summaries.effects.horizon import effect_draws
+from coexposure.summaries.effects.table import Modifier, contrast_table, views_of
 from coexposure.summaries.exposure_distribution import distribution_of
 
 _MOST_POINTS = 10_000
@@ -22,20 +21,16 @@ _BY_QUANTILES = (0.1, 0.5, 0.9)
 
 
 def curve(
-    posterior: Posterior,
+    estimator: Estimator,
     exposure: str,
     by: str | None = None,
     *,
     points: int = 50,
     by_quantiles: Quantiles | None = None,
-    level: float = 0.95,
-    scale: str | None = None,
     modifier: Modifier = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
 ) -> pd.DataFrame:
     """f along the exposure's range, the others at their medians, less f with all at theirs."""
-    sample, distribution = posterior.sample, distribution_of(posterior.sample)
+    sample, distribution = estimator.sample, distribution_of(estimator.sample)
     points = whole_number("points", points, 2, _MOST_POINTS)
     j = one_exposure(sample, exposure)
     medians = distribution.at([0.5])
@@ -67,13 +62,5 @@ def curve(
         }
     moved = sample.exposures[j]
     labels = pd.DataFrame({"exposure": moved.name, "value": moved.shown(grid[:, j]), **held})
-    posterior = effect_draws(posterior, debiased, horizon)
-    return effect_table(
-        posterior,
-        labels,
-        Change(grid, medians),
-        level=level,
-        scale=scale,
-        modifier=modifier,
-        modifier_quantiles=modifier_quantiles,
-    )
+    views = views_of(sample, modifier, modifier_quantiles)
+    return contrast_table(estimator, labels, Contrast(grid, medians), views)

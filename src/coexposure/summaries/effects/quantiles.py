@@ -1,13 +1,14 @@
 """The effects of moving exposures between quantiles: together, singly, and their interaction."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.estimands import Contrast, EffectDraws, Estimator, Level
 from coexposure.model.checks import require_kind
-from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import (
     Quantiles,
@@ -16,55 +17,49 @@ from coexposure.summaries.arguments import (
     quantile_list,
     rising_pair,
 )
-from coexposure.summaries.effects.differences import Change, Modifier, effect_table
-from coexposure.summaries.effects.horizon import effect_draws
+from coexposure.summaries.effects.table import Modifier, by_view, contrast_table, flags, views_of
 from coexposure.summaries.exposure_distribution import distribution_of
 
 QUANTILES = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75)
 
 
 def overall_effects(
-    posterior: Posterior,
+    estimator: Estimator,
     exposures: str | Iterable[str] | None = None,
     *,
     quantiles: Quantiles = QUANTILES,
     reference: float = 0.5,
     values: bool = False,
-    level: float = 0.95,
-    scale: str | None = None,
     modifier: Modifier = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
 ) -> pd.DataFrame:
     """f with the exposures at each quantile, less f with them at the reference quantile.
 
     Exposures that are not named stay at their medians. `values` adds the two values of each other.
     """
     levels = quantile_list("quantiles", quantiles)
-    points = distribution_of(posterior.sample).at([*levels, quantile("reference", reference), 0.5])
+    points = distribution_of(estimator.sample).at([*levels, quantile("reference", reference), 0.5])
     require_kind("values", values, (bool, np.bool_), "True or False")
     moved = list(range(points.shape[1]))
     if exposures is not None:
-        moved = moving_exposures(posterior.sample, exposures, "given to overall_effects")
+        moved = moving_exposures(estimator.sample, exposures, "given to overall_effects")
         still = np.setdiff1d(np.arange(points.shape[1]), moved)
         points[:, still] = points[-1, still]
-    labels, change = pd.DataFrame({"quantile": levels}), Change(points[:-2], points[-2:-1])
+    labels, contrast = pd.DataFrame({"quantile": levels}), Contrast(points[:-2], points[-2:-1])
     if values:
         shown: dict[str, np.ndarray] = {}
         for j in moved:
-            exposure = posterior.sample.exposures[j]
+            exposure = estimator.sample.exposures[j]
             own = exposure.shown(points[:, j])
             shown |= {f"value_{exposure.name}": own[:-2], f"reference_{exposure.name}": own[-2]}
         labels = labels.join(pd.DataFrame(shown))
-    posterior = effect_draws(posterior, debiased, horizon)
-    return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
+    return contrast_table(estimator, labels, contrast, views_of(estimator.sample, modifier))
 
 
 def overall_values(
-    posterior: Posterior, *, quantiles: Quantiles = QUANTILES, reference: float = 0.5
+    sample: Sample, *, quantiles: Quantiles = QUANTILES, reference: float = 0.5
 ) -> pd.DataFrame:
     """What `overall_effects` compares: a row for each exposure and quantile, in its own units."""
-    sample, levels = posterior.sample, quantile_list("quantiles", quantiles)
+    levels = quantile_list("quantiles", quantiles)
     points = distribution_of(sample).at([*levels, quantile("reference", reference)])
     values = np.array([x.shown(points[:, j]) for j, x in enumerate(sample.exposures)])
     return pd.DataFrame(
@@ -78,27 +73,22 @@ def overall_values(
 
 
 def single_effects(
-    posterior: Posterior,
+    estimator: Estimator,
     *,
     low: float = 0.25,
     high: float = 0.75,
     others_at: Quantiles = (0.25, 0.5, 0.75),
-    level: float = 0.95,
-    scale: str | None = None,
     modifier: Modifier = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
 ) -> pd.DataFrame:
     """Each exposure from its `low` quantile to its `high`, with the others at each `others_at`."""
     levels = quantile_list("others_at", others_at)
-    labels, change = single_moves(posterior.sample, *rising_pair(low, high), levels)
-    posterior = effect_draws(posterior, debiased, horizon)
-    return effect_table(posterior, labels, change, level=level, scale=scale, modifier=modifier)
+    labels, contrast = single_moves(estimator.sample, *rising_pair(low, high), levels)
+    return contrast_table(estimator, labels, contrast, views_of(estimator.sample, modifier))
 
 
 def single_moves(
     sample: Sample, low: float, high: float, others_at: Sequence[float], one_each: bool = False
-) -> tuple[pd.DataFrame, Change]:
+) -> tuple[pd.DataFrame, Contrast]:
     """Each exposure's moves and, within each, each level of the others; and what each move is.
 
     A categorical exposure moves from its reference to each other level. With `one_each` it has a
@@ -124,20 +114,16 @@ def single_moves(
         points[end] = distribution.at(others)
         points[end][np.arange(len(moved)), moved] = own
         labels[end] = [sample.exposures[j].shown([v])[0] for j, v in zip(moved, own, strict=True)]
-    return labels.assign(others_at=others), Change(**points)
+    return labels.assign(others_at=others), Contrast(**points)
 
 
 def interaction_effects(
-    posterior: Posterior,
+    estimator: Estimator,
     *,
     low: float = 0.25,
     high: float = 0.75,
     others_at: Quantiles = (0.25, 0.75),
-    level: float = 0.95,
-    scale: str | None = None,
     modifier: Modifier = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
 ) -> pd.DataFrame:
     """Each single effect with the others at the second of `others_at`, less that at the first."""
     low, high = rising_pair(low, high)
@@ -147,10 +133,14 @@ def interaction_effects(
             "others_at must be two quantiles, the lower first, such as (0.25, 0.75), "
             f"not {tuple(levels)}."
         )
-    labels, first = single_moves(posterior.sample, low, high, levels[:1])
-    _, second = single_moves(posterior.sample, low, high, levels[1:])
-    labels = labels.drop(columns="others_at")
-    posterior = effect_draws(posterior, debiased, horizon, products=True)
-    return effect_table(
-        posterior, labels, second, minus=first, level=level, scale=scale, modifier=modifier
-    )
+    sample, views = estimator.sample, views_of(estimator.sample, modifier)
+    labels, first = single_moves(sample, low, high, levels[:1])
+    _, second = single_moves(sample, low, high, levels[1:])
+
+    def difference(estimator: Estimator, at: Level | None) -> EffectDraws:
+        return second.draws(estimator, at) - first.draws(estimator, at)
+
+    tables = replace(estimator, interactions=True).estimates([difference], views)
+    flagged = flags(sample, second.high, second.low, first.high, first.low)
+    tables = [table.assign(**flagged) for table in tables]
+    return by_view(sample, labels.drop(columns="others_at"), views, tables)

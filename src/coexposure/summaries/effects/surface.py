@@ -5,33 +5,22 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from coexposure.errors import InputError
+from coexposure.estimands import Contrast, Estimator
 from coexposure.model.checks import positive_number, whole_number
-from coexposure.posterior.posterior import Posterior
 from coexposure.summaries.arguments import numeric_pair
-from coexposure.summaries.effects.differences import Change, effects
-from coexposure.summaries.effects.horizon import effect_draws
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
 
 _MOST_POINTS = 300
 
 
 def surface(
-    posterior: Posterior,
-    a: str,
-    b: str,
-    *,
-    points: int = 50,
-    radius: float = 0.5,
-    level: float = 0.95,
-    scale: str | None = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
+    estimator: Estimator, a: str, b: str, *, points: int = 50, radius: float = 0.5
 ) -> pd.DataFrame:
     """f on a grid, the others at their medians, less f with all at theirs. `b` varies fastest.
 
     A cell with no row within `radius` is `extrapolated`, and its numbers are missing.
     """
-    sample, distribution = posterior.sample, distribution_of(posterior.sample)
+    sample, distribution = estimator.sample, distribution_of(estimator.sample)
     pair = list(numeric_pair(sample, a, b))
     points = whole_number("points", points, 2, _MOST_POINTS)
     axes = np.meshgrid(*(distribution.span(j, points) for j in pair), indexing="ij")
@@ -46,8 +35,7 @@ def surface(
     medians = distribution.at([0.5])
     grid = np.repeat(medians, len(cells), axis=0)
     grid[:, pair] = cells
-    posterior = effect_draws(posterior, debiased, horizon)
-    found = effects(posterior, Change(grid[near], medians), level=level, scale=scale)
+    (found,) = Contrast(grid[near], medians).estimates(estimator)
     values = {
         f"value_{i + 1}": sample.exposures[j].to_user(cells[:, i]) for i, j in enumerate(pair)
     }

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands import Contrast, Estimator, Level, View
+from coexposure.estimands.levels import levels_of
 from coexposure.posterior.posterior import FOUND, Posterior
 from coexposure.study.sample import Sample
-from coexposure.summaries.effects.differences import Change, effect_table
-from coexposure.summaries.effects.horizon import effect_draws
-from coexposure.summaries.effects.levels import Level, levels_of
+from coexposure.summaries.effects.table import contrast_table
 from coexposure.summaries.exposure_distribution import distribution_of
 
 _QUARTILES = (0.25, 0.75)
@@ -28,7 +28,7 @@ _PARTNER_QUANTILES = (0.1, 0.9)
 _FOLLOWED, _MOST_TERMS = 0.2, 4
 
 
-class Contrast(NamedTuple):
+class SingleContrast(NamedTuple):
     """One exposure's move from `low` to `high`, on the model's scale.
 
     Attributes:
@@ -45,7 +45,9 @@ class Contrast(NamedTuple):
     at: Level | None = None
 
 
-def contrasts_of(posterior: Posterior, exposure: int) -> tuple[list[Contrast], list[Contrast]]:
+def contrasts_of(
+    posterior: Posterior, exposure: int
+) -> tuple[list[SingleContrast], list[SingleContrast]]:
     """The plain contrasts, and the further ones, the simplest first.
 
     The plain ones span a numeric exposure's range, or compare every two categories. The further
@@ -55,7 +57,7 @@ def contrasts_of(posterior: Posterior, exposure: int) -> tuple[list[Contrast], l
     sample = posterior.sample
     if (variable := sample.exposures[exposure]).levels:
         pairs = combinations([variable.reference, *variable.compared], 2)
-        plain, along = [Contrast(exposure, low, high) for low, high in pairs], []
+        plain, along = [SingleContrast(exposure, low, high) for low, high in pairs], []
     else:
         plain, along = ([_between(sample, exposure, *span)] for span in (WIDE, _QUARTILES))
     if bent(posterior, exposure).mean() > FOUND:
@@ -68,7 +70,7 @@ def contrasts_of(posterior: Posterior, exposure: int) -> tuple[list[Contrast], l
     return plain, along + elsewhere
 
 
-def through_the_ends(posterior: Posterior, exposure: int) -> list[Contrast]:
+def through_the_ends(posterior: Posterior, exposure: int) -> list[SingleContrast]:
     """The moves beyond the plain contrast's range, if the exposure's curve probably bends."""
     if bent(posterior, exposure).mean() <= FOUND:
         return []
@@ -76,32 +78,13 @@ def through_the_ends(posterior: Posterior, exposure: int) -> list[Contrast]:
     return [move for move in moves if move.quantiles]
 
 
-def contrast_effects(
-    posterior: Posterior,
-    contrasts: Sequence[Contrast],
-    *,
-    level: float = 0.95,
-    scale: str | None = None,
-    debiased: bool | None = None,
-    horizon: float | None = None,
-) -> pd.DataFrame:
+def contrast_effects(estimator: Estimator, contrasts: Sequence[SingleContrast]) -> pd.DataFrame:
     """An estimate of each contrast, with its flags."""
-    sample, parts = posterior.sample, []
-    posterior = effect_draws(posterior, debiased, horizon)
-    for _, run in groupby(contrasts, lambda one: one.at and one.at[:2]):
-        alike = list(run)
-        at = alike[0].at
-        table = effect_table(
-            posterior,
-            pd.DataFrame(index=range(len(alike))),
-            _change(sample, alike),
-            level=level,
-            scale=scale,
-            modifier=sample.modifiers[at.modifier].variable.name if at else False,
-        )
-        if at:
-            table = table[(table["modifier_level"] == at.shown) & table["versus"].isna()]
-        parts.append(table)
+    parts = []
+    for at, run in groupby(contrasts, lambda one: one.at):
+        points = _points(estimator.sample, list(run))
+        labels = pd.DataFrame(index=range(len(points.high)))
+        parts.append(contrast_table(estimator, labels, points, [View(at)]))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -124,12 +107,12 @@ def _products(posterior: Posterior, exposure: int) -> np.ndarray:
     return np.flatnonzero((terms == exposure).any(axis=1) & ((terms >= 0).sum(axis=1) > 1))
 
 
-def _between(sample: Sample, exposure: int, low: float, high: float) -> Contrast:
+def _between(sample: Sample, exposure: int, low: float, high: float) -> SingleContrast:
     """A numeric exposure's move between two quantiles, which is widened if ties make them equal."""
     distribution = distribution_of(sample)
     ends = distribution.between(low, high)[:, exposure]
     exact = (ends == distribution.quantiles([low, high])[:, exposure]).all()
-    return Contrast(exposure, ends[0], ends[1], (low, high) if exact else None)
+    return SingleContrast(exposure, ends[0], ends[1], (low, high) if exact else None)
 
 
 def _settings(
@@ -157,11 +140,11 @@ def _ends(sample: Sample, partner: int) -> list[tuple[int, float]]:
     return [(partner, value) for value in distribution.between(*_PARTNER_QUANTILES)[:, partner]]
 
 
-def _change(sample: Sample, contrasts: Sequence[Contrast]) -> Change:
+def _points(sample: Sample, contrasts: Sequence[SingleContrast]) -> Contrast:
     """The points that these contrasts compare."""
     high, low = np.tile(distribution_of(sample).at([0.5]), (2, len(contrasts), 1))
     for row, contrast in enumerate(contrasts):
         high[row, contrast.exposure], low[row, contrast.exposure] = contrast.high, contrast.low
         for partner, value in contrast.partners:
             high[row, partner] = low[row, partner] = value
-    return Change(high, low)
+    return Contrast(high, low)

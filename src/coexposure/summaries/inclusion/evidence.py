@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands import Contrast, Estimator, Options
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.runtime.memo import memoised
-from coexposure.summaries.debiasing.one_step import for_effects
-from coexposure.summaries.effects.differences import Change, effects
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.inclusion.contrasts import (
     WIDE,
-    Contrast,
+    SingleContrast,
     bent,
     contrast_effects,
     contrasts_of,
@@ -40,7 +39,7 @@ SHOWN_AT = 0.9
 class OwnEvidence(NamedTuple):
     """A contrast whose interval excludes no effect, and the best grade that it allows."""
 
-    contrast: Contrast
+    contrast: SingleContrast
     grade: str
 
 
@@ -113,26 +112,24 @@ def own_evidence(posterior: Posterior, exposure: int) -> OwnEvidence | None:
 
     A categorical exposure's tails are divided by the number of its free contrasts.
     """
-    sample = posterior.sample
-    free = max(1, len(sample.exposures[exposure].levels) - 1)
-    scale = sample.family.scales(sample.outcome).link
+    free = max(1, len(posterior.sample.exposures[exposure].levels) - 1)
     kinds = contrasts_of(posterior, exposure)
     for word, levels in LEVELS.items():
         for contrasts, level in zip(kinds, levels, strict=True):
             if not contrasts:
                 continue
             wider = 1 - (1 - level) / free
-            clear = _clear(contrast_effects(posterior, contrasts, level=wider, scale=scale))
+            clear = _clear(contrast_effects(_on_link(posterior, wider), contrasts))
             if clear.any() and bent(posterior, exposure).mean() > FOUND:
-                return OwnEvidence(_clearest(posterior, [*kinds[0], *kinds[1]], scale), word)
+                return OwnEvidence(_clearest(posterior, [*kinds[0], *kinds[1]]), word)
             if clear.any():
                 return OwnEvidence(contrasts[int(clear.argmax())], word)
     return None
 
 
-def _clearest(posterior: Posterior, contrasts: Sequence[Contrast], scale: str) -> Contrast:
+def _clearest(posterior: Posterior, contrasts: Sequence[SingleContrast]) -> SingleContrast:
     """The plainest contrast can lie where a curve is flat, and show only a spline's rounding."""
-    table = contrast_effects(posterior, contrasts, level=SHOWN_AT, scale=scale)
+    table = contrast_effects(_on_link(posterior, SHOWN_AT), contrasts)
     z = np.abs(table["estimate"] / table["sd"]).to_numpy()
     return contrasts[int(np.where(_clear(table), z, 0.0).argmax())]
 
@@ -144,16 +141,19 @@ def kept_evidence(pips: np.ndarray, acting: float, clear: np.ndarray) -> list[st
     return [word if own or not word else None for word, own in zip(words, clear, strict=True)]
 
 
-def reversal(posterior: Posterior, exposure: int) -> Contrast | None:
+def reversal(posterior: Posterior, exposure: int) -> SingleContrast | None:
     """A move through an end of a bent curve, where that clearly runs against the finding."""
     if (own := own_evidence(posterior, exposure)) is None:
         return None
     if not (ends := through_the_ends(posterior, exposure)):
         return None
-    scale = posterior.sample.family.scales(posterior.sample.outcome).link
-    table = contrast_effects(posterior, [own.contrast, *ends], scale=scale)
+    table = contrast_effects(_on_link(posterior), [own.contrast, *ends])
     against = (_clear(table) & (table["estimate"] * table["estimate"][0] < 0).to_numpy())[1:]
     return ends[int(against.argmax())] if against.any() else None
+
+
+def _on_link(posterior: Posterior, level: float = 0.95) -> Estimator:
+    return Estimator(posterior, Options(level=level)).on_link()
 
 
 def _grade(pip: float) -> str:
@@ -166,14 +166,9 @@ def _clear(table: pd.DataFrame) -> np.ndarray:
 
 def _clear_together(posterior: Posterior, members: list[int]) -> bool:
     """Each member moves in the direction of its correlation with the first."""
-    sample, distribution = posterior.sample, distribution_of(posterior.sample)
+    distribution = distribution_of(posterior.sample)
     ends = distribution.between(*WIDE)
     ends = np.where(distribution.correlations[members[0]] < 0, ends[::-1], ends)
     low, high = np.where(np.isin(range(ends.shape[1]), members), ends, distribution.at([0.5]))
-    table = effects(
-        for_effects(posterior, None),
-        Change(high[None], low[None]),
-        level=LEVELS[MODERATE][0],
-        scale=sample.family.scales(sample.outcome).link,
-    )
+    (table,) = Contrast(high[None], low[None]).estimates(_on_link(posterior, LEVELS[MODERATE][0]))
     return bool(_clear(table)[0])

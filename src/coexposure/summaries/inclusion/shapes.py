@@ -10,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands import Contrast, Estimator
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.memo import memoised
 from coexposure.study.sample import Sample
-from coexposure.summaries.debiasing.one_step import for_effects
-from coexposure.summaries.effects.differences import difference_table
-from coexposure.summaries.effects.split import split_of
 from coexposure.summaries.exposure_distribution import detection_limit, distribution_of
-from coexposure.summaries.inclusion.contrasts import WIDE, Contrast
+from coexposure.summaries.inclusion.contrasts import WIDE, SingleContrast
 from coexposure.summaries.inclusion.evidence import named
 
 RISING, FALLING, UNCLEAR = "rising", "falling", "unclear"
@@ -37,7 +35,7 @@ class Shape(NamedTuple):
 
     name: str
     probability: float
-    parts: tuple[Contrast, ...]
+    parts: tuple[SingleContrast, ...]
 
 
 def shapes(posterior: Posterior) -> pd.DataFrame:
@@ -80,7 +78,7 @@ def shape_of(posterior: Posterior, exposure: int) -> Shape | None:
         steps = np.diff(curves[:, places], axis=1)
         if np.hstack([steps > 0, steps < 0]).mean(axis=0).max() >= _ONE_SIGN:
             parts = [
-                Contrast(exposure, values[a], values[b], _pair(quantiles[a], quantiles[b]))
+                SingleContrast(exposure, values[a], values[b], _pair(quantiles[a], quantiles[b]))
                 for a, b in pairwise(places)
             ]
             return Shape(name, probability, tuple(parts))
@@ -137,20 +135,10 @@ def grid_of(sample: Sample, exposure: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _curves(posterior: Posterior, exposure: int, values: np.ndarray) -> np.ndarray:
-    """Draws (draws, values), with the others at their medians, averaged over any modifiers."""
-    sample, posterior = posterior.sample, for_effects(posterior, None)
-    points = np.repeat(distribution_of(sample).at([0.5]), len(values), axis=0)
+    """Draws (draws, values) of the curve against its first value, the others at their medians."""
+    points = np.repeat(distribution_of(posterior.sample).at([0.5]), len(values), axis=0)
     points[:, exposure] = values
-    split = split_of(posterior)
-    curves = np.tensordot(np.r_[1, split.means], split(points), 1)
-    if sample.survey is None:
-        return curves
-    # The draws are stretched about their mean, until their intervals are as wide as the design's.
-    steps = curves[:, 1:] - curves[:, :1]
-    table = difference_table(posterior, steps, 0.95, sample.family.scales(sample.outcome).link)
-    drawn = np.ptp(np.quantile(steps, [0.025, 0.975], axis=0), axis=0).sum()
-    mean = curves.mean(axis=0)
-    return mean + (curves - mean) * (table["upper"] - table["lower"]).sum() / drawn
+    return Contrast(points, points[:1]).draws(Estimator(posterior).on_link()).as_wide_as_intervals()
 
 
 def _bend(name: str, values: np.ndarray, mean: np.ndarray) -> list[int]:

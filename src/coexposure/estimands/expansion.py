@@ -7,30 +7,20 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, cg
 
+from coexposure.estimands.predictor import Predictor
 from coexposure.families.parts.likelihood import Parameters
 from coexposure.families.quadratic import Diagonal, Quadratic
-from coexposure.posterior.posterior import Posterior
 
 _NEWTON_STEPS, _NODES = 50, 9
 
 
-def powers(posterior: Posterior) -> np.ndarray:
-    """The power of each row's likelihood: any frequency, or a weight over the design effect."""
-    weights = posterior.sample.weights
-    if weights is None:
-        return np.ones(len(posterior.sample.y))
-    return weights / (posterior.design_effect or 1.0)
-
-
-def row_weights(posterior: Posterior) -> np.ndarray:
-    """All that multiplied each row's log likelihood in the fit."""
-    precisions = posterior.sample.precisions
-    return powers(posterior) * (1.0 if precisions is None else precisions)
-
-
 @dataclass(frozen=True)
 class Clustered(Quadratic):
-    """By Woodbury's identity, H − HK (K'HK + I / τ²)⁻¹ K'H, where K says who is in each cluster."""
+    """An expansion whose random intercepts are integrated out.
+
+    By Woodbury's identity its information is H − HK (K'HK + I / τ²)⁻¹ K'H, where K says who is in
+    each cluster.
+    """
 
     within: Quadratic
     codes: np.ndarray
@@ -43,7 +33,7 @@ class Clustered(Quadratic):
 
     @cached_property
     def precisions(self) -> np.ndarray:
-        """Of each intercept, given the others."""
+        """The precision of each random intercept, given the others."""
         return self._members @ self.diagonal + 1 / self.variance
 
     def solve(self, totals: np.ndarray) -> np.ndarray:
@@ -82,11 +72,11 @@ def _clustered(within: Quadratic, codes: np.ndarray, variance: float) -> Cluster
 
 
 class Expansion:
-    """Expands one posterior's likelihood about any η, at the mean of the family's parameters."""
+    """The expansion of a fit's likelihood about any η, at the mean of the family's parameters."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._sample, self._weights = posterior.sample, row_weights(posterior)
-        self._parameters: Parameters = posterior.draws.mean_parameters
+    def __init__(self, predictor: Predictor) -> None:
+        self._sample, self._weights = predictor.sample, predictor.row_weights
+        self._parameters: Parameters = predictor.draws.mean_parameters
 
     def __call__(self, eta: np.ndarray) -> Quadratic:
         if self._sample.clusters is None:
@@ -134,3 +124,9 @@ class Expansion:
             at_node = self._within(eta + u[codes])
             sums += chances[codes] * np.array([at_node.scores, at_node.diagonal])
         return Diagonal(*sums)
+
+
+def random_intercepts(predictor: Predictor) -> np.ndarray:
+    """Each row's random intercept: its conditional mode, at the posterior mean of η."""
+    modes, found = Expansion(predictor).intercepts(predictor.mean())
+    return modes[found.codes]

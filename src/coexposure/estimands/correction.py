@@ -28,7 +28,7 @@ _INTERVALS = 8
 BLOCK = 2_000_000
 
 
-class Columns:
+class CorrectionColumns:
     """The columns D along which draws are corrected, each with the `shares` of its ridge.
 
     The features are each exposure's line and first bends, or all its contrasts. With `products`,
@@ -80,7 +80,7 @@ class Columns:
         return np.diag(own) - np.outer(common, common) / (common.sum() + common.max())
 
     def features(self, x: np.ndarray) -> np.ndarray:
-        """(features, rows) at the exposures x (rows, exposures)."""
+        """The features (features, rows) at the exposures x (rows, exposures)."""
         values = np.zeros((*self._kept.shape, len(x)))
         for j, own in enumerate(values):
             self._basis.columns(j, x[:, j], out=own[: self._basis.df[j]])
@@ -102,6 +102,11 @@ class Columns:
         """Blocks of so many rows, in which D and so many other numbers a row stay small."""
         step = max(1, BLOCK // (1 + len(self.shares) + others))
         return [slice(start, start + step) for start in range(0, rows, step)]
+
+    def totals(self, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The sum of D (columns,) over points with these shares."""
+        parts = (shares[rows] @ self(points[rows]) for rows in self.blocks(len(points)))
+        return sum(parts, np.zeros(len(self.shares)))
 
 
 def _bend_shares(posterior: Posterior, exposure: int) -> Sequence[float]:
@@ -125,23 +130,27 @@ def _main_effect(mixture: Mixture, exposure: int, column: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Correction:
+class BiasCorrection:
     """Draws of Dδ, less its average over the study's population."""
 
-    columns: Columns
+    columns: CorrectionColumns
     steps: np.ndarray  # (draws, columns): δ
     centre: np.ndarray  # (draws,)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """(draws, rows) at the exposures and modifiers."""
+        """The correction (draws, rows) at the exposures and modifiers."""
         values = np.empty((len(self.steps), len(points)))
         for rows in self.columns.blocks(len(points), len(self.steps)):
             values[:, rows] = self.steps @ self.columns(points[rows]).T - self.centre[:, None]
         return values
 
-    def averaged(self) -> "Correction":
+    def part(self, draws: slice) -> "BiasCorrection":
+        """The correction of some of the draws."""
+        return BiasCorrection(self.columns, self.steps[draws], self.centre[draws])
+
+    def averaged(self) -> "BiasCorrection":
         """The posterior mean, as a single draw."""
-        return Correction(self.columns, self.steps.mean(axis=0)[None], self.centre.mean()[None])
+        return BiasCorrection(self.columns, self.steps.mean(axis=0)[None], self.centre.mean()[None])
 
     @cached_property
     def by_modifier(self) -> np.ndarray:
@@ -158,15 +167,3 @@ class Correction:
         g += self.by_modifier @ np.where(moving, 0.0, features[:, 0])[:, None]
         g[0] -= self.centre[:, None]
         return g
-
-
-@dataclass(frozen=True, kw_only=True)
-class Debiased(Posterior):
-    """A posterior whose f is its mixture plus a correction, and whose intercept and covariate
-    effects have moved with that. It serves effects only."""
-
-    correction: Correction
-
-
-def correction_of(posterior: Posterior) -> Correction | None:
-    return posterior.correction if isinstance(posterior, Debiased) else None

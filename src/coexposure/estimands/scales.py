@@ -1,8 +1,10 @@
 """The scales on which estimates are given, and which of them a study's outcome allows."""
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
@@ -48,8 +50,36 @@ def holds_risks(table: pd.DataFrame) -> bool:
     return "share_prevented" in table or bool(table["scale"].isin(absolute).any())
 
 
-def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = True) -> str:
-    """The scale's own name, or the default. `change` tells effects from predictions."""
+class Scale(NamedTuple):
+    """A scale of estimates, and how draws are taken to it from the form in which they add up.
+
+    Ratios, percentages and counts add up as logs, and probabilities on the link scale.
+    """
+
+    name: str
+    transform: Callable[[np.ndarray], np.ndarray]
+    is_median: bool  # whether an estimate is the posterior median, rather than the mean
+
+
+# That of one effect divided by another, whose mean need not exist.
+SHARE = Scale("share", np.asarray, is_median=True)
+
+
+def scale_of(asked: Any, outcome: Variable, family: Family, change: bool = True) -> Scale:
+    """The scale that was asked for, or the default. `change` tells effects from predictions."""
+    name = _checked_name(asked, outcome, family, change)
+    if name == "percent":
+        shows_ratio = family.scales(outcome).effects[0] in RATIOS
+        return Scale(name, lambda logs: 100 * np.expm1(logs), shows_ratio)
+    if name in (*RATIOS, "count"):
+        # The cap keeps the squares of a wild extrapolation finite.
+        return Scale(name, lambda logs: np.exp(np.minimum(logs, 300)), name in RATIOS)
+    if name == "probability":
+        return Scale(name, family.link.mean, False)
+    return Scale(name, outcome.to_user if name == "outcome" and outcome.log else np.asarray, False)
+
+
+def _checked_name(scale: Any, outcome: Variable, family: Family, change: bool) -> str:
     scales = family.scales(outcome)
     offered = scales.effects if change else scales.predictions
     if scale is None:
@@ -62,11 +92,7 @@ def checked_scale(scale: Any, outcome: Variable, family: Family, change: bool = 
             f"scale={scale!r} needs a logged outcome, and {outcome.name} is not logged. "
             "Leave scale out, or name the outcome in log and fit again."
         )
-    why = (
-        family.scales(outcome).lacking_risks
-        if name in (*RISK_SCALES, "probability", "risk")
-        else ""
-    )
+    why = scales.lacking_risks if name in (*RISK_SCALES, "probability", "risk") else ""
     raise InputError(
         f"scale must be {listed(map(repr, offered), 'or')} here, not {scale!r}: "
         f"{outcome.name} is fitted as {family.noun}{family.words.period}. {why}".strip()

@@ -1,16 +1,18 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
 from coexposure import InputError
+from coexposure.estimands import EffectDraws
+from coexposure.estimands.scales import scale_of
 from coexposure.families import GaussianFamily
-from coexposure.summaries import estimate as module
 from coexposure.tables.variable import Variable
 
-estimate = partial(module.estimate, family=GaussianFamily())
 PLAIN = Variable("y", "y")
 LOGGED = Variable("y", "y", log=True, shift=1.0)
+
+
+def estimate(draws, outcome, level, scale, change=True):
+    return EffectDraws(draws, scale_of(scale, outcome, GaussianFamily(), change)).estimate(level)
 
 
 def test_an_estimate_is_the_mean_and_sd_with_an_equal_tailed_interval():

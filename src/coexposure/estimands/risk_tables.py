@@ -12,7 +12,7 @@ A_STEP, A_SIDE = 0.125, 128
 T_STEP, T_SIDE = 0.25, 32
 
 
-class Tables(NamedTuple):
+class RiskTables(NamedTuple):
     """All that an average risk needs, in the notation of `risks`."""
 
     probits: np.ndarray  # (draws, cells, grid of t)
@@ -39,7 +39,7 @@ def spread(a: np.ndarray, weights: np.ndarray, masses: np.ndarray) -> None:
 
 
 @kernel
-def average(tables: Tables, g: np.ndarray, out: np.ndarray) -> None:
+def average(tables: RiskTables, g: np.ndarray, out: np.ndarray) -> None:
     """Write the risks (draws, points) for g (draws, points, 1 + columns)."""
     probits, shares, means, covariances, with_a, merged, bends = tables
     for draw in range(g.shape[0]):

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coexposure.estimands.expansion import Expansion
+from coexposure.estimands.predictor import Predictor
 from coexposure.families.parts.likelihood import RowMoves
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
-from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.study.values import with_cells
-from coexposure.summaries.debiasing.expansion import Expansion, row_weights
 
 _COMPLETIONS, _WARMUP, _THINNING = 20, 10, 2
 # Cells that added curves depend on have several modes, and take so many times the steps.
@@ -20,17 +20,17 @@ class Completions:
     """A short chain, as in `steps/imputation.py`: the joint model proposes each row's cells, and
     the outcome's likelihood accepts them. `rows` are those that have such cells."""
 
-    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
-        sample, draws = posterior.sample, posterior.draws
+    def __init__(self, predictor: Predictor, rng: np.random.Generator) -> None:
+        sample, draws = predictor.sample, predictor.draws
         self._sample, self._unknowns = sample, unknowns_of(sample)
         rows = self.rows = self._unknowns.rows
-        self._eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
+        self._eta = predictor.mean()
         self._kept: list[tuple[np.ndarray, np.ndarray]] = []
         # A survey's weight says how many people a row stands for, and nothing of its own values.
-        everyone = row_weights(posterior)
+        everyone = predictor.row_weights
         before = None if sample.precisions is None else sample.precisions[rows]
         offset = None if sample.offset is None else sample.offset[rows]
-        old, eta, expansion = self._unknowns.start, self._eta.copy(), Expansion(posterior)
+        old, eta, expansion = self._unknowns.start, self._eta.copy(), Expansion(predictor)
         added = added_columns_of(sample)
         pace = 1 if added is None else _TILTED_PACE
         for step in range(1 - pace * _WARMUP, 1 + pace * _COMPLETIONS * _THINNING):

@@ -8,21 +8,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from coexposure.posterior.posterior import Posterior
-from coexposure.runtime.memo import memoised
-from coexposure.summaries.debiasing.correction import correction_of
+from coexposure.estimands.correction import BiasCorrection
+from coexposure.model.mixture import Mixture
+from coexposure.study.sample import Sample
 
 
-class Split:
-    """For each h that some draw uses: its modifier in `owners`, its values `h` (columns, rows),
-    their `means`, and in `sizes` the root mean square of its coefficients."""
+class SplitMixture:
+    """Draws of the functions g. Without modifiers there is only g₀, which is f.
 
-    def __init__(self, posterior: Posterior) -> None:
-        mixture, sample = posterior.draws.mixture, posterior.sample
+    For each h that some draw uses, it has its modifier in `owners`, its values `h` (columns, rows),
+    their `means`, and in `sizes` the root mean square of its coefficients.
+    """
+
+    def __init__(self, sample: Sample, mixture: Mixture, correction: BiasCorrection | None) -> None:
         self._basis, self._first = mixture.basis, len(sample.exposures)
         of_modifier = mixture.products >= self._first * mixture.basis.width
         column = np.where(of_modifier, mixture.products, -1).max(axis=1, initial=-1)
-        self._correction = correction = correction_of(posterior)
+        self._correction = correction
         corrected = correction.columns.modifying if correction else column[:0]
         used = np.union1d(column[column >= 0], corrected)
         self._corrected = np.r_[0, 1 + np.searchsorted(used, corrected)]
@@ -45,7 +47,7 @@ class Split:
         squares = np.array([(part.coefficients.data**2).sum() for part in self._parts])
         if correction:
             squares[self._corrected] += (correction.by_modifier**2).sum(axis=(1, 2))
-        self.sizes = np.sqrt(squares[1:] / len(posterior.draws))
+        self.sizes = np.sqrt(squares[1:] / len(mixture.centre))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """g (1 + columns, draws, points) at the exposures x (points, exposures)."""
@@ -65,9 +67,3 @@ class Split:
         rest = g[~own]
         rest[0] += np.tensordot(self.columns(modifier, np.array([value]))[:, 0], g[own], 1)
         return rest
-
-
-@memoised
-def split_of(posterior: Posterior) -> Split:
-    """The posterior's f, split by its modifiers' columns. Without modifiers g₀ is f."""
-    return Split(posterior)

@@ -1,4 +1,4 @@
-"""The one-step correction of each draw, with a ridge.
+"""Debiasing: the one-step correction of each draw, with a ridge.
 
 The likelihood is expanded about the posterior mean η̄, with scores s and information H. R is the
 columns D with the intercept and covariates projected out, and Λ the ridge. A draw's score is then
@@ -11,11 +11,14 @@ effects move by minus the projection of Dδ. H acts on f through its products Z 
 is draws × rows.
 """
 
-from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
+from coexposure.estimands.completions import Completions
+from coexposure.estimands.correction import BLOCK, BiasCorrection, CorrectionColumns
+from coexposure.estimands.expansion import Expansion
+from coexposure.estimands.predictor import Predictor
 from coexposure.families.quadratic import Quadratic
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind
@@ -24,9 +27,6 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.sample import Sample
-from coexposure.summaries.debiasing.completions import Completions
-from coexposure.summaries.debiasing.correction import BLOCK, Columns, Correction, Debiased
-from coexposure.summaries.debiasing.expansion import Expansion, powers
 
 # Sets this random stream apart from the others of the fit's seed.
 _STREAM = 0xDEB1A5
@@ -40,57 +40,41 @@ def is_debiased(model: AdaptiveSplines | FixedSplines, debiased: bool | None) ->
     return isinstance(model, AdaptiveSplines) if debiased is None else bool(debiased)
 
 
-def for_effects(posterior: Posterior, debiased: bool | None, products: bool = False) -> Posterior:
-    """The draws that the keyword asks for. A contrast of interaction needs `products`."""
-    return _debiased(posterior, products) if is_debiased(posterior.model, debiased) else posterior
+@memoised
+def posterior_predictor(posterior: Posterior) -> Predictor:
+    """The predictor of the posterior's own draws, which is kept for as long as they are."""
+    return Predictor.of(posterior)
 
 
 @memoised
-def _debiased(posterior: Posterior, products: bool) -> Debiased:
-    sample, draws = posterior.sample, posterior.draws
+@one_blas_thread()
+def debiased_predictor(posterior: Posterior, products: bool = False) -> Predictor:
+    """The predictor of the corrected draws. A contrast of interaction needs `products`."""
+    sample, draws, plain = posterior.sample, posterior.draws, Predictor.of(posterior)
     rng = np.random.default_rng([posterior.seed, _STREAM])
-    with one_blas_thread():
-        columns, shares = Columns(posterior, products), sample.shares
-        parts = [_steps(one, columns, rng) for one in _imputations(posterior)]
-        steps, intercept, effects = map(np.concatenate, zip(*parts, strict=True))
-        blocks = columns.blocks(len(shares))
-        centre = steps @ sum(shares[rows] @ columns(sample.points[rows]) for rows in blocks)
+    columns = CorrectionColumns(posterior, products)
+    parts = [_steps(one, columns, rng) for one in plain.by_imputation()]
+    steps, intercept, effects = map(np.concatenate, zip(*parts, strict=True))
+    centre = steps @ columns.totals(sample.points, sample.shares)
     moved = replace(
         draws,
         intercept=draws.intercept + intercept + centre,
         covariate_effects=draws.covariate_effects + effects,
     )
-    same = {field.name: getattr(posterior, field.name) for field in fields(Posterior)}
-    same["draws"] = moved
-    return Debiased(**same, correction=Correction(columns, steps, centre))
-
-
-def _imputations(posterior: Posterior) -> Iterator[Posterior]:
-    """Each stacked imputation, with its own draws of the linear predictor."""
-    sample, draws, mixture = posterior.sample, posterior.draws, posterior.draws.mixture
-    count = len(draws) // draws.imputations
-    for number, own in enumerate((sample, *sample.imputations)):
-        part = slice(number * count, (number + 1) * count)
-        f = replace(mixture, coefficients=mixture.coefficients[part], centre=mixture.centre[part])
-        its_draws = replace(
-            draws,
-            mixture=f,
-            intercept=draws.intercept[part],
-            covariate_effects=draws.covariate_effects[part],
-            parameters={name: values[part] for name, values in draws.parameters.items()},
-        )
-        yield replace(posterior, sample=own, draws=its_draws)
+    return replace(plain, draws=moved, correction=BiasCorrection(columns, steps, centre))
 
 
 class _Moments:
-    """Of A = [1, standardised covariates, D]: the `score` A's, `gram` A'HA and `cross` Z'HA.
+    """The `score` A's, `gram` A'HA and `cross` Z'HA of A = [1, standardised covariates, D].
 
     With drawn cells these follow Louis's formula, row by row. The score is the mean over
     completions, and the information is the mean less the covariance of each row's scores.
     """
 
-    def __init__(self, posterior: Posterior, columns: Columns, rng: np.random.Generator) -> None:
-        sample, draws = posterior.sample, posterior.draws
+    def __init__(
+        self, predictor: Predictor, columns: CorrectionColumns, rng: np.random.Generator
+    ) -> None:
+        sample, draws = predictor.sample, predictor.draws
         self._columns, self._mixture = columns, draws.mixture
         self.mean, spreads = sample.covariate_units
         self.sd = np.where(spreads == 0, 1.0, spreads)
@@ -104,9 +88,9 @@ class _Moments:
         self.gram[shrunk, shrunk] = precisions
         self.score[shrunk] = -precisions * draws.covariate_effects.mean(axis=0) * self.sd
         if sample.drawn:
-            self._add_completions(posterior, Completions(posterior, rng))
+            self._add_completions(predictor, Completions(predictor, rng))
             return
-        whole = Expansion(posterior)(draws.mean_predictor(sample.points, sample.c, sample.offset))
+        whole = Expansion(predictor)(predictor.mean())
         for rows in whole.blocks(self._size):
             a, part = self._at(sample, rows), whole.part(rows)
             self._add(sample.points[rows], a, part.scores, part.times(a))
@@ -120,19 +104,19 @@ class _Moments:
         self.gram += a.T @ ha
         self.cross += self._mixture.totals(points, ha)
 
-    def _add_completions(self, posterior: Posterior, completions: Completions) -> None:
+    def _add_completions(self, predictor: Predictor, completions: Completions) -> None:
         def expansion(sample: Sample, eta: np.ndarray) -> Quadratic:
-            """Unequal noise may follow the cells."""
-            return Expansion(replace(posterior, sample=sample))(eta)
+            """The expansion at a completion, whose unequal noise may follow the cells."""
+            return Expansion(replace(predictor, sample=sample))(eta)
 
         count, drawn = len(completions), completions.rows
         mean = np.zeros((len(drawn), len(self.score)))
         for sample, eta in completions:
             mean += self._at(sample, drawn) * expansion(sample, eta).scores[drawn, None] / count
-        places = np.full(len(posterior.sample.y), -1)
+        places = np.full(len(predictor.sample.y), -1)
         places[drawn] = np.arange(len(drawn))
         # A row that stands for w people hides w times the information of one, not w² times.
-        divisors = powers(posterior) * (count - 1)
+        divisors = predictor.powers * (count - 1)
         for sample, eta in completions:
             whole = expansion(sample, eta)
             for rows in whole.blocks(self._size):
@@ -144,17 +128,17 @@ class _Moments:
 
 
 def _steps(
-    posterior: Posterior, columns: Columns, rng: np.random.Generator
+    predictor: Predictor, columns: CorrectionColumns, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Draws of δ, and of the moves of the intercept and of the covariate effects."""
-    draws, moments = posterior.draws, _Moments(posterior, columns, rng)
+    draws, moments = predictor.draws, _Moments(predictor, columns, rng)
     gram, first = (moments.gram + moments.gram.T) / 2, 1 + len(moments.mean)
     tiny = _ROUNDING * np.abs(gram).max()
     # A likelihood without an intercept has no information on the column of ones.
     projection = np.linalg.solve(gram[:first, :first] + tiny * np.eye(first), gram[:first, first:])
     to_residual = np.vstack([-projection, np.eye(len(columns.shares))])
     information = gram[first:] @ to_residual
-    if posterior.sample.drawn:  # Louis's difference is estimated, so it can fall below zero.
+    if predictor.sample.drawn:  # Louis's difference is estimated, so it can fall below zero.
         values, vectors = np.linalg.eigh(information)
         information = (vectors * values.clip(0)) @ vectors.T
     own = np.diag(gram)[first:] - gram[0, first:] ** 2 / (gram[0, 0] + tiny)

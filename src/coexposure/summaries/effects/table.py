@@ -1,42 +1,49 @@
-"""The levels of the modifiers, at which effects are reported."""
+"""The form of every table of effects: labels, any modifiers' levels, the estimates, and flags."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.estimands import Contrast, Estimator, View
+from coexposure.estimands.levels import levels_of
+from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.sample import Sample
-from coexposure.study.values import encoded
-from coexposure.study.weighted import quantiles
 from coexposure.summaries.arguments import modifier_index
+from coexposure.summaries.exposure_distribution import distribution_of, limit_column
 from coexposure.tables.names import suggestion
 
-QUARTILES = (0.25, 0.5, 0.75)
 NO_MODIFIERS = "This study has no modifiers. Name them in modifiers (--modifiers), and fit again."
 
-
-class Level(NamedTuple):
-    """One modifier held at one value."""
-
-    modifier: int
-    value: float  # as in `sample.m`
-    shown: str | float  # the category, or the value in the user's units
-    columns: np.ndarray  # the modifier's own columns of `sample.c`
+# The keyword `modifier`: a name for that modifier's rows, False for the average, None for all.
+Modifier = str | bool | None
 
 
-class View(NamedTuple):
-    """The effects `at` a modifier's level, or else on average, less those at the level `versus`."""
+def contrast_table(
+    estimator: Estimator, labels: pd.DataFrame, contrast: Contrast, views: Sequence[View]
+) -> pd.DataFrame:
+    """Each move's labels, estimate and flags, in each view."""
+    tables = contrast.estimates(estimator, views)
+    flagged = flags(estimator.sample, contrast.high, contrast.low)
+    return by_view(estimator.sample, labels, views, [table.assign(**flagged) for table in tables])
 
-    at: Level | None = None
-    versus: Level | None = None
+
+@one_blas_thread()
+def flags(sample: Sample, *points: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns `extrapolated` and any `below_limit`, for moves among these points."""
+    outside = [distribution_of(sample).support.excludes(some) for some in points]
+    return {
+        "extrapolated": np.any(np.broadcast_arrays(*outside), 0),
+        **limit_column(sample, *points),
+    }
 
 
 def views_of(sample: Sample, modifier: Any, at: Sequence[float] | None = None) -> list[View]:
     """The average, each modifier's levels, and each level's difference from the first."""
     average, modifiers = chosen_modifiers(sample, modifier)
-    views = [View()] * average
+    views = [View()] if average else []
     for k in modifiers:
         levels = levels_of(sample, k, at)
         views += [*map(View, levels), *(View(other, levels[0]) for other in levels[1:])]
@@ -75,23 +82,3 @@ def chosen_modifiers(sample: Sample, modifier: Any) -> tuple[bool, list[int]]:
             f"{suggestion(modifier, names, 'modifiers')}"
         )
     return False, [k]
-
-
-def levels_of(sample: Sample, k: int, at: Sequence[float] | None = None) -> list[Level]:
-    """Each category, or both values if there are two, or else the quantiles `at`.
-
-    By default those are the quartiles, or the extremes where the quartiles are all one value.
-    """
-    modifier, column = sample.modifiers[k], sample.points[:, len(sample.exposures) + k]
-    shown: Sequence[str | float] = modifier.levels
-    if modifier.levels:
-        values = np.arange(len(modifier.levels), dtype=float)
-    else:
-        ends = np.array([column.min(), column.max()])
-        values = np.unique(quantiles(column, at or QUARTILES, sample.weights))
-        if np.isin(column, ends).all() or (len(values) == 1 and at is None):
-            values = ends
-        # Undoing a log must give back the user's 3, not 3.0000000000000004.
-        shown = [float(f"{value:.13g}") for value in modifier.variable.to_user(values)]
-    columns = encoded(sample, modifier.variable.name, values)
-    return [Level(k, *level) for level in zip(values.tolist(), shown, columns, strict=True)]

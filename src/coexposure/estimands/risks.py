@@ -15,23 +15,24 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy import special
 
-from coexposure.families.links import Link
-from coexposure.posterior.posterior import Posterior
-from coexposure.runtime.memo import memoised
-from coexposure.study.values import with_covariate_at
-from coexposure.summaries.effects.risk_cells import Cell, cells_of
-from coexposure.summaries.effects.risk_tables import (
+from coexposure.estimands.levels import modifier_named
+from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.risk_cells import Cell, cells_of
+from coexposure.estimands.risk_tables import (
     A_SIDE,
     A_STEP,
     T_SIDE,
     T_STEP,
-    Tables,
+    RiskTables,
     average,
     spread,
 )
-from coexposure.summaries.effects.split import split_of
+from coexposure.families.links import Link
+from coexposure.runtime.memo import memoised
+from coexposure.study.values import with_covariate_at
 
 _BLOCK = 2_000_000
 
@@ -45,12 +46,12 @@ class Risks:
 
     def __init__(
         self,
-        posterior: Posterior,
+        predictor: Predictor,
         held: str | None = None,
         modifies: int | None = None,
         c: np.ndarray | None = None,
     ) -> None:
-        sample, draws, split = posterior.sample, posterior.draws, split_of(posterior)
+        sample, draws, split = predictor.sample, predictor.draws, predictor.split
         link, self._shrink = sample.family.link, np.ones(len(draws))
         if link.is_normal:
             self._shrink = link.marginal(self._shrink, draws.cluster_sd)
@@ -64,7 +65,7 @@ class Risks:
         free = split.owners != modifies
         h, sizes, modifiers = split.h[free], split.sizes[free], len(set(split.owners[free]))
         cells = cells_of(c, h, sizes, shares, slopes.mean(axis=0), modifiers)
-        self._tables = Tables(
+        self._tables = RiskTables(
             np.stack([probits(_masses(cell, base, slopes, centre)) for cell in cells], axis=1),
             np.array([cell.share for cell in cells]),
             np.array([cell.h_mean for cell in cells]),
@@ -74,12 +75,12 @@ class Risks:
             float(not link.is_normal),
         )
 
-    def shift(self, columns: np.ndarray) -> np.ndarray:
-        """(draws,): what to add to t, to hold the covariate's columns at these values."""
-        return self._effects @ (columns - self._centre)
+    def shift(self, columns: ArrayLike) -> np.ndarray:
+        """What to add to each draw's t, to hold the covariate's columns at these values."""
+        return self._effects @ np.subtract(columns, self._centre)
 
     def __call__(self, g: np.ndarray, shift: np.ndarray | None = None) -> np.ndarray:
-        """Risks (draws, points) from the g of `Split`, with `shift` (draws,) added to each row."""
+        """Risks (draws, points) from the g of `SplitMixture`, with any `shift` added to t."""
         scaled = np.array(np.moveaxis(g, 0, 2), order="C")
         if shift is not None:
             scaled[:, :, 0] += shift[:, None]
@@ -89,33 +90,26 @@ class Risks:
         return risks.clip(1e-300, 1 - 1e-15)
 
 
-def risks_of(posterior: Posterior, modifier: int | None, value: float = 0.0) -> Risks:
-    """The risks of the rows as they are, or with one modifier held at a value or a code."""
-    name = None if modifier is None else posterior.sample.modifiers[modifier].variable.name
-    return risks_holding(posterior, name, value)
-
-
-def risks_holding(posterior: Posterior, held: str | None, value: float) -> Risks:
-    """As `risks_of`, for any covariate."""
-    added = posterior.sample.adjustment
-    return _risks(posterior, held, value if held and added and added.involves(held) else None)
+def risks_of(predictor: Predictor, held: str | None = None, value: float = 0.0) -> Risks:
+    """The risks of the rows as they are, or with one covariate `held` at a value or a code."""
+    added = predictor.sample.adjustment
+    return _risks(predictor, held, value if held and added and added.involves(held) else None)
 
 
 @memoised
-def _risks(posterior: Posterior, held: str | None, value: float | None) -> Risks:
-    """Without a value, one object serves for all of them."""
-    sample = posterior.sample
-    modifies = {one.variable.name: k for k, one in enumerate(sample.modifiers)}.get(held or "")
+def _risks(predictor: Predictor, held: str | None, value: float | None) -> Risks:
+    """The risks with a covariate held. Without a value, one object serves for every value."""
+    sample = predictor.sample
     c = None if held is None or value is None else with_covariate_at(sample, held, value)
-    return Risks(posterior, held, modifies, c)
+    return Risks(predictor, held, modifier_named(sample, held), c)
 
 
-def row_means(posterior: Posterior, eta: np.ndarray, typical: bool = False) -> np.ndarray:
+def row_means(predictor: Predictor, eta: np.ndarray, typical: bool = False) -> np.ndarray:
     """Each row's risk or expected count, averaged over any random intercepts.
 
     η is (draws, rows), or if it is `typical` any array at the posterior mean.
     """
-    link, sd = posterior.sample.family.link, posterior.draws.cluster_sd
+    link, sd = predictor.sample.family.link, predictor.draws.cluster_sd
     return link.mean(link.marginal(eta, sd.mean() if typical else sd[:, None]))
 
 
@@ -143,7 +137,7 @@ def _masses(cell: Cell, base: np.ndarray, slopes: np.ndarray, centre: np.ndarray
 
 
 def _of_link(link: Link, sd: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """As `_of_probit`, for any link. Every a + t lies on the grid of a, extended."""
+    """What `_of_probit` is for any other link. Every a + t lies on the grid of a, extended."""
     stride = round(T_STEP / A_STEP)
     side = A_SIDE + 2 + stride * T_SIDE
     sums = A_STEP * np.arange(-side, side + 1)[None]

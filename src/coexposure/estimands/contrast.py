@@ -1,0 +1,53 @@
+"""Contrasts between two profiles of the exposures, each of which is given to every row."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coexposure.estimands.effect_draws import EffectDraws
+from coexposure.estimands.estimator import Estimand, Estimator
+from coexposure.estimands.levels import Level, View
+from coexposure.estimands.predictor import Predictor
+from coexposure.runtime.memo import memoised
+
+# Numbers in one block of draws × points.
+_BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """Moves from `low` to `high`, each (moves, exposures) on the model's scale.
+
+    `low` may be a single point (1, exposures), from which every move starts.
+    """
+
+    high: np.ndarray
+    low: np.ndarray
+
+    def draws(self, estimator: Estimator, at: Level | None = None) -> EffectDraws:
+        """The effect of each move, averaged over the rows, with all of them `at` any level."""
+        predictor, count = estimator.predictor, len(self.high)
+        means = estimator.response.averages(predictor, _split_at(self, predictor), at)
+        return estimator.effect_draws(means[:, :count] - means[:, count:]).without_rounding()
+
+    def estimates(
+        self, estimator: Estimator, views: Sequence[View] = (View(),)
+    ) -> list[pd.DataFrame]:
+        """A table for each view, with a row for each move. However many, they fit in memory."""
+        return estimator.estimates(self._blocks(estimator), views)
+
+    def _blocks(self, estimator: Estimator) -> Iterator[Estimand]:
+        predictor = estimator.predictor
+        step = max(1, _BLOCK // len(predictor.draws) // (1 + len(predictor.split.owners)))
+        for start in range(0, len(self.high), step):
+            part = slice(start, start + step)
+            low = self.low if len(self.low) == 1 else self.low[part]
+            yield Contrast(self.high[part], low).draws
+
+
+@memoised
+def _split_at(contrast: Contrast, predictor: Predictor) -> np.ndarray:
+    """The g of `SplitMixture` at the highs and then the lows, which serves for every level."""
+    return predictor.split(np.vstack([contrast.high, contrast.low]))

@@ -1,0 +1,106 @@
+"""The draws' linear predictor η at any rows, debiased or not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from coexposure.estimands.correction import BiasCorrection
+from coexposure.estimands.split import SplitMixture
+from coexposure.posterior.draws import Draws
+from coexposure.posterior.posterior import Posterior, population_draws
+from coexposure.study.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Draws of η without random intercepts, and the rows that they were fitted to.
+
+    With a `correction`, f is the draws' mixture plus that, and their intercept and covariate
+    effects have moved with it.
+    """
+
+    sample: Sample
+    draws: Draws
+    seed: int
+    design_effect: float | None
+    correction: BiasCorrection | None = None
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Predictor":
+        """The posterior's own draws, which are not debiased."""
+        return cls(posterior.sample, posterior.draws, posterior.seed, posterior.design_effect)
+
+    @property
+    def powers(self) -> np.ndarray:
+        """The power of each row's likelihood: any frequency, or a weight over the design effect."""
+        weights = self.sample.weights
+        if weights is None:
+            return np.ones(len(self.sample.y))
+        return weights / (self.design_effect or 1.0)
+
+    @property
+    def row_weights(self) -> np.ndarray:
+        """All that multiplied each row's log likelihood in the fit."""
+        precisions = self.sample.precisions
+        return self.powers * (1.0 if precisions is None else precisions)
+
+    @cached_property
+    def split(self) -> SplitMixture:
+        """The draws of f, split by the modifiers' columns."""
+        return SplitMixture(self.sample, self.draws.mixture, self.correction)
+
+    def mixture(self, points: np.ndarray) -> np.ndarray:
+        """Draws of f (draws, points), which average zero over the study's population."""
+        f = population_draws(self.sample, self.draws).mixture(points)
+        if self.correction:
+            f += self.correction(points)
+        return f
+
+    def mixture_total(self, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Draws of the sum of f over points with these shares, up to a constant of each draw."""
+        total = self.draws.mixture.average(points, shares)
+        if self.correction:
+            total += self.correction.steps @ self.correction.columns.totals(points, shares)
+        return total
+
+    def mean(self, rows: Sample | None = None) -> np.ndarray:
+        """The posterior mean of η at these rows, or else at the study's own."""
+        rows = rows or self.sample
+        eta = self.draws.mean_predictor(rows.points, rows.c, rows.offset)
+        return eta + self.correction.averaged()(rows.points)[0] if self.correction else eta
+
+    def by_rows(self, rows: Sample) -> Iterator[tuple[slice, np.ndarray]]:
+        """All draws of η (draws, rows), for a block of the rows at a time."""
+        for block, eta in self.draws.predictor(rows.points, rows.c, rows.offset):
+            if self.correction:
+                eta += self.correction(rows.points[block])
+            yield block, eta
+
+    def by_draws(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """η (draws, rows) at all the study's rows without an offset, a block of draws at a time."""
+        for _, block in self.draws.blocks(len(self.sample.y)):
+            eta = self.draws.whole_predictor(block, self.sample.points, self.sample.c)
+            if self.correction:
+                eta += self.correction.part(block)(self.sample.points)
+            yield block, eta
+
+    def by_imputation(self) -> Iterator["Predictor"]:
+        """Each stacked imputation's rows with its own draws. Most studies are just one."""
+        draws, mixture = self.draws, self.draws.mixture
+        count = len(draws) // draws.imputations
+        for number, sample in enumerate((self.sample, *self.sample.imputations)):
+            part = slice(number * count, (number + 1) * count)
+            own = replace(
+                draws,
+                mixture=replace(
+                    mixture, coefficients=mixture.coefficients[part], centre=mixture.centre[part]
+                ),
+                intercept=draws.intercept[part],
+                covariate_effects=draws.covariate_effects[part],
+                parameters={name: values[part] for name, values in draws.parameters.items()},
+                imputations=1,
+            )
+            correction = self.correction and self.correction.part(part)
+            yield replace(self, sample=sample, draws=own, correction=correction)
