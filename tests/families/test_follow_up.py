@@ -391,7 +391,7 @@ def test_a_code_among_dates_is_named_and_can_be_declared():
 )
 def test_the_words_for_time_state_any_unit_that_is_known(family, scale, period):
     read = study(DATA, family)._sample.family
-    assert (read.time_words, read.by_words(5)) == (scale, period)
+    assert (read.words.time, read.words.by(5)) == (scale, period)
 
 
 # R's Surv columns
