@@ -92,7 +92,7 @@ def district_study(job: tuple[Districts, int]) -> dict[str, float]:
     acts[[0, -1]] = case.slope != 0, case.personal != 0
     true = drawn.unit * case.slope * acts[: case.shared] * (effects["high"] - effects["low"])
     return {
-        "intercept added": posterior.sample.clusters is not None,
+        "intercept added": posterior.sample.random_effects.codes is not None,
         "withheld": bool(posterior.group_confounded),
         "an idle exposure above 0.9": high[~acts].any(),
         "the shared one found": high[0] if acts[0] else np.nan,
@@ -151,7 +151,7 @@ def individuals_disturbed(job: tuple[str, str, str, int]) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = shared_exposures(drawn.study()._sample, cx.AdaptiveSplines())
-    return found.sample.clusters is not None or bool(found.cautions)
+    return found.sample.random_effects.codes is not None or bool(found.cautions)
 
 
 def _individuals(each: Any, repeats: int) -> Iterator[list[Any]]:

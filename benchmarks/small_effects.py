@@ -245,7 +245,7 @@ def survey_study(repeat: int, study: str, kind: str) -> dict[str, float]:
     drawn = small_studies.survey(rows, true.f(rows.x), rng)
     fit = _quiet_fit(drawn, repeat)
     lower, upper = _ours(fit, True).intervals  # type: ignore[misc]
-    design, (high, low) = fit._posterior.sample.survey, _moves(fit)
+    design, (high, low) = fit._posterior.sample.weighting, _moves(fit)
     effects = true.f(high) - true.f(low)
     covered = (lower <= effects) & (effects <= upper)
     columns = np.column_stack([rows.x, rows.c, np.ones(len(rows.x))])

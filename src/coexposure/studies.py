@@ -209,20 +209,8 @@ def _design_lines(sample: Sample) -> Iterator[str]:
         yield f"Derived: {one.name} = {one.expression}"
     if sample.dilution:
         yield f"Dilution ({sample.dilution.method}): by {sample.dilution.by.name}"
-    if sample.frequency_column:
-        yield f"Frequency: {sample.frequency_column}"
-    if sample.clusters:
-        yield f"Cluster: {sample.clusters.name}"
-    if censored := [cells.name for cells in sample.unobserved if cells.censored.any()]:
-        yield f"Detection limits ({sample.censoring}): {listed(censored, most=30)}"
-    if imputed := [cells.name for cells in sample.unobserved if not cells.censored.all()]:
-        yield f"Imputed: {listed(imputed, most=30)}"
-    if sample.imputations:
-        yield f"Imputations: {1 + len(sample.imputations)}, by {sample.imputation_column}"
-    if design := sample.survey:
-        columns = design.weights_column, design.strata_column, design.psu_column
-        named = zip(("weights", "strata", "psu"), columns, strict=True)
-        yield f"Survey: {', '.join(f'{role} {name}' for role, name in named if name)}"
+    for design in sample.designs:
+        yield from design.summary_lines()
 
 
 def _shown(variable: Variable) -> str:

@@ -16,3 +16,7 @@ def listed(items: Iterable[object], joiner: str = "and", most: int = 12) -> str:
 def counted(count: int, one: str, many: str | None = None) -> str:
     """A count with its noun: `1 row`, `1,330 rows`."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def degrees_of_freedom(count: int) -> str:
+    return f"{counted(count, 'degree')} of freedom"

@@ -175,7 +175,7 @@ def test_sets_too_large_are_refused_but_stacked_imputations_do_not_make_them_so(
     with pytest.raises(cx.InputError, match="too many for the exact conditional likelihood"):
         study("matched", DATA.assign(set=DATA.site))
     stacked = pd.concat([DATA.assign(m=k + 1) for k in range(6)])
-    assert len(study("matched", stacked, imputation_column="m")._sample.imputations) == 5
+    assert len(study("matched", stacked, imputation_column="m")._sample.stack.others) == 5
     stacked.loc[(stacked.m == 2) & (stacked.set == 0), "case"] = 0
     with pytest.raises(cx.InputError, match=r"In imputation 2.* case is constant"):
         study("matched", stacked, imputation_column="m")

@@ -127,7 +127,7 @@ def test_a_time_at_risk_is_logged_on_request_and_never_imputed(frame, sample_of)
 def test_clusters_take_text_or_numbers_and_keep_neither(frame, sample_of, identifier):
     frame["id"] = [None, *(identifier(row // 3) for row in ROWS[1:])]
     sample = sample_of(frame, cluster="id", missing="impute")
-    np.testing.assert_array_equal(sample.clusters.codes, ROWS[1:] // 3)
+    np.testing.assert_array_equal(sample.random_effects.codes, ROWS[1:] // 3)
     assert "id" not in {tally.variable for tally in sample.tallies}
 
 

@@ -49,32 +49,39 @@ def are_the_same_groups(codes, column):
 
 
 def is_left_alone(found):
-    return found.sample.clusters is None and not found.cautions and not found.confounded
+    return found.sample.random_effects.codes is None and not found.cautions and not found.confounded
 
 
 @pytest.mark.parametrize(("count", "rows"), [(12, 600), (20, 1000), (400, 1000), (5000, 50_000)])
 def test_groups_of_any_size_are_found_beside_a_personal_exposure(count, rows):
     frame = districts(count, rows, sd=1.0)
     found = searched(frame)
-    assert found.sample.clusters.shared == SHARED
-    assert are_the_same_groups(found.sample.clusters.codes, frame.groupby([*SHARED]).ngroup())
+    assert found.sample.random_effects.shared == SHARED
+    assert are_the_same_groups(found.sample.random_effects.codes, frame.groupby([*SHARED]).ngroup())
     assert not found.cautions
 
 
 def test_a_lone_shared_exposure_is_found():
-    found = [searched(districts(seed=seed), ["no2", "lead"]).sample.clusters for seed in range(10)]
-    assert all(one is not None and one.shared == ("no2",) for one in found)
+    found = [
+        searched(districts(seed=seed), ["no2", "lead"]).sample.random_effects for seed in range(10)
+    ]
+    assert all(one.shared == ("no2",) for one in found)
 
 
 def test_a_lone_shared_exposure_in_whole_numbers_is_mostly_found():
     frames = (districts(sd=0.25, seed=seed).round({"no2": 0}) for seed in range(10))
-    assert sum(searched(one, ["no2", "lead"]).sample.clusters is not None for one in frames) >= 7
+    assert (
+        sum(
+            searched(one, ["no2", "lead"]).sample.random_effects.codes is not None for one in frames
+        )
+        >= 7
+    )
 
 
 def test_districts_that_tie_in_each_rounded_exposure_are_told_apart_by_all():
     frame = districts().round({"no2": 0, "pm25": 0, "noise": 0})
     assert frame[[*SHARED]].nunique().max() < 20
-    assert are_the_same_groups(searched(frame).sample.clusters.codes, frame["district"])
+    assert are_the_same_groups(searched(frame).sample.random_effects.codes, frame["district"])
 
 
 def test_many_groups_that_clearly_do_not_differ_get_no_intercept():
@@ -99,15 +106,20 @@ def test_a_refit_finds_the_same_groups_and_an_earlier_model_drops_them():
     first = searched(districts()).sample
     part = take(first, np.arange(900))
     again = shared_exposures(part, cx.AdaptiveSplines())
-    assert are_the_same_groups(again.sample.clusters.codes, part.clusters.codes)
-    assert again.sample.clusters.shared == SHARED
-    assert shared_exposures(part, cx.AdaptiveSplines(independent_rows=True)).sample.clusters is None
+    assert are_the_same_groups(again.sample.random_effects.codes, part.random_effects.codes)
+    assert again.sample.random_effects.shared == SHARED
+    assert (
+        shared_exposures(
+            part, cx.AdaptiveSplines(independent_rows=True)
+        ).sample.random_effects.codes
+        is None
+    )
 
 
 @pytest.mark.parametrize("model", [cx.AdaptiveSplines(independent_rows=True), cx.FixedSplines()])
 def test_a_model_of_independent_rows_only_warns(model):
     found = searched(districts(), model=model)
-    assert found.sample.clusters is None
+    assert found.sample.random_effects.codes is None
     assert not found.confounded
     assert "20 groups that share their no2, pm25 and noise" in found.cautions[0]
 
@@ -120,7 +132,7 @@ def test_five_districts_are_too_few_to_name_their_exposures():
 
 def test_a_cluster_of_the_districts_accounts_for_them():
     found = searched(districts(), cluster="district")
-    assert (found.sample.clusters.name, found.cautions) == ("district", ())
+    assert (found.sample.random_effects.name, found.cautions) == ("district", ())
 
 
 @expecting("The covariates determine")
@@ -137,7 +149,7 @@ def visits(frame):
 
 def test_people_as_clusters_do_not_account_for_their_districts():
     found = searched(visits(districts(rows=400)), cluster="person")
-    assert (found.sample.clusters.name, found.confounded) == ("person", (0, 1, 2))
+    assert (found.sample.random_effects.name, found.confounded) == ("person", (0, 1, 2))
     assert "that of person does not account" in found.cautions[0]
 
 
@@ -158,7 +170,7 @@ def test_of_nested_levels_the_larger_gets_the_intercept():
     street = 5 * frame["district"] + rng.integers(5, size=1000)
     frame["noise"] = rng.normal(60, 5, 100)[street]
     found = searched(frame.assign(y=frame["y"] + rng.normal(0, 0.5, 100)[street]))
-    assert found.sample.clusters.shared == ("no2", "pm25")
+    assert found.sample.random_effects.shared == ("no2", "pm25")
     assert found.confounded == (2,)
 
 
@@ -173,20 +185,20 @@ def test_matched_sets_cannot_have_an_intercept():
     frame = districts(sd=1.0).assign(set=np.arange(1000) // 4)
     frame["y"] = 1 * (frame["y"] == frame.groupby("set")["y"].transform("max"))
     found = searched(frame, family=cx.Binary(matched="set"))
-    assert (found.sample.clusters, found.confounded) == (None, (0, 1, 2))
+    assert (found.sample.random_effects.codes, found.confounded) == (None, (0, 1, 2))
 
 
 def test_counts_within_strata_are_judged_by_what_varies_within_them():
     frame = districts()
     frame["y"] = np.random.default_rng(6).poisson(np.exp(1 + frame["y"] / 2))
     found = searched(frame.assign(week=np.arange(1000) // 20), family=cx.Count(strata="week"))
-    assert (found.sample.clusters, found.confounded) == (None, (0, 1, 2))
+    assert (found.sample.random_effects.codes, found.confounded) == (None, (0, 1, 2))
 
 
 def test_an_outcome_that_the_groups_share_too_gets_a_caution():
     frame = districts()
     found = searched(frame.assign(y=frame.groupby("district")["y"].transform("mean")))
-    assert (found.sample.clusters, found.confounded) == (None, (0, 1, 2))
+    assert (found.sample.random_effects.codes, found.confounded) == (None, (0, 1, 2))
     assert "one row for each group" in found.cautions[0]
 
 
@@ -194,7 +206,7 @@ def test_a_row_with_a_gap_joins_its_district():
     frame = districts()
     frame.loc[::7, "no2"] = frame.loc[::11, "pm25"] = np.nan
     frame["noise"] += frame["district"] / 1000
-    codes = searched(frame, missing="impute").sample.clusters.codes
+    codes = searched(frame, missing="impute").sample.random_effects.codes
     assert are_the_same_groups(codes, frame["district"])
 
 
@@ -205,8 +217,8 @@ def test_stacked_imputations_have_the_same_groups_in_any_order():
         copy.loc[::9, "no2"] = rng.normal(30, 7, 112)
     copies[2] = copies[2][::-1]
     sample = searched(pd.concat(copies), imputation_column="m").sample
-    for one, copy in zip((sample, *sample.imputations), copies, strict=True):
-        assert are_the_same_groups(one.clusters.codes, copy["district"])
+    for one, copy in zip(sample.data_sets, copies, strict=True):
+        assert are_the_same_groups(one.random_effects.codes, copy["district"])
 
 
 @pytest.mark.parametrize("ties", TIES)
@@ -266,6 +278,6 @@ def test_a_shared_exposure_has_the_information_of_its_groups(fit):
 def test_a_saved_fit_keeps_its_groups(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = cx.load(tmp_path / "fit.nc")
-    assert loaded._posterior.sample.clusters.shared == SHARED
+    assert loaded._posterior.sample.random_effects.shared == SHARED
     new = districts(seed=1)[:5]
     pd.testing.assert_frame_equal(loaded.predict(new), fit.predict(new))

@@ -8,9 +8,9 @@ from scipy import stats
 
 import coexposure as cx
 from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.survey import SurveyDesign
 from coexposure.regressions.pooling import wald_test
 from coexposure.regressions.tables import regressions
-from coexposure.study.survey_design import SurveyDesign
 from tests.expected import ROWS_LOST, expecting
 from tests.families.poisson import Poisson
 

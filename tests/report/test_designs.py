@@ -204,8 +204,8 @@ def test_no_drawn_value_is_shown_as_a_measurement():
 
 def test_imputed_cells_of_a_stack_are_found_in_any_order_of_rows():
     sample = fitted("stack")._posterior.sample
-    others = tuple(replace(s, y=s.y[::-1], x=s.x[::-1], c=s.c[::-1]) for s in sample.imputations)
-    for stack in (sample, replace(sample, imputations=others)):
+    others = tuple(replace(s, y=s.y[::-1], x=s.x[::-1], c=s.c[::-1]) for s in sample.stack.others)
+    for stack in (sample, replace(sample, stack=replace(sample.stack, others=others))):
         assert measured_rows(stack, [0]).all()
         assert (measured_rows(stack, [1]) == (np.arange(ROWS) % 5 != 0)).all()
 

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special, stats
 
 import coexposure as cx
+from coexposure.designs.random_effects import Clusters
 from coexposure.families import checked_family
 from coexposure.inference.chains.collect import collect
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import build_problem
 from coexposure.inference.problem.plan import in_sampling_order
-from coexposure.study.sample import Clusters
 from tests.engine import oracle
 from tests.engine.cases import ROWS, InOrder, adaptive
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.storage.consistency import InconsistentError, check_posterior
+from coexposure.model.array_checks import InconsistentError
+from coexposure.storage.consistency import check_posterior
 from coexposure.storage.encoding import encode
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 from tests.storage.make_kept_files import write_design_data
@@ -69,19 +70,19 @@ def changed(value, path, change):
     [
         ("binary", "sample.y", lambda y: y + 1, "the outcome"),
         ("binary", "sample.family", lambda family: family.name, "the family"),
-        ("binary", "sample.clusters.codes", lambda codes: codes - 1, "the clusters"),
+        ("binary", "sample.random_effects.codes", lambda codes: codes - 1, "the clusters"),
         ("binary", "sample.m", lambda m: m + 1, "the modifiers"),
         ("binary", "draws.modifiers", lambda _: 0, "the modifiers"),
         ("binary", "draws.parameters", lambda _: {}, "the parameters"),
         ("count", "draws.parameters", lambda p: {"dispersion": -p["dispersion"]}, "the dispersion"),
         ("count", "sample.offset", lambda offset: offset[1:], "the offset"),
-        ("count", "sample.unobserved.rows", lambda rows: rows + 120, "unobserved"),
-        ("count", "sample.unobserved.limits", lambda limits: limits * np.nan, "unobserved"),
-        ("count", "sample.unobserved.name", str.upper, "unobserved"),
-        ("survey", "sample.survey.units", lambda units: units + 1, "units"),
-        ("survey", "sample.survey.weights", np.negative, "weights"),
+        ("count", "sample.incomplete.cells.rows", lambda rows: rows + 120, "unobserved"),
+        ("count", "sample.incomplete.cells.limits", lambda limits: limits * np.nan, "unobserved"),
+        ("count", "sample.incomplete.cells.name", str.upper, "unobserved"),
+        ("survey", "sample.weighting.units", lambda units: units + 1, "units"),
+        ("survey", "sample.weighting.weights", np.negative, "weights"),
         ("survey", "design_effect", np.negative, "design effect"),
-        ("stacked", "sample.imputations.x", lambda x: x[1:], "the exposures"),
+        ("stacked", "sample.stack.others.x", lambda x: x[1:], "the exposures"),
         ("stacked", "draws.imputations", lambda _: 1, "the imputations"),
     ],
 )

@@ -5,9 +5,9 @@ import pytest
 
 from coexposure import Binary, Study
 from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import DataWarning, InputError
 from coexposure.study.describe.participants import correlations, describe
-from coexposure.study.survey_design import SurveyDesign
 
 ROLES = {"outcome": "y", "exposures": ["lead", "zinc"], "covariates": ["age", "sex"]}
 

@@ -20,17 +20,21 @@ def test_values_strictly_below_a_limit_are_censored_zeros_too(frame, sample_of, 
     frame.loc[[0, 1, 12], "lead"] = 0, -3, 1
     detection = cx.Detection({"le*": 1}, method=method)
     sample = sample_of(frame, detection=detection, log="lead", log_shift={"lead": 2})
-    (cells,) = sample.unobserved
-    assert (cells.name, list(cells.rows), sample.censoring) == ("lead", list(range(12)), method)
+    (cells,) = sample.incomplete.cells
+    assert (cells.name, list(cells.rows), sample.incomplete.censoring) == (
+        "lead",
+        list(range(12)),
+        method,
+    )
     np.testing.assert_allclose(cells.limits, np.log(3))
     np.testing.assert_allclose(sample.x[:, 0], np.log(2 + np.where(LOW, 1 / divisor, frame.lead)))
-    assert len(sample.drawn) == (method == "model")
+    assert len(sample.incomplete.drawn.cells) == (method == "model")
 
 
 def test_a_column_gives_each_row_its_limit_and_cells_follow_the_rows_used(frame, sample_of):
     sample = sample_of(frame, detection=cx.Detection({"lead": "lod"}), where="age>=10")
-    assert list(sample.unobserved[0].rows) == [0, 1]
-    np.testing.assert_array_equal(sample.unobserved[0].limits, frame.lod[10:12])
+    assert list(sample.incomplete.cells[0].rows) == [0, 1]
+    np.testing.assert_array_equal(sample.incomplete.cells[0].limits, frame.lod[10:12])
 
 
 @pytest.mark.parametrize("source", ["frame", "category", "semicolons", "joined"])
@@ -46,7 +50,7 @@ def test_a_cell_that_is_written_as_a_limit_carries_its_own(frame, sample_of, sou
     elif source == "joined":
         data, more = [data.drop(columns="lead"), data[["age", "lead"]][::-1]], {"join": "age"}
     sample = sample_of(data, detection=cx.Detection({"lead": 0.1}), **more)
-    assert list(sample.unobserved[0].limits) == [0.05, 0.25, 0.5, 0.1]
+    assert list(sample.incomplete.cells[0].limits) == [0.05, 0.25, 0.5, 0.1]
     np.testing.assert_allclose(sample.x[4:, 0], frame.lead[5:].round(2))
     assert sample.exclusions.gaps == (("lead", 1),)
 
@@ -55,7 +59,7 @@ def test_errors_for_a_written_limit_and_the_log_of_zero_lead_to_detection(frame,
     written = frame.assign(lead=["<0.05", *frame.lead[1:].astype(str)])
     with pytest.raises(cx.InputError, match=r"row 1.*Detection\(\) \(--censored model\)"):
         sample_of(written)
-    assert list(sample_of(written, detection=cx.Detection()).unobserved[0].limits) == [0.05]
+    assert list(sample_of(written, detection=cx.Detection()).incomplete.cells[0].limits) == [0.05]
     with pytest.raises(cx.InputError, match="--limits"):
         sample_of(frame.assign(lead=ROWS), log="lead")
 
@@ -64,14 +68,14 @@ def test_errors_for_a_written_limit_and_the_log_of_zero_lead_to_detection(frame,
 @pytest.mark.parametrize("flag", [LOW, LOW * 1.0, np.where(LOW, "Yes", "no")])
 def test_a_flagged_cell_gives_its_limit_by_what_it_holds(frame, sample_of, holds, limit, flag):
     detection = cx.Detection(flags={"lead": "flag"}, holds=holds)
-    (cells,) = sample_of(frame.assign(flag=flag), detection=detection).unobserved
+    (cells,) = sample_of(frame.assign(flag=flag), detection=detection).incomplete.cells
     np.testing.assert_allclose(cells.limits, np.full(12, limit))
 
 
 def test_the_flag_decides_and_censors_an_empty_cell_of_known_limit(frame, sample_of, said):
     frame.loc[0, "lead"], frame.loc[1, "flag"] = None, 0
     sample = sample_of(frame, detection=cx.Detection({"lead": 0.9}, {"lead": "flag"}))
-    assert list(sample.unobserved[0].rows) == [0, *range(2, 12)]
+    assert list(sample.incomplete.cells[0].rows) == [0, *range(2, 12)]
     assert sample.x[1, 0] == 0.5
     assert said(sample.notes, "not flagged in 1 row (first in row 2)")
 
@@ -156,10 +160,10 @@ def test_nhanes_flags_give_the_published_counts_and_limits(shared):
         survey=cx.Survey("WTMEC2YR", "SDMVSTRA", "SDMVPSU"),
     )
     sample = study._sample
-    counts = {cells.name: len(cells.rows) for cells in sample.unobserved}
+    counts = {cells.name: len(cells.rows) for cells in sample.incomplete.cells}
     assert counts == {"LBXBPB": 1, "LBXBCD": 322, "LBXTHG": 789}
-    assert (len(sample.y), sample.survey.df) == (4909, 15)
-    np.testing.assert_allclose(sample.unobserved[1].limits, 0.07 * 2**0.5)
+    assert (len(sample.y), sample.weighting.df) == (4909, 15)
+    np.testing.assert_allclose(sample.incomplete.cells[1].limits, 0.07 * 2**0.5)
     assert "Detection limits (model): LBXBPB, LBXBCD and LBXTHG" in repr(study)
     assert "Survey: weights WTMEC2YR, strata SDMVSTRA, psu SDMVPSU" in repr(study)
 
@@ -170,7 +174,7 @@ def test_the_telomere_study_keeps_every_row_and_names_its_missing_panel(shared, 
     keywords = {"join": "SEQN", "outcome": "TELOMEAN", "detection": cx.Detection(flags="nhanes")}
     exposures = list(pd.read_csv(files[0]).filter(regex="LA$"))
     sample = cx.Study(files, exposures=exposures, missing="impute", **keywords)._sample
-    furan = next(cells for cells in sample.unobserved if cells.name == "LBXF03LA")
+    furan = next(cells for cells in sample.incomplete.cells if cells.name == "LBXF03LA")
     assert (len(sample.y), furan.censored.sum(), (~furan.censored).sum()) == (1330, 404, 193)
     assert said(sample.warnings, "180 of 1,330 rows lack a whole panel", "LBXF03LA")
     with pytest.raises(cx.InputError, match="Almost no value"):

@@ -47,7 +47,7 @@ def test_values_and_limits_follow_the_formula_in_the_study_and_in_new_rows(rows,
     sample, below = sample_of(rows, dilution, detection=limit, log="x1"), rows["x1"] < 0.4
     values = rows["x1"].mask(below, 0.4 / 2**0.5)
     np.testing.assert_allclose(np.exp(sample.x[:, 0]), values / expected)
-    np.testing.assert_allclose(np.exp(sample.unobserved[0].limits), 0.4 / expected[below])
+    np.testing.assert_allclose(np.exp(sample.incomplete.cells[0].limits), 0.4 / expected[below])
     np.testing.assert_array_equal(sample.x[:, 1], rows["x2"])
     assert sample.c.shape[1] == 2 + (method != "divide")
     if method != "divide":
@@ -74,7 +74,9 @@ def test_changing_the_method_gives_the_study_that_the_method_itself_gives(rows, 
         found = by_method(samples[start], method)
         assert (found.exposures, found.covariates) == (expected.exposures, expected.covariates)
         np.testing.assert_allclose(np.c_[found.x, found.c], np.c_[expected.x, expected.c])
-        np.testing.assert_allclose(found.unobserved[0].limits, expected.unobserved[0].limits)
+        np.testing.assert_allclose(
+            found.incomplete.cells[0].limits, expected.incomplete.cells[0].limits
+        )
 
 
 def test_a_shift_is_added_after_the_correction_and_zeros_stay_tied(rows):

@@ -9,7 +9,6 @@ from scipy import special
 import coexposure as cx
 from coexposure.errors import DataWarning, InputError
 from coexposure.inference.shared_exposures import shared_exposures
-from coexposure.narrative.methods import unobserved_counts
 from coexposure.regressions.tables import regressions
 from coexposure.summaries.exposure_distribution import detection_limit
 from tests.expected import ROWS_LOST, expecting
@@ -139,11 +138,11 @@ def test_districts_and_unequal_noise_are_found_as_in_the_repeated_rows():
     frame = pd.DataFrame({"lead": lead[district], "zinc": zinc[district], "age": age, "sex": sex})
     frame["y"] = np.round(rng.normal(effects[district], np.exp(0.5 * frame["lead"]))) + 0.5
     fits = [cx.fit(one, seed=1, progress=False)._posterior.sample for one in both(frame)]
-    assert [one.clusters.count for one in fits] == [20, 20]
+    assert [one.random_effects.count for one in fits] == [20, 20]
     np.testing.assert_allclose(fits[0].noise.slopes, fits[1].noise.slopes, rtol=0.05)
     large = collapsed(frame).eval("n = 100000 * n")
     sample = cx.Study(large, **ROLES, frequency="n")._sample
-    assert shared_exposures(sample, cx.AdaptiveSplines()).sample.clusters.count == 20
+    assert shared_exposures(sample, cx.AdaptiveSplines()).sample.random_effects.count == 20
 
 
 def test_the_people_of_one_row_are_not_taken_for_a_district():
@@ -151,7 +150,7 @@ def test_the_people_of_one_row_are_not_taken_for_a_district():
     table = pd.DataFrame(rng.normal(size=(300, 4)), columns=["lead", "zinc", "age", "sex"])
     table = table.assign(y=rng.normal(table["lead"]), n=rng.integers(1, 4, 300))
     found = shared_exposures(cx.Study(table, **ROLES, frequency="n")._sample, cx.AdaptiveSplines())
-    assert (found.sample.clusters, found.confounded, found.cautions) == (None, (), ())
+    assert (found.sample.random_effects.codes, found.confounded, found.cautions) == (None, (), ())
 
 
 def test_substituted_values_and_their_limit_count_by_people():
@@ -159,7 +158,7 @@ def test_substituted_values_and_their_limit_count_by_people():
     limit = cx.Detection(limits={"lead": 0.15}, method="sqrt2")
     studies = both(frame, detection=limit, dilution=cx.Dilution("urine", method="divide"))
     table, each = (one._sample for one in studies)
-    assert unobserved_counts(table) == unobserved_counts(each)
+    assert [*table.incomplete.findings(table.people)] == [*each.incomplete.findings(each.people)]
     assert detection_limit(table, 0) == pytest.approx(detection_limit(each, 0))
 
 

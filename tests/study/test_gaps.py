@@ -14,9 +14,9 @@ def test_gaps_become_unobserved_cells_that_hold_values_of_their_column(frame, sa
         frame.loc[rows, name] = None
     keywords = {"covariates": "age", "modifiers": "sex", "log": "lead"}
     sample = sample_of(frame, missing="impute", **keywords)
-    cells = {one.name: list(one.rows) for one in sample.unobserved}
+    cells = {one.name: list(one.rows) for one in sample.incomplete.cells}
     assert cells == {"lead": [2, 3], "age": [4], "sex": [5, 6]}
-    assert all(np.isposinf(one.limits).all() for one in sample.unobserved)
+    assert all(np.isposinf(one.limits).all() for one in sample.incomplete.cells)
     assert np.isin(sample.x[:, 0], np.log(frame.lead)).all()
     assert np.isin(sample.c[:, 0], frame.age).all()
     np.testing.assert_array_equal(sample.m[:, 0], sample.c[:, 1])
@@ -31,8 +31,8 @@ def test_a_column_can_have_both_censored_cells_and_gaps(frame, sample_of):
     frame["lead"] = [None, 0, *(1 + frame.lead[2:])]
     detection = cx.Detection({"lead": 1}, method="half")
     sample = sample_of(frame, missing="impute", detection=detection)
-    assert list(sample.unobserved[0].limits) == [np.inf, 1]
-    assert list(sample.drawn[0].rows) == [0]
+    assert list(sample.incomplete.cells[0].limits) == [np.inf, 1]
+    assert list(sample.incomplete.drawn.cells[0].rows) == [0]
 
 
 @expecting("lack a whole panel")
@@ -50,7 +50,7 @@ def test_knots_come_from_observed_values_and_a_copy_is_still_redundant(frame, sa
     data = frame.assign(age=frame.age.mask(ROWS % 3 == 0)).eval("months = 12 * age")
     imputed = sample_of(data, covariates=["age", "months"], smooth="age", missing="impute")
     assert imputed.covariates == sample_of(data, smooth="age").covariates
-    assert [cells.name for cells in imputed.unobserved] == ["age"]
+    assert [cells.name for cells in imputed.incomplete.cells] == ["age"]
 
 
 def test_what_cannot_be_imputed_is_refused_by_name(frame, sample_of):
@@ -68,7 +68,9 @@ def test_what_cannot_be_imputed_is_refused_by_name(frame, sample_of):
         sample_of(people, cluster="id", detection=cx.Detection({"lead": 2}))
     people["zinc"] = people.zinc.mask(ROWS == 0)
     detection = cx.Detection({"lead": 2}, method="half")
-    assert sample_of(people, cluster="id", missing="impute", detection=detection).drawn
+    assert sample_of(
+        people, cluster="id", missing="impute", detection=detection
+    ).incomplete.drawn.cells
 
 
 @pytest.fixture
@@ -87,7 +89,7 @@ def test_stacked_imputations_share_an_encoding_and_count_as_one(stacked, sample_
     data = stacked.sort_values([".id", ".imp"]).rename(columns={".imp": names[0], ".id": names[1]})
     keywords = {"covariates": "race", "categorical": "race", "smooth": "age"}
     sample = sample_of(data, imputation_column=names[0], survey=cx.Survey(strata="sex"), **keywords)
-    parts = [sample, *sample.imputations]
+    parts = sample.data_sets
     assert [part.x[0, 0] for part in parts] == [1, 2, 3]
     assert [list(part.c[0, :2]) for part in parts] == [[0, 0], [1, 0], [0, 1]]
     assert (sample.rows_read, sample.exclusions.gaps, sample.tallies[0].used) == (
@@ -96,7 +98,7 @@ def test_stacked_imputations_share_an_encoding_and_count_as_one(stacked, sample_
         59,
     )
     for part in parts:
-        assert (len(part.y), len(part.survey.strata), part.survey.df) == (59, 60, 57)
+        assert (len(part.y), len(part.weighting.strata), part.weighting.df) == (59, 60, 57)
         np.testing.assert_array_equal(part.c[1:], sample.c[1:])
     assert said(sample.notes, "60 rows where", "set aside")
     assert said(sample.warnings, "Using 59 of 60 rows")

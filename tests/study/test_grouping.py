@@ -24,7 +24,7 @@ def test_a_few_twins_may_agree_by_chance():
     ids = np.where(ROWS < 6, ROWS // 2, ROWS)
     data = pd.DataFrame({"y": ids % 2, "x": X, "id": ids})
     study = cx.Study(data, outcome="y", exposures="x", cluster="id", family="binary")
-    assert study._sample.clusters.count == 87
+    assert study._sample.random_effects.count == 87
 
 
 def test_an_imputation_without_the_reference_category_names_that_category():

@@ -75,7 +75,7 @@ def test_marks_are_below_the_limit_that_their_error_asks_for(
         with pytest.raises(cx.InputError, match=r"'(ND|nd)'.*row 1\b.*--limits lead=LIMIT"):
             sample_of(data, **more, **without)
     sample = with_gaps(data, detection=LIMIT, **more)
-    (cells,) = sample.unobserved
+    (cells,) = sample.incomplete.cells
     assert (list(cells.rows), set(cells.limits)) == (list(range(12)), {0.7})
     np.testing.assert_array_equal(sample.x[12:, 0], marked.lead[13:].astype(float))
     assert sample.exclusions.gaps == (("lead", 1),)
@@ -92,19 +92,19 @@ def test_other_text_is_refused_until_it_is_declared_a_gap_or_a_mark(
     with pytest.raises(cx.InputError, match=rf"'{cell}' \(row 3.*--na-values"):
         sample_of(data, detection=LIMIT)
     gap = with_gaps(data, detection=LIMIT, na_values=[cell])
-    assert (len(gap.unobserved[0].rows), gap.exclusions.gaps) == (1, (("lead", 2),))
+    assert (len(gap.incomplete.cells[0].rows), gap.exclusions.gaps) == (1, (("lead", 2),))
     mark = with_gaps(data, detection=cx.Detection({"lead": 0.7}, marks=cell.swapcase()))
-    assert (len(mark.unobserved[0].rows), mark.exclusions.gaps) == (2, (("lead", 1),))
+    assert (len(mark.incomplete.cells[0].rows), mark.exclusions.gaps) == (2, (("lead", 1),))
 
 
 def test_a_usual_mark_that_is_declared_a_gap_is_one(frame, with_gaps):
     sample = with_gaps(with_cells(frame, "ND", "BDL"), detection=LIMIT, na_values=["ND"])
-    assert (len(sample.unobserved[0].rows), sample.exclusions.gaps) == (1, (("lead", 1),))
+    assert (len(sample.incomplete.cells[0].rows), sample.exclusions.gaps) == (1, (("lead", 1),))
 
 
 def test_a_code_can_be_a_mark(frame, sample_of):
     data, detection = with_cells(frame, 888.0), cx.Detection({"lead": 0.7}, marks=[888])
-    assert list(sample_of(data, detection=detection).unobserved[0].limits) == [0.7]
+    assert list(sample_of(data, detection=detection).incomplete.cells[0].limits) == [0.7]
     derived = sample_of(data, exposures="twice", derive={"twice": "2*lead"}, detection=detection)
     assert derived.x[0, 0] == pytest.approx(0.7 * 2**0.5)
 
@@ -120,7 +120,7 @@ def test_a_gap_cannot_be_a_mark_but_can_be_flagged(frame, sample_of):
         derive={"low": "is_missing(lead) | lead=='ND'"},
         detection=flagged,
     )
-    assert list(sample.unobserved[0].rows) == [0, 1]
+    assert list(sample.incomplete.cells[0].rows) == [0, 1]
 
 
 def test_a_mark_among_few_amounts_is_no_category_but_a_state_or_a_score_is(frame, sample_of):
@@ -142,7 +142,7 @@ def test_a_mark_needs_its_own_rows_limit(frame, sample_of):
     data.loc[1, "lod"] = np.nan
     with pytest.raises(cx.InputError, match=r"row 2\). Fill in lod"):
         sample_of(data, detection=own)
-    assert list(sample_of(data.fillna(0.6), detection=own).unobserved[0].limits) == [0.5, 0.6]
+    assert list(sample_of(data.fillna(0.6), detection=own).incomplete.cells[0].limits) == [0.5, 0.6]
 
 
 def test_loq_under_the_limit_of_detection_is_warned_of_and_both_remedies_work(frame, sample_of):
@@ -151,7 +151,7 @@ def test_loq_under_the_limit_of_detection_is_warned_of_and_both_remedies_work(fr
         sample_of(data, detection=cx.Detection({"lead": 0.2}))
     derive = {"limit": "ifelse(lead=='<LOQ', 0.7, 0.2)"}
     each = sample_of(data, derive=derive, detection=cx.Detection({"lead": "limit"}))
-    assert list(each.unobserved[0].limits) == [0.2, 0.7, 0.7]
+    assert list(each.incomplete.cells[0].limits) == [0.2, 0.7, 0.7]
     assert not each.warnings and not sample_of(data, detection=LIMIT).warnings
 
 

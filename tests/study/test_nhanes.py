@@ -49,7 +49,7 @@ def test_a_likely_flag_is_suggested_and_a_named_pair_adds_to_the_rule(lab, sampl
     for typed in (["nhanes", "URXWXYZ=URDZYXLC"], ["URXWXYZ=URDZYXLC,NHANES"]):
         detection = cx.Detection(flags=FlagReader("--limit-flags", list(data)).limit_flags(typed))
         sample = sample_of(data, exposures="URX*", detection=detection)
-        limits = [cells.limits for cells in sample.unobserved]
+        limits = [cells.limits for cells in sample.incomplete.cells]
         np.testing.assert_allclose(limits, np.full((2, 12), 0.5 * 2**0.5))
 
 
@@ -66,5 +66,5 @@ def test_a_likely_flag_is_suggested_and_a_named_pair_adds_to_the_rule(lab, sampl
 )
 def test_the_codes_and_labels_of_a_flag_are_read(lab, sample_of, below, others):
     data = lab("LBXBPB", "LBDBPBLC", np.where(LOW, below, others * 30))
-    (cells,) = sample_of(data, exposures="LBXBPB", detection=NHANES).unobserved
+    (cells,) = sample_of(data, exposures="LBXBPB", detection=NHANES).incomplete.cells
     assert cells.rows.tolist() == list(range(12))

@@ -283,11 +283,11 @@ def arrays(sample):
         if column.category is not None:
             reference = column.covariate, column.reference, 0
             found[reference] = found.get(reference, 1) - values
-    for cells in sample.unobserved:
+    for cells in sample.incomplete.cells:
         found[cells.name, "limits"] = np.r_[cells.rows, cells.limits]
-    if sample.clusters is not None:
-        found["clusters"] = sample.clusters.codes[:, None] == sample.clusters.codes
-    return found | {"weights": sample.weights if sample.survey else 1}
+    if sample.random_effects.codes is not None:
+        found["clusters"] = sample.random_effects.codes[:, None] == sample.random_effects.codes
+    return found | {"weights": 1 if sample.weights is None else sample.weights}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -59,7 +59,7 @@ def test_the_advised_weight_is_each_cycles_own(subsamples, given):
             for cycle, name in subsamples.items()
         ]
     )
-    np.testing.assert_allclose(sample.survey.weights, right / right.mean())
+    np.testing.assert_allclose(sample.weighting.weights, right / right.mean())
     assert not said
 
 

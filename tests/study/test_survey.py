@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import coexposure as cx
-from coexposure.study.survey_design import SurveyDesign
+from coexposure.designs.survey import SurveyDesign
 from tests.expected import ROWS_LOST, expecting
 
 ROWS = np.arange(60)
@@ -16,9 +16,9 @@ def frame(frame):
 
 def test_units_are_numbered_within_strata_and_the_weights_scale_is_lost(frame, sample_of, said):
     sample = sample_of(frame.assign(w=frame.w * 1e306), survey=DESIGN, covariates="stratum")
-    np.testing.assert_allclose(sample.survey.weights, frame.w / frame.w.mean())
-    np.testing.assert_array_equal(sample.survey.units, ROWS // 4)
-    np.testing.assert_array_equal(sample.survey.strata, np.arange(15) // 3)
+    np.testing.assert_allclose(sample.weighting.weights, frame.w / frame.w.mean())
+    np.testing.assert_array_equal(sample.weighting.units, ROWS // 4)
+    np.testing.assert_array_equal(sample.weighting.strata, np.arange(15) // 3)
     assert said(sample.notes, "15 sampling units in 5 strata: 10 degrees of freedom")
 
 
@@ -27,7 +27,11 @@ def test_conditions_gaps_and_zero_weights_leave_the_design_whole(frame, sample_o
     frame.loc[4:7, "w"], frame.loc[12:15, "lead"], frame.loc[59, "unit"] = 0, None, None
     frame.loc[58, "w"] = None
     sample = sample_of(frame, survey=DESIGN, where="age>=4")
-    assert (len(sample.survey.strata), sample.survey.units[0], sample.survey.df) == (15, 2, 7)
+    assert (len(sample.weighting.strata), sample.weighting.units[0], sample.weighting.df) == (
+        15,
+        2,
+        7,
+    )
     assert [step.dropped for step in sample.exclusions.steps] == [4, 1, 4, 5]
     assert said(sample.warnings, "4 rows have a weight of zero")
     assert not said(sample.warnings, "only one sampling unit")
@@ -53,10 +57,10 @@ def test_rows_outside_a_subsample_are_counted_apart_from_missing_data(frame, sam
 
 @expecting("variances are poorly known")
 def test_each_column_of_the_design_may_be_left_out(frame, sample_of, said):
-    weighted = sample_of(frame, survey=cx.Survey("w"), where="age>=10").survey
+    weighted = sample_of(frame, survey=cx.Survey("w"), where="age>=10").weighting
     assert (list(weighted.units), list(weighted.strata)) == (list(range(10, 60)), [0] * 60)
     clustered = sample_of(frame, survey=cx.Survey(psu="unit"))
-    assert (set(clustered.survey.weights), clustered.survey.df) == ({1}, 2)
+    assert (set(clustered.weighting.weights), clustered.weighting.df) == ({1}, 2)
     assert said(clustered.warnings, "2 degrees of freedom", "numbered within strata")
 
 

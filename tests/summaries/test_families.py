@@ -8,13 +8,13 @@ import pytest
 from scipy import special, stats
 
 import coexposure as cx
+from coexposure.designs.survey import SurveyDesign
 from coexposure.estimands import Estimator, Options
 from coexposure.estimands.scales import meaning
 from coexposure.posterior.posterior import population_draws
 from coexposure.results import Fit
 from coexposure.study.new_rows import encode_covariates
 from coexposure.study.subset import take
-from coexposure.study.survey_design import SurveyDesign
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)

@@ -13,6 +13,7 @@ import coexposure as cx
 from coexposure.estimands import EffectDraws
 from coexposure.estimands.sandwich import Sandwich
 from coexposure.estimands.scales import scale_of
+from coexposure.inference.other_samples import unweighted
 from coexposure.results import Fit
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
@@ -67,12 +68,12 @@ def test_standard_deviations_are_those_of_the_sandwich_in_closed_form(request, r
     scores = rows["w"].to_numpy() * sample.family.likelihood.score(
         sample.y, x @ glm.params, {"sigma": 1.0, "dispersion": 1.0}
     )
-    variances = sample.survey.variances(x * scores[:, None] @ glm.normalized_cov_params)
+    variances = sample.weighting.variances(x * scores[:, None] @ glm.normalized_cov_params)
     table = slopes(fit, "link" if name == "binary" else None)
     # An sd from 250 effective draws has a relative error of 4.5%, and its factor about as much.
     expected = pytest.approx(np.sqrt(variances[1:]), rel=0.19)
     assert table["sd"].values == expected
-    uncorrected = Fit(replace(fit._posterior, sample=replace(sample, survey=None)))
+    uncorrected = Fit(replace(fit._posterior, sample=unweighted(sample)))
     assert slopes(uncorrected, table["scale"][0])["sd"].values != expected
     assert list(table["df"]) == [30] * 3
     reach = stats.t.ppf(0.975, 30) * table["sd"]
@@ -118,8 +119,8 @@ def test_quantiles_are_weighted_and_equal_weights_give_the_usual_ones(gaussian, 
     expected = 0.4 + special.ndtri([0.25, 0.75])
     assert [row["low"], row["high"]] == pytest.approx(expected, abs=3 * 0.045)
     posterior = gaussian._posterior
-    equal = replace(posterior.sample.survey, weights=np.ones(len(rows)))
-    fit = Fit(replace(posterior, sample=replace(posterior.sample, survey=equal)))
+    equal = replace(posterior.sample.weighting, weights=np.ones(len(rows)))
+    fit = Fit(replace(posterior, sample=replace(posterior.sample, weighting=equal)))
     assert fit.single_effects()["low"][0] == pytest.approx(rows["a"].quantile(0.25))
 
 

@@ -66,10 +66,10 @@ def test_identifiers_stay_distinct_in_a_study_a_frame_and_a_scan(csv, cells):
     path = csv(cells)
     assert cx.read_table(path).g[:12].tolist() == cells
     for data in (path, cx.read_table(path)):
-        assert cx.Study(data, **ROLES, cluster="g")._sample.clusters.count == 12
+        assert cx.Study(data, **ROLES, cluster="g")._sample.random_effects.count == 12
     assert len(cx.Study(path, **ROLES, where=f"g!={cells[3]}")._sample.y) == 55
     outcomes, _ = read_outcomes(open_table(path), StudySpec(**ROLES, cluster="g"))
-    assert pickle.loads(pickle.dumps(outcomes)).sample(0).clusters.count == 12
+    assert pickle.loads(pickle.dumps(outcomes)).sample(0).random_effects.count == 12
 
 
 @pytest.mark.parametrize("cells", IDENTIFIERS)
@@ -87,5 +87,5 @@ def test_long_integers_of_a_typed_source_keep_every_digit(tmp_path):
     frame.to_parquet(path := tmp_path / "a.parquet")
     for data in (frame, frame.astype({"g": "Int64"}), pl.from_pandas(frame), path):
         np.testing.assert_array_equal(
-            cx.Study(data, **ROLES, cluster="g")._sample.clusters.codes, ROWS % 12
+            cx.Study(data, **ROLES, cluster="g")._sample.random_effects.codes, ROWS % 12
         )

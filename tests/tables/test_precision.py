@@ -49,7 +49,7 @@ def test_a_single_precision_value_lies_on_its_threshold(tmp_path, source):
     )._sample
     np.testing.assert_array_equal(sample.rows - 1, ROWS[5:57])
     np.testing.assert_array_equal(sample.y, ROWS[5:57] % 3 > 0)
-    assert sample.unobserved[0].rows.tolist() == [0, 1]
+    assert sample.incomplete.cells[0].rows.tolist() == [0, 1]
     assert sum("single precision" in note for note in sample.notes) == 1
 
 
@@ -98,7 +98,7 @@ def test_the_gap_of_r_gives_no_warning_from_numpy():
     flag.view(np.uint64)[-1] = 0x7FF00000000007A2
     detection = cx.Detection({"lead": 2}, {"lead": "flag"})
     study = cx.Study(TRUE.assign(flag=flag), outcome="bmi", exposures="lead", detection=detection)
-    assert len(study._sample.unobserved[0].rows) == 12
+    assert len(study._sample.incomplete.cells[0].rows) == 12
 
 
 def test_a_large_number_keeps_a_fraction_that_single_precision_would_lose():

@@ -99,7 +99,7 @@ def keep_results(
         folder.checkpoint()
         _add_catalogue(folder, tables, requested=False)
         # Not by `Study.regressions`, whose warnings the fit has given or has made needless.
-        clustered = replace(study._sample, clusters=tables.sample.clusters)
+        clustered = replace(study._sample, random_effects=tables.sample.random_effects)
         ordinary = partial(regressions, clustered, tables.options.level)
         _add_tables(folder, study_tables(study, ordinary))
         folder.checkpoint()

@@ -1,15 +1,21 @@
 """Values below a detection limit, and gaps."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.base import Remarks, StudyDesign
+from coexposure.model.array_checks import require, require_codes
 from coexposure.tables.variable import Variable
+from coexposure.words import counted, listed
 
 DIVISORS = {"limit": 1.0, "sqrt2": math.sqrt(2), "half": 2.0}
+IMPUTED_VALUES = "the uncertainty of imputed values"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +42,7 @@ class Substitution(NamedTuple):
     words: str
 
     def values(self, exposure: Variable, cells: Unobserved) -> NDArray[np.float64]:
-        """Those of the censored cells, after any log."""
+        """The substitutes for the censored cells, after any log."""
         return exposure.to_model(exposure.to_user(cells.limits[cells.censored]) / self.divisor)
 
 
@@ -45,3 +51,144 @@ def substitution_rule(method: str | None) -> Substitution:
     if method == "half":
         return Substitution(DIVISORS["half"], "half the limit")
     return Substitution(DIVISORS["sqrt2"], "the limit over √2")
+
+
+@dataclass(frozen=True, eq=False)
+class IncompleteData(StudyDesign):
+    """The unobserved `cells` of each column that has any, and the method for detection limits.
+
+    `censoring` is "model", "sqrt2" or "half", or None if the study has no limits.
+
+    A sample's arrays have no gaps. In a study, an unobserved cell holds a placeholder: for a
+    censored value the `substitution`, and for a gap a value of the same column. In a posterior it
+    holds one joint completion instead, unless it was to be substituted.
+    """
+
+    cells: tuple[Unobserved, ...] = ()
+    censoring: str | None = None
+
+    @cached_property
+    def drawn(self) -> "IncompleteData":
+        """The part that the sampler draws: all the cells but those that are substituted."""
+        if self.censoring in (None, "model"):
+            return replace(self)
+        gaps = ((one, ~one.censored) for one in self.cells)
+        cells = (Unobserved(one.name, one.rows[k], one.limits[k]) for one, k in gaps if k.any())
+        return replace(self, cells=tuple(cells))
+
+    @property
+    def censored(self) -> list[str]:
+        """The names of the columns that have a value below a limit."""
+        return [one.name for one in self.cells if one.censored.any()]
+
+    @property
+    def gapped(self) -> list[str]:
+        """The names of the columns that have a gap."""
+        return [one.name for one in self.cells if not one.censored.all()]
+
+    @property
+    def substitution(self) -> Substitution:
+        return substitution_rule(self.censoring)
+
+    def treatment(self, substituted: str, drawn: str) -> str:
+        """The words that suit the method for limits. In `substituted`, {} stands for the rule."""
+        if self.censoring in ("sqrt2", "half"):
+            return substituted.format(self.substitution.words)
+        return drawn
+
+    @property
+    def needs_steps(self) -> bool:
+        return bool(self.drawn.cells)
+
+    @property
+    def keywords(self) -> Sequence[str]:
+        used = {'Detection(method="model")': self.drawn.censored, 'missing="impute"': self.gapped}
+        return [keyword for keyword, names in used.items() if names]
+
+    @property
+    def alternatives(self) -> Iterator[tuple[str, str]]:
+        if self.gapped:
+            yield "complete rows", "Without the rows that have a gap, in place of imputing it."
+        if self.drawn.censored:
+            yield "substitution", "Each value below its detection limit set to the limit over √2."
+
+    @property
+    def ignored_by_rows(self) -> Sequence[str]:
+        return [IMPUTED_VALUES] if self.drawn.cells else []
+
+    @property
+    def remarks(self) -> Remarks:
+        remarks = Remarks(density=" among measured values") if self.cells else Remarks()
+        if self.gapped:
+            remarks = remarks._replace(correlations=" Each is from the rows that have both values.")
+        if not self.censored:
+            return remarks
+        rule = self.substitution.words
+        return remarks._replace(
+            correlations=f"{remarks.correlations} A value below its limit counts as {rule}.",
+            hatching=" Hatching marks any range below a detection limit.",
+            regressions=f" They take a value below its limit as {rule}.",
+        )
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        cells = []
+        for one in self.cells:
+            if len(kept := np.flatnonzero(np.isin(rows, one.rows, kind="table"))):
+                limits = one.limits[np.searchsorted(one.rows, rows[kept])]
+                cells.append(Unobserved(one.name, kept, limits))
+        return replace(self, cells=tuple(cells))
+
+    def of_columns(self, names: Collection[str]) -> Self:
+        """The design with the cells of these columns alone."""
+        return replace(self, cells=tuple(one for one in self.cells if one.name in names))
+
+    def check(self, rows: int) -> None:
+        what = "the unobserved cells"
+        require(self.censoring in (None, "model", "sqrt2", "half"), what)
+        require(len({one.name for one in self.cells}) == len(self.cells), what)
+        for one in self.cells:
+            require_codes(what, one.rows, None, rows)
+            require((np.diff(one.rows) > 0).all(), what)
+            require(one.limits.shape == one.rows.shape and (one.limits > -np.inf).all(), what)
+
+    def summary_lines(self) -> Iterator[str]:
+        if self.censored:
+            yield f"Detection limits ({self.censoring}): {listed(self.censored, most=30)}"
+        if self.gapped:
+            yield f"Imputed: {listed(self.gapped, most=30)}"
+
+    def regression_methods(self) -> Iterator[tuple[str, str]]:
+        if names := listed(self.censored):
+            yield "below the limit", f"taken as {self.substitution.words}, in {names}"
+
+    def findings(self, people: NDArray[np.int64]) -> Iterator[str]:
+        """How many values are unobserved, where each row stands for so many people."""
+        if below := self._counted(people, censored=True):
+            how = self.treatment("replaced by {}", "drawn in the sampler")
+            yield f"Below a detection limit: {below}, {how}."
+        if gaps := self._counted(people, censored=False):
+            yield f"Missing: {gaps}, drawn in the sampler."
+
+    def methods(self, people: NDArray[np.int64], caveat: str) -> Iterator[str]:
+        """How the values were filled. The caveat follows the sentence on their joint model."""
+        below, drawn = self._counted(people, censored=True), []
+        if self.drawn.censored:
+            drawn.append(f"values below the detection limit ({below}), truncated at their limits,")
+        elif below:
+            rule = self.substitution.words
+            yield f"Values below the detection limit ({below}) were replaced by {rule}."
+        if gaps := self._counted(people, censored=False):
+            drawn.append(f"missing values ({gaps}), assumed missing at random,")
+        if drawn:
+            yield (
+                f"Within the sampler, {' and '.join(drawn)} were drawn from a joint general "
+                "location model of the exposures and covariates, weighted by the outcome's "
+                f"likelihood.{caveat} Knots and percentiles were fixed beforehand, on one "
+                "completed data set."
+            )
+
+    def _counted(self, people: NDArray[np.int64], censored: bool) -> str:
+        """The number of values below a limit, or else of gaps, in words. It is empty for none."""
+        counts = [people[one.rows] @ (one.censored == censored) for one in self.cells]
+        total, columns = int(sum(counts)), int(np.count_nonzero(counts))
+        return f"{counted(total, 'value')} of {counted(columns, 'variable')}" if total else ""

@@ -18,12 +18,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.estimands.expansion import Expansion
 from coexposure.estimands.predictor import Predictor
 from coexposure.families.quadratic import Diagonal
 from coexposure.model.mixture import Mixture
 from coexposure.runtime.memo import memoised
-from coexposure.study.survey_design import SurveyDesign
 
 # θ has the products that more than this share of the draws hold, and at most so many of them.
 _HELD, _MOST_PRODUCTS = 0.005, 1000

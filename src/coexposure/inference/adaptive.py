@@ -12,7 +12,7 @@ from coexposure.inference.chains.pilot import Tempering, pilot, tempered
 from coexposure.inference.chains.pooling import pooled
 from coexposure.inference.chains.running import Chains, Context, Run
 from coexposure.inference.problem.arrays import Problem, build_problem
-from coexposure.inference.problem.plan import in_sampling_order
+from coexposure.inference.problem.plan import sampling_order
 from coexposure.inference.problem.priors import adaptive_prior
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
@@ -42,10 +42,10 @@ def fit_adaptive(
         tempering, unit = found.tempering, unit / found.spread if not linked else 1.0
     prior = partial(_prior, sample, model, shape, basis, forced, unit)
     effect = tempering.design_effect if tempering else None
-    if not sample.imputations:
+    if sample.stack.count == 1:
         return _run(context, tempered(problem, tempering), prior()), effect
     del problem
-    part, count = partial(_imputation, basis, prior, tempering), 1 + len(sample.imputations)
+    part, count = partial(_imputation, basis, prior, tempering), sample.stack.count
     with each_part(context, part, count, "Fitting each imputation") as finished:
         runs = dict(finished)
     return pooled(sample, [runs[number] for number in range(count)]), effect
@@ -68,7 +68,7 @@ def _residual_deviation(sample: Sample, problem: Problem) -> float:
     """Of the standardised outcome, given the covariates alone."""
     if (plan := problem.plan) is None:
         return float(np.sqrt(max(problem.design.outcome.total, 0.0) / sample.size))
-    repeats = slice(None) if sample.frequencies is None else in_sampling_order(sample).repeats
+    repeats = sample.weighting.take(sampling_order(sample)).repeats
     y, flat = plan.y[repeats], plan.covariates[plan.prior_precision == 0][:, repeats]
     return float((y - np.linalg.lstsq(flat.T, y)[0] @ flat).std())
 
@@ -80,7 +80,7 @@ def _imputation(
     context: Context,
     number: int,
 ) -> Run:
-    own = (context.sample, *context.sample.imputations)[number]
+    own = context.sample.data_sets[number]
     problem = tempered(build_problem(own, basis, context.threads), tempering)
     context = replace(context, sample=own, imputation=number)
     return _run(context, problem, prior(), f", imputation {number + 1}")

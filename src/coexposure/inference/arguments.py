@@ -46,16 +46,11 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
     categorical = [exposure.name for exposure in sample.exposures if exposure.levels]
     used = {
         f'family="{sample.family.name}"': not sample.family.noise.has_sigma,
-        "cluster": sample.clusters is not None,
         f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),
-        'Detection(method="model")': any(cells.censored.any() for cells in sample.drawn),
-        'missing="impute"': any(not cells.censored.all() for cells in sample.drawn),
-        "imputation_column": bool(sample.imputations),
-        "survey": sample.survey is not None,
-        "frequency": sample.frequencies is not None,
     }
-    return [keyword for keyword, is_used in used.items() if is_used]
+    designs = [keyword for design in sample.designs for keyword in design.keywords]
+    return [keyword for keyword, is_used in used.items() if is_used] + designs
 
 
 def require_support(sample: Sample, model: FixedSplines | AdaptiveSplines) -> None:

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from coexposure.designs.incomplete import IncompleteData
 from coexposure.posterior.draws import Draws
 from coexposure.study.reported import measured_rows
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, alone, in_each_data_set
 from coexposure.study.subset import informative, take
 
 _MOST_ROWS, _FEWEST_MEASURED = 50_000, 100
@@ -40,9 +41,8 @@ def with_dispersion(sample: Sample, dispersion: float) -> Sample:
     """With this dispersion in every imputation, if the family has one."""
     if not sample.family.noise.has_dispersion:
         return sample
-    others = tuple(with_dispersion(other, dispersion) for other in sample.imputations)
-    return replace(
-        sample, family=sample.family.noise.with_dispersion(dispersion), imputations=others
+    return in_each_data_set(
+        sample, lambda one: replace(one, family=one.family.noise.with_dispersion(dispersion))
     )
 
 
@@ -59,8 +59,8 @@ def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 def _plain_rows(sample: Sample) -> Sample:
     """Those without a drawn cell, which would add to its row's residual, and not too many."""
-    whole = replace(sample, unobserved=(), imputations=())
-    rows = np.flatnonzero(measured_rows(replace(whole, unobserved=sample.drawn)))
+    whole = replace(alone(sample), incomplete=IncompleteData())
+    rows = np.flatnonzero(measured_rows(replace(whole, incomplete=sample.incomplete.drawn)))
     if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
         rows = np.arange(len(sample.y))
     if len(rows) > _MOST_ROWS:

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coexposure.designs.incomplete import IncompleteData
+from coexposure.designs.random_effects import IndependentRows
+from coexposure.designs.weights import EqualWeights
 from coexposure.model.noise import Noise, Residuals, unequal_noise
 from coexposure.posterior.draws import Draws
 from coexposure.study.reported import unobserved_rows
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, alone, in_each_data_set
 from coexposure.study.subset import repeated, take
 from coexposure.words import listed
 
@@ -57,14 +60,14 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
 
     def judged(rows: _Rows, left: np.ndarray, lenient: bool = False) -> Noise | None:
         part = rows.sample
-        residuals = Residuals(left, None if part.clusters is None else part.clusters.codes)
+        residuals = Residuals(left, part.random_effects.codes)
         return unequal_noise(part.x, part.given_c, rows.gaps, residuals, study, lenient)
 
     if judged(rows, _linear_residuals(rows.sample), lenient=True) is None:
         return None
-    draws = fitted(replace(rows.sample, clusters=None))
+    draws = fitted(replace(rows.sample, random_effects=IndependentRows()))
     if (fewer := rows.without(_has_material_gap(rows, draws))) is not rows:
-        rows, draws = fewer, fitted(replace(fewer.sample, clusters=None))
+        rows, draws = fewer, fitted(replace(fewer.sample, random_effects=IndependentRows()))
     noise = judged(rows, _residuals(rows.sample, draws))
     return noise and noise.averaging_one(sample.x, sample.c, sample.shares)
 
@@ -72,8 +75,7 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
 def with_noise(sample: Sample, noise: Noise | None) -> Sample:
     if noise is sample.noise:
         return sample
-    others = tuple(with_noise(other, noise) for other in sample.imputations)
-    return replace(sample, noise=noise, imputations=others)
+    return in_each_data_set(sample, lambda one: replace(one, noise=noise))
 
 
 def noise_words(sample: Sample, noise: Noise) -> str:
@@ -96,12 +98,14 @@ def _judged_rows(sample: Sample) -> _Rows:
     """
     names = [one.name for one in sample.exposures]
     names += [column.covariate for column in sample.covariate_columns if not column.added]
-    drawn = replace(sample, unobserved=sample.drawn)
+    drawn = replace(sample, incomplete=sample.incomplete.drawn)
     gaps, censored = np.stack([unobserved_rows(drawn, name) for name in names], axis=-1)
-    plain = replace(sample, survey=None, unobserved=(), imputations=(), noise=None)
+    plain = replace(
+        alone(sample), weighting=EqualWeights(), incomplete=IncompleteData(), noise=None
+    )
     rows = _Rows(plain, gaps).without(censored.any(axis=1))
     if (count := len(rows.gaps)) > _MOST_ROWS:
-        groups = np.arange(count) if rows.sample.clusters is None else rows.sample.clusters.codes
+        groups = rows.sample.random_effects.codes_or(np.arange(count))
         ranks = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
         rows = rows.only(np.sort(np.argsort(ranks, kind="stable")[:_MOST_ROWS]))
     if not rows.gaps.any():

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from coexposure.designs.incomplete import substitution_rule
+from coexposure.designs.weights import EqualWeights
 from coexposure.errors import InputError
 from coexposure.study.collinearity import SPARE_ROWS
 from coexposure.study.reported import rows_without_gaps
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.subset import subset
 from coexposure.study.values import with_cells
 
@@ -39,18 +40,22 @@ def complete_rows(sample: Sample) -> Sample:
 
 
 def substituted(sample: Sample) -> Sample:
-    """With each censored value at its limit over √2."""
+    """The sample with each censored value at its limit over √2."""
+    return in_each_data_set(sample, _substituted)
+
+
+def _substituted(sample: Sample) -> Sample:
     cells, rule = {}, substitution_rule("sqrt2")
-    for own in sample.unobserved:
+    for own in sample.incomplete.cells:
         if own.censored.any():
             exposure = sample.exposures[sample.exposure_index(own.name)]
             if exposure.to_user(own.limits[own.censored]).min() <= 0:
                 raise InputError(f"{own.name} has a limit that is not above zero.")
             cells[own.name] = own.rows[own.censored], rule.values(exposure, own)
-    others = tuple(map(substituted, sample.imputations))
-    return replace(with_cells(sample, cells), censoring="sqrt2", imputations=others)
+    incomplete = replace(sample.incomplete, censoring="sqrt2")
+    return replace(with_cells(sample, cells), incomplete=incomplete)
 
 
 def unweighted(sample: Sample) -> Sample:
     """As if the rows were a simple random sample."""
-    return replace(sample, survey=None, imputations=tuple(map(unweighted, sample.imputations)))
+    return in_each_data_set(sample, lambda one: replace(one, weighting=EqualWeights()))

@@ -202,7 +202,7 @@ def _require_memory(
     else:
         given = [*model.df.values(), UNNAMED_DF] if isinstance(model.df, Mapping) else model.df
         width = given if isinstance(given, int) else max(given)
-    draws = sampling.chains * sampling.draws * (1 + len(sample.imputations))
+    draws = sampling.chains * sampling.draws * sample.stack.count
     copies = 1 + sampling.chains * bool(sample.drawn)
     require_memory(
         int(copies * rows * (4 * exposures * width + 16 * sample.c.shape[1]) + 1000 * draws),

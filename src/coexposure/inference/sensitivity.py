@@ -23,6 +23,12 @@ from coexposure.words import listed
 _ODDS = 3.0
 _WIDTH = 2.0
 _TRIMMED_SHARE = 0.05
+# What each of the designs' alternatives does to the sample.
+_SIMPLER_SAMPLES = {
+    "complete rows": other_samples.complete_rows,
+    "substitution": other_samples.substituted,
+    "unweighted": other_samples.unweighted,
+}
 
 
 @dataclass(frozen=True)
@@ -77,26 +83,22 @@ def _other_dilutions(posterior: Posterior) -> Iterator[Variant]:
 
 
 def _simpler(posterior: Posterior) -> Iterator[Variant]:
-    """What is commonly done about gaps, detection limits and a survey, where those apply."""
+    """The analyses that do without a design, or without a refinement of the model."""
     sample, model = posterior.sample, posterior.tuned_model
-    if any(not cells.censored.all() for cells in sample.drawn):
-        description = "Without the rows that have a gap, in place of imputing it."
-        yield Variant("complete rows", description, model, other_samples.complete_rows)
-    if any(cells.censored.any() for cells in sample.drawn):
-        description = "Each value below its detection limit set to the limit over √2."
-        yield Variant("substitution", description, model, other_samples.substituted)
-    if isinstance(model, AdaptiveSplines) and model.prior_groups:
+    if not isinstance(model, AdaptiveSplines):
+        return
+    for name, description in sample.incomplete.alternatives:
+        yield Variant(name, description, model, _SIMPLER_SAMPLES[name])
+    if model.prior_groups:
         description = "Every exposure as likely to act as any other, before the data."
         yield Variant("no prior groups", description, replace(model, prior_groups=None))
-    if sample.noise is not None and isinstance(model, AdaptiveSplines):
+    if sample.noise is not None:
         description = "Without the weights for unequal noise."
         yield Variant("equal noise", description, replace(model, equal_noise=True))
-    if sample.clusters and sample.clusters.shared and isinstance(model, AdaptiveSplines):
-        description = "Without the random intercepts for groups that share exposures."
-        yield Variant("independent rows", description, replace(model, independent_rows=True))
-    if sample.survey is not None:
-        description = "Without the survey's weights, strata and sampling units."
-        yield Variant("unweighted", description, model, other_samples.unweighted)
+    for name, description in sample.random_effects.alternatives:
+        yield Variant(name, description, replace(model, independent_rows=True))
+    for name, description in sample.weighting.alternatives:
+        yield Variant(name, description, model, _SIMPLER_SAMPLES[name])
 
 
 def refit(posterior: Posterior, variant: Variant, progress: Progress) -> Posterior | str:

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 
 from coexposure.inference.adjustment.selection import choose_adjustment
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.sample import Covariate, CovariateColumn, Sample
+from coexposure.study.sample import Covariate, CovariateColumn, Sample, alone
 from coexposure.study.values import with_adjustment
 from coexposure.tables.variable import Variable
 
@@ -97,7 +97,7 @@ def _groupings(sample: Sample, rows: np.ndarray) -> Iterator[np.ndarray]:
 
 def _own_levels(sample: Sample) -> np.ndarray:
     """Codes for the groups of rows that each have a level of their own."""
-    codes = sample.clusters.codes if sample.clusters else sample.family.likelihood.strata(sample.y)
+    codes = sample.random_effects.codes_or(sample.family.likelihood.strata(sample.y))
     return np.zeros(len(sample.y), dtype=np.intp) if codes is None else codes
 
 
@@ -121,7 +121,7 @@ def _season_within_strata(sample: Sample, eta: np.ndarray) -> tuple[str, ...]:
     So the flexible adjustment is offered the order of the rows, as if it were a smooth covariate.
     The fitted η is the offset, so that what the fit explains cannot pass for a season by chance.
     """
-    given, times = with_adjustment(replace(sample, imputations=()), None), 1.0 * sample.rows
+    given, times = with_adjustment(alone(sample), None), 1.0 * sample.rows
     time = Covariate(Variable(_ORDER, _ORDER), knots=(times.min(), times.max()))
     timed = replace(
         given,

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from coexposure.inference.adjustment.applying import term_words
-from coexposure.inference.shared_exposures.words import setting_words
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
@@ -13,8 +12,7 @@ from coexposure.words import counted, listed
 def additions(sample: Sample) -> Iterator[str]:
     """All that a fit added to the study as given, for a scan."""
     yield from adjustment_setting(sample)
-    if sample.clusters is not None and sample.clusters.shared:
-        yield setting_words(sample)
+    yield from sample.random_effects.additions(sample.size)
 
 
 def adjustment_setting(sample: Sample) -> Iterator[str]:

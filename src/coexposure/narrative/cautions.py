@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from coexposure.estimands.scales import RISK_SCALES, holds_risks
 from coexposure.study.reading.selection import BY_COLUMN
-from coexposure.study.reported import substituted_by
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.checks.proportionality import departures
@@ -107,7 +106,7 @@ def _flagged(tables: Tables, flag: str) -> list[str]:
 def _below_limits(tables: Tables) -> str:
     if not (counts := _flagged(tables, "below_limit")):
         return ""
-    basis = "the substitution" if substituted_by(tables.sample) else "the model"
+    basis = tables.sample.incomplete.treatment("the substitution", "the model")
     return (
         f"Detection limits: {listed(counts)} move an exposure to or from a value below its limit. "
         f"They rest on {basis} rather than on measurements, and are marked."

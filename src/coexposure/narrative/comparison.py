@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION
-from coexposure.study.reported import rows_without_gaps, substitution
+from coexposure.study.reported import rows_without_gaps
 from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
 from coexposure.summaries.computed import Tables
 from coexposure.words import listed
@@ -67,7 +67,6 @@ _REASONS = {
     ),
 }
 _MOST_NAMED = 8
-_FEW_CLUSTERS = 30
 
 
 def disagreements(tables: Tables) -> list[str]:
@@ -90,25 +89,19 @@ def _basis(tables: Tables, table: pd.DataFrame) -> str:
             table["scale"].nunique() > 1 and table["scale"].str.endswith("_ratio").all()
         ),
         f"The regressions use only the {complete:,} complete rows.": complete < sample.size,
-        f"They take a value below its limit as {substitution(sample)}.": any(
-            cells.censored.any() for cells in sample.unobserved
-        ),
+        sample.incomplete.remarks.regressions.strip(): True,
         "They take the covariates as given, without the terms that this model added.": bool(
             sample.adjustment and sample.adjustment.terms
         ),
         "They do not weight the rows for the unequal noise.": sample.noise is not None,
     }
-    return " ".join([*(note for note, applies in notes.items() if applies), *_clusters(tables)])
+    return " ".join(
+        [*(note for note, applies in notes.items() if note and applies), *_clusters(tables)]
+    )
 
 
 def _clusters(tables: Tables) -> Iterator[str]:
-    if (clusters := tables.sample.clusters) is not None:
-        yield (
-            f"Their intervals are robust to the {clusters.count:,} clusters ({clusters.name}), but "
-            "their estimates ignore them, having no random intercept."
-        )
-        if clusters.count < _FEW_CLUSTERS:
-            yield "With so few clusters, robust intervals tend to be too narrow."
+    yield from tables.sample.random_effects.regression_cautions()
     if shared := [tables.sample.exposures[j].label for j in tables.posterior.group_confounded]:
         yield f"No method here can tell {listed(shared)} from the groups of rows that share values."
 

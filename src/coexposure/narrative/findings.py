@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from coexposure.inference.noise import noise_words
-from coexposure.inference.shared_exposures.words import setting_words
 from coexposure.narrative.adjustment import adjustment_setting
 from coexposure.narrative.cautions import anonymous, cautions
 from coexposure.narrative.exposures import (
@@ -16,10 +15,8 @@ from coexposure.narrative.exposures import (
     exposure_details,
     flag_words,
 )
-from coexposure.narrative.methods import unobserved_counts
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND
-from coexposure.study.reported import substituted_by
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import PREVENTED, intervention
 from coexposure.summaries.effects.policies import Policy
@@ -97,32 +94,17 @@ def _setting(tables: Tables) -> Iterator[str]:
     sample = tables.sample
     if words := sample.family.words.setting(tables.effects.event, sample.y, sample.people):
         yield words
-    if sample.clusters is not None and sample.clusters.shared:
-        yield setting_words(sample)
-    elif sample.clusters is not None:
-        yield f"The rows lie in {sample.clusters.count:,} clusters ({sample.clusters.name})."
+    yield from sample.random_effects.findings(sample.size)
     if sample.modifiers:
         names = listed(modifier.variable.label for modifier in sample.modifiers)
         yield f"Effects are averaged over {names} unless a level is named."
     yield from adjustment_setting(sample)
-    below, gaps = unobserved_counts(sample)
-    if below:
-        substitute = substituted_by(sample)
-        how = f"replaced by {substitute}" if substitute else "drawn in the sampler"
-        yield f"Below a detection limit: {below}, {how}."
-    if gaps:
-        yield f"Missing: {gaps}, drawn in the sampler."
-    if sample.imputations:
-        yield f"Results are pooled over {1 + len(sample.imputations):,} imputations."
+    yield from sample.incomplete.findings(sample.people)
+    yield from sample.stack.findings()
     if sample.noise is not None:
         spread = noise_words(sample, sample.noise)
         yield f"The spread of the noise {spread}, so rows are weighted by their precision."
-    if sample.survey is not None:
-        yield (
-            "Estimates are for the survey's population, with intervals on "
-            f"{counted(sample.survey.df, 'degree')} of freedom. Inclusion probabilities are "
-            f"approximate (design effect {tables.posterior.design_effect:.2f})."
-        )
+    yield from sample.weighting.findings(tables.posterior.design_effect)
 
 
 def _named(tables: Tables, names: pd.Series) -> str:
@@ -143,8 +125,8 @@ def _mixture(tables: Tables) -> Iterator[str]:
     if not tables.is_mixture:
         what = "the exposure"
     figures = (
-        f"{'approximate ' * tables.effects.survey}probability {probability(chance)}, against "
-        f"{probability(prior)} before the data"
+        f"{tables.sample.weighting.vocabulary.approximate}probability {probability(chance)}, "
+        f"against {probability(prior)} before the data"
     )
     if chance >= FIRM and mixture_is_confounded(posterior):
         yield (
@@ -167,8 +149,8 @@ def _verdict(tables: Tables) -> Iterator[str]:
     # An exposure that the user forced in has probability 1 whatever the data say.
     forced = posterior.forced[ranked.index]
     tested = ranked[~forced & ~ranked.index.isin(posterior.group_confounded)]
-    outcome, kind = tables.effects.subject, "inclusion probability"
-    kind = f"approximate {kind}" if tables.effects.survey else kind
+    outcome = tables.effects.subject
+    kind = f"{tables.sample.weighting.vocabulary.approximate}inclusion probability"
     if forced.any():
         names = _named(tables, ranked["exposure"][forced])
         yield f"In every model by request, and so not tested: {names}."
@@ -354,7 +336,7 @@ def _interventions(tables: Tables) -> Iterator[str]:
             f"{tables.effects.phrase(*row[['estimate', 'lower', 'upper']])} in the population."
             f"{tables.effects.mean_ratio_words}{cases} It changes the exposures of "
             f"{percentage(row['share_changed'])} of "
-            f"{'the population' if tables.effects.survey else 'the rows'}, and takes "
+            f"{tables.sample.weighting.vocabulary.population}, and takes "
             f"{percentage(row['share_extrapolated'])} to exposures unlike those observed."
             + policy.dilution_words()
             + flag_words(row)

@@ -15,7 +15,6 @@ import pandas as pd
 from coexposure.estimands.scales import RATIOS_OF_RISKS, RISK_SCALES
 from coexposure.inference.noise import noise_words
 from coexposure.inference.problem.plan import needs_steps
-from coexposure.inference.shared_exposures.words import methods_words
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
@@ -24,9 +23,7 @@ from coexposure.narrative.text import printable
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
-from coexposure.steps.clusters import PRIOR_SCALE
 from coexposure.study.dilution import dilution_words
-from coexposure.study.reported import substituted_by
 from coexposure.study.sample import Covariate, ExclusionStep, Sample
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures
@@ -75,12 +72,8 @@ def methods(tables: Tables) -> str:
 def provenance(posterior: Posterior) -> dict[str, str]:
     """What it takes to repeat the analysis, and to tell whether the data are the same."""
     sample, digest = posterior.sample, hashlib.sha256()
-    for part in (sample, *sample.imputations):
-        named = part.clusters if part.clusters and not part.clusters.shared else None
-        design = [part.offset, named.codes if named else None, part.frequencies]
-        design += (
-            [part.survey.weights, part.survey.units, part.survey.strata] if part.survey else []
-        )
+    for part in sample.data_sets:
+        design = [part.offset, *(column for one in part.designs for column in one.fingerprint)]
         for column in (*np.atleast_2d(part.y.T), *part.x.T, *part.given_c.T, *design):
             if column is not None:
                 digest.update(np.ascontiguousarray(column, dtype="<f8").data)
@@ -112,9 +105,7 @@ def missing_words(step: ExclusionStep) -> str:
 def _rows(sample: Sample) -> str:
     steps = sample.exclusions.steps
     causes = [f"{step.dropped:,} {exclusion_words(step)}" for step in steps if step.dropped]
-    table = ""
-    if sample.frequency_column:
-        table = f" They were given as {counted(len(sample.y), 'row')} with frequencies."
+    table = sample.weighting.remarks.rows
     if not causes:
         return f"We analysed all {sample.size:,} observations.{table}"
     return (
@@ -239,8 +230,7 @@ def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
     top = (
         "2 residual standard deviations" if sample.family.noise.has_sigma else "1 on the link scale"
     )
-    if sample.clusters is not None:
-        top += " (raised to allow for the variance between clusters)"
+    top += sample.random_effects.remarks.largest_size
     size = "effective sample size, from a pilot run" if needs_steps(sample) else "sample size"
     if posterior.is_outdated:
         least = 2 if sample.family.noise.has_sigma else 2.5
@@ -310,18 +300,18 @@ def _sampling(posterior: Posterior) -> str:
         *["covariate effects"] * bool(posterior.sample.covariates),
     ]
     watched += [*names, "uncertain inclusion indicators"]
-    each = " for each imputation" * (draws.imputations > 1)
+    stacked = posterior.sample.stack.remarks
     thinned = (
         f" (one in every {posterior.thinning} sweeps, after shorter runs that had not converged)"
         if posterior.thinning > 1
         else ""
     )
     return (
-        f"We ran {counted(draws.chains // draws.imputations, 'Markov chain')}{each}, "
+        f"We ran {counted(draws.chains // draws.imputations, 'Markov chain')}{stacked.chains}, "
         f"keeping {len(draws) // draws.chains:,} "
         f"draws from each{thinned} after a warm-up of at least {posterior.sampling._warmup:,} "
         f"sweeps. The run {'met' if posterior.converged else 'did NOT meet'} our criteria for "
-        f"convergence{' within each imputation' * bool(each)}: "
+        f"convergence{stacked.criteria}: "
         f"rank-normalised R-hat at most {MAX_RHAT} and bulk effective sample size at "
         f"least {MIN_ESS} for {listed(f'the {name}' for name in watched)} (Vehtari et al. 2021)."
     )
@@ -334,8 +324,7 @@ def _checks(tables: Tables) -> Iterator[str]:
     if len(beside_regressions(tables.for_readers)):
         model = re.split(": | of |, ", sample.family.words.regression(sample.outcome))[0]
         several = " (each alone, and all together), and quantile g-computation (Keil et al. 2020)"
-        pooled = " These were pooled by Rubin's rules (Rubin 1987)." * bool(sample.imputations)
-        robust = " Their variances were cluster-robust." if sample.clusters else ""
+        robust, pooled = sample.random_effects.remarks.regressions, sample.stack.remarks.regressions
         yield (
             f"For comparison we used ordinary {model} with the covariates as given, linear in the "
             f"exposures{several * (len(sample.exposures) > 1)}.{robust}{pooled}"
@@ -363,15 +352,8 @@ def _sensitivity(table: pd.DataFrame) -> str:
 def _design(posterior: Posterior) -> Iterator[str]:
     """How the model departs from one for complete, independent rows."""
     sample = posterior.sample
-    if (clusters := sample.clusters) is not None:
-        if clusters.shared:
-            yield methods_words(sample)
-        unit = " residual standard deviations" if sample.family.noise.has_sigma else ""
-        yield (
-            f"Each of the {clusters.count:,} clusters ({clusters.name}) had a normal random "
-            "intercept, whose standard deviation had a half-t prior with 3 degrees of freedom and "
-            f"scale {PRIOR_SCALE:g}{unit} (Gelman 2006)."
-        )
+    unit = " residual standard deviations" if sample.family.noise.has_sigma else ""
+    yield from sample.random_effects.methods(unit)
     if sample.modifiers and isinstance(model := posterior.model, AdaptiveSplines):
         names = listed((m.variable.label for m in sample.modifiers), most=len(sample.modifiers))
         a, b = model.modifier_prior
@@ -384,34 +366,14 @@ def _design(posterior: Posterior) -> Iterator[str]:
             f"The spread of the residuals of a pilot fit {noise_words(sample, sample.noise)}, so "
             "each observation was weighted by the inverse of its fitted variance."
         )
-    yield from _unobserved(sample)
-    if sample.imputations:
-        yield (
-            f"Each of {1 + len(sample.imputations):,} imputed data sets, made beforehand, was "
-            "fitted with the spline basis and priors of the first, and the draws were pooled. "
-            "Percentiles and averages are those of the first."
-        )
-    if (survey := sample.survey) is not None:
-        columns = {
-            "weights": survey.weights_column,
-            "strata": survey.strata_column,
-            "primary sampling units": survey.psu_column,
-        }
-        given = listed(f"{role} ({name})" for role, name in columns.items() if name)
-        power = "its weight, scaled to mean 1," if survey.weights_column else "1"
-        own = {1: "", 2: ", raised for the slope of an exposure whose own was larger"}.get(
-            posterior.prior_version, ", raised for a slope or bend whose own was larger"
-        )
-        was_matched = posterior.is_outdated and sample.family.event
-        matched = " (matched in mode and curvature)" if was_matched else ""
-        yield (
-            f"We accounted for the survey's {given} by a pseudo-posterior{matched}, in which each "
-            f"observation's likelihood was raised to the power of {power} over an estimated design "
-            f"effect of {posterior.design_effect:.2f}{own} (Savitsky and Toth 2016). Inclusion "
-            "probabilities are therefore approximate."
-        )
-        if survey.weights_column:
-            yield "Percentiles and averages were weighted."
+    yield from sample.incomplete.methods(sample.people, sample.random_effects.remarks.joint_model)
+    yield from sample.stack.methods()
+    tempered = {1: "", 2: ", raised for the slope of an exposure whose own was larger"}.get(
+        posterior.prior_version, ", raised for a slope or bend whose own was larger"
+    )
+    was_matched = posterior.is_outdated and sample.family.event
+    matched = " (matched in mode and curvature)" if was_matched else ""
+    yield from sample.weighting.methods(posterior.design_effect, tempered, matched)
 
 
 def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
@@ -424,29 +386,24 @@ def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
         "link": "differences on the link scale",
     }.get(effects.scale, f"{effects.words}s{effects.period}")
     centre = "medians" if effects.is_median else "means"
-    interval = "confidence intervals" if sample.survey else "equal-tailed credible intervals"
+    interval = sample.weighting.vocabulary.intervals
     yield (
         f"We report posterior inclusion probabilities, and posterior {centre} with "
         f"{effects.percent} {interval}, averaged over models{f', as {scale}' if scale else ''}."
     )
-    if sample.survey is not None:
-        logged = " on the log scale" if effects.multiplies else ""
-        how = f"formed{logged} from"
-        if effects.scale in RATIOS_OF_RISKS:
-            how = f"stretched about the median{logged}, to match that variance and"
-        yield (
-            "Each estimate's posterior variance was rescaled by the design's sandwich variance "
-            f"(after Williams and Savitsky 2021), and its interval {how} the t distribution with "
-            f"{counted(sample.survey.df, 'degree')} of freedom."
-        )
+    logged = " on the log scale" if effects.multiplies else ""
+    how = f"formed{logged} from"
+    if effects.scale in RATIOS_OF_RISKS:
+        how = f"stretched about the median{logged}, to match that variance and"
+    yield from sample.weighting.interval_methods(how)
     if effects.scale in RISK_SCALES:
-        clusters = " and over the random intercepts," if sample.clusters else ""
+        clusters = sample.random_effects.remarks.risks
         yield (
             "Risks were averaged over the analysed observations, each keeping its own covariates"
             f",{clusters} before they were compared."
         )
     if sample.family.baselines(sample.y) is not None:
-        design = ", which the design's variance included" * bool(sample.survey)
+        design = sample.weighting.remarks.baseline_hazard
         yield (
             "For risks and survival curves, each draw had its own cumulative baseline hazard "
             "(Breslow 1974), whose increments were drawn from their gamma posterior (Kalbfleisch "
@@ -512,33 +469,4 @@ def _questions(tables: Tables) -> Iterator[str]:
         yield (
             "Where ties left no contrast between an exposure's quartiles, we compared the nearest "
             f"percentiles that differed: {moves}."
-        )
-
-
-def unobserved_counts(sample: Sample) -> tuple[str, str]:
-    """How many values are below a limit, and how many missing, in words. Empty for none."""
-
-    def count(censored: bool) -> str:
-        counts = [sample.people[c.rows] @ (c.censored == censored) for c in sample.unobserved]
-        total, columns = int(sum(counts)), int(np.count_nonzero(counts))
-        return f"{counted(total, 'value')} of {counted(columns, 'variable')}" if total else ""
-
-    return count(censored=True), count(censored=False)
-
-
-def _unobserved(sample: Sample) -> Iterator[str]:
-    below, gaps = unobserved_counts(sample)
-    drawn = []
-    if below and (substitute := substituted_by(sample)):
-        yield f"Values below the detection limit ({below}) were replaced by {substitute}."
-    elif below:
-        drawn.append(f"values below the detection limit ({below}), truncated at their limits,")
-    if gaps:
-        drawn.append(f"missing values ({gaps}), assumed missing at random,")
-    if drawn:
-        ignored = " That model ignored the clusters." if sample.clusters else ""
-        yield (
-            f"Within the sampler, {' and '.join(drawn)} were drawn from a joint general location "
-            "model of the exposures and covariates, weighted by the outcome's likelihood."
-            f"{ignored} Knots and percentiles were fixed beforehand, on one completed data set."
         )

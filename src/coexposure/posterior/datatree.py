@@ -69,9 +69,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
     observed = {"observation": sample.rows.copy()}
     by_row = {
         "offset": sample.offset,
-        "cluster": None if sample.clusters is None else sample.clusters.codes,
-        "weight": None if sample.survey is None else sample.survey.weights,
-        "frequency": sample.frequencies,
+        **{name: values for one in sample.designs for name, values in one.columns.items()},
         **{name: sample.y[:, k] for k, name in enumerate(sample.family.further.in_y, 1)},
     }
     constants: dict[str, Any] = {"x": (("observation", "exposure"), sample.x.copy())}
@@ -101,12 +99,8 @@ def _log_likelihood(posterior: Posterior) -> Group:
         f"The log likelihood of {len(sample.y):,} rows at {len(draws):,} draws",
         "Keep fewer draws, or compare models by the WAIC of model_comparison().",
     )
-    unheeded = {
-        "the survey's design": sample.survey is not None,
-        "the other rows of a cluster": sample.clusters is not None,
-        "the uncertainty of imputed values": bool(sample.drawn or sample.imputations),
-    }
-    if ignored := [words for words, present in unheeded.items() if present]:
+    designs = sample.weighting, *sample.designs
+    if ignored := dict.fromkeys(words for one in designs for words in one.ignored_by_rows):
         warn(
             f"Each row's log likelihood ignores {listed(ignored)}, so leave-one-out "
             "cross-validation from it is only a rough guide.",

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc, stdtr, stdtrit
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.regressions import columns
 from coexposure.regressions.pooling import pooled, wald_test
 from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, TOO_FEW, Column, Solution, Solver
 from coexposure.study.sample import Sample
-from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.weighted import Array, ranks
 from coexposure.tables.variable import Variable
 

@@ -17,11 +17,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.families.parts.likelihood import Parameters
 from coexposure.families.parts.reader import observed
 from coexposure.families.quadratic import Quadratic
 from coexposure.study.sample import Sample
-from coexposure.study.survey_design import SurveyDesign
 from coexposure.study.weighted import Array
 
 # A direction with less than this share of a column's sum of squares counts as determined.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import InputError
 from coexposure.model.checks import positive_number
 from coexposure.regressions.models import Regressions
@@ -12,11 +13,9 @@ from coexposure.regressions.solver import FEWEST_DF
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.describe.named_tables import NamedTables
-from coexposure.study.reported import rows_without_gaps, substitution
+from coexposure.study.reported import rows_without_gaps
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
-from coexposure.study.survey_design import SurveyDesign
-from coexposure.words import counted, listed
 
 
 def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
@@ -27,7 +26,7 @@ def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
     """
     with one_blas_thread():
         models = regression_models(sample, level)
-        method = _method(sample, models.sample, models.design)
+        method = _method(sample, models.sample)
         return NamedTables(
             method=pd.DataFrame(method, columns=["aspect", "method"]), **models.tables()
         )
@@ -44,7 +43,7 @@ def regression_models(sample: Sample, level: float) -> Regressions:
     )
     cells = 4 * rows * width + (width + 100) * count**2
     if not plain:
-        cells += rows * (width + 3 * count) * (4 + 3 * (1 + len(used.imputations)))
+        cells += rows * (width + 3 * count) * (4 + 3 * used.stack.count)
     require_memory(
         8 * cells,
         f"Fitting the regressions of {count:,} exposures on {rows:,} rows",
@@ -55,11 +54,8 @@ def regression_models(sample: Sample, level: float) -> Regressions:
 
 def design_of(sample: Sample) -> SurveyDesign | None:
     """The survey's design, or one whose units are the clusters."""
-    clusters = sample.clusters
-    if clusters is None:
-        return sample.survey
-    weights, one_stratum = np.ones(len(sample.y)), np.zeros(clusters.count, dtype=np.int64)
-    return SurveyDesign(None, None, clusters.name, weights, clusters.codes, one_stratum)
+    survey = sample.weighting if isinstance(sample.weighting, SurveyDesign) else None
+    return sample.random_effects.as_survey() or survey
 
 
 def _complete_rows(sample: Sample) -> Sample:
@@ -79,7 +75,7 @@ def _complete_rows(sample: Sample) -> Sample:
     return used
 
 
-def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterator[tuple[str, str]]:
+def _method(sample: Sample, used: Sample) -> Iterator[tuple[str, str]]:
     yield "model", sample.family.words.regression(sample.outcome)
     if used is sample:
         yield "rows", f"{used.size:,}"
@@ -87,16 +83,11 @@ def _method(sample: Sample, used: Sample, design: SurveyDesign | None) -> Iterat
         yield "rows", f"the {len(used.y):,} complete rows of {len(sample.y):,}; no gap is imputed"
     if sample.y.ndim > 1:
         yield "correlations", "with each row's events less those expected without any predictor"
-    if design is not None:
-        kind = "cluster-robust" if sample.survey is None else "from the weighted survey design"
-        if sample.clusters is not None and sample.clusters.shared:
-            kind += f" for the {sample.clusters.count:,} groups that {sample.clusters.name}"
-        yield "variance", f"{kind}, on {counted(design.df, 'degree')} of freedom"
+    yield from used.random_effects.regression_methods()
+    yield from used.weighting.regression_methods()
     if any(exposure.levels for exposure in sample.exposures):
         scored = "an ordered one rises by a level, and an unordered one is adjusted for"
         words = f"by level, and in no spline or pair; in quantile g-computation {scored}"
         yield "categorical exposures", words
-    if censored := [cells.name for cells in sample.unobserved if cells.censored.any()]:
-        yield "below the limit", f"taken as {substitution(sample)}, in {listed(censored)}"
-    if sample.imputations:
-        yield "imputations", f"{1 + len(sample.imputations)}, pooled by Rubin's rules"
+    yield from sample.incomplete.regression_methods()
+    yield from sample.stack.regression_methods()

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from coexposure.designs.random_effects import PRIOR_SCALE
 from coexposure.engine.design import VARIANCE_PRIOR
 from coexposure.steps.projection import Groups, Weighting
 from coexposure.steps.state import Engine, Stale, State, Step
@@ -18,8 +19,6 @@ from coexposure.steps.variates import slice_step
 
 # From one point of the grid to the next, the variance of a cluster's mean grows by this factor.
 _GRID_RATIO = 1.3
-# √λ has a half-Student prior, with 3 degrees of freedom and this scale.
-PRIOR_SCALE = 2.5
 # Beyond this λ × a cluster's rows, W is singular but for rounding. A first step could go so far.
 _LARGEST = 1e12
 

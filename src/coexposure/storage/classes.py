@@ -4,7 +4,8 @@ A class may move or be renamed, but its key stays. A new field needs a default t
 files without it meant. Renaming or removing a field needs a step in `upgrades.py`.
 """
 
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs import incomplete, random_effects, stack, weights
+from coexposure.designs.survey import SurveyDesign
 from coexposure.families import FAMILIES
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis
@@ -18,7 +19,6 @@ from coexposure.study import adjustment, sample
 from coexposure.study.correction import Correction
 from coexposure.study.preparation.derive import Derived
 from coexposure.study.preparation.recipe import Recipe
-from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.variable import Variable
 
 CLASSES: dict[str, type] = {
@@ -27,17 +27,21 @@ CLASSES: dict[str, type] = {
     "adjustment": adjustment.Adjustment,
     "basis": Basis,
     "candidate": Candidate,
-    "clusters": sample.Clusters,
+    "clusters": random_effects.Clusters,
     "covariate": sample.Covariate,
     "covariate_column": sample.CovariateColumn,
     "curve": adjustment.Curve,
     "derived": Derived,
     "dilution": Correction,
     "draws": Draws,
+    "equal_weights": weights.EqualWeights,
     "exclusion_step": sample.ExclusionStep,
     "exclusions": sample.Exclusions,
     "features": adjustment.Features,
     "fixed_splines": FixedSplines,
+    "frequencies": weights.Frequencies,
+    "incomplete_data": incomplete.IncompleteData,
+    "independent_rows": random_effects.IndependentRows,
     "mixture": Mixture,
     "noise": Noise,
     "posterior": Posterior,
@@ -45,9 +49,11 @@ CLASSES: dict[str, type] = {
     "ridge": adjustment.Ridge,
     "sample": sample.Sample,
     "sampling": Sampling,
+    "shared_groups": random_effects.SharedGroups,
+    "stacked_imputations": stack.StackedImputations,
     "survey_design": SurveyDesign,
     "tally": sample.Tally,
-    "unobserved": Unobserved,
+    "unobserved": incomplete.Unobserved,
     "variable": Variable,
     **{f"{name}_family": family for name, family in FAMILIES.items()},
 }

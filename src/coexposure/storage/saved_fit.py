@@ -19,10 +19,11 @@ import h5py
 import numpy as np
 
 from coexposure.errors import InputError
+from coexposure.model.array_checks import InconsistentError
 from coexposure.posterior.datatree import Group, arviz_groups
 from coexposure.posterior.posterior import Posterior
 from coexposure.storage.atomic import as_path, write_atomically
-from coexposure.storage.consistency import InconsistentError, check_posterior
+from coexposure.storage.consistency import check_posterior
 from coexposure.storage.encoding import UnknownContentError, decode, encode
 from coexposure.storage.upgrades import FORMAT_VERSION, upgrade
 

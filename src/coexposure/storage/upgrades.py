@@ -26,9 +26,24 @@ def _to_2(node: Node) -> None:
 
 
 def _to_3(node: Node) -> None:
-    """Fits began to add terms of their own. A refit of an earlier one must not."""
+    """Each design became an object. Fits began to add terms, which a refit of an older must not."""
+    fields = node["fields"]
     if node["class"] == "adaptive_splines":
-        node["fields"] |= {"linear_covariates": True, "independent_rows": True}
+        fields |= {"linear_covariates": True, "independent_rows": True}
+    elif node["class"] == "sample":
+        for old, new in {"survey": "weighting", "clusters": "random_effects"}.items():
+            if (design := fields.pop(old, None)) is not None:
+                fields[new] = design
+        _gather(fields, "incomplete", "incomplete_data", cells="unobserved", censoring="censoring")
+        _gather(
+            fields, "stack", "stacked_imputations", column="imputation_column", others="imputations"
+        )
+
+
+def _gather(fields: Node, name: str, kind: str, **sources: str) -> None:
+    """Move some fields into a new object of this kind. Each source is given under its new name."""
+    members = {new: fields.pop(old) for new, old in sources.items() if old in fields}
+    fields[name] = {"kind": "object", "class": kind, "fields": members}
 
 
 # The step from version 1 comes first. Each is given every object, the innermost first.

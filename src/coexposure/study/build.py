@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.incomplete import IncompleteData
+from coexposure.designs.random_effects import IndependentRows
+from coexposure.designs.stack import StackedImputations
+from coexposure.designs.weights import EqualWeights, Frequencies, RowWeights
 from coexposure.errors import InputError
 from coexposure.families.parts.reader import observed
 from coexposure.model.limits import MAX_EXPOSURES
@@ -77,8 +81,8 @@ def build_sample(table: Table, roles: Roles, where: Sequence[str]) -> Sample:
         columns = read_survey(table, roles.survey, stack.codes >= 0)
         for code, part in enumerate(parts):
             design = survey_design(roles.survey, columns, stack.codes == code, part.rows - 1)
-            parts[code] = replace(part, survey=design)
-    return replace(parts[0], imputations=tuple(parts[1:]))
+            parts[code] = replace(part, weighting=design)
+    return replace(parts[0], stack=StackedImputations(stack.name, tuple(parts[1:])))
 
 
 def _sample(
@@ -95,16 +99,18 @@ def _sample(
         notes.extend(said[0])
         warnings.extend(said[1])
 
-    clusters = survey = None
+    clusters = None
+    weighting: RowWeights = EqualWeights()
     if roles.frequency is not None:
+        weighting = Frequencies(roles.frequency, people)
         notes.append(frequency_note(roles.frequency, people))
     if roles.cluster is not None:
         codes = as_categories(reading.design[roles.cluster]).codes[rows]
         clusters, note, few = clusters_of(roles.cluster, codes, people)
         tell(([note], few))
     if roles.survey is not None:
-        survey = survey_design(roles.survey, reading.design, among, rows)
-        tell(report_design(survey))
+        weighting = survey_design(roles.survey, reading.design, among, rows)
+        tell(report_design(weighting))
     if exclusions.gaps:
         lost = f"{describe_gaps(exclusions)} {reading.gap_remedy}".rstrip()
         warnings.append(f"Using {size:,} of {read:,} rows. {lost}")
@@ -181,15 +187,12 @@ def _sample(
         tallies=tallies,
         family=family,
         offset=offset,
-        clusters=clusters,
         modifiers=modifiers,
         m=m,
-        unobserved=unobserved,
-        censoring=roles.detection.method if roles.detection else None,
-        survey=survey,
         recipe=roles.recipe,
-        frequency_column=roles.frequency,
-        frequencies=None if roles.frequency is None else people,
+        weighting=weighting,
+        random_effects=clusters or IndependentRows(),
+        incomplete=IncompleteData(unobserved, roles.detection.method if roles.detection else None),
     )
     if roles.survey is not None and roles.survey.weights is not None:
         weights = table.numbers(roles.survey.weights, "a column of weights").values[rows]

@@ -12,7 +12,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.collinearity import determined_by
 from coexposure.study.correction import Correction
 from coexposure.study.reported import unobserved_rows
-from coexposure.study.sample import Covariate, CovariateColumn, Sample
+from coexposure.study.sample import Covariate, CovariateColumn, Sample, in_each_data_set
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted, listed
@@ -100,8 +100,7 @@ def _without_categories(sample: Sample, asked: Correction) -> tuple[Sample, Corr
 
 def by_method(sample: Sample, method: str) -> Sample:
     """A corrected sample as another method would have left it."""
-    parts = [_recorrected(part, method) for part in (sample, *sample.imputations)]
-    return replace(parts[0], imputations=tuple(parts[1:]))
+    return in_each_data_set(sample, lambda one: _recorrected(one, method))
 
 
 def divided_values(variable: Variable, values: Array, divisors: Array) -> Array:
@@ -177,7 +176,7 @@ def _recorrected(sample: Sample, method: str) -> Sample:
             covariates=(*sample.covariates, Covariate(old.by)),
             covariate_columns=(*sample.covariate_columns, CovariateColumn(name)),
         )
-    return corrected(replace(sample, imputations=()), replace(old, method=method), d)
+    return corrected(sample, replace(old, method=method), d)
 
 
 def _predictors(sample: Sample) -> dict[str, Array]:
@@ -230,10 +229,10 @@ def _divided(sample: Sample, names: Mapping[str, str], divisors: Array) -> Sampl
         if exposure.name in names:
             x[:, position] = divided_values(exposure, x[:, position], divisors)
             variables[exposure.name] = exposure
-    unobserved = tuple(
+    cells = tuple(
         replace(one, limits=divided_values(variables[one.name], one.limits, divisors[one.rows]))
         if one.name in variables
         else one
-        for one in sample.unobserved
+        for one in sample.incomplete.cells
     )
-    return replace(sample, x=x, unobserved=unobserved)
+    return replace(sample, x=x, incomplete=replace(sample.incomplete, cells=cells))

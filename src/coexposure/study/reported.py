@@ -6,24 +6,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from coexposure.designs.incomplete import substitution_rule
 from coexposure.study.sample import Sample
 
 
 def substitution(sample: Sample) -> str:
     """The sample's rule, in words."""
-    return substitution_rule(sample.censoring).words
+    return sample.incomplete.substitution.words
 
 
 def substituted_by(sample: Sample) -> str:
     """The same, but empty where the model draws the values instead."""
-    return substitution(sample) if sample.censoring in ("sqrt2", "half") else ""
+    return sample.incomplete.treatment("{}", "")
 
 
 def unobserved_rows(sample: Sample, name: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which rows have a gap in this column, and which are below a limit."""
     gaps, below = np.zeros((2, len(sample.y)), dtype=bool)
-    for cells in sample.unobserved:
+    for cells in sample.incomplete.cells:
         if cells.name == name:
             gaps[cells.rows[~cells.censored]] = True
             below[cells.rows[cells.censored]] = True
@@ -33,7 +32,7 @@ def unobserved_rows(sample: Sample, name: str) -> tuple[NDArray[np.bool_], NDArr
 def rows_without_gaps(sample: Sample) -> NDArray[np.bool_]:
     """Which rows have no gap in any column. A value below a limit is no gap."""
     complete = np.ones(len(sample.y), dtype=bool)
-    for cells in sample.unobserved:
+    for cells in sample.incomplete.cells:
         complete[cells.rows[~cells.censored]] = False
     return complete
 
@@ -41,8 +40,8 @@ def rows_without_gaps(sample: Sample) -> NDArray[np.bool_]:
 def reported_exposure(sample: Sample, position: int) -> NDArray[np.float64]:
     """After any log, with NaN for a gap and the substitution for a value below its limit."""
     variable, values = sample.exposures[position], sample.x[:, position].copy()
-    rule = substitution_rule(sample.censoring)
-    for cells in sample.unobserved:
+    rule = sample.incomplete.substitution
+    for cells in sample.incomplete.cells:
         if cells.name == variable.name:
             values[cells.rows] = np.nan
             values[cells.rows[cells.censored]] = rule.values(variable, cells)
@@ -53,11 +52,9 @@ def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.
     """Whether each row has a measurement of these exposures; by default, of every column."""
     names = None if exposures is None else {sample.exposures[j].name for j in exposures}
     measured = np.ones(len(sample.y), dtype=bool)
-    for cells in sample.unobserved:
+    for cells in sample.incomplete.cells:
         if names is None or cells.name in names:
             measured[cells.rows] = False
-    if not sample.imputations:
-        return measured
 
     def keys(part: Sample) -> np.ndarray:
         columns = (part.x, part.c) if exposures is None else (part.x[:, list(exposures)],)
@@ -65,8 +62,7 @@ def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.
         return pd.util.hash_pandas_object(frame, index=False).to_numpy()
 
     # A stack does not say which cells were imputed, but they differ between imputations.
-    own = keys(sample)
-    for other in sample.imputations:
-        in_order = np.array_equal(other.y, sample.y)
+    for other in sample.stack.others:
+        own, in_order = keys(sample), np.array_equal(other.y, sample.y)
         measured &= own == keys(other) if in_order else np.isin(own, keys(other))
     return measured

@@ -1,13 +1,19 @@
 """The analysed rows as plain arrays, with all that is needed to return to the user's units."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.base import StudyDesign
+from coexposure.designs.incomplete import IncompleteData, Unobserved
+from coexposure.designs.random_effects import Clusters, IndependentRows, RandomEffects
+from coexposure.designs.stack import StackedImputations
+from coexposure.designs.survey import SurveyDesign
+from coexposure.designs.weights import EqualWeights, RowWeights
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.gaussian import GaussianFamily
@@ -17,8 +23,6 @@ from coexposure.model.noise import Noise
 from coexposure.study.adjustment import Adjustment
 from coexposure.study.correction import Correction
 from coexposure.study.preparation.recipe import Recipe
-from coexposure.study.survey_design import SurveyDesign
-from coexposure.study.weighted import repetitions
 from coexposure.tables.names import find_name, match_names, suggestion
 from coexposure.tables.variable import Variable
 
@@ -60,22 +64,6 @@ class CovariateColumn:
         if self.bend:
             return f"{self.covariate}, spline {self.bend}"
         return self.covariate if self.category is None else f"{self.covariate}={self.category}"
-
-
-@dataclass(frozen=True, eq=False)
-class Clusters:
-    """The column that names the clusters, and each row's cluster, from 0 with none left out.
-
-    A fit may have found them itself, as the rows with equal values of the exposures `shared`.
-    """
-
-    name: str
-    codes: NDArray[np.int64]
-    shared: tuple[str, ...] = ()
-
-    @property
-    def count(self) -> int:
-        return int(self.codes.max()) + 1
 
 
 @dataclass(frozen=True)
@@ -135,16 +123,9 @@ class Sample:
     `m` is (n, modifiers), with a categorical one as its position in its levels. A binary `y` is 1
     for the event and otherwise 0.
 
-    The arrays have no gaps. In a study, an `unobserved` cell holds a placeholder: for a censored
-    value its limit over √2 (over 2 if `censoring` is "half"), and for a gap a value of the same
-    column. In a posterior it holds one joint completion instead, unless it was to be substituted.
-    `censoring` is the method for detection limits: "model", "sqrt2" or "half".
-
-    Of the user's own stacked imputations the sample is the first, and `imputations` are the rest,
-    with the same columns and encodings.
-
-    With `frequencies`, a row stands for so many people, at least one. `rows_read`, the `exclusions`
-    and the `tallies` then count people.
+    `weighting`, `random_effects`, `incomplete` and `stack` are the study's designs, each of which
+    has a neutral form. Under frequencies, `rows_read`, the `exclusions` and the `tallies` count
+    people.
     """
 
     outcome: Variable
@@ -162,36 +143,75 @@ class Sample:
     tallies: tuple[Tally, ...] = ()
     family: Family = GaussianFamily()  # noqa: RUF009  (It is frozen.)
     offset: NDArray[np.float64] | None = None
-    clusters: Clusters | None = None
     modifiers: tuple[Covariate, ...] = ()
     m: NDArray[np.float64] | None = None
-    unobserved: tuple[Unobserved, ...] = ()
-    censoring: str | None = None
-    imputation_column: str | None = None
-    imputations: tuple["Sample", ...] = ()
-    survey: SurveyDesign | None = None
     noise: Noise | None = None  # in a posterior, where the fit found the noise to be unequal
     recipe: Recipe = field(default_factory=Recipe)
     dilution: Correction | None = None  # which `x` and the limits have had already
     concentration: NDArray[np.float64] | None = None  # each row's d, as in `Correction`
     adjustment: Adjustment | None = None  # in a posterior, where the fit added to the covariates
-    frequency_column: str | None = None
-    frequencies: NDArray[np.int64] | None = None
+    weighting: RowWeights = field(default_factory=EqualWeights)
+    random_effects: RandomEffects = field(default_factory=IndependentRows)
+    incomplete: IncompleteData = field(default_factory=IncompleteData)
+    stack: "StackedImputations[Sample]" = field(default_factory=StackedImputations)
+
+    @property
+    def designs(self) -> tuple[StudyDesign, ...]:
+        """All four designs, in the order in which they are told."""
+        return self.random_effects, self.incomplete, self.stack, self.weighting
+
+    @property
+    def data_sets(self) -> tuple["Sample", ...]:
+        """This sample, and then any other stacked imputations."""
+        return self, *self.stack.others
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """A survey's weights, or the frequencies, which alone are of an integer type."""
+        return self.weighting.weights
 
     @cached_property
     def people(self) -> NDArray[np.int64]:
         """How many people each row stands for."""
-        return np.ones(len(self.y), np.int64) if self.frequencies is None else self.frequencies
+        return self.weighting.people(len(self.y))
+
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        """Each row's share of the population."""
+        weights = self.people if self.weights is None else self.weights
+        return weights / weights.sum()
+
+    @property
+    def repeats(self) -> NDArray[np.intp] | slice:
+        """The index that repeats the rows by any frequencies, thinned if those are very large."""
+        return self.weighting.repeats
+
+    # These are the former names, for callers that have not yet moved to the designs.
+
+    @property
+    def survey(self) -> SurveyDesign | None:
+        return self.weighting if isinstance(self.weighting, SurveyDesign) else None
+
+    @property
+    def clusters(self) -> Clusters | None:
+        return self.random_effects if isinstance(self.random_effects, Clusters) else None
+
+    @property
+    def unobserved(self) -> tuple[Unobserved, ...]:
+        return self.incomplete.cells
+
+    @property
+    def drawn(self) -> tuple[Unobserved, ...]:
+        return self.incomplete.drawn.cells
+
+    @property
+    def imputations(self) -> tuple["Sample", ...]:
+        return self.stack.others
 
     @cached_property
     def size(self) -> int:
         """The study's size, which every sentence and every rule takes for its number of rows."""
         return int(self.people.sum())
-
-    @cached_property
-    def repeats(self) -> NDArray[np.intp] | slice:
-        """The index that repeats the rows by any frequencies, thinned if those are very large."""
-        return slice(None) if self.frequencies is None else repetitions(self.frequencies)
 
     @property
     def informative_rows(self) -> int:
@@ -230,14 +250,6 @@ class Sample:
         return np.asfortranarray(np.hstack([given, self.adjustment.columns(given)]))
 
     @cached_property
-    def drawn(self) -> tuple[Unobserved, ...]:
-        """The unobserved cells that the sampler draws: all but those that are substituted."""
-        if self.censoring in (None, "model"):
-            return self.unobserved
-        gaps = ((cells, ~cells.censored) for cells in self.unobserved)
-        return tuple(Unobserved(c.name, c.rows[gap], c.limits[gap]) for c, gap in gaps if gap.any())
-
-    @cached_property
     def points(self) -> NDArray[np.float64]:
         """What f takes: the exposures and then the modifiers, (n, p + modifiers)."""
         return self.x if self.m is None else np.asfortranarray(np.hstack([self.x, self.m]))
@@ -252,11 +264,6 @@ class Sample:
         """The outcome's own column."""
         return observed(self.y)
 
-    @property
-    def weights(self) -> np.ndarray | None:
-        """A survey's weights, or the frequencies, which alone are of an integer type."""
-        return self.frequencies if self.survey is None else self.survey.weights
-
     @cached_property
     def precisions(self) -> NDArray[np.float64] | None:
         """Of each row's noise, over that of σ. None if they are equal."""
@@ -267,12 +274,6 @@ class Sample:
         if self.precisions is None:
             return parameters
         return {**parameters, "sigma": parameters["sigma"] / np.sqrt(self.precisions[rows])}
-
-    @property
-    def shares(self) -> NDArray[np.float64]:
-        """Each row's share of the population."""
-        weights = self.people if self.survey is None else self.survey.weights
-        return weights / weights.sum()
 
     def exposure_index(self, name: str) -> int:
         """The column of `x` that holds the exposure with this name, or failing that this label."""
@@ -297,3 +298,13 @@ class Sample:
             return [self.exposure_index(entry)]
         names = [exposure.name for exposure in self.exposures]
         return [names.index(name) for name in match_names(entry, names, purpose)]
+
+
+def in_each_data_set(sample: Sample, change: Callable[[Sample], Sample]) -> Sample:
+    """The sample with this change made to it, and to any other stacked imputations."""
+    return replace(change(sample), stack=sample.stack.map(change))
+
+
+def alone(sample: Sample) -> Sample:
+    """The sample without any other stacked imputations."""
+    return replace(sample, stack=StackedImputations())

@@ -5,52 +5,37 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.weights import EqualWeights
 from coexposure.errors import InputError
 from coexposure.study.collinearity import outnumber_rows, redundant_columns, shrinkable_columns
 from coexposure.study.sample import Sample
 from coexposure.study.values import with_adjustment
-from coexposure.study.weighted import repetitions
 
 
 def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
     """These rows, unchecked. The notes, exclusions and tallies still describe the whole."""
-    clusters = sample.clusters
-    if clusters is not None:
-        clusters = replace(clusters, codes=np.unique(clusters.codes[rows], return_inverse=True)[1])
-    survey = sample.survey
-    if survey is not None:
-        weights = survey.weights[rows]
-        survey = replace(survey, weights=weights / weights.mean(), units=survey.units[rows])
-    unobserved = []
-    for cells in sample.unobserved:
-        limits = np.full(len(sample.y), np.nan)
-        limits[cells.rows] = cells.limits
-        if len(kept := np.flatnonzero(~np.isnan(limits[rows]))):
-            unobserved.append(Unobserved(cells.name, kept, limits[rows][kept]))
     return replace(
         sample,
-        survey=survey,
-        unobserved=tuple(unobserved),
         y=sample.y[rows],
         x=np.asfortranarray(sample.x[rows]),
         c=np.asfortranarray(sample.c[rows]),
+        m=None if sample.m is None else sample.m[rows],
         rows=sample.rows[rows],
         offset=None if sample.offset is None else sample.offset[rows],
         concentration=None if sample.concentration is None else sample.concentration[rows],
-        clusters=clusters,
-        m=None if sample.m is None else sample.m[rows],
-        frequencies=None if sample.frequencies is None else sample.frequencies[rows],
+        weighting=sample.weighting.take(rows),
+        random_effects=sample.random_effects.take(rows),
+        incomplete=sample.incomplete.take(rows),
     )
 
 
 def repeated(sample: Sample) -> Sample:
     """With a row for each person in place of any frequencies, thinned if they are very many."""
-    if sample.frequencies is None:
+    if isinstance(sample.repeats, slice):
         return sample
-    people = take(sample, repetitions(sample.frequencies))
+    people = take(sample, sample.repeats)
     y = sample.family.reader.with_frequencies(people.y, np.ones(len(people.y), dtype=np.int64))[1]
-    return replace(people, y=y, frequencies=None)
+    return replace(people, y=y, weighting=EqualWeights())
 
 
 def informative(sample: Sample) -> Sample | None:
@@ -85,16 +70,16 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
     varying = np.flatnonzero(np.ptp(c, axis=0) > 0)
     checked = np.setdiff1d(varying, shrinkable_columns(sample) if outnumber_rows(sample) else [])
     columns = np.setdiff1d(varying, checked[list(redundant_columns(c[:, checked]))])
-    others = tuple(subset(other, kept, without) for other in sample.imputations)
+    stack = sample.stack.map(lambda other: subset(other, kept, without))
     kept_columns = tuple(sample.covariate_columns[k] for k in columns)
-    layout = kept_columns, sample.family.levels, len(sample.y)
-    if any((one.covariate_columns, one.family.levels, len(one.y)) != layout for one in others):
+    layouts = [(one.covariate_columns, one.family.levels, len(one.y)) for one in stack.others]
+    if any(layout != (kept_columns, sample.family.levels, len(sample.y)) for layout in layouts):
         raise InputError(f"Without {without}, the imputations no longer have the same categories.")
     modelled = {*(one.name for one in variables), *(column.covariate for column in kept_columns)}
     return replace(
         sample,
         c=np.asfortranarray(sample.c[:, columns]),
         covariate_columns=kept_columns,
-        unobserved=tuple(cells for cells in sample.unobserved if cells.name in modelled),
-        imputations=tuple(replace(one, family=sample.family) for one in others),
+        incomplete=sample.incomplete.of_columns(modelled),
+        stack=stack.map(lambda other: replace(other, family=sample.family)),
     )

@@ -84,8 +84,6 @@ def with_adjustment(sample: Sample, adjustment: Adjustment | None) -> Sample:
         columns += [CovariateColumn("", bend=k + 1, added=name) for k in range(len(term.factors))]
     for k in range(adjustment.scores if adjustment else 0):
         columns.append(CovariateColumn("", bend=k + 1, added="propensity scores"))
-    others = tuple(with_adjustment(other, adjustment) for other in sample.imputations)
-    changed = replace(
-        sample, adjustment=adjustment, covariate_columns=tuple(columns), imputations=others
-    )
+    stack = sample.stack.map(lambda other: with_adjustment(other, adjustment))
+    changed = replace(sample, adjustment=adjustment, covariate_columns=tuple(columns), stack=stack)
     return replace(changed, c=changed.with_added(sample.given_c))

@@ -12,18 +12,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 _BLOCK_ROWS = 16384
-_MOST_REPETITIONS = 100_000
-
-
-def repetitions(frequencies: NDArray[np.int64]) -> NDArray[np.intp]:
-    """Each row's position as often as its frequency, for a check that takes no weights.
-
-    Very many are thinned in proportion, but no row is lost.
-    """
-    if (share := max(_MOST_REPETITIONS, 2 * len(frequencies)) / frequencies.sum()) < 1:
-        totals = np.rint(share * np.cumsum(frequencies)).astype(np.int64)
-        frequencies = np.diff(totals, prepend=0).clip(1)
-    return np.repeat(np.arange(len(frequencies)), frequencies)
 
 
 def are_frequencies(weights: np.ndarray | None) -> TypeGuard[NDArray[np.int64]]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coexposure.designs.weights import repetitions
 from coexposure.estimands.effect_draws import sorted_quantiles
 from coexposure.runtime.memo import memoised
 from coexposure.study.dilution import typical_limits
@@ -13,7 +14,6 @@ from coexposure.study.weighted import (
     are_frequencies,
     pearson,
     quantiles,
-    repetitions,
     without_codes,
 )
 from coexposure.summaries.extrapolation import Support

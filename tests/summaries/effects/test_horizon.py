@@ -8,9 +8,9 @@ import pytest
 from statsmodels.duration.hazard_regression import PHReg
 
 import coexposure as cx
+from coexposure.designs.survey import SurveyDesign
 from coexposure.families.baselines import Baselines
 from coexposure.results import Fit
-from coexposure.study.survey_design import SurveyDesign
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS, "With late entry", "ignore competing events")

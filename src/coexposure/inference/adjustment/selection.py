@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.inference.adjustment.candidates import Candidate, candidates_of, curves_of
 from coexposure.inference.adjustment.greedy import Greedy, Targets
 from coexposure.inference.adjustment.ridge import ridge_of
@@ -14,7 +15,6 @@ from coexposure.study.adjustment import AddedTerm, Adjustment, Curve, Features, 
 from coexposure.study.collinearity import shrinkable_columns
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
-from coexposure.study.survey_design import SurveyDesign
 
 # The choice is made on so many rows, or on this share of a very large study's, and on at least
 # so many events if there are so many.
@@ -87,7 +87,7 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
     if (rate := max(_ROWS / rows, _SHARE)) >= 1:
         return sample, 1.0
     share = min(max(rate, _EVENTS / max(sample.informative_rows, 1)), 1.0)
-    groups = sample.clusters.codes if sample.clusters else family.likelihood.strata(sample.y)
+    groups = sample.random_effects.codes_or(family.likelihood.strata(sample.y))
     if groups is None or groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
     rates = np.full(groups.max() + 1, rate)
@@ -98,7 +98,7 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
     if share > rate:
         weights = share / rates[groups[kept]] * (1.0 if part.weights is None else part.weights)
         units = np.zeros(len(weights), dtype=np.int64)
-        part = replace(part, survey=SurveyDesign(None, None, None, weights, units, units[:1]))
+        part = replace(part, weighting=SurveyDesign(None, None, None, weights, units, units[:1]))
     return informative(part) or part, share
 
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.engine.prior import Prior
 from coexposure.families.quadratic import Diagonal, Quadratic
 from coexposure.inference.chains.running import Chains, Context
 from coexposure.inference.problem.arrays import Problem
 from coexposure.inference.problem.plan import in_sampling_order
 from coexposure.steps.projection import Groups
-from coexposure.study.survey_design import SurveyDesign
 
 _SETTLING, _READINGS, _SPACING = 60, 20, 3
 # The chance that a design effect which is like the others is taken to be higher.

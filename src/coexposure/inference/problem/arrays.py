@@ -115,8 +115,8 @@ def problem_of_rows(
     outcome.columns = outcome.settled_columns = new_mark()
     parts = standard.T, identity, nothing, nothing, outcome, settled, new_store(settled)
     empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts, source)
-    if sample.frequencies is not None:
-        empty = empty._replace(frequencies=1.0 * sample.frequencies)
+    if (frequencies := sample.weighting.frequencies) is not None:
+        empty = empty._replace(frequencies=1.0 * frequencies)
     correlations = _correlations(points[sample.repeats])
     if needs_steps(sample):
         plan = plan_of(sample, basis, standard.T, mean, scale)

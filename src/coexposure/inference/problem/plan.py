@@ -1,5 +1,7 @@
 """A sample, as the arrays that the steps between sweeps take."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
@@ -8,24 +10,31 @@ from coexposure.model.noise import Noise
 from coexposure.steps.projection import Groups
 from coexposure.steps.state import Plan
 from coexposure.steps.unknowns import Dependents, Incomplete, IncompleteRows, Unknowns
-from coexposure.study.sample import Sample
+from coexposure.study.reported import measured_rows
+from coexposure.study.sample import Sample, alone
 from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded, point_names
 
 
 def needs_steps(sample: Sample) -> bool:
     """Whether the engine alone cannot fit the sample."""
-    designed = sample.clusters is not None or sample.survey is not None
+    designed = any(design.needs_steps for design in sample.designs)
     shrunk = bool(sample.ridge_precisions.any())
-    return not sample.family.noise.has_sigma or designed or bool(sample.drawn) or shrunk
+    return not sample.family.noise.has_sigma or designed or shrunk
+
+
+def sampling_order(sample: Sample) -> np.ndarray:
+    """The rows of a cluster or a stratum together, or else those with drawn cells last."""
+    keys = sample.random_effects.codes_or(sample.family.likelihood.strata(sample.y))
+    if keys is None:
+        keys = ~measured_rows(replace(alone(sample), incomplete=sample.incomplete.drawn))
+    return np.argsort(keys, kind="stable")
 
 
 def in_sampling_order(sample: Sample) -> Sample:
-    """With the rows of a cluster or a stratum together, or else those with drawn cells last."""
-    keys = sample.clusters.codes if sample.clusters else sample.family.likelihood.strata(sample.y)
-    if keys is None and sample.drawn:
-        keys = np.isin(range(len(sample.y)), np.concatenate([one.rows for one in sample.drawn]))
-    return sample if keys is None else take(sample, np.argsort(keys, kind="stable"))
+    """The sample with its rows in the `sampling_order`."""
+    order = sampling_order(sample)
+    return sample if (np.diff(order) > 0).all() else take(sample, order)
 
 
 def likelihood_weights(sample: Sample) -> np.ndarray | None:

@@ -1,7 +1,7 @@
 """A sample's unobserved cells: laid out for their joint model, and completed once by it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from coexposure.designs.incomplete import Unobserved
 from coexposure.steps.joint_model import FACTOR, Cells, JointModel, Values
 from coexposure.steps.unknowns import AddedColumns, Units, Unknowns
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.values import variable_values, with_cells
 
 # Categorical variables share a table of probabilities until it would have more cells than this.
@@ -136,9 +136,7 @@ def _complete(sample: Sample) -> list[np.ndarray]:
     for column, values in zip(sample.covariate_columns, sample.c.T, strict=True):
         if column.covariate not in incomplete and not column.added:
             columns.append(values)
-    if sample.survey is not None:
-        columns.append(np.log(sample.survey.weights).round(9))
-    return columns
+    return columns + sample.weighting.predictors
 
 
 def _tables(variables: Sequence[_Modelled], rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -165,8 +163,10 @@ def completed(sample: Sample) -> Sample:
     The outcome informs it linearly, so that gaps which depend on the outcome leave the quantiles
     right. Its seed is always the same, so every fit of a study reports at the same quantiles.
     """
-    if sample.imputations:
-        sample = replace(sample, imputations=tuple(map(completed, sample.imputations)))
+    return in_each_data_set(sample, _completed)
+
+
+def _completed(sample: Sample) -> Sample:
     if not sample.drawn:
         return sample
     outcome = sample.family.likelihood.linearised(sample.y)

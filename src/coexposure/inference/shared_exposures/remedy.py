@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coexposure.designs.random_effects import Clusters, SharedGroups
 from coexposure.errors import InputError
 from coexposure.inference.shared_exposures import words
 from coexposure.inference.shared_exposures.ties import (
@@ -17,7 +18,7 @@ from coexposure.inference.shared_exposures.variation import Variation, variation
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.study.reading.grouping import refuse_cluster_level_outcome
-from coexposure.study.sample import Clusters, Sample
+from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.subset import repeated
 
 # Evident groups get an intercept unless their design effect is below this, with 90% confidence.
@@ -70,10 +71,9 @@ def shared_exposures(sample: Sample, model: FixedSplines | AdaptiveSplines) -> S
 
 def without_found_clusters(sample: Sample) -> Sample:
     """The sample with only such clusters as the user named."""
-    if sample.clusters is None or not sample.clusters.shared:
-        return sample
-    others = tuple(map(without_found_clusters, sample.imputations))
-    return replace(sample, clusters=None, imputations=others)
+    return in_each_data_set(
+        sample, lambda one: replace(one, random_effects=one.random_effects.as_given())
+    )
 
 
 def _tied_people(sample: Sample) -> list[TiedRows]:
@@ -97,16 +97,17 @@ def _tied_people(sample: Sample) -> list[TiedRows]:
 def _with_clusters(sample: Sample, groups: TiedRows) -> Sample:
     """A stacked imputation that has its rows in another order is grouped by its own values."""
     names = tuple(sample.exposures[j].name for j in groups.exposures)
-    clusters = Clusters(words.cluster_name(names), groups.codes, names)
+    labels = tuple(sample.exposures[j].label for j in groups.exposures)
+    clusters = SharedGroups(words.cluster_name(names), groups.codes, names, labels)
 
-    def its_own(other: Sample) -> Clusters:
-        if np.array_equal(other.y, sample.y):
-            return clusters
-        values = _known_values(replace(other, imputations=(sample, *sample.imputations)))
-        return replace(clusters, codes=group_codes(values[:, groups.exposures]))
+    def grouped(one: Sample) -> Sample:
+        if np.array_equal(one.y, sample.y):
+            return replace(one, random_effects=clusters)
+        values = _known_values(replace(one, stack=replace(one.stack, others=sample.data_sets)))
+        codes = group_codes(values[:, groups.exposures])
+        return replace(one, random_effects=replace(clusters, codes=codes))
 
-    others = tuple(replace(other, clusters=its_own(other)) for other in sample.imputations)
-    return replace(sample, clusters=clusters, imputations=others)
+    return in_each_data_set(sample, grouped)
 
 
 def _known_values(sample: Sample) -> np.ndarray:
@@ -114,11 +115,11 @@ def _known_values(sample: Sample) -> np.ndarray:
     if not sample.unobserved and not sample.imputations:
         return sample.x
     x, names = np.array(sample.x, order="F"), [one.name for one in sample.exposures]
-    for other in sample.imputations:
+    for other in sample.stack.others:
         in_order = np.array_equal(other.y, sample.y)
         for column, theirs in zip(x.T, other.x.T, strict=True):
             column[column != theirs if in_order else ~np.isin(column, theirs)] = np.nan
-    for cells in sample.unobserved:
+    for cells in sample.incomplete.cells:
         if cells.name in names:
             x[cells.rows, names.index(cells.name)] = np.where(cells.censored, cells.limits, np.nan)
     return x
@@ -126,9 +127,7 @@ def _known_values(sample: Sample) -> np.ndarray:
 
 def _units(sample: Sample) -> np.ndarray | None:
     """Each row's cluster or sampling unit, where the study has those."""
-    if sample.survey is not None and sample.survey.psu_column is not None:
-        return sample.survey.units
-    return None if sample.clusters is None else sample.clusters.codes
+    return sample.random_effects.codes_or(sample.weighting.sampling_units)
 
 
 def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | None:

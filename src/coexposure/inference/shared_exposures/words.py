@@ -1,11 +1,10 @@
 """What the findings, the methods and the cautions say of groups that share exposures."""
 
+from coexposure.designs.random_effects import MOST_NAMED, Clusters
 from coexposure.families.base import Family
 from coexposure.inference.shared_exposures.ties import TiedRows
-from coexposure.study.sample import Clusters, Sample
+from coexposure.study.sample import Sample
 from coexposure.words import listed
-
-_MOST_NAMED = 6
 
 # Why no intercept can mend matters, and what the user can do.
 TOO_FEW = "The groups are too few to show how much they differ. Only more groups would help."
@@ -37,7 +36,7 @@ def family_refuses(family: Family) -> str:
 
 def cluster_name(exposures: tuple[str, ...]) -> str:
     """What stands for the name of a column, where a fit found the clusters itself."""
-    return f"shared {listed(exposures, most=_MOST_NAMED)}"
+    return f"shared {listed(exposures, most=MOST_NAMED)}"
 
 
 def confounded(sample: Sample, groups: TiedRows, why: str) -> str:
@@ -66,33 +65,6 @@ def few(sample: Sample, groups: TiedRows) -> str:
     )
 
 
-def setting_words(sample: Sample) -> str:
-    """For the findings of a fit that found its clusters."""
-    assert sample.clusters is not None
-    count, names = sample.clusters.count, _shared_labels(sample, sample.clusters)
-    return (
-        f"The rows fall into {count:,} groups that share their {names}. Such groups may differ for "
-        f"other reasons, so each was given a random intercept, and the evidence on {names} is that "
-        f"of {count:,} groups, not of {sample.size:,} rows. If they lie in larger areas, as a "
-        "district's years do, give those as cluster (--cluster)."
-    )
-
-
-def methods_words(sample: Sample) -> str:
-    """For the methods of a fit that found its clusters, before the sentence on their intercepts."""
-    assert sample.clusters is not None
-    return (
-        f"Observations with identical values of {_shared_labels(sample, sample.clusters)} were "
-        "treated as a cluster, since rounding did not explain those ties, and an analysis of "
-        "variance could not rule out other differences between the clusters."
-    )
-
-
-def _shared_labels(sample: Sample, clusters: Clusters) -> str:
-    labels = [one.label for one in sample.exposures if one.name in clusters.shared]
-    return listed(labels, most=_MOST_NAMED)
-
-
 def _sharing(sample: Sample, groups: TiedRows) -> str:
-    labels = listed((sample.exposures[j].label for j in groups.exposures), most=_MOST_NAMED)
+    labels = listed((sample.exposures[j].label for j in groups.exposures), most=MOST_NAMED)
     return f"The {sample.size:,} rows fall into {groups.count:,} groups that share their {labels}."

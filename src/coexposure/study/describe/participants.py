@@ -73,7 +73,7 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
     if method not in ("pearson", "spearman"):
         raise InputError(f"method must be 'pearson' or 'spearman', not {method!r}.")
     x, weights = sample.x, sample.weights
-    if sample.unobserved or method == "spearman":
+    if sample.incomplete.cells or method == "spearman":
         x = np.empty_like(x)
         for position, column in enumerate(x.T):
             column[:] = reported_exposure(sample, position)
@@ -142,7 +142,7 @@ def _exposures(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
             yield {"exposure": variable.name, **counts, "note": "categories: see participants"}
             continue
         row = {"exposure": variable.name, **_spread(variable, values, weights), "note": ""}
-        if sample.censoring is not None or below.any():
+        if sample.incomplete.censoring is not None or below.any():
             percent = _percent(below[~gaps], _among(weights, ~gaps))
             row |= {"below_limit": _count(below, weights), "percent_below_limit": percent}
         if below.any():
@@ -189,8 +189,7 @@ def _participants(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
             yield row | {"gaps": int(gaps.sum())}
     for covariate in sample.covariates:
         yield from _covariate(sample, covariate, weights)
-    if sample.clusters is not None:
-        name, sizes = sample.clusters.name, np.bincount(sample.clusters.codes, sample.people)
+    for name, sizes in sample.random_effects.sizes(sample.people):
         spread = _spread(Variable(name, name), sizes.astype(np.float64), None)
         yield {"variable": name, "category": "rows per cluster", **spread}
 
@@ -235,10 +234,12 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
     """Neither side has a survey's weights, so that they compare."""
     if not any(step.gaps for step in sample.exclusions.steps):
         return
-    people = _participants(sample, sample.frequencies)
+    people = _participants(sample, sample.weighting.frequencies)
     included = {(row["variable"], row.get("category")): row for row in people}
-    included |= {(row["exposure"], None): row for row in _exposures(sample, sample.frequencies)}
-    censored = {cells.name for cells in sample.unobserved if cells.censored.any()}
+    included |= {
+        (row["exposure"], None): row for row in _exposures(sample, sample.weighting.frequencies)
+    }
+    censored = sample.incomplete.censored
     for tally in sample.tallies:
         if sample.family.event and tally.variable == sample.outcome.name:
             events = round((tally.mean or 0) * tally.left_out)
@@ -252,7 +253,7 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
 
 def _exclusions(sample: Sample) -> pd.DataFrame:
     steps = [("Rows read", 0, sample.rows_read)]
-    imputed = not all(cells.censored.all() for cells in sample.unobserved)
+    imputed = sample.incomplete.gapped
     complete = "No gap that cannot be imputed" if imputed else "No gap in a column used"
     for step in sample.exclusions.steps:
         text = {

@@ -22,10 +22,10 @@ from coexposure.words import counted, listed
 
 def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:
     """Drawing unobserved cells and standardising for dilution regress on all the covariates."""
-    if not outnumber_rows(sample) or not (sample.drawn or standardises):
+    if not outnumber_rows(sample) or not (sample.incomplete.drawn.cells or standardises):
         return
     what, remedy = "Standardising for dilution", "choose another method (--dilution-method)"
-    if sample.drawn:
+    if sample.incomplete.drawn.cells:
         what = "Drawing missing or censored values"
         remedy = "give your own imputations (--imputation-column) and substitute for limits"
     raise InputError(

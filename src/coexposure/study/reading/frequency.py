@@ -27,7 +27,7 @@ def frequency_note(name: str, frequencies: NDArray[np.int64]) -> str:
 
 def refuse_drawn_cells(sample: Sample) -> None:
     """The people of a row would share each draw, where each has an unknown value of their own."""
-    if sample.frequencies is None or not sample.drawn:
+    if sample.weighting.frequencies is None or not sample.drawn:
         return
     remedy = 'Leave out the rows with gaps, with missing="drop" (--missing drop)'
     if any(cells.censored.any() for cells in sample.drawn):

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.random_effects import Clusters
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
-from coexposure.study.sample import Clusters, Covariate
+from coexposure.study.sample import Covariate
 from coexposure.tables.columns import Categories, Numbers, as_categories
 from coexposure.tables.dates import with_dates_as_text
 from coexposure.tables.identifiers import TOO_LONG, spelled_apart

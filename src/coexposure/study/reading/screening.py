@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from coexposure.designs.weights import repetitions
 from coexposure.study.reading.columns import Reading
 from coexposure.study.reading.roles import Roles
 from coexposure.study.sample import Sample
-from coexposure.study.weighted import repetitions
 from coexposure.tables.columns import Numbers
 from coexposure.tables.screening import code_warning, codes_among, far_values, screen_answers
 from coexposure.tables.table import Table

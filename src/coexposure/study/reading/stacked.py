@@ -119,7 +119,6 @@ def split_stack(stack: Stack, whole: Sample, first: Sample) -> list[Sample]:
         notes=(*stack.notes, *first.notes),
         warnings=first.warnings,
         tallies=first.tallies,
-        imputation_column=stack.name,
     )
     codes = stack.codes[whole.rows - 1]
     sizes = np.bincount(codes, minlength=len(stack.numbers))

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import InputError
 from coexposure.study.keywords.survey import Survey
 from coexposure.study.reading.grouping import read_identifiers
-from coexposure.study.survey_design import SurveyDesign
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.table import Table
 from coexposure.words import counted

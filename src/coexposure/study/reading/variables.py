@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.weights import repetitions
 from coexposure.errors import InputError
 from coexposure.study.encoding import fixed_spline, smooth_covariate
 from coexposure.study.reading.categorical import categorical_exposure, require_few_levels
 from coexposure.study.reading.gaps import check_imputed_levels, filled
 from coexposure.study.reading.roles import Roles
 from coexposure.study.sample import Covariate
-from coexposure.study.weighted import repetitions
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
 from coexposure.tables.dates import AS_ISO, Dates, compact_dates
 from coexposure.tables.names import suggestion

@@ -8,12 +8,14 @@ alone excludes the null.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coexposure.designs.incomplete import IncompleteData
+from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import InputError
 from coexposure.estimands.expansion import random_intercepts
 from coexposure.estimands.predictor import Predictor
@@ -25,8 +27,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
 from coexposure.study.reported import reported_exposure, rows_without_gaps
-from coexposure.study.sample import Sample
-from coexposure.study.survey_design import SurveyDesign
+from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.values import with_adjustment
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
@@ -112,12 +113,11 @@ def _nearer_to_the_fit(posterior: Posterior, rows: Sample) -> Iterator[tuple[str
     if any(cells.censored.any() for cells in sample.drawn):
         yield "substitution", (rows := sample)
     if not rows_without_gaps(sample).all():
-        yield "complete rows", (rows := replace(sample, unobserved=()))
+        yield "complete rows", (rows := replace(sample, incomplete=IncompleteData()))
     if sample.noise is not None:
         yield "unequal noise", rows
     if sample.clusters is not None:
-        others = tuple(_given_intercepts(posterior, other) for other in rows.imputations)
-        yield "random intercepts", replace(_given_intercepts(posterior, rows), imputations=others)
+        yield "random intercepts", in_each_data_set(rows, partial(_given_intercepts, posterior))
 
 
 def _given_intercepts(posterior: Posterior, rows: Sample) -> Sample:

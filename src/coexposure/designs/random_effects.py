@@ -1,0 +1,190 @@
+"""Random intercepts: for the clusters that the user named, or for groups that share exposures."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coexposure.designs.base import Remarks, StudyDesign
+from coexposure.designs.survey import SurveyDesign
+from coexposure.model.array_checks import require, require_codes
+from coexposure.words import degrees_of_freedom, listed
+
+Grouping = TypeVar("Grouping", np.ndarray, np.ndarray | None)
+
+# The intercepts' standard deviation has a half-t prior, with 3 degrees of freedom and this scale.
+PRIOR_SCALE = 2.5
+# So many of the exposures that groups share are named in a sentence.
+MOST_NAMED = 6
+_FEW_FOR_ROBUST_INTERVALS = 30
+
+
+class RandomEffects(StudyDesign):
+    """How the rows belong together. `codes` are each row's cluster, or None if there are none."""
+
+    codes: NDArray[np.int64] | None
+
+    @property
+    def parameters(self) -> Sequence[str]:
+        """The names of the parameters that the draws gain."""
+        return ()
+
+    def as_given(self) -> "RandomEffects":
+        """The design as the user gave it, without what a fit found."""
+        return self
+
+    def codes_or(self, otherwise: Grouping) -> np.ndarray | Grouping:
+        """Each row's cluster, or without clusters another grouping, such as a family's strata."""
+        return otherwise if self.codes is None else self.codes
+
+    def as_survey(self) -> SurveyDesign | None:
+        """The survey whose sampling units are the clusters, which gives cluster-robust errors."""
+        return None
+
+    def sizes(self, people: NDArray[np.int64]) -> Iterator[tuple[str, np.ndarray]]:
+        """The name of each level of clustering, and the number of people in each cluster."""
+        yield from ()
+
+    def size_remark(self, size: int) -> str:
+        """What the table of participants adds to its caption, in a study of this size."""
+        return ""
+
+    def findings(self, size: int) -> Iterator[str]:
+        """What a reader must know of the clusters to read the findings of a study of this size."""
+        yield from ()
+
+    def additions(self, size: int) -> Iterator[str]:
+        """Those of the `findings` that tell what the fit added to the study as it was given."""
+        yield from ()
+
+    def methods(self, unit: str) -> Iterator[str]:
+        """The intercepts and their prior, whose scale has this unit."""
+        yield from ()
+
+    def regression_cautions(self) -> Iterator[str]:
+        """What to bear in mind when the ordinary regressions are compared with the fit."""
+        yield from ()
+
+
+@dataclass(frozen=True)
+class IndependentRows(RandomEffects):
+    """No rows belong together."""
+
+    codes = None
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters(RandomEffects):
+    """The column that names the clusters, and each row's cluster, from 0 with none left out."""
+
+    name: str
+    codes: NDArray[np.int64]
+
+    keywords = ("cluster",)
+    needs_steps = True
+    parameters = ("cluster_sd",)
+    ignored_by_rows = ("the other rows of a cluster",)
+    remarks = Remarks(
+        residuals=" They include the random intercepts, so the grey range, which is for "
+        "independent rows, is too narrow.",
+        components=" and the variation between clusters",
+        largest_size=" (raised to allow for the variance between clusters)",
+        joint_model=" That model ignored the clusters.",
+        risks=" and over the random intercepts,",
+        regressions=" Their variances were cluster-robust.",
+    )
+
+    @property
+    def count(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @property
+    def columns(self) -> Mapping[str, np.ndarray]:
+        return {"cluster": self.codes}
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        return replace(self, codes=np.unique(self.codes[rows], return_inverse=True)[1])
+
+    def check(self, rows: int) -> None:
+        require_codes("the clusters", self.codes, rows, rows)
+        require(np.bincount(self.codes).all(), "the clusters")
+
+    def as_survey(self) -> SurveyDesign:
+        weights, one_stratum = np.ones(len(self.codes)), np.zeros(self.count, dtype=np.int64)
+        return SurveyDesign(None, None, self.name, weights, self.codes, one_stratum)
+
+    def sizes(self, people: NDArray[np.int64]) -> Iterator[tuple[str, np.ndarray]]:
+        yield self.name, np.bincount(self.codes, people)
+
+    def size_remark(self, size: int) -> str:
+        return f" Of {size:,} rows, in {self.count:,} clusters."
+
+    def summary_lines(self) -> Iterator[str]:
+        yield f"Cluster: {self.name}"
+
+    def findings(self, size: int) -> Iterator[str]:
+        yield f"The rows lie in {self.count:,} clusters ({self.name})."
+
+    def methods(self, unit: str) -> Iterator[str]:
+        yield (
+            f"Each of the {self.count:,} clusters ({self.name}) had a normal random intercept, "
+            "whose standard deviation had a half-t prior with 3 degrees of freedom and scale "
+            f"{PRIOR_SCALE:g}{unit} (Gelman 2006)."
+        )
+
+    def regression_methods(self) -> Iterator[tuple[str, str]]:
+        yield "variance", f"cluster-robust, on {degrees_of_freedom(self.as_survey().df)}"
+
+    def regression_cautions(self) -> Iterator[str]:
+        yield (
+            f"Their intervals are robust to the {self.count:,} clusters ({self.name}), but their "
+            "estimates ignore them, having no random intercept."
+        )
+        if self.count < _FEW_FOR_ROBUST_INTERVALS:
+            yield "With so few clusters, robust intervals tend to be too narrow."
+
+
+@dataclass(frozen=True, eq=False)
+class SharedGroups(Clusters):
+    """Clusters that a fit found itself: the rows with equal values of the exposures `shared`,
+    which have these `labels`."""
+
+    shared: tuple[str, ...]
+    labels: tuple[str, ...]
+
+    alternatives = (
+        ("independent rows", "Without the random intercepts for groups that share exposures."),
+    )
+
+    @property
+    def fingerprint(self) -> list[np.ndarray]:
+        return []
+
+    def as_given(self) -> RandomEffects:
+        return IndependentRows()
+
+    def findings(self, size: int) -> Iterator[str]:
+        return self.additions(size)
+
+    def additions(self, size: int) -> Iterator[str]:
+        names = listed(self.labels, most=MOST_NAMED)
+        yield (
+            f"The rows fall into {self.count:,} groups that share their {names}. Such groups may "
+            "differ for other reasons, so each was given a random intercept, and the evidence on "
+            f"{names} is that of {self.count:,} groups, not of {size:,} rows. If they lie in "
+            "larger areas, as a district's years do, give those as cluster (--cluster)."
+        )
+
+    def methods(self, unit: str) -> Iterator[str]:
+        yield (
+            f"Observations with identical values of {listed(self.labels, most=MOST_NAMED)} were "
+            "treated as a cluster, since rounding did not explain those ties, and an analysis of "
+            "variance could not rule out other differences between the clusters."
+        )
+        yield from super().methods(unit)
+
+    def regression_methods(self) -> Iterator[tuple[str, str]]:
+        groups, df = f"the {self.count:,} groups that {self.name}", self.as_survey().df
+        yield "variance", f"cluster-robust for {groups}, on {degrees_of_freedom(df)}"
