@@ -66,6 +66,19 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, content):
     assert table.column("sex").codes.tolist() == [0, 1, 0]
 
 
+@pytest.mark.parametrize("word", ["é", "½", "€5", "don’t", "µg–L", "Zürich"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize(("rows", "end"), [(1, ""), (1, "\r\n\x1a"), (60_000, "\r\n")])
+def test_one_accent_in_the_last_cell_decides_the_encoding(read, word, encoding, rows, end):
+    table = read(("BMI,a\r\n" + "1,x\r\n" * rows + f"2,{word}{end}").encode(encoding))
+    assert set(table.column("a").levels) == {"x", word}
+    assert any("Windows-1252" in note for note in table.notes) == (encoding == "cp1252")
+
+
+def test_bytes_that_windows_1252_lacks_are_read_as_latin_1(read):
+    assert read(b"id,a\n1,\x81ngstr\xf6m\n").column("a").levels == ("\x81ngström",)
+
+
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     rows=st.lists(

@@ -4,6 +4,7 @@ import codecs
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import available_timezones
@@ -15,7 +16,7 @@ import rdata
 from coexposure.errors import InputError
 from coexposure.tables.columns import Column
 from coexposure.tables.formats.labelled import from_labelled, without_codes
-from coexposure.tables.formats.text import as_western, guess_note, wrong_encoding
+from coexposure.tables.formats.text import WESTERN, detected_encoding, guess_note, wrong_encoding
 from coexposure.tables.frames import ZONE, Contents, read_pandas, typed_table
 from coexposure.tables.limits import require_shape, require_size
 from coexposure.tables.names import choose_parts
@@ -34,6 +35,8 @@ _MICE = (
     'To bring in mice\'s imputations, save complete(imputations, "long", include = TRUE) in R, and '
     'give imputation_column=".imp" (--imputation-column .imp).'
 )
+# R keeps each cell as a text of its own, and most of them recur.
+_encoding_of = lru_cache(maxsize=10_000)(detected_encoding)
 
 
 class _Frame(NamedTuple):
@@ -103,7 +106,7 @@ def _is_mids(found: Any) -> bool:
 class _Converter(rdata.conversion.SimpleConverter):
     """Keeps what the library would drop: the names of value labels, and repeated column names."""
 
-    guessed = False  # Whether the encoding of some text had to be.
+    guessed = False  # Whether the encoding of some text had to be guessed.
 
     def _convert_next(self, data: Any) -> Any:
         node = getattr(data, "object", data)
@@ -112,11 +115,9 @@ class _Converter(rdata.conversion.SimpleConverter):
             return None
         value = super()._convert_next(data)
         if kind == "CHAR" and isinstance(value, bytes):
-            try:
-                return value.decode()
-            except UnicodeDecodeError:
-                self.guessed = True
-                return as_western(value)
+            encoding = _encoding_of(value)
+            self.guessed |= encoding in WESTERN and not value.isascii()
+            return value.decode(encoding)
         if node.attributes is None or kind not in ("INT", "REAL", "STR", "VEC"):
             return value
         if isinstance(value, _Frame) and len(value.columns) < len(node.value):

@@ -3,17 +3,18 @@
 import codecs
 from pathlib import Path
 
+import chardet
+
 from coexposure.errors import InputError
 from coexposure.tables.formats.packing import unpack
 
-_CHUNK = 2**24
 _EXAMPLES = "utf-8, cp1250, cp1251, gbk, big5, shift_jis or cp949"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A byte order mark or zero bytes show these, so they hold whatever encoding the user gives.
+_EVIDENT = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+# Latin-1 gives a meaning to every byte, and Windows-1252 to all but five.
+_LATIN_1 = "iso8859-1"
+WESTERN = ("cp1252", _LATIN_1)
+_END_OF_FILE = "\x1a"  # Old DOS programs end a file with Ctrl-Z.
 
 
 def checked_encoding(encoding: str | None) -> str | None:
@@ -43,54 +44,36 @@ def wrong_encoding(source: str, encoding: str) -> InputError:
     )
 
 
-def as_western(data: bytes) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:  # Five bytes have no meaning in Windows-1252.
-        return data.decode("latin-1")
+def detected_encoding(data: bytes) -> str:
+    """The Unicode or Western encoding that these bytes are in."""
+    found = chardet.detect(
+        data,
+        max_bytes=len(data) + 1,  # The only accent may be in the last row.
+        include_encodings=("utf-8", *_EVIDENT, *WESTERN),
+        no_match_encoding=_LATIN_1,
+        prefer_superset=True,
+        compat_names=False,
+    )
+    return found["encoding"] or _LATIN_1
 
 
 def read_text(path: Path, encoding: str | None) -> tuple[bytes, list[str]]:
     """The file's text in UTF-8, without a byte order mark, and a note of any guess."""
-    data, notes = unpack(path), []
-    evident = _evident_encoding(data)
+    data = unpack(path)
+    detected = detected_encoding(data.removesuffix(_END_OF_FILE.encode()))
+    given = None if detected in _EVIDENT else encoding
     try:
-        if evident != "utf-8" and (used := evident or encoding):
-            data = data.decode(used).encode()
+        text = data.removeprefix(codecs.BOM_UTF8).decode(given or detected)
     except UnicodeError as why:
-        if not evident:
-            raise wrong_encoding(path.name, str(encoding)) from None
+        if given:
+            raise wrong_encoding(path.name, given) from None
         raise InputError(
-            f"{path.name} starts as {evident} text, but is damaged or cut short at byte "
+            f"{path.name} starts as {detected} text, but is damaged or cut short at byte "
             f"{getattr(why, 'start', 0):,}. Save it again as CSV."
         ) from None
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if not (data.isascii() or _is_utf8(data)):
-        data, notes = as_western(data).encode(), [guess_note(path.name)]
-    if b"\0" in data:
+    del data
+    if "\0" in text:
         raise InputError(f"{path.name} is not a text file, or is damaged. Save it again as CSV.")
-    return data.removesuffix(b"\x1a"), notes  # Old DOS programs end a file with Ctrl-Z.
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    if data.startswith(codecs.BOM_UTF8) and _is_utf8(data):
-        return "utf-8"
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without its mark, UTF-16 shows in the zero byte that goes with each Latin letter.
-    even, odd = data[0:400:2], data[1:400:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and 10 * letters.count(0) < len(letters):
-            return encoding
-    return None
-
-
-def _is_utf8(data: bytes) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(data), _CHUNK):
-            decoder.decode(data[start : start + _CHUNK], final=start + _CHUNK >= len(data))
-    except UnicodeDecodeError:
-        return False
-    return True
+    is_guess = not given and detected in WESTERN and not text.isascii()
+    notes = [guess_note(path.name)] if is_guess else []
+    return text.removeprefix("\ufeff").removesuffix(_END_OF_FILE).encode(), notes
