@@ -27,8 +27,6 @@ B_RISES = Contrast(high=np.array([[0.0, 1.0]]), low=np.zeros((1, 2)))
 A_LESS_B = np.array([0, 1, -1, 0])
 # An sd from 1,000 effective draws has a relative error of 2.2%, and a mean one of 0.03 sd.
 SD_ERROR, MEAN_ERROR = 0.1, 0.2
-# The independent answers have no prior, which shrinks even a clear effect by up to this share.
-SHRINKAGE = 0.005
 
 
 def a_less_b(estimator):
@@ -48,7 +46,7 @@ def correlated(rng, n):
 
 def assert_agrees(effect, estimate, sd):
     row = effect.estimate().iloc[0]
-    assert row["estimate"] == pytest.approx(estimate, abs=MEAN_ERROR * sd, rel=SHRINKAGE)
+    assert row["estimate"] == pytest.approx(estimate, abs=MEAN_ERROR * sd)
     assert row["sd"] == pytest.approx(sd, rel=SD_ERROR)
 
 
@@ -59,12 +57,12 @@ def assert_covariance_matters(estimator, sd):
 
 @pytest.fixture(scope="module")
 def surveyed():
-    """The sum of the slopes differs between sampling units, so it has the larger design effect."""
+    """The slope of a less that of b differs between sampling units, and their sum does not."""
     rng, unit = np.random.default_rng(3), np.arange(2400) % 60
     rows = correlated(rng, len(unit))
     rows["a"] += 0.3 * rng.standard_normal(60)[unit]
-    noise = rng.normal(0, 0.2, 60)[unit] * (rows["a"] + rows["b"]) + rng.standard_normal(len(unit))
-    y = 3 * rows["a"] + rows["b"] + 0.3 * rows["age"] + 0.3 * noise
+    noise = rng.standard_normal(60)[unit] * (rows["a"] - rows["b"]) + rng.standard_normal(len(unit))
+    y = 3 * rows["a"] + rows["b"] + 0.3 * rows["age"] + 0.5 * noise
     return rows.assign(y=y, w=rng.uniform(0.5, 2, len(unit)), stratum=unit // 4, psu=unit)
 
 
@@ -93,10 +91,17 @@ def test_under_a_survey_it_has_the_variance_of_taylor_linearisation(survey, surv
     difference = a_less_b(survey)
     assert_agrees(difference, slopes @ A_LESS_B, sd)
     assert_covariance_matters(survey, sd)
-    assert difference.values.std() != pytest.approx(sd, rel=SD_ERROR), "the design must matter"
     row = difference.estimate(0.9).iloc[0]
     assert row["df"] == 45
     assert row["upper"] - row["estimate"] == pytest.approx(stats.t.ppf(0.95, 45) * row["sd"])
+
+
+def test_under_a_survey_a_sum_has_a_design_effect_of_its_own(survey, surveyed):
+    slopes, influence = weighted_regression(surveyed)
+    sd = design_sd(surveyed, influence[:, 1] + influence[:, 2])
+    total = A_RISES.draws(survey) + B_RISES.draws(survey)
+    assert_agrees(total, slopes[1] + slopes[2], sd)
+    assert total.values.std() > 1.5 * sd, "the draws' own spread must not do"
 
 
 def test_under_a_survey_a_share_has_the_variance_of_the_delta_method(survey, surveyed):
