@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.tables.notation import Context
+from coexposure.tables.notation import Array, Context, Mask
 from coexposure.words import listed
 
 # Pairs of alleles, as in Aa and AaBb.
@@ -34,14 +34,14 @@ class Numbers:
     `labels` pairs each value that the source labels with its label.
     """
 
-    values: NDArray[np.float64]
+    values: Array
     notes: tuple[str, ...] = ()
     spelled: "Callable[[], Categories] | None" = None
     labels: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)
     disagreements: tuple[Disagreement, ...] = field(default=(), kw_only=True)
 
     @property
-    def gaps(self) -> NDArray[np.bool_]:
+    def gaps(self) -> Mask:
         return np.isnan(self.values)
 
 
@@ -71,9 +71,21 @@ class Categories:
         found = find_level(value, [code for code, _ in self.labels])
         return value if found is None else self.labels[found][1]
 
+    def code_of(self, value: object) -> int | None:
+        """The position of the level that a value spells, or whose labelled code it is."""
+        return find_level(self.level_of(value), self.levels)
+
     @property
-    def gaps(self) -> NDArray[np.bool_]:
+    def gaps(self) -> Mask:
         return self.codes < 0
+
+    def by_row(self, by_level: Iterable[object], gap: object = np.nan) -> np.ndarray:
+        """Each row's entry of `by_level`, which has one for each level, and `gap` in the gaps."""
+        return np.array([*by_level, gap])[self.codes]
+
+    def cell(self, row: int) -> str:
+        """The level in a row that is no gap, as a message quotes it."""
+        return repr(self.levels[self.codes[row]][:60])
 
 
 Column = Numbers | Categories

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.tables.columns import Categories, find_level, recode
+from coexposure.tables.columns import Categories, recode
 from coexposure.tables.names import suggestion
 from coexposure.tables.notation import as_number
 from coexposure.words import listed
@@ -29,7 +29,7 @@ def stated_order(column: Categories) -> Sequence[str] | None:
 def in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
     """With the levels as listed, which must leave out none that the column has."""
     levels = column.levels
-    places = [find_level(column.level_of(level), levels) for level in order]
+    places = [column.code_of(level) for level in order]
     kept = list(dict.fromkeys(place for place in places if place is not None))
     if len(kept) < len(places) - places.count(None):
         raise InputError(f"The order of {name} names a category twice: {listed(order, most=30)}.")

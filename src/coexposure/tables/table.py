@@ -13,12 +13,12 @@ from coexposure.tables.columns import (
     Categories,
     Column,
     Numbers,
-    find_level,
     recode,
     zero_or_one,
 )
 from coexposure.tables.identifiers import as_codes
-from coexposure.words import listed
+from coexposure.tables.notation import Mask
+from coexposure.words import counted, listed
 
 _NOT_AMOUNTS = (
     "Numbering the categories would treat them as amounts: make a column of 0 and 1 for each "
@@ -29,6 +29,11 @@ _NOT_AMOUNTS = (
 def row_label(index: int, lines: NDArray[np.int64] | None = None) -> str:
     """Where a user finds a row. The first row of data is row 1."""
     return f"row {index + 1}" + ("" if lines is None else f", line {lines[index]} of the file")
+
+
+def counted_rows(rows: Mask, locate: Callable[[int], str], noun: str = "row") -> str:
+    """How many rows are marked and where they start, as in `3 rows (first in row 12)`."""
+    return f"{counted(int(rows.sum()), noun)} (first in {locate(int(np.argmax(rows)))})"
 
 
 class Part(NamedTuple):
@@ -61,7 +66,13 @@ class Table:
     warnings: tuple[str, ...] = ()
     parts: tuple[Part, ...] = ()
 
+    @property
+    def part_of_row(self) -> NDArray[np.intp]:
+        """For each row of a stack, the position of its file among the `parts`."""
+        return np.repeat(np.arange(len(self.parts)), [part.rows for part in self.parts])
+
     def locate(self, index: int) -> str:
+        """A row as messages name it, with its line and its file where those are known."""
         for part in self.parts:
             if index < part.rows:
                 return f"{row_label(index, part.lines)}, in {part.source}"
@@ -108,7 +119,7 @@ class Table:
 
 def _without_codes(column: Column, codes: Sequence[str]) -> Column:
     if isinstance(column, Categories):
-        gone = {find_level(column.level_of(code), column.levels) for code in codes}
+        gone = {column.code_of(code) for code in codes}
         kept = [index for index in range(len(column.levels)) if index not in gone]
         new_codes = np.full(len(column.levels), -1, dtype=np.intp)
         new_codes[kept] = np.arange(len(kept))

@@ -5,20 +5,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.preparation.evaluation import Array, Evaluator, Mask
-from coexposure.study.preparation.expressions import Step, parse
-from coexposure.study.preparation.idioms import ISO_DATE, lists_of_values
+from coexposure.study.preparation.evaluation import Calculation
+from coexposure.study.preparation.expressions import Node, parse
+from coexposure.study.preparation.idioms import ISO_DATE, advice_on_value_lists
 from coexposure.study.preparation.marks import marks_note, unknown_limit
 from coexposure.study.preparation.merges import conversion_warnings, merge_warnings
 from coexposure.tables.cells import limits_fault, numbers_or_bounds
 from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold
 from coexposure.tables.dates import Dates, calendar_part, read_dates, with_dates_as_text
 from coexposure.tables.names import find_name, require_name, suggestion
-from coexposure.tables.notation import as_number
-from coexposure.tables.table import Table
+from coexposure.tables.notation import Array, Mask, as_number
+from coexposure.tables.table import Table, counted_rows
 from coexposure.words import counted
 
 # A column with more may be an identifier, whose values a saved fit must not hold.
@@ -58,24 +57,24 @@ def with_derived(
         raise InputError(
             f"Cannot derive {asked.name}: there is a column {taken} already. Choose a new name."
         )
-    inputs = _Inputs(table, asked, in_use)
-    with _blamed(asked):
-        steps = parse(asked.expression)
-        advice = lists_of_values(steps)
+    inputs = _DerivedInputs(table, asked, in_use)
+    with _errors_naming(asked):
+        nodes = parse(asked.expression)
+        advice = advice_on_value_lists(nodes)
         try:
-            column, evaluator = _worked_out(steps, inputs, in_use, strict=True)
+            column, calculation = _calculated(nodes, inputs, strict=True)
         except InputError as error:
             raise InputError(advice or str(error)) from None
-    doubts = [*evaluator.doubts, *filter(None, [advice])]
+    doubts = [*calculation.doubts, *filter(None, [advice])]
     doubts += [
-        f"{step.source} is a subtraction, and no date. Compare a year or a month, as in "
+        f"{node.source} is a subtraction, and no date. Compare a year or a month, as in "
         "year(date) >= 2005, or select the rows with where (--where), which takes dates."
-        for step in steps
-        if ISO_DATE.fullmatch(step.source)
+        for node in nodes
+        if ISO_DATE.fullmatch(node.source)
     ]
     warnings = (f"Check how {asked.name} is derived. {doubt}" for doubt in doubts)
     table = replace(table, warnings=(*table.warnings, *warnings))
-    merges = list(merge_warnings(asked.name, evaluator.choices, table.names))
+    merges = list(merge_warnings(asked.name, calculation.choices, table.names))
     differed = {d for one in inputs.columns.values() for d in one.disagreements if d.of_values}
     if not merges and differed.difference(column.disagreements) and table.parts:
         merges = conversion_warnings(asked.name, column, table)
@@ -95,25 +94,24 @@ def with_derived(
 
 
 def for_new_rows(table: Table, derived: Derived, labels: Mapping[str, Mapping[str, str]]) -> Table:
-    """With the column, unless the rows have it. An error waits until the column is needed.
+    """The new rows with the derived column, unless they have it. An error waits until it is used.
 
     `labels` are the study's `level_labels`, which new rows may hold in place of the codes.
     """
     if find_name(derived.name, table.names):
         return table
     every = np.ones(table.rows, dtype=bool)
-    inputs = _Inputs(table, derived, lambda: every, derived.levels, labels)
+    inputs = _DerivedInputs(table, derived, lambda: every, derived.levels, labels)
     try:
-        with _blamed(derived):
-            steps = parse(derived.expression)
-            column: Column | str = _worked_out(steps, inputs, lambda: every, strict=False)[0]
+        with _errors_naming(derived):
+            column: Column | str = _calculated(parse(derived.expression), inputs, strict=False)[0]
     except InputError as error:
         column = f"{error} The new rows may instead hold {derived.name} itself."
     return _appended(table, derived.name, column)
 
 
 @contextmanager
-def _blamed(derived: Derived) -> Iterator[None]:
+def _errors_naming(derived: Derived) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -123,7 +121,7 @@ def _blamed(derived: Derived) -> Iterator[None]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Extended:
+class _ExtendedParser:
     """Parses the columns of `table`, and then gives the `further` ones, or raises their errors."""
 
     table: Table
@@ -138,14 +136,14 @@ class _Extended:
 
 
 def _appended(table: Table, name: str, column: Column | str) -> Table:
-    """However many columns are appended, reading one takes a single call."""
-    earlier = table.parse if isinstance(table.parse, _Extended) else _Extended(table)
-    extended = _Extended(earlier.table, (*earlier.further, column))
+    """The table with one more column. However many are appended, reading one is a single call."""
+    earlier = table.parse if isinstance(table.parse, _ExtendedParser) else _ExtendedParser(table)
+    extended = _ExtendedParser(earlier.table, (*earlier.further, column))
     return replace(table, names=(*table.names, name), parse=extended)
 
 
 @dataclass
-class _Inputs:
+class _DerivedInputs:
     """Reads each column once. `known` and `labels` are given for new rows, as in `for_new_rows`."""
 
     table: Table
@@ -158,7 +156,7 @@ class _Inputs:
     substituted: dict[str, Array] = field(default_factory=dict)
 
     def read(self, entry: str) -> Column:
-        name = require_name(entry, self.table.names, "in its expression")
+        name = self._name(entry)
         if name not in self.columns or isinstance(self.columns[name], Dates):
             column = with_dates_as_text(self.table, name)
             self.notes += column.notes
@@ -171,7 +169,7 @@ class _Inputs:
         return self.columns[name]
 
     def as_numbers(self, entry: str) -> Array:
-        name = require_name(entry, self.table.names, "in its expression")
+        name = self._name(entry)
         column = self.columns[name]
         assert isinstance(column, Categories)
         if self._is_censored(name, column):
@@ -180,28 +178,31 @@ class _Inputs:
         by_level = {level: code for level, code in codes if code is not None}
         if len(codes) == len(by_level) and by_level.keys() >= set(column.levels):
             self.notes.append(f"In {name}, derive takes the codes behind the labels as numbers.")
-            return np.array([*(by_level[level] for level in column.levels), np.nan])[column.codes]
+            return column.by_row(by_level[level] for level in column.levels)
         remedy = "Compare it with == or !=."
         return self.table.numbers(name, "a column in arithmetic or a condition", remedy).values
 
     def copied(self, entry: str) -> Column:
         """The result of an expression that only names a column."""
-        name = require_name(entry, self.table.names, "in its expression")
+        name = self._name(entry)
         if isinstance(column := self.columns[name], Categories) and self._is_censored(name, column):
             return Numbers(self._substituted(name))
         return column
 
     def part_of_date(self, part: str, entry: str) -> Column:
-        name = require_name(entry, self.table.names, "in its expression")
+        name = self._name(entry)
         dates = self.columns[name] = read_dates(self.table, name, f"the column in {part}()")
         self.notes += dates.notes
         return calendar_part(name, dates, part)
+
+    def _name(self, entry: str) -> str:
+        return require_name(entry, self.table.names, "in its expression")
 
     def _limit(self, name: str) -> float | str | None:
         return self.derived.limits.get(find_name(name, list(self.derived.limits)) or "")
 
     def _is_censored(self, name: str, column: Categories) -> bool:
-        """Classes such as <25 and 25-30 are no limits, and stay as they are."""
+        """Whether a column has values below a limit. Classes such as <25 and 25-30 are none."""
         marks = self.derived.marks
         if limits_fault(self.table, name, column, marks):
             return True
@@ -222,11 +223,6 @@ class _Inputs:
         given, divisor, values = self._limit(name), self.derived.divisor, numbers.values
         if not below.any():
             return values
-
-        def some(rows: Mask) -> str:
-            first = self.table.locate(int(np.argmax(rows)))
-            return f"{counted(int(rows.sum()), 'row')} (first in {first})"
-
         if isinstance(given, str):
             own = require_name(given, self.table.names, "given in limits")
             limits = self.table.numbers(own, "a column of limits").values
@@ -234,10 +230,12 @@ class _Inputs:
         elif given is not None:
             values = np.where(marks.gaps, values, given)
         if (unknown := below & np.isnan(values) & self.in_use()).any():
-            raise InputError(unknown_limit(name, bounds.first_mark(unknown), some(unknown), given))
+            rows = counted_rows(unknown, self.table.locate)
+            raise InputError(unknown_limit(name, bounds.first_mark(unknown), rows, given))
         if divisor is None:
+            rows = counted_rows(below, self.table.locate)
             raise InputError(
-                f"{name} is below a limit in {some(below)}, and an expression needs numbers. Give "
+                f"{name} is below a limit in {rows}, and an expression needs numbers. Give "
                 "detection=Detection() (--censored model), and each counts as its limit over √2."
             )
         self.notes += marks_note(name, bounds, self.in_use())
@@ -249,7 +247,7 @@ class _Inputs:
         return self.substituted.setdefault(name, np.where(below, values / divisor, values))
 
     def _as_in_study(self, name: str, column: Column) -> Column:
-        """New rows may hold a label where the study had its code, or the reverse."""
+        """A column of new rows coded as the study's was, which may be by label or by code."""
         assert self.labels is not None
         pairs = self.known.get(find_name(name, list(self.known)) or "")
         if pairs is None and (isinstance(column, Numbers) or column.fault):
@@ -273,51 +271,49 @@ class _Inputs:
             held.append(meanings[spellings[found or 0]])
         if pairs is None:
             numbers = [as_number(code) for code in held]
-            return column if None in numbers else Numbers(np.array([*numbers, np.nan])[text.codes])
+            return column if None in numbers else Numbers(text.by_row(numbers))
         levels = tuple(dict.fromkeys(level for _, level in pairs))
-        places: NDArray[np.intp] = np.array([*(find_level(one, levels) for one in held), -1])
+        codes = text.by_row((find_level(one, levels) for one in held), gap=-1)
         labels = tuple((code, level) for code, level in pairs if code != level)
-        return Categories(places[text.codes], levels, labels=labels)
+        return Categories(codes, levels, labels=labels)
 
 
 def _is_limit(level: str) -> bool:
     return fold(level).startswith(("<", "≤"))
 
 
-def _worked_out(
-    steps: Sequence[Step], inputs: _Inputs, in_use: Callable[[], Mask], *, strict: bool
-) -> tuple[Column, Evaluator]:
-    evaluator = Evaluator(
-        inputs.table.rows, inputs.read, inputs.as_numbers, inputs.part_of_date, strict
-    )
-    column, last, faults = evaluator(steps)
+def _calculated(
+    nodes: Sequence[Node], inputs: _DerivedInputs, strict: bool
+) -> tuple[Column, Calculation]:
+    calculation = Calculation(inputs, strict)
+    column, last, faults = calculation(nodes)
     if last.kind == "column":
         column = inputs.copied(str(last.value))
-    faults = np.where(in_use(), faults, 0) if faults.any() else faults
-    if fault := evaluator.first_fault(faults, inputs.table.locate):
+    faults = np.where(inputs.in_use(), faults, 0) if faults.any() else faults
+    if fault := calculation.first_fault(faults):
         raise InputError(
             f"{fault}. Correct the values or the expression, or give those rows a value with "
             "ifelse, where NA is a gap."
         )
-    inherited = tuple(dict.fromkeys(_disagreements(steps, inputs, column)))
+    inherited = tuple(dict.fromkeys(_disagreements(nodes, inputs, column)))
     notes = tuple(dict.fromkeys(inputs.notes))
-    return replace(column, notes=notes, disagreements=inherited), evaluator
+    return replace(column, notes=notes, disagreements=inherited), calculation
 
 
 def _disagreements(
-    steps: Sequence[Step], inputs: _Inputs, result: Column
+    nodes: Sequence[Node], inputs: _DerivedInputs, result: Column
 ) -> Iterator[Disagreement]:
-    """Those of the inputs, but for what an `ifelse` was written to mend."""
-    kinds, columns = {step.kind for step in steps}, inputs.columns.values()
+    """The inputs' disagreements between files, but for what an `ifelse` was written to mend."""
+    kinds, columns = {node.kind for node in nodes}, inputs.columns.values()
     chooses = "ifelse" in kinds and not kinds & {"and", "or"}
-    by_file = "ifelse" in kinds and any(_tells_the_file(inputs.table, one) for one in columns)
+    by_file = "ifelse" in kinds and any(_is_constant_by_file(inputs.table, one) for one in columns)
     for one in columns:
         filled = chooses and (one.gaps & ~result.gaps).any()
         yield from (d for d in one.disagreements if not (by_file if d.of_values else filled))
 
 
-def _tells_the_file(table: Table, column: Column) -> bool:
-    """Whether it has one value in each of the stacked files, as a cycle's number does."""
+def _is_constant_by_file(table: Table, column: Column) -> bool:
+    """Whether a column has one value in each stacked file, as a cycle's number does."""
     values = column.values if isinstance(column, Numbers) else column.codes
     by_file = np.split(values, np.cumsum([part.rows for part in table.parts[:-1]], dtype=int))
     return len(by_file) > 1 and all(np.all(own == own[:1]) for own in by_file)

@@ -8,21 +8,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.preparation.expressions import DATE_PARTS, Step
-from coexposure.study.preparation.idioms import number_of_classes
+from coexposure.study.preparation.expressions import DATE_PARTS, Node
+from coexposure.study.preparation.idioms import advice_on_class_count
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
 from coexposure.tables.names import suggestion
-from coexposure.tables.notation import COMPARISONS, as_number
-from coexposure.words import counted, listed
+from coexposure.tables.notation import COMPARISONS, Array, Mask
+from coexposure.tables.table import Table, counted_rows
+from coexposure.words import listed
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+# Each row's fault, numbered from 1, or 0 for none.
+FaultCodes = NDArray[np.int32]
 
 _ARITHMETIC: dict[str, Callable[..., Array]] = {
     "+": np.add,
@@ -36,7 +37,7 @@ _ARITHMETIC: dict[str, Callable[..., Array]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
 }
-_SIGNS = {"+": np.positive, "-": np.negative}
+_SIGNS: dict[str, Callable[..., Array]] = {"+": np.positive, "-": np.negative}
 _WITHOUT_VALUE = {
     "log": "takes the log of zero or less",
     "sqrt": "takes the root of a negative number",
@@ -44,11 +45,11 @@ _WITHOUT_VALUE = {
 
 
 class Value(NamedTuple):
-    """A part of an expression. `faults` numbers each row's fault from 1, and is 0 for none."""
+    """What a node of an expression comes to in each row."""
 
     column: Column
-    step: Step
-    faults: NDArray[np.int32]
+    node: Node
+    faults: FaultCodes
 
 
 class Choice(NamedTuple):
@@ -60,79 +61,87 @@ class Choice(NamedTuple):
     result: Column
 
 
+class Inputs(Protocol):
+    """The columns that an expression reads, each by the name that the user wrote for it."""
+
+    table: Table
+
+    def read(self, entry: str) -> Column: ...
+
+    def as_numbers(self, entry: str) -> Array: ...
+
+    def part_of_date(self, part: str, entry: str) -> Column: ...
+
+
 @dataclass
-class Evaluator:
-    """`read` gives a column by name, and `as_numbers` the numbers behind one of categories.
-    `part_of_date` gives the year, the month or the weekday of a column.
+class Calculation:
+    """The working out of one expression from its `inputs`.
 
     Unless `strict`, a comparison may name a category that no row has. `faults` words each fault.
     `doubts` gathers warnings, and `choices` each `ifelse` between two things that vary.
     """
 
-    rows: int
-    read: Callable[[str], Column]
-    as_numbers: Callable[[str], Array]
-    part_of_date: Callable[[str, str], Column]
+    inputs: Inputs
     strict: bool
     faults: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
 
-    def __call__(self, steps: Sequence[Step]) -> Value:
+    def __call__(self, nodes: Sequence[Node]) -> Value:
         stack: list[Value] = []
-        for step in steps:
-            start = len(stack) - step.arity
-            stack[start:] = [
-                self._operation(step, stack[start:]) if step.arity else self._leaf(step)
-            ]
+        for node in nodes:
+            start = len(stack) - len(node.operands)
+            value = self._operation(node, stack[start:]) if node.operands else self._leaf(node)
+            stack[start:] = [value]
         return stack[0]
 
-    def first_fault(self, faults: NDArray[np.int32], locate: Callable[[int], str]) -> str:
-        """The words for the fault of the first row that has one. Empty if none has."""
+    def first_fault(self, faults: FaultCodes) -> str:
+        """The words for the fault of the first row that has one, or else an empty text."""
         if not faults.any():
             return ""
-        first = int(np.argmax(faults > 0))
-        rows = counted(int(np.sum(faults == faults[first])), "row")
-        return f"{self.faults[faults[first] - 1]} in {rows} (first in {locate(first)})"
+        first = faults[np.argmax(faults > 0)]
+        rows = counted_rows(faults == first, self.inputs.table.locate)
+        return f"{self.faults[first - 1]} in {rows}"
 
-    def _leaf(self, step: Step) -> Value:
-        none = np.broadcast_to(np.int32(0), self.rows)
-        if step.kind == "column":
-            return Value(self.read(str(step.value)), step, none)
-        if step.kind in DATE_PARTS:
-            return Value(self.part_of_date(step.kind, str(step.value)), step, none)
-        if step.kind == "number":
-            return Value(Numbers(np.broadcast_to(float(step.value), self.rows)), step, none)
-        codes = np.broadcast_to(np.intp(0), self.rows)
-        return Value(Categories(codes, (str(step.value).strip(),)), step, none)
+    def _leaf(self, node: Node) -> Value:
+        rows, text = self.inputs.table.rows, str(node.value)
+        if node.kind == "column":
+            column = self.inputs.read(text)
+        elif node.kind in DATE_PARTS:
+            column = self.inputs.part_of_date(node.kind, text)
+        elif node.kind == "number":
+            column = Numbers(np.broadcast_to(float(node.value), rows))
+        else:
+            column = Categories(np.broadcast_to(np.intp(0), rows), (text.strip(),))
+        return Value(column, node, np.broadcast_to(np.int32(0), rows))
 
-    def _operation(self, step: Step, given: list[Value]) -> Value:
-        if step.kind == "ifelse":
-            return self._choice(step, *given)
+    def _operation(self, node: Node, given: list[Value]) -> Value:
+        if node.kind == "ifelse":
+            return self._choice(node, *given)
         faults = reduce(np.maximum, (one.faults for one in given))
-        if step.kind == "is_missing":
-            return Value(Numbers(np.where(faults, np.nan, given[0].column.gaps)), step, faults)
-        if step.kind == "cut":
-            return Value(self._classes(*given), step, faults)
-        if step.kind in COMPARISONS:
-            return Value(Numbers(self._comparison(step.kind, *given)), step, faults)
-        if step.kind in _ARITHMETIC:
-            return self._arithmetic(step, [self._numbers(one) for one in given], faults)
-        return self._logic(step, [self._truth(one) for one in given])
+        if node.kind == "is_missing":
+            return Value(Numbers(np.where(faults, np.nan, given[0].column.gaps)), node, faults)
+        if node.kind == "cut":
+            return Value(self._classes(*given), node, faults)
+        if node.kind in COMPARISONS:
+            return Value(Numbers(self._comparison(node.kind, *given)), node, faults)
+        if node.kind in _ARITHMETIC:
+            return self._arithmetic(node, [self._numbers(one) for one in given], faults)
+        return self._logic(node, [self._truth(one) for one in given])
 
-    def _arithmetic(self, step: Step, values: list[Array], faults: NDArray[np.int32]) -> Value:
-        function = _SIGNS[step.kind] if step.kind in _SIGNS and step.arity == 1 else None
+    def _arithmetic(self, node: Node, values: list[Array], faults: FaultCodes) -> Value:
+        functions = _SIGNS if node.kind in _SIGNS and len(values) == 1 else _ARITHMETIC
         with np.errstate(all="ignore"):
-            result = (function or _ARITHMETIC[step.kind])(*values)
+            result = functions[node.kind](*values)
         gaps = reduce(np.logical_or, map(np.isnan, values))  # To numpy, NaN ^ 0 is 1.
         wrong = ~gaps & ~np.isfinite(result)
-        if step.kind == "/":
-            faults = self._fault(faults, wrong & (values[1] == 0), f"{step.source} divides by zero")
-        what = _WITHOUT_VALUE.get(step.kind, "is infinite or undefined")
-        faults = self._fault(faults, wrong, f"{step.source} {what}")
-        return Value(Numbers(np.where(gaps | wrong, np.nan, result)), step, faults)
+        if node.kind == "/":
+            faults = self._fault(faults, wrong & (values[1] == 0), f"{node.source} divides by zero")
+        what = _WITHOUT_VALUE.get(node.kind, "is infinite or undefined")
+        faults = self._fault(faults, wrong, f"{node.source} {what}")
+        return Value(Numbers(np.where(gaps | wrong, np.nan, result)), node, faults)
 
-    def _fault(self, faults: NDArray[np.int32], rows: Mask, words: str) -> NDArray[np.int32]:
+    def _fault(self, faults: FaultCodes, rows: Mask, words: str) -> FaultCodes:
         if not (new := rows & (faults == 0)).any():
             return faults
         self.faults.append(words)
@@ -141,39 +150,39 @@ class Evaluator:
     def _numbers(self, value: Value) -> Array:
         if isinstance(value.column, Numbers):
             return value.column.values
-        if value.step.kind == "weekday":
+        if value.node.kind == "weekday":
             return np.where(value.column.gaps, np.nan, value.column.codes + 1)
-        if value.step.kind == "column":
-            return self.as_numbers(str(value.step.value))
+        if value.node.kind == "column":
+            return self.inputs.as_numbers(str(value.node.value))
         raise InputError(
-            f"{value.step.source} is text, where a number is needed. Compare it with == or !=. A "
+            f"{value.node.source} is text, where a number is needed. Compare it with == or !=. A "
             "column's name goes in backticks, not in quotes."
         )
 
-    def _truth(self, value: Value) -> tuple[Array, NDArray[np.int32]]:
-        """A code such as 2 for "no" must not pass for true."""
+    def _truth(self, value: Value) -> tuple[Array, FaultCodes]:
+        """A condition as 0 and 1. Any other number, such as a code 2 for "no", is a fault."""
         values = self._numbers(value)
         odd = ~np.isnan(values) & (values != 0) & (values != 1)
-        words = f"{value.step.source} is a condition, but is neither 0 nor 1"
+        words = f"{value.node.source} is a condition, but is neither 0 nor 1"
         return np.where(odd, np.nan, values), self._fault(value.faults, odd, words)
 
-    def _logic(self, step: Step, given: list[tuple[Array, NDArray[np.int32]]]) -> Value:
+    def _logic(self, node: Node, given: list[tuple[Array, FaultCodes]]) -> Value:
         """Kleene's logic, as in R: a gap gives a gap, unless the other side settles the answer."""
-        if step.kind == "not":
-            return Value(Numbers(1 - given[0][0]), step, given[0][1])
+        if node.kind == "not":
+            return Value(Numbers(1 - given[0][0]), node, given[0][1])
         (left, first), (right, second) = given
-        decisive = float(step.kind == "or")
+        decisive = float(node.kind == "or")
         settled = (left == decisive) | (right == decisive)
         result = np.where(settled, decisive, np.minimum(left, right))
-        return Value(Numbers(result), step, np.where(settled, 0, np.maximum(first, second)))
+        return Value(Numbers(result), node, np.where(settled, 0, np.maximum(first, second)))
 
-    def _choice(self, step: Step, condition: Value, yes: Value, no: Value) -> Value:
+    def _choice(self, node: Node, condition: Value, yes: Value, no: Value) -> Value:
         truth, faults = self._truth(condition)
         sides = [truth == 1, truth == 0]
         result = self._chosen(sides, yes, no)
-        if not {yes.step.kind, no.step.kind} & {"number", "text"}:
+        if not {yes.node.kind, no.node.kind} & {"number", "text"}:
             self.choices.append(Choice(yes, no, sides, result))
-        return Value(result, step, np.select(sides, [yes.faults, no.faults], faults))
+        return Value(result, node, np.select(sides, [yes.faults, no.faults], faults))
 
     def _chosen(self, sides: list[Mask], yes: Value, no: Value) -> Column:
         texts = [one.column for one in (yes, no) if isinstance(one.column, Categories)]
@@ -191,7 +200,7 @@ class Evaluator:
 
     def _comparison(self, sign: str, left: Value, right: Value) -> Array:
         for one in (left, right):
-            if one.step.kind == "number" and np.isnan(float(one.step.value)):
+            if one.node.kind == "number" and np.isnan(float(one.node.value)):
                 raise InputError("a comparison with NA is always a gap. Use is_missing().")
         same = None
         if sign in ("==", "!="):
@@ -203,40 +212,39 @@ class Evaluator:
         return np.where(np.isnan(a) | np.isnan(b), np.nan, COMPARISONS[sign](a, b))
 
     def _same_category(self, value: Value, other: Value) -> Mask | None:
-        """None unless `value` is a category, and `other` is one too or is a constant."""
-        column, step = value.column, other.step
-        if value.step.kind == "text" and step.kind != "text":
-            return np.zeros(self.rows, dtype=bool) if other.column.gaps.all() else None
+        """The rows in which the category `value` equals `other`, or None if they are numbers."""
+        column, node = value.column, other.node
+        if value.node.kind == "text" and node.kind != "text":
+            return np.zeros_like(column.gaps) if other.column.gaps.all() else None
         if not isinstance(column, Categories):
             return None
-        if step.kind not in ("text", "number"):
+        if node.kind not in ("text", "number"):
             if not isinstance(other.column, Categories):
                 return None
             places = (find_level(level, column.levels) for level in other.column.levels)
             theirs = recode(other.column.codes, [-1 if k is None else k for k in places])
             return column.codes == theirs
-        if step.kind == "number" and column.fault:
+        if node.kind == "number" and column.fault:
             return None
-        wanted = level_text(step.value)
-        level = find_level(column.level_of(wanted), column.levels)
+        wanted = level_text(node.value)
+        level = column.code_of(wanted)
         if level is None and self.strict:
             raise InputError(
-                f"{value.step.source} has no category {wanted!r}. "
+                f"{value.node.source} has no category {wanted!r}. "
                 f"{suggestion(wanted, column.levels, 'categories')}"
             )
-        return np.zeros(self.rows, dtype=bool) if level is None else column.codes == level
+        return np.zeros_like(column.gaps) if level is None else column.codes == level
 
     def _classes(self, value: Value, *breaks: Value) -> Categories:
-        """Each class holds its lower bound, as those of BMI do. Their codes count from 1."""
-        bounds = [as_number("".join(one.step.source.split())) for one in breaks]
-        rising = [bound for bound in bounds if bound is not None]
-        if len(rising) < len(bounds) or any(a >= b for a, b in pairwise(rising)):
+        """The classes of `cut`, coded from 1. Each holds its lower bound, as those of BMI do."""
+        rising = [one.node.number for one in breaks if one.node.number is not None]
+        if len(rising) < len(breaks) or any(a >= b for a, b in pairwise(rising)):
             raise InputError(
                 "cut takes a value and then rising numbers, as in cut(bmi, 25, 30), not "
-                f"{listed(one.step.source for one in breaks)}."
+                f"{listed(one.node.source for one in breaks)}."
             )
         values, shown = self._numbers(value), [level_text(bound) for bound in rising]
-        if doubt := number_of_classes(value.step, [one.step for one in breaks], values):
+        if doubt := advice_on_class_count(value.node, [one.node for one in breaks], values):
             self.doubts.append(doubt)
         between = (f"{low} to under {high}" for low, high in pairwise(shown))
         levels = (f"under {shown[0]}", *between, f"{shown[-1]} or more")
@@ -246,5 +254,5 @@ class Evaluator:
 
 
 def _is_amount(column: Column) -> bool:
-    """Whether it is, or is meant as, numbers. NA goes with text as well."""
+    """Whether a column is, or is meant as, numbers. NA goes with text as well."""
     return not column.gaps.all() if isinstance(column, Numbers) else bool(column.fault)

@@ -1,4 +1,4 @@
-"""Parse the expressions of `derive`, by precedence climbing, into steps in postfix order.
+"""Parse the expressions of `derive` and `where`, by precedence climbing.
 
 The grammar is what R, Stata and Python share, with the spellings of each. Nothing is run as code.
 """
@@ -6,11 +6,12 @@ The grammar is what R, Stata and Python share, with the spellings of each. Nothi
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from coexposure.errors import InputError
 from coexposure.tables.notation import as_number
-from coexposure.words import listed
+from coexposure.words import counted, listed
 
 MAX_LENGTH, MAX_DEPTH = 10_000, 50
 DATE_PARTS = ("year", "month", "weekday")
@@ -57,36 +58,29 @@ _TOKEN = re.compile(
 )
 
 
-class Step(NamedTuple):
-    """A "number", a "text" or a "column", with its `value`; or an operation on `arity` values.
+@dataclass(eq=False)
+class Node:
+    """A "number", a "text" or a "column", with its `value`; or an operation on its `operands`.
 
-    One of the `DATE_PARTS` has the name of its column as its value.
-
-    `source` is the part of the expression that it completes.
+    One of the `DATE_PARTS` has the name of its column as its value. `source` is the part of the
+    expression that the node stands for.
     """
 
     kind: str
     source: str
     value: float | str = ""
-    arity: int = 0
-
-
-class Node(NamedTuple):
-    """A step, with the nodes of the values that it works on."""
-
-    step: Step
-    operands: "tuple[Node, ...]"
+    operands: "Sequence[Node]" = ()
 
     @property
     def number(self) -> float | None:
-        """Its value, if it is written as a number, with or without a sign."""
-        if self.step.kind == "column" or self.step.arity > 1:
+        """The node's value, if it is written as a number, with or without a sign."""
+        if self.kind == "column" or len(self.operands) > 1:
             return None
-        return as_number("".join(self.step.source.split()))
+        return as_number("".join(self.source.split()))
 
     @property
     def is_constant(self) -> bool:
-        return self.step.kind == "text" or self.number is not None
+        return self.kind == "text" or self.number is not None
 
 
 class _Token(NamedTuple):
@@ -96,7 +90,8 @@ class _Token(NamedTuple):
     end: int
 
 
-def parse(expression: str) -> list[Step]:
+def parse(expression: str) -> list[Node]:
+    """The nodes of an expression, each after its operands, so that the last is the whole."""
     if len(expression) > MAX_LENGTH:
         raise InputError(
             f"it has {len(expression):,} characters, and the limit is {MAX_LENGTH:,}. Derive its "
@@ -105,17 +100,7 @@ def parse(expression: str) -> list[Step]:
     parser = _Parser(expression)
     parser.expression(0, 0)
     parser.expect("", "an operator")
-    return parser.steps
-
-
-def nodes(steps: Sequence[Step]) -> list[Node]:
-    """A node for each step, in their order."""
-    made, stack = [], list[Node]()
-    for step in steps:
-        start = len(stack) - step.arity
-        stack[start:] = [Node(step, tuple(stack[start:]))]
-        made.append(stack[-1])
-    return made
+    return parser.nodes
 
 
 def _token(found: re.Match[str]) -> _Token:
@@ -127,7 +112,7 @@ def _token(found: re.Match[str]) -> _Token:
 
 class _Parser:
     def __init__(self, source: str) -> None:
-        self.source, self.steps, self.at = source, list[Step](), 0
+        self.source, self.nodes, self.at = source, list[Node](), 0
         self.tokens = [*map(_token, _TOKEN.finditer(source))]
         self.tokens.append(_Token("sign", "", len(source), len(source)))
 
@@ -135,77 +120,79 @@ class _Parser:
     def next(self) -> _Token:
         return self.tokens[self.at]
 
-    def expression(self, least: int, depth: int) -> None:
-        """An operand, and all that is joined to it by operators of at least this precedence."""
+    def expression(self, least: int, depth: int) -> Node:
+        """Parse an operand, and what operators of at least this precedence join to it."""
         if depth > MAX_DEPTH:
             raise InputError(
                 f"it is nested more than {MAX_DEPTH} deep. Derive its parts as separate columns."
             )
         start, compared = self.next.start, False
-        self._operand(depth + 1)
+        left = self._operand(depth + 1)
         while (precedence := _PRECEDENCE.get(sign := self.next.text, -1)) >= least:
             if compared and precedence == _COMPARISON:
                 raise InputError("comparisons do not chain. Write a < b and b < c.")
             compared = precedence == _COMPARISON
             self.at += 1
             # A power binds to the right, and its exponent may have a sign.
-            self.expression(_SIGN if sign == "^" else precedence + 1, depth + 1)
-            self._add(sign, start, arity=2)
+            right = self.expression(_SIGN if sign == "^" else precedence + 1, depth + 1)
+            left = self._add(sign, start, operands=[left, right])
+        return left
 
     def expect(self, sign: str, wanted: str) -> None:
         if self.next.text != sign:
             raise self._unexpected(wanted)
         self.at += 1
 
-    def _operand(self, depth: int) -> None:
+    def _operand(self, depth: int) -> Node:
         token = self.next
         if token.kind == "sign" and token.text not in ("(", "not", "-", "+"):
             raise self._unexpected("a column, a number or a function")
         self.at += 1
         if token.text == "(":
-            self.expression(0, depth)
+            bracketed = self.expression(0, depth)
             self.expect(")", "an operator or a closing bracket")
-        elif token.kind == "sign":
-            self.expression(_NOT if token.text == "not" else _SIGN, depth)
-            self._add(token.text, token.start, arity=1)
-        elif token.kind == "word" and self.next.text == "(":
-            self._call(token, depth)
-        elif token.kind == "number" or token.text in _CONSTANTS:
+            return bracketed
+        if token.kind == "sign":
+            operand = self.expression(_NOT if token.text == "not" else _SIGN, depth)
+            return self._add(token.text, token.start, operands=[operand])
+        if token.kind == "word" and self.next.text == "(":
+            return self._call(token, depth)
+        if token.kind == "number" or token.text in _CONSTANTS:
             value = float(_CONSTANTS.get(token.text, token.text))
             if math.isinf(value):
                 raise InputError(f"{token.text[:30]} is too large for a number.")
-            self._add("number", token.start, value)
-        elif token.kind == "word":
-            self._add("column", token.start, token.text)
-        else:
-            self._add(token.kind, token.start, token.text[1:-1])
+            return self._add("number", token.start, value)
+        if token.kind == "word":
+            return self._add("column", token.start, token.text)
+        return self._add(token.kind, token.start, token.text[1:-1])
 
-    def _call(self, token: _Token, depth: int) -> None:
-        name, count = token.text.lower(), 0
+    def _call(self, token: _Token, depth: int) -> Node:
+        name, arguments = token.text.lower(), list[Node]()
         if name not in _FUNCTIONS:
             raise InputError(
                 f"there is no function {token.text}. The functions are {listed(_FUNCTIONS)}."
             )
-        while not count or self.next.text == ",":
+        while not arguments or self.next.text == ",":
             self.at += 1
-            self.expression(0, depth)
-            count += 1
+            arguments.append(self.expression(0, depth))
         self.expect(")", "an operator, a comma or a closing bracket")
         fewest, most = _FUNCTIONS[name]
-        if not fewest <= count <= most:
-            wanted = f"{fewest}{' or more' * (most > fewest)} argument{'s' * (most > 1)}"
-            raise InputError(f"{name} takes {wanted}, not {count}.")
-        if name in DATE_PARTS:  # A date is read as no other column is, so the two make one step.
-            if (date := self.steps.pop()).kind != "column":
-                raise InputError(f"{name} takes a column of dates, and not {date.source}.")
-            self._add(name, token.start, date.value)
-        else:
-            self._add(name, token.start, arity=count)
+        if not fewest <= len(arguments) <= most:
+            wanted = f"{fewest} or more arguments" if most > fewest else counted(most, "argument")
+            raise InputError(f"{name} takes {wanted}, not {len(arguments)}.")
+        if name not in DATE_PARTS:
+            return self._add(name, token.start, operands=arguments)
+        # A date is read as no other column is, so the function and its column make one node.
+        if (date := self.nodes.pop()).kind != "column":
+            raise InputError(f"{name} takes a column of dates, and not {date.source}.")
+        return self._add(name, token.start, date.value)
 
-    def _add(self, kind: str, start: int, value: float | str = "", arity: int = 0) -> None:
-        self.steps.append(
-            Step(kind, self.source[start : self.tokens[self.at - 1].end], value, arity)
-        )
+    def _add(
+        self, kind: str, start: int, value: float | str = "", operands: Sequence[Node] = ()
+    ) -> Node:
+        source = self.source[start : self.tokens[self.at - 1].end]
+        self.nodes.append(Node(kind, source, value, operands))
+        return self.nodes[-1]
 
     def _unexpected(self, wanted: str) -> InputError:
         token = self.next

@@ -8,18 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.preparation.evaluation import Array, Mask
-from coexposure.study.preparation.expressions import Step, nodes
+from coexposure.study.preparation.expressions import Node
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.tables.columns import Column, Numbers, level_text
 from coexposure.tables.names import find_name
-from coexposure.tables.notation import COMPARISONS, as_number
+from coexposure.tables.notation import COMPARISONS, Array, Mask, as_number
 from coexposure.tables.screening import codes_among, screen_answers
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
 # These hand a code on as it is, or never ask how large it is.
-_BLIND = {"==", "!=", "is_missing", "ifelse", "and", "or", "not"}
+_NEEDING_NO_AMOUNT = {"==", "!=", "is_missing", "ifelse", "and", "or", "not"}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 # A row that stands for more people than this tells no more about what is common.
 _MOST_REPEATS = 1_000
@@ -29,7 +28,7 @@ class Use(NamedTuple):
     """An expression or a condition as messages call it, and the `rows` in which it counts."""
 
     called: str
-    steps: Sequence[Step]
+    nodes: Sequence[Node]
     rows: Mask
 
 
@@ -40,15 +39,15 @@ def hidden_code_warnings(
     screened: Collection[str],
     people: NDArray[np.int64],
 ) -> Iterator[str]:
-    """One for each column that is not `screened` in a role of its own."""
+    """A warning for each column with such codes that is not `screened` in a role of its own."""
     amounts: dict[str, list[Use]] = {}
     comparisons: dict[str, list[tuple[str, float]]] = {}
     for use in uses:
-        for node in nodes(use.steps):
-            kind = node.step.kind
-            for operand in (one for one in node.operands if one.step.kind == "column"):
-                name = find_name(str(operand.step.value), table.names) or ""
-                if kind not in _BLIND and name and name not in screened:
+        for node in use.nodes:
+            kind = node.kind
+            for operand in (one for one in node.operands if one.kind == "column"):
+                name = find_name(str(operand.value), table.names) or ""
+                if kind not in _NEEDING_NO_AMOUNT and name and name not in screened:
                     amounts.setdefault(name, []).append(use)
                 bounds = (one.number for one in node.operands if kind in (*COMPARISONS, "cut"))
                 # Read from the column's side, 7 > x parts the values as x >= 7 does.
@@ -58,10 +57,10 @@ def hidden_code_warnings(
                 )
     for name, own in amounts.items():
         with suppress(InputError):  # A date has no codes, and a fault is reported where it counts.
-            yield from _screened(table, name, own, comparisons[name], recipe, people)
+            yield from _column_warnings(table, name, own, comparisons[name], recipe, people)
 
 
-def _screened(
+def _column_warnings(
     table: Table,
     name: str,
     uses: Sequence[Use],
@@ -80,19 +79,15 @@ def _screened(
     rows = np.any([use.rows for use in uses], axis=0) & known
     # The user knows of a code that some comparison tells from the nearest true value.
     for sign, bound in comparisons:
-        compare = COMPARISONS[sign]
         if sign in ("==", "!="):
             rows &= values != bound
         else:
-            rows &= compare(values, bound) == compare(
-                np.clip(values, rest.min(), rest.max()), bound
-            )
+            nearest = np.clip(values, rest.min(), rest.max())
+            rows &= COMPARISONS[sign](values, bound) == COMPARISONS[sign](nearest, bound)
     if not (coded := rows & np.isin(values, codes)).any():
-        return (
-            screen_answers(name, column, np.flatnonzero(rows), table.locate)
-            if column.labels
-            else []
-        )
+        if not column.labels:
+            return []
+        return screen_answers(name, column, np.flatnonzero(rows), table.locate)
     found = [level_text(code) for code in np.unique(values[coded])]
     called = next(use.called for use in uses if np.any(use.rows & coded))
     holders = [
@@ -112,8 +107,8 @@ def _screened(
 
 
 def _codes(column: Column) -> Array:
-    """The numbers, or those behind the labels."""
+    """A column's numbers, or the codes behind its labels."""
     if isinstance(column, Numbers):
         return column.values
     by_level = {level: as_number(code) for code, level in column.labels}
-    return np.array([*map(by_level.get, column.levels), None], dtype=float)[column.codes]
+    return column.by_row(map(by_level.get, column.levels)).astype(float)

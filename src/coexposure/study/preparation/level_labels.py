@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from coexposure.errors import InputError
-from coexposure.tables.columns import Categories, Column, find_level, recode
+from coexposure.tables.columns import Categories, Column, recode
 from coexposure.tables.identifiers import as_codes
 from coexposure.tables.table import Table
 from coexposure.words import listed
@@ -31,7 +31,7 @@ def with_level_labels(table: Table, labels: LevelLabels, *, strict: bool) -> Tab
 
 
 def _labelled(name: str, column: Categories, labels: Mapping[str, str], strict: bool) -> Categories:
-    places = {code: find_level(column.level_of(code), column.levels) for code in labels}
+    places = {code: column.code_of(code) for code in labels}
     named = {place: labels[code] for code, place in places.items() if place is not None}
     if strict and not named:
         raise InputError(

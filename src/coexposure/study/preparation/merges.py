@@ -21,7 +21,7 @@ _AMONG = "the columns that it merges"
 
 
 def merge_warnings(name: str, choices: Sequence[Choice], names: Sequence[str]) -> Iterator[str]:
-    """For the `choices` that the derived column `name` makes. `names` are the table's columns."""
+    """Warnings about the `choices` of the derived column `name`, in a table with these `names`."""
     for choice in choices:
         yes, no = (_columns(one) for one in (choice.yes, choice.no))
         if not (yes and no) or yes == no:
@@ -29,7 +29,7 @@ def merge_warnings(name: str, choices: Sequence[Choice], names: Sequence[str]) -
         known = next((one for one in map(successors_of, sorted(yes - no)) if one), None)
         if known and known.columns & (no - yes):
             if _is_unconverted(known, choice):
-                sides = f"{choice.yes.step.source} with {choice.no.step.source}"
+                sides = f"{choice.yes.node.source} with {choice.no.node.source}"
                 yield f"{name} merges {sides}, which are not alike. {known.advice(names)}"
                 return
             if known.has_isomers:  # Their sums fell several times over, and are rightly merged.
@@ -39,40 +39,39 @@ def merge_warnings(name: str, choices: Sequence[Choice], names: Sequence[str]) -
 
 
 def conversion_warnings(name: str, column: Column, table: Table) -> list[str]:
-    """For a column that was derived to make the stacked files alike, if they still differ."""
-    files = np.repeat(np.arange(len(table.parts)), [part.rows for part in table.parts])
-    origins = {part.source: files == k for k, part in enumerate(table.parts)}
+    """Warnings if stacked files still differ in a column that was derived to make them alike."""
+    origins = {part.source: table.part_of_row == k for k, part in enumerate(table.parts)}
     return [one.text for one in disagreements_within(name, column, origins, "the stacked files")]
 
 
 def _columns(value: Value) -> set[str]:
-    return {str(step.value).upper() for step in parse(value.step.source) if step.kind == "column"}
+    return {str(node.value).upper() for node in parse(value.node.source) if node.kind == "column"}
 
 
 def _is_unconverted(known: Successors, choice: Choice) -> bool:
     sides = choice.yes, choice.no
     if known.are_codes:
-        return all(one.step.kind == "column" for one in sides)
+        return all(one.node.kind == "column" for one in sides)
     if known.has_isomers:
         held = [_columns(one) & known.columns for one in sides]
         return any(0 < len(own.intersection(f)) < len(f) for own in held for f in known.forms)
-    first, second = (
-        [
-            (step.kind, "" if step.kind == "column" else step.value)
-            for step in parse(one.step.source)
-        ]
-        for one in sides
-    )
-    return first == second
+    return _formula(choice.yes) == _formula(choice.no)
+
+
+def _formula(value: Value) -> list[object]:
+    """The operations and constants of an expression, whichever columns it names."""
+    nodes = parse(value.node.source)
+    return [(node.kind, "" if node.kind == "column" else node.value) for node in nodes]
 
 
 def _compared(name: str, choice: Choice) -> list[str]:
-    """Columns that hardly any row has both of are compared in the rows that each one gives.
+    """Warnings if the two columns of an `ifelse` seem to differ in units or codes.
 
-    Others may be different things that are rightly chosen between, such as two times. They are
-    compared only if they rise together, and then in the rows that have both.
+    Columns that hardly any row has both of are compared in the rows that each one gives. Others
+    may be different things that are rightly chosen between, such as two times. They are compared
+    only if they rise together, and then in the rows that have both.
     """
-    columns = {one.step.source: one.column for one in (choice.yes, choice.no)}
+    columns = {one.node.source: one.column for one in (choice.yes, choice.no)}
     a, b = columns.values()
     both = ~a.gaps & ~b.gaps
     if both.sum() < _FEWEST_SHARED:

@@ -7,7 +7,6 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coexposure.designs.incomplete import substitution_rule
 from coexposure.errors import InputError
@@ -17,7 +16,7 @@ from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.frequency import read_frequencies
 from coexposure.study.keywords.spec import StudySpec
 from coexposure.study.keywords.survey import Survey
-from coexposure.study.preparation.conditions import Verdict, judge
+from coexposure.study.preparation.conditions import Filter, row_filter
 from coexposure.study.preparation.derive import Derived, with_derived
 from coexposure.study.preparation.expressions import parse
 from coexposure.study.preparation.hidden_codes import Use, hidden_code_warnings
@@ -25,6 +24,7 @@ from coexposure.study.preparation.level_labels import with_level_labels
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.tables.columns import level_text
 from coexposure.tables.names import find_name, match_names
+from coexposure.tables.notation import Mask
 from coexposure.tables.table import Table
 
 MAX_DERIVED = 2_000
@@ -61,27 +61,27 @@ def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
     warnings = [text for name, own in merges.items() if name not in exempt for text in own]
     if derived or spec.where:
         with suppress(InputError):  # If the frequencies are at fault, the study will say so.
-            warnings += _screened(labelled, spec, recipe)
+            warnings += _warnings(labelled, spec, recipe)
     return replace(labelled, warnings=(*labelled.warnings, *dict.fromkeys(warnings))), recipe
 
 
-def _screened(table: Table, spec: StudySpec, recipe: Recipe) -> Iterator[str]:
+def _warnings(table: Table, spec: StudySpec, recipe: Recipe) -> Iterator[str]:
     """Warnings about the conditions, and about codes in the columns that have no role."""
     frequency = find_name(spec.frequency, table.names) if spec.frequency else None
     people = read_frequencies(table, frequency, np.ones(table.rows, dtype=bool))
-    verdicts = _verdicts(table, spec)
-    rows = np.all([people > 0, *(one.meet for one in verdicts.values())], axis=0)
-    uses = [Use(f"the condition {text}", one.steps, rows) for text, one in verdicts.items()]
+    filters = _filters(table, spec)
+    rows = np.all([people > 0, *(one.meet for one in filters.values())], axis=0)
+    uses = [Use(f"the condition {text}", one.nodes, rows) for text, one in filters.items()]
     for one in recipe.derived:
         counts = rows & ~table.column(one.name).gaps
         uses.append(Use(f"the expression of {one.name}", parse(one.expression), counts))
     with_roles = _matched([*as_list(spec.outcome), *spec.exposures, *spec.covariates], table.names)
-    yield from (doubt for one in verdicts.values() for doubt in one.doubts)
+    yield from (doubt for one in filters.values() for doubt in one.doubts)
     yield from hidden_code_warnings(table, uses, recipe, with_roles, people)
 
 
 def _matched(entries: Iterable[str | None], names: Sequence[str]) -> set[str]:
-    """The columns that these mean. The study will report an entry that means none."""
+    """The columns that names and patterns mean. The study reports one that means none."""
     found: set[str] = set()
     for entry in filter(None, entries):
         with suppress(InputError):
@@ -89,17 +89,17 @@ def _matched(entries: Iterable[str | None], names: Sequence[str]) -> set[str]:
     return found
 
 
-def _verdicts(table: Table, spec: StudySpec) -> dict[str, Verdict]:
-    """Of those of the conditions whose columns exist so far."""
-    verdicts, none = {}, np.zeros(table.rows, dtype=bool)
+def _filters(table: Table, spec: StudySpec) -> dict[str, Filter]:
+    """The filter of each condition whose columns exist so far."""
+    filters, none = {}, np.zeros(table.rows, dtype=bool)
     for condition in spec.where:
         with suppress(InputError):  # If it is at fault, the study will say so.
-            verdicts[condition] = judge(table, condition, spec.categorical, none)
-    return verdicts
+            filters[condition] = row_filter(table, condition, spec.categorical, none)
+    return filters
 
 
 def _by_column(given: Mapping[str, Any], names: Sequence[str], keyword: str) -> dict[str, Any]:
-    """A value for each column meant. A name overrides a pattern."""
+    """A keyword's value for each column that it names. A name overrides a pattern."""
     entries = sorted(given, key=lambda entry: find_name(str(entry), names) is not None)
     return {
         name: given[entry]
@@ -108,6 +108,6 @@ def _by_column(given: Mapping[str, Any], names: Sequence[str], keyword: str) -> 
     }
 
 
-def _selected(table: Table, spec: StudySpec) -> NDArray[np.bool_]:
-    met = (one.meet for one in _verdicts(table, spec).values())
+def _selected(table: Table, spec: StudySpec) -> Mask:
+    met = (one.meet for one in _filters(table, spec).values())
     return np.all([np.ones(table.rows, dtype=bool), *met], axis=0)

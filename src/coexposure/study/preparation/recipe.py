@@ -23,7 +23,7 @@ class Recipe:
         return with_level_labels(table, labels, strict=False)
 
     def origins(self, name: str) -> set[str]:
-        """The columns of the files from which this one comes."""
+        """The columns of the files from which the named one comes."""
         names = {name}
         for one in reversed(self.derived):
             if one.name in names:
@@ -31,7 +31,7 @@ class Recipe:
         return names
 
     def ancestors(self, names: set[str]) -> set[str]:
-        """These columns, and all from which they are derived."""
+        """The named columns, and all from which they are derived."""
         for one in reversed(self.derived):
             if one.name in names:
                 names = names | set(one.inputs)

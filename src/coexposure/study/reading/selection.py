@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.preparation.conditions import judge
+from coexposure.study.preparation.conditions import row_filter
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Column
 from coexposure.tables.table import Table
@@ -29,7 +29,7 @@ def meet_conditions(
     keep = people > 0
     steps, notes = [], list[str]()
     for condition in where:
-        verdict = judge(table, condition, categorical, keep)
+        verdict = row_filter(table, condition, categorical, keep)
         notes += verdict.notes
         dropped = keep & ~verdict.meet
         keep &= verdict.meet
