@@ -8,7 +8,7 @@ import pandas as pd
 
 import coexposure as cx
 from coexposure.execution.threads import Threads
-from coexposure.inference.chains.running import Chains, Context
+from coexposure.inference.chains.running import Chains, FitContext
 from coexposure.inference.problem.arrays import build_problem
 from coexposure.inference.problem.priors import adaptive_prior, published_prior
 from coexposure.model.basis import Basis
@@ -43,7 +43,7 @@ class Case:
     def chains(self, seed, count=1, data=None):
         data = self.data if data is None else data
         sample = cx.Study(data, outcome="y", exposures=["x*"], covariates=["c"])._sample
-        context = Context(sample, cx.Sampling(chains=count), seed, InOrder(), lambda *_: None)
+        context = FitContext(sample, cx.Sampling(chains=count), seed, InOrder(), lambda *_: None)
         return Chains(context, build_problem(sample, self.basis, InOrder()), self.prior)
 
     def posterior(self):

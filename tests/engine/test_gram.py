@@ -9,7 +9,7 @@ import coexposure as cx
 from coexposure.engine import store
 from coexposure.engine.columns import FULL
 from coexposure.engine.workspace import Chain, Workspace
-from coexposure.inference.chains import running
+from coexposure.inference.chains import prefetching, running
 from coexposure.inference.chains.tuning import starting_structure
 from coexposure.inference.problem import arrays
 from tests.engine import oracle
@@ -73,7 +73,7 @@ def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_comp
     monkeypatch.setattr(running, "_PAUSE", 100)
     stored, fetched, prefetch = draws(), [], Workspace.prefetch
     monkeypatch.setattr(Workspace, "prefetch", lambda *given: fetched.append(prefetch(*given)))
-    monkeypatch.setattr(running, "_MANY_ROWS", 0)
+    monkeypatch.setattr(prefetching, "MANY_ROWS", 0)
     assert np.array_equal(draws(), stored) and fetched
     monkeypatch.setattr(store, "_FEWEST_ROWS", 10**9)
     assert np.array_equal(draws(), stored)

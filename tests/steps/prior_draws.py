@@ -11,7 +11,7 @@ import coexposure as cx
 from coexposure.designs.random_effects import Clusters
 from coexposure.families import checked_family
 from coexposure.inference.chains.collect import collect
-from coexposure.inference.chains.running import Chains, Context
+from coexposure.inference.chains.running import Chains, FitContext
 from coexposure.inference.problem.arrays import build_problem
 from coexposure.inference.problem.plan import in_sampling_order
 from tests.engine import oracle
@@ -55,7 +55,7 @@ def chains(family, y, clustered, seed, count=1):
     if family != "gaussian":
         plan = replace(plan, prior_precision=np.ones(2))
     problem = replace(problem, plan=plan, outcome_mean=0.0, outcome_scale=1.0)
-    context = Context(sample, cx.Sampling(chains=count), seed, InOrder(), lambda *_: None)
+    context = FitContext(sample, cx.Sampling(chains=count), seed, InOrder(), lambda *_: None)
     return Chains(context, problem, case().prior)
 
 
@@ -67,7 +67,7 @@ def chains_of(family, y, weights, clustered, seed):
     problem = build_problem(sample, case().basis, InOrder())
     weights = None if weights is None else weights[in_sampling_order(sample).rows]
     plan = replace(problem.plan, offset=0 * OFFSET, weights=weights, prior_precision=np.ones(2))
-    context = Context(sample, cx.Sampling(chains=1), seed, InOrder(), lambda *_: None)
+    context = FitContext(sample, cx.Sampling(chains=1), seed, InOrder(), lambda *_: None)
     return Chains(context, replace(problem, plan=plan, outcome_mean=0.0), case().prior)
 
 

@@ -68,6 +68,20 @@ class StudyDesign:
         """What each row's own log likelihood leaves out, in words."""
         return ()
 
+    @property
+    def allows_sharing(self) -> bool:
+        """Whether fits of several outcomes on these rows can share their Gram matrix."""
+        return not self.needs_steps
+
+    @property
+    def intercept_obstacle(self) -> str:
+        """Why groups that share exposures cannot be given a random intercept, if that is so."""
+        return ""
+
+    def accounts_for(self, within_units: bool, hold_units: bool) -> bool:
+        """Whether the design allows for groups that lie within its units, or hold them, or both."""
+        return False
+
     def take(self, rows: NDArray[np.intp]) -> Self:
         """The design of these rows, in this order."""
         return self

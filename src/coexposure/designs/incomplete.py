@@ -138,6 +138,25 @@ class IncompleteData(StudyDesign):
                 cells.append(Unobserved(one.name, kept, limits))
         return replace(self, cells=tuple(cells))
 
+    def complete_rows(self, rows: int) -> NDArray[np.bool_]:
+        """Whether each of so many rows has none of the cells."""
+        complete = np.ones(rows, dtype=bool)
+        for one in self.cells:
+            complete[one.rows] = False
+        return complete
+
+    def at_limits(self, values: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        """The columns with these names, with a censored value at its limit, and NaN for a gap."""
+        if own := self.of_columns(names).cells:
+            values = np.array(values, order="F")
+        for one in own:
+            values[one.rows, names.index(one.name)] = np.where(one.censored, one.limits, np.nan)
+        return values
+
+    def copies(self, chains: int) -> int:
+        """How often a fit holds the rows, since a chain that draws cells needs its own."""
+        return 1 + chains if self.needs_steps else 1
+
     def of_columns(self, names: Collection[str]) -> Self:
         """The design with the cells of these columns alone."""
         return replace(self, cells=tuple(one for one in self.cells if one.name in names))

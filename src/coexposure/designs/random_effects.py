@@ -6,6 +6,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from coexposure.designs.base import Remarks, StudyDesign
 from coexposure.designs.survey import SurveyDesign
@@ -38,6 +39,10 @@ class RandomEffects(StudyDesign):
     def codes_or(self, otherwise: Grouping) -> np.ndarray | Grouping:
         """Each row's cluster, or without clusters another grouping, such as a family's strata."""
         return otherwise if self.codes is None else self.codes
+
+    def members(self, rows: int) -> sparse.csc_array:
+        """The indicators (clusters, rows) of each cluster's rows."""
+        return sparse.csc_array((0, rows))
 
     def as_survey(self) -> SurveyDesign | None:
         """The survey whose sampling units are the clusters, which gives cluster-robust errors."""
@@ -103,6 +108,19 @@ class Clusters(RandomEffects):
     @property
     def columns(self) -> Mapping[str, np.ndarray]:
         return {"cluster": self.codes}
+
+    @property
+    def intercept_obstacle(self) -> str:
+        return (
+            f"A fit has one level of random intercepts, and that of {self.name} does not account "
+            "for these groups. To study them, give a column that names them as cluster (--cluster)."
+        )
+
+    def accounts_for(self, within_units: bool, hold_units: bool) -> bool:
+        return within_units and hold_units
+
+    def members(self, rows: int) -> sparse.csc_array:
+        return sparse.csc_array((np.ones(rows), self.codes, np.arange(rows + 1)))
 
     def take(self, rows: NDArray[np.intp]) -> Self:
         return replace(self, codes=np.unique(self.codes[rows], return_inverse=True)[1])

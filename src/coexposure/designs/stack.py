@@ -48,6 +48,10 @@ class StackedImputations(StudyDesign, Generic[S]):
             regressions=" These were pooled by Rubin's rules (Rubin 1987).",
         )
 
+    @property
+    def allows_sharing(self) -> bool:
+        return not self.others
+
     def map(self, change: Callable[[S], S]) -> Self:
         """The stack with this change made to each of the others."""
         return replace(self, others=tuple(map(change, self.others)))

@@ -46,6 +46,10 @@ class SurveyDesign(RowWeights):
     )
     keywords = ("survey",)
     needs_steps = True
+    intercept_obstacle = (
+        "A survey cannot have random intercepts, and its sampling units do not hold whole groups. "
+        "Give the groups, or areas that hold them, as its psu (--psu)."
+    )
     ignored_by_rows = ("the survey's design",)
     alternatives = (("unweighted", "Without the survey's weights, strata and sampling units."),)
     remarks = Remarks(
@@ -88,6 +92,9 @@ class SurveyDesign(RowWeights):
     @property
     def fingerprint(self) -> list[np.ndarray]:
         return [self.weights, self.units, self.strata]
+
+    def accounts_for(self, within_units: bool, hold_units: bool) -> bool:
+        return within_units  # Unlike an intercept, its variance allows for all within a unit.
 
     def take(self, rows: NDArray[np.intp]) -> Self:
         weights = self.weights[rows]

@@ -7,6 +7,7 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.execution.jobs import require_executor
+from coexposure.model import Model
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import require_kind, whole_number
 from coexposure.model.fixed import FixedSplines
@@ -21,7 +22,7 @@ _MAX_SEED = 2**63 - 1
 
 def checked_settings(
     model: Any, sampling: Any, seed: Any, progress: Any, executor: Any
-) -> tuple[AdaptiveSplines | FixedSplines, Sampling, int | None]:
+) -> tuple[Model, Sampling, int | None]:
     """The model and the sampling, with their defaults, and the seed if there is one."""
     model = AdaptiveSplines() if model is None else model
     sampling = Sampling() if sampling is None else sampling
@@ -34,7 +35,7 @@ def checked_settings(
 
 
 def new_seed() -> int:
-    """Of 31 bits, so that R and spreadsheets hold it too."""
+    """A random seed of 31 bits, so that R and spreadsheets hold it too."""
     return secrets.randbits(31)
 
 
@@ -53,15 +54,12 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
     return [keyword for keyword, is_used in used.items() if is_used] + designs
 
 
-def require_support(sample: Sample, model: FixedSplines | AdaptiveSplines) -> None:
+def require_support(sample: Sample, model: Model) -> None:
     """Refuse, by name, what the model cannot fit."""
-    is_linear = isinstance(model, FixedSplines) or model.linear_covariates
-    if is_linear and outnumber_rows(sample):
-        setting = (
-            "FixedSplines (--model fixed)"
-            if isinstance(model, FixedSplines)
-            else "linear_covariates (--linear-covariates)"
-        )
+    if (isinstance(model, FixedSplines) or model.linear_covariates) and outnumber_rows(sample):
+        setting = "linear_covariates (--linear-covariates)"
+        if isinstance(model, FixedSplines):
+            setting = "FixedSplines (--model fixed)"
         raise InputError(
             f"Too few rows: with {setting}, {sample.given_c.shape[1]:,} covariate columns need "
             f"{sample.given_c.shape[1] + SPARE_ROWS:,}, and the study has {sample.size:,}. Use "

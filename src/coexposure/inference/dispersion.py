@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from coexposure.designs.incomplete import IncompleteData
+from coexposure.inference.least_squares import whole_groups
+from coexposure.inference.problem.plan import offset_of
 from coexposure.posterior.draws import Draws
-from coexposure.study.reported import measured_rows
 from coexposure.study.sample import Sample, alone, in_each_data_set
 from coexposure.study.subset import informative, take
 
@@ -16,7 +17,7 @@ _MOST_ROWS, _FEWEST_MEASURED = 50_000, 100
 _SETTLED, _MOST_FITS = 0.8, 5
 
 
-def dispersed(sample: Sample, fitted: Callable[[Sample], Draws]) -> Sample:
+def with_estimated_dispersion(sample: Sample, fitted: Callable[[Sample], Draws]) -> Sample:
     """The sample with its family's dispersion, if that has one. `fitted` fits some of the rows.
 
     A curve or an interaction that was left out would pass for dispersion. So the first fit assumes
@@ -26,9 +27,7 @@ def dispersed(sample: Sample, fitted: Callable[[Sample], Draws]) -> Sample:
         return sample
     part = with_dispersion(_plain_rows(sample), 1.0)
     zeros = np.zeros(len(part.y))
-    found = part.family.noise.pearson_dispersion(
-        part.y, zeros if part.offset is None else part.offset, zeros
-    )
+    found = part.family.noise.pearson_dispersion(part.y, offset_of(part), zeros)
     for _ in range(_MOST_FITS):
         assumed, part = found, with_dispersion(part, found)
         found = part.family.noise.pearson_dispersion(part.y, *_predictor(part, fitted(part)))
@@ -38,7 +37,7 @@ def dispersed(sample: Sample, fitted: Callable[[Sample], Draws]) -> Sample:
 
 
 def with_dispersion(sample: Sample, dispersion: float) -> Sample:
-    """With this dispersion in every imputation, if the family has one."""
+    """The sample with this dispersion in every imputation, if the family has one."""
     if not sample.family.noise.has_dispersion:
         return sample
     return in_each_data_set(
@@ -50,7 +49,7 @@ def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean of η, and the variance of each row's η about its stratum's mean."""
     mean = draws.mean_predictor(sample.points, sample.c, sample.offset)
     quadratic = sample.family.likelihood.quadratic(sample.y, mean, {}, np.ones(len(mean)))
-    centre, squares = mean if sample.offset is None else mean - sample.offset, np.zeros(len(mean))
+    centre, squares = mean - offset_of(sample), np.zeros(len(mean))
     for _, part in draws.blocks(len(mean), 1):
         deviations = (draws.whole_predictor(part, sample.points, sample.c) - centre).T
         squares += np.sum((quadratic.times(deviations) / quadratic.diagonal[:, None]) ** 2, axis=1)
@@ -58,16 +57,14 @@ def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _plain_rows(sample: Sample) -> Sample:
-    """Those without a drawn cell, which would add to its row's residual, and not too many."""
+    """The rows without a drawn cell, which would add to its row's residual, and not too many."""
     whole = replace(alone(sample), incomplete=IncompleteData())
-    rows = np.flatnonzero(measured_rows(replace(whole, incomplete=sample.incomplete.drawn)))
+    rows = np.flatnonzero(sample.incomplete.drawn.complete_rows(len(sample.y)))
     if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
         rows = np.arange(len(sample.y))
     if len(rows) > _MOST_ROWS:
         strata = sample.family.likelihood.strata(sample.y)
-        groups = rows if strata is None else strata[rows]
-        ranks = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
-        rows = np.sort(rows[np.argsort(ranks, kind="stable")[:_MOST_ROWS]])
+        rows = rows[whole_groups(rows if strata is None else strata[rows], _MOST_ROWS)]
     part = informative(take(whole, rows))
     if part is None or not np.ptp(part.points, axis=0).all():
         return whole

@@ -46,9 +46,8 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
         for term in (term for term in terms if suspects[term] == rows):
             before = _probability(draws, term, posterior.forced)
             after = 0.0 if without is None else _probability(without, term, posterior.forced)
-            if after <= (FOUND if term else FIRM) and before - after > (
-                _FALL if term else _FALL / 2
-            ):
+            threshold, fall = (FOUND, _FALL) if term else (FIRM, _FALL / 2)
+            if after <= threshold and before - after > fall:
                 then = "nothing is left to fit" if without is None else f"it is {after:.2f}"
                 cautions.append(
                     f"The evidence for {_name(sample, term)} rests on {counted(count, 'row')} "
@@ -67,7 +66,8 @@ def _findings(posterior: Posterior) -> list[tuple[int, ...]]:
     found = found[int((shares <= FOUND).sum()) :]
     found = [term for term in found if len(term) > 1 or not posterior.forced[term[0]]]
     found = [term for term in found if not set(term) & set(posterior.group_confounded)]
-    return [()] * bool(draws.acting(posterior.forced).mean() > FIRM) + found[:_MOST_TERMS]
+    found = found[:_MOST_TERMS]
+    return [(), *found] if draws.acting(posterior.forced).mean() > FIRM else found
 
 
 def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.ndarray:
@@ -81,11 +81,11 @@ def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.nda
     parts = replace(mean, coefficients=own, centre=np.zeros(len(terms)))(sample.points)
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     parameters = sample.by_row(draws.mean_parameters)
-    whole = sample.family.likelihood.marginal_log_density(sample.y, eta.copy(), parameters)
+    log_density = sample.family.likelihood.marginal_log_density
+    whole = log_density(sample.y, eta.copy(), parameters)
     for part in parts:
-        part[:] = whole - sample.family.likelihood.marginal_log_density(
-            sample.y, eta - part + sample.people @ part / sample.size, parameters
-        )
+        without = eta - part + sample.people @ part / sample.size
+        part[:] = whole - log_density(sample.y, without, parameters)
     return parts * sample.shares * sample.size
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from coexposure.designs.incomplete import IncompleteData
 from coexposure.designs.random_effects import IndependentRows
 from coexposure.designs.weights import EqualWeights
+from coexposure.inference.least_squares import whole_groups
 from coexposure.model.noise import Noise, Residuals, unequal_noise
 from coexposure.posterior.draws import Draws
 from coexposure.study.reported import unobserved_rows
@@ -23,42 +24,40 @@ _MATERIAL = 0.1
 
 
 @dataclass(frozen=True)
-class _Rows:
-    """The rows on which the noise is judged: their sample for a plain fit, and whether each has a
-    gap in each exposure and given covariate column."""
+class _JudgedRows:
+    """The rows on which the noise is judged."""
 
-    sample: Sample
-    gaps: np.ndarray
+    sample: Sample  # for a plain fit
+    gaps: np.ndarray  # of each row, in each exposure and given covariate column
 
-    def without(self, dropped: np.ndarray) -> "_Rows":
-        """These less some, or the same if the rest are too few or cannot be fitted alone."""
+    def without(self, dropped: np.ndarray) -> "_JudgedRows":
+        """These rows less some, or all if the rest are too few or cannot be fitted alone."""
         kept = np.flatnonzero(~dropped)
         if not dropped.any() or len(kept) < max(_FEWEST_MEASURED, len(dropped) / 3):
             return self
         return self.only(kept)
 
-    def only(self, kept: np.ndarray) -> "_Rows":
-        """Some of these, or the same if they cannot be fitted alone."""
+    def only(self, kept: np.ndarray) -> "_JudgedRows":
+        """Some of these rows, or all of them if those cannot be fitted alone."""
         part = take(self.sample, kept)
         columns = np.hstack([np.ones((len(kept), 1)), _flat(part) - _flat(part).mean(axis=0)])
-        columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
-        has_full_rank = np.linalg.matrix_rank(columns) == columns.shape[1]
+        has_full_rank = np.linalg.matrix_rank(_scaled(columns)) == columns.shape[1]
         is_sound = has_full_rank and np.ptp(part.points, axis=0).all()
-        return _Rows(part, self.gaps[kept]) if is_sound else self
+        return _JudgedRows(part, self.gaps[kept]) if is_sound else self
 
 
 def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
-    """The model of its spread, or None for equal noise. `fitted` fits some of the rows.
+    """The model of the noise's spread, or None if it is equal. `fitted` fits some of the rows.
 
     A curve or an interaction that was left out would pass for unequal noise. So a linear
     regression may clear a study, which is cheap, but only the flexible fit can convict it.
     """
     rows, step = _judged_rows(repeated(sample)), -(-len(sample.y) // _MOST_ROWS)
     study = (rows.sample.x, rows.sample.given_c)
-    if sample.drawn:
+    if sample.incomplete.drawn.cells:
         study = (sample.x[::step], sample.given_c[::step])
 
-    def judged(rows: _Rows, left: np.ndarray, lenient: bool = False) -> Noise | None:
+    def judged(rows: _JudgedRows, left: np.ndarray, lenient: bool = False) -> Noise | None:
         part = rows.sample
         residuals = Residuals(left, part.random_effects.codes)
         return unequal_noise(part.x, part.given_c, rows.gaps, residuals, study, lenient)
@@ -78,11 +77,17 @@ def with_noise(sample: Sample, noise: Noise | None) -> Sample:
     return in_each_data_set(sample, lambda one: replace(one, noise=noise))
 
 
+def column_names(sample: Sample) -> list[str]:
+    """The variable of each column that `Noise.columns` count: exposures, then given covariates."""
+    given = [column.covariate for column in sample.covariate_columns if not column.added]
+    return [one.name for one in sample.exposures] + given
+
+
 def noise_words(sample: Sample, noise: Noise) -> str:
-    """As in "varied with Lead (3.1-fold between the 5th and 95th percentiles of rows)"."""
-    labels = {one.variable.name: one.variable.label for one in sample.covariates}
-    names = [one.label for one in sample.exposures]
-    names += [labels[column.covariate] for column in sample.covariate_columns if not column.added]
+    """How the noise varied, as in "varied with Lead (3.1-fold across the middle 90% of rows)"."""
+    variables = *sample.exposures, *(one.variable for one in sample.covariates)
+    labels = {one.name: one.label for one in variables}
+    names = [labels[name] for name in column_names(sample)]
     low, high = np.quantile(noise.precisions(sample.x, sample.c), [0.05, 0.95])
     return (
         f"varied with {listed(dict.fromkeys(names[k] for k in noise.columns))} "
@@ -90,31 +95,30 @@ def noise_words(sample: Sample, noise: Noise) -> str:
     )
 
 
-def _judged_rows(sample: Sample) -> _Rows:
-    """Not too many rows, and if possible none that would mislead the test.
+def _judged_rows(sample: Sample) -> _JudgedRows:
+    """The rows to judge: not too many, and if possible none that would mislead the test.
 
     A value drawn below its limit adds to its row's residual, which would pass for a wider spread
     at low values. A wild row with a gap cannot say what made it so, and a fit bends to reach it.
     """
-    names = [one.name for one in sample.exposures]
-    names += [column.covariate for column in sample.covariate_columns if not column.added]
     drawn = replace(sample, incomplete=sample.incomplete.drawn)
-    gaps, censored = np.stack([unobserved_rows(drawn, name) for name in names], axis=-1)
+    gaps, censored = np.stack(
+        [unobserved_rows(drawn, name) for name in column_names(sample)], axis=-1
+    )
     plain = replace(
         alone(sample), weighting=EqualWeights(), incomplete=IncompleteData(), noise=None
     )
-    rows = _Rows(plain, gaps).without(censored.any(axis=1))
+    rows = _JudgedRows(plain, gaps).without(censored.any(axis=1))
     if (count := len(rows.gaps)) > _MOST_ROWS:
         groups = rows.sample.random_effects.codes_or(np.arange(count))
-        ranks = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
-        rows = rows.only(np.sort(np.argsort(ranks, kind="stable")[:_MOST_ROWS]))
+        rows = rows.only(whole_groups(groups, _MOST_ROWS))
     if not rows.gaps.any():
         return rows
     sizes = np.abs(_linear_residuals(rows.sample))
     return rows.without(rows.gaps.any(axis=1) & (sizes > _WILD * np.median(sizes)))
 
 
-def _has_material_gap(rows: _Rows, draws: Draws) -> np.ndarray:
+def _has_material_gap(rows: _JudgedRows, draws: Draws) -> np.ndarray:
     """Whether each row has a gap in a column that moves the outcome, so that a guess there adds to
     the residual and flattens the fitted curve. Other rows' values stand for other guesses."""
     sample, p = rows.sample, rows.sample.x.shape[1]
@@ -135,8 +139,12 @@ def _linear_residuals(sample: Sample) -> np.ndarray:
     columns = np.column_stack([np.ones(len(sample.y)), _flat(sample)])
     if 2 * (sample.x.shape[1] + columns.shape[1]) < len(sample.y):
         columns = np.hstack([columns, sample.x])
-    columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    columns = _scaled(columns)
     return sample.y - columns @ np.linalg.lstsq(columns, sample.y)[0]
+
+
+def _scaled(columns: np.ndarray) -> np.ndarray:
+    return columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
 
 
 def _flat(sample: Sample) -> np.ndarray:

@@ -32,7 +32,7 @@ def without_extremes(sample: Sample, share: float) -> Sample:
 
 
 def complete_rows(sample: Sample) -> Sample:
-    """Without the rows that have a gap."""
+    """The sample without the rows that have a gap."""
     kept = rows_without_gaps(sample)
     if kept.sum() < sample.c.shape[1] + SPARE_ROWS:
         raise InputError(f"Only {kept.sum()} rows are complete, too few to fit.")
@@ -57,5 +57,5 @@ def _substituted(sample: Sample) -> Sample:
 
 
 def unweighted(sample: Sample) -> Sample:
-    """As if the rows were a simple random sample."""
+    """The sample as if its rows were a simple random sample."""
     return in_each_data_set(sample, lambda one: replace(one, weighting=EqualWeights()))

@@ -13,8 +13,8 @@ from coexposure.execution.threads import start_threads
 from coexposure.inference.adaptive import fit_adaptive
 from coexposure.inference.adjustment.applying import adjusted
 from coexposure.inference.arguments import require_support
-from coexposure.inference.chains.running import Context, Judge, Progress, Run
-from coexposure.inference.dispersion import dispersed, with_dispersion
+from coexposure.inference.chains.running import FitContext, Judge, Run
+from coexposure.inference.dispersion import with_dispersion, with_estimated_dispersion
 from coexposure.inference.influence import fragile_findings
 from coexposure.inference.noise import noise_of, noise_words, with_noise
 from coexposure.inference.problem.arrays import Sharing
@@ -22,6 +22,7 @@ from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
 from coexposure.inference.serial_correlation import serial_cautions
 from coexposure.inference.shared_exposures import shared_exposures, without_found_clusters
+from coexposure.model import Model
 from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
 from coexposure.model.checks import whole_number
 from coexposure.model.fixed import UNNAMED_DF, FixedSplines
@@ -33,6 +34,7 @@ from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import DEBIASING_VERSION, Candidate, Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
+from coexposure.runtime.progress import Report
 from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.sample import Sample
 from coexposure.study.values import with_adjustment
@@ -46,14 +48,15 @@ _NOISE_PILOT = Sampling(chains=2, draws=100, warmup=100, max_draws=100)
 
 def infer(
     sample: Sample,
-    model: FixedSplines | AdaptiveSplines,
+    model: Model,
     sampling: Sampling,
     seed: int,
-    progress: Progress = lambda stage, done, total: None,
-    executor: Any = None,
+    progress: Report,
+    executor: Any,
 ) -> Posterior:
     """Fit the model, and warn of whatever makes the result unsafe to publish."""
-    if executor is None or isinstance(model, FixedSplines) or sample.imputations:
+    has_parts = isinstance(model, FixedSplines) or sample.stack.count > 1
+    if executor is None or has_parts:
         posterior = posterior_of(sample, model, sampling, seed, progress, executor=executor)
     else:
         checked_model(sample, model)
@@ -70,7 +73,7 @@ def infer(
 
 
 def checked_for_influence(posterior: Posterior) -> Posterior:
-    """With cautions for serial correlation, and for findings that rest on a handful of rows."""
+    """The posterior with cautions for serial correlation, and for findings on a few rows."""
     draws = min(posterior.sampling.draws, _CHECKING_DRAWS)
     short = replace(posterior.sampling, draws=draws, max_draws=draws)
 
@@ -83,7 +86,7 @@ def checked_for_influence(posterior: Posterior) -> Posterior:
     return replace(posterior, cautions=posterior.cautions + found)
 
 
-def checked_model(sample: Sample, model: FixedSplines | AdaptiveSplines) -> np.ndarray:
+def checked_model(sample: Sample, model: Model) -> np.ndarray:
     """Refuse a model that does not suit the sample. Returns whether each exposure is forced in."""
     most = MAX_EXPOSURES - len(sample.modifiers)
     count = whole_number("The number of exposures", len(sample.exposures), 1, most)
@@ -100,10 +103,10 @@ def checked_model(sample: Sample, model: FixedSplines | AdaptiveSplines) -> np.n
 
 def posterior_of(
     sample: Sample,
-    model: FixedSplines | AdaptiveSplines,
+    model: Model,
     sampling: Sampling,
     seed: int,
-    progress: Progress,
+    progress: Report,
     *,
     executor: Any = None,
     sharing: Sharing | None = None,
@@ -119,9 +122,7 @@ def posterior_of(
         shared = shared_exposures(completed(as_given(sample)), model)
         sample, cautions = adjusted(shared.sample, model)
         cautions += shared.cautions
-        if sample.adjustment is not None or sample.clusters is not None:
-            sharing = None  # What was added depends on the outcome.
-        context = Context(sample, sampling, seed, threads, progress, 0, executor, sharing, judge)
+        context = FitContext(sample, sampling, seed, threads, progress, 0, executor, sharing, judge)
         if isinstance(model, FixedSplines):
             run, candidates, wanted = fit_fixed(context, model)
             cautions += _unequal_noise(sample, run.draws)
@@ -129,7 +130,7 @@ def posterior_of(
             pilot = partial(_pilot, context, model, forced)
             if sample.family.noise.has_sigma and not model.equal_noise:
                 sample = with_noise(sample, noise_of(sample, pilot))
-            sample = dispersed(sample, pilot)
+            sample = with_estimated_dispersion(sample, pilot)
             run, design_effect = fit_adaptive(replace(context, sample=sample), model, forced)
             wanted = np.full(count, min(model.max_df or 3, 3))
     return Posterior(
@@ -159,14 +160,16 @@ def as_given(sample: Sample) -> Sample:
     return with_dispersion(without_found_clusters(sample), 1.0)
 
 
-def _pilot(context: Context, model: AdaptiveSplines, forced: np.ndarray, sample: Sample) -> Draws:
-    """Its seed is always the same, so that the rows' weights depend on the data alone."""
-    own = Context(sample, _NOISE_PILOT, 0, context.threads, lambda *_: None, judge=unjudged)
+def _pilot(
+    context: FitContext, model: AdaptiveSplines, forced: np.ndarray, sample: Sample
+) -> Draws:
+    """A short fit, always from one seed, so that the rows' weights depend on the data alone."""
+    own = FitContext(sample, _NOISE_PILOT, 0, context.threads, lambda *_: None, judge=unjudged)
     return fit_adaptive(own, model, forced)[0].draws
 
 
 def _unequal_noise(sample: Sample, draws: Draws) -> list[str]:
-    """The published model stays as published, so it can only warn."""
+    """A caution if the noise is unequal, since the published model must stay as published."""
     if (noise := noise_of(sample, lambda _: draws)) is None:
         return []
     return [
@@ -177,7 +180,7 @@ def _unequal_noise(sample: Sample, draws: Draws) -> list[str]:
 
 
 def _separation(sample: Sample, draws: Draws) -> list[str]:
-    """Several exposures may separate an outcome together, which only their fit can show."""
+    """A caution if the exposures separate the outcome together, which only their fit can show."""
     family = sample.family
     if not (family.event or family.levels):
         return []
@@ -192,10 +195,8 @@ def _separation(sample: Sample, draws: Draws) -> list[str]:
     ]
 
 
-def _require_memory(
-    sample: Sample, model: FixedSplines | AdaptiveSplines, sampling: Sampling
-) -> None:
-    """The basis in single precision, the covariates twice, and a few columns for each draw."""
+def _require_memory(sample: Sample, model: Model, sampling: Sampling) -> None:
+    """Refuse a fit without room for its basis, its covariates twice, and its draws."""
     rows, exposures = sample.x.shape
     if isinstance(model, AdaptiveSplines):
         width = max(shapes(model, rows).caps[1], max(sample.level_counts) - 1)
@@ -203,7 +204,7 @@ def _require_memory(
         given = [*model.df.values(), UNNAMED_DF] if isinstance(model.df, Mapping) else model.df
         width = given if isinstance(given, int) else max(given)
     draws = sampling.chains * sampling.draws * sample.stack.count
-    copies = 1 + sampling.chains * bool(sample.drawn)
+    copies = sample.incomplete.copies(sampling.chains)
     require_memory(
         int(copies * rows * (4 * exposures * width + 16 * sample.c.shape[1]) + 1000 * draws),
         f"A fit of {rows:,} rows and {exposures:,} exposures, with {draws:,} draws,",

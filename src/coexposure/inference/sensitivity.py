@@ -9,11 +9,12 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.inference import other_samples
 from coexposure.inference.arguments import beyond_fixed_model
-from coexposure.inference.chains.running import Progress
 from coexposure.inference.run import as_given, posterior_of
+from coexposure.model import Model
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.posterior.posterior import Posterior
+from coexposure.runtime.progress import Report
 from coexposure.study.dilution import by_method
 from coexposure.study.keywords.dilution import METHODS
 from coexposure.study.sample import Sample
@@ -40,13 +41,13 @@ class Variant:
 
     name: str
     description: str
-    model: AdaptiveSplines | FixedSplines | None = None
+    model: Model | None = None
     change: Callable[[Sample], Sample] | None = None
     rescaled: bool = False
 
 
 def variants(posterior: Posterior) -> list[Variant]:
-    """Each changes one choice, and keeps the others as they were fitted."""
+    """The analyses that each change one choice, and keep the others as they were fitted."""
     return [
         _with_odds(posterior, "sparser prior", 1 / _ODDS),
         _with_odds(posterior, "looser prior", _ODDS),
@@ -101,7 +102,7 @@ def _simpler(posterior: Posterior) -> Iterator[Variant]:
         yield Variant(name, description, model, _SIMPLER_SAMPLES[name])
 
 
-def refit(posterior: Posterior, variant: Variant, progress: Progress) -> Posterior | str:
+def refit(posterior: Posterior, variant: Variant, progress: Report) -> Posterior | str:
     """The variant's posterior, from the same seed and sampling, or why there is none."""
     if variant.model is None:
         return variant.description
@@ -172,7 +173,7 @@ def _other_model(posterior: Posterior) -> Variant:
         return Variant("adaptive model", "Adaptive splines.", model)
     if keywords := beyond_fixed_model(as_given(posterior.sample)):
         return Variant("fixed model", f"The fixed model does not take {listed(keywords, 'or')}.")
-    if posterior.sample.clusters is not None:
+    if beyond_fixed_model(posterior.sample):  # Only what the fit itself added stands in the way.
         reason = "The fixed model cannot give an intercept to the groups that share exposures."
         return Variant("fixed model", reason)
     unforced = " It forces no exposure in." if posterior.forced.any() else ""

@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
 
 from coexposure.inference.adjustment.selection import choose_adjustment
+from coexposure.inference.least_squares import group_means, orthonormal, projected_out, renumbered
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Covariate, CovariateColumn, Sample, alone
 from coexposure.study.values import with_adjustment
@@ -53,9 +53,8 @@ def serial_cautions(posterior: Posterior) -> tuple[str, ...]:
         return ()
     eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
     parameters = sample.by_row(draws.mean_parameters)
-    residuals = sample.family.noise.residuals(
-        sample.y, eta, parameters, np.random.default_rng(_SEED)
-    )
+    rng = np.random.default_rng(_SEED)
+    residuals = sample.family.noise.residuals(sample.y, eta, parameters, rng)
     cautions = _correlation(sample, series, residuals)
     return _season_within_strata(sample, eta) + cautions if series.covariate is None else cautions
 
@@ -116,9 +115,9 @@ def _successive(times: np.ndarray, groups: np.ndarray) -> np.ndarray | None:
 
 
 def _season_within_strata(sample: Sample, eta: np.ndarray) -> tuple[str, ...]:
-    """Strata of a month leave the season's slope within each, which a seasonal exposure shares.
+    """A caution if a season's slope is left within the strata, as it is within a month.
 
-    So the flexible adjustment is offered the order of the rows, as if it were a smooth covariate.
+    The flexible adjustment is offered the order of the rows, as if it were a smooth covariate.
     The fitted η is the offset, so that what the fit explains cannot pass for a season by chance.
     """
     given, times = with_adjustment(alone(sample), None), 1.0 * sample.rows
@@ -143,16 +142,18 @@ def _season_within_strata(sample: Sample, eta: np.ndarray) -> tuple[str, ...]:
 
 
 def _correlation(sample: Sample, series: _Series, residuals: np.ndarray) -> tuple[str, ...]:
-    codes = np.unique(_own_levels(sample)[series.rows], return_inverse=True)[1]
-    means = sparse.csc_array((1 / np.bincount(codes)[codes], codes, np.arange(len(codes) + 1)))
+    codes = renumbered(_own_levels(sample)[series.rows])
 
     def within(columns: np.ndarray) -> np.ndarray:
-        return columns - (means @ columns)[codes]
+        return columns - group_means(columns, codes, np.ones(len(codes)))[codes]
+
+    def excess_beside(fitted: np.ndarray) -> tuple[float, float]:
+        return _excess(projected_out(left, orthonormal(fitted)), series.pairs)
 
     noise = np.random.default_rng([_SEED, 1]).normal(size=(len(codes), _SIMULATIONS))
     left, c = within(np.column_stack([residuals[series.rows], noise])), sample.c[series.rows]
     c = within(c / np.maximum(c.std(axis=0), 1e-9 * np.abs(c).max(axis=0) + 1e-300))
-    excess, z = _excess(_beyond(left, c), series.pairs)
+    excess, z = excess_beside(c)
     if not (excess > _LEAST_EXCESS and z > _ERRORS):
         return ()
     if series.covariate is None:
@@ -170,13 +171,12 @@ def _correlation(sample: Sample, series: _Series, residuals: np.ndarray) -> tupl
         )
         span = np.ptp(sample.c[:, [one.title for one in sample.covariate_columns].index(name)])
         angles = np.pi * (series.times - series.times.min()) / span
-        most = min(
-            _MOST_DF, len(np.unique(series.times)) * span / np.ptp(series.times) / _ROWS_A_DF
-        )
+        times = len(np.unique(series.times)) * span / np.ptp(series.times)
+        most = min(_MOST_DF, times / _ROWS_A_DF)
         for df in 2 ** np.arange(3, 1 + int(np.log2(max(most, 1)))):
             # So many cosines span nearly what a spline of so many degrees of freedom does.
             waves = within(np.cos(np.outer(angles, np.arange(1, df + 1))))
-            if _excess(_beyond(left, np.hstack([c, waves])), series.pairs)[0] < _LEAST_EXCESS / 2:
+            if excess_beside(np.hstack([c, waves]))[0] < _LEAST_EXCESS / 2:
                 remedy = (
                     f"A spline of {label} with about {df} degrees of freedom would remove it: give "
                     f"smooth={{{name!r}: {df}}} (--smooth {name}={df})."
@@ -187,14 +187,6 @@ def _correlation(sample: Sample, series: _Series, residuals: np.ndarray) -> tupl
         f"{step}. Intervals may be too narrow, and an exposure that changes slowly may seem to act "
         f"when it does not. {remedy}",
     )
-
-
-def _beyond(columns: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    """The residuals of least squares on columns of about unit size, which may be collinear."""
-    values, vectors = linalg.eigh(fitted.T @ fitted) if fitted.size else (np.empty(0), np.eye(0))
-    real = values > 1e-9 * len(fitted)
-    root = vectors[:, real] / np.sqrt(values[real])
-    return columns - fitted @ (root @ (root.T @ (fitted.T @ columns)))
 
 
 def _excess(columns: np.ndarray, pairs: np.ndarray) -> tuple[float, float]:

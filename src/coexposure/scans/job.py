@@ -65,7 +65,7 @@ class _SameRows:
 
     key: bytes
     contrasts: _Contrasts
-    sharing: Sharing = field(default_factory=Sharing)
+    sharing: Sharing = field(default_factory=dict)
 
 
 @dataclass
@@ -120,11 +120,7 @@ def _record(posterior: Posterior, contrasts: _Contrasts, debiased: bool) -> Reco
     found["extrapolated"] = contrasts.extrapolated
     estimates = {name: found[name].tolist() for name in (*ESTIMATE, "scale", "extrapolated")}
     # The first warning of a run that has not converged says just that, as `converged` does.
-    warnings = (
-        *sample.warnings,
-        *posterior.warnings[not posterior.converged :],
-        *posterior.cautions,
-    )
+    own = posterior.warnings if posterior.converged else posterior.warnings[1:]
     return {
         "rows": sample.size,
         "left_out": sum(step.dropped for step in sample.exclusions.steps if step.kind == "gaps"),
@@ -136,7 +132,7 @@ def _record(posterior: Posterior, contrasts: _Contrasts, debiased: bool) -> Reco
         **{name: values[:-1] for name, values in estimates.items()},
         **{f"overall_{name}": estimates[name][-1] for name in (*ESTIMATE, "extrapolated")},
         "converged": bool(posterior.converged),
-        "warnings": sorted(warnings),
+        "warnings": sorted([*sample.warnings, *own, *posterior.cautions]),
         "added": " ".join(additions(sample)) or None,
     }
 

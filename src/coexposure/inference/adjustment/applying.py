@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from coexposure.inference.adjustment.selection import choose_adjustment
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model import Model
 from coexposure.model.fixed import FixedSplines
 from coexposure.study.adjustment import AddedTerm
 from coexposure.study.sample import Sample
@@ -15,7 +15,7 @@ from coexposure.words import listed
 _MATTERS, _CLEAR = 0.5, 0.001
 
 
-def adjusted(sample: Sample, model: FixedSplines | AdaptiveSplines) -> tuple[Sample, list[str]]:
+def adjusted(sample: Sample, model: Model) -> tuple[Sample, list[str]]:
     """The sample as this model is to fit it, and a caution for what it leaves out."""
     if isinstance(model, FixedSplines):
         remedy = "The default model, AdaptiveSplines, adjusts for such terms."
@@ -27,7 +27,7 @@ def adjusted(sample: Sample, model: FixedSplines | AdaptiveSplines) -> tuple[Sam
     sample = with_adjustment(sample, choose_adjustment(sample, held=fixed))
     finer = choose_adjustment(with_adjustment(sample, None)) if fixed else None
     lacking = [t for t in (finer.terms if finer else ()) if t.covariate in fixed and not t.other]
-    if not (lacking := _mattering(lacking)):
+    if not (lacking := _material(lacking)):
         return sample, []
     return sample, [
         f"The degrees of freedom given in smooth seem too few. {_omission(sample, lacking)} Give "
@@ -36,15 +36,15 @@ def adjusted(sample: Sample, model: FixedSplines | AdaptiveSplines) -> tuple[Sam
 
 
 def linear_cautions(sample: Sample, subject: str, remedy: str) -> list[str]:
-    """For an analysis that takes the covariates as given: a caution if that could mislead."""
+    """A caution if taking the covariates as given, as this analysis does, could mislead."""
     found = choose_adjustment(sample)
-    if not (terms := _mattering(found.terms if found else ())):
+    if not (terms := _material(found.terms if found else ())):
         return []
     return [f"{subject} for the covariates only as given. {_omission(sample, terms)} {remedy}"]
 
 
 def term_words(sample: Sample, term: AddedTerm) -> str:
-    """As in "a curve in age" or "the product of age and sex"."""
+    """The term in words, as in "a curve in age" or "the product of age and sex"."""
     covariates = {one.variable.name: one for one in sample.covariates}
     first = covariates[term.covariate]
     if term.other is None:
@@ -52,7 +52,7 @@ def term_words(sample: Sample, term: AddedTerm) -> str:
     return f"the product of {first.variable.label} and {covariates[term.other].variable.label}"
 
 
-def _mattering(terms: Iterable[AddedTerm]) -> list[AddedTerm]:
+def _material(terms: Iterable[AddedTerm]) -> list[AddedTerm]:
     found = (term for term in terms if term.shift > _MATTERS and term.p_value < _CLEAR)
     return sorted(found, key=lambda term: -term.shift)
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, permutations
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from coexposure.model.smooth_splines import smooth_spline
-from coexposure.study.adjustment import Curve, Features
+from coexposure.study.adjustment import AddedTerm, Curve, Features
 from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.values import covariate_of
@@ -20,14 +19,6 @@ _COARSE_INTERVALS = 10
 _DETAIL = 2.5
 # A product has at most so many columns.
 _WIDEST_PRODUCT = 256
-
-
-class Candidate(NamedTuple):
-    """Columns that enter together. `factors` are as an `AddedTerm`'s."""
-
-    covariate: str
-    other: str | None
-    factors: np.ndarray
 
 
 def curves_of(
@@ -51,11 +42,8 @@ def curves_of(
         series = np.column_stack([scores, exposures]) if covariate.knots else scores[:, None]
         series = series / np.sqrt(sample.people)[:, None]
         finest = min(_FINEST_DF, int(sample.people @ measured) // _ROWS_A_DF, distinct - 1)
-        df = max(
-            min(_COARSE_DF, finest),
-            min(2 * _highest_frequency(values, series[measured]), finest),
-            2,
-        )
+        wanted = max(_COARSE_DF, 2 * _highest_frequency(values, series[measured]))
+        df = max(min(wanted, finest), 2)
         spline = smooth_spline(values[sample.repeats], df, max(df, _COARSE_INTERVALS))
         if spline.values.shape[1] > 1:
             curves.append(Curve(columns[0], spline.knots, spline.values[:, 1:]))
@@ -63,8 +51,10 @@ def curves_of(
 
 
 def _highest_frequency(values: np.ndarray, series: np.ndarray) -> int:
-    """In half-cycles over the sorted values: the end of the last octave in which some series
-    (rows, k) has more power than in its highest frequencies, which are taken for noise."""
+    """The end of the last octave in which some series (rows, k) has more power than noise has.
+
+    It is in half-cycles over the sorted values. The highest frequencies are taken for noise.
+    """
     power = fft.dct(series[np.argsort(values, kind="stable")], axis=0) ** 2
     power /= power[len(power) // 2 :].mean(axis=0) + 1e-300
     found, low = 0, _COARSE_DF
@@ -77,7 +67,7 @@ def _highest_frequency(values: np.ndarray, series: np.ndarray) -> int:
 
 def candidates_of(
     sample: Sample, names: Sequence[str], features: Features
-) -> tuple[list[Candidate], list[Candidate]]:
+) -> tuple[list[AddedTerm], list[AddedTerm]]:
     """The curves of 2, 4, 8, ... degrees of freedom; and the products of two covariates, and of
     one's first bend with another. A smooth covariate may have its whole curve differ by category,
     as a season does by city."""
@@ -93,14 +83,14 @@ def candidates_of(
             present = len(columns) - 1  # The bends that a smooth covariate has already.
             for count in _doublings(len(numbers)):
                 if count > present:
-                    curves.append(Candidate(name, None, _pairs(numbers[present:count], [0])))
+                    curves.append(AddedTerm(name, None, _pairs(numbers[present:count], [0])))
                 if present and count > 1:
                     finer.append((name, np.r_[lines[name], numbers[:count]]))
     pairs = [(a, lines[a], b) for a, b in combinations(lines, 2)]
     pairs += [(a, bends[a], b) for a, b in permutations(lines, 2) if a in bends]
     pairs += [(a, own, b) for a, own in finer for b in discrete]
     return curves, [
-        Candidate(a, b, _pairs(own, lines[b]))
+        AddedTerm(a, b, _pairs(own, lines[b]))
         for a, own, b in pairs
         if len(own) * len(lines[b]) <= _WIDEST_PRODUCT
     ]

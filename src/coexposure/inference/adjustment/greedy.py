@@ -118,15 +118,15 @@ class Greedy:
         return np.array(added, dtype=np.int64)
 
     def _merits(self, blocks: np.ndarray, room: int) -> np.ndarray:
-        """Of blocks (blocks, size): the score over √k of each that may enter, and otherwise 0."""
+        """The score over √k of each of the blocks (blocks, size) that may enter, or else 0."""
         whitening, k = self._whitening(blocks)
         t = whitening @ self._outcome[blocks]
         rho = whitening @ self._exposures[blocks] / np.sqrt(self._squares)
         chance = self._chance[blocks].mean(axis=1)
         t_length = np.linalg.norm(t, axis=1).max(axis=1)
         rho_length = (np.linalg.norm(rho, axis=1) / np.sqrt(chance)).max(axis=1, initial=0)
-        in_outcome = t_length > _gate(k, self._count)
-        in_exposure = rho_length > _gate(k, self._count * max(rho.shape[2], 1))
+        in_outcome = t_length > _critical_length(k, self._count)
+        in_exposure = rho_length > _critical_length(k, self._count * max(rho.shape[2], 1))
 
         scores = self._reach * _scores(t, rho, k, chance)
         confounds = (in_outcome | in_exposure) & (scores > _LEAST_SCORE)
@@ -145,7 +145,7 @@ class Greedy:
         return (vectors * units[:, :, None]).mT / roots[:, :, None], real.sum(axis=1)
 
 
-def _gate(k: np.ndarray, tests: int) -> np.ndarray:
+def _critical_length(k: np.ndarray, tests: int) -> np.ndarray:
     """The length of k standard normal numbers that the longest of so many seldom exceeds."""
     return np.where(k > 1, np.sqrt(k), 0.0) + np.sqrt(2 * np.log(tests))
 

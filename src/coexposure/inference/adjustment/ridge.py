@@ -20,12 +20,12 @@ _LEAST_GAIN, _ROWS_A_SCORE = 1.0, 8
 
 
 def ridge_of(
-    model: WorkingModel, targets: Targets, sample: Sample, columns: np.ndarray, lines: np.ndarray
+    model: WorkingModel, targets: Targets, sample: Sample, columns: np.ndarray, x: np.ndarray
 ) -> Ridge:
     """The ridge of these columns of c, at the posterior mean of the share that they explain.
 
     Along the eigenvectors of their information, whose eigenvalues are d, the scores of the outcome
-    or of one of the exposures' `lines` are independent, with the variances σ²d(1 + τ²d).
+    or of an exposure's line are independent, with the variances σ²d(1 + τ²d). The lines begin `x`.
     """
     means, spreads = (one[columns] for one in sample.covariate_units)
     own, spreads = sample.c[:, columns] - means, np.where(spreads > 0, spreads, np.inf)
@@ -37,7 +37,7 @@ def ridge_of(
     growth = variances[:, None] * values
 
     def log_likelihoods(crossed: np.ndarray, totals: np.ndarray | float | None) -> np.ndarray:
-        """(shares, k). With the sums of squares in `totals`, σ is profiled out."""
+        """The log likelihoods (shares, k). Given sums of squares in `totals`, σ is profiled out."""
         explained = (growth / (1 + growth) / values) @ crossed**2
         if totals is not None:
             explained = -model.df * np.log(np.maximum(1 - explained / totals, 1e-6))
@@ -47,7 +47,7 @@ def ridge_of(
     chances = special.softmax(log_likelihoods(outcome, model.df if model.has_sigma else None)[:, 0])
     variance = np.interp(max(chances @ _SHARES, _SHARES[1]), _SHARES, variances)
 
-    lines = model.beyond_covariates(lines)
+    lines = model.beyond_covariates(x[:, : len(sample.exposures)])
     weighted = model.times(lines)
     crossed = vectors.T @ (left.T @ weighted)
     heights = log_likelihoods(crossed, np.einsum("ij,ij->j", lines, weighted) + 1e-12)

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special
 
 from coexposure.designs.survey import SurveyDesign
-from coexposure.inference.adjustment.candidates import Candidate, candidates_of, curves_of
+from coexposure.inference.adjustment.candidates import candidates_of, curves_of
 from coexposure.inference.adjustment.greedy import Greedy, Targets
 from coexposure.inference.adjustment.ridge import ridge_of
 from coexposure.inference.adjustment.working import WorkingModel
+from coexposure.inference.least_squares import standardised
 from coexposure.study.adjustment import AddedTerm, Adjustment, Curve, Features, Ridge
 from coexposure.study.collinearity import shrinkable_columns
 from coexposure.study.sample import Sample
@@ -53,12 +54,12 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     free = [name for name in names if name not in held]
     features = Features(sample.covariate_units[0], curves_of(part, free, model.scores, lines))
     values, (curves, products) = features(part.c), candidates_of(part, names, features)
-    count, added = len(curves) + len(products), list[Candidate]()
+    count, added = len(curves) + len(products), list[AddedTerm]()
     events = part.informative_rows
     room = min(part.size // _ROWS_A_COLUMN, events // _EVENTS_A_COLUMN, model.df // 4)
     for _ in range(_ROUNDS if count else 0):
         offered = [*curves, *_screened(products, values, model, targets)]
-        found = offered and _one_round(model, targets, offered, values, count, reach, room)
+        found = offered and _entering_terms(model, targets, offered, values, count, reach, room)
         if not found:
             break
         added += found
@@ -68,11 +69,7 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
         model = WorkingModel(part, np.hstack([part.c[:, flat], (values[first] * values[second]).T]))
         targets = Targets.of(model, exposures)
     shrunk = np.setdiff1d(many, flat)
-    ridge = (
-        ridge_of(model, targets, part, shrunk, exposures[:, : len(sample.exposures)])
-        if len(shrunk)
-        else None
-    )
+    ridge = ridge_of(model, targets, part, shrunk, exposures) if len(shrunk) else None
     if not added and ridge is None:
         return None
     return _trimmed(features, _with_shifts(_merged(added), model, targets, reach), ridge)
@@ -108,8 +105,7 @@ def _exposure_columns(sample: Sample) -> np.ndarray:
     A bend is a parabola that goes on straight beyond two deviations, so no lone row decides it.
     """
     everyone = sample.repeats
-    spreads = sample.x[everyone].std(axis=0)
-    lines = (sample.x - sample.x[everyone].mean(axis=0)) / np.where(spreads > 0, spreads, np.inf)
+    lines = standardised(sample.x, everyone)
     others = [
         exposure.indicators(x) if exposure.levels else special.huber(2.0, line)[:, None]
         for exposure, x, line in zip(sample.exposures, sample.x.T, lines.T, strict=True)
@@ -117,7 +113,7 @@ def _exposure_columns(sample: Sample) -> np.ndarray:
     columns = np.hstack([lines, *others])
     columns -= columns[everyone].mean(axis=0)
     bends = np.flatnonzero([not exposure.levels for exposure in sample.exposures])
-    places = len(spreads) + np.cumsum([0, *(one.shape[1] for one in others)])[bends]
+    places = len(sample.exposures) + np.cumsum([0, *(one.shape[1] for one in others)])[bends]
     slopes = (lines[:, bends] * columns[:, places])[everyone].mean(axis=0)
     columns[:, places] -= lines[:, bends] * slopes
     return columns[:, columns.std(axis=0) > 1e-6]
@@ -143,9 +139,9 @@ def _confounders(
 
 
 def _screened(
-    products: Sequence[Candidate], values: np.ndarray, model: WorkingModel, targets: Targets
-) -> Sequence[Candidate]:
-    """By the outcome's z-scores, which come from cross-products without forming any column."""
+    products: Sequence[AddedTerm], values: np.ndarray, model: WorkingModel, targets: Targets
+) -> Sequence[AddedTerm]:
+    """The products with the highest z-scores, which are found without forming any column."""
     sizes = np.array([len(one.factors) for one in products], dtype=int)
     if len(products) <= _MOST_PRODUCTS and (sizes <= _WIDE).all():
         return products
@@ -157,22 +153,20 @@ def _screened(
     totals = np.add.reduceat(np.max(chi_squared, axis=0), np.cumsum(sizes) - sizes)
     z = np.sqrt(2 * totals) - np.sqrt(2 * sizes - 1)  # Fisher's approximation
     ranks = np.argsort(-z, kind="stable")
-    narrow, wide = (
-        ranks[sizes[ranks] <= _WIDE],
-        ranks[(sizes[ranks] > _WIDE) & (z[ranks] > _PROMISING)],
-    )
+    narrow = ranks[sizes[ranks] <= _WIDE]
+    wide = ranks[(sizes[ranks] > _WIDE) & (z[ranks] > _PROMISING)]
     return [products[k] for k in sorted([*narrow[:_MOST_PRODUCTS], *wide[:_MOST_WIDE]])]
 
 
-def _one_round(
+def _entering_terms(
     model: WorkingModel,
     targets: Targets,
-    offered: Sequence[Candidate],
+    offered: Sequence[AddedTerm],
     values: np.ndarray,
     count: int,
     reach: float,
     room: int,
-) -> list[Candidate]:
+) -> list[AddedTerm]:
     """The candidates that enter, each with only its new columns."""
     every = np.vstack([one.factors for one in offered])
     keys, places = np.unique(every @ [len(values), 1], return_inverse=True)
@@ -185,27 +179,26 @@ def _one_round(
     blocks = np.split(places, np.cumsum([len(one.factors) for one in offered])[:-1])
     chosen = Greedy(model, targets, columns, left, count, reach).select(blocks, room)
     return [
-        offered[k]._replace(factors=np.column_stack([first[own], second[own]]))
+        replace(offered[k], factors=np.column_stack([first[own], second[own]]))
         for k, own in chosen
         if len(own)
     ]
 
 
-def _merged(added: Sequence[Candidate]) -> list[AddedTerm]:
+def _merged(added: Sequence[AddedTerm]) -> list[AddedTerm]:
     """One term for each covariate's curve and each pair's product, in the order of entry."""
     terms: dict[frozenset[str | None], AddedTerm] = {}
-    for covariate, other, factors in added:
-        term = terms.get(key := frozenset([covariate, other]), AddedTerm(covariate, other, factors))
-        terms[key] = (
-            term if key not in terms else replace(term, factors=np.r_[term.factors, factors])
-        )
+    for term in added:
+        if earlier := terms.get(key := frozenset([term.covariate, term.other])):
+            term = replace(earlier, factors=np.r_[earlier.factors, term.factors])
+        terms[key] = term
     return list(terms.values())
 
 
 def _with_shifts(
     terms: Sequence[AddedTerm], model: WorkingModel, targets: Targets, reach: float
 ) -> list[AddedTerm]:
-    """The terms are the model's last columns, and each is left out of it in turn.
+    """The terms, which are the model's last columns, with the shift from leaving each one out.
 
     Let a term have the coefficients β beside the exposures, γ in the regression of one exposure's
     column x, and the information A given the other covariates. Without it, the slope of x alone
@@ -228,7 +221,7 @@ def _with_shifts(
 
 
 def _trimmed(features: Features, terms: Sequence[AddedTerm], ridge: Ridge | None) -> Adjustment:
-    """Without the bends that no term uses."""
+    """The adjustment, without the bends that no term uses."""
     kept = np.arange(len(features.sources)) <= len(features.centres)
     for term in terms:
         kept[term.factors] = True

@@ -3,10 +3,12 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from coexposure.families.parts.likelihood import Parameters
 from coexposure.families.quadratic import Quadratic
+from coexposure.inference.least_squares import standardised
+from coexposure.inference.problem.plan import prior_precisions, standard_outcome
 from coexposure.study.sample import Sample
 
 _STEPS, _HALVINGS = 25, 10
@@ -24,18 +26,15 @@ class WorkingModel:
     """
 
     def __init__(self, sample: Sample, covariates: np.ndarray) -> None:
-        """`covariates` are (rows, columns), without an intercept."""
+        """Fit the `covariates` (rows, columns), to which an intercept is added."""
         rows, family = len(sample.y), sample.family
-        spreads = covariates.std(axis=0)
-        standard = (covariates - covariates.mean(axis=0)) / np.where(spreads > 0, spreads, np.inf)
-        self.covariates = np.column_stack([np.ones(rows), standard])
+        self.covariates = np.column_stack([np.ones(rows), standardised(covariates)])
         self.has_sigma, self.people, self._size = family.noise.has_sigma, sample.people, sample.size
         self._within, self._fitted = _penalised_fit(sample, self.covariates)
         self.weights = np.maximum(self._within.diagonal, 1e-300)
-        self._members, self._shrinkage = None, np.empty(0)
+        self._members = sample.random_effects.members(rows)
         self.scores, self._trace = self._within.scores, float(self.weights.sum())
-        if sample.clusters is not None:
-            self._integrate_clusters(sample.clusters.codes)
+        self._integrate_clusters()
 
         self._weighted = self.times(self.covariates)
         gram = self.covariates.T @ self._weighted
@@ -48,11 +47,9 @@ class WorkingModel:
         self.df = max(self._size - len(gram) - (0 if strata is None else int(strata.max())), 1)
 
     def times(self, columns: np.ndarray) -> np.ndarray:
-        """H × columns (rows, k), by Woodbury's identity if there are clusters."""
+        """The product of H and the columns (rows, k), by Woodbury's identity for any clusters."""
         weighted = self._within.times(columns)
-        if self._members is None:
-            return weighted
-        return weighted - self._taken_by_clusters(weighted)
+        return weighted - self._taken_by_clusters(weighted) if self._shrinkage.any() else weighted
 
     def projection(self, columns: np.ndarray) -> np.ndarray:
         """The coefficients (covariates, k) of the columns' regressions on the covariates."""
@@ -77,28 +74,23 @@ class WorkingModel:
         """
         squares = self.weights / self.people @ self.weights
         rows = self.weights.sum() ** 2 / squares * self.df / self._size
-        if self._members is None:
-            return np.full((first.shape[1], second.shape[1]), 1 / rows)
         between = np.outer(self._share_between(first), self._share_between(second))
-        return between / self._members.shape[0] + (1 - between) / rows
+        return between / max(self._members.shape[0], 1) + (1 - between) / rows
 
     def _share_between(self, columns: np.ndarray) -> np.ndarray:
         """The share of each column's information that lies between the clusters."""
-        assert self._members is not None
         totals, sums = self._members @ self.weights, self._members @ (self.weights * columns.T).T
         within = self.weights @ columns**2 - (1 / totals) @ sums**2
         between = (1 / totals - self._shrinkage) @ sums**2
         return between / np.maximum(within + between, 1e-300)
 
     def _taken_by_clusters(self, weighted: np.ndarray) -> np.ndarray:
-        assert self._members is not None
         intercepts = self._shrinkage[:, None] * (self._members @ weighted)
         return self._within.times(self._members.T @ intercepts)
 
-    def _integrate_clusters(self, codes: np.ndarray) -> None:
-        """The intercepts' variance maximises the normal likelihood of the working residuals."""
-        rows = len(codes)
-        self._members = members = sparse.csc_array((np.ones(rows), codes, np.arange(rows + 1)))
+    def _integrate_clusters(self) -> None:
+        """Integrate any intercepts out, at the variance that is likeliest for the residuals."""
+        members = self._members
         totals, sums = members @ self.weights, members @ self.scores
         ratios = _RATIOS[:, None] / (self.weights.sum() / self._size)
         explained = (ratios / (1 + ratios * totals)) @ sums**2
@@ -113,31 +105,24 @@ class WorkingModel:
 
 def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.ndarray]:
     """The likelihood to second order at the mode under the family's own priors, and that mode."""
-    family, rows = sample.family, len(sample.y)
-    weights = np.ones(rows) if sample.weights is None else 1.0 * sample.weights
-    offset = np.zeros(rows) if sample.offset is None else sample.offset
-    y, offset = family.parameters.in_units(sample.y, offset, *sample.units)
+    family, likelihood = sample.family, sample.family.likelihood
+    weights = np.ones(len(sample.y)) if sample.weights is None else 1.0 * sample.weights
+    y, offset = standard_outcome(sample)
     parameters: Parameters = family.parameters.named(family.parameters.free_start(y, weights))
-    prior = (
-        np.repeat(family.parameters.coefficient_priors, [1, columns.shape[1] - 1]) ** -2.0 + 1e-9
-    )
+    prior = prior_precisions(sample, columns.shape[1] - 1) + 1e-9
     effects = np.zeros(columns.shape[1])
 
     def height(effects: np.ndarray) -> float:
         with np.errstate(all="ignore"):
-            found = family.likelihood.log_likelihood(
-                y, offset + columns @ effects, parameters, weights
-            )
+            found = likelihood.log_likelihood(y, offset + columns @ effects, parameters, weights)
         return found - prior @ effects**2 / 2
 
     for _ in range(_STEPS):
         eta, gain = offset + columns @ effects, 0.0
         if parameters and not family.noise.has_sigma:
             with suppress(NotImplementedError):  # They then stay at their first guess.
-                parameters, gain = family.likelihood.likelier_parameters(
-                    y, eta, parameters, weights
-                )
-        quadratic = family.likelihood.profile(y, eta, parameters, weights, expected=True)
+                parameters, gain = likelihood.likelier_parameters(y, eta, parameters, weights)
+        quadratic = likelihood.profile(y, eta, parameters, weights, expected=True)
         slope = quadratic.scores @ columns - prior * effects
         step = np.linalg.solve(quadratic.gram(columns) + np.diag(prior), slope)
         if gain + slope @ step < _CONVERGED:
@@ -148,4 +133,4 @@ def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.n
                 break
             step /= 2
         effects = effects + step
-    return family.likelihood.quadratic(y, offset + columns @ effects, parameters, weights), effects
+    return likelihood.quadratic(y, offset + columns @ effects, parameters, weights), effects

@@ -7,15 +7,16 @@ from typing import Any
 
 from coexposure.execution.jobs import for_workers, running
 from coexposure.execution.threads import start_threads
-from coexposure.inference.chains.running import Context, Progress
+from coexposure.inference.chains.running import FitContext
 from coexposure.model.sampling import Sampling
+from coexposure.runtime.progress import Report
 from coexposure.study.sample import Sample
 
-Part = Callable[[Context, int], Any]
+Part = Callable[[FitContext, int], Any]
 
 
 def each_part(
-    context: Context, part: Part, count: int, stage: str
+    context: FitContext, part: Part, count: int, stage: str
 ) -> AbstractContextManager[Iterator[tuple[int, Any]]]:
     """Each number and `part(context, number)`, in any order, on the context's executor if any."""
     if context.executor is None:
@@ -26,7 +27,7 @@ def each_part(
 
 
 def _in_worker(
-    part: Part, sample: Sample, sampling: Sampling, seed: int, number: int, progress: Progress
+    part: Part, sample: Sample, sampling: Sampling, seed: int, number: int, progress: Report
 ) -> Any:
     with start_threads(sampling.threads) as threads:
-        return part(Context(sample, sampling, seed, threads, progress), number)
+        return part(FitContext(sample, sampling, seed, threads, progress), number)

@@ -5,6 +5,7 @@ same, so they depend on the data alone.
 """
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -12,7 +13,7 @@ from scipy import special
 from coexposure.designs.survey import SurveyDesign
 from coexposure.engine.prior import Prior
 from coexposure.families.quadratic import Diagonal, Quadratic
-from coexposure.inference.chains.running import Chains, Context
+from coexposure.inference.chains.running import Chains, FitContext
 from coexposure.inference.problem.arrays import Problem
 from coexposure.inference.problem.plan import in_sampling_order
 from coexposure.steps.projection import Groups
@@ -36,48 +37,59 @@ class Tempering:
 
 @dataclass(frozen=True)
 class Pilot:
-    """The study is worth `information` independent normal rows, of noise `spread` × σ in all."""
+    """What a study is worth: `information` independent normal rows, of noise `spread` × σ."""
 
     information: float
     spread: float = 1.0
     tempering: Tempering | None = None
 
 
-def pilot(context: Context, problem: Problem, prior: Prior) -> Pilot:
-    """Run one chain under a provisional prior, and for a survey Kish's design effect."""
-    survey = context.sample.survey and in_sampling_order(context.sample).survey
-    kish = None if survey is None else float(np.mean(survey.weights**2))
-    own = replace(context, seed=0, sampling=replace(context.sampling, chains=1))
-    chains = Chains(own, tempered(problem, Tempering(kish, np.empty(0)) if kish else None), prior)
-    chains.advance(_STAGE, _SETTLING)
-    state, design = chains.cycles[0].state, problem.design
-    sums, ratio, plan = np.zeros((3, problem.rows)), 0.0, state.plan
-    for reading in range(_READINGS):
-        chains.advance(_STAGE, _SPACING, part=range(reading, _READINGS))
-        own_one, sigma = state.quadratic(), state.sigma
-        sums += own_one.scores * sigma, own_one.diagonal * sigma**2, state.fixed() + state.known()
-        ratio += (state.parameters.get("cluster_sd", 0.0) / sigma) ** 2 / _READINGS
-    scores, diagonal, eta = sums / _READINGS
-    quadratic: Quadratic = Diagonal(scores, diagonal)
-    if not plan.family.likelihood.has_independent_rows:
-        quadratic = plan.family.likelihood.quadratic(plan.y, eta, state.parameters, plan.powers)
-    basis = design.basis[: (prior.exposures - prior.modifiers) * design.width]
-    lines = basis[:: design.width]
-    each = [_information(line, quadratic, plan.clusters, ratio) for line in lines]
-    information = float(np.exp(np.log(each).mean()))
-    if survey is None or kish is None:
+def pilot(context: FitContext, problem: Problem, prior: Prior) -> Pilot:
+    """Run one chain under a provisional prior, and for a survey under Kish's design effect."""
+    sample = context.sample
+    if not isinstance(sample.weighting, SurveyDesign):
+        information, ratio, _ = _measured(context, problem, prior)
         return Pilot(information, float(np.sqrt(1 + ratio)))
-    covariates = plan.covariates[
-        np.r_[plan.family.parameters.has_intercept, context.sample.ridge_precisions == 0]
-    ]
+    survey = cast(SurveyDesign, in_sampling_order(sample).weighting)
+    kish = float(np.mean(survey.weights**2))
+    provisional = tempered(problem, Tempering(kish, np.empty(0)))
+    information, _, quadratic = _measured(context, provisional, prior)
+    design, flat = problem.design, sample.ridge_precisions == 0
+    basis = design.basis[: len(sample.exposures) * design.width]
+    covariates = design.covariates[np.r_[sample.family.parameters.has_intercept, flat]]
     common, further = _design_effects(survey, basis.T, design.width, covariates.T, quadratic)
     effect = max(kish * common, 1.0)
     return Pilot(information * kish / effect, tempering=Tempering(effect, further))
 
 
+def _measured(
+    context: FitContext, problem: Problem, prior: Prior
+) -> tuple[float, float, Quadratic]:
+    """An exposure's typical information, any intercepts' variance over σ², and the likelihood."""
+    own = replace(context, seed=0, sampling=replace(context.sampling, chains=1))
+    chains = Chains(own, problem, prior)
+    chains.advance(_STAGE, _SETTLING)
+    state, design = chains.cycles[0].state, problem.design
+    sums, ratio, plan = np.zeros((3, problem.rows)), 0.0, state.plan
+    for reading in range(_READINGS):
+        chains.advance(_STAGE, _SPACING, part=range(reading, _READINGS))
+        present, sigma = state.quadratic(), state.sigma
+        sums += present.scores * sigma, present.diagonal * sigma**2, state.fixed() + state.known()
+        ratio += (state.parameters.get("cluster_sd", 0.0) / sigma) ** 2 / _READINGS
+    scores, diagonal, eta = sums / _READINGS
+    quadratic: Quadratic = Diagonal(scores, diagonal)
+    if not plan.family.likelihood.has_independent_rows:
+        quadratic = plan.family.likelihood.quadratic(plan.y, eta, state.parameters, plan.powers)
+    lines = design.basis[: len(context.sample.exposures) * design.width : design.width]
+    each = [_information(line, quadratic, plan.clusters, ratio) for line in lines]
+    return float(np.exp(np.log(each).mean())), ratio, quadratic
+
+
 def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
-    """With a survey's weights divided by its design effect, and a nuisance term for each column
-    whose own is larger. That term stands for the design's error, and is not kept."""
+    """The problem with a survey's weights divided by its design effect.
+
+    A column whose own is larger gets a nuisance term for the design's error, which is not kept.
+    """
     plan = problem.plan
     if plan is None or plan.weights is None or tempering is None:
         return problem
@@ -99,7 +111,7 @@ def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
 def _information(
     line: np.ndarray, quadratic: Quadratic, clusters: Groups | None, ratio: float
 ) -> float:
-    """x'Hx for a standardised exposure, with the random intercepts integrated out."""
+    """The information x'Hx of a standardised exposure, with any intercepts integrated out."""
     weighted = quadratic.times(line[:, None].astype(float))[:, 0]
     total = line @ weighted
     if clusters is not None:

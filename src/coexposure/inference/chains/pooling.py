@@ -9,7 +9,6 @@ from scipy import sparse
 
 from coexposure.inference.chains.running import Run
 from coexposure.model.mixture import Mixture
-from coexposure.posterior.draws import Draws
 from coexposure.study.sample import Sample
 
 
@@ -24,7 +23,8 @@ def pooled(sample: Sample, runs: Sequence[Run]) -> Run:
     products, coefficients = _stacked([(d.mixture.products, d.mixture.coefficients) for d in each])
     centre = np.concatenate([draws.mixture.centre for draws in each])
     mixture = Mixture(each[0].mixture.basis, products, coefficients, centre)
-    draws = Draws(
+    draws = replace(
+        each[0],
         chains=sum(draws.chains for draws in each),
         terms=terms,
         included=included.tocsc(),
@@ -33,14 +33,10 @@ def pooled(sample: Sample, runs: Sequence[Run]) -> Run:
         covariate_effects=joined("covariate_effects"),
         parameters={k: np.concatenate([d.parameters[k] for d in each]) for k in each[0].parameters},
         background=joined("background"),
-        modifiers=each[0].modifiers,
-        acceptance=each[0].acceptance,
         imputations=len(runs),
     ).centred(sample.points, np.full(len(sample.y), 1 / len(sample.y)))
-    worst = max(
-        range(len(runs)), key=lambda k: (not runs[k].verdict.converged, runs[k].verdict.rhat)
-    )
-    verdict = runs[worst].verdict
+    verdicts = enumerate(run.verdict for run in runs)
+    worst, verdict = max(verdicts, key=lambda each: (not each[1].converged, each[1].rhat))
     if not verdict.converged:
         verdict = replace(verdict, complaint=f"Imputation {worst + 1}: {verdict.complaint}")
     return Run(draws, max(run.thinning for run in runs), verdict)

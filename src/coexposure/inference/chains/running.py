@@ -2,53 +2,56 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 
-from coexposure.engine.gram import BATCH
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MOVE_NAMES
 from coexposure.engine.screen import Screen
 from coexposure.engine.tape import Trace, add_mixture
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.execution.threads import Threads
-from coexposure.inference.chains import tuning
+from coexposure.inference.chains import prefetching, tuning
 from coexposure.inference.chains.collect import collect
-from coexposure.inference.problem.arrays import Caches, Problem, Sharing, build_problem
+from coexposure.inference.problem import arrays
+from coexposure.inference.problem.arrays import Caches, Problem, Sharing
 from coexposure.model.basis import Basis
 from coexposure.model.sampling import Sampling
 from coexposure.model.terms import FIELD
 from coexposure.posterior.convergence import Mapper, Verdict, judge
 from coexposure.posterior.draws import Draws
+from coexposure.runtime.progress import Report
 from coexposure.steps.cycle import Cycle
 from coexposure.steps.state import Engine
 from coexposure.study.sample import Sample
 
-Progress = Callable[[str, int, int], None]
 Judge = Callable[[Sample, Draws, Mapper], Verdict]
 
 _WARMUP_STAGES, _SETTLING_TURNS = 4, 4
 # The highest R-hat of chains that are slow to mix, but no longer on their way from the start.
 _NEARLY = 1.1
+# Under this one, such chains go on for twice as long, and not for four times.
+_CLOSE = 1.035
 _REFUSED = "The chains kept refusing a term that the data seem to call for."
 # With fewer numbers than this in the basis, the steps between sweeps are mostly Python, and chains
 # on several threads would only wait for each other.
 _LIGHT = 170_000
-# From this many rows on, passes over them are what a fit costs.
-_MANY_ROWS, _PAUSE = 20_000, 5
+# In a large study warm-up pauses after so many sweeps, so that a new term's sums are fetched soon.
+_PAUSE = 5
 
 
 @dataclass(frozen=True)
-class Context:
+class FitContext:
     """What all the chains of a fit have in common."""
 
     sample: Sample
     sampling: Sampling
     seed: int
     threads: Threads
-    progress: Progress
+    progress: Report
     imputation: int = 0  # which of the user's stacked ones the sample is
     executor: Any = None  # for the parts of the fit
     sharing: Sharing | None = None
@@ -57,10 +60,13 @@ class Context:
     def problem(
         self, key: Hashable, basis: Callable[[], Basis], factors: np.ndarray | None = None
     ) -> Problem:
-        """The sample's problem. With `sharing`, a basis is made once for each key."""
-        if self.sharing is None or self.sample.noise:
-            return build_problem(self.sample, basis(), self.threads, factors)
-        return self.sharing.problem(self.sample, key, basis, self.threads, factors)
+        """The sample's problem. A shared one is the same to the bit, and is kept under `key`."""
+        if self.sharing is None or not arrays.can_share(self.sample):
+            return arrays.build_problem(self.sample, basis(), self.threads, factors)
+        if key not in self.sharing:
+            rows = arrays.problem_of_rows(self.sample, basis(), self.threads, factors)
+            self.sharing[key] = replace(rows, caches=Caches([], Screen(rows.design)))
+        return arrays.with_outcome(self.sharing[key], self.sample, self.threads)
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A random stream of its own for each purpose."""
@@ -80,7 +86,7 @@ class Run:
 class Chains:
     """Chains that share their proposals. They pause together, at fixed counts of sweeps."""
 
-    def __init__(self, context: Context, problem: Problem, prior: Prior, name: str = "") -> None:
+    def __init__(self, context: FitContext, problem: Problem, prior: Prior, name: str = "") -> None:
         self.context, self.problem, self.prior, self._name = context, problem, prior, name
         self.proposals = tuning.initial_proposals(problem, prior)
         streams = [context.rng(0, chain) for chain in range(context.sampling.chains)]
@@ -97,7 +103,7 @@ class Chains:
         kept += [Workspace(problem.design, problem.mains) for _ in range(count - len(kept))]
         self._workspaces = kept[:count]
         self._screened: set[int] | None = None
-        self._fetched: set[tuple[int, int]] = set()
+        self._prefetcher = prefetching.Prefetcher(problem, prior)
         self._odds: dict[int, float] = {}
         self._settle()
 
@@ -109,7 +115,7 @@ class Chains:
             workspace.sampler.sweeps = 0
         sweeps = len(self.chains) * draws * thinning
 
-        def run(workspace: Workspace, number: int) -> Trace:
+        def run(number: int, workspace: Workspace) -> Trace:
             chain, model = self.chains[number], (self.prior, self.proposals)
             chain.counts[:] = 0
             if self.cycles:
@@ -122,22 +128,20 @@ class Chains:
 
         def tick() -> None:
             done = sum(int(workspace.sampler.sweeps) for workspace in self._workspaces)
-            self.context.progress(
-                stage + self._name, part.start * sweeps + done, part.stop * sweeps
-            )
+            done += part.start * sweeps
+            self.context.progress(stage + self._name, done, part.stop * sweeps)
 
-        traces = self._in_workspaces(run, range(len(self.chains)), tick)
+        traces = self._in_workspaces([partial(run, k) for k in range(len(self.chains))], tick)
         tick()
         return traces
 
     def warm_up(self, sweeps: int) -> None:
         """Run in stages, and after each let the proposals learn from it."""
         length = -(-sweeps // _WARMUP_STAGES)
+        is_large = self.problem.rows >= prefetching.MANY_ROWS
+        pauses = is_large and not (self.cycles or self.prior.published)
+        count = max(length // _PAUSE, 1) if pauses else 1
         for stage in range(_WARMUP_STAGES if sweeps else 0):
-            # In a large study the chains pause often, so that a new term's sums are fetched at
-            # once.
-            count = max(length // _PAUSE, 1) if self.problem.rows >= _MANY_ROWS else 1
-            count = 1 if self.cycles or self.prior.published else count
             traces: list[Trace] = []
             for piece in range(count):
                 part = range(stage * count + piece, _WARMUP_STAGES * count)
@@ -146,7 +150,14 @@ class Chains:
                 if piece < count - 1:
                     last = [trace.thinned(len(trace.draws)) for trace in new]
                     self._prefetch(tuning.term_shares(last, self.prior), {})
+            if self._settle():
+                Cycle.adapt(self.cycles)
             self._learn(traces)
+
+    def fit(self) -> Run:
+        """Warm up, and then sample."""
+        self.warm_up(self.context.sampling._warmup)
+        return self.sample()
 
     def sample(self) -> Run:
         """Keep draws. Unless they have converged, a longer run follows.
@@ -166,11 +177,11 @@ class Chains:
                 verdict = replace(verdict, complaint=_REFUSED)
             if verdict.converged or thinning == sampling._max_thinning:
                 return Run(draws, thinning, verdict)
+            Cycle.adapt(self.cycles)
             self._learn(traces)
-            longer = min(thinning * (2 if verdict.is_close else 4), sampling._max_thinning)
             goes_on = is_settled and verdict.rhat < _NEARLY and not self.prior.published
-            if goes_on:
-                longer = min(thinning * (2 if verdict.rhat < 1.035 else 4), sampling._max_thinning)
+            is_close = verdict.rhat < _CLOSE if goes_on else verdict.is_close
+            longer = min(thinning * (2 if is_close else 4), sampling._max_thinning)
             goes_on &= longer % thinning == 0
             earlier = [trace.thinned(longer // thinning) for trace in traces] if goes_on else []
             thinning = longer
@@ -184,8 +195,7 @@ class Chains:
         return settled
 
     def _learn(self, traces: list[Trace]) -> None:
-        if self._settle():
-            Cycle.adapt(self.cycles)
+        """Adapt the engine's proposals to these draws."""
         shares = tuning.term_shares(traces, self.prior)
         settled = {key for key, share in shares.items() if share > 0.5}
         if self.prior.max_order > 1 and settled != self._screened:
@@ -199,42 +209,26 @@ class Chains:
         self._prefetch(shares, self._odds)
 
     def _prefetch(self, shares: dict[int, float], odds: dict[int, float]) -> None:
-        """Fill the store with what likely terms may need, in a few wide passes for many narrow."""
-        designs = [cycle.main.design for cycle in self.cycles] or [self.problem.design]
-        design, marks = designs[0], {int(one.outcome["settled_columns"]) for one in designs}
         self.problem.write(key - 1 for key, share in shares.items() if key <= FIELD and share > 0.9)
-        keys = tuning.likely_terms(shares, odds)
-        wanted = {(mark, key) for mark in marks for key in (0, *keys)}
-        if design.settled < _MANY_ROWS or len(marks) > 1 or self._fetched >= wanted:
-            return
-        self._fetched = wanted
-        columns, mains = tuning.columns_of(keys, self.prior)
-
-        def fetch(workspace: Workspace, start: int) -> None:
-            workspace.prefetch(design, columns[: start + BATCH], start)
-
-        starts = range(mains if self.problem.mains else 0, len(columns), BATCH)
-        self._in_workspaces(fetch, starts[::-1])
+        designs = [cycle.main.design for cycle in self.cycles] or [self.problem.design]
+        self._in_workspaces(self._prefetcher.passes(designs, shares, odds))
 
     def _in_workspaces(
-        self,
-        task: Callable[[Workspace, int], Any],
-        numbers: range,
-        tick: Callable[[], None] = lambda: None,
+        self, tasks: list[Callable[[Workspace], Any]], tick: Callable[[], None] = lambda: None
     ) -> list[Any]:
         idle: SimpleQueue[Workspace] = SimpleQueue()
         for workspace in self._workspaces:
             idle.put(workspace)
 
-        def run(number: int) -> Any:
+        def run(task: Callable[[Workspace], Any]) -> Any:
             workspace = idle.get()
             try:
-                return task(workspace, number)
+                return task(workspace)
             finally:
                 idle.put(workspace)
 
         try:
-            return list(self.context.threads.map(run, numbers, tick))
+            return list(self.context.threads.map(run, tasks, tick))
         except BaseException:
             for workspace in self._workspaces:
                 workspace.sampler.stop = 1

@@ -13,7 +13,7 @@ from coexposure.engine.screen import Screen
 from coexposure.engine.structure import Structure, new_record, new_structure
 from coexposure.engine.tape import Trace
 from coexposure.inference.problem.arrays import Problem
-from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_ORDER
+from coexposure.model.limits import MAX_COLUMNS, MAX_DF
 from coexposure.model.terms import BITS, FIELD, pack, unpack
 
 # The multiplications that an uninformed birth may cost on average.
@@ -29,8 +29,6 @@ _WIDE = 150
 _MOST_MAINS = 30
 # An interaction that fewer draws hold needs no moves of its own to be known well enough.
 _MATTERS = 0.04
-# Columns whose sums are fetched ahead: of exposures that are in no likely term, and in all.
-_IDLE_FETCHED, _MOST_FETCHED = 240, 560
 _MOST_COLUMNS = 130
 
 
@@ -125,7 +123,7 @@ def adapt(
 
 
 def learn_keeps(proposals: Proposals, prior: Prior, traces: Sequence[Trace]) -> None:
-    """A small slope outlasts a gathering about as often as its exposure is among few large ones."""
+    """Let a small slope outlast a gathering as often as its exposure is among few large ones."""
     draws, entries = (np.concatenate([trace[k] for trace in traces]) for k in range(2))
     few = np.repeat(draws["background"] == 0, draws["columns"])
     mains, size = entries["opens"] & (entries["key"] <= FIELD), prior.exposures + 1
@@ -135,30 +133,6 @@ def learn_keeps(proposals: Proposals, prior: Prior, traces: Sequence[Trace]) -> 
     # A guess from all the draws counts as twenty of those.
     share = (among_few + 20 * (overall / len(draws)) ** 2) / (np.sum(draws["background"] == 0) + 20)
     proposals.keeps[:size] = np.clip(2 * share / (1 + share), 0.05, 0.97)
-
-
-def likely_terms(shares: dict[int, float], odds: dict[int, float]) -> list[int]:
-    """The terms that the next run will explore, with their subsets."""
-    likely = [key for key, share in shares.items() if share > 0.15]
-    likely += sorted((key for key in odds if odds[key] > 100), key=odds.__getitem__)[-4:]
-    return sorted({subset for key in likely for subset in _subsets(key)})
-
-
-def _subsets(key: int) -> list[int]:
-    term = [j for j in unpack(np.array([key]), MAX_ORDER)[0].tolist() if j >= 0]
-    return [pack(part) for size in range(len(term)) for part in combinations(term, size + 1)]
-
-
-def columns_of(keys: list[int], prior: Prior) -> tuple[np.ndarray, int]:
-    """The (key, cell) of all that these terms may have, after each exposure's first columns; and
-    how many are of main effects."""
-    columns, first = [], max(_IDLE_FETCHED // prior.exposures, 1)
-    for key in sorted({*range(1, prior.exposures + 1), *keys}):
-        term = [j + 1 for j in unpack(np.array([key]), MAX_ORDER)[0].tolist() if j >= 0]
-        caps = prior.caps[len(term), term].clip(max=None if key in keys else first)
-        for degrees in np.ndindex(*caps):
-            columns.append((key, sum(d + 1 << BITS * k for k, d in enumerate(degrees))))
-    return np.array(columns[:_MOST_FETCHED]), sum(key <= FIELD for key, _ in columns)
 
 
 def _closed_triples(held: dict[int, float]) -> list[int]:
@@ -193,7 +167,7 @@ def _set_attempts(
 
 
 def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> Structure:
-    """By turns: nothing; many main effects; a pair and a few main effects; a triple and a few."""
+    """A chain's start. By turns: nothing, many main effects, a few with a pair or a triple."""
     exposures = rng.permutation(prior.exposures - prior.modifiers)
     order = [0, 1, 2, 3][chain % 4]
     least = np.where(prior.categorical[1:], prior.caps[1, 1:], 1)

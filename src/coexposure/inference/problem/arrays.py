@@ -1,6 +1,6 @@
 """A sample and a basis, as the arrays that the engine takes."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -74,6 +74,10 @@ class Problem:
                 unwritten[own] = False
 
 
+# The problems of one set of rows, by their bases, for fits that differ only in their outcome.
+Sharing = dict[Hashable, Problem]
+
+
 def build_problem(
     sample: Sample, basis: Basis, threads: Threads, factors: np.ndarray | None = None
 ) -> Problem:
@@ -87,9 +91,9 @@ def build_problem(
 
 
 def problem_of_rows(
-    sample: Sample, basis: Basis, threads: Threads, factors: np.ndarray | None = None
+    sample: Sample, basis: Basis, threads: Threads, factors: np.ndarray | None
 ) -> Problem:
-    """Without a plan, this is all that does not depend on y, and `with_outcome` must follow."""
+    """All of the problem that does not depend on y. Without a plan, `with_outcome` must follow."""
     sample = in_sampling_order(sample)
     points = sample.points
     rows, variables = points.shape
@@ -98,28 +102,25 @@ def problem_of_rows(
     if factors is not None and blocks.size > _LARGEST_WHOLE and not needs_steps(sample):
         written = np.minimum(factors, written)
         unwritten = (np.arange(basis.width) >= written[:, None]).ravel()
-        source = Source(
-            unwritten,
-            *(np.require(a, None, ["C", "W"]) for a in (points.T, basis.knots, basis.pieces)),
-        )
-    list(
-        threads.map(
-            lambda j: basis.columns(j, points[:, j], blocks[j, : written[j]]), range(variables)
-        )
-    )
+        arrays = points.T, basis.knots, basis.pieces
+        source = Source(unwritten, *(np.require(a, None, ["C", "W"]) for a in arrays))
+
+    def write(j: int) -> None:
+        basis.columns(j, points[:, j], blocks[j, : written[j]])
+
+    list(threads.map(write, range(variables)))
     columns = blocks.reshape(-1, rows)
     standard, unscale = _standardised(sample)
     mean, scale = sample.units
-    settled = min((int(cells.rows[0]) for cells in sample.drawn), default=rows)
+    settled = min((int(cells.rows[0]) for cells in sample.incomplete.drawn.cells), default=rows)
     nothing, outcome, identity = np.empty(0), new_record(OUTCOME), np.eye(standard.shape[1])
     outcome.columns = outcome.settled_columns = new_mark()
     parts = standard.T, identity, nothing, nothing, outcome, settled, new_store(settled)
     empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts, source)
-    if (frequencies := sample.weighting.frequencies) is not None:
-        empty = empty._replace(frequencies=1.0 * frequencies)
+    empty = empty._replace(frequencies=sample.weighting.frequencies_or(nothing))
     correlations = _correlations(points[sample.repeats])
     if needs_steps(sample):
-        plan = plan_of(sample, basis, standard.T, mean, scale)
+        plan = plan_of(sample, basis, standard.T)
         return Problem(basis, empty, None, correlations, mean, scale, unscale, plan)
 
     if (weights := likelihood_weights(sample)) is not None:
@@ -177,10 +178,8 @@ def _main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock:
 
     def sums_of_part(first: int) -> np.ndarray:
         """Z'WZ, Z'WC, and the columns' plain totals and squares."""
-        sums, stack = (
-            np.zeros((count, count + len(design.covariates) + 2)),
-            np.empty((count, _CHUNK)),
-        )
+        sums = np.zeros((count, count + len(design.covariates) + 2))
+        stack = np.empty((count, _CHUNK))
         for start in range(first, min(first + _PART, rows), _CHUNK):
             chunk, part = slice(start, start + _CHUNK), stack[:, : min(_CHUNK, rows - start)]
             if design.source.unwritten.any():
@@ -208,7 +207,7 @@ def _main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock:
 
 
 def _responses(design: Design, threads: Threads) -> np.ndarray:
-    """z'Wy of each basis column, not standardised, in parts that do not depend on the threads."""
+    """Each basis column's z'Wy, not standardised, in parts that do not depend on the threads."""
 
     def of_part(first: int) -> np.ndarray:
         part = slice(first, first + _PART)
@@ -219,25 +218,6 @@ def _responses(design: Design, threads: Threads) -> np.ndarray:
 
 def can_share(sample: Sample) -> bool:
     """Whether the columns and their weights are the same whatever the outcome."""
-    return not needs_steps(sample) and not sample.imputations
-
-
-class Sharing:
-    """Bases, Gram blocks and caches, for one fit after another of samples that differ only in y."""
-
-    def __init__(self) -> None:
-        self._problems: dict[Hashable, Problem] = {}
-
-    def problem(
-        self,
-        sample: Sample,
-        key: Hashable,
-        basis: Callable[[], Basis],
-        threads: Threads,
-        factors: np.ndarray | None,
-    ) -> Problem:
-        """As `build_problem`, to the last bit. `key` tells one basis from another."""
-        if key not in self._problems:
-            rows = problem_of_rows(sample, basis(), threads, factors)
-            self._problems[key] = replace(rows, caches=Caches([], Screen(rows.design)))
-        return with_outcome(self._problems[key], sample, threads)
+    is_as_given = sample.adjustment is None and sample.noise is None
+    designs_allow = all(design.allows_sharing for design in sample.designs)
+    return is_as_given and designs_allow and not needs_steps(sample)

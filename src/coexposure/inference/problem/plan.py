@@ -1,17 +1,14 @@
 """A sample, as the arrays that the steps between sweeps take."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from coexposure.inference.noise import column_names
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
 from coexposure.model.basis import Basis, Spline
-from coexposure.model.noise import Noise
 from coexposure.steps.projection import Groups
 from coexposure.steps.state import Plan
 from coexposure.steps.unknowns import Dependents, Incomplete, IncompleteRows, Unknowns
-from coexposure.study.reported import measured_rows
-from coexposure.study.sample import Sample, alone
+from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded, point_names
 
@@ -24,10 +21,10 @@ def needs_steps(sample: Sample) -> bool:
 
 
 def sampling_order(sample: Sample) -> np.ndarray:
-    """The rows of a cluster or a stratum together, or else those with drawn cells last."""
+    """The order with a cluster's or a stratum's rows together, or else drawn cells last."""
     keys = sample.random_effects.codes_or(sample.family.likelihood.strata(sample.y))
     if keys is None:
-        keys = ~measured_rows(replace(alone(sample), incomplete=sample.incomplete.drawn))
+        keys = ~sample.incomplete.drawn.complete_rows(len(sample.y))
     return np.argsort(keys, kind="stable")
 
 
@@ -44,62 +41,58 @@ def likelihood_weights(sample: Sample) -> np.ndarray | None:
     return sample.weights * (1.0 if sample.precisions is None else sample.precisions)
 
 
-def plan_of(
-    sample: Sample, basis: Basis, covariates: np.ndarray, mean: float, scale: float
-) -> Plan:
-    """`covariates` are standardised, and the linear predictor has this mean and scale."""
-    offset = np.zeros(len(sample.y)) if sample.offset is None else sample.offset
-    y, offset = sample.family.parameters.in_units(sample.y, offset, mean, scale)
-    precision = (
-        np.repeat(sample.family.parameters.coefficient_priors, [1, len(covariates) - 1]) ** -2.0
-    )
-    precision[1:] += sample.ridge_precisions
+def offset_of(sample: Sample) -> np.ndarray:
+    return np.zeros(len(sample.y)) if sample.offset is None else sample.offset
+
+
+def standard_outcome(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The outcome and the offset, in the units in which the sampler works."""
+    return sample.family.parameters.in_units(sample.y, offset_of(sample), *sample.units)
+
+
+def prior_precisions(sample: Sample, columns: int) -> np.ndarray:
+    """The family's prior precisions of the intercept and of so many standardised covariates."""
+    return np.repeat(sample.family.parameters.coefficient_priors, [1, columns]) ** -2.0
+
+
+def plan_of(sample: Sample, basis: Basis, covariates: np.ndarray) -> Plan:
+    """What the steps need of a sample that has these standardised covariates."""
+    codes = sample.random_effects.codes
     return Plan(
         sample.family,
-        y,
-        offset,
+        *standard_outcome(sample),
         covariates,
-        precision,
-        clusters=None if sample.clusters is None else Groups(sample.clusters.codes),
+        prior_precisions(sample, len(covariates) - 1) + np.r_[0.0, sample.ridge_precisions],
+        clusters=None if codes is None else Groups(codes),
         weights=likelihood_weights(sample),
         precisions=sample.precisions,
-        incomplete=_incomplete(sample, basis) if sample.drawn else None,
+        incomplete=_incomplete(sample, basis) if sample.incomplete.drawn.cells else None,
     )
 
 
 def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
+    """The cells that are drawn, and all that changes with them."""
     unknowns, names = unknowns_of(sample), point_names(sample)
-    in_basis, in_covariates = np.full((2, len(sample.drawn), 2), -1)
+    drawn = [cells.name for cells in sample.incomplete.drawn.cells]
+    in_basis, in_covariates = np.full((2, len(drawn), 2), -1)
     splines: list[Spline] = []
-    for k, cells in enumerate(sample.drawn):
-        if cells.name in names:
-            in_basis[k] = names.index(cells.name), names.index(cells.name) * basis.width
-        if columns := covariate_of(sample, cells.name)[1]:
+    for k, name in enumerate(drawn):
+        if name in names:
+            in_basis[k] = names.index(name), names.index(name) * basis.width
+        if columns := covariate_of(sample, name)[1]:
             in_covariates[k] = len(splines), 1 + columns[0]
-            splines.append(_covariate_spline(sample, cells.name))
+            splines.append(_covariate_spline(sample, name))
+    in_x = np.where(in_basis[:, 0] < len(sample.exposures), in_basis[:, 0], -1)
+    x, c, noise = sample.x[unknowns.rows], sample.c, sample.noise
+    moves_noise = noise and any(column_names(sample)[k] in drawn for k in noise.columns)
     return Incomplete(
         unknowns,
-        _rows(sample, unknowns),
+        IncompleteRows(unknowns, x, in_x[unknowns.variables], c.mean(axis=0), c.std(axis=0)),
         _dependents(unknowns, basis, in_basis) if in_basis.max() >= 0 else None,
         _dependents(unknowns, Basis.of(splines), in_covariates) if splines else None,
-        _noise_of_cells(sample),
+        noise if moves_noise else None,
         added_columns_of(sample),
     )
-
-
-def _rows(sample: Sample, unknowns: Unknowns) -> IncompleteRows:
-    drawn, exposures = [one.name for one in sample.drawn], [one.name for one in sample.exposures]
-    places = np.array([exposures.index(name) if name in exposures else -1 for name in drawn])
-    x, c = sample.x[unknowns.rows], sample.c
-    return IncompleteRows(unknowns, x, places[unknowns.variables], c.mean(axis=0), c.std(axis=0))
-
-
-def _noise_of_cells(sample: Sample) -> Noise | None:
-    """Any unequal noise, if it depends on a variable with drawn cells."""
-    drawn, names = {one.name for one in sample.drawn}, [one.name for one in sample.exposures]
-    names += [column.covariate for column in sample.covariate_columns]
-    noise = sample.noise
-    return noise if noise is not None and any(names[k] in drawn for k in noise.columns) else None
 
 
 def _dependents(unknowns: Unknowns, basis: Basis, by_variable: np.ndarray) -> Dependents:
@@ -108,11 +101,10 @@ def _dependents(unknowns: Unknowns, basis: Basis, by_variable: np.ndarray) -> De
 
 
 def _covariate_spline(sample: Sample, name: str) -> Spline:
-    """Its standardised columns. A line, and an indicator at whole codes, are splines too."""
+    """A covariate's standardised columns as a spline, which a line or an indicator is too."""
     covariate, columns = covariate_of(sample, name)
     assert covariate is not None
     own = sample.c[:, columns]
-    knots = np.array(
-        covariate.knots or range(len(covariate.levels)) or (own.min(), own.max()), float
-    )
+    places = covariate.knots or range(len(covariate.levels)) or (own.min(), own.max())
+    knots = np.array(places, dtype=float)
     return Spline(knots, (encoded(sample, name, knots) - own.mean(axis=0)) / own.std(axis=0))

@@ -32,9 +32,9 @@ def adaptive_prior(
     shapes: Shapes,
     df: np.ndarray,
     forced: np.ndarray,
-    categorical: Sequence[bool] = (),
-    mean_unit: float = 1.0,
-    groups: np.ndarray | None = None,
+    categorical: Sequence[bool],
+    mean_unit: float,
+    groups: np.ndarray | None,
 ) -> Prior:
     """The adaptive model's prior, for exposures, and then modifiers, that can carry these df.
 
@@ -54,9 +54,7 @@ def adaptive_prior(
     prior.forced_count = np.count_nonzero(prior.forced)
     _add_counts(prior, model._count_prior(forced, groups))
     a, thinned = model.pair_prior[0], model.pair_prior[1] * pair_thinning(np.arange(len(df) + 1))
-    prior.pair_rates[: len(thinned)] = np.transpose(
-        np.broadcast_arrays(a, thinned, special.betaln(a, thinned))
-    )
+    prior.pair_rates[: len(thinned)] = [(a, b, special.betaln(a, b)) for b in thinned]
     for order in range(3, prior.max_order + 1):
         a, b = model._interaction_rate(order)
         prior.rates[order] = a, b, special.betaln(a, b)

@@ -32,7 +32,7 @@ class _Modelled:
 
 def unknowns_of(sample: Sample, helpers: Sequence[np.ndarray] = ()) -> Unknowns:
     """The cells that are drawn. `helpers` are further complete columns that inform them."""
-    drawn = sample.drawn
+    drawn = sample.incomplete.drawn.cells
     modelled = [_modelled(sample, cells) for cells in drawn]
     categorical = [k for k, one in enumerate(modelled) if one.levels]
     numeric = [k for k, one in enumerate(modelled) if not one.levels]
@@ -41,7 +41,9 @@ def unknowns_of(sample: Sample, helpers: Sequence[np.ndarray] = ()) -> Unknowns:
     for k in categorical:
         columns += [1.0 * (modelled[k].values == level) for level in range(1, modelled[k].levels)]
     first = len(columns)
-    columns += [(v - v.mean()) / v.std() for v in (*_complete(sample), *helpers) if np.ptp(v) > 0]
+    columns += [
+        (v - v.mean()) / v.std() for v in (*_complete_columns(sample), *helpers) if np.ptp(v) > 0
+    ]
     middle = len(columns)
     table = np.column_stack([*columns, *(modelled[k].values for k in numeric)])
 
@@ -68,9 +70,9 @@ def unknowns_of(sample: Sample, helpers: Sequence[np.ndarray] = ()) -> Unknowns:
 
 
 def added_columns_of(sample: Sample) -> AddedColumns | None:
-    """Those that follow drawn cells. The tilt is fitted where their covariates were measured."""
-    added = sample.adjustment
-    if added is None or not (own := [one for one in sample.drawn if added.involves(one.name)]):
+    """The added columns that follow drawn cells, with a tilt fitted on the measured rows."""
+    added, drawn = sample.adjustment, sample.incomplete.drawn.cells
+    if added is None or not (own := [one for one in drawn if added.involves(one.name)]):
         return None
     centres, scales, spreads = sample.c.mean(axis=0), sample.c.std(axis=0), sample.x.std(axis=0)
     rows = np.setdiff1d(range(len(sample.y)), np.concatenate([one.rows for one in own]))
@@ -123,9 +125,9 @@ def _shift_for_log(observed: np.ndarray, censored: int) -> float | None:
     return shift if logged > plain else None
 
 
-def _complete(sample: Sample) -> list[np.ndarray]:
+def _complete_columns(sample: Sample) -> list[np.ndarray]:
     """The columns without drawn cells, and a survey's weights, which tell of the design."""
-    incomplete = {cells.name for cells in sample.drawn}
+    incomplete = {cells.name for cells in sample.incomplete.drawn.cells}
     columns = []
     for exposure, values in zip(sample.exposures, sample.x.T, strict=True):
         if exposure.levels and exposure.name not in incomplete:
@@ -158,7 +160,7 @@ def _tables(variables: Sequence[_Modelled], rows: int) -> tuple[np.ndarray, np.n
 
 
 def completed(sample: Sample) -> Sample:
-    """With a draw from the joint model in place of each placeholder.
+    """The sample with a draw from the joint model in place of each placeholder.
 
     The outcome informs it linearly, so that gaps which depend on the outcome leave the quantiles
     right. Its seed is always the same, so every fit of a study reports at the same quantiles.
@@ -167,7 +169,7 @@ def completed(sample: Sample) -> Sample:
 
 
 def _completed(sample: Sample) -> Sample:
-    if not sample.drawn:
+    if not (drawn := sample.incomplete.drawn.cells):
         return sample
     outcome = sample.family.likelihood.linearised(sample.y)
     unknowns = unknowns_of(sample, [outcome, *([] if sample.offset is None else [sample.offset])])
@@ -175,5 +177,5 @@ def _completed(sample: Sample) -> Sample:
     for _ in range(_STEPS):
         state = unknowns.model.propose(state, rng)
     values = unknowns.units(state.cells)
-    cells = {c.name: (c.rows, values[unknowns.variables == k]) for k, c in enumerate(sample.drawn)}
+    cells = {c.name: (c.rows, values[unknowns.variables == k]) for k, c in enumerate(drawn)}
     return with_cells(sample, cells)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from coexposure.inference.chains.parts import each_part
-from coexposure.inference.chains.running import Chains, Context, Run
+from coexposure.inference.chains.running import Chains, FitContext, Run
 from coexposure.inference.problem.priors import published_prior
 from coexposure.inference.published.slab_bound import GRID, Bound, lower_bound
 from coexposure.inference.published.slab_em import estimate_slab_variance
@@ -24,7 +24,7 @@ _NEAR = 10.0
 
 
 def fit_fixed(
-    context: Context, model: FixedSplines
+    context: FitContext, model: FixedSplines
 ) -> tuple[Run, tuple[Candidate, ...], np.ndarray]:
     """The chosen run, all candidates, and the df that the chosen one asked of each exposure.
 
@@ -60,7 +60,7 @@ def _fit_choice(
     choices: list[tuple[int | None, np.ndarray]],
     brief: bool,
     compared: bool,
-    context: Context,
+    context: FitContext,
     number: int,
 ) -> tuple[Run, Candidate]:
     if brief:
@@ -85,9 +85,9 @@ def df_choices(sample: Sample, model: FixedSplines) -> list[tuple[int | None, np
 
 
 def _fit_candidate(
-    context: Context, model: FixedSplines, df: int | None, wanted: np.ndarray
+    context: FitContext, model: FixedSplines, df: int | None, wanted: np.ndarray
 ) -> tuple[Run, Candidate]:
-    sample, warmup = context.sample, context.sampling._warmup
+    sample = context.sample
 
     def basis() -> Basis:
         splines = context.threads.map(
@@ -102,11 +102,10 @@ def _fit_candidate(
     prior = published_prior(model, problem.basis.df, model.slab_variance or bound.value)
     chains = Chains(context, problem, prior, "" if df is None else f", df {df}")
     if model.slab_variance is None:
-        chains.warm_up(warmup // 2)
+        chains.warm_up(context.sampling._warmup // 2)
         estimate = estimate_slab_variance(chains)
         prior.slab_variance = np.fmax(estimate, bound.value)
-    chains.warm_up(warmup)
-    run = chains.sample()
+    run = chains.fit()
     return run, Candidate(
         df=df,
         slab_variance=float(prior.slab_variance),

@@ -29,7 +29,7 @@ class Bound(NamedTuple):
     curve: np.ndarray
 
 
-class _Outcomes(NamedTuple):
+class _Permutations(NamedTuple):
     """The observed outcome in the first column, then its permutations."""
 
     projected: np.ndarray  # Py: (rows, outcomes), in single precision
@@ -59,7 +59,7 @@ def lower_bound(
     return Bound(float(GRID[under[0]]), curve)
 
 
-def _outcomes(problem: Problem, permutations: int, rng: np.random.Generator) -> _Outcomes:
+def _outcomes(problem: Problem, permutations: int, rng: np.random.Generator) -> _Permutations:
     design = problem.design
     y = design.response
     projected = np.empty((permutations + 1, len(y)), dtype=np.float32)
@@ -72,10 +72,10 @@ def _outcomes(problem: Problem, permutations: int, rng: np.random.Generator) -> 
         block -= block @ design.covariates.T @ design.covariates
         projected[start : start + step] = block
         totals[start : start + step] = np.einsum("ij,ij->i", block, block)
-    return _Outcomes(projected.T, totals)
+    return _Permutations(projected.T, totals)
 
 
-def _main_curve(problem: Problem, outcomes: _Outcomes, criterion: str) -> np.ndarray:
+def _main_curve(problem: Problem, outcomes: _Permutations, criterion: str) -> np.ndarray:
     exposures = range(len(problem.basis.df))
     empty = _log_evidence(problem, outcomes, np.empty((0, problem.rows)))
     permuted, observed = np.zeros(len(GRID)), np.zeros(len(GRID))
@@ -86,7 +86,7 @@ def _main_curve(problem: Problem, outcomes: _Outcomes, criterion: str) -> np.nda
     return permuted / (len(exposures) if criterion == "main" else np.maximum(observed, 1))
 
 
-def _pair_curve(problem: Problem, outcomes: _Outcomes, rng: np.random.Generator) -> np.ndarray:
+def _pair_curve(problem: Problem, outcomes: _Permutations, rng: np.random.Generator) -> np.ndarray:
     pairs = list(combinations(range(len(problem.basis.df)), 2))
     chosen = rng.permutation(len(pairs))[:_MOST_PAIRS]
     curve = np.zeros(len(GRID))
@@ -106,7 +106,7 @@ def _columns(problem: Problem, exposure: int) -> np.ndarray:
     return problem.design.basis[start : start + problem.basis.df[exposure]].astype(np.float64)
 
 
-def _log_evidence(problem: Problem, outcomes: _Outcomes, columns: np.ndarray) -> np.ndarray:
+def _log_evidence(problem: Problem, outcomes: _Permutations, columns: np.ndarray) -> np.ndarray:
     """The log evidence (GRID, outcomes) of the model with these columns."""
     cross, outcome = columns @ problem.design.covariates.T, problem.design.outcome
     values, vectors = np.linalg.eigh(columns @ columns.T - cross @ cross.T)

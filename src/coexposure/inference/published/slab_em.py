@@ -15,14 +15,17 @@ _WINDOW = 4
 
 
 def em_step(slab_variance: float, traces: Sequence[Trace]) -> float:
-    """E[Σ β² / (m σ²)] / E[columns], where m components hold a column. NaN if no draw holds any."""
+    """The next slab variance, or NaN if no draw holds a column.
+
+    It is E[Σ β² / (m σ²)] / E[columns], where m components hold a column.
+    """
     draws = np.concatenate([trace.draws for trace in traces])
     columns = draws["columns"].sum()
     return slab_variance * draws["squares"].sum() / columns if columns else math.nan
 
 
 def estimate_slab_variance(chains: Chains) -> float:
-    """Iterate from the chains' present slab variance. NaN if no draw ever holds a term.
+    """The EM estimate, from the chains' present slab variance. NaN if no draw holds a term.
 
     When nothing acts the estimate heads for zero. It is not followed below 1/n, where the data can
     no longer tell the slab from the spike.

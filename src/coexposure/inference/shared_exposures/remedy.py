@@ -7,6 +7,7 @@ import numpy as np
 
 from coexposure.designs.random_effects import Clusters, SharedGroups
 from coexposure.errors import InputError
+from coexposure.inference.least_squares import renumbered
 from coexposure.inference.shared_exposures import words
 from coexposure.inference.shared_exposures.ties import (
     TiedRows,
@@ -15,7 +16,7 @@ from coexposure.inference.shared_exposures.ties import (
     tied_rows,
 )
 from coexposure.inference.shared_exposures.variation import Variation, variation
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model import Model
 from coexposure.model.fixed import FixedSplines
 from coexposure.study.reading.grouping import refuse_cluster_level_outcome
 from coexposure.study.sample import Sample, in_each_data_set
@@ -44,7 +45,7 @@ class SharedExposures(NamedTuple):
     cautions: tuple[str, ...] = ()
 
 
-def shared_exposures(sample: Sample, model: FixedSplines | AdaptiveSplines) -> SharedExposures:
+def shared_exposures(sample: Sample, model: Model) -> SharedExposures:
     """Find the groups, afresh if the sample is from a fit, and allow for those that may matter."""
     sample = without_found_clusters(sample)
     found = _tied_people(sample)
@@ -84,18 +85,16 @@ def _tied_people(sample: Sample) -> list[TiedRows]:
     units, everyone = _units(sample), sample.repeats
     values = _known_values(sample)[everyone]
     found = tied_rows(values, sample.exposures, None if units is None else units[everyone])
-    if isinstance(everyone, slice):
-        return found
-    first = np.unique(everyone, return_index=True)[1]
+    first = np.unique(np.arange(len(sample.y))[everyone], return_index=True)[1]
     return [
         replace(one, codes=one.codes[first], parts=None if one.parts is None else one.parts[first])
         for one in found
-        if _ALIKE * one.count < len(sample.y)
+        if _ALIKE * one.count < sample.weighting.patterns
     ]
 
 
 def _with_clusters(sample: Sample, groups: TiedRows) -> Sample:
-    """A stacked imputation that has its rows in another order is grouped by its own values."""
+    """The sample with these clusters. An imputation in another order is grouped by its values."""
     names = tuple(sample.exposures[j].name for j in groups.exposures)
     labels = tuple(sample.exposures[j].label for j in groups.exposures)
     clusters = SharedGroups(words.cluster_name(names), groups.codes, names, labels)
@@ -112,17 +111,15 @@ def _with_clusters(sample: Sample, groups: TiedRows) -> Sample:
 
 def _known_values(sample: Sample) -> np.ndarray:
     """The exposures, with a censored value at its limit, and NaN for one that was imputed."""
-    if not sample.unobserved and not sample.imputations:
-        return sample.x
-    x, names = np.array(sample.x, order="F"), [one.name for one in sample.exposures]
+    x = sample.x
     for other in sample.stack.others:
-        in_order = np.array_equal(other.y, sample.y)
-        for column, theirs in zip(x.T, other.x.T, strict=True):
-            column[column != theirs if in_order else ~np.isin(column, theirs)] = np.nan
-    for cells in sample.incomplete.cells:
-        if cells.name in names:
-            x[cells.rows, names.index(cells.name)] = np.where(cells.censored, cells.limits, np.nan)
-    return x
+        if np.array_equal(other.y, sample.y):
+            differs = sample.x != other.x
+        else:
+            pairs = zip(sample.x.T, other.x.T, strict=True)
+            differs = np.transpose([~np.isin(ours, theirs) for ours, theirs in pairs])
+        x = np.where(differs, np.nan, x)
+    return sample.incomplete.at_limits(x, [one.name for one in sample.exposures])
 
 
 def _units(sample: Sample) -> np.ndarray | None:
@@ -134,11 +131,10 @@ def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | No
     """How the groups vary, unless the design accounts for them or they clearly do not matter."""
     units, strata = _units(sample), sample.family.likelihood.strata(sample.y)
     if units is not None:
-        cells = np.unique(units * groups.count + groups.codes, return_inverse=True)[1]
+        cells = renumbered(units * groups.count + groups.codes)
         within_units = cells.max() + 1 <= _ALIKE * groups.count
         within_groups = cells.max() + 1 <= _ALIKE * len(np.unique(units))
-        # A design's variance allows for whatever lies within its units. An intercept does not.
-        if within_units and (within_groups or sample.survey is not None):
+        if any(design.accounts_for(within_units, within_groups) for design in sample.designs):
             return None
         units, strata = (cells, strata) if within_groups else (None, units)
     seen = variation(sample, groups, groups.parts if units is None else units, strata)
@@ -152,38 +148,32 @@ def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | No
 
 
 def _less_those_of_clusters(sample: Sample, groups: TiedRows) -> TiedRows:
-    """Without the exposures of whole clusters, if the groups are smaller than those."""
-    if sample.clusters is None or groups.count <= sample.clusters.count:
+    """The groups without the exposures of whole clusters, if they are smaller than those."""
+    clusters = sample.random_effects.codes_or(np.arange(len(sample.y)))
+    if groups.count <= clusters.max() + 1:
         return groups
-    safe = constant_within(_known_values(sample), sample.clusters.codes, groups.exposures)
+    safe = constant_within(_known_values(sample), clusters, groups.exposures)
     return replace(groups, exposures=tuple(j for j in groups.exposures if j not in safe))
-
-
-def _differ(seen: Variation) -> bool:
-    return seen.p_value < _LEVEL and seen.design_effect() > _MATERIAL
 
 
 def _may_mislead(seen: Variation) -> bool:
     """Whether the groups seem to differ, or are too few to tell."""
-    return seen.between_df < _FEWEST_DF or _differ(seen)
+    if seen.between_df < _FEWEST_DF:
+        return True
+    return seen.p_value < _LEVEL and seen.design_effect() > _MATERIAL
 
 
 def _obstacle(sample: Sample, groups: TiedRows) -> str:
     """Why the groups can have no random intercept, or nothing if they can."""
-    if sample.survey is not None:
-        return words.SURVEY
-    if sample.clusters is not None:
-        return words.other_clusters(sample.clusters)
+    if reason := "".join(design.intercept_obstacle for design in sample.designs):
+        return reason
     if "cluster" in sample.family.reader.refuses:
         return words.family_refuses(sample.family)
+    outcomes = repeated(sample).y
+    if outcomes.ndim > 1:  # The check takes one number for each row.
+        outcomes = np.unique(outcomes, axis=0, return_inverse=True)[1].ravel().astype(float)
     try:
-        outcomes = _outcome_codes(repeated(sample).y)
         refuse_cluster_level_outcome(Clusters("", groups.codes[sample.repeats]), "", outcomes)
     except InputError:
         return words.SHARED_OUTCOME
     return ""
-
-
-def _outcome_codes(y: np.ndarray) -> np.ndarray:
-    """One number for each row's outcome, even where that spans columns."""
-    return y if y.ndim == 1 else 1.0 * np.unique(y, axis=0, return_inverse=True)[1].ravel()

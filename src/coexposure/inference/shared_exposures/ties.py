@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from coexposure.inference.least_squares import renumbered
 from coexposure.tables.variable import Variable
 
 # A large study is screened on about this many cells, in runs of rows, which keep households whole.
@@ -73,7 +74,7 @@ def _among_groups(
     """Groups of these groups, as districts are of households."""
     if not columns:
         return
-    codes = np.unique(codes, return_inverse=True)[1]
+    codes = renumbered(codes)
     values = np.full((codes.max() + 1, x.shape[1]), np.nan, order="F")
     for j in columns:
         np.fmax.at(values[:, j], codes, x[:, j])
@@ -96,7 +97,7 @@ def _levels(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) ->
 
 def _search(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) -> Iterator[TiedRows]:
     """The sets of exposures that tie in the same rows, the finest first, and then lone ones."""
-    tallies = {j: _Tally(x[:, j]) for j in columns}
+    tallies = {j: _ValueCounts(x[:, j]) for j in columns}
     columns = [j for j in columns if tallies[j].has_ties]
     if not columns:
         return
@@ -123,7 +124,7 @@ def _search(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) ->
                 yield TiedRows(group_codes(x[:, [j]]), (j,), tallies[j].is_evident(variables[j]))
 
 
-class _Tally:
+class _ValueCounts:
     """An exposure's distinct values, rising, and their counts."""
 
     def __init__(self, column: np.ndarray) -> None:
@@ -187,7 +188,7 @@ def _uneven_share(values: np.ndarray) -> float:
 
 
 def _gaps_widen(values: np.ndarray) -> bool:
-    """Whether they do so steadily, as in a series of doses or a questionnaire's answers."""
+    """Whether the gaps widen steadily, as in a series of doses or a questionnaire's answers."""
     ranks = np.diff(values).argsort(kind="stable").argsort()
     return bool(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] > 0.85)
 
@@ -197,7 +198,7 @@ def _is_zero(values: np.ndarray) -> np.ndarray:
 
 
 def _are_round(values: np.ndarray) -> bool:
-    """Whether most have at most two significant digits."""
+    """Whether most values have at most two significant digits."""
     sizes = np.abs(values).clip(1e-300, np.pi * 1e300)
     digits = sizes / 10 ** (np.floor(np.log10(sizes)) - 1)
     return bool(np.mean(np.abs(digits - digits.round()) < 1e-4) > 0.7)
@@ -206,7 +207,7 @@ def _are_round(values: np.ndarray) -> bool:
 class _Pairs:
     """Compares the other exposures in pairs of rows that are tied in some."""
 
-    def __init__(self, x: np.ndarray, columns: list[int], tallies: list[_Tally]) -> None:
+    def __init__(self, x: np.ndarray, columns: list[int], tallies: list[_ValueCounts]) -> None:
         # Neighbouring rows of a sorted file would be alike for that reason alone.
         rng, self._columns = np.random.default_rng(0), columns
         order, self._multipliers = rng.permutation(len(x)), rng.integers(2**62, size=len(columns))
@@ -228,8 +229,10 @@ class _Pairs:
         return sorted(self._columns[k] for k in chosen)
 
     def _tied_within(self, rows: np.ndarray, chosen: list[int]) -> list[int]:
-        """Equal values must outnumber both chance and neighbouring values, which correlated
-        exposures have as often as equal ones."""
+        """The exposures that tie in the pairs of rows that are tied in the chosen ones.
+
+        Ties must outnumber both chance and neighbouring values, which correlation makes as common.
+        """
         codes = self._ranks[rows[:, None], chosen] @ self._multipliers[chosen]
         order = np.argsort(codes, kind="stable")
         tied = np.flatnonzero(np.diff(codes[order]) == 0)
@@ -245,7 +248,10 @@ class _Pairs:
 
 
 def _of_several(
-    x: np.ndarray, variables: Sequence[Variable], columns: list[int], tallies: dict[int, _Tally]
+    x: np.ndarray,
+    variables: Sequence[Variable],
+    columns: list[int],
+    tallies: dict[int, _ValueCounts],
 ) -> TiedRows | None:
     """The groups of exposures that tie together, unless few rows have company."""
     own = x[:, columns]
@@ -314,7 +320,7 @@ def group_codes(values: np.ndarray) -> np.ndarray:
         owners = np.full(len(known) + len(rows), -1)
         owners[theirs] = np.where(np.bincount(theirs)[theirs] == 1, codes[known], -1)
         codes[rows] = np.where(owners[ours] < 0, codes[rows], owners[ours])
-    return np.unique(codes, return_inverse=True)[1].astype(np.int64)
+    return renumbered(codes).astype(np.int64)
 
 
 def constant_within(x: np.ndarray, codes: np.ndarray, columns: Sequence[int]) -> list[int]:

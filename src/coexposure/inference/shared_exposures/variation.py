@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, stats
 
+from coexposure.inference.least_squares import group_means, orthonormal, projected_out, renumbered
 from coexposure.inference.shared_exposures.ties import TiedRows
 from coexposure.study.sample import Sample
 
@@ -36,7 +37,7 @@ class Variation:
 
     @property
     def p_value(self) -> float:
-        """Of the F test that the groups do not differ."""
+        """The p value of the F test that the groups do not differ."""
         return float(stats.f.sf(self.between / self.within, self.between_df, self.within_df))
 
     def design_effect(self, quantile: float = 0.5) -> float:
@@ -52,7 +53,7 @@ def variation(
     units: np.ndarray | None = None,
     strata: np.ndarray | None = None,
 ) -> Variation:
-    """The residuals are those of least squares for the linearised outcome.
+    """The analysis of variance of the linearised outcome's residuals from least squares.
 
     The rows of each of the `units`, which lie within groups, are averaged first. Whatever differs
     between `strata` is taken out.
@@ -68,31 +69,33 @@ def variation(
     offset = np.empty((len(rows), 0)) if sample.offset is None else sample.offset[rows, None]
     shared, covariates = sample.x[rows[:, None], list(groups.exposures)], np.c_[c, offset]
     table = np.hstack([y, shared, covariates, sample.x[rows[:, None], others]])
-    codes = _renumbered(groups.codes[rows])
+    codes = renumbered(groups.codes[rows])
     if units is not None:
-        units = _renumbered(units[rows])
+        units = renumbered(units[rows])
         first = np.unique(units, return_index=True)[1]
-        table, codes, rows = _means(table, units, people), codes[first], rows[first]
+        table, codes, rows = group_means(table, units, people), codes[first], rows[first]
         people = np.ones(len(first))
-    strata = np.zeros(len(rows), dtype=int) if strata is None else _renumbered(strata[rows])
+    strata = np.zeros(len(rows), dtype=int) if strata is None else renumbered(strata[rows])
     sizes, width = np.bincount(codes, people), len(groups.exposures)
-    values = _means(table[:, 1 : 1 + width], codes, people)
+    values = group_means(table[:, 1 : 1 + width], codes, people)
     spread = table.std(axis=0)
-    table = (table - _means(table, strata, people)[strata]) / np.where(spread > 0, spread, 1)
+    table = (table - group_means(table, strata, people)[strata]) / np.where(spread > 0, spread, 1)
 
     def df_between(basis: np.ndarray) -> float:
         """The trace of the projection on the groups, less what the strata and the basis take."""
         cells = sparse.coo_array((1.0 * people, (codes, strata))).tocsr()
         taken = (1 / sizes) @ (cells.power(2) @ (1 / np.bincount(strata, people)))
-        return float(len(sizes) - taken - sizes @ np.sum(_means(basis, codes, people) ** 2, axis=1))
+        return float(
+            len(sizes) - taken - sizes @ np.sum(group_means(basis, codes, people) ** 2, axis=1)
+        )
 
-    def orthonormal(columns: np.ndarray) -> np.ndarray:
+    def weighted_basis(columns: np.ndarray) -> np.ndarray:
         roots = np.sqrt(people / people.mean())[:, None]
-        return _orthonormal(columns * roots) / roots / np.sqrt(people.mean())
+        return orthonormal(columns * roots) / roots / np.sqrt(people.mean())
 
-    basis, y = orthonormal(table[:, 1:]), table[:, 0]
+    basis, y = weighted_basis(table[:, 1:]), table[:, 0]
     residuals = y - basis @ (people * y @ basis)
-    means, between_df = _means(residuals, codes, people), df_between(basis)
+    means, between_df = group_means(residuals, codes, people), df_between(basis)
     within_df = max(people.sum() - (strata.max() + 1) - basis.shape[1] - between_df, 1.0)
     squares = np.bincount(codes, people * (residuals - means[codes]) ** 2)
     within = max(squares.sum() / within_df, 1e-12)
@@ -113,8 +116,8 @@ def variation(
         within=float(within),
         between_df=between_df - best,
         within_df=float(within_df),
-        free=df_between(orthonormal(table[:, 1 + width : 1 + width + covariates.shape[1]])),
-        left=float(left[best] / max(np.sum((_means(y, codes, people) * roots) ** 2), 1e-300)),
+        free=df_between(weighted_basis(table[:, 1 + width : 1 + width + covariates.shape[1]])),
+        left=float(left[best] / max(np.sum((group_means(y, codes, people) * roots) ** 2), 1e-300)),
         deviance=float(without.min() - with_variance[best]),
     )
 
@@ -137,10 +140,10 @@ def _left_by_curves(
         shares = np.linspace(0, 1, max(_PLACES // lines.shape[1], 3))
         beyond = line[:, None] - np.unique(np.quantile(line, shares, method="lower"))
         columns += [beyond > 0, beyond.clip(0)]
-    base = _orthonormal(np.column_stack([roots, lines * roots[:, None]]))
+    base = orthonormal(np.column_stack([roots, lines * roots[:, None]]))
     candidates = np.hstack(columns) * roots[:, None]
     tiny = 1e-9 * np.sum(candidates**2, axis=0) + 1e-300
-    candidates, scores = candidates - base @ (base.T @ candidates), scores - base @ (scores @ base)
+    candidates, scores = projected_out(candidates, base), projected_out(scores, base)
     left = [scores @ scores]
     for _ in range(count):
         lengths = np.sum(candidates**2, axis=0) + tiny
@@ -150,20 +153,3 @@ def _left_by_curves(
         candidates -= np.outer(chosen, chosen @ candidates)
         left.append(scores @ scores)
     return np.array(left)
-
-
-def _renumbered(codes: np.ndarray) -> np.ndarray:
-    return np.unique(codes, return_inverse=True)[1]
-
-
-def _means(values: np.ndarray, codes: np.ndarray, people: np.ndarray) -> np.ndarray:
-    """Of each group, along the first axis."""
-    shares = people / np.bincount(codes, people)[codes]
-    return sparse.csc_array((shares, codes, np.arange(len(codes) + 1))) @ values
-
-
-def _orthonormal(columns: np.ndarray) -> np.ndarray:
-    """A basis of the space that the columns span, which are in units of their spread."""
-    squares, directions = np.linalg.eigh(columns.T @ columns)
-    kept = squares > 1e-9 * len(columns)
-    return columns @ (directions[:, kept] / np.sqrt(squares[kept]))

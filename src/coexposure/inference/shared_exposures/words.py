@@ -1,6 +1,6 @@
-"""What the findings, the methods and the cautions say of groups that share exposures."""
+"""What the cautions say of groups that share exposures."""
 
-from coexposure.designs.random_effects import MOST_NAMED, Clusters
+from coexposure.designs.random_effects import MOST_NAMED
 from coexposure.families.base import Family
 from coexposure.inference.shared_exposures.ties import TiedRows
 from coexposure.study.sample import Sample
@@ -8,22 +8,10 @@ from coexposure.words import listed
 
 # Why no intercept can mend matters, and what the user can do.
 TOO_FEW = "The groups are too few to show how much they differ. Only more groups would help."
-SURVEY = (
-    "A survey cannot have random intercepts, and its sampling units do not hold whole groups. "
-    "Give the groups, or areas that hold them, as its psu (--psu)."
-)
 SHARED_OUTCOME = (
     "The outcome never varies within a group either, so the study holds only one observation for "
     "each. Give one row for each group, and check whether a join has repeated the rows."
 )
-
-
-def other_clusters(clusters: Clusters) -> str:
-    """Why the groups have no intercept where other clusters have one."""
-    return (
-        f"A fit has one level of random intercepts, and that of {clusters.name} does not account "
-        "for these groups. To study them, give a column that names them as cluster (--cluster)."
-    )
 
 
 def family_refuses(family: Family) -> str:
