@@ -16,8 +16,9 @@ import coexposure as cx
 
 SOURCE = Path(cx.__file__).parent
 DESIGN = re.compile(
-    r"\b(survey|clusters?|frequency|frequencies|imputations|imputation_column|unobserved|drawn|"
-    r"censoring|incomplete|weighting|random_effects|stack|SurveyDesign|Survey|Clusters)\b"
+    r"\.(survey|clusters?|frequency|frequencies|imputations|imputation_column|unobserved|drawn|"
+    r"censoring|incomplete|weighting|random_effects|stack)\b|"
+    r"^(survey|clusters|Survey|SurveyDesign|Frequencies|Clusters|SharedGroups)$"
 )
 # These speak of text, of stacked files, or of a simulation's settings.
 NO_DESIGNS = ("designs", "tables", "simulation", "families")

@@ -2,6 +2,7 @@
 
 from . import errors as errors
 from . import plot as plot
+from .designs.survey_columns import Survey as Survey
 from .errors import InputError as InputError
 from .families.binary import Binary as Binary
 from .families.count import Count as Count
@@ -18,7 +19,6 @@ from .simulation.scenarios import simulate as simulate
 from .studies import Study as Study
 from .study.keywords.detection import Detection as Detection
 from .study.keywords.dilution import Dilution as Dilution
-from .study.keywords.survey import Survey as Survey
 from .tables import read_table as read_table
 
 __version__: str

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from coexposure.designs.survey_columns import Survey
 from coexposure.errors import warn
 from coexposure.families.binary import Binary
 from coexposure.families.count import Count
@@ -15,7 +16,6 @@ from coexposure.study.describe.participants import correlations, describe
 from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.dilution import Dilution
 from coexposure.study.keywords.spec import Names, StudySpec
-from coexposure.study.keywords.survey import Survey
 from coexposure.study.preparation.prepare import prepared
 from coexposure.study.reading.roles import resolve_roles
 from coexposure.study.sample import Covariate, Sample

@@ -14,7 +14,9 @@ from coexposure.model.array_checks import require, require_codes
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
 
+# What a limit is divided by to give the value that stands for it.
 DIVISORS = {"limit": 1.0, "sqrt2": math.sqrt(2), "half": 2.0}
+OWN_IMPUTATIONS = "impute with a program made for that, and give imputation_column"
 IMPUTED_VALUES = "the uncertainty of imputed values"
 
 

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from coexposure.designs.base import Remarks, StudyDesign
+from coexposure.designs.incomplete import OWN_IMPUTATIONS, IncompleteData
 from coexposure.designs.survey import SurveyDesign
+from coexposure.errors import InputError
+from coexposure.families.base import Family
 from coexposure.model.array_checks import require, require_codes
 from coexposure.words import degrees_of_freedom, listed
 
@@ -19,6 +22,8 @@ Grouping = TypeVar("Grouping", np.ndarray, np.ndarray | None)
 PRIOR_SCALE = 2.5
 # So many of the exposures that groups share are named in a sentence.
 MOST_NAMED = 6
+# A few small clusters can agree in a discrete outcome by chance, but not against these odds.
+_COINCIDENCE = 1e-6
 _FEW_FOR_ROBUST_INTERVALS = 30
 
 
@@ -51,6 +56,13 @@ class RandomEffects(StudyDesign):
     def sizes(self, people: NDArray[np.int64]) -> Iterator[tuple[str, np.ndarray]]:
         """The name of each level of clustering, and the number of people in each cluster."""
         yield from ()
+
+    def check_outcome(self, name: str, y: np.ndarray, family: Family) -> list[str]:
+        """Refuse an outcome that the intercepts would fit exactly, and return any warnings."""
+        return []
+
+    def refuse(self, drawn: IncompleteData, values: Mapping[str, np.ndarray]) -> None:
+        """Raise `InputError` if these cells, of columns with these values, cannot be drawn."""
 
     def size_remark(self, size: int) -> str:
         """What the table of participants adds to its caption, in a study of this size."""
@@ -136,6 +148,32 @@ class Clusters(RandomEffects):
     def sizes(self, people: NDArray[np.int64]) -> Iterator[tuple[str, np.ndarray]]:
         yield self.name, np.bincount(self.codes, people)
 
+    def check_outcome(self, name: str, y: np.ndarray, family: Family) -> list[str]:
+        if is_cluster_level(self.codes, y):
+            raise InputError(
+                f"The outcome {name} never varies within a cluster of {self.name}, so the random "
+                "intercepts would explain all of it and hide every effect. Give one row for each "
+                f"{self.name}, such as its mean exposures, and leave cluster (--cluster) out."
+            )
+        return family.reader.cluster_warnings(self.name, self.codes, y)
+
+    def refuse(self, drawn: IncompleteData, values: Mapping[str, np.ndarray]) -> None:
+        """Cells are drawn row by row, which would give one person several values of one trait."""
+        for cells in drawn.cells:
+            codes = np.delete(self.codes, cells.rows)
+            order = np.argsort(codes, kind="stable")
+            together = np.diff(codes[order]) == 0
+            differs = np.diff(np.delete(values[cells.name], cells.rows)[order]) != 0
+            if together.any() and not differs[together].any():
+                other = "copy each cluster's value into its gaps"
+                if cells.censored.any():
+                    other = "substitute with method (--censored sqrt2)"
+                raise InputError(
+                    f"{cells.name} is constant within each {self.name}, and its unobserved values "
+                    "would be drawn row by row, so cluster cannot be combined with that. Instead "
+                    f"{other}, or {OWN_IMPUTATIONS} (--imputation-column)."
+                )
+
     def size_remark(self, size: int) -> str:
         return f" Of {size:,} rows, in {self.count:,} clusters."
 
@@ -206,3 +244,13 @@ class SharedGroups(Clusters):
     def regression_methods(self) -> Iterator[tuple[str, str]]:
         groups, df = f"the {self.count:,} groups that {self.name}", self.as_survey().df
         yield "variance", f"cluster-robust for {groups}, on {degrees_of_freedom(df)}"
+
+
+def is_cluster_level(codes: NDArray[np.int64], y: np.ndarray) -> bool:
+    """Whether the outcome never varies within a cluster, and that is no coincidence."""
+    _, first, sizes = np.unique(codes, return_index=True, return_counts=True)
+    if (y != y[first][codes]).any():
+        return False
+    shares = np.unique(y[first], return_counts=True)[1] / len(first)
+    chances = [max((shares**size).sum(), 1e-300) for size in range(1, min(sizes.max(), 50) + 1)]
+    return np.log(chances)[np.minimum(sizes, len(chances)) - 1].sum() < np.log(_COINCIDENCE)

@@ -1,18 +1,15 @@
-"""How much each row counts: once, or for as many people as its frequency says."""
+"""How much each row counts. Without frequencies or a survey, each counts once."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.designs.base import Remarks, StudyDesign
-from coexposure.model.array_checks import require, require_array
-from coexposure.words import counted
-
-_MOST_REPETITIONS = 100_000
+from coexposure.designs.base import StudyDesign
+from coexposure.designs.incomplete import IncompleteData
+from coexposure.families.base import Family
 
 
 class Vocabulary(NamedTuple):
@@ -68,6 +65,17 @@ class RowWeights(StudyDesign):
         """The columns that tell a model of the unobserved values how the rows were sampled."""
         return []
 
+    def outcome(self, family: Family, y: np.ndarray) -> tuple[Family, np.ndarray]:
+        """The family and its outcome, once they know how many people each row stands for."""
+        return family, y
+
+    def refuse(self, drawn: IncompleteData) -> None:
+        """Raise `InputError` if these cells cannot be drawn under such weights."""
+
+    def amount_warnings(self, outcome: str, x: np.ndarray, c: np.ndarray) -> list[str]:
+        """Warnings that a continuous outcome does not suit the weights."""
+        return []
+
     def findings(self, design_effect: float | None) -> Iterator[str]:
         """What a reader must know of the weights to read the findings."""
         yield from ()
@@ -86,51 +94,3 @@ class EqualWeights(RowWeights):
     """Each row is one person."""
 
     weights = None
-
-
-@dataclass(frozen=True, eq=False)
-class Frequencies(RowWeights):
-    """Each row stands for so many people, at least one, as `column` says."""
-
-    column: str
-    weights: NDArray[np.int64]
-
-    keywords = ("frequency",)
-
-    @property
-    def frequencies(self) -> NDArray[np.int64]:
-        return self.weights
-
-    @cached_property
-    def repeats(self) -> NDArray[np.intp]:
-        return repetitions(self.weights)
-
-    @property
-    def columns(self) -> Mapping[str, np.ndarray]:
-        return {"frequency": self.weights}
-
-    @property
-    def remarks(self) -> Remarks:
-        rows = counted(len(self.weights), "row")
-        return Remarks(rows=f" They were given as {rows} with frequencies.")
-
-    def take(self, rows: NDArray[np.intp]) -> Self:
-        return replace(self, weights=self.weights[rows])
-
-    def check(self, rows: int) -> None:
-        require_array("the frequencies", self.weights, "i", rows)
-        require((self.weights > 0).all(), "the frequencies")
-
-    def summary_lines(self) -> Iterator[str]:
-        yield f"Frequency: {self.column}"
-
-
-def repetitions(frequencies: NDArray[np.int64]) -> NDArray[np.intp]:
-    """Each row's position as often as its frequency, for a check that takes no weights.
-
-    Very many are thinned in proportion, but no row is lost.
-    """
-    if (share := max(_MOST_REPETITIONS, 2 * len(frequencies)) / frequencies.sum()) < 1:
-        totals = np.rint(share * np.cumsum(frequencies)).astype(np.int64)
-        frequencies = np.diff(totals, prepend=0).clip(1)
-    return np.repeat(np.arange(len(frequencies)), frequencies)

@@ -89,7 +89,9 @@ class Outcomes:
         columns: dict[str, Column] = {roles.outcome.name: read.column}
         stacked = [one.text for one in self.table.column(roles.outcome.name).disagreements]
         warnings = [*stacked, *read.warnings]
-        encoder = Encoder(self.table, roles, like.rows - 1, like.people, columns, {}, 1, warnings)
+        encoder = Encoder(
+            self.table, roles, like.rows - 1, like.people, like.weighting, columns, {}, 1, warnings
+        )
         return response(encoder, read.family, {}, [])[1], encoder.warnings
 
 
@@ -171,7 +173,7 @@ def _resolved(
     first = replace(first, family=survs.get(names[0], family))
     roles = resolve_roles(table.names, first, recipe)
     refuse(list(roles.categorical), "categorical")
-    refuse(list(vars(roles.survey).values()) if roles.survey else [], "survey")
+    refuse(list(roles.survey), "survey")
     refuse([roles.dilution.by.name] if roles.dilution else [], "dilution")
     if limits := roles.detection:
         refuse([*limits.flags.values(), *limits.limits.values()], "detection")

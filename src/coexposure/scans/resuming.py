@@ -140,7 +140,7 @@ def _study(spec: StudySpec, scanned: Outcomes) -> dict[str, Any]:
         "family": roles.family.name,
         # By their flags, since a survey has strata too.
         **{flags.get(key, key): value for key, value in _arguments(spec.family).items()},
-        **_arguments(roles.survey),
+        **{key: repr(name) for key, name in roles.survey._asdict().items() if name},
     }
     if settings.get("ties") == repr("breslow"):  # Earlier releases had no other, and no record.
         del settings["ties"]

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from coexposure.designs.survey_columns import Survey
 from coexposure.errors import InputError
 from coexposure.estimands.debiasing import is_debiased
 from coexposure.execution.jobs import for_workers, running
@@ -33,7 +34,6 @@ from coexposure.study.exposure_groups import prior_groups_of
 from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.dilution import Dilution
 from coexposure.study.keywords.spec import Names, StudySpec
-from coexposure.study.keywords.survey import Survey
 from coexposure.tables.sources import open_table
 
 _STAGE = "Scanning outcomes"

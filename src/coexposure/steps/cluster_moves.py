@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from coexposure.steps.clusters import log_prior
-from coexposure.steps.projection import Groups
 from coexposure.steps.state import Engine, Stale, State, Step
 from coexposure.steps.surrogate_moves import SurrogateMoves
 from coexposure.steps.variates import slice_step
@@ -20,14 +19,41 @@ _LOGISTIC = 0.6
 _CARRYING_MOVES = 3
 
 
+class AnchoredMoves(SurrogateMoves):
+    """The surrogate's moves where the random intercepts follow the coefficients."""
+
+    # The slope that the intercepts give is good for one turn only.
+    turns = 1
+    fewest_rounds = 5
+    chains_differ = True
+    observations = 20
+
+    def _respond(self, stale: Stale) -> None:
+        """Tie the random intercepts to the coefficients, and take the slope that they then give.
+
+        The tie is never that of a larger variance than the present one. It would move them further
+        than their prior allows, and that slope would send a search for the start out of bounds.
+        """
+        state, surrogate, clusters = self.state, self.surrogate, self.state.plan.clusters
+        pulls, self.walk["variance"] = self._target.pulls, self._variance
+        tied = min(self._variance, surrogate.variance)
+        shares = tied / (1 + tied * clusters.sums(surrogate.curvature))
+        pulls[:] = surrogate.curvature * shares[clusters.codes]
+        self._target.anchors[:] = state.intercepts + clusters.sums(pulls * self.fixed())
+        u = self._target.anchors - clusters.sums(pulls * surrogate.centre)
+        scores = self.likelihood.scores(surrogate.centre + state.plan.offset + u[clusters.codes])
+        scores -= pulls * (clusters.sums(scores) - u / self._variance)[clusters.codes]
+        surrogate.respond(self._projection, scores)
+
+
 class ClusterMoves(Step):
     """Metropolis-Hastings for each intercept and for τ with them, then a slice step for τ."""
 
     name = "random intercepts"
 
-    def __init__(self, state: State, clusters: Groups, moves: SurrogateMoves) -> None:
+    def __init__(self, state: State, moves: SurrogateMoves) -> None:
         super().__init__(state)
-        self._clusters, self._moves = clusters, moves
+        self._clusters, self._moves = state.plan.clusters, moves
         self._totals = self._information = self._base = np.empty(0)
         state.parameters["cluster_sd"] = 0.5
 

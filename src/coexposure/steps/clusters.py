@@ -12,7 +12,7 @@ import numpy as np
 
 from coexposure.designs.random_effects import PRIOR_SCALE
 from coexposure.engine.design import VARIANCE_PRIOR
-from coexposure.steps.projection import Groups, Weighting
+from coexposure.steps.projection import Weighting
 from coexposure.steps.state import Engine, Stale, State, Step
 from coexposure.steps.sweep import Sweep
 from coexposure.steps.variates import slice_step
@@ -38,12 +38,14 @@ class SplitIntercepts(Step):
 
     name = "cluster variance"
 
-    def __init__(self, state: State, clusters: Groups, sweep: Sweep) -> None:
+    def __init__(self, state: State, sweep: Sweep) -> None:
         super().__init__(state)
-        self._clusters, self._sweep, self._powers = clusters, sweep, state.plan.powers
-        self.information = clusters.sums(self._powers)
+        self._clusters, self._sweep, self._powers = state.plan.clusters, sweep, state.plan.powers
+        self.information = self._clusters.sums(self._powers)
         self.ratio, self.integrated = 0.25, -1.0  # λ and λ₀
         self.drawn = np.zeros(len(self.information))  # the part of u that is not integrated out
+        # The number of the present coefficients, and their squares over their prior variances.
+        self.coefficients = len(state.plan.prior_precision), 0.0
 
     def residuals(self) -> tuple[np.ndarray, float]:
         """Each cluster's weighted total of them, and their weighted sum of squares."""
@@ -57,7 +59,7 @@ class SplitIntercepts(Step):
             self._powers = self.state.powers
             self.information = self._clusters.sums(self._powers)
         information, rng, sweep = self.information, engine.chain.rng, self._sweep
-        (totals, squares), (count, prior_squares) = self.residuals(), sweep.coefficients
+        (totals, squares), (count, prior_squares) = self.residuals(), self.coefficients
         shape, squared = VARIANCE_PRIOR + (sweep.df + count) / 2, totals**2
         largest = information.max()
 
@@ -102,6 +104,13 @@ class JoinIntercepts(Step):
         rest = _normal(totals, split.information, split.integrated, state.sigma, engine.chain.rng)
         state.intercepts = split.drawn + rest
         state.parameters["cluster_sd"] = state.sigma * split.ratio**0.5
+        _, entries, effects = state.coefficients
+        factor = engine.workspace.sampler["factor"]
+        drawn, means, variances = (
+            factor[name][: len(entries)] for name in ("work", "means", "variances")
+        )
+        squares = ((drawn - means) ** 2 / variances).sum() + state.plan.prior_precision @ effects**2
+        split.coefficients = len(entries) + len(effects), squares
         return Stale.NOTHING
 
 

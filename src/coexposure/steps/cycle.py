@@ -6,41 +6,37 @@ import numpy as np
 
 from coexposure.engine.design import Design
 from coexposure.engine.tape import Trace, join
-from coexposure.steps.cluster_moves import ClusterMoves
+from coexposure.steps.cluster_moves import AnchoredMoves, ClusterMoves
 from coexposure.steps.clusters import JoinIntercepts, SplitIntercepts
 from coexposure.steps.imputation import Imputation
 from coexposure.steps.state import Engine, Plan, Stale, State, Step
 from coexposure.steps.surrogate_moves import SurrogateMoves
 from coexposure.steps.sweep import Sweep
 
-# Steps observe this many of a run's draws, and fewer where each costs more than these rows do.
-_OBSERVED, _OBSERVED_ROWS, _OBSERVED_WITH_CLUSTERS = 8, 100_000, 20
-
 Part = tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]
 
 
-def steps_of(state: State, main: Sweep | SurrogateMoves) -> list[Step]:
-    """The steps that the study needs, in their order, around the one that moves the terms."""
+def steps_of(state: State) -> tuple[Sweep | SurrogateMoves, list[Step]]:
+    """The step that moves the terms, and all the steps that the study needs, in their order."""
     plan = state.plan
     steps: list[Step] = [Imputation(state, plan.incomplete)] if plan.incomplete else []
-    if plan.clusters is None:
-        return [*steps, main]
-    if isinstance(main, SurrogateMoves):
-        return [*steps, ClusterMoves(state, plan.clusters, main), main]
-    split = SplitIntercepts(state, plan.clusters, main)
-    return [*steps, split, main, JoinIntercepts(state, split)]
+    is_normal = plan.family.noise.has_sigma
+    if not plan.clusters:
+        main = Sweep(state) if is_normal else SurrogateMoves(state)
+        return main, [*steps, main]
+    if is_normal:
+        split = SplitIntercepts(state, sweep := Sweep(state))
+        return sweep, [*steps, split, sweep, JoinIntercepts(state, split)]
+    moves = AnchoredMoves(state)
+    return moves, [*steps, ClusterMoves(state, moves), moves]
 
 
 class Cycle:
     """All that the steps add to a chain."""
 
     def __init__(self, plan: Plan, design: Design) -> None:
-        covariates = plan.covariates
-        if plan.incomplete:
-            design, covariates = design._replace(basis=design.basis.copy()), covariates.copy()
-        self.state = State(plan, design, covariates)
-        self.main = Sweep(self.state) if plan.family.noise.has_sigma else SurrogateMoves(self.state)
-        self.steps = steps_of(self.state, self.main)
+        self.state = State(plan, design, plan.covariates)
+        self.main, self.steps = steps_of(self.state)
         self._stale = [~Stale.NOTHING for _ in self.steps]
 
     @property
@@ -52,9 +48,7 @@ class Cycle:
         """As `Workspace.run`, with a turn for a sweep. The trace's covariates are b itself."""
         for step in self.steps:
             step.start()
-        plan, parts = self.state.plan, []
-        observed = int(np.clip(_OBSERVED_ROWS // len(plan.y), 2, _OBSERVED))
-        observed = min(_OBSERVED_WITH_CLUSTERS if plan.clusters else observed, draws)
+        parts, observed = [], min(self.main.observations, draws)
         for count in np.diff(np.arange(observed + 1) * draws // observed).tolist():
             parts.append(self._part(engine, count, thinning))
             for step in self.steps:

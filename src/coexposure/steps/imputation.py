@@ -20,6 +20,8 @@ class Imputation(Step):
 
     def __init__(self, state: State, incomplete: Incomplete) -> None:
         super().__init__(state)
+        state.design = state.design._replace(basis=state.design.basis.copy())
+        state.covariates = state.covariates.copy()
         self._incomplete, self.values = incomplete, incomplete.unknowns.start
         plan, rows = state.plan, incomplete.unknowns.rows
         self._start = start = int(rows[0]) if plan.family.likelihood.has_independent_rows else 0

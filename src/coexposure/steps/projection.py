@@ -15,9 +15,31 @@ class Groups:
         self.codes, self.sizes = codes, np.bincount(codes).astype(float)
         self.edges = np.r_[np.flatnonzero(np.diff(codes, prepend=-1)), len(codes)]
 
+    def __len__(self) -> int:
+        return len(self.sizes)
+
     def sums(self, values: np.ndarray) -> np.ndarray:
-        """Along the last axis."""
+        """Each group's total, along the last axis."""
         return np.add.reduceat(values, self.edges[:-1], axis=-1)
+
+    def plus(self, values: np.ndarray, by_group: np.ndarray, start: int) -> np.ndarray:
+        """The values of the rows from `start` on, each plus that of its group."""
+        return values + by_group[self.codes[start:]]
+
+
+class NoGroups(Groups):
+    """Rows that belong to no group."""
+
+    def __init__(self) -> None:
+        self.codes = self.edges = np.empty(0, dtype=np.int64)
+        self.sizes = np.empty(0)
+
+    def plus(self, values: np.ndarray, by_group: np.ndarray, start: int) -> np.ndarray:
+        return values
+
+
+def groups_of(codes: np.ndarray | None) -> Groups:
+    return NoGroups() if codes is None else Groups(codes)
 
 
 class Weighting:

@@ -29,14 +29,14 @@ class Plan:
     offset: np.ndarray
     covariates: np.ndarray  # (columns, rows): ones, then the standardised covariates
     prior_precision: np.ndarray  # of the effect of each of those
-    clusters: Groups | None = None
+    clusters: Groups
     weights: np.ndarray | None = None  # powers of the rows' likelihoods
     incomplete: Incomplete | None = None
     precisions: np.ndarray | None = None  # of unequal noise: the part of the weights that it makes
 
     @cached_property
     def weighting(self) -> Weighting:
-        """One for all chains, so that they share the Gram cache."""
+        """The rows' weights, as one object for all chains, so that they share the Gram cache."""
         return Weighting(self.weights)
 
     @cached_property
@@ -67,11 +67,11 @@ class State:
     def __post_init__(self) -> None:
         plan, effects = self.plan, np.zeros(len(self.covariates))
         self.coefficients = Coefficients(np.empty(0), np.zeros(0, dtype=ENTRY), effects)
-        self.intercepts = np.zeros(len(plan.clusters.sizes) if plan.clusters else 0)
+        self.intercepts = np.zeros(len(plan.clusters))
         self.parameters, self.powers = dict.fromkeys(plan.family.parameters.drawn, 1.0), plan.powers
 
     def fixed(self, start: int = 0) -> np.ndarray:
-        """f + Cb, at the rows from this one on."""
+        """The fixed effects f + Cb, at the rows from this one on."""
         _, entries, effects = self.coefficients
         fixed = effects @ self.covariates[:, start:]
         add_mixture(entries, self.design.basis, self.design.width, start, fixed)
@@ -79,8 +79,7 @@ class State:
 
     def known(self, start: int = 0) -> np.ndarray:
         """The offset and the random intercepts."""
-        offset, clusters = self.plan.offset[start:], self.plan.clusters
-        return offset if clusters is None else offset + self.intercepts[clusters.codes[start:]]
+        return self.plan.clusters.plus(self.plan.offset[start:], self.intercepts, start)
 
     @property
     def sigma(self) -> float:
@@ -126,15 +125,20 @@ class Step(ABC):
         """Change the state, and say what that makes stale. `stale` is what others have made so."""
 
     def start(self) -> None:
-        """Before each run."""
+        """Begin a run."""
         self.tried = self.accepted = 0
 
     def counts(self) -> dict[str, tuple[int, int]]:
-        """The run's proposals (accepted, tried)."""
+        """The numbers of proposals that the run accepted and tried, by name."""
         return {self.name: (self.accepted, self.tried) if self.tried else (1, 1)}
 
+    @property
+    def observations(self) -> int:
+        """How many of a run's draws to observe: up to 8, and fewer in a large study."""
+        return int(np.clip(100_000 // len(self.state.plan.y), 2, 8))
+
     def observe(self) -> None:  # noqa: B027
-        """After some of a run's draws."""
+        """Gather what `adapt` needs. It is called after some of a run's draws."""
 
     @classmethod  # noqa: B027
     def adapt(cls, steps: Sequence[Self]) -> None:

@@ -53,7 +53,7 @@ class Surrogate:
         self._baseline, precision = family.likelihood.surrogate_columns(
             plan.y, eta, self.curvature, plan.powers
         )
-        if plan.clusters is not None:
+        if plan.clusters:
             self.weighting = Weighting(self.curvature, plan.clusters, variance)
         elif not len(self._baseline) and (strata := family.likelihood.strata(plan.y)) is not None:
             self.weighting = Weighting(self.curvature, Groups(strata), _FLAT)

@@ -19,12 +19,11 @@ from coexposure.steps.likelihood import Evaluator
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
 from coexposure.steps.surrogate import Expansion, Surrogate, expansion
 
-_MOST_ROUNDS, _FEWEST_WITH_CLUSTERS = 20, 5
+_MOST_ROUNDS = 20
 # The log likelihood that a step towards the start may lose, as priors pull on it.
 _SLACK = 10.0
 # Up to this many rows, a pass over them costs much less than a sweep.
 _FEW_ROWS = 3000
-_TURNS_A_COMPLETION = 3
 
 
 class SurrogateMoves(Step):
@@ -32,6 +31,12 @@ class SurrogateMoves(Step):
 
     name = KIND_NAMES[kinds.STRUCTURE_MOVE]
     surrogate: Surrogate
+    # The turns for each of the other steps' updates, since drawing cells costs much more than one.
+    turns = 3
+    # The fewest rounds of a search for the start.
+    fewest_rounds = 0
+    # Whether the chains have different expansions about one centre.
+    chains_differ = False
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -57,12 +62,8 @@ class SurrogateMoves(Step):
             self._target.root[:] = np.linalg.inv(projection.design.inverse.T)
         elif Stale.COLUMNS in stale:
             projection.columns_changed()
-        if self.state.plan.clusters is not None:
-            self._anchor()
-        elif stale:
-            projection.refit()
-        # Drawing cells costs much more than a turn. With clusters the slope is good for one only.
-        self.draws(engine, 1, 1 if self.state.plan.clusters else _TURNS_A_COMPLETION)
+        self._respond(stale)
+        self.draws(engine, 1, self.turns)
         return Stale.NOTHING
 
     def draws(self, engine: Engine, count: int, thinning: int) -> tuple[Tape, np.ndarray]:
@@ -118,13 +119,18 @@ class SurrogateMoves(Step):
             for step in steps:
                 step.likelihood.free[0] = mode
                 step.state.parameters |= step.likelihood.parameters
-        alike = steps if first.state.plan.clusters else steps[:1]
-        means = np.mean([expansion(step.state, centre) for step in alike], axis=0)
+        differing = steps if cls.chains_differ else steps[:1]
+        means = np.mean([expansion(step.state, centre) for step in differing], axis=0)
         cls._expand(steps, means, float(np.mean([step._variance for step in steps])), centre)
         for step in steps:
             step._round, step.walk.trusting = 0 if done else max(step._round, 0) + 1, not done
             step.start()
         return done
+
+    def _respond(self, stale: Stale) -> None:
+        """Bring the surrogate's response up to date with what the other steps have changed."""
+        if stale:
+            self._projection.refit()
 
     @property
     def _variance(self) -> float:
@@ -141,7 +147,7 @@ class SurrogateMoves(Step):
         while share > 1e-9 and not self.likelihood(centre + share * change + known) > least:
             share /= 2
         near = share == 1 and curvature @ change**2 < max(10.0, 0.003 * curvature.sum())
-        early = self.state.plan.clusters is not None and self._round < _FEWEST_WITH_CLUSTERS
+        early = self._round < self.fewest_rounds
         return centre + share * change, (near and not early) or self._round >= _MOST_ROUNDS
 
     @classmethod
@@ -167,7 +173,7 @@ class SurrogateMoves(Step):
             prior_precision=np.diag(surrogate.prior).copy(),
             root=np.ascontiguousarray(np.linalg.inv(self.design.inverse.T)),
             offset=plan.offset,
-            edges=np.empty(0, dtype=np.int64) if plan.clusters is None else plan.clusters.edges,
+            edges=plan.clusters.edges,
             pulls=surrogate.weighting.pulls.copy(),
             anchors=np.zeros(len(state.intercepts)),
             free_centre=centre,
@@ -178,24 +184,6 @@ class SurrogateMoves(Step):
             intercepts=np.zeros((2, len(state.intercepts))),
             eta=self._eta,
         )
-
-    def _anchor(self) -> None:
-        """Tie the random intercepts to the coefficients, and take the slope that they then give.
-
-        The tie is never that of a larger variance than the present one. It would move them further
-        than their prior allows, and that slope would send a search for the start out of bounds.
-        """
-        state, surrogate, clusters = self.state, self.surrogate, self.state.plan.clusters
-        assert clusters is not None
-        pulls, self.walk["variance"] = self._target.pulls, self._variance
-        tied = min(self._variance, surrogate.variance)
-        shares = tied / (1 + tied * clusters.sums(surrogate.curvature))
-        pulls[:] = surrogate.curvature * shares[clusters.codes]
-        self._target.anchors[:] = state.intercepts + clusters.sums(pulls * self.fixed())
-        u = self._target.anchors - clusters.sums(pulls * surrogate.centre)
-        scores = self.likelihood.scores(surrogate.centre + state.plan.offset + u[clusters.codes])
-        scores -= pulls * (clusters.sums(scores) - u / self._variance)[clusters.codes]
-        surrogate.respond(self._projection, scores)
 
     @classmethod
     def _tune(cls, steps: Sequence[Self]) -> None:

@@ -26,8 +26,6 @@ class Sweep(Step):
         self.removed: np.ndarray | None = None
         self.df = max(plan.powers.sum() - np.count_nonzero(plan.prior_precision == 0), 2)
         self._projection = self._projected()
-        # As `informing`, of all the present coefficients; a flat prior's give nothing to the sum.
-        self.coefficients = len(plan.prior_precision), 0.0
 
     @property
     def design(self) -> Design:
@@ -36,7 +34,7 @@ class Sweep(Step):
     def update(self, engine: Engine, stale: Stale) -> Stale:
         state = self.state
         if Stale.WEIGHTS in stale:
-            if state.plan.clusters is None and state.powers is not state.plan.powers:
+            if self.weighting.groups is None and state.powers is not state.plan.powers:
                 # The settled rows keep their weights, and so their sums keep their mark.
                 self.weighting = Weighting(state.powers)
                 self.weighting.mark = state.plan.weighting.mark
@@ -59,14 +57,6 @@ class Sweep(Step):
         draws, entries, covariates = engine.workspace.run(engine.chain, model, 1, _SWEEPS)
         state.coefficients = Coefficients(draws, entries, covariates[0] @ design.inverse)
         state.parameters["sigma"] = float(draws["sigma"][0])
-        if state.plan.clusters is not None:
-            factor, effects = engine.workspace.sampler["factor"], state.coefficients.effects
-            drawn, means, variances = (
-                factor[name][: len(entries)] for name in ("work", "means", "variances")
-            )
-            squares = ((drawn - means) ** 2 / variances).sum()
-            squares += state.plan.prior_precision @ effects**2
-            self.coefficients = len(entries) + len(effects), squares
         return Stale.NOTHING
 
     def _projected(self) -> Projection:

@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.cluster_column import (
+    random_effects_of,
+)
 from coexposure.designs.incomplete import IncompleteData
-from coexposure.designs.random_effects import IndependentRows
 from coexposure.designs.stack import StackedImputations
-from coexposure.designs.weights import EqualWeights, Frequencies, RowWeights
+from coexposure.designs.survey_columns import (
+    read_survey,
+    weighting_of,
+)
 from coexposure.errors import InputError
 from coexposure.families.parts.reader import observed
 from coexposure.model.limits import MAX_EXPOSURES
@@ -22,18 +27,10 @@ from coexposure.study.reading import adequacy
 from coexposure.study.reading.categorical import category_notes
 from coexposure.study.reading.censoring import report_censoring
 from coexposure.study.reading.columns import Reading, further_values, read_study
-from coexposure.study.reading.frequency import (
+from coexposure.study.reading.counts_as_weights import (
     counts_as_weights,
-    frequency_note,
-    means_as_outcomes,
-    refuse_drawn_cells,
 )
-from coexposure.study.reading.gaps import refuse_cluster_level_cells, report_gaps
-from coexposure.study.reading.grouping import (
-    clusters_of,
-    modifiers_of,
-    refuse_cluster_level_outcome,
-)
+from coexposure.study.reading.gaps import report_gaps
 from coexposure.study.reading.outcome import (
     exposure_separation_warnings,
     response,
@@ -44,10 +41,9 @@ from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.screening import screen_corrected, screen_roles
 from coexposure.study.reading.selection import describe_gaps, describe_steps
 from coexposure.study.reading.stacked import read_stack, split_stack, unnamed_stack_warnings
-from coexposure.study.reading.survey import read_survey, report_design, survey_design
-from coexposure.study.reading.variables import Encoder
+from coexposure.study.reading.variables import Encoder, modifiers_of
 from coexposure.study.sample import Sample
-from coexposure.tables.columns import Numbers, as_categories
+from coexposure.tables.columns import Numbers
 from coexposure.tables.faults import Faults
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
@@ -77,11 +73,11 @@ def build_sample(table: Table, roles: Roles, where: Sequence[str]) -> Sample:
     # Built from all the imputations at once, they share their levels, knots and columns.
     whole = _sample(table, roles, where, stack.codes >= 0, len(stack.numbers))
     parts = split_stack(stack, whole, first)
-    if roles.survey is not None:
-        columns = read_survey(table, roles.survey, stack.codes >= 0)
-        for code, part in enumerate(parts):
-            design = survey_design(roles.survey, columns, stack.codes == code, part.rows - 1)
-            parts[code] = replace(part, weighting=design)
+    columns = read_survey(table, roles.survey, stack.codes >= 0)
+    for code, part in enumerate(parts):
+        among, rows = stack.codes == code, part.rows - 1
+        weighting, _, _ = weighting_of(roles.survey, None, columns, among, rows, part.people)
+        parts[code] = replace(part, weighting=weighting)
     return replace(parts[0], stack=StackedImputations(stack.name, tuple(parts[1:])))
 
 
@@ -95,22 +91,16 @@ def _sample(
     adequacy.require_rows(size, 0, read, exclusions, reading.gap_remedy)
     notes, warnings = [*table.notes, *roles.notes, *reading.notes], list(reading.warnings)
 
-    def tell(said: tuple[list[str], list[str]]) -> None:
-        notes.extend(said[0])
-        warnings.extend(said[1])
+    def tell(more_notes: list[str], more_warnings: list[str]) -> None:
+        notes.extend(more_notes)
+        warnings.extend(more_warnings)
 
-    clusters = None
-    weighting: RowWeights = EqualWeights()
-    if roles.frequency is not None:
-        weighting = Frequencies(roles.frequency, people)
-        notes.append(frequency_note(roles.frequency, people))
-    if roles.cluster is not None:
-        codes = as_categories(reading.design[roles.cluster]).codes[rows]
-        clusters, note, few = clusters_of(roles.cluster, codes, people)
-        tell(([note], few))
-    if roles.survey is not None:
-        weighting = survey_design(roles.survey, reading.design, among, rows)
-        tell(report_design(weighting))
+    weighting, *said = weighting_of(
+        roles.survey, roles.frequency, reading.design, among, rows, people
+    )
+    tell(*said)
+    random_effects, *said = random_effects_of(roles.cluster, reading.design, rows, people)
+    tell(*said)
     if exclusions.gaps:
         lost = f"{describe_gaps(exclusions)} {reading.gap_remedy}".rstrip()
         warnings.append(f"Using {size:,} of {read:,} rows. {lost}")
@@ -118,14 +108,16 @@ def _sample(
         counts, derived = _censored_counts(reading), roles.recipe.derived
         # An expression may be all that detection was given for.
         if any(below for below, _ in counts.values()) or not any(d.substituted for d in derived):
-            tell(report_censoring(counts, roles.detection.method))
-    warnings += screen_roles(table, roles, reading)
+            tell(*report_censoring(counts, roles.detection.method))
+    warnings += screen_roles(table, roles, reading, weighting)
     tallies = tuple(tally(reading.columns, reading.people, rows, reading.left_out))
 
     if (dilution := roles.dilution) is not None:
         concentration = read_concentration(dilution.by, table, dilution.by.name, rows)
     roles = _sized(roles, reading, warnings)
-    encoder = Encoder(table, roles, rows, people, reading.columns, reading.limits, copies, warnings)
+    encoder = Encoder(
+        table, roles, rows, people, weighting, reading.columns, reading.limits, copies, warnings
+    )
     x = np.empty((len(rows), len(roles.exposures)), order="F")
     values: dict[str, NDArray[Any]] = {}
     covariates, encoded = [], list(roles.exposures)
@@ -133,12 +125,10 @@ def _sample(
         with faults.of(roles.outcome.name):
             further = further_values(reading.family, reading.design, rows)
             family, y, offset = response(encoder, reading.family, further, notes)
-            if clusters is not None and copies == 1 and not further:
-                each = replace(clusters, codes=clusters.codes[encoder.repeats])
-                refuse_cluster_level_outcome(each, roles.outcome.name, y[encoder.repeats])
-                warnings += family.reader.cluster_warnings(
-                    each.name, each.codes, y[encoder.repeats]
-                )
+            if copies == 1 and not further:
+                everyone = np.arange(len(rows))[weighting.repeats]
+                by_person = random_effects.take(everyone)
+                warnings += by_person.check_outcome(roles.outcome.name, y[everyone], family)
         for position, exposure in enumerate(roles.exposures):
             with faults.of(exposure.name):
                 encoded[position], x[:, position] = encoder.exposure(exposure)
@@ -170,7 +160,7 @@ def _sample(
     adjusted = {column.covariate for column in design}
     used = {*exposures, *adjusted, *roles.modifiers}
     unobserved = tuple(cells for cells in encoder.unobserved if cells.name in used)
-    tell(report_gaps(unobserved, exposures, len(rows)))
+    tell(*report_gaps(unobserved, exposures, len(rows)))
     sample = Sample(
         outcome=roles.outcome,
         exposures=roles.exposures,
@@ -191,16 +181,15 @@ def _sample(
         m=m,
         recipe=roles.recipe,
         weighting=weighting,
-        random_effects=clusters or IndependentRows(),
+        random_effects=random_effects,
         incomplete=IncompleteData(unobserved, roles.detection.method if roles.detection else None),
     )
-    if roles.survey is not None and roles.survey.weights is not None:
-        weights = table.numbers(roles.survey.weights, "a column of weights").values[rows]
-        sample = replace(sample, warnings=(*counts_as_weights(sample, weights), *sample.warnings))
-    if roles.frequency is not None:
-        sample = replace(sample, warnings=(*means_as_outcomes(sample), *sample.warnings))
-    refuse_drawn_cells(sample)
-    refuse_cluster_level_cells(sample, values)
+    doubts = counts_as_weights(sample, table, roles.survey)
+    if family.noise.has_sigma:
+        doubts += weighting.amount_warnings(roles.outcome.name, x, c)
+    sample = replace(sample, warnings=(*doubts, *sample.warnings))
+    weighting.refuse(sample.incomplete.drawn)
+    random_effects.refuse(sample.incomplete.drawn, values)
     adequacy.refuse_regressions_on_many(
         sample, dilution is not None and dilution.method == "standardise"
     )

@@ -108,15 +108,11 @@ def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
     )
 
 
-def _information(
-    line: np.ndarray, quadratic: Quadratic, clusters: Groups | None, ratio: float
-) -> float:
+def _information(line: np.ndarray, quadratic: Quadratic, clusters: Groups, ratio: float) -> float:
     """The information x'Hx of a standardised exposure, with any intercepts integrated out."""
     weighted = quadratic.times(line[:, None].astype(float))[:, 0]
-    total = line @ weighted
-    if clusters is not None:
-        shrinkage = ratio / (1 + ratio * clusters.sums(quadratic.diagonal))
-        total -= shrinkage @ clusters.sums(weighted) ** 2
+    shrinkage = ratio / (1 + ratio * clusters.sums(quadratic.diagonal))
+    total = line @ weighted - shrinkage @ clusters.sums(weighted) ** 2
     return max(float(total), 1e-6)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from coexposure.inference.noise import column_names
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
 from coexposure.model.basis import Basis, Spline
-from coexposure.steps.projection import Groups
+from coexposure.steps.projection import groups_of
 from coexposure.steps.state import Plan
 from coexposure.steps.unknowns import Dependents, Incomplete, IncompleteRows, Unknowns
 from coexposure.study.sample import Sample
@@ -57,13 +57,12 @@ def prior_precisions(sample: Sample, columns: int) -> np.ndarray:
 
 def plan_of(sample: Sample, basis: Basis, covariates: np.ndarray) -> Plan:
     """What the steps need of a sample that has these standardised covariates."""
-    codes = sample.random_effects.codes
     return Plan(
         sample.family,
         *standard_outcome(sample),
         covariates,
         prior_precisions(sample, len(covariates) - 1) + np.r_[0.0, sample.ridge_precisions],
-        clusters=None if codes is None else Groups(codes),
+        clusters=groups_of(sample.random_effects.codes),
         weights=likelihood_weights(sample),
         precisions=sample.precisions,
         incomplete=_incomplete(sample, basis) if sample.incomplete.drawn.cells else None,

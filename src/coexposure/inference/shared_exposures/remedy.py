@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.designs.random_effects import Clusters, SharedGroups
-from coexposure.errors import InputError
+from coexposure.designs.random_effects import SharedGroups, is_cluster_level
 from coexposure.inference.least_squares import renumbered
 from coexposure.inference.shared_exposures import words
 from coexposure.inference.shared_exposures.ties import (
@@ -18,7 +17,6 @@ from coexposure.inference.shared_exposures.ties import (
 from coexposure.inference.shared_exposures.variation import Variation, variation
 from coexposure.model import Model
 from coexposure.model.fixed import FixedSplines
-from coexposure.study.reading.grouping import refuse_cluster_level_outcome
 from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.subset import repeated
 
@@ -172,8 +170,5 @@ def _obstacle(sample: Sample, groups: TiedRows) -> str:
     outcomes = repeated(sample).y
     if outcomes.ndim > 1:  # The check takes one number for each row.
         outcomes = np.unique(outcomes, axis=0, return_inverse=True)[1].ravel().astype(float)
-    try:
-        refuse_cluster_level_outcome(Clusters("", groups.codes[sample.repeats]), "", outcomes)
-    except InputError:
-        return words.SHARED_OUTCOME
-    return ""
+    is_shared = is_cluster_level(groups.codes[sample.repeats], outcomes)
+    return words.SHARED_OUTCOME if is_shared else ""

@@ -10,8 +10,6 @@ from coexposure.errors import InputError
 from coexposure.tables.cells import GAPS
 from coexposure.tables.columns import level_text
 
-# What a limit is divided by to give the value that stands for it.
-
 
 @dataclass(frozen=True)
 class Detection:

@@ -15,12 +15,25 @@ from coexposure.errors import InputError
 from coexposure.model.checks import as_list, store
 
 if TYPE_CHECKING:
+    from coexposure.designs.survey_columns import Survey
     from coexposure.study.keywords.detection import Detection
     from coexposure.study.keywords.dilution import Dilution
-    from coexposure.study.keywords.survey import Survey
 
 Names = str | Iterable[str] | None
 MAX_SMOOTH_DF = 1000
+
+_CONFLICTS = {
+    ("missing", "imputation_column"): 'imputation_column cannot be combined with missing="impute": '
+    "the stacked imputations have filled the gaps already. Leave one of them out.",
+    ("survey", "cluster"): "survey cannot be combined with cluster: the sampling units already "
+    "allow for rows that belong together. Leave cluster out, and if the survey has no units, give "
+    "that column as psu (--psu).",
+    ("frequency", "survey"): "frequency cannot be combined with a survey, whose variances need "
+    "each person's own row. If the column counts people, leave the survey (--weights, --strata, "
+    "--psu) out. If it holds sampling weights, leave frequency out.",
+    ("frequency", "imputation_column"): "frequency cannot be combined with imputation_column, "
+    "since each person is imputed apart. Give one row for each person, and leave frequency out.",
+}
 
 
 class Flag(NamedTuple):
@@ -335,28 +348,12 @@ class StudySpec:
         for name, keyword in KEYWORDS.items():
             if keyword.check:
                 store(self, **{name: keyword.check(getattr(self, name))})
-        if self.missing == "impute" and self.imputation_column is not None:
-            raise InputError(
-                'imputation_column cannot be combined with missing="impute": the stacked '
-                "imputations have filled the gaps already. Leave one of them out."
-            )
-        if self.survey is not None and self.cluster is not None:
-            raise InputError(
-                "survey cannot be combined with cluster: the sampling units already allow for rows "
-                "that belong together. Leave cluster out, and if the survey has no units, give "
-                "that column as psu (--psu)."
-            )
-        if self.frequency is not None and self.survey is not None:
-            raise InputError(
-                "frequency cannot be combined with a survey, whose variances need each person's "
-                "own row. If the column counts people, leave the survey (--weights, --strata, "
-                "--psu) out. If it holds sampling weights, leave frequency out."
-            )
-        if self.frequency is not None and self.imputation_column is not None:
-            raise InputError(
-                "frequency cannot be combined with imputation_column, since each person is "
-                "imputed apart. Give one row for each person, and leave frequency out."
-            )
+        given = {name for name, value in vars(self).items() if value is not None}
+        if self.missing != "impute":
+            given.remove("missing")
+        for pair, message in _CONFLICTS.items():
+            if given.issuperset(pair):
+                raise InputError(message)
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "StudySpec":

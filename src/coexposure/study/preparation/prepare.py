@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from coexposure.designs.frequencies import read_frequencies
 from coexposure.designs.incomplete import substitution_rule
+from coexposure.designs.survey_columns import Survey
 from coexposure.errors import InputError
 from coexposure.families import checked_family
 from coexposure.model.checks import as_list
 from coexposure.study.keywords.detection import Detection
-from coexposure.study.keywords.frequency import read_frequencies
 from coexposure.study.keywords.spec import StudySpec
-from coexposure.study.keywords.survey import Survey
 from coexposure.study.preparation.conditions import Filter, row_filter
 from coexposure.study.preparation.derive import Derived, with_derived
 from coexposure.study.preparation.expressions import parse

@@ -22,12 +22,15 @@ from coexposure.words import counted, listed
 
 def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:
     """Drawing unobserved cells and standardising for dilution regress on all the covariates."""
-    if not outnumber_rows(sample) or not (sample.incomplete.drawn.cells or standardises):
+    if not outnumber_rows(sample):
         return
-    what, remedy = "Standardising for dilution", "choose another method (--dilution-method)"
     if sample.incomplete.drawn.cells:
         what = "Drawing missing or censored values"
         remedy = "give your own imputations (--imputation-column) and substitute for limits"
+    elif standardises:
+        what, remedy = "Standardising for dilution", "choose another method (--dilution-method)"
+    else:
+        return
     raise InputError(
         f"{what} needs more rows than covariate columns, and this study has {sample.size:,} rows "
         f"for {sample.c.shape[1]:,}. Use at most {sample.size - SPARE_ROWS:,}, or {remedy}."

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.cluster_column import read_identifiers
+from coexposure.designs.frequencies import read_frequencies
+from coexposure.designs.survey_columns import read_survey
 from coexposure.errors import InputError
 from coexposure.families.base import Family
-from coexposure.study.keywords.frequency import read_frequencies
 from coexposure.study.reading.categorical import read_categories
 from coexposure.study.reading.censoring import read_censored
-from coexposure.study.reading.grouping import read_identifiers
 from coexposure.study.reading.nhanes_weights import nhanes_design_warnings
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.selection import meet_conditions, without_gaps, without_unsampled
-from coexposure.study.reading.survey import read_survey
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.dates import find_dates
@@ -54,8 +54,8 @@ def read_study(
     """Only the rows `among` count as read."""
     _require_further(table, roles)
     unwatched, (table, disagreeing) = table, _watched(table, roles)
-    design = read_survey(table, roles.survey, among) if roles.survey else {}
-    weight = roles.survey.weights if roles.survey else None
+    design = read_survey(table, roles.survey, among)
+    weight = roles.survey.weights
     weights = table.numbers(weight, "a column of weights").values if weight else np.ones(table.rows)
     people = read_frequencies(table, roles.frequency, among)
     chosen, steps, notes = meet_conditions(
@@ -83,12 +83,11 @@ def read_study(
             outcome = family.reader.read(table, roles.outcome.name, selected)
             columns[roles.outcome.name] = outcome.column
             warnings += outcome.warnings
-        for key in (key for key in family.further.names if key in family.further.identifiers):
-            with faults.of(name := str(family.further.names[key])):
+        further = family.further
+        identifiers = [name for key, name in further.names.items() if key in further.identifiers]
+        for name in filter(None, [*identifiers, roles.cluster]):
+            with faults.of(name):
                 design[name] = read_identifiers(table, name)
-        if roles.cluster is not None:
-            with faults.of(roles.cluster):
-                design[roles.cluster] = read_identifiers(table, roles.cluster)
         if roles.dilution is not None:
             with faults.of(by := roles.dilution.by.name):
                 design[by] = table.numbers(by, "a measure of dilution")
@@ -182,10 +181,8 @@ def further_values(
 
 def _watched(table: Table, roles: Roles) -> tuple[Table, dict[str, None]]:
     """The table, and the warnings about stacked files that gather as its columns are read."""
-    codes: set[object] = {roles.cluster, roles.frequency}
+    codes: set[object] = {roles.cluster, roles.frequency, roles.survey.strata, roles.survey.psu}
     codes |= {*map(roles.family.further.names.get, roles.family.further.identifiers)}
-    if roles.survey:
-        codes |= {roles.survey.strata, roles.survey.psu}
     if roles.detection:
         codes |= {*roles.detection.flags.values(), *roles.detection.limits.values()}
     codes -= {one.name for one in roles.covariates}

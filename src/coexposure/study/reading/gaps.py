@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.incomplete import OWN_IMPUTATIONS, Unobserved
 from coexposure.errors import InputError
-from coexposure.study.sample import Sample
 from coexposure.words import counted, listed
 
 MAX_IMPUTED_LEVELS = 30
 _FEWEST_OBSERVED = 10
 _FEWEST_PANEL_ROWS = 5
-_OWN_IMPUTATIONS = "impute with a program made for that, and give imputation_column"
 
 
 def filled(name: str, values: NDArray[Any], gaps: NDArray[np.bool_]) -> NDArray[Any]:
@@ -41,7 +39,7 @@ def check_imputed_levels(name: str, levels: int) -> None:
         raise InputError(
             f'{name} has gaps and {levels} categories, and missing="impute" fills a column of at '
             f"most {MAX_IMPUTED_LEVELS}. Group them, give the gaps a category of their own, or "
-            f"{_OWN_IMPUTATIONS} (--imputation-column)."
+            f"{OWN_IMPUTATIONS} (--imputation-column)."
         )
 
 
@@ -86,25 +84,3 @@ def _panels(gaps: Mapping[str, NDArray[np.int64]], rows: int) -> list[tuple[list
         if len(members) > 1 and lacking.sum() >= _FEWEST_PANEL_ROWS:
             panels.append(([name for name in gaps if name in members], int(lacking.sum())))
     return panels
-
-
-def refuse_cluster_level_cells(sample: Sample, values: Mapping[str, NDArray[Any]]) -> None:
-    """Cells are drawn row by row, which would give one person several values of a fixed trait."""
-    if sample.clusters is None:
-        return
-    for cells in sample.drawn:
-        codes = np.delete(sample.clusters.codes, cells.rows)
-        order = np.argsort(codes, kind="stable")
-        together = np.diff(codes[order]) == 0
-        differs = np.diff(np.delete(values[cells.name], cells.rows)[order]) != 0
-        if together.any() and not differs[together].any():
-            other = (
-                "substitute with method (--censored sqrt2)"
-                if cells.censored.any()
-                else "copy each cluster's value into its gaps"
-            )
-            raise InputError(
-                f"{cells.name} is constant within each {sample.clusters.name}, and its unobserved "
-                "values would be drawn row by row, so cluster cannot be combined with that. "
-                f"Instead {other}, or {_OWN_IMPUTATIONS} (--imputation-column)."
-            )

@@ -33,8 +33,7 @@ def response(
     family, y, also_said = family.reader.assemble(read)
     if encoder.copies == 1:  # Stacked imputations are never fitted as one.
         family.reader.require_feasible(y)
-    if roles.frequency is not None:
-        family, y = family.reader.with_frequencies(y, encoder.people)
+    family, y = encoder.weighting.outcome(family, y)
     tallied, few = family.reader.tally(name, y, encoder.people, locate)
     notes += said + tallied + also_said
     encoder.warnings += warned + few

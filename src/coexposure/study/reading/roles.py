@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from coexposure.designs.survey_columns import SurveyColumns
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
 from coexposure.families.surv_columns import surv_outcome
@@ -13,7 +14,6 @@ from coexposure.study.correction import Correction
 from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.dilution import Dilution
 from coexposure.study.keywords.spec import KEYWORDS, Names, StudySpec
-from coexposure.study.keywords.survey import Survey
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.reading.nhanes_flags import nhanes_flags
 from coexposure.tables.columns import level_text
@@ -55,7 +55,7 @@ class Roles:
     detection: Limits | None
     impute: bool
     imputation_column: str | None
-    survey: Survey | None
+    survey: SurveyColumns
     recipe: Recipe
     ordered: dict[str, list[str]]
     dilution: Correction | None = None
@@ -93,7 +93,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     orders = resolver.settings(spec.ordered, "ordered", exposure_names, "exposures")
     amounts = [name for name in exposure_names if name not in references | orders]
     limits = None if spec.detection is None else _limits(resolver, spec.detection, amounts, recipe)
-    survey = None if spec.survey is None else _survey(resolver, spec.survey)
+    survey = _survey(resolver, SurveyColumns.of(spec.survey))
 
     logged = resolver.settings(dict.fromkeys(spec.log), "log", used, "study's columns")
     shifts = resolver.settings(spec.log_shift, "log_shift", list(logged), "columns in log")
@@ -347,17 +347,13 @@ def _with_dilution(
     )
 
 
-def _survey(resolver: _Resolver, survey: Survey) -> Survey:
-    if not isinstance(survey, Survey):
-        raise InputError(
-            f"survey must be a Survey, as in Survey(weights='WTMEC2YR'), not {survey!r}."
-        )
-    named = {key: resolver.auxiliary(name, key) for key, name in vars(survey).items() if name}
+def _survey(resolver: _Resolver, given: SurveyColumns) -> SurveyColumns:
+    named = {key: resolver.auxiliary(name, key) for key, name in given._asdict().items() if name}
     if len(set(named.values())) < len(named):
         raise InputError(
             f"A survey's {listed(named)} must be different columns, not {listed(named.values())}."
         )
-    return Survey(**named)
+    return SurveyColumns(**named)
 
 
 def _shift(name: str, given: Any) -> float:

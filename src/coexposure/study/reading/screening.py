@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coexposure.designs.weights import repetitions
+from coexposure.designs.weights import RowWeights
 from coexposure.study.reading.columns import Reading
 from coexposure.study.reading.roles import Roles
 from coexposure.study.sample import Sample
@@ -15,11 +15,9 @@ from coexposure.tables.table import Table
 from coexposure.words import listed
 
 
-def screen_roles(table: Table, roles: Roles, reading: Reading) -> list[str]:
+def screen_roles(table: Table, roles: Roles, reading: Reading, weighting: RowWeights) -> list[str]:
     """Warnings about the labels and categories of every role, and the amounts of the design's."""
-    rows, warnings = reading.rows, []
-    if roles.frequency is not None:
-        rows = rows[repetitions(reading.people[rows])]
+    rows, warnings = reading.rows[weighting.repeats], []
     columns, outcome = reading.design | reading.columns, roles.outcome.name
     if re.search(r" [<>]=? \S+$", reading.family.event or ""):  # Its amounts were screened.
         columns[outcome] = table.column(outcome)
@@ -37,7 +35,7 @@ def screen_roles(table: Table, roles: Roles, reading: Reading) -> list[str]:
             )
             found = [text[: text.rindex("na_values (")] + remedy for text in found]
         warnings += found
-    amounts = [reading.family.offset, roles.survey.weights if roles.survey else None]
+    amounts = [reading.family.offset, roles.survey.weights]
     if roles.dilution and roles.dilution.by.name not in reading.columns:
         amounts.append(roles.dilution.by.name)
     for name in filter(None, amounts):

@@ -1,15 +1,16 @@
 """Each column's values in the rows used: checked, on the model's scale, and without gaps."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.designs.incomplete import Unobserved
-from coexposure.designs.weights import repetitions
+from coexposure.designs.weights import RowWeights
 from coexposure.errors import InputError
+from coexposure.model.limits import MAX_DF
 from coexposure.study.encoding import fixed_spline, smooth_covariate
 from coexposure.study.reading.categorical import categorical_exposure, require_few_levels
 from coexposure.study.reading.gaps import check_imputed_levels, filled
@@ -43,16 +44,12 @@ class Encoder:
     roles: Roles
     rows: NDArray[np.intp]
     people: NDArray[np.int64]
+    weighting: RowWeights
     columns: dict[str, Column]
     limits: dict[str, NDArray[np.float64]]
     copies: int
     warnings: list[str] = field(default_factory=list)
     unobserved: list[Unobserved] = field(default_factory=list)
-
-    @cached_property
-    def repeats(self) -> NDArray[np.intp] | slice:
-        """The index that repeats the rows by any frequencies."""
-        return slice(None) if self.roles.frequency is None else repetitions(self.people)
 
     def numeric(self, variable: Variable) -> NDArray[np.float64]:
         name, column = variable.name, self.columns.pop(variable.name)
@@ -69,7 +66,7 @@ class Encoder:
         if name in self.limits:
             limits = np.fmin(limits, variable.to_model(self.limits.pop(name)[self.rows]))
         self._record(name, limits)
-        measured = np.arange(len(given))[self.repeats]
+        measured = np.arange(len(given))[self.weighting.repeats]
         measured = measured[np.isnan(limits[measured])]
         rows = self.rows[measured]
         self.warnings += screen(
@@ -100,7 +97,7 @@ class Encoder:
                 )
             if name not in self.roles.smooth:
                 return Covariate(variable), values
-            known = values[self.repeats][~gaps[self.repeats]]
+            known = values[self.weighting.repeats][~gaps[self.weighting.repeats]]
             if df := self.roles.smooth_df.get(name):
                 return fixed_spline(variable, known, df, self.copies), values
             return smooth_covariate(variable, known, self.copies), values
@@ -180,3 +177,20 @@ def _constant(name: str, value: str, rows: int) -> InputError:
         f"{name} is constant: it is {value} in all {rows:,} rows used, so nothing can be learnt "
         "from it. Leave it out of the study."
     )
+
+
+def modifiers_of(
+    names: Sequence[str], covariates: Sequence[Covariate], values: Mapping[str, NDArray[Any]]
+) -> tuple[tuple[Covariate, ...], NDArray[np.float64] | None]:
+    """The covariates with these names, and their values (rows, modifiers)."""
+    if not names:
+        return (), None
+    named = {covariate.variable.name: covariate for covariate in covariates}
+    for name in names:
+        if len(named[name].levels) > MAX_DF:
+            raise InputError(
+                f"The modifier {name} has {len(named[name].levels)} categories, and at most "
+                f"{MAX_DF} are allowed. Group them."
+            )
+    m = np.column_stack([values[name] for name in names]).astype(np.float64)
+    return tuple(named[name] for name in names), m

@@ -1,12 +1,16 @@
-"""Read a survey's columns into its design, and say what is doubtful about it."""
+"""From the columns that weight the rows to their design, with what is doubtful about it."""
+
+from dataclasses import astuple, dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from coexposure.designs.cluster_column import read_identifiers
+from coexposure.designs.frequencies import Frequencies
 from coexposure.designs.survey import SurveyDesign
+from coexposure.designs.weights import EqualWeights, RowWeights
 from coexposure.errors import InputError
-from coexposure.study.keywords.survey import Survey
-from coexposure.study.reading.grouping import read_identifiers
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.table import Table
 from coexposure.words import counted
@@ -14,7 +18,55 @@ from coexposure.words import counted
 _FEW_DF, _FEW_ROWS = 8, 30
 
 
-def read_survey(table: Table, survey: Survey, among: NDArray[np.bool_]) -> dict[str, Column]:
+@dataclass(frozen=True)
+class Survey:
+    """A survey's design, for estimates that hold for its population.
+
+    Args:
+        weights: The column of sampling weights. Their scale does not matter.
+        strata: The column of strata.
+        psu: The column of primary sampling units, which may be numbered within strata. Without
+            it, each row is a unit.
+    """
+
+    weights: str | None = None
+    strata: str | None = None
+    psu: str | None = None
+
+    def __post_init__(self) -> None:
+        for keyword, name in vars(self).items():
+            if not isinstance(name, str | None):
+                raise InputError(
+                    f"A survey's {keyword} must be the name of a column, not a "
+                    f"{type(name).__name__}. Put the values in the data, and name that column."
+                )
+        if not any(astuple(self)):
+            raise InputError("A survey needs at least one of weights, strata and psu.")
+
+
+class SurveyColumns(NamedTuple):
+    """The exact names of a `Survey`'s columns. A study that is no survey has none of them."""
+
+    weights: str | None = None
+    strata: str | None = None
+    psu: str | None = None
+
+    @property
+    def only_weights(self) -> str | None:
+        """The column of weights, if the survey has neither strata nor sampling units."""
+        return None if self.strata or self.psu else self.weights
+
+    @classmethod
+    def of(cls, survey: object) -> Self:
+        """The columns as the `survey` keyword names them."""
+        if not isinstance(survey, Survey | None):
+            raise InputError(
+                f"survey must be a Survey, as in Survey(weights='WTMEC2YR'), not {survey!r}."
+            )
+        return cls(*astuple(survey)) if survey else cls()
+
+
+def read_survey(table: Table, survey: SurveyColumns, among: NDArray[np.bool_]) -> dict[str, Column]:
     """The design's columns by name. The weights are checked in the rows `among`."""
     columns: dict[str, Column] = {
         name: read_identifiers(table, name) for name in (survey.strata, survey.psu) if name
@@ -31,11 +83,35 @@ def read_survey(table: Table, survey: Survey, among: NDArray[np.bool_]) -> dict[
     return columns
 
 
-def survey_design(
-    survey: Survey, columns: dict[str, Column], among: NDArray[np.bool_], rows: NDArray[np.intp]
-) -> SurveyDesign:
-    """The design of all the rows `among`, of which `rows` are analysed."""
+def weighting_of(
+    survey: SurveyColumns,
+    frequency: str | None,
+    columns: dict[str, Column],
+    among: NDArray[np.bool_],
+    rows: NDArray[np.intp],
+    people: NDArray[np.int64],
+) -> tuple[RowWeights, list[str], list[str]]:
+    """The weights of the analysed `rows`, which stand for so many `people`, with notes and
+    warnings. A survey's design is that of all the rows `among`."""
+    if frequency is not None:
+        note = (
+            f"Each of the {counted(len(people), 'row')} used stands for as many people as "
+            f"{frequency} says, {people.sum():,} in all. Every number of rows in the results is of "
+            "people."
+        )
+        return Frequencies(frequency, people), [note], []
+    if not any(survey):
+        return EqualWeights(), [], []
+    design = _survey_design(survey, columns, among, rows)
+    return design, *_reported(design)
 
+
+def _survey_design(
+    survey: SurveyColumns,
+    columns: dict[str, Column],
+    among: NDArray[np.bool_],
+    rows: NDArray[np.intp],
+) -> SurveyDesign:
     def codes(name: str | None, default: NDArray[np.intp]) -> NDArray[np.intp]:
         if name is None:
             return default
@@ -66,7 +142,7 @@ def survey_design(
     )
 
 
-def report_design(design: SurveyDesign) -> tuple[list[str], list[str]]:
+def _reported(design: SurveyDesign) -> tuple[list[str], list[str]]:
     """A note on the design's size, and warnings of what makes its variances doubtful."""
     present = np.unique(design.units)
     units, strata = len(present), len(np.unique(design.strata[present]))

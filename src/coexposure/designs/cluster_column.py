@@ -1,17 +1,14 @@
-"""The columns that divide the rows: identifiers of clusters, and modifiers of the effects."""
+"""From the column that names the clusters to their design, with what is doubtful about it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.designs.random_effects import Clusters
+from coexposure.designs.random_effects import Clusters, IndependentRows, RandomEffects
 from coexposure.errors import InputError
-from coexposure.model.limits import MAX_DF
-from coexposure.study.sample import Covariate
-from coexposure.tables.columns import Categories, Numbers, as_categories
+from coexposure.tables.columns import Categories, Column, Numbers, as_categories
 from coexposure.tables.dates import with_dates_as_text
 from coexposure.tables.identifiers import TOO_LONG, spelled_apart
 from coexposure.tables.table import Table
@@ -20,15 +17,15 @@ from coexposure.words import counted
 _FEWEST_CLUSTERS, _FEW_CLUSTERS = 3, 10
 # The rows beyond each cluster's first are all that shows the noise within clusters.
 _FEW_REPEATS = 20
-# A few small clusters can agree in a discrete outcome by chance, but not against these odds.
-_COINCIDENCE = 1e-6
 
 
-def clusters_of(
-    name: str, codes: NDArray[np.intp], people: NDArray[np.int64]
-) -> tuple[Clusters, str, list[str]]:
-    """The clusters of the rows used, a note on their sizes, and any warning."""
-    codes = np.unique(codes, return_inverse=True)[1]
+def random_effects_of(
+    name: str | None, columns: Mapping[str, Column], rows: np.ndarray, people: NDArray[np.int64]
+) -> tuple[RandomEffects, list[str], list[str]]:
+    """The design of the analysed `rows`, with a note on the clusters' sizes, and any warnings."""
+    if name is None:
+        return IndependentRows(), [], []
+    codes = np.unique(as_categories(columns[name]).codes[rows], return_inverse=True)[1]
     sizes = np.bincount(codes, people).astype(np.int64)
     if sizes.max() == 1:
         raise InputError(
@@ -44,7 +41,7 @@ def clusters_of(
     size = f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
     note = f"{name} puts the rows in {len(sizes):,} clusters of {size}."
     few = f"With only {len(sizes)} clusters, their spread is poorly known. {instead}"
-    warnings = [few] * (len(sizes) < _FEW_CLUSTERS)
+    warnings = [few] if len(sizes) < _FEW_CLUSTERS else []
     if sizes.sum() - len(sizes) < min(_FEW_REPEATS, len(sizes) / 2):
         warnings.append(
             f"{name} puts {sizes.sum():,} rows in {len(sizes):,} clusters, and only "
@@ -52,39 +49,7 @@ def clusters_of(
             "almost nothing: the spread between them cannot be told from the noise within them. "
             f"Check {name}, or leave cluster (--cluster) out."
         )
-    return Clusters(name, codes.astype(np.int64)), note, warnings
-
-
-def refuse_cluster_level_outcome(clusters: Clusters, name: str, y: NDArray[np.float64]) -> None:
-    """The intercepts would fit such an outcome exactly, and leave every effect at zero."""
-    _, first, sizes = np.unique(clusters.codes, return_index=True, return_counts=True)
-    if (y != y[first][clusters.codes]).any():
-        return
-    shares = np.unique(y[first], return_counts=True)[1] / len(first)
-    chances = [max((shares**size).sum(), 1e-300) for size in range(1, min(sizes.max(), 50) + 1)]
-    if np.log(chances)[np.minimum(sizes, len(chances)) - 1].sum() < np.log(_COINCIDENCE):
-        raise InputError(
-            f"The outcome {name} never varies within a cluster of {clusters.name}, so the random "
-            "intercepts would explain all of it and hide every effect. Give one row for each "
-            f"{clusters.name}, such as its mean exposures, and leave cluster (--cluster) out."
-        )
-
-
-def modifiers_of(
-    names: Sequence[str], covariates: Sequence[Covariate], values: Mapping[str, NDArray[Any]]
-) -> tuple[tuple[Covariate, ...], NDArray[np.float64] | None]:
-    """The covariates with these names, and their values (rows, modifiers)."""
-    if not names:
-        return (), None
-    named = {covariate.variable.name: covariate for covariate in covariates}
-    for name in names:
-        if len(named[name].levels) > MAX_DF:
-            raise InputError(
-                f"The modifier {name} has {len(named[name].levels)} categories, and at most "
-                f"{MAX_DF} are allowed. Group them."
-            )
-    m = np.column_stack([values[name] for name in names]).astype(np.float64)
-    return tuple(named[name] for name in names), m
+    return Clusters(name, codes.astype(np.int64)), [note], warnings
 
 
 def read_identifiers(table: Table, name: str) -> Categories:
