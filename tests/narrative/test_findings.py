@@ -90,9 +90,9 @@ def test_a_printed_fit_states_the_overall_effect_in_percent(fit):
 )
 def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, evidence, words):
     tables = Tables(fit._posterior, requests={"contrast": [{"high": {"b": 40}}]})
-    ranked = tables.ranked.sort_index()
+    ranked = tables.ranked.exposures.sort_index()
     is_a = ranked["exposure"] == "a"
-    tables.ranked = ranked.assign(
+    tables.ranked.exposures = ranked.assign(
         pip=np.where(is_a, pip, 0.1), evidence=np.where(is_a, evidence, "")
     )
     found = findings(tables).anonymous()

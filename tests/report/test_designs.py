@@ -17,7 +17,7 @@ from coexposure.narrative.methods import methods
 from coexposure.report import markup
 from coexposure.report.gallery import plates
 from coexposure.report.outline import outline
-from coexposure.summaries.checks.residuals import measured_rows
+from coexposure.summaries.checks.residuals import measured_rows, residual_check
 from coexposure.summaries.computed import Tables
 from tests.expected import SHORT_CHAINS, expecting
 
@@ -180,8 +180,8 @@ def test_the_scale_and_the_level_reach_the_page():
 
 @pytest.mark.parametrize("design", ["binary", "count", "clusters"])
 def test_residuals_are_standard_normal_under_the_true_family(design):
-    residuals = tables(design).residuals.residuals
-    assert (residuals == tables(design).residuals.residuals).all()
+    residuals = tables(design).once(residual_check).residuals
+    assert (residuals == tables(design).once(residual_check).residuals).all()
     # Four standard errors, as if each cluster were one row.
     assert abs(residuals.mean()) < 4 / np.sqrt(100)
     assert abs(residuals.std() - 1) < 4 / np.sqrt(200)
@@ -198,7 +198,9 @@ def test_no_drawn_value_is_shown_as_a_measurement():
     assert hatched.get_x() + hatched.get_width() == pytest.approx(LIMIT)
     assert not second.patches
     points = cx.plot.surface(fit, "a", "b", points=True).axes[0].lines[0].get_xdata()
-    assert len(points) == len(tables("gaps").residuals.residuals) == (~below & ~lost).sum()
+    assert (
+        len(points) == len(tables("gaps").once(residual_check).residuals) == (~below & ~lost).sum()
+    )
     assert f"{below.sum()} ({below.mean():.1%})" in page("gaps")
 
 

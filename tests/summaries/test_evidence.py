@@ -92,7 +92,7 @@ def test_shared_evidence_gets_one_sentence_and_no_finding_in_any_output(second_c
     assert {row[0] for row in grids["Shapes of the curves"].rows} == named(second_challenge)
     bars = cx.plot.inclusion(second_challenge).axes[0].patches
     dark = [bar.get_facecolor() == to_rgba(canvas.BLUE) for bar in bars]
-    assert set(tables.ranked["exposure"][dark]) == named(second_challenge)
+    assert set(tables.ranked.exposures["exposure"][dark]) == named(second_challenge)
 
 
 def test_a_sensitivity_analysis_compares_findings_and_not_probabilities(second_challenge):

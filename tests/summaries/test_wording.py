@@ -1,4 +1,4 @@
-from coexposure.summaries.wording import Effects, number, ordinal, ratio_figures
+from coexposure.summaries.wording import EffectWords, number, ordinal, ratio_figures
 from coexposure.tables.variable import Variable
 
 
@@ -12,7 +12,7 @@ def test_percentiles_take_their_suffix():
 
 
 def test_a_percent_change_names_the_shifted_outcome_that_it_is_of():
-    phrase = Effects(Variable("y", "IQ", log=True, shift=1)).phrase(3.21, -0.01, 7.56)
+    phrase = EffectWords(Variable("y", "IQ", log=True, shift=1)).phrase(3.21, -0.01, 7.56)
     assert phrase == "a difference in (IQ + 1) of +3.2% (95% credible interval −0.01% to +7.6%)"
 
 

@@ -22,7 +22,7 @@ from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import Settings, Tables
-from coexposure.summaries.wording import Effects
+from coexposure.summaries.wording import EffectWords
 from coexposure.words import counted
 
 ANALYSIS = "analysis.toml"
@@ -35,7 +35,7 @@ REPORTS = (PAGE, "report.docx", "tables.xlsx", "figures/inclusion.png")
 
 def check_requests(sample: Sample, settings: Settings) -> None:
     """Refuse, before any sampling, whatever the summaries would refuse after it."""
-    Effects.under(Options.among(settings), sample)
+    EffectWords.under(Options.among(settings), sample)
     for name in ("quantiles", "by_quantiles", "others_at", "reference"):
         if name in settings:
             arguments.quantile_list(name, settings[name])

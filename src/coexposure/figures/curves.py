@@ -12,6 +12,8 @@ from matplotlib.lines import Line2D
 from coexposure.figures import canvas
 from coexposure.figures.scales import (
     effect_axis,
+    exposure_values,
+    extent_of,
     frame_levels,
     hatch_below_limit,
     in_user_units,
@@ -29,14 +31,14 @@ MOST_CURVES = 9
 
 def curves(tables: Tables, names: Sequence[str] | None = None, points: bool = False) -> Figure:
     """A panel for each exposure, on one vertical scale; by default for the most probable."""
-    names = list(tables.leading(MOST_CURVES)["exposure"] if names is None else names)
+    names = list(tables.ranked.leading(MOST_CURVES)["exposure"] if names is None else names)
     columns = min(len(names), 2 if len(names) == 4 else 3 if len(names) <= 9 else 4)
     rows = math.ceil(len(names) / columns)
     height = {1: 3.2, 2: 2.7, 3: 2.2, 4: 1.8}[columns]
     figure = canvas.new_figure(max(2.8, height * rows), 4.5 if columns == 1 else canvas.WIDTH)
     drawn = [curve_table(tables, name, None, points) for name in names]
-    extent = tables.extent(pd.concat(drawn))
-    ranked = tables.ranked.set_index("exposure")
+    extent = extent_of(tables, pd.concat(drawn))
+    ranked = tables.ranked.exposures.set_index("exposure")
     made = canvas.panels(figure, len(names), columns)
     for k, (axes, name, table) in enumerate(zip(made, names, drawn, strict=True)):
         band(axes, table, 0)
@@ -65,9 +67,11 @@ def curve_by(tables: Tables, name: str, by: str, points: bool = False) -> Figure
         if isinstance(quantile, str):
             labels.append(canvas.plain(quantile, 20, 2))
             continue
-        percentile = f" ({ordinal(quantile)} percentile)" * (part["by"].iloc[0] not in tables.tied)
+        percentile = f" ({ordinal(quantile)} percentile)" * (
+            part["by"].iloc[0] not in tables.labels.tied
+        )
         labels.append(number(part["by_value"].iloc[0]) + percentile)
-    frame_curve(axes, tables, name, table, points, 7, tables.extent(table))
+    frame_curve(axes, tables, name, table, points, 7, extent_of(tables, table))
     canvas.name_axes(
         axes, canvas.plain(tables.label(name)), canvas.plain(tables.effects.title(), 36)
     )
@@ -82,7 +86,7 @@ def curve_table(
     tables: Tables, name: str, by: str | None, points: bool, modifier: str | bool = False
 ) -> pd.DataFrame:
     """The curve at about 60 values in the range that is shown, or at the places of the levels."""
-    variable, x = tables.variable(name), tables.values(name)
+    variable, x = tables.variable(name), exposure_values(tables, name)
     if variable.levels:
         table = tables.summary(curve, name, by, modifier=modifier)
         return table.assign(

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from coexposure.figures import canvas
-from coexposure.figures.scales import effect_axis
+from coexposure.figures.scales import effect_axis, extent_of
+from coexposure.summaries.catalogue.effects import leading_contributions, overall, single
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.quantiles import overall_effects as overall_table
 from coexposure.summaries.wording import ordinal
@@ -21,17 +22,19 @@ MOST_SINGLE = 12
 def overall_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure:
     """All exposures, or those named, at each quantile against their medians."""
     if names is None:
-        table, who = tables.overall, "all exposures"
+        table, who = overall(tables), "all exposures"
     else:
         table = tables.summary(overall_table, names, modifier=False)
         who = ", ".join(map(tables.label, names))
     figure = canvas.new_figure(3.3, 5.0)
     (axes,) = canvas.panels(figure, 1)
-    wider = " (wider if tied)" * any(name in tables.tied for name in names or tables.tied)
+    wider = " (wider if tied)" * any(
+        name in tables.labels.tied for name in names or tables.labels.tied
+    )
     at = 100 * table["quantile"].to_numpy()
     intervals(axes, at, table, series=0, upright=True)
     axes.set_xticks(at)
-    effect_axis(axes, "y", tables.effects, *tables.extent(table))
+    effect_axis(axes, "y", tables.effects, *extent_of(tables, table))
     canvas.name_axes(
         axes,
         canvas.plain(f"Percentile of {who}, against the median{wider}", 55),
@@ -44,10 +47,10 @@ def overall_effects(tables: Tables, names: Sequence[str] | None = None) -> Figur
 
 def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure:
     """Each exposure from its lower to its upper quartile; by default the most probable."""
-    names = list(tables.leading(MOST_SINGLE)["exposure"] if names is None else names)
-    table = tables.single[tables.single["exposure"].isin(names)]
+    names = list(tables.ranked.leading(MOST_SINGLE)["exposure"] if names is None else names)
+    table = single(tables)[single(tables)["exposure"].isin(names)]
     table = table.iloc[np.argsort(table["exposure"].map(names.index).to_numpy(), kind="stable")]
-    table = table.assign(move=list(map(tables.move_label, table["exposure"], table["high"])))
+    table = table.assign(move=list(map(tables.labels.move, table["exposure"], table["high"])))
     moves = list(dict.fromkeys(table["move"]))
     figure = canvas.new_figure(1.3 + len(moves) * (0.45 if len(moves) < 8 else 0.36))
     (axes,) = canvas.panels(figure, 1)
@@ -58,9 +61,9 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
         labels.append(f"{ordinal(quantile)} percentile")
     handles += flag_keys(table).values()
     labels += flag_keys(table)
-    effect_axis(axes, "x", tables.effects, *tables.extent(table))
+    effect_axis(axes, "x", tables.effects, *extent_of(tables, table))
     name_rows(axes, [canvas.plain(move, 34, 2) for move in moves])
-    title = f"{tables.effects.title()}, {tables.quartile_words}"
+    title = f"{tables.effects.title()}, {tables.labels.quartiles}"
     canvas.name_axes(axes, canvas.plain(title, 62))
     canvas.legend_above(figure, handles, labels, title="Other exposures at their", columnspacing=1)
     return figure
@@ -68,7 +71,7 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
 
 def contributions(tables: Tables, by_group: bool = False) -> Figure:
     """The largest parts of the overall effect, from the most positive down, with their weights."""
-    table = tables.leading_contributions(by_group)
+    table = leading_contributions(tables, by_group)
     effects = tables.effects.of(table)
     names = table["group"] if by_group else map(tables.label, table["exposure"])
     figure = canvas.new_figure(1.1 + 0.26 * max(len(table), 4), 6.0)
@@ -76,14 +79,14 @@ def contributions(tables: Tables, by_group: bool = False) -> Figure:
     for series, rising in ((3, True), (0, False)):
         rows = np.flatnonzero((table["direction"] == "positive") == rising)
         intervals(axes, rows, table.iloc[rows], series)
-    effect_axis(axes, "x", effects, *tables.extent(table))
+    effect_axis(axes, "x", effects, *extent_of(tables, table))
     name_rows(axes, [canvas.plain(name, 34, 1) for name in names])
     weights = axes.secondary_yaxis("right")
     weights.set_yticks(range(len(table)), [f"{weight:.2f}" for weight in table["weight"]])
     weights.tick_params(labelsize=canvas.SMALL, length=0)
     weights.spines["right"].set_visible(False)
     weights.set_ylabel("Weight within its direction", fontsize=canvas.TEXT)
-    canvas.name_axes(axes, canvas.plain(f"{effects.title()}, {tables.quartile_words}", 56))
+    canvas.name_axes(axes, canvas.plain(f"{effects.title()}, {tables.labels.quartiles}", 56))
     if keys := flag_keys(table):
         canvas.legend_above(figure, list(keys.values()), list(keys))
     return figure

@@ -25,7 +25,7 @@ def flow_chart(tables: Tables) -> Figure:
         lines = [f"Left out (n = {step.dropped:,})", canvas.plain(exclusion_words(step), 44, 4)]
         gaps = sample.exclusions.gaps if step.kind == "gaps" else ()
         lines += [
-            f"    {canvas.plain(tables.labels.get(name, name), 32, 1)}: {count:,}"
+            f"    {canvas.plain(tables.labels.by_name.get(name, name), 32, 1)}: {count:,}"
             for name, count in gaps[:_MOST_GAPS]
         ]
         lines += [f"    and {len(gaps) - _MOST_GAPS:,} more"] * (len(gaps) > _MOST_GAPS)

@@ -16,15 +16,20 @@ from coexposure.summaries.computed import Tables
 
 MOST_IN_PAIRS, MOST_CORRELATED = 20, 30
 # A heat map would look empty without a pair of the first probability. It writes out the second.
-VISIBLE, _WRITTEN = 0.25, 0.05
+_VISIBLE, _WRITTEN = 0.25, 0.05
 _ALL_NUMBERED, _FEWEST_IN_PAIRS, _PAIRS_AS_BARS = 12, 8, 3
+
+
+def has_visible_pair(tables: Tables) -> bool:
+    """Whether any pair is probable enough for a heat map."""
+    return bool(tables.ranked.pairs["pip"].max() >= _VISIBLE)
 
 
 def interaction_inclusion(tables: Tables) -> Figure:
     """Of many exposures, those of the most probable pairs. If no pair would show, a few as bars."""
     _need_two(tables)
-    title, pairs = f"{tables.effects.probability} of the pair", tables.pairs
-    if pairs["pip"].max() < VISIBLE:
+    title, pairs = f"{tables.effects.probability} of the pair", tables.ranked.pairs
+    if not has_visible_pair(tables):
         pairs = pairs.head(_PAIRS_AS_BARS)
         ends = pairs[["exposure_1", "exposure_2"]].to_numpy()
         labels = [" × ".join(canvas.shortened(tables.label(n), 20) for n in pair) for pair in ends]
@@ -34,7 +39,7 @@ def interaction_inclusion(tables: Tables) -> Figure:
     first, second = (pairs[f"exposure_{k}"].map(place).to_numpy() for k in (1, 2))
     square = np.zeros((len(names), len(names)))
     square[first, second] = square[second, first] = pairs["pip"]
-    ranking = np.lexsort([-tables.ranked["pip"].sort_index(), -square.max(axis=1)])
+    ranking = np.lexsort([-tables.ranked.exposures["pip"].sort_index(), -square.max(axis=1)])
     if len(names) > MOST_IN_PAIRS:
         involved = int((square.max(axis=1) >= _WRITTEN).sum())
         ranking = ranking[: np.clip(involved, _FEWEST_IN_PAIRS, MOST_IN_PAIRS)]
@@ -52,7 +57,10 @@ def interaction_inclusion(tables: Tables) -> Figure:
 def correlations(tables: Tables) -> Figure:
     """Pearson's correlations, after any log. Of many exposures, those of the most probable."""
     _need_two(tables)
-    shown, count = tables.ranked.index[:MOST_CORRELATED].to_numpy(), len(tables.ranked)
+    shown, count = (
+        tables.ranked.exposures.index[:MOST_CORRELATED].to_numpy(),
+        len(tables.ranked.exposures),
+    )
     title = "Pearson correlation" + ", after logs" * any(x.log for x in tables.sample.exposures)
     title += f"\n(the {len(shown)} most probable of {count} exposures)" * (len(shown) < count)
 

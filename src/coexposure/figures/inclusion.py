@@ -17,15 +17,15 @@ MOST_BARS = 30
 
 def inclusion(tables: Tables) -> Figure:
     """From the most probable down, within any groups."""
-    leading = tables.leading(MOST_BARS)
+    leading = tables.ranked.leading(MOST_BARS)
     table = leading.assign(
         label=leading["exposure"].map(tables.label), forced=tables.posterior.forced[leading.index]
     ).set_index("exposure")
     parts = []
     for group, names in tables.in_groups(table.index).items():
         parts += [pd.DataFrame({"label": [group]})] * bool(group) + [table.loc[names]]
-    title = f"{'Approximate' if tables.effects.survey else 'Posterior'} inclusion probability"
-    if len(rest := tables.ranked["pip"].iloc[len(leading) :]):
+    title = f"{tables.effects.vocabulary.probability} inclusion probability"
+    if len(rest := tables.ranked.exposures["pip"].iloc[len(leading) :]):
         title += f"\n({len(rest):,} more exposures, the highest {probability(rest.max())})"
     return bars(pd.concat(parts, ignore_index=True), title)
 

@@ -11,18 +11,21 @@ from coexposure.figures import canvas
 from coexposure.figures.curves import band, curve_by, curve_table, frame_curve
 from coexposure.figures.effects import flag_keys, intervals, name_rows
 from coexposure.figures.inclusion import bars
-from coexposure.figures.scales import effect_axis
+from coexposure.figures.scales import effect_axis, extent_of
 from coexposure.summaries.arguments import modifier_index
-from coexposure.summaries.computed import MOST_BY_LEVEL, MOST_MODIFICATIONS, Tables, most_probable
+from coexposure.summaries.catalogue.interactions import MOST_MODIFICATIONS
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.headline import by_level
+from coexposure.summaries.inclusion.ranking import most_probable
 
 _LEGEND_COLUMNS = 3
 
 
 def modifier_inclusion(tables: Tables) -> Figure:
     """Bars for the most probable pairs of an exposure and a modifier."""
-    table = most_probable(tables.modifications, MOST_MODIFICATIONS)
+    table = most_probable(tables.ranked.modifications, MOST_MODIFICATIONS)
     labels = [
-        f"{tables.label(row.exposure)} by {tables.modifier_label(row.modifier)}"
+        f"{tables.label(row.exposure)} by {tables.labels.modifier(row.modifier)}"
         for row in table.itertuples()
     ]
     return bars(table.assign(label=labels), f"{tables.effects.probability} that the effect differs")
@@ -42,7 +45,7 @@ def curves_by_level(
     figure = canvas.new_figure(1.2 + 2.1 * len(names))
     made = canvas.panels(figure, 2 * len(names), 2)
     drawn = [curve_table(tables, name, None, points, modifier) for name in names]
-    extent = tables.extent(pd.concat(drawn))
+    extent = extent_of(tables, pd.concat(drawn))
     keys = {}
     for name, table, pair in zip(
         names, drawn, zip(made[::2], made[1::2], strict=True), strict=True
@@ -62,7 +65,7 @@ def curves_by_level(
 
 def effects_by_level(tables: Tables, modifier: str) -> Figure:
     """The overall effect and the leading single effects at each level, and their differences."""
-    table = tables.by_level(modifier, MOST_BY_LEVEL)
+    table = by_level(tables, modifier)
     names = list(dict.fromkeys(table["moved"]))
     count = table["modifier_level"].nunique()
     figure = canvas.new_figure(1.7 + len(names) * max(0.38, 0.12 * count))
@@ -72,11 +75,11 @@ def effects_by_level(tables: Tables, modifier: str) -> Figure:
         shift = 0.7 / count * (series - (count - 1 + side) / 2)
         keys[label] = intervals(made[side], np.arange(len(names)) + shift, part, series)
     for axes, title in zip(made, _titles(tables, table), strict=True):
-        effect_axis(axes, "x", tables.effects, *tables.extent(table), ticks=5)
+        effect_axis(axes, "x", tables.effects, *extent_of(tables, table), ticks=5)
         name_rows(axes, [canvas.plain(name, 26, 2) for name in names])
         axes.set_title(title, fontsize=canvas.TEXT)
     made[1].tick_params(labelleft=False)
-    title = f"{tables.effects.title()}, {tables.quartile_words}"
+    title = f"{tables.effects.title()}, {tables.labels.quartiles}"
     figure.supxlabel(canvas.plain(title, 95), fontsize=canvas.TEXT)
     _legend(figure, tables, modifier, keys | flag_keys(table))
     return figure
@@ -89,11 +92,11 @@ def _series(tables: Tables, table: pd.DataFrame) -> Iterator[tuple[int, int, str
         rows = table[table["modifier_level"] == level]
         for side, part in enumerate([rows[rows["versus"].isna()], rows[rows["versus"].notna()]]):
             if len(part):
-                yield side, series, tables.level_label(modifier, level), part
+                yield side, series, tables.labels.level(modifier, level), part
 
 
 def _titles(tables: Tables, table: pd.DataFrame) -> list[str]:
-    first = tables.level_label(table["modifier"].iloc[0], table["modifier_level"].iloc[0])
+    first = tables.labels.level(table["modifier"].iloc[0], table["modifier_level"].iloc[0])
     how = "Relative to the effect at" if tables.effects.multiplies else "Minus the effect at"
     return ["At each level", canvas.plain(f"{how} {first}", 36, 2)]
 
@@ -103,6 +106,6 @@ def _legend(figure: Figure, tables: Tables, modifier: str, keys: dict[str, Line2
         figure,
         list(keys.values()),
         [canvas.plain(label, 26, 2) for label in keys],
-        title=canvas.plain(tables.modifier_label(modifier), 75),
+        title=canvas.plain(tables.labels.modifier(modifier), 75),
         ncols=min(len(keys), _LEGEND_COLUMNS),
     )

@@ -8,22 +8,23 @@ from scipy.special import betaincinv, ndtr, ndtri
 from coexposure.errors import InputError
 from coexposure.figures import canvas
 from coexposure.figures.scales import some_rows
-from coexposure.summaries.checks.residuals import ResidualCheck
-from coexposure.summaries.computed import FEWEST_ROWS, Tables
+from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.labels import FEWEST_ROWS
 
 _GROUP_ROWS = 40
 
 
 def residuals(tables: Tables, points: bool = False) -> Figure:
     """Without points, both panels show only percentiles."""
-    if not tables.residuals.is_possible:
+    if not tables.once(residual_check).is_possible:
         raise InputError(
             "Residuals are drawn for rows with every value measured, and this study has too few."
         )
     figure = canvas.new_figure(3.2)
     left, right = canvas.panels(figure, 2, 2)
-    _against_fitted(left, tables.residuals, points)
-    _against_normal(right, tables.residuals.residuals, points)
+    _against_fitted(left, tables.once(residual_check), points)
+    _against_normal(right, tables.once(residual_check).residuals, points)
     family = tables.sample.family
     what = tables.effects.linked + " plus the offset" * bool(family.offset)
     kind = "Standardised" if family.noise.has_sigma else "Randomised quantile"

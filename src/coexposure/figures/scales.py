@@ -1,13 +1,16 @@
 """Axes in the user's units, and the shading that shows where the data lie."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from coexposure.figures.canvas import GREY, INK, plain
-from coexposure.summaries.computed import FEWEST_ROWS, Tables
+from coexposure.study.reported import measured_rows
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit
-from coexposure.summaries.wording import Effects
+from coexposure.summaries.labels import FEWEST_ROWS
+from coexposure.summaries.wording import EffectWords
 from coexposure.tables.variable import Variable
 
 _DENSITY_BINS = 48
@@ -50,7 +53,7 @@ def in_user_units(
 def effect_axis(
     axes: Axes,
     which: str,
-    effects: Effects,
+    effects: EffectWords,
     low: float,
     high: float,
     room: tuple[float, float] = (0.05, 0.05),
@@ -118,6 +121,31 @@ def _log_ticks(variable: Variable, low: float, high: float, most: int) -> list[f
     return kept
 
 
+def extent_of(tables: Tables, table: pd.DataFrame) -> tuple[float, float]:
+    """The range for an axis of these estimates, on which a trifle looks like a trifle."""
+    ends = table[["lower", "estimate", "upper"]].to_numpy(dtype=float)
+    low, high = tables.effects.of(table).slight(tables.posterior.draws.sigma.mean())
+    return min(low, ends.min()), max(high, ends.max())
+
+
+def exposure_values(tables: Tables, name: str) -> np.ndarray:
+    """An exposure's column, on the model's scale, with its rows repeated by any frequencies."""
+    return tables.sample.x[tables.sample.repeats, tables.sample.exposure_index(name)]
+
+
+def is_measured(tables: Tables, *names: str) -> np.ndarray:
+    """Whether each row of `exposure_values` has a measurement of all these exposures."""
+    exposures = [tables.sample.exposure_index(name) for name in names]
+    return measured_rows(tables.sample, exposures)[tables.sample.repeats]
+
+
+def _measurements(tables: Tables, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """An exposure's measured values, and the weight of each in the population."""
+    sample, rows = tables.sample, is_measured(tables, name)
+    weights = (sample.size * sample.shares / sample.people)[sample.repeats]
+    return exposure_values(tables, name)[rows], weights[rows]
+
+
 def shown_range(variable: Variable, x: np.ndarray, points: bool) -> tuple[float, float]:
     """The range to draw, in the user's units. Without points it stops short of the extreme rows."""
     tail = 0 if points else min(max(FEWEST_ROWS / len(x), 0.005), 0.1)
@@ -137,12 +165,12 @@ def hatch_below_limit(axes: Axes, which: str, tables: Tables, name: str) -> None
 
 def shade_density(axes: Axes, tables: Tables, name: str, points: bool) -> None:
     """A smoothed density of an exposure's measured values, along the foot of the axes."""
-    variable, rows, survey = tables.variable(name), tables.measured(name), tables.sample.survey
-    x, ends = tables.values(name)[rows], variable.to_model(axes.get_xlim())
+    variable, (x, weights) = tables.variable(name), _measurements(tables, name)
+    ends = variable.to_model(axes.get_xlim())
     if not len(x):
         return
     counts, edges = np.histogram(x, _DENSITY_BINS, (ends[0], ends[1]))
-    mass = counts if survey is None else np.histogram(x, edges, weights=survey.weights[rows])[0]
+    mass = np.histogram(x, _DENSITY_BINS, (ends[0], ends[1]), weights=weights)[0]
     height = np.convolve(np.pad(mass, len(_KERNEL) // 2, "edge"), _KERNEL, "valid")
     height[np.convolve(counts, np.ones(7), "same") < FEWEST_ROWS] = 0
     height[edges[1:] < x.min()] = 0
@@ -158,14 +186,14 @@ def shade_density(axes: Axes, tables: Tables, name: str, points: bool) -> None:
 def frame_levels(axes: Axes, tables: Tables, name: str, ticks: int) -> None:
     """Name a categorical exposure's levels on an axis with room for so many ticks, and shade each
     one's share of the rows along its foot."""
-    levels, rows, survey = tables.variable(name).levels, tables.measured(name), tables.sample.survey
+    levels, (x, weights) = tables.variable(name).levels, _measurements(tables, name)
     room, at = 6 * ticks // len(levels), np.arange(len(levels))
     upright = room < min(max(map(len, levels)), 6)
     names = [plain(level, *((12, 1) if upright else (room, 2))) for level in levels]
-    axes.set_xticks(at, names, rotation=90 * upright)
+    axes.set_xticks(at, names, rotation=90 if upright else 0)
     axes.set_xlim(-0.5, len(levels) - 0.5)
-    codes = tables.values(name)[rows].astype(int)
-    mass = np.bincount(codes, None if survey is None else survey.weights[rows], len(levels))
+    codes = x.astype(int)
+    mass = np.bincount(codes, weights, len(levels))
     height = 0.14 * mass / max(mass.max(), 1e-9)
     height[np.bincount(codes, minlength=len(levels)) < FEWEST_ROWS] = 0
     along = axes.get_xaxis_transform()

@@ -27,7 +27,7 @@ def check_table(tables: Tables, table: object) -> None:
     if not isinstance(table, pd.DataFrame) or table.empty or not set(table.columns) >= _COLUMNS:
         raise InputError("Give the table that fit.sensitivity() returns, with all its columns.")
     mains = table[table["quantity"] == "inclusion"]
-    own = mains["exposure_1"].map(tables.ranked.set_index("exposure")["pip"])
+    own = mains["exposure_1"].map(tables.ranked.exposures.set_index("exposure")["pip"])
     if not np.allclose(own.astype(float), mains["baseline"], atol=1e-3):
         raise InputError(
             "This sensitivity table was made from another fit. Call sensitivity() on this one."
@@ -55,7 +55,7 @@ def sensitivity(tables: Tables, table: pd.DataFrame) -> Figure:
     figure = canvas.new_figure(sum(heights) + 1.6 + 0.6 * (len(names) > _MOST_ACROSS))
     made = canvas.panels(figure, len(heights), height_ratios=heights, hspace=0.06)
     if len(shown):
-        labels = tables.term_labels(by_run[0].iloc[shown])
+        labels = tables.labels.terms(by_run[0].iloc[shown])
         _probabilities(made[0], values[shown], failed[shown], labels, names)
     if len(overall):
         _overall(made[-1], tables, overall, names)
@@ -102,4 +102,4 @@ def _overall(axes: Axes, tables: Tables, table: pd.DataFrame, names: list[str]) 
     effect_axis(axes, "x", effects, min(low, slight[0]), max(high, slight[1]))
     name_rows(axes, names)
     title = canvas.plain(effects.title())
-    canvas.name_axes(axes, f"{title},\nall exposures, {tables.quartile_words}")
+    canvas.name_axes(axes, f"{title},\nall exposures, {tables.labels.quartiles}")

@@ -7,15 +7,18 @@ from scipy.spatial import KDTree
 
 from coexposure.figures import canvas
 from coexposure.figures.scales import (
+    exposure_values,
     hatch_below_limit,
     in_user_units,
+    is_measured,
     ratio_ticks,
     shown_range,
     some_rows,
     tick_text,
 )
-from coexposure.summaries.computed import FEWEST_ROWS, Tables
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.surface import surface as surface_table
+from coexposure.summaries.labels import FEWEST_ROWS
 
 _REACH = 0.5  # in standard deviations
 
@@ -24,7 +27,7 @@ def surface(tables: Tables, first: str, second: str, points: bool = False) -> Fi
     """The estimate beside its standard deviation, blank away from the data."""
     table = tables.summary(surface_table, first, second)
     a, b = tables.variable(first), tables.variable(second)
-    data = np.column_stack([tables.values(first), tables.values(second)])
+    data = np.column_stack([exposure_values(tables, first), exposure_values(tables, second)])
     across, up = shown_range(a, data[:, 0], points), shown_range(b, data[:, 1], points)
     inside = table[table["value_1"].between(*across) & table["value_2"].between(*up)]
     if inside[["value_1", "value_2"]].nunique().min() > 1:
@@ -43,10 +46,10 @@ def surface(tables: Tables, first: str, second: str, points: bool = False) -> Fi
     both_ways = (
         LogNorm(np.exp(-reach), np.exp(reach)) if effects.is_ratio else Normalize(-reach, reach)
     )
-    spread_title = "Standard error" if effects.survey else "Posterior standard deviation"
+    from_zero = Normalize(0, np.nan_to_num(table["sd"].max()) or 1)
     views = [
         ("estimate", effects.title(), "RdBu_r", both_ways),
-        ("sd", spread_title, "cividis", Normalize(0, np.nan_to_num(table["sd"].max()) or 1)),
+        ("sd", effects.vocabulary.spread, "cividis", from_zero),
     ]
     figure = canvas.new_figure(3.9)
     for axes, (column, title, palette, norm) in zip(
@@ -64,7 +67,7 @@ def surface(tables: Tables, first: str, second: str, points: bool = False) -> Fi
             rasterized=True,
         )
         if points:
-            rows = data[tables.measured(first, second)]
+            rows = data[is_measured(tables, first, second)]
             rows = rows[some_rows(len(rows))]
             axes.plot(a.to_user(rows[:, 0]), b.to_user(rows[:, 1]), ".", color="k", ms=1.5, mew=0)
         in_user_units(axes, "x", a, x[0], x[-1])

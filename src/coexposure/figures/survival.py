@@ -4,13 +4,14 @@ from matplotlib.figure import Figure
 
 from coexposure.errors import InputError
 from coexposure.figures import canvas
+from coexposure.summaries.catalogue.effects import survival
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.wording import ordinal
 
 
 def survival_curves(tables: Tables) -> Figure:
     """Both curves, with their pointwise bands."""
-    if (table := tables.survival).empty:
+    if (table := survival(tables)).empty:
         raise InputError(
             "There is no curve: the follow-up that all strata share holds too few events, or "
             "they are too many."

@@ -7,11 +7,12 @@ from coexposure.estimands.scales import RISK_SCALES, holds_risks
 from coexposure.study.reading.selection import BY_COLUMN
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
+from coexposure.summaries.catalogue.effects import INTERVENTION, overall, single
 from coexposure.summaries.checks.proportionality import departures
+from coexposure.summaries.checks.residuals import residual_check
 from coexposure.summaries.computed import Tables, has_curves
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.policies import Policy
-from coexposure.summaries.requests import INTERVENTION
 from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 
@@ -88,9 +89,9 @@ def _risks(tables: Tables) -> list[str]:
 
 
 def _flagged(tables: Tables, flag: str) -> list[str]:
-    named = {"effects": tables.single[tables.single["others_at"] == 0.5]}
+    named = {"effects": single(tables).query("others_at == 0.5")}
     if tables.is_mixture:
-        named = {"overall effects": tables.overall, "single effects": tables.single}
+        named = {"overall effects": overall(tables), "single effects": single(tables)}
     for entry in entries(tables.sample):
         if entry.section == "effects" and entry.title:
             named |= {f"rows of “{one.title}”": one.frame for one in entry.shown(tables)}
@@ -136,7 +137,7 @@ def _policies_beyond_data(tables: Tables) -> Iterator[str]:
 
 
 def _residuals(tables: Tables) -> list[str]:
-    check, texts = tables.residuals, []
+    check, texts = tables.once(residual_check), []
     if not check.is_possible:
         return ["The residuals were not checked: too few rows have every value measured."]
     gaussian = tables.sample.family.noise.has_sigma

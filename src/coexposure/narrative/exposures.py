@@ -7,10 +7,12 @@ import pandas as pd
 
 from coexposure.estimands import Options
 from coexposure.narrative.text import probability
-from coexposure.summaries.computed import FEWEST_ROWS, Tables
+from coexposure.summaries.catalogue.effects import single
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion import shapes
 from coexposure.summaries.inclusion.contrasts import SingleContrast, contrast_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHOWN_AT, own_evidence, reversal
+from coexposure.summaries.labels import FEWEST_ROWS
 from coexposure.summaries.wording import modelled, number, ordinal, plain_number
 from coexposure.words import counted, listed
 
@@ -34,9 +36,9 @@ _SHAPES = {
 
 def exposure_details(tables: Tables) -> list[str]:
     """A paragraph for each finding, and for each exposure that was forced in."""
-    ranked, forced = tables.ranked, tables.posterior.forced
+    ranked, forced = tables.ranked.exposures, tables.posterior.forced
     found = ranked[ranked["evidence"].isin(FINDINGS) | forced[ranked.index]]
-    typical = tables.single[tables.single["others_at"] == 0.5]
+    typical = single(tables).query("others_at == 0.5")
     others = ", with the other exposures at their medians," if len(ranked) > 1 else ""
     paragraphs = []
     for j, name, pip in found[["exposure", "pip"]].head(MOST_DETAILED).itertuples():
@@ -85,7 +87,7 @@ def _any_flags(rows: pd.DataFrame) -> str:
 
 
 def _by_quartile(tables: Tables, row: pd.Series, others: str) -> str:
-    tied = row["exposure"] in tables.tied
+    tied = row["exposure"] in tables.labels.tied
     low, high = map(plain_number if tied else number, row[["low", "high"]])
     span = "" if tied else " (25th to 75th percentile)"
     effect = tables.effects.phrase(*row[_ENDS])
@@ -179,7 +181,7 @@ def _where(tables: Tables, contrast: SingleContrast) -> str:
     ]
     if contrast.at:
         modifier = tables.sample.modifiers[contrast.at.modifier].variable
-        held.append(f"{modifier.label} = {tables.level_label(modifier.name, contrast.at.shown)}")
+        held.append(f"{modifier.label} = {tables.labels.level(modifier.name, contrast.at.shown)}")
     return f" at {listed(held)}" if held else ""
 
 

@@ -17,12 +17,13 @@ from coexposure.narrative.exposures import (
 )
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND
+from coexposure.summaries.catalogue.effects import INTERVENTION
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import PREVENTED, intervention
 from coexposure.summaries.effects.policies import Policy
+from coexposure.summaries.headline import quartile_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED, STRONG, mixture_is_confounded
 from coexposure.summaries.inclusion.sets import group_inclusion
-from coexposure.summaries.requests import INTERVENTION
 from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 
@@ -145,7 +146,7 @@ def _mixture(tables: Tables) -> Iterator[str]:
 
 
 def _verdict(tables: Tables) -> Iterator[str]:
-    posterior, ranked = tables.posterior, tables.ranked
+    posterior, ranked = tables.posterior, tables.ranked.exposures
     # An exposure that the user forced in has probability 1 whatever the data say.
     forced = posterior.forced[ranked.index]
     tested = ranked[~forced & ~ranked.index.isin(posterior.group_confounded)]
@@ -207,7 +208,7 @@ def _sets(tables: Tables) -> list[str]:
         f"At least one of the correlated exposures {_named(tables, members['exposure'])} was "
         f"associated with {tables.effects.subject} (probability "
         f"{probability(members['set_pip'].iloc[0])}), but the data do not settle which."
-        for _, members in tables.sets.groupby("set")
+        for _, members in tables.ranked.sets.groupby("set")
         if len(members) > 1
     ]
 
@@ -227,7 +228,7 @@ def _groups(tables: Tables) -> list[str]:
         )
         if row.group_pip < FIRM:
             unsure.append(text)
-        elif tables.is_found(members["exposure"][members["group"] == row.group]):
+        elif tables.ranked.is_found(members["exposure"][members["group"] == row.group]):
             found.append(text)
     if found:
         return [
@@ -244,7 +245,7 @@ def _groups(tables: Tables) -> list[str]:
 def _modifications(tables: Tables) -> list[str]:
     if not tables.sample.modifiers:
         return []
-    pairs, single = tables.modifications, tables.quartile_effects[1]
+    pairs, single = tables.ranked.modifications, quartile_effects(tables)[1]
     found = pairs[pairs["evidence"].isin(FINDINGS)]
     if found.empty:
         best = pairs.iloc[0]
@@ -253,20 +254,20 @@ def _modifications(tables: Tables) -> list[str]:
         return [
             "No association was found to differ with a modifier: the highest probability was "
             f"{probability(best['pip'])}, for {tables.label(best['exposure'])} by "
-            f"{tables.modifier_label(best['modifier'])}."
+            f"{tables.labels.modifier(best['modifier'])}."
         ]
     sentences = []
     for pair in found.head(MOST_DETAILED).itertuples():
-        name, modifier, label = pair.exposure, pair.modifier, tables.modifier_label(pair.modifier)
+        name, modifier, label = pair.exposure, pair.modifier, tables.labels.modifier(pair.modifier)
         rows = single[(single["exposure"] == name) & (single["modifier"] == modifier)]
         rows, sizes = rows[rows["versus"].isna()], ""
         if len(rows) <= MOST_LEVELS and not tables.variable(name).levels:
             levels = [
-                f"{amount} at {label} = {tables.level_label(modifier, level)}"
+                f"{amount} at {label} = {tables.labels.level(modifier, level)}"
                 for amount, level in zip(amounts(tables, rows), rows["modifier_level"], strict=True)
             ]
             rise = "Its rise from the 25th to the 75th percentile"
-            rise = f"A rise in {tables.tied[name]}" if name in tables.tied else rise
+            rise = f"A rise in {tables.labels.tied[name]}" if name in tables.labels.tied else rise
             sizes = f" {rise} went with {listed(levels)}.{flag_words(rows.iloc[0])}"
         sentences.append(
             f"There was {pair.evidence} evidence that the association of {tables.label(name)} "
@@ -285,9 +286,9 @@ def _interactions(tables: Tables) -> list[str]:
             for row in rows.itertuples()
         )
 
-    table = tables.interactions
+    table = tables.ranked.interactions
     if tables.posterior.max_order < 2:
-        return ["Interactions were not examined."] * (len(tables.ranked) > 1)
+        return ["Interactions were not examined."] * (len(tables.ranked.exposures) > 1)
     if table.empty:
         return ["No interaction was found: none reached a probability of 0.01."]
     if graded := _graded(table):
@@ -301,9 +302,10 @@ def _overall(tables: Tables) -> str:
     if not tables.has_overall:
         return ""
     effects = tables.effects
-    row = tables.quartile_effects[0].iloc[0]
+    row = quartile_effects(tables)[0].iloc[0]
     clear = effects.is_clear(row["lower"], row["upper"])
-    but = f" (but, because of ties, {listed(tables.tied.values())})" if tables.tied else ""
+    tied = tables.labels.tied
+    but = f" (but, because of ties, {listed(tied.values())})" if tied else ""
     ordered = [x.label for x in tables.sample.exposures if x.ordered]
     held = [x.label for x in tables.sample.exposures if x.is_unordered]
     asides = [f"{listed(ordered, most=4)} at the highest level against the lowest"] * bool(ordered)
@@ -354,7 +356,7 @@ def _robustness(tables: Tables, table: pd.DataFrame) -> str:
     analyses = counted(count, "sensitivity analysis", "sensitivity analyses")
     if changed.empty:
         return f"These conclusions held in {analyses}.{rest}"
-    labels = [label or "the overall effect" for label in tables.term_labels(changed)]
+    labels = [label or "the overall effect" for label in tables.labels.terms(changed)]
     changes = [
         f"{label} ({', '.join(rows['analysis'])})"
         for label, rows in changed.assign(label=labels).groupby("label", sort=False)

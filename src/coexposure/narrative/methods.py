@@ -27,10 +27,11 @@ from coexposure.study.dilution import dilution_words
 from coexposure.study.sample import Covariate, ExclusionStep, Sample
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures
+from coexposure.summaries.checks.residuals import residual_check
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.contrasts import WIDE
 from coexposure.summaries.inclusion.evidence import LEVELS, MODERATE, STRONG, borrows
-from coexposure.summaries.wording import Effects, number, parameter_words, shifted
+from coexposure.summaries.wording import EffectWords, number, parameter_words, shifted
 from coexposure.words import counted, listed
 
 _CRITERIA = {
@@ -122,7 +123,7 @@ def _adjustment(sample: Sample, covariate: Covariate) -> str:
     return f"{label} (natural cubic spline, {df} degrees of freedom)" if df > 1 else label
 
 
-def _regression(posterior: Posterior, effects: Effects) -> str:
+def _regression(posterior: Posterior, effects: EffectWords) -> str:
     sample, order = posterior.sample, posterior.max_order
     names = [_adjustment(sample, covariate) for covariate in sample.covariates]
     smooth = any(column.bend for column in sample.covariate_columns)
@@ -319,7 +320,7 @@ def _sampling(posterior: Posterior) -> str:
 
 def _checks(tables: Tables) -> Iterator[str]:
     sample = tables.sample
-    if len(tables.sets) and tables.is_mixture:
+    if len(tables.ranked.sets) and tables.is_mixture:
         yield "We grouped correlated exposures into credible sets (after Wang et al. 2020)."
     if len(beside_regressions(tables.for_readers)):
         model = re.split(": | of |, ", sample.family.words.regression(sample.outcome))[0]
@@ -329,7 +330,7 @@ def _checks(tables: Tables) -> Iterator[str]:
             f"For comparison we used ordinary {model} with the covariates as given, linear in the "
             f"exposures{several * (len(sample.exposures) > 1)}.{robust}{pooled}"
         )
-    if not sample.family.noise.has_sigma and tables.residuals.is_possible:
+    if not sample.family.noise.has_sigma and tables.once(residual_check).is_possible:
         yield "We checked the fit with randomised quantile residuals (Dunn and Smyth 1996)."
     if (assumption := sample.family.likelihood.assumption) and (
         tests := departures(tables.posterior)
@@ -376,7 +377,7 @@ def _design(posterior: Posterior) -> Iterator[str]:
     yield from sample.weighting.methods(posterior.design_effect, tempered, matched)
 
 
-def _estimates(sample: Sample, effects: Effects) -> Iterator[str]:
+def _estimates(sample: Sample, effects: EffectWords) -> Iterator[str]:
     """What the reported numbers are."""
     percent = "percent differences computed draw by draw"
     scale = {
@@ -464,8 +465,8 @@ def _questions(tables: Tables) -> Iterator[str]:
             "observation's own exposures, and compared the mean outcome with that at the observed "
             "exposures. Reading them as effects of a policy assumes no unmeasured confounding."
         )
-    if tables.tied:
-        moves = listed(tables.tied.values(), most=len(tables.tied))
+    if tables.labels.tied:
+        moves = listed(tables.labels.tied.values(), most=len(tables.labels.tied))
         yield (
             "Where ties left no contrast between an exposure's quartiles, we compared the nearest "
             f"percentiles that differed: {moves}."

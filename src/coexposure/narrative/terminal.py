@@ -10,7 +10,8 @@ from coexposure.narrative.methods import missing_words
 from coexposure.narrative.text import aligned, printable, probability
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
-from coexposure.summaries.computed import Tables, most_probable
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.inclusion.ranking import most_probable
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
 
@@ -22,14 +23,18 @@ _INTERACTIONS_SHOWN = 5
 def printed(tables: Tables) -> str:
     """What a printed fit and the commands show. It holds no timings."""
     found, posterior, sample = findings(tables), tables.posterior, tables.sample
-    exposures = [_shown(sample.exposures[j]) for j in tables.ranked.index]
-    interactions = [" × ".join(map(tables.label, term)) for term in tables.interactions["term"]]
+    exposures = [_shown(sample.exposures[j]) for j in tables.ranked.exposures.index]
+    interactions = [
+        " × ".join(map(tables.label, term)) for term in tables.ranked.interactions["term"]
+    ]
     sections = [
         [UNRELIABLE] * (not found.converged),
         [*found.verdict, *found.details],
         [f"Warning: {caution}" for caution in found.cautions],
-        _table("Exposure", tables.ranked.assign(term=exposures), _EXPOSURES_SHOWN),
-        _table("Interaction", tables.interactions.assign(term=interactions), _INTERACTIONS_SHOWN),
+        _table("Exposure", tables.ranked.exposures.assign(term=exposures), _EXPOSURES_SHOWN),
+        _table(
+            "Interaction", tables.ranked.interactions.assign(term=interactions), _INTERACTIONS_SHOWN
+        ),
         _modifications(tables) if sample.modifiers else [],
         _candidates(posterior),
         [*_study(sample), *found.setting, *_model(posterior)],
@@ -79,9 +84,9 @@ def _model(posterior: Posterior) -> list[str]:
 
 
 def _modifications(tables: Tables) -> list[str]:
-    table = tables.modifications[tables.modifications["pip"] >= 0.01]
+    table = tables.ranked.modifications[tables.ranked.modifications["pip"] >= 0.01]
     terms = [
-        f"{tables.label(row.exposure)} by {tables.modifier_label(row.modifier)}"
+        f"{tables.label(row.exposure)} by {tables.labels.modifier(row.modifier)}"
         for row in table.itertuples()
     ]
     return _table("Modification", table.assign(term=terms), _INTERACTIONS_SHOWN)

@@ -20,17 +20,22 @@ from coexposure.figures.surface import surface
 from coexposure.figures.survival import survival_curves
 from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
-from coexposure.study.reported import substitution
+from coexposure.summaries.arguments import exposure_names
 from coexposure.summaries.catalogue import entries
-from coexposure.summaries.computed import FEWEST_ROWS, MOST_BY_LEVEL, MOST_FOLLOWED, Tables
-from coexposure.summaries.inclusion.evidence import FINDINGS
-from coexposure.summaries.requests import exposure_names
-from coexposure.summaries.views import (
+from coexposure.summaries.catalogue.effects import (
     contribution_words,
-    evidence_words,
-    level_caveat,
+    groupings,
+    survival,
     survival_words,
 )
+from coexposure.summaries.catalogue.exposures import evidence_words
+from coexposure.summaries.catalogue.interactions import level_caveat
+from coexposure.summaries.checks.residuals import residual_check
+from coexposure.summaries.computed import Tables
+from coexposure.summaries.headline import MOST_BY_LEVEL
+from coexposure.summaries.inclusion.evidence import FINDINGS
+from coexposure.summaries.inclusion.ranking import MOST_FOLLOWED
+from coexposure.summaries.labels import FEWEST_ROWS
 
 
 class Plate(NamedTuple):
@@ -52,6 +57,15 @@ class Picture(NamedTuple):
     plate: Plate
     width: float
     files: dict[str, bytes]
+
+
+Plates = Callable[[Tables, bool], Iterator[Plate]]
+# What gives the figures of each entry of the catalogue that has any, by the entry's name.
+FIGURES: dict[str, Plates] = {}
+
+
+def _illustrates(entry: str) -> Callable[[Plates], None]:
+    return partial(FIGURES.__setitem__, entry)
 
 
 def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Iterator[Picture]:
@@ -79,13 +93,12 @@ def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Ite
 def plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]]:
     """The figures of the catalogue's entries, each with its entry's name if a report shows it."""
     for entry in entries(tables.sample):
-        if entry.figure:
-            for plate in FIGURES[entry.figure](tables, points):
-                yield entry.name if plate.title else "", plate
+        for plate in FIGURES[entry.name](tables, points) if entry.name in FIGURES else ():
+            yield entry.name if plate.title else "", plate
 
 
 def requested_plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]]:
-    """Those that settings ask for."""
+    """The figures that settings ask for."""
     drawings: dict[str, Callable[[list[str]], Figure]] = {
         "curve_by": lambda pair: modifiers.curve_by_any(tables, pair[0], pair[1], points),
         "surface": lambda pair: surface(tables, pair[0], pair[1], points),
@@ -98,6 +111,7 @@ def requested_plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]
             yield "", Plate(f"{name}_requested_{number}", "", "", partial(draw, item))
 
 
+@_illustrates("sensitivity")
 def _sensitivity(tables: Tables, points: bool) -> Iterator[Plate]:
     if tables.sensitivity is not None:
         yield Plate(
@@ -109,16 +123,17 @@ def _sensitivity(tables: Tables, points: bool) -> Iterator[Plate]:
         )
 
 
+@_illustrates("describe_exclusions")
 def _flow_chart(tables: Tables, points: bool) -> Iterator[Plate]:
     if tables.sample.rows_read > tables.sample.size:
-        overlap = "A row may have gaps in several columns." * (
-            len(tables.sample.exclusions.gaps) > 1
-        )
+        several = len(tables.sample.exclusions.gaps) > 1
+        overlap = "A row may have gaps in several columns." if several else ""
         yield Plate(
             "flow_chart", "Selection of the study sample", overlap, partial(flow_chart, tables)
         )
 
 
+@_illustrates("describe_participants")
 def _correlations(tables: Tables, points: bool) -> Iterator[Plate]:
     if len(tables.sample.exposures) > 1:
         yield Plate(
@@ -131,10 +146,12 @@ def _correlations(tables: Tables, points: bool) -> Iterator[Plate]:
         )
 
 
+@_illustrates("inclusion")
 def _inclusion(tables: Tables, points: bool) -> Iterator[Plate]:
+    approximate = ", approximate" if tables.effects.vocabulary.approximate else ""
     yield Plate(
         "inclusion",
-        "Posterior inclusion probabilities (PIP)" + ", approximate" * tables.effects.survey,
+        f"Posterior inclusion probabilities (PIP){approximate}",
         "The probability that each exposure is associated with the outcome"
         f"{tables.others(', alone or with others')}. "
         + f"Dark bars are findings. {evidence_words(tables)}".strip()
@@ -143,6 +160,7 @@ def _inclusion(tables: Tables, points: bool) -> Iterator[Plate]:
     )
 
 
+@_illustrates("curve")
 def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "curves",
@@ -155,22 +173,25 @@ def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
     )
 
 
+@_illustrates("overall_effects")
 def _overall(tables: Tables, points: bool) -> Iterator[Plate]:
     yield Plate(
         "overall_effects",
         "The overall effect of the mixture" if tables.has_overall else "",
         "All exposures at one percentile, against all at their medians, with "
-        f"{tables.effects.interval}s.{tables.tie_note}",
+        f"{tables.effects.interval}s.{tables.labels.tie_note}",
         partial(effects.overall_effects, tables),
     )
 
 
+@_illustrates("survival_curves")
 def _survival(tables: Tables, points: bool) -> Iterator[Plate]:
-    if len(tables.survival):
+    if len(survival(tables)):
         draw = partial(survival_curves, tables)
         yield Plate("survival_curves", "Survival curves", survival_words(tables), draw)
 
 
+@_illustrates("single_effects")
 def _single(tables: Tables, points: bool) -> Iterator[Plate]:
     curved = ", or only that risks follow a curve" if tables.effects.scale in RISK_SCALES else ""
     sparse = " An improbable exposure has no effect in nearly every draw, so its interval can"
@@ -179,36 +200,39 @@ def _single(tables: Tables, points: bool) -> Iterator[Plate]:
         "single_effects",
         "One exposure at a time" if tables.is_mixture else "",
         f"Each at its 75th percentile against its 25th, with {tables.effects.interval}s."
-        f"{tables.tie_note} Estimates that change with the level of the others suggest an "
+        f"{tables.labels.tie_note} Estimates that change with the level of the others suggest an "
         f"interaction{curved}.{'' if tables.debiased else sparse}"
         + _selection(tables, effects.MOST_SINGLE),
         partial(effects.single_effects, tables),
     )
 
 
+@_illustrates("contributions")
 def _contributions(tables: Tables, points: bool) -> Iterator[Plate]:
-    for by_group in (False, True)[: 1 + bool(tables.groups)]:
+    for by_group in groupings(tables):
         yield Plate(
-            "contributions" + "_groups" * by_group,
+            "contributions_groups" if by_group else "contributions",
             f"What each {'group' if by_group else 'exposure'} contributes",
             f"{contribution_words(tables, by_group)} Lines are {tables.effects.interval}s.",
             partial(effects.contributions, tables, by_group),
         )
 
 
+@_illustrates("interaction_inclusion")
 def _interactions(tables: Tables, points: bool) -> Iterator[Plate]:
     if tables.posterior.max_order < 2:
         return
     yield Plate(
         "interaction_inclusion",
-        "Inclusion probabilities of pairs" * bool(tables.pairs["pip"].max() >= heat_maps.VISIBLE),
+        "Inclusion probabilities of pairs" if heat_maps.has_visible_pair(tables) else "",
         "The probability that two exposures interact. Those of 0.05 or more are written out.",
         partial(heat_maps.interaction_inclusion, tables),
     )
 
 
+@_illustrates("curve_by")
 def _pairs(tables: Tables, points: bool) -> Iterator[Plate]:
-    for rank, pair in enumerate(tables.found_pairs.itertuples(), 1):
+    for rank, pair in enumerate(tables.ranked.found_pairs.head(MOST_FOLLOWED).itertuples(), 1):
         a, b = pair.exposure_1, pair.exposure_2
         if tables.variable(a).levels and not tables.variable(b).levels:
             a, b = b, a
@@ -231,13 +255,14 @@ def _pairs(tables: Tables, points: bool) -> Iterator[Plate]:
             f"{first} and {second} together",
             "The estimate against all exposures at their medians, and its standard "
             f"deviation. Light grey marks where {near} within half a standard deviation."
-            + _hatching(tables),
+            + tables.sample.incomplete.remarks.hatching,
             partial(surface, tables, a, b, points),
         )
 
 
+@_illustrates("modifier_inclusion")
 def _modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
-    pairs = tables.modifications
+    pairs = tables.ranked.modifications
     link = tables.effects.on_link
     yield Plate(
         "modifier_inclusion",
@@ -263,21 +288,15 @@ def _modifiers(tables: Tables, points: bool) -> Iterator[Plate]:
             f"Effects by {label}",
             f"With every row set to each level, and {tables.effects.interval}s."
             + tables.others(" An exposure that moves alone has the others at their medians.")
-            + f"{tables.tie_note}{level_caveat(tables)}"
+            + f"{tables.labels.tie_note}{level_caveat(tables)}"
             + _selection(tables, MOST_BY_LEVEL),
             partial(modifiers.effects_by_level, tables, name),
         )
 
 
+@_illustrates("diagnostics")
 def _checks(tables: Tables, points: bool) -> Iterator[Plate]:
-    sample, stacked = tables.sample, ""
-    if sample.imputations:
-        which = (
-            f"The first {MOST_IMPUTATIONS}"
-            if len(sample.imputations) >= MOST_IMPUTATIONS
-            else "The"
-        )
-        stacked = f" {which} imputations stand side by side, and may rightly differ."
+    sample = tables.sample
     compared = "effect compares the exposure at its"
     if tables.is_mixture:
         compared = "overall effect compares all exposures at their"
@@ -286,11 +305,11 @@ def _checks(tables: Tables, points: bool) -> Iterator[Plate]:
         "traces",
         "The chains",
         f"They should overlap and show no drift. The {compared} 75th and 25th percentiles{middle}."
-        f"{tables.tie_note} Last come the running means of the inclusion probabilities nearest to "
-        f"one half, which should meet.{stacked}",
+        f"{tables.labels.tie_note} Last come the running means of the inclusion probabilities "
+        f"nearest to one half, which should meet.{sample.stack.trace_remark(MOST_IMPUTATIONS)}",
         partial(traces, tables),
     )
-    if tables.residuals.is_possible:
+    if tables.once(residual_check).is_possible:
         yield Plate(
             "residuals",
             "Residuals",
@@ -301,6 +320,7 @@ def _checks(tables: Tables, points: bool) -> Iterator[Plate]:
         )
 
 
+@_illustrates("model_comparison")
 def _tuning(tables: Tables, points: bool) -> Iterator[Plate]:
     candidates = tables.posterior.candidates
     if len(candidates) > 1:
@@ -320,25 +340,6 @@ def _tuning(tables: Tables, points: bool) -> Iterator[Plate]:
         )
 
 
-# The names that the catalogue's entries give as their `figure`.
-FIGURES = {
-    "flow_chart": _flow_chart,
-    "inclusion": _inclusion,
-    "curves": _curves,
-    "overall_effects": _overall,
-    "survival_curves": _survival,
-    "single_effects": _single,
-    "contributions": _contributions,
-    "interaction_inclusion": _interactions,
-    "pairs": _pairs,
-    "modifiers": _modifiers,
-    "sensitivity": _sensitivity,
-    "correlations": _correlations,
-    "checks": _checks,
-    "tuning": _tuning,
-}
-
-
 def _bands(tables: Tables) -> str:
     centre = "medians" if tables.effects.is_median else "means"
     kind = "Debiased posterior" if tables.debiased else "Posterior"
@@ -347,59 +348,42 @@ def _bands(tables: Tables) -> str:
 
 def _references(tables: Tables) -> str:
     categorical = any(exposure.levels for exposure in tables.sample.exposures)
-    return " A categorical exposure's levels stand against its reference." * categorical
+    return " A categorical exposure's levels stand against its reference." if categorical else ""
 
 
 def _density(tables: Tables, points: bool) -> str:
-    sample = tables.sample
-    what = f"the exposure's {'weighted ' * tables.effects.survey}distribution"
-    what += " among measured values" * bool(sample.unobserved or sample.imputations)
+    incomplete, stack = tables.sample.incomplete.remarks, tables.sample.stack.remarks
+    among = incomplete.density or stack.density
+    what = f"the exposure's {tables.effects.vocabulary.weighted}distribution{among}"
     if points:
-        return f"Grey shading and ticks show {what}.{_hatching(tables)}"
-    return f"Grey shading shows {what}; its most extreme values are not drawn.{_hatching(tables)}"
-
-
-def _hatching(tables: Tables) -> str:
-    censored = any(cells.censored.any() for cells in tables.sample.unobserved)
-    return " Hatching marks any range below a detection limit." if censored else ""
+        return f"Grey shading and ticks show {what}.{incomplete.hatching}"
+    return f"Grey shading shows {what}; its most extreme values are not drawn.{incomplete.hatching}"
 
 
 def _basis_of_correlations(tables: Tables) -> str:
-    sample = tables.sample
-    notes = {
-        " Ordered categories count as their ranks, and unordered ones are left blank.": any(
-            len(exposure.levels) > 2 for exposure in sample.exposures
-        ),
-        " They are weighted.": sample.survey is not None,
-        " They are those of the first imputation.": bool(sample.imputations),
-        " Each is from the rows that have both values.": any(
-            not cells.censored.all() for cells in sample.unobserved
-        ),
-        f" A value below its limit counts as {substitution(sample)}.": bool(_hatching(tables)),
-    }
-    return "".join(note for note, applies in notes.items() if applies)
+    sample, basis = tables.sample, ""
+    if any(len(exposure.levels) > 2 for exposure in sample.exposures):
+        basis = " Ordered categories count as their ranks, and unordered ones are left blank."
+    return basis + "".join(design.remarks.correlations for design in reversed(sample.designs))
 
 
 def _residual_kind(tables: Tables) -> str:
-    sample, rows = tables.sample, len(tables.residuals.residuals)
-    everyone = len(sample.y[sample.repeats])
-    notes = {
-        " They are randomised quantile residuals, which are normal if the model is right.": (
-            not sample.family.noise.has_sigma
-        ),
-        " They include the random intercepts, so the grey range, which is for independent rows, is "
-        "too narrow.": sample.clusters is not None,
-        " They are not weighted.": sample.survey is not None,
-        f" They are of the {rows:,} rows with every value measured, which need not be typical.": (
-            rows < everyone
-        ),
-        f" They are of {everyone:,} people, taken from every row.": everyone < sample.size,
-    }
-    return "".join(note for note, applies in notes.items() if applies)
+    sample, rows = tables.sample, len(tables.once(residual_check).residuals)
+    everyone, kind = len(sample.y[sample.repeats]), ""
+    if not sample.family.noise.has_sigma:
+        kind = " They are randomised quantile residuals, which are normal if the model is right."
+    kind += "".join(design.remarks.residuals for design in sample.designs)
+    if rows < everyone:
+        kind += (
+            f" They are of the {rows:,} rows with every value measured, which need not be typical."
+        )
+    if everyone < sample.size:
+        kind += f" They are of {everyone:,} people, taken from every row."
+    return kind
 
 
 def _selection(tables: Tables, most: int) -> str:
-    shown, count = len(tables.leading(most)), len(tables.ranked)
+    shown, count = len(tables.ranked.leading(most)), len(tables.ranked.exposures)
     return f" Shown are the {shown} most probable of {count} exposures." if shown < count else ""
 
 

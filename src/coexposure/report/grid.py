@@ -10,11 +10,11 @@ import pandas as pd
 
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FOUND
-from coexposure.summaries.computed import LONG_TABLE, Shown, Tables
+from coexposure.summaries.catalogue.entry import LONG_TABLE, Shown
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.wording import estimate_cells, number, ordinal, plain_number, readable
 
 _HEADINGS = {
-    "pip": "Probability",
     "mcse": "Monte Carlo error",
     "set_pip": "Probability of the set",
     "group_pip": "Probability of the group",
@@ -87,7 +87,7 @@ def grid(tables: Tables, shown: Shown) -> Grid:
 
 def _nested(tables: Tables, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[bool]]:
     """With labels for names, and a variable's categories in rows below one that names it."""
-    labels = tables.labels
+    labels = tables.labels.by_name
     named = [name for name in _NAMING if name in frame]
     frame = frame.assign(**{name: [labels.get(v, v) for v in frame[name]] for name in named})
     first = frame.columns[0]
@@ -116,7 +116,7 @@ def _columns(tables: Tables, frame: pd.DataFrame) -> Iterator[Column]:
             continue
         elif name in _FLAGS:
             if (flagged := values.notna() & values.astype(bool)).any():
-                yield Column(_FLAGS[name], ["yes" * flag for flag in flagged])
+                yield Column(_FLAGS[name], ["yes" if flag else "" for flag in flagged])
         elif name == "modifier" and is_estimate:
             if values.notna().any():
                 yield Column("Level", _levels(tables, frame))
@@ -131,8 +131,8 @@ def _plain(tables: Tables, frame: pd.DataFrame, name: str, may_be_numeric: bool)
     # A name with a capital or a space is a heading already, and may hold the user's words.
     heading = name.replace("_", " ") if name.islower() and " " not in name else name
     heading = _HEADINGS.get(name, heading[:1].upper() + heading[1:] if name.islower() else heading)
-    if name == "pip" and tables.effects.survey:
-        heading = tables.effects.probability
+    if name == "pip":
+        heading = f"{tables.effects.vocabulary.approximate}probability".capitalize()
     cells = [_cell(name, value) for value in frame[name]]
     numeric = all(cell[:1] in "0123456789−+<>" and len(cell) < 40 for cell in cells)
     of_modifications = "modifier" in frame and frame["modifier"].notna().any()
@@ -152,8 +152,8 @@ def _levels(tables: Tables, frame: pd.DataFrame) -> list[str]:
             texts.append("" if pd.isna(scale) else "Average")
             continue
         word = "relative to" if tables.effects.on(scale).multiplies else "minus"
-        other = "" if pd.isna(versus) else f" {word} {tables.level_label(name, versus)}"
-        texts.append(f"{tables.modifier_label(name)}: {tables.level_label(name, level)}{other}")
+        other = "" if pd.isna(versus) else f" {word} {tables.labels.level(name, versus)}"
+        texts.append(f"{tables.labels.modifier(name)}: {tables.labels.level(name, level)}{other}")
     return texts
 
 

@@ -10,19 +10,20 @@ from coexposure.narrative.findings import findings
 from coexposure.narrative.text import printable
 from coexposure.report.grid import grid
 from coexposure.report.outline import Outline
-from coexposure.summaries.computed import Shown, Tables
+from coexposure.summaries.catalogue.entry import Shown
+from coexposure.summaries.computed import Tables
 
 _MOST_EXPOSURES = 10
 
 
 def short_form(tables: Tables) -> str:
     """The findings, the warnings and the leading exposures, without figures."""
-    leading = tables.leading(_MOST_EXPOSURES)
+    leading = tables.ranked.leading(_MOST_EXPOSURES)
     return _fill(
         "short_form.html",
         findings=findings(tables).anonymous(),
         grid=grid(tables, Shown("Inclusion probabilities", "", leading)),
-        more=len(tables.ranked) - len(leading),
+        more=len(tables.ranked.exposures) - len(leading),
     )
 
 

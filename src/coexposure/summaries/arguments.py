@@ -151,3 +151,8 @@ def two_exposures(sample: Sample, first: str, second: str, purpose: str) -> tupl
             f"{sample.exposures[a].name} twice."
         )
     return a, b
+
+
+def exposure_names(sample: Sample, names: list[str]) -> list[str]:
+    """The exposures' own names, for labels and patterns."""
+    return [sample.exposures[j].name for j in chosen_exposures(sample, names, "named")]

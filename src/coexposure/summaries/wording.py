@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from coexposure.designs.weights import Vocabulary
 from coexposure.estimands import Options
 from coexposure.estimands.effect_draws import tail_of
 from coexposure.estimands.scales import RISK_SCALES, meaning, scale_of
@@ -36,13 +37,13 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def plain_number(value: float) -> str:
-    """As `number`, but a small whole number, such as a code or a count, has no decimals."""
+    """A `number` in which a small whole one, such as a code or a count, has no decimals."""
     whole = abs(value) < 100 and math.isclose(value, round(value), rel_tol=1e-12, abs_tol=1e-14)
     return str(round(value)).replace("-", "−") if whole else number(value)
 
 
 def percentage(share: float) -> str:
-    """0.123 as "12.3%". Only none is written as 0%."""
+    """A share as a percentage, as 0.123 is "12.3%". Only none is written as 0%."""
     if 0 < abs(share) < 0.001:
         return f"{number(100 * share, 1)}%"
     return f"{100 * share + 0.0:,.1f}".removesuffix(".0").replace("-", "−") + "%"
@@ -99,11 +100,11 @@ def estimate_cells(table: pd.DataFrame, is_ratio: bool, alike: bool = True) -> l
 def with_ranges(rows: Sequence[Sequence[str]]) -> list[str]:
     """Each row's value, and any two ends in brackets. "to" parts them if a comma would mislead."""
     between = " to " if any("," in end for row in rows for end in row[1:]) else ", "
-    return [row[0] + f" ({between.join(row[1:])})" * (len(row) > 1) for row in rows]
+    return [row[0] + f" ({between.join(row[1:])})" if row[1:] else row[0] for row in rows]
 
 
 def ordinal(quantile: float) -> str:
-    """0.25 as "25th"."""
+    """A quantile as a percentile's rank, as 0.25 is "25th"."""
     text = f"{100 * quantile:g}"
     last = "" if "." in text or text[-2:-1] == "1" else text[-1]
     return text + {"1": "st", "2": "nd", "3": "rd"}.get(last, "th")
@@ -138,26 +139,28 @@ class OtherScale:
 
 
 @dataclass(frozen=True)
-class Effects:
+class EffectWords:
     """How readers are shown effects on one outcome: on the scale `asked` for, or the plainest."""
 
     outcome: Variable
     family: Family = field(default_factory=GaussianFamily)
     asked: str | None = None
     level: float = 0.95
-    survey: bool = False
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
 
     @classmethod
-    def under(cls, options: Options, sample: Sample) -> "Effects":
+    def under(cls, options: Options, sample: Sample) -> "EffectWords":
         """The wording under these options. Any that the study does not allow are refused."""
         tail_of(options.level)
         response = options.response(sample)
         asked = None if options.scale is None else response.scale.name
-        return cls(sample.outcome, response.family, asked, options.level, bool(sample.survey))
+        return cls(
+            sample.outcome, response.family, asked, options.level, sample.weighting.vocabulary
+        )
 
     @property
     def scale(self) -> str:
-        """What to ask of a summary."""
+        """The scale to ask of a summary: a logged outcome is by default in percent."""
         usual = "percent" if self.outcome.log else None
         wanted = usual if self.asked is None else self.asked
         return scale_of(wanted, self.outcome, self.family).name
@@ -187,16 +190,16 @@ class Effects:
 
     @property
     def interval(self) -> str:
-        """A survey's intervals are Student's, from the design."""
-        return f"{self.percent} {'confidence' if self.survey else 'credible'} interval"
+        """The name of an interval, as in "95% credible interval"."""
+        return f"{self.percent} {self.vocabulary.interval} interval"
 
     @property
     def probability(self) -> str:
-        return "Approximate probability" if self.survey else "Posterior probability"
+        return f"{self.vocabulary.probability} probability"
 
     @property
     def event(self) -> str:
-        """As in "HbA1c > 7", under the outcome's label."""
+        """The outcome or its event as readers see it, as in "HbA1c > 7"."""
         return self.family.words.label(self.outcome)
 
     @property
@@ -211,33 +214,37 @@ class Effects:
 
     @property
     def on_link(self) -> str:
-        """Where terms interact, if that is not the scale of the default effects."""
+        """The words for the scale on which terms interact, if effects are of averaged risks."""
         averaged = {self.scale, self.family.scales(self.outcome).effects[0]} & {*RISK_SCALES}
-        return f" on the {self.family.link.name} scale" * bool(averaged)
+        return f" on the {self.family.link.name} scale" if averaged else ""
 
     @property
     def words(self) -> str:
         """The scale's name. Of two odds ratios, each is told from the other."""
         both = "conditional_odds_ratio" in self.family.scales(self.outcome).effects
-        return "marginal " * (both and self.scale == "odds_ratio") + meaning(self.scale).words
+        return (
+            "marginal odds ratio"
+            if both and self.scale == "odds_ratio"
+            else meaning(self.scale).words
+        )
 
     @property
     def period(self) -> str:
         """The time by which any risks are taken."""
-        return self.family.words.period * (self.scale in RISK_SCALES)
+        return self.family.words.period if self.scale in RISK_SCALES else ""
 
     @property
     def mean_ratio_words(self) -> str:
         """What an intervention's ratio is, where it does not compare numbers of cases."""
         own = self.is_ratio and self.scale not in (*RISK_SCALES, "rate_ratio")
-        return f" The {self.words} is the geometric mean of each row's own." * own
+        return f" The {self.words} is the geometric mean of each row's own." if own else ""
 
-    def of(self, table: pd.DataFrame) -> "Effects":
+    def of(self, table: pd.DataFrame) -> "EffectWords":
         """The wording for a table made elsewhere, on its own scale."""
         scale = table["scale"].iloc[0]
         return replace(self, asked="risk_difference" if scale == _POINTS else scale)
 
-    def on(self, scale: str) -> "Effects | OtherScale":
+    def on(self, scale: str) -> "EffectWords | OtherScale":
         """The wording for any scale, also one that is not the family's."""
         scale = "risk_difference" if scale == _POINTS else scale
         offered = scale in self.family.scales(self.outcome).effects
@@ -276,14 +283,14 @@ class Effects:
         return ratio_figures(*values) if self.is_ratio else difference_figures(*values, sign=sign)
 
     def amount(self, estimate: float, lower: float, upper: float) -> str:
-        """As in "−1.2 (95% credible interval −2.0 to −0.3)"."""
+        """An estimate in words, as in "−1.2 (95% credible interval −2.0 to −0.3)"."""
         unit = "%" if self.scale == "percent" else ""
         middle, low, high = (t + unit for t in self.figures(estimate, lower, upper, sign="+"))
         points = " percentage points" if self.scale == "risk_difference" else ""
         return f"{middle}{points} ({self.interval} {low} to {high})"
 
     def phrase(self, estimate: float, lower: float, upper: float) -> str:
-        """As in "a difference in IQ of −1.2 (95% credible interval −2.0 to −0.3)"."""
+        """An effect in words: "a difference in IQ of −1.2 (95% credible interval −2.0 to −0.3)"."""
         words = self.words if self.is_ratio else f"difference in {self._differing}"
         words = "risk difference" if self.scale == "risk_difference" else words
         article = "an" if words == "odds ratio" else "a"

@@ -9,6 +9,7 @@ import coexposure as cx
 from coexposure.narrative.comparison import disagreements
 from coexposure.summaries.checks.comparison import agreement, beside_regressions
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.headline import headline
 
 ENDS = ["estimate", "lower", "upper"]
 NAMES = ["cause", "echo", "bent"]
@@ -88,7 +89,7 @@ def test_a_value_below_its_limit_is_substituted_and_never_the_samplers_draw(peop
     roles = {"outcome": "y", "log": "cause", "detection": cx.Detection(limits={"cause": 0.4})}
     tables = tables_of(short_fit, data, **roles)
     linear = cx.Study(data, exposures=NAMES, covariates="age", **roles).regressions()["linear"]
-    low, high = tables.headline().set_index("exposure").loc["cause", ["low", "high"]]
+    low, high = headline(tables).set_index("exposure").loc["cause", ["low", "high"]]
     found = rows_of(tables).loc[("cause", "alone"), "estimate"]
     assert found == pytest.approx(linear["estimate"][0] * np.log(high / low))
 

@@ -31,6 +31,7 @@ from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.values import with_adjustment
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.headline import headline
 from coexposure.summaries.inclusion.evidence import FINDINGS
 
 OURS, TOGETHER, ALONE = "this model", "together", "alone"
@@ -55,7 +56,10 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
     """
     sample = tables.sample
     own_scale, their_scale = _scales(sample, tables.effects.scale)
-    ours = tables.on_scale(own_scale).headline(modifier=False).assign(method=OURS)
+    on_scale = tables.for_readers
+    if own_scale != tables.effects.scale:
+        on_scale = replace(tables, options=replace(tables.options, scale=own_scale))
+    ours = headline(on_scale, modifier=False).assign(method=OURS)
     ours["category"] = [level if isinstance(level, str) else None for level in ours["high"]]
     reported = _as_reported(sample)
 
@@ -162,13 +166,14 @@ class _Judge:
         refits: Callable[[], dict[str, pd.DataFrame]],
     ) -> None:
         self._refits, self._debiased = refits, tables.debiased
-        self._findings = tables.ranked.index[tables.ranked["evidence"].isin(FINDINGS)]
+        self._findings = tables.ranked.exposures.index[
+            tables.ranked.exposures["evidence"].isin(FINDINGS)
+        ]
         self._exposures, self._p_nonlinear = tables.sample.exposures, p_nonlinear
         self._correlations = np.abs(np.nan_to_num(correlations(tables.sample).to_numpy()))
         np.fill_diagonal(self._correlations, 0)
-        found = tables.pairs[tables.pairs["evidence"].isin(FINDINGS)]
         self._partners: dict[str, str] = {}
-        for first, second in found[["exposure_1", "exposure_2"]].to_numpy():
+        for first, second in tables.ranked.found_pairs[["exposure_1", "exposure_2"]].to_numpy():
             self._partners = {first: second, second: first} | self._partners
 
     def verdicts(self, j: Any, rows: pd.DataFrame) -> list[Row]:

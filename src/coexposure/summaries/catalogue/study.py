@@ -15,8 +15,10 @@ from coexposure.study.reported import substituted_by, unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.weighted import quantiles
-from coexposure.summaries.computed import FEWEST_ROWS, LONG_TABLE, Shown, Tables
+from coexposure.summaries.catalogue.entry import LONG_TABLE, ReportSection, Shown
+from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import are_below_limits, distribution_of
+from coexposure.summaries.labels import FEWEST_ROWS
 from coexposure.summaries.wording import number, plain_number, with_ranges
 
 _FIGURES = ("n", "percent", "mean", "sd")
@@ -27,9 +29,15 @@ _MOST_CLASSES = 5
 # The quartiles of fewer rows would give most of their values.
 _FEWEST_IN_A_CLASS = 2 * FEWEST_ROWS
 
+STUDY = ReportSection("study", "The study")
 
-def participants(tables: Tables) -> Iterator[Shown]:
-    """Each in all rows, and in each class of an outcome that has them."""
+# The study writes these two files itself, since it needs no fit for them.
+STUDY.add("describe_exclusions", lambda _: None)
+
+
+@STUDY.shows("describe_participants", lambda _: None)
+def _participants(tables: Tables) -> Iterator[Shown]:
+    """The tables for all rows, and for each class of an outcome that has them."""
     sample, indicators = tables.sample, _indicators(tables.sample)
     described = _described(sample, indicators)
     classes = {name: np.flatnonzero(rows) for name, rows in outcome_classes(sample).items()}
@@ -44,9 +52,8 @@ def participants(tables: Tables) -> Iterator[Shown]:
         heading: described if part is sample else _described(part, indicators)
         for heading, part in parts.items()
     }
-    basis = " Of the first imputation." * bool(sample.imputations)
-    basis += " Numbers are of rows; all else is weighted." * (sample.survey is not None)
-    by = f", by {sample.outcome.label}" * bool(classes)
+    basis = "".join(design.remarks.participants for design in sample.designs)
+    by = f", by {sample.outcome.label}" if classes else ""
     yield _people(tables, groups, by, basis)
     if not all(exposure.levels for exposure in sample.exposures):
         yield _exposures(tables, parts, described["exposures"], by, basis)
@@ -62,7 +69,7 @@ def _rows_analysed(sample: Sample, exclusions: pd.DataFrame) -> Shown:
     if any(step.gaps for step in steps if step.kind == "where"):
         frame.insert(2, "counted_as_missing_data", [0, *(step.gaps for step in steps)])
         caption = "A row that fails a condition for lack of a value counts as missing data"
-        caption += ", if it has a survey weight." if sample.survey else "."
+        caption += f"{sample.weighting.remarks.exclusions}."
     return Shown("Rows analysed", caption, frame)
 
 
@@ -77,7 +84,7 @@ def _indicators(sample: Sample) -> dict[str, int]:
 
 
 def _described(sample: Sample, indicators: dict[str, int]) -> NamedTables:
-    """With the number and the percent of an indicator's 1s, which readers expect."""
+    """The description, with the number and percent of an indicator's 1s, as readers expect."""
     described = describe(sample)
     people, lost = described["participants"], described["left_out"]
     for name, k in indicators.items():
@@ -104,9 +111,7 @@ def _people(tables: Tables, groups: dict[str, NamedTables], by: str, basis: str)
         # A category that nobody of a class is in has no row there.
         own.loc[own["n"].isna(), ["n", "percent"]] = 0
         frame[heading] = _summaries(own[list(_FIGURES)])
-    caption = f"{_SUMMARIES}.{basis}"
-    if sample.clusters is not None:
-        caption += f" Of {sample.size:,} rows, in {sample.clusters.count:,} clusters."
+    caption = f"{_SUMMARIES}.{basis}{sample.random_effects.size_remark(sample.size)}"
     if people["gaps"].any():
         frame["gaps_filled"] = people["gaps"].astype(int)
         caption += " Filled gaps are not counted."
@@ -136,10 +141,8 @@ def _exposures(
         caption += (
             f" As in the effects, a value below its limit is {substituted_by(sample) or 'drawn'}. "
             "A percentile below the typical limit is given as “< limit”; the effects take it "
-            "from those values, and are marked."
+            f"from those values, and are marked.{sample.weighting.remarks.below_limit}"
         )
-        if sample.survey is not None:
-            caption += " The percent below the limit is weighted here, but not in the notes."
     if whole["gaps"].any():
         caption += (
             " Filled gaps are not counted here. The effects count them, so their percentiles can "
@@ -147,7 +150,7 @@ def _exposures(
         )
     frame = frame[[not x.levels for x in sample.exposures]]
     if len(frame) > LONG_TABLE:
-        frame = frame.loc[tables.ranked.index.intersection(frame.index, sort=False)]
+        frame = frame.loc[tables.ranked.exposures.index.intersection(frame.index, sort=False)]
         caption += " The most probable come first."
     return Shown(f"Exposures{by}", caption, frame)
 
@@ -189,8 +192,7 @@ def _left_out(tables: Tables, lost: pd.DataFrame) -> Shown:
         "Those analysed, and those left out for missing values",
         f"{_SUMMARIES}, among the rows that have a value. Blank where very few do. Those left out "
         f"met every condition but had a gap in the study's columns (n = {count:,})."
-        + " Not weighted."
-        * (tables.sample.survey is not None),
+        + tables.sample.weighting.remarks.left_out,
         lost[["variable", "category"]].assign(**sides, standardised_difference=differences),
     )
 

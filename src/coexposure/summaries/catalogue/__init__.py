@@ -1,0 +1,26 @@
+"""The catalogue of a fit's tables, which the results folder and the report both read.
+
+Each table is one entry, in the file of its section. It says how the table is computed, which
+setting asks for it, and how a report shows it.
+"""
+
+from collections.abc import Iterator
+
+from coexposure.study.sample import Sample
+from coexposure.summaries.catalogue.checks import CHECKS, COMPARISON, COVARIATES, SENSITIVITY
+from coexposure.summaries.catalogue.effects import EFFECTS
+from coexposure.summaries.catalogue.entry import Entry
+from coexposure.summaries.catalogue.exposures import EXPOSURES
+from coexposure.summaries.catalogue.interactions import INTERACTIONS, MODIFIERS
+from coexposure.summaries.catalogue.study import STUDY
+
+# In the order of a report.
+_RESULTS = STUDY, EXPOSURES, EFFECTS, INTERACTIONS, MODIFIERS
+_ALL = *_RESULTS, SENSITIVITY, COMPARISON, COVARIATES, CHECKS
+SECTIONS = {section.key: section.title for section in _ALL}
+CATALOGUE = [entry for section in _ALL for entry in section.entries]
+
+
+def entries(sample: Sample) -> Iterator[Entry]:
+    """The entries that apply to this study."""
+    return (entry for entry in CATALOGUE if entry.applies(sample))

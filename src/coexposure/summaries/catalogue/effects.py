@@ -1,0 +1,295 @@
+"""The tables of effects: overall, single, by contribution, and those that settings ask for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coexposure.errors import InputError
+from coexposure.estimands.scales import RISK_SCALES
+from coexposure.study.sample import Sample
+from coexposure.summaries import arguments
+from coexposure.summaries.catalogue.entry import ReportSection, Request, Shown, labelled
+from coexposure.summaries.catalogue.exposures import evidence_words
+from coexposure.summaries.computed import (
+    UNGROUPED,
+    Settings,
+    Tables,
+    has_curves,
+    has_moving,
+    has_overall,
+)
+from coexposure.summaries.effects.contrast import contrast, contrast_between
+from coexposure.summaries.effects.contributions import REST, contributions
+from coexposure.summaries.effects.intervention import PREVENTED, intervention
+from coexposure.summaries.effects.policies import Changes, Policy
+from coexposure.summaries.effects.quantiles import overall_effects, overall_values, single_effects
+from coexposure.summaries.effects.survival_curves import survival_curves
+from coexposure.summaries.headline import ALL, headline, in_ranked_order
+from coexposure.summaries.inclusion.sets import group_inclusion
+from coexposure.summaries.inclusion.terms import joint_inclusion
+from coexposure.summaries.wording import ordinal, percentage, with_ranges
+from coexposure.tables.columns import level_text
+
+MOST_CONTRIBUTIONS = 20
+
+EFFECTS = ReportSection("effects", "Effects")
+
+
+@EFFECTS.shows("headline_effects", headline)
+def _headline(tables: Tables) -> Iterator[Shown]:
+    frame = in_ranked_order(tables, headline(tables.for_readers, modifier=False))
+    together = "All exposures together, and each" if tables.has_overall else "Each exposure"
+    others = tables.others(" with the others at their medians")
+    yield Shown(
+        "Effects of a rise from the 25th percentile to the 75th",
+        f"{together}{others}.{tables.labels.tie_note} The probability is that of any association. "
+        f"{evidence_words(tables)}".strip(),
+        frame.assign(exposure=frame["exposure"].fillna(ALL)),
+    )
+
+
+def overall(tables: Tables) -> pd.DataFrame:
+    """The overall effects for readers, averaged over any modifiers."""
+    return tables.summary(overall_effects, modifier=False)
+
+
+def _overall_as_asked(tables: Tables, *names: list[str]) -> pd.DataFrame:
+    return tables.estimates(overall_effects, *names, **tables.asked("quantiles", "reference"))
+
+
+@EFFECTS.shows("overall_effects", _overall_as_asked, applies=has_moving)
+def _overall(tables: Tables) -> Iterator[Shown]:
+    if tables.has_overall:
+        caption = "All exposures at one percentile, against all at their medians."
+        frame = overall(tables).query("quantile != 0.5")
+        yield Shown("Overall effects", caption + tables.labels.tie_note, frame)
+
+
+EFFECTS.add(
+    "overall_values",
+    lambda t: overall_values(t.sample, **t.asked("quantiles", "reference")),
+    applies=has_moving,
+)
+
+
+def survival(tables: Tables) -> pd.DataFrame:
+    """The survival curves, up to any horizon."""
+    options = replace(tables.options, scale=None)
+    return tables.under(options, survival_curves, **tables.asked("low", "high"))
+
+
+@EFFECTS.shows("survival_curves", survival, applies=has_curves)
+def _survival(tables: Tables) -> Iterator[Shown]:
+    """Up to five of the curves' times, the last among them."""
+    table = survival(tables)
+    times = table["time"].unique()[::-1]
+    times = times[:: max(1, -(-len(times) // 5))][::-1]
+    frame = pd.DataFrame({f"Time ({tables.sample.family.words.time})": [f"{t:,g}" for t in times]})
+    for quantile, part in table[table["time"].isin(times)].groupby("quantile"):
+        cells = [[f"{v:.1%}" for v in row] for row in part[["estimate", "lower", "upper"]].values]
+        heading = "All at their {} percentiles" if tables.is_mixture else "At its {} percentile"
+        frame[heading.format(ordinal(quantile))] = with_ranges(cells)
+    what = "mixture" if tables.is_mixture else "exposure"
+    yield Shown(f"Survival at a low and a high {what}", survival_words(tables), frame)
+
+
+def survival_words(tables: Tables) -> str:
+    """What the table and the figure of survival show."""
+    return (
+        f"The share still free of the event ({tables.effects.event}), averaged over the study's "
+        f"covariates, with pointwise {tables.effects.interval}s.{tables.labels.tie_note} Both "
+        "hold the baseline hazard's uncertainty, so their intervals can overlap although they "
+        "differ."
+    )
+
+
+def single(tables: Tables) -> pd.DataFrame:
+    """The single effects for readers, averaged over any modifiers."""
+    return tables.summary(single_effects, modifier=False)
+
+
+EFFECTS.add(
+    "single_effects", lambda t: t.estimates(single_effects, **t.asked("low", "high", "others_at"))
+)
+
+
+def _contributions(tables: Tables, *, for_readers: bool = False, **keywords: Any) -> pd.DataFrame:
+    """The contributions on the scale asked for, or the readers'. Risks have no parts to add up."""
+    scale = tables.effects.scale if for_readers else tables.options.scale and tables.effects.scale
+    if scale is None or scale in RISK_SCALES:
+        family, outcome = tables.sample.family, tables.sample.outcome
+        own = family.scales(outcome).effects[0]
+        scale = own if scale and own not in RISK_SCALES else family.scales(outcome).link
+    return tables.under(
+        replace(tables.options, scale=scale, horizon=None), contributions, **keywords
+    )
+
+
+def leading_contributions(tables: Tables, by_group: bool = False) -> pd.DataFrame:
+    """The contributions that are furthest from none, for readers, from the most positive down.
+
+    What is held still contributes nothing by definition, and is left out.
+    """
+    grouping = {"groups": tables.groups} if by_group else {}
+    table = _contributions(tables, for_readers=True, modifier=False, **grouping)
+    moving = [exposure.name for exposure in tables.sample.exposures if not exposure.is_unordered]
+    if by_group:
+        own = tables.in_groups(moving)
+        table = table[table["group"].isin([*own, REST] if UNGROUPED in own else own)]
+    else:
+        table = table[table["exposure"].isin(moving)]
+    sizes = table["estimate"].map(np.log if tables.effects.of(table).is_ratio else float)
+    kept = table.loc[sizes.abs().nlargest(MOST_CONTRIBUTIONS).index]
+    return kept.sort_values("estimate", ascending=False, kind="stable")
+
+
+def groupings(tables: Tables) -> tuple[bool, ...]:
+    """The values of `by_group` for which contributions are given."""
+    return (False, True) if tables.groups else (False,)
+
+
+def _contribution_files(tables: Tables) -> dict[str, pd.DataFrame]:
+    ends = tables.asked("low", "high")
+    files = {"": _contributions(tables, **ends)}
+    if tables.groups:
+        files["_groups"] = _contributions(tables, groups=tables.groups, **ends)
+    return files
+
+
+@EFFECTS.shows("contributions", _contribution_files, applies=has_overall)
+def _largest_contributions(tables: Tables) -> Iterator[Shown]:
+    for by_group in groupings(tables):
+        frame = leading_contributions(tables, by_group)
+        weights = [f"{weight:.2f}" for weight in frame["weight"]]
+        yield Shown(
+            "Contributions of the groups" if by_group else "Contributions",
+            f"{contribution_words(tables, by_group)} A weight is the share among the contributions "
+            "of one direction. It is as uncertain as they are, and says little where an interval "
+            "includes no effect.",
+            frame.assign(weight=weights),
+        )
+
+
+def contribution_words(tables: Tables, by_group: bool) -> str:
+    """What the table and the figure of contributions show."""
+    frame = leading_contributions(tables, by_group)
+    moving = [exposure.name for exposure in tables.sample.exposures if not exposure.is_unordered]
+    count = len(tables.in_groups(moving) if by_group else moving)
+    effects = tables.effects.of(frame)
+    link = f" as a {effects.words}" if effects.is_ratio else tables.effects.on_link
+    if effects.scale == tables.effects.scale:
+        link = ""
+    largest = f" Shown are the {len(frame)} largest of {count}." if len(frame) < count else ""
+    return (
+        f"Each {'group' if by_group else 'exposure'}'s part (Shapley value) in the effect of all "
+        "exposures at their 75th percentiles against all at their 25th, with curves and "
+        f"interactions counted. The parts {'multiply' if effects.multiplies else 'add up'} to that "
+        f"effect{link}.{tables.labels.tie_note}{largest}"
+    )
+
+
+def _intervention(tables: Tables, changes: Changes) -> pd.DataFrame:
+    words = str(Policy(tables.sample, changes))
+    return labelled(tables.estimates(intervention, changes), intervention=words)
+
+
+INTERVENTION = Request("intervention", Policy, _intervention)
+
+
+@EFFECTS.shows("intervention", INTERVENTION)
+def _interventions(tables: Tables) -> Iterator[Shown]:
+    if (table := INTERVENTION.table(tables.for_readers)) is None:
+        return
+    frame = table.drop(columns=[name for name in table if name.startswith("share_")])
+    frame["intervention"] = [words[0].upper() + words[1:] for words in frame["intervention"]]
+    caption = (
+        "The population's outcome with each person's own exposures changed, against its outcome as "
+        "it is. That is a policy's effect only if there is no unmeasured confounding."
+        + tables.effects.mean_ratio_words
+    )
+    if PREVENTED[0] in table:
+        caption += " A negative share of cases prevented is a share added."
+        frame["cases_prevented"] = [
+            "" if np.isnan(shares[0]) else "{} ({}, {})".format(*map(percentage, shares))
+            for shares in table[list(PREVENTED)].to_numpy()
+        ]
+    frame["changed"] = table["share_changed"].map(percentage)
+    frame["taken_outside_the_data"] = table["share_extrapolated"].map(percentage)
+    yield Shown("Interventions", caption, frame)
+
+
+def _subset(tables: Tables, names: list[str]) -> pd.DataFrame:
+    table = _overall_as_asked(tables, names)
+    return labelled(table, exposures=", ".join(arguments.exposure_names(tables.sample, names)))
+
+
+_SUBSETS = Request(
+    "overall_effects",
+    lambda sample, names: arguments.moving_exposures(sample, names, "in the subset"),
+    _subset,
+)
+EFFECTS.add("overall_effects_subsets", _SUBSETS, "Overall effects of subsets")
+
+_GROUPS = Request(
+    "groups",
+    lambda sample, group: arguments.chosen_exposures(sample, group[1], f"in {group[0]}"),
+    lambda tables, group: tables.once(group_inclusion, dict([group])),
+)
+
+
+@EFFECTS.shows("group_inclusion", _GROUPS)
+def _groups(tables: Tables) -> Iterator[Shown]:
+    if (table := _GROUPS.table(tables)) is None:
+        return
+    members = table.groupby("group", sort=False)["exposure"].transform("size")
+    leading = table.assign(exposures=members).sort_values(
+        "conditional_pip", ascending=False, kind="stable"
+    )
+    frame = leading.drop_duplicates("group").sort_values(
+        "group_pip", ascending=False, kind="stable"
+    )
+    frame = frame.assign(most_probable_member=frame["exposure"].map(tables.label))
+    yield Shown(
+        "Groups",
+        "The probability that any exposure of a group acts, beside that before the data; and the "
+        "probability of its leading member, given that the group acts.",
+        frame[
+            ["group", "exposures", "group_pip", "prior", "most_probable_member", "conditional_pip"]
+        ],
+    )
+
+
+def _check_several(sample: Sample, names: list[str]) -> None:
+    if len({sample.exposure_index(name) for name in names}) < max(len(names), 2):
+        raise InputError(f"Name two or more different exposures, not {','.join(names)}.")
+
+
+def _joint(tables: Tables, names: list[str]) -> pd.DataFrame:
+    table = tables.once(joint_inclusion, names)
+    return labelled(table, exposures=", ".join(arguments.exposure_names(tables.sample, names)))
+
+
+EFFECTS.add(
+    "joint_inclusion", Request("joint_inclusion", _check_several, _joint), "Together or separately"
+)
+
+
+def _sides(sides: Settings) -> tuple[Settings, Settings]:
+    return sides.get("high", {}), sides.get("low", {})
+
+
+def _contrast(tables: Tables, sides: Settings) -> pd.DataFrame:
+    high, low = (
+        ", ".join(f"{n}={level_text(v)}" for n, v in side.items()) for side in _sides(sides)
+    )
+    table = tables.estimates(contrast, *_sides(sides))
+    return labelled(table, high=high or "medians", low=low or "medians")
+
+
+_CONTRAST = Request(
+    "contrast", lambda sample, sides: contrast_between(sample, *_sides(sides)), _contrast
+)
+EFFECTS.add("contrast", _CONTRAST, "Contrasts")
