@@ -216,7 +216,7 @@ def _design_lines(sample: Sample) -> Iterator[str]:
 def _shown(variable: Variable) -> str:
     text = variable.name
     if levels := variable.levels:
-        kind = "ordered " * variable.ordered + "categories"
+        kind = "ordered categories" if variable.ordered else "categories"
         text += f" ({len(levels)} {kind}, reference {levels[variable.reference]!r})"
     if variable.shift:
         text += f" {'+' if variable.shift > 0 else '-'} {abs(variable.shift):g}"

@@ -64,7 +64,7 @@ class Frequencies(RowWeights):
         return family.reader.with_frequencies(y, self.weights)
 
     def refuse(self, drawn: IncompleteData) -> None:
-        """The people of a row would share each draw, where each has a value of their own."""
+        """Refuse to draw cells: a row's people would share a draw, where each has their own."""
         if not drawn.cells:
             return
         remedy = 'Leave out the rows with gaps, with missing="drop" (--missing drop)'

@@ -158,7 +158,7 @@ class Clusters(RandomEffects):
         return family.reader.cluster_warnings(self.name, self.codes, y)
 
     def refuse(self, drawn: IncompleteData, values: Mapping[str, np.ndarray]) -> None:
-        """Cells are drawn row by row, which would give one person several values of one trait."""
+        """Refuse to draw a cluster's trait row by row, which would give it several values."""
         for cells in drawn.cells:
             codes = np.delete(self.codes, cells.rows)
             order = np.argsort(codes, kind="stable")

@@ -16,7 +16,7 @@ def additions(sample: Sample) -> Iterator[str]:
 
 
 def adjustment_setting(sample: Sample) -> Iterator[str]:
-    """For the findings. There is no sentence if nothing was added."""
+    """What the findings say of the added terms, which is nothing if none was added."""
     if (added := sample.adjustment) is None:
         return
     if terms := sorted(added.terms, key=lambda term: -term.shift):
@@ -31,7 +31,7 @@ def adjustment_setting(sample: Sample) -> Iterator[str]:
 
 
 def adjustment_methods(posterior: Posterior) -> Iterator[str]:
-    """For the methods, which also say when the search found nothing."""
+    """What the methods say of the search for terms, also where it found none."""
     sample, model = posterior.sample, posterior.model
     if not isinstance(model, AdaptiveSplines) or model.linear_covariates or not sample.covariates:
         return

@@ -35,11 +35,11 @@ OUTDATED = (
 
 
 def cautions(tables: Tables) -> list[str]:
-    """Convergence first, then rows lost, extrapolation, the residuals and the data's oddities."""
+    """The cautions on convergence, rows lost, extrapolation, residuals and the data, in order."""
     sample = tables.sample
     texts = [
         *tables.posterior.warnings,
-        OUTDATED * tables.posterior.is_outdated,
+        OUTDATED if tables.posterior.is_outdated else "",
         *tables.posterior.cautions,
         _rows_lost(sample),
         *_risks(tables),

@@ -116,10 +116,11 @@ def _of_method(tables: Tables, method: str, rows: pd.DataFrame) -> str:
     share = f"{'all' if agreeing == singles else f'{agreeing} of the'} {singles} {kind}"
     if agreeing == singles == 2:
         share = f"both {kind}"
-    what = ["the overall effect"] * (len(agreed) > agreeing)
-    what += [share if singles > 1 else "the exposure"] * bool(agreeing)
+    what = ["the overall effect"] if len(agreed) > agreeing else []
+    if agreeing:
+        what.append(share if singles > 1 else "the exposure")
     agrees = f"{_METHODS[method]} agrees with this model on {' and on '.join(what)}."
-    sentences = [agrees] * bool(what)
+    sentences = [agrees] if what else []
     for reason, part in rows.dropna(subset="reason").groupby("reason", sort=False):
         ways = [
             f"{words} for {_named(tables, part[part['agreement'] == kind])}"

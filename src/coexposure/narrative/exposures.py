@@ -128,7 +128,7 @@ def _shape(tables: Tables, exposure: int) -> tuple[str, Sequence[SingleContrast]
 
 
 def _reversal(tables: Tables, exposure: int) -> str:
-    """So that a protective middle never hides harm at the top, nor the reverse."""
+    """The sentence on an end that runs the other way, so that the middle never hides it."""
     if (move := reversal(tables.posterior, exposure)) is None:
         return ""
     rows = tables.summary(contrast_effects, [move])

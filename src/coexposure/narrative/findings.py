@@ -54,7 +54,7 @@ class Findings:
     notes: list[str]
 
     def anonymous(self) -> "Findings":
-        """For sharing: without the row numbers and values that point the analyst at a slip."""
+        """The findings to share, without the rows and values that point the analyst at a slip."""
         return replace(
             self, cautions=[*map(anonymous, self.cautions)], notes=[*map(anonymous, self.notes)]
         )
@@ -117,7 +117,7 @@ def _acting(tables: Tables) -> float:
 
 
 def _mixture(tables: Tables) -> Iterator[str]:
-    """Its prior is high, so evidence needs a firm probability, and odds twice the prior's."""
+    """The verdict on the mixture. Evidence needs a firm probability, and twice the prior odds."""
     posterior, outcome = tables.posterior, tables.effects.subject
     if posterior.forced.all():
         return
@@ -214,7 +214,7 @@ def _sets(tables: Tables) -> list[str]:
 
 
 def _groups(tables: Tables) -> list[str]:
-    """Of the prior's groups. As for the mixture, nothing under a firm probability counts."""
+    """The verdict on the prior's groups. As for the mixture, only a firm probability counts."""
     if not tables.posterior.model._groups:
         return []
     members = tables.once(group_inclusion)
@@ -231,9 +231,10 @@ def _groups(tables: Tables) -> list[str]:
         elif tables.ranked.is_found(members["exposure"][members["group"] == row.group]):
             found.append(text)
     if found:
+        groups = "groups" if len(found) > 1 else "group"
         return [
             f"There was strong evidence that some exposure was associated with "
-            f"{tables.effects.subject} in the group{'s' * (len(found) > 1)} {listed(found)}."
+            f"{tables.effects.subject} in the {groups} {listed(found)}."
         ]
     if len(unsure) < len(table):
         return ["No group of exposures was singled out by evidence of its own."]
@@ -308,9 +309,11 @@ def _overall(tables: Tables) -> str:
     but = f" (but, because of ties, {listed(tied.values())})" if tied else ""
     ordered = [x.label for x in tables.sample.exposures if x.ordered]
     held = [x.label for x in tables.sample.exposures if x.is_unordered]
-    asides = [f"{listed(ordered, most=4)} at the highest level against the lowest"] * bool(ordered)
-    asides += [f"{listed(held, most=4)} held still"] * bool(held)
-    but += f" ({'; '.join(asides)})" * bool(asides)
+    asides = (
+        [f"{listed(ordered, most=4)} at the highest level against the lowest"] if ordered else []
+    )
+    asides += [f"{listed(held, most=4)} held still"] if held else []
+    but += f" ({'; '.join(asides)})" if asides else ""
     confounded = f" It may reflect {_BY_GROUPS}." if tables.posterior.group_confounded else ""
     return (
         f"All exposures at their 75th percentiles, against all at their 25th{but}, went with "

@@ -132,13 +132,14 @@ def _regression(posterior: Posterior, effects: EffectWords) -> str:
     terms = {1: "main effects only", 2: "main effects and pairwise interactions"}.get(
         order, f"main effects and interactions of up to {order} exposures"
     )
+    if order > 1:
+        terms += ", an interaction entering only with all its lower-order terms"
     return (
         f"We modelled {effects.subject} as a function of "
         f"{counted(len(sample.exposures), 'exposure')} by Bayesian semiparametric "
         f"{sample.family.words.model}, {adjusted if names else 'without covariates'}. "
         "The approach builds on that of Antonelli et al. (2020). "
-        "The function could hold "
-        f"{terms}{', an interaction entering only with all its lower-order terms' * (order > 1)}."
+        f"The function could hold {terms}."
     )
 
 
@@ -157,7 +158,8 @@ def _logs(sample: Sample) -> str:
             shift = shifts.pop()
             exposures = ["all exposures" + (f" (after adding {shift:g})" if shift else "")]
     covariates = [shifted(c.variable) for c in sample.covariates if c.variable.log]
-    names = [*[shifted(sample.outcome)] * sample.outcome.log, *exposures, *covariates]
+    outcome = [shifted(sample.outcome)] if sample.outcome.log else []
+    names = [*outcome, *exposures, *covariates]
     return f"We took natural logarithms of {listed(names, most=len(names))}." if names else ""
 
 
@@ -235,16 +237,18 @@ def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
     size = "effective sample size, from a pilot run" if needs_steps(sample) else "sample size"
     if posterior.is_outdated:
         least = 2 if sample.family.noise.has_sigma else 2.5
-        background = model.background_prior and 8 <= (~posterior.forced).sum() <= 300
+        background = ""
+        if model.background_prior and 8 <= (~posterior.forced).sum() <= 300:
+            background = (
+                f". With prior probability {model.background_prior}, all exposures also had small "
+                "slopes around a shared mean, which did not count in the inclusion probabilities"
+            )
         return (
             "A term's coefficients were normal with mean 0, and its size (their total standard "
             f"deviation) was uniform on a geometric grid from {least}/√(nu) "
             f"to {top}, n being the {size}, and u the mean share of an exposure's variance that "
-            "its most correlated partner left unexplained (at least a quarter)"
-        ) + (
-            f". With prior probability {model.background_prior}, all exposures also had small "
-            "slopes around a shared mean, which did not count in the inclusion probabilities"
-        ) * bool(background)
+            f"its most correlated partner left unexplained (at least a quarter){background}"
+        )
     small = model.background_prior
     return (
         "A term's coefficients were normal, and its size (their total standard deviation) lay on a "
@@ -296,11 +300,8 @@ def _sampling(posterior: Posterior) -> str:
     names = [words[name] for name in scale_parameters(posterior.sample, draws)]
     names = ["cut-points" if n.startswith("Cut-point") else n[0].lower() + n[1:] for n in names]
     names = list(dict.fromkeys(names))
-    watched = [
-        "exposure-response function",
-        *["covariate effects"] * bool(posterior.sample.covariates),
-    ]
-    watched += [*names, "uncertain inclusion indicators"]
+    effects = ["covariate effects"] if posterior.sample.covariates else []
+    watched = ["exposure-response function", *effects, *names, "uncertain inclusion indicators"]
     stacked = posterior.sample.stack.remarks
     thinned = (
         f" (one in every {posterior.thinning} sweeps, after shorter runs that had not converged)"
@@ -336,7 +337,7 @@ def _checks(tables: Tables) -> Iterator[str]:
         tests := departures(tables.posterior)
     ) is not None:
         rows = tests.attrs["rows"]
-        part = f", in {rows:,} rows drawn at random" * (rows < sample.size)
+        part = f", in {rows:,} rows drawn at random" if rows < sample.size else ""
         yield (
             f"We checked {assumption.name} for each exposure and covariate by a score test for "
             f"{assumption.test}{part}. A departure counted if its p value was under {ALPHA:g} "

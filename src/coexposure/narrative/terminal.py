@@ -28,7 +28,7 @@ def printed(tables: Tables) -> str:
         " × ".join(map(tables.label, term)) for term in tables.ranked.interactions["term"]
     ]
     sections = [
-        [UNRELIABLE] * (not found.converged),
+        [] if found.converged else [UNRELIABLE],
         [*found.verdict, *found.details],
         [f"Warning: {caution}" for caution in found.cautions],
         _table("Exposure", tables.ranked.exposures.assign(term=exposures), _EXPOSURES_SHOWN),
@@ -115,7 +115,8 @@ def _candidates(posterior: Posterior) -> list[str]:
         return []
     rows = []
     for candidate in posterior.candidates:
-        marks = ["selected"] * candidate.selected + ["not converged"] * (not candidate.converged)
+        marks = ["selected"] if candidate.selected else []
+        marks += [] if candidate.converged else ["not converged"]
         score = "" if math.isnan(candidate.waic) else f"{candidate.waic:.1f}"
         rows.append((str(candidate.df), score, f"{candidate.slab_variance:.3g}", ", ".join(marks)))
     return aligned(("df", "WAIC", "Slab variance", ""), rows)

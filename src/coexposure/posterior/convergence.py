@@ -76,5 +76,5 @@ def judge(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
 
 
 def unjudged(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
-    """For a short run whose draws are not reported."""
+    """A verdict that passes anything, for a short run whose draws are not reported."""
     return Verdict(np.nan, np.nan, "")

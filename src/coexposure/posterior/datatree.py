@@ -33,7 +33,7 @@ def datatree(posterior: Posterior, log_likelihood: bool = False) -> "xr.DataTree
 
 
 def arviz_groups(posterior: Posterior) -> dict[str, Group]:
-    """Nothing in them shares the fit's memory."""
+    """The groups of ArviZ's layout, none of which shares the fit's memory."""
     sample, draws = posterior.sample, population_draws(posterior.sample, posterior.draws)
     rows = spread_rows(sample)
     exposures = [exposure.name for exposure in sample.exposures]

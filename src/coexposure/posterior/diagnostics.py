@@ -51,7 +51,7 @@ def scale_parameters(sample: Sample, draws: Draws) -> dict[str, np.ndarray]:
 
 
 def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Quantities]:
-    """f at the spread rows or at all, the covariate effects, σ, and the inclusion indicators."""
+    """The draws of f at some rows or all, the covariate effects, σ and the indicators."""
 
     def group(names: list[str], values: np.ndarray) -> Quantities:
         return Quantities(names, np.ascontiguousarray(np.moveaxis(draws.by_chain(values), 2, 0)))
@@ -129,7 +129,7 @@ def indicator_mcse(held: np.ndarray, chains: int, imputations: int = 1) -> np.nd
 
 
 def _even(values: np.ndarray) -> np.ndarray:
-    """Without the middle draw of an odd chain, which neither half holds."""
+    """The draws without the middle one of an odd chain, which neither half holds."""
     length = values.shape[2]
     return np.delete(values, length // 2, axis=2) if length % 2 else values
 

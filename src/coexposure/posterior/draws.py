@@ -44,12 +44,12 @@ class Draws:
 
     @property
     def sigma(self) -> np.ndarray:
-        """(draws,): the unit of every prior size. Without a σ it is that of the link."""
+        """The unit of every prior size in each draw. Without a σ it is that of the link."""
         return self.parameters.get("sigma", np.ones(len(self)))
 
     @property
     def cluster_sd(self) -> np.ndarray:
-        """(draws,): of the random intercepts, and zero without any."""
+        """The random intercepts' standard deviation in each draw, and zero without any."""
         return self.parameters.get("cluster_sd", np.zeros(len(self)))
 
     @property
@@ -77,7 +77,7 @@ class Draws:
                 yield number, slice(start, min(start + size, end), step)
 
     def whole_predictor(self, part: slice, points: np.ndarray, c: np.ndarray) -> np.ndarray:
-        """`predictor` of some draws at all rows, without an offset."""
+        """The linear predictor of some draws at all rows, without an offset."""
         eta = self.mixture.part(part)(points)
         eta += self.covariate_effects[part] @ c.T
         eta += self.intercept[part, None]
@@ -86,7 +86,7 @@ class Draws:
     def mean_predictor(
         self, points: np.ndarray, c: np.ndarray, offset: np.ndarray | None
     ) -> np.ndarray:
-        """Its posterior mean (rows,), at the cost of a single draw."""
+        """The linear predictor's posterior mean (rows,), at the cost of a single draw."""
         mean = replace(
             self,
             mixture=self.mixture.averaged(),

@@ -14,7 +14,7 @@ _MOST_DENSITIES, _FEWEST_DRAWS = 10_000_000, 500
 def log_densities(
     sample: Sample, draws: Draws, step: int = 1
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
-    """log p(yᵢ | θ) of some draws and some rows at a time, marginal over any random intercept.
+    """The log p(yᵢ | θ) of some draws and rows at a time, marginal over any random intercept.
 
     The density is that of the outcome after its log. Where the likelihood links the rows, only
     every so many draws are taken.
@@ -35,7 +35,7 @@ def log_densities(
 
 
 def waic(sample: Sample, draws: Draws) -> float:
-    """−2 Σᵢ [log mean p(yᵢ | θ) − var log p(yᵢ | θ)]. Rows have any weights."""
+    """The WAIC, −2 Σᵢ [log mean p(yᵢ | θ) − var log p(yᵢ | θ)], with any weights of the rows."""
     step = max(1, len(draws) // max(_FEWEST_DRAWS, _MOST_DENSITIES // len(sample.y)))
     counts, means, squares = np.zeros((3, len(sample.y)))
     totals = np.full(len(sample.y), -np.inf)

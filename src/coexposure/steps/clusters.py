@@ -29,7 +29,7 @@ def log_prior(ratio: float) -> float:
 
 
 class SplitIntercepts(Step):
-    """Before the sweep: λ with σ and all of u integrated out, then σ, and the small part of u.
+    """The step before the sweep: it draws λ given neither σ nor u, then σ and u's small part.
 
     With s the sum of a cluster's precisions, and t that of its weighted residuals, the cluster adds
     −½ log(1 + λs) to the log density of λ, and takes λt² / (1 + λs) from the sum of squares. Given
@@ -90,7 +90,7 @@ class SplitIntercepts(Step):
 
 
 class JoinIntercepts(Step):
-    """After the sweep: the rest of u, which the other steps take as known."""
+    """The step after the sweep: it draws the rest of u, which the other steps take as known."""
 
     name = "random intercepts"
 
@@ -121,6 +121,6 @@ def _normal(
     sigma: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Intercepts of the prior variance `prior` × σ², given their weighted sums of residuals."""
+    """Draw intercepts of prior variance `prior` × σ², given their weighted sums of residuals."""
     variance = prior / (1 + prior * information)
     return variance * totals + sigma * np.sqrt(variance) * rng.standard_normal(len(totals))

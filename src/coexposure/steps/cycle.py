@@ -45,7 +45,7 @@ class Cycle:
         return len(self.steps) == 1 and isinstance(self.main, SurrogateMoves)
 
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
-        """As `Workspace.run`, with a turn for a sweep. The trace's covariates are b itself."""
+        """Keep so many draws, one in every `thinning` turns. The trace's covariates are b."""
         for step in self.steps:
             step.start()
         parts, observed = [], min(self.main.observations, draws)
@@ -65,7 +65,7 @@ class Cycle:
 
     @staticmethod
     def settle(cycles: Sequence["Cycle"]) -> bool:
-        """See `Step.settle`."""
+        """Whether every step lets the chains' draws count."""
         each = zip(*(cycle.steps for cycle in cycles), strict=True)
         return all([alike[0].settle(alike) for alike in each])  # noqa: C419
 

@@ -43,7 +43,7 @@ class Evaluator:
         self.call = new_call(self._entry, len(start), self._matrices)
 
     def __call__(self, eta: np.ndarray, free: np.ndarray | None = None) -> float:
-        """Of a contiguous η."""
+        """The log likelihood at η, which must be contiguous."""
         free = self.free if free is None else free
         total = self._entry(self.call.ctypes.data, eta.ctypes.data, free.ctypes.data)
         self.raise_any_failure()
@@ -63,7 +63,7 @@ class Evaluator:
     def unlinked(
         self, eta: np.ndarray, rng: np.random.Generator
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """`by_row`, given whatever must be drawn at this η to make the rows independent."""
+        """Each row's log likelihood, given what is drawn at this η to make them independent."""
         plan, likelihood = self._plan, self._plan.family.likelihood
         if not isinstance(likelihood, LinkedLikelihood):
             return self.by_row
@@ -71,7 +71,7 @@ class Evaluator:
         return lambda moved: plan.powers * rows.log_kernel(moved)
 
     def scores(self, eta: np.ndarray) -> np.ndarray:
-        """Close enough for a surrogate."""
+        """The derivative by each row's η, closely enough for a surrogate."""
         plan = self._plan
         if plan.family.likelihood.has_independent_rows:
             return (self.by_row(eta + _NUDGE) - self.by_row(eta)) / _NUDGE

@@ -43,8 +43,8 @@ def groups_of(codes: np.ndarray | None) -> Groups:
 
 
 class Weighting:
-    """W: the rows' precisions, with any groups' intercepts, of the variance `ratio`, integrated
-    out. An intercept's conditional mean is then Σ `pulls` × residuals."""
+    """The precision matrix W of the rows, with any groups' intercepts, of the variance `ratio`,
+    integrated out. An intercept's conditional mean is then Σ `pulls` × residuals."""
 
     def __init__(
         self, precision: np.ndarray | None, groups: Groups | None = None, ratio: float = 0.0
@@ -60,7 +60,7 @@ class Weighting:
             self.pulls = precision * (ratio / (1 + ratio * groups.sums(precision)))[groups.codes]
 
     def times(self, values: np.ndarray, start: int = 0) -> np.ndarray:
-        """W × values (..., rows from `start` on), which with groups must be all rows."""
+        """W times the values (..., rows from `start` on), which with groups must be all rows."""
         weighted = values * (1.0 if self.precision is None else self.precision[start:])
         if self.groups is not None:
             weighted -= self.pulls * self.groups.sums(weighted)[..., self.groups.codes]
@@ -109,7 +109,7 @@ class Projection:
         self.design = design._replace(inverse=turned)
 
     def columns_changed(self) -> None:
-        """As `follow`, where the covariates have not changed."""
+        """Take a change to the basis alone. `respond` or `refit` must follow."""
         self._mark = new_mark()
 
     def respond(

@@ -18,8 +18,8 @@ _FLAT = 1e9
 _WIDE, _MOST_WIDE = 0.6, 12
 
 
-class Expansion(NamedTuple):
-    """By row, at one draw or as the mean of several."""
+class Parabolas(NamedTuple):
+    """Each row's log likelihood to second order, at one draw or as the mean of several."""
 
     centre: np.ndarray  # f + Cb
     intercepts: np.ndarray
@@ -27,8 +27,8 @@ class Expansion(NamedTuple):
     curvature: np.ndarray
 
 
-def expansion(state: State, fixed: np.ndarray) -> np.ndarray:
-    """The fields of an `Expansion` about this f + Cb."""
+def parabolas(state: State, fixed: np.ndarray) -> np.ndarray:
+    """The fields of `Parabolas` about this f + Cb."""
     plan, known = state.plan, state.known()
     derivatives = plan.family.likelihood.derivatives(
         plan.y, fixed + known, state.parameters, plan.powers
@@ -43,7 +43,7 @@ class Surrogate:
     family without an intercept adds `held` columns, which stand for its baseline.
     """
 
-    def __init__(self, state: State, about: Expansion, variance: float) -> None:
+    def __init__(self, state: State, about: Parabolas, variance: float) -> None:
         plan, family = state.plan, state.plan.family
         self.centre, self.variance = about.centre, variance
         self.curvature = np.maximum(about.curvature, _LEAST_CURVATURE)
@@ -70,7 +70,7 @@ class Surrogate:
         self._shared = self._projected(state)
 
     def projection(self, state: State) -> Projection:
-        """For this chain, whose covariates may become a part of the projection's."""
+        """The projection for this chain, whose covariates may become a part of it."""
         if state.plan.incomplete is None:
             return copy(self._shared)
         projection = self._projected(state)
@@ -94,7 +94,7 @@ class Surrogate:
         return projection
 
     def _wide_directions(self) -> tuple[int, np.ndarray]:
-        """Their number, and the rotation that puts them first: by fourth moments, as in FOBI."""
+        """The number of wide directions, and the rotation (FOBI) that puts them first."""
         design, held = self._shared.design, self.held
         white = design.inverse[held:] @ design.covariates / self.curvature
         variances = np.einsum("ij,ij->j", white, white)

@@ -17,7 +17,7 @@ from coexposure.engine.tape import Tape
 from coexposure.engine.transitions import KIND_NAMES, WALK, Target
 from coexposure.steps.likelihood import Evaluator
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
-from coexposure.steps.surrogate import Expansion, Surrogate, expansion
+from coexposure.steps.surrogate import Parabolas, Surrogate, parabolas
 
 _MOST_ROUNDS = 20
 # The log likelihood that a step towards the start may lose, as priors pull on it.
@@ -52,7 +52,7 @@ class SurrogateMoves(Step):
         return self._projection.design
 
     def fixed(self) -> np.ndarray:
-        """f + Cb for the random intercepts to follow. An untested draw may be wild."""
+        """The f + Cb that the random intercepts follow. An untested draw may be too wild."""
         return self.surrogate.centre if self.walk["trusting"] else self.state.fixed()
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
@@ -67,7 +67,7 @@ class SurrogateMoves(Step):
         return Stale.NOTHING
 
     def draws(self, engine: Engine, count: int, thinning: int) -> tuple[Tape, np.ndarray]:
-        """Many turns in one call, if no other step comes between: b, and the free parameters."""
+        """Make many turns in one call, and return their tape and the free parameters."""
         state, target, walk = self.state, self._target, self.walk
         model = self.design, engine.prior, engine.proposals
         tape = engine.workspace.run(engine.chain, model, count, thinning, (walk, target))
@@ -90,7 +90,7 @@ class SurrogateMoves(Step):
 
     def observe(self) -> None:
         if not self.walk.trusting:
-            self._sums += expansion(self.state, self.state.fixed())
+            self._sums += parabolas(self.state, self.state.fixed())
             self._variances.append(self._variance)
 
     @classmethod
@@ -120,7 +120,7 @@ class SurrogateMoves(Step):
                 step.likelihood.free[0] = mode
                 step.state.parameters |= step.likelihood.parameters
         differing = steps if cls.chains_differ else steps[:1]
-        means = np.mean([expansion(step.state, centre) for step in differing], axis=0)
+        means = np.mean([parabolas(step.state, centre) for step in differing], axis=0)
         cls._expand(steps, means, float(np.mean([step._variance for step in steps])), centre)
         for step in steps:
             step._round, step.walk.trusting = 0 if done else max(step._round, 0) + 1, not done
@@ -156,7 +156,7 @@ class SurrogateMoves(Step):
     ) -> None:
         state = steps[0].state
         state.design.store[:] = 0
-        surrogate = Surrogate(state, Expansion(*means), variance)
+        surrogate = Surrogate(state, Parabolas(*means), variance)
         laplace = steps[0].likelihood.laplace((state.fixed() if at is None else at) + state.known())
         for step in steps:
             step._take(surrogate, *laplace)

@@ -39,7 +39,7 @@ class Unknowns:
     variables: np.ndarray  # (cells,): the place of its variable among the sample's `drawn`
 
     def settled(self, old: Values, new: Values, accepted: np.ndarray) -> Values:
-        """`new`, with the rows that were not accepted put back as they were."""
+        """The new values, with the rows that were not accepted put back as they were."""
         refused = np.flatnonzero(~accepted)
         new.rows[refused], new.places[refused] = old.rows[refused], old.places[refused]
         np.copyto(new.cells, old.cells, where=~accepted[self.owners])
@@ -70,7 +70,7 @@ class IncompleteRows:
     scales: np.ndarray
 
     def __call__(self, cells: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`columns` are a chain's covariates, with these cells written."""
+        """The rows' exposures and covariates. `columns` are a chain's, with these cells."""
         x, own, unknowns = self.x.copy(), self.exposures >= 0, self.unknowns
         x[unknowns.owners[own], self.exposures[own]] = unknowns.units(cells)[own]
         standard = columns[1 : 1 + len(self.centres), unknowns.rows].T
@@ -93,7 +93,7 @@ class AddedColumns:
     whitenings: tuple[np.ndarray, np.ndarray]
 
     def tilt(self, x: np.ndarray, c: np.ndarray) -> np.ndarray:
-        """Its log at some rows' exposures and covariates, up to a constant."""
+        """The log of the tilt at some rows' exposures and covariates, up to a constant."""
         values = np.column_stack([x, np.ones(len(x)), (c - self.centres) / self.scales])
         curved, linear = (np.sum((values[:, : len(w)] @ w) ** 2, axis=1) for w in self.whitenings)
         return (linear - curved) / 2

@@ -28,7 +28,7 @@ class Features:
     curves: tuple[Curve, ...] = ()
 
     def __call__(self, given: np.ndarray) -> np.ndarray:
-        """Their values (features, rows) at the given columns (rows, columns)."""
+        """The features' values (features, rows) at the given columns (rows, columns)."""
         bends = (
             basis.columns(0, given[:, curve.column])
             for curve, basis in zip(self.curves, self._bases, strict=True)
@@ -94,7 +94,7 @@ class Adjustment:
 
     @cached_property
     def factors(self) -> np.ndarray:
-        """Those of all the terms."""
+        """The two features (columns, 2) of each column of all the terms."""
         return np.vstack([np.empty((0, 2), dtype=np.int64), *(one.factors for one in self.terms)])
 
     @property

@@ -199,7 +199,7 @@ def _sample(
 
 
 def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
-    """With a unit for each column of an extreme size, and a warning of it."""
+    """The roles with a unit for each column of an extreme size, of which it warns."""
 
     def sized(variable: Variable, per_unit: str, extreme: float = _EXTREME) -> Variable:
         column = reading.columns[variable.name]

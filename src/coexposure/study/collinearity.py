@@ -29,7 +29,7 @@ def shrinkable_columns(sample: Sample) -> NDArray[np.intp]:
 def shrinkable(
     design: Sequence[CovariateColumn], modifiers: Sequence[Covariate], rows: int, events: int
 ) -> NDArray[np.intp]:
-    """As `shrinkable_columns`. A modifier and a smooth covariate are never shrunk."""
+    """The columns that may share a ridge. A modifier's and a smooth covariate's never do."""
     widths = Counter(column.covariate for column in design)
     whole = {one.variable.name for one in modifiers} | {c.covariate for c in design if c.bend}
     found = np.flatnonzero(

@@ -33,7 +33,7 @@ class Correction:
         return bool(self.by.shift)
 
     def label(self, name: str) -> str:
-        """That of an exposure, with what has become of its units."""
+        """The label of an exposure, with what has become of its units."""
         if self.method == "covariate":
             return self.labels[name]
         if self.method == "divide" and not self.gravity:
@@ -44,7 +44,7 @@ class Correction:
     def divisors(
         self, d: NDArray[np.float64], c: Mapping[str, NDArray[np.float64]]
     ) -> NDArray[np.float64]:
-        """For rows with this d, and these columns of covariates by title."""
+        """The divisors of rows with this d, and these columns of covariates by title."""
         if self.method == "covariate":
             return np.ones(len(d))
         expected = sum(slope * c[title] for title, slope in (self.slopes or {}).items())

@@ -44,7 +44,7 @@ def read_concentration(by: Variable, table: Table, name: str, rows: NDArray[np.i
 
 
 def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
-    """From a sample whose exposures are as measured. `d` is from `read_concentration`."""
+    """Correct a sample whose exposures are as measured. `d` is from `read_concentration`."""
     if not asked.gravity and np.all((d >= 0) & (d <= np.log(_HIGHEST_GRAVITY))):
         raise InputError(
             f"Every value of {asked.by.name} is from 1 to {_HIGHEST_GRAVITY}, so it looks like "
@@ -81,7 +81,7 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
 
 
 def _without_categories(sample: Sample, asked: Correction) -> tuple[Sample, Correction]:
-    """Neither categories nor a column of 0 and 1 are concentrations. A note says so."""
+    """Spare categories and columns of 0 and 1, which are no concentrations, and say so."""
     spared = [
         one.name
         for one, values in zip(sample.exposures, sample.x.T, strict=True)

@@ -27,7 +27,7 @@ def covariate_matrix(
     values: Mapping[str, NDArray[Any]],
     rows: int,
 ) -> NDArray[np.float64]:
-    """`values` holds each covariate's model values, or its positions in its levels."""
+    """The covariates' columns, from each one's model values or its positions in its levels."""
     named = {covariate.variable.name: covariate for covariate in covariates}
     matrix = np.empty((rows, len(columns)), order="F")
     curved = dict.fromkeys(column.covariate for column in columns if column.bend)
@@ -44,7 +44,7 @@ def covariate_matrix(
 
 
 def smooth_covariate(variable: Variable, values: NDArray[np.float64], copies: int = 1) -> Covariate:
-    """With 4 degrees of freedom, 6 from 200 rows and 8 from 2,000, or what its ties allow.
+    """A spline of 4 degrees of freedom, 6 from 200 rows and 8 from 2,000, or what ties allow.
 
     The values are of as many stacked imputations as `copies`.
     """

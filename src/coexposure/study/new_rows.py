@@ -44,7 +44,7 @@ def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
 
 
 def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
-    """By the study's own regression, so that a row's correction does not depend on the others."""
+    """The new rows' divisors, by the study's own regression, so that none depends on another."""
     dilution = sample.dilution
     assert dilution is not None
     purpose = "the study corrects for dilution by it, so the new rows need it"
@@ -61,7 +61,7 @@ def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
 
 
 def _entry_times(sample: Sample, table: Table, mean: float) -> NDArray[np.float64]:
-    """New rows have never needed them, so the study's mean stands in for a lacking column."""
+    """The new rows' times of entry. They may lack those, and then take the study's mean."""
     (name,) = sample.family.further.entry_times(sample.y)
     if find_name(name, table.names) is None:
         warn(

@@ -38,7 +38,7 @@ def rows_without_gaps(sample: Sample) -> NDArray[np.bool_]:
 
 
 def reported_exposure(sample: Sample, position: int) -> NDArray[np.float64]:
-    """After any log, with NaN for a gap and the substitution for a value below its limit."""
+    """An exposure after any log, with NaN for a gap and the substitution below a limit."""
     variable, values = sample.exposures[position], sample.x[:, position].copy()
     rule = sample.incomplete.substitution
     for cells in sample.incomplete.cells:

@@ -266,7 +266,7 @@ class Sample:
 
     @cached_property
     def precisions(self) -> NDArray[np.float64] | None:
-        """Of each row's noise, over that of σ. None if they are equal."""
+        """The precision of each row's noise, over that of σ, or None if all are equal."""
         return None if self.noise is None else self.noise.precisions(self.x, self.c)
 
     def by_row(self, parameters: Parameters, rows: Any = slice(None)) -> Parameters:
@@ -293,7 +293,7 @@ class Sample:
         return names.index(found)
 
     def exposure_indices(self, entry: str, purpose: str) -> list[int]:
-        """As `exposure_index`, for an entry that may be a shell pattern."""
+        """The columns of `x` that a name, a label or a shell pattern means."""
         if entry in [exposure.label for exposure in self.exposures] or not set(entry) & set("*?["):
             return [self.exposure_index(entry)]
         names = [exposure.name for exposure in self.exposures]

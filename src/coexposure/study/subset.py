@@ -13,7 +13,7 @@ from coexposure.study.values import with_adjustment
 
 
 def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
-    """These rows, unchecked. The notes, exclusions and tallies still describe the whole."""
+    """The sample of these rows, unchecked. Its notes and exclusions still describe the whole."""
     return replace(
         sample,
         y=sample.y[rows],
@@ -30,7 +30,7 @@ def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
 
 
 def repeated(sample: Sample) -> Sample:
-    """With a row for each person in place of any frequencies, thinned if they are very many."""
+    """The sample with a row for each person, thinned if they are very many."""
     if isinstance(sample.repeats, slice):
         return sample
     people = take(sample, sample.repeats)
@@ -39,7 +39,7 @@ def repeated(sample: Sample) -> Sample:
 
 
 def informative(sample: Sample) -> Sample | None:
-    """Some of a study's rows, less those that the others' loss has left of no use. None if all."""
+    """The sample less the rows that the loss of others has left of no use, or None if all are."""
     family, y, kept = sample.family.reader.narrowed(sample.y)
     sample = replace(sample, family=family, y=y)
     return sample if kept.all() else take(sample, np.flatnonzero(kept)) if kept.any() else None
@@ -55,9 +55,8 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
         raise InputError(f"Without {without}, no row is left.")
     left = informative(take(sample, np.flatnonzero(kept)))
     if left is None:
-        within = f" within {sample.family.words.stratum}" * (
-            sample.family.likelihood.strata(sample.y) is not None
-        )
+        has_strata = sample.family.likelihood.strata(sample.y) is not None
+        within = f" within {sample.family.words.stratum}" if has_strata else ""
         raise InputError(f"Without {without}, {sample.outcome.name} is constant{within}.")
     sample, c = left, left.c
     if (codes := sample.family.likelihood.strata(sample.y)) is not None:

@@ -69,13 +69,13 @@ def with_cells(sample: Sample, cells: Mapping[str, tuple[NDArray[np.int64], Arra
 
 
 def with_covariate_at(sample: Sample, name: str, value: float | Array) -> Array:
-    """`sample.c` as it would be if the rows had this value or code of a covariate, or these."""
+    """The matrix `sample.c` if the rows had this value or code of a covariate, or these."""
     rows = np.arange(len(sample.y))
     return with_cells(sample, {name: (rows, np.full(len(rows), value))}).c
 
 
 def with_adjustment(sample: Sample, adjustment: Adjustment | None) -> Sample:
-    """With these additions to the covariates in place of any that it has, in every imputation."""
+    """The sample with these additions to its covariates in place of any, in every imputation."""
     if adjustment is sample.adjustment:
         return sample
     columns = [column for column in sample.covariate_columns if not column.added]

@@ -19,7 +19,7 @@ def are_frequencies(weights: np.ndarray | None) -> TypeGuard[NDArray[np.int64]]:
 
 
 def quantiles(values: Array, levels: Sequence[float], weights: np.ndarray | None = None) -> Array:
-    """Hyndman and Fan's type 7. With weights, each value stands at the middle of its own weight."""
+    """Quantiles of Hyndman and Fan's type 7. Each value stands at the middle of its weight."""
     if weights is None:
         return np.quantile(values, levels)
     order = np.lexsort((weights, values))
@@ -78,7 +78,7 @@ def pearson(x: Array, weights: Array | None = None) -> Array:
 
 
 def without_codes(nominal: Sequence[int], correlations: Array) -> Array:
-    """With NaN for the correlations of these columns, whose numbers only name their levels."""
+    """The correlations, with NaN for these columns, whose numbers only name their levels."""
     correlations[nominal] = correlations[:, nominal] = np.nan
     np.fill_diagonal(correlations, 1)
     return correlations

@@ -105,7 +105,7 @@ def _among(weights: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
 
 
 def _count(which: np.ndarray, weights: np.ndarray | None) -> int:
-    """Of people under frequencies. A survey's weights leave it that of the rows."""
+    """The number of people under frequencies, and otherwise of rows, even in a survey."""
     return int(weights @ which if are_frequencies(weights) else which.sum())
 
 
@@ -114,7 +114,7 @@ def _percent(which: np.ndarray, weights: np.ndarray | None) -> float:
 
 
 def _spread(variable: Variable, model_values: Array, weights: np.ndarray | None) -> _Row:
-    """Of the values that are not NaN."""
+    """The counts, means and quantiles of the values that are not NaN, in the user's units."""
     known = ~np.isnan(model_values)
     counts = {"n": _count(known, weights), "gaps": _count(~known, weights)}
     values, weights = variable.to_user(model_values[known]), _among(weights, known)
@@ -231,7 +231,7 @@ def _covariate(sample: Sample, covariate: Covariate, weights: np.ndarray | None)
 
 
 def _left_out(sample: Sample) -> Iterator[_Row]:
-    """Neither side has a survey's weights, so that they compare."""
+    """The rows used beside those lost to gaps, both without a survey's weights."""
     if not any(step.gaps for step in sample.exclusions.steps):
         return
     people = _participants(sample, sample.weighting.frequencies)

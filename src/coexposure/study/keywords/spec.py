@@ -114,7 +114,7 @@ def _orders(given: Any) -> Mapping[str, list[str]]:
 
 
 def _splines(given: Any) -> list[str] | dict[str, int | None]:
-    """Names, or each one's degrees of freedom. None, or "" in a file, lets the data choose."""
+    """The names, or each one's degrees of freedom. None, or "" in a file, lets the data choose."""
     if not isinstance(given, Mapping):
         return as_list(given)
     for name, df in given.items():
@@ -357,7 +357,7 @@ class StudySpec:
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "StudySpec":
-        """From the `locals()` of a function whose signature has every keyword."""
+        """The spec from the `locals()` of a function whose signature has every keyword."""
         return cls(**{name: arguments[name] for name in KEYWORDS})
 
     @property

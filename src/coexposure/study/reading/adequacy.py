@@ -1,6 +1,7 @@
 """Whether a study has the rows, the memory and the independent columns that a fit needs."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from coexposure.words import counted, listed
 
 
 def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:
-    """Drawing unobserved cells and standardising for dilution regress on all the covariates."""
+    """Refuse what must regress on all the covariates, if those outnumber the rows."""
     if not outnumber_rows(sample):
         return
     if sample.incomplete.drawn.cells:
@@ -142,10 +143,13 @@ def check_against_covariates(
             f"The covariates determine the outcome {roles.outcome.name} exactly, so nothing is "
             "left for the exposures to explain. Remove the covariate that repeats it."
         )
-    return [
-        f"The covariates determine {'a category of ' * bool(exposure.levels)}the exposure "
-        f"{exposure.name} exactly, so its {'linear ' * (not exposure.levels)}effect "
-        "cannot be told from theirs. Remove the covariate that repeats it."
-        for exposure, determined in zip(roles.exposures, exposures, strict=True)
-        if determined
-    ]
+    warnings = []
+    for exposure in compress(roles.exposures, exposures):
+        what, effect = (
+            ("a category of the", "effect") if exposure.levels else ("the", "linear effect")
+        )
+        warnings.append(
+            f"The covariates determine {what} exposure {exposure.name} exactly, so its {effect} "
+            "cannot be told from theirs. Remove the covariate that repeats it."
+        )
+    return warnings

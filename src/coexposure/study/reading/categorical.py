@@ -39,7 +39,7 @@ def read_categories(table: Table, roles: Roles, exposure: Variable) -> Column | 
 
 
 def _holds_limits(column: Categories) -> bool:
-    """As a factor of measurements does, with cells such as <0.05 among its numbers."""
+    """Whether the categories are measurements, with cells such as <0.05 among the numbers."""
     below = any(level.startswith(("<", "≤")) for level in column.levels)
     return below and any(as_number(level) is not None for level in column.levels)
 

@@ -30,7 +30,7 @@ _FEWEST_MEASURED, _LEAST_SHARE_MEASURED = 10, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Censored:
-    """In `column` a censored cell holds its placeholder. `limits` is NaN for any other cell."""
+    """An exposure whose censored cells hold placeholders, and their limits (NaN elsewhere)."""
 
     column: Numbers
     limits: NDArray[np.float64]
@@ -109,7 +109,7 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
 
 
 def _read_flags(table: Table, name: str, selected: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """1 below the limit, 0 if not, and NaN for a gap."""
+    """Each row's flag: 1 below the limit, 0 if not, and NaN for a gap."""
     column = table.categories(name)
     coded = {level: code for code, level in column.labels}
     # NHANES's 2 is a result above the calibrated range.

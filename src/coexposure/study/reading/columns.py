@@ -51,7 +51,7 @@ class Reading:
 def read_study(
     table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_]
 ) -> Reading:
-    """Only the rows `among` count as read."""
+    """Read the study's columns and choose its rows. Only the rows `among` count as read."""
     _require_further(table, roles)
     unwatched, (table, disagreeing) = table, _watched(table, roles)
     design = read_survey(table, roles.survey, among)
@@ -96,7 +96,8 @@ def read_study(
                 if read := read_categories(table, roles, exposure):
                     columns[name] = read
                 elif roles.detection is None:
-                    columns[name] = table.numbers(name, "an exposure" + " in log" * exposure.log)
+                    role = "an exposure in log" if exposure.log else "an exposure"
+                    columns[name] = table.numbers(name, role)
                 else:
                     censored = read_censored(table, name, roles.detection, selected)
                     columns[name], limits[name] = censored.column, censored.limits

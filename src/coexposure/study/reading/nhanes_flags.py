@@ -62,9 +62,8 @@ def _whole(name: str) -> list[str]:
     for stem in dict.fromkeys([parts[2], re.sub(r"(?<=..)(LA|SI)$|(?<=\d\d)L$", "", parts[2])]):
         flags.append(f"{kind}D{stem}LC")
         flags += [f"{kind}D{stem}{end}" for end in "LC" if len(stem) == 4]
-        flags += [f"{kind}D{stem}C"] * (
-            len(stem) == 3 and stem.endswith("AL") and stem[0].isdigit()
-        )
+        if len(stem) == 3 and stem.endswith("AL") and stem[0].isdigit():
+            flags.append(f"{kind}D{stem}C")
         flags += [_IRREGULAR[kind, stem]] if (kind, stem) in _IRREGULAR else []
     return flags
 

@@ -141,7 +141,7 @@ def _members(weight: _Weight, measured: Mapping[str, Mask], rows: Mask) -> list[
 
 
 def _used(given: NDArray[np.float64], origins: list[_Weight], rows: Mask) -> set[str]:
-    """Of the columns that a weight is derived from, those that it follows in these rows."""
+    """The columns that a derived weight follows in these rows, among those it comes from."""
     if not (rows := rows & (given > 0)).any():
         return set()
     ratios = {one.name: one.values[rows] / given[rows] for one in origins}
@@ -171,7 +171,7 @@ def _each_its_own(needed: Mapping[float, _Weight]) -> str:
 def _pooled(
     table: Table, weight: str, periods: set[str], cycles: NDArray[np.float64], chosen: Mask
 ) -> Iterator[str]:
-    """Two-year weights need only a common factor, which changes nothing. Two periods need more."""
+    """Warnings about pooled weights of two periods. Those of one need only a common factor."""
     present = set(np.unique(cycles[chosen & ~np.isnan(cycles)]).tolist())
     if len(present) < 2 or not periods <= _PERIODS:
         return

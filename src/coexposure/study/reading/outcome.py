@@ -75,17 +75,18 @@ def separation_warnings(
     alike = "the outcome is always at one extreme"
     if family.event:
         alike = "all rows have the event, or none has"
-    return [
-        f"The covariate {name} separates the outcome: "
-        + (
-            "on one side of it"
-            if None in own
-            else f"where it is {listed(map(repr, own), 'or', 30)}"
+    warnings = []
+    for name, own in places.items():
+        where, remedy = "on one side of it", ""
+        if None not in own:
+            where = f"where it is {listed(map(repr, own), 'or', 30)}"
+            remedy = " Group such a category with another."
+        warnings.append(
+            f"The covariate {name} separates the outcome: {where}, {alike}. The size of that "
+            f"effect then comes from the prior, and those rows say little about the exposures."
+            + remedy
         )
-        + f", {alike}. The size of that effect then comes from the prior, and those rows say "
-        "little about the exposures." + " Group such a category with another." * (None not in own)
-        for name, own in places.items()
-    ]
+    return warnings
 
 
 def exposure_separation_warnings(

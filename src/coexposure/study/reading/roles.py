@@ -36,8 +36,9 @@ class Limits:
 
 @dataclass(frozen=True)
 class Roles:
-    """`categorical` maps a column to its reference level, or to None for the first level.
+    """The columns in each role, by their exact names.
 
+    `categorical` maps a column to its reference level, or to None for the first level.
     `ordered` maps an exposure to its levels, or to none if the data are to state their order.
     `smooth_df` has the degrees of freedom of those smooth covariates for which they were given.
     """
@@ -139,7 +140,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
 
 
 def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family:
-    """With the outcome's further columns named exactly."""
+    """The family, with the outcome's further columns named exactly."""
     for keyword in family.reader.refuses:
         if getattr(spec, keyword) is not None:
             remedy = "Give one row for each person" if keyword == "frequency" else "Leave it out"
@@ -311,7 +312,7 @@ def _limits(
 def _with_dilution(
     resolver: _Resolver, dilution: Dilution, roles: Roles, shown: Mapping[str, Any]
 ) -> Roles:
-    """With the correction still to be fitted, and the covariate that its method adds."""
+    """The roles with the correction still to be fitted, and the covariate that its method adds."""
     if not isinstance(dilution, Dilution):
         raise InputError(
             f"dilution must be a Dilution, as in Dilution('URXUCR'), not {dilution!r}."

@@ -49,7 +49,7 @@ def screen_roles(table: Table, roles: Roles, reading: Reading, weighting: RowWei
 
 
 def screen_corrected(table: Table, measured: Sample, corrected: Sample) -> Sample:
-    """With a warning for each exposure that has far values only once it is corrected for dilution,
+    """The corrected sample, with a warning for each exposure that has far values only now,
     as it has where a creatinine is wrong or nearly zero."""
     assert corrected.dilution is not None
     by, warnings = corrected.dilution.by.name, list(corrected.warnings)

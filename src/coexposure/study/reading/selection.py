@@ -77,19 +77,18 @@ def without_gaps(
 
 def describe_steps(exclusions: Exclusions) -> list[str]:
     """A sentence for each condition, and for the rows that a survey did not sample."""
-    return [
-        f"{counted(step.dropped, 'row is', 'rows are')} {step.description}, having no weight. "
-        "They are left out, and are not counted as missing data."
-        if step.kind == "unsampled"
-        else f"{counted(step.dropped, 'row is', 'rows are')} {step.description}. They say nothing "
-        "of the effects, and are left out."
-        if step.kind == "uninformative"
-        else f"The condition {step.description} keeps {step.remaining:,} of "
-        f"{counted(step.remaining + step.dropped, 'row')}"
-        + (f"; {step.gaps:,} of the others count as missing data." if step.gaps else ".")
-        for step in exclusions.steps
-        if step.kind != "gaps"
-    ]
+    return [_sentence(step) for step in exclusions.steps if step.kind != "gaps"]
+
+
+def _sentence(step: ExclusionStep) -> str:
+    rows = f"{counted(step.dropped, 'row is', 'rows are')} {step.description}"
+    if step.kind == "unsampled":
+        return f"{rows}, having no weight. They are left out, and are not counted as missing data."
+    if step.kind == "uninformative":
+        return f"{rows}. They say nothing of the effects, and are left out."
+    missing = f"; {step.gaps:,} of the others count as missing data" if step.gaps else ""
+    before = counted(step.remaining + step.dropped, "row")
+    return f"The condition {step.description} keeps {step.remaining:,} of {before}{missing}."
 
 
 def describe_gaps(exclusions: Exclusions) -> str:

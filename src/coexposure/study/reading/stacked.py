@@ -25,8 +25,8 @@ _POSSIBLE = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
-    """`codes` is each row's position in `numbers`, and -1 for the incomplete original."""
+class ImputationColumn:
+    """The column that numbers the imputations. A row of the incomplete original has code -1."""
 
     name: str
     numbers: tuple[str, ...]
@@ -35,7 +35,7 @@ class Stack:
 
 
 def unnamed_stack_warnings(table: Table, rows: NDArray[np.int64]) -> list[str]:
-    """For a study of these rows without `imputation_column`."""
+    """Warnings that these rows look like stacked imputations, though no column was named."""
     return [
         f"The data have a column {name}, as stacked imputations do. If they are, each person is "
         f"counted several times and intervals are too narrow: give imputation_column={name!r} "
@@ -58,7 +58,7 @@ def _numbers_imputations(table: Table, name: str, rows: NDArray[np.int64]) -> bo
     return bool(np.ptp(column.codes[rows])) and (equal or bool(_USUAL.fullmatch(name)))
 
 
-def read_stack(table: Table, name: str) -> Stack:
+def read_stack(table: Table, name: str) -> ImputationColumn:
     column = table.categories(name)
     if column.gaps.any():
         raise InputError(
@@ -94,13 +94,13 @@ def read_stack(table: Table, name: str) -> Stack:
         )
     positions = np.full(len(sizes), -1, dtype=np.intp)
     positions[kept] = np.arange(len(kept))
-    stack = Stack(name, numbers, positions[column.codes], tuple(notes))
+    stack = ImputationColumn(name, numbers, positions[column.codes], tuple(notes))
     if _PEOPLE.get(name) in table.names:
         _require_same_people(stack, _PEOPLE[name], table.categories(_PEOPLE[name]).codes)
     return stack
 
 
-def _require_same_people(stack: Stack, name: str, people: NDArray[np.intp]) -> None:
+def _require_same_people(stack: ImputationColumn, name: str, people: NDArray[np.intp]) -> None:
     first = np.sort(people[stack.codes == 0])
     for code, number in enumerate(stack.numbers):
         if not np.array_equal(np.sort(people[stack.codes == code]), first):
@@ -110,7 +110,7 @@ def _require_same_people(stack: Stack, name: str, people: NDArray[np.intp]) -> N
             )
 
 
-def split_stack(stack: Stack, whole: Sample, first: Sample) -> list[Sample]:
+def split_stack(stack: ImputationColumn, whole: Sample, first: Sample) -> list[Sample]:
     """Each imputation in the encoding of the `whole`, with the account of the `first` alone."""
     whole = replace(
         whole,
