@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.tables.columns import (
@@ -17,6 +16,7 @@ from coexposure.tables.columns import (
     spelling_key,
 )
 from coexposure.tables.identifiers import spelled_apart, spellings
+from coexposure.tables.notation import Array, Mask
 from coexposure.words import counted
 
 # What single precision, as Stata stores numbers by default, leaves of a value.
@@ -24,7 +24,7 @@ _SINGLE = 2.0**-23
 _MOST_DIGITS = 12
 
 
-def merged(
+def merge_columns(
     name: str, first: Column, second: Column, sources: tuple[str, str], locate: Callable[[int], str]
 ) -> Column:
     """The first column, with its gaps filled from the second."""
@@ -56,9 +56,7 @@ def merged(
     return replace(column, notes=tuple(dict.fromkeys(notes)), disagreements=stacked)
 
 
-def _merged_categories(
-    first: Categories, second: Categories
-) -> tuple[Categories, NDArray[np.bool_]]:
+def _merged_categories(first: Categories, second: Categories) -> tuple[Categories, Mask]:
     if second.labels and not first.labels:  # One file has the codes, and the other their labels.
         first, second = second, first
     levels, same = list(first.levels), spelling_key((*first.levels, *second.levels))
@@ -78,7 +76,7 @@ def _merged_categories(
     return column, (codes >= 0) & (column.codes != codes)
 
 
-def _agree(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _agree(a: Array, b: Array) -> Mask:
     if np.array_equal(a, b) or not np.all(np.isfinite(a) & np.isfinite(b)):
         return a == b
     # Rounding that would wipe out the differences between rows is a recoding.
@@ -87,7 +85,7 @@ def _agree(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.where((a % 1 == 0) & (b % 1 == 0), a == b, close)
 
 
-def _last_place(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _last_place(values: Array) -> Array:
     """The unit that each value was rounded to: by decimals, or by significant digits.
 
     It is judged from the whole column, since 1.5 among 1.23 and 4.56 stands for 1.50.
@@ -106,4 +104,4 @@ def _last_place(values: NDArray[np.float64]) -> NDArray[np.float64]:
 def _cell(column: Column, at: int) -> str:
     if isinstance(column, Numbers):
         return level_text(column.values[at])
-    return repr(column.levels[column.codes[at]][:60])
+    return column.cell(at)

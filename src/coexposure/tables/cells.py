@@ -4,14 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from coexposure.errors import InputError
 from coexposure.tables.columns import Categories, Column, Numbers, merge_spellings
 from coexposure.tables.limit_marks import is_mark
 from coexposure.tables.notation import (
@@ -19,13 +16,14 @@ from coexposure.tables.notation import (
     NUMBER,
     OTHER_MARK,
     POINT,
-    Context,
-    as_number,
+    Array,
+    Mask,
+    TableContext,
     matches,
     to_numbers,
 )
 from coexposure.tables.precision import as_recorded
-from coexposure.tables.table import Table, row_label
+from coexposure.tables.table import row_label
 
 GAPS = ("", ".", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", "#N/A", "<NA>")
 
@@ -33,17 +31,15 @@ _THREE_DECIMALS = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _BOUND = r"^(?:[<>]=?|[≤≥])\s*(?:[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?|(?i:[LU]?LO[DQ]|[MI]?DL))$"
 _BELOW = "^[<≤]"
 # Text that holds this many different numbers is a measurement, however many words it also has.
-_MEASURED = 6
+FEWEST_MEASURED = 6
 _WITH_UNIT = r"^(?:[$€£] ?[0-9.,]+|[-+]?[0-9][0-9.,]* ?[%€\pL/]+)$"
 # Up to this many values such as `10 mg` may well be doses or groups.
 _MOST_GROUPS = 20
 _CAPITALS = re.compile("[A-Z]{2,3}")
-_LIMIT_CELL = re.compile(r"(?:<=?|≤|＜)\s*(.*)", re.DOTALL)
-_ANY_NUMBER = re.compile(f"{NUMBER[POINT]}|{NUMBER[COMMA].removeprefix('(?i)')}")
 
 
 def parse_cells(
-    name: str, cells: pa.ChunkedArray, context: Context, gap_codes: Sequence[str] = ()
+    name: str, cells: pa.ChunkedArray, context: TableContext, gap_codes: Sequence[str] = ()
 ) -> Column:
     """A column of text as numbers if every cell is a number or a gap, or else as categories."""
     column = _parse(name, _tidy(cells, gap_codes), context)
@@ -60,21 +56,24 @@ def parse_cells(
 
 
 def spelled(cells: pa.Array | pa.ChunkedArray) -> Categories:
-    """A level for each different cell."""
-    cells = _tidy(pc.cast(cells, pa.large_string()), ())
+    """A column with a level for each different text among its cells, as they are written."""
+    return _encoded(_tidy(pc.cast(cells, pa.large_string()), ()))
+
+
+def _encoded(cells: pa.ChunkedArray) -> Categories:
     levels = pc.unique(cells).drop_null()
     codes = np.asarray(pc.fill_null(pc.index_in(cells, levels), -1), dtype=np.intp)
     return Categories(codes, tuple(levels.to_pylist()))
 
 
-def _may_mean_a_category(cells: pa.ChunkedArray, column: Categories, context: Context) -> bool:
-    """NA among codes such as EU and AS, or in a format that has a mark of its own for a gap."""
+def _may_mean_a_category(cells: pa.ChunkedArray, column: Categories, context: TableContext) -> bool:
+    """Whether NA stands among codes such as EU and AS, or in a format with its own gaps."""
     if column.fault or not pc.any(pc.equal(cells, "NA")).as_py():
         return False
     return context.delimiter is None or all(map(_CAPITALS.fullmatch, column.levels))
 
 
-def _parse(name: str, cells: pa.ChunkedArray, context: Context) -> Column:
+def _parse(name: str, cells: pa.ChunkedArray, context: TableContext) -> Column:
     plain = _plain_numbers(cells)
     if plain is not None:
         return Numbers(plain)
@@ -83,15 +82,15 @@ def _parse(name: str, cells: pa.ChunkedArray, context: Context) -> Column:
     numeric = fits[POINT] | fits[COMMA]
     if np.any(filled & ~numeric):
         fault = _stray_fault(name, cells, numeric, filled & ~numeric, context)
-        return replace(_categories(name, cells), fault=fault)
+        return _categories(name, cells, fault)
     only = {mark: fits[mark] & ~fits[OTHER_MARK[mark]] for mark in fits}
     if only[POINT].any() and only[COMMA].any():
-        return replace(
-            _categories(name, cells),
-            fault=f"{name} mixes decimal points, as in {_first(cells, only[POINT], context)}, "
-            f"with decimal commas, as in {_first(cells, only[COMMA], context)}. "
-            "Write all its numbers in one way.",
+        point, comma = (_quoted(cells, only[mark], context) for mark in (POINT, COMMA))
+        fault = (
+            f"{name} mixes decimal points, as in {point}, with decimal commas, as in {comma}. "
+            "Write all its numbers in one way."
         )
+        return _categories(name, cells, fault)
     return _marked_numbers(name, cells, only, context)
 
 
@@ -104,8 +103,8 @@ def _tidy(cells: pa.ChunkedArray, gap_codes: Sequence[str]) -> pa.ChunkedArray:
     return pc.if_else(gaps, pa.scalar(None, cells.type), cells) if pc.any(gaps).as_py() else cells
 
 
-def _plain_numbers(cells: pa.ChunkedArray) -> NDArray[np.float64] | None:
-    """The quick way, for numbers written as programs write them and open to no other reading."""
+def _plain_numbers(cells: pa.ChunkedArray) -> Array | None:
+    """The numbers, quickly, if all are as programs write them and open to no other reading."""
     try:
         start = cells.slice(0, 1000)
         pc.cast(start, pa.float64())  # Fails early for a column of words.
@@ -120,7 +119,7 @@ def _plain_numbers(cells: pa.ChunkedArray) -> NDArray[np.float64] | None:
 
 
 def _marked_numbers(
-    name: str, cells: pa.ChunkedArray, only: dict[str, NDArray[np.bool_]], context: Context
+    name: str, cells: pa.ChunkedArray, only: dict[str, Mask], context: TableContext
 ) -> Column:
     """Read numbers of which some, like 1,234 and 1.234, may depend on the decimal mark."""
     own = next((mark for mark in only if only[mark].any()), None)
@@ -136,13 +135,13 @@ def _marked_numbers(
     if not either.any():
         return Numbers(to_numbers(cells, own or POINT))
     if mark is None or (own is None and open_cells[POINT].any() and open_cells[COMMA].any()):
-        odd = f", yet it also holds {_first(cells, only[own], context)}" if own else ""
-        return replace(
-            _categories(name, cells),
-            fault=f"In {name}, {_first(cells, either, context)} is ambiguous: its mark may "
+        odd = f", yet it also holds {_quoted(cells, only[own], context)}" if own else ""
+        fault = (
+            f"In {name}, {_quoted(cells, either, context)} is ambiguous: its mark may "
             f"separate thousands or decimals{odd}. Save the data without thousands separators, "
-            "and with another number of decimals than three.",
+            "and with another number of decimals than three."
         )
+        return _categories(name, cells, fault)
     values, notes = to_numbers(cells, mark), []
     if open_cells[OTHER_MARK[mark]].any():
         index = int(np.argmax(open_cells[OTHER_MARK[mark]]))
@@ -153,7 +152,7 @@ def _marked_numbers(
     return Numbers(values, tuple(notes))
 
 
-def _mark_from_context(context: Context, *, has_commas: bool) -> str | None:
+def _mark_from_context(context: TableContext, *, has_commas: bool) -> str | None:
     marks = context.marks()
     if marks == {POINT}:
         return POINT
@@ -165,15 +164,15 @@ def _mark_from_context(context: Context, *, has_commas: bool) -> str | None:
 def _stray_fault(
     name: str,
     cells: pa.ChunkedArray,
-    numeric: NDArray[np.bool_],
-    words: NDArray[np.bool_],
-    context: Context,
+    numeric: Mask,
+    words: Mask,
+    context: TableContext,
 ) -> str | None:
     """The error for words among numbers, or None if the column is text in its own right."""
     units = words & matches(cells, _WITH_UNIT)
     if np.array_equal(units, words) and len(pc.unique(cells.filter(units))) > _MOST_GROUPS:
         return (
-            f"{name} holds {_first(cells, units, context)}, a number with a unit{_others(units)}. "
+            f"{name} holds {_quoted(cells, units, context)}, a number with a unit{_count(units)}. "
             "Remove the unit from the cells. If they are categories, name it in categorical."
         )
     if not numeric.any():
@@ -181,7 +180,7 @@ def _stray_fault(
     marks = [text for text in pc.unique(cells.filter(words)).to_pylist() if is_mark(text)]
     if marks:
         marked = np.asarray(pc.is_in(cells, pa.array(marks, cells.type)), dtype=bool)
-        return _mark_fault(name, _first(cells, marked, context), marked)
+        return mark_fault(name, _quoted(cells, marked, context), marked)
     bounds = matches(cells, _BOUND)
     if bounds.any():
         start = "Replace"
@@ -191,23 +190,23 @@ def _stray_fault(
                 "(--censored model). Otherwise replace"
             )
         return (
-            f"{name} holds {_first(cells, bounds, context)}, which is a limit and not a value"
-            f"{_others(bounds)}. {start} such cells with the numbers to be analysed, or declare "
+            f"{name} holds {_quoted(cells, bounds, context)}, which is a limit and not a value"
+            f"{_count(bounds)}. {start} such cells with the numbers to be analysed, or declare "
             "them gaps with na_values (--na-values)."
         )
-    if numeric.sum() < words.sum() and len(pc.unique(cells.filter(numeric))) < _MEASURED:
+    if numeric.sum() < words.sum() and len(pc.unique(cells.filter(numeric))) < FEWEST_MEASURED:
         return None
     return (
-        f"{name} holds numbers, but {_first(cells, words, context)} is not one{_others(words)}. "
+        f"{name} holds numbers, but {_quoted(cells, words, context)} is not one{_count(words)}. "
         "Correct the cell, or declare it a gap with na_values (--na-values). If the column has "
         "a few categories, name it in categorical. If the text means that an exposure is below "
         "its detection limit, give it in Detection's marks (--limit-marks)."
     )
 
 
-def _mark_fault(name: str, cell: str, marked: NDArray[np.bool_]) -> str:
+def mark_fault(name: str, cell: str, marked: Mask) -> str:
     return (
-        f"{name} holds {cell} among its numbers{_others(marked)}. If that means that an exposure "
+        f"{name} holds {cell} among its numbers{_count(marked)}. If that means that an exposure "
         f"is below its detection limit, give the limit with Detection(limits=) (--limits {name}="
         "LIMIT). Any other column, and new rows, need a number in its place. If it means not "
         "measured, declare it a gap with na_values (--na-values). If it is a category, name the "
@@ -215,98 +214,25 @@ def _mark_fault(name: str, cell: str, marked: NDArray[np.bool_]) -> str:
     )
 
 
-def _first(cells: pa.ChunkedArray, which: NDArray[np.bool_], context: Context) -> str:
+def _quoted(cells: pa.ChunkedArray, which: Mask, context: TableContext) -> str:
     index = int(np.argmax(which))
     return f"{cells[index].as_py()[:60]!r} ({row_label(index, context.lines)})"
 
 
-def _others(which: NDArray[np.bool_]) -> str:
+def _count(which: Mask) -> str:
     return f"; {which.sum():,} cells are like that" if which.sum() > 1 else ""
 
 
-def _categories(name: str, cells: pa.ChunkedArray) -> Categories:
-    spellings = pc.unique(cells).drop_null()
-    codes = np.asarray(pc.fill_null(pc.index_in(cells, spellings), -1), dtype=np.intp)
-    return merge_spellings(name, codes, spellings.to_pylist(), keep_order=False)
+def _categories(name: str, cells: pa.ChunkedArray, fault: str | None) -> Categories:
+    written = _encoded(cells)
+    column = merge_spellings(name, written.codes, written.levels, keep_order=False)
+    return replace(column, fault=fault)
 
 
 def beside_numbers(name: str, column: Column, source: str) -> Column:
-    """One file's column where others hold numbers, so that marks alone are no categories."""
+    """One file's column, with a fault if it has only marks such as ND and others have numbers."""
     if isinstance(column, Numbers) or column.fault or not all(map(is_mark, column.levels)):
         return column
     first = int(np.argmax(~column.gaps))
     cell = f"{column.levels[column.codes[first]]!r} ({row_label(first)}, in {source})"
-    return replace(column, fault=_mark_fault(name, cell, ~column.gaps))
-
-
-def limits_fault(table: Table, name: str, column: Categories, marks: Sequence[str]) -> str | None:
-    """The error for measurements with marks such as ND, if their limit is not given, else None.
-
-    A factor has no `fault` of its own. Beside a few whole numbers, which may be scores, a mark in
-    it is a category.
-    """
-    numbers = [level for level in column.levels if _ANY_NUMBER.fullmatch(level)]
-    if not column.fault and len(numbers) < _MEASURED and all(map(str.isdigit, numbers)):
-        return None
-    found = [code for code, level in enumerate(column.levels) if is_mark(level, marks)]
-    if not (marked := np.isin(column.codes, found)).any():
-        return None
-    first = int(np.argmax(marked))
-    cell = f"{column.levels[column.codes[first]]!r} ({table.locate(first)})"
-    return column.fault or _mark_fault(name, cell, marked)
-
-
-class Bounds(NamedTuple):
-    """A column's `numbers`, of which those that are written as `below` a limit are that limit.
-
-    It is NaN for a mark such as ND. `marks` holds each such cell, and a gap for any other.
-    """
-
-    numbers: Numbers
-    below: NDArray[np.bool_]
-    marks: Categories
-
-    def first_mark(self, rows: NDArray[np.bool_]) -> str:
-        """The mark in the first of these rows, or an empty text if it has none."""
-        return (*self.marks.levels, "")[self.marks.codes[np.argmax(rows)]]
-
-
-def numbers_or_bounds(table: Table, name: str, role: str, marks: Sequence[str] = ()) -> Bounds:
-    """Read numbers among which are cells such as `<0.05`, the usual marks and these `marks`."""
-    column, found = table.column(name), list[str]()
-    written, codes = np.zeros(table.rows, dtype=bool), np.full(table.rows, -1, dtype=np.intp)
-    if isinstance(column, Categories):
-        texts = list(column.levels)
-        for code, level in enumerate(column.levels):
-            if not _ANY_NUMBER.fullmatch(level) and is_mark(level, marks):
-                texts[code], codes[column.codes == code] = "", len(found)
-                found.append(level)
-            elif (bound := _LIMIT_CELL.fullmatch(level)) and _ANY_NUMBER.fullmatch(bound[1]):
-                texts[code] = bound[1]
-        written = np.array([*map(str.__ne__, texts, column.levels), False])[column.codes]
-    if isinstance(column, Categories) and written.any():
-        numbers = _reread(table, name, role, column, texts)
-    else:
-        numbers = table.numbers(name, role)
-    for mark in marks:  # A code such as -9
-        if (number := as_number(mark)) is not None:
-            codes[(numbers.values == number) & ~written] = len(found)
-            found.append(mark)
-    if found:
-        numbers = replace(numbers, values=np.where(codes < 0, numbers.values, np.nan))
-    return Bounds(numbers, written | (codes >= 0), Categories(codes, tuple(found)))
-
-
-def _reread(table: Table, name: str, role: str, column: Categories, texts: list[str]) -> Numbers:
-    """The column as numbers, with these texts for its levels."""
-    cells = pa.array(texts).take(pa.array(column.codes, mask=column.gaps))
-    context = replace(column.context or Context(frozenset), lines=table.lines)
-    numbers = parse_cells(name, pa.chunked_array([cells]), context)
-    if not isinstance(numbers, Numbers):
-        raise InputError(
-            numbers.fault
-            or f"{name} holds text beside its limits, but {role} must be numeric. Correct the "
-            "cells, declare them gaps with na_values (--na-values), or if they too mean below the "
-            "limit, give them in Detection's marks (--limit-marks)."
-        )
-    return numbers
+    return replace(column, fault=mark_fault(name, cell, ~column.gaps))

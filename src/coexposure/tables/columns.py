@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.tables.notation import Array, Context, Mask
+from coexposure.tables.notation import Array, Mask, TableContext
 from coexposure.words import listed
 
 # Pairs of alleles, as in Aa and AaBb.
@@ -59,7 +59,7 @@ class Categories:
     levels: tuple[str, ...]
     notes: tuple[str, ...] = ()
     fault: str | None = None
-    context: Context | None = None
+    context: TableContext | None = None
     labels: tuple[tuple[str, str], ...] = ()
     ordered: bool = field(default=False, kw_only=True)
     disagreements: tuple[Disagreement, ...] = field(default=(), kw_only=True)
@@ -110,7 +110,7 @@ def _tidied(text: str) -> str:
 
 
 def spelling_key(spellings: Iterable[str]) -> Callable[[str], str]:
-    """What makes these spellings one: `fold`, unless they are codes in which case has a meaning.
+    """The key that makes spellings one: `fold`, unless they are codes whose case has a meaning.
 
     Male, male and MALE are one word. AA, Aa and aa are genotypes, and aB3 and Ab3 identifiers.
     """
@@ -159,7 +159,7 @@ def recode(
 
 
 def take(column: Column, rows: NDArray[np.intp]) -> Column:
-    """These rows of a column. Row -1 is a gap."""
+    """The column in the given rows. Row -1 is a gap."""
     if isinstance(column, Numbers):
         whole = column.spelled
         spelled = None if whole is None else lambda: _take_codes(whole(), rows)
@@ -172,7 +172,7 @@ def _take_codes(column: Categories, rows: NDArray[np.intp]) -> Categories:
 
 
 def as_categories(column: Column) -> Categories:
-    """Numbers become levels in increasing order."""
+    """A column as categories. Numbers become levels in increasing order."""
     if isinstance(column, Categories):
         return column
     values = np.unique(column.values[~column.gaps])
@@ -187,15 +187,13 @@ def zero_or_one(name: str, column: Categories) -> Numbers | None:
     """False and true, the levels 0 and 1, or labels of those codes, as numbers; else None."""
     folded = [fold(level) for level in column.levels]
     if set(folded) <= {"true", "false"} or set(folded) == {"0", "1"}:
-        return Numbers(
-            np.array([*(word in ("true", "1") for word in folded), np.nan])[column.codes]
-        )
+        return Numbers(column.by_row(word in ("true", "1") for word in folded))
     coded = {level: code for code, level in column.labels}
     if sorted(coded.get(level, "") for level in column.levels) != ["0", "1"]:
         return None
-    values = np.array([*(float(coded[level]) for level in column.levels), np.nan])
+    values = column.by_row(float(coded[level]) for level in column.levels)
     meaning = listed(f"{coded[level]} for {level!r}" for level in column.levels)
-    return Numbers(values[column.codes], (*column.notes, f"{name} is {meaning}."))
+    return Numbers(values, (*column.notes, f"{name} is {meaning}."))
 
 
 def merge_spellings(

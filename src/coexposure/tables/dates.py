@@ -11,14 +11,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.tables.columns import Categories, Column, Numbers, level_text
 from coexposure.tables.frames import ZONE, DateTypeError
+from coexposure.tables.notation import Array, Mask
 from coexposure.tables.table import Table
-
-Days = NDArray[np.float64]
 
 _CELL = re.compile(
     r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(?P<date>.*?)"
@@ -59,7 +57,7 @@ def find_date_columns(table: Table, names: Sequence[str]) -> dict[str, Dates]:
     found: dict[str, Dates | None] = {}
     for name in names:
         with suppress(_AmbiguousError):
-            found[name] = find_dates(table, name) or _compact(table, name)
+            found[name] = find_dates(table, name) or _from_numbers(table, name)
     orders = {dates.order for dates in found.values() if dates and dates.order}
     order = orders.pop() if len(orders) == 1 else None
     found |= {name: find_dates(table, name, order) for name in names if name not in found}
@@ -74,9 +72,9 @@ def find_dates(table: Table, name: str, order: str | None = None) -> Dates | Non
     try:
         column = table.column(name)
     except DateTypeError:
-        return _typed(table, name)
+        return _from_date_type(table, name)
     if isinstance(column, Categories):
-        return _written(table, name, column, order)
+        return _from_text(table, name, column, order)
     return column if isinstance(column, Dates) else None
 
 
@@ -102,7 +100,7 @@ def with_dates_as_text(table: Table, name: str) -> Column:
     try:
         column = table.column(name)
     except DateTypeError:
-        column = _typed(table, name)
+        column = _from_date_type(table, name)
     if not isinstance(column, Dates):
         return column
     codes, seconds = pd.factorize(np.round(86_400 * column.values), sort=True)
@@ -110,32 +108,36 @@ def with_dates_as_text(table: Table, name: str) -> Column:
     return Categories(codes, tuple(t.removesuffix("T00:00:00").replace("T", " ") for t in texts))
 
 
-def compact_dates(values: NDArray[np.float64]) -> Days | None:
-    """The days, if every number is a date without its hyphens, as 20050323 is."""
+def compact_dates(values: Array) -> Array | None:
+    """The days since 1970, if every number is a date without its hyphens, as 20050323 is."""
     known = values[~np.isnan(values)]
     if not len(known) or known.min() < 18_000_101 or known.max() > 22_001_231:
         return None
+    days = _compact_days(values)
+    return days if np.array_equal(np.isnan(days), np.isnan(values)) else None
+
+
+def _compact_days(values: Array) -> Array:
+    """The day that each number such as 20050323 stands for, and NaN for any other."""
     codes, distinct = pd.factorize(values)
-    days = _parsed(pd.Series(map(level_text, distinct)), "%Y%m%d")
-    return None if np.isnan(days).any() else np.append(days, np.nan)[codes]
+    texts = pd.Series(map(level_text, distinct))
+    return np.append(_parsed(texts.where(texts.str.len() == 8), "%Y%m%d"), np.nan)[codes]
 
 
-def _compact(table: Table, name: str) -> Dates | None:
+def _from_numbers(table: Table, name: str) -> Dates | None:
     """The column as dates if most of its numbers are such as 20050323. Any other is an error."""
     column = table.column(name)
     if not isinstance(column, Numbers) or column.gaps.all():
         return None
     if not 18_000_101 <= np.nanmedian(column.values) <= 22_001_231:
         return None
-    codes, distinct = pd.factorize(column.values)
-    texts = pd.Series(map(level_text, distinct))
-    days = np.append(_parsed(texts.where(texts.str.len() == 8), "%Y%m%d"), np.nan)[codes]
+    days = _compact_days(column.values)
     if 2 * np.sum(unread := np.isnan(days) & ~column.gaps) > np.sum(~column.gaps):
         return None
     if unread.any():
         row = int(np.argmax(unread))
         raise InputError(
-            f"{name} holds dates without their hyphens, but {texts[codes[row]]} "
+            f"{name} holds dates without their hyphens, but {level_text(column.values[row])} "
             f"({table.locate(row)}) is not one. Correct the cell, or declare it a gap with "
             "na_values (--na-values)."
         )
@@ -162,12 +164,12 @@ def calendar_part(name: str, dates: Dates, part: str) -> Column:
 
 
 def date_text(days: float) -> str:
-    """The day of such a value, as in 2005-03-23."""
+    """A number of days since 1970 as a date, as in 2005-03-23."""
     return str(np.datetime64(int(np.floor(days)), "D"))
 
 
-def _typed(table: Table, name: str) -> Dates:
-    """Of a source that has a type for dates. Stacked files may mix types, and text with them."""
+def _from_date_type(table: Table, name: str) -> Dates:
+    """The dates of a source that has a type for them. Stacked files may mix types and text."""
     codes = table.gap_codes.get(name, ())
     series, *others = table.originals(table.names.index(name), codes)
     if others or not isinstance(series, pd.Series):
@@ -175,23 +177,28 @@ def _typed(table: Table, name: str) -> Dates:
     if series.dtype.kind != "M":
         places, distinct = pd.factorize(series)
         cells = Categories(places, tuple(map(str, distinct)))
-        if (dates := _written(table, name, cells)) is None:
+        if (dates := _from_text(table, name, cells)) is None:
             raise InputError(f"{name} holds dates in some files, and not in others. {AS_ISO}")
-        return Dates(_without(dates.values, codes))
+        return Dates(_without_codes(dates.values, codes))
     moments = pd.DatetimeIndex(series)
     if zone := series.attrs.get(ZONE):
         moments = moments.tz_localize("UTC").tz_convert(zone)
-    return Dates(_without(_days(moments.tz_localize(None)), codes))
+    return Dates(_without_codes(_days(moments.tz_localize(None)), codes))
 
 
-def _without(days: Days, gap_codes: Sequence[str]) -> Days:
-    """With a gap for each date that `na_values` names."""
+def _without_codes(days: Array, gap_codes: Sequence[str]) -> Array:
+    """The days, with a gap for each date that `na_values` names."""
     coded = _parsed(pd.Series(gap_codes, dtype=object), _LAYOUTS[0])
     return np.where(np.isin(np.floor(days), coded), np.nan, days)
 
 
-def _written(table: Table, name: str, column: Categories, order: str | None = None) -> Dates | None:
-    """One layout must fit every cell, since a spreadsheet that converts some cells swaps others."""
+def _from_text(
+    table: Table, name: str, column: Categories, order: str | None = None
+) -> Dates | None:
+    """The dates that a column of text spells, or None if most of its cells are no dates.
+
+    One layout must fit every cell, since a spreadsheet that converts some cells swaps others.
+    """
     if column.gaps.all():
         return None
     parts = pd.Series(column.levels, dtype=object).str.extract(_CELL)
@@ -203,9 +210,9 @@ def _written(table: Table, name: str, column: Categories, order: str | None = No
     present = np.bincount(column.codes[~column.gaps], minlength=len(texts)) > 0
     fits = ~np.isnan(readings) & present
 
-    def first(levels: NDArray[np.bool_]) -> str:
-        row = int(np.argmax(np.append(levels, False)[column.codes]))
-        return f"{column.levels[column.codes[row]][:60]!r} ({table.locate(row)})"
+    def first(levels: Mask) -> str:
+        row = int(np.argmax(column.by_row(levels, gap=False)))
+        return f"{column.cell(row)} ({table.locate(row)})"
 
     short = texts.str.fullmatch(_SHORT_YEAR).to_numpy(bool) & present
     if 2 * np.sum(fits.any(axis=0) | short) < present.sum():
@@ -239,22 +246,22 @@ def _written(table: Table, name: str, column: Categories, order: str | None = No
     return Dates(days, notes, disagreements=kept, order=None if rivals else own)
 
 
-def _in_one_month(days: Days) -> bool:
+def _in_one_month(days: Array) -> bool:
     """Whether several dates all have the same month of the year."""
     months = days.astype(np.intp).astype("M8[D]").astype("M8[M]").astype(np.intp) % 12
     return len(days) > 1 and not np.ptp(months)
 
 
-def _time_of_day(parts: pd.DataFrame) -> Days:
+def _time_of_day(parts: pd.DataFrame) -> Array:
     hour, minute, second = parts[["hour", "minute", "second"]].astype(float).fillna(0).to_numpy().T
     half = parts["half"].fillna("").astype(str).str.upper().to_numpy()
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "PM"))
     return (3600 * hour + 60 * minute + second) / 86_400
 
 
-def _parsed(texts: pd.Series, layout: str) -> Days:
+def _parsed(texts: pd.Series, layout: str) -> Array:
     return _days(pd.DatetimeIndex(pd.to_datetime(texts, format=layout, errors="coerce")))
 
 
-def _days(moments: pd.DatetimeIndex) -> Days:
+def _days(moments: pd.DatetimeIndex) -> Array:
     return (moments.to_numpy("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")

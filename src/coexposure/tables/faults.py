@@ -35,7 +35,7 @@ class Faults:
             self._errors.setdefault(name, error)
 
     def _lines(self) -> Iterator[str]:
-        """Each fault, and each remedy once."""
+        """A line for each fault, without the remedies that an earlier line has given."""
         names, said = list(self._errors), set[str]()
         for name in names[:_MOST_EXPLAINED]:
             fault, *rest = _SENTENCE_END.split(str(self._errors[name]))

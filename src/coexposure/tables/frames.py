@@ -21,7 +21,7 @@ from coexposure.tables.columns import (
     merge_spellings,
 )
 from coexposure.tables.identifiers import TOO_LONG
-from coexposure.tables.notation import Context, decimal_marks
+from coexposure.tables.notation import TableContext, decimal_marks
 from coexposure.tables.precision import as_recorded
 from coexposure.tables.table import Table
 from coexposure.words import listed
@@ -81,7 +81,7 @@ def typed_table(
             if isinstance(column, pa.ChunkedArray):
                 yield column
 
-    context = Context(cache(lambda: decimal_marks(text_columns())))
+    context = TableContext(cache(lambda: decimal_marks(text_columns())))
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         name = names[position]
@@ -90,7 +90,7 @@ def typed_table(
             values, notes = as_recorded(name, column.values)
             column = replace(column, values=values, notes=(*column.notes, *notes))
         elif not isinstance(column, Categories):
-            column = parse_cells(name, column, _recalled_context(own) or context, gap_codes)
+            column = parse_cells(name, column, _recalled_context(own, context), gap_codes)
         return _recalled(column, own)
 
     return Table(names, rows, parse, originals=lambda position, _: [original(position)])
@@ -151,7 +151,7 @@ def from_arrow(name: str, array: pa.Array | pa.ChunkedArray) -> Contents:
 
 
 def _whole(values: np.ndarray, exact: Any) -> Numbers:
-    """Numbers too long for a float keep their digits, since they may be identifiers."""
+    """Whole numbers, which keep their digits if too long for a float: they may be identifiers."""
     if not np.any(np.abs(values) >= TOO_LONG):
         return Numbers(values)
     cells = exact if isinstance(exact, pa.Array | pa.ChunkedArray) else pa.array(exact)
@@ -159,7 +159,7 @@ def _whole(values: np.ndarray, exact: Any) -> Numbers:
 
 
 def _declared(name: str, codes: Any, levels: Sequence[Any], *, keep_order: bool) -> Categories:
-    """The source has its own mark for a gap, so a level such as NA is a category."""
+    """A factor's categories. It has its own mark for a gap, so a level such as NA is a category."""
     notes: tuple[str, ...] = ()
     if all(isinstance(level, float) for level in levels):
         values, notes = as_recorded(name, np.array(levels, dtype=np.float64))
@@ -182,7 +182,7 @@ def _unusable(name: str, kind: object) -> InputError:
 
 
 def provenance(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
-    """What a file said and a frame's cells cannot, as plain data for the frame's `attrs`.
+    """The notes, labels and decimal marks of a table's files, as plain data for a frame's `attrs`.
 
     With it, a frame from `read_table` gives the same study as its files.
     """
@@ -201,10 +201,10 @@ def provenance(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
     return {"notes": list(table.notes), "columns": facts, **warned}
 
 
-def _recalled_context(facts: Mapping[str, Any]) -> Context | None:
+def _recalled_context(facts: Mapping[str, Any], otherwise: TableContext) -> TableContext:
     if "marks" not in facts:
-        return None
-    return Context(lambda: frozenset(facts["marks"]), facts["delimiter"])
+        return otherwise
+    return TableContext(lambda: frozenset(facts["marks"]), facts["delimiter"])
 
 
 def _recalled(column: Column, facts: Mapping[str, Any]) -> Column:

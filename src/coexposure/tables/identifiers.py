@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coexposure.tables.columns import Categories, Column, Numbers, as_categories, recode
-from coexposure.tables.notation import Context
+from coexposure.tables.notation import TableContext
 from coexposure.words import listed
 
 # From here on, a float cannot hold every whole number.
@@ -59,7 +59,7 @@ def as_codes(name: str, column: Column) -> Categories:
     apart = spelled_apart(column)
     found = apart or as_categories(column)
     verdict = "different categories. If they are one, write them alike" if apart else "one category"
-    return replace(found, notes=(*column.notes, *_alike(name, column, verdict)))
+    return replace(found, notes=(*column.notes, *_spellings_note(name, column, verdict)))
 
 
 def for_frame(name: str, column: Column) -> Column:
@@ -72,12 +72,13 @@ def for_frame(name: str, column: Column) -> Column:
         return column
     apart = spelled_apart(column)
     if apart and is_identifier(apart):
-        return replace(apart, context=Context(frozenset))
+        return replace(apart, context=TableContext(frozenset))
     verdict = "one number. If they are different codes, give the file itself to Study"
-    return replace(column, notes=(*column.notes, *_alike(name, column, verdict) * bool(apart)))
+    notes = _spellings_note(name, column, verdict) if apart else []
+    return replace(column, notes=(*column.notes, *notes))
 
 
-def _alike(name: str, column: Column, verdict: str) -> list[str]:
+def _spellings_note(name: str, column: Column, verdict: str) -> list[str]:
     if not isinstance(column, Numbers) or column.spelled is None:
         return []
     text, values = spellings(column)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.tables.agreement import merged
+from coexposure.tables.agreement import merge_columns
 from coexposure.tables.columns import (
     Column,
     Numbers,
@@ -22,7 +22,7 @@ from coexposure.tables.dates import with_dates_as_text
 from coexposure.tables.identifiers import TOO_LONG, spelled_apart, spellings
 from coexposure.tables.names import find_name, require_name
 from coexposure.tables.stacking.disagreements import disagreements_within
-from coexposure.tables.table import Table
+from coexposure.tables.table import Table, from_source
 from coexposure.words import counted, listed
 
 # As in R's merge, the key that stands for a first column without a name.
@@ -30,7 +30,7 @@ ROW_NAMES = "row.names"
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _SourceColumn:
     """A column of one of the tables. `rows` holds its row for each of the first's, or -1."""
 
     source: str
@@ -40,11 +40,7 @@ class _Part:
 
     def parse(self, gap_codes: Sequence[str]) -> Column:
         column = self.table.column_at(self.position, gap_codes)
-        if self.rows is None:
-            return column
-        if not isinstance(column, Numbers) and column.fault:
-            column = replace(column, fault=f"{self.source}: {column.fault}")
-        return take(column, self.rows)
+        return column if self.rows is None else take(from_source(column, self.source), self.rows)
 
     def originals(self, gap_codes: Sequence[str]) -> list[Column | pd.Series]:
         try:
@@ -62,12 +58,12 @@ class _Part:
 
 
 def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[str]) -> Table:
-    """`sources` names each table in messages."""
+    """Join the later tables onto the first. `sources` names each table in messages."""
     first, notes = tables[0], [note for table in tables for note in table.notes]
     warnings = [warning for table in tables for warning in table.warnings]
     own_keys = [_key(first, sources[0], key) for key in keys]
     names = list(first.names)
-    parts = [[_Part(sources[0], first, position, None)] for position in range(len(names))]
+    parts = [[_SourceColumn(sources[0], first, position, None)] for position in range(len(names))]
     for table, source in zip(tables[1:], sources[1:], strict=True):
         rows = _match(own_keys, table, source, keys)
         if not np.any(rows >= 0):
@@ -75,14 +71,14 @@ def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[
                 f"No row of {source} has the same {listed(keys)} as a row of {sources[0]}. "
                 "Check that the files describe the same people, and write the key in one way."
             )
-        notes.append(_account(sources[0], source, keys, rows, table.rows))
+        notes.append(_join_note(sources[0], source, keys, rows, table.rows))
         warnings += _unmatched_files(sources[0], table, keys, rows)
         skipped = {find_name(key, table.names) for key in keys}
         earlier = {name: position for position, name in enumerate(names)}
         for position, name in enumerate(table.names):
             if name in skipped:
                 continue
-            part = _Part(source, table, position, rows)
+            part = _SourceColumn(source, table, position, rows)
             if name in earlier:
                 parts[earlier.pop(name)].append(part)
             else:
@@ -99,7 +95,7 @@ def join_tables(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[
             own = part.parse(gap_codes)
             if np.all(column.gaps | own.gaps):  # No row can show whether the two agree.
                 origins[part.source] = ~own.gaps
-            column = merged(name, column, own, (head.source, part.source), first.locate)
+            column = merge_columns(name, column, own, (head.source, part.source), first.locate)
         if len(origins) == 1:
             return column
         found = disagreements_within(name, column, origins, "the joined files")
@@ -129,15 +125,13 @@ def key_codes(
 
 
 def _codes(keys: Sequence[Sequence[Column]]) -> list[NDArray[np.intp]]:
-    """As `key_codes`, from each table's columns of keys."""
+    """The codes of `key_codes`, from each table's columns of keys."""
     ends = np.cumsum([len(own[0].gaps) for own in keys])
     codes = np.zeros(ends[-1], dtype=np.intp)
     for columns in zip(*keys, strict=True):
         more = _shared_codes(*columns)
-        combined = np.where(
-            (codes < 0) | (more < 0), np.nan, codes * (more.max(initial=0) + 1) + more
-        )
-        codes = pd.factorize(combined)[0]
+        combined = codes * (more.max(initial=0) + 1) + more
+        codes = pd.factorize(np.where((codes < 0) | (more < 0), np.nan, combined))[0]
     return np.split(codes, ends[:-1])
 
 
@@ -191,23 +185,23 @@ def _shared_codes(*columns: Column) -> NDArray[np.intp]:
     spell = spelling_key(level for one in written for level in one.levels)
     # A file that has only numbers for keys may have lost their leading zeros.
     if any(isinstance(column, Numbers) for column in columns) and not any(
-        len({*map(_plain, one.levels)}) < len(one.levels)
+        len({*map(_as_number_or_word, one.levels)}) < len(one.levels)
         for one in columns
         if not isinstance(one, Numbers)
     ):
-        spell = _plain
-    texts = [np.array([*map(spell, one.levels), None], dtype=object)[one.codes] for one in written]
+        spell = _as_number_or_word
+    texts = [one.by_row(map(spell, one.levels), gap=None) for one in written]
     return pd.factorize(np.concatenate(texts))[0]
 
 
-def _plain(level: str) -> str:
+def _as_number_or_word(level: str) -> str:
     try:
         return level_text(float(level))
     except ValueError:
         return fold(level)
 
 
-def _account(
+def _join_note(
     first: str, source: str, keys: Sequence[str], rows: NDArray[np.intp], available: int
 ) -> str:
     matched = rows[rows >= 0]
@@ -223,8 +217,7 @@ def _unmatched_files(
     first: str, stack: Table, keys: Sequence[str], rows: NDArray[np.intp]
 ) -> list[str]:
     """A warning if whole files of a stack are lost, as when the first kind lacks a cycle."""
-    files = np.repeat(np.arange(len(stack.parts)), [part.rows for part in stack.parts])
-    matched = set(np.unique(files[rows[rows >= 0]])) if stack.parts else set()
+    matched = set(np.unique(stack.part_of_row[rows[rows >= 0]])) if stack.parts else set()
     if not (lost := [part for k, part in enumerate(stack.parts) if k not in matched]):
         return []
     return [

@@ -24,9 +24,7 @@ _IGNORED = re.compile(r"[\s_()\[\]]|(?<![0-9])[.,](?![0-9])|-(?![0-9])")
 
 def is_mark(text: str, further: Iterable[str] = ()) -> bool:
     """Whether a cell is one of the usual marks or of the `further`, in any case and spacing."""
-    bare = _bare(text)
-    usual = _NOT_DETECTED.fullmatch(bare) or _NOT_QUANTIFIED.fullmatch(bare)
-    return bool(usual) or bare in map(_bare, further)
+    return is_of_detection(text) or is_of_quantitation(text) or _bare(text) in map(_bare, further)
 
 
 def is_of_detection(text: str) -> bool:

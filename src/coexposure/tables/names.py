@@ -26,7 +26,7 @@ def find_name(name: str, names: Sequence[str]) -> str | None:
 
 
 def require_name(name: str, names: Sequence[str], purpose: str) -> str:
-    """As `find_name`, but a column that is absent is an error that says what it was wanted for."""
+    """The column that `name` means, or an error that says for what `purpose` it was wanted."""
     found = find_name(name, names)
     if found is None:
         raise InputError(f"There is no column {name} ({purpose}). {suggestion(name, names)}")
@@ -57,7 +57,7 @@ def choose_parts(
 
 
 def _parts(sheet: str, names: Sequence[str], source: str, kind: str) -> list[str]:
-    """By name, or failing that by number from 1, by pattern, or as a list with commas."""
+    """The sheets meant by a name, or else by a number from 1, a list with commas or a pattern."""
     found = find_name(sheet, names)
     if found is not None:
         return [found]

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -37,10 +38,11 @@ def _pattern(mark: str) -> str:
 
 
 NUMBER = {mark: _pattern(mark) for mark in (POINT, COMMA)}
+_ANY_NUMBER = re.compile(f"{NUMBER[POINT]}|{NUMBER[COMMA].removeprefix('(?i)')}")
 
 
 @dataclass(frozen=True)
-class Context:
+class TableContext:
     """What the rest of a table says about its cells.
 
     `marks()` gives the decimal marks that its columns show. It is called only in case of doubt.
@@ -51,12 +53,12 @@ class Context:
     lines: NDArray[np.int64] | None = None
 
 
-def matches(cells: pa.ChunkedArray, pattern: str) -> NDArray[np.bool_]:
+def matches(cells: pa.ChunkedArray, pattern: str) -> Mask:
     """Which cells match a regular expression. Gaps do not."""
     return np.asarray(pc.fill_null(pc.match_substring_regex(cells, pattern), False), dtype=bool)
 
 
-def to_numbers(cells: pa.ChunkedArray, mark: str) -> NDArray[np.float64]:
+def to_numbers(cells: pa.ChunkedArray, mark: str) -> Array:
     """The values of cells that all match `NUMBER[mark]`."""
     cells = pc.replace_substring_regex(cells, f"[+{OTHER_MARK[mark]}{_SPACERS}]", "")
     cells = pc.replace_substring_regex(cells, _MINUSES, "-")
@@ -76,7 +78,18 @@ def decimal_marks(columns: Iterable[pa.ChunkedArray]) -> frozenset[str]:
     return frozenset(marks)
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
+    return _ANY_NUMBER.fullmatch(cell.strip()) is not None
+
+
+def unlike_thousands(number: str) -> str:
+    """A number's text with a further zero if it has three decimals, lest 1.234 be read as 1234."""
+    return f"{number}0" if number[-4:-3] == POINT and "e" not in number else number
+
+
 def as_number(text: str) -> float | None:
+    """The number that a user has typed, or None if the text is none."""
     try:
         number = float(text.replace("−", "-"))
     except ValueError:

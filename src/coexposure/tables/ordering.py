@@ -27,7 +27,7 @@ def stated_order(column: Categories) -> Sequence[str] | None:
 
 
 def in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
-    """With the levels as listed, which must leave out none that the column has."""
+    """The column with its levels as listed, which must leave out none that the column has."""
     levels = column.levels
     places = [column.code_of(level) for level in order]
     kept = list(dict.fromkeys(place for place in places if place is not None))

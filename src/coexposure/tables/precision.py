@@ -60,7 +60,7 @@ def _single_rows(values: Array) -> NDArray[np.intp]:
 
 
 def _printed_singles(values: Array) -> bool:
-    """Whether all are short decimals in single precision, written to 8 digits or more."""
+    """Whether the values are short decimals in single precision, written to 8 digits or more."""
     half_digit = 0.501e-7 * 10 ** np.floor(np.log10(np.abs(values)))
     if not np.all(np.abs(values - values.astype(np.float32)) <= half_digit):
         return False

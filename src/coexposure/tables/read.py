@@ -9,10 +9,10 @@ import pandas as pd
 
 from coexposure.errors import InputError, warn
 from coexposure.tables.columns import Categories, Column, Numbers
-from coexposure.tables.formats.layout import is_number
 from coexposure.tables.frames import ATTRS_KEY, provenance
 from coexposure.tables.identifiers import for_frame
 from coexposure.tables.limits import require_shape
+from coexposure.tables.notation import is_number
 from coexposure.tables.sources import open_table
 from coexposure.tables.table import Table
 from coexposure.words import listed
@@ -77,13 +77,13 @@ def read_table(
 
 
 def _warning_of_units(table: Table, columns: Mapping[str, Column]) -> list[str]:
-    """For columns of numbers that are text only through a file's first row."""
+    """A warning if columns of numbers are text only through a file's first row."""
     first_rows = np.cumsum([0, *(part.rows for part in table.parts[:-1])])
     cells = {}
     for name, column in columns.items():
         if isinstance(column, Categories) and column.fault:
-            words = np.array([*(not is_number(level) for level in column.levels), False])
-            rows = np.flatnonzero(words[column.codes])
+            words = column.by_row((not is_number(level) for level in column.levels), gap=False)
+            rows = np.flatnonzero(words)
             if len(rows) and np.isin(rows, first_rows).all():
                 word = column.levels[column.codes[rows[0]]]
                 if not word.startswith(("<", ">", "≤", "≥")):  # A limit is no unit.
@@ -104,5 +104,5 @@ def _cells(column: Column | pd.Series) -> Any:
     if isinstance(column, Numbers):
         return column.values
     if column.context:
-        return np.array([*column.levels, None], dtype=object)[column.codes]
+        return column.by_row(column.levels, gap=None)
     return pd.Categorical.from_codes(column.codes, list(column.levels), ordered=column.ordered)

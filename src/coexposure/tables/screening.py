@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.tables.columns import Categories, Column, fold
-from coexposure.tables.notation import as_number
+from coexposure.tables.notation import Array, Mask, as_number
+from coexposure.tables.table import counted_rows
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
 
@@ -40,18 +41,17 @@ _FAR, _FAR_IF_LOGGED = 30.0, 100.0
 _FEWEST_VALUES = 5
 
 
-def screen(variable: Variable, values: NDArray[np.float64], locate: Locate) -> list[str]:
+def screen(variable: Variable, values: Array, locate: Locate) -> list[str]:
     """Warnings about a column of finite amounts in the user's units."""
     codes = [] if variable.is_date else codes_among(values)
     warnings = [code_warning(variable.name, code, values == code, locate) for code in codes]
     return warnings + far_values(variable, np.where(np.isin(values, codes), np.nan, values), locate)
 
 
-def code_warning(name: str, code: float, coded: NDArray[np.bool_], locate: Locate) -> str:
+def code_warning(name: str, code: float, coded: Mask, locate: Locate) -> str:
     return (
-        f"{name} is {code:.10g} in {counted(int(coded.sum()), 'row')} (first in "
-        f"{locate(int(np.argmax(coded)))}), apart from its other values. If that is {_DECLARE} "
-        "(--na-values)."
+        f"{name} is {code:.10g} in {counted_rows(coded, locate)}, apart from its other values. If "
+        f"that is {_DECLARE} (--na-values)."
     )
 
 
@@ -84,7 +84,7 @@ def screen_answers(
     ]
 
 
-def far_values(variable: Variable, values: NDArray[np.float64], locate: Locate) -> list[str]:
+def far_values(variable: Variable, values: Array, locate: Locate) -> list[str]:
     """Warnings about values that leap away from the rest. Any NaN is passed over."""
     ordered, warnings = np.sort(values[~np.isnan(values)]), []
     factor = _FAR_IF_LOGGED if variable.log else _FAR
@@ -102,7 +102,7 @@ def far_values(variable: Variable, values: NDArray[np.float64], locate: Locate) 
     return warnings
 
 
-def codes_among(values: NDArray[np.float64], common: float = _COMMON) -> list[float]:
+def codes_among(values: Array, common: float = _COMMON) -> list[float]:
     """The usual codes at either end of the values, if they stand apart from the rest.
 
     They come in families, as 77 and 99 do. 7, 8 and 9 count only where a value below them is
@@ -119,7 +119,7 @@ def codes_among(values: NDArray[np.float64], common: float = _COMMON) -> list[fl
     return found
 
 
-def _stand_apart(inward: NDArray[np.float64], sizes: np.ndarray, count: int, common: float) -> bool:
+def _stand_apart(inward: Array, sizes: np.ndarray, count: int, common: float) -> bool:
     """Whether so many of the distinct values, which run from one end, are apart from the others."""
     if len(rest := inward[count:]) < 2:
         return False
@@ -137,7 +137,7 @@ def _stand_apart(inward: NDArray[np.float64], sizes: np.ndarray, count: int, com
     return bool(gap > width / 2 if coded > 1 else are_answers and gap > 3 * width)
 
 
-def _first_far(ordered: NDArray[np.float64], factor: float) -> int | None:
+def _first_far(ordered: Array, factor: float) -> int | None:
     """Where, in the top quarter of the rows, the values leap by `factor` times the width so far."""
     low = start = len(ordered) // 10
     for _ in range(_FEWEST_VALUES - 1):

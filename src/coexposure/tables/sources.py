@@ -52,8 +52,7 @@ def open_table(
     gap_codes = dict(table.gap_codes)
     entries = na_values.items() if isinstance(na_values, Mapping) else [(None, na_values)]
     for entry, given in entries:
-        many = isinstance(given, Iterable) and not isinstance(given, str)
-        codes = tuple(map(level_text, given if many else [given]))
+        codes = tuple(map(level_text, _one_or_many(given)))
         names = table.names if entry is None else match_names(str(entry), table.names, "na_values")
         for name in names:
             gap_codes[name] = gap_codes.get(name, ()) + codes
@@ -72,9 +71,12 @@ def matching_files(given: str | os.PathLike[str]) -> list[Path]:
     except (ValueError, OSError):
         return [path]
     # Excel keeps a file ~$NAME beside an open workbook.
-    return [one for one in found if one.is_file() and not one.name.startswith((".", "~$"))] or [
-        path
-    ]
+    files = [one for one in found if one.is_file() and not one.name.startswith((".", "~$"))]
+    return files or [path]
+
+
+def _one_or_many(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _read(
@@ -93,8 +95,7 @@ def _read(
     if stack and len({path.resolve() for path in paths}) < len(paths):
         twice = next(a for k, a in enumerate(paths) if any(map(a.samefile, paths[:k])))
         raise InputError(f"{twice} is given twice, so its rows would count twice. Give it once.")
-    several = isinstance(sheet, Iterable) and not isinstance(sheet, str)
-    sheets = list(sheet) if several else [sheet] * (sheet is not None)
+    sheets = [] if sheet is None else _one_or_many(sheet)
     if sheets and not any(known and known.has_parts for known in formats.values()):
         raise InputError("sheet (--sheet) is for Excel and RData files only. Leave it out.")
     if encoding and not any(known is None or known.has_encoding for known in formats.values()):
@@ -117,7 +118,7 @@ def _read(
 
 
 def _joined(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[str]) -> Table:
-    """Without `stack`, which is advised where the files look as if they need it."""
+    """The tables joined, with the advice to give `stack` if they look as if they need it."""
     try:
         table = _join(tables, sources, keys, "Several files need a key that matches their rows.")
     except InputError as error:
@@ -151,7 +152,7 @@ def _stacked(tables: Sequence[Table], sources: Sequence[str], keys: Sequence[str
 
 
 def _free_names(tables: Sequence[Table]) -> Iterator[str]:
-    """For the columns that say which file of a stack a row is from."""
+    """Names that no table has, for the columns that say which file of a stack a row is from."""
     taken = {name.casefold() for table in tables for name in table.names}
     names = ("source" if number == 1 else f"source_{number}" for number in count(1))
     return (name for name in names if name not in taken)

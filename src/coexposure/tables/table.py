@@ -1,6 +1,7 @@
 """The table that every reader returns. Cells are parsed only in the columns that are used."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -27,13 +28,13 @@ _NOT_AMOUNTS = (
 
 
 def row_label(index: int, lines: NDArray[np.int64] | None = None) -> str:
-    """Where a user finds a row. The first row of data is row 1."""
+    """The words by which a user finds a row. The first row of data is row 1."""
     return f"row {index + 1}" + ("" if lines is None else f", line {lines[index]} of the file")
 
 
-def counted_rows(rows: Mask, locate: Callable[[int], str], noun: str = "row") -> str:
+def counted_rows(rows: Mask, locate: Callable[[int], str]) -> str:
     """How many rows are marked and where they start, as in `3 rows (first in row 12)`."""
-    return f"{counted(int(rows.sum()), noun)} (first in {locate(int(np.argmax(rows)))})"
+    return f"{counted(int(rows.sum()), 'row')} (first in {locate(int(np.argmax(rows)))})"
 
 
 class Part(NamedTuple):
@@ -117,6 +118,13 @@ class Table:
         return as_codes(name, self.column(name))
 
 
+def from_source(column: Column, source: str) -> Column:
+    """A column whose fault, if it has one, names the file that it is from."""
+    if isinstance(column, Categories) and column.fault:
+        return replace(column, fault=f"{source}: {column.fault}")
+    return column
+
+
 def _without_codes(column: Column, codes: Sequence[str]) -> Column:
     if isinstance(column, Categories):
         gone = {column.code_of(code) for code in codes}
@@ -127,8 +135,6 @@ def _without_codes(column: Column, codes: Sequence[str]) -> Column:
         return replace(column, codes=recode(column.codes, new_codes), levels=levels)
     values = column.values
     for code in codes:
-        try:
+        with suppress(ValueError):
             values = np.where(values == float(code), np.nan, values)
-        except ValueError:
-            continue
     return replace(column, values=values)

@@ -47,7 +47,7 @@ class Variable:
 
     def indicators(self, codes: np.ndarray) -> np.ndarray:
         """A column of 0 and 1 for each level (rows, levels)."""
-        return 1.0 * (codes[:, None] == np.arange(len(self.levels)))
+        return np.equal.outer(codes, np.arange(len(self.levels))).astype(float)
 
     def shown(self, values: ArrayLike) -> np.ndarray:
         """The model's values as a table gives them: in the user's units, or as categories."""
@@ -72,12 +72,12 @@ class Variable:
         return np.log(shifted)
 
     def to_user(self, values: ArrayLike) -> NDArray[np.float64]:
-        """The inverse of `to_model`."""
+        """The model's values in the user's units, which is the inverse of `to_model`."""
         numbers = np.asarray(values, dtype=np.float64)
         return (np.exp(numbers) if self.log else numbers * self.unit) - self.shift
 
     def sized_for(self, values: NDArray[np.float64], extreme: float) -> "Variable":
-        """With a power of ten for its unit, if the values pass `extreme` or its inverse."""
+        """The variable with a power of ten as its unit, if values pass `extreme` or its inverse."""
         size = float(np.max(np.abs(values), where=np.isfinite(values), initial=0))
         if self.log or size == 0 or 1 / extreme < size < extreme:
             return self

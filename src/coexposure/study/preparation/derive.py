@@ -10,9 +10,13 @@ from coexposure.errors import InputError
 from coexposure.study.preparation.evaluation import Calculation
 from coexposure.study.preparation.expressions import Node, parse
 from coexposure.study.preparation.idioms import ISO_DATE, advice_on_value_lists
-from coexposure.study.preparation.marks import marks_note, unknown_limit
+from coexposure.study.preparation.marks import (
+    limits_fault,
+    marks_note,
+    numbers_or_bounds,
+    unknown_limit,
+)
 from coexposure.study.preparation.merges import conversion_warnings, merge_warnings
-from coexposure.tables.cells import limits_fault, numbers_or_bounds
 from coexposure.tables.columns import Categories, Column, Disagreement, Numbers, find_level, fold
 from coexposure.tables.dates import Dates, calendar_part, read_dates, with_dates_as_text
 from coexposure.tables.names import find_name, require_name, suggestion

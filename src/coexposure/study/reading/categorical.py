@@ -7,8 +7,8 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
+from coexposure.study.preparation.marks import limits_fault
 from coexposure.study.reading.roles import Roles
-from coexposure.tables.cells import limits_fault
 from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
 from coexposure.tables.notation import as_number
 from coexposure.tables.ordering import in_order, stated_order

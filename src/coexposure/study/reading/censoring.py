@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 
 from coexposure.designs.incomplete import DIVISORS, substitution_rule
 from coexposure.errors import InputError
-from coexposure.study.preparation.marks import marks_note, two_limits_warning, unknown_limit
+from coexposure.study.preparation.marks import (
+    marks_note,
+    numbers_or_bounds,
+    two_limits_warning,
+    unknown_limit,
+)
 from coexposure.study.reading import nhanes_flags
 from coexposure.study.reading.roles import Limits
-from coexposure.tables.cells import numbers_or_bounds
 from coexposure.tables.columns import Numbers, fold
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed

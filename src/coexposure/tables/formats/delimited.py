@@ -14,17 +14,10 @@ import pyarrow.csv as arrow_csv
 
 from coexposure.errors import InputError
 from coexposure.tables.formats.grid import Grid, footnote, grid_table
-from coexposure.tables.formats.layout import (
-    Layout,
-    Record,
-    find_layout,
-    is_number,
-    lines_of,
-    records,
-)
+from coexposure.tables.formats.layout import Layout, Record, find_layout, lines_of, records
 from coexposure.tables.formats.text import read_text
 from coexposure.tables.limits import require_shape
-from coexposure.tables.notation import Context, decimal_marks
+from coexposure.tables.notation import TableContext, decimal_marks, is_number
 from coexposure.tables.table import Table
 from coexposure.words import counted
 
@@ -40,7 +33,7 @@ def read_delimited(path: Path, encoding: str | None) -> Table:
     if layout.row_names:
         notes.append(f"The first column of {path.name} has no header, and is taken as row names.")
     named = [column for name, column in zip(layout.names, cells.columns, strict=True) if name]
-    context = Context(cache(lambda: decimal_marks(named)), layout.delimiter)
+    context = TableContext(cache(lambda: decimal_marks(named)), layout.delimiter)
     table = grid_table(layout.names, cells, lines, path.name, notes, context)
     if layout.row_names and len(pc.unique(cells.column(0))) < table.rows:
         raise InputError(
@@ -65,7 +58,7 @@ def _split(body: pa.Buffer, delimiter: str, width: int) -> pa.Table:
 
 
 def _split_regular(data: bytes, layout: Layout) -> Grid | None:
-    """The quick way, for a file in which every line is one whole row; otherwise None."""
+    """The cells, split quickly, if every line is one whole row; otherwise None."""
     if layout.delimiter == " ":
         return None
     above = layout.header.last_line
@@ -83,7 +76,7 @@ def _split_regular(data: bytes, layout: Layout) -> Grid | None:
 
 
 def _split_irregular(data: bytes, layout: Layout, source: str) -> Grid:
-    """Go row by row, to mend what is harmless and to name the line of what is not."""
+    """Split the file row by row, to mend what is harmless and to name the line of what is not."""
     width, lines = len(layout.names), []
     needed = max(position for position, name in enumerate(layout.names) if name) + 1
     mended = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", newline="")

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +13,10 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from coexposure.errors import InputError
 from coexposure.tables.columns import level_text
 from coexposure.tables.formats.grid import grid_table
-from coexposure.tables.formats.layout import (
-    RECORDS_TO_JUDGE,
-    Record,
-    header_name,
-    header_position,
-    is_number,
-)
+from coexposure.tables.formats.layout import RECORDS_TO_JUDGE, Record, header_name, header_position
 from coexposure.tables.limits import require_shape, require_size
 from coexposure.tables.names import choose_parts
-from coexposure.tables.notation import Context
+from coexposure.tables.notation import TableContext, is_number, unlike_thousands
 from coexposure.tables.table import Table
 
 _BYTES_PER_CELL = 120
@@ -33,20 +28,15 @@ def read_excel(path: Path, wanted: Sequence[str | int]) -> dict[str, Table]:
         _check_size(path)
     with path.open("rb") as file:  # Opened here, so that the content decides and not the suffix.
         book = CalamineWorkbook.from_filelike(file)
+    load = partial(book.get_sheet_by_name, load_merged_cells=False)
     sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
     if wanted:
         names = choose_parts(wanted, [one.name for one in sheets], path.name, "sheet")
-        return {
-            name: _sheet(
-                book.get_sheet_by_name(name, load_merged_cells=False),
-                path.name if len(names) == 1 else f"{name} of {path.name}",
-                [],
-            )
-            for name in names
-        }
+        sources = [f"{name} of {path.name}" for name in names] if len(names) > 1 else [path.name]
+        return {name: _sheet(load(name), own, []) for name, own in zip(names, sources, strict=True)}
     chosen = None
     for name in (one.name for one in sheets if one.visible == SheetVisibleEnum.Visible):
-        found = book.get_sheet_by_name(name, load_merged_cells=False)
+        found = load(name)
         if found.start and min(found.height, found.width) > 1:
             chosen = found
             break
@@ -69,7 +59,7 @@ def _sheet(sheet: CalamineSheet | None, source: str, notes: list[str]) -> Table:
 
 
 def _check_size(path: Path) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far away can fill the memory."""
+    """Refuse a sheet too large to hold as a full rectangle, as one stray cell can make it."""
     with zipfile.ZipFile(path) as archive:
         require_size(path.name, sum(member.file_size for member in archive.infolist()), copies=1)
         for name in archive.namelist():
@@ -92,24 +82,16 @@ def _table(rows: Sequence[Sequence[object]], line: int, source: str, notes: list
         raise InputError(f"{source} has no header. Add a first row that holds the columns' names.")
     header = start[position]
     body = rows[header.line + 1 :]
-    cells = pa.table(
-        {
-            str(at): pa.array([_text(row[at]) for row in body], pa.string())
-            for at in range(len(header.cells))
-        }
-    )
+    columns = ([_text(row[at]) for row in body] for at in range(len(header.cells)))
+    cells = pa.table({str(at): pa.array(own, pa.string()) for at, own in enumerate(columns)})
     if header.line + line > 1:
         notes.append(f"Line {header.line + line} of {source} is taken as the header.")
     lines = np.arange(len(body), dtype=np.int64) + header.line + line + 1
     # True numbers say nothing about the decimal mark of those that were typed as text, and as
     # in a file with semicolons, either mark may separate thousands.
-    context = Context(frozenset, ";")
+    context = TableContext(frozenset, ";")
     return grid_table([*map(header_name, header.cells)], cells, lines, source, notes, context)
 
 
 def _text(cell: object) -> str:
-    text = level_text(cell)
-    # A further zero keeps the number 1.234 from looking like a thousand and more.
-    return (
-        text + "0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text
-    )
+    return unlike_thousands(level_text(cell)) if isinstance(cell, float) else level_text(cell)

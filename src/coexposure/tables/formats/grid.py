@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError
 from coexposure.tables.cells import parse_cells
 from coexposure.tables.columns import Column
-from coexposure.tables.formats.layout import is_number
 from coexposure.tables.limits import require_shape
-from coexposure.tables.notation import Context, matches
+from coexposure.tables.notation import TableContext, is_number, matches
 from coexposure.tables.table import Table
 
 # Cells of text, and each row's line in the file.
@@ -27,9 +26,9 @@ def grid_table(
     lines: NDArray[np.int64],
     source: str,
     notes: Sequence[str],
-    context: Context,
+    context: TableContext,
 ) -> Table:
-    """`header` has a name, perhaps empty, for each column of `cells`."""
+    """The table of these `cells`. `header` has a name, perhaps empty, for each column."""
     cells, lines = _without_empty_rows(cells, lines)
     require_shape(source, len(lines), len(header))
     _refuse_footnote(cells, lines, source)
@@ -70,7 +69,7 @@ def _without_empty_rows(cells: pa.Table, lines: NDArray[np.int64]) -> Grid:
 
 
 def _refuse_footnote(cells: pa.Table, lines: NDArray[np.int64], source: str) -> None:
-    """A spreadsheet pads a footnote to full width: words in a column that otherwise has none."""
+    """Refuse a footnote that is padded to full width: words in a column that otherwise has none."""
     if cells.num_columns < 2:
         return
     found = None
@@ -88,7 +87,7 @@ def _refuse_footnote(cells: pa.Table, lines: NDArray[np.int64], source: str) -> 
 
 
 def _refuse_summary(cells: pa.Table, lines: NDArray[np.int64], source: str) -> None:
-    """A row of totals or means would pass for a person if the column with its label is unused."""
+    """Refuse a row of totals or means, which would pass for a person if its label is unused."""
     if len(lines) < 3:
         return
     labels = cells.column(0)

@@ -41,7 +41,7 @@ def from_labelled(name: str, series: pd.Series, labels: Mapping[Any, str]) -> Co
 
 
 def without_codes(series: pd.Series, codes: Any, span: Any) -> pd.Series:
-    """Gaps in place of these codes, and of the values within a span, as SPSS declares them."""
+    """The series with gaps for the codes and the span of values that SPSS declares missing."""
     if codes is not None:
         series = series.mask(series.isin(np.atleast_1d(codes)))
     return series if span is None else series.mask(series.between(*span))

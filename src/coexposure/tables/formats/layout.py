@@ -5,19 +5,19 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
 from coexposure.errors import InputError
 from coexposure.tables.cells import GAPS
-from coexposure.tables.notation import NUMBER
+from coexposure.tables.notation import is_number
 
 # On a tie the earlier wins: commas are the likeliest to stand inside cells.
 _DELIMITERS = ("\t", ";", "|", ",")
 _NO_DELIMITER = "\x1f"
 RECORDS_TO_JUDGE = 200
-_NUMBERS = [re.compile(pattern) for pattern in NUMBER.values()]
 
 
 class Record(NamedTuple):
@@ -31,7 +31,7 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` has an entry, perhaps empty, for each cell of a row.
+    """How a delimited file is laid out. `names` has an entry, perhaps empty, for each cell.
 
     `row_names` says that the header has no cell above the first column, as R writes it.
     """
@@ -67,17 +67,13 @@ def records(data: bytes, delimiter: str) -> Iterator[Record]:
         raise csv.Error(reader.line_num - len(pending) + 1) from None
 
 
-def is_number(cell: str) -> bool:
-    return any(pattern.match(cell.strip()) for pattern in _NUMBERS)
-
-
 def find_layout(data: bytes, source: str) -> Layout:
     """The layout under which most of the first rows are as wide as the header."""
     for delimiters in (_DELIMITERS, (" ",)):
-        found = [fit for delimiter in delimiters if (fit := _try(data, delimiter))]
+        found = [fit for delimiter in delimiters if (fit := _layout_with(data, delimiter))]
         if found:
             return max(found, key=lambda fit: fit[0])[1]
-    start = _start(data, _NO_DELIMITER)
+    start = _first_records(data, _NO_DELIMITER)
     if not start:
         raise InputError(f"{source} is empty.")
     if all(is_number(cell) or cell in GAPS for cell in re.split(r"[,;|\s]", start[0].text)):
@@ -87,19 +83,17 @@ def find_layout(data: bytes, source: str) -> Layout:
     return Layout(_NO_DELIMITER, (header_name(start[0].cells[0]),), start[0])
 
 
-def _start(data: bytes, delimiter: str) -> list[Record]:
+def _first_records(data: bytes, delimiter: str) -> list[Record]:
     start: list[Record] = []
-    try:
+    with suppress(csv.Error):  # Judge by the rows before it. Reading the whole file reports it.
         for record in islice(records(data, delimiter), RECORDS_TO_JUDGE):
             start.append(record)
-    except csv.Error:  # Judge by the rows before it; reading the whole file reports the fault.
-        pass
     return start
 
 
-def _try(data: bytes, delimiter: str) -> tuple[int, Layout] | None:
+def _layout_with(data: bytes, delimiter: str) -> tuple[int, Layout] | None:
     """How many of the first rows suit this delimiter, and the layout that goes with it."""
-    start = [record for record in _start(data, delimiter) if len(record.cells) > 1]
+    start = [record for record in _first_records(data, delimiter) if len(record.cells) > 1]
     if not start or (delimiter == " " and len(start) < 2):
         return None
     widths = Counter(len(record.cells) for record in start)

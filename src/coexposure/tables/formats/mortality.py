@@ -13,12 +13,12 @@ from coexposure.tables.cells import parse_cells
 from coexposure.tables.columns import Column
 from coexposure.tables.formats.text import read_text
 from coexposure.tables.limits import require_shape
-from coexposure.tables.notation import Context, matches
+from coexposure.tables.notation import TableContext, matches
 from coexposure.tables.table import Table
 
 
-class _Layout(NamedTuple):
-    """Every line matches `line`. `places` holds each column's first and last place, from 1."""
+class _Release(NamedTuple):
+    """A release's pattern for each `line`, and each column's first and last place, from 1."""
 
     survey: str
     releases: str
@@ -42,15 +42,15 @@ def _layouts(
     start: str,
     end: str,
     own: dict[str, tuple[int, int]],
-) -> tuple[_Layout, _Layout]:
-    """The release of 2011 has CAUSEAVL in place 17, which moves all that follows by one."""
+) -> tuple[_Release, _Release]:
+    """A survey's two layouts. That of 2011 has CAUSEAVL in place 17, and the rest one later."""
     later, start = _CAUSES | own, f"^{start}[123][01. ]"
     moved = {name: (first + 1, last + 1) for name, (first, last) in later.items()}
     return (
-        _Layout(
+        _Release(
             survey, "2015 or 2019", f"{start}[0-9. ]{{3}}[01. ]{{2}}{end} *$", key | _STATUS | later
         ),
-        _Layout(
+        _Release(
             survey,
             "2011",
             f"{start}[01. ](?:0[01][0-9]|   )[01. ]{{2}}{end}[01. ]{{5}} *$",
@@ -83,7 +83,7 @@ def read_mortality(path: Path, encoding: str | None) -> Table:
             f"{numbers[odd] + 1} does not have that layout: {lines[odd].as_py().strip()[:60]!r}. "
             "The releases of 2011, 2015 and 2019 are read. Get a fresh copy of one of those."
         )
-    context = Context(frozenset, lines=numbers + 1)
+    context = TableContext(frozenset, lines=numbers + 1)
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         first, last = layout.places[names[position]]

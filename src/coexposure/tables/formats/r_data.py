@@ -67,9 +67,9 @@ def read_r(path: Path, wanted: Sequence[str | int], encoding: str | None) -> dic
         found = converter.convert(parsed)
     if converter.guessed and encoding:
         raise wrong_encoding(path.name, encoding)
-    notes = [guess_note(path.name)] * converter.guessed
+    notes = [guess_note(path.name)] if converter.guessed else []
     objects = found if isinstance(found, dict) else {path.stem: found}
-    advice = f" {_MICE}" * any(map(_is_mids, (objects, *objects.values())))
+    advice = f" {_MICE}" if any(map(_is_mids, (objects, *objects.values()))) else ""
     frames = {str(name): frame for name, one in objects.items() if (frame := _as_frame(one))}
     if not frames:
         raise InputError(f"{path.name} holds no data frame. In R, save one with saveRDS.{advice}")
@@ -104,7 +104,10 @@ def _is_mids(found: Any) -> bool:
 
 
 class _Converter(rdata.conversion.SimpleConverter):
-    """Keeps what the library would drop: the names of value labels, and repeated column names."""
+    """Keeps what the library would drop: the names of value labels, and repeated column names.
+
+    `_convert_next` is private to rdata. Should it go, plain data frames are still read.
+    """
 
     guessed = False  # Whether the encoding of some text had to be guessed.
 
@@ -144,13 +147,13 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
 
 
 def _integer64(doubles: Any, _: Mapping[str, Any]) -> pd.Series:
-    """bit64 keeps each integer in the bits of a double, and the least stands for NA."""
+    """The integers that bit64 keeps in the bits of doubles. The least stands for NA."""
     values = np.ascontiguousarray(np.ma.getdata(doubles), dtype=np.float64).view(np.int64)
     return pd.Series(pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min))
 
 
 def _moments(seconds: Any, attributes: Mapping[str, Any]) -> pd.Series:
-    """In UTC, with any zone in which R would show them."""
+    """R's date-times in UTC, with any zone in which R would show them."""
     moments = pd.to_datetime(_series(seconds), unit="s", errors="coerce")
     if (zone := str(next(iter(attributes.get("tzone", ())), ""))) in available_timezones():
         moments.attrs[ZONE] = zone

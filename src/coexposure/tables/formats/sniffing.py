@@ -3,14 +3,14 @@
 import re
 import zipfile
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from coexposure.errors import InputError
 from coexposure.tables.formats.delimited import read_delimited
-from coexposure.tables.formats.packing import packed_start, unpack
+from coexposure.tables.formats.packing import ZIP_START, first_bytes, is_packed, unpack
 from coexposure.tables.table import Table
 
 
@@ -30,28 +30,28 @@ class Format(NamedTuple):
 
 
 _EXCEL = Format(
-    "an Excel", rb"\xd0\xcf\x11\xe0", (".xlsx", ".xlsm"), "excel.read_excel", True, False
+    "an Excel", rb"\xd0\xcf\x11\xe0", (".xlsx", ".xlsm"), "excel:read_excel", True, False
 )
 _FORMATS = (
     _EXCEL,
-    Format("a SAS", rb"\0{12}\xc2\xea\x81\x60", (".sas7bdat",), "stat_packages.read_sas"),
-    Format("a SAS transport", rb"HEADER RECORD\*{7}", (".xpt",), "stat_packages.read_transport"),
-    Format("a Stata", rb"<stata_dta>|[h-s][\x01\x02]\x01", (".dta",), "stat_packages.read_stata"),
-    Format("an SPSS", rb"\$FL[23]", (".sav", ".zsav"), "stat_packages.read_spss"),
+    Format("a SAS", rb"\0{12}\xc2\xea\x81\x60", (".sas7bdat",), "stat_packages:read_sas"),
+    Format("a SAS transport", rb"HEADER RECORD\*{7}", (".xpt",), "stat_packages:read_transport"),
+    Format("a Stata", rb"<stata_dta>|[h-s][\x01\x02]\x01", (".dta",), "stat_packages:read_stata"),
+    Format("an SPSS", rb"\$FL[23]", (".sav", ".zsav"), "stat_packages:read_spss"),
     Format(
         "an R",
         rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n[0-9]{6}\r?\n[0-9]{6}\r?\n",
         (".rds", ".rdata", ".rda"),
-        "r_data.read_r",
+        "r_data:read_r",
         True,
     ),
-    Format("a Parquet", rb"PAR1\x15", (".parquet",), "parquet.read_parquet", has_encoding=False),
+    Format("a Parquet", rb"PAR1\x15", (".parquet",), "parquet:read_parquet", has_encoding=False),
     Format(
         "a linked mortality",
         rb"(?:\xef\xbb\xbf)?(?:[0-9 ]{6} {8}|[0-9]{7}[0-9A-Z ]{7})[123]"
         rb"(?:[01. ][0-9. ]{18}|(?<= [23])[. ]*\r?\n)",
         (),
-        "mortality.read_mortality",
+        "mortality:read_mortality",
     ),
 )
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -62,7 +62,7 @@ def find_format(path: Path) -> Format | None:
     """The file's format, whether it is compressed or not. None stands for delimited text."""
     if _is_workbook(path):
         return _EXCEL
-    start = packed_start(path) or _start(path)
+    start = first_bytes(path)
     for known in _FORMATS:
         if re.match(known.start, start):
             return known
@@ -90,22 +90,21 @@ def read_file(
     """The file's table, or each of the `sheets` by name."""
     if known is None:
         return {"": read_delimited(path, encoding)}
-    options: dict[str, object] = {"wanted": sheets} if known.has_parts else {}
-    options |= {"encoding": encoding} if known.has_encoding else {}
-    if _is_workbook(path) or packed_start(path) is None:
-        return _read(path, known, options)
-    with TemporaryDirectory() as folder:
-        plain = Path(folder, path.name)
-        plain.write_bytes(unpack(path))
-        return _read(plain, known, options)
+    if is_packed(path) and not _is_workbook(path):
+        with TemporaryDirectory() as folder:
+            plain = Path(folder, path.name)
+            plain.write_bytes(unpack(path))
+            return _read(plain, known, sheets, encoding)
+    return _read(path, known, sheets, encoding)
 
 
-def _read(path: Path, known: Format, options: dict[str, object]) -> dict[str, Table]:
-    module, function = known.reader.split(".")
-    reader = getattr(import_module(f"{__package__}.{module}"), function)
+def _read(
+    path: Path, known: Format, sheets: Sequence[str | int], encoding: str | None
+) -> dict[str, Table]:
+    reader = resolve_name(f"{__package__}.{known.reader}")
+    options = {"encoding": encoding} if known.has_encoding else {}
     try:
-        found = reader(path, **options)
-        return found if known.has_parts else {"": found}
+        return reader(path, sheets, **options) if known.has_parts else {"": reader(path, **options)}
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     # The libraries fail on damage in many ways, and a panic in Rust is not even an Exception.
@@ -117,14 +116,10 @@ def _read(path: Path, known: Format, options: dict[str, object]) -> dict[str, Ta
         ) from why
 
 
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(64)
-
-
 def _is_workbook(path: Path) -> bool:
-    if not _start(path).startswith(b"PK\x03\x04"):
-        return False
+    with path.open("rb") as file:
+        if file.read(4) != ZIP_START:
+            return False
     try:
         with zipfile.ZipFile(path) as archive:
             return not _WORKBOOK_PARTS.isdisjoint(archive.namelist())

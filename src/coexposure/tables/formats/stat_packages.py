@@ -141,9 +141,9 @@ def _convert_dates(frame: pd.DataFrame, formats: dict[str, Any], calendar: _Cale
 
 
 def _transport_rows(path: Path, header: Any) -> int:
-    """The format states no number of rows, so a cut shows only in what follows the last whole one.
+    """The rows of a transport file, but for any so narrow that they may be padding.
 
-    The count leaves out rows so narrow that they may be padding.
+    The format states no number of rows, so a cut shows only in what follows the last whole one.
     """
     size, width = path.stat().st_size, sum(header.variable_storage_width.values())
     with path.open("rb") as file:

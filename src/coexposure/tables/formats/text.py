@@ -18,7 +18,7 @@ _END_OF_FILE = "\x1a"  # Old DOS programs end a file with Ctrl-Z.
 
 
 def checked_encoding(encoding: str | None) -> str | None:
-    """Python's own name for it."""
+    """Python's own name for the encoding that the user has given."""
     if encoding is None:
         return None
     try:

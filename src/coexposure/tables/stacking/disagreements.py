@@ -16,6 +16,7 @@ from coexposure.tables.columns import (
     fold,
     take,
 )
+from coexposure.tables.notation import Mask
 from coexposure.words import listed
 
 # Up to this many whole numbers may be codes, and up to this many texts are no identifiers.
@@ -40,25 +41,28 @@ def disagreements(
     sizes: Mapping[str, int],
     among: str = "the stacked files",
 ) -> list[Disagreement]:
-    """`parts` is the column in the files that have a value of it, and `sizes` every file's rows."""
+    """Signs that the files differ in a column, which is `whole` when they are put together.
+
+    `parts` is the column in the files that have a value of it, and `sizes` every file's rows.
+    """
     if len(parts) < 2 or name.upper() in _FOLLOW_UP:
         return []
-    found = [*_types(name, parts), *_labels(name, parts)]
+    found = [*_mixed_types(name, parts), *_disputed_labels(name, parts)]
     if isinstance(whole, Numbers) and not _are_codes(whole, _MOST_CODES):
-        found += _scale(name, parts, among)
+        found += _scale_jump(name, parts, among)
         if not found and _are_codes(whole, _MOST_CLASSES):
-            found += _levels(name, as_categories(whole), sizes, among, only_skipped=True)
+            found += _absent_levels(name, as_categories(whole), sizes, among, only_skipped=True)
     elif not (isinstance(whole, Categories) and whole.fault):
-        found += _levels(name, as_categories(whole), sizes, among)
+        found += _absent_levels(name, as_categories(whole), sizes, among)
         if not found and isinstance(whole, Numbers):
-            found += _reversed(name, as_categories(whole), sizes)
+            found += _reversed_codes(name, as_categories(whole), sizes)
     return [Disagreement(text, of_values=True) for text in found]
 
 
 def disagreements_within(
-    name: str, column: Column, origins: Mapping[str, NDArray[np.bool_]], among: str
+    name: str, column: Column, origins: Mapping[str, Mask], among: str
 ) -> list[Disagreement]:
-    """For a column that is merged in another way. `origins` marks the rows from each source."""
+    """The disagreements in a merged column. `origins` marks the rows from each source."""
     rows = {source: np.flatnonzero(own & ~column.gaps) for source, own in origins.items()}
     parts = {source: take(column, own) for source, own in rows.items() if len(own)}
     whole = take(column, np.concatenate(list(rows.values())))
@@ -70,7 +74,7 @@ def _are_codes(column: Numbers, most: int) -> bool:
     return not np.any(values != np.rint(values)) and len(pd.unique(values)) <= most
 
 
-def _types(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
+def _mixed_types(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
     numeric = [source for source, part in parts.items() if isinstance(part, Numbers)]
     # A column with a fault is meant as numbers too, and gets its own error.
     text = [s for s, part in parts.items() if isinstance(part, Categories) and not part.fault]
@@ -81,7 +85,7 @@ def _types(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
         )
 
 
-def _labels(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
+def _disputed_labels(name: str, parts: Mapping[str, Column]) -> Iterator[str]:
     first: dict[str, tuple[str, str]] = {}
     for source, part in parts.items():
         for code, label in part.labels if isinstance(part, Categories) else ():
@@ -100,10 +104,13 @@ def _counts(column: Categories, sizes: Mapping[str, int]) -> NDArray[np.intp]:
     return np.array([np.bincount(own, minlength=len(column.levels) + 1)[1:] for own in by_file])
 
 
-def _levels(
+def _absent_levels(
     name: str, column: Categories, sizes: Mapping[str, int], among: str, only_skipped: bool = False
 ) -> Iterator[str]:
-    """With `only_skipped`, a file must have common numbers on both sides of one that it lacks."""
+    """A warning if a file lacks a level that is common in the others.
+
+    With `only_skipped`, the file must have common numbers on both sides of the one that it lacks.
+    """
     if len(column.levels) >= _MOST_LEVELS:
         return
     counts = _counts(column, sizes)
@@ -132,8 +139,8 @@ def _levels(
         )
 
 
-def _reversed(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterator[str]:
-    """The same codes may run the other way, as 1 and 2 do for yes and no."""
+def _reversed_codes(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterator[str]:
+    """A warning if the same codes seem to run the other way, as 1 and 2 may for yes and no."""
     counts = _counts(column, sizes)
     counts = counts[:, counts.sum(axis=0) > counts.sum() / 50]  # Refusals keep their place.
     shares = {
@@ -150,8 +157,8 @@ def _reversed(name: str, column: Categories, sizes: Mapping[str, int]) -> Iterat
             return
 
 
-def _scale(name: str, parts: Mapping[str, Column], among: str) -> Iterator[str]:
-    """The widest step between the files' median sizes, unless a trend or chance explains it."""
+def _scale_jump(name: str, parts: Mapping[str, Column], among: str) -> Iterator[str]:
+    """A warning of the widest step between the files' median sizes, beyond trend and chance."""
     spreads = []
     for source, part in parts.items():
         assert isinstance(part, Numbers)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import combinations, takewhile
+from itertools import combinations
+from os.path import commonprefix
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,8 +52,8 @@ def kinds_of(
 
 def stack_name(members: Sequence[str], sources: Sequence[str]) -> str:
     """What messages call one kind: a pattern such as DEMO_*.xpt, if it fits no other source."""
-    start = _shared_start(members)
-    end = _shared_start([one[len(start) :][::-1] for one in members])[::-1]
+    start = commonprefix(members)  # noqa: RUF071  (Letters are meant, and not folders.)
+    end = commonprefix([one[len(start) :][::-1] for one in members])[::-1]  # noqa: RUF071
     if start and sum(s.startswith(start) and s.endswith(end) for s in sources) == len(members):
         return f"{start}*{end}"
     return f"the stack from {members[0]} to {members[-1]}"
@@ -61,7 +62,7 @@ def stack_name(members: Sequence[str], sources: Sequence[str]) -> str:
 def advice_to_stack(
     tables: Sequence[Table], sources: Sequence[str], *, first_only: bool = False
 ) -> str:
-    """For tables that are not stacked. It is empty unless some have much the same columns."""
+    """The advice to stack tables that have much the same columns, or else an empty text."""
     columns = _columns(tables, ())
     for position, own in enumerate(columns[: 1 if first_only else None]):
         alike = [
@@ -80,7 +81,7 @@ def advice_to_stack(
 def repeated_key_warnings(
     tables: Sequence[Table], sources: Sequence[str], keys: Sequence[str]
 ) -> list[str]:
-    """Without `keys`, a column that is named as an identifier stands for them."""
+    """A warning if a key, or else a column named as an identifier, recurs in stacked files."""
     with suppress(InputError):  # The join reports a key that it cannot use.
         named = keys or [name for name in tables[0].names if _IDENTIFIER.fullmatch(name)][:1]
         held = _holders(key_codes(tables, sources, named)) if named else sparse.csr_array((1, 1))
@@ -96,18 +97,13 @@ def repeated_key_warnings(
     return []
 
 
-def _shared_start(texts: Sequence[str]) -> str:
-    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
-    return "".join(letters[0] for letters in shared)
-
-
 def _columns(tables: Sequence[Table], keys: Sequence[str]) -> list[set[str]]:
     unwanted = {"", *(key.casefold() for key in keys)}
     return [{name.casefold() for name in table.names} - unwanted for table in tables]
 
 
 def _holders(codes: Sequence[NDArray[np.intp]]) -> sparse.csr_array:
-    """(keys, tables), with 1 where a table has a key."""
+    """A matrix (keys, tables) with 1 where a table has a key."""
     keys = np.concatenate(codes)
     owners = np.repeat(np.arange(len(codes)), [len(own) for own in codes])[keys >= 0]
     shape = keys.max(initial=0) + 1, len(codes)

@@ -88,7 +88,7 @@ def successors_of(name: str) -> Successors | None:
 
 
 def renamed_isomer(name: str, names: Collection[str]) -> str:
-    """Why `name` may be only one isomer: its file has the other, without its partner. Or empty."""
+    """The reason to doubt a total whose file has one of its isomers alone, or an empty text."""
     known, held = successors_of(name), {other.upper() for other in names}
     if known is None or (name.upper(),) not in known.forms:
         return ""

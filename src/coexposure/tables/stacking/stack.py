@@ -19,17 +19,17 @@ from coexposure.tables.columns import (
     merge_spellings,
     recode,
 )
-from coexposure.tables.notation import COMMA, POINT, Context
+from coexposure.tables.notation import COMMA, POINT, TableContext, unlike_thousands
 from coexposure.tables.stacking.disagreements import disagreements
 from coexposure.tables.stacking.nhanes_names import renamed_isomer, successors_of
-from coexposure.tables.table import Part, Table
+from coexposure.tables.table import Part, Table, from_source
 from coexposure.words import counted, listed
 
 
 def stack_tables(tables: Sequence[Table], sources: Sequence[str], origin: str) -> Table:
-    """`sources` names each table, in messages and in a last column, which is called `origin`."""
-    spelt = _names_by_table(tables)
-    names, sizes = tuple(spelt), [table.rows for table in tables]
+    """Stack the tables. `sources` names each, in messages and in a last column called `origin`."""
+    own_names = _names_by_table(tables)
+    names, sizes = tuple(own_names), [table.rows for table in tables]
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         if position == len(names):
@@ -37,7 +37,7 @@ def stack_tables(tables: Sequence[Table], sources: Sequence[str], origin: str) -
         name = names[position]
         parts = {
             sources[k]: _parsed(tables[k], sources[k], own, gap_codes)
-            for k, own in spelt[name].items()
+            for k, own in own_names[name].items()
         }
         filled = {source: part for source, part in parts.items() if not part.gaps.all()}
         if any(isinstance(part, Numbers) for part in filled.values()):
@@ -45,17 +45,17 @@ def stack_tables(tables: Sequence[Table], sources: Sequence[str], origin: str) -
         column = _concatenated(name, [filled.get(source) for source in sources], sizes)
         found = [one for part in parts.values() for one in part.disagreements]
         found += disagreements(name, filled, column, dict(zip(sources, sizes, strict=True)))
-        for k in spelt[name]:
+        for k in own_names[name]:
             if reason := renamed_isomer(name, tables[k].names):
                 text = f"In {sources[k]}, {name} may be one isomer under another name. {reason}"
                 found.append(Disagreement(f"{text} Derive that sum (--derive).", of_values=True))
         if filled and len(filled) < len(tables):
-            found.append(_lacking(name, spelt, tables, sources, list(filled)))
+            found.append(_lacking(name, own_names, tables, sources, list(filled)))
         notes = (*(note for part in parts.values() for note in part.notes), *column.notes)
         return replace(column, notes=tuple(dict.fromkeys(notes)), disagreements=tuple(found))
 
     def originals(position: int, gap_codes: Sequence[str]) -> list[Column | pd.Series]:
-        own = spelt[names[position]]
+        own = own_names[names[position]]
         by_table = [
             _cells(table, own[k], gap_codes) if k in own else [] for k, table in enumerate(tables)
         ]
@@ -94,12 +94,12 @@ def _names_by_table(tables: Sequence[Table]) -> dict[str, dict[int, str]]:
         folded = pd.Index([name.casefold() for name in set(table.names)])
         exact |= set(folded[folded.duplicated()])
     first: dict[str, str] = {}
-    spelt: dict[str, dict[int, str]] = {}
+    own_names: dict[str, dict[int, str]] = {}
     for k, table in enumerate(tables):
         for name in table.names:
             key = name if name.casefold() in exact else name.casefold()
-            spelt.setdefault(first.setdefault(key, name), {})[k] = name
-    return spelt
+            own_names.setdefault(first.setdefault(key, name), {})[k] = name
+    return own_names
 
 
 def _parsed(table: Table, source: str, name: str, gap_codes: Sequence[str]) -> Column:
@@ -107,9 +107,7 @@ def _parsed(table: Table, source: str, name: str, gap_codes: Sequence[str]) -> C
         column = replace(table, gap_codes={name: tuple(gap_codes)}).column(name)
     except InputError as error:
         raise type(error)(f"{source}: {error}") from None
-    if isinstance(column, Categories) and column.fault:
-        return replace(column, fault=f"{source}: {column.fault}")
-    return column
+    return from_source(column, source)
 
 
 def _cells(table: Table, name: str, gap_codes: Sequence[str]) -> list[pd.Series]:
@@ -120,27 +118,22 @@ def _cells(table: Table, name: str, gap_codes: Sequence[str]) -> list[pd.Series]
             found.append(table.column_at(position, gap_codes))
         except InputError:
             found += table.originals(position, gap_codes)
-    return [
-        pd.Series(one.values)
-        if isinstance(one, Numbers)
-        else pd.Series([*one.levels, None]).take(one.codes)
-        if isinstance(one, Categories)
-        else one
-        for one in found
-    ]
+    return [_series(one) for one in found]
+
+
+def _series(column: Column | pd.Series) -> pd.Series:
+    if isinstance(column, Categories):
+        return pd.Series([*column.levels, None]).take(column.codes)
+    return pd.Series(column.values) if isinstance(column, Numbers) else column
 
 
 def _concatenated(name: str, parts: Sequence[Column | None], sizes: Sequence[int]) -> Column:
-    """A part of None has only gaps."""
+    """The files' columns end to end. A part that is None has only gaps."""
     texts = [part for part in parts if isinstance(part, Categories)]
     if not texts:
         numbers = [part if isinstance(part, Numbers) else None for part in parts]
-        values = np.concatenate(
-            [
-                one.values if one else np.full(n, np.nan)
-                for one, n in zip(numbers, sizes, strict=True)
-            ]
-        )
+        sized = zip(numbers, sizes, strict=True)
+        values = np.concatenate([one.values if one else np.full(n, np.nan) for one, n in sized])
         written = all(one.spelled for one in numbers if one)
         return Numbers(values, spelled=partial(_spelled, numbers, sizes) if written else None)
     labels = _shared_labels(texts)
@@ -174,23 +167,26 @@ def _shared_labels(parts: Sequence[Categories]) -> dict[str, str]:
     return {code: level for code, level in labels.items() if code not in disputed}
 
 
-def _as_text(part: Column, labels: dict[str, str], among: Context | None) -> Categories:
-    """Bare codes get the other files' labels. `among` is that of text that is meant as numbers."""
+def _as_text(part: Column, labels: dict[str, str], among: TableContext | None) -> Categories:
+    """One file's column as categories, in which bare codes get the other files' labels.
+
+    `among` is the context of another file's text, if that is meant as numbers.
+    """
     if isinstance(part, Categories):
         return part
     column = as_categories(part)
     if among is None:
         return replace(column, levels=tuple(labels.get(level, level) for level in column.levels))
-    # The cells may be parsed again, beside <0,05. A further zero keeps 1.234 from being thousands.
+    # The cells may be parsed again, beside <0,05.
     mark = COMMA if among.marks() == {COMMA} else POINT
-    padded = (v + "0" * (v[-4:-3] == POINT and "e" not in v) for v in column.levels)
+    padded = map(unlike_thousands, column.levels)
     return replace(column, levels=tuple(level.replace(POINT, mark) for level in padded))
 
 
 def _end_to_end(
     parts: Sequence[Categories | None], sizes: Sequence[int]
 ) -> tuple[np.ndarray, list[str]]:
-    """Codes into the parts' different spellings."""
+    """The parts' rows end to end, as codes, and the different spellings that those stand for."""
     places: dict[str, int] = {}
     codes = [
         recode(part.codes, [places.setdefault(level, len(places)) for level in part.levels])
@@ -209,7 +205,7 @@ def _spelled(parts: Sequence[Numbers | None], sizes: Sequence[int]) -> Categorie
 
 def _lacking(
     name: str,
-    spelt: dict[str, dict[int, str]],
+    own_names: dict[str, dict[int, str]],
     tables: Sequence[Table],
     sources: Sequence[str],
     having: Sequence[str],
@@ -220,10 +216,12 @@ def _lacking(
         f"{name} is absent or empty in {listed((sources[k] for k in lacking), most=len(lacking))}, "
         f"so it is a gap in {'their' if len(lacking) > 1 else 'its'} {rows}."
     )
-    instead = [other for other, own in spelt.items() if other != name and own.keys() <= {*lacking}]
+    instead = [
+        other for other, own in own_names.items() if other != name and own.keys() <= {*lacking}
+    ]
     unknown = [other for other in instead if successors_of(other) is None]
     if known := successors_of(name):
-        text += f" {known.advice(spelt)}"
+        text += f" {known.advice(own_names)}"
     elif near := get_close_matches(name, unknown, n=1, cutoff=0.75):
         text += (
             f" If {near[0]} is its name there, and the codebooks give it the same units and codes, "
