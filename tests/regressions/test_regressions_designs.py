@@ -211,9 +211,9 @@ def test_the_pooled_joint_test_reduces_to_walds_and_to_rubins():
     estimate, covariance = np.array([0.3, -0.2]), np.array([[0.02, 0.005], [0.005, 0.01]])
     expected = stats.f.sf(estimate @ np.linalg.solve(covariance, estimate) / 2, 2, 80)
     equal = np.tile(estimate, (5, 1))
-    assert wald_test(equal, [covariance] * 5, 80, from_design=False) == pytest.approx(expected)
+    assert wald_test(equal, [covariance] * 5, 80, 80) == pytest.approx(expected)
     # For one coefficient and few imputations, D1 is the square of Rubin's t.
     slopes = np.array([[0.2], [0.3], [0.5]])
     total = 0.02 + 4 / 3 * slopes.var(ddof=1)
     expected = 2 * stats.t.sf(slopes.mean() / np.sqrt(total), 2 / (1 - 0.02 / total) ** 2)
-    assert wald_test(slopes, [covariance[:1, :1]] * 3, 1e9, False) == pytest.approx(expected)
+    assert wald_test(slopes, [covariance[:1, :1]] * 3, 1e9, 1e9) == pytest.approx(expected)

@@ -52,6 +52,8 @@ _SIMULATED_ROWS, _SIMULATED_SPREAD = 5, 0.5
 
 
 class ConditionalPoissonLikelihood(LinkedLikelihood):
+    estimation = "quasi-likelihood"
+
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """The extended quasi-likelihood (Nelder and Pregibon 1987), which compares across φ.
 

@@ -36,6 +36,8 @@ _FEW_VALUES = 10
 
 
 class NormalLikelihood(Likelihood):
+    estimation = "least squares"
+
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         sigma = parameters["sigma"]
         return -0.5 * ((y - eta) / sigma) ** 2 - np.log(sigma) - 0.5 * math.log(2 * math.pi)

@@ -1,13 +1,13 @@
 """The columns that the ordinary regressions add to the covariates.
 
-Each is a function of a solver's rows, so that a large study never holds them all at once.
+Each is a function of a model matrix's rows, so that a large study never holds them all at once.
 """
 
 import numpy as np
 
 from coexposure.model.basis import Spline
 from coexposure.model.natural_splines import natural_spline
-from coexposure.regressions.solver import Column
+from coexposure.regressions.matrix import Column
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import Array, quantiles
 
@@ -16,14 +16,14 @@ _SPLINE_DF = 3
 
 def line(exposure: int) -> Column:
     """The exposure, centred."""
-    return lambda solver, rows: solver.sample.x[rows, exposure] - solver.means[exposure]
+    return lambda matrix, rows: matrix.sample.x[rows, exposure] - matrix.means[exposure]
 
 
 def terms(sample: Sample, exposure: int) -> list[Column]:
-    """Its line, or the indicator of each of its levels but the reference."""
+    """The exposure's line, or the indicator of each of its levels but the reference."""
 
     def indicator(code: int) -> Column:
-        return lambda solver, rows: 1.0 * (solver.sample.x[rows, exposure] == code)
+        return lambda matrix, rows: 1.0 * (matrix.sample.x[rows, exposure] == code)
 
     return [*map(indicator, sample.exposures[exposure].compared)] or [line(exposure)]
 
@@ -31,11 +31,12 @@ def terms(sample: Sample, exposure: int) -> list[Column]:
 def covariate(sample: Sample, column: int) -> Column:
     """A column of the covariates, centred."""
     mean = sample.c[:, column].mean()
-    return lambda solver, rows: solver.sample.c[rows, column] - mean
+    return lambda matrix, rows: matrix.sample.c[rows, column] - mean
 
 
 def product(first: Column, second: Column) -> Column:
-    return lambda solver, rows: first(solver, rows) * second(solver, rows)
+    """The product of two columns."""
+    return lambda matrix, rows: first(matrix, rows) * second(matrix, rows)
 
 
 def bends(sample: Sample, exposure: int) -> list[Column]:
@@ -45,20 +46,21 @@ def bends(sample: Sample, exposure: int) -> list[Column]:
     knots = natural_spline(sample.x[sample.repeats, exposure], _SPLINE_DF).knots
 
     def column(spline: Spline) -> Column:
-        return lambda solver, rows: spline(solver.sample.x[rows, exposure])
+        return lambda matrix, rows: spline(matrix.sample.x[rows, exposure])
 
     return [column(Spline(knots, values[:, None])) for values in np.eye(len(knots))[1:-1]]
 
 
 def quartile_score(sample: Sample, exposure: int) -> Column:
-    """From 0 to 3. Quartiles that tie with each other or an end are one cut, and there is one.
+    """The exposure's quartile, from 0 to 3.
 
-    Ordered categories are their own scores.
+    Quartiles that tie with each other or an end are one cut, and there is always one. Ordered
+    categories are their own scores.
     """
     if sample.exposures[exposure].levels:
         return line(exposure)
     cuts = _quartile_cuts(sample, exposure)
-    return lambda solver, rows: np.searchsorted(cuts, solver.sample.x[rows, exposure]).astype(float)
+    return lambda matrix, rows: np.searchsorted(cuts, matrix.sample.x[rows, exposure]).astype(float)
 
 
 def quartile_steps(sample: Sample, exposure: int, low: float, high: float) -> float:

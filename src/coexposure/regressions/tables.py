@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import InputError
 from coexposure.model.checks import positive_number
 from coexposure.regressions.models import Regressions
+from coexposure.regressions.pooling import has_likelihood
 from coexposure.regressions.solver import FEWEST_DF
+from coexposure.regressions.variance import variance_of
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.describe.named_tables import NamedTables
@@ -26,7 +27,7 @@ def regressions(sample: Sample, level: float = 0.95) -> NamedTables:
     """
     with one_blas_thread():
         models = regression_models(sample, level)
-        method = _method(sample, models.sample)
+        method = _method(sample, models)
         return NamedTables(
             method=pd.DataFrame(method, columns=["aspect", "method"]), **models.tables()
         )
@@ -37,10 +38,8 @@ def regression_models(sample: Sample, level: float) -> Regressions:
     level = positive_number("level", level, below=1)
     used = _complete_rows(sample)
     (rows, count), width = used.x.shape, used.c.shape[1] + 1
-    design = design_of(used)
-    plain = (
-        used.family.noise.has_sigma and design is None and used is sample and not used.imputations
-    )
+    variance = variance_of(used)
+    plain = used.family.noise.has_sigma and has_likelihood(used, variance) and used is sample
     cells = 4 * rows * width + (width + 100) * count**2
     if not plain:
         cells += rows * (width + 3 * count) * (4 + 3 * used.stack.count)
@@ -49,40 +48,35 @@ def regression_models(sample: Sample, level: float) -> Regressions:
         f"Fitting the regressions of {count:,} exposures on {rows:,} rows",
         "Use fewer exposures, covariates or rows.",
     )
-    return Regressions(used, design, level, plain)
-
-
-def design_of(sample: Sample) -> SurveyDesign | None:
-    """The survey's design, or one whose units are the clusters."""
-    survey = sample.weighting if isinstance(sample.weighting, SurveyDesign) else None
-    return sample.random_effects.as_survey() or survey
+    return Regressions(used, variance, level, plain)
 
 
 def _complete_rows(sample: Sample) -> Sample:
-    """Without the rows that have a gap. A survey's design stays whole."""
+    """The sample without the rows that have a gap. A survey's design stays whole."""
     keep = rows_without_gaps(sample)
     if keep.all():
         return sample
     too_few = keep.sum() < sample.c.shape[1] + 2 + FEWEST_DF
     used = None if too_few else informative(take(sample, np.flatnonzero(keep)))
     if used is None or not np.ptp(used.x, axis=0).all():
-        fault = "too few" if too_few else "the outcome or an exposure is constant in them"
+        fault = "that is too few" if too_few else "the outcome or an exposure is constant in them"
         raise InputError(
             f"The ordinary regressions use complete rows. There are {keep.sum():,}, and "
-            f"{'that is ' * too_few}{fault}. Leave out the columns with the most gaps, or give "
-            "your own imputations with imputation_column (--imputation-column)."
+            f"{fault}. Leave out the columns with the most gaps, or give your own "
+            "imputations with imputation_column (--imputation-column)."
         )
     return used
 
 
-def _method(sample: Sample, used: Sample) -> Iterator[tuple[str, str]]:
+def _method(sample: Sample, regressions: Regressions) -> Iterator[tuple[str, str]]:
+    """Each aspect of the regressions, and how it was treated."""
+    used = regressions.sample
     yield "model", sample.family.words.regression(sample.outcome)
     if used is sample:
         yield "rows", f"{used.size:,}"
     else:
         yield "rows", f"the {len(used.y):,} complete rows of {len(sample.y):,}; no gap is imputed"
-    if sample.y.ndim > 1:
-        yield "correlations", "with each row's events less those expected without any predictor"
+    yield from regressions.models.solvers[0].methods
     yield from used.random_effects.regression_methods()
     yield from used.weighting.regression_methods()
     if any(exposure.levels for exposure in sample.exposures):

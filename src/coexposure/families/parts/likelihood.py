@@ -53,6 +53,7 @@ class Likelihood(FamilyPart):
     """The likelihood of independent rows."""
 
     has_independent_rows = True
+    estimation = "maximum likelihood"  # how its ordinary regressions are solved
     assumption: Assumption | None = None  # which `drift` tests
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
@@ -198,6 +199,7 @@ class LinkedLikelihood(Likelihood):
     """
 
     has_independent_rows = False
+    estimation = "conditional likelihood"
 
     def marginal_log_density(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters

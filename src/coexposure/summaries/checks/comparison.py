@@ -15,14 +15,13 @@ import numpy as np
 import pandas as pd
 
 from coexposure.designs.incomplete import IncompleteData
-from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import InputError
 from coexposure.estimands.expansion import random_intercepts
 from coexposure.estimands.predictor import Predictor
 from coexposure.estimands.scales import RISK_SCALES, meaning
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION, Regressions
-from coexposure.regressions.tables import design_of, regression_models
+from coexposure.regressions.tables import regression_models
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
@@ -127,20 +126,14 @@ def _nearer_to_the_fit(posterior: Posterior, rows: Sample) -> Iterator[tuple[str
 def _given_intercepts(posterior: Posterior, rows: Sample) -> Sample:
     """With the fit's random intercepts as an offset."""
     intercepts = random_intercepts(replace(Predictor.of(posterior), sample=rows))
-    if rows.family.noise.has_sigma:  # Least squares takes no offset.
-        return replace(rows, y=rows.y - intercepts)
     return replace(rows, offset=intercepts if rows.offset is None else rows.offset + intercepts)
 
 
 def _weighted_for_noise(models: Regressions) -> Regressions:
     """The same regressions by weighted least squares, with the fit's precisions."""
-    sample, count = models.sample, len(models.sample.y)
-    assert sample.precisions is not None
-    design = design_of(sample) or SurveyDesign(
-        None, None, None, np.ones(count), np.arange(count), np.zeros(count, dtype=np.int64)
-    )
-    design = replace(design, weights=design.weights * sample.precisions)
-    return Regressions(sample, design, models.level, plain=False)
+    assert models.sample.precisions is not None
+    variance = models.variance.reweighted(models.sample.precisions)
+    return Regressions(models.sample, variance, models.level, plain=False)
 
 
 def _scales(sample: Sample, shown: str) -> tuple[str, str]:

@@ -16,8 +16,8 @@ from coexposure.estimands.expansion import random_intercepts
 from coexposure.estimands.predictor import Predictor
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions import columns
-from coexposure.regressions.solver import Solver
-from coexposure.regressions.tables import design_of
+from coexposure.regressions.pooling import solver_of
+from coexposure.regressions.variance import variance_of
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.sample import Sample
@@ -61,16 +61,14 @@ def drift_tests(sample: Sample, f: np.ndarray) -> pd.DataFrame | None:
         if not column.bend:
             tested.append(columns.covariate(sample, k))
             labels.append(": ".join(filter(None, [names[column.covariate], column.category])))
-    solver = Solver(sample, design := design_of(sample), [])
+    solver = solver_of(sample, variance_of(sample), [])
     fit = solver.solve([*lines, lambda _, rows: f[rows]])
     if np.isnan(fit.log_likelihood):
         return None
-    by_row, information, inflation = solver.drifts(fit.model, tested)
-    scores = by_row.sum(axis=0)
-    robust = 1 / sample.people @ by_row**2 if design is None else design.variances(by_row)
-    variances = np.maximum(robust, inflation * information)
+    values = np.column_stack([column(solver.matrix, slice(None)) for column in tested])
+    scores, information, variances = solver.drifts(fit.model, values)
     p_values = 2 * stdtr(fit.df, -np.abs(scores) / np.sqrt(variances))
-    widths = [_width(column(solver, slice(None))[sample.repeats]) for column in tested]
+    widths = [_width(column[sample.repeats]) for column in values.T]
     changes = scores / information * widths
     table = pd.DataFrame(
         {
