@@ -7,7 +7,8 @@ import statsmodels.api as sm
 from scipy import stats
 
 import coexposure as cx
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.incomplete import IncompleteData, Unobserved
+from coexposure.designs.stack import StackedImputations
 from coexposure.designs.survey import SurveyDesign
 from coexposure.regressions.pooling import wald_test
 from coexposure.regressions.tables import regressions
@@ -128,7 +129,7 @@ def test_clusters_get_a_robust_variance_and_hotellings_test(data):
 def test_a_joint_test_beyond_the_designs_degrees_of_freedom_is_blank(data):
     units = np.arange(ROWS) % 8
     survey = SurveyDesign("w", "s", "u", np.ones(ROWS), units, np.arange(8) // 2)
-    sample = replace(cx.Study(data, outcome="y", **ROLES)._sample, survey=survey)
+    sample = replace(cx.Study(data, outcome="y", **ROLES)._sample, weighting=survey)
     models = regressions(sample)["models"]
     assert models.p_value.isna().tolist() == [True, False, True]
     assert "4 degrees of freedom cannot test 9" in models.note[2]
@@ -169,7 +170,9 @@ def test_imputations_are_pooled_by_rubins_rules(data):
     rng = np.random.default_rng(0)
     frames = [data.assign(a=data.a + rng.normal(size=ROWS) * (data.id < 20)) for _ in range(4)]
     first, *rest = (cx.Study(frame, outcome="y", **ROLES)._sample for frame in frames)
-    row = regressions(replace(first, imputations=tuple(rest)))["linear"].iloc[0]
+    row = regressions(replace(first, stack=StackedImputations("imputation", tuple(rest))))[
+        "linear"
+    ].iloc[0]
     fits = [sm.OLS(frame.y.to_numpy(), matrix(frame, frame.a)).fit() for frame in frames]
     slopes, within = [fit.params[-1] for fit in fits], np.mean([fit.bse[-1] ** 2 for fit in fits])
     total = within + 1.25 * np.var(slopes, ddof=1)
@@ -182,7 +185,7 @@ def test_rows_with_a_gap_are_left_out_and_the_method_says_so(data):
     limits = np.r_[np.full(100, np.inf), np.full(20, 9.0)]
     cells = (Unobserved("b", np.arange(120), limits),)
     sample = cx.Study(data, outcome="y", **ROLES)._sample
-    tables = regressions(replace(sample, unobserved=cells, censoring="model"))
+    tables = regressions(replace(sample, incomplete=IncompleteData(cells, "model")))
     for name, table in cx.Study(data[100:], outcome="y", **ROLES).regressions().items():
         if name != "method":
             pd.testing.assert_frame_equal(tables[name], table, check_dtype=False)
