@@ -10,7 +10,7 @@ from scipy import special
 
 from coexposure.errors import InputError
 from coexposure.families.baselines import Baselines
-from coexposure.families.events import EventFamily, EventWords
+from coexposure.families.events import EventFamily, EventNoise, EventWords
 from coexposure.families.follow_up import FollowUpReader, TimeColumns
 from coexposure.families.links import Link, Log, LogHazard
 from coexposure.families.parts import part
@@ -24,7 +24,6 @@ from coexposure.families.parts.likelihood import (
     by_draw,
 )
 from coexposure.families.parts.noise import (
-    OutcomeNoise,
     Simulation,
     quantile_residuals,
 )
@@ -167,7 +166,7 @@ class PartialLikelihood(LinkedLikelihood):
         return PoissonRows(y[:, EVENT], exposure.clip(0) * math.exp(-fit.level))
 
 
-class CoxNoise(OutcomeNoise):
+class CoxNoise(EventNoise):
     simulation = Simulation(-1.0, 0.8, 0.7, {})
 
     def residuals(
