@@ -20,6 +20,8 @@ class Remarks(NamedTuple):
     residuals: str = ""
     components: str = ""
     convergence: str = ""
+    # Why groups that share exposures can have no random intercept, in whole sentences.
+    no_intercept: str = ""
     # The rest are for the methods.
     rows: str = ""
     largest_size: str = ""
@@ -72,11 +74,6 @@ class StudyDesign:
     def allows_sharing(self) -> bool:
         """Whether fits of several outcomes on these rows can share their Gram matrix."""
         return not self.needs_steps
-
-    @property
-    def intercept_obstacle(self) -> str:
-        """Why groups that share exposures cannot be given a random intercept, if that is so."""
-        return ""
 
     def accounts_for(self, within_units: bool, hold_units: bool) -> bool:
         """Whether the design allows for groups that lie within its units, or hold them, or both."""

@@ -6,7 +6,6 @@ from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from coexposure.designs.base import Remarks, StudyDesign
 from coexposure.designs.incomplete import OWN_IMPUTATIONS, IncompleteData
@@ -44,10 +43,6 @@ class RandomEffects(StudyDesign):
     def codes_or(self, otherwise: Grouping) -> np.ndarray | Grouping:
         """Each row's cluster, or without clusters another grouping, such as a family's strata."""
         return otherwise if self.codes is None else self.codes
-
-    def members(self, rows: int) -> sparse.csc_array:
-        """The indicators (clusters, rows) of each cluster's rows."""
-        return sparse.csc_array((0, rows))
 
     def as_survey(self) -> SurveyDesign | None:
         """The survey whose sampling units are the clusters, which gives cluster-robust errors."""
@@ -103,15 +98,6 @@ class Clusters(RandomEffects):
     needs_steps = True
     parameters = ("cluster_sd",)
     ignored_by_rows = ("the other rows of a cluster",)
-    remarks = Remarks(
-        residuals=" They include the random intercepts, so the grey range, which is for "
-        "independent rows, is too narrow.",
-        components=" and the variation between clusters",
-        largest_size=" (raised to allow for the variance between clusters)",
-        joint_model=" That model ignored the clusters.",
-        risks=" and over the random intercepts,",
-        regressions=" Their variances were cluster-robust.",
-    )
 
     @property
     def count(self) -> int:
@@ -122,17 +108,22 @@ class Clusters(RandomEffects):
         return {"cluster": self.codes}
 
     @property
-    def intercept_obstacle(self) -> str:
-        return (
-            f"A fit has one level of random intercepts, and that of {self.name} does not account "
-            "for these groups. To study them, give a column that names them as cluster (--cluster)."
+    def remarks(self) -> Remarks:
+        return Remarks(
+            residuals=" They include the random intercepts, so the grey range, which is for "
+            "independent rows, is too narrow.",
+            components=" and the variation between clusters",
+            no_intercept=f"A fit has one level of random intercepts, and that of {self.name} does "
+            "not account for these groups. To study them, give a column that names them as "
+            "cluster (--cluster).",
+            largest_size=" (raised to allow for the variance between clusters)",
+            joint_model=" That model ignored the clusters.",
+            risks=" and over the random intercepts,",
+            regressions=" Their variances were cluster-robust.",
         )
 
     def accounts_for(self, within_units: bool, hold_units: bool) -> bool:
         return within_units and hold_units
-
-    def members(self, rows: int) -> sparse.csc_array:
-        return sparse.csc_array((np.ones(rows), self.codes, np.arange(rows + 1)))
 
     def take(self, rows: NDArray[np.intp]) -> Self:
         return replace(self, codes=np.unique(self.codes[rows], return_inverse=True)[1])

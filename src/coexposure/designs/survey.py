@@ -46,10 +46,6 @@ class SurveyDesign(RowWeights):
     )
     keywords = ("survey",)
     needs_steps = True
-    intercept_obstacle = (
-        "A survey cannot have random intercepts, and its sampling units do not hold whole groups. "
-        "Give the groups, or areas that hold them, as its psu (--psu)."
-    )
     ignored_by_rows = ("the survey's design",)
     alternatives = (("unweighted", "Without the survey's weights, strata and sampling units."),)
     remarks = Remarks(
@@ -60,6 +56,8 @@ class SurveyDesign(RowWeights):
         correlations=" They are weighted.",
         residuals=" They are not weighted.",
         components=" The intervals are not corrected for the survey.",
+        no_intercept="A survey cannot have random intercepts, and its sampling units do not hold "
+        "whole groups. Give the groups, or areas that hold them, as its psu (--psu).",
         baseline_hazard=", which the design's variance included",
     )
 

@@ -41,11 +41,6 @@ class RowWeights(StudyDesign):
         """The frequencies as real numbers, or `otherwise` if each row is one person."""
         return otherwise if self.frequencies is None else 1.0 * self.frequencies
 
-    @property
-    def patterns(self) -> float:
-        """The number of rows, if those are patterns that people share, and otherwise infinity."""
-        return np.inf if self.frequencies is None else len(self.frequencies)
-
     def people(self, rows: int) -> NDArray[np.int64]:
         """How many people each of so many rows stands for."""
         return np.ones(rows, np.int64) if self.frequencies is None else self.frequencies

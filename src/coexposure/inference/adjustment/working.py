@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from coexposure.families.parts.likelihood import Parameters
 from coexposure.families.quadratic import Quadratic
@@ -32,7 +32,10 @@ class WorkingModel:
         self.has_sigma, self.people, self._size = family.noise.has_sigma, sample.people, sample.size
         self._within, self._fitted = _penalised_fit(sample, self.covariates)
         self.weights = np.maximum(self._within.diagonal, 1e-300)
-        self._members = sample.random_effects.members(rows)
+        # The indicators (clusters, rows) of each cluster's rows. There may be no cluster.
+        codes = sample.random_effects.codes_or(np.empty(0, dtype=np.int64))
+        cells = np.ones(len(codes)), (codes, np.arange(len(codes)))
+        self._members = sparse.csc_array(cells, (codes.max(initial=-1) + 1, rows))
         self.scores, self._trace = self._within.scores, float(self.weights.sum())
         self._integrate_clusters()
 

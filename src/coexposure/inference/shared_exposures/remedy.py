@@ -84,10 +84,11 @@ def _tied_people(sample: Sample) -> list[TiedRows]:
     values = _known_values(sample)[everyone]
     found = tied_rows(values, sample.exposures, None if units is None else units[everyone])
     first = np.unique(np.arange(len(sample.y))[everyone], return_index=True)[1]
+    most = len(sample.weighting.frequencies_or(np.empty(0))) or np.inf
     return [
         replace(one, codes=one.codes[first], parts=None if one.parts is None else one.parts[first])
         for one in found
-        if _ALIKE * one.count < sample.weighting.patterns
+        if _ALIKE * one.count < most
     ]
 
 
@@ -163,7 +164,7 @@ def _may_mislead(seen: Variation) -> bool:
 
 def _obstacle(sample: Sample, groups: TiedRows) -> str:
     """Why the groups can have no random intercept, or nothing if they can."""
-    if reason := "".join(design.intercept_obstacle for design in sample.designs):
+    if reason := "".join(design.remarks.no_intercept for design in sample.designs):
         return reason
     if "cluster" in sample.family.reader.refuses:
         return words.family_refuses(sample.family)
