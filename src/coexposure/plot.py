@@ -6,7 +6,6 @@ percentage points, and ratios on a log axis; `scale`, `level`, `debiased` and `h
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -26,7 +25,7 @@ from coexposure.figures import survival as _survival
 from coexposure.figures import traces as _traces
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
-from coexposure.summaries.arguments import chosen_exposures, chosen_groups
+from coexposure.summaries.arguments import chosen_groups, exposure_names
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.contributions import COUNTED_TWICE
 
@@ -77,9 +76,8 @@ def modifier_effects(
     horizon: float | None = None,
 ) -> Figure:
     """The overall and the leading single effects at a modifier's levels, and their differences."""
-    return _modifiers.effects_by_level(
-        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon), modifier
-    )
+    tables = _tables(fit, Options(scale, level, debiased, horizon))
+    return _modifiers.effects_by_level(tables, modifier)
 
 
 def curves(
@@ -98,11 +96,8 @@ def curves(
         exposures: Names or patterns. By default the 9 most probable, and any other above 0.5.
         points: Whether to add a rug of the rows, and draw the whole range.
     """
-    return _curves.curves(
-        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon),
-        _names(fit, exposures),
-        _flag(points),
-    )
+    tables = _tables(fit, Options(scale, level, debiased, horizon))
+    return _curves.curves(tables, _names(tables, exposures), _flag(points))
 
 
 def curve_by(
@@ -120,7 +115,7 @@ def curve_by(
 
     If `by` is a modifier, the curve at each of its levels, beside their differences.
     """
-    tables = _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon)
+    tables = _tables(fit, Options(scale, level, debiased, horizon))
     return _modifiers.curve_by_any(tables, exposure, by, _flag(points))
 
 
@@ -135,9 +130,8 @@ def surface(
     horizon: float | None = None,
 ) -> Figure:
     """The response to two exposures, and its standard deviation, grey away from the data."""
-    return _surface.surface(
-        _tables(fit, scale=scale, debiased=debiased, horizon=horizon), a, b, _flag(points)
-    )
+    tables = _tables(fit, Options(scale, debiased=debiased, horizon=horizon))
+    return _surface.surface(tables, a, b, _flag(points))
 
 
 def overall_effects(
@@ -150,10 +144,8 @@ def overall_effects(
     horizon: float | None = None,
 ) -> Figure:
     """All exposures, or those named, at each percentile against their medians."""
-    return _effects.overall_effects(
-        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon),
-        _names(fit, exposures),
-    )
+    tables = _tables(fit, Options(scale, level, debiased, horizon))
+    return _effects.overall_effects(tables, _names(tables, exposures))
 
 
 def single_effects(
@@ -170,17 +162,15 @@ def single_effects(
     Args:
         exposures: Names or patterns. By default the 12 most probable, and any other above 0.5.
     """
-    return _effects.single_effects(
-        _tables(fit, scale=scale, level=level, debiased=debiased, horizon=horizon),
-        _names(fit, exposures),
-    )
+    tables = _tables(fit, Options(scale, level, debiased, horizon))
+    return _effects.single_effects(tables, _names(tables, exposures))
 
 
 def survival_curves(
     fit: Fit, *, level: float = 0.95, debiased: bool | None = None, horizon: float | None = None
 ) -> Figure:
     """The share still free of the event, with all exposures at their 25th and 75th percentiles."""
-    return _survival.survival_curves(_tables(fit, level=level, debiased=debiased, horizon=horizon))
+    return _survival.survival_curves(_tables(fit, Options(None, level, debiased, horizon)))
 
 
 def contributions(
@@ -192,7 +182,7 @@ def contributions(
     debiased: bool | None = None,
 ) -> Figure:
     """The 20 largest parts of the overall effect, by exposure or by group, with their weights."""
-    tables = _tables(fit, scale=scale, level=level, debiased=debiased)
+    tables = _tables(fit, Options(scale, level, debiased))
     if groups is not None:
         chosen_groups(tables.sample, groups, disjoint=COUNTED_TWICE)
         tables.requests = {"groups": groups}
@@ -238,17 +228,14 @@ def __dir__() -> list[str]:
     return list(__all__)
 
 
-def _tables(fit: Fit, **options: Any) -> Tables:
+def _tables(fit: Fit, options: Options | None = None) -> Tables:
     if not isinstance(fit, Fit):
         raise InputError(f"Give the Fit that fit or load returns, not a {type(fit).__name__}.")
-    return Tables(fit._posterior, Options(**options))
+    return Tables(fit._posterior, options or Options())
 
 
-def _names(fit: Fit, exposures: str | Iterable[str] | None) -> list[str] | None:
-    if exposures is None:
-        return None
-    sample = _tables(fit).sample
-    return [sample.exposures[j].name for j in chosen_exposures(sample, exposures, "to be drawn")]
+def _names(tables: Tables, exposures: str | Iterable[str] | None) -> list[str] | None:
+    return None if exposures is None else exposure_names(tables.sample, exposures, "to be drawn")
 
 
 def _flag(points: bool) -> bool:

@@ -24,14 +24,13 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import progress_bars
 from coexposure.studies import Study
 from coexposure.study.new_rows import encode_exposures
-from coexposure.summaries.adjustment import adjustment
 from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.checks.sensitivity import sensitivity
 from coexposure.summaries.computed import Compute, Tables
 from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.contributions import contributions
-from coexposure.summaries.effects.covariates import covariate_effects
+from coexposure.summaries.effects.covariates import adjustment, covariate_effects
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.quantiles import (

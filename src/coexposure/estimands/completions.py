@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coexposure.estimands.expansion import Expansion
+from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
 from coexposure.families.parts.likelihood import RowMoves
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
@@ -30,14 +30,11 @@ class Completions:
         everyone = predictor.row_weights
         before = None if sample.precisions is None else sample.precisions[rows]
         offset = None if sample.offset is None else sample.offset[rows]
-        old, eta, expansion = self._unknowns.start, self._eta.copy(), Expansion(predictor)
+        old, eta, expansion = self._unknowns.start, self._eta.copy(), expansion_of(predictor)
         added = added_columns_of(sample)
         pace = 1 if added is None else _TILTED_PACE
         for step in range(1 - pace * _WARMUP, 1 + pace * _COMPLETIONS * _THINNING):
-            intercepts = np.zeros(len(eta))
-            if sample.clusters is not None:
-                modes, found = expansion.intercepts(eta)
-                intercepts = rng.normal(modes, found.precisions**-0.5)[found.codes]
+            intercepts = expansion.drawn_intercepts(eta, rng)
             new = self._unknowns.model.propose(old, rng)
             if added is not None:
                 before_and_after = map(self._filled, (old.cells, new.cells))
@@ -72,7 +69,7 @@ class Completions:
 
     def _filled(self, cells: np.ndarray) -> Sample:
         values, variables = self._unknowns.units(cells), self._unknowns.variables
-        drawn = enumerate(self._sample.drawn)
+        drawn = enumerate(self._sample.incomplete.drawn.cells)
         return with_cells(
             self._sample, {c.name: (c.rows, values[variables == k]) for k, c in drawn}
         )

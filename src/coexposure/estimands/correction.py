@@ -68,7 +68,7 @@ class CorrectionColumns:
             self._common[: len(degree)] = self._rising[exposure] & (degree == 0)
 
     def ridge(self, information: np.ndarray) -> np.ndarray:
-        """Λ (columns, columns), given each column's own information.
+        """The ridge Λ (columns, columns), given each column's own information.
 
         As a prior, it gives the lines a common slope that is as free as each one's own. Otherwise
         many small slopes of one sign would all be shrunk, and their overall effect with them.
@@ -92,7 +92,7 @@ class CorrectionColumns:
         return np.vstack([values[self._kept], products])
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """D (rows, columns) at the exposures and modifiers."""
+        """The columns D (rows, columns) at the exposures and modifiers."""
         features = self.features(points)
         places = zip(*np.divmod(self.modifying, self._basis.width), strict=True)
         modified = [features * self._basis.columns(j, points[:, j])[k] for j, k in places]
@@ -154,7 +154,7 @@ class BiasCorrection:
 
     @cached_property
     def by_modifier(self) -> np.ndarray:
-        """δ as (1 + modifiers' columns, draws, features)."""
+        """The steps δ as (1 + modifiers' columns, draws, features)."""
         count = 1 + len(self.columns.modifying)
         return self.steps.reshape(len(self.steps), count, -1).transpose(1, 0, 2)
 

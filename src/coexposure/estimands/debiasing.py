@@ -17,7 +17,7 @@ import numpy as np
 
 from coexposure.estimands.completions import Completions
 from coexposure.estimands.correction import BLOCK, BiasCorrection, CorrectionColumns
-from coexposure.estimands.expansion import Expansion
+from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
 from coexposure.families.quadratic import Quadratic
 from coexposure.model.adaptive import AdaptiveSplines
@@ -87,10 +87,11 @@ class _Moments:
         precisions = sample.ridge_precisions / draws.sigma.mean() ** 2
         self.gram[shrunk, shrunk] = precisions
         self.score[shrunk] = -precisions * draws.covariate_effects.mean(axis=0) * self.sd
-        if sample.drawn:
+        self.is_estimated = bool(sample.incomplete.drawn.cells)
+        if self.is_estimated:
             self._add_completions(predictor, Completions(predictor, rng))
             return
-        whole = Expansion(predictor)(predictor.mean())
+        whole = expansion_of(predictor)(predictor.mean())
         for rows in whole.blocks(self._size):
             a, part = self._at(sample, rows), whole.part(rows)
             self._add(sample.points[rows], a, part.scores, part.times(a))
@@ -107,7 +108,7 @@ class _Moments:
     def _add_completions(self, predictor: Predictor, completions: Completions) -> None:
         def expansion(sample: Sample, eta: np.ndarray) -> Quadratic:
             """The expansion at a completion, whose unequal noise may follow the cells."""
-            return Expansion(replace(predictor, sample=sample))(eta)
+            return expansion_of(replace(predictor, sample=sample))(eta)
 
         count, drawn = len(completions), completions.rows
         mean = np.zeros((len(drawn), len(self.score)))
@@ -138,7 +139,7 @@ def _steps(
     projection = np.linalg.solve(gram[:first, :first] + tiny * np.eye(first), gram[:first, first:])
     to_residual = np.vstack([-projection, np.eye(len(columns.shares))])
     information = gram[first:] @ to_residual
-    if predictor.sample.drawn:  # Louis's difference is estimated, so it can fall below zero.
+    if moments.is_estimated:  # Louis's difference is estimated, so it can fall below zero.
         values, vectors = np.linalg.eigh(information)
         information = (vectors * values.clip(0)) @ vectors.T
     own = np.diag(gram)[first:] - gram[0, first:] ** 2 / (gram[0, 0] + tiny)

@@ -71,7 +71,7 @@ class EffectDraws:
         return self._mapped(lambda columns: columns @ weights, bound).without_rounding()
 
     def without_rounding(self) -> "EffectDraws":
-        """The same, with rounding errors as zeros.
+        """These effects, with rounding errors as zeros.
 
         Rounding must not give a sign to a draw without effect: an interval would miss 0.
         """

@@ -84,11 +84,11 @@ class Estimator:
         return self.response.sandwich(self.fitted)
 
     def on_scale(self, scale: str) -> "Estimator":
-        """The same, for effects on this scale."""
+        """This estimator, for effects on this scale."""
         return replace(self, options=replace(self.options, scale=scale))
 
     def on_link(self) -> "Estimator":
-        """The same, for effects on the scale of the linear predictor."""
+        """This estimator, for effects on the scale of the linear predictor."""
         return self.on_scale(self.sample.family.scales(self.sample.outcome).link)
 
     def effect_draws(

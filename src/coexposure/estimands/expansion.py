@@ -1,6 +1,6 @@
 """A study's log likelihood to second order in η, with any random intercepts integrated out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +8,8 @@ from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, cg
 
 from coexposure.estimands.predictor import Predictor
-from coexposure.families.parts.likelihood import Parameters
 from coexposure.families.quadratic import Diagonal, Quadratic
+from coexposure.study.sample import Sample
 
 _NEWTON_STEPS, _NODES = 50, 9
 
@@ -37,7 +37,7 @@ class Clustered(Quadratic):
         return self._members @ self.diagonal + 1 / self.variance
 
     def solve(self, totals: np.ndarray) -> np.ndarray:
-        """(K'HK + I / τ²)⁻¹ × totals (clusters, k); by conjugate gradients if H links clusters."""
+        """The solution (K'HK + I / τ²)⁻¹ totals, by conjugate gradients if H links clusters."""
         if isinstance(self.within, Diagonal):
             return totals / self.precisions[:, None]
 
@@ -71,33 +71,56 @@ def _clustered(within: Quadratic, codes: np.ndarray, variance: float) -> Cluster
     return Clustered(within.scores, within.diagonal, within, codes, variance)
 
 
-class Expansion:
+class LikelihoodExpansion:
     """The expansion of a fit's likelihood about any η, at the mean of the family's parameters."""
 
     def __init__(self, predictor: Predictor) -> None:
-        self._sample, self._weights = predictor.sample, predictor.row_weights
-        self._parameters: Parameters = predictor.draws.mean_parameters
+        self._predictor, self._sample = predictor, predictor.sample
+        self._weights, self._parameters = predictor.row_weights, predictor.draws.mean_parameters
 
     def __call__(self, eta: np.ndarray) -> Quadratic:
-        if self._sample.clusters is None:
-            return self._within(eta)
-        modes, found = self.intercepts(eta)
-        if self._sample.family.noise.has_sigma or not isinstance(found.within, Diagonal):
+        sample = self._sample
+        return sample.family.likelihood.quadratic(sample.y, eta, self._parameters, self._weights)
+
+    def drawn_intercepts(self, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A draw of each row's random intercept given η, which is zero without clusters."""
+        return np.zeros(len(eta))
+
+    def given_intercepts(self) -> Sample:
+        """The rows, with any random intercepts taken as known at their conditional modes."""
+        return self._sample
+
+
+class _WithIntercepts(LikelihoodExpansion):
+    """The expansion for rows in the clusters `codes`, whose intercepts are integrated out."""
+
+    def __init__(self, predictor: Predictor, codes: np.ndarray) -> None:
+        super().__init__(predictor)
+        self._codes, self._within = codes, LikelihoodExpansion(predictor)
+        self._is_normal = self._sample.family.noise.has_sigma
+
+    def __call__(self, eta: np.ndarray) -> Quadratic:
+        modes, found = self._modes(eta)
+        if self._is_normal or not isinstance(found.within, Diagonal):
             return found
         return _clustered(self._averaged(eta, modes, found), found.codes, found.variance)
 
-    def _within(self, eta: np.ndarray) -> Quadratic:
-        return self._sample.family.likelihood.quadratic(
-            self._sample.y, eta, self._parameters, self._weights
-        )
+    def drawn_intercepts(self, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        modes, found = self._modes(eta)
+        return rng.normal(modes, found.precisions**-0.5)[self._codes]
 
-    def intercepts(self, eta: np.ndarray) -> tuple[np.ndarray, Clustered]:
+    def given_intercepts(self) -> Sample:
+        rows, known = self._sample, self._modes(self._predictor.mean())[0][self._codes]
+        if self._is_normal:  # Least squares takes no offset.
+            return replace(rows, y=rows.y - known)
+        return replace(rows, offset=known if rows.offset is None else rows.offset + known)
+
+    def _modes(self, eta: np.ndarray) -> tuple[np.ndarray, Clustered]:
         """The random intercepts' conditional modes, by Fisher scoring, and the expansion there."""
-        assert self._sample.clusters is not None
-        codes, variance = self._sample.clusters.codes, self._parameters["cluster_sd"] ** 2
-        modes = np.zeros(self._sample.clusters.count)
+        codes, variance = self._codes, self._parameters["cluster_sd"] ** 2
+        modes = np.zeros(codes.max() + 1)
         # A link's scale bounds a safe step. The normal model's first step is exact.
-        reach = np.inf if self._sample.family.noise.has_sigma else 1.0
+        reach = np.inf if self._is_normal else 1.0
         for number in range(_NEWTON_STEPS):
             found = _clustered(self._within(eta + modes[codes]), codes, variance)
             step = found.solve((np.bincount(codes, found.scores) - modes / variance)[:, None])[:, 0]
@@ -126,7 +149,7 @@ class Expansion:
         return Diagonal(*sums)
 
 
-def random_intercepts(predictor: Predictor) -> np.ndarray:
-    """Each row's random intercept: its conditional mode, at the posterior mean of η."""
-    modes, found = Expansion(predictor).intercepts(predictor.mean())
-    return modes[found.codes]
+def expansion_of(predictor: Predictor) -> LikelihoodExpansion:
+    """The expansion that suits the study's random effects."""
+    codes = predictor.sample.random_effects.codes
+    return LikelihoodExpansion(predictor) if codes is None else _WithIntercepts(predictor, codes)

@@ -99,8 +99,7 @@ def _baseline_draws(
     rng = np.random.default_rng([predictor.seed, _STREAM])
     found: list[tuple[np.ndarray, np.ndarray]] = []
     for one in predictor.by_imputation():
-        clusters = one.sample.clusters.codes if one.sample.clusters else None
-        baselines = baselines_of(one.sample)
+        baselines, clusters = baselines_of(one.sample), one.sample.random_effects.codes
         places = baselines.places_of(strata)
         blocks = ((eta, one.draws.cluster_sd[part]) for part, eta in one.by_draws())
         drawn = baselines.drawn(blocks, one.powers, clusters, times, rng)

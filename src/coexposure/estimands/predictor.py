@@ -79,7 +79,7 @@ class Predictor:
             yield block, eta
 
     def by_draws(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """η (draws, rows) at all the study's rows without an offset, a block of draws at a time."""
+        """Draws of η at all the study's rows, without an offset, a block of draws at a time."""
         for _, block in self.draws.blocks(len(self.sample.y)):
             eta = self.draws.whole_predictor(block, self.sample.points, self.sample.c)
             if self.correction:
@@ -90,7 +90,7 @@ class Predictor:
         """Each stacked imputation's rows with its own draws. Most studies are just one."""
         draws, mixture = self.draws, self.draws.mixture
         count = len(draws) // draws.imputations
-        for number, sample in enumerate((self.sample, *self.sample.imputations)):
+        for number, sample in enumerate(self.sample.data_sets):
             part = slice(number * count, (number + 1) * count)
             own = replace(
                 draws,

@@ -74,7 +74,7 @@ class Response:
 
 @dataclass(frozen=True)
 class ResponseByHorizon(Response):
-    """Having had the event by the time `horizon`, which needs the baseline hazard."""
+    """The risk of the event by the time `horizon`, which needs the baseline hazard."""
 
     horizon: float
 

@@ -31,7 +31,7 @@ def cells_of(
     slopes: np.ndarray,
     modifiers: int,
 ) -> list[Cell]:
-    """`h` is (columns, rows). `sizes` and `slopes` are typical coefficients of h and of c."""
+    """The cells, for h (columns, rows). `sizes` and `slopes` are typical effects of h and c."""
     bins = np.floor(c @ slopes / _WIDTH) if len(c) > _MOST_ROWS else None
     most = max(min(_CELLS_A_MODIFIER * modifiers, _MOST_CELLS), len(h) + 1)
     return [_cell(rows, c, h, shares, bins) for rows in _groups(h, sizes, shares, most)]

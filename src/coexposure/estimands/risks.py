@@ -55,7 +55,9 @@ class Risks:
         link, self._shrink = sample.family.link, np.ones(len(draws))
         if link.is_normal:
             self._shrink = link.marginal(self._shrink, draws.cluster_sd)
-        probits = _of_probit if link.is_normal else _of_link(link, draws.cluster_sd)
+        probits = (
+            _probits_under_probit if link.is_normal else _probits_under_link(link, draws.cluster_sd)
+        )
         own = np.array([column.covariate == held for column in sample.covariate_columns], bool)
         shares, c = sample.shares, sample.c if c is None else c
         centre = shares @ c
@@ -136,8 +138,8 @@ def _masses(cell: Cell, base: np.ndarray, slopes: np.ndarray, centre: np.ndarray
     return masses
 
 
-def _of_link(link: Link, sd: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """What `_of_probit` is for any other link. Every a + t lies on the grid of a, extended."""
+def _probits_under_link(link: Link, sd: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """What gives the probit of a cell's mean risk. Each a + t is on the grid of a, extended."""
     stride = round(T_STEP / A_STEP)
     side = A_SIDE + 2 + stride * T_SIDE
     sums = A_STEP * np.arange(-side, side + 1)[None]
@@ -152,7 +154,7 @@ def _of_link(link: Link, sd: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return probits
 
 
-def _of_probit(masses: np.ndarray) -> np.ndarray:
+def _probits_under_probit(masses: np.ndarray) -> np.ndarray:
     """The probit of a cell's mean risk (draws, grid of t)."""
     a = A_STEP * np.arange(-A_SIDE - 1, A_SIDE + 2)
     t = T_STEP * np.arange(-T_SIDE, T_SIDE + 1)

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from coexposure.designs.survey import SurveyDesign
-from coexposure.estimands.expansion import Expansion
+from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
 from coexposure.families.quadratic import Diagonal
 from coexposure.model.mixture import Mixture
@@ -99,8 +99,8 @@ def sandwich_with(
     predictor: Predictor, nuisance_of: Callable[[Predictor], Nuisance]
 ) -> Sandwich | None:
     """The correction with further parameters among θ, which are worked out only for a survey."""
-    sample, draws, survey = predictor.sample, predictor.draws, predictor.sample.survey
-    if survey is None:
+    sample, draws, survey = predictor.sample, predictor.draws, predictor.sample.weighting
+    if not isinstance(survey, SurveyDesign):
         return None
     nuisance = nuisance_of(predictor)
     mixture, centre = draws.mixture, sample.c.mean(axis=0)
@@ -119,7 +119,7 @@ def sandwich_with(
     if correction := predictor.correction:
         theta[:, 0] -= correction.centre
         theta = np.column_stack([theta, correction.steps])
-    quadratic = Expansion(predictor)(predictor.mean())
+    quadratic = expansion_of(predictor)(predictor.mean())
 
     model = np.zeros((theta.shape[1],) * 2)
     cross = np.zeros((len(model), len(nuisance.information)))

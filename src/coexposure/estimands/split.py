@@ -50,7 +50,7 @@ class SplitMixture:
         self.sizes = np.sqrt(squares[1:] / len(mixture.centre))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        """g (1 + columns, draws, points) at the exposures x (points, exposures)."""
+        """The g (1 + columns, draws, points) at the exposures x (points, exposures)."""
         g = np.stack([part(x) for part in self._parts])
         if self._correction:
             g[self._corrected] += self._correction.split(x)
@@ -62,7 +62,7 @@ class SplitMixture:
         return everything[self._degrees[self.owners == modifier]]
 
     def fixing(self, g: np.ndarray, modifier: int, value: float) -> np.ndarray:
-        """g with one modifier held at a value: its columns join g₀, and the others' remain."""
+        """The g with one modifier held at a value: its columns join g₀, and the others' remain."""
         own = np.r_[False, self.owners == modifier]
         rest = g[~own]
         rest[0] += np.tensordot(self.columns(modifier, np.array([value]))[:, 0], g[own], 1)

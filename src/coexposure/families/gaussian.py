@@ -124,6 +124,7 @@ class ContinuousReader(Reader):
 
 class ContinuousWords(Words):
     model = "regression with normal errors"
+    residual, residual_remark = "Standardised", ""
 
     def regression(self, outcome: Variable) -> str:
         return "least squares"

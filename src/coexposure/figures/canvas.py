@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+from collections.abc import Collection
 from typing import Any
 
 from matplotlib import rc_context
@@ -28,7 +29,7 @@ class Canvas(Figure):
     """A figure that a notebook shows without pyplot, and that is saved as journals ask."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        """With TrueType fonts embedded, since many journals refuse matplotlib's usual Type 3."""
+        """Save with TrueType fonts, since many journals refuse matplotlib's usual Type 3."""
         with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
             super().savefig(*arguments, **options)
 
@@ -39,17 +40,24 @@ class Canvas(Figure):
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:
+    """An empty figure of this size in inches."""
     return Canvas(figsize=(width, height), dpi=DPI, layout="constrained", facecolor="white")
 
 
 def panels(figure: Figure, count: int, columns: int = 1, **options: Any) -> list[Axes]:
-    """This many styled axes, in reading order."""
+    """Add this many styled axes to a figure, in reading order."""
     grid = figure.add_gridspec(math.ceil(count / columns), columns, **options)
     made = [figure.add_subplot(grid[k // columns, k % columns]) for k in range(count)]
     for axes in made:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=SMALL, length=3)
     return made
+
+
+def one_panel(height: float, width: float = WIDTH) -> tuple[Figure, Axes]:
+    """A figure of this size in inches, and its only axes."""
+    figure = new_figure(height, width)
+    return figure, panels(figure, 1)[0]
 
 
 def plain(text: str, width: int = 60, lines: int = 3) -> str:
@@ -68,7 +76,7 @@ def plain(text: str, width: int = 60, lines: int = 3) -> str:
 
 
 def shortened(text: str, width: int) -> str:
-    """No longer than this, for want of its middle."""
+    """The text, without its middle if it is longer than this."""
     return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width + width // 2 :]}"
 
 
@@ -78,6 +86,9 @@ def name_axes(axes: Axes, x: str = "", y: str = "") -> None:
     axes.set_ylabel(y, fontsize=TEXT)
 
 
-def legend_above(figure: Figure, handles: list[Any], labels: list[str], **options: Any) -> None:
-    options = {"ncols": len(handles), "fontsize": SMALL, "title_fontsize": SMALL, **options}
-    figure.legend(handles, labels, loc="outside upper center", frameon=False, **options)
+def legend_above(figure: Figure, keys: Collection[tuple[str, Any]], **options: Any) -> None:
+    """Put a legend above the figure, if there are any `keys`: each a label and its sign."""
+    if keys:
+        labels, handles = zip(*keys, strict=True)
+        options = {"ncols": len(keys), "fontsize": SMALL, "title_fontsize": SMALL, **options}
+        figure.legend(handles, labels, loc="outside upper center", frameon=False, **options)

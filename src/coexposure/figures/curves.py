@@ -56,29 +56,22 @@ def curves(tables: Tables, names: Sequence[str] | None = None, points: bool = Fa
 
 
 def curve_by(tables: Tables, name: str, by: str, points: bool = False) -> Figure:
-    """Curves that are not parallel show an interaction."""
+    """One exposure's curves at levels of another. If they are not parallel, the two interact."""
     table = curve_table(tables, name, by, points)
-    figure = canvas.new_figure(3.8, 5.5)
-    (axes,) = canvas.panels(figure, 1)
-    lines, labels = [], []
+    figure, axes = canvas.one_panel(3.8, 5.5)
+    keys = []
     held = "by_value" if tables.variable(by).levels else "by_quantile"
-    for k, (quantile, part) in enumerate(table.groupby(held, sort=False)):
-        lines.append(band(axes, part, k, alpha=0.15, among=table[held].nunique()))
-        if isinstance(quantile, str):
-            labels.append(canvas.plain(quantile, 20, 2))
-            continue
-        percentile = f" ({ordinal(quantile)} percentile)" * (
-            part["by"].iloc[0] not in tables.labels.tied
-        )
-        labels.append(number(part["by_value"].iloc[0]) + percentile)
+    for k, (at, part) in enumerate(table.groupby(held, sort=False)):
+        label = canvas.plain(at, 20, 2) if isinstance(at, str) else number(part["by_value"].iloc[0])
+        if not isinstance(at, str) and part["by"].iloc[0] not in tables.labels.tied:
+            label += f" ({ordinal(at)} percentile)"
+        keys.append((label, band(axes, part, k, alpha=0.15, among=table[held].nunique())))
     frame_curve(axes, tables, name, table, points, 7, extent_of(tables, table))
     canvas.name_axes(
         axes, canvas.plain(tables.label(name)), canvas.plain(tables.effects.title(), 36)
     )
     title = canvas.plain(f"With {tables.label(by)} at", 75)
-    canvas.legend_above(
-        figure, lines, labels, title=title, columnspacing=1.2, ncols=min(len(lines), 4)
-    )
+    canvas.legend_above(figure, keys, title=title, columnspacing=1.2, ncols=min(len(keys), 4))
     return figure
 
 
@@ -127,13 +120,12 @@ def frame_curve(
 ) -> None:
     """Set both axes, with room for the density below the bands and for a note above."""
     effect_axis(axes, "y", tables.effects, *extent, room=(0.22, 0.14), ticks=ticks + 2)
-    if tables.variable(name).levels:
+    if (variable := tables.variable(name)).levels:
         frame_levels(axes, tables, name, ticks)
         return
     values = table["value"]
-    in_user_units(axes, "x", tables.variable(name), values.min(), values.max(), ticks)
+    in_user_units(axes, "x", variable, values.min(), values.max(), ticks)
     if values.nunique() == 2:
-        variable = tables.variable(name)
         low, high = variable.to_model(np.unique(values))
         axes.set_xticks(np.unique(values))
         axes.set_xlim(*variable.to_user(np.array([1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low])))

@@ -26,11 +26,9 @@ def overall_effects(tables: Tables, names: Sequence[str] | None = None) -> Figur
     else:
         table = tables.summary(overall_table, names, modifier=False)
         who = ", ".join(map(tables.label, names))
-    figure = canvas.new_figure(3.3, 5.0)
-    (axes,) = canvas.panels(figure, 1)
-    wider = " (wider if tied)" * any(
-        name in tables.labels.tied for name in names or tables.labels.tied
-    )
+    figure, axes = canvas.one_panel(3.3, 5.0)
+    tied = tables.labels.tied
+    wider = " (wider if tied)" if any(name in tied for name in names or tied) else ""
     at = 100 * table["quantile"].to_numpy()
     intervals(axes, at, table, series=0, upright=True)
     axes.set_xticks(at)
@@ -40,8 +38,7 @@ def overall_effects(tables: Tables, names: Sequence[str] | None = None) -> Figur
         canvas.plain(f"Percentile of {who}, against the median{wider}", 55),
         canvas.plain(tables.effects.title(), 34),
     )
-    if keys := flag_keys(table):
-        canvas.legend_above(figure, list(keys.values()), list(keys))
+    canvas.legend_above(figure, flag_keys(table).items())
     return figure
 
 
@@ -52,20 +49,17 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
     table = table.iloc[np.argsort(table["exposure"].map(names.index).to_numpy(), kind="stable")]
     table = table.assign(move=list(map(tables.labels.move, table["exposure"], table["high"])))
     moves = list(dict.fromkeys(table["move"]))
-    figure = canvas.new_figure(1.3 + len(moves) * (0.45 if len(moves) < 8 else 0.36))
-    (axes,) = canvas.panels(figure, 1)
-    handles, labels = [], []
+    figure, axes = canvas.one_panel(1.3 + len(moves) * (0.45 if len(moves) < 8 else 0.36))
+    keys = {}
     for k, (quantile, part) in enumerate(table.groupby("others_at")):
         at = part["move"].map(moves.index).to_numpy(dtype=float) + 0.25 * (k - 1)
-        handles.append(intervals(axes, at, part, series=k))
-        labels.append(f"{ordinal(quantile)} percentile")
-    handles += flag_keys(table).values()
-    labels += flag_keys(table)
+        keys[f"{ordinal(quantile)} percentile"] = intervals(axes, at, part, series=k)
+    keys |= flag_keys(table)
     effect_axis(axes, "x", tables.effects, *extent_of(tables, table))
     name_rows(axes, [canvas.plain(move, 34, 2) for move in moves])
     title = f"{tables.effects.title()}, {tables.labels.quartiles}"
     canvas.name_axes(axes, canvas.plain(title, 62))
-    canvas.legend_above(figure, handles, labels, title="Other exposures at their", columnspacing=1)
+    canvas.legend_above(figure, keys.items(), title="Other exposures at their", columnspacing=1)
     return figure
 
 
@@ -74,8 +68,7 @@ def contributions(tables: Tables, by_group: bool = False) -> Figure:
     table = leading_contributions(tables, by_group)
     effects = tables.effects.of(table)
     names = table["group"] if by_group else map(tables.label, table["exposure"])
-    figure = canvas.new_figure(1.1 + 0.26 * max(len(table), 4), 6.0)
-    (axes,) = canvas.panels(figure, 1)
+    figure, axes = canvas.one_panel(1.1 + 0.26 * max(len(table), 4), 6.0)
     for series, rising in ((3, True), (0, False)):
         rows = np.flatnonzero((table["direction"] == "positive") == rising)
         intervals(axes, rows, table.iloc[rows], series)
@@ -87,8 +80,7 @@ def contributions(tables: Tables, by_group: bool = False) -> Figure:
     weights.spines["right"].set_visible(False)
     weights.set_ylabel("Weight within its direction", fontsize=canvas.TEXT)
     canvas.name_axes(axes, canvas.plain(f"{effects.title()}, {tables.labels.quartiles}", 56))
-    if keys := flag_keys(table):
-        canvas.legend_above(figure, list(keys.values()), list(keys))
+    canvas.legend_above(figure, flag_keys(table).items())
     return figure
 
 

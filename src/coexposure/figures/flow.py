@@ -28,7 +28,8 @@ def flow_chart(tables: Tables) -> Figure:
             f"    {canvas.plain(tables.labels.by_name.get(name, name), 32, 1)}: {count:,}"
             for name, count in gaps[:_MOST_GAPS]
         ]
-        lines += [f"    and {len(gaps) - _MOST_GAPS:,} more"] * (len(gaps) > _MOST_GAPS)
+        if len(gaps) > _MOST_GAPS:
+            lines.append(f"    and {len(gaps) - _MOST_GAPS:,} more")
         what = "Analysed" if step is steps[-1] else "Remaining"
         boxes += [(_SIDE, "\n".join(lines)), (_MAIN, f"{what}\n(n = {step.remaining:,})")]
     heights = [_LINE * (text.count("\n") + 1) + 2 * _PAD for _, text in boxes]

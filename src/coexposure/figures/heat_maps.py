@@ -26,7 +26,7 @@ def has_visible_pair(tables: Tables) -> bool:
 
 
 def interaction_inclusion(tables: Tables) -> Figure:
-    """Of many exposures, those of the most probable pairs. If no pair would show, a few as bars."""
+    """A heat map of the most probable pairs' exposures, or if none would show, a few bars."""
     _need_two(tables)
     title, pairs = f"{tables.effects.probability} of the pair", tables.ranked.pairs
     if not has_visible_pair(tables):
@@ -61,13 +61,16 @@ def correlations(tables: Tables) -> Figure:
         tables.ranked.exposures.index[:MOST_CORRELATED].to_numpy(),
         len(tables.ranked.exposures),
     )
-    title = "Pearson correlation" + ", after logs" * any(x.log for x in tables.sample.exposures)
-    title += f"\n(the {len(shown)} most probable of {count} exposures)" * (len(shown) < count)
+    title = "Pearson correlation"
+    if any(x.log for x in tables.sample.exposures):
+        title += ", after logs"
+    if len(shown) < count:
+        title += f"\n(the {len(shown)} most probable of {count} exposures)"
 
     def text(value: float) -> str:
-        if np.isnan(value):
+        if np.isnan(value) or count > _ALL_NUMBERED:
             return ""
-        return f"{round(value, 2) + 0.0:.2f}".replace("-", "−") * (count <= _ALL_NUMBERED)
+        return f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
 
     square = correlation_table(tables.sample).to_numpy()
     return _triangle(tables, square, shown, title, ("RdBu_r", -1), text)
@@ -94,8 +97,7 @@ def _triangle(
     names = [canvas.plain(label, 26, 2 if count <= 12 else 1) for label in labels]
     longest = max(len(line) for name in names for line in name.split("\n"))
     side = min(canvas.WIDTH, max(3.2, 1.6 + 0.42 * count) + longest * size / 125)
-    figure = canvas.new_figure(side - 0.7, side)
-    (axes,) = canvas.panels(figure, 1)
+    figure, axes = canvas.one_panel(side - 0.7, side)
     cells = np.ma.masked_array(square, np.triu(np.ones_like(square, dtype=bool)))[1:, :-1]
     edges = np.arange(count + 1) - 0.5
     palette = colormaps[colours[0]]

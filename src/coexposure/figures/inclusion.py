@@ -16,14 +16,16 @@ MOST_BARS = 30
 
 
 def inclusion(tables: Tables) -> Figure:
-    """From the most probable down, within any groups."""
+    """Bars of the exposures' probabilities, from the highest down within any groups."""
     leading = tables.ranked.leading(MOST_BARS)
     table = leading.assign(
         label=leading["exposure"].map(tables.label), forced=tables.posterior.forced[leading.index]
     ).set_index("exposure")
     parts = []
     for group, names in tables.in_groups(table.index).items():
-        parts += [pd.DataFrame({"label": [group]})] * bool(group) + [table.loc[names]]
+        if group:
+            parts.append(pd.DataFrame({"label": [group]}))
+        parts.append(table.loc[names])
     title = f"{tables.effects.vocabulary.probability} inclusion probability"
     if len(rest := tables.ranked.exposures["pip"].iloc[len(leading) :]):
         title += f"\n({len(rest):,} more exposures, the highest {probability(rest.max())})"
@@ -31,14 +33,13 @@ def inclusion(tables: Tables) -> Figure:
 
 
 def bars(table: pd.DataFrame, title: str) -> Figure:
-    """Of the columns `label`, `pip`, `prior`, `evidence` and any `forced`. Findings are dark.
+    """Bars from the columns `label`, `pip`, `prior`, `evidence` and any `forced`.
 
-    A row without a pip is a heading.
+    Findings are dark. A row without a pip is a heading.
     """
     labels = [canvas.plain(label, 44, 2 if len(table) <= 20 else 1) for label in table["label"]]
     step = 0.3 if len(table) < 8 or any("\n" in text for text in labels) else 0.19
-    figure = canvas.new_figure(0.9 + 0.15 * title.count("\n") + step * len(table), 6.0)
-    (axes,) = canvas.panels(figure, 1)
+    figure, axes = canvas.one_panel(0.9 + 0.15 * title.count("\n") + step * len(table), 6.0)
     at = np.flatnonzero(table["pip"].notna())
     terms = table.iloc[at]
     colours = np.where(terms["evidence"].isin(FINDINGS), canvas.BLUE, canvas.SKY)
@@ -62,5 +63,5 @@ def bars(table: pd.DataFrame, title: str) -> Figure:
     keys = {"Prior probability": prior, "Probability 0.5": half}
     if shared:
         keys["Shared: not a finding"] = shared[0]
-    canvas.legend_above(figure, list(keys.values()), list(keys))
+    canvas.legend_above(figure, keys.items())
     return figure

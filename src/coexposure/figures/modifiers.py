@@ -102,10 +102,6 @@ def _titles(tables: Tables, table: pd.DataFrame) -> list[str]:
 
 
 def _legend(figure: Figure, tables: Tables, modifier: str, keys: dict[str, Line2D]) -> None:
-    canvas.legend_above(
-        figure,
-        list(keys.values()),
-        [canvas.plain(label, 26, 2) for label in keys],
-        title=canvas.plain(tables.labels.modifier(modifier), 75),
-        ncols=min(len(keys), _LEGEND_COLUMNS),
-    )
+    labelled = [(canvas.plain(label, 26, 2), sign) for label, sign in keys.items()]
+    title = canvas.plain(tables.labels.modifier(modifier), 75)
+    canvas.legend_above(figure, labelled, title=title, ncols=min(len(keys), _LEGEND_COLUMNS))

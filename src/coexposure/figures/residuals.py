@@ -16,20 +16,19 @@ _GROUP_ROWS = 40
 
 
 def residuals(tables: Tables, points: bool = False) -> Figure:
-    """Without points, both panels show only percentiles."""
-    if not tables.once(residual_check).is_possible:
+    """The two panels of residuals, which without points show only percentiles."""
+    if not (check := tables.once(residual_check)).is_possible:
         raise InputError(
             "Residuals are drawn for rows with every value measured, and this study has too few."
         )
     figure = canvas.new_figure(3.2)
     left, right = canvas.panels(figure, 2, 2)
-    _against_fitted(left, tables.once(residual_check), points)
-    _against_normal(right, tables.once(residual_check).residuals, points)
+    _against_fitted(left, check, points)
+    _against_normal(right, check.residuals, points)
     family = tables.sample.family
-    what = tables.effects.linked + " plus the offset" * bool(family.offset)
-    kind = "Standardised" if family.noise.has_sigma else "Randomised quantile"
+    what = tables.effects.linked + (" plus the offset" if family.offset else "")
     fitted = canvas.plain(f"Fitted {what.removeprefix('the ')}", 38)
-    canvas.name_axes(left, fitted, f"{kind} residual")
+    canvas.name_axes(left, fitted, f"{family.words.residual} residual")
     canvas.name_axes(right, "Normal quantile", "Quantile of the residuals")
     for axes in (left, right):
         low, high = axes.get_ylim()

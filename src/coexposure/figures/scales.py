@@ -22,6 +22,7 @@ _MOST_POINTS = 5000
 
 
 def tick_text(value: float, _: object = None) -> str:
+    """The label of a tick, with commas in thousands and a true minus sign."""
     text = (
         f"{value:,.0f}"
         if 1e3 <= abs(value) < 1e7 and value % 1 == 0
@@ -79,7 +80,7 @@ def effect_axis(
 
 
 def ratio_ticks(low: float, high: float, most: int) -> list[float]:
-    """Round ratios, 1 among them."""
+    """The ticks of an axis of ratios: round ones, with 1 among them."""
     if high / low > 12:
         gap = np.log(high / low) / (2 * most)
         others = (tick for tick in _log_ticks(_RATIO, low, high, most) if abs(np.log(tick)) > gap)
@@ -92,7 +93,7 @@ def ratio_ticks(low: float, high: float, most: int) -> list[float]:
 
 
 def _log_ticks(variable: Variable, low: float, high: float, most: int) -> list[float]:
-    """Round values, as many as there is room for."""
+    """The ticks of a logged axis: as many round values as there is room for."""
     start, end = variable.to_model([low, high])
     gap = (end - start) / (most + 1)
 

@@ -48,9 +48,11 @@ def scan(table: pd.DataFrame) -> Figure:
 
     unsure = set(table["outcome"][table["converged"].eq(False).fillna(False)])
     across = [canvas.plain(str(labels.get(name, name)), 24, 1) for name in cells.columns]
-    down = [canvas.plain(str(labels.get(n, n)), 28, 1) + " †" * (n in unsure) for n in named.index]
+    marks = dict.fromkeys(unsure, " †")
+    down = [canvas.plain(str(labels.get(n, n)), 28, 1) + marks.get(n, "") for n in named.index]
     figure = canvas.new_figure(1.9 + max(_ROW * len(named), 0.8) + max(map(len, across)) / 16)
-    axes, *whole = canvas.panels(figure, 1 + more, 1 + more, width_ratios=[3, 1][: 1 + more])
+    widths = [3, 1] if more else [3]
+    axes, *whole = canvas.panels(figure, len(widths), len(widths), width_ratios=widths)
     palette = colormaps["Blues"].with_extremes(bad=canvas.GREY)
     style: dict[str, Any] = {"cmap": palette, "norm": Normalize(0, 1)}
     mesh = axes.pcolormesh(named.to_numpy(), edgecolor="white", linewidth=0.4, **style)
@@ -73,9 +75,12 @@ def scan(table: pd.DataFrame) -> Figure:
     bar.set_label("Adjusted inclusion\nprobability", fontsize=canvas.SMALL)
     bar.ax.tick_params(labelsize=canvas.SMALL)
     notes = [_selection(table)]
-    notes += [f"{len(across)} of {exposures} exposures are shown."] * (len(across) < exposures)
-    notes += ["† Not converged."] * bool(unsure & set(named.index))
-    notes += ["Grey: failed, or in every model."] * bool(cells.isna().any(axis=None))
+    if len(across) < exposures:
+        notes.append(f"{len(across)} of {exposures} exposures are shown.")
+    if unsure & set(named.index):
+        notes.append("† Not converged.")
+    if cells.isna().any(axis=None):
+        notes.append("Grey: failed, or in every model.")
     figure.supxlabel(canvas.plain(" ".join(notes), 110), fontsize=canvas.SMALL)
     return figure
 
@@ -95,7 +100,7 @@ def _selection(table: pd.DataFrame) -> str:
 
 
 def _mark(figure: Figure, axes: Axes, selected: pd.DataFrame, named: pd.DataFrame) -> None:
-    """A direction is that of the single effect, where its interval excludes no effect."""
+    """Mark the selected pairs, by the direction of the single effect where that is clear."""
     null = np.array([meaning(scale).null for scale in selected["scale"]])
     marks = np.select([selected["lower"] > null, selected["upper"] < null], ["^", "v"], "o")
     if "evidence" in selected:
@@ -110,5 +115,4 @@ def _mark(figure: Figure, axes: Axes, selected: pd.DataFrame, named: pd.DataFram
             handles[words] = axes.scatter(
                 x[own] + 0.5, y[own] + 0.5, 22, "white", marker=mark, edgecolors=canvas.INK, lw=0.5
             )
-    if handles:
-        canvas.legend_above(figure, list(handles.values()), list(handles))
+    canvas.legend_above(figure, handles.items())

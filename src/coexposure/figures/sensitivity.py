@@ -52,7 +52,7 @@ def sensitivity(tables: Tables, table: pd.DataFrame) -> Figure:
     shown = np.argsort(-highest, kind="stable")[: max(MOST_TERMS, (highest > FOUND).sum())]
     shown = shown[np.argsort(-values[shown, 0], kind="stable")]
     heights = [0.28 * len(shown), 0.22 * len(names)] if len(shown) else [0.22 * len(names)]
-    figure = canvas.new_figure(sum(heights) + 1.6 + 0.6 * (len(names) > _MOST_ACROSS))
+    figure = canvas.new_figure(sum(heights) + 1.6 + (0.6 if len(names) > _MOST_ACROSS else 0))
     made = canvas.panels(figure, len(heights), height_ratios=heights, hspace=0.06)
     if len(shown):
         labels = tables.labels.terms(by_run[0].iloc[shown])
@@ -70,7 +70,7 @@ def _probabilities(
         axes.text(
             j + 0.5,
             i + 0.5,
-            "–" if np.isnan(value) else probability(value) + "*" * int(failed[i, j]),
+            "–" if np.isnan(value) else probability(value) + ("*" if failed[i, j] else ""),
             color="white" if value > 0.6 else canvas.INK,
             weight="bold" if failed[i, j] else "normal",
             fontsize=canvas.SMALL,
@@ -79,7 +79,7 @@ def _probabilities(
         )
     crowded = len(names) > _MOST_ACROSS
     headings = [canvas.plain(name, *((17, 2) if crowded else (10, 4))) for name in names]
-    axes.set_xticks(np.arange(len(names)) + 0.5, headings, rotation=90 * crowded)
+    axes.set_xticks(np.arange(len(names)) + 0.5, headings, rotation=90 if crowded else 0)
     axes.set_yticks(np.arange(len(labels)) + 0.5, [canvas.plain(t, 30, 2) for t in labels])
     axes.invert_yaxis()
     axes.xaxis.tick_top()

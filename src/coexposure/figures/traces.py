@@ -64,5 +64,5 @@ def traces(tables: Tables) -> Figure:
         if k >= len(series) - 3:
             axes.set_xlabel("Draws, by imputation" if shown > 1 else "Draw", fontsize=canvas.SMALL)
     if chains <= len(canvas.COLOURS):
-        canvas.legend_above(figure, lines, [f"Chain {k + 1}" for k in range(chains)])
+        canvas.legend_above(figure, [(f"Chain {k}", line) for k, line in enumerate(lines, 1)])
     return figure

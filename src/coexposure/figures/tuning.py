@@ -43,19 +43,19 @@ def df_comparison(tables: Tables) -> Figure:
         left.plot(df[unsettled], excess[unsettled], "x", c=canvas.RED, ms=9, label="Not converged")
     left.legend(fontsize=canvas.SMALL, frameon=False)
     order = np.argsort(-pips.max(axis=0), kind="stable")
-    handles, labels = [], []
+    keys = []
     for k, j in enumerate(order[:_NAMED]):
         colour, marker = canvas.COLOURS[k], canvas.MARKERS[k]
-        handles += right.plot(df, pips[:, j], color=colour, marker=marker, ms=4, lw=1.2)
-        labels.append(canvas.plain(tables.sample.exposures[j].label, 28, 2))
+        (line,) = right.plot(df, pips[:, j], color=colour, marker=marker, ms=4, lw=1.2)
+        keys.append((canvas.plain(tables.sample.exposures[j].label, 28, 2), line))
     if len(order) > _NAMED:
-        handles.append(right.plot(df, pips[:, order[_NAMED:]], c="#BBB", lw=0.6, zorder=1)[0])
-        labels.append("Other exposures")
+        others = right.plot(df, pips[:, order[_NAMED:]], c="#BBB", lw=0.6, zorder=1)
+        keys.append(("Other exposures", others[0]))
     right.set_ylim(-0.03, 1.03)
     for axes, title in ((left, "WAIC above the lowest"), (right, "Inclusion probability")):
         axes.set_xticks(df)
         canvas.name_axes(axes, "Degrees of freedom", title)
-    canvas.legend_above(figure, handles, labels, ncols=3)
+    canvas.legend_above(figure, keys, ncols=3)
     return figure
 
 
@@ -67,20 +67,18 @@ def slab_bound(tables: Tables) -> Figure:
         raise InputError(
             "This fit did not tune a slab variance. Fit FixedSplines without slab_variance."
         )
-    figure = canvas.new_figure(3.5, 5.5)
-    (axes,) = canvas.panels(figure, 1)
-    marks = [v for v in (chosen.lower_bound, chosen.em_estimate) if v > 0]
+    figure, axes = canvas.one_panel(3.5, 5.5)
+    named = {"Lower bound": chosen.lower_bound, "EM estimate": chosen.em_estimate}
+    marks = [value for value in named.values() if value > 0]
     near = (chosen.bound_grid >= min(marks) / 100) & (chosen.bound_grid <= max(marks) * 100)
     axes.plot(chosen.bound_grid[near], chosen.bound_curve[near], color=canvas.INK, lw=1.5)
-    handles = [axes.axhline(model._threshold, color=canvas.GREY, lw=0.8, ls=":")]
-    labels = [f"Threshold {model._threshold:g}"]
-    for name, value, k in (
-        ("Lower bound", chosen.lower_bound, 0),
-        ("EM estimate", chosen.em_estimate, 1),
-    ):
+    line = axes.axhline(model._threshold, color=canvas.GREY, lw=0.8, ls=":")
+    keys = [(f"Threshold {model._threshold:g}", line)]
+    for k, (name, value) in enumerate(named.items()):
         if not math.isnan(value):
-            handles.append(axes.axvline(value, color=canvas.COLOURS[k], ls=canvas.DASHES[k]))
-            labels.append(f"{name} {number(value, 2)}{' (used)' * (value == max(marks))}")
+            line = axes.axvline(value, color=canvas.COLOURS[k], ls=canvas.DASHES[k])
+            used = " (used)" if value == max(marks) else ""
+            keys.append((f"{name} {number(value, 2)}{used}", line))
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(FuncFormatter(tick_text))
     axes.xaxis.set_minor_locator(NullLocator())
@@ -88,5 +86,5 @@ def slab_bound(tables: Tables) -> Figure:
     at = "" if chosen.df is None else f", at df {chosen.df}"
     criterion = f"{_CRITERIA[model.bound_criterion]},\nwith the outcome permuted"
     canvas.name_axes(axes, f"Slab variance{at}", criterion)
-    canvas.legend_above(figure, handles, labels, columnspacing=1.2)
+    canvas.legend_above(figure, keys, columnspacing=1.2)
     return figure

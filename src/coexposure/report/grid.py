@@ -64,7 +64,7 @@ class Grid(NamedTuple):
         return list(zip(*(column.cells for column in self.columns), strict=True))
 
     def in_brief(self) -> "Grid":
-        """As a document shows it."""
+        """The table as a document shows it, which cuts a long one short."""
         if self.brief == len(self.indented):
             return self
         rest = f"The first {self.brief} of {len(self.indented):,} rows; the workbook has them all."
@@ -76,7 +76,7 @@ class Grid(NamedTuple):
 
 
 def grid(tables: Tables, shown: Shown) -> Grid:
-    """Any summary's frame. An estimate's columns become one, as in "1.23 (1.05, 1.44)"."""
+    """Any frame as a `Grid`. An estimate's columns become one, as in "1.23 (1.05, 1.44)"."""
     frame, indented = _nested(tables, shown.frame.reset_index(drop=True))
     brief = len(frame)
     if brief > LONG_TABLE and not shown.whole:
@@ -86,7 +86,7 @@ def grid(tables: Tables, shown: Shown) -> Grid:
 
 
 def _nested(tables: Tables, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[bool]]:
-    """With labels for names, and a variable's categories in rows below one that names it."""
+    """The frame with labels for names, and a variable's categories in rows below its name."""
     labels = tables.labels.by_name
     named = [name for name in _NAMING if name in frame]
     frame = frame.assign(**{name: [labels.get(v, v) for v in frame[name]] for name in named})
@@ -158,7 +158,7 @@ def _levels(tables: Tables, frame: pd.DataFrame) -> list[str]:
 
 
 def _estimate(tables: Tables, frame: pd.DataFrame) -> Iterator[Column]:
-    """One column, after one that names each row's scale if they differ."""
+    """The column of estimates, after one that names each row's scale if they differ."""
     cells, titles = pd.Series("", frame.index), pd.Series("", frame.index)
     for scale, rows in frame.groupby("scale", sort=False):
         effects = tables.effects.on(str(scale))

@@ -28,7 +28,7 @@ def short_form(tables: Tables) -> str:
 
 
 def page(outline: Outline) -> bytes:
-    """One file, with its figures inside it."""
+    """The report as one HTML file, with its figures inside it."""
     return _fill("page.html", outline=outline).encode()
 
 

@@ -38,13 +38,13 @@ class Facts(NamedTuple):
     items: list[tuple[str, str]]
 
 
-class Table(NamedTuple):
+class NumberedTable(NamedTuple):
     number: int
     grid: Grid
 
 
 class Figure(NamedTuple):
-    """`width` is in inches."""
+    """A drawn figure with its number and its words. `width` is in inches."""
 
     number: int
     name: str
@@ -54,7 +54,7 @@ class Figure(NamedTuple):
     png: bytes
 
 
-Block = Text | Bullets | Facts | Table | Figure
+Block = Text | Bullets | Facts | NumberedTable | Figure
 
 
 class Section(NamedTuple):
@@ -64,15 +64,17 @@ class Section(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """It names no participant's row or value, unless its figures were drawn with points."""
+    """A whole report. It gives no participant's row or value, unless figures have points."""
 
     title: str
     opening: list[Text]
     sections: list[Section]
 
     @property
-    def tables(self) -> list[Table]:
-        return [b for section in self.sections for b in section.blocks if isinstance(b, Table)]
+    def tables(self) -> list[NumberedTable]:
+        return [
+            b for section in self.sections for b in section.blocks if isinstance(b, NumberedTable)
+        ]
 
     @property
     def alarms(self) -> list[str]:
@@ -106,8 +108,9 @@ def outline(tables: Tables, drawn: Sequence["Picture"] = (), points: bool = Fals
 
 
 def _findings(found: Findings) -> list[Block]:
+    alarms = [] if found.converged else [Text(UNRELIABLE, "alarm")]
     return [
-        *[Text(UNRELIABLE, "alarm")] * (not found.converged),
+        *alarms,
         Text(" ".join(found.verdict), "lead"),
         Bullets(found.details),
         Text(
@@ -131,7 +134,9 @@ def _catalogued(tables: Tables, drawn: Sequence["Picture"]) -> Iterator[Section]
     for key, title in SECTIONS.items():
         blocks: list[Block] = [*map(Text, _OPENINGS[key](tables))] if key in _OPENINGS else []
         for entry in (entry for entry in entries(tables.sample) if entry.section == key):
-            blocks += [Table(next(table_numbers), grid(tables, s)) for s in entry.shown(tables)]
+            blocks += [
+                NumberedTable(next(table_numbers), grid(tables, s)) for s in entry.shown(tables)
+            ]
             for picture in (picture for picture in drawn if picture.entry == entry.name):
                 plate, png = picture.plate, picture.files["png"]
                 words = plate.name, plate.title, plate.caption

@@ -15,7 +15,7 @@ from docx.shared import Inches, Mm, Pt, RGBColor
 
 from coexposure.narrative.text import printable
 from coexposure.report.grid import Column, Grid
-from coexposure.report.outline import Block, Bullets, Facts, Figure, Outline, Table, Text
+from coexposure.report.outline import Block, Bullets, Facts, Figure, NumberedTable, Outline, Text
 
 _W = nsdecls("w")
 _PAGE, _MARGIN = (Mm(210), Mm(297)), Mm(20)
@@ -50,6 +50,7 @@ _TABLE_STYLE = f"""<w:style {_W} w:type="table" w:customStyle="1" w:styleId="Jou
 </w:tblBorders><w:tblCellMar><w:left w:w="80" w:type="dxa"/><w:right w:w="80" w:type="dxa"/>
 </w:tblCellMar></w:tblPr></w:style>"""
 _CELL_STYLE = '<w:pStyle w:val="TableText"/>'
+_BOLD = "<w:rPr><w:b/></w:rPr>"
 _HEADER_CELL = (
     '<w:tcBorders><w:bottom w:val="single" w:sz="4"/></w:tcBorders><w:vAlign w:val="bottom"/>'
 )
@@ -88,7 +89,7 @@ def _blank(title: str) -> Any:
 
 
 def _define_styles(styles: Any) -> None:
-    """Ours, in place of the template's looks. Its hundred styles of table are dropped."""
+    """Put our styles in place of the template's, and drop its hundred styles of table."""
     for style in list(styles):
         if style.type == WD_STYLE_TYPE.TABLE and not style.element.default:
             style.delete()
@@ -123,7 +124,7 @@ def _add(file: Any, block: Block) -> None:
                 paragraph = _paragraph(file, "Quiet")
                 paragraph.add_run(f"{name}: ").bold = True
                 paragraph.add_run(printable(value))
-        case Table(number, grid):
+        case NumberedTable(number, grid):
             grid = grid.in_brief()
             layout = _caption(file, "Table", number, grid.title, grid.caption).paragraph_format
             layout.keep_with_next, layout.space_before, layout.space_after = True, Pt(8), Pt(4)
@@ -140,12 +141,12 @@ def _paragraph(file: Any, style: str, text: str = "") -> Any:
 
 
 def _field(instruction: str, shown: str, bold: bool = False) -> Any:
-    run = f"<w:r>{'<w:rPr><w:b/></w:rPr>' * bold}<w:t>{shown}</w:t></w:r>"
+    run = f"<w:r>{_BOLD if bold else ''}<w:t>{shown}</w:t></w:r>"
     return parse_xml(f'<w:fldSimple {_W} w:instr="{instruction}">{run}</w:fldSimple>')
 
 
 def _caption(file: Any, kind: str, number: int, title: str, caption: str) -> Any:
-    """Its number is a field, which Word brings up to date when the caption is moved."""
+    """Add a caption whose number is a field, which Word brings up to date if it is moved."""
     paragraph = _paragraph(file, "Caption")
     paragraph.add_run(f"{kind} ").bold = True
     paragraph._p.append(_field(rf"SEQ {kind} \* ARABIC", str(number), bold=True))
@@ -165,7 +166,7 @@ def _figure(file: Any, figure: Figure) -> None:
 
 
 def _table(grid: Grid) -> str:
-    """As XML, since python-docx's cells cost a second for a few thousand."""
+    """The table as XML, since python-docx's cells cost a second for a few thousand."""
     widths, rows = _widths(grid), [[column.heading for column in grid.columns], *grid.rows]
     indented, lines = [False, *grid.indented, False], []
     for k, row in enumerate(rows):
@@ -183,7 +184,7 @@ def _table(grid: Grid) -> str:
             )
             for j, (text, width, column) in enumerate(zip(row, widths, grid.columns, strict=True))
         )
-        repeated = "<w:tblHeader/>" * (k == 0)
+        repeated = "<w:tblHeader/>" if k == 0 else ""
         lines.append(f"<w:tr><w:trPr><w:cantSplit/>{repeated}</w:trPr>{''.join(cells)}</w:tr>")
     columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     body = "".join(lines)
@@ -197,21 +198,19 @@ def _table(grid: Grid) -> str:
 
 
 def _cell(text: str, width: int, right: bool, heading: bool, inset: bool, with_next: bool) -> str:
-    layout = (
-        "<w:keepNext/>" * with_next
-        + '<w:ind w:left="200"/>' * inset
-        + '<w:jc w:val="right"/>' * right
-    )
+    layout = "<w:keepNext/>" if with_next else ""
+    layout += '<w:ind w:left="200"/>' if inset else ""
+    layout += '<w:jc w:val="right"/>' if right else ""
+    border, weight = (_HEADER_CELL, _BOLD) if heading else ("", "")
     return (
-        f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{_HEADER_CELL * heading}</w:tcPr>'
+        f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{border}</w:tcPr>'
         f"<w:p><w:pPr>{_CELL_STYLE}{layout}</w:pPr>"
-        f"<w:r>{'<w:rPr><w:b/></w:rPr>' * heading}"
-        f'<w:t xml:space="preserve">{escape(printable(text))}</w:t></w:r></w:p></w:tc>'
+        f'<w:r>{weight}<w:t xml:space="preserve">{escape(printable(text))}</w:t></w:r></w:p></w:tc>'
     )
 
 
 def _widths(grid: Grid) -> list[int]:
-    """In twips. Numbers and single words stay whole, and prose and headings share what is left."""
+    """The columns' widths in twips. Numbers and words stay whole, and prose shares the rest."""
     least, wanted = zip(*map(_needs, grid.columns), strict=True)
     room = _WIDTH // _TWIP
     if sum(least) >= room:
@@ -230,7 +229,7 @@ def _needs(column: Column) -> tuple[int, int]:
     words = [len(word) for cell in column.cells for word in cell.split()]
     unbroken = 0.87 * longest if column.numeric else min(1.15 * max(words, default=0), 22)
     bold = 1.3 * min(max(map(len, column.heading.split()), default=0), 14)
-    least = max(unbroken, bold) + 2 * (not column.numeric)
+    least = max(unbroken, bold) + (0 if column.numeric else 2)
     wanted = max(least, min(longest + 2, 60), min(len(column.heading), 30))
     return int(_PADDING + _LETTER * least), int(_PADDING + _LETTER * wanted)
 

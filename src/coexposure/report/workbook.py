@@ -11,7 +11,7 @@ import xlsxwriter
 
 from coexposure.narrative.text import printable
 from coexposure.report.grid import Column
-from coexposure.report.outline import Outline, Table
+from coexposure.report.outline import NumberedTable, Outline
 
 _NUMBER = re.compile(r"−?(?:0|[1-9]\d{0,2}(?:,\d{3}){0,3})(?:\.(\d+))?", re.ASCII)
 # A table's header is in this row, below its title and its caption.
@@ -60,7 +60,7 @@ class _Sheet:
         self.cells.set_row(row, _LINE * max(1, math.ceil(1.05 * len(text) / sum(widths))))
 
 
-def _sheet_name(table: Table) -> str:
+def _sheet_name(table: NumberedTable) -> str:
     title = re.sub(r"[^\w ,-]|_", "", table.grid.title)
     name = f"{table.number} {title}"
     while len(name.encode("utf-16-le")) > 62:  # Excel allows 31 of these units.
@@ -83,7 +83,7 @@ def _contents(sheet: _Sheet, outline: Outline) -> None:
         sheet.across(row, widths, f"Warning: {alarm}", font_color="#9C3A00")
 
 
-def _table(sheet: _Sheet, table: Table) -> None:
+def _table(sheet: _Sheet, table: NumberedTable) -> None:
     grid = table.grid
     exact = [pair for column in grid.columns for pair in column.exact]
     widths = [*map(_width, grid.columns), *[11] * len(exact)]

@@ -14,11 +14,6 @@ def substitution(sample: Sample) -> str:
     return sample.incomplete.substitution.words
 
 
-def substituted_by(sample: Sample) -> str:
-    """The same, but empty where the model draws the values instead."""
-    return sample.incomplete.treatment("{}", "")
-
-
 def unobserved_rows(sample: Sample, name: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which rows have a gap in this column, and which are below a limit."""
     gaps, below = np.zeros((2, len(sample.y)), dtype=bool)

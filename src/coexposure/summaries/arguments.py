@@ -110,6 +110,7 @@ def level_code(sample: Sample, exposure: int, value: Any) -> int | None:
 
 
 def required_level(sample: Sample, exposure: int, value: Any) -> int:
+    """The code of a categorical exposure's level. One that it does not have is refused."""
     if (code := level_code(sample, exposure, value)) is None:
         variable, text = sample.exposures[exposure], level_text(value)
         raise InputError(
@@ -120,7 +121,7 @@ def required_level(sample: Sample, exposure: int, value: Any) -> int:
 
 
 def moving_exposures(sample: Sample, entries: Any, purpose: str) -> list[int]:
-    """As `chosen_exposures`, for an overall effect, in which at least one must move."""
+    """The exposures of an overall effect, of which at least one must move."""
     chosen = chosen_exposures(sample, entries, purpose)
     if all(sample.exposures[j].is_unordered for j in chosen):
         raise InputError(
@@ -143,7 +144,7 @@ def numeric_pair(sample: Sample, first: str, second: str) -> tuple[int, int]:
 
 
 def two_exposures(sample: Sample, first: str, second: str, purpose: str) -> tuple[int, int]:
-    """Two different exposures."""
+    """The places of two exposures, which must differ."""
     a, b = one_exposure(sample, first), one_exposure(sample, second)
     if a == b:
         raise InputError(
@@ -153,6 +154,6 @@ def two_exposures(sample: Sample, first: str, second: str, purpose: str) -> tupl
     return a, b
 
 
-def exposure_names(sample: Sample, names: list[str]) -> list[str]:
+def exposure_names(sample: Sample, entries: Any, purpose: str = "named") -> list[str]:
     """The exposures' own names, for labels and patterns."""
-    return [sample.exposures[j].name for j in chosen_exposures(sample, names, "named")]
+    return [sample.exposures[j].name for j in chosen_exposures(sample, entries, purpose)]

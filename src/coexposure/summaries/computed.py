@@ -64,7 +64,7 @@ class Tables:
         self.labels, self.ranked = Labels(self.sample), self.once(Ranking)
 
     def once(self, compute: Callable[..., T], *arguments: Any) -> T:
-        """`compute(posterior, ...)`, or what the same call gave before."""
+        """The result of `compute(posterior, ...)`, which is worked out once."""
         key = compute, repr(arguments)
         if key not in self._made:
             self._made[key] = compute(self.posterior, *arguments)
@@ -73,7 +73,7 @@ class Tables:
     def under(
         self, options: Options, compute: Compute, *arguments: Any, **keywords: Any
     ) -> pd.DataFrame:
-        """`compute(estimator, ...)` under these options, or what the same call gave before."""
+        """The result of `compute(estimator, ...)` under these options, worked out once."""
         if not self.sample.modifiers and keywords.get("modifier") is False:
             del keywords["modifier"]  # The average is then all that there is.
         key = compute, repr((options, arguments, sorted(keywords.items())))
@@ -90,7 +90,7 @@ class Tables:
 
     @cached_property
     def for_readers(self) -> "Tables":
-        """The same, but with a logged outcome in percent unless a scale was asked for."""
+        """These tables with a logged outcome in percent unless a scale was asked for."""
         if self.options.scale is None and self.sample.outcome.log:
             return replace(self, options=replace(self.options, scale=self.effects.scale))
         return self
@@ -117,7 +117,7 @@ class Tables:
         return found
 
     def asked(self, *names: str) -> dict[str, Any]:
-        """Those of these settings that were given."""
+        """The values of whichever of these settings were given."""
         return {name: self.requests[name] for name in names if name in self.requests}
 
     def variable(self, name: str) -> Variable:
@@ -134,7 +134,7 @@ class Tables:
         return len(self.sample.exposures) > 1
 
     def others(self, words: str) -> str:
-        """Words about the other exposures, or none if there is only one."""
+        """These words about the other exposures, or none if the study has only one."""
         return words if self.is_mixture else ""
 
     @property

@@ -56,7 +56,7 @@ class ExposureDistribution:
         return points
 
     def between(self, low: float, high: float) -> np.ndarray:
-        """`at` these two levels, widened for any numeric exposure that would not move."""
+        """The points at two levels, widened for any numeric exposure that would not move."""
         ends = self.at([low, high])
         for j in np.flatnonzero(ends[0] == ends[1]):
             if j not in self._categorical:
@@ -179,7 +179,7 @@ def _limits(sample: Sample) -> np.ndarray:
             [0.5],
             sample.people[cells.rows[cells.censored]],
         )[0]
-        for cells in sample.unobserved
+        for cells in sample.incomplete.cells
         if cells.censored.any()
     }
     return np.array([found.get(exposure.name, -np.inf) for exposure in sample.exposures])

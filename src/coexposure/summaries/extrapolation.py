@@ -43,7 +43,7 @@ class Support:
         self._lowest, self._highest = lowest - slack, highest + slack
         if len(x) > _MOST_ROWS:
             x = x[np.sort(np.random.default_rng(0).choice(len(x), _MOST_ROWS, replace=False))]
-        x = self._spread_out(x)
+        x = self._with_indicators(x)
         ranges = np.r_[np.delete(highest - lowest, list(self._nominal)), np.ones(x.shape[1])]
         sd = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), ranges[: x.shape[1]])
         self._rows = _Rows(x, sd)
@@ -65,13 +65,13 @@ class Support:
         """
         limits = self._limits
         if origins is not None:
-            limits = np.maximum(limits, self._rows.strangeness(self._spread_out(origins)))
+            limits = np.maximum(limits, self._rows.strangeness(self._with_indicators(origins)))
         beyond = ((points < self._lowest) | (points > self._highest)).any(axis=1)
-        strange = self._rows.strangeness(self._spread_out(points)) > limits * (1 + _ROUNDING)
+        strange = self._rows.strangeness(self._with_indicators(points)) > limits * (1 + _ROUNDING)
         return beyond | strange.any(axis=1)
 
-    def _spread_out(self, x: np.ndarray) -> np.ndarray:
-        """With a column for each level, in place of the codes of the `nominal` exposures."""
+    def _with_indicators(self, x: np.ndarray) -> np.ndarray:
+        """The points with a column for each level, in place of `nominal` exposures' codes."""
         if not self._nominal:
             return x
         levels = (one.indicators(x[:, j]) for j, one in self._nominal.items())

@@ -52,7 +52,7 @@ def by_level(tables: Tables, modifier: str) -> pd.DataFrame:
 
 
 def in_ranked_order(tables: Tables, frame: pd.DataFrame) -> pd.DataFrame:
-    """Any rows of the whole mixture, and then the exposures', the most probable first."""
+    """The table with any rows of the whole mixture first, and then by exposures' probability."""
     ranks = {name: rank for rank, name in enumerate(tables.ranked.exposures["exposure"])}
     order = np.argsort([ranks.get(name, -1) for name in frame["exposure"]], kind="stable")
     return frame.iloc[order]

@@ -278,14 +278,12 @@ class EffectWords:
         """Whether an interval leaves out no effect."""
         return lower > self.null or upper < self.null
 
-    def figures(self, *values: float, sign: str = "") -> list[str]:
-        """An estimate and its interval, rounded."""
-        return ratio_figures(*values) if self.is_ratio else difference_figures(*values, sign=sign)
-
     def amount(self, estimate: float, lower: float, upper: float) -> str:
         """An estimate in words, as in "−1.2 (95% credible interval −2.0 to −0.3)"."""
         unit = "%" if self.scale == "percent" else ""
-        middle, low, high = (t + unit for t in self.figures(estimate, lower, upper, sign="+"))
+        values = estimate, lower, upper
+        texts = ratio_figures(*values) if self.is_ratio else difference_figures(*values, sign="+")
+        middle, low, high = (text + unit for text in texts)
         points = " percentage points" if self.scale == "risk_difference" else ""
         return f"{middle}{points} ({self.interval} {low} to {high})"
 

@@ -9,6 +9,12 @@ from coexposure.tables.variable import Variable
 class Words(FamilyPart):
     """The words of a generalised linear model. A `label` is the outcome as `label` gives it."""
 
+    # The kind of its residuals, and what a figure's caption says of that kind.
+    residual = "Randomised quantile"
+    residual_remark = (
+        " They are randomised quantile residuals, which are normal if the model is right."
+    )
+
     @property
     def model(self) -> str:
         """The kind of regression, to follow "Bayesian semiparametric"."""

@@ -9,12 +9,11 @@ from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION
 from coexposure.study.sample import Sample
-from coexposure.summaries.adjustment import adjustment
 from coexposure.summaries.catalogue.entry import ReportSection, Shown
 from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.effects.covariates import covariate_effects
+from coexposure.summaries.effects.covariates import adjustment, covariate_effects
 from coexposure.summaries.headline import ALL, in_ranked_order
 from coexposure.summaries.wording import (
     difference_figures,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.participants import describe, outcome_classes
-from coexposure.study.reported import substituted_by, unobserved_rows
+from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.weighted import quantiles
@@ -138,8 +138,9 @@ def _exposures(
         frame["gaps_filled"] = whole["gaps"].astype(int)
     caption = f"Median (25th and 75th percentiles), in their own units.{basis}"
     if below.any():
+        treatment = sample.incomplete.treatment("{}", "drawn")
         caption += (
-            f" As in the effects, a value below its limit is {substituted_by(sample) or 'drawn'}. "
+            f" As in the effects, a value below its limit is {treatment}. "
             "A percentile below the typical limit is given as “< limit”; the effects take it "
             f"from those values, and are marked.{sample.weighting.remarks.below_limit}"
         )

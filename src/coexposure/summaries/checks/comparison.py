@@ -16,7 +16,7 @@ import pandas as pd
 
 from coexposure.designs.incomplete import IncompleteData
 from coexposure.errors import InputError
-from coexposure.estimands.expansion import random_intercepts
+from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
 from coexposure.estimands.scales import RISK_SCALES, meaning
 from coexposure.posterior.posterior import Posterior
@@ -100,8 +100,8 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
 
 
 def _as_reported(sample: Sample) -> Sample:
-    """With the substitution for a value below its limit, in place of the sampler's draw."""
-    if not sample.unobserved:
+    """The rows with the substitution for a value below its limit, not the sampler's draw."""
+    if not sample.incomplete.cells:
         return sample
     x = np.column_stack([reported_exposure(sample, j) for j in range(len(sample.exposures))])
     return replace(sample, x=np.asfortranarray(np.where(np.isnan(x), sample.x, x)))
@@ -113,20 +113,18 @@ def _nearer_to_the_fit(posterior: Posterior, rows: Sample) -> Iterator[tuple[str
     sample = posterior.sample
     if sample.adjustment and sample.adjustment.terms:
         yield "adjustment", rows
-    if any(cells.censored.any() for cells in sample.drawn):
+    if sample.incomplete.drawn.censored:
         yield "substitution", (rows := sample)
     if not rows_without_gaps(sample).all():
         yield "complete rows", (rows := replace(sample, incomplete=IncompleteData()))
     if sample.noise is not None:
         yield "unequal noise", rows
-    if sample.clusters is not None:
+    if sample.random_effects.parameters:
         yield "random intercepts", in_each_data_set(rows, partial(_given_intercepts, posterior))
 
 
 def _given_intercepts(posterior: Posterior, rows: Sample) -> Sample:
-    """With the fit's random intercepts as an offset."""
-    intercepts = random_intercepts(replace(Predictor.of(posterior), sample=rows))
-    return replace(rows, offset=intercepts if rows.offset is None else rows.offset + intercepts)
+    return expansion_of(replace(Predictor.of(posterior), sample=rows)).given_intercepts()
 
 
 def _weighted_for_noise(models: Regressions) -> Regressions:
@@ -137,7 +135,7 @@ def _weighted_for_noise(models: Regressions) -> Regressions:
 
 
 def _scales(sample: Sample, shown: str) -> tuple[str, str]:
-    """Ours, and that in which the regressions are given."""
+    """The scale of our effects, and that on which the regressions' are given."""
     if shown == "percent":
         return shown, shown
     family, outcome = sample.family, sample.outcome
@@ -150,7 +148,7 @@ def _scales(sample: Sample, shown: str) -> tuple[str, str]:
 
 
 class _Judge:
-    """Sets each method's row against ours. The exposures go by place, and the mixture is −1."""
+    """The judge of each method's row against ours. Exposures go by place; the mixture is −1."""
 
     def __init__(
         self,
@@ -242,7 +240,7 @@ def _centred(row: Row) -> list[float]:
 
 
 def _side(row: Row) -> int:
-    """1 or −1 if the interval lies wholly above or below no effect, and otherwise 0."""
+    """The side of no effect, 1 or −1, on which the whole interval lies, and otherwise 0."""
     _, lower, upper = _centred(row)
     return int(lower > 0) - int(upper < 0)
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from coexposure.estimands import EffectDraws, Estimator
 from coexposure.estimands.predictor import Predictor
-from coexposure.estimands.sandwich import cut_points, sandwich_with
+from coexposure.estimands.sandwich import Sandwich, cut_points, sandwich_with
+from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior, population_draws
 from coexposure.posterior.waic import waic
 
@@ -48,20 +49,26 @@ def _as_candidate(posterior: Posterior) -> Candidate:
 def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
     """The standard deviations of any clusters and of the residual, or the family's parameters."""
     sample, family = posterior.sample, posterior.sample.family
-    draws = population_draws(sample, posterior.draws) if family.levels else posterior.draws
-    found = {"cluster": draws.cluster_sd} if sample.clusters else {}
-    found |= family.noise.components({**draws.parameters, "intercept": draws.intercept})
-    values = np.reshape(
-        [np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws))
-    ).T
+    if not (levels := family.levels):
+        table = _components(posterior, posterior.draws, None, level)
+        own, rows = family.parameters.labels, table[["component", "scale"]].to_numpy()
+        return table.assign(scale=[name if name in own else link for name, link in rows])
+    sandwich = sandwich_with(Predictor.of(posterior), cut_points)
+    table = _components(posterior, population_draws(sample, posterior.draws), sandwich, level)
+    others = [None for _ in sample.random_effects.parameters]
+    return table.assign(below=[*others, *levels[:-1]], above=[*others, *levels[1:]])
+
+
+def _components(
+    posterior: Posterior, draws: Draws, sandwich: Sandwich | None, level: float
+) -> pd.DataFrame:
+    sample, parameters = posterior.sample, {**draws.parameters, "intercept": draws.intercept}
+    found = {
+        name.removesuffix("_sd"): parameters[name] for name in sample.random_effects.parameters
+    }
+    found |= sample.family.noise.components(parameters)
+    values = np.reshape([np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws)))
     scale = Estimator(posterior).on_link().response.scale
-    sandwich = sandwich_with(Predictor.of(posterior), cut_points) if family.levels else None
-    table = EffectDraws(values, scale, sandwich).estimate(level)
+    table = EffectDraws(values.T, scale, sandwich).estimate(level)
     table.insert(0, "component", list(found))
-    if family.levels:
-        others = [None] * bool(sample.clusters)
-        return table.assign(
-            below=[*others, *family.levels[:-1]], above=[*others, *family.levels[1:]]
-        )
-    own = family.parameters.labels
-    return table.assign(scale=[name if name in own else scale.name for name in found])
+    return table

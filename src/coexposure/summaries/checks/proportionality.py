@@ -6,13 +6,11 @@ score is the larger of the model's and the robust one, or a survey's: outliers m
 and a rare category the second.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from coexposure.estimands.expansion import random_intercepts
+from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions import columns
@@ -32,12 +30,12 @@ _MOST_CELLS, _FEWEST_ROWS, _SEED = 3_000_000, 20_000, 19_940_901
 
 @memoised
 def departures(posterior: Posterior) -> pd.DataFrame | None:
-    """`drift_tests` of a fit. Where its rows are linked, it takes any frailties as known."""
+    """The `drift_tests` of a fit. Where its rows are linked, any frailties are taken as known."""
     sample, draws = posterior.sample, posterior.draws
     with one_blas_thread():
         f = draws.mixture.averaged()(sample.points)[0]
-        if sample.clusters is not None and not sample.family.likelihood.has_independent_rows:
-            sample = replace(sample, offset=random_intercepts(Predictor.of(posterior)))
+        if not sample.family.likelihood.has_independent_rows:
+            sample = expansion_of(Predictor.of(posterior)).given_intercepts()
         most = max(_MOST_CELLS // (sample.x.shape[1] + sample.c.shape[1]), _FEWEST_ROWS)
         if len(f) <= most:
             return drift_tests(sample, f)

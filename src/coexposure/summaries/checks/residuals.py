@@ -56,7 +56,7 @@ class ResidualCheck:
 
 
 def residual_check(posterior: Posterior) -> ResidualCheck:
-    """Of the fully measured rows, at the posterior means, marginal over any random intercepts.
+    """The fully measured rows' residuals, at the posterior means and over any random intercepts.
 
     A discrete outcome has randomised quantile residuals (Dunn and Smyth 1996): the normal quantile
     of a uniform number between P(Y < y) and P(Y ≤ y).
@@ -70,6 +70,5 @@ def residual_check(posterior: Posterior) -> ResidualCheck:
         return ResidualCheck((fitted - fitted.mean())[rows], residuals[rows])
     fitted = fitted[rows]
     parameters = sample.by_row(draws.mean_parameters, rows)
-    return ResidualCheck(
-        fitted, sample.family.noise.residuals(sample.y[rows], fitted, parameters, rng)
-    )
+    residuals = sample.family.noise.residuals(sample.y[rows], fitted, parameters, rng)
+    return ResidualCheck(fitted, residuals)

@@ -130,7 +130,7 @@ def _quantities(posterior: Posterior, quartiles: Contrast, debiased: bool) -> pd
 
 
 def _shown(posterior: Posterior, baseline: pd.DataFrame, tables: list[pd.DataFrame]) -> np.ndarray:
-    """Not the improbable pairs, nor an exposure forced in, whose inclusion could never fail."""
+    """Which rows to keep: not improbable pairs, nor an exposure forced in, which cannot fail."""
     highest = np.nanmax([table["value"] for table in (baseline, *tables)], axis=0)
     shown = (baseline["quantity"] != "interaction_inclusion").to_numpy() | (highest >= _NOTABLE)
     shown[: len(posterior.forced)] = ~posterior.forced

@@ -22,7 +22,7 @@ def contrast(
     *,
     modifier: Modifier = None,
 ) -> pd.DataFrame:
-    """f at `high` less f at `low`. An exposure that one of them leaves out is at its median."""
+    """The effect of `high` against `low`. An exposure that one leaves out is at its median."""
     move, views = (
         contrast_between(estimator.sample, high, low),
         views_of(estimator.sample, modifier),

@@ -1,4 +1,4 @@
-"""How does the outcome move with each covariate?"""
+"""How does the outcome move with each covariate, and which terms did the fit add for them?"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,6 +10,7 @@ from coexposure.estimands import Estimator, View
 from coexposure.estimands.covariates import CovariateContrast
 from coexposure.estimands.effect_draws import NUMBERS
 from coexposure.estimands.scales import RATIOS
+from coexposure.posterior.posterior import Posterior
 from coexposure.study.reading.outcome import separations
 from coexposure.study.sample import Covariate, Sample
 from coexposure.study.values import covariate_of, encoded
@@ -18,6 +19,7 @@ from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.tables.dates import date_text
 from coexposure.words import listed
 
+_ADDED = {"covariate": object, "other": object, "columns": "int64", "shift": "float64"}
 _SEPARATES = "separates the outcome, so the data set no bound on it"
 
 
@@ -96,3 +98,11 @@ def _contrasts(
     if covariate.variable.is_date:
         names = f"75th percentile, {date_text(upper)}", f"25th percentile, {date_text(lower)}"
     return [(*names, between(high, low, (ends[0], ends[1])))]
+
+
+def adjustment(posterior: Posterior) -> pd.DataFrame:
+    """A row for each curve or product that the fit added, the one that mattered most first."""
+    added = posterior.sample.adjustment
+    terms = sorted(added.terms if added else (), key=lambda term: -term.shift)
+    rows = [(term.covariate, term.other, len(term.factors), term.shift) for term in terms]
+    return pd.DataFrame(rows, columns=list(_ADDED), dtype=object).astype(_ADDED)

@@ -29,7 +29,7 @@ def curve(
     by_quantiles: Quantiles | None = None,
     modifier: Modifier = None,
 ) -> pd.DataFrame:
-    """f along the exposure's range, the others at their medians, less f with all at theirs."""
+    """The effect along one exposure's range, against all exposures at their medians."""
     sample, distribution = estimator.sample, distribution_of(estimator.sample)
     points = whole_number("points", points, 2, _MOST_POINTS)
     j = one_exposure(sample, exposure)

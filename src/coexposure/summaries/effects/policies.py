@@ -33,7 +33,7 @@ class Rule(NamedTuple):
     amount: float  # a percentage, or a value in the exposures' own units, or a level's code
 
     def applied(self, sample: Sample, j: int) -> np.ndarray:
-        """One of its exposures in every row, on the model's scale."""
+        """The values of exposure j in every row after this rule, on the model's scale."""
         exposure, x = sample.exposures[j], sample.x[:, j]
         if self.sign == "%":
             before = exposure.to_user(x)
@@ -111,7 +111,7 @@ class Policy:
 
 
 def _rules(sample: Sample, entry: str, given: Any) -> list[Rule]:
-    """One for the numeric exposures that an entry means, and one for each categorical one."""
+    """A rule for the numeric exposures that an entry means, and one for each categorical one."""
     chosen = chosen_exposures(sample, entry, "changed by the intervention")
     numeric = [j for j in chosen if not sample.exposures[j].levels]
     rules = [_numeric_rule(numeric, entry, given)] if numeric else []

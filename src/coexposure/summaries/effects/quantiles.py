@@ -32,7 +32,7 @@ def overall_effects(
     values: bool = False,
     modifier: Modifier = None,
 ) -> pd.DataFrame:
-    """f with the exposures at each quantile, less f with them at the reference quantile.
+    """The effect of the exposures at each quantile, against them at the reference quantile.
 
     Exposures that are not named stay at their medians. `values` adds the two values of each other.
     """

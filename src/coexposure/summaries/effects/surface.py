@@ -16,7 +16,7 @@ _MOST_POINTS = 300
 def surface(
     estimator: Estimator, a: str, b: str, *, points: int = 50, radius: float = 0.5
 ) -> pd.DataFrame:
-    """f on a grid, the others at their medians, less f with all at theirs. `b` varies fastest.
+    """The effect on a grid of two exposures, against all at their medians. `b` varies fastest.
 
     A cell with no row within `radius` is `extrapolated`, and its numbers are missing.
     """

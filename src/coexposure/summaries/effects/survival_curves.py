@@ -17,7 +17,7 @@ _COLUMNS = ["quantile", "time", "estimate", "sd", "lower", "upper", "scale", "ex
 
 @one_blas_thread()
 def survival_curves(estimator: Estimator, low: float = 0.25, high: float = 0.75) -> pd.DataFrame:
-    """One less the risk, averaged over the rows, at round times up to any horizon."""
+    """The share without the event, averaged over the rows, at round times up to any horizon."""
     sample, quantiles, level = estimator.sample, rising_pair(low, high), estimator.options.level
     if (baselines := sample.family.baselines(sample.y)) is None:
         raise InputError(

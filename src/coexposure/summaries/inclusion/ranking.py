@@ -79,7 +79,7 @@ class Ranking:
 
 
 def most_probable(ranked: pd.DataFrame, most: int) -> pd.DataFrame:
-    """This many of the first rows, or all above one half if they are more."""
+    """The first rows of a ranked table: this many, or all above one half if they are more."""
     return ranked.head(max(most, int((ranked["pip"] > FOUND).sum())))
 
 

@@ -11,6 +11,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.checks import whole_number
 from coexposure.model.limits import MAX_ORDER
 from coexposure.posterior.diagnostics import indicator_mcse
+from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
 from coexposure.summaries.arguments import one_exposure
 from coexposure.summaries.effects.table import NO_MODIFIERS
@@ -20,28 +21,26 @@ from coexposure.summaries.inclusion.evidence import exposure_evidence
 _BLOCK = 2_000_000
 
 
+def _probabilities(draws: Draws, held: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns `pip` and `mcse`, from whether each draw holds each term (draws, terms)."""
+    return {"pip": held.mean(axis=0), "mcse": indicator_mcse(held, draws.chains, draws.imputations)}
+
+
 def mixture_inclusion(posterior: Posterior) -> pd.DataFrame:
     """The probability that any exposure acts, which is 1 if one is forced in."""
     draws, forced = posterior.draws, posterior.forced
     held = (draws.acting(forced) | forced.any())[:, None]
-    return pd.DataFrame(
-        {
-            "pip": held.mean(axis=0),
-            "mcse": indicator_mcse(held, draws.chains, draws.imputations),
-            "prior": 1.0 if forced.any() else posterior.prior_acting,
-        }
-    )
+    prior = 1.0 if forced.any() else posterior.prior_acting
+    return pd.DataFrame({**_probabilities(draws, held), "prior": prior})
 
 
 def inclusion(posterior: Posterior) -> pd.DataFrame:
     """Each exposure's probability of being in the model and its evidence, in the study's order."""
     exposures = posterior.sample.exposures
-    held = posterior.draws.main_effects()
     return pd.DataFrame(
         {
             "exposure": [exposure.name for exposure in exposures],
-            "pip": held.mean(axis=0),
-            "mcse": indicator_mcse(held, posterior.draws.chains, posterior.draws.imputations),
+            **_probabilities(posterior.draws, posterior.draws.main_effects()),
             "prior": [posterior.prior_of([j]) for j in range(len(exposures))],
             "evidence": list(exposure_evidence(posterior)),
         }
@@ -78,9 +77,7 @@ def _visited(posterior: Posterior, order: int) -> tuple[np.ndarray, np.ndarray, 
     step = max(1, _BLOCK // len(draws))
     for start in range(0, len(terms), step):
         part = slice(start, start + step)
-        held = included[:, part].toarray()
-        pip[part] = held.mean(axis=0)
-        mcse[part] = indicator_mcse(held, draws.chains, draws.imputations)
+        pip[part], mcse[part] = _probabilities(draws, included[:, part].toarray()).values()
     return terms.reshape(len(terms), order), pip, mcse
 
 
@@ -96,8 +93,7 @@ def modifier_inclusion(posterior: Posterior) -> pd.DataFrame:
         {
             "exposure": [sample.exposures[j].name for j, _ in pairs],
             "modifier": [sample.modifiers[k].variable.name for _, k in pairs],
-            "pip": held.mean(axis=0),
-            "mcse": indicator_mcse(held, draws.chains, draws.imputations),
+            **_probabilities(draws, held),
             "prior": [posterior.prior_of([j]) * rate for j, _ in pairs],
         }
     )
