@@ -146,7 +146,7 @@ def test_a_design_of_copied_rows_widens_a_risk_as_copying_should(rows):
     as_given = replace(LINEAR, linear_covariates=True, independent_rows=True)
     plain = cx.fit(study, model=as_given, sampling=SHORT, seed=1)
     design = SurveyDesign(None, None, "u", np.ones(1200), np.arange(1200) // 4, np.zeros(300, int))
-    sample = replace(plain._posterior.sample, survey=design)
+    sample = replace(plain._posterior.sample, weighting=design)
     surveyed = Fit(replace(plain._posterior, sample=sample))
     new = pd.DataFrame({"a": [0.0], "age": [0.0]})
     wide, narrow = (one.predict(new, horizon=2).iloc[0] for one in (surveyed, plain))

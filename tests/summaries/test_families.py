@@ -124,7 +124,7 @@ def test_rare_risks_are_right_with_weights_and_when_rows_are_merged(binary, rows
     index = np.tile(np.arange(len(rows)), copies)
     units = np.arange(len(index))
     survey = SurveyDesign("w", None, None, weights[index] / weights.mean(), units, 0 * units)
-    sample = replace(take(posterior.sample, index), survey=survey)
+    sample = replace(take(posterior.sample, index), weighting=survey)
     draws = replace(posterior.draws, intercept=posterior.draws.intercept - 2)
     fit = Fit(replace(posterior, sample=sample, draws=draws))
     assert risks_of(fit, rows.assign(**LOW), False).mean() < 0.005

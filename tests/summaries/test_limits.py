@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.incomplete import IncompleteData, Unobserved
 from coexposure.results import Fit
 from coexposure.summaries.exposure_distribution import detection_limit
 
@@ -17,7 +17,7 @@ def censored(fit):
         Unobserved("a", np.arange(4), np.log([0.1, 0.7, 0.8, np.inf])),
         Unobserved("b", np.arange(1), np.array([np.inf])),
     )
-    sample = replace(fit._posterior.sample, unobserved=cells, censoring="sqrt2")
+    sample = replace(fit._posterior.sample, incomplete=IncompleteData(cells, "sqrt2"))
     return Fit(replace(fit._posterior, sample=sample))
 
 
