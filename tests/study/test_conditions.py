@@ -63,6 +63,14 @@ def test_a_condition_may_be_an_expression(where, right):
     assert kept(where) == list(right)
 
 
+@pytest.mark.parametrize("value", ["New York", "a&b", "k", "1-2", "2005-03-23", "yes or no", "(x)"])
+@pytest.mark.parametrize("name", ["town", "home town", "BMI>30"])
+def test_a_column_against_a_value_needs_no_quotes_and_unequal_keeps_gaps(name, value):
+    data = DATA.assign(**{name: [value, "other", None] * (N // 3)})
+    assert kept(f"{name}=={value}", data) == [True, False, False] * (N // 3)
+    assert kept(f"{name} != {value}", data) == [False, True, True] * (N // 3)
+
+
 def test_a_value_in_backticks_is_still_a_value():
     assert kept("sex==`M`") == list(DATA.sex == "M")
     with pytest.warns(DataWarning, match="F is a value of sex, and not the column"):
