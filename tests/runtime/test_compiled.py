@@ -3,7 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
+from numba.core import cpu
+
 import coexposure
+from coexposure.runtime import compiled
 from coexposure.runtime.compiled import source_digest
 
 PACKAGE = Path(coexposure.__file__).parent
@@ -54,3 +59,18 @@ def test_a_file_that_a_kernel_does_not_import_leaves_its_cache_alone(tmp_path):
 
     assert digest("report/files.py") == source_digest("coexposure.engine.sweep")
     assert digest("model/limits.py") != source_digest("coexposure.engine.sweep")
+
+
+def test_numba_still_has_the_private_options_that_make_kernels_quick():
+    assert {"_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"} <= compiled._INNER.keys()
+
+
+@pytest.mark.parametrize("replacement", [object, None])
+def test_kernels_compile_without_numbas_private_options(monkeypatch, replacement):
+    with monkeypatch.context() as patch:
+        patch.delattr(cpu, "CPUTargetOptions")
+        if replacement:
+            patch.setattr(cpu, "CPUTargetOptions", replacement, raising=False)
+        options = compiled._if_known(_nrt=False, no_cpython_wrapper=True)
+    monkeypatch.setattr(compiled, "_INNER", options)
+    assert compiled.inner(lambda values: values.sum())(np.ones(3)) == 3

@@ -13,11 +13,17 @@ from numba.core import caching
 from coexposure.runtime.kernel_cache import KernelCache
 
 SOURCE = """
-from coexposure.runtime.compiled import kernel
+import numba
+from coexposure.runtime.compiled import entry_point, kernel
 
 @kernel
 def answer(x):
     return x + 0x1122334455667788
+
+def entry():
+    def doubled(x):
+        return 2 * x
+    return entry_point(doubled, numba.int64(numba.int64), "coexposure.words")
 """
 CONSTANT = 0x1122334455667788
 
@@ -90,3 +96,16 @@ def test_without_numbas_private_parts_its_plain_cache_serves(fresh, monkeypatch)
     monkeypatch.delitem(sys.modules, KernelCache.__module__)
     monkeypatch.delattr(caching, "CompileResultCacheImpl")
     assert [hits(fresh()), hits(fresh())] == [0, 1]
+
+
+def test_an_entry_point_is_cached_and_still_works_without_the_cache(fresh, monkeypatch):
+    def used():
+        fresh()
+        entry = sys.modules["own"].entry()
+        assert entry.ctypes(21) == 42
+        return entry.cache_hits
+
+    assert [used(), used()] == [0, 1]
+    monkeypatch.delitem(sys.modules, KernelCache.__module__)
+    monkeypatch.delattr(caching, "CompileResultCacheImpl")
+    assert used() == 0

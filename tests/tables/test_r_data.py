@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from coexposure import read_table
+from coexposure.tables.formats import r_data
 
 NIL = struct.pack(">i", 254)
 
@@ -99,3 +100,10 @@ def test_an_ordered_factor_stays_ordered(rds):
     columns = {"a": factor(b"low", b"high", ordered=True), "b": factor(b"low", b"high")}
     frame = read_table(rds(named(b"data.frame", **columns)))
     assert frame.a.cat.ordered and not frame.b.cat.ordered
+
+
+def test_rdata_still_has_its_private_hook_and_a_plain_frame_is_read_without_it(rds, monkeypatch):
+    assert "_convert_next" in vars(r_data._Converter.__base__)
+    monkeypatch.delattr(r_data._Converter, "_convert_next")
+    frame = read_table(rds(named(b"data.frame", dose=factor(b"low", b"high"))))
+    assert frame.dose.tolist()[:2] == ["low", "high"]

@@ -19,7 +19,7 @@ _pools = cache(ThreadpoolController)
 
 @contextmanager
 def _limited() -> Iterator[None]:
-    """One thread may enter this, and another leave it."""
+    """Hold BLAS to one thread, in a context that one thread may enter and another leave."""
 
     def free() -> None:
         # Recent releases of threadpoolctl ignore every thread but the one that set a limit.

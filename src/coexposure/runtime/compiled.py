@@ -16,15 +16,24 @@ from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Those of numba's private options that it still has. Without them, kernels are slower."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
 # Kernels allocate nothing, so they run without numba's reference counts. Those are atomic
 # operations on arrays that threads share: they would cost more than most moves do.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
+    **_if_known(_nrt=False, no_cfunc_wrapper=True),
 }
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
+_INNER = _OPTIONS | _if_known(no_cpython_wrapper=True)
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (coexposure[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
@@ -117,9 +126,8 @@ def entry_point(function: Callable[..., Any], signature: Any, module: str) -> An
 @cache
 def allow_in_loops(function: Callable[..., Any]) -> None:
     """Let compiled loops call a plain function, and stay vectorised. Its sums keep their order."""
-    register_jitable(fastmath={"contract"}, forceinline=True, error_model="numpy", _nrt=False)(
-        function
-    )
+    options: dict[str, Any] = {"error_model": "numpy", **_if_known(_nrt=False)}
+    register_jitable(fastmath={"contract"}, forceinline=True, **options)(function)
 
 
 class _Announcer(event.Listener):

@@ -53,7 +53,7 @@ class _CheckedFiles:
 
 
 class KernelCache(caching.FunctionCache):
-    """What cannot be loaded is compiled again, and what cannot be saved is used all the same."""
+    """A cache that compiles again what it cannot load, and goes on if it cannot save."""
 
     _impl_class = _Probing
     _told = False

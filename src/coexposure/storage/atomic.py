@@ -45,7 +45,7 @@ def rename(source: Path, target: Path, shown: Path) -> None:
 
 
 def same_file(one: Path, other: Path) -> bool:
-    """Whether both exist and are one file or folder. The disk decides, since it may ignore case."""
+    """Whether two paths lead to one file or folder. The disk decides, since it may ignore case."""
     try:
         first, second = as_path(one).stat(), as_path(other).stat()
     except OSError:
@@ -69,7 +69,7 @@ def draft_in(folder: Path) -> Iterator[Path]:
 
 
 def abandon_drafts() -> None:
-    """For a process that is about to end: let renames finish, allow no new name, and tidy up."""
+    """Remove the drafts of a process that is ending, once renames finish, and allow no more."""
     RENAMING.acquire()
     for draft in _drafts.copy():
         _remove(draft)

@@ -24,7 +24,7 @@ _held: set["Lock"] = set()
 
 
 class Lock(os.PathLike[str]):
-    """It stands for its folder as a path. Whoever is handed it need not lock that folder again."""
+    """A folder's lock, which serves as its path. Whoever is handed it need not lock it again."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self._folder, self._file = folder, folder / f"{name}{LOCK_SUFFIX}"
@@ -39,7 +39,7 @@ class Lock(os.PathLike[str]):
         return str(self._folder)
 
     def take(self) -> None:
-        """Raises `Timeout` if another run holds it."""
+        """Take the lock, or raise `Timeout` if another run holds it."""
         is_new = not os.path.lexists(self._file)
         try:
             self._lock.acquire()
@@ -61,7 +61,7 @@ class Lock(os.PathLike[str]):
         _held.add(self)
 
     def release(self) -> None:
-        """The file goes while it is held, and only if no other run's has taken its place.
+        """Remove the file while it is held, unless another run's has taken its place, and let go.
 
         Where an open file cannot be removed, as on Windows, filelock removes it afterwards.
         """
@@ -103,6 +103,6 @@ def locked(folder: str | os.PathLike[str], file: str = "") -> Iterator[Lock]:
 
 
 def release_locks() -> None:
-    """For a process that is about to end."""
+    """Release every lock of a process that is about to end."""
     for lock in _held.copy():
         lock.release()
