@@ -187,7 +187,7 @@ class Study:
         exposures = listed(map(_shown, sample.exposures), most=30)
         covariates = listed(map(_shown_covariate, sample.covariates), most=30)
         modifiers = listed(_shown(modifier.variable) for modifier in sample.modifiers)
-        kind = "" if sample.family.noise.has_sigma else f" ({sample.family.name})"
+        kind = sample.family.words.phrases.kind
         return "\n".join(
             [
                 f"Study of {sample.size:,} rows (of {sample.rows_read:,} read)",
@@ -203,8 +203,7 @@ class Study:
 
 
 def _design_lines(sample: Sample) -> Iterator[str]:
-    if sample.family.offset:
-        yield f"Offset: {sample.family.offset}"
+    yield from sample.family.words.phrases.summary_lines
     for one in sample.recipe.derived:
         yield f"Derived: {one.name} = {one.expression}"
     if sample.dilution:

@@ -12,13 +12,13 @@ def test_the_levels_count_towards_a_blocks_size_and_blocks_change_no_prediction(
     frame["y"] = pd.qcut(frame["lead"] + rng.logistic(size=400), 5, labels=False)
     study = cx.Study(frame, outcome="y", exposures=["lead", "zinc"], family="ordinal")
     fit = cx.fit(study, seed=1, progress=False)
-    whole, sizes, original = fit.predict(frame[:40]), [], OrdinalNoise.level_probabilities
+    whole, sizes, original = fit.predict(frame[:40]), [], OrdinalNoise.linked_means
 
     def counted(*arguments):
         sizes.append((chances := original(*arguments)).size)
         return chances
 
-    monkeypatch.setattr(OrdinalNoise, "level_probabilities", counted)
+    monkeypatch.setattr(OrdinalNoise, "linked_means", counted)
     monkeypatch.setattr(mixture, "_BLOCK", 100_000)
     pd.testing.assert_frame_equal(fit.predict(frame[:40]), whole, rtol=1e-10)
     assert max(sizes) <= 100_000 < sum(sizes)

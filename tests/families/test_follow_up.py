@@ -14,6 +14,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import coexposure as cx
 from coexposure.errors import DataWarning
+from coexposure.families.cox import RiskByHorizon
 from coexposure.narrative.cautions import anonymous
 from coexposure.scans.outcomes import read_outcomes
 from coexposure.study.keywords.spec import StudySpec
@@ -391,7 +392,8 @@ def test_a_code_among_dates_is_named_and_can_be_declared():
 )
 def test_the_words_for_time_state_any_unit_that_is_known(family, scale, period):
     read = study(DATA, family)._sample.family
-    assert (read.words.time, read.words.by(5)) == (scale, period)
+    by_five = RiskByHorizon(**vars(read), horizon=5)
+    assert (read.words.time, by_five.words.period) == (scale, f" {period}")
 
 
 # R's Surv columns

@@ -97,11 +97,10 @@ class _WithIntercepts(LikelihoodExpansion):
     def __init__(self, predictor: Predictor, codes: np.ndarray) -> None:
         super().__init__(predictor)
         self._codes, self._within = codes, LikelihoodExpansion(predictor)
-        self._is_normal = self._sample.family.noise.has_sigma
 
     def __call__(self, eta: np.ndarray) -> Quadratic:
         modes, found = self._modes(eta)
-        if self._is_normal or not isinstance(found.within, Diagonal):
+        if self._sample.family.noise.has_sigma or not isinstance(found.within, Diagonal):
             return found
         return _clustered(self._averaged(eta, modes, found), found.codes, found.variance)
 
@@ -111,16 +110,13 @@ class _WithIntercepts(LikelihoodExpansion):
 
     def given_intercepts(self) -> Sample:
         rows, known = self._sample, self._modes(self._predictor.mean())[0][self._codes]
-        if self._is_normal:  # Least squares takes no offset.
-            return replace(rows, y=rows.y - known)
         return replace(rows, offset=known if rows.offset is None else rows.offset + known)
 
     def _modes(self, eta: np.ndarray) -> tuple[np.ndarray, Clustered]:
         """The random intercepts' conditional modes, by Fisher scoring, and the expansion there."""
         codes, variance = self._codes, self._parameters["cluster_sd"] ** 2
         modes = np.zeros(codes.max() + 1)
-        # A link's scale bounds a safe step. The normal model's first step is exact.
-        reach = np.inf if self._is_normal else 1.0
+        reach = self._sample.family.noise.safe_step
         for number in range(_NEWTON_STEPS):
             found = _clustered(self._within(eta + modes[codes]), codes, variance)
             step = found.solve((np.bincount(codes, found.scores) - modes / variance)[:, None])[:, 0]

@@ -62,9 +62,7 @@ class Family:
 
     def by(self, horizon: Any, y: np.ndarray) -> "Family":
         """The family of having had the event by that time, given the `baselines`."""
-        raise InputError(
-            f"horizon (--horizon) is for a time to an event, and this is {self.noun}. Leave it out."
-        )
+        raise InputError(self.words.no_horizon)
 
     def baselines(self, y: np.ndarray) -> Baselines | None:
         """What turns η into risks over time, for an outcome that has them."""

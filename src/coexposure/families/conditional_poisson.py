@@ -96,9 +96,6 @@ class ConditionalPoissonLikelihood(LinkedLikelihood):
         strata, events = _strata(y), y[:, 0] > 0
         return any((v == strata.highest(v))[events].all() for v in (column, -column))
 
-    def strata(self, y: np.ndarray) -> np.ndarray:
-        return _strata(y).codes
-
     def linearised(self, y: np.ndarray) -> np.ndarray:
         strata, logs = _strata(y), np.log1p(y[:, 0])
         return logs - (np.bincount(strata.codes, logs) / strata.sizes)[strata.codes]
@@ -200,6 +197,9 @@ class StrataColumns(FurtherColumns):
             )
         which = counted(int(strata.idle.sum()), "stratum", "strata")
         return strata.idle[strata.codes], f"in {which} of {names} with no event or one row"
+
+    def strata(self, y: np.ndarray) -> np.ndarray:
+        return _strata(y).codes
 
 
 class StratifiedCountReader(CountReader):

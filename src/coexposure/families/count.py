@@ -48,9 +48,12 @@ class Count:
 
 
 def check_offset(
-    name: str, offset: NDArray[np.float64], y: NDArray[np.float64], strata: np.ndarray | None
+    name: str, offset: NDArray[np.float64], y: NDArray[np.float64], codes: np.ndarray
 ) -> list[str]:
-    """An offset is a log. A time at risk in its place would silently spoil every rate."""
+    """Refuse or warn of an offset that is no log, which would silently spoil every rate.
+
+    `codes` are the rows' strata.
+    """
     remedy = f"If it is the time at risk itself, name {name} in log (--log) too."
     if np.ptp(offset) > math.log(1e15):
         raise InputError(
@@ -58,7 +61,6 @@ def check_offset(
             f"for the log of a time at risk. {remedy}"
         )
     if offset.min() > 0 and np.ptp(offset) > 0:
-        codes = np.zeros(len(y), dtype=np.intp) if strata is None else strata
         as_log, as_time = (
             y @ (v - np.log(np.bincount(codes, np.exp(v)))[codes])
             for v in (offset - offset.max(), np.log(offset))

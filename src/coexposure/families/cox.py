@@ -32,7 +32,6 @@ from coexposure.families.parts.scales import Scales
 from coexposure.families.quadratic import Drift
 from coexposure.families.risk_sets import (
     EVENT,
-    STRATUM,
     BaselineFit,
     PartialQuadratic,
     people_of,
@@ -110,9 +109,6 @@ class PartialLikelihood(LinkedLikelihood):
     def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
         """Each event has the highest value of those who outlive it, or each has the lowest."""
         return risk_sets(y).is_ordered_by(column) != risk_sets(y).is_ordered_by(-column)
-
-    def strata(self, y: np.ndarray) -> np.ndarray | None:
-        return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None
 
     def linearised(self, y: np.ndarray) -> np.ndarray:
         return self.score(y, np.zeros(len(y)), {})
@@ -240,16 +236,12 @@ class CoxWords(EventWords):
         """What a horizon is given in, as in "years" or "the units of AVAL"."""
         return self.family.unit or f"the units of {self.family.time}"
 
-    def by(self, horizon: float) -> str:
-        """The period of a risk, as in "within 10 years" or "by AVAL = 120"."""
-        time, start, unit = self.family.time, self.family.start, self.family.unit
-        if unit is None:
-            return f"by {time} = {horizon:g}"
-        length = f"{horizon:g} {unit.removesuffix('s') if horizon == 1 else unit}"
-        if self.family.entry is None:
-            return f"within {length}"
-        # With late entry the scale is often age, and the risk does not run from its zero.
-        return f"by {length} from {start}" if start else f"by {time} = {length}"
+    def risk_methods(self, design: str) -> list[str]:
+        return [
+            "For risks and survival curves, each draw had its own cumulative baseline hazard "
+            "(Breslow 1974), whose increments were drawn from their gamma posterior (Kalbfleisch "
+            f"1978) to carry its uncertainty{design}."
+        ]
 
 
 @dataclass(frozen=True)
@@ -335,7 +327,16 @@ class HorizonWords(CoxWords):
 
     @property
     def period(self) -> str:
-        return f" {self.by(self.family.horizon)}"
+        """The period of a risk, as in " within 10 years" or " by AVAL = 120"."""
+        horizon = self.family.horizon
+        time, start, unit = self.family.time, self.family.start, self.family.unit
+        if unit is None:
+            return f" by {time} = {horizon:g}"
+        length = f"{horizon:g} {unit.removesuffix('s') if horizon == 1 else unit}"
+        if self.family.entry is None:
+            return f" within {length}"
+        # With late entry the scale is often age, and the risk does not run from its zero.
+        return f" by {length} from {start}" if start else f" by {time} = {length}"
 
 
 @dataclass(frozen=True)

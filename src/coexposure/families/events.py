@@ -18,7 +18,7 @@ from coexposure.families.parts.likelihood import (
     Parameters,
     Random,
 )
-from coexposure.families.parts.noise import OutcomeNoise, quantile_residuals
+from coexposure.families.parts.noise import SEPARATING_LOG_RATIO, OutcomeNoise, quantile_residuals
 from coexposure.families.parts.reader import (
     Locate,
     Outcome,
@@ -27,8 +27,8 @@ from coexposure.families.parts.reader import (
     labels_remedy,
     observed,
 )
-from coexposure.families.parts.words import Words
-from coexposure.tables.columns import Categories, Numbers, find_level, fold, level_text
+from coexposure.families.parts.words import Phrases, Words
+from coexposure.tables.columns import Categories, Column, Numbers, find_level, fold, level_text
 from coexposure.tables.names import suggestion
 from coexposure.tables.notation import COMPARISONS, as_number
 from coexposure.tables.screening import screen
@@ -45,6 +45,7 @@ CENSORING_FLAG = re.compile(
     r"(?i)(?:cnsr|(?<!un)(?<!no[tn])(?<!no[tn][\W_])censored)(?:[\W_]?(?:fl(?:ag)?|ind|yn|\d+))?$|"
     r"^cnsr[\W_]"
 )
+_CUT_OFF = re.compile(r" [<>]=? \S+$")
 FEW_EVENTS = 20
 # Clusters with counts of events so alike are chosen for that, against these odds.
 _COINCIDENCE = 1e-6
@@ -84,6 +85,8 @@ class EventLikelihood(Likelihood):
 
 
 class EventNoise(OutcomeNoise):
+    separating_spread = SEPARATING_LOG_RATIO
+
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
@@ -150,8 +153,19 @@ class EventReader(Reader):
             "in place of cluster."
         ]
 
+    def to_screen(self, table: Table, name: str, read: Column) -> Column:
+        """The amounts under a cut-off have been screened already."""
+        return table.column(name) if _CUT_OFF.search(self.family.event) else table.categories(name)
+
 
 class EventWords(Words):
+    @property
+    def phrases(self) -> Phrases:
+        return super().phrases._replace(
+            separation="all rows have the event, or none has",
+            outdated_weighting=" (matched in mode and curvature)",
+        )
+
     @property
     def model(self) -> str:
         return self._method
@@ -174,10 +188,20 @@ class EventWords(Words):
 
     def _of(self, label: str) -> str:
         """A cut-off makes a clause, as in "that HbA1c > 7". A category's name may not."""
-        return f"that {label}" if re.search(r" [<>]=? \S+$", label) else f"of the event “{label}”"
+        return f"that {label}" if _CUT_OFF.search(label) else f"of the event “{label}”"
 
     def linked(self, label: str) -> str:
         return f"the {self.family.link.name} of {self.subject(label)}"
+
+    def categories(self, name: str) -> dict[str, int]:
+        event = self.family.event.removeprefix(f"{name} ").removeprefix("is ")
+        return {event: 1, f"not ({event})" if " or " in event else f"not {event}": 0}
+
+    def classes(self, outcome: Variable, labels: set[str]) -> dict[str, int]:
+        event, _ = self.categories(outcome.name)
+        if len(labels) == 2 and event in labels:
+            return {event: 1, (labels - {event}).pop(): 0}
+        return {self.label(outcome): 1, "Others": 0}
 
 
 @dataclass(frozen=True)

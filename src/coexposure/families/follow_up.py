@@ -19,7 +19,7 @@ from coexposure.families.parts.reader import (
     OutcomeRows,
     Remarks,
 )
-from coexposure.families.risk_sets import ENTRY, EVENT, EXIT, PEOPLE, people_of, risk_sets
+from coexposure.families.risk_sets import ENTRY, EVENT, EXIT, PEOPLE, STRATUM, people_of, risk_sets
 from coexposure.families.times import (
     DAYS_IN,
     GIVE_START,
@@ -125,6 +125,9 @@ class TimeColumns(FurtherColumns):
         if lacking := [name for name in names if name not in dates]:
             raise not_a_date(table, lacking[0], "the study's is one")
         return (dates[names[0]].values - dates[names[1]].values) / DAYS_IN[str(self.family.unit)]
+
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None
 
 
 class FollowUpReader(EventReader):

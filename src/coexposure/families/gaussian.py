@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.links import Identity
 from coexposure.families.parts import part
@@ -19,7 +20,7 @@ from coexposure.families.parts.noise import (
     OutcomeNoise,
     Simulation,
 )
-from coexposure.families.parts.parameters import OwnParameters
+from coexposure.families.parts.parameters import Lazy, OwnParameters
 from coexposure.families.parts.reader import (
     Locate,
     Outcome,
@@ -28,7 +29,7 @@ from coexposure.families.parts.reader import (
     labels_remedy,
 )
 from coexposure.families.parts.scales import Scales
-from coexposure.families.parts.words import Words
+from coexposure.families.parts.words import Phrases, ResidualWords, Words
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 
@@ -75,9 +76,13 @@ class NormalParameters(OwnParameters):
     ) -> tuple[np.ndarray, np.ndarray]:
         return (y - centre) / scale, offset
 
+    def watched(self, drawn: Parameters, intercept: np.ndarray, centred: Lazy) -> dict[str, Any]:
+        return dict(drawn)
+
 
 class NormalNoise(OutcomeNoise):
     has_sigma = True
+    least_dispersion, safe_step = 1e-12, math.inf
     simulation = Simulation(0.0, None, 1.0, {"sigma": 1.0})
 
     def residuals(
@@ -92,6 +97,9 @@ class NormalNoise(OutcomeNoise):
 
     def components(self, parameters: Parameters) -> dict[str, Any]:
         return {"residual": parameters["sigma"]}
+
+    def deviance_gain(self, explained: Any, total: Any, rows: float, least: float) -> Any:
+        return profiled_gain(explained, total, rows, least)
 
 
 class ContinuousReader(Reader):
@@ -121,10 +129,34 @@ class ContinuousReader(Reader):
             'differences and odds ratios, give family="binary" (--family binary).'
         ]
 
+    def refuse_log(self, name: str) -> None:
+        """An amount may be logged."""
+
+    def refuse_determined(self, name: str) -> None:
+        raise InputError(
+            f"The covariates determine the outcome {name} exactly, so nothing is left for the "
+            "exposures to explain. Remove the covariate that repeats it."
+        )
+
 
 class ContinuousWords(Words):
     model = "regression with normal errors"
-    residual, residual_remark = "Standardised", ""
+    residuals = ResidualWords(
+        misfit="The model assumes normal noise of one spread, so its intervals and probabilities "
+        "may be off. Consider another scale for the outcome.",
+        noun="residuals",
+        axis="Standardised residual",
+        wild="lies over {:g} standard deviations from its fitted value",
+        caption="",
+        methods=(),
+        fixed_by_link="",
+    )
+    phrases = Phrases(
+        kind="",
+        unit=" residual standard deviations",
+        largest_size="2 residual standard deviations",
+        outdated_least_size="2",
+    )
 
     def regression(self, outcome: Variable) -> str:
         return "least squares"
@@ -162,3 +194,8 @@ class GaussianFamily(Family):
 
 def _total_sd(parameters: Parameters) -> Any:
     return np.hypot(parameters["sigma"], parameters.get("cluster_sd", 0.0))
+
+
+def profiled_gain(explained: Any, total: Any, rows: float, least: float) -> Any:
+    """The `deviance_gain` of normal noise, with σ profiled out."""
+    return -rows * np.log(np.maximum(1 - explained / total, least))

@@ -76,9 +76,6 @@ class MatchedLikelihood(LinkedLikelihood, EventLikelihood):
         chances = law.chances()
         return ConditionalQuadratic(y[:, 0] - chances, chances * (1 - chances), law)
 
-    def strata(self, y: np.ndarray) -> np.ndarray:
-        return matched_sets(y).codes
-
     def linearised(self, y: np.ndarray) -> np.ndarray:
         return y[:, 0]
 
@@ -141,6 +138,9 @@ class SetColumn(FurtherColumns):
         told = f"in {counted(int(idle.sum()), 'set')} of {name} without a case or a control"
         return idle[sets.codes], told
 
+    def strata(self, y: np.ndarray) -> np.ndarray:
+        return matched_sets(y).codes
+
 
 class MatchedReader(EventReader):
     refuses = "cluster", "survey", "frequency"
@@ -180,6 +180,8 @@ class MatchedReader(EventReader):
 
 
 class MatchedWords(OddsWords):
+    no_horizon = f"{_NO_RISKS} Leave horizon (--horizon) out."
+
     @property
     def model(self) -> str:
         return f"{self._method} (Breslow et al. 1978), within sets of {self.family.matched}"
@@ -214,9 +216,6 @@ class MatchedFamily(EventFamily):
     def scales(self, outcome: Variable) -> Scales:
         ratios = "conditional_odds_ratio", "link"
         return Scales(ratios, ratios, "log_odds_ratio", lacking_risks=_NO_RISKS)
-
-    def by(self, horizon: Any, y: np.ndarray) -> Family:
-        raise InputError(f"{_NO_RISKS} Leave horizon (--horizon) out.")
 
 
 def _one_counted(

@@ -32,7 +32,7 @@ from coexposure.families.parts.reader import (
     observed,
 )
 from coexposure.families.parts.scales import Scales
-from coexposure.families.parts.words import Words
+from coexposure.families.parts.words import Phrases, Words
 from coexposure.families.row_math import softplus
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
@@ -187,6 +187,16 @@ class CountReader(Reader):
 
 class CountWords(Words):
     """With an offset, the count is spoken of as a rate."""
+
+    @property
+    def phrases(self) -> Phrases:
+        if not (offset := self.family.offset):
+            return super().phrases
+        return super().phrases._replace(
+            summary_lines=[f"Offset: {offset}"],
+            offset=f", offset {offset}",
+            plus_offset=" plus the offset",
+        )
 
     @property
     def model(self) -> str:

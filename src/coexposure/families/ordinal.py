@@ -21,11 +21,12 @@ from coexposure.families.parts.likelihood import (
     Random,
 )
 from coexposure.families.parts.noise import (
+    SEPARATING_LOG_RATIO,
     OutcomeNoise,
     Simulation,
     quantile_residuals,
 )
-from coexposure.families.parts.parameters import OwnParameters
+from coexposure.families.parts.parameters import Lazy, RelativePredictor
 from coexposure.families.parts.reader import (
     Locate,
     Outcome,
@@ -37,7 +38,7 @@ from coexposure.families.parts.scales import Scales
 from coexposure.families.parts.words import Words
 from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.families.row_math import softplus
-from coexposure.tables.columns import Numbers, level_text
+from coexposure.tables.columns import Column, Numbers, level_text
 from coexposure.tables.ordering import in_order, stated_order
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
@@ -167,7 +168,9 @@ class OrdinalLikelihood(Likelihood):
         return Compiled(_proportional_odds, numbers, y[None], 4)
 
 
-class CutPoints(OwnParameters):
+class CutPoints(RelativePredictor):
+    """Readers see cut-points that hold the intercept, as in an ordinal regression."""
+
     @property
     def drawn(self) -> Mapping[str, str]:
         pairs = pairwise(self.family.levels or ())
@@ -190,8 +193,25 @@ class CutPoints(OwnParameters):
         )
         return special.logit(np.cumsum(totals)[:-1] / totals.sum())
 
+    def admits(self, values: np.ndarray) -> bool:
+        return True
+
+    def watched(self, drawn: Parameters, intercept: np.ndarray, centred: Lazy) -> dict[str, Any]:
+        return {**drawn, **self.family.noise.components({**drawn, "intercept": centred()})}
+
+    def exported(self, intercept: np.ndarray) -> dict[str, np.ndarray]:
+        return {"intercept": np.zeros(len(intercept))}
+
+    def table_columns(self, components: Sequence[str], scale: str) -> dict[str, list[Any]]:
+        others, levels = [None] * (len(components) - len(self.drawn)), self.family.levels
+        return {"below": [*others, *levels[:-1]], "above": [*others, *levels[1:]]}
+
+    def origin(self, centred: Lazy, average: Lazy) -> np.ndarray:
+        return centred()
+
 
 class OrdinalNoise(OutcomeNoise):
+    separating_spread = SEPARATING_LOG_RATIO
     simulation = Simulation(0.0, 1.35, 1.2, {"cut_1": -1.2, "cut_2": 0.0, "cut_3": 1.2})
 
     def residuals(
@@ -205,12 +225,18 @@ class OrdinalNoise(OutcomeNoise):
         latent = eta + special.log_ndtr(normals) - special.log_ndtr(-normals)
         return np.sum([latent > cut for cut in cut_points(parameters)], axis=0)
 
-    def level_probabilities(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+    def linked_means(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The log odds of each level."""
         sd = parameters.get("cluster_sd", 0.0)
         odds = [self.family.link.marginal(cut - eta, sd) for cut in cut_points(parameters)]
         ends = np.stack(np.broadcast_arrays(-_FAR, *odds, _FAR), axis=-1)
         lower, upper = ends[..., :-1], ends[..., 1:]
-        return special.expit(upper) * special.expit(-lower) * -np.expm1(lower - upper)
+        chances = special.expit(upper) * special.expit(-lower) * -np.expm1(lower - upper)
+        return special.logit(chances.clip(1e-300, 1 - 1e-15).reshape(len(eta), -1))
+
+    @property
+    def mean_labels(self) -> dict[str, tuple[str, ...]]:
+        return {"level": self.family.levels}
 
     def components(self, parameters: Parameters) -> dict[str, Any]:
         """The cut-points as a regression without an intercept has them."""
@@ -285,6 +311,9 @@ class OrdinalReader(Reader):
             return super().narrowed(y)
         return *self._with_levels_of(y), np.ones(len(y), dtype=bool)
 
+    def to_screen(self, table: Table, name: str, read: Column) -> Column:
+        return table.categories(name)
+
 
 class OrdinalWords(Words):
     model = "proportional odds regression (McCullagh 1980)"
@@ -304,6 +333,9 @@ class OrdinalWords(Words):
 
     def linked(self, label: str) -> str:
         return f"the log odds of a higher level of {label}"
+
+    def categories(self, name: str) -> dict[str, int]:
+        return {level: code for code, level in enumerate(self.family.levels)}
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,7 @@ class ProbitLikelihood(EventLikelihood):
 
 
 class ProbitNoise(EventNoise):
+    separating_spread = EventNoise.separating_spread / 1.7  # A logit is about 1.7 probits.
     simulation = Simulation(-0.7, 0.8, 0.7, {})
 
     def draw(

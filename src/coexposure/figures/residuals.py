@@ -25,10 +25,10 @@ def residuals(tables: Tables, points: bool = False) -> Figure:
     left, right = canvas.panels(figure, 2, 2)
     _against_fitted(left, check, points)
     _against_normal(right, check.residuals, points)
-    family = tables.sample.family
-    what = tables.effects.linked + (" plus the offset" if family.offset else "")
+    words = tables.sample.family.words
+    what = tables.effects.linked + words.phrases.plus_offset
     fitted = canvas.plain(f"Fitted {what.removeprefix('the ')}", 38)
-    canvas.name_axes(left, fitted, f"{family.words.residual} residual")
+    canvas.name_axes(left, fitted, words.residuals.axis)
     canvas.name_axes(right, "Normal quantile", "Quantile of the residuals")
     for axes in (left, right):
         low, high = axes.get_ylim()

@@ -38,8 +38,6 @@ def with_estimated_dispersion(sample: Sample, fitted: Callable[[Sample], Draws])
 
 def with_dispersion(sample: Sample, dispersion: float) -> Sample:
     """The sample with this dispersion in every imputation, if the family has one."""
-    if not sample.family.noise.has_dispersion:
-        return sample
     return in_each_data_set(
         sample, lambda one: replace(one, family=one.family.noise.with_dispersion(dispersion))
     )
@@ -63,8 +61,8 @@ def _plain_rows(sample: Sample) -> Sample:
     if len(rows) < max(_FEWEST_MEASURED, len(sample.y) / 3):
         rows = np.arange(len(sample.y))
     if len(rows) > _MOST_ROWS:
-        strata = sample.family.likelihood.strata(sample.y)
-        rows = rows[whole_groups(rows if strata is None else strata[rows], _MOST_ROWS)]
+        strata = sample.family.further.stratum_codes(sample.y)
+        rows = rows[whole_groups(strata[rows], _MOST_ROWS)]
     part = informative(take(whole, rows))
     if part is None or not np.ptp(part.points, axis=0).all():
         return whole

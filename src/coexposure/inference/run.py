@@ -41,8 +41,6 @@ from coexposure.study.values import with_adjustment
 from coexposure.words import listed
 
 _CHECKING_DRAWS = 400
-# The log of a ratio of odds or hazards between the quartiles of f that no real study has.
-_SEPARATING = 6.0
 _NOISE_PILOT = Sampling(chains=2, draws=100, warmup=100, max_draws=100)
 
 
@@ -181,12 +179,9 @@ def _unequal_noise(sample: Sample, draws: Draws) -> list[str]:
 
 def _separation(sample: Sample, draws: Draws) -> list[str]:
     """A caution if the exposures separate the outcome together, which only their fit can show."""
-    family = sample.family
-    if not (family.event or family.levels):
-        return []
     points = sample.points[sample.repeats]
     f = draws.mixture.averaged()(points[:: max(1, len(points) // 10_000)])[0]
-    if np.ptp(np.quantile(f, [0.25, 0.75])) < _SEPARATING / (1.7 if family.link.is_normal else 1):
+    if np.ptp(np.quantile(f, [0.25, 0.75])) < sample.family.noise.separating_spread:
         return []
     return [
         f"The exposures predict {sample.outcome.name} almost perfectly, so the data hardly bound "

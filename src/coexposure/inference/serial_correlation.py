@@ -96,8 +96,7 @@ def _groupings(sample: Sample, rows: np.ndarray) -> Iterator[np.ndarray]:
 
 def _own_levels(sample: Sample) -> np.ndarray:
     """Codes for the groups of rows that each have a level of their own."""
-    codes = sample.random_effects.codes_or(sample.family.likelihood.strata(sample.y))
-    return np.zeros(len(sample.y), dtype=np.intp) if codes is None else codes
+    return sample.random_effects.codes_or(sample.family.further.stratum_codes(sample.y))
 
 
 def _successive(times: np.ndarray, groups: np.ndarray) -> np.ndarray | None:

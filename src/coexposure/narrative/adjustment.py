@@ -47,7 +47,7 @@ def adjustment_methods(posterior: Posterior) -> Iterator[str]:
         + (f"This added {listed(words, most=len(words))}." if words else "No term was added.")
     )
     if added is not None and (ridge := added.ridge) is not None:
-        unit = " residual standard deviations" if sample.family.noise.has_sigma else ""
+        unit = sample.family.words.phrases.unit
         yield (
             "As the covariates were many, they were searched in the same way. The "
             f"{len(ridge.columns):,} columns that were not selected stayed in the model, with a "

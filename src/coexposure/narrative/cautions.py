@@ -140,21 +140,11 @@ def _residuals(tables: Tables) -> list[str]:
     check, texts = tables.once(residual_check), []
     if not check.is_possible:
         return ["The residuals were not checked: too few rows have every value measured."]
-    gaussian = tables.sample.family.noise.has_sigma
-    if (faults := check.faults()) and gaussian:
-        texts.append(
-            f"The residuals {listed(faults)}. The model assumes normal noise of one spread, so its "
-            "intervals and probabilities may be off. Consider another scale for the outcome."
-        )
-    elif faults:
-        model = tables.sample.family.model_name
-        texts.append(
-            f"The quantile residuals {listed(faults)}. The {model} model may not suit the outcome, "
-            "so its intervals and probabilities may be off."
-        )
+    words = tables.sample.family.words.residuals
+    if faults := check.faults():
+        texts.append(f"The {words.noun} {listed(faults)}. {words.misfit}")
     if check.wild:
-        how = f"lies over {check.wild_from:g} standard deviations from its fitted value"
-        how = how if gaussian else f"has a quantile residual beyond ±{check.wild_from:g}"
+        how = words.wild.format(check.wild_from)
         texts.append(
             f"The outcome {how} in {counted(check.wild, 'row')}. Check for errors in the data, "
             "and whether the findings hold without such rows."

@@ -230,13 +230,10 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
 
 def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
     sample = posterior.sample
-    top = (
-        "2 residual standard deviations" if sample.family.noise.has_sigma else "1 on the link scale"
-    )
-    top += sample.random_effects.remarks.largest_size
+    top = sample.family.words.phrases.largest_size + sample.random_effects.remarks.largest_size
     size = "effective sample size, from a pilot run" if needs_steps(sample) else "sample size"
     if posterior.is_outdated:
-        least = 2 if sample.family.noise.has_sigma else 2.5
+        least = sample.family.words.phrases.outdated_least_size
         background = ""
         if model.background_prior and 8 <= (~posterior.forced).sum() <= 300:
             background = (
@@ -331,8 +328,8 @@ def _checks(tables: Tables) -> Iterator[str]:
             f"For comparison we used ordinary {model} with the covariates as given, linear in the "
             f"exposures{several * (len(sample.exposures) > 1)}.{robust}{pooled}"
         )
-    if not sample.family.noise.has_sigma and tables.once(residual_check).is_possible:
-        yield "We checked the fit with randomised quantile residuals (Dunn and Smyth 1996)."
+    if tables.once(residual_check).is_possible:
+        yield from sample.family.words.residuals.methods
     if (assumption := sample.family.likelihood.assumption) and (
         tests := departures(tables.posterior)
     ) is not None:
@@ -354,8 +351,7 @@ def _sensitivity(table: pd.DataFrame) -> str:
 def _design(posterior: Posterior) -> Iterator[str]:
     """How the model departs from one for complete, independent rows."""
     sample = posterior.sample
-    unit = " residual standard deviations" if sample.family.noise.has_sigma else ""
-    yield from sample.random_effects.methods(unit)
+    yield from sample.random_effects.methods(sample.family.words.phrases.unit)
     if sample.modifiers and isinstance(model := posterior.model, AdaptiveSplines):
         names = listed((m.variable.label for m in sample.modifiers), most=len(sample.modifiers))
         a, b = model.modifier_prior
@@ -373,8 +369,7 @@ def _design(posterior: Posterior) -> Iterator[str]:
     tempered = {1: "", 2: ", raised for the slope of an exposure whose own was larger"}.get(
         posterior.prior_version, ", raised for a slope or bend whose own was larger"
     )
-    was_matched = posterior.is_outdated and sample.family.event
-    matched = " (matched in mode and curvature)" if was_matched else ""
+    matched = sample.family.words.phrases.outdated_weighting if posterior.is_outdated else ""
     yield from sample.weighting.methods(posterior.design_effect, tempered, matched)
 
 
@@ -404,13 +399,7 @@ def _estimates(sample: Sample, effects: EffectWords) -> Iterator[str]:
             "Risks were averaged over the analysed observations, each keeping its own covariates"
             f",{clusters} before they were compared."
         )
-    if sample.family.baselines(sample.y) is not None:
-        design = sample.weighting.remarks.baseline_hazard
-        yield (
-            "For risks and survival curves, each draw had its own cumulative baseline hazard "
-            "(Breslow 1974), whose increments were drawn from their gamma posterior (Kalbfleisch "
-            f"1978) to carry its uncertainty{design}."
-        )
+    yield from sample.family.words.risk_methods(sample.weighting.remarks.baseline_hazard)
     if sample.modifiers:
         yield (
             "Effects are averaged over the modifiers, except that those at one level set every "

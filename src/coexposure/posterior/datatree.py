@@ -48,10 +48,8 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         "background": drawn(draws.background.astype(np.int8)),
         **{name: drawn(values) for name, values in scale_parameters(sample, draws).items()},
     }
-    if sample.family.levels:  # The cut-points hold the intercept.
-        variables["intercept"] = drawn(np.zeros(len(draws)))
-    elif sample.family.parameters.has_intercept:
-        variables["intercept"] = drawn(draws.intercept)
+    for name, values in sample.family.parameters.exported(draws.intercept).items():
+        variables[name] = drawn(values)
     coords: dict[str, Any] = {
         "chain": np.arange(draws.chains),
         "draw": np.arange(len(draws) // draws.chains),
@@ -109,8 +107,7 @@ def _log_likelihood(posterior: Posterior) -> Group:
     values = np.empty((len(draws), len(sample.y)))
     for part, rows, density in log_densities(sample, draws):
         values[part, rows] = density
-    # A matched set's density stands in one of its rows, and a row never at risk has none.
-    kept = slice(None) if sample.family.likelihood.has_independent_rows else values.any(axis=0)
+    kept = sample.family.likelihood.observations(values)
     chained = draws.by_chain(values[:, kept])
     return Group(
         {"y": (("chain", "draw", "observation"), chained)},

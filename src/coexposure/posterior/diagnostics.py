@@ -39,15 +39,10 @@ def spread_rows(sample: Sample) -> np.ndarray:
 
 
 def scale_parameters(sample: Sample, draws: Draws) -> dict[str, np.ndarray]:
-    """Draws of the named parameters, after those of any intercept where there is no σ.
-
-    Cut-points take the intercept's place, as in an ordinal regression.
-    """
-    if sample.family.levels:
-        named = {**draws.parameters, "intercept": population_draws(sample, draws).intercept}
-        return dict(draws.parameters) | sample.family.noise.components(named)
-    watched = sample.family.parameters.has_intercept and "sigma" not in draws.parameters
-    return ({"intercept": draws.intercept} if watched else {}) | dict(draws.parameters)
+    """Draws of the named parameters, after those of any intercept that the family watches."""
+    return sample.family.parameters.watched(
+        draws.parameters, draws.intercept, lambda: population_draws(sample, draws).intercept
+    )
 
 
 def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Quantities]:

@@ -369,7 +369,7 @@ def _basis_of_correlations(tables: Tables) -> str:
 
 def _residual_kind(tables: Tables) -> str:
     sample, rows = tables.sample, len(tables.once(residual_check).residuals)
-    everyone, kind = len(sample.y[sample.repeats]), sample.family.words.residual_remark
+    everyone, kind = len(sample.y[sample.repeats]), sample.family.words.residuals.caption
     kind += "".join(design.remarks.residuals for design in sample.designs)
     if rows < everyone:
         kind += (

@@ -24,7 +24,7 @@ class Imputation(Step):
         state.covariates = state.covariates.copy()
         self._incomplete, self.values = incomplete, incomplete.unknowns.start
         plan, rows = state.plan, incomplete.unknowns.rows
-        self._start = start = int(rows[0]) if plan.family.likelihood.has_independent_rows else 0
+        self._start = start = plan.family.likelihood.first_needed(rows)
         self._rows, self._y, self._weights = rows - start, plan.y[start:], plan.powers[start:]
         # A survey's weight says how many people a row stands for, and nothing of its own values.
         self._precisions = None if plan.precisions is None else plan.precisions[rows]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from coexposure.families import row_math
-from coexposure.families.parts.likelihood import Compiled, LinkedLikelihood
+from coexposure.families.parts.likelihood import Compiled, LinkedLikelihood, Random
 from coexposure.runtime.compiled import allow_in_loops
 from coexposure.runtime.pointers import compiled_entry, new_call, python_entry
 from coexposure.steps.state import Plan
@@ -60,22 +60,13 @@ class Evaluator:
         self(eta)
         return self._matrices[2][0].copy()
 
-    def unlinked(
-        self, eta: np.ndarray, rng: np.random.Generator
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """Each row's log likelihood, given what is drawn at this η to make them independent."""
-        plan, likelihood = self._plan, self._plan.family.likelihood
-        if not isinstance(likelihood, LinkedLikelihood):
-            return self.by_row
-        rows = likelihood.as_poisson(plan.y, eta, plan.powers, rng)
-        return lambda moved: plan.powers * rows.log_kernel(moved)
+    def unlinked(self, eta: np.ndarray, rng: Random) -> Callable[[np.ndarray], np.ndarray]:
+        """What gives each row's part, after drawing whatever links the rows at this η."""
+        return self.by_row
 
     def scores(self, eta: np.ndarray) -> np.ndarray:
-        """The derivative by each row's η, closely enough for a surrogate."""
-        plan = self._plan
-        if plan.family.likelihood.has_independent_rows:
-            return (self.by_row(eta + _NUDGE) - self.by_row(eta)) / _NUDGE
-        return plan.family.likelihood.derivatives(plan.y, eta, self.parameters, plan.powers)[0]
+        """Each row's weighted score, closely enough for a surrogate."""
+        return (self.by_row(eta + _NUDGE) - self.by_row(eta)) / _NUDGE
 
     def laplace(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The free parameters' mode given η, and a Cholesky root of their variance there."""
@@ -116,3 +107,26 @@ class Evaluator:
             self._failure = error
             return math.nan
         return float(by_row.sum() - free @ free / 2)
+
+
+class LinkedEvaluator(Evaluator):
+    """The evaluator of a likelihood that links its rows, and so has no part for each."""
+
+    def __init__(self, plan: Plan, likelihood: LinkedLikelihood) -> None:
+        super().__init__(plan)
+        self._likelihood = likelihood
+
+    def unlinked(self, eta: np.ndarray, rng: Random) -> Callable[[np.ndarray], np.ndarray]:
+        rows = self._likelihood.as_poisson(self._plan.y, eta, self._plan.powers, rng)
+        return lambda moved: self._plan.powers * rows.log_kernel(moved)
+
+    def scores(self, eta: np.ndarray) -> np.ndarray:
+        plan = self._plan
+        return self._likelihood.derivatives(plan.y, eta, self.parameters, plan.powers)[0]
+
+
+def evaluator_of(plan: Plan) -> Evaluator:
+    """The evaluator that suits the plan's family."""
+    if isinstance(likelihood := plan.family.likelihood, LinkedLikelihood):
+        return LinkedEvaluator(plan, likelihood)
+    return Evaluator(plan)

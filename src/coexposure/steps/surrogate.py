@@ -55,7 +55,7 @@ class Surrogate:
         )
         if plan.clusters:
             self.weighting = Weighting(self.curvature, plan.clusters, variance)
-        elif not len(self._baseline) and (strata := family.likelihood.strata(plan.y)) is not None:
+        elif not len(self._baseline) and (strata := family.further.strata(plan.y)) is not None:
             self.weighting = Weighting(self.curvature, Groups(strata), _FLAT)
         else:
             self.weighting = Weighting(self.curvature)

@@ -15,7 +15,7 @@ from coexposure.engine.design import Design
 from coexposure.engine.structure import new_record
 from coexposure.engine.tape import Tape
 from coexposure.engine.transitions import KIND_NAMES, WALK, Target
-from coexposure.steps.likelihood import Evaluator
+from coexposure.steps.likelihood import evaluator_of
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
 from coexposure.steps.surrogate import Parabolas, Surrogate, parabolas
 
@@ -40,7 +40,7 @@ class SurrogateMoves(Step):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.likelihood, self.walk = Evaluator(state.plan), new_record(WALK)
+        self.likelihood, self.walk = evaluator_of(state.plan), new_record(WALK)
         self.walk.structure_step, self.walk.step, self.walk.steps = 0.3, 0.6, 2
         state.parameters = self.likelihood.parameters
         self._sums, self._variances = np.zeros((4, len(state.plan.y))), list[float]()

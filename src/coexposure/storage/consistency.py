@@ -93,12 +93,7 @@ def _check_adjustment(added: Adjustment, sample: Sample) -> None:
 def _check_family(sample: Sample) -> None:
     family, y = sample.family, sample.y
     require(isinstance(family, Family), "the family")
-    require(
-        y.ndim == 1 + bool(family.further.names) and family.reader.admits(y).all(), "the outcome"
-    )
-    require((sample.offset is None) == (family.offset is None), "the offset")
-    if sample.offset is not None:
-        require_array("the offset", sample.offset, "f", len(y))
+    family.reader.check_loaded(y, sample.offset)
 
 
 def _check_modifiers(sample: Sample) -> None:
@@ -141,7 +136,7 @@ def _check_design_draws(draws: Draws, sample: Sample) -> None:
     require(set(draws.parameters) == needed, "the parameters")
     for name, values in draws.parameters.items():
         require_array(f"the {name}", values, "f", len(draws))
-        require(bool(sample.family.levels) or (values >= 0).all(), f"the {name}")
+        require(sample.family.parameters.admits(values), f"the {name}")
 
 
 def _check_draws(draws: Draws, sample: Sample) -> None:

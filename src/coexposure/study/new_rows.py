@@ -90,8 +90,8 @@ def _covariates(sample: Sample, table: Table) -> NDArray[np.float64]:
 
 
 def encode_offset(sample: Sample, data: Any) -> NDArray[np.float64] | None:
-    """The counterpart of `sample.offset`, for a path or a frame. A ratio of rates needs none."""
-    if (name := sample.family.offset) is None or not sample.family.parameters.has_intercept:
+    """The counterpart of `sample.offset`, for a path or a frame."""
+    if (name := sample.family.offset) is None:
         return None
     return _numeric(
         sample.recipe.for_new_rows(open_table(data)), Variable(name, name), "the offset"

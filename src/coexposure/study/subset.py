@@ -55,12 +55,9 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
         raise InputError(f"Without {without}, no row is left.")
     left = informative(take(sample, np.flatnonzero(kept)))
     if left is None:
-        has_strata = sample.family.likelihood.strata(sample.y) is not None
-        within = f" within {sample.family.words.stratum}" if has_strata else ""
+        within = sample.family.words.within_strata(sample.y)
         raise InputError(f"Without {without}, {sample.outcome.name} is constant{within}.")
-    sample, c = left, left.c
-    if (codes := sample.family.likelihood.strata(sample.y)) is not None:
-        c = c - c[np.unique(codes, return_index=True)[1][codes]]
+    sample, c = left, left.family.further.within_strata(left.y, left.c)
     variables = (*sample.exposures, *(one.variable for one in sample.modifiers))
     for variable, values in zip(variables, sample.points.T, strict=True):
         if np.ptp(values) == 0:

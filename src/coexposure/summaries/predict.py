@@ -18,7 +18,9 @@ def predict(estimator: Estimator, data: Any, predictive: bool) -> pd.DataFrame:
     sample = estimator.sample
     x = sample.points if data is None else encode_exposures(sample, data)
     c = sample.c if data is None else encode_covariates(sample, data)
-    offset = sample.offset if data is None else encode_offset(sample, data)
+    offset = sample.family.parameters.prediction_offset(
+        lambda: sample.offset if data is None else encode_offset(sample, data)
+    )
     c, strata = estimator.response.with_strata(c, data)
     found = predictions(estimator, x, c, offset, predictive)
     found = estimator.response.without_unknown(found, strata)

@@ -261,7 +261,7 @@ class EffectWords:
     def title(self) -> str:
         """The name of an axis or a column."""
         if self.is_ratio:
-            offset = f", offset {self.family.offset}" if self.family.offset else ""
+            offset = self.family.words.phrases.offset
             return f"{self.words.capitalize()} ({self.event}{offset}{self.period})"
         unit = {"percent": " (%)", "risk_difference": " (percentage points)"}.get(self.scale, "")
         return f"Difference in {self._differing}{unit}"

@@ -64,6 +64,21 @@ class FurtherColumns(FamilyPart):
         """The times of late entry of new rows."""
         raise NotImplementedError(f"{type(self.family).__name__} has no late entry.")
 
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        """Codes from 0 for any groups of rows whose η can shift with no change in likelihood."""
+        return None
+
+    def stratum_codes(self, y: np.ndarray) -> np.ndarray:
+        """Each row's stratum, where a study without strata is a single one."""
+        codes = self.strata(y)
+        return np.zeros(len(y), dtype=np.intp) if codes is None else codes
+
+    def within_strata(self, y: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The columns less each stratum's first row, since only what varies within one counts."""
+        if (codes := self.strata(y)) is None:
+            return columns
+        return columns - columns[np.unique(codes, return_index=True)[1][codes]]
+
 
 def require_column_names(**given: object) -> None:
     """Refuse a keyword whose value is not one name."""

@@ -140,10 +140,6 @@ class Likelihood(FamilyPart):
         """Whether this column's coefficient, alone, has no finite maximum likelihood estimate."""
         return False
 
-    def strata(self, y: np.ndarray) -> np.ndarray | None:
-        """Codes from 0 for any groups of rows whose η can shift with no change in likelihood."""
-        return None
-
     def linearised(self, y: np.ndarray) -> np.ndarray:
         """The outcome as one column, to be a predictor in a linear model of other columns."""
         return y
@@ -179,6 +175,14 @@ class Likelihood(FamilyPart):
             old, new = ({"sigma": parameters["sigma"] / np.sqrt(one)} for one in moves.precisions)
         after = self.log_kernel(y[rows], moves.proposed, new)
         return metropolis(after - self.log_kernel(y[rows], moves.eta[rows], old), rng)
+
+    def first_needed(self, rows: np.ndarray) -> int:
+        """The first of the sample's rows that `accepts` needs, to judge moves of these."""
+        return int(rows[0])
+
+    def observations(self, densities: np.ndarray) -> np.ndarray | slice:
+        """The index of the rows that have a density of their own, from those (draws, rows)."""
+        return slice(None)
 
 
 class PoissonRows(NamedTuple):
@@ -234,6 +238,13 @@ class LinkedLikelihood(Likelihood):
         poisson, rows = self.as_poisson(y, moves.eta, weights, rng), moves.rows
         after = poisson.log_kernel(moves.proposed, rows)
         return metropolis(after - poisson.log_kernel(moves.eta[rows], rows), rng)
+
+    def first_needed(self, rows: np.ndarray) -> int:
+        return 0
+
+    def observations(self, densities: np.ndarray) -> np.ndarray:
+        """A matched set's density stands in one of its rows, and a row never at risk has none."""
+        return np.any(densities, axis=0)
 
 
 def metropolis(log_ratios: np.ndarray, rng: Random) -> np.ndarray:

@@ -1,5 +1,6 @@
 """How a family's outcomes vary about η: residuals, new outcomes and simulated ones."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,9 @@ from scipy import special
 
 from coexposure.families.parts import FamilyPart
 from coexposure.families.parts.likelihood import Parameters, Random
+
+# The log of a ratio of odds or hazards between the quartiles of f that no real study has.
+SEPARATING_LOG_RATIO = 6.0
 
 
 class Simulation(NamedTuple):
@@ -29,6 +33,12 @@ class OutcomeNoise(FamilyPart):
     # Whether the order of a file's rows may be taken for time, where no covariate gives it.
     is_often_a_series = False
     simulation = Simulation(0.0, 0.3, 0.4, {})
+    # The least that residuals may make of a score's variance over its information.
+    least_dispersion = 1.0
+    # The longest step in η for which a quadratic stands for the log likelihood.
+    safe_step = 1.0
+    # The spread of f between its quartiles from which the exposures all but separate the outcome.
+    separating_spread = math.inf
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
@@ -66,9 +76,24 @@ class OutcomeNoise(FamilyPart):
         ]
         return discrete_spread(np.array(new), tail)
 
-    def level_probabilities(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        """The probability of each level, along a last axis, over any random intercepts."""
-        raise NotImplementedError(f"{type(self.family).__name__} has no levels.")
+    def linked_means(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The link of each row's expected outcome, over any random intercepts: (draws, rows).
+
+        An outcome with `mean_labels` has a column for each of those in each row.
+        """
+        return self.family.link.marginal(eta, parameters.get("cluster_sd", 0.0))
+
+    @property
+    def mean_labels(self) -> dict[str, tuple[str, ...]]:
+        """Any labels of one row's several expected outcomes, under their heading."""
+        return {}
+
+    def deviance_gain(self, explained: Any, total: Any, rows: float, least: float) -> Any:
+        """Twice the gain in log likelihood from explaining so much of a total sum of squares.
+
+        The squares are of the scores of so many rows. At least this share of them is left.
+        """
+        return explained
 
     def components(self, parameters: Parameters) -> dict[str, Any]:
         """Draws of what describes the variation within clusters, under the names in its table."""

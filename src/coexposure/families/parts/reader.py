@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from coexposure.errors import InputError
 from coexposure.families.parts import FamilyPart
-from coexposure.tables.columns import Numbers
+from coexposure.model.array_checks import require, require_array
+from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.table import Table
 
 if TYPE_CHECKING:
@@ -85,6 +87,27 @@ class Reader(FamilyPart):
     def cluster_warnings(self, name: str, codes: np.ndarray, y: np.ndarray) -> list[str]:
         """Any warnings that these clusters do not suit the outcome."""
         return []
+
+    def refuse_log(self, name: str) -> None:
+        """Refuse to take the log of the outcome, unless it is an amount."""
+        raise InputError(
+            f"{name} cannot be in log, since it is {self.family.noun}. Remove it from log."
+        )
+
+    def refuse_determined(self, name: str) -> None:
+        """Refuse an outcome that the covariates give exactly, if that leaves nothing to fit."""
+
+    def to_screen(self, table: Table, name: str, read: Column) -> Column:
+        """The form of the outcome's column in which to look for codes for gaps."""
+        return read
+
+    def check_loaded(self, y: np.ndarray, offset: np.ndarray | None) -> None:
+        """Raise `InconsistentError` unless a loaded outcome and offset are this family's."""
+        spans_columns = bool(self.family.further.names)
+        require(y.ndim == 1 + spans_columns and self.admits(y).all(), "the outcome")
+        require((offset is None) == (self.family.offset is None), "the offset")
+        if offset is not None:
+            require_array("the offset", offset, "f", len(y))
 
 
 def observed(y: np.ndarray) -> np.ndarray:

@@ -1,19 +1,61 @@
 """What the findings, the methods and the figures say of a family."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from coexposure.families.parts import FamilyPart
 from coexposure.tables.variable import Variable
 
 
+class Phrases(NamedTuple):
+    """The short phrases that differ between families. The defaults suit a discrete outcome."""
+
+    kind: str  # after the outcome's name in a printed study
+    summary_lines: Sequence[str] = ()  # further lines of a printed study
+    separation: str = "the outcome is always at one extreme"
+    # For the methods: the unit of a standard deviation, and the ends of the prior of a term's size.
+    unit: str = ""
+    largest_size: str = "1 on the link scale"
+    outdated_least_size: str = "2.5"
+    outdated_weighting: str = ""  # how earlier releases weighted a survey's rows
+    # For a ratio's title, and the axis of fitted values.
+    offset: str = ""
+    plus_offset: str = ""
+
+
+class ResidualWords(NamedTuple):
+    """What is said of the residuals. The defaults are for randomised quantile residuals."""
+
+    misfit: str  # follows a sentence that lists their faults
+    noun: str = "quantile residuals"
+    axis: str = "Randomised quantile residual"
+    wild: str = "has a quantile residual beyond ±{:g}"  # follows "The outcome"
+    caption: str = (
+        " They are randomised quantile residuals, which are normal if the model is right."
+    )
+    methods: Sequence[str] = (
+        "We checked the fit with randomised quantile residuals (Dunn and Smyth 1996).",
+    )
+    fixed_by_link: str = " The residual one is fixed by the link."  # of standard deviations
+
+
 class Words(FamilyPart):
     """The words of a generalised linear model. A `label` is the outcome as `label` gives it."""
 
-    # The kind of its residuals, and what a figure's caption says of that kind.
-    residual = "Randomised quantile"
-    residual_remark = (
-        " They are randomised quantile residuals, which are normal if the model is right."
-    )
+    @property
+    def phrases(self) -> Phrases:
+        """The family's short phrases."""
+        return Phrases(f" ({self.family.name})")
+
+    @property
+    def residuals(self) -> ResidualWords:
+        """What is said of the family's residuals."""
+        return ResidualWords(
+            f"The {self.family.model_name} model may not suit the outcome, so its intervals and "
+            "probabilities may be off."
+        )
 
     @property
     def model(self) -> str:
@@ -72,6 +114,28 @@ class Words(FamilyPart):
     def stratum(self) -> str:
         """One of the likelihood's strata, as in "a set of pair"."""
         return "a stratum"
+
+    def within_strata(self, y: np.ndarray) -> str:
+        """The words for any strata, to follow "is constant"."""
+        return "" if self.family.further.strata(y) is None else f" within {self.stratum}"
+
+    def categories(self, name: str) -> dict[str, int]:
+        """The value in y of each category of the outcome. An amount has none."""
+        return {}
+
+    def classes(self, outcome: Variable, labels: set[str]) -> dict[str, int]:
+        """The `categories` as the headings of a table, where the file has these value labels."""
+        return self.categories(outcome.name)
+
+    def risk_methods(self, design: str) -> list[str]:
+        """How any baseline hazard was drawn, with the design's remark on its variance."""
+        return []
+
+    @property
+    def no_horizon(self) -> str:
+        """The refusal of a horizon."""
+        noun = self.family.noun
+        return f"horizon (--horizon) is for a time to an event, and this is {noun}. Leave it out."
 
     @property
     def time(self) -> str:

@@ -5,9 +5,13 @@ than all of theirs (Hahn and others 2018). So where the shrunk covariates predic
 prediction, its propensity score, is adjusted for without shrinkage.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import special
 
+from coexposure.families.gaussian import profiled_gain
 from coexposure.inference.adjustment.greedy import Targets
 from coexposure.inference.adjustment.working import WorkingModel
 from coexposure.study.adjustment import Ridge
@@ -36,21 +40,21 @@ def ridge_of(
     variances = _SHARES / (1 - _SHARES) * model.df / values.sum()
     growth = variances[:, None] * values
 
-    def log_likelihoods(crossed: np.ndarray, totals: np.ndarray | float | None) -> np.ndarray:
-        """The log likelihoods (shares, k). Given sums of squares in `totals`, σ is profiled out."""
-        explained = (growth / (1 + growth) / values) @ crossed**2
-        if totals is not None:
-            explained = -model.df * np.log(np.maximum(1 - explained / totals, 1e-6))
+    def log_likelihoods(crossed: np.ndarray, totals: Any, gain: Callable[..., Any]) -> np.ndarray:
+        """The log likelihood (shares, k) of columns whose sums of squares are the `totals`."""
+        explained = gain((growth / (1 + growth) / values) @ crossed**2, totals, model.df, 1e-6)
         return (explained - np.log1p(growth).sum(axis=1)[:, None]) / 2
 
     outcome = vectors.T @ (left.T @ targets.outcome[:, :1])
-    chances = special.softmax(log_likelihoods(outcome, model.df if model.has_sigma else None)[:, 0])
+    chances = special.softmax(log_likelihoods(outcome, model.df, model.noise.deviance_gain)[:, 0])
     variance = np.interp(max(chances @ _SHARES, _SHARES[1]), _SHARES, variances)
 
     lines = model.beyond_covariates(x[:, : len(sample.exposures)])
     weighted = model.times(lines)
     crossed = vectors.T @ (left.T @ weighted)
-    heights = log_likelihoods(crossed, np.einsum("ij,ij->j", lines, weighted) + 1e-12)
+    heights = log_likelihoods(
+        crossed, np.einsum("ij,ij->j", lines, weighted) + 1e-12, profiled_gain
+    )
     gains, best = heights.max(axis=0), variances[heights.argmax(axis=0)]
     chosen = np.argsort(-gains)[: min((gains > _LEAST_GAIN).sum(), model.df // _ROWS_A_SCORE)]
     slopes = vectors @ (crossed * best / (1 + np.outer(values, best)))[:, chosen]

@@ -84,8 +84,8 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
     if (rate := max(_ROWS / rows, _SHARE)) >= 1:
         return sample, 1.0
     share = min(max(rate, _EVENTS / max(sample.informative_rows, 1)), 1.0)
-    groups = sample.random_effects.codes_or(family.likelihood.strata(sample.y))
-    if groups is None or groups.max() < rows / _SMALL_GROUP:
+    groups = sample.random_effects.codes_or(family.further.stratum_codes(sample.y))
+    if groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
     rates = np.full(groups.max() + 1, rate)
     if share > rate:

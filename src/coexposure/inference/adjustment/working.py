@@ -29,7 +29,7 @@ class WorkingModel:
         """Fit the `covariates` (rows, columns), to which an intercept is added."""
         rows, family = len(sample.y), sample.family
         self.covariates = np.column_stack([np.ones(rows), standardised(covariates)])
-        self.has_sigma, self.people, self._size = family.noise.has_sigma, sample.people, sample.size
+        self.noise, self.people, self._size = family.noise, sample.people, sample.size
         self._within, self._fitted = _penalised_fit(sample, self.covariates)
         self.weights = np.maximum(self._within.diagonal, 1e-300)
         # The indicators (clusters, rows) of each cluster's rows. There may be no cluster.
@@ -46,8 +46,8 @@ class WorkingModel:
         step = self.inverse @ (self.scores @ self.covariates)
         self.scores = self.scores - self._weighted @ step
         self.effects = self._fitted + step
-        strata = family.likelihood.strata(sample.y)
-        self.df = max(self._size - len(gram) - (0 if strata is None else int(strata.max())), 1)
+        further_strata = int(family.further.stratum_codes(sample.y).max())
+        self.df = max(self._size - len(gram) - further_strata, 1)
 
     def times(self, columns: np.ndarray) -> np.ndarray:
         """The product of H and the columns (rows, k), by Woodbury's identity for any clusters."""
@@ -67,7 +67,7 @@ class WorkingModel:
         further columns fitted. It is σ², or what overdispersion and unequal weights add."""
         squares = scores / self.people @ scores
         found = float(squares / self._trace * self._size / max(self.df - fitted, 1))
-        return max(found, 1e-12 if self.has_sigma else 1.0)
+        return max(found, self.noise.least_dispersion)
 
     def chance_variances(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The variance that chance gives the correlation under H of each first with each second.
@@ -97,9 +97,8 @@ class WorkingModel:
         totals, sums = members @ self.weights, members @ self.scores
         ratios = _RATIOS[:, None] / (self.weights.sum() / self._size)
         explained = (ratios / (1 + ratios * totals)) @ sums**2
-        if self.has_sigma:  # σ is profiled out.
-            left = 1 - explained / np.sum(self.scores**2 / self.weights)
-            explained = -self._size * np.log(np.maximum(left, 1e-12))
+        total = np.sum(self.scores**2 / self.weights)
+        explained = self.noise.deviance_gain(explained, total, self._size, 1e-12)
         ratio = ratios[np.argmax(explained - np.log1p(ratios * totals).sum(axis=1)), 0]
         self._shrinkage = ratio / (1 + ratio * totals)
         self._trace -= float(self._shrinkage @ (members @ (self.weights**2 / self.people)))
@@ -122,7 +121,7 @@ def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.n
 
     for _ in range(_STEPS):
         eta, gain = offset + columns @ effects, 0.0
-        if parameters and not family.noise.has_sigma:
+        if parameters:
             with suppress(NotImplementedError):  # They then stay at their first guess.
                 parameters, gain = likelihood.likelier_parameters(y, eta, parameters, weights)
         quadratic = likelihood.profile(y, eta, parameters, weights, expected=True)

@@ -22,7 +22,7 @@ def needs_steps(sample: Sample) -> bool:
 
 def sampling_order(sample: Sample) -> np.ndarray:
     """The order with a cluster's or a stratum's rows together, or else drawn cells last."""
-    keys = sample.random_effects.codes_or(sample.family.likelihood.strata(sample.y))
+    keys = sample.random_effects.codes_or(sample.family.further.strata(sample.y))
     if keys is None:
         keys = ~sample.incomplete.drawn.complete_rows(len(sample.y))
     return np.argsort(keys, kind="stable")

@@ -128,7 +128,7 @@ def _units(sample: Sample) -> np.ndarray | None:
 
 def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | None:
     """How the groups vary, unless the design accounts for them or they clearly do not matter."""
-    units, strata = _units(sample), sample.family.likelihood.strata(sample.y)
+    units, strata = _units(sample), sample.family.further.strata(sample.y)
     if units is not None:
         cells = renumbered(units * groups.count + groups.codes)
         within_units = cells.max() + 1 <= _ALIKE * groups.count

@@ -88,16 +88,9 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
 
 def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
     """The rows of each class, under its heading. It is empty if the outcome is an amount."""
-    if not sample.family.event:
-        return {level: sample.observed == k for k, level in enumerate(sample.family.levels or ())}
-    name, event = sample.outcome.name, _outcome_categories(sample)[0]
-    labels = set(sample.recipe.level_labels.get(name, {}).values())
-    if len(labels) == 2 and event in labels:
-        return {event: sample.observed == 1, (labels - {event}).pop(): sample.observed == 0}
-    return {
-        sample.family.words.label(sample.outcome): sample.observed == 1,
-        "Others": sample.observed == 0,
-    }
+    labels = set(sample.recipe.level_labels.get(sample.outcome.name, {}).values())
+    classes = sample.family.words.classes(sample.outcome, labels)
+    return {heading: sample.observed == code for heading, code in classes.items()}
 
 
 def _among(weights: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
@@ -174,12 +167,9 @@ def _when_censored(sample: Sample, row: _Row, measured: Array) -> _Row:
 
 def _participants(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
     name = sample.outcome.name
-    if sample.family.event:
-        for category, value in zip(_outcome_categories(sample), (1, 0), strict=True):
-            yield _category(name, category, sample.observed == value, weights)
-    elif sample.family.levels:
-        for code, level in enumerate(sample.family.levels):
-            yield _category(name, level, sample.observed == code, weights)
+    if categories := sample.family.words.categories(name):
+        for category, code in categories.items():
+            yield _category(name, category, sample.observed == code, weights)
     else:
         yield {"variable": name, **_spread(sample.outcome, sample.observed, weights)}
     for exposure, codes in zip(sample.exposures, sample.x.T, strict=True):
@@ -192,11 +182,6 @@ def _participants(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
     for name, sizes in sample.random_effects.sizes(sample.people):
         spread = _spread(Variable(name, name), sizes.astype(np.float64), None)
         yield {"variable": name, "category": "rows per cluster", **spread}
-
-
-def _outcome_categories(sample: Sample) -> tuple[str, str]:
-    event = (sample.family.event or "1").removeprefix(f"{sample.outcome.name} ").removeprefix("is ")
-    return event, f"not ({event})" if " or " in event else f"not {event}"
 
 
 def _category(name: str, category: str, inside: np.ndarray, weights: np.ndarray | None) -> _Row:
@@ -243,7 +228,7 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
     for tally in sample.tallies:
         if sample.family.event and tally.variable == sample.outcome.name:
             events = round((tally.mean or 0) * tally.left_out)
-            event = _outcome_categories(sample)[0]
+            event, _ = sample.family.words.categories(tally.variable)
             tally = Tally(tally.variable, event, tally.used, tally.left_out, events)
         elif tally.variable in censored:  # The lost rows' cells may hold limits, not values.
             tally = replace(tally, mean=None, sd=None)

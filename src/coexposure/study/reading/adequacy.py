@@ -138,11 +138,8 @@ def check_against_covariates(
         for j, exposure in enumerate(roles.exposures):
             if exposure.levels:
                 exposures[j] = any(determined_by(c, [exposure.indicators(x[:, j])]))
-    if outcome and roles.family.noise.has_sigma:
-        raise InputError(
-            f"The covariates determine the outcome {roles.outcome.name} exactly, so nothing is "
-            "left for the exposures to explain. Remove the covariate that repeats it."
-        )
+    if outcome:
+        roles.family.reader.refuse_determined(roles.outcome.name)
     warnings = []
     for exposure in compress(roles.exposures, exposures):
         what, effect = (

@@ -127,7 +127,7 @@ def read_study(
 
     fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
-    if family.further.names:
+    if times:
         own = {roles.outcome.name, *times}
         usable = ~np.any([~selected, *(c.gaps for n, c in needed.items() if n not in own)], axis=0)
         warnings += family.further.check_gaps(

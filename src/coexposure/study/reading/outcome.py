@@ -43,7 +43,7 @@ def response(
     remedy = "A row without time at risk says nothing: leave it out with where (--where)."
     offset = model_values(roles.offset, given, table, rows, remedy)
     encoder.warnings += check_offset(
-        roles.offset.name, offset, observed(y), family.likelihood.strata(y)
+        roles.offset.name, offset, observed(y), family.further.stratum_codes(y)
     )
     return family, y, offset
 
@@ -51,18 +51,14 @@ def response(
 def within_strata(
     family: Family, y: np.ndarray, roles: Roles, x: np.ndarray, c: np.ndarray
 ) -> np.ndarray:
-    """The covariates less their strata's first rows, since only what varies within one counts."""
-    if (codes := family.likelihood.strata(y)) is None:
-        return c
-    first = np.unique(codes, return_index=True)[1][codes]
-    if still := [
-        one.name for one, v in zip(roles.exposures, x.T, strict=True) if (v == v[first]).all()
-    ]:
+    """The covariates' variation within any strata, after refusing an exposure that has none."""
+    within = family.further.within_strata(y, x).T
+    if still := [one.name for one, v in zip(roles.exposures, within, strict=True) if not v.any()]:
         raise InputError(
             f"{listed(still)} never varies within {family.words.stratum}, so its effect cannot be "
             "estimated. Leave it out of the exposures. It may still be a modifier (--modifiers)."
         )
-    return c - c[first]
+    return family.further.within_strata(y, c)
 
 
 def separation_warnings(
@@ -72,9 +68,7 @@ def separation_warnings(
     places: dict[str, list[str | None]] = {}
     for name, category in separations(family, y, c, columns):
         places.setdefault(name, []).append(category)
-    alike = "the outcome is always at one extreme"
-    if family.event:
-        alike = "all rows have the event, or none has"
+    alike = family.words.phrases.separation
     warnings = []
     for name, own in places.items():
         where, remedy = "on one side of it", ""

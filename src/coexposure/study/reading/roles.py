@@ -106,10 +106,8 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
             "logarithm. Remove it from one."
         )
 
-    if not family.noise.has_sigma and outcomes[0] in logged:
-        raise InputError(
-            f"{outcomes[0]} cannot be in log, since it is {family.noun}. Remove it from log."
-        )
+    if outcomes[0] in logged:
+        family.reader.refuse_log(outcomes[0])
 
     def variable(name: str) -> Variable:
         shift = _shift(name, shifts.get(name, 0.0))

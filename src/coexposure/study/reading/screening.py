@@ -1,6 +1,5 @@
 """Screen a study's columns for codes and slips, where encoding their values does not."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -19,10 +18,7 @@ def screen_roles(table: Table, roles: Roles, reading: Reading, weighting: RowWei
     """Warnings about the labels and categories of every role, and the amounts of the design's."""
     rows, warnings = reading.rows[weighting.repeats], []
     columns, outcome = reading.design | reading.columns, roles.outcome.name
-    if re.search(r" [<>]=? \S+$", reading.family.event or ""):  # Its amounts were screened.
-        columns[outcome] = table.column(outcome)
-    elif reading.family.event or reading.family.levels:
-        columns[outcome] = table.categories(outcome)
+    columns[outcome] = reading.family.reader.to_screen(table, outcome, columns[outcome])
     for name, column in columns.items():
         is_identifier = name not in (
             *reading.columns,

@@ -149,8 +149,8 @@ def _component_sizes(tables: Tables) -> Iterator[Shown]:
     title, caption, components = "Variance components", "", set(table["component"])
     if "cluster" in components:
         caption = f"Standard deviations are on the scale of {effects.linked}."
-        if "residual" in components and "sigma" not in sample.family.parameters.labels:
-            caption += " The residual one is fixed by the link."
+        if "residual" in components:
+            caption += sample.family.words.residuals.fixed_by_link
     if "below" in table:
         what = "mixture" if tables.is_mixture else "exposure"
         title = f"Cut-points{sample.random_effects.remarks.components}"

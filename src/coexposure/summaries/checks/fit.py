@@ -7,8 +7,7 @@ import pandas as pd
 
 from coexposure.estimands import EffectDraws, Estimator
 from coexposure.estimands.predictor import Predictor
-from coexposure.estimands.sandwich import Sandwich, cut_points, sandwich_with
-from coexposure.posterior.draws import Draws
+from coexposure.estimands.sandwich import cut_points, sandwich_with
 from coexposure.posterior.posterior import Candidate, Posterior, population_draws
 from coexposure.posterior.waic import waic
 
@@ -49,26 +48,15 @@ def _as_candidate(posterior: Posterior) -> Candidate:
 def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
     """The standard deviations of any clusters and of the residual, or the family's parameters."""
     sample, family = posterior.sample, posterior.sample.family
-    if not (levels := family.levels):
-        table = _components(posterior, posterior.draws, None, level)
-        own, rows = family.parameters.labels, table[["component", "scale"]].to_numpy()
-        return table.assign(scale=[name if name in own else link for name, link in rows])
-    sandwich = sandwich_with(Predictor.of(posterior), cut_points)
-    table = _components(posterior, population_draws(sample, posterior.draws), sandwich, level)
-    others = [None for _ in sample.random_effects.parameters]
-    return table.assign(below=[*others, *levels[:-1]], above=[*others, *levels[1:]])
-
-
-def _components(
-    posterior: Posterior, draws: Draws, sandwich: Sandwich | None, level: float
-) -> pd.DataFrame:
-    sample, parameters = posterior.sample, {**draws.parameters, "intercept": draws.intercept}
+    draws = population_draws(sample, posterior.draws)
+    parameters = {**draws.parameters, "intercept": draws.intercept}
     found = {
         name.removesuffix("_sd"): parameters[name] for name in sample.random_effects.parameters
     }
-    found |= sample.family.noise.components(parameters)
+    found |= family.noise.components(parameters)
     values = np.reshape([np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws)))
+    sandwich = sandwich_with(Predictor.of(posterior), cut_points) if family.levels else None
     scale = Estimator(posterior).on_link().response.scale
     table = EffectDraws(values.T, scale, sandwich).estimate(level)
     table.insert(0, "component", list(found))
-    return table
+    return table.assign(**family.parameters.table_columns(list(found), scale.name))
