@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import coexposure as cx
 from coexposure.families import ConditionalPoissonFamily
+from coexposure.families.parts.likelihood import Evaluation
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)
@@ -85,7 +86,7 @@ def test_the_dispersion_is_the_factor_on_the_variance_of_a_score(mean, between, 
         kept = family.reader.narrowed(y)[2]
         y, eta, x = y[kept], eta[kept], x[kept]
         own = family.noise.with_dispersion(family.noise.pearson_dispersion(y, eta, 0 * eta))
-        quadratic = own.likelihood.quadratic(y, eta, {}, np.ones(len(y)))
+        quadratic = own.likelihood.quadratic(Evaluation(y, eta, {}, np.ones(len(y))))
         squares.append((quadratic.scores @ x).item() ** 2 / quadratic.gram(x).item())
     assert abs(np.mean(squares) - 1) < 4 * stats.sem(squares)
 

@@ -8,6 +8,7 @@ from statsmodels.duration.hazard_regression import PHReg
 import coexposure as cx
 from coexposure.errors import DataWarning
 from coexposure.families import SurvivalFamily
+from coexposure.families.parts.likelihood import Evaluation
 from tests.expected import SHORT_CHAINS, expecting
 from tests.families import likelihoods
 
@@ -34,9 +35,8 @@ def test_many_tied_people_have_the_likelihood_of_their_own_rows():
     family, table = SurvivalFamily(ties="efron").reader.with_frequencies(y, people)
     each = np.repeat(np.arange(20), people)
     exact = likelihoods.efron(y[each], eta[None, each], np.ones(len(each)))[0]
-    assert family.likelihood.log_likelihood(table, eta, {}, 1.0 * people) == pytest.approx(
-        exact, abs=1e-7
-    )
+    at = Evaluation(table, eta, {}, 1.0 * people)
+    assert family.likelihood.log_likelihood(at) == pytest.approx(exact, abs=1e-7)
     function, numbers, places, lines = family.likelihood.compiled(table, 1.0 * people)
     found = function(eta, None, numbers, places, np.zeros((lines, 20)))
     assert found == pytest.approx(exact, abs=1e-7)
@@ -111,3 +111,9 @@ def test_times_that_two_order_together_get_one_from_the_fit():
     sampling = cx.Sampling(chains=2, draws=100, max_draws=100)
     with pytest.warns(DataWarning, match="predict dead almost perfectly"):
         cx.fit(study(frame), sampling=sampling, seed=1, progress=False)
+
+
+def test_a_new_outcome_by_a_horizon_is_the_event_or_not():
+    new = cx.fit(study(cohort()), seed=1, progress=False).predict(horizon=5, predictive=True)
+    np.testing.assert_allclose(new["sd"] ** 2, new["estimate"] * (1 - new["estimate"]))
+    assert new[["lower", "upper"]].stack().isin([0, 1]).all()

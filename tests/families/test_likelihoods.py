@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from coexposure.families import LogisticFamily, MatchedFamily, OrdinalFamily, SurvivalFamily
-from coexposure.families.parts.likelihood import RowMoves
+from coexposure.families.parts.likelihood import Evaluation, RowMoves
 from coexposure.posterior.diagnostics import ess
 from tests.families import likelihoods
 
@@ -43,7 +43,7 @@ def case(kind):
             return likelihoods.cumulative_by_row(y, eta, cuts) @ weights
 
     y = 1.0 * y
-    at = y, eta, family.parameters.named(free), weights
+    at = Evaluation(y, eta, family.parameters.named(free), weights)
     return SimpleNamespace(**locals())
 
 
@@ -58,7 +58,7 @@ def test_the_compiled_and_the_plain_likelihood_are_the_one_written_out(kind):
     work = np.zeros((compiled.work, ROWS))
     found = compiled.function(one.eta, one.free, compiled.numbers, places, work)
     assert found == pytest.approx(exact + one.prior, abs=1e-9)
-    assert one.family.likelihood.log_likelihood(*one.at) == pytest.approx(exact, abs=1e-9)
+    assert one.family.likelihood.log_likelihood(one.at) == pytest.approx(exact, abs=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -69,9 +69,9 @@ def test_the_scores_and_the_information_are_its_derivatives(kind):
         return (one.exact(eta + nudges) - one.exact(eta - nudges)) / (2 * STEP)
 
     hessian = np.array([slopes(one.eta + d) - slopes(one.eta - d) for d in nudges]) / (2 * STEP)
-    quadratic, columns = one.family.likelihood.quadratic(*one.at), one.rng.normal(size=(ROWS, 3))
+    quadratic, columns = one.family.likelihood.quadratic(one.at), one.rng.normal(size=(ROWS, 3))
     np.testing.assert_allclose(
-        one.family.likelihood.derivatives(*one.at)[0], slopes(one.eta), atol=1e-7
+        one.family.likelihood.derivatives(one.at).scores, slopes(one.eta), atol=1e-7
     )
     np.testing.assert_allclose(quadratic.scores, slopes(one.eta), atol=1e-7)
     np.testing.assert_allclose(quadratic.times(np.eye(ROWS)), -hessian, atol=1e-5)
@@ -90,7 +90,7 @@ def test_a_rows_score_residual_is_the_effect_of_its_weight_on_the_score():
 
     nudges = STEP * np.diag(one.weights)
     exact = [(score(one.weights + d) - score(one.weights - d)) / (2 * STEP) for d in nudges]
-    found = one.family.likelihood.quadratic(*one.at).row_scores(x[:, None])[:, 0]
+    found = one.family.likelihood.quadratic(one.at).row_scores(x[:, None])[:, 0]
     np.testing.assert_allclose(found, exact, atol=1e-5)
 
 
@@ -103,8 +103,10 @@ def test_cells_that_are_drawn_together_have_the_posterior_that_enumeration_gives
     exact = likelihoods.cox(one.y, eta, weights) if kind == "survival" else one.exact(eta)
     state, drawn = 0, []
     for other in rng.integers(256, size=2000):
-        moves = RowMoves(eta[state], rows, eta[other, rows], None)
-        taken = one.family.likelihood.accepts(one.y, {}, weights, moves, rng)
+        moves = RowMoves(rows, eta[other, rows], None)
+        taken = one.family.likelihood.accepts(
+            Evaluation(one.y, eta[state], {}, weights), moves, rng
+        )
         drawn.append(state := np.where(taken, states[other], states[state]) @ 2 ** np.arange(8))
     judged = np.column_stack([states, states[:, 1:] * states[:, :-1]])
     values = 1.0 * judged[drawn].T

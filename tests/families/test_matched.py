@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from coexposure.families.matched import MatchedFamily
+from coexposure.families.parts.likelihood import Evaluation
 
 ONE_COUNTED = [(1, 1), (1, 200), (1, 4), (30, 1), (2, 1)]
 MIXED = [*ONE_COUNTED, (2, 2), (2, 200), (150, 3), (40, 45), (5, 9)]
@@ -45,7 +46,7 @@ def test_sets_of_any_sizes_in_any_order_have_the_exact_likelihood_and_derivative
     kernel, numbers, places, work = family.likelihood.compiled(in_order, ones)[:4]
     found = kernel(sorted_eta, None, numbers, places, np.empty((work, len(y))))
     assert found == pytest.approx(heights.sum(), rel=1e-10)
-    quadratic = family.likelihood.quadratic(y, eta, {}, ones)
+    quadratic = family.likelihood.quadratic(Evaluation(y, eta, {}, ones))
     np.testing.assert_allclose(quadratic.scores, y[:, 0] - chances, atol=1e-9)
     above, below = (
         family.likelihood.score(y, eta + step * direction, {}) for step in (1e-5, -1e-5)

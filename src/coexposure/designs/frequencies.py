@@ -20,8 +20,6 @@ from coexposure.words import counted, listed
 # Beyond this, the rounding of a log likelihood's sum would show in the sampler's decisions.
 _MOST_PEOPLE = 10**10
 _MOST_REPETITIONS = 100_000
-# So many people a row could not all have one value of a continuous outcome.
-_LARGE_GROUP = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,19 +73,6 @@ class Frequencies(RowWeights):
             f"{listed(cells.name for cells in drawn.cells)}, since each person's would differ. "
             f"{remedy}, or give one row for each person."
         )
-
-    def amount_warnings(self, outcome: str, x: np.ndarray, c: np.ndarray) -> list[str]:
-        """A warning if the outcome looks like its groups' means."""
-        if self.weights.sum() < _LARGE_GROUP * len(x):
-            return []
-        if len(np.unique(np.hstack([x, c]), axis=0)) < len(x):
-            return []
-        return [
-            f"People with the same exposures and covariates never differ in {outcome}. If it "
-            "holds groups' means, frequency does not suit it: their spread within groups is "
-            "missing, so the evidence is far overstated. Give each person's own outcome, or leave "
-            "frequency (--frequency) out."
-        ]
 
 
 def repetitions(frequencies: NDArray[np.int64]) -> NDArray[np.intp]:

@@ -67,10 +67,6 @@ class RowWeights(StudyDesign):
     def refuse(self, drawn: IncompleteData) -> None:
         """Raise `InputError` if these cells cannot be drawn under such weights."""
 
-    def amount_warnings(self, outcome: str, x: np.ndarray, c: np.ndarray) -> list[str]:
-        """Warnings that a continuous outcome does not suit the weights."""
-        return []
-
     def findings(self, design_effect: float | None) -> Iterator[str]:
         """What a reader must know of the weights to read the findings."""
         yield from ()

@@ -6,7 +6,7 @@ import numpy as np
 
 from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
-from coexposure.families.parts.likelihood import RowMoves
+from coexposure.families.parts.likelihood import Evaluation, RowMoves
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
 from coexposure.study.sample import Sample
 from coexposure.study.values import with_cells
@@ -46,9 +46,9 @@ class Completions:
             precisions = None
             if before is not None and filled.precisions is not None:
                 precisions = np.array([before, filled.precisions[rows]])
-            moves = RowMoves(eta + intercepts, rows, proposed + intercepts[rows], precisions)
+            moves = RowMoves(rows, proposed + intercepts[rows], precisions)
             accepted = sample.family.likelihood.accepts(
-                sample.y, draws.mean_parameters, everyone, moves, rng
+                Evaluation(sample.y, eta + intercepts, draws.mean_parameters, everyone), moves, rng
             )
             eta[rows[accepted]] = proposed[accepted]
             if precisions is not None:

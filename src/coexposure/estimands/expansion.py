@@ -8,6 +8,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, cg
 
 from coexposure.estimands.predictor import Predictor
+from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Diagonal, Quadratic
 from coexposure.study.sample import Sample
 
@@ -80,7 +81,9 @@ class LikelihoodExpansion:
 
     def __call__(self, eta: np.ndarray) -> Quadratic:
         sample = self._sample
-        return sample.family.likelihood.quadratic(sample.y, eta, self._parameters, self._weights)
+        return sample.family.likelihood.quadratic(
+            Evaluation(sample.y, eta, self._parameters, self._weights)
+        )
 
     def drawn_intercepts(self, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A draw of each row's random intercept given η, which is zero without clusters."""

@@ -24,10 +24,8 @@ _STREAM = 0xBA5E
 
 
 def baselines_of(sample: Sample) -> Baselines:
-    """The baseline hazards of a study that is known to have a time to an event."""
-    baselines = sample.family.baselines(sample.y)
-    assert baselines is not None
-    return baselines
+    """The baseline hazards of a time to an event."""
+    return sample.family.baselines(sample.y)
 
 
 def with_strata(c: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:

@@ -21,6 +21,7 @@ from scipy import sparse
 from coexposure.designs.survey import SurveyDesign
 from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
+from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Diagonal
 from coexposure.model.mixture import Mixture
 from coexposure.runtime.memo import memoised
@@ -87,7 +88,7 @@ def cut_points(predictor: Predictor) -> Nuisance:
     """An ordinal outcome's cut-points, as parameters of θ."""
     sample, draws, eta = predictor.sample, predictor.draws, predictor.mean()
     profile = sample.family.likelihood.profile(
-        sample.y, eta, draws.mean_parameters, predictor.powers, False
+        Evaluation(sample.y, eta, draws.mean_parameters, predictor.powers), False
     )
     cuts = profile.cuts  # type: ignore[attr-defined]
     values = np.column_stack([draws.parameters[name] for name in sample.family.parameters.drawn])

@@ -33,6 +33,7 @@ class Family:
     noun: ClassVar[str]  # as in "a binary outcome"
     model_name: ClassVar[str]  # as in "probit regression"
     link: ClassVar[Link]
+    has_baselines: ClassVar[bool] = False
 
     likelihood: ClassVar[Likelihood] = part(Likelihood)
     parameters: ClassVar[OwnParameters] = part(OwnParameters)
@@ -64,9 +65,9 @@ class Family:
         """The family of having had the event by that time, given the `baselines`."""
         raise InputError(self.words.no_horizon)
 
-    def baselines(self, y: np.ndarray) -> Baselines | None:
-        """What turns η into risks over time, for an outcome that has them."""
-        return None
+    def baselines(self, y: np.ndarray) -> Baselines:
+        """What turns η into risks over time, for an outcome that `has_baselines`."""
+        raise InputError(f"Survival curves need a time to an event, and this is {self.noun}.")
 
     def strata_rates(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray | None:
         """What must be added to η for the log of each row's expected count, if η lacks that."""

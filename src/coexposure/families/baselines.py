@@ -32,8 +32,9 @@ _TINY_ROWS, _TINY_SHARE, _ALL_TINY = 20, 0.01, 0.1
 
 
 class Baselines:
-    """Of one outcome. `strata` are the codes that y has, and `codes` each row's place in them.
+    """The baseline hazards of one outcome's strata.
 
+    `strata` are the codes that y has, and `codes` each row's place in them.
     The `tiny` strata set no limit to the times. Outside its own follow-up, from its entry in
     `starts` to that in `ends`, such a stratum takes the increments of the largest.
     """
@@ -52,7 +53,7 @@ class Baselines:
         self.tiny &= sizes @ self.tiny <= _ALL_TINY * sizes.sum()
 
     def places_of(self, strata: np.ndarray) -> np.ndarray:
-        """Of another imputation's strata among these. The largest stands in for one that lacks."""
+        """The places here of another imputation's strata, or of the largest where one lacks."""
         return np.where(
             np.isin(strata, self.strata), np.searchsorted(self.strata, strata), self._sizes.argmax()
         )
@@ -90,8 +91,11 @@ class Baselines:
         times: np.ndarray,
         rng: np.random.Generator,
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each block of η (draws, rows) and of the frailties' standard deviation (draws,): the
-        log cumulative hazard where η is 0 (draws, times, strata), and its part that is noise."""
+        """Draws of the log cumulative hazard where η is 0, and of its part that is noise.
+
+        Each is (draws, times, strata), for a block of η (draws, rows) and of the frailties'
+        standard deviation (draws,).
+        """
         sets, deaths, sums = self._sets, self._sets.failing(weights), self._sums(times)
         sums += self._borrowed(times)
         frailties = np.zeros((0, 0))
@@ -126,17 +130,16 @@ class Baselines:
     def influence(
         self, eta: np.ndarray, weights: np.ndarray, time: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's on the log cumulative hazards at this η (rows, strata), and the variances
-        (strata,) that the model gives those."""
+        """Each row's influence on the log cumulative hazards at this η (rows, strata), and the
+        variances (strata,) that the model gives those."""
         sets, sums = self._sets, self._sums(np.array([time]))
         fit = BaselineFit(sets, eta, weights)
         cumulative = np.maximum(sums @ fit.increments, 1e-100)
         inverse = (sets.times <= time) / fit.totals / cumulative[sets.strata]
         own = sets.at_event(inverse)
         rows = weights * (own - fit.hazards * sets.while_at_risk(inverse * fit.increments))
-        return rows[:, None] * np.eye(len(self.strata))[self.codes], sums @ (
-            fit.deaths * inverse**2
-        )
+        variances = sums @ (fit.deaths * inverse**2)
+        return rows[:, None] * np.eye(len(self.strata))[self.codes], variances
 
     def _sums(self, times: np.ndarray) -> sparse.csr_array:
         """What adds the increments up to each time, in each stratum."""
@@ -146,7 +149,7 @@ class Baselines:
         return sparse.csr_array((np.ones(len(at)), places), shape)
 
     def _borrowed(self, times: np.ndarray) -> sparse.csr_array:
-        """As `_sums`, for the increments that tiny strata take from the largest."""
+        """What adds the increments that tiny strata take from the largest, like `_sums`."""
         sets, tiny = self._sets, np.flatnonzero(self.tiny)
         lent = np.flatnonzero(sets.strata == self._sizes.argmax())
         outside = (sets.times[lent] > self.ends[tiny, None]) | (

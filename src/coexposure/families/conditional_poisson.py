@@ -22,6 +22,7 @@ from coexposure.families.parts import part
 from coexposure.families.parts.further import FurtherColumns
 from coexposure.families.parts.likelihood import (
     Compiled,
+    Evaluation,
     Likelihood,
     LinkedLikelihood,
     Parameters,
@@ -76,10 +77,8 @@ class ConditionalPoissonLikelihood(LinkedLikelihood):
         """Weights that give the information once a stratum's weighted mean is taken out."""
         return _strata(y).expected(eta) / self.family.dispersion
 
-    def quadratic(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> Quadratic:
-        curvature = self.curvature(y, eta, parameters)
+    def quadratic(self, at: Evaluation) -> Quadratic:
+        y, curvature = at.y, self.curvature(*at.unweighted)
         return _Multinomial(
             y[:, 0] / self.family.dispersion - curvature, curvature, _strata(y).codes
         )
@@ -295,7 +294,7 @@ class _Strata:
         return found[self.codes]
 
     def log_sums(self, eta: np.ndarray) -> np.ndarray:
-        """log Σ exp(η) over each row's stratum."""
+        """The log of Σ exp(η) over each row's stratum."""
         highest = self.highest(eta)
         return highest + np.log(np.bincount(self.codes, np.exp(eta - highest)))[self.codes]
 
@@ -340,7 +339,7 @@ def _at_most(k: np.ndarray, means: np.ndarray, ratios: np.ndarray) -> np.ndarray
 
 @dataclass(frozen=True)
 class _Multinomial(Quadratic):
-    """H is the covariance of the counts given the strata's totals, over φ."""
+    """The quadratic whose H is the covariance of the counts given the strata's totals, over φ."""
 
     codes: np.ndarray
 
@@ -371,7 +370,7 @@ class _Multinomial(Quadratic):
 def _multinomial(
     eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
 ) -> float:
-    """Σ y (η − log Σ exp η) over each stratum, where y has been divided by φ."""
+    """The log likelihood Σ y (η − log Σ exp η) by stratum, where y has been divided by φ."""
     counts, sizes, total = numbers[0], places[0], 0.0
     stratum = start = 0
     while start < len(eta):

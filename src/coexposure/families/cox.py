@@ -17,6 +17,7 @@ from coexposure.families.parts import part
 from coexposure.families.parts.likelihood import (
     Assumption,
     Compiled,
+    Evaluation,
     LinkedLikelihood,
     Parameters,
     PoissonRows,
@@ -29,7 +30,7 @@ from coexposure.families.parts.noise import (
 )
 from coexposure.families.parts.parameters import NoIntercept, OwnParameters
 from coexposure.families.parts.scales import Scales
-from coexposure.families.quadratic import Drift
+from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.families.risk_sets import (
     EVENT,
     BaselineFit,
@@ -43,18 +44,19 @@ from coexposure.tables.variable import Variable
 
 # Periods of the baseline that the surrogate allows for. Late entry mixes the rows' times more.
 _PERIODS, _LATE_PERIODS, _EVENTS_A_PERIOD = 5, 16, 8
+_PROPORTIONALITY = Assumption(
+    "proportional hazards",
+    "hazard ratio",
+    "from the first events to the last",
+    "a trend over the ranks of the events' times (Grambsch and Therneau 1994)",
+    "Such a ratio is an average over the follow-up. A covariate's categories can each have "
+    "their own baseline, with strata (--baseline-strata). For an exposure, fit early and late "
+    "follow-up apart.",
+)
 
 
 class PartialLikelihood(LinkedLikelihood):
-    assumption = Assumption(
-        "proportional hazards",
-        "hazard ratio",
-        "from the first events to the last",
-        "a trend over the ranks of the events' times (Grambsch and Therneau 1994)",
-        "Such a ratio is an average over the follow-up. A covariate's categories can each have "
-        "their own baseline, with strata (--baseline-strata). For an exposure, fit early and late "
-        "follow-up apart.",
-    )
+    assumptions = (_PROPORTIONALITY,)
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """The likelihood at the fitted baseline: the partial one, but for a constant."""
@@ -66,52 +68,33 @@ class PartialLikelihood(LinkedLikelihood):
 
         return by_draw(of_one, eta)
 
-    def log_likelihood(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray | None
-    ) -> float:
-        fit = self.family.baseline_fit(y, eta, weights)
-        own = (fit.weights * y[:, EVENT]) @ np.log(fit.hazards)
+    def log_likelihood(self, at: Evaluation) -> float:
+        fit = self.family.baseline_fit(at.y, at.eta, at.weights)
+        own = (at.weights * at.y[:, EVENT]) @ np.log(fit.hazards)
         return float(own - fit.deaths @ np.log(fit.totals))
 
-    def score(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        """The martingale residuals."""
-        return y[:, EVENT] - self.family.baseline_fit(y, eta).expected
+    def derivatives(self, at: Evaluation) -> Quadratic:
+        """The diagonal holds the expected events, which overstate the information."""
+        return self.quadratic(at)
 
-    def curvature(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
-        """The expected events, which overstate the information."""
-        return self.family.baseline_fit(y, eta).expected
+    def quadratic(self, at: Evaluation) -> PartialQuadratic:
+        fit = self.family.baseline_fit(at.y, at.eta, at.weights)
+        martingale = at.y[:, EVENT] - fit.expected
+        return PartialQuadratic(at.weights * martingale, at.weights * fit.expected, fit)
 
-    def derivatives(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        expansion = self.quadratic(y, eta, parameters, weights)
-        return expansion.scores, expansion.diagonal
-
-    def quadratic(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> PartialQuadratic:
-        fit = self.family.baseline_fit(y, eta, weights)
-        return PartialQuadratic(weights * (y[:, EVENT] - fit.expected), weights * fit.expected, fit)
-
-    def drift(
-        self,
-        y: np.ndarray,
-        eta: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        columns: np.ndarray,
-    ) -> Drift:
-        return self.quadratic(y, eta, parameters, weights).drift(columns)
+    def drift(self, at: Evaluation, columns: np.ndarray) -> Drift:
+        return self.quadratic(at).drift(columns)
 
     def informative_rows(self, y: np.ndarray, people: np.ndarray) -> int:
         return int(people @ y[:, EVENT])
 
     def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
-        """Each event has the highest value of those who outlive it, or each has the lowest."""
+        """Whether each event has the highest value of those who outlive it, or each the lowest."""
         return risk_sets(y).is_ordered_by(column) != risk_sets(y).is_ordered_by(-column)
 
     def linearised(self, y: np.ndarray) -> np.ndarray:
-        return self.score(y, np.zeros(len(y)), {})
+        """The martingale residuals without any predictor."""
+        return y[:, EVENT] - self.family.baseline_fit(y, np.zeros(len(y))).expected
 
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         sets = risk_sets(y, self.family.ties)
@@ -246,7 +229,7 @@ class CoxWords(EventWords):
 
 @dataclass(frozen=True)
 class SurvivalFamily(EventFamily):
-    """The hazard is a baseline times exp(η). `risk_sets.py` names the columns of y.
+    """Cox's model: the hazard is a baseline times exp(η). `risk_sets.py` names y's columns.
 
     With `start` the columns hold dates, and y the times since then. `unit` is that of y, if known.
     """
@@ -263,6 +246,7 @@ class SurvivalFamily(EventFamily):
 
     name, noun, model_name = "survival", "a time to an event", "Cox"
     link: ClassVar[Link] = Log()
+    has_baselines = True
     likelihood = part(PartialLikelihood)
     parameters: ClassVar[OwnParameters] = part(NoIntercept)
     noise = part(CoxNoise)
@@ -358,8 +342,9 @@ class RiskByHorizon(SurvivalFamily):
 def _partial(
     eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
 ) -> float:
-    """Going back in time, a row joins the risk set at its last time and leaves before its first.
+    """The log partial likelihood.
 
+    Going back in time, a row joins the risk set at its last time and leaves before its first.
     The steps may outnumber the rows, so each of their figures runs on over several lines.
     """
     events, weights, continues = numbers[0], numbers[1], numbers[2]

@@ -206,7 +206,7 @@ class EventWords(Words):
 
 @dataclass(frozen=True)
 class EventFamily(Family):
-    """y is 1 for the event. `event` is as the user gave it, until reading puts it into words."""
+    """A family whose y is 1 for the `event`, which reading puts into words from the user's."""
 
     event: Any = None
 

@@ -31,9 +31,11 @@ from coexposure.families.parts.reader import (
 from coexposure.families.parts.scales import Scales
 from coexposure.families.parts.words import Phrases, ResidualWords, Words
 from coexposure.tables.table import Table
-from coexposure.tables.variable import Variable
+from coexposure.tables.variable import EXTREME, Variable
 
 _FEW_VALUES = 10
+# So many people a row could not all have one value of a continuous outcome.
+_LARGE_GROUP = 10
 
 
 class NormalLikelihood(Likelihood):
@@ -103,6 +105,8 @@ class NormalNoise(OutcomeNoise):
 
 
 class ContinuousReader(Reader):
+    extreme = EXTREME
+
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
         role = 'an outcome without family="binary"'
         return Outcome(table.numbers(name, role, labels_remedy(name)), self.family, [])
@@ -138,6 +142,19 @@ class ContinuousReader(Reader):
             "exposures to explain. Remove the covariate that repeats it."
         )
 
+    def frequency_warnings(self, name: str, people: np.ndarray, *columns: np.ndarray) -> list[str]:
+        """A warning if the outcome looks like its groups' means."""
+        if people.sum() < _LARGE_GROUP * len(people):
+            return []
+        if len(np.unique(np.hstack(columns), axis=0)) < len(people):
+            return []
+        return [
+            f"People with the same exposures and covariates never differ in {name}. If it "
+            "holds groups' means, frequency does not suit it: their spread within groups is "
+            "missing, so the evidence is far overstated. Give each person's own outcome, or leave "
+            "frequency (--frequency) out."
+        ]
+
 
 class ContinuousWords(Words):
     model = "regression with normal errors"
@@ -153,6 +170,7 @@ class ContinuousWords(Words):
     )
     phrases = Phrases(
         kind="",
+        keywords=(),
         unit=" residual standard deviations",
         largest_size="2 residual standard deviations",
         outdated_least_size="2",

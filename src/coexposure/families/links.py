@@ -8,7 +8,7 @@ from scipy import special
 
 
 class Link(ABC):
-    """`mean_scale` names the scale of the mean, unless that is the scale of η itself."""
+    """A link function. `mean_scale` names the scale of the mean, unless that is the scale of η."""
 
     name: ClassVar[str]
     mean_scale: ClassVar[str | None]
@@ -76,7 +76,7 @@ class Logit(Link):
         return special.expit(eta).clip(1e-300, 1 - 1e-15)
 
     def marginal(self, eta: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
-        """By the trapezoid rule, on the side where the risk is small and keeps its digits."""
+        """The trapezoid rule is used on the side where the risk is small and keeps its digits."""
         if not np.any(sd):
             return eta
         risk = sum(w * special.expit(sd * z - np.abs(eta)) for z, w in _normal_rule(sd, 1.2))

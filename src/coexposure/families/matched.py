@@ -23,6 +23,7 @@ from coexposure.families.parts import part
 from coexposure.families.parts.further import FurtherColumns
 from coexposure.families.parts.likelihood import (
     Compiled,
+    Evaluation,
     LinkedLikelihood,
     Parameters,
     Random,
@@ -69,12 +70,10 @@ class MatchedLikelihood(LinkedLikelihood, EventLikelihood):
         several = chances * (1 - chances) * sizes / np.maximum(sizes - 1, 1)
         return np.where(cases == 1, chances, np.where(sizes - cases == 1, 1 - chances, several))
 
-    def quadratic(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> Quadratic:
-        law = CaseDistribution(matched_sets(y), eta)
+    def quadratic(self, at: Evaluation) -> Quadratic:
+        law = CaseDistribution(matched_sets(at.y), at.eta)
         chances = law.chances()
-        return ConditionalQuadratic(y[:, 0] - chances, chances * (1 - chances), law)
+        return ConditionalQuadratic(at.y[:, 0] - chances, chances * (1 - chances), law)
 
     def linearised(self, y: np.ndarray) -> np.ndarray:
         return y[:, 0]
@@ -88,18 +87,11 @@ class MatchedLikelihood(LinkedLikelihood, EventLikelihood):
         kernel = _one_counted if np.all(sets.fewer == 1) else _conditional
         return Compiled(kernel, np.array([signs, signs * (2 * y[:, 0] - 1) > 0]), places, 3)
 
-    def accepts(
-        self,
-        y: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        moves: RowMoves,
-        rng: Random,
-    ) -> np.ndarray:
+    def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
         """The rows of one set move together."""
-        sets, moved = matched_sets(y), moves.eta.copy()
+        sets, moved = matched_sets(at.y), at.eta.copy()
         moved[moves.rows] = moves.proposed
-        after, before = (CaseDistribution(sets, eta).log_likelihoods for eta in (moved, moves.eta))
+        after, before = (CaseDistribution(sets, eta).log_likelihoods for eta in (moved, at.eta))
         return metropolis(after - before, rng)[sets.codes[moves.rows]]
 
 
@@ -249,7 +241,7 @@ def _one_counted(
 def _conditional(
     eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
 ) -> float:
-    """The chance of a set's count comes from the usual recursion over its rows."""
+    """The log likelihood of any sets. The chance of a set's count is by the usual recursion."""
     signs, counted_rows, sizes, counts = numbers[0], numbers[1], places[0], places[1]
     odds, risks, chances = work[0], work[1], work[2]
     sets = start = 0

@@ -36,8 +36,8 @@ class MatchedSets:
 
     @cached_property
     def frequencies(self) -> np.ndarray:
-        """How many each set's characteristic function needs: enough for every count, or for ten
-        standard deviations and more. An odd number avoids −1, where a factor can vanish."""
+        """How many frequencies each set's characteristic function needs: enough for every count, or
+        for ten standard deviations. An odd number avoids −1, where a factor can vanish."""
         enough = 20 + 5 * np.sqrt(np.minimum(self.sizes, 4 * self.fewer))
         return np.minimum(self.sizes + 1, enough).astype(int) | 1
 
@@ -150,8 +150,8 @@ class _PoissonBinomial:
         self.log_likelihoods = own - np.log(self._chance)
 
     def _frequencies(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Each one's part in the chance of a set's count, and each row's factors: for being a
-        case, and for being either."""
+        """Each frequency's part in the chance of a set's count, and each row's factors: for being
+        a case, and for being either."""
         sets = self._batch.sets
         points = int(sets.frequencies.max())
         for m in range(points // 2 + 1):
@@ -168,7 +168,7 @@ class _PoissonBinomial:
         return np.clip(joint / self._chance[codes], 0, 1)
 
     def covariance_times(self, columns: np.ndarray) -> np.ndarray:
-        """From E[yᵢ Σ yⱼ xⱼ] over the set's other rows j, which each frequency adds to."""
+        """Each frequency adds to E[yᵢ Σ yⱼ xⱼ], where j runs over the set's other rows."""
         total, codes = self._batch.sets.members, self._batch.sets.codes
         joint, itself = np.zeros(columns.shape), np.zeros(len(codes))
         for weight, case, either in self._frequencies():
@@ -181,7 +181,7 @@ class _PoissonBinomial:
 
 @dataclass(frozen=True)
 class ConditionalQuadratic(Quadratic):
-    """H is the covariance of the outcomes, given the sets' numbers of cases."""
+    """The quadratic whose H is the covariance of the outcomes, given the sets' numbers of cases."""
 
     law: CaseDistribution
 

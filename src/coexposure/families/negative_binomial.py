@@ -14,6 +14,7 @@ from coexposure.families.links import Log
 from coexposure.families.parts import part
 from coexposure.families.parts.likelihood import (
     Compiled,
+    Evaluation,
     Likelihood,
     Parameters,
     Random,
@@ -45,7 +46,7 @@ _LARGEST_LOG_MEAN = 40.0
 
 
 class NegativeBinomialLikelihood(Likelihood):
-    """With the size r = 1/α, it is logistic in the log odds η − log r, with y + r trials."""
+    """With the size r = 1/α, the likelihood is logistic in η − log r, with y + r trials."""
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         size = 1 / parameters["dispersion"]
@@ -68,10 +69,9 @@ class NegativeBinomialLikelihood(Likelihood):
     def information(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         return special.expit(eta + np.log(parameters["dispersion"])) / parameters["dispersion"]
 
-    def likelier_parameters(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> tuple[Parameters, float]:
+    def likelier_parameters(self, at: Evaluation) -> tuple[Parameters, float]:
         """A bounded Newton step in the log of the size."""
+        y, eta, parameters, weights = at
         size = 1 / parameters["dispersion"]
         counts, places = np.unique(y, return_inverse=True)
         frequencies, odds = np.bincount(places, weights), eta - math.log(size)
@@ -89,7 +89,7 @@ class NegativeBinomialLikelihood(Likelihood):
     def marginal_log_density(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
     ) -> np.ndarray:
-        """By adaptive Gauss-Hermite quadrature, since a large count's integrand is narrow."""
+        """The Gauss-Hermite quadrature is adaptive, since a large count's integrand is narrow."""
         if "cluster_sd" not in parameters:
             return self.log_density(y, eta, parameters)
         tau = np.maximum(parameters["cluster_sd"], 1e-8)

@@ -16,6 +16,7 @@ from coexposure.families.parts import part
 from coexposure.families.parts.likelihood import (
     Assumption,
     Compiled,
+    Evaluation,
     Likelihood,
     Parameters,
     Random,
@@ -50,6 +51,15 @@ _FEW_ROWS = 5
 _GAP = 2.0
 # Stands for the infinite cut-points at either end.
 _FAR = 500.0
+_PROPORTIONALITY = Assumption(
+    "proportional odds",
+    "odds ratio",
+    "from the lowest cut-point to the highest",
+    "a trend over the cut-points (after Peterson and Harrell 1990)",
+    "Such a ratio is an average over the cut-points. To see each, fit a binary outcome of the "
+    "levels above it instead, with Binary(event=..., link='logit') (--family binary --link "
+    "logit --event).",
+)
 
 
 @dataclass(frozen=True)
@@ -78,15 +88,7 @@ class Ordinal:
 
 
 class OrdinalLikelihood(Likelihood):
-    assumption = Assumption(
-        "proportional odds",
-        "odds ratio",
-        "from the lowest cut-point to the highest",
-        "a trend over the cut-points (after Peterson and Harrell 1990)",
-        "Such a ratio is an average over the cut-points. To see each, fit a binary outcome of the "
-        "levels above it instead, with Binary(event=..., link='logit') (--family binary --link "
-        "logit --event).",
-    )
+    assumptions = (_PROPORTIONALITY,)
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         lower, upper = _between(y, parameters)
@@ -109,44 +111,26 @@ class OrdinalLikelihood(Likelihood):
         below, up_to = _distribution(y, eta, parameters)
         return np.log(np.maximum(up_to - below, 1e-300))
 
-    def profile(
-        self,
-        y: np.ndarray,
-        eta: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        expected: bool,
-    ) -> Quadratic:
+    def profile(self, at: Evaluation, expected: bool) -> Quadratic:
         """The observed information, as R's polr has it."""
-        rows = super().profile(y, eta, parameters, weights, expected)
-        return _Profile(
-            rows.scores, rows.diagonal, _Cuts(self.family.anchors, y, eta, parameters, weights)
-        )
+        rows = super().profile(at, expected)
+        return _Profile(rows.scores, rows.diagonal, _Cuts(self.family.anchors, at))
 
-    def likelier_parameters(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> tuple[Parameters, float]:
+    def likelier_parameters(self, at: Evaluation) -> tuple[Parameters, float]:
         """Newton's step, shortened so that no gap loses more than half of itself."""
         cuts, old = (
-            _Cuts(self.family.anchors, y, eta, parameters, weights),
-            np.array(cut_points(parameters)),
+            _Cuts(self.family.anchors, at),
+            np.array(cut_points(at.parameters)),
         )
         slope = cuts.row_scores.sum(axis=0)
         step = cuts.variance @ slope
         new = old + step / np.max(-2 * np.diff(step) / np.diff(old), initial=1.0)
         return dict(zip(self.family.parameters.drawn, new, strict=True)), float(slope @ step)
 
-    def drift(
-        self,
-        y: np.ndarray,
-        eta: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        columns: np.ndarray,
-    ) -> Drift:
-        """g follows the share of rows below each cut-point, which γ lowers by g × the column."""
-        cuts = _Cuts(self.family.anchors, y, eta, parameters, weights)
-        g = np.cumsum(np.bincount(y.astype(int), weights, len(self.family.anchors) + 1))[:-1]
+    def drift(self, at: Evaluation, columns: np.ndarray) -> Drift:
+        """The trend g is the share of rows below each cut-point, which γ lowers by g × column."""
+        cuts = _Cuts(self.family.anchors, at)
+        g = np.cumsum(np.bincount(at.y.astype(int), at.weights, len(self.family.anchors) + 1))[:-1]
         g = (g - g[0]) / (np.ptp(g) or 1.0)
         with_cuts = -cuts.by_row(g).T @ columns
         taken = cuts.variance @ with_cuts
@@ -157,7 +141,7 @@ class OrdinalLikelihood(Likelihood):
         )
 
     def is_separated(self, y: np.ndarray, column: np.ndarray) -> bool:
-        """All rows but those at one end of the column have the lowest level, or the highest."""
+        """Whether all rows but those at one end of the column have the lowest or highest level."""
         others = (y[column != end] for end in (column.min(), column.max()))
         return any(np.ptp(own) == 0 and own[0] in (y.min(), y.max()) for own in others if len(own))
 
@@ -369,14 +353,8 @@ class _Cuts:
     """The cut-points' scores and their information with η, both (rows, cuts), and their
     `variance` given η among those that keep the anchored mean."""
 
-    def __init__(
-        self,
-        anchors: Sequence[float],
-        y: np.ndarray,
-        eta: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-    ) -> None:
+    def __init__(self, anchors: Sequence[float], at: Evaluation) -> None:
+        y, eta, parameters, weights = at
         lower, upper = _between(y, parameters)
         ones = 1.0 * (np.arange(len(anchors) + 1)[:, None] == y).T
         lowers, uppers = ones[:, 1:], ones[:, :-1]
@@ -436,7 +414,7 @@ def _between(y: np.ndarray, parameters: Parameters) -> tuple[np.ndarray, np.ndar
 def _distribution(
     y: np.ndarray, eta: np.ndarray, parameters: Parameters
 ) -> tuple[np.ndarray, np.ndarray]:
-    """P(Y < y) and P(Y ≤ y), over any random intercepts."""
+    """The probabilities P(Y < y) and P(Y ≤ y), over any random intercepts."""
     sd, link = parameters.get("cluster_sd", 0.0), Logit()
     below, up_to = (link.mean(link.marginal(cut - eta, sd)) for cut in _between(y, parameters))
     return below, up_to

@@ -61,7 +61,7 @@ class ProbitNoise(EventNoise):
 
 @dataclass(frozen=True)
 class ProbitFamily(EventFamily):
-    """P(y = 1) = Φ(η)."""
+    """The probit model, in which P(y = 1) = Φ(η)."""
 
     name, model_name, link = "binary", "probit", Probit()
     likelihood = part(ProbitLikelihood)

@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Quadratic(ABC):
-    """H is (rows, rows), so it is only ever multiplied. Both s and H include the rows' weights."""
+    """The weighted scores and information. H is (rows, rows), so it is only ever multiplied."""
 
     scores: np.ndarray
     # H's diagonal, or positive numbers near it. Here it only makes a solver converge sooner.
@@ -17,7 +17,7 @@ class Quadratic(ABC):
 
     @abstractmethod
     def times(self, columns: np.ndarray) -> np.ndarray:
-        """H × columns (rows, k)."""
+        """The product of H and the columns (rows, k)."""
 
     def gram(self, columns: np.ndarray) -> np.ndarray:
         """The information of the columns' coefficients."""
@@ -32,13 +32,13 @@ class Quadratic(ABC):
         return [np.arange(len(self.scores))]
 
     def part(self, rows: np.ndarray) -> "Quadratic":
-        """That of one of the `blocks`."""
+        """The quadratic of one of the `blocks`."""
         return self
 
 
 @dataclass(frozen=True)
 class Diagonal(Quadratic):
-    """Of independent rows, any of which make a `part`."""
+    """The quadratic of independent rows, any of which make a `part`."""
 
     def times(self, columns: np.ndarray) -> np.ndarray:
         return columns * self.diagonal[:, None]
@@ -56,7 +56,7 @@ class Diagonal(Quadratic):
 
 
 class Drift(NamedTuple):
-    """For a score test of each column's coefficient being β + γ g, where g runs from 0 to 1.
+    """What a score test needs, of each coefficient being β + γ g where g runs from 0 to 1.
 
     The rows' scores for γ are (rows, columns), as is `cross`: Z' `cross` is the information between
     the coefficients of any Z and each γ. `information` is each γ's own.

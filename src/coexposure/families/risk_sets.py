@@ -28,7 +28,7 @@ def people_of(y: np.ndarray) -> np.ndarray:
 
 
 class RiskSets:
-    """The steps have `times`, which are in order within each of the `strata`, one after another.
+    """The risk set at each step. The steps' `times` are in order within each of the `strata`.
 
     A row is at risk at the distinct times from `first` up to but not including `last`: after its
     entry, and up to its exit. One that enters as it leaves is at risk at that instant. Each step
@@ -112,10 +112,8 @@ def _steps(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The owners, the fractions and the shares of the steps at times with so many events."""
     sizes = np.minimum(counts, _MOST_STEPS)
     owners, starts = np.repeat(np.arange(len(counts)), sizes), np.cumsum(sizes) - sizes
-    fractions, shares = (
-        (np.arange(len(owners)) - starts[owners]) / counts[owners],
-        1 / sizes[owners],
-    )
+    fractions = (np.arange(len(owners)) - starts[owners]) / counts[owners]
+    shares = 1 / sizes[owners]
     for k in np.flatnonzero(counts > _MOST_STEPS):
         own = slice(starts[k], starts[k] + _MOST_STEPS)
         fractions[own], shares[own] = _quadrature(int(counts[k]))
@@ -137,8 +135,8 @@ def risk_sets(y: np.ndarray, ties: str = "breslow") -> RiskSets:
 
 
 class BaselineFit:
-    """At one η: each step's weighted `deaths`, the `totals` of the relative hazards at risk, and
-    the baseline hazard's `increments`. Those belong to η less its `level`."""
+    """The baseline hazard's `increments` at one η less its `level`, with each step's weighted
+    `deaths` and the `totals` of the relative hazards at risk."""
 
     def __init__(self, sets: RiskSets, eta: np.ndarray, weights: np.ndarray) -> None:
         self.sets, self.level, self.weights = sets, float(eta.mean()), weights
@@ -150,7 +148,7 @@ class BaselineFit:
         self.expected = self.hazards * sets.while_at_risk(self.increments).clip(0)
 
     def means(self, columns: np.ndarray) -> np.ndarray:
-        """Of the columns (rows, k) in each risk set, weighted by the hazards."""
+        """The means of the columns (rows, k) in each risk set, weighted by the hazards."""
         weighted = (self.weights * self.hazards)[:, None] * columns
         return self.sets.at_risk(weighted) / self.totals[:, None]
 
@@ -173,7 +171,7 @@ class PartialQuadratic(Quadratic):
         return self._scores(columns, self.fit.means(columns), np.ones(len(self.fit.deaths)))
 
     def drift(self, columns: np.ndarray) -> Drift:
-        """g is the share of the events that came earlier, with half of those at the same time."""
+        """The trend g is the share of events that came earlier, with half of those tied."""
         means, places = self.fit.means(columns), np.unique(self.fit.sets.times, return_inverse=True)
         deaths = np.bincount(places[1], self.fit.deaths)
         g = ((np.cumsum(deaths) - deaths / 2) / deaths.sum())[places[1]]
@@ -181,7 +179,7 @@ class PartialQuadratic(Quadratic):
         return Drift(self._scores(columns, means, g), self._against(columns, means, g), own)
 
     def _scores(self, columns: np.ndarray, means: np.ndarray, g: np.ndarray) -> np.ndarray:
-        """Of the columns, each multiplied by g at each time."""
+        """The score residuals of the columns, each multiplied by g at each time."""
         sets = self.fit.sets
         own = sets.at_event(g)[:, None] * columns - sets.at_event(g[:, None] * means)
         return self.fit.weights[:, None] * own - self._against(columns, means, g)

@@ -18,7 +18,7 @@ _BEND = 4.0
 
 
 def _mills(s: Any) -> Any:
-    """exp(a²/2) Φ(−a) / t, where t = 4 / (4 + a) and s = 2t − 1."""
+    """Mills's ratio as exp(a²/2) Φ(−a) / t, where t = 4 / (4 + a) and s = 2t − 1."""
     t = (s + 1) / 2
     return special.erfcx((_BEND / t - _BEND) / math.sqrt(2)) / 2 / t
 
@@ -36,7 +36,7 @@ def horner(coefficients: tuple[float, ...], x: float) -> float:
 
 
 def exp(x: float) -> float:
-    """Of x held between ±700: a power of two, times Taylor's series of the rest."""
+    """The exponential of x within ±700: a power of two, times Taylor's series of the rest."""
     x = min(max(x, -700.0), 700.0)
     k = np.floor(x / _LOG_2_HIGH + 0.5)
     bits: Any = np.float64(k + (2.0**52 + 1023)).view(np.int64) << 52
@@ -44,7 +44,7 @@ def exp(x: float) -> float:
 
 
 def log(x: float) -> float:
-    """Of a positive x: its exponent, and 2 atanh((m − 1) / (m + 1)) of the rest m."""
+    """The log of a positive x: its exponent, and 2 atanh((m − 1) / (m + 1)) of the rest m."""
     bits: Any = np.float64(x).view(np.int64)
     k = (bits - _ROOT_HALF_BITS) >> 52
     m: Any = np.int64(bits - (k << 52)).view(np.float64)
@@ -53,12 +53,12 @@ def log(x: float) -> float:
 
 
 def softplus(x: float) -> float:
-    """log(1 + exp(x))."""
+    """The softplus function, log(1 + exp(x))."""
     return max(x, 0.0) + log(1 + exp(-abs(x)))
 
 
 def log_ndtr(x: float) -> float:
-    """log Φ(x), from a Chebyshev series of Mills's ratio."""
+    """The log of Φ(x), from a Chebyshev series of Mills's ratio."""
     t = _BEND / (_BEND + abs(x))
     s, half = 2 * t - 1, -0.5 * x * x
     ratio = t * (horner(_EVEN, s * s) + s * horner(_ODD, s * s))

@@ -93,7 +93,7 @@ def screen_lengths(
 
 
 def _may_be_dates(times: np.ndarray) -> bool:
-    """Years, serial days and seconds lie far from zero. In 23032005 the year comes last."""
+    """Whether the times lie far from zero as dates do, or end in a year as 23032005 does."""
     years = times % 10_000
     ends_in_a_year = times.min() > 1e6 and years.min() >= 1900 and years.max() <= 2100
     return bool(ends_in_a_year or times.min() > max(1900, times.max() / 3))

@@ -46,12 +46,12 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
     """
     categorical = [exposure.name for exposure in sample.exposures if exposure.levels]
     used = {
-        f'family="{sample.family.name}"': not sample.family.noise.has_sigma,
         f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),
     }
     designs = [keyword for design in sample.designs for keyword in design.keywords]
-    return [keyword for keyword, is_used in used.items() if is_used] + designs
+    others = [keyword for keyword, is_used in used.items() if is_used]
+    return [*sample.family.words.phrases.keywords, *others, *designs]
 
 
 def require_support(sample: Sample, model: Model) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coexposure.designs.incomplete import IncompleteData
+from coexposure.families.parts.likelihood import Evaluation
 from coexposure.inference.least_squares import whole_groups
 from coexposure.inference.problem.plan import offset_of
 from coexposure.posterior.draws import Draws
@@ -46,7 +47,9 @@ def with_dispersion(sample: Sample, dispersion: float) -> Sample:
 def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean of η, and the variance of each row's η about its stratum's mean."""
     mean = draws.mean_predictor(sample.points, sample.c, sample.offset)
-    quadratic = sample.family.likelihood.quadratic(sample.y, mean, {}, np.ones(len(mean)))
+    quadratic = sample.family.likelihood.quadratic(
+        Evaluation(sample.y, mean, {}, np.ones(len(mean)))
+    )
     centre, squares = mean - offset_of(sample), np.zeros(len(mean))
     for _, part in draws.blocks(len(mean), 1):
         deviations = (draws.whole_predictor(part, sample.points, sample.c) - centre).T

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from coexposure.estimands.scales import RISK_SCALES, holds_risks
+from coexposure.families.parts.likelihood import Assumption
 from coexposure.study.reading.selection import BY_COLUMN
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
@@ -47,7 +48,7 @@ def cautions(tables: Tables) -> list[str]:
         *_policies_beyond_data(tables),
         _below_limits(tables),
         *_residuals(tables),
-        _proportionality(tables),
+        *(_departure(tables, one) for one in tables.sample.family.likelihood.assumptions),
         *(text for text in sample.warnings if BY_COLUMN not in text),
     ]
     return [text for text in texts if text]
@@ -152,9 +153,7 @@ def _residuals(tables: Tables) -> list[str]:
     return texts
 
 
-def _proportionality(tables: Tables) -> str:
-    if (assumption := tables.sample.family.likelihood.assumption) is None:
-        return ""
+def _departure(tables: Tables, assumption: Assumption) -> str:
     if (table := departures(tables.posterior)) is None:
         return f"The assumption of {assumption.name} was not checked: the data are too sparse."
     found = table[table["departs"]].sort_values("p_value")

@@ -330,9 +330,9 @@ def _checks(tables: Tables) -> Iterator[str]:
         )
     if tables.once(residual_check).is_possible:
         yield from sample.family.words.residuals.methods
-    if (assumption := sample.family.likelihood.assumption) and (
-        tests := departures(tables.posterior)
-    ) is not None:
+    for assumption in sample.family.likelihood.assumptions:
+        if (tests := departures(tables.posterior)) is None:
+            continue
         rows = tests.attrs["rows"]
         part = f", in {rows:,} rows drawn at random" if rows < sample.size else ""
         yield (

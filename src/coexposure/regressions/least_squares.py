@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
 from coexposure.regressions.matrix import TOLERANCE, Column, Model, ModelMatrix, gram, inverse_root
 from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, TOO_FEW, Solution, Solver
@@ -49,8 +49,10 @@ class LeastSquares(Solver):
     def caution(self, solution: Solution) -> str:
         return ""
 
-    def _at(self, z: Array, model: Model) -> tuple[Array, Array, Parameters]:
-        return self.matrix.residuals, z @ model.theta, model.parameters
+    def _at(self, z: Array, model: Model) -> Evaluation:
+        return Evaluation(
+            self.matrix.residuals, z @ model.theta, model.parameters, self.matrix.weights
+        )
 
     def _dispersion(self, z: Array, model: Model, quadratic: Quadratic, half: Array) -> float:
         return self._rss(model) / max(self._observations() - len(model.theta), 1)

@@ -11,7 +11,7 @@ from scipy.special import stdtr, stdtrit
 
 from coexposure.regressions import columns
 from coexposure.regressions.least_squares import every_pair
-from coexposure.regressions.pooling import Coefficients, Fits, PooledModels, notes_of, pooled
+from coexposure.regressions.pooling import Fits, PooledEstimates, PooledModels, notes_of, pooled
 from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, ROWS_A_COEFFICIENT, TOO_FEW, Solver
 from coexposure.regressions.variance import ModelVariance
 from coexposure.study.sample import Sample
@@ -74,7 +74,7 @@ class Regressions:
         exposures have a signed `weight`.
         """
         exposures, several = self.sample.exposures, len(self.names) > 1
-        each: list[tuple[str | None, str | None, str, Coefficients]] = []
+        each: list[tuple[str | None, str | None, str, PooledEstimates]] = []
         moves: list[float] = []
         for j, (x, alone) in enumerate(zip(exposures, self.alone, strict=True)):
             width, (low, high) = np.ones(1) if x.levels else np.diff(ends[:, j]), together[:, j]
@@ -168,7 +168,7 @@ class Regressions:
             slopes, variances, df = every_pair(self.models.solvers[0].matrix)
             slopes, variances = slopes[both], variances[both]
             notes = np.where(np.isnan(slopes), TOO_FEW if df < FEWEST_DF else COLLINEAR, "")
-            found = [Coefficients(*pooled(slopes[None], variances[None], df), notes.tolist())]
+            found = [PooledEstimates(*pooled(slopes[None], variances[None], df), notes.tolist())]
         elif (
             len(self.names) > _MOST_FOR_PAIR_FITS
             and self.sample.informative_rows >= ROWS_A_COEFFICIENT * self.together[0].rank
@@ -186,7 +186,7 @@ class Regressions:
             pd.DataFrame({"exposure_1": first, "exposure_2": second, **self._figures(found)})
         )
 
-    def _score_tests(self, first: np.ndarray, second: np.ndarray) -> Iterator[Coefficients]:
+    def _score_tests(self, first: np.ndarray, second: np.ndarray) -> Iterator[PooledEstimates]:
         width = max(_BLOCK_CELLS // len(self.sample.y), 16)
         each = [
             (
@@ -200,7 +200,7 @@ class Regressions:
             steps = np.array([step(x[:, a] * x[:, b]) for step, x in each])
             estimate, se, df = pooled(steps[:, 0], steps[:, 1], self.together[0].df)
             notes = np.where(np.isnan(estimate), COLLINEAR, _SCORE_TEST)
-            yield Coefficients(estimate, se, df, notes.tolist())
+            yield PooledEstimates(estimate, se, df, notes.tolist())
 
     def _quantile_g_computation(self) -> dict[str, pd.DataFrame]:
         """The change when every exposure rises by one quartile, which is the slopes' sum."""
@@ -248,7 +248,7 @@ class Regressions:
         table = table.drop(columns="per") if self.numeric.all() else table
         return _ranked(table.assign(**self._figures(found)))
 
-    def _figures(self, parts: Sequence[Coefficients]) -> dict[str, Any]:
+    def _figures(self, parts: Sequence[PooledEstimates]) -> dict[str, Any]:
         """The columns of a table of estimates."""
         estimate, se, df = (np.concatenate([[], *(part[k] for part in parts)]) for k in range(3))
         se = np.where(np.isnan(estimate), np.nan, se)

@@ -33,7 +33,7 @@ _SOLVERS: dict[str, type[Solver]] = {
 Fits = list[Solution]
 
 
-class Coefficients(NamedTuple):
+class PooledEstimates(NamedTuple):
     """Pooled estimates, with their standard errors, degrees of freedom and notes."""
 
     estimate: Array
@@ -53,7 +53,7 @@ def has_likelihood(sample: Sample, variance: ModelVariance) -> bool:
 
 
 class PooledModels:
-    """Fits each model to every imputation of a sample. `plain` is as in `Regressions`."""
+    """The solvers of every imputation of a sample. `plain` is as in `Regressions`."""
 
     def __init__(
         self, sample: Sample, variance: ModelVariance, common: Sequence[Column], plain: bool
@@ -68,14 +68,14 @@ class PooledModels:
         starts = zip(self.solvers, smaller or self.covariates_only, strict=True)
         return [solver.solve(added, start) for solver, start in starts]
 
-    def slopes(self, fits: Fits, first: int = 0) -> Coefficients:
+    def slopes(self, fits: Fits, first: int = 0) -> PooledEstimates:
         """The coefficients of the columns added last, from the first wanted on."""
         estimates = np.array([fit.estimates[first:] for fit in fits])
         variances = np.array([np.diag(fit.covariance)[first:] for fit in fits])
         notes = [note or self._first.caution(fits[0]) for note in notes_of(fits)[first:]]
-        return Coefficients(*pooled(estimates, variances, fits[0].df), notes)
+        return PooledEstimates(*pooled(estimates, variances, fits[0].df), notes)
 
-    def total(self, fits: Fits, weights: Array, slopes: Any = slice(None)) -> Coefficients:
+    def total(self, fits: Fits, weights: Array, slopes: Any = slice(None)) -> PooledEstimates:
         """A weighted sum of a model's slopes, or of some of them."""
         total = pooled(
             np.array([[weights @ fit.estimates[slopes]] for fit in fits]),
@@ -83,7 +83,7 @@ class PooledModels:
             fits[0].df,
         )
         notes = np.array(notes_of(fits), dtype=object)[slopes]
-        return Coefficients(*total, [next(filter(None, notes), self._first.caution(fits[0]))])
+        return PooledEstimates(*total, [next(filter(None, notes), self._first.caution(fits[0]))])
 
     def aic(self, fits: Fits) -> float:
         """Akaike's criterion, or NaN without a likelihood."""

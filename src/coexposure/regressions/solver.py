@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
 from coexposure.regressions.matrix import TOLERANCE, Column, Model, ModelMatrix
 from coexposure.regressions.variance import ModelVariance
@@ -115,7 +115,7 @@ class Solver:
         robust variance, which is at least what the model and unequal weights give it.
         """
         z, weights, people = self.matrix.z(model), self.matrix.weights, self.matrix.sample.people
-        drift = self._likelihood.drift(*self._at(z, model), weights, columns)
+        drift = self._likelihood.drift(self._at(z, model), columns)
         quadratic, half, _ = self._expansion(z, model)
         taken = (span := z @ half).T @ drift.cross
         information = drift.information - np.sum(taken**2, axis=0)
@@ -152,42 +152,43 @@ class Solver:
 
         Newton's steps in θ, halved until they gain, alternate with the family's in its parameters.
         """
-        likelihood, weights = self._likelihood, self.matrix.weights
-        (y, eta, parameters), theta, gain = self._at(z, model), model.theta, math.inf
-        height = likelihood.log_likelihood(y, eta, parameters, weights)
+        likelihood, at, theta, gain = self._likelihood, self._at(z, model), model.theta, math.inf
+        height = likelihood.log_likelihood(at)
         for step in range(steps):
-            quadratic = likelihood.profile(y, eta, parameters, weights, expected=False)
+            quadratic = likelihood.profile(at, expected=False)
             values, vectors = np.linalg.eigh(self._information(z, quadratic))
-            slope = quadratic.row_scores(z).sum(axis=0) if parameters else quadratic.scores @ z
+            slope = quadratic.row_scores(z).sum(axis=0) if at.parameters else quadratic.scores @ z
             slope = slope @ vectors
             move = slope / np.maximum(values, _CONVERGED / 100)
             gain, move = slope @ move, vectors @ move
+            least = height - 1e-12 * (1 + abs(height))
             for _ in range(_HALVINGS):
-                moved, own, least = eta + z @ move, parameters, height - 1e-12 * (1 + abs(height))
-                reached = likelihood.log_likelihood(y, moved, own, weights)
-                if own and reached < least:  # The step may count on their following it.
-                    own = likelihood.likelier_parameters(y, moved, own, weights)[0]
-                    reached = likelihood.log_likelihood(y, moved, own, weights)
+                moved = at._replace(eta=at.eta + z @ move)
+                reached = likelihood.log_likelihood(moved)
+                if at.parameters and reached < least:  # The step may count on their following it.
+                    moved = moved._replace(parameters=likelihood.likelier_parameters(moved)[0])
+                    reached = likelihood.log_likelihood(moved)
                 if reached >= least:
-                    theta, eta, parameters, height = theta + move, moved, own, reached
+                    theta, at, height = theta + move, moved, reached
                     break
                 move /= 2
-            if parameters and step < _PARAMETER_STEPS:
-                parameters, more = likelihood.likelier_parameters(y, eta, parameters, weights)
-                gain += more / 100
-                height = likelihood.log_likelihood(y, eta, parameters, weights)
+            if at.parameters and step < _PARAMETER_STEPS:
+                parameters, more = likelihood.likelier_parameters(at)
+                at = at._replace(parameters=parameters)
+                gain, height = gain + more / 100, likelihood.log_likelihood(at)
             if gain < _CONVERGED:
                 break
-        return replace(model, theta=theta, parameters=parameters), gain < _CONVERGED
+        return replace(model, theta=theta, parameters=at.parameters), gain < _CONVERGED
 
-    def _at(self, z: Array, model: Model) -> tuple[Array, Array, Parameters]:
+    def _at(self, z: Array, model: Model) -> Evaluation:
         """The arguments of the likelihood at the model's coefficients."""
-        return self.matrix.sample.y, self.matrix.offset + z @ model.theta, model.parameters
+        eta = self.matrix.offset + z @ model.theta
+        return Evaluation(self.matrix.sample.y, eta, model.parameters, self.matrix.weights)
 
     def _expansion(self, z: Array, model: Model) -> tuple[Quadratic, Array, Array]:
         """The log likelihood to second order with any σ at 1, the H for which HH' is the
         pseudo-inverse of its information, and the directions without any information."""
-        quadratic = self._likelihood.profile(*self._at(z, model), self.matrix.weights, True)
+        quadratic = self._likelihood.profile(self._at(z, model), expected=True)
         values, vectors = np.linalg.eigh(self._information(z, quadratic))
         known = values > _NO_INFORMATION
         return quadratic, vectors[:, known] / np.sqrt(values[known]), vectors[:, ~known]
@@ -201,7 +202,8 @@ class Solver:
 
     def _log_likelihood(self, z: Array, model: Model) -> float:
         """The log likelihood with the terms that do not depend on η."""
-        return float(self.matrix.weights @ self._likelihood.log_density(*self._at(z, model)))
+        at = self._at(z, model)
+        return float(at.weights @ self._likelihood.log_density(*at.unweighted))
 
     def _dispersion(self, z: Array, model: Model, quadratic: Quadratic, half: Array) -> float:
         """The factor on the inverse information. `half` is from `_expansion`."""
@@ -228,8 +230,8 @@ class ConditionalSolver(Solver):
     def correlated(self) -> Array:
         """The residuals without any predictor."""
         sample, weights = self.matrix.sample, self.matrix.weights
-        quadratic = sample.family.likelihood.quadratic(sample.y, self.matrix.offset, {}, weights)
-        return quadratic.scores / weights
+        at = Evaluation(sample.y, self.matrix.offset, {}, weights)
+        return sample.family.likelihood.quadratic(at).scores / weights
 
     def _information(self, z: Array, quadratic: Quadratic) -> Array:
         level = self.matrix.weights @ z
@@ -241,7 +243,7 @@ class ConditionalSolver(Solver):
         return len(model.theta) - 1 - lost.shape[1], model.without_information(lost)
 
     def _log_likelihood(self, z: Array, model: Model) -> float:
-        return self._likelihood.log_likelihood(*self._at(z, model), self.matrix.weights)
+        return self._likelihood.log_likelihood(self._at(z, model))
 
 
 class QuasiSolver(ConditionalSolver):
@@ -255,7 +257,7 @@ class QuasiSolver(ConditionalSolver):
 
     def _dispersion(self, z: Array, model: Model, quadratic: Quadratic, half: Array) -> float:
         variances = np.sum((quadratic.times(z @ half) / quadratic.diagonal[:, None]) ** 2, axis=1)
-        y, eta, _ = self._at(z, model)
+        y, eta, _, _ = self._at(z, model)
         return self._likelihood.family.noise.pearson_dispersion(y, eta, variances)
 
     def _observations(self) -> int:

@@ -7,7 +7,7 @@ curves and interactions inform the cells. Such rows come last, so that the other
 
 import numpy as np
 
-from coexposure.families.parts.likelihood import RowMoves
+from coexposure.families.parts.likelihood import Evaluation, RowMoves
 from coexposure.steps.joint_model import Values
 from coexposure.steps.state import Engine, Stale, State, Step
 from coexposure.steps.unknowns import AddedColumns, Incomplete
@@ -42,9 +42,9 @@ class Imputation(Step):
         if spread := self._incomplete.in_noise:
             after = spread.precisions(*self._incomplete.rows(new.cells, state.covariates))
         precisions = None if before is None else np.array([before, after])
-        moves = RowMoves(eta, self._rows, proposed, precisions)
+        moves = RowMoves(self._rows, proposed, precisions)
         accepted = state.plan.family.likelihood.accepts(
-            self._y, state.parameters, self._weights, moves, rng
+            Evaluation(self._y, eta, state.parameters, self._weights), moves, rng
         )
         self.tried += len(accepted)
         self.accepted += int(np.count_nonzero(accepted))

@@ -121,8 +121,7 @@ class LinkedEvaluator(Evaluator):
         return lambda moved: self._plan.powers * rows.log_kernel(moved)
 
     def scores(self, eta: np.ndarray) -> np.ndarray:
-        plan = self._plan
-        return self._likelihood.derivatives(plan.y, eta, self.parameters, plan.powers)[0]
+        return self._likelihood.derivatives(self._plan.at(eta, self.parameters)).scores
 
 
 def evaluator_of(plan: Plan) -> Evaluator:

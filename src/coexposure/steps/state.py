@@ -15,6 +15,7 @@ from coexposure.engine.proposals import Proposals
 from coexposure.engine.tape import ENTRY, add_mixture
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.families.base import Family
+from coexposure.families.parts.likelihood import Evaluation, Parameters
 from coexposure.families.quadratic import Quadratic
 from coexposure.steps.projection import Groups, Weighting
 from coexposure.steps.unknowns import Incomplete
@@ -42,6 +43,10 @@ class Plan:
     @cached_property
     def powers(self) -> np.ndarray:
         return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    def at(self, eta: np.ndarray, parameters: Parameters) -> Evaluation:
+        """The arguments of the likelihood at this η."""
+        return Evaluation(self.y, eta, parameters, self.powers)
 
 
 class Coefficients(NamedTuple):
@@ -89,7 +94,9 @@ class State:
     def quadratic(self) -> Quadratic:
         """The log likelihood to second order about the present η."""
         plan, eta = self.plan, self.fixed() + self.known()
-        return plan.family.likelihood.quadratic(plan.y, eta, self.parameters, self.powers)
+        return plan.family.likelihood.quadratic(
+            Evaluation(plan.y, eta, self.parameters, self.powers)
+        )
 
 
 class Stale(Flag):

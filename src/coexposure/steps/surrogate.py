@@ -30,10 +30,8 @@ class Parabolas(NamedTuple):
 def parabolas(state: State, fixed: np.ndarray) -> np.ndarray:
     """The fields of `Parabolas` about this f + Cb."""
     plan, known = state.plan, state.known()
-    derivatives = plan.family.likelihood.derivatives(
-        plan.y, fixed + known, state.parameters, plan.powers
-    )
-    return np.array([fixed, known - plan.offset, *derivatives])
+    derivatives = plan.family.likelihood.derivatives(plan.at(fixed + known, state.parameters))
+    return np.array([fixed, known - plan.offset, derivatives.scores, derivatives.diagonal])
 
 
 class Surrogate:

@@ -46,10 +46,10 @@ from coexposure.study.sample import Sample
 from coexposure.tables.columns import Numbers
 from coexposure.tables.faults import Faults
 from coexposure.tables.table import Table
-from coexposure.tables.variable import Variable
+from coexposure.tables.variable import EXTREME, Variable
 
-# Sums of squares must stay within a float's range, and for exposures higher powers too.
-_EXTREME, _EXTREME_EXPOSURE = 1e120, 1e30
+# The higher powers of an exposure must stay within a float's range too.
+_EXTREME_EXPOSURE = 1e30
 
 
 def build_sample(table: Table, roles: Roles, where: Sequence[str]) -> Sample:
@@ -185,8 +185,7 @@ def _sample(
         incomplete=IncompleteData(unobserved, roles.detection.method if roles.detection else None),
     )
     doubts = counts_as_weights(sample, table, roles.survey)
-    if family.noise.has_sigma:
-        doubts += weighting.amount_warnings(roles.outcome.name, x, c)
+    doubts += family.reader.frequency_warnings(roles.outcome.name, sample.people, x, c)
     sample = replace(sample, warnings=(*doubts, *sample.warnings))
     weighting.refuse(sample.incomplete.drawn)
     random_effects.refuse(sample.incomplete.drawn, values)
@@ -201,7 +200,7 @@ def _sample(
 def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
     """The roles with a unit for each column of an extreme size, of which it warns."""
 
-    def sized(variable: Variable, per_unit: str, extreme: float = _EXTREME) -> Variable:
+    def sized(variable: Variable, per_unit: str, extreme: float = EXTREME) -> Variable:
         column = reading.columns[variable.name]
         if isinstance(column, Numbers):
             variable = variable.sized_for(column.values[reading.rows], extreme)
@@ -214,9 +213,9 @@ def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
 
     return replace(
         roles,
-        outcome=sized(roles.outcome, "all effects and predictions are")
-        if roles.family.noise.has_sigma
-        else roles.outcome,
+        outcome=sized(
+            roles.outcome, "all effects and predictions are", roles.family.reader.extreme
+        ),
         exposures=tuple(
             sized(one, "the ordinary regressions take it", _EXTREME_EXPOSURE)
             for one in roles.exposures

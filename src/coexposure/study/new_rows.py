@@ -89,10 +89,8 @@ def _covariates(sample: Sample, table: Table) -> NDArray[np.float64]:
     return sample.with_added(covariate_matrix(sample.covariates, given, values, table.rows))
 
 
-def encode_offset(sample: Sample, data: Any) -> NDArray[np.float64] | None:
+def encode_offset(sample: Sample, data: Any, name: str) -> NDArray[np.float64]:
     """The counterpart of `sample.offset`, for a path or a frame."""
-    if (name := sample.family.offset) is None:
-        return None
     return _numeric(
         sample.recipe.for_new_rows(open_table(data)), Variable(name, name), "the offset"
     )

@@ -19,7 +19,7 @@ def predict(estimator: Estimator, data: Any, predictive: bool) -> pd.DataFrame:
     x = sample.points if data is None else encode_exposures(sample, data)
     c = sample.c if data is None else encode_covariates(sample, data)
     offset = sample.family.parameters.prediction_offset(
-        lambda: sample.offset if data is None else encode_offset(sample, data)
+        lambda name: sample.offset if data is None else encode_offset(sample, data, name)
     )
     c, strata = estimator.response.with_strata(c, data)
     found = predictions(estimator, x, c, offset, predictive)

@@ -11,6 +11,9 @@ from coexposure.tables.dates import date_text
 from coexposure.tables.table import Table
 from coexposure.words import counted
 
+# Values beyond this size, or its inverse, would take sums of squares out of a float's range.
+EXTREME = 1e120
+
 
 @dataclass(frozen=True)
 class Variable:

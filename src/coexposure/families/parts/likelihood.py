@@ -27,13 +27,26 @@ class Compiled(NamedTuple):
     work: int = 1
 
 
+class Evaluation(NamedTuple):
+    """Where a whole sample's likelihood is evaluated. Weights are powers of the rows' densities."""
+
+    y: np.ndarray
+    eta: np.ndarray
+    parameters: Parameters
+    weights: np.ndarray
+
+    @property
+    def unweighted(self) -> tuple[np.ndarray, np.ndarray, Parameters]:
+        """The arguments of a function of each row."""
+        return self.y, self.eta, self.parameters
+
+
 class RowMoves(NamedTuple):
-    """A proposal that some `rows` leave the sample's present `eta` for the `proposed` one.
+    """A proposal that some `rows` take the `proposed` η.
 
     `precisions` are those of any unequal noise in these rows, before and after.
     """
 
-    eta: np.ndarray
     rows: np.ndarray
     proposed: np.ndarray
     precisions: np.ndarray | None
@@ -54,7 +67,7 @@ class Likelihood(FamilyPart):
 
     has_independent_rows = True
     estimation = "maximum likelihood"  # how its ordinary regressions are solved
-    assumption: Assumption | None = None  # which `drift` tests
+    assumptions: tuple[Assumption, ...] = ()  # which `drift` tests
 
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """The log density of each row's outcome, log p(y | η)."""
@@ -76,12 +89,9 @@ class Likelihood(FamilyPart):
         """The log density, less any costly terms that do not depend on η."""
         return self.log_density(y, eta, parameters)
 
-    def log_likelihood(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray | None
-    ) -> float:
-        """The whole sample's log likelihood in η. Weights are powers of the rows' densities."""
-        kernel = self.log_kernel(y, eta, parameters)
-        return float(kernel.sum() if weights is None else kernel @ weights)
+    def log_likelihood(self, at: Evaluation) -> float:
+        """The whole sample's log likelihood as a function of η."""
+        return float(self.log_kernel(*at.unweighted) @ at.weights)
 
     def marginal_log_density(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters
@@ -91,40 +101,20 @@ class Likelihood(FamilyPart):
             raise NotImplementedError(f"{type(self.family).__name__} has no density for clusters.")
         return self.log_density(y, eta, parameters)
 
-    def quadratic(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> Quadratic:
+    def quadratic(self, at: Evaluation) -> Quadratic:
         """The log likelihood to second order about η, for debiasing and a survey's variance."""
-        scores, information = self.score(y, eta, parameters), self.information(y, eta, parameters)
-        return Diagonal(weights * scores, weights * information)
+        return self._diagonal(at, self.information)
 
-    def profile(
-        self,
-        y: np.ndarray,
-        eta: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        expected: bool,
-    ) -> Quadratic:
+    def profile(self, at: Evaluation, expected: bool) -> Quadratic:
         """The log likelihood to second order, less the information that own parameters take."""
-        information = (self.information if expected else self.curvature)(y, eta, parameters)
-        return Diagonal(weights * self.score(y, eta, parameters), weights * information)
+        return self._diagonal(at, self.information if expected else self.curvature)
 
-    def likelier_parameters(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> tuple[Parameters, float]:
+    def likelier_parameters(self, at: Evaluation) -> tuple[Parameters, float]:
         """A step towards the likeliest of the family's parameters, and about twice its gain."""
         raise NotImplementedError(f"{type(self.family).__name__} cannot estimate its parameters.")
 
-    def drift(
-        self,
-        y: np.ndarray,
-        eta: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        columns: np.ndarray,
-    ) -> Drift:
-        """How each column's effect may depart from the `assumption`, net of own parameters."""
+    def drift(self, at: Evaluation, columns: np.ndarray) -> Drift:
+        """How each column's effect may depart from the assumption, net of own parameters."""
         raise NotImplementedError(f"{type(self.family).__name__} has no assumption to check.")
 
     @property
@@ -154,27 +144,21 @@ class Likelihood(FamilyPart):
         """The columns (k, rows) that the surrogate integrates out, and their prior precision."""
         return np.empty((0, len(y))), np.empty((0, 0))
 
-    def derivatives(
-        self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's weighted score, and a positive curvature for the surrogate."""
-        at = y, eta, parameters
-        return weights * self.score(*at), weights * self.curvature(*at)
+    def derivatives(self, at: Evaluation) -> Quadratic:
+        """Each row's weighted score, and a positive diagonal for the surrogate."""
+        return self._diagonal(at, self.curvature)
 
-    def accepts(
-        self,
-        y: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        moves: RowMoves,
-        rng: Random,
-    ) -> np.ndarray:
+    def _diagonal(self, at: Evaluation, information: Callable[..., np.ndarray]) -> Diagonal:
+        rows = at.unweighted
+        return Diagonal(at.weights * self.score(*rows), at.weights * information(*rows))
+
+    def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
         """Metropolis's decision on each row's move, by the ratio of the likelihoods."""
-        rows, old, new = moves.rows, parameters, parameters
+        y, rows, old, new = at.y, moves.rows, at.parameters, at.parameters
         if moves.precisions is not None:
-            old, new = ({"sigma": parameters["sigma"] / np.sqrt(one)} for one in moves.precisions)
+            old, new = ({"sigma": at.parameters["sigma"] / np.sqrt(p)} for p in moves.precisions)
         after = self.log_kernel(y[rows], moves.proposed, new)
-        return metropolis(after - self.log_kernel(y[rows], moves.eta[rows], old), rng)
+        return metropolis(after - self.log_kernel(y[rows], at.eta[rows], old), rng)
 
     def first_needed(self, rows: np.ndarray) -> int:
         """The first of the sample's rows that `accepts` needs, to judge moves of these."""
@@ -183,6 +167,10 @@ class Likelihood(FamilyPart):
     def observations(self, densities: np.ndarray) -> np.ndarray | slice:
         """The index of the rows that have a density of their own, from those (draws, rows)."""
         return slice(None)
+
+    def needed_for(self, chosen: np.ndarray) -> np.ndarray:
+        """Whether each row is needed to find the residuals of the chosen ones."""
+        return chosen
 
 
 class PoissonRows(NamedTuple):
@@ -211,15 +199,8 @@ class LinkedLikelihood(Likelihood):
         """Any frailties are left out, and the baseline takes up what they do on average."""
         return self.log_density(y, eta, parameters)
 
-    def profile(
-        self,
-        y: np.ndarray,
-        eta: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        expected: bool,
-    ) -> Quadratic:
-        return self.quadratic(y, eta, parameters, weights)
+    def profile(self, at: Evaluation, expected: bool) -> Quadratic:
+        return self.quadratic(at)
 
     def as_poisson(
         self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
@@ -227,17 +208,10 @@ class LinkedLikelihood(Likelihood):
         """The rows as independent ones, after drawing whatever links them."""
         raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
 
-    def accepts(
-        self,
-        y: np.ndarray,
-        parameters: Parameters,
-        weights: np.ndarray,
-        moves: RowMoves,
-        rng: Random,
-    ) -> np.ndarray:
-        poisson, rows = self.as_poisson(y, moves.eta, weights, rng), moves.rows
+    def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
+        poisson, rows = self.as_poisson(at.y, at.eta, at.weights, rng), moves.rows
         after = poisson.log_kernel(moves.proposed, rows)
-        return metropolis(after - poisson.log_kernel(moves.eta[rows], rows), rng)
+        return metropolis(after - poisson.log_kernel(at.eta[rows], rows), rng)
 
     def first_needed(self, rows: np.ndarray) -> int:
         return 0
@@ -245,6 +219,9 @@ class LinkedLikelihood(Likelihood):
     def observations(self, densities: np.ndarray) -> np.ndarray:
         """A matched set's density stands in one of its rows, and a row never at risk has none."""
         return np.any(densities, axis=0)
+
+    def needed_for(self, chosen: np.ndarray) -> np.ndarray:
+        return np.ones_like(chosen)
 
 
 def metropolis(log_ratios: np.ndarray, rng: Random) -> np.ndarray:

@@ -69,12 +69,16 @@ class OwnParameters(FamilyPart):
         """Draws of what a prediction of η is measured from. `average` gives the study's own η."""
         return np.zeros(1)
 
-    def prediction_offset(self, read: Callable[[], np.ndarray | None]) -> np.ndarray | None:
-        """The offset of the rows to predict, which is `read` only if it matters."""
-        return read()
+    def prediction_offset(self, read: Callable[[str], np.ndarray | None]) -> np.ndarray | None:
+        """The offset of the rows to predict, whose column is `read` only if it matters."""
+        return None if self.family.offset is None else read(self.family.offset)
 
     def require_predictive(self, outcome: Variable) -> None:
         """Refuse to predict new outcomes where that has no meaning."""
+
+    def fitted_values(self, eta: np.ndarray) -> np.ndarray:
+        """The study's η as a figure shows it."""
+        return eta
 
 
 class RelativePredictor(OwnParameters):
@@ -104,5 +108,8 @@ class NoIntercept(RelativePredictor):
     def origin(self, centred: Lazy, average: Lazy) -> np.ndarray:
         return average()
 
-    def prediction_offset(self, read: Callable[[], np.ndarray | None]) -> None:
+    def prediction_offset(self, read: Callable[[str], np.ndarray | None]) -> None:
         """A ratio of rates does not depend on the time at risk."""
+
+    def fitted_values(self, eta: np.ndarray) -> np.ndarray:
+        return eta - eta.mean()

@@ -1,5 +1,6 @@
 """Reading a family's outcome from a table, and checking it."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -48,6 +49,7 @@ class Reader(FamilyPart):
     """
 
     refuses: tuple[str, ...] = ()  # keywords of a study that it cannot be combined with
+    extreme = math.inf  # the size from which its values are given a unit
 
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
         """The outcome as numbers. Only the rows `selected` may be used."""
@@ -108,6 +110,10 @@ class Reader(FamilyPart):
         require((offset is None) == (self.family.offset is None), "the offset")
         if offset is not None:
             require_array("the offset", offset, "f", len(y))
+
+    def frequency_warnings(self, name: str, people: np.ndarray, *columns: np.ndarray) -> list[str]:
+        """Any warnings that frequencies do not suit the outcome, given the model's columns."""
+        return []
 
 
 def observed(y: np.ndarray) -> np.ndarray:

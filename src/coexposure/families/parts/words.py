@@ -13,6 +13,7 @@ class Phrases(NamedTuple):
     """The short phrases that differ between families. The defaults suit a discrete outcome."""
 
     kind: str  # after the outcome's name in a printed study
+    keywords: Sequence[str]  # those that asked for the family, which the published model lacks
     summary_lines: Sequence[str] = ()  # further lines of a printed study
     separation: str = "the outcome is always at one extreme"
     # For the methods: the unit of a standard deviation, and the ends of the prior of a term's size.
@@ -47,7 +48,7 @@ class Words(FamilyPart):
     @property
     def phrases(self) -> Phrases:
         """The family's short phrases."""
-        return Phrases(f" ({self.family.name})")
+        return Phrases(f" ({self.family.name})", [f'family="{self.family.name}"'])
 
     @property
     def residuals(self) -> ResidualWords:

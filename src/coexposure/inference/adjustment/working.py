@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import linalg, sparse
 
-from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts.likelihood import Evaluation, Parameters
 from coexposure.families.quadratic import Quadratic
 from coexposure.inference.least_squares import standardised
 from coexposure.inference.problem.plan import prior_precisions, standard_outcome
@@ -114,17 +114,20 @@ def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.n
     prior = prior_precisions(sample, columns.shape[1] - 1) + 1e-9
     effects = np.zeros(columns.shape[1])
 
+    def at(effects: np.ndarray) -> Evaluation:
+        return Evaluation(y, offset + columns @ effects, parameters, weights)
+
     def height(effects: np.ndarray) -> float:
         with np.errstate(all="ignore"):
-            found = likelihood.log_likelihood(y, offset + columns @ effects, parameters, weights)
+            found = likelihood.log_likelihood(at(effects))
         return found - prior @ effects**2 / 2
 
     for _ in range(_STEPS):
-        eta, gain = offset + columns @ effects, 0.0
+        gain = 0.0
         if parameters:
             with suppress(NotImplementedError):  # They then stay at their first guess.
-                parameters, gain = likelihood.likelier_parameters(y, eta, parameters, weights)
-        quadratic = likelihood.profile(y, eta, parameters, weights, expected=True)
+                parameters, gain = likelihood.likelier_parameters(at(effects))
+        quadratic = likelihood.profile(at(effects), expected=True)
         slope = quadratic.scores @ columns - prior * effects
         step = np.linalg.solve(quadratic.gram(columns) + np.diag(prior), slope)
         if gain + slope @ step < _CONVERGED:
@@ -135,4 +138,4 @@ def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.n
                 break
             step /= 2
         effects = effects + step
-    return likelihood.quadratic(y, offset + columns @ effects, parameters, weights), effects
+    return likelihood.quadratic(at(effects)), effects

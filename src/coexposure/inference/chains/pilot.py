@@ -79,7 +79,7 @@ def _measured(
     scores, diagonal, eta = sums / _READINGS
     quadratic: Quadratic = Diagonal(scores, diagonal)
     if not plan.family.likelihood.has_independent_rows:
-        quadratic = plan.family.likelihood.quadratic(plan.y, eta, state.parameters, plan.powers)
+        quadratic = plan.family.likelihood.quadratic(plan.at(eta, state.parameters))
     lines = design.basis[: len(context.sample.exposures) * design.width : design.width]
     each = [_information(line, quadratic, plan.clusters, ratio) for line in lines]
     return float(np.exp(np.log(each).mean())), ratio, quadratic

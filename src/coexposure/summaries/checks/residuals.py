@@ -65,10 +65,7 @@ def residual_check(posterior: Posterior) -> ResidualCheck:
     rows = measured_rows(sample)
     fitted = draws.mean_predictor(sample.points, sample.c, sample.offset)
     rng = np.random.default_rng(_SEED)
-    if not sample.family.likelihood.has_independent_rows:  # The other rows belong to their sets.
-        residuals = sample.family.noise.residuals(sample.y, fitted, draws.mean_parameters, rng)
-        return ResidualCheck((fitted - fitted.mean())[rows], residuals[rows])
-    fitted = fitted[rows]
-    parameters = sample.by_row(draws.mean_parameters, rows)
-    residuals = sample.family.noise.residuals(sample.y[rows], fitted, parameters, rng)
-    return ResidualCheck(fitted, residuals)
+    family, needed = sample.family, sample.family.likelihood.needed_for(rows)
+    parameters = sample.by_row(draws.mean_parameters, needed)
+    residuals = family.noise.residuals(sample.y[needed], fitted[needed], parameters, rng)
+    return ResidualCheck(family.parameters.fitted_values(fitted)[rows], residuals[rows[needed]])

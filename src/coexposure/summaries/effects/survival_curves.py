@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from coexposure.errors import InputError
 from coexposure.estimands import Estimator
 from coexposure.estimands.effect_draws import ENDS, tail_of
 from coexposure.estimands.horizon import risks_over_time
@@ -19,10 +18,7 @@ _COLUMNS = ["quantile", "time", "estimate", "sd", "lower", "upper", "scale", "ex
 def survival_curves(estimator: Estimator, low: float = 0.25, high: float = 0.75) -> pd.DataFrame:
     """The share without the event, averaged over the rows, at round times up to any horizon."""
     sample, quantiles, level = estimator.sample, rising_pair(low, high), estimator.options.level
-    if (baselines := sample.family.baselines(sample.y)) is None:
-        raise InputError(
-            f"Survival curves need a time to an event, and this is {sample.family.noun}."
-        )
+    baselines = sample.family.baselines(sample.y)
     response = estimator.response
     tail_of(level)
     end = response.horizon if isinstance(response, ResponseByHorizon) else None
