@@ -16,7 +16,7 @@ import coexposure as cx
 from coexposure.figures import heat_maps
 from coexposure.figures.flow import flow_chart
 from coexposure.figures.inclusion import inclusion
-from coexposure.figures.scales import _log_ticks, ratio_ticks
+from coexposure.figures.scales import _log_ticks, exposure_values, ratio_ticks
 from coexposure.report.gallery import plates
 from coexposure.summaries.computed import Tables
 from coexposure.tables.variable import Variable
@@ -219,7 +219,7 @@ def wide(quick_fit):
 
 
 def test_of_many_exposures_the_leading_ones_are_shown_in_their_groups(wide):
-    leading = set(wide.ranked["exposure"].head(30))
+    leading = set(wide.ranked.exposures["exposure"].head(30))
     figure = inclusion(wide)
     labels = [label.get_text() for label in figure.axes[0].get_yticklabels()]
     odd, even = labels[1 : labels.index("Even")], labels[labels.index("Even") + 1 :]
@@ -229,12 +229,12 @@ def test_of_many_exposures_the_leading_ones_are_shown_in_their_groups(wide):
     across, down = ([t.get_text() for t in a.get_ticklabels()] for a in (axes.xaxis, axes.yaxis))
     assert {*across, *down} == leading
     assert np.count_nonzero(np.diff([int(name[1:]) % 2 for name in across])) == 1
-    expected = np.corrcoef(wide.values(across[3]), wide.values(down[20]))[0, 1]
+    expected = np.corrcoef(exposure_values(wide, across[3]), exposure_values(wide, down[20]))[0, 1]
     assert axes.collections[0].get_array()[20, 3] == pytest.approx(expected)
 
 
 def test_no_heat_map_is_drawn_of_pairs_that_are_all_improbable(wide):
-    assert wide.pairs["pip"].max() < heat_maps.VISIBLE
+    assert wide.ranked.pairs["pip"].max() < heat_maps._VISIBLE
     assert not heat_maps.interaction_inclusion(wide).findobj(QuadMesh)
     assert "interaction_inclusion" not in [
         plate.name for entry, plate in plates(wide, False) if entry

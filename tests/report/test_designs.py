@@ -229,7 +229,10 @@ def test_a_probably_small_shared_size_is_a_finding():
 
 def test_the_methods_name_a_substitution():
     posterior = fitted("gaps")._posterior
-    text = methods(Tables(replace(posterior, sample=replace(posterior.sample, censoring="half"))))
+    sample = replace(
+        posterior.sample, incomplete=replace(posterior.sample.incomplete, censoring="half")
+    )
+    text = methods(Tables(replace(posterior, sample=sample)))
     assert "replaced by half the limit" in text
     assert "truncated" not in text
 
