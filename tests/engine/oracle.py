@@ -10,6 +10,8 @@ from itertools import combinations, product
 import numpy as np
 from scipy import linalg, special
 
+from coexposure.model.shapes import DEGREE_POWER, SHARE_POWER
+
 # The unit of the slopes' prior means, where their signs agree.
 MEAN_UNIT = 0.9
 
@@ -107,11 +109,11 @@ def adaptive_states(
                 yield from options_of_size(term, size)
 
     def options_of_size(term, size):
-        power, most = shapes.degree_power, shapes.size_columns[size]
+        power, most = DEGREE_POWER, shapes.size_columns[size]
         usable = [d for d in range(1, shapes.caps[len(term)] + 1) if d ** len(term) <= most]
         ranges = [[len(bases[j])] if j in categorical else usable[: len(bases[j])] for j in term]
         total = math.prod(sum(d**-power for d in degrees) for degrees in ranges)
-        powers = [0 if j in categorical else -shapes.share_power for j in term]
+        powers = [0 if j in categorical else -SHARE_POWER for j in term]
         for degrees in product(*ranges):
             z, cells = tensor(bases, term, degrees)
             share = np.prod(np.array(cells, dtype=float) ** powers, axis=1)

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from coexposure.engine.design import Design
-from coexposure.engine.store import mixed, recall, remember
+from coexposure.engine.store import hashed, recall, remember
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES
-from coexposure.model.terms import field, order_of
-from coexposure.runtime.compiled import inner, vectorised
+from coexposure.model.terms import basis_column, order_of
+from coexposure.runtime.compiled import inner, integer, vectorised
 
 # The most products that one model needs, parents included. Above it the cache starts again.
 FULL = 2 * MAX_COLUMNS
@@ -46,9 +46,9 @@ COLUMNS = np.dtype(
 @inner
 def slot_of(columns: Columns, key: int, cell: int, width: int) -> int:
     """The slot of a term's column with the degrees in `cell`."""
-    slot = (field(key, 0) - 1) * width + field(cell, 0) - 1
+    slot = basis_column(key, cell, integer(0), width)
     for position in range(1, order_of(key)):
-        last = (field(key, position) - 1) * width + field(cell, position) - 1
+        last = basis_column(key, cell, position, width)
         bucket = ((slot * _SLOTS + last) * 2654435761 >> 16) & (_BUCKETS - 1)
         found = columns.buckets[bucket]
         while found and (columns.parent[found] != slot or columns.last[found] != last):
@@ -60,7 +60,7 @@ def slot_of(columns: Columns, key: int, cell: int, width: int) -> int:
             columns.buckets[bucket] = new
             columns.parent[new], columns.last[new] = slot, last
             columns.measured[new] = columns.marks[new] = columns.response_marks[new] = 0
-            columns.names[new] = mixed(mixed(name_of(columns, slot)) ^ np.uint64(last))
+            columns.names[new] = hashed(hashed(name_of(columns, slot)) ^ np.uint64(last))
         slot = columns.buckets[bucket]
     return slot
 
@@ -68,7 +68,7 @@ def slot_of(columns: Columns, key: int, cell: int, width: int) -> int:
 @inner
 def name_of(columns: Columns, slot: int) -> np.uint64:
     """A hash of what is in a slot. The numbers under zero are free for other columns."""
-    return columns.names[slot] if slot >= columns.mains else mixed(mixed(np.uint64(2 * slot + 1)))
+    return columns.names[slot] if slot >= columns.mains else hashed(hashed(np.uint64(2 * slot + 1)))
 
 
 @inner
@@ -104,7 +104,7 @@ def measure(columns: Columns, design: Design, slot: int) -> None:
     """Find a product's mean and standard deviation (divisor n − 1)."""
     rows, frequencies = len(design.response), design.frequencies
     name = name_of(columns, slot)
-    total, squares = recall(design.store, name), recall(design.store, mixed(~name))
+    total, squares = recall(design.store, name), recall(design.store, hashed(~name))
     if math.isnan(total + squares):
         total = squares = 0.0
         for start in range(0, rows, CHUNK):
@@ -119,7 +119,7 @@ def measure(columns: Columns, design: Design, slot: int) -> None:
                 total += values[i]
                 squares += values[i] * values[i]
         remember(design.store, name, total)
-        remember(design.store, mixed(~name), squares)
+        remember(design.store, hashed(~name), squares)
     size = 0.0 if len(frequencies) else float(rows)
     for i in range(len(frequencies)):
         size += frequencies[i]

@@ -28,7 +28,7 @@ OUTCOME = np.dtype(
 
 
 class Source(NamedTuple):
-    """For basis columns that are not written, to save memory. No product has such a factor."""
+    """What gives the basis columns that are not written, to save memory. No product has one."""
 
     unwritten: np.ndarray  # (exposures × width,); empty if all are written
     points: np.ndarray  # (exposures, rows)

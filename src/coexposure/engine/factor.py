@@ -16,7 +16,13 @@ import numpy as np
 from coexposure.engine.columns import FULL, forget_products, slot_of
 from coexposure.engine.design import Design, Outcome
 from coexposure.engine.gram import Gram, complete, place
-from coexposure.engine.prior import Prior, column_count, column_variance, is_modifier, leans
+from coexposure.engine.prior import (
+    Prior,
+    column_count,
+    column_variance,
+    is_modifier,
+    is_signed_slope,
+)
 from coexposure.engine.structure import Structure, find
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import BITS, field, order_of
@@ -78,24 +84,23 @@ def reject(factor: Factor) -> None:
 def stage(factor: Factor, old: Structure, new: Structure, prior: Prior) -> None:
     """List the rows that turn the old structure into the new one. A changed term goes and comes."""
     for i in range(old.count):
-        if not _stands_in(old, i, new, prior):
+        if not _is_unchanged(old, i, new, prior):
             _stage_removal(factor, old.keys[i])
     for i in range(new.count):
         key = new.keys[i]
-        if not _stands_in(new, i, old, prior) and not is_modifier(key, prior):
+        if not _is_unchanged(new, i, old, prior) and not is_modifier(key, prior):
             for number in range(column_count(new.degrees[i])):
                 cell = _cell(new.degrees[i], number)
                 mean, variance = 0.0, column_variance(new, i, cell, prior)
-                if new.signs and number == 0 and leans(key, prior):
-                    mean = (
-                        (3 - 2 * new.signs) * prior.mean_unit * math.sqrt(prior.leaning * variance)
-                    )
+                if new.signs and number == 0 and is_signed_slope(key, prior):
+                    sign = 1 if new.signs == 1 else -1
+                    mean = sign * prior.mean_unit * math.sqrt(prior.leaning * variance)
                     variance *= 1 - prior.leaning
                 _stage_column(factor, key, cell, mean, variance)
 
 
 @inner
-def _stands_in(structure: Structure, i: int, other: Structure, prior: Prior) -> bool:
+def _is_unchanged(structure: Structure, i: int, other: Structure, prior: Prior) -> bool:
     j = i if i < other.count and other.keys[i] == structure.keys[i] else -1
     if j < 0:
         j = find(other, structure.keys[i])
@@ -103,7 +108,7 @@ def _stands_in(structure: Structure, i: int, other: Structure, prior: Prior) -> 
         j >= 0
         and other.degrees[j] == structure.degrees[i]
         and other.variances[j] == structure.variances[i]
-        and (other.signs == structure.signs or not leans(structure.keys[i], prior))
+        and (other.signs == structure.signs or not is_signed_slope(structure.keys[i], prior))
     )
 
 
@@ -220,7 +225,7 @@ def _eliminate(factor: Factor, row: int, first: int, diagonal: float, response: 
 
 @inner
 def log_evidence(factor: Factor, outcome: Outcome) -> float:
-    """log p(y | structure), up to a constant, with the coefficients, b and σ² integrated out."""
+    """The log marginal likelihood up to a constant: the coefficients, b and σ² integrated out."""
     occam = -0.5 * factor.log_determinant[factor.rows]
     if outcome.sigma_shape == 0:
         return occam + 0.5 * factor.explained[factor.rows]

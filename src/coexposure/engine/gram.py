@@ -40,7 +40,7 @@ class Gram(NamedTuple):
 
 @inner
 def place(a: int, b: int) -> int:
-    """Where the entry of two slots is."""
+    """The place of two slots' entry in the lower triangle."""
     high, low = max(a, b), min(a, b)
     return (high * (high + 1) >> 1) + low
 

@@ -9,16 +9,15 @@ import math
 import numpy as np
 
 from coexposure.engine.prior import Prior, log_mains
+from coexposure.engine.proposals import draw_place
 from coexposure.engine.structure import Structure, insert, main_count, remove
 from coexposure.model.limits import MAX_SHARING
-from coexposure.model.shapes import COMPONENT
+from coexposure.model.terms import COMPONENT, Random
 from coexposure.runtime.compiled import inner
-
-Random = np.random.Generator
 
 
 @inner
-def crowding(structure: Structure, exposure: int, prior: Prior) -> float:
+def group_visit_chance(structure: Structure, exposure: int, prior: Prior) -> float:
     """A chance of trying to add the exposure that keeps up with its prior, which follows the share
     of its group that is in. The exposure itself does not count, so a drop sees the same chance."""
     group, held = prior.groups[exposure], 0
@@ -66,7 +65,7 @@ def _plain_degree(exposure: int, prior: Prior) -> int:
 
 @inner
 def _draw_mains(new: Structure, prior: Prior, rng: Random) -> None:
-    """The groups that act, and then the members of each, by selection sampling."""
+    """Draw the groups that act, and then the members of each, by selection sampling."""
     groups = _draw_count(prior.log_main_count, 0, prior.group_count, rng)
     for group in range(prior.group_count):
         if groups and rng.random() * (prior.group_count - group) < groups:
@@ -82,7 +81,7 @@ def _draw_mains(new: Structure, prior: Prior, rng: Random) -> None:
 
 @inner
 def _draw_count(logs: np.ndarray, least: int, most: int, rng: Random) -> int:
-    """How many of `most`, from the log probability of one set of each size from `least`, 0 or 1."""
+    """Draw a count from `least`, 0 or 1, to `most`. `logs` are for one set of each size."""
     count, log_sets, value = least, least * math.log(most), rng.random()
     while count < most:
         value -= math.exp(logs[count - least] + log_sets)
@@ -95,26 +94,15 @@ def _draw_count(logs: np.ndarray, least: int, most: int, rng: Random) -> int:
 
 @inner
 def _draw_sizes(new: Structure, prior: Prior, rng: Random) -> None:
-    logs, sharing = new.by_centre, min(new.count - prior.forced_count, MAX_SHARING)
+    chances, sharing = new.by_centre, min(new.count - prior.forced_count, MAX_SHARING)
     for centre in range(prior.size_count):
-        logs[centre] = prior.log_centres[min(new.signs, 1), sharing, centre]
-    centre = _draw_place(logs, prior, rng)
+        chances[centre] = math.exp(prior.log_centres[min(new.signs, 1), sharing, centre])
+    centre = draw_place(chances, prior.size_count, rng)
     for size in range(prior.size_count):
-        logs[size] = prior.log_sizes[COMPONENT, size, centre]
+        chances[size] = math.exp(prior.log_sizes[COMPONENT, size, centre])
     for i in range(new.count):
         if not prior.forced[new.keys[i]]:
-            new.sizes[i] = _draw_place(logs, prior, rng)
-
-
-@inner
-def _draw_place(logs: np.ndarray, prior: Prior, rng: Random) -> int:
-    """A place on the grid of sizes, from the log probability of each."""
-    value = rng.random()
-    for place in range(prior.size_count - 1):
-        value -= math.exp(logs[place])
-        if value < 0:
-            return place
-    return prior.size_count - 1
+            new.sizes[i] = draw_place(chances, prior.size_count, rng)
 
 
 @inner

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from coexposure.engine.groups import crowding, toggle_all
+from coexposure.engine.groups import group_visit_chance, toggle_all
 from coexposure.engine.prior import Prior, column_count
 from coexposure.engine.proposals import (
     Proposals,
@@ -25,6 +25,7 @@ from coexposure.engine.proposals import (
 from coexposure.engine.structure import Structure, find, insert, is_component, main_count, remove
 from coexposure.model.terms import (
     BITS,
+    Random,
     field,
     order_of,
     position_of,
@@ -38,7 +39,6 @@ from coexposure.runtime.compiled import inner
 
 NO_MOVE = -np.inf
 _LOG_HALF = math.log(0.5)
-Random = np.random.Generator
 
 
 @inner
@@ -53,13 +53,13 @@ def toggle(new: Structure, exposure: int, prior: Prior, proposals: Proposals, rn
     if prior.grouped:
         if rng.random() < proposals.all_effort:
             return toggle_all(new, prior, rng)
-        visit = max(visit, crowding(new, exposure, prior))
+        visit = max(visit, group_visit_chance(new, exposure, prior))
     i = find(new, exposure)
     if i < 0:
         if rng.random() >= visit:
             return NO_MOVE
         return _add(new, exposure, prior, proposals, rng) - math.log(visit)
-    if not _is_free(new, i, prior):
+    if not _is_droppable(new, i, prior):
         return NO_MOVE
     return _drop(new, i, prior, proposals) + math.log(visit)
 
@@ -79,11 +79,11 @@ def birth_or_death(new: Structure, prior: Prior, proposals: Proposals, rng: Rand
         ratio = -log_interaction_density(proposals, prior, new, key)
         ratio += _add_subsets(new, key, prior, proposals, rng)
         ratio += _add(new, key, prior, proposals, rng)
-        return ratio - math.log(_top_count(new))
-    count = _top_count(new)
+        return ratio - math.log(_count_tops(new))
+    count = _count_tops(new)
     if count == 0:
         return NO_MOVE
-    i = _top(new, random_below(count, rng))
+    i = _place_of_top(new, random_below(count, rng))
     key = new.keys[i]
     ratio = math.log(count) + _drop(new, i, prior, proposals)
     ratio += _drop_subsets(new, key, prior, proposals, rng)
@@ -123,10 +123,10 @@ def exchange(new: Structure, prior: Prior, proposals: Proposals, rng: Random) ->
     This is a death and then a birth. The way back passes through the same structure between them,
     so the ratio is that of the two halves, with M before over M after, and that of the partners.
     """
-    count = _top_count(new)
+    count = _count_tops(new)
     if count == 0:
         return NO_MOVE
-    i = _top(new, random_below(count, rng))
+    i = _place_of_top(new, random_below(count, rng))
     key, size = new.keys[i], new.sizes[i]
     position = random_below(order_of(key), rng)
     partner = draw_partner(proposals, field(key, position), prior.exposures, rng)
@@ -140,7 +140,7 @@ def exchange(new: Structure, prior: Prior, proposals: Proposals, rng: Random) ->
     ratio += _drop_subsets(new, key, prior, proposals, rng)
     ratio += _add_subsets(new, other, prior, proposals, rng)
     insert(new, other, degrees, size)
-    return ratio + math.log(count / _top_count(new))
+    return ratio + math.log(count / _count_tops(new))
 
 
 @inner
@@ -210,7 +210,7 @@ def _drop_subsets(
     ratio = 0.0
     for mask in range((1 << order_of(key)) - 2, 0, -1):
         i = find(new, subset(key, mask))
-        if _is_free(new, i, prior):
+        if _is_droppable(new, i, prior):
             ratio -= _LOG_HALF
             if rng.random() < 0.5:
                 ratio += _drop(new, i, prior, proposals)
@@ -221,7 +221,7 @@ def _drop_subsets(
 def _add_subsets(
     new: Structure, key: int, prior: Prior, proposals: Proposals, rng: Random
 ) -> float:
-    """The reverse of `_drop_subsets`, which would toss for the missing and for the free subsets.
+    """Add a term's missing subsets. The way back would toss for those, and for droppable ones.
 
     Smallest first, so that a subset is judged before any larger one has been added.
     """
@@ -230,21 +230,21 @@ def _add_subsets(
         i = find(new, subset(key, mask))
         if i < 0:
             ratio += _LOG_HALF + _add(new, subset(key, mask), prior, proposals, rng)
-        elif _is_free(new, i, prior):
+        elif _is_droppable(new, i, prior):
             ratio += _LOG_HALF
     return ratio
 
 
 @inner
-def _is_free(structure: Structure, i: int, prior: Prior) -> bool:
+def _is_droppable(structure: Structure, i: int, prior: Prior) -> bool:
     """Whether term i may be dropped."""
     key = structure.keys[i]
     return is_component(structure, i) and not (order_of(key) == 1 and prior.forced[key])
 
 
 @inner
-def _top_count(structure: Structure) -> int:
-    """The number of interactions that are components."""
+def _count_tops(structure: Structure) -> int:
+    """The number of top interactions, which are those that no other term contains."""
     count = 0
     for i in range(main_count(structure), structure.count):
         count += is_component(structure, i)
@@ -252,8 +252,8 @@ def _top_count(structure: Structure) -> int:
 
 
 @inner
-def _top(structure: Structure, number: int) -> int:
-    """The place of one of those."""
+def _place_of_top(structure: Structure, number: int) -> int:
+    """The place in the structure of the top interaction with this number."""
     i = main_count(structure) - 1
     while number >= 0:
         i += 1

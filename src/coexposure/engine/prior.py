@@ -14,8 +14,18 @@ from coexposure.model.limits import (
     MAX_SHARING,
     MAX_SIZES,
 )
-from coexposure.model.shapes import COMPONENT, FORCED, INSIDE, KINDS
-from coexposure.model.terms import BITS, FIELD, contains, field, order_of, without_field
+from coexposure.model.terms import (
+    BITS,
+    COMPONENT,
+    FIELD,
+    FORCED,
+    INSIDE,
+    KINDS,
+    contains,
+    field,
+    order_of,
+    without_field,
+)
 from coexposure.runtime.compiled import inner, integer
 
 _ORDERS = MAX_ORDER + 1
@@ -47,7 +57,7 @@ PRIOR = np.dtype(
         ("group_sizes", "i8", MAX_EXPOSURES),
         ("group_count", "i8"),
         ("log_members", "f8", MAX_EXPOSURES),  # of one set of 1, 2, ... members, from its start
-        ("rates", "f8", (_ORDERS, 3)),  # a, b and log B(a, b) of the rate of each order from 3
+        ("triple_rate", "f8", 3),  # a, b and log B(a, b) of the rate of each order from 3
         ("pair_rates", "f8", (MAX_EXPOSURES + 1, 3)),  # the same for pairs, by the exposures in
         ("modifier_rate", "f8", 3),  # the same for a pair of an exposure and a modifier
         ("log_degrees", "f8", (_ORDERS, MAX_DF + 1)),
@@ -68,12 +78,12 @@ PRIOR = np.dtype(
 
 
 @inner
-def settle(structure: Structure, prior: Prior) -> float:
+def evaluate_prior(structure: Structure, prior: Prior) -> float:
     """Fill in the terms' variances, and return the structure's log prior, up to a constant."""
     if prior.published:
-        log_prior = _settle_published(structure, prior)
+        log_prior = _log_published(structure, prior)
     else:
-        log_prior = _settle_shapes(structure, prior)
+        log_prior = _log_degrees(structure, prior)
         if log_prior == -np.inf:
             return log_prior
         log_prior += _log_sizes(structure, prior) + _log_rates(structure, prior)
@@ -116,14 +126,14 @@ def column_variance(structure: Structure, i: int, cell: int, prior: Prior) -> fl
 
 
 @inner
-def leans(key: int, prior: Prior) -> bool:
+def is_signed_slope(key: int, prior: Prior) -> bool:
     """Whether the term's first column is a slope that takes a mean where the signs agree."""
     return key <= FIELD and not prior.forced[key] and not prior.categorical[key]
 
 
 @inner
-def _settle_published(structure: Structure, prior: Prior) -> float:
-    """Each component brings its weight, and one slab variance to each term inside it."""
+def _log_published(structure: Structure, prior: Prior) -> float:
+    """The published log prior. A component adds one slab variance to each term inside it."""
     for i in range(structure.count):
         key, order = structure.keys[i], order_of(structure.keys[i])
         structure.variances[i] = 0.0
@@ -145,7 +155,7 @@ def _settle_published(structure: Structure, prior: Prior) -> float:
 
 @inner
 def _log_rates(structure: Structure, prior: Prior) -> float:
-    """With the rates integrated out, k of E eligible terms give B(a + k, b + E − k) / B(a, b)."""
+    """The log prior of the signs and of which terms are in, with their rates integrated out."""
     end = main_count(structure)
     total = prior.log_signs[structure.signs] + log_mains(structure, end, prior)
     exposures = end - prior.modifiers
@@ -157,7 +167,7 @@ def _log_rates(structure: Structure, prior: Prior) -> float:
             end += 1
         if order == 2:
             total += _log_rate(prior.modifier_rate, modified, exposures * prior.modifiers)
-        rate = prior.pair_rates[exposures] if order == 2 else prior.rates[order]
+        rate = prior.pair_rates[exposures] if order == 2 else prior.triple_rate[:]
         total += _log_rate(rate, end - start - modified, eligible)
         eligible = _eligible(structure, start, end, prior) if order < prior.max_order else 0
     return total
@@ -182,6 +192,7 @@ def log_mains(structure: Structure, end: int, prior: Prior) -> float:
 
 @inner
 def _log_rate(rate: np.ndarray, held: int, eligible: int) -> float:
+    """The log prior of one set of k among E eligible terms: B(a + k, b + E − k) / B(a, b)."""
     if eligible == 0:
         return 0.0
     a, b = rate[0] + held, rate[1] + eligible - held
@@ -219,7 +230,7 @@ def _is_allowed(key: int, prior: Prior) -> bool:
 
 
 @inner
-def _settle_shapes(structure: Structure, prior: Prior) -> float:
+def _log_degrees(structure: Structure, prior: Prior) -> float:
     """The log prior of the degrees, given the sizes; minus infinity for a term that cannot be."""
     total = 0.0
     for i in range(structure.count):

@@ -12,6 +12,7 @@ from coexposure.engine.structure import Structure, count_below, find, main_count
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
 from coexposure.model.terms import (
     BITS,
+    Random,
     field,
     order_of,
     position_of,
@@ -79,8 +80,19 @@ def _pick(cumulative: np.ndarray, count: int, value: float) -> int:
 
 
 @inner
-def draw_partner(proposals: Proposals, exposure: int, count: int, rng: np.random.Generator) -> int:
-    """Another exposure, more likely one that is correlated with this one; or 0 for none."""
+def draw_place(chances: np.ndarray, count: int, rng: Random) -> int:
+    """One of the first `count` places, drawn with these probabilities."""
+    value = rng.random()
+    for place in range(count - 1):
+        value -= chances[place]
+        if value < 0:
+            return place
+    return count - 1
+
+
+@inner
+def draw_partner(proposals: Proposals, exposure: int, count: int, rng: Random) -> int:
+    """Draw another exposure, more likely one that is correlated with this one; or 0 for none."""
     weights, value = proposals.partners[exposure], rng.random()
     return _pick(weights, count, value) if value < weights[count] else 0
 
@@ -95,9 +107,9 @@ def log_partner_ratio(proposals: Proposals, exposure: int, partner: int) -> floa
 
 @inner
 def draw_shape(
-    proposals: Proposals, prior: Prior, structure: Structure, key: int, rng: np.random.Generator
+    proposals: Proposals, prior: Prior, structure: Structure, key: int, rng: Random
 ) -> tuple[int, int]:
-    """Degrees and a size for a term that the structure lacks. The published prior sets them."""
+    """Draw degrees and a size for a term that the structure lacks, unless the prior sets them."""
     if prior.published:
         return 0, 0
     mains, degrees, order = main_count(structure), 0, order_of(key)
@@ -138,10 +150,14 @@ def log_shape_density(proposals: Proposals, prior: Prior, structure: Structure, 
 
 
 @inner
-def draw_interaction(
-    proposals: Proposals, prior: Prior, structure: Structure, rng: np.random.Generator
-) -> int:
-    """An interaction to add, or 0 for none.
+def _count_growable(structure: Structure, prior: Prior) -> int:
+    """The number of terms under the highest order, which come first."""
+    return count_below(structure.keys[: structure.count], 1 << (BITS * (prior.max_order - 1)))
+
+
+@inner
+def draw_interaction(proposals: Proposals, prior: Prior, structure: Structure, rng: Random) -> int:
+    """Draw an interaction to add, or 0 for none.
 
     It comes from the list; or is a current term grown by an exposure, as often one in the model as
     any; or is drawn blindly, so that every term can be reached.
@@ -153,7 +169,7 @@ def draw_interaction(
             return 0
         return proposals.keys[_pick(proposals.key_weights, proposals.listed, value) - 1]
     if route < _LISTED + _GROWN:
-        growable = count_below(structure, 1 << (BITS * (prior.max_order - 1)))
+        growable = _count_growable(structure, prior)
         if growable == 0:
             return 0
         key = structure.keys[random_below(growable, rng)]
@@ -176,7 +192,7 @@ def log_interaction_density(
     """The log probability that `draw_interaction` gives this term, by any of its routes."""
     order = order_of(key)
     density = _BLIND / (prior.max_order - 1) / proposals.sets[order]
-    growable = count_below(structure, 1 << (BITS * (prior.max_order - 1)))
+    growable = _count_growable(structure, prior)
     for position in range(order):
         if find(structure, without_field(key, position)) >= 0:
             chance = 0.5 / prior.exposures
@@ -184,13 +200,7 @@ def log_interaction_density(
                 chance += 0.5 / main_count(structure)
             density += _GROWN * chance / growable
     density *= proposals.effort[order]
-    low, high = 0, proposals.listed
-    while low < high:
-        middle = (low + high) >> 1
-        if proposals.keys[middle] == key:
-            density += _LISTED * (proposals.key_weights[middle + 1] - proposals.key_weights[middle])
-        if proposals.keys[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
+    i = count_below(proposals.keys[: proposals.listed], key)
+    if i < proposals.listed and proposals.keys[i] == key:
+        density += _LISTED * (proposals.key_weights[i + 1] - proposals.key_weights[i])
     return math.log(density)

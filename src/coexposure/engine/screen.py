@@ -40,7 +40,7 @@ class Screen:
         return _best(terms, evidence[terms[:, 0], terms[:, 1]])
 
     def triples(self, residual: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `pairs`. Each exposure in turn weighs the Gram matrix of those after it."""
+        """The best triples and their evidence. Each exposure weighs the later ones' Gram matrix."""
         columns = np.ascontiguousarray(self._basis[:, :1, :: self._triple_step])
         residual = residual[:: self._triple_step]
         every = len(columns) <= _ALL_TRIPLES
@@ -67,7 +67,7 @@ def _step(rows: int, affordable: float) -> int:
 def _weighted_gram(
     columns: np.ndarray, weights: np.ndarray | None, square_weights: np.ndarray | None = None
 ) -> np.ndarray:
-    """Σ weight × a × b for all columns a and b; without weights, Σ square_weight × a² × b²."""
+    """The sums of weight × a × b for all columns, or without weights of square_weight × a²b²."""
     size = columns.shape[0] * columns.shape[1]
     total = np.full((size, size), 1e-30)
     by_row = square_weights if weights is None else weights

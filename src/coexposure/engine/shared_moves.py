@@ -5,12 +5,11 @@ Each returns its ratio as those of `moves.py` do.
 
 import math
 
-from coexposure.engine.moves import NO_MOVE, Random
-from coexposure.engine.prior import Prior, column_count, leans
-from coexposure.engine.proposals import Proposals
+from coexposure.engine.moves import NO_MOVE
+from coexposure.engine.prior import Prior, column_count, is_signed_slope
+from coexposure.engine.proposals import Proposals, draw_place
 from coexposure.engine.structure import Structure, find, insert, is_component, main_count, remove
-from coexposure.model.shapes import COMPONENT
-from coexposure.model.terms import order_of, random_below
+from coexposure.model.terms import COMPONENT, Random, order_of, random_below
 from coexposure.runtime.compiled import inner, integer
 
 _WIDEST_SHIFTED = 8
@@ -29,20 +28,20 @@ def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> fl
         return NO_MOVE
     step, moved, ratio = 1 if rng.random() < 0.5 else -1, 0, 1.0
     for i in range(new.count):
-        chance = _following(new, i, step, prior, proposals)
+        chance = _chance_of_following(new, i, step, prior, proposals)
         if rng.random() < chance:
             new.sizes[i], moved = new.sizes[i] + step, moved + 1
-            ratio *= _following(new, i, -step, prior, proposals) / chance
+            ratio *= _chance_of_following(new, i, -step, prior, proposals) / chance
         else:
-            ratio *= (1 - _following(new, i, -step, prior, proposals)) / (1 - chance)
+            ratio *= (1 - _chance_of_following(new, i, -step, prior, proposals)) / (1 - chance)
     return math.log(ratio) if moved > 1 else NO_MOVE
 
 
 @inner
-def _following(
+def _chance_of_following(
     structure: Structure, i: int, step: int, prior: Prior, proposals: Proposals
 ) -> float:
-    """A slope nearly always follows. Other terms cannot pass the floor, and wide ones stay."""
+    """The chance that term i follows a shift. Only a slope passes the floor; wide terms stay."""
     key, size = structure.keys[i], structure.sizes[i]
     slope = order_of(key) == 1 and (structure.degrees[i] == 1 or prior.categorical[key] != 0)
     lowest = 0 if slope and not prior.forced[key] else prior.floor
@@ -80,7 +79,7 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
     ratio, count = 0.0, 0  # the log density of scattering less that of gathering; r
     for i in range(main_count(new) - 1, -1, -1):
         key, size = new.keys[i], new.sizes[i]
-        if size > top or new.degrees[i] > 1 or not leans(key, prior):
+        if size > top or new.degrees[i] > 1 or not is_signed_slope(key, prior):
             continue
         if not is_component(new, i):
             continue
@@ -92,21 +91,21 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
             remove(new, i)
             ratio, count = ratio + math.log(small[size] / (1 - keep)), count + 1
         elif size == top or (gathers and rng.random() >= _STRAY):
-            new.sizes[i] = top if gathers else _draw_small(new, top, rng)
+            new.sizes[i] = top if gathers else draw_place(small, top, rng)
             ratio += math.log((1 - stay) * small[min(size, new.sizes[i])] / keep / (1 - _STRAY))
         else:  # It is small both ways, and keeps its size.
             ratio -= math.log(keep * _STRAY)
     absent = 0
     for key in range(1, prior.exposures + 1):
-        absent += leans(key, prior) and find(new, key) < 0
+        absent += is_signed_slope(key, prior) and find(new, key) < 0
     most = min(absent, _MOST_SCATTERED)
     if not gathers:
         count = left = random_below(most + 1, rng)
         unseen = absent
         for key in range(1, prior.exposures + 1):
-            if left and leans(key, prior) and find(new, key) < 0:
+            if left and is_signed_slope(key, prior) and find(new, key) < 0:
                 if rng.random() * unseen < left:
-                    size, left = _draw_small(new, top, rng), left - 1
+                    size, left = draw_place(small, top, rng), left - 1
                     insert(new, key, integer(1), size)
                     ratio += math.log(small[size] / (1 - proposals.keeps[key]))
                 unseen -= 1
@@ -115,16 +114,6 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
     sets = math.lgamma(absent + 1) - math.lgamma(count + 1) - math.lgamma(absent - count + 1)
     ratio -= sets + math.log(most + 1)
     return ratio if gathers else -ratio
-
-
-@inner
-def _draw_small(new: Structure, top: int, rng: Random) -> int:
-    value = rng.random()
-    for size in range(top - 1):
-        value -= new.by_centre[size]
-        if value < 0:
-            return size
-    return top - 1
 
 
 @inner

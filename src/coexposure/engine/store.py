@@ -17,11 +17,11 @@ _FEWEST_ROWS = 400
 
 
 def new_store(settled_rows: int) -> np.ndarray:
-    return np.zeros((_PLACES * (settled_rows >= _FEWEST_ROWS), 2), dtype=np.uint64)
+    return np.zeros((_PLACES if settled_rows >= _FEWEST_ROWS else 0, 2), dtype=np.uint64)
 
 
 @inner
-def mixed(state: np.uint64) -> np.uint64:
+def hashed(state: np.uint64) -> np.uint64:
     """A hash in which each bit depends on all."""
     state = (state ^ state >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
     return (state ^ state >> np.uint64(29)) * np.uint64(0xD6E8FEB86659FD93)
@@ -29,13 +29,13 @@ def mixed(state: np.uint64) -> np.uint64:
 
 @inner
 def key_of(first: np.uint64, second: np.uint64, mark: int) -> np.uint64:
-    """Of the sum of two columns' products, in either order."""
-    return mixed(mixed(first + second) ^ np.uint64(mark))
+    """The key of the sum of two columns' products, in either order."""
+    return hashed(hashed(first + second) ^ np.uint64(mark))
 
 
 @inner
 def recall(store: np.ndarray, key: np.uint64) -> float:
-    """The sum, or NaN."""
+    """The sum that is kept under this key, or NaN."""
     for probe in range(_PROBES if len(store) else 0):
         place = _place(key, probe)
         bits = store[place, 1]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from coexposure.engine.store import mixed
+from coexposure.engine.store import hashed
 from coexposure.model.limits import MAX_COLUMNS, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
 from coexposure.model.terms import FIELD, contains
 from coexposure.runtime.compiled import inner, integer
@@ -60,12 +60,12 @@ def _copy_term(source: Structure, i: int, target: Structure, j: int) -> None:
 
 
 @inner
-def count_below(structure: Structure, key: int) -> int:
-    """The number of terms with a smaller key."""
-    low, high = 0, structure.count
+def count_below(keys: np.ndarray, key: int) -> int:
+    """How many of these rising keys are smaller than this one."""
+    low, high = 0, len(keys)
     while low < high:
         middle = (low + high) >> 1
-        if structure.keys[middle] < key:
+        if keys[middle] < key:
             low = middle + 1
         else:
             high = middle
@@ -75,13 +75,13 @@ def count_below(structure: Structure, key: int) -> int:
 @inner
 def find(structure: Structure, key: int) -> int:
     """The place of a term, or -1."""
-    i = count_below(structure, key)
+    i = count_below(structure.keys[: structure.count], key)
     return i if i < structure.count and structure.keys[i] == key else -1
 
 
 @inner
 def main_count(structure: Structure) -> int:
-    return count_below(structure, integer(FIELD + 1))
+    return count_below(structure.keys[: structure.count], integer(FIELD + 1))
 
 
 @inner
@@ -117,8 +117,8 @@ def is_component(structure: Structure, i: int) -> bool:
 @inner
 def fingerprint(structure: Structure) -> np.uint64:
     """A 64-bit hash of all that decides the structure's evidence."""
-    state = mixed(np.uint64(structure.signs + 1))
+    state = hashed(np.uint64(structure.signs + 1))
     for i in range(structure.count):
-        state = mixed(state ^ np.uint64(structure.keys[i]))
-        state = mixed(state ^ np.uint64(structure.degrees[i] ^ structure.sizes[i] << 60))
+        state = hashed(state ^ np.uint64(structure.keys[i]))
+        state = hashed(state ^ np.uint64(structure.degrees[i] ^ structure.sizes[i] << 60))
     return state

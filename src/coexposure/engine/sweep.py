@@ -8,7 +8,7 @@ from coexposure.engine import factor as factors
 from coexposure.engine import moves, shared_moves
 from coexposure.engine.design import Design
 from coexposure.engine.gram import Gram
-from coexposure.engine.prior import Prior, settle
+from coexposure.engine.prior import Prior, evaluate_prior
 from coexposure.engine.proposals import (
     BIRTH_OR_DEATH,
     EXCHANGE,
@@ -23,6 +23,7 @@ from coexposure.engine.proposals import (
 from coexposure.engine.structure import STRUCTURE, Structure, copy_structure, fingerprint
 from coexposure.engine.tape import Tape, draw_coefficients, write_draw
 from coexposure.model.limits import MAX_COLUMNS
+from coexposure.model.terms import Random
 from coexposure.runtime.compiled import inlined, inner, kernel
 
 _REMEMBERED = 1 << 13
@@ -56,7 +57,7 @@ def advance(
     tape: Tape,
     thinning: int,
     counts: np.ndarray,
-    rng: np.random.Generator,
+    rng: Random,
 ) -> int:
     """Move a chain on, and write a draw after every `thinning` sweeps until the tape is full.
 
@@ -94,7 +95,7 @@ def begin(sampler: Sampler, structure: Structure, gram: Gram, design: Design, pr
 
 
 @inlined
-def note_structure(sampler: Sampler, draw: np.record, rng: np.random.Generator) -> None:
+def note_structure(sampler: Sampler, draw: np.record, rng: Random) -> None:
     draw.score, chance = sampler.score, sampler.current.under_floor
     draw.background = chance > 0 and rng.random() < chance
 
@@ -107,7 +108,7 @@ def sweep(
     prior: Prior,
     proposals: Proposals,
     counts: np.ndarray,
-    rng: np.random.Generator,
+    rng: Random,
 ) -> None:
     """Make each kind of move its number of times."""
     for place in range(MOVE_COUNT):
@@ -134,7 +135,7 @@ def _propose(
     index: int,
     prior: Prior,
     proposals: Proposals,
-    rng: np.random.Generator,
+    rng: Random,
 ) -> float:
     new = sampler.proposed
     copy_structure(sampler.current, new)
@@ -158,7 +159,7 @@ def _propose(
 @inner
 def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: float) -> bool:
     """Accept the proposal if its score passes the current one by the hurdle."""
-    log_prior = settle(sampler.proposed, prior)
+    log_prior = evaluate_prior(sampler.proposed, prior)
     if log_prior == -np.inf:
         return False
     needed = sampler.score + hurdle - log_prior

@@ -10,12 +10,12 @@ from coexposure.engine.design import Design
 from coexposure.engine.factor import Factor, posterior_rate
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import column_count
-from coexposure.model.terms import BITS, field, order_of
+from coexposure.model.terms import BITS, Random, basis_column, order_of
 from coexposure.runtime.compiled import inner, integer, kernel
 
 # One column of one draw. The coefficient is that of the plain product of basis columns. Each
 # term of the draw has one column that opens it.
-ENTRY = np.dtype([("key", "i8"), ("cell", "i8"), ("coefficient", "f8"), ("opens", "?")])
+ENTRY = np.dtype([("key", "i8"), ("cell", "i8"), ("coefficient", "f8"), ("opens_term", "?")])
 DRAW = np.dtype(
     [
         ("columns", "i8"),  # the draw's entries, which follow those of the draw before
@@ -29,7 +29,7 @@ DRAW = np.dtype(
 
 
 class Tape(NamedTuple):
-    """Kept draws."""
+    """The kept draws of a run, as the engine writes them."""
 
     draws: np.ndarray
     entries: np.ndarray
@@ -46,29 +46,33 @@ class Trace(NamedTuple):
     counts: dict[str, tuple[int, int]]
 
     def thinned(self, step: int) -> "Trace":
-        """One draw in `step`."""
+        """The trace with one draw in `step`."""
         kept = np.arange(len(self.draws)) % step == step - 1
         entries = self.entries[np.repeat(kept, self.draws["columns"])]
         parameters = {name: values[kept] for name, values in self.parameters.items()}
         return Trace(self.draws[kept], entries, self.covariates[kept], parameters, self.counts)
 
-    def then(self, later: "Trace") -> "Trace":
-        """Followed by a later run, with that one's counts."""
-        draws, entries, covariates = map(np.concatenate, zip(self[:3], later[:3], strict=True))
-        parameters = {
-            k: np.r_[values, later.parameters[k]] for k, values in self.parameters.items()
-        }
-        return Trace(draws, entries, covariates, parameters, later.counts)
+    def then(self, *later: "Trace") -> "Trace":
+        """This run followed by others, with the last one's counts."""
+        *tapes, named, counts = zip(self, *later, strict=True)
+        draws, entries, covariates = map(np.concatenate, tapes)
+        parameters = {name: np.concatenate([one[name] for one in named]) for name in named[0]}
+        return Trace(draws, entries, covariates, parameters, counts[-1])
+
+
+def last_entries(tape: Tape | Trace) -> np.ndarray:
+    """The columns of the last draw."""
+    return tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
 
 
 def join(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """`np.concatenate`, which for many small arrays of records is slow."""
+    """Concatenate many small arrays of records, for which `np.concatenate` is slow."""
     joined = np.frombuffer(b"".join(part.tobytes() for part in parts), parts[0].dtype)
     return joined.copy()
 
 
 @inner
-def draw_coefficients(factor: Factor, design: Design, rng: np.random.Generator) -> float:
+def draw_coefficients(factor: Factor, design: Design, rng: Random) -> float:
     """Draw σ, which is returned, and β ~ Normal(A⁻¹Z'Py, σ²A⁻¹), which is left in `work`.
 
     The factor must have no dead rows. Then L'β = D⁻¹L⁻¹Z'Py + σD^(−½) × standard normals.
@@ -96,7 +100,7 @@ def to_coefficients(factor: Factor) -> None:
 
 @inner
 def to_normals(factor: Factor) -> None:
-    """The reverse of `to_coefficients`."""
+    """Turn the β in `work` back into normal numbers."""
     for row in range(1, factor.rows):
         for j in range(row):
             factor.work[j] += factor.lower[(row * (row + 1) >> 1) + j] * factor.work[row]
@@ -114,7 +118,7 @@ def write_draw(
     for row in range(factor.rows):
         slot, entry = factor.slots[row], entries[row]
         entry.key, entry.cell = factor.keys[row], factor.cells[row]
-        entry.opens = column_count(entry.cell) == 1
+        entry.opens_term = column_count(entry.cell) == 1
         entry.coefficient = factor.work[row] * gram.columns.scales[slot]
         draw.centre += entry.coefficient * gram.columns.means[slot]
         draw.squares += (factor.work[row] / draw.sigma) ** 2 / factor.variances[row]
@@ -129,17 +133,17 @@ def add_mixture(
     """Add the draw's products of basis columns, times their coefficients, from a row on."""
     for entry in entries:
         key, cell, coefficient = entry.key, entry.cell, entry.coefficient
-        first = basis[_column(width, key, cell, integer(0)), start:]
+        first = basis[basis_column(key, cell, integer(0), width), start:]
         if key >> BITS == 0:
             for i in range(len(out)):
                 out[i] += coefficient * first[i]
             continue
-        second = basis[_column(width, key, cell, integer(1)), start:]
+        second = basis[basis_column(key, cell, integer(1), width), start:]
         if key >> 2 * BITS == 0:
             for i in range(len(out)):
                 out[i] += coefficient * first[i] * second[i]
             continue
-        third = basis[_column(width, key, cell, integer(2)), start:]
+        third = basis[basis_column(key, cell, integer(2), width), start:]
         if key >> 3 * BITS == 0:
             for i in range(len(out)):
                 out[i] += coefficient * first[i] * second[i] * third[i]
@@ -147,10 +151,5 @@ def add_mixture(
         for i in range(len(out)):
             value = coefficient
             for position in range(order_of(key)):
-                value *= basis[_column(width, key, cell, position), start + i]
+                value *= basis[basis_column(key, cell, position, width), start + i]
             out[i] += value
-
-
-@inner
-def _column(width: int, key: int, cell: int, position: int) -> int:
-    return (field(key, position) - 1) * width + field(cell, position) - 1

@@ -33,6 +33,7 @@ from coexposure.engine.tape import (
     write_draw,
 )
 from coexposure.model.limits import MAX_COLUMNS
+from coexposure.model.terms import Random
 from coexposure.runtime.compiled import inner, integer, kernel
 from coexposure.runtime.pointers import call_likelihood
 
@@ -44,7 +45,6 @@ _COMPELLING = 15.0
 # The degrees of freedom of the Student proposal of the family's parameters.
 _TAILS = 5
 
-Random = np.random.Generator
 # Of each pair, one belongs to the present draw and the other to a proposal.
 Walk = np.record
 WALK = np.dtype(
@@ -54,9 +54,9 @@ WALK = np.dtype(
         ("entries", ENTRY, (2, MAX_COLUMNS)),
         ("normals", "f8", (2, MAX_COLUMNS)),
         ("log_likelihoods", "f8", 2),
-        ("rests", "f8", 2),  # the log weight, less the log likelihood
+        ("log_remainders", "f8", 2),  # the log weight, less the log likelihood
         ("before", STRUCTURE),
-        ("trusting", "i8"),  # whether to take the surrogate's mean untested, to find a start
+        ("seeking_start", "i8"),  # whether the surrogate's mean is then taken, untested
         ("structure_step", "f8"),  # s with a sweep
         ("step", "f8"),  # s alone ...
         ("steps", "i8"),  # ... and how often in a turn
@@ -104,12 +104,12 @@ def transitions(
     walk: Walk,
     target: Target,
 ) -> int:
-    """As `advance`. The tape's covariates are b itself, and then the family's free parameters."""
+    """Move a chain on, as `advance` does. The tape's covariates are b, then the family's own."""
     design, prior, proposals = model
     sampler, gram = workspace
     factor = sampler.factor
     begin(sampler, structure, gram, design, prior)
-    if not walk.trusting:
+    if not walk.seeking_start:
         _recover(factor, gram, design, walk, target)
     written = entries = 0
     while written < len(tape.draws) and entries + MAX_COLUMNS <= len(tape.entries):
@@ -120,13 +120,12 @@ def transitions(
             if sampler.stop:
                 return written
             restart(sampler, gram, design, prior)
-            if not _move(
-                factor, gram, design, walk, target, integer(STRUCTURE_MOVE), integer(0), rng
-            ):
+            kind = integer(STRUCTURE_MOVE)
+            if not _move(factor, gram, design, walk, target, kind, integer(0), rng):
                 walk.missed += log_evidence(factor, design.outcome) > evidence + _COMPELLING
                 copy_structure(walk.before, sampler.current)
                 restart(sampler, gram, design, prior)
-            if walk.trusting:
+            if walk.seeking_start:
                 continue
             for k in range(walk.steps + 2 * walk.wide):
                 kind = COEFFICIENT_MOVE if k < walk.steps else WIDE_MOVE
@@ -187,7 +186,7 @@ def _move(
         before = _row_before(factor, walk, row) if kind == STRUCTURE_MOVE else row
         z = rng.standard_normal()
         z = z if before < 0 else kept * walk.normals[old, before] + step * z
-        walk.normals[new, row] = 0.0 if walk.trusting else z
+        walk.normals[new, row] = 0.0 if walk.seeking_start else z
     for k in range(walk.held, target.normals.shape[1]):
         z = target.normals[old, k]
         if k >= walk.held + walk.wide:
@@ -195,11 +194,11 @@ def _move(
         elif kind == WIDE_MOVE and k == walk.held + direction:
             z += math.exp(3 * rng.random() - 0.5) * rng.standard_normal()
             ratio = (target.normals[old, k] ** 2 - z * z) / 2
-        target.normals[new, k] = 0.0 if walk.trusting else z
+        target.normals[new, k] = 0.0 if walk.seeking_start else z
     _evaluate(factor, gram, design, walk, target)
     ratio += walk.log_likelihoods[new] - walk.log_likelihoods[old]
-    ratio += walk.rests[new] - walk.rests[old]
-    accepted = walk.trusting != 0 or ratio > -rng.standard_exponential()
+    ratio += walk.log_remainders[new] - walk.log_remainders[old]
+    accepted = walk.seeking_start != 0 or ratio > -rng.standard_exponential()
     walk.side = new if accepted else old
     walk.counts[kind, 0] += accepted
     walk.counts[kind, 1] += 1
@@ -218,7 +217,7 @@ def _row_before(factor: Factor, walk: Walk, row: int) -> int:
 
 @inner
 def _evaluate(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target) -> None:
-    """From the proposal's z: its coefficients, its η and the two parts of its log weight."""
+    """Compute from the proposal's z its coefficients, its η and both parts of its log weight."""
     new, squares = 1 - walk.side, -factor.explained[factor.rows]
     for row in range(factor.rows):
         factor.work[row] = walk.normals[new, row]
@@ -236,11 +235,11 @@ def _evaluate(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Ta
         for j in range(walk.held, len(effects)):
             effects[k] += design.inverse[j, k] * rotated[j]
         squares += target.normals[new, k] ** 2 - target.prior_precision[k] * effects[k] ** 2
-    if not walk.trusting:
+    if not walk.seeking_start:
         squares -= _predict(design, walk, target, new)
         eta, free = target.eta[new], target.free[0]
         walk.log_likelihoods[new] = call_likelihood(target.likelihood, eta, free)
-    walk.rests[new] = squares / 2
+    walk.log_remainders[new] = squares / 2
 
 
 @inner
@@ -270,7 +269,7 @@ def _predict(design: Design, walk: Walk, target: Target, side: int) -> float:
 
 @inner
 def _move_parameters(walk: Walk, target: Target, afresh: bool, rng: Random) -> None:
-    """Metropolis-Hastings: from a Student density about their mode, or by a random walk."""
+    """Propose the family's parameters from a Student density at their mode, or by a walk."""
     old, new, z = target.free[0], target.free[1], target.free[2]
     count, before, after = len(old), 0.0, 0.0
     for k in range(count):

@@ -27,7 +27,7 @@ def fit_adaptive(
 ) -> tuple[Run, float | None]:
     """The run, and a survey's design effect. Stacked imputations share a basis and a prior."""
     sample, has_link = context.sample, not context.sample.family.noise.has_sigma
-    shape = shapes(model, sample.size, linked=has_link)
+    shape = shapes(model, sample.size, has_link=has_link)
     factors = np.maximum(sample.level_counts, shape.caps[2:].max())
     key = shape.caps[1], shape.intervals
     problem = context.problem(key, partial(_basis, context, shape), factors)

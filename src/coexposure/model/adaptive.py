@@ -5,7 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from coexposure.errors import InputError
-from coexposure.model.checks import positive_number, positive_pair, store, whole_number
+from coexposure.model.checks import (
+    check_field,
+    positive_number,
+    positive_pair,
+    store,
+    true_or_false,
+    whole_number,
+)
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER
 
 if TYPE_CHECKING:
@@ -73,36 +80,23 @@ class AdaptiveSplines:
         always = [self.always] if isinstance(self.always, str) else self.always
         if not isinstance(always, Iterable):
             raise InputError(f"always must be a list of exposures, not {always!r}.")
-        store(
-            self,
-            max_order=whole_number("max_order", self.max_order, 1, MAX_ORDER),
-            always=tuple(str(name) for name in always),
-            pair_prior=positive_pair("pair_prior", self.pair_prior),
-            triple_prior=positive_pair("triple_prior", self.triple_prior),
-            modifier_prior=positive_pair("modifier_prior", self.modifier_prior),
-            slab_scale=positive_number("slab_scale", self.slab_scale, below=1000),
-        )
-        if self.max_df is not None:
-            store(self, max_df=whole_number("max_df", self.max_df, 1, MAX_DF))
-        if self.inclusion_prior is not None:
-            store(self, inclusion_prior=positive_pair("inclusion_prior", self.inclusion_prior))
-        if self.background_prior not in (None, 0):
-            store(
-                self,
-                background_prior=positive_number(
-                    "background_prior", self.background_prior, below=1
-                ),
+        store(self, always=tuple(str(name) for name in always))
+        check_field(self, "max_order", whole_number, least=1, most=MAX_ORDER)
+        for name in ("pair_prior", "triple_prior", "modifier_prior"):
+            check_field(self, name, positive_pair)
+        check_field(self, "slab_scale", positive_number, below=1000)
+        check_field(self, "max_df", whole_number, least=1, most=MAX_DF)
+        check_field(self, "inclusion_prior", positive_pair)
+        if self.background_prior != 0:
+            check_field(self, "background_prior", positive_number, below=1)
+        check_field(self, "mixture_prior", positive_number, below=1)
+        if self.mixture_prior is not None and self.inclusion_prior is not None:
+            raise InputError(
+                "inclusion_prior already sets the probability that any exposure acts. "
+                "Leave it or mixture_prior out."
             )
-        if self.mixture_prior is not None:
-            store(self, mixture_prior=positive_number("mixture_prior", self.mixture_prior, below=1))
-            if self.inclusion_prior is not None:
-                raise InputError(
-                    "inclusion_prior already sets the probability that any exposure acts. "
-                    "Leave it or mixture_prior out."
-                )
         for name in ("equal_noise", "linear_covariates", "independent_rows"):
-            if (value := getattr(self, name)) not in (True, False):
-                raise InputError(f"{name} must be True or False, not {value!r}.")
+            check_field(self, name, true_or_false)
         if self.prior_groups is not None:
             store(self, prior_groups=_checked_groups(self.prior_groups))
 
@@ -129,8 +123,7 @@ class AdaptiveSplines:
 
         from coexposure.model.term_prior import hierarchical_priors
 
-        orders = range(2, min(self.max_order, exposures) + 1)
-        rates = [self._interaction_rate(order) for order in orders]
+        rates = self._interaction_rates(min(self.max_order, exposures))
         return hierarchical_priors(self._count_prior(np.arange(exposures) < forced), rates)
 
     @property
@@ -149,12 +142,12 @@ class AdaptiveSplines:
         return CountPrior.of(codes, self.mixture_prior, self.inclusion_prior)
 
     def _prior_odds(self, forced: "np.ndarray", groups: "np.ndarray | None" = None) -> float:
-        """That any exposure acts, beside those that are forced in."""
+        """The prior odds that any exposure acts, beside those that are forced in."""
         return self._count_prior(forced, groups).odds
 
-    def _interaction_rate(self, order: int) -> tuple[float, float]:
-        """The Beta prior on the rate at which a term enters once all its subsets are in."""
-        return self.pair_prior if order == 2 else self.triple_prior
+    def _interaction_rates(self, order: int) -> list[tuple[float, float]]:
+        """The Beta priors on the rates at which terms enter, from pairs up to this order."""
+        return [self.pair_prior if k == 2 else self.triple_prior for k in range(2, order + 1)]
 
 
 def _checked_groups(given: Any) -> dict[str, tuple[str, ...]] | None:

@@ -17,8 +17,10 @@ class Spline(NamedTuple):
     values: np.ndarray  # (knots, df)
 
     def pieces(self) -> np.ndarray:
-        """Coefficients (knots + 1, 4, df) of 1, t, t², t³, where t is the distance from the knot
-        below. The first and last pieces are the straight lines beyond the boundary knots."""
+        """The coefficients (knots + 1, 4, df) of 1, t, t² and t³, at a distance t above a knot.
+
+        The first and last pieces are the straight lines beyond the boundary knots.
+        """
         curve = CubicSpline(self.knots, self.values, bc_type="natural")
         pieces = np.zeros((len(self.knots) + 1, 4, self.values.shape[1]))
         pieces[1:-1] = curve.c[::-1].transpose(1, 0, 2)

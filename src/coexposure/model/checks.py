@@ -1,7 +1,7 @@
 """Checks of single settings, each with an error that names the setting."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -31,9 +31,14 @@ def positive_pair(name: str, value: Any) -> tuple[float, float]:
         first, second = value
     except (TypeError, ValueError):
         raise InputError(f"{name} must be two numbers, such as (3, 18), not {value!r}.") from None
-    return positive_number(f"Each part of {name}", first), positive_number(
-        f"Each part of {name}", second
-    )
+    part = f"Each part of {name}"
+    return positive_number(part, first), positive_number(part, second)
+
+
+def true_or_false(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return value
 
 
 def require_kind(name: str, value: object, kinds: type | tuple[type, ...], example: str) -> None:
@@ -51,6 +56,13 @@ def store(settings: object, **values: Any) -> None:
     """Replace fields of a frozen dataclass by their checked forms."""
     for name, value in values.items():
         object.__setattr__(settings, name, value)
+
+
+def check_field(settings: object, name: str, check: Callable[..., Any], **bounds: float) -> None:
+    """Put a field through one of these checks. It may be None if that is its default."""
+    value, default = getattr(settings, name), getattr(type(settings), name)
+    if value is not None or default is not None:
+        store(settings, **{name: check(name, value, **bounds)})
 
 
 def as_list(given: Any) -> list[str]:

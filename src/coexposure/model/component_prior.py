@@ -19,9 +19,9 @@ _PARTICLES, _MOST_COMPONENTS = 10_000, 100
 def log_weights(
     rate: tuple[float, float], exposures: int, max_order: int, capped: bool
 ) -> np.ndarray:
-    """log w(s) = log B(M + s, γ + p − s) / B(M, γ + p), for s from 0 to the highest order.
+    """The log prior weight of a component of each order s, from 0.
 
-    Capping τ at 0.5 turns B into the incomplete beta function.
+    It is w(s) = B(M + s, γ + p − s) / B(M, γ + p). Capping τ at 0.5 makes B incomplete.
     """
     m, gamma = rate
     size = np.arange(min(max_order, exposures) + 1)
@@ -44,7 +44,7 @@ def term_probabilities(
 
 
 def count_prior(weights: np.ndarray, exposures: int, max_components: int | None) -> CountPrior:
-    """The prior on how many exposures act, from the same sample."""
+    """The prior on how many exposures act, from a sample of the prior."""
     with np.errstate(divide="ignore"):
         logs = np.log(_sampled(tuple(weights), exposures, max_components)[1])
     return CountPrior(np.arange(exposures), logs)

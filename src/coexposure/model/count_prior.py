@@ -26,16 +26,15 @@ _SPARING = 0.7
 
 @dataclass(frozen=True)
 class CountPrior:
-    """`groups` has each exposure's group, from 0, or -1 if it is forced in. `log_counts` has the
-    log probability of each number of acting groups, from 0."""
+    """The prior on which exposures act."""
 
-    groups: np.ndarray
-    log_counts: np.ndarray
+    groups: np.ndarray  # each exposure's, from 0, or -1 if it is forced in
+    log_counts: np.ndarray  # the log probability of each number of acting groups, from 0
     _known: dict[object, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(cls, groups: np.ndarray, acting: float | None, rate: Beta | None) -> Self:
-        """With a `rate`, the count is beta-binomial. Any negative group means forced in."""
+        """The prior for these groups (negative if forced in), beta-binomial if it has a `rate`."""
         codes = np.full(len(groups), -1)
         names, codes[groups >= 0] = np.unique(groups[groups >= 0], return_inverse=True)
         count = len(names)
@@ -43,7 +42,7 @@ class CountPrior:
             (a, b), k = rate, np.arange(count + 1)
             logs = log_sets(count) + special.betaln(a + k, b + count - k) - special.betaln(a, b)
         else:
-            acting = (ACTING if acting is None else acting) * (count > 0)
+            acting = (acting or ACTING) if count else 0.0
             logs = np.log([1 - acting, *[acting] * count]) + np.r_[0, log_positive_counts(count)]
         return cls(codes, logs)
 
@@ -71,14 +70,15 @@ class CountPrior:
         return self._known[key]
 
     def _counts_with(self, chosen: Counter[int]) -> np.ndarray:
-        """With groups, by the count's characteristic function, given how many of them act."""
+        """Compute `counts_with`: for groups, by the count's characteristic function."""
         chances, length = np.exp(self.log_counts), self.sizes.sum() + 1
         if len(chances) == length:
-            return _with(chances, len(chosen))
+            return _holding_by_size(chances, len(chosen))
         given = np.ones((1, length // 2 + 1), dtype=complex)
         for group, size in enumerate(self.sizes):
             share, none = np.linspace(0, 1, len(given) + 1)[:, None], np.zeros_like(given[:1])
-            acting = given * np.fft.rfft(_with(_within(size), chosen[group]), length)
+            members = _holding_by_size(_member_counts(size), chosen[group])
+            acting = given * np.fft.rfft(members, length)
             idle = given * (chosen[group] == 0)
             given = (1 - share) * np.vstack([idle, none]) + share * np.vstack([none, acting])
         return np.fft.irfft(chances @ given, length).clip(0)
@@ -93,7 +93,7 @@ class CountPrior:
         chosen = np.bincount(self.groups[exposures], minlength=len(self.sizes))
         for size, count in zip(self.sizes, chosen, strict=True):
             share = np.linspace(0, 1, len(missed) + 1)
-            spared = _holding(_within(size)[::-1], count)
+            spared = _holding(_member_counts(size)[::-1], count)
             missed = (1 - share) * np.r_[missed, 0] + share * spared * np.r_[0, missed]
         return float(np.exp(self.log_counts) @ (1 - missed))
 
@@ -111,17 +111,17 @@ def log_sets(most: int) -> np.ndarray:
     return -special.betaln(k + 1, most - k + 1) - np.log(most + 1)
 
 
-def _within(size: int) -> np.ndarray:
+def _member_counts(size: int) -> np.ndarray:
     return np.r_[0, np.exp(log_positive_counts(size))]
 
 
 def _holding(chances: np.ndarray, given: int) -> float:
     """The probability that a random set, with these chances of each size, holds `given` members."""
-    return float(_with(chances, given).sum())
+    return float(_holding_by_size(chances, given).sum())
 
 
-def _with(chances: np.ndarray, given: int) -> np.ndarray:
-    """The same, by the set's size."""
+def _holding_by_size(chances: np.ndarray, given: int) -> np.ndarray:
+    """The probability that a random set has each size, and holds `given` members."""
     most, before = len(chances) - 1, np.arange(given)
     shares = (np.arange(most + 1)[:, None] - before).clip(0) / (most - before)
     return chances * shares.prod(axis=1)
@@ -132,5 +132,6 @@ def first_prior_odds(rate: Beta | None, background: float | None, forced: np.nda
     free = int(np.count_nonzero(~forced))
     a, b = rate or (1.0, float(max(free, 1)))
     log_empty = special.betaln(a, b + free) - special.betaln(a, b)
-    log_empty += np.log1p(-(background or 0.0) * (8 <= free <= 300))
+    if background and 8 <= free <= 300:
+        log_empty += np.log1p(-background)
     return float(np.expm1(min(-log_empty, 700)))

@@ -5,7 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from coexposure.errors import InputError
-from coexposure.model.checks import positive_number, positive_pair, store, whole_number
+from coexposure.model.checks import (
+    check_field,
+    positive_number,
+    positive_pair,
+    store,
+    true_or_false,
+    whole_number,
+)
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER
 
 if TYPE_CHECKING:
@@ -50,22 +57,13 @@ class FixedSplines:
     bound_threshold: float | None = None
 
     def __post_init__(self) -> None:
-        store(
-            self,
-            df=_checked_df(self.df),
-            max_order=whole_number("max_order", self.max_order, 1, MAX_ORDER),
-        )
-        if self.slab_variance is not None:
-            store(self, slab_variance=positive_number("slab_variance", self.slab_variance, 1e6))
-        if self.max_components is not None:
-            store(self, max_components=whole_number("max_components", self.max_components, 1))
-        if self.inclusion_prior is not None:
-            store(self, inclusion_prior=positive_pair("inclusion_prior", self.inclusion_prior))
-        if self.bound_threshold is not None:
-            threshold = positive_number("bound_threshold", self.bound_threshold, below=0.5)
-            store(self, bound_threshold=threshold)
-        if self.cap_inclusion not in (True, False):
-            raise InputError(f"cap_inclusion must be True or False, not {self.cap_inclusion!r}.")
+        store(self, df=_checked_df(self.df))
+        check_field(self, "max_order", whole_number, least=1, most=MAX_ORDER)
+        check_field(self, "slab_variance", positive_number, below=1e6)
+        check_field(self, "max_components", whole_number, least=1)
+        check_field(self, "inclusion_prior", positive_pair)
+        check_field(self, "bound_threshold", positive_number, below=0.5)
+        check_field(self, "cap_inclusion", true_or_false)
         if self.bound_criterion not in tuple(_DEFAULT_THRESHOLDS):
             raise InputError(
                 f"bound_criterion must be 'main', 'pair' or 'fdr', not {self.bound_criterion!r}."
@@ -84,7 +82,7 @@ class FixedSplines:
         return prior_table(self._term_priors(exposures, 0), exposures)
 
     def _term_priors(self, exposures: int, forced: int) -> "np.ndarray":
-        """As for the adaptive model. This one forces nothing in, so the columns are alike."""
+        """The probability of a term, by its order. Nothing is forced in, so all columns agree."""
         from coexposure.model.component_prior import term_probabilities
 
         found = term_probabilities(self._log_weights(exposures), exposures, self.max_components)
@@ -103,13 +101,13 @@ class FixedSplines:
         return count_prior(self._log_weights(len(forced)), len(forced), self.max_components)
 
     def _prior_odds(self, forced: "np.ndarray", groups: "np.ndarray | None" = None) -> float:
-        """That any exposure acts."""
+        """The prior odds that any exposure acts."""
         from coexposure.model.component_prior import odds_against_empty
 
         return odds_against_empty(self._log_weights(len(forced)), len(forced), self.max_components)
 
     def _component_rate(self, exposures: int) -> tuple[float, float]:
-        """(M, γ) of the Beta prior on a component's inclusion rate."""
+        """The parameters (M, γ) of the Beta prior on a component's inclusion rate."""
         return self.inclusion_prior or (3.0, float(exposures))
 
     def _log_weights(self, exposures: int) -> "np.ndarray":

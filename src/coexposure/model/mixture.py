@@ -24,14 +24,14 @@ class Mixture:
     centre: np.ndarray  # (draws,): the sum's average over the study's rows
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        """f (draws, rows) at the exposures x (rows, exposures), which are logged if need be."""
+        """The draws of f (draws, rows) at the exposures x (rows, exposures), after any log."""
         f = np.empty((len(self.centre), len(x)))
         for rows, block in self.blocks(x):
             f[:, rows] = block
         return f
 
     def blocks(self, x: np.ndarray, width: int = 1) -> Iterator[tuple[slice, np.ndarray]]:
-        """f in blocks of rows, so that draws × rows is never held at once.
+        """The draws of f in blocks of rows, so that draws × rows is never held at once.
 
         They leave room for `width` numbers for each draw of a row.
         """
@@ -46,7 +46,7 @@ class Mixture:
             yield rows, block
 
     def part(self, draws: slice) -> "Mixture":
-        """Some draws, with only the products that they hold."""
+        """The mixture of some draws, with only the products that they hold."""
         coefficients = self.coefficients[draws]
         held = np.unique(coefficients.indices)
         return Mixture(self.basis, self.products[held], coefficients[:, held], self.centre[draws])

@@ -10,7 +10,7 @@ _TIED = 1e-7
 
 
 def natural_spline(x: np.ndarray, df: int) -> Spline:
-    """R's `ns(x, df)`. Where ties make knots coincide, the spline has fewer columns.
+    """The natural spline of R's `ns(x, df)`, with fewer columns where ties make knots coincide.
 
     The cubic B-splines on the knots, less the first, are rotated by the QR decomposition of their
     second derivatives at the two boundaries. The last columns of Q span those that have none.
@@ -23,7 +23,7 @@ def natural_spline(x: np.ndarray, df: int) -> Spline:
 
 
 def standardised_spline(x: np.ndarray, df: int) -> Spline:
-    """`natural_spline`, each column with mean 0 and standard deviation 1 on x."""
+    """The natural spline whose columns each have mean 0 and standard deviation 1 on x."""
     spline = natural_spline(x, df)
     columns = spline(x)
     values = (spline.values - columns.mean(axis=1)) / columns.std(axis=1, ddof=1)

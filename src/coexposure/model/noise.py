@@ -20,7 +20,7 @@ _LARGEST = 6
 
 @dataclass(frozen=True)
 class Noise:
-    """The log of the noise's deviation is linear in powers, 1 or 2, of standardised columns.
+    """Unequal noise, whose log deviation is linear in powers, 1 or 2, of standardised columns.
 
     `columns` count through the exposures and then the covariates' columns.
     """
@@ -34,7 +34,7 @@ class Noise:
     level: float = 0.0  # added to it, so that the study's precisions average 1
 
     def precisions(self, x: np.ndarray, c: np.ndarray) -> np.ndarray:
-        """Of each row, over that of σ."""
+        """The precision of each row's noise, over that of σ."""
         own = [x[:, k] if k < x.shape[1] else c[:, k - x.shape[1]] for k in self.columns]
         logs = ((np.column_stack(own) - self.centres) / self.scales) ** self.powers @ self.slopes
         return np.exp(-2 * (logs.clip(self.least, self.least + 10) + self.level))
@@ -44,13 +44,11 @@ class Noise:
 
 
 class Sizes(NamedTuple):
-    """Each row's absolute residual over its expected size, less 1; the share of that residual's
-    variance that is its own noise; and its link. Two residuals of one cluster have the product of
-    their links as their squared correlation."""
+    """The sizes of the rows' residuals."""
 
-    excess: np.ndarray
-    shares: np.ndarray
-    links: np.ndarray
+    excess: np.ndarray  # the absolute residual over its expected size, less 1
+    shares: np.ndarray  # of the residual's variance that is its own noise
+    links: np.ndarray  # whose product, for two rows of a cluster, is their squared correlation
 
 
 class Residuals:
@@ -111,7 +109,7 @@ def unequal_noise(
     gaps: np.ndarray,
     residuals: Residuals,
     study: tuple[np.ndarray, np.ndarray],
-    lenient: bool = False,
+    lenient: bool,
 ) -> Noise | None:
     """The spread's model, if it varies clearly, and enough to mislead the choice of terms.
 

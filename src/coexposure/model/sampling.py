@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coexposure.model.checks import store, whole_number
+from coexposure.model.checks import check_field, whole_number
 from coexposure.model.limits import MAX_CHAINS, MAX_DRAWS
 
 _DEFAULT_EXTENSION = 16
@@ -29,14 +29,10 @@ class Sampling:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        store(
-            self,
-            chains=whole_number("chains", self.chains, 1, MAX_CHAINS),
-            draws=whole_number("draws", self.draws, 10, MAX_DRAWS),
-        )
+        check_field(self, "chains", whole_number, least=1, most=MAX_CHAINS)
+        check_field(self, "draws", whole_number, least=10, most=MAX_DRAWS)
         for name, least in (("warmup", 0), ("max_draws", self.draws), ("threads", 1)):
-            if (value := getattr(self, name)) is not None:
-                store(self, **{name: whole_number(name, value, least, 100 * MAX_DRAWS)})
+            check_field(self, name, whole_number, least=least, most=100 * MAX_DRAWS)
 
     @property
     def _warmup(self) -> int:

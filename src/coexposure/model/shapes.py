@@ -12,9 +12,6 @@ import numpy as np
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.limits import MAX_ORDER, MAX_SHARING, MAX_SIZES
 
-# The kinds of term, by the prior of their sizes. A component adds 1 for an interaction, and so does
-# a term inside one.
-COMPONENT, INSIDE, FORCED, KINDS = 0, 2, 4, 5
 # The sizes under the floor, as shares of it. They lie half a step apart: where tens of terms share
 # a size, a chain can seldom move it a whole step at once.
 _HALF = 0.5
@@ -34,16 +31,16 @@ _TYPICAL_CORRELATION = 0.3
 _COLUMNS_AT_FLOOR = 3
 # The prior of a degree d is proportional to d to minus this power.
 DEGREE_POWER = 1.0
+# So is a column's share of its term's variance, with this one.
+SHARE_POWER = 1.0
 
 
 @dataclass(frozen=True)
 class Shapes:
-    """Sizes are standard deviations of a term over the rows, in units of σ."""
+    """The degrees and sizes that terms may have. A size is a deviation over the rows, over σ."""
 
     intervals: int  # between the knots of the basis
     caps: np.ndarray  # the highest degree, by order from 0
-    degree_power: float  # the prior of degree d is proportional to d^−power
-    share_power: float  # a column's share of its term's variance is proportional to degree^−power
     sizes: np.ndarray  # rising
     floor: int  # the place of the smallest size that could be detected alone
     size_columns: np.ndarray  # by size: no degree, to the power of the term's order, is above this
@@ -65,9 +62,8 @@ class Shapes:
         steps, large = self._places - self._places[:, None], self._places >= 0
         near = self._widths * np.exp(-_STEEPNESS * np.abs(steps)) * (steps >= -1)
         near_main, near_other = _normalised(near), _normalised(near * large)
-        uniform, uniform_large = (
-            _normalised(np.ones_like(near) * kept) for kept in (self._widths, large)
-        )
+        uniform = _normalised(np.ones_like(near) * self._widths)
+        uniform_large = _normalised(np.ones_like(near) * large)
         return np.array(
             [
                 _NEAR * near_main + (1 - _NEAR) * uniform_large,
@@ -90,9 +86,8 @@ class Shapes:
         small = np.arange(len(self.sizes)) < self.floor
         weights = self._widths * whole**-_CENTRE_POWER * (~small | (whole > _DETECTABLE - 1e-9))
         if under_floor is not None:
-            weights = under_floor * _normalised(weights * small) + (1 - under_floor) * _normalised(
-                weights * ~small
-            )
+            under, above = _normalised(weights * small), _normalised(weights * ~small)
+            weights = under_floor * under + (1 - under_floor) * above
         return _normalised(weights)
 
 
@@ -101,13 +96,13 @@ def shapes(
     rows: int,
     information: float | None = None,
     spread: float = 1.0,
-    linked: bool = False,
+    has_link: bool = False,
 ) -> Shapes:
     """The priors for a study of this size.
 
     `information` is the number of independent normal rows that it is worth, if not its own.
     `spread` is the standard deviation of its noise over σ, which clusters raise. On the
-    scale of a link, which `linked` says, the largest size is 1: terms beyond it all but separate
+    scale of a link, which `has_link` says, the largest size is 1: terms beyond it all but separate
     the outcome.
     """
     information = rows if information is None else information
@@ -119,23 +114,17 @@ def shapes(
         caps[1] = model.max_df
 
     # A link's lower top would crowd the grid towards the floor, so there the points may be fewer.
-    top, fewest = (spread, 4) if linked else (2 * spread, 5)
+    top, fewest = (spread, 4) if has_link else (2 * spread, 5)
     floor = min(2 / math.sqrt(information), top / 4)
     count = max(fewest, 1 + math.ceil(math.log(top / floor) / math.log(2.5)))
-    grid = np.r_[
-        floor * np.array(UNDER), np.geomspace(floor, top, min(count, MAX_SIZES - len(UNDER)))
-    ]
+    detectable = np.geomspace(floor, top, min(count, MAX_SIZES - len(UNDER)))
     return Shapes(
         intervals=max(10, int(caps[1]) + 2),
         caps=caps,
-        degree_power=DEGREE_POWER,
-        share_power=1.0,
-        sizes=model.slab_scale * grid,
+        sizes=model.slab_scale * np.r_[floor * np.array(UNDER), detectable],
         floor=len(UNDER),
         # A shape too fine to detect is not called an effect: noise would drown each column.
-        size_columns=np.r_[
-            np.ones(len(UNDER)), _COLUMNS_AT_FLOOR * (grid[len(UNDER) :] / floor) ** 2
-        ],
+        size_columns=np.r_[np.ones(len(UNDER)), _COLUMNS_AT_FLOOR * (detectable / floor) ** 2],
         forced_size=2 * spread * model.slab_scale,
     )
 

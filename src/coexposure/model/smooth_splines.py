@@ -10,7 +10,7 @@ _MOST_ROWS = 20_000
 
 
 def smooth_spline(x: np.ndarray, df: int, intervals: int) -> Spline:
-    """Up to df columns. The first is linear, and the first d are the smoothest d that there are.
+    """A Demmler-Reinsch basis of up to df columns: a line, and then the smoothest bends.
 
     With B the splines less their linear fit, and Ω the penalty on the second derivative, the
     columns solve B'Bv = μΩv, in falling order of μ. An exposure with few distinct values has few μ
@@ -51,14 +51,14 @@ def category_spline(codes: np.ndarray, levels: int) -> Spline:
 
 
 def _knots(x: np.ndarray, intervals: int) -> np.ndarray:
-    """Even steps along the mean of two distribution functions: that of x, and a uniform one."""
+    """Knots at even steps along the mean of x's distribution function and a uniform one."""
     distinct = np.unique(x)
     blend = (np.linspace(0, 1, len(distinct)) + (distinct - x[0]) / (x[-1] - x[0])) / 2
     return np.interp(np.linspace(0, 1, intervals + 1), blend, distinct)
 
 
 def _penalty(knots: np.ndarray, skewness: float) -> np.ndarray:
-    """Ω, for which v'Ωv is ∫ g''² of the natural spline g with the values v at the knots.
+    """The roughness penalty Ω: v'Ωv is ∫ g''² of the natural spline g with v at its knots.
 
     g'' is linear between knots, so each interval gives h (a² + ab + b²) / 3 from its ends a and b.
     A skewed exposure's wide intervals hold few rows, and would take all the smoothest columns. So

@@ -11,7 +11,7 @@ from coexposure.model.count_prior import Beta, CountPrior
 
 
 def pair_thinning(mains: np.ndarray) -> np.ndarray:
-    """What multiplies b of the pairs' Beta prior, in a model of so many exposures.
+    """The factor on b of the pairs' Beta prior, in a model of so many exposures.
 
     Beyond three, the expected number of pairs then grows with the exposures, and not with their
     square. Otherwise many tiny slopes would bring a crowd of pairs that no data asked for.
@@ -20,17 +20,16 @@ def pair_thinning(mains: np.ndarray) -> np.ndarray:
 
 
 def term_prior(mains: CountPrior, interactions: Sequence[Beta], term: Sequence[int]) -> float:
-    """A term needs its exposures, and each of its subsets to have entered at that order's rate.
+    """The prior probability that a term is in the model.
 
-    `interactions` has the rates' priors from order 2 on.
+    It needs its exposures, and each subset to enter at its order's rate, from `interactions`.
     """
     chances = mains.counts_with(term)
     counts = np.arange(len(chances)) + np.count_nonzero(mains.groups < 0)
     for order, (a, b) in enumerate(interactions[: max(len(term) - 1, 0)], 2):
         thinned, subsets = b * (pair_thinning(counts) if order == 2 else 1), comb(len(term), order)
-        chances = chances * np.exp(
-            special.betaln(a + subsets, thinned) - special.betaln(a, thinned)
-        )
+        all_enter = np.exp(special.betaln(a + subsets, thinned) - special.betaln(a, thinned))
+        chances = chances * all_enter
     return float(chances.sum())
 
 

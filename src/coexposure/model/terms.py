@@ -12,6 +12,11 @@ from coexposure.runtime.compiled import inner
 
 BITS = 10
 FIELD = (1 << BITS) - 1
+# The kinds of term, by the prior of their sizes. A component adds 1 for an interaction, and so does
+# a term inside one.
+COMPONENT, INSIDE, FORCED, KINDS = 0, 2, 4, 5
+
+Random = np.random.Generator
 
 
 def pack(exposures: Iterable[int]) -> int:
@@ -27,6 +32,12 @@ def unpack(packed: np.ndarray, width: int) -> np.ndarray:
 @inner
 def field(packed: int, position: int) -> int:
     return (packed >> (BITS * position)) & FIELD
+
+
+@inner
+def basis_column(key: int, cell: int, position: int, width: int) -> int:
+    """The number of one factor of a term's column, whose degrees are packed in `cell`."""
+    return (field(key, position) - 1) * width + field(cell, position) - 1
 
 
 @inner
@@ -98,12 +109,12 @@ def contains(key: int, other: int) -> bool:
 
 
 @inner
-def random_below(limit: int, rng: np.random.Generator) -> int:
+def random_below(limit: int, rng: Random) -> int:
     return int(rng.random() * limit)
 
 
 @inner
-def random_term(order: int, exposures: int, rng: np.random.Generator) -> int:
+def random_term(order: int, exposures: int, rng: Random) -> int:
     """A term drawn uniformly from those of one order."""
     key = 0
     while order_of(key) < order:

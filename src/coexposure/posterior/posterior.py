@@ -112,7 +112,7 @@ class Posterior:
         if len(term) > self.max_order:
             return 0.0
         if isinstance(self.model, AdaptiveSplines) and self.model._groups:
-            rates = [self.model._interaction_rate(order) for order in range(2, len(term) + 1)]
+            rates = self.model._interaction_rates(len(term))
             return term_prior(self.count_prior, rates, term)
         return float(self.term_priors[len(term), np.count_nonzero(~self.forced[term])])
 

@@ -13,7 +13,7 @@ from scipy import special
 from coexposure.engine import transitions as kinds
 from coexposure.engine.design import Design
 from coexposure.engine.structure import new_record
-from coexposure.engine.tape import Tape
+from coexposure.engine.tape import Tape, last_entries
 from coexposure.engine.transitions import KIND_NAMES, WALK, Target
 from coexposure.steps.likelihood import evaluator_of
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
@@ -53,7 +53,7 @@ class SurrogateMoves(Step):
 
     def fixed(self) -> np.ndarray:
         """The f + Cb that the random intercepts follow. An untested draw may be too wild."""
-        return self.surrogate.centre if self.walk["trusting"] else self.state.fixed()
+        return self.surrogate.centre if self.walk["seeking_start"] else self.state.fixed()
 
     def update(self, engine: Engine, stale: Stale) -> Stale:
         projection = self._projection
@@ -74,11 +74,10 @@ class SurrogateMoves(Step):
         self.likelihood.raise_any_failure()
         end = len(target.covariates)
         effects, free = tape.covariates[:, self.surrogate.added : end], tape.covariates[:, end:]
-        last = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
-        state.coefficients = Coefficients(tape.draws[-1:], last, effects[-1])
+        state.coefficients = Coefficients(tape.draws[-1:], last_entries(tape), effects[-1])
         if free.size:
             state.parameters |= self.likelihood.parameters
-        if len(target.anchors) and not walk["trusting"]:
+        if len(target.anchors) and not walk["seeking_start"]:
             state.intercepts = target.intercepts[walk["side"]].copy()
         return tape._replace(covariates=effects), free
 
@@ -89,7 +88,7 @@ class SurrogateMoves(Step):
         return dict(zip(KIND_NAMES, map(tuple, self.walk.counts.tolist()), strict=True))
 
     def observe(self) -> None:
-        if not self.walk.trusting:
+        if not self.walk.seeking_start:
             self._sums += parabolas(self.state, self.state.fixed())
             self._variances.append(self._variance)
 
@@ -123,7 +122,7 @@ class SurrogateMoves(Step):
         means = np.mean([parabolas(step.state, centre) for step in differing], axis=0)
         cls._expand(steps, means, float(np.mean([step._variance for step in steps])), centre)
         for step in steps:
-            step._round, step.walk.trusting = 0 if done else max(step._round, 0) + 1, not done
+            step._round, step.walk.seeking_start = 0 if done else max(step._round, 0) + 1, not done
             step.start()
         return done
 

@@ -7,7 +7,7 @@ import numpy as np
 from coexposure.designs.base import StudyDesign
 from coexposure.designs.survey import SurveyDesign
 from coexposure.families.base import Family
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model import Model
 from coexposure.model.array_checks import require, require_array, require_codes
 from coexposure.model.basis import Basis
 from coexposure.model.fixed import FixedSplines
@@ -20,7 +20,7 @@ from coexposure.study.sample import Sample
 
 def check_posterior(posterior: Any) -> None:
     require(isinstance(posterior, Posterior), "the fit")
-    require(isinstance(posterior.model, AdaptiveSplines | FixedSplines), "the model")
+    require(isinstance(posterior.model, Model), "the model")
     require(isinstance(posterior.sampling, Sampling), "the sampling settings")
     require(isinstance(posterior.seed, int) and posterior.seed >= 0, "the seed")
     sample = posterior.sample
@@ -74,9 +74,8 @@ def _check_sample(sample: Sample) -> None:
 
 def _check_adjustment(added: Adjustment, sample: Sample) -> None:
     what, names = "the adjustment", {None, *(one.variable.name for one in sample.covariates)}
-    require_array(
-        what, added.features.centres, "f", sample.c.shape[1] - len(added.factors) - added.scores
-    )
+    given = sample.c.shape[1] - len(added.factors) - added.scores
+    require_array(what, added.features.centres, "f", given)
     for curve in added.features.curves:
         require(0 <= curve.column < added.given and (np.diff(curve.knots) > 0).all(), what)
         require_array(what, curve.values, "f", len(curve.knots), None)
@@ -127,7 +126,7 @@ def _check_imputations(sample: Sample) -> None:
 
 
 def _check_design_draws(draws: Draws, sample: Sample) -> None:
-    """The draws that only some studies have."""
+    """Check the draws that only some studies have."""
     require(draws.modifiers == len(sample.modifiers), "the modifiers")
     require(draws.exposures == len(sample.exposures), "the splines")
     require(draws.imputations == sample.stack.count, "the imputations")
@@ -167,6 +166,6 @@ def _check_basis(basis: Basis, exposures: int) -> None:
 
 
 def _indices(what: str, table: np.ndarray, limit: int) -> None:
-    """Rows of indices under the limit, padded with -1."""
+    """Require rows of indices under the limit, padded with -1."""
     require_array(what, table, "i", None, None)
     require(((table >= -1) & (table < limit)).all() and (table[:, 0] >= 0).all(), what)

@@ -97,7 +97,7 @@ def candidates_of(
 
 
 def _doublings(bends: int) -> Iterator[int]:
-    """1, 3, 7, ... bends, which with the line are 2, 4, 8, ... degrees of freedom, and then all."""
+    """The numbers of bends that give 2, 4, 8, ... degrees of freedom, and then all of them."""
     count = 1
     while count < bends:
         yield count

@@ -15,8 +15,7 @@ from coexposure.posterior.draws import Draws
 
 def collect(problem: Problem, traces: Sequence[Trace], prior: Prior) -> Draws:
     """Join the traces of all chains."""
-    *tapes, named, counts = zip(*traces, strict=True)
-    draws, entries, covariates = map(np.concatenate, tapes)
+    draws, entries, covariates, named, counts = Trace.then(*traces)
     keys, term = np.unique(entries["key"], return_inverse=True)
     cells, cell = np.unique(entries["cell"], return_inverse=True)
     pairs, product = np.unique(term * len(cells) + cell, return_inverse=True)
@@ -26,7 +25,7 @@ def collect(problem: Problem, traces: Sequence[Trace], prior: Prior) -> Draws:
     products[exposures < 0] = -1
 
     draw = np.repeat(np.arange(len(draws)), draws["columns"])
-    opens = entries["opens"]
+    opens = entries["opens_term"]
     included = sparse.csc_array((opens[opens], (draw[opens], term[opens])), (len(draws), len(keys)))
     scale = problem.outcome_scale
     coefficients = sparse.csr_array(
@@ -34,7 +33,7 @@ def collect(problem: Problem, traces: Sequence[Trace], prior: Prior) -> Draws:
     )
     effects = covariates @ problem.to_effects.T * scale
     centre = draws["centre"] * scale
-    totals = {name: np.sum([one[name] for one in counts], axis=0) for name in counts[0]}
+    totals = {name: np.sum([one.counts[name] for one in traces], axis=0) for name in counts}
     return Draws(
         chains=len(traces),
         terms=terms,
@@ -43,7 +42,7 @@ def collect(problem: Problem, traces: Sequence[Trace], prior: Prior) -> Draws:
         intercept=effects[:, 0] + centre + problem.outcome_mean,
         covariate_effects=effects[:, 1:],
         # Only a family with a σ has a scale other than 1, and its parameters are deviations.
-        parameters={k: np.concatenate([one[k] for one in named]) * scale for k in named[0]},
+        parameters={name: values * scale for name, values in named.items()},
         background=draws["background"] > 0,
         modifiers=int(prior.modifiers),
         acceptance={name: float(yes / tried) for name, (yes, tried) in totals.items() if tried},

@@ -156,9 +156,9 @@ def _design_effects(
 
 
 def _own_effects(variances: np.ndarray, df: int) -> tuple[np.ndarray, np.ndarray]:
-    """Columns' design effects, from the variances of their scores by the model, by the rows and by
-    the design; and whether the sampling units add clearly more to each than to the others.
+    """Each column's design effect, and whether the units add clearly more to it than to others.
 
+    `variances` are those of the columns' scores by the model, by the rows and by the design.
     The factor of the weights comes from all the rows. That of the units has few degrees of freedom,
     so it is pooled unless it is clearly higher, and one under 1 is taken to be chance.
     """

@@ -43,7 +43,7 @@ def pooled(sample: Sample, runs: Sequence[Run]) -> Run:
 
 
 def _stacked(parts: Sequence[tuple[np.ndarray, Any]]) -> tuple[np.ndarray, sparse.csr_array]:
-    """Matrices (draws, columns) one below the other, each with a table that names its columns."""
+    """Stack matrices (draws, columns), each of which has a table that names its columns."""
     names, places = np.unique(np.vstack([table for table, _ in parts]), axis=0, return_inverse=True)
     ends = np.cumsum([len(table) for table, _ in parts])
     blocks = []

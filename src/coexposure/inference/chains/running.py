@@ -11,7 +11,7 @@ import numpy as np
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MOVE_NAMES
 from coexposure.engine.screen import Screen
-from coexposure.engine.tape import Trace, add_mixture
+from coexposure.engine.tape import Trace, add_mixture, last_entries
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.execution.threads import Threads
 from coexposure.inference.chains import prefetching, tuning
@@ -204,8 +204,8 @@ class Chains:
             residual /= max(residual.std(), 1e-12)
             self._odds = tuning.screened_odds(self._screen, residual, shares, self.prior)
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
-        tuning.spare_effort(self.proposals, traces)
-        tuning.learn_keeps(self.proposals, self.prior, traces)
+        tuning.limit_costly_moves(self.proposals, traces)
+        tuning.adapt_gathering(self.proposals, self.prior, traces)
         self._prefetch(shares, self._odds)
 
     def _prefetch(self, shares: dict[int, float], odds: dict[int, float]) -> None:
@@ -240,7 +240,7 @@ class Chains:
             return np.mean([cycle.state.quadratic().scores for cycle in self.cycles], axis=0)
         design, f = self.problem.design, np.zeros(self.problem.rows)
         tape = max(traces, key=lambda trace: trace.draws["score"].mean())
-        entries = tape.entries[len(tape.entries) - tape.draws["columns"][-1] :]
+        entries = last_entries(tape)
         self.problem.write(entries["key"][(entries["key"] <= FIELD) & (entries["cell"] > 1)] - 1)
         add_mixture(entries, design.basis, design.width, 0, f)
         weighted = f * design.roots**2 if len(design.roots) else f

@@ -69,7 +69,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
 def term_shares(traces: Sequence[Trace], prior: Prior) -> dict[int, float]:
     """The share of the draws that hold each term."""
     entries = np.concatenate([trace.entries for trace in traces])
-    keys, counts = np.unique(entries["key"][entries["opens"]], return_counts=True)
+    keys, counts = np.unique(entries["key"][entries["opens_term"]], return_counts=True)
     draws = sum(len(trace.draws) for trace in traces)
     modifiers = {int(prior.exposures) - k: 1.0 for k in range(prior.modifiers)}
     return modifiers | dict(zip(keys.tolist(), (counts / draws).tolist(), strict=True))
@@ -122,11 +122,11 @@ def adapt(
     _set_attempts(proposals, prior, mains.sum(), sum(held.values()), uncertain)
 
 
-def learn_keeps(proposals: Proposals, prior: Prior, traces: Sequence[Trace]) -> None:
+def adapt_gathering(proposals: Proposals, prior: Prior, traces: Sequence[Trace]) -> None:
     """Let a small slope outlast a gathering as often as its exposure is among few large ones."""
     draws, entries = (np.concatenate([trace[k] for trace in traces]) for k in range(2))
     few = np.repeat(draws["background"] == 0, draws["columns"])
-    mains, size = entries["opens"] & (entries["key"] <= FIELD), prior.exposures + 1
+    mains, size = entries["opens_term"] & (entries["key"] <= FIELD), prior.exposures + 1
     overall, among_few = (
         np.bincount(entries["key"][k], minlength=size) for k in (mains, mains & few)
     )
@@ -144,7 +144,7 @@ def _closed_triples(held: dict[int, float]) -> list[int]:
     ]
 
 
-def spare_effort(proposals: Proposals, traces: Sequence[Trace]) -> None:
+def limit_costly_moves(proposals: Proposals, traces: Sequence[Trace]) -> None:
     """Try fewer of the moves that change whole components, where the models are very wide."""
     columns = np.concatenate([trace.draws["columns"] for trace in traces]).astype(float)
     share = min(1.0, _WIDE**3 / max(np.mean(columns**3), 1.0))

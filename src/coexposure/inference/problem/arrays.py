@@ -154,7 +154,7 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
 
 
 def _standardised(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Ones beside the standardised c, and the map from their coefficients to those of 1 and c."""
+    """The standardised c with an intercept, and the map back to the coefficients of 1 and c."""
     c, (mean, scale) = sample.c, sample.covariate_units
     standard = np.ones((len(c), c.shape[1] + 1), order="F")
     np.subtract(c, mean, out=standard[:, 1:])
@@ -177,7 +177,7 @@ def _main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock:
     people = design.frequencies if len(design.frequencies) else np.ones(rows)
 
     def sums_of_part(first: int) -> np.ndarray:
-        """Z'WZ, Z'WC, and the columns' plain totals and squares."""
+        """The sums Z'WZ and Z'WC, and the columns' plain totals and squares."""
         sums = np.zeros((count, count + len(design.covariates) + 2))
         stack = np.empty((count, _CHUNK))
         for start in range(first, min(first + _PART, rows), _CHUNK):

@@ -11,7 +11,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.count_prior import CountPrior, log_positive_counts, log_sets
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_ORDER
-from coexposure.model.shapes import LEANING, SIGNS, Shapes
+from coexposure.model.shapes import DEGREE_POWER, LEANING, SHARE_POWER, SIGNS, Shapes
 from coexposure.model.term_prior import pair_thinning
 
 
@@ -48,18 +48,16 @@ def adaptive_prior(
         _add_modifiers(prior, model, len(forced))
     np.minimum(prior.caps, shapes.caps[:, None], out=prior.caps, where=prior.categorical == 0)
     prior.forced_variance = shapes.forced_size**2
-    prior.shares[1:] = np.arange(1.0, MAX_DF + 1) ** -shapes.share_power
+    prior.shares[1:] = np.arange(1.0, MAX_DF + 1) ** -SHARE_POWER
     prior.share_totals[:] = np.cumsum(prior.shares)
 
     prior.forced_count = np.count_nonzero(prior.forced)
     _add_counts(prior, model._count_prior(forced, groups))
     a, thinned = model.pair_prior[0], model.pair_prior[1] * pair_thinning(np.arange(len(df) + 1))
     prior.pair_rates[: len(thinned)] = [(a, b, special.betaln(a, b)) for b in thinned]
-    for order in range(3, prior.max_order + 1):
-        a, b = model._interaction_rate(order)
-        prior.rates[order] = a, b, special.betaln(a, b)
+    prior.triple_rate[:] = *model.triple_prior, special.betaln(*model.triple_prior)
 
-    weights = np.arange(1.0, MAX_DF + 1) ** -shapes.degree_power
+    weights = np.arange(1.0, MAX_DF + 1) ** -DEGREE_POWER
     prior.log_degrees[:, 1:] = np.log(weights)
     prior.log_degree_totals[:, 1:] = np.log(np.cumsum(weights))
     prior.size_count = count = len(shapes.sizes)

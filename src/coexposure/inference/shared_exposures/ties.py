@@ -71,7 +71,7 @@ def tied_rows(
 def _among_groups(
     x: np.ndarray, variables: Sequence[Variable], columns: list[int], codes: np.ndarray
 ) -> Iterator[TiedRows]:
-    """Groups of these groups, as districts are of households."""
+    """The larger groups into which these groups fall, as households do into districts."""
     if not columns:
         return
     codes = renumbered(codes)
@@ -84,6 +84,7 @@ def _among_groups(
 
 
 def _levels(x: np.ndarray, variables: Sequence[Variable], columns: list[int]) -> Iterator[TiedRows]:
+    """The groups that these columns show, each followed by any larger ones."""
     most = int(np.clip(_SCREENED_CELLS // max(len(columns), 1), *_SCREENED_ROWS))
     if len(x) > 2 * most:
         starts = np.linspace(0, len(x) - _RUN, most // _RUN).astype(int)
