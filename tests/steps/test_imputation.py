@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import coexposure as cx
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.incomplete import IncompleteData, Unobserved
 from coexposure.inference.chains import running as chains_module
 from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.posterior.diagnostics import ess
@@ -22,7 +22,7 @@ LIMIT = 4.5
 def hidden(sample, **limits):
     """With these variables unobserved in the first row."""
     cells = [Unobserved(name, np.array([0]), np.array([limit])) for name, limit in limits.items()]
-    return replace(sample, unobserved=tuple(cells), censoring="model")
+    return replace(sample, incomplete=IncompleteData(tuple(cells), "model"))
 
 
 def joint_draws(sample, count=4000):
