@@ -1,6 +1,7 @@
 """The checks of what `fit` and `scan` are given, and of what the published model can fit."""
 
 import secrets
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,9 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
         f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),
     }
-    designs = [keyword for design in sample.designs for keyword in design.keywords]
+    clusters, *designs = (design.keywords for design in sample.designs)
     others = [keyword for keyword, is_used in used.items() if is_used]
-    return [*sample.family.words.phrases.keywords, *others, *designs]
+    return [*sample.family.words.phrases.keywords, *clusters, *others, *chain(*designs)]
 
 
 def require_support(sample: Sample, model: Model) -> None:
