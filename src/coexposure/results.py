@@ -23,7 +23,7 @@ from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import progress_bars
 from coexposure.studies import Study
-from coexposure.study.new_rows import encode_exposures
+from coexposure.study.new_rows import encode_inputs
 from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.fit import model_comparison, variance_components
 from coexposure.summaries.checks.sensitivity import sensitivity
@@ -473,7 +473,7 @@ class Fit:
             the analysed rows, with any survey weights.
         """
         sample = self._posterior.sample
-        x = sample.points if data is None else encode_exposures(sample, data)
+        x = sample.inputs.values if data is None else encode_inputs(sample, data)
         return Estimator(self._posterior, Options(debiased=debiased)).predictor.mixture(x)
 
     def predict(

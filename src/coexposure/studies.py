@@ -12,13 +12,14 @@ from coexposure.families.count import Count
 from coexposure.families.ordinal import Ordinal
 from coexposure.families.survival import Survival
 from coexposure.study.build import build_sample
+from coexposure.study.covariates import Covariate
 from coexposure.study.describe.participants import correlations, describe
 from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.dilution import Dilution
 from coexposure.study.keywords.spec import Names, StudySpec
 from coexposure.study.preparation.prepare import prepared
 from coexposure.study.reading.roles import resolve_roles
-from coexposure.study.sample import Covariate, Sample
+from coexposure.study.sample import Sample
 from coexposure.tables.sources import open_table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
@@ -190,7 +191,7 @@ class Study:
         kind = sample.family.words.phrases.kind
         return "\n".join(
             [
-                f"Study of {sample.size:,} rows (of {sample.rows_read:,} read)",
+                f"Study of {sample.size:,} rows (of {sample.exclusions.rows_read:,} read)",
                 f"  Outcome: {_shown(sample.outcome)}{kind}",
                 f"  Exposures ({len(sample.exposures)}): {exposures}",
                 f"  Covariates ({len(sample.covariates)}): {covariates or 'none'}",
@@ -209,7 +210,7 @@ def _design_lines(sample: Sample) -> Iterator[str]:
     if sample.dilution:
         yield f"Dilution ({sample.dilution.method}): by {sample.dilution.by.name}"
     for design in sample.designs:
-        yield from design.summary_lines()
+        yield from design.remarks.summary_lines
 
 
 def _shown(variable: Variable) -> str:

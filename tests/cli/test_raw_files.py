@@ -33,7 +33,11 @@ def test_five_cycles_give_8898_adults_and_1163_deaths_and_the_analysis_file_repe
     first = command(f"fit {STUDY} --limit-flags nhanes {SHORT} --out first", *patterns(shared))
     assert first.status == 0, first.err
     sample = cx.load("first/fit.nc")._posterior.sample
-    assert (sample.rows_read, len(sample.rows), sample.weighting.df) == (50_965, 8_898, 79)
+    assert (sample.exclusions.rows_read, len(sample.rows), sample.weighting.df) == (
+        50_965,
+        8_898,
+        79,
+    )
     assert "1,163" in first.out
     assert not any(words in first.err for words in ("stacked", "absent", "NHANES"))
     assert len(tomllib.loads(Path("first/analysis.toml").read_text())["data"]) == 15

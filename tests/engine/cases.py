@@ -16,7 +16,7 @@ from coexposure.model.natural_splines import standardised_spline
 from coexposure.model.shapes import shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
 from coexposure.model.terms import unpack
-from coexposure.study.exposure_groups import prior_groups_of
+from coexposure.study.exposure_names import prior_groups_of
 from tests.engine import oracle
 
 ROWS = 30

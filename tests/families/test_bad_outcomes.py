@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from coexposure.families.parts.reader import observed
 from coexposure.study.subset import subset
 from tests.cli.conftest import command  # noqa: F401
 from tests.expected import expecting
@@ -71,7 +72,7 @@ def test_causes_a_time_of_zero_and_idle_sets_are_noted(said):
     family = cx.Survival("exit", event=2)
     data = DATA.assign(dead=DATA.grade, exit=DATA.exit.mask(SIXTH, 0))
     sample = study("survival", data, family=family)._sample
-    assert sample.observed.sum() == (DATA.grade == 2).sum() and len(sample.y) == 200
+    assert observed(sample.y).sum() == (DATA.grade == 2).sum() and len(sample.y) == 200
     assert said(sample.notes, "cause-specific") and said(sample.notes, "1 row has no length")
 
     data = DATA.assign(case=DATA.case.mask(DATA.set < 2, DATA.set), age=DATA.set)

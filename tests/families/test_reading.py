@@ -128,7 +128,7 @@ def test_clusters_take_text_or_numbers_and_keep_neither(frame, sample_of, identi
     frame["id"] = [None, *(identifier(row // 3) for row in ROWS[1:])]
     sample = sample_of(frame, cluster="id", missing="impute")
     np.testing.assert_array_equal(sample.random_effects.codes, ROWS[1:] // 3)
-    assert "id" not in {tally.variable for tally in sample.tallies}
+    assert "id" not in {tally.variable for tally in sample.exclusions.tallies}
 
 
 def test_modifiers_and_smooth_columns_are_covariates_without_being_named_so(frame, sample_of):

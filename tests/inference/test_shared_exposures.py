@@ -11,6 +11,7 @@ from benchmarks.shared_exposures import SHAPES, TIES, individuals_disturbed
 from coexposure.inference.shared_exposures import shared_exposures
 from coexposure.inference.shared_exposures.ties import TiedRows
 from coexposure.inference.shared_exposures.variation import variation
+from coexposure.study.sample import data_sets
 from coexposure.study.subset import take
 from tests.expected import SHORT_CHAINS, expecting
 
@@ -217,7 +218,7 @@ def test_stacked_imputations_have_the_same_groups_in_any_order():
         copy.loc[::9, "no2"] = rng.normal(30, 7, 112)
     copies[2] = copies[2][::-1]
     sample = searched(pd.concat(copies), imputation_column="m").sample
-    for one, copy in zip(sample.data_sets, copies, strict=True):
+    for one, copy in zip(data_sets(sample), copies, strict=True):
         assert are_the_same_groups(one.random_effects.codes, copy["district"])
 
 

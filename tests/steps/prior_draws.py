@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 import coexposure as cx
-from coexposure.designs.random_effects import Clusters
+from coexposure.designs.random_effects import Clusters, IndependentRows
 from coexposure.families import checked_family
 from coexposure.inference.chains.collect import collect
 from coexposure.inference.chains.running import Chains, FitContext
@@ -47,7 +47,9 @@ def chains(family, y, clustered, seed, count=1):
     data = case().data
     sample = cx.Study(data, outcome="y", exposures=["x*"], covariates=["c"])._sample
     sample = replace(sample, family=checked_family(family), c=covariate()[:, None])
-    sample = replace(sample, clusters=Clusters("id", CLUSTERS) if clustered else None)
+    sample = replace(
+        sample, random_effects=Clusters("id", CLUSTERS) if clustered else IndependentRows()
+    )
     # A stand-in outcome builds the problem, since one drawn from the prior may be constant.
     problem = build_problem(replace(sample, y=np.arange(ROWS) % 2.0), case().basis, InOrder())
     order = np.argsort(CLUSTERS, kind="stable") if clustered else np.arange(ROWS)
@@ -63,7 +65,9 @@ def chains_of(family, y, weights, clustered, seed):
     """As `chains`, for a family whose outcome decides the order of rows or the surrogate."""
     sample = cx.Study(case().data, outcome="y", exposures=["x*"], covariates=["c"])._sample
     sample = replace(sample, family=family, y=y, c=covariate()[:, None], rows=np.arange(ROWS))
-    sample = replace(sample, clusters=Clusters("id", CLUSTERS) if clustered else None)
+    sample = replace(
+        sample, random_effects=Clusters("id", CLUSTERS) if clustered else IndependentRows()
+    )
     problem = build_problem(sample, case().basis, InOrder())
     weights = None if weights is None else weights[in_sampling_order(sample).rows]
     plan = replace(problem.plan, offset=0 * OFFSET, weights=weights, prior_precision=np.ones(2))

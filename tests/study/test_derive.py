@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import coexposure as cx
 from coexposure.study.keywords.spec import StudySpec
-from coexposure.study.new_rows import encode_covariates, encode_exposures
+from coexposure.study.new_rows import encode_covariates, encode_inputs
 from coexposure.study.preparation.prepare import prepared
 from coexposure.tables.columns import Numbers
 from coexposure.tables.sources import open_table
@@ -242,7 +242,7 @@ def test_new_rows_need_only_the_inputs_as_codes_or_labels_or_else_the_column(fra
     rows = frame.drop(columns="y")
     np.testing.assert_array_equal(encode_covariates(sample, rows), sample.c)
     for new in (rows[:1], rows[:1].assign(race="asian"), pd.DataFrame({"scaled": sample.x[0]})):
-        np.testing.assert_array_equal(encode_exposures(sample, new), sample.x[:1])
+        np.testing.assert_array_equal(encode_inputs(sample, new), sample.x[:1])
 
 
 @pytest.mark.parametrize(
@@ -254,4 +254,4 @@ def test_new_rows_need_only_the_inputs_as_codes_or_labels_or_else_the_column(fra
 )
 def test_new_rows_that_an_expression_would_misread_are_refused(frame, sample, change, words):
     with pytest.raises(cx.InputError, match=words):
-        encode_exposures(sample, change(frame))
+        encode_inputs(sample, change(frame))

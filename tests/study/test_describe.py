@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from coexposure import Binary, Study
-from coexposure.designs.incomplete import Unobserved
+from coexposure.designs.incomplete import IncompleteData, Unobserved
 from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import DataWarning, InputError
 from coexposure.study.describe.participants import correlations, describe
@@ -82,7 +82,7 @@ def test_no_figure_depends_on_what_an_unobserved_cell_holds(frame):
     )
     x, c = sample.x.copy(), sample.c.copy()
     x[below, 0], x[gaps, 1], c[gaps] = -50, 1000, 1
-    sample = replace(sample, x=x, c=c, unobserved=cells, censoring="model")
+    sample = replace(sample, x=x, c=c, incomplete=IncompleteData(cells, "model"))
     tables = describe(sample)
     lead, zinc = (row for _, row in tables["exposures"].iterrows())
     substituted = frame.lead.where(frame.lead >= limit, limit / np.sqrt(2))
@@ -100,7 +100,7 @@ def test_no_figure_depends_on_what_an_unobserved_cell_holds(frame):
 def test_a_survey_weighs_as_repeated_rows_would_but_counts_each_row_once(frame):
     times = np.where(frame.sex == "M", 3, 1)
     survey = SurveyDesign("w", None, None, times / 2, np.arange(60), np.zeros(60, dtype=int))
-    sample = replace(Study(frame, **ROLES)._sample, survey=survey)
+    sample = replace(Study(frame, **ROLES)._sample, weighting=survey)
     repeated, tables = frame.loc[frame.index.repeat(times)], describe(sample)
     sexes, lead = tables["participants"].iloc[2:], tables["exposures"].iloc[0]
     assert sexes.n.tolist() == [30, 30] and sexes.percent.tolist() == [25, 75]

@@ -10,7 +10,7 @@ from benchmarks.dilution import SLOPE, study, urine
 from coexposure.narrative.methods import methods
 from coexposure.study.dilution import by_method, dilution_words
 from coexposure.study.keywords.dilution import METHODS
-from coexposure.study.new_rows import encode_covariates, encode_exposures
+from coexposure.study.new_rows import encode_covariates, encode_inputs
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit
 from tests.expected import SHORT_CHAINS, expecting
@@ -53,7 +53,7 @@ def test_values_and_limits_follow_the_formula_in_the_study_and_in_new_rows(rows,
     if method != "divide":
         np.testing.assert_allclose(sample.c[:, 2], np.log(rows[by] - gravity))
     new = rows.assign(x1=values)[5:7]
-    np.testing.assert_allclose(encode_exposures(sample, new), sample.x[5:7])
+    np.testing.assert_allclose(encode_inputs(sample, new), sample.x[5:7])
     np.testing.assert_allclose(encode_covariates(sample, new), sample.c[5:7])
 
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from coexposure.study.sample import data_sets
 from tests.expected import ROWS_LOST, expecting
 
 ROWS = np.arange(60)
@@ -89,10 +90,14 @@ def test_stacked_imputations_share_an_encoding_and_count_as_one(stacked, sample_
     data = stacked.sort_values([".id", ".imp"]).rename(columns={".imp": names[0], ".id": names[1]})
     keywords = {"covariates": "race", "categorical": "race", "smooth": "age"}
     sample = sample_of(data, imputation_column=names[0], survey=cx.Survey(strata="sex"), **keywords)
-    parts = sample.data_sets
+    parts = data_sets(sample)
     assert [part.x[0, 0] for part in parts] == [1, 2, 3]
     assert [list(part.c[0, :2]) for part in parts] == [[0, 0], [1, 0], [0, 1]]
-    assert (sample.rows_read, sample.exclusions.gaps, sample.tallies[0].used) == (
+    assert (
+        sample.exclusions.rows_read,
+        sample.exclusions.gaps,
+        sample.exclusions.tallies[0].used,
+    ) == (
         60,
         (("y", 1),),
         59,

@@ -5,7 +5,7 @@ import pytest
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.errors import DataWarning
-from coexposure.study.new_rows import encode_exposures
+from coexposure.study.new_rows import encode_inputs
 
 MARKS = ["ND", "BDL", "n.d.", "<LOQ", "< lod", "<DL", "nd", "Not detected", "B.L.Q.", "<LLOQ"]
 MARKS += ["below the limit of detection", "non-detect"]
@@ -170,8 +170,8 @@ def test_an_expression_substitutes_for_marks_in_the_study_and_in_new_rows(
     assert said(sample.notes, "12 cells are read as below")
     for cells in (["Trace", "2"], ["ND", "2"]):
         new = pd.DataFrame({"lead": cells, "zinc": 1.0})
-        np.testing.assert_allclose(encode_exposures(sample, new)[:, 0], [1.35, 3])
-    assert encode_exposures(sample, new[:1])[0, 0] == 1.35
+        np.testing.assert_allclose(encode_inputs(sample, new)[:, 0], [1.35, 3])
+    assert encode_inputs(sample, new[:1])[0, 0] == 1.35
 
 
 def test_the_command_takes_further_marks_and_keeps_them_for_new_rows(frame, tmp_path, monkeypatch):

@@ -5,7 +5,8 @@ import pytest
 
 from coexposure.errors import DataWarning, InputError
 from coexposure.studies import Study
-from coexposure.study.sample import CovariateColumn
+from coexposure.study.covariates import CovariateColumn
+from coexposure.study.exposure_names import exposure_index
 
 
 @pytest.mark.parametrize("source", ["pandas", "polars", "file"])
@@ -29,9 +30,9 @@ def test_columns_are_logged_and_encoded_from_any_source(frame, sample_of, source
         CovariateColumn("race", "2", "3"),
     )
     np.testing.assert_allclose(sample.exposures[0].to_user(sample.x[:, 0]), frame.lead)
-    assert sample.exposure_index("Lead [ug/dl]") == 0
+    assert exposure_index(sample, "Lead [ug/dl]") == 0
     with pytest.raises(InputError, match="Did you mean zinc"):
-        sample.exposure_index("zink")
+        exposure_index(sample, "zink")
 
 
 def test_the_study_shares_no_memory_with_the_users_frame(frame, sample_of):

@@ -1,6 +1,6 @@
 """What every design can be asked. The answers here are those of a study without the design."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,8 +8,19 @@ from numpy.typing import NDArray
 
 
 class Remarks(NamedTuple):
-    """What a design adds to a caption or a sentence, each with its leading space or comma."""
+    """What is said of a design. A study without it says nothing."""
 
+    keywords: Sequence[str] = ()  # that asked for it, none of which the published model takes
+    summary_lines: Sequence[str] = ()  # of a printed study
+    ignored_by_rows: Sequence[str] = ()  # what each row's own log likelihood leaves out
+    # The names and descriptions of the sensitivity analyses that do without it.
+    alternatives: Sequence[tuple[str, str]] = ()
+    # How the ordinary regressions treat it, by aspect, and what to bear in mind in comparing them.
+    regression_methods: Sequence[tuple[str, str]] = ()
+    regression_cautions: Sequence[str] = ()
+    # Why groups that share exposures can have no random intercept.
+    no_intercept: str = ""
+    # Each of these is added to a caption, and has its own leading space or comma.
     participants: str = ""
     exclusions: str = ""
     left_out: str = ""
@@ -20,9 +31,7 @@ class Remarks(NamedTuple):
     residuals: str = ""
     components: str = ""
     convergence: str = ""
-    # Why groups that share exposures can have no random intercept, in whole sentences.
-    no_intercept: str = ""
-    # The rest are for the methods.
+    # And each of these is added to a sentence of the methods.
     rows: str = ""
     largest_size: str = ""
     joint_model: str = ""
@@ -35,11 +44,6 @@ class Remarks(NamedTuple):
 
 class StudyDesign:
     """One way in which a study departs from complete, independent rows of equal weight."""
-
-    @property
-    def keywords(self) -> Sequence[str]:
-        """The keywords that asked for this design, none of which the published model takes."""
-        return ()
 
     @property
     def needs_steps(self) -> bool:
@@ -57,18 +61,8 @@ class StudyDesign:
         return list(self.columns.values())
 
     @property
-    def alternatives(self) -> Iterable[tuple[str, str]]:
-        """The sensitivity analyses that do without this design: their names and descriptions."""
-        return ()
-
-    @property
     def remarks(self) -> Remarks:
         return Remarks()
-
-    @property
-    def ignored_by_rows(self) -> Sequence[str]:
-        """What each row's own log likelihood leaves out, in words."""
-        return ()
 
     @property
     def allows_sharing(self) -> bool:
@@ -85,11 +79,3 @@ class StudyDesign:
 
     def check(self, rows: int) -> None:
         """Raise `InconsistentError` unless a loaded design suits so many rows."""
-
-    def summary_lines(self) -> Iterator[str]:
-        """The lines that a printed study has for this design."""
-        yield from ()
-
-    def regression_methods(self) -> Iterator[tuple[str, str]]:
-        """How the ordinary regressions treat this design: each aspect, and its method."""
-        yield from ()

@@ -1,6 +1,6 @@
 """The `frequency` keyword: a column of how many people each row stands for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -29,8 +29,6 @@ class Frequencies(RowWeights):
     column: str
     weights: NDArray[np.int64]
 
-    keywords = ("frequency",)
-
     @property
     def frequencies(self) -> NDArray[np.int64]:
         return self.weights
@@ -46,7 +44,11 @@ class Frequencies(RowWeights):
     @property
     def remarks(self) -> Remarks:
         rows = counted(len(self.weights), "row")
-        return Remarks(rows=f" They were given as {rows} with frequencies.")
+        return Remarks(
+            keywords=["frequency"],
+            summary_lines=[f"Frequency: {self.column}"],
+            rows=f" They were given as {rows} with frequencies.",
+        )
 
     def take(self, rows: NDArray[np.intp]) -> Self:
         return replace(self, weights=self.weights[rows])
@@ -54,9 +56,6 @@ class Frequencies(RowWeights):
     def check(self, rows: int) -> None:
         require_array("the frequencies", self.weights, "i", rows)
         require((self.weights > 0).all(), "the frequencies")
-
-    def summary_lines(self) -> Iterator[str]:
-        yield f"Frequency: {self.column}"
 
     def outcome(self, family: Family, y: np.ndarray) -> tuple[Family, np.ndarray]:
         return family.reader.with_frequencies(y, self.weights)

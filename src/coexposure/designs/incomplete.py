@@ -103,31 +103,34 @@ class IncompleteData(StudyDesign):
         return bool(self.drawn.cells)
 
     @property
-    def keywords(self) -> Sequence[str]:
-        used = {'Detection(method="model")': self.drawn.censored, 'missing="impute"': self.gapped}
-        return [keyword for keyword, names in used.items() if names]
-
-    @property
-    def alternatives(self) -> Iterator[tuple[str, str]]:
-        if self.gapped:
-            yield "complete rows", "Without the rows that have a gap, in place of imputing it."
-        if self.drawn.censored:
-            yield "substitution", "Each value below its detection limit set to the limit over √2."
-
-    @property
-    def ignored_by_rows(self) -> Sequence[str]:
-        return [IMPUTED_VALUES] if self.drawn.cells else []
-
-    @property
     def remarks(self) -> Remarks:
-        remarks = Remarks(density=" among measured values") if self.cells else Remarks()
+        keywords, lines, alternatives, correlations = [], [], [], ""
+        if self.drawn.censored:
+            keywords.append('Detection(method="model")')
+            substituted = "Each value below its detection limit set to the limit over √2."
+            alternatives.append(("substitution", substituted))
         if self.gapped:
-            remarks = remarks._replace(correlations=" Each is from the rows that have both values.")
-        if not self.censored:
+            keywords.append('missing="impute"')
+            lines.append(f"Imputed: {listed(self.gapped, most=30)}")
+            complete = "Without the rows that have a gap, in place of imputing it."
+            alternatives.insert(0, ("complete rows", complete))
+            correlations = " Each is from the rows that have both values."
+        remarks = Remarks(
+            keywords=keywords,
+            summary_lines=lines,
+            ignored_by_rows=[IMPUTED_VALUES] if self.drawn.cells else [],
+            alternatives=alternatives,
+            correlations=correlations,
+            density=" among measured values" if self.cells else "",
+        )
+        if not (names := self.censored):
             return remarks
         rule = self.substitution.words
+        limits = f"Detection limits ({self.censoring}): {listed(names, most=30)}"
         return remarks._replace(
-            correlations=f"{remarks.correlations} A value below its limit counts as {rule}.",
+            summary_lines=[limits, *lines],
+            regression_methods=[("below the limit", f"taken as {rule}, in {listed(names)}")],
+            correlations=f"{correlations} A value below its limit counts as {rule}.",
             hatching=" Hatching marks any range below a detection limit.",
             regressions=f" They take a value below its limit as {rule}.",
         )
@@ -171,16 +174,6 @@ class IncompleteData(StudyDesign):
             require_codes(what, one.rows, None, rows)
             require((np.diff(one.rows) > 0).all(), what)
             require(one.limits.shape == one.rows.shape and (one.limits > -np.inf).all(), what)
-
-    def summary_lines(self) -> Iterator[str]:
-        if self.censored:
-            yield f"Detection limits ({self.censoring}): {listed(self.censored, most=30)}"
-        if self.gapped:
-            yield f"Imputed: {listed(self.gapped, most=30)}"
-
-    def regression_methods(self) -> Iterator[tuple[str, str]]:
-        if names := listed(self.censored):
-            yield "below the limit", f"taken as {self.substitution.words}, in {names}"
 
     def findings(self, people: NDArray[np.int64]) -> Iterator[str]:
         """How many values are unobserved, where each row stands for so many people."""

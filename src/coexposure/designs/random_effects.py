@@ -75,10 +75,6 @@ class RandomEffects(StudyDesign):
         """The intercepts and their prior, whose scale has this unit."""
         yield from ()
 
-    def regression_cautions(self) -> Iterator[str]:
-        """What to bear in mind when the ordinary regressions are compared with the fit."""
-        yield from ()
-
 
 @dataclass(frozen=True)
 class IndependentRows(RandomEffects):
@@ -94,10 +90,8 @@ class Clusters(RandomEffects):
     name: str
     codes: NDArray[np.int64]
 
-    keywords = ("cluster",)
     needs_steps = True
     parameters = ("cluster_sd",)
-    ignored_by_rows = ("the other rows of a cluster",)
 
     @property
     def count(self) -> int:
@@ -109,7 +103,19 @@ class Clusters(RandomEffects):
 
     @property
     def remarks(self) -> Remarks:
+        cautions = [
+            f"Their intervals are robust to the {self.count:,} clusters ({self.name}), but their "
+            "estimates ignore them, having no random intercept."
+        ]
+        if self.count < _FEW_FOR_ROBUST_INTERVALS:
+            cautions.append("With so few clusters, robust intervals tend to be too narrow.")
+        df = degrees_of_freedom(max(self.count - 1, 1))
         return Remarks(
+            keywords=["cluster"],
+            summary_lines=[f"Cluster: {self.name}"],
+            ignored_by_rows=["the other rows of a cluster"],
+            regression_methods=[("variance", f"cluster-robust, on {df}")],
+            regression_cautions=cautions,
             residuals=" They include the random intercepts, so the grey range, which is for "
             "independent rows, is too narrow.",
             components=" and the variation between clusters",
@@ -168,9 +174,6 @@ class Clusters(RandomEffects):
     def size_remark(self, size: int) -> str:
         return f" Of {size:,} rows, in {self.count:,} clusters."
 
-    def summary_lines(self) -> Iterator[str]:
-        yield f"Cluster: {self.name}"
-
     def findings(self, size: int) -> Iterator[str]:
         yield f"The rows lie in {self.count:,} clusters ({self.name})."
 
@@ -181,17 +184,6 @@ class Clusters(RandomEffects):
             f"{PRIOR_SCALE:g}{unit} (Gelman 2006)."
         )
 
-    def regression_methods(self) -> Iterator[tuple[str, str]]:
-        yield "variance", f"cluster-robust, on {degrees_of_freedom(self.as_survey().df)}"
-
-    def regression_cautions(self) -> Iterator[str]:
-        yield (
-            f"Their intervals are robust to the {self.count:,} clusters ({self.name}), but their "
-            "estimates ignore them, having no random intercept."
-        )
-        if self.count < _FEW_FOR_ROBUST_INTERVALS:
-            yield "With so few clusters, robust intervals tend to be too narrow."
-
 
 @dataclass(frozen=True, eq=False)
 class SharedGroups(Clusters):
@@ -200,10 +192,6 @@ class SharedGroups(Clusters):
 
     shared: tuple[str, ...]
     labels: tuple[str, ...]
-
-    alternatives = (
-        ("independent rows", "Without the random intercepts for groups that share exposures."),
-    )
 
     @property
     def fingerprint(self) -> list[np.ndarray]:
@@ -232,9 +220,15 @@ class SharedGroups(Clusters):
         )
         yield from super().methods(unit)
 
-    def regression_methods(self) -> Iterator[tuple[str, str]]:
-        groups, df = f"the {self.count:,} groups that {self.name}", self.as_survey().df
-        yield "variance", f"cluster-robust for {groups}, on {degrees_of_freedom(df)}"
+    @property
+    def remarks(self) -> Remarks:
+        groups, df = f"the {self.count:,} groups that {self.name}", max(self.count - 1, 1)
+        variance = f"cluster-robust for {groups}, on {degrees_of_freedom(df)}"
+        without = "Without the random intercepts for groups that share exposures."
+        return super().remarks._replace(
+            alternatives=[("independent rows", without)],
+            regression_methods=[("variance", variance)],
+        )
 
 
 def is_cluster_level(codes: NDArray[np.int64], y: np.ndarray) -> bool:

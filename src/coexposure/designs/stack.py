@@ -1,6 +1,6 @@
 """The user's own imputations, stacked: each is fitted alone, and their draws are pooled."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Generic, Self, TypeVar
 
@@ -27,18 +27,14 @@ class StackedImputations(StudyDesign, Generic[S]):
         return 1 + len(self.others)
 
     @property
-    def keywords(self) -> Sequence[str]:
-        return ["imputation_column"] if self.others else []
-
-    @property
-    def ignored_by_rows(self) -> Sequence[str]:
-        return [IMPUTED_VALUES] if self.others else []
-
-    @property
     def remarks(self) -> Remarks:
         if not self.others:
             return Remarks()
         return Remarks(
+            keywords=["imputation_column"],
+            summary_lines=[f"Imputations: {self.count}, by {self.column}"],
+            ignored_by_rows=[IMPUTED_VALUES],
+            regression_methods=[("imputations", f"{self.count}, pooled by Rubin's rules")],
             participants=" Of the first imputation.",
             correlations=" They are those of the first imputation.",
             density=" among measured values",
@@ -56,10 +52,6 @@ class StackedImputations(StudyDesign, Generic[S]):
         """The stack with this change made to each of the others."""
         return replace(self, others=tuple(map(change, self.others)))
 
-    def summary_lines(self) -> Iterator[str]:
-        if self.others:
-            yield f"Imputations: {self.count}, by {self.column}"
-
     def findings(self) -> Iterator[str]:
         if self.others:
             yield f"Results are pooled over {self.count:,} imputations."
@@ -71,10 +63,6 @@ class StackedImputations(StudyDesign, Generic[S]):
                 "spline basis and priors of the first, and the draws were pooled. Percentiles and "
                 "averages are those of the first."
             )
-
-    def regression_methods(self) -> Iterator[tuple[str, str]]:
-        if self.others:
-            yield "imputations", f"{self.count}, pooled by Rubin's rules"
 
     def trace_remark(self, most: int) -> str:
         """What the traces add to their caption, if they show at most so many imputations."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -44,24 +45,9 @@ class SurveyDesign(RowWeights):
         approximate="approximate ",
         weighted="weighted ",
     )
-    keywords = ("survey",)
     needs_steps = True
-    ignored_by_rows = ("the survey's design",)
-    alternatives = (("unweighted", "Without the survey's weights, strata and sampling units."),)
-    remarks = Remarks(
-        participants=" Numbers are of rows; all else is weighted.",
-        exclusions=", if it has a survey weight",
-        left_out=" Not weighted.",
-        below_limit=" The percent below the limit is weighted here, but not in the notes.",
-        correlations=" They are weighted.",
-        residuals=" They are not weighted.",
-        components=" The intervals are not corrected for the survey.",
-        no_intercept="A survey cannot have random intercepts, and its sampling units do not hold "
-        "whole groups. Give the groups, or areas that hold them, as its psu (--psu).",
-        baseline_hazard=", which the design's variance included",
-    )
 
-    @property
+    @cached_property
     def df(self) -> int:
         """The degrees of freedom: the units with analysed rows less their strata; at least 1."""
         present = np.unique(self.units)
@@ -91,6 +77,29 @@ class SurveyDesign(RowWeights):
     def fingerprint(self) -> list[np.ndarray]:
         return [self.weights, self.units, self.strata]
 
+    @property
+    def remarks(self) -> Remarks:
+        named = ", ".join(self._named("weights {}", "strata {}", "psu {}"))
+        variance = f"from the weighted survey design, on {degrees_of_freedom(self.df)}"
+        unweighted = "Without the survey's weights, strata and sampling units."
+        return Remarks(
+            keywords=["survey"],
+            summary_lines=[f"Survey: {named}"],
+            ignored_by_rows=["the survey's design"],
+            alternatives=[("unweighted", unweighted)],
+            regression_methods=[("variance", variance)],
+            participants=" Numbers are of rows; all else is weighted.",
+            exclusions=", if it has a survey weight",
+            left_out=" Not weighted.",
+            below_limit=" The percent below the limit is weighted here, but not in the notes.",
+            correlations=" They are weighted.",
+            residuals=" They are not weighted.",
+            components=" The intervals are not corrected for the survey.",
+            no_intercept="A survey cannot have random intercepts, and its sampling units do not "
+            "hold whole groups. Give the groups, or areas that hold them, as its psu (--psu).",
+            baseline_hazard=", which the design's variance included",
+        )
+
     def accounts_for(self, within_units: bool, hold_units: bool) -> bool:
         return within_units  # Unlike an intercept, its variance allows for all within a unit.
 
@@ -104,17 +113,6 @@ class SurveyDesign(RowWeights):
         require_codes("the survey's strata", self.strata, None, len(self.strata))
         require_codes("the survey's units", self.units, rows, len(self.strata))
 
-    def summary_lines(self) -> Iterator[str]:
-        columns = {
-            "weights": self.weights_column,
-            "strata": self.strata_column,
-            "psu": self.psu_column,
-        }
-        yield f"Survey: {', '.join(f'{role} {name}' for role, name in columns.items() if name)}"
-
-    def regression_methods(self) -> Iterator[tuple[str, str]]:
-        yield "variance", f"from the weighted survey design, on {degrees_of_freedom(self.df)}"
-
     def findings(self, design_effect: float | None) -> Iterator[str]:
         yield (
             "Estimates are for the survey's population, with intervals on "
@@ -123,12 +121,7 @@ class SurveyDesign(RowWeights):
         )
 
     def methods(self, design_effect: float | None, tempered: str, matched: str) -> Iterator[str]:
-        columns = {
-            "weights": self.weights_column,
-            "strata": self.strata_column,
-            "primary sampling units": self.psu_column,
-        }
-        given = listed(f"{role} ({name})" for role, name in columns.items() if name)
+        given = listed(self._named("weights ({})", "strata ({})", "primary sampling units ({})"))
         power = "its weight, scaled to mean 1," if self.weights_column else "1"
         yield (
             f"We accounted for the survey's {given} by a pseudo-posterior{matched}, in which each "
@@ -145,6 +138,11 @@ class SurveyDesign(RowWeights):
             f"(after Williams and Savitsky 2021), and its interval {how} the t distribution with "
             f"{degrees_of_freedom(self.df)}."
         )
+
+    def _named(self, *forms: str) -> list[str]:
+        """Such of the columns of weights, strata and units as were given, each in its form."""
+        columns = self.weights_column, self.strata_column, self.psu_column
+        return [form.format(name) for form, name in zip(forms, columns, strict=True) if name]
 
 
 def _between_units(

@@ -42,7 +42,7 @@ class Completions:
                 passed = tilts[1] - tilts[0] > -rng.standard_exponential(len(rows))
                 new = self._unknowns.settled(old, new, passed)
             filled = self._filled(new.cells)
-            proposed = draws.mean_predictor(filled.points[rows], filled.c[rows], offset)
+            proposed = draws.mean_predictor(filled.inputs.values[rows], filled.c[rows], offset)
             precisions = None
             if before is not None and filled.precisions is not None:
                 precisions = np.array([before, filled.precisions[rows]])

@@ -45,7 +45,7 @@ class CorrectionColumns:
                 [smooth_spline(sample.x[:, j], df[j], _INTERVALS) for j in range(count)]
             )
         # How many of a variable's first columns are not bends: all of a categorical one's.
-        lines = np.where(np.array(sample.level_counts[: len(basis.df)]) > 0, basis.df, 1)
+        lines = np.where(np.array(sample.inputs.level_counts[: len(basis.df)]) > 0, basis.df, 1)
         shares = np.full((count, max(lines[:count]) + len(CURVE_SHARES)), math.inf)
         for j, own in enumerate(shares):
             wanted = [*[LINEAR_SHARE] * lines[j], *_bend_shares(posterior, j)][: basis.df[j]]

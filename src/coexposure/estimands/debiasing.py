@@ -26,7 +26,7 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, covariate_units, ridge_precisions
 
 # Sets this random stream apart from the others of the fit's seed.
 _STREAM = 0xDEB1A5
@@ -55,7 +55,7 @@ def debiased_predictor(posterior: Posterior, products: bool = False) -> Predicto
     columns = CorrectionColumns(posterior, products)
     parts = [_steps(one, columns, rng) for one in plain.by_imputation()]
     steps, intercept, effects = map(np.concatenate, zip(*parts, strict=True))
-    centre = steps @ columns.totals(sample.points, sample.shares)
+    centre = steps @ columns.totals(sample.inputs.values, sample.shares)
     moved = replace(
         draws,
         intercept=draws.intercept + intercept + centre,
@@ -76,7 +76,7 @@ class _Moments:
     ) -> None:
         sample, draws = predictor.sample, predictor.draws
         self._columns, self._mixture = columns, draws.mixture
-        self.mean, spreads = sample.covariate_units
+        self.mean, spreads = covariate_units(sample)
         self.sd = np.where(spreads == 0, 1.0, spreads)
         width = 1 + len(self.mean) + len(columns.shares)
         self._size = max(1, BLOCK // width)
@@ -84,7 +84,7 @@ class _Moments:
         self.cross = np.zeros((len(draws.mixture.products), width))
         # A ridge on the covariates is part of their information, and of their score.
         shrunk = np.arange(1, 1 + len(self.mean))
-        precisions = sample.ridge_precisions / draws.sigma.mean() ** 2
+        precisions = ridge_precisions(sample) / draws.sigma.mean() ** 2
         self.gram[shrunk, shrunk] = precisions
         self.score[shrunk] = -precisions * draws.covariate_effects.mean(axis=0) * self.sd
         self.is_estimated = bool(sample.incomplete.drawn.cells)
@@ -94,11 +94,13 @@ class _Moments:
         whole = expansion_of(predictor)(predictor.mean())
         for rows in whole.blocks(self._size):
             a, part = self._at(sample, rows), whole.part(rows)
-            self._add(sample.points[rows], a, part.scores, part.times(a))
+            self._add(sample.inputs.values[rows], a, part.scores, part.times(a))
 
     def _at(self, sample: Sample, rows: np.ndarray) -> np.ndarray:
         covariates = (sample.c[rows] - self.mean) / self.sd
-        return np.column_stack([np.ones(len(rows)), covariates, self._columns(sample.points[rows])])
+        return np.column_stack(
+            [np.ones(len(rows)), covariates, self._columns(sample.inputs.values[rows])]
+        )
 
     def _add(self, points: np.ndarray, a: np.ndarray, scores: np.ndarray, ha: np.ndarray) -> None:
         self.score += scores @ a
@@ -125,7 +127,7 @@ class _Moments:
                 ha, scores = part.times(a) / count, part.scores[own, None]
                 deviations = a[own] * scores - mean[places[rows[own]]]
                 ha[own] -= scores * deviations / divisors[rows[own], None]
-                self._add(sample.points[rows], a, part.scores / count, ha)
+                self._add(sample.inputs.values[rows], a, part.scores / count, ha)
 
 
 def _steps(

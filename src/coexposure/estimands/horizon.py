@@ -17,7 +17,8 @@ from coexposure.estimands.sandwich import Nuisance, Sandwich, sandwich_with
 from coexposure.estimands.scales import scale_of
 from coexposure.families.baselines import Baselines
 from coexposure.runtime.blas import one_blas_thread
-from coexposure.study.sample import CovariateColumn, Sample
+from coexposure.study.covariates import CovariateColumn
+from coexposure.study.sample import Sample
 
 # Sets this random stream apart from the others of the fit's seed.
 _STREAM = 0xBA5E

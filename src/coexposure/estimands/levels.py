@@ -33,7 +33,7 @@ def levels_of(sample: Sample, k: int, at: Sequence[float] | None = None) -> list
 
     By default those are the quartiles, or the extremes where the quartiles are all one value.
     """
-    modifier, column = sample.modifiers[k], sample.points[:, len(sample.exposures) + k]
+    modifier, column = sample.modifiers[k], sample.inputs.modifier(k)
     shown: Sequence[str | float] = modifier.levels
     if modifier.levels:
         values = np.arange(len(modifier.levels), dtype=float)

@@ -66,7 +66,7 @@ def _with_strata_rates(predictor: Predictor, sample: Sample) -> Sample:
     A stratum then weighs as its events do, whatever a draw says of differences between strata.
     """
     fitted, draws = predictor.sample, predictor.draws
-    eta = draws.mean_predictor(fitted.points, fitted.c, fitted.offset)
+    eta = draws.mean_predictor(fitted.inputs.values, fitted.c, fitted.offset)
     if (rates := fitted.family.strata_rates(fitted.y, eta)) is None:
         return sample
     offset = rates + sample.c @ draws.covariate_effects.mean(axis=0)
@@ -89,7 +89,9 @@ class _Means:
     def change_in_eta(self) -> tuple[np.ndarray, np.ndarray]:
         """The change in the mean of η."""
         before, after = (
-            self._predictor.mixture_total(one.points[self._changed], self._shares[self._changed])
+            self._predictor.mixture_total(
+                one.inputs.values[self._changed], self._shares[self._changed]
+            )
             for one in self._samples
         )
         change = self._eta[1] - self._eta[0]

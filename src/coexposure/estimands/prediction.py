@@ -68,7 +68,7 @@ def _origin(estimator: Estimator) -> np.ndarray:
     sample, draws = estimator.sample, estimator.predictor.draws
 
     def average() -> np.ndarray:
-        f = draws.mixture.average(sample.points, sample.shares)
+        f = draws.mixture.average(sample.inputs.values, sample.shares)
         return draws.intercept + f + draws.covariate_effects @ (sample.shares @ sample.c)
 
     parameters = estimator.response.family.parameters

@@ -10,7 +10,7 @@ from coexposure.estimands.correction import BiasCorrection
 from coexposure.estimands.split import SplitMixture
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior, population_draws
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, data_sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,29 +68,29 @@ class Predictor:
     def mean(self, rows: Sample | None = None) -> np.ndarray:
         """The posterior mean of η at these rows, or else at the study's own."""
         rows = rows or self.sample
-        eta = self.draws.mean_predictor(rows.points, rows.c, rows.offset)
-        return eta + self.correction.averaged()(rows.points)[0] if self.correction else eta
+        eta = self.draws.mean_predictor(rows.inputs.values, rows.c, rows.offset)
+        return eta + self.correction.averaged()(rows.inputs.values)[0] if self.correction else eta
 
     def by_rows(self, rows: Sample) -> Iterator[tuple[slice, np.ndarray]]:
         """All draws of η (draws, rows), for a block of the rows at a time."""
-        for block, eta in self.draws.predictor(rows.points, rows.c, rows.offset):
+        for block, eta in self.draws.predictor(rows.inputs.values, rows.c, rows.offset):
             if self.correction:
-                eta += self.correction(rows.points[block])
+                eta += self.correction(rows.inputs.values[block])
             yield block, eta
 
     def by_draws(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Draws of η at all the study's rows, without an offset, a block of draws at a time."""
         for _, block in self.draws.blocks(len(self.sample.y)):
-            eta = self.draws.whole_predictor(block, self.sample.points, self.sample.c)
+            eta = self.draws.whole_predictor(block, self.sample.inputs.values, self.sample.c)
             if self.correction:
-                eta += self.correction.part(block)(self.sample.points)
+                eta += self.correction.part(block)(self.sample.inputs.values)
             yield block, eta
 
     def by_imputation(self) -> Iterator["Predictor"]:
         """Each stacked imputation's rows with its own draws. Most studies are just one."""
         draws, mixture = self.draws, self.draws.mixture
         count = len(draws) // draws.imputations
-        for number, sample in enumerate(self.sample.data_sets):
+        for number, sample in enumerate(data_sets(self.sample)):
             part = slice(number * count, (number + 1) * count)
             own = replace(
                 draws,

@@ -127,7 +127,7 @@ def sandwich_with(
 
     def by_row(rows: np.ndarray) -> np.ndarray:
         """These rows' scores. Z is costly, so the same pass adds their part of H."""
-        points, part = sample.points[rows], quadratic.part(rows)
+        points, part = sample.inputs.values[rows], quadratic.part(rows)
         steps = [correction.columns(points)] if correction else []
         z = np.column_stack(
             [np.ones(len(rows)), sample.c[rows] - centre, products(points).T, *steps]

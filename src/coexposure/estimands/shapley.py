@@ -22,6 +22,7 @@ def shapley_values(predictor: Predictor, ends: np.ndarray, at: Level | None = No
 
     They are on the link scale, and averaged over the rows' modifiers, but for one `at` a level.
     """
+    ends = predictor.sample.inputs.at(ends)
     mixture, count = predictor.draws.mixture, ends.shape[1]
     factors = _factors(predictor, ends, at)
     low, high = factors[:, mixture.products]
@@ -51,5 +52,7 @@ def _factors(predictor: Predictor, ends: np.ndarray, at: Level | None) -> np.nda
         if at and at.modifier == k:
             parts.append(basis.columns(j, np.full(2, at.value)))
         else:
-            parts.append(np.outer(basis.columns(j, sample.points[:, j]) @ sample.shares, [1, 1]))
+            parts.append(
+                np.outer(basis.columns(j, sample.inputs.values[:, j]) @ sample.shares, [1, 1])
+            )
     return np.vstack([*parts, np.ones(2)]).T

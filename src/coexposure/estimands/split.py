@@ -21,7 +21,8 @@ class SplitMixture:
     """
 
     def __init__(self, sample: Sample, mixture: Mixture, correction: BiasCorrection | None) -> None:
-        self._basis, self._first = mixture.basis, len(sample.exposures)
+        self._basis, self._inputs = mixture.basis, sample.inputs
+        self._first = len(sample.inputs.of_exposures)
         of_modifier = mixture.products >= self._first * mixture.basis.width
         column = np.where(of_modifier, mixture.products, -1).max(axis=1, initial=-1)
         self._correction = correction
@@ -42,7 +43,7 @@ class SplitMixture:
         self.owners -= self._first
         self.h = np.empty((len(used), len(sample.y)))
         for k in np.unique(self.owners):
-            self.h[self.owners == k] = self.columns(k, sample.points[:, self._first + k])
+            self.h[self.owners == k] = self.columns(k, sample.inputs.modifier(k))
         self.means = self.h @ sample.shares
         squares = np.array([(part.coefficients.data**2).sum() for part in self._parts])
         if correction:
@@ -51,9 +52,10 @@ class SplitMixture:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """The g (1 + columns, draws, points) at the exposures x (points, exposures)."""
-        g = np.stack([part(x) for part in self._parts])
+        inputs = self._inputs.at(x)
+        g = np.stack([part(inputs) for part in self._parts])
         if self._correction:
-            g[self._corrected] += self._correction.split(x)
+            g[self._corrected] += self._correction.split(inputs)
         return g
 
     def columns(self, modifier: int, values: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from coexposure.figures.scales import (
     shown_range,
 )
 from coexposure.narrative.text import probability
+from coexposure.study.exposure_names import exposure_index
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.inclusion.evidence import SHARED
@@ -44,7 +45,7 @@ def curves(tables: Tables, names: Sequence[str] | None = None, points: bool = Fa
         band(axes, table, 0)
         frame_curve(axes, tables, name, table, points, 4 if columns == 4 else 5, extent)
         axes.set_xlabel(canvas.plain(tables.label(name), 88 // max(columns, 2)), size=canvas.SMALL)
-        forced = tables.posterior.forced[tables.sample.exposure_index(name)]
+        forced = tables.posterior.forced[exposure_index(tables.sample, name)]
         note = "Forced in" if forced else f"PIP {probability(ranked['pip'][name])}"
         note += ", shared" if ranked["evidence"][name] == SHARED else ""
         text = axes.text(0.04, 0.99, note, transform=axes.transAxes, va="top", size=canvas.SMALL)

@@ -20,7 +20,7 @@ def flow_chart(tables: Tables) -> Figure:
     """The rows that remain down the left, and on the right those that each step left out."""
     sample = tables.sample
     steps = [step for step in sample.exclusions.steps if step.dropped]
-    boxes = [(_MAIN, f"Observations read\n(n = {sample.rows_read:,})")]
+    boxes = [(_MAIN, f"Observations read\n(n = {sample.exclusions.rows_read:,})")]
     for step in steps:
         lines = [f"Left out (n = {step.dropped:,})", canvas.plain(exclusion_words(step), 44, 4)]
         gaps = sample.exclusions.gaps if step.kind == "gaps" else ()

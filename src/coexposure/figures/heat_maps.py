@@ -12,6 +12,7 @@ from coexposure.figures import canvas
 from coexposure.figures.inclusion import bars
 from coexposure.narrative.text import probability
 from coexposure.study.describe.participants import correlations as correlation_table
+from coexposure.study.exposure_names import exposure_index
 from coexposure.summaries.computed import Tables
 
 MOST_IN_PAIRS, MOST_CORRELATED = 20, 30
@@ -91,7 +92,7 @@ def _triangle(
 ) -> Figure:
     """The lower half, for the exposures at these places: in their groups, or else as given."""
     groups = tables.in_groups(tables.sample.exposures[j].name for j in np.sort(shown))
-    order = [tables.sample.exposure_index(name) for names in groups.values() for name in names]
+    order = [exposure_index(tables.sample, name) for names in groups.values() for name in names]
     square, labels = square[np.ix_(order, order)], [tables.sample.exposures[j].label for j in order]
     count, size = len(labels) - 1, canvas.SMALL
     names = [canvas.plain(label, 26, 2 if count <= 12 else 1) for label in labels]

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from coexposure.figures.canvas import GREY, INK, plain
+from coexposure.study.exposure_names import exposure_index
 from coexposure.study.reported import measured_rows
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit
@@ -131,19 +132,19 @@ def extent_of(tables: Tables, table: pd.DataFrame) -> tuple[float, float]:
 
 def exposure_values(tables: Tables, name: str) -> np.ndarray:
     """An exposure's column, on the model's scale, with its rows repeated by any frequencies."""
-    return tables.sample.x[tables.sample.repeats, tables.sample.exposure_index(name)]
+    return tables.sample.x[tables.sample.weighting.repeats, exposure_index(tables.sample, name)]
 
 
 def is_measured(tables: Tables, *names: str) -> np.ndarray:
     """Whether each row of `exposure_values` has a measurement of all these exposures."""
-    exposures = [tables.sample.exposure_index(name) for name in names]
-    return measured_rows(tables.sample, exposures)[tables.sample.repeats]
+    exposures = [exposure_index(tables.sample, name) for name in names]
+    return measured_rows(tables.sample, exposures)[tables.sample.weighting.repeats]
 
 
 def _measurements(tables: Tables, name: str) -> tuple[np.ndarray, np.ndarray]:
     """An exposure's measured values, and the weight of each in the population."""
     sample, rows = tables.sample, is_measured(tables, name)
-    weights = (sample.size * sample.shares / sample.people)[sample.repeats]
+    weights = (sample.size * sample.shares / sample.people)[sample.weighting.repeats]
     return exposure_values(tables, name)[rows], weights[rows]
 
 
@@ -157,7 +158,7 @@ def shown_range(variable: Variable, x: np.ndarray, points: bool) -> tuple[float,
 
 def hatch_below_limit(axes: Axes, which: str, tables: Tables, name: str) -> None:
     """Mark the part of an exposure's axis, whose limits are set, that no assay could measure."""
-    limit = detection_limit(tables.sample, tables.sample.exposure_index(name))
+    limit = detection_limit(tables.sample, exposure_index(tables.sample, name))
     low, high = getattr(axes, f"get_{which}lim")()
     if limit is not None and limit > low:
         span = axes.axvspan if which == "x" else axes.axhspan

@@ -18,8 +18,8 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
 from coexposure.model.shapes import Shapes, shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
-from coexposure.study.exposure_groups import prior_groups_of
-from coexposure.study.sample import Sample
+from coexposure.study.exposure_names import prior_groups_of
+from coexposure.study.sample import Sample, data_sets
 
 
 def fit_adaptive(
@@ -28,11 +28,11 @@ def fit_adaptive(
     """The run, and a survey's design effect. Stacked imputations share a basis and a prior."""
     sample, has_link = context.sample, not context.sample.family.noise.has_sigma
     shape = shapes(model, sample.size, has_link=has_link)
-    factors = np.maximum(sample.level_counts, shape.caps[2:].max())
+    factors = np.maximum(sample.inputs.level_counts, shape.caps[2:].max())
     key = shape.caps[1], shape.intervals
     problem = context.problem(key, partial(_basis, context, shape), factors)
     basis, tempering = problem.basis, None
-    categorical = [count > 0 for count in sample.level_counts]
+    categorical = [count > 0 for count in sample.inputs.level_counts]
     groups = prior_groups_of(sample, model)
     unit = 1.0 if has_link else _residual_deviation(sample, problem)
     prior = partial(adaptive_prior, model, shape, basis.df, forced, categorical, unit, groups)
@@ -67,7 +67,7 @@ def _fit_imputation(
     context: FitContext,
     number: int,
 ) -> Run:
-    own = context.sample.data_sets[number]
+    own = data_sets(context.sample)[number]
     problem = tempered(build_problem(own, basis, context.threads), tempering)
     context = replace(context, sample=own, imputation=number)
     return Chains(context, problem, prior(), f", imputation {number + 1}").fit()
@@ -75,8 +75,8 @@ def _fit_imputation(
 
 def _basis(context: FitContext, shape: Shapes) -> Basis:
     sample = context.sample
-    points = sample.points[sample.repeats]
-    levels = sample.level_counts
+    points = sample.inputs.values[sample.weighting.repeats]
+    levels = sample.inputs.level_counts
 
     def spline(j: int) -> Spline:
         if levels[j]:

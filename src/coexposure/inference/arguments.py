@@ -14,7 +14,7 @@ from coexposure.model.checks import require_kind, whole_number
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.study.collinearity import SPARE_ROWS, outnumber_rows
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, given_covariates
 from coexposure.words import listed
 
 # The largest integer that netCDF and TOML files hold.
@@ -50,7 +50,7 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
         f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),
     }
-    clusters, *designs = (design.keywords for design in sample.designs)
+    clusters, *designs = (design.remarks.keywords for design in sample.designs)
     others = [keyword for keyword, is_used in used.items() if is_used]
     return [*sample.family.words.phrases.keywords, *clusters, *others, *chain(*designs)]
 
@@ -61,9 +61,10 @@ def require_support(sample: Sample, model: Model) -> None:
         setting = "linear_covariates (--linear-covariates)"
         if isinstance(model, FixedSplines):
             setting = "FixedSplines (--model fixed)"
+        width = given_covariates(sample).shape[1]
         raise InputError(
-            f"Too few rows: with {setting}, {sample.given_c.shape[1]:,} covariate columns need "
-            f"{sample.given_c.shape[1] + SPARE_ROWS:,}, and the study has {sample.size:,}. Use "
+            f"Too few rows: with {setting}, {width:,} covariate columns need "
+            f"{width + SPARE_ROWS:,}, and the study has {sample.size:,}. Use "
             "the default model, which shrinks the covariates that do not confound."
         )
     if isinstance(model, FixedSplines) and (keywords := beyond_fixed_model(sample)):

@@ -46,13 +46,13 @@ def with_dispersion(sample: Sample, dispersion: float) -> Sample:
 
 def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean of η, and the variance of each row's η about its stratum's mean."""
-    mean = draws.mean_predictor(sample.points, sample.c, sample.offset)
+    mean = draws.mean_predictor(sample.inputs.values, sample.c, sample.offset)
     quadratic = sample.family.likelihood.quadratic(
         Evaluation(sample.y, mean, {}, np.ones(len(mean)))
     )
     centre, squares = mean - offset_of(sample), np.zeros(len(mean))
     for _, part in draws.blocks(len(mean), 1):
-        deviations = (draws.whole_predictor(part, sample.points, sample.c) - centre).T
+        deviations = (draws.whole_predictor(part, sample.inputs.values, sample.c) - centre).T
         squares += np.sum((quadratic.times(deviations) / quadratic.diagonal[:, None]) ** 2, axis=1)
     return mean, squares / len(draws)
 
@@ -67,7 +67,7 @@ def _plain_rows(sample: Sample) -> Sample:
         strata = sample.family.further.stratum_codes(sample.y)
         rows = rows[whole_groups(strata[rows], _MOST_ROWS)]
     part = informative(take(whole, rows))
-    if part is None or not np.ptp(part.points, axis=0).all():
+    if part is None or not np.ptp(part.inputs.values, axis=0).all():
         return whole
     # Their prior lets a fit bear collinear covariates, but none that is constant.
     varying = np.flatnonzero(np.ptp(part.c, axis=0) > 0)

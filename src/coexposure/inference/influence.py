@@ -9,7 +9,7 @@ from scipy import sparse
 from coexposure.errors import InputError
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, parameters_by_row
 from coexposure.study.subset import subset, take
 from coexposure.words import counted, listed
 
@@ -78,9 +78,9 @@ def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.nda
     owners = np.where(mean.products < 0, -1, mean.products // mean.basis.width)
     holds = np.array([np.isin(owners, term).sum(axis=1) == len(term) for term in terms])
     own = sparse.csr_array(holds * mean.coefficients.toarray())
-    parts = replace(mean, coefficients=own, centre=np.zeros(len(terms)))(sample.points)
-    eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
-    parameters = sample.by_row(draws.mean_parameters)
+    parts = replace(mean, coefficients=own, centre=np.zeros(len(terms)))(sample.inputs.values)
+    eta = draws.mean_predictor(sample.inputs.values, sample.c, sample.offset)
+    parameters = parameters_by_row(sample, draws.mean_parameters)
     log_density = sample.family.likelihood.marginal_log_density
     whole = log_density(sample.y, eta.copy(), parameters)
     for part in parts:

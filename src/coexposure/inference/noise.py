@@ -12,7 +12,14 @@ from coexposure.inference.least_squares import whole_groups
 from coexposure.model.noise import Noise, Residuals, unequal_noise
 from coexposure.posterior.draws import Draws
 from coexposure.study.reported import unobserved_rows
-from coexposure.study.sample import Sample, alone, in_each_data_set
+from coexposure.study.sample import (
+    Sample,
+    alone,
+    given_covariates,
+    in_each_data_set,
+    ridge_precisions,
+    with_added_columns,
+)
 from coexposure.study.subset import repeated, take
 from coexposure.words import listed
 
@@ -42,7 +49,7 @@ class _JudgedRows:
         part = take(self.sample, kept)
         columns = np.hstack([np.ones((len(kept), 1)), _flat(part) - _flat(part).mean(axis=0)])
         has_full_rank = np.linalg.matrix_rank(_scaled(columns)) == columns.shape[1]
-        is_sound = has_full_rank and np.ptp(part.points, axis=0).all()
+        is_sound = has_full_rank and np.ptp(part.inputs.values, axis=0).all()
         return _JudgedRows(part, self.gaps[kept]) if is_sound else self
 
 
@@ -53,14 +60,14 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
     regression may clear a study, which is cheap, but only the flexible fit can convict it.
     """
     rows, step = _judged_rows(repeated(sample)), -(-len(sample.y) // _MOST_ROWS)
-    study = (rows.sample.x, rows.sample.given_c)
+    study = (rows.sample.x, given_covariates(rows.sample))
     if sample.incomplete.drawn.cells:
-        study = (sample.x[::step], sample.given_c[::step])
+        study = (sample.x[::step], given_covariates(sample)[::step])
 
     def judged(rows: _JudgedRows, left: np.ndarray, lenient: bool = False) -> Noise | None:
         part = rows.sample
         residuals = Residuals(left, part.random_effects.codes)
-        return unequal_noise(part.x, part.given_c, rows.gaps, residuals, study, lenient)
+        return unequal_noise(part.x, given_covariates(part), rows.gaps, residuals, study, lenient)
 
     if judged(rows, _linear_residuals(rows.sample), lenient=True) is None:
         return None
@@ -122,9 +129,9 @@ def _has_material_gap(rows: _JudgedRows, draws: Draws) -> np.ndarray:
     """Whether each row has a gap in a column that moves the outcome, so that a guess there adds to
     the residual and flattens the fitted curve. Other rows' values stand for other guesses."""
     sample, p = rows.sample, rows.sample.x.shape[1]
-    values = np.hstack([sample.x, sample.given_c])
+    values = np.hstack([sample.x, given_covariates(sample)])
     values = np.where(rows.gaps, np.random.default_rng(0).permutation(values), values)
-    other = replace(sample, x=values[:, :p], c=sample.with_added(values[:, p:]))
+    other = replace(sample, x=values[:, :p], c=with_added_columns(sample, values[:, p:]))
     left = _residuals(sample, draws)
     added = (_residuals(other, draws) - left) ** 2 / 2
     matters = (added - _MATERIAL * left.var()) @ rows.gaps > 0
@@ -132,7 +139,7 @@ def _has_material_gap(rows: _JudgedRows, draws: Draws) -> np.ndarray:
 
 
 def _residuals(sample: Sample, draws: Draws) -> np.ndarray:
-    return sample.y - draws.mean_predictor(sample.points, sample.c, None)
+    return sample.y - draws.mean_predictor(sample.inputs.values, sample.c, None)
 
 
 def _linear_residuals(sample: Sample) -> np.ndarray:
@@ -149,4 +156,4 @@ def _scaled(columns: np.ndarray) -> np.ndarray:
 
 def _flat(sample: Sample) -> np.ndarray:
     """The covariates' columns that no ridge shrinks."""
-    return sample.c[:, sample.ridge_precisions == 0]
+    return sample.c[:, ridge_precisions(sample) == 0]

@@ -8,6 +8,7 @@ from coexposure.designs.incomplete import substitution_rule
 from coexposure.designs.weights import EqualWeights
 from coexposure.errors import InputError
 from coexposure.study.collinearity import SPARE_ROWS
+from coexposure.study.exposure_names import exposure_index
 from coexposure.study.reported import rows_without_gaps
 from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.subset import subset
@@ -23,9 +24,12 @@ def without_extremes(sample: Sample, share: float) -> Sample:
     extremity = np.zeros(len(sample.y))
     for exposure, column in zip(sample.exposures, sample.x.T, strict=True):
         if not exposure.levels and ((column > column.min()) & (column < column.max())).any():
-            mean, sd = column[sample.repeats].mean(), column[sample.repeats].std()
+            mean, sd = (
+                column[sample.weighting.repeats].mean(),
+                column[sample.weighting.repeats].std(),
+            )
             np.maximum(extremity, np.abs(column - mean) / sd, out=extremity)
-    kept = extremity <= np.quantile(extremity[sample.repeats], 1 - share, method="higher")
+    kept = extremity <= np.quantile(extremity[sample.weighting.repeats], 1 - share, method="higher")
     if kept.all():
         raise InputError("No row has exposures more extreme than the rest, so none was trimmed.")
     return subset(sample, kept, "the extreme rows")
@@ -48,7 +52,7 @@ def _substituted(sample: Sample) -> Sample:
     cells, rule = {}, substitution_rule("sqrt2")
     for own in sample.incomplete.cells:
         if own.censored.any():
-            exposure = sample.exposures[sample.exposure_index(own.name)]
+            exposure = sample.exposures[exposure_index(sample, own.name)]
             if exposure.to_user(own.limits[own.censored]).min() <= 0:
                 raise InputError(f"{own.name} has a limit that is not above zero.")
             cells[own.name] = own.rows[own.censored], rule.values(exposure, own)

@@ -35,7 +35,7 @@ from coexposure.posterior.posterior import DEBIASING_VERSION, Candidate, Posteri
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.runtime.progress import Report
-from coexposure.study.exposure_groups import prior_groups_of
+from coexposure.study.exposure_names import exposure_indices, prior_groups_of
 from coexposure.study.sample import Sample
 from coexposure.study.values import with_adjustment
 from coexposure.words import listed
@@ -95,7 +95,7 @@ def checked_model(sample: Sample, model: Model) -> np.ndarray:
     else:
         prior_groups_of(sample, model)
         for name in model.always:
-            forced[sample.exposure_indices(name, "named in always")] = True
+            forced[exposure_indices(sample, name, "named in always")] = True
     return forced
 
 
@@ -179,7 +179,7 @@ def _unequal_noise(sample: Sample, draws: Draws) -> list[str]:
 
 def _separation(sample: Sample, draws: Draws) -> list[str]:
     """A caution if the exposures separate the outcome together, which only their fit can show."""
-    points = sample.points[sample.repeats]
+    points = sample.inputs.values[sample.weighting.repeats]
     f = draws.mixture.averaged()(points[:: max(1, len(points) // 10_000)])[0]
     if np.ptp(np.quantile(f, [0.25, 0.75])) < sample.family.noise.separating_spread:
         return []
@@ -194,7 +194,7 @@ def _require_memory(sample: Sample, model: Model, sampling: Sampling) -> None:
     """Refuse a fit without room for its basis, its covariates twice, and its draws."""
     rows, exposures = sample.x.shape
     if isinstance(model, AdaptiveSplines):
-        width = max(shapes(model, rows).caps[1], max(sample.level_counts) - 1)
+        width = max(shapes(model, rows).caps[1], max(sample.inputs.level_counts) - 1)
     else:
         given = [*model.df.values(), UNNAMED_DF] if isinstance(model.df, Mapping) else model.df
         width = given if isinstance(given, int) else max(given)

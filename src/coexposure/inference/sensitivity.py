@@ -88,7 +88,7 @@ def _simpler(posterior: Posterior) -> Iterator[Variant]:
     sample, model = posterior.sample, posterior.tuned_model
     if not isinstance(model, AdaptiveSplines):
         return
-    for name, description in sample.incomplete.alternatives:
+    for name, description in sample.incomplete.remarks.alternatives:
         yield Variant(name, description, model, _SIMPLER_SAMPLES[name])
     if model.prior_groups:
         description = "Every exposure as likely to act as any other, before the data."
@@ -96,9 +96,9 @@ def _simpler(posterior: Posterior) -> Iterator[Variant]:
     if sample.noise is not None:
         description = "Without the weights for unequal noise."
         yield Variant("equal noise", description, replace(model, equal_noise=True))
-    for name, description in sample.random_effects.alternatives:
+    for name, description in sample.random_effects.remarks.alternatives:
         yield Variant(name, description, replace(model, independent_rows=True))
-    for name, description in sample.weighting.alternatives:
+    for name, description in sample.weighting.remarks.alternatives:
         yield Variant(name, description, model, _SIMPLER_SAMPLES[name])
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from coexposure.inference.adjustment.selection import choose_adjustment
 from coexposure.inference.least_squares import group_means, orthonormal, projected_out, renumbered
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.sample import Covariate, CovariateColumn, Sample, alone
+from coexposure.study.covariates import Covariate, CovariateColumn
+from coexposure.study.sample import Sample, alone, parameters_by_row
 from coexposure.study.values import with_adjustment
 from coexposure.tables.variable import Variable
 
@@ -51,8 +52,8 @@ def serial_cautions(posterior: Posterior) -> tuple[str, ...]:
     is_table = sample.size > (1 + _TOLERANCE / 3) * len(sample.y)  # Many people share a time.
     if is_table or (series := next(_series_of(sample), None)) is None:
         return ()
-    eta = draws.mean_predictor(sample.points, sample.c, sample.offset)
-    parameters = sample.by_row(draws.mean_parameters)
+    eta = draws.mean_predictor(sample.inputs.values, sample.c, sample.offset)
+    parameters = parameters_by_row(sample, draws.mean_parameters)
     rng = np.random.default_rng(_SEED)
     residuals = sample.family.noise.residuals(sample.y, eta, parameters, rng)
     cautions = _correlation(sample, series, residuals)

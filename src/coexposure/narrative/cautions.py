@@ -75,8 +75,9 @@ def _rows_lost(sample: Sample) -> str:
     gaps = sample.exclusions.gaps
     most = " The most gaps were in {} ({:,}).".format(*gaps[0]) if gaps else ""
     return (
-        f"{counted(lost, 'row')} of the {sample.rows_read:,} read {'was' if lost == 1 else 'were'} "
-        f"left out for missing values{parts}, which can bias the results.{most}"
+        f"{counted(lost, 'row')} of the {sample.exclusions.rows_read:,} read "
+        f"{'was' if lost == 1 else 'were'} left out for missing values{parts}, which can bias the "
+        f"results.{most}"
     )
 
 

@@ -101,7 +101,7 @@ def _basis(tables: Tables, table: pd.DataFrame) -> str:
 
 
 def _clusters(tables: Tables) -> Iterator[str]:
-    yield from tables.sample.random_effects.regression_cautions()
+    yield from tables.sample.random_effects.remarks.regression_cautions
     if shared := [tables.sample.exposures[j].label for j in tables.posterior.group_confounded]:
         yield f"No method here can tell {listed(shared)} from the groups of rows that share values."
 

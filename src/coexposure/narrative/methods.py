@@ -23,8 +23,9 @@ from coexposure.narrative.text import printable
 from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
 from coexposure.posterior.diagnostics import scale_parameters
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
+from coexposure.study.covariates import Covariate
 from coexposure.study.dilution import dilution_words
-from coexposure.study.sample import Covariate, ExclusionStep, Sample
+from coexposure.study.sample import ExclusionStep, Sample, data_sets, given_covariates
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures
 from coexposure.summaries.checks.residuals import residual_check
@@ -73,9 +74,9 @@ def methods(tables: Tables) -> str:
 def provenance(posterior: Posterior) -> dict[str, str]:
     """What it takes to repeat the analysis, and to tell whether the data are the same."""
     sample, digest = posterior.sample, hashlib.sha256()
-    for part in sample.data_sets:
+    for part in data_sets(sample):
         design = [part.offset, *(column for one in part.designs for column in one.fingerprint)]
-        for column in (*np.atleast_2d(part.y.T), *part.x.T, *part.given_c.T, *design):
+        for column in (*np.atleast_2d(part.y.T), *part.x.T, *given_covariates(part).T, *design):
             if column is not None:
                 digest.update(np.ascontiguousarray(column, dtype="<f8").data)
     packages = ("coexposure", "numpy", "scipy", "numba", "pandas", "matplotlib")
@@ -110,7 +111,7 @@ def _rows(sample: Sample) -> str:
     if not causes:
         return f"We analysed all {sample.size:,} observations.{table}"
     return (
-        f"We analysed {sample.size:,} of {sample.rows_read:,} observations, leaving out "
+        f"We analysed {sample.size:,} of {sample.exclusions.rows_read:,} observations, leaving out "
         f"{listed(causes, most=len(causes))}.{table}"
     )
 

@@ -56,7 +56,7 @@ def _study(sample: Sample) -> list[str]:
     lines = [
         f"Outcome: {outcome}, with {counted(len(sample.exposures), 'exposure')} "
         f"and {counted(len(sample.covariates), 'covariate')}.",
-        f"Used {sample.size:,} of {counted(sample.rows_read, 'row')}.",
+        f"Used {sample.size:,} of {counted(sample.exclusions.rows_read, 'row')}.",
     ]
     for step in sample.exclusions.steps:
         if step.dropped:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from coexposure.errors import CoexposureWarning, warn
+from coexposure.families.parts.reader import observed
 from coexposure.posterior.diagnostics import scale_parameters, spread_rows
 from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.posterior.waic import log_densities
@@ -43,7 +44,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         return ("chain", "draw", *dims), draws.by_chain(values).copy()
 
     variables = {
-        "f": drawn(draws.mixture(sample.points[rows]), "row"),
+        "f": drawn(draws.mixture(sample.inputs.values[rows]), "row"),
         "inclusion": drawn(draws.main_effects().astype(np.int8), "exposure"),
         "background": drawn(draws.background.astype(np.int8)),
         **{name: drawn(values) for name, values in scale_parameters(sample, draws).items()},
@@ -64,7 +65,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
         "seed": posterior.seed,
         "family": sample.family.name,
     }
-    observed = {"observation": sample.rows.copy()}
+    by_observation = {"observation": sample.rows.copy()}
     by_row = {
         "offset": sample.offset,
         **{name: values for one in sample.designs for name, values in one.columns.items()},
@@ -72,7 +73,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
     }
     constants: dict[str, Any] = {"x": (("observation", "exposure"), sample.x.copy())}
     constants |= {name: ("observation", v.copy()) for name, v in by_row.items() if v is not None}
-    axes: dict[str, Any] = {**observed, "exposure": exposures}
+    axes: dict[str, Any] = {**by_observation, "exposure": exposures}
     if sample.m is not None:
         p, count = draws.exposures, draws.modifiers
         held = np.array([[draws.holds([j, p + k]) for j in range(p)] for k in range(count)])
@@ -85,7 +86,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
             {"acceptance_rate": ("move", list(draws.acceptance.values()))},
             {"move": np.array(list(draws.acceptance), dtype=str)},
         ),
-        "observed_data": Group({"y": ("observation", sample.observed.copy())}, observed),
+        "observed_data": Group({"y": ("observation", observed(sample.y).copy())}, by_observation),
         "constant_data": Group(constants, axes),
     }
 
@@ -98,7 +99,7 @@ def _log_likelihood(posterior: Posterior) -> Group:
         "Keep fewer draws, or compare models by the WAIC of model_comparison().",
     )
     designs = sample.weighting, *sample.designs
-    if ignored := dict.fromkeys(words for one in designs for words in one.ignored_by_rows):
+    if ignored := dict.fromkeys(words for one in designs for words in one.remarks.ignored_by_rows):
         warn(
             f"Each row's log likelihood ignores {listed(ignored)}, so leave-one-out "
             "cross-validation from it is only a rough guide.",

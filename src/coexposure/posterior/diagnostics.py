@@ -52,7 +52,7 @@ def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Qu
         return Quantities(names, np.ascontiguousarray(np.moveaxis(draws.by_chain(values), 2, 0)))
 
     rows = slice(None) if all_rows else spread_rows(sample)
-    for block, f in draws.mixture.blocks(sample.points[rows]):
+    for block, f in draws.mixture.blocks(sample.inputs.values[rows]):
         yield group([f"f[{row}]" for row in sample.rows[rows][block]], f)
     others = {
         f"covariate[{column.title}]": effect
@@ -62,9 +62,8 @@ def watched(sample: Sample, draws: Draws, all_rows: bool = False) -> Iterator[Qu
         yield group(list(others), np.column_stack(list(others.values())))
     shares = draws.included.sum(axis=0) / len(draws)
     listed = np.flatnonzero(((draws.terms >= 0).sum(axis=1) > 1) & (shares >= _LISTED))
-    terms = [*np.arange(len(sample.exposures))[:, None], *draws.terms[listed]]
-    variables = [*sample.exposures, *(modifier.variable for modifier in sample.modifiers)]
-    labels = (", ".join(variables[j].name for j in term if j >= 0) for term in terms)
+    terms = [*np.arange(draws.exposures)[:, None], *draws.terms[listed]]
+    labels = (", ".join(sample.inputs.names[j] for j in term if j >= 0) for term in terms)
     held = np.column_stack([draws.main_effects(), draws.included[:, listed].toarray()])
     yield group([f"inclusion[{label}]" for label in labels], held)
     whole = {"mixture": draws.main_effects().any(axis=1), "background": draws.background}

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from coexposure.designs.survey import SurveyDesign
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.count_prior import CountPrior, first_prior_odds
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.model.term_prior import term_prior
 from coexposure.posterior.draws import Draws
-from coexposure.study.exposure_groups import prior_groups_of
+from coexposure.study.exposure_names import prior_groups_of
 from coexposure.study.sample import Sample
 
 # A term is named as a finding above this probability.
@@ -119,4 +120,6 @@ class Posterior:
 
 def population_draws(sample: Sample, draws: Draws) -> Draws:
     """The same linear predictor, with any survey's weighted mean of f moved to the intercept."""
-    return draws if sample.survey is None else draws.centred(sample.points, sample.shares)
+    if isinstance(sample.weighting, SurveyDesign):
+        return draws.centred(sample.inputs.values, sample.shares)
+    return draws

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coexposure.posterior.draws import Draws
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, parameters_by_row
 
 # Where rows are linked, draws are thinned towards so many densities, but to no fewer draws.
 _MOST_DENSITIES, _FEWEST_DRAWS = 10_000_000, 500
@@ -22,12 +22,12 @@ def log_densities(
     family, every = sample.family, slice(None)
     parameters = {name: values[:, None] for name, values in draws.parameters.items()}
     if family.likelihood.has_independent_rows:
-        for rows, eta in draws.predictor(sample.points, sample.c, sample.offset):
-            own = sample.by_row(parameters, rows)
+        for rows, eta in draws.predictor(sample.inputs.values, sample.c, sample.offset):
+            own = parameters_by_row(sample, parameters, rows)
             yield every, rows, family.likelihood.marginal_log_density(sample.y[rows], eta, own)
         return
     for _, part in draws.blocks(len(sample.y), step):
-        eta = draws.whole_predictor(part, sample.points, sample.c)
+        eta = draws.whole_predictor(part, sample.inputs.values, sample.c)
         if sample.offset is not None:
             eta += sample.offset
         own = {name: values[part] for name, values in parameters.items()}

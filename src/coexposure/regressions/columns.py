@@ -43,7 +43,7 @@ def bends(sample: Sample, exposure: int) -> list[Column]:
     """The columns that widen an exposure's straight line to a natural spline, if any do."""
     if sample.exposures[exposure].levels:
         return []
-    knots = natural_spline(sample.x[sample.repeats, exposure], _SPLINE_DF).knots
+    knots = natural_spline(sample.x[sample.weighting.repeats, exposure], _SPLINE_DF).knots
 
     def column(spline: Spline) -> Column:
         return lambda matrix, rows: spline(matrix.sample.x[rows, exposure])

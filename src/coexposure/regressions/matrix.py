@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts.reader import observed
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import Array
 
@@ -51,7 +52,7 @@ class ModelMatrix:
         self.base = _orthonormal_base(sample.c, weights)
         self.offset = np.zeros(len(weights)) if sample.offset is None else sample.offset
         # For least squares, whose sums would lose digits to what the covariates explain.
-        y = sample.observed - self.offset
+        y = observed(sample.y) - self.offset
         self.residuals = self.adjusted(y - y.mean())
         self._places = {column: place for place, column in enumerate(common, self.base.shape[1])}
         self._common = self._cross_products(common)

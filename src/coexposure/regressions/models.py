@@ -14,7 +14,7 @@ from coexposure.regressions.least_squares import every_pair
 from coexposure.regressions.pooling import Fits, PooledEstimates, PooledModels, notes_of, pooled
 from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, ROWS_A_COEFFICIENT, TOO_FEW, Solver
 from coexposure.regressions.variance import ModelVariance
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, informative_rows
 from coexposure.study.weighted import Array, ranks
 from coexposure.tables.variable import Variable
 
@@ -171,7 +171,7 @@ class Regressions:
             found = [PooledEstimates(*pooled(slopes[None], variances[None], df), notes.tolist())]
         elif (
             len(self.names) > _MOST_FOR_PAIR_FITS
-            and self.sample.informative_rows >= ROWS_A_COEFFICIENT * self.together[0].rank
+            and informative_rows(self.sample) >= ROWS_A_COEFFICIENT * self.together[0].rank
             and set(notes_of(self.together)) <= {"", COLLINEAR}
         ):
             found = list(self._score_tests(*pairs[:, both]))

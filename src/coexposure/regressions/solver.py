@@ -16,7 +16,7 @@ from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
 from coexposure.regressions.matrix import TOLERANCE, Column, Model, ModelMatrix
 from coexposure.regressions.variance import ModelVariance
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, informative_rows, predictor_units
 from coexposure.study.weighted import Array
 
 # A model that leaves fewer degrees of freedom than this is not reported.
@@ -68,7 +68,7 @@ class Solver:
         self.variance, self._likelihood = variance, sample.family.likelihood.of_regressions
         self.matrix = matrix = ModelMatrix(sample, sample.people * variance.weights, common)
         own, width = sample.family.parameters, matrix.base.shape[1]
-        theta = sample.units[0] * matrix.weights @ matrix.base
+        theta = predictor_units(sample)[0] * matrix.weights @ matrix.base
         self._free_start = own.free_start(sample.y, matrix.weights)
         self._start = Model((), np.ones(width), np.eye(width), theta, own.named(self._free_start))
 
@@ -139,7 +139,7 @@ class Solver:
 
     def caution(self, solution: Solution) -> str:
         """A note if there are too few rows or events to trust a large-sample test."""
-        few = self.matrix.sample.informative_rows < ROWS_A_COEFFICIENT * solution.rank
+        few = informative_rows(self.matrix.sample) < ROWS_A_COEFFICIENT * solution.rank
         return _FEW_ROWS if few else ""
 
     def correlated(self) -> Array:
@@ -261,7 +261,7 @@ class QuasiSolver(ConditionalSolver):
         return self._likelihood.family.noise.pearson_dispersion(y, eta, variances)
 
     def _observations(self) -> int:
-        return self.matrix.sample.informative_rows
+        return informative_rows(self.matrix.sample)
 
     def _df(self, rank: int) -> float:
         return self.variance.df(max(self._observations() - rank, 1))

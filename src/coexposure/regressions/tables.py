@@ -77,11 +77,11 @@ def _method(sample: Sample, regressions: Regressions) -> Iterator[tuple[str, str
     else:
         yield "rows", f"the {len(used.y):,} complete rows of {len(sample.y):,}; no gap is imputed"
     yield from regressions.models.solvers[0].methods
-    yield from used.random_effects.regression_methods()
-    yield from used.weighting.regression_methods()
+    yield from used.random_effects.remarks.regression_methods
+    yield from used.weighting.remarks.regression_methods
     if any(exposure.levels for exposure in sample.exposures):
         scored = "an ordered one rises by a level, and an unordered one is adjusted for"
         words = f"by level, and in no spline or pair; in quantile g-computation {scored}"
         yield "categorical exposures", words
-    yield from sample.incomplete.regression_methods()
-    yield from sample.stack.regression_methods()
+    yield from sample.incomplete.remarks.regression_methods
+    yield from sample.stack.remarks.regression_methods

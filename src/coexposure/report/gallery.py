@@ -125,7 +125,7 @@ def _sensitivity(tables: Tables, points: bool) -> Iterator[Plate]:
 
 @_illustrates("describe_exclusions")
 def _flow_chart(tables: Tables, points: bool) -> Iterator[Plate]:
-    if tables.sample.rows_read > tables.sample.size:
+    if tables.sample.exclusions.rows_read > tables.sample.size:
         several = len(tables.sample.exclusions.gaps) > 1
         overlap = "A row may have gaps in several columns." if several else ""
         yield Plate(
@@ -369,7 +369,7 @@ def _basis_of_correlations(tables: Tables) -> str:
 
 def _residual_kind(tables: Tables) -> str:
     sample, rows = tables.sample, len(tables.once(residual_check).residuals)
-    everyone, kind = len(sample.y[sample.repeats]), sample.family.words.residuals.caption
+    everyone, kind = len(sample.y[sample.weighting.repeats]), sample.family.words.residuals.caption
     kind += "".join(design.remarks.residuals for design in sample.designs)
     if rows < everyone:
         kind += (

@@ -30,7 +30,7 @@ from coexposure.scans.table import Results, give_warnings, scan_table, unfinishe
 from coexposure.storage.atomic import as_path
 from coexposure.storage.locking import locked
 from coexposure.storage.scan_folder import ScanFolder
-from coexposure.study.exposure_groups import prior_groups_of
+from coexposure.study.exposure_names import prior_groups_of
 from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.dilution import Dilution
 from coexposure.study.keywords.spec import Names, StudySpec

@@ -102,7 +102,7 @@ def give_warnings(results: Results, first: Sample, kept: bool) -> None:
         shared = [f"{n} ({k:,})" for n, k in first.exclusions.gaps if n != first.outcome.name]
         warn(
             f"Rows with a gap are left out of {counted(len(short), 'outcome')}, leaving {used} of "
-            f"{first.rows_read:,} rows: see the column rows."
+            f"{first.exclusions.rows_read:,} rows: see the column rows."
             + (f" Gaps beside the outcomes' own: {listed(shared, most=30)}." if shared else "")
         )
     common = _common_warnings(fitted)

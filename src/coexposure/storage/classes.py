@@ -15,7 +15,7 @@ from coexposure.model.noise import Noise
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
-from coexposure.study import adjustment, sample
+from coexposure.study import adjustment, covariates, sample
 from coexposure.study.correction import Correction
 from coexposure.study.preparation.derive import Derived
 from coexposure.study.preparation.recipe import Recipe
@@ -28,8 +28,8 @@ CLASSES: dict[str, type] = {
     "basis": Basis,
     "candidate": Candidate,
     "clusters": random_effects.Clusters,
-    "covariate": sample.Covariate,
-    "covariate_column": sample.CovariateColumn,
+    "covariate": covariates.Covariate,
+    "covariate_column": covariates.CovariateColumn,
     "curve": adjustment.Curve,
     "derived": Derived,
     "dilution": Correction,

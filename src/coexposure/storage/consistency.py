@@ -58,7 +58,7 @@ def _check_sample(sample: Sample) -> None:
     if sample.adjustment is not None:
         _check_adjustment(sample.adjustment, sample)
     if sample.dilution is not None:
-        require_array("the dilution", sample.concentration, "f", rows)
+        require_array("the dilution", sample.dilution.d, "f", rows)
         titles = {column.title for column in sample.covariate_columns}
         if sample.dilution.entry is not None and sample.family.further.entry_times(sample.y):
             titles.add(sample.dilution.entry[0])
@@ -128,7 +128,7 @@ def _check_imputations(sample: Sample) -> None:
 def _check_design_draws(draws: Draws, sample: Sample) -> None:
     """Check the draws that only some studies have."""
     require(draws.modifiers == len(sample.modifiers), "the modifiers")
-    require(draws.exposures == len(sample.exposures), "the splines")
+    require(draws.exposures == len(sample.inputs.of_exposures), "the splines")
     require(draws.imputations == sample.stack.count, "the imputations")
     require(draws.chains % draws.imputations == 0, "the chains")
     needed = {*sample.family.parameters.drawn, *sample.random_effects.parameters}

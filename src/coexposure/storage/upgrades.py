@@ -31,6 +31,10 @@ def _to_3(node: Node) -> None:
     if node["class"] == "adaptive_splines":
         fields |= {"linear_covariates": True, "independent_rows": True}
     elif node["class"] == "sample":
+        moved = {name: fields.pop(name) for name in ("rows_read", "tallies") if name in fields}
+        fields["exclusions"]["fields"] |= moved
+        if (concentration := fields.pop("concentration", None)) is not None:
+            fields["dilution"]["fields"]["d"] = concentration
         for old, new in {"survey": "weighting", "clusters": "random_effects"}.items():
             if (design := fields.pop(old, None)) is not None:
                 fields[new] = design

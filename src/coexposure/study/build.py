@@ -20,9 +20,9 @@ from coexposure.errors import InputError
 from coexposure.families.parts.reader import observed
 from coexposure.model.limits import MAX_EXPOSURES
 from coexposure.study.collinearity import SPARE_ROWS, shrinkable
+from coexposure.study.covariates import columns_of, covariate_matrix
 from coexposure.study.describe.tallies import tally
 from coexposure.study.dilution import corrected, read_concentration
-from coexposure.study.encoding import columns_of, covariate_matrix
 from coexposure.study.reading import adequacy
 from coexposure.study.reading.categorical import category_notes
 from coexposure.study.reading.censoring import report_censoring
@@ -87,8 +87,8 @@ def _sample(
     """The sample of the rows `among`, which hold this many imputations."""
     reading = read_study(table, roles, where, among)
     rows, exclusions, people = reading.rows, reading.exclusions, reading.people[reading.rows]
-    size, read = int(people.sum()), int(reading.people.sum())
-    adequacy.require_rows(size, 0, read, exclusions, reading.gap_remedy)
+    size = int(people.sum())
+    adequacy.require_rows(size, 0, exclusions, reading.gap_remedy)
     notes, warnings = [*table.notes, *roles.notes, *reading.notes], list(reading.warnings)
 
     def tell(more_notes: list[str], more_warnings: list[str]) -> None:
@@ -103,7 +103,7 @@ def _sample(
     tell(*said)
     if exclusions.gaps:
         lost = f"{describe_gaps(exclusions)} {reading.gap_remedy}".rstrip()
-        warnings.append(f"Using {size:,} of {read:,} rows. {lost}")
+        warnings.append(f"Using {size:,} of {exclusions.rows_read:,} rows. {lost}")
     if roles.detection is not None:
         counts, derived = _censored_counts(reading), roles.recipe.derived
         # An expression may be all that detection was given for.
@@ -147,7 +147,7 @@ def _sample(
     shrunk = shrinkable(design, modifiers, own, own)
     unchecked = shrunk if beyond else shrunk[:0]
     width = len(design) - len(unchecked)
-    adequacy.require_rows(size, width, read, exclusions, reading.gap_remedy, covariates)
+    adequacy.require_rows(size, width, exclusions, reading.gap_remedy, covariates)
     adequacy.require_room(len(rows), len(roles.exposures) + len(design))
     c = covariate_matrix(covariates, design, values, len(rows))
     c, design, redundant = adequacy.without_redundant(
@@ -170,11 +170,9 @@ def _sample(
         x=x,
         c=c,
         rows=rows.astype(np.int64) + 1,
-        rows_read=read,
-        exclusions=exclusions,
+        exclusions=replace(exclusions, tallies=tallies),
         notes=(*notes, *describe_steps(exclusions)),
         warnings=tuple(warnings),
-        tallies=tallies,
         family=family,
         offset=offset,
         modifiers=modifiers,

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
-from coexposure.study.sample import Covariate, CovariateColumn, Sample
+from coexposure.study.covariates import Covariate, CovariateColumn
+from coexposure.study.sample import Sample, given_covariates, informative_rows
 
 # A column is redundant if the earlier ones leave less than this share of its standard deviation.
 _TOLERANCE = 1e-6
@@ -22,7 +23,7 @@ _FEWEST_ROWS_FOR_MANY = 50
 
 def shrinkable_columns(sample: Sample) -> NDArray[np.intp]:
     """The columns that may share a ridge. There are none unless the covariates are many."""
-    design, events = sample.covariate_columns, sample.informative_rows
+    design, events = sample.covariate_columns, informative_rows(sample)
     return shrinkable(design, sample.modifiers, sample.size, events)
 
 
@@ -42,7 +43,7 @@ def shrinkable(
 
 def outnumber_rows(sample: Sample) -> bool:
     """Whether the covariates' columns are too many for least squares, and so not of full rank."""
-    return sample.given_c.shape[1] + SPARE_ROWS > sample.size
+    return given_covariates(sample).shape[1] + SPARE_ROWS > sample.size
 
 
 def redundant_columns(c: NDArray[np.float64]) -> dict[int, list[int]]:

@@ -1,7 +1,8 @@
 """The correction for urinary dilution that a sample has had."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,10 @@ class Correction:
     centre: float = 0.0
     slopes: Mapping[str, float] | None = None
     entry: tuple[str, float] | None = None
+    d: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))  # of each analysed row
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        return replace(self, d=self.d[rows])
 
     @property
     def gravity(self) -> bool:

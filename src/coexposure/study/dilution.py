@@ -11,8 +11,9 @@ from coexposure.errors import InputError
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.collinearity import determined_by
 from coexposure.study.correction import Correction
+from coexposure.study.covariates import Covariate, CovariateColumn
 from coexposure.study.reported import unobserved_rows
-from coexposure.study.sample import Covariate, CovariateColumn, Sample, in_each_data_set
+from coexposure.study.sample import Sample, given_covariates, in_each_data_set
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted, listed
@@ -51,11 +52,13 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
             "specific gravity and not creatinine. Give gravity=True (--dilution-gravity)."
         )
     sample, asked = _without_categories(sample, asked)
-    correction = replace(asked, centre=0.0, slopes=None, entry=None)
+    correction = replace(asked, centre=0.0, slopes=None, entry=None, d=d)
     if asked.method == "standardise":
         correction = _regressed(sample, correction, d)
     elif asked.gravity:  # Levine and Fahy's correction
-        correction = replace(correction, centre=float(np.log(np.median(np.exp(d[sample.repeats])))))
+        correction = replace(
+            correction, centre=float(np.log(np.median(np.exp(d[sample.weighting.repeats]))))
+        )
     sample = _divided(sample, correction.labels, correction.divisors(d, _predictors(sample)))
     exposures = tuple(
         replace(one, label=correction.label(one.name)) if one.name in correction.labels else one
@@ -73,11 +76,10 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
     changed = set() if asked.method == "covariate" else set(correction.labels)
     tallies = tuple(
         replace(one, mean=None, sd=None) if one.variable in changed else one
-        for one in sample.tallies
+        for one in sample.exclusions.tallies
     )
-    return replace(
-        sample, exposures=exposures, tallies=tallies, dilution=correction, concentration=d
-    )
+    exclusions = replace(sample.exclusions, tallies=tallies)
+    return replace(sample, exposures=exposures, exclusions=exclusions, dilution=correction)
 
 
 def _without_categories(sample: Sample, asked: Correction) -> tuple[Sample, Correction]:
@@ -119,10 +121,9 @@ def typical_limits(sample: Sample, exposure: Variable, cells: Unobserved) -> Arr
     limits, correction = cells.limits[cells.censored], sample.dilution
     if correction is None or exposure.name not in correction.labels:
         return limits
-    assert sample.concentration is not None
-    divisors = correction.divisors(sample.concentration, _predictors(sample))
+    divisors = correction.divisors(correction.d, _predictors(sample))
     own = divisors[cells.rows[cells.censored]]
-    return divided_values(exposure, limits, np.median(divisors[sample.repeats]) / own)
+    return divided_values(exposure, limits, np.median(divisors[sample.weighting.repeats]) / own)
 
 
 def dilution_words(correction: Correction, exposures: int) -> str:
@@ -157,8 +158,8 @@ def dilution_words(correction: Correction, exposures: int) -> str:
 
 
 def _recorrected(sample: Sample, method: str) -> Sample:
-    old, d = sample.dilution, sample.concentration
-    assert old is not None and d is not None
+    assert sample.dilution is not None
+    old, d = sample.dilution, sample.dilution.d
     sample = _divided(sample, old.labels, 1 / old.divisors(d, _predictors(sample)))
     name, adjusted = old.by.name, any(one.variable.name == old.by.name for one in sample.covariates)
     if method == "divide" and old.added:
@@ -197,7 +198,7 @@ def _regressed(sample: Sample, correction: Correction, d: Array) -> Correction:
     own = {one.title for one in sample.covariate_columns if one.covariate == correction.by.name}
     columns = {title: values for title, values in _predictors(sample).items() if title not in own}
     for name, times in sample.family.further.entry_times(sample.y).items():
-        if np.ptp(times) and not determined_by(sample.given_c, [times[:, None]])[0]:
+        if np.ptp(times) and not determined_by(given_covariates(sample), [times[:, None]])[0]:
             mean = float(np.average(times, weights=sample.people))
             correction = replace(correction, entry=(name + _AT_ENTRY, mean))
         else:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError, warn
+from coexposure.study.covariates import Covariate, covariate_matrix
 from coexposure.study.dilution import divided_values, read_concentration
-from coexposure.study.encoding import covariate_matrix
-from coexposure.study.sample import Covariate, Sample
+from coexposure.study.sample import Sample, with_added_columns
 from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
 from coexposure.tables.dates import read_dates
 from coexposure.tables.faults import Faults
@@ -20,10 +20,11 @@ from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted
 
 
-def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
-    """The counterpart of `sample.points`, for a path or a frame in the user's units."""
+def encode_inputs(sample: Sample, data: Any) -> NDArray[np.float64]:
+    """The inputs of new rows, from a path or a frame in the user's units."""
     table = sample.recipe.for_new_rows(open_table(data))
-    x = np.empty((table.rows, sample.points.shape[1]), order="F")
+    x = np.empty((table.rows, len(sample.exposures)), order="F")
+    m = np.empty((table.rows, len(sample.modifiers)))
     with Faults() as faults:
         for position, exposure in enumerate(sample.exposures):
             with faults.of(exposure.name):
@@ -32,15 +33,15 @@ def encode_exposures(sample: Sample, data: Any) -> NDArray[np.float64]:
                     if exposure.levels
                     else _numeric(table, exposure, "an exposure")
                 )
-        for position, modifier in enumerate(sample.modifiers, len(sample.exposures)):
+        for position, modifier in enumerate(sample.modifiers):
             with faults.of(modifier.variable.name):
-                x[:, position] = _values(table, modifier)
+                m[:, position] = _values(table, modifier)
     if sample.dilution is not None and sample.dilution.method != "covariate":
         divisors = _divisors(sample, table)
         for position, exposure in enumerate(sample.exposures):
             if exposure.name in sample.dilution.labels:
                 x[:, position] = divided_values(exposure, x[:, position], divisors)
-    return x
+    return sample.inputs.at(x, m)
 
 
 def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
@@ -86,7 +87,9 @@ def _covariates(sample: Sample, table: Table) -> NDArray[np.float64]:
             with faults.of(covariate.variable.name):
                 values[covariate.variable.name] = _values(table, covariate)
     given = [column for column in sample.covariate_columns if not column.added]
-    return sample.with_added(covariate_matrix(sample.covariates, given, values, table.rows))
+    return with_added_columns(
+        sample, covariate_matrix(sample.covariates, given, values, table.rows)
+    )
 
 
 def encode_offset(sample: Sample, data: Any, name: str) -> NDArray[np.float64]:

@@ -22,7 +22,7 @@ def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
         m=None if sample.m is None else sample.m[rows],
         rows=sample.rows[rows],
         offset=None if sample.offset is None else sample.offset[rows],
-        concentration=None if sample.concentration is None else sample.concentration[rows],
+        dilution=sample.dilution and sample.dilution.take(rows),
         weighting=sample.weighting.take(rows),
         random_effects=sample.random_effects.take(rows),
         incomplete=sample.incomplete.take(rows),
@@ -31,9 +31,9 @@ def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
 
 def repeated(sample: Sample) -> Sample:
     """The sample with a row for each person, thinned if they are very many."""
-    if isinstance(sample.repeats, slice):
+    if isinstance(sample.weighting.repeats, slice):
         return sample
-    people = take(sample, sample.repeats)
+    people = take(sample, sample.weighting.repeats)
     y = sample.family.reader.with_frequencies(people.y, np.ones(len(people.y), dtype=np.int64))[1]
     return replace(people, y=y, weighting=EqualWeights())
 
@@ -58,8 +58,7 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
         within = sample.family.words.within_strata(sample.y)
         raise InputError(f"Without {without}, {sample.outcome.name} is constant{within}.")
     sample, c = left, left.family.further.within_strata(left.y, left.c)
-    variables = (*sample.exposures, *(one.variable for one in sample.modifiers))
-    for variable, values in zip(variables, sample.points.T, strict=True):
+    for variable, values in zip(sample.inputs.variables, sample.inputs.values.T, strict=True):
         if np.ptp(values) == 0:
             raise InputError(f"Without {without}, {variable.name} is constant.")
     # A rare category can go with the rows, and the covariates must keep their full rank.
@@ -71,7 +70,7 @@ def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
     layouts = [(one.covariate_columns, one.family.levels, len(one.y)) for one in stack.others]
     if any(layout != (kept_columns, sample.family.levels, len(sample.y)) for layout in layouts):
         raise InputError(f"Without {without}, the imputations no longer have the same categories.")
-    modelled = {*(one.name for one in variables), *(column.covariate for column in kept_columns)}
+    modelled = {*sample.inputs.names, *(column.covariate for column in kept_columns)}
     return replace(
         sample,
         c=np.asfortranarray(sample.c[:, columns]),

@@ -7,16 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.study.adjustment import Adjustment
-from coexposure.study.encoding import covariate_matrix
-from coexposure.study.sample import Covariate, CovariateColumn, Sample
+from coexposure.study.covariates import Covariate, CovariateColumn, covariate_matrix
+from coexposure.study.sample import Sample, given_covariates, with_added_columns
 from coexposure.tables.variable import Variable
 
 Array = NDArray[np.float64]
-
-
-def point_names(sample: Sample) -> list[str]:
-    """The name of each column of `sample.points`."""
-    return [one.name for one in (*sample.exposures, *(m.variable for m in sample.modifiers))]
 
 
 def covariate_of(sample: Sample, name: str) -> tuple[Covariate | None, list[int]]:
@@ -31,12 +26,12 @@ def variable_values(sample: Sample, name: str) -> tuple[Variable, int, Array]:
 
     A level whose column was redundant counts as the reference.
     """
-    names, (covariate, columns) = point_names(sample), covariate_of(sample, name)
+    names, (covariate, columns) = sample.inputs.names, covariate_of(sample, name)
     if covariate is None:
         exposure = sample.exposures[names.index(name)]
         return exposure, len(exposure.levels), sample.x[:, names.index(name)]
     if name in names:
-        values = sample.points[:, names.index(name)]
+        values = sample.inputs.values[:, names.index(name)]
     elif covariate.levels:
         codes = [covariate.levels.index(str(sample.covariate_columns[k].category)) for k in columns]
         values = sample.c[:, columns] @ np.array(codes, dtype=float)
@@ -55,7 +50,9 @@ def encoded(sample: Sample, name: str, values: Array) -> Array:
 
 def with_cells(sample: Sample, cells: Mapping[str, tuple[NDArray[np.int64], Array]]) -> Sample:
     """The sample with, for each variable, new values in some rows."""
-    points, c, names = np.array(sample.points, order="F"), np.array(sample.c), point_names(sample)
+    both = sample.x if sample.m is None else np.hstack([sample.x, sample.m])
+    points, c = np.array(both, order="F"), np.array(sample.c)
+    names = [one.name for one in (*sample.exposures, *(m.variable for m in sample.modifiers))]
     for name, (rows, values) in cells.items():
         if name in names:
             points[rows, names.index(name)] = values
@@ -86,4 +83,4 @@ def with_adjustment(sample: Sample, adjustment: Adjustment | None) -> Sample:
         columns.append(CovariateColumn("", bend=k + 1, added="propensity scores"))
     stack = sample.stack.map(lambda other: with_adjustment(other, adjustment))
     changed = replace(sample, adjustment=adjustment, covariate_columns=tuple(columns), stack=stack)
-    return replace(changed, c=changed.with_added(sample.given_c))
+    return replace(changed, c=with_added_columns(changed, given_covariates(sample)))

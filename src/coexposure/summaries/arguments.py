@@ -6,7 +6,7 @@ from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.model.checks import as_list
-from coexposure.study.exposure_groups import require_disjoint
+from coexposure.study.exposure_names import exposure_index, exposure_indices, require_disjoint
 from coexposure.study.sample import Sample
 from coexposure.tables.columns import find_level, level_text
 from coexposure.tables.names import find_name, suggestion
@@ -58,12 +58,12 @@ def modifier_index(sample: Sample, name: Any) -> int | None:
 def one_exposure(sample: Sample, name: str) -> int:
     """The exposure with this name or label."""
     _refuse_modifier(sample, name)
-    return sample.exposure_index(name)
+    return exposure_index(sample, name)
 
 
 def _matching(sample: Sample, entry: str, purpose: str) -> list[int]:
     _refuse_modifier(sample, entry)
-    return sample.exposure_indices(entry, purpose)
+    return exposure_indices(sample, entry, purpose)
 
 
 def _refuse_modifier(sample: Sample, name: str) -> None:

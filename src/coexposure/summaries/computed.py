@@ -11,6 +11,7 @@ from coexposure.estimands import Estimator, Options
 from coexposure.estimands.debiasing import is_debiased
 from coexposure.estimands.scales import RISK_SCALES
 from coexposure.posterior.posterior import Posterior
+from coexposure.study.exposure_names import exposure_index
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import chosen_groups
 from coexposure.summaries.inclusion.ranking import Ranking
@@ -122,7 +123,7 @@ class Tables:
 
     def variable(self, name: str) -> Variable:
         """The exposure that has this name or label."""
-        return self.sample.exposures[self.sample.exposure_index(name)]
+        return self.sample.exposures[exposure_index(self.sample, name)]
 
     def label(self, name: str) -> str:
         """The label of an exposure."""

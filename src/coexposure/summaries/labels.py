@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from coexposure.study.exposure_names import exposure_index
 from coexposure.study.sample import Sample
 from coexposure.summaries.effects.table import chosen_modifiers
 from coexposure.summaries.exposure_distribution import distribution_of
@@ -25,7 +26,7 @@ class Labels:
 
     def move(self, name: str, high: object) -> str:
         """What a single effect moves: an exposure, or one of its levels against its reference."""
-        x = self.sample.exposures[self.sample.exposure_index(name)]
+        x = self.sample.exposures[exposure_index(self.sample, name)]
         return f"{x.label}: {high} against {x.levels[x.reference]}" if x.levels else x.label
 
     def terms(self, table: pd.DataFrame) -> list[str]:
@@ -48,7 +49,7 @@ class Labels:
         if isinstance(level, str):
             return level
         k = self.modifier_place(name)
-        column = self.sample.points[:, len(self.sample.exposures) + k]
+        column = self.sample.inputs.modifier(k)
         values = self.sample.modifiers[k].variable.to_user(column)
         same = np.isclose(values, level, rtol=1e-10, atol=0)
         is_rare = self.sample.people @ same < FEWEST_ROWS

@@ -7,7 +7,7 @@ import pandas as pd
 
 from coexposure.estimands import Estimator
 from coexposure.estimands.prediction import predictions
-from coexposure.study.new_rows import encode_covariates, encode_exposures, encode_offset
+from coexposure.study.new_rows import encode_covariates, encode_inputs, encode_offset
 
 
 def predict(estimator: Estimator, data: Any, predictive: bool) -> pd.DataFrame:
@@ -16,7 +16,7 @@ def predict(estimator: Estimator, data: Any, predictive: bool) -> pd.DataFrame:
     An outcome of ordered levels has one for each `level` of each row.
     """
     sample = estimator.sample
-    x = sample.points if data is None else encode_exposures(sample, data)
+    x = sample.inputs.values if data is None else encode_inputs(sample, data)
     c = sample.c if data is None else encode_covariates(sample, data)
     offset = sample.family.parameters.prediction_offset(
         lambda name: sample.offset if data is None else encode_offset(sample, data, name)

@@ -44,7 +44,7 @@ def curves_of(
         finest = min(_FINEST_DF, int(sample.people @ measured) // _ROWS_A_DF, distinct - 1)
         wanted = max(_COARSE_DF, 2 * _highest_frequency(values, series[measured]))
         df = max(min(wanted, finest), 2)
-        spline = smooth_spline(values[sample.repeats], df, max(df, _COARSE_INTERVALS))
+        spline = smooth_spline(values[sample.weighting.repeats], df, max(df, _COARSE_INTERVALS))
         if spline.values.shape[1] > 1:
             curves.append(Curve(columns[0], spline.knots, spline.values[:, 1:]))
     return tuple(curves)

@@ -15,7 +15,7 @@ from coexposure.families.gaussian import profiled_gain
 from coexposure.inference.adjustment.greedy import Targets
 from coexposure.inference.adjustment.working import WorkingModel
 from coexposure.study.adjustment import Ridge
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, covariate_units
 
 # The shares of a variance that the shrunk covariates may explain, all alike before the data.
 _SHARES = np.linspace(0.0, 0.995, 200)
@@ -31,7 +31,7 @@ def ridge_of(
     Along the eigenvectors of their information, whose eigenvalues are d, the scores of the outcome
     or of an exposure's line are independent, with the variances σ²d(1 + τ²d). The lines begin `x`.
     """
-    means, spreads = (one[columns] for one in sample.covariate_units)
+    means, spreads = (one[columns] for one in covariate_units(sample))
     own, spreads = sample.c[:, columns] - means, np.where(spreads > 0, spreads, np.inf)
     left = model.beyond_covariates(own / spreads)
     values, vectors = np.linalg.eigh(left.T @ model.times(left))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from coexposure.designs.survey import SurveyDesign
+from coexposure.families.parts.reader import observed
 from coexposure.inference.adjustment.candidates import candidates_of, curves_of
 from coexposure.inference.adjustment.greedy import Greedy, Targets
 from coexposure.inference.adjustment.ridge import ridge_of
@@ -14,7 +15,7 @@ from coexposure.inference.adjustment.working import WorkingModel
 from coexposure.inference.least_squares import standardised
 from coexposure.study.adjustment import AddedTerm, Adjustment, Curve, Features, Ridge
 from coexposure.study.collinearity import shrinkable_columns
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, covariate_units, informative_rows
 from coexposure.study.subset import informative, take
 
 # The choice is made on so many rows, or on this share of a very large study's, and on at least
@@ -52,10 +53,10 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     targets = Targets.of(model, exposures)
     lines = targets.weighted[:, : len(sample.exposures)]
     free = [name for name in names if name not in held]
-    features = Features(sample.covariate_units[0], curves_of(part, free, model.scores, lines))
+    features = Features(covariate_units(sample)[0], curves_of(part, free, model.scores, lines))
     values, (curves, products) = features(part.c), candidates_of(part, names, features)
     count, added = len(curves) + len(products), list[AddedTerm]()
-    events = part.informative_rows
+    events = informative_rows(part)
     room = min(part.size // _ROWS_A_COLUMN, events // _EVENTS_A_COLUMN, model.df // 4)
     for _ in range(_ROUNDS if count else 0):
         offered = [*curves, *_screened(products, values, model, targets)]
@@ -83,13 +84,13 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
     rows, family = len(sample.y), sample.family
     if (rate := max(_ROWS / rows, _SHARE)) >= 1:
         return sample, 1.0
-    share = min(max(rate, _EVENTS / max(sample.informative_rows, 1)), 1.0)
+    share = min(max(rate, _EVENTS / max(informative_rows(sample), 1)), 1.0)
     groups = sample.random_effects.codes_or(family.further.stratum_codes(sample.y))
     if groups.max() < rows / _SMALL_GROUP:
         groups = np.arange(rows)
     rates = np.full(groups.max() + 1, rate)
     if share > rate:
-        rates[groups[sample.observed != np.median(sample.observed)]] = share
+        rates[groups[observed(sample.y) != np.median(observed(sample.y))]] = share
     kept = np.random.default_rng(_STREAM).random(len(rates))[groups] < rates[groups]
     part = take(sample, np.flatnonzero(kept))
     if share > rate:
@@ -104,7 +105,7 @@ def _exposure_columns(sample: Sample) -> np.ndarray:
 
     A bend is a parabola that goes on straight beyond two deviations, so no lone row decides it.
     """
-    everyone = sample.repeats
+    everyone = sample.weighting.repeats
     lines = standardised(sample.x, everyone)
     others = [
         exposure.indicators(x) if exposure.levels else special.huber(2.0, line)[:, None]

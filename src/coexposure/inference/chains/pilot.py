@@ -17,6 +17,7 @@ from coexposure.inference.chains.running import Chains, FitContext
 from coexposure.inference.problem.arrays import Problem
 from coexposure.inference.problem.plan import in_sampling_order
 from coexposure.steps.projection import Groups
+from coexposure.study.sample import ridge_precisions
 
 _SETTLING, _READINGS, _SPACING = 60, 20, 3
 # The chance that a design effect which is like the others is taken to be higher.
@@ -54,7 +55,7 @@ def pilot(context: FitContext, problem: Problem, prior: Prior) -> Pilot:
     kish = float(np.mean(survey.weights**2))
     provisional = tempered(problem, Tempering(kish, np.empty(0)))
     information, _, quadratic = _measured(context, provisional, prior)
-    design, flat = problem.design, sample.ridge_precisions == 0
+    design, flat = problem.design, ridge_precisions(sample) == 0
     basis = design.basis[: len(sample.exposures) * design.width]
     covariates = design.covariates[np.r_[sample.family.parameters.has_intercept, flat]]
     common, further = _design_effects(survey, basis.T, design.width, covariates.T, quadratic)

@@ -34,7 +34,7 @@ def pooled(sample: Sample, runs: Sequence[Run]) -> Run:
         parameters={k: np.concatenate([d.parameters[k] for d in each]) for k in each[0].parameters},
         background=joined("background"),
         imputations=len(runs),
-    ).centred(sample.points, np.full(len(sample.y), 1 / len(sample.y)))
+    ).centred(sample.inputs.values, np.full(len(sample.y), 1 / len(sample.y)))
     verdicts = enumerate(run.verdict for run in runs)
     worst, verdict = max(verdicts, key=lambda each: (not each[1].converged, each[1].rhat))
     if not verdict.converged:

@@ -30,7 +30,7 @@ from coexposure.inference.problem.plan import (
 )
 from coexposure.model.basis import Basis
 from coexposure.steps.state import Plan
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, covariate_units, predictor_units
 
 # With more basis columns than this, their Gram entries are formed one by one, as they are needed.
 _LARGEST_BLOCK = 3000
@@ -95,7 +95,7 @@ def problem_of_rows(
 ) -> Problem:
     """All of the problem that does not depend on y. Without a plan, `with_outcome` must follow."""
     sample = in_sampling_order(sample)
-    points = sample.points
+    points = sample.inputs.values
     rows, variables = points.shape
     blocks, source = np.empty((variables, basis.width, rows), dtype=np.float32), ALL_WRITTEN
     written = np.full(variables, basis.width)
@@ -111,14 +111,14 @@ def problem_of_rows(
     list(threads.map(write, range(variables)))
     columns = blocks.reshape(-1, rows)
     standard, unscale = _standardised(sample)
-    mean, scale = sample.units
+    mean, scale = predictor_units(sample)
     settled = min((int(cells.rows[0]) for cells in sample.incomplete.drawn.cells), default=rows)
     nothing, outcome, identity = np.empty(0), new_record(OUTCOME), np.eye(standard.shape[1])
     outcome.columns = outcome.settled_columns = new_mark()
     parts = standard.T, identity, nothing, nothing, outcome, settled, new_store(settled)
     empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts, source)
     empty = empty._replace(frequencies=sample.weighting.frequencies_or(nothing))
-    correlations = _correlations(points[sample.repeats])
+    correlations = _correlations(points[sample.weighting.repeats])
     if needs_steps(sample):
         plan = plan_of(sample, basis, standard.T)
         return Problem(basis, empty, None, correlations, mean, scale, unscale, plan)
@@ -136,7 +136,7 @@ def problem_of_rows(
 
 def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     """The problem of these rows, for the sample's Gaussian outcome."""
-    mean, scale = sample.units
+    mean, scale = predictor_units(sample)
     covariates, y = problem.design.covariates, (sample.y - mean) / scale
     weights = likelihood_weights(sample)
     fitted, response = covariates @ y, y if weights is None else y * weights
@@ -155,7 +155,7 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
 
 def _standardised(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The standardised c with an intercept, and the map back to the coefficients of 1 and c."""
-    c, (mean, scale) = sample.c, sample.covariate_units
+    c, (mean, scale) = sample.c, covariate_units(sample)
     standard = np.ones((len(c), c.shape[1] + 1), order="F")
     np.subtract(c, mean, out=standard[:, 1:])
     standard[:, 1:] /= scale

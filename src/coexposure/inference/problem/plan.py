@@ -8,15 +8,15 @@ from coexposure.model.basis import Basis, Spline
 from coexposure.steps.projection import groups_of
 from coexposure.steps.state import Plan
 from coexposure.steps.unknowns import Dependents, Incomplete, IncompleteRows, Unknowns
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, predictor_units, ridge_precisions
 from coexposure.study.subset import take
-from coexposure.study.values import covariate_of, encoded, point_names
+from coexposure.study.values import covariate_of, encoded
 
 
 def needs_steps(sample: Sample) -> bool:
     """Whether the engine alone cannot fit the sample."""
     designed = any(design.needs_steps for design in sample.designs)
-    shrunk = bool(sample.ridge_precisions.any())
+    shrunk = bool(ridge_precisions(sample).any())
     return not sample.family.noise.has_sigma or designed or shrunk
 
 
@@ -47,7 +47,7 @@ def offset_of(sample: Sample) -> np.ndarray:
 
 def standard_outcome(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The outcome and the offset, in the units in which the sampler works."""
-    return sample.family.parameters.in_units(sample.y, offset_of(sample), *sample.units)
+    return sample.family.parameters.in_units(sample.y, offset_of(sample), *predictor_units(sample))
 
 
 def prior_precisions(sample: Sample, columns: int) -> np.ndarray:
@@ -61,7 +61,7 @@ def plan_of(sample: Sample, basis: Basis, covariates: np.ndarray) -> Plan:
         sample.family,
         *standard_outcome(sample),
         covariates,
-        prior_precisions(sample, len(covariates) - 1) + np.r_[0.0, sample.ridge_precisions],
+        prior_precisions(sample, len(covariates) - 1) + np.r_[0.0, ridge_precisions(sample)],
         clusters=groups_of(sample.random_effects.codes),
         weights=likelihood_weights(sample),
         precisions=sample.precisions,
@@ -71,7 +71,7 @@ def plan_of(sample: Sample, basis: Basis, covariates: np.ndarray) -> Plan:
 
 def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
     """The cells that are drawn, and all that changes with them."""
-    unknowns, names = unknowns_of(sample), point_names(sample)
+    unknowns, names = unknowns_of(sample), sample.inputs.names
     drawn = [cells.name for cells in sample.incomplete.drawn.cells]
     in_basis, in_covariates = np.full((2, len(drawn), 2), -1)
     splines: list[Spline] = []

@@ -17,6 +17,7 @@ from coexposure.model.fixed import UNNAMED_DF, FixedSplines
 from coexposure.model.natural_splines import standardised_spline
 from coexposure.posterior.posterior import Candidate
 from coexposure.posterior.waic import waic
+from coexposure.study.exposure_names import exposure_indices
 from coexposure.study.sample import Sample
 
 # A WAIC this far above the best is beyond the reach of Monte Carlo error.
@@ -77,7 +78,7 @@ def df_choices(sample: Sample, model: FixedSplines) -> list[tuple[int | None, np
         candidates = [model.df] if isinstance(model.df, int) else model.df
         return [(df, np.full(count, df)) for df in candidates]
     wanted = np.full(count, UNNAMED_DF)
-    matches = {name: sample.exposure_indices(name, "named in df") for name in model.df}
+    matches = {name: exposure_indices(sample, name, "named in df") for name in model.df}
     # The narrower entry wins, so that a name makes an exception to a pattern.
     for name in sorted(matches, key=lambda name: -len(matches[name])):
         wanted[matches[name]] = model.df[name]

@@ -17,7 +17,7 @@ from coexposure.inference.shared_exposures.ties import (
 from coexposure.inference.shared_exposures.variation import Variation, variation
 from coexposure.model import Model
 from coexposure.model.fixed import FixedSplines
-from coexposure.study.sample import Sample, in_each_data_set
+from coexposure.study.sample import Sample, data_sets, in_each_data_set
 from coexposure.study.subset import repeated
 
 # Evident groups get an intercept unless their design effect is below this, with 90% confidence.
@@ -80,7 +80,7 @@ def _tied_people(sample: Sample) -> list[TiedRows]:
 
     The people of one row are no group: its frequency says that they are so many observations.
     """
-    units, everyone = _units(sample), sample.repeats
+    units, everyone = _units(sample), sample.weighting.repeats
     values = _known_values(sample)[everyone]
     found = tied_rows(values, sample.exposures, None if units is None else units[everyone])
     first = np.unique(np.arange(len(sample.y))[everyone], return_index=True)[1]
@@ -101,7 +101,7 @@ def _with_clusters(sample: Sample, groups: TiedRows) -> Sample:
     def grouped(one: Sample) -> Sample:
         if np.array_equal(one.y, sample.y):
             return replace(one, random_effects=clusters)
-        values = _known_values(replace(one, stack=replace(one.stack, others=sample.data_sets)))
+        values = _known_values(replace(one, stack=replace(one.stack, others=data_sets(sample))))
         codes = group_codes(values[:, groups.exposures])
         return replace(one, random_effects=replace(clusters, codes=codes))
 
@@ -171,5 +171,5 @@ def _obstacle(sample: Sample, groups: TiedRows) -> str:
     outcomes = repeated(sample).y
     if outcomes.ndim > 1:  # The check takes one number for each row.
         outcomes = np.unique(outcomes, axis=0, return_inverse=True)[1].ravel().astype(float)
-    is_shared = is_cluster_level(groups.codes[sample.repeats], outcomes)
+    is_shared = is_cluster_level(groups.codes[sample.weighting.repeats], outcomes)
     return words.SHARED_OUTCOME if is_shared else ""

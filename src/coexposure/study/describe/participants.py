@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
+from coexposure.families.parts.reader import observed
+from coexposure.study.covariates import Covariate
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.tallies import beside
 from coexposure.study.reported import reported_exposure, substitution, unobserved_rows
-from coexposure.study.sample import Covariate, Sample, Tally
+from coexposure.study.sample import Sample, Tally
 from coexposure.study.weighted import (
     Array,
     are_frequencies,
@@ -90,7 +92,7 @@ def outcome_classes(sample: Sample) -> dict[str, np.ndarray]:
     """The rows of each class, under its heading. It is empty if the outcome is an amount."""
     labels = set(sample.recipe.level_labels.get(sample.outcome.name, {}).values())
     classes = sample.family.words.classes(sample.outcome, labels)
-    return {heading: sample.observed == code for heading, code in classes.items()}
+    return {heading: observed(sample.y) == code for heading, code in classes.items()}
 
 
 def _among(weights: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
@@ -169,9 +171,9 @@ def _participants(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
     name = sample.outcome.name
     if categories := sample.family.words.categories(name):
         for category, code in categories.items():
-            yield _category(name, category, sample.observed == code, weights)
+            yield _category(name, category, observed(sample.y) == code, weights)
     else:
-        yield {"variable": name, **_spread(sample.outcome, sample.observed, weights)}
+        yield {"variable": name, **_spread(sample.outcome, observed(sample.y), weights)}
     for exposure, codes in zip(sample.exposures, sample.x.T, strict=True):
         gaps, _ = unobserved_rows(sample, exposure.name)
         for code, level in enumerate(exposure.levels):
@@ -225,7 +227,7 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
         (row["exposure"], None): row for row in _exposures(sample, sample.weighting.frequencies)
     }
     censored = sample.incomplete.censored
-    for tally in sample.tallies:
+    for tally in sample.exclusions.tallies:
         if sample.family.event and tally.variable == sample.outcome.name:
             events = round((tally.mean or 0) * tally.left_out)
             event, _ = sample.family.words.categories(tally.variable)
@@ -237,7 +239,7 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
 
 
 def _exclusions(sample: Sample) -> pd.DataFrame:
-    steps = [("Rows read", 0, sample.rows_read)]
+    steps = [("Rows read", 0, sample.exclusions.rows_read)]
     imputed = sample.incomplete.gapped
     complete = "No gap that cannot be imputed" if imputed else "No gap in a column used"
     for step in sample.exclusions.steps:

@@ -15,9 +15,10 @@ from coexposure.study.collinearity import (
     outnumber_rows,
     redundant_columns,
 )
+from coexposure.study.covariates import Covariate, CovariateColumn
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.selection import describe_gaps, describe_steps
-from coexposure.study.sample import Covariate, CovariateColumn, Exclusions, Sample
+from coexposure.study.sample import Exclusions, Sample
 from coexposure.words import counted, listed
 
 
@@ -49,7 +50,6 @@ def require_room(rows: int, columns: int) -> None:
 def require_rows(
     rows: int,
     width: int,
-    read: int,
     exclusions: Exclusions,
     gap_remedy: str,
     covariates: Sequence[Covariate] = (),
@@ -64,8 +64,8 @@ def require_rows(
         if len(one.levels) > 5
     ]
     sentences = [
-        f"Too few rows: {rows:,} of {read:,} can be used, and {need} needs at least "
-        f"{width + SPARE_ROWS}.",
+        f"Too few rows: {rows:,} of {exclusions.rows_read:,} can be used, and {need} needs at "
+        f"least {width + SPARE_ROWS}.",
         *filter(None, causes),
         "Supply more rows, or use fewer columns. If each row stands for several people, name the "
         "column of their numbers in frequency (--frequency), and not in weights.",

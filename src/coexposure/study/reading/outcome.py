@@ -9,9 +9,9 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.count import check_offset
 from coexposure.families.parts.reader import OutcomeRows, observed
+from coexposure.study.covariates import CovariateColumn
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.variables import Encoder
-from coexposure.study.sample import CovariateColumn
 from coexposure.tables.columns import Numbers
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import listed

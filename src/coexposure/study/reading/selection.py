@@ -72,7 +72,11 @@ def without_gaps(
     if lost := int(people @ keep) - (left := int(people @ complete)):
         steps.append(ExclusionStep("gaps", "a gap in a column that is used", lost, left, lost))
     by_column.sort(key=lambda entry: -entry[1])
-    return rows, np.flatnonzero(keep & ~complete), Exclusions(tuple(steps), tuple(by_column))
+    return (
+        rows,
+        np.flatnonzero(keep & ~complete),
+        Exclusions(int(people.sum()), tuple(steps), tuple(by_column)),
+    )
 
 
 def describe_steps(exclusions: Exclusions) -> list[str]:

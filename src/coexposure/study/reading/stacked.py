@@ -114,11 +114,9 @@ def split_stack(stack: ImputationColumn, whole: Sample, first: Sample) -> list[S
     """Each imputation in the encoding of the `whole`, with the account of the `first` alone."""
     whole = replace(
         whole,
-        rows_read=first.rows_read,
         exclusions=first.exclusions,
         notes=(*stack.notes, *first.notes),
         warnings=first.warnings,
-        tallies=first.tallies,
     )
     codes = stack.codes[whole.rows - 1]
     sizes = np.bincount(codes, minlength=len(stack.numbers))

@@ -11,11 +11,10 @@ from coexposure.designs.incomplete import Unobserved
 from coexposure.designs.weights import RowWeights
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
-from coexposure.study.encoding import fixed_spline, smooth_covariate
+from coexposure.study.covariates import Covariate, fixed_spline, smooth_covariate
 from coexposure.study.reading.categorical import categorical_exposure, require_few_levels
 from coexposure.study.reading.gaps import check_imputed_levels, filled
 from coexposure.study.reading.roles import Roles
-from coexposure.study.sample import Covariate
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
 from coexposure.tables.dates import AS_ISO, Dates, compact_dates
 from coexposure.tables.names import suggestion

@@ -9,6 +9,7 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.estimands.scales import RISK_SCALES
+from coexposure.study.exposure_names import exposure_index
 from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
 from coexposure.summaries.catalogue.entry import ReportSection, Request, Shown, labelled
@@ -263,7 +264,7 @@ def _groups(tables: Tables) -> Iterator[Shown]:
 
 
 def _check_several(sample: Sample, names: list[str]) -> None:
-    if len({sample.exposure_index(name) for name in names}) < max(len(names), 2):
+    if len({exposure_index(sample, name) for name in names}) < max(len(names), 2):
         raise InputError(f"Name two or more different exposures, not {','.join(names)}.")
 
 

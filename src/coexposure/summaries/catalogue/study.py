@@ -44,8 +44,9 @@ def _participants(tables: Tables) -> Iterator[Shown]:
     sizes = [sample.people[rows].sum() for rows in classes.values()]
     if not sizes or min(sizes) < _FEWEST_IN_A_CLASS or len(sizes) > _MOST_CLASSES:
         classes = {}
+    untallied = replace(sample, exclusions=replace(sample.exclusions, tallies=()))
     parts = {f"All (n = {sample.size:,})": sample} | {
-        f"{name} (n = {sample.people[rows].sum():,})": replace(take(sample, rows), tallies=())
+        f"{name} (n = {sample.people[rows].sum():,})": take(untallied, rows)
         for name, rows in classes.items()
     }
     groups = {
@@ -59,7 +60,7 @@ def _participants(tables: Tables) -> Iterator[Shown]:
         yield _exposures(tables, parts, described["exposures"], by, basis)
     if sample.exclusions.gaps and len(lost := described["left_out"]):
         yield _left_out(tables, lost)
-    if sample.rows_read > sample.size:
+    if sample.exclusions.rows_read > sample.size:
         yield _rows_analysed(sample, described["exclusions"])
 
 

@@ -33,7 +33,7 @@ def departures(posterior: Posterior) -> pd.DataFrame | None:
     """The `drift_tests` of a fit. Where its rows are linked, any frailties are taken as known."""
     sample, draws = posterior.sample, posterior.draws
     with one_blas_thread():
-        f = draws.mixture.averaged()(sample.points)[0]
+        f = draws.mixture.averaged()(sample.inputs.values)[0]
         if not sample.family.likelihood.has_independent_rows:
             sample = expansion_of(Predictor.of(posterior)).given_intercepts()
         most = max(_MOST_CELLS // (sample.x.shape[1] + sample.c.shape[1]), _FEWEST_ROWS)
@@ -66,7 +66,7 @@ def drift_tests(sample: Sample, f: np.ndarray) -> pd.DataFrame | None:
     values = np.column_stack([column(solver.matrix, slice(None)) for column in tested])
     scores, information, variances = solver.drifts(fit.model, values)
     p_values = 2 * stdtr(fit.df, -np.abs(scores) / np.sqrt(variances))
-    widths = [_width(column[sample.repeats]) for column in values.T]
+    widths = [_width(column[sample.weighting.repeats]) for column in values.T]
     changes = scores / information * widths
     table = pd.DataFrame(
         {

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.reported import measured_rows
+from coexposure.study.sample import parameters_by_row
 from coexposure.study.subset import repeated
 
 # A departure is reported when it is both this large and beyond chance, at four standard errors.
@@ -63,9 +64,9 @@ def residual_check(posterior: Posterior) -> ResidualCheck:
     """
     sample, draws = repeated(posterior.sample), posterior.draws
     rows = measured_rows(sample)
-    fitted = draws.mean_predictor(sample.points, sample.c, sample.offset)
+    fitted = draws.mean_predictor(sample.inputs.values, sample.c, sample.offset)
     rng = np.random.default_rng(_SEED)
     family, needed = sample.family, sample.family.likelihood.needed_for(rows)
-    parameters = sample.by_row(draws.mean_parameters, needed)
+    parameters = parameters_by_row(sample, draws.mean_parameters, needed)
     residuals = family.noise.residuals(sample.y[needed], fitted[needed], parameters, rng)
     return ResidualCheck(family.parameters.fitted_values(fitted)[rows], residuals[rows[needed]])

@@ -11,8 +11,9 @@ from coexposure.estimands.covariates import CovariateContrast
 from coexposure.estimands.effect_draws import NUMBERS
 from coexposure.estimands.scales import RATIOS
 from coexposure.posterior.posterior import Posterior
+from coexposure.study.covariates import Covariate
 from coexposure.study.reading.outcome import separations
-from coexposure.study.sample import Covariate, Sample
+from coexposure.study.sample import Sample, ridge_precisions
 from coexposure.study.values import covariate_of, encoded
 from coexposure.study.weighted import quantiles
 from coexposure.summaries.exposure_distribution import distribution_of
@@ -62,7 +63,7 @@ def _note(sample: Sample, name: str) -> str:
         notes.append("curved, so this is the mean slope between its quartiles")
     if others := [labels[other] for other in labels if other != name and {name, other} in pairs]:
         notes.append(f"differs with {listed(others)}, so this is an average")
-    if sample.ridge_precisions[columns].any():
+    if ridge_precisions(sample)[columns].any():
         notes.append("shrunk towards none, as the covariates are many")
     return "; ".join(notes)
 

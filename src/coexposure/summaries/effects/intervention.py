@@ -18,7 +18,7 @@ def intervention(estimator: Estimator, changes: Changes, modifier: Modifier = No
     """The population's outcome under the changes, against its outcome as it is."""
     sample = estimator.sample
     policy, views = Policy(sample, changes), views_of(sample, modifier)
-    contrast = PopulationContrast(policy.points[:, : len(sample.exposures)])
+    contrast = PopulationContrast(policy.x)
     tables = estimator.estimates([contrast.draws], views)
     if cases := scale_of_cases(estimator.response):
         ratios = estimator.on_scale(cases).estimates([contrast.draws], views)
@@ -35,7 +35,7 @@ def intervention(estimator: Estimator, changes: Changes, modifier: Modifier = No
 @one_blas_thread()
 def _share_extrapolated(sample: Sample, policy: Policy) -> float:
     """The share of the population that the policy takes to exposures unlike those observed."""
-    count, changed = len(sample.exposures), np.flatnonzero(policy.changed)
+    changed = np.flatnonzero(policy.changed)
     rows, shares = representatives(changed, sample.x[:, policy.exposures[0]], sample.shares)
-    leaves = distribution_of(sample).support.excludes(policy.points[rows, :count], sample.x[rows])
+    leaves = distribution_of(sample).support.excludes(policy.x[rows], sample.x[rows])
     return min(float(shares @ leaves), 1.0)

@@ -65,7 +65,7 @@ class Policy:
                 "An intervention maps exposures to what is done to them, as in "
                 f"{{{sample.exposures[0].name!r}: '-20%'}}, not {changes!r}."
             )
-        self._sample, self.points = sample, np.array(sample.points, order="F")
+        self._sample, self.x = sample, np.array(sample.x, order="F")
         self.rules = [
             r for entry, given in changes.items() for r in _rules(sample, str(entry), given)
         ]
@@ -78,9 +78,9 @@ class Policy:
                         "Give it one rule."
                     )
                 self.exposures.append(j)
-                self.points[:, j] = rule.applied(sample, j)
-                _check(sample, rule, j, self.points[:, j])
-        self.changed = (self.points != sample.points).any(axis=1)
+                self.x[:, j] = rule.applied(sample, j)
+                _check(sample, rule, j, self.x[:, j])
+        self.changed = (self.x != sample.x).any(axis=1)
 
     def __str__(self) -> str:
         return listed((rule.words(self._sample) for rule in self.rules), most=len(self.rules))
@@ -88,7 +88,7 @@ class Policy:
     def flags(self) -> dict[str, bool]:
         """Any column `below_limit`: whether some row moves to or from a value under a limit."""
         sample, censored = self._sample, np.False_
-        before, after = sample.x, self.points[:, : len(sample.exposures)]
+        before, after = sample.x, self.x
         ends = np.zeros((2, 1, before.shape[1]))
         for j in self.exposures:
             if (moved := before[:, j] != after[:, j]).any():

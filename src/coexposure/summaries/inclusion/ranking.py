@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 import pandas as pd
 
 from coexposure.posterior.posterior import FOUND, Posterior
+from coexposure.study.exposure_names import exposure_index
 from coexposure.summaries.inclusion.evidence import FINDINGS, set_is_found, term_evidence
 from coexposure.summaries.inclusion.sets import credible_sets
 from coexposure.summaries.inclusion.terms import (
@@ -68,7 +69,9 @@ class Ranking:
 
     def is_found(self, names: Iterable[str]) -> bool:
         """Whether a probable set of exposures has evidence of its own."""
-        return set_is_found(self._posterior, [*map(self._posterior.sample.exposure_index, names)])
+        return set_is_found(
+            self._posterior, [exposure_index(self._posterior.sample, name) for name in names]
+        )
 
     def _graded(self, terms: pd.DataFrame) -> pd.DataFrame:
         """A table of interactions or modifications, with the `evidence` of each."""

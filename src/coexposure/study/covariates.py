@@ -1,16 +1,55 @@
-"""Turn clean columns into the model's numbers, alike for a study's own rows and for new ones."""
+"""A covariate and its columns in the model, alike for a study's own rows and for new ones."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.study.sample import Covariate, CovariateColumn
 from coexposure.tables.variable import Variable
 
 _INTERVALS = 10
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A covariate. `levels` is empty for a numeric one; otherwise the reference comes first.
+
+    A smooth one has `knots`, and for each column beyond its own values a natural cubic spline,
+    which `bends` gives by its values at the knots. With `fixed_df`, the user chose their number.
+    """
+
+    variable: Variable
+    levels: tuple[str, ...] = ()
+    knots: tuple[float, ...] = ()
+    bends: tuple[tuple[float, ...], ...] = ()
+    fixed_df: bool = False
+
+
+@dataclass(frozen=True)
+class CovariateColumn:
+    """A column of the covariate matrix: a numeric covariate, or the indicator of a category.
+
+    With `bend` from 1, it is that spline of a smooth covariate. A column that a fit added is no one
+    covariate's: `added` names its term, and `bend` numbers it there.
+    """
+
+    covariate: str
+    category: str | None = None
+    reference: str | None = None
+    bend: int = 0
+    added: str = ""
+
+    @property
+    def title(self) -> str:
+        """A name that no other column has."""
+        if self.added:
+            return f"{self.added}, added column {self.bend}"
+        if self.bend:
+            return f"{self.covariate}, spline {self.bend}"
+        return self.covariate if self.category is None else f"{self.covariate}={self.category}"
 
 
 def columns_of(covariate: Covariate) -> list[CovariateColumn]:
