@@ -12,17 +12,16 @@ from matplotlib.figure import Figure
 
 from coexposure.errors import InputError
 from coexposure.estimands import Options
+from coexposure.figures import checks as _checks
 from coexposure.figures import curves as _curves
 from coexposure.figures import effects as _effects
 from coexposure.figures import heat_maps as _heat_maps
 from coexposure.figures import inclusion as _inclusion
 from coexposure.figures import modifiers as _modifiers
-from coexposure.figures import residuals as _residuals
 from coexposure.figures import scan as _scan
 from coexposure.figures import sensitivity as _sensitivity
 from coexposure.figures import surface as _surface
 from coexposure.figures import survival as _survival
-from coexposure.figures import traces as _traces
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
 from coexposure.summaries.arguments import chosen_groups, exposure_names
@@ -196,12 +195,12 @@ def correlations(fit: Fit) -> Figure:
 
 def traces(fit: Fit) -> Figure:
     """Each chain's parameters, overall effect, number of terms and least settled probabilities."""
-    return _traces.traces(_tables(fit))
+    return _checks.traces(_tables(fit))
 
 
 def residuals(fit: Fit, *, points: bool = False) -> Figure:
     """The residuals against the fitted values, and against the normal distribution."""
-    return _residuals.residuals(_tables(fit), _flag(points))
+    return _checks.residuals(_tables(fit), _flag(points))
 
 
 def df_comparison(fit: Fit) -> Figure:

@@ -31,7 +31,7 @@ from coexposure.summaries.computed import Compute, Tables
 from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.contributions import contributions
 from coexposure.summaries.effects.covariates import adjustment, covariate_effects
-from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.effects.curve import curve, surface
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
@@ -39,7 +39,6 @@ from coexposure.summaries.effects.quantiles import (
     overall_effects,
     single_effects,
 )
-from coexposure.summaries.effects.surface import surface
 from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.inclusion.sets import credible_sets, group_inclusion
 from coexposure.summaries.inclusion.shapes import shapes

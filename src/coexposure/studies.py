@@ -7,10 +7,8 @@ import pandas as pd
 
 from coexposure.designs.survey_columns import Survey
 from coexposure.errors import warn
-from coexposure.families.binary import Binary
-from coexposure.families.count import Count
 from coexposure.families.ordinal import Ordinal
-from coexposure.families.survival import Survival
+from coexposure.families.settings import Binary, Count, Survival
 from coexposure.study.build import build_sample
 from coexposure.study.covariates import Covariate
 from coexposure.study.describe.participants import correlations, describe

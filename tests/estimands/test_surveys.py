@@ -13,7 +13,7 @@ import coexposure as cx
 from coexposure.estimands import EffectDraws
 from coexposure.estimands.sandwich import Sandwich
 from coexposure.estimands.scales import scale_of
-from coexposure.inference.other_samples import unweighted
+from coexposure.inference.sensitivity import unweighted
 from coexposure.results import Fit
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 

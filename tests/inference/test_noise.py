@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import coexposure as cx
-from coexposure.estimands.completions import Completions
+from coexposure.estimands.debiasing import Completions
 from coexposure.estimands.predictor import Predictor
 from coexposure.inference.chains.running import Chains
 from coexposure.inference.noise import noise_of

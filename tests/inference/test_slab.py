@@ -5,8 +5,7 @@ import pytest
 from scipy import linalg, special
 
 import coexposure as cx
-from coexposure.inference.published.slab_bound import GRID, lower_bound
-from coexposure.inference.published.slab_em import em_step
+from coexposure.inference.published.slab_variance import GRID, em_step, lower_bound
 from tests.engine import oracle
 from tests.engine.cases import case
 from tests.expected import SHORT_CHAINS, expecting

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.inference.other_samples import without_extremes
-from coexposure.inference.sensitivity import variants
+from coexposure.inference.sensitivity import variants, without_extremes
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)

@@ -9,7 +9,7 @@ import pytest
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.storage.saved_fit import FORMAT_VERSION
-from coexposure.study.reported import measured_rows
+from coexposure.study.values import measured_rows
 from tests.expected import expecting
 
 pytestmark = pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.model.array_checks import InconsistentError
+from coexposure.model.checks import InconsistentError
 from coexposure.storage.consistency import check_posterior
 from coexposure.storage.encoding import encode
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting

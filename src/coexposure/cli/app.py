@@ -9,12 +9,11 @@ import coexposure as cx
 from coexposure.cli.demo import demo
 from coexposure.cli.describe import describe
 from coexposure.cli.fit import fit
-from coexposure.cli.output import UnfinishedError, tell
+from coexposure.cli.output import UnfinishedError, guarded_streams, tell
 from coexposure.cli.predict import predict
 from coexposure.cli.report import report
 from coexposure.cli.scan import scan
 from coexposure.cli.simulate import simulate
-from coexposure.cli.streams import guarded_streams
 from coexposure.cli.values import stray_words
 from coexposure.errors import CoexposureWarning, InputError
 

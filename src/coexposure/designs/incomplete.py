@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.designs.base import Remarks, StudyDesign
-from coexposure.model.array_checks import require, require_codes
+from coexposure.model.checks import require, require_codes
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
 

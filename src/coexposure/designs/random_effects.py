@@ -12,7 +12,7 @@ from coexposure.designs.incomplete import OWN_IMPUTATIONS, IncompleteData
 from coexposure.designs.survey import SurveyDesign
 from coexposure.errors import InputError
 from coexposure.families.base import Family
-from coexposure.model.array_checks import require, require_codes
+from coexposure.model.checks import require, require_codes
 from coexposure.words import degrees_of_freedom, listed
 
 Grouping = TypeVar("Grouping", np.ndarray, np.ndarray | None)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from coexposure.designs.base import Remarks
 from coexposure.designs.weights import RowWeights, Vocabulary
-from coexposure.model.array_checks import require, require_array, require_codes
+from coexposure.model.checks import require, require_array, require_codes
 from coexposure.words import degrees_of_freedom, listed
 
 Array = NDArray[np.float64]

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.designs.cluster_column import read_identifiers
-from coexposure.designs.frequencies import Frequencies
 from coexposure.designs.survey import SurveyDesign
-from coexposure.designs.weights import EqualWeights, RowWeights
+from coexposure.designs.weights import EqualWeights, Frequencies, RowWeights
 from coexposure.errors import InputError
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.table import Table

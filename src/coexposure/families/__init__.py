@@ -8,9 +8,7 @@ from typing import Any
 
 from coexposure.errors import InputError
 from coexposure.families.base import Family
-from coexposure.families.binary import Binary
 from coexposure.families.conditional_poisson import ConditionalPoissonFamily
-from coexposure.families.count import Count
 from coexposure.families.cox import SurvivalFamily
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.families.logistic import LogisticFamily
@@ -18,7 +16,7 @@ from coexposure.families.matched import MatchedFamily
 from coexposure.families.negative_binomial import CountFamily
 from coexposure.families.ordinal import Ordinal, OrdinalFamily
 from coexposure.families.probit import ProbitFamily
-from coexposure.families.survival import Survival
+from coexposure.families.settings import Binary, Count, Survival
 
 FAMILIES: dict[str, type[Family]] = {
     family.name: family

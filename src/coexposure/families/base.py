@@ -1,5 +1,6 @@
 """What a family is: its names, its link, and a part for each of its jobs."""
 
+from itertools import chain
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -54,6 +55,11 @@ class Family:
             is_default = getattr(cls, job) is getattr(Family, job)
             if is_default and (lacking := [one for one in methods if not hasattr(cls, one)]):
                 raise TypeError(f"{cls.__name__} needs {', '.join(lacking)}, or its own {job}.")
+        if misplaced := [name for name in _OF_PARTS if hasattr(cls, name)]:
+            raise TypeError(
+                f"{cls.__name__} has {', '.join(misplaced)}, which only a part is asked for. Move "
+                "that to a subclass of the part, and attach it as in likelihood = part(Mine)."
+            )
         return super().__new__(cls)
 
     def scales(self: Any, outcome: Variable) -> Scales:
@@ -81,3 +87,10 @@ _REQUIRED = {
     "reader": ("admits", "check"),
     "scales": ("effect_scales", "regression_scale"),
 }
+
+
+# What no part takes from the family, so that it would be ignored there.
+_OF_PARTS = sorted(
+    {name for kind in (Likelihood, OwnParameters, OutcomeNoise, Reader) for name in vars(kind)}
+    - {*dir(Family), *chain(*_REQUIRED.values())}
+)

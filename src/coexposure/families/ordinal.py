@@ -39,8 +39,7 @@ from coexposure.families.parts.scales import Scales
 from coexposure.families.parts.words import Words
 from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.families.row_math import softplus
-from coexposure.tables.columns import Column, Numbers, level_text
-from coexposure.tables.ordering import in_order, stated_order
+from coexposure.tables.columns import Column, Numbers, in_order, level_text, stated_order
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed

@@ -6,7 +6,7 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.cox import SurvivalFamily
 from coexposure.families.gaussian import GaussianFamily
-from coexposure.families.survival import Survival
+from coexposure.families.settings import Survival
 from coexposure.tables.names import find_name
 
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from coexposure.figures.canvas import GREY, INK, plain
 from coexposure.study.exposure_names import exposure_index
-from coexposure.study.reported import measured_rows
+from coexposure.study.values import measured_rows
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit
 from coexposure.summaries.labels import FEWEST_ROWS

@@ -17,7 +17,7 @@ from coexposure.figures.scales import (
     tick_text,
 )
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.effects.surface import surface as surface_table
+from coexposure.summaries.effects.curve import surface as surface_table
 from coexposure.summaries.labels import FEWEST_ROWS
 
 _REACH = 0.5  # in standard deviations

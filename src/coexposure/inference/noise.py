@@ -11,7 +11,6 @@ from coexposure.designs.weights import EqualWeights
 from coexposure.inference.least_squares import whole_groups
 from coexposure.model.noise import Noise, Residuals, unequal_noise
 from coexposure.posterior.draws import Draws
-from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import (
     Sample,
     alone,
@@ -21,6 +20,7 @@ from coexposure.study.sample import (
     with_added_columns,
 )
 from coexposure.study.subset import repeated, take
+from coexposure.study.values import unobserved_rows
 from coexposure.words import listed
 
 _MOST_ROWS, _FEWEST_MEASURED = 10_000, 100

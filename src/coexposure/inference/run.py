@@ -29,7 +29,7 @@ from coexposure.model.fixed import UNNAMED_DF, FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_EXPOSURES
 from coexposure.model.sampling import Sampling
 from coexposure.model.shapes import shapes
-from coexposure.posterior.convergence import judge, unjudged
+from coexposure.posterior.diagnostics import judge, unjudged
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import DEBIASING_VERSION, Candidate, Posterior
 from coexposure.runtime.blas import one_blas_thread

@@ -107,7 +107,7 @@ class AdaptiveSplines:
             A row for each `order`, with the `prior` probability of any one term of that order and
             the `expected_terms` of that order in the model.
         """
-        from coexposure.model.term_prior import prior_table
+        from coexposure.model.count_prior import prior_table
 
         if self.prior_groups:
             raise InputError(
@@ -121,7 +121,7 @@ class AdaptiveSplines:
         """The probability of a term, by its order and by how many of its exposures are free."""
         import numpy as np
 
-        from coexposure.model.term_prior import hierarchical_priors
+        from coexposure.model.count_prior import hierarchical_priors
 
         rates = self._interaction_rates(min(self.max_order, exposures))
         return hierarchical_priors(self._count_prior(np.arange(exposures) < forced), rates)

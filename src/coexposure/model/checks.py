@@ -1,9 +1,11 @@
-"""Checks of single settings, each with an error that names the setting."""
+"""Checks of single settings, and of a loaded fit's arrays, each with an error that names it."""
 
 import math
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 from coexposure.errors import InputError
 
@@ -74,3 +76,26 @@ def as_list(given: Any) -> list[str]:
     entries = [str(entry) for entry in given]
     # A set's order changes from run to run, and the order of columns decides the draws.
     return sorted(entries) if isinstance(given, set | frozenset) else entries
+
+
+class InconsistentError(ValueError):
+    """The parts of a loaded fit do not fit together. The message names one that does not."""
+
+
+def require(holds: bool | np.bool_, what: str) -> None:
+    if not holds:
+        raise InconsistentError(f"something is wrong with {what}")
+
+
+def require_array(what: str, array: Any, kind: str, *shape: int | None) -> None:
+    """Require a finite array of this kind and shape, where None is any length."""
+    require(isinstance(array, np.ndarray) and array.dtype.kind == kind, what)
+    require(array.ndim == len(shape), what)
+    require(all(want in (None, got) for want, got in zip(shape, array.shape, strict=True)), what)
+    require(np.isfinite(array).all(), what)
+
+
+def require_codes(what: str, codes: np.ndarray, length: int | None, limit: int) -> None:
+    """Require so many whole numbers, each from 0 and under the limit."""
+    require_array(what, codes, "i", length)
+    require(((codes >= 0) & (codes < limit)).all(), what)

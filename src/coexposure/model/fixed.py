@@ -76,7 +76,7 @@ class FixedSplines:
             A row for each `order`, with the `prior` probability of any one term of that order and
             the `expected_terms` of that order in the model.
         """
-        from coexposure.model.term_prior import prior_table
+        from coexposure.model.count_prior import prior_table
 
         exposures = whole_number("exposures", exposures, 1, MAX_EXPOSURES)
         return prior_table(self._term_priors(exposures, 0), exposures)

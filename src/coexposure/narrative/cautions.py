@@ -12,8 +12,7 @@ from coexposure.summaries.catalogue.effects import INTERVENTION, overall, single
 from coexposure.summaries.checks.proportionality import departures
 from coexposure.summaries.checks.residuals import residual_check
 from coexposure.summaries.computed import Tables, has_curves
-from coexposure.summaries.effects.intervention import intervention
-from coexposure.summaries.effects.policies import Policy
+from coexposure.summaries.effects.intervention import Policy, intervention
 from coexposure.summaries.wording import percentage
 from coexposure.words import counted, listed
 

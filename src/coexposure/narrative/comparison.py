@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION
-from coexposure.study.reported import rows_without_gaps
+from coexposure.study.values import rows_without_gaps
 from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
 from coexposure.summaries.computed import Tables
 from coexposure.words import listed

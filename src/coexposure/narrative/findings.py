@@ -19,8 +19,7 @@ from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND
 from coexposure.summaries.catalogue.effects import INTERVENTION
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.effects.intervention import PREVENTED, intervention
-from coexposure.summaries.effects.policies import Policy
+from coexposure.summaries.effects.intervention import PREVENTED, Policy, intervention
 from coexposure.summaries.headline import quartile_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED, STRONG, mixture_is_confounded
 from coexposure.summaries.inclusion.sets import group_inclusion
@@ -289,7 +288,7 @@ def _interactions(tables: Tables) -> list[str]:
 
     table = tables.ranked.interactions
     if tables.posterior.max_order < 2:
-        return ["Interactions were not examined."] * (len(tables.ranked.exposures) > 1)
+        return ["Interactions were not examined."] if tables.is_mixture else []
     if table.empty:
         return ["No interaction was found: none reached a probability of 0.01."]
     if graded := _graded(table):

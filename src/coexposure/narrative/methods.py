@@ -20,8 +20,7 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
 from coexposure.narrative.adjustment import adjustment_methods
 from coexposure.narrative.text import printable
-from coexposure.posterior.convergence import MAX_RHAT, MIN_ESS
-from coexposure.posterior.diagnostics import scale_parameters
+from coexposure.posterior.diagnostics import MAX_RHAT, MIN_ESS, scale_parameters
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.study.covariates import Covariate
 from coexposure.study.dilution import dilution_words

@@ -8,10 +8,9 @@ import numpy as np
 
 from coexposure.designs.survey import SurveyDesign
 from coexposure.model.adaptive import AdaptiveSplines
-from coexposure.model.count_prior import CountPrior, first_prior_odds
+from coexposure.model.count_prior import CountPrior, first_prior_odds, term_prior
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
-from coexposure.model.term_prior import term_prior
 from coexposure.posterior.draws import Draws
 from coexposure.study.exposure_names import prior_groups_of
 from coexposure.study.sample import Sample

@@ -14,9 +14,9 @@ from coexposure.regressions.variance import variance_of
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.study.describe.named_tables import NamedTables
-from coexposure.study.reported import rows_without_gaps
 from coexposure.study.sample import Sample
 from coexposure.study.subset import informative, take
+from coexposure.study.values import rows_without_gaps
 
 
 def regressions(sample: Sample, level: float = 0.95) -> NamedTables:

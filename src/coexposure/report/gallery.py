@@ -11,14 +11,13 @@ from matplotlib.figure import Figure
 
 from coexposure.estimands.scales import RISK_SCALES
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
+from coexposure.figures.canvas import encoded
+from coexposure.figures.checks import MOST_IMPUTATIONS, residuals, traces
 from coexposure.figures.flow import flow_chart
-from coexposure.figures.formats import encoded
 from coexposure.figures.inclusion import MOST_BARS, inclusion
-from coexposure.figures.residuals import residuals
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
 from coexposure.figures.survival import survival_curves
-from coexposure.figures.traces import MOST_IMPUTATIONS, traces
 from coexposure.narrative.text import probability
 from coexposure.summaries.arguments import exposure_names
 from coexposure.summaries.catalogue import entries

@@ -1,7 +1,14 @@
-"""Each outcome's Bayes factor against the null, and the Bayesian false discovery rate."""
+"""Each outcome's Bayes factor against the null, and the Bayesian false discovery rate.
 
-from collections.abc import Callable
+The number of exposures that act is learnt by empirical Bayes.
+One fit's prior expects several exposures to act once any does. Where most of a scan's outcomes have
+a single one, idle exposures beside it then get too high a probability, and the sure findings leave
+room for them in the false discovery rate. So the scan learns how common each number is.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -24,6 +31,9 @@ _CLEAR_BAYES_FACTOR = 10.0
 # the version that began it.
 SELECTION_VERSION = 2
 _LOGITS = np.linspace(-12, 20, 3201)
+# The prior of a single fit weighs as much as this many outcomes.
+_PRIOR_OUTCOMES = 4.0
+_EM_STEPS = 200
 
 
 def posterior_odds(posterior: Posterior, refit: Callable[[Model, Sampling], Draws]) -> float:
@@ -99,3 +109,38 @@ def q_values(probabilities: np.ndarray) -> np.ndarray:
     q = np.full(len(false), np.nan)
     q[known] = rates[np.searchsorted(ordered, false[known], "right") - 1]
     return q
+
+
+def by_count(posterior: Posterior) -> dict[str, Any]:
+    """The posterior by the number of acting exposures, in the classes 1, 2, 3 to 4, 5 to 8, ...
+
+    Each class has its `prior` probability given that any exposure acts, its `share` of the draws,
+    and as `pip` the share that is in the class and holds each exposure.
+    """
+    held, free = posterior.draws.main_effects(), ~posterior.forced
+    chances = posterior.count_prior.counts_with([])[1:]
+    prior = np.bincount(_count_class(np.arange(1, len(chances) + 1)), chances)
+    member = _count_class(held[:, free].sum(axis=1)) == np.arange(len(prior))[:, None]
+    member &= posterior.draws.acting(posterior.forced)
+    return {
+        "prior": (prior / prior.sum()).tolist(),
+        "share": member.mean(axis=1).tolist(),
+        "pip": (member.astype(float) @ held / len(held)).tolist(),
+    }
+
+
+def reweighted_pips(counts: Sequence[dict[str, Any]], acting: np.ndarray) -> np.ndarray:
+    """Each exposure's probability given that its outcome is not null (outcomes, exposures), under
+    the distribution of counts that EM finds. `acting` is the probability that each is not."""
+    prior, shares, pips = (np.array([one[k] for one in counts]) for k in ("prior", "share", "pip"))
+    prior, tiny = prior[0], np.finfo(float).tiny
+    factors = np.ones(len(prior))
+    for _ in range(_EM_STEPS):
+        weighted = shares * factors
+        expected = acting @ (weighted / weighted.sum(axis=1, keepdims=True).clip(tiny))
+        factors = _PRIOR_OUTCOMES + expected / prior.clip(1e-12)
+    return np.einsum("ocj,c->oj", pips, factors) / (shares @ factors).clip(tiny)[:, None]
+
+
+def _count_class(counts: np.ndarray) -> np.ndarray:
+    return np.ceil(np.log2(counts.clip(1))).astype(int)

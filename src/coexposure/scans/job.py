@@ -14,21 +14,23 @@ from coexposure.inference.run import checked_for_influence, posterior_of
 from coexposure.model import Model
 from coexposure.model.sampling import Sampling
 from coexposure.narrative.adjustment import additions
-from coexposure.posterior.convergence import (
+from coexposure.posterior.diagnostics import (
     CERTAIN,
     MAX_RHAT,
     MIN_ESS,
     Mapper,
     Verdict,
+    ess,
+    indicator_mcse,
     judge,
+    rhat,
+    scale_parameters,
     unjudged,
 )
-from coexposure.posterior.diagnostics import ess, indicator_mcse, rhat, scale_parameters
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report
-from coexposure.scans.counts import by_count
-from coexposure.scans.evidence import posterior_odds
+from coexposure.scans.evidence import by_count, posterior_odds
 from coexposure.scans.outcomes import Outcomes
 from coexposure.study.sample import Sample
 from coexposure.summaries.effects.quantiles import single_moves

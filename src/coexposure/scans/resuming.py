@@ -9,7 +9,7 @@ import numpy as np
 from coexposure.errors import CoexposureWarning, InputError, warn
 from coexposure.estimands.debiasing import is_debiased
 from coexposure.estimands.scales import meaning
-from coexposure.families.survival import Survival
+from coexposure.families.settings import Survival
 from coexposure.model import Model, adaptive
 from coexposure.model.count_prior import first_prior_odds
 from coexposure.model.fixed import FixedSplines

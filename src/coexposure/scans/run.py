@@ -11,10 +11,8 @@ from coexposure.designs.survey_columns import Survey
 from coexposure.errors import InputError
 from coexposure.estimands.debiasing import is_debiased
 from coexposure.execution.jobs import for_workers, running
-from coexposure.families.binary import Binary
-from coexposure.families.count import Count
 from coexposure.families.ordinal import Ordinal
-from coexposure.families.survival import Survival
+from coexposure.families.settings import Binary, Count, Survival
 from coexposure.inference.arguments import checked_settings, new_seed
 from coexposure.inference.run import checked_model
 from coexposure.model.adaptive import AdaptiveSplines

@@ -8,8 +8,7 @@ import pandas as pd
 
 from coexposure.errors import CoexposureWarning, ConvergenceWarning, InputError, warn
 from coexposure.posterior.posterior import FOUND
-from coexposure.scans.counts import reweighted_pips
-from coexposure.scans.evidence import null_share, outcome_probabilities, q_values
+from coexposure.scans.evidence import null_share, outcome_probabilities, q_values, reweighted_pips
 from coexposure.scans.job import ESTIMATE, Record, outcome_seed
 from coexposure.study.sample import Sample
 from coexposure.words import counted, listed

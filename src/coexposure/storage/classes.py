@@ -4,7 +4,7 @@ A class may move or be renamed, but its key stays. A new field needs a default t
 files without it meant. Renaming or removing a field needs a step in `upgrades.py`.
 """
 
-from coexposure.designs import frequencies, incomplete, random_effects, stack, weights
+from coexposure.designs import incomplete, random_effects, stack, weights
 from coexposure.designs.survey import SurveyDesign
 from coexposure.families import FAMILIES
 from coexposure.model.adaptive import AdaptiveSplines
@@ -39,7 +39,7 @@ CLASSES: dict[str, type] = {
     "exclusions": sample.Exclusions,
     "features": adjustment.Features,
     "fixed_splines": FixedSplines,
-    "frequencies": frequencies.Frequencies,
+    "frequencies": weights.Frequencies,
     "incomplete_data": incomplete.IncompleteData,
     "independent_rows": random_effects.IndependentRows,
     "mixture": Mixture,

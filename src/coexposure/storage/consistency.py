@@ -8,8 +8,8 @@ from coexposure.designs.base import StudyDesign
 from coexposure.designs.survey import SurveyDesign
 from coexposure.families.base import Family
 from coexposure.model import Model
-from coexposure.model.array_checks import require, require_array, require_codes
 from coexposure.model.basis import Basis
+from coexposure.model.checks import require, require_array, require_codes
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws

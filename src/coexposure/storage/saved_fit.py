@@ -19,7 +19,7 @@ import h5py
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.model.array_checks import InconsistentError
+from coexposure.model.checks import InconsistentError
 from coexposure.posterior.datatree import Group, arviz_groups
 from coexposure.posterior.posterior import Posterior
 from coexposure.storage.atomic import as_path, write_atomically

@@ -27,9 +27,6 @@ from coexposure.study.reading import adequacy
 from coexposure.study.reading.categorical import category_notes
 from coexposure.study.reading.censoring import report_censoring
 from coexposure.study.reading.columns import Reading, further_values, read_study
-from coexposure.study.reading.counts_as_weights import (
-    counts_as_weights,
-)
 from coexposure.study.reading.gaps import report_gaps
 from coexposure.study.reading.outcome import (
     exposure_separation_warnings,
@@ -38,7 +35,11 @@ from coexposure.study.reading.outcome import (
     within_strata,
 )
 from coexposure.study.reading.roles import Roles
-from coexposure.study.reading.screening import screen_corrected, screen_roles
+from coexposure.study.reading.screening import (
+    counts_as_weights,
+    screen_corrected,
+    screen_roles,
+)
 from coexposure.study.reading.selection import describe_gaps, describe_steps
 from coexposure.study.reading.stacked import read_stack, split_stack, unnamed_stack_warnings
 from coexposure.study.reading.variables import Encoder, modifiers_of

@@ -12,8 +12,8 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.collinearity import determined_by
 from coexposure.study.correction import Correction
 from coexposure.study.covariates import Covariate, CovariateColumn
-from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import Sample, given_covariates, in_each_data_set
+from coexposure.study.values import unobserved_rows
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted, listed

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coexposure.designs.frequencies import repetitions
+from coexposure.designs.weights import repetitions
 from coexposure.estimands.effect_draws import sorted_quantiles
 from coexposure.runtime.memo import memoised
 from coexposure.study.dilution import typical_limits

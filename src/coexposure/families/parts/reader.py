@@ -8,7 +8,7 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.families.parts import FamilyPart
-from coexposure.model.array_checks import require, require_array
+from coexposure.model.checks import require, require_array
 from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.table import Table
 

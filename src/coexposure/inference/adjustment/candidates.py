@@ -8,9 +8,8 @@ from scipy import fft
 
 from coexposure.model.smooth_splines import smooth_spline
 from coexposure.study.adjustment import AddedTerm, Curve, Features
-from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import Sample
-from coexposure.study.values import covariate_of
+from coexposure.study.values import covariate_of, unobserved_rows
 
 # A curve's degrees of freedom double, up to the first of these, or the second if it has detail.
 _COARSE_DF, _FINEST_DF, _ROWS_A_DF = 8, 256, 10

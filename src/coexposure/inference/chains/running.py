@@ -21,7 +21,7 @@ from coexposure.inference.problem.arrays import Caches, Problem, Sharing
 from coexposure.model.basis import Basis
 from coexposure.model.sampling import Sampling
 from coexposure.model.terms import FIELD
-from coexposure.posterior.convergence import Mapper, Verdict, judge
+from coexposure.posterior.diagnostics import Mapper, Verdict, judge
 from coexposure.posterior.draws import Draws
 from coexposure.runtime.progress import Report
 from coexposure.steps.cycle import Cycle

@@ -8,11 +8,10 @@ from scipy import special
 from coexposure.engine.prior import PRIOR, Prior
 from coexposure.engine.structure import new_record
 from coexposure.model.adaptive import AdaptiveSplines
-from coexposure.model.count_prior import CountPrior, log_positive_counts, log_sets
+from coexposure.model.count_prior import CountPrior, log_positive_counts, log_sets, pair_thinning
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_ORDER
 from coexposure.model.shapes import DEGREE_POWER, LEANING, SHARE_POWER, SIGNS, Shapes
-from coexposure.model.term_prior import pair_thinning
 
 
 def published_prior(model: FixedSplines, df: np.ndarray, slab_variance: float) -> Prior:

@@ -10,8 +10,12 @@ import numpy as np
 from coexposure.inference.chains.parts import each_part
 from coexposure.inference.chains.running import Chains, FitContext, Run
 from coexposure.inference.problem.priors import published_prior
-from coexposure.inference.published.slab_bound import GRID, Bound, lower_bound
-from coexposure.inference.published.slab_em import estimate_slab_variance
+from coexposure.inference.published.slab_variance import (
+    GRID,
+    Bound,
+    estimate_slab_variance,
+    lower_bound,
+)
 from coexposure.model.basis import Basis
 from coexposure.model.fixed import UNNAMED_DF, FixedSplines
 from coexposure.model.natural_splines import standardised_spline

@@ -13,8 +13,8 @@ from coexposure.families.parts.reader import observed
 from coexposure.study.covariates import Covariate
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.tallies import beside
-from coexposure.study.reported import reported_exposure, substitution, unobserved_rows
 from coexposure.study.sample import Sample, Tally
+from coexposure.study.values import reported_exposure, substitution, unobserved_rows
 from coexposure.study.weighted import (
     Array,
     are_frequencies,

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from coexposure.designs.frequencies import read_frequencies
 from coexposure.designs.incomplete import substitution_rule
 from coexposure.designs.survey_columns import Survey
+from coexposure.designs.weights import read_frequencies
 from coexposure.errors import InputError
 from coexposure.families import checked_family
 from coexposure.model.checks import as_list

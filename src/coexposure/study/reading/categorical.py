@@ -9,9 +9,16 @@ from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
 from coexposure.study.preparation.marks import limits_fault
 from coexposure.study.reading.roles import Roles
-from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
+from coexposure.tables.columns import (
+    Categories,
+    Column,
+    Numbers,
+    in_order,
+    recode,
+    stated_order,
+    zero_or_one,
+)
 from coexposure.tables.notation import as_number
-from coexposure.tables.ordering import in_order, stated_order
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.designs.cluster_column import read_identifiers
-from coexposure.designs.frequencies import read_frequencies
 from coexposure.designs.survey_columns import read_survey
+from coexposure.designs.weights import read_frequencies
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.study.reading.categorical import read_categories

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.families.base import Family
-from coexposure.families.count import check_offset
 from coexposure.families.parts.reader import OutcomeRows, observed
+from coexposure.families.settings import check_offset
 from coexposure.study.covariates import CovariateColumn
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.variables import Encoder

@@ -24,8 +24,7 @@ from coexposure.summaries.computed import (
 )
 from coexposure.summaries.effects.contrast import contrast, contrast_between
 from coexposure.summaries.effects.contributions import REST, contributions
-from coexposure.summaries.effects.intervention import PREVENTED, intervention
-from coexposure.summaries.effects.policies import Changes, Policy
+from coexposure.summaries.effects.intervention import PREVENTED, Changes, Policy, intervention
 from coexposure.summaries.effects.quantiles import overall_effects, overall_values, single_effects
 from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.headline import ALL, headline, in_ranked_order

@@ -10,9 +10,8 @@ from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
 from coexposure.summaries.catalogue.entry import ReportSection, Request, Shown, labelled
 from coexposure.summaries.computed import Tables
-from coexposure.summaries.effects.curve import curve
+from coexposure.summaries.effects.curve import curve, surface
 from coexposure.summaries.effects.quantiles import interaction_effects
-from coexposure.summaries.effects.surface import surface
 from coexposure.summaries.headline import by_level
 from coexposure.summaries.inclusion.ranking import MOST_FOLLOWED, most_probable
 from coexposure.summaries.inclusion.terms import modifier_inclusion

@@ -11,9 +11,9 @@ import pandas as pd
 
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.participants import describe, outcome_classes
-from coexposure.study.reported import unobserved_rows
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
+from coexposure.study.values import unobserved_rows
 from coexposure.study.weighted import quantiles
 from coexposure.summaries.catalogue.entry import LONG_TABLE, ReportSection, Shown
 from coexposure.summaries.computed import Tables

@@ -25,9 +25,8 @@ from coexposure.regressions.tables import regression_models
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
-from coexposure.study.reported import reported_exposure, rows_without_gaps
 from coexposure.study.sample import Sample, in_each_data_set
-from coexposure.study.values import with_adjustment
+from coexposure.study.values import reported_exposure, rows_without_gaps, with_adjustment
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.headline import headline

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from coexposure.posterior.posterior import Posterior
-from coexposure.study.reported import measured_rows
 from coexposure.study.sample import parameters_by_row
 from coexposure.study.subset import repeated
+from coexposure.study.values import measured_rows
 
 # A departure is reported when it is both this large and beyond chance, at four standard errors.
 _SKEWNESS, _KURTOSIS, _SPREAD_RATIO = 1.0, 3.0, 1.5

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from coexposure.errors import InputError
 from coexposure.tables.formats.delimited import read_delimited
-from coexposure.tables.formats.packing import ZIP_START, first_bytes, is_packed, unpack
+from coexposure.tables.formats.text import ZIP_START, first_bytes, is_packed, unpack
 from coexposure.tables.table import Table
 
 
