@@ -96,3 +96,9 @@ def test_no_other_part_asks_for_a_family_by_its_name_or_class():
     root = Path(cx.__file__).parent
     files = [path for path in root.rglob("*.py") if path.parent.name != "families"]
     assert [path.name for path in files if asks.search(path.read_text())] == []
+
+
+def test_a_method_that_only_a_part_is_asked_for_is_refused_on_the_family():
+    mistaken = type("Mistaken", (Poisson,), {"compiled": lambda self, y, weights: None})
+    with pytest.raises(TypeError, match=r"has compiled, .* likelihood = part"):
+        mistaken()

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from coexposure.engine.prior import Prior
-from coexposure.inference.chains.collect import pooled
 from coexposure.inference.chains.parts import each_part
 from coexposure.inference.chains.pilot import Tempering, pilot, tempered
+from coexposure.inference.chains.pooling import pooled
 from coexposure.inference.chains.running import Chains, FitContext, Run
 from coexposure.inference.problem.arrays import Problem, build_problem
 from coexposure.inference.problem.plan import sampling_order

@@ -29,12 +29,6 @@ from coexposure.words import listed
 _ODDS = 3.0
 _WIDTH = 2.0
 _TRIMMED_SHARE = 0.05
-# What each of the designs' alternatives does to the sample.
-_SIMPLER_SAMPLES = {
-    "complete rows": complete_rows,
-    "substitution": substituted,
-    "unweighted": unweighted,
-}
 
 
 @dataclass(frozen=True)
@@ -236,3 +230,11 @@ def _substituted(sample: Sample) -> Sample:
 def unweighted(sample: Sample) -> Sample:
     """The sample as if its rows were a simple random sample."""
     return in_each_data_set(sample, lambda one: replace(one, weighting=EqualWeights()))
+
+
+# What each of the designs' alternatives does to the sample.
+_SIMPLER_SAMPLES = {
+    "complete rows": complete_rows,
+    "substitution": substituted,
+    "unweighted": unweighted,
+}
