@@ -19,9 +19,9 @@ from coexposure.tables.columns import (
     take,
 )
 from coexposure.tables.dates import with_dates_as_text
+from coexposure.tables.disagreements import disagreements_within
 from coexposure.tables.identifiers import TOO_LONG, spelled_apart, spellings
 from coexposure.tables.names import find_name, require_name
-from coexposure.tables.stacking.disagreements import disagreements_within
 from coexposure.tables.table import Table, from_source
 from coexposure.words import counted, listed
 

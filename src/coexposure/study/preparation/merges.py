@@ -9,7 +9,7 @@ import pandas as pd
 from coexposure.study.preparation.evaluation import Choice, Value
 from coexposure.study.preparation.expressions import parse
 from coexposure.tables.columns import Column, Numbers
-from coexposure.tables.stacking.disagreements import disagreements, disagreements_within
+from coexposure.tables.disagreements import disagreements, disagreements_within
 from coexposure.tables.stacking.nhanes_names import Successors, successors_of
 from coexposure.tables.table import Table
 

@@ -19,8 +19,8 @@ from coexposure.tables.columns import (
     merge_spellings,
     recode,
 )
+from coexposure.tables.disagreements import disagreements
 from coexposure.tables.notation import COMMA, POINT, TableContext, unlike_thousands
-from coexposure.tables.stacking.disagreements import disagreements
 from coexposure.tables.stacking.nhanes_names import renamed_isomer, successors_of
 from coexposure.tables.table import Part, Table, from_source
 from coexposure.words import counted, listed
