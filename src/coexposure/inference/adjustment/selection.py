@@ -1,12 +1,12 @@
 """The curves and products of the covariates that could confound the exposures."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from coexposure.designs.survey import SurveyDesign
+from coexposure.designs.weights import RowWeights
 from coexposure.families.parts.reader import observed
 from coexposure.inference.adjustment.candidates import candidates_of, curves_of
 from coexposure.inference.adjustment.greedy import Greedy, Targets
@@ -76,6 +76,25 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     return _trimmed(features, _with_shifts(_merged(added), model, targets, reach), ridge)
 
 
+@dataclass(frozen=True, eq=False)
+class _CaseCohort(RowWeights):
+    """The weights of rows sampled at two rates, which keep any frequencies of the `study`'s own."""
+
+    weights: np.ndarray
+    study: RowWeights
+
+    @property
+    def frequencies(self) -> np.ndarray | None:
+        return self.study.frequencies
+
+    @property
+    def repeats(self) -> np.ndarray | slice:
+        return self.study.repeats
+
+    def take(self, rows: np.ndarray) -> "_CaseCohort":
+        return _CaseCohort(self.weights[rows] / self.weights[rows].mean(), self.study.take(rows))
+
+
 def _some_rows(sample: Sample) -> tuple[Sample, float]:
     """All the rows, or a fixed random sample of a large study's, and its share of the information.
 
@@ -95,8 +114,7 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
     part = take(sample, np.flatnonzero(kept))
     if share > rate:
         weights = share / rates[groups[kept]] * (1.0 if part.weights is None else part.weights)
-        units = np.zeros(len(weights), dtype=np.int64)
-        part = replace(part, weighting=SurveyDesign(None, None, None, weights, units, units[:1]))
+        part = replace(part, weighting=_CaseCohort(weights, part.weighting))
     return informative(part) or part, share
 
 
