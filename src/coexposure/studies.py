@@ -208,6 +208,8 @@ def _design_lines(sample: Sample) -> Iterator[str]:
     if sample.dilution:
         yield f"Dilution ({sample.dilution.method}): by {sample.dilution.by.name}"
     for design in sample.designs:
+        yield from design.remarks.leading_lines
+    for design in sample.designs:
         yield from design.remarks.summary_lines
 
 

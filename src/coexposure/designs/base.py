@@ -12,6 +12,7 @@ class Remarks(NamedTuple):
 
     keywords: Sequence[str] = ()  # that asked for it, none of which the published model takes
     summary_lines: Sequence[str] = ()  # of a printed study
+    leading_lines: Sequence[str] = ()  # the same, before those of any other design
     ignored_by_rows: Sequence[str] = ()  # what each row's own log likelihood leaves out
     # The names and descriptions of the sensitivity analyses that do without it.
     alternatives: Sequence[tuple[str, str]] = ()

@@ -120,7 +120,7 @@ class Frequencies(RowWeights):
         rows = counted(len(self.weights), "row")
         return Remarks(
             keywords=["frequency"],
-            summary_lines=[f"Frequency: {self.column}"],
+            leading_lines=[f"Frequency: {self.column}"],
             rows=f" They were given as {rows} with frequencies.",
         )
 
