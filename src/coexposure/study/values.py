@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -129,6 +130,7 @@ def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.
         if names is None or cells.name in names:
             measured[cells.rows] = False
 
+    @cache
     def keys(part: Sample) -> np.ndarray:
         columns = (part.x, part.c) if exposures is None else (part.x[:, list(exposures)],)
         frame = pd.DataFrame(np.column_stack([part.y, *columns]))

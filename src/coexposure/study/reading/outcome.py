@@ -52,8 +52,11 @@ def within_strata(
     family: Family, y: np.ndarray, roles: Roles, x: np.ndarray, c: np.ndarray
 ) -> np.ndarray:
     """The covariates' variation within any strata, after refusing an exposure that has none."""
-    within = family.further.within_strata(y, x).T
-    if still := [one.name for one, v in zip(roles.exposures, within, strict=True) if not v.any()]:
+    if (codes := family.further.strata(y)) is None:
+        return c
+    first = np.unique(codes, return_index=True)[1][codes]
+    columns = zip(roles.exposures, x.T, strict=True)  # One at a time, since x is too large to copy.
+    if still := [one.name for one, values in columns if (values == values[first]).all()]:
         raise InputError(
             f"{listed(still)} never varies within {family.words.stratum}, so its effect cannot be "
             "estimated. Leave it out of the exposures. It may still be a modifier (--modifiers)."
