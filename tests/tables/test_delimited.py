@@ -75,6 +75,26 @@ def test_one_accent_in_the_last_cell_decides_the_encoding(read, word, encoding, 
     assert any("Windows-1252" in note for note in table.notes) == (encoding == "cp1252")
 
 
+@pytest.mark.parametrize("first", ["ARROW1", "PAR1", "ID3", "MZ"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_a_first_name_like_the_signature_of_another_format_changes_no_accent(read, first, encoding):
+    table = read(f"{first},unit\n1,µg–L\n".encode(encoding))
+    assert table.column("unit").levels == ("µg–L",)
+
+
+@pytest.mark.parametrize("control", ["\x02", "\x1a", "\x1d"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16-le", "utf-16-be"])
+def test_control_bytes_in_one_column_change_no_accent_in_another(read, control, encoding):
+    table = read(("barcode,answer\n" + f"01{control}17,don’t\n" * 20).encode(encoding))
+    assert table.column("answer").levels == ("don’t",)
+
+
+@pytest.mark.parametrize("word", ["Москва", "Šárka", "北京"])
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_without_a_mark_may_hold_any_script(read, word, encoding):
+    assert read(f"id,a\n1,{word}\n".encode(encoding)).column("a").levels == (word,)
+
+
 def test_bytes_that_windows_1252_lacks_are_read_as_latin_1(read):
     assert read(b"id,a\n1,\x81ngstr\xf6m\n").column("a").levels == ("\x81ngström",)
 

@@ -88,6 +88,13 @@ def test_unmarked_text_is_in_the_stated_the_given_or_a_guessed_encoding(
     assert ("Windows-1252" in notes_of(frame)) == (codec == "latin-1")
 
 
+@pytest.mark.parametrize("cell", ["Zürich café".encode()[:-1], b"don\x92t\x1a know"])
+def test_a_text_cut_within_a_character_or_with_a_control_byte_is_read_as_western(rds, cell):
+    frame = read_table(rds(named(b"data.frame", s=strings(cell, b"other"))))
+    assert frame.s[0] == cell.decode("cp1252")
+    assert "Windows-1252" in notes_of(frame)
+
+
 def test_a_list_says_which_part_is_read_and_mice_how_to_get_the_rest(rds):
     data = named(b"data.frame", g=strings(b"a"))
     notes = notes_of(read_table(rds(named(b"mids", data=data, imp=strings(b""), m=strings(b"5")))))

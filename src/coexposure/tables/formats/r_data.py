@@ -118,7 +118,8 @@ class _Converter(rdata.conversion.SimpleConverter):
             return None
         value = super()._convert_next(data)
         if kind == "CHAR" and isinstance(value, bytes):
-            encoding = _encoding_of(value)
+            # With a space after it, text that was cut within a character cannot pass for UTF-8.
+            encoding = _encoding_of(value + b" ")
             self.guessed |= encoding in WESTERN and not value.isascii()
             return value.decode(encoding)
         if node.attributes is None or kind not in ("INT", "REAL", "STR", "VEC"):

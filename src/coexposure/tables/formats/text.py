@@ -24,6 +24,10 @@ _EVIDENT = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 # Latin-1 gives a meaning to every byte, and Windows-1252 to all but five.
 _LATIN_1 = "iso8859-1"
 WESTERN = ("cp1252", _LATIN_1)
+# chardet takes control bytes, or a first column such as ARROW1, for signs of a binary file. So it
+# is shown DEL, which it allows, for the former, and ASCII's letters in lower case.
+_CONTROLS = bytes([*range(1, 9), *range(14, 32)])
+_HARMLESS = bytes.maketrans(_CONTROLS, b"\x7f" * len(_CONTROLS)).lower()
 _END_OF_FILE = "\x1a"  # Old DOS programs end a file with Ctrl-Z.
 ZIP_START = b"PK\x03\x04"
 _CHUNK = 2**24
@@ -63,7 +67,7 @@ def wrong_encoding(source: str, encoding: str) -> InputError:
 def detected_encoding(data: bytes) -> str:
     """The Unicode or Western encoding that these bytes are in."""
     found = chardet.detect(
-        data,
+        data.translate(_HARMLESS),
         max_bytes=len(data) + 1,  # The only accent may be in the last row.
         include_encodings=("utf-8", *_EVIDENT, *WESTERN),
         no_match_encoding=_LATIN_1,
@@ -76,7 +80,7 @@ def detected_encoding(data: bytes) -> str:
 def read_text(path: Path, encoding: str | None) -> tuple[bytes, list[str]]:
     """The file's text in UTF-8, without a byte order mark, and a note of any guess."""
     data = unpack(path)
-    detected = detected_encoding(data.removesuffix(_END_OF_FILE.encode()))
+    detected = detected_encoding(data)
     given = None if detected in _EVIDENT else encoding
     try:
         text = data.removeprefix(codecs.BOM_UTF8).decode(given or detected)
