@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.study.sample import Sample
-from coexposure.study.values import encoded
 from coexposure.study.weighted import quantiles
 
 QUARTILES = (0.25, 0.5, 0.75)
@@ -18,7 +17,6 @@ class Level(NamedTuple):
     modifier: int
     value: float  # as in `sample.m`
     shown: str | float  # the category, or the value in the user's units
-    columns: tuple[float, ...]  # the modifier's own columns of `sample.c`
 
 
 class View(NamedTuple):
@@ -44,8 +42,7 @@ def levels_of(sample: Sample, k: int, at: Sequence[float] | None = None) -> list
             values = ends
         # Undoing a log must give back the user's 3, not 3.0000000000000004.
         shown = [float(f"{value:.13g}") for value in modifier.variable.to_user(values)]
-    columns = map(tuple, encoded(sample, modifier.variable.name, values))
-    return [Level(k, *level) for level in zip(values.tolist(), shown, columns, strict=True)]
+    return [Level(k, *level) for level in zip(values.tolist(), shown, strict=True)]
 
 
 def modifier_named(sample: Sample, covariate: str | None) -> int | None:

@@ -12,7 +12,7 @@ from coexposure.estimands.effect_draws import NUMBERS
 from coexposure.estimands.horizon import baselines_of, by_times, with_strata
 from coexposure.estimands.levels import Level
 from coexposure.estimands.predictor import Predictor
-from coexposure.estimands.risks import comparable, risks_of
+from coexposure.estimands.risks import comparable, risks_holding, risks_of
 from coexposure.estimands.sandwich import Sandwich, sandwich_of
 from coexposure.estimands.scales import RISK_SCALES, Scale, scale_of
 from coexposure.families.base import Family
@@ -54,14 +54,14 @@ class Response:
         They are of f, or of the risk, at points that are given by their g of `SplitMixture`. With a
         level `at`, every row is set to it.
         """
-        split, held = predictor.split, at.modifier if at else None
-        g = split.fixing(g, at.modifier, at.value) if at else g
         if self.scale.name not in RISK_SCALES:
+            split, held = predictor.split, at.modifier if at else None
+            g = split.fixing(g, at.modifier, at.value) if at else g
             return g[0] + np.tensordot(split.means[split.owners != held], g[1:], 1)
         if at is None:
             return comparable(risks_of(predictor)(g), self.scale.name)
-        risks = risks_of(predictor, self.sample.modifiers[at.modifier].variable.name, at.value)
-        return comparable(risks(g, risks.shift(at.columns)), self.scale.name)
+        modifier = self.sample.modifiers[at.modifier].variable.name
+        return comparable(risks_holding(predictor, g, modifier, at.value), self.scale.name)
 
     def with_strata(self, c: np.ndarray, data: Any) -> tuple[np.ndarray, np.ndarray]:
         """The predictor's covariates for new data or the study's rows, and the rows' strata."""

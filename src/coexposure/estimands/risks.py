@@ -32,7 +32,7 @@ from coexposure.estimands.risk_tables import (
 )
 from coexposure.families.links import Link
 from coexposure.runtime.memo import memoised
-from coexposure.study.values import with_covariate_at
+from coexposure.study.values import encoded, with_covariate_at
 
 _BLOCK = 2_000_000
 # Cells are split until f varies within them by less than this variance, or they are enough.
@@ -54,22 +54,11 @@ class Cell(NamedTuple):
     c_with_h: np.ndarray
 
 
-def cells_of(
-    c: np.ndarray,
-    h: np.ndarray,
-    sizes: np.ndarray,
-    shares: np.ndarray,
-    slopes: np.ndarray,
-    modifiers: int,
-) -> list[Cell]:
-    """The cells, for h (columns, rows). `sizes` and `slopes` are typical effects of h and c."""
-    bins = np.floor(c @ slopes / _WIDTH) if len(c) > _MOST_ROWS else None
-    most = max(min(_CELLS_A_MODIFIER * modifiers, _MOST_CELLS), len(h) + 1)
-    return [_cell(rows, c, h, shares, bins) for rows in _groups(h, sizes, shares, most)]
-
-
 def _groups(h: np.ndarray, sizes: np.ndarray, shares: np.ndarray, most: int) -> list[np.ndarray]:
-    """Halve, again and again, the group and the column in which f varies most."""
+    """The rows of each cell, for h (columns, rows) whose typical effects are `sizes`.
+
+    Halve, again and again, the group and the column in which f varies most.
+    """
 
     def measured(rows: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         centred = h[:, rows] - (h[:, rows] @ shares[rows] / shares[rows].sum())[:, None]
@@ -111,16 +100,12 @@ def _cell(
 class Risks:
     """Average risks, with the covariate named in `held` set to one value in every row.
 
-    With `modifies`, it is held in f too: the g given to this object then lacks its columns. Its
-    own columns are set by `shift`. Those that the fit added for it are set by giving their `c`.
+    Its own columns are set by `shift`. Those that the fit added for it are set by giving their `c`.
+    A modifier is held in f too: the g given to this object then lacks its columns.
     """
 
     def __init__(
-        self,
-        predictor: Predictor,
-        held: str | None = None,
-        modifies: int | None = None,
-        c: np.ndarray | None = None,
+        self, predictor: Predictor, held: str | None = None, c: np.ndarray | None = None
     ) -> None:
         sample, draws, split = predictor.sample, predictor.draws, predictor.split
         link, self._shrink = sample.family.link, np.ones(len(draws))
@@ -135,9 +120,11 @@ class Risks:
         self._effects, self._centre = draws.covariate_effects[:, own], centre[own]
         base = (draws.intercept + draws.covariate_effects @ centre) * self._shrink
         slopes = np.where(own, 0.0, draws.covariate_effects) * self._shrink[:, None]
-        free = split.owners != modifies
+        free = split.owners != modifier_named(sample, held)
         h, sizes, modifiers = split.h[free], split.sizes[free], len(set(split.owners[free]))
-        cells = cells_of(c, h, sizes, shares, slopes.mean(axis=0), modifiers)
+        bins = np.floor(c @ slopes.mean(axis=0) / _WIDTH) if len(c) > _MOST_ROWS else None
+        most = max(min(_CELLS_A_MODIFIER * modifiers, _MOST_CELLS), len(h) + 1)
+        cells = [_cell(rows, c, h, shares, bins) for rows in _groups(h, sizes, shares, most)]
         self._tables = RiskTables(
             np.stack([probits(_masses(cell, base, slopes, centre)) for cell in cells], axis=1),
             np.array([cell.share for cell in cells]),
@@ -163,18 +150,26 @@ class Risks:
         return risks.clip(1e-300, 1 - 1e-15)
 
 
-def risks_of(predictor: Predictor, held: str | None = None, value: float = 0.0) -> Risks:
-    """The risks of the rows as they are, or with one covariate `held` at a value or a code."""
-    added = predictor.sample.adjustment
-    return _risks(predictor, held, value if held and added and added.involves(held) else None)
+@memoised
+def risks_of(predictor: Predictor) -> Risks:
+    """The risks of the rows as they are."""
+    return Risks(predictor)
+
+
+def risks_holding(predictor: Predictor, g: np.ndarray, covariate: str, value: float) -> np.ndarray:
+    """Risks (draws, points) with a covariate at this value or code in every row, and in f too."""
+    sample, added = predictor.sample, predictor.sample.adjustment
+    if (k := modifier_named(sample, covariate)) is not None:
+        g = predictor.split.fixing(g, k, value)
+    risks = _holding(predictor, covariate, value if added and added.involves(covariate) else None)
+    return risks(g, risks.shift(encoded(sample, covariate, np.array([value]))[0]))
 
 
 @memoised
-def _risks(predictor: Predictor, held: str | None, value: float | None) -> Risks:
+def _holding(predictor: Predictor, covariate: str, value: float | None) -> Risks:
     """The risks with a covariate held. Without a value, one object serves for every value."""
-    sample = predictor.sample
-    c = None if held is None or value is None else with_covariate_at(sample, held, value)
-    return Risks(predictor, held, modifier_named(sample, held), c)
+    c = None if value is None else with_covariate_at(predictor.sample, covariate, value)
+    return Risks(predictor, covariate, c)
 
 
 def row_means(predictor: Predictor, eta: np.ndarray, typical: bool = False) -> np.ndarray:

@@ -14,7 +14,7 @@ from coexposure.posterior.posterior import Posterior
 from coexposure.study.covariates import Covariate
 from coexposure.study.reading.outcome import separations
 from coexposure.study.sample import Sample, ridge_precisions
-from coexposure.study.values import covariate_of, encoded
+from coexposure.study.values import covariate_of
 from coexposure.study.weighted import quantiles
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.tables.dates import date_text
@@ -73,32 +73,28 @@ def _contrasts(
 ) -> Sequence[tuple[str | None, str | None, CovariateContrast]]:
     """Each contrast of a covariate, after the names of any category and reference."""
     name = covariate.variable.name
-    if not (own := [k for k, c in enumerate(sample.covariate_columns) if c.covariate == name]):
+    if not (own := covariate_of(sample, name)[1]):
         return []
     columns = [sample.covariate_columns[k] for k in own]
-    between = partial(CovariateContrast, name, own, distribution_of(sample).at([0.5]))
+    between = partial(CovariateContrast, name, distribution_of(sample).at([0.5]))
     if covariate.levels:
-        code, zeros = covariate.levels.index, np.zeros(len(own))
+        code = covariate.levels.index
         sides = [(str(column.category), str(column.reference)) for column in columns]
-        return [
-            (high, low, between(unit, zeros, (code(high), code(low))))
-            for (high, low), unit in zip(sides, np.eye(len(own)), strict=True)
-        ]
+        return [(high, low, between((code(high), code(low)))) for high, low in sides]
     values = sample.c[:, own[0]]
     curves = sample.adjustment.features.curves if sample.adjustment else ()
     is_smooth = any(column.bend for column in columns)
     if not is_smooth and not any(curve.column == own[0] for curve in curves):
-        return [(None, None, between(np.ones(1)))]
+        return [(None, None, between())]
     ends = quantiles(values, [0.75, 0.25], sample.weights)
     if not is_smooth:
         top, bottom = (values.max(), values.min()) if ends[0] == ends[1] else ends
-        return [(None, None, between(np.r_[top], np.r_[bottom], (top, bottom), top - bottom))]
+        return [(None, None, between((top, bottom), top - bottom))]
     upper, lower = covariate.variable.to_user(ends)
-    high, low = encoded(sample, name, ends)
     names = f"75th percentile ({upper:g})", f"25th percentile ({lower:g})"
     if covariate.variable.is_date:
         names = f"75th percentile, {date_text(upper)}", f"25th percentile, {date_text(lower)}"
-    return [(*names, between(high, low, (ends[0], ends[1])))]
+    return [(*names, between((ends[0], ends[1])))]
 
 
 def adjustment(posterior: Posterior) -> pd.DataFrame:
