@@ -13,7 +13,7 @@ from coexposure.estimands.debiasing import debiased_predictor, is_debiased, post
 from coexposure.estimands.effect_draws import EffectDraws
 from coexposure.estimands.levels import Level, View
 from coexposure.estimands.predictor import Predictor
-from coexposure.estimands.response import Response, ResponseByHorizon
+from coexposure.estimands.response import Response
 from coexposure.estimands.sandwich import Sandwich
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.blas import one_blas_thread
@@ -45,7 +45,7 @@ class Options:
         if self.horizon is None:
             return Response(sample, sample.family, self.scale)
         family = sample.family.by(self.horizon, sample.y)
-        return ResponseByHorizon(sample, family, self.scale, float(self.horizon))
+        return Response(sample, family, self.scale, float(self.horizon))
 
 
 @dataclass(frozen=True, eq=False)

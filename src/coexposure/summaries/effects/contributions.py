@@ -7,7 +7,6 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.estimands import EffectDraws, Estimator, Level
-from coexposure.estimands.response import ResponseByHorizon
 from coexposure.estimands.scales import RISK_SCALES
 from coexposure.estimands.shapley import shapley_values
 from coexposure.study.sample import Sample
@@ -46,7 +45,7 @@ def contributions(
 
 def _additive(estimator: Estimator) -> Estimator:
     """The estimator, by default on the link scale. One whose effects do not add up is refused."""
-    if isinstance(estimator.response, ResponseByHorizon):
+    if estimator.response.horizon is not None:
         raise InputError(
             "Contributions multiply to the overall hazard ratio, and do not add up to a risk by a "
             "horizon, which is an average over the rows. Leave horizon out."

@@ -5,7 +5,6 @@ import pandas as pd
 from coexposure.estimands import Estimator
 from coexposure.estimands.effect_draws import ENDS, tail_of
 from coexposure.estimands.horizon import risks_over_time
-from coexposure.estimands.response import ResponseByHorizon
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.summaries.arguments import rising_pair
 from coexposure.summaries.effects.table import flags
@@ -19,10 +18,9 @@ def survival_curves(estimator: Estimator, low: float = 0.25, high: float = 0.75)
     """The share without the event, averaged over the rows, at round times up to any horizon."""
     sample, quantiles, level = estimator.sample, rising_pair(low, high), estimator.options.level
     baselines = sample.family.baselines(sample.y)
-    response = estimator.response
+    horizon = estimator.response.horizon
     tail_of(level)
-    end = response.horizon if isinstance(response, ResponseByHorizon) else None
-    if not len(times := baselines.curve_times(end)):
+    if not len(times := baselines.curve_times(horizon)):
         return pd.DataFrame(columns=_COLUMNS)
     points = distribution_of(sample).at(quantiles)
     flagged, tables = flags(sample, points), []
