@@ -9,7 +9,7 @@ from scipy import stats
 
 import coexposure as cx
 from coexposure.estimands.debiasing import Completions
-from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.predictor import posterior_predictor
 from coexposure.inference.chains.running import Chains
 from coexposure.inference.noise import noise_of
 from coexposure.inference.problem.unobserved import completed
@@ -145,7 +145,7 @@ def test_a_wide_residual_informs_the_missing_value_that_sets_its_spread(role, cl
     assert exact > 0.7, "the spread must matter"
     assert_mean(np.array(drawn[:600]), exact)
 
-    again = [one for _ in range(5) for one, _ in Completions(Predictor.of(posterior), rng)]
+    again = [one for _ in range(5) for one, _ in Completions(posterior_predictor(posterior), rng)]
     assert_mean(np.array([(one.c if share else one.x)[0, 0] for one in again]), exact)
 
 

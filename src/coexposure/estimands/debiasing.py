@@ -18,7 +18,7 @@ import numpy as np
 
 from coexposure.estimands.correction import BLOCK, BiasCorrection, CorrectionColumns
 from coexposure.estimands.expansion import expansion_of
-from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.predictor import Predictor, posterior_predictor
 from coexposure.families.parts.likelihood import Evaluation, RowMoves
 from coexposure.families.quadratic import Quadratic
 from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
@@ -106,16 +106,10 @@ def is_debiased(model: AdaptiveSplines | FixedSplines, debiased: bool | None) ->
 
 
 @memoised
-def posterior_predictor(posterior: Posterior) -> Predictor:
-    """The predictor of the posterior's own draws, which is kept for as long as they are."""
-    return Predictor.of(posterior)
-
-
-@memoised
 @one_blas_thread()
 def debiased_predictor(posterior: Posterior, products: bool = False) -> Predictor:
     """The predictor of the corrected draws. A contrast of interaction needs `products`."""
-    sample, draws, plain = posterior.sample, posterior.draws, Predictor.of(posterior)
+    sample, draws, plain = posterior.sample, posterior.draws, posterior_predictor(posterior)
     rng = np.random.default_rng([posterior.seed, _STREAM])
     columns = CorrectionColumns(posterior, products)
     parts = [_steps(one, columns, rng) for one in plain.by_imputation()]

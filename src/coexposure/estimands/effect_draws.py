@@ -94,10 +94,10 @@ class EffectDraws:
         sd, survey_columns = values.std(axis=0, ddof=1), {}
         if (sandwich := self.sandwich) is not None:
             factor = sandwich.factors(self.values, self.influence)
-            reach = special.stdtrit(sandwich.df, 1 - tail) * factor
+            reach = special.stdtrit(sandwich.survey.df, 1 - tail) * factor
             interval = _stretched if scale.name in (*RATIOS_OF_RISKS, SHARE.name) else _symmetric
             lower, upper = map(scale.transform, interval(self.values, tail, reach))
-            sd, survey_columns = sd * factor, {"df": sandwich.df}
+            sd, survey_columns = sd * factor, {"df": sandwich.survey.df}
         lower, upper = np.clip([lower, upper], -self.bound, self.bound)
         numbers = dict(zip(NUMBERS, (centre, sd, lower, upper), strict=True))
         return pd.DataFrame({**numbers, "scale": scale.name, **survey_columns})

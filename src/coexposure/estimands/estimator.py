@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coexposure.estimands.debiasing import debiased_predictor, is_debiased, posterior_predictor
+from coexposure.estimands.debiasing import debiased_predictor, is_debiased
 from coexposure.estimands.effect_draws import EffectDraws
 from coexposure.estimands.levels import Level, View
-from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.predictor import Predictor, posterior_predictor
 from coexposure.estimands.response import Response
 from coexposure.estimands.sandwich import Sandwich
 from coexposure.posterior.posterior import Posterior

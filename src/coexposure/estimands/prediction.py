@@ -44,7 +44,7 @@ def predictions(
     def newcomer(eta: np.ndarray, mean: np.ndarray, rows: slice) -> np.ndarray:
         """The spread of one new person's outcome."""
         if sandwich:
-            widening = special.stdtrit(sandwich.df, 1 - tail) / special.ndtri(1 - tail)
+            widening = special.stdtrit(sandwich.survey.df, 1 - tail) / special.ndtri(1 - tail)
             centre = eta.mean(axis=0)
             eta = centre + (eta - centre) * sandwich.factors(eta) * widening
         within = sigma

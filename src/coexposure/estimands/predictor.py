@@ -10,6 +10,7 @@ from coexposure.estimands.correction import BiasCorrection
 from coexposure.estimands.split import SplitMixture
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior, population_draws
+from coexposure.runtime.memo import memoised
 from coexposure.study.sample import Sample, data_sets
 
 
@@ -26,11 +27,6 @@ class Predictor:
     seed: int
     design_effect: float | None
     correction: BiasCorrection | None = None
-
-    @classmethod
-    def of(cls, posterior: Posterior) -> "Predictor":
-        """The posterior's own draws, which are not debiased."""
-        return cls(posterior.sample, posterior.draws, posterior.seed, posterior.design_effect)
 
     @property
     def powers(self) -> np.ndarray:
@@ -88,15 +84,13 @@ class Predictor:
 
     def by_imputation(self) -> Iterator["Predictor"]:
         """Each stacked imputation's rows with its own draws. Most studies are just one."""
-        draws, mixture = self.draws, self.draws.mixture
+        draws = self.draws
         count = len(draws) // draws.imputations
         for number, sample in enumerate(data_sets(self.sample)):
             part = slice(number * count, (number + 1) * count)
             own = replace(
                 draws,
-                mixture=replace(
-                    mixture, coefficients=mixture.coefficients[part], centre=mixture.centre[part]
-                ),
+                mixture=draws.mixture.part(part),
                 intercept=draws.intercept[part],
                 covariate_effects=draws.covariate_effects[part],
                 parameters={name: values[part] for name, values in draws.parameters.items()},
@@ -104,3 +98,9 @@ class Predictor:
             )
             correction = self.correction and self.correction.part(part)
             yield replace(self, sample=sample, draws=own, correction=correction)
+
+
+@memoised
+def posterior_predictor(posterior: Posterior) -> Predictor:
+    """The predictor of the posterior's own draws, which are not debiased."""
+    return Predictor(posterior.sample, posterior.draws, posterior.seed, posterior.design_effect)

@@ -12,7 +12,6 @@ Debiased draws are treated as the posterior, with their steps among θ.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +40,6 @@ class Sandwich:
     design: np.ndarray
     model: np.ndarray
     survey: SurveyDesign
-
-    @cached_property
-    def df(self) -> int:
-        """The design's degrees of freedom."""
-        return self.survey.df
 
     def factors(self, draws: np.ndarray, influence: np.ndarray | None = None) -> np.ndarray:
         """What multiplies the standard deviation of each column of draws (draws, quantities).

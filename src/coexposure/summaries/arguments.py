@@ -1,4 +1,4 @@
-"""Checks of what the summaries are asked for: quantiles and exposures."""
+"""Checks of what the summaries are asked for: quantiles, exposures and modifiers."""
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -13,6 +13,8 @@ from coexposure.tables.names import find_name, suggestion
 from coexposure.words import listed
 
 Quantiles = float | Iterable[float]
+
+NO_MODIFIERS = "This study has no modifiers. Name them in modifiers (--modifiers), and fit again."
 
 
 def quantile(name: str, value: Any) -> float:
@@ -53,6 +55,22 @@ def modifier_index(sample: Sample, name: Any) -> int | None:
         return labels.index(name)
     found = find_name(str(name), names)
     return None if found is None else names.index(found)
+
+
+def one_modifier(sample: Sample, name: Any) -> int:
+    """The modifier that the keyword `modifier` names. One that the study lacks is refused."""
+    if not isinstance(name, str):
+        raise InputError(
+            f"modifier takes one modifier's name, or False for the average alone, not {name!r}."
+        )
+    if not sample.modifiers:
+        raise InputError(NO_MODIFIERS)
+    if (k := modifier_index(sample, name)) is None:
+        names = [other.variable.name for other in sample.modifiers]
+        raise InputError(
+            f"{name} is not a modifier of this study. {suggestion(name, names, 'modifiers')}"
+        )
+    return k
 
 
 def one_exposure(sample: Sample, name: str) -> int:

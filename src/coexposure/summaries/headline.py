@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coexposure.summaries.arguments import one_modifier
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.inclusion.terms import mixture_inclusion
@@ -42,7 +43,7 @@ def quartile_effects(tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def by_level(tables: Tables, modifier: str) -> pd.DataFrame:
     """The overall and the leading single effects at a modifier's levels, labelled in `moved`."""
-    name = tables.sample.modifiers[tables.labels.modifier_place(modifier)].variable.name
+    name = tables.sample.modifiers[one_modifier(tables.sample, str(modifier))].variable.name
     overall, single = (table[table["modifier"] == name] for table in quartile_effects(tables))
     parts = [overall.assign(moved=ALL)] if tables.has_overall else []
     for exposure in tables.ranked.leading(MOST_BY_LEVEL)["exposure"]:

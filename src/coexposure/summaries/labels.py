@@ -7,7 +7,7 @@ import pandas as pd
 
 from coexposure.study.exposure_names import exposure_index
 from coexposure.study.sample import Sample
-from coexposure.summaries.effects.table import chosen_modifiers
+from coexposure.summaries.arguments import one_modifier
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.wording import number, plain_number
 from coexposure.words import listed
@@ -38,17 +38,13 @@ class Labels:
 
     def modifier(self, name: str) -> str:
         """The label of the modifier that has this name or label."""
-        return self.sample.modifiers[self.modifier_place(name)].variable.label
-
-    def modifier_place(self, name: str) -> int:
-        """The place of that modifier among the study's."""
-        return chosen_modifiers(self.sample, str(name))[1][0]
+        return self.sample.modifiers[one_modifier(self.sample, str(name))].variable.label
 
     def level(self, name: str, level: str | float) -> str:
         """A modifier's level in words. An extreme that few rows hold is not quoted."""
         if isinstance(level, str):
             return level
-        k = self.modifier_place(name)
+        k = one_modifier(self.sample, str(name))
         column = self.sample.inputs.modifier(k)
         values = self.sample.modifiers[k].variable.to_user(column)
         same = np.isclose(values, level, rtol=1e-10, atol=0)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coexposure.designs.weights import Vocabulary
 from coexposure.estimands import Options
-from coexposure.estimands.effect_draws import tail_of
+from coexposure.estimands.effect_draws import ENDS, NUMBERS, tail_of
 from coexposure.estimands.scales import RISK_SCALES, meaning, scale_of
 from coexposure.families import Family, GaussianFamily
 from coexposure.study.sample import Sample
@@ -84,7 +84,7 @@ def difference_figures(*values: float, size: float = 0, sign: str = "") -> list[
 
 def estimate_cells(table: pd.DataFrame, is_ratio: bool, alike: bool = True) -> list[str]:
     """Each row as in "1.23 (1.05, 1.44)". If `alike`, all have the digits of the typical row."""
-    numbers = table[["estimate", "lower", "upper"]].to_numpy(dtype=float)
+    numbers = table[ENDS].to_numpy(dtype=float)
     sizes = np.abs(numbers).max(axis=1)
     size = float(np.median(sizes[sizes > 0])) if alike and (sizes > 0).any() else 0
     cells = []
@@ -123,22 +123,6 @@ def modelled(variable: Variable) -> str:
 
 
 @dataclass(frozen=True)
-class OtherScale:
-    """How a table names a scale that is not one of the family's effects, such as a risk."""
-
-    scale: str
-
-    @property
-    def is_ratio(self) -> bool:
-        return meaning(self.scale).null == 1
-
-    multiplies = is_ratio
-
-    def title(self) -> str:
-        return meaning(self.scale).words.capitalize()
-
-
-@dataclass(frozen=True)
 class EffectWords:
     """How readers are shown effects on one outcome: on the scale `asked` for, or the plainest."""
 
@@ -161,9 +145,9 @@ class EffectWords:
     @property
     def scale(self) -> str:
         """The scale to ask of a summary: a logged outcome is by default in percent."""
-        usual = "percent" if self.outcome.log else None
-        wanted = usual if self.asked is None else self.asked
-        return scale_of(wanted, self.outcome, self.family).name
+        if self.asked is not None:
+            return self.asked
+        return scale_of("percent" if self.outcome.log else None, self.outcome, self.family).name
 
     @property
     def null(self) -> float:
@@ -222,11 +206,9 @@ class EffectWords:
     def words(self) -> str:
         """The scale's name. Of two odds ratios, each is told from the other."""
         both = "conditional_odds_ratio" in self.family.scales(self.outcome).effects
-        return (
-            "marginal odds ratio"
-            if both and self.scale == "odds_ratio"
-            else meaning(self.scale).words
-        )
+        if both and self.scale == "odds_ratio":
+            return "marginal odds ratio"
+        return meaning(self.scale).words
 
     @property
     def period(self) -> str:
@@ -240,15 +222,13 @@ class EffectWords:
         return f" The {self.words} is the geometric mean of each row's own." if own else ""
 
     def of(self, table: pd.DataFrame) -> "EffectWords":
-        """The wording for a table made elsewhere, on its own scale."""
-        scale = table["scale"].iloc[0]
-        return replace(self, asked="risk_difference" if scale == _POINTS else scale)
+        """The wording for a table of effects on its own scale, which the study must allow."""
+        scale = self.on(table["scale"].iloc[0]).scale
+        return self.on(scale_of(scale, self.outcome, self.family).name)
 
-    def on(self, scale: str) -> "EffectWords | OtherScale":
-        """The wording for any scale, also one that is not the family's."""
-        scale = "risk_difference" if scale == _POINTS else scale
-        offered = scale in self.family.scales(self.outcome).effects
-        return replace(self, asked=scale) if offered else OtherScale(scale)
+    def on(self, scale: str) -> "EffectWords":
+        """The wording for any scale, also one that is not of the family's effects, as a risk."""
+        return replace(self, asked="risk_difference" if scale == _POINTS else scale)
 
     def slight(self, sigma: float) -> tuple[float, float]:
         """Effects of a tenth of the noise, down and up. No axis zooms in further than that."""
@@ -260,6 +240,8 @@ class EffectWords:
 
     def title(self) -> str:
         """The name of an axis or a column."""
+        if self.scale not in self.family.scales(self.outcome).effects:
+            return meaning(self.scale).words.capitalize()
         if self.is_ratio:
             offset = self.family.words.phrases.offset
             return f"{self.words.capitalize()} ({self.event}{offset}{self.period})"
@@ -300,6 +282,6 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     if table.empty or not (risks := table["scale"] == "risk_difference").any():
         return table
     factor = np.where(risks, 100, 1)
-    numbers = [name for name in ("estimate", "sd", "lower", "upper") if name in table]
+    numbers = [name for name in NUMBERS if name in table]
     scales = table["scale"].mask(risks, _POINTS)
     return table.assign(**{name: factor * table[name] for name in numbers}, scale=scales)

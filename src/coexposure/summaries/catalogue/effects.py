@@ -28,6 +28,7 @@ from coexposure.summaries.effects.intervention import PREVENTED, Changes, Policy
 from coexposure.summaries.effects.quantiles import overall_effects, overall_values, single_effects
 from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.headline import ALL, headline, in_ranked_order
+from coexposure.summaries.inclusion.ranking import descending
 from coexposure.summaries.inclusion.sets import group_inclusion
 from coexposure.summaries.inclusion.terms import joint_inclusion
 from coexposure.summaries.wording import ordinal, percentage, with_ranges
@@ -143,7 +144,7 @@ def leading_contributions(tables: Tables, by_group: bool = False) -> pd.DataFram
         table = table[table["exposure"].isin(moving)]
     sizes = table["estimate"].map(np.log if tables.effects.of(table).is_ratio else float)
     kept = table.loc[sizes.abs().nlargest(MOST_CONTRIBUTIONS).index]
-    return kept.sort_values("estimate", ascending=False, kind="stable")
+    return descending(kept, "estimate")
 
 
 def groupings(tables: Tables) -> tuple[bool, ...]:
@@ -245,12 +246,8 @@ def _groups(tables: Tables) -> Iterator[Shown]:
     if (table := _GROUPS.table(tables)) is None:
         return
     members = table.groupby("group", sort=False)["exposure"].transform("size")
-    leading = table.assign(exposures=members).sort_values(
-        "conditional_pip", ascending=False, kind="stable"
-    )
-    frame = leading.drop_duplicates("group").sort_values(
-        "group_pip", ascending=False, kind="stable"
-    )
+    leading = descending(table.assign(exposures=members), "conditional_pip")
+    frame = descending(leading.drop_duplicates("group"), "group_pip")
     frame = frame.assign(most_probable_member=frame["exposure"].map(tables.label))
     yield Shown(
         "Groups",

@@ -61,11 +61,8 @@ def _check_pair(sample: Sample, pair: list[str]) -> None:
 
 def _found_pairs(tables: Tables) -> list[list[str]]:
     """The pairs that get a curve by and a surface without a request."""
-    return (
-        tables.ranked.found_pairs.head(MOST_FOLLOWED)[["exposure_1", "exposure_2"]]
-        .to_numpy()
-        .tolist()
-    )
+    pairs = tables.ranked.found_pairs.head(MOST_FOLLOWED)
+    return pairs[["exposure_1", "exposure_2"]].to_numpy().tolist()
 
 
 def _check_curve_by(sample: Sample, pair: list[str]) -> None:

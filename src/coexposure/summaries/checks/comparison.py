@@ -16,8 +16,9 @@ import pandas as pd
 
 from coexposure.designs.incomplete import IncompleteData
 from coexposure.errors import InputError
+from coexposure.estimands.effect_draws import ENDS
 from coexposure.estimands.expansion import expansion_of
-from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.predictor import posterior_predictor
 from coexposure.estimands.scales import RISK_SCALES, meaning
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION, Regressions
@@ -30,12 +31,11 @@ from coexposure.study.values import reported_exposure, rows_without_gaps, with_a
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.headline import headline
-from coexposure.summaries.inclusion.evidence import FINDINGS
+from coexposure.summaries.inclusion.evidence import named
 
 OURS, TOGETHER, ALONE = "this model", "together", "alone"
-_ENDS = ["estimate", "lower", "upper"]
 _WORDS = ["agreement", "reason", "partner", "note"]
-_COLUMNS = ["exposure", "category", "method", *_ENDS, "scale", "weight", *_WORDS]
+_COLUMNS = ["exposure", "category", "method", *ENDS, "scale", "weight", *_WORDS]
 # A spline with a p value under this shows a curve, and a partner this correlated can confound.
 _CURVED, _CORRELATED = 0.05, 0.2
 # An estimate has moved clearly if it has by this share of its interval: half a standard error.
@@ -68,8 +68,8 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
         distribution = distribution_of(sample)
         found = models.across(distribution.between(0.25, 0.75), distribution.at([0.25, 0.75]))
         if their_scale != models.scale:
-            logs = found[_ENDS].clip(upper=300)
-            found[_ENDS] = 100 * np.expm1(logs) if their_scale == "percent" else np.exp(logs)
+            logs = found[ENDS].clip(upper=300)
+            found[ENDS] = 100 * np.expm1(logs) if their_scale == "percent" else np.exp(logs)
         return models, found.assign(scale=their_scale)
 
     @cache
@@ -123,7 +123,7 @@ def _nearer_to_the_fit(posterior: Posterior, rows: Sample) -> Iterator[tuple[str
 
 
 def _given_intercepts(posterior: Posterior, rows: Sample) -> Sample:
-    return expansion_of(replace(Predictor.of(posterior), sample=rows)).given_intercepts()
+    return expansion_of(replace(posterior_predictor(posterior), sample=rows)).given_intercepts()
 
 
 def _weighted_for_noise(models: Regressions) -> Regressions:
@@ -156,9 +156,7 @@ class _Judge:
         refits: Callable[[], dict[str, pd.DataFrame]],
     ) -> None:
         self._refits, self._debiased = refits, tables.debiased
-        self._findings = tables.ranked.exposures.index[
-            tables.ranked.exposures["evidence"].isin(FINDINGS)
-        ]
+        self._findings = np.flatnonzero(named(tables.posterior)).tolist()
         self._exposures, self._p_nonlinear = tables.sample.exposures, p_nonlinear
         self._correlations = np.abs(np.nan_to_num(correlations(tables.sample).to_numpy()))
         np.fill_diagonal(self._correlations, 0)
@@ -170,7 +168,7 @@ class _Judge:
         records = rows.to_dict("records")
         methods = {row["method"]: row for row in records}
         for row in records:
-            if row["method"] != OURS and np.isfinite([row[end] for end in _ENDS]).all():
+            if row["method"] != OURS and np.isfinite([row[end] for end in ENDS]).all():
                 row["agreement"] = agreement(methods[OURS], row)
                 if row["agreement"] != "agrees":
                     row["reason"], row["partner"] = self._reason(j, row, methods)
@@ -235,7 +233,7 @@ def _are_comparable(ours: Row, other: Row) -> bool:
 
 
 def _centred(row: Row) -> list[float]:
-    return [row[end] - meaning(row["scale"]).null for end in _ENDS]
+    return [row[end] - meaning(row["scale"]).null for end in ENDS]
 
 
 def _side(row: Row) -> int:

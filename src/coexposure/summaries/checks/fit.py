@@ -1,48 +1,28 @@
 """How well the model fits: the WAIC of each candidate, and the variation that is left."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from coexposure.estimands import EffectDraws, Estimator
-from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.predictor import posterior_predictor
 from coexposure.estimands.sandwich import cut_points, sandwich_with
-from coexposure.posterior.posterior import Candidate, Posterior, population_draws
+from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.posterior.waic import waic
+
+_COLUMNS = ["df", "waic", "slab_variance", "selected", "em_estimate", "lower_bound", "converged"]
 
 
 def model_comparison(posterior: Posterior) -> pd.DataFrame:
     """A row for each candidate. The adaptive model is one, without a df or a slab variance."""
-    candidates = posterior.candidates or (_as_candidate(posterior),)
-    scores = [candidate.waic for candidate in candidates]
-    if len(candidates) == 1 and math.isnan(scores[0]):
-        scores = [waic(posterior.sample, posterior.draws)]
-    pips = np.array([candidate.inclusion for candidate in candidates])
-    kept = ("slab_variance", "selected", "em_estimate", "lower_bound", "converged")
-    return pd.DataFrame(
-        {
-            "df": pd.array([candidate.df for candidate in candidates], dtype="Int64"),
-            "waic": scores,
-            **{name: [getattr(candidate, name) for candidate in candidates] for name in kept},
-            **{f"pip_{x.name}": pips[:, j] for j, x in enumerate(posterior.sample.exposures)},
-        }
-    )
-
-
-def _as_candidate(posterior: Posterior) -> Candidate:
-    return Candidate(
-        df=None,
-        slab_variance=math.nan,
-        em_estimate=math.nan,
-        lower_bound=math.nan,
-        bound_grid=np.empty(0),
-        bound_curve=np.empty(0),
-        waic=math.nan,
-        inclusion=posterior.draws.main_effects().mean(axis=0),
-        converged=posterior.converged,
-        selected=True,
-    )
+    rows = [vars(candidate) for candidate in posterior.candidates]
+    if not rows:
+        inclusion = posterior.draws.main_effects().mean(axis=0)
+        rows = [{"inclusion": inclusion, "selected": True, "converged": posterior.converged}]
+    table = pd.DataFrame(rows).reindex(columns=_COLUMNS).astype({"df": "Int64"})
+    if len(table) == 1 and table["waic"].isna().all():
+        table["waic"] = waic(posterior.sample, posterior.draws)
+    names = [f"pip_{exposure.name}" for exposure in posterior.sample.exposures]
+    return table.join(pd.DataFrame([row["inclusion"] for row in rows], columns=names))
 
 
 def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
@@ -55,7 +35,7 @@ def variance_components(posterior: Posterior, level: float) -> pd.DataFrame:
     }
     found |= family.noise.components(parameters)
     values = np.reshape([np.broadcast_to(v, len(draws)) for v in found.values()], (-1, len(draws)))
-    sandwich = sandwich_with(Predictor.of(posterior), cut_points) if family.levels else None
+    sandwich = sandwich_with(posterior_predictor(posterior), cut_points) if family.levels else None
     scale = Estimator(posterior).on_link().response.scale
     table = EffectDraws(values.T, scale, sandwich).estimate(level)
     table.insert(0, "component", list(found))

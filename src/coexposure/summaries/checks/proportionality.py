@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from coexposure.estimands.expansion import expansion_of
-from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.predictor import posterior_predictor
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions import columns
 from coexposure.regressions.pooling import solver_of
@@ -35,7 +35,7 @@ def departures(posterior: Posterior) -> pd.DataFrame | None:
     with one_blas_thread():
         f = draws.mixture.averaged()(sample.inputs.values)[0]
         if not sample.family.likelihood.has_independent_rows:
-            sample = expansion_of(Predictor.of(posterior)).given_intercepts()
+            sample = expansion_of(posterior_predictor(posterior)).given_intercepts()
         most = max(_MOST_CELLS // (sample.x.shape[1] + sample.c.shape[1]), _FEWEST_ROWS)
         if len(f) <= most:
             return drift_tests(sample, f)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -102,6 +101,8 @@ def _quantities(posterior: Posterior, quartiles: Contrast, debiased: bool) -> pd
     pairs = np.zeros((len(names), len(names)))
     if len(terms):
         pairs[terms[:, 0], terms[:, 1]] = included.sum(axis=0) / len(posterior.draws)
+    pips = pairs[first, second]
+    of_pairs = map(partial(term_evidence, posterior), zip(first, second, strict=True), pips)
     overall = quartiles.estimates(Estimator(posterior, Options(debiased=debiased)))[0].iloc[0]
     counts = [len(names), len(first), 1]
     return pd.DataFrame(
@@ -109,22 +110,11 @@ def _quantities(posterior: Posterior, quartiles: Contrast, debiased: bool) -> pd
             "quantity": np.repeat(["inclusion", "interaction_inclusion", "overall_effect"], counts),
             "exposure_1": [*names, *names[first], None],
             "exposure_2": [*[None] * len(names), *names[second], None],
-            "value": np.r_[
-                posterior.draws.main_effects().mean(axis=0),
-                pairs[first, second],
-                overall["estimate"],
-            ],
+            "value": np.r_[posterior.draws.main_effects().mean(axis=0), pips, overall["estimate"]],
             "lower": np.repeat([np.nan, np.nan, overall["lower"]], counts),
             "upper": np.repeat([np.nan, np.nan, overall["upper"]], counts),
             "scale": np.repeat(["probability", "probability", overall["scale"]], counts),
-            "evidence": [
-                *exposure_evidence(posterior),
-                *(
-                    term_evidence(posterior, t, pairs[t])
-                    for t in combinations(range(len(names)), 2)
-                ),
-                "",
-            ],
+            "evidence": [*exposure_evidence(posterior), *of_pairs, ""],
         }
     )
 

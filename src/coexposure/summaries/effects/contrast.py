@@ -23,10 +23,8 @@ def contrast(
     modifier: Modifier = None,
 ) -> pd.DataFrame:
     """The effect of `high` against `low`. An exposure that one leaves out is at its median."""
-    move, views = (
-        contrast_between(estimator.sample, high, low),
-        views_of(estimator.sample, modifier),
-    )
+    move = contrast_between(estimator.sample, high, low)
+    views = views_of(estimator.sample, modifier)
     return contrast_table(estimator, pd.DataFrame(index=[0]), move, views)
 
 

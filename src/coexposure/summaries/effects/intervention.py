@@ -62,7 +62,7 @@ class Rule(NamedTuple):
 
 
 class Policy:
-    """The rules, and the study's `points` after them. This needs no fit."""
+    """The rules, and the study's exposures `x` after them. This needs no fit."""
 
     def __init__(self, sample: Sample, changes: Changes) -> None:
         if not isinstance(changes, Mapping | pd.Series) or not len(changes):

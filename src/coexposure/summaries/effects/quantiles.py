@@ -95,12 +95,10 @@ def single_moves(
     single move: across its range if it is ordered, and else to its commonest other level.
     """
     distribution = distribution_of(sample)
-    moves = []
-    for j, (one, ends) in enumerate(
-        zip(sample.exposures, distribution.between(low, high).T, strict=True)
-    ):
+    ends, moves = distribution.between(low, high), []
+    for j, one in enumerate(sample.exposures):
         if not one.levels or (one_each and one.ordered):
-            moves.append((j, *ends))
+            moves.append((j, *ends[:, j]))
         elif one_each:
             counts = sample.people @ one.indicators(sample.x[:, j])
             moves.append((j, one.reference, max(one.compared, key=counts.__getitem__)))

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coexposure.errors import InputError
 from coexposure.estimands import Contrast, Estimator, View
 from coexposure.estimands.levels import levels_of
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.sample import Sample
-from coexposure.summaries.arguments import modifier_index
+from coexposure.summaries.arguments import one_modifier
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
-from coexposure.tables.names import suggestion
-
-NO_MODIFIERS = "This study has no modifiers. Name them in modifiers (--modifiers), and fit again."
 
 # The keyword `modifier`: a name for that modifier's rows, False for the average, None for all.
 Modifier = str | bool | None
@@ -42,8 +38,11 @@ def flags(sample: Sample, *points: np.ndarray) -> dict[str, np.ndarray]:
 
 def views_of(sample: Sample, modifier: Any, at: Sequence[float] | None = None) -> list[View]:
     """The average, each modifier's levels, and each level's difference from the first."""
-    average, modifiers = chosen_modifiers(sample, modifier)
-    views = [View()] if average else []
+    if modifier is None or isinstance(modifier, bool | np.bool_):
+        views = [View()]
+        modifiers = list(range(len(sample.modifiers))) if modifier is None or modifier else []
+    else:
+        views, modifiers = [], [one_modifier(sample, modifier)]
     for k in modifiers:
         levels = levels_of(sample, k, at)
         views += [*map(View, levels), *(View(other, levels[0]) for other in levels[1:])]
@@ -63,22 +62,3 @@ def by_view(
     ]
     which = pd.DataFrame(names, columns=["modifier", "modifier_level", "versus"], dtype=object)
     return which.merge(labels, how="cross")[[*labels, *which]].join(found)
-
-
-def chosen_modifiers(sample: Sample, modifier: Any) -> tuple[bool, list[int]]:
-    """Whether the keyword `modifier` asks for the average, and for which modifiers' levels."""
-    if modifier is None or isinstance(modifier, bool | np.bool_):
-        return True, list(range(len(sample.modifiers))) if modifier is None or modifier else []
-    if not isinstance(modifier, str):
-        raise InputError(
-            f"modifier takes one modifier's name, or False for the average alone, not {modifier!r}."
-        )
-    if not sample.modifiers:
-        raise InputError(NO_MODIFIERS)
-    if (k := modifier_index(sample, modifier)) is None:
-        names = [other.variable.name for other in sample.modifiers]
-        raise InputError(
-            f"{modifier} is not a modifier of this study. "
-            f"{suggestion(modifier, names, 'modifiers')}"
-        )
-    return False, [k]

@@ -29,7 +29,7 @@ class Ranking:
     @cached_property
     def exposures(self) -> pd.DataFrame:
         """The inclusion table, indexed by place in the study."""
-        return _by_probability(inclusion(self._posterior))
+        return descending(inclusion(self._posterior))
 
     def leading(self, most: int) -> pd.DataFrame:
         """The most probable exposures: this many, or all above one half if they are more."""
@@ -54,12 +54,12 @@ class Ranking:
             for row in self._graded(table[table["pip"] >= 0.01]).itertuples(index=False):
                 rows.append((tuple(row[:order]), *row[order:]))
         columns = ["term", "pip", "mcse", "prior", "evidence"]
-        return _by_probability(pd.DataFrame(rows, columns=columns))
+        return descending(pd.DataFrame(rows, columns=columns))
 
     @cached_property
     def modifications(self) -> pd.DataFrame:
         """The pairs of an exposure and a modifier."""
-        return _by_probability(self._graded(modifier_inclusion(self._posterior)))
+        return descending(self._graded(modifier_inclusion(self._posterior)))
 
     @cached_property
     def sets(self) -> pd.DataFrame:
@@ -86,5 +86,6 @@ def most_probable(ranked: pd.DataFrame, most: int) -> pd.DataFrame:
     return ranked.head(max(most, int((ranked["pip"] > FOUND).sum())))
 
 
-def _by_probability(terms: pd.DataFrame) -> pd.DataFrame:
-    return terms.sort_values("pip", ascending=False, kind="stable")
+def descending(table: pd.DataFrame, by: str = "pip") -> pd.DataFrame:
+    """The table from the highest value of a column down. Ties keep their order."""
+    return table.sort_values(by, ascending=False, kind="stable")

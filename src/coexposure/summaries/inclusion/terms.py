@@ -13,8 +13,7 @@ from coexposure.model.limits import MAX_ORDER
 from coexposure.posterior.diagnostics import indicator_mcse
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior
-from coexposure.summaries.arguments import one_exposure
-from coexposure.summaries.effects.table import NO_MODIFIERS
+from coexposure.summaries.arguments import NO_MODIFIERS, one_exposure
 from coexposure.summaries.inclusion.evidence import exposure_evidence
 
 # Indicators, draws × terms, that are made dense at once.
