@@ -238,3 +238,19 @@ def test_unequal_noise_is_told_on_the_terminal_and_in_each_document(quick_fit, m
     texts = [all_text(*pair) for pair in documents(Tables(fit._posterior)).items()]
     for text in (str(fit), *texts):
         assert "The spread of the noise varied with a (" in text and words in text
+
+
+def test_word_gets_its_fields_styles_and_alternative_texts_through_python_docx(files):
+    """These are written into the library's elements, so a change there would lose them unseen."""
+    document = docx.Document(io.BytesIO(files["report.docx"]))
+    (footer,) = document.sections[0].footer.paragraphs
+    assert footer.paragraph_format.element.xpath("w:fldSimple/@w:instr") == ["PAGE"]
+    body, page = document.element.body, files["report.html"].decode()
+    fields = [rf"SEQ {kind} \* ARABIC" for kind in re.findall(r"<strong>(Table|Figure) \d", page)]
+    assert body.xpath("w:p/w:fldSimple/@w:instr") == fields
+    titles = [html.unescape(title) for title in re.findall(r'<img alt="([^"]*)"', page)]
+    assert titles and body.xpath(".//wp:docPr/@descr") == titles
+    styles = {paragraph.style.name for paragraph in document.paragraphs}
+    assert styles >= {"Title", "Heading 1", "Lead", "List Bullet", "Alarm", "Caption", "Reference"}
+    before = body.xpath("w:tbl/preceding-sibling::*[1]/w:pPr/w:pStyle/@w:val")
+    assert before == ["Caption"] * len(document.tables)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from coexposure.estimands.effect_draws import ENDS
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FOUND
 from coexposure.summaries.catalogue.entry import LONG_TABLE, Shown
@@ -28,7 +29,6 @@ _HEADINGS = {
     "em_estimate": "EM estimate",
 }
 
-_ENDS = ["estimate", "lower", "upper"]
 _OF_AN_ESTIMATE = ("sd", "lower", "upper", "scale", "df", "modifier_level", "versus")
 _FLAGS = {"extrapolated": "Extrapolated", "below_limit": "Below a limit"}
 _NAMING = ("exposure", "covariate", "variable", "modifier", "other")
@@ -107,7 +107,7 @@ def _nested(tables: Tables, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[boo
 
 
 def _columns(tables: Tables, frame: pd.DataFrame) -> Iterator[Column]:
-    is_estimate = {*_ENDS, "scale"} <= set(frame.columns)
+    is_estimate = {*ENDS, "scale"} <= set(frame.columns)
     for place, (name, values) in enumerate(frame.items()):
         name = str(name)
         if is_estimate and name == "estimate":
@@ -144,10 +144,8 @@ def _plain(tables: Tables, frame: pd.DataFrame, name: str, may_be_numeric: bool)
 
 
 def _levels(tables: Tables, frame: pd.DataFrame) -> list[str]:
-    texts = []
-    for name, level, versus, scale in frame[
-        ["modifier", "modifier_level", "versus", "scale"]
-    ].values:
+    texts, rows = [], frame[["modifier", "modifier_level", "versus", "scale"]].to_numpy()
+    for name, level, versus, scale in rows:
         if pd.isna(name):
             texts.append("" if pd.isna(scale) else "Average")
             continue
@@ -168,7 +166,7 @@ def _estimate(tables: Tables, frame: pd.DataFrame) -> Iterator[Column]:
     (title, *others) = dict.fromkeys(titles[titles != ""]) or ["Estimate"]
     if others:
         yield Column("Measure", list(titles))
-    numbers = frame[_ENDS].to_numpy(dtype=float).T.tolist()
+    numbers = frame[ENDS].to_numpy(dtype=float).T.tolist()
     yield Column(
         f"{'Estimate' if others else title}, with {tables.effects.interval}",
         list(cells),

@@ -17,9 +17,6 @@ from coexposure.words import counted
 if TYPE_CHECKING:  # A notebook's form needs no matplotlib.
     from coexposure.report.gallery import Picture
 
-# The sections that open with prose of their own.
-_OPENINGS = {"comparison": disagreements}
-
 
 class Text(NamedTuple):
     """A paragraph. Its `style` is plain, lead, alarm, quiet or reference."""
@@ -43,18 +40,12 @@ class NumberedTable(NamedTuple):
     grid: Grid
 
 
-class Figure(NamedTuple):
-    """A drawn figure with its number and its words. `width` is in inches."""
-
+class NumberedFigure(NamedTuple):
     number: int
-    name: str
-    title: str
-    caption: str
-    width: float
-    png: bytes
+    picture: "Picture"
 
 
-Block = Text | Bullets | Facts | NumberedTable | Figure
+Block = Text | Bullets | Facts | NumberedTable | NumberedFigure
 
 
 class Section(NamedTuple):
@@ -72,9 +63,8 @@ class Outline(NamedTuple):
 
     @property
     def tables(self) -> list[NumberedTable]:
-        return [
-            b for section in self.sections for b in section.blocks if isinstance(b, NumberedTable)
-        ]
+        blocks = (block for section in self.sections for block in section.blocks)
+        return [block for block in blocks if isinstance(block, NumberedTable)]
 
     @property
     def alarms(self) -> list[str]:
@@ -132,13 +122,10 @@ def _warnings(found: Findings) -> list[Block]:
 def _catalogued(tables: Tables, drawn: Sequence["Picture"]) -> Iterator[Section]:
     table_numbers, figure_numbers = count(1), count(1)
     for key, title in SECTIONS.items():
-        blocks: list[Block] = [*map(Text, _OPENINGS[key](tables))] if key in _OPENINGS else []
+        blocks: list[Block] = [*map(Text, disagreements(tables))] if key == "comparison" else []
         for entry in (entry for entry in entries(tables.sample) if entry.section == key):
-            blocks += [
-                NumberedTable(next(table_numbers), grid(tables, s)) for s in entry.shown(tables)
-            ]
+            for shown in entry.shown(tables):
+                blocks.append(NumberedTable(next(table_numbers), grid(tables, shown)))
             for picture in (picture for picture in drawn if picture.entry == entry.name):
-                plate, png = picture.plate, picture.files["png"]
-                words = plate.name, plate.title, plate.caption
-                blocks.append(Figure(next(figure_numbers), *words, picture.width, png))
+                blocks.append(NumberedFigure(next(figure_numbers), picture))
         yield Section(key, title, blocks)

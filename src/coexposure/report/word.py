@@ -14,8 +14,17 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
 from coexposure.narrative.text import printable
+from coexposure.report.gallery import Picture
 from coexposure.report.grid import Column, Grid
-from coexposure.report.outline import Block, Bullets, Facts, Figure, NumberedTable, Outline, Text
+from coexposure.report.outline import (
+    Block,
+    Bullets,
+    Facts,
+    NumberedFigure,
+    NumberedTable,
+    Outline,
+    Text,
+)
 
 _W = nsdecls("w")
 _PAGE, _MARGIN = (Mm(210), Mm(297)), Mm(20)
@@ -49,7 +58,6 @@ _TABLE_STYLE = f"""<w:style {_W} w:type="table" w:customStyle="1" w:styleId="Jou
 <w:tblPr><w:tblBorders><w:top w:val="single" w:sz="8"/><w:bottom w:val="single" w:sz="8"/>
 </w:tblBorders><w:tblCellMar><w:left w:w="80" w:type="dxa"/><w:right w:w="80" w:type="dxa"/>
 </w:tblCellMar></w:tblPr></w:style>"""
-_CELL_STYLE = '<w:pStyle w:val="TableText"/>'
 _BOLD = "<w:rPr><w:b/></w:rPr>"
 _HEADER_CELL = (
     '<w:tcBorders><w:bottom w:val="single" w:sz="4"/></w:tcBorders><w:vAlign w:val="bottom"/>'
@@ -79,7 +87,7 @@ def _blank(title: str) -> Any:
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = _MARGIN
     footer = page.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    footer._p.append(_field("PAGE", "1"))
+    _xml(footer).append(_field("PAGE", "1"))
     # Without this, Word opens the file in its mode for documents of 2007.
     for setting in file.settings.element.iter(qn("w:compatSetting")):
         if setting.get(qn("w:name")) == "compatibilityMode":
@@ -128,16 +136,21 @@ def _add(file: Any, block: Block) -> None:
             grid = grid.in_brief()
             layout = _caption(file, "Table", number, grid.title, grid.caption).paragraph_format
             layout.keep_with_next, layout.space_before, layout.space_after = True, Pt(8), Pt(4)
-            _paragraph(file, "Table Text")._p.addprevious(parse_xml(_table(grid)))
-        case Figure():
-            _figure(file, block)
-            _caption(file, "Figure", block.number, block.title, block.caption)
+            _xml(_paragraph(file, "Table Text")).addprevious(parse_xml(_table(grid)))
+        case NumberedFigure(number, picture):
+            _figure(file, picture)
+            _caption(file, "Figure", number, picture.plate.title, picture.plate.caption)
 
 
 def _paragraph(file: Any, style: str, text: str = "") -> Any:
     paragraph = file.add_paragraph(printable(text))
-    paragraph._p.style = style.replace(" ", "")  # To look it up by name is slow.
+    _xml(paragraph).style = style.replace(" ", "")  # To look it up by name is slow.
     return paragraph
+
+
+def _xml(paragraph: Any) -> Any:
+    """A paragraph's `w:p` element, which python-docx makes public only through its format."""
+    return paragraph.paragraph_format.element
 
 
 def _field(instruction: str, shown: str, bold: bool = False) -> Any:
@@ -149,62 +162,55 @@ def _caption(file: Any, kind: str, number: int, title: str, caption: str) -> Any
     """Add a caption whose number is a field, which Word brings up to date if it is moved."""
     paragraph = _paragraph(file, "Caption")
     paragraph.add_run(f"{kind} ").bold = True
-    paragraph._p.append(_field(rf"SEQ {kind} \* ARABIC", str(number), bold=True))
+    _xml(paragraph).append(_field(rf"SEQ {kind} \* ARABIC", str(number), bold=True))
     paragraph.add_run(printable(f". {title}.")).bold = True
     paragraph.add_run(printable(f" {caption}".rstrip()))
     return paragraph
 
 
-def _figure(file: Any, figure: Figure) -> None:
+def _figure(file: Any, picture: Picture) -> None:
     paragraph = _paragraph(file, "Normal")
     paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
     paragraph.paragraph_format.keep_with_next = True
-    shape = paragraph.add_run().add_picture(io.BytesIO(figure.png), Inches(figure.width))
+    shape = paragraph.add_run().add_picture(io.BytesIO(picture.files["png"]), Inches(picture.width))
     shrink = min(1, _WIDTH / shape.width, _MOST_HEIGHT / shape.height)
     shape.width, shape.height = int(shape.width * shrink), int(shape.height * shrink)
-    paragraph._p.find(f".//{qn('wp:docPr')}").set("descr", printable(figure.title))
+    _xml(paragraph).find(f".//{qn('wp:docPr')}").set("descr", printable(picture.plate.title))
 
 
 def _table(grid: Grid) -> str:
     """The table as XML, since python-docx's cells cost a second for a few thousand."""
     widths, rows = _widths(grid), [[column.heading for column in grid.columns], *grid.rows]
+    is_crowded = sum(_needs(column)[0] for column in grid.columns) > _CROWDED * _WIDTH / _TWIP
+    style = "TableTextSmall" if is_crowded else "TableText"
     indented, lines = [False, *grid.indented, False], []
     for k, row in enumerate(rows):
         # A long table may break, but not after its header or the name above some categories.
         names_next = indented[k + 1] and not indented[k]
         with_next = k < len(rows) - 1 and (len(rows) <= _SHORT or k < 2 or names_next)
-        cells = (
-            _cell(
-                text,
-                width,
-                column.numeric,
-                k == 0,
-                (j > 0 and not column.numeric) or (j == 0 and indented[k]),
-                with_next,
-            )
-            for j, (text, width, column) in enumerate(zip(row, widths, grid.columns, strict=True))
-        )
+        cells = []
+        for j, (text, width, column) in enumerate(zip(row, widths, grid.columns, strict=True)):
+            is_inset = indented[k] if j == 0 else not column.numeric
+            layout = f'<w:pStyle w:val="{style}"/>'
+            layout += "<w:keepNext/>" if with_next else ""
+            layout += '<w:ind w:left="200"/>' if is_inset else ""
+            layout += '<w:jc w:val="right"/>' if column.numeric else ""
+            cells.append(_cell(text, width, layout, is_heading=k == 0))
         repeated = "<w:tblHeader/>" if k == 0 else ""
         lines.append(f"<w:tr><w:trPr><w:cantSplit/>{repeated}</w:trPr>{''.join(cells)}</w:tr>")
     columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    body = "".join(lines)
-    if sum(_needs(column)[0] for column in grid.columns) > _CROWDED * _WIDTH / _TWIP:
-        body = body.replace(_CELL_STYLE, _CELL_STYLE.replace("TableText", "TableTextSmall"))
     return (
         f'<w:tbl {_W}><w:tblPr><w:tblStyle w:val="Journal"/>'
         f'<w:tblW w:w="{sum(widths)}" w:type="dxa"/><w:tblLayout w:type="fixed"/></w:tblPr>'
-        f"<w:tblGrid>{columns}</w:tblGrid>{body}</w:tbl>"
+        f"<w:tblGrid>{columns}</w:tblGrid>{''.join(lines)}</w:tbl>"
     )
 
 
-def _cell(text: str, width: int, right: bool, heading: bool, inset: bool, with_next: bool) -> str:
-    layout = "<w:keepNext/>" if with_next else ""
-    layout += '<w:ind w:left="200"/>' if inset else ""
-    layout += '<w:jc w:val="right"/>' if right else ""
-    border, weight = (_HEADER_CELL, _BOLD) if heading else ("", "")
+def _cell(text: str, width: int, layout: str, is_heading: bool) -> str:
+    border, weight = (_HEADER_CELL, _BOLD) if is_heading else ("", "")
     return (
         f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{border}</w:tcPr>'
-        f"<w:p><w:pPr>{_CELL_STYLE}{layout}</w:pPr>"
+        f"<w:p><w:pPr>{layout}</w:pPr>"
         f'<w:r>{weight}<w:t xml:space="preserve">{escape(printable(text))}</w:t></w:r></w:p></w:tc>'
     )
 

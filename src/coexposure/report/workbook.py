@@ -107,11 +107,10 @@ def _table(sheet: _Sheet, table: NumberedTable) -> None:
                 sheet.text(*at, text, align=side, indent=int(apart or (under and place == 0)))
     for place, (heading, values) in enumerate(exact, len(grid.columns)):
         sheet.text(_HEADER, place, heading, align="right", font_color="#767676", **rule)
+        grey = sheet.style(num_format="0.0000", font_color="#767676")
         for row, value in enumerate(values, _HEADER + 1):
             if math.isfinite(value):
-                sheet.cells.write_number(
-                    row, place, value, sheet.style(num_format="0.0000", font_color="#767676")
-                )
+                sheet.cells.write_number(row, place, value, grey)
     lines = (len(c.heading) * 1.25 / width for c, width in zip(grid.columns, widths, strict=False))
     sheet.cells.set_row(_HEADER, _LINE * math.ceil(max(lines)))
     sheet.cells.freeze_panes(_HEADER + 1, 0)
