@@ -21,7 +21,6 @@ from coexposure.figures import modifiers as _modifiers
 from coexposure.figures import scan as _scan
 from coexposure.figures import sensitivity as _sensitivity
 from coexposure.figures import surface as _surface
-from coexposure.figures import survival as _survival
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
 from coexposure.summaries.arguments import chosen_groups, exposure_names
@@ -169,7 +168,7 @@ def survival_curves(
     fit: Fit, *, level: float = 0.95, debiased: bool | None = None, horizon: float | None = None
 ) -> Figure:
     """The share still free of the event, with all exposures at their 25th and 75th percentiles."""
-    return _survival.survival_curves(_tables(fit, Options(None, level, debiased, horizon)))
+    return _curves.survival_curves(_tables(fit, Options(None, level, debiased, horizon)))
 
 
 def contributions(

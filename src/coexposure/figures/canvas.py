@@ -89,6 +89,12 @@ def name_axes(axes: Axes, x: str = "", y: str = "") -> None:
     axes.set_ylabel(y, fontsize=TEXT)
 
 
+def write_in_cell(axes: Axes, x: float, y: float, text: str, value: float, **font: Any) -> None:
+    """Write in a heat map's cell, in white if its value makes it dark."""
+    ink = "white" if abs(value) > 0.6 else INK
+    axes.text(x, y, text, color=ink, ha="center", va="center", **font)
+
+
 def legend_above(figure: Figure, keys: Collection[tuple[str, Any]], **options: Any) -> None:
     """Put a legend above the figure, if there are any `keys`: each a label and its sign."""
     if keys:

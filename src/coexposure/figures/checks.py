@@ -1,5 +1,7 @@
 """The figures that check a fit: its residuals, and its chains' paths."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -88,12 +90,10 @@ def traces(tables: Tables) -> Figure:
         ends = np.hstack([ends, np.quantile(sample.m, [0.5, 0.5], axis=0, method="lower")])
     low, high = draws.mixture(ends).T
     words = parameter_words(sample.family)
+    effect = "Overall effect" if tables.is_mixture else "Effect"
     paths = [
         *((words[name], values) for name, values in scale_parameters(sample, draws).items()),
-        (
-            f"{'Overall effect' if tables.is_mixture else 'Effect'} on {tables.effects.linked}",
-            high - low,
-        ),
+        (f"{effect} on {tables.effects.linked}", high - low),
         ("Terms in the model", np.asarray(draws.included.sum(axis=1))),
     ]
     held = draws.main_effects()
@@ -101,12 +101,12 @@ def traces(tables: Tables) -> Figure:
     unsure = unsure[: _FEWEST_UNSURE + -(len(paths) + _FEWEST_UNSURE) % 3]  # Fills the last row.
     count, chains = len(draws) // draws.chains, draws.chains // draws.imputations
     at, shown = np.arange(1, count + 1), min(draws.imputations, MOST_IMPUTATIONS)
-    step = -(-count * shown // _MOST_DRAWS)
+    step = math.ceil(count * shown / _MOST_DRAWS)
     series = [(title, draws.by_chain(values)) for title, values in paths]
     for j in unsure:
         running = draws.by_chain(held[:, j]).cumsum(axis=1) / at
         series.append((f"Running PIP of {sample.exposures[j].label}", running))
-    figure = canvas.new_figure(2.1 * -(-len(series) // 3))
+    figure = canvas.new_figure(2.1 * math.ceil(len(series) / 3))
     made = canvas.panels(figure, len(series), 3)
     for k, (axes, (title, values)) in enumerate(zip(made, series, strict=True)):
         width, alpha = (0.4, 0.7) if k < len(paths) else (1.0, 1.0)

@@ -1,4 +1,4 @@
-"""Exposure-response curves: each exposure's, or one's at quantiles of another."""
+"""Curves with their bands: each exposure's, one's at quantiles of another, and of survival."""
 
 import math
 from collections.abc import Sequence
@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from coexposure.errors import InputError
 from coexposure.figures import canvas
 from coexposure.figures.scales import (
     effect_axis,
     exposure_values,
-    extent_of,
     frame_levels,
     hatch_below_limit,
     in_user_units,
@@ -22,6 +22,7 @@ from coexposure.figures.scales import (
 )
 from coexposure.narrative.text import probability
 from coexposure.study.exposure_names import exposure_index
+from coexposure.summaries.catalogue.effects import survival
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.inclusion.evidence import SHARED
@@ -38,12 +39,12 @@ def curves(tables: Tables, names: Sequence[str] | None = None, points: bool = Fa
     height = {1: 3.2, 2: 2.7, 3: 2.2, 4: 1.8}[columns]
     figure = canvas.new_figure(max(2.8, height * rows), 4.5 if columns == 1 else canvas.WIDTH)
     drawn = [curve_table(tables, name, None, points) for name in names]
-    extent = extent_of(tables, pd.concat(drawn))
+    every = pd.concat(drawn)
     ranked = tables.ranked.exposures.set_index("exposure")
     made = canvas.panels(figure, len(names), columns)
     for k, (axes, name, table) in enumerate(zip(made, names, drawn, strict=True)):
         band(axes, table, 0)
-        frame_curve(axes, tables, name, table, points, 4 if columns == 4 else 5, extent)
+        frame_curve(axes, tables, name, every, points, 4 if columns == 4 else 5)
         axes.set_xlabel(canvas.plain(tables.label(name), 88 // max(columns, 2)), size=canvas.SMALL)
         forced = tables.posterior.forced[exposure_index(tables.sample, name)]
         note = "Forced in" if forced else f"PIP {probability(ranked['pip'][name])}"
@@ -67,12 +68,39 @@ def curve_by(tables: Tables, name: str, by: str, points: bool = False) -> Figure
         if not isinstance(at, str) and part["by"].iloc[0] not in tables.labels.tied:
             label += f" ({ordinal(at)} percentile)"
         keys.append((label, band(axes, part, k, alpha=0.15, among=table[held].nunique())))
-    frame_curve(axes, tables, name, table, points, 7, extent_of(tables, table))
+    frame_curve(axes, tables, name, table, points, 7)
     canvas.name_axes(
         axes, canvas.plain(tables.label(name)), canvas.plain(tables.effects.title(), 36)
     )
     title = canvas.plain(f"With {tables.label(by)} at", 75)
     canvas.legend_above(figure, keys, title=title, columnspacing=1.2, ncols=min(len(keys), 4))
+    return figure
+
+
+def survival_curves(tables: Tables) -> Figure:
+    """The two survival curves, with their pointwise bands."""
+    if (table := survival(tables)).empty:
+        raise InputError(
+            "There is no curve: the follow-up that all strata share holds too few events, or "
+            "they are too many."
+        )
+    figure, axes = canvas.one_panel(3.5, 5.0)
+    keys = []
+    for k, (quantile, part) in enumerate(table.groupby("quantile")):
+        colour, times = (canvas.BLUE, canvas.RED)[k], part["time"]
+        lower, middle, upper = 100 * part[["lower", "estimate", "upper"]].to_numpy().T
+        axes.fill_between(times, lower, upper, color=colour, alpha=0.18, lw=0)
+        (line,) = axes.plot(times, middle, canvas.DASHES[k], color=colour, lw=1.5, marker=".", ms=3)
+        flag = " (extrapolated)" if part["extrapolated"].any() else ""
+        keys.append((f"{ordinal(quantile)} percentile{flag}", line))
+    axes.set_ylim(max(axes.get_ylim()[0], 0), 100)
+    canvas.name_axes(
+        axes,
+        canvas.plain(f"Time ({tables.sample.family.words.time})", 55),
+        "Percent free of the event\n" + canvas.plain(f"({tables.effects.event})", 38, 2),
+    )
+    title = "All exposures at their" if tables.is_mixture else "The exposure at its"
+    canvas.legend_above(figure, keys, title=title)
     return figure
 
 
@@ -83,9 +111,8 @@ def curve_table(
     variable, x = tables.variable(name), exposure_values(tables, name)
     if variable.levels:
         table = tables.summary(curve, name, by, modifier=modifier)
-        return table.assign(
-            value=table["value"].map(variable.levels.index), category=table["value"]
-        )
+        places = table["value"].map(variable.levels.index)
+        return table.assign(value=places, category=table["value"])
     low, high = shown_range(variable, x, points)
     count = int(min(60 * np.ptp(x) / np.ptp(variable.to_model([low, high])), 2000))
     table = tables.summary(curve, name, by, points=count, modifier=modifier)
@@ -111,20 +138,14 @@ def band(
 
 
 def frame_curve(
-    axes: Axes,
-    tables: Tables,
-    name: str,
-    table: pd.DataFrame,
-    points: bool,
-    ticks: int,
-    extent: tuple[float, float],
+    axes: Axes, tables: Tables, name: str, every: pd.DataFrame, points: bool, ticks: int
 ) -> None:
-    """Set both axes, with room for the density below the bands and for a note above."""
-    effect_axis(axes, "y", tables.effects, *extent, room=(0.22, 0.14), ticks=ticks + 2)
+    """Set one exposure's axes, tall enough for `every` curve, the density below and a note."""
+    effect_axis(axes, "y", tables, every, room=(0.22, 0.14), ticks=ticks + 2)
     if (variable := tables.variable(name)).levels:
         frame_levels(axes, tables, name, ticks)
         return
-    values = table["value"]
+    values = every["value"][every["exposure"] == variable.name]
     in_user_units(axes, "x", variable, values.min(), values.max(), ticks)
     if values.nunique() == 2:
         low, high = variable.to_model(np.unique(values))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from coexposure.figures import canvas
-from coexposure.figures.scales import effect_axis, extent_of
+from coexposure.figures.scales import effect_axis
 from coexposure.summaries.catalogue.effects import leading_contributions, overall, single
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.quantiles import overall_effects as overall_table
@@ -32,12 +32,9 @@ def overall_effects(tables: Tables, names: Sequence[str] | None = None) -> Figur
     at = 100 * table["quantile"].to_numpy()
     intervals(axes, at, table, series=0, upright=True)
     axes.set_xticks(at)
-    effect_axis(axes, "y", tables.effects, *extent_of(tables, table))
-    canvas.name_axes(
-        axes,
-        canvas.plain(f"Percentile of {who}, against the median{wider}", 55),
-        canvas.plain(tables.effects.title(), 34),
-    )
+    effect_axis(axes, "y", tables, table)
+    across = f"Percentile of {who}, against the median{wider}"
+    canvas.name_axes(axes, canvas.plain(across, 55), canvas.plain(tables.effects.title(), 34))
     canvas.legend_above(figure, flag_keys(table).items())
     return figure
 
@@ -55,7 +52,7 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
         at = part["move"].map(moves.index).to_numpy(dtype=float) + 0.25 * (k - 1)
         keys[f"{ordinal(quantile)} percentile"] = intervals(axes, at, part, series=k)
     keys |= flag_keys(table)
-    effect_axis(axes, "x", tables.effects, *extent_of(tables, table))
+    effect_axis(axes, "x", tables, table)
     name_rows(axes, [canvas.plain(move, 34, 2) for move in moves])
     title = f"{tables.effects.title()}, {tables.labels.quartiles}"
     canvas.name_axes(axes, canvas.plain(title, 62))
@@ -66,20 +63,20 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
 def contributions(tables: Tables, by_group: bool = False) -> Figure:
     """The largest parts of the overall effect, from the most positive down, with their weights."""
     table = leading_contributions(tables, by_group)
-    effects = tables.effects.of(table)
     names = table["group"] if by_group else map(tables.label, table["exposure"])
     figure, axes = canvas.one_panel(1.1 + 0.26 * max(len(table), 4), 6.0)
     for series, rising in ((3, True), (0, False)):
         rows = np.flatnonzero((table["direction"] == "positive") == rising)
         intervals(axes, rows, table.iloc[rows], series)
-    effect_axis(axes, "x", effects, *extent_of(tables, table))
+    effect_axis(axes, "x", tables, table)
     name_rows(axes, [canvas.plain(name, 34, 1) for name in names])
     weights = axes.secondary_yaxis("right")
     weights.set_yticks(range(len(table)), [f"{weight:.2f}" for weight in table["weight"]])
     weights.tick_params(labelsize=canvas.SMALL, length=0)
     weights.spines["right"].set_visible(False)
     weights.set_ylabel("Weight within its direction", fontsize=canvas.TEXT)
-    canvas.name_axes(axes, canvas.plain(f"{effects.title()}, {tables.labels.quartiles}", 56))
+    title = f"{tables.effects.of(table).title()}, {tables.labels.quartiles}"
+    canvas.name_axes(axes, canvas.plain(title, 56))
     canvas.legend_above(figure, flag_keys(table).items())
     return figure
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -35,33 +34,27 @@ def interaction_inclusion(tables: Tables) -> Figure:
         ends = pairs[["exposure_1", "exposure_2"]].to_numpy()
         labels = [" × ".join(canvas.shortened(tables.label(n), 20) for n in pair) for pair in ends]
         return bars(pairs.assign(label=labels), f"{title}, for the highest")
-    names = [exposure.name for exposure in tables.sample.exposures]
-    place = {name: j for j, name in enumerate(names)}
+    place = {exposure.name: j for j, exposure in enumerate(tables.sample.exposures)}
     first, second = (pairs[f"exposure_{k}"].map(place).to_numpy() for k in (1, 2))
-    square = np.zeros((len(names), len(names)))
+    square = np.zeros((len(place), len(place)))
     square[first, second] = square[second, first] = pairs["pip"]
     ranking = np.lexsort([-tables.ranked.exposures["pip"].sort_index(), -square.max(axis=1)])
-    if len(names) > MOST_IN_PAIRS:
+    if len(place) > MOST_IN_PAIRS:
         involved = int((square.max(axis=1) >= _WRITTEN).sum())
         ranking = ranking[: np.clip(involved, _FEWEST_IN_PAIRS, MOST_IN_PAIRS)]
-        title += f"\n({len(ranking)} of {len(names)} exposures, with the most probable pairs)"
-    return _triangle(
-        tables,
-        square,
-        ranking,
-        title,
-        ("Blues", 0),
-        lambda pip: probability(pip).replace("0.", ".") if pip >= _WRITTEN else "",
-    )
+        title += f"\n({len(ranking)} of {len(place)} exposures, with the most probable pairs)"
+
+    def text(pip: float) -> str:
+        return probability(pip).replace("0.", ".") if pip >= _WRITTEN else ""
+
+    return _triangle(tables, square, ranking, title, ("Blues", 0), text)
 
 
 def correlations(tables: Tables) -> Figure:
     """Pearson's correlations, after any log. Of many exposures, those of the most probable."""
     _need_two(tables)
-    shown, count = (
-        tables.ranked.exposures.index[:MOST_CORRELATED].to_numpy(),
-        len(tables.ranked.exposures),
-    )
+    count = len(tables.sample.exposures)
+    shown = tables.ranked.exposures.index[:MOST_CORRELATED].to_numpy()
     title = "Pearson correlation"
     if any(x.log for x in tables.sample.exposures):
         title += ", after logs"
@@ -78,7 +71,7 @@ def correlations(tables: Tables) -> Figure:
 
 
 def _need_two(tables: Tables) -> None:
-    if len(tables.sample.exposures) < 2:
+    if not tables.is_mixture:
         raise InputError("This figure shows pairs of exposures, and the study has only one.")
 
 
@@ -101,21 +94,17 @@ def _triangle(
     figure, axes = canvas.one_panel(side - 0.7, side)
     cells = np.ma.masked_array(square, np.triu(np.ones_like(square, dtype=bool)))[1:, :-1]
     edges = np.arange(count + 1) - 0.5
-    palette = colormaps[colours[0]]
-    mesh = axes.pcolormesh(edges, edges, cells, cmap=palette, vmin=colours[1], vmax=1)
+    palette, lowest = colours
+    mesh = axes.pcolormesh(edges, edges, cells, cmap=palette, vmin=lowest, vmax=1)
     mesh.set(edgecolor="white", linewidth=0.5)
     _outline_groups(axes, groups, count)
     for i, j in np.transpose(np.tril_indices(count)).tolist():
         if words := text(cells[i, j]):
-            ink = "white" if abs(cells[i, j]) > 0.6 else canvas.INK
-            fitting = min(canvas.SMALL, 105 / count)
-            axes.text(j, i, words, ha="center", va="center", color=ink, fontsize=fitting)
+            canvas.write_in_cell(axes, j, i, words, cells[i, j], size=min(size, 105 / count))
     at = np.arange(count)
-    slant = {"rotation": 90} if count > 12 else {"rotation": 45, "rotation_mode": "anchor"}
-    if count <= 12:
-        slant = {} if longest <= 3 else {**slant, "ha": "right"}
-    axes.set_xticks(at, [names[j] for j in at], fontsize=size, **slant)
-    axes.set_yticks(at, [names[j + 1] for j in at], fontsize=size)
+    slanted = {"rotation": 45, "rotation_mode": "anchor", "ha": "right"} if longest > 3 else {}
+    axes.set_xticks(at, names[:-1], fontsize=size, **({"rotation": 90} if count > 12 else slanted))
+    axes.set_yticks(at, names[1:], fontsize=size)
     axes.invert_yaxis()
     axes.tick_params(left=False, bottom=False, pad=0)
     axes.spines[:].set_visible(False)

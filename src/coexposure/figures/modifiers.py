@@ -11,7 +11,7 @@ from coexposure.figures import canvas
 from coexposure.figures.curves import band, curve_by, curve_table, frame_curve
 from coexposure.figures.effects import flag_keys, intervals, name_rows
 from coexposure.figures.inclusion import bars
-from coexposure.figures.scales import effect_axis, extent_of
+from coexposure.figures.scales import effect_axis
 from coexposure.summaries.arguments import modifier_index
 from coexposure.summaries.catalogue.interactions import MOST_MODIFICATIONS
 from coexposure.summaries.computed import Tables
@@ -45,15 +45,12 @@ def curves_by_level(
     figure = canvas.new_figure(1.2 + 2.1 * len(names))
     made = canvas.panels(figure, 2 * len(names), 2)
     drawn = [curve_table(tables, name, None, points, modifier) for name in names]
-    extent = extent_of(tables, pd.concat(drawn))
-    keys = {}
-    for name, table, pair in zip(
-        names, drawn, zip(made[::2], made[1::2], strict=True), strict=True
-    ):
+    every, keys = pd.concat(drawn), {}
+    for name, table, *pair in zip(names, drawn, made[::2], made[1::2], strict=True):
         for side, series, label, part in _series(tables, table):
             keys[label] = band(pair[side], part, series, 0.15, table["modifier_level"].nunique())
         for axes in pair:
-            frame_curve(axes, tables, name, table, points, 5, extent)
+            frame_curve(axes, tables, name, every, points, 5)
             axes.set_xlabel(canvas.plain(tables.label(name), 44), size=canvas.SMALL)
     for axes, title in zip(made, _titles(tables, drawn[0]), strict=False):
         axes.set_title(title, fontsize=canvas.TEXT)
@@ -75,7 +72,7 @@ def effects_by_level(tables: Tables, modifier: str) -> Figure:
         shift = 0.7 / count * (series - (count - 1 + side) / 2)
         keys[label] = intervals(made[side], np.arange(len(names)) + shift, part, series)
     for axes, title in zip(made, _titles(tables, table), strict=True):
-        effect_axis(axes, "x", tables.effects, *extent_of(tables, table), ticks=5)
+        effect_axis(axes, "x", tables, table, ticks=5)
         name_rows(axes, [canvas.plain(name, 26, 2) for name in names])
         axes.set_title(title, fontsize=canvas.TEXT)
     made[1].tick_params(labelleft=False)

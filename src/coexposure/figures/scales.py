@@ -5,13 +5,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from coexposure.estimands.effect_draws import ENDS
 from coexposure.figures.canvas import GREY, INK, plain
 from coexposure.study.exposure_names import exposure_index
 from coexposure.study.values import measured_rows
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit
 from coexposure.summaries.labels import FEWEST_ROWS
-from coexposure.summaries.wording import EffectWords
 from coexposure.tables.variable import Variable
 
 _DENSITY_BINS = 48
@@ -24,11 +24,8 @@ _MOST_POINTS = 5000
 
 def tick_text(value: float, _: object = None) -> str:
     """The label of a tick, with commas in thousands and a true minus sign."""
-    text = (
-        f"{value:,.0f}"
-        if 1e3 <= abs(value) < 1e7 and value % 1 == 0
-        else f"{round(value, 14) + 0.0:.6g}"
-    )
+    has_thousands = 1e3 <= abs(value) < 1e7 and value % 1 == 0
+    text = f"{value:,.0f}" if has_thousands else f"{round(value, 14) + 0.0:.6g}"
     return text.replace("-", "−")
 
 
@@ -44,9 +41,8 @@ def in_user_units(
         axis.set_major_locator(FixedLocator(_log_ticks(variable, low, high, ticks)))
         axis.set_minor_locator(NullLocator())
     else:
-        axis.set_major_locator(
-            MaxNLocator(ticks if max(-low, high) < 1e3 else ticks - 2, steps=[1, 2, 2.5, 5, 10])
-        )
+        most = ticks if max(-low, high) < 1e3 else ticks - 2
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(tick_text))
     if high > low:
         getattr(axes, f"set_{which}lim")(low, high)
@@ -55,16 +51,19 @@ def in_user_units(
 def effect_axis(
     axes: Axes,
     which: str,
-    effects: EffectWords,
-    low: float,
-    high: float,
+    tables: Tables,
+    estimates: pd.DataFrame,
     room: tuple[float, float] = (0.05, 0.05),
     ticks: int = 6,
 ) -> None:
-    """An axis of effects with its line of no effect, log-spaced for a ratio.
+    """Set an axis for these estimates, with its line of no effect, log-spaced for a ratio.
 
-    `room` is what to add below low and above high, as shares of the range.
+    It is wide enough for a trifle to look like a trifle. `room` is what to add below and above,
+    as shares of the range.
     """
+    effects, numbers = tables.effects.of(estimates), estimates[ENDS].to_numpy(dtype=float)
+    low, high = effects.slight(tables.posterior.draws.sigma.mean())
+    low, high = min(low, numbers.min()), max(high, numbers.max())
     axis = axes.xaxis if which == "x" else axes.yaxis
     (axes.axvline if which == "x" else axes.axhline)(effects.null, color=GREY, lw=0.6, zorder=1)
     ends = np.log(np.clip([low, high], 1e-12, 1e12)) if effects.is_ratio else np.array([low, high])
@@ -121,13 +120,6 @@ def _log_ticks(variable: Variable, low: float, high: float, most: int) -> list[f
         if not kept or spaced(np.array([kept[-1], value])).all():
             kept.append(value)
     return kept
-
-
-def extent_of(tables: Tables, table: pd.DataFrame) -> tuple[float, float]:
-    """The range for an axis of these estimates, on which a trifle looks like a trifle."""
-    ends = table[["lower", "estimate", "upper"]].to_numpy(dtype=float)
-    low, high = tables.effects.of(table).slight(tables.posterior.draws.sigma.mean())
-    return min(low, ends.min()), max(high, ends.max())
 
 
 def exposure_values(tables: Tables, name: str) -> np.ndarray:

@@ -36,7 +36,10 @@ _MARKS = {
 
 def scan(table: pd.DataFrame) -> Figure:
     """The strongest outcomes by name, and if there are more, all of them in a panel beside."""
-    table = _checked(table)
+    if not isinstance(table, pd.DataFrame) or not set(table.columns) >= _NEEDED or table.empty:
+        raise InputError("Give the table that scan returns, or some of its rows.")
+    if table.duplicated(["outcome", "exposure"]).any():
+        raise InputError("The table has an outcome and an exposure twice. Draw one scan at a time.")
     labels = table.attrs.get("labels", {})
     cells = table.pivot(index="outcome", columns="exposure", values="adjusted_pip")
     cells = cells.loc[table["outcome"].unique(), table["exposure"].unique()]
@@ -85,14 +88,6 @@ def scan(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _checked(table: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame) or not set(table.columns) >= _NEEDED or table.empty:
-        raise InputError("Give the table that scan returns, or some of its rows.")
-    if table.duplicated(["outcome", "exposure"]).any():
-        raise InputError("The table has an outcome and an exposure twice. Draw one scan at a time.")
-    return table
-
-
 def _selection(table: pd.DataFrame) -> str:
     fdr = table.attrs.get("fdr")
     rate = "" if fdr is None else f" at a false discovery rate of {100 * fdr:g}%"
@@ -105,10 +100,8 @@ def _mark(figure: Figure, axes: Axes, selected: pd.DataFrame, named: pd.DataFram
     marks = np.select([selected["lower"] > null, selected["upper"] < null], ["^", "v"], "o")
     if "evidence" in selected:
         marks[selected["evidence"].isin([SHARED, ""])] = "."
-    x, y = (
-        named.columns.get_indexer(selected["exposure"]),
-        named.index.get_indexer(selected["outcome"]),
-    )
+    x = named.columns.get_indexer(selected["exposure"])
+    y = named.index.get_indexer(selected["outcome"])
     handles = {}
     for mark, words in _MARKS.items():
         if (own := (marks == mark) & (x >= 0) & (y >= 0)).any():

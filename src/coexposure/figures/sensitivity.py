@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coexposure.errors import InputError
+from coexposure.estimands.effect_draws import ENDS
 from coexposure.figures import canvas
 from coexposure.figures.effects import intervals, name_rows
 from coexposure.figures.scales import effect_axis
@@ -67,16 +68,9 @@ def _probabilities(
 ) -> None:
     axes.pcolormesh(values, cmap="Blues", vmin=0, vmax=1, edgecolor="white", lw=1)
     for (i, j), value in np.ndenumerate(values):
-        axes.text(
-            j + 0.5,
-            i + 0.5,
-            "–" if np.isnan(value) else probability(value) + ("*" if failed[i, j] else ""),
-            color="white" if value > 0.6 else canvas.INK,
-            weight="bold" if failed[i, j] else "normal",
-            fontsize=canvas.SMALL,
-            ha="center",
-            va="center",
-        )
+        mark, weight = ("*", "bold") if failed[i, j] else ("", "normal")
+        text = "–" if np.isnan(value) else probability(value) + mark
+        canvas.write_in_cell(axes, j + 0.5, i + 0.5, text, value, weight=weight, size=canvas.SMALL)
     crowded = len(names) > _MOST_ACROSS
     headings = [canvas.plain(name, *((17, 2) if crowded else (10, 4))) for name in names]
     axes.set_xticks(np.arange(len(names)) + 0.5, headings, rotation=90 if crowded else 0)
@@ -90,16 +84,13 @@ def _probabilities(
 
 
 def _overall(axes: Axes, tables: Tables, table: pd.DataFrame, names: list[str]) -> None:
-    ends = ["estimate", "lower", "upper"]
-    fitted = table[["baseline", "baseline_lower", "baseline_upper"]].head(1).set_axis(ends, axis=1)
-    others = table[["value", "lower", "upper"]].set_axis(ends, axis=1)
+    fitted = table[["baseline", "baseline_lower", "baseline_upper"]].head(1).set_axis(ENDS, axis=1)
+    others = table[["value", "lower", "upper"]].set_axis(ENDS, axis=1)
     shown = readable(pd.concat([fitted, others]).assign(scale=table["scale"].iloc[0]))
     intervals(axes, np.zeros(1), shown.iloc[:1], series=1)
     intervals(axes, np.arange(1, len(shown)), shown.iloc[1:], series=0)
-    effects, numbers = tables.effects.of(shown), shown[ends].to_numpy(dtype=float)
-    low, high = np.nanmin(numbers, initial=effects.null), np.nanmax(numbers, initial=effects.null)
-    slight = effects.slight(tables.posterior.draws.sigma.mean())
-    effect_axis(axes, "x", effects, min(low, slight[0]), max(high, slight[1]))
+    effects = tables.effects.of(shown)
+    effect_axis(axes, "x", tables, shown.fillna(effects.null))  # Some may not have run.
     name_rows(axes, names)
     title = canvas.plain(effects.title())
     canvas.name_axes(axes, f"{title},\nall exposures, {tables.labels.quartiles}")

@@ -19,6 +19,7 @@ from coexposure.figures.scales import (
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.curve import surface as surface_table
 from coexposure.summaries.labels import FEWEST_ROWS
+from coexposure.tables.variable import Variable
 
 _REACH = 0.5  # in standard deviations
 
@@ -52,31 +53,22 @@ def surface(tables: Tables, first: str, second: str, points: bool = False) -> Fi
         ("sd", effects.vocabulary.spread, "cividis", from_zero),
     ]
     figure = canvas.new_figure(3.9)
-    for axes, (column, title, palette, norm) in zip(
-        canvas.panels(figure, 2, 2), views, strict=True
-    ):
+    made = canvas.panels(figure, 2, 2)
+    for axes, (column, title, palette, norm) in zip(made, views, strict=True):
         cells = table.pivot_table(column, "value_2", "value_1", dropna=False)
         x, y = cells.columns.to_numpy(), cells.index.to_numpy()
         axes.set_facecolor(canvas.FAINT)
-        mesh = axes.pcolormesh(
-            a.to_user(_edges(a.to_model(x))),
-            b.to_user(_edges(b.to_model(y))),
-            cells.to_numpy(),
-            cmap=palette,
-            norm=norm,
-            rasterized=True,
-        )
+        edges = _edges(a, x), _edges(b, y)
+        mesh = axes.pcolormesh(*edges, cells.to_numpy(), cmap=palette, norm=norm, rasterized=True)
         if points:
             rows = data[is_measured(tables, first, second)]
             rows = rows[some_rows(len(rows))]
             axes.plot(a.to_user(rows[:, 0]), b.to_user(rows[:, 1]), ".", color="k", ms=1.5, mew=0)
-        in_user_units(axes, "x", a, x[0], x[-1])
-        in_user_units(axes, "y", b, y[0], y[-1])
-        for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
+        for which, variable, values in (("x", a, x), ("y", b, y)):
+            in_user_units(axes, which, variable, values[0], values[-1])
             if len(values) == 2:
-                axis.set_ticks(values)
-        hatch_below_limit(axes, "x", tables, first)
-        hatch_below_limit(axes, "y", tables, second)
+                getattr(axes, f"set_{which}ticks")(values)
+            hatch_below_limit(axes, which, tables, variable.name)
         canvas.name_axes(axes, canvas.plain(a.label, 36), canvas.plain(b.label, 32))
         bar = figure.colorbar(mesh, ax=axes, location="top", aspect=28)
         if isinstance(norm, LogNorm):
@@ -88,5 +80,7 @@ def surface(tables: Tables, first: str, second: str, points: bool = False) -> Fi
     return figure
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
-    return np.concatenate([centres[:1], (centres[:-1] + centres[1:]) / 2, centres[-1:]])
+def _edges(variable: Variable, values: np.ndarray) -> np.ndarray:
+    """The edges of the cells around these values, halfway between them after any log."""
+    centres = variable.to_model(values)
+    return variable.to_user(np.r_[centres[0], (centres[:-1] + centres[1:]) / 2, centres[-1]])

@@ -17,7 +17,6 @@ from coexposure.figures.flow import flow_chart
 from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
-from coexposure.figures.survival import survival_curves
 from coexposure.narrative.text import probability
 from coexposure.summaries.arguments import exposure_names
 from coexposure.summaries.catalogue import entries
@@ -186,7 +185,7 @@ def _overall(tables: Tables, points: bool) -> Iterator[Plate]:
 @_illustrates("survival_curves")
 def _survival(tables: Tables, points: bool) -> Iterator[Plate]:
     if len(survival(tables)):
-        draw = partial(survival_curves, tables)
+        draw = partial(curves.survival_curves, tables)
         yield Plate("survival_curves", "Survival curves", survival_words(tables), draw)
 
 
