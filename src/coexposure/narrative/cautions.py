@@ -47,7 +47,7 @@ def cautions(tables: Tables) -> list[str]:
         *_policies_beyond_data(tables),
         _below_limits(tables),
         *_residuals(tables),
-        *(_departure(tables, one) for one in tables.sample.family.likelihood.assumptions),
+        *(_departure(tables, one) for one in sample.family.likelihood.assumptions),
         *(text for text in sample.warnings if BY_COLUMN not in text),
     ]
     return [text for text in texts if text]
@@ -86,10 +86,12 @@ def _risks(tables: Tables) -> list[str]:
     policies = (tables.summary(intervention, one) for one in INTERVENTION.items(tables.requests))
     if tables.effects.scale in RISK_SCALES or any(map(holds_risks, policies)):
         return list(texts)
-    return [f"Survival curves: {t[0].lower()}{t[1:]}" for t in texts] * has_curves(tables.sample)
+    on_curves = [f"Survival curves: {text[0].lower()}{text[1:]}" for text in texts]
+    return on_curves if has_curves(tables.sample) else []
 
 
 def _flagged(tables: Tables, flag: str) -> list[str]:
+    """How many rows of each table of effects have this flag, in words, where any has."""
     named = {"effects": single(tables).query("others_at == 0.5")}
     if tables.is_mixture:
         named = {"overall effects": overall(tables), "single effects": single(tables)}
@@ -116,8 +118,7 @@ def _below_limits(tables: Tables) -> str:
 
 
 def _extrapolation(tables: Tables) -> str:
-    counts = _flagged(tables, "extrapolated")
-    if not counts:
+    if not (counts := _flagged(tables, "extrapolated")):
         return ""
     return (
         f"Extrapolation: {listed(counts)} compare combinations of exposures unlike those observed. "
@@ -137,20 +138,18 @@ def _policies_beyond_data(tables: Tables) -> Iterator[str]:
             )
 
 
-def _residuals(tables: Tables) -> list[str]:
-    check, texts = tables.once(residual_check), []
+def _residuals(tables: Tables) -> Iterator[str]:
+    check, words = tables.once(residual_check), tables.sample.family.words.residuals
     if not check.is_possible:
-        return ["The residuals were not checked: too few rows have every value measured."]
-    words = tables.sample.family.words.residuals
+        yield "The residuals were not checked: too few rows have every value measured."
+        return
     if faults := check.faults():
-        texts.append(f"The {words.noun} {listed(faults)}. {words.misfit}")
+        yield f"The {words.noun} {listed(faults)}. {words.misfit}"
     if check.wild:
-        how = words.wild.format(check.wild_from)
-        texts.append(
-            f"The outcome {how} in {counted(check.wild, 'row')}. Check for errors in the data, "
-            "and whether the findings hold without such rows."
+        yield (
+            f"The outcome {words.wild.format(check.wild_from)} in {counted(check.wild, 'row')}. "
+            "Check for errors in the data, and whether the findings hold without such rows."
         )
-    return texts
 
 
 def _departure(tables: Tables, assumption: Assumption) -> str:

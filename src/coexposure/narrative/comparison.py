@@ -76,33 +76,31 @@ def disagreements(tables: Tables) -> list[str]:
         return ["The ordinary regressions could not be fitted. Study.regressions() says why."]
     rows = table[table["method"] != OURS]
     paragraphs = [_of_method(tables, name, rows[rows["method"] == name]) for name in _METHODS]
-    return [_basis(tables, table), *filter(None, paragraphs)]
+    return [" ".join(_basis(tables, table)), *filter(None, paragraphs)]
 
 
-def _basis(tables: Tables, table: pd.DataFrame) -> str:
-    sample, complete = tables.sample, int(tables.sample.people @ rows_without_gaps(tables.sample))
-    notes = {
+def _basis(tables: Tables, table: pd.DataFrame) -> Iterator[str]:
+    """The sentences on what is compared, and on how the regressions differ from this model."""
+    sample = tables.sample
+    yield (
         "Two estimates disagree here if each lies outside the other's interval, or if only one "
-        "interval excludes the null. The reasons given are possible causes, and not tests.": True,
-        "The regressions' ratios hold the covariates fixed, and this model's compare averaged "
-        "risks, so they lie nearer to 1 even where the two agree.": (
-            table["scale"].nunique() > 1 and table["scale"].str.endswith("_ratio").all()
-        ),
-        f"The regressions use only the {complete:,} complete rows.": complete < sample.size,
-        sample.incomplete.remarks.regressions.strip(): True,
-        "They take the covariates as given, without the terms that this model added.": bool(
-            sample.adjustment and sample.adjustment.terms
-        ),
-        "They do not weight the rows for the unequal noise.": sample.noise is not None,
-    }
-    return " ".join(
-        [*(note for note, applies in notes.items() if note and applies), *_clusters(tables)]
+        "interval excludes the null. The reasons given are possible causes, and not tests."
     )
-
-
-def _clusters(tables: Tables) -> Iterator[str]:
-    yield from tables.sample.random_effects.remarks.regression_cautions
-    if shared := [tables.sample.exposures[j].label for j in tables.posterior.group_confounded]:
+    if table["scale"].nunique() > 1 and table["scale"].str.endswith("_ratio").all():
+        yield (
+            "The regressions' ratios hold the covariates fixed, and this model's compare averaged "
+            "risks, so they lie nearer to 1 even where the two agree."
+        )
+    if (complete := int(sample.people @ rows_without_gaps(sample))) < sample.size:
+        yield f"The regressions use only the {complete:,} complete rows."
+    if below_limits := sample.incomplete.remarks.regressions.strip():
+        yield below_limits
+    if sample.adjustment and sample.adjustment.terms:
+        yield "They take the covariates as given, without the terms that this model added."
+    if sample.noise is not None:
+        yield "They do not weight the rows for the unequal noise."
+    yield from sample.random_effects.remarks.regression_cautions
+    if shared := [sample.exposures[j].label for j in tables.posterior.group_confounded]:
         yield f"No method here can tell {listed(shared)} from the groups of rows that share values."
 
 

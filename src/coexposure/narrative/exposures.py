@@ -1,11 +1,12 @@
 """What is said of each exposure that is a finding: its effect, its shape, and what shows it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from coexposure.estimands import Options
+from coexposure.estimands.effect_draws import ENDS
 from coexposure.narrative.text import probability
 from coexposure.summaries.catalogue.effects import single
 from coexposure.summaries.computed import Tables
@@ -19,7 +20,6 @@ from coexposure.words import counted, listed
 MOST_DETAILED = 8
 # More levels than this are left to the table.
 MOST_LEVELS = 4
-_ENDS = ["estimate", "lower", "upper"]
 _FLAGS = {
     "extrapolated": " This is an extrapolation.",
     "below_limit": " This reaches below a detection limit.",
@@ -34,13 +34,12 @@ _SHAPES = {
 }
 
 
-def exposure_details(tables: Tables) -> list[str]:
+def exposure_details(tables: Tables) -> Iterator[str]:
     """A paragraph for each finding, and for each exposure that was forced in."""
     ranked, forced = tables.ranked.exposures, tables.posterior.forced
     found = ranked[ranked["evidence"].isin(FINDINGS) | forced[ranked.index]]
     typical = single(tables).query("others_at == 0.5")
     others = ", with the other exposures at their medians," if len(ranked) > 1 else ""
-    paragraphs = []
     for j, name, pip in found[["exposure", "pip"]].head(MOST_DETAILED).itertuples():
         rows = typical[typical["exposure"] == name]
         if tables.variable(name).levels:
@@ -57,14 +56,9 @@ def exposure_details(tables: Tables) -> list[str]:
             shape = "That may be a difference between the groups that share it."
         elif not parts:
             shape = " ".join(filter(None, [shape, _reversal(tables, j)]))
-        paragraphs.append(
-            " ".join(filter(None, [f"{tables.label(name)} ({status}):", usual, shown, shape]))
-        )
+        yield " ".join(filter(None, [f"{tables.label(name)} ({status}):", usual, shown, shape]))
     if len(found) > MOST_DETAILED:
-        paragraphs.append(
-            f"The table of effects gives {counted(len(found) - MOST_DETAILED, 'more exposure')}."
-        )
-    return paragraphs
+        yield f"The table of effects gives {counted(len(found) - MOST_DETAILED, 'more exposure')}."
 
 
 def flag_words(row: pd.Series) -> str:
@@ -74,7 +68,7 @@ def flag_words(row: pd.Series) -> str:
 
 def amounts(tables: Tables, rows: pd.DataFrame) -> list[str]:
     """Each row's estimate in words. Only the first says what kind of effect it is."""
-    first, *rest = rows[_ENDS].to_numpy(dtype=float)
+    first, *rest = rows[ENDS].to_numpy(dtype=float)
     return [tables.effects.phrase(*first), *(tables.effects.amount(*row) for row in rest)]
 
 
@@ -90,7 +84,7 @@ def _by_quartile(tables: Tables, row: pd.Series, others: str) -> str:
     tied = row["exposure"] in tables.labels.tied
     low, high = map(plain_number if tied else number, row[["low", "high"]])
     span = "" if tied else " (25th to 75th percentile)"
-    effect = tables.effects.phrase(*row[_ENDS])
+    effect = tables.effects.phrase(*row[ENDS])
     return f"a rise from {low} to {high}{span}{others} went with {effect}.{flag_words(row)}"
 
 

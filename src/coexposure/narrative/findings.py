@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from coexposure.estimands.effect_draws import ENDS
 from coexposure.inference.noise import noise_words
 from coexposure.narrative.adjustment import adjustment_setting
 from coexposure.narrative.cautions import anonymous, cautions
@@ -60,6 +61,7 @@ class Findings:
 
 
 def findings(tables: Tables) -> Findings:
+    """The findings of a fit, under the options of its tables."""
     posterior, sample = tables.posterior, tables.sample
     details = [
         *exposure_details(tables),
@@ -112,6 +114,7 @@ def _named(tables: Tables, names: pd.Series) -> str:
 
 
 def _acting(tables: Tables) -> float:
+    """The posterior probability that any exposure acts, of those that were not forced in."""
     return float(tables.posterior.draws.acting(tables.posterior.forced).mean())
 
 
@@ -128,20 +131,20 @@ def _mixture(tables: Tables) -> Iterator[str]:
         f"{tables.sample.weighting.vocabulary.approximate}probability {probability(chance)}, "
         f"against {probability(prior)} before the data"
     )
-    if chance >= FIRM and mixture_is_confounded(posterior):
+    if chance < FIRM:
+        yield f"The data did not show that {what} was associated with {outcome} ({figures})."
+    elif mixture_is_confounded(posterior):
         yield (
             f"The data cannot tell whether {what} was associated with {outcome}: what speaks for "
             f"that ({figures}) may only reflect {_BY_GROUPS}."
         )
-    elif chance >= FIRM and chance * (1 - prior) > 2 * prior * (1 - chance):
+    elif chance * (1 - prior) > 2 * prior * (1 - chance):
         yield f"There was evidence that {what} was associated with {outcome} ({figures})."
-    elif chance >= FIRM:
+    else:
         yield (
             f"The prior already all but assumed that {what} was associated with {outcome}, so its "
             f"probability says little ({figures})."
         )
-    else:
-        yield f"The data did not show that {what} was associated with {outcome} ({figures})."
 
 
 def _verdict(tables: Tables) -> Iterator[str]:
@@ -212,10 +215,10 @@ def _sets(tables: Tables) -> list[str]:
     ]
 
 
-def _groups(tables: Tables) -> list[str]:
+def _groups(tables: Tables) -> Iterator[str]:
     """The verdict on the prior's groups. As for the mixture, only a firm probability counts."""
     if not tables.posterior.model._groups:
-        return []
+        return
     members = tables.once(group_inclusion)
     table = members.drop_duplicates("group")
     table = table[table["prior"] < 1].sort_values("group_pip", ascending=False, kind="stable")
@@ -231,32 +234,29 @@ def _groups(tables: Tables) -> list[str]:
             found.append(text)
     if found:
         groups = "groups" if len(found) > 1 else "group"
-        return [
+        yield (
             f"There was strong evidence that some exposure was associated with "
             f"{tables.effects.subject} in the {groups} {listed(found)}."
-        ]
-    if len(unsure) < len(table):
-        return ["No group of exposures was singled out by evidence of its own."]
-    return [
-        f"No group of exposures was singled out; the most probable was {t}." for t in unsure[:1]
-    ]
+        )
+    elif len(unsure) < len(table):
+        yield "No group of exposures was singled out by evidence of its own."
+    elif unsure:
+        yield f"No group of exposures was singled out; the most probable was {unsure[0]}."
 
 
-def _modifications(tables: Tables) -> list[str]:
+def _modifications(tables: Tables) -> Iterator[str]:
     if not tables.sample.modifiers:
-        return []
+        return
     pairs, single = tables.ranked.modifications, quartile_effects(tables)[1]
     found = pairs[pairs["evidence"].isin(FINDINGS)]
     if found.empty:
         best = pairs.iloc[0]
-        if best["pip"] > FOUND:
-            return [f"No association was found to differ with a modifier{_NOT_OWN}."]
-        return [
-            "No association was found to differ with a modifier: the highest probability was "
-            f"{probability(best['pip'])}, for {tables.label(best['exposure'])} by "
-            f"{tables.labels.modifier(best['modifier'])}."
-        ]
-    sentences = []
+        highest = (
+            f": the highest probability was {probability(best['pip'])}, for "
+            f"{tables.label(best['exposure'])} by {tables.labels.modifier(best['modifier'])}"
+        )
+        why = _NOT_OWN if best["pip"] > FOUND else highest
+        yield f"No association was found to differ with a modifier{why}."
     for pair in found.head(MOST_DETAILED).itertuples():
         name, modifier, label = pair.exposure, pair.modifier, tables.labels.modifier(pair.modifier)
         rows = single[(single["exposure"] == name) & (single["modifier"] == modifier)]
@@ -269,14 +269,13 @@ def _modifications(tables: Tables) -> list[str]:
             rise = "Its rise from the 25th to the 75th percentile"
             rise = f"A rise in {tables.labels.tied[name]}" if name in tables.labels.tied else rise
             sizes = f" {rise} went with {listed(levels)}.{flag_words(rows.iloc[0])}"
-        sentences.append(
+        yield (
             f"There was {pair.evidence} evidence that the association of {tables.label(name)} "
             f"differed with {label}{tables.effects.on_link} (probability {probability(pair.pip)})."
             + sizes
         )
     if len(found) > MOST_DETAILED:
-        sentences.append(f"The table of modifications has {len(found) - MOST_DETAILED} more.")
-    return sentences
+        yield f"The table of modifications has {len(found) - MOST_DETAILED} more."
 
 
 def _interactions(tables: Tables) -> list[str]:
@@ -308,15 +307,13 @@ def _overall(tables: Tables) -> str:
     but = f" (but, because of ties, {listed(tied.values())})" if tied else ""
     ordered = [x.label for x in tables.sample.exposures if x.ordered]
     held = [x.label for x in tables.sample.exposures if x.is_unordered]
-    asides = (
-        [f"{listed(ordered, most=4)} at the highest level against the lowest"] if ordered else []
-    )
-    asides += [f"{listed(held, most=4)} held still"] if held else []
+    moves = [(ordered, "at the highest level against the lowest"), (held, "held still")]
+    asides = [f"{listed(names, most=4)} {how}" for names, how in moves if names]
     but += f" ({'; '.join(asides)})" if asides else ""
     confounded = f" It may reflect {_BY_GROUPS}." if tables.posterior.group_confounded else ""
     return (
         f"All exposures at their 75th percentiles, against all at their 25th{but}, went with "
-        f"{effects.phrase(row['estimate'], row['lower'], row['upper'])}"
+        f"{effects.phrase(*row[ENDS])}"
         f"{'' if clear else ', which is compatible with no overall association'}."
         f"{flag_words(row)}{confounded}"
     )
@@ -337,7 +334,7 @@ def _interventions(tables: Tables) -> Iterator[str]:
             )
         yield (
             f"If there is no unmeasured confounding, having {policy} would bring "
-            f"{tables.effects.phrase(*row[['estimate', 'lower', 'upper']])} in the population."
+            f"{tables.effects.phrase(*row[ENDS])} in the population."
             f"{tables.effects.mean_ratio_words}{cases} It changes the exposures of "
             f"{percentage(row['share_changed'])} of "
             f"{tables.sample.weighting.vocabulary.population}, and takes "

@@ -8,6 +8,7 @@ import platform
 import re
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,10 @@ def methods(tables: Tables) -> str:
     """A line for each paragraph: the model, its priors, the design and the run, and the numbers."""
     posterior, model = tables.posterior, tables.posterior.model
     sample = posterior.sample
+    if isinstance(model, FixedSplines):
+        priors = [_fixed(posterior, model)]
+    else:
+        priors = list(_adaptive(posterior, model))
     paragraphs = [
         [
             _rows(sample),
@@ -53,12 +58,7 @@ def methods(tables: Tables) -> str:
             *_preparation(sample),
             _logs(sample),
         ],
-        [
-            _fixed(posterior, model)
-            if isinstance(model, FixedSplines)
-            else _adaptive(posterior, model),
-            sample.family.words.priors(bool(sample.covariates)),
-        ],
+        [*priors, sample.family.words.priors(bool(sample.covariates))],
         [*_design(posterior), _sampling(posterior)],
         [*_estimates(sample, tables.effects), *_questions(tables)],
         [
@@ -152,11 +152,9 @@ def _preparation(sample: Sample) -> Iterator[str]:
 
 def _logs(sample: Sample) -> str:
     exposures = [shifted(x) for x in sample.exposures if x.log]
-    if len(exposures) == len(sample.exposures) > 1:
-        shifts = {x.shift for x in sample.exposures}
-        if len(shifts) == 1:
-            shift = shifts.pop()
-            exposures = ["all exposures" + (f" (after adding {shift:g})" if shift else "")]
+    shift, *other_shifts = {x.shift for x in sample.exposures}
+    if len(exposures) == len(sample.exposures) > 1 and not other_shifts:
+        exposures = ["all exposures" + (f" (after adding {shift:g})" if shift else "")]
     covariates = [shifted(c.variable) for c in sample.covariates if c.variable.log]
     outcome = [shifted(sample.outcome)] if sample.outcome.log else []
     names = [*outcome, *exposures, *covariates]
@@ -167,7 +165,8 @@ def _beta(pair: tuple[float, float]) -> str:
     return f"Beta({pair[0]:g}, {pair[1]:g})"
 
 
-def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
+def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> Iterator[str]:
+    """The sentences on the adaptive model's priors."""
     numeric = np.flatnonzero([not exposure.levels for exposure in posterior.sample.exposures])
     most = int(posterior.draws.mixture.basis.df[numeric].max(initial=1))
     free = int((~posterior.forced).sum())
@@ -179,53 +178,47 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> str:
         rates.append(f"{_beta(model.pair_prior)} for eligible pairs{thinned}")
     if posterior.max_order > 2:
         rates.append(f"{_beta(model.triple_prior)} for eligible terms of higher order")
-    sentences = [
-        "Each term was linear in each of its exposures and had its own prior size"
-        if most == 1
-        else f"Each term was built from natural cubic splines, with its own degrees of freedom (at "
-        f"most {most} for an exposure) and its own prior size, both learned from the data"
-    ]
-    if most > 1:
+    if most == 1:
+        yield "Each term was linear in each of its exposures and had its own prior size."
+    else:
         degrees = "inversely proportional to them"
         if posterior.is_outdated:
             degrees = "uniform in a main effect, and proportional to df^−1.5 in an interaction"
-        sentences.append(
+        yield (
+            "Each term was built from natural cubic splines, with its own degrees of freedom (at "
+            f"most {most} for an exposure) and its own prior size, both learned from the data. "
             f"The prior on the degrees of freedom was {degrees}, up to a limit that was lower for "
-            "terms of small size"
+            "terms of small size."
         )
     if categorical := [x.label for x in posterior.sample.exposures if x.levels]:
-        sentences.append(
+        yield (
             f"A categorical exposure ({listed(categorical)}) instead entered a term with all its "
-            "contrasts at once, each with the same prior variance"
+            "contrasts at once, each with the same prior variance."
         )
-    sentences.append(_sizes(posterior, model))
+    yield _sizes(posterior, model)
     if model.slab_scale != 1:
-        sentences.append(f"These prior sizes were multiplied by {model.slab_scale:g}")
+        yield f"These prior sizes were multiplied by {model.slab_scale:g}."
     if rates:
-        sentences.append(
+        yield (
             "Terms were selected by spike-and-slab priors (George and McCulloch 1993), with "
-            f"inclusion rates {listed(rates)}"
+            f"inclusion rates {listed(rates)}."
         )
     if free and not main:
-        sentences.append(
+        yield (
             f"The prior probability that any exposure acted was {posterior.prior_acting:.2g}, "
             f"and that k {'groups' if model.prior_groups else 'of them'} did was then about "
-            "proportional to 1/k"
+            "proportional to 1/k."
         )
     if model.prior_groups:
-        sentences.append(
+        yield (
             f"The prior grouped the exposures ({listed(model.prior_groups, most=99)}), any other "
             "being a group by itself: each group was equally likely to act, and within one that "
-            "did, k members acted with a probability about proportional to 1/k"
+            "did, k members acted with a probability about proportional to 1/k."
         )
-    forced = [
-        x.label for x, f in zip(posterior.sample.exposures, posterior.forced, strict=True) if f
-    ]
-    if forced:
-        sentences.append(
-            f"Every model held {listed(forced, most=len(forced))}, with a wide prior on the slope"
+    if forced := [x.label for x in compress(posterior.sample.exposures, posterior.forced)]:
+        yield (
+            f"Every model held {listed(forced, most=len(forced))}, with a wide prior on the slope."
         )
-    return ". ".join(sentences) + "."
 
 
 def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
@@ -244,7 +237,7 @@ def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
             "A term's coefficients were normal with mean 0, and its size (their total standard "
             f"deviation) was uniform on a geometric grid from {least}/√(nu) "
             f"to {top}, n being the {size}, and u the mean share of an exposure's variance that "
-            f"its most correlated partner left unexplained (at least a quarter){background}"
+            f"its most correlated partner left unexplained (at least a quarter){background}."
         )
     small = model.background_prior
     return (
@@ -253,7 +246,7 @@ def _sizes(posterior: Posterior, model: AdaptiveSplines) -> str:
         "size, which was learned from the data and could be under 2/√n only where they were "
         "detectable together"
         f"{'' if small is None else f' (with prior probability {small:g})'}, and with prior "
-        f"probability {1 - SIGNS[0]:g} their slopes leaned towards one sign"
+        f"probability {1 - SIGNS[0]:g} their slopes leaned towards one sign."
     )
 
 
@@ -326,7 +319,7 @@ def _checks(tables: Tables) -> Iterator[str]:
         robust, pooled = sample.random_effects.remarks.regressions, sample.stack.remarks.regressions
         yield (
             f"For comparison we used ordinary {model} with the covariates as given, linear in the "
-            f"exposures{several * (len(sample.exposures) > 1)}.{robust}{pooled}"
+            f"exposures{tables.others(several)}.{robust}{pooled}"
         )
     if tables.once(residual_check).is_possible:
         yield from sample.family.words.residuals.methods
@@ -354,10 +347,9 @@ def _design(posterior: Posterior) -> Iterator[str]:
     yield from sample.random_effects.methods(sample.family.words.phrases.unit)
     if sample.modifiers and isinstance(model := posterior.model, AdaptiveSplines):
         names = listed((m.variable.label for m in sample.modifiers), most=len(sample.modifiers))
-        a, b = model.modifier_prior
         yield (
             f"The effect of an exposure in the model could differ with {names}, through product "
-            f"terms with the inclusion rate Beta({a:g}, {b:g})."
+            f"terms with the inclusion rate {_beta(model.modifier_prior)}."
         )
     if sample.noise is not None:
         yield (
@@ -375,11 +367,10 @@ def _design(posterior: Posterior) -> Iterator[str]:
 
 def _estimates(sample: Sample, effects: EffectWords) -> Iterator[str]:
     """What the reported numbers are."""
-    percent = "percent differences computed draw by draw"
     scale = {
         "outcome": "",
         "log": "",
-        "percent": percent,
+        "percent": "percent differences computed draw by draw",
         "link": "differences on the link scale",
     }.get(effects.scale, f"{effects.words}s{effects.period}")
     centre = "medians" if effects.is_median else "means"
@@ -409,9 +400,7 @@ def _estimates(sample: Sample, effects: EffectWords) -> Iterator[str]:
 
 def _questions(tables: Tables) -> Iterator[str]:
     """Which question each kind of number answers."""
-    yield (
-        "Inclusion probabilities answer which exposures act, and come from the sparse posterior."
-    )
+    yield "Inclusion probabilities answer which exposures act, and come from the sparse posterior."
     if borrows(tables.posterior):
         opening = "The exposure"
         if tables.is_mixture:

@@ -23,18 +23,15 @@ _INTERACTIONS_SHOWN = 5
 def printed(tables: Tables) -> str:
     """What a printed fit and the commands show. It holds no timings."""
     found, posterior, sample = findings(tables), tables.posterior, tables.sample
-    exposures = [_shown(sample.exposures[j]) for j in tables.ranked.exposures.index]
-    interactions = [
-        " × ".join(map(tables.label, term)) for term in tables.ranked.interactions["term"]
-    ]
+    ranked = tables.ranked
+    exposures = [_shown(sample.exposures[j]) for j in ranked.exposures.index]
+    interactions = [" × ".join(map(tables.label, term)) for term in ranked.interactions["term"]]
     sections = [
         [] if found.converged else [UNRELIABLE],
         [*found.verdict, *found.details],
         [f"Warning: {caution}" for caution in found.cautions],
-        _table("Exposure", tables.ranked.exposures.assign(term=exposures), _EXPOSURES_SHOWN),
-        _table(
-            "Interaction", tables.ranked.interactions.assign(term=interactions), _INTERACTIONS_SHOWN
-        ),
+        _table("Exposure", ranked.exposures.assign(term=exposures), _EXPOSURES_SHOWN),
+        _table("Interaction", ranked.interactions.assign(term=interactions), _INTERACTIONS_SHOWN),
         _modifications(tables) if sample.modifiers else [],
         _candidates(posterior),
         [*_study(sample), *found.setting, *_model(posterior)],
@@ -93,19 +90,19 @@ def _modifications(tables: Tables) -> list[str]:
 
 
 def _table(title: str, table: pd.DataFrame, most: int) -> list[str]:
-    if table.empty:
+    """The lines for the most probable rows of a ranked table, which are named in `term`."""
+    if (shown := most_probable(table, most)).empty:
         return []
-    shown = len(most_probable(table, most))
-    rows: list[tuple[str, ...]] = [
-        (row.term, probability(row.pip), f"{row.mcse:.3f}", f"{row.prior:.2g}")
-        for row in table.head(shown).itertuples()
-    ]
-    header: tuple[str, ...] = (title, "Probability", "MC error", "Prior")
-    if any(evidence := list(table["evidence"].head(shown))):
-        header += ("Evidence",)
-        rows = [(*row, word) for row, word in zip(rows, evidence, strict=True)]
-    lines = aligned(header, rows)
-    if len(rest := table["pip"].iloc[shown:]):
+    columns = {
+        title: shown["term"],
+        "Probability": shown["pip"].map(probability),
+        "MC error": shown["mcse"].map("{:.3f}".format),
+        "Prior": shown["prior"].map("{:.2g}".format),
+    }
+    if any(shown["evidence"]):
+        columns["Evidence"] = shown["evidence"]
+    lines = aligned(list(columns), zip(*columns.values(), strict=True))
+    if len(rest := table["pip"].iloc[len(shown) :]):
         lines.append(f"  and {len(rest):,} more, the highest {probability(rest.max())}")
     return lines
 
