@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from coexposure.designs.base import Remarks, StudyDesign
 from coexposure.model.checks import require, require_codes
+from coexposure.tables.notation import Array, Mask
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
 
@@ -30,10 +31,10 @@ class Unobserved:
 
     name: str
     rows: NDArray[np.int64]
-    limits: NDArray[np.float64]
+    limits: Array
 
     @property
-    def censored(self) -> NDArray[np.bool_]:
+    def censored(self) -> Mask:
         return np.isfinite(self.limits)
 
 
@@ -43,7 +44,7 @@ class Substitution(NamedTuple):
     divisor: float
     words: str
 
-    def values(self, exposure: Variable, cells: Unobserved) -> NDArray[np.float64]:
+    def values(self, exposure: Variable, cells: Unobserved) -> Array:
         """The substitutes for the censored cells, after any log."""
         return exposure.to_model(exposure.to_user(cells.limits[cells.censored]) / self.divisor)
 
@@ -143,7 +144,7 @@ class IncompleteData(StudyDesign):
                 cells.append(Unobserved(one.name, kept, limits))
         return replace(self, cells=tuple(cells))
 
-    def complete_rows(self, rows: int) -> NDArray[np.bool_]:
+    def complete_rows(self, rows: int) -> Mask:
         """Whether each of so many rows has none of the cells."""
         complete = np.ones(rows, dtype=bool)
         for one in self.cells:
@@ -157,6 +158,17 @@ class IncompleteData(StudyDesign):
         for one in own:
             values[one.rows, names.index(one.name)] = np.where(one.censored, one.limits, np.nan)
         return values
+
+    def as_reported(self, x: np.ndarray, exposures: Sequence[Variable]) -> np.ndarray:
+        """These exposures' columns, with the substitution below a limit, and NaN for a gap."""
+        names = [exposure.name for exposure in exposures]
+        if own := self.of_columns(names).cells:
+            x = np.array(x, order="F")
+        for one in own:
+            j = names.index(one.name)
+            x[one.rows, j] = np.nan
+            x[one.rows[one.censored], j] = self.substitution.values(exposures[j], one)
+        return x
 
     def copies(self, chains: int) -> int:
         """How often a fit holds the rows, since a chain that draws cells needs its own."""

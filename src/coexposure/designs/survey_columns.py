@@ -10,9 +10,10 @@ from coexposure.designs.cluster_column import read_identifiers
 from coexposure.designs.survey import SurveyDesign
 from coexposure.designs.weights import EqualWeights, Frequencies, RowWeights
 from coexposure.errors import InputError
-from coexposure.tables.columns import Categories, Column, Numbers
+from coexposure.tables.columns import Column, Numbers, as_categories
+from coexposure.tables.notation import Mask
 from coexposure.tables.table import Table
-from coexposure.words import counted
+from coexposure.words import counted, degrees_of_freedom
 
 _FEW_DF, _FEW_ROWS = 8, 30
 
@@ -65,7 +66,7 @@ class SurveyColumns(NamedTuple):
         return cls(*astuple(survey)) if survey else cls()
 
 
-def read_survey(table: Table, survey: SurveyColumns, among: NDArray[np.bool_]) -> dict[str, Column]:
+def read_survey(table: Table, survey: SurveyColumns, among: Mask) -> dict[str, Column]:
     """The design's columns by name. The weights are checked in the rows `among`."""
     columns: dict[str, Column] = {
         name: read_identifiers(table, name) for name in (survey.strata, survey.psu) if name
@@ -86,7 +87,7 @@ def weighting_of(
     survey: SurveyColumns,
     frequency: str | None,
     columns: dict[str, Column],
-    among: NDArray[np.bool_],
+    among: Mask,
     rows: NDArray[np.intp],
     people: NDArray[np.int64],
 ) -> tuple[RowWeights, list[str], list[str]]:
@@ -106,17 +107,10 @@ def weighting_of(
 
 
 def _survey_design(
-    survey: SurveyColumns,
-    columns: dict[str, Column],
-    among: NDArray[np.bool_],
-    rows: NDArray[np.intp],
+    survey: SurveyColumns, columns: dict[str, Column], among: Mask, rows: NDArray[np.intp]
 ) -> SurveyDesign:
     def codes(name: str | None, default: NDArray[np.intp]) -> NDArray[np.intp]:
-        if name is None:
-            return default
-        column = columns[name]
-        assert isinstance(column, Categories)
-        return column.codes
+        return default if name is None else as_categories(columns[name]).codes
 
     strata = codes(survey.strata, np.zeros(len(among), dtype=np.intp))
     psu = codes(survey.psu, np.arange(len(among)))
@@ -151,7 +145,7 @@ def _reported(design: SurveyDesign) -> tuple[list[str], list[str]]:
             f"The rows used lie in {size}, which leaves no degrees of freedom for a variance. "
             "Check strata (--strata), psu (--psu) and any conditions."
         )
-    note = f"The survey's rows lie in {size}: {counted(design.df, 'degree')} of freedom."
+    note = f"The survey's rows lie in {size}: {degrees_of_freedom(design.df)}."
     if units < len(design.strata):
         note += f" All {len(design.strata):,} units of the design count towards its variances."
     warnings = []
@@ -165,7 +159,7 @@ def _reported(design: SurveyDesign) -> tuple[list[str], list[str]]:
     if design.df < _FEW_DF:
         hint = " If units are numbered within strata, give strata (--strata)."
         warnings.append(
-            f"With {counted(design.df, 'degree')} of freedom, the survey's variances are poorly "
+            f"With {degrees_of_freedom(design.df)}, the survey's variances are poorly "
             f"known.{'' if design.strata_column else hint}"
         )
     rows = len(design.weights)

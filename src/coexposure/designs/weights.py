@@ -171,9 +171,8 @@ def read_frequencies(table: Table, name: str | None, among: NDArray[np.bool_]) -
             f"stand for. If a gap means nobody, give the frequency as a column from --derive "
             f"'people=ifelse(is_missing({name}), 0, {name})'."
         )
-    if (
-        wrong := (values < 0) | np.isinf(values) | ~np.isclose(values, values.round(), 1e-12)
-    ).any():
+    wrong = (values < 0) | np.isinf(values) | ~np.isclose(values, values.round(), 1e-12)
+    if wrong.any():
         first = int(np.argmax(wrong))
         raise InputError(
             f"A frequency is a whole number of people, but {name} has "

@@ -7,15 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coexposure.designs.cluster_column import (
-    random_effects_of,
-)
+from coexposure.designs.cluster_column import random_effects_of
 from coexposure.designs.incomplete import IncompleteData
 from coexposure.designs.stack import StackedImputations
-from coexposure.designs.survey_columns import (
-    read_survey,
-    weighting_of,
-)
+from coexposure.designs.survey_columns import read_survey, weighting_of
 from coexposure.errors import InputError
 from coexposure.families.parts.reader import observed
 from coexposure.model.limits import MAX_EXPOSURES
@@ -35,11 +30,7 @@ from coexposure.study.reading.outcome import (
     within_strata,
 )
 from coexposure.study.reading.roles import Roles
-from coexposure.study.reading.screening import (
-    counts_as_weights,
-    screen_corrected,
-    screen_roles,
-)
+from coexposure.study.reading.screening import counts_as_weights, screen_corrected, screen_roles
 from coexposure.study.reading.selection import describe_gaps, describe_steps
 from coexposure.study.reading.stacked import read_stack, split_stack, unnamed_stack_warnings
 from coexposure.study.reading.variables import Encoder, modifiers_of
@@ -188,9 +179,7 @@ def _sample(
     sample = replace(sample, warnings=(*doubts, *sample.warnings))
     weighting.refuse(sample.incomplete.drawn)
     random_effects.refuse(sample.incomplete.drawn, values)
-    adequacy.refuse_regressions_on_many(
-        sample, dilution is not None and dilution.method == "standardise"
-    )
+    adequacy.refuse_regressions_on_many(sample, dilution)
     if dilution is None:
         return sample
     return screen_corrected(table, sample, corrected(sample, dilution, concentration))
@@ -210,17 +199,12 @@ def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:
             )
         return variable
 
-    return replace(
-        roles,
-        outcome=sized(
-            roles.outcome, "all effects and predictions are", roles.family.reader.extreme
-        ),
-        exposures=tuple(
-            sized(one, "the ordinary regressions take it", _EXTREME_EXPOSURE)
-            for one in roles.exposures
-        ),
-        covariates=tuple(sized(one, "its effect takes it") for one in roles.covariates),
+    outcome = sized(roles.outcome, "all effects and predictions are", roles.family.reader.extreme)
+    exposures = tuple(
+        sized(one, "the ordinary regressions take it", _EXTREME_EXPOSURE) for one in roles.exposures
     )
+    covariates = tuple(sized(one, "its effect takes it") for one in roles.covariates)
+    return replace(roles, outcome=outcome, exposures=exposures, covariates=covariates)
 
 
 def _censored_counts(reading: Reading) -> dict[str, tuple[int, int]]:

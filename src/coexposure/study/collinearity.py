@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from coexposure.study.covariates import Covariate, CovariateColumn
 from coexposure.study.sample import Sample, given_covariates, informative_rows
+from coexposure.tables.notation import Array
 
 # A column is redundant if the earlier ones leave less than this share of its standard deviation.
 _TOLERANCE = 1e-6
@@ -46,7 +47,7 @@ def outnumber_rows(sample: Sample) -> bool:
     return given_covariates(sample).shape[1] + SPARE_ROWS > sample.size
 
 
-def redundant_columns(c: NDArray[np.float64]) -> dict[int, list[int]]:
+def redundant_columns(c: Array) -> dict[int, list[int]]:
     """Each column that an intercept and earlier columns determine, with those that it depends on.
 
     The triangular factor R of the centred columns has their inner products, so the search runs on
@@ -72,7 +73,7 @@ def redundant_columns(c: NDArray[np.float64]) -> dict[int, list[int]]:
     return redundant
 
 
-def determined_by(c: NDArray[np.float64], targets: Sequence[NDArray[np.float64]]) -> list[bool]:
+def determined_by(c: Array, targets: Sequence[Array]) -> list[bool]:
     """Whether an intercept and c, of full rank, leave nothing of each column of the targets.
 
     As many columns as rows determine anything, which says nothing of a target.
@@ -90,21 +91,21 @@ def determined_by(c: NDArray[np.float64], targets: Sequence[NDArray[np.float64]]
     return list(explained > (1 - 1e-10) * squares)
 
 
-def _triangular_factor(c: NDArray[np.float64]) -> NDArray[np.float64]:
+def _triangular_factor(c: Array) -> Array:
     factor = np.empty((0, c.shape[1]))
     for block in _centred_blocks(c):
         factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
     return factor
 
 
-def _centred_blocks(matrix: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
+def _centred_blocks(matrix: Array) -> Iterator[Array]:
     """The columns, centred and scaled to unit range, a few rows at a time."""
     low = matrix.min(axis=0)
     spread = matrix.max(axis=0) - low
     spread[spread == 0] = 1  # As of the events, if nobody was censored.
     starts = range(0, len(matrix), _BLOCK_ROWS)
 
-    def scaled(start: int) -> NDArray[np.float64]:
+    def scaled(start: int) -> Array:
         return (matrix[start : start + _BLOCK_ROWS] - low) / spread
 
     mean = sum(scaled(start).sum(axis=0) for start in starts) / len(matrix)

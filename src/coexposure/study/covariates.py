@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.tables.notation import Array
 from coexposure.tables.variable import Variable
 
 _INTERVALS = 10
@@ -65,7 +66,7 @@ def covariate_matrix(
     columns: Sequence[CovariateColumn],
     values: Mapping[str, NDArray[Any]],
     rows: int,
-) -> NDArray[np.float64]:
+) -> Array:
     """The covariates' columns, from each one's model values or its positions in its levels."""
     named = {covariate.variable.name: covariate for covariate in covariates}
     matrix = np.empty((rows, len(columns)), order="F")
@@ -82,7 +83,7 @@ def covariate_matrix(
     return matrix
 
 
-def smooth_covariate(variable: Variable, values: NDArray[np.float64], copies: int = 1) -> Covariate:
+def smooth_covariate(variable: Variable, values: Array, copies: int = 1) -> Covariate:
     """A spline of 4 degrees of freedom, 6 from 200 rows and 8 from 2,000, or what ties allow.
 
     The values are of as many stacked imputations as `copies`.
@@ -95,9 +96,7 @@ def smooth_covariate(variable: Variable, values: NDArray[np.float64], copies: in
     return Covariate(variable, knots=tuple(spline.knots.tolist()), bends=bends)
 
 
-def fixed_spline(
-    variable: Variable, values: NDArray[np.float64], df: int, copies: int = 1
-) -> Covariate:
+def fixed_spline(variable: Variable, values: Array, df: int, copies: int = 1) -> Covariate:
     """The natural spline of R's `ns(values, df)`: a line, and orthonormal bends, smoothest first.
 
     The values are of as many stacked imputations as `copies`.
@@ -135,7 +134,7 @@ def _ordered_bends(knots: np.ndarray, values: np.ndarray, shares: np.ndarray) ->
     return bends * np.where(bends[-1] < 0, -1, 1)
 
 
-def bend_values(covariate: Covariate, values: NDArray[np.float64]) -> NDArray[np.float64]:
+def bend_values(covariate: Covariate, values: Array) -> Array:
     """The covariate's splines (bends, rows) at these values."""
     from coexposure.model.basis import Spline
 

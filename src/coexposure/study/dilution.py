@@ -14,11 +14,10 @@ from coexposure.study.correction import Correction
 from coexposure.study.covariates import Covariate, CovariateColumn
 from coexposure.study.sample import Sample, given_covariates, in_each_data_set
 from coexposure.study.values import unobserved_rows
-from coexposure.tables.table import Table
+from coexposure.tables.notation import Array
+from coexposure.tables.table import Table, counted_rows
 from coexposure.tables.variable import Variable, model_values
-from coexposure.words import counted, listed
-
-Array = NDArray[np.float64]
+from coexposure.words import listed
 
 # Urine's specific gravity is hardly ever above 1.05.
 _HIGHEST_GRAVITY = 1.1
@@ -37,9 +36,8 @@ def read_concentration(by: Variable, table: Table, name: str, rows: NDArray[np.i
     if wrong.any():
         raise InputError(
             f"Cannot correct for dilution by {name}: it is {what} in "
-            f"{counted(int(wrong.sum()), 'row')} (first in "
-            f"{table.locate(int(rows[np.argmax(wrong)]))}). Correct the values, convert them with "
-            "derive (--derive), or leave those rows out with where (--where)."
+            f"{counted_rows(wrong, lambda k: table.locate(int(rows[k])))}. Correct the values, "
+            "convert them with derive (--derive), or leave those rows out with where (--where)."
         )
     return model_values(by, values, table, rows, "")
 
@@ -56,9 +54,8 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
     if asked.method == "standardise":
         correction = _regressed(sample, correction, d)
     elif asked.gravity:  # Levine and Fahy's correction
-        correction = replace(
-            correction, centre=float(np.log(np.median(np.exp(d[sample.weighting.repeats]))))
-        )
+        median = np.median(np.exp(d[sample.weighting.repeats]))
+        correction = replace(correction, centre=float(np.log(median)))
     sample = _divided(sample, correction.labels, correction.divisors(d, _predictors(sample)))
     exposures = tuple(
         replace(one, label=correction.label(one.name)) if one.name in correction.labels else one
@@ -189,9 +186,8 @@ def _predictors(sample: Sample) -> dict[str, Array]:
     for column, values in zip(sample.covariate_columns, sample.c.T, strict=True):
         gaps, _ = unobserved_rows(sample, column.covariate)
         columns[column.title] = np.where(gaps, values[~gaps].mean(), values)
-    return columns | {
-        name + _AT_ENTRY: v for name, v in sample.family.further.entry_times(sample.y).items()
-    }
+    entries = sample.family.further.entry_times(sample.y)
+    return columns | {name + _AT_ENTRY: times for name, times in entries.items()}
 
 
 def _regressed(sample: Sample, correction: Correction, d: Array) -> Correction:
@@ -212,9 +208,8 @@ def _regressed(sample: Sample, correction: Correction, d: Array) -> Correction:
                 f"The covariates determine {correction.by.name} exactly, so standardising would "
                 "correct nothing. Remove the covariate that repeats it: dilution adds its own."
             )
-        slopes = (
-            np.linalg.lstsq((c - means) / scales * roots[:, None], (d - level) * roots)[0] / scales
-        )
+        standardised = (c - means) / scales
+        slopes = np.linalg.lstsq(standardised * roots[:, None], (d - level) * roots)[0] / scales
     return replace(
         correction,
         centre=float(level - means @ slopes),

@@ -1,5 +1,6 @@
 """Check and encode rows to predict for, as the study's own rows were."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ from coexposure.tables.dates import read_dates
 from coexposure.tables.faults import Faults
 from coexposure.tables.identifiers import spellings
 from coexposure.tables.names import find_name, require_name, suggestion
+from coexposure.tables.notation import Array
 from coexposure.tables.sources import open_table
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted
 
 
-def encode_inputs(sample: Sample, data: Any) -> NDArray[np.float64]:
+def encode_inputs(sample: Sample, data: Any) -> Array:
     """The inputs of new rows, from a path or a frame in the user's units."""
     table = sample.recipe.for_new_rows(open_table(data))
     x = np.empty((table.rows, len(sample.exposures)), order="F")
@@ -28,11 +30,7 @@ def encode_inputs(sample: Sample, data: Any) -> NDArray[np.float64]:
     with Faults() as faults:
         for position, exposure in enumerate(sample.exposures):
             with faults.of(exposure.name):
-                x[:, position] = (
-                    _codes(table, Covariate(exposure, exposure.levels))
-                    if exposure.levels
-                    else _numeric(table, exposure, "an exposure")
-                )
+                x[:, position] = _values(table, Covariate(exposure, exposure.levels), "an exposure")
         for position, modifier in enumerate(sample.modifiers):
             with faults.of(modifier.variable.name):
                 m[:, position] = _values(table, modifier)
@@ -44,7 +42,7 @@ def encode_inputs(sample: Sample, data: Any) -> NDArray[np.float64]:
     return sample.inputs.at(x, m)
 
 
-def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
+def _divisors(sample: Sample, table: Table) -> Array:
     """The new rows' divisors, by the study's own regression, so that none depends on another."""
     dilution = sample.dilution
     assert dilution is not None
@@ -61,7 +59,7 @@ def _divisors(sample: Sample, table: Table) -> NDArray[np.float64]:
     return dilution.divisors(d, predictors)
 
 
-def _entry_times(sample: Sample, table: Table, mean: float) -> NDArray[np.float64]:
+def _entry_times(sample: Sample, table: Table, mean: float) -> Array:
     """The new rows' times of entry. They may lack those, and then take the study's mean."""
     (name,) = sample.family.further.entry_times(sample.y)
     if find_name(name, table.names) is None:
@@ -75,28 +73,26 @@ def _entry_times(sample: Sample, table: Table, mean: float) -> NDArray[np.float6
     return times
 
 
-def encode_covariates(sample: Sample, data: Any) -> NDArray[np.float64]:
+def encode_covariates(sample: Sample, data: Any) -> Array:
     """The (m, q) counterpart of `sample.c`, for a path or a frame in the user's units."""
     return _covariates(sample, sample.recipe.for_new_rows(open_table(data)))
 
 
-def _covariates(sample: Sample, table: Table) -> NDArray[np.float64]:
+def _covariates(sample: Sample, table: Table) -> Array:
     values = {}
     with Faults() as faults:
         for covariate in sample.covariates:
             with faults.of(covariate.variable.name):
                 values[covariate.variable.name] = _values(table, covariate)
     given = [column for column in sample.covariate_columns if not column.added]
-    return with_added_columns(
-        sample, covariate_matrix(sample.covariates, given, values, table.rows)
-    )
+    c = covariate_matrix(sample.covariates, given, values, table.rows)
+    return with_added_columns(sample, c)
 
 
-def encode_offset(sample: Sample, data: Any, name: str) -> NDArray[np.float64]:
+def encode_offset(sample: Sample, data: Any, name: str) -> Array:
     """The counterpart of `sample.offset`, for a path or a frame."""
-    return _numeric(
-        sample.recipe.for_new_rows(open_table(data)), Variable(name, name), "the offset"
-    )
+    table = sample.recipe.for_new_rows(open_table(data))
+    return _numeric(table, Variable(name, name), "the offset")
 
 
 def encode_strata(sample: Sample, data: Any, codes: NDArray[np.int64]) -> NDArray[np.intp]:
@@ -104,17 +100,16 @@ def encode_strata(sample: Sample, data: Any, codes: NDArray[np.int64]) -> NDArra
     table, family = sample.recipe.for_new_rows(open_table(data)), sample.family
     if (name := family.further.names.get("baseline_strata")) is None:
         return np.zeros(table.rows, dtype=np.intp)
-    levels = tuple(family.strata_names[code] for code in codes)
-    return _codes(table, Covariate(Variable(name, name), levels))
+    return _codes(table, name, [family.strata_names[code] for code in codes])
 
 
-def _values(table: Table, covariate: Covariate) -> NDArray[Any]:
+def _values(table: Table, covariate: Covariate, role: str = "this covariate") -> NDArray[Any]:
     if covariate.levels:
-        return _codes(table, covariate)
-    return _numeric(table, covariate.variable, "this covariate")
+        return _codes(table, covariate.variable.name, covariate.levels)
+    return _numeric(table, covariate.variable, role)
 
 
-def _numeric(table: Table, variable: Variable, role: str) -> NDArray[np.float64]:
+def _numeric(table: Table, variable: Variable, role: str) -> Array:
     name = require_name(variable.name, table.names, "the new rows need it")
     column = read_dates(table, name, role) if variable.is_date else table.numbers(name, role)
     _refuse_gaps(table, name, column)
@@ -122,8 +117,8 @@ def _numeric(table: Table, variable: Variable, role: str) -> NDArray[np.float64]
     return model_values(variable, column.values, table, np.arange(table.rows), remedy)
 
 
-def _codes(table: Table, covariate: Covariate) -> NDArray[np.intp]:
-    name = require_name(covariate.variable.name, table.names, "the new rows need it")
+def _codes(table: Table, entry: str, levels: Sequence[str]) -> NDArray[np.intp]:
+    name = require_name(entry, table.names, "the new rows need it")
     read = table.column(name)
     # As written, since the study may tell 250.0 from 250.00 where these rows hold only one.
     column = (
@@ -132,14 +127,14 @@ def _codes(table: Table, covariate: Covariate) -> NDArray[np.intp]:
     _refuse_gaps(table, name, column)
     new_codes = []
     for code, level in enumerate(column.levels):
-        found = find_level(level, covariate.levels)
+        found = find_level(level, levels)
         if not np.any(column.codes == code):  # A join can leave a level without rows.
             found = -1
         if found is None:
             raise InputError(
                 f"{name} is {level!r} in {table.locate(int(np.argmax(column.codes == code)))}, "
                 "a category that the study did not have. "
-                f"{suggestion(level, covariate.levels, 'categories')}"
+                f"{suggestion(level, levels, 'categories')}"
             )
         new_codes.append(found)
     return recode(column.codes, new_codes)

@@ -42,7 +42,9 @@ def informative(sample: Sample) -> Sample | None:
     """The sample less the rows that the loss of others has left of no use, or None if all are."""
     family, y, kept = sample.family.reader.narrowed(sample.y)
     sample = replace(sample, family=family, y=y)
-    return sample if kept.all() else take(sample, np.flatnonzero(kept)) if kept.any() else None
+    if kept.all():
+        return sample
+    return take(sample, np.flatnonzero(kept)) if kept.any() else None
 
 
 def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:

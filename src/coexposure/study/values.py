@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from coexposure.study.adjustment import Adjustment
 from coexposure.study.covariates import Covariate, CovariateColumn, covariate_matrix
 from coexposure.study.sample import Sample, given_covariates, with_added_columns
+from coexposure.tables.notation import Array, Mask
 from coexposure.tables.variable import Variable
-
-Array = NDArray[np.float64]
 
 
 def covariate_of(sample: Sample, name: str) -> tuple[Covariate | None, list[int]]:
@@ -88,12 +87,7 @@ def with_adjustment(sample: Sample, adjustment: Adjustment | None) -> Sample:
     return replace(changed, c=with_added_columns(changed, given_covariates(sample)))
 
 
-def substitution(sample: Sample) -> str:
-    """The sample's rule, in words."""
-    return sample.incomplete.substitution.words
-
-
-def unobserved_rows(sample: Sample, name: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def unobserved_rows(sample: Sample, name: str) -> tuple[Mask, Mask]:
     """Which rows have a gap in this column, and which are below a limit."""
     gaps, below = np.zeros((2, len(sample.y)), dtype=bool)
     for cells in sample.incomplete.cells:
@@ -103,7 +97,7 @@ def unobserved_rows(sample: Sample, name: str) -> tuple[NDArray[np.bool_], NDArr
     return gaps, below
 
 
-def rows_without_gaps(sample: Sample) -> NDArray[np.bool_]:
+def rows_without_gaps(sample: Sample) -> Mask:
     """Which rows have no gap in any column. A value below a limit is no gap."""
     complete = np.ones(len(sample.y), dtype=bool)
     for cells in sample.incomplete.cells:
@@ -111,24 +105,12 @@ def rows_without_gaps(sample: Sample) -> NDArray[np.bool_]:
     return complete
 
 
-def reported_exposure(sample: Sample, position: int) -> NDArray[np.float64]:
-    """An exposure after any log, with NaN for a gap and the substitution below a limit."""
-    variable, values = sample.exposures[position], sample.x[:, position].copy()
-    rule = sample.incomplete.substitution
-    for cells in sample.incomplete.cells:
-        if cells.name == variable.name:
-            values[cells.rows] = np.nan
-            values[cells.rows[cells.censored]] = rule.values(variable, cells)
-    return values
-
-
 def measured_rows(sample: Sample, exposures: Sequence[int] | None = None) -> np.ndarray:
     """Whether each row has a measurement of these exposures; by default, of every column."""
-    names = None if exposures is None else {sample.exposures[j].name for j in exposures}
-    measured = np.ones(len(sample.y), dtype=bool)
-    for cells in sample.incomplete.cells:
-        if names is None or cells.name in names:
-            measured[cells.rows] = False
+    incomplete = sample.incomplete
+    if exposures is not None:
+        incomplete = incomplete.of_columns({sample.exposures[j].name for j in exposures})
+    measured = incomplete.complete_rows(len(sample.y))
 
     @cache
     def keys(part: Sample) -> np.ndarray:

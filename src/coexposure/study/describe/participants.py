@@ -14,7 +14,7 @@ from coexposure.study.covariates import Covariate
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.tallies import beside
 from coexposure.study.sample import Sample, Tally
-from coexposure.study.values import reported_exposure, substitution, unobserved_rows
+from coexposure.study.values import covariate_of, unobserved_rows
 from coexposure.study.weighted import (
     Array,
     are_frequencies,
@@ -27,14 +27,13 @@ from coexposure.study.weighted import (
 from coexposure.tables.dates import date_text
 from coexposure.tables.variable import Variable
 
-_SPREAD = ["mean", "sd", "min", "q25", "median", "q75", "max"]
+_LEVELS = {"min": 0, "q25": 0.25, "median": 0.5, "q75": 0.75, "max": 1}
+_SPREAD = ["mean", "sd", *_LEVELS]
 _SIDES = [
     f"{figure}_{side}"
     for side in ("included", "left_out")
     for figure in ("n", "percent", "mean", "sd")
 ]
-
-_LEVELS = {"min": 0, "q25": 0.25, "median": 0.5, "q75": 0.75, "max": 1}
 _UNOBSERVED = ["below_limit", "percent_below_limit", "gaps", "note"]
 # With more than this percent below the limit, a mean would mostly show the substitution.
 _MOST_FOR_A_MEAN = 40
@@ -74,14 +73,12 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
     """
     if method not in ("pearson", "spearman"):
         raise InputError(f"method must be 'pearson' or 'spearman', not {method!r}.")
-    x, weights = sample.x, sample.weights
-    if sample.incomplete.cells or method == "spearman":
-        x = np.empty_like(x)
-        for position, column in enumerate(x.T):
-            column[:] = reported_exposure(sample, position)
-            if method == "spearman":
-                known = ~np.isnan(column)
-                column[known] = ranks(column[known], _among(weights, known))
+    x, weights = sample.incomplete.as_reported(sample.x, sample.exposures), sample.weights
+    if method == "spearman":
+        x = np.array(x) if x is sample.x else x
+        for column in x.T:
+            known = ~np.isnan(column)
+            column[known] = ranks(column[known], _among(weights, known))
     names = [exposure.name for exposure in sample.exposures]
     nominal = [j for j, exposure in enumerate(sample.exposures) if exposure.is_nominal]
     matrix = without_codes(nominal, pearson(x, weights))
@@ -116,12 +113,10 @@ def _spread(variable: Variable, model_values: Array, weights: np.ndarray | None)
     if not len(values):
         return {**counts, **dict.fromkeys(_SPREAD, math.nan)}
     mean, sd = mean_and_sd(values, weights)
-    positive = values.min() > 0
+    mean_log = np.average(np.log(values), weights=weights) if values.min() > 0 else math.nan
     return {
         **counts,
-        "geometric_mean": math.exp(np.average(np.log(values), weights=weights))
-        if positive
-        else math.nan,
+        "geometric_mean": math.exp(mean_log),
         "mean": mean,
         "sd": sd,
         **dict(zip(_LEVELS, quantiles(values, list(_LEVELS.values()), weights), strict=True)),
@@ -129,8 +124,9 @@ def _spread(variable: Variable, model_values: Array, weights: np.ndarray | None)
 
 
 def _exposures(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
+    own_labels = sample.dilution.labels if sample.dilution else {}  # before any correction
     for position, variable in enumerate(sample.exposures):
-        values = reported_exposure(sample, position)
+        values = sample.incomplete.as_reported(sample.x[:, [position]], [variable])[:, 0]
         gaps, below = unobserved_rows(sample, variable.name)
         if variable.levels:
             counts = {"n": _count(~gaps, weights), "gaps": int(gaps.sum())}
@@ -142,10 +138,7 @@ def _exposures(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
             row |= {"below_limit": _count(below, weights), "percent_below_limit": percent}
         if below.any():
             row |= _when_censored(sample, row, variable.to_user(values[~gaps & ~below]))
-        if sample.dilution and sample.dilution.labels.get(variable.name) not in (
-            None,
-            variable.label,
-        ):
+        if own_labels.get(variable.name, variable.label) != variable.label:
             row["note"] = "; ".join(filter(None, [f"as {variable.label}", row["note"]]))
         yield row
 
@@ -160,9 +153,8 @@ def _when_censored(sample: Sample, row: _Row, measured: Array) -> _Row:
     }
     changes["max"] = measured.max() if len(measured) else math.nan
     if percent <= _MOST_FOR_A_MEAN:
-        return changes | {
-            "note": f"means and percentiles take values below the limit as {substitution(sample)}"
-        }
+        rule = sample.incomplete.substitution.words
+        return changes | {"note": f"means and percentiles take values below the limit as {rule}"}
     blank = dict.fromkeys(("geometric_mean", "mean", "sd"), math.nan)
     return changes | blank | {"note": "too many below the limit for a mean"}
 
@@ -194,7 +186,7 @@ def _category(name: str, category: str, inside: np.ndarray, weights: np.ndarray 
 def _covariate(sample: Sample, covariate: Covariate, weights: np.ndarray | None) -> Iterator[_Row]:
     name = covariate.variable.name
     gaps, _ = unobserved_rows(sample, name)
-    own = [k for k, column in enumerate(sample.covariate_columns) if column.covariate == name]
+    _, own = covariate_of(sample, name)
     if covariate.variable.is_date:
         # By months, since the first and the last day may each be one participant's.
         days = sample.c[:, own[0]]
@@ -207,9 +199,8 @@ def _covariate(sample: Sample, covariate: Covariate, weights: np.ndarray | None)
         yield {"variable": name, **_spread(covariate.variable, values, weights)}
         return
     indicators = sample.c[:, own][~gaps] == 1
-    members = dict(
-        zip((sample.covariate_columns[k].category for k in own), indicators.T, strict=True)
-    )
+    categories = [sample.covariate_columns[k].category for k in own]
+    members = dict(zip(categories, indicators.T, strict=True))
     members[covariate.levels[0]] = ~indicators.any(axis=1)
     for level in covariate.levels:
         if level in members and members[level].any():
@@ -221,11 +212,10 @@ def _left_out(sample: Sample) -> Iterator[_Row]:
     """The rows used beside those lost to gaps, both without a survey's weights."""
     if not any(step.gaps for step in sample.exclusions.steps):
         return
-    people = _participants(sample, sample.weighting.frequencies)
+    frequencies = sample.weighting.frequencies
+    people = _participants(sample, frequencies)
     included = {(row["variable"], row.get("category")): row for row in people}
-    included |= {
-        (row["exposure"], None): row for row in _exposures(sample, sample.weighting.frequencies)
-    }
+    included |= {(row["exposure"], None): row for row in _exposures(sample, frequencies)}
     censored = sample.incomplete.censored
     for tally in sample.exclusions.tallies:
         if sample.family.event and tally.variable == sample.outcome.name:

@@ -7,6 +7,7 @@ from numbers import Real
 
 from coexposure.designs.incomplete import DIVISORS
 from coexposure.errors import InputError
+from coexposure.model.checks import store
 from coexposure.tables.cells import GAPS
 from coexposure.tables.columns import level_text
 
@@ -45,7 +46,7 @@ class Detection:
         self._check_limits()
         self._check_flags()
         if self.marks is not None:
-            object.__setattr__(self, "marks", _checked_marks(self.marks))
+            store(self, marks=_checked_marks(self.marks))
 
     def _check_limits(self) -> None:
         if not isinstance(self.limits, Mapping | None):

@@ -221,9 +221,8 @@ class _DerivedInputs:
         """The column's numbers, with a fraction of the limit where it is written as below one."""
         if name in self.substituted:
             return self.substituted[name]
-        numbers, below, marks = bounds = numbers_or_bounds(
-            self.table, name, _ROLE, self.derived.marks
-        )
+        bounds = numbers_or_bounds(self.table, name, _ROLE, self.derived.marks)
+        numbers, below, marks = bounds
         given, divisor, values = self._limit(name), self.derived.divisor, numbers.values
         if not below.any():
             return values

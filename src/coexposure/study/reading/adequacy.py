@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.runtime.blas import one_blas_thread
@@ -15,21 +14,23 @@ from coexposure.study.collinearity import (
     outnumber_rows,
     redundant_columns,
 )
+from coexposure.study.correction import Correction
 from coexposure.study.covariates import Covariate, CovariateColumn
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.selection import describe_gaps, describe_steps
 from coexposure.study.sample import Exclusions, Sample
+from coexposure.tables.notation import Array
 from coexposure.words import counted, listed
 
 
-def refuse_regressions_on_many(sample: Sample, standardises: bool) -> None:
+def refuse_regressions_on_many(sample: Sample, dilution: Correction | None) -> None:
     """Refuse what must regress on all the covariates, if those outnumber the rows."""
     if not outnumber_rows(sample):
         return
     if sample.incomplete.drawn.cells:
         what = "Drawing missing or censored values"
         remedy = "give your own imputations (--imputation-column) and substitute for limits"
-    elif standardises:
+    elif dilution is not None and dilution.method == "standardise":
         what, remedy = "Standardising for dilution", "choose another method (--dilution-method)"
     else:
         return
@@ -74,29 +75,26 @@ def require_rows(
 
 
 def without_redundant(
-    c: NDArray[np.float64],
+    c: Array,
     design: list[CovariateColumn],
-    within: NDArray[np.float64],
+    within: Array,
     strata: str,
     unchecked: Collection[int] = (),
-) -> tuple[NDArray[np.float64], list[CovariateColumn], list[str]]:
+) -> tuple[Array, list[CovariateColumn], list[str]]:
     """The covariate matrix at full rank, its columns, and a warning for each that went.
 
     `within` is what the likelihood sees of c, which is all of it unless it has `strata`. The
     `unchecked` columns may be collinear. Smooth covariates are kept before any that repeats them.
     """
-    varying = (
-        np.flatnonzero(np.ptp(within, axis=0) > 0) if within is not c else np.arange(len(design))
-    )
+    every = list(range(len(design)))
+    varying = every if within is c else np.flatnonzero(np.ptp(within, axis=0) > 0).tolist()
     smooth = {column.covariate for column in design if column.bend}
     checked = sorted(
         {*varying} - {*unchecked}, key=lambda k: (design[k].covariate not in smooth, k)
     )
     with one_blas_thread():
-        redundant = redundant_columns(
-            within if checked == [*range(len(design))] else within[:, checked]
-        )
-    kept = np.setdiff1d(varying, [checked[k] for k in redundant]).tolist()
+        redundant = redundant_columns(within if checked == every else within[:, checked])
+    kept = sorted({*varying} - {checked[k] for k in redundant})
     if len(kept) == len(design):
         return c, design, []
     warnings = _redundancy_warnings([design[k] for k in checked], redundant)
@@ -130,9 +128,7 @@ def _redundancy_warnings(
     return warnings
 
 
-def check_against_covariates(
-    roles: Roles, y: NDArray[np.float64], x: NDArray[np.float64], c: NDArray[np.float64]
-) -> list[str]:
+def check_against_covariates(roles: Roles, y: Array, x: Array, c: Array) -> list[str]:
     with one_blas_thread():
         outcome, *exposures = determined_by(c, [y[:, None], x])
         for j, exposure in enumerate(roles.exposures):

@@ -1,10 +1,9 @@
 """Find an exposure's values that are below a detection limit, and what each lies below."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coexposure.designs.incomplete import DIVISORS, substitution_rule
 from coexposure.errors import InputError
@@ -17,8 +16,9 @@ from coexposure.study.preparation.marks import (
 from coexposure.study.reading import nhanes_flags
 from coexposure.study.reading.roles import Limits
 from coexposure.tables.columns import Numbers, fold
-from coexposure.tables.table import Table
-from coexposure.words import counted, listed
+from coexposure.tables.notation import Array, Mask
+from coexposure.tables.table import Table, counted_rows
+from coexposure.words import listed
 
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "<"), 1.0) | dict.fromkeys(
     ("0", "false", "f", "no", "n", "="), 0.0
@@ -32,26 +32,19 @@ _MOST_LIMITS = 10
 _FEWEST_MEASURED, _LEAST_SHARE_MEASURED = 10, 0.02
 
 
-@dataclass(frozen=True, eq=False)
-class Censored:
-    """An exposure whose censored cells hold placeholders, and their limits (NaN elsewhere)."""
+def read_censored(
+    table: Table, name: str, rules: Limits, selected: Mask
+) -> tuple[Numbers, Array, list[str]]:
+    """The whole column in the user's units, with a placeholder in each censored cell; those cells'
+    limits, and NaN elsewhere; and any warnings. Only the `selected` rows are checked."""
 
-    column: Numbers
-    limits: NDArray[np.float64]
-    warnings: list[str]
-
-
-def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.bool_]) -> Censored:
-    """The whole column, in the user's units. Only the `selected` rows are checked."""
-
-    def some(which: NDArray[np.bool_]) -> str:
+    def some(which: Mask) -> str:
         """How many of the selected rows these are; empty if none."""
         which = which & selected
-        first = table.locate(int(np.argmax(which)))
-        return f"{counted(int(which.sum()), 'row')} (first in {first})" if which.any() else ""
+        return counted_rows(which, table.locate) if which.any() else ""
 
     column, written, _ = bounds = numbers_or_bounds(table, name, "an exposure", rules.marks)
-    values, notes, warnings = column.values, list(column.notes), []
+    values, notes, warnings = column.values, list(column.notes), list[str]()
     given, flag = rules.limits.get(name), rules.flags.get(name)
     if isinstance(given, str):
         limits = table.numbers(given, "a column of limits").values
@@ -71,8 +64,7 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
             notes.append(f"{name} is under its limit but not flagged in {rows}; the flag decides.")
         below = np.where(np.isnan(flags), below, flags == 1)
         undecided &= np.isnan(flags)
-        warnings += _reversed(name, flag, values[selected], flags[selected])
-        warnings += _mispaired(name, flag, values[selected], flags[selected])
+        warnings += _flag_warnings(name, flag, values[selected], flags[selected])
         if rules.holds is not None:
             limits = np.where(np.isnan(limits), values * DIVISORS[rules.holds], limits)
             if rows := some(below & ~written & np.isnan(limits)):
@@ -109,10 +101,10 @@ def read_censored(table: Table, name: str, rules: Limits, selected: NDArray[np.b
     warnings += two_limits_warning(name, bounds, limits, selected, lowest)
     limits = np.where(below, limits, np.nan)
     placeholders = limits / substitution_rule(rules.method).divisor
-    return Censored(Numbers(np.where(below, placeholders, values), tuple(notes)), limits, warnings)
+    return Numbers(np.where(below, placeholders, values), tuple(notes)), limits, warnings
 
 
-def _read_flags(table: Table, name: str, selected: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _read_flags(table: Table, name: str, selected: Mask) -> Array:
     """Each row's flag: 1 below the limit, 0 if not, and NaN for a gap."""
     column = table.categories(name)
     coded = {level: code for code, level in column.labels}
@@ -137,31 +129,22 @@ def _read_flags(table: Table, name: str, selected: NDArray[np.bool_]) -> NDArray
     return flags
 
 
-def _reversed(
-    name: str, flag: str, values: NDArray[np.float64], flags: NDArray[np.float64]
-) -> list[str]:
+def _flag_warnings(name: str, flag: str, values: Array, flags: Array) -> Iterator[str]:
+    """Warnings that a flag seems to be reversed, or to be another exposure's."""
     flagged, others = (values[(flags == side) & np.isfinite(values)] for side in (1, 0))
-    if min(len(flagged), len(others)) < 5 or np.median(flagged) <= np.quantile(others, 0.75):
-        return []
-    return [
-        f"The values of {name} that {flag} flags are higher than the others. A flag must be 1 "
-        "below the limit: if it is 1 for a detected value, reverse it."
-    ]
-
-
-def _mispaired(
-    name: str, flag: str, values: NDArray[np.float64], flags: NDArray[np.float64]
-) -> list[str]:
-    """A flagged cell holds one of a few fill values, or at least lies below the measured ones."""
-    flagged, others = (values[(flags == side) & np.isfinite(values)] for side in (1, 0))
+    if min(len(flagged), len(others)) >= 5 and np.median(flagged) > np.quantile(others, 0.75):
+        yield (
+            f"The values of {name} that {flag} flags are higher than the others. A flag must be 1 "
+            "below the limit: if it is 1 for a detected value, reverse it."
+        )
+    # A flagged cell holds one of a few fill values, or at least lies below the measured ones.
     among_them = np.unique(flagged[flagged > others.min(initial=np.inf)])
-    if len(among_them) <= _MOST_LIMITS or not nhanes_flags.is_inferred(name, flag):
-        return []
-    return [
-        f"{flag} is paired with {name} by its first letters, but the values that it flags do not "
-        "look like those below a limit. Check the codebook, and give the right column with flags "
-        "(--limit-flags NAME=COLUMN)."
-    ]
+    if len(among_them) > _MOST_LIMITS and nhanes_flags.is_inferred(name, flag):
+        yield (
+            f"{flag} is paired with {name} by its first letters, but the values that it flags do "
+            "not look like those below a limit. Check the codebook, and give the right column with "
+            "flags (--limit-flags NAME=COLUMN)."
+        )
 
 
 def report_censoring(

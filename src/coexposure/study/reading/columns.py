@@ -99,9 +99,10 @@ def read_study(
                     role = "an exposure in log" if exposure.log else "an exposure"
                     columns[name] = table.numbers(name, role)
                 else:
-                    censored = read_censored(table, name, roles.detection, selected)
-                    columns[name], limits[name] = censored.column, censored.limits
-                    warnings += censored.warnings
+                    columns[name], limits[name], doubts = read_censored(
+                        table, name, roles.detection, selected
+                    )
+                    warnings += doubts
         for one in roles.covariates:
             with faults.of(one.name):
                 columns[one.name] = _covariate(table, roles, one.name, one.log)
@@ -115,10 +116,8 @@ def read_study(
             notes += column.notes
     notes = _gathered(notes, table.names)
     warnings += nhanes_design_warnings(unwatched, weight, roles.recipe, columns, chosen)
-    unweighted = chosen & np.isnan(weights)
-    if unweighted.any() and (
-        whole := int(np.sum(unweighted & ~np.any([c.gaps for c in columns.values()], axis=0)))
-    ):
+    unweighted = np.flatnonzero(chosen & np.isnan(weights))
+    if whole := int(np.sum(~np.any([c.gaps[unweighted] for c in columns.values()], axis=0))):
         warnings.append(
             f"{counted(whole, 'row has', 'rows have')} every value of the study but no weight in "
             f"{weight}, and so no part in the estimates. Check that it is the weight of the sample "

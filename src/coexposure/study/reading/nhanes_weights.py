@@ -6,16 +6,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.tables.columns import Column
 from coexposure.tables.names import find_name
+from coexposure.tables.notation import Array, Mask
 from coexposure.tables.table import Table
 from coexposure.words import listed
-
-Mask = NDArray[np.bool_]
 
 # The sample that a weight is for, and its period, which the dietary ones may leave out.
 _WEIGHT = re.compile(
@@ -38,7 +36,7 @@ class _Weight(NamedTuple):
     name: str
     sample: str
     period: str
-    values: NDArray[np.float64]
+    values: Array
 
 
 def nhanes_design_warnings(
@@ -68,7 +66,7 @@ def _of_another_sample(
     weight: str,
     origins: set[str],
     columns: Mapping[str, Column],
-    cycles: NDArray[np.float64],
+    cycles: Array,
     chosen: Mask,
 ) -> Iterator[str]:
     """Each cycle is judged alone, since a laboratory's subsample and its weight change."""
@@ -122,7 +120,7 @@ def _weights(table: Table) -> Iterator[_Weight]:
                 yield _Weight(name, parts[1], parts[2], table.numbers(name, "a weight").values)
 
 
-def _by_cycle(table: Table, cycles: NDArray[np.float64]) -> dict[float, Mask]:
+def _by_cycle(table: Table, cycles: Array) -> dict[float, Mask]:
     """The rows of each cycle. Without SDDSRVYR, stacked files stand for them, numbered below 0."""
     if np.isnan(cycles).all():
         sizes = [part.rows for part in table.parts] or [table.rows]
@@ -140,7 +138,7 @@ def _members(weight: _Weight, measured: Mapping[str, Mask], rows: Mask) -> list[
     ]
 
 
-def _used(given: NDArray[np.float64], origins: list[_Weight], rows: Mask) -> set[str]:
+def _used(given: Array, origins: list[_Weight], rows: Mask) -> set[str]:
     """The columns that a derived weight follows in these rows, among those it comes from."""
     if not (rows := rows & (given > 0)).any():
         return set()
@@ -169,7 +167,7 @@ def _each_its_own(needed: Mapping[float, _Weight]) -> str:
 
 
 def _pooled(
-    table: Table, weight: str, periods: set[str], cycles: NDArray[np.float64], chosen: Mask
+    table: Table, weight: str, periods: set[str], cycles: Array, chosen: Mask
 ) -> Iterator[str]:
     """Warnings about pooled weights of two periods. Those of one need only a common factor."""
     present = set(np.unique(cycles[chosen & ~np.isnan(cycles)]).tolist())

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.families.base import Family
@@ -13,13 +12,14 @@ from coexposure.study.covariates import CovariateColumn
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.variables import Encoder
 from coexposure.tables.columns import Numbers
+from coexposure.tables.notation import Array
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import listed
 
 
 def response(
     encoder: Encoder, family: Family, further: Mapping[str, np.ndarray], notes: list[str]
-) -> tuple[Family, NDArray[np.float64], NDArray[np.float64] | None]:
+) -> tuple[Family, Array, Array | None]:
     """The family, the outcome and the offset. Adds to `notes`, and to the encoder's warnings."""
     table, roles, rows = encoder.table, encoder.roles, encoder.rows
     name, column = roles.outcome.name, encoder.columns[roles.outcome.name]
@@ -65,7 +65,7 @@ def within_strata(
 
 
 def separation_warnings(
-    family: Family, y: NDArray[np.float64], c: NDArray[np.float64], columns: list[CovariateColumn]
+    family: Family, y: Array, c: Array, columns: list[CovariateColumn]
 ) -> list[str]:
     """A warning for each covariate that alone tells some rows' outcome for certain."""
     places: dict[str, list[str | None]] = {}
@@ -87,7 +87,7 @@ def separation_warnings(
 
 
 def exposure_separation_warnings(
-    family: Family, y: NDArray[np.float64], x: NDArray[np.float64], exposures: Sequence[Variable]
+    family: Family, y: Array, x: Array, exposures: Sequence[Variable]
 ) -> list[str]:
     """A warning for each exposure whose effect, or that of one of its levels, has no bound."""
     warnings = []
@@ -116,10 +116,7 @@ def exposure_separation_warnings(
 
 
 def separations(
-    family: Family,
-    y: NDArray[np.float64],
-    c: NDArray[np.float64],
-    columns: Sequence[CovariateColumn],
+    family: Family, y: Array, c: Array, columns: Sequence[CovariateColumn]
 ) -> Iterator[tuple[str, str | None]]:
     """Each covariate, with its category if it has any, that has no finite estimate."""
     for name in dict.fromkeys(column.covariate for column in columns):

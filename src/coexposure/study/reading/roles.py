@@ -100,9 +100,9 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     shifts = resolver.settings(spec.log_shift, "log_shift", list(logged), "columns in log")
     shown = resolver.settings(spec.labels, "labels", names, "columns")
     if both := [name for name in references | orders if name in logged]:
+        keyword = "ordered" if both[0] in orders else "categorical"
         raise InputError(
-            f"{listed(both)} cannot be in both {'ordered' if both[0] in orders else 'categorical'} "
-            "and log, since categories have no "
+            f"{listed(both)} cannot be in both {keyword} and log, since categories have no "
             "logarithm. Remove it from one."
         )
 
@@ -150,10 +150,7 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
         named[key] = resolver.auxiliary(name, key)
         if key == "time" and named[key] in resolver.roles:
             raise InputError(f"{name} is part of the outcome. Remove it from the covariates.")
-    if len(set(named.values())) < len(named):
-        raise InputError(
-            f"{listed(named)} must be different columns, not {listed(named.values())}."
-        )
+    _require_different(named, listed(named))
     return family.further.renamed(named)
 
 
@@ -274,10 +271,7 @@ def _limits(
                 f"The limit of {entry} serves only for cells such as ND in an expression, which "
                 "takes numbers as they are."
             )
-    given, marks = (
-        resolver.settings(own, "limits", exposures, "exposures"),
-        tuple(detection.marks or ()),
-    )
+    given = resolver.settings(own, "limits", exposures, "exposures")
     limits = {
         name: resolver.auxiliary(limit, "limits")
         if isinstance(limit, str)
@@ -297,14 +291,13 @@ def _limits(
             "value as NHANES gives it, the limit over √2, and its result is taken as measured."
         )
     flags |= {n: resolver.auxiliary(flag, "flags") for n, flag in given.items() if n not in by_rule}
-    if not by_rule:
-        return Limits(limits, flags, detection.method, detection.holds, marks)
-    if flags:
+    if by_rule and flags:
         pairs = ", ".join(f"{name} with {flag}" for name, flag in flags.items())
         resolver.notes.append(
             f"NHANES flags are paired so: {pairs}. A flagged value is its limit over √2."
         )
-    return Limits(limits, flags, detection.method, "sqrt2", marks)
+    holds = "sqrt2" if by_rule else detection.holds
+    return Limits(limits, flags, detection.method, holds, tuple(detection.marks or ()))
 
 
 def _with_dilution(
@@ -316,9 +309,8 @@ def _with_dilution(
             f"dilution must be a Dilution, as in Dilution('URXUCR'), not {dilution!r}."
         )
     name, told = resolver.auxiliary(dilution.by, "dilution"), len(resolver.notes)
-    by = Variable(
-        name, str(shown.get(name, name)), log=True, shift=-1.0 if dilution.gravity else 0.0
-    )
+    shift = -1.0 if dilution.gravity else 0.0
+    by = Variable(name, str(shown.get(name, name)), log=True, shift=shift)
     labels = {one.name: one.label for one in roles.exposures}
     if dilution.exposures is not None:
         entries = dict.fromkeys(dilution.exposures)
@@ -348,11 +340,13 @@ def _with_dilution(
 
 def _survey(resolver: _Resolver, given: SurveyColumns) -> SurveyColumns:
     named = {key: resolver.auxiliary(name, key) for key, name in given._asdict().items() if name}
-    if len(set(named.values())) < len(named):
-        raise InputError(
-            f"A survey's {listed(named)} must be different columns, not {listed(named.values())}."
-        )
+    _require_different(named, f"A survey's {listed(named)}")
     return SurveyColumns(**named)
+
+
+def _require_different(named: Mapping[str, str], keywords: str) -> None:
+    if len(set(named.values())) < len(named):
+        raise InputError(f"{keywords} must be different columns, not {listed(named.values())}.")
 
 
 def _shift(name: str, given: Any) -> float:

@@ -26,11 +26,9 @@ def screen_roles(table: Table, roles: Roles, reading: Reading, weighting: RowWei
     rows, warnings = reading.rows[weighting.repeats], []
     columns, outcome = reading.design | reading.columns, roles.outcome.name
     columns[outcome] = reading.family.reader.to_screen(table, outcome, columns[outcome])
+    baseline_strata = reading.family.further.names.get("baseline_strata")
     for name, column in columns.items():
-        is_identifier = name not in (
-            *reading.columns,
-            reading.family.further.names.get("baseline_strata"),
-        )
+        is_identifier = name not in reading.columns and name != baseline_strata
         found = screen_answers(name, column, rows, table.locate, is_identifier)
         if (origins := roles.recipe.origins(name)) != {name}:  # Only a file's column has codes.
             remedy = (
@@ -60,14 +58,11 @@ def screen_corrected(table: Table, measured: Sample, corrected: Sample) -> Sampl
     def locate(k: int) -> str:
         return table.locate(int(measured.rows[k]) - 1)
 
-    for exposure, before, after in zip(
-        measured.exposures, measured.x.T, corrected.x.T, strict=True
-    ):
-        shown = replace(exposure, name=f"{exposure.name}, once corrected by {by},")
-        if exposure.name in corrected.dilution.labels and not far_values(
-            exposure, exposure.to_user(before), locate
-        ):
-            warnings += far_values(shown, exposure.to_user(after), locate)
+    for j, exposure in enumerate(measured.exposures):
+        is_corrected = exposure.name in corrected.dilution.labels
+        if is_corrected and not far_values(exposure, exposure.to_user(measured.x[:, j]), locate):
+            shown = replace(exposure, name=f"{exposure.name}, once corrected by {by},")
+            warnings += far_values(shown, exposure.to_user(corrected.x[:, j]), locate)
     return replace(corrected, warnings=tuple(warnings))
 
 

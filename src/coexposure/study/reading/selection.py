@@ -9,6 +9,7 @@ from coexposure.errors import InputError
 from coexposure.study.preparation.conditions import row_filter
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Column
+from coexposure.tables.notation import Array, Mask
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
@@ -20,8 +21,8 @@ def meet_conditions(
     where: Sequence[str],
     categorical: Collection[str],
     people: NDArray[np.int64],
-    sampled: NDArray[np.bool_],
-) -> tuple[NDArray[np.bool_], list[ExclusionStep], list[str]]:
+    sampled: Mask,
+) -> tuple[Mask, list[ExclusionStep], list[str]]:
     """Which rows with `people` meet every condition, a step for each, and the columns' notes.
 
     A gap counts as a loss only in a row that was `sampled`.
@@ -40,9 +41,7 @@ def meet_conditions(
     return keep, steps, notes
 
 
-def without_unsampled(
-    name: str, weights: NDArray[np.float64], keep: NDArray[np.bool_]
-) -> tuple[NDArray[np.bool_], list[ExclusionStep]]:
+def without_unsampled(name: str, weights: Array, keep: Mask) -> tuple[Mask, list[ExclusionStep]]:
     """The kept rows that have a weight above zero, and a step for each kind of the others."""
     steps = []
     for kind, description, lost in (
@@ -56,7 +55,7 @@ def without_unsampled(
 
 
 def without_gaps(
-    keep: NDArray[np.bool_],
+    keep: Mask,
     people: NDArray[np.int64],
     earlier: Sequence[ExclusionStep],
     columns: Mapping[str, Column],
@@ -68,15 +67,11 @@ def without_gaps(
         if gaps.any():
             by_column.append((name, int(people @ gaps)))
             complete &= ~gaps
-    rows = np.flatnonzero(complete)
     if lost := int(people @ keep) - (left := int(people @ complete)):
         steps.append(ExclusionStep("gaps", "a gap in a column that is used", lost, left, lost))
     by_column.sort(key=lambda entry: -entry[1])
-    return (
-        rows,
-        np.flatnonzero(keep & ~complete),
-        Exclusions(int(people.sum()), tuple(steps), tuple(by_column)),
-    )
+    exclusions = Exclusions(int(people.sum()), tuple(steps), tuple(by_column))
+    return np.flatnonzero(complete), np.flatnonzero(keep & ~complete), exclusions
 
 
 def describe_steps(exclusions: Exclusions) -> list[str]:

@@ -18,6 +18,7 @@ from coexposure.study.reading.roles import Roles
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, level_text, recode
 from coexposure.tables.dates import AS_ISO, Dates, compact_dates
 from coexposure.tables.names import suggestion
+from coexposure.tables.notation import Array
 from coexposure.tables.screening import screen
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable, model_values
@@ -45,12 +46,12 @@ class Encoder:
     people: NDArray[np.int64]
     weighting: RowWeights
     columns: dict[str, Column]
-    limits: dict[str, NDArray[np.float64]]
+    limits: dict[str, Array]
     copies: int
     warnings: list[str] = field(default_factory=list)
     unobserved: list[Unobserved] = field(default_factory=list)
 
-    def numeric(self, variable: Variable) -> NDArray[np.float64]:
+    def numeric(self, variable: Variable) -> Array:
         name, column = variable.name, self.columns.pop(variable.name)
         assert isinstance(column, Numbers)
         given = column.values[self.rows]
@@ -89,13 +90,13 @@ class Encoder:
         if isinstance(column, Numbers):
             variable = replace(variable, is_date=isinstance(column, Dates))
             values = self.numeric(variable)
-            if name in self.roles.smooth and compact_dates(values) is not None:
+            if name not in self.roles.smooth:
+                return Covariate(variable), values
+            if compact_dates(values) is not None:
                 self.warnings.append(
                     f"{name} seems to hold dates without their hyphens, but is taken as numbers, "
                     f"which leap at each month's end. {AS_ISO}"
                 )
-            if name not in self.roles.smooth:
-                return Covariate(variable), values
             known = values[self.weighting.repeats][~gaps[self.weighting.repeats]]
             if df := self.roles.smooth_df.get(name):
                 return fixed_spline(variable, known, df, self.copies), values
@@ -105,10 +106,9 @@ class Encoder:
                 f"{name} is categorical, so it cannot be smooth. Remove it from smooth."
             )
         codes = filled(name, column.codes[self.rows], gaps)
-        levels, codes = _levels(
-            name, column, codes, self.roles.categorical.get(name), int(self.people.sum())
-        )
-        if self.roles.categorical.get(name) is None:
+        reference = self.roles.categorical.get(name)
+        levels, codes = _levels(name, column, codes, reference, int(self.people.sum()))
+        if reference is None:
             sizes = np.bincount(codes[~gaps], self.people[~gaps]).astype(np.intp) // self.copies
             self.warnings += _rare_reference(name, levels, sizes)
         if gaps.any():
@@ -116,7 +116,7 @@ class Encoder:
             self._record(name, np.where(gaps, np.inf, np.nan))
         return Covariate(variable, levels), codes
 
-    def _record(self, name: str, limits: NDArray[np.float64]) -> None:
+    def _record(self, name: str, limits: Array) -> None:
         if len(rows := np.flatnonzero(~np.isnan(limits))):
             self.unobserved.append(Unobserved(name, rows.astype(np.int64), limits[rows]))
 
@@ -180,7 +180,7 @@ def _constant(name: str, value: str, rows: int) -> InputError:
 
 def modifiers_of(
     names: Sequence[str], covariates: Sequence[Covariate], values: Mapping[str, NDArray[Any]]
-) -> tuple[tuple[Covariate, ...], NDArray[np.float64] | None]:
+) -> tuple[tuple[Covariate, ...], Array | None]:
     """The covariates with these names, and their values (rows, modifiers)."""
     if not names:
         return (), None

@@ -27,7 +27,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
 from coexposure.study.sample import Sample, in_each_data_set
-from coexposure.study.values import reported_exposure, rows_without_gaps, with_adjustment
+from coexposure.study.values import rows_without_gaps, with_adjustment
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.headline import headline
@@ -102,7 +102,7 @@ def _as_reported(sample: Sample) -> Sample:
     """The rows with the substitution for a value below its limit, not the sampler's draw."""
     if not sample.incomplete.cells:
         return sample
-    x = np.column_stack([reported_exposure(sample, j) for j in range(len(sample.exposures))])
+    x = sample.incomplete.as_reported(sample.x, sample.exposures)
     return replace(sample, x=np.asfortranarray(np.where(np.isnan(x), sample.x, x)))
 
 
