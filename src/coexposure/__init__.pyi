@@ -4,9 +4,9 @@ from . import errors as errors
 from . import plot as plot
 from .designs.survey_columns import Survey as Survey
 from .errors import InputError as InputError
-from .families.ordinal import Ordinal as Ordinal
 from .families.settings import Binary as Binary
 from .families.settings import Count as Count
+from .families.settings import Ordinal as Ordinal
 from .families.settings import Survival as Survival
 from .model.adaptive import AdaptiveSplines as AdaptiveSplines
 from .model.fixed import FixedSplines as FixedSplines

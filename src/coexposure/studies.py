@@ -7,8 +7,7 @@ import pandas as pd
 
 from coexposure.designs.survey_columns import Survey
 from coexposure.errors import warn
-from coexposure.families.ordinal import Ordinal
-from coexposure.families.settings import Binary, Count, Survival
+from coexposure.families.settings import Binary, Count, Ordinal, Survival
 from coexposure.study.build import build_sample
 from coexposure.study.covariates import Covariate
 from coexposure.study.describe.participants import correlations, describe

@@ -6,6 +6,7 @@ from scipy import special
 
 from coexposure.estimands.effect_draws import EffectDraws, tail_of
 from coexposure.estimands.estimator import Estimator
+from coexposure.families.parts.noise import Predicted
 from coexposure.posterior.posterior import population_draws
 
 _SPREAD = ["sd", "lower", "upper"]
@@ -52,7 +53,9 @@ def predictions(
             within = sigma / np.sqrt(sample.noise.precisions(x[rows, : draws.exposures], c[rows]))
         eta = eta + np.hypot(within, between) * special.ndtri(first)[:, None]
         if is_mean:
-            return family.noise.new_outcome(eta, mean, draws.parameters, second, tail, seed)
+            return family.noise.new_outcome(
+                Predicted(eta, mean, draws.parameters, second, seed), tail
+            )
         return EffectDraws(eta, scale).estimate(level)[_SPREAD].values
 
     blocks, width = [], max(map(len, labels.values()), default=1)

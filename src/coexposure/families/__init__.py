@@ -14,9 +14,9 @@ from coexposure.families.gaussian import GaussianFamily
 from coexposure.families.logistic import LogisticFamily
 from coexposure.families.matched import MatchedFamily
 from coexposure.families.negative_binomial import CountFamily
-from coexposure.families.ordinal import Ordinal, OrdinalFamily
+from coexposure.families.ordinal import OrdinalFamily
 from coexposure.families.probit import ProbitFamily
-from coexposure.families.settings import Binary, Count, Survival
+from coexposure.families.settings import Binary, Count, Ordinal, Survival
 
 FAMILIES: dict[str, type[Family]] = {
     family.name: family

@@ -1,7 +1,8 @@
-"""What a family is: its names, its link, and a part for each of its jobs."""
+"""What a family is: its names, its link, its scales, and a part for each of its jobs."""
 
+from collections.abc import Sequence
 from itertools import chain
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,11 +15,27 @@ from coexposure.families.parts.likelihood import Likelihood
 from coexposure.families.parts.noise import OutcomeNoise, quantile_residuals
 from coexposure.families.parts.parameters import OwnParameters
 from coexposure.families.parts.reader import Reader
-from coexposure.families.parts.scales import Scales
 from coexposure.families.parts.words import Words
 from coexposure.tables.variable import Variable
 
-__all__ = ["Family", "quantile_residuals"]
+__all__ = ["Family", "Scales", "quantile_residuals"]
+
+
+class Scales(NamedTuple):
+    """The names of the scales of one outcome. In each tuple the default comes first."""
+
+    effects: tuple[str, ...]
+    predictions: tuple[str, ...]
+    regression: str  # of the ordinary regressions' coefficients
+    link: str = "link"  # of η
+    covariates: str | None = None  # the default for a covariate's effect, if not that of `effects`
+    lacking_risks: str = ""  # why it has no risks, and what to do, where they might be expected
+    risk_cautions: Sequence[str] = ()  # what a reader must know wherever its risks are given
+
+    @property
+    def covariate_default(self) -> str:
+        """The default scale of a covariate's effect."""
+        return self.covariates or self.effects[0]
 
 
 class Family:

@@ -54,9 +54,8 @@ class Baselines:
 
     def places_of(self, strata: np.ndarray) -> np.ndarray:
         """The places here of another imputation's strata, or of the largest where one lacks."""
-        return np.where(
-            np.isin(strata, self.strata), np.searchsorted(self.strata, strata), self._sizes.argmax()
-        )
+        places = np.searchsorted(self.strata, strata)
+        return np.where(np.isin(strata, self.strata), places, self._sizes.argmax())
 
     def lacks_risk(self, time: float) -> np.ndarray:
         """Whether each stratum has had no event by this time, or was not followed at it."""
@@ -152,10 +151,9 @@ class Baselines:
         """What adds the increments that tiny strata take from the largest, like `_sums`."""
         sets, tiny = self._sets, np.flatnonzero(self.tiny)
         lent = np.flatnonzero(sets.strata == self._sizes.argmax())
-        outside = (sets.times[lent] > self.ends[tiny, None]) | (
-            sets.times[lent] < self.starts[tiny, None]
-        )
-        at, takers, steps = np.nonzero(outside & (sets.times[lent] <= times[:, None, None]))
+        when = sets.times[lent]
+        outside = (when > self.ends[tiny, None]) | (when < self.starts[tiny, None])
+        at, takers, steps = np.nonzero(outside & (when <= times[:, None, None]))
         places = at * len(self.strata) + tiny[takers], lent[steps]
         shape = len(times) * len(self.strata), len(sets.times)
         return sparse.csr_array((np.ones(len(at)), places), shape)

@@ -16,30 +16,21 @@ import numpy as np
 from scipy import sparse, special
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family
+from coexposure.families.base import Family, Scales
 from coexposure.families.negative_binomial import CountFamily, CountReader, CountWords
-from coexposure.families.parts import part
+from coexposure.families.parts import Parameters, Random, part
 from coexposure.families.parts.further import FurtherColumns
 from coexposure.families.parts.likelihood import (
     Compiled,
     Evaluation,
     Likelihood,
     LinkedLikelihood,
-    Parameters,
     PoissonRows,
-    Random,
     by_draw,
 )
-from coexposure.families.parts.noise import (
-    OutcomeNoise,
-    Simulation,
-    quantile_residuals,
-)
+from coexposure.families.parts.noise import OutcomeNoise, Simulation, quantile_residuals
 from coexposure.families.parts.parameters import NoIntercept
-from coexposure.families.parts.reader import (
-    OutcomeRows,
-)
-from coexposure.families.parts.scales import Scales
+from coexposure.families.parts.reader import OutcomeRows
 from coexposure.families.parts.words import span
 from coexposure.families.quadratic import Quadratic
 from coexposure.families.row_math import exp, log
@@ -78,10 +69,8 @@ class ConditionalPoissonLikelihood(LinkedLikelihood):
         return _strata(y).expected(eta) / self.family.dispersion
 
     def quadratic(self, at: Evaluation) -> Quadratic:
-        y, curvature = at.y, self.curvature(*at.unweighted)
-        return _Multinomial(
-            y[:, 0] / self.family.dispersion - curvature, curvature, _strata(y).codes
-        )
+        counts, curvature = at.y[:, 0] / self.family.dispersion, self.curvature(*at.unweighted)
+        return _Multinomial(counts - curvature, curvature, _strata(at.y).codes)
 
     @property
     def of_regressions(self) -> Likelihood:
@@ -105,25 +94,21 @@ class ConditionalPoissonLikelihood(LinkedLikelihood):
         places[0, : len(strata.sizes)] = strata.sizes
         return Compiled(_multinomial, y[None, :, 0] / self.family.dispersion, places)
 
-    def as_poisson(
-        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
-    ) -> PoissonRows:
+    def as_poisson(self, at: Evaluation, rng: Random) -> PoissonRows:
         """The likelihood is the margin of a Poisson one of y / φ over each stratum's gamma rate."""
-        strata = _strata(y)
+        strata = _strata(at.y)
         totals = rng.standard_gamma(strata.totals / self.family.dispersion)
-        rates = totals[strata.codes] * np.exp(-strata.log_sums(eta))
-        return PoissonRows(y[:, 0] / self.family.dispersion, rates)
+        rates = totals[strata.codes] * np.exp(-strata.log_sums(at.eta))
+        return PoissonRows(at.y[:, 0] / self.family.dispersion, rates)
 
 
 class QuasiPoissonParameters(NoIntercept):
-    @property
-    def labels(self) -> Mapping[str, str]:
-        return {"dispersion": "Pearson's dispersion φ"}
+    labels: Mapping[str, str] = {"dispersion": "Pearson's dispersion φ"}
 
 
 class QuasiPoissonNoise(OutcomeNoise):
     has_dispersion = is_often_a_series = True
-    simulation = Simulation(1.5, 0.3, 0.4, {})
+    simulation = Simulation(1.5, 0.3, 0.4)
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
@@ -134,16 +119,12 @@ class QuasiPoissonNoise(OutcomeNoise):
         below, up_to = (_at_most(y[:, 0] - k, expected, ratios) for k in (1, 0))
         return quantile_residuals(below, up_to, rng)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        return rng.poisson(np.minimum(np.exp(eta), 1e15))
-
     def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
         """Strata of five rows, each with a rate of its own."""
         codes = np.arange(len(eta)) // _SIMULATED_ROWS
         levels = rng.normal(0, _SIMULATED_SPREAD, codes[-1] + 1)
-        return {"y": self.draw(eta + levels[codes], normals, {}, rng), "stratum": codes + 1}
+        means = np.minimum(np.exp(eta + levels[codes]), 1e15)
+        return {"y": rng.poisson(means), "stratum": codes + 1}
 
     def components(self, parameters: Parameters) -> dict[str, Any]:
         return {"dispersion": self.family.dispersion}
@@ -159,9 +140,8 @@ class QuasiPoissonNoise(OutcomeNoise):
         strata = _strata(y)
         expected = strata.expected(eta)
         spread = expected @ (1 - expected / strata.totals[strata.codes])
-        left = max(
-            spread - expected**2 @ variances / self.family.dispersion, _LEAST_LEFT * spread, 1e-12
-        )
+        taken = expected**2 @ variances / self.family.dispersion
+        left = max(spread - taken, _LEAST_LEFT * spread, 1e-12)
         return max(float(np.sum((y[:, 0] - expected) ** 2) / left), 1.0)
 
     def with_dispersion(self, dispersion: float) -> Family:
@@ -222,13 +202,17 @@ class StratifiedCountReader(CountReader):
 
 
 class StratifiedCountWords(CountWords):
-    @property
-    def model(self) -> str:
-        method = f"{self.family.model_name} regression (Armstrong et al. 2014)"
-        return f"{method}, within strata of {self.family.strata_label}{self._with_offset}"
-
-    def regression(self, outcome: Variable) -> str:
-        return f"overdispersed {super().regression(outcome)}"
+    def __init__(self, family: "ConditionalPoissonFamily") -> None:
+        super().__init__(family)
+        self._method = f"overdispersed {self._method}"
+        self.stratum = f"a stratum of {family.strata_label}"
+        method = f"{family.model_name} regression (Armstrong et al. 2014)"
+        self.model = f"{method}, within strata of {family.strata_label}{self._with_offset}"
+        self._own_priors = (
+            "To allow for overdispersion, the log likelihood was divided by Pearson's dispersion "
+            f"({family.dispersion:.2f}) about a preliminary fit of the same model, with each row "
+            "weighted by its expected count. It was taken to be at least 1."
+        )
 
     def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         return (
@@ -236,18 +220,6 @@ class StratifiedCountWords(CountWords):
             f"{_strata_words(_strata(y), self.family)}, allowing for a dispersion of "
             f"{self.family.dispersion:.2f}."
         )
-
-    @property
-    def _own_priors(self) -> str:
-        return (
-            "To allow for overdispersion, the log likelihood was divided by Pearson's dispersion "
-            f"({self.family.dispersion:.2f}) about a preliminary fit of the same model, with each "
-            "row weighted by its expected count. It was taken to be at least 1."
-        )
-
-    @property
-    def stratum(self) -> str:
-        return f"a stratum of {self.family.strata_label}"
 
 
 @dataclass(frozen=True)

@@ -9,36 +9,26 @@ import numpy as np
 from scipy import special
 
 from coexposure.errors import InputError
+from coexposure.families.base import Scales
 from coexposure.families.baselines import Baselines
 from coexposure.families.events import EventFamily, EventNoise, EventWords
-from coexposure.families.follow_up import FollowUpReader, TimeColumns
+from coexposure.families.follow_up import FollowUpReader
 from coexposure.families.links import Link, Log, LogHazard
-from coexposure.families.parts import part
+from coexposure.families.parts import Parameters, Random, part
 from coexposure.families.parts.likelihood import (
     Assumption,
     Compiled,
     Evaluation,
     LinkedLikelihood,
-    Parameters,
     PoissonRows,
-    Random,
     by_draw,
 )
-from coexposure.families.parts.noise import (
-    Simulation,
-    quantile_residuals,
-)
+from coexposure.families.parts.noise import Simulation, quantile_residuals
 from coexposure.families.parts.parameters import NoIntercept, OwnParameters
-from coexposure.families.parts.scales import Scales
 from coexposure.families.quadratic import Drift, Quadratic
-from coexposure.families.risk_sets import (
-    EVENT,
-    BaselineFit,
-    PartialQuadratic,
-    people_of,
-    risk_sets,
-)
+from coexposure.families.risk_sets import EVENT, BaselineFit, PartialQuadratic, people_of, risk_sets
 from coexposure.families.row_math import exp, log
+from coexposure.families.times import TimeColumns
 from coexposure.model.limits import MOST_HELD
 from coexposure.tables.variable import Variable
 
@@ -129,24 +119,21 @@ class PartialLikelihood(LinkedLikelihood):
         periods = (before * counts // totals[sets.strata]).clip(0, counts - 1)
         periods += sets.strata * most
         inside = periods[:, None] == np.unique(periods)
-        columns = np.ascontiguousarray(
-            sets.while_at_risk(inside * fit.increments[:, None]).T.clip(0)
-        )
+        by_period = sets.while_at_risk(inside * fit.increments[:, None])
+        columns = np.ascontiguousarray(by_period.T.clip(0))
         columns /= np.maximum(columns.sum(axis=0), 1e-300)
         weighted = columns * curvature
         return columns, np.diag(weighted.sum(axis=1) * (1 + 1e-9)) - weighted @ columns.T
 
-    def as_poisson(
-        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
-    ) -> PoissonRows:
+    def as_poisson(self, at: Evaluation, rng: Random) -> PoissonRows:
         """The likelihood is the margin of a Poisson one over gamma increments of hazard."""
-        fit = self.family.baseline_fit(y, eta, weights)
+        fit = self.family.baseline_fit(at.y, at.eta, at.weights)
         exposure = fit.sets.while_at_risk(rng.standard_gamma(fit.deaths) / fit.totals)
-        return PoissonRows(y[:, EVENT], exposure.clip(0) * math.exp(-fit.level))
+        return PoissonRows(at.y[:, EVENT], exposure.clip(0) * math.exp(-fit.level))
 
 
 class CoxNoise(EventNoise):
-    simulation = Simulation(-1.0, 0.8, 0.7, {})
+    simulation = Simulation(-1.0, 0.8, 0.7)
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
@@ -159,15 +146,9 @@ class CoxNoise(EventNoise):
         up_to = np.where(y[:, EVENT] > 0, -np.expm1(-before - jump), 1.0)
         return quantile_residuals(-np.expm1(-before), up_to, rng)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        """Times of events, under a baseline hazard of 1."""
-        return -special.log_ndtr(normals) * np.exp(-eta)
-
     def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
         """Times in years, under a baseline hazard of 0.1, with censoring after 5 to 15."""
-        times, ends = 10 * self.draw(eta, normals, {}, rng), rng.uniform(5, 15, len(eta))
+        times, ends = 10 * (-special.log_ndtr(normals) * np.exp(-eta)), rng.uniform(5, 15, len(eta))
         return {"y": 1 * (times <= ends), "time": np.minimum(times, ends)}
 
     def components(self, parameters: Parameters) -> dict[str, Any]:
@@ -175,20 +156,24 @@ class CoxNoise(EventNoise):
 
 
 class CoxWords(EventWords):
-    @property
-    def model(self) -> str:
-        family = self.family
+    def __init__(self, family: "SurvivalFamily") -> None:
+        super().__init__(family)
+        self.time = str(family.time)
+        if family.start is not None:
+            self.time = f"{family.unit} from {family.start} to {family.time}"
+        elif family.unit not in (None, self.time.casefold()):
+            self.time = f"{family.time} in {family.unit}"
+        self.time_unit = family.unit or f"the units of {family.time}"  # of a horizon
+        self.stratum = f"a stratum of {family.baseline_strata}"
+        ties = family.ties.capitalize()
+        self._method = f"Cox regression of {family.event}, with {ties}'s ties"
         entry = f", with late entry at {family.entry}" if family.entry else ""
-        each = family.baseline_strata
-        strata = f" and a baseline hazard for each {each}" if each else ""
-        return (
+        self.model = (
             f"proportional hazards regression (Cox 1972) on the time scale of {self.time}{entry}, "
-            f"with {family.ties.capitalize()}'s partial likelihood for ties{strata}"
+            f"with {ties}'s partial likelihood for ties"
         )
-
-    def regression(self, outcome: Variable) -> str:
-        ties = f"with {self.family.ties.capitalize()}'s ties"
-        return f"Cox regression of {self.family.event}, {ties}: log hazard ratios"
+        if family.baseline_strata:
+            self.model += f" and a baseline hazard for each {family.baseline_strata}"
 
     def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         scale = f" The time scale is {self.time}." if self.family.unit else ""
@@ -200,24 +185,6 @@ class CoxWords(EventWords):
 
     def linked(self, label: str) -> str:
         return f"the log {self.subject(label).removeprefix('the ')}"
-
-    @property
-    def stratum(self) -> str:
-        return f"a stratum of {self.family.baseline_strata}"
-
-    @property
-    def time(self) -> str:
-        """The time scale, as in "years from enrolled to last_seen" or "PERMTH_EXM in months"."""
-        if self.family.start is not None:
-            return f"{self.family.unit} from {self.family.start} to {self.family.time}"
-        if self.family.unit in (None, str(self.family.time).casefold()):
-            return str(self.family.time)
-        return f"{self.family.time} in {self.family.unit}"
-
-    @property
-    def time_unit(self) -> str:
-        """What a horizon is given in, as in "years" or "the units of AVAL"."""
-        return self.family.unit or f"the units of {self.family.time}"
 
     def risk_methods(self, design: str) -> list[str]:
         return [
@@ -306,21 +273,21 @@ class SurvivalFamily(EventFamily):
 
 
 class HorizonWords(CoxWords):
+    def __init__(self, family: "RiskByHorizon") -> None:
+        super().__init__(family)
+        length = f"{family.horizon:g}"
+        if family.unit is not None:
+            length += f" {family.unit.removesuffix('s') if family.horizon == 1 else family.unit}"
+        # With late entry the scale is often age, and the risk does not run from its zero.
+        if family.unit is not None and family.entry is None:
+            self.period = f" within {length}"
+        elif family.start:
+            self.period = f" by {length} from {family.start}"
+        else:
+            self.period = f" by {family.time} = {length}"
+
     def risk(self, label: str) -> str:
         return f"the risk of the event “{label}”{self.period}"
-
-    @property
-    def period(self) -> str:
-        """The period of a risk, as in " within 10 years" or " by AVAL = 120"."""
-        horizon = self.family.horizon
-        time, start, unit = self.family.time, self.family.start, self.family.unit
-        if unit is None:
-            return f" by {time} = {horizon:g}"
-        length = f"{horizon:g} {unit.removesuffix('s') if horizon == 1 else unit}"
-        if self.family.entry is None:
-            return f" within {length}"
-        # With late entry the scale is often age, and the risk does not run from its zero.
-        return f" by {length} from {start}" if start else f" by {time} = {length}"
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,14 @@ from scipy import special
 
 from coexposure.errors import InputError
 from coexposure.families.base import Family
-from coexposure.families.parts import part
-from coexposure.families.parts.likelihood import (
-    Likelihood,
-    Parameters,
-    Random,
+from coexposure.families.parts import Parameters, Random, part
+from coexposure.families.parts.likelihood import Likelihood
+from coexposure.families.parts.noise import (
+    SEPARATING_LOG_RATIO,
+    OutcomeNoise,
+    Predicted,
+    quantile_residuals,
 )
-from coexposure.families.parts.noise import SEPARATING_LOG_RATIO, OutcomeNoise, quantile_residuals
 from coexposure.families.parts.reader import (
     Locate,
     Outcome,
@@ -27,7 +28,7 @@ from coexposure.families.parts.reader import (
     labels_remedy,
     observed,
 )
-from coexposure.families.parts.words import Phrases, Words
+from coexposure.families.parts.words import Words
 from coexposure.tables.columns import Categories, Column, Numbers, find_level, fold, level_text
 from coexposure.tables.names import suggestion
 from coexposure.tables.notation import COMPARISONS, as_number
@@ -90,21 +91,12 @@ class EventNoise(OutcomeNoise):
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
-        no_event = self.family.link.mean(
-            -self.family.link.marginal(eta, parameters.get("cluster_sd", 0.0))
-        )
+        no_event = self.family.link.mean(-self.linked_means(eta, parameters))
         return quantile_residuals(y * no_event, np.maximum(y, no_event), rng)
 
-    def new_outcome(
-        self,
-        eta: np.ndarray,
-        mean: np.ndarray,
-        parameters: Parameters,
-        uniforms: np.ndarray,
-        tail: float,
-        seed: int,
-    ) -> np.ndarray:
-        return np.column_stack([np.sqrt(mean * (1 - mean)), mean > 1 - tail, mean > tail])
+    def new_outcome(self, given: Predicted, tail: float) -> np.ndarray:
+        risk = given.mean
+        return np.column_stack([np.sqrt(risk * (1 - risk)), risk > 1 - tail, risk > tail])
 
 
 class EventReader(Reader):
@@ -159,19 +151,14 @@ class EventReader(Reader):
 
 
 class EventWords(Words):
-    @property
-    def phrases(self) -> Phrases:
-        return super().phrases._replace(
+    def __init__(self, family: Family) -> None:
+        super().__init__(family)
+        self.model = f"{family.model_name} regression"
+        self._method = f"logistic regression of {family.event}"
+        self.phrases = self.phrases._replace(
             separation="all rows have the event, or none has",
             outdated_weighting=" (matched in mode and curvature)",
         )
-
-    @property
-    def model(self) -> str:
-        return self._method
-
-    def regression(self, outcome: Variable) -> str:
-        return f"logistic regression of {self.family.event}: log odds ratios"
 
     def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         return f"The event is that {label}, in {int(people @ observed(y)):,} rows."
@@ -245,11 +232,8 @@ def read_events(
         chosen = replace(column, codes=np.where(selected, column.codes, -1))
         code, warnings = _event_code(table, name, chosen, event, survival)
         happened, words = column.codes == code, f"is {column.levels[code]}"
-    return (
-        Numbers(np.where(column.gaps, np.nan, happened), column.notes),
-        f"{name} {words}",
-        warnings,
-    )
+    outcome = Numbers(np.where(column.gaps, np.nan, happened), column.notes)
+    return outcome, f"{name} {words}", warnings
 
 
 def _read_several(
@@ -264,11 +248,9 @@ def _read_several(
         f"The rows where {name} is {listed(rest, 'or')} all count as having no event. If one of "
         "those stands for a gap, declare it with na_values (--na-values)."
     )
-    return (
-        Numbers(np.where(column.gaps, np.nan, np.isin(column.codes, events)), column.notes),
-        f"{name} is {listed((column.levels[code] for code in events), 'or', len(events) + 1)}",
-        [warning] if len(rest) > 1 else [],
-    )
+    outcome = Numbers(np.where(column.gaps, np.nan, np.isin(column.codes, events)), column.notes)
+    words = f"{name} is {listed((column.levels[code] for code in events), 'or', len(events) + 1)}"
+    return outcome, words, [warning] if len(rest) > 1 else []
 
 
 def level_position(

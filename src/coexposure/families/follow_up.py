@@ -10,124 +10,17 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.baselines import Baselines
-from coexposure.families.censoring import check_status_gaps, read_status, refuse_time_gaps
+from coexposure.families.censoring import read_status
 from coexposure.families.events import FEW_EVENTS, EventReader
-from coexposure.families.parts.further import FurtherColumns
-from coexposure.families.parts.reader import (
-    Locate,
-    Outcome,
-    OutcomeRows,
-    Remarks,
-)
-from coexposure.families.risk_sets import ENTRY, EVENT, EXIT, PEOPLE, STRATUM, people_of, risk_sets
-from coexposure.families.times import (
-    DAYS_IN,
-    GIVE_START,
-    NAMED_UNITS,
-    far_dates,
-    not_a_date,
-    screen_lengths,
-    serial_dates,
-)
-from coexposure.tables.columns import Column, Numbers
-from coexposure.tables.dates import find_date_columns
-from coexposure.tables.names import require_name
+from coexposure.families.parts.reader import Locate, Outcome, OutcomeRows, Remarks
+from coexposure.families.risk_sets import ENTRY, EVENT, EXIT, PEOPLE, people_of, risk_sets
+from coexposure.families.times import DAYS_IN, screen_lengths
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
 # Where a share p of a risk set fails at once, Breslow's estimate is of the ratio of those risks,
 # which takes about p / 2 from a log hazard ratio. Efron's loses as much only at a far larger p.
 _HEAVY_TIES = {"breslow": 0.05, "efron": 0.3}
-
-
-class TimeColumns(FurtherColumns):
-    settings, in_y = "Survival", ("time", "entry", "stratum")
-    identifiers = ("baseline_strata",)
-
-    @property
-    def names(self) -> Mapping[str, str | None]:
-        given = {key: getattr(self.family, key) for key in ("start", "entry", "baseline_strata")}
-        return {"time": self.family.time, **{key: name for key, name in given.items() if name}}
-
-    def with_level_names(self, levels: Mapping[str, tuple[str, ...]]) -> Family:
-        return replace(self.family, strata_names=levels.get("baseline_strata", ()))
-
-    def read_times(self, table: Table) -> tuple[Family, dict[str, Numbers], list[str]]:
-        time, start, entry = self.family.time, self.family.start, self.family.entry
-        names = [name for name in (time, start, entry) if name]
-        found = find_date_columns(table, names)
-        dates: dict[str, Numbers] = dict(found)
-        if not dates and start is None:
-            return self._with_named_unit(), {n: table.numbers(n, "a time") for n in names}, []
-        if not dates:
-            dates = serial_dates(table, names)
-        for name in names:
-            if name not in dates:
-                if table.column(name).gaps.all():
-                    raise InputError(f"{name} has a gap in every row. Give another column.")
-                raise not_a_date(table, name, f"{next(iter(dates))} is one")
-        if len(names) == 1:
-            raise InputError(
-                f"{time} holds dates, but a time is a length of follow-up. {GIVE_START}"
-            )
-        warnings = [text for name in names for text in far_dates(name, dates[name], table.locate)]
-        family = replace(self.family, unit=self.family.unit or "years")
-        if start is not None:
-            return family, dates, warnings
-        if all(one.were_numbers for one in found.values()):  # Releases have taken them as they are.
-            calendar = (
-                f"{time} and {entry} look like dates without their hyphens, so the time "
-                f"scale is the calendar. For the time since entry, give {entry} as start "
-                "(--start) in place of entry (--entry)."
-            )
-            return self.family, {name: table.numbers(name, "a time") for name in names}, [calendar]
-        note = (
-            f"{entry} holds dates, so time runs from it, and not by the calendar. To say so, "
-            "give it as start (--start) in place of entry. For age as the time scale, keep it as "
-            "entry, and give the date of birth as start."
-        )
-        dates[names[1]] = replace(dates[names[1]], notes=(*dates[names[1]].notes, note))
-        return replace(family, start=entry, entry=None), dates, warnings
-
-    def _with_named_unit(self) -> Family:
-        time, unit = self.family.time, self.family.unit
-        named = NAMED_UNITS.get(str(time).casefold())
-        if named and unit not in (None, named):
-            raise InputError(
-                f"{time} is in {named}, and without start, unit only names the unit of a "
-                f"time. Leave unit (--unit) out, or convert the time to {unit} with derive "
-                "(--derive)."
-            )
-        return replace(self.family, unit=unit or named)
-
-    def check_gaps(
-        self, table: Table, name: str, columns: Mapping[str, Column], people: np.ndarray
-    ) -> list[str]:
-        y, gaps = columns[name], columns[str(self.family.time)].gaps
-        assert isinstance(y, Numbers)
-        for time in filter(None, (self.family.time, self.family.start, self.family.entry)):
-            refuse_time_gaps(table, name, y, time, columns[time].gaps, people)
-        return check_status_gaps(table, name, y, ~gaps, people, self.family.censor_code is not None)
-
-    def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
-        return {self.family.entry: y[:, ENTRY]} if self.family.entry else {}
-
-    def read_entry_times(self, table: Table) -> np.ndarray:
-        purpose = "the correction for dilution depends on it"
-        names = [
-            require_name(n, table.names, purpose)
-            for n in (self.family.entry, self.family.start)
-            if n
-        ]
-        if self.family.start is None:
-            return table.numbers(names[0], "a time").values
-        dates = dict(find_date_columns(table, names)) or serial_dates(table, names)
-        if lacking := [name for name in names if name not in dates]:
-            raise not_a_date(table, lacking[0], "the study's is one")
-        return (dates[names[0]].values - dates[names[1]].values) / DAYS_IN[str(self.family.unit)]
-
-    def strata(self, y: np.ndarray) -> np.ndarray | None:
-        return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None
 
 
 class FollowUpReader(EventReader):
@@ -241,9 +134,8 @@ class FollowUpReader(EventReader):
 
     def _tie_warnings(self, y: np.ndarray) -> list[str]:
         deaths, at_risk = risk_sets(y).failing(people_of(y)), risk_sets(y).at_risk(people_of(y))
-        if (tied := deaths @ ((deaths - 1) / at_risk) / deaths.sum()) <= _HEAVY_TIES[
-            self.family.ties
-        ]:
+        tied = deaths @ ((deaths - 1) / at_risk) / deaths.sum()
+        if tied <= _HEAVY_TIES[self.family.ties]:
             return []
         effect = "a little, even by Efron's method. Give finer times if you have them"
         if self.family.ties == "breslow":

@@ -8,29 +8,14 @@ from typing import Any
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family
+from coexposure.families.base import Family, Scales
 from coexposure.families.links import Identity
-from coexposure.families.parts import part
-from coexposure.families.parts.likelihood import (
-    Likelihood,
-    Parameters,
-    Random,
-)
-from coexposure.families.parts.noise import (
-    OutcomeNoise,
-    Simulation,
-)
+from coexposure.families.parts import Parameters, Random, part
+from coexposure.families.parts.likelihood import Likelihood
+from coexposure.families.parts.noise import OutcomeNoise, Simulation
 from coexposure.families.parts.parameters import Lazy, OwnParameters
-from coexposure.families.parts.reader import (
-    Locate,
-    Outcome,
-    Reader,
-    Remarks,
-    labels_remedy,
-)
-from coexposure.families.parts.scales import Scales
+from coexposure.families.parts.reader import Locate, Reader, Remarks
 from coexposure.families.parts.words import Phrases, ResidualWords, Words
-from coexposure.tables.table import Table
 from coexposure.tables.variable import EXTREME, Variable
 
 _FEW_VALUES = 10
@@ -65,10 +50,7 @@ class NormalLikelihood(Likelihood):
 
 class NormalParameters(OwnParameters):
     coefficient_priors = math.inf, math.inf
-
-    @property
-    def drawn(self) -> Mapping[str, str]:
-        return {"sigma": "Residual standard deviation"}
+    drawn: Mapping[str, str] = {"sigma": "Residual standard deviation"}
 
     def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
         return self.family.link.level(y, offset), float(y.std(ddof=1))
@@ -85,17 +67,15 @@ class NormalParameters(OwnParameters):
 class NormalNoise(OutcomeNoise):
     has_sigma = True
     least_dispersion, safe_step = 1e-12, math.inf
-    simulation = Simulation(0.0, None, 1.0, {"sigma": 1.0})
+    simulation = Simulation(0.0, None, 1.0)
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
         return (y - eta) / _total_sd(parameters)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        return eta + parameters["sigma"] * normals
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        return {"y": eta + normals}
 
     def components(self, parameters: Parameters) -> dict[str, Any]:
         return {"residual": parameters["sigma"]}
@@ -106,10 +86,7 @@ class NormalNoise(OutcomeNoise):
 
 class ContinuousReader(Reader):
     extreme = EXTREME
-
-    def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
-        role = 'an outcome without family="binary"'
-        return Outcome(table.numbers(name, role, labels_remedy(name)), self.family, [])
+    role = 'an outcome without family="binary"'
 
     def admits(self, y: np.ndarray) -> np.ndarray:
         return np.isfinite(y)
@@ -157,24 +134,26 @@ class ContinuousReader(Reader):
 
 
 class ContinuousWords(Words):
-    model = "regression with normal errors"
-    residuals = ResidualWords(
-        misfit="The model assumes normal noise of one spread, so its intervals and probabilities "
-        "may be off. Consider another scale for the outcome.",
-        noun="residuals",
-        axis="Standardised residual",
-        wild="lies over {:g} standard deviations from its fitted value",
-        caption="",
-        methods=(),
-        fixed_by_link="",
-    )
-    phrases = Phrases(
-        kind="",
-        keywords=(),
-        unit=" residual standard deviations",
-        largest_size="2 residual standard deviations",
-        outdated_least_size="2",
-    )
+    def __init__(self, family: Family) -> None:
+        super().__init__(family)
+        self.model = "regression with normal errors"
+        self.residuals = ResidualWords(
+            misfit="The model assumes normal noise of one spread, so its intervals and "
+            "probabilities may be off. Consider another scale for the outcome.",
+            noun="residuals",
+            axis="Standardised residual",
+            wild="lies over {:g} standard deviations from its fitted value",
+            caption="",
+            methods=(),
+            fixed_by_link="",
+        )
+        self.phrases = Phrases(
+            kind="",
+            keywords=(),
+            unit=" residual standard deviations",
+            largest_size="2 residual standard deviations",
+            outdated_least_size="2",
+        )
 
     def regression(self, outcome: Variable) -> str:
         return "least squares"

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from coexposure.families.base import Scales
 from coexposure.families.events import EventFamily, EventLikelihood, EventNoise, EventWords
 from coexposure.families.links import Logit
-from coexposure.families.parts import part
-from coexposure.families.parts.likelihood import Compiled, Parameters, Random
+from coexposure.families.parts import Parameters, Random, part
+from coexposure.families.parts.likelihood import Compiled
 from coexposure.families.parts.noise import Simulation
-from coexposure.families.parts.scales import Scales
 from coexposure.families.row_math import softplus
 from coexposure.tables.variable import Variable
 
@@ -38,12 +38,10 @@ class LogisticLikelihood(EventLikelihood):
 
 
 class LogisticNoise(EventNoise):
-    simulation = Simulation(-1.2, 1.35, 1.2, {})
+    simulation = Simulation(-1.2, 1.35, 1.2)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        return (special.expit(eta) > special.ndtr(-normals)).astype(np.int64)
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        return {"y": (special.expit(eta) > special.ndtr(-normals)).astype(np.int64)}
 
     def components(self, parameters: Parameters) -> dict[str, Any]:
         """The standard deviation of the latent logistic noise."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family
+from coexposure.families.base import Family, Scales
 from coexposure.families.events import EventFamily, EventLikelihood, EventReader
 from coexposure.families.links import Logit
 from coexposure.families.logistic import LogisticNoise, OddsWords
@@ -19,21 +19,18 @@ from coexposure.families.matched_sets import (
     like_sets_log_likelihoods,
     matched_sets,
 )
-from coexposure.families.parts import part
+from coexposure.families.parts import Parameters, Random, part
 from coexposure.families.parts.further import FurtherColumns
 from coexposure.families.parts.likelihood import (
     Compiled,
     Evaluation,
     LinkedLikelihood,
-    Parameters,
-    Random,
     RowMoves,
     metropolis,
 )
 from coexposure.families.parts.noise import quantile_residuals
 from coexposure.families.parts.parameters import NoIntercept
 from coexposure.families.parts.reader import OutcomeRows
-from coexposure.families.parts.scales import Scales
 from coexposure.families.parts.words import span
 from coexposure.families.quadratic import Quadratic
 from coexposure.families.row_math import exp, log
@@ -172,22 +169,16 @@ class MatchedReader(EventReader):
 
 
 class MatchedWords(OddsWords):
-    no_horizon = f"{_NO_RISKS} Leave horizon (--horizon) out."
-
-    @property
-    def model(self) -> str:
-        return f"{self._method} (Breslow et al. 1978), within sets of {self.family.matched}"
-
-    def regression(self, outcome: Variable) -> str:
-        return f"conditional {super().regression(outcome)}"
+    def __init__(self, family: "MatchedFamily") -> None:
+        super().__init__(family)
+        self.model += f" (Breslow et al. 1978), within sets of {family.matched}"
+        self._method = f"conditional {self._method}"
+        self.stratum = f"a set of {family.matched}"
+        self.no_horizon = f"{_NO_RISKS} Leave horizon (--horizon) out."
 
     def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         sets = counted(len(matched_sets(y).sizes), "matched set")
         return f"{super().setting(label, y, people)} Rows are compared within {sets}."
-
-    @property
-    def stratum(self) -> str:
-        return f"a set of {self.family.matched}"
 
 
 @dataclass(frozen=True)

@@ -94,9 +94,8 @@ class CaseDistribution:
         self.sets, self.log_likelihoods = sets, np.empty(len(sets.sizes))
         self._laws: list[tuple[np.ndarray, _Softmax | _PoissonBinomial]] = []
         for batch in sets.batches:
-            law = (_Softmax if batch.sets.fewer[0] == 1 else _PoissonBinomial)(
-                batch, eta[batch.rows]
-            )
+            kind = _Softmax if batch.sets.fewer[0] == 1 else _PoissonBinomial
+            law = kind(batch, eta[batch.rows])
             self._laws.append((batch.rows, law))
             self.log_likelihoods[batch.chosen] = law.log_likelihoods
 

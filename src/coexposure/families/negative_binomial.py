@@ -9,31 +9,20 @@ import numpy as np
 from scipy import special
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family
+from coexposure.families.base import Family, Scales
 from coexposure.families.links import Log
-from coexposure.families.parts import part
-from coexposure.families.parts.likelihood import (
-    Compiled,
-    Evaluation,
-    Likelihood,
-    Parameters,
-    Random,
-)
+from coexposure.families.parts import Parameters, Random, part
+from coexposure.families.parts.likelihood import Compiled, Evaluation, Likelihood
 from coexposure.families.parts.noise import (
     OutcomeNoise,
+    Predicted,
     Simulation,
     discrete_spread,
     quantile_residuals,
 )
 from coexposure.families.parts.parameters import OwnParameters
-from coexposure.families.parts.reader import (
-    Locate,
-    Reader,
-    Remarks,
-    observed,
-)
-from coexposure.families.parts.scales import Scales
-from coexposure.families.parts.words import Phrases, Words
+from coexposure.families.parts.reader import Locate, Reader, Remarks, observed
+from coexposure.families.parts.words import Words
 from coexposure.families.row_math import softplus
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
@@ -123,48 +112,33 @@ class NegativeBinomialLikelihood(Likelihood):
 
 
 class NegativeBinomialParameters(OwnParameters):
-    @property
-    def drawn(self) -> Mapping[str, str]:
-        return {"dispersion": "Dispersion α"}
+    drawn: Mapping[str, str] = {"dispersion": "Dispersion α"}
 
     def named(self, free: np.ndarray) -> dict[str, Any]:
         return {"dispersion": np.exp(2 * free[0])}
 
 
 class NegativeBinomialNoise(OutcomeNoise):
-    simulation = Simulation(0.7, 0.3, 0.4, {"dispersion": 0.25})
+    simulation = Simulation(0.7, 0.3, 0.4)
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
-        return quantile_residuals(
-            _at_most(y - 1, eta, parameters), _at_most(y, eta, parameters), rng
-        )
+        below, up_to = (_at_most(k, eta, parameters) for k in (y - 1, y))
+        return quantile_residuals(below, up_to, rng)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        """A Poisson count, whose mean has a gamma factor."""
-        dispersion = parameters["dispersion"]
-        return rng.poisson(
-            np.minimum(np.exp(eta) * rng.gamma(1 / dispersion, dispersion, len(eta)), 1e15)
-        )
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        """A Poisson count, whose mean has a gamma factor with the variance α = 0.25."""
+        means = np.exp(eta) * rng.gamma(4.0, 0.25, len(eta))
+        return {"y": rng.poisson(np.minimum(means, 1e15))}
 
-    def new_outcome(
-        self,
-        eta: np.ndarray,
-        mean: np.ndarray,
-        parameters: Parameters,
-        uniforms: np.ndarray,
-        tail: float,
-        seed: int,
-    ) -> np.ndarray:
+    def new_outcome(self, given: Predicted, tail: float) -> np.ndarray:
         """The gamma factors come from the uniform numbers, which leaves less Monte Carlo error."""
-        dispersion = parameters["dispersion"]
-        factor = np.maximum(dispersion * special.gammaincinv(1 / dispersion, uniforms), 1e-300)
-        means = np.exp(np.minimum(eta.T + np.log(factor), _LARGEST_LOG_MEAN))
-        counts = [np.random.default_rng([seed, 1]).poisson(row) for row in means]
-        return discrete_spread(np.array(counts), tail)
+        dispersion = given.parameters["dispersion"]
+        factor = dispersion * special.gammaincinv(1 / dispersion, given.uniforms)
+        log_means = given.eta.T + np.log(np.maximum(factor, 1e-300))
+        means = np.exp(np.minimum(log_means, _LARGEST_LOG_MEAN))
+        return discrete_spread(np.array([given.generator().poisson(row) for row in means]), tail)
 
 
 class CountReader(Reader):
@@ -188,36 +162,22 @@ class CountReader(Reader):
 class CountWords(Words):
     """With an offset, the count is spoken of as a rate."""
 
-    @property
-    def phrases(self) -> Phrases:
-        if not (offset := self.family.offset):
-            return super().phrases
-        return super().phrases._replace(
-            summary_lines=[f"Offset: {offset}"],
-            offset=f", offset {offset}",
-            plus_offset=" plus the offset",
-        )
-
-    @property
-    def model(self) -> str:
-        offset = f" and the offset {self.family.offset}" if self.family.offset else ""
-        return super().model + offset
-
-    @property
-    def _with_offset(self) -> str:
-        return f", with the offset {self.family.offset}" if self.family.offset else ""
-
-    @property
-    def _method(self) -> str:
-        return super()._method + self._with_offset
+    def __init__(self, family: "CountFamily") -> None:
+        super().__init__(family)
+        self._own_priors = "The variance was μ + αμ², with a standard exponential prior on √α."
+        self._with_offset = f", with the offset {family.offset}" if family.offset else ""
+        self._method += self._with_offset
+        if family.offset:
+            self.model += f" and the offset {family.offset}"
+            self.phrases = self.phrases._replace(
+                summary_lines=[f"Offset: {family.offset}"],
+                offset=f", offset {family.offset}",
+                plus_offset=" plus the offset",
+            )
 
     def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         outcome = self.family.noun + self._with_offset
         return f"The outcome is {outcome}, fitted by {self.family.model_name} regression."
-
-    @property
-    def _own_priors(self) -> str:
-        return "The variance was μ + αμ², with a standard exponential prior on √α."
 
     def subject(self, label: str) -> str:
         return f"the rate of {label}" if self.family.offset else label

@@ -1,7 +1,7 @@
 """An outcome of ordered levels, by proportional odds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -10,17 +10,10 @@ import numpy as np
 from scipy import linalg, special
 
 from coexposure.errors import InputError
-from coexposure.families.base import Family
+from coexposure.families.base import Family, Scales
 from coexposure.families.links import Logit
-from coexposure.families.parts import part
-from coexposure.families.parts.likelihood import (
-    Assumption,
-    Compiled,
-    Evaluation,
-    Likelihood,
-    Parameters,
-    Random,
-)
+from coexposure.families.parts import Parameters, Random, part
+from coexposure.families.parts.likelihood import Assumption, Compiled, Evaluation, Likelihood
 from coexposure.families.parts.noise import (
     SEPARATING_LOG_RATIO,
     OutcomeNoise,
@@ -28,18 +21,11 @@ from coexposure.families.parts.noise import (
     quantile_residuals,
 )
 from coexposure.families.parts.parameters import Lazy, RelativePredictor
-from coexposure.families.parts.reader import (
-    Locate,
-    Outcome,
-    OutcomeRows,
-    Reader,
-    Remarks,
-)
-from coexposure.families.parts.scales import Scales
+from coexposure.families.parts.reader import Locate, Outcome, OutcomeRows, Reader, Remarks
 from coexposure.families.parts.words import Words
 from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.families.row_math import softplus
-from coexposure.tables.columns import Column, Numbers, in_order, level_text, stated_order
+from coexposure.tables.columns import Column, Numbers, in_order, stated_order
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
@@ -59,31 +45,6 @@ _PROPORTIONALITY = Assumption(
     "levels above it instead, with Binary(event=..., link='logit') (--family binary --link "
     "logit --event).",
 )
-
-
-@dataclass(frozen=True)
-class Ordinal:
-    """An outcome of ordered levels, fitted by proportional odds. A positive effect means higher.
-
-    Args:
-        levels: The levels, from the lowest up. They may be left out for numbers, and where the
-            file gives the order, as an ordered factor or value labels do.
-    """
-
-    levels: Sequence[str | float] | None = None
-
-    def __post_init__(self) -> None:
-        if self.levels is None:
-            return
-        if isinstance(self.levels, str | set | frozenset) or not np.iterable(self.levels):
-            raise InputError(
-                "levels must list the outcome's levels from the lowest up, as in "
-                f"['none', 'mild', 'severe'], not {self.levels!r}."
-            )
-        object.__setattr__(self, "levels", tuple(map(level_text, self.levels)))
-
-    def _family(self) -> "OrdinalFamily":
-        return OrdinalFamily(None if self.levels is None else tuple(map(str, self.levels)))
 
 
 class OrdinalLikelihood(Likelihood):
@@ -117,10 +78,7 @@ class OrdinalLikelihood(Likelihood):
 
     def likelier_parameters(self, at: Evaluation) -> tuple[Parameters, float]:
         """Newton's step, shortened so that no gap loses more than half of itself."""
-        cuts, old = (
-            _Cuts(self.family.anchors, at),
-            np.array(cut_points(at.parameters)),
-        )
+        cuts, old = _Cuts(self.family.anchors, at), np.array(cut_points(at.parameters))
         slope = cuts.row_scores.sum(axis=0)
         step = cuts.variance @ slope
         new = old + step / np.max(-2 * np.diff(step) / np.diff(old), initial=1.0)
@@ -154,10 +112,10 @@ class OrdinalLikelihood(Likelihood):
 class CutPoints(RelativePredictor):
     """Readers see cut-points that hold the intercept, as in an ordinal regression."""
 
-    @property
-    def drawn(self) -> Mapping[str, str]:
-        pairs = pairwise(self.family.levels or ())
-        return {f"cut_{k}": f"Cut-point between {a} and {b}" for k, (a, b) in enumerate(pairs, 1)}
+    def __init__(self, family: Family) -> None:
+        super().__init__(family)
+        pairs = enumerate(pairwise(family.levels or ()), 1)
+        self.drawn = {f"cut_{k}": f"Cut-point between {a} and {b}" for k, (a, b) in pairs}
 
     def units(self, y: np.ndarray, offset: np.ndarray | None) -> tuple[float, float]:
         return -float(self._cuts_alone(y, np.ones(len(y))) @ self.family.anchors), 1.0
@@ -171,9 +129,8 @@ class CutPoints(RelativePredictor):
         return dict(zip(self.drawn, cuts - np.array(self.family.anchors) @ cuts, strict=True))
 
     def _cuts_alone(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        totals = (
-            np.bincount(y.astype(int), weights, len(self.family.anchors) + 1) + weights.mean() / 2
-        )
+        totals = np.bincount(y.astype(int), weights, len(self.family.anchors) + 1)
+        totals = totals + weights.mean() / 2
         return special.logit(np.cumsum(totals)[:-1] / totals.sum())
 
     def admits(self, values: np.ndarray) -> bool:
@@ -195,18 +152,17 @@ class CutPoints(RelativePredictor):
 
 class OrdinalNoise(OutcomeNoise):
     separating_spread = SEPARATING_LOG_RATIO
-    simulation = Simulation(0.0, 1.35, 1.2, {"cut_1": -1.2, "cut_2": 0.0, "cut_3": 1.2})
+    simulation = Simulation(0.0, 1.35, 1.2)
 
     def residuals(
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
         return quantile_residuals(*_distribution(y, eta, parameters), rng)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        """Four levels, by cutting η plus logistic noise."""
         latent = eta + special.log_ndtr(normals) - special.log_ndtr(-normals)
-        return np.sum([latent > cut for cut in cut_points(parameters)], axis=0)
+        return {"y": np.sum([latent > cut for cut in (-1.2, 0.0, 1.2)], axis=0)}
 
     def linked_means(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """The log odds of each level."""
@@ -299,8 +255,12 @@ class OrdinalReader(Reader):
 
 
 class OrdinalWords(Words):
-    model = "proportional odds regression (McCullagh 1980)"
-    _own_priors = f"Each gap between two cut-points had an exponential prior with mean {_GAP:g}."
+    def __init__(self, family: Family) -> None:
+        super().__init__(family)
+        self.model = "proportional odds regression (McCullagh 1980)"
+        self._own_priors = (
+            f"Each gap between two cut-points had an exponential prior with mean {_GAP:g}."
+        )
 
     def regression(self, outcome: Variable) -> str:
         return "proportional odds regression: log odds ratios of a higher level"

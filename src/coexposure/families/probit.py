@@ -7,20 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from coexposure.families.base import Scales
 from coexposure.families.events import EventFamily, EventLikelihood, EventNoise
 from coexposure.families.links import Probit
 from coexposure.families.logistic import LogisticFamily
-from coexposure.families.parts import part
-from coexposure.families.parts.likelihood import (
-    Compiled,
-    Likelihood,
-    Parameters,
-    Random,
-)
-from coexposure.families.parts.noise import (
-    Simulation,
-)
-from coexposure.families.parts.scales import Scales
+from coexposure.families.parts import Parameters, Random, part
+from coexposure.families.parts.likelihood import Compiled, Likelihood
+from coexposure.families.parts.noise import Simulation
 from coexposure.families.row_math import log_ndtr
 from coexposure.tables.variable import Variable
 
@@ -51,12 +44,10 @@ class ProbitLikelihood(EventLikelihood):
 
 class ProbitNoise(EventNoise):
     separating_spread = EventNoise.separating_spread / 1.7  # A logit is about 1.7 probits.
-    simulation = Simulation(-0.7, 0.8, 0.7, {})
+    simulation = Simulation(-0.7, 0.8, 0.7)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        return (eta + normals > 0).astype(np.int64)
+    def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
+        return {"y": (eta + normals > 0).astype(np.int64)}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The public settings of binary, count and survival outcomes, each of which chooses a family."""
+"""What chooses a family: the public settings of a kind of outcome, or R's `Surv` column."""
 
 import math
 from collections.abc import Iterable, Sequence, Set
@@ -12,12 +12,15 @@ from coexposure.families.base import Family
 from coexposure.families.conditional_poisson import ConditionalPoissonFamily
 from coexposure.families.cox import SurvivalFamily
 from coexposure.families.events import Event, checked_event
+from coexposure.families.gaussian import GaussianFamily
 from coexposure.families.logistic import LogisticFamily
 from coexposure.families.matched import MatchedFamily
 from coexposure.families.negative_binomial import CountFamily
-from coexposure.families.parts.further import require_column_names
+from coexposure.families.ordinal import OrdinalFamily
 from coexposure.families.probit import ProbitFamily
 from coexposure.families.times import DAYS_IN
+from coexposure.tables.columns import level_text
+from coexposure.tables.names import find_name
 
 
 @dataclass(frozen=True)
@@ -164,3 +167,60 @@ class Survival:
             unit=self.unit,
             ties=self.ties.lower(),
         )
+
+
+@dataclass(frozen=True)
+class Ordinal:
+    """An outcome of ordered levels, fitted by proportional odds. A positive effect means higher.
+
+    Args:
+        levels: The levels, from the lowest up. They may be left out for numbers, and where the
+            file gives the order, as an ordered factor or value labels do.
+    """
+
+    levels: Sequence[str | float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.levels is None:
+            return
+        if isinstance(self.levels, str | set | frozenset) or not np.iterable(self.levels):
+            raise InputError(
+                "levels must list the outcome's levels from the lowest up, as in "
+                f"['none', 'mild', 'severe'], not {self.levels!r}."
+            )
+        object.__setattr__(self, "levels", tuple(map(level_text, self.levels)))
+
+    def _family(self) -> OrdinalFamily:
+        return OrdinalFamily(None if self.levels is None else tuple(map(str, self.levels)))
+
+
+def surv_outcome(outcome: str, family: Family, names: Sequence[str]) -> tuple[str, Family]:
+    """The event's column and the family with its times, if the outcome is one of R's `Surv`
+    columns, which a table holds as its parts. Any other outcome stays as it is."""
+    status, time, start, stop = (
+        find_name(f"{outcome}.{part}", names) for part in ("status", "time", "start", "stop")
+    )
+    if find_name(outcome, names) or not (status and (time or (start and stop))):
+        return outcome, family
+    if isinstance(family, GaussianFamily):  # It is the default, so it need not have been chosen.
+        family = Survival()._family()
+    if not isinstance(family, SurvivalFamily):
+        raise InputError(
+            f"{outcome} is a Surv column, which holds a time to an event, and not {family.noun}. "
+            f'Give family="survival" (--family survival), or {status} as the outcome.'
+        )
+    own = {"time": time} if time else {"time": stop, "entry": start}
+    for key, name in own.items():
+        if (given := getattr(family, key)) is not None and find_name(given, names) != name:
+            raise InputError(
+                f"{outcome} is a Surv column, which holds its own {key}. Leave {key} (--{key}) "
+                f"out, or give {status} as the outcome."
+            )
+    return status, family.further.renamed({key: str(name) for key, name in own.items()})
+
+
+def require_column_names(**given: object) -> None:
+    """Refuse a keyword whose value is not one name."""
+    for keyword, name in given.items():
+        if not isinstance(name, str | None):
+            raise InputError(f"{keyword} must be the name of a column, not {name!r}.")

@@ -1,27 +1,120 @@
-"""Tell dates from lengths of follow-up, and spot the codes and the dates that pass for lengths."""
+"""The columns of a time to an event: dates, lengths of follow-up, and what passes for either."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.tables.columns import Numbers, level_text
-from coexposure.tables.dates import AS_ISO, Dates, date_text
-from coexposure.tables.screening import code_warning, codes_among
+from coexposure.families.base import Family
+from coexposure.families.censoring import check_status_gaps, refuse_time_gaps
+from coexposure.families.parts.further import FurtherColumns
+from coexposure.families.risk_sets import ENTRY, STRATUM, risk_sets
+from coexposure.tables.columns import Column, Numbers, level_text
+from coexposure.tables.dates import AS_ISO, Dates, date_text, find_date_columns
+from coexposure.tables.names import require_name
+from coexposure.tables.screening import Locate, code_warning, codes_among
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
 
 DAYS_IN = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
 # The columns whose names state their unit, those of the linked mortality files among them.
-NAMED_UNITS = {unit: unit for unit in DAYS_IN} | {"permth_exm": "months", "permth_int": "months"}
-GIVE_START = "Give the column of dates on which follow-up began, in start (--start)."
+_NAMED_UNITS = {unit: unit for unit in DAYS_IN} | {"permth_exm": "months", "permth_int": "months"}
+_GIVE_START = "Give the column of dates on which follow-up began, in start (--start)."
 # Days from 1900, 1960 or 1970 to the end of a study. Calendar years lie below them.
 _SERIALS = 2_500, 80_000
 # Excel's count of days passed this in 1982, and few people enter a study at such an age in days.
 _EXCEL_ONLY = 30_000
 
 
-def serial_dates(table: Table, names: Sequence[str]) -> dict[str, Numbers]:
+class TimeColumns(FurtherColumns):
+    settings, in_y = "Survival", ("time", "entry", "stratum")
+    identifiers = ("baseline_strata",)
+
+    @property
+    def names(self) -> Mapping[str, str | None]:
+        given = {key: getattr(self.family, key) for key in ("start", "entry", "baseline_strata")}
+        return {"time": self.family.time, **{key: name for key, name in given.items() if name}}
+
+    def with_level_names(self, levels: Mapping[str, tuple[str, ...]]) -> Family:
+        return replace(self.family, strata_names=levels.get("baseline_strata", ()))
+
+    def read_times(self, table: Table) -> tuple[Family, dict[str, Numbers], list[str]]:
+        time, start, entry = self.family.time, self.family.start, self.family.entry
+        names = [name for name in (time, start, entry) if name]
+        found = find_date_columns(table, names)
+        dates: dict[str, Numbers] = dict(found)
+        if not dates and start is None:
+            return self._with_named_unit(), {n: table.numbers(n, "a time") for n in names}, []
+        if not dates:
+            dates = _serial_dates(table, names)
+        for name in names:
+            if name not in dates:
+                if table.column(name).gaps.all():
+                    raise InputError(f"{name} has a gap in every row. Give another column.")
+                raise _not_a_date(table, name, f"{next(iter(dates))} is one")
+        if len(names) == 1:
+            raise InputError(
+                f"{time} holds dates, but a time is a length of follow-up. {_GIVE_START}"
+            )
+        warnings = [text for name in names for text in _far_dates(name, dates[name], table.locate)]
+        family = replace(self.family, unit=self.family.unit or "years")
+        if start is not None:
+            return family, dates, warnings
+        if all(one.were_numbers for one in found.values()):  # Releases have taken them as they are.
+            calendar = (
+                f"{time} and {entry} look like dates without their hyphens, so the time "
+                f"scale is the calendar. For the time since entry, give {entry} as start "
+                "(--start) in place of entry (--entry)."
+            )
+            return self.family, {name: table.numbers(name, "a time") for name in names}, [calendar]
+        note = (
+            f"{entry} holds dates, so time runs from it, and not by the calendar. To say so, "
+            "give it as start (--start) in place of entry. For age as the time scale, keep it as "
+            "entry, and give the date of birth as start."
+        )
+        dates[names[1]] = replace(dates[names[1]], notes=(*dates[names[1]].notes, note))
+        return replace(family, start=entry, entry=None), dates, warnings
+
+    def _with_named_unit(self) -> Family:
+        time, unit = self.family.time, self.family.unit
+        named = _NAMED_UNITS.get(str(time).casefold())
+        if named and unit not in (None, named):
+            raise InputError(
+                f"{time} is in {named}, and without start, unit only names the unit of a "
+                f"time. Leave unit (--unit) out, or convert the time to {unit} with derive "
+                "(--derive)."
+            )
+        return replace(self.family, unit=unit or named)
+
+    def check_gaps(
+        self, table: Table, name: str, columns: Mapping[str, Column], people: np.ndarray
+    ) -> list[str]:
+        y, gaps = columns[name], columns[str(self.family.time)].gaps
+        assert isinstance(y, Numbers)
+        for time in filter(None, (self.family.time, self.family.start, self.family.entry)):
+            refuse_time_gaps(table, name, y, time, columns[time].gaps, people)
+        return check_status_gaps(table, name, y, ~gaps, people, self.family.censor_code is not None)
+
+    def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
+        return {self.family.entry: y[:, ENTRY]} if self.family.entry else {}
+
+    def read_entry_times(self, table: Table) -> np.ndarray:
+        purpose = "the correction for dilution depends on it"
+        given = filter(None, (self.family.entry, self.family.start))
+        names = [require_name(name, table.names, purpose) for name in given]
+        if self.family.start is None:
+            return table.numbers(names[0], "a time").values
+        dates = dict(find_date_columns(table, names)) or _serial_dates(table, names)
+        if lacking := [name for name in names if name not in dates]:
+            raise _not_a_date(table, lacking[0], "the study's is one")
+        return (dates[names[0]].values - dates[names[1]].values) / DAYS_IN[str(self.family.unit)]
+
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None
+
+
+def _serial_dates(table: Table, names: Sequence[str]) -> dict[str, Numbers]:
     """Columns of numbers as days from one origin, as Excel, Stata, SAS and R count dates.
 
     The first column ends the follow-up. The origin cancels, so it need not be known.
@@ -29,12 +122,12 @@ def serial_dates(table: Table, names: Sequence[str]) -> dict[str, Numbers]:
     columns = {name: table.numbers(name, "a date", AS_ISO) for name in names}
     ends = columns[names[0]]
     if not ends.gaps.all() and not _SERIALS[0] < np.nanmedian(ends.values) < _SERIALS[1]:
-        raise not_a_date(table, names[0], "start (--start) is given")
+        raise _not_a_date(table, names[0], "start (--start) is given")
     note = f"{listed(names)} are numbers, and are read as dates that count days from one origin."
     return columns | {names[0]: Numbers(ends.values, (*ends.notes, note))}
 
 
-def not_a_date(table: Table, name: str, because: str) -> InputError:
+def _not_a_date(table: Table, name: str, because: str) -> InputError:
     """The error for a column of times that is no date, although the others are."""
     column = table.categories(name)
     row = int(np.argmax(~column.gaps))
@@ -45,7 +138,7 @@ def not_a_date(table: Table, name: str, because: str) -> InputError:
     )
 
 
-def far_dates(name: str, dates: Numbers, locate: Callable[[int], str]) -> list[str]:
+def _far_dates(name: str, dates: Numbers, locate: Locate) -> list[str]:
     """A warning for a first or a last date that lies 50 years from all others, as codes do."""
     days = np.unique(dates.values[~dates.gaps])
     far = np.diff(days) > 50 * DAYS_IN["years"]
@@ -65,7 +158,7 @@ def screen_lengths(
     exits: np.ndarray,
     entries: np.ndarray | None,
     people: np.ndarray,
-    locate: Callable[[int], str],
+    locate: Locate,
 ) -> list[str]:
     """Warnings about times that were given as numbers: codes such as 9999, and likely dates."""
     # Whether a code stands apart depends on whether several people have it, not on how many.
@@ -80,7 +173,7 @@ def screen_lengths(
     if entries is None and len(rest) and _may_be_dates(rest):
         warnings.append(
             f"{name} is taken as lengths of follow-up, but none is short, so it may hold dates or "
-            f"years stored as numbers. If so, the results are wrong. {GIVE_START} For years, "
+            f"years stored as numbers. If so, the results are wrong. {_GIVE_START} For years, "
             "derive the difference (--derive). For ages, give the age at entry in entry (--entry)."
         )
     if entries is not None and entries.min() > _EXCEL_ONLY and rest.max() < _SERIALS[1]:

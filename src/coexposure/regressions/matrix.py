@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts import Parameters
 from coexposure.families.parts.reader import observed
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import Array

@@ -10,9 +10,16 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from coexposure.regressions import columns
-from coexposure.regressions.least_squares import every_pair
-from coexposure.regressions.pooling import Fits, PooledEstimates, PooledModels, notes_of, pooled
-from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, ROWS_A_COEFFICIENT, TOO_FEW, Solver
+from coexposure.regressions.pooling import PooledEstimates, PooledModel, pooled
+from coexposure.regressions.solver import (
+    COLLINEAR,
+    FEWEST_DF,
+    ROWS_A_COEFFICIENT,
+    TOO_FEW,
+    Solver,
+    every_pair,
+    solver_of,
+)
 from coexposure.regressions.variance import ModelVariance
 from coexposure.study.sample import Sample, informative_rows
 from coexposure.study.weighted import Array, ranks
@@ -46,14 +53,13 @@ class Regressions:
         self.bends = [columns.bends(sample, j) for j in range(len(self.names))]
         self.quartiles = [columns.quartile_score(sample, j) for j in range(len(self.names))]
         common = [*self.lines, *self.quartiles, *chain(*self.bends)]
-        self.models = PooledModels(sample, variance, common, plain)
-        self.alone = [self.models.fit(own) for own in self.terms]
-        self.together = self.models.fit(self.lines)
+        self.solvers = [solver_of(one, variance, common) for one in (sample, *sample.stack.others)]
+        self.covariates_only = PooledModel(self.solvers, [s.solve([]) for s in self.solvers], plain)
+        self.alone = [self.covariates_only.adding(own) for own in self.terms]
+        self.together = self.covariates_only.adding(self.lines)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        correlations = np.mean(
-            [_outcome_correlations(solver) for solver in self.models.solvers], axis=0
-        )
+        correlations = np.mean([_outcome_correlations(solver) for solver in self.solvers], axis=0)
         correlations[[exposure.is_nominal for exposure in self.sample.exposures]] = np.nan
         by_name = zip(("pearson", "spearman", "partial"), correlations.T, strict=True)
         return {
@@ -79,21 +85,18 @@ class Regressions:
         for j, (x, alone) in enumerate(zip(exposures, self.alone, strict=True)):
             width, (low, high) = np.ones(1) if x.levels else np.diff(ends[:, j]), together[:, j]
             for k, category in enumerate([x.levels[code] for code in x.compared] or [None]):
-                each.append((x.name, category, "alone", self.models.total(alone, width, [k])))
+                each.append((x.name, category, "alone", alone.total(width, [k])))
                 if several:
-                    beside = self.models.total(self.together, width, [len(moves) + k])
+                    beside = self.together.total(width, [len(moves) + k])
                     each.append((x.name, category, "together", beside))
             moves += [1.0 * (high == k) - (low == k) for k in x.compared] or [high - low]
         weights = pd.DataFrame()
         if several and not self.held.all():
-            each.append((None, None, "together", self.models.total(self.together, np.array(moves))))
+            each.append((None, None, "together", self.together.total(np.array(moves))))
             moving = np.flatnonzero(~self.held).tolist()
-            steps = np.array(
-                [columns.quartile_steps(self.sample, j, *together[:, j]) for j in moving]
-            )
-            each.append(
-                (None, None, QUANTILE_G_COMPUTATION, self.models.total(self._by_quartiles, steps))
-            )
+            steps = [columns.quartile_steps(self.sample, j, *together[:, j]) for j in moving]
+            by_quartiles = self._by_quartiles.total(np.array(steps))
+            each.append((None, None, QUANTILE_G_COMPUTATION, by_quartiles))
             table = self._quantile_g_computation()["quantile_weights"]
             signed = table["weight"] * np.sign(table["estimate"])
             weights = table[["exposure"]].assign(method=QUANTILE_G_COMPUTATION, weight=signed)
@@ -103,59 +106,53 @@ class Regressions:
 
     def p_nonlinear(self, exposure: int) -> float:
         """The p value of a spline in one exposure, beside straight lines in all."""
-        return self.models.test(
-            self.together, self.models.fit(self.bends[exposure], self.together)
-        )[0]
+        return self.together.adding(self.bends[exposure]).test_against(self.together)[0]
 
     @cached_property
-    def _by_quartiles(self) -> Fits:
+    def _by_quartiles(self) -> PooledModel:
         """The model of quartile scores. Ordered categories rise by a level, and others adjust."""
         held = [*chain(*compress(self.terms, self.held))]
-        return self.models.fit(
-            [*compress(self.quartiles, ~self.held)], self.models.fit(held) if held else None
-        )
+        adjusted = self.covariates_only.adding(held) if held else self.covariates_only
+        return adjusted.adding([*compress(self.quartiles, ~self.held)])
 
     def _linear(self) -> pd.DataFrame:
-        names, per = zip(
-            *((x.name, one) for x in self.sample.exposures for one in _per(x)), strict=True
-        )
+        names = [x.name for x in self.sample.exposures for _ in _per(x)]
+        per = [one for x in self.sample.exposures for one in _per(x)]
         models = np.repeat(["alone", "together"], len(per))
-        slopes = self._figures([self.models.slopes(fits) for fits in (*self.alone, self.together)])
+        slopes = self._figures([model.slopes() for model in (*self.alone, self.together)])
         return pd.DataFrame({"exposure": names * 2, "model": models, "per": per * 2, **slopes})
 
     def _splines(self) -> Iterator[dict[str, Any]]:
-        for model, lines in {
-            "alone": self.alone,
-            "together": [self.together] * len(self.names),
-        }.items():
+        together = [self.together] * len(self.names)
+        for model, lines in (("alone", self.alone), ("together", together)):
             each = zip(self.names, lines, self.bends, strict=True)
             for name, line, bends in compress(each, self.numeric):
-                spline = self.models.fit(bends, line)
-                p_value, note = self.models.test(line, spline)
-                straight = spline[0].rank == line[0].rank and note != TOO_FEW
+                spline = line.adding(bends)
+                p_value, note = spline.test_against(line)
+                straight = spline.rank == line.rank and note != TOO_FEW
                 yield {
                     "exposure": name,
                     "model": model,
                     "df": 1 + len(bends),
-                    "aic_linear": self.models.aic(line),
-                    "aic_spline": self.models.aic(spline),
+                    "aic_linear": line.aic(),
+                    "aic_spline": spline.aic(),
                     "p_nonlinear": p_value,
                     "note": _NO_CURVE if straight else note,
                 }
 
     def _models(self) -> Iterator[dict[str, Any]]:
-        for name, fits in {
-            "covariates only": self.models.covariates_only,
+        for name, model in {
+            "covariates only": self.covariates_only,
             "all linear": self.together,
-            "all splines": self.models.fit([*self.lines, *chain(*self.bends)]),
+            "all splines": self.covariates_only.adding([*self.lines, *chain(*self.bends)]),
         }.items():
-            p_value, note = self.models.test(self.models.covariates_only, fits)
+            p_value, note = model.test_against(self.covariates_only)
             unfitted = self.plain and note == TOO_FEW
             yield {
                 "model": name,
-                "coefficients": len(fits[0].model.norms) if unfitted else fits[0].rank,
-                "r_squared": self.models.r_squared(fits),
-                "aic": self.models.aic(fits),
+                "coefficients": len(model.fits[0].model.norms) if unfitted else model.rank,
+                "r_squared": model.r_squared(),
+                "aic": model.aic(),
                 "p_value": p_value,
                 "note": note,
             }
@@ -165,40 +162,36 @@ class Regressions:
         pairs = np.array(np.triu_indices(len(self.names), 1))
         both = self.numeric[pairs].all(axis=0)
         if self.plain:
-            slopes, variances, df = every_pair(self.models.solvers[0].matrix)
+            slopes, variances, df = every_pair(self.solvers[0].matrix)
             slopes, variances = slopes[both], variances[both]
             notes = np.where(np.isnan(slopes), TOO_FEW if df < FEWEST_DF else COLLINEAR, "")
             found = [PooledEstimates(*pooled(slopes[None], variances[None], df), notes.tolist())]
         elif (
             len(self.names) > _MOST_FOR_PAIR_FITS
-            and informative_rows(self.sample) >= ROWS_A_COEFFICIENT * self.together[0].rank
-            and set(notes_of(self.together)) <= {"", COLLINEAR}
+            and informative_rows(self.sample) >= ROWS_A_COEFFICIENT * self.together.rank
+            and set(self.together.notes) <= {"", COLLINEAR}
         ):
             found = list(self._score_tests(*pairs[:, both]))
         else:
             numeric = compress(zip(self.terms, self.alone, strict=True), self.numeric)
             found = [
-                self.models.slopes(self.models.fit([b, columns.product(a, b)], alone), first=1)
+                alone.adding([b, columns.product(a, b)]).slopes(first=1)
                 for ((a,), alone), ((b,), _) in combinations(numeric, 2)
             ]
         first, second = np.array(self.names, dtype=object)[pairs[:, both]]
-        return _ranked(
-            pd.DataFrame({"exposure_1": first, "exposure_2": second, **self._figures(found)})
-        )
+        table = pd.DataFrame({"exposure_1": first, "exposure_2": second, **self._figures(found)})
+        return _ranked(table)
 
     def _score_tests(self, first: np.ndarray, second: np.ndarray) -> Iterator[PooledEstimates]:
         width = max(_BLOCK_CELLS // len(self.sample.y), 16)
-        each = [
-            (
-                solver.one_step(fit.model),
-                np.asfortranarray(solver.matrix.sample.x - solver.matrix.means),
-            )
-            for solver, fit in zip(self.models.solvers, self.together, strict=True)
-        ]
+        each = []
+        for solver, fit in zip(self.solvers, self.together.fits, strict=True):
+            centred = np.asfortranarray(solver.matrix.sample.x - solver.matrix.means)
+            each.append((solver.one_step(fit.model), centred))
         for start in range(0, len(first), width):
             a, b = first[start : start + width], second[start : start + width]
             steps = np.array([step(x[:, a] * x[:, b]) for step, x in each])
-            estimate, se, df = pooled(steps[:, 0], steps[:, 1], self.together[0].df)
+            estimate, se, df = pooled(steps[:, 0], steps[:, 1], self.together.fits[0].df)
             notes = np.where(np.isnan(estimate), COLLINEAR, _SCORE_TEST)
             yield PooledEstimates(estimate, se, df, notes.tolist())
 
@@ -206,9 +199,8 @@ class Regressions:
         """The change when every exposure rises by one quartile, which is the slopes' sum."""
         if self.held.all():
             return {}
-        fits = self._by_quartiles
-        figures = self._figures([self.models.total(fits, np.ones(len(fits[0].estimates)))])
-        slopes = self.models.slopes(fits).estimate
+        slopes = self._by_quartiles.slopes().estimate
+        figures = self._figures([self._by_quartiles.total(np.ones(len(slopes)))])
         rising = slopes > 0
         totals = np.where(rising, slopes[rising].sum(), slopes[~rising].sum())
         return {
@@ -236,7 +228,7 @@ class Regressions:
             others = [columns.covariate(self.sample, k) for k in own]
             for x, terms, alone in zip(self.sample.exposures, self.terms, self.alone, strict=True):
                 products = [columns.product(term, other) for term in terms for other in others]
-                found.append(self.models.slopes(self.models.fit(products, alone)))
+                found.append(alone.adding(products).slopes())
                 labels += [
                     (x.name, per, name, described[k].category, described[k].reference)
                     for per in _per(x)

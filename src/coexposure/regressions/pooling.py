@@ -2,35 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
 
-from coexposure.regressions.least_squares import LeastSquares
 from coexposure.regressions.matrix import TOLERANCE, Column
-from coexposure.regressions.solver import (
-    COLLINEAR,
-    FEWEST_DF,
-    TOO_FEW,
-    ConditionalSolver,
-    QuasiSolver,
-    Solution,
-    Solver,
-)
+from coexposure.regressions.solver import COLLINEAR, FEWEST_DF, TOO_FEW, Solution, Solver
 from coexposure.regressions.variance import ModelVariance
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import Array
-
-_SOLVERS: dict[str, type[Solver]] = {
-    "maximum likelihood": Solver,
-    "least squares": LeastSquares,
-    "conditional likelihood": ConditionalSolver,
-    "quasi-likelihood": QuasiSolver,
-}
-
-# One model, fitted to each imputation.
-Fits = list[Solution]
 
 
 class PooledEstimates(NamedTuple):
@@ -42,86 +24,84 @@ class PooledEstimates(NamedTuple):
     notes: Sequence[str]
 
 
-def solver_of(sample: Sample, variance: ModelVariance, common: Sequence[Column]) -> Solver:
-    """The solver that suits the sample's family."""
-    return _SOLVERS[sample.family.likelihood.estimation](sample, variance, common)
-
-
 def has_likelihood(sample: Sample, variance: ModelVariance) -> bool:
     """Whether the regressions have a true likelihood, for AIC and likelihood ratio tests."""
     return type(variance) is ModelVariance and sample.stack.count == 1
 
 
-class PooledModels:
-    """The solvers of every imputation of a sample. `plain` is as in `Regressions`."""
+@dataclass(frozen=True, eq=False)
+class PooledModel:
+    """One model, fitted to each imputation by its solver. `plain` is as in `Regressions`."""
 
-    def __init__(
-        self, sample: Sample, variance: ModelVariance, common: Sequence[Column], plain: bool
-    ) -> None:
-        self.solvers = [solver_of(one, variance, common) for one in (sample, *sample.stack.others)]
-        self.covariates_only = [solver.solve([]) for solver in self.solvers]
-        self._first, self._has_likelihood = self.solvers[0], has_likelihood(sample, variance)
-        self._size, self._plain = sample.size, plain
+    solvers: Sequence[Solver]
+    fits: Sequence[Solution]
+    plain: bool
 
-    def fit(self, added: Sequence[Column], smaller: Fits | None = None) -> Fits:
-        """The model that adds these columns to a smaller one, or else to the covariates."""
-        starts = zip(self.solvers, smaller or self.covariates_only, strict=True)
-        return [solver.solve(added, start) for solver, start in starts]
+    def adding(self, columns: Sequence[Column]) -> "PooledModel":
+        """The larger model that has these columns too."""
+        each = zip(self.solvers, self.fits, strict=True)
+        return replace(self, fits=[solver.solve(columns, fit) for solver, fit in each])
 
-    def slopes(self, fits: Fits, first: int = 0) -> PooledEstimates:
+    @property
+    def rank(self) -> int:
+        return self.fits[0].rank
+
+    @property
+    def notes(self) -> list[str]:
+        """For each column added last, the first reason why an imputation has no estimate of it."""
+        by_column = zip(*(fit.notes for fit in self.fits), strict=True)
+        return [next(filter(None, notes), "") for notes in by_column]
+
+    def slopes(self, first: int = 0) -> PooledEstimates:
         """The coefficients of the columns added last, from the first wanted on."""
-        estimates = np.array([fit.estimates[first:] for fit in fits])
-        variances = np.array([np.diag(fit.covariance)[first:] for fit in fits])
-        notes = [note or self._first.caution(fits[0]) for note in notes_of(fits)[first:]]
-        return PooledEstimates(*pooled(estimates, variances, fits[0].df), notes)
+        estimates = np.array([fit.estimates[first:] for fit in self.fits])
+        variances = np.array([np.diag(fit.covariance)[first:] for fit in self.fits])
+        caution = self.solvers[0].caution(self.fits[0])
+        notes = [note or caution for note in self.notes[first:]]
+        return PooledEstimates(*pooled(estimates, variances, self.fits[0].df), notes)
 
-    def total(self, fits: Fits, weights: Array, slopes: Any = slice(None)) -> PooledEstimates:
-        """A weighted sum of a model's slopes, or of some of them."""
-        total = pooled(
-            np.array([[weights @ fit.estimates[slopes]] for fit in fits]),
-            np.array([[weights @ fit.covariance[slopes][:, slopes] @ weights] for fit in fits]),
-            fits[0].df,
-        )
-        notes = np.array(notes_of(fits), dtype=object)[slopes]
-        return PooledEstimates(*total, [next(filter(None, notes), self._first.caution(fits[0]))])
+    def total(self, weights: Array, slopes: Any = slice(None)) -> PooledEstimates:
+        """A weighted sum of the slopes, or of some of them."""
+        sums = [[weights @ fit.estimates[slopes]] for fit in self.fits]
+        variances = [[weights @ fit.covariance[slopes][:, slopes] @ weights] for fit in self.fits]
+        notes = np.array(self.notes, dtype=object)[slopes]
+        note = next(filter(None, notes), self.solvers[0].caution(self.fits[0]))
+        total = pooled(np.array(sums), np.array(variances), self.fits[0].df)
+        return PooledEstimates(*total, [note])
 
-    def aic(self, fits: Fits) -> float:
+    def aic(self) -> float:
         """Akaike's criterion, or NaN without a likelihood."""
-        return self._first.aic(fits[0]) if self._has_likelihood else math.nan
+        solver = self.solvers[0]
+        known = has_likelihood(solver.matrix.sample, solver.variance)
+        return solver.aic(self.fits[0]) if known else math.nan
 
-    def r_squared(self, fits: Fits) -> float:
+    def r_squared(self) -> float:
         """The mean share of the variance explained, or NaN if not by least squares."""
-        each = zip(self.solvers, fits, strict=True)
+        each = zip(self.solvers, self.fits, strict=True)
         return float(np.mean([solver.r_squared(fit) for solver, fit in each]))
 
-    def test(self, smaller: Fits, larger: Fits) -> tuple[float, str]:
-        """The p value of the columns that the larger model adds, and any note.
+    def test_against(self, smaller: "PooledModel") -> tuple[float, str]:
+        """The p value of the columns that this model adds to a smaller one, and any note.
 
         It is from an F test or a likelihood ratio where there is a likelihood, and else Wald's.
         """
-        df, notes, caution = larger[0].df, notes_of(larger), self._first.caution(larger[0])
-        if self._plain and self._size - larger[0].rank < FEWEST_DF:
+        solver, first, notes = self.solvers[0], self.fits[0], self.notes
+        if self.plain and solver.matrix.sample.size - self.rank < FEWEST_DF:
             return math.nan, TOO_FEW
-        note = next(filter(None, notes), "")
-        if self._has_likelihood:
-            extra = larger[0].rank - smaller[0].rank
-            gain = np.maximum(larger[0].log_likelihood - smaller[0].log_likelihood, 0)
+        note, caution = next(filter(None, notes), ""), solver.caution(first)
+        if has_likelihood(solver.matrix.sample, solver.variance):
+            extra = self.rank - smaller.rank
+            gain = np.maximum(first.log_likelihood - smaller.fits[0].log_likelihood, 0)
             # Separation leaves the likelihood ratio without its chi-squared distribution.
             if extra < 1 or note not in ("", COLLINEAR):
                 return math.nan, note
-            return self._first.ratio_test(gain, extra, larger[0]), caution
-        estimates = np.array([fit.estimates for fit in larger])
-        left = self._first.variance.denominator_df(df, len(notes))
-        p_value = wald_test(estimates, [fit.covariance for fit in larger], df, left)
+            return solver.ratio_test(gain, extra, first), caution
+        df, estimates = first.df, np.array([fit.estimates for fit in self.fits])
+        left = solver.variance.denominator_df(df, len(notes))
+        p_value = wald_test(estimates, [fit.covariance for fit in self.fits], df, left)
         if notes and not note and math.isnan(p_value):
             note = f"the design's {df:.0f} degrees of freedom cannot test {len(notes)} coefficients"
         return p_value, note or caution
-
-
-def notes_of(fits: Fits) -> list[str]:
-    """For each column, the first reason why an imputation has no estimate of it."""
-    by_column = zip(*(fit.notes for fit in fits), strict=True)
-    return [next(filter(None, notes), "") for notes in by_column]
 
 
 def pooled(estimates: Array, variances: Array, df: float) -> tuple[Array, Array, Array]:

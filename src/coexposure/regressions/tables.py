@@ -76,7 +76,7 @@ def _method(sample: Sample, regressions: Regressions) -> Iterator[tuple[str, str
         yield "rows", f"{used.size:,}"
     else:
         yield "rows", f"the {len(used.y):,} complete rows of {len(sample.y):,}; no gap is imputed"
-    yield from regressions.models.solvers[0].methods
+    yield from regressions.solvers[0].methods
     yield from used.random_effects.remarks.regression_methods
     yield from used.weighting.remarks.regression_methods
     if any(exposure.levels for exposure in sample.exposures):

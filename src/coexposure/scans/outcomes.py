@@ -12,7 +12,7 @@ import numpy as np
 
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
-from coexposure.families.surv_columns import surv_outcome
+from coexposure.families.settings import surv_outcome
 from coexposure.model.checks import as_list
 from coexposure.study.build import build_sample
 from coexposure.study.collinearity import determined_by

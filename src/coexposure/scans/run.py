@@ -11,8 +11,7 @@ from coexposure.designs.survey_columns import Survey
 from coexposure.errors import InputError
 from coexposure.estimands.debiasing import is_debiased
 from coexposure.execution.jobs import for_workers, running
-from coexposure.families.ordinal import Ordinal
-from coexposure.families.settings import Binary, Count, Survival
+from coexposure.families.settings import Binary, Count, Ordinal, Survival
 from coexposure.inference.arguments import checked_settings, new_seed
 from coexposure.inference.run import checked_model
 from coexposure.model.adaptive import AdaptiveSplines

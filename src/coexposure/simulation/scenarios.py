@@ -242,7 +242,7 @@ def vary(
     rows, f = len(table), table["true_f"].to_numpy()
     rest = sum(effect * table[f"c{j + 1}"] for j, effect in enumerate(covariate_effects))
     noise = table["y"] - f - rest
-    level, spread, weight, _ = family.noise.simulation
+    level, spread, weight = family.noise.simulation
     if spread is not None:
         factor = spread / population["true_f"].std()
         level, f = level - factor * population["true_f"].mean(), factor * f

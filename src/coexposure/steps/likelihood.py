@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from coexposure.families import row_math
-from coexposure.families.parts.likelihood import Compiled, LinkedLikelihood, Random
+from coexposure.families.parts import Random
+from coexposure.families.parts.likelihood import Compiled, LinkedLikelihood
 from coexposure.runtime.compiled import allow_in_loops
 from coexposure.runtime.pointers import compiled_entry, new_call, python_entry
 from coexposure.steps.state import Plan
@@ -117,7 +118,7 @@ class LinkedEvaluator(Evaluator):
         self._likelihood = likelihood
 
     def unlinked(self, eta: np.ndarray, rng: Random) -> Callable[[np.ndarray], np.ndarray]:
-        rows = self._likelihood.as_poisson(self._plan.y, eta, self._plan.powers, rng)
+        rows = self._likelihood.as_poisson(self._plan.at(eta, {}), rng)
         return lambda moved: self._plan.powers * rows.log_kernel(moved)
 
     def scores(self, eta: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ from coexposure.engine.proposals import Proposals
 from coexposure.engine.tape import ENTRY, add_mixture
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.families.base import Family
-from coexposure.families.parts.likelihood import Evaluation, Parameters
+from coexposure.families.parts import Parameters
+from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
 from coexposure.steps.projection import Groups, Weighting
 from coexposure.steps.unknowns import Incomplete

@@ -15,7 +15,7 @@ from coexposure.designs.stack import StackedImputations
 from coexposure.designs.weights import EqualWeights, RowWeights
 from coexposure.families.base import Family
 from coexposure.families.gaussian import GaussianFamily
-from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts import Parameters
 from coexposure.model.noise import Noise
 from coexposure.runtime.memo import memoised
 from coexposure.study.adjustment import Adjustment

@@ -1,8 +1,13 @@
 """The parts of a family, one file each. Their defaults suit independent rows of one column."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
+# By name: numbers, or draws that broadcast against η. With clusters, `cluster_sd` is among them.
+Parameters = Mapping[str, Any]
+Random = np.random.Generator
 P = TypeVar("P", bound="FamilyPart")
 
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coexposure.errors import InputError
 from coexposure.families.parts import FamilyPart
 from coexposure.tables.columns import Column, Numbers
 from coexposure.tables.table import Table
@@ -78,10 +77,3 @@ class FurtherColumns(FamilyPart):
         if (codes := self.strata(y)) is None:
             return columns
         return columns - columns[np.unique(codes, return_index=True)[1][codes]]
-
-
-def require_column_names(**given: object) -> None:
-    """Refuse a keyword whose value is not one name."""
-    for keyword, name in given.items():
-        if not isinstance(name, str | None):
-            raise InputError(f"{keyword} must be the name of a column, not {name!r}.")

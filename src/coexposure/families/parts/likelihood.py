@@ -1,16 +1,12 @@
 """A family's likelihood in the linear predictor η, in the forms that fits and summaries need."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.families.parts import FamilyPart
+from coexposure.families.parts import FamilyPart, Parameters, Random
 from coexposure.families.quadratic import Diagonal, Drift, Quadratic
-
-# By name: numbers, or draws that broadcast against η. With clusters, `cluster_sd` is among them.
-Parameters = Mapping[str, Any]
-Random = np.random.Generator
 
 
 class Compiled(NamedTuple):
@@ -202,14 +198,12 @@ class LinkedLikelihood(Likelihood):
     def profile(self, at: Evaluation, expected: bool) -> Quadratic:
         return self.quadratic(at)
 
-    def as_poisson(
-        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray, rng: Random
-    ) -> PoissonRows:
+    def as_poisson(self, at: Evaluation, rng: Random) -> PoissonRows:
         """The rows as independent ones, after drawing whatever links them."""
         raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
 
     def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
-        poisson, rows = self.as_poisson(at.y, at.eta, at.weights, rng), moves.rows
+        poisson, rows = self.as_poisson(at, rng), moves.rows
         after = poisson.log_kernel(moves.proposed, rows)
         return metropolis(after - poisson.log_kernel(at.eta[rows], rows), rng)
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from coexposure.families.parts import FamilyPart
-from coexposure.families.parts.likelihood import Parameters, Random
+from coexposure.families.parts import FamilyPart, Parameters, Random
 
 # The log of a ratio of odds or hazards between the quartiles of f that no real study has.
 SEPARATING_LOG_RATIO = 6.0
@@ -15,12 +14,28 @@ SEPARATING_LOG_RATIO = 6.0
 
 class Simulation(NamedTuple):
     """What `simulate` takes on the link scale: the intercept, the standard deviation of f (None
-    leaves f as it is), what multiplies all other effects, and the family's parameters."""
+    leaves f as it is), and what multiplies all other effects."""
 
     intercept: float
     spread: float | None
     others: float
+
+
+class Predicted(NamedTuple):
+    """Draws of η (draws, rows) and of the parameters, with the rows' expected outcomes, `mean`.
+
+    All rows share each draw's uniform number and the seed, so that a row's interval does not depend
+    on those beside it.
+    """
+
+    eta: np.ndarray
+    mean: np.ndarray
     parameters: Parameters
+    uniforms: np.ndarray
+    seed: int
+
+    def generator(self) -> Random:
+        return np.random.default_rng([self.seed, 1])
 
 
 class OutcomeNoise(FamilyPart):
@@ -32,7 +47,7 @@ class OutcomeNoise(FamilyPart):
     has_dispersion = False
     # Whether the order of a file's rows may be taken for time, where no covariate gives it.
     is_often_a_series = False
-    simulation = Simulation(0.0, 0.3, 0.4, {})
+    simulation = Simulation(0.0, 0.3, 0.4)
     # The least that residuals may make of a score's variance over its information.
     least_dispersion = 1.0
     # The longest step in η for which a quadratic stands for the log likelihood.
@@ -46,34 +61,17 @@ class OutcomeNoise(FamilyPart):
         """Residuals that are standard normal under the model, marginal over random intercepts."""
         return self.family.residuals(y, eta, parameters, rng)
 
-    def draw(
-        self, eta: np.ndarray, normals: np.ndarray, parameters: Parameters, rng: Random
-    ) -> np.ndarray:
-        """Outcomes given η, from the standard normal numbers given or from the generator."""
-        return self.family.draw(eta, normals, parameters, rng)
-
     def simulated(self, eta: np.ndarray, normals: np.ndarray, rng: Random) -> dict[str, Any]:
-        """The column y of a simulated study, and any others that the outcome spans."""
-        return {"y": self.draw(eta, normals, self.simulation.parameters, rng)}
+        """The column y of a simulated study, and any others that the outcome spans.
 
-    def new_outcome(
-        self,
-        eta: np.ndarray,
-        mean: np.ndarray,
-        parameters: Parameters,
-        uniforms: np.ndarray,
-        tail: float,
-        seed: int,
-    ) -> np.ndarray:
-        """The standard deviation and the interval (rows, 3) of the posterior predictive.
-
-        η is (draws, rows), and `mean` the rows' expected outcomes. All rows share each draw's
-        uniform number and the seed, so that a row's interval does not depend on those beside it.
+        They are drawn given η, from the standard normal numbers given or from the generator.
         """
-        normals = special.ndtri(uniforms)
-        new = [
-            self.draw(row, normals, parameters, np.random.default_rng([seed, 1])) for row in eta.T
-        ]
+        return {"y": self.family.draw(eta, normals, {}, rng)}
+
+    def new_outcome(self, given: Predicted, tail: float) -> np.ndarray:
+        """The standard deviation and the interval (rows, 3) of the posterior predictive."""
+        draw, normals = self.family.draw, special.ndtri(given.uniforms)
+        new = [draw(row, normals, given.parameters, given.generator()) for row in given.eta.T]
         return discrete_spread(np.array(new), tail)
 
     def linked_means(self, eta: np.ndarray, parameters: Parameters) -> np.ndarray:

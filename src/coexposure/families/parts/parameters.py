@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from coexposure.errors import InputError
-from coexposure.families.parts import FamilyPart
-from coexposure.families.parts.likelihood import Parameters
+from coexposure.families.parts import FamilyPart, Parameters
 from coexposure.tables.variable import Variable
 
 # Gives draws that are costly to find, and that only some families need.
@@ -20,11 +19,8 @@ class OwnParameters(FamilyPart):
     has_intercept = True
     # The prior standard deviations of the intercept, and of a standardised covariate's effect.
     coefficient_priors = 10.0, 2.5
-
-    @property
-    def drawn(self) -> Mapping[str, str]:
-        """The words for each parameter that the sampler draws, by its name."""
-        return {}
+    # The words for each parameter that the sampler draws, by its name.
+    drawn: Mapping[str, str] = {}
 
     @property
     def labels(self) -> Mapping[str, str]:

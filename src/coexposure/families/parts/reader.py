@@ -50,10 +50,12 @@ class Reader(FamilyPart):
 
     refuses: tuple[str, ...] = ()  # keywords of a study that it cannot be combined with
     extreme = math.inf  # the size from which its values are given a unit
+    role: str | None = None  # what a message calls its column, if not the family's noun
 
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
         """The outcome as numbers. Only the rows `selected` may be used."""
-        return Outcome(table.numbers(name, self.family.noun, labels_remedy(name)), self.family, [])
+        column = table.numbers(name, self.role or self.family.noun, labels_remedy(name))
+        return Outcome(column, self.family, [])
 
     def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
         """Refuse an outcome that cannot be fitted, or give the notes and warnings it deserves."""

@@ -1,7 +1,7 @@
 """What the findings, the methods and the figures say of a family."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,34 +43,34 @@ class ResidualWords(NamedTuple):
 
 
 class Words(FamilyPart):
-    """The words of a generalised linear model. A `label` is the outcome as `label` gives it."""
+    """The words of a generalised linear model. A `label` is the outcome as `label` gives it.
 
-    @property
-    def phrases(self) -> Phrases:
-        """The family's short phrases."""
-        return Phrases(f" ({self.family.name})", [f'family="{self.family.name}"'])
+    Those that depend only on the family are attributes, which a subclass's constructor replaces.
+    """
 
-    @property
-    def residuals(self) -> ResidualWords:
-        """What is said of the family's residuals."""
-        return ResidualWords(
-            f"The {self.family.model_name} model may not suit the outcome, so its intervals and "
+    def __init__(self, family: Any) -> None:
+        super().__init__(family)
+        self.phrases = Phrases(f" ({family.name})", [f'family="{family.name}"'])
+        self.residuals = ResidualWords(
+            f"The {family.model_name} model may not suit the outcome, so its intervals and "
             "probabilities may be off."
         )
-
-    @property
-    def model(self) -> str:
-        """The kind of regression, to follow "Bayesian semiparametric"."""
-        return f"{self.family.model_name} regression with a {self.family.link.name} link"
+        self._method = f"{family.model_name} regression"  # of the ordinary regressions
+        # The kind of regression, to follow "Bayesian semiparametric".
+        self.model = f"{family.model_name} regression with a {family.link.name} link"
+        self._own_priors = ""  # of the family's parameters
+        self.stratum = "a stratum"  # one of the likelihood's, as in "a set of pair"
+        self.time = ""  # the outcome's time scale, as in "PERMTH_EXM in months"
+        self.period = ""  # follows the name of a risk, as in " by month 60"
+        self.no_horizon = (
+            f"horizon (--horizon) is for a time to an event, and this is {family.noun}. Leave it "
+            "out."
+        )
 
     def regression(self, outcome: Variable) -> str:
         """The model of the ordinary regressions, and what its coefficients are."""
         scale = self.family.scales(outcome).regression.replace("_", " ")
         return f"{self._method}: {scale}s"
-
-    @property
-    def _method(self) -> str:
-        return f"{self.family.model_name} regression"
 
     def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
         """What a reader must know of the outcome before the findings. It may be empty."""
@@ -91,10 +91,6 @@ class Words(FamilyPart):
             shared = f"The {effects} had {normal}." if covariates else ""
         return f"{shared} {self._own_priors}".strip()
 
-    @property
-    def _own_priors(self) -> str:
-        return ""
-
     def label(self, outcome: Variable) -> str:
         """The outcome as readers see it."""
         return outcome.label
@@ -111,11 +107,6 @@ class Words(FamilyPart):
         """What η stands for."""
         return f"the {self.family.link.name} mean of {label}"
 
-    @property
-    def stratum(self) -> str:
-        """One of the likelihood's strata, as in "a set of pair"."""
-        return "a stratum"
-
     def within_strata(self, y: np.ndarray) -> str:
         """The words for any strata, to follow "is constant"."""
         return "" if self.family.further.strata(y) is None else f" within {self.stratum}"
@@ -131,22 +122,6 @@ class Words(FamilyPart):
     def risk_methods(self, design: str) -> list[str]:
         """How any baseline hazard was drawn, with the design's remark on its variance."""
         return []
-
-    @property
-    def no_horizon(self) -> str:
-        """The refusal of a horizon."""
-        noun = self.family.noun
-        return f"horizon (--horizon) is for a time to an event, and this is {noun}. Leave it out."
-
-    @property
-    def time(self) -> str:
-        """The time scale of an outcome that has one, as in "PERMTH_EXM in months"."""
-        return ""
-
-    @property
-    def period(self) -> str:
-        """The words that follow the name of a risk, as in " by month 60"."""
-        return ""
 
 
 def span(counts: np.ndarray) -> str:

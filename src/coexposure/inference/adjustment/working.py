@@ -5,7 +5,8 @@ from contextlib import suppress
 import numpy as np
 from scipy import linalg, sparse
 
-from coexposure.families.parts.likelihood import Evaluation, Parameters
+from coexposure.families.parts import Parameters
+from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
 from coexposure.inference.least_squares import standardised
 from coexposure.inference.problem.plan import prior_precisions, standard_outcome

@@ -8,7 +8,7 @@ from typing import Any
 from coexposure.designs.survey_columns import SurveyColumns
 from coexposure.errors import InputError
 from coexposure.families import Family, checked_family
-from coexposure.families.surv_columns import surv_outcome
+from coexposure.families.settings import surv_outcome
 from coexposure.model.checks import as_list
 from coexposure.study.correction import Correction
 from coexposure.study.keywords.detection import Detection

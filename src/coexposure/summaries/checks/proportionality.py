@@ -14,7 +14,7 @@ from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import posterior_predictor
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions import columns
-from coexposure.regressions.pooling import solver_of
+from coexposure.regressions.solver import solver_of
 from coexposure.regressions.variance import variance_of
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
