@@ -166,7 +166,7 @@ def test_some_of_the_rows_are_the_study_that_those_rows_would_make():
         )
         assert found.family == exact.family
         np.testing.assert_array_equal(found.x, exact.x)
-        np.testing.assert_array_equal(found.observed, exact.observed)
+        np.testing.assert_array_equal(observed(found.y), observed(exact.y))
     with pytest.raises(cx.InputError, match="Without the deaths, dead is constant"):
         subset(study("survival", DATA)._sample, DATA.dead.to_numpy() == 0, "the deaths")
 

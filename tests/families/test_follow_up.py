@@ -15,6 +15,7 @@ from statsmodels.duration.hazard_regression import PHReg
 import coexposure as cx
 from coexposure.errors import DataWarning
 from coexposure.families.cox import RiskByHorizon
+from coexposure.families.parts.reader import observed
 from coexposure.narrative.cautions import anonymous
 from coexposure.scans.outcomes import read_outcomes
 from coexposure.study.keywords.spec import StudySpec
@@ -247,7 +248,7 @@ def test_the_mortality_files_pass_but_their_causes_need_a_meaning_for_a_gap(shar
         cx.Study(data, outcome="UCOD_LEADING", exposures="URXUCD", family=S("PERMTH_EXM", 2))
     causes = data.numbers("UCOD_LEADING", "a cause").values
     cancers = read("UCOD_LEADING", event=2, censor_code="NA")._sample
-    np.testing.assert_array_equal(cancers.observed, causes[deaths.rows - 1] == 2)
+    np.testing.assert_array_equal(observed(cancers.y), causes[deaths.rows - 1] == 2)
     assert deaths.family.words.time == "PERMTH_EXM in months"
 
 
@@ -449,7 +450,9 @@ def test_a_surv_column_has_its_own_time_and_family_but_its_status_can_stand_alon
     for family in ("binary", S("late.stop")):
         with pytest.raises(cx.InputError, match=r"os is a Surv column.* os\.status as the outcome"):
             study(rds, family, "os")
-        np.testing.assert_array_equal(study(rds, family, "os.status")._sample.observed, DATA.dead)
+        np.testing.assert_array_equal(
+            observed(study(rds, family, "os.status")._sample.y), DATA.dead
+        )
 
 
 # Imputations
