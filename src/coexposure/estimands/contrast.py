@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coexposure.estimands.effect_draws import EffectDraws
-from coexposure.estimands.estimator import Estimand, Estimator
+from coexposure.estimands.estimator import Estimator
 from coexposure.estimands.levels import Level, View
 from coexposure.estimands.predictor import Predictor
 from coexposure.runtime.memo import memoised
@@ -36,15 +36,16 @@ class Contrast:
         self, estimator: Estimator, views: Sequence[View] = (View(),)
     ) -> list[pd.DataFrame]:
         """A table for each view, with a row for each move. However many, they fit in memory."""
-        return estimator.estimates(self._blocks(estimator), views)
+        return estimator.estimates((block.draws for block in self.blocks(estimator)), views)
 
-    def _blocks(self, estimator: Estimator) -> Iterator[Estimand]:
+    def blocks(self, estimator: Estimator) -> Iterator["Contrast"]:
+        """The moves in parts whose draws stay small."""
         predictor = estimator.predictor
         step = max(1, _BLOCK // len(predictor.draws) // (1 + len(predictor.split.owners)))
         for start in range(0, len(self.high), step):
             part = slice(start, start + step)
             low = self.low if len(self.low) == 1 else self.low[part]
-            yield Contrast(self.high[part], low).draws
+            yield Contrast(self.high[part], low)
 
 
 @memoised

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -134,11 +135,15 @@ def interaction_effects(
     sample, views = estimator.sample, views_of(estimator.sample, modifier)
     labels, first = single_moves(sample, low, high, levels[:1])
     _, second = single_moves(sample, low, high, levels[1:])
-
-    def difference(estimator: Estimator, at: Level | None) -> EffectDraws:
-        return second.draws(estimator, at) - first.draws(estimator, at)
-
-    tables = replace(estimator, interactions=True).estimates([difference], views)
+    estimator = replace(estimator, interactions=True)
+    blocks = zip(second.blocks(estimator), first.blocks(estimator), strict=True)
+    tables = estimator.estimates((partial(_difference, *pair) for pair in blocks), views)
     flagged = flags(sample, second.high, second.low, first.high, first.low)
     tables = [table.assign(**flagged) for table in tables]
     return by_view(sample, labels.drop(columns="others_at"), views, tables)
+
+
+def _difference(
+    one: Contrast, other: Contrast, estimator: Estimator, at: Level | None
+) -> EffectDraws:
+    return one.draws(estimator, at) - other.draws(estimator, at)
