@@ -72,7 +72,7 @@ def _show(fit: "Fit", findings: str, data: "pd.DataFrame", scenario: str) -> Non
     from coexposure.simulation.scenarios import SCENARIOS
 
     truth = data["true_f"] - data["true_f"].mean()
-    error = fit._posterior.draws.mixture.averaged()(fit._posterior.sample.x)[0] - truth
+    error = fit._posterior.draws.mixture.averaged()(fit._posterior.sample.inputs.values)[0] - truth
     print(
         f"A simulated study of {len(data):,} people: {SCENARIOS[scenario].description}.",
         "",

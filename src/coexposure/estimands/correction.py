@@ -38,20 +38,20 @@ class CorrectionColumns:
 
     def __init__(self, posterior: Posterior, products: bool) -> None:
         sample, basis = posterior.sample, posterior.draws.mixture.basis
-        count = len(sample.exposures)
+        inputs, count = sample.inputs, len(sample.inputs.of_exposures)
         if isinstance(posterior.model, FixedSplines):  # Its own basis has no linear column.
             df = np.minimum(basis.df, 1 + len(CURVE_SHARES))
             basis = Basis.of(
-                [smooth_spline(sample.x[:, j], df[j], _INTERVALS) for j in range(count)]
+                [smooth_spline(inputs.values[:, j], df[j], _INTERVALS) for j in range(count)]
             )
         # How many of a variable's first columns are not bends: all of a categorical one's.
-        lines = np.where(np.array(sample.inputs.level_counts[: len(basis.df)]) > 0, basis.df, 1)
+        lines = np.where(np.array(inputs.level_counts[: len(basis.df)]) > 0, basis.df, 1)
         shares = np.full((count, max(lines[:count]) + len(CURVE_SHARES)), math.inf)
         for j, own in enumerate(shares):
             wanted = [*[LINEAR_SHARE] * lines[j], *_bend_shares(posterior, j)][: basis.df[j]]
             own[: len(wanted)] = wanted
         self._basis, self._exposures = basis, count
-        self._rising = np.array([not exposure.is_unordered for exposure in sample.exposures])
+        self._rising = np.array([not one.is_unordered for one in inputs.variables[:count]])
         self._kept = np.isfinite(shares)
         self._lines = np.arange(shares.shape[1]) < lines[:count, None]
         self._products = products and count > 1 and math.isfinite(PRODUCT_SHARE)
@@ -80,7 +80,7 @@ class CorrectionColumns:
         return np.diag(own) - np.outer(common, common) / (common.sum() + common.max())
 
     def features(self, x: np.ndarray) -> np.ndarray:
-        """The features (features, rows) at the exposures x (rows, exposures)."""
+        """The features (features, rows) at the exposures' inputs x (rows, inputs)."""
         values = np.zeros((*self._kept.shape, len(x)))
         for j, own in enumerate(values):
             self._basis.columns(j, x[:, j], out=own[: self._basis.df[j]])
@@ -92,7 +92,7 @@ class CorrectionColumns:
         return np.vstack([values[self._kept], products])
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """The columns D (rows, columns) at the exposures and modifiers."""
+        """The columns D (rows, columns) at these values of all the inputs."""
         features = self.features(points)
         places = zip(*np.divmod(self.modifying, self._basis.width), strict=True)
         modified = [features * self._basis.columns(j, points[:, j])[k] for j, k in places]
@@ -138,7 +138,7 @@ class BiasCorrection:
     centre: np.ndarray  # (draws,)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """The correction (draws, rows) at the exposures and modifiers."""
+        """The correction (draws, rows) at these values of all the inputs."""
         values = np.empty((len(self.steps), len(points)))
         for rows in self.columns.blocks(len(points), len(self.steps)):
             values[:, rows] = self.steps @ self.columns(points[rows]).T - self.centre[:, None]
@@ -159,7 +159,7 @@ class BiasCorrection:
         return self.steps.reshape(len(self.steps), count, -1).transpose(1, 0, 2)
 
     def split(self, x: np.ndarray) -> np.ndarray:
-        """What multiplies 1 and each h (1 + modifiers' columns, draws, points) at the exposures."""
+        """What multiplies 1 and each h (1 + modifiers' columns, draws, points) at the inputs x."""
         features = self.columns.features(x)
         # Along a curve few features move, however many exposures there are.
         moving = np.ptp(features, axis=1) > 0

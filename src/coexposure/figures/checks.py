@@ -86,9 +86,8 @@ def traces(tables: Tables) -> Figure:
     probabilities. Stacked imputations rightly differ, so they stand side by side."""
     draws, sample = tables.posterior.draws, tables.sample
     ends = distribution_of(sample).at([0.25, 0.75])
-    if sample.m is not None:
-        ends = np.hstack([ends, np.quantile(sample.m, [0.5, 0.5], axis=0, method="lower")])
-    low, high = draws.mixture(ends).T
+    held = None if sample.m is None else np.quantile(sample.m, [0.5, 0.5], axis=0, method="lower")
+    low, high = draws.mixture(sample.inputs.at(ends, held)).T
     words = parameter_words(sample.family)
     effect = "Overall effect" if tables.is_mixture else "Effect"
     paths = [

@@ -153,7 +153,7 @@ def _judge_reported(
     moving[-1] |= forced.any()
     values = list(scale_parameters(sample, draws).values()) or [draws.intercept]
     if moving.any():
-        f = draws.mixture(np.vstack([moves.high[moving], moves.low[moving]]))
+        f = draws.mixture(sample.inputs.at(np.vstack([moves.high[moving], moves.low[moving]])))
         values += list(np.subtract(*np.split(f, 2, axis=1)).round(10 - _magnitude(draws)).T)
     groups = np.array(values), held.T[np.abs(shares - 0.5) <= 0.5 - CERTAIN]
     by_chain = [group.reshape(len(group), draws.chains, -1) for group in groups if len(group)]
