@@ -14,6 +14,7 @@ from statsmodels.duration.hazard_regression import PHReg
 import coexposure as cx
 from coexposure.estimands import Contrast, Estimator, Options
 from coexposure.estimands.population import PopulationContrast
+from coexposure.posterior.diagnostics import ess
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = expecting(SHORT_CHAINS)
@@ -25,8 +26,9 @@ A_RISES = Contrast(high=np.array([[1.0, 0.0]]), low=np.zeros((1, 2)))
 B_RISES = Contrast(high=np.array([[0.0, 1.0]]), low=np.zeros((1, 2)))
 # In the coefficients of 1, a, b and age.
 A_LESS_B = np.array([0, 1, -1, 0])
-# An sd from 1,000 effective draws has a relative error of 2.2%, and a mean one of 0.03 sd.
-SD_ERROR, MEAN_ERROR = 0.1, 0.2
+# Estimates agree within so many Monte Carlo standard errors. The independent answers have no prior,
+# so a mean may also differ by this share of its sd.
+ERRORS, PRIOR_PULL = 4, 0.05
 
 
 def a_less_b(estimator):
@@ -46,13 +48,17 @@ def correlated(rng, n):
 
 def assert_agrees(effect, estimate, sd):
     row = effect.estimate().iloc[0]
-    assert row["estimate"] == pytest.approx(estimate, abs=MEAN_ERROR * sd)
-    assert row["sd"] == pytest.approx(sd, rel=SD_ERROR)
+    # Chains of different imputations rightly differ, so each is counted alone.
+    effective = ess(effect.values.reshape(-1, 1, SAMPLING.draws)).sum()
+    assert effective > 1000, "few effective draws would let any estimate pass"
+    mean_error, sd_error = sd / np.sqrt(effective), sd / np.sqrt(2 * effective)
+    assert row["estimate"] == pytest.approx(estimate, abs=ERRORS * mean_error + PRIOR_PULL * sd)
+    assert row["sd"] == pytest.approx(sd, abs=ERRORS * sd_error)
 
 
 def assert_covariance_matters(estimator, sd):
     apart = np.hypot(*(one.draws(estimator).estimate()["sd"][0] for one in (A_RISES, B_RISES)))
-    assert apart != pytest.approx(sd, rel=SD_ERROR)
+    assert apart != pytest.approx(sd, rel=0.1)
 
 
 @pytest.fixture(scope="module")
