@@ -80,15 +80,14 @@ class Analysis(AnalysisFile):
             raise InputError(f"{flag(own[0])} needs the column of creatinine, in --dilution.")
         keywords = {}
         for name, keyword in KEYWORDS.items():
-            parts = {
-                f.argument or key: given[key] for key, f in keyword.flags.items() if key in given
-            }
+            flags = keyword.flags
+            parts = {flags[key].argument or key: given[key] for key in flags if key in given}
             if parts and name == "family":
                 keywords[name] = _family(**parts)
+            elif parts and keyword.made_by:
+                keywords[name] = getattr(cx, keyword.made_by)(**parts)
             elif parts:
-                keywords[name] = (
-                    getattr(cx, keyword.made_by)(**parts) if keyword.made_by else parts[name]
-                )
+                keywords[name] = parts[name]
         return keywords
 
     def model(self) -> AdaptiveSplines | FixedSplines:

@@ -1,7 +1,6 @@
 """`coexposure demo`: fit a simulated study, and show the findings beside the truth."""
 
 from collections.abc import Collection
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,8 @@ from coexposure.cli.analysis import Analysis
 from coexposure.cli.options import ProgressFlag
 from coexposure.cli.output import csv_bytes
 from coexposure.narrative.text import aligned, probability
+from coexposure.storage.folder import ResultsFolder
+from coexposure.storage.locking import locked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,8 +47,6 @@ def demo(
     """
     from coexposure.cli.keeping import check_folder, keep_results, tables_of
     from coexposure.narrative.terminal import printed
-    from coexposure.storage.folder import ResultsFolder
-    from coexposure.storage.locking import locked
     from coexposure.tables.sources import open_table
 
     data = cx.simulate(scenario, n=n, seed=seed)
@@ -56,7 +55,7 @@ def demo(
     analysis = Analysis(((out or Path()) / _DATA,), out, settings)
     study = analysis.study(open_table(data))
     folder = None if out is None else ResultsFolder(out, overwrite)
-    with nullcontext() if out is None else locked(out):
+    with locked(out):
         if folder is not None:
             check_folder(folder, analysis, study._sample, [_DATA])
         fit = cx.fit(study, seed=seed, progress=progress)

@@ -1,7 +1,6 @@
 """`coexposure describe`: the study before any fit."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,7 +45,7 @@ def describe(
     analysis, table = open_analysis(data, flags)
     study = analysis.study(table)
     folder = None if out is None else ResultsFolder(out, overwrite, data)
-    with nullcontext() if out is None else locked(out):
+    with locked(out):
         if folder is not None:
             if folder.holds_a_fit():
                 raise InputError(f"{out} holds the results of a fit. Choose another --out.")

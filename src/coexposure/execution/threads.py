@@ -1,10 +1,11 @@
 """The threads of one fit."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
+
+import numba
 
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import affordable_threads
@@ -39,10 +40,8 @@ class Threads:
 @contextmanager
 def start_threads(count: int | None) -> Iterator[Threads]:
     """Start one thread a core, or the count given, if memory allows. BLAS gets one meanwhile."""
-    if count is None:
-        known = hasattr(os, "sched_getaffinity")
-        count = len(os.sched_getaffinity(0)) if known else os.cpu_count() or 1
-    count = affordable_threads(count)
+    cores = numba.config.NUMBA_DEFAULT_NUM_THREADS  # type: ignore[attr-defined]
+    count = affordable_threads(count or cores)
     pool = ThreadPoolExecutor(count, thread_name_prefix="coexposure")
     try:
         with one_blas_thread():

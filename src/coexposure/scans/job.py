@@ -85,13 +85,8 @@ class ScanJob:
     def __call__(self, number: int, progress: Report) -> Record:
         sample, group = self._prepared(number)
         seed = outcome_seed(self.seed, sample.outcome.name)
-        fit = partial(
-            posterior_of,
-            sample,
-            seed=seed,
-            progress=progress,
-            sharing=group.sharing if group else None,
-        )
+        sharing = group.sharing if group else None
+        fit = partial(posterior_of, sample, seed=seed, progress=progress, sharing=sharing)
         reported = partial(_judge_reported, group.contrasts.moves, self.forced) if group else judge
         posterior = fit(self.model, self.sampling, judge=judge if sample.modifiers else reported)
         odds = posterior_odds(posterior, lambda *settings: fit(*settings, judge=unjudged).draws)

@@ -83,11 +83,10 @@ class Outcomes:
         return replace(self.roles, outcome=self.variables[number], family=self.families[number])
 
     def _response(self, roles: Roles, like: Sample) -> tuple[np.ndarray, list[str]]:
-        read = roles.family.reader.read(
-            self.table, roles.outcome.name, np.ones(self.table.rows, dtype=bool)
-        )
-        columns: dict[str, Column] = {roles.outcome.name: read.column}
-        stacked = [one.text for one in self.table.column(roles.outcome.name).disagreements]
+        name = roles.outcome.name
+        read = roles.family.reader.read(self.table, name, np.ones(self.table.rows, dtype=bool))
+        columns: dict[str, Column] = {name: read.column}
+        stacked = [one.text for one in self.table.column(name).disagreements]
         warnings = [*stacked, *read.warnings]
         encoder = Encoder(
             self.table, roles, like.rows - 1, like.people, like.weighting, columns, {}, 1, warnings
@@ -183,14 +182,10 @@ def _resolved(
             f"{listed(logged)} cannot be in log, since only a continuous outcome can be logged."
         )
     real = tuple(one for one in roles.covariates if one.name not in own)
-    families = [
-        resolve_roles(
-            table.names, replace(spec, outcome=[v.name], family=survs[v.name]), recipe
-        ).family
-        if survs
-        else roles.family
-        for v in variables
-    ]
+    families = [roles.family] * len(variables)
+    if survs:
+        specs = (replace(spec, outcome=[one.name], family=survs[one.name]) for one in variables)
+        families = [resolve_roles(table.names, one, recipe).family for one in specs]
     return replace(roles, covariates=real), variables, tuple(families)
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
 from typing import Any
 
 import pandas as pd
@@ -104,7 +103,7 @@ def scan(
     fdr = positive_number("fdr", fdr, below=1)
     debiased = is_debiased(model, debiased)
     folder = None if out is None else ScanFolder(as_path(out))
-    with nullcontext() if out is None else locked(out), one_blas_thread():
+    with locked(out), one_blas_thread():
         spec, model, version = with_released_choices(folder, spec, model)
         scanned, first = read_outcomes(open_table(data, **spec.reading), spec)
         forced = checked_model(first, model)
@@ -112,8 +111,9 @@ def scan(
             raise InputError(
                 "Every exposure is in always, so a scan has nothing to select. Leave some out."
             )
-        if seed is None and (folder is None or (seed := folder.seed()) is None):
-            seed = new_seed()
+        if seed is None:
+            earlier = folder.request() if folder else None
+            seed = earlier.settings["seed"] if earlier else new_seed()
         odds = model._prior_odds(forced, prior_groups_of(first, model))
         job = ScanJob(scanned, model, for_workers(sampling, executor), seed, forced, debiased)
         results, odds = resume(folder, spec, job, odds) if folder else ({}, odds)

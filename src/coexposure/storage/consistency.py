@@ -52,7 +52,8 @@ def _check_sample(sample: Sample) -> None:
         if exposure.levels:
             known = np.isin([exposure.reference, *np.unique(codes)], range(len(exposure.levels)))
             require(known.all(), "the categories of an exposure")
-    _check_family(sample)
+    require(isinstance(sample.family, Family), "the family")
+    sample.family.reader.check_loaded(sample.y, sample.offset)
     _check_modifiers(sample)
     _check_designs(sample)
     if sample.adjustment is not None:
@@ -87,12 +88,6 @@ def _check_adjustment(added: Adjustment, sample: Sample) -> None:
         require_codes(what, added.ridge.columns, None, added.given)
         require(0 < added.ridge.precision < np.inf, what)
         require_array(what, added.ridge.propensity, "f", len(added.ridge.columns), None)
-
-
-def _check_family(sample: Sample) -> None:
-    family, y = sample.family, sample.y
-    require(isinstance(family, Family), "the family")
-    family.reader.check_loaded(y, sample.offset)
 
 
 def _check_modifiers(sample: Sample) -> None:

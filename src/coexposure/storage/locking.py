@@ -79,9 +79,9 @@ class Lock(os.PathLike[str]):
 
 
 @contextmanager
-def locked(folder: str | os.PathLike[str], file: str = "") -> Iterator[Lock]:
-    """Hold a folder, or only one file in it. If another run holds it, refuse at once."""
-    if isinstance(folder, Lock):
+def locked(folder: str | os.PathLike[str] | None, file: str = "") -> Iterator[Lock | None]:
+    """Hold any folder, or only one file in it. If another run holds it, refuse at once."""
+    if folder is None or isinstance(folder, Lock):
         yield folder
         return
     path = as_path(folder)

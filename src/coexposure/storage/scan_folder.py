@@ -59,10 +59,6 @@ class ScanFolder:
         """The request of the scan that was started here, if one was."""
         return self._read() if self._file.exists() else None
 
-    def seed(self) -> int | None:
-        """The seed of the scan that was started here, if one was."""
-        return earlier.settings["seed"] if (earlier := self.request()) else None
-
     def open(self, asked: ScanRequest) -> tuple[ScanRequest, list[str]]:
         """Start a scan here, or make sure that the one that is here is the same.
 

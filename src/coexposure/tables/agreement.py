@@ -11,7 +11,6 @@ from coexposure.tables.columns import (
     Column,
     Numbers,
     as_categories,
-    level_text,
     recode,
     spelling_key,
 )
@@ -45,8 +44,8 @@ def merge_columns(
         at = int(np.argmax(differ))
         raise InputError(
             f"{name} is in both {sources[0]} and {sources[1]}, and they differ in "
-            f"{counted(int(differ.sum()), 'row')} (first in {locate(at)}: {_cell(first, at)} "
-            f"against {_cell(second, at)}). Rename or remove it in one of them."
+            f"{counted(int(differ.sum()), 'row')} (first in {locate(at)}: {first.cell(at)} "
+            f"against {second.cell(at)}). Rename or remove it in one of them."
         )
     notes = (*first.notes, *second.notes)
     if filled.any():
@@ -99,9 +98,3 @@ def _last_place(values: Array) -> Array:
                 place = np.maximum(place, np.minimum(unit, 1))
                 break
     return place
-
-
-def _cell(column: Column, at: int) -> str:
-    if isinstance(column, Numbers):
-        return level_text(column.values[at])
-    return column.cell(at)

@@ -162,11 +162,7 @@ def _mark_from_context(context: TableContext, *, has_commas: bool) -> str | None
 
 
 def _stray_fault(
-    name: str,
-    cells: pa.ChunkedArray,
-    numeric: Mask,
-    words: Mask,
-    context: TableContext,
+    name: str, cells: pa.ChunkedArray, numeric: Mask, words: Mask, context: TableContext
 ) -> str | None:
     """The error for words among numbers, or None if the column is text in its own right."""
     units = words & matches(cells, _WITH_UNIT)

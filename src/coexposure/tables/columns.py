@@ -46,6 +46,10 @@ class Numbers:
     def gaps(self) -> Mask:
         return np.isnan(self.values)
 
+    def cell(self, row: int) -> str:
+        """The number in a row that is no gap, as a message gives it."""
+        return level_text(self.values[row])
+
 
 @dataclass(frozen=True, eq=False)
 class Categories:

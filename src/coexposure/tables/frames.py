@@ -81,7 +81,7 @@ def typed_table(
             if isinstance(column, pa.ChunkedArray):
                 yield column
 
-    context = TableContext(cache(lambda: decimal_marks(text_columns())))
+    shared = TableContext(cache(lambda: decimal_marks(text_columns())))
 
     def parse(position: int, gap_codes: Sequence[str]) -> Column:
         name = names[position]
@@ -90,7 +90,10 @@ def typed_table(
             values, notes = as_recorded(name, column.values)
             column = replace(column, values=values, notes=(*column.notes, *notes))
         elif not isinstance(column, Categories):
-            column = parse_cells(name, column, _recalled_context(own, context), gap_codes)
+            context = shared
+            if "marks" in own:
+                context = TableContext(partial(frozenset, own["marks"]), own["delimiter"])
+            column = parse_cells(name, column, context, gap_codes)
         return _recalled(column, own)
 
     return Table(names, rows, parse, originals=lambda position, _: [original(position)])
@@ -199,12 +202,6 @@ def provenance(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
             facts[name] = own
     warned = {"warnings": list(table.warnings)} if table.warnings else {}
     return {"notes": list(table.notes), "columns": facts, **warned}
-
-
-def _recalled_context(facts: Mapping[str, Any], otherwise: TableContext) -> TableContext:
-    if "marks" not in facts:
-        return otherwise
-    return TableContext(lambda: frozenset(facts["marks"]), facts["delimiter"])
 
 
 def _recalled(column: Column, facts: Mapping[str, Any]) -> Column:

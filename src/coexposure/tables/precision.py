@@ -7,7 +7,7 @@ precision and to text.
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from coexposure.tables.notation import Array
 
 # The least number of IBM's floating point, which pandas.read_sas gives for a zero.
 _SAS_ZERO = 16.0**-65

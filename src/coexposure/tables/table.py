@@ -10,13 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
-from coexposure.tables.columns import (
-    Categories,
-    Column,
-    Numbers,
-    recode,
-    zero_or_one,
-)
+from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
 from coexposure.tables.identifiers import as_codes
 from coexposure.tables.notation import Mask
 from coexposure.words import counted, listed

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from coexposure.errors import InputError
 from coexposure.tables.dates import date_text
+from coexposure.tables.notation import Array, Mask
 from coexposure.tables.table import Table
 from coexposure.words import counted
 
@@ -62,7 +63,7 @@ class Variable:
         """A value in the user's units, as a sentence gives it."""
         return date_text(value) if self.is_date else f"{value:.{digits}g}"
 
-    def to_model(self, values: ArrayLike) -> NDArray[np.float64]:
+    def to_model(self, values: ArrayLike) -> Array:
         """Values in the user's units, after the shift and the log."""
         shifted = np.asarray(values, dtype=np.float64) + self.shift
         if not self.log:
@@ -74,12 +75,12 @@ class Variable:
             )
         return np.log(shifted)
 
-    def to_user(self, values: ArrayLike) -> NDArray[np.float64]:
+    def to_user(self, values: ArrayLike) -> Array:
         """The model's values in the user's units, which is the inverse of `to_model`."""
         numbers = np.asarray(values, dtype=np.float64)
         return (np.exp(numbers) if self.log else numbers * self.unit) - self.shift
 
-    def sized_for(self, values: NDArray[np.float64], extreme: float) -> "Variable":
+    def sized_for(self, values: Array, extreme: float) -> "Variable":
         """The variable with a power of ten as its unit, if values pass `extreme` or its inverse."""
         size = float(np.max(np.abs(values), where=np.isfinite(values), initial=0))
         if self.log or size == 0 or 1 / extreme < size < extreme:
@@ -88,15 +89,11 @@ class Variable:
 
 
 def model_values(
-    variable: Variable,
-    values: NDArray[np.float64],
-    table: Table,
-    rows: NDArray[np.intp],
-    log_remedy: str,
-) -> NDArray[np.float64]:
+    variable: Variable, values: Array, table: Table, rows: NDArray[np.intp], log_remedy: str
+) -> Array:
     """The values of these rows of the table after shift and log, if all of them allow that."""
 
-    def faulty(which: NDArray[np.bool_], what: str) -> str:
+    def faulty(which: Mask, what: str) -> str:
         count = counted(int(which.sum()), "value is", "values are")
         return f"{count} {what} (first in {table.locate(int(rows[np.argmax(which)]))})"
 

@@ -156,6 +156,7 @@ def _concatenated(name: str, parts: Sequence[Column | None], sizes: Sequence[int
 
 
 def _within(levels: Sequence[str], whole: Sequence[str]) -> bool:
+    """Whether these levels all stand in the whole list, and in the same order."""
     return [level for level in whole if level in levels] == list(levels)
 
 
