@@ -181,7 +181,7 @@ def _separation(sample: Sample, draws: Draws) -> list[str]:
     """A caution if the exposures separate the outcome together, which only their fit can show."""
     points = sample.inputs.values[sample.weighting.repeats]
     f = draws.mixture.averaged()(points[:: max(1, len(points) // 10_000)])[0]
-    if np.ptp(np.quantile(f, [0.25, 0.75])) < sample.family.noise.separating_spread:
+    if not sample.family.noise.is_nearly_separated_by(f):
         return []
     return [
         f"The exposures predict {sample.outcome.name} almost perfectly, so the data hardly bound "

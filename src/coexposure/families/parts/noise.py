@@ -93,6 +93,10 @@ class OutcomeNoise(FamilyPart):
         """
         return explained
 
+    def is_nearly_separated_by(self, f: np.ndarray) -> bool:
+        """Whether the exposures, whose effects in the rows are f, all but decide the outcome."""
+        return bool(np.ptp(np.quantile(f, [0.25, 0.75])) >= self.separating_spread)
+
     def components(self, parameters: Parameters) -> dict[str, Any]:
         """Draws of what describes the variation within clusters, under the names in its table."""
         own = {name: parameters[name] for name in self.family.parameters.drawn}
