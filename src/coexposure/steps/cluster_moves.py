@@ -36,9 +36,7 @@ class AnchoredMoves(SurrogateMoves):
         """
         state, surrogate, clusters = self.state, self.surrogate, self.state.plan.clusters
         pulls, self.walk["variance"] = self._target.pulls, self._variance
-        tied = min(self._variance, surrogate.variance)
-        shares = tied / (1 + tied * clusters.sums(surrogate.curvature))
-        pulls[:] = surrogate.curvature * shares[clusters.codes]
+        pulls[:] = clusters.pulls(surrogate.curvature, min(self._variance, surrogate.variance))
         self._target.anchors[:] = state.intercepts + clusters.sums(pulls * self.fixed())
         u = self._target.anchors - clusters.sums(pulls * surrogate.centre)
         scores = self.likelihood.scores(surrogate.centre + state.plan.offset + u[clusters.codes])

@@ -85,7 +85,7 @@ class SplitIntercepts(Step):
         sweep.informing = len(self.drawn), float(self.drawn @ self.drawn) / rest
         if self.integrated == before and not reweighed:
             return Stale.RESPONSE
-        sweep.weighting = Weighting(self._powers, self._clusters, self.integrated)
+        self.state.weighting = Weighting(self._powers, self._clusters, self.integrated)
         return Stale.RESPONSE | Stale.WEIGHTS
 
 

@@ -13,8 +13,6 @@ from coexposure.steps.state import Engine, Plan, Stale, State, Step
 from coexposure.steps.surrogate_moves import SurrogateMoves
 from coexposure.steps.sweep import Sweep
 
-Part = tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]
-
 
 def steps_of(state: State) -> tuple[Sweep | SurrogateMoves, list[Step]]:
     """The step that moves the terms, and all the steps that the study needs, in their order."""
@@ -37,26 +35,21 @@ class Cycle:
     def __init__(self, plan: Plan, design: Design) -> None:
         self.state = State(plan, design, plan.covariates)
         self.main, self.steps = steps_of(self.state)
+        self.is_compiled = len(self.steps) == 1 and self.main.is_compiled
         self._stale = [~Stale.NOTHING for _ in self.steps]
-
-    @property
-    def is_compiled(self) -> bool:
-        """Whether whole turns run without Python."""
-        return len(self.steps) == 1 and isinstance(self.main, SurrogateMoves)
 
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         """Keep so many draws, one in every `thinning` turns. The trace's covariates are b."""
         for step in self.steps:
             step.start()
+        run = self.main.run if self.is_compiled else self._run_in_python
         parts, observed = [], min(self.main.observations, draws)
         for count in np.diff(np.arange(observed + 1) * draws // observed).tolist():
-            parts.append(self._part(engine, count, thinning))
+            parts.append(run(engine, count, thinning))
             for step in self.steps:
                 step.observe()
-        records, entries, effects, named = zip(*parts, strict=True)
-        parameters = {name: np.concatenate([one[name] for one in named]) for name in named[0]}
         counts = {name: pair for step in self.steps for name, pair in step.counts().items()}
-        return Trace(join(records), join(entries), np.vstack(effects), parameters, counts)
+        return Trace.then(*parts)._replace(counts=counts)
 
     @staticmethod
     def adapt(cycles: Sequence["Cycle"]) -> None:
@@ -69,12 +62,8 @@ class Cycle:
         each = zip(*(cycle.steps for cycle in cycles), strict=True)
         return all([alike[0].settle(alike) for alike in each])  # noqa: C419
 
-    def _part(self, engine: Engine, draws: int, thinning: int) -> Part:
-        state = self.state
-        if self.is_compiled and isinstance(self.main, SurrogateMoves):
-            tape, free = self.main.draws(engine, draws, thinning)
-            return *tape, state.plan.family.parameters.named(free.T)
-        kept, named = [], []
+    def _run_in_python(self, engine: Engine, draws: int, thinning: int) -> Trace:
+        state, kept, named = self.state, [], []
         for _ in range(draws):
             for _ in range(thinning):
                 self._turn(engine)
@@ -82,7 +71,7 @@ class Cycle:
             named.append(list(state.parameters.values()))
         records, entries, effects = zip(*kept, strict=True)
         parameters = dict(zip(state.parameters, np.array(named).T, strict=True))
-        return join(records), join(entries), np.array(effects), parameters
+        return Trace(join(records), join(entries), np.array(effects), parameters, {})
 
     def _turn(self, engine: Engine) -> None:
         for k, step in enumerate(self.steps):

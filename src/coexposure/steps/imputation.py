@@ -9,6 +9,7 @@ import numpy as np
 
 from coexposure.families.parts.likelihood import Evaluation, RowMoves
 from coexposure.steps.joint_model import Values
+from coexposure.steps.projection import Weighting
 from coexposure.steps.state import Engine, Stale, State, Step
 from coexposure.steps.unknowns import AddedColumns, Incomplete
 
@@ -54,6 +55,9 @@ class Imputation(Step):
             return self._stale
         self._precisions, state.powers = np.where(accepted, *precisions[::-1]), state.powers.copy()
         state.powers[unknowns.rows] *= self._precisions / precisions[0]
+        # The settled rows keep their weights, and so their sums keep their mark.
+        state.weighting = Weighting(state.powers)
+        state.weighting.mark = state.plan.weighting.mark
         return self._stale | Stale.WEIGHTS
 
     def _tilted(self, added: AddedColumns, new: Values, rng: np.random.Generator) -> Values:

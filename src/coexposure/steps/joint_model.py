@@ -42,9 +42,6 @@ class Values(NamedTuple):
     places: np.ndarray  # (rows, tables): each row's cell, counted through all tables
     cells: np.ndarray  # (cells,): a number as it stands in `rows`, or a category's code
 
-    def copy(self) -> "Values":
-        return Values(*(array.copy() for array in self))
-
 
 @dataclass(frozen=True)
 class JointModel:
@@ -58,11 +55,9 @@ class JointModel:
 
     def propose(self, values: Values, rng: np.random.Generator) -> Values:
         """Draw the parameters, then new cells by a move that is reversible in each row."""
-        end, proposed = self.parts[2], values.copy()
-        products, work = (
-            self.products + values.rows.T @ values.rows,
-            np.empty((3, end + 1, end + 1)),
-        )
+        end, proposed = self.parts[2], Values(*(array.copy() for array in values))
+        products = self.products + values.rows.T @ values.rows
+        work = np.empty((3, end + 1, end + 1))
         counts = self.counts + np.bincount(values.places.ravel(), minlength=len(self.counts))
         _propose(self.cells, proposed, products, counts, (*self.parts, self.rows), work, rng)
         return proposed

@@ -52,9 +52,8 @@ class Evaluator:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {
-            k: float(value) for k, value in self._plan.family.parameters.named(self.free[0]).items()
-        }
+        named = self._plan.family.parameters.named(self.free[0])
+        return {name: float(value) for name, value in named.items()}
 
     def by_row(self, eta: np.ndarray) -> np.ndarray:
         """Each independent row's part."""

@@ -22,6 +22,10 @@ class Groups:
         """Each group's total, along the last axis."""
         return np.add.reduceat(values, self.edges[:-1], axis=-1)
 
+    def pulls(self, precision: np.ndarray, variance: float) -> np.ndarray:
+        """Each residual's weight in the conditional mean of an intercept of this prior variance."""
+        return precision * (variance / (1 + variance * self.sums(precision)))[self.codes]
+
     def plus(self, values: np.ndarray, by_group: np.ndarray, start: int) -> np.ndarray:
         """The values of the rows from `start` on, each plus that of its group."""
         return values + by_group[self.codes[start:]]
@@ -57,7 +61,7 @@ class Weighting:
             self.precision = precision = np.ones(rows) if precision is None else precision
             self.roots, self.links = np.empty(rows), np.empty((rows, 2))
             _filter(groups.codes, precision, ratio, self.roots, self.links)
-            self.pulls = precision * (ratio / (1 + ratio * groups.sums(precision)))[groups.codes]
+            self.pulls = groups.pulls(precision, ratio)
 
     def times(self, values: np.ndarray, start: int = 0) -> np.ndarray:
         """W times the values (..., rows from `start` on), which with groups must be all rows."""
@@ -99,10 +103,8 @@ class Projection:
         design, start = self.design, self.design.settled
         moving, self._mark = self.covariates[:, start:], self.weighting.mark
         if moving.size:
-            design.covariates[:, start:], self._mark = (
-                self.weighting.times(moving, start),
-                new_mark(),
-            )
+            design.covariates[:, start:] = self.weighting.times(moving, start)
+            self._mark = new_mark()
         gram = self._settled + moving @ design.covariates[:, start:].T
         invert_root(gram, inverse := np.zeros_like(gram))
         turned = inverse if self._rotation is None else self._rotation @ inverse

@@ -12,7 +12,7 @@ import numpy as np
 from coexposure.engine.design import Design
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import Proposals
-from coexposure.engine.tape import ENTRY, add_mixture
+from coexposure.engine.tape import ENTRY, Trace, add_mixture
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.families.base import Family
 from coexposure.families.parts import Parameters
@@ -69,11 +69,12 @@ class State:
     intercepts: np.ndarray = field(init=False)  # the clusters'
     parameters: dict[str, float] = field(init=False)
     powers: np.ndarray = field(init=False)  # the plan's, or new ones if the noise follows cells
+    weighting: Weighting = field(init=False)  # the sweep's W: those, less any intercepts' part
 
     def __post_init__(self) -> None:
         plan, effects = self.plan, np.zeros(len(self.covariates))
         self.coefficients = Coefficients(np.empty(0), np.zeros(0, dtype=ENTRY), effects)
-        self.intercepts = np.zeros(len(plan.clusters))
+        self.intercepts, self.weighting = np.zeros(len(plan.clusters)), plan.weighting
         self.parameters, self.powers = dict.fromkeys(plan.family.parameters.drawn, 1.0), plan.powers
 
     def fixed(self, start: int = 0) -> np.ndarray:
@@ -124,6 +125,8 @@ class Step(ABC):
 
     name: ClassVar[str]
     tried = accepted = 0
+    # Whether it has a `run`, which a chain with no other step takes in place of many updates.
+    is_compiled = False
 
     def __init__(self, state: State) -> None:
         self.state = state
@@ -131,6 +134,10 @@ class Step(ABC):
     @abstractmethod
     def update(self, engine: Engine, stale: Stale) -> Stale:
         """Change the state, and say what that makes stale. `stale` is what others have made so."""
+
+    def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
+        """Keep so many draws, one in every `thinning` turns, without returning to Python."""
+        raise NotImplementedError
 
     def start(self) -> None:
         """Begin a run."""

@@ -82,12 +82,8 @@ class Surrogate:
         projection.respond(slope + self._weighted_centre, mark=mark, less=less)
 
     def _projected(self, state: State) -> Projection:
-        covariates = (
-            np.vstack([self._baseline, state.covariates]) if self.added else state.covariates
-        )
-        projection = Projection(
-            state.design, covariates, self.prior, self.weighting, self._rotation
-        )
+        columns = np.vstack([self._baseline, state.covariates]) if self.added else state.covariates
+        projection = Projection(state.design, columns, self.prior, self.weighting, self._rotation)
         self.respond(projection, self._slope, self._mark)
         return projection
 

@@ -13,7 +13,7 @@ from scipy import special
 from coexposure.engine import transitions as kinds
 from coexposure.engine.design import Design
 from coexposure.engine.structure import new_record
-from coexposure.engine.tape import Tape, last_entries
+from coexposure.engine.tape import Tape, Trace, last_entries
 from coexposure.engine.transitions import KIND_NAMES, WALK, Target
 from coexposure.steps.likelihood import evaluator_of
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
@@ -30,6 +30,7 @@ class SurrogateMoves(Step):
     """Moves the structure, all coefficients and the family's own parameters."""
 
     name = KIND_NAMES[kinds.STRUCTURE_MOVE]
+    is_compiled = True
     surrogate: Surrogate
     # The turns for each of the other steps' updates, since drawing cells costs much more than one.
     turns = 3
@@ -63,10 +64,14 @@ class SurrogateMoves(Step):
         elif Stale.COLUMNS in stale:
             projection.columns_changed()
         self._respond(stale)
-        self.draws(engine, 1, self.turns)
+        self._draws(engine, 1, self.turns)
         return Stale.NOTHING
 
-    def draws(self, engine: Engine, count: int, thinning: int) -> tuple[Tape, np.ndarray]:
+    def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
+        tape, free = self._draws(engine, draws, thinning)
+        return Trace(*tape, self.state.plan.family.parameters.named(free.T), {})
+
+    def _draws(self, engine: Engine, count: int, thinning: int) -> tuple[Tape, np.ndarray]:
         """Make many turns in one call, and return their tape and the free parameters."""
         state, target, walk = self.state, self._target, self.walk
         model = self.design, engine.prior, engine.proposals
@@ -137,11 +142,8 @@ class SurrogateMoves(Step):
 
     def _towards(self, proposed: np.ndarray) -> tuple[np.ndarray, bool]:
         """The surrogate's next centre, and whether that is near enough."""
-        centre, curvature, known = (
-            self.surrogate.centre,
-            self.surrogate.curvature,
-            self.state.known(),
-        )
+        centre, curvature = self.surrogate.centre, self.surrogate.curvature
+        known = self.state.known()
         change, least, share = proposed - centre, self.likelihood(centre + known) - _SLACK, 1.0
         while share > 1e-9 and not self.likelihood(centre + share * change + known) > least:
             share /= 2
@@ -156,6 +158,7 @@ class SurrogateMoves(Step):
         state = steps[0].state
         state.design.store[:] = 0
         surrogate = Surrogate(state, Parabolas(*means), variance)
+        # A search for the start has moved to the mode already, unless its Newton steps ran out.
         laplace = steps[0].likelihood.laplace((state.fixed() if at is None else at) + state.known())
         for step in steps:
             step._take(surrogate, *laplace)

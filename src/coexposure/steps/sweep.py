@@ -3,7 +3,7 @@
 import numpy as np
 
 from coexposure.engine.design import VARIANCE_PRIOR, Design
-from coexposure.steps.projection import Projection, Weighting
+from coexposure.steps.projection import Projection
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
 
 # They are cheap beside the rest of a turn.
@@ -13,8 +13,8 @@ _SWEEPS = 2
 class Sweep(Step):
     """Sweeps over the structure, then a draw of the coefficients and of σ.
 
-    The step for clusters sets its `weighting`, what is `removed` from the response as known, and
-    the further normal numbers `informing` σ: how many, and their sum of squares.
+    The step for clusters sets what is `removed` from the response as known, and the further normal
+    numbers `informing` σ: how many, and their sum of squares.
     """
 
     name = "sweep"
@@ -22,7 +22,7 @@ class Sweep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         plan = state.plan
-        self.weighting, self.informing = plan.weighting, (0, 0.0)
+        self.informing = 0, 0.0
         self.removed: np.ndarray | None = None
         self.df = max(plan.powers.sum() - np.count_nonzero(plan.prior_precision == 0), 2)
         self._projection = self._projected()
@@ -34,10 +34,6 @@ class Sweep(Step):
     def update(self, engine: Engine, stale: Stale) -> Stale:
         state = self.state
         if Stale.WEIGHTS in stale:
-            if self.weighting.groups is None and state.powers is not state.plan.powers:
-                # The settled rows keep their weights, and so their sums keep their mark.
-                self.weighting = Weighting(state.powers)
-                self.weighting.mark = state.plan.weighting.mark
             self._projection = self._projected()
         elif Stale.COVARIATES in stale:
             self._projection.follow()
@@ -45,8 +41,8 @@ class Sweep(Step):
             self._projection.columns_changed()
         if stale & (Stale.WEIGHTS | Stale.RESPONSE):
             y = state.plan.y - state.plan.offset - (0.0 if self.removed is None else self.removed)
-            weighted = self.weighting.times(y)
-            mark = self.weighting.mark if self.removed is None else 0
+            weighted = state.weighting.times(y)
+            mark = state.weighting.mark if self.removed is None else 0
             self._projection.respond(weighted, y @ weighted, mark)
         elif stale:
             self._projection.refit()
@@ -62,4 +58,4 @@ class Sweep(Step):
     def _projected(self) -> Projection:
         state = self.state
         prior = np.diag(state.plan.prior_precision)
-        return Projection(state.design, state.covariates, prior, self.weighting)
+        return Projection(state.design, state.covariates, prior, state.weighting)

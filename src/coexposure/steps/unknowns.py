@@ -60,24 +60,6 @@ class Dependents:
 
 
 @dataclass(frozen=True)
-class IncompleteRows:
-    """The way from a chain's cells to the exposures and covariates of the rows that have any."""
-
-    unknowns: Unknowns
-    x: np.ndarray  # those rows' exposures
-    exposures: np.ndarray  # (cells,): each one's column of x, or -1
-    centres: np.ndarray  # of the covariates, which a chain holds standardised
-    scales: np.ndarray
-
-    def __call__(self, cells: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows' exposures and covariates. `columns` are a chain's, with these cells."""
-        x, own, unknowns = self.x.copy(), self.exposures >= 0, self.unknowns
-        x[unknowns.owners[own], self.exposures[own]] = unknowns.units(cells)[own]
-        standard = columns[1 : 1 + len(self.centres), unknowns.rows].T
-        return x, self.centres + self.scales * standard
-
-
-@dataclass(frozen=True)
 class AddedColumns:
     """The covariates' added curves and products, where they depend on unobserved cells.
 
@@ -113,11 +95,21 @@ class Incomplete:
     """The unobserved cells, and what depends on them: the basis, the covariates, the noise."""
 
     unknowns: Unknowns
-    rows: IncompleteRows
+    x: np.ndarray  # the exposures of the rows that have such cells
+    exposures: np.ndarray  # (cells,): each one's column of x, or -1
+    centres: np.ndarray  # of the covariates, which a chain holds standardised
+    scales: np.ndarray
     in_basis: Dependents | None
     in_covariates: Dependents | None
     in_noise: Noise | None
     in_added: AddedColumns | None
+
+    def rows(self, cells: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The incomplete rows' exposures and covariates, from a chain's cells and `columns`."""
+        x, own, unknowns = self.x.copy(), self.exposures >= 0, self.unknowns
+        x[unknowns.owners[own], self.exposures[own]] = unknowns.units(cells)[own]
+        standard = columns[1 : 1 + len(self.centres), unknowns.rows].T
+        return x, self.centres + self.scales * standard
 
 
 @kernel

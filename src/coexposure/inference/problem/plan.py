@@ -7,7 +7,7 @@ from coexposure.inference.problem.unobserved import added_columns_of, unknowns_o
 from coexposure.model.basis import Basis, Spline
 from coexposure.steps.projection import groups_of
 from coexposure.steps.state import Plan
-from coexposure.steps.unknowns import Dependents, Incomplete, IncompleteRows, Unknowns
+from coexposure.steps.unknowns import Dependents, Incomplete, Unknowns
 from coexposure.study.sample import Sample, predictor_units, ridge_precisions
 from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded
@@ -82,11 +82,14 @@ def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
             in_covariates[k] = len(splines), 1 + columns[0]
             splines.append(_covariate_spline(sample, name))
     in_x = np.where(in_basis[:, 0] < len(sample.exposures), in_basis[:, 0], -1)
-    x, c, noise = sample.x[unknowns.rows], sample.c, sample.noise
+    noise = sample.noise
     moves_noise = noise and any(column_names(sample)[k] in drawn for k in noise.columns)
     return Incomplete(
         unknowns,
-        IncompleteRows(unknowns, x, in_x[unknowns.variables], c.mean(axis=0), c.std(axis=0)),
+        sample.x[unknowns.rows],
+        in_x[unknowns.variables],
+        sample.c.mean(axis=0),
+        sample.c.std(axis=0),
         _dependents(unknowns, basis, in_basis) if in_basis.max() >= 0 else None,
         _dependents(unknowns, Basis.of(splines), in_covariates) if splines else None,
         noise if moves_noise else None,
