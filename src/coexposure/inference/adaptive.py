@@ -8,7 +8,7 @@ import numpy as np
 
 from coexposure.engine.prior import Prior
 from coexposure.inference.chains.parts import each_part
-from coexposure.inference.chains.pilot import Tempering, pilot, tempered
+from coexposure.inference.chains.pilot import Pilot, pilot, tempered
 from coexposure.inference.chains.pooling import pooled
 from coexposure.inference.chains.running import Chains, FitContext, Run
 from coexposure.inference.problem.arrays import Problem, build_problem
@@ -31,7 +31,7 @@ def fit_adaptive(
     factors = np.maximum(sample.inputs.level_counts, shape.caps[2:].max())
     key = shape.caps[1], shape.intervals
     problem = context.problem(key, partial(_basis, context, shape), factors)
-    basis, tempering = problem.basis, None
+    basis, found = problem.basis, Pilot(sample.size)
     categorical = [count > 0 for count in sample.inputs.level_counts]
     groups = prior_groups_of(sample, model)
     unit = 1.0 if has_link else _residual_deviation(sample, problem)
@@ -39,16 +39,15 @@ def fit_adaptive(
     if problem.plan is not None:
         found = pilot(context, problem, prior())
         shape = shapes(model, sample.size, found.information, found.spread, has_link)
-        tempering, unit = found.tempering, 1.0 if has_link else unit / found.spread
+        unit = 1.0 if has_link else unit / found.spread
         prior = partial(adaptive_prior, model, shape, basis.df, forced, categorical, unit, groups)
-    effect = tempering.design_effect if tempering else None
     if sample.stack.count == 1:
-        return Chains(context, tempered(problem, tempering), prior()).fit(), effect
+        return Chains(context, tempered(problem, found), prior()).fit(), found.design_effect
     del problem
-    part, count = partial(_fit_imputation, basis, prior, tempering), sample.stack.count
+    part, count = partial(_fit_imputation, basis, prior, found), sample.stack.count
     with each_part(context, part, count, "Fitting each imputation") as finished:
         runs = dict(finished)
-    return pooled(sample, [runs[number] for number in range(count)]), effect
+    return pooled(sample, [runs[number] for number in range(count)]), found.design_effect
 
 
 def _residual_deviation(sample: Sample, problem: Problem) -> float:
@@ -61,14 +60,10 @@ def _residual_deviation(sample: Sample, problem: Problem) -> float:
 
 
 def _fit_imputation(
-    basis: Basis,
-    prior: Callable[[], Prior],
-    tempering: Tempering | None,
-    context: FitContext,
-    number: int,
+    basis: Basis, prior: Callable[[], Prior], found: Pilot, context: FitContext, number: int
 ) -> Run:
     own = data_sets(context.sample)[number]
-    problem = tempered(build_problem(own, basis, context.threads), tempering)
+    problem = tempered(build_problem(own, basis, context.threads), found)
     context = replace(context, sample=own, imputation=number)
     return Chains(context, problem, prior(), f", imputation {number + 1}").fit()
 

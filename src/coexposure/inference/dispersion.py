@@ -47,9 +47,8 @@ def with_dispersion(sample: Sample, dispersion: float) -> Sample:
 def _predictor(sample: Sample, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean of η, and the variance of each row's η about its stratum's mean."""
     mean = draws.mean_predictor(sample.inputs.values, sample.c, sample.offset)
-    quadratic = sample.family.likelihood.quadratic(
-        Evaluation(sample.y, mean, {}, np.ones(len(mean)))
-    )
+    at_mean = Evaluation(sample.y, mean, {}, np.ones(len(mean)))
+    quadratic = sample.family.likelihood.quadratic(at_mean)
     centre, squares = mean - offset_of(sample), np.zeros(len(mean))
     for _, part in draws.blocks(len(mean), 1):
         deviations = (draws.whole_predictor(part, sample.inputs.values, sample.c) - centre).T

@@ -49,8 +49,9 @@ def fragile_findings(posterior: Posterior, refit: Callable[[Sample], Draws]) -> 
             threshold, fall = (FOUND, _FALL) if term else (FIRM, _FALL / 2)
             if after <= threshold and before - after > fall:
                 then = "nothing is left to fit" if without is None else f"it is {after:.2f}"
+                name = " × ".join(sample.inputs.variables[j].label for j in term) or "the mixture"
                 cautions.append(
-                    f"The evidence for {_name(sample, term)} rests on {counted(count, 'row')} "
+                    f"The evidence for {name} rests on {counted(count, 'row')} "
                     f"(in {numbers}). Its probability is {min(before, 0.99):.2f}, but without "
                     f"{'that row' if count == 1 else 'those rows'} {then}. Check the values, "
                     "and consider the log of a skewed exposure."
@@ -100,8 +101,3 @@ def _suspects(gains: np.ndarray, people: np.ndarray) -> tuple[int, ...]:
 
 def _probability(draws: Draws, term: tuple[int, ...], forced: np.ndarray) -> float:
     return float((draws.holds(term) if term else draws.acting(forced)).mean())
-
-
-def _name(sample: Sample, term: tuple[int, ...]) -> str:
-    variables = [*sample.exposures, *(modifier.variable for modifier in sample.modifiers)]
-    return " × ".join(variables[j].label for j in term) or "the mixture"

@@ -66,7 +66,7 @@ def noise_of(sample: Sample, fitted: Callable[[Sample], Draws]) -> Noise | None:
 
     def judged(rows: _JudgedRows, left: np.ndarray, lenient: bool = False) -> Noise | None:
         part = rows.sample
-        residuals = Residuals(left, part.random_effects.codes)
+        residuals = Residuals(left, _clusters(part))
         return unequal_noise(part.x, given_covariates(part), rows.gaps, residuals, study, lenient)
 
     if judged(rows, _linear_residuals(rows.sample), lenient=True) is None:
@@ -116,9 +116,8 @@ def _judged_rows(sample: Sample) -> _JudgedRows:
         alone(sample), weighting=EqualWeights(), incomplete=IncompleteData(), noise=None
     )
     rows = _JudgedRows(plain, gaps).without(censored.any(axis=1))
-    if (count := len(rows.gaps)) > _MOST_ROWS:
-        groups = rows.sample.random_effects.codes_or(np.arange(count))
-        rows = rows.only(whole_groups(groups, _MOST_ROWS))
+    if len(rows.gaps) > _MOST_ROWS:
+        rows = rows.only(whole_groups(_clusters(rows.sample), _MOST_ROWS))
     if not rows.gaps.any():
         return rows
     sizes = np.abs(_linear_residuals(rows.sample))
@@ -136,6 +135,11 @@ def _has_material_gap(rows: _JudgedRows, draws: Draws) -> np.ndarray:
     added = (_residuals(other, draws) - left) ** 2 / 2
     matters = (added - _MATERIAL * left.var()) @ rows.gaps > 0
     return rows.gaps @ matters
+
+
+def _clusters(sample: Sample) -> np.ndarray:
+    """Each row's cluster, where an independent row is a cluster by itself."""
+    return sample.random_effects.codes_or(np.arange(len(sample.y)))
 
 
 def _residuals(sample: Sample, draws: Draws) -> np.ndarray:

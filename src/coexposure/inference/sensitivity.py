@@ -188,15 +188,12 @@ def without_extremes(sample: Sample, share: float) -> Sample:
     Trimming each exposure's own tails would instead lose most rows of a study with many
     exposures. Categories and two values have no extremes, and tied rows stay or go together.
     """
-    extremity = np.zeros(len(sample.y))
+    extremity, everyone = np.zeros(len(sample.y)), sample.weighting.repeats
     for exposure, column in zip(sample.exposures, sample.x.T, strict=True):
         if not exposure.levels and ((column > column.min()) & (column < column.max())).any():
-            mean, sd = (
-                column[sample.weighting.repeats].mean(),
-                column[sample.weighting.repeats].std(),
-            )
+            mean, sd = column[everyone].mean(), column[everyone].std()
             np.maximum(extremity, np.abs(column - mean) / sd, out=extremity)
-    kept = extremity <= np.quantile(extremity[sample.weighting.repeats], 1 - share, method="higher")
+    kept = extremity <= np.quantile(extremity[everyone], 1 - share, method="higher")
     if kept.all():
         raise InputError("No row has exposures more extreme than the rest, so none was trimmed.")
     return subset(sample, kept, "the extreme rows")
@@ -210,12 +207,8 @@ def complete_rows(sample: Sample) -> Sample:
     return subset(sample, kept, "the rows with gaps")
 
 
-def substituted(sample: Sample) -> Sample:
-    """The sample with each censored value at its limit over √2."""
-    return in_each_data_set(sample, _substituted)
-
-
 def _substituted(sample: Sample) -> Sample:
+    """One data set with each censored value at its limit over √2."""
     cells, rule = {}, substitution_rule("sqrt2")
     for own in sample.incomplete.cells:
         if own.censored.any():
@@ -233,8 +226,8 @@ def unweighted(sample: Sample) -> Sample:
 
 
 # What each of the designs' alternatives does to the sample.
-_SIMPLER_SAMPLES = {
+_SIMPLER_SAMPLES: dict[str, Callable[[Sample], Sample]] = {
     "complete rows": complete_rows,
-    "substitution": substituted,
+    "substitution": partial(in_each_data_set, change=_substituted),
     "unweighted": unweighted,
 }

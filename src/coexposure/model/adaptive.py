@@ -4,8 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from coexposure.errors import InputError
 from coexposure.model.checks import (
+    as_list,
     check_field,
     positive_number,
     positive_pair,
@@ -16,7 +19,6 @@ from coexposure.model.checks import (
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
     from coexposure.model.count_prior import CountPrior
@@ -117,10 +119,8 @@ class AdaptiveSplines:
         exposures = whole_number("exposures", exposures, 1, MAX_EXPOSURES)
         return prior_table(self._term_priors(exposures, 0), exposures)
 
-    def _term_priors(self, exposures: int, forced: int) -> "np.ndarray":
+    def _term_priors(self, exposures: int, forced: int) -> np.ndarray:
         """The probability of a term, by its order and by how many of its exposures are free."""
-        import numpy as np
-
         from coexposure.model.count_prior import hierarchical_priors
 
         rates = self._interaction_rates(min(self.max_order, exposures))
@@ -130,18 +130,14 @@ class AdaptiveSplines:
     def _groups(self) -> Mapping[str, Iterable[str]]:
         return self.prior_groups or {}
 
-    def _count_prior(
-        self, forced: "np.ndarray", groups: "np.ndarray | None" = None
-    ) -> "CountPrior":
+    def _count_prior(self, forced: np.ndarray, groups: np.ndarray | None = None) -> "CountPrior":
         """The prior on which exposures act. `groups` has a number for each one's group."""
-        import numpy as np
-
         from coexposure.model.count_prior import CountPrior
 
         codes = np.where(forced, -1, np.arange(len(forced)) if groups is None else groups)
         return CountPrior.of(codes, self.mixture_prior, self.inclusion_prior)
 
-    def _prior_odds(self, forced: "np.ndarray", groups: "np.ndarray | None" = None) -> float:
+    def _prior_odds(self, forced: np.ndarray, groups: np.ndarray | None = None) -> float:
         """The prior odds that any exposure acts, beside those that are forced in."""
         return self._count_prior(forced, groups).odds
 
@@ -158,10 +154,7 @@ def _checked_groups(given: Any) -> dict[str, tuple[str, ...]] | None:
         )
     groups = {}
     for name, members in given.items():
-        entries = [members] if isinstance(members, str) else members
-        groups[str(name)] = tuple(map(str, entries)) if isinstance(entries, Iterable) else ()
+        groups[str(name)] = tuple(as_list(members)) if isinstance(members, Iterable) else ()
         if not groups[str(name)]:
             raise InputError(f"The prior group {name} needs a list of exposures, not {members!r}.")
-        if isinstance(members, set | frozenset):  # Its order changes from run to run.
-            groups[str(name)] = tuple(sorted(groups[str(name)]))
     return groups or None

@@ -32,34 +32,22 @@ def log_weights(
     return log_beta - log_beta[0]
 
 
-def term_probabilities(
-    weights: np.ndarray, exposures: int, max_components: int | None
-) -> np.ndarray:
-    """The prior probability of one term of each order, from order 0.
+@lru_cache(maxsize=64)
+def sampled_prior(
+    weights: tuple[float, ...], exposures: int, most: int | None
+) -> tuple[np.ndarray, CountPrior]:
+    """The probability of one term of each order from 0, and the prior on how many exposures act.
 
     The rule against subsets leaves no closed form, so the prior is sampled. All terms of one order
     are alike, which makes the relative error about half a per cent.
     """
-    return _sampled(tuple(weights), exposures, max_components)[0].copy()
-
-
-def count_prior(weights: np.ndarray, exposures: int, max_components: int | None) -> CountPrior:
-    """The prior on how many exposures act, from a sample of the prior."""
-    with np.errstate(divide="ignore"):
-        logs = np.log(_sampled(tuple(weights), exposures, max_components)[1])
-    return CountPrior(np.arange(exposures), logs)
-
-
-@lru_cache(maxsize=64)
-def _sampled(
-    weights: tuple[float, ...], exposures: int, most: int | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The probability of one term of each order, and of each number of exposures that act."""
     sets = np.array([float(math.comb(exposures, order)) for order in range(len(weights))])
     totals, counts = np.zeros(len(weights)), np.zeros(exposures + 1)
     components = np.zeros(min(most or MAX_COLUMNS, MAX_COLUMNS), dtype=np.int64)
     _sample(np.exp(weights) * sets, exposures, components, totals, counts, np.random.default_rng(0))
-    return np.r_[1.0, (totals / (_STEPS // _THINNING) / sets)[1:]], counts / counts.sum()
+    with np.errstate(divide="ignore"):
+        acting = CountPrior(np.arange(exposures), np.log(counts / counts.sum()))
+    return np.r_[1.0, (totals / (_STEPS // _THINNING) / sets)[1:]], acting
 
 
 @kernel

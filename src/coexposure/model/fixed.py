@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from coexposure.errors import InputError
 from coexposure.model.checks import (
     check_field,
@@ -16,7 +18,6 @@ from coexposure.model.checks import (
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
     from coexposure.model.count_prior import CountPrior
@@ -81,26 +82,25 @@ class FixedSplines:
         exposures = whole_number("exposures", exposures, 1, MAX_EXPOSURES)
         return prior_table(self._term_priors(exposures, 0), exposures)
 
-    def _term_priors(self, exposures: int, forced: int) -> "np.ndarray":
+    def _term_priors(self, exposures: int, forced: int) -> np.ndarray:
         """The probability of a term, by its order. Nothing is forced in, so all columns agree."""
-        from coexposure.model.component_prior import term_probabilities
-
-        found = term_probabilities(self._log_weights(exposures), exposures, self.max_components)
+        found = self._sampled_prior(exposures)[0]
         return found[:, None].repeat(len(found), 1)
 
     @property
     def _groups(self) -> Mapping[str, Iterable[str]]:
         return {}
 
-    def _count_prior(
-        self, forced: "np.ndarray", groups: "np.ndarray | None" = None
-    ) -> "CountPrior":
+    def _count_prior(self, forced: np.ndarray, groups: np.ndarray | None = None) -> "CountPrior":
         """The prior on which exposures act."""
-        from coexposure.model.component_prior import count_prior
+        return self._sampled_prior(len(forced))[1]
 
-        return count_prior(self._log_weights(len(forced)), len(forced), self.max_components)
+    def _sampled_prior(self, exposures: int) -> "tuple[np.ndarray, CountPrior]":
+        from coexposure.model.component_prior import sampled_prior
 
-    def _prior_odds(self, forced: "np.ndarray", groups: "np.ndarray | None" = None) -> float:
+        return sampled_prior(tuple(self._log_weights(exposures)), exposures, self.max_components)
+
+    def _prior_odds(self, forced: np.ndarray, groups: np.ndarray | None = None) -> float:
         """The prior odds that any exposure acts."""
         from coexposure.model.component_prior import odds_against_empty
 
@@ -110,7 +110,7 @@ class FixedSplines:
         """The parameters (M, γ) of the Beta prior on a component's inclusion rate."""
         return self.inclusion_prior or (3.0, float(exposures))
 
-    def _log_weights(self, exposures: int) -> "np.ndarray":
+    def _log_weights(self, exposures: int) -> np.ndarray:
         """The log prior weight of a component of each order."""
         from coexposure.model.component_prior import log_weights
 

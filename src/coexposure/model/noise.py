@@ -52,17 +52,16 @@ class Sizes(NamedTuple):
 
 
 class Residuals:
-    """A fit's residuals, which hold the random intercepts of any `clusters`, given as codes.
+    """A fit's residuals, which hold the intercepts of the clusters that `codes` number.
 
     Each is judged less its intercept as the cluster's other rows predict it. Its variance is then
     that of its own noise plus that of the prediction. Taking out the cluster's mean would instead
     mix the rows' noise, and in small clusters flatten the spread.
     """
 
-    def __init__(self, values: np.ndarray, clusters: np.ndarray | None) -> None:
-        rows = np.arange(len(values))
+    def __init__(self, values: np.ndarray, codes: np.ndarray) -> None:
+        self._codes, rows = codes, np.arange(len(values))
         self._values = values / max(np.abs(values).mean(), 1e-300)
-        self._codes = rows if clusters is None else clusters
         self._members = sparse.csr_array((np.ones(len(rows)), (self._codes, rows)))
         counts = self._members.sum(axis=1)
         bounded = self._values.clip(-_LARGEST, _LARGEST)

@@ -7,6 +7,7 @@ import numpy as np
 from coexposure.errors import CoexposureWarning, warn
 from coexposure.families.parts.reader import observed
 from coexposure.posterior.diagnostics import scale_parameters, spread_rows
+from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.posterior.waic import log_densities
 from coexposure.runtime.memory import require_memory
@@ -43,20 +44,14 @@ def arviz_groups(posterior: Posterior) -> dict[str, Group]:
     def drawn(values: np.ndarray, *dims: str) -> tuple[tuple[str, ...], np.ndarray]:
         return ("chain", "draw", *dims), draws.by_chain(values).copy()
 
+    named = scale_parameters(sample, draws) | sample.family.parameters.exported(draws.intercept)
     variables = {
         "f": drawn(draws.mixture(sample.inputs.values[rows]), "row"),
         "inclusion": drawn(draws.main_effects().astype(np.int8), "exposure"),
         "background": drawn(draws.background.astype(np.int8)),
-        **{name: drawn(values) for name, values in scale_parameters(sample, draws).items()},
+        **{name: drawn(values) for name, values in named.items()},
     }
-    for name, values in sample.family.parameters.exported(draws.intercept).items():
-        variables[name] = drawn(values)
-    coords: dict[str, Any] = {
-        "chain": np.arange(draws.chains),
-        "draw": np.arange(len(draws) // draws.chains),
-        "row": sample.rows[rows],
-        "exposure": exposures,
-    }
+    coords = _coordinates(draws, row=sample.rows[rows], exposure=exposures)
     if covariates:
         variables["covariate_effects"] = drawn(draws.covariate_effects, "covariate")
         coords["covariate"] = covariates
@@ -109,12 +104,10 @@ def _log_likelihood(posterior: Posterior) -> Group:
     for part, rows, density in log_densities(sample, draws):
         values[part, rows] = density
     kept = sample.family.likelihood.observations(values)
-    chained = draws.by_chain(values[:, kept])
-    return Group(
-        {"y": (("chain", "draw", "observation"), chained)},
-        {
-            "chain": np.arange(chained.shape[0]),
-            "draw": np.arange(chained.shape[1]),
-            "observation": sample.rows[kept].copy(),
-        },
-    )
+    variables = {"y": (("chain", "draw", "observation"), draws.by_chain(values[:, kept]))}
+    return Group(variables, _coordinates(draws, observation=sample.rows[kept].copy()))
+
+
+def _coordinates(draws: Draws, **others: Any) -> dict[str, Any]:
+    length = len(draws) // draws.chains
+    return {"chain": np.arange(draws.chains), "draw": np.arange(length), **others}

@@ -169,10 +169,8 @@ def _halves(values: np.ndarray) -> np.ndarray:
 
 def _split_rhat(values: np.ndarray) -> np.ndarray:
     halves = _halves(values)
-    between, within = (
-        halves.mean(axis=2).var(axis=1, ddof=1),
-        halves.var(axis=2, ddof=1).mean(axis=1),
-    )
+    between = halves.mean(axis=2).var(axis=1, ddof=1)
+    within = halves.var(axis=2, ddof=1).mean(axis=1)
     return np.sqrt(between / within + 1 - 1 / halves.shape[2])
 
 

@@ -170,18 +170,6 @@ def simulate(
     design = SCENARIOS[scenario]
     rows = design.n if n is None else whole_number("n", n, least=1)
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, least=0))
-    _check_variations(rows, family, clusters, modifier, curved_confounder)
-    table = _draw_table(design, rows, rng)
-    if family.lower() != "gaussian" or clusters or modifier or curved_confounder:
-        population = _draw_table(design, _POPULATION_ROWS, np.random.default_rng(0))
-        variations = FAMILIES[family.lower()](), clusters, modifier, curved_confounder
-        vary(table, design.covariate_effects, population, rng, *variations)
-    return table
-
-
-def _check_variations(
-    rows: int, family: str, clusters: int | None, modifier: bool, curved_confounder: bool
-) -> None:
     if not isinstance(family, str) or family.lower() not in FAMILIES:
         raise InputError(
             f"Cannot simulate the family {family!r}. Choose from {', '.join(FAMILIES)}."
@@ -195,6 +183,10 @@ def _check_variations(
     for name, value in (("modifier", modifier), ("curved_confounder", curved_confounder)):
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, but is {value!r}.")
+    table = _draw_table(design, rows, rng)
+    if family.lower() != "gaussian" or clusters or modifier or curved_confounder:
+        _vary(table, design, rng, FAMILIES[family.lower()](), clusters, modifier, curved_confounder)
+    return table
 
 
 def _draw_table(design: Scenario, rows: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -228,19 +220,19 @@ def _draw_rows(design: Scenario, n: int, rng: np.random.Generator) -> np.ndarray
     return np.column_stack([outcome, exposures, covariates, f])
 
 
-def vary(
+def _vary(
     table: pd.DataFrame,
-    covariate_effects: tuple[float, ...],
-    population: pd.DataFrame,
+    design: Scenario,
     rng: np.random.Generator,
     family: Family,
     clusters: int | None,
     modifier: bool,
     curved_confounder: bool,
 ) -> None:
-    """Change a Gaussian study in place. `population` sets the scales, whatever the seed."""
+    """Change a Gaussian study in place. A fixed population sets the scales, whatever the seed."""
+    population = _draw_table(design, _POPULATION_ROWS, np.random.default_rng(0))
     rows, f = len(table), table["true_f"].to_numpy()
-    rest = sum(effect * table[f"c{j + 1}"] for j, effect in enumerate(covariate_effects))
+    rest = sum(effect * table[f"c{j + 1}"] for j, effect in enumerate(design.covariate_effects))
     noise = table["y"] - f - rest
     level, spread, weight = family.noise.simulation
     if spread is not None:

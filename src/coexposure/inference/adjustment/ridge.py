@@ -52,9 +52,8 @@ def ridge_of(
     lines = model.beyond_covariates(x[:, : len(sample.exposures)])
     weighted = model.times(lines)
     crossed = vectors.T @ (left.T @ weighted)
-    heights = log_likelihoods(
-        crossed, np.einsum("ij,ij->j", lines, weighted) + 1e-12, profiled_gain
-    )
+    squares = np.einsum("ij,ij->j", lines, weighted) + 1e-12
+    heights = log_likelihoods(crossed, squares, profiled_gain)
     gains, best = heights.max(axis=0), variances[heights.argmax(axis=0)]
     chosen = np.argsort(-gains)[: min((gains > _LEAST_GAIN).sum(), model.df // _ROWS_A_SCORE)]
     slopes = vectors @ (crossed * best / (1 + np.outer(values, best)))[:, chosen]

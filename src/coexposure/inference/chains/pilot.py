@@ -4,8 +4,8 @@ The sizes of terms, and a survey's design effect, follow from that. The run's se
 same, so they depend on the data alone.
 """
 
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -27,22 +27,14 @@ _MARKEDLY = 1.25
 _STAGE = "Measuring the study's information"
 
 
-@dataclass(frozen=True)
-class Tempering:
-    """A survey's design effect, and the `further` variance, over σ², of the coefficient of each of
-    the exposures' basis columns."""
-
-    design_effect: float
-    further: np.ndarray
-
-
-@dataclass(frozen=True)
-class Pilot:
+class Pilot(NamedTuple):
     """What a study is worth: `information` independent normal rows, of noise `spread` × σ."""
 
     information: float
     spread: float = 1.0
-    tempering: Tempering | None = None
+    design_effect: float | None = None  # of a survey
+    # What the design adds to the variance, over σ², of each exposure's basis columns' coefficients.
+    further: np.ndarray = np.empty(0)
 
 
 def pilot(context: FitContext, problem: Problem, prior: Prior) -> Pilot:
@@ -53,14 +45,14 @@ def pilot(context: FitContext, problem: Problem, prior: Prior) -> Pilot:
         return Pilot(information, float(np.sqrt(1 + ratio)))
     survey = cast(SurveyDesign, in_sampling_order(sample).weighting)
     kish = float(np.mean(survey.weights**2))
-    provisional = tempered(problem, Tempering(kish, np.empty(0)))
+    provisional = tempered(problem, Pilot(sample.size, design_effect=kish))
     information, _, quadratic = _measured(context, provisional, prior)
     design, flat = problem.design, ridge_precisions(sample) == 0
     basis = design.basis[: len(sample.exposures) * design.width]
     covariates = design.covariates[np.r_[sample.family.parameters.has_intercept, flat]]
     common, further = _design_effects(survey, basis.T, design.width, covariates.T, quadratic)
     effect = max(kish * common, 1.0)
-    return Pilot(information * kish / effect, tempering=Tempering(effect, further))
+    return Pilot(information * kish / effect, design_effect=effect, further=further)
 
 
 def _measured(
@@ -86,20 +78,20 @@ def _measured(
     return float(np.exp(np.log(each).mean())), ratio, quadratic
 
 
-def tempered(problem: Problem, tempering: Tempering | None) -> Problem:
+def tempered(problem: Problem, found: Pilot) -> Problem:
     """The problem with a survey's weights divided by its design effect.
 
     A column whose own is larger gets a nuisance term for the design's error, which is not kept.
     """
     plan = problem.plan
-    if plan is None or plan.weights is None or tempering is None:
+    if plan is None or plan.weights is None or found.design_effect is None:
         return problem
-    own = np.flatnonzero(tempering.further > 0)
+    own = np.flatnonzero(found.further > 0)
     plan = replace(
         plan,
-        weights=plan.weights / tempering.design_effect,
+        weights=plan.weights / found.design_effect,
         covariates=np.vstack([plan.covariates, problem.design.basis[own]]),
-        prior_precision=np.r_[plan.prior_precision, 1 / tempering.further[own]],
+        prior_precision=np.r_[plan.prior_precision, 1 / found.further[own]],
     )
     return replace(
         problem,

@@ -148,7 +148,7 @@ class Chains:
                 new = self.advance("Warming up", length // count, part=part)
                 traces = list(map(Trace.then, traces, new)) if piece else new
                 if piece < count - 1:
-                    last = [trace.thinned(len(trace.draws)) for trace in new]
+                    last = Trace.then(*(trace.thinned(len(trace.draws)) for trace in new))
                     self._prefetch(tuning.term_shares(last, self.prior), {})
             if self._settle():
                 Cycle.adapt(self.cycles)
@@ -196,7 +196,8 @@ class Chains:
 
     def _learn(self, traces: list[Trace]) -> None:
         """Adapt the engine's proposals to these draws."""
-        shares = tuning.term_shares(traces, self.prior)
+        joined = Trace.then(*traces)
+        shares = tuning.term_shares(joined, self.prior)
         settled = {key for key, share in shares.items() if share > 0.5}
         if self.prior.max_order > 1 and settled != self._screened:
             self._screened = settled
@@ -204,8 +205,8 @@ class Chains:
             residual /= max(residual.std(), 1e-12)
             self._odds = tuning.screened_odds(self._screen, residual, shares, self.prior)
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
-        tuning.limit_costly_moves(self.proposals, traces)
-        tuning.adapt_gathering(self.proposals, self.prior, traces)
+        tuning.limit_costly_moves(self.proposals, joined)
+        tuning.adapt_gathering(self.proposals, self.prior, joined)
         self._prefetch(shares, self._odds)
 
     def _prefetch(self, shares: dict[int, float], odds: dict[int, float]) -> None:

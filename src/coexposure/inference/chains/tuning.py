@@ -1,7 +1,6 @@
 """Where chains start, and their proposals: set from the problem, then adapted in warm-up."""
 
 import math
-from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -66,13 +65,12 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     return proposals
 
 
-def term_shares(traces: Sequence[Trace], prior: Prior) -> dict[int, float]:
+def term_shares(trace: Trace, prior: Prior) -> dict[int, float]:
     """The share of the draws that hold each term."""
-    entries = np.concatenate([trace.entries for trace in traces])
+    entries = trace.entries
     keys, counts = np.unique(entries["key"][entries["opens_term"]], return_counts=True)
-    draws = sum(len(trace.draws) for trace in traces)
     modifiers = {int(prior.exposures) - k: 1.0 for k in range(prior.modifiers)}
-    return modifiers | dict(zip(keys.tolist(), (counts / draws).tolist(), strict=True))
+    return modifiers | dict(zip(keys.tolist(), (counts / len(trace.draws)).tolist(), strict=True))
 
 
 def screened_odds(
@@ -122,9 +120,9 @@ def adapt(
     _set_attempts(proposals, prior, mains.sum(), sum(held.values()), uncertain)
 
 
-def adapt_gathering(proposals: Proposals, prior: Prior, traces: Sequence[Trace]) -> None:
+def adapt_gathering(proposals: Proposals, prior: Prior, trace: Trace) -> None:
     """Let a small slope outlast a gathering as often as its exposure is among few large ones."""
-    draws, entries = (np.concatenate([trace[k] for trace in traces]) for k in range(2))
+    draws, entries = trace.draws, trace.entries
     few = np.repeat(draws["background"] == 0, draws["columns"])
     mains, size = entries["opens_term"] & (entries["key"] <= FIELD), prior.exposures + 1
     overall, among_few = (
@@ -144,9 +142,9 @@ def _closed_triples(held: dict[int, float]) -> list[int]:
     ]
 
 
-def limit_costly_moves(proposals: Proposals, traces: Sequence[Trace]) -> None:
+def limit_costly_moves(proposals: Proposals, trace: Trace) -> None:
     """Try fewer of the moves that change whole components, where the models are very wide."""
-    columns = np.concatenate([trace.draws["columns"] for trace in traces]).astype(float)
+    columns = trace.draws["columns"].astype(float)
     share = min(1.0, _WIDE**3 / max(np.mean(columns**3), 1.0))
     for move, least in ((kinds.BIRTH_OR_DEATH, 4), (kinds.SWAP, 1), (kinds.EXCHANGE, 1)):
         usual = proposals.attempts[move]

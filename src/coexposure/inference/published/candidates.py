@@ -26,6 +26,8 @@ from coexposure.study.sample import Sample
 
 # A WAIC this far above the best is beyond the reach of Monte Carlo error.
 _NEAR = 10.0
+# A candidate's df, which is None if it differs by exposure, and the df of each exposure.
+Choice = tuple[int | None, np.ndarray]
 
 
 def fit_fixed(
@@ -37,13 +39,19 @@ def fit_fixed(
     still be chosen are then fitted again, and go on until they converge.
     """
     choices = df_choices(context.sample, model)
-    may_go_on = context.sampling._max_thinning > 1
+    compared, sampling = len(choices) > 1, context.sampling
+    one_run = replace(context, sampling=replace(sampling, max_draws=sampling.draws))
     runs: dict[int, Run] = {}
     found: dict[int, Candidate] = {}
-    waiting, brief, final = list(range(len(choices))), len(choices) > 1 and may_go_on, set[int]()
+    waiting, brief, final = (
+        list(range(len(choices))),
+        compared and sampling._max_thinning > 1,
+        set[int](),
+    )
     while waiting:
-        part = partial(_fit_choice, model, [choices[k] for k in waiting], brief, len(choices) > 1)
-        with each_part(context, part, len(waiting), "Fitting each df") as finished:
+        part = partial(_fit_choice, model, [choices[k] for k in waiting], compared)
+        own = one_run if brief else context
+        with each_part(own, part, len(waiting), "Fitting each df") as finished:
             for place, result in finished:
                 runs[waiting[place]], found[waiting[place]] = result
         final.update(() if brief else waiting)
@@ -61,21 +69,13 @@ def in_doubt(candidates: Sequence[Candidate]) -> list[int]:
 
 
 def _fit_choice(
-    model: FixedSplines,
-    choices: list[tuple[int | None, np.ndarray]],
-    brief: bool,
-    compared: bool,
-    context: FitContext,
-    number: int,
+    model: FixedSplines, choices: list[Choice], compared: bool, context: FitContext, number: int
 ) -> tuple[Run, Candidate]:
-    if brief:
-        sampling = replace(context.sampling, max_draws=context.sampling.draws)
-        context = replace(context, sampling=sampling)
     run, candidate = _fit_candidate(context, model, *choices[number])
     return run, replace(candidate, waic=waic(context.sample, run.draws)) if compared else candidate
 
 
-def df_choices(sample: Sample, model: FixedSplines) -> list[tuple[int | None, np.ndarray]]:
+def df_choices(sample: Sample, model: FixedSplines) -> list[Choice]:
     """Each candidate's df, and what that asks of each exposure."""
     count = len(sample.exposures)
     if not isinstance(model.df, Mapping):

@@ -72,13 +72,6 @@ class Bound(NamedTuple):
     curve: np.ndarray
 
 
-class _Permutations(NamedTuple):
-    """The observed outcome in the first column, then its permutations."""
-
-    projected: np.ndarray  # Py: (rows, outcomes), in single precision
-    totals: np.ndarray  # y'Py
-
-
 def lower_bound(
     problem: Problem, criterion: str, threshold: float, rng: np.random.Generator
 ) -> Bound:
@@ -88,11 +81,8 @@ def lower_bound(
         raise InputError("bound_criterion 'pair' needs two exposures or more. Use 'main'.")
     # About 4,000 probabilities in all, which puts the bound within a step of the grid.
     count = int(np.clip(min(4000 / exposures, _BUDGET / problem.rows), 20, 2000))
-    outcomes = _outcomes(problem, count, rng)
-    if criterion == "pair":
-        curve = _pair_curve(problem, outcomes, rng)
-    else:
-        curve = _main_curve(problem, outcomes, criterion)
+    outcomes = _Permutations(problem, count, rng)
+    curve = outcomes.pair_curve(rng) if criterion == "pair" else outcomes.main_curve(criterion)
     under = np.flatnonzero(curve < threshold)
     if not len(under):
         raise InputError(
@@ -102,60 +92,56 @@ def lower_bound(
     return Bound(float(GRID[under[0]]), curve)
 
 
-def _outcomes(problem: Problem, permutations: int, rng: np.random.Generator) -> _Permutations:
-    design = problem.design
-    y = design.response
-    projected = np.empty((permutations + 1, len(y)), dtype=np.float32)
-    totals = np.empty(permutations + 1)
-    step = max(1, _BLOCK // len(y))
-    for start in range(0, permutations + 1, step):
-        block = rng.permuted(np.tile(y, (min(step, permutations + 1 - start), 1)), axis=1)
-        if start == 0:
-            block[0] = y
-        block -= block @ design.covariates.T @ design.covariates
-        projected[start : start + step] = block
-        totals[start : start + step] = np.einsum("ij,ij->i", block, block)
-    return _Permutations(projected.T, totals)
+class _Permutations:
+    """The observed outcome and then so many permutations of it, each as Py and y'Py."""
 
+    def __init__(self, problem: Problem, count: int, rng: np.random.Generator) -> None:
+        self._design, self._df, y = problem.design, problem.basis.df, problem.design.response
+        self._projected = np.empty((count + 1, len(y)), dtype=np.float32)
+        self._totals = np.empty(count + 1)
+        step = max(1, _BLOCK // len(y))
+        for start in range(0, count + 1, step):
+            block = rng.permuted(np.tile(y, (min(step, count + 1 - start), 1)), axis=1)
+            if start == 0:
+                block[0] = y
+            block -= block @ self._design.covariates.T @ self._design.covariates
+            self._projected[start : start + step] = block
+            self._totals[start : start + step] = np.einsum("ij,ij->i", block, block)
 
-def _main_curve(problem: Problem, outcomes: _Permutations, criterion: str) -> np.ndarray:
-    exposures = range(len(problem.basis.df))
-    empty = _log_evidence(problem, outcomes, np.empty((0, problem.rows)))
-    permuted, observed = np.zeros(len(GRID)), np.zeros(len(GRID))
-    for j in exposures:
-        chance = expit(_log_evidence(problem, outcomes, _columns(problem, j)) - empty)
-        permuted += (chance[:, 1:] if criterion == "main" else chance[:, 1:] > 0.5).mean(axis=1)
-        observed += chance[:, 0] > 0.5
-    return permuted / (len(exposures) if criterion == "main" else np.maximum(observed, 1))
+    def main_curve(self, criterion: str) -> np.ndarray:
+        empty = self._log_evidence(np.empty((0, len(self._design.response))))
+        permuted, observed = np.zeros(len(GRID)), np.zeros(len(GRID))
+        for j in range(len(self._df)):
+            chance = expit(self._log_evidence(self._columns(j)) - empty)
+            permuted += (chance[:, 1:] if criterion == "main" else chance[:, 1:] > 0.5).mean(axis=1)
+            observed += chance[:, 0] > 0.5
+        return permuted / (len(self._df) if criterion == "main" else np.maximum(observed, 1))
 
+    def pair_curve(self, rng: np.random.Generator) -> np.ndarray:
+        pairs = list(combinations(range(len(self._df)), 2))
+        chosen = rng.permutation(len(pairs))[:_MOST_PAIRS]
+        curve = np.zeros(len(GRID))
+        for i in chosen:
+            a, b = map(self._columns, pairs[i])
+            products = (a[:, None] * b).reshape(-1, a.shape[1])
+            spread = products.std(axis=1, ddof=1, keepdims=True)
+            products = np.divide(products, spread, out=np.zeros_like(products), where=spread > 1e-5)
+            together = self._log_evidence(np.vstack([a, b, products]))
+            apart = self._log_evidence(np.vstack([a, b]))
+            curve += expit(together - apart)[:, 1:].mean(axis=1)
+        return curve / len(chosen)
 
-def _pair_curve(problem: Problem, outcomes: _Permutations, rng: np.random.Generator) -> np.ndarray:
-    pairs = list(combinations(range(len(problem.basis.df)), 2))
-    chosen = rng.permutation(len(pairs))[:_MOST_PAIRS]
-    curve = np.zeros(len(GRID))
-    for first, second in (pairs[i] for i in chosen):
-        a, b = _columns(problem, first), _columns(problem, second)
-        products = (a[:, None] * b).reshape(-1, problem.rows)
-        spread = products.std(axis=1, ddof=1, keepdims=True)
-        products = np.divide(products, spread, out=np.zeros_like(products), where=spread > 1e-5)
-        together = _log_evidence(problem, outcomes, np.vstack([a, b, products]))
-        apart = _log_evidence(problem, outcomes, np.vstack([a, b]))
-        curve += expit(together - apart)[:, 1:].mean(axis=1)
-    return curve / len(chosen)
+    def _columns(self, exposure: int) -> np.ndarray:
+        start = exposure * self._design.width
+        return self._design.basis[start : start + self._df[exposure]].astype(np.float64)
 
-
-def _columns(problem: Problem, exposure: int) -> np.ndarray:
-    start = exposure * problem.basis.width
-    return problem.design.basis[start : start + problem.basis.df[exposure]].astype(np.float64)
-
-
-def _log_evidence(problem: Problem, outcomes: _Permutations, columns: np.ndarray) -> np.ndarray:
-    """The log evidence (GRID, outcomes) of the model with these columns."""
-    cross, outcome = columns @ problem.design.covariates.T, problem.design.outcome
-    values, vectors = np.linalg.eigh(columns @ columns.T - cross @ cross.T)
-    values = np.maximum(values, 0)
-    rotated = vectors.T @ (columns.astype(np.float32) @ outcomes.projected)
-    explained = 1 / (values + 1 / GRID[:, None]) @ rotated**2
-    occam = -0.5 * np.log1p(GRID[:, None] * values).sum(axis=1, keepdims=True)
-    left = np.maximum(outcomes.totals - explained, 0)
-    return occam - outcome.sigma_shape * np.log(outcome.sigma_rate + left / 2)
+    def _log_evidence(self, columns: np.ndarray) -> np.ndarray:
+        """The log evidence (GRID, outcomes) of the model with these columns."""
+        cross, outcome = columns @ self._design.covariates.T, self._design.outcome
+        values, vectors = np.linalg.eigh(columns @ columns.T - cross @ cross.T)
+        values = np.maximum(values, 0)
+        rotated = vectors.T @ (columns.astype(np.float32) @ self._projected.T)
+        explained = 1 / (values + 1 / GRID[:, None]) @ rotated**2
+        occam = -0.5 * np.log1p(GRID[:, None] * values).sum(axis=1, keepdims=True)
+        left = np.maximum(self._totals - explained, 0)
+        return occam - outcome.sigma_shape * np.log(outcome.sigma_rate + left / 2)
