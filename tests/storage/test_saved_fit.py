@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import coexposure as cx
+from coexposure.designs.base import StudyDesign
 from coexposure.families import FAMILIES
 from coexposure.posterior.posterior import Posterior
 from coexposure.storage.classes import CLASSES
@@ -123,9 +124,11 @@ def test_an_absent_field_takes_its_default_and_nothing_unknown_is_built():
 
 
 def test_every_class_that_a_posterior_can_hold_has_a_stable_name():
-    held, hints = set(), [Posterior, *FAMILIES.values()]
+    held, hints = set(), [Posterior, StudyDesign, *FAMILIES.values()]
     while hints:
         hint = hints.pop()
+        if StudyDesign in getattr(hint, "__mro__", ()):  # A sample may hold any of our designs.
+            hints += (one for one in hint.__subclasses__() if "coexposure." in one.__module__)
         if not (is_dataclass(hint) or hasattr(hint, "_fields")):
             hints += typing.get_args(hint)
         elif hint not in held:
