@@ -240,7 +240,8 @@ class EffectWords:
 
     def title(self) -> str:
         """The name of an axis or a column."""
-        if self.scale not in self.family.scales(self.outcome).effects:
+        offered = self.scale in self.family.scales(self.outcome).effects
+        if not offered:
             return meaning(self.scale).words.capitalize()
         if self.is_ratio:
             offset = self.family.words.phrases.offset
