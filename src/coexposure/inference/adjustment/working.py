@@ -35,6 +35,7 @@ class WorkingModel:
         self.weights = np.maximum(self._within.diagonal, 1e-300)
         # The indicators (clusters, rows) of each cluster's rows. There may be no cluster.
         codes = sample.random_effects.codes_or(np.empty(0, dtype=np.int64))
+        self._has_clusters = len(codes) > 0
         cells = np.ones(len(codes)), (codes, np.arange(len(codes)))
         self._members = sparse.csc_array(cells, (codes.max(initial=-1) + 1, rows))
         self.scores, self._trace = self._within.scores, float(self.weights.sum())
@@ -83,6 +84,8 @@ class WorkingModel:
 
     def _share_between(self, columns: np.ndarray) -> np.ndarray:
         """The share of each column's information that lies between the clusters."""
+        if not self._has_clusters:  # This spares two passes over all the candidates.
+            return np.zeros(columns.shape[1])
         totals, sums = self._members @ self.weights, self._members @ (self.weights * columns.T).T
         within = self.weights @ columns**2 - (1 / totals) @ sums**2
         between = (1 / totals - self._shrinkage) @ sums**2
