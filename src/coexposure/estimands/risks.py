@@ -109,11 +109,12 @@ class Risks:
     ) -> None:
         sample, draws, split = predictor.sample, predictor.draws, predictor.split
         link, self._shrink = sample.family.link, np.ones(len(draws))
+        probits: Callable[..., np.ndarray]
         if link.is_normal:
             self._shrink = link.marginal(self._shrink, draws.cluster_sd)
-        probits = (
-            _probits_under_probit if link.is_normal else _probits_under_link(link, draws.cluster_sd)
-        )
+            probits, bend = _probits_under_probit, 0.0
+        else:
+            probits, bend = _probits_under_link(link, draws.cluster_sd), 1.0
         own = np.array([column.covariate == held for column in sample.covariate_columns], bool)
         shares, c = sample.shares, sample.c if c is None else c
         centre = shares @ c
@@ -132,7 +133,7 @@ class Risks:
             np.array([cell.h_covariance for cell in cells]),
             np.stack([slopes @ cell.c_with_h for cell in cells], axis=1),
             np.stack([(slopes @ cell.merged * slopes).sum(axis=1) for cell in cells], axis=1),
-            float(not link.is_normal),
+            bend,
         )
 
     def shift(self, columns: ArrayLike) -> np.ndarray:
