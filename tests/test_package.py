@@ -7,6 +7,7 @@ import pytest
 import coexposure as cx
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"], ["--version"]])
 def test_importing_and_asking_for_help_load_nothing_heavy(arguments):
     code = (

@@ -9,7 +9,7 @@ import coexposure as cx
 from coexposure.cli.analysis import open_analysis
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = [pytest.mark.usefixtures("data"), expecting(SHORT_CHAINS)]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("data"), expecting(SHORT_CHAINS)]
 SHORT = "--chains 2 --draws 50 --max-draws 50 --no-report"
 BY_HAND = """\
 data = "study.csv"

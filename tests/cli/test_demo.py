@@ -2,6 +2,9 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_demo_shows_each_true_term_beside_its_probability(command):

@@ -8,7 +8,7 @@ import pytest
 import coexposure as cx
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = "--chains 2 --draws 40 --max-draws 40 --warmup 20 --threads 1 --seed 1 --out out"
 

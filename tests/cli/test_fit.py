@@ -8,6 +8,7 @@ import coexposure as cx
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
 pytestmark = [
+    pytest.mark.slow,
     expecting(SHORT_CHAINS),
     pytest.mark.usefixtures("data"),
 ]

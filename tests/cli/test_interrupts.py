@@ -13,6 +13,7 @@ import pytest
 import coexposure as cx
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"),
     pytest.mark.usefixtures("data"),
 ]

@@ -11,7 +11,7 @@ from coexposure.cli import keeping
 from coexposure.report import files as report_files
 from coexposure.storage import atomic
 
-pytestmark = pytest.mark.usefixtures("data")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("data")]
 FIT = "fit study.csv --outcome y --exposures x[1-3] --chains 2 --draws 50 --max-draws 50"
 QUICK = f"{FIT} --no-report --out out"
 

@@ -12,7 +12,7 @@ from coexposure.storage.consistency import check_posterior
 from tests.expected import SHORT_CHAINS, expecting
 from tests.families.studies import FLAGS, KEYWORDS, NAMES, cohort, study
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = "--chains 1 --draws 20 --max-draws 20 --warmup 8 --seed 1"
 SAMPLING = cx.Sampling(chains=1, draws=20, max_draws=20, warmup=8)

@@ -5,8 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import coexposure as cx
+
+pytestmark = pytest.mark.slow
 
 METALS = "URXUBA,URXUCD,URXUCO,URXUCS,URXUMO,URXUPB,URXUSB,URXUTL,URXUTU"
 OUTCOME = "--outcome MORTSTAT --time PERMTH_EXM"

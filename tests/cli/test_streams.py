@@ -7,7 +7,10 @@ import pytest
 
 import coexposure as cx
 
-pytestmark = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device"),
+]
 FIT = "fit study.csv --outcome y --exposures x1,x2 --draws 20 --max-draws 20 --no-report --out out"
 FULL = "Error: Cannot write to standard output: No space left on device."
 

@@ -9,6 +9,8 @@ import pytest
 import coexposure as cx
 from coexposure.cli.analysis import Analysis, open_analysis
 
+pytestmark = pytest.mark.slow
+
 FLAGS = {"outcome": "y", "exposures": ["x"]}
 
 

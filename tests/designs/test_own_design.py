@@ -89,6 +89,7 @@ def test_it_follows_a_subset_of_the_rows(data):
     assert some.size == 7
 
 
+@pytest.mark.slow
 def test_the_fit_is_that_of_the_same_numbers_as_frequencies(data, fit):
     expected = fitted(cx.Study(data, **ROLES, frequency="members"))
     pd.testing.assert_frame_equal(fit.inclusion(), expected.inclusion())

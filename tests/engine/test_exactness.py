@@ -16,6 +16,8 @@ from coexposure.model.terms import BITS, pack
 from tests.engine import oracle
 from tests.engine.cases import CASES, ROWS, case, read_state
 
+pytestmark = pytest.mark.slow
+
 # Each test compares up to some hundreds of probabilities. 4.5 standard errors is 1 in 150,000.
 LIMIT = 4.5
 

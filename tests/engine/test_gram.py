@@ -16,6 +16,7 @@ from tests.engine import oracle
 from tests.engine.cases import case, read_state
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["published, 4 exposures", "adaptive, one forced"])
 def test_scores_after_many_updates_equal_dense_linear_algebra(name):
     problem = case(name)
@@ -50,6 +51,7 @@ def test_a_cache_that_is_warm_or_overflows_gives_the_same_draws_as_a_fresh_one()
         assert all(np.array_equal(a, b) for a, b in zip(tape, expected, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [cx.FixedSplines(df=[2, 3]), cx.AdaptiveSplines()])
 def test_the_number_of_threads_does_not_change_a_draw(model):
     data = cx.simulate("polynomial", n=700, seed=1)
@@ -61,6 +63,7 @@ def test_the_number_of_threads_does_not_change_a_draw(model):
     assert np.array_equal(one.mixture_draws(data[:20]), three.mixture_draws(data[:20]))
 
 
+@pytest.mark.slow
 def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_computed(monkeypatch):
     data = cx.simulate("polynomial", n=700, seed=2)
     study = cx.Study(data, outcome="y", exposures=["x*"], covariates=["c*"])
@@ -82,6 +85,7 @@ def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_comp
     np.testing.assert_allclose(draws(), stored, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keywords", [{}, {"cluster": "id"}, {"missing": "impute"}])
 def test_nor_does_it_for_a_binary_outcome(keywords):
     data = cx.simulate("polynomial", n=600, seed=1, family="binary").assign(id=np.arange(600) // 3)

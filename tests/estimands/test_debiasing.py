@@ -16,7 +16,7 @@ from coexposure.families.quadratic import Quadratic
 from coexposure.results import Fit
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 # The peers adjust linearly.
 FLAT = cx.AdaptiveSplines(max_order=1, max_df=1, always="*", linear_covariates=True)

@@ -13,7 +13,10 @@ from coexposure.families.baselines import Baselines
 from coexposure.results import Fit
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS, "With late entry", "ignore competing events")
+pytestmark = [
+    pytest.mark.slow,
+    expecting(SHORT_CHAINS, "With late entry", "ignore competing events"),
+]
 
 SHORT = cx.Sampling(chains=2, draws=300, max_draws=300, warmup=60, threads=1)
 LINEAR = cx.AdaptiveSplines(1, max_df=1, always="*")

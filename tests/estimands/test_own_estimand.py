@@ -17,7 +17,7 @@ from coexposure.estimands.population import PopulationContrast
 from coexposure.posterior.diagnostics import ess
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 LINEAR = cx.AdaptiveSplines(max_order=1, max_df=1, always="*", linear_covariates=True)
 SAMPLING = cx.Sampling(chains=2, draws=1000, max_draws=1000, warmup=50, threads=1)

@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import coexposure as cx
 from coexposure.families.ordinal import OrdinalNoise
 from coexposure.model import mixture
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_levels_count_towards_a_blocks_size_and_blocks_change_no_prediction(monkeypatch):

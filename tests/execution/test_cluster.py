@@ -19,7 +19,7 @@ from coexposure.execution.jobs import running
 from tests.execution.test_jobs import ByValue
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=40)
 FIT = "fit d.csv --outcome y --exposures x1,x5 --draws 50 --max-draws 50 --seed 1 --no-report"

@@ -19,7 +19,7 @@ from coexposure.execution.jobs import running
 from coexposure.execution.threads import start_threads
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=50, max_draws=50, warmup=20)
 DATA = cx.simulate("additive", n=100, seed=0)

@@ -18,6 +18,7 @@ SIXTH = DATA.index == 5
 PAIN = ["none", "mild", "severe", "extreme"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "columns", "words"),
     [
@@ -89,6 +90,7 @@ def test_clusters_are_warned_of_only_if_they_look_matched(said):
         assert said(sample.warnings, "look like matched sets", "--matched set") == warned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [0.02, 0.2, 0.6])
 @expecting("is coarse")
 def test_the_warning_of_breslows_ties_states_about_the_shrinkage_that_they_cause(width):

@@ -11,7 +11,7 @@ from coexposure.families import ConditionalPoissonFamily
 from coexposure.families.parts.likelihood import Evaluation
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=200, warmup=100, max_draws=200)
 

@@ -12,7 +12,7 @@ from coexposure.families.parts.likelihood import Evaluation
 from tests.expected import SHORT_CHAINS, expecting
 from tests.families import likelihoods
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 def cohort(rows=600, seed=0):

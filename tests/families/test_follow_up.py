@@ -23,6 +23,8 @@ from coexposure.tables.sources import open_table
 from tests.cli.conftest import command  # noqa: F401
 from tests.tables.test_r_data import NIL, named, strings, vector
 
+pytestmark = pytest.mark.slow
+
 S, ROWS = cx.Survival, 300
 
 

@@ -94,6 +94,7 @@ def test_a_rows_score_residual_is_the_effect_of_its_weight_on_the_score():
     np.testing.assert_allclose(found, exact, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["survival", "matched"])
 def test_cells_that_are_drawn_together_have_the_posterior_that_enumeration_gives(kind):
     """Each of eight rows has two values, equally likely beforehand, and some share a risk set."""

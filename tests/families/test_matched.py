@@ -4,6 +4,8 @@ import pytest
 from coexposure.families.matched import MatchedFamily
 from coexposure.families.parts.likelihood import Evaluation
 
+pytestmark = pytest.mark.slow
+
 ONE_COUNTED = [(1, 1), (1, 200), (1, 4), (30, 1), (2, 1)]
 MIXED = [*ONE_COUNTED, (2, 2), (2, 200), (150, 3), (40, 45), (5, 9)]
 

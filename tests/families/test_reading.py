@@ -142,6 +142,7 @@ def test_modifiers_and_smooth_columns_are_covariates_without_being_named_so(fram
 BINARY, COUNT = {"family": "binary"}, {"family": "count"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "keywords", "message"),
     [

@@ -13,6 +13,8 @@ import coexposure as cx
 from coexposure.families import FAMILIES, Family
 from tests.families.poisson import Poisson
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def data():

@@ -8,7 +8,7 @@ import coexposure as cx
 from coexposure.figures import canvas
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 def test_a_png_has_matplotlibs_own_pixels_at_print_resolution(fit):

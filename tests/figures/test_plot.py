@@ -22,7 +22,7 @@ from coexposure.summaries.computed import Tables
 from coexposure.tables.variable import Variable
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS, "The spread of the noise")
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS, "The spread of the noise")]
 
 
 @pytest.fixture(scope="module")

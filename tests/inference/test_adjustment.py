@@ -104,6 +104,7 @@ def test_a_terms_shift_is_how_far_least_squares_moves_without_it(fit):
         assert fit.adjustment()["shift"][j] == pytest.approx(abs(moved) / error, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_strong_exposure_brings_no_term_and_no_warning():
     """Its effect is no noise, so z-scores must not be taken over the noise alone."""
     rng, found = np.random.default_rng(0), []
@@ -164,6 +165,7 @@ def test_each_outcome_of_a_scan_gets_its_own_terms():
     assert "the product of age and sex" in table["added"].iloc[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [*small_studies.DESIGNS])
 def test_every_family_and_design_finds_a_curve_that_no_exposure_follows(design):
     rng = np.random.default_rng(0)
@@ -173,6 +175,7 @@ def test_every_family_and_design_finds_a_curve_that_no_exposure_follows(design):
         assert frozenset(["c2"]) in terms_of(drawn.study())
 
 
+@pytest.mark.slow
 def test_pure_noise_seldom_gets_a_term_even_on_few_rows():
     """The two gates let through 2 × 0.2 terms a study, of which the score keeps some."""
     rng = np.random.default_rng(0)
@@ -201,6 +204,7 @@ def test_a_covariate_of_few_clusters_gets_no_curve_that_would_use_them_up():
     assert sum(found) <= 3  # One in ten by the gates, and three standard errors.
 
 
+@pytest.mark.slow
 def test_risks_at_a_modifiers_level_set_its_products_too():
     frame = people(3000)
     chances = special.ndtr(part(frame["age"], 3 * (frame["sex"] == "M")) + 0.5 * frame["lead"] - 1)
@@ -214,6 +218,7 @@ def test_risks_at_a_modifiers_level_set_its_products_too():
         assert row["estimate"] == pytest.approx(difference, abs=row["sd"] / 5)
 
 
+@pytest.mark.slow
 def test_added_columns_follow_a_covariates_drawn_values():
     """Were they frozen, a fifth of the rows would have the wrong curve, which would raise σ."""
     frame = people(800)
@@ -232,6 +237,7 @@ def seasons(seed=0):
     return pd.DataFrame({"y": deaths, "ozone": rng.normal(size=1826) - wave, "day": day})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smooth", ["day", ()])
 def test_a_curve_in_time_grows_until_it_holds_the_seasons_and_no_further(smooth):
     roles = {"outcome": "y", "exposures": "ozone", "covariates": "day", "family": "count"}
@@ -248,6 +254,7 @@ def test_fixed_degrees_of_freedom_stay_and_are_warned_of_when_too_few():
     assert not fitted(cx.Study(seasons(), smooth={"day": 35}, **roles))._posterior.cautions
 
 
+@pytest.mark.slow
 def test_body_mass_as_it_really_follows_age_and_sex_accuses_no_metal(shared):
     rows, _ = confounding.cohort(name := "urinary metals, BMI")
     f = 2 * confounding.covariates_part(name, "real curves")
@@ -270,6 +277,7 @@ def many(count, confounders, seed, **keywords):
     )
 
 
+@pytest.mark.slow
 def test_many_covariates_of_which_few_confound_give_right_and_narrow_intervals():
     frame, study = many(150, 3, 0)
     fit = fitted(study)
@@ -283,6 +291,7 @@ def test_many_covariates_of_which_few_confound_give_right_and_narrow_intervals()
     assert not shrunk[:3].any() and shrunk.sum() > 140 and "were shrunk" in str(fit)
 
 
+@pytest.mark.slow
 def test_many_weak_confounders_are_not_shrunk_into_an_exposures_effect():
     errors = []
     for seed in range(6):
@@ -291,6 +300,7 @@ def test_many_weak_confounders_are_not_shrunk_into_an_exposures_effect():
     assert abs(np.mean(errors)) < 3.5 / np.sqrt(6)
 
 
+@pytest.mark.slow
 def test_more_covariates_than_rows_are_fitted_saved_and_refitted(tmp_path):
     frame, study = many(260, 3, 1)
     fitted(study).save(tmp_path / "fit.nc")
@@ -315,6 +325,7 @@ def test_the_choice_does_not_depend_on_the_covariates_units():
     assert [t.shift for t in first] == pytest.approx([t.shift for t in second], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_gaps_in_a_curved_confounder_leave_no_exposure_standing_in_for_it():
     """Drawn by the linear joint model alone, the ages lose the curve that lead has too."""
     rng = np.random.default_rng(0)
@@ -346,6 +357,7 @@ def test_a_season_that_differs_between_cities_is_found():
     assert within(fitted(study_of(frame, smooth="day", **roles)).single_effects(others_at=0.5), 0.0)
 
 
+@pytest.mark.slow
 def test_a_large_study_is_searched_with_all_of_its_few_events():
     rng = np.random.default_rng(0)
     age = rng.uniform(-1.7, 1.7, 200_000)
@@ -366,6 +378,7 @@ def test_rows_that_are_sampled_for_their_few_events_keep_their_frequencies():
     assert part.weights.sum() == pytest.approx(45_000, rel=0.03)
 
 
+@pytest.mark.slow
 def test_covariates_that_are_many_for_the_events_do_not_make_noise_a_finding():
     """With a wide prior on each they all but separate the outcome, and any column seems to help."""
     found = []

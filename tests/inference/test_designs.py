@@ -10,7 +10,7 @@ import coexposure as cx
 from coexposure.posterior.diagnostics import ess
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 LINEAR = cx.AdaptiveSplines(max_order=1, max_df=1, always="*")
 AS_GIVEN = cx.AdaptiveSplines(linear_covariates=True, independent_rows=True)

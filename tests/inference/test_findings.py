@@ -11,7 +11,7 @@ from coexposure.model.terms import pack
 from tests.engine.oracle import closure
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 BOTH = pytest.mark.parametrize(
     "model", [cx.FixedSplines(df=3), cx.AdaptiveSplines()], ids=["fixed", "adaptive"]

@@ -18,7 +18,7 @@ from coexposure.model.noise import Residuals
 from tests.expected import SHORT_CHAINS, expecting
 from tests.steps.test_imputation import assert_mean, hidden
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=60, threads=1)
 

@@ -3,11 +3,12 @@
 import re
 
 import numpy as np
+import pytest
 
 import coexposure as cx
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=250, max_draws=250, threads=1)
 

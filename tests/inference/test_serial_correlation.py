@@ -11,7 +11,7 @@ import coexposure as cx
 from coexposure.inference.serial_correlation import _correlation, _season_within_strata, _series_of
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=1, draws=100, warmup=100, max_draws=100)
 DAYS = np.arange(730)

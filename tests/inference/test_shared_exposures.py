@@ -222,6 +222,7 @@ def test_stacked_imputations_have_the_same_groups_in_any_order():
         assert are_the_same_groups(one.random_effects.codes, copy["district"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 def test_individuals_with_tied_values_and_strong_effects_are_left_alone(ties, shared):
     jobs = [(ties, shape, "continuous", 100 + k) for k, shape in enumerate(SHAPES)]
@@ -243,6 +244,7 @@ def test_a_total_beside_its_rounded_parts_is_left_alone():
         assert is_left_alone(searched(frame, ["a", "b", "total"], []))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 @expecting("fitted as a continuous outcome")
 def test_real_cohorts_are_left_alone(name, shared):
@@ -258,6 +260,7 @@ def fit():
     return cx.fit(study_of(frame), sampling=SHORT, seed=1, progress=False)
 
 
+@pytest.mark.slow
 def test_a_fit_names_the_personal_exposure_and_not_the_districts(fit):
     pips = fit.inclusion().set_index("exposure")["pip"]
     assert pips["lead"] > 0.9 > pips[[*SHARED]].max()

@@ -10,7 +10,7 @@ from tests.engine import oracle
 from tests.engine.cases import case
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 def bases_of(problem):

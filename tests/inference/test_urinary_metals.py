@@ -9,7 +9,7 @@ import coexposure as cx
 from coexposure.summaries.checks.proportionality import drift_tests
 from tests.expected import ROWS_LOST, expecting
 
-pytestmark = expecting(ROWS_LOST, "only as given")
+pytestmark = [pytest.mark.slow, expecting(ROWS_LOST, "only as given")]
 
 METALS = [f"URXU{metal}" for metal in ("BA", "CD", "CO", "CS", "MO", "PB", "SB", "TL", "TU")]
 DEATH = {"outcome": "MORTSTAT", "family": cx.Survival("PERMTH_EXM")}

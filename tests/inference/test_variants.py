@@ -6,7 +6,7 @@ import coexposure as cx
 from coexposure.inference.sensitivity import variants, without_extremes
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 def variants_of(model):

@@ -77,6 +77,7 @@ def test_a_fit_to_no_information_draws_from_the_grouped_prior(rows):
     assert table["prior"][1] - table["prior"][0] > 10 * table["mcse"].max()
 
 
+@pytest.mark.slow
 def test_the_command_keeps_the_groups_and_reports_them(rows, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     rows.assign(y=rows["y"] + 2 * rows["b"]).to_csv("s.csv", index=False)

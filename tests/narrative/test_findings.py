@@ -17,6 +17,7 @@ from coexposure.report.outline import outline
 from coexposure.summaries.computed import Tables
 
 
+@pytest.mark.slow
 def test_a_printed_fit_names_what_acts_and_what_acts_together(fit):
     text = str(fit)
     assert "Used 300 of 300 rows." in text
@@ -26,6 +27,7 @@ def test_a_printed_fit_names_what_acts_and_what_acts_together(fit):
     assert "strong evidence of interaction for b × c (" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "slope"), [(10, 0.1), (25, 0.05)])
 def test_many_small_effects_are_named_as_such_and_count_in_the_overall_effect(
     short_fit, count, slope
@@ -79,6 +81,7 @@ def test_a_printed_fit_states_the_overall_effect_in_percent(fit):
         assert abs(float(text) - row[column]) <= 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pip", "evidence", "words"),
     [
@@ -103,6 +106,7 @@ def test_the_terminal_the_notebook_and_the_page_say_the_same(fit, pip, evidence,
         assert [s for s in (*found.verdict, *found.details, *found.cautions) if s not in text] == []
 
 
+@pytest.mark.slow
 def test_printing_a_fit_does_not_load_matplotlib(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     code = (

@@ -15,6 +15,7 @@ def test_diagnostics_leave_the_warning_filters_alone_since_threads_share_them():
     assert np.isfinite(found).all()
 
 
+@pytest.mark.slow
 def test_waic_matches_its_formula_on_the_whole_matrix_of_densities():
     data = cx.simulate("additive", n=1200, seed=1)
     study = cx.Study(data, outcome="y", exposures=["x*"], covariates=["c*"])
@@ -37,6 +38,7 @@ def test_the_standard_error_of_an_indicator_matches_the_spread_of_repeated_runs(
     assert list(indicator_mcse(np.ones((400, 1), dtype=bool), 4)) == [0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(6, 4, 301), (200, 2, 12), (200, 3, 5), (40, 2, 60)])
 def test_rhat_and_ess_are_those_of_arviz(shape):
     from arviz_stats.base import array_stats

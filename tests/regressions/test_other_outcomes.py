@@ -12,6 +12,8 @@ import coexposure as cx
 from coexposure.regressions import models
 from tests.families.studies import KEYWORDS, NAMES, cohort, study
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def data():

@@ -12,6 +12,8 @@ from coexposure.report.outline import outline
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 
+pytestmark = pytest.mark.slow
+
 
 def fit_of(study):
     sampling = cx.Sampling(chains=2, draws=30, max_draws=30, warmup=20, threads=1)

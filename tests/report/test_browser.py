@@ -5,7 +5,7 @@ import pytest
 
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(ROWS_LOST, SHORT_CHAINS, "far from the rest")
+pytestmark = [pytest.mark.slow, expecting(ROWS_LOST, SHORT_CHAINS, "far from the rest")]
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,7 @@ from coexposure.summaries.checks.residuals import measured_rows, residual_check
 from coexposure.summaries.computed import Tables
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 ROWS, LIMIT = 400, 0.8
 

@@ -20,7 +20,7 @@ from coexposure.summaries.catalogue import CATALOGUE, Entry
 from coexposure.summaries.computed import Tables
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 def word_tables(data):

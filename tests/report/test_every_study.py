@@ -25,6 +25,8 @@ from coexposure.report.gallery import pictures, plates
 from coexposure.report.outline import outline
 from coexposure.summaries.computed import Tables
 
+pytestmark = pytest.mark.slow
+
 ROWS, LIMIT = 240, 0.5
 # The outcome's column, the family, and the words for an effect and for the model.
 FAMILIES = {

@@ -14,7 +14,7 @@ from coexposure.report.files import DOCUMENTS, render
 from coexposure.summaries.computed import Tables
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 def words(page):

@@ -11,6 +11,8 @@ import coexposure
 from coexposure.runtime import compiled
 from coexposure.runtime.compiled import source_digest
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(coexposure.__file__).parent
 KERNEL = """
 from coexposure.runtime.compiled import kernel

@@ -41,6 +41,7 @@ cx.fit(study, sampling=cx.Sampling(chains=32, draws=10, max_draws=10, warmup=4, 
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on addresses")
 def test_64_threads_are_cut_to_what_a_cap_of_6_gb_allows():
     # As many heaps as a machine of 64 cores allows.

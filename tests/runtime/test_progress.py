@@ -9,6 +9,8 @@ import pytest
 import coexposure as cx
 from coexposure.runtime.progress import progress_bars
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def command(tmp_path):

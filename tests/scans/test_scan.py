@@ -21,7 +21,7 @@ from coexposure.scans.findings import scan_findings
 from coexposure.scans.job import ScanJob
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=40, threads=1)
 FLAGS = "--outcomes m* --exposures x* --covariates c --chains 2 --draws 100 --max-draws 100"

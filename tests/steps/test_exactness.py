@@ -13,6 +13,8 @@ from tests.families import likelihoods
 from tests.steps import prior_draws as small
 from tests.steps.prior_draws import CLUSTERS
 
+pytestmark = pytest.mark.slow
+
 LIMIT = 4.5
 
 

@@ -14,7 +14,7 @@ from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.posterior.diagnostics import ess
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 LIMIT = 4.5
 

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import coexposure as cx
 from coexposure.cli import main
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 HERE = Path(__file__).parent
 CURVED, ANSWERS = HERE / "format_2" / "curved", HERE / "answers_of_0.2.0"

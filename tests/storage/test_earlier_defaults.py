@@ -7,6 +7,8 @@ import pytest
 import coexposure as cx
 from coexposure.cli import main
 
+pytestmark = pytest.mark.slow
+
 KEPT = Path(__file__).parent / "format_1" / "adaptive"
 
 

@@ -12,15 +12,18 @@ from coexposure.storage.saved_fit import FORMAT_VERSION
 from coexposure.study.values import measured_rows
 from tests.expected import expecting
 
-pytestmark = pytest.mark.parametrize(
-    "folder",
-    [
-        fit.parent
-        for version in range(1, FORMAT_VERSION + 1)
-        for fit in sorted((Path(__file__).parent / f"format_{version}").glob("*/fit.nc"))
-    ],
-    ids=lambda folder: f"{folder.parent.name}-{folder.name}",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.parametrize(
+        "folder",
+        [
+            fit.parent
+            for version in range(1, FORMAT_VERSION + 1)
+            for fit in sorted((Path(__file__).parent / f"format_{version}").glob("*/fit.nc"))
+        ],
+        ids=lambda folder: f"{folder.parent.name}-{folder.name}",
+    ),
+]
 
 
 @expecting("An earlier release made this fit", "sample has no risks")

@@ -13,7 +13,7 @@ from coexposure.storage.encoding import encode
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 from tests.storage.make_kept_files import write_design_data
 
-pytestmark = expecting(ROWS_LOST, SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(ROWS_LOST, SHORT_CHAINS)]
 
 KEYWORDS = {
     "binary": {"outcome": "ill", "family": "binary", "cluster": "id", "modifiers": "sex"},

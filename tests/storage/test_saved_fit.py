@@ -39,6 +39,7 @@ def path(fit, tmp_path):
     return tmp_path / "fit.nc"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "covariates"),
     [
@@ -63,6 +64,7 @@ def test_a_loaded_fit_answers_to_the_last_bit(model, covariates, tmp_path):
     assert np.array_equal(loaded.mixture_draws(), fit.mixture_draws())
 
 
+@pytest.mark.slow
 def test_xarray_finds_arviz_groups_and_the_settings(fit, path):
     with xr.open_datatree(path) as tree:
         assert (tree.attrs["format_version"], tree.attrs["seed"]) == (3, fit.seed)
@@ -70,6 +72,7 @@ def test_xarray_finds_arviz_groups_and_the_settings(fit, path):
             xr.testing.assert_identical(tree[name].to_dataset(), group.to_dataset())
 
 
+@pytest.mark.slow
 def test_damage_anywhere_gives_an_error_or_the_same_numbers(fit, path):
     whole, expected, refused = path.read_bytes(), fit.predict(), 0
     for start in range(0, len(whole), len(whole) // 100):
@@ -82,6 +85,7 @@ def test_damage_anywhere_gives_an_error_or_the_same_numbers(fit, path):
     assert refused > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
 def test_a_file_that_is_cut_short_is_refused(path, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
@@ -103,6 +107,7 @@ def test_an_altered_draw_a_newer_file_and_another_programs_file_are_refused(fit,
         cx.load(path)
 
 
+@pytest.mark.slow
 def test_parts_that_do_not_fit_together_are_refused_though_the_checksum_holds(fit, path):
     posterior = fit._posterior
     cx.Fit(replace(posterior, forced=np.zeros(2, dtype=bool))).save(path)
@@ -128,7 +133,9 @@ def test_every_class_that_a_posterior_can_hold_has_a_stable_name():
     while hints:
         hint = hints.pop()
         if StudyDesign in getattr(hint, "__mro__", ()):  # A sample may hold any of our designs.
-            hints += (one for one in hint.__subclasses__() if "coexposure." in one.__module__)
+            hints += (
+                one for one in hint.__subclasses__() if "coexposure.designs" in one.__module__
+            )
         if not (is_dataclass(hint) or hasattr(hint, "_fields")):
             hints += typing.get_args(hint)
         elif hint not in held:

@@ -85,6 +85,7 @@ def test_a_bare_name_fails_with_the_advice_of_backticks(where):
     assert kept(str(caught.value).split(": ")[-1].rstrip(".")) == list(right)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [None, "%Y-%m-%d", "%d/%m/%Y %H:%M", "number"])
 @pytest.mark.parametrize(
     ("where", "right"),
@@ -178,6 +179,7 @@ def test_one_small_break_of_cut_keeps_its_meaning_and_says_how_to_get_equal_clas
     assert set(derived(equal)) == {0, 1, 2, 3}
 
 
+@pytest.mark.slow
 def test_a_thousand_derived_columns_may_each_build_on_the_last():
     derive = {"d0": "a", **{f"d{k}": f"d{k - 1} + 1" for k in range(1, 1001)}}
     found = sample(derive=derive, exposures="d1000")

@@ -93,6 +93,7 @@ LEAVES = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.recursive(LEAVES, larger, max_leaves=10))
 def test_any_expression_gives_what_python_gives_row_by_row(expression):

@@ -168,6 +168,7 @@ def test_nhanes_flags_give_the_published_counts_and_limits(shared):
     assert "Survey: weights WTMEC2YR, strata SDMVSTRA, psu SDMVPSU" in repr(study)
 
 
+@pytest.mark.slow
 @expecting("lack a whole panel")
 def test_the_telomere_study_keeps_every_row_and_names_its_missing_panel(shared, said):
     files = [shared / "data" / name for name in ("studypop.csv", "studypop_lod.sas7bdat")]

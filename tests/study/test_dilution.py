@@ -87,6 +87,7 @@ def test_a_shift_is_added_after_the_correction_and_zeros_stay_tied(rows):
     assert np.ptp(x[:20]) == 0
 
 
+@pytest.mark.slow
 def test_standardising_covers_the_true_slope_where_the_naive_analyses_do_not():
     studies, coverage, width = 100, {}, {}
     for method in ("standardise", "divide", None):
@@ -101,6 +102,7 @@ def test_standardising_covers_the_true_slope_where_the_naive_analyses_do_not():
     assert width["standardise"] == pytest.approx(2 * 1.96 / (0.604 * 600**0.5), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_correction_its_units_and_its_other_methods(rows, tmp_path):
     dilution, labels = cx.Dilution("cr", method="divide"), {"x1": "Lead (µg/L)", "cr": "g/L"}
     roles = {"outcome": "y", "exposures": "x*", "covariates": "muscle", "labels": labels}
@@ -169,6 +171,7 @@ def test_blood_is_not_corrected_by_default(rows):
         sample_of(rows, cx.Dilution("URXUCR"), exposures=["LBXBPB", "x2"])
 
 
+@pytest.mark.slow
 def test_age_as_the_time_scale_stays_in_the_model_of_creatinine(tmp_path):
     rng = np.random.default_rng(0)
     age, water = rng.uniform(20, 80, 500), rng.lognormal(0, 0.5, 500)

@@ -13,6 +13,8 @@ from coexposure.regressions.tables import regressions
 from coexposure.summaries.exposure_distribution import detection_limit
 from tests.expected import ROWS_LOST, expecting
 
+pytestmark = pytest.mark.slow
+
 ROLES = {"outcome": "y", "exposures": ["lead", "zinc"], "covariates": ["age", "sex"]}
 FAMILIES = {
     "gaussian": {},

@@ -66,6 +66,7 @@ def source_of(frame, kind, folder):
 SOURCES = ["frame", "factor", "joined", "csv", "semicolons", "excel", "r factor", "stack", "mixed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SOURCES)
 def test_marks_are_below_the_limit_that_their_error_asks_for(
     marked, sample_of, with_gaps, said, kind, tmp_path
@@ -174,6 +175,7 @@ def test_an_expression_substitutes_for_marks_in_the_study_and_in_new_rows(
     assert encode_inputs(sample, new[:1])[0, 0] == 1.35
 
 
+@pytest.mark.slow
 def test_the_command_takes_further_marks_and_keeps_them_for_new_rows(frame, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with_cells(frame, "ND", "trace", "U").to_csv("a.csv", index=False)
@@ -185,6 +187,7 @@ def test_the_command_takes_further_marks_and_keeps_them_for_new_rows(frame, tmp_
     assert '"trace"' in (tmp_path / "first" / "analysis.toml").read_text()
 
 
+@pytest.mark.slow
 def test_a_scan_of_marks_equals_one_of_zeros_under_the_limit(frame, tmp_path):
     def scanned(*cells, **more):
         detection = cx.Detection({"lead": 0.7}, method="half", marks=["trace"])

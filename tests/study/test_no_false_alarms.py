@@ -12,6 +12,8 @@ import pytest
 import coexposure as cx
 from coexposure.errors import DataWarning
 
+pytestmark = pytest.mark.slow
+
 
 @dataclass
 class Case:

@@ -29,6 +29,7 @@ def said(data, **keywords):
     return " ".join(str(one.message) for one in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "codes", [(7, 9), (9,), (77, 99), (8, 9), (777, 999), (98, 99), (-8, -7), (-3, -1)]
 )

@@ -20,6 +20,7 @@ def sample(data, smooth):
     return cx.Study(data, outcome="y", exposures="x", smooth=smooth)._sample
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "df"), [("day", 2), ("day", 98), ("day", 400), ("heat", 35)])
 def test_fixed_degrees_of_freedom_span_the_natural_spline_of_r(name, df):
     data = series(5114)

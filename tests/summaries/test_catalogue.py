@@ -16,6 +16,8 @@ from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects import quantiles
 from coexposure.summaries.effects.contrast import contrast
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(monkeypatch, tmp_path):

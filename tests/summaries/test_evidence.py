@@ -18,7 +18,7 @@ from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.terms import inclusion
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=400, warmup=200, max_draws=400, threads=1)
 INTERVAL = re.compile(r"interval ([+−][\d.]+)%? to ([+−][\d.]+)")

@@ -20,12 +20,14 @@ def normal(n, p):
     return np.random.default_rng([n, p]).standard_normal((n, p))
 
 
+@pytest.mark.slow
 @SHAPES
 def test_independent_exposures_may_all_be_at_a_quartile(n, p):
     cloud = ExposureDistribution(normal(n, p))
     assert not cloud.support.excludes(cloud.at([0.25, 0.5, 0.75])).any()
 
 
+@pytest.mark.slow
 @SHAPES
 @pytest.mark.parametrize("transform", [np.positive, np.exp])
 def test_twins_may_move_together_but_not_apart(n, p, transform):
@@ -38,6 +40,7 @@ def test_twins_may_move_together_but_not_apart(n, p, transform):
     assert list(cloud.support.excludes(points)) == [False, True]
 
 
+@pytest.mark.slow
 @SHAPES
 def test_few_new_rows_within_the_ranges_are_flagged(n, p):
     x = np.exp(normal(n + 4000, p) + normal(n + 4000, 1))

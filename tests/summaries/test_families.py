@@ -17,7 +17,7 @@ from coexposure.study.new_rows import encode_covariates
 from coexposure.study.subset import take
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=100, max_draws=100, warmup=40, threads=1)
 HIGH, LOW = {"a": 1.0, "b": 0.5, "c": 0.0}, {"a": -1.0, "b": 0.0, "c": 0.0}

@@ -9,7 +9,7 @@ import coexposure as cx
 from benchmarks import summaries, telomeres
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=300, max_draws=300)
 STUDIES = 30

@@ -11,6 +11,7 @@ def waic_by_hand(fit, means, data):
     return -2 * (np.log(np.exp(density).mean(axis=0)) - density.var(axis=0, ddof=1)).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [None, cx.FixedSplines(df=2), cx.FixedSplines(df=[1, 2])])
 def test_the_selected_row_has_the_lowest_waic_and_that_of_the_kept_draws(
     model, study, data, short_fit, expected_by_hand

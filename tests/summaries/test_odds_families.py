@@ -13,7 +13,7 @@ from coexposure.posterior import draws as draws_module
 from coexposure.study.new_rows import encode_covariates
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 SHORT = cx.Sampling(chains=2, draws=60, max_draws=60, warmup=40, threads=1)
 HIGH, LOW = {"a": 1.0, "b": 0.5}, {"a": -1.0, "b": 0.0}

@@ -47,6 +47,7 @@ def test_a_curve_has_the_shapes_that_the_eye_gives_it(curve, names):
     assert {name for name, has in found.items() if has[0]} == names
 
 
+@pytest.mark.slow
 def test_each_known_shape_is_told_apart_and_an_idle_exposure_has_none():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(1500, 7))
@@ -76,6 +77,7 @@ def test_a_logged_exposures_shape_is_said_to_hold_against_its_log():
     assert "Its curve against log x was levelling off" in str(fit)
 
 
+@pytest.mark.slow
 def test_no_shape_reaches_below_a_detection_limit():
     rng = np.random.default_rng(0)
     x = np.exp(rng.normal(size=300))

@@ -66,6 +66,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, content):
     assert table.column("sex").codes.tolist() == [0, 1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("word", ["é", "½", "€5", "don’t", "µg–L", "Zürich"])
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
 @pytest.mark.parametrize(("rows", "end"), [(1, ""), (1, "\r\n\x1a"), (60_000, "\r\n")])
@@ -99,6 +100,7 @@ def test_bytes_that_windows_1252_lacks_are_read_as_latin_1(read):
     assert read(b"id,a\n1,\x81ngstr\xf6m\n").column("a").levels == ("\x81ngström",)
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     rows=st.lists(

@@ -192,6 +192,7 @@ def test_a_sheet_is_refused_for_a_text_file(write, frame):
         read_table(write(frame, "csv"), sheet="Metals")
 
 
+@pytest.mark.slow
 def test_every_real_file_opens_with_its_published_rows(shared):
     rows = {
         path.name: len(read_table(path))

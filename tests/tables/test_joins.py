@@ -106,6 +106,7 @@ def test_a_frame_from_read_table_keeps_limits_and_doubts(files):
             open_table(frame).numbers(name, "an exposure")
 
 
+@pytest.mark.slow
 @expecting(ROWS_LOST, "only as given")
 def test_nhanes_joins_to_the_published_regression_from_paths_and_from_a_frame(shared):
     paths = [shared / "data" / f"{name}_J.xpt" for name in ("DEMO", "PBCD", "BIOPRO")]

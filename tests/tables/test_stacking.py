@@ -52,6 +52,7 @@ def study(data, **keywords):
     return cx.Study(data, **roles | keywords)._sample
 
 
+@pytest.mark.slow
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(
     sizes=st.lists(st.integers(1, 6), min_size=2, max_size=4),
@@ -136,6 +137,7 @@ def test_two_panels_that_share_a_weight_and_creatinine_are_joined_and_not_stacke
     assert len(frame) == 120 and frame[["arsenic", "iodine"]].notna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "words"),
     [

@@ -11,6 +11,8 @@ from coexposure.summaries.checks.comparison import agreement, beside_regressions
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.headline import headline
 
+pytestmark = pytest.mark.slow
+
 ENDS = ["estimate", "lower", "upper"]
 NAMES = ["cause", "echo", "bent"]
 

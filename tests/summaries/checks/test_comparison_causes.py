@@ -13,6 +13,8 @@ from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 
+pytestmark = pytest.mark.slow
+
 ENDS = ["estimate", "lower", "upper"]
 ROWS = 1000
 

@@ -7,6 +7,8 @@ import pytest
 import coexposure as cx
 from coexposure.posterior.diagnostics import ess, rhat
 
+pytestmark = pytest.mark.slow
+
 # The intercepts of R's svyolr(factor(y) ~ a + age), and their standard errors.
 ZETA, ERRORS = [-0.5259, 0.4059, 1.5005], [0.0638, 0.052, 0.1114]
 CUTS = ["cut_1", "cut_2", "cut_3"]

@@ -10,7 +10,7 @@ from tests.expected import SHORT_CHAINS, expecting
 from tests.families import likelihoods
 from tests.families.studies import NAMES, cohort, study
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 KINDS = ["survival", "ordinal"]
 

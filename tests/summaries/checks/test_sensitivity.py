@@ -6,7 +6,7 @@ import coexposure as cx
 from coexposure.errors import ConvergenceWarning
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.computed import Tables
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 DIET = ["low", "middle", "high"]
 ROLES = {

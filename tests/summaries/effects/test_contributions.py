@@ -12,7 +12,7 @@ from coexposure.estimands.shapley import shapley_values
 from coexposure.summaries.exposure_distribution import distribution_of
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 NAMES = list("abcd")
 

@@ -14,7 +14,7 @@ from coexposure.study.new_rows import encode_covariates
 from coexposure.summaries.effects.intervention import PREVENTED
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 POLICY = {"a": "<=1.5", "c": ">= −1"}
 COLUMNS = ["lower", "upper"]

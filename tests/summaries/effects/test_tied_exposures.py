@@ -80,6 +80,7 @@ def test_the_overall_effect_is_the_contrast_of_the_values_that_it_shows(fit, row
     assert row["estimate"] == pytest.approx(fit.contrast(high, low)["estimate"][0])
 
 
+@pytest.mark.slow
 def test_the_command_shows_what_was_compared_and_keeps_the_choice_of_debiasing(fit, tmp_path):
     fit.save(tmp_path / "saved.nc")
     out = tmp_path / "out"
