@@ -14,6 +14,7 @@ def study():
     return cx.Study(cx.simulate("additive", n=80, seed=0), outcome="y", exposures=["x[1-4]"])
 
 
+@pytest.mark.slow
 def test_a_drawn_seed_is_recorded_and_repeats_the_fit(study):
     first = cx.fit(study, sampling=SHORT)
     again = cx.fit(study, model=first.model, sampling=first.sampling, seed=first.seed)

@@ -96,6 +96,7 @@ def test_the_fit_is_that_of_the_same_numbers_as_frequencies(data, fit):
     pd.testing.assert_frame_equal(fit.single_effects(), expected.single_effects())
 
 
+@pytest.mark.slow
 def test_the_findings_and_the_methods_have_its_sentences(fit):
     assert "Each row is a household." in " ".join(repr(fit).split())
     assert "Each household counted once for each member." in methods(Tables(fit._posterior))

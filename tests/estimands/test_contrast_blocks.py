@@ -7,7 +7,7 @@ from coexposure.estimands import contrast
 from coexposure.estimands.split import SplitMixture
 from tests.expected import SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 
 @pytest.mark.parametrize("name", ["single_effects", "interaction_effects"])

@@ -17,7 +17,7 @@ from coexposure.inference.sensitivity import unweighted
 from coexposure.results import Fit
 from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
-pytestmark = expecting(SHORT_CHAINS)
+pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
 LINEAR = cx.AdaptiveSplines(max_order=1, max_df=1, always="*")
 DRAWS = 1000
@@ -59,7 +59,6 @@ def slopes(fit, scale=None):
     return pd.concat([*tables, fit.covariate_effects(scale=scale)], ignore_index=True)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gaussian", "binary"])
 def test_standard_deviations_are_those_of_the_sandwich_in_closed_form(request, rows, name):
     fit = request.getfixturevalue(name)
@@ -140,7 +139,6 @@ def test_every_table_and_the_findings_give_the_degrees_of_freedom(gaussian, rows
     assert "30 degrees of freedom. Inclusion probabilities are approximate" in str(gaussian)
 
 
-@pytest.mark.slow
 def test_a_curve_of_an_exposure_that_goes_with_the_units_is_not_taken_from_their_differences():
     """Nothing acts. Only a is nearly constant within a unit, so only its curves can fit them."""
     named, sampling = 0, replace(SHORT, chains=1, draws=150, max_draws=150)
@@ -155,7 +153,6 @@ def test_a_curve_of_an_exposure_that_goes_with_the_units_is_not_taken_from_their
     assert named <= 1
 
 
-@pytest.mark.slow
 @expecting(ROWS_LOST, "have a weight of zero")
 def test_the_blood_metals_agree_with_svyglm(shared):
     reference = {

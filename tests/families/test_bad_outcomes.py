@@ -41,6 +41,7 @@ def test_an_outcome_that_cannot_be_fitted_is_refused(kind, columns, words, comma
     assert re.search(words.replace("row 6", "(row 6|line 7)"), run.err)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "keywords", "flags", "words"),
     [
@@ -58,6 +59,7 @@ def test_what_a_family_cannot_take_is_refused(kind, keywords, flags, words, comm
     assert run.status == 2 and words in run.err
 
 
+@pytest.mark.slow
 def test_a_familys_bare_name_works_or_says_what_it_lacks(command):  # noqa: F811
     assert study("logistic", DATA, family="logistic")._sample.family.link.name == "logit"
     with pytest.raises(cx.InputError, match=r"Survival\(time='COLUMN'\) \(--time"):

@@ -268,6 +268,7 @@ def test_a_fit_names_the_personal_exposure_and_not_the_districts(fit):
     assert spread["lower"] < 0.5 < spread["upper"] < 1
 
 
+@pytest.mark.slow
 def test_a_shared_exposure_has_the_information_of_its_groups(fit):
     """Its effect is about as uncertain as in least squares on the districts' means."""
     frame = districts()

@@ -41,6 +41,7 @@ def group_priors(fit, prior):
     return table.drop_duplicates("group")["prior"].to_numpy(), np.array(exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "groups"),
     [

@@ -33,6 +33,7 @@ def test_the_published_prior_of_each_order_matches_enumeration(p, settings):
     assert np.all(np.abs(model.prior_inclusion(p).prior - exact) < 4 * error)
 
 
+@pytest.mark.slow
 def test_the_adaptive_prior_of_a_term_matches_enumeration():
     model = cx.AdaptiveSplines(max_df=1)
     one_size = replace(shapes(model, 100, 4), sizes=np.ones(1), floor=0)

@@ -73,6 +73,7 @@ def test_wide_characters_keep_a_table_aligned():
     assert aligned(["a", "b"], [["鉛", "1"]]) == ["  a   b", "  鉛  1"]
 
 
+@pytest.mark.slow
 def test_a_printed_fit_states_the_overall_effect_in_percent(fit):
     row = fit.overall_effects(quantiles=0.75, reference=0.25, scale="percent").iloc[0]
     pattern = r"25th, went with a difference in y of (\S+)% \(95% \w+ interval (\S+)% to (\S+)%\)"

@@ -69,6 +69,7 @@ def assert_matches(row, fit, at=-1):
     np.testing.assert_allclose(actual, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "family", "peer", "scale"),
     [
@@ -135,6 +136,7 @@ def test_a_joint_test_beyond_the_designs_degrees_of_freedom_is_blank(data):
     assert "4 degrees of freedom cannot test 9" in models.note[2]
 
 
+@pytest.mark.slow
 @expecting(ROWS_LOST, "have a weight of zero", "only as given")
 def test_blood_metals_match_svyglm(shared):
     metals = ["LBXBPB", "LBXBCD", "LBXTHG", "LBXBSE", "LBXBMN"]
@@ -193,6 +195,7 @@ def test_rows_with_a_gap_are_left_out_and_the_method_says_so(data):
     assert "500 complete rows of 600" in said and "limit over √2, in b" in said
 
 
+@pytest.mark.slow
 def test_the_pairs_of_many_exposures_get_score_tests():
     data = cx.simulate("large", n=1000, seed=1, family="binary")
     names = [f"x{j}" for j in range(1, 31)]

@@ -50,6 +50,7 @@ def hits(kernel):
     return len(kernel.stats.cache_hits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "damage"),
     [

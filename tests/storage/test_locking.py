@@ -29,6 +29,7 @@ def assert_refused(*place):
         pass
 
 
+@pytest.mark.slow
 def test_a_living_run_blocks_others_and_a_killed_one_nobody_though_its_worker_lives(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", HOLDER, tmp_path], **pipes) as holder:

@@ -93,6 +93,7 @@ def test_a_file_that_is_cut_short_is_refused(path, share):
         cx.load(path)
 
 
+@pytest.mark.slow
 def test_an_altered_draw_a_newer_file_and_another_programs_file_are_refused(fit, path):
     with h5py.File(path, "r+") as file:
         file["posterior/sigma"][0, 0] += 1e-9

@@ -106,6 +106,7 @@ def test_a_scan_of_the_release_gets_the_evidence_that_its_probabilities_gave(rel
     assert list(table.evidence == "strong") == list(table.pip >= 0.9) and (table.pip >= 0.9).any()
 
 
+@pytest.mark.slow
 def test_a_scan_of_format_2_resumes_as_it_began_and_guesses_no_evidence(tmp_path, monkeypatch):
     shutil.copy(RELEASED / "scan_finished" / "data.csv", tmp_path)
     job, models = ScanJob.__call__, []
@@ -149,6 +150,7 @@ def test_a_finished_scan_is_selected_again_under_a_later_prior(released, change_
     assert "m3 is constant" in table.error.iloc[-1]
 
 
+@pytest.mark.slow
 def test_the_command_selects_again_from_a_folder_of_the_release(released, change_prior):
     folder = released("scan_finished")
     (folder / "scan.csv").unlink()
@@ -211,6 +213,7 @@ def test_an_unfinished_scan_is_refused_under_another_default(released, other_def
         scan(released("scan_unfinished"), model=other_defaults())
 
 
+@pytest.mark.slow
 def test_a_folder_of_today_keeps_its_results_and_its_prior_apart(tmp_path, change_prior):
     shutil.copy(RELEASED / "scan_finished" / "data.csv", tmp_path)
     table = scan(tmp_path, outcomes="m[01]")

@@ -63,6 +63,7 @@ def test_a_condition_may_be_an_expression(where, right):
     assert kept(where) == list(right)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", ["New York", "a&b", "k", "1-2", "2005-03-23", "yes or no", "(x)"])
 @pytest.mark.parametrize("name", ["town", "home town", "BMI>30"])
 def test_a_column_against_a_value_needs_no_quotes_and_unequal_keeps_gaps(name, value):

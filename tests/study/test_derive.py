@@ -101,6 +101,7 @@ def test_any_expression_gives_what_python_gives_row_by_row(expression):
     assert derived(text) == pytest.approx([answer(row) for row in ROWS.to_dict("records")])
 
 
+@pytest.mark.slow
 @settings(max_examples=200, derandomize=True, deadline=None)
 @given(
     st.lists(

@@ -131,6 +131,7 @@ def test_a_saved_fit_keeps_its_correction_its_units_and_its_other_methods(rows, 
         assert abs(table.loc[f"dilution: {method}", "value"] - effect["estimate"]) < 4 * error
 
 
+@pytest.mark.slow
 def test_a_scan_derives_and_corrects_and_does_not_resume_with_another_method(rows, tmp_path):
     def scan(data, **keywords):
         roles = {"outcomes": ["y", "z"], "exposures": "x*", "covariates": "muscle"}

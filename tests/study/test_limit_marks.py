@@ -83,6 +83,7 @@ def test_marks_are_below_the_limit_that_their_error_asks_for(
     assert said(sample.notes, "In lead, 12 cells are read as below the limit", "'BDL' (1)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cell", ["not done", "N/D", "NR", "QNS", "missing", "-", ">LOQ", "<low", "trace"]
 )

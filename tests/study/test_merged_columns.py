@@ -96,6 +96,7 @@ def test_an_isomer_that_was_renamed_as_the_whole_is_noticed():
     assert "may be one isomer" in study(data, "LBXPFOS")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["stack", "join", "derive", "derive in one file"])
 @pytest.mark.parametrize(
     ("first", "second", "words"),
@@ -143,6 +144,7 @@ def test_the_times_of_the_dead_and_of_the_living_may_differ():
     assert "merges" not in study(data, "u", derive=filled("a", "b"), **keywords)[1]
 
 
+@pytest.mark.slow
 def test_the_birthplaces_of_five_real_cycles_are_joined_as_advised(shared):
     data = cx.read_table(shared / "nhanes" / "DEMO_*.rds", stack=True)
     keywords = {"outcome": "RIDAGEYR", "exposures": "DMDBORN2", "stack": False}

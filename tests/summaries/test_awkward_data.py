@@ -15,6 +15,7 @@ def data():
     return pd.DataFrame({"y": x + noise / 2, "x": x, "age": age, "site": [*"abc" * 30]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1e-170, 1e170])
 @expecting("of an extreme size")
 def test_the_fit_is_the_same_on_any_scale(data, short_fit, size):

@@ -29,6 +29,7 @@ def test_changing_the_tree_leaves_the_fit_alone(fit):
     assert fit.to_datatree()["posterior"]["sigma"].min() > 0
 
 
+@pytest.mark.slow
 def test_the_log_likelihood_comes_on_request_and_arviz_cross_validates_with_it(
     fit, data, expected_by_hand
 ):

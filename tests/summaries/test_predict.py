@@ -14,6 +14,7 @@ def test_each_draw_of_f_averages_zero_over_the_study(fit, data):
     np.testing.assert_allclose(fit.mixture_draws(data[list("dcba")][:7]), f[:, :7], atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_prediction_is_f_plus_the_covariates_over_several_blocks(fit, data, expected_by_hand):
     rows = data.sample(1100, replace=True, random_state=0)
     draws = expected_by_hand(fit, rows)

@@ -96,6 +96,7 @@ def test_ties_and_categories_have_the_shapes_that_their_values_can_show():
     assert list(table.loc[0, ["low", "high"]]) == [0, 1] and table["bend"][1] == "1"
 
 
+@pytest.mark.slow
 @expecting("variances are poorly known")
 def test_a_survey_whose_units_differ_in_their_slopes_is_less_sure_of_a_shape():
     rng = np.random.default_rng(0)

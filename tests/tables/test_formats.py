@@ -45,6 +45,7 @@ def write(tmp_path):
     return written
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_each_format_reads_back_also_compressed_and_under_another_name(write, frame, suffix):
     path = write(frame, suffix)
@@ -57,6 +58,7 @@ def test_each_format_reads_back_also_compressed_and_under_another_name(write, fr
         pd.testing.assert_frame_equal(read_table(one), frame, check_dtype=False, rtol=1e-14, atol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", BINARY)
 @pytest.mark.parametrize("share", [0, 0.3, 0.7, 0.95])
 def test_a_truncated_file_is_refused(write, frame, suffix, share):

@@ -6,6 +6,7 @@ from coexposure.families.negative_binomial import _at_most
 from coexposure.summaries.checks.residuals import ResidualCheck, residual_check
 
 
+@pytest.mark.slow
 def test_fitted_values_are_the_predictions(fit):
     assert residual_check(fit._posterior).fitted == pytest.approx(fit.predict()["estimate"])
 

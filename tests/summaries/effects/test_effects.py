@@ -80,6 +80,7 @@ def test_the_overall_effect_of_a_subset_leaves_the_rest_at_their_medians(fit, f,
     assert_summarises(table, [f(**high) - f(**low)], None)
 
 
+@pytest.mark.slow
 @SCALES
 def test_single_and_interaction_effects_move_one_exposure(fit, f, quantiles, scale):
     def single(name, others, debiased=True):
