@@ -103,7 +103,7 @@ class IncompleteData(StudyDesign):
     def needs_steps(self) -> bool:
         return bool(self.drawn.cells)
 
-    @property
+    @cached_property
     def remarks(self) -> Remarks:
         keywords, lines, alternatives, correlations = [], [], [], ""
         if self.drawn.censored:

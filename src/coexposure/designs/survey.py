@@ -12,9 +12,10 @@ from scipy import sparse
 from coexposure.designs.base import Remarks
 from coexposure.designs.weights import RowWeights, Vocabulary
 from coexposure.model.checks import require, require_array, require_codes
+from coexposure.runtime.memo import memoised
+from coexposure.tables.notation import Array
 from coexposure.words import degrees_of_freedom, listed
 
-Array = NDArray[np.float64]
 # Weighted scores (rows, columns), or what gives those of some rows, where all would be too large.
 Scores = Array | Callable[[NDArray[np.intp]], Array]
 
@@ -167,7 +168,7 @@ def _between_units(
 
 def _totals(design: SurveyDesign, scores: Scores) -> Iterator[tuple[NDArray[np.int64], Array]]:
     """The strata and the totals of the sampling units, some units at a time."""
-    by_unit = np.argsort(design.units, kind="stable")
+    by_unit = _rows_by_unit(design)
     last, carried = 0, np.zeros(1)  # The last unit's rows may go on in the next block.
     for start in range(0, len(design.units), _BLOCK_ROWS):
         rows = by_unit[start : start + _BLOCK_ROWS]
@@ -177,6 +178,11 @@ def _totals(design: SurveyDesign, scores: Scores) -> Iterator[tuple[NDArray[np.i
         yield design.strata[units[:-1]], totals[:-1]
         last, carried = units[-1], totals[-1]
     yield design.strata[[last]], carried[None]
+
+
+@memoised
+def _rows_by_unit(design: SurveyDesign) -> NDArray[np.intp]:
+    return np.argsort(design.units, kind="stable")
 
 
 def _sums(groups: NDArray[np.int64], count: int, values: Array) -> Array:
