@@ -109,12 +109,11 @@ class Clusters(RandomEffects):
         ]
         if self.count < _FEW_FOR_ROBUST_INTERVALS:
             cautions.append("With so few clusters, robust intervals tend to be too narrow.")
-        df = degrees_of_freedom(max(self.count - 1, 1))
         return Remarks(
             keywords=["cluster"],
             summary_lines=[f"Cluster: {self.name}"],
             ignored_by_rows=["the other rows of a cluster"],
-            regression_methods=[("variance", f"cluster-robust, on {df}")],
+            regression_methods=self._robust_variance("cluster-robust"),
             regression_cautions=cautions,
             residuals=" They include the random intercepts, so the grey range, which is for "
             "independent rows, is too narrow.",
@@ -127,6 +126,9 @@ class Clusters(RandomEffects):
             risks=" and over the random intercepts,",
             regressions=" Their variances were cluster-robust.",
         )
+
+    def _robust_variance(self, kind: str) -> list[tuple[str, str]]:
+        return [("variance", f"{kind}, on {degrees_of_freedom(max(self.count - 1, 1))}")]
 
     def accounts_for(self, within_units: bool, hold_units: bool) -> bool:
         return within_units and hold_units
@@ -222,12 +224,11 @@ class SharedGroups(Clusters):
 
     @property
     def remarks(self) -> Remarks:
-        groups, df = f"the {self.count:,} groups that {self.name}", max(self.count - 1, 1)
-        variance = f"cluster-robust for {groups}, on {degrees_of_freedom(df)}"
+        kind = f"cluster-robust for the {self.count:,} groups that {self.name}"
         without = "Without the random intercepts for groups that share exposures."
         return super().remarks._replace(
             alternatives=[("independent rows", without)],
-            regression_methods=[("variance", variance)],
+            regression_methods=self._robust_variance(kind),
         )
 
 

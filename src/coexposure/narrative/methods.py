@@ -33,7 +33,7 @@ from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.contrasts import WIDE
 from coexposure.summaries.inclusion.evidence import LEVELS, MODERATE, STRONG, borrows
 from coexposure.summaries.wording import EffectWords, number, parameter_words, shifted
-from coexposure.words import counted, listed
+from coexposure.words import counted, degrees_of_freedom, listed
 
 _CRITERIA = {
     "main": "the mean inclusion probability of an exposure",
@@ -259,7 +259,7 @@ def _fixed(posterior: Posterior, model: FixedSplines) -> str:
         freedom = f"degrees of freedom set by exposure ({'; '.join(groups)})"
     else:
         assert chosen.df is not None
-        freedom = counted(chosen.df, "degree of freedom", "degrees of freedom")
+        freedom = degrees_of_freedom(chosen.df)
         if (carried < chosen.df).any():
             freedom += " (fewer where tied values left too few knots)"
         if len(posterior.candidates) > 1:
