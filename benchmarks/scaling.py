@@ -165,7 +165,7 @@ def _normal_frame(n: int, p: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(rng.standard_normal((len(names), n)).T, columns=names, copy=False)
 
 
-def _tall_table(n: int, k: int) -> np.ndarray:
+def tall_table(n: int, k: int) -> np.ndarray:
     """The outcome with the large scenario's f, 20 uniform exposures and a covariate."""
     rng = np.random.default_rng([n, k])
     table = np.empty((n, TALL_EXPOSURES + 2), order="F")
@@ -179,7 +179,7 @@ def _tall_rows(options: argparse.Namespace) -> Iterator[list[object]]:
     for n, k in product((options.rows // 10, options.rows), range(options.tall_datasets)):
         gram = processes.call("benchmarks.scaling", "gram_seconds", n)
         with tempfile.TemporaryDirectory() as folder:
-            np.save(path := f"{folder}/table.npy", _tall_table(n, k))
+            np.save(path := f"{folder}/table.npy", tall_table(n, k))
             seconds, *rest = processes.call("benchmarks.timed", "tall", path)
         yield [n, k, seconds, gram, seconds / gram, *rest]
 

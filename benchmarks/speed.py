@@ -101,7 +101,7 @@ def _effective_sizes(run: fitting.TimedFit) -> list[float | None]:
     ]
 
 
-def _spread_rows(n: int) -> np.ndarray:
+def spread_rows(n: int) -> np.ndarray:
     return np.linspace(0, n - 1, ROWS).round().astype(int)
 
 
@@ -118,7 +118,7 @@ def _default_run(folder: Path, seed: int) -> tuple[list[float], bool]:
     frame = telomeres.read(folder)
     run = fitting.timed_fit(telomeres.study(frame), seed=seed)
     cpu, wall = time.process_time(), time.perf_counter()
-    f = run.fit.mixture_draws(frame.iloc[_spread_rows(len(frame))])
+    f = run.fit.mixture_draws(frame.iloc[spread_rows(len(frame))])
     cpu = run.cpu_seconds + time.process_time() - cpu
     wall = run.wall_seconds + time.perf_counter() - wall
     chains = run.fit.to_datatree()["posterior"].sizes["chain"]
@@ -165,7 +165,7 @@ def _boxed(peer: str, folder: Path, seconds: float, seed: int) -> tuple[int, pee
             problem,
             peers.Length(iterations, warmup, iterations - warmup),
             seed=seed,
-            rows=_spread_rows(len(problem.outcome)),
+            rows=spread_rows(len(problem.outcome)),
             slab_variance=NLINTERACTION_SLAB_VARIANCE,
         )
 
