@@ -14,7 +14,7 @@ from coexposure.engine.columns import CHUNK, Columns, fill, measure, name_of, sl
 from coexposure.engine.design import Design, whiten
 from coexposure.engine.store import key_of, recall, remember
 from coexposure.model.basis import piece_of, value_in
-from coexposure.runtime.compiled import inner, integer, kernel, vectorised
+from coexposure.runtime.compiled import inner, integer, kernel, unit, vectorised
 
 # New columns that share one pass over the rows.
 BATCH = 32
@@ -45,7 +45,7 @@ def place(a: int, b: int) -> int:
     return (high * (high + 1) >> 1) + low
 
 
-@inner
+@unit
 def complete(gram: Gram, design: Design, slots: np.ndarray, first_new: int) -> None:
     """Compute what is missing for the slots from `first_new` on, against all before them."""
     for start in range(first_new, len(slots), BATCH):
@@ -109,7 +109,7 @@ def _plan(gram: Gram, design: Design, slots: np.ndarray, start: int) -> tuple[in
     return count, partners
 
 
-@inner
+@unit
 def _sum(gram: Gram, design: Design, count: int, partners: int) -> None:
     """The sums of each slot in the batch with each partner: over the settled rows, and the rest."""
     wanted = integer(0)

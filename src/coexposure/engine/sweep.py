@@ -24,7 +24,7 @@ from coexposure.engine.structure import STRUCTURE, Structure, copy_structure, fi
 from coexposure.engine.tape import Tape, draw_coefficients, write_draw
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import Random
-from coexposure.runtime.compiled import inlined, inner, kernel
+from coexposure.runtime.compiled import inlined, kernel, unit
 
 _REMEMBERED = 1 << 13
 # The value of `stop` once the present structure has no evidence that is a number.
@@ -100,7 +100,7 @@ def note_structure(sampler: Sampler, draw: np.record, rng: Random) -> None:
     draw.background = chance > 0 and rng.random() < chance
 
 
-@inlined
+@unit
 def sweep(
     sampler: Sampler,
     gram: Gram,
@@ -128,7 +128,7 @@ def sweep(
     sampler.sweeps += 1
 
 
-@inlined
+@unit
 def _propose(
     sampler: Sampler,
     move: int,
@@ -156,7 +156,7 @@ def _propose(
     return shared_moves.change_signs(new, proposals, rng)
 
 
-@inner
+@unit
 def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: float) -> bool:
     """Accept the proposal if its score passes the current one by the hurdle."""
     log_prior = evaluate_prior(sampler.proposed, prior)

@@ -26,11 +26,21 @@ def _if_known(**options: bool) -> dict[str, Any]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
+def _compiler(name: str) -> dict[str, Any]:
+    """The option for one of the compilers of `pipeline.py`, if numba still allows them."""
+    try:
+        from coexposure.runtime import pipeline
+    except (ImportError, AttributeError, TypeError):
+        return {}
+    return {"pipeline_class": getattr(pipeline, name)}
+
+
 # Kernels allocate nothing, so they run without numba's reference counts. Those are atomic
 # operations on arrays that threads share: they would cost more than most moves do.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
+    "fastmath": False,  # or a function would take it from whichever caller was compiled first
     **_if_known(_nrt=False, no_cfunc_wrapper=True),
 }
 _INNER = _OPTIONS | _if_known(no_cpython_wrapper=True)
@@ -47,7 +57,7 @@ def source_digest(module: str, root: Path = _ROOT) -> str:
     numba checks only a kernel's own file, and would miss a change to a function or a constant that
     the kernel takes from another.
     """
-    seen, waiting = {}, [module]
+    seen, waiting = {}, [module, "coexposure.runtime.pipeline"]
     while waiting:
         if (name := waiting.pop()) not in seen:
             seen[name], imported = _read(root, name)
@@ -69,41 +79,55 @@ def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
 
 
 def inner(function: F) -> F:
-    """Compile a function that only other kernels call. Python must not call it."""
-    return cast(F, njit(**_INNER)(function))
+    """Compile a function into the kernels that call it. Python must not call it."""
+    return cast(F, njit(**_INNER, **_compiler("Inner"))(function))
 
 
-def inlined(function: F) -> F:
-    """Compile a thin layer above large kernels into each kernel that calls it.
-
-    numba optimises a function together with all that it calls, so each layer that is compiled on
-    its own would add seconds to the first use.
-    """
-    return cast(F, njit(inline="always", **_OPTIONS)(function))
+# The same as `inner`, since LLVM inlines what is worth it.
+inlined = inner
 
 
 def vectorised(function: F) -> F:
     """Compile a loop that only kernels call, and let its sums be reordered, always in one way."""
-    return cast(F, njit(fastmath={"reassoc", "contract"}, **_INNER)(function))
+    options: Any = _INNER | {"fastmath": {"reassoc", "contract"}}
+    return cast(F, njit(**options, **_compiler("Vectorised"))(function))
+
+
+def unit(function: F) -> F:
+    """Compile and cache a large function on its own, once for all the kernels that call it.
+
+    It is never inlined, and Python must not call it. It must be annotated to return None, a bool,
+    an int or a float.
+    """
+    if compiler := _compiler("Unit"):
+        with suppress(ImportError, AttributeError, TypeError):
+            from coexposure.runtime.units import by_address
+
+            return cast(F, by_address(function, _cached(function, _INNER | compiler, False)))
+    return inner(function)
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk.
+    """Compile a function that Python calls, and cache it on disk."""
+    try:
+        return cast(F, _cached(function, _OPTIONS | _compiler("Kernel"), True))
+    except (ImportError, AttributeError, TypeError):  # numba's private parts have changed.
+        with suppress(RuntimeError):
+            return cast(F, njit(cache=True, **_OPTIONS)(function))
+        return cast(F, njit(**_OPTIONS)(function))
 
-    numba caches beside the source, or in the user's cache folder where that is read-only.
-    """
+
+def _cached(function: Callable[..., Any], options: dict[str, Any], links: bool) -> Any:
+    """Cache a function beside its source, or in the user's cache folder where that is read-only."""
     function.__qualname__ += f"_{source_digest(function.__module__)}"
-    compiled: Any = njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # No folder can be written, so every process compiles for itself.
-        try:
-            from coexposure.runtime.kernel_cache import KernelCache
+    from coexposure.runtime.kernel_cache import KernelCache
 
-            compiled._cache = KernelCache(function)
-            if compiled.stats.cache_path is None:
-                raise AttributeError("_cache")
-        except (ImportError, AttributeError, TypeError):  # numba's private parts have changed.
-            compiled = njit(cache=True, **_OPTIONS)(function)
-    return cast(F, compiled)
+    compiled: Any = njit(**options)(function)
+    with suppress(RuntimeError):  # No folder can be written, so every process compiles for itself.
+        compiled._cache = KernelCache(function, links)
+        if compiled.stats.cache_path is None:
+            raise AttributeError("_cache")
+    return compiled
 
 
 def entry_point(function: Callable[..., Any], signature: Any, module: str) -> Any:
@@ -141,8 +165,8 @@ class _Announcer(event.Listener):
             self.announced = True
             with suppress(OSError):
                 print(
-                    "Compiling the sampler. This happens once for each kind of analysis, and "
-                    "takes about a minute.",
+                    "Compiling the sampler. This takes about 20 seconds on first use, and a few "
+                    "for each new kind of analysis.",
                     file=sys.stderr,
                     flush=True,
                 )

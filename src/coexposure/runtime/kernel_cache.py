@@ -13,6 +13,8 @@ from typing import Any
 
 from numba.core import caching, serialize
 
+from coexposure.runtime import units
+
 
 def _probe(locator: Any) -> None:
     """Raise `OSError` unless files can be made in the locator's folder.
@@ -58,17 +60,22 @@ class KernelCache(caching.FunctionCache):
     _impl_class = _Probing
     _told = False
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, links: bool = False) -> None:
         super().__init__(function)
+        self._links = links  # whether loading must make the function's units ready too
         self._cache_file: Any = _CheckedFiles(self._cache_file)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            result = super().load_overload(sig, target_context)
         except Exception:  # A damaged pickle can raise anything.
             with suppress(OSError):
                 self.flush()  # Saving reads the index too, so it starts afresh.
             return None
+        if result and self._links:
+            with units.deferred():
+                units.link(result)
+        return result
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

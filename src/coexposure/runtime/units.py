@@ -1,0 +1,110 @@
+"""Units: large functions that are compiled and cached on their own, and called by address.
+
+A caller's machine code reads the unit's address from a slot, so it needs only the unit's types.
+The two can then be compiled in either order, and one unit serves any number of kernels.
+"""
+
+import ctypes
+import hashlib
+import importlib
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from llvmlite import binding, ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+_RETURNS = {None: types.none, bool: types.boolean, int: types.int64, float: types.float64}
+_slots: dict[str, tuple["Call", ctypes.c_void_p]] = {}
+_depth = 0
+
+
+class Call(NamedTuple):
+    """A unit, and the types with which it is called."""
+
+    module: str
+    name: str
+    signature: Any
+
+    @property
+    def dispatcher(self) -> Any:
+        return getattr(importlib.import_module(self.module), self.name).dispatcher
+
+    @property
+    def symbol(self) -> str:
+        """The name of its slot, which is the same in every process."""
+        digest = hashlib.sha256(str(self.signature).encode()).hexdigest()[:12]
+        return f"{self.module}.{self.name}.{digest}"
+
+    def __call__(self) -> ctypes.c_void_p:
+        """Its slot, which must exist before a caller is loaded."""
+        if (symbol := self.symbol) not in _slots:
+            slot = ctypes.c_void_p()
+            binding.add_symbol(symbol, ctypes.addressof(slot))
+            _slots[symbol] = self, slot
+        return _slots[symbol][1]
+
+    def generate(self, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """Write the call of whatever is in the slot."""
+        self()
+        if not _depth:  # The caller is no kernel, so nothing will link it.
+            _fill([self])
+        convention, shape = context.call_conv, (signature.return_type, signature.args)
+        slot = builder.module.globals.get(self.symbol) or ir.GlobalVariable(
+            builder.module, convention.get_function_type(*shape).as_pointer(), self.symbol
+        )
+        status, result = convention.call_function(builder, builder.load(slot), *shape, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+
+def by_address(function: Callable[..., Any], dispatcher: Any) -> Any:
+    """What kernels call in place of the function. Its annotation gives the type that it returns."""
+    declared = inspect.signature(function)
+    returns = _RETURNS[declared.return_annotation]
+
+    def typed(_: Any, *arguments: Any) -> Any:
+        signature = returns(*map(types.unliteral, arguments))
+        return signature, Call(function.__module__, function.__name__, signature).generate
+
+    context = inspect.Parameter("_", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    typed.__signature__ = inspect.Signature([context, *declared.parameters.values()])  # type: ignore[attr-defined]
+    caller: Any = intrinsic(typed)
+    caller.dispatcher = dispatcher
+    return caller
+
+
+def calls_in(code: str) -> list[Call]:
+    """The units that some code in LLVM's language calls."""
+    return [call for symbol, (call, _) in _slots.items() if symbol in code]
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Compile callers without their units, for which a later `link` is then responsible."""
+    global _depth
+    _depth += 1
+    try:
+        yield
+    finally:
+        _depth -= 1
+
+
+def link(result: Any) -> None:
+    """Load or compile all the units that compiled code calls, however indirectly."""
+    _fill(_calls_of(result))
+
+
+def _calls_of(result: Any) -> list[Call]:
+    return [one for one in result.reload_init if isinstance(one, Call)]
+
+
+def _fill(waiting: list[Call]) -> None:
+    for call in waiting:
+        call.dispatcher.compile(call.signature)
+        result = call.dispatcher.overloads[call.signature.args]
+        call().value = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        waiting += [one for one in _calls_of(result) if one not in waiting]
