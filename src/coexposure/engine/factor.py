@@ -1,226 +1,215 @@
-"""The factor LDL' of A = Z'PZ + (prior variances)⁻¹, updated from one model to the next.
+"""The inverse of A = Z'PZ + (prior variances)⁻¹, as a sum Σ w vv' that grows from model to model.
 
-A column is added by appending its row. A column is removed by appending a row too: that of a
-Lagrange multiplier which holds its coefficient at zero. Bordering A by a unit vector in this way
-gives, up to sign, the determinant and the quadratic form of A without that column. So any proposal
-is a few more rows, at a cost of m² each, and rejecting it is forgetting them. The factor is formed
-afresh before dead rows come to matter, so errors never pile up.
+Each change to one column of the model is a row of the factor, with its own w and v. Let a be a new
+column's entries of A, or else the unit vector of the column that changes; t the products v'a with
+the earlier rows; and q = Σ w t² = a'A⁻¹a. Then v is −A⁻¹a, with a 1 for a new column, and
 
-A column with the prior mean μ and variance d adds μ/d to Z'Py and μ²/d to y'Py.
+    to add a column with the diagonal d,    w = 1 / (d − q)
+    to add δ to a column's prior precision, w = −δ / (1 + δq)
+    to remove a column, which is δ = ∞,     w = −1 / q
+
+A proposal is scored from t alone, which costs m² for a new column and m for any other row.
+Rejecting it is forgetting its rows, and only accepting it forms their v. The factor is formed
+afresh before the rows far outnumber the columns, so errors never pile up. It is then the inverse of
+the LDL' factor of A.
+
+A column with the prior mean μ and variance d adds μ/d to u = Z'Py and μ²/d to y'Py.
 """
 
 import math
 
 import numpy as np
 
-from coexposure.engine.columns import FULL, forget_products, slot_of
-from coexposure.engine.design import Design, Outcome
-from coexposure.engine.gram import Gram, complete, place
-from coexposure.engine.prior import (
-    Prior,
-    column_count,
-    column_variance,
-    is_modifier,
-    is_signed_slope,
-)
-from coexposure.engine.structure import Structure, find
+from coexposure.engine.design import Outcome
 from coexposure.model.limits import MAX_COLUMNS
-from coexposure.model.terms import BITS, field, order_of
-from coexposure.runtime.compiled import inlined, inner, integer, vectorised
+from coexposure.runtime.compiled import inner
+from coexposure.runtime.lanes import LANES, add_product, load, spread, store, times, total
 
-_SLACK = 24
-_ROWS = 7 * MAX_COLUMNS // 2 + _SLACK
+_SLACK = LANES
+_ACCEPTED = 3 * MAX_COLUMNS // 2 + _SLACK
+_ROWS = _ACCEPTED + 2 * MAX_COLUMNS + LANES
 
+# A column is known by the row that added it.
 Factor = np.record
 FACTOR = np.dtype(
     [
-        ("accepted", "i8"),  # rows of the current model
-        ("rows", "i8"),  # and with those of the proposal
-        ("dead", "i8"),  # removed columns among the accepted rows
-        ("keys", "i8", _ROWS),
-        ("cells", "i8", _ROWS),  # the degrees of a row's column, packed
-        ("slots", "i8", _ROWS),
-        ("variances", "f8", _ROWS),
-        ("means", "f8", _ROWS),
-        ("live", "i8", _ROWS),
-        ("removes", "i8", _ROWS),  # the row that a multiplier removes; -1 for a column
-        ("inverse_pivots", "f8", _ROWS),
-        ("solved", "f8", _ROWS),  # L⁻¹Z'Py
-        ("log_determinant", "f8", _ROWS + 1),  # of A times the variances, over the first rows
-        ("explained", "f8", _ROWS + 1),  # what the columns take from y'Py, likewise
-        ("live_slots", "i8", MAX_COLUMNS),
+        ("vectors", "f8", _ACCEPTED * (_ACCEPTED + LANES) // 2),  # the v, as `place_of` orders them
+        ("staged", "f8", (_ROWS - _ACCEPTED) * (_ROWS + _ACCEPTED + 2 * LANES) // 2),  # each w t
         ("work", "f8", _ROWS),
-        ("lower", "f8", _ROWS * (_ROWS + 1) // 2),
+        ("entries", "f8", _ROWS),  # the a of a new column
+        ("weights", "f8", _ROWS),
+        ("solved", "f8", _ROWS),  # v'u ...
+        ("accepted_solved", "f8", _ROWS),  # ... and what a rejection restores it to
+        ("starts", "i8", _ROWS),  # of the rows in `staged`
+        ("targets", "i8", _ROWS),  # the column that a row changes, or its own number if it adds one
+        ("keys", "i8", _ROWS),
+        ("cells", "i8", _ROWS),  # the degrees of a column, packed
+        ("slots", "i8", _ROWS),
+        ("variances", "f8", _ROWS),  # 0 in a row that removes a column
+        ("means", "f8", _ROWS),
+        ("live", "i8", _ROWS),  # whether the row is a column of the proposed model
+        ("columns", "i8", _ROWS),  # those of the current model, and then the proposed ones
+        ("log_determinant", "f8", _ROWS),  # of A times the variances, over the first rows
+        ("explained", "f8", _ROWS),  # what the columns take from y'Py, likewise
+        ("accepted", "i8"),  # rows of the current model ...
+        ("rows", "i8"),  # ... and with those of the proposal
+        ("accepted_columns", "i8"),
+        ("column_count", "i8"),
     ]
 )
 
 
 @inner
+def place_of(column: int, start: int) -> int:
+    """Where `vectors` has a column's entries in the lanes of rows from `start` on."""
+    return (start * (start + LANES) >> 1) + LANES * column
+
+
+@inner
 def clear(factor: Factor) -> None:
-    factor.accepted = factor.rows = factor.dead = 0
+    """Empty the factor. Lanes reach past the last row, so nothing that overflowed may stay."""
+    for i in range(0, factor.rows + 1, LANES):
+        store(factor.weights, i, spread(0.0))
+        store(factor.solved, i, spread(0.0))
+    factor.accepted = factor.rows = factor.accepted_columns = factor.column_count = 0
 
 
 @inner
 def is_cluttered(factor: Factor) -> bool:
-    return 4 * factor.dead > factor.accepted - 2 * factor.dead + 2 * _SLACK
+    return factor.rows > 3 * factor.column_count // 2 + _SLACK
+
+
+@inner
+def solve_row(factor: Factor, row: int, diagonal: float, response: float) -> None:
+    """Score the next row. A new column comes with its z'Pz and z'Py, and its a in `entries`."""
+    target, variance, mean = factor.targets[row], factor.variances[row], factor.means[row]
+    start = 0 if row == factor.accepted else factor.starts[row]
+    factor.starts[row], factor.starts[row + 1] = start, start + (row + LANES & -LANES)
+    _find_products(factor, row)
+    squares = estimates = spread(0.0)
+    for i in range(0, row + 1, LANES):
+        scaled = times(load(factor.work, i), load(factor.weights, i))
+        store(factor.staged, start + i, scaled)
+        squares = add_product(squares, scaled, load(factor.work, i))
+        estimates = add_product(estimates, scaled, load(factor.solved, i))
+    q, estimate = total(squares), total(estimates)
+    if target == row:
+        # What the data leave of the diagonal is negative only by rounding.
+        ratio = max(diagonal - q, 0.0) * variance + 1
+        weight, gain = variance / ratio, -mean * mean / variance
+        estimate -= response + mean / variance
+    else:
+        old_precision, old_mean = 1 / factor.variances[target], factor.means[target]
+        ratio, weight, gain = q * old_precision, -1 / q, old_mean * old_mean * old_precision
+        if variance:
+            change, pull = 1 / variance - old_precision, mean / variance - old_mean * old_precision
+            ratio, weight = (1 + change * q) * variance * old_precision, -change / (1 + change * q)
+            gain += pull * (2 * estimate + pull * q) - mean * mean / variance
+            estimate += pull * q
+            for i in range(0, row if pull else 0, LANES):
+                moved = add_product(load(factor.solved, i), spread(pull), load(factor.work, i))
+                store(factor.solved, i, moved)
+    factor.weights[row], factor.solved[row], factor.entries[row] = weight, -estimate, 0.0
+    factor.log_determinant[row + 1] = factor.log_determinant[row] + math.log(ratio)
+    factor.explained[row + 1] = factor.explained[row] + gain + weight * estimate * estimate
+
+
+@inner
+def _find_products(factor: Factor, row: int) -> None:
+    """Leave a row's t in `work`, with zeros to the end of its lanes."""
+    target, count = factor.targets[row], 0
+    for start in range(0, row + 1, LANES):
+        products = spread(0.0)
+        if start < factor.accepted and target == row:
+            while count < factor.accepted_columns and factor.columns[count] < start + LANES:
+                count += 1
+            for k in range(count):
+                column = factor.columns[k]
+                vector = load(factor.vectors, place_of(column, start))
+                products = add_product(products, spread(factor.entries[column]), vector)
+        elif start < factor.accepted and target < start + LANES:
+            products = load(factor.vectors, place_of(target, start))
+        store(factor.work, start, products)
+    for earlier in range(factor.accepted, row):  # These have no v yet.
+        products = spread(0.0)
+        for i in range(0, earlier, LANES):
+            scaled = load(factor.staged, factor.starts[earlier] + i)
+            products = add_product(products, scaled, load(factor.work, i))
+        factor.work[earlier] = (factor.entries[earlier] if target == row else 0.0) - total(products)
+
+
+@inner
+def absorb(factor: Factor) -> None:
+    """Make the first proposed row part of the current model, and form its v."""
+    row, lane = factor.accepted, factor.accepted & LANES - 1
+    last, target = row - lane, factor.targets[row]
+    for column in range(0 if lane else last + LANES):
+        store(factor.vectors, place_of(column, last), spread(0.0))
+    for k in range(factor.accepted_columns):
+        column, sums = factor.columns[k], spread(0.0)
+        for start in range(column & -LANES, row, LANES):
+            scaled = load(factor.staged, factor.starts[row] + start)
+            sums = add_product(sums, scaled, load(factor.vectors, place_of(column, start)))
+        factor.vectors[place_of(column, last) + lane] = -total(sums)
+    if target == row:
+        factor.vectors[place_of(row, last) + lane] = 1.0
+        factor.accepted_columns += 1
+    factor.variances[target], factor.means[target] = factor.variances[row], factor.means[row]
+    factor.accepted += 1
 
 
 @inner
 def accept(factor: Factor) -> None:
-    for row in range(factor.accepted, factor.rows):
-        factor.dead += factor.removes[row] >= 0
-    factor.accepted = factor.rows
+    """Take the proposal. A factor that is then cluttered must be formed afresh."""
+    count = kept = 0
+    for k in range(factor.column_count):
+        column = factor.columns[k]
+        factor.columns[count] = column
+        count += factor.live[column]
+        kept += factor.live[column] and column < factor.accepted
+    factor.column_count, factor.accepted_columns = count, kept
+    if is_cluttered(factor):
+        return
+    while factor.accepted < factor.rows:
+        absorb(factor)
+    for i in range(0, factor.rows, LANES):
+        store(factor.accepted_solved, i, load(factor.solved, i))
 
 
 @inner
 def reject(factor: Factor) -> None:
     for row in range(factor.accepted, factor.rows):
-        if factor.removes[row] >= 0:
-            factor.live[factor.removes[row]] = 1
-    factor.rows = factor.accepted
+        factor.live[factor.targets[row]] = 1
+        factor.weights[row] = factor.solved[row] = 0.0
+    for i in range(0, factor.accepted, LANES):
+        store(factor.solved, i, load(factor.accepted_solved, i))
+    factor.rows, factor.column_count = factor.accepted, factor.accepted_columns
 
 
 @inner
-def stage(factor: Factor, old: Structure, new: Structure, prior: Prior) -> None:
-    """List the rows that turn the old structure into the new one. A changed term goes and comes."""
-    for i in range(old.count):
-        if not _is_unchanged(old, i, new, prior):
-            _stage_removal(factor, old.keys[i])
-    for i in range(new.count):
-        key = new.keys[i]
-        if not _is_unchanged(new, i, old, prior) and not is_modifier(key, prior):
-            for number in range(column_count(new.degrees[i])):
-                cell = _cell(new.degrees[i], number)
-                mean, variance = 0.0, column_variance(new, i, cell, prior)
-                if new.signs and number == 0 and is_signed_slope(key, prior):
-                    sign = 1 if new.signs == 1 else -1
-                    mean = sign * prior.mean_unit * math.sqrt(prior.leaning * variance)
-                    variance *= 1 - prior.leaning
-                _stage_column(factor, key, cell, mean, variance)
+def to_coefficients(factor: Factor) -> None:
+    """Turn the normal numbers z in `work` into β = Σ v (w v'u + √w z). The factor must be fresh."""
+    rows, scaled = factor.rows, factor.staged
+    store(scaled, rows, spread(0.0))
+    for row in range(rows):
+        weight = factor.weights[row]
+        scaled[row] = weight * factor.solved[row] + math.sqrt(weight) * factor.work[row]
+    for column in range(rows):
+        sums = spread(0.0)
+        for start in range(column & -LANES, rows, LANES):
+            vector = load(factor.vectors, place_of(column, start))
+            sums = add_product(sums, vector, load(scaled, start))
+        factor.work[column] = total(sums)
 
 
 @inner
-def _is_unchanged(structure: Structure, i: int, other: Structure, prior: Prior) -> bool:
-    j = i if i < other.count and other.keys[i] == structure.keys[i] else -1
-    if j < 0:
-        j = find(other, structure.keys[i])
-    return (
-        j >= 0
-        and other.degrees[j] == structure.degrees[i]
-        and other.variances[j] == structure.variances[i]
-        and (other.signs == structure.signs or not is_signed_slope(structure.keys[i], prior))
-    )
-
-
-@inner
-def _cell(degrees: int, number: int) -> int:
-    """The degrees of a term's column with this number."""
-    cell = 0
-    for position in range(order_of(degrees)):
-        degree = field(degrees, position)
-        cell |= (number % degree + 1) << (BITS * position)
-        number //= degree
-    return cell
-
-
-@inner
-def _stage_removal(factor: Factor, key: int) -> None:
-    for row in range(factor.accepted):
-        if factor.keys[row] == key and factor.live[row]:
-            factor.live[row] = factor.live[factor.rows] = 0
-            factor.removes[factor.rows] = row
-            factor.rows += 1
-
-
-@inner
-def _stage_column(factor: Factor, key: int, cell: int, mean: float, variance: float) -> None:
-    row = factor.rows
-    factor.keys[row], factor.cells[row], factor.variances[row] = key, cell, variance
-    factor.means[row], factor.live[row], factor.removes[row] = mean, 1, -1
-    factor.rows += 1
-
-
-@inlined
-def gather(factor: Factor, gram: Gram, design: Design) -> None:
-    """Give the staged columns their slots, and have the cache compute what they need."""
-    count = old = integer(0)
-    for row in range(factor.rows):
-        if factor.live[row]:
-            if row < factor.accepted:
-                old += 1
-            else:
-                key, cell = factor.keys[row], factor.cells[row]
-                factor.slots[row] = slot_of(gram.columns, key, cell, design.width)
-            factor.live_slots[count] = factor.slots[row]
-            count += 1
-    if count > old:
-        complete(gram, design, factor.live_slots[:count], old)
-
-
-@inlined
-def make_room(factor: Factor, gram: Gram, design: Design) -> None:
-    """If the cache could not take the largest proposal, start it again with the current model."""
-    if gram.columns.used > FULL:
-        forget_products(gram.columns)
-        accepted, factor.accepted = factor.accepted, 0
-        gather(factor, gram, design)
-        factor.accepted = accepted
-
-
-@inner
-def solve(factor: Factor, gram: Gram) -> None:
-    """Compute the staged rows."""
-    for row in range(factor.accepted, factor.rows):
-        removed = factor.removes[row]
-        first, diagonal, response = max(removed, 0), 0.0, 0.0
-        for j in range(first, row):
-            factor.work[j] = 0.0
-        if removed >= 0:
-            factor.work[removed] = 1.0
-        else:
-            slot = factor.slots[row]
-            for j in range(row):
-                if factor.live[j]:
-                    factor.work[j] = gram.entries[place(slot, factor.slots[j])]
-            diagonal, response = gram.entries[place(slot, slot)], gram.columns.responses[slot]
-            response += factor.means[row] / factor.variances[row]
-        pivot = _eliminate(factor, row, first, diagonal, response)
-        if removed >= 0:
-            ratio = -pivot / factor.variances[removed]
-            squares = -(factor.means[removed] ** 2) / factor.variances[removed]
-        else:
-            # What the data leave of a pivot is negative only by rounding.
-            pivot = max(pivot, 0.0) + 1.0 / factor.variances[row]
-            ratio = pivot * factor.variances[row]
-            squares = factor.means[row] ** 2 / factor.variances[row]
-        factor.inverse_pivots[row] = 1.0 / pivot
-        factor.log_determinant[row + 1] = factor.log_determinant[row] + math.log(ratio)
-        factor.explained[row + 1] = (
-            factor.explained[row] + factor.solved[row] ** 2 / pivot - squares
-        )
-
-
-@vectorised
-def _eliminate(factor: Factor, row: int, first: int, diagonal: float, response: float) -> float:
-    """Turn a row of A, which is in `work` and is zero before `first`, into a row of L.
-
-    Returns what is left of the diagonal.
-    """
-    work, target = factor.work[first:], factor.lower[row * (row + 1) >> 1 :]
-    for j in range(first):
-        target[j] = 0.0
-    for j in range(first, row):
-        earlier = factor.lower[(j * (j + 1) >> 1) + first :]
-        total = 0.0
-        for i in range(j - first):
-            total += earlier[i] * work[i]
-        value = factor.work[j] - total
-        factor.work[j] = value
-        target[j] = value * factor.inverse_pivots[j]
-        diagonal -= value * target[j]
-        response -= target[j] * factor.solved[j]
-    factor.solved[row] = response
-    return diagonal
+def to_normals(factor: Factor) -> None:
+    """Turn the β in `work` back into normal numbers."""
+    for row in range(factor.rows - 1, -1, -1):
+        scaled, weight, lane = factor.work[row], factor.weights[row], row & LANES - 1
+        for column in range(row):
+            factor.work[column] -= scaled * factor.vectors[place_of(column, row - lane) + lane]
+        factor.work[row] = (scaled - weight * factor.solved[row]) / math.sqrt(weight)
 
 
 @inner

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from coexposure.engine.prior import Prior, log_mains
+from coexposure.engine.prior import Prior, log_mains, log_sizes
 from coexposure.engine.proposals import draw_place
-from coexposure.engine.structure import Structure, insert, main_count, remove
+from coexposure.engine.structure import Structure, insert, remove
 from coexposure.model.limits import MAX_SHARING
-from coexposure.model.terms import COMPONENT, Random
+from coexposure.model.terms import COMPONENT, FORCED, Random
 from coexposure.runtime.compiled import inner
 
 
@@ -21,7 +21,7 @@ def group_visit_chance(structure: Structure, exposure: int, prior: Prior) -> flo
     """A chance of trying to add the exposure that keeps up with its prior, which follows the share
     of its group that is in. The exposure itself does not count, so a drop sees the same chance."""
     group, held = prior.groups[exposure], 0
-    for i in range(main_count(structure)):
+    for i in range(structure.mains):
         other = structure.keys[i]
         held += other != exposure and _is_member(other, group, prior)
     return min(0.9, 2.5 * held / prior.group_sizes[group])
@@ -34,7 +34,7 @@ def toggle_all(new: Structure, prior: Prior, rng: Random) -> float:
     A plain term has no bend, and the model no interaction. With q the prior's probability of the
     set and of its sizes, adding has the ratio 1 / q, so the evidence all but decides alone.
     """
-    mains = main_count(new)
+    mains = new.mains
     adding = mains == prior.forced_count
     if mains < new.count:
         return -np.inf
@@ -44,7 +44,7 @@ def toggle_all(new: Structure, prior: Prior, rng: Random) -> float:
     for i in range(new.count):
         if not prior.forced[new.keys[i]] and new.degrees[i] != _plain_degree(new.keys[i], prior):
             return -np.inf
-    density = log_mains(new, new.count, prior) + _log_sizes(new, prior)
+    density = log_mains(new, new.count, prior) + _log_free_sizes(new, prior)
     if adding:
         return -density if new.count > mains and density > -np.inf else -np.inf
     for i in range(new.count - 1, -1, -1):
@@ -95,24 +95,19 @@ def _draw_count(logs: np.ndarray, least: int, most: int, rng: Random) -> int:
 @inner
 def _draw_sizes(new: Structure, prior: Prior, rng: Random) -> None:
     chances, sharing = new.by_centre, min(new.count - prior.forced_count, MAX_SHARING)
-    for centre in range(prior.size_count):
-        chances[centre] = math.exp(prior.log_centres[min(new.signs, 1), sharing, centre])
-    centre = draw_place(chances, prior.size_count, rng)
+    centre = draw_place(prior.centre_chances[min(new.signs, 1), sharing], prior.size_count, rng)
     for size in range(prior.size_count):
-        chances[size] = math.exp(prior.log_sizes[COMPONENT, size, centre])
+        chances[size] = prior.size_chances[COMPONENT, size, centre]
     for i in range(new.count):
         if not prior.forced[new.keys[i]]:
             new.sizes[i] = draw_place(chances, prior.size_count, rng)
 
 
 @inner
-def _log_sizes(structure: Structure, prior: Prior) -> float:
+def _log_free_sizes(structure: Structure, prior: Prior) -> float:
     """The log probability that `_draw_sizes` gives the free terms their sizes."""
-    total, sharing = -np.inf, min(structure.count - prior.forced_count, MAX_SHARING)
-    for centre in range(prior.size_count):
-        joint = prior.log_centres[min(structure.signs, 1), sharing, centre]
-        for i in range(structure.count):
-            if not prior.forced[structure.keys[i]]:
-                joint += prior.log_sizes[COMPONENT, structure.sizes[i], centre]
-        total = np.logaddexp(total, joint)
-    return total
+    density = log_sizes(structure, prior)
+    for i in range(structure.count):
+        if prior.forced[structure.keys[i]]:  # No centre changes the chance of its size.
+            density -= math.log(prior.size_chances[FORCED, structure.sizes[i], 0])
+    return density

@@ -22,7 +22,7 @@ from coexposure.engine.proposals import (
     log_partner_ratio,
     log_shape_density,
 )
-from coexposure.engine.structure import Structure, find, insert, is_component, main_count, remove
+from coexposure.engine.structure import Structure, find, insert, is_component, put, remove
 from coexposure.model.terms import (
     BITS,
     Random,
@@ -98,11 +98,11 @@ def swap(new: Structure, old: Structure, prior: Prior, proposals: Proposals, rng
     """
     if old.count == 0:
         return NO_MOVE
-    exposure = old.keys[random_below(main_count(old), rng)]
+    exposure = old.keys[random_below(old.mains, rng)]
     partner = draw_partner(proposals, exposure, prior.exposures, rng)
     if partner == 0 or prior.forced[exposure] or prior.forced[partner]:
         return NO_MOVE
-    new.count = 0
+    new.count, new.stale = 0, 2
     for i in range(old.count):
         key, degrees = old.keys[i], old.degrees[i]
         first, second = position_of(key, exposure), position_of(key, partner)
@@ -112,7 +112,7 @@ def swap(new: Structure, old: Structure, prior: Prior, proposals: Proposals, rng
         elif first >= 0 or second >= 0:
             incoming = partner if first >= 0 else exposure
             key, degrees = _replaced(key, degrees, max(first, second), incoming)
-        insert(new, key, degrees, old.sizes[i])
+        put(new, key, degrees, old.sizes[i], old.covers[i])
     return 0.0 if find(old, partner) >= 0 else log_partner_ratio(proposals, exposure, partner)
 
 
@@ -158,7 +158,9 @@ def reshape(new: Structure, i: int, prior: Prior, proposals: Proposals, rng: Ran
     kind, ratio = rng.random(), 0.0
     step = 1 if rng.random() < 0.5 else -1
     if kind >= 0.75:
+        covers, stale = new.covers[i], new.stale
         ratio = _drop(new, i, prior, proposals) + _add(new, key, prior, proposals, rng)
+        new.covers[i], new.stale = covers, stale
     elif kind < 0.25:
         if not 0 <= size + step < prior.size_count:
             return NO_MOVE
@@ -246,7 +248,7 @@ def _is_droppable(structure: Structure, i: int, prior: Prior) -> bool:
 def _count_tops(structure: Structure) -> int:
     """The number of top interactions, which are those that no other term contains."""
     count = 0
-    for i in range(main_count(structure), structure.count):
+    for i in range(structure.mains, structure.count):
         count += is_component(structure, i)
     return count
 
@@ -254,7 +256,7 @@ def _count_tops(structure: Structure) -> int:
 @inner
 def _place_of_top(structure: Structure, number: int) -> int:
     """The place in the structure of the top interaction with this number."""
-    i = main_count(structure) - 1
+    i = structure.mains - 1
     while number >= 0:
         i += 1
         number -= is_component(structure, i)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coexposure.engine.columns import FULL
-from coexposure.engine.structure import Structure, find, is_component, main_count
+from coexposure.engine.structure import Structure, find, is_component
 from coexposure.model.limits import (
     MAX_COLUMNS,
     MAX_DF,
@@ -26,9 +26,12 @@ from coexposure.model.terms import (
     order_of,
     without_field,
 )
+from coexposure.runtime import lanes
 from coexposure.runtime.compiled import inner, integer
 
 _ORDERS = MAX_ORDER + 1
+# A product of chances that falls under this is scaled up.
+_TINY = 1e-100
 
 # Exposures and degrees are counted from one. A modifier is an exposure that is forced in, comes
 # after the others, and has no columns in its own main effect.
@@ -67,9 +70,10 @@ PRIOR = np.dtype(
         ("size_caps", "i8", (_ORDERS, MAX_SIZES)),  # the highest degree that each size carries
         ("forced_count", "i8"),
         ("forced_variance", "f8"),
+        ("signed_count", "i8"),  # the exposures that are neither forced nor categorical
         ("floor", "i8"),  # the place of the smallest size that any term may have
-        ("log_sizes", "f8", (KINDS, MAX_SIZES, MAX_SIZES)),  # by kind of term, size and centre
-        ("log_centres", "f8", (2, MAX_SHARING + 1, MAX_SIZES)),  # by signs agreeing, and components
+        ("size_chances", "f8", (KINDS, MAX_SIZES, MAX_SIZES)),  # by kind of term, size and centre
+        ("centre_chances", "f8", (2, MAX_SHARING + 1, MAX_SIZES)),  # by signs agreeing, components
         ("log_signs", "f8", 3),
         ("leaning", "f8"),  # the share of a slope's variance that agreeing signs make its mean
         ("mean_unit", "f8"),  # a fixed number, near σ, in which those means are given
@@ -86,9 +90,11 @@ def evaluate_prior(structure: Structure, prior: Prior) -> float:
         log_prior = _log_degrees(structure, prior)
         if log_prior == -np.inf:
             return log_prior
-        log_prior += _log_sizes(structure, prior) + _log_rates(structure, prior)
-    columns, slots = 0, 0
-    for i in range(structure.count):
+        log_prior += log_sizes(structure, prior) + _log_rates(structure, prior)
+    columns = slots = 0
+    for i in range(structure.mains):
+        columns += structure.degrees[i]
+    for i in range(structure.mains, structure.count):
         count = column_count(structure.degrees[i])
         columns += count
         slots += count * (order_of(structure.keys[i]) - 1)
@@ -156,21 +162,27 @@ def _log_published(structure: Structure, prior: Prior) -> float:
 @inner
 def _log_rates(structure: Structure, prior: Prior) -> float:
     """The log prior of the signs and of which terms are in, with their rates integrated out."""
-    end = main_count(structure)
-    total = prior.log_signs[structure.signs] + log_mains(structure, end, prior)
-    exposures = end - prior.modifiers
-    eligible = exposures * (exposures - 1) // 2 if prior.max_exposures > 1 else 0
-    for order in range(2, prior.max_order + 1):
-        start, modified = end, integer(0)
-        while end < structure.count and order_of(structure.keys[end]) == order:
-            modified += order == 2 and is_modifier(structure.keys[end] >> BITS, prior)
+    end, exposures = structure.mains, structure.mains - prior.modifiers
+    if structure.stale:
+        modified = integer(0)
+        while end < structure.count and structure.keys[end] >> 2 * BITS == 0:
+            modified += is_modifier(structure.keys[end] >> BITS, prior)
             end += 1
-        if order == 2:
-            total += _log_rate(prior.modifier_rate, modified, exposures * prior.modifiers)
-        rate = prior.pair_rates[exposures] if order == 2 else prior.triple_rate[:]
-        total += _log_rate(rate, end - start - modified, eligible)
-        eligible = _eligible(structure, start, end, prior) if order < prior.max_order else 0
-    return total
+        eligible = exposures * (exposures - 1) // 2 if prior.max_exposures > 1 else 0
+        structure.log_rates[0] = (
+            log_mains(structure, structure.mains, prior)
+            + _log_rate(prior.modifier_rate, modified, exposures * prior.modifiers)
+            + _log_rate(prior.pair_rates[exposures], end - structure.mains - modified, eligible)
+        )
+    if structure.stale > 1:
+        start, structure.log_rates[1] = structure.mains, 0.0
+        for order in range(3, prior.max_order + 1):
+            eligible, start = _eligible(structure, start, end, prior), end
+            while end < structure.count and structure.keys[end] >> order * BITS == 0:
+                end += 1
+            structure.log_rates[1] += _log_rate(prior.triple_rate, end - start, eligible)
+    structure.stale = 0
+    return prior.log_signs[structure.signs] + structure.log_rates[0] + structure.log_rates[1]
 
 
 @inner
@@ -203,20 +215,18 @@ def _log_rate(rate: np.ndarray, held: int, eligible: int) -> float:
 def _eligible(structure: Structure, start: int, end: int, prior: Prior) -> int:
     """Count the sets of the next order whose faces are all among the terms from start to end.
 
-    Such a set is the union of two terms that differ only in their last exposure.
+    Such a set is the union of two terms that differ only in their first exposure. Those stand
+    together.
     """
-    if end - start < 3:
-        return 0
-    count, order = 0, order_of(structure.keys[start])
-    head = (1 << (BITS * (order - 1))) - 1
-    for i in range(start, end):
-        for j in range(i + 1, end):
-            if structure.keys[i] & head == structure.keys[j] & head:
-                union = structure.keys[i] | (structure.keys[j] & ~head) << BITS
-                whole = _is_allowed(union, prior)
-                for position in range(order - 1):
-                    whole &= find(structure, without_field(union, position)) >= 0
-                count += whole
+    count = 0
+    for i in range(start, end - 1):
+        key, j = structure.keys[i], i + 1
+        while j < end and structure.keys[j] >> BITS == key >> BITS:
+            union = structure.keys[j] << BITS | key & FIELD
+            whole = _is_allowed(union, prior)
+            for position in range(2, order_of(union)):
+                whole &= find(structure, without_field(union, position)) >= 0
+            count, j = count + whole, j + 1
     return count
 
 
@@ -234,31 +244,36 @@ def _log_degrees(structure: Structure, prior: Prior) -> float:
     """The log prior of the degrees, given the sizes; minus infinity for a term that cannot be."""
     total = 0.0
     for i in range(structure.count):
-        key, size, order = structure.keys[i], structure.sizes[i], order_of(structure.keys[i])
+        key, degrees, size = structure.keys[i], structure.degrees[i], structure.sizes[i]
         structure.variances[i] = prior.size_variances[size]
-        if size < prior.floor and (order > 1 or prior.forced[key]):
+        if size < prior.floor and (key > FIELD or prior.forced[key]):
             return -np.inf
-        if order > 1 and not _is_allowed(key, prior):
+        if key <= FIELD:
+            total += _log_degree(degrees, key, integer(1), size, prior)
+            continue
+        if not _is_allowed(key, prior):
             return -np.inf
+        order = order_of(key)
         for position in range(order):
-            degree = field(structure.degrees[i], position)
-            cap = prior.caps[order, field(key, position)]
-            if prior.categorical[field(key, position)]:
-                total += 0.0 if degree == cap else -np.inf
-                continue
-            cap = min(cap, prior.size_caps[order, size])
-            if degree > cap:
-                return -np.inf
-            total += prior.log_degrees[order, degree] - prior.log_degree_totals[order, cap]
+            total += _log_degree(field(degrees, position), field(key, position), order, size, prior)
     return total
 
 
 @inner
-def _log_sizes(structure: Structure, prior: Prior) -> float:
+def _log_degree(degree: int, exposure: int, order: int, size: int, prior: Prior) -> float:
+    cap = prior.caps[order, exposure]
+    if prior.categorical[exposure]:
+        return 0.0 if degree == cap else -np.inf
+    cap = min(cap, prior.size_caps[order, size])
+    if degree > cap:
+        return -np.inf
+    return prior.log_degrees[order, degree] - prior.log_degree_totals[order, cap]
+
+
+@inner
+def log_sizes(structure: Structure, prior: Prior) -> float:
     """The log prior of the sizes, with the centre that the components share summed out."""
-    by_centre, components = structure.by_centre, 0
-    for centre in range(prior.size_count):
-        by_centre[centre] = 0.0
+    by_centre, components, log_scale = lanes.spread(1.0), 0, 0.0  # A lane for each centre.
     for i in range(structure.count):
         key = structure.keys[i]
         if key <= FIELD and prior.forced[key]:
@@ -266,17 +281,18 @@ def _log_sizes(structure: Structure, prior: Prior) -> float:
         else:
             kind = (COMPONENT if is_component(structure, i) else INSIDE) + (key > FIELD)
         components += kind < INSIDE
-        for centre in range(prior.size_count):
-            by_centre[centre] += prior.log_sizes[kind, structure.sizes[i], centre]
-    log_centres = prior.log_centres[min(structure.signs, 1), min(components, MAX_SHARING)]
-    highest, total, under = -1e300, 0.0, 0.0
-    for centre in range(prior.size_count):
-        by_centre[centre] += log_centres[centre]
-        highest = max(highest, by_centre[centre])
-    for centre in range(prior.size_count):
-        if by_centre[centre] > highest - 36:  # Anything less is lost in rounding.
-            total += math.exp(by_centre[centre] - highest)
-        if centre < prior.floor:
-            under = total
-    structure.under_floor = under / max(total, 1.0)
-    return highest + math.log(total)
+        by_centre = lanes.times(
+            by_centre, lanes.load(prior.size_chances[kind, structure.sizes[i]], 0)
+        )
+        if i & 15 == 15 and 0 < lanes.total(by_centre) < _TINY:
+            by_centre, log_scale = (
+                lanes.times(by_centre, lanes.spread(1 / _TINY)),
+                log_scale + math.log(_TINY),
+            )
+    chances = prior.centre_chances[min(structure.signs, 1), min(components, MAX_SHARING)]
+    by_centre, under = lanes.times(by_centre, lanes.load(chances, 0)), 0.0
+    lanes.store(structure.by_centre, 0, by_centre)
+    for centre in range(prior.floor):
+        under += structure.by_centre[centre]
+    structure.under_floor = under / lanes.total(by_centre)
+    return log_scale + math.log(lanes.total(by_centre))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from coexposure.engine.prior import Prior
-from coexposure.engine.structure import Structure, count_below, find, main_count
+from coexposure.engine.structure import Structure, count_below, find
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
 from coexposure.model.terms import (
     BITS,
@@ -112,7 +112,7 @@ def draw_shape(
     """Draw degrees and a size for a term that the structure lacks, unless the prior sets them."""
     if prior.published:
         return 0, 0
-    mains, degrees, order = main_count(structure), 0, order_of(key)
+    mains, degrees, order = structure.mains, 0, order_of(key)
     if order == 1 and mains and rng.random() < _COPIED:
         size = structure.sizes[random_below(mains, rng)]
     else:
@@ -133,7 +133,7 @@ def log_shape_density(proposals: Proposals, prior: Prior, structure: Structure, 
     if prior.published:
         return 0.0
     key, size, order = structure.keys[i], structure.sizes[i], order_of(structure.keys[i])
-    weights, mains = proposals.size_weights[min(order - 1, 1)], main_count(structure)
+    weights, mains = proposals.size_weights[min(order - 1, 1)], structure.mains
     density = weights[size + 1] - weights[size]
     if order == 1 and mains > 1:
         alike = -1
@@ -174,7 +174,7 @@ def draw_interaction(proposals: Proposals, prior: Prior, structure: Structure, r
             return 0
         key = structure.keys[random_below(growable, rng)]
         if rng.random() < 0.5:
-            exposure = structure.keys[random_below(main_count(structure), rng)]
+            exposure = structure.keys[random_below(structure.mains, rng)]
         else:
             exposure = 1 + random_below(prior.exposures, rng)
         if position_of(key, exposure) >= 0:
@@ -197,7 +197,7 @@ def log_interaction_density(
         if find(structure, without_field(key, position)) >= 0:
             chance = 0.5 / prior.exposures
             if find(structure, field(key, position)) >= 0:
-                chance += 0.5 / main_count(structure)
+                chance += 0.5 / structure.mains
             density += _GROWN * chance / growable
     density *= proposals.effort[order]
     i = count_below(proposals.keys[: proposals.listed], key)

@@ -8,7 +8,7 @@ import math
 from coexposure.engine.moves import NO_MOVE
 from coexposure.engine.prior import Prior, column_count, is_signed_slope
 from coexposure.engine.proposals import Proposals, draw_place
-from coexposure.engine.structure import Structure, find, insert, is_component, main_count, remove
+from coexposure.engine.structure import Structure, find, insert, is_component, remove
 from coexposure.model.terms import COMPONENT, Random, order_of, random_below
 from coexposure.runtime.compiled import inner, integer
 
@@ -70,14 +70,14 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
     top = min(prior.floor + (rng.random() < 0.5), prior.size_count - 1)
     small, total, gathers = new.by_centre, 0.0, rng.random() < 0.5
     for size in range(top):
-        small[size] = math.exp(prior.log_sizes[COMPONENT, size, centre]) + 1e-3
+        small[size] = prior.size_chances[COMPONENT, size, centre] + 1e-3
         total += small[size]
     for size in range(top):
         small[size] /= total
     if rng.random() < 0.3:
         new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
     ratio, count = 0.0, 0  # the log density of scattering less that of gathering; r
-    for i in range(main_count(new) - 1, -1, -1):
+    for i in range(new.mains - 1, -1, -1):
         key, size = new.keys[i], new.sizes[i]
         if size > top or new.degrees[i] > 1 or not is_signed_slope(key, prior):
             continue
@@ -95,20 +95,18 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
             ratio += math.log((1 - stay) * small[min(size, new.sizes[i])] / keep / (1 - _STRAY))
         else:  # It is small both ways, and keeps its size.
             ratio -= math.log(keep * _STRAY)
-    absent = 0
-    for key in range(1, prior.exposures + 1):
-        absent += is_signed_slope(key, prior) and find(new, key) < 0
+    absent = prior.signed_count
+    for i in range(new.mains):
+        absent -= is_signed_slope(new.keys[i], prior)
     most = min(absent, _MOST_SCATTERED)
     if not gathers:
         count = left = random_below(most + 1, rng)
-        unseen = absent
-        for key in range(1, prior.exposures + 1):
-            if left and is_signed_slope(key, prior) and find(new, key) < 0:
-                if rng.random() * unseen < left:
-                    size, left = draw_place(small, top, rng), left - 1
-                    insert(new, key, integer(1), size)
-                    ratio += math.log(small[size] / (1 - proposals.keeps[key]))
-                unseen -= 1
+        while left:
+            key = 1 + random_below(prior.exposures, rng)
+            if is_signed_slope(key, prior) and find(new, key) < 0:
+                size, left = draw_place(small, top, rng), left - 1
+                insert(new, key, integer(1), size)
+                ratio += math.log(small[size] / (1 - proposals.keeps[key]))
     if count > most:
         return NO_MOVE
     sets = math.lgamma(absent + 1) - math.lgamma(count + 1) - math.lgamma(absent - count + 1)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coexposure.engine import factor as factors
-from coexposure.engine import moves, shared_moves
+from coexposure.engine import moves, shared_moves, staging
 from coexposure.engine.design import Design
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import Prior, evaluate_prior
@@ -26,7 +26,9 @@ from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import Random
 from coexposure.runtime.compiled import inlined, kernel, unit
 
-_REMEMBERED = 1 << 13
+_REMEMBERED = 1 << 12
+# A proposal of no more rows than this is scored faster than it is looked up.
+_FEW_ROWS = 4
 # The value of `stop` once the present structure has no evidence that is a number.
 OVERFLOWED = 2
 _MEMO = np.dtype([("fingerprint", "u8"), ("call", "i8"), ("evidence", "f8")])
@@ -34,6 +36,7 @@ _MEMO = np.dtype([("fingerprint", "u8"), ("call", "i8"), ("evidence", "f8")])
 Sampler = np.record
 SAMPLER = np.dtype(
     [
+        ("factor", factors.FACTOR),
         ("stop", "i8"),  # set by another thread, to end the call at once
         ("sweeps", "i8"),  # read by another thread, to show progress
         ("backwards", "i8"),  # whether sweeps make their moves in the reverse order
@@ -44,7 +47,7 @@ SAMPLER = np.dtype(
         ("empty", STRUCTURE),
         # Evidences of this call only: their last bits depend on the path that the chain took.
         ("memo", _MEMO, _REMEMBERED),
-        ("factor", factors.FACTOR),
+        ("scratch", staging.SCRATCH),
     ]
 )
 
@@ -72,7 +75,7 @@ def advance(
             sweep(sampler, gram, design, prior, proposals, counts, rng)
         if sampler.stop:
             break
-        if sampler.factor.dead:
+        if sampler.factor.rows > sampler.factor.column_count:
             restart(sampler, gram, design, prior)
         draw, covariates = tape.draws[written], tape.covariates[written]
         note_structure(sampler, draw, rng)
@@ -91,6 +94,7 @@ def begin(sampler: Sampler, structure: Structure, gram: Gram, design: Design, pr
     sampler.call += 1
     sampler.backwards = 0
     copy_structure(structure, sampler.current)
+    sampler.current.stale = sampler.empty.stale = 2
     restart(sampler, gram, design, prior)
 
 
@@ -163,15 +167,17 @@ def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: 
     if log_prior == -np.inf:
         return False
     needed = sampler.score + hurdle - log_prior
-    mark = fingerprint(sampler.proposed)
+    factor, scratch = sampler.factor, sampler.scratch
+    staging.make_room(factor, scratch, gram, design)
+    staging.stage(factor, scratch, sampler.current, sampler.proposed, prior)
+    is_costly = factor.rows > factor.accepted + _FEW_ROWS
+    mark = fingerprint(sampler.proposed) if is_costly else np.uint64(0)
     memo = sampler.memo[mark % np.uint64(_REMEMBERED)]
-    if memo.fingerprint == mark and memo.call == sampler.call and memo.evidence <= needed:
+    is_known = is_costly and memo.fingerprint == mark and memo.call == sampler.call
+    if is_known and memo.evidence <= needed:
+        factors.reject(factor)
         return False
-    factor = sampler.factor
-    factors.make_room(factor, gram, design)
-    factors.stage(factor, sampler.current, sampler.proposed, prior)
-    factors.gather(factor, gram, design)
-    factors.solve(factor, gram)
+    staging.score(factor, scratch, gram, design, hurdle == -np.inf)
     evidence = factors.log_evidence(factor, design.outcome)
     if hurdle == -np.inf and not math.isfinite(evidence):
         sampler.stop = OVERFLOWED

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.engine.design import Design
-from coexposure.engine.factor import Factor, posterior_rate
+from coexposure.engine.factor import Factor, posterior_rate, to_coefficients
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import column_count
 from coexposure.model.terms import BITS, Random, basis_column, order_of
@@ -75,7 +75,7 @@ def join(parts: Sequence[np.ndarray]) -> np.ndarray:
 def draw_coefficients(factor: Factor, design: Design, rng: Random) -> float:
     """Draw σ, which is returned, and β ~ Normal(A⁻¹Z'Py, σ²A⁻¹), which is left in `work`.
 
-    The factor must have no dead rows. Then L'β = D⁻¹L⁻¹Z'Py + σD^(−½) × standard normals.
+    The factor must be fresh.
     """
     sigma = 1.0
     if design.outcome.sigma_shape:
@@ -85,28 +85,6 @@ def draw_coefficients(factor: Factor, design: Design, rng: Random) -> float:
         factor.work[row] = sigma * rng.standard_normal()
     to_coefficients(factor)
     return sigma
-
-
-@inner
-def to_coefficients(factor: Factor) -> None:
-    """Turn the normal numbers in `work` into β."""
-    for row in range(factor.rows):
-        noise = math.sqrt(factor.inverse_pivots[row]) * factor.work[row]
-        factor.work[row] = factor.solved[row] * factor.inverse_pivots[row] + noise
-    for row in range(factor.rows - 1, 0, -1):
-        for j in range(row):
-            factor.work[j] -= factor.lower[(row * (row + 1) >> 1) + j] * factor.work[row]
-
-
-@inner
-def to_normals(factor: Factor) -> None:
-    """Turn the β in `work` back into normal numbers."""
-    for row in range(1, factor.rows):
-        for j in range(row):
-            factor.work[j] += factor.lower[(row * (row + 1) >> 1) + j] * factor.work[row]
-    for row in range(factor.rows):
-        noise = factor.work[row] - factor.solved[row] * factor.inverse_pivots[row]
-        factor.work[row] = noise / math.sqrt(factor.inverse_pivots[row])
 
 
 @inner

@@ -17,21 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.engine.design import Design
-from coexposure.engine.factor import Factor, log_evidence
+from coexposure.engine.factor import Factor, log_evidence, to_coefficients, to_normals
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import Proposals
 from coexposure.engine.structure import STRUCTURE, Structure, copy_structure
 from coexposure.engine.sweep import Sampler, begin, note_structure, restart, sweep
-from coexposure.engine.tape import (
-    DRAW,
-    ENTRY,
-    Tape,
-    add_mixture,
-    to_coefficients,
-    to_normals,
-    write_draw,
-)
+from coexposure.engine.tape import DRAW, ENTRY, Tape, add_mixture, write_draw
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import Random
 from coexposure.runtime.compiled import inner, integer, kernel

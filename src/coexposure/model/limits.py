@@ -6,7 +6,7 @@ MAX_EXPOSURES = 1000
 MAX_DF = 20
 # Columns of all the terms in one model. A larger model has prior probability zero.
 MAX_COLUMNS = 2048
-MAX_SIZES = 16
+MAX_SIZES = 16  # One to a lane of `runtime/lanes.py`.
 # More components than this have the same prior on their shared size as so many.
 MAX_SHARING = 128
 MAX_CHAINS = 64

@@ -51,6 +51,7 @@ def adaptive_prior(
     prior.share_totals[:] = np.cumsum(prior.shares)
 
     prior.forced_count = np.count_nonzero(prior.forced)
+    prior.signed_count = np.count_nonzero((prior.forced | prior.categorical)[1 : len(df) + 1] == 0)
     _add_counts(prior, model._count_prior(forced, groups))
     a, thinned = model.pair_prior[0], model.pair_prior[1] * pair_thinning(np.arange(len(df) + 1))
     prior.pair_rates[: len(thinned)] = [(a, b, special.betaln(a, b)) for b in thinned]
@@ -63,9 +64,8 @@ def adaptive_prior(
     prior.size_variances[:count] = shapes.sizes**2
     roots = shapes.size_columns ** (1 / np.arange(1, MAX_ORDER + 1)[:, None])
     prior.size_caps[1:, :count] = np.minimum(roots + 1e-9, MAX_DF)
-    with np.errstate(divide="ignore"):
-        prior.log_sizes[:, :count, :count] = np.log(shapes.size_chances()).transpose(0, 2, 1)
-        prior.log_centres[:, :, :count] = np.log(shapes.centre_chances(model.background_prior))
+    prior.size_chances[:, :count, :count] = shapes.size_chances().transpose(0, 2, 1)
+    prior.centre_chances[:, :, :count] = shapes.centre_chances(model.background_prior)
     prior.floor, prior.log_signs[:] = shapes.floor, np.log(SIGNS)
     prior.leaning, prior.mean_unit = LEANING, mean_unit
     return prior
