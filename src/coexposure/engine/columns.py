@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from coexposure.engine.design import Design
+from coexposure.engine.design import Design, Source
 from coexposure.engine.store import hashed, recall, remember
+from coexposure.model.basis import locate, write_column
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES
 from coexposure.model.terms import basis_column, order_of
 from coexposure.runtime.compiled import inner, integer, vectorised
@@ -39,6 +40,9 @@ COLUMNS = np.dtype(
         ("response_marks", "i8", _SLOTS),  # ... and its response
         ("responses", "f8", _SLOTS),  # z'Py
         ("scratch", "f8", CHUNK),
+        ("located", "i8"),  # which chunk of which exposure has its places in the next two; from 1
+        ("pieces", "u8", CHUNK),
+        ("distances", "f8", CHUNK),
     ]
 )
 
@@ -89,14 +93,33 @@ def fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.nda
         return
     first = basis[columns.last[slot], start:stop]
     slot = columns.parent[slot]
-    second = basis[slot if slot < columns.mains else columns.last[slot], start:stop]
+    if slot < columns.mains:
+        second = basis[slot, start:stop]
+        for i in range(len(out)):
+            out[i] = np.float64(first[i]) * np.float64(second[i])
+        return
+    second, slot = basis[columns.last[slot], start:stop], columns.parent[slot]
+    third = basis[slot if slot < columns.mains else columns.last[slot], start:stop]
     for i in range(len(out)):
-        out[i] = np.float64(first[i]) * np.float64(second[i])
+        out[i] = np.float64(first[i]) * np.float64(second[i]) * np.float64(third[i])
     while slot >= columns.mains:
         slot = columns.parent[slot]
         further = basis[slot if slot < columns.mains else columns.last[slot], start:stop]
         for i in range(len(out)):
             out[i] *= further[i]
+
+
+@inner
+def evaluate(columns: Columns, source: Source, slot: int, start: int, out: np.ndarray) -> None:
+    """Write the values of a basis column that is not stored, rounded as if it were."""
+    exposure, k = divmod(slot, source.pieces.shape[-1])
+    places, chunk = (columns.pieces, columns.distances), 1 + start * MAX_EXPOSURES + exposure
+    if columns.located != chunk:
+        columns.located = chunk
+        locate(source.knots[exposure], source.points[exposure, start : start + len(out)], places)
+    write_column(source.pieces[exposure], k, places, out)
+    for i in range(len(out)):
+        out[i] = np.float32(out[i])
 
 
 @vectorised

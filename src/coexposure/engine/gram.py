@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.engine.columns import CHUNK, Columns, fill, measure, name_of, slot_of
+from coexposure.engine.columns import CHUNK, Columns, evaluate, fill, measure, name_of, slot_of
 from coexposure.engine.design import Design, whiten
 from coexposure.engine.store import key_of, recall, remember
-from coexposure.model.basis import piece_of, value_in
-from coexposure.runtime.compiled import inner, integer, kernel, unit, vectorised
+from coexposure.runtime.compiled import inlined, inner, integer, kernel, unit, vectorised
 
-# New columns that share one pass over the rows.
-BATCH = 32
+# New columns that share one pass over the rows: a multiple of three.
+BATCH = 48
 # Other columns that each of them meets at a time.
 GROUP = 4
 _RESPONSE = -1
+Tile = tuple[tuple[float, float, float], ...]
 
 
 class Gram(NamedTuple):
@@ -30,7 +30,6 @@ class Gram(NamedTuple):
     entries: np.ndarray  # the lower triangle over slots, row after row; 0 where not yet computed
     cross: np.ndarray  # (slots, covariate columns or more): L⁻¹C'Wz, not standardised
     values: np.ndarray  # (GROUP + BATCH, CHUNK)
-    block: np.ndarray  # (GROUP, BATCH): one chunk's sums
     sums: np.ndarray  # (partners, BATCH)
     carried: np.ndarray  # (BATCH + partners,): what whitening carries from chunk to chunk
     batch: np.ndarray  # the slots of a pass ...
@@ -159,65 +158,64 @@ def _multiply(
     for start in range(first, end, CHUNK):
         length = min(CHUNK, end - start)
         for i in range(count):
-            own = gram.values[GROUP + i, :length]
-            _load(gram.columns, design, gram.batch[i], start, own)
-            for j in wanted[:plain]:
-                partner = gram.partners[j]
+            _load(gram, design, gram.batch[i], start, gram.values[GROUP + i, :length])
+        for j in range(0, plain, GROUP):
+            group = wanted[j : min(j + GROUP, plain)]
+            for k in range(len(group)):
+                partner, out = gram.partners[group[k]], gram.values[k]
                 other = design.response if partner == _RESPONSE else design.covariates[-2 - partner]
-                gram.sums[j, i] += _dot(own, other[start:])
-            if plain < len(wanted):
-                gram.carried[i] = whiten(design.roots, design.links, start, own, gram.carried[i])
+                other = other[start:]
+                for i in range(length):
+                    out[i] = other[i]
+            _add_products(gram.values, length, count, group, gram.sums)
+        for i in range(count if plain < len(wanted) else 0):
+            own = gram.values[GROUP + i, :length]
+            gram.carried[i] = whiten(design.roots, design.links, start, own, gram.carried[i])
         for j in range(plain, len(wanted), GROUP):
             group = wanted[j : j + GROUP]
             for k in range(len(group)):
                 out, lane = gram.values[k, :length], BATCH + j + k
-                _load(gram.columns, design, gram.partners[group[k]], start, out)
+                _load(gram, design, gram.partners[group[k]], start, out)
                 carried = gram.carried[lane]
                 gram.carried[lane] = whiten(design.roots, design.links, start, out, carried)
-            _products(gram.values, length, count, gram.block)
-            for k in range(len(group)):
-                for i in range(count):
-                    gram.sums[group[k], i] += gram.block[k, i]
+            _add_products(gram.values, length, count, group, gram.sums)
+
+
+@inlined
+def _load(gram: Gram, design: Design, slot: int, start: int, out: np.ndarray) -> None:
+    if slot < len(design.source.unwritten) and design.source.unwritten[slot]:
+        evaluate(gram.columns, design.source, slot, start, out)
+    else:
+        fill(gram.columns, design.basis, slot, start, out)
+
+
+@vectorised
+def _add_products(
+    values: np.ndarray, length: int, count: int, group: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add to the group's sums the products of the first four rows of values with the next ones.
+
+    Twelve sums from seven loads fill the sixteen vector registers, and keep the multipliers busy.
+    Rows beyond the group or the count hold old values, whose sums are never read.
+    """
+    a, b, c, d = values[0], values[1], values[2], values[3]
+    for k in range(0, count, 3):
+        x, y, z = values[GROUP + k], values[GROUP + k + 1], values[GROUP + k + 2]
+        ax = ay = az = bx = by = bz = cx = cy = cz = dx = dy = dz = 0.0
+        for i in range(length):
+            ax, ay, az = ax + a[i] * x[i], ay + a[i] * y[i], az + a[i] * z[i]
+            bx, by, bz = bx + b[i] * x[i], by + b[i] * y[i], bz + b[i] * z[i]
+            cx, cy, cz = cx + c[i] * x[i], cy + c[i] * y[i], cz + c[i] * z[i]
+            dx, dy, dz = dx + d[i] * x[i], dy + d[i] * y[i], dz + d[i] * z[i]
+        _add(sums, group, k, ((ax, ay, az), (bx, by, bz), (cx, cy, cz), (dx, dy, dz)))
 
 
 @inner
-def _load(columns: Columns, design: Design, slot: int, start: int, out: np.ndarray) -> None:
-    unwritten, points, knots, pieces = design.source
-    if slot >= len(unwritten) or not unwritten[slot]:
-        fill(columns, design.basis, slot, start, out)
-        return
-    exposure, k = divmod(slot, design.width)
-    x, own_knots, own_pieces = points[exposure, start:], knots[exposure], pieces[exposure]
-    for i in range(len(out)):
-        piece = piece_of(own_knots, x[i])
-        out[i] = np.float32(value_in(own_pieces, piece, x[i] - own_knots[max(piece - 1, 0)], k))
-
-
-@vectorised
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
-
-
-@vectorised
-def _products(values: np.ndarray, length: int, count: int, sums: np.ndarray) -> None:
-    """The products of the first four rows of values with each of the next, two at a time.
-
-    Eight sums from six loads keep the processor's multipliers busy.
-    """
-    a, b, c, d = values[0], values[1], values[2], values[3]
-    for k in range(0, count, 2):
-        one, two = values[GROUP + k], values[GROUP + min(k + 1, count - 1)]
-        a1 = b1 = c1 = d1 = a2 = b2 = c2 = d2 = 0.0
-        for i in range(length):
-            a1, a2 = a1 + one[i] * a[i], a2 + two[i] * a[i]
-            b1, b2 = b1 + one[i] * b[i], b2 + two[i] * b[i]
-            c1, c2 = c1 + one[i] * c[i], c2 + two[i] * c[i]
-            d1, d2 = d1 + one[i] * d[i], d2 + two[i] * d[i]
-        sums[0, k], sums[1, k], sums[2, k], sums[3, k] = a1, b1, c1, d1
-        sums[0, k + 1], sums[1, k + 1], sums[2, k + 1], sums[3, k + 1] = a2, b2, c2, d2
+def _add(sums: np.ndarray, group: np.ndarray, first: int, tile: Tile) -> None:
+    """Add a tile of sums. This is apart so that no addition is reordered with the tile's own."""
+    for j in range(len(group)):
+        for k in range(3):
+            sums[group[j], first + k] += tile[j][k]
 
 
 @inner

@@ -18,6 +18,8 @@ from coexposure.errors import InputError
 from coexposure.model.limits import MAX_COLUMNS, MOST_HELD
 
 _ENTRIES = 64 * MAX_COLUMNS
+# Numbers in a line of the processor's cache.
+_LINE = 8
 
 
 class MainBlock(NamedTuple):
@@ -54,8 +56,7 @@ class Workspace:
             columns=new_record(COLUMNS),
             entries=np.zeros(slots * (slots + 1) // 2),
             cross=np.zeros((slots, covariates)),
-            values=np.zeros((BATCH + GROUP, CHUNK)),
-            block=np.zeros((GROUP, BATCH)),
+            values=_aligned(BATCH + GROUP, CHUNK + _LINE),
             sums=np.zeros((partners, BATCH)),
             carried=np.zeros(BATCH + partners),
             batch=np.zeros(BATCH, dtype=np.int64),
@@ -112,3 +113,10 @@ class Workspace:
             entries.append(self._entries[: tape.draws["columns"][:written].sum()].copy())
             done += written
         return Tape(kept, entries[0] if len(entries) == 1 else join(entries), covariates)
+
+
+def _aligned(rows: int, length: int) -> np.ndarray:
+    """Zeros that start at a line of the cache, so that no vector is loaded from two lines."""
+    spare = np.zeros(rows * length + _LINE)
+    start = -spare.ctypes.data // spare.itemsize % _LINE
+    return spare[start : start + rows * length].reshape(rows, length)

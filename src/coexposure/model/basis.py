@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
-from coexposure.runtime.compiled import inlined, kernel
+from coexposure.runtime.compiled import inlined, inner, kernel
+
+# Rows whose pieces are found at a time.
+_BLOCK = 1024
+# Each row's piece of a spline, and its distance t from that piece's knot.
+Places = tuple[np.ndarray, np.ndarray]
 
 
 class Spline(NamedTuple):
@@ -19,13 +23,24 @@ class Spline(NamedTuple):
     def pieces(self) -> np.ndarray:
         """The coefficients (knots + 1, 4, df) of 1, t, t² and t³, at a distance t above a knot.
 
-        The first and last pieces are the straight lines beyond the boundary knots.
+        The first and last pieces are the straight lines beyond the boundary knots. The second
+        derivatives are zero there, and inside they solve the tridiagonal system that makes the
+        slope continuous.
         """
-        curve = CubicSpline(self.knots, self.values, bc_type="natural")
-        pieces = np.zeros((len(self.knots) + 1, 4, self.values.shape[1]))
-        pieces[1:-1] = curve.c[::-1].transpose(1, 0, 2)
-        pieces[[0, -1], 0] = self.values[[0, -1]]
-        pieces[[0, -1], 1] = curve(self.knots[[0, -1]], 1)
+        values, gaps = self.values, np.diff(self.knots)
+        widths = gaps[:, None]
+        chords, bends = np.diff(values, axis=0) / widths, np.zeros(values.shape)
+        if len(gaps) > 1:
+            beside = np.diag(gaps[1:-1], 1)
+            system = np.diag(2 * (gaps[:-1] + gaps[1:])) + beside + beside.T
+            bends[1:-1] = np.linalg.solve(system, 6 * np.diff(chords, axis=0))
+        pieces = np.zeros((len(values) + 1, 4, values.shape[1]))
+        pieces[1:, 0] = values
+        pieces[1:-1, 1] = chords - widths * (2 * bends[:-1] + bends[1:]) / 6
+        pieces[1:, 2] = bends / 2
+        pieces[1:-1, 3] = np.diff(bends, axis=0) / (6 * widths)
+        pieces[0, :2] = pieces[1, :2]
+        pieces[-1, 1] = chords[-1] + gaps[-1] * bends[-2] / 6
         return pieces
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -62,14 +77,40 @@ class Basis:
             out = np.empty((self.width, len(x)))
         # Copies, since a read-only or strided array would compile the kernel a second time.
         knots, pieces = self.knots[exposure].copy(), self.pieces[exposure].copy()
-        _evaluate(knots, pieces, np.array(x, dtype=np.float64), out)
+        places = np.empty(_BLOCK, dtype=np.uint64), np.empty(_BLOCK)
+        _evaluate(knots, pieces, np.array(x, dtype=np.float64), places, out)
         return out
 
 
 @kernel
-def _evaluate(knots: np.ndarray, pieces: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+def _evaluate(
+    knots: np.ndarray, pieces: np.ndarray, x: np.ndarray, places: Places, out: np.ndarray
+) -> None:
+    for start in range(0, len(x), _BLOCK):
+        locate(knots, x[start : start + _BLOCK], places)
+        for k in range(len(out)):
+            write_column(pieces, k, places, out[k, start : start + _BLOCK])
+
+
+@inner
+def locate(knots: np.ndarray, x: np.ndarray, places: Places) -> None:
+    """Find the places of x. Taking one knot at a time lets the comparisons be vectorised."""
+    found, distances = places
     for i in range(len(x)):
-        write_columns(knots, pieces, x[i], out, i)
+        found[i] = 0
+    for knot in knots:
+        for i in range(len(x)):
+            found[i] += np.uint64(x[i] >= knot)
+    for i in range(len(x)):
+        distances[i] = x[i] - knots[max(np.int64(found[i]) - 1, 0)]
+
+
+@inner
+def write_column(pieces: np.ndarray, k: int, places: Places, out: np.ndarray) -> None:
+    """Write the values of a spline's column k at these places."""
+    found, distances = places
+    for i in range(len(out)):
+        out[i] = value_in(pieces, found[i], distances[i], k)
 
 
 @inlined
