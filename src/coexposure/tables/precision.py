@@ -49,14 +49,21 @@ def as_recorded(name: str, values: Array) -> tuple[Array, tuple[str, ...]]:
 
 def _single_rows(values: Array) -> NDArray[np.intp]:
     """The rows whose fractions have been through single precision."""
-    rows = np.flatnonzero(np.abs(values - np.rint(values)) > 0)
-    fractions = values[rows]
-    if _printed_singles(fractions[:_FIRST_ROWS]) and _printed_singles(fractions):
-        return rows
-    singles = fractions.astype(np.float32)
-    exact = np.abs(fractions - singles) <= 1e-14 * np.abs(fractions)  # R writes 15 digits.
+    first = values[:_FIRST_ROWS]
+    if _printed_singles(first[_has_fraction(first)]):
+        rows = np.flatnonzero(_has_fraction(values))
+        if _printed_singles(values[rows]):
+            return rows
+    errors = values - values.astype(np.float32)
+    errors /= values
+    rows = np.flatnonzero((errors <= 1e-14) & (errors >= -1e-14))  # R writes 15 digits.
+    rows = rows[_has_fraction(values[rows])]
     # Fractions such as 1/256 are exact in any precision, and leave the last bits empty.
-    return rows[exact] if np.any(singles[exact].view(np.uint32) & 0xFF) else rows[:0]
+    return rows if np.any(values[rows].astype(np.float32).view(np.uint32) & 0xFF) else rows[:0]
+
+
+def _has_fraction(values: Array) -> NDArray[np.bool_]:
+    return np.abs(values - np.rint(values)) > 0
 
 
 def _printed_singles(values: Array) -> bool:

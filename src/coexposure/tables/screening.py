@@ -45,7 +45,8 @@ def screen(variable: Variable, values: Array, locate: Locate) -> list[str]:
     """Warnings about a column of finite amounts in the user's units."""
     codes = [] if variable.is_date else codes_among(values)
     warnings = [code_warning(variable.name, code, values == code, locate) for code in codes]
-    return warnings + far_values(variable, np.where(np.isin(values, codes), np.nan, values), locate)
+    plain = np.where(np.isin(values, codes), np.nan, values) if codes else values
+    return warnings + far_values(variable, plain, locate)
 
 
 def code_warning(name: str, code: float, coded: Mask, locate: Locate) -> str:
@@ -86,7 +87,8 @@ def screen_answers(
 
 def far_values(variable: Variable, values: Array, locate: Locate) -> list[str]:
     """Warnings about values that leap away from the rest. Any NaN is passed over."""
-    ordered, warnings = np.sort(values[~np.isnan(values)]), []
+    ordered, warnings = np.sort(values), list[str]()
+    ordered = ordered[: np.searchsorted(ordered, np.nan)]
     factor = _FAR_IF_LOGGED if variable.log else _FAR
     for sign, rising in ((1, ordered), (-1, -ordered[::-1])):
         first = _first_far(rising, factor)
@@ -108,6 +110,9 @@ def codes_among(values: Array, common: float = _COMMON) -> list[float]:
     They come in families, as 77 and 99 do. 7, 8 and 9 count only where a value below them is
     skipped although the one before that has `common` rows.
     """
+    ends = (np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf))
+    if ends[0] not in _LOW_CODES | _SHORT_LOW_CODES and ends[1] not in _HIGH_CODES | _SHORT_CODES:
+        return []
     distinct, counts = np.unique(values, return_counts=True)
     found: list[float] = []
     for sign, codes in ((-1, _LOW_CODES | _SHORT_LOW_CODES), (1, _HIGH_CODES | _SHORT_CODES)):
@@ -145,5 +150,7 @@ def _first_far(ordered: Array, factor: float) -> int | None:
         if start == len(ordered):
             return None
     start = max(start, 3 * len(ordered) // 4 - 1)
+    if ordered[-1] - ordered[start] <= factor * (ordered[start] - ordered[low]):
+        return None
     leaps = np.diff(ordered[start:]) > factor * (ordered[start:-1] - ordered[low])
     return start + int(np.argmax(leaps)) + 1 if leaps.any() else None

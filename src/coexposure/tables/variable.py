@@ -67,7 +67,8 @@ class Variable:
         """Values in the user's units, after the shift and the log."""
         shifted = np.asarray(values, dtype=np.float64) + self.shift
         if not self.log:
-            return shifted / self.unit
+            shifted /= self.unit
+            return shifted
         if np.any(shifted <= 0):
             raise InputError(
                 f"{self.name} is analysed on the log scale, so it must be above "

@@ -62,12 +62,14 @@ class Encoder:
         # Differences in the last bits are rounding, not variation.
         if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
             raise _constant(name, variable.written(given[~gaps][0]), int(np.sum(~gaps)))
-        limits = np.where(gaps, np.inf, np.nan)
-        if name in self.limits:
-            limits = np.fmin(limits, variable.to_model(self.limits.pop(name)[self.rows]))
-        self._record(name, limits)
-        measured = np.arange(len(given))[self.weighting.repeats]
-        measured = measured[np.isnan(limits[measured])]
+        measured = self.weighting.repeats
+        if gaps.any() or name in self.limits:
+            limits = np.where(gaps, np.inf, np.nan)
+            if name in self.limits:
+                limits = np.fmin(limits, variable.to_model(self.limits.pop(name)[self.rows]))
+            self._record(name, limits)
+            everyone = np.arange(len(given))[measured]
+            measured = everyone[np.isnan(limits[everyone])]
         rows = self.rows[measured]
         self.warnings += screen(
             variable, given[measured], lambda k: self.table.locate(int(rows[k]))
