@@ -11,7 +11,7 @@ from coexposure.engine.columns import FULL
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.inference.chains import prefetching, running
 from coexposure.inference.chains.tuning import starting_structure
-from coexposure.inference.problem import arrays
+from coexposure.inference.problem import arrays, main_block
 from tests.engine import oracle
 from tests.engine.cases import case, read_state
 
@@ -80,9 +80,29 @@ def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_comp
     assert np.array_equal(draws(), stored) and fetched
     monkeypatch.setattr(store, "_FEWEST_ROWS", 10**9)
     assert np.array_equal(draws(), stored)
-    # Columns that are evaluated as they are needed: the responses are then summed in another order.
+    # The finest columns are then evaluated as they are needed.
     monkeypatch.setattr(arrays, "_LARGEST_WHOLE", 0)
-    np.testing.assert_allclose(draws(), stored, atol=1e-8)
+    assert np.array_equal(draws(), stored)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keywords", [{}, {"frequency": "people"}])
+@pytest.mark.parametrize("limit", ["_ENTRIES", "_MOST_ENTRIES"])
+def test_a_main_block_of_the_slopes_or_none_gives_the_draws_of_a_whole_one(
+    monkeypatch, limit, keywords
+):
+    data = cx.simulate("polynomial", n=700, seed=2).assign(people=1 + np.arange(700) % 3)
+    study = cx.Study(data, outcome="y", exposures=["x*"], covariates=["c*"], **keywords)
+    sampling = cx.Sampling(draws=50, warmup=40, max_draws=50)
+
+    def draws():
+        with pytest.warns(cx.errors.ConvergenceWarning):
+            return cx.fit(study, sampling=sampling, seed=1).mixture_draws(data[:20])
+
+    whole = draws()
+    for name, value in {limit: 0, "_PART": 300, "_CHUNK": 0}.items():
+        monkeypatch.setattr(main_block, name, value)
+    np.testing.assert_allclose(draws(), whole, atol=1e-8)
 
 
 @pytest.mark.slow

@@ -1,7 +1,8 @@
 """The products of basis columns that have been met, each with a slot in the Gram cache.
 
-A basis column's slot is its number. A longer product is a shorter one, its parent, times one more
-basis column, and a hash table finds its slot from those two.
+The basis columns have the first slots: every exposure's first column, then every second one, and so
+on, which keeps the most used entries close together. A longer product is a shorter one, its parent,
+times one more basis column, and a hash table finds its slot from those two.
 """
 
 import math
@@ -12,8 +13,8 @@ from coexposure.engine.design import Design, Source
 from coexposure.engine.store import hashed, recall, remember
 from coexposure.model.basis import locate, write_column
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_EXPOSURES
-from coexposure.model.terms import basis_column, order_of
-from coexposure.runtime.compiled import inner, integer, vectorised
+from coexposure.model.terms import FIELD, basis_column, order_of
+from coexposure.runtime.compiled import inner, vectorised
 
 # The most products that one model needs, parents included. Above it the cache starts again.
 FULL = 2 * MAX_COLUMNS
@@ -27,11 +28,12 @@ CHUNK = 512
 Columns = np.record
 COLUMNS = np.dtype(
     [
+        ("exposures", "i8"),
         ("mains", "i8"),
         ("used", "i8"),
         ("buckets", "i4", _BUCKETS),  # slots; 0 where empty
         ("parent", "i4", _SLOTS),
-        ("last", "i4", _SLOTS),
+        ("last", "i4", _SLOTS),  # the number of the last factor, or of the only one
         ("measured", "i8", _SLOTS),  # whether the next two are known
         ("means", "f8", _SLOTS),
         ("scales", "f8", _SLOTS),  # 1 / standard deviation; 0 for a constant product
@@ -50,7 +52,7 @@ COLUMNS = np.dtype(
 @inner
 def slot_of(columns: Columns, key: int, cell: int, width: int) -> int:
     """The slot of a term's column with the degrees in `cell`."""
-    slot = basis_column(key, cell, integer(0), width)
+    slot = ((cell & FIELD) - 1) * columns.exposures + (key & FIELD) - 1
     for position in range(1, order_of(key)):
         last = basis_column(key, cell, position, width)
         bucket = ((slot * _SLOTS + last) * 2654435761 >> 16) & (_BUCKETS - 1)
@@ -85,26 +87,24 @@ def forget_products(columns: Columns) -> None:
 @inner
 def fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.ndarray) -> None:
     """Write a product's values, not standardised, for the rows from `start` on."""
-    stop = start + len(out)
+    first = basis[columns.last[slot], start:]
     if slot < columns.mains:
-        first = basis[slot, start:stop]
         for i in range(len(out)):
             out[i] = first[i]
         return
-    first = basis[columns.last[slot], start:stop]
     slot = columns.parent[slot]
+    second = basis[columns.last[slot], start:]
     if slot < columns.mains:
-        second = basis[slot, start:stop]
         for i in range(len(out)):
             out[i] = np.float64(first[i]) * np.float64(second[i])
         return
-    second, slot = basis[columns.last[slot], start:stop], columns.parent[slot]
-    third = basis[slot if slot < columns.mains else columns.last[slot], start:stop]
+    slot = columns.parent[slot]
+    third = basis[columns.last[slot], start:]
     for i in range(len(out)):
         out[i] = np.float64(first[i]) * np.float64(second[i]) * np.float64(third[i])
     while slot >= columns.mains:
         slot = columns.parent[slot]
-        further = basis[slot if slot < columns.mains else columns.last[slot], start:stop]
+        further = basis[columns.last[slot], start:]
         for i in range(len(out)):
             out[i] *= further[i]
 
@@ -112,7 +112,7 @@ def fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.nda
 @inner
 def evaluate(columns: Columns, source: Source, slot: int, start: int, out: np.ndarray) -> None:
     """Write the values of a basis column that is not stored, rounded as if it were."""
-    exposure, k = divmod(slot, source.pieces.shape[-1])
+    exposure, k = divmod(columns.last[slot], source.pieces.shape[-1])
     places, chunk = (columns.pieces, columns.distances), 1 + start * MAX_EXPOSURES + exposure
     if columns.located != chunk:
         columns.located = chunk

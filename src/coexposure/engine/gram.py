@@ -13,7 +13,7 @@ import numpy as np
 from coexposure.engine.columns import CHUNK, Columns, evaluate, fill, measure, name_of, slot_of
 from coexposure.engine.design import Design, whiten
 from coexposure.engine.store import key_of, recall, remember
-from coexposure.runtime.compiled import inlined, inner, integer, kernel, unit, vectorised
+from coexposure.runtime.compiled import inner, integer, kernel, unit, vectorised
 
 # New columns that share one pass over the rows: a multiple of three.
 BATCH = 48
@@ -158,7 +158,7 @@ def _multiply(
     for start in range(first, end, CHUNK):
         length = min(CHUNK, end - start)
         for i in range(count):
-            _load(gram, design, gram.batch[i], start, gram.values[GROUP + i, :length])
+            _load(gram.columns, design, gram.batch[i], start, gram.values[GROUP + i, :length])
         for j in range(0, plain, GROUP):
             group = wanted[j : min(j + GROUP, plain)]
             for k in range(len(group)):
@@ -175,18 +175,19 @@ def _multiply(
             group = wanted[j : j + GROUP]
             for k in range(len(group)):
                 out, lane = gram.values[k, :length], BATCH + j + k
-                _load(gram, design, gram.partners[group[k]], start, out)
+                _load(gram.columns, design, gram.partners[group[k]], start, out)
                 carried = gram.carried[lane]
                 gram.carried[lane] = whiten(design.roots, design.links, start, out, carried)
             _add_products(gram.values, length, count, group, gram.sums)
 
 
-@inlined
-def _load(gram: Gram, design: Design, slot: int, start: int, out: np.ndarray) -> None:
-    if slot < len(design.source.unwritten) and design.source.unwritten[slot]:
-        evaluate(gram.columns, design.source, slot, start, out)
+@inner
+def _load(columns: Columns, design: Design, slot: int, start: int, out: np.ndarray) -> None:
+    unwritten = design.source.unwritten
+    if slot < len(unwritten) and unwritten[columns.last[slot]]:
+        evaluate(columns, design.source, slot, start, out)
     else:
-        fill(gram.columns, design.basis, slot, start, out)
+        fill(columns, design.basis, slot, start, out)
 
 
 @vectorised

@@ -23,9 +23,10 @@ _LINE = 8
 
 
 class MainBlock(NamedTuple):
-    """The cache's contents for all basis columns, where one large product formed them ahead."""
+    """The cache's contents for the basis columns' slots, which large products formed ahead."""
 
-    entries: np.ndarray
+    entries: np.ndarray  # (slots, the first slots or all)
+    diagonal: np.ndarray
     cross: np.ndarray
     mean: np.ndarray
     scale: np.ndarray
@@ -65,9 +66,13 @@ class Workspace:
         )
         self._entries = np.zeros(_ENTRIES, dtype=ENTRY)
         columns = self.gram.columns
-        columns.mains = count
+        columns.mains, columns.exposures = count, count // design.width
+        columns.last[:count] = np.arange(count).reshape(-1, design.width).T.ravel()
         if mains is not None:
-            self.gram.entries[: len(mains.entries)] = mains.entries
+            starts = np.cumsum(np.arange(count + 1))
+            for slot, (start, row) in enumerate(zip(starts.tolist(), mains.entries, strict=False)):
+                self.gram.entries[start : start + min(slot, len(row))] = row[:slot]
+            self.gram.entries[starts[1:] - 1] = mains.diagonal
             self.gram.cross[:count, : len(design.covariates)] = mains.cross
             columns.means[:count], columns.scales[:count] = mains.mean, mains.scale
             columns.measured[:count], columns.marks[:count] = 1, design.outcome.columns

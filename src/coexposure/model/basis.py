@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.runtime.compiled import inlined, inner, kernel
+from coexposure.runtime.compiled import inner, integer, kernel
 
 # Rows whose pieces are found at a time.
 _BLOCK = 1024
@@ -102,7 +102,7 @@ def locate(knots: np.ndarray, x: np.ndarray, places: Places) -> None:
         for i in range(len(x)):
             found[i] += np.uint64(x[i] >= knot)
     for i in range(len(x)):
-        distances[i] = x[i] - knots[max(np.int64(found[i]) - 1, 0)]
+        distances[i] = x[i] - knots[max(integer(found[i]) - 1, 0)]
 
 
 @inner
@@ -113,7 +113,7 @@ def write_column(pieces: np.ndarray, k: int, places: Places, out: np.ndarray) ->
         out[i] = value_in(pieces, found[i], distances[i], k)
 
 
-@inlined
+@inner
 def write_columns(knots: np.ndarray, pieces: np.ndarray, x: float, out: np.ndarray, i: int) -> None:
     """Write a spline's values at x into place i of each row of `out`."""
     piece = piece_of(knots, x)
@@ -122,7 +122,7 @@ def write_columns(knots: np.ndarray, pieces: np.ndarray, x: float, out: np.ndarr
         out[k, i] = value_in(pieces, piece, t, k)
 
 
-@inlined
+@inner
 def piece_of(knots: np.ndarray, x: float) -> int:
     piece = 0
     for k in range(len(knots)):
@@ -130,7 +130,7 @@ def piece_of(knots: np.ndarray, x: float) -> int:
     return piece
 
 
-@inlined
+@inner
 def value_in(pieces: np.ndarray, piece: int, t: float, k: int) -> float:
     slope = pieces[piece, 1, k] + t * (pieces[piece, 2, k] + t * pieces[piece, 3, k])
     return pieces[piece, 0, k] + t * slope

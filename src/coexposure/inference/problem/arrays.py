@@ -22,6 +22,7 @@ from coexposure.engine.store import new_store
 from coexposure.engine.structure import new_record
 from coexposure.engine.workspace import MainBlock, Workspace
 from coexposure.execution.threads import Threads
+from coexposure.inference.problem.main_block import main_block, with_responses
 from coexposure.inference.problem.plan import (
     in_sampling_order,
     likelihood_weights,
@@ -32,12 +33,8 @@ from coexposure.model.basis import Basis
 from coexposure.steps.state import Plan
 from coexposure.study.sample import Sample, covariate_units, predictor_units
 
-# With more basis columns than this, their Gram entries are formed one by one, as they are needed.
-_LARGEST_BLOCK = 3000
 # With more numbers than this in the basis, memory is worth more than a little time.
 _LARGEST_WHOLE = 100_000_000
-_CHUNK = 2048
-_PART = 32 * _CHUNK
 
 
 class Caches(NamedTuple):
@@ -130,7 +127,7 @@ def problem_of_rows(
     design = empty._replace(covariates=np.ascontiguousarray(q.T))
     if weights is not None:
         design.covariates[:] *= design.roots
-    mains = _main_block(design, basis, threads) if len(columns) <= _LARGEST_BLOCK else None
+    mains = main_block(design, basis, threads)
     return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
 
 
@@ -146,10 +143,7 @@ def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
     outcome.columns = outcome.settled_columns = problem.design.outcome.columns
     outcome.response = outcome.settled_response = new_mark()
     design = problem.design._replace(response=response, fitted=fitted, outcome=outcome)
-    mains = problem.mains
-    if mains is not None and not len(design.source.unwritten):
-        responses = _responses(design, threads) - mains.cross @ fitted
-        mains = mains._replace(responses=responses * mains.scale)
+    mains = problem.mains and with_responses(problem.mains, design, problem.basis, threads)
     return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
 
 
@@ -169,51 +163,6 @@ def _correlations(x: np.ndarray) -> np.ndarray:
     part = part - part.mean(axis=0)
     part /= np.maximum(np.linalg.norm(part, axis=0), 1e-300)
     return part.T @ part
-
-
-def _main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock:
-    """Form the Gram matrix of all basis columns, in parts that do not depend on the threads."""
-    count, rows = design.basis.shape
-    people = design.frequencies if len(design.frequencies) else np.ones(rows)
-
-    def sums_of_part(first: int) -> np.ndarray:
-        """The sums Z'WZ and Z'WC, and the columns' plain totals and squares."""
-        sums = np.zeros((count, count + len(design.covariates) + 2))
-        stack = np.empty((count, _CHUNK))
-        for start in range(first, min(first + _PART, rows), _CHUNK):
-            chunk, part = slice(start, start + _CHUNK), stack[:, : min(_CHUNK, rows - start)]
-            if design.source.unwritten.any():
-                for j, x in enumerate(design.source.points):
-                    own = part[j * basis.width : (j + 1) * basis.width]
-                    own[:] = basis.columns(j, x[chunk], np.empty(own.shape, dtype=np.float32))
-            else:
-                part[:] = design.basis[:, chunk]
-            plain = np.vstack([design.covariates[:, chunk], people[chunk]])
-            sums[:, count:-1] += part @ plain.T
-            if len(design.roots):
-                sums[:, -1] += np.einsum("ij,ij,j->i", part, part, people[chunk])
-                part *= design.roots[chunk]
-            sums[:, :count] += part @ part.T
-        return sums
-
-    sums = np.sum(list(threads.map(sums_of_part, range(0, rows, _PART))), axis=0)
-    size = people.sum()
-    gram, cross, mean = sums[:, :count], sums[:, count:-2], sums[:, -2] / size
-    spread = (sums[:, -1] if len(design.roots) else np.diag(gram)) - size * mean**2
-    scale = np.sqrt(np.divide(size - 1, spread, out=np.zeros(count), where=spread > 0))
-    entries = ((gram - cross @ cross.T) * np.outer(scale, scale))[np.tri(count) > 0]
-    entries[entries == 0] = 1e-300
-    return MainBlock(entries, cross, mean, scale, np.empty(0))
-
-
-def _responses(design: Design, threads: Threads) -> np.ndarray:
-    """Each basis column's z'Wy, not standardised, in parts that do not depend on the threads."""
-
-    def of_part(first: int) -> np.ndarray:
-        part = slice(first, first + _PART)
-        return np.einsum("ij,j->i", design.basis[:, part], design.response[part])
-
-    return np.sum(list(threads.map(of_part, range(0, len(design.response), _PART))), axis=0)
 
 
 def can_share(sample: Sample) -> bool:

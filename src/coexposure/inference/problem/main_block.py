@@ -1,0 +1,87 @@
+"""The basis columns' sums over the rows, formed ahead of the chains by large products.
+
+The rows are summed in parts that do not depend on the threads. Columns are in the order of their
+slots: every exposure's first, then every second one, and so on.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from coexposure.engine.design import Design
+from coexposure.engine.workspace import MainBlock
+from coexposure.execution.threads import Threads
+from coexposure.model.basis import Basis
+
+# Models hold mostly the exposures' first columns. So with many exposures, only the entries with
+# those are formed ahead: about so many, or none if the very first columns alone have too many.
+_ENTRIES, _MOST_ENTRIES = 1_000_000, 4_500_000
+# The rows of a thread's task, and the numbers in one of its chunks.
+_PART, _CHUNK = 16_384, 1 << 20
+
+
+def main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock | None:
+    """The standardised z'Pz* of the basis columns, or None if they are too many."""
+    (count, rows), exposures = design.basis.shape, len(basis.df)
+    if count * exposures > _MOST_ENTRIES:
+        return None
+    leading = exposures * min(max(_ENTRIES // (count * exposures), 1), basis.width)
+    people = design.frequencies if len(design.frequencies) else np.ones(rows)
+
+    def sums_of_part(first: int) -> np.ndarray:
+        """The sums Z'WZ* with the leading Z*, Z'WC, the plain totals and squares, and each z'Wz."""
+        sums = np.zeros((count, leading + len(design.covariates) + 3))
+        for own, columns in _chunks(design, basis, first):
+            sums[:, leading:-2] += columns @ np.vstack([design.covariates[:, own], people[own]]).T
+            if len(design.roots):
+                sums[:, -2] += np.einsum("ij,ij,j->i", columns, columns, people[own])
+                columns *= design.roots[own]
+            head, rest = columns[:leading], columns[leading:]
+            square = head @ head.T
+            sums[:leading, :leading] += square
+            sums[leading:, :leading] += rest @ head.T
+            sums[:, -1] += np.r_[square.diagonal(), np.vecdot(rest, rest)]
+        return sums
+
+    parts = threads.map(sums_of_part, range(0, rows, _PART))
+    sums, size = sum(parts, next(parts)), people.sum()
+    cross, mean, squares = sums[:, leading:-3], sums[:, -3] / size, sums[:, -1]
+    spread = (sums[:, -2] if len(design.roots) else squares) - size * mean**2
+    scale = np.sqrt(np.divide(size - 1, spread, out=np.zeros(count), where=spread > 0))
+    entries = sums[:, :leading] - cross @ cross[:leading].T
+    entries *= scale[:, None]
+    entries *= scale[:leading]
+    diagonal = (squares - np.vecdot(cross, cross)) * scale**2
+    entries[entries == 0] = diagonal[diagonal == 0] = 1e-300
+    return MainBlock(entries, diagonal, cross.copy(), mean, scale, np.empty(0))
+
+
+def with_responses(mains: MainBlock, design: Design, basis: Basis, threads: Threads) -> MainBlock:
+    """The block with each column's standardised z'Py."""
+
+    def sums_of_part(first: int) -> np.ndarray:
+        chunks = _chunks(design, basis, first)
+        return np.sum([columns @ design.response[own] for own, columns in chunks], axis=0)
+
+    sums = sum(threads.map(sums_of_part, range(0, len(design.response), _PART)))
+    return mains._replace(responses=(sums - mains.cross @ design.fitted) * mains.scale)
+
+
+def _chunks(design: Design, basis: Basis, first: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """One part's rows, a few at a time, with their columns in double precision."""
+    (count, rows), width, source = design.basis.shape, basis.width, design.source
+    end, step = min(first + _PART, rows), max(_CHUNK // count, 256)
+    written = width - source.unwritten.reshape(-1, width).sum(axis=1)
+    finer = {j: replace(basis, pieces=basis.pieces[..., k:]) for j, k in enumerate(written)}
+    stored = design.basis.reshape(-1, width, rows).transpose(1, 0, 2)[: max(written, default=width)]
+    memory = np.empty(count * min(step, end - first))
+    for start in range(first, end, step):
+        own = slice(start, min(start + step, end))
+        columns = memory[: count * (own.stop - start)].reshape(width, len(basis.df), -1)
+        with np.errstate(invalid="ignore"):  # What is not written may be any bits.
+            columns[: len(stored)] = stored[..., own]
+        for j, k in enumerate(written):
+            values = np.empty((width - k, own.stop - start), dtype=np.float32)
+            columns[k:, j] = finer[j].columns(j, source.points[j, own], values)
+        yield own, columns.reshape(count, -1)
