@@ -149,7 +149,7 @@ class Chains:
                 traces = list(map(Trace.then, traces, new)) if piece else new
                 if piece < count - 1:
                     last = Trace.then(*(trace.thinned(len(trace.draws)) for trace in new))
-                    self._prefetch(tuning.term_shares(last, self.prior), {})
+                    self._prefetch(last, tuning.term_shares(last, self.prior), {})
             if self._settle():
                 Cycle.adapt(self.cycles)
             self._learn(traces)
@@ -207,12 +207,12 @@ class Chains:
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
         tuning.limit_costly_moves(self.proposals, joined)
         tuning.adapt_gathering(self.proposals, self.prior, joined)
-        self._prefetch(shares, self._odds)
+        self._prefetch(joined, shares, self._odds)
 
-    def _prefetch(self, shares: dict[int, float], odds: dict[int, float]) -> None:
+    def _prefetch(self, trace: Trace, shares: dict[int, float], odds: dict[int, float]) -> None:
         self.problem.write(key - 1 for key, share in shares.items() if key <= FIELD and share > 0.9)
         designs = [cycle.main.design for cycle in self.cycles] or [self.problem.design]
-        self._in_workspaces(self._prefetcher.passes(designs, shares, odds))
+        self._in_workspaces(self._prefetcher.passes(designs, trace.entries, shares, odds))
 
     def _in_workspaces(
         self, tasks: list[Callable[[Workspace], Any]], tick: Callable[[], None] = lambda: None
