@@ -58,6 +58,7 @@ def marginal_log_likelihood(family, y, drawn, clustered):
         ("count", False, "new coefficients"),
         ("binary", True, "as tuned"),
         ("count", True, "as tuned"),
+        ("count", True, "a steep ridge"),
     ],
 )
 def test_posterior_means_match_importance_sampling(family, clustered, route):
@@ -82,7 +83,10 @@ def test_posterior_means_match_importance_sampling(family, clustered, route):
         walk.structure_step, walk.steps, walk.wide = 1.0, 0, 0
     elif route == "wide directions":
         walk.wide = 2
-    drawn = small.sampled(chains, 3000 if clustered else 20_000)
+    elif route == "a steep ridge":
+        clusters = chains.cycles[0].main._target.clusters
+        clusters.spread.stretch, clusters.spread.lift, clusters.drifts[:] = 0.5, -0.6, -0.5
+    drawn = small.sampled(chains, 20_000)
     assert 0.2 < drawn["acceptance"]["surrogate moves"] < 1
     assert route != "wide directions" or 0.2 < drawn["acceptance"][route] < 0.8
     assert_means_agree(small.compared(drawn, family, clustered), exact, error)
@@ -242,7 +246,7 @@ def test_times_sets_and_levels_match_importance_sampling(name, strata, design, m
 
     chains = small.chains_of(family, y, powers, clustered, seed=1)
     chains.warm_up(200)
-    drawn = small.sampled(chains, 2000 if clustered else 20_000)
+    drawn = small.sampled(chains, 20_000)
     assert 0.2 < drawn["acceptance"]["surrogate moves"] < 1
     assert_means_agree(small.compared(drawn, name, clustered), exact, error)
 

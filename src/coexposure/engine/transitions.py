@@ -16,9 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coexposure.engine import intercepts
 from coexposure.engine.design import Design
 from coexposure.engine.factor import Factor, log_evidence, to_coefficients, to_normals
 from coexposure.engine.gram import Gram
+from coexposure.engine.intercepts import Intercepts
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import Proposals
 from coexposure.engine.structure import STRUCTURE, Structure, copy_structure
@@ -36,6 +38,7 @@ _ROWS = 2048
 _COMPELLING = 15.0
 # The degrees of freedom of the Student proposal of the family's parameters.
 _TAILS = 5
+_CARRYING_MOVES = 2
 
 # Of each pair, one belongs to the present draw and the other to a proposal.
 Walk = np.record
@@ -50,11 +53,11 @@ WALK = np.dtype(
         ("before", STRUCTURE),
         ("seeking_start", "i8"),  # whether the surrogate's mean is then taken, untested
         ("structure_step", "f8"),  # s with a sweep
+        ("sweeps", "i8"),  # in a turn
         ("step", "f8"),  # s alone ...
         ("steps", "i8"),  # ... and how often in a turn
         ("held", "i8"),  # the first covariate columns, which only the surrogate has
         ("wide", "i8"),  # the next ones, whose posterior may be far from normal
-        ("variance", "f8"),  # of the random intercepts
         ("counts", "i8", (len(KINDS), 2)),  # accepted, tried
         ("missed", "i8"),  # compelling structures that were rejected
     ]
@@ -62,26 +65,26 @@ WALK = np.dtype(
 
 
 class Target(NamedTuple):
-    """The true posterior, and the rest of a chain's draw.
-
-    Random intercepts follow the coefficients: each is its anchor less Σ pull × (f + Cb).
-    """
+    """The true posterior, and the rest of a chain's draw."""
 
     likelihood: np.ndarray  # as `call_likelihood` takes it
     covariates: np.ndarray  # (columns, rows): C, the held ones included
     prior_precision: np.ndarray
     root: np.ndarray  # L', of the design's L
     offset: np.ndarray
-    edges: np.ndarray  # (clusters + 1,): their first rows
-    pulls: np.ndarray
-    anchors: np.ndarray
+    centre: np.ndarray  # the surrogate's f + Cb, which stands for any draw's in seeking a start
     free_centre: np.ndarray  # of the proposal of the family's parameters ...
     free_root: np.ndarray  # ... and a lower triangular root of its variance
     free: np.ndarray  # (3, parameters): the present ones, a proposal and scratch space
     effects: np.ndarray  # (2, columns): b
     normals: np.ndarray  # (3, columns): the z of b, and scratch space
-    intercepts: np.ndarray  # (2, clusters)
     eta: np.ndarray  # (2, rows)
+    clusters: Intercepts | None = None
+
+    @property
+    def parameters(self) -> int:
+        """How many numbers a draw has after b."""
+        return len(self.free_centre) + (self.clusters is not None)
 
 
 @kernel
@@ -96,19 +99,25 @@ def transitions(
     walk: Walk,
     target: Target,
 ) -> int:
-    """Move a chain on, as `advance` does. The tape's covariates are b, then the family's own."""
+    """Move a chain on, as `advance` does. The tape has b, the family's parameters and any τ."""
     design, prior, proposals = model
     sampler, gram = workspace
     factor = sampler.factor
     begin(sampler, structure, gram, design, prior)
-    if not walk.seeking_start:
-        _recover(factor, gram, design, walk, target)
+    _recover(factor, gram, design, walk, target)
+    intercepts.untie(target.clusters)
+    _predict(design, walk, target, walk.side)
     written = entries = 0
     while written < len(tape.draws) and entries + MAX_COLUMNS <= len(tape.entries):
         for _ in range(thinning):
+            if _move_intercepts(target.clusters, factor, gram, design, walk, target, rng):
+                sampler.call += 1
+                restart(sampler, gram, design, prior)
+                _recover(factor, gram, design, walk, target)
             copy_structure(sampler.current, walk.before)
             evidence, sampler.backwards = log_evidence(factor, design.outcome), rng.random() < 0.5
-            sweep(sampler, gram, design, prior, proposals, counts, rng)
+            for _ in range(walk.sweeps):
+                sweep(sampler, gram, design, prior, proposals, counts, rng)
             if sampler.stop:
                 return written
             restart(sampler, gram, design, prior)
@@ -124,7 +133,7 @@ def transitions(
                 _move(factor, gram, design, walk, target, kind, (k - walk.steps) // 2, rng)
             for k in range(2 if len(target.free_centre) else 0):
                 _move_parameters(walk, target, k == 0, rng)
-        _write(walk, target, tape, written, entries)
+        _write(walk, target, target.clusters, tape, written, entries)
         note_structure(sampler, tape.draws[written], rng)
         written, entries = written + 1, entries + factor.rows
     copy_structure(sampler.current, structure)
@@ -134,7 +143,9 @@ def transitions(
 @inner
 def _recover(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target) -> None:
     """Find the z and the weight of the present draw, since the design may have changed."""
-    side, normals = walk.side, target.normals[1 - walk.side]
+    if walk.seeking_start:
+        return
+    side, normals = walk.side, target.normals[walk.side]
     for k in range(walk.held, len(normals)):
         normals[k] = -design.fitted[k]
         for j in range(walk.held, len(normals)):
@@ -148,10 +159,9 @@ def _recover(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Tar
     to_normals(factor)
     for row in range(factor.rows):
         # A constant product has no coefficient to recover its z from, and keeps the one it had.
-        constant = gram.columns.scales[factor.slots[row]] == 0
-        walk.normals[1 - side, row] = walk.normals[side, row] if constant else factor.work[row]
-    _evaluate(factor, gram, design, walk, target)
-    walk.side = 1 - side
+        if gram.columns.scales[factor.slots[row]] > 0:
+            walk.normals[side, row] = factor.work[row]
+    _weigh(factor, gram, design, walk, target, side)
 
 
 @inner
@@ -187,11 +197,14 @@ def _move(
             z += math.exp(3 * rng.random() - 0.5) * rng.standard_normal()
             ratio = (target.normals[old, k] ** 2 - z * z) / 2
         target.normals[new, k] = 0.0 if walk.seeking_start else z
-    _evaluate(factor, gram, design, walk, target)
+    _weigh(factor, gram, design, walk, target, new)
+    ratio += _predict(design, walk, target, new)
     ratio += walk.log_likelihoods[new] - walk.log_likelihoods[old]
     ratio += walk.log_remainders[new] - walk.log_remainders[old]
     accepted = walk.seeking_start != 0 or ratio > -rng.standard_exponential()
-    walk.side = new if accepted else old
+    if accepted:
+        walk.side = new
+        intercepts.keep(target.clusters)
     walk.counts[kind, 0] += accepted
     walk.counts[kind, 1] += 1
     return accepted
@@ -208,55 +221,125 @@ def _row_before(factor: Factor, walk: Walk, row: int) -> int:
 
 
 @inner
-def _evaluate(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target) -> None:
-    """Compute from the proposal's z its coefficients, its η and both parts of its log weight."""
-    new, squares = 1 - walk.side, -factor.explained[factor.rows]
+def _weigh(
+    factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target, side: int
+) -> None:
+    """Compute from one side's z its coefficients, and its log weight less the log likelihood."""
+    squares = -factor.explained[factor.rows]
     for row in range(factor.rows):
-        factor.work[row] = walk.normals[new, row]
+        factor.work[row] = walk.normals[side, row]
         squares += factor.work[row] ** 2
     to_coefficients(factor)
     for row in range(factor.rows):
         squares -= (factor.work[row] - factor.means[row]) ** 2 / factor.variances[row]
-    rotated, effects = target.normals[2], target.effects[new]
+    rotated, effects = target.normals[2], target.effects[side]
     for k in range(len(rotated)):
-        rotated[k] = design.fitted[k] + target.normals[new, k]
-    walk.draws[new].sigma = 1.0
-    write_draw(factor, gram, walk.draws[new], walk.entries[new], rotated)
+        rotated[k] = design.fitted[k] + target.normals[side, k]
+    walk.draws[side].sigma = 1.0
+    write_draw(factor, gram, walk.draws[side], walk.entries[side], rotated)
     for k in range(walk.held, len(effects)):
         effects[k] = 0.0
         for j in range(walk.held, len(effects)):
             effects[k] += design.inverse[j, k] * rotated[j]
-        squares += target.normals[new, k] ** 2 - target.prior_precision[k] * effects[k] ** 2
-    if not walk.seeking_start:
-        squares -= _predict(design, walk, target, new)
-        eta, free = target.eta[new], target.free[0]
-        walk.log_likelihoods[new] = call_likelihood(target.likelihood, eta, free)
-    walk.log_remainders[new] = squares / 2
+        squares += target.normals[side, k] ** 2 - target.prior_precision[k] * effects[k] ** 2
+    walk.log_remainders[side] = squares / 2
 
 
 @inner
 def _predict(design: Design, walk: Walk, target: Target, side: int) -> float:
-    """Write η. Returns the random intercepts' sum of squares, over their variance."""
+    """Write η and its log likelihood. Returns the log ratio of any random intercepts' priors."""
     eta, entries = target.eta[side], walk.entries[side, : walk.draws[side].columns]
     for start in range(0, len(eta), _ROWS):
         out, offset = eta[start : start + _ROWS], target.offset[start:]
         for i in range(len(out)):
             out[i] = offset[i]
+        if walk.seeking_start:
+            for i in range(len(out)):
+                out[i] += target.centre[start + i]
+            continue
         for k in range(walk.held, len(target.covariates)):
             effect, column = target.effects[side, k], target.covariates[k, start:]
             for i in range(len(out)):
                 out[i] += effect * column[i]
         add_mixture(entries, design.basis, design.width, start, out)
-    squares = 0.0
-    for cluster in range(len(target.anchors)):
-        u, first, end = target.anchors[cluster], target.edges[cluster], target.edges[cluster + 1]
-        for i in range(first, end):
-            u -= target.pulls[i] * (eta[i] - target.offset[i])
-        for i in range(first, end):
-            eta[i] += u
-        target.intercepts[side, cluster] = u
-        squares += u * u / walk.variance
-    return squares
+    ratio = intercepts.follow(target.clusters, eta)
+    walk.log_likelihoods[side] = call_likelihood(target.likelihood, eta, target.free[0])
+    return ratio
+
+
+@inner
+def _move_intercepts(
+    clusters: Intercepts | None,
+    factor: Factor,
+    gram: Gram,
+    design: Design,
+    walk: Walk,
+    target: Target,
+    rng: Random,
+) -> bool:
+    """Move any random intercepts and their τ. Returns whether the design has a new response."""
+    if clusters is None:
+        return False
+    side, free = walk.side, target.free[0]
+    eta, spare = target.eta[side], target.eta[1 - side]
+    walk.log_likelihoods[side] += intercepts.renew(clusters, eta, spare, free, rng)
+    if len(clusters.rows.events):
+        walk.log_likelihoods[side] = call_likelihood(target.likelihood, eta, free)
+    for _ in range(_CARRYING_MOVES):
+        _move_along_ridge(clusters, factor, gram, walk, target, rng)
+    intercepts.draw_sd(clusters, rng)
+    intercepts.tie(clusters)
+    intercepts.respond(clusters, design, target.covariates, walk.held, spare, free)
+    return True
+
+
+@inner
+def _move_along_ridge(
+    clusters: Intercepts, factor: Factor, gram: Gram, walk: Walk, target: Target, rng: Random
+) -> None:
+    """A guided walk of τ (Gustafson 1998), which takes along all that varies with it.
+
+    It keeps its direction until a step is rejected, or is reflected at zero.
+
+    A change δ turns F = f + Cb into c (F + λδ / 2) + λδ / 2, where c = exp(κδ), κ is the stretch
+    and λ the lift. The change −δ undoes that, and each coefficient adds c to the Jacobian.
+    """
+    spread, side = clusters.spread, walk.side
+    reached = spread.sd + spread.direction * spread.step * abs(rng.standard_normal())
+    sd = abs(reached)
+    change = 0.0 if walk.seeking_start else sd - spread.sd
+    scale = math.exp(spread.stretch * change)
+    shift = spread.lift * change * (1 + scale) / 2
+    eta, moved, effects = target.eta[side], target.eta[1 - side], target.effects[1 - side]
+    ratio = intercepts.carry(clusters, sd, scale, shift, eta, moved)
+    for row in range(factor.rows):
+        unit = gram.columns.scales[factor.slots[row]]
+        if unit > 0:
+            old, mean = walk.entries[side, row].coefficient / unit, factor.means[row]
+            squares = (old - mean) ** 2 - (scale * old - mean) ** 2
+            ratio += squares / (2 * factor.variances[row]) + spread.stretch * change
+    for k in range(walk.held, len(effects)):
+        old = target.effects[side, k]
+        effects[k] = new = scale * old + (shift if k == walk.held else 0.0)
+        ratio += target.prior_precision[k] * (old * old - new * new) / 2 + spread.stretch * change
+    for k in range(len(clusters.drifts)):
+        target.free[1, k] = target.free[0, k] + clusters.drifts[k] * change
+    proposed = call_likelihood(target.likelihood, moved, target.free[1])
+    if not ratio + proposed - walk.log_likelihoods[side] > -rng.standard_exponential():
+        spread.direction = -spread.direction
+        return
+    if reached < 0:
+        spread.direction = 1.0
+    intercepts.keep_carried(clusters, sd, scale, shift)
+    walk.log_likelihoods[side] = proposed
+    for row in range(factor.rows):
+        walk.entries[side, row].coefficient *= scale
+    for k in range(walk.held, len(effects)):
+        target.effects[side, k] = effects[k]
+    for k in range(len(clusters.drifts)):
+        target.free[0, k] = target.free[1, k]
+    for i in range(len(eta)):
+        eta[i] = moved[i]
 
 
 @inner
@@ -290,7 +373,9 @@ def _move_parameters(walk: Walk, target: Target, afresh: bool, rng: Random) -> N
 
 
 @inner
-def _write(walk: Walk, target: Target, tape: Tape, written: int, entries: int) -> None:
+def _write(
+    walk: Walk, target: Target, clusters: Intercepts | None, tape: Tape, written: int, entries: int
+) -> None:
     source, draw = walk.draws[walk.side], tape.draws[written]
     draw.columns, draw.sigma, draw.centre = source.columns, 1.0, source.centre
     for row in range(source.columns):
@@ -298,3 +383,5 @@ def _write(walk: Walk, target: Target, tape: Tape, written: int, entries: int) -
     effects, free = target.effects[walk.side], target.free[0]
     for k in range(len(effects) + len(free)):
         tape.covariates[written, k] = effects[k] if k < len(effects) else free[k - len(effects)]
+    if clusters is not None:
+        tape.covariates[written, -1] = clusters.spread.sd

@@ -101,7 +101,7 @@ class Workspace:
     ) -> Tape:
         """Make draws × thinning sweeps, and return the draws. The design may be a surrogate."""
         kernel: Any = transitions if surrogate else advance
-        width = len(model[0].covariates) + (len(surrogate[1].free_centre) if surrogate else 0)
+        width = len(model[0].covariates) + (surrogate[1].parameters if surrogate else 0)
         kept, covariates = np.zeros(draws, dtype=DRAW), np.zeros((draws, width))
         entries, done = [], 0
         while done < draws:

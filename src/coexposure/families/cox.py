@@ -18,6 +18,7 @@ from coexposure.families.parts import Parameters, Random, part
 from coexposure.families.parts.likelihood import (
     Assumption,
     Compiled,
+    CompiledPoisson,
     Evaluation,
     LinkedLikelihood,
     PoissonRows,
@@ -130,6 +131,11 @@ class PartialLikelihood(LinkedLikelihood):
         fit = self.family.baseline_fit(at.y, at.eta, at.weights)
         exposure = fit.sets.while_at_risk(rng.standard_gamma(fit.deaths) / fit.totals)
         return PoissonRows(at.y[:, EVENT], exposure.clip(0) * math.exp(-fit.level))
+
+    def compiled_poisson(self, y: np.ndarray, weights: np.ndarray) -> CompiledPoisson:
+        expected = self.compiled(y, weights)._replace(function=_expected, work=5)
+        deaths = risk_sets(y, self.family.ties).failing(weights)
+        return CompiledPoisson(expected, weights * y[:, EVENT], deaths)
 
 
 class CoxNoise(EventNoise):
@@ -341,4 +347,30 @@ def _partial(
             hazards[n] = joining[k] - fractions[start + n] * failing[k]
         for n in range(count):
             total -= deaths[start + n] * log(hazards[n])
+    return total
+
+
+def _expected(
+    eta: np.ndarray, gammas: np.ndarray, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
+) -> float:
+    """Each row's expected events, where a step's hazard is its gamma variate over its risk set."""
+    total = _partial(eta, gammas, numbers, places, work)
+    events, weights, continues = numbers[0], numbers[1], numbers[2]
+    last, entered, times, owners = places[0], places[1], places[2, 0], places[3:].reshape(-1)
+    fractions = numbers[3:].reshape(2, -1)[1]
+    expected, at_risk, cumulative, failing, spared = work[0], work[1], work[2], work[3], work[4]
+    for k in range(times):
+        cumulative[k] = spared[k] = 0.0
+    for n in range(len(gammas)):
+        k = owners[n]
+        increment = gammas[n] / (at_risk[k] - fractions[n] * failing[k])
+        cumulative[k] += increment
+        spared[k] += fractions[n] * increment
+    for k in range(1, times):
+        cumulative[k] += continues[k - 1] * cumulative[k - 1]
+    for i in range(len(eta)):
+        before = cumulative[entered[i]] if entered[i] >= 0 else 0.0
+        expected[i] = cumulative[last[i]] - before - (events[i] > 0) * spared[last[i]]
+    for i in range(len(eta)):
+        expected[i] = max(expected[i], 0.0) * weights[i] * exp(eta[i])
     return total

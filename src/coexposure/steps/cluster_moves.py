@@ -1,119 +1,102 @@
-"""Random intercepts u, and their standard deviation τ, where the likelihood is not normal.
+"""The step for random intercepts where the likelihood is not normal: it sets and tunes their moves.
 
-The surrogate gives each intercept a normal conditional law, of mean m(τ) and deviation s(τ). That
-proposes new intercepts. It also carries them along when τ moves, as (u − m) / s stays fixed, so
-that τ moves about as freely as if they were integrated out (a partly non-centred move).
+`engine/intercepts.py` has the moves, which `engine/transitions.py` makes in each turn.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from coexposure.steps.clusters import log_prior
-from coexposure.steps.state import Engine, Stale, State, Step
+from coexposure.designs.random_effects import PRIOR_SCALE
+from coexposure.engine.design import new_mark
+from coexposure.engine.intercepts import SPREAD, Intercepts
+from coexposure.engine.structure import new_record
+from coexposure.engine.tape import Trace
+from coexposure.steps.state import Engine, State
+from coexposure.steps.surrogate import Surrogate
 from coexposure.steps.surrogate_moves import SurrogateMoves
-from coexposure.steps.variates import slice_step
-
-# A logistic density of this scale is close to the standard normal, with heavier tails.
-_LOGISTIC = 0.6
-_CARRYING_MOVES = 3
 
 
-class AnchoredMoves(SurrogateMoves):
-    """The surrogate's moves where the random intercepts follow the coefficients."""
+class ClusterMoves(SurrogateMoves):
+    """The surrogate's moves, with those of the random intercepts and their deviation τ."""
 
-    # The slope that the intercepts give is good for one turn only.
-    turns = 1
     fewest_rounds = 5
     chains_differ = True
     observations = 20
+    further_parameters = ("cluster_sd",)
 
-    def _respond(self, stale: Stale) -> None:
-        """Tie the random intercepts to the coefficients, and take the slope that they then give.
-
-        The tie is never that of a larger variance than the present one. It would move them further
-        than their prior allows, and that slope would send a search for the start out of bounds.
-        """
-        state, surrogate, clusters = self.state, self.surrogate, self.state.plan.clusters
-        pulls, self.walk["variance"] = self._target.pulls, self._variance
-        pulls[:] = clusters.pulls(surrogate.curvature, min(self._variance, surrogate.variance))
-        self._target.anchors[:] = state.intercepts + clusters.sums(pulls * self.fixed())
-        u = self._target.anchors - clusters.sums(pulls * surrogate.centre)
-        scores = self.likelihood.scores(surrogate.centre + state.plan.offset + u[clusters.codes])
-        scores -= pulls * (clusters.sums(scores) - u / self._variance)[clusters.codes]
-        surrogate.respond(self._projection, scores)
-
-
-class ClusterMoves(Step):
-    """Metropolis-Hastings for each intercept and for τ with them, then a slice step for τ."""
-
-    name = "random intercepts"
-
-    def __init__(self, state: State, moves: SurrogateMoves) -> None:
+    def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._clusters, self._moves = state.plan.clusters, moves
-        self._totals = self._information = self._base = np.empty(0)
-        state.parameters["cluster_sd"] = 0.5
+        self._spread, self._rows = new_record(SPREAD), self.likelihood.rows()
+        self._spread.sd = state.parameters["cluster_sd"] = 0.5
+        self._spread.prior_scale, self._spread.direction = PRIOR_SCALE, 1.0
+        self._drifts, self._seen = np.zeros(self.likelihood.free.shape[1]), list[list[float]]()
 
-    def update(self, engine: Engine, stale: Stale) -> Stale:
-        state, surrogate, rng = self.state, self._moves.surrogate, engine.chain.rng
-        fixed, sd = self._moves.fixed(), state.parameters["cluster_sd"]
-        self._base = fixed + state.plan.offset
-        self._totals = self._clusters.sums(surrogate.linear - surrogate.curvature * fixed)
-        self._information = self._clusters.sums(surrogate.curvature)
-        u, sd = self._carry(self._renew(state.intercepts, sd, rng), sd, rng)
-        squares, count = u @ u, len(u)
+    def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
+        self.design.outcome["response"] = new_mark() << 32  # Each turn takes the next mark.
+        return super().run(engine, draws, thinning)
 
-        def log_density(log_sd: float) -> float:
-            variance = math.exp(2 * log_sd)
-            return (1 - count) * log_sd - squares / (2 * variance) + log_prior(variance)
+    def start(self) -> None:
+        super().start()
+        self._spread.counts[:] = 0
 
-        if squares > 0:
-            sd = math.exp(slice_step(log_density, math.log(sd), 2 / math.sqrt(count), rng))
-        state.intercepts, state.parameters["cluster_sd"] = u, sd
-        return Stale.RESPONSE
+    def counts(self) -> dict[str, tuple[int, int]]:
+        return {"random intercepts": tuple(self._spread.counts.tolist())} | super().counts()
 
-    def _law(self, sd: float) -> tuple[np.ndarray, np.ndarray]:
-        variance = 1 / (sd**-2 + self._information)
-        return variance * self._totals, np.sqrt(variance)
+    def _note(self, fixed: np.ndarray) -> None:
+        super()._note(fixed)
+        self._seen.append([self._spread.sd, fixed.mean(), fixed.std(), *self.likelihood.free[0]])
 
-    def _eta(self, u: np.ndarray) -> np.ndarray:
-        return self._base + u[self._clusters.codes]
+    @classmethod
+    def adapt(cls, steps: Sequence[Self]) -> None:
+        """Find the ridge, by regressing on τ the mean and deviation of f + Cb, and the rest."""
+        seen = np.array([one for step in steps for one in step._seen])
+        super().adapt(steps)
+        if len(seen) < 3:
+            return
+        (mean, deviation), slopes = seen.mean(axis=0)[1:3], _shrunk_slopes(seen[:, 0], seen[:, 1:])
+        stretch = slopes[1] / max(deviation, 1e-9)
+        lift = slopes[0] - stretch * mean if steps[0].surrogate.held == 0 else 0.0
+        for step in steps:
+            step._spread.stretch, step._spread.lift, step._drifts[:] = stretch, lift, slopes[2:]
+            step._seen = []
 
-    def _renew(self, u: np.ndarray, sd: float, rng: np.random.Generator) -> np.ndarray:
-        mean, spread = self._law(sd)
-        old, new = (u - mean) / (_LOGISTIC * spread), rng.logistic(size=len(u))
-        proposed, eta = mean + _LOGISTIC * spread * new, self._eta(u)
-        by_row = self._moves.likelihood.unlinked(eta, rng)
-        ratio = self._clusters.sums(by_row(self._eta(proposed)) - by_row(eta))
-        ratio += (u**2 - proposed**2) / (2 * sd**2) + _log_logistic(old) - _log_logistic(new)
-        accepted = ratio > -rng.standard_exponential(len(u))
-        self.tried, self.accepted = self.tried + len(u), self.accepted + int(accepted.sum())
-        return np.where(accepted, proposed, u)
-
-    def _carry(
-        self, u: np.ndarray, sd: float, rng: np.random.Generator
-    ) -> tuple[np.ndarray, float]:
-        """A random walk, reflected at zero. The ratio has the Jacobian Π s(new) / s(old)."""
-
-        def log_density(u: np.ndarray, sd: float, spread: np.ndarray) -> float:
-            prior = log_prior(sd**2) - u @ u / (2 * sd**2) + np.log(spread / sd).sum()
-            return self._moves.likelihood(self._eta(u)) + prior
-
-        typical, (mean, spread) = self._moves.surrogate.variance, self._law(sd)
-        precisions = 1 / (typical + 1 / self._information)
-        width = math.sqrt(typical + math.sqrt(2 / (precisions @ precisions))) - math.sqrt(typical)
-        z, density = (u - mean) / spread, log_density(u, sd, spread)
-        for _ in range(_CARRYING_MOVES):
-            new_sd = abs(sd + 2 * min(width, 1.0) * rng.standard_normal())
-            mean, spread = self._law(new_sd)
-            moved = mean + spread * z
-            proposed = log_density(moved, new_sd, spread)
-            if proposed - density > -rng.standard_exponential():
-                u, sd, density = moved, new_sd, proposed
-        return u, sd
+    def _take(self, surrogate: Surrogate, centre: np.ndarray, root: np.ndarray) -> None:
+        super()._take(surrogate, centre, root)
+        plan, curvature, variance = self.state.plan, surrogate.curvature, surrogate.variance
+        information, count = plan.clusters.sums(curvature), len(plan.clusters)
+        precisions = 1 / (variance + 1 / information)
+        width = math.sqrt(variance + math.sqrt(2 / (precisions @ precisions))) - math.sqrt(variance)
+        self._spread.integrated, self._spread.step, self._seen = variance, 2 * min(width, 1.0), []
+        self._projection.respond(self.design.response.copy())  # The chain writes to its own.
+        clusters = Intercepts(
+            spread=self._spread,
+            present=self.state.intercepts,
+            proposed=np.zeros(count),
+            drifts=self._drifts,
+            rows=self._rows,
+            codes=plan.clusters.codes.astype(np.uint32),
+            offset=plan.offset,
+            centre=surrogate.centre,
+            weighted_centre=surrogate.weighted_centre,
+            curvature=curvature,
+            information=information,
+            slopes=plan.clusters.sums(surrogate.linear),
+            centres=plan.clusters.sums(curvature * surrogate.centre),
+            sums=np.zeros(count),
+            anchors=np.zeros(count),
+            shares=np.zeros(count),
+            work=np.zeros((2, count)),
+        )
+        self._target = self._target._replace(clusters=clusters)
 
 
-def _log_logistic(x: np.ndarray) -> np.ndarray:
-    size = np.abs(x)
-    return -size - 2 * np.log(1 + np.exp(-size))
+def _shrunk_slopes(x: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Each column's least-squares slope on x, times 1 − 4 / t² where its t statistic is over 2."""
+    x, columns = x - x.mean(), columns - columns.mean(axis=0)
+    slopes = x @ columns / (x @ x + 1e-300)
+    explained = slopes**2 * (x @ x)
+    noise = ((columns**2).sum(axis=0) - explained) / (len(x) - 2)
+    return slopes * (explained - 4 * noise).clip(0) / (explained + 1e-300)

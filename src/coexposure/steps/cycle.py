@@ -6,7 +6,7 @@ import numpy as np
 
 from coexposure.engine.design import Design
 from coexposure.engine.tape import Trace, join
-from coexposure.steps.cluster_moves import AnchoredMoves, ClusterMoves
+from coexposure.steps.cluster_moves import ClusterMoves
 from coexposure.steps.clusters import JoinIntercepts, SplitIntercepts
 from coexposure.steps.imputation import Imputation
 from coexposure.steps.state import Engine, Plan, Stale, State, Step
@@ -25,8 +25,7 @@ def steps_of(state: State) -> tuple[Sweep | SurrogateMoves, list[Step]]:
     if is_normal:
         split = SplitIntercepts(state, sweep := Sweep(state))
         return sweep, [*steps, split, sweep, JoinIntercepts(state, split)]
-    moves = AnchoredMoves(state)
-    return moves, [*steps, ClusterMoves(state, moves), moves]
+    return (moves := ClusterMoves(state)), [*steps, moves]
 
 
 class Cycle:

@@ -1,18 +1,16 @@
 """One chain's log likelihood, which both compiled code and Python call."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from coexposure.engine.intercepts import Rows
 from coexposure.families import row_math
-from coexposure.families.parts import Random
 from coexposure.families.parts.likelihood import Compiled, LinkedLikelihood
 from coexposure.runtime.compiled import allow_in_loops
 from coexposure.runtime.pointers import compiled_entry, new_call, python_entry
 from coexposure.steps.state import Plan
 
-_NUDGE = 1e-5
 _NEWTON_STEPS, _DIFFERENCE = 30, 2e-3
 
 
@@ -32,16 +30,21 @@ class Evaluator:
             self._entry = python_entry(self._in_python, rows, len(start))
             compiled = Compiled(self._in_python, np.empty((0, rows)))
         else:
-            for function in row_math.FUNCTIONS:
+            for function in (*row_math.FUNCTIONS, compiled.function):
                 allow_in_loops(function)
             self._entry = compiled_entry(compiled.function)
-        places = np.empty((0, rows)) if compiled.places is None else compiled.places
-        self._matrices = (
-            np.ascontiguousarray(compiled.numbers, dtype=np.float64),
-            np.ascontiguousarray(places, dtype=np.int64),
-            np.zeros((compiled.work, rows)),
-        )
+        self._matrices = _matrices(compiled)
         self.call = new_call(self._entry, len(start), self._matrices)
+
+    def rows(self) -> Rows:
+        """The likelihood as that of independent rows, for as long as this evaluator lives."""
+        plan, nothing = self._plan, np.empty(0)
+        if not isinstance(likelihood := plan.family.likelihood, LinkedLikelihood):
+            return Rows(self.call, self._matrices[2][0], nothing, nothing, nothing)
+        expected, events, shapes = likelihood.compiled_poisson(plan.y, plan.powers)
+        self._poisson = matrices = _matrices(expected)
+        call = new_call(compiled_entry(expected.function), len(shapes), matrices)
+        return Rows(call, matrices[2][0], shapes, shapes.copy(), events)
 
     def __call__(self, eta: np.ndarray, free: np.ndarray | None = None) -> float:
         """The log likelihood at η, which must be contiguous."""
@@ -54,19 +57,6 @@ class Evaluator:
     def parameters(self) -> dict[str, float]:
         named = self._plan.family.parameters.named(self.free[0])
         return {name: float(value) for name, value in named.items()}
-
-    def by_row(self, eta: np.ndarray) -> np.ndarray:
-        """Each independent row's part."""
-        self(eta)
-        return self._matrices[2][0].copy()
-
-    def unlinked(self, eta: np.ndarray, rng: Random) -> Callable[[np.ndarray], np.ndarray]:
-        """What gives each row's part, after drawing whatever links the rows at this η."""
-        return self.by_row
-
-    def scores(self, eta: np.ndarray) -> np.ndarray:
-        """Each row's weighted score, closely enough for a surrogate."""
-        return (self.by_row(eta + _NUDGE) - self.by_row(eta)) / _NUDGE
 
     def laplace(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The free parameters' mode given η, and a Cholesky root of their variance there."""
@@ -109,23 +99,12 @@ class Evaluator:
         return float(by_row.sum() - free @ free / 2)
 
 
-class LinkedEvaluator(Evaluator):
-    """The evaluator of a likelihood that links its rows, and so has no part for each."""
-
-    def __init__(self, plan: Plan, likelihood: LinkedLikelihood) -> None:
-        super().__init__(plan)
-        self._likelihood = likelihood
-
-    def unlinked(self, eta: np.ndarray, rng: Random) -> Callable[[np.ndarray], np.ndarray]:
-        rows = self._likelihood.as_poisson(self._plan.at(eta, {}), rng)
-        return lambda moved: self._plan.powers * rows.log_kernel(moved)
-
-    def scores(self, eta: np.ndarray) -> np.ndarray:
-        return self._likelihood.derivatives(self._plan.at(eta, self.parameters)).scores
-
-
-def evaluator_of(plan: Plan) -> Evaluator:
-    """The evaluator that suits the plan's family."""
-    if isinstance(likelihood := plan.family.likelihood, LinkedLikelihood):
-        return LinkedEvaluator(plan, likelihood)
-    return Evaluator(plan)
+def _matrices(compiled: Compiled) -> tuple[np.ndarray, ...]:
+    """The numbers, the places and the work of a likelihood's call."""
+    rows = compiled.numbers.shape[1]
+    places = np.empty((0, rows)) if compiled.places is None else compiled.places
+    return (
+        np.ascontiguousarray(compiled.numbers, dtype=np.float64),
+        np.ascontiguousarray(places, dtype=np.int64),
+        np.zeros((compiled.work, rows)),
+    )

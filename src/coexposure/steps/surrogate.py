@@ -61,7 +61,7 @@ class Surrogate:
         self.held = self.added + (not family.parameters.has_intercept)
         self.prior = linalg.block_diag(precision, np.diag(plan.prior_precision))
         self._slope, self._mark = about.slope, new_mark()
-        self._weighted_centre = self.weighting.times(about.centre)
+        self.weighted_centre = self.weighting.times(about.centre)
         self._rotation: np.ndarray | None = None
         self._shared = self._projected(state)
         self.wide, self._rotation = self._wide_directions()
@@ -75,16 +75,12 @@ class Surrogate:
         state.covariates = projection.covariates[self.added :]
         return projection
 
-    def respond(self, projection: Projection, slope: np.ndarray, mark: int = 0) -> None:
-        """Give the surrogate this slope at its centre. The baseline is at its maximum already."""
-        less = np.zeros(len(projection.covariates))
-        less[: self.held] = projection.covariates[: self.held] @ slope
-        projection.respond(slope + self._weighted_centre, mark=mark, less=less)
-
     def _projected(self, state: State) -> Projection:
         columns = np.vstack([self._baseline, state.covariates]) if self.added else state.covariates
         projection = Projection(state.design, columns, self.prior, self.weighting, self._rotation)
-        self.respond(projection, self._slope, self._mark)
+        less = np.zeros(len(columns))  # The baseline is at its maximum already.
+        less[: self.held] = projection.covariates[: self.held] @ self._slope
+        projection.respond(self._slope + self.weighted_centre, mark=self._mark, less=less)
         return projection
 
     def _wide_directions(self) -> tuple[int, np.ndarray]:

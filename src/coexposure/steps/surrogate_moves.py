@@ -13,9 +13,9 @@ from scipy import special
 from coexposure.engine import transitions as kinds
 from coexposure.engine.design import Design
 from coexposure.engine.structure import new_record
-from coexposure.engine.tape import Tape, Trace, last_entries
+from coexposure.engine.tape import Trace, last_entries
 from coexposure.engine.transitions import KIND_NAMES, WALK, Target
-from coexposure.steps.likelihood import evaluator_of
+from coexposure.steps.likelihood import Evaluator
 from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
 from coexposure.steps.surrogate import Parabolas, Surrogate, parabolas
 
@@ -34,14 +34,18 @@ class SurrogateMoves(Step):
     surrogate: Surrogate
     # The turns for each of the other steps' updates, since drawing cells costs much more than one.
     turns = 3
+    # The most sweeps that share one test, in a run that is thinned.
+    most_sweeps = 1
     # The fewest rounds of a search for the start.
     fewest_rounds = 0
     # Whether the chains have different expansions about one centre.
     chains_differ = False
+    # The names of what each draw has after the family's parameters.
+    further_parameters: tuple[str, ...] = ()
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.likelihood, self.walk = evaluator_of(state.plan), new_record(WALK)
+        self.likelihood, self.walk = Evaluator(state.plan), new_record(WALK)
         self.walk.structure_step, self.walk.step, self.walk.steps = 0.3, 0.6, 2
         state.parameters = self.likelihood.parameters
         self._sums, self._variances = np.zeros((4, len(state.plan.y))), list[float]()
@@ -52,10 +56,6 @@ class SurrogateMoves(Step):
     def design(self) -> Design:
         return self._projection.design
 
-    def fixed(self) -> np.ndarray:
-        """The f + Cb that the random intercepts follow. An untested draw may be too wild."""
-        return self.surrogate.centre if self.walk["seeking_start"] else self.state.fixed()
-
     def update(self, engine: Engine, stale: Stale) -> Stale:
         projection = self._projection
         if Stale.COVARIATES in stale:
@@ -63,28 +63,27 @@ class SurrogateMoves(Step):
             self._target.root[:] = np.linalg.inv(projection.design.inverse.T)
         elif Stale.COLUMNS in stale:
             projection.columns_changed()
-        self._respond(stale)
-        self._draws(engine, 1, self.turns)
+        if stale:
+            projection.refit()
+        self.run(engine, 1, self.turns)
         return Stale.NOTHING
 
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
-        tape, free = self._draws(engine, draws, thinning)
-        return Trace(*tape, self.state.plan.family.parameters.named(free.T), {})
-
-    def _draws(self, engine: Engine, count: int, thinning: int) -> tuple[Tape, np.ndarray]:
-        """Make many turns in one call, and return their tape and the free parameters."""
         state, target, walk = self.state, self._target, self.walk
         model = self.design, engine.prior, engine.proposals
-        tape = engine.workspace.run(engine.chain, model, count, thinning, (walk, target))
+        walk.sweeps = math.gcd(thinning, self.most_sweeps)
+        tape = engine.workspace.run(
+            engine.chain, model, draws, thinning // walk.sweeps, (walk, target)
+        )
         self.likelihood.raise_any_failure()
         end = len(target.covariates)
-        effects, free = tape.covariates[:, self.surrogate.added : end], tape.covariates[:, end:]
+        effects, rest = tape.covariates[:, self.surrogate.added : end], tape.covariates[:, end:].T
+        free, further = np.split(rest, [len(target.free_centre)])
+        named = dict(state.plan.family.parameters.named(free))
+        named |= zip(self.further_parameters, further, strict=True)
         state.coefficients = Coefficients(tape.draws[-1:], last_entries(tape), effects[-1])
-        if free.size:
-            state.parameters |= self.likelihood.parameters
-        if len(target.anchors) and not walk["seeking_start"]:
-            state.intercepts = target.intercepts[walk["side"]].copy()
-        return tape._replace(covariates=effects), free
+        state.parameters |= {name: float(values[-1]) for name, values in named.items()}
+        return Trace(tape.draws, tape.entries, effects, named, {})
 
     def start(self) -> None:
         self.walk.counts[:] = self.walk.missed = 0
@@ -94,8 +93,11 @@ class SurrogateMoves(Step):
 
     def observe(self) -> None:
         if not self.walk.seeking_start:
-            self._sums += parabolas(self.state, self.state.fixed())
-            self._variances.append(self._variance)
+            self._note(self.state.fixed())
+
+    def _note(self, fixed: np.ndarray) -> None:
+        self._sums += parabolas(self.state, fixed)
+        self._variances.append(self._variance)
 
     @classmethod
     def adapt(cls, steps: Sequence[Self]) -> None:
@@ -130,11 +132,6 @@ class SurrogateMoves(Step):
             step._round, step.walk.seeking_start = 0 if done else max(step._round, 0) + 1, not done
             step.start()
         return done
-
-    def _respond(self, stale: Stale) -> None:
-        """Bring the surrogate's response up to date with what the other steps have changed."""
-        if stale:
-            self._projection.refit()
 
     @property
     def _variance(self) -> float:
@@ -175,15 +172,12 @@ class SurrogateMoves(Step):
             prior_precision=np.diag(surrogate.prior).copy(),
             root=np.ascontiguousarray(np.linalg.inv(self.design.inverse.T)),
             offset=plan.offset,
-            edges=plan.clusters.edges,
-            pulls=surrogate.weighting.pulls.copy(),
-            anchors=np.zeros(len(state.intercepts)),
+            centre=surrogate.centre,
             free_centre=centre,
             free_root=root,
             free=self.likelihood.free,
             effects=np.array([effects, effects]),
             normals=np.zeros((3, len(effects))),
-            intercepts=np.zeros((2, len(state.intercepts))),
             eta=self._eta,
         )
 

@@ -23,6 +23,18 @@ class Compiled(NamedTuple):
     work: int = 1
 
 
+class CompiledPoisson(NamedTuple):
+    """Linked rows as independent Poisson ones, given gamma variates of these `shapes`.
+
+    The `expected` function takes the variates for its free parameters, and leaves each row's
+    weighted expected events in `work[0]`.
+    """
+
+    expected: Compiled
+    events: np.ndarray  # weighted
+    shapes: np.ndarray
+
+
 class Evaluation(NamedTuple):
     """Where a whole sample's likelihood is evaluated. Weights are powers of the rows' densities."""
 
@@ -200,6 +212,10 @@ class LinkedLikelihood(Likelihood):
 
     def as_poisson(self, at: Evaluation, rng: Random) -> PoissonRows:
         """The rows as independent ones, after drawing whatever links them."""
+        raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
+
+    def compiled_poisson(self, y: np.ndarray, weights: np.ndarray) -> CompiledPoisson:
+        """What `as_poisson` does, for the sampler of random intercepts to compile."""
         raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
 
     def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
