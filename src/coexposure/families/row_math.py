@@ -1,4 +1,4 @@
-"""exp, log and log Φ of one number, written so that a compiler can vectorise loops over them.
+"""exp, log and log Φ of one number, written so that a compiled loop over them is quick.
 
 The C library's take several times as long, one row at a time. These are within 1e-13 of them. They
 are plain Python until a fit compiles a family's likelihood, so importing them loads no compiler.
@@ -14,18 +14,23 @@ _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
 _ATANH = tuple(2 / k for k in range(17, 0, -2))
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_BEND = 4.0
+# The pieces of log Φ cover the numbers within ±_REACH, and there are so many to a unit.
+_REACH, _PIECES = 32.0, 32
+# Adding this rounds a place on their grid, and leaves the piece's number in the low bits.
+_ROUNDER = 2.0**52 + _REACH * _PIECES
+# The asymptotic series of x Φ(−x) / φ(x), in 1 / x².
+_MILLS = (945.0, -105.0, 15.0, -3.0, 1.0)
 
 
-def _mills(s: Any) -> Any:
-    """Mills's ratio as exp(a²/2) Φ(−a) / t, where t = 4 / (4 + a) and s = 2t − 1."""
-    t = (s + 1) / 2
-    return special.erfcx((_BEND / t - _BEND) / math.sqrt(2)) / 2 / t
+def _quintics() -> np.ndarray:
+    """The coefficients (pieces, 6) that interpolate log Φ at each piece's Chebyshev nodes."""
+    centres = np.arange(-_REACH * _PIECES, _REACH * _PIECES + 1)
+    nodes = np.polynomial.chebyshev.chebpts1(6) / 2
+    values = special.log_ndtr((centres + nodes[:, None]) / _PIECES)
+    return np.linalg.solve(np.vander(nodes, increasing=True), values).T.copy()
 
 
-# In two halves, since a compiler does not unroll a longer loop.
-_SERIES = np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_mills, 19))
-_EVEN, _ODD = (tuple(_SERIES[start::2][::-1]) for start in range(2))
+_QUINTICS = _quintics()
 
 
 def horner(coefficients: tuple[float, ...], x: float) -> float:
@@ -58,12 +63,16 @@ def softplus(x: float) -> float:
 
 
 def log_ndtr(x: float) -> float:
-    """The log of Φ(x), from a Chebyshev series of Mills's ratio."""
-    t = _BEND / (_BEND + abs(x))
-    s, half = 2 * t - 1, -0.5 * x * x
-    ratio = t * (horner(_EVEN, s * s) + s * horner(_ODD, s * s))
-    upper = 1 - ratio * exp(half)
-    return log(ratio if x < 0 else upper) + (half if x < 0 else 0.0)
+    """The log of Φ(x): a quintic about the nearest point of a grid, or an asymptotic series."""
+    if abs(x) < _REACH:
+        rounded = x * _PIECES + _ROUNDER
+        bits: Any = np.float64(rounded).view(np.uint64)
+        c, t = _QUINTICS[bits & np.uint64(0xFFFF)], x * _PIECES - (rounded - _ROUNDER)
+        return c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5]))))
+    if x > 0:
+        return 0.0
+    ratio = 1 - horner(_MILLS, 1 / (x * x)) / (x * x)
+    return math.log(ratio / (-x * math.sqrt(2 * math.pi))) - x * x / 2
 
 
 FUNCTIONS = (horner, exp, log, softplus, log_ndtr)
