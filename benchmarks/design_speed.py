@@ -1,6 +1,7 @@
 """What families and designs cost: alone, and beside one regression, a plain fit and kernelmix."""
 
 import argparse
+import shutil
 import subprocess
 import tempfile
 import time
@@ -17,6 +18,7 @@ import coexposure as cx
 from benchmarks import fitting, markdown, peers, processes, timed
 from benchmarks.design_studies import simulated
 from benchmarks.speed import ROWS, least_ess
+from coexposure.simulation.rehearsal import REHEARSALS
 
 _COXPH = """library(survival); d <- read.csv(commandArgs(TRUE)[1])
 cat(system.time(coxph(Surv(time, y) ~ ., d))[["elapsed"]])"""
@@ -150,15 +152,25 @@ def threads(options: argparse.Namespace) -> None:
 
 
 def compiling(options: argparse.Namespace) -> None:
-    markdown.heading("First use", "With an empty cache. The target is under 30 s.")
+    markdown.heading(
+        "First use",
+        "The wall seconds that compiling adds to a brief fit in a new process: of the first kind "
+        "with an empty cache, and of each other with only what the first one left. The target for "
+        "those is a quarter of the telomere command's first use.",
+    )
 
-    def row(kind: str, people: int) -> list[object]:
-        with tempfile.TemporaryDirectory() as cache:
-            fresh = {"NUMBA_CACHE_DIR": cache}
-            call = "benchmarks.timed", "short_fit", kind, people
-            return [kind, bool(people), processes.call(*call, environment=fresh)]
+    def added(kind: str, cache: Path) -> float:
+        call, fresh = ("benchmarks.timed", "rehearsal", kind), {"NUMBA_CACHE_DIR": str(cache)}
+        return processes.call(*call, environment=fresh) - processes.call(*call, environment=fresh)
 
-    markdown.table(["outcome", "clusters", "wall s"], [row("gaussian", 0), row("binary", 100)])
+    first, *others = REHEARSALS
+    with tempfile.TemporaryDirectory() as folder:
+        left = Path(folder, first)
+        rows = [(first, added(first, left))]
+        rows += [
+            (kind, added(kind, shutil.copytree(left, left.with_name(kind)))) for kind in others
+        ]
+    markdown.table(["analysis", "wall s"], rows)
 
 
 def kernels(options: argparse.Namespace) -> None:

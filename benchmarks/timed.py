@@ -54,6 +54,15 @@ def short_fit(kind: str, people: int = 0) -> float:
     return time.perf_counter() - start
 
 
+def rehearsal(kind: str) -> float:
+    """The seconds of one of the brief fits that `coexposure compile` makes."""
+    from coexposure.simulation.rehearsal import rehearse  # A release need not have it.
+
+    start = time.perf_counter()
+    rehearse(kind)
+    return time.perf_counter() - start
+
+
 def fits(kind: str, rows: int, count: int, share: float = 0.1, people: int = 0) -> list[list[Any]]:
     """For each data set: wall seconds with the `Study`, convergence, and the peak memory so far."""
     short_fit(kind, people and 100)

@@ -37,6 +37,7 @@ def doubled():
 def test_a_cached_kernel_follows_a_constant_two_imports_away_in_any_folder(tmp_path):
     home = tmp_path / "coexposure"
     shutil.copytree(PACKAGE / "runtime", home / "runtime", ignore=shutil.ignore_patterns("__py*__"))
+    shutil.copy(PACKAGE / "errors.py", home)
     (home / "new" / "deep").mkdir(parents=True)
     (home / "__init__.py").touch()
     (home / "new" / "deep" / "top.py").write_text(KERNEL)

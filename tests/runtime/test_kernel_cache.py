@@ -32,7 +32,7 @@ CONSTANT = 0x1122334455667788
 def fresh(tmp_path, monkeypatch):
     """The kernel as a new process would find it."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr(KernelCache, "_told", False)
+    monkeypatch.setattr(KernelCache, "unsaved", False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     (tmp_path / "own.py").write_text(SOURCE)
     monkeypatch.syspath_prepend(tmp_path)
@@ -91,6 +91,23 @@ def test_a_forbidden_folder_is_tried_once_and_never_through_tempfile(fresh, tmp_
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: pytest.fail("It would not end."))
     assert hits(fresh()) == 0 and len(refused) == 1
     assert hits(fresh()) == 1 and list((tmp_path / "home").rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("elsewhere", [True, False], ids=["another folder", "no other folder"])
+def test_a_cache_that_was_filled_ahead_serves_when_read_only(
+    fresh, tmp_path, monkeypatch, elsewhere
+):
+    assert hits(fresh()) == 0
+    opened = Path.open
+
+    def forbidding(path, mode="r", *arguments, **keywords):
+        if mode == "xb" and (path.parent == tmp_path / "__pycache__" or not elsewhere):
+            raise OSError(errno.EROFS, "Read-only file system")
+        return opened(path, mode, *arguments, **keywords)
+
+    monkeypatch.setattr(Path, "open", forbidding)
+    os.utime(tmp_path / "own.py", (1e9, 1e9))  # Copying an image may change the times.
+    assert hits(fresh()) == 1
 
 
 def test_without_numbas_private_parts_its_plain_cache_serves(fresh, monkeypatch):

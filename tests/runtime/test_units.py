@@ -1,9 +1,16 @@
 """These also fail if numba changes the private parts that the compiler builds on."""
 
+import shutil
 import subprocess
 import sys
+import time
+from contextlib import suppress
+from pathlib import Path
 
+import psutil
 import pytest
+
+import coexposure
 
 pytestmark = pytest.mark.slow
 
@@ -23,9 +30,6 @@ class Rows(NamedTuple):
 class Both(NamedTuple):
     scale: float
     rows: Rows
-
-
-Rows.__module__ = Both.__module__ = "coexposure.own"
 
 
 @vectorised
@@ -75,18 +79,27 @@ def compiled():
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Print something in a new process."""
-    (tmp_path / "own.py").write_text(SOURCE)
+    home, package = tmp_path / "coexposure", Path(coexposure.__file__).parent
+    shutil.copytree(package / "runtime", home / "runtime", ignore=shutil.ignore_patterns("__py*__"))
+    shutil.copy(package / "errors.py", home)
+    (home / "__init__.py").touch()
+    (home / "own.py").write_text(SOURCE)
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
 
-    def printed(expression, before=""):
+    def printed(expression, before="", cores=1):
         code = f"""{before}
-import sys, own
-sys.modules["coexposure.own"] = own
-from own import *
-print({expression})"""
-        command = [sys.executable, "-c", code]
+from coexposure import own
+from coexposure.own import *
+from coexposure.runtime import compilers
+with compilers.compiling_on({cores}):
+    print({expression}, flush=True)"""
+        (script := tmp_path / "without_a_main_guard.py").write_text(code)
+        command = [sys.executable, script]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-        return (done.stdout + done.stderr).strip()
+        said = [line for line in done.stderr.splitlines() if not line.startswith("Compiling")]
+        return (done.stdout + "\n".join(said)).strip()
 
     return printed
 
@@ -98,6 +111,11 @@ def test_a_unit_is_compiled_once_for_all_its_kernels_and_processes(run, tmp_path
     (lost,) = tmp_path.rglob("*total*.nbc")
     lost.write_bytes(b"")
     assert run("first(DATA), compiled()") == "21.0 ['total']"
+
+
+def test_loading_kernels_does_not_get_numba_ready_to_compile(run):
+    ready = "first(DATA), 'numba.np.linalg' in sys.modules"
+    assert [run(ready, "import sys") for _ in range(2)] == ["21.0 True", "21.0 False"]
 
 
 def test_an_error_in_a_unit_reaches_python(run):
@@ -113,6 +131,54 @@ def test_inner_functions_are_inlined_and_vectorised_and_get_no_machine_code_of_t
     alone = "type(own._between.overloads.popitem()[1].library).__name__"
     shown = run(f"first(DATA), {code}.count('define '), ' x double>' in {code}, {alone}")
     assert shown == "21.0 1 True _Part"
+
+
+# Makes the first process wait until another has taken a unit, and then do something.
+YIELDING = """
+import os, psutil
+from coexposure.runtime import compilers
+
+def is_taken(call, plain=compilers.is_taken):
+    compilers.offer(call)
+    while compilers._processes[0].poll() is None and list(compilers._folder.glob("*.wanted")):
+        compilers.pause()
+    {}
+    return plain(call)
+
+compilers.is_taken = is_taken
+children = psutil.Process().children
+"""
+
+
+def test_a_further_process_compiles_the_units_and_leaves_nothing_behind(run, tmp_path):
+    shown = run("first(DATA), compiled(), children()", YIELDING.format(""), cores=2)
+    assert shown == "21.0 ['first'] []" and not list((tmp_path / "temporary").iterdir())
+
+
+def test_the_first_process_compiles_what_a_killed_one_had_taken(run):
+    killing = YIELDING.format("compilers._processes[0].kill()")
+    assert run("first(DATA), children()", killing, cores=2) == "21.0 []"
+
+
+def test_the_first_process_compiles_what_another_could_not_save(run, tmp_path):
+    full = "import os\ndef full(*_): raise OSError(28, 'No space')\nos.replace = full"
+    (tmp_path / "coexposure" / "__init__.py").write_text(full)
+    result, told = run("first(DATA), compiled()", YIELDING.format(""), cores=2).split("\n", 1)
+    assert result == "21.0 ['first', 'scaled', 'total']" and told.count("No space") == 1
+
+
+@pytest.mark.parametrize("fault", ["sys.executable = 'missing'", "tempfile.tempdir = 'missing'"])
+def test_kernels_compile_where_no_further_process_can_start(run, fault):
+    assert run("first(DATA)", f"import sys, tempfile; {fault}", cores=2).startswith("21.0")
+
+
+def test_a_further_process_ends_and_tidies_up_when_the_first_is_killed(run, tmp_path):
+    dying = YIELDING.format("print(children()[0].pid, flush=True); os._exit(1)")
+    number = int(run("first(DATA)", dying, cores=2).split()[0])
+    with suppress(psutil.NoSuchProcess):
+        while psutil.Process(number).status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.05)
+    assert not list((tmp_path / "temporary").iterdir())
 
 
 @pytest.mark.parametrize(

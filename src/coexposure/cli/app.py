@@ -6,6 +6,7 @@ import warnings
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 import coexposure as cx
+from coexposure.cli.compile import compile
 from coexposure.cli.demo import demo
 from coexposure.cli.describe import describe
 from coexposure.cli.fit import fit
@@ -57,7 +58,7 @@ def _dispatch(arguments: list[str]) -> None:
         version=lambda: cx.__version__,
         default_parameter=Parameter(negative=()),
     )
-    for subcommand in (demo, describe, fit, report, predict, scan, simulate):
+    for subcommand in (demo, describe, fit, report, predict, scan, simulate, compile):
         app.command(subcommand)
     try:
         command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)

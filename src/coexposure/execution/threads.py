@@ -8,6 +8,7 @@ from typing import TypeVar
 import numba
 
 from coexposure.runtime.blas import one_blas_thread
+from coexposure.runtime.compilers import compiling_on
 from coexposure.runtime.memory import affordable_threads
 
 Item = TypeVar("Item")
@@ -44,7 +45,7 @@ def start_threads(count: int | None) -> Iterator[Threads]:
     count = affordable_threads(count or cores)
     pool = ThreadPoolExecutor(count, thread_name_prefix="coexposure")
     try:
-        with one_blas_thread():
+        with one_blas_thread(), compiling_on(count):
             yield Threads(pool, count)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -1,6 +1,7 @@
 """How kernels are compiled, cached and announced."""
 
 import hashlib
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -16,6 +17,9 @@ from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# What is raised if numba's private parts have changed, or if it finds no folder for a cache.
+_UNSUITED = ImportError, AttributeError, TypeError, RuntimeError
+
 
 def _if_known(**options: bool) -> dict[str, Any]:
     """Those of numba's private options that it still has. Without them, kernels are slower."""
@@ -30,7 +34,7 @@ def _compiler(name: str) -> dict[str, Any]:
     """The option for one of the compilers of `pipeline.py`, if numba still allows them."""
     try:
         from coexposure.runtime import pipeline
-    except (ImportError, AttributeError, TypeError):
+    except _UNSUITED:
         return {}
     return {"pipeline_class": getattr(pipeline, name)}
 
@@ -46,6 +50,9 @@ _OPTIONS: dict[str, Any] = {
 _INNER = _OPTIONS | _if_known(no_cpython_wrapper=True)
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (coexposure[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+# The kernels and units of the modules that have been imported.
+KERNELS: list[Any] = []
 
 # A constant passed to a kernel goes through this, or the kernel is compiled again for that value.
 integer: Callable[[int], int] = cast(Any, np.int64)
@@ -100,7 +107,7 @@ def unit(function: F) -> F:
     an int or a float.
     """
     if compiler := _compiler("Unit"):
-        with suppress(ImportError, AttributeError, TypeError):
+        with suppress(*_UNSUITED):
             from coexposure.runtime.units import by_address
 
             return cast(F, by_address(function, _cached(function, _INNER | compiler, False)))
@@ -111,7 +118,7 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk."""
     try:
         return cast(F, _cached(function, _OPTIONS | _compiler("Kernel"), True))
-    except (ImportError, AttributeError, TypeError):  # numba's private parts have changed.
+    except _UNSUITED:
         with suppress(RuntimeError):
             return cast(F, njit(cache=True, **_OPTIONS)(function))
         return cast(F, njit(**_OPTIONS)(function))
@@ -123,10 +130,10 @@ def _cached(function: Callable[..., Any], options: dict[str, Any], links: bool) 
     from coexposure.runtime.kernel_cache import KernelCache
 
     compiled: Any = njit(**options)(function)
-    with suppress(RuntimeError):  # No folder can be written, so every process compiles for itself.
-        compiled._cache = KernelCache(function, links)
-        if compiled.stats.cache_path is None:
-            raise AttributeError("_cache")
+    compiled._cache = KernelCache(function, links)
+    if compiled.stats.cache_path is None:
+        raise AttributeError("_cache")
+    KERNELS.append(compiled)
     return compiled
 
 
@@ -134,7 +141,7 @@ def entry_point(function: Callable[..., Any], signature: Any, module: str) -> An
     """Compile a function for C's calling convention. Its cache follows that module's source too."""
     function.__qualname__ += f"_{source_digest(function.__module__)}{source_digest(module)}"
     options: Any = {"error_model": "numpy"}
-    with suppress(RuntimeError, ImportError, AttributeError, TypeError):
+    with suppress(*_UNSUITED):
         from numba.core.ccallback import CFunc
 
         from coexposure.runtime.kernel_cache import KernelCache
@@ -154,22 +161,33 @@ def allow_in_loops(function: Callable[..., Any]) -> None:
     register_jitable(fastmath={"contract"}, forceinline=True, **options)(function)
 
 
+def cache_folder() -> str | None:
+    """The folder under which the kernels are kept, or None if any could not be."""
+    if any(one._cache.unsaved for one in KERNELS):
+        return None
+    folders = [one.stats.cache_path for one in KERNELS]
+    return os.path.commonpath(folders) if folders else "numba's cache"
+
+
+def announce(message: str) -> None:
+    """Say why the user must wait, unless that has been said."""
+    if not _Announcer.announced:
+        _Announcer.announced = True
+        with suppress(OSError):
+            print(message, file=sys.stderr, flush=True)
+
+
 class _Announcer(event.Listener):
-    """Tells the user, once, why the first fit is slow."""
+    """Tells the user why the first fit is slow."""
 
     announced = False
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("coexposure.") and not self.announced:
-            self.announced = True
-            with suppress(OSError):
-                print(
-                    "Compiling the sampler. This takes about 20 seconds on first use, and a few "
-                    "for each new kind of analysis.",
-                    file=sys.stderr,
-                    flush=True,
-                )
+        if (compilation.data["dispatcher"].py_func.__module__ or "").startswith("coexposure."):
+            announce(
+                "Compiling the sampler. This takes about 15 seconds on first use, and about 5 for "
+                "a new kind of analysis."
+            )
 
     def on_end(self, compilation: Any) -> None:
         pass

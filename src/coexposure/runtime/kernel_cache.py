@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 from coexposure.runtime import units
 
@@ -27,62 +28,90 @@ def _probe(locator: Any) -> None:
     probe.unlink()
 
 
-_LOCATORS: Any = [
-    type(kind.__name__, (kind,), {"ensure_cache_path": _probe})
-    for kind in caching.CompileResultCacheImpl._locator_classes
-]
+def _locators(check: Any) -> Any:
+    """numba's ways to find a folder, in its order, each with this check of the folder."""
+    kinds = caching.CompileResultCacheImpl._locator_classes
+    return [type(kind.__name__, (kind,), {"ensure_cache_path": check}) for kind in kinds]
 
 
-class _Probing(caching.CompileResultCacheImpl):
-    _locator_classes = _LOCATORS
+class _Preferred(caching.CompileResultCacheImpl):
+    """The first folder, even if it is read-only, as where an image was compiled ahead."""
+
+    _locator_classes = _locators(lambda _: None)
+
+
+class _Writable(_Preferred):
+    """The first folder that can be written, if there is one."""
+
+    _locator_classes = _locators(_probe) + _Preferred._locator_classes
 
 
 class _CheckedFiles:
     """Keeps each entry with its key and a digest: numba would run machine code that is damaged."""
 
-    def __init__(self, files: Any) -> None:
-        self._save, self._load, self.flush = files.save, files.load, files.flush
+    def __init__(self, function: Any, writable: Any) -> None:
+        # Some numbas stamp a source with its time, which copying an image may change.
+        stamp = writable.locator.get_source_stamp()
+        with suppress(OSError):
+            stamp = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).digest()
+        folders = [one.locator.get_cache_path() for one in (writable, _Preferred(function))]
+        self._files = [
+            caching.IndexDataCacheFile(folder, writable.filename_base, stamp)
+            for folder in dict.fromkeys(folders)
+        ]
+        self.flush = self._files[0].flush
 
     def save(self, key: Any, data: Any) -> None:
         packed = serialize.dumps(data)
-        self._save(key, (key, hashlib.sha256(packed).digest(), packed))
+        self._files[0].save(key, (key, hashlib.sha256(packed).digest(), packed))
 
     def load(self, key: Any) -> Any:
-        if (entry := self._load(key)) is None:
-            return None
-        whole = entry[:2] == (key, hashlib.sha256(entry[2]).digest())
-        return pickle.loads(entry[2]) if whole else None
+        packed = self.find(key)
+        return packed and pickle.loads(packed)
+
+    def find(self, key: Any) -> bytes | None:
+        for files in self._files:
+            try:
+                entry = files.load(key)
+                if entry and entry[:2] == (key, hashlib.sha256(entry[2]).digest()):
+                    return entry[2]
+            except Exception:  # A damaged pickle can raise anything.
+                with suppress(OSError):
+                    files.flush()  # Saving reads the index too, so it starts afresh.
+        return None
 
 
 class KernelCache(caching.FunctionCache):
     """A cache that compiles again what it cannot load, and goes on if it cannot save."""
 
-    _impl_class = _Probing
-    _told = False
+    _impl_class = _Writable
+    unsaved = False  # whether anything could not be saved
 
     def __init__(self, function: Any, links: bool = False) -> None:
         super().__init__(function)
         self._links = links  # whether loading must make the function's units ready too
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
+        self._cache_file: Any = _CheckedFiles(function, self._impl)
+
+    def holds(self, sig: Any, target_context: Any) -> bool:
+        return bool(self._cache_file.find(self._index_key(sig, target_context.codegen())))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            result = super().load_overload(sig, target_context)
-        except Exception:  # A damaged pickle can raise anything.
-            with suppress(OSError):
-                self.flush()  # Saving reads the index too, so it starts afresh.
+            # numba would get ready to compile, which takes longer than loading does.
+            rtsys.initialize(target_context)
+            result = self._load_overload(sig, target_context)
+        except Exception:  # What cannot be loaded is compiled again.
             return None
         if result and self._links:
-            with units.deferred():
-                units.link(result)
+            units.link(result)
         return result
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)
         except Exception as error:
-            if not KernelCache._told:
-                KernelCache._told = True
+            if not KernelCache.unsaved:
+                KernelCache.unsaved = True
                 with suppress(OSError):
                     print(
                         f"The compiled sampler cannot be kept in {self.cache_path} "

@@ -18,7 +18,7 @@ from numba.core import cgutils, codegen, compiler, datamodel, ir, lowering, type
 from numba.core.compiler_machinery import register_pass
 from numba.core.datamodel.models import TupleModel
 
-from coexposure.runtime import units
+from coexposure.runtime import compilers, units
 
 # The passes for what no kernel has: `with`, nested functions, unrolled tuples, sums of arrays.
 _NEEDLESS = {
@@ -119,6 +119,7 @@ class _Optimised(_Whole):
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
         return 0
 
     @property
@@ -205,6 +206,7 @@ class Unit(Inner):
     library = _Whole
 
     def compile_extra(self, function: Any) -> Any:
+        compilers.start()
         collecting = gc.isenabled()
         gc.disable()  # numba makes millions of objects, and keeps most.
         try:
@@ -222,9 +224,8 @@ class Kernel(Unit):
     """The compiler of a function that Python calls, and whose units must therefore be ready."""
 
     def compile_extra(self, function: Any) -> Any:
-        with units.deferred():
-            result = super().compile_extra(function)
-            units.link(result)
+        result = super().compile_extra(function)
+        units.link(result)
         return result
 
 

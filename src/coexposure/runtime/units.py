@@ -16,6 +16,8 @@ from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from coexposure.runtime import compilers
+
 _RETURNS = {None: types.none, bool: types.boolean, int: types.int64, float: types.float64}
 _slots: dict[str, tuple["Call", ctypes.c_void_p]] = {}
 _depth = 0
@@ -38,6 +40,19 @@ class Call(NamedTuple):
         digest = hashlib.sha256(str(self.signature).encode()).hexdigest()[:12]
         return f"{self.module}.{self.name}.{digest}"
 
+    @property
+    def is_saved(self) -> bool:
+        return self.dispatcher._cache.holds(self.signature, self.dispatcher.targetctx)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.signature.args in self.dispatcher.overloads or self.is_saved
+
+    def compile(self) -> Any:
+        """Load or compile the unit, without the units that it calls."""
+        self.dispatcher.compile(self.signature)
+        return self.dispatcher.overloads[self.signature.args]
+
     def __call__(self) -> ctypes.c_void_p:
         """Its slot, which must exist before a caller is loaded."""
         if (symbol := self.symbol) not in _slots:
@@ -51,6 +66,8 @@ class Call(NamedTuple):
         self()
         if not _depth:  # The caller is no kernel, so nothing will link it.
             _fill([self])
+        elif not self.is_compiled:
+            compilers.offer(self)
         convention, shape = context.call_conv, (signature.return_type, signature.args)
         slot = builder.module.globals.get(self.symbol) or ir.GlobalVariable(
             builder.module, convention.get_function_type(*shape).as_pointer(), self.symbol
@@ -95,7 +112,10 @@ def deferred() -> Iterator[None]:
 
 def link(result: Any) -> None:
     """Load or compile all the units that compiled code calls, however indirectly."""
-    _fill(_calls_of(result))
+    if calls := _calls_of(result):
+        _fill(calls)
+        if not _depth:
+            compilers.stop()
 
 
 def _calls_of(result: Any) -> list[Call]:
@@ -103,8 +123,15 @@ def _calls_of(result: Any) -> list[Call]:
 
 
 def _fill(waiting: list[Call]) -> None:
-    for call in waiting:
-        call.dispatcher.compile(call.signature)
-        result = call.dispatcher.overloads[call.signature.args]
+    seen = set(waiting)
+    while waiting:
+        call = next((one for one in waiting if one.is_compiled), None)
+        call = call or next((one for one in waiting if not compilers.is_taken(one)), None)
+        if call is None:
+            compilers.pause()
+            continue
+        result = call.compile()
         call().value = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-        waiting += [one for one in _calls_of(result) if one not in waiting]
+        waiting.remove(call)
+        waiting += [one for one in _calls_of(result) if one not in seen]
+        seen.update(waiting)
