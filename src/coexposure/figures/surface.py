@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from scipy.spatial import KDTree
 
 from coexposure.figures import canvas
 from coexposure.figures.scales import (
@@ -35,6 +34,8 @@ def surface(tables: Tables, first: str, second: str, points: bool = False) -> Fi
         table = inside
     hidden = table["extrapolated"].to_numpy()
     if not points:
+        from scipy.spatial import KDTree  # It is slow to import, and few reports have a surface.
+
         # An island around one row would give that row away.
         grid = np.column_stack([a.to_model(table["value_1"]), b.to_model(table["value_2"])])
         spread = data.std(axis=0)

@@ -1,7 +1,6 @@
 """The published model's basis: R's `ns`, with standardised columns."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from coexposure.model.basis import Spline
 
@@ -15,7 +14,9 @@ def natural_spline(x: np.ndarray, df: int) -> Spline:
     The cubic B-splines on the knots, less the first, are rotated by the QR decomposition of their
     second derivatives at the two boundaries. The last columns of Q span those that have none.
     """
-    knots = _distinct_knots(x, df)
+    from scipy.interpolate import BSpline  # It is slow to import, and few runs need it.
+
+    knots = distinct_knots(x, df)
     unit = (knots - knots[0]) / (knots[-1] - knots[0])
     splines = BSpline(np.r_[[0.0] * 3, unit, [1.0] * 3], np.eye(len(unit) + 2)[:, 1:], 3)
     rotation = np.linalg.qr(splines([0.0, 1.0], 2).T, mode="complete").Q
@@ -30,7 +31,8 @@ def standardised_spline(x: np.ndarray, df: int) -> Spline:
     return Spline(spline.knots, values)
 
 
-def _distinct_knots(x: np.ndarray, df: int) -> np.ndarray:
+def distinct_knots(x: np.ndarray, df: int) -> np.ndarray:
+    """The knots of R's `ns(x, df)`: the ends of x, and its quantiles that differ."""
     ordered = np.sort(x)
     low, high = ordered[0], ordered[-1]
     gap = _TIED * (high - low)

@@ -6,7 +6,7 @@ Each is a function of a model matrix's rows, so that a large study never holds t
 import numpy as np
 
 from coexposure.model.basis import Spline
-from coexposure.model.natural_splines import natural_spline
+from coexposure.model.natural_splines import distinct_knots
 from coexposure.regressions.matrix import Column
 from coexposure.study.sample import Sample
 from coexposure.study.weighted import Array, quantiles
@@ -43,7 +43,7 @@ def bends(sample: Sample, exposure: int) -> list[Column]:
     """The columns that widen an exposure's straight line to a natural spline, if any do."""
     if sample.exposures[exposure].levels:
         return []
-    knots = natural_spline(sample.x[sample.weighting.repeats, exposure], _SPLINE_DF).knots
+    knots = distinct_knots(sample.x[sample.weighting.repeats, exposure], _SPLINE_DF)
 
     def column(spline: Spline) -> Column:
         return lambda matrix, rows: spline(matrix.sample.x[rows, exposure])

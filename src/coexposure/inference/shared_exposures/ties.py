@@ -11,10 +11,10 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from coexposure.inference.least_squares import renumbered
 from coexposure.tables.variable import Variable
+import pandas as pd
 
 # A large study is screened on about this many cells, in runs of rows, which keep households whole.
 _SCREENED_CELLS, _SCREENED_ROWS, _RUN = 2_000_000, (2_000, 20_000), 10
@@ -286,8 +286,8 @@ def _are_sparse(values: np.ndarray) -> bool:
 
 def _lie_on_a_curve(values: np.ndarray, finest: int) -> bool:
     """Whether all follow one exposure, as a fixed ratio of doses or its own square does."""
-    ranks = stats.rankdata(values[np.argsort(values[:, finest], kind="stable")], axis=0)
-    ranks -= ranks.mean(axis=0)
+    ranks = pd.DataFrame(values[np.argsort(values[:, finest], kind="stable")]).rank().to_numpy()
+    ranks = ranks - ranks.mean(axis=0)
     for column in ranks.T:
         signs = np.sign(np.diff(column))
         turns = np.count_nonzero(np.diff(signs[signs != 0]))

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, stats
+import pandas as pd
+from scipy import sparse, special
 
 from coexposure.inference.least_squares import group_means, orthonormal, projected_out, renumbered
 from coexposure.inference.shared_exposures.ties import TiedRows
@@ -38,11 +39,12 @@ class Variation:
     @property
     def p_value(self) -> float:
         """The p value of the F test that the groups do not differ."""
-        return float(stats.f.sf(self.between / self.within, self.between_df, self.within_df))
+        return float(special.fdtrc(self.between_df, self.within_df, self.between / self.within))
 
     def design_effect(self, quantile: float = 0.5) -> float:
         """The factor by which the groups raise a shared exposure's variance: a confidence limit."""
-        ratio = self.between / self.within / stats.f.isf(quantile, self.between_df, self.within_df)
+        limit = special.fdtri(self.between_df, self.within_df, 1 - quantile)
+        ratio = self.between / self.within / limit
         total = self.between_df + self.within_df
         return float(ratio * total / (ratio * self.between_df + self.within_df))
 
@@ -131,7 +133,7 @@ def _left_by_curves(
     """
     if not count:
         return np.array([scores @ scores])
-    ranks = stats.rankdata(values, axis=0) / len(values) - 0.5
+    ranks = pd.DataFrame(values).rank().to_numpy() / len(values) - 0.5
     lines = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
     columns = [ranks, ranks**2, ranks**3, lines**2, lines**3]
     few = lines[:, :20]

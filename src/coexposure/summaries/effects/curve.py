@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from coexposure.errors import InputError
 from coexposure.estimands import Contrast, Estimator
@@ -102,6 +101,8 @@ def surface(
 
 def _near_a_row(rows: np.ndarray, cells: np.ndarray, radius: float) -> np.ndarray:
     """Whether each cell has a row within the radius, in standard deviations."""
+    from scipy.spatial import KDTree  # It is slow to import, and only a surface needs it.
+
     mean, sd = rows.mean(axis=0), rows.std(axis=0, ddof=1)
     tree = KDTree((rows - mean) / sd, leafsize=64, balanced_tree=False)
     return tree.query((cells - mean) / sd, distance_upper_bound=2 * radius)[0] <= radius
