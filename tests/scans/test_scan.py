@@ -14,7 +14,7 @@ from scipy import stats
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.errors import CoexposureWarning, DataWarning
-from coexposure.figures.canvas import encoded
+from coexposure.figures.formats import encoded
 from coexposure.scans import evidence
 from coexposure.scans.evidence import reweighted_pips
 from coexposure.scans.findings import scan_findings

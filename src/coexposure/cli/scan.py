@@ -88,7 +88,7 @@ def scan(
 
 
 def _keep(folder: ResultsFolder, found: "pd.DataFrame") -> None:
-    from coexposure.figures.canvas import encoded  # matplotlib is slow to import.
+    from coexposure.figures.formats import encoded  # matplotlib is slow to import.
 
     with folder.drafting():
         folder.add(_TABLE, csv_bytes(found))

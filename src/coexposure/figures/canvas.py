@@ -1,4 +1,4 @@
-"""The look that all figures share, and their bytes as PNG or PDF. Nothing here touches pyplot."""
+"""The look that all figures share. Nothing here touches pyplot."""
 
 import io
 import math
@@ -6,12 +6,9 @@ import textwrap
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from coexposure.narrative.text import printable
 
@@ -101,29 +98,3 @@ def legend_above(figure: Figure, keys: Collection[tuple[str, Any]], **options: A
         labels, handles = zip(*keys, strict=True)
         options = {"ncols": len(keys), "fontsize": SMALL, "title_fontsize": SMALL, **options}
         figure.legend(handles, labels, loc="outside upper center", frameon=False, **options)
-
-
-def encoded(figure: Figure, kinds: tuple[str, ...]) -> dict[str, bytes]:
-    """The figure's file in each of the `kinds`, "png" and "pdf". It is laid out once, for both."""
-    FigureCanvasAgg(figure)
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
-        figure.set_layout_engine("none")
-        figure.set_layout_engine(None)  # Even a placeholder costs savefig a further drawing.
-    return {kind: {"png": _png, "pdf": _pdf}[kind](figure) for kind in kinds}
-
-
-def _png(figure: Figure) -> bytes:
-    """A PNG in RGB, since `savefig` would add a channel for transparency."""
-    canvas, file = figure.canvas, io.BytesIO()
-    assert isinstance(canvas, FigureCanvasAgg)
-    canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.save(file, "png", dpi=(figure.dpi, figure.dpi), compress_level=3)
-    return file.getvalue()
-
-
-def _pdf(figure: Figure) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format="pdf", metadata={"CreationDate": None})
-    return file.getvalue()

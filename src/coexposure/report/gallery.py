@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from coexposure.estimands.scales import RISK_SCALES
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
-from coexposure.figures.canvas import encoded
 from coexposure.figures.checks import MOST_IMPUTATIONS, residuals, traces
 from coexposure.figures.flow import flow_chart
+from coexposure.figures.formats import encoded
 from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
