@@ -26,7 +26,7 @@ from PIL import Image
 
 import coexposure as cx
 from coexposure.figures import canvas
-from coexposure.report import files
+from coexposure.report import gallery
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.computed import Tables
 from tests.report.test_every_study import BUNDLES, FAMILIES, REFUSED, people, study_of
@@ -80,15 +80,15 @@ def report(fit: cx.Fit, with_figures: bool, **options: Any) -> str:
     """The page's text, and a digest of each figure's pixels."""
     digests = []
 
-    def pictures(plates: Any, kinds: Any, draw: Any = files.pictures) -> Any:
+    def pictures(plates: Any, kinds: Any, forks: int, draw: Any = gallery.pictures) -> Any:
         drawn = list(draw(plates, kinds)) if with_figures else []
         digests.extend(f"{plate.name}: {plate.caption}" for _, plate in plates)
         for picture in drawn:
             pixels = Image.open(io.BytesIO(picture.files["png"])).convert("RGB").tobytes()
-            digests.append(f"{picture.plate.name}: {hashlib.sha256(pixels).hexdigest()}")
+            digests.append(f"{picture.name}: {hashlib.sha256(pixels).hexdigest()}")
         return []
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(files, "pictures", pictures):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(gallery, "pictures", pictures):
         fit.report(path := Path(folder, "report.html"), **options)
         parts = html.fromstring(path.read_text(encoding="utf-8")).body.itertext()
     return "\n".join([*filter(None, map(str.strip, parts)), *digests]).replace(". ", ".\n")

@@ -652,7 +652,7 @@ class Fit:
         """
         require_kind("points", points, (bool, np.bool_), "True or False")
         require_kind("sensitivity", sensitivity, (pd.DataFrame, type(None)), "fit.sensitivity()")
-        from coexposure.report.files import write_report  # matplotlib is slow to import.
+        from coexposure.report.files import write_report  # Its libraries are slow to import.
 
         options = Options(scale, level, debiased, horizon)
         write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)

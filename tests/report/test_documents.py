@@ -14,6 +14,7 @@ import pytest
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.report import files as report_files
+from coexposure.report import gallery
 from coexposure.report.outline import outline
 from coexposure.summaries import catalogue
 from coexposure.summaries.catalogue import CATALOGUE, Entry
@@ -201,7 +202,7 @@ def test_table_1_has_a_column_for_each_class_and_the_names_of_the_levels(quick_f
 def test_the_suffix_chooses_the_kind_of_file_in_python_and_in_the_command(
     fit, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(report_files, "pictures", lambda *_: [])
+    monkeypatch.setattr(gallery, "pictures", lambda *_: [])
     monkeypatch.chdir(tmp_path)
     fit.save("fit.nc")
     for name in ("a.DOCX", "a.xlsx", "a.htm"):

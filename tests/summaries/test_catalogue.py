@@ -8,7 +8,7 @@ import pytest
 import coexposure as cx
 from coexposure.cli import main
 from coexposure.estimands import Options
-from coexposure.report import files as report_files
+from coexposure.report import gallery
 from coexposure.report.gallery import FIGURES
 from coexposure.summaries import catalogue
 from coexposure.summaries.catalogue import CATALOGUE, SECTIONS, Entry
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.slow
 def run(monkeypatch, tmp_path):
     """The fit command, with a page that has no figures."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(report_files, "pictures", lambda *_: [])
+    monkeypatch.setattr(gallery, "pictures", lambda *_: [])
     cx.simulate("additive", n=120, seed=0).to_csv("study.csv", index=False)
     line = "fit study.csv --outcome y --exposures x[1-3] --chains 2 --draws 50 --max-draws 50"
     return lambda flags="": main(f"{line} --seed 1 --out out {flags}".split())

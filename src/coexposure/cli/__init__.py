@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from coexposure.cli.interrupts import stop_at_once
+from coexposure.execution.forks import allow_forks
 from coexposure.runtime.memory import address_limits
 
 __all__ = ["main"]
@@ -16,8 +17,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command on these arguments, or as the process's own, and return its status."""
     if arguments is None:
         stop_at_once()
+        allow_forks()
         # Imports and figures make many small objects and little garbage.
-        gc.set_threshold(100_000)
+        gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)  # Otherwise the last collection visits them all.
         if address_limits():  # As they load, BLAS and Arrow reserve addresses for a thread a core.
             os.environ.setdefault("OMP_NUM_THREADS", "1")

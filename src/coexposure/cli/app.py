@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import cache
 
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
@@ -30,7 +31,8 @@ def run(arguments: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", CoexposureWarning)
-            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+            tell_once = cache(tell)  # Two processes may each compute the table that warns.
+            warnings.showwarning = lambda message, *_, **__: tell_once(f"Warning: {message}")
             _dispatch(arguments)
         sys.stdout.flush()
     except (InputError, CycloptsError) as error:

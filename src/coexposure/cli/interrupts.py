@@ -6,6 +6,7 @@ import socket
 import threading
 from contextlib import suppress
 
+from coexposure.execution.forks import WAITING
 from coexposure.storage.atomic import abandon_drafts
 from coexposure.storage.locking import release_locks
 
@@ -31,7 +32,7 @@ def stop_at_once() -> None:
     signal.set_wakeup_fd(writer.detach(), warn_on_full_buffer=False)
     for number in heeded:
         signal.signal(number, lambda *_: None)
-    threading.Thread(target=_watch, args=(reader, heeded), daemon=True).start()
+    threading.Thread(target=_watch, args=(reader, heeded), name=WAITING, daemon=True).start()
 
 
 def _watch(reader: socket.socket, heeded: set[int]) -> None:

@@ -1,9 +1,10 @@
 """Fill a results folder, the fit first and the figures last."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import pandas as pd
 
@@ -13,6 +14,8 @@ from coexposure.cli.options import LAYOUT, flag
 from coexposure.cli.output import csv_bytes, tell
 from coexposure.errors import InputError
 from coexposure.estimands import Options
+from coexposure.execution.forks import shared_out, spare_processes
+from coexposure.regressions.tables import regressions
 from coexposure.results import Fit
 from coexposure.storage.analysis_file import analysis_bytes
 from coexposure.storage.atomic import same_file
@@ -21,6 +24,7 @@ from coexposure.studies import Study
 from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
 from coexposure.summaries.catalogue import entries
+from coexposure.summaries.catalogue.entry import Entry
 from coexposure.summaries.computed import Settings, Tables
 from coexposure.summaries.wording import EffectWords
 from coexposure.words import counted
@@ -31,6 +35,9 @@ PAGE = "report.html"
 ANALYSIS_AS_RUN = "analysis_as_run.toml"
 # One figure stands for all, since their names depend on what is found.
 REPORTS = (PAGE, "report.docx", "tables.xlsx", "figures/inclusion.png")
+
+Files = Iterable[tuple[str, bytes]]
+Making = Callable[[], Iterable[tuple[str, pd.DataFrame]]]
 
 
 def check_requests(sample: Sample, settings: Settings) -> None:
@@ -85,7 +92,11 @@ def keep_results(
     data: Mapping[str, bytes] | None = None,
 ) -> None:
     """Write all that a run leaves. `data` are data files that belong in the folder too."""
-    from coexposure.regressions.tables import regressions
+    # Not by `Study.regressions`, whose warnings the fit has given or has made needless.
+    clustered = replace(study._sample, random_effects=tables.sample.random_effects)
+    ordinary = partial(regressions, clustered, tables.options.level)
+    first, last = _begin(tables, progress, partial(study_tables, study, ordinary))
+
     from coexposure.storage.saved_fit import fit_bytes
 
     if data:
@@ -97,13 +108,9 @@ def keep_results(
         for name, content in {_record_name(folder, analysis): record, **(data or {})}.items():
             folder.add(name, content)
         folder.checkpoint()
-        _add_catalogue(folder, tables, requested=False)
-        # Not by `Study.regressions`, whose warnings the fit has given or has made needless.
-        clustered = replace(study._sample, random_effects=tables.sample.random_effects)
-        ordinary = partial(regressions, clustered, tables.options.level)
-        _add_tables(folder, study_tables(study, ordinary))
+        _add(folder, first)
         folder.checkpoint()
-        _add_requested(folder, tables, progress)
+        _add(folder, last)
         folder.publish(remove_others=True)
     _tell_written(folder)
 
@@ -111,32 +118,58 @@ def keep_results(
 def keep_report(folder: ResultsFolder, tables: Tables, progress: bool) -> None:
     """Write all that follows from a saved fit alone."""
     with folder.drafting():
-        _add_catalogue(folder, tables, requested=False)
-        _add_requested(folder, tables, progress)
+        _add(folder, chain(*_begin(tables, progress)))
         # Without the fit beside them, earlier files may be those of any other.
         folder.publish(remove_others=not folder.holds_a_fit())
     _tell_written(folder)
 
 
-def _add_catalogue(folder: ResultsFolder, tables: Tables, *, requested: bool) -> None:
-    for entry in entries(tables.sample):
-        if bool(tables.requests.get(entry.setting)) == requested:
-            _add_tables(folder, entry.files(tables).items())
+def _begin(tables: Tables, progress: bool, *more: Making) -> tuple[Files, Files]:
+    """Set any spare cores to work, and return two lots of files, which are made as they are read.
+
+    The first has the tables of every run and `more`, and the last what was asked for and the
+    report. A report needs the tables in this process, so then the spare cores draw its figures.
+    """
+    forks = spare_processes(tables.requests.get("threads"))
+    has_report = tables.requests.get("report", True)
+    # The refits have a figure of their own, and need the cores.
+    is_early = has_report and not tables.requests.get("sensitivity")
+    report = _report(tables, forks) if is_early else None
+
+    def last() -> Files:
+        run_sensitivity(tables, progress)
+        yield from _csv_files(_catalogue(tables, requested=True), 0)
+        if has_report:
+            yield from _report(tables, forks) if report is None else report
+
+    usual = [*_catalogue(tables, requested=False), *more]
+    return _csv_files(usual, 0 if has_report else forks), last()
 
 
-def _add_requested(folder: ResultsFolder, tables: Tables, progress: bool) -> None:
-    run_sensitivity(tables, progress)
-    _add_catalogue(folder, tables, requested=True)
-    if tables.requests.get("report", True):
-        from coexposure.report.files import render  # matplotlib is slow to import.
+def _report(tables: Tables, forks: int) -> Files:
+    from coexposure.report.files import render  # Its libraries are slow to import.
 
-        for name, content in render(tables, tables.requests.get("points", False)):
-            folder.add(name, content)
+    return render(tables, tables.requests.get("points", False), forks)
 
 
-def _add_tables(folder: ResultsFolder, tables: Iterable[tuple[str, pd.DataFrame]]) -> None:
-    for name, table in tables:
-        folder.add(f"{name}.csv", csv_bytes(table))
+def _catalogue(tables: Tables, *, requested: bool) -> list[Making]:
+    def named(entry: Entry) -> Iterable[tuple[str, pd.DataFrame]]:
+        return entry.files(tables).items()
+
+    own = (e for e in entries(tables.sample) if bool(tables.requests.get(e.setting)) == requested)
+    return [partial(named, entry) for entry in own]
+
+
+def _csv_files(makings: Iterable[Making], forks: int) -> Files:
+    def files(make: Making) -> Files:
+        return [(f"{name}.csv", csv_bytes(table)) for name, table in make()]
+
+    return chain.from_iterable(shared_out([partial(files, make) for make in makings], forks))
+
+
+def _add(folder: ResultsFolder, files: Files) -> None:
+    for name, content in files:
+        folder.add(name, content)
 
 
 def _record_name(folder: ResultsFolder, analysis: Analysis) -> str:

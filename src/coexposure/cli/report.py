@@ -8,6 +8,7 @@ from coexposure.cli.analysis import Analysis, load_analysis
 from coexposure.cli.options import RESULTS, ProgressFlag, with_flags
 from coexposure.cli.output import claimed_file, tell
 from coexposure.errors import InputError
+from coexposure.execution.forks import spare_processes
 from coexposure.storage.atomic import same_file
 from coexposure.storage.folder import FIT, ResultsFolder, file_digest
 from coexposure.storage.locking import locked
@@ -49,7 +50,7 @@ def report(
         tables = keeping.tables_of(fit, settings)
         if page:
             keeping.run_sensitivity(tables, progress)
-            write_report(tables, page, settings.get("points", False))
+            write_report(tables, page, settings.get("points", False), spare_processes(None))
             tell(f"Wrote {page}.")
         else:
             folder = ResultsFolder(home, overwrite, [saved_fit])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from coexposure.estimands.scales import RISK_SCALES
+from coexposure.execution.forks import shared_out
 from coexposure.figures import curves, effects, heat_maps, modifiers, tuning
 from coexposure.figures.checks import MOST_IMPUTATIONS, residuals, traces
 from coexposure.figures.flow import flow_chart
@@ -18,6 +19,7 @@ from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
 from coexposure.narrative.text import probability
+from coexposure.report.outline import Picture
 from coexposure.summaries.arguments import exposure_names
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.catalogue.effects import (
@@ -48,15 +50,6 @@ class Plate(NamedTuple):
     draw: Callable[[], Figure]
 
 
-class Picture(NamedTuple):
-    """A drawn figure: its entry in the catalogue, its width in inches, and its bytes by format."""
-
-    entry: str
-    plate: Plate
-    width: float
-    files: dict[str, bytes]
-
-
 Plates = Callable[[Tables, bool], Iterator[Plate]]
 # What gives the figures of each entry of the catalogue that has any, by the entry's name.
 FIGURES: dict[str, Plates] = {}
@@ -66,26 +59,35 @@ def _illustrates(entry: str) -> Callable[[Plates], None]:
     return partial(FIGURES.__setitem__, entry)
 
 
-def pictures(chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...]) -> Iterator[Picture]:
-    """Draw each figure once. Letters that the font lacks get one warning, not one each."""
+def pictures(
+    chosen: Iterable[tuple[str, Plate]], kinds: tuple[str, ...], forks: int = 0
+) -> Iterator[Picture]:
+    """Draw each figure once, with the help of so many forks.
+
+    Letters that the font lacks get one warning, not one each.
+    """
     lacking = False
-    for entry, plate in chosen:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            figure = plate.draw()
-            files = encoded(figure, kinds)
+    for picture, caught in shared_out([partial(_drawn, *pair, kinds) for pair in chosen], forks):
         for warning in caught:
-            if "missing from font" in str(warning.message):
+            if "missing from font" in str(warning):
                 lacking = True
             else:
-                warnings.warn(warning.message, stacklevel=2)
-        yield Picture(entry, plate, figure.get_figwidth(), files)
+                warnings.warn(warning, stacklevel=2)
+        yield picture
     if lacking:
         warnings.warn(
             "The figures' font lacks some letters of the names, which are drawn as boxes. Give "
             "other labels (--labels), or set font.family in matplotlibrc.",
             stacklevel=2,
         )
+
+
+def _drawn(entry: str, plate: Plate, kinds: tuple[str, ...]) -> tuple[Picture, list[Warning | str]]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        figure = plate.draw()
+        files = encoded(figure, kinds)
+    picture = Picture(entry, plate.name, plate.title, plate.caption, figure.get_figwidth(), files)
+    return picture, [warning.message for warning in caught]
 
 
 def plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]]:

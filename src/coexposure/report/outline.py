@@ -1,8 +1,8 @@
 """What a report holds, and in what order. The page, Word and the workbook only render it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import count
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from coexposure.narrative.comparison import disagreements
 from coexposure.narrative.findings import UNRELIABLE, Findings, findings
@@ -13,9 +13,6 @@ from coexposure.report.grid import Grid, grid
 from coexposure.summaries.catalogue import SECTIONS, entries
 from coexposure.summaries.computed import Tables
 from coexposure.words import counted
-
-if TYPE_CHECKING:  # A notebook's form needs no matplotlib.
-    from coexposure.report.gallery import Picture
 
 
 class Text(NamedTuple):
@@ -40,9 +37,20 @@ class NumberedTable(NamedTuple):
     grid: Grid
 
 
+class Picture(NamedTuple):
+    """A drawn figure, with its entry's name, its width in inches, and its bytes by format."""
+
+    entry: str
+    name: str
+    title: str
+    caption: str
+    width: float
+    files: dict[str, bytes]
+
+
 class NumberedFigure(NamedTuple):
     number: int
-    picture: "Picture"
+    picture: Picture
 
 
 Block = Text | Bullets | Facts | NumberedTable | NumberedFigure
@@ -73,8 +81,11 @@ class Outline(NamedTuple):
         return [b.text for b in blocks if isinstance(b, Text) and b.style == "alarm"]
 
 
-def outline(tables: Tables, drawn: Sequence["Picture"] = (), points: bool = False) -> Outline:
-    """The findings, the warnings, each entry of the catalogue with its figures, and the methods."""
+def outline(tables: Tables, drawn: Iterable[Picture] = (), points: bool = False) -> Outline:
+    """The findings, the warnings, each entry of the catalogue with its figures, and the methods.
+
+    The figures are asked for last, since they may still be being drawn.
+    """
     found, paragraphs = findings(tables).anonymous(), methods(tables).split("\n")
     exposures = counted(len(tables.sample.exposures), "exposure")
     opening = [Text(" ".join([f"{found.rows:,} observations, {exposures}.", *found.setting]))]
@@ -119,13 +130,14 @@ def _warnings(found: Findings) -> list[Block]:
     return [Text(caution, "alarm") for caution in found.cautions] or [Text(none)]
 
 
-def _catalogued(tables: Tables, drawn: Sequence["Picture"]) -> Iterator[Section]:
+def _catalogued(tables: Tables, drawn: Iterable[Picture]) -> Iterator[Section]:
+    grids = [(e, [grid(tables, one) for one in e.shown(tables)]) for e in entries(tables.sample)]
+    disagreeing, pictures = [*map(Text, disagreements(tables))], list(drawn)
     table_numbers, figure_numbers = count(1), count(1)
     for key, title in SECTIONS.items():
-        blocks: list[Block] = [*map(Text, disagreements(tables))] if key == "comparison" else []
-        for entry in (entry for entry in entries(tables.sample) if entry.section == key):
-            for shown in entry.shown(tables):
-                blocks.append(NumberedTable(next(table_numbers), grid(tables, shown)))
-            for picture in (picture for picture in drawn if picture.entry == entry.name):
+        blocks: list[Block] = [*disagreeing] if key == "comparison" else []
+        for entry, own in (pair for pair in grids if pair[0].section == key):
+            blocks += [NumberedTable(next(table_numbers), one) for one in own]
+            for picture in (picture for picture in pictures if picture.entry == entry.name):
                 blocks.append(NumberedFigure(next(figure_numbers), picture))
         yield Section(key, title, blocks)

@@ -14,7 +14,6 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
 from coexposure.narrative.text import printable
-from coexposure.report.gallery import Picture
 from coexposure.report.grid import Column, Grid
 from coexposure.report.outline import (
     Block,
@@ -23,6 +22,7 @@ from coexposure.report.outline import (
     NumberedFigure,
     NumberedTable,
     Outline,
+    Picture,
     Text,
 )
 
@@ -139,7 +139,7 @@ def _add(file: Any, block: Block) -> None:
             _xml(_paragraph(file, "Table Text")).addprevious(parse_xml(_table(grid)))
         case NumberedFigure(number, picture):
             _figure(file, picture)
-            _caption(file, "Figure", number, picture.plate.title, picture.plate.caption)
+            _caption(file, "Figure", number, picture.title, picture.caption)
 
 
 def _paragraph(file: Any, style: str, text: str = "") -> Any:
@@ -175,7 +175,7 @@ def _figure(file: Any, picture: Picture) -> None:
     shape = paragraph.add_run().add_picture(io.BytesIO(picture.files["png"]), Inches(picture.width))
     shrink = min(1, _WIDTH / shape.width, _MOST_HEIGHT / shape.height)
     shape.width, shape.height = int(shape.width * shrink), int(shape.height * shrink)
-    _xml(paragraph).find(f".//{qn('wp:docPr')}").set("descr", printable(picture.plate.title))
+    _xml(paragraph).find(f".//{qn('wp:docPr')}").set("descr", printable(picture.title))
 
 
 def _table(grid: Grid) -> str:

@@ -14,7 +14,6 @@ import pandas as pd
 
 from coexposure.inference.least_squares import renumbered
 from coexposure.tables.variable import Variable
-import pandas as pd
 
 # A large study is screened on about this many cells, in runs of rows, which keep households whole.
 _SCREENED_CELLS, _SCREENED_ROWS, _RUN = 2_000_000, (2_000, 20_000), 10
