@@ -45,8 +45,8 @@ def main() -> None:
     markdown.machine()
     markdown.heading(
         "Beside the release",
-        "Default fits, each in a process of its own, by turns. The time includes making the "
-        "`Study`. ESS is the least bulk effective sample size of centred f over 32 rows.",
+        "Default fits, each in a process of its own, by turns. The wall time includes making "
+        "the `Study`. ESS is the least bulk effective sample size of centred f over 32 rows.",
     )
     header = ["work", "version", "wall s", "CPU s", "ESS per CPU s", "peak GB", "converged"]
     markdown.table(header, _rows(options))

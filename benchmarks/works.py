@@ -76,13 +76,15 @@ WORKS: dict[str, Callable[[int], Work]] = {
 
 
 def measured(name: str, k: int) -> dict[str, float]:
-    """One default fit of data set k, with its `Study`, after a brief one that loads the kernels."""
+    """One default fit of data set k, after a brief one that loads the kernels."""
     warnings.simplefilter("ignore")
     frame, study, model = WORKS[name](k)
     options = {} if model is None else {"model": model}
     fitting.timed_fit(study(frame[:1500]), sampling=_BRIEF, seed=0, **options)
-    wall, cpu = time.perf_counter(), time.process_time()
-    run = fitting.timed_fit(study(frame), seed=k, **options)
+    wall = time.perf_counter()
+    made = study(frame)
+    cpu = time.process_time()
+    run = fitting.timed_fit(made, seed=k, **options)
     f = run.fit.mixture_draws(frame.iloc[speed.spread_rows(len(frame))])
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     peak = processes.peak_bytes() / 1e9

@@ -81,7 +81,9 @@ MOVES = {
     "signs": kinds.SIGNS,
     "shift": kinds.SHIFT,
     "scatter": kinds.SCATTER,
+    "redraw": kinds.REDRAW,
 }
+REDRAWN = ("3 exposures", "one forced", "categories under the floor", "groups of tiny effects")
 
 
 @pytest.mark.parametrize(
@@ -90,6 +92,7 @@ MOVES = {
         *(("published, 4 exposures", move) for move in list(MOVES)[:4]),
         *(("adaptive, under the floor", move) for move in MOVES),
         *(("adaptive, a given background", move) for move in ("toggle", "shift", "scatter")),
+        *((f"adaptive, {name}", "redraw") for name in REDRAWN),
         ("adaptive, two sizes under the floor", "scatter"),
         *(("adaptive, pairs of two degrees", move) for move in ("swap", "exchange", "reshape")),
         *(("adaptive, one forced", move) for move in list(MOVES)[:4]),
@@ -111,6 +114,7 @@ def test_each_move_alone_leaves_the_posterior_invariant(name, move):
     proposals.visits[1:5] = 0.2, 0.9, 0.5, 0.35
     proposals.effort[2:5] = 0.5, 0.9, 0.7
     proposals.cheap_columns, proposals.all_effort = 1.5, 0.8
+    proposals.cheap_swap, proposals.doubts[:] = 0.5, 1.0
     proposals.keeps[1:5] = 0.2, 0.9, 0.5, 0.35
     model = (chains.problem.design, problem.prior, proposals)
     workspace, every = Workspace(chains.problem.design), list(posterior)

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from coexposure.engine.prior import Prior, log_mains, log_sizes
-from coexposure.engine.proposals import draw_place
+from coexposure.engine.proposals import draw_place, draw_size
 from coexposure.engine.structure import Structure, insert, remove
 from coexposure.model.limits import MAX_SHARING
-from coexposure.model.terms import COMPONENT, FORCED, Random
+from coexposure.model.terms import FORCED, Random
 from coexposure.runtime.compiled import inner
 
 
@@ -94,13 +94,11 @@ def _draw_count(logs: np.ndarray, least: int, most: int, rng: Random) -> int:
 
 @inner
 def _draw_sizes(new: Structure, prior: Prior, rng: Random) -> None:
-    chances, sharing = new.by_centre, min(new.count - prior.forced_count, MAX_SHARING)
+    sharing = min(new.count - prior.forced_count, MAX_SHARING)
     centre = draw_place(prior.centre_chances[min(new.signs, 1), sharing], prior.size_count, rng)
-    for size in range(prior.size_count):
-        chances[size] = prior.size_chances[COMPONENT, size, centre]
     for i in range(new.count):
         if not prior.forced[new.keys[i]]:
-            new.sizes[i] = draw_place(chances, prior.size_count, rng)
+            new.sizes[i] = draw_size(prior, centre, rng)
 
 
 @inner

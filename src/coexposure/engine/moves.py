@@ -95,12 +95,24 @@ def swap(new: Structure, old: Structure, prior: Prior, proposals: Proposals, rng
     """Let an exposure in the model and a partner change places, in every term.
 
     If both are in, the same two draws undo it. If not, the partner has to pick the exposure.
+    Toggles serve for small slopes. And the more interactions would change, and the less alike the
+    two are, the more a swap costs and the less it is accepted. Such swaps are tried less often,
+    with the same chance both ways.
     """
-    if old.count == 0:
-        return NO_MOVE
-    exposure = old.keys[random_below(old.mains, rng)]
+    i = random_below(old.mains, rng)
+    exposure = old.keys[i]
     partner = draw_partner(proposals, exposure, prior.exposures, rng)
     if partner == 0 or prior.forced[exposure] or prior.forced[partner]:
+        return NO_MOVE
+    j, terms, columns = find(old, partner), 0, 0
+    is_small = max(old.sizes[i], old.sizes[j] if j >= 0 else 0) < prior.floor
+    if is_small and rng.random() >= proposals.small_effort:
+        return NO_MOVE
+    for i in range(old.mains, old.count):
+        if (position_of(old.keys[i], exposure) < 0) != (position_of(old.keys[i], partner) < 0):
+            terms, columns = terms + 1, columns + column_count(old.degrees[i])
+    disturbance = terms * columns * proposals.unshared[exposure, partner] ** 2
+    if disturbance > proposals.cheap_swap and rng.random() * disturbance >= proposals.cheap_swap:
         return NO_MOVE
     new.count, new.stale = 0, 2
     for i in range(old.count):
@@ -113,7 +125,7 @@ def swap(new: Structure, old: Structure, prior: Prior, proposals: Proposals, rng
             incoming = partner if first >= 0 else exposure
             key, degrees = _replaced(key, degrees, max(first, second), incoming)
         put(new, key, degrees, old.sizes[i], old.covers[i])
-    return 0.0 if find(old, partner) >= 0 else log_partner_ratio(proposals, exposure, partner)
+    return 0.0 if j >= 0 else log_partner_ratio(proposals, exposure, partner)
 
 
 @inner

@@ -27,7 +27,7 @@ from coexposure.model.terms import (
     without_field,
 )
 from coexposure.runtime import lanes
-from coexposure.runtime.compiled import inner, integer
+from coexposure.runtime.compiled import inner, integer, unit
 
 _ORDERS = MAX_ORDER + 1
 # A product of chances that falls under this is scaled up.
@@ -81,16 +81,15 @@ PRIOR = np.dtype(
 )
 
 
-@inner
-def evaluate_prior(structure: Structure, prior: Prior) -> float:
-    """Fill in the terms' variances, and return the structure's log prior, up to a constant."""
+@unit
+def evaluate_prior(structure: Structure, prior: Prior) -> None:
+    """Fill in the terms' variances, and the structure's log prior, up to a constant."""
     if prior.published:
         log_prior = _log_published(structure, prior)
     else:
         log_prior = _log_degrees(structure, prior)
-        if log_prior == -np.inf:
-            return log_prior
-        log_prior += log_sizes(structure, prior) + _log_rates(structure, prior)
+        if log_prior > -np.inf:
+            log_prior += log_sizes(structure, prior) + _log_rates(structure, prior)
     columns = slots = 0
     for i in range(structure.mains):
         columns += structure.degrees[i]
@@ -98,7 +97,7 @@ def evaluate_prior(structure: Structure, prior: Prior) -> float:
         count = column_count(structure.degrees[i])
         columns += count
         slots += count * (order_of(structure.keys[i]) - 1)
-    return log_prior if columns < MAX_COLUMNS and slots <= FULL else -np.inf
+    structure.log_prior = log_prior if columns < MAX_COLUMNS and slots <= FULL else -np.inf
 
 
 @inner
@@ -290,9 +289,7 @@ def log_sizes(structure: Structure, prior: Prior) -> float:
                 log_scale + math.log(_TINY),
             )
     chances = prior.centre_chances[min(structure.signs, 1), min(components, MAX_SHARING)]
-    by_centre, under = lanes.times(by_centre, lanes.load(chances, 0)), 0.0
-    lanes.store(structure.by_centre, 0, by_centre)
-    for centre in range(prior.floor):
-        under += structure.by_centre[centre]
-    structure.under_floor = under / lanes.total(by_centre)
-    return log_scale + math.log(lanes.total(by_centre))
+    by_centre = lanes.times(by_centre, lanes.load(chances, 0))
+    total = lanes.total(by_centre)
+    lanes.store(structure.by_centre, 0, lanes.times(by_centre, lanes.spread(1 / total)))
+    return log_scale + math.log(total)

@@ -12,6 +12,7 @@ from coexposure.engine.structure import Structure, count_below, find
 from coexposure.model.limits import MAX_DF, MAX_EXPOSURES, MAX_ORDER, MAX_SIZES
 from coexposure.model.terms import (
     BITS,
+    COMPONENT,
     Random,
     field,
     order_of,
@@ -24,7 +25,7 @@ from coexposure.model.terms import (
 )
 from coexposure.runtime.compiled import inner
 
-TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SHIFT, SIGNS, SCATTER = MOVES = range(8)
+TOGGLE, BIRTH_OR_DEATH, SWAP, EXCHANGE, RESHAPE, SHIFT, SIGNS, SCATTER, REDRAW = MOVES = range(9)
 MOVE_NAMES = (
     "toggle",
     "birth or death",
@@ -34,11 +35,12 @@ MOVE_NAMES = (
     "shift",
     "signs",
     "scatter",
+    "redraw",
 )
 MOVE_COUNT = len(MOVES)
 MAX_LISTED = 2048
 # Of all births, the shares that come from the list and from the current terms. The rest are blind.
-_LISTED, _GROWN = 0.45, 0.45
+_LISTED, _GROWN = 0.55, 0.37
 # The share of new terms that copy the size of a main effect, as their prior would have them do.
 _COPIED = 0.5
 _BLIND = 1 - _LISTED - _GROWN
@@ -47,14 +49,15 @@ _BLIND = 1 - _LISTED - _GROWN
 Proposals = np.record
 PROPOSALS = np.dtype(
     [
-        ("attempts", "i8", MOVE_COUNT),  # in a sweep; for TOGGLE and RESHAPE, rounds over all
+        ("attempts", "i8", MOVE_COUNT),  # in a sweep; for TOGGLE, SWAP and RESHAPE, for each
+        ("doubts", "f8", MOVE_COUNT),  # the most log odds that a first stage holds against one
         ("visits", "f8", MAX_EXPOSURES + 1),  # the chance that a toggle tries to add an exposure
         ("keeps", "f8", MAX_EXPOSURES + 1),  # the chance that a small slope outlasts a gathering
-        ("small_effort", "f8"),  # the chance that a term under the floor is reshaped
+        ("small_effort", "f8"),  # the chance that a term under the floor is reshaped or swapped
         ("effort", "f8", MAX_ORDER + 1),  # that a birth which is not from the list is tried
-        ("whole_effort", "f8"),  # and for a move that changes many terms at once
         ("all_effort", "f8"),  # the chance that a toggle is of all exposures at once
         ("cheap_columns", "f8"),  # a term with more is reshaped less often
+        ("cheap_swap", "f8"),  # a swap that disturbs the interactions more is tried less often
         ("sets", "f8", MAX_ORDER + 1),  # the number of terms of each order
         ("listed", "i8"),
         ("keys", "i8", MAX_LISTED),  # promising interactions, rising
@@ -62,6 +65,14 @@ PROPOSALS = np.dtype(
         ("degree_weights", "f8", (MAX_ORDER + 1, MAX_DF + 1)),  # cumulative
         ("size_weights", "f8", (2, MAX_SIZES + 1)),  # of main effects and others; cumulative, to 1
         ("partners", "f8", (MAX_EXPOSURES + 1, MAX_EXPOSURES + 1)),  # cumulative, to 1 or less
+        ("classes", "f8", 3 * MAX_SIZES),  # the chances of a redraw's signs and centre ...
+        (
+            "odds",
+            "f8",
+            (3, MAX_EXPOSURES + 1, MAX_SIZES),
+        ),  # ... its exposures' odds given those ...
+        ("bare", "f8", (3, MAX_SIZES)),  # ... and the chance of a class with no exposure
+        ("unshared", "f4", (MAX_EXPOSURES + 1, MAX_EXPOSURES + 1)),  # 1 − r²
     ]
 )
 
@@ -112,11 +123,17 @@ def draw_shape(
     """Draw degrees and a size for a term that the structure lacks, unless the prior sets them."""
     if prior.published:
         return 0, 0
-    mains, degrees, order = structure.mains, 0, order_of(key)
+    mains, order = structure.mains, order_of(key)
     if order == 1 and mains and rng.random() < _COPIED:
         size = structure.sizes[random_below(mains, rng)]
     else:
         size = _pick(proposals.size_weights[min(order - 1, 1)], prior.size_count, rng.random()) - 1
+    return draw_degrees(proposals, prior, key, size, rng), size
+
+
+@inner
+def draw_degrees(proposals: Proposals, prior: Prior, key: int, size: int, rng: Random) -> int:
+    degrees, order = 0, order_of(key)
     weights = proposals.degree_weights[order]
     for position in range(order):
         degree = cap = prior.caps[order, field(key, position)]
@@ -124,7 +141,7 @@ def draw_shape(
             cap = min(cap, prior.size_caps[order, size])
             degree = _pick(weights, cap, rng.random() * weights[cap])
         degrees |= degree << (BITS * position)
-    return degrees, size
+    return degrees
 
 
 @inner
@@ -132,7 +149,7 @@ def log_shape_density(proposals: Proposals, prior: Prior, structure: Structure, 
     """The log probability that `draw_shape`, given the other terms, gives term i its shape."""
     if prior.published:
         return 0.0
-    key, size, order = structure.keys[i], structure.sizes[i], order_of(structure.keys[i])
+    size, order = structure.sizes[i], order_of(structure.keys[i])
     weights, mains = proposals.size_weights[min(order - 1, 1)], structure.mains
     density = weights[size + 1] - weights[size]
     if order == 1 and mains > 1:
@@ -140,13 +157,20 @@ def log_shape_density(proposals: Proposals, prior: Prior, structure: Structure, 
         for j in range(mains):
             alike += structure.sizes[j] == size
         density += _COPIED * (alike / (mains - 1) - density)
-    degree_weights = proposals.degree_weights[order]
+    return math.log(density * degrees_density(proposals, prior, structure, i))
+
+
+@inner
+def degrees_density(proposals: Proposals, prior: Prior, structure: Structure, i: int) -> float:
+    """The probability that `draw_degrees` gives term i its degrees."""
+    key, size, order = structure.keys[i], structure.sizes[i], order_of(structure.keys[i])
+    density, degree_weights = 1.0, proposals.degree_weights[order]
     for position in range(order):
         degree, cap = field(structure.degrees[i], position), prior.caps[order, field(key, position)]
         if not prior.categorical[field(key, position)]:
             cap = min(cap, prior.size_caps[order, size])
             density *= (degree_weights[degree] - degree_weights[degree - 1]) / degree_weights[cap]
-    return math.log(density)
+    return density
 
 
 @inner
@@ -204,3 +228,13 @@ def log_interaction_density(
     if i < proposals.listed and proposals.keys[i] == key:
         density += _LISTED * (proposals.key_weights[i + 1] - proposals.key_weights[i])
     return math.log(density)
+
+
+@inner
+def draw_size(prior: Prior, centre: int, rng: Random) -> int:
+    """Draw the size of a main effect that is a component from its prior, given the centre."""
+    size, value = 0, rng.random() - prior.size_chances[COMPONENT, 0, centre]
+    while value >= 0 and size < prior.size_count - 1:
+        size += 1
+        value -= prior.size_chances[COMPONENT, size, centre]
+    return size

@@ -7,9 +7,17 @@ import math
 
 from coexposure.engine.moves import NO_MOVE
 from coexposure.engine.prior import Prior, column_count, is_signed_slope
-from coexposure.engine.proposals import Proposals, draw_place
+from coexposure.engine.proposals import (
+    Proposals,
+    degrees_density,
+    draw_degrees,
+    draw_place,
+    draw_size,
+)
 from coexposure.engine.structure import Structure, find, insert, is_component, remove
+from coexposure.model.limits import MAX_SIZES
 from coexposure.model.terms import COMPONENT, Random, order_of, random_below
+from coexposure.runtime import lanes
 from coexposure.runtime.compiled import inner, integer
 
 _WIDEST_SHIFTED = 8
@@ -24,8 +32,6 @@ def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> fl
     Each term has a chance of following. The ratio is the product of the chances of doing the same
     on the way back, over that of the way there.
     """
-    if rng.random() >= proposals.whole_effort:
-        return NO_MOVE
     step, moved, ratio = 1 if rng.random() < 0.5 else -1, 0, 1.0
     for i in range(new.count):
         chance = _chance_of_following(new, i, step, prior, proposals)
@@ -64,7 +70,7 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
     adds r absent ones there. Gathering lifts each smaller slope to the top, or drops it. The
     ratio is that of each slope's chances either way, and of r and its set, which are uniform.
     """
-    if prior.floor == 0 or rng.random() >= proposals.whole_effort:
+    if prior.floor == 0:
         return NO_MOVE
     centre = max(prior.floor - 1 - random_below(integer(2), rng) - 2 * (rng.random() < 0.3), 0)
     top = min(prior.floor + (rng.random() < 0.5), prior.size_count - 1)
@@ -74,7 +80,8 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
         total += small[size]
     for size in range(top):
         small[size] /= total
-    if rng.random() < 0.3:
+    moved = rng.random() < 0.3
+    if moved:
         new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
     ratio, count = 0.0, 0  # the log density of scattering less that of gathering; r
     for i in range(new.mains - 1, -1, -1):
@@ -91,7 +98,7 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
             remove(new, i)
             ratio, count = ratio + math.log(small[size] / (1 - keep)), count + 1
         elif size == top or (gathers and rng.random() >= _STRAY):
-            new.sizes[i] = top if gathers else draw_place(small, top, rng)
+            new.sizes[i], moved = top if gathers else draw_place(small, top, rng), True
             ratio += math.log((1 - stay) * small[min(size, new.sizes[i])] / keep / (1 - _STRAY))
         else:  # It is small both ways, and keeps its size.
             ratio -= math.log(keep * _STRAY)
@@ -107,7 +114,7 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
                 size, left = draw_place(small, top, rng), left - 1
                 insert(new, key, integer(1), size)
                 ratio += math.log(small[size] / (1 - proposals.keeps[key]))
-    if count > most:
+    if count > most or not (count or moved):
         return NO_MOVE
     sets = math.lgamma(absent + 1) - math.lgamma(count + 1) - math.lgamma(absent - count + 1)
     ratio -= sets + math.log(most + 1)
@@ -115,9 +122,44 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
 
 
 @inner
-def change_signs(new: Structure, proposals: Proposals, rng: Random) -> float:
+def change_signs(new: Structure, rng: Random) -> float:
     """Go to one of the other two states of the signs. That is symmetric."""
-    if rng.random() >= proposals.whole_effort:
-        return NO_MOVE
     new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
     return 0.0
+
+
+@inner
+def redraw(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
+    """Draw afresh the signs, and all the uncertain main effects that are in no interaction.
+
+    It draws a class, which is the signs and a centre; then each exposure, with its odds in that
+    class; and their shapes from the prior. That is independent of what it replaces, so the ratio
+    is the density of the old over that of the new. Where effects are weak it mixes everything.
+    """
+    before = _redrawn_density(new, prior, proposals)
+    for i in range(new.mains - 1, -1, -1):
+        if is_component(new, i) and proposals.odds[0, new.keys[i], 0]:
+            remove(new, i)
+    new.signs, centre = divmod(draw_place(proposals.classes, 3 * MAX_SIZES, rng), MAX_SIZES)
+    for key in range(1, prior.exposures + 1):
+        odds = proposals.odds[new.signs, key, centre]
+        if rng.random() * (1 + odds) < odds and find(new, key) < 0:
+            size = draw_size(prior, centre, rng)
+            insert(new, key, draw_degrees(proposals, prior, key, size, rng), size)
+    after = _redrawn_density(new, prior, proposals)
+    return math.log(before / after) if min(before, after) > 0 else NO_MOVE
+
+
+@inner
+def _redrawn_density(structure: Structure, prior: Prior, proposals: Proposals) -> float:
+    """The probability that a redraw gives this structure, summed over the centres."""
+    by_centre, density = lanes.load(proposals.bare[structure.signs], 0), 1.0
+    for i in range(structure.mains):
+        own = proposals.odds[structure.signs, structure.keys[i]]
+        if not is_component(structure, i):  # It is in, whether or not it is drawn.
+            by_centre = lanes.add_product(by_centre, by_centre, lanes.load(own, 0))
+        elif own[0]:
+            sizes = lanes.load(prior.size_chances[COMPONENT, structure.sizes[i]], 0)
+            by_centre = lanes.times(by_centre, lanes.times(lanes.load(own, 0), sizes))
+            density *= degrees_density(proposals, prior, structure, i)
+    return density * lanes.total(by_centre)

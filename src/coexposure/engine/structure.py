@@ -23,12 +23,12 @@ STRUCTURE = np.dtype(
         ("sizes", "i8", MAX_TERMS),  # places on the prior's grid
         ("covers", "i8", MAX_TERMS),  # how many terms of the next order contain each
         ("variances", "f8", MAX_TERMS),  # follow from the rest; the prior fills them in
-        ("by_centre", "f8", MAX_SIZES),  # the prior's scratch space
-        ("by_group", "i8", MAX_EXPOSURES),
+        ("by_centre", "f8", MAX_SIZES),  # each centre's probability, which is not copied
+        ("by_group", "i8", MAX_EXPOSURES),  # the prior's scratch space
         ("count", "i8"),
         ("mains", "i8"),
         ("signs", "i8"),  # of the slopes: 0 for free, 1 for mostly up, 2 for mostly down
-        ("under_floor", "f8"),  # the probability that the shared size is under the floor
+        ("log_prior", "f8"),
         ("log_rates", "f8", 2),  # the prior of the terms up to pairs, and of higher ones ...
         ("stale", "i8"),  # ... and how many of those two must be computed again
     ]
@@ -58,7 +58,7 @@ def new_structure(terms: Iterable[tuple[int, int, int]] = (), signs: int = 0) ->
 @inner
 def copy_structure(source: Structure, target: Structure) -> None:
     target.count, target.mains, target.signs = source.count, source.mains, source.signs
-    target.under_floor, target.stale = source.under_floor, source.stale
+    target.log_prior, target.stale = source.log_prior, source.stale
     target.log_rates[0], target.log_rates[1] = source.log_rates[0], source.log_rates[1]
     for i in range(0, source.count, LANES):
         store(target.keys, i, load(source.keys, i))

@@ -23,7 +23,9 @@ DRAW = np.dtype(
         ("centre", "f8"),  # the average of the sum of its columns
         ("squares", "f8"),  # Σ β² / (σ² × prior variance), for the EM step
         ("score", "f8"),  # log prior plus log evidence
-        ("background", "i8"),  # whether the shared size is under the floor
+        ("signs", "i8"),
+        ("shared_size", "i8"),  # the place of the centre on the grid of sizes ...
+        ("background", "i8"),  # ... and whether that is under the floor
     ]
 )
 

@@ -134,7 +134,7 @@ def transitions(
             for k in range(2 if len(target.free_centre) else 0):
                 _move_parameters(walk, target, k == 0, rng)
         _write(walk, target, target.clusters, tape, written, entries)
-        note_structure(sampler, tape.draws[written], rng)
+        note_structure(sampler, prior, tape.draws[written], rng)
         written, entries = written + 1, entries + factor.rows
     copy_structure(sampler.current, structure)
     return written

@@ -6,6 +6,7 @@ longer than a small study's sampling.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,35 +87,44 @@ def diagnostics(sample: Sample, draws: Draws, all_rows: bool = False) -> pd.Data
     tables = []
     for names, values in watched(sample, draws, all_rows):
         parts = np.split(values, draws.imputations, axis=1)
+        rhats, sizes = zip(*map(_rhat_and_bulk_ess, parts), strict=True)
         figures = {
-            "rhat": np.fmax.reduce([rhat(part) for part in parts]),
-            "ess_bulk": np.fmin.reduce([ess(part) for part in parts]),
+            "rhat": np.fmax.reduce(rhats),
+            "ess_bulk": np.fmin.reduce(sizes),
             "ess_tail": np.fmin.reduce([ess(part, "tail") for part in parts]),
         }
         tables.append(pd.DataFrame({"quantity": names, **figures}))
     return pd.concat(tables, ignore_index=True)
 
 
-def rhat(values: np.ndarray) -> np.ndarray:
-    """The rank-normalised split R-hat. Ranks and folding change nothing in an indicator."""
+def rhat(values: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray:
+    """The rank-normalised split R-hat, from the values' `scores` if those are at hand.
+
+    Ranks and folding change nothing in an indicator.
+    """
     if values.shape[1] == 1:
-        half = values.shape[2] // 2
+        half, scores = values.shape[2] // 2, None
         values = values[:, 0, : 2 * half].reshape(len(values), 2, half)
+    bulk = _of_varying(_scores(values) if scores is None else scores, _split_rhat)
     if values.dtype == bool:
-        return _of_varying(values, _split_rhat)
+        return bulk
     values = _even(values)
-    folded = np.abs(values - np.median(values, axis=(1, 2), keepdims=True))
-    bulk, tail = (_of_varying(_normal_scores(v), _split_rhat) for v in (values, folded))
-    return np.fmax(bulk, tail)
+    ordered = np.sort(values.reshape(len(values), -1), axis=1)
+    middle = ordered.shape[1] // 2
+    medians = ordered[:, middle - 1 : middle + 1].mean(axis=1)[:, None, None]
+    return np.fmax(bulk, _of_varying(_scores(np.abs(values - medians)), _split_rhat))
 
 
 def ess(values: np.ndarray, kind: str = "bulk") -> np.ndarray:
     """The bulk or tail effective sample size. For an indicator both are that of its mean."""
-    if values.dtype == bool:
-        return _of_varying(values, _split_ess)
-    if kind == "bulk":
-        return _of_varying(_normal_scores(_even(values)), _split_ess)
+    if kind == "bulk" or values.dtype == bool:
+        return _of_varying(_scores(values), _split_ess)
     return _of_varying(values, _tail_ess)
+
+
+def _rhat_and_bulk_ess(values: np.ndarray) -> list[np.ndarray]:
+    scores = _scores(values)
+    return [rhat(values, scores), _of_varying(scores, _split_ess)]
 
 
 def indicator_mcse(held: np.ndarray, chains: int, imputations: int = 1) -> np.ndarray:
@@ -136,20 +146,31 @@ def _even(values: np.ndarray) -> np.ndarray:
     return np.delete(values, length // 2, axis=2) if length % 2 else values
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """The normal quantiles of each quantity's ranks, ties sharing their mean rank."""
+def _scores(values: np.ndarray) -> np.ndarray:
+    """The normal quantiles of each quantity's ranks, ties sharing their mean rank.
+
+    Indicators are their own scores.
+    """
+    if values.dtype == bool:
+        return values
+    values = _even(values)
     count = values.shape[1] * values.shape[2]
-    flat = values.reshape(len(values), count)
-    table = ndtri((np.arange(2 * count) / 2 + 1 - 3 / 8) / (count + 1 / 4))
+    flat, table = values.reshape(len(values), count), _half_rank_quantiles(count)
     scores = np.empty(flat.shape)
     for row, order, out in zip(flat, flat.argsort(axis=1), scores, strict=True):
         ordered = row[order]
-        if (ordered[1:] != ordered[:-1]).all():
+        differs = ordered[1:] != ordered[:-1]
+        if differs.all():
             out[order] = table[::2]
         else:
-            first, past = ordered.searchsorted(ordered), ordered.searchsorted(ordered, "right")
-            out[order] = table[first + past - 1]
+            edges = np.flatnonzero(np.concatenate([[True], differs, [True]]))
+            out[order] = np.repeat(table[edges[:-1] + edges[1:] - 1], np.diff(edges))
     return scores.reshape(values.shape)
+
+
+@lru_cache(maxsize=1)
+def _half_rank_quantiles(count: int) -> np.ndarray:
+    return ndtri((np.arange(2 * count) / 2 + 1 - 3 / 8) / (count + 1 / 4))
 
 
 def _of_varying(values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -158,7 +179,7 @@ def _of_varying(values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray
     if varying.any() and values.shape[2] >= _FEWEST_DRAWS:
         # Chains that are each constant divide by zero, and rightly give an infinite R-hat.
         with np.errstate(divide="ignore", invalid="ignore"):
-            result[varying] = statistic(values[varying].astype(np.float64))
+            result[varying] = statistic(values[varying].astype(np.float64, copy=False))
     return result
 
 
@@ -244,7 +265,7 @@ def judge(sample: Sample, draws: Draws, each: Mapper = map) -> Verdict:
             labels, values = list(np.array(labels)[unsure]), values[unsure]
         names += labels
         blocks += [values[start : start + _BLOCK] for start in range(0, len(values), _BLOCK)]
-    rhats, sizes = np.hstack(list(each(lambda block: [rhat(block), ess(block)], blocks)))
+    rhats, sizes = np.hstack(list(each(_rhat_and_bulk_ess, blocks)))
     worst, least = int(np.nanargmax(rhats)), int(np.nanargmin(sizes))
     complaint = ""
     if rhats[worst] > MAX_RHAT:

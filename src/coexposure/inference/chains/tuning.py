@@ -12,7 +12,7 @@ from coexposure.engine.screen import Screen
 from coexposure.engine.structure import Structure, new_record, new_structure
 from coexposure.engine.tape import Trace
 from coexposure.inference.problem.arrays import Problem
-from coexposure.model.limits import MAX_COLUMNS, MAX_DF
+from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_SIZES
 from coexposure.model.terms import BITS, FIELD, pack, unpack
 
 # The multiplications that an uninformed birth may cost on average.
@@ -26,27 +26,36 @@ _SWAP_ROWS = 500
 # Up to this many columns in a model, a sweep makes all its attempts.
 _WIDE = 150
 _MOST_MAINS = 30
+_CERTAIN, _MOST_REDRAWN = 0.95, 15
+# From this many rows on, terms can have many degrees, and each is reshaped twice in a sweep.
+_RESHAPING_ROWS = 2000
 # An interaction that fewer draws hold needs no moves of its own to be known well enough.
 _MATTERS = 0.04
+# One that fewer draws hold is hardly likelier than any other.
+_RARE = 0.02
 _MOST_COLUMNS = 130
+# The data seldom make up for poor prior odds of moving many terms at once. They often do for one.
+_DOUBT = 4.0
+# The most exposures that a sweep tries to add, before anything is known of them.
+_FIRST_VISITS = 60
 
 
 def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     """Proposals that know nothing of the outcome."""
     proposals = new_record(PROPOSALS)
     count = prior.exposures
-    proposals.visits[:] = 0.9
-    proposals.whole_effort, proposals.all_effort = 1.0, min(0.2, 16 / count)
+    proposals.visits[:] = min(0.9, _FIRST_VISITS / count)
+    proposals.all_effort = min(0.2, 16 / count)
+    proposals.doubts[[kinds.SHIFT, kinds.SCATTER]] = _DOUBT
+    proposals.cheap_swap = np.inf if prior.published else 2.0
     proposals.small_effort, proposals.keeps[:] = 0.25, 0.3
     # In a large study the degrees of wide terms are what mixes slowest.
     proposals.cheap_columns = np.clip(math.sqrt(problem.rows / 40), 5, 40)
-    _set_attempts(proposals, prior, mains=1, interactions=1, uncertain=0)
-    degrees = float(problem.basis.df.mean()) if prior.published else 1.5
-    for order in range(2, prior.max_order + 1):
-        proposals.sets[order] = math.comb(count, order)
-        columns = (degrees + 1) ** order - 1 - order * degrees
-        cost = (problem.rows + columns) * columns * (columns / 2 + 40)
-        proposals.effort[order] = min(1.0, _BIRTH_BUDGET / cost)
+    _set_attempts(proposals, prior, problem.rows, interactions=1, uncertain=0)
+    _set_blind_effort(proposals, prior, problem, held=0)
+    proposals.sets[: prior.max_order + 1] = [
+        math.comb(count, k) for k in range(prior.max_order + 1)
+    ]
 
     powers = np.r_[1.0, 1.0, np.full(len(proposals.degree_weights) - 2, 2.5)]
     weights = np.arange(1.0, MAX_DF + 1) ** -powers[:, None]
@@ -57,6 +66,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     if count > 1:
         squares = np.minimum(problem.correlations**2, 0.98)
         closeness = 0.02 + squares / (1 - squares)
+        proposals.unshared[1 : count + 1, 1 : count + 1] = 1 - np.maximum(squares, squares.T)
         np.fill_diagonal(closeness, 0)
         # In a large study only close partners can stand in for each other, and trying costs more.
         effort = np.minimum(1, (_SWAP_ROWS / problem.rows) ** 1.5 + squares**2)
@@ -85,39 +95,43 @@ def screened_odds(
         active = [key - 1 for key, share in shares.items() if key <= FIELD and share > 0.5]
         found.append(screen.triples(residual, np.array(active, dtype=int)))
     rates = {1: 1 / prior.exposures, 2: 1 / 20, 3: 1 / 30}
-    odds, least = {}, min(len(residual) * _LEAST_ODDS_A_ROW, 0.2)
+    odds, least = dict[int, float](), min(len(residual) * _LEAST_ODDS_A_ROW, 0.2)
     for terms, evidence in found:
-        for term, log_factor in zip(terms.tolist(), evidence.tolist(), strict=True):
-            value = _OPTIMISM * rates[len(term)] * math.exp(min(log_factor, 100))
-            for order in range(1, len(term)):
-                for face in combinations(term, order):
-                    value *= max(shares.get(pack(face), 0.0), rates[order])
-            if value > least:
-                odds[pack(term)] = value
+        terms, order = np.sort(terms, axis=1), terms.shape[1]
+        values = _OPTIMISM * rates[order] * np.exp(np.minimum(evidence, 100))
+        for size in range(1, order):
+            for face in combinations(range(order), size):
+                held = [shares.get(key, 0.0) for key in _keys_of(terms[:, face])]
+                values *= np.maximum(held, rates[size])
+        odds |= zip(_keys_of(terms[values > least]), values[values > least].tolist(), strict=True)
     return odds
 
 
+def _keys_of(terms: np.ndarray) -> list[int]:
+    return ((terms + 1) << BITS * np.arange(terms.shape[1])).sum(axis=1).tolist()
+
+
 def adapt(
-    proposals: Proposals, prior: Prior, shares: dict[int, float], odds: dict[int, float]
+    proposals: Proposals, prior: Prior, rows: int, shares: dict[int, float], odds: dict[int, float]
 ) -> None:
     """Propose each term about as often as it stands a chance."""
     mains = np.array([shares.get(key, 0.0) for key in range(1, prior.exposures + 1)])
-    proposals.visits[1 : len(mains) + 1] = np.clip(0.1 + 8 * mains, None, 0.9)
+    proposals.visits[1 : len(mains) + 1] = np.minimum(0.03 + np.median(mains) + 3 * mains, 0.9)
     held = {key: share for key, share in shares.items() if key > FIELD}
     weights = {key: min(value, 1.0) for key, value in odds.items()}
     # The screen sees only the linear part of a triple, so one whose pairs are all in is tried too.
     for key in _closed_triples(held) if prior.max_order > 2 else ():
         weights[key] = max(weights.get(key, 0.0), _CLOSED_WEIGHT)
     for key, share in held.items():
-        weights[key] = max(weights.get(key, 0.0), min(8 * share, 1.0))
+        weights[key] = max(weights.get(key, 0.0), min(8 * share * share / (share + _RARE), 1.0))
     keys = sorted(sorted(weights, key=weights.__getitem__, reverse=True)[:MAX_LISTED])
     cumulative = np.cumsum([weights[key] for key in keys])
     proposals.listed = len(keys)
     proposals.keys[: len(keys)] = keys
     proposals.key_weights[1 : len(keys) + 1] = cumulative / cumulative.max(initial=1.0)
-    least = 0.0 if prior.published else _MATTERS  # The published model keeps its released draws.
+    least = 0.0 if prior.published else _MATTERS
     uncertain = sum(share * (1 - share) for share in held.values() if share > least)
-    _set_attempts(proposals, prior, mains.sum(), sum(held.values()), uncertain)
+    _set_attempts(proposals, prior, rows, sum(held.values()), uncertain)
 
 
 def adapt_gathering(proposals: Proposals, prior: Prior, trace: Trace) -> None:
@@ -133,6 +147,46 @@ def adapt_gathering(proposals: Proposals, prior: Prior, trace: Trace) -> None:
     proposals.keeps[:size] = np.clip(2 * share / (1 + share), 0.05, 0.97)
 
 
+def adapt_redrawing(proposals: Proposals, prior: Prior, traces: list[Trace]) -> None:
+    """Let a redraw follow these draws, and take over from other moves as far as it succeeds.
+
+    The draws are few, so a class has its own mean count of exposures, but shares their weights
+    with all the classes on its side of the floor.
+    """
+    draws, entries, *_ = Trace.then(*traces)
+    size, keys = prior.exposures + 1, entries["key"]
+    mains = entries["opens_term"] & (keys <= FIELD)
+    held = np.zeros((len(draws), size))
+    held[np.repeat(np.arange(len(draws)), draws["columns"])[mains], keys[mains]] = 1
+    shares = held.mean(axis=0)
+    is_drawn = (shares < _CERTAIN) & (prior.forced[:size] == 0) & (np.arange(size) > 0)
+    held *= is_drawn
+    classes = draws["signs"] * MAX_SIZES + draws["shared_size"]
+    visits = np.bincount(classes, minlength=3 * MAX_SIZES).reshape(3, -1)
+    counts = np.bincount(classes, held.sum(axis=1), 3 * MAX_SIZES).reshape(3, -1)
+    chances = np.zeros((3, size, MAX_SIZES))
+    for under, centres in enumerate([slice(prior.floor, None), slice(prior.floor)]):
+        own = held[draws["background"] == under]
+        weights = (own.sum(axis=0) + 5 * shares + 1) / (len(own) + 5)
+        guess = weights @ is_drawn
+        scales = (counts[:, centres] / max(guess, 1e-9) + 3) / (visits[:, centres] + 3)
+        chances[..., centres] = np.minimum((weights * is_drawn)[:, None] * scales[:, None], 0.9)
+    visits = (visits + 0.3 * (visits > 0).mean(axis=0) + 0.01) * (
+        np.arange(MAX_SIZES) < prior.size_count
+    )
+    proposals.classes[:] = (visits / visits.sum()).ravel()
+    proposals.odds[:, :size] = chances / (1 - chances)
+    proposals.bare[:] = visits / visits.sum() * (1 - chances).prod(axis=1)
+
+    accepted, tried = np.sum([trace.counts["redraw"] for trace in traces], axis=0)
+    rate = accepted / tried if tried else 0.1 * (held.sum(axis=1).mean() < _MOST_REDRAWN)
+    proposals.attempts[kinds.REDRAW] = min(round(40 * rate), 5)
+    spared = min(2 * rate, 0.7)
+    for move in (kinds.SHIFT, kinds.SCATTER):
+        proposals.attempts[move] = round((1 - spared) * proposals.attempts[move])
+    proposals.visits *= 1 - spared / 2
+
+
 def _closed_triples(held: dict[int, float]) -> list[int]:
     """The triples whose three pairs are each in most draws."""
     keys = [key for key, share in held.items() if share > 0.5 and key >> 2 * BITS == 0]
@@ -142,26 +196,36 @@ def _closed_triples(held: dict[int, float]) -> list[int]:
     ]
 
 
-def limit_costly_moves(proposals: Proposals, trace: Trace) -> None:
-    """Try fewer of the moves that change whole components, where the models are very wide."""
+def limit_costly_moves(proposals: Proposals, prior: Prior, problem: Problem, trace: Trace) -> None:
+    """Try fewer of the moves that change whole components, where the models are wide."""
     columns = trace.draws["columns"].astype(float)
+    _set_blind_effort(proposals, prior, problem, columns.mean())
     share = min(1.0, _WIDE**3 / max(np.mean(columns**3), 1.0))
-    for move, least in ((kinds.BIRTH_OR_DEATH, 4), (kinds.SWAP, 1), (kinds.EXCHANGE, 1)):
+    for move, least in ((kinds.BIRTH_OR_DEATH, 4), (kinds.EXCHANGE, 1)):
         usual = proposals.attempts[move]
         proposals.attempts[move] = max(math.ceil(share * usual), min(least, usual))
 
 
+def _set_blind_effort(proposals: Proposals, prior: Prior, problem: Problem, held: float) -> None:
+    """Keep to a budget the births that no score points to, in a model of so many columns."""
+    degrees = float(problem.basis.df.mean()) if prior.published else 1.5
+    for order in range(2, prior.max_order + 1):
+        columns = (degrees + 1) ** order - 1 - order * degrees
+        cost = (problem.rows + columns) * columns * (columns / 2 + np.clip(3 * held, 40, 160))
+        proposals.effort[order] = min(1.0, _BIRTH_BUDGET / cost)
+
+
 def _set_attempts(
-    proposals: Proposals, prior: Prior, mains: float, interactions: float, uncertain: float
+    proposals: Proposals, prior: Prior, rows: int, interactions: float, uncertain: float
 ) -> None:
     attempts = proposals.attempts
     attempts[kinds.TOGGLE] = 1
-    attempts[kinds.RESHAPE] = 0 if prior.published else 2
-    attempts[[kinds.SHIFT, kinds.SIGNS, kinds.SCATTER]] = 0 if prior.published else (4, 1, 8)
-    attempts[kinds.SWAP] = math.ceil(2 + mains) if prior.exposures > 1 else 0
+    attempts[kinds.RESHAPE] = 0 if prior.published else 1 if rows < _RESHAPING_ROWS else 2
+    attempts[[kinds.SHIFT, kinds.SIGNS, kinds.SCATTER]] = 0 if prior.published else (6, 1, 10)
+    attempts[kinds.SWAP] = 0 if prior.exposures == 1 else 2 if prior.published else 1
     if prior.max_order > 1:
-        attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(4 + 2 * interactions + 30 * uncertain), 60)
-        attempts[kinds.EXCHANGE] = min(math.ceil(1 + 4 * uncertain), 10)
+        attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(3 + interactions + 30 * uncertain), 60)
+        attempts[kinds.EXCHANGE] = min(math.ceil(1 + 2 * uncertain), 10)
 
 
 def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> Structure:
