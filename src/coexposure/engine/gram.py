@@ -153,18 +153,21 @@ def _multiply(
     plain = 0  # The covariates and the response come first, and have W in them already.
     while plain < len(wanted) and gram.partners[wanted[plain]] < 0:
         plain += 1
+    # The response is often wanted alone, and would then leave most of a tile empty.
+    tiled = plain - (plain > 0 and gram.partners[wanted[plain - 1]] == _RESPONSE)
     for k in range(BATCH + len(wanted)):
         gram.carried[k] = 0.0
     for start in range(first, end, CHUNK):
         length = min(CHUNK, end - start)
         for i in range(count):
-            _load(gram.columns, design, gram.batch[i], start, gram.values[GROUP + i, :length])
-        for j in range(0, plain, GROUP):
-            group = wanted[j : min(j + GROUP, plain)]
+            own = gram.values[GROUP + i, :length]
+            _load(gram.columns, design, gram.batch[i], start, own)
+            if tiled < plain:
+                gram.sums[wanted[tiled], i] += dot(own, design.response[start:])
+        for j in range(0, tiled, GROUP):
+            group = wanted[j : min(j + GROUP, tiled)]
             for k in range(len(group)):
-                partner, out = gram.partners[group[k]], gram.values[k]
-                other = design.response if partner == _RESPONSE else design.covariates[-2 - partner]
-                other = other[start:]
+                out, other = gram.values[k], design.covariates[-2 - gram.partners[group[k]], start:]
                 for i in range(length):
                     out[i] = other[i]
             _add_products(gram.values, length, count, group, gram.sums)
@@ -188,6 +191,15 @@ def _load(columns: Columns, design: Design, slot: int, start: int, out: np.ndarr
         evaluate(columns, design.source, slot, start, out)
     else:
         fill(columns, design.basis, slot, start, out)
+
+
+@vectorised
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    """The inner product, over the length of the first."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
 
 
 @vectorised

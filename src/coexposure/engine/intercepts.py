@@ -4,16 +4,16 @@ With F = f + Cb, the surrogate gives each intercept a normal conditional law, of
 deviation s(τ). That proposes new intercepts. It also carries them along when τ moves, as
 (u − m) / s stays fixed, so that τ moves about as freely as if they were integrated out (a partly
 non-centred move). While the surrogate moves the coefficients, the intercepts are tied to F.
-
-For a study without clusters the sampler passes None, and numba then compiles none of this.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coexposure.engine.design import Design
+from coexposure.engine.gram import dot
 from coexposure.families.row_math import FUNCTIONS, log, softplus
 from coexposure.model.terms import Random
 from coexposure.runtime.compiled import allow_in_loops, inner, vectorised
@@ -77,23 +77,37 @@ class Intercepts(NamedTuple):
     work: np.ndarray  # (2, clusters)
 
 
+def if_any(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a function of the intercepts take None instead, and return 0. It is then not compiled."""
+
+    def optional(given: Intercepts | None, *arguments: Any) -> Any:
+        return 0.0 if given is None else function(given, *arguments)
+
+    return inner(optional)
+
+
+@if_any
 @inner
-def untie(clusters: Intercepts | None) -> None:
-    """Hold any intercepts where they are, whatever F is."""
-    if clusters is None:
-        return
+def write_sd(clusters: Intercepts, parameters: np.ndarray) -> None:
+    """Write τ down, as the last of a draw's parameters."""
+    parameters[-1] = clusters.spread.sd
+
+
+@if_any
+@inner
+def untie(clusters: Intercepts) -> None:
+    """Hold the intercepts where they are, whatever F is."""
     for k in range(len(clusters.present)):
         clusters.anchors[k], clusters.shares[k] = clusters.present[k], 0.0
 
 
+@if_any
 @vectorised
-def follow(clusters: Intercepts | None, eta: np.ndarray) -> float:
+def follow(clusters: Intercepts, eta: np.ndarray) -> float:
     """Propose the intercepts that are tied to the F in η, and add them to it.
 
     Returns the log ratio of their prior density to that of the present ones.
     """
-    if clusters is None:
-        return 0.0
     new, old, squares = clusters.proposed, clusters.present, 0.0
     _sum_by_cluster(clusters, eta, new)
     for k in range(len(new)):
@@ -103,11 +117,10 @@ def follow(clusters: Intercepts | None, eta: np.ndarray) -> float:
     return squares / (2 * clusters.spread.sd**2)
 
 
+@if_any
 @inner
-def keep(clusters: Intercepts | None) -> None:
-    """Accept any proposed intercepts."""
-    if clusters is None:
-        return
+def keep(clusters: Intercepts) -> None:
+    """Accept the proposed intercepts."""
     for k in range(len(clusters.present)):
         clusters.present[k] = clusters.proposed[k]
 
@@ -227,7 +240,7 @@ def keep_carried(clusters: Intercepts, sd: float, scale: float, shift: float) ->
 @inner
 def draw_sd(clusters: Intercepts, rng: Random) -> None:
     """Propose τ given u as if its prior were 1 / τ, so that the ratio is that of τ × its prior."""
-    before, squares = clusters.spread.sd**2, _dot(clusters.present, clusters.present)
+    before, squares = clusters.spread.sd**2, dot(clusters.present, clusters.present)
     after = squares / (2 * rng.standard_gamma(len(clusters.present) / 2))
     ratio = _prior_ratio(clusters.spread, after) + math.log(after / before) / 2
     if ratio > -rng.standard_exponential():
@@ -277,7 +290,7 @@ def respond(
     for j in range(len(covariates)):
         design.fitted[j] = 0.0
     for k in range(len(covariates)):
-        crossed = _dot(covariates[k], clusters.weighted_centre if k < held else slope)
+        crossed = dot(covariates[k], clusters.weighted_centre if k < held else slope)
         for j in range(len(covariates)):
             design.fitted[j] += design.inverse[j, k] * crossed
     design.outcome.response += 1
@@ -320,11 +333,3 @@ def _prior_ratio(spread: np.record, variance: float) -> float:
     """The log ratio of the prior density of τ at this τ² to that at the present one."""
     base = 3 * spread.prior_scale**2
     return 2 * math.log((base + spread.sd**2) / (base + variance))
-
-
-@vectorised
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total

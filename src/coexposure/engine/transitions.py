@@ -133,7 +133,7 @@ def transitions(
                 _move(factor, gram, design, walk, target, kind, (k - walk.steps) // 2, rng)
             for k in range(2 if len(target.free_centre) else 0):
                 _move_parameters(walk, target, k == 0, rng)
-        _write(walk, target, target.clusters, tape, written, entries)
+        _write(walk, target, tape, written, entries)
         note_structure(sampler, prior, tape.draws[written], rng)
         written, entries = written + 1, entries + factor.rows
     copy_structure(sampler.current, structure)
@@ -267,9 +267,10 @@ def _predict(design: Design, walk: Walk, target: Target, side: int) -> float:
     return ratio
 
 
+@intercepts.if_any
 @inner
 def _move_intercepts(
-    clusters: Intercepts | None,
+    clusters: Intercepts,
     factor: Factor,
     gram: Gram,
     design: Design,
@@ -277,9 +278,7 @@ def _move_intercepts(
     target: Target,
     rng: Random,
 ) -> bool:
-    """Move any random intercepts and their τ. Returns whether the design has a new response."""
-    if clusters is None:
-        return False
+    """Move the random intercepts and their τ. Returns True, as the design has a new response."""
     side, free = walk.side, target.free[0]
     eta, spare = target.eta[side], target.eta[1 - side]
     walk.log_likelihoods[side] += intercepts.renew(clusters, eta, spare, free, rng)
@@ -373,9 +372,7 @@ def _move_parameters(walk: Walk, target: Target, afresh: bool, rng: Random) -> N
 
 
 @inner
-def _write(
-    walk: Walk, target: Target, clusters: Intercepts | None, tape: Tape, written: int, entries: int
-) -> None:
+def _write(walk: Walk, target: Target, tape: Tape, written: int, entries: int) -> None:
     source, draw = walk.draws[walk.side], tape.draws[written]
     draw.columns, draw.sigma, draw.centre = source.columns, 1.0, source.centre
     for row in range(source.columns):
@@ -383,5 +380,4 @@ def _write(
     effects, free = target.effects[walk.side], target.free[0]
     for k in range(len(effects) + len(free)):
         tape.covariates[written, k] = effects[k] if k < len(effects) else free[k - len(effects)]
-    if clusters is not None:
-        tape.covariates[written, -1] = clusters.spread.sd
+    intercepts.write_sd(target.clusters, tape.covariates[written])
