@@ -42,6 +42,22 @@ def test_many_tied_people_have_the_likelihood_of_their_own_rows():
     assert found == pytest.approx(exact, abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("ties", "exact"), [("breslow", likelihoods.cox), ("efron", likelihoods.efron)]
+)
+def test_events_less_those_expected_are_the_scores_of_the_partial_likelihood(ties, exact):
+    """The rows have weights, tied times, late entry and two strata."""
+    rng, rows = np.random.default_rng(1), 40
+    exits, entries = rng.integers(2, 7, rows), rng.choice([-1, 1], rows)
+    y = np.column_stack([rng.random(rows) < 0.6, exits, entries, np.arange(rows) % 2]).astype(float)
+    eta, weights, nudges = rng.normal(size=rows), rng.uniform(0.5, 2, rows), 1e-5 * np.eye(rows)
+    expected, events, shapes = SurvivalFamily(ties=ties).likelihood.compiled_poisson(y, weights)
+    work = np.zeros((expected.work, rows))
+    expected.function(eta, shapes, expected.numbers, expected.places, work)
+    scores = (exact(y, eta + nudges, weights) - exact(y, eta - nudges, weights)) / 2e-5
+    np.testing.assert_allclose(events - work[0], scores, atol=1e-7)
+
+
 def test_a_fit_of_whole_years_has_efrons_slope_and_breslows_only_on_request():
     frame = cohort(3000).eval("years = years // 2 + 1")
     with pytest.warns(DataWarning, match=r'is coarse.*ties="efron"'):

@@ -54,6 +54,7 @@ def marginal_log_likelihood(family, y, drawn, clustered):
         ("binary", False, "as tuned"),
         ("binary", False, "new coefficients"),
         ("binary", False, "wide directions"),
+        ("binary", False, "several sweeps"),
         ("count", False, "as tuned"),
         ("count", False, "new coefficients"),
         ("binary", True, "as tuned"),
@@ -86,7 +87,9 @@ def test_posterior_means_match_importance_sampling(family, clustered, route):
     elif route == "a steep ridge":
         clusters = chains.cycles[0].main._target.clusters
         clusters.spread.stretch, clusters.spread.lift, clusters.drifts[:] = 0.5, -0.6, -0.5
-    drawn = small.sampled(chains, 20_000)
+    elif route == "several sweeps":
+        walk.structure_step, walk.steps, chains.cycles[0].main._sweeps = 1.0, 0, 4
+    drawn = small.sampled(chains, 20_000, 4 if route == "several sweeps" else 1)
     assert 0.2 < drawn["acceptance"]["surrogate moves"] < 1
     assert route != "wide directions" or 0.2 < drawn["acceptance"][route] < 0.8
     assert_means_agree(small.compared(drawn, family, clustered), exact, error)

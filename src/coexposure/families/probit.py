@@ -12,8 +12,9 @@ from coexposure.families.events import EventFamily, EventLikelihood, EventNoise
 from coexposure.families.links import Probit
 from coexposure.families.logistic import LogisticFamily
 from coexposure.families.parts import Parameters, Random, part
-from coexposure.families.parts.likelihood import Compiled, Likelihood
+from coexposure.families.parts.likelihood import Compiled, Evaluation, Likelihood
 from coexposure.families.parts.noise import Simulation
+from coexposure.families.quadratic import Diagonal
 from coexposure.families.row_math import log_ndtr
 from coexposure.tables.variable import Variable
 
@@ -32,6 +33,11 @@ class ProbitLikelihood(EventLikelihood):
 
     def information(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         return _hazard(eta) * _hazard(-eta)
+
+    def derivatives(self, at: Evaluation) -> Diagonal:
+        """The curvature follows from the score, which is costly."""
+        slope = self.score(*at.unweighted)
+        return Diagonal(at.weights * slope, at.weights * slope * (slope + at.eta))
 
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         return Compiled(_probit, np.array([2 * y - 1, weights]))

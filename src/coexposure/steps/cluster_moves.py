@@ -22,6 +22,8 @@ from coexposure.steps.surrogate_moves import SurrogateMoves
 class ClusterMoves(SurrogateMoves):
     """The surrogate's moves, with those of the random intercepts and their deviation τ."""
 
+    # A longer run may be wanted for τ, which more sweeps would not move.
+    most_sweeps = 1
     fewest_rounds = 5
     chains_differ = True
     observations = 20
@@ -45,9 +47,11 @@ class ClusterMoves(SurrogateMoves):
     def counts(self) -> dict[str, tuple[int, int]]:
         return {"random intercepts": tuple(self._spread.counts.tolist())} | super().counts()
 
-    def _note(self, fixed: np.ndarray) -> None:
-        super()._note(fixed)
-        self._seen.append([self._spread.sd, fixed.mean(), fixed.std(), *self.likelihood.free[0]])
+    def observe(self) -> None:
+        super().observe()
+        if not self.walk["seeking_start"]:
+            fixed, free = self.state.fixed(), self.likelihood.free[0]
+            self._seen.append([self._spread["sd"], fixed.mean(), fixed.std(), *free])
 
     @classmethod
     def adapt(cls, steps: Sequence[Self]) -> None:

@@ -24,6 +24,8 @@ _MOST_ROUNDS = 20
 _SLACK = 10.0
 # Up to this many rows, a pass over them costs much less than a sweep.
 _FEW_ROWS = 3000
+# With more rows, a surrogate whose error is under this is kept, since a new one needs new sums.
+_GOOD = 0.4
 
 
 class SurrogateMoves(Step):
@@ -34,8 +36,8 @@ class SurrogateMoves(Step):
     surrogate: Surrogate
     # The turns for each of the other steps' updates, since drawing cells costs much more than one.
     turns = 3
-    # The most sweeps that share one test, in a run that is thinned.
-    most_sweeps = 1
+    # The most sweeps of a good surrogate that share one test, in a run that is thinned.
+    most_sweeps = 4
     # The fewest rounds of a search for the start.
     fewest_rounds = 0
     # Whether the chains have different expansions about one centre.
@@ -51,6 +53,7 @@ class SurrogateMoves(Step):
         self._sums, self._variances = np.zeros((4, len(state.plan.y))), list[float]()
         self._eta = np.zeros((2, len(state.plan.y)))
         self._round = -1  # of the search for a start; 0 outside it
+        self._sweeps = 1  # the most that share one test
 
     @property
     def design(self) -> Design:
@@ -71,7 +74,7 @@ class SurrogateMoves(Step):
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         state, target, walk = self.state, self._target, self.walk
         model = self.design, engine.prior, engine.proposals
-        walk.sweeps = math.gcd(thinning, self.most_sweeps)
+        walk.sweeps = math.gcd(thinning, self._sweeps)
         tape = engine.workspace.run(
             engine.chain, model, draws, thinning // walk.sweeps, (walk, target)
         )
@@ -92,20 +95,23 @@ class SurrogateMoves(Step):
         return dict(zip(KIND_NAMES, map(tuple, self.walk.counts.tolist()), strict=True))
 
     def observe(self) -> None:
-        if not self.walk.seeking_start:
-            self._note(self.state.fixed())
-
-    def _note(self, fixed: np.ndarray) -> None:
-        self._sums += parabolas(self.state, fixed)
-        self._variances.append(self._variance)
+        if not (self.walk["seeking_start"] or self._is_good(self.walk["counts"])):
+            self._sums += parabolas(self.state, self.state.fixed())
+            self._variances.append(self._variance)
 
     @classmethod
     def adapt(cls, steps: Sequence[Self]) -> None:
-        """Give the parabolas the mean slope and curvature that all chains have seen since."""
-        if variances := [one for step in steps for one in step._variances]:
+        """Tune the moves. Unless the surrogate is good, give the parabolas the mean slope and
+        curvature that all chains have seen since."""
+        first, variances = steps[0], [one for step in steps for one in step._variances]
+        counts, surrogate = np.sum([step.walk.counts for step in steps], axis=0), first.surrogate
+        if not counts.any():  # A new start has just been found.
+            return
+        if variances and not first._is_good(counts):
             means = np.sum([step._sums for step in steps], axis=0) / len(variances)
-            cls._expand(steps, means, float(np.mean(variances)))
-            cls._tune(steps)
+            surrogate = first._expanded(means, variances)
+        cls._share(steps, surrogate, first.state.fixed())
+        cls._tune(steps, first._error(counts))
 
     @classmethod
     def settle(cls, steps: Sequence[Self]) -> bool:
@@ -127,7 +133,7 @@ class SurrogateMoves(Step):
                 step.state.parameters |= step.likelihood.parameters
         differing = steps if cls.chains_differ else steps[:1]
         means = np.mean([parabolas(step.state, centre) for step in differing], axis=0)
-        cls._expand(steps, means, float(np.mean([step._variance for step in steps])), centre)
+        cls._share(steps, first._expanded(means, [step._variance for step in steps]), centre)
         for step in steps:
             step._round, step.walk.seeking_start = 0 if done else max(step._round, 0) + 1, not done
             step.start()
@@ -148,15 +154,15 @@ class SurrogateMoves(Step):
         early = self._round < self.fewest_rounds
         return centre + share * change, (near and not early) or self._round >= _MOST_ROUNDS
 
+    def _expanded(self, means: np.ndarray, variances: list[float]) -> Surrogate:
+        self.state.design.store[:] = 0
+        return Surrogate(self.state, Parabolas(*means), float(np.mean(variances)))
+
     @classmethod
-    def _expand(
-        cls, steps: Sequence[Self], means: np.ndarray, variance: float, at: np.ndarray | None = None
-    ) -> None:
-        state = steps[0].state
-        state.design.store[:] = 0
-        surrogate = Surrogate(state, Parabolas(*means), variance)
+    def _share(cls, steps: Sequence[Self], surrogate: Surrogate, fixed: np.ndarray) -> None:
+        """Give each chain the surrogate, and a proposal of the free parameters at this f + Cb."""
         # A search for the start has moved to the mode already, unless its Newton steps ran out.
-        laplace = steps[0].likelihood.laplace((state.fixed() if at is None else at) + state.known())
+        laplace = steps[0].likelihood.laplace(fixed + steps[0].state.known())
         for step in steps:
             step._take(surrogate, *laplace)
 
@@ -181,14 +187,19 @@ class SurrogateMoves(Step):
             eta=self._eta,
         )
 
+    def _error(self, counts: np.ndarray) -> float:
+        """The surrogate's error κ: a step s is accepted about 2Φ(−κs/2) of the time."""
+        walk = self.walk
+        accepted, tried = counts[kinds.COEFFICIENT_MOVE if walk["steps"] else kinds.STRUCTURE_MOVE]
+        used = 0.9 * walk["step"] if walk["steps"] else walk["structure_step"]
+        return float(-2 * special.ndtri((accepted + 1) / (tried + 2) / 2) / used)
+
+    def _is_good(self, counts: np.ndarray) -> bool:
+        return len(self.state.plan.y) > _FEW_ROWS and self._error(counts) < _GOOD
+
     @classmethod
-    def _tune(cls, steps: Sequence[Self]) -> None:
-        """A step s is accepted about 2Φ(−κs/2) of the time, where κ is the surrogate's error."""
-        counts, walk = np.sum([step.walk.counts for step in steps], axis=0), steps[0].walk
-        kind = kinds.COEFFICIENT_MOVE if walk.steps else kinds.STRUCTURE_MOVE
-        accepted, tried = counts[kind]
-        used = 0.9 * walk.step if walk.steps else walk.structure_step
-        error = -2 * special.ndtri((accepted + 1) / (tried + 2) / 2) / used
+    def _tune(cls, steps: Sequence[Self], error: float) -> None:
+        """Set the lengths and the number of the steps, for a surrogate with this error."""
         length, few = np.clip(1.5 / error, 0.05, 1.0), len(steps[0].state.plan.y) <= _FEW_ROWS
         renewed = 2 * special.ndtr(-error * length / 2) * (1 - math.sqrt(1 - length**2))
         tuning = min(0.3, 0.3 / error), length, min(math.ceil(1.5 / renewed), 24 if few else 6)
@@ -196,3 +207,4 @@ class SurrogateMoves(Step):
             tuning = 1.0, 1.0, 0
         for step in steps:
             step.walk.structure_step, step.walk.step, step.walk.steps = tuning
+            step._sweeps = 1 if tuning[2] else cls.most_sweeps
