@@ -9,6 +9,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.errors import DataWarning
+from coexposure.tables import screening
 from coexposure.tables.screening import codes_among
 
 ROLES = {"outcome": "y", "exposures": ["lead", "zinc"]}
@@ -129,3 +130,17 @@ def test_exposures_are_screened_again_after_dilution():
         "lead, once corrected by creatinine, has 1 value far from the rest (first in row 42)"
         in text
     )
+
+
+def test_a_column_is_spared_its_sort_only_if_that_would_find_no_far_value():
+    rng, spared, found = np.random.default_rng(0), 0, 0
+    for _ in range(600):
+        values = rng.standard_normal(rng.choice([8, 40, 3000])).round(rng.integers(3))
+        values[: int(len(values) * rng.uniform(0, 0.4))] += rng.choice([0, 0, -300, 80])
+        values[-1] = rng.choice([np.nan, 0, 60, -200])
+        ordered = np.sort(values[~np.isnan(values)])
+        has_far = any(screening._first_far(one, 30) for one in (ordered, -ordered[::-1]))
+        is_compact = screening._is_compact(values, 30)
+        assert not (is_compact and has_far)
+        spared, found = spared + is_compact, found + has_far
+    assert spared > 100 and found > 50

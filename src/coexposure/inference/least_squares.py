@@ -37,4 +37,5 @@ def group_means(values: np.ndarray, codes: np.ndarray, people: np.ndarray) -> np
 def whole_groups(codes: np.ndarray, most: int) -> np.ndarray:
     """The places of so many rows, from groups that are taken whole, in a fixed random order."""
     ranks = np.random.default_rng(0).permutation(codes.max() + 1)[codes]
-    return np.sort(np.argsort(ranks, kind="stable")[:most])
+    near = np.flatnonzero(ranks <= np.partition(ranks, last := min(most, len(ranks)) - 1)[last])
+    return np.sort(near[np.argsort(ranks[near], kind="stable")[:most]])

@@ -109,9 +109,8 @@ def _judged_rows(sample: Sample) -> _JudgedRows:
     at low values. A wild row with a gap cannot say what made it so, and a fit bends to reach it.
     """
     drawn = replace(sample, incomplete=sample.incomplete.drawn)
-    gaps, censored = np.stack(
-        [unobserved_rows(drawn, name) for name in column_names(sample)], axis=-1
-    )
+    by_column = np.array([unobserved_rows(drawn, name) for name in column_names(sample)])
+    gaps, censored = by_column.transpose(1, 2, 0)
     plain = replace(
         alone(sample), weighting=EqualWeights(), incomplete=IncompleteData(), noise=None
     )

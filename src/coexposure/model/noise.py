@@ -84,9 +84,11 @@ class Residuals:
         """Glejser's statistic for each candidate column, beside those that the spread holds."""
         excess, shares, links = self.sizes(logs)
         held, others = held * shares[:, None], candidates * shares[:, None]
-        others -= held @ np.linalg.lstsq(held, others)[0]
-        linked = others * links[:, None]
-        squares = (others**2 - linked**2).sum(axis=0) + ((self._members @ linked) ** 2).sum(axis=0)
+        others -= held @ (np.linalg.pinv(held, rtol=1e-12) @ others)
+        squares = np.einsum("ij,ij->j", others, others)
+        if self._between:
+            linked = others * links[:, None]
+            squares += ((self._members @ linked) ** 2).sum(axis=0) - (linked**2).sum(axis=0)
         return np.abs(excess @ others) / np.sqrt(excess.var() * squares.clip(0) + 1e-6)
 
     def regression(self, columns: np.ndarray) -> np.ndarray:

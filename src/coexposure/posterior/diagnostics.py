@@ -44,7 +44,11 @@ def spread_rows(sample: Sample) -> np.ndarray:
     for column in sample.x.T:
         total += (column - column.mean()) / column.std()
     ranks = np.linspace(0, len(total) - 1, min(SPREAD_ROWS, len(total))).round().astype(int)
-    return np.sort(np.argsort(total.round(9), kind="stable")[ranks])
+    total = total.round(9)
+    # Equal totals are ranked by their rows, as in a stable sort, which would take far longer.
+    ordered = np.sort(total)
+    values, ties = ordered[ranks], ranks - ordered.searchsorted(ordered[ranks])
+    return np.sort([np.flatnonzero(total == v)[k] for v, k in zip(values, ties, strict=True)])
 
 
 def scale_parameters(sample: Sample, draws: Draws) -> dict[str, np.ndarray]:

@@ -87,9 +87,10 @@ def screen_answers(
 
 def far_values(variable: Variable, values: Array, locate: Locate) -> list[str]:
     """Warnings about values that leap away from the rest. Any NaN is passed over."""
-    ordered, warnings = np.sort(values), list[str]()
-    ordered = ordered[: np.searchsorted(ordered, np.nan)]
     factor = _FAR_IF_LOGGED if variable.log else _FAR
+    if _is_compact(values, factor):
+        return []
+    ordered, warnings = np.sort(values[~np.isnan(values)]), []
     for sign, rising in ((1, ordered), (-1, -ordered[::-1])):
         first = _first_far(rising, factor)
         if first is not None:
@@ -102,6 +103,18 @@ def far_values(variable: Variable, values: Array, locate: Locate) -> list[str]:
                 "units; where (--where) can leave such rows out."
             )
     return warnings
+
+
+def _is_compact(values: Array, factor: float) -> bool:
+    """Whether no value can be far, as most columns show without being sorted.
+
+    Two values inside the quartiles bound the width of the rest from below.
+    """
+    some = np.sort(values[:: 1 + len(values) // 1000])
+    low, high = some[len(some) // 3], some[2 * len(some) // 3]
+    outside = min(np.count_nonzero(values <= low), np.count_nonzero(values >= high))
+    reach = max(np.fmax.reduce(values) - high, low - np.fmin.reduce(values))
+    return bool(outside > len(values) // 4 + 2 and reach <= factor * (high - low))
 
 
 def codes_among(values: Array, common: float = _COMMON) -> list[float]:
@@ -150,7 +163,5 @@ def _first_far(ordered: Array, factor: float) -> int | None:
         if start == len(ordered):
             return None
     start = max(start, 3 * len(ordered) // 4 - 1)
-    if ordered[-1] - ordered[start] <= factor * (ordered[start] - ordered[low]):
-        return None
     leaps = np.diff(ordered[start:]) > factor * (ordered[start:-1] - ordered[low])
     return start + int(np.argmax(leaps)) + 1 if leaps.any() else None
