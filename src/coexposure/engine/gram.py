@@ -55,18 +55,18 @@ def complete(gram: Gram, design: Design, slots: np.ndarray, first_new: int) -> N
 
 
 @kernel
-def prefetch(gram: Gram, design: Design, columns: np.ndarray, first_new: int) -> None:
-    """Put in the store the sums of a batch: the (key, cell) from `first_new` on, against all."""
-    first = len(design.fitted) + 1
+def prefetch(
+    gram: Gram, design: Design, batch: np.ndarray, others: np.ndarray, with_outcome: bool
+) -> None:
+    """Put in the store the sums of a batch of (key, cell) with others, and maybe with C and y."""
+    first = len(design.fitted) + 1 if with_outcome else 0
     for k in range(first):
         gram.partners[k] = -2 - k if k < first - 1 else _RESPONSE
-    for k in range(len(columns)):
-        slot = slot_of(gram.columns, columns[k, 0], columns[k, 1], design.width)
-        gram.partners[first + k] = slot
-        if k >= first_new:
-            gram.batch[k - first_new] = slot
-            measure(gram.columns, design, slot)
-    _sum(gram, design, len(columns) - first_new, first + len(columns))
+    for k in range(len(batch)):
+        gram.batch[k] = slot_of(gram.columns, batch[k, 0], batch[k, 1], design.width)
+    for k in range(len(others)):
+        gram.partners[first + k] = slot_of(gram.columns, others[k, 0], others[k, 1], design.width)
+    _sum(gram, design, len(batch), first + len(others))
 
 
 @inner

@@ -11,7 +11,7 @@ import numpy as np
 
 from coexposure.runtime.compiled import inner
 
-_PLACES, _PROBES = 1 << 19, 4
+_PLACES, _PROBES = 1 << 19, 16
 # With fewer rows than this, looking a sum up saves little.
 _FEWEST_ROWS = 400
 
@@ -41,6 +41,8 @@ def recall(store: np.ndarray, key: np.uint64) -> float:
         bits = store[place, 1]
         if store[place, 0] ^ bits == key:
             return np.uint64(bits).view(np.float64)
+        if store[place, 0] == bits:  # The place is free, so the key came no further.
+            break
     return math.nan
 
 

@@ -85,11 +85,13 @@ class Workspace:
             columns.responses[:count] = mains.responses
             columns.response_marks[:count] = design.outcome.response
 
-    def prefetch(self, design: Design, columns: np.ndarray, first_new: int) -> None:
-        """Have the store keep the sums of the last of these (key, cell), at most a batch."""
+    def prefetch(
+        self, design: Design, batch: np.ndarray, others: np.ndarray, with_outcome: bool
+    ) -> None:
+        """Have the store keep the sums of a batch of (key, cell) with others, and maybe C and y."""
         if self.gram.columns.used > FULL:
             self.gram.columns.used, self.gram.columns.buckets = 0, 0
-        prefetch(self.gram, design, columns, first_new)
+        prefetch(self.gram, design, batch, others, with_outcome)
 
     def run(
         self,

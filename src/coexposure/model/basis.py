@@ -71,14 +71,16 @@ class Basis:
     def width(self) -> int:
         return self.pieces.shape[-1]
 
-    def columns(self, exposure: int, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """One exposure's columns (width, rows) at x, written to `out` if that is given."""
+    def columns(
+        self, exposure: int, x: np.ndarray, out: np.ndarray | None = None, first: int = 0
+    ) -> np.ndarray:
+        """One exposure's columns (width, rows) at x, from the `first` on; in `out` if given."""
         if out is None:
-            out = np.empty((self.width, len(x)))
-        # Copies, since a read-only or strided array would compile the kernel a second time.
-        knots, pieces = self.knots[exposure].copy(), self.pieces[exposure].copy()
+            out = np.empty((self.width - first, len(x)))
+        # A read-only or strided array would compile the kernel a second time.
+        knots, pieces = self.knots[exposure].copy(), self.pieces[exposure, ..., first:].copy()
         places = np.empty(_BLOCK, dtype=np.uint64), np.empty(_BLOCK)
-        _evaluate(knots, pieces, np.array(x, dtype=np.float64), places, out)
+        _evaluate(knots, pieces, np.require(x, np.float64, ["C", "W", "A", "E"]), places, out)
         return out
 
 

@@ -20,7 +20,6 @@ from coexposure.inference.problem import arrays
 from coexposure.inference.problem.arrays import Caches, Problem, Sharing
 from coexposure.model.basis import Basis
 from coexposure.model.sampling import Sampling
-from coexposure.model.terms import FIELD
 from coexposure.posterior.diagnostics import Mapper, Verdict, judge
 from coexposure.posterior.draws import Draws
 from coexposure.runtime.progress import Report
@@ -40,7 +39,8 @@ _REFUSED = "The chains kept refusing a term that the data seem to call for."
 # on several threads would only wait for each other.
 _LIGHT = 170_000
 # In a large study warm-up pauses after so many sweeps, so that a new term's sums are fetched soon.
-_PAUSE = 5
+# Later stages find few new terms, and at each pause a thread may wait for another's pass.
+_PAUSE, _PAUSED_STAGES = 5, 2
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class FitContext:
         if self.sharing is None or not arrays.can_share(self.sample):
             return arrays.build_problem(self.sample, basis(), self.threads, factors)
         if key not in self.sharing:
-            rows = arrays.problem_of_rows(self.sample, basis(), self.threads, factors)
+            rows = arrays.build_problem(self.sample, basis(), self.threads, factors)
             self.sharing[key] = replace(rows, caches=Caches([], Screen(rows.design)))
         return arrays.with_outcome(self.sharing[key], self.sample, self.threads)
 
@@ -140,8 +140,8 @@ class Chains:
         length = -(-sweeps // _WARMUP_STAGES)
         is_large = self.problem.rows >= prefetching.MANY_ROWS
         pauses = is_large and not (self.cycles or self.prior.published)
-        count = max(length // _PAUSE, 1) if pauses else 1
         for stage in range(_WARMUP_STAGES if sweeps else 0):
+            count = max(length // _PAUSE, 1) if pauses and stage < _PAUSED_STAGES else 1
             traces: list[Trace] = []
             for piece in range(count):
                 part = range(stage * count + piece, _WARMUP_STAGES * count)
@@ -149,7 +149,7 @@ class Chains:
                 traces = list(map(Trace.then, traces, new)) if piece else new
                 if piece < count - 1:
                     last = Trace.then(*(trace.thinned(len(trace.draws)) for trace in new))
-                    self._prefetch(last, tuning.term_shares(last, self.prior), {})
+                    self._prefetch(last, tuning.term_shares(last, self.prior))
             if self._settle():
                 Cycle.adapt(self.cycles)
             self._learn(traces)
@@ -209,12 +209,12 @@ class Chains:
         tuning.adapt_gathering(self.proposals, self.prior, joined)
         if not self.prior.published:
             tuning.adapt_redrawing(self.proposals, self.prior, traces)
-        self._prefetch(joined, shares, self._odds)
+        self._prefetch(joined, shares)
 
-    def _prefetch(self, trace: Trace, shares: dict[int, float], odds: dict[int, float]) -> None:
-        self.problem.write(key - 1 for key, share in shares.items() if key <= FIELD and share > 0.9)
+    def _prefetch(self, trace: Trace, shares: dict[int, float]) -> None:
+        self.problem.write(last_entries(trace), self.context.threads)
         designs = [cycle.main.design for cycle in self.cycles] or [self.problem.design]
-        self._in_workspaces(self._prefetcher.passes(designs, trace.entries, shares, odds))
+        self._in_workspaces(self._prefetcher.passes(designs, trace, shares, self._odds))
 
     def _in_workspaces(
         self, tasks: list[Callable[[Workspace], Any]], tick: Callable[[], None] = lambda: None
@@ -244,7 +244,7 @@ class Chains:
         design, f = self.problem.design, np.zeros(self.problem.rows)
         tape = max(traces, key=lambda trace: trace.draws["score"].mean())
         entries = last_entries(tape)
-        self.problem.write(entries["key"][(entries["key"] <= FIELD) & (entries["cell"] > 1)] - 1)
+        self.problem.write(entries, self.context.threads)
         add_mixture(entries, design.basis, design.width, 0, f)
         weighted = f * design.roots**2 if len(design.roots) else f
         explained = (design.fitted - design.covariates @ f) @ design.covariates

@@ -1,6 +1,6 @@
 """A sample and a basis, as the arrays that the engine takes."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ from coexposure.inference.problem.plan import (
     plan_of,
 )
 from coexposure.model.basis import Basis
+from coexposure.model.terms import FIELD
 from coexposure.steps.state import Plan
 from coexposure.study.sample import Sample, covariate_units, predictor_units
 
@@ -62,13 +63,24 @@ class Problem:
     def rows(self) -> int:
         return self.design.basis.shape[1]
 
-    def write(self, exposures: Iterable[int]) -> None:
-        """Fill in any of these exposures' columns that are not written. Only between runs."""
+    def write(self, entries: np.ndarray, threads: Threads) -> None:
+        """Fill in each exposure that has a column among these entries which is not written.
+
+        It must not be called during a run.
+        """
         (unwritten, points, _, _), width = self.design.source, self.basis.width
-        for j in exposures:
-            if unwritten[own := slice(j * width, (j + 1) * width)].any():
-                self.basis.columns(j, points[j], self.design.basis[own])
-                unwritten[own] = False
+        if not len(unwritten):
+            return
+        mains = entries[entries["key"] <= FIELD]
+        held = (mains["key"] - 1) * width + mains["cell"] - 1
+
+        def write(j: int) -> None:
+            first = int(unwritten[j * width :].argmax())
+            own = slice(j * width + first, (j + 1) * width)
+            self.basis.columns(j, points[j], self.design.basis[own], first)
+            unwritten[own] = False
+
+        list(threads.map(write, np.unique(held[unwritten[held]] // width)))
 
 
 # The problems of one set of rows, by their bases, for fits that differ only in their outcome.
@@ -81,16 +93,8 @@ def build_problem(
     """Standardise the outcome and the covariates, and evaluate the basis.
 
     `factors` is how many of each variable's columns a product can hold, if not all. A very large
-    study writes the others only for the exposures that turn out to act.
+    study writes the others only for the exposures whose curves turn out to need them.
     """
-    problem = problem_of_rows(sample, basis, threads, factors)
-    return problem if problem.plan else with_outcome(problem, sample, threads)
-
-
-def problem_of_rows(
-    sample: Sample, basis: Basis, threads: Threads, factors: np.ndarray | None
-) -> Problem:
-    """All of the problem that does not depend on y. Without a plan, `with_outcome` must follow."""
     sample = in_sampling_order(sample)
     points = sample.inputs.values
     rows, variables = points.shape
@@ -127,24 +131,29 @@ def problem_of_rows(
     design = empty._replace(covariates=np.ascontiguousarray(q.T))
     if weights is not None:
         design.covariates[:] *= design.roots
+    design = _with_response(design, sample)
     mains = main_block(design, basis, threads)
     return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
 
 
 def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
-    """The problem of these rows, for the sample's Gaussian outcome."""
+    """The problem of the same rows, for another sample's Gaussian outcome."""
+    design, (mean, scale) = _with_response(problem.design, sample), predictor_units(sample)
+    mains = problem.mains and with_responses(problem.mains, design, problem.basis, threads)
+    return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
+
+
+def _with_response(design: Design, sample: Sample) -> Design:
     mean, scale = predictor_units(sample)
-    covariates, y = problem.design.covariates, (sample.y - mean) / scale
+    covariates, y = design.covariates, (sample.y - mean) / scale
     weights = likelihood_weights(sample)
     fitted, response = covariates @ y, y if weights is None else y * weights
     outcome = new_record(OUTCOME)
     outcome.total, outcome.sigma_rate = y @ response - fitted @ fitted, VARIANCE_PRIOR
     outcome.sigma_shape = VARIANCE_PRIOR + (sample.size - len(covariates)) / 2
-    outcome.columns = outcome.settled_columns = problem.design.outcome.columns
+    outcome.columns = outcome.settled_columns = design.outcome.columns
     outcome.response = outcome.settled_response = new_mark()
-    design = problem.design._replace(response=response, fitted=fitted, outcome=outcome)
-    mains = problem.mains and with_responses(problem.mains, design, problem.basis, threads)
-    return replace(problem, design=design, mains=mains, outcome_mean=mean, outcome_scale=scale)
+    return design._replace(response=response, fitted=fitted, outcome=outcome)
 
 
 def _standardised(sample: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,6 @@ slots: every exposure's first, then every second one, and so on.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,11 +17,11 @@ from coexposure.model.basis import Basis
 # those are formed ahead: about so many, or none if the very first columns alone have too many.
 _ENTRIES, _MOST_ENTRIES = 1_000_000, 4_500_000
 # The rows of a thread's task, and the numbers in one of its chunks.
-_PART, _CHUNK = 16_384, 1 << 20
+_PART, _CHUNK = 16_384, 1 << 19
 
 
 def main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock | None:
-    """The standardised z'Pz* of the basis columns, or None if they are too many."""
+    """The standardised z'Pz* and z'Py of the basis columns, or None if they are too many."""
     (count, rows), exposures = design.basis.shape, len(basis.df)
     if count * exposures > _MOST_ENTRIES:
         return None
@@ -30,39 +29,45 @@ def main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock | No
     people = design.frequencies if len(design.frequencies) else np.ones(rows)
 
     def sums_of_part(first: int) -> np.ndarray:
-        """The sums Z'WZ* with the leading Z*, Z'WC, the plain totals and squares, and each z'Wz."""
-        sums = np.zeros((count, leading + len(design.covariates) + 3))
+        """Z'WZ* for the leading Z*, Z'WC, the plain totals and squares, z'Wz and z'Wy."""
+        sums = np.zeros((count, leading + len(design.covariates) + 4))
         for own, columns in _chunks(design, basis, first):
-            sums[:, leading:-2] += columns @ np.vstack([design.covariates[:, own], people[own]]).T
+            sums[:, -1] += columns @ design.response[own]
+            sums[:, leading:-3] += columns @ np.vstack([design.covariates[:, own], people[own]]).T
             if len(design.roots):
-                sums[:, -2] += np.einsum("ij,ij,j->i", columns, columns, people[own])
+                sums[:, -3] += np.einsum("ij,ij,j->i", columns, columns, people[own])
                 columns *= design.roots[own]
             head, rest = columns[:leading], columns[leading:]
             square = head @ head.T
             sums[:leading, :leading] += square
             sums[leading:, :leading] += rest @ head.T
-            sums[:, -1] += np.r_[square.diagonal(), np.vecdot(rest, rest)]
+            sums[:, -2] += np.r_[square.diagonal(), np.vecdot(rest, rest)]
         return sums
 
     parts = threads.map(sums_of_part, range(0, rows, _PART))
     sums, size = sum(parts, next(parts)), people.sum()
-    cross, mean, squares = sums[:, leading:-3], sums[:, -3] / size, sums[:, -1]
-    spread = (sums[:, -2] if len(design.roots) else squares) - size * mean**2
+    cross, (totals, plain_squares, squares, responses) = sums[:, leading:-4].copy(), sums.T[-4:]
+    mean = totals / size
+    spread = (plain_squares if len(design.roots) else squares) - size * mean**2
     scale = np.sqrt(np.divide(size - 1, spread, out=np.zeros(count), where=spread > 0))
     entries = sums[:, :leading] - cross @ cross[:leading].T
     entries *= scale[:, None]
     entries *= scale[:leading]
     diagonal = (squares - np.vecdot(cross, cross)) * scale**2
     entries[entries == 0] = diagonal[diagonal == 0] = 1e-300
-    return MainBlock(entries, diagonal, cross.copy(), mean, scale, np.empty(0))
+    return MainBlock(
+        entries, diagonal, cross, mean, scale, (responses - cross @ design.fitted) * scale
+    )
 
 
 def with_responses(mains: MainBlock, design: Design, basis: Basis, threads: Threads) -> MainBlock:
-    """The block with each column's standardised z'Py."""
+    """The block for another y, with the same bits as if it had been formed for that one."""
 
     def sums_of_part(first: int) -> np.ndarray:
-        chunks = _chunks(design, basis, first)
-        return np.sum([columns @ design.response[own] for own, columns in chunks], axis=0)
+        sums = np.zeros(len(design.basis))
+        for own, columns in _chunks(design, basis, first):
+            sums += columns @ design.response[own]
+        return sums
 
     sums = sum(threads.map(sums_of_part, range(0, len(design.response), _PART)))
     return mains._replace(responses=(sums - mains.cross @ design.fitted) * mains.scale)
@@ -73,7 +78,6 @@ def _chunks(design: Design, basis: Basis, first: int) -> Iterator[tuple[slice, n
     (count, rows), width, source = design.basis.shape, basis.width, design.source
     end, step = min(first + _PART, rows), max(_CHUNK // count, 256)
     written = width - source.unwritten.reshape(-1, width).sum(axis=1)
-    finer = {j: replace(basis, pieces=basis.pieces[..., k:]) for j, k in enumerate(written)}
     stored = design.basis.reshape(-1, width, rows).transpose(1, 0, 2)[: max(written, default=width)]
     memory = np.empty(count * min(step, end - first))
     for start in range(first, end, step):
@@ -83,5 +87,5 @@ def _chunks(design: Design, basis: Basis, first: int) -> Iterator[tuple[slice, n
             columns[: len(stored)] = stored[..., own]
         for j, k in enumerate(written):
             values = np.empty((width - k, own.stop - start), dtype=np.float32)
-            columns[k:, j] = finer[j].columns(j, source.points[j, own], values)
+            columns[k:, j] = basis.columns(j, source.points[j, own], values, first=k)
         yield own, columns.reshape(count, -1)
