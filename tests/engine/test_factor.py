@@ -40,7 +40,7 @@ def wide(request):
         mock.patch.object(Chains, "sample", autospec=True, side_effect=InterruptedError) as sample,
         pytest.raises(InterruptedError),
     ):
-        cx.fit(study, cx.AdaptiveSplines(equal_noise=True), sampling=sampling, seed=0)
+        cx.fit(study, model=cx.AdaptiveSplines(equal_noise=True), sampling=sampling, seed=0)
     return data, sample.call_args.args[0]
 
 
