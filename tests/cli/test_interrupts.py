@@ -8,6 +8,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 
 import coexposure as cx
@@ -83,3 +84,21 @@ def test_a_stop_among_the_writes_leaves_both_fits_whole(command, contents, kille
     assert cx.load("out/fit.pending.nc").seed == 2
     assert command(f"{FIT} --no-report --seed 1 --overwrite").status == 0
     assert set(contents("out")) == set(before)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_ctrl_c_among_the_figures_leaves_no_process_and_no_draft(command, contents):
+    if len(psutil.Process().cpu_affinity()) < 2:
+        pytest.skip("needs two cores")
+    command(f"{FIT} --no-report")
+    with started(f"{FIT} --overwrite") as process:
+        while len(forks := psutil.Process(process.pid).children(recursive=True)) < 2:
+            assert process.poll() is None
+            time.sleep(0.01)
+        for fork in forks:  # A terminal signals them all.
+            fork.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGINT)
+        said = process.communicate(timeout=5)[1]  # The pipe closes when the last of them ends.
+    assert process.returncode == 130
+    assert said.count("Interrupted.") == 1 and "Traceback" not in said
+    assert [name for name in contents("out") if name.startswith(".")] == [".coexposure.json"]
