@@ -14,7 +14,7 @@ from typing import Any
 from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
-from coexposure.runtime import units
+from coexposure.runtime import compilers, units
 
 
 def _probe(locator: Any) -> None:
@@ -101,8 +101,10 @@ class KernelCache(caching.FunctionCache):
             rtsys.initialize(target_context)
             result = self._load_overload(sig, target_context)
         except Exception:  # What cannot be loaded is compiled again.
-            return None
-        if result and self._links:
+            result = None
+        if not result:
+            compilers.start()
+        elif self._links:
             units.link(result)
         return result
 

@@ -9,7 +9,10 @@ This builds on private parts of numba. Without them, its plain compiler serves.
 
 import copy
 import gc
+import operator
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,7 +21,7 @@ from numba.core import cgutils, codegen, compiler, datamodel, ir, lowering, type
 from numba.core.compiler_machinery import register_pass
 from numba.core.datamodel.models import TupleModel
 
-from coexposure.runtime import compilers, units
+from coexposure.runtime import units
 
 # The passes for what no kernel has: `with`, nested functions, unrolled tuples, sums of arrays.
 _NEEDLESS = {
@@ -30,6 +33,8 @@ _NEEDLESS = {
     "LiteralPropagation",
     "nopython_rewrites",
 }
+
+_OPERATORS = {len, range, *filter(callable, vars(operator).values())}
 
 
 class _ByAddress(TupleModel):
@@ -139,14 +144,33 @@ class _Part(_Optimised):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
+    """Lowers our functions, and those of numba's own that they call, such as `rng.random`."""
+
     _name = "coexposure_lowering"
     lowering_class = _Lower
 
     def run_pass(self, state: Any) -> bool:
-        kind = state.pipeline.library if state.flags.no_cpython_wrapper else _Whole
-        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        function, alone = state.func_id, not state.flags.no_cpython_wrapper
+        if not isinstance(state.pipeline, Inner):
+            private = function.modname.startswith(("numba.", "coexposure.")) and not alone
+            if not private or state.library or function.is_generator:
+                return typed_passes.NativeLowering().run_pass(state)
+            state.flags.no_cfunc_wrapper = True
+        kind = _Whole if alone else getattr(state.pipeline, "library", _Part)
+        state.library = kind(state.targetctx.codegen(), function.func_qualname)
         state.library.enable_object_caching()
         return super().run_pass(state)
+
+
+@contextmanager
+def _lowering_by(step: Any) -> Iterator[None]:
+    """Change numba's pipeline for a while. It holds a lock, so nothing else is being compiled."""
+    pipelines: Any = compiler
+    before, pipelines.NativeLowering = pipelines.NativeLowering, step
+    try:
+        yield
+    finally:
+        pipelines.NativeLowering = before
 
 
 @cache
@@ -155,7 +179,8 @@ def _remembering(context: Any) -> Any:
     known: dict[Any, Any] = {}
 
     def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or isinstance(function, str):
+        # What other functions compile to may depend on the caller's options.
+        if keywords or getattr(function, "typing_key", function) not in _OPERATORS:
             return context.resolve_function_type(function, arguments, keywords)
         key = function, *arguments
         if key not in known:
@@ -178,18 +203,16 @@ class Inner(compiler.CompilerBase):
 
     def compile_extra(self, function: Any) -> Any:
         try:
-            return super().compile_extra(function)
+            with _lowering_by(_Lowering):
+                return super().compile_extra(function)
         except (AttributeError, TypeError):  # numba's private parts have changed.
-            return compiler.Compiler(*self._arguments).compile_extra(function)
+            with _lowering_by(typed_passes.NativeLowering):
+                return compiler.Compiler(*self._arguments).compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:
         self.state.typingctx = _remembering(self.state.typingctx)
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [
-            (_Lowering if step is typed_passes.NativeLowering else step, words)
-            for step, words in manager.passes
-            if step.name() not in _NEEDLESS
-        ]
+        manager.passes = [one for one in manager.passes if one[0].name() not in _NEEDLESS]
         manager.finalize()
         return [manager]
 
@@ -206,7 +229,6 @@ class Unit(Inner):
     library = _Whole
 
     def compile_extra(self, function: Any) -> Any:
-        compilers.start()
         collecting = gc.isenabled()
         gc.disable()  # numba makes millions of objects, and keeps most.
         try:
@@ -216,7 +238,7 @@ class Unit(Inner):
             if collecting:
                 gc.enable()
         # numba keeps these with the cached code, and calls them before it loads that.
-        result.reload_init.extend(units.calls_in(result.library.get_llvm_str()))
+        result.reload_init.extend(units.calls_in(result.library._final_module))
         return result
 
 

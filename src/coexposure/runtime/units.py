@@ -94,9 +94,9 @@ def by_address(function: Callable[..., Any], dispatcher: Any) -> Any:
     return caller
 
 
-def calls_in(code: str) -> list[Call]:
-    """The units that some code in LLVM's language calls."""
-    return [call for symbol, (call, _) in _slots.items() if symbol in code]
+def calls_in(module: Any) -> list[Call]:
+    """The units that an LLVM module calls."""
+    return [_slots[one.name][0] for one in module.global_variables if one.name in _slots]
 
 
 @contextmanager
