@@ -1,7 +1,5 @@
 """The cache and the factor: right scores, and draws that do not depend on what is cached."""
 
-from unittest import mock
-
 import numpy as np
 import pytest
 
@@ -111,7 +109,7 @@ def test_nor_does_it_for_a_binary_outcome(keywords):
     data = cx.simulate("polynomial", n=600, seed=1, family="binary").assign(id=np.arange(600) // 3)
     data.loc[:20, "x1"] = np.nan if "missing" in keywords else 0.0
     roles = {"outcome": "y", "exposures": ["x*"], "covariates": ["c*"], "family": "binary"}
-    with pytest.warns(cx.errors.ConvergenceWarning), mock.patch.object(running, "_LIGHT", 0):
+    with pytest.warns(cx.errors.ConvergenceWarning):
         one, three = (
             cx.fit(
                 cx.Study(data, **roles, **keywords),

@@ -84,7 +84,7 @@ def test_a_skewed_exposure_without_a_log_is_drawn_above_zero():
     assert_mean(np.log(drawn), stats.truncnorm(-np.inf, np.log(0.5)).mean())
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binary", "survival", "matched"])
+@pytest.mark.parametrize("family", ["gaussian", "binary", "survival", "matched", "strata"])
 def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
     rng, rows, grid = np.random.default_rng(4), 4000, np.linspace(-6, 0, 2000)
     a, b = rng.normal(size=(2, rows))
@@ -101,11 +101,18 @@ def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
         first[0] = True
         data["y"], data["pair"] = 1 * np.c_[first, ~first].ravel(), data.index // 2
         family, by_outcome = cx.Binary(matched="pair"), special.expit(2 * grid - a[1] * b[1])
+    elif family == "strata":
+        first = rng.binomial(2, special.expit((a * b)[::2] - (a * b)[1::2]))
+        first[0] = 2
+        data["y"], data["pair"] = np.c_[first, 2 - first].ravel(), data.index // 2
+        family, by_outcome = cx.Count(strata="pair"), special.expit(2 * grid - a[1] * b[1]) ** 2
     study = cx.Study(data, outcome="y", exposures=["a", "b"], family=family)
     study._sample = hidden(study._sample, a=0.0)
     drawn = []
 
     def watched(chains):
+        if chains.problem.plan.incomplete is None:  # The fit that estimates a dispersion.
+            return sample(chains)
         step = chains.cycles[0].steps[0]
         for _ in range(1000):
             chains.advance("", 1)
@@ -113,6 +120,7 @@ def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
         monkeypatch.undo()
         return chains.sample()
 
+    sample = chains_module.Chains.sample
     monkeypatch.setattr(chains_module.Chains, "sample", watched)
     sampling = cx.Sampling(chains=1, draws=10, max_draws=10, warmup=60)
     cx.fit(study, model=cx.AdaptiveSplines(max_df=1, equal_noise=True), sampling=sampling, seed=1)

@@ -21,7 +21,7 @@ DRAW = np.dtype(
         ("columns", "i8"),  # the draw's entries, which follow those of the draw before
         ("sigma", "f8"),
         ("centre", "f8"),  # the average of the sum of its columns
-        ("squares", "f8"),  # Σ β² / (σ² × prior variance), for the EM step
+        ("squares", "f8"),  # Σ (β − prior mean)² / (σ² × prior variance)
         ("score", "f8"),  # log prior plus log evidence
         ("signs", "i8"),
         ("shared_size", "i8"),  # the place of the centre on the grid of sizes ...
@@ -101,7 +101,8 @@ def write_draw(
         entry.opens_term = column_count(entry.cell) == 1
         entry.coefficient = factor.work[row] * gram.columns.scales[slot]
         draw.centre += entry.coefficient * gram.columns.means[slot]
-        draw.squares += (factor.work[row] / draw.sigma) ** 2 / factor.variances[row]
+        deviation = (factor.work[row] - factor.means[row]) / draw.sigma
+        draw.squares += deviation**2 / factor.variances[row]
         for k in range(len(covariates)):
             covariates[k] -= entry.coefficient * gram.cross[slot, k]
 

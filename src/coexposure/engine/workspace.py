@@ -13,7 +13,6 @@ from coexposure.engine.proposals import MOVE_COUNT, Proposals
 from coexposure.engine.structure import Structure, new_record
 from coexposure.engine.sweep import OVERFLOWED, SAMPLER, advance
 from coexposure.engine.tape import DRAW, ENTRY, Tape, join
-from coexposure.engine.transitions import Target, Walk, transitions
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_COLUMNS, MOST_HELD
 
@@ -31,6 +30,18 @@ class MainBlock(NamedTuple):
     mean: np.ndarray
     scale: np.ndarray
     responses: np.ndarray
+
+
+class Loop(NamedTuple):
+    """A kernel that is called as `advance` is, with further arguments. It writes so many further
+    `parameters` after each draw's covariates."""
+
+    kernel: Any
+    arguments: tuple[Any, ...] = ()
+    parameters: int = 0
+
+
+_SWEEPS = Loop(advance)
 
 
 class Stopped(Exception):
@@ -99,17 +110,16 @@ class Workspace:
         model: tuple[Design, Prior, Proposals],
         draws: int,
         thinning: int = 1,
-        surrogate: tuple[Walk, Target] | None = None,
+        loop: Loop = _SWEEPS,
     ) -> Tape:
-        """Make draws × thinning sweeps, and return the draws. The design may be a surrogate."""
-        kernel: Any = transitions if surrogate else advance
-        width = len(model[0].covariates) + (surrogate[1].parameters if surrogate else 0)
+        """Make draws × thinning sweeps, and return the draws. A `loop` may add to each."""
+        width = len(model[0].covariates) + loop.parameters
         kept, covariates = np.zeros(draws, dtype=DRAW), np.zeros((draws, width))
         entries, done = [], 0
         while done < draws:
             tape = Tape(kept[done:], self._entries, covariates[done:])
             start = chain.structure, model, (self.sampler, self.gram), tape, thinning, chain.counts
-            written = kernel(*start, chain.rng, *surrogate or ())
+            written = loop.kernel(*start, chain.rng, *loop.arguments)
             if (stop := self.sampler["stop"]) == OVERFLOWED:
                 raise InputError(
                     "The sampler's numbers overflowed. Look for extreme values in the outcome, the "

@@ -22,6 +22,7 @@ from coexposure.families.parts import Parameters, Random, part
 from coexposure.families.parts.further import FurtherColumns
 from coexposure.families.parts.likelihood import (
     Compiled,
+    CompiledPoisson,
     Evaluation,
     Likelihood,
     LinkedLikelihood,
@@ -100,6 +101,11 @@ class ConditionalPoissonLikelihood(LinkedLikelihood):
         totals = rng.standard_gamma(strata.totals / self.family.dispersion)
         rates = totals[strata.codes] * np.exp(-strata.log_sums(at.eta))
         return PoissonRows(at.y[:, 0] / self.family.dispersion, rates)
+
+    def compiled_poisson(self, y: np.ndarray, weights: np.ndarray) -> CompiledPoisson:
+        expected, dispersion = self.compiled(y, weights), self.family.dispersion
+        events, totals = y[:, 0] / dispersion, _strata(y).totals / dispersion
+        return CompiledPoisson(expected._replace(function=_expected), events, totals)
 
 
 class QuasiPoissonParameters(NoIntercept):
@@ -356,3 +362,21 @@ def _multinomial(
         total -= events * log(rates)
         stratum, start = stratum + 1, end
     return total
+
+
+def _expected(
+    eta: np.ndarray, gammas: np.ndarray, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
+) -> float:
+    """Each row's expected events, where a stratum's add up to its gamma variate."""
+    start = 0
+    for stratum in range(len(gammas)):
+        end, highest, rates = start + places[0, stratum], eta[start], 0.0
+        for i in range(start, end):
+            highest = max(highest, eta[i])
+        for i in range(start, end):
+            work[0, i] = exp(eta[i] - highest)
+            rates += work[0, i]
+        for i in range(start, end):
+            work[0, i] *= gammas[stratum] / rates
+        start = end
+    return 0.0

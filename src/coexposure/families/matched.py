@@ -82,7 +82,10 @@ class MatchedLikelihood(LinkedLikelihood, EventLikelihood):
         places = np.zeros((2, len(y)), dtype=np.int64)
         places[:, : len(sets.sizes)] = sets.sizes, sets.fewer
         kernel = _one_counted if np.all(sets.fewer == 1) else _conditional
-        return Compiled(kernel, np.array([signs, signs * (2 * y[:, 0] - 1) > 0]), places, 3)
+        return Compiled(kernel, np.array([signs, signs * (2 * y[:, 0] - 1) > 0]), places, 4)
+
+    def compiled_parts(self, y: np.ndarray) -> np.ndarray:
+        return matched_sets(y).codes
 
     def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
         """The rows of one set move together."""
@@ -205,7 +208,7 @@ def _one_counted(
     eta: np.ndarray, free: Any, numbers: np.ndarray, places: np.ndarray, work: np.ndarray
 ) -> float:
     """The log likelihood of sets with one case or one control, whose η the exponents start from."""
-    signs, counted_rows, sizes, ratios, sums = numbers[0], numbers[1], places[0], work[0], work[1]
+    signs, counted_rows, sizes, ratios, sums = numbers[0], numbers[1], places[0], work[1], work[0]
     sets = start = 0
     while start < len(eta):
         rows, own = slice(start, start + sizes[sets]), 0.0
@@ -225,7 +228,8 @@ def _one_counted(
         sums[k], start = own, start + sizes[k]
     total = 0.0
     for k in range(sets):
-        total -= log(sums[k])
+        sums[k] = -log(sums[k])
+        total += sums[k]
     return total
 
 
@@ -234,7 +238,7 @@ def _conditional(
 ) -> float:
     """The log likelihood of any sets. The chance of a set's count is by the usual recursion."""
     signs, counted_rows, sizes, counts = numbers[0], numbers[1], places[0], places[1]
-    odds, risks, chances = work[0], work[1], work[2]
+    parts, odds, risks, chances = work[0], work[1], work[2], work[3]
     sets = start = 0
     while start < len(eta):
         end, mean = start + sizes[sets], 0.0
@@ -248,7 +252,7 @@ def _conditional(
     for i in range(len(eta)):
         ratio = exp(odds[i])
         risks[i] = 1 / (1 + ratio)  # of not being counted
-        total += counted_rows[i] * odds[i] - log(1 + ratio)
+        parts[i] = counted_rows[i] * odds[i] - log(1 + ratio)
         odds[i] = ratio * risks[i]
     start = 0
     for k in range(sets):
@@ -261,6 +265,8 @@ def _conditional(
             for j in range(len(higher)):
                 higher[j], lower = higher[j] * stays[i] + lower * rises[i], higher[j]
             none, one = none * stays[i], one * stays[i] + none * rises[i]
-        start += sizes[k]
-        total -= log(max(one if count == 1 else higher[-1], 1e-300))
+        part = -log(max(one if count == 1 else higher[-1], 1e-300))
+        for value in parts[rows]:
+            part += value
+        parts[k], total, start = part, total + part, start + sizes[k]
     return total

@@ -16,6 +16,8 @@ _CAPPED = 0.02
 _STEPS, _SETTLED = 30, 1e-6
 # No residual counts for more than this many times its expected size.
 _LARGEST = 6
+# No row's log deviation is further than this above the least.
+WIDEST = 10
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Noise:
         """The precision of each row's noise, over that of σ."""
         own = [x[:, k] if k < x.shape[1] else c[:, k - x.shape[1]] for k in self.columns]
         logs = ((np.column_stack(own) - self.centres) / self.scales) ** self.powers @ self.slopes
-        return np.exp(-2 * (logs.clip(self.least, self.least + 10) + self.level))
+        return np.exp(-2 * (logs.clip(self.least, self.least + WIDEST) + self.level))
 
     def averaging_one(self, x: np.ndarray, c: np.ndarray, shares: np.ndarray) -> "Noise":
         return replace(self, level=self.level + np.log(shares @ self.precisions(x, c)) / 2)

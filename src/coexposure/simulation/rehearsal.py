@@ -49,6 +49,14 @@ REHEARSALS = {
     "detection limits": Rehearsal(study=_LIMITS),
     "imputation": Rehearsal(study=_GAPS),
     "probit with imputation": Rehearsal({"family": "binary"}, {"family": "binary", **_GAPS}),
+    "clusters with imputation": Rehearsal({"clusters": 40}, {"cluster": "id", **_GAPS}),
+    "survival with clusters and imputation": Rehearsal(
+        {"family": "survival", "clusters": 40},
+        {"family": Survival("time"), "cluster": "id", **_GAPS},
+    ),
+    "stratified count with imputation": Rehearsal(
+        {"family": "stratified_count"}, {"family": Count(strata="stratum"), **_GAPS}
+    ),
     "published model": Rehearsal(fit={"model": FixedSplines(df=2)}),
     "large study": Rehearsal({"n": MANY_ROWS}),
 }

@@ -14,6 +14,7 @@ from coexposure.engine.design import new_mark
 from coexposure.engine.intercepts import SPREAD, Intercepts
 from coexposure.engine.structure import new_record
 from coexposure.engine.tape import Trace
+from coexposure.steps.imputation import Imputation
 from coexposure.steps.state import Engine, State
 from coexposure.steps.surrogate import Surrogate
 from coexposure.steps.surrogate_moves import SurrogateMoves
@@ -29,9 +30,9 @@ class ClusterMoves(SurrogateMoves):
     observations = 20
     further_parameters = ("cluster_sd",)
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self._spread, self._rows = new_record(SPREAD), self.likelihood.rows()
+    def __init__(self, state: State, imputation: Imputation | None) -> None:
+        super().__init__(state, imputation)
+        self._spread, self._rows = new_record(SPREAD), self.likelihood.rows
         self._spread.sd = state.parameters["cluster_sd"] = 0.5
         self._spread.prior_scale, self._spread.direction = PRIOR_SCALE, 1.0
         self._drifts, self._seen = np.zeros(self.likelihood.free.shape[1]), list[list[float]]()

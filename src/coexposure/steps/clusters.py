@@ -7,120 +7,180 @@ exact, mixes nearly as well, and changes W only when λ passes a point of the gr
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from coexposure.designs.random_effects import PRIOR_SCALE
-from coexposure.engine.design import VARIANCE_PRIOR
-from coexposure.steps.projection import Weighting
-from coexposure.steps.state import Engine, Stale, State, Step
-from coexposure.steps.sweep import Sweep
-from coexposure.steps.variates import slice_step
+from coexposure.engine.design import VARIANCE_PRIOR, Design
+from coexposure.engine.structure import new_record
+from coexposure.runtime.compiled import inner, integer, unit
+from coexposure.steps.projection import Projector, dot
+from coexposure.steps.state import State, add_fixed
+from coexposure.steps.variates import slice_sampler
 
 # From one point of the grid to the next, the variance of a cluster's mean grows by this factor.
 _GRID_RATIO = 1.3
 # Beyond this λ × a cluster's rows, W is singular but for rounding. A first step could go so far.
 _LARGEST = 1e12
+_VARIANCE = np.dtype(
+    [
+        ("ratio", "f8"),  # λ
+        ("integrated", "f8"),  # λ₀ ...
+        ("point", "i8"),  # ... and its number on the grid
+        ("mark", "i8"),  # of W at the first point, for all chains
+        ("typical", "f8"),  # the mean s, which spaces the grid
+        ("sigma", "f8"),
+        ("df", "f8"),
+        ("squares", "f8"),  # of the residuals, with u left in them
+    ]
+)
 
 
-def log_prior(ratio: float) -> float:
+@inner
+def _log_prior(ratio: float) -> float:
     """The log prior density of √λ, at this λ."""
     return -2 * math.log1p(ratio / (3 * PRIOR_SCALE**2))
 
 
-class SplitIntercepts(Step):
-    """The step before the sweep: it draws λ given neither σ nor u, then σ and u's small part.
+class SplitIntercepts(NamedTuple):
+    """One chain's random intercepts, and all that `draw_intercepts` reads and writes."""
+
+    variance: np.record
+    y: np.ndarray  # less any offset
+    prior_precision: np.ndarray  # of b
+    information: np.ndarray  # (clusters,): s
+    totals: np.ndarray  # (clusters,): t
+    drawn: np.ndarray  # (clusters,): the part of u that is not integrated out
+    whole: np.ndarray  # (clusters,): u
+    fixed: np.ndarray  # (rows,): f + Cb
+
+
+def intercepts_of(state: State, df: float, mark: int) -> SplitIntercepts:
+    """A chain's start. σ has so many degrees of freedom, and the grid's marks count from this."""
+    plan, variance = state.plan, new_record(_VARIANCE)
+    information = plan.clusters.sums(state.powers)
+    variance.ratio, variance.typical = 0.25, information.mean()
+    variance.df, variance.mark = df, mark
+    totals, drawn = np.zeros((2, len(information)))
+    given = variance, plan.y - plan.offset, plan.prior_precision
+    return SplitIntercepts(
+        *given, information, totals, drawn, state.intercepts, np.zeros(len(plan.y))
+    )
+
+
+@unit
+def draw_intercepts(
+    clusters: SplitIntercepts,
+    projector: Projector,
+    design: Design,
+    draw: tuple[np.record, np.ndarray, np.ndarray],
+    response: np.ndarray,
+    rng: np.random.Generator,
+) -> bool:
+    """Draw λ, σ and both parts of u, given a draw's record, entries and b.
+
+    The small part is taken from the response, and informs the sweep's σ. Returns whether λ has
+    passed a point of the grid.
+    """
+    variance, edges, (record, entries, effects) = clusters.variance, projector.edges, draw
+    _sum_residuals(clusters, projector, design, entries, effects)
+    _draw_variances(clusters, record, effects, rng)
+    before, step = variance.point, math.log(_GRID_RATIO)
+    variance.point = int(math.log1p(variance.ratio * variance.typical) / step)
+    integrated = variance.integrated = math.expm1(variance.point * step) / variance.typical
+    rest, sigma = max(variance.ratio - integrated, 1e-12 * variance.ratio), variance.sigma
+    for k, information in enumerate(clusters.information):
+        total, shrunk = clusters.totals[k], 1 + integrated * information
+        drawn = clusters.drawn[k] = _normal(total / shrunk, information / shrunk, rest, sigma, rng)
+        other = _normal(total - information * drawn, information, integrated, sigma, rng)
+        clusters.whole[k] = drawn + other
+        for i in range(edges[k], edges[k + 1]):
+            response[i] = clusters.y[i] - drawn
+    outcome = design.outcome
+    outcome.sigma_shape = VARIANCE_PRIOR + (variance.df + len(clusters.drawn)) / 2
+    outcome.sigma_rate = VARIANCE_PRIOR + dot(clusters.drawn, clusters.drawn) / (2 * rest)
+    outcome.settled_columns = variance.mark + variance.point if design.settled else 0
+    return variance.point != before
+
+
+@inner
+def _sum_residuals(
+    clusters: SplitIntercepts,
+    projector: Projector,
+    design: Design,
+    entries: np.ndarray,
+    effects: np.ndarray,
+) -> None:
+    """Find each cluster's s and t, and the residuals' weighted sum of squares."""
+    fixed, edges, squares = clusters.fixed, projector.edges, 0.0
+    for i in range(len(fixed)):
+        fixed[i] = 0.0
+    add_fixed(entries, effects, design, projector.covariates, integer(0), fixed)
+    for k in range(len(clusters.totals)):
+        total = information = 0.0
+        for i in range(np.uint64(edges[k]), np.uint64(edges[k + 1])):
+            residual, precision = clusters.y[i] - fixed[i], projector.precision[i]
+            total += precision * residual
+            squares += precision * residual * residual
+            information += precision
+        clusters.totals[k], clusters.information[k] = total, information
+    clusters.variance.squares = squares
+
+
+@inner
+def _draw_variances(
+    clusters: SplitIntercepts, draw: np.record, effects: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Draw λ given neither σ nor u, and then σ.
 
     With s the sum of a cluster's precisions, and t that of its weighted residuals, the cluster adds
     −½ log(1 + λs) to the log density of λ, and takes λt² / (1 + λs) from the sum of squares. Given
     σ, λ could hardly move where most clusters have one row, since the data then fix σ²(1 + λ).
     """
-
-    name = "cluster variance"
-
-    def __init__(self, state: State, sweep: Sweep) -> None:
-        super().__init__(state)
-        self._clusters, self._sweep, self._powers = state.plan.clusters, sweep, state.plan.powers
-        self.information = self._clusters.sums(self._powers)
-        self.ratio, self.integrated = 0.25, -1.0  # λ and λ₀
-        self.drawn = np.zeros(len(self.information))  # the part of u that is not integrated out
-        # The number of the present coefficients, and their squares over their prior variances.
-        self.coefficients = len(state.plan.prior_precision), 0.0
-
-    def residuals(self) -> tuple[np.ndarray, float]:
-        """Each cluster's weighted total of them, and their weighted sum of squares."""
-        plan = self.state.plan
-        residuals = plan.y - plan.offset - self.state.fixed()
-        weighted = residuals * self._powers
-        return self._clusters.sums(weighted), float(residuals @ weighted)
-
-    def update(self, engine: Engine, stale: Stale) -> Stale:
-        if reweighed := self._powers is not self.state.powers:
-            self._powers = self.state.powers
-            self.information = self._clusters.sums(self._powers)
-        information, rng, sweep = self.information, engine.chain.rng, self._sweep
-        (totals, squares), (count, prior_squares) = self.residuals(), self.coefficients
-        shape, squared = VARIANCE_PRIOR + (sweep.df + count) / 2, totals**2
-        largest = information.max()
-
-        def rate(ratio: float) -> float:
-            left = squares - ratio * (squared / (1 + ratio * information)).sum()
-            return VARIANCE_PRIOR + (max(left, 0.0) + prior_squares) / 2
-
-        def log_density(log_root: float) -> float:
-            if (ratio := math.exp(2 * log_root)) * largest > _LARGEST:
-                return -math.inf
-            total = -shape * math.log(rate(ratio)) - np.log1p(ratio * information).sum() / 2
-            return total + log_root + log_prior(ratio)
-
-        width = 6 / math.sqrt(max(min(len(totals), len(self._powers) - len(totals)), 4))
-        self.ratio = math.exp(2 * slice_step(log_density, math.log(self.ratio) / 2, width, rng))
-        sigma = math.sqrt(rate(self.ratio) / rng.standard_gamma(shape))
-        typical, before = information.mean(), self.integrated
-        point = math.floor(math.log1p(self.ratio * typical) / math.log(_GRID_RATIO))
-        self.integrated = min((_GRID_RATIO**point - 1) / typical, self.ratio * (1 - 1e-9))
-        shrunk, rest = 1 + self.integrated * information, self.ratio - self.integrated
-        self.drawn = _normal(totals / shrunk, information / shrunk, rest, sigma, rng)
-        sweep.removed = self.drawn[self._clusters.codes]
-        sweep.informing = len(self.drawn), float(self.drawn @ self.drawn) / rest
-        if self.integrated == before and not reweighed:
-            return Stale.RESPONSE
-        self.state.weighting = Weighting(self._powers, self._clusters, self.integrated)
-        return Stale.RESPONSE | Stale.WEIGHTS
+    variance, count = clusters.variance, len(clusters.drawn)
+    squares = draw.squares * draw.sigma * draw.sigma
+    for k in range(len(effects)):
+        squares += clusters.prior_precision[k] * effects[k] * effects[k]
+    shape = VARIANCE_PRIOR + (variance.df + draw.columns + len(effects)) / 2
+    width = 6 / math.sqrt(max(min(count, len(clusters.y) - count), 4))
+    log_root = _slice_step((clusters, shape, squares), math.log(variance.ratio) / 2, width, rng)
+    variance.ratio = math.exp(2 * log_root)
+    rate = _rate(clusters, variance.ratio, squares)[0]
+    variance.sigma = math.sqrt(rate / rng.standard_gamma(shape))
 
 
-class JoinIntercepts(Step):
-    """The step after the sweep: it draws the rest of u, which the other steps take as known."""
-
-    name = "random intercepts"
-
-    def __init__(self, state: State, split: SplitIntercepts) -> None:
-        super().__init__(state)
-        self._split = split
-
-    def update(self, engine: Engine, stale: Stale) -> Stale:
-        state, split = self.state, self._split
-        totals = split.residuals()[0] - split.information * split.drawn
-        rest = _normal(totals, split.information, split.integrated, state.sigma, engine.chain.rng)
-        state.intercepts = split.drawn + rest
-        state.parameters["cluster_sd"] = state.sigma * split.ratio**0.5
-        _, entries, effects = state.coefficients
-        factor = engine.workspace.sampler["factor"]
-        drawn, means, variances = (
-            factor[name][: len(entries)] for name in ("work", "means", "variances")
-        )
-        squares = ((drawn - means) ** 2 / variances).sum() + state.plan.prior_precision @ effects**2
-        split.coefficients = len(entries) + len(effects), squares
-        return Stale.NOTHING
+@inner
+def _log_density(log_root: float, given: tuple[SplitIntercepts, float, float]) -> float:
+    """The log density of log √λ, given the shape of σ² and the coefficients' squares."""
+    (clusters, shape, squares), ratio = given, math.exp(2 * log_root)
+    rate, log_determinant = _rate(clusters, ratio, squares)
+    return log_root + _log_prior(ratio) - shape * math.log(rate) - log_determinant / 2
 
 
+_slice_step = slice_sampler(_log_density)
+
+
+@inner
+def _rate(clusters: SplitIntercepts, ratio: float, squares: float) -> tuple[float, float]:
+    """The rate of σ² at this λ, and Σ log(1 + λs), which takes a log only now and then."""
+    explained, logs, product = 0.0, 0.0, 1.0
+    for k, information in enumerate(clusters.information):
+        factor = 1 + ratio * information
+        if factor > _LARGEST:
+            return 1.0, math.inf
+        explained += clusters.totals[k] * clusters.totals[k] / factor
+        product *= factor
+        if product > 1e200:
+            logs, product = logs + math.log(product), 1.0
+    left = max(clusters.variance.squares - ratio * explained, 0.0)
+    return VARIANCE_PRIOR + (left + squares) / 2, logs + math.log(product)
+
+
+@inner
 def _normal(
-    totals: np.ndarray,
-    information: np.ndarray,
-    prior: float,
-    sigma: float,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Draw intercepts of prior variance `prior` × σ², given their weighted sums of residuals."""
+    total: float, information: float, prior: float, sigma: float, rng: np.random.Generator
+) -> float:
+    """Draw an intercept of prior variance `prior` × σ², given its weighted sum of residuals."""
     variance = prior / (1 + prior * information)
-    return variance * totals + sigma * np.sqrt(variance) * rng.standard_normal(len(totals))
+    return variance * total + sigma * math.sqrt(variance) * rng.standard_normal()

@@ -7,13 +7,12 @@ parts, both regressions together are one quadratic form t'Mt in the log density.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from coexposure.runtime.compiled import inner, kernel
-from coexposure.steps.projection import invert_root
+from coexposure.steps.projection import dot, invert_root
 from coexposure.steps.variates import normal_above
 
 # Added to the diagonal of the columns' cross-products, as a weak conjugate prior.
@@ -42,50 +41,76 @@ class Values(NamedTuple):
     places: np.ndarray  # (rows, tables): each row's cell, counted through all tables
     cells: np.ndarray  # (cells,): a number as it stands in `rows`, or a category's code
 
+    def copy(self) -> "Values":
+        return Values(*(array.copy() for array in self))
 
-@dataclass(frozen=True)
-class JointModel:
-    """What stays fixed: the layout, and the sums over the complete rows."""
+
+class JointModel(NamedTuple):
+    """The layout, and the sums over the rows from which the parameters are drawn."""
 
     cells: Cells
     parts: tuple[int, int, int]  # where the indicators, the complete columns and the rest end
     rows: int
-    products: np.ndarray  # (columns, columns)
+    products: np.ndarray  # (columns, columns), of which only the lower triangle is read
     counts: np.ndarray  # of all the tables' cells, with their Dirichlet prior
 
-    def propose(self, values: Values, rng: np.random.Generator) -> Values:
-        """Draw the parameters, then new cells by a move that is reversible in each row."""
-        end, proposed = self.parts[2], Values(*(array.copy() for array in values))
-        products = self.products + values.rows.T @ values.rows
-        work = np.empty((3, end + 1, end + 1))
+    def including(self, values: Values) -> "JointModel":
+        """The model of the complete rows, with these rows added to its sums."""
         counts = self.counts + np.bincount(values.places.ravel(), minlength=len(self.counts))
-        _propose(self.cells, proposed, products, counts, (*self.parts, self.rows), work, rng)
+        return self._replace(products=self.products + values.rows.T @ values.rows, counts=counts)
+
+    def scratch(self) -> tuple[np.ndarray, np.ndarray]:
+        """The scratch space that `redraw` needs."""
+        return np.empty((3, self.parts[2] + 1, self.parts[2] + 1)), np.empty(len(self.counts))
+
+    def propose(self, values: Values, rng: np.random.Generator) -> Values:
+        """New values from `redraw`, by the model of the complete rows and of these."""
+        redraw(self.including(values), proposed := values.copy(), self.scratch(), rng)
         return proposed
 
 
 @kernel
-def _propose(
-    cells: Cells,
+def redraw(
+    model: JointModel,
     values: Values,
-    products: np.ndarray,
-    counts: np.ndarray,
-    sizes: tuple[int, int, int, int],
-    work: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray],
     rng: np.random.Generator,
 ) -> None:
-    """The counts become the log probabilities of the tables' cells, but for a constant."""
-    first, middle, end, rows = sizes
-    for k in range(len(counts)):
-        counts[k] = math.log(rng.standard_gamma(counts[k]) + 1e-300)
-    root, form = work[0], work[1]
+    """Draw the parameters, then new cells by a move that is reversible in each row.
+
+    The model's sums must include the values.
+    """
+    (first, middle, end), (work, chances) = model.parts, scratch
+    for k in range(len(chances)):
+        chances[k] = math.log(rng.standard_gamma(model.counts[k]) + 1e-300)
+    root, form, rest = work[0], work[1], work[2]
     for a in range(end):
-        products[a, a] += _RIDGE
         for b in range(end):
-            form[a, b] = 0.0
-    invert_root(products, root)
-    for column in range(first if len(cells.factors) else middle, end):
-        _add_square(root, column, max(rows - column, 2), work[2, 0], form, rng)
-    _sweep(cells, values, form, counts, work[2], rng)
+            rest[a, b], form[a, b] = model.products[a, b], 0.0
+        rest[a, a] += _RIDGE
+    invert_root(rest[:end], root)
+    for column in range(first if len(model.cells.factors) else middle, end):
+        _add_square(root, column, max(model.rows - column, 2), rest[0], form, rng)
+    _sweep(model.cells, values, form, chances, rest, rng)
+
+
+@inner
+def take_row(model: JointModel, source: Values, target: Values, i: int, is_summed: int) -> None:
+    """Copy a row's values. If the model's sums include the target, they follow the change."""
+    for k in range(model.cells.starts[i], model.cells.starts[i + 1]):
+        target.cells[k] = source.cells[k]
+    for table in range(target.places.shape[1]):
+        model.counts[target.places[i, table]] -= is_summed
+        model.counts[source.places[i, table]] += is_summed
+        target.places[i, table] = source.places[i, table]
+    row = target.rows[i]
+    for a in range(len(row)):
+        change = source.rows[i, a] - row[a]
+        if is_summed and change:
+            for b in range(len(row)):
+                model.products[max(a, b), min(a, b)] += change * row[b]
+            model.products[a, a] += change * source.rows[i, a]
+        row[a] = source.rows[i, a]
 
 
 @inner
@@ -138,21 +163,13 @@ def _sweep(
                 values.cells[k] = code
             elif k >= cells.first_censored[i]:
                 row[column] = 0.0
-                mean = -_pull(row, form[column]) / form[column, column]
+                mean = -dot(row, form[column]) / form[column, column]
                 sd = 1 / math.sqrt(form[column, column])
                 row[column] = mean - sd * normal_above((mean - cells.limits[k]) / sd, rng)
             elif k == cells.first_gaps[i]:
                 _draw_gaps(row, cells.columns[k : cells.first_censored[i]], form, work, rng)
         for k in range(cells.first_gaps[i], stop):
             values.cells[k] = row[cells.columns[k]]
-
-
-@inner
-def _pull(row: np.ndarray, weights: np.ndarray) -> float:
-    total = 0.0
-    for j in range(len(row)):
-        total += weights[j] * row[j]
-    return total
 
 
 @inner
@@ -170,7 +187,7 @@ def _draw_category(
     for level in range(1, factor.levels):
         column = factor.column + level - 1
         score = chances[level * factor.stride] - math.log(rng.standard_exponential())
-        score -= _pull(row, form[column]) + form[column, column] / 2
+        score -= dot(row, form[column]) + form[column, column] / 2
         if score > best:
             code, best = level, score
     if code:
@@ -190,7 +207,7 @@ def _draw_gaps(
     for column in gaps:
         row[column] = 0.0
     for a in range(len(gaps)):
-        solved[a] = -_pull(row, form[gaps[a]])
+        solved[a] = -dot(row, form[gaps[a]])
         for b in range(a + 1):
             total = form[gaps[a], gaps[b]]
             for j in range(b):

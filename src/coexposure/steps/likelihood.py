@@ -1,6 +1,7 @@
 """One chain's log likelihood, which both compiled code and Python call."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -36,10 +37,13 @@ class Evaluator:
         self._matrices = _matrices(compiled)
         self.call = new_call(self._entry, len(start), self._matrices)
 
+    @cached_property
     def rows(self) -> Rows:
         """The likelihood as that of independent rows, for as long as this evaluator lives."""
         plan, nothing = self._plan, np.empty(0)
-        if not isinstance(likelihood := plan.family.likelihood, LinkedLikelihood):
+        likelihood = plan.family.likelihood
+        has_parts = likelihood.compiled_parts(plan.y) is not None
+        if has_parts or not isinstance(likelihood, LinkedLikelihood):
             return Rows(self.call, self._matrices[2][0], nothing, nothing, nothing)
         expected, events, shapes = likelihood.compiled_poisson(plan.y, plan.powers)
         self._poisson = matrices = _matrices(expected)

@@ -1,11 +1,12 @@
 """The engine's design for the present weights, covariates and response."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from coexposure.engine.design import NO_LINKS, NO_ROOTS, OUTCOME, Design, new_mark
-from coexposure.runtime.compiled import kernel
+from coexposure.runtime.compiled import inner, kernel, unit, vectorised
 
 
 class Groups:
@@ -22,13 +23,9 @@ class Groups:
         """Each group's total, along the last axis."""
         return np.add.reduceat(values, self.edges[:-1], axis=-1)
 
-    def pulls(self, precision: np.ndarray, variance: float) -> np.ndarray:
-        """Each residual's weight in the conditional mean of an intercept of this prior variance."""
-        return precision * (variance / (1 + variance * self.sums(precision)))[self.codes]
-
-    def plus(self, values: np.ndarray, by_group: np.ndarray, start: int) -> np.ndarray:
-        """The values of the rows from `start` on, each plus that of its group."""
-        return values + by_group[self.codes[start:]]
+    def plus(self, values: np.ndarray, by_group: np.ndarray) -> np.ndarray:
+        """The rows' values, each plus that of its group."""
+        return values + by_group[self.codes]
 
 
 class NoGroups(Groups):
@@ -38,7 +35,7 @@ class NoGroups(Groups):
         self.codes = self.edges = np.empty(0, dtype=np.int64)
         self.sizes = np.empty(0)
 
-    def plus(self, values: np.ndarray, by_group: np.ndarray, start: int) -> np.ndarray:
+    def plus(self, values: np.ndarray, by_group: np.ndarray) -> np.ndarray:
         return values
 
 
@@ -59,20 +56,33 @@ class Weighting:
         if groups is not None:
             rows = len(groups.codes)
             self.precision = precision = np.ones(rows) if precision is None else precision
-            self.roots, self.links = np.empty(rows), np.empty((rows, 2))
-            _filter(groups.codes, precision, ratio, self.roots, self.links)
-            self.pulls = groups.pulls(precision, ratio)
+            self.roots, self.links, self.pulls = np.empty(rows), np.empty((rows, 2)), np.empty(rows)
+            _filter(groups.edges, precision, ratio, (self.roots, self.links, self.pulls))
 
-    def times(self, values: np.ndarray, start: int = 0) -> np.ndarray:
-        """W times the values (..., rows from `start` on), which with groups must be all rows."""
-        weighted = values * (1.0 if self.precision is None else self.precision[start:])
+    def times(self, values: np.ndarray) -> np.ndarray:
+        """W times the values (..., rows)."""
+        weighted = values * (1.0 if self.precision is None else self.precision)
         if self.groups is not None:
             weighted -= self.pulls * self.groups.sums(weighted)[..., self.groups.codes]
         return weighted
 
 
+class Projector(NamedTuple):
+    """What compiled steps need to update a design in place, when rows from `first` on change."""
+
+    first: int
+    covariates: np.ndarray  # C
+    precision: np.ndarray  # with the next two, W
+    edges: np.ndarray
+    pulls: np.ndarray
+    settled: np.ndarray  # the prior precision of b, plus C'WC over the earlier rows ...
+    crossed: np.ndarray  # ... and C'Wy over those
+    rotation: np.ndarray
+    work: np.ndarray  # (2, columns, columns)
+
+
 class Projection:
-    """Keeps a design up to date. What the settled rows add to any sum is computed only once."""
+    """A design for these covariates and weights, to which `respond` gives a response."""
 
     def __init__(
         self,
@@ -84,59 +94,128 @@ class Projection:
     ) -> None:
         """`covariates` are (columns, rows), and `prior` the precision matrix of their effects.
         Any root will do for the design's L, and a `rotation` turns Cholesky's."""
-        start = design.settled
-        if weighting.groups is not None and start < covariates.shape[1]:
-            start = 0
-        self.covariates, self.weighting = covariates, weighting
-        self._rotation = rotation
+        self.covariates, self.weighting, self._prior = covariates, weighting, prior
+        self._rotation = np.eye(len(prior)) if rotation is None else rotation
+        self._less = np.zeros(len(prior))
         weighted = weighting.times(covariates)
-        self._settled = covariates[:, :start] @ weighted[:, :start].T + prior
-        self._crossed = np.zeros(len(covariates))
-        self._squares, self._response_mark, self._mark = 0.0, 0, 0
+        invert_root(covariates @ weighted.T + prior, inverse := np.zeros_like(prior))
+        is_linked = weighting.groups is not None and design.settled < covariates.shape[1]
         self.design = design._replace(
-            roots=weighting.roots, links=weighting.links, covariates=weighted, settled=start
+            roots=weighting.roots,
+            links=weighting.links,
+            covariates=weighted,
+            inverse=self._rotation @ inverse,
+            settled=0 if is_linked else design.settled,
         )
-        self.follow()
-
-    def follow(self) -> None:
-        """Take any change to the rows that are not settled. `respond` or `refit` must follow."""
-        design, start = self.design, self.design.settled
-        moving, self._mark = self.covariates[:, start:], self.weighting.mark
-        if moving.size:
-            design.covariates[:, start:] = self.weighting.times(moving, start)
-            self._mark = new_mark()
-        gram = self._settled + moving @ design.covariates[:, start:].T
-        invert_root(gram, inverse := np.zeros_like(gram))
-        turned = inverse if self._rotation is None else self._rotation @ inverse
-        self.design = design._replace(inverse=turned)
-
-    def columns_changed(self) -> None:
-        """Take a change to the basis alone. `respond` or `refit` must follow."""
-        self._mark = new_mark()
 
     def respond(
         self,
         weighted: np.ndarray,
         squares: float = 0.0,
         mark: int = 0,
-        less: np.ndarray | float = 0,
+        less: np.ndarray | None = None,
     ) -> None:
         """Take Wy and y'Wy. A response that will last has a `mark`. `less` is taken from C'Wy."""
-        start = self.design.settled
-        self._crossed = self.covariates[:, :start] @ weighted[:start] - less
-        self._squares, self._response_mark = squares, mark
-        self.design = self.design._replace(response=weighted)
-        self.refit()
+        self._less = np.zeros(len(self._prior)) if less is None else less
+        fitted = self.design.inverse @ (self.covariates @ weighted - self._less)
+        marks = self.weighting.mark, mark or new_mark(), self.weighting.mark, mark
+        outcome = np.array([(squares - fitted @ fitted, 0, 0, *marks)], dtype=OUTCOME)[0]
+        self.design = self.design._replace(response=weighted, fitted=fitted, outcome=outcome)
 
-    def refit(self) -> None:
-        """Bring what depends on the response up to date with the columns."""
-        design, start = self.design, self.design.settled
-        crossed = self._crossed + self.covariates[:, start:] @ design.response[start:]
-        fitted, lasting = design.inverse @ crossed, self.weighting.mark
-        mark = self._response_mark if self._mark == lasting else 0
-        marks = self._mark, mark or new_mark(), lasting, self._response_mark
-        outcome = np.array([(self._squares - fitted @ fitted, 0, 0, *marks)], dtype=OUTCOME)[0]
-        self.design = design._replace(fitted=fitted, outcome=outcome)
+    def projector(self) -> Projector:
+        """The way to update the design in place, for one run. No other chain may share it.
+
+        The design gets marks from which the run can count on, and never meet another's.
+        """
+        design, weighting, columns = self.design, self.weighting, self.covariates
+        design.outcome["columns"] = design.outcome["response"] = new_mark() << 32
+        groups = weighting.groups or NoGroups()
+        first = 0 if groups else design.settled
+        return Projector(
+            first,
+            columns,
+            np.ones(columns.shape[1]) if weighting.precision is None else weighting.precision,
+            groups.edges,
+            weighting.pulls,
+            self._prior + columns[:, :first] @ design.covariates[:, :first].T,
+            columns[:, :first] @ design.response[:first] - self._less,
+            np.ascontiguousarray(self._rotation),
+            np.zeros((2, *self._prior.shape)),
+        )
+
+
+@vectorised
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    """The inner product, over the length of the first."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@inner
+def weigh(projector: Projector, values: np.ndarray, out: np.ndarray) -> None:
+    """Write W times the values, in the rows that may change."""
+    first, edges = projector.first, projector.edges
+    precision, own, weighted = projector.precision[first:], values[first:], out[first:]
+    for i in range(len(own)):
+        weighted[i] = precision[i] * own[i]
+    for group in range(len(edges) - 1):
+        pulls, weighted = projector.pulls[edges[group] : edges[group + 1]], out[edges[group] :]
+        total = 0.0
+        for i in range(len(pulls)):
+            total += weighted[i]
+        for i in range(len(pulls)):
+            weighted[i] -= pulls[i] * total
+
+
+@inner
+def project_weights(projector: Projector, design: Design, ratio: float) -> None:
+    """Make W that of the precisions, with any groups' intercepts of this variance integrated out.
+    `project_covariates` must follow."""
+    precision, first = projector.precision, projector.first
+    _filter(projector.edges, precision, ratio, (design.roots, design.links, projector.pulls))
+    for i in range(first, 0 if len(projector.edges) else len(precision)):
+        design.roots[i] = math.sqrt(precision[i])
+    design.outcome.columns += 1
+
+
+@unit
+def project_covariates(projector: Projector, design: Design) -> None:
+    """Bring WC and L⁻¹ up to date with W and C. `project_response` must follow."""
+    first, gram, inverse = projector.first, projector.work[0], projector.work[1]
+    for a in range(len(gram)):
+        weigh(projector, projector.covariates[a], design.covariates[a])
+        for b in range(a + 1):
+            moving = dot(design.covariates[a, first:], projector.covariates[b, first:])
+            gram[a, b] = projector.settled[a, b] + moving
+    invert_root(gram, inverse)
+    for a in range(len(gram)):
+        for b in range(len(gram)):
+            design.inverse[a, b] = 0.0
+            for k in range(b, len(gram)):
+                design.inverse[a, b] += projector.rotation[a, k] * inverse[k, b]
+
+
+@inner
+def write_root(projector: Projector, out: np.ndarray) -> None:
+    """Write the L' of the design, just after `project_covariates`."""
+    for a in range(len(out)):
+        for b in range(len(out)):
+            out[a, b] = dot(projector.work[0, b, : b + 1], projector.rotation[a])
+
+
+@inner
+def project_response(projector: Projector, design: Design, squares: float) -> None:
+    """Bring L⁻¹C'Wy and y'Py up to date with the design's Wy, whose y'Wy is given."""
+    first, crossed = projector.first, projector.work[0, 0]
+    for a in range(len(crossed)):
+        moving = dot(projector.covariates[a, first:], design.response[first:])
+        crossed[a] = projector.crossed[a] + moving
+    for a in range(len(crossed)):
+        design.fitted[a] = dot(crossed, design.inverse[a])
+    design.outcome.total = squares - dot(design.fitted, design.fitted)
+    design.outcome.response += 1
 
 
 @kernel
@@ -164,16 +243,23 @@ def invert_root(matrix: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def _filter(
-    codes: np.ndarray, precision: np.ndarray, ratio: float, roots: np.ndarray, links: np.ndarray
+    edges: np.ndarray,
+    precision: np.ndarray,
+    ratio: float,
+    out: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Kalman's filter for a constant: `variance` is that of u, given the cluster's earlier rows."""
-    variance = ratio
-    for i in range(len(codes)):
-        share = 1 / (1 + variance * precision[i])
-        roots[i] = math.sqrt(precision[i] * share)
-        if i + 1 < len(codes) and codes[i + 1] == codes[i]:
+    """Kalman's filter for a constant: `variance` is that of u, given the group's earlier rows.
+
+    It writes W's roots, links and pulls.
+    """
+    roots, links, pulls = out
+    for group in range(len(edges) - 1):
+        variance, first, end = ratio, edges[group], edges[group + 1]
+        for i in range(first, end):
+            share = 1 / (1 + variance * precision[i])
+            roots[i] = math.sqrt(precision[i] * share)
             links[i, 0], links[i, 1] = share, 1 - share
             variance *= share
-        else:
-            links[i, 0] = links[i, 1] = 0.0
-            variance = ratio
+        links[end - 1, 0] = links[end - 1, 1] = 0.0
+        for i in range(first, end):
+            pulls[i] = precision[i] * variance

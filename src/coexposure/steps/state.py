@@ -1,9 +1,7 @@
 """What the steps of one chain share: the study's arrays, the present draw, and their interface."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import Flag, auto
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -12,12 +10,13 @@ import numpy as np
 from coexposure.engine.design import Design
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import Proposals
-from coexposure.engine.tape import ENTRY, Trace, add_mixture
+from coexposure.engine.tape import ENTRY, add_mixture
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.families.base import Family
 from coexposure.families.parts import Parameters
 from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
+from coexposure.runtime.compiled import inner
 from coexposure.steps.projection import Groups, Weighting
 from coexposure.steps.unknowns import Incomplete
 
@@ -58,6 +57,23 @@ class Coefficients(NamedTuple):
     effects: np.ndarray  # b
 
 
+@inner
+def add_fixed(
+    entries: np.ndarray,
+    effects: np.ndarray,
+    design: Design,
+    covariates: np.ndarray,
+    start: int,
+    out: np.ndarray,
+) -> None:
+    """Add a draw's f + Cb, at the rows from this one on."""
+    for k in range(len(effects)):
+        effect, column = effects[k], covariates[k, start:]
+        for i in range(len(out)):
+            out[i] += effect * column[i]
+    add_mixture(entries, design.basis, design.width, start, out)
+
+
 @dataclass
 class State:
     """One chain's present draw. Its `parameters` are recorded, by name, with each kept one."""
@@ -69,24 +85,23 @@ class State:
     intercepts: np.ndarray = field(init=False)  # the clusters'
     parameters: dict[str, float] = field(init=False)
     powers: np.ndarray = field(init=False)  # the plan's, or new ones if the noise follows cells
-    weighting: Weighting = field(init=False)  # the sweep's W: those, less any intercepts' part
 
     def __post_init__(self) -> None:
         plan, effects = self.plan, np.zeros(len(self.covariates))
         self.coefficients = Coefficients(np.empty(0), np.zeros(0, dtype=ENTRY), effects)
-        self.intercepts, self.weighting = np.zeros(len(plan.clusters)), plan.weighting
+        self.intercepts = np.zeros(len(plan.clusters))
         self.parameters, self.powers = dict.fromkeys(plan.family.parameters.drawn, 1.0), plan.powers
 
-    def fixed(self, start: int = 0) -> np.ndarray:
-        """The fixed effects f + Cb, at the rows from this one on."""
+    def fixed(self) -> np.ndarray:
+        """The fixed effects f + Cb."""
         _, entries, effects = self.coefficients
-        fixed = effects @ self.covariates[:, start:]
-        add_mixture(entries, self.design.basis, self.design.width, start, fixed)
+        fixed = effects @ self.covariates
+        add_mixture(entries, self.design.basis, self.design.width, 0, fixed)
         return fixed
 
-    def known(self, start: int = 0) -> np.ndarray:
+    def known(self) -> np.ndarray:
         """The offset and the random intercepts."""
-        return self.plan.clusters.plus(self.plan.offset[start:], self.intercepts, start)
+        return self.plan.clusters.plus(self.plan.offset, self.intercepts)
 
     @property
     def sigma(self) -> float:
@@ -101,16 +116,6 @@ class State:
         )
 
 
-class Stale(Flag):
-    """What a step has changed, of the things that the Gram cache depends on."""
-
-    NOTHING = 0
-    RESPONSE = auto()
-    WEIGHTS = auto()
-    COLUMNS = auto()  # of the basis
-    COVARIATES = auto()
-
-
 class Engine(NamedTuple):
     """What a step needs to sweep, and the chain's random numbers."""
 
@@ -120,42 +125,30 @@ class Engine(NamedTuple):
     proposals: Proposals
 
 
-class Step(ABC):
-    """One part of a chain's turn. A Gibbs or a slice step is always accepted."""
+class Step:
+    """What starts, counts and tunes one part of a chain's turn, which compiled code makes."""
 
     name: ClassVar[str]
-    tried = accepted = 0
-    # Whether it has a `run`, which a chain with no other step takes in place of many updates.
-    is_compiled = False
 
     def __init__(self, state: State) -> None:
         self.state = state
 
-    @abstractmethod
-    def update(self, engine: Engine, stale: Stale) -> Stale:
-        """Change the state, and say what that makes stale. `stale` is what others have made so."""
-
-    def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
-        """Keep so many draws, one in every `thinning` turns, without returning to Python."""
-        raise NotImplementedError
-
     def start(self) -> None:
         """Begin a run."""
-        self.tried = self.accepted = 0
 
     def counts(self) -> dict[str, tuple[int, int]]:
         """The numbers of proposals that the run accepted and tried, by name."""
-        return {self.name: (self.accepted, self.tried) if self.tried else (1, 1)}
+        return {self.name: (1, 1)}
 
     @property
     def observations(self) -> int:
         """How many of a run's draws to observe: up to 8, and fewer in a large study."""
         return int(np.clip(100_000 // len(self.state.plan.y), 2, 8))
 
-    def observe(self) -> None:  # noqa: B027
+    def observe(self) -> None:
         """Gather what `adapt` needs. It is called after some of a run's draws."""
 
-    @classmethod  # noqa: B027
+    @classmethod
     def adapt(cls, steps: Sequence[Self]) -> None:
         """Learn from what this step saw in all chains. Only between runs, so draws stay exact."""
 

@@ -69,7 +69,7 @@ class Surrogate:
 
     def projection(self, state: State) -> Projection:
         """The projection for this chain, whose covariates may become a part of it."""
-        if state.plan.incomplete is None:
+        if state.covariates is state.plan.covariates:  # It has no columns of its own.
             return copy(self._shared)
         projection = self._projected(state)
         state.covariates = projection.covariates[self.added :]

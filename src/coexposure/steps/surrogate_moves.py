@@ -15,9 +15,12 @@ from coexposure.engine.design import Design
 from coexposure.engine.structure import new_record
 from coexposure.engine.tape import Trace, last_entries
 from coexposure.engine.transitions import KIND_NAMES, WALK, Target
+from coexposure.engine.workspace import Loop
+from coexposure.steps.imputation import Imputation
 from coexposure.steps.likelihood import Evaluator
-from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
+from coexposure.steps.state import Coefficients, Engine, State, Step
 from coexposure.steps.surrogate import Parabolas, Surrogate, parabolas
+from coexposure.steps.turns import Pace, surrogate_turns
 
 _MOST_ROUNDS = 20
 # The log likelihood that a step towards the start may lose, as priors pull on it.
@@ -32,10 +35,7 @@ class SurrogateMoves(Step):
     """Moves the structure, all coefficients and the family's own parameters."""
 
     name = KIND_NAMES[kinds.STRUCTURE_MOVE]
-    is_compiled = True
     surrogate: Surrogate
-    # The turns for each of the other steps' updates, since drawing cells costs much more than one.
-    turns = 3
     # The most sweeps of a good surrogate that share one test, in a run that is thinned.
     most_sweeps = 4
     # The fewest rounds of a search for the start.
@@ -45,7 +45,7 @@ class SurrogateMoves(Step):
     # The names of what each draw has after the family's parameters.
     further_parameters: tuple[str, ...] = ()
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, imputation: Imputation | None) -> None:
         super().__init__(state)
         self.likelihood, self.walk = Evaluator(state.plan), new_record(WALK)
         self.walk.structure_step, self.walk.step, self.walk.steps = 0.3, 0.6, 2
@@ -54,30 +54,26 @@ class SurrogateMoves(Step):
         self._eta = np.zeros((2, len(state.plan.y)))
         self._round = -1  # of the search for a start; 0 outside it
         self._sweeps = 1  # the most that share one test
+        self._imputation = imputation
+        if imputation:
+            imputation.judge_by(self.likelihood)
 
     @property
     def design(self) -> Design:
         return self._projection.design
 
-    def update(self, engine: Engine, stale: Stale) -> Stale:
-        projection = self._projection
-        if Stale.COVARIATES in stale:
-            projection.follow()
-            self._target.root[:] = np.linalg.inv(projection.design.inverse.T)
-        elif Stale.COLUMNS in stale:
-            projection.columns_changed()
-        if stale:
-            projection.refit()
-        self.run(engine, 1, self.turns)
-        return Stale.NOTHING
-
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         state, target, walk = self.state, self._target, self.walk
         model = self.design, engine.prior, engine.proposals
-        walk.sweeps = math.gcd(thinning, self._sweeps)
-        tape = engine.workspace.run(
-            engine.chain, model, draws, thinning // walk.sweeps, (walk, target)
-        )
+        pace = Pace.of(thinning) if self._imputation else Pace(draws, thinning, 1)
+        walk.sweeps = math.gcd(pace.sweeps, self._sweeps)
+        turns = pace.sweeps // int(walk.sweeps)
+        loop = Loop(kinds.transitions, (walk, target), target.parameters)
+        if self._imputation:
+            cells = self._imputation.completion(), state.intercepts
+            given = pace._replace(sweeps=turns), self._projection.projector(), (walk, target)
+            loop, turns = Loop(surrogate_turns, (*given, *cells), target.parameters), pace.turns
+        tape = engine.workspace.run(engine.chain, model, draws, turns, loop)
         self.likelihood.raise_any_failure()
         end = len(target.covariates)
         effects, rest = tape.covariates[:, self.surrogate.added : end], tape.covariates[:, end:].T

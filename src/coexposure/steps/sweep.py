@@ -2,60 +2,87 @@
 
 import numpy as np
 
-from coexposure.engine.design import VARIANCE_PRIOR, Design
-from coexposure.steps.projection import Projection
-from coexposure.steps.state import Coefficients, Engine, Stale, State, Step
-
-# They are cheap beside the rest of a turn.
-_SWEEPS = 2
+from coexposure.engine.design import VARIANCE_PRIOR
+from coexposure.engine.tape import Tape, Trace, last_entries
+from coexposure.engine.workspace import Loop
+from coexposure.steps.clusters import SplitIntercepts, intercepts_of
+from coexposure.steps.imputation import Imputation
+from coexposure.steps.projection import Projection, Weighting
+from coexposure.steps.state import Coefficients, Engine, State, Step
+from coexposure.steps.turns import NormalResponse, Pace, normal_turns
 
 
 class Sweep(Step):
-    """Sweeps over the structure, then a draw of the coefficients and of σ.
-
-    The step for clusters sets what is `removed` from the response as known, and the further normal
-    numbers `informing` σ: how many, and their sum of squares.
-    """
+    """Sweeps over the structure, with draws of the coefficients and of σ, and of any cells."""
 
     name = "sweep"
+    observations = 1
+    # The names of what each draw has after b.
+    further_parameters: tuple[str, ...] = ()
+    _intercepts: SplitIntercepts | None = None
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, imputation: Imputation | None) -> None:
         super().__init__(state)
-        plan = state.plan
-        self.informing = 0, 0.0
-        self.removed: np.ndarray | None = None
-        self.df = max(plan.powers.sum() - np.count_nonzero(plan.prior_precision == 0), 2)
-        self._projection = self._projected()
+        plan, weighting, self._imputation = state.plan, self._weighting(), imputation
+        if imputation:
+            imputation.judge_as_normal()
+        self._y = plan.y - plan.offset
+        prior, weighted = np.diag(plan.prior_precision), weighting.times(self._y)
+        self._projection = Projection(state.design, state.covariates, prior, weighting)
+        self._projection.respond(weighted, self._y @ weighted, weighting.mark)
+        self.design = self._projection.design
+        self._df = max(plan.powers.sum() - np.count_nonzero(plan.prior_precision == 0), 2)
+        self.design.outcome["sigma_shape"] = VARIANCE_PRIOR + self._df / 2
+        self.design.outcome["sigma_rate"] = VARIANCE_PRIOR
 
-    @property
-    def design(self) -> Design:
-        return self._projection.design
+    def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
+        state, tape = self.state, self._tape(engine, draws, thinning)
+        effects, rest = np.hsplit(tape.covariates, [len(state.covariates)])
+        named = {"sigma": tape.draws["sigma"]}
+        named |= zip(self.further_parameters, rest.T, strict=True)
+        state.coefficients = Coefficients(tape.draws[-1:], last_entries(tape), effects[-1])
+        state.parameters |= {name: float(values[-1]) for name, values in named.items()}
+        return Trace(tape.draws, tape.entries, effects, named, {})
 
-    def update(self, engine: Engine, stale: Stale) -> Stale:
-        state = self.state
-        if Stale.WEIGHTS in stale:
-            self._projection = self._projected()
-        elif Stale.COVARIATES in stale:
-            self._projection.follow()
-        elif Stale.COLUMNS in stale:
-            self._projection.columns_changed()
-        if stale & (Stale.WEIGHTS | Stale.RESPONSE):
-            y = state.plan.y - state.plan.offset - (0.0 if self.removed is None else self.removed)
-            weighted = state.weighting.times(y)
-            mark = state.weighting.mark if self.removed is None else 0
-            self._projection.respond(weighted, y @ weighted, mark)
-        elif stale:
-            self._projection.refit()
-        design, (further, squares) = self.design, self.informing
-        design.outcome["sigma_shape"] = VARIANCE_PRIOR + (self.df + further) / 2
-        design.outcome["sigma_rate"] = VARIANCE_PRIOR + squares / 2
-        model = design, engine.prior, engine.proposals
-        draws, entries, covariates = engine.workspace.run(engine.chain, model, 1, _SWEEPS)
-        state.coefficients = Coefficients(draws, entries, covariates[0] @ design.inverse)
-        state.parameters["sigma"] = float(draws["sigma"][0])
-        return Stale.NOTHING
+    def _weighting(self) -> Weighting:
+        """The plan's W, or a copy if the noise follows this chain's cells."""
+        state, weighting = self.state, self.state.plan.weighting
+        if state.powers is not state.plan.powers:
+            # The settled rows keep their weights, and so their sums keep their mark.
+            weighting = Weighting(state.powers)
+            weighting.mark = state.plan.weighting.mark
+        return weighting
 
-    def _projected(self) -> Projection:
-        state = self.state
-        prior = np.diag(state.plan.prior_precision)
-        return Projection(state.design, state.covariates, prior, state.weighting)
+    def _tape(self, engine: Engine, draws: int, thinning: int) -> Tape:
+        """The run's tape, which has b and then the further parameters."""
+        design, model = self.design, (self.design, engine.prior, engine.proposals)
+        cells = self._imputation.completion() if self._imputation else None
+        if cells is None and self._intercepts is None:
+            tape = engine.workspace.run(engine.chain, model, draws, thinning)
+            return tape._replace(covariates=tape.covariates @ design.inverse)
+        pace = Pace.of(thinning) if cells else Pace(1, 1, thinning)
+        projector = self._projection.projector()
+        squares = self._y[: projector.first] @ design.response[: projector.first]
+        response = NormalResponse(self._y, squares, np.empty((pace.draws, len(design.fitted))))
+        arguments = pace, projector, response, cells, self._intercepts
+        loop = Loop(normal_turns, arguments, len(self.further_parameters))
+        return engine.workspace.run(engine.chain, model, draws, pace.turns, loop)
+
+
+class ClusterSweep(Sweep):
+    """The sweeps, with draws of the random intercepts and their variance between them."""
+
+    further_parameters = ("cluster_sd",)
+
+    def __init__(self, state: State, imputation: Imputation | None) -> None:
+        super().__init__(state, imputation)
+        self._intercepts = intercepts_of(state, self._df, state.plan.weighting.mark << 32)
+
+    def counts(self) -> dict[str, tuple[int, int]]:
+        return dict.fromkeys(("cluster variance", self.name, "random intercepts"), (1, 1))
+
+    def _weighting(self) -> Weighting:
+        """The chain's own W, at the grid's first point. Nothing with a mark of 0 is stored."""
+        weighting = Weighting(self.state.powers, self.state.plan.clusters)
+        weighting.mark = 0
+        return weighting

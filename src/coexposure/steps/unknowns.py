@@ -1,15 +1,16 @@
 """The unobserved cells: their joint model, their units, and the columns that depend on them."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.model.basis import Basis, write_columns
-from coexposure.model.noise import Noise
-from coexposure.runtime.compiled import kernel
+from coexposure.model.basis import write_columns
+from coexposure.model.noise import WIDEST
+from coexposure.runtime.compiled import inner, integer
 from coexposure.steps.joint_model import JointModel, Values
-from coexposure.study.adjustment import Adjustment
+from coexposure.steps.projection import dot
 
 
 class Units(NamedTuple):
@@ -46,48 +47,62 @@ class Unknowns:
         return new
 
 
-@dataclass(frozen=True)
-class Dependents:
+class Dependents(NamedTuple):
     """The columns of one matrix that are splines of unobserved cells."""
 
-    basis: Basis
-    targets: np.ndarray  # (cells, 3): its spline, or -1; that spline's first column; its row
-
-    def write(self, values: np.ndarray, chosen: np.ndarray, matrix: np.ndarray) -> None:
-        """Bring the matrix (columns, rows) up to date with the chosen cells' values."""
-        basis = self.basis
-        _write((basis.knots, basis.pieces, basis.df), self.targets, values, chosen, matrix)
+    knots: np.ndarray
+    pieces: np.ndarray
+    df: np.ndarray
+    targets: np.ndarray  # (cells, 2): its spline, or -1; and that spline's first column
 
 
-@dataclass(frozen=True)
-class AddedColumns:
+class AddedColumns(NamedTuple):
     """The covariates' added curves and products, where they depend on unobserved cells.
 
     The joint model is linear, so a drawn age would lose the curve that it has in common with an
     exposure, which would then stand in for it. So each row's cells are also weighed by a fixed
     `tilt`: the density of its exposures given all the columns, over that given the user's alone.
+
+    The other fields are those of an `Adjustment`, as arrays.
     """
 
-    adjustment: Adjustment
+    form: np.ndarray  # Q, where v'Qv is the log tilt of v = [exposures, 1, standardised covariates]
     centres: np.ndarray  # of the covariates, which a chain holds standardised
     scales: np.ndarray
-    # Of those two normal regressions: what turns [exposures, 1, covariates] into white residuals.
-    whitenings: tuple[np.ndarray, np.ndarray]
+    origins: np.ndarray  # of the given columns, as features
+    curves: Dependents  # with a target for each given column, among the features
+    factors: np.ndarray  # (products, 2): the features of each
+    propensity: np.ndarray  # (scores, given columns)
 
     def tilt(self, x: np.ndarray, c: np.ndarray) -> np.ndarray:
         """The log of the tilt at some rows' exposures and covariates, up to a constant."""
         values = np.column_stack([x, np.ones(len(x)), (c - self.centres) / self.scales])
-        curved, linear = (np.sum((values[:, : len(w)] @ w) ** 2, axis=1) for w in self.whitenings)
-        return (linear - curved) / 2
+        return np.sum(values @ self.form * values, axis=1)
 
-    def write(self, rows: np.ndarray, columns: np.ndarray) -> None:
-        """Bring a chain's covariates up to date with their own given columns, in these rows."""
-        given, added = slice(self.adjustment.given), slice(self.adjustment.given, None)
-        own = columns[1 : 1 + len(self.centres)]
-        values = self.centres[given] + self.scales[given] * own[given, rows].T
-        own[added, rows] = (
-            (self.adjustment.columns(values) - self.centres[added]) / self.scales[added]
-        ).T
+
+class CellNoise(NamedTuple):
+    """A model of `Noise` that follows unobserved cells, in the terms of the tilt's v."""
+
+    columns: np.ndarray
+    powers: np.ndarray
+    centres: np.ndarray
+    scales: np.ndarray
+    slopes: np.ndarray
+    least: float
+    level: float
+
+
+class Dependencies(NamedTuple):
+    """The way from a row's cells to all that depends on them. What does not is left empty."""
+
+    starts: np.ndarray  # (rows + 1,): each row's first cell
+    rows: np.ndarray
+    units: Units
+    exposures: np.ndarray  # (cells,): each one's exposure, or -1
+    in_basis: Dependents
+    in_covariates: Dependents
+    in_added: AddedColumns
+    in_noise: CellNoise
 
 
 @dataclass(frozen=True)
@@ -95,34 +110,85 @@ class Incomplete:
     """The unobserved cells, and what depends on them: the basis, the covariates, the noise."""
 
     unknowns: Unknowns
+    links: Dependencies
     x: np.ndarray  # the exposures of the rows that have such cells
-    exposures: np.ndarray  # (cells,): each one's column of x, or -1
-    centres: np.ndarray  # of the covariates, which a chain holds standardised
-    scales: np.ndarray
-    in_basis: Dependents | None
-    in_covariates: Dependents | None
-    in_noise: Noise | None
-    in_added: AddedColumns | None
 
-    def rows(self, cells: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The incomplete rows' exposures and covariates, from a chain's cells and `columns`."""
-        x, own, unknowns = self.x.copy(), self.exposures >= 0, self.unknowns
-        x[unknowns.owners[own], self.exposures[own]] = unknowns.units(cells)[own]
-        standard = columns[1 : 1 + len(self.centres), unknowns.rows].T
-        return x, self.centres + self.scales * standard
+    def columns(self, basis: np.ndarray, covariates: np.ndarray) -> "ChainColumns":
+        """A chain's columns, of which it gives its own basis and covariates."""
+        added, noise = self.links.in_added, self.links.in_noise
+        features = np.ones((1 + len(added.origins) + added.curves.df.sum(), 1))
+        line = np.empty(max(len(added.form), noise.columns.max(initial=-1) + 1))
+        return ChainColumns(self.x.copy(), basis, covariates, features, line)
 
 
-@kernel
-def _write(
-    basis: tuple[np.ndarray, np.ndarray, np.ndarray],
-    targets: np.ndarray,
-    values: np.ndarray,
-    chosen: np.ndarray,
-    matrix: np.ndarray,
+class ChainColumns(NamedTuple):
+    """One chain's copy of all that cells are written to, and its scratch space."""
+
+    x: np.ndarray  # (incomplete rows, exposures)
+    basis: np.ndarray
+    covariates: np.ndarray
+    features: np.ndarray  # (features, 1)
+    line: np.ndarray  # as much of the tilt's v as it or the noise needs
+
+
+@inner
+def write_row(links: Dependencies, cells: np.ndarray, i: int, columns: ChainColumns) -> None:
+    """Bring a chain's columns up to date with the cells of incomplete row i."""
+    units, row = links.units, links.rows[i]
+    for k in range(links.starts[i], links.starts[i + 1]):
+        value = units.centre[k] + units.scale[k] * cells[k]
+        if units.logged[k]:
+            value = math.exp(value) - units.shift[k]
+        if links.exposures[k] >= 0:
+            columns.x[i, links.exposures[k]] = value
+        _write_spline(links.in_basis, k, value, columns.basis, row)
+        _write_spline(links.in_covariates, k, value, columns.covariates, row)
+    if len(links.in_added.form):
+        _write_added(links.in_added, columns.features, columns.covariates, row)
+
+
+@inner
+def _write_spline(splines: Dependents, k: int, value: float, matrix: np.ndarray, row: int) -> None:
+    spline, first = splines.targets[k, 0], splines.targets[k, 1]
+    if spline >= 0:
+        own = matrix[first : first + splines.df[spline]]
+        write_columns(splines.knots[spline], splines.pieces[spline], value, own, row)
+
+
+@inner
+def _write_added(
+    added: AddedColumns, features: np.ndarray, covariates: np.ndarray, row: int
 ) -> None:
-    knots, pieces, df = basis
-    for k in range(len(values)):
-        spline, first, row = targets[k, 0], targets[k, 1], targets[k, 2]
-        if chosen[k] and spline >= 0:
-            columns = matrix[first : first + df[spline]]
-            write_columns(knots[spline], pieces[spline], values[k], columns, row)
+    """Write a row's added columns, as `Adjustment.columns` gives them, from its given ones."""
+    given, products = len(added.origins), len(added.factors)
+    for j in range(given):
+        value = added.centres[j] + added.scales[j] * covariates[1 + j, row]
+        features[1 + j, 0] = value - added.origins[j]
+        _write_spline(added.curves, j, value, features, integer(0))
+    for k in range(len(added.centres) - given):
+        value = 0.0
+        if k < products:
+            value = features[added.factors[k, 0], 0] * features[added.factors[k, 1], 0]
+        else:
+            for j in range(given):
+                value += added.propensity[k - products, j] * features[1 + j, 0]
+        j = given + k
+        covariates[1 + j, row] = (value - added.centres[j]) / added.scales[j]
+
+
+@inner
+def tilt_and_precision(links: Dependencies, i: int, columns: ChainColumns) -> tuple[float, float]:
+    """The log tilt of incomplete row i as it is written, and what `Noise.precisions` gives it."""
+    line, exposures, noise = columns.line, columns.x.shape[1], links.in_noise
+    for j in range(len(line)):
+        line[j] = (
+            columns.x[i, j] if j < exposures else columns.covariates[j - exposures, links.rows[i]]
+        )
+    tilt = log_spread = 0.0
+    for j in range(len(links.in_added.form)):
+        tilt += line[j] * dot(line, links.in_added.form[j])
+    for k in range(len(noise.columns)):
+        value = (line[noise.columns[k]] - noise.centres[k]) / noise.scales[k]
+        log_spread += noise.slopes[k] * (value if noise.powers[k] == 1 else value * value)
+    log_spread = min(max(log_spread, noise.least), noise.least + WIDEST)
+    return tilt, math.exp(-2 * (log_spread + noise.level))

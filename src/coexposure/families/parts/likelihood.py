@@ -146,6 +146,11 @@ class Likelihood(FamilyPart):
         """The log likelihood to compile. Without it the sampler calls Python, which is slower."""
         return None
 
+    def compiled_parts(self, y: np.ndarray) -> np.ndarray | None:
+        """Where in `work[0]` the compiled likelihood leaves the independent part that each row is
+        in. None if it has no such parts."""
+        return np.arange(len(y))
+
     def surrogate_columns(
         self, y: np.ndarray, eta: np.ndarray, curvature: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -210,12 +215,15 @@ class LinkedLikelihood(Likelihood):
     def profile(self, at: Evaluation, expected: bool) -> Quadratic:
         return self.quadratic(at)
 
+    def compiled_parts(self, y: np.ndarray) -> np.ndarray | None:
+        return None
+
     def as_poisson(self, at: Evaluation, rng: Random) -> PoissonRows:
         """The rows as independent ones, after drawing whatever links them."""
         raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
 
     def compiled_poisson(self, y: np.ndarray, weights: np.ndarray) -> CompiledPoisson:
-        """What `as_poisson` does, for the sampler of random intercepts to compile."""
+        """What `as_poisson` does, for the sampler of random intercepts and cells to compile."""
         raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
 
     def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:

@@ -35,9 +35,6 @@ _NEARLY = 1.1
 # Under this one, such chains go on for twice as long, and not for four times.
 _CLOSE = 1.035
 _REFUSED = "The chains kept refusing a term that the data seem to call for."
-# With fewer numbers than this in the basis, the steps between sweeps are mostly Python, and chains
-# on several threads would only wait for each other.
-_LIGHT = 170_000
 # In a large study warm-up pauses after so many sweeps, so that a new term's sums are fetched soon.
 # Later stages find few new terms, and at each pause a thread may wait for another's pass.
 _PAUSE, _PAUSED_STAGES = 5, 2
@@ -94,9 +91,7 @@ class Chains:
             Chain(tuning.starting_structure(prior, i, s), s) for i, s in enumerate(streams)
         ]
         self.cycles = [Cycle(problem.plan, problem.design) for _ in streams if problem.plan]
-        in_python = bool(self.cycles) and not self.cycles[0].is_compiled
-        light = in_python and problem.design.basis.size < _LIGHT
-        count = 1 if light else min(context.threads.count, len(streams))
+        count = min(context.threads.count, len(streams))
         kept, self._screen = problem.caches or Caches([], Screen(problem.design))
         for workspace in kept:
             workspace.take_outcome(problem.design, problem.mains)

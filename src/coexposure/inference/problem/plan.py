@@ -3,14 +3,20 @@
 import numpy as np
 
 from coexposure.inference.noise import column_names
-from coexposure.inference.problem.unobserved import added_columns_of, unknowns_of
+from coexposure.inference.problem.unobserved import added_columns_of, dependents, unknowns_of
 from coexposure.model.basis import Basis, Spline
 from coexposure.steps.projection import groups_of
 from coexposure.steps.state import Plan
-from coexposure.steps.unknowns import Dependents, Incomplete, Unknowns
+from coexposure.steps.unknowns import AddedColumns, CellNoise, Dependencies, Dependents, Incomplete
 from coexposure.study.sample import Sample, predictor_units, ridge_precisions
 from coexposure.study.subset import take
 from coexposure.study.values import covariate_of, encoded
+
+_NONE, _NO_PAIRS = np.empty(0), np.empty((0, 2), dtype=np.int64)
+_NOTHING_ADDED = AddedColumns(
+    np.empty((0, 0)), _NONE, _NONE, _NONE, dependents([], _NO_PAIRS), _NO_PAIRS, np.empty((0, 0))
+)
+_FIXED_NOISE = CellNoise(_NO_PAIRS.ravel(), _NO_PAIRS.ravel(), _NONE, _NONE, _NONE, 0.0, 0.0)
 
 
 def needs_steps(sample: Sample) -> bool:
@@ -82,24 +88,35 @@ def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
             in_covariates[k] = len(splines), 1 + columns[0]
             splines.append(_covariate_spline(sample, name))
     in_x = np.where(in_basis[:, 0] < len(sample.exposures), in_basis[:, 0], -1)
-    noise = sample.noise
-    moves_noise = noise and any(column_names(sample)[k] in drawn for k in noise.columns)
-    return Incomplete(
-        unknowns,
-        sample.x[unknowns.rows],
+    links = Dependencies(
+        unknowns.model.cells.starts,
+        unknowns.rows,
+        unknowns.units,
         in_x[unknowns.variables],
-        sample.c.mean(axis=0),
-        sample.c.std(axis=0),
-        _dependents(unknowns, basis, in_basis) if in_basis.max() >= 0 else None,
-        _dependents(unknowns, Basis.of(splines), in_covariates) if splines else None,
-        noise if moves_noise else None,
-        added_columns_of(sample),
+        Dependents(basis.knots, basis.pieces, basis.df, in_basis[unknowns.variables]),
+        dependents(splines, in_covariates[unknowns.variables]),
+        added_columns_of(sample) or _NOTHING_ADDED,
+        _cell_noise(sample, drawn),
     )
+    return Incomplete(unknowns, links, sample.x[unknowns.rows])
 
 
-def _dependents(unknowns: Unknowns, basis: Basis, by_variable: np.ndarray) -> Dependents:
-    targets = np.column_stack([by_variable[unknowns.variables], unknowns.rows[unknowns.owners]])
-    return Dependents(basis, targets)
+def _cell_noise(sample: Sample, drawn: list[str]) -> CellNoise:
+    """The model of the noise, which is left empty unless it follows the drawn variables."""
+    noise, exposures = sample.noise, len(sample.exposures)
+    if noise is None or not any(column_names(sample)[k] in drawn for k in noise.columns):
+        return _FIXED_NOISE
+    means = np.r_[np.zeros(exposures), sample.c.mean(axis=0)][noise.columns]
+    units = np.r_[np.ones(exposures), sample.c.std(axis=0)][noise.columns]
+    return CellNoise(
+        noise.columns + (noise.columns >= exposures),
+        noise.powers,
+        (noise.centres - means) / units,
+        noise.scales / units,
+        np.array(noise.slopes),
+        float(noise.least),
+        float(noise.level),
+    )
 
 
 def _covariate_spline(sample: Sample, name: str) -> Spline:

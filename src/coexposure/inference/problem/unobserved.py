@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from coexposure.designs.incomplete import Unobserved
+from coexposure.model.basis import Basis, Spline
 from coexposure.steps.joint_model import FACTOR, Cells, JointModel, Values
-from coexposure.steps.unknowns import AddedColumns, Units, Unknowns
+from coexposure.steps.unknowns import AddedColumns, Dependents, Units, Unknowns
 from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.values import variable_values, with_cells
 
@@ -65,7 +66,7 @@ def unknowns_of(sample: Sample, helpers: Sequence[np.ndarray] = ()) -> Unknowns:
     model = JointModel(cells, (first, middle, table.shape[1]), len(table), whole.T @ whole, counts)
     now = np.concatenate([one.values[c.rows] for one, c in zip(modelled, drawn, strict=True)])
     units = Units(*(np.array(u)[variables] for u in zip(*(m.units for m in modelled), strict=True)))
-    start = Values(table[rows], places[rows], now[order])
+    start = Values(table[rows], places[rows], now[order]).copy()
     return Unknowns(model, start, units, rows, owners, variables)
 
 
@@ -81,6 +82,7 @@ def added_columns_of(sample: Sample) -> AddedColumns | None:
     x, c = sample.x[rows] / spreads, (sample.c[rows] - centres) / scales
 
     def whitening(width: int) -> np.ndarray:
+        """What turns [exposures, 1, so many covariates] into their regression's white residuals."""
         columns = np.column_stack([np.ones(len(rows)), c[:, :width]])
         slopes = np.linalg.lstsq(columns, x)[0]
         left = x - columns @ slopes
@@ -88,7 +90,26 @@ def added_columns_of(sample: Sample) -> AddedColumns | None:
         root = np.linalg.inv(np.linalg.cholesky(covariance)).T
         return np.vstack([np.diag(1 / spreads), -slopes]) @ root
 
-    return AddedColumns(added, centres, scales, (whitening(len(centres)), whitening(added.given)))
+    curved, linear = whitening(len(centres)), whitening(added.given)
+    form = -curved @ curved.T / 2
+    form[: len(linear), : len(linear)] += linear @ linear.T / 2
+    features, propensity = added.features, np.zeros((added.scores, added.given))
+    if added.ridge is not None:
+        propensity[:, added.ridge.columns] = added.ridge.propensity.T
+    targets, first = np.full((added.given, 2), -1), 1 + added.given
+    for k, curve in enumerate(features.curves):
+        targets[curve.column], first = (k, first), first + curve.values.shape[1]
+    curves = dependents([Spline(one.knots, one.values) for one in features.curves], targets)
+    origins, factors = np.array(features.centres), np.ascontiguousarray(added.factors)
+    return AddedColumns(form, centres, scales, origins, curves, factors, propensity)
+
+
+def dependents(splines: Sequence[Spline], targets: np.ndarray) -> Dependents:
+    """The columns that are these splines, of which there may be none."""
+    if not splines:
+        return Dependents(np.empty((0, 0)), np.empty((0,) * 4), np.empty(0, np.int64), targets)
+    basis = Basis.of(splines)
+    return Dependents(basis.knots, basis.pieces, basis.df, targets)
 
 
 def _modelled(sample: Sample, cells: Unobserved) -> _Modelled:
