@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from coexposure.model.basis import Spline
+from coexposure.model.basis import Basis, Spline
 
 # The basis of a longer column is fitted to this many of its order statistics.
 _MOST_ROWS = 20_000
@@ -20,20 +20,22 @@ def smooth_spline(x: np.ndarray, df: int, intervals: int) -> Spline:
     if len(x) > _MOST_ROWS:
         ranks = ((np.arange(_MOST_ROWS) + 0.5) * len(x) / _MOST_ROWS).astype(int)
         x = x[np.r_[0, ranks, len(x) - 1]]
-    knots = _knots(x, intervals)
-    line, line_at_knots = (x - x.mean()) / x.std(), (knots - x.mean()) / x.std()
+    distinct = x[np.r_[True, x[1:] > x[:-1]]]
+    knots = _knots(distinct, intervals)
+    mean, deviation = x.mean(), x.std()
+    line, line_at_knots = (x - mean) / deviation, (knots - mean) / deviation
 
     # Splines that are zero at both boundaries span the rest, and Ω is positive on them.
     values = np.eye(intervals + 1)[:, 1:-1]
-    columns = Spline(line_at_knots, values)(line)
+    inner = Basis.of([Spline(line_at_knots, values)])
+    columns = inner.columns(0, line)
     level, slope = columns.mean(axis=1), columns @ line / len(x)
-    columns -= level[:, None] + np.outer(slope, line)
+    columns -= np.column_stack([level, slope]) @ np.array([np.ones(len(x)), line])
     values = values - level - np.outer(line_at_knots, slope)
-    penalty = _penalty(line_at_knots, skewness=abs(np.mean(line * line * line)))
-    spread, vectors = linalg.eigh(columns @ columns.T / len(x), penalty[1:-1, 1:-1])
+    penalty = _penalty(inner, skewness=abs(line * line @ line / len(x)))
+    spread, vectors = linalg.eigh(columns @ columns.T / len(x), penalty)
     spread, vectors = spread[::-1], vectors[:, ::-1]
-    distinct = 1 + np.count_nonzero(np.diff(x) > 0)
-    count = min(df - 1, distinct - 2, np.count_nonzero(spread > max(1e-9 * spread[0], 1e-14)))
+    count = min(df - 1, len(distinct) - 2, np.count_nonzero(spread > max(1e-9 * spread[0], 1e-14)))
     curves = values @ vectors[:, :count] / np.sqrt(spread[:count])
     curves *= np.where(curves[-1] < 0, -1, 1)
     return Spline(knots, np.column_stack([line_at_knots, curves]))
@@ -50,22 +52,21 @@ def category_spline(codes: np.ndarray, levels: int) -> Spline:
     return Spline(knots, (q * np.sign(np.diag(r)))[:, 1:] / roots[:, None])
 
 
-def _knots(x: np.ndarray, intervals: int) -> np.ndarray:
-    """Knots at even steps along the mean of x's distribution function and a uniform one."""
-    distinct = np.unique(x)
-    blend = (np.linspace(0, 1, len(distinct)) + (distinct - x[0]) / (x[-1] - x[0])) / 2
+def _knots(distinct: np.ndarray, intervals: int) -> np.ndarray:
+    """Knots at even steps along the mean of the distinct values' distribution and a uniform one."""
+    blend = (np.linspace(0, 1, len(distinct)) + (distinct - distinct[0]) / np.ptp(distinct)) / 2
     return np.interp(np.linspace(0, 1, intervals + 1), blend, distinct)
 
 
-def _penalty(knots: np.ndarray, skewness: float) -> np.ndarray:
-    """The roughness penalty Ω: v'Ωv is ∫ g''² of the natural spline g with v at its knots.
+def _penalty(splines: Basis, skewness: float) -> np.ndarray:
+    """The roughness penalty Ω: v'Ωv is ∫ g''² of the sum g of the splines, weighted by v.
 
     g'' is linear between knots, so each interval gives h (a² + ab + b²) / 3 from its ends a and b.
     A skewed exposure's wide intervals hold few rows, and would take all the smoothest columns. So
     there a bend costs more, by a power of the width that rises with the skewness.
     """
-    bends = 2 * Spline(knots, np.eye(len(knots))).pieces()[1:, 2]
+    bends = 2 * splines.pieces[0, 1:, 2]
     a, b = bends[:-1], bends[1:]
-    widths = np.diff(knots)[:, None] ** np.clip(0.5 + skewness, 1, 3.5)
+    widths = np.diff(splines.knots[0])[:, None] ** min(max(0.5 + skewness, 1), 3.5)
     mixed = a.T @ (widths * b)
     return (a.T @ (widths * a) + (mixed + mixed.T) / 2 + b.T @ (widths * b)) / 3

@@ -12,7 +12,7 @@ from coexposure.tables.notation import Array
 # The least number of IBM's floating point, which pandas.read_sas gives for a zero.
 _SAS_ZERO = 16.0**-65
 _QUIET_BIT = np.uint64(1 << 51)
-_FIRST_ROWS = 1000
+_FIRST_ROWS = 100
 _POWERS = np.array([float(10**k) for k in range(61)])
 # Single precision keeps every decimal of this many digits, and most with one more.
 _SAFE_DIGITS = 6
@@ -68,6 +68,8 @@ def _has_fraction(values: Array) -> NDArray[np.bool_]:
 
 def _printed_singles(values: Array) -> bool:
     """Whether the values are short decimals in single precision, written to 8 digits or more."""
+    if not len(values):
+        return True
     half_digit = 0.501e-7 * 10 ** np.floor(np.log10(np.abs(values)))
     if not np.all(np.abs(values - values.astype(np.float32)) <= half_digit):
         return False

@@ -190,11 +190,14 @@ def _entering_terms(
     every = np.vstack([one.factors for one in offered])
     keys, places = np.unique(every @ [len(values), 1], return_inverse=True)
     first, second = np.divmod(keys, len(values))
-    columns = (values[first] * values[second]).T
+    columns = values[first].T
+    columns *= values[second].T
     left = model.beyond_covariates(columns)
-    information = left**2 * model.weights[:, None]
-    largest = (information / model.people[:, None]).max(axis=0)
-    left[:, (second > 0) & (largest > _MOST_LEVERAGE * information.sum(axis=0))] = 0
+    squares = left**2
+    information = model.weights @ squares
+    squares *= (model.weights / model.people)[:, None]
+    left[:, (second > 0) & (squares.max(axis=0) > _MOST_LEVERAGE * information)] = 0
+    del squares  # Its memory serves the next array, which spares fresh pages.
     blocks = np.split(places, np.cumsum([len(one.factors) for one in offered])[:-1])
     chosen = Greedy(model, targets, columns, left, count, reach).select(blocks, room)
     return [

@@ -62,7 +62,8 @@ class WorkingModel:
 
     def beyond_covariates(self, columns: np.ndarray) -> np.ndarray:
         """The residuals (rows, k) of those regressions."""
-        return columns - self.covariates @ self.projection(columns)
+        fitted = (self.projection(columns).T @ self.covariates.T).T
+        return np.subtract(columns, fitted, out=fitted)
 
     def dispersion(self, scores: np.ndarray, fitted: int = 0) -> float:
         """The variance of a column's score over its information, from scores that have had so many

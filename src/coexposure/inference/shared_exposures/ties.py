@@ -238,11 +238,12 @@ class _Pairs:
         tied = np.flatnonzero(np.diff(codes[order]) == 0)
         tied = tied[:: 1 + len(tied) // self._most]
         first, second = rows[order[tied]], rows[order[tied + 1]]
-        shares = self._shares[first]
-        apart, counted = np.abs(self._ranks[first] - self._ranks[second]), shares > 0
-        equal, near = ((counted & (apart == step)).sum(axis=0) for step in (0, 1))
-        chance = np.maximum(shares.sum(axis=0), near / 2)
-        always = (equal == counted.sum(axis=0)) & (equal >= 10)
+        shares, ones = self._shares.take(first, axis=0), np.ones(len(first), dtype=np.float32)
+        apart = np.abs(self._ranks.take(first, axis=0) - self._ranks.take(second, axis=0))
+        counted = shares > 0
+        equal, near = (ones @ (counted & (apart == step)) for step in (0, 1))
+        chance = np.maximum(ones @ shares, near / 2)
+        always = (equal == ones @ counted) & (equal >= 10)
         beyond = equal > _BEYOND_CHANCE * chance + 3 * np.sqrt(chance) + 5
         return np.flatnonzero(always | beyond).tolist()
 

@@ -56,7 +56,8 @@ class Encoder:
         assert isinstance(column, Numbers)
         given = column.values[self.rows]
         gaps = np.isnan(given)
-        values = model_values(variable, given, self.table, self.rows, self._log_remedy(variable))
+        remedy = self._log_remedy(variable) if variable.log else ""
+        values = model_values(variable, given, self.table, self.rows, remedy)
         values = filled(name, values, gaps)
         low, high = values.min(), values.max()
         # Differences in the last bits are rounding, not variation.
