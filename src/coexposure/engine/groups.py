@@ -13,7 +13,7 @@ from coexposure.engine.proposals import draw_place, draw_size
 from coexposure.engine.structure import Structure, insert, remove
 from coexposure.model.limits import MAX_SHARING
 from coexposure.model.terms import FORCED, Random
-from coexposure.runtime.compiled import inner
+from coexposure.runtime.compiled import inner, unit
 
 
 @inner
@@ -27,7 +27,7 @@ def group_visit_chance(structure: Structure, exposure: int, prior: Prior) -> flo
     return min(0.9, 2.5 * held / prior.group_sizes[group])
 
 
-@inner
+@unit
 def toggle_all(new: Structure, prior: Prior, rng: Random) -> float:
     """Drop every free main effect, if all are plain; or with none in, draw some from the prior.
 

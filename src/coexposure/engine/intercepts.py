@@ -16,7 +16,7 @@ from coexposure.engine.design import Design
 from coexposure.engine.gram import dot
 from coexposure.families.row_math import FUNCTIONS, log, softplus
 from coexposure.model.terms import Random
-from coexposure.runtime.compiled import allow_in_loops, inner, vectorised
+from coexposure.runtime.compiled import allow_in_loops, inner, unit, vectorised
 from coexposure.runtime.pointers import call_likelihood
 
 # A logistic density of this scale is close to the standard normal, with heavier tails.
@@ -125,7 +125,7 @@ def keep(clusters: Intercepts) -> None:
         clusters.present[k] = clusters.proposed[k]
 
 
-@inner
+@unit
 def renew(
     clusters: Intercepts, eta: np.ndarray, moved: np.ndarray, free: np.ndarray, rng: Random
 ) -> float:
@@ -260,7 +260,7 @@ def tie(clusters: Intercepts) -> None:
         clusters.anchors[k] = clusters.present[k] + share * clusters.sums[k]
 
 
-@inner
+@unit
 def respond(
     clusters: Intercepts,
     design: Design,

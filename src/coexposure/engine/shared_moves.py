@@ -18,7 +18,7 @@ from coexposure.engine.structure import Structure, find, insert, is_component, r
 from coexposure.model.limits import MAX_SIZES
 from coexposure.model.terms import COMPONENT, Random, order_of, random_below
 from coexposure.runtime import lanes
-from coexposure.runtime.compiled import inner, integer
+from coexposure.runtime.compiled import inner, integer, unit
 
 _WIDEST_SHIFTED = 8
 # The most slopes that scattering adds, and the share of those kept that gathering leaves small.
@@ -61,7 +61,7 @@ def _chance_of_following(
     return 0.93 if slope else 0.8
 
 
-@inner
+@unit
 def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
     """Turn a few slopes into many smaller ones, or gather many into a few. The signs may change.
 

@@ -26,7 +26,7 @@ from coexposure.engine.structure import STRUCTURE, Structure, copy_structure, fi
 from coexposure.engine.tape import Tape, draw_coefficients, write_draw
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import Random
-from coexposure.runtime.compiled import inlined, kernel, unit
+from coexposure.runtime.compiled import inner, kernel, unit
 
 _REMEMBERED = 1 << 12
 # A proposal of no more rows than this is scored faster than it is looked up.
@@ -92,7 +92,7 @@ def advance(
     return written
 
 
-@inlined
+@inner
 def begin(sampler: Sampler, structure: Structure, gram: Gram, design: Design, prior: Prior) -> None:
     """Take up a chain, whatever ran in this workspace before."""
     sampler.call += 1
@@ -217,7 +217,7 @@ def _decide(sampler: Sampler, gram: Gram, design: Design, prior: Prior, hurdle: 
     return evidence > hurdle
 
 
-@inlined
+@unit
 def restart(sampler: Sampler, gram: Gram, design: Design, prior: Prior) -> None:
     """Form the factor afresh, in the structure's order, as a certain move from the empty one."""
     copy_structure(sampler.current, sampler.proposed)

@@ -11,7 +11,7 @@ from coexposure.engine.factor import Factor, posterior_rate, to_coefficients
 from coexposure.engine.gram import Gram
 from coexposure.engine.prior import column_count
 from coexposure.model.terms import BITS, Random, basis_column, order_of
-from coexposure.runtime.compiled import inner, integer, kernel
+from coexposure.runtime.compiled import inner, integer, kernel, unit
 
 # One column of one draw. The coefficient is that of the plain product of basis columns. Each
 # term of the draw has one column that opens it.
@@ -89,7 +89,7 @@ def draw_coefficients(factor: Factor, design: Design, rng: Random) -> float:
     return sigma
 
 
-@inner
+@unit
 def write_draw(
     factor: Factor, gram: Gram, draw: np.record, entries: np.ndarray, covariates: np.ndarray
 ) -> None:

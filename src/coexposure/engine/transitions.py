@@ -28,7 +28,7 @@ from coexposure.engine.sweep import Sampler, begin, note_structure, restart, swe
 from coexposure.engine.tape import DRAW, ENTRY, Tape, add_mixture, write_draw
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import Random
-from coexposure.runtime.compiled import inner, integer, kernel
+from coexposure.runtime.compiled import inner, integer, kernel, unit
 from coexposure.runtime.pointers import call_likelihood
 
 STRUCTURE_MOVE, COEFFICIENT_MOVE, WIDE_MOVE, PARAMETER_MOVE = KINDS = range(4)
@@ -140,7 +140,7 @@ def transitions(
     return written
 
 
-@inner
+@unit
 def _recover(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target) -> None:
     """Find the z and the weight of the present draw, since the design may have changed."""
     if walk.seeking_start:
@@ -164,7 +164,7 @@ def _recover(factor: Factor, gram: Gram, design: Design, walk: Walk, target: Tar
     _weigh(factor, gram, design, walk, target, side)
 
 
-@inner
+@unit
 def _move(
     factor: Factor,
     gram: Gram,
@@ -220,7 +220,7 @@ def _row_before(factor: Factor, walk: Walk, row: int) -> int:
     return -1
 
 
-@inner
+@unit
 def _weigh(
     factor: Factor, gram: Gram, design: Design, walk: Walk, target: Target, side: int
 ) -> None:
@@ -245,7 +245,7 @@ def _weigh(
     walk.log_remainders[side] = squares / 2
 
 
-@inner
+@unit
 def _predict(design: Design, walk: Walk, target: Target, side: int) -> float:
     """Write η and its log likelihood. Returns the log ratio of any random intercepts' priors."""
     eta, entries = target.eta[side], walk.entries[side, : walk.draws[side].columns]
@@ -268,7 +268,7 @@ def _predict(design: Design, walk: Walk, target: Target, side: int) -> float:
 
 
 @intercepts.if_any
-@inner
+@unit
 def _move_intercepts(
     clusters: Intercepts,
     factor: Factor,
@@ -292,7 +292,7 @@ def _move_intercepts(
     return True
 
 
-@inner
+@unit
 def _move_along_ridge(
     clusters: Intercepts, factor: Factor, gram: Gram, walk: Walk, target: Target, rng: Random
 ) -> None:
@@ -341,7 +341,7 @@ def _move_along_ridge(
         eta[i] = moved[i]
 
 
-@inner
+@unit
 def _move_parameters(walk: Walk, target: Target, afresh: bool, rng: Random) -> None:
     """Propose the family's parameters from a Student density at their mode, or by a walk."""
     old, new, z = target.free[0], target.free[1], target.free[2]

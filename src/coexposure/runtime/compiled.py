@@ -90,10 +90,6 @@ def inner(function: F) -> F:
     return cast(F, njit(**_INNER, **_compiler("Inner"))(function))
 
 
-# The same as `inner`, since LLVM inlines what is worth it.
-inlined = inner
-
-
 def vectorised(function: F) -> F:
     """Compile a loop that only kernels call, and let its sums be reordered, always in one way."""
     options: Any = _INNER | {"fastmath": {"reassoc", "contract"}}
