@@ -27,8 +27,8 @@ _SWAP_ROWS = 500
 _WIDE = 150
 _MOST_MAINS = 30
 _CERTAIN, _MOST_REDRAWN = 0.95, 15
-# From this many rows on, terms can have many degrees, and each is reshaped twice in a sweep.
-_RESHAPING_ROWS = 2000
+# Beyond either of these, the terms' shapes are slow to mix, and each is reshaped twice in a sweep.
+_RESHAPING_ROWS, _RESHAPING_INTERACTIONS = 2000, 6
 # An interaction that fewer draws hold needs no moves of its own to be known well enough.
 _MATTERS = 0.04
 # One that fewer draws hold is hardly likelier than any other.
@@ -220,12 +220,13 @@ def _set_attempts(
 ) -> None:
     attempts = proposals.attempts
     attempts[kinds.TOGGLE] = 1
-    attempts[kinds.RESHAPE] = 0 if prior.published else 1 if rows < _RESHAPING_ROWS else 2
+    has_many_shapes = rows >= _RESHAPING_ROWS or interactions > _RESHAPING_INTERACTIONS
+    attempts[kinds.RESHAPE] = 0 if prior.published else 2 if has_many_shapes else 1
     attempts[[kinds.SHIFT, kinds.SIGNS, kinds.SCATTER]] = 0 if prior.published else (6, 1, 10)
     attempts[kinds.SWAP] = 0 if prior.exposures == 1 else 2 if prior.published else 1
     if prior.max_order > 1:
-        attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(3 + interactions + 30 * uncertain), 60)
-        attempts[kinds.EXCHANGE] = min(math.ceil(1 + 2 * uncertain), 10)
+        attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(3 + interactions + 30 * uncertain), 40)
+        attempts[kinds.EXCHANGE] = min(math.ceil(1 + 2 * uncertain), 5)
 
 
 def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> Structure:
