@@ -18,6 +18,7 @@ from coexposure.engine.proposals import (
     draw_interaction,
     draw_partner,
     draw_shape,
+    draw_stand_in,
     log_interaction_density,
     log_partner_ratio,
     log_shape_density,
@@ -39,6 +40,8 @@ from coexposure.runtime.compiled import inner
 
 NO_MOVE = -np.inf
 _LOG_HALF = math.log(0.5)
+# The share of exchanges whose partner comes from the list of interactions, not by correlation.
+_FROM_LIST = 0.7
 
 
 @inner
@@ -141,14 +144,17 @@ def exchange(new: Structure, prior: Prior, proposals: Proposals, rng: Random) ->
     i = _place_of_top(new, random_below(count, rng))
     key, size = new.keys[i], new.sizes[i]
     position = random_below(order_of(key), rng)
-    partner = draw_partner(proposals, field(key, position), prior.exposures, rng)
+    if rng.random() < _FROM_LIST:
+        partner, ratio = draw_stand_in(proposals, key, position, rng)
+    else:
+        partner = draw_partner(proposals, field(key, position), prior.exposures, rng)
+        ratio = log_partner_ratio(proposals, field(key, position), partner) if partner else 0.0
     if partner == 0 or position_of(key, partner) >= 0:
         return NO_MOVE
     other, degrees = _replaced(key, new.degrees[i], position, partner)
     if find(new, other) >= 0:
         return NO_MOVE
     remove(new, i)
-    ratio = log_partner_ratio(proposals, field(key, position), partner)
     ratio += _drop_subsets(new, key, prior, proposals, rng)
     ratio += _add_subsets(new, other, prior, proposals, rng)
     insert(new, other, degrees, size)

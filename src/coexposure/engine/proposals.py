@@ -14,6 +14,7 @@ from coexposure.model.terms import (
     BITS,
     COMPONENT,
     Random,
+    contains,
     field,
     order_of,
     position_of,
@@ -238,3 +239,26 @@ def draw_size(prior: Prior, centre: int, rng: Random) -> int:
         size += 1
         value -= prior.size_chances[COMPONENT, size, centre]
     return size
+
+
+@inner
+def draw_stand_in(proposals: Proposals, key: int, position: int, rng: Random) -> tuple[int, float]:
+    """Draw from the list an exposure for one position of a listed term, or 0 for none.
+
+    The way back chooses among the same terms, so the log ratio, which comes second, is that of
+    the two terms' weights.
+    """
+    rest, order = without_field(key, position), order_of(key)
+    chosen, chosen_weight, own, total = 0, 0.0, 0.0, 0.0
+    for i in range(proposals.listed):
+        other = proposals.keys[i]
+        if order_of(other) == order and contains(other, rest):
+            weight = proposals.key_weights[i + 1] - proposals.key_weights[i]
+            total += weight
+            own = weight if other == key else own
+            if rng.random() * total < weight:
+                chosen, chosen_weight = other, weight
+    for place in range(order if own and chosen != key else 0):
+        if position_of(rest, field(chosen, place)) < 0:
+            return field(chosen, place), math.log(own / chosen_weight)
+    return 0, 0.0

@@ -20,6 +20,7 @@ _BIRTH_BUDGET = 1e5
 # Odds from the screen are rough, and a missed term costs more than a wasted proposal.
 _OPTIMISM = 10.0
 _CLOSED_WEIGHT = 0.3
+_LEADING = 2
 _LEAST_ODDS_A_ROW = 2e-7
 # Up to this many rows, every swap that is drawn is tried.
 _SWAP_ROWS = 500
@@ -118,7 +119,9 @@ def adapt(
     mains = np.array([shares.get(key, 0.0) for key in range(1, prior.exposures + 1)])
     proposals.visits[1 : len(mains) + 1] = np.minimum(0.03 + np.median(mains) + 3 * mains, 0.9)
     held = {key: share for key, share in shares.items() if key > FIELD}
-    weights = {key: min(value, 1.0) for key, value in odds.items()}
+    # One outlying row can make hundreds of terms look good, which must not crowd out the others.
+    ranked = enumerate(sorted(odds, key=odds.__getitem__, reverse=True), 1)
+    weights = {key: min(odds[key], 1.0, _LEADING / rank) for rank, key in ranked}
     # The screen sees only the linear part of a triple, so one whose pairs are all in is tried too.
     for key in _closed_triples(held) if prior.max_order > 2 else ():
         weights[key] = max(weights.get(key, 0.0), _CLOSED_WEIGHT)
@@ -226,7 +229,7 @@ def _set_attempts(
     attempts[kinds.SWAP] = 0 if prior.exposures == 1 else 2 if prior.published else 1
     if prior.max_order > 1:
         attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(3 + interactions + 30 * uncertain), 40)
-        attempts[kinds.EXCHANGE] = min(math.ceil(1 + 2 * uncertain), 5)
+        attempts[kinds.EXCHANGE] = min(math.ceil(1 + 4 * interactions), 8)
 
 
 def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> Structure:
