@@ -19,7 +19,7 @@ SEEDS = range(1, 6)
 
 # The iterations of each peer's pilot run, and how many times faster we aim to be.
 PEERS = {
-    "bkmr": (8, 1000),
+    "bkmr": (8, 4700),
     "nlinteraction": (8, 1000),
     "kernelmix": (4, 1000),
     "kernelmix_pp": (8, 20),
@@ -75,11 +75,10 @@ def default(options: argparse.Namespace) -> None:
         "The default model against the peers",
         f"ESS is the least bulk effective sample size of f over {ROWS} evenly spaced rows, each "
         "draw centred over those rows. Times include warm-up and making f. Our figures are "
-        f"medians of {len(SEEDS)} default runs. Each peer gets one thread and about "
-        f"{options.peer_seconds:g} CPU s, discards the first fifth of its run and keeps every "
-        f"later draw; its time to converge is that run's scaled to an ESS of {CONVERGED_ESS}. So "
-        "short a run cannot show slow mixing, and makes the peer's ESS rough. NLinteraction's "
-        "time leaves out its tuning.",
+        f"medians of {len(SEEDS)} default runs. Each peer gets one thread, discards the first "
+        "fifth of its run and keeps every later draw. Ever longer runs are made until one has an "
+        f"ESS of {options.peer_ess:g}, and only that one counts. Its time to converge is scaled "
+        f"to an ESS of {CONVERGED_ESS}. NLinteraction's time leaves out its tuning.",
     )
     header = ["method", "draws", "CPU s", "ESS", "ESS per CPU s", "wall s to converge"]
     markdown.table([*header, "our ESS per CPU s over theirs", "target"], _default_rows(options))
@@ -133,7 +132,7 @@ def _peer_row(peer: str, options: argparse.Namespace, our_rate: float) -> list[o
     failures = []
     for seed in SEEDS[:3]:
         try:
-            _, run, _ = _boxed(peer, options.data, options.peer_seconds, seed)
+            run = _long_enough(peer, options, seed)
             break
         except peers.PeerError as error:
             failures.append(str(error).strip().splitlines()[-1])
@@ -153,26 +152,33 @@ def _peer_row(peer: str, options: argparse.Namespace, our_rate: float) -> list[o
     ]
 
 
+def _long_enough(peer: str, options: argparse.Namespace, seed: int) -> peers.Run:
+    iterations, run, _ = _boxed(peer, options.data, options.peer_seconds, seed)
+    while (ess := least_ess(run.f)) < options.peer_ess:
+        iterations = round(iterations * min(1.5 * options.peer_ess / ess, 5))
+        run = _peer_run(peer, options.data, iterations, seed)
+    return run
+
+
+def _peer_run(peer: str, folder: Path, iterations: int, seed: int) -> peers.Run:
+    problem, warmup = telomeres.problem(telomeres.read(folder)), max(1, iterations // 5)
+    return peers.run(
+        peer,
+        problem,
+        peers.Length(iterations, warmup, iterations - warmup),
+        seed=seed,
+        rows=spread_rows(len(problem.outcome)),
+        slab_variance=NLINTERACTION_SLAB_VARIANCE,
+    )
+
+
 @cache
 def _boxed(peer: str, folder: Path, seconds: float, seed: int) -> tuple[int, peers.Run, float]:
     """A run that a pilot sizes to `seconds`: its iterations, itself, and CPU s an iteration."""
-    problem = telomeres.problem(telomeres.read(folder))
-
-    def run(iterations: int) -> peers.Run:
-        warmup = max(1, iterations // 5)
-        return peers.run(
-            peer,
-            problem,
-            peers.Length(iterations, warmup, iterations - warmup),
-            seed=seed,
-            rows=spread_rows(len(problem.outcome)),
-            slab_variance=NLINTERACTION_SLAB_VARIANCE,
-        )
-
     short = PEERS[peer][0]
-    pilot = run(short)
+    pilot = _peer_run(peer, folder, short, seed)
     iterations = max(MIN_ITERATIONS, int(short * seconds / pilot.cpu_seconds))
-    full = run(iterations)
+    full = _peer_run(peer, folder, iterations, seed)
     extra = full.sampling_cpu_seconds - pilot.sampling_cpu_seconds
     return iterations, full, extra / (iterations - short)
 
@@ -186,7 +192,8 @@ def main() -> None:
     add("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     add("--data", type=Path, default=Path("../shared/data"), help="the folder of studypop.csv")
     add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="for the default section")
-    add("--peer-seconds", type=float, default=45, help="CPU seconds for each peer (default: 45)")
+    add("--peer-seconds", type=float, default=45, help="CPU seconds of a peer's first run (45)")
+    add("--peer-ess", type=float, default=50, help="the ESS that a peer must reach (default: 50)")
     options = parser.parse_args()
     if not (options.data / "studypop.csv").is_file():
         parser.error(f"{options.data} holds no studypop.csv; name its folder with --data")
