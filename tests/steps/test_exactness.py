@@ -60,6 +60,7 @@ def marginal_log_likelihood(family, y, drawn, clustered):
         ("binary", True, "as tuned"),
         ("count", True, "as tuned"),
         ("count", True, "a steep ridge"),
+        ("count", True, "new coefficients"),
     ],
 )
 def test_posterior_means_match_importance_sampling(family, clustered, route):
@@ -80,15 +81,13 @@ def test_posterior_means_match_importance_sampling(family, clustered, route):
     chains = small.chains(family, y, clustered, seed=1)
     chains.warm_up(200)
     walk = chains.cycles[0].main.walk
-    if route == "new coefficients":
+    if route in {"new coefficients", "several sweeps"}:
         walk.structure_step, walk.steps, walk.wide = 1.0, 0, 0
     elif route == "wide directions":
         walk.wide = 2
     elif route == "a steep ridge":
         clusters = chains.cycles[0].main._target.clusters
         clusters.spread.stretch, clusters.spread.lift, clusters.drifts[:] = 0.5, -0.6, -0.5
-    elif route == "several sweeps":
-        walk.structure_step, walk.steps, chains.cycles[0].main._sweeps = 1.0, 0, 4
     drawn = small.sampled(chains, 20_000, 4 if route == "several sweeps" else 1)
     assert 0.2 < drawn["acceptance"]["surrogate moves"] < 1
     assert route != "wide directions" or 0.2 < drawn["acceptance"][route] < 0.8

@@ -54,6 +54,7 @@ WALK = np.dtype(
         ("seeking_start", "i8"),  # whether the surrogate's mean is then taken, untested
         ("structure_step", "f8"),  # s with a sweep
         ("sweeps", "i8"),  # in a turn
+        ("spacing", "i8"),  # the turns for each update of any random intercepts
         ("step", "f8"),  # s alone ...
         ("steps", "i8"),  # ... and how often in a turn
         ("held", "i8"),  # the first covariate columns, which only the surrogate has
@@ -81,11 +82,6 @@ class Target(NamedTuple):
     eta: np.ndarray  # (2, rows)
     clusters: Intercepts | None = None
 
-    @property
-    def parameters(self) -> int:
-        """How many numbers a draw has after b."""
-        return len(self.free_centre) + (self.clusters is not None)
-
 
 @kernel
 def transitions(
@@ -107,10 +103,13 @@ def transitions(
     _recover(factor, gram, design, walk, target)
     intercepts.untie(target.clusters)
     _predict(design, walk, target, walk.side)
-    written = entries = 0
+    written = entries = turns = 0
     while written < len(tape.draws) and entries + MAX_COLUMNS <= len(tape.entries):
         for _ in range(thinning):
-            if _move_intercepts(target.clusters, factor, gram, design, walk, target, rng):
+            is_due, turns = turns % walk.spacing == 0, turns + 1
+            if is_due and _move_intercepts(
+                target.clusters, factor, gram, design, walk, target, rng
+            ):
                 sampler.call += 1
                 restart(sampler, gram, design, prior)
                 _recover(factor, gram, design, walk, target)
@@ -288,7 +287,9 @@ def _move_intercepts(
         _move_along_ridge(clusters, factor, gram, walk, target, rng)
     intercepts.draw_sd(clusters, rng)
     intercepts.tie(clusters)
-    intercepts.respond(clusters, design, target.covariates, walk.held, spare, free)
+    # A response must not depend on parameters that will move while it lasts.
+    lasting = free if walk.spacing == 1 else target.free_centre
+    intercepts.respond(clusters, design, target.covariates, walk.held, spare, lasting)
     return True
 
 

@@ -23,8 +23,6 @@ from coexposure.steps.surrogate_moves import SurrogateMoves
 class ClusterMoves(SurrogateMoves):
     """The surrogate's moves, with those of the random intercepts and their deviation τ."""
 
-    # A longer run may be wanted for τ, which more sweeps would not move.
-    most_sweeps = 1
     fewest_rounds = 5
     chains_differ = True
     observations = 20
@@ -40,6 +38,14 @@ class ClusterMoves(SurrogateMoves):
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         self.design.outcome["response"] = new_mark() << 32  # Each turn takes the next mark.
         return super().run(engine, draws, thinning)
+
+    def _save_passes(self, thinning: int) -> None:
+        """Where the surrogate needs no further steps, update the intercepts in every other turn.
+
+        A longer run updates them in each, since it may be τ that mixed slowly.
+        """
+        is_cautious = self.walk["steps"] or self.walk["seeking_start"] or thinning > 1
+        self.walk["spacing"] = 1 if is_cautious else 2
 
     def start(self) -> None:
         super().start()

@@ -22,7 +22,7 @@ from coexposure.steps.state import Coefficients, Engine, State, Step
 from coexposure.steps.surrogate import Parabolas, Surrogate, parabolas
 from coexposure.steps.turns import Pace, surrogate_turns
 
-_MOST_ROUNDS = 20
+_MOST_ROUNDS, _MOST_SWEEPS = 20, 4
 # The log likelihood that a step towards the start may lose, as priors pull on it.
 _SLACK = 10.0
 # Up to this many rows, a pass over them costs much less than a sweep.
@@ -36,8 +36,6 @@ class SurrogateMoves(Step):
 
     name = KIND_NAMES[kinds.STRUCTURE_MOVE]
     surrogate: Surrogate
-    # The most sweeps of a good surrogate that share one test, in a run that is thinned.
-    most_sweeps = 4
     # The fewest rounds of a search for the start.
     fewest_rounds = 0
     # Whether the chains have different expansions about one centre.
@@ -53,7 +51,7 @@ class SurrogateMoves(Step):
         self._sums, self._variances = np.zeros((4, len(state.plan.y))), list[float]()
         self._eta = np.zeros((2, len(state.plan.y)))
         self._round = -1  # of the search for a start; 0 outside it
-        self._sweeps = 1  # the most that share one test
+        self.walk.sweeps = self.walk.spacing = 1
         self._imputation = imputation
         if imputation:
             imputation.judge_by(self.likelihood)
@@ -66,13 +64,14 @@ class SurrogateMoves(Step):
         state, target, walk = self.state, self._target, self.walk
         model = self.design, engine.prior, engine.proposals
         pace = Pace.of(thinning) if self._imputation else Pace(draws, thinning, 1)
-        walk.sweeps = math.gcd(pace.sweeps, self._sweeps)
-        turns = pace.sweeps // int(walk.sweeps)
-        loop = Loop(kinds.transitions, (walk, target), target.parameters)
+        self._save_passes(pace.sweeps)
+        turns = pace.sweeps // int(walk["sweeps"])
+        parameters = len(target.free_centre) + len(self.further_parameters)
+        loop = Loop(kinds.transitions, (walk, target), parameters)
         if self._imputation:
             cells = self._imputation.completion(), state.intercepts
             given = pace._replace(sweeps=turns), self._projection.projector(), (walk, target)
-            loop, turns = Loop(surrogate_turns, (*given, *cells), target.parameters), pace.turns
+            loop, turns = Loop(surrogate_turns, (*given, *cells), parameters), pace.turns
         tape = engine.workspace.run(engine.chain, model, draws, turns, loop)
         self.likelihood.raise_any_failure()
         end = len(target.covariates)
@@ -83,6 +82,10 @@ class SurrogateMoves(Step):
         state.coefficients = Coefficients(tape.draws[-1:], last_entries(tape), effects[-1])
         state.parameters |= {name: float(values[-1]) for name, values in named.items()}
         return Trace(tape.draws, tape.entries, effects, named, {})
+
+    def _save_passes(self, thinning: int) -> None:
+        """Where the surrogate needs no further steps, test it only once in up to four sweeps."""
+        self.walk["sweeps"] = 1 if self.walk["steps"] else math.gcd(thinning, _MOST_SWEEPS)
 
     def start(self) -> None:
         self.walk.counts[:] = self.walk.missed = 0
@@ -203,4 +206,3 @@ class SurrogateMoves(Step):
             tuning = 1.0, 1.0, 0
         for step in steps:
             step.walk.structure_step, step.walk.step, step.walk.steps = tuning
-            step._sweeps = 1 if tuning[2] else cls.most_sweeps
