@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.runtime.compiled import inner
+from coexposure.runtime.compiled import vectorised
 
 # Both parameters of the inverse gamma prior on σ², for an outcome of unit standard deviation.
 VARIANCE_PRIOR = 0.001
@@ -67,7 +67,7 @@ class Design(NamedTuple):
     frequencies: np.ndarray = NO_ROOTS  # (rows,), by which products are standardised; or empty
 
 
-@inner
+@vectorised
 def whiten(
     roots: np.ndarray, links: np.ndarray, start: int, values: np.ndarray, expected: float
 ) -> float:
@@ -78,10 +78,11 @@ def whiten(
     next chunk can go on from it.
     """
     if len(links):
+        roots, links = roots[start:], links[start:]
         for i in range(len(values)):
             value = values[i]
-            values[i] = roots[start + i] * (value - expected)
-            expected = links[start + i, 0] * expected + links[start + i, 1] * value
+            values[i] = roots[i] * (value - expected)
+            expected = links[i, 0] * expected + links[i, 1] * value
     elif len(roots):
         roots = roots[start : start + len(values)]
         for i in range(len(values)):
