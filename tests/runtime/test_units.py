@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.runtime.compiled import inner, kernel, unit, vectorised
+from coexposure.runtime.compiled import KERNELS, inner, kernel, unit, vectorised
 
 
 class Rows(NamedTuple):
@@ -47,6 +47,11 @@ def total(rows) -> float:
     return _sum(rows)
 
 
+def wrapped(function):
+    return inner(lambda both, more: function(both, more))
+
+
+@wrapped
 @unit
 def scaled(both, more) -> float:
     return both.scale * total(both.rows) + more
@@ -71,8 +76,7 @@ DATA = Both(2.0, Rows(True, np.arange(5.0)))
 
 
 def compiled():
-    named = {"first": first, "second": second, "scaled": scaled, "total": total}
-    return [k for k, v in named.items() if getattr(v, "dispatcher", v).stats.cache_misses]
+    return sorted(one.__name__ for one in KERNELS if one.stats.cache_misses)
 """
 
 
@@ -127,7 +131,7 @@ def test_plain_numba_can_call_an_inner_function_that_calls_a_unit(run):
 
 
 def test_inner_functions_are_inlined_and_vectorised_and_get_no_machine_code_of_their_own(run):
-    code = "total.dispatcher.inspect_llvm(total.dispatcher.signatures[0])"
+    code = "KERNELS[0].inspect_llvm().popitem()[1]"
     alone = "type(own._between.overloads.popitem()[1].library).__name__"
     shown = run(f"first(DATA), {code}.count('define '), ' x double>' in {code}, {alone}")
     assert shown == "21.0 1 True _Part"

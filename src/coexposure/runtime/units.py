@@ -20,6 +20,7 @@ from coexposure.runtime import compilers
 
 _RETURNS = {None: types.none, bool: types.boolean, int: types.int64, float: types.float64}
 _slots: dict[str, tuple["Call", ctypes.c_void_p]] = {}
+_dispatchers: dict[tuple[str, str], Any] = {}
 _depth = 0
 
 
@@ -32,7 +33,8 @@ class Call(NamedTuple):
 
     @property
     def dispatcher(self) -> Any:
-        return getattr(importlib.import_module(self.module), self.name).dispatcher
+        importlib.import_module(self.module)
+        return _dispatchers[self.module, self.name]
 
     @property
     def symbol(self) -> str:
@@ -89,9 +91,8 @@ def by_address(function: Callable[..., Any], dispatcher: Any) -> Any:
 
     context = inspect.Parameter("_", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     typed.__signature__ = inspect.Signature([context, *declared.parameters.values()])  # type: ignore[attr-defined]
-    caller: Any = intrinsic(typed)
-    caller.dispatcher = dispatcher
-    return caller
+    _dispatchers[function.__module__, function.__name__] = dispatcher
+    return intrinsic(typed)
 
 
 def calls_in(module: Any) -> list[Call]:

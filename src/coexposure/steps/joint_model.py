@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.runtime.compiled import inner, kernel
+from coexposure.runtime.compiled import inner, kernel, unit
 from coexposure.steps.projection import dot, invert_root
 from coexposure.steps.variates import normal_above
 
@@ -113,7 +113,7 @@ def take_row(model: JointModel, source: Values, target: Values, i: int, is_summe
         row[a] = source.rows[i, a]
 
 
-@inner
+@unit
 def _add_square(
     root: np.ndarray,
     column: int,
@@ -138,7 +138,7 @@ def _add_square(
             form[a, b] += line[a] * line[b]
 
 
-@inner
+@unit
 def _sweep(
     cells: Cells,
     values: Values,
