@@ -88,7 +88,7 @@ def _gathered(
     finished = _work(tasks, tickets)
     os.close(tickets)
     for process, reader in started:
-        with open(reader, "rb") as pipe, suppress(EOFError, pickle.UnpicklingError):
+        with open(reader, "rb") as pipe, suppress(Exception):  # A broken pickle can raise anything.
             finished |= pickle.load(pipe)
         with suppress(ChildProcessError):  # Whoever started us may have SIGCHLD ignored.
             os.waitpid(process, 0)
