@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
 
+from coexposure.model.basis import Basis, Spline
 from coexposure.model.natural_splines import natural_spline, standardised_spline
 from coexposure.model.smooth_splines import smooth_spline
 
@@ -48,3 +50,15 @@ def test_an_exposure_with_few_values_gets_only_independent_columns(levels):
     for spline in (standardised_spline(x, 6), smooth_spline(x, 8, 10)):
         columns = spline(x)
         assert np.linalg.matrix_rank(columns) == len(columns) < levels
+
+
+@pytest.mark.parametrize("count", [2, 3, 15])
+def test_a_spline_equals_scipys_natural_cubic_and_goes_on_straight(count):
+    rng = np.random.default_rng(count)
+    knots, values = np.cumsum(rng.exponential(size=count)), rng.standard_normal((count, 4))
+    x = np.r_[knots, rng.uniform(knots[0] - 2, knots[-1] + 2, 2500)]
+    curve, inside = CubicSpline(knots, values, bc_type="natural"), x.clip(knots[0], knots[-1])
+    expected = (curve(inside) + curve(inside, 1) * (x - inside)[:, None]).T
+    spline = Spline(knots, values)
+    np.testing.assert_allclose(spline(x), expected, atol=1e-9)
+    assert np.array_equal(Basis.of([spline]).columns(0, x, first=2), spline(x)[2:])

@@ -16,7 +16,7 @@ from coexposure.engine.store import key_of, recall, remember
 from coexposure.runtime.compiled import inner, integer, kernel, unit, vectorised
 
 # New columns that share one pass over the rows: a multiple of three.
-BATCH = 48
+BATCH = 72
 # Other columns that each of them meets at a time.
 GROUP = 4
 _RESPONSE = -1
