@@ -119,7 +119,7 @@ def costs(options: argparse.Namespace) -> None:
     markdown.heading(
         "Detection limits, imputation and a survey over the plain fit",
         "On the studies of `benchmarks.designs`, with about 1,000 rows. The plain fit substitutes, "
-        "drops rows or ignores the design. The target is at most 8 times.",
+        "drops rows or ignores the design. The target is at most 5 times.",
     )
     header = ["design", "wall s", "plain", "ratio", "CPU s", "plain", "ratio", "all converged"]
     markdown.table(header, (_cost(one, options.studies) for one in ("censored", "gaps", "survey")))
@@ -139,16 +139,66 @@ def _cost(design: str, count: int) -> list[object]:
 
 
 def threads(options: argparse.Namespace) -> None:
-    markdown.heading("Two threads over one", "8,000 draws a chain. The target is 1.7.")
+    markdown.heading(
+        "Two threads over one",
+        "Every family and design, on 1,000 rows with 20 exposures. Each chain keeps 8,000 draws "
+        "or, where cells are drawn, 4,000. The target is 1.7.",
+    )
 
-    def row(kind: str) -> list[object]:
-        timed.short_fit(kind)
-        study = timed.study_of(kind, timed.frame_of(kind, 1000, 0))
-        settings = (cx.Sampling(draws=8000, max_draws=8000, threads=count) for count in (1, 2))
-        one, two = (fitting.timed_fit(study, sampling=s, seed=0).wall_seconds for s in settings)
-        return [kind, one, two, one / two]
+    def row(name: str, study: cx.Study) -> list[object]:
+        def seconds(draws: int, count: int) -> float:
+            sampling = cx.Sampling(draws=draws, max_draws=draws, threads=count)
+            return fitting.timed_fit(study, sampling=sampling, seed=0).wall_seconds
 
-    markdown.table(["outcome", "one", "two", "ratio"], map(row, ("gaussian", "binary")))
+        seconds(10, 2)  # This loads or compiles the kernels.
+        draws = 4000 if "cells" in name else 8000
+        one, two = seconds(draws, 1), seconds(draws, 2)
+        return [name, one, two, one / two]
+
+    markdown.table(["study", "one", "two", "ratio"], (row(*one) for one in _every_kind()))
+
+
+def _every_kind() -> Iterator[tuple[str, cx.Study]]:
+    """A study of each family, of each design, and of some of both."""
+    rng, frame = np.random.default_rng(0), timed.frame_of("gaussian", 1000, 0, people=200)
+    survival = timed.frame_of("survival", 1000, 0, 0.3, 200)
+    frame = frame.assign(
+        ill=survival["y"],
+        time=survival["time"],
+        visits=timed.frame_of("count", 1000, 0, people=200)["y"],
+        grade=np.digitize(frame["y"], [-1, 0, 1]),
+        matched=1 * (frame.groupby("id")["y"].rank() == 1),
+        spread=frame["y"] + np.exp(0.6 * frame["x0"]) * rng.standard_normal(1000),
+        weight=rng.uniform(1, 3, 1000),
+    )
+    gaps = frame.assign(**{n: frame[n].mask(rng.random(1000) < 0.15) for n in ("x0", "x2", "c0")})
+    continuous, binary = {"outcome": "y"}, {"outcome": "ill", "family": "binary"}
+    cox, clusters = {"outcome": "ill", "family": cx.Survival("time")}, {"cluster": "id"}
+    matched = {"outcome": "matched", "family": cx.Binary(matched="id")}
+    kinds: dict[str, dict[str, Any]] = {
+        "continuous": continuous,
+        "probit": binary,
+        "logistic": {"outcome": "ill", "family": cx.Binary(link="logit")},
+        "matched": matched,
+        "count": {"outcome": "visits", "family": "count"},
+        "stratified count": {"outcome": "visits", "family": cx.Count(strata="id")},
+        "ordinal": {"outcome": "grade", "family": "ordinal"},
+        "survival": cox,
+        "unequal noise": {"outcome": "spread"},
+        "survey": continuous | {"survey": cx.Survey("weight", psu="id")},
+        "clusters": continuous | clusters,
+        "probit, clusters": binary | clusters,
+        "survival, clusters": cox | clusters,
+        "cells": continuous,
+        "cells, unequal noise": {"outcome": "spread"},
+        "cells, clusters": continuous | clusters,
+        "cells, probit": binary,
+        "cells, matched": matched,
+        "cells, survival, clusters": cox | clusters,
+    }
+    for name, keywords in kinds.items():
+        data, more = (gaps, {"missing": "impute"}) if "cells" in name else (frame, {})
+        yield name, cx.Study(data, exposures="x*", covariates="c*", **keywords, **more)
 
 
 def compiling(options: argparse.Namespace) -> None:
