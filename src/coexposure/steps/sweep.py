@@ -60,8 +60,7 @@ class Sweep(Step):
         if cells is None and self._intercepts is None:
             tape = engine.workspace.run(engine.chain, model, draws, thinning)
             return tape._replace(covariates=tape.covariates @ design.inverse)
-        pace = Pace.of(thinning) if cells else Pace(1, 1, thinning)
-        projector = self._projection.projector()
+        pace, projector = Pace.of(thinning), self._projection.projector()
         squares = self._y[: projector.first] @ design.response[: projector.first]
         response = NormalResponse(self._y, squares, np.empty((pace.draws, len(design.fitted))))
         arguments = pace, projector, response, cells, self._intercepts

@@ -34,8 +34,8 @@ _VERY_LONG = 8
 
 
 class Pace(NamedTuple):
-    """A turn makes so many `draws`, each after so many `sweeps`, and then updates the cells.
-    The draws of one in so many `turns` are kept."""
+    """A turn makes so many `draws`, each after so many `sweeps`, and then updates any cells and
+    intercepts. The draws of one in so many `turns` are kept."""
 
     draws: int
     sweeps: int
@@ -43,14 +43,14 @@ class Pace(NamedTuple):
 
     @classmethod
     def of(cls, thinning: int) -> "Pace":
-        """The pace with one sweep for each of the `thinning`, or one more if that is odd.
+        """The pace of a run that is thinned so much, with two sweeps for each step of that.
 
-        New cells cost about as much as three sweeps, with the sums that must follow them. So they
-        come after every second sweep, unless a very long run shows that they mix slowly.
+        An update, with the sums that must follow it, costs as much as several sweeps. So it comes
+        after every fourth, unless a very long run shows that the chains mix slowly.
         """
         if thinning >= _VERY_LONG:
-            return cls(1, 1, thinning)
-        return cls(2, 1, 1) if thinning == 1 else cls(1, 2, (thinning + 1) // 2)
+            return cls(1, 2, thinning)
+        return cls(2, 2, 1) if thinning == 1 else cls(1, 4, (thinning + 1) // 2)
 
 
 class NormalResponse(NamedTuple):
