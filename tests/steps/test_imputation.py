@@ -9,10 +9,12 @@ from scipy import special, stats
 
 import coexposure as cx
 from coexposure.designs.incomplete import IncompleteData, Unobserved
+from coexposure.families import MatchedFamily
 from coexposure.inference.chains import running as chains_module
 from coexposure.inference.problem.unobserved import unknowns_of
 from coexposure.posterior.diagnostics import ess
 from tests.expected import SHORT_CHAINS, expecting
+from tests.families import likelihoods
 
 pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 
@@ -128,3 +130,18 @@ def test_an_interaction_informs_a_censored_cell(family, monkeypatch):
     exact = grid @ density / density.sum()
     assert abs(exact - stats.truncnorm(-np.inf, 0).mean()) > 0.35, "the outcome must matter"
     assert_mean(np.array(drawn), exact)
+
+
+@pytest.mark.parametrize("cases", [[1, 1, 3], [2, 1, 3]])
+def test_each_matched_set_is_judged_by_its_own_likelihood(cases):
+    codes = np.repeat(range(3), [5, 2, 4])
+    places = np.arange(len(codes)) - np.searchsorted(codes, codes)
+    y = np.column_stack([1.0 * (places < np.array(cases)[codes]), codes])
+    eta, likelihood = np.random.default_rng(5).normal(size=len(y)), MatchedFamily().likelihood
+    compiled = likelihood.compiled(y, np.ones(len(y)))
+    work = np.zeros((compiled.work, len(y)))
+    compiled.function(eta, None, compiled.numbers, compiled.places, work)
+    exact = [
+        likelihoods.conditional(y[codes == k] * [1, 0], eta[None, codes == k])[0] for k in codes
+    ]
+    np.testing.assert_allclose(work[0, likelihood.compiled_parts(y)], exact)

@@ -13,9 +13,10 @@ import numpy as np
 
 from coexposure.designs.random_effects import PRIOR_SCALE
 from coexposure.engine.design import VARIANCE_PRIOR, Design
+from coexposure.engine.gram import dot
 from coexposure.engine.structure import new_record
 from coexposure.runtime.compiled import inner, integer, unit
-from coexposure.steps.projection import Projector, dot
+from coexposure.steps.projection import Projector
 from coexposure.steps.state import State, add_fixed
 from coexposure.steps.variates import slice_sampler
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coexposure.engine.gram import dot
 from coexposure.runtime.compiled import inner, kernel, unit
-from coexposure.steps.projection import dot, invert_root
+from coexposure.steps.projection import invert_root
 from coexposure.steps.variates import normal_above
 
 # Added to the diagonal of the columns' cross-products, as a weak conjugate prior.

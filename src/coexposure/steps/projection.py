@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.engine.design import NO_LINKS, NO_ROOTS, OUTCOME, Design, new_mark
-from coexposure.runtime.compiled import inner, kernel, unit, vectorised
+from coexposure.engine.gram import dot
+from coexposure.runtime.compiled import inner, kernel, unit
 
 
 class Groups:
@@ -142,15 +143,6 @@ class Projection:
             np.ascontiguousarray(self._rotation),
             np.zeros((2, *self._prior.shape)),
         )
-
-
-@vectorised
-def dot(first: np.ndarray, second: np.ndarray) -> float:
-    """The inner product, over the length of the first."""
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
 
 
 @inner

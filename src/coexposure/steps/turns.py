@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.engine.design import Design
-from coexposure.engine.gram import Gram
+from coexposure.engine.gram import Gram, dot
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import Proposals
 from coexposure.engine.structure import Structure
@@ -22,7 +22,6 @@ from coexposure.steps.clusters import SplitIntercepts, draw_intercepts
 from coexposure.steps.imputation import Completion, draw_cells
 from coexposure.steps.projection import (
     Projector,
-    dot,
     project_covariates,
     project_response,
     project_weights,

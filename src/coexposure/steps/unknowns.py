@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coexposure.engine.gram import dot
 from coexposure.model.basis import write_columns
 from coexposure.model.noise import WIDEST
 from coexposure.runtime.compiled import inner, integer
 from coexposure.steps.joint_model import JointModel, Values
-from coexposure.steps.projection import dot
 
 
 class Units(NamedTuple):
