@@ -3,12 +3,15 @@ import pkgutil
 import subprocess
 import sys
 from importlib import import_module
+from itertools import product
 
 import pytest
 
 from coexposure import families
 from coexposure.cli import main
+from coexposure.runtime.compiled import KERNELS
 from coexposure.runtime.kernel_cache import KernelCache
+from tests.report.test_every_study import BUNDLES, fit_of, study_of
 
 pytestmark = pytest.mark.slow
 
@@ -28,13 +31,13 @@ print([one.__name__ for one in KERNELS if not one.signatures], compiled_entry.ca
 
 
 def likelihoods():
-    """The functions that a family's `compiled` may return."""
+    """The functions of the families that are called by address."""
     names = [one.name for one in pkgutil.walk_packages(families.__path__, f"{families.__name__}.")]
     return {
         function
         for name in names
         for _, function in inspect.getmembers(import_module(name), inspect.isfunction)
-        if list(inspect.signature(function).parameters)[:3] == ["eta", "free", "numbers"]
+        if list(inspect.signature(function).parameters)[2:] == ["numbers", "places", "work"]
     }
 
 
@@ -45,6 +48,14 @@ def test_compiling_ahead_reaches_every_kernel_and_every_likelihood():
     assert done.stdout == f"[] {len(likelihoods())}\n"
     announced, ended = done.stderr.splitlines()
     assert "every kind of analysis" in announced and "kept under" in ended
+
+
+def test_no_design_compiles_anything_after_compiling_ahead():
+    assert main(["compile"]) == 0
+    before = [len(one.signatures) for one in KERNELS]
+    for family, designs in product(["gaussian", "logit"], BUNDLES):
+        fit_of(study_of(family, designs, many=True)).overall_effects()
+    assert [len(one.signatures) for one in KERNELS] == before
 
 
 def test_compiling_ahead_fails_if_nothing_can_be_kept(monkeypatch, capsys):
