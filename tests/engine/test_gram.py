@@ -81,6 +81,9 @@ def test_sums_from_the_store_and_fetched_ahead_give_the_same_draws_as_those_comp
     # The finest columns are then evaluated as they are needed.
     monkeypatch.setattr(arrays, "_LARGEST_WHOLE", 0)
     assert np.array_equal(draws(), stored)
+    # Without a block formed ahead, their means and scales must be found in that way too.
+    monkeypatch.setattr(main_block, "_MOST_ENTRIES", 0)
+    np.testing.assert_allclose(draws(), stored, atol=1e-8)
 
 
 @pytest.mark.slow

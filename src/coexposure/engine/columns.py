@@ -85,8 +85,19 @@ def forget_products(columns: Columns) -> None:
 
 
 @inner
-def fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.ndarray) -> None:
-    """Write a product's values, not standardised, for the rows from `start` on."""
+def load(
+    columns: Columns, basis: np.ndarray, source: Source, slot: int, start: int, out: np.ndarray
+) -> None:
+    """Write a slot's values, not standardised, for the rows from `start` on."""
+    if slot < len(source.unwritten) and source.unwritten[columns.last[slot]]:
+        _evaluate(columns, source, slot, start, out)
+    else:
+        _fill(columns, basis, slot, start, out)
+
+
+@inner
+def _fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.ndarray) -> None:
+    """Write a product of columns that are stored."""
     first = basis[columns.last[slot], start:]
     if slot < columns.mains:
         for i in range(len(out)):
@@ -110,7 +121,7 @@ def fill(columns: Columns, basis: np.ndarray, slot: int, start: int, out: np.nda
 
 
 @inner
-def evaluate(columns: Columns, source: Source, slot: int, start: int, out: np.ndarray) -> None:
+def _evaluate(columns: Columns, source: Source, slot: int, start: int, out: np.ndarray) -> None:
     """Write the values of a basis column that is not stored, rounded as if it were."""
     exposure, k = divmod(columns.last[slot], source.pieces.shape[-1])
     places, chunk = (columns.pieces, columns.distances), 1 + start * MAX_EXPOSURES + exposure
@@ -132,7 +143,7 @@ def measure(columns: Columns, design: Design, slot: int) -> None:
         total = squares = 0.0
         for start in range(0, rows, CHUNK):
             values = columns.scratch[: min(CHUNK, rows - start)]
-            fill(columns, design.reference, slot, start, values)
+            load(columns, design.reference, design.source, slot, start, values)
             if len(frequencies):
                 for i in range(len(values)):
                     total += frequencies[start + i] * values[i]

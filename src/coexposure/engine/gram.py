@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.engine.columns import CHUNK, Columns, evaluate, fill, measure, name_of, slot_of
+from coexposure.engine.columns import CHUNK, Columns, load, measure, name_of, slot_of
 from coexposure.engine.design import Design, whiten
 from coexposure.engine.store import key_of, recall, remember
 from coexposure.runtime.compiled import inner, integer, kernel, unit, vectorised
@@ -161,7 +161,7 @@ def _multiply(
         length = min(CHUNK, end - start)
         for i in range(count):
             own = gram.values[GROUP + i, :length]
-            _load(gram.columns, design, gram.batch[i], start, own)
+            load(gram.columns, design.basis, design.source, gram.batch[i], start, own)
             if tiled < plain:
                 gram.sums[wanted[tiled], i] += dot(own, design.response[start:])
         for j in range(0, tiled, GROUP):
@@ -178,19 +178,10 @@ def _multiply(
             group = wanted[j : j + GROUP]
             for k in range(len(group)):
                 out, lane = gram.values[k, :length], BATCH + j + k
-                _load(gram.columns, design, gram.partners[group[k]], start, out)
+                load(gram.columns, design.basis, design.source, gram.partners[group[k]], start, out)
                 carried = gram.carried[lane]
                 gram.carried[lane] = whiten(design.roots, design.links, start, out, carried)
             _add_products(gram.values, length, count, group, gram.sums)
-
-
-@inner
-def _load(columns: Columns, design: Design, slot: int, start: int, out: np.ndarray) -> None:
-    unwritten = design.source.unwritten
-    if slot < len(unwritten) and unwritten[columns.last[slot]]:
-        evaluate(columns, design.source, slot, start, out)
-    else:
-        fill(columns, design.basis, slot, start, out)
 
 
 @vectorised

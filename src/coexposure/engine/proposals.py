@@ -66,14 +66,12 @@ PROPOSALS = np.dtype(
         ("degree_weights", "f8", (MAX_ORDER + 1, MAX_DF + 1)),  # cumulative
         ("size_weights", "f8", (2, MAX_SIZES + 1)),  # of main effects and others; cumulative, to 1
         ("partners", "f8", (MAX_EXPOSURES + 1, MAX_EXPOSURES + 1)),  # cumulative, to 1 or less
-        ("classes", "f8", 3 * MAX_SIZES),  # the chances of a redraw's signs and centre ...
-        (
-            "odds",
-            "f8",
-            (3, MAX_EXPOSURES + 1, MAX_SIZES),
-        ),  # ... its exposures' odds given those ...
-        ("bare", "f8", (3, MAX_SIZES)),  # ... and the chance of a class with no exposure
         ("unshared", "f4", (MAX_EXPOSURES + 1, MAX_EXPOSURES + 1)),  # 1 − r²
+        # A redraw's class is a state of the signs and a centre.
+        ("classes", "f8", 3 * MAX_SIZES),  # the chance of each
+        ("odds", "f8", (3, MAX_EXPOSURES + 1, MAX_SIZES)),  # of each exposure, in each class
+        ("bare", "f8", (3, MAX_SIZES)),  # the chance of a class, and then of no exposure
+        ("redrawn", "f8"),  # the share of redraws that were accepted when they were last tried
     ]
 )
 
@@ -234,11 +232,7 @@ def log_interaction_density(
 @inner
 def draw_size(prior: Prior, centre: int, rng: Random) -> int:
     """Draw the size of a main effect that is a component from its prior, given the centre."""
-    size, value = 0, rng.random() - prior.size_chances[COMPONENT, 0, centre]
-    while value >= 0 and size < prior.size_count - 1:
-        size += 1
-        value -= prior.size_chances[COMPONENT, size, centre]
-    return size
+    return draw_place(prior.size_chances[COMPONENT, :, centre], prior.size_count, rng)
 
 
 @inner

@@ -15,7 +15,7 @@ from coexposure.engine.proposals import (
     draw_size,
 )
 from coexposure.engine.structure import Structure, find, insert, is_component, remove
-from coexposure.model.limits import MAX_SIZES
+from coexposure.model.limits import MAX_COLUMNS, MAX_SIZES
 from coexposure.model.terms import COMPONENT, Random, order_of, random_below
 from coexposure.runtime import lanes
 from coexposure.runtime.compiled import inner, integer, unit
@@ -82,7 +82,7 @@ def scatter(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> 
         small[size] /= total
     moved = rng.random() < 0.3
     if moved:
-        new.signs = (new.signs + 1 + random_below(integer(2), rng)) % 3
+        change_signs(new, rng)
     ratio, count = 0.0, 0  # the log density of scattering less that of gathering; r
     for i in range(new.mains - 1, -1, -1):
         key, size = new.keys[i], new.sizes[i]
@@ -144,10 +144,12 @@ def redraw(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> f
     for key in range(1, prior.exposures + 1):
         odds = proposals.odds[new.signs, key, centre]
         if rng.random() * (1 + odds) < odds and find(new, key) < 0:
+            if new.count >= MAX_COLUMNS:
+                return NO_MOVE
             size = draw_size(prior, centre, rng)
             insert(new, key, draw_degrees(proposals, prior, key, size, rng), size)
     after = _redrawn_density(new, prior, proposals)
-    return math.log(before / after) if min(before, after) > 0 else NO_MOVE
+    return math.log(before) - math.log(after) if min(before, after) > 0 else NO_MOVE
 
 
 @inner

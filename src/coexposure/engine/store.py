@@ -11,13 +11,17 @@ import numpy as np
 
 from coexposure.runtime.compiled import inner
 
-_PLACES, _PROBES = 1 << 19, 16
+_PLACES = 1 << 19
 # With fewer rows than this, looking a sum up saves little.
 _FEWEST_ROWS = 400
+# From this many on, a sum is worth a longer search, by which fewer are lost.
+_COSTLY_ROWS = 5000
 
 
 def new_store(settled_rows: int) -> np.ndarray:
-    return np.zeros((_PLACES if settled_rows >= _FEWEST_ROWS else 0, 2), dtype=np.uint64)
+    """An empty table, whose places stand in sets. A key may take any place of one set."""
+    size = 0 if settled_rows < _FEWEST_ROWS else 2 if settled_rows < _COSTLY_ROWS else 16
+    return np.zeros((_PLACES // max(size, 1), size, 2), dtype=np.uint64)
 
 
 @inner
@@ -36,28 +40,25 @@ def key_of(first: np.uint64, second: np.uint64, mark: int) -> np.uint64:
 @inner
 def recall(store: np.ndarray, key: np.uint64) -> float:
     """The sum that is kept under this key, or NaN."""
-    for probe in range(_PROBES if len(store) else 0):
-        place = _place(key, probe)
-        bits = store[place, 1]
-        if store[place, 0] ^ bits == key:
+    places = _set_of(store, key)
+    for k in range(len(places)):
+        bits = places[k, 1]
+        if places[k, 0] ^ bits == key:
             return np.uint64(bits).view(np.float64)
-        if store[place, 0] == bits:  # The place is free, so the key came no further.
-            break
     return math.nan
 
 
 @inner
 def remember(store: np.ndarray, key: np.uint64, total: float) -> None:
     """Keep a sum in a free place, or else in that of another."""
-    bits = np.float64(total).view(np.uint64)
-    for probe in range(_PROBES if len(store) else 0):
-        place = _place(key, probe)
-        held = store[place, 0] ^ store[place, 1]
-        if held == 0 or held == key or probe == _PROBES - 1:
-            store[place, 0], store[place, 1] = key ^ bits, bits
+    places, bits = _set_of(store, key), np.float64(total).view(np.uint64)
+    for k in range(len(places)):
+        held = places[k, 0] ^ places[k, 1]
+        if held == 0 or held == key or k == len(places) - 1:
+            places[k, 0], places[k, 1] = key ^ bits, bits
             return
 
 
 @inner
-def _place(key: np.uint64, probe: int) -> int:
-    return (np.int64(key >> np.uint64(40)) + probe) & (_PLACES - 1)  # type: ignore[return-value]
+def _set_of(store: np.ndarray, key: np.uint64) -> np.ndarray:
+    return store[np.int64(key >> np.uint64(40)) & (len(store) - 1)]

@@ -75,7 +75,8 @@ class Prefetcher:
         for key in sorted({*keys} - self._likely):
             self._fetched |= dict.fromkeys(_columns_of(key, prior, math.inf))
         self._likely.update(keys)
-        columns, batches = [*self._fetched][:_MOST_FETCHED], list[Batch]()
+        end = _MOST_FETCHED + max(prior.exposures - _IDLE_FETCHED, 0)
+        columns, batches = [*self._fetched][:end], list[Batch]()
         for k in reversed(range(start, len(columns), BATCH)):
             # Halves keep two threads busy even on a single batch.
             batch, others = columns[k : k + BATCH], columns[: k + BATCH]

@@ -203,7 +203,8 @@ class Chains:
         tuning.limit_costly_moves(self.proposals, self.prior, self.problem, joined)
         tuning.adapt_gathering(self.proposals, self.prior, joined)
         if not self.prior.published:
-            tuning.adapt_redrawing(self.proposals, self.prior, traces)
+            tuning.adapt_redrawing(self.proposals, self.prior, joined)
+            tuning.share_with_redrawing(self.proposals, traces)
         self._prefetch(joined, shares)
 
     def _prefetch(self, trace: Trace, shares: dict[int, float]) -> None:

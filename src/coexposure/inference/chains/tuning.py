@@ -27,7 +27,8 @@ _SWAP_ROWS = 500
 # Up to this many columns in a model, a sweep makes all its attempts.
 _WIDE = 150
 _MOST_MAINS = 30
-_CERTAIN, _MOST_REDRAWN = 0.95, 15
+# An exposure that so many of the draws hold is never redrawn.
+_CERTAIN = 0.95
 # Beyond either of these, the terms' shapes are slow to mix, and each is reshaped twice in a sweep.
 _RESHAPING_ROWS, _RESHAPING_INTERACTIONS = 2000, 6
 # An interaction that fewer draws hold needs no moves of its own to be known well enough.
@@ -49,7 +50,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals.all_effort = min(0.2, 16 / count)
     proposals.doubts[[kinds.SHIFT, kinds.SCATTER]] = _DOUBT
     proposals.cheap_swap = np.inf if prior.published else 2.0
-    proposals.small_effort, proposals.keeps[:] = 0.25, 0.3
+    proposals.small_effort, proposals.keeps[:], proposals.redrawn = 0.25, 0.3, 0.1
     # In a large study the degrees of wide terms are what mixes slowest.
     proposals.cheap_columns = np.clip(math.sqrt(problem.rows / 40), 5, 40)
     _set_attempts(proposals, prior, problem.rows, interactions=1, uncertain=0)
@@ -150,41 +151,42 @@ def adapt_gathering(proposals: Proposals, prior: Prior, trace: Trace) -> None:
     proposals.keeps[:size] = np.clip(2 * share / (1 + share), 0.05, 0.97)
 
 
-def adapt_redrawing(proposals: Proposals, prior: Prior, traces: list[Trace]) -> None:
-    """Let a redraw follow these draws, and take over from other moves as far as it succeeds.
+def adapt_redrawing(proposals: Proposals, prior: Prior, trace: Trace) -> None:
+    """Let a redraw follow these draws.
 
-    The draws are few, so a class has its own mean count of exposures, but shares their weights
-    with all the classes on its side of the floor.
+    They are few, so a class has its own mean count of exposures, but shares their weights with all
+    the classes on its side of the floor.
     """
-    draws, entries, *_ = Trace.then(*traces)
-    size, keys = prior.exposures + 1, entries["key"]
-    mains = entries["opens_term"] & (keys <= FIELD)
-    held = np.zeros((len(draws), size))
-    held[np.repeat(np.arange(len(draws)), draws["columns"])[mains], keys[mains]] = 1
-    shares = held.mean(axis=0)
+    draws, entries, size = trace.draws, trace.entries, prior.exposures + 1
+    mains = entries["opens_term"] & (entries["key"] <= FIELD)
+    keys, owners = entries["key"][mains], np.repeat(np.arange(len(draws)), draws["columns"])[mains]
+    shares = np.bincount(keys, minlength=size) / len(draws)
     is_drawn = (shares < _CERTAIN) & (prior.forced[:size] == 0) & (np.arange(size) > 0)
-    held *= is_drawn
     classes = draws["signs"] * MAX_SIZES + draws["shared_size"]
     visits = np.bincount(classes, minlength=3 * MAX_SIZES).reshape(3, -1)
-    counts = np.bincount(classes, held.sum(axis=1), 3 * MAX_SIZES).reshape(3, -1)
+    counts = np.bincount(classes[owners], is_drawn[keys], 3 * MAX_SIZES).reshape(3, -1)
     chances = np.zeros((3, size, MAX_SIZES))
     for under, centres in enumerate([slice(prior.floor, None), slice(prior.floor)]):
-        own = held[draws["background"] == under]
-        weights = (own.sum(axis=0) + 5 * shares + 1) / (len(own) + 5)
-        guess = weights @ is_drawn
-        scales = (counts[:, centres] / max(guess, 1e-9) + 3) / (visits[:, centres] + 3)
-        chances[..., centres] = np.minimum((weights * is_drawn)[:, None] * scales[:, None], 0.9)
-    visits = (visits + 0.3 * (visits > 0).mean(axis=0) + 0.01) * (
-        np.arange(MAX_SIZES) < prior.size_count
-    )
-    proposals.classes[:] = (visits / visits.sum()).ravel()
-    proposals.odds[:, :size] = chances / (1 - chances)
-    proposals.bare[:] = visits / visits.sum() * (1 - chances).prod(axis=1)
+        own = draws["background"] == under
+        # A guess from all the draws counts as five of these, and one of their mean count as three.
+        weights = (np.bincount(keys, own[owners], size) + 5 * shares + 1) / (own.sum() + 5)
+        weights *= is_drawn
+        scales = (counts[:, centres] / max(weights.sum(), 1e-9) + 3) / (visits[:, centres] + 3)
+        chances[..., centres] = np.minimum(weights[:, None] * scales[:, None], 0.9)
+    smoothed = visits + 0.3 * (visits > 0).mean(axis=0) + 0.01
+    smoothed[:, prior.size_count :] = 0
+    smoothed /= smoothed.sum()
+    proposals.classes[:], proposals.odds[:, :size] = smoothed.ravel(), chances / (1 - chances)
+    proposals.bare[:] = smoothed * (1 - chances).prod(axis=1)
 
+
+def share_with_redrawing(proposals: Proposals, traces: list[Trace]) -> None:
+    """Let redraws take over from the other moves, as far as they succeed."""
     accepted, tried = np.sum([trace.counts["redraw"] for trace in traces], axis=0)
-    rate = accepted / tried if tried else 0.1 * (held.sum(axis=1).mean() < _MOST_REDRAWN)
-    proposals.attempts[kinds.REDRAW] = min(round(40 * rate), 5)
-    spared = min(2 * rate, 0.7)
+    if tried:
+        proposals.redrawn = accepted / tried
+    proposals.attempts[kinds.REDRAW] = min(round(40 * proposals.redrawn), 5)
+    spared = min(2 * proposals.redrawn, 0.7)
     for move in (kinds.SHIFT, kinds.SCATTER):
         proposals.attempts[move] = round((1 - spared) * proposals.attempts[move])
     proposals.visits *= 1 - spared / 2
