@@ -40,7 +40,7 @@ def key_of(first: np.uint64, second: np.uint64, mark: int) -> np.uint64:
 @inner
 def recall(store: np.ndarray, key: np.uint64) -> float:
     """The sum that is kept under this key, or NaN."""
-    places = _set_of(store, key)
+    places = store[_set_of(store, key)]
     for k in range(len(places)):
         bits = places[k, 1]
         if places[k, 0] ^ bits == key:
@@ -51,7 +51,7 @@ def recall(store: np.ndarray, key: np.uint64) -> float:
 @inner
 def remember(store: np.ndarray, key: np.uint64, total: float) -> None:
     """Keep a sum in a free place, or else in that of another."""
-    places, bits = _set_of(store, key), np.float64(total).view(np.uint64)
+    places, bits = store[_set_of(store, key)], np.float64(total).view(np.uint64)
     for k in range(len(places)):
         held = places[k, 0] ^ places[k, 1]
         if held == 0 or held == key or k == len(places) - 1:
@@ -60,5 +60,5 @@ def remember(store: np.ndarray, key: np.uint64, total: float) -> None:
 
 
 @inner
-def _set_of(store: np.ndarray, key: np.uint64) -> np.ndarray:
-    return store[np.int64(key >> np.uint64(40)) & (len(store) - 1)]
+def _set_of(store: np.ndarray, key: np.uint64) -> np.int64:
+    return np.int64(key >> np.uint64(40)) & (len(store) - 1)
