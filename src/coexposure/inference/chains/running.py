@@ -199,12 +199,12 @@ class Chains:
             residual = self._residual(traces)
             residual /= max(residual.std(), 1e-12)
             self._odds = tuning.screened_odds(self._screen, residual, shares, self.prior)
-        tuning.adapt(self.proposals, self.prior, self.problem.rows, shares, self._odds)
+        tuning.adapt(self.proposals, self.prior, shares, self._odds)
         tuning.limit_costly_moves(self.proposals, self.prior, self.problem, joined)
         tuning.adapt_gathering(self.proposals, self.prior, joined)
         if not self.prior.published:
             tuning.adapt_redrawing(self.proposals, self.prior, joined)
-            tuning.share_with_redrawing(self.proposals, traces)
+            tuning.share_with_redrawing(self.proposals, shares, traces)
         self._prefetch(joined, shares)
 
     def _prefetch(self, trace: Trace, shares: dict[int, float]) -> None:

@@ -29,8 +29,8 @@ _WIDE = 150
 _MOST_MAINS = 30
 # An exposure that so many of the draws hold is never redrawn.
 _CERTAIN = 0.95
-# Beyond either of these, the terms' shapes are slow to mix, and each is reshaped twice in a sweep.
-_RESHAPING_ROWS, _RESHAPING_INTERACTIONS = 2000, 6
+# With so many main effects for each interaction, toggles renew most shapes, and few are reshaped.
+_CROWD = 7
 # An interaction that fewer draws hold needs no moves of its own to be known well enough.
 _MATTERS = 0.04
 # One that fewer draws hold is hardly likelier than any other.
@@ -53,7 +53,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals.small_effort, proposals.keeps[:], proposals.redrawn = 0.25, 0.3, 0.1
     # In a large study the degrees of wide terms are what mixes slowest.
     proposals.cheap_columns = np.clip(math.sqrt(problem.rows / 40), 5, 40)
-    _set_attempts(proposals, prior, problem.rows, interactions=1, uncertain=0)
+    _set_attempts(proposals, prior, mains=1, interactions=1, uncertain=0)
     _set_blind_effort(proposals, prior, problem, held=0)
     proposals.sets[: prior.max_order + 1] = [
         math.comb(count, k) for k in range(prior.max_order + 1)
@@ -114,7 +114,7 @@ def _keys_of(terms: np.ndarray) -> list[int]:
 
 
 def adapt(
-    proposals: Proposals, prior: Prior, rows: int, shares: dict[int, float], odds: dict[int, float]
+    proposals: Proposals, prior: Prior, shares: dict[int, float], odds: dict[int, float]
 ) -> None:
     """Propose each term about as often as it stands a chance."""
     mains = np.array([shares.get(key, 0.0) for key in range(1, prior.exposures + 1)])
@@ -135,7 +135,7 @@ def adapt(
     proposals.key_weights[1 : len(keys) + 1] = cumulative / cumulative.max(initial=1.0)
     least = 0.0 if prior.published else _MATTERS
     uncertain = sum(share * (1 - share) for share in held.values() if share > least)
-    _set_attempts(proposals, prior, rows, sum(held.values()), uncertain)
+    _set_attempts(proposals, prior, mains.sum(), sum(held.values()), uncertain)
 
 
 def adapt_gathering(proposals: Proposals, prior: Prior, trace: Trace) -> None:
@@ -165,30 +165,40 @@ def adapt_redrawing(proposals: Proposals, prior: Prior, trace: Trace) -> None:
     classes = draws["signs"] * MAX_SIZES + draws["shared_size"]
     visits = np.bincount(classes, minlength=3 * MAX_SIZES).reshape(3, -1)
     counts = np.bincount(classes[owners], is_drawn[keys], 3 * MAX_SIZES).reshape(3, -1)
+    # A centre under the floor is allowed only for so many components.
+    allowed = prior.centre_chances[[0, 1, 1], :size] > 0
+    fewest = allowed.argmax(axis=1) + 1
     chances = np.zeros((3, size, MAX_SIZES))
     for under, centres in enumerate([slice(prior.floor, None), slice(prior.floor)]):
         own = draws["background"] == under
         # A guess from all the draws counts as five of these, and one of their mean count as three.
         weights = (np.bincount(keys, own[owners], size) + 5 * shares + 1) / (own.sum() + 5)
         weights *= is_drawn
-        scales = (counts[:, centres] / max(weights.sum(), 1e-9) + 3) / (visits[:, centres] + 3)
+        guesses = np.maximum(weights.sum(), fewest[:, centres]) if under else weights.sum()
+        means = (counts[:, centres] + 3 * guesses) / (visits[:, centres] + 3)
+        scales = means / max(weights.sum(), 1e-9)
         chances[..., centres] = np.minimum(weights[:, None] * scales[:, None], 0.9)
-    smoothed = visits + 0.3 * (visits > 0).mean(axis=0) + 0.01
-    smoothed[:, prior.size_count :] = 0
+    # Rare classes are proposed more often than they occur, or a chain would stick in them.
+    smoothed = np.sqrt(visits + 0.003 * visits.sum(axis=1, keepdims=True) + 0.1)
+    smoothed *= allowed.any(axis=1)
     smoothed /= smoothed.sum()
     proposals.classes[:], proposals.odds[:, :size] = smoothed.ravel(), chances / (1 - chances)
     proposals.bare[:] = smoothed * (1 - chances).prod(axis=1)
 
 
-def share_with_redrawing(proposals: Proposals, traces: list[Trace]) -> None:
-    """Let redraws take over from the other moves, as far as they succeed."""
+def share_with_redrawing(
+    proposals: Proposals, shares: dict[int, float], traces: list[Trace]
+) -> None:
+    """Let redraws take over from other moves, as far as they succeed and reach all the terms."""
     accepted, tried = np.sum([trace.counts["redraw"] for trace in traces], axis=0)
     if tried:
         proposals.redrawn = accepted / tried
-    proposals.attempts[kinds.REDRAW] = min(round(40 * proposals.redrawn), 5)
-    spared = min(2 * proposals.redrawn, 0.7)
-    for move in (kinds.SHIFT, kinds.SCATTER):
-        proposals.attempts[move] = round((1 - spared) * proposals.attempts[move])
+    reached = sum(share for key, share in shares.items() if key <= FIELD and share < _CERTAIN)
+    worth = proposals.redrawn * ((reached + 1) / (sum(shares.values()) + 1)) ** 2
+    attempts, spared = proposals.attempts, min(2 * worth, 0.7)
+    attempts[kinds.REDRAW] = min(math.floor(20 * worth + 0.8), 5)
+    for move in (kinds.SHIFT, kinds.SCATTER, kinds.RESHAPE):
+        attempts[move] = max(round((1 - spared) * attempts[move]), 1)
     proposals.visits *= 1 - spared / 2
 
 
@@ -221,16 +231,16 @@ def _set_blind_effort(proposals: Proposals, prior: Prior, problem: Problem, held
 
 
 def _set_attempts(
-    proposals: Proposals, prior: Prior, rows: int, interactions: float, uncertain: float
+    proposals: Proposals, prior: Prior, mains: float, interactions: float, uncertain: float
 ) -> None:
     attempts = proposals.attempts
     attempts[kinds.TOGGLE] = 1
-    has_many_shapes = rows >= _RESHAPING_ROWS or interactions > _RESHAPING_INTERACTIONS
-    attempts[kinds.RESHAPE] = 0 if prior.published else 2 if has_many_shapes else 1
+    is_crowd = mains > _CROWD * (1 + interactions)
+    attempts[kinds.RESHAPE] = 0 if prior.published else 1 if is_crowd else 2
     attempts[[kinds.SHIFT, kinds.SIGNS, kinds.SCATTER]] = 0 if prior.published else (6, 1, 10)
     attempts[kinds.SWAP] = 0 if prior.exposures == 1 else 2 if prior.published else 1
     if prior.max_order > 1:
-        attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(3 + interactions + 30 * uncertain), 40)
+        attempts[kinds.BIRTH_OR_DEATH] = min(math.ceil(3 + 2 * interactions + 40 * uncertain), 40)
         attempts[kinds.EXCHANGE] = min(math.ceil(1 + 4 * interactions), 8)
 
 
