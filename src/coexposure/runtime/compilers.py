@@ -58,10 +58,10 @@ def start() -> None:
         "OPENBLAS_NUM_THREADS": "1",
     }
     try:
-        _folder = Path(tempfile.mkdtemp(prefix="coexposure-"))
+        _folder = folder = Path(tempfile.mkdtemp(prefix="coexposure-"))
         for _ in range(count):
             process = subprocess.Popen(
-                [*command, str(_folder)],
+                [*command, str(folder)],
                 env=environment,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -121,7 +121,10 @@ def serve() -> None:
     """The work of a further process. It ends with the first process, or at any failure."""
     global _folder
     _folder = folder = Path(sys.argv[1])
-    threading.Thread(target=_end_with_parent, args=[folder], daemon=True).start()
+    # On Windows, libraries hang as they load while a thread is reading the standard input.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_parent, args=[pipe, folder], daemon=True).start()
     numba.njit(lambda: None)()  # numba gets ready while no unit is wanted.
     while True:
         for wanted in folder.glob("*.wanted"):
@@ -134,8 +137,8 @@ def serve() -> None:
         pause()
 
 
-def _end_with_parent(folder: Path) -> None:
+def _end_with_parent(pipe: int, folder: Path) -> None:
     """The pipe closes however the first process ends."""
-    os.read(0, 1)
+    os.read(pipe, 1)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)

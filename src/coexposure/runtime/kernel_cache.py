@@ -103,7 +103,8 @@ class KernelCache(caching.FunctionCache):
         except Exception:  # What cannot be loaded is compiled again.
             result = None
         if not result:
-            compilers.start()
+            if not KernelCache.unsaved:  # Other processes hand their work over by the cache.
+                compilers.start()
         elif self._links:
             units.link(result)
         return result
