@@ -20,7 +20,7 @@ SLOW_TO_IMPORT = [
 def own_process(line, forks, then=""):
     code = (
         "import sys, coexposure.cli.keeping as keeping;"
-        f"keeping.spare_processes = lambda _: {forks};"
+        f"keeping.spare_processes = lambda *_, **__: {forks};"
         f"from coexposure.cli import main; assert main() == 0; {then}"
     )
     run = subprocess.run([sys.executable, "-c", code, *line.split()], capture_output=True)
@@ -47,3 +47,19 @@ def test_files_findings_and_warnings_do_not_depend_on_the_cores(
 def test_a_plain_run_imports_no_slow_module_that_it_does_not_need():
     line = f"{FIT.replace('鉛', 'x2')} --no-report --out out"
     own_process(line, 0, f"assert not set(sys.modules) & {{'matplotlib', *{SLOW_TO_IMPORT}}}")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize(("out", "threads"), [("again", 2), ("page.html", 1)])
+def test_a_report_has_no_more_processes_than_threads(command, data, tmp_path, out, threads):
+    command(f"{FIT.replace('鉛', 'x2')} --no-report --out out")
+    assert "threads" in command("report out/fit.nc --threads 0").err
+    code = (
+        "import os, psutil; psutil.Process.cpu_affinity = lambda _: range(4);"
+        "os.register_at_fork(after_in_child=lambda: os.write(1, b'<fork>'));"
+        "from coexposure.cli import main; assert main() == 0"
+    )
+    line = f"report out/fit.nc --out {out} --threads {threads}".split()
+    run = subprocess.run([sys.executable, "-c", code, *line], capture_output=True, check=True)
+    assert run.stdout.count(b"<fork>") < threads
+    assert (tmp_path / out).exists()

@@ -109,6 +109,19 @@ def test_a_file_that_is_not_ours_is_not_replaced_even_on_request(command, conten
     assert contents("out") == {"report.html": b"mine"}
 
 
+def test_the_fit_is_saved_before_the_report_is_begun(command, monkeypatch):
+    saved = []
+
+    def render(*arguments):
+        saved.append({path.name: cx.load(path).seed for path in Path("out").glob("*.nc")})
+        return ()
+
+    monkeypatch.setattr(report_files, "render", render)
+    for seed in (1, 2):
+        command(f"{FIT} --out out --seed {seed} --overwrite")
+    assert saved == [{"fit.nc": 1}, {"fit.nc": 1, "fit.pending.nc": 2}]
+
+
 def test_a_disk_that_fills_at_the_figures_costs_neither_fit(command, contents, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")

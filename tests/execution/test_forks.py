@@ -101,6 +101,10 @@ class TestInTheCommandsProcess:
         run("""
             forks.psutil.Process.cpu_affinity = lambda _: range(4)
             assert [forks.spare_processes(threads) for threads in (None, 1, 2, 9)] == [3, 0, 1, 3]
+            waiting = partial(forks.spare_processes, caller_waits=True)
+            assert [waiting(threads) for threads in (None, 1, 2, 4, 9)] == [4, 0, 1, 3, 4]
+            forks.memory_limit = lambda: int(3.5 * forks.psutil.Process().memory_info().rss)
+            assert waiting(None) == 1
             forks.memory_limit = lambda: 2 * forks.psutil.Process().memory_info().rss
             assert forks.spare_processes(None) == 0
         """)

@@ -61,7 +61,10 @@ def tables_of(fit: Fit, settings: Settings) -> Tables:
 
 def run_sensitivity(tables: Tables, progress: bool) -> None:
     if tables.requests.get("sensitivity"):
-        tables.sensitivity = Fit(tables.posterior).sensitivity(
+        posterior = tables.posterior
+        if threads := tables.requests.get("threads"):
+            posterior = replace(posterior, sampling=replace(posterior.sampling, threads=threads))
+        tables.sensitivity = Fit(posterior).sensitivity(
             debiased=tables.options.debiased, progress=progress
         )
 
@@ -92,11 +95,6 @@ def keep_results(
     data: Mapping[str, bytes] | None = None,
 ) -> None:
     """Write all that a run leaves. `data` are data files that belong in the folder too."""
-    # Not by `Study.regressions`, whose warnings the fit has given or has made needless.
-    clustered = replace(study._sample, random_effects=tables.sample.random_effects)
-    ordinary = partial(regressions, clustered, tables.options.level)
-    first, last = _begin(tables, progress, partial(study_tables, study, ordinary))
-
     from coexposure.storage.saved_fit import fit_bytes
 
     if data:
@@ -108,6 +106,10 @@ def keep_results(
         for name, content in {_record_name(folder, analysis): record, **(data or {})}.items():
             folder.add(name, content)
         folder.checkpoint()
+        # Not by `Study.regressions`, whose warnings the fit has given or has made needless.
+        clustered = replace(study._sample, random_effects=tables.sample.random_effects)
+        ordinary = partial(regressions, clustered, tables.options.level)
+        first, last = _begin(tables, progress, partial(study_tables, study, ordinary))
         _add(folder, first)
         folder.checkpoint()
         _add(folder, last)
@@ -130,8 +132,8 @@ def _begin(tables: Tables, progress: bool, *more: Making) -> tuple[Files, Files]
     The first has the tables of every run and `more`, and the last what was asked for and the
     report. A report needs the tables in this process, so then the spare cores draw its figures.
     """
-    forks = spare_processes(tables.requests.get("threads"))
     has_report = tables.requests.get("report", True)
+    forks = spare_processes(tables.requests.get("threads"), caller_waits=has_report)
     # The refits have a figure of their own, and need the cores.
     is_early = has_report and not tables.requests.get("sensitivity")
     report = _report(tables, forks) if is_early else None

@@ -5,7 +5,7 @@ from typing import Any
 
 import coexposure as cx
 from coexposure.cli.analysis import Analysis, load_analysis
-from coexposure.cli.options import RESULTS, ProgressFlag, with_flags
+from coexposure.cli.options import RESULTS, SAMPLING, ProgressFlag, with_flags
 from coexposure.cli.output import claimed_file, tell
 from coexposure.errors import InputError
 from coexposure.execution.forks import spare_processes
@@ -14,7 +14,7 @@ from coexposure.storage.folder import FIT, ResultsFolder, file_digest
 from coexposure.storage.locking import locked
 
 
-@with_flags(RESULTS)
+@with_flags(RESULTS, SAMPLING.only({"threads"}))
 def report(
     saved_fit: Path,
     /,
@@ -46,11 +46,12 @@ def report(
         sample = fit._posterior.sample
         names = [name for exposure in sample.exposures for name in (exposure.name, exposure.label)]
         settings = _earlier_requests(saved_fit).overridden(flags, names).settings
+        threads = cx.Sampling(threads=settings.get("threads")).threads  # This checks the number.
         keeping.check_requests(sample, settings)
         tables = keeping.tables_of(fit, settings)
         if page:
             keeping.run_sensitivity(tables, progress)
-            write_report(tables, page, settings.get("points", False), spare_processes(None))
+            write_report(tables, page, settings.get("points", False), spare_processes(threads))
             tell(f"Wrote {page}.")
         else:
             folder = ResultsFolder(home, overwrite, [saved_fit])

@@ -39,14 +39,18 @@ def allow_forks() -> None:
         _lifeline.extend(os.pipe())
 
 
-def spare_processes(threads: int | None) -> int:
-    """The number of forks that the cores, any limit on threads and the memory leave room for."""
+def spare_processes(threads: int | None, caller_waits: bool = False) -> int:
+    """The number of forks that the cores, any limit on threads and the memory leave room for.
+
+    A caller that will soon only wait for them leaves its core to one more, unless it has no other.
+    """
     if not _lifeline:
         return 0
     cores, own = len(psutil.Process().cpu_affinity()), psutil.Process().memory_info().rss
     # A fork shares our memory until it writes to it, but may come to need as much again.
     free = min(psutil.virtual_memory().available, memory_limit() - own)
-    return max(0, min(cores - 1, (threads or cores) - 1, free // own - 1))
+    wanted = cores if caller_waits and cores > 1 else cores - 1
+    return max(0, min(wanted, threads - 1 if threads else wanted, free // own - 1))
 
 
 def shared_out(tasks: Sequence[Callable[[], Result]], forks: int) -> Iterator[Result]:

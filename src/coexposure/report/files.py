@@ -40,9 +40,10 @@ def write_report(
 def render(tables: Tables, points: bool = False, forks: int = 0) -> Iterator[tuple[str, bytes]]:
     """The names and contents of figures/NAME.png and .pdf, and then of the documents.
 
-    With forks, the drawing begins at once, and the caller can make the tables meanwhile.
+    With forks, the drawing begins at once, and the caller can make the tables meanwhile. The first
+    fork imports matplotlib and then starts the others.
     """
-    drawing = shared_out([partial(_all_pictures, tables, points, forks)], forks)
+    drawing = shared_out([partial(_all_pictures, tables, points, max(forks - 1, 0))], forks)
     return _files(tables, chain.from_iterable(drawing), points)
 
 
