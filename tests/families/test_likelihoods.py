@@ -115,6 +115,17 @@ def test_cells_that_are_drawn_together_have_the_posterior_that_enumeration_gives
     assert np.abs((values.mean(axis=1) - special.softmax(exact) @ judged) / errors).max() < 4.5
 
 
+@pytest.mark.parametrize("kind", ["survival", "efron"])
+def test_the_sampler_and_debiasing_have_the_same_poisson_rows(kind):
+    one = case(kind)
+    plain = one.family.likelihood.as_poisson(one.at, np.random.default_rng(1))
+    expected, events, shapes = one.family.likelihood.compiled_poisson(one.y, one.weights)
+    gammas, work = np.random.default_rng(1).standard_gamma(shapes), np.zeros((expected.work, ROWS))
+    expected.function(one.eta, gammas, expected.numbers, expected.places, work)
+    np.testing.assert_allclose(events, one.weights * plain.events)
+    np.testing.assert_allclose(work[0], one.weights * plain.rates * np.exp(one.eta), atol=1e-10)
+
+
 def test_an_ordinal_outcome_with_a_level_for_each_row_stays_within_its_scratch_space():
     family, y, weights = OrdinalFamily(tuple("abc"), (0.5, 0.5)), np.arange(3.0), np.ones(3)
     compiled, eta = family.likelihood.compiled(y, weights), np.array([0.3, -0.2, 0.9])

@@ -11,6 +11,7 @@ import statsmodels.api as sm
 
 import coexposure as cx
 from coexposure.families import FAMILIES, Family
+from coexposure.families.cox import PartialLikelihood
 from tests.families.poisson import Poisson
 
 pytestmark = pytest.mark.slow
@@ -77,6 +78,16 @@ def test_it_takes_clusters_too(data):
         drawn = cx.fit(study_of(clustered, cluster="id"), sampling=sampling, seed=1)
     sd = drawn._posterior.draws.cluster_sd
     assert sd.std() < 0.06 and abs(sd.mean() - 0.6) < 4 * sd.std()
+
+
+@pytest.mark.parametrize("parts", [lambda _, y: np.arange(len(y)) // 3, lambda *_: None])
+def test_linked_rows_take_clusters_only_as_poisson_ones(data, monkeypatch, parts):
+    monkeypatch.delattr(PartialLikelihood, "compiled_poisson")
+    monkeypatch.setattr(PartialLikelihood, "compiled_parts", parts, raising=False)
+    timed = data.assign(y=1 * (data.y > 1), time=data.index + 1.0)
+    study = cx.Study(timed, outcome="y", exposures="a", family=cx.Survival("time"), cluster="id")
+    with pytest.raises(NotImplementedError, match="needs compiled_poisson"):
+        cx.fit(study, seed=1)
 
 
 def test_an_error_in_its_likelihood_reaches_the_caller(data, monkeypatch):

@@ -29,6 +29,14 @@ class ClusterMoves(SurrogateMoves):
     further_parameters = ("cluster_sd",)
 
     def __init__(self, state: State, imputation: Imputation | None) -> None:
+        likelihood = state.plan.family.likelihood
+        parts = likelihood.compiled_parts(state.plan.y)
+        # The moves take each row's own place in `work[0]` for its part of the likelihood.
+        if parts is not None and (parts != np.arange(len(parts))).any():
+            raise NotImplementedError(
+                f"For clusters, {type(likelihood).__name__} needs compiled_poisson in place of "
+                "compiled_parts."
+            )
         super().__init__(state, imputation)
         self._spread, self._rows = new_record(SPREAD), self.likelihood.rows
         self._spread.sd = state.parameters["cluster_sd"] = 0.5

@@ -148,7 +148,7 @@ class Likelihood(FamilyPart):
 
     def compiled_parts(self, y: np.ndarray) -> np.ndarray | None:
         """Where in `work[0]` the compiled likelihood leaves the independent part that each row is
-        in. None if it has no such parts."""
+        in. None if it has no such parts. The rows of one part must be adjacent."""
         return np.arange(len(y))
 
     def surrogate_columns(
@@ -166,7 +166,7 @@ class Likelihood(FamilyPart):
         return Diagonal(at.weights * self.score(*rows), at.weights * information(*rows))
 
     def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
-        """Metropolis's decision on each row's move, by the ratio of the likelihoods."""
+        """Metropolis's decision on each row's move, for debiasing. Rows are in any order."""
         y, rows, old, new = at.y, moves.rows, at.parameters, at.parameters
         if moves.precisions is not None:
             old, new = ({"sigma": at.parameters["sigma"] / np.sqrt(p)} for p in moves.precisions)
@@ -174,7 +174,7 @@ class Likelihood(FamilyPart):
         return metropolis(after - self.log_kernel(y[rows], at.eta[rows], old), rng)
 
     def first_needed(self, rows: np.ndarray) -> int:
-        """The first of the sample's rows that `accepts` needs, to judge moves of these."""
+        """The first of the sample's rows whose η `draw_cells` needs, to judge moves of these."""
         return int(rows[0])
 
     def observations(self, densities: np.ndarray) -> np.ndarray | slice:
@@ -219,12 +219,16 @@ class LinkedLikelihood(Likelihood):
         return None
 
     def as_poisson(self, at: Evaluation, rng: Random) -> PoissonRows:
-        """The rows as independent ones, after drawing whatever links them."""
-        raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
+        """The rows, in any order, as independent ones, after drawing whatever links them."""
+        raise NotImplementedError(
+            f"To debias a fit with drawn cells, {type(self).__name__} needs as_poisson or accepts."
+        )
 
     def compiled_poisson(self, y: np.ndarray, weights: np.ndarray) -> CompiledPoisson:
-        """What `as_poisson` does, for the sampler of random intercepts and cells to compile."""
-        raise NotImplementedError(f"{type(self.family).__name__} cannot unlink its rows.")
+        """What `as_poisson` does, for the sampler to compile. A stratum's rows are adjacent."""
+        raise NotImplementedError(
+            f"For clusters or drawn cells, {type(self).__name__} needs compiled_poisson."
+        )
 
     def accepts(self, at: Evaluation, moves: RowMoves, rng: Random) -> np.ndarray:
         poisson, rows = self.as_poisson(at, rng), moves.rows
