@@ -1,11 +1,14 @@
 """What the compiled turns update in place, against the same computed afresh by numpy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import coexposure as cx
 from coexposure.engine.tape import Trace
+from coexposure.execution.threads import start_threads
 from coexposure.inference.chains.running import Chains
 from coexposure.inference.problem.plan import in_sampling_order
 from coexposure.steps.projection import Weighting
@@ -102,3 +105,16 @@ def test_no_turn_reads_a_sum_that_an_earlier_one_has_made_stale(design, monkeypa
             traces.append(chains.cycles[0].main.run(engine, 20 // count, 2))
         runs.append(Trace.then(*traces))
     np.testing.assert_allclose(runs[0].covariates, runs[1].covariates, atol=1e-6)
+
+
+@pytest.mark.parametrize("design", ["cells", "clusters", "binary", "survival"])
+def test_progress_ends_at_its_total_whatever_the_thinning(design, monkeypatch):
+    chains, told = chains_of(design, monkeypatch), []
+    with start_threads(1) as threads:
+        chains.context = replace(
+            chains.context, threads=threads, progress=lambda _, *counts: told.append(counts)
+        )
+        for thinning in (1, 2, 3, 8):
+            chains.advance("Sampling", 11, thinning)
+            done, total = told[-1]
+            assert done == total

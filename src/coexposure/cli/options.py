@@ -91,7 +91,7 @@ SAMPLING = Topic(
     "sampling",
     chains=Flag("WHOLE", "Independent chains; by default 4."),
     draws=Flag("WHOLE", "Draws kept for each chain; by default 1000."),
-    warmup=Flag("WHOLE", "Sweeps before a chain's first draw; by default 300."),
+    warmup=Flag("WHOLE", "Draws that each chain discards at first; by default 300."),
     max_draws=Flag(
         "WHOLE",
         "The longest that a run may grow if it has not converged; by default 16 times the draws.",

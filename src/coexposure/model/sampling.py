@@ -15,10 +15,10 @@ class Sampling:
     Args:
         chains: Independent chains, each from a starting model of its own.
         draws: Draws kept for each chain.
-        warmup: Sweeps that each chain makes before its first draw; by default 300.
+        warmup: Draws that each chain makes and discards before it keeps any; by default 300.
         max_draws: A run that has not converged is followed by a longer one, thinned to `draws`.
-            This caps the length of the longest; by default 16 times `draws`. Set it to `draws`
-            for one run only.
+            This caps the draws of the longest, before thinning; by default 16 times `draws`. Set
+            it to `draws` for one run only.
         threads: Threads that run the chains; by default one a core. They never change a result.
     """
 

@@ -48,7 +48,7 @@ class Posterior:
     sampling: Sampling
     seed: int
     draws: Draws
-    thinning: int  # sweeps for each kept draw; above 1 if the run had to go on
+    thinning: int  # draws made for each one kept; above 1 if the run had to go on
     converged: bool
     forced: np.ndarray  # (exposures,): whether each is in every model
     term_priors: np.ndarray  # [order, exposures of the term that are not forced in], ungrouped

@@ -30,6 +30,11 @@ class Cycle:
         self.state = State(plan, design, plan.covariates)
         self.main, self.steps = steps_of(self.state)
 
+    def sweeps(self, draws: int, thinning: int) -> int:
+        """The number of sweeps that such a run makes."""
+        pace = self.main.pace(draws, thinning)
+        return draws * pace.sweeps * pace.turns
+
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         """Keep so many draws, one in every `thinning` turns. The trace's covariates are b."""
         for step in self.steps:

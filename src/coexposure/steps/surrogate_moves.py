@@ -60,10 +60,14 @@ class SurrogateMoves(Step):
     def design(self) -> Design:
         return self._projection.design
 
+    def pace(self, draws: int, thinning: int) -> Pace:
+        """The pace of a run. Without cells it is a single turn."""
+        return Pace.of(thinning) if self._imputation else Pace(draws, thinning, 1)
+
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         state, target, walk = self.state, self._target, self.walk
         model = self.design, engine.prior, engine.proposals
-        pace = Pace.of(thinning) if self._imputation else Pace(draws, thinning, 1)
+        pace = self.pace(draws, thinning)
         self._save_passes(pace.sweeps)
         turns = pace.sweeps // int(walk["sweeps"])
         parameters = len(target.free_centre) + len(self.further_parameters)

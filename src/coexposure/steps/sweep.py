@@ -35,6 +35,11 @@ class Sweep(Step):
         self.design.outcome["sigma_shape"] = VARIANCE_PRIOR + self._df / 2
         self.design.outcome["sigma_rate"] = VARIANCE_PRIOR
 
+    def pace(self, draws: int, thinning: int) -> Pace:
+        """The pace of a run. With neither cells nor intercepts it is a single turn."""
+        is_plain = self._imputation is None and self._intercepts is None
+        return Pace(draws, thinning, 1) if is_plain else Pace.of(thinning)
+
     def run(self, engine: Engine, draws: int, thinning: int) -> Trace:
         state, tape = self.state, self._tape(engine, draws, thinning)
         effects, rest = np.hsplit(tape.covariates, [len(state.covariates)])
@@ -60,7 +65,7 @@ class Sweep(Step):
         if cells is None and self._intercepts is None:
             tape = engine.workspace.run(engine.chain, model, draws, thinning)
             return tape._replace(covariates=tape.covariates @ design.inverse)
-        pace, projector = Pace.of(thinning), self._projection.projector()
+        pace, projector = self.pace(draws, thinning), self._projection.projector()
         squares = self._y[: projector.first] @ design.response[: projector.first]
         response = NormalResponse(self._y, squares, np.empty((pace.draws, len(design.fitted))))
         arguments = pace, projector, response, cells, self._intercepts

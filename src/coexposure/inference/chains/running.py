@@ -108,7 +108,8 @@ class Chains:
         """Run every chain on. This is part number `part.start` of the stage's `part.stop`."""
         for workspace in self._workspaces:
             workspace.sampler.sweeps = 0
-        sweeps = len(self.chains) * draws * thinning
+        each = self.cycles[0].sweeps(draws, thinning) if self.cycles else draws * thinning
+        sweeps = len(self.chains) * each
 
         def run(number: int, workspace: Workspace) -> Trace:
             chain, model = self.chains[number], (self.prior, self.proposals)
