@@ -25,7 +25,7 @@ from coexposure.model.limits import MAX_COLUMNS
 from coexposure.runtime.compiled import inner
 from coexposure.runtime.lanes import LANES, add_product, load, spread, store, times, total
 
-_SLACK = LANES
+_SLACK, _TOGETHER = LANES, 4
 _ACCEPTED = 3 * MAX_COLUMNS // 2 + _SLACK
 _ROWS = _ACCEPTED + 2 * MAX_COLUMNS + LANES
 
@@ -51,6 +51,7 @@ FACTOR = np.dtype(
         ("columns", "i8", _ROWS),  # those of the current model, and then the proposed ones
         ("log_determinant", "f8", _ROWS),  # of A times the variances, over the first rows
         ("explained", "f8", _ROWS),  # what the columns take from y'Py, likewise
+        ("partial", "f8", _TOGETHER),
         ("accepted", "i8"),  # rows of the current model ...
         ("rows", "i8"),  # ... and with those of the proposal
         ("accepted_columns", "i8"),
@@ -130,12 +131,21 @@ def _find_products(factor: Factor, row: int) -> None:
         elif start < factor.accepted and target < start + LANES:
             products = load(factor.vectors, place_of(target, start))
         store(factor.work, start, products)
-    for earlier in range(factor.accepted, row):  # These have no v yet.
-        products = spread(0.0)
-        for i in range(0, earlier, LANES):
-            scaled = load(factor.staged, factor.starts[earlier] + i)
-            products = add_product(products, scaled, load(factor.work, i))
-        factor.work[earlier] = (factor.entries[earlier] if target == row else 0.0) - total(products)
+    # The proposal's earlier rows have no v yet. Four of them at a time meet all that is known, so
+    # that the processor need not wait for each sum, and then meet each other.
+    for first in range(factor.accepted, row, _TOGETHER):
+        count = min(_TOGETHER, row - first)
+        for k in range(count):
+            products = spread(0.0)
+            for i in range(0, first, LANES):
+                scaled = load(factor.staged, factor.starts[first + k] + i)
+                products = add_product(products, scaled, load(factor.work, i))
+            factor.partial[k] = total(products)
+        for k in range(count):
+            product = (factor.entries[first + k] if target == row else 0.0) - factor.partial[k]
+            for earlier in range(first, first + k):
+                product -= factor.staged[factor.starts[first + k] + earlier] * factor.work[earlier]
+            factor.work[first + k] = product
 
 
 @inner
