@@ -40,8 +40,6 @@ from coexposure.runtime.compiled import inner
 
 NO_MOVE = -np.inf
 _LOG_HALF = math.log(0.5)
-# The share of exchanges whose partner comes from the list of interactions, not by correlation.
-_FROM_LIST = 0.7
 
 
 @inner
@@ -113,7 +111,9 @@ def swap(new: Structure, old: Structure, prior: Prior, proposals: Proposals, rng
         return NO_MOVE
     for i in range(old.mains, old.count):
         if (position_of(old.keys[i], exposure) < 0) != (position_of(old.keys[i], partner) < 0):
-            terms, columns = terms + 1, columns + column_count(old.degrees[i])
+            # The published model's degrees are the exposures' own, and differ on the way back.
+            terms += 1
+            columns += 1 if prior.published else column_count(old.degrees[i])
     disturbance = terms * columns * proposals.unshared[exposure, partner] ** 2
     if disturbance > proposals.cheap_swap and rng.random() * disturbance >= proposals.cheap_swap:
         return NO_MOVE
@@ -144,7 +144,7 @@ def exchange(new: Structure, prior: Prior, proposals: Proposals, rng: Random) ->
     i = _place_of_top(new, random_below(count, rng))
     key, size = new.keys[i], new.sizes[i]
     position = random_below(order_of(key), rng)
-    if rng.random() < _FROM_LIST:
+    if rng.random() < proposals.stand_ins:
         partner, ratio = draw_stand_in(proposals, key, position, rng)
     else:
         partner = draw_partner(proposals, field(key, position), prior.exposures, rng)

@@ -59,6 +59,7 @@ PROPOSALS = np.dtype(
         ("all_effort", "f8"),  # the chance that a toggle is of all exposures at once
         ("cheap_columns", "f8"),  # a term with more is reshaped less often
         ("cheap_swap", "f8"),  # a swap that disturbs the interactions more is tried less often
+        ("stand_ins", "f8"),  # the share of exchanges whose partner comes from the list
         ("sets", "f8", MAX_ORDER + 1),  # the number of terms of each order
         ("listed", "i8"),
         ("keys", "i8", MAX_LISTED),  # promising interactions, rising

@@ -11,6 +11,7 @@ from coexposure.engine.proposals import MAX_LISTED, PROPOSALS, Proposals
 from coexposure.engine.screen import Screen
 from coexposure.engine.structure import Structure, new_record, new_structure
 from coexposure.engine.tape import Trace
+from coexposure.inference.chains.prefetching import MANY_ROWS
 from coexposure.inference.problem.arrays import Problem
 from coexposure.model.limits import MAX_COLUMNS, MAX_DF, MAX_SIZES
 from coexposure.model.terms import BITS, FIELD, pack, unpack
@@ -31,6 +32,8 @@ _MOST_MAINS = 30
 _CERTAIN = 0.95
 # With so many main effects for each interaction, toggles renew most shapes, and few are reshaped.
 _CROWD = 7
+# Where the terms are few, their shapes mix slowest, so a sweep tries about so many changes.
+_RESHAPES = 14
 # An interaction that fewer draws hold needs no moves of its own to be known well enough.
 _MATTERS = 0.04
 # One that fewer draws hold is hardly likelier than any other.
@@ -49,6 +52,8 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals.visits[:] = min(0.9, _FIRST_VISITS / count)
     proposals.all_effort = min(0.2, 16 / count)
     proposals.doubts[[kinds.SHIFT, kinds.SCATTER]] = _DOUBT
+    # In a large study a stand-in is seldom accepted, and its first trial is a long pass.
+    proposals.stand_ins = 0.7 if problem.rows < MANY_ROWS else 0.0
     proposals.cheap_swap = np.inf if prior.published else 2.0
     proposals.small_effort, proposals.keeps[:], proposals.redrawn = 0.25, 0.3, 0.1
     # In a large study the degrees of wide terms are what mixes slowest.
@@ -118,7 +123,8 @@ def adapt(
 ) -> None:
     """Propose each term about as often as it stands a chance."""
     mains = np.array([shares.get(key, 0.0) for key in range(1, prior.exposures + 1)])
-    proposals.visits[1 : len(mains) + 1] = np.minimum(0.03 + np.median(mains) + 3 * mains, 0.9)
+    rarest = max(0.03 + np.median(mains), 3 / len(mains))
+    proposals.visits[1 : len(mains) + 1] = np.minimum(rarest + 3 * mains, 0.9)
     held = {key: share for key, share in shares.items() if key > FIELD}
     # One outlying row can make hundreds of terms look good, which must not crowd out the others.
     ranked = enumerate(sorted(odds, key=odds.__getitem__, reverse=True), 1)
@@ -197,7 +203,8 @@ def share_with_redrawing(
     worth = proposals.redrawn * ((reached + 1) / (sum(shares.values()) + 1)) ** 2
     attempts, spared = proposals.attempts, min(2 * worth, 0.7)
     attempts[kinds.REDRAW] = min(math.floor(20 * worth + 0.8), 5)
-    for move in (kinds.SHIFT, kinds.SCATTER, kinds.RESHAPE):
+    reshaping = [kinds.RESHAPE] if max(shares.values(), default=0) < _CERTAIN else []
+    for move in (kinds.SHIFT, kinds.SCATTER, *reshaping):
         attempts[move] = max(round((1 - spared) * attempts[move]), 1)
     proposals.visits *= 1 - spared / 2
 
@@ -236,7 +243,8 @@ def _set_attempts(
     attempts = proposals.attempts
     attempts[kinds.TOGGLE] = 1
     is_crowd = mains > _CROWD * (1 + interactions)
-    attempts[kinds.RESHAPE] = 0 if prior.published else 1 if is_crowd else 2
+    rounds = 1 if is_crowd else np.clip(round(_RESHAPES / max(mains + interactions, 1)), 2, 6)
+    attempts[kinds.RESHAPE] = 0 if prior.published else rounds
     attempts[[kinds.SHIFT, kinds.SIGNS, kinds.SCATTER]] = 0 if prior.published else (6, 1, 10)
     attempts[kinds.SWAP] = 0 if prior.exposures == 1 else 2 if prior.published else 1
     if prior.max_order > 1:
