@@ -85,10 +85,14 @@ def test_a_cut_is_of_the_concentration_and_a_number_sets_it(fit_of, people):
 
 def test_a_few_rows_stand_for_a_large_study_to_a_tenth_of_a_deviation(fit_of, monkeypatch):
     whole = fit_of("ill").intervention(POLICY, modifier=False).iloc[0]
-    monkeypatch.setattr(population, "_MOST_ROWS", 100)
-    part = fit_of("ill").intervention(POLICY, modifier=False).iloc[0]
-    assert 0 < abs(part["estimate"] - whole["estimate"]) < 0.1 * whole["sd"]
-    assert part["sd"] == pytest.approx(whole["sd"], rel=0.15)
+    errors = []
+    for count in range(91, 101):  # Each count takes another sample of the rows.
+        monkeypatch.setattr(population, "_MOST_ROWS", count)
+        part = fit_of("ill").intervention(POLICY, modifier=False).iloc[0]
+        assert 0 < abs(part["estimate"] - whole["estimate"]) < 0.1 * whole["sd"]
+        errors.append(part["sd"] / whole["sd"] - 1)
+    # One sample's error is about 0.05, with a long upper tail, so all ten are judged together.
+    assert np.sqrt(np.mean(np.square(errors))) < 0.1
 
 
 def test_it_says_how_many_rows_change_and_how_many_leave_the_data(fit_of, people):
