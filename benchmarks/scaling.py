@@ -64,7 +64,7 @@ def rows(options: argparse.Namespace) -> None:
         f"{TALL_EXPOSURES} exposures, default settings, each size in a process of its own. The "
         "time includes making the `Study`, and the peak memory the user's data frame. The Gram "
         f"time is numpy's best of three for {TALL_EXPOSURES * MAIN_EFFECT_COLUMNS} columns. The "
-        "targets at 1,000,000 rows: 11 times the time of a tenth of them, 15 times the Gram "
+        "targets at 1,000,000 rows: 11 times the time of a tenth of them, 12 times the Gram "
         "time, and 1.5 GB.",
     )
     # Compile here, so that the compiler's memory is not counted in the measured processes.

@@ -181,7 +181,7 @@ class _Announcer(event.Listener):
     def on_start(self, compilation: Any) -> None:
         if (compilation.data["dispatcher"].py_func.__module__ or "").startswith("coexposure."):
             announce(
-                "Compiling the sampler. This takes about 15 seconds on first use, and about 5 for "
+                "Compiling the sampler. This takes about 15 seconds on first use, and 5 to 15 for "
                 "a new kind of analysis."
             )
 
