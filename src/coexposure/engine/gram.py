@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.engine.columns import CHUNK, Columns, load, measure, name_of, slot_of
+from coexposure.engine.columns import (
+    CHUNK,
+    FULL,
+    Columns,
+    forget_products,
+    load,
+    measure,
+    name_of,
+    slot_of,
+)
 from coexposure.engine.design import Design, whiten
 from coexposure.engine.store import key_of, recall, remember
 from coexposure.runtime.compiled import inner, integer, kernel, unit, vectorised
@@ -59,6 +68,8 @@ def prefetch(
     gram: Gram, design: Design, batch: np.ndarray, others: np.ndarray, with_outcome: bool
 ) -> None:
     """Put in the store the sums of a batch of (key, cell) with others, and maybe with C and y."""
+    if gram.columns.used > FULL:
+        forget_products(gram.columns)
     first = len(design.fitted) + 1 if with_outcome else 0
     for k in range(first):
         gram.partners[k] = -2 - k if k < first - 1 else _RESPONSE

@@ -1,5 +1,6 @@
 """The state of a chain: the terms in the model, each with its degrees and its size."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 
@@ -35,11 +36,17 @@ STRUCTURE = np.dtype(
 )
 
 
-def new_record(dtype: np.dtype) -> np.record:
-    """A record of zeros, which starts a line of the processor's cache."""
-    memory = np.zeros(dtype.itemsize + _LINE, dtype=np.uint8)
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Zeros that start a line of the processor's cache, so that no vector is loaded from two."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + _LINE, dtype=np.uint8)
     start = -memory.ctypes.data % _LINE
-    return memory[start : start + dtype.itemsize].view(dtype).view(np.recarray)[0]
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def new_record(dtype: np.dtype) -> np.record:
+    """A record of zeros."""
+    return aligned_zeros((1,), dtype).view(np.recarray)[0]
 
 
 def new_structure(terms: Iterable[tuple[int, int, int]] = (), signs: int = 0) -> Structure:

@@ -134,3 +134,20 @@ def add_mixture(
             for position in range(order_of(key)):
                 value *= basis[basis_column(key, cell, position, width), start + i]
             out[i] += value
+
+
+@inner
+def add_fixed(
+    entries: np.ndarray,
+    effects: np.ndarray,
+    design: Design,
+    covariates: np.ndarray,
+    start: int,
+    out: np.ndarray,
+) -> None:
+    """Add a draw's f + Cb, at the rows from this one on."""
+    for k in range(len(effects)):
+        effect, column = effects[k], covariates[k, start:]
+        for i in range(len(out)):
+            out[i] += effect * column[i]
+    add_mixture(entries, design.basis, design.width, start, out)

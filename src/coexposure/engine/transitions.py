@@ -25,7 +25,7 @@ from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import Proposals
 from coexposure.engine.structure import STRUCTURE, Structure, copy_structure
 from coexposure.engine.sweep import Sampler, begin, note_structure, restart, sweep
-from coexposure.engine.tape import DRAW, ENTRY, Tape, add_mixture, write_draw
+from coexposure.engine.tape import DRAW, ENTRY, Tape, add_fixed, write_draw
 from coexposure.model.limits import MAX_COLUMNS
 from coexposure.model.terms import Random
 from coexposure.runtime.compiled import inner, integer, kernel, unit
@@ -256,11 +256,8 @@ def _predict(design: Design, walk: Walk, target: Target, side: int) -> float:
             for i in range(len(out)):
                 out[i] += target.centre[start + i]
             continue
-        for k in range(walk.held, len(target.covariates)):
-            effect, column = target.effects[side, k], target.covariates[k, start:]
-            for i in range(len(out)):
-                out[i] += effect * column[i]
-        add_mixture(entries, design.basis, design.width, start, out)
+        effects, covariates = target.effects[side, walk.held :], target.covariates[walk.held :]
+        add_fixed(entries, effects, design, covariates, start, out)
     ratio = intercepts.follow(target.clusters, eta)
     walk.log_likelihoods[side] = call_likelihood(target.likelihood, eta, target.free[0])
     return ratio

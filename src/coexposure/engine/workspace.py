@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coexposure.engine.columns import CHUNK, COLUMNS, FULL, PRODUCT_SLOTS
+from coexposure.engine.columns import CHUNK, COLUMNS, PRODUCT_SLOTS
 from coexposure.engine.design import Design
 from coexposure.engine.gram import BATCH, GROUP, Gram, prefetch
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MOVE_COUNT, Proposals
-from coexposure.engine.structure import Structure, new_record
+from coexposure.engine.structure import Structure, aligned_zeros, new_record
 from coexposure.engine.sweep import OVERFLOWED, SAMPLER, advance
 from coexposure.engine.tape import DRAW, ENTRY, Tape, join
 from coexposure.errors import InputError
@@ -68,7 +68,7 @@ class Workspace:
             columns=new_record(COLUMNS),
             entries=np.zeros(slots * (slots + 1) // 2),
             cross=np.zeros((slots, covariates)),
-            values=_aligned(BATCH + GROUP, CHUNK + _LINE),
+            values=aligned_zeros((BATCH + GROUP, CHUNK + _LINE), np.dtype(float)),
             sums=np.zeros((partners, BATCH)),
             carried=np.zeros(BATCH + partners),
             batch=np.zeros(BATCH, dtype=np.int64),
@@ -100,8 +100,6 @@ class Workspace:
         self, design: Design, batch: np.ndarray, others: np.ndarray, with_outcome: bool
     ) -> None:
         """Have the store keep the sums of a batch of (key, cell) with others, and maybe C and y."""
-        if self.gram.columns.used > FULL:
-            self.gram.columns.used, self.gram.columns.buckets = 0, 0
         prefetch(self.gram, design, batch, others, with_outcome)
 
     def run(
@@ -130,10 +128,3 @@ class Workspace:
             entries.append(self._entries[: tape.draws["columns"][:written].sum()].copy())
             done += written
         return Tape(kept, entries[0] if len(entries) == 1 else join(entries), covariates)
-
-
-def _aligned(rows: int, length: int) -> np.ndarray:
-    """Zeros that start at a line of the cache, so that no vector is loaded from two lines."""
-    spare = np.zeros(rows * length + _LINE)
-    start = -spare.ctypes.data // spare.itemsize % _LINE
-    return spare[start : start + rows * length].reshape(rows, length)

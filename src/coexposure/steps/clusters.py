@@ -15,9 +15,10 @@ from coexposure.designs.random_effects import PRIOR_SCALE
 from coexposure.engine.design import VARIANCE_PRIOR, Design
 from coexposure.engine.gram import dot
 from coexposure.engine.structure import new_record
+from coexposure.engine.tape import add_fixed
 from coexposure.runtime.compiled import inner, integer, unit
 from coexposure.steps.projection import Projector
-from coexposure.steps.state import State, add_fixed
+from coexposure.steps.state import State
 from coexposure.steps.variates import slice_sampler
 
 # From one point of the grid to the next, the variance of a cluster's mean grows by this factor.

@@ -12,11 +12,12 @@ import numpy as np
 
 from coexposure.engine.design import Design
 from coexposure.engine.intercepts import Rows
+from coexposure.engine.tape import add_fixed
 from coexposure.runtime.compiled import inner, integer, unit
 from coexposure.runtime.pointers import call_likelihood
 from coexposure.steps.joint_model import JointModel, Values, redraw, take_row
 from coexposure.steps.likelihood import Evaluator
-from coexposure.steps.state import State, Step, add_fixed
+from coexposure.steps.state import State, Step
 from coexposure.steps.unknowns import (
     ChainColumns,
     Dependencies,

@@ -16,7 +16,6 @@ from coexposure.families.base import Family
 from coexposure.families.parts import Parameters
 from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
-from coexposure.runtime.compiled import inner
 from coexposure.steps.projection import Groups, Weighting
 from coexposure.steps.unknowns import Incomplete
 
@@ -55,23 +54,6 @@ class Coefficients(NamedTuple):
     record: np.ndarray
     entries: np.ndarray  # of f
     effects: np.ndarray  # b
-
-
-@inner
-def add_fixed(
-    entries: np.ndarray,
-    effects: np.ndarray,
-    design: Design,
-    covariates: np.ndarray,
-    start: int,
-    out: np.ndarray,
-) -> None:
-    """Add a draw's f + Cb, at the rows from this one on."""
-    for k in range(len(effects)):
-        effect, column = effects[k], covariates[k, start:]
-        for i in range(len(out)):
-            out[i] += effect * column[i]
-    add_mixture(entries, design.basis, design.width, start, out)
 
 
 @dataclass
