@@ -9,7 +9,6 @@ pytestmark = pytest.mark.slow
 FIT = "fit study.csv --outcome y --exposures x1,鉛 --chains 2 --draws 50 --max-draws 50 --seed 1"
 SLOW_TO_IMPORT = [
     "arviz_stats",
-    "chardet",
     "scipy.interpolate",
     "scipy.spatial",
     "scipy.stats",

@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import chardet
+
 from coexposure.errors import InputError
 from coexposure.tables.limits import require_size
 from coexposure.words import listed
@@ -64,10 +66,6 @@ def wrong_encoding(source: str, encoding: str) -> InputError:
 
 def detected_encoding(data: bytes) -> str:
     """The Unicode or Western encoding that these bytes are in."""
-    if data and data.isascii() and b"\0" not in data:  # UTF-16 has zero bytes.
-        return "cp1252"
-    import chardet  # Its models take longer to load than most files take to read.
-
     found = chardet.detect(
         data.translate(_HARMLESS),
         max_bytes=len(data) + 1,  # The only accent may be in the last row.
