@@ -39,6 +39,7 @@ nav:
           - surveys.md
           - modifiers.md
           - policy.md
+          - variants.md
   - Reference:
       - reference.md
       - command.md

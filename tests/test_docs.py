@@ -26,7 +26,7 @@ BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE 
 COMMAND = re.compile(r"^coexposure ", re.MULTILINE)
 REAL_FILE = re.compile(r"studypop|dataset1\.xls|DataHelp|organiko|_J\.xpt")
 # These pages are for look-up, so their code takes `cx`, a `study` and a `fit` as given.
-LOOK_UP = {"describe.md", "figures.md", "files.md", "policy.md", "results.md"}
+LOOK_UP = {"describe.md", "figures.md", "files.md", "policy.md", "results.md", "variants.md"}
 METALS = ["Lead", "Cadmium", "Zinc"]
 
 
@@ -117,7 +117,7 @@ def test_the_code_of_a_page_runs(page, folder, request):
 
 def test_the_reference_lists_every_public_name_and_no_other():
     public = {f"cx.{name}" for name in dir(cx)} | {f"plot.{name}" for name in dir(cx.plot)}
-    for owner in (cx.Study, cx.Fit, cx.AdaptiveSplines, cx.FixedSplines):
+    for owner in (cx.Study, cx.Fit, cx.Comparison, cx.AdaptiveSplines, cx.FixedSplines):
         members = inspect.getmembers(owner, lambda m: callable(m) or isinstance(m, property))
         public |= {f"{owner.__name__}.{name}" for name, _ in members if not name.startswith("_")}
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")

@@ -2,6 +2,8 @@
 
 from . import errors as errors
 from . import plot as plot
+from .comparisons import Comparison as Comparison
+from .comparisons import compare as compare
 from .designs.survey_columns import Survey as Survey
 from .errors import InputError as InputError
 from .families.settings import Binary as Binary

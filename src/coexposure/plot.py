@@ -21,6 +21,7 @@ from coexposure.figures import modifiers as _modifiers
 from coexposure.figures import scan as _scan
 from coexposure.figures import sensitivity as _sensitivity
 from coexposure.figures import surface as _surface
+from coexposure.figures import survival as _survival
 from coexposure.figures import tuning as _tuning
 from coexposure.results import Fit
 from coexposure.summaries.arguments import chosen_groups, exposure_names
@@ -168,7 +169,7 @@ def survival_curves(
     fit: Fit, *, level: float = 0.95, debiased: bool | None = None, horizon: float | None = None
 ) -> Figure:
     """The share still free of the event, with all exposures at their 25th and 75th percentiles."""
-    return _curves.survival_curves(_tables(fit, Options(None, level, debiased, horizon)))
+    return _survival.survival_curves(_tables(fit, Options(None, level, debiased, horizon)))
 
 
 def contributions(
@@ -184,11 +185,11 @@ def contributions(
     if groups is not None:
         chosen_groups(tables.sample, groups, disjoint=COUNTED_TWICE)
         tables.requests = {"groups": groups}
-    return _effects.contributions(tables, groups is not None)
+    return _effects.contributions(tables, "" if groups is None else "_groups")
 
 
 def correlations(fit: Fit) -> Figure:
-    """A heat map of Pearson correlations, after any log, for the 30 most probable exposures."""
+    """A heat map of Pearson correlations, after any log, between all the exposures."""
     return _heat_maps.correlations(_tables(fit))
 
 

@@ -26,13 +26,16 @@ from coexposure.studies import Study
 from coexposure.study.new_rows import encode_inputs
 from coexposure.summaries.arguments import Quantiles
 from coexposure.summaries.checks.fit import model_comparison, variance_components
+from coexposure.summaries.checks.proportionality import proportionality
 from coexposure.summaries.checks.sensitivity import sensitivity
 from coexposure.summaries.computed import Compute, Tables
 from coexposure.summaries.effects.contrast import contrast
 from coexposure.summaries.effects.contributions import contributions
 from coexposure.summaries.effects.covariates import adjustment, covariate_effects
 from coexposure.summaries.effects.curve import curve, surface
+from coexposure.summaries.effects.e_values import e_values
 from coexposure.summaries.effects.intervention import intervention
+from coexposure.summaries.effects.quantile_groups import checked_groups, quantile_effects
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
     interaction_effects,
@@ -92,6 +95,16 @@ def load(path: str | Path) -> "Fit":
     return Fit(posterior)
 
 
+def report_of(tables: Tables, path: str | Path, points: bool, quantile_groups: int | None) -> None:
+    """Write the report of a fit or of a comparison."""
+    require_kind("points", points, (bool, np.bool_), "True or False")
+    from coexposure.report.files import write_report  # Its libraries are slow to import.
+
+    if quantile_groups is not None:
+        tables.requests = {"quantile_groups": checked_groups(tables.sample, quantile_groups)}
+    write_report(tables, path, points)
+
+
 class Fit:
     """A fitted model, as `fit` returns it. Print it for the findings.
 
@@ -149,6 +162,12 @@ class Fit:
     def sampling(self) -> Sampling:
         """The settings of the run."""
         return self._posterior.sampling
+
+    @property
+    def competing(self) -> "Fit | None":
+        """The fit of the competing events' hazard, in a study that has any."""
+        other = self._posterior.competing
+        return None if other is None else Fit(other)
 
     def mixture_inclusion(self) -> pd.DataFrame:
         """Whether any exposure acts. With one in `always`, that is 1 by assumption.
@@ -383,6 +402,58 @@ class Fit:
             interaction_effects, options, low=low, high=high, others_at=others_at, modifier=modifier
         )
 
+    def quantile_effects(
+        self,
+        groups: int = 4,
+        *,
+        level: float = 0.95,
+        scale: str | None = None,
+        debiased: bool | None = None,
+        horizon: float | None = None,
+    ) -> pd.DataFrame:
+        """Each numeric exposure's quartile groups against its first, and the trend across them.
+
+        A group's estimate is the mean of the fitted curve over its rows, with the other exposures
+        at their medians. Values below a limit share the lowest group, and tied groups merge.
+
+        Args:
+            groups: The number of groups, such as 3 for tertiles.
+
+        Returns:
+            `exposure`, `group` (from 1), the `low`, `high` and `median` of its values, its `rows`
+            and `events`, an estimate, and `extrapolated`. A last row, "trend", has the slope over
+            the groups' medians, `per` unit or log unit. The columns that start with `regression_`
+            are of an ordinary regression on the groups, adjusted for the same covariates and for
+            the other exposures, and `p_trend` is that of its slope over the medians.
+        """
+        return self._estimated(quantile_effects, Options(scale, level, debiased, horizon), groups)
+
+    def e_values(
+        self,
+        low: float = 0.25,
+        high: float = 0.75,
+        *,
+        rare: bool | None = None,
+        level: float = 0.95,
+        scale: str | None = None,
+        debiased: bool | None = None,
+        horizon: float | None = None,
+    ) -> pd.DataFrame:
+        """The least risk ratio that an unmeasured confounder would need, with both the exposure and
+        the outcome, to explain away a rise from the `low` quantile to the `high`.
+
+        Args:
+            rare: Whether a hazard or an odds ratio may stand for the risk ratio. By default a
+                hazard ratio does if under 15% have the event, and an odds ratio does not.
+            scale: That of the estimates. It changes no E-value.
+
+        Returns:
+            A row for all exposures together, which has no `exposure`, and one for each, from `low`
+            to `high`: an estimate, its `risk_ratio` and the `conversion` to that, the `e_value`,
+            and `e_value_limit` for the end of the interval that is nearer to no effect.
+        """
+        return self._estimated(e_values, Options(scale, level, debiased, horizon), low, high, rare)
+
     def contrast(
         self,
         high: Mapping[str, float | str],
@@ -520,9 +591,11 @@ class Fit:
     ) -> pd.DataFrame:
         """The share who are still free of the event, with all exposures at each of two quantiles.
 
+        With competing events it is instead the "cumulative_incidence": the share who have had it.
+
         Returns:
             The `quantile`, round values of `time` up to any `horizon`, an estimate that is
-            averaged over the study's rows, and `extrapolated`.
+            averaged over the study's rows, `extrapolated`, and the study's number `at_risk`.
         """
         options = Options(None, level, debiased, horizon)
         return self._estimated(survival_curves, options, low, high)
@@ -603,6 +676,16 @@ class Fit:
         """
         return diagnostics(self._posterior.sample, self._posterior.draws, all_rows=all_rows)
 
+    def proportionality(self) -> pd.DataFrame:
+        """Whether the hazards, or an ordinal outcome's odds, are proportional, by score tests.
+
+        Returns:
+            A row for each `term` of the exposures and covariates: the `change` in its log ratio
+            from end to end, the classical `chi_squared`, the `p_value` by the larger of the model's
+            and the robust variance, and whether it `departs` enough for a caution.
+        """
+        return proportionality(self._posterior)
+
     def sensitivity(
         self, *, debiased: bool | None = None, progress: bool = True, executor: Any = None
     ) -> pd.DataFrame:
@@ -633,6 +716,7 @@ class Fit:
         *,
         points: bool = False,
         sensitivity: pd.DataFrame | None = None,
+        quantile_groups: int | None = None,
         level: float = 0.95,
         scale: str | None = None,
         debiased: bool | None = None,
@@ -645,17 +729,15 @@ class Fit:
                 if in .xlsx, and otherwise the page.
             points: Whether figures draw each participant, rather than shade their density.
             sensitivity: The table from `Fit.sensitivity`, if the page is to show it.
+            quantile_groups: A number of groups, such as 4, for the table of `quantile_effects`.
             level: The probability of the intervals.
             scale: That of the effects, as for the tables.
             debiased: Whether the effects are debiased, as for the tables.
             horizon: For a time to an event, the time by which risks are given.
         """
-        require_kind("points", points, (bool, np.bool_), "True or False")
         require_kind("sensitivity", sensitivity, (pd.DataFrame, type(None)), "fit.sensitivity()")
-        from coexposure.report.files import write_report  # Its libraries are slow to import.
-
-        options = Options(scale, level, debiased, horizon)
-        write_report(Tables(self._posterior, options, sensitivity=sensitivity), path, points)
+        tables = Tables(self._posterior, Options(scale, level, debiased, horizon), {}, sensitivity)
+        report_of(tables, path, points, quantile_groups)
 
     def to_datatree(self, *, log_likelihood: bool = False) -> "xr.DataTree":
         """The draws in ArviZ's layout.

@@ -18,6 +18,7 @@ from coexposure.study.preparation.prepare import prepared
 from coexposure.study.reading.roles import resolve_roles
 from coexposure.study.sample import Sample
 from coexposure.tables.sources import open_table
+from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import listed
 
@@ -133,6 +134,8 @@ class Study:
         table, recipe = prepared(open_table(data, **spec.reading), spec)
         roles = resolve_roles(table.names, spec, recipe)
         self._sample: Sample = build_sample(table, roles, spec.where)
+        # Variants read the data again. The command keeps its own table only for as long as it must.
+        self._source = None if isinstance(data, Table) else data, spec
         for message in self._sample.warnings:
             warn(message)
 

@@ -8,7 +8,7 @@ import pytest
 
 import coexposure as cx
 from coexposure.cli import main
-from coexposure.inference.sensitivity import variants
+from coexposure.inference.sensitivity import alternatives
 from coexposure.model.shapes import shapes
 from tests.engine import oracle
 from tests.expected import SHORT_CHAINS, expecting
@@ -93,7 +93,7 @@ def test_the_command_keeps_the_groups_and_reports_them(rows, tmp_path, monkeypat
     assert list(pd.read_csv("out/contributions_groups.csv")["group"]) == ["g", "h"]
     assert main(["fit", "out/analysis.toml", "--out", "again"]) == 0
     pd.testing.assert_frame_equal(cx.load("again/fit.nc").inclusion(), fit.inclusion())
-    models = {one.name: one.model for one in variants(fit._posterior)}
+    models = {one.name: one.model for one in alternatives(fit._posterior)}
     assert models["no prior groups"].prior_groups is None
     a, b = models["looser prior"].inclusion_prior
     assert a / b == pytest.approx(3 * prior / (1 - prior), rel=0.01)

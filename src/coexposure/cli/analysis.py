@@ -55,6 +55,8 @@ class Analysis(AnalysisFile):
         if typed.get("model", self._model_name) != self._model_name:
             theirs = self.given(options.ADAPTIVE, options.FIXED)
             kept = {name: value for name, value in kept.items() if name not in theirs}
+        for name, value in typed.items():
+            _warn_of_replacing(name, kept.get(name), value, self.source)
         return replace(self, settings=kept | typed)
 
     def table(self) -> "Table":
@@ -109,7 +111,8 @@ class Analysis(AnalysisFile):
         used = {"model": self._model_name, **asdict(fit.model), **asdict(fit.sampling)}
         used = {name: value for name, value in used.items() if value is not None}
         origin = {"version": cx.__version__, "data_sha256": self.digests}
-        return AnalysisFile(self.data, None, self.settings | used | {"seed": fit.seed}, origin)
+        settings = self.settings | used | {"seed": fit.seed}
+        return AnalysisFile(self.data, None, settings, origin, self.variants)
 
     @property
     def _model_name(self) -> str:
@@ -174,13 +177,34 @@ def expanded(paths: Sequence[Path]) -> tuple[Path, ...]:
 
 def load_analysis(path: Path) -> Analysis:
     saved = read_analysis(path, LAYOUT)
-    for name, value in saved.settings.items():
+    try:
+        require_forms(saved.settings)
+    except InputError as error:
+        raise InputError(f"In {path}, {error}") from None
+    return Analysis(**vars(saved), source=path)
+
+
+def require_forms(settings: Mapping[str, Any]) -> None:
+    """Refuse a file's value that has not the form of its setting."""
+    for name, value in settings.items():
         if not KINDS[name].fits(value):
             raise InputError(
-                f"In {path}, {name} cannot be {value!r}. Write it as in "
-                f"{name} = {KINDS[name].example}."
+                f"{name} cannot be {value!r}. Write it as in {name} = {KINDS[name].example}."
             )
-    return Analysis(**vars(saved), source=path)
+
+
+def _warn_of_replacing(name: str, old: Any, new: Any, source: Path | None) -> None:
+    """A flag replaces a file's list, which someone who meant to add to it must be told."""
+    if isinstance(old, str) and isinstance(new, list):
+        old = [old]
+    if source is None or not isinstance(old, list | dict) or KINDS[name].typed is str:
+        return
+    kept = new if isinstance(new, list | dict) else [new]
+    if lost := [entry for entry in old if entry not in kept]:
+        warn(
+            f"{flag(name)} replaces {name} of {source}, so this run is without {listed(lost)}. To "
+            f"keep {'that' if len(lost) == 1 else 'those'}, give {flag(name)} for each too."
+        )
 
 
 @contextmanager

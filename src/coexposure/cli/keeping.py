@@ -15,6 +15,7 @@ from coexposure.cli.output import csv_bytes, tell
 from coexposure.errors import InputError
 from coexposure.estimands import Options
 from coexposure.execution.forks import shared_out, spare_processes
+from coexposure.inference.variants import FittedVariants
 from coexposure.regressions.tables import regressions
 from coexposure.results import Fit
 from coexposure.storage.analysis_file import analysis_bytes
@@ -54,9 +55,9 @@ def check_requests(sample: Sample, settings: Settings) -> None:
             raise InputError(f"In {flag(entry.setting)}: {error}") from None
 
 
-def tables_of(fit: Fit, settings: Settings) -> Tables:
+def tables_of(fit: Fit, settings: Settings, compared: FittedVariants | None = None) -> Tables:
     """The fit's tables, which a run makes once for the terminal, the folder and the report."""
-    return Tables(fit._posterior, Options.among(settings), settings)
+    return Tables(fit._posterior, Options.among(settings), settings, compared=compared)
 
 
 def run_sensitivity(tables: Tables, progress: bool) -> None:
@@ -74,6 +75,7 @@ def check_folder(
 ) -> None:
     sure = [e.name for e in entries(sample) if not e.setting or analysis.settings.get(e.setting)]
     tables = [f"{name}.csv" for name in (*sure, *STUDY_TABLES)]
+    tables += ["variants.csv"] if analysis.variants or analysis.settings.get("subgroups") else []
     drawn = REPORTS if analysis.settings.get("report", True) else ()
     folder.check([FIT, PENDING_FIT, _record_name(folder, analysis), *tables, *drawn, *more])
 

@@ -101,6 +101,11 @@ DEGREES = Kind(
     FlagReader.degrees_of_freedom,
 )
 GROUPS = Kind(_table_of(_names), '{ metals = ["Lead", "Zinc"] }', FlagReader.groups)
+SUBSETS = Kind(
+    _either(_table_of(_names), _list_of(_either(_list_of(_text), _table_of(_names)))),
+    '{ metals = ["Lead", "Zinc"] } or [["Lead", "Zinc"], ["Lead", "Iron"]]',
+    FlagReader.subsets,
+)
 CONTRASTS = Kind(
     _list_of(lambda sides: _table_of(_table_of(_level))(sides) and {*sides} <= {"high", "low"}),
     "[{ high = { Lead = 5 }, low = { Lead = 1 } }]",

@@ -121,7 +121,8 @@ RESULTS = Topic(
     curve_by=Flag("NAME_LISTS", "A,B: the curve of A at quantiles of B. Repeat for more."),
     surface=Flag("NAME_LISTS", "A,B: the surface of two exposures. Repeat for more."),
     overall_effects=Flag(
-        "NAME_LISTS", "A subset of the exposures, for its joint effect. Repeat for more."
+        "SUBSETS",
+        "A,B or NAME=A,B: a subset of the exposures, for its joint effect. Repeat for more.",
     ),
     joint_inclusion=Flag(
         "NAME_LISTS", "Exposures, for whether they act together or separately. Repeat for more."
@@ -145,6 +146,8 @@ RESULTS = Topic(
     low=Flag("NUMBER", "The quantile where a single effect starts; by default 0.25."),
     high=Flag("NUMBER", "The quantile where it ends; by default 0.75."),
     others_at=Flag("NUMBERS", "Where the others are meanwhile; by default 0.25,0.5,0.75."),
+    quantile_groups=Flag("WHOLE", "Give effects by so many groups, such as 4 for quartiles."),
+    rare=Flag("SWITCH", "For E-values: whether a hazard or odds ratio may stand for a risk ratio."),
     sensitivity=Flag("SWITCH", "Refit under other choices, to see which findings hold."),
     points=Flag("SWITCH", "Draw each participant in the figures."),
 )
@@ -152,7 +155,17 @@ REPORT = Topic(
     "Results", "results", report=Flag("SWITCH", "Draw the figures and write the report.")
 )
 
-TOPICS = (READING, STUDY, MODEL, ADAPTIVE, FIXED, SEED, SAMPLING, RESULTS, REPORT)
+# An analysis file also has a table for each of its variants.
+COMPARISON = Topic(
+    "Comparison",
+    "comparison",
+    subgroups=Flag("NAMES", "Columns, each of whose values is also fitted apart."),
+    common_rows=Flag(
+        "SWITCH", "The variants share the rows that are complete in all of them; by default yes."
+    ),
+)
+
+TOPICS = (READING, STUDY, MODEL, ADAPTIVE, FIXED, SEED, SAMPLING, COMPARISON, RESULTS, REPORT)
 KINDS: dict[str, kinds.Kind] = {
     name: getattr(kinds, one.kind) for topic in TOPICS for name, one in topic.flags.items()
 }

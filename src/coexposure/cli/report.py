@@ -34,6 +34,8 @@ def report(
         progress: Show a progress bar for --sensitivity, on a terminal.
     """
     from coexposure.cli import keeping
+    from coexposure.cli.variants import FITS
+    from coexposure.inference.variants import kept_variants
     from coexposure.narrative.terminal import printed
     from coexposure.report.files import DOCUMENTS, write_report
 
@@ -48,7 +50,9 @@ def report(
         settings = _earlier_requests(saved_fit).overridden(flags, names).settings
         threads = cx.Sampling(threads=settings.get("threads")).threads  # This checks the number.
         keeping.check_requests(sample, settings)
-        tables = keeping.tables_of(fit, settings)
+        tables = keeping.tables_of(
+            fit, settings, kept_variants(saved_fit.parent / FITS, fit._posterior)
+        )
         if page:
             keeping.run_sensitivity(tables, progress)
             write_report(tables, page, settings.get("points", False), spare_processes(threads))
@@ -72,5 +76,7 @@ def _earlier_requests(saved_fit: Path) -> Analysis:
     own = same_file(saved_fit, home.path / FIT)
     for name in (ANALYSIS_AS_RUN, ANALYSIS):
         if own and home.is_as_written(name) and home.is_as_written(FIT):
-            return Analysis(settings=load_analysis(home.path / name).given(RESULTS))
+            return Analysis(
+                settings=load_analysis(path := home.path / name).given(RESULTS), source=path
+            )
     return Analysis()

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _STUDY = options.STUDY.only(options.STUDY.flags.keys() - {"outcome"})
 _EFFECTS = options.RESULTS.only({"debiased"})
-_OWN = (options.STUDY, options.RESULTS, options.REPORT)
+_OWN = (options.STUDY, options.COMPARISON, options.RESULTS, options.REPORT)
 _TOPICS = (_STUDY, *(topic for topic in options.TOPICS if topic not in _OWN), _EFFECTS)
 _TABLE = "scan.csv"
 _FIGURES = {kind: f"figures/scan.{kind}" for kind in ("png", "pdf")}

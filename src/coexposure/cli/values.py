@@ -58,6 +58,14 @@ class FlagReader:
     def groups(self, texts: Iterable[str]) -> dict[str, list[str]]:
         return {group: self.names([members]) for group, members in self.definitions(texts).items()}
 
+    def subsets(self, texts: Iterable[str]) -> list[list[str] | dict[str, list[str]]]:
+        """Read lists of columns, each of which may have a name, as in metals=Lead,Zinc."""
+
+        def is_named(text: str) -> bool:
+            return "=" in text and not {*self.names([text])} <= {*self.columns}
+
+        return [self.groups([text]) if is_named(text) else self.names([text]) for text in texts]
+
     def numbers(self, text: str) -> list[float]:
         return [self._number(part) for part in text.split(",")]
 

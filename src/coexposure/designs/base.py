@@ -41,6 +41,7 @@ class Remarks(NamedTuple):
     risks: str = ""
     baseline_hazard: str = ""
     regressions: str = ""
+    subgroups: str = ""
 
 
 class StudyDesign:

@@ -157,21 +157,7 @@ class Clusters(RandomEffects):
         return family.reader.cluster_warnings(self.name, self.codes, y)
 
     def refuse(self, drawn: IncompleteData, values: Mapping[str, np.ndarray]) -> None:
-        """Refuse to draw a cluster's trait row by row, which would give it several values."""
-        for cells in drawn.cells:
-            codes = np.delete(self.codes, cells.rows)
-            order = np.argsort(codes, kind="stable")
-            together = np.diff(codes[order]) == 0
-            differs = np.diff(np.delete(values[cells.name], cells.rows)[order]) != 0
-            if together.any() and not differs[together].any():
-                other = "copy each cluster's value into its gaps"
-                if cells.censored.any():
-                    other = "substitute with method (--censored sqrt2)"
-                raise InputError(
-                    f"{cells.name} is constant within each {self.name}, and its unobserved values "
-                    "would be drawn row by row, so cluster cannot be combined with that. Instead "
-                    f"{other}, or {OWN_IMPUTATIONS} (--imputation-column)."
-                )
+        refuse_drawing_traits("cluster", self.name, self.codes, drawn, values)
 
     def size_remark(self, size: int) -> str:
         return f" Of {size:,} rows, in {self.count:,} clusters."
@@ -240,3 +226,27 @@ def is_cluster_level(codes: NDArray[np.int64], y: np.ndarray) -> bool:
     shares = np.unique(y[first], return_counts=True)[1] / len(first)
     chances = [max((shares**size).sum(), 1e-300) for size in range(1, min(sizes.max(), 50) + 1)]
     return np.log(chances)[np.minimum(sizes, len(chances)) - 1].sum() < np.log(_COINCIDENCE)
+
+
+def refuse_drawing_traits(
+    keyword: str,
+    name: str,
+    groups: np.ndarray,
+    incomplete: IncompleteData,
+    values: Mapping[str, np.ndarray],
+) -> None:
+    """Refuse to draw a trait of whole groups row by row, which would give it several values."""
+    for cells in incomplete.drawn.cells:
+        codes = np.delete(groups, cells.rows)
+        order = np.argsort(codes, kind="stable")
+        together = np.diff(codes[order]) == 0
+        differs = np.diff(np.delete(values[cells.name], cells.rows)[order]) != 0
+        if together.any() and not differs[together].any():
+            other = f"copy each {keyword}'s value into its gaps"
+            if cells.censored.any():
+                other = "substitute with method (--censored sqrt2)"
+            raise InputError(
+                f"{cells.name} is constant within each {name}, and its unobserved values would be "
+                f"drawn row by row, so {keyword} cannot be combined with that. Instead {other}, or "
+                f"{OWN_IMPUTATIONS} (--imputation-column)."
+            )

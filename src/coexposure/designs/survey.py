@@ -98,6 +98,7 @@ class SurveyDesign(RowWeights):
             components=" The intervals are not corrected for the survey.",
             no_intercept="A survey cannot have random intercepts, and its sampling units do not "
             "hold whole groups. Give the groups, or areas that hold them, as its psu (--psu).",
+            subgroups=", as a domain of the whole design",
             baseline_hazard=", which the design's variance included",
         )
 

@@ -51,4 +51,4 @@ class Contrast:
 @memoised
 def _split_at(contrast: Contrast, predictor: Predictor) -> np.ndarray:
     """The g of `SplitMixture` at the highs and then the lows, which serves for every level."""
-    return predictor.split(np.vstack([contrast.high, contrast.low]))
+    return predictor.at(np.vstack([contrast.high, contrast.low]))

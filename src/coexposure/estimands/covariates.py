@@ -1,15 +1,14 @@
 """Contrasts between two values of a covariate, averaged over the rows."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from coexposure.estimands.effect_draws import EffectDraws
 from coexposure.estimands.estimator import Estimator
-from coexposure.estimands.levels import Level, modifier_named
+from coexposure.estimands.levels import Level
 from coexposure.estimands.predictor import Predictor
-from coexposure.estimands.risks import Risks, comparable, risks_holding, risks_of
+from coexposure.estimands.risks import comparable, mean_risks
 from coexposure.estimands.scales import RISK_SCALES
 from coexposure.study.sample import Sample
 from coexposure.study.values import covariate_of, encoded, with_covariate_at
@@ -58,20 +57,7 @@ class CovariateContrast(NamedTuple):
 
     def _risks(self, predictor: Predictor) -> list[np.ndarray]:
         """Draws (draws, 1) of the average risk on each side. A modifier moves f too."""
-        sample, g = predictor.sample, predictor.split(self.exposures)
+        g = predictor.at(self.exposures)
         if self.values:
-            return [risks_holding(predictor, g, self.name, value) for value in self.values]
-        k = modifier_named(sample, self.name)
-        raised = predictor if k is None else _one_higher(predictor, k)
-        if self._has_added_columns(sample):
-            higher = Risks(raised, c=self._all_columns(sample)[0])(g)
-        else:
-            higher = risks_of(raised)(g, self._change_in_eta(predictor))
-        return [higher, risks_of(predictor)(g)]
-
-
-def _one_higher(predictor: Predictor, modifier: int) -> Predictor:
-    """The predictor with each row's modifier raised by one, in f alone."""
-    m = np.array(predictor.sample.m)
-    m[:, modifier] += 1
-    return replace(predictor, sample=replace(predictor.sample, m=m))
+            return [mean_risks(predictor, g, self.name, value) for value in self.values]
+        return [mean_risks(predictor, g, self.name), mean_risks(predictor, g)]

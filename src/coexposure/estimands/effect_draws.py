@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from coexposure.estimands.sandwich import Sandwich
+from coexposure.estimands.sandwich import Sandwich, joint_sandwich
 from coexposure.estimands.scales import RATIOS_OF_RISKS, SHARE, Scale
 from coexposure.model.checks import positive_number
 
@@ -22,7 +22,7 @@ class EffectDraws:
     """Draws of a vector of effects, in the form in which they add up: a ratio as its log.
 
     Arithmetic goes draw by draw, so it keeps the effects' covariance, and a single effect goes with
-    each of several. It needs effects from one `Estimator`.
+    each of several. It needs effects from one `Estimator`, or from `of_several_fits`.
 
     Attributes:
         values: The draws (draws, effects).
@@ -102,6 +102,11 @@ class EffectDraws:
         numbers = dict(zip(NUMBERS, (centre, sd, lower, upper), strict=True))
         return pd.DataFrame({**numbers, "scale": scale.name, **survey_columns})
 
+    def variances(self) -> np.ndarray:
+        """Each effect's variance before any change of scale, by any survey's design."""
+        factors = self.sandwich.factors(self.values, self.influence) if self.sandwich else 1.0
+        return self.values.var(axis=0, ddof=1) * factors**2
+
     def as_wide_as_intervals(self) -> np.ndarray:
         """Draws on the link scale, stretched about their mean to any survey's intervals."""
         if self.sandwich is None:
@@ -127,6 +132,13 @@ class EffectDraws:
         if other.scale.name != self.scale.name or other.sandwich is not self.sandwich:
             raise ValueError("Effects can be combined only on one scale, and under one sandwich.")
         return other
+
+
+def of_several_fits(parts: Sequence[EffectDraws]) -> list[EffectDraws]:
+    """Effects of fits with seeds of their own, under one sandwich, so that they can be combined."""
+    sources = [source for part in parts if part.sandwich for source in part.sandwich.sources]
+    sandwich = joint_sandwich(sources)
+    return [replace(part, sandwich=sandwich, influence=None) for part in parts]
 
 
 def _symmetric(draws: np.ndarray, tail: float, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -65,14 +65,15 @@ class Estimator:
 
     @cached_property
     def response(self) -> Response:
-        return self.options.response(self.sample)
+        response = self.options.response(self.sample)
+        if (other := self.posterior.competing) is None:
+            return response
+        return replace(response, competing=partial(_fitted, other, self.options, self.interactions))
 
     @property
     def fitted(self) -> Predictor:
         """The fit's own predictor, debiased if the options say so."""
-        if is_debiased(self.posterior.model, self.options.debiased):
-            return debiased_predictor(self.posterior, self.interactions)
-        return posterior_predictor(self.posterior)
+        return _fitted(self.posterior, self.options, self.interactions)
 
     @property
     def predictor(self) -> Predictor:
@@ -114,3 +115,9 @@ class Estimator:
             none = self.effect_draws(np.empty((len(self.posterior.draws), 0)))
             return [none.estimate(level) for _ in views]
         return [pd.concat(parts, ignore_index=True) for parts in zip(*blocks, strict=True)]
+
+
+def _fitted(posterior: Posterior, options: Options, interactions: bool) -> Predictor:
+    if is_debiased(posterior.model, options.debiased):
+        return debiased_predictor(posterior, interactions)
+    return posterior_predictor(posterior)

@@ -6,7 +6,7 @@ counts is taken draw by draw.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def _with_strata_rates(predictor: Predictor, sample: Sample) -> Sample:
     A stratum then weighs as its events do, whatever a draw says of differences between strata.
     """
     fitted, draws = predictor.sample, predictor.draws
-    eta = draws.mean_predictor(fitted.inputs.values, fitted.c, fitted.offset)
+    eta = partial(draws.mean_predictor, fitted.inputs.values, fitted.c, fitted.offset)
     if (rates := fitted.family.strata_rates(fitted.y, eta)) is None:
         return sample
     offset = rates + sample.c @ draws.covariate_effects.mean(axis=0)
@@ -128,7 +128,8 @@ class _Means:
             for sample, own in sides if len(rows) else ():
                 whole, part = typical[own[0], among], typical[own[0], rows]
                 ratio = (whole @ self._shares[among]) / (part @ shares)
-                for block, eta in self._predictor.by_rows(take(sample, rows)):
+                some = take(sample, rows)
+                for block, eta in self._predictor.by_rows(some.inputs.values, some.c, some.offset):
                     means[own] += ratio * (row_means(self._predictor, eta) @ shares[block])
         return means
 
@@ -137,6 +138,7 @@ def representatives(
     rows: np.ndarray, order: np.ndarray, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows and their shares; if they are many, a systematic sample along this order."""
+    rows = rows[shares[rows] > 0]
     if len(rows) <= _MOST_ROWS:
         return rows, shares[rows]
     rows = rows[np.argsort(order[rows], kind="stable")]

@@ -59,7 +59,7 @@ def predictions(
         return EffectDraws(eta, scale).estimate(level)[_SPREAD].values
 
     blocks, width = [], max(map(len, labels.values()), default=1)
-    for rows, eta in draws.predictor(x, c, offset, width):
+    for rows, eta in estimator.predictor.by_rows(x, c, offset, width):
         blocks.append(table := expected(eta))
         if predictive:
             table[_SPREAD] = newcomer(eta, table["estimate"].to_numpy(), rows)

@@ -67,12 +67,18 @@ class Predictor:
         eta = self.draws.mean_predictor(rows.inputs.values, rows.c, rows.offset)
         return eta + self.correction.averaged()(rows.inputs.values)[0] if self.correction else eta
 
-    def by_rows(self, rows: Sample) -> Iterator[tuple[slice, np.ndarray]]:
-        """All draws of η (draws, rows), for a block of the rows at a time."""
-        for block, eta in self.draws.predictor(rows.inputs.values, rows.c, rows.offset):
+    def by_rows(
+        self, points: np.ndarray, c: np.ndarray, offset: np.ndarray | None, width: int = 1
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """All draws of η (draws, rows), a block of rows at a time, as `Draws.predictor` gives."""
+        for block, eta in self.draws.predictor(points, c, offset, width):
             if self.correction:
-                eta += self.correction(rows.inputs.values[block])
+                eta += self.correction(points[block])
             yield block, eta
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """The g of `SplitMixture` at these exposures, from which their effects are formed."""
+        return self.split(x)
 
     def by_draws(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Draws of η at all the study's rows, without an offset, a block of draws at a time."""

@@ -1,15 +1,21 @@
-"""The compiled loops of `risks`: filling each draw's table, and reading it."""
+"""The compiled loops of risks: filling each draw's table, reading it, and competing events."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.runtime.compiled import inner, kernel
+from coexposure.families.row_math import FUNCTIONS, exp
+from coexposure.runtime.compiled import allow_in_loops, inner, kernel, vectorised
 
 # The grids of a and of t: their steps, and their points on each side of zero.
 A_STEP, A_SIDE = 0.125, 128
 T_STEP, T_SIDE = 0.25, 32
+# Under this hazard, rounding would show in the chance of an event.
+_LEAST_HAZARD = 1e-7
+
+for _function in FUNCTIONS:
+    allow_in_loops(_function)
 
 
 class RiskTables(NamedTuple):
@@ -87,3 +93,49 @@ def _look_up(probits: np.ndarray, draw: int, cell: int, t: float) -> tuple[float
     slope = line + s * (2 * square + 3 * s * cube)
     value = z + s * (line + s * (square + s * cube)) + (place - within) * slope
     return value, slope / T_STEP, (2 * square + 6 * s * cube) / T_STEP**2
+
+
+@kernel
+def add_incidences(
+    own: np.ndarray,
+    other: np.ndarray,
+    increments: np.ndarray,
+    weight: float,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add so much of the cumulative incidences (draws, rows), for the η of the event and of the
+    other causes, and their baselines' `increments` (draws, 2, periods). `work` is (3, rows)."""
+    hazards, rivals, free = work[0], work[1], work[2]
+    for draw in range(own.shape[0]):
+        _exponentials(own[draw], hazards)
+        _exponentials(other[draw], rivals)
+        for row in range(len(free)):
+            free[row] = weight
+        for k in range(increments.shape[2]):
+            first, second = increments[draw, 0, k], increments[draw, 1, k]
+            _add_period(hazards, first, rivals, second, free, out[draw])
+
+
+@vectorised
+def _exponentials(eta: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(eta)):
+        out[row] = exp(min(eta[row], 300.0))
+
+
+@vectorised
+def _add_period(
+    hazards: np.ndarray,
+    first: float,
+    rivals: np.ndarray,
+    second: float,
+    free: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Of those still `free`, the event takes its share of all who leave in the period."""
+    for row in range(len(out)):
+        own = hazards[row] * first
+        both = max(own + rivals[row] * second, _LEAST_HAZARD)
+        leaving = free[row] * (1 - exp(-both))
+        out[row] += leaving * own / both
+        free[row] -= leaving

@@ -12,6 +12,8 @@ another link than the probit z(t) bends, and first gains v z'' / 2.
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +34,7 @@ from coexposure.estimands.risk_tables import (
 )
 from coexposure.families.links import Link
 from coexposure.runtime.memo import memoised
-from coexposure.study.values import encoded, with_covariate_at
+from coexposure.study.values import covariate_of, encoded, with_covariate_at
 
 _BLOCK = 2_000_000
 # Cells are split until f varies within them by less than this variance, or they are enough.
@@ -54,8 +56,10 @@ class Cell(NamedTuple):
     c_with_h: np.ndarray
 
 
-def _groups(h: np.ndarray, sizes: np.ndarray, shares: np.ndarray, most: int) -> list[np.ndarray]:
-    """The rows of each cell, for h (columns, rows) whose typical effects are `sizes`.
+def like_rows(
+    h: np.ndarray, sizes: np.ndarray, shares: np.ndarray, most: int, rows: np.ndarray
+) -> list[np.ndarray]:
+    """These rows in cells, for h (columns, all rows) whose typical effects are `sizes`.
 
     Halve, again and again, the group and the column in which f varies most.
     """
@@ -66,8 +70,8 @@ def _groups(h: np.ndarray, sizes: np.ndarray, shares: np.ndarray, most: int) -> 
         return float(variation.sum()), rows, centred[variation.argmax()] > 0
 
     if not len(h):
-        return [np.arange(len(shares))]
-    groups = [measured(np.arange(len(shares)))]
+        return [rows]
+    groups = [measured(rows)]
     while len(groups) < most and sum(group[0] for group in groups) > _ALIKE:
         groups.sort(key=lambda group: group[0])
         _, rows, above = groups.pop()
@@ -125,7 +129,8 @@ class Risks:
         h, sizes, modifiers = split.h[free], split.sizes[free], len(set(split.owners[free]))
         bins = np.floor(c @ slopes.mean(axis=0) / _WIDTH) if len(c) > _MOST_ROWS else None
         most = max(min(_CELLS_A_MODIFIER * modifiers, _MOST_CELLS), len(h) + 1)
-        cells = [_cell(rows, c, h, shares, bins) for rows in _groups(h, sizes, shares, most)]
+        groups = like_rows(h, sizes, shares, most, np.flatnonzero(shares))
+        cells = [_cell(rows, c, h, shares, bins) for rows in groups]
         self._tables = RiskTables(
             np.stack([probits(_masses(cell, base, slopes, centre)) for cell in cells], axis=1),
             np.array([cell.share for cell in cells]),
@@ -157,13 +162,35 @@ def risks_of(predictor: Predictor) -> Risks:
     return Risks(predictor)
 
 
-def risks_holding(predictor: Predictor, g: np.ndarray, covariate: str, value: float) -> np.ndarray:
-    """Risks (draws, points) with a covariate at this value or code in every row, and in f too."""
+@singledispatch
+def mean_risks(
+    predictor: Predictor, g: np.ndarray, covariate: str | None = None, value: float | None = None
+) -> np.ndarray:
+    """Risks (draws, points), averaged over the rows, at the points that have this g.
+
+    Any `covariate` has this value or code in every row, and in f too. Without a value, each row's
+    own is raised by one.
+    """
+    if covariate is None:
+        return risks_of(predictor)(g)
+    if value is None:
+        return _one_higher(predictor, g, covariate)
     sample, added = predictor.sample, predictor.sample.adjustment
     if (k := modifier_named(sample, covariate)) is not None:
         g = predictor.split.fixing(g, k, value)
     risks = _holding(predictor, covariate, value if added and added.involves(covariate) else None)
     return risks(g, risks.shift(encoded(sample, covariate, np.array([value]))[0]))
+
+
+def _one_higher(predictor: Predictor, g: np.ndarray, covariate: str) -> np.ndarray:
+    sample, column = predictor.sample, covariate_of(predictor.sample, covariate)[1][0]
+    if (k := modifier_named(sample, covariate)) is not None:
+        m = np.array(sample.m)
+        m[:, k] += 1
+        predictor = replace(predictor, sample=replace(sample, m=m))
+    if sample.adjustment and sample.adjustment.involves(covariate):
+        return Risks(predictor, c=with_covariate_at(sample, covariate, sample.c[:, column] + 1))(g)
+    return risks_of(predictor)(g, predictor.draws.covariate_effects[:, column])
 
 
 @memoised

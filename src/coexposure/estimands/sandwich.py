@@ -8,16 +8,19 @@ w × score × Z in each sampling unit. So Var(L) is multiplied by c'Jc / c'Hc. W
 linear L that gives the usual sandwich H⁻¹JH⁻¹, and nothing is ever inverted. What Var(L) has beyond
 c'Hc comes from the prior and the choice of terms, so a more precise design leaves it whole.
 Debiased draws are treated as the posterior, with their steps among θ.
+
+Several fits, as of subgroups or of causes, have independent draws and share sampling units. Their θ
+are stacked, H has a block for each, and J comes from all their scores together.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
-from coexposure.designs.survey import SurveyDesign
+from coexposure.designs.survey import Scores, SurveyDesign
 from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import Predictor
 from coexposure.families.parts.likelihood import Evaluation
@@ -33,13 +36,15 @@ _HELD, _MOST_PRODUCTS = 0.005, 1000
 class Sandwich:
     """The centred draws of θ (draws, k), and J and H (k, k).
 
-    The `survey` gives the variance that a mean over rows has beside that from θ.
+    The `survey` gives the variance that a mean over rows has beside that from θ. The `sources` are
+    the fits that θ is of.
     """
 
     theta: np.ndarray
     design: np.ndarray
     model: np.ndarray
     survey: SurveyDesign
+    sources: tuple["Source", ...] = ()
 
     def factors(self, draws: np.ndarray, influence: np.ndarray | None = None) -> np.ndarray:
         """What multiplies the standard deviation of each column of draws (draws, quantities).
@@ -65,6 +70,13 @@ class Nuisance(NamedTuple):
     scores: np.ndarray  # (rows, k)
     cross: np.ndarray  # (rows, k): the information between them and η
     information: np.ndarray  # (k, k)
+
+
+class Source(NamedTuple):
+    """A fit, and what gives its further parameters, which are worked out only for a survey."""
+
+    predictor: Predictor
+    nuisance_of: Callable[[Predictor], Nuisance]
 
 
 @memoised
@@ -93,11 +105,42 @@ def cut_points(predictor: Predictor) -> Nuisance:
 def sandwich_with(
     predictor: Predictor, nuisance_of: Callable[[Predictor], Nuisance]
 ) -> Sandwich | None:
-    """The correction with further parameters among θ, which are worked out only for a survey."""
-    sample, draws, survey = predictor.sample, predictor.draws, predictor.sample.weighting
-    if not isinstance(survey, SurveyDesign):
+    """The correction with further parameters among θ, or None if the study is no survey."""
+    # A copy, since what is remembered for a predictor may not refer to it.
+    return joint_sandwich([Source(replace(predictor), nuisance_of)])
+
+
+def joint_sandwich(sources: Sequence[Source]) -> Sandwich | None:
+    """The correction for fits to rows of one survey, or None if the study is no survey."""
+    weightings = [source.predictor.sample.weighting for source in sources]
+    surveys = [one for one in weightings if isinstance(one, SurveyDesign)]
+    if not surveys:
         return None
-    nuisance = nuisance_of(predictor)
+    thetas, scores, informations = zip(*map(_parts, sources), strict=True)
+    units = np.concatenate([one.units for one in surveys])
+    whole = replace(surveys[0], units=units, weights=np.concatenate([s.weights for s in surveys]))
+    starts = np.cumsum([0, *(len(one.units) for one in surveys)])
+
+    def side_by_side(rows: np.ndarray) -> np.ndarray:
+        """Each fit's scores in its own columns, and zeros in those of the others."""
+        blocks = [np.zeros((len(rows), theta.shape[1])) for theta in thetas]
+        for block, own, start, end in zip(blocks, scores, starts[:-1], starts[1:], strict=True):
+            if (inside := (rows >= start) & (rows < end)).any():
+                places = rows[inside] - start
+                block[inside] = own(places) if callable(own) else own[places]
+        return np.hstack(blocks)
+
+    design, theta = whole.covariance(side_by_side), np.hstack(thetas)
+    model = linalg.block_diag(*(information() for information in informations))
+    same_rows = all(np.array_equal(one.units, surveys[0].units) for one in surveys)
+    survey = surveys[0] if same_rows else whole
+    return Sandwich(theta - theta.mean(axis=0), design, model, survey, tuple(sources))
+
+
+def _parts(source: Source) -> tuple[np.ndarray, Scores, Callable[[], np.ndarray]]:
+    """One fit's θ, its rows' scores, and what gives its H once every row's have been read."""
+    predictor, nuisance = source.predictor, source.nuisance_of(source.predictor)
+    sample, draws = predictor.sample, predictor.draws
     mixture, centre = draws.mixture, sample.c.mean(axis=0)
     held = np.bincount(mixture.coefficients.indices, minlength=len(mixture.products))
     chosen = np.argsort(-held, kind="stable")[:_MOST_PRODUCTS]
@@ -131,7 +174,8 @@ def sandwich_with(
         return np.hstack([part.row_scores(z), nuisance.scores[rows]])
 
     scores = by_row if isinstance(quadratic, Diagonal) else by_row(np.arange(len(sample.y)))
-    design = survey.covariance(scores)
-    theta = np.hstack([theta, nuisance.draws])
-    information = np.block([[model, cross], [cross.T, nuisance.information]])
-    return Sandwich(theta - theta.mean(axis=0), design, information, survey)
+
+    def information() -> np.ndarray:
+        return np.block([[model, cross], [cross.T, nuisance.information]])
+
+    return np.hstack([theta, nuisance.draws]), scores, information

@@ -46,7 +46,7 @@ def meaning(scale: str) -> Meaning:
 
 def holds_risks(table: pd.DataFrame) -> bool:
     """Whether any figure of a table of estimates rests on absolute risks."""
-    absolute = (*RISK_SCALES, "probability", "survival")
+    absolute = (*RISK_SCALES, "probability", "survival", "cumulative_incidence")
     return "share_prevented" in table or bool(table["scale"].isin(absolute).any())
 
 
@@ -79,12 +79,37 @@ def scale_of(asked: Any, outcome: Variable, family: Family, change: bool = True)
     return Scale(name, outcome.to_user if name == "outcome" and outcome.log else np.asarray, False)
 
 
+def beside_regression(shown: str, outcome: Variable, family: Family) -> tuple[str, str]:
+    """The scale of our effects beside an ordinary regression's, and that of the regression's."""
+    if shown == "percent":
+        return shown, shown
+    ratio = family.scales(outcome).regression.removeprefix("log_")
+    for own in (f"conditional_{ratio}", ratio):
+        if own in family.scales(outcome).effects:
+            # A regression's ratio holds the covariates fixed. One of averaged risks does not.
+            return own, f"conditional_{ratio}" if own in RISK_SCALES else own
+    return shown, ratio
+
+
+def rescaled(coefficients: pd.DataFrame, own: str, wanted: str) -> Any:
+    """A regression's coefficients, from their own scale to that of `beside_regression`."""
+    if wanted == own:
+        return coefficients
+    logs = coefficients.clip(upper=300)
+    return 100 * np.expm1(logs) if wanted == "percent" else np.exp(logs)
+
+
+def plain_name(scale: Any) -> str:
+    """A scale's name as the tables spell it, as "Risk ratio" is "risk_ratio"."""
+    return re.sub(r"[\s-]+", "_", str(scale).strip().lower())
+
+
 def _checked_name(scale: Any, outcome: Variable, family: Family, change: bool) -> str:
     scales = family.scales(outcome)
     offered = scales.effects if change else scales.predictions
     if scale is None:
         return offered[0]
-    name = re.sub(r"[\s-]+", "_", str(scale).strip().lower())
+    name = plain_name(scale)
     if name in offered:
         return name
     if offered == ("outcome",) and name in ("log", "percent"):

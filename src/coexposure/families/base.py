@@ -1,6 +1,6 @@
 """What a family is: its names, its link, its scales, and a part for each of its jobs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -92,7 +92,11 @@ class Family:
         """What turns η into risks over time, for an outcome that `has_baselines`."""
         raise InputError(f"Survival curves need a time to an event, and this is {self.noun}.")
 
-    def strata_rates(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray | None:
+    def of_competing_events(self, y: np.ndarray) -> tuple["Family", np.ndarray] | None:
+        """The family and the outcome in which any competing events are the event."""
+        return None
+
+    def strata_rates(self, y: np.ndarray, mean_eta: Callable[[], np.ndarray]) -> np.ndarray | None:
         """What must be added to η for the log of each row's expected count, if η lacks that."""
         return None
 

@@ -61,6 +61,15 @@ class Baselines:
         """Whether each stratum has had no event by this time, or was not followed at it."""
         return (self.first_events > time) | (self.ends < time) | (self.starts > time)
 
+    def at_risk(self, times: np.ndarray) -> np.ndarray:
+        """How many are at risk at each time. At the start, that is all who enter then."""
+        entries, exits = self._y[:, ENTRY], self._y[:, EXIT]
+        followed = ((entries < t) | (entries <= self.starts.min()) for t in times)
+        counts = [
+            self._people @ (own & (exits >= t)) for own, t in zip(followed, times, strict=True)
+        ]
+        return np.array(counts, dtype=np.int64)
+
     def curve_times(self, horizon: float | None) -> np.ndarray:
         """Round times, none of which is one person's, up to any horizon."""
         exits, people = self._y[:, EXIT], self._people

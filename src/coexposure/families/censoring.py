@@ -49,13 +49,13 @@ def read_status(
     column = table.categories(name)
     levels = [column.levels[k] for k in np.unique(column.codes[selected]) if k >= 0]
     if censor_code is not None:
-        return _by_censor_code(table, name, event, _as_tuple(censor_code), selected)
+        return _by_censor_code(table, name, event, as_tuple(censor_code), selected)
     doubts: list[str] = []
     if event is None:
         event, doubts = _implied_event(name, levels)
     causes = len(levels) > 2
     if causes and (isinstance(event, tuple) or _is_label(column, event)):
-        event = _as_tuple(event)
+        event = as_tuple(event)
     happened, words, warnings = read_events(table, name, event, selected, survival=True)
     if isinstance(event, tuple) and causes:
         return Status(happened, words, len(levels) - len(event) > 1, [])
@@ -95,7 +95,7 @@ def _implied_event(name: str, levels: Sequence[str]) -> tuple[str | None, list[s
 def _by_censor_code(
     table: Table, name: str, event: Any, codes: tuple[Any, ...], selected: np.ndarray
 ) -> Status:
-    column, censored = table.categories(name), _censored_rows(table, name, codes)
+    column, censored = table.categories(name), censored_rows(table, name, codes)
     others = [column.levels[k] for k in np.unique(column.codes[selected & ~censored]) if k >= 0]
     if event is None and not others:
         raise InputError(
@@ -125,7 +125,7 @@ def _by_censor_code(
     return Status(replace(happened, values=values, notes=notes), words, other_causes, warnings)
 
 
-def _censored_rows(table: Table, name: str, codes: Sequence[Any]) -> np.ndarray:
+def censored_rows(table: Table, name: str, codes: Sequence[Any]) -> np.ndarray:
     """The rows that have one of these values, where NA stands for a gap."""
     column, rows = table.categories(name), np.zeros(table.rows, dtype=bool)
     for code in codes:
@@ -226,5 +226,6 @@ def _is_label(column: Categories, event: Any) -> bool:
     return not str(event).startswith(("<", ">")) or find_level(event, column.levels) is not None
 
 
-def _as_tuple(given: Any) -> tuple[Any, ...]:
+def as_tuple(given: Any) -> tuple[Any, ...]:
+    """One value or several, as several."""
     return given if isinstance(given, tuple) else (given,)

@@ -7,7 +7,7 @@ find too little dispersion, since each rate takes up one of a few degrees of fre
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -253,7 +253,8 @@ class ConditionalPoissonFamily(CountFamily):
         usual = super().scales(outcome)
         return usual._replace(predictions=("rate_ratio", "link"), lacking_risks=why)
 
-    def strata_rates(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    def strata_rates(self, y: np.ndarray, mean_eta: Callable[[], np.ndarray]) -> np.ndarray:
+        eta = mean_eta()
         return np.log(_strata(y).expected(eta)) - eta
 
 

@@ -1,7 +1,7 @@
 """A time to an event, by Cox's proportional hazards, with Efron's or Breslow's ties."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -11,7 +11,7 @@ from scipy import special
 from coexposure.errors import InputError
 from coexposure.families.base import Scales
 from coexposure.families.baselines import Baselines
-from coexposure.families.events import EventFamily, EventNoise, EventWords
+from coexposure.families.events import EventFamily, EventNoise
 from coexposure.families.follow_up import FollowUpReader
 from coexposure.families.links import Link, Log, LogHazard
 from coexposure.families.parts import Parameters, Random, part
@@ -27,8 +27,17 @@ from coexposure.families.parts.likelihood import (
 from coexposure.families.parts.noise import Simulation, quantile_residuals
 from coexposure.families.parts.parameters import NoIntercept, OwnParameters
 from coexposure.families.quadratic import Drift, Quadratic
-from coexposure.families.risk_sets import EVENT, BaselineFit, PartialQuadratic, people_of, risk_sets
+from coexposure.families.risk_sets import (
+    COMPETING,
+    EVENT,
+    PEOPLE,
+    BaselineFit,
+    PartialQuadratic,
+    people_of,
+    risk_sets,
+)
 from coexposure.families.row_math import exp, log
+from coexposure.families.survival_words import CoxWords, HorizonWords
 from coexposure.families.times import TimeColumns
 from coexposure.model.limits import MOST_HELD
 from coexposure.tables.variable import Variable
@@ -161,50 +170,12 @@ class CoxNoise(EventNoise):
         return {}
 
 
-class CoxWords(EventWords):
-    def __init__(self, family: "SurvivalFamily") -> None:
-        super().__init__(family)
-        self.time = str(family.time)
-        if family.start is not None:
-            self.time = f"{family.unit} from {family.start} to {family.time}"
-        elif family.unit not in (None, self.time.casefold()):
-            self.time = f"{family.time} in {family.unit}"
-        self.time_unit = family.unit or f"the units of {family.time}"  # of a horizon
-        self.stratum = f"a stratum of {family.baseline_strata}"
-        ties = family.ties.capitalize()
-        self._method = f"Cox regression of {family.event}, with {ties}'s ties"
-        entry = f", with late entry at {family.entry}" if family.entry else ""
-        self.model = (
-            f"proportional hazards regression (Cox 1972) on the time scale of {self.time}{entry}, "
-            f"with {ties}'s partial likelihood for ties"
-        )
-        if family.baseline_strata:
-            self.model += f" and a baseline hazard for each {family.baseline_strata}"
-
-    def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
-        scale = f" The time scale is {self.time}." if self.family.unit else ""
-        return super().setting(label, y, people) + scale
-
-    def subject(self, label: str) -> str:
-        hazard = "cause-specific hazard" if self.family.other_causes else "hazard"
-        return f"the {hazard} of the event “{label}”"
-
-    def linked(self, label: str) -> str:
-        return f"the log {self.subject(label).removeprefix('the ')}"
-
-    def risk_methods(self, design: str) -> list[str]:
-        return [
-            "For risks and survival curves, each draw had its own cumulative baseline hazard "
-            "(Breslow 1974), whose increments were drawn from their gamma posterior (Kalbfleisch "
-            f"1978) to carry its uncertainty{design}."
-        ]
-
-
 @dataclass(frozen=True)
 class SurvivalFamily(EventFamily):
     """Cox's model: the hazard is a baseline times exp(η). `risk_sets.py` names y's columns.
 
     With `start` the columns hold dates, and y the times since then. `unit` is that of y, if known.
+    Reading puts `competing` into words, as it does the event.
     """
 
     time: str | None = None
@@ -216,6 +187,10 @@ class SurvivalFamily(EventFamily):
     start: str | None = None
     unit: str | None = None
     ties: str = "breslow"  # as in the fits of releases that had no other
+    competing: Any = None
+    person: str | None = None
+    time_label: str | None = None
+    entries: tuple[float, float] | None = None  # the earliest and the latest of people's first
 
     name, noun, model_name = "survival", "a time to an event", "Cox"
     link: ClassVar[Link] = Log()
@@ -227,17 +202,26 @@ class SurvivalFamily(EventFamily):
     further = part(TimeColumns)
     words: ClassVar[CoxWords] = part(CoxWords)
 
+    @property
+    def has_late_entry(self) -> bool:
+        """Whether anyone came under observation after time began. Later rows of theirs do not."""
+        starts_together = self.person is not None and self.entries == (0, 0)
+        return self.entry is not None and not starts_together
+
     def scales(self, outcome: Variable) -> Scales:
         cautions = []
-        if self.other_causes:
+        if self.other_causes and not self.competing:
             cautions.append(
                 "The risks ignore competing events. Other causes count as censored, so a risk is "
-                "that in a world without them, and overstates the share who will have the event."
+                "that in a world without them, and overstates the share who will have the event. "
+                "Name them with competing (--competing), and fit again."
             )
-        if self.entry:
+        if self.has_late_entry:
+            when = f" ({self.entries[0]:.3g})" if self.entries else ""
             cautions.append(
-                f"With late entry, a risk runs from the earliest {self.entry}, for someone who is "
-                "then free of the event. It is unsteady if few were at risk early on."
+                f"With late entry, a risk runs from the earliest {self.entry}{when}, for someone "
+                f"who is then free of {'every' if self.competing else 'the'} event. It is unsteady "
+                "if few were at risk early on."
             )
         why = f"A risk needs a time: give horizon (--horizon), in {self.words.time_unit}."
         effects, predictions = ("hazard_ratio", "link", "percent"), ("hazard_ratio", "link")
@@ -254,6 +238,14 @@ class SurvivalFamily(EventFamily):
 
     def baselines(self, y: np.ndarray) -> Baselines:
         return Baselines(y, self.ties)
+
+    def of_competing_events(self, y: np.ndarray) -> tuple["SurvivalFamily", np.ndarray] | None:
+        if not self.competing:
+            return None
+        swapped = np.array(y)
+        swapped[:, [EVENT, COMPETING]] = y[:, [COMPETING, EVENT]]
+        family = replace(self, event=self.competing, competing=None)
+        return family, swapped if self.person else swapped[:, : PEOPLE + 1]
 
     def by(self, horizon: Any, y: np.ndarray) -> "RiskByHorizon":
         unit = self.words.time_unit
@@ -276,24 +268,6 @@ class SurvivalFamily(EventFamily):
                 f"Give a later horizon (--horizon), in {unit}."
             )
         return RiskByHorizon(**vars(self) | {"horizon": horizon})
-
-
-class HorizonWords(CoxWords):
-    def __init__(self, family: "RiskByHorizon") -> None:
-        super().__init__(family)
-        length = f"{family.horizon:g}"
-        if family.unit is not None:
-            length += f" {family.unit.removesuffix('s') if family.horizon == 1 else family.unit}"
-        # With late entry the scale is often age, and the risk does not run from its zero.
-        if family.unit is not None and family.entry is None:
-            self.period = f" within {length}"
-        elif family.start:
-            self.period = f" by {length} from {family.start}"
-        else:
-            self.period = f" by {family.time} = {length}"
-
-    def risk(self, label: str) -> str:
-        return f"the risk of the event “{label}”{self.period}"
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,10 @@ CENSORING_FLAG = re.compile(
     r"(?i)(?:cnsr|(?<!un)(?<!no[tn])(?<!no[tn][\W_])censored)(?:[\W_]?(?:fl(?:ag)?|ind|yn|\d+))?$|"
     r"^cnsr[\W_]"
 )
+# A label of this kind says what a column records, and not what happened.
+_GENERIC = re.compile(
+    r"(?i)status|(?<!all.)(?<!any.)cause\b(?!.specific)|^(?:event|outcome|case|group)s?$"
+)
 _CUT_OFF = re.compile(r" [<>]=? \S+$")
 FEW_EVENTS = 20
 # Clusters with counts of events so alike are chosen for that, against these odds.
@@ -154,27 +158,52 @@ class EventWords(Words):
     def __init__(self, family: Family) -> None:
         super().__init__(family)
         self.model = f"{family.model_name} regression"
-        self._method = f"logistic regression of {family.event}"
+        self._method, self._risk = f"logistic regression of {family.event}", "risk"
         self.phrases = self.phrases._replace(
             separation="all rows have the event, or none has",
             outdated_weighting=" (matched in mode and curvature)",
         )
 
     def setting(self, label: str, y: np.ndarray, people: np.ndarray) -> str:
-        return f"The event is that {label}, in {int(people @ observed(y)):,} rows."
+        event = f"{label} ({self.family.event})"
+        if not _is_noun(label):
+            event = f"that {label}"
+        elif self.family.event.startswith(f"{label} is "):
+            event = f"that {self.family.event}"
+        return f"The event is {event}, in {int(people @ observed(y)):,} rows."
 
     def label(self, outcome: Variable) -> str:
-        """The event under the outcome's label, as in "HbA1c > 7"."""
+        """The event under the outcome's label, as in "HbA1c > 7", or in "asthma" for a yes."""
+        value = self._value(outcome) or ""
+        if self._is_yes(value) and self._names_event(outcome.label):
+            return outcome.label
+        if fold(value) in ("dead", "died"):
+            return "death"
         return outcome.label + (self.family.event or "").removeprefix(outcome.name)
+
+    def _value(self, outcome: Variable) -> str | None:
+        """The value or values that are the event, unless it is a cut-off."""
+        event, start = self.family.event or "", f"{outcome.name} is "
+        return event.removeprefix(start) if event.startswith(start) else None
+
+    @staticmethod
+    def _is_yes(value: str) -> bool:
+        return fold(value) in ("1", "true", "yes", "y", "t", "present", "event")
+
+    @staticmethod
+    def _names_event(label: str) -> bool:
+        return not _GENERIC.search(label)
 
     def subject(self, label: str) -> str:
         return self.risk(label)
 
     def risk(self, label: str) -> str:
-        return f"the risk {self._of(label)}"
+        return f"the {self._risk} {self._of(label)}"
 
     def _of(self, label: str) -> str:
         """A cut-off makes a clause, as in "that HbA1c > 7". A category's name may not."""
+        if _is_noun(label):
+            return f"of {label}"
         return f"that {label}" if _CUT_OFF.search(label) else f"of the event “{label}”"
 
     def linked(self, label: str) -> str:
@@ -189,6 +218,10 @@ class EventWords(Words):
         if len(labels) == 2 and event in labels:
             return {event: 1, (labels - {event}).pop(): 0}
         return {self.label(outcome): 1, "Others": 0}
+
+
+def _is_noun(label: str) -> bool:
+    return " is " not in label and not _CUT_OFF.search(label)
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,20 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.baselines import Baselines
-from coexposure.families.censoring import read_status
+from coexposure.families.competing import read_causes
 from coexposure.families.events import FEW_EVENTS, EventReader
 from coexposure.families.parts.reader import Locate, Outcome, OutcomeRows, Remarks
-from coexposure.families.risk_sets import ENTRY, EVENT, EXIT, PEOPLE, people_of, risk_sets
+from coexposure.families.risk_sets import (
+    COMPETING,
+    ENTRY,
+    EVENT,
+    EXIT,
+    PEOPLE,
+    PERSON,
+    people_of,
+    risk_sets,
+)
+from coexposure.families.start_stop import joined, look_split, require_sequences
 from coexposure.families.times import DAYS_IN, screen_lengths
 from coexposure.tables.table import Table
 from coexposure.words import counted, listed
@@ -24,10 +34,21 @@ _HEAVY_TIES = {"breslow": 0.05, "efron": 0.3}
 
 
 class FollowUpReader(EventReader):
+    def __init__(self, family: Any) -> None:
+        super().__init__(family)
+        self.refuses = ("frequency",) if family.person else ()
+
     def read(self, table: Table, name: str, selected: np.ndarray) -> Outcome:
-        status = read_status(table, name, self.family.event, self.family.censor_code, selected)
-        family = replace(self.family, event=status.event, other_causes=status.other_causes)
-        return Outcome(status.column, family, status.warnings)
+        if self.family.person and not self.family.entry:
+            raise InputError(
+                f"With person, each row of a {self.family.person} needs the time at which it "
+                "begins. Give that column as entry (--entry), and its end as time (--time)."
+            )
+        status, competes, words = read_causes(table, name, self.family, selected)
+        is_stated = self.family.competing is not None
+        others = status.other_causes and not is_stated
+        family = replace(self.family, event=status.event, other_causes=others, competing=words)
+        return Outcome(status.column, family, status.warnings, {"competing": competes})
 
     def check(self, name: str, y: np.ndarray, locate: Locate) -> Remarks:
         if not y.any():
@@ -60,7 +81,8 @@ class FollowUpReader(EventReader):
                 "Correct them, or leave those rows out."
             )
         whole = np.column_stack([y, exits, entries, further.get("baseline_strata", 0 * y)])
-        notes, sets = [], risk_sets(whole)
+        family, whole, notes = self._with_causes_and_persons(whole, rows)
+        sets = risk_sets(whole)
         if instant := int(np.sum(exits == entries.clip(0))):
             notes.append(
                 f"{counted(instant, 'row has', 'rows have')} no length of follow-up, and "
@@ -72,7 +94,27 @@ class FollowUpReader(EventReader):
                 f"Nobody else is at risk when an event happens, so no rows can be compared. Check "
                 f"{', '.join(map(str, self.family.further.names.values()))}."
             )
-        return self.family, whole, notes
+        return family, whole, notes
+
+    def _with_causes_and_persons(
+        self, y: np.ndarray, rows: OutcomeRows
+    ) -> tuple[Family, np.ndarray, list[str]]:
+        """The family as these rows have it, y with any further columns, and any notes."""
+        family, competes, notes = self.family, rows.further["competing"], []
+        if family.competing:
+            family = replace(family, other_causes=bool(competes.any()))
+            if not competes.any():
+                notes.append(f"No row used has a competing event ({family.competing}).")
+                family = replace(family, competing=None)
+        if family.competing or family.person:
+            persons = rows.further.get("person", np.zeros(len(y)))
+            y = np.column_stack([y, np.ones(len(y)), competes, persons])
+        if family.person and not rows.are_stacked:
+            require_sequences(y, family.person, rows.locate)
+        if family.entry:
+            entries = (joined(y)[1] if family.person else y)[:, ENTRY]
+            family = replace(family, entries=(float(entries.min()), float(entries.max())))
+        return family, y, notes
 
     def _since_start(self, days: Mapping[str, np.ndarray], locate: Locate) -> dict[str, np.ndarray]:
         """The dates of exit and of any entry, as times since the start."""
@@ -90,20 +132,33 @@ class FollowUpReader(EventReader):
 
     def with_frequencies(self, y: np.ndarray, people: np.ndarray) -> tuple[Family, np.ndarray]:
         """The frequencies are part of the outcome, since the people of one row are tied."""
-        return self.family, np.column_stack([y[:, :PEOPLE], people])
+        return self.family, np.column_stack([y[:, :PEOPLE], people, y[:, COMPETING:]])
 
     def tally(self, name: str, y: np.ndarray, people: np.ndarray, locate: Locate) -> Remarks:
         events = int(people @ y[:, EVENT])
         notes = [f"The event is that {self.family.event}, in {events:,} of {people.sum():,} rows."]
-        if self.family.other_causes:
+        warnings = []
+        if self.family.entry and not self.family.person and look_split(y):
+            warnings.append(
+                f"Many rows begin ({self.family.entry}) where another ends ({self.family.time}), "
+                "as one person's start-stop rows do. If so, each is counted as a person, in the "
+                "quartiles, the risks and any survey's variance too. Give the column that "
+                "identifies a person as person (--person)."
+            )
+        if self.family.other_causes and not self.family.competing:
+            warnings.append(
+                f"{name} has several values beside the event, which all count as censored. If "
+                "some are competing events, as other causes of death are, every risk and survival "
+                "curve overstates the share who will have the event. Name them with competing "
+                "(--competing), or name the values for no event with censor_code (--censor-code)."
+            )
             notes.append(
                 f"The other values of {name} all count as censored, so the hazard is "
                 "cause-specific: it is that of people who are still free of every event."
             )
-        warnings = []
         if self.family.start is None:
             entries = y[:, ENTRY] if self.family.entry else None
-            warnings = screen_lengths(str(self.family.time), y[:, EXIT], entries, people, locate)
+            warnings += screen_lengths(str(self.family.time), y[:, EXIT], entries, people, locate)
         else:
             notes.append(f"The time scale is {self.family.words.time}.")
         if events < FEW_EVENTS:
@@ -147,7 +202,10 @@ class FollowUpReader(EventReader):
         ]
 
     def admits(self, y: np.ndarray) -> np.ndarray:
-        if y.shape[1:] not in ((PEOPLE,), (PEOPLE + 1,)) or self.family.ties not in _HEAVY_TIES:
+        widths = (
+            (PERSON + 1,) if self.family.competing or self.family.person else (PEOPLE, PEOPLE + 1)
+        )
+        if y.shape[1] not in widths or self.family.ties not in _HEAVY_TIES:
             return np.zeros(len(y), dtype=bool)
         return super().admits(y) & (y[:, EXIT] >= y[:, ENTRY].clip(0)) & (people_of(y) >= 1)
 
@@ -157,13 +215,21 @@ class FollowUpReader(EventReader):
     def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
         """Events and person-time are those of the rows. In a survey, the rest is weighted."""
         lengths, people = y[:, EXIT] - y[:, ENTRY].clip(0), people_of(y)
-        mean, risk = (float(np.average(v, weights=weights)) for v in (lengths, y[:, EVENT]))
+        weights = people if weights is None else weights
+        first = joined(y)[0] if self.family.person else slice(None)
+        total, events = float(weights @ lengths), float(weights @ y[:, EVENT])
         figures = {
             "time": self.family.words.time if self.family.start else self.family.time,
-            "n": int(people.sum()),
+            "n": int(people[first].sum()),
             "events": int(people @ y[:, EVENT]),
             "person_time": people @ lengths,
-            "mean_follow_up": mean,
-            "rate_per_1000": 1000 * risk / mean if mean else math.nan,
+            "mean_follow_up": total / weights[first].sum(),
+            "rate_per_1000": 1000 * events / total if total else math.nan,
         }
+        if self.family.unit:
+            years = DAYS_IN[self.family.unit] / DAYS_IN["years"]
+            figures["person_years"] = years * figures["person_time"]
+            figures["rate_per_1000_years"] = figures["rate_per_1000"] / years
+        if self.family.competing:
+            figures["competing_events"] = int(people @ y[:, COMPETING])
         return {"follow_up": {name: [value] for name, value in figures.items()}}

@@ -14,8 +14,8 @@ from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.runtime.memo import memoised
 
 # The columns of a survival outcome. A row without late entry enters at −1. Only a table of
-# frequencies has the last.
-EVENT, EXIT, ENTRY, STRATUM, PEOPLE = range(5)
+# frequencies needs PEOPLE, and only a study with competing events or `person` the last two.
+EVENT, EXIT, ENTRY, STRATUM, PEOPLE, COMPETING, PERSON = range(7)
 # Times this close, as a share of the longest, differ by rounding alone.
 _ROUNDING = 1e-10
 # A sum over more tied events than this is found by Gaussian quadrature, with so many steps.

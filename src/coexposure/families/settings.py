@@ -120,7 +120,8 @@ class Survival:
         time: The column of the times at which rows had the event or were censored. It is left
             out where the outcome is one of R's `Surv` columns.
         event: The outcome's label or number that is the event, or a list of those. All other
-            values count as censored. It may be left out for 0 and 1, or dead and alive.
+            values count as censored, unless they are `competing`. It may be left out for 0 and 1,
+            or dead and alive.
         entry: The column of the times at which rows came under observation, such as their age at
             enrolment where `time` is their age at exit.
         strata: A column whose categories each have a baseline hazard of their own.
@@ -131,6 +132,11 @@ class Survival:
             numbers it only names their unit.
         ties: The partial likelihood of tied times: "efron", as in R, or "breslow", as in Stata
             and SAS.
+        competing: The outcome's values that are competing events, or a column that marks an exit
+            by any cause. With `event` and `censor_code`, it is by default all other values. Risks
+            are then cumulative incidences.
+        person: The column that ties together one person's rows, each of which runs from its
+            `entry` to its `time`, where exposures change during follow-up.
     """
 
     time: str | None = None
@@ -141,11 +147,15 @@ class Survival:
     start: str | None = None
     unit: str | None = None
     ties: str = "efron"
+    competing: Event = None
+    person: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "event", checked_event(self.event))
         object.__setattr__(self, "censor_code", checked_event(self.censor_code, "censor_code"))
+        object.__setattr__(self, "competing", checked_event(self.competing, "competing"))
         require_column_names(time=self.time, entry=self.entry, strata=self.strata, start=self.start)
+        require_column_names(person=self.person)
         if self.unit is not None:
             unit = str(self.unit).lower().removesuffix("s") + "s"
             if unit not in DAYS_IN:
@@ -166,6 +176,8 @@ class Survival:
             start=self.start,
             unit=self.unit,
             ties=self.ties.lower(),
+            competing=self.competing,
+            person=self.person,
         )
 
 

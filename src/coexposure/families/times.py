@@ -8,8 +8,10 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.censoring import check_status_gaps, refuse_time_gaps
+from coexposure.families.competing import exit_column
 from coexposure.families.parts.further import FurtherColumns
-from coexposure.families.risk_sets import ENTRY, STRATUM, risk_sets
+from coexposure.families.risk_sets import ENTRY, PERSON, STRATUM, risk_sets
+from coexposure.families.start_stop import joined
 from coexposure.tables.columns import Column, Numbers, level_text
 from coexposure.tables.dates import AS_ISO, Dates, date_text, find_date_columns
 from coexposure.tables.names import require_name
@@ -29,15 +31,19 @@ _EXCEL_ONLY = 30_000
 
 class TimeColumns(FurtherColumns):
     settings, in_y = "Survival", ("time", "entry", "stratum")
-    identifiers = ("baseline_strata",)
+    identifiers = ("baseline_strata", "person")
 
     @property
     def names(self) -> Mapping[str, str | None]:
-        given = {key: getattr(self.family, key) for key in ("start", "entry", "baseline_strata")}
+        given = {key: getattr(self.family, key) for key in ("start", "entry", *self.identifiers)}
         return {"time": self.family.time, **{key: name for key, name in given.items() if name}}
 
     def with_level_names(self, levels: Mapping[str, tuple[str, ...]]) -> Family:
         return replace(self.family, strata_names=levels.get("baseline_strata", ()))
+
+    def labelled(self, labels: Mapping[str, str]) -> Family:
+        label = labels.get(self.family.time)
+        return replace(self.family, time_label=label and str(label))
 
     def read_times(self, table: Table) -> tuple[Family, dict[str, Numbers], list[str]]:
         time, start, entry = self.family.time, self.family.start, self.family.entry
@@ -94,10 +100,12 @@ class TimeColumns(FurtherColumns):
         assert isinstance(y, Numbers)
         for time in filter(None, (self.family.time, self.family.start, self.family.entry)):
             refuse_time_gaps(table, name, y, time, columns[time].gaps, people)
-        return check_status_gaps(table, name, y, ~gaps, people, self.family.censor_code is not None)
+        has_exits = exit_column(table, name, self.family.competing) is not None
+        stated = self.family.censor_code is not None or has_exits
+        return check_status_gaps(table, name, y, ~gaps, people, stated)
 
     def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
-        return {self.family.entry: y[:, ENTRY]} if self.family.entry else {}
+        return {self.family.entry: y[:, ENTRY]} if self.family.has_late_entry else {}
 
     def read_entry_times(self, table: Table) -> np.ndarray:
         purpose = "the correction for dilution depends on it"
@@ -109,6 +117,12 @@ class TimeColumns(FurtherColumns):
         if lacking := [name for name in names if name not in dates]:
             raise _not_a_date(table, lacking[0], "the study's is one")
         return (dates[names[0]].values - dates[names[1]].values) / DAYS_IN[str(self.family.unit)]
+
+    def persons(self, y: np.ndarray) -> np.ndarray | None:
+        return y[:, PERSON].astype(np.int64) if self.family.person else None
+
+    def by_person(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        return joined(y) if self.family.person else None
 
     def strata(self, y: np.ndarray) -> np.ndarray | None:
         return risk_sets(y).codes if np.ptp(y[:, STRATUM]) else None

@@ -1,4 +1,4 @@
-"""Curves with their bands: each exposure's, one's at quantiles of another, and of survival."""
+"""Curves with their bands: each exposure's, and one's at quantiles of another."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from coexposure.errors import InputError
 from coexposure.figures import canvas
 from coexposure.figures.scales import (
     effect_axis,
@@ -22,7 +21,6 @@ from coexposure.figures.scales import (
 )
 from coexposure.narrative.text import probability
 from coexposure.study.exposure_names import exposure_index
-from coexposure.summaries.catalogue.effects import survival
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.curve import curve
 from coexposure.summaries.inclusion.evidence import SHARED
@@ -74,33 +72,6 @@ def curve_by(tables: Tables, name: str, by: str, points: bool = False) -> Figure
     )
     title = canvas.plain(f"With {tables.label(by)} at", 75)
     canvas.legend_above(figure, keys, title=title, columnspacing=1.2, ncols=min(len(keys), 4))
-    return figure
-
-
-def survival_curves(tables: Tables) -> Figure:
-    """The two survival curves, with their pointwise bands."""
-    if (table := survival(tables)).empty:
-        raise InputError(
-            "There is no curve: the follow-up that all strata share holds too few events, or "
-            "they are too many."
-        )
-    figure, axes = canvas.one_panel(3.5, 5.0)
-    keys = []
-    for k, (quantile, part) in enumerate(table.groupby("quantile")):
-        colour, times = (canvas.BLUE, canvas.RED)[k], part["time"]
-        lower, middle, upper = 100 * part[["lower", "estimate", "upper"]].to_numpy().T
-        axes.fill_between(times, lower, upper, color=colour, alpha=0.18, lw=0)
-        (line,) = axes.plot(times, middle, canvas.DASHES[k], color=colour, lw=1.5, marker=".", ms=3)
-        flag = " (extrapolated)" if part["extrapolated"].any() else ""
-        keys.append((f"{ordinal(quantile)} percentile{flag}", line))
-    axes.set_ylim(max(axes.get_ylim()[0], 0), 100)
-    canvas.name_axes(
-        axes,
-        canvas.plain(f"Time ({tables.sample.family.words.time})", 55),
-        "Percent free of the event\n" + canvas.plain(f"({tables.effects.event})", 38, 2),
-    )
-    title = "All exposures at their" if tables.is_mixture else "The exposure at its"
-    canvas.legend_above(figure, keys, title=title)
     return figure
 
 

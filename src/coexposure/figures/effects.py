@@ -19,13 +19,15 @@ from coexposure.summaries.wording import ordinal
 MOST_SINGLE = 12
 
 
-def overall_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure:
+def overall_effects(
+    tables: Tables, names: Sequence[str] | None = None, subset: str | None = None
+) -> Figure:
     """All exposures, or those named, at each quantile against their medians."""
     if names is None:
         table, who = overall(tables), "all exposures"
     else:
         table = tables.summary(overall_table, names, modifier=False)
-        who = ", ".join(map(tables.label, names))
+        who = subset or ", ".join(map(tables.label, names))
     figure, axes = canvas.one_panel(3.3, 5.0)
     tied = tables.labels.tied
     wider = " (wider if tied)" if any(name in tied for name in names or tied) else ""
@@ -60,10 +62,10 @@ def single_effects(tables: Tables, names: Sequence[str] | None = None) -> Figure
     return figure
 
 
-def contributions(tables: Tables, by_group: bool = False) -> Figure:
+def contributions(tables: Tables, grouping: str = "") -> Figure:
     """The largest parts of the overall effect, from the most positive down, with their weights."""
-    table = leading_contributions(tables, by_group)
-    names = table["group"] if by_group else map(tables.label, table["exposure"])
+    table = leading_contributions(tables, grouping)
+    names = table["group"] if grouping else map(tables.label, table["exposure"])
     figure, axes = canvas.one_panel(1.1 + 0.26 * max(len(table), 4), 6.0)
     for series, rising in ((3, True), (0, False)):
         rows = np.flatnonzero((table["direction"] == "positive") == rising)

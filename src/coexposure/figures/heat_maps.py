@@ -14,7 +14,9 @@ from coexposure.study.describe.participants import correlations as correlation_t
 from coexposure.study.exposure_names import exposure_index
 from coexposure.summaries.computed import Tables
 
-MOST_IN_PAIRS, MOST_CORRELATED = 20, 30
+MOST_IN_PAIRS = 20
+# Of more exposures than this, only every so many are named.
+_MOST_NAMED = 36
 # A heat map would look empty without a pair of the first probability. It writes out the second.
 _VISIBLE, _WRITTEN = 0.25, 0.05
 _ALL_NUMBERED, _FEWEST_IN_PAIRS, _PAIRS_AS_BARS = 12, 8, 3
@@ -51,15 +53,12 @@ def interaction_inclusion(tables: Tables) -> Figure:
 
 
 def correlations(tables: Tables) -> Figure:
-    """Pearson's correlations, after any log. Of many exposures, those of the most probable."""
+    """Pearson's correlations between all the exposures, after any log."""
     _need_two(tables)
     count = len(tables.sample.exposures)
-    shown = tables.ranked.exposures.index[:MOST_CORRELATED].to_numpy()
     title = "Pearson correlation"
     if any(x.log for x in tables.sample.exposures):
         title += ", after logs"
-    if len(shown) < count:
-        title += f"\n(the {len(shown)} most probable of {count} exposures)"
 
     def text(value: float) -> str:
         if np.isnan(value) or count > _ALL_NUMBERED:
@@ -67,7 +66,7 @@ def correlations(tables: Tables) -> Figure:
         return f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
 
     square = correlation_table(tables.sample).to_numpy()
-    return _triangle(tables, square, shown, title, ("RdBu_r", -1), text)
+    return _triangle(tables, square, np.arange(count), title, ("RdBu_r", -1), text)
 
 
 def _need_two(tables: Tables) -> None:
@@ -96,15 +95,19 @@ def _triangle(
     edges = np.arange(count + 1) - 0.5
     palette, lowest = colours
     mesh = axes.pcolormesh(edges, edges, cells, cmap=palette, vmin=lowest, vmax=1)
-    mesh.set(edgecolor="white", linewidth=0.5)
+    is_crowded = count > _MOST_NAMED
+    mesh.set(edgecolor="white", linewidth=0 if is_crowded else 0.5, rasterized=is_crowded)
     _outline_groups(axes, groups, count)
-    for i, j in np.transpose(np.tril_indices(count)).tolist():
+    for i, j in np.transpose(np.tril_indices(0 if is_crowded else count)).tolist():
         if words := text(cells[i, j]):
             canvas.write_in_cell(axes, j, i, words, cells[i, j], size=min(size, 105 / count))
-    at = np.arange(count)
+    step = -(-count // _MOST_NAMED)
+    at = np.arange(0, count, step)
     slanted = {"rotation": 45, "rotation_mode": "anchor", "ha": "right"} if longest > 3 else {}
-    axes.set_xticks(at, names[:-1], fontsize=size, **({"rotation": 90} if count > 12 else slanted))
-    axes.set_yticks(at, names[1:], fontsize=size)
+    axes.set_xticks(
+        at, names[:-1:step], fontsize=size, **({"rotation": 90} if count > 12 else slanted)
+    )
+    axes.set_yticks(at, names[1::step], fontsize=size)
     axes.invert_yaxis()
     axes.tick_params(left=False, bottom=False, pad=0)
     axes.spines[:].set_visible(False)

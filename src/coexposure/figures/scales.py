@@ -12,6 +12,7 @@ from coexposure.study.values import measured_rows
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import detection_limit
 from coexposure.summaries.labels import FEWEST_ROWS
+from coexposure.summaries.wording import EffectWords
 from coexposure.tables.variable import Variable
 
 _DENSITY_BINS = 48
@@ -61,8 +62,21 @@ def effect_axis(
     It is wide enough for a trifle to look like a trifle. `room` is what to add below and above,
     as shares of the range.
     """
-    effects, numbers = tables.effects.of(estimates), estimates[ENDS].to_numpy(dtype=float)
-    low, high = effects.slight(tables.posterior.draws.sigma.mean())
+    sigma = tables.posterior.draws.sigma.mean()
+    scaled_axis(axes, which, tables.effects.of(estimates), sigma, estimates, room, ticks)
+
+
+def scaled_axis(
+    axes: Axes,
+    which: str,
+    effects: EffectWords,
+    sigma: float,
+    estimates: pd.DataFrame,
+    room: tuple[float, float] = (0.05, 0.05),
+    ticks: int = 6,
+) -> None:
+    """`effect_axis`, for effects on any outcome, whose noise has this standard deviation."""
+    numbers, (low, high) = estimates[ENDS].to_numpy(dtype=float), effects.slight(sigma)
     low, high = min(low, numbers.min()), max(high, numbers.max())
     axis = axes.xaxis if which == "x" else axes.yaxis
     (axes.axvline if which == "x" else axes.axhline)(effects.null, color=GREY, lw=0.6, zorder=1)
@@ -103,15 +117,15 @@ def _log_ticks(variable: Variable, low: float, high: float, most: int) -> list[f
         return np.diff(variable.to_model(values)) >= gap * room
 
     if end - start > np.log(4) and high > 0:
-        first = np.log10(low if low > 0 else min(abs(variable.shift), high) / 2)
+        first = np.log10(low if low > 0 else min(abs(variable.shift), high) / 10)
         powers = np.arange(np.floor(first), np.ceil(np.log10(high)) + 1)
         choices = [((1, 2, 5), 1), ((1, 3), 1), *(((1,), step) for step in range(1, 50))]
         for leading, step in choices:
             values = np.outer(10.0 ** powers[powers % step == 0], leading).ravel()
             values = values[(values >= low) & (values <= high)]
-            if variable.shift and low <= 0:
+            if variable.shift > 0:  # Values far under the shift all lie at the axis's start.
                 values = values[variable.to_model(values) - variable.to_model(0.0) >= gap]
-                values = np.insert(values, 0, 0.0)
+                values = np.insert(values, 0, 0.0) if low <= 0 else values
             if len(values) >= 2 and spaced(values).all():
                 return list(values)
     values = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))

@@ -1,5 +1,6 @@
 """The checks of what `fit` and `scan` are given, and of what the published model can fit."""
 
+import hashlib
 import secrets
 from itertools import chain
 from typing import Any
@@ -38,6 +39,12 @@ def checked_settings(
 def new_seed() -> int:
     """A random seed of 31 bits, so that R and spreadsheets hold it too."""
     return secrets.randbits(31)
+
+
+def named_seed(seed: int, name: str) -> int:
+    """The seed of one of a run's fits: 31 bits that depend on the run's and on its name alone."""
+    digest = hashlib.sha256(f"{seed}:{name}".encode(errors="backslashreplace")).digest()
+    return int.from_bytes(digest[:4], "big") >> 1
 
 
 def beyond_fixed_model(sample: Sample) -> list[str]:

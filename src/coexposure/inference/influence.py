@@ -87,7 +87,8 @@ def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.nda
     for part in parts:
         without = eta - part + sample.people @ part / sample.size
         part[:] = whole - log_density(sample.y, without, parameters)
-    return parts * sample.shares * sample.size
+    weights = sample.people if sample.weights is None else sample.weights
+    return parts * (weights / weights.sum()) * sample.size
 
 
 def _suspects(gains: np.ndarray, people: np.ndarray) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from coexposure.execution.jobs import for_workers, running
 from coexposure.execution.threads import start_threads
 from coexposure.inference.adaptive import fit_adaptive
 from coexposure.inference.adjustment.applying import adjusted
-from coexposure.inference.arguments import require_support
+from coexposure.inference.arguments import named_seed, require_support
 from coexposure.inference.chains.running import FitContext, Judge, Run
 from coexposure.inference.dispersion import with_dispersion, with_estimated_dispersion
 from coexposure.inference.influence import fragile_findings
@@ -36,11 +36,12 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.runtime.progress import Report
 from coexposure.study.exposure_names import exposure_indices, prior_groups_of
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, in_each_data_set
 from coexposure.study.values import with_adjustment
 from coexposure.words import listed
 
 _CHECKING_DRAWS = 400
+_COMPETING = "the competing events"
 _NOISE_PILOT = Sampling(chains=2, draws=100, warmup=100, max_draws=100)
 
 
@@ -55,10 +56,10 @@ def infer(
     """Fit the model, and warn of whatever makes the result unsafe to publish."""
     has_parts = isinstance(model, FixedSplines) or sample.stack.count > 1
     if executor is None or has_parts:
-        posterior = posterior_of(sample, model, sampling, seed, progress, executor=executor)
+        posterior = of_every_cause(sample, model, sampling, seed, progress, executor)
     else:
         checked_model(sample, model)
-        task = partial(posterior_of, sample, model, for_workers(sampling, executor))
+        task = partial(of_every_cause, sample, model, for_workers(sampling, executor))
         with running(executor, task, [seed], progress, "Fitting") as finished:
             ((_, posterior),) = finished
         posterior = replace(posterior, sampling=sampling)
@@ -68,6 +69,38 @@ def infer(
     for message in posterior.cautions:
         warn(message)
     return posterior
+
+
+def of_every_cause(
+    sample: Sample,
+    model: Model,
+    sampling: Sampling,
+    seed: int,
+    progress: Report,
+    executor: Any = None,
+) -> Posterior:
+    """The posterior, with that of any competing events. The likelihood factorises by cause."""
+    own = posterior_of(sample, model, sampling, seed, progress, executor=executor)
+    if sample.family.of_competing_events(sample.y) is None:
+        return own
+    rows, seed = in_each_data_set(sample, _of_competing_events), named_seed(seed, _COMPETING)
+    other = posterior_of(rows, model, sampling, seed, progress, executor=executor)
+    new = (text for text in other.cautions if text not in own.cautions)
+    return replace(
+        own,
+        competing=other,
+        converged=own.converged and other.converged,
+        warnings=(*own.warnings, *(f"For {_COMPETING}: {text}" for text in other.warnings)),
+        cautions=(*own.cautions, *(f"For {_COMPETING}: {text}" for text in new)),
+    )
+
+
+def _of_competing_events(sample: Sample) -> Sample:
+    found = sample.family.of_competing_events(sample.y)
+    assert found is not None
+    family, y = found
+    outcome = replace(sample.outcome, label=_COMPETING)
+    return replace(sample, family=family, y=y, outcome=outcome, notes=(), warnings=())
 
 
 def checked_for_influence(posterior: Posterior) -> Posterior:

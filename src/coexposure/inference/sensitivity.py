@@ -32,7 +32,7 @@ _TRIMMED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Variant:
+class Alternative:
     """One analysis. Without a `model` it cannot be run, and `description` says why.
 
     One that is `rescaled` has its exposures in other units.
@@ -45,7 +45,7 @@ class Variant:
     rescaled: bool = False
 
 
-def variants(posterior: Posterior) -> list[Variant]:
+def alternatives(posterior: Posterior) -> list[Alternative]:
     """The analyses that each change one choice, and keep the others as they were fitted."""
     return [
         _with_odds(posterior, "sparser prior", 1 / _ODDS),
@@ -53,7 +53,7 @@ def variants(posterior: Posterior) -> list[Variant]:
         _with_width(posterior, "narrower slab", 1 / _WIDTH),
         _with_width(posterior, "wider slab", _WIDTH),
         _other_model(posterior),
-        Variant(
+        Alternative(
             "extremes trimmed",
             f"Without up to {_TRIMMED_SHARE:.0%} of rows, those with the most extreme exposure.",
             posterior.tuned_model,
@@ -64,7 +64,7 @@ def variants(posterior: Posterior) -> list[Variant]:
     ]
 
 
-def _other_dilutions(posterior: Posterior) -> Iterator[Variant]:
+def _other_dilutions(posterior: Posterior) -> Iterator[Alternative]:
     sample = posterior.sample
     if sample.dilution is None:
         return
@@ -79,47 +79,47 @@ def _other_dilutions(posterior: Posterior) -> Iterator[Variant]:
                 "agreement is no evidence of robustness."
             )
         change = partial(by_method, method=method)
-        yield Variant(f"dilution: {method}", description, posterior.tuned_model, change, True)
+        yield Alternative(f"dilution: {method}", description, posterior.tuned_model, change, True)
 
 
-def _simpler(posterior: Posterior) -> Iterator[Variant]:
+def _simpler(posterior: Posterior) -> Iterator[Alternative]:
     """The analyses that do without a design, or without a refinement of the model."""
     sample, model = posterior.sample, posterior.tuned_model
     if not isinstance(model, AdaptiveSplines):
         return
     for name, description in sample.incomplete.remarks.alternatives:
-        yield Variant(name, description, model, _SIMPLER_SAMPLES[name])
+        yield Alternative(name, description, model, _SIMPLER_SAMPLES[name])
     if model.prior_groups:
         description = "Every exposure as likely to act as any other, before the data."
-        yield Variant("no prior groups", description, replace(model, prior_groups=None))
+        yield Alternative("no prior groups", description, replace(model, prior_groups=None))
     if sample.noise is not None:
         description = "Without the weights for unequal noise."
-        yield Variant("equal noise", description, replace(model, equal_noise=True))
+        yield Alternative("equal noise", description, replace(model, equal_noise=True))
     for name, description in sample.random_effects.remarks.alternatives:
-        yield Variant(name, description, replace(model, independent_rows=True))
+        yield Alternative(name, description, replace(model, independent_rows=True))
     for name, description in sample.weighting.remarks.alternatives:
-        yield Variant(name, description, model, _SIMPLER_SAMPLES[name])
+        yield Alternative(name, description, model, _SIMPLER_SAMPLES[name])
 
 
-def refit(posterior: Posterior, variant: Variant, progress: Report) -> Posterior | str:
-    """The variant's posterior, from the same seed and sampling, or why there is none."""
-    if variant.model is None:
-        return variant.description
+def refit(posterior: Posterior, alternative: Alternative, progress: Report) -> Posterior | str:
+    """The alternative's posterior, from the same seed and sampling, or why there is none."""
+    if alternative.model is None:
+        return alternative.description
 
     def report(stage: str, done: int, total: int) -> None:
-        progress(f"{variant.name.capitalize()}: {stage}", done, total)
+        progress(f"{alternative.name.capitalize()}: {stage}", done, total)
 
     try:
         sample = as_given(posterior.sample)
-        sample = variant.change(sample) if variant.change else sample
+        sample = alternative.change(sample) if alternative.change else sample
         # This gives no warning: the caller reads `converged`, and can say which analysis it is.
-        found = posterior_of(sample, variant.model, posterior.sampling, posterior.seed, report)
+        found = posterior_of(sample, alternative.model, posterior.sampling, posterior.seed, report)
     except InputError as error:
         return str(error)
     return replace(found, debiasing_version=posterior.debiasing_version)
 
 
-def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:
+def _with_odds(posterior: Posterior, name: str, factor: float) -> Alternative:
     model, forced = posterior.tuned_model, posterior.forced
     if isinstance(model, FixedSplines):
         m, gamma = model._component_rate(len(forced))
@@ -146,11 +146,11 @@ def _with_odds(posterior: Posterior, name: str, factor: float) -> Variant:
     possible = (free <= np.minimum(order, (~forced).sum())) & (order - free <= forced.sum())
     changed = model._term_priors(len(forced), int(forced.sum()))
     if np.allclose(changed[possible], posterior.term_priors[possible], rtol=1e-6, atol=0):
-        return Variant(name, "Every term is in the model by request, whatever its prior.")
-    return Variant(name, description, model)
+        return Alternative(name, "Every term is in the model by request, whatever its prior.")
+    return Alternative(name, description, model)
 
 
-def _with_width(posterior: Posterior, name: str, factor: float) -> Variant:
+def _with_width(posterior: Posterior, name: str, factor: float) -> Alternative:
     model = posterior.tuned_model
     try:
         if isinstance(model, AdaptiveSplines):
@@ -159,27 +159,29 @@ def _with_width(posterior: Posterior, name: str, factor: float) -> Variant:
             assert model.slab_variance is not None
             model = replace(model, slab_variance=model.slab_variance * factor**2)
     except InputError as error:
-        return Variant(name, str(error))
-    return Variant(name, f"The prior size of every term multiplied by {factor:g}.", model)
+        return Alternative(name, str(error))
+    return Alternative(name, f"The prior size of every term multiplied by {factor:g}.", model)
 
 
-def _other_model(posterior: Posterior) -> Variant:
+def _other_model(posterior: Posterior) -> Alternative:
     order = posterior.model.max_order
     if isinstance(posterior.model, FixedSplines):
         model = AdaptiveSplines(max_order=order)
         if posterior.prior_version < 3:  # As the release that made the fit would have had it.
             model = replace(model, linear_covariates=True, independent_rows=True)
-        return Variant("adaptive model", "Adaptive splines.", model)
+        return Alternative("adaptive model", "Adaptive splines.", model)
     if keywords := beyond_fixed_model(as_given(posterior.sample)):
-        return Variant("fixed model", f"The fixed model does not take {listed(keywords, 'or')}.")
+        return Alternative(
+            "fixed model", f"The fixed model does not take {listed(keywords, 'or')}."
+        )
     if beyond_fixed_model(posterior.sample):  # Only what the fit itself added stands in the way.
         reason = "The fixed model cannot give an intercept to the groups that share exposures."
-        return Variant("fixed model", reason)
+        return Alternative("fixed model", reason)
     unforced = " It forces no exposure in." if posterior.forced.any() else ""
     description = f"Fixed splines, with df chosen by WAIC.{unforced}"
     if posterior.sample.adjustment is not None:
         description += " It takes the covariates as given, without the terms that were added."
-    return Variant("fixed model", description, FixedSplines(max_order=order))
+    return Alternative("fixed model", description, FixedSplines(max_order=order))
 
 
 def without_extremes(sample: Sample, share: float) -> Sample:

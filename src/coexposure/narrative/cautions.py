@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 from coexposure.estimands.scales import RISK_SCALES, holds_risks
 from coexposure.families.parts.likelihood import Assumption
+from coexposure.narrative.variants import variant_cautions
 from coexposure.study.reading.selection import BY_COLUMN
 from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.catalogue.effects import INTERVENTION, overall, single
+from coexposure.summaries.catalogue.survival import curves_title
 from coexposure.summaries.checks.proportionality import departures
 from coexposure.summaries.checks.residuals import residual_check
 from coexposure.summaries.computed import Tables, has_curves
@@ -49,6 +51,7 @@ def cautions(tables: Tables) -> list[str]:
         *_residuals(tables),
         *(_departure(tables, one) for one in sample.family.likelihood.assumptions),
         *(text for text in sample.warnings if BY_COLUMN not in text),
+        *(variant_cautions(tables.compared) if tables.compared else ()),
     ]
     return [text for text in texts if text]
 
@@ -86,7 +89,7 @@ def _risks(tables: Tables) -> list[str]:
     policies = (tables.summary(intervention, one) for one in INTERVENTION.items(tables.requests))
     if tables.effects.scale in RISK_SCALES or any(map(holds_risks, policies)):
         return list(texts)
-    on_curves = [f"Survival curves: {text[0].lower()}{text[1:]}" for text in texts]
+    on_curves = [f"{curves_title(tables)} curves: {text[0].lower()}{text[1:]}" for text in texts]
     return on_curves if has_curves(tables.sample) else []
 
 
@@ -96,7 +99,7 @@ def _flagged(tables: Tables, flag: str) -> list[str]:
     if tables.is_mixture:
         named = {"overall effects": overall(tables), "single effects": single(tables)}
     for entry in entries(tables.sample):
-        if entry.section == "effects" and entry.title:
+        if entry.section == "effects" and (entry.title or entry.setting == "overall_effects"):
             named |= {f"rows of “{one.title}”": one.frame for one in entry.shown(tables)}
     return [
         f"{int(table[flag].sum())} of the {len(table)} {name}"

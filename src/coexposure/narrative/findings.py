@@ -1,6 +1,6 @@
 """The findings as one value, which the terminal, the notebook and the report only render."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -17,14 +17,16 @@ from coexposure.narrative.exposures import (
     flag_words,
 )
 from coexposure.narrative.text import probability
+from coexposure.narrative.variants import variant_findings
 from coexposure.posterior.posterior import FIRM, FOUND
 from coexposure.summaries.catalogue.effects import INTERVENTION
+from coexposure.summaries.catalogue.survival import by_cause, follow_up
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import PREVENTED, Policy, intervention
-from coexposure.summaries.headline import quartile_effects
+from coexposure.summaries.headline import headline, quartile_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED, STRONG, mixture_is_confounded
 from coexposure.summaries.inclusion.sets import group_inclusion
-from coexposure.summaries.wording import percentage
+from coexposure.summaries.wording import number, percentage
 from coexposure.words import counted, listed
 
 UNRELIABLE = "The sampler has not converged, so these results are not reliable."
@@ -70,8 +72,10 @@ def findings(tables: Tables) -> Findings:
         *_interactions(tables),
         *_modifications(tables),
         _overall(tables),
+        *_competing(tables),
         *_interventions(tables),
-        "" if tables.sensitivity is None else _robustness(tables, tables.sensitivity),
+        *variant_findings(tables),
+        "" if tables.sensitivity is None else robustness(tables, tables.sensitivity),
     ]
     return Findings(
         outcome=sample.outcome.label,
@@ -96,6 +100,12 @@ def _setting(tables: Tables) -> Iterator[str]:
     sample = tables.sample
     if words := sample.family.words.setting(tables.effects.event, sample.y, sample.people):
         yield words
+    if sample.family.has_baselines and "person_years" in (row := follow_up(sample)):
+        rate = f"{sample.weighting.vocabulary.weighted}rate of {number(row['rate_per_1000_years'])}"
+        years = number(row["person_years"])
+        yield f"There were {years} person-years, for a {rate} events per 1,000."
+    if note := tables.labels.dilution_note:
+        yield note.strip()
     yield from sample.random_effects.findings(sample.size)
     if sample.modifiers:
         names = listed(modifier.variable.label for modifier in sample.modifiers)
@@ -109,7 +119,7 @@ def _setting(tables: Tables) -> Iterator[str]:
     yield from sample.weighting.findings(tables.posterior.design_effect)
 
 
-def _named(tables: Tables, names: pd.Series) -> str:
+def _named(tables: Tables, names: Collection[str]) -> str:
     return listed(map(tables.label, names), most=len(names))
 
 
@@ -319,6 +329,23 @@ def _overall(tables: Tables) -> str:
     )
 
 
+def _competing(tables: Tables) -> Iterator[str]:
+    """The competing events' own hazard, by which an exposure can change the event's risk too."""
+    for other in by_cause(tables)[1:] if tables.posterior.competing else ():
+        table = headline(other, modifier=False)
+        row, found = table.iloc[0], table.loc[table["evidence"].isin(FINDINGS), "exposure"].unique()
+        moved = "all exposures" if tables.has_overall else tables.labels.moves(table)[0]
+        evidence = (
+            f" There was evidence of an association for {_named(tables, found)}."
+            if len(found) and tables.is_mixture
+            else ""
+        )
+        yield (
+            f"For the competing events, a rise in {moved} from the 25th percentile to the 75th "
+            f"went with {other.effects.phrase(*row[ENDS])}.{evidence}"
+        )
+
+
 def _interventions(tables: Tables) -> Iterator[str]:
     for changes in INTERVENTION.items(tables.requests):
         row, policy = tables.summary(intervention, changes).iloc[0], Policy(tables.sample, changes)
@@ -344,7 +371,8 @@ def _interventions(tables: Tables) -> Iterator[str]:
         )
 
 
-def _robustness(tables: Tables, table: pd.DataFrame) -> str:
+def robustness(tables: Tables, table: pd.DataFrame) -> str:
+    """The sentence on which conclusions held in the sensitivity analyses."""
     checked = table[table["holds"].notna()]
     count = checked["analysis"].nunique()
     if not count:

@@ -21,11 +21,13 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
 from coexposure.narrative.adjustment import adjustment_methods
 from coexposure.narrative.text import printable
+from coexposure.narrative.variants import variant_methods
 from coexposure.posterior.diagnostics import MAX_RHAT, MIN_ESS, scale_parameters
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.study.covariates import Covariate
 from coexposure.study.dilution import dilution_words
 from coexposure.study.sample import ExclusionStep, Sample, data_sets, given_covariates
+from coexposure.summaries.catalogue.quantile_groups import groups_name
 from coexposure.summaries.checks.comparison import beside_regressions
 from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, departures
 from coexposure.summaries.checks.residuals import residual_check
@@ -61,13 +63,16 @@ def methods(tables: Tables) -> str:
         [*priors, sample.family.words.priors(bool(sample.covariates))],
         [*_design(posterior), _sampling(posterior)],
         [*_estimates(sample, tables.effects), *_questions(tables)],
+        [*variant_methods(tables.compared)] if tables.compared else [],
         [
             *_checks(tables),
             "" if tables.sensitivity is None else _sensitivity(tables.sensitivity),
             f"We used coexposure {version('coexposure')}, with seed {posterior.seed}.",
         ],
     ]
-    return "\n".join(printable(" ".join(filter(None, sentences))) for sentences in paragraphs)
+    return "\n".join(
+        printable(" ".join(filter(None, sentences))) for sentences in paragraphs if sentences
+    )
 
 
 def provenance(posterior: Posterior) -> dict[str, str]:
@@ -444,6 +449,14 @@ def _questions(tables: Tables) -> Iterator[str]:
             "observation's own exposures, and compared the mean outcome with that at the observed "
             "exposures. Reading them as effects of a policy assumes no unmeasured confounding."
         )
+    if count := tables.requests.get("quantile_groups"):
+        yield (
+            f"For {groups_name(count)}, we averaged the fitted curve over each group's rows, "
+            "and took the trend as the slope of those means over the groups' medians. Beside them "
+            "stand ordinary regressions on the groups' indicators, and on their medians for the p "
+            "for trend, adjusted for the same covariates and for the other exposures."
+        )
+    yield "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
     if tables.labels.tied:
         moves = listed(tables.labels.tied.values(), most=len(tables.labels.tied))
         yield (

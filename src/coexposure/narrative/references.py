@@ -70,6 +70,11 @@ REFERENCES = {
         "Peterson B, Harrell FE. Partial proportional odds models for ordinal response variables. "
         "Applied Statistics 1990;39(2):205–217. doi:10.2307/2347760"
     ),
+    "Prentice et al. 1978": (
+        "Prentice RL, Kalbfleisch JD, Peterson AV, Flournoy N, Farewell VT, Breslow NE. The "
+        "analysis of failure times in the presence of competing risks. Biometrics "
+        "1978;34(4):541–554."
+    ),
     "Rubin 1987": (
         "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987. "
         "doi:10.1002/9780470316696"
@@ -77,6 +82,10 @@ REFERENCES = {
     "Savitsky and Toth 2016": (
         "Savitsky TD, Toth D. Bayesian estimation under informative sampling. Electronic Journal "
         "of Statistics 2016;10(1):1677–1708. doi:10.1214/16-EJS1153"
+    ),
+    "VanderWeele and Ding 2017": (
+        "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the "
+        "E-value. Annals of Internal Medicine 2017;167(4):268–274. doi:10.7326/M16-2607"
     ),
     "Vehtari et al. 2021": (
         "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C. Rank-normalization, folding, "

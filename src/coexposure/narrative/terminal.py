@@ -5,13 +5,15 @@ import math
 import pandas as pd
 
 from coexposure.model.fixed import FixedSplines
-from coexposure.narrative.findings import UNRELIABLE, findings
+from coexposure.narrative.findings import UNRELIABLE, findings, robustness
 from coexposure.narrative.methods import missing_words
 from coexposure.narrative.text import aligned, printable, probability
+from coexposure.narrative.variants import variant_lines
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.inclusion.ranking import most_probable
+from coexposure.summaries.wording import estimate_cells, readable
 from coexposure.tables.variable import Variable
 from coexposure.words import counted
 
@@ -33,11 +35,25 @@ def printed(tables: Tables) -> str:
         _table("Exposure", ranked.exposures.assign(term=exposures), _EXPOSURES_SHOWN),
         _table("Interaction", ranked.interactions.assign(term=interactions), _INTERACTIONS_SHOWN),
         _modifications(tables) if sample.modifiers else [],
+        *variant_lines(tables),
         _candidates(posterior),
         [*_study(sample), *found.setting, *_model(posterior)],
         [f"Note: {note}" for note in found.notes],
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
+
+
+def printed_sensitivity(tables: Tables) -> str:
+    """The result of refits that were run after the findings had been printed."""
+    assert tables.sensitivity is not None
+    table = tables.sensitivity.drop_duplicates("analysis", keep="last")
+    table = readable(table.rename(columns={"value": "estimate"}))
+    effects = tables.effects.of(table)
+    cells = (cell or "not run" for cell in estimate_cells(table, effects.is_ratio))
+    what = "All exposures" if tables.is_mixture else "The exposure"
+    header = "Sensitivity analysis", f"{what}: {effects.title()}"
+    lines = aligned(header, zip(table["analysis"], cells, strict=True))
+    return "\n".join([printable(robustness(tables, tables.sensitivity)), *lines])
 
 
 def _shown(variable: Variable) -> str:

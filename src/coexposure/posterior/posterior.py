@@ -62,6 +62,7 @@ class Posterior:
     debiasing_version: int = 1
     # The exposures whose effect cannot be told from that of the groups of rows that share them.
     group_confounded: tuple[int, ...] = ()
+    competing: "Posterior | None" = None  # that of the hazard of any competing events
 
     @property
     def max_order(self) -> int:

@@ -8,7 +8,10 @@ import numpy as np
 from coexposure.model.basis import Spline
 from coexposure.model.natural_splines import distinct_knots
 from coexposure.regressions.matrix import Column
+from coexposure.runtime.memo import memoised
+from coexposure.study.quantile_groups import QuantileGroups
 from coexposure.study.sample import Sample
+from coexposure.study.subset import by_person
 from coexposure.study.weighted import Array, quantiles
 
 _SPLINE_DF = 3
@@ -87,6 +90,13 @@ def quartile_steps(sample: Sample, exposure: int, low: float, high: float) -> fl
     return score_at(high) - score_at(low)
 
 
+def of_groups(groups: QuantileGroups, values: Array) -> Column:
+    """The column that has these values in an exposure's quantile groups."""
+    codes = memoised(groups.of)
+    return lambda matrix, rows: values[codes(matrix.sample)[rows]]
+
+
 def _quartile_cuts(sample: Sample, exposure: int) -> Array:
-    cuts = np.unique(quantiles(sample.x[:, exposure], [0, 0.25, 0.5, 0.75, 1], sample.weights))
+    first = by_person(sample)
+    cuts = np.unique(quantiles(first.x[:, exposure], [0, 0.25, 0.5, 0.75, 1], first.weights))
     return cuts[1:-1] if len(cuts) > 2 else cuts[:1]

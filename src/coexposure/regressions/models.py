@@ -21,6 +21,7 @@ from coexposure.regressions.solver import (
     solver_of,
 )
 from coexposure.regressions.variance import ModelVariance
+from coexposure.study.quantile_groups import QuantileGroups
 from coexposure.study.sample import Sample, informative_rows
 from coexposure.study.weighted import Array, ranks
 from coexposure.tables.variable import Variable
@@ -104,6 +105,18 @@ class Regressions:
         table = table.assign(**self._figures([one[3] for one in each]))
         return pd.concat([table, weights], ignore_index=True)
 
+    def by_groups(self, exposure: int, groups: QuantileGroups) -> pd.DataFrame:
+        """Each later group against the first, and then the slope over the groups' medians.
+
+        Both regressions have the other exposures as lines.
+        """
+        others = [*chain(*self.terms[:exposure], *self.terms[exposure + 1 :])]
+        adjusted = self.covariates_only.adding(others) if others else self.covariates_only
+        indicators = [columns.of_groups(groups, row) for row in np.eye(len(groups.medians))[1:]]
+        trend = columns.of_groups(groups, groups.medians - groups.medians.mean())
+        models = adjusted.adding(indicators), adjusted.adding([trend])
+        return pd.DataFrame(self._figures([model.slopes() for model in models]))
+
     def p_nonlinear(self, exposure: int) -> float:
         """The p value of a spline in one exposure, beside straight lines in all."""
         return self.together.adding(self.bends[exposure]).test_against(self.together)[0]
@@ -116,8 +129,8 @@ class Regressions:
         return adjusted.adding([*compress(self.quartiles, ~self.held)])
 
     def _linear(self) -> pd.DataFrame:
-        names = [x.name for x in self.sample.exposures for _ in _per(x)]
-        per = [one for x in self.sample.exposures for one in _per(x)]
+        names = [x.name for x in self.sample.exposures for _ in per_what(x)]
+        per = [one for x in self.sample.exposures for one in per_what(x)]
         models = np.repeat(["alone", "together"], len(per))
         slopes = self._figures([model.slopes() for model in (*self.alone, self.together)])
         return pd.DataFrame({"exposure": names * 2, "model": models, "per": per * 2, **slopes})
@@ -231,7 +244,7 @@ class Regressions:
                 found.append(alone.adding(products).slopes())
                 labels += [
                     (x.name, per, name, described[k].category, described[k].reference)
-                    for per in _per(x)
+                    for per in per_what(x)
                     for k in own
                 ]
         table = pd.DataFrame(
@@ -257,7 +270,7 @@ class Regressions:
         }
 
 
-def _per(exposure: Variable) -> list[str]:
+def per_what(exposure: Variable) -> list[str]:
     """What each of its coefficients compares."""
     if levels := exposure.levels:
         return [f"{levels[k]} against {levels[exposure.reference]}" for k in exposure.compared]

@@ -18,18 +18,21 @@ from coexposure.figures.formats import encoded
 from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
+from coexposure.figures.survival import survival_curves
+from coexposure.figures.variants import MOST_PANELS, forest
 from coexposure.narrative.text import probability
 from coexposure.report.outline import Picture
 from coexposure.summaries.arguments import exposure_names
 from coexposure.summaries.catalogue import entries
 from coexposure.summaries.catalogue.effects import (
     contribution_words,
-    groupings,
-    survival,
-    survival_words,
+    contributors,
+    subsets,
 )
 from coexposure.summaries.catalogue.exposures import evidence_words
 from coexposure.summaries.catalogue.interactions import level_caveat
+from coexposure.summaries.catalogue.survival import curves_title, survival, survival_words
+from coexposure.summaries.catalogue.variants import side_by_side
 from coexposure.summaries.checks.residuals import residual_check
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.headline import MOST_BY_LEVEL
@@ -102,13 +105,15 @@ def requested_plates(tables: Tables, points: bool) -> Iterator[tuple[str, Plate]
     drawings: dict[str, Callable[[list[str]], Figure]] = {
         "curve_by": lambda pair: modifiers.curve_by_any(tables, pair[0], pair[1], points),
         "surface": lambda pair: surface(tables, pair[0], pair[1], points),
-        "overall_effects": lambda names: effects.overall_effects(
-            tables, exposure_names(tables.sample, names)
-        ),
     }
     for name, draw in drawings.items():
         for number, item in enumerate(tables.requests.get(name, ()), 1):
             yield "", Plate(f"{name}_requested_{number}", "", "", partial(draw, item))
+    for number, (subset, members) in enumerate(subsets(tables.requests), 1):
+        of_subset = partial(
+            effects.overall_effects, tables, exposure_names(tables.sample, members), subset
+        )
+        yield "", Plate(f"overall_effects_requested_{number}", "", "", of_subset)
 
 
 @_illustrates("sensitivity")
@@ -140,7 +145,7 @@ def _correlations(tables: Tables, points: bool) -> Iterator[Plate]:
             "correlations",
             "Correlations between the exposures",
             "Pearson's coefficients among the analysed rows, "
-            f"{'by group' if tables.groups else 'in the order that the exposures were given'}."
+            f"{'by group' if tables.groupings else 'in the order that the exposures were given'}."
             f"{_basis_of_correlations(tables)}",
             partial(heat_maps.correlations, tables),
         )
@@ -168,6 +173,7 @@ def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
         f"{_bands(tables)} against the exposure's median"
         f"{tables.others(', with the other exposures at theirs')}.{_references(tables)} "
         + _density(tables, points)
+        + tables.labels.dilution_note
         + _selection(tables, curves.MOST_CURVES),
         partial(curves.curves, tables, None, points),
     )
@@ -187,8 +193,25 @@ def _overall(tables: Tables, points: bool) -> Iterator[Plate]:
 @_illustrates("survival_curves")
 def _survival(tables: Tables, points: bool) -> Iterator[Plate]:
     if len(survival(tables)):
-        draw = partial(curves.survival_curves, tables)
-        yield Plate("survival_curves", "Survival curves", survival_words(tables), draw)
+        title, draw = f"{curves_title(tables)} curves", partial(survival_curves, tables)
+        yield Plate("survival_curves", title, survival_words(tables), draw)
+
+
+def _forests(tables: Tables, points: bool, subgroups: bool) -> Iterator[Plate]:
+    name = "subgroups" if subgroups else "variants"
+    shown = [one for one in side_by_side(tables, subgroups) if len(one.variants) > 1]
+    for number, one in enumerate(shown, 1):
+        yield Plate(
+            name if number == 1 else f"{name}_{number}",
+            "Effects by subgroup" if subgroups else "The variants side by side",
+            f"{one.effects.title()} for a rise from the main analysis's 25th percentile to its "
+            f"75th, with {one.effects.interval}s.{_selection(tables, MOST_PANELS)}",
+            partial(forest, tables, one),
+        )
+
+
+_illustrates("variants")(partial(_forests, subgroups=False))
+_illustrates("subgroup_differences")(partial(_forests, subgroups=True))
 
 
 @_illustrates("single_effects")
@@ -209,12 +232,12 @@ def _single(tables: Tables, points: bool) -> Iterator[Plate]:
 
 @_illustrates("contributions")
 def _contributions(tables: Tables, points: bool) -> Iterator[Plate]:
-    for by_group in groupings(tables):
+    for grouping in ("", *tables.groupings):
         yield Plate(
-            "contributions_groups" if by_group else "contributions",
-            f"What each {'group' if by_group else 'exposure'} contributes",
-            f"{contribution_words(tables, by_group)} Lines are {tables.effects.interval}s.",
-            partial(effects.contributions, tables, by_group),
+            f"contributions{grouping}",
+            f"What each {contributors(grouping)} contributes",
+            f"{contribution_words(tables, grouping)} Lines are {tables.effects.interval}s.",
+            partial(effects.contributions, tables, grouping),
         )
 
 

@@ -1,6 +1,5 @@
 """One job of a scan: an outcome's fit, cut down to the numbers that the scan reports."""
 
-import hashlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coexposure.estimands import Contrast, Estimator, Options
+from coexposure.inference.arguments import named_seed
 from coexposure.inference.problem.arrays import Sharing, can_share
 from coexposure.inference.run import checked_for_influence, posterior_of
 from coexposure.model import Model
@@ -42,12 +42,6 @@ from coexposure.summaries.inclusion.evidence import exposure_evidence
 Record = dict[str, Any]
 
 ESTIMATE = ("estimate", "sd", "lower", "upper")
-
-
-def outcome_seed(seed: int, name: str) -> int:
-    """An outcome's seed: 31 bits that depend on the scan's seed and on its name alone."""
-    digest = hashlib.sha256(f"{seed}:{name}".encode(errors="backslashreplace")).digest()
-    return int.from_bytes(digest[:4], "big") >> 1
 
 
 class _Contrasts:
@@ -84,7 +78,7 @@ class ScanJob:
 
     def __call__(self, number: int, progress: Report) -> Record:
         sample, group = self._prepared(number)
-        seed = outcome_seed(self.seed, sample.outcome.name)
+        seed = named_seed(self.seed, sample.outcome.name)
         sharing = group.sharing if group else None
         fit = partial(posterior_of, sample, seed=seed, progress=progress, sharing=sharing)
         reported = partial(_judge_reported, group.contrasts.moves, self.forced) if group else judge

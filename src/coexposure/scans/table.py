@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from coexposure.errors import CoexposureWarning, ConvergenceWarning, InputError, warn
+from coexposure.inference.arguments import named_seed
 from coexposure.posterior.posterior import FOUND
 from coexposure.scans.evidence import null_share, outcome_probabilities, q_values, reweighted_pips
-from coexposure.scans.job import ESTIMATE, Record, outcome_seed
+from coexposure.scans.job import ESTIMATE, Record
 from coexposure.study.sample import Sample
 from coexposure.words import counted, listed
 
@@ -72,7 +73,7 @@ def scan_table(
         }
     for name, result in results.items():
         record = {"error": _explained(result)} if isinstance(result, Exception) else records[name]
-        records[name] = record | {"seed": outcome_seed(seed, name), "null_share": share}
+        records[name] = record | {"seed": named_seed(seed, name), "null_share": share}
 
     def column(key: str) -> pd.Series:
         values = (records[name].get(key) for name in results)

@@ -23,6 +23,7 @@ class Rehearsal:
     data: dict[str, Any] = field(default_factory=dict)
     study: dict[str, Any] = field(default_factory=dict)
     fit: dict[str, Any] = field(default_factory=dict)
+    horizon: float | None = None
 
 
 _LIMITS = {"detection": Detection(limits={"x1": 0.5}), "log": ["x1"]}
@@ -42,6 +43,11 @@ REHEARSALS = {
     ),
     "ordinal": Rehearsal({"family": "ordinal"}, {"family": "ordinal"}),
     "survival": Rehearsal({"family": "survival"}, {"family": Survival("time")}),
+    "competing risks": Rehearsal(
+        {"family": "survival"},
+        {"outcome": "cause", "family": Survival("time", 1, competing=2)},
+        horizon=5,
+    ),
     "clusters": Rehearsal({"clusters": 40}, {"cluster": "id"}),
     "probit with clusters": Rehearsal(
         {"family": "binary", "clusters": 40}, {"family": "binary", "cluster": "id"}
@@ -69,9 +75,11 @@ def rehearse(kind: str) -> None:
     table["x1"] = np.exp(table["x1"])
     table["with_gaps"] = table["c2"].mask(np.arange(len(table)) % 10 == 0)
     table["two_sets"] = table.get("set", 0) // 2
+    table["cause"] = table["y"] * (1 + np.arange(len(table)) % 2)
     roles: Any = {"outcome": "y", "exposures": ["x1", "x2", "x3"], "covariates": ["c1", "c2"]}
     brief = Sampling(chains=2, draws=10, warmup=8, max_draws=10)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         study = Study(table, **roles | own.study)
-        fit(study, sampling=brief, seed=0, progress=False, **own.fit).overall_effects()
+        fitted = fit(study, sampling=brief, seed=0, progress=False, **own.fit)
+        fitted.overall_effects(horizon=own.horizon)

@@ -22,12 +22,16 @@ _MOST_BYTES = 10_000_000
 
 @dataclass(frozen=True)
 class AnalysisFile:
-    """An analysis file, with its `settings` by key, and in `origin` the run that wrote it."""
+    """An analysis file, with its `settings` by key, and in `origin` the run that wrote it.
+
+    Each of its `variants` has the settings that differ.
+    """
 
     data: tuple[Path, ...] = ()
     out: Path | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     origin: dict[str, Any] = field(default_factory=dict)
+    variants: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def analysis_bytes(analysis: AnalysisFile, folder: Path, layout: Layout) -> bytes:
@@ -41,7 +45,8 @@ def analysis_bytes(analysis: AnalysisFile, folder: Path, layout: Layout) -> byte
         "data": [_relative(path, folder) for path in analysis.data],
         "out": ".",
         **sections.pop("", {}),
-        **sections,
+        **{name: keys for name, keys in sections.items() if keys or name != "comparison"},
+        **({"variants": analysis.variants} if analysis.variants else {}),
         "origin": analysis.origin,
     }
     heading = "# Repeat this run with: coexposure fit analysis.toml --out NEW_FOLDER\n\n"
@@ -58,6 +63,12 @@ def read_analysis(path: Path, layout: Layout) -> AnalysisFile:
         raise InputError(
             f"{path} is from a newer release of coexposure (its format version is {version}, and "
             f"this one reads {FORMAT_VERSION}). Upgrade with `pip install --upgrade coexposure`."
+        )
+    variants = document.pop("variants", {})
+    if not isinstance(variants, dict) or not all(isinstance(v, dict) for v in variants.values()):
+        raise InputError(
+            f'In {path}, each variant needs a heading with its name, as in [variants."Model 1"], '
+            "and below that the settings that differ."
         )
     known = {
         name: [*_OWN_KEYS.get(name, ()), *layout.get(name, ())] for name in {**layout, **_OWN_KEYS}
@@ -78,6 +89,7 @@ def read_analysis(path: Path, layout: Layout) -> AnalysisFile:
         None if out is None else _beside(path, "out", out),
         settings,
         sections.get("origin", {}),
+        variants,
     )
 
 
@@ -109,7 +121,7 @@ def _unknown(path: Path, key: str, section: str, known: Mapping[str, list[str]])
         return InputError(f"In {path}, {key} belongs {place(home[0])}. Move it there.")
     if key in known:
         return InputError(f"In {path}, {key} is a section. Write [{key}] on a line of its own.")
-    offered = known[section] + ([] if section else [name for name in known if name])
+    offered = known[section] + ([] if section else [*filter(None, known), "variants"])
     hint = suggestion(key, offered, "keys there")
     return InputError(f"{path} has the unknown key {key} {place(section)}. {hint}")
 

@@ -39,6 +39,12 @@ def check_posterior(posterior: Any) -> None:
         require_array("a candidate's probabilities", candidate.inclusion, "f", exposures)
     if isinstance(posterior.model, FixedSplines):
         require(sum(other.selected for other in posterior.candidates) == 1, "the chosen df")
+    needs_other = sample.family.of_competing_events(sample.y) is not None
+    require(needs_other == (posterior.competing is not None), "the competing events")
+    if (other := posterior.competing) is not None:
+        check_posterior(other)
+        same = other.sample.x.shape == sample.x.shape and len(other.draws) == len(posterior.draws)
+        require(same, "the competing events")
 
 
 def _check_sample(sample: Sample) -> None:
@@ -60,6 +66,8 @@ def _check_sample(sample: Sample) -> None:
         _check_adjustment(sample.adjustment, sample)
     if sample.dilution is not None:
         require_array("the dilution", sample.dilution.d, "f", rows)
+        if sample.dilution.expected is not None:
+            require_array("the dilution", sample.dilution.expected, "f", rows)
         titles = {column.title for column in sample.covariate_columns}
         if sample.dilution.entry is not None and sample.family.further.entry_times(sample.y):
             titles.add(sample.dilution.entry[0])

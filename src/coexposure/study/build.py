@@ -1,6 +1,5 @@
 """Build the checked sample from a table and its columns' roles."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from coexposure.designs.cluster_column import random_effects_of
 from coexposure.designs.incomplete import IncompleteData
+from coexposure.designs.random_effects import refuse_drawing_traits
 from coexposure.designs.stack import StackedImputations
 from coexposure.designs.survey_columns import read_survey, weighting_of
 from coexposure.errors import InputError
@@ -21,7 +21,7 @@ from coexposure.study.dilution import corrected, read_concentration
 from coexposure.study.reading import adequacy
 from coexposure.study.reading.categorical import category_notes
 from coexposure.study.reading.censoring import report_censoring
-from coexposure.study.reading.columns import Reading, further_values, read_study
+from coexposure.study.reading.columns import Reading, read_study
 from coexposure.study.reading.gaps import report_gaps
 from coexposure.study.reading.outcome import (
     exposure_separation_warnings,
@@ -31,7 +31,7 @@ from coexposure.study.reading.outcome import (
 )
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.screening import counts_as_weights, screen_corrected, screen_roles
-from coexposure.study.reading.selection import describe_gaps, describe_steps
+from coexposure.study.reading.selection import Where, describe_gaps, describe_steps
 from coexposure.study.reading.stacked import read_stack, split_stack, unnamed_stack_warnings
 from coexposure.study.reading.variables import Encoder, modifiers_of
 from coexposure.study.sample import Sample
@@ -44,7 +44,7 @@ from coexposure.tables.variable import EXTREME, Variable
 _EXTREME_EXPOSURE = 1e30
 
 
-def build_sample(table: Table, roles: Roles, where: Sequence[str]) -> Sample:
+def build_sample(table: Table, roles: Roles, where: Where) -> Sample:
     """The sample, with the warnings that it deserves recorded but not yet given."""
     if not table.rows:
         raise InputError("The data have column names but no rows.")
@@ -74,7 +74,7 @@ def build_sample(table: Table, roles: Roles, where: Sequence[str]) -> Sample:
 
 
 def _sample(
-    table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_], copies: int = 1
+    table: Table, roles: Roles, where: Where, among: NDArray[np.bool_], copies: int = 1
 ) -> Sample:
     """The sample of the rows `among`, which hold this many imputations."""
     reading = read_study(table, roles, where, among)
@@ -115,9 +115,8 @@ def _sample(
     covariates, encoded = [], list(roles.exposures)
     with Faults() as faults:
         with faults.of(roles.outcome.name):
-            further = further_values(reading.family, reading.design, rows)
-            family, y, offset = response(encoder, reading.family, further, notes)
-            if copies == 1 and not further:
+            family, y, offset = response(encoder, reading.family, reading.further, notes)
+            if copies == 1 and not reading.further:
                 everyone = np.arange(len(rows))[weighting.repeats]
                 by_person = random_effects.take(everyone)
                 warnings += by_person.check_outcome(roles.outcome.name, y[everyone], family)
@@ -179,10 +178,14 @@ def _sample(
     sample = replace(sample, warnings=(*doubts, *sample.warnings))
     weighting.refuse(sample.incomplete.drawn)
     random_effects.refuse(sample.incomplete.drawn, values)
+    if (persons := family.further.persons(y)) is not None and copies == 1:
+        refuse_drawing_traits(
+            "person", str(family.further.names["person"]), persons, sample.incomplete, values
+        )
     adequacy.refuse_regressions_on_many(sample, dilution)
     if dilution is None:
         return sample
-    return screen_corrected(table, sample, corrected(sample, dilution, concentration))
+    return screen_corrected(table, sample, corrected(sample, dilution.of_rows(rows), concentration))
 
 
 def _sized(roles: Roles, reading: Reading, warnings: list[str]) -> Roles:

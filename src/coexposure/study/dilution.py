@@ -51,15 +51,21 @@ def corrected(sample: Sample, asked: Correction, d: Array) -> Sample:
         )
     sample, asked = _without_categories(sample, asked)
     correction = replace(asked, centre=0.0, slopes=None, entry=None, d=d)
-    if asked.method == "standardise":
+    if asked.expected is not None:
+        correction = replace(correction, centre=asked.centre)
+    elif asked.method == "standardise":
         correction = _regressed(sample, correction, d)
     elif asked.gravity:  # Levine and Fahy's correction
         median = np.median(np.exp(d[sample.weighting.repeats]))
         correction = replace(correction, centre=float(np.log(median)))
     sample = _divided(sample, correction.labels, correction.divisors(d, _predictors(sample)))
+    # A correction that keeps the units is told once, and not in every label.
+    labels = {
+        n: correction.label(n) if correction.changes_units else own
+        for n, own in asked.labels.items()
+    }
     exposures = tuple(
-        replace(one, label=correction.label(one.name)) if one.name in correction.labels else one
-        for one in sample.exposures
+        replace(one, label=labels.get(one.name, one.label)) for one in sample.exposures
     )
     for exposure, values in zip(exposures, sample.x.T, strict=True):
         if exposure.name in correction.labels and np.allclose(
@@ -141,6 +147,8 @@ def dilution_words(correction: Correction, exposures: int) -> str:
         predictors = (
             "the covariates and the time of entry" if correction.entry else "the covariates"
         )
+        if correction.expected is not None:
+            predictors = "the main analysis's covariates"
         return (
             f"{start} {'divided' if correction.gravity else method} {which}, and any detection "
             f"limit, by the ratio of {measure} to its value as predicted by a regression of its "
@@ -174,7 +182,7 @@ def _recorrected(sample: Sample, method: str) -> Sample:
             covariates=(*sample.covariates, Covariate(old.by)),
             covariate_columns=(*sample.covariate_columns, CovariateColumn(name)),
         )
-    return corrected(sample, replace(old, method=method), d)
+    return corrected(sample, replace(old, method=method, expected=None), d)
 
 
 def _predictors(sample: Sample) -> dict[str, Array]:

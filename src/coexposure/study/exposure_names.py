@@ -17,9 +17,10 @@ def exposure_index(sample: Sample, name: str) -> int:
     labels = [exposure.label for exposure in sample.exposures]
     if name not in names and labels.count(name) == 1:
         return labels.index(name)
-    for own, label in sample.dilution.labels.items() if sample.dilution else ():
-        if name == label and name not in names:  # The label as it was given, without units.
-            return names.index(own)
+    if (dilution := sample.dilution) and name not in names:
+        for own, label in dilution.labels.items():
+            if name in (label, dilution.label(own)):  # With its correction, or without.
+                return names.index(own)
     found = find_name(str(name), names)
     if found is None:
         raise InputError(

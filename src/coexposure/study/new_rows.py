@@ -1,6 +1,7 @@
 """Check and encode rows to predict for, as the study's own rows were."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from coexposure.errors import InputError, warn
 from coexposure.study.covariates import Covariate, covariate_matrix
 from coexposure.study.dilution import divided_values, read_concentration
 from coexposure.study.sample import Sample, with_added_columns
+from coexposure.study.values import covariate_of, unobserved_rows
 from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
 from coexposure.tables.dates import read_dates
 from coexposure.tables.faults import Faults
@@ -46,6 +48,12 @@ def _divisors(sample: Sample, table: Table) -> Array:
     """The new rows' divisors, by the study's own regression, so that none depends on another."""
     dilution = sample.dilution
     assert dilution is not None
+    if dilution.expected is not None and dilution.method == "standardise":
+        raise InputError(
+            "This variant took its correction for dilution from the main analysis, so it cannot "
+            "correct new rows. Predict with the main analysis, or fit the variant as a study."
+        )
+    dilution = replace(dilution, expected=None)
     purpose = "the study corrects for dilution by it, so the new rows need it"
     name = require_name(dilution.by.name, table.names, purpose)
     _refuse_gaps(table, name, table.column(name))
@@ -57,6 +65,50 @@ def _divisors(sample: Sample, table: Table) -> Array:
     if dilution.entry is not None:
         predictors[dilution.entry[0]] = _entry_times(sample, table, dilution.entry[1])
     return dilution.divisors(d, predictors)
+
+
+def expected_dilution(sample: Sample, table: Table) -> Array:
+    """What the study's correction expects of the log creatinine, in every row of its own table.
+
+    A covariate that a row lacks, or that has a value unknown to the study, counts as its mean.
+    """
+    dilution = sample.dilution
+    assert dilution is not None
+    slopes, expected = dilution.slopes or {}, np.full(table.rows, dilution.centre)
+    for covariate in sample.covariates:
+        name = covariate.variable.name
+        places = [
+            k for k in covariate_of(sample, name)[1] if sample.covariate_columns[k].title in slopes
+        ]
+        if not places:
+            continue
+        columns = [sample.covariate_columns[k] for k in places]
+        values = _known_values(table, covariate)
+        known, own = ~np.isnan(values), np.array([slopes[column.title] for column in columns])
+        expected[known] += (
+            covariate_matrix([covariate], columns, {name: values[known]}, known.sum()) @ own
+        )
+        expected[~known] += (
+            sample.c[~unobserved_rows(sample, name)[0]][:, places].mean(axis=0) @ own
+        )
+    if dilution.entry is not None:
+        title, mean = dilution.entry
+        times = sample.family.further.read_entry_times(table)
+        expected += slopes[title] * np.where(np.isfinite(times), times, mean)
+    return expected
+
+
+def _known_values(table: Table, covariate: Covariate) -> Array:
+    """A covariate's model values or codes, with NaN for any that the study could not take."""
+    variable = covariate.variable
+    if covariate.levels:
+        column = table.categories(variable.name)
+        codes = [find_level(level, covariate.levels) for level in column.levels]
+        return np.array([*codes, None], dtype=float)[column.codes]
+    read = read_dates if variable.is_date else Table.numbers
+    values = read(table, variable.name, "a covariate").values
+    usable = np.isfinite(values) & ((values + variable.shift > 0) | (not variable.log))
+    return variable.to_model(np.where(usable, values, np.nan))
 
 
 def _entry_times(sample: Sample, table: Table, mean: float) -> Array:

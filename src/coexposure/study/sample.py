@@ -31,8 +31,9 @@ class ExclusionStep:
     """One step from the rows read to the rows used.
 
     `kind` is "where", with the condition as `description`, "unsampled" for rows without a survey
-    weight, "gaps", or "uninformative" for rows that the likelihood has no use for. `gaps` counts
-    those of the `dropped` rows that went because a value was missing.
+    weight, "gaps", "uninformative" for rows that the likelihood has no use for, or "compared" for
+    those that a variant or a subgroup leaves out. `gaps` counts those of the `dropped` rows that
+    went because a value was missing.
     """
 
     kind: str
@@ -131,8 +132,10 @@ class Sample:
 
     @property
     def shares(self) -> NDArray[np.float64]:
-        """Each row's share of the population."""
+        """Each row's share of the population. A person's start-stop rows give it to the first."""
         weights = self.people if self.weights is None else self.weights
+        if (persons := self.family.further.by_person(self.y)) is not None:
+            weights = weights * np.bincount(persons[0], minlength=len(weights))
         return weights / weights.sum()
 
     @cached_property

@@ -38,6 +38,13 @@ def repeated(sample: Sample) -> Sample:
     return replace(people, y=y, weighting=EqualWeights())
 
 
+def by_person(sample: Sample) -> Sample:
+    """The sample with each person's first row, which then has their whole follow-up."""
+    if (persons := sample.family.further.by_person(sample.y)) is None:
+        return sample
+    return replace(take(sample, persons[0]), y=persons[1])
+
+
 def informative(sample: Sample) -> Sample | None:
     """The sample less the rows that the loss of others has left of no use, or None if all are."""
     family, y, kept = sample.family.reader.narrowed(sample.y)

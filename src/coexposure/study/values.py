@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from coexposure.families.parts.reader import observed
 from coexposure.study.adjustment import Adjustment
 from coexposure.study.covariates import Covariate, CovariateColumn, covariate_matrix
 from coexposure.study.sample import Sample, given_covariates, with_added_columns
@@ -85,6 +86,20 @@ def with_adjustment(sample: Sample, adjustment: Adjustment | None) -> Sample:
     stack = sample.stack.map(lambda other: with_adjustment(other, adjustment))
     changed = replace(sample, adjustment=adjustment, covariate_columns=tuple(columns), stack=stack)
     return replace(changed, c=with_added_columns(changed, given_covariates(sample)))
+
+
+def as_reported(sample: Sample) -> Sample:
+    """The rows with the substitution for a value below its limit, not the sampler's draw."""
+    if not sample.incomplete.cells:
+        return sample
+    x = sample.incomplete.as_reported(sample.x, sample.exposures)
+    return replace(sample, x=np.asfortranarray(np.where(np.isnan(x), sample.x, x)))
+
+
+def row_events(sample: Sample) -> Array | None:
+    """Each row's number of events, or None if the outcome has none to count."""
+    is_count = "rate_ratio" in sample.family.scales(sample.outcome).effects
+    return sample.people * observed(sample.y) if sample.family.event or is_count else None
 
 
 def unobserved_rows(sample: Sample, name: str) -> tuple[Mask, Mask]:

@@ -10,6 +10,7 @@ import pandas as pd
 from coexposure.estimands import Estimator, Options
 from coexposure.estimands.debiasing import is_debiased
 from coexposure.estimands.scales import RISK_SCALES
+from coexposure.inference.variants import FittedVariants
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.exposure_names import exposure_index
 from coexposure.study.sample import Sample
@@ -48,18 +49,18 @@ class Tables:
     Args:
         requests: The command's settings, of which some ask for tables and figures.
         sensitivity: The table of the refits, once they have been run.
+        compared: The variants and subgroups, if this is the main analysis of a comparison.
     """
 
     posterior: Posterior
     options: Options = field(default_factory=Options)
     requests: Settings = field(default_factory=dict)
     sensitivity: pd.DataFrame | None = None
+    compared: FittedVariants | None = None
     _made: dict[tuple[object, str], Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         self.sample = self.posterior.sample
-        if (groups := self.posterior.model._groups) and not self.requests.get("groups"):
-            self.requests = {**self.requests, "groups": groups}
         self.effects = EffectWords.under(self.options, self.sample)
         self.debiased = is_debiased(self.posterior.model, self.options.debiased)
         self.labels, self.ranked = Labels(self.sample), self.once(Ranking)
@@ -101,16 +102,23 @@ class Tables:
         return readable(self.for_readers.estimates(compute, *arguments, **keywords))
 
     @cached_property
-    def groups(self) -> Mapping[str, Any] | None:
-        """The groups that were asked for, unless they overlap."""
-        if not (groups := self.requests.get("groups")):
-            return None
-        members = [j for own in chosen_groups(self.sample, groups).values() for j in own]
-        return groups if len(set(members)) == len(members) else None
+    def groupings(self) -> dict[str, Mapping[str, Any]]:
+        """The groups that were asked for, unless they overlap, and then any others of the prior.
 
-    def in_groups(self, names: Iterable[str]) -> dict[str, list[str]]:
+        Each set is under the ending of its files' names.
+        """
+        sets: dict[str, Mapping[str, Any]] = {}
+        for groups in filter(None, (self.requests.get("groups"), self.posterior.model._groups)):
+            chosen = chosen_groups(self.sample, groups)
+            members = [j for own in chosen.values() for j in own]
+            if len(set(members)) == len(members):
+                sets.setdefault(repr(chosen), groups)
+        return dict(zip(("_groups", "_prior_groups"), sets.values(), strict=False))
+
+    def in_groups(self, names: Iterable[str], grouping: str = "_groups") -> dict[str, list[str]]:
         """These exposures by group, each group where its first stands. Without groups, by ""."""
-        groups = chosen_groups(self.sample, self.groups) if self.groups else {}
+        given = self.groupings.get(grouping)
+        groups = chosen_groups(self.sample, given) if given else {}
         owners = {self.sample.exposures[j].name: g for g, own in groups.items() for j in own}
         found: dict[str, list[str]] = {}
         for name in names:

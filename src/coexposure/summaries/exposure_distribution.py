@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from coexposure.estimands.effect_draws import sorted_quantiles
 from coexposure.runtime.memo import memoised
 from coexposure.study.dilution import typical_limits
 from coexposure.study.sample import Sample
+from coexposure.study.subset import by_person
 from coexposure.study.weighted import (
     are_frequencies,
     pearson,
@@ -23,6 +25,14 @@ _PERCENTILES = [k / 100 for k in range(101)]
 _QUARTILES = (0.25, 0.75)
 # The tails that a contrast leaves out, as it is widened until it moves a tied exposure.
 _LADDER = (0.25, 0.1, 0.05, 0.01, 0.0)
+
+
+class Percentiles(Protocol):
+    """What places a study's exposures at quantiles, as `ExposureDistribution` does at its own."""
+
+    def at(self, levels: Iterable[float]) -> np.ndarray: ...
+
+    def between(self, low: float, high: float) -> np.ndarray: ...
 
 
 class ExposureDistribution:
@@ -141,7 +151,8 @@ class ExposureDistribution:
 @memoised
 def distribution_of(sample: Sample) -> ExposureDistribution:
     """The sample's distribution, which is kept for as long as the sample is."""
-    return ExposureDistribution(sample.x, sample.weights, sample.exposures)
+    first = by_person(sample)
+    return ExposureDistribution(first.x, first.weights, sample.exposures)
 
 
 def detection_limit(sample: Sample, exposure: int) -> float | None:

@@ -9,10 +9,10 @@ from coexposure.summaries.arguments import one_modifier
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.quantiles import overall_effects, single_effects
 from coexposure.summaries.inclusion.terms import mixture_inclusion
+from coexposure.summaries.labels import ALL
 
 # So many leading exposures have their effects shown by the levels of a modifier.
 MOST_BY_LEVEL = 6
-ALL = "All exposures"
 
 
 def headline(tables: Tables, **keywords: Any) -> pd.DataFrame:

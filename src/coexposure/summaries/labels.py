@@ -14,6 +14,7 @@ from coexposure.words import listed
 
 # Nothing is shown that stands for fewer rows than this, so that it points at no one.
 FEWEST_ROWS = 5
+ALL = "All exposures"
 
 
 class Labels:
@@ -28,6 +29,11 @@ class Labels:
         """What a single effect moves: an exposure, or one of its levels against its reference."""
         x = self.sample.exposures[exposure_index(self.sample, name)]
         return f"{x.label}: {high} against {x.levels[x.reference]}" if x.levels else x.label
+
+    def moves(self, table: pd.DataFrame) -> list[str]:
+        """What each row of a table of headline effects moves. The mixture's has no exposure."""
+        rows = zip(table["exposure"], table["high"], strict=True)
+        return [ALL if pd.isna(name) else self.move(name, high) for name, high in rows]
 
     def terms(self, table: pd.DataFrame) -> list[str]:
         """The exposure, or the pair, of each row of a sensitivity table."""
@@ -83,6 +89,16 @@ class Labels:
         else:
             how = ", and low and high are the lowest and the highest" if ordered else ""
         return f"{note} Categories go by level{how}."
+
+    @property
+    def dilution_note(self) -> str:
+        """What follows a sentence that gives concentrations, if their labels do not say it."""
+        dilution = self.sample.dilution
+        if dilution is None or dilution.method == "covariate" or dilution.changes_units:
+            return ""
+        labels = dilution.labels.values()
+        which = "" if len(labels) == len(self.sample.exposures) else f" of {listed(labels)}"
+        return f" Concentrations{which} are corrected for urinary dilution."
 
     @property
     def quartiles(self) -> str:

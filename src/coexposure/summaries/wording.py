@@ -49,6 +49,13 @@ def percentage(share: float) -> str:
     return f"{100 * share + 0.0:,.1f}".removesuffix(".0").replace("-", "−") + "%"
 
 
+def p_value(value: float) -> str:
+    """A p value as journals give it: to two digits, or as under 0.001. A missing one is blank."""
+    if math.isnan(value):
+        return ""
+    return "<0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
+
+
 def ratio_figures(*values: float) -> list[str]:
     """A ratio and its interval, to two decimals, or to two digits of the furthest from 1.
 

@@ -34,6 +34,10 @@ class FurtherColumns(FamilyPart):
         """The family with these names for its columns."""
         return replace(self.family, **names)
 
+    def labelled(self, labels: Mapping[str, str]) -> "Family":
+        """The family with any of these columns' labels that its words need."""
+        return self.family
+
     def read_times(self, table: Table) -> tuple["Family", dict[str, Numbers], list[str]]:
         """The family, those of its columns that are no `identifiers`, and any warnings."""
         return self.family, {}, []
@@ -62,6 +66,14 @@ class FurtherColumns(FamilyPart):
     def read_entry_times(self, table: Table) -> np.ndarray:
         """The times of late entry of new rows."""
         raise NotImplementedError(f"{type(self.family).__name__} has no late entry.")
+
+    def persons(self, y: np.ndarray) -> np.ndarray | None:
+        """A code for each row's person, where one person's follow-up spans several rows."""
+        return None
+
+    def by_person(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Where there are `persons`, each one's first row, and their outcome as if in one row."""
+        return None
 
     def strata(self, y: np.ndarray) -> np.ndarray | None:
         """Codes from 0 for any groups of rows whose η can shift with no change in likelihood."""

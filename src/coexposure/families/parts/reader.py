@@ -22,23 +22,29 @@ Remarks = tuple[list[str], list[str]]
 
 
 class Outcome(NamedTuple):
-    """The whole column, the family with what it learnt from it, and any warnings."""
+    """The whole column, the family with what it learnt from it, and any warnings.
+
+    `further` has any whole columns that reading made, by their keys in `OutcomeRows`.
+    """
 
     column: Numbers
     family: "Family"
     warnings: list[str]
+    further: Mapping[str, np.ndarray] = {}
 
 
 class OutcomeRows(NamedTuple):
     """The outcome's `values` in the rows used, and those of its `further` columns by their keys.
 
-    `as_amounts` gives the values after any log, and screens them as it would an exposure's.
+    `as_amounts` gives the values after any log, and screens them as it would an exposure's. If
+    they `are_stacked`, they hold each observation once for each imputation.
     """
 
     values: np.ndarray
     further: Mapping[str, np.ndarray]
     locate: Locate
     as_amounts: Callable[[], np.ndarray]
+    are_stacked: bool = False
 
 
 class Reader(FamilyPart):

@@ -61,6 +61,9 @@ class Words(FamilyPart):
         self._own_priors = ""  # of the family's parameters
         self.stratum = "a stratum"  # one of the likelihood's, as in "a set of pair"
         self.time = ""  # the outcome's time scale, as in "PERMTH_EXM in months"
+        self.time_scale = ""  # the part of `model` that gives it
+        self.time_title = ""  # the same for an axis, as in "Follow-up (months)"
+        self.held = ""  # a sentence on how exposures that change are held in a risk
         self.period = ""  # follows the name of a risk, as in " by month 60"
         self.no_horizon = (
             f"horizon (--horizon) is for a time to an event, and this is {family.noun}. Leave it "

@@ -123,19 +123,27 @@ def _known_values(sample: Sample) -> np.ndarray:
 
 def _units(sample: Sample) -> np.ndarray | None:
     """Each row's cluster or sampling unit, where the study has those."""
-    return sample.random_effects.codes_or(sample.weighting.sampling_units)
+    units = sample.random_effects.codes_or(sample.weighting.sampling_units)
+    return sample.family.further.persons(sample.y) if units is None else units
 
 
 def _unexplained(sample: Sample, groups: TiedRows, tried: int) -> Variation | None:
     """How the groups vary, unless the design accounts for them or they clearly do not matter."""
     units, strata = _units(sample), sample.family.further.strata(sample.y)
+    # The partial likelihood of one person's rows is that of one row, so they are no group.
+    if (persons := sample.family.further.persons(sample.y)) is not None:
+        crossed = renumbered(persons * groups.count + groups.codes).max() + 1
+        if crossed <= _ALIKE * groups.count:
+            return None
     if units is not None:
         cells = renumbered(units * groups.count + groups.codes)
         within_units = cells.max() + 1 <= _ALIKE * groups.count
         within_groups = cells.max() + 1 <= _ALIKE * len(np.unique(units))
         if any(design.accounts_for(within_units, within_groups) for design in sample.designs):
             return None
-        units, strata = (cells, strata) if within_groups else (None, units)
+        if not within_groups and (persons is None or not np.array_equal(units, persons)):
+            strata = units
+        units = cells if within_groups else None
     seen = variation(sample, groups, groups.parts if units is None else units, strata)
     if seen.free < 0.5:  # The covariates or the strata tell all the groups apart.
         return None

@@ -17,6 +17,8 @@ _PLACES, _GROUPS_A_CURVE, _MOST_CURVES = 120, 3, 12
 _PENALTY = 7.0
 # Among fewer evident groups, curves that were chosen to fit could hide a real variance.
 _ENOUGH_FOR_CURVES = 60
+# Small groups are pooled to so many degrees of freedom, and are noisier from this ratio on.
+_POOLED_DF, _NOISIER = 40, 1.5
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,9 @@ def variation(
     within = max(squares.sum() / within_df, 1e-12)
     # A group that is noisier than the rest, as where a count's mean is high, has its own variance.
     own = np.where(sizes >= 10, np.maximum(squares / np.maximum(sizes - 1, 1) / within, 1), 1)
+    if not groups.evident:
+        fitted = group_means(y - residuals, codes, people)
+        own = np.maximum(own, _noise_of_neighbours(fitted, sizes, squares / within))
     roots = np.sqrt(sizes / own)
     count = int(min(between_df // _GROUPS_A_CURVE, _MOST_CURVES))
     if groups.evident and len(sizes) < _ENOUGH_FOR_CURVES:
@@ -122,6 +127,19 @@ def variation(
         left=float(left[best] / max(np.sum((group_means(y, codes, people) * roots) ** 2), 1e-300)),
         deviance=float(without.min() - with_variance[best]),
     )
+
+
+def _noise_of_neighbours(fitted: np.ndarray, sizes: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """Each group's relative noise, as groups with like fitted values show it, where that is high.
+
+    A rounded exposure's rare values make small groups. If it raises a risk, they are the noisiest.
+    """
+    order = np.argsort(-fitted)
+    bins = np.empty(len(sizes), dtype=int)
+    bins[order] = np.cumsum(sizes[order] - 1) // _POOLED_DF
+    df = np.bincount(bins, sizes - 1)
+    ratios = np.bincount(bins, squares) / df.clip(1)
+    return np.where((ratios > _NOISIER) & (df > _POOLED_DF / 2), ratios, 1)[bins]
 
 
 def _left_by_curves(

@@ -14,6 +14,7 @@ from coexposure.study.covariates import Covariate
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.tallies import beside
 from coexposure.study.sample import Sample, Tally
+from coexposure.study.subset import by_person
 from coexposure.study.values import covariate_of, unobserved_rows
 from coexposure.study.weighted import (
     Array,
@@ -44,15 +45,14 @@ _Row = dict[str, Any]
 def describe(sample: Sample) -> NamedTables:
     """The tables participants, exposures, exclusions, gaps and left_out, in the user's units, and
     any of the family's own."""
-    weights = sample.weights
-    own = sample.family.reader.described(sample.y, weights)
+    own, people = sample.family.reader.described(sample.y, sample.weights), by_person(sample)
     return NamedTables(
         participants=pd.DataFrame(
-            _participants(sample, weights),
+            _participants(people, people.weights),
             columns=["variable", "category", "n", "percent", *_SPREAD, "gaps"],
         ),
         exposures=pd.DataFrame(
-            _exposures(sample, weights),
+            _exposures(people, people.weights),
             columns=["exposure", "n", "geometric_mean", *_SPREAD, *_UNOBSERVED],
         ),
         exclusions=_exclusions(sample),
@@ -73,6 +73,7 @@ def correlations(sample: Sample, method: str = "pearson") -> pd.DataFrame:
     """
     if method not in ("pearson", "spearman"):
         raise InputError(f"method must be 'pearson' or 'spearman', not {method!r}.")
+    sample = by_person(sample)
     x, weights = sample.incomplete.as_reported(sample.x, sample.exposures), sample.weights
     if method == "spearman":
         x = np.array(x) if x is sample.x else x
@@ -124,7 +125,7 @@ def _spread(variable: Variable, model_values: Array, weights: np.ndarray | None)
 
 
 def _exposures(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
-    own_labels = sample.dilution.labels if sample.dilution else {}  # before any correction
+    dilution = sample.dilution
     for position, variable in enumerate(sample.exposures):
         values = sample.incomplete.as_reported(sample.x[:, [position]], [variable])[:, 0]
         gaps, below = unobserved_rows(sample, variable.name)
@@ -138,8 +139,9 @@ def _exposures(sample: Sample, weights: np.ndarray | None) -> Iterator[_Row]:
             row |= {"below_limit": _count(below, weights), "percent_below_limit": percent}
         if below.any():
             row |= _when_censored(sample, row, variable.to_user(values[~gaps & ~below]))
-        if own_labels.get(variable.name, variable.label) != variable.label:
-            row["note"] = "; ".join(filter(None, [f"as {variable.label}", row["note"]]))
+        if dilution and dilution.method != "covariate" and variable.name in dilution.labels:
+            corrected = f"as {dilution.label(variable.name)}"
+            row["note"] = "; ".join(filter(None, [corrected, row["note"]]))
         yield row
 
 
@@ -236,7 +238,7 @@ def _exclusions(sample: Sample) -> pd.DataFrame:
         text = {
             "gaps": complete,
             "unsampled": "Has a survey weight",
-            "uninformative": f"Not {step.description}",
+            **dict.fromkeys(("uninformative", "compared"), f"Not {step.description}"),
         }.get(step.kind, f"Where {step.description}")
         steps.append((text, step.dropped, step.remaining))
     return pd.DataFrame(steps, columns=["step", "dropped", "remaining"])

@@ -224,6 +224,14 @@ class StudySpec:
                 "With --time, the outcome's value for no event, or NA for a gap. Without --event, "
                 "any other value is the event. Repeat it for several values.",
             ),
+            "competing": Flag(
+                "CODES",
+                "With --time, the outcome's value for a competing event, or a column that marks an "
+                "exit by any cause. Repeat it for several values.",
+            ),
+            "person": Flag(
+                "TEXT", "With --time and --entry, the column that ties one person's rows together."
+            ),
             "start": Flag(
                 "TEXT", "The column of dates on which time begins. --time then holds dates too."
             ),

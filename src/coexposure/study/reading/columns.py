@@ -16,7 +16,12 @@ from coexposure.study.reading.categorical import read_categories
 from coexposure.study.reading.censoring import read_censored
 from coexposure.study.reading.nhanes_weights import nhanes_design_warnings
 from coexposure.study.reading.roles import Roles
-from coexposure.study.reading.selection import meet_conditions, without_gaps, without_unsampled
+from coexposure.study.reading.selection import (
+    Where,
+    meet_conditions,
+    without_gaps,
+    without_unsampled,
+)
 from coexposure.study.sample import Exclusions, ExclusionStep
 from coexposure.tables.columns import Categories, Column, Numbers
 from coexposure.tables.dates import find_dates
@@ -30,7 +35,7 @@ class Reading:
     """Whole columns, and the positions of the `rows` to use and of those `left_out` for gaps.
 
     `columns` are the model's variables, and `design` those of clusters, a survey, dilution and the
-    rest of an outcome that spans columns.
+    rest of an outcome that spans columns. `further` has that rest in the rows used, by its keys.
     `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept. Each
     row of the table stands for so many `people`, who are none if it does not count as read.
     """
@@ -46,11 +51,10 @@ class Reading:
     notes: list[str]
     warnings: list[str]
     people: NDArray[np.int64]
+    further: dict[str, np.ndarray]
 
 
-def read_study(
-    table: Table, roles: Roles, where: Sequence[str], among: NDArray[np.bool_]
-) -> Reading:
+def read_study(table: Table, roles: Roles, where: Where, among: NDArray[np.bool_]) -> Reading:
     """Read the study's columns and choose its rows. Only the rows `among` count as read."""
     _require_further(table, roles)
     unwatched, (table, disagreeing) = table, _watched(table, roles)
@@ -139,7 +143,7 @@ def read_study(
     )
     if len(rows):
         y = outcome.column.values[rows]
-        idle, reason = family.further.uninformative(y, further_values(family, design, rows))
+        idle, reason = family.further.uninformative(y, _further_values(family, design, rows))
         if idle.any():
             rows = rows[~idle]
             step = ExclusionStep("uninformative", reason, int(idle.sum()), len(rows))
@@ -153,9 +157,10 @@ def read_study(
             "(--missing impute)."
         )
     warnings = [*table.warnings, *disagreeing, *warnings]
-    return Reading(
-        family, columns, design, limits, rows, left_out, exclusions, remedy, notes, warnings, people
-    )
+    rest = _further_values(family, design, rows)
+    rest |= {key: values[rows] for key, values in outcome.further.items()}
+    chosen_rows = rows, left_out, exclusions, remedy
+    return Reading(family, columns, design, limits, *chosen_rows, notes, warnings, people, rest)
 
 
 def _require_further(table: Table, roles: Roles) -> None:
@@ -168,7 +173,7 @@ def _require_further(table: Table, roles: Roles) -> None:
         )
 
 
-def further_values(
+def _further_values(
     family: Family, design: Mapping[str, Column], rows: NDArray[np.intp]
 ) -> dict[str, np.ndarray]:
     """The outcome's other columns in these rows, an identifier as its code."""

@@ -1,6 +1,7 @@
 """The outcome and its offset in the rows used, checked as their family asks."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def response(
         return table.locate(int(rows[k]))
 
     said, warned = family.reader.check(name, column.values[rows], locate)
-    read = OutcomeRows(column.values[rows], further, locate, lambda: encoder.numeric(roles.outcome))
+    as_amounts = partial(encoder.numeric, roles.outcome)
+    read = OutcomeRows(column.values[rows], further, locate, as_amounts, encoder.copies > 1)
     family, y, also_said = family.reader.assemble(read)
     if encoder.copies == 1:  # Stacked imputations are never fitted as one.
         family.reader.require_feasible(y)

@@ -95,6 +95,8 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     amounts = [name for name in exposure_names if name not in references | orders]
     limits = None if spec.detection is None else _limits(resolver, spec.detection, amounts, recipe)
     survey = _survey(resolver, SurveyColumns.of(spec.survey))
+    if any(survey) and survey.psu is None:  # People were sampled, and not their rows.
+        survey = survey._replace(psu=family.further.names.get("person"))
 
     logged = resolver.settings(dict.fromkeys(spec.log), "log", used, "study's columns")
     shifts = resolver.settings(spec.log_shift, "log_shift", list(logged), "columns in log")
@@ -119,7 +121,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         tuple(map(variable, covariate_names)),
         references,
         tuple(resolver.notes),
-        family,
+        family.further.labelled(shown),
         None if offset is None else variable(offset),
         cluster,
         tuple(modifier_names),
@@ -142,7 +144,8 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
     for keyword in family.reader.refuses:
         if getattr(spec, keyword) is not None:
             remedy = "Give one row for each person" if keyword == "frequency" else "Leave it out"
-            raise InputError(f"{keyword} cannot be combined with {family.noun}. {remedy}.")
+            what = "person" if "person" in family.further.names else family.noun
+            raise InputError(f"{keyword} cannot be combined with {what}. {remedy}.")
     named: dict[str, str] = {}
     for key, name in family.further.names.items():
         if name is None:  # Reading refuses that, unless the outcome itself is at fault.

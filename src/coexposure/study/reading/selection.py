@@ -1,6 +1,7 @@
 """Choose the rows to analyse: those that meet the conditions and have no gap."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +17,20 @@ from coexposure.words import counted, listed
 BY_COLUMN = "Gaps by column:"
 
 
+class Restriction(NamedTuple):
+    """The `rows` of a table that a comparison keeps, with the kind and the words of that step."""
+
+    kind: str
+    description: str
+    rows: Mask
+
+
+Where = Sequence[str | Restriction]
+
+
 def meet_conditions(
     table: Table,
-    where: Sequence[str],
+    where: Where,
     categorical: Collection[str],
     people: NDArray[np.int64],
     sampled: Mask,
@@ -30,6 +42,11 @@ def meet_conditions(
     keep = people > 0
     steps, notes = [], list[str]()
     for condition in where:
+        if isinstance(condition, Restriction):
+            if lost := int(people @ (keep & ~condition.rows)):
+                keep &= condition.rows
+                steps.append(ExclusionStep(*condition[:2], lost, int(people @ keep)))
+            continue
         verdict = row_filter(table, condition, categorical, keep)
         notes += verdict.notes
         dropped = keep & ~verdict.meet
@@ -85,6 +102,8 @@ def _sentence(step: ExclusionStep) -> str:
         return f"{rows}, having no weight. They are left out, and are not counted as missing data."
     if step.kind == "uninformative":
         return f"{rows}. They say nothing of the effects, and are left out."
+    if step.kind == "compared":
+        return f"{rows}, and left out of this analysis."
     missing = f"; {step.gaps:,} of the others count as missing data" if step.gaps else ""
     before = counted(step.remaining + step.dropped, "row")
     return f"The condition {step.description} keeps {step.remaining:,} of {before}{missing}."

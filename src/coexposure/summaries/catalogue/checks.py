@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from coexposure.estimands.scales import holds_risks
 from coexposure.posterior.diagnostics import diagnostics
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION
@@ -12,13 +15,17 @@ from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue.entry import ReportSection, Shown
 from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
+from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, proportionality
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.covariates import adjustment, covariate_effects
+from coexposure.summaries.effects.e_values import e_values
 from coexposure.summaries.headline import ALL, in_ranked_order
 from coexposure.summaries.wording import (
     difference_figures,
     estimate_cells,
     number,
+    ordinal,
+    p_value,
     parameter_words,
     readable,
 )
@@ -61,6 +68,36 @@ def _analyses(tables: Tables) -> Iterator[Shown]:
     ]
     columns = ["analysis", "change", "rows", "converged", "conclusions_changed"]
     yield Shown("The analyses", "", pd.DataFrame(rows, columns=columns, dtype=object))
+
+
+def _e_values(tables: Tables) -> pd.DataFrame:
+    options = replace(tables.options, scale=None)
+    return tables.under(options, e_values, **tables.asked("low", "high", "rare"))
+
+
+@SENSITIVITY.shows("e_values", _e_values)
+def _e_value_sizes(tables: Tables) -> Iterator[Shown]:
+    table = in_ranked_order(tables, _e_values(tables))
+    frame = pd.DataFrame({"exposure": tables.labels.moves(table)})
+    columns = {
+        "Risk ratio": "risk_ratio",
+        "E-value": "e_value",
+        "For the interval": "e_value_limit",
+    }
+    for heading, name in columns.items():
+        frame[heading] = [f"{value:.2f}" if value < 100 else number(value) for value in table[name]]
+    low, high = (ordinal(tables.requests.get(*end)) for end in (("low", 0.25), ("high", 0.75)))
+    caption = (
+        "The least risk ratio that an unmeasured confounder would need, with both the exposure and "
+        f"the outcome, to explain away a rise from the {low} percentile to the {high}, or to take "
+        f"its {tables.effects.interval} to no effect.{tables.labels.tie_note} The risk ratio is "
+        f"{table['conversion'].iloc[0]}."
+    )
+    if holds_risks(table):
+        caption = " ".join(
+            [caption, *tables.sample.family.scales(tables.sample.outcome).risk_cautions]
+        )
+    yield Shown("E-values", caption, frame)
 
 
 @COMPARISON.shows("beside_regressions", lambda t: beside_regressions(t.for_readers))
@@ -162,6 +199,31 @@ def _component_sizes(tables: Tables) -> Iterator[Shown]:
         caption += sample.weighting.remarks.components
     frame = pd.DataFrame(rows, columns=["component", f"Estimate, with {effects.percent} interval"])
     yield Shown(title, caption.strip(), frame)
+
+
+@CHECKS.shows(
+    "proportionality",
+    lambda t: t.once(proportionality),
+    applies=lambda sample: bool(sample.family.likelihood.assumptions),
+)
+def _proportionality(tables: Tables) -> Iterator[Shown]:
+    table, assumption = tables.once(proportionality), tables.sample.family.likelihood.assumptions[0]
+    frame = pd.DataFrame(
+        {
+            "term": table["term"],
+            f"Change in the {assumption.ratio} (fold)": np.exp(
+                table["change"].astype(float).clip(-50, 50)
+            ),
+            "P value": table["p_value"].map(p_value),
+            "departs": ["yes" if departs else "" for departs in table["departs"]],
+        }
+    )
+    caption = (
+        f"Score tests for {assumption.test}. The change is {assumption.ends}, for a rise between a "
+        f"term's quartiles or its two values. A term departs if p is under {ALPHA:g} after "
+        f"Bonferroni's correction, and the change is at least {LEAST_FOLD:g}-fold."
+    )
+    yield Shown(f"Tests of {assumption.name}", caption, frame, whole=True)
 
 
 def _diagnostics(posterior: Posterior) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The tables of effects: overall, single, by contribution, and those that settings ask for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,6 @@ from coexposure.summaries.computed import (
     UNGROUPED,
     Settings,
     Tables,
-    has_curves,
     has_moving,
     has_overall,
 )
@@ -26,13 +25,13 @@ from coexposure.summaries.effects.contrast import contrast, contrast_between
 from coexposure.summaries.effects.contributions import REST, contributions
 from coexposure.summaries.effects.intervention import PREVENTED, Changes, Policy, intervention
 from coexposure.summaries.effects.quantiles import overall_effects, overall_values, single_effects
-from coexposure.summaries.effects.survival_curves import survival_curves
 from coexposure.summaries.headline import ALL, headline, in_ranked_order
 from coexposure.summaries.inclusion.ranking import descending
 from coexposure.summaries.inclusion.sets import group_inclusion
 from coexposure.summaries.inclusion.terms import joint_inclusion
-from coexposure.summaries.wording import ordinal, percentage, with_ranges
+from coexposure.summaries.wording import percentage
 from coexposure.tables.columns import level_text
+from coexposure.words import listed
 
 MOST_CONTRIBUTIONS = 20
 
@@ -76,37 +75,6 @@ EFFECTS.add(
 )
 
 
-def survival(tables: Tables) -> pd.DataFrame:
-    """The survival curves, up to any horizon."""
-    options = replace(tables.options, scale=None)
-    return tables.under(options, survival_curves, **tables.asked("low", "high"))
-
-
-@EFFECTS.shows("survival_curves", survival, applies=has_curves)
-def _survival(tables: Tables) -> Iterator[Shown]:
-    """Up to five of the curves' times, the last among them."""
-    table = survival(tables)
-    times = table["time"].unique()[::-1]
-    times = times[:: max(1, -(-len(times) // 5))][::-1]
-    frame = pd.DataFrame({f"Time ({tables.sample.family.words.time})": [f"{t:,g}" for t in times]})
-    for quantile, part in table[table["time"].isin(times)].groupby("quantile"):
-        cells = [[f"{v:.1%}" for v in row] for row in part[["estimate", "lower", "upper"]].values]
-        heading = "All at their {} percentiles" if tables.is_mixture else "At its {} percentile"
-        frame[heading.format(ordinal(quantile))] = with_ranges(cells)
-    what = "mixture" if tables.is_mixture else "exposure"
-    yield Shown(f"Survival at a low and a high {what}", survival_words(tables), frame)
-
-
-def survival_words(tables: Tables) -> str:
-    """What the table and the figure of survival show."""
-    return (
-        f"The share still free of the event ({tables.effects.event}), averaged over the study's "
-        f"covariates, with pointwise {tables.effects.interval}s.{tables.labels.tie_note} Both "
-        "hold the baseline hazard's uncertainty, so their intervals can overlap although they "
-        "differ."
-    )
-
-
 def single(tables: Tables) -> pd.DataFrame:
     """The single effects for readers, averaged over any modifiers."""
     return tables.summary(single_effects, modifier=False)
@@ -129,16 +97,16 @@ def _contributions(tables: Tables, *, for_readers: bool = False, **keywords: Any
     )
 
 
-def leading_contributions(tables: Tables, by_group: bool = False) -> pd.DataFrame:
+def leading_contributions(tables: Tables, grouping: str = "") -> pd.DataFrame:
     """The contributions that are furthest from none, for readers, from the most positive down.
 
     What is held still contributes nothing by definition, and is left out.
     """
-    grouping = {"groups": tables.groups} if by_group else {}
-    table = _contributions(tables, for_readers=True, modifier=False, **grouping)
+    groups = {"groups": tables.groupings[grouping]} if grouping else {}
+    table = _contributions(tables, for_readers=True, modifier=False, **groups)
     moving = [exposure.name for exposure in tables.sample.exposures if not exposure.is_unordered]
-    if by_group:
-        own = tables.in_groups(moving)
+    if grouping:
+        own = tables.in_groups(moving, grouping)
         table = table[table["group"].isin([*own, REST] if UNGROUPED in own else own)]
     else:
         table = table[table["exposure"].isin(moving)]
@@ -147,45 +115,45 @@ def leading_contributions(tables: Tables, by_group: bool = False) -> pd.DataFram
     return descending(kept, "estimate")
 
 
-def groupings(tables: Tables) -> tuple[bool, ...]:
-    """The values of `by_group` for which contributions are given."""
-    return (False, True) if tables.groups else (False,)
+def contributors(grouping: str) -> str:
+    """What has a contribution, under one of a fit's `groupings` or under none."""
+    return {"": "exposure", "_groups": "group", "_prior_groups": "group of the prior"}[grouping]
 
 
 def _contribution_files(tables: Tables) -> dict[str, pd.DataFrame]:
     ends = tables.asked("low", "high")
     files = {"": _contributions(tables, **ends)}
-    if tables.groups:
-        files["_groups"] = _contributions(tables, groups=tables.groups, **ends)
+    for grouping, groups in tables.groupings.items():
+        files[grouping] = _contributions(tables, groups=groups, **ends)
     return files
 
 
 @EFFECTS.shows("contributions", _contribution_files, applies=has_overall)
 def _largest_contributions(tables: Tables) -> Iterator[Shown]:
-    for by_group in groupings(tables):
-        frame = leading_contributions(tables, by_group)
+    for grouping in ("", *tables.groupings):
+        frame = leading_contributions(tables, grouping)
         weights = [f"{weight:.2f}" for weight in frame["weight"]]
         yield Shown(
-            "Contributions of the groups" if by_group else "Contributions",
-            f"{contribution_words(tables, by_group)} A weight is the share among the contributions "
+            f"Contributions of each {contributors(grouping)}" if grouping else "Contributions",
+            f"{contribution_words(tables, grouping)} A weight is the share among the contributions "
             "of one direction. It is as uncertain as they are, and says little where an interval "
             "includes no effect.",
             frame.assign(weight=weights),
         )
 
 
-def contribution_words(tables: Tables, by_group: bool) -> str:
+def contribution_words(tables: Tables, grouping: str) -> str:
     """What the table and the figure of contributions show."""
-    frame = leading_contributions(tables, by_group)
+    frame = leading_contributions(tables, grouping)
     moving = [exposure.name for exposure in tables.sample.exposures if not exposure.is_unordered]
-    count = len(tables.in_groups(moving) if by_group else moving)
+    count = len(tables.in_groups(moving, grouping) if grouping else moving)
     effects = tables.effects.of(frame)
     link = f" as a {effects.words}" if effects.is_ratio else tables.effects.on_link
     if effects.scale == tables.effects.scale:
         link = ""
     largest = f" Shown are the {len(frame)} largest of {count}." if len(frame) < count else ""
     return (
-        f"Each {'group' if by_group else 'exposure'}'s part (Shapley value) in the effect of all "
+        f"Each {'group' if grouping else 'exposure'}'s part (Shapley value) in the effect of all "
         "exposures at their 75th percentiles against all at their 25th, with curves and "
         f"interactions counted. The parts {'multiply' if effects.multiplies else 'add up'} to that "
         f"effect{link}.{tables.labels.tie_note}{largest}"
@@ -222,28 +190,64 @@ def _interventions(tables: Tables) -> Iterator[Shown]:
     yield Shown("Interventions", caption, frame)
 
 
-def _subset(tables: Tables, names: list[str]) -> pd.DataFrame:
-    table = _overall_as_asked(tables, names)
-    return labelled(table, exposures=", ".join(arguments.exposure_names(tables.sample, names)))
+def subsets(settings: Settings) -> list[tuple[str | None, list[str]]]:
+    """The subsets of exposures that were asked for, each after its name if it has one."""
+    given = settings.get("overall_effects") or ()
+    found: list[tuple[str | None, list[str]]] = []
+    for item in [given] if isinstance(given, Mapping) else given:
+        found += item.items() if isinstance(item, Mapping) else [(None, item)]
+    return found
 
 
-_SUBSETS = Request(
-    "overall_effects",
-    lambda sample, names: arguments.moving_exposures(sample, names, "in the subset"),
-    _subset,
-)
-EFFECTS.add("overall_effects_subsets", _SUBSETS, "Overall effects of subsets")
-
-_GROUPS = Request(
-    "groups",
-    lambda sample, group: arguments.chosen_exposures(sample, group[1], f"in {group[0]}"),
-    lambda tables, group: tables.once(group_inclusion, dict([group])),
-)
+def _check_subsets(sample: Sample, settings: Settings) -> None:
+    for _, names in subsets(settings):
+        arguments.moving_exposures(sample, names, "in the subset")
 
 
-@EFFECTS.shows("group_inclusion", _GROUPS)
+def _subsets(tables: Tables) -> pd.DataFrame | None:
+    parts = []
+    for subset, names in subsets(tables.requests):
+        own = arguments.exposure_names(tables.sample, names)
+        table = labelled(_overall_as_asked(tables, names), exposures=", ".join(own))
+        parts.append(table.assign(subset=subset or ", ".join(map(tables.label, own))))
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+@EFFECTS.shows("overall_effects_subsets", _subsets, setting="overall_effects", check=_check_subsets)
+def _subsets_by_name(tables: Tables) -> Iterator[Shown]:
+    if (table := _subsets(tables.for_readers)) is None:
+        return
+    members = []
+    for subset, entries in subsets(tables.requests):
+        labels = map(tables.label, arguments.exposure_names(tables.sample, entries))
+        members += [f"{subset} is {listed(labels, most=30)}."] if subset else []
+    frame = table[["subset", *table.columns.drop(["subset", "exposures"])]]
+    yield Shown("Overall effects of subsets", " ".join(members), frame)
+
+
+def _check_groups(sample: Sample, settings: Settings) -> None:
+    for group, entries in (settings.get("groups") or {}).items():
+        arguments.chosen_exposures(sample, entries, f"in {group}")
+
+
+def _group_inclusion(tables: Tables) -> pd.DataFrame | None:
+    """The groups that were asked for, and then the prior's, each of which is given once."""
+    asked, prior = (
+        arguments.chosen_groups(tables.sample, groups) if groups else {}
+        for groups in (tables.requests.get("groups"), tables.posterior.model._groups)
+    )
+    for group, members in prior.items():
+        asked.setdefault(
+            group if asked.get(group, members) == members else f"{group} (prior)", members
+        )
+    names = {group: [tables.sample.exposures[j].name for j in own] for group, own in asked.items()}
+    parts = [tables.once(group_inclusion, {group: own}) for group, own in names.items()]
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+@EFFECTS.shows("group_inclusion", _group_inclusion, setting="groups", check=_check_groups)
 def _groups(tables: Tables) -> Iterator[Shown]:
-    if (table := _GROUPS.table(tables)) is None:
+    if (table := _group_inclusion(tables)) is None:
         return
     members = table.groupby("group", sort=False)["exposure"].transform("size")
     leading = descending(table.assign(exposures=members), "conditional_pip")

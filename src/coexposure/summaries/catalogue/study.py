@@ -12,14 +12,15 @@ import pandas as pd
 from coexposure.study.describe.named_tables import NamedTables
 from coexposure.study.describe.participants import describe, outcome_classes
 from coexposure.study.sample import Sample
-from coexposure.study.subset import take
-from coexposure.study.values import unobserved_rows
+from coexposure.study.subset import by_person, take
+from coexposure.study.values import unobserved_rows, variable_values
 from coexposure.study.weighted import quantiles
 from coexposure.summaries.catalogue.entry import LONG_TABLE, ReportSection, Shown
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import are_below_limits, distribution_of
 from coexposure.summaries.labels import FEWEST_ROWS
 from coexposure.summaries.wording import number, plain_number, with_ranges
+from coexposure.words import listed
 
 _FIGURES = ("n", "percent", "mean", "sd")
 _QUARTILES = (0.5, 0.25, 0.75)
@@ -38,30 +39,71 @@ STUDY.add("describe_exclusions", lambda _: None)
 @STUDY.shows("describe_participants", lambda _: None)
 def _participants(tables: Tables) -> Iterator[Shown]:
     """The tables for all rows, and for each class of an outcome that has them."""
-    sample, indicators = tables.sample, _indicators(tables.sample)
+    sample, indicators = by_person(tables.sample), _indicators(tables.sample)
     described = _described(sample, indicators)
     classes = {name: np.flatnonzero(rows) for name, rows in outcome_classes(sample).items()}
     sizes = [sample.people[rows].sum() for rows in classes.values()]
     if not sizes or min(sizes) < _FEWEST_IN_A_CLASS or len(sizes) > _MOST_CLASSES:
         classes = {}
     untallied = replace(sample, exclusions=replace(sample.exclusions, tallies=()))
-    parts = {f"All (n = {sample.size:,})": sample} | {
-        f"{name} (n = {sample.people[rows].sum():,})": take(untallied, rows)
-        for name, rows in classes.items()
-    }
-    groups = {
-        heading: described if part is sample else _described(part, indicators)
-        for heading, part in parts.items()
-    }
+    named = {"All": sample} | {name: take(untallied, rows) for name, rows in classes.items()}
+    traits = _traits(sample)
+    parts = {f"{name} ({_size(part, traits)})": part for name, part in named.items()}
+    groups = {}
+    for heading, part in parts.items():
+        own = described if part is sample else _described(part, indicators)
+        groups[heading] = _with_traits_once(part, own["participants"], traits)
     basis = "".join(design.remarks.participants for design in sample.designs)
+    if sample is not tables.sample:
+        basis += " Each person counts once, with the values of their first row."
     by = f", by {sample.outcome.label}" if classes else ""
-    yield _people(tables, groups, by, basis)
+    yield _people(tables, groups, by, basis + _trait_words(tables, traits))
     if not all(exposure.levels for exposure in sample.exposures):
         yield _exposures(tables, parts, described["exposures"], by, basis)
     if sample.exclusions.gaps and len(lost := described["left_out"]):
         yield _left_out(tables, lost)
-    if sample.exclusions.rows_read > sample.size:
+    if sample.exclusions.rows_read > tables.sample.size:
         yield _rows_analysed(sample, described["exclusions"])
+
+
+def _first_of_clusters(sample: Sample) -> np.ndarray:
+    return np.unique(sample.random_effects.codes_or(np.arange(len(sample.y))), return_index=True)[1]
+
+
+def _traits(sample: Sample) -> list[str]:
+    """The covariates that never change within one of the user's clusters, as a person's sex."""
+    codes = sample.random_effects.as_given().codes
+    if codes is None or sample.weighting.frequencies is not None:
+        return []
+    first = _first_of_clusters(sample)[codes]
+    values = {
+        one.variable.name: variable_values(sample, one.variable.name)[2]
+        for one in sample.covariates
+    }
+    return [name for name, own in values.items() if np.array_equal(own, own[first])]
+
+
+def _size(sample: Sample, traits: list[str]) -> str:
+    if not traits:
+        return f"n = {sample.size:,}"
+    return f"n = {len(_first_of_clusters(sample)):,}, with {sample.size:,} rows"
+
+
+def _trait_words(tables: Tables, traits: list[str]) -> str:
+    if not traits:
+        return ""
+    names = listed((tables.labels.by_name[name] for name in traits), most=len(traits))
+    return f" In n, and for {names}, each cluster counts once. All else is over the rows."
+
+
+def _with_traits_once(sample: Sample, table: pd.DataFrame, traits: list[str]) -> pd.DataFrame:
+    """The table of participants, in which a cluster's trait counts once, and not for every row."""
+    if not traits:
+        return table
+    once = _described(take(sample, _first_of_clusters(sample)), _indicators(sample))["participants"]
+    own = table["variable"].isin(traits)
+    once = once[once["variable"].isin(traits)].set_axis(table.index[own])
+    return pd.concat([table[~own], once]).sort_index()
 
 
 def _rows_analysed(sample: Sample, exclusions: pd.DataFrame) -> Shown:
@@ -101,13 +143,13 @@ def _described(sample: Sample, indicators: dict[str, int]) -> NamedTables:
     return described
 
 
-def _people(tables: Tables, groups: dict[str, NamedTables], by: str, basis: str) -> Shown:
-    sample, people = tables.sample, next(iter(groups.values()))["participants"]
+def _people(tables: Tables, groups: dict[str, pd.DataFrame], by: str, basis: str) -> Shown:
+    sample, people = tables.sample, next(iter(groups.values()))
     if by:  # The outcome's classes are the columns.
         people = people[people["percent"].isna() | (people["variable"] != sample.outcome.name)]
     frame = people[["variable", "category"]].astype(object)
     for heading, described in groups.items():
-        found = described["participants"].astype({"variable": object, "category": object})
+        found = described.astype({"variable": object, "category": object})
         own = frame[["variable", "category"]].merge(found, how="left")
         # A category that nobody of a class is in has no row there.
         own.loc[own["n"].isna(), ["n", "percent"]] = 0
@@ -137,7 +179,8 @@ def _exposures(
         frame["below_the_limit"] = [f"{count:,.0f} ({percent:.1f}%)" for count, percent in below]
     if whole["gaps"].any():
         frame["gaps_filled"] = whole["gaps"].astype(int)
-    caption = f"Median (25th and 75th percentiles), in their own units.{basis}"
+    caption = "Median (25th and 75th percentiles), in their own units."
+    caption += tables.labels.dilution_note + basis
     if below.any():
         treatment = sample.incomplete.treatment("{}", "drawn")
         caption += (
@@ -181,6 +224,8 @@ def _left_out(tables: Tables, lost: pd.DataFrame) -> Shown:
     """The exposures come last, since they may be too many to show."""
     is_exposure = lost["variable"].isin([x.name for x in tables.sample.exposures])
     lost = pd.concat([lost[~is_exposure], lost[is_exposure]])
+    if tables.effects.event == tables.sample.outcome.label:  # Its code would add nothing.
+        lost.loc[lost["variable"] == tables.sample.outcome.name, "category"] = None
     sides = {
         title: _summaries(lost[[f"{name}_{side}" for name in _FIGURES]])
         for title, side in (("analysed", "included"), ("left_out", "left_out"))

@@ -19,7 +19,7 @@ from coexposure.errors import InputError
 from coexposure.estimands.effect_draws import ENDS
 from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import posterior_predictor
-from coexposure.estimands.scales import RISK_SCALES, meaning
+from coexposure.estimands.scales import beside_regression, meaning, rescaled
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.models import QUANTILE_G_COMPUTATION, Regressions
 from coexposure.regressions.tables import regression_models
@@ -27,7 +27,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memo import memoised
 from coexposure.study.describe.participants import correlations
 from coexposure.study.sample import Sample, in_each_data_set
-from coexposure.study.values import rows_without_gaps, with_adjustment
+from coexposure.study.values import as_reported, rows_without_gaps, with_adjustment
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.exposure_distribution import distribution_of
 from coexposure.summaries.headline import headline
@@ -53,13 +53,13 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
     regressions cannot be fitted.
     """
     sample = tables.sample
-    own_scale, their_scale = _scales(sample, tables.effects.scale)
+    own_scale, their_scale = beside_regression(tables.effects.scale, sample.outcome, sample.family)
     on_scale = tables.for_readers
     if own_scale != tables.effects.scale:
         on_scale = replace(tables, options=replace(tables.options, scale=own_scale))
     ours = headline(on_scale, modifier=False).assign(method=OURS)
     ours["category"] = [level if isinstance(level, str) else None for level in ours["high"]]
-    reported = _as_reported(sample)
+    reported = as_reported(sample)
 
     def across_quartiles(rows: Sample, weighted: bool = False) -> tuple[Regressions, pd.DataFrame]:
         models = regression_models(rows, tables.options.level)
@@ -67,9 +67,7 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
             models = _weighted_for_noise(models)
         distribution = distribution_of(sample)
         found = models.across(distribution.between(0.25, 0.75), distribution.at([0.25, 0.75]))
-        if their_scale != models.scale:
-            logs = found[ENDS].clip(upper=300)
-            found[ENDS] = 100 * np.expm1(logs) if their_scale == "percent" else np.exp(logs)
+        found[ENDS] = rescaled(found[ENDS], models.scale, their_scale)
         return models, found.assign(scale=their_scale)
 
     @cache
@@ -98,14 +96,6 @@ def beside_regressions(tables: Tables) -> pd.DataFrame:
     return found if found["category"].notna().any() else found.drop(columns="category")
 
 
-def _as_reported(sample: Sample) -> Sample:
-    """The rows with the substitution for a value below its limit, not the sampler's draw."""
-    if not sample.incomplete.cells:
-        return sample
-    x = sample.incomplete.as_reported(sample.x, sample.exposures)
-    return replace(sample, x=np.asfortranarray(np.where(np.isnan(x), sample.x, x)))
-
-
 def _nearer_to_the_fit(posterior: Posterior, rows: Sample) -> Iterator[tuple[str, Sample]]:
     """Each way in which the fit differs from the regressions, with the rows on which a regression
     shares that way and those before it."""
@@ -131,19 +121,6 @@ def _weighted_for_noise(models: Regressions) -> Regressions:
     assert models.sample.precisions is not None
     variance = models.variance.reweighted(models.sample.precisions)
     return Regressions(models.sample, variance, models.level, plain=False)
-
-
-def _scales(sample: Sample, shown: str) -> tuple[str, str]:
-    """The scale of our effects, and that on which the regressions' are given."""
-    if shown == "percent":
-        return shown, shown
-    family, outcome = sample.family, sample.outcome
-    ratio = family.scales(outcome).regression.removeprefix("log_")
-    for own in (f"conditional_{ratio}", ratio):
-        if own in family.scales(outcome).effects:
-            # A regression's ratio holds the covariates fixed. One of averaged risks does not.
-            return own, f"conditional_{ratio}" if own in RISK_SCALES else own
-    return shown, ratio
 
 
 class _Judge:

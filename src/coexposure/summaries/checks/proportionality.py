@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from coexposure.errors import InputError
 from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.predictor import posterior_predictor
 from coexposure.posterior.posterior import Posterior
@@ -26,6 +27,19 @@ ALPHA, LEAST_FOLD = 0.01, 1.25
 _QUARTILES_APART = 1.349  # in standard deviations
 # A larger study is checked in a random part, which still shows a departure that matters.
 _MOST_CELLS, _FEWEST_ROWS, _SEED = 3_000_000, 20_000, 19_940_901
+
+
+def proportionality(posterior: Posterior) -> pd.DataFrame:
+    """The tests as a table, which has no rows if the data are too sparse for them."""
+    family = posterior.sample.family
+    if not family.likelihood.assumptions:
+        raise InputError(
+            "Proportionality is tested for a time to an event or an ordinal outcome, and this is "
+            f"{family.noun}."
+        )
+    if (table := departures(posterior)) is None:
+        return pd.DataFrame(columns=["term", "change", "chi_squared", "p_value", "departs"])
+    return table.rename(columns={"label": "term"})
 
 
 @memoised

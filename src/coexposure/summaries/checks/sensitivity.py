@@ -12,7 +12,7 @@ from coexposure.estimands import Contrast, Estimator, Options
 from coexposure.estimands.debiasing import is_debiased
 from coexposure.estimands.scales import meaning
 from coexposure.execution.jobs import for_workers, running
-from coexposure.inference.sensitivity import Variant, refit, variants
+from coexposure.inference.sensitivity import Alternative, alternatives, refit
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report, progress_bars
 from coexposure.summaries.exposure_distribution import distribution_of
@@ -44,7 +44,7 @@ def sensitivity(
     quartiles = _quartiles(posterior)
     debiased = is_debiased(posterior.model, debiased)
     baseline = _quantities(posterior, quartiles, debiased)
-    others = variants(posterior)
+    others = alternatives(posterior)
     base = replace(posterior, sampling=for_workers(posterior.sampling, executor))
     task = partial(_analysis, base, others, quartiles, debiased, baseline)
     with (
@@ -73,24 +73,26 @@ def _quartiles(posterior: Posterior) -> Contrast:
 
 def _analysis(
     posterior: Posterior,
-    others: list[Variant],
+    others: list[Alternative],
     quartiles: Contrast,
     debiased: bool,
     baseline: pd.DataFrame,
     number: int,
     report: Report,
 ) -> pd.DataFrame:
-    variant = others[number]
-    other = refit(posterior, variant, report)
+    alternative = others[number]
+    other = refit(posterior, alternative, report)
     if isinstance(other, str):
         table = baseline.assign(**dict.fromkeys(_NUMBERS, np.nan), converged=None, rows=None)
         table, description = table.assign(evidence=""), f"Not run. {other}"
     else:
-        table = _quantities(other, _quartiles(other) if variant.rescaled else quartiles, debiased)
+        table = _quantities(
+            other, _quartiles(other) if alternative.rescaled else quartiles, debiased
+        )
         table = table.assign(converged=other.converged, rows=other.sample.size)
-        description = variant.description
+        description = alternative.description
     table = table.astype({"converged": "boolean", "rows": "Int64"})
-    return table.assign(analysis=variant.name, description=description)
+    return table.assign(analysis=alternative.name, description=description)
 
 
 def _quantities(posterior: Posterior, quartiles: Contrast, debiased: bool) -> pd.DataFrame:

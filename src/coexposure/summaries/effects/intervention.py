@@ -186,7 +186,7 @@ def intervention(estimator: Estimator, changes: Changes, modifier: Modifier = No
             prevented = 1 - ratio[["estimate", "upper", "lower"]].to_numpy()
             table[list(PREVENTED)] = np.nan if view.versus else prevented
     return by_view(sample, pd.DataFrame(index=[0]), views, tables).assign(
-        share_changed=np.average(policy.changed, weights=sample.weights),
+        share_changed=min(float(sample.shares @ policy.changed), 1.0),
         share_extrapolated=_share_extrapolated(sample, policy),
         **policy.flags(),
     )

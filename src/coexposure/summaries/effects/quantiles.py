@@ -19,7 +19,7 @@ from coexposure.summaries.arguments import (
     rising_pair,
 )
 from coexposure.summaries.effects.table import Modifier, by_view, contrast_table, flags, views_of
-from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.exposure_distribution import Percentiles, distribution_of
 
 QUANTILES = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75)
 
@@ -88,14 +88,19 @@ def single_effects(
 
 
 def single_moves(
-    sample: Sample, low: float, high: float, others_at: Sequence[float], one_each: bool = False
+    sample: Sample,
+    low: float,
+    high: float,
+    others_at: Sequence[float],
+    one_each: bool = False,
+    distribution: Percentiles | None = None,
 ) -> tuple[pd.DataFrame, Contrast]:
     """Each exposure's moves and, within each, each level of the others; and what each move is.
 
     A categorical exposure moves from its reference to each other level. With `one_each` it has a
     single move: across its range if it is ordered, and else to its commonest other level.
     """
-    distribution = distribution_of(sample)
+    distribution = distribution or distribution_of(sample)
     ends, moves = distribution.between(low, high), []
     for j, one in enumerate(sample.exposures):
         if not one.levels or (one_each and one.ordered):
@@ -114,6 +119,20 @@ def single_moves(
         points[end][np.arange(len(moved)), moved] = own
         labels[end] = [sample.exposures[j].shown([v])[0] for j, v in zip(moved, own, strict=True)]
     return labels.assign(others_at=others), Contrast(**points)
+
+
+def headline_moves(
+    sample: Sample, low: float = 0.25, high: float = 0.75, distribution: Percentiles | None = None
+) -> tuple[pd.DataFrame, Contrast]:
+    """The move of all exposures together, which has no `exposure`, and then each one's own."""
+    distribution = distribution or distribution_of(sample)
+    labels, single = single_moves(sample, low, high, [0.5], distribution=distribution)
+    labels = labels.drop(columns="others_at")
+    if len(sample.exposures) == 1 or all(one.is_unordered for one in sample.exposures):
+        return labels, single
+    top, bottom = distribution.at([high, low])
+    together = Contrast(np.vstack([top, single.high]), np.vstack([bottom, single.low]))
+    return labels.reindex(range(-1, len(labels))).reset_index(drop=True), together
 
 
 def interaction_effects(

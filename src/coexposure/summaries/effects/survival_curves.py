@@ -10,12 +10,16 @@ from coexposure.summaries.arguments import rising_pair
 from coexposure.summaries.effects.table import flags
 from coexposure.summaries.exposure_distribution import distribution_of
 
+INCIDENCE = "cumulative_incidence"
 _COLUMNS = ["quantile", "time", "estimate", "sd", "lower", "upper", "scale", "extrapolated"]
 
 
 @one_blas_thread()
 def survival_curves(estimator: Estimator, low: float = 0.25, high: float = 0.75) -> pd.DataFrame:
-    """The share without the event, averaged over the rows, at round times up to any horizon."""
+    """The share without the event, averaged over the rows, at round times up to any horizon.
+
+    With competing events it is instead the share who have had it: the cumulative incidence.
+    """
     sample, quantiles, level = estimator.sample, rising_pair(low, high), estimator.options.level
     baselines = sample.family.baselines(sample.y)
     horizon = estimator.response.horizon
@@ -24,9 +28,13 @@ def survival_curves(estimator: Estimator, low: float = 0.25, high: float = 0.75)
         return pd.DataFrame(columns=_COLUMNS)
     points = distribution_of(sample).at(quantiles)
     flagged, tables = flags(sample, points), []
-    for time, risks in zip(times, risks_over_time(estimator.fitted, points, times), strict=True):
-        table = risks.estimate(level)
-        table[ENDS] = 1 - table[["estimate", "upper", "lower"]].to_numpy()
-        tables.append(table.assign(scale="survival", quantile=quantiles, time=time, **flagged))
+    competing = estimator.response.competing()
+    over_time = risks_over_time(estimator.fitted, points, times, competing)
+    for time, risks, at_risk in zip(times, over_time, baselines.at_risk(times), strict=True):
+        table = risks.estimate(level).assign(scale=INCIDENCE)
+        if competing is None:
+            table[ENDS] = 1 - table[["estimate", "upper", "lower"]].to_numpy()
+            table["scale"] = "survival"
+        tables.append(table.assign(quantile=quantiles, time=time, **flagged, at_risk=at_risk))
     table = pd.concat(tables).sort_values("quantile", kind="stable", ignore_index=True)
     return table[[*_COLUMNS[:2], *table.columns.drop(_COLUMNS[:2])]]

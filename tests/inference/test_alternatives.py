@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
-from coexposure.inference.sensitivity import variants, without_extremes
+from coexposure.inference.sensitivity import alternatives, without_extremes
 from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
@@ -12,7 +12,9 @@ pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS)]
 def variants_of(model):
     study = cx.Study(cx.simulate("additive", n=80, seed=0), outcome="y", exposures="x*")
     fit = cx.fit(study, model=model, sampling=cx.Sampling(draws=20, max_draws=20), seed=1)
-    return fit, {variant.name: variant.model for variant in variants(fit._posterior)}
+    return fit, {
+        alternative.name: alternative.model for alternative in alternatives(fit._posterior)
+    }
 
 
 @pytest.mark.parametrize("model", [cx.AdaptiveSplines(), cx.FixedSplines(df=1)])

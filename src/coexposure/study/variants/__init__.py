@@ -1,0 +1,1 @@
+"""Variants and subgroups of one study: their keywords, their rows, and how they differ."""

@@ -1,0 +1,350 @@
+"""The samples of a study's variants and subgroups, all checked before any is fitted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coexposure.errors import InputError
+from coexposure.model import Model
+from coexposure.model.checks import as_list
+from coexposure.study.build import build_sample
+from coexposure.study.keywords.spec import StudySpec
+from coexposure.study.new_rows import expected_dilution
+from coexposure.study.preparation.prepare import prepared
+from coexposure.study.reading.columns import Reading, read_study
+from coexposure.study.reading.roles import Roles, resolve_roles
+from coexposure.study.reading.selection import Restriction
+from coexposure.study.sample import Sample
+from coexposure.study.variants.keywords import changed, without_unused
+from coexposure.study.variants.words import differences
+from coexposure.tables.columns import Categories, Column, find_level
+from coexposure.tables.names import require_name
+from coexposure.tables.notation import Mask
+from coexposure.tables.sources import open_table
+from coexposure.tables.table import Table
+from coexposure.words import counted, listed
+
+MAIN = "Main analysis"
+MOST_VARIANTS, MOST_SUBGROUPS = 100, 12
+# A variant is named if its gaps cost the others this share of their rows.
+_COSTLY = 0.1
+# A variant that changes one of these has other rows to begin with, and keeps them.
+_OF_ROWS = ("missing", "imputation_column", "survey", "frequency")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One analysis of a comparison, and in `description` how it differs from the main one.
+
+    A subgroup has the label of its column in `by`, and its `level`. The exposures in `rescaled`
+    are not in the main analysis's units, so they move between their own quartiles.
+    """
+
+    name: str
+    description: str = ""
+    by: str | None = None
+    level: str | None = None
+    rescaled: Sequence[str] = ()
+
+
+class Planned(NamedTuple):
+    """A variant that is ready to fit. One that only repeats the main analysis has its sample."""
+
+    variant: Variant
+    sample: Sample
+    model: Model
+
+
+@dataclass
+class Source:
+    """A study's data and keywords, and any `tables` that are open, by their keywords of reading."""
+
+    data: Any
+    spec: StudySpec
+    tables: dict[str, Table] = field(default_factory=dict)
+
+    def opened(self, spec: StudySpec) -> Table:
+        """The data as these keywords read them. Each column is parsed once."""
+        if (key := repr(spec.reading)) not in self.tables:
+            self.hold(open_table(self.data, **spec.reading), spec)
+        return self.tables[key]
+
+    def hold(self, table: Table, spec: StudySpec) -> None:
+        parse = cache(table.parse)
+        self.tables[repr(spec.reading)] = replace(table, parse=lambda k, codes: parse(k, (*codes,)))
+
+
+class _Read(NamedTuple):
+    """An analysis whose columns have been read, and whose rows are not yet those it shares."""
+
+    spec: StudySpec
+    table: Table
+    roles: Roles
+    reading: Reading
+
+    @classmethod
+    def of(cls, source: Source, spec: StudySpec) -> "_Read":
+        table, recipe = prepared(source.opened(spec), spec)
+        roles = resolve_roles(table.names, spec, recipe)
+        return cls(
+            spec, table, roles, read_study(table, roles, spec.where, np.ones(table.rows, bool))
+        )
+
+    def mask(self, rows: np.ndarray) -> Mask:
+        return np.bincount(rows, minlength=self.table.rows) > 0
+
+
+def planned(
+    source: Source, base: Sample, model: Model, variants: Any, subgroups: Any, common_rows: bool
+) -> tuple[list[Planned], list[str]]:
+    """The main analysis, each variant and each subgroup, and any warnings about their rows."""
+    variants = _checked_names(variants)
+    if not variants and not as_list(subgroups):
+        raise InputError("There is nothing to compare. Give variants, subgroups or both.")
+    main = _Read.of(source, source.spec)
+    _require_same(base, build_sample(main.table, main.roles, source.spec.where))
+    reads, models = {}, {}
+    for name, changes in variants.items():
+        with refusing(f"variant “{name}”"):
+            spec, models[name] = changed(source.spec, model, changes)
+            names = [*source.opened(spec).names, *(spec.derive or ())]
+            reads[name] = _Read.of(source, without_unused(spec, source.spec, changes, names))
+    sharing = {name: one for name, one in reads.items() if common_rows and _can_share(main, one)}
+    incomplete = main.mask(
+        np.concatenate([one.reading.left_out for one in (main, *sharing.values())])
+    )
+    plan, warnings = [Planned(Variant(MAIN), base, model)], _costs(main, sharing)
+    for name, one in reads.items():
+        own = one.mask(one.reading.left_out)
+        shared = (
+            [Restriction("compared", "incomplete in another variant", own | ~incomplete)]
+            if name in sharing
+            else []
+        )
+        with refusing(f"variant “{name}”"):
+            sample = _built(one, shared, main, base)
+        phrases = differences(base, sample, (source.spec, one.spec), (model, models[name]))
+        warnings += _uncategorised(name, main.roles, one.roles)
+        if not phrases and _are_same(base, sample):
+            sample = base
+        elif not phrases:
+            phrases = [
+                "on the rows that are complete in every variant" if shared else "on its own rows"
+            ]
+        variant = Variant(name, ", and ".join(phrases), rescaled=_rescaled(base, sample))
+        plan.append(Planned(variant, sample, models[name]))
+    for column in dict.fromkeys(as_list(subgroups)):
+        plan += [Planned(*one, model) for one in _subgroups(main, base, column, warnings)]
+    names = [one.variant.name for one in plan]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"Two analyses would be named “{twice[0]}”. Give one another name or label."
+        )
+    return plan, warnings
+
+
+@contextmanager
+def refusing(what: str) -> Iterator[None]:
+    """A context in which an error names the variant or the subgroup that it is of."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In the {what}: {error}") from None
+
+
+def _checked_names(variants: Any) -> Mapping[str, Any]:
+    variants = {} if variants is None else variants
+    if not isinstance(variants, Mapping) or not all(
+        isinstance(n, str) and n.strip() for n in variants
+    ):
+        raise InputError(
+            "variants must map each name to the keywords that differ, as in "
+            f"{{'Model 1': {{'covariates': ['age']}}}}, not {variants!r}."
+        )
+    if len(variants) > MOST_VARIANTS:
+        raise InputError(
+            f"There are {len(variants):,} variants, and the limit is {MOST_VARIANTS}. Compare them "
+            "in several runs, or for many outcomes use scan."
+        )
+    return variants
+
+
+def _are_same(one: Sample, other: Sample) -> bool:
+    """Whether two samples have the same values. A borrowed correction differs by rounding."""
+    arrays = (one.rows, other.rows), (one.y, other.y), (one.c, other.c)
+    same = one.family == other.family and all(np.array_equal(*pair) for pair in arrays)
+    slack = 1e-10 * one.x.std(axis=0)
+    return same and one.x.shape == other.x.shape and bool((abs(one.x - other.x) <= slack).all())
+
+
+def _require_same(base: Sample, again: Sample) -> None:
+    if not _are_same(base, again):
+        raise InputError(
+            "The data have changed since the study was made, so its variants would be of other "
+            "data. Make the Study again."
+        )
+
+
+def _can_share(main: _Read, variant: _Read) -> bool:
+    same = (getattr(variant.spec, key) == getattr(main.spec, key) for key in _OF_ROWS)
+    return variant.spec.reading == main.spec.reading and all(same)
+
+
+def _costs(main: _Read, sharing: Mapping[str, _Read]) -> list[str]:
+    """A warning for each variant whose gaps take many rows from the others."""
+    people, warnings = main.reading.people * main.mask(main.reading.rows), []
+    for name, one in sharing.items() if len(sharing) > 1 else ():
+        if (share := people[one.reading.left_out].sum() / people.sum()) >= _COSTLY:
+            warnings.append(
+                f"The variant “{name}” costs the other variants {share:.0%} of their rows, mostly "
+                f"for gaps in {one.reading.exclusions.gaps[0][0]}. For each to keep its own rows, "
+                "give common_rows=False (--no-common-rows)."
+            )
+    return warnings
+
+
+def _uncategorised(name: str, base: Roles, own: Roles) -> list[str]:
+    used = [one.name for one in (*own.exposures, *own.covariates)]
+    labelled = own.categorical | own.ordered | dict(own.recipe.level_labels)
+    if not (lost := [one for one in used if one in base.categorical and one not in labelled]):
+        return []
+    return [
+        f"In the variant “{name}”, categorical replaces the main analysis's, and lacks "
+        f"{listed(lost)}. Any numbers there are then taken as amounts. If they are not, add them."
+    ]
+
+
+def _built(read: _Read, restrictions: Sequence[Restriction], main: _Read, base: Sample) -> Sample:
+    """The sample of these rows, with the main analysis's correction for dilution."""
+    kept = np.all([read.mask(read.reading.rows), *(one.rows for one in restrictions)], axis=0)
+    if not kept.any():
+        raise InputError(
+            "No row of it is complete in the other variants. For each to keep its own rows, give "
+            "common_rows=False (--no-common-rows)."
+        )
+    roles, own = _for_rows(read.roles, read.reading.columns, kept), read.roles.dilution
+    if own and base.dilution and _correction(own) == _correction(base.dilution):
+        expected = expected_dilution(base, (main if _is_aligned(main, read) else read).table)
+        roles = replace(
+            roles, dilution=replace(own, centre=base.dilution.centre, expected=expected)
+        )
+    return build_sample(read.table, roles, [*read.spec.where, *restrictions])
+
+
+def _is_aligned(main: _Read, variant: _Read) -> bool:
+    """Whether two analyses' tables have the same rows."""
+    return all(
+        getattr(variant.spec, k) == getattr(main.spec, k) for k in ("join", "stack", "sheet")
+    )
+
+
+def _correction(dilution: Any) -> tuple[str, str, bool]:
+    return dilution.by.name, dilution.method, dilution.gravity
+
+
+def _for_rows(roles: Roles, columns: Mapping[str, Column], rows: Mask) -> Roles:
+    """The roles without the covariates that are constant in these rows, or absent references."""
+    constant, references = [], dict(roles.categorical)
+    for name, column in columns.items():
+        values = np.unique(
+            (column.codes if isinstance(column, Categories) else column.values)[rows & ~column.gaps]
+        )
+        if len(values) < 2 and any(one.name == name for one in roles.covariates):
+            constant.append(name)
+        if isinstance(column, Categories) and references.get(name) is not None:
+            present = [column.levels[code] for code in values]
+            if find_level(column.level_of(references[name]), present) is None:
+                references[name] = None
+    notes = [f"{name} is constant in these rows, so it is no covariate here." for name in constant]
+    return replace(
+        roles,
+        covariates=tuple(one for one in roles.covariates if one.name not in constant),
+        modifiers=tuple(name for name in roles.modifiers if name not in constant),
+        categorical=references,
+        notes=(*roles.notes, *notes),
+    )
+
+
+def _rescaled(base: Sample, own: Sample) -> tuple[str, ...]:
+    """The exposures whose values are not the main analysis's, or that it does not have."""
+
+    def units(sample: Sample) -> dict[str, object]:
+        found: dict[str, object] = {}
+        for one in sample.exposures:
+            sources, dilution = sample.recipe.ancestors({one.name}), sample.dilution
+            steps = [step.expression for step in sample.recipe.derived if step.name in sources]
+            is_divided = dilution and dilution.method != "covariate" and one.name in dilution.labels
+            found[one.name] = steps, bool(one.levels), _correction(dilution) if is_divided else None
+        return found
+
+    theirs = units(base)
+    return tuple(name for name, kind in units(own).items() if theirs.get(name) != kind)
+
+
+def _subgroups(
+    main: _Read, base: Sample, entry: str, warnings: list[str]
+) -> Iterator[tuple[Variant, Sample]]:
+    """A sample for each value of a column, among the rows of the main analysis."""
+    name = require_name(entry, main.table.names, "given in subgroups")
+    if name in (
+        base.outcome.name,
+        *base.family.further.names.values(),
+    ) and name != base.family.further.names.get("baseline_strata"):
+        raise InputError(f"{name} is part of the outcome, so it cannot define subgroups.")
+    labels = {one.variable.name: one.variable.label for one in base.covariates}
+    label = labels.get(name) or str((main.spec.labels or {}).get(name, name))
+    column, used = main.table.categories(name), main.mask(main.reading.rows)
+    selected = (used | main.mask(main.reading.left_out)) & ~column.gaps
+    codes = _checked_levels(name, column, selected, used)
+    if lacking := int(np.sum(column.gaps[base.rows - 1] * base.people)):
+        warnings.append(
+            f"{counted(lacking, 'row has', 'rows have')} no {name}, and so no subgroup."
+        )
+    if (clusters := base.random_effects.codes) is not None:
+        own = column.codes[base.rows - 1]
+        if len(np.unique(np.c_[clusters, own][own >= 0], axis=0)) > len(
+            np.unique(clusters[own >= 0])
+        ):
+            warnings.append(
+                f"Some clusters have rows in several subgroups of {name}, but their differences "
+                f"take the subgroups to be independent. Naming {name} in modifiers (--modifiers) "
+                "compares them in one fit, which allows for that."
+            )
+    complete = Restriction(
+        "compared", "incomplete in the main analysis", ~main.mask(main.reading.left_out)
+    )
+    for code in codes:
+        level = column.levels[code]
+        inside = Restriction(
+            "compared", f"outside the subgroup {label}: {level}", column.codes == code
+        )
+        with refusing(f"subgroup “{label}: {level}”"):
+            sample = _built(main, [inside, complete], main, base)
+        yield Variant(f"{label}: {level}", f"only where {label} is {level}", label, level), sample
+
+
+def _checked_levels(name: str, column: Categories, selected: Mask, used: Mask) -> np.ndarray:
+    """The codes of the subgroups: those of the rows that meet the study's conditions."""
+    codes = np.unique(column.codes[selected])
+    if len(codes) > MOST_SUBGROUPS:
+        raise InputError(
+            f"{name} has {len(codes):,} values, and at most {MOST_SUBGROUPS} can be subgroups. "
+            f"Group them with derive, as in --derive 'group=cut({name}, 40, 60)'."
+        )
+    empty = np.setdiff1d(
+        codes if len(codes) > 1 else column.codes[~column.gaps], column.codes[used]
+    )
+    if len(empty):
+        levels = listed((f"“{name}: {column.levels[code]}”" for code in empty), most=6)
+        raise InputError(
+            f"No row of the study is in the subgroup {levels}: each is left out by a condition or "
+            f"for a gap. Change where (--where), group the values of {name} with derive "
+            "(--derive), or leave it out of subgroups (--subgroups)."
+        )
+    if len(codes) < 2:
+        raise InputError(f"{name} has fewer than two values in the study, so it has no subgroups.")
+    return codes

@@ -1,0 +1,156 @@
+"""How a variant differs from the main analysis, in words that follow "was fitted"."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from coexposure.model import Model
+from coexposure.study.keywords.spec import KEYWORDS, StudySpec
+from coexposure.study.sample import Sample
+from coexposure.tables.variable import Variable
+from coexposure.words import listed
+
+_DILUTIONS = {
+    "standardise": "with dilution corrected by covariate-adjusted standardisation",
+    "divide": "with concentrations divided by {}",
+    "covariate": "with concentrations as measured, and {} as a covariate",
+}
+# The keywords whose change is told as it was given. The others' shows in the samples.
+_AS_GIVEN = ("smooth", "frequency", *(name for name, one in KEYWORDS.items() if one.reading))
+
+
+def differences(
+    base: Sample, own: Sample, specs: tuple[StudySpec, StudySpec], models: tuple[Model, Model]
+) -> list[str]:
+    """A phrase for each way in which the variant differs. It is empty if it does not."""
+    before, after = specs
+    conditions = after.where[len(before.where) :]
+    phrases = [
+        *_outcome(base, own),
+        *_columns(base, own),
+        *([f"only where {_all(conditions)}"] if conditions else []),
+        *_design(base, own, before, after),
+    ]
+    old = {one.name: one.expression for one in base.recipe.derived}
+    new = [one for one in own.recipe.derived if old.get(one.name) != one.expression]
+    phrases += [f"with {one.name} derived as {one.expression}" for one in new]
+    given = {
+        key: getattr(after, key) for key in _AS_GIVEN if getattr(after, key) != getattr(before, key)
+    }
+    if not own.covariates or {*_variables(base)} - {*_variables(own)}:
+        given.pop("smooth", None)  # It has lost the covariates that were dropped.
+    return phrases + _model(*models) + [f"with {key} = {value}" for key, value in given.items()]
+
+
+def _all(texts: Sequence[str]) -> str:
+    return listed(texts, most=len(texts))
+
+
+def _outcome(base: Sample, own: Sample) -> Iterator[str]:
+    old, new = base.family.words, own.family.words
+    subject = new.subject(new.label(own.outcome))
+    is_other = (own.outcome.name, own.family.event) != (base.outcome.name, base.family.event)
+    if is_other or subject != old.subject(old.label(base.outcome)):
+        definition = f" ({own.family.event})" if own.family.event and " is " not in subject else ""
+        yield f"for {subject}{definition}"
+    if own.family.of_competing_events(own.y) and (
+        is_other or not base.family.of_competing_events(base.y)
+    ):
+        yield "with the other causes as competing events"
+    if new.model.replace(new.time_scale, old.time_scale) != old.model:
+        yield f"by {new.model}"
+    elif new.time_scale != old.time_scale:
+        yield new.time_scale
+    if own.family.offset != base.family.offset:
+        yield f"with the offset {own.family.offset}" if own.family.offset else "without an offset"
+
+
+def _variables(sample: Sample) -> dict[str, Variable]:
+    covariates = (one.variable for one in sample.covariates)
+    return {one.name: one for one in (sample.outcome, *sample.exposures, *covariates)}
+
+
+def _columns(base: Sample, own: Sample) -> Iterator[str]:
+    old, new = ({one.name: one.label for one in s.exposures} for s in (base, own))
+    yield from _in_and_out(old, new, "with the further exposures", "without the exposures")
+    old, new = _covariates(base), _covariates(own)
+    if old.keys() <= new.keys():
+        yield from _in_and_out(old, new, "with further adjustment for", "")
+    else:
+        only = "only " if new.keys() <= old.keys() else ""
+        yield f"with adjustment {only}for {_all([*new.values()])}" if new else "without covariates"
+    old, new = ({m.variable.name: m.variable.label for m in s.modifiers} for s in (base, own))
+    yield from _in_and_out(old, new, "with effects that may differ by", "without modification by")
+    forms: dict[str, list[str]] = {}
+    before, after = _forms(base), _forms(own)
+    for name, variable in _variables(own).items():
+        if before.get(name, after[name]) != after[name]:
+            forms.setdefault(after[name], []).append(variable.label)
+    yield from (f"with {_all(labels)} {form}" for form, labels in forms.items())
+
+
+def _covariates(sample: Sample) -> dict[str, str]:
+    """The labels of the covariates, less one that only a correction for dilution added."""
+    added = sample.dilution.by.name if sample.dilution and sample.dilution.added else None
+    return {
+        c.variable.name: c.variable.label for c in sample.covariates if c.variable.name != added
+    }
+
+
+def _in_and_out(old: Mapping[str, str], new: Mapping[str, str], more: str, less: str) -> list[str]:
+    sides = (more, new, old), (less, old, new)
+    found = [
+        (words, [one[name] for name in one if name not in other]) for words, one, other in sides
+    ]
+    return [f"{words} {_all(labels)}" for words, labels in found if labels]
+
+
+def _forms(sample: Sample) -> dict[str, str]:
+    """How each column enters the model."""
+    categories = {one.variable.name for one in sample.covariates if one.levels}
+
+    def form(one: Variable) -> str:
+        if one.levels or one.name in categories:
+            return "as ordered categories" if one.ordered else "as categories"
+        if not one.log:
+            return "as a plain number"
+        return f"logged after adding {one.shift:g}" if one.shift else "logged"
+
+    return {name: form(one) for name, one in _variables(sample).items()}
+
+
+def _design(base: Sample, own: Sample, before: StudySpec, after: StudySpec) -> Iterator[str]:
+    if after.dilution != before.dilution:
+        words = own.dilution and _DILUTIONS[own.dilution.method].format(own.dilution.by.label)
+        yield words or "without a correction for dilution"
+    if (
+        after.detection != before.detection
+        and own.incomplete.censoring != base.incomplete.censoring
+    ):
+        treatment = own.incomplete.treatment("replaced by {}", "drawn in the model")
+        yield "with values below a limit " + (treatment if after.detection else "as given")
+    elif after.detection != before.detection and own.exposures == base.exposures:
+        yield "with other detection limits"
+    if (after.missing, after.imputation_column) != (before.missing, before.imputation_column):
+        is_imputed = after.missing == "impute" or after.imputation_column
+        yield "with missing values imputed" if is_imputed else "on complete rows"
+    if after.survey != before.survey:
+        named = own.weighting.remarks.summary_lines
+        yield (
+            f"with the {named[0].replace('Survey:', 'survey’s')}"
+            if named
+            else "without the survey’s design"
+        )
+    if after.cluster != before.cluster:
+        yield (
+            f"with a random intercept for {after.cluster}" if after.cluster else "without clusters"
+        )
+
+
+def _model(before: Model, after: Model) -> list[str]:
+    if type(after) is not type(before):
+        return [f"with the model {type(after).__name__}", *_model(type(after)(), after)]
+    values: dict[str, Any] = {one.name: getattr(after, one.name) for one in fields(after)}
+    return [
+        f"with {key} = {value}" for key, value in values.items() if value != getattr(before, key)
+    ]
