@@ -77,7 +77,8 @@ def default(options: argparse.Namespace) -> None:
         "draw centred over those rows. Times include warm-up and making f. Our figures are "
         f"medians of {len(SEEDS)} default runs. Each peer gets one thread, discards the first "
         "fifth of its run and keeps every later draw. Ever longer runs are made until one has an "
-        f"ESS of {options.peer_ess:g}, and only that one counts. Its time to converge is scaled "
+        f"ESS of {options.peer_ess:g}, or would take over {options.peer_limit:g} CPU s, and only "
+        "the last counts. Its time to converge is scaled "
         f"to an ESS of {CONVERGED_ESS}. NLinteraction's time leaves out its tuning.",
     )
     header = ["method", "draws", "CPU s", "ESS", "ESS per CPU s", "wall s to converge"]
@@ -155,7 +156,10 @@ def _peer_row(peer: str, options: argparse.Namespace, our_rate: float) -> list[o
 def _long_enough(peer: str, options: argparse.Namespace, seed: int) -> peers.Run:
     iterations, run, _ = _boxed(peer, options.data, options.peer_seconds, seed)
     while (ess := least_ess(run.f)) < options.peer_ess:
-        iterations = round(iterations * min(1.5 * options.peer_ess / ess, 5))
+        factor = min(1.5 * options.peer_ess / ess, 5)
+        if factor * run.cpu_seconds > options.peer_limit:
+            break
+        iterations = round(iterations * factor)
         run = _peer_run(peer, options.data, iterations, seed)
     return run
 
@@ -194,6 +198,7 @@ def main() -> None:
     add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="for the default section")
     add("--peer-seconds", type=float, default=45, help="CPU seconds of a peer's first run (45)")
     add("--peer-ess", type=float, default=50, help="the ESS that a peer must reach (default: 50)")
+    add("--peer-limit", type=float, default=1800, help="CPU seconds of its longest run (1800)")
     options = parser.parse_args()
     if not (options.data / "studypop.csv").is_file():
         parser.error(f"{options.data} holds no studypop.csv; name its folder with --data")

@@ -28,8 +28,9 @@ def test_every_public_name_is_there_and_no_other():
 
 def test_the_stub_lists_the_released_names():
     released = (
-        "AdaptiveSplines Binary Count Detection Dilution Fit FixedSplines InputError Ordinal "
-        "Sampling Study Survey Survival errors fit load plot read_table scan simulate"
+        "AdaptiveSplines Binary Comparison Count Detection Dilution Fit FixedSplines InputError "
+        "Ordinal Sampling Study Survey Survival compare errors fit load plot read_table scan "
+        "simulate"
     )
     assert cx.__all__ == released.split()
     assert dir(cx) == sorted([*cx.__all__, "__version__"])

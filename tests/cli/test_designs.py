@@ -25,7 +25,7 @@ def test_the_well_water_metals_run_as_a_binary_outcome_on_the_scale_asked_for(co
     assert not Path("out/variance_components.csv").exists()
     assert Path("out/figures/curves_by_modifier_1_mage35.pdf").exists()
     page = Path("out/report.html").read_text()
-    assert "Odds ratio (disease_state is 1)" in page
+    assert "Odds ratio (disease_state)" in page
     assert "90% credible interval" in page
     assert re.search(r"an odds ratio of \S+ \(90% credible interval", run.out)
     assert command("predict out/fit.nc --out risks.csv").status == 0

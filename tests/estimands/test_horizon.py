@@ -15,7 +15,7 @@ from tests.expected import SHORT_CHAINS, expecting
 
 pytestmark = [
     pytest.mark.slow,
-    expecting(SHORT_CHAINS, "With late entry", "ignore competing events"),
+    expecting(SHORT_CHAINS, "With late entry", "ignore competing events", "several values"),
 ]
 
 SHORT = cx.Sampling(chains=2, draws=300, max_draws=300, warmup=60, threads=1)

@@ -70,7 +70,7 @@ def test_a_familys_bare_name_works_or_says_what_it_lacks(command):  # noqa: F811
         assert run.status == 0 and words in run.out + run.err
 
 
-@expecting("never varies within")
+@expecting("never varies within", "several values beside the event")
 def test_causes_a_time_of_zero_and_idle_sets_are_noted(said):
     family = cx.Survival("exit", event=2)
     data = DATA.assign(dead=DATA.grade, exit=DATA.exit.mask(SIXTH, 0))

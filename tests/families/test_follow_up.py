@@ -225,7 +225,8 @@ def test_causes_that_are_blank_for_the_living_are_refused_until_a_gap_has_a_mean
         study(data, S("t", causes[1]), "cause")
     assert_outcome(study(data, S("t", causes[1], censor_code="NA"), "cause"), DATA.cause == 1)
     assert_outcome(study(data, S("t", censor_code="NA"), "cause"))
-    known = study(data, S("t", causes[1]), "cause", **advised(error, 0))
+    with pytest.warns(DataWarning, match="several values beside the event"):
+        known = study(data, S("t", causes[1]), "cause", **advised(error, 0))
     assert_outcome(known, DATA.cause[DEAD] == 1, DATA.t[DEAD])
 
 
@@ -383,7 +384,7 @@ def test_a_code_among_dates_is_named_and_can_be_declared():
 @pytest.mark.parametrize(
     ("family", "scale", "period"),
     [
-        (S("t"), "t", "by t = 5"),
+        (S("t"), "t", "by t 5"),
         (S("t", unit="days"), "t in days", "within 5 days"),
         (S("seen", start="enrolled"), "years from enrolled to seen", "within 5 years"),
         (

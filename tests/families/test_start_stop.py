@@ -138,6 +138,8 @@ def test_pbcseq_has_the_slopes_of_coxph(shared):
         visits, outcome="died", exposures=exposures, log=exposures, covariates="age", family=family
     )
     assert study.describe()["follow_up"].loc[0, ["n", "events"]].tolist() == [312, 140]
+    # Rare, high values of the rounded bilirubin have the noisiest outcomes, but are no groups.
+    assert "random intercept" not in repr(cx.fit(study, sampling=SHORT, seed=1))
     table = cx.fit(study, model=LINEAR, seed=1).single_effects(others_at=0.5, scale="link")
     slopes = table["estimate"] / np.log(table["high"] / table["low"])
     assert (abs(slopes - [1.291, 4.085]) < 0.3 * np.array([0.097, 0.502])).all()

@@ -225,12 +225,16 @@ def test_of_many_exposures_the_leading_ones_are_shown_in_their_groups(wide):
     odd, even = labels[1 : labels.index("Even")], labels[labels.index("Even") + 1 :]
     assert labels[:3] == ["Odd", "x5", "x33"] and {*odd, *even} == leading
     assert {int(name[1:]) % 2 for name in odd} == {1} and figure.get_figheight() < 8
-    axes = heat_maps.correlations(wide).axes[0]
+
+
+def test_the_correlations_are_of_all_exposures_whatever_the_results(wide):
+    axes, count = heat_maps.correlations(wide).axes[0], len(wide.sample.exposures)
     across, down = ([t.get_text() for t in a.get_ticklabels()] for a in (axes.xaxis, axes.yaxis))
-    assert {*across, *down} == leading
+    cells = axes.collections[0].get_array()
+    assert cells.shape == (count - 1, count - 1) and across[0] == "x0"
     assert np.count_nonzero(np.diff([int(name[1:]) % 2 for name in across])) == 1
-    expected = np.corrcoef(exposure_values(wide, across[3]), exposure_values(wide, down[20]))[0, 1]
-    assert axes.collections[0].get_array()[20, 3] == pytest.approx(expected)
+    expected = np.corrcoef(exposure_values(wide, across[3]), exposure_values(wide, down[9]))[0, 1]
+    assert cells[int(axes.get_yticks()[9]), int(axes.get_xticks()[3])] == pytest.approx(expected)
 
 
 def test_no_heat_map_is_drawn_of_pairs_that_are_all_improbable(wide):

@@ -101,7 +101,7 @@ def page(design, **shown):
             "binary",
             [
                 *(
-                    "risk of the event “ill is yes”",
+                    "risk of ill",
                     "probit regression",
                     "400 rows, in 100 clusters",
                 ),

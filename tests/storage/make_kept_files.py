@@ -32,6 +32,8 @@ DESIGNS = {
     "--missing impute",
     "survey": "designs.csv --outcome y --weights weight --strata stratum --psu unit",
     "survival": "designs.csv --outcome ill --time years --baseline-strata sex",
+    "competing": "designs.csv --outcome cause --derive cause=min(visits,2) --time years --event 2 "
+    "--censor-code 0",
     "matched": "designs.csv --outcome ill --matched id",
     "logistic": "designs.csv --outcome ill --link logit --prior-groups first=x1,x2",
     "ordinal": "designs.csv --outcome grade --derive grade=min(visits,3) --family ordinal "

@@ -218,7 +218,7 @@ CASES = {
         "Using 410 of",
         log="bili protime",
         ordered="stage",
-        family=cx.Survival("time", event=2),
+        family=cx.Survival("time", event=2, competing=1),
     ),
     "pbcseq": case(
         files("studies/pbc.rda", sheet="pbcseq"),

@@ -11,7 +11,7 @@ from coexposure.errors import InputError
 from coexposure.families.base import Family
 from coexposure.families.baselines import Baselines
 from coexposure.families.competing import read_causes
-from coexposure.families.events import FEW_EVENTS, EventReader
+from coexposure.families.events import CENSORING_FLAG, FEW_EVENTS, EventReader
 from coexposure.families.parts.reader import Locate, Outcome, OutcomeRows, Remarks
 from coexposure.families.risk_sets import (
     COMPETING,
@@ -145,7 +145,7 @@ class FollowUpReader(EventReader):
                 "quartiles, the risks and any survey's variance too. Give the column that "
                 "identifies a person as person (--person)."
             )
-        if self.family.other_causes and not self.family.competing:
+        if self.family.other_causes and not (self.family.competing or CENSORING_FLAG.search(name)):
             warnings.append(
                 f"{name} has several values beside the event, which all count as censored. If "
                 "some are competing events, as other causes of death are, every risk and survival "

@@ -124,7 +124,8 @@ def _log_ticks(variable: Variable, low: float, high: float, most: int) -> list[f
             values = np.outer(10.0 ** powers[powers % step == 0], leading).ravel()
             values = values[(values >= low) & (values <= high)]
             if variable.shift > 0:  # Values far under the shift all lie at the axis's start.
-                values = values[variable.to_model(values) - variable.to_model(0.0) >= gap]
+                beyond = variable.to_model(values) - variable.to_model(0.0)
+                values = values[beyond >= (gap if low <= 0 else gap / 2)]
                 values = np.insert(values, 0, 0.0) if low <= 0 else values
             if len(values) >= 2 and spaced(values).all():
                 return list(values)

@@ -61,7 +61,8 @@ def variant_findings(tables: Tables) -> Iterator[str]:
             )
             yield (
                 f"Over {len(rows)} comparable variants, {what} ran from "
-                f"{effects.phrase(*low[ENDS])} in “{low['variant']}” to {effects.amount(*high[ENDS])} in “{high['variant']}”."
+                f"{effects.phrase(*low[ENDS])} in “{low['variant']}” to "
+                f"{effects.amount(*high[ENDS])} in “{high['variant']}”."
             )
     for shown in side_by_side(tables, subgroups=True)[:1]:
         assert tables.compared is not None

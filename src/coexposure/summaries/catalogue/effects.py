@@ -34,6 +34,7 @@ from coexposure.tables.columns import level_text
 from coexposure.words import listed
 
 MOST_CONTRIBUTIONS = 20
+_PLURALS = {"_groups": "groups", "_prior_groups": "prior's groups"}
 
 EFFECTS = ReportSection("effects", "Effects")
 
@@ -134,7 +135,7 @@ def _largest_contributions(tables: Tables) -> Iterator[Shown]:
         frame = leading_contributions(tables, grouping)
         weights = [f"{weight:.2f}" for weight in frame["weight"]]
         yield Shown(
-            f"Contributions of each {contributors(grouping)}" if grouping else "Contributions",
+            f"Contributions of the {_PLURALS[grouping]}" if grouping else "Contributions",
             f"{contribution_words(tables, grouping)} A weight is the share among the contributions "
             "of one direction. It is as uncertain as they are, and says little where an interval "
             "includes no effect.",
