@@ -73,7 +73,8 @@ def asks(pattern: re.Pattern[str], homes: tuple[str, ...]) -> list[str]:
 
 
 def horizon_takers() -> Iterator[str]:
-    for path in set(SOURCE.rglob("*.py")) - {SOURCE / "results.py", SOURCE / "plot.py"}:
+    public = {SOURCE / name for name in ("results.py", "comparisons.py", "plot.py")}
+    for path in set(SOURCE.rglob("*.py")) - public:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.FunctionDef):
                 names = [one.arg for one in (*node.args.args, *node.args.kwonlyargs)]

@@ -19,6 +19,7 @@ from lxml import html
 
 import coexposure as cx
 from coexposure.errors import ConvergenceWarning
+from coexposure.estimands import Options
 from coexposure.figures import canvas
 from coexposure.report.files import DOCUMENTS
 from coexposure.report.gallery import pictures, plates
@@ -38,6 +39,7 @@ FAMILIES = {
     "matched": ("case", cx.Binary(matched="set"), "odds ratio", "conditional logistic"),
     "ordinal": ("grade", "ordinal", "odds of a higher level of grade", "proportional odds"),
     "survival": ("dead", cx.Survival("years"), "hazard ratio", "proportional hazards"),
+    "competing": ("cause", cx.Survival("years", competing=2), "incidence", "competing events"),
 }
 # The keywords of each design, and words that a report has only with it.
 DESIGNS = {
@@ -96,12 +98,13 @@ def people():
         "case": 1 * (latent == latent.reshape(-1, 4).max(axis=1)[sets]),
         "grade": np.digitize(latent, [-0.8, 0.8]),
         "dead": 1 * (time < 1.5),
+        "cause": np.where(time < 1.5, 1 + (np.arange(ROWS) % 3 == 0), 0),
         "years": time.clip(max=1.5),
     }
     return pd.DataFrame(data)
 
 
-def study_of(family, designs, many):
+def study_of(family, designs, many, **more):
     data, lost = people(), np.arange(ROWS) % 11 == 0
     if "gaps" in designs:
         data = data.assign(age=data["age"].mask(lost))
@@ -118,7 +121,7 @@ def study_of(family, designs, many):
     outcome, kind = FAMILIES[family][:2]
     logged = [name for name in exposures if name == "lead"]
     roles = {"exposures": exposures, "covariates": ["age", "sex"], "log": logged}
-    return cx.Study(data, outcome=outcome, family=kind, **roles, **keywords)
+    return cx.Study(data, outcome=outcome, family=kind, **roles, **keywords, **more)
 
 
 def fit_of(study):
@@ -126,7 +129,7 @@ def fit_of(study):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit = cx.fit(study, sampling=sampling, seed=1, progress=False)
-    assert [one.category for one in caught] == [ConvergenceWarning], [c.message for c in caught]
+    assert {one.category for one in caught} == {ConvergenceWarning}, [c.message for c in caught]
     return fit
 
 
@@ -171,7 +174,8 @@ def test_a_design_that_a_family_cannot_have_is_refused_by_name(family, design):
 def test_the_three_reports_tell_this_study_and_hold_its_figures(family, designs, many, monkeypatch):
     monkeypatch.setattr(canvas, "DPI", 30)
     fit = fit_of(study_of(family, designs, many))
-    tables = Tables(fit._posterior)
+    asked = {} if "categorical" in designs and not many else {"quantile_groups": 4}
+    tables = Tables(fit._posterior, requests=asked)
     drawn = list(pictures([pair for pair in plates(tables, False) if pair[0]], ("png",)))
     whole = outline(tables, drawn)
     (page, word, cells), book = texts_of({name: write(whole) for name, write in DOCUMENTS.items()})
@@ -203,3 +207,22 @@ def test_the_three_reports_tell_this_study_and_hold_its_figures(family, designs,
         assert np.array(sorted(shown.tolist())) == pytest.approx(
             np.array(sorted(expected.tolist()))
         )
+
+
+@pytest.mark.parametrize(("family", "designs", "many"), STUDIES[::3])
+def test_a_comparison_of_such_a_study_has_every_figure(family, designs, many, monkeypatch):
+    monkeypatch.setattr(canvas, "DPI", 30)
+    study = study_of(family, designs, many, derive={"half": "set < 45"})
+    variants = {"Crude": {"covariates": []}, "Some": {"where": "set>9"}}
+    sampling = cx.Sampling(chains=2, draws=30, max_draws=30, warmup=20, threads=1)
+    with warnings.catch_warnings(action="ignore"):
+        found = cx.compare(study, variants, "half", sampling=sampling, seed=1)
+    for table in (found.effects(), found.differences()):
+        assert len(table) and table[["estimate", "lower", "upper"]].notna().all(axis=None)
+    horizon = 1 if family in ("survival", "competing") else None
+    tables = Tables(found._fitted.main, Options(horizon=horizon), compared=found._fitted)
+    forests = [pair for pair in plates(tables, False) if pair[0].startswith(("variants", "subg"))]
+    whole = outline(tables, list(pictures(forests, ("png",))))
+    (page, *_), _ = texts_of({name: write(whole) for name, write in DOCUMENTS.items()})
+    assert SLIPS.findall(page) == [] and (many or OF_SEVERAL.findall(page) == [])
+    assert "“Some” was fitted only where set>9." in page and "Effects by half" in page

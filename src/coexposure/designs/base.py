@@ -21,6 +21,9 @@ class Remarks(NamedTuple):
     regression_cautions: Sequence[str] = ()
     # Why groups that share exposures can have no random intercept.
     no_intercept: str = ""
+    # What follows "was fitted", for a variant that has this design and for one that drops it.
+    fitted_with: str = ""
+    fitted_without: str = ""
     # Each of these is added to a caption, and has its own leading space or comma.
     participants: str = ""
     exclusions: str = ""
@@ -29,6 +32,7 @@ class Remarks(NamedTuple):
     correlations: str = ""
     density: str = ""
     hatching: str = ""
+    quantile_groups: str = ""
     residuals: str = ""
     components: str = ""
     convergence: str = ""

@@ -132,6 +132,9 @@ class IncompleteData(StudyDesign):
             summary_lines=[limits, *lines],
             regression_methods=[("below the limit", f"taken as {rule}, in {listed(names)}")],
             correlations=f"{correlations} A value below its limit counts as {rule}.",
+            fitted_with=f"with values below a limit {self.treatment('set to {}', 'drawn')}",
+            fitted_without="with no value taken to be below a limit",
+            quantile_groups=" Values below a detection limit are all in the lowest group.",
             hatching=" Hatching marks any range below a detection limit.",
             regressions=f" They take a value below its limit as {rule}.",
         )

@@ -112,6 +112,8 @@ class Clusters(RandomEffects):
         return Remarks(
             keywords=["cluster"],
             summary_lines=[f"Cluster: {self.name}"],
+            fitted_with=f"with a random intercept for {self.name}",
+            fitted_without="without random intercepts",
             ignored_by_rows=["the other rows of a cluster"],
             regression_methods=self._robust_variance("cluster-robust"),
             regression_cautions=cautions,

@@ -89,6 +89,8 @@ class SurveyDesign(RowWeights):
             ignored_by_rows=["the survey's design"],
             alternatives=[("unweighted", unweighted)],
             regression_methods=[("variance", variance)],
+            fitted_with=f"with the survey's {named}",
+            fitted_without="without the survey's design",
             participants=" Numbers are of rows; all else is weighted.",
             exclusions=", if it has a survey weight",
             left_out=" Not weighted.",

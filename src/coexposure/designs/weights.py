@@ -121,6 +121,8 @@ class Frequencies(RowWeights):
         return Remarks(
             keywords=["frequency"],
             leading_lines=[f"Frequency: {self.column}"],
+            fitted_with=f"with the frequencies {self.column}",
+            fitted_without="without frequencies",
             rows=f" They were given as {rows} with frequencies.",
         )
 

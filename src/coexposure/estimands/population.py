@@ -67,7 +67,7 @@ def _with_strata_rates(predictor: Predictor, sample: Sample) -> Sample:
     """
     fitted, draws = predictor.sample, predictor.draws
     eta = partial(draws.mean_predictor, fitted.inputs.values, fitted.c, fitted.offset)
-    if (rates := fitted.family.strata_rates(fitted.y, eta)) is None:
+    if (rates := fitted.family.further.strata_rates(fitted.y, eta)) is None:
         return sample
     offset = rates + sample.c @ draws.covariate_effects.mean(axis=0)
     if sample.offset is not None:

@@ -1,6 +1,6 @@
 """What a family is: its names, its link, its scales, and a part for each of its jobs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -51,7 +51,6 @@ class Family:
     noun: ClassVar[str]  # as in "a binary outcome"
     model_name: ClassVar[str]  # as in "probit regression"
     link: ClassVar[Link]
-    has_baselines: ClassVar[bool] = False
 
     likelihood: ClassVar[Likelihood] = part(Likelihood)
     parameters: ClassVar[OwnParameters] = part(OwnParameters)
@@ -89,16 +88,8 @@ class Family:
         raise InputError(self.words.no_horizon)
 
     def baselines(self, y: np.ndarray) -> Baselines:
-        """What turns η into risks over time, for an outcome that `has_baselines`."""
+        """What turns η into risks over time, if its further columns say that it `has_baselines`."""
         raise InputError(f"Survival curves need a time to an event, and this is {self.noun}.")
-
-    def of_competing_events(self, y: np.ndarray) -> tuple["Family", np.ndarray] | None:
-        """The family and the outcome in which any competing events are the event."""
-        return None
-
-    def strata_rates(self, y: np.ndarray, mean_eta: Callable[[], np.ndarray]) -> np.ndarray | None:
-        """What must be added to η for the log of each row's expected count, if η lacks that."""
-        return None
 
 
 # What each default part takes from the family itself.

@@ -186,6 +186,10 @@ class StrataColumns(FurtherColumns):
     def strata(self, y: np.ndarray) -> np.ndarray:
         return _strata(y).codes
 
+    def strata_rates(self, y: np.ndarray, mean_eta: Callable[[], np.ndarray]) -> np.ndarray:
+        eta = mean_eta()
+        return np.log(_strata(y).expected(eta)) - eta
+
 
 class StratifiedCountReader(CountReader):
     refuses = "cluster", "survey", "frequency"
@@ -252,10 +256,6 @@ class ConditionalPoissonFamily(CountFamily):
         why = "The strata's own rates are conditioned on, so the fit gives only ratios of rates."
         usual = super().scales(outcome)
         return usual._replace(predictions=("rate_ratio", "link"), lacking_risks=why)
-
-    def strata_rates(self, y: np.ndarray, mean_eta: Callable[[], np.ndarray]) -> np.ndarray:
-        eta = mean_eta()
-        return np.log(_strata(y).expected(eta)) - eta
 
 
 class _Strata:

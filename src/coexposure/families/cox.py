@@ -1,7 +1,7 @@
 """A time to an event, by Cox's proportional hazards, with Efron's or Breslow's ties."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -28,9 +28,7 @@ from coexposure.families.parts.noise import Simulation, quantile_residuals
 from coexposure.families.parts.parameters import NoIntercept, OwnParameters
 from coexposure.families.quadratic import Drift, Quadratic
 from coexposure.families.risk_sets import (
-    COMPETING,
     EVENT,
-    PEOPLE,
     BaselineFit,
     PartialQuadratic,
     people_of,
@@ -58,18 +56,25 @@ _PROPORTIONALITY = Assumption(
 class PartialLikelihood(LinkedLikelihood):
     assumptions = (_PROPORTIONALITY,)
 
+    def baseline_fit(
+        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray | None = None
+    ) -> BaselineFit:
+        """The baseline hazard that is likeliest at this η."""
+        weights = people_of(y) if weights is None else weights
+        return BaselineFit(risk_sets(y, self.family.ties), eta, weights)
+
     def log_density(self, y: np.ndarray, eta: np.ndarray, parameters: Parameters) -> np.ndarray:
         """The likelihood at the fitted baseline: the partial one, but for a constant."""
 
         def of_one(eta: np.ndarray) -> np.ndarray:
-            fit = self.family.baseline_fit(y, eta)
+            fit = self.baseline_fit(y, eta)
             jumps = fit.sets.at_event(np.log(fit.increments / fit.sets.shares))
             return y[:, EVENT] * np.log(fit.hazards) + jumps - fit.expected
 
         return by_draw(of_one, eta)
 
     def log_likelihood(self, at: Evaluation) -> float:
-        fit = self.family.baseline_fit(at.y, at.eta, at.weights)
+        fit = self.baseline_fit(at.y, at.eta, at.weights)
         own = (at.weights * at.y[:, EVENT]) @ np.log(fit.hazards)
         return float(own - fit.deaths @ np.log(fit.totals))
 
@@ -78,7 +83,7 @@ class PartialLikelihood(LinkedLikelihood):
         return self.quadratic(at)
 
     def quadratic(self, at: Evaluation) -> PartialQuadratic:
-        fit = self.family.baseline_fit(at.y, at.eta, at.weights)
+        fit = self.baseline_fit(at.y, at.eta, at.weights)
         martingale = at.y[:, EVENT] - fit.expected
         return PartialQuadratic(at.weights * martingale, at.weights * fit.expected, fit)
 
@@ -94,7 +99,7 @@ class PartialLikelihood(LinkedLikelihood):
 
     def linearised(self, y: np.ndarray) -> np.ndarray:
         """The martingale residuals without any predictor."""
-        return y[:, EVENT] - self.family.baseline_fit(y, np.zeros(len(y))).expected
+        return y[:, EVENT] - self.baseline_fit(y, np.zeros(len(y))).expected
 
     def compiled(self, y: np.ndarray, weights: np.ndarray) -> Compiled:
         sets = risk_sets(y, self.family.ties)
@@ -118,7 +123,7 @@ class PartialLikelihood(LinkedLikelihood):
         With the precision diag(X'w) − X'WX, integrating them out takes each period's mean from the
         columns, as the partial likelihood takes each risk set's.
         """
-        fit, sets = self.family.baseline_fit(y, eta, weights), risk_sets(y, self.family.ties)
+        fit, sets = self.baseline_fit(y, eta, weights), risk_sets(y, self.family.ties)
         events, strata = sets.failing(people_of(y)), len(np.unique(sets.strata))
         if 2 * strata > MOST_HELD:
             return super().surrogate_columns(y, eta, curvature, weights)
@@ -137,7 +142,7 @@ class PartialLikelihood(LinkedLikelihood):
 
     def as_poisson(self, at: Evaluation, rng: Random) -> PoissonRows:
         """The likelihood is the margin of a Poisson one over gamma increments of hazard."""
-        fit = self.family.baseline_fit(at.y, at.eta, at.weights)
+        fit = self.baseline_fit(at.y, at.eta, at.weights)
         exposure = fit.sets.while_at_risk(rng.standard_gamma(fit.deaths) / fit.totals)
         return PoissonRows(at.y[:, EVENT], exposure.clip(0) * math.exp(-fit.level))
 
@@ -154,7 +159,7 @@ class CoxNoise(EventNoise):
         self, y: np.ndarray, eta: np.ndarray, parameters: Parameters, rng: Random
     ) -> np.ndarray:
         """Cox-Snell residuals, as normal quantiles. A censored time is drawn beyond its end."""
-        fit = self.family.baseline_fit(y, eta)
+        fit = self.family.likelihood.baseline_fit(y, eta)
         own = fit.sets.at_event(fit.increments, 1 - fit.sets.fractions)
         before = fit.expected - fit.hazards * own
         jump = fit.hazards * fit.sets.at_event(fit.increments, np.ones(len(fit.increments)))
@@ -194,19 +199,12 @@ class SurvivalFamily(EventFamily):
 
     name, noun, model_name = "survival", "a time to an event", "Cox"
     link: ClassVar[Link] = Log()
-    has_baselines = True
     likelihood = part(PartialLikelihood)
     parameters: ClassVar[OwnParameters] = part(NoIntercept)
     noise = part(CoxNoise)
     reader = part(FollowUpReader)
-    further = part(TimeColumns)
+    further: ClassVar[TimeColumns] = part(TimeColumns)
     words: ClassVar[CoxWords] = part(CoxWords)
-
-    @property
-    def has_late_entry(self) -> bool:
-        """Whether anyone came under observation after time began. Later rows of theirs do not."""
-        starts_together = self.person is not None and self.entries == (0, 0)
-        return self.entry is not None and not starts_together
 
     def scales(self, outcome: Variable) -> Scales:
         cautions = []
@@ -216,7 +214,7 @@ class SurvivalFamily(EventFamily):
                 "that in a world without them, and overstates the share who will have the event. "
                 "Name them with competing (--competing), and fit again."
             )
-        if self.has_late_entry:
+        if self.further.has_late_entry:
             when = f" ({self.entries[0]:.3g})" if self.entries else ""
             cautions.append(
                 f"With late entry, a risk runs from the earliest {self.entry}{when}, for someone "
@@ -229,23 +227,8 @@ class SurvivalFamily(EventFamily):
             effects, predictions, "log_hazard_ratio", lacking_risks=why, risk_cautions=cautions
         )
 
-    def baseline_fit(
-        self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray | None = None
-    ) -> BaselineFit:
-        """The baseline hazard that is likeliest at this η."""
-        weights = people_of(y) if weights is None else weights
-        return BaselineFit(risk_sets(y, self.ties), eta, weights)
-
     def baselines(self, y: np.ndarray) -> Baselines:
         return Baselines(y, self.ties)
-
-    def of_competing_events(self, y: np.ndarray) -> tuple["SurvivalFamily", np.ndarray] | None:
-        if not self.competing:
-            return None
-        swapped = np.array(y)
-        swapped[:, [EVENT, COMPETING]] = y[:, [COMPETING, EVENT]]
-        family = replace(self, event=self.competing, competing=None)
-        return family, swapped if self.person else swapped[:, : PEOPLE + 1]
 
     def by(self, horizon: Any, y: np.ndarray) -> "RiskByHorizon":
         unit = self.words.time_unit

@@ -114,6 +114,9 @@ class EventReader(Reader):
             )
         return Outcome(column, replace(self.family, event=event), warnings)
 
+    def events(self, y: np.ndarray) -> np.ndarray:
+        return observed(y)
+
     def admits(self, y: np.ndarray) -> np.ndarray:
         return np.isin(observed(y), (0, 1))
 

@@ -34,6 +34,8 @@ _HEAVY_TIES = {"breslow": 0.05, "efron": 0.3}
 
 
 class FollowUpReader(EventReader):
+    refusing = "person"
+
     def __init__(self, family: Any) -> None:
         super().__init__(family)
         self.refuses = ("frequency",) if family.person else ()
@@ -211,6 +213,14 @@ class FollowUpReader(EventReader):
 
     def narrowed(self, y: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
         return self.family, y, np.full(len(y), y[:, EVENT].any())
+
+    def of_competing_events(self, y: np.ndarray) -> tuple[Family, np.ndarray] | None:
+        if not self.family.competing:
+            return None
+        swapped = np.array(y)
+        swapped[:, [EVENT, COMPETING]] = y[:, [COMPETING, EVENT]]
+        family = replace(self.family, event=self.family.competing, competing=None)
+        return family, swapped if family.person else swapped[:, : PEOPLE + 1]
 
     def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
         """Events and person-time are those of the rows. In a survey, the rest is weighted."""

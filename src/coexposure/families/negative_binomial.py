@@ -142,6 +142,9 @@ class NegativeBinomialNoise(OutcomeNoise):
 
 
 class CountReader(Reader):
+    def events(self, y: np.ndarray) -> np.ndarray:
+        return observed(y)
+
     def admits(self, y: np.ndarray) -> np.ndarray:
         counts = observed(y)
         return (counts >= 0) & (counts == np.round(counts))

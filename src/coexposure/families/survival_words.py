@@ -20,13 +20,13 @@ class CoxWords(EventWords):
         elif family.unit and family.unit not in self.time.casefold():
             self.time += f" in {family.unit}"
         self.time_title = self.time[:1].upper() + self.time[1:] if family.time_label else self.time
-        if family.unit and not (family.has_late_entry or family.time_label):
+        if family.unit and not (family.further.has_late_entry or family.time_label):
             self.time_title = f"Follow-up ({family.unit})"
         self.time_unit = family.unit or f"the units of {family.time}"  # of a horizon
         self.stratum = f"a stratum of {family.baseline_strata}"
         ties = family.ties.capitalize()
         self._method = f"Cox regression of {family.event}, with {ties}'s ties"
-        entry = f", with late entry at {family.entry}" if family.has_late_entry else ""
+        entry = f", with late entry at {family.entry}" if family.further.has_late_entry else ""
         self.time_scale = f"on the time scale of {self.time}{entry}"
         self.model = (
             f"proportional hazards regression (Cox 1972) {self.time_scale}, with {ties}'s partial "
@@ -71,6 +71,10 @@ class CoxWords(EventWords):
         hazard = "cause-specific hazard" if self.family.other_causes else "hazard"
         return f"the {hazard} {self._of(label)}"
 
+    def defined(self, outcome: Variable) -> str:
+        competing = ", with competing events" if self.family.competing else ""
+        return super().defined(outcome) + competing
+
     def linked(self, label: str) -> str:
         return f"the log {self.subject(label).removeprefix('the ')}"
 
@@ -97,7 +101,7 @@ class HorizonWords(CoxWords):
             length, unit = length / 12, "years"
         amount = f"{length:,g} {(unit or '').removesuffix('s' if length == 1 else '')}".strip()
         # With late entry the scale is often age, and the risk does not run from its zero.
-        if unit is not None and not family.has_late_entry:
+        if unit is not None and not family.further.has_late_entry:
             self.period = f" within {amount}"
         elif family.start:
             self.period = f" by {amount} from {family.start}"

@@ -31,12 +31,19 @@ _EXCEL_ONLY = 30_000
 
 class TimeColumns(FurtherColumns):
     settings, in_y = "Survival", ("time", "entry", "stratum")
+    has_baselines = True
     identifiers = ("baseline_strata", "person")
 
     @property
     def names(self) -> Mapping[str, str | None]:
         given = {key: getattr(self.family, key) for key in ("start", "entry", *self.identifiers)}
         return {"time": self.family.time, **{key: name for key, name in given.items() if name}}
+
+    @property
+    def has_late_entry(self) -> bool:
+        """Whether anyone came under observation after time began. Later rows of theirs do not."""
+        starts_together = self.family.person is not None and self.family.entries == (0, 0)
+        return self.family.entry is not None and not starts_together
 
     def with_level_names(self, levels: Mapping[str, tuple[str, ...]]) -> Family:
         return replace(self.family, strata_names=levels.get("baseline_strata", ()))
@@ -105,7 +112,7 @@ class TimeColumns(FurtherColumns):
         return check_status_gaps(table, name, y, ~gaps, people, stated)
 
     def entry_times(self, y: np.ndarray) -> dict[str, np.ndarray]:
-        return {self.family.entry: y[:, ENTRY]} if self.family.has_late_entry else {}
+        return {self.family.entry: y[:, ENTRY]} if self.has_late_entry else {}
 
     def read_entry_times(self, table: Table) -> np.ndarray:
         purpose = "the correction for dilution depends on it"

@@ -36,20 +36,20 @@ def survival_curves(tables: Tables) -> Figure:
         keys.append((f"{ordinal(quantile)} percentile{flag}", line))
     low, high = axes.get_ylim()
     axes.set_ylim(*((0, min(high, 100)) if rises else (max(low, 0), 100)))
-    # Months are read in years.
-    steps = [1, 1.2, 2.4, 3.6, 6, 10] if "months" in family.words.time else [1, 2, 2.5, 5, 10]
+    title = family.words.time_title
+    steps = [1, 1.2, 2.4, 3.6, 6, 10] if "months" in title else [1, 2, 2.5, 5, 10]  # whole years
     ticks = np.asarray(MaxNLocator(6, steps=steps).tick_values(start, end))
     ticks = ticks[(ticks >= start) & (ticks <= end)]
     axes.set_xticks(ticks, [*map(tick_text, ticks)])
     axes.set_xlim(start, end + (end - start) / 40)
     what = "Cumulative incidence (%)" if rises else "Percent free of the event"
     event = canvas.plain(f"({tables.effects.event})", 38, 2)
-    canvas.name_axes(axes, canvas.plain(family.words.time_title, 55), f"{what}\n{event}")
+    canvas.name_axes(axes, canvas.plain(title, 55), f"{what}\n{event}")
     below = axes.secondary_xaxis(-0.2)
     below.set_xticks(ticks, [f"{count:,}" for count in baselines.at_risk(ticks)])
     below.tick_params(labelsize=canvas.SMALL, length=0)
     below.spines["bottom"].set_visible(False)
     below.set_xlabel("Number at risk", fontsize=canvas.SMALL, loc="left")
-    title = "All exposures at their" if tables.is_mixture else "The exposure at its"
-    canvas.legend_above(figure, keys, title=title)
+    held = "All exposures at their" if tables.is_mixture else "The exposure at its"
+    canvas.legend_above(figure, keys, title=held)
     return figure

@@ -81,7 +81,7 @@ def of_every_cause(
 ) -> Posterior:
     """The posterior, with that of any competing events. The likelihood factorises by cause."""
     own = posterior_of(sample, model, sampling, seed, progress, executor=executor)
-    if sample.family.of_competing_events(sample.y) is None:
+    if sample.family.reader.of_competing_events(sample.y) is None:
         return own
     rows, seed = in_each_data_set(sample, _of_competing_events), named_seed(seed, _COMPETING)
     other = posterior_of(rows, model, sampling, seed, progress, executor=executor)
@@ -96,7 +96,7 @@ def of_every_cause(
 
 
 def _of_competing_events(sample: Sample) -> Sample:
-    found = sample.family.of_competing_events(sample.y)
+    found = sample.family.reader.of_competing_events(sample.y)
     assert found is not None
     family, y = found
     outcome = replace(sample.outcome, label=_COMPETING)

@@ -100,7 +100,7 @@ def _setting(tables: Tables) -> Iterator[str]:
     sample = tables.sample
     if words := sample.family.words.setting(tables.effects.event, sample.y, sample.people):
         yield words
-    if sample.family.has_baselines and "person_years" in (row := follow_up(sample)):
+    if "person_years" in (row := follow_up(sample)):
         rate = f"{sample.weighting.vocabulary.weighted}rate of {number(row['rate_per_1000_years'])}"
         years = number(row["person_years"])
         yield f"There were {years} person-years, for a {rate} events per 1,000."

@@ -454,7 +454,7 @@ def _questions(tables: Tables) -> Iterator[str]:
             f"For {groups_name(count)}, we averaged the fitted curve over each group's rows, "
             "and took the trend as the slope of those means over the groups' medians. Beside them "
             "stand ordinary regressions on the groups' indicators, and on their medians for the p "
-            "for trend, adjusted for the same covariates and for the other exposures."
+            f"for trend, adjusted alike{tables.others(' and for the other exposures')}."
         )
     yield "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
     if tables.labels.tied:

@@ -72,6 +72,11 @@ class ComparisonFolder:
     def begin(self, record: Record) -> None:
         """Say what is to be fitted, after finding out whether it can be kept."""
         check_writable(self.path)
+        if (self.path / _RECORD).exists() and self.record() is None:
+            raise InputError(
+                f"{self.path / _RECORD} is in the way, and is no record of a comparison. Move it, "
+                "or choose another folder."
+            )
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
         content = record._asdict() | {"variants": [*map(asdict, record.variants)]}

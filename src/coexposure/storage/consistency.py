@@ -39,7 +39,7 @@ def check_posterior(posterior: Any) -> None:
         require_array("a candidate's probabilities", candidate.inclusion, "f", exposures)
     if isinstance(posterior.model, FixedSplines):
         require(sum(other.selected for other in posterior.candidates) == 1, "the chosen df")
-    needs_other = sample.family.of_competing_events(sample.y) is not None
+    needs_other = sample.family.reader.of_competing_events(sample.y) is not None
     require(needs_other == (posterior.competing is not None), "the competing events")
     if (other := posterior.competing) is not None:
         check_posterior(other)

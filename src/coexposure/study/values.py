@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from coexposure.families.parts.reader import observed
 from coexposure.study.adjustment import Adjustment
 from coexposure.study.covariates import Covariate, CovariateColumn, covariate_matrix
 from coexposure.study.sample import Sample, given_covariates, with_added_columns
@@ -98,8 +97,8 @@ def as_reported(sample: Sample) -> Sample:
 
 def row_events(sample: Sample) -> Array | None:
     """Each row's number of events, or None if the outcome has none to count."""
-    is_count = "rate_ratio" in sample.family.scales(sample.outcome).effects
-    return sample.people * observed(sample.y) if sample.family.event or is_count else None
+    events = sample.family.reader.events(sample.y)
+    return None if events is None else sample.people * events
 
 
 def unobserved_rows(sample: Sample, name: str) -> tuple[Mask, Mask]:

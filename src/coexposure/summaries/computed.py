@@ -29,7 +29,7 @@ Compute = Callable[..., pd.DataFrame]
 
 def has_curves(sample: Sample) -> bool:
     """Whether the study has survival curves at a low and a high mixture."""
-    return has_moving(sample) and sample.family.has_baselines
+    return has_moving(sample) and sample.family.further.has_baselines
 
 
 def has_overall(sample: Sample) -> bool:

@@ -1,6 +1,6 @@
 """The further columns that some outcomes span, such as a time or a matched set."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ class FurtherColumns(FamilyPart):
 
     settings = ""  # the public class that names them
     in_y: tuple[str, ...] = ()  # what y holds after the outcome's own column
+    has_baselines = False  # whether they hold times, which give risks over time
 
     @property
     def names(self) -> Mapping[str, str | None]:
@@ -77,6 +78,10 @@ class FurtherColumns(FamilyPart):
 
     def strata(self, y: np.ndarray) -> np.ndarray | None:
         """Codes from 0 for any groups of rows whose η can shift with no change in likelihood."""
+        return None
+
+    def strata_rates(self, y: np.ndarray, mean_eta: Callable[[], np.ndarray]) -> np.ndarray | None:
+        """What must be added to η for the log of each row's expected count, if η lacks that."""
         return None
 
     def stratum_codes(self, y: np.ndarray) -> np.ndarray:

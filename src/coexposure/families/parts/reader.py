@@ -55,6 +55,7 @@ class Reader(FamilyPart):
     """
 
     refuses: tuple[str, ...] = ()  # keywords of a study that it cannot be combined with
+    refusing: str | None = None  # what a message says refuses them, if not the family's noun
     extreme = math.inf  # the size from which its values are given a unit
     role: str | None = None  # what a message calls its column, if not the family's noun
 
@@ -89,6 +90,14 @@ class Reader(FamilyPart):
     def narrowed(self, y: np.ndarray) -> tuple["Family", np.ndarray, np.ndarray]:
         """The family and y for only some of a sample's rows, and which of those are of use."""
         return self.family, y, np.full(len(y), np.ptp(y) > 0)
+
+    def events(self, y: np.ndarray) -> np.ndarray | None:
+        """How many events each of a row's people had, or None if the outcome counts none."""
+        return None
+
+    def of_competing_events(self, y: np.ndarray) -> tuple["Family", np.ndarray] | None:
+        """The family and the outcome in which any competing events are the event."""
+        return None
 
     def described(self, y: np.ndarray, weights: np.ndarray | None) -> dict[str, dict[str, Any]]:
         """The columns of any further tables of `describe`, by their names."""

@@ -102,6 +102,14 @@ class Words(FamilyPart):
         """What exposures are associated with."""
         return label
 
+    def defined(self, outcome: Variable) -> str:
+        """The `subject`, with all that tells it from another analysis's."""
+        label, event, offset = self.label(outcome), self.family.event, self.family.offset
+        definition = (
+            f" ({event})" if event and not label.endswith(event.removeprefix(outcome.name)) else ""
+        )
+        return self.subject(label) + definition + (f", with the offset {offset}" if offset else "")
+
     def risk(self, label: str) -> str:
         """What a risk difference is a difference in."""
         return self.subject(label)

@@ -144,7 +144,7 @@ def _with_columns(resolver: "_Resolver", family: Any, spec: StudySpec) -> Family
     for keyword in family.reader.refuses:
         if getattr(spec, keyword) is not None:
             remedy = "Give one row for each person" if keyword == "frequency" else "Leave it out"
-            what = "person" if "person" in family.further.names else family.noun
+            what = family.reader.refusing or family.noun
             raise InputError(f"{keyword} cannot be combined with {what}. {remedy}.")
     named: dict[str, str] = {}
     for key, name in family.further.names.items():

@@ -304,16 +304,14 @@ def _subgroups(
         warnings.append(
             f"{counted(lacking, 'row has', 'rows have')} no {name}, and so no subgroup."
         )
-    if (clusters := base.random_effects.codes) is not None:
-        own = column.codes[base.rows - 1]
-        if len(np.unique(np.c_[clusters, own][own >= 0], axis=0)) > len(
-            np.unique(clusters[own >= 0])
-        ):
-            warnings.append(
-                f"Some clusters have rows in several subgroups of {name}, but their differences "
-                f"take the subgroups to be independent. Naming {name} in modifiers (--modifiers) "
-                "compares them in one fit, which allows for that."
-            )
+    own = column.codes[base.rows - 1]
+    pairs = np.c_[base.random_effects.codes_or(base.rows), own][own >= 0]
+    if len(np.unique(pairs, axis=0)) > len(np.unique(pairs[:, 0])):
+        warnings.append(
+            f"Some clusters have rows in several subgroups of {name}, but their differences take "
+            f"the subgroups to be independent. Naming {name} in modifiers (--modifiers) compares "
+            "them in one fit, which allows for that."
+        )
     complete = Restriction(
         "compared", "incomplete in the main analysis", ~main.mask(main.reading.left_out)
     )

@@ -1,7 +1,7 @@
 """How a variant differs from the main analysis, in words that follow "was fitted"."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from coexposure.model import Model
@@ -16,7 +16,7 @@ _DILUTIONS = {
     "covariate": "with concentrations as measured, and {} as a covariate",
 }
 # The keywords whose change is told as it was given. The others' shows in the samples.
-_AS_GIVEN = ("smooth", "frequency", *(name for name, one in KEYWORDS.items() if one.reading))
+_AS_GIVEN = ("smooth", *(name for name, one in KEYWORDS.items() if one.reading))
 
 
 def differences(
@@ -48,21 +48,12 @@ def _all(texts: Sequence[str]) -> str:
 
 def _outcome(base: Sample, own: Sample) -> Iterator[str]:
     old, new = base.family.words, own.family.words
-    subject = new.subject(new.label(own.outcome))
-    is_other = (own.outcome.name, own.family.event) != (base.outcome.name, base.family.event)
-    if is_other or subject != old.subject(old.label(base.outcome)):
-        definition = f" ({own.family.event})" if own.family.event and " is " not in subject else ""
-        yield f"for {subject}{definition}"
-    if own.family.of_competing_events(own.y) and (
-        is_other or not base.family.of_competing_events(base.y)
-    ):
-        yield "with the other causes as competing events"
+    if (outcome := new.defined(own.outcome)) != old.defined(base.outcome):
+        yield f"for {outcome}"
     if new.model.replace(new.time_scale, old.time_scale) != old.model:
         yield f"by {new.model}"
     elif new.time_scale != old.time_scale:
         yield new.time_scale
-    if own.family.offset != base.family.offset:
-        yield f"with the offset {own.family.offset}" if own.family.offset else "without an offset"
 
 
 def _variables(sample: Sample) -> dict[str, Variable]:
@@ -123,28 +114,15 @@ def _design(base: Sample, own: Sample, before: StudySpec, after: StudySpec) -> I
     if after.dilution != before.dilution:
         words = own.dilution and _DILUTIONS[own.dilution.method].format(own.dilution.by.label)
         yield words or "without a correction for dilution"
-    if (
-        after.detection != before.detection
-        and own.incomplete.censoring != base.incomplete.censoring
-    ):
-        treatment = own.incomplete.treatment("replaced by {}", "drawn in the model")
-        yield "with values below a limit " + (treatment if after.detection else "as given")
-    elif after.detection != before.detection and own.exposures == base.exposures:
+    for old, new in zip(base.designs, own.designs, strict=True):
+        if new.remarks.fitted_with != old.remarks.fitted_with:
+            yield new.remarks.fitted_with or old.remarks.fitted_without
+    limits = [replace(one.detection, method="model") for one in (before, after) if one.detection]
+    if len(limits) == 2 and limits[0] != limits[1] and own.exposures == base.exposures:
         yield "with other detection limits"
     if (after.missing, after.imputation_column) != (before.missing, before.imputation_column):
         is_imputed = after.missing == "impute" or after.imputation_column
         yield "with missing values imputed" if is_imputed else "on complete rows"
-    if after.survey != before.survey:
-        named = own.weighting.remarks.summary_lines
-        yield (
-            f"with the {named[0].replace('Survey:', 'survey’s')}"
-            if named
-            else "without the survey’s design"
-        )
-    if after.cluster != before.cluster:
-        yield (
-            f"with a random intercept for {after.cluster}" if after.cluster else "without clusters"
-        )
 
 
 def _model(before: Model, after: Model) -> list[str]:

@@ -15,7 +15,12 @@ from coexposure.study.sample import Sample
 from coexposure.summaries.catalogue.entry import ReportSection, Shown
 from coexposure.summaries.checks.comparison import ALONE, OURS, TOGETHER, beside_regressions
 from coexposure.summaries.checks.fit import model_comparison, variance_components
-from coexposure.summaries.checks.proportionality import ALPHA, LEAST_FOLD, proportionality
+from coexposure.summaries.checks.proportionality import (
+    ALPHA,
+    LEAST_FOLD,
+    has_assumptions,
+    proportionality,
+)
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.covariates import adjustment, covariate_effects
 from coexposure.summaries.effects.e_values import e_values
@@ -204,7 +209,7 @@ def _component_sizes(tables: Tables) -> Iterator[Shown]:
 @CHECKS.shows(
     "proportionality",
     lambda t: t.once(proportionality),
-    applies=lambda sample: bool(sample.family.likelihood.assumptions),
+    applies=has_assumptions,
 )
 def _proportionality(tables: Tables) -> Iterator[Shown]:
     table, assumption = tables.once(proportionality), tables.sample.family.likelihood.assumptions[0]

@@ -51,8 +51,7 @@ def _by_groups(tables: Tables) -> Iterator[Shown]:
     if regression.title() != scales:
         scales += f" for this model, and {regression.words} for the regression"
     notes = "".join(f" Note: {note}." for note in theirs["note"].unique() if note)
-    if tables.sample.incomplete.censored:
-        notes = " Values below a detection limit are all in the lowest group." + notes
+    notes = tables.sample.incomplete.remarks.quantile_groups + notes
     held = tables.others(", with the others at their medians")
     caption = (
         f"{scales}, with {tables.effects.percent} interval, against the lowest group. This model's "

@@ -72,8 +72,8 @@ def _first_of_clusters(sample: Sample) -> np.ndarray:
 
 def _traits(sample: Sample) -> list[str]:
     """The covariates that never change within one of the user's clusters, as a person's sex."""
-    codes = sample.random_effects.as_given().codes
-    if codes is None or sample.weighting.frequencies is not None:
+    codes = sample.random_effects.as_given().codes_or(np.arange(len(sample.y)))
+    if not codes.max() + 1 < len(codes) == sample.size:  # Each row must be one person's visit.
         return []
     first = _first_of_clusters(sample)[codes]
     values = {

@@ -18,14 +18,13 @@ SURVIVAL = ReportSection("survival", "Follow-up and risks over time")
 
 
 def _has_follow_up(sample: Sample) -> bool:
-    return sample.family.has_baselines
+    return sample.family.further.has_baselines
 
 
 def follow_up(sample: Sample) -> pd.Series:
-    """The one row of `describe`'s table of follow-up."""
-    return pd.DataFrame(sample.family.reader.described(sample.y, sample.weights)["follow_up"]).iloc[
-        0
-    ]
+    """The one row of `describe`'s table of follow-up. It is empty for other outcomes."""
+    columns = sample.family.reader.described(sample.y, sample.weights).get("follow_up", {})
+    return pd.Series({name: value for name, (value,) in columns.items()}, dtype=object)
 
 
 # The study writes this file itself, since it needs no fit for it.

@@ -29,10 +29,15 @@ _QUARTILES_APART = 1.349  # in standard deviations
 _MOST_CELLS, _FEWEST_ROWS, _SEED = 3_000_000, 20_000, 19_940_901
 
 
+def has_assumptions(sample: Sample) -> bool:
+    """Whether the outcome's model takes some ratio to be the same throughout."""
+    return bool(sample.family.likelihood.assumptions)
+
+
 def proportionality(posterior: Posterior) -> pd.DataFrame:
     """The tests as a table, which has no rows if the data are too sparse for them."""
     family = posterior.sample.family
-    if not family.likelihood.assumptions:
+    if not has_assumptions(posterior.sample):
         raise InputError(
             "Proportionality is tested for a time to an event or an ordinal outcome, and this is "
             f"{family.noun}."
