@@ -14,10 +14,9 @@ def memoised(function: F) -> F:
 
     @wraps(function)
     def remembered(owner: object, *arguments: Hashable) -> Any:
-        if id(owner) not in results:
-            results[id(owner)] = {}
+        if (own := results.get(id(owner))) is None:
+            own = results.setdefault(id(owner), {})  # Another thread may have come first.
             weakref.finalize(owner, results.pop, id(owner), None)
-        own = results[id(owner)]
         if arguments not in own:
             own[arguments] = function(owner, *arguments)
         return own[arguments]

@@ -77,7 +77,7 @@ def side_by_side(tables: Tables, subgroups: bool) -> list[SideBySide]:
 def _together(
     tables: Tables, fitted: FittedVariants, members: list[tuple[Variant, Options, EffectWords]]
 ) -> SideBySide:
-    parts = [effects_of(fitted, variant, options) for variant, options, _ in members]
+    parts = effects_of(fitted, tuple((variant.name, options) for variant, options, _ in members))
     table = _named(tables, fitted, pd.concat(parts, ignore_index=True))
     first, options, effects = members[0]
     if len({one.vocabulary.interval for *_, one in members}) > 1:
@@ -172,7 +172,7 @@ def _of_competing_events(tables: Tables) -> Iterator[Shown]:
         return
     options = replace(tables.options, scale=None, horizon=None)
     for part in _in_parts(fitted.variants[1:]):
-        parts = [effects_of(fitted, one, options) for one in part]
+        parts = effects_of(fitted, tuple((one.name, options) for one in part))
         table = _named(tables, fitted, pd.concat(parts, ignore_index=True))
         headings = {name: f"Competing with {own}" for name, own in _headings(table, part).items()}
         frame, key = _wide(table, headings, is_ratio=True)

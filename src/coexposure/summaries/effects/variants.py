@@ -12,6 +12,7 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.estimands import EffectDraws, Estimator, Options
 from coexposure.estimands.effect_draws import NUMBERS, of_several_fits
+from coexposure.execution.threads import start_threads
 from coexposure.inference.variants import FittedVariants
 from coexposure.posterior.posterior import Posterior
 from coexposure.regressions.pooling import wald_test
@@ -125,23 +126,32 @@ def _acting(posterior: Posterior) -> float:
 
 def variant_effects(fitted: FittedVariants, options: Options) -> pd.DataFrame:
     """Each analysis's effects at the main one's concentrations. One that failed has one row."""
-    tables = []
+    asked = {
+        one.name: options_for(one, posterior.sample, fitted.main.sample, options)
+        for one in fitted.variants
+        if (posterior := fitted.posteriors.get(one.name))
+    }
+    found = dict(zip(asked, effects_of(fitted, tuple(asked.items())), strict=True))
     for one in fitted.variants:
-        if (posterior := fitted.posteriors.get(one.name)) is None:
+        if one.name not in found:
             failed = {"variant": one.name, "by": one.by, "error": fitted.errors[one.name]}
-            tables.append(pd.DataFrame([failed]).dropna(axis=1))
-            continue
-        own = options_for(one, posterior.sample, fitted.main.sample, options)
-        tables.append(effects_of(fitted, one, own))
-    return pd.concat(tables, ignore_index=True).astype({"rows": "Int64", "events": "Int64"})
+            found[one.name] = pd.DataFrame([failed]).dropna(axis=1)
+    table = pd.concat([found[one.name] for one in fitted.variants], ignore_index=True)
+    return table.astype({"rows": "Int64", "events": "Int64"})
 
 
-def effects_of(fitted: FittedVariants, variant: Variant, options: Options) -> pd.DataFrame:
-    """One analysis's rows of `variant_effects`, under options that it allows."""
-    posterior, (moves, draws) = (
-        fitted.posteriors[variant.name],
-        _headline(fitted, variant.name, options),
-    )
+@memoised
+def effects_of(
+    fitted: FittedVariants, asked: tuple[tuple[str, Options], ...]
+) -> list[pd.DataFrame]:
+    """Each named analysis's rows of `variant_effects`, under options that it allows."""
+    with start_threads(fitted.main.sampling.threads) as threads:
+        return list(threads.map(lambda one: _effects(fitted, *one), asked))
+
+
+def _effects(fitted: FittedVariants, name: str, options: Options) -> pd.DataFrame:
+    (variant,) = (one for one in fitted.variants if one.name == name)
+    posterior, (moves, draws) = fitted.posteriors[name], _headline(fitted, name, options)
     sample, events = posterior.sample, row_events(posterior.sample)
     sizes = {
         "rows": by_person(sample).size,
