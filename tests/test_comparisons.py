@@ -287,7 +287,7 @@ def test_the_report_keeps_scales_apart_and_says_how_variants_differ(study, tmp_p
     text = "\n".join(paragraph.text for paragraph in document.paragraphs)
     for words in (
         "“<b>Crude</b>” was fitted without covariates.",
-        "“Older” was fitted only where age>0, and with max_df = 1.",
+        "“Older” was fitted only where age>0, and with max_df set to 1.",
         "“Ill” was fitted for the risk of ill",
         "The variants side by side",
         "Effects by quartiles",
@@ -309,3 +309,89 @@ def test_a_horizon_reaches_only_variants_on_its_time_scale(rows):
     }
     table = cx.compare(study, variants, **RUN).effects(horizon=5, scale="risk_ratio")
     assert table["scale"].tolist() == ["risk_ratio", "hazard_ratio", "risk_ratio"]
+
+
+@pytest.fixture(scope="module")
+def followed(rows):
+    """People who enter at ages from 30 to 70, and die of one of two causes."""
+    rng = np.random.default_rng(1)
+    waits = np.vstack([rng.uniform(2, 15, len(rows)), rng.exponential(10, (2, len(rows)))])
+    entry, years = rng.uniform(30, 70, len(rows)), waits.min(axis=0)
+    cause = np.array(["alive", "cancer", "heart"])[waits.argmin(axis=0)]
+    return rows.assign(
+        entry=entry, years=years, exit=entry + years, cause=cause, y=1 * (cause != "alive")
+    )
+
+
+def test_only_risks_over_the_main_period_stand_beside_its_risks(followed):
+    labels = {"years": "follow-up", "months": "follow-up"}
+    study = cx.Study(
+        followed.assign(months=12 * followed["years"]),
+        **ROLES,
+        family=cx.Survival("years"),
+        labels=labels,
+    )
+    variants = {
+        "Months": {"family": cx.Survival("months")},
+        "No early deaths": {"where": "years>2"},
+        "Some follow-up": {"where": "years>0.01"},
+    }
+    table = cx.compare(study, variants, **RUN).effects(horizon=5)
+    scales = table.groupby("variant", sort=False)["scale"].first().tolist()
+    assert scales == ["risk_difference", "hazard_ratio", "hazard_ratio", "risk_difference"]
+
+
+def test_risks_of_subgroups_that_enter_at_other_ages_are_refused(followed):
+    family = cx.Survival("exit", entry="entry")
+    study = cx.Study(followed, **ROLES, family=family, derive={"band": "cut(entry, 50)"})
+    comparison = cx.compare(study, subgroups="band", **RUN)
+    assert (comparison.differences()["scale"] == "hazard_ratio").all()
+    with pytest.raises(cx.InputError, match=r"“band: 50 or more”: Its follow-up starts at 50"):
+        comparison.differences(horizon=55)
+
+
+def test_a_subgroup_that_lacks_a_cause_is_in_the_others_table(followed, tmp_path):
+    lacking = followed["cause"].mask((followed["sex"] == "M") & (followed["cause"] == "heart"))
+    family = cx.Survival("years", event="cancer", censor_code="alive")
+    study = cx.Study(followed.assign(y=lacking.fillna("alive")), **ROLES, family=family)
+    comparison = cx.compare(study, subgroups="sex", **RUN)
+    assert set(comparison.effects()["outcome"]) == {"cancer"}
+    comparison.report(tmp_path / "report.html")
+    assert "M relative to F" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_columns_that_are_derived_otherwise_are_not_taken_for_the_main_ones(rows):
+    derive = {"score": "y", "k": "urine"}
+    study = cx.Study(
+        rows, **ROLES | {"outcome": "score"}, derive=derive, dilution=cx.Dilution("k", "a")
+    )
+    variants = {
+        "Percent": {"derive": {"score": "100 * y"}},
+        "Molar": {"derive": {"k": "88.4 * urine"}},
+        "Only a": {"exposures": ["a"]},
+    }
+    comparison = cx.compare(study, variants, **RUN)
+    table = comparison.effects().query("exposure == 'a'")
+    assert table["outcome"].tolist() == ["score", "score, as in “Percent”", "score", "score"]
+    assert table["own_quartiles"].tolist() == [False, False, True, False]
+    assert "comparable" not in repr(comparison)
+
+
+def test_a_lone_variant_that_loses_many_rows_is_named(rows):
+    study = cx.Study(rows.assign(bmi=rows["bmi"].mask(rows.index < 180)), **ROLES)
+    with pytest.warns(DataWarning, match="“BMI” lacks 3[34]% of the main analysis's rows"):
+        cx.compare(study, {"BMI": {"covariates": ["age", "bmi"]}}, **RUN)
+
+
+def test_rows_that_divided_matched_sets_lose_are_counted(rows):
+    sets = rows.assign(set=rows.index // 4, y=1 * (rows.index % 4 == 0))
+    study = cx.Study(sets, **ROLES, family=cx.Binary(matched="set"))
+    with_case = sets.groupby(["set", "sex"])["y"].transform(lambda y: y.any() and len(y) > 1)
+    with pytest.warns(DataWarning, match=f"lack {600 - with_case.sum()} of the study's 600 rows"):
+        cx.compare(study, subgroups="sex", **RUN)
+
+
+def test_subgroups_may_not_follow_from_the_outcome(rows):
+    study = cx.Study(rows, **ROLES, derive={"high": "y > 0"})
+    with pytest.raises(cx.InputError, match="high is derived from the outcome"):
+        cx.compare(study, subgroups="high", **RUN)

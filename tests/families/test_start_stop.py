@@ -143,3 +143,14 @@ def test_pbcseq_has_the_slopes_of_coxph(shared):
     table = cx.fit(study, model=LINEAR, seed=1).single_effects(others_at=0.5, scale="link")
     slopes = table["estimate"] / np.log(table["high"] / table["low"])
     assert (abs(slopes - [1.291, 4.085]) < 0.3 * np.array([0.097, 0.502])).all()
+
+
+@pytest.mark.slow
+def test_a_quartile_counts_everyone_who_was_ever_in_it(rows):
+    rising = rows.assign(a=rows["a"] + rows["start"])
+    study = cx.Study(rising, **ROLES, family=SPLIT)
+    table = cx.fit(study, model=LINEAR, sampling=SHORT, seed=1).quantile_effects()
+    cuts = rising.query("start == 0")["a"].quantile([0.25, 0.5, 0.75])
+    groups = rising.groupby(np.searchsorted(cuts, rising["a"]))
+    assert table["rows"][:5].tolist() == [*groups["id"].nunique(), 500]
+    assert table["events"][:4].tolist() == groups["died"].sum().tolist()

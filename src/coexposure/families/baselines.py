@@ -57,6 +57,11 @@ class Baselines:
         places = np.searchsorted(self.strata, strata)
         return np.where(np.isin(strata, self.strata), places, self._sizes.argmax())
 
+    def crude_hazard(self, time: float) -> float:
+        """Nelson and Aalen's cumulative hazard by this time, summed over the strata."""
+        sets, people = self._sets, 1.0 * self._people
+        return float((sets.failing(people) / sets.at_risk(people))[sets.times <= time].sum())
+
     def lacks_risk(self, time: float) -> np.ndarray:
         """Whether each stratum has had no event by this time, or was not followed at it."""
         return (self.first_events > time) | (self.ends < time) | (self.starts > time)

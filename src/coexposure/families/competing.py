@@ -104,6 +104,11 @@ def _by_exits(
         )
     if unknown := int(np.sum(selected & (own.values == 0) & ended.gaps)):
         notes += (f"{name} counts as a gap in {counted(unknown, 'row')} where {exits} is one.",)
+    if contrary := int(np.sum(selected & (own.values == 1) & (ended.values == 0))):
+        notes += (
+            f"{name} is the event in {counted(contrary, 'row')} where {exits} marks no exit. Each "
+            "counts as an event.",
+        )
     values = np.where(own.values == 1, 1.0, np.where(ended.gaps, np.nan, 0.0))
     status = status._replace(column=replace(own, values=values, notes=notes))
     return status, (values == 0) & (ended.values == 1), f"{words} without the event"

@@ -49,8 +49,13 @@ def variant_findings(tables: Tables) -> Iterator[str]:
     what = "the overall effect" if tables.has_overall else "the effect"
     for shown in side_by_side(tables, subgroups=False):
         rows, effects = _leading(shown).query("variant != @MAIN"), shown.effects
-        if len(rows) > 1 and not rows["own_quartiles"].all():  # Those are of another contrast.
-            rows = rows[~rows["own_quartiles"]]
+        moves = shown.table.dropna(subset="exposure").groupby("variant")["exposure"].nunique()
+        fewer = rows["exposure"].isna() & (
+            rows["variant"].map(moves) < len(tables.sample.exposures)
+        )
+        other = rows["own_quartiles"] | fewer  # Those are of another contrast.
+        if len(rows) > 1:
+            rows = rows[~other]
         if len(rows) == 1:
             row = rows.iloc[0]
             outcome = "" if effects.event == tables.effects.event else f" for {effects.event}"

@@ -62,6 +62,7 @@ class Words(FamilyPart):
         self.stratum = "a stratum"  # one of the likelihood's, as in "a set of pair"
         self.time = ""  # the outcome's time scale, as in "PERMTH_EXM in months"
         self.time_scale = ""  # the part of `model` that gives it
+        self.time_unit = ""  # that of a horizon
         self.time_title = ""  # the same for an axis, as in "Follow-up (months)"
         self.held = ""  # a sentence on how exposures that change are held in a risk
         self.period = ""  # follows the name of a risk, as in " by month 60"

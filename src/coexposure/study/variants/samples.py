@@ -19,6 +19,14 @@ from coexposure.study.reading.columns import Reading, read_study
 from coexposure.study.reading.roles import Roles, resolve_roles
 from coexposure.study.reading.selection import Restriction
 from coexposure.study.sample import Sample
+from coexposure.study.values import row_events
+from coexposure.study.variants.comparable import (
+    correction,
+    has_own_clock,
+    redefines_outcome,
+    rescaled,
+    time_lasted,
+)
 from coexposure.study.variants.keywords import changed, without_unused
 from coexposure.study.variants.words import differences
 from coexposure.tables.columns import Categories, Column, find_level
@@ -41,7 +49,9 @@ class Variant:
     """One analysis of a comparison, and in `description` how it differs from the main one.
 
     A subgroup has the label of its column in `by`, and its `level`. The exposures in `rescaled`
-    are not in the main analysis's units, so they move between their own quartiles.
+    are not in the main analysis's units, so they move between their own quartiles. A variant
+    that `redefines` the outcome, or has an `own_clock` for its follow-up, has effects or risks
+    that cannot stand beside the main analysis's. Its risks are of those who have `lasted` so long.
     """
 
     name: str
@@ -49,6 +59,9 @@ class Variant:
     by: str | None = None
     level: str | None = None
     rescaled: Sequence[str] = ()
+    redefines: bool = False
+    own_clock: bool = False
+    lasted: float = 0.0
 
 
 class Planned(NamedTuple):
@@ -117,7 +130,7 @@ def planned(
     incomplete = main.mask(
         np.concatenate([one.reading.left_out for one in (main, *sharing.values())])
     )
-    plan, warnings = [Planned(Variant(MAIN), base, model)], _costs(main, sharing)
+    plan, warnings = [Planned(Variant(MAIN), base, model)], _costs(main, base, sharing)
     for name, one in reads.items():
         own = one.mask(one.reading.left_out)
         shared = (
@@ -127,7 +140,8 @@ def planned(
         )
         with refusing(f"variant “{name}”"):
             sample = _built(one, shared, main, base)
-        phrases = differences(base, sample, (source.spec, one.spec), (model, models[name]))
+        specs = source.spec, one.spec
+        phrases = differences(base, sample, specs, (model, models[name]), variants[name])
         warnings += _uncategorised(name, main.roles, one.roles)
         if not phrases and _are_same(base, sample):
             sample = base
@@ -135,7 +149,14 @@ def planned(
             phrases = [
                 "on the rows that are complete in every variant" if shared else "on its own rows"
             ]
-        variant = Variant(name, ", and ".join(phrases), rescaled=_rescaled(base, sample))
+        variant = Variant(
+            name,
+            ", and ".join(phrases),
+            rescaled=rescaled(base, sample),
+            redefines=redefines_outcome(base, sample),
+            own_clock=has_own_clock(base, sample),
+            lasted=time_lasted(sample, one.spec.where[len(source.spec.where) :]),
+        )
         plan.append(Planned(variant, sample, models[name]))
     for column in dict.fromkeys(as_list(subgroups)):
         plan += [Planned(*one, model) for one in _subgroups(main, base, column, warnings)]
@@ -176,7 +197,8 @@ def _checked_names(variants: Any) -> Mapping[str, Any]:
 def _are_same(one: Sample, other: Sample) -> bool:
     """Whether two samples have the same values. A borrowed correction differs by rounding."""
     arrays = (one.rows, other.rows), (one.y, other.y), (one.c, other.c)
-    same = one.family == other.family and all(np.array_equal(*pair) for pair in arrays)
+    weights = one.shares, other.shares
+    same = one.family == other.family and all(np.array_equal(*pair) for pair in (*arrays, weights))
     slack = 1e-10 * one.x.std(axis=0)
     return same and one.x.shape == other.x.shape and bool((abs(one.x - other.x) <= slack).all())
 
@@ -194,16 +216,23 @@ def _can_share(main: _Read, variant: _Read) -> bool:
     return variant.spec.reading == main.spec.reading and all(same)
 
 
-def _costs(main: _Read, sharing: Mapping[str, _Read]) -> list[str]:
-    """A warning for each variant whose gaps take many rows from the others."""
-    people, warnings = main.reading.people * main.mask(main.reading.rows), []
-    for name, one in sharing.items() if len(sharing) > 1 else ():
-        if (share := people[one.reading.left_out].sum() / people.sum()) >= _COSTLY:
-            warnings.append(
-                f"The variant “{name}” costs the other variants {share:.0%} of their rows, mostly "
-                f"for gaps in {one.reading.exclusions.gaps[0][0]}. For each to keep its own rows, "
-                "give common_rows=False (--no-common-rows)."
-            )
+def _costs(main: _Read, base: Sample, sharing: Mapping[str, _Read]) -> list[str]:
+    """A warning for each variant whose gaps take many rows or events, from itself and others."""
+    counts, warnings = {"events": row_events(base), "rows": base.people}, []
+    for name, one in sharing.items():
+        lost = np.isin(base.rows - 1, one.reading.left_out)
+        shares = {what: n @ lost / n.sum() for what, n in counts.items() if n is not None}
+        what = "rows" if shares["rows"] >= _COSTLY else next(iter(shares))
+        if shares[what] < _COSTLY:
+            continue
+        gaps = f"mostly for gaps in {one.reading.exclusions.gaps[0][0]}"
+        warnings.append(
+            f"The variant “{name}” costs the other variants {shares[what]:.0%} of their {what}, "
+            f"{gaps}. For each to keep its own rows, give common_rows=False (--no-common-rows)."
+            if len(sharing) > 1
+            else f"The variant “{name}” lacks {shares[what]:.0%} of the main analysis's {what}, "
+            f"{gaps}. To see the main analysis on its rows, add a variant that changes nothing."
+        )
     return warnings
 
 
@@ -227,7 +256,7 @@ def _built(read: _Read, restrictions: Sequence[Restriction], main: _Read, base: 
             "common_rows=False (--no-common-rows)."
         )
     roles, own = _for_rows(read.roles, read.reading.columns, kept), read.roles.dilution
-    if own and base.dilution and _correction(own) == _correction(base.dilution):
+    if own and base.dilution and correction(read.roles) == correction(base):
         expected = expected_dilution(base, (main if _is_aligned(main, read) else read).table)
         roles = replace(
             roles, dilution=replace(own, centre=base.dilution.centre, expected=expected)
@@ -240,10 +269,6 @@ def _is_aligned(main: _Read, variant: _Read) -> bool:
     return all(
         getattr(variant.spec, k) == getattr(main.spec, k) for k in ("join", "stack", "sheet")
     )
-
-
-def _correction(dilution: Any) -> tuple[str, str, bool]:
-    return dilution.by.name, dilution.method, dilution.gravity
 
 
 def _for_rows(roles: Roles, columns: Mapping[str, Column], rows: Mask) -> Roles:
@@ -269,32 +294,16 @@ def _for_rows(roles: Roles, columns: Mapping[str, Column], rows: Mask) -> Roles:
     )
 
 
-def _rescaled(base: Sample, own: Sample) -> tuple[str, ...]:
-    """The exposures whose values are not the main analysis's, or that it does not have."""
-
-    def units(sample: Sample) -> dict[str, object]:
-        found: dict[str, object] = {}
-        for one in sample.exposures:
-            sources, dilution = sample.recipe.ancestors({one.name}), sample.dilution
-            steps = [step.expression for step in sample.recipe.derived if step.name in sources]
-            is_divided = dilution and dilution.method != "covariate" and one.name in dilution.labels
-            found[one.name] = steps, bool(one.levels), _correction(dilution) if is_divided else None
-        return found
-
-    theirs = units(base)
-    return tuple(name for name, kind in units(own).items() if theirs.get(name) != kind)
-
-
 def _subgroups(
     main: _Read, base: Sample, entry: str, warnings: list[str]
 ) -> Iterator[tuple[Variant, Sample]]:
     """A sample for each value of a column, among the rows of the main analysis."""
     name = require_name(entry, main.table.names, "given in subgroups")
-    if name in (
-        base.outcome.name,
-        *base.family.further.names.values(),
-    ) and name != base.family.further.names.get("baseline_strata"):
+    further = base.family.further.names
+    if name in (base.outcome.name, *further.values()) and name != further.get("baseline_strata"):
         raise InputError(f"{name} is part of the outcome, so it cannot define subgroups.")
+    if main.roles.recipe.ancestors({name}) & {base.outcome.name, further.get("time")}:
+        raise InputError(f"{name} is derived from the outcome, so it cannot define subgroups.")
     labels = {one.variable.name: one.variable.label for one in base.covariates}
     label = labels.get(name) or str((main.spec.labels or {}).get(name, name))
     column, used = main.table.categories(name), main.mask(main.reading.rows)
@@ -315,6 +324,7 @@ def _subgroups(
     complete = Restriction(
         "compared", "incomplete in the main analysis", ~main.mask(main.reading.left_out)
     )
+    missed = base.size - lacking
     for code in codes:
         level = column.levels[code]
         inside = Restriction(
@@ -323,6 +333,13 @@ def _subgroups(
         with refusing(f"subgroup “{label}: {level}”"):
             sample = _built(main, [inside, complete], main, base)
         yield Variant(f"{label}: {level}", f"only where {label} is {level}", label, level), sample
+        missed -= sample.size
+    if missed > 0:
+        warnings.append(
+            f"The subgroups of {name} lack {missed:,} of the study's {base.size:,} rows, which say "
+            "nothing within one subgroup, as in a matched set that is divided. Naming "
+            f"{name} in modifiers (--modifiers) compares the subgroups on all rows."
+        )
 
 
 def _checked_levels(name: str, column: Categories, selected: Mask, used: Mask) -> np.ndarray:

@@ -1,6 +1,6 @@
 """How a variant differs from the main analysis, in words that follow "was fitted"."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -17,12 +17,17 @@ _DILUTIONS = {
 }
 # The keywords whose change is told as it was given. The others' shows in the samples.
 _AS_GIVEN = ("smooth", *(name for name, one in KEYWORDS.items() if one.reading))
+_TOLD_BY_NAME = ("family", "ordered", "categorical")
 
 
 def differences(
-    base: Sample, own: Sample, specs: tuple[StudySpec, StudySpec], models: tuple[Model, Model]
+    base: Sample,
+    own: Sample,
+    specs: tuple[StudySpec, StudySpec],
+    models: tuple[Model, Model],
+    named: Collection[str],
 ) -> list[str]:
-    """A phrase for each way in which the variant differs. It is empty if it does not."""
+    """A phrase for each way in which the variant differs, given the keywords that it `named`."""
     before, after = specs
     conditions = after.where[len(before.where) :]
     phrases = [
@@ -37,9 +42,24 @@ def differences(
     given = {
         key: getattr(after, key) for key in _AS_GIVEN if getattr(after, key) != getattr(before, key)
     }
-    if not own.covariates or {*_variables(base)} - {*_variables(own)}:
-        given.pop("smooth", None)  # It has lost the covariates that were dropped.
-    return phrases + _model(*models) + [f"with {key} = {value}" for key, value in given.items()]
+    if "smooth" not in named:
+        given.pop("smooth", None)  # It has only lost the covariates that were dropped.
+    phrases += _model(*models) + [_set(key, value) for key, value in given.items()]
+    # A change that leaves every word above as it was is at least named.
+    untold = [key for key in named if key in _TOLD_BY_NAME and _differ(before, after, key)]
+    return phrases or [f"with another setting of {key}" for key in untold]
+
+
+def _differ(before: StudySpec, after: StudySpec, key: str) -> bool:
+    return repr(getattr(before, key)) != repr(getattr(after, key))
+
+
+def _set(key: str, value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = [f"{name} ({own})" for name, own in value.items()]
+    if isinstance(value, list | tuple):
+        value = _all([*map(str, value)]) if value else "nothing"
+    return f"with {key} set to {value}"
 
 
 def _all(texts: Sequence[str]) -> str:
@@ -113,6 +133,9 @@ def _forms(sample: Sample) -> dict[str, str]:
 def _design(base: Sample, own: Sample, before: StudySpec, after: StudySpec) -> Iterator[str]:
     if after.dilution != before.dilution:
         words = own.dilution and _DILUTIONS[own.dilution.method].format(own.dilution.by.label)
+        if own.dilution and base.dilution and own.dilution.method == base.dilution.method:
+            corrected = [one.label for one in own.exposures if one.name in own.dilution.labels]
+            words = f"with {_all(corrected)} corrected for dilution by {own.dilution.by.label}"
         yield words or "without a correction for dilution"
     for old, new in zip(base.designs, own.designs, strict=True):
         if new.remarks.fitted_with != old.remarks.fitted_with:
@@ -129,6 +152,4 @@ def _model(before: Model, after: Model) -> list[str]:
     if type(after) is not type(before):
         return [f"with the model {type(after).__name__}", *_model(type(after)(), after)]
     values: dict[str, Any] = {one.name: getattr(after, one.name) for one in fields(after)}
-    return [
-        f"with {key} = {value}" for key, value in values.items() if value != getattr(before, key)
-    ]
+    return [_set(key, value) for key, value in values.items() if value != getattr(before, key)]

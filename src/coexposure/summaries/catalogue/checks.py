@@ -95,8 +95,8 @@ def _e_value_sizes(tables: Tables) -> Iterator[Shown]:
     caption = (
         "The least risk ratio that an unmeasured confounder would need, with both the exposure and "
         f"the outcome, to explain away a rise from the {low} percentile to the {high}, or to take "
-        f"its {tables.effects.interval} to no effect.{tables.labels.tie_note} The risk ratio is "
-        f"{table['conversion'].iloc[0]}."
+        f"its {tables.effects.interval} to no effect.{tables.labels.tie_note} It is found from "
+        f"{table['conversion'].iloc[0]}{tables.effects.period if holds_risks(table) else ''}."
     )
     if holds_risks(table):
         caption = " ".join(

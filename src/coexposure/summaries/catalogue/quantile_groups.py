@@ -52,6 +52,8 @@ def _by_groups(tables: Tables) -> Iterator[Shown]:
         scales += f" for this model, and {regression.words} for the regression"
     notes = "".join(f" Note: {note}." for note in theirs["note"].unique() if note)
     notes = tables.sample.incomplete.remarks.quantile_groups + notes
+    if tables.sample.family.further.persons(tables.sample.y) is not None:
+        notes += " A person counts in each group that they were ever in."
     held = tables.others(", with the others at their medians")
     caption = (
         f"{scales}, with {tables.effects.percent} interval, against the lowest group. This model's "

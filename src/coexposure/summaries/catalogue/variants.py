@@ -14,8 +14,10 @@ from coexposure.summaries.catalogue.entry import ReportSection, Shown
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.variants import (
     competing_variants,
+    described_by,
     effects_of,
     options_for,
+    outcome_of,
     subgroup_columns,
     subgroup_differences,
     variant_effects,
@@ -65,10 +67,9 @@ def side_by_side(tables: Tables, subgroups: bool) -> list[SideBySide]:
         asked.insert(0, replace(tables.options, scale=None, horizon=None))
     sets: dict[str, dict[str, tuple[Variant, Options, EffectWords]]] = {}
     for options, one in ((options, one) for options in asked for one in members if own):
-        sample = fitted.posteriors[one.name].sample
-        allowed = options_for(one, sample, tables.sample, options)
-        effects = EffectWords.under(allowed, sample)
-        key = repr((effects.title(), sample.outcome.name, sample.family.event))
+        allowed = options_for(one, fitted.posteriors[one.name].sample, tables.sample, options)
+        effects = EffectWords.under(allowed, sample := described_by(fitted, one))
+        key = repr((effects.title(), outcome_of(fitted, one), sample.family.event))
         entry = one, replace(allowed, scale=effects.scale), effects
         sets.setdefault(key, {})[one.name] = entry
     return [_together(tables, fitted, [*one.values()]) for one in sets.values() if [*one] != [MAIN]]

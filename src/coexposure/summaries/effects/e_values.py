@@ -65,7 +65,7 @@ def _conversion(estimator: Estimator, rare: bool | None) -> _Conversion:
     if rare and scales.effects[0].endswith("odds_ratio"):
         return _Conversion(scales.effects[0], "the odds ratio itself, as the outcome is rare")
     if "risk_ratio" in scales.effects:
-        return _Conversion("risk_ratio", "the risk ratio itself")
+        return _Conversion("risk_ratio", "the marginal risk ratio")
     if "rate_ratio" in scales.effects:
         return _Conversion("rate_ratio", "the rate ratio itself")
     if "hazard_ratio" in scales.effects:

@@ -16,7 +16,6 @@ from coexposure.regressions.tables import regression_models
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.quantile_groups import QuantileGroups
 from coexposure.study.sample import Sample
-from coexposure.study.subset import by_person
 from coexposure.study.values import as_reported, row_events, unobserved_rows
 from coexposure.summaries.effects.table import flags
 from coexposure.summaries.exposure_distribution import distribution_of
@@ -105,11 +104,15 @@ def _slices(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _described(sample: Sample, exposure: int, groups: QuantileGroups) -> pd.DataFrame:
     """Each group's range of measured values, its median and its size, and then those of all."""
-    variable, people, events = sample.exposures[exposure], by_person(sample), row_events(sample)
+    variable, events = sample.exposures[exposure], row_events(sample)
     x, below = sample.x[:, exposure], unobserved_rows(sample, variable.name)[1]
-    members, first = [*groups.members, np.flatnonzero(groups.codes >= 0)], groups.of(people)
+    members = [*groups.members, np.flatnonzero(groups.codes >= 0)]
     measured = [pd.Series(x[rows][~below[rows]]) for rows in members]
-    sizes = [int(people.people @ (first == k)) for k in range(len(groups.members))]
+    persons = sample.family.further.persons(sample.y)
+    sizes = [
+        int(sample.people[rows].sum()) if persons is None else len(np.unique(persons[rows]))
+        for rows in members
+    ]
     return pd.DataFrame(
         {
             "exposure": variable.name,
@@ -117,8 +120,8 @@ def _described(sample: Sample, exposure: int, groups: QuantileGroups) -> pd.Data
             "low": variable.to_user([own.min() for own in measured]),
             "high": variable.to_user([own.max() for own in measured]),
             "median": variable.to_user([*groups.medians, np.nan]),
-            "per": [*[None] * len(sizes), *per_what(variable)],
-            "rows": [*sizes, sum(sizes)],
+            "per": [*[None] * len(groups.members), *per_what(variable)],
+            "rows": sizes,
             "events": np.nan if events is None else [round(events[rows].sum()) for rows in members],
         }
     )

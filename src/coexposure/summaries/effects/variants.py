@@ -12,6 +12,8 @@ import pandas as pd
 from coexposure.errors import InputError
 from coexposure.estimands import EffectDraws, Estimator, Options
 from coexposure.estimands.effect_draws import NUMBERS, of_several_fits
+from coexposure.estimands.horizon import baselines_of
+from coexposure.estimands.scales import RISK_SCALES
 from coexposure.execution.threads import start_threads
 from coexposure.inference.variants import FittedVariants
 from coexposure.posterior.posterior import Posterior
@@ -29,6 +31,8 @@ from coexposure.tables.variable import Variable
 
 # So many degrees of freedom make an F test the chi-squared one.
 _ENDLESS_DF = 1e9
+# Two risks are over one period if under this share of the hazard comes before both have begun.
+_LATER_START = 0.05
 
 
 class _MainPercentiles:
@@ -81,16 +85,29 @@ def options_for(variant: Variant, sample: Sample, main: Sample, options: Options
     options.response(main).scale  # noqa: B018  (It refuses what the main analysis cannot have.)
     if variant.by is not None:
         with refusing(f"subgroup “{variant.name}”"):
-            options.response(sample)
+            of_risks = options.response(sample).scale.name in RISK_SCALES
+            if of_risks and (start := _later_start(variant, sample, main, options.horizon)):
+                raise InputError(
+                    f"Its follow-up starts at {start:.3g}, so its risk by {options.horizon:g} is "
+                    "over a shorter period than the whole study's. Leave the horizon (--horizon) "
+                    "out, to compare hazard ratios."
+                )
         return options
-    # A horizon on another time scale would be another time.
-    same_time = sample.family.words.time_title == main.family.words.time_title
-    options = options if same_time else replace(options, horizon=None)
+    if variant.own_clock or _later_start(variant, sample, main, options.horizon):
+        options = replace(options, horizon=None)
     for own in (options, replace(options, scale=None), replace(options, horizon=None)):
         with suppress(InputError):
             if own.response(sample).scale:
                 return own
     return replace(options, scale=None, horizon=None)
+
+
+def _later_start(variant: Variant, sample: Sample, main: Sample, horizon: float | None) -> float:
+    """The time from which a risk runs, if it misses part of the main analysis's. Otherwise zero."""
+    if horizon is None or not sample.family.further.has_baselines:
+        return 0.0
+    start, whole = max(baselines_of(sample).starts.min(), variant.lasted), baselines_of(main)
+    return start if whole.crude_hazard(start) > _LATER_START * whole.crude_hazard(horizon) else 0.0
 
 
 class _Headline(NamedTuple):
@@ -164,8 +181,20 @@ def _effects(fitted: FittedVariants, name: str, options: Options) -> pd.DataFram
     )
     table = pd.concat(parts, axis=1)
     table.insert(0, "variant", variant.name)
-    outcome = sample.family.words.label(sample.outcome)
+    outcome = outcome_of(fitted, variant)
     return table.assign(by=variant.by, outcome=outcome, converged=posterior.converged, error=None)
+
+
+def described_by(fitted: FittedVariants, variant: Variant) -> Sample:
+    """The sample whose words suit an analysis. A subgroup may lack some of the outcome's values."""
+    return (fitted.main if variant.by else fitted.posteriors[variant.name]).sample
+
+
+def outcome_of(fitted: FittedVariants, variant: Variant) -> str:
+    """The outcome's label, which two analyses share only if their effects can be compared."""
+    sample = described_by(fitted, variant)
+    label = sample.family.words.label(sample.outcome)
+    return f"{label}, as in “{variant.name}”" if variant.redefines else label
 
 
 @memoised
