@@ -40,7 +40,7 @@ def rescaled(base: Sample, own: Sample) -> tuple[str, ...]:
 def redefines_outcome(base: Sample, own: Sample) -> bool:
     """Whether an outcome with the main one's label is another column, or is coded otherwise."""
     first, second = (
-        (_definition(one, one.outcome.name), one.outcome.shift, getattr(one.family, "levels", None))
+        (_definition(one, one.outcome.name), one.outcome.shift, one.family.levels)
         for one in (base, own)
     )
     labels = {one.family.words.label(one.outcome) for one in (base, own)}

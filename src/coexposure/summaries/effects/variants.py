@@ -104,7 +104,7 @@ def options_for(variant: Variant, sample: Sample, main: Sample, options: Options
 
 def _later_start(variant: Variant, sample: Sample, main: Sample, horizon: float | None) -> float:
     """The time from which a risk runs, if it misses part of the main analysis's. Otherwise zero."""
-    if horizon is None or not sample.family.further.has_baselines:
+    if horizon is None:
         return 0.0
     start, whole = max(baselines_of(sample).starts.min(), variant.lasted), baselines_of(main)
     return start if whole.crude_hazard(start) > _LATER_START * whole.crude_hazard(horizon) else 0.0
