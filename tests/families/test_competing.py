@@ -91,3 +91,15 @@ def test_an_exit_of_unknown_cause_competes_and_an_unknown_exit_is_a_gap(rows):
 def test_what_cannot_be_a_competing_event_is_refused(rows, outcome, keywords, message):
     with pytest.raises(cx.InputError, match=message):
         study_of(rows, outcome, **keywords)
+
+
+@pytest.mark.parametrize(("code", "rest"), [(None, "alive or stroke"), ("alive", "stroke")])
+def test_a_cause_that_is_named_nowhere_gets_a_warning(rows, code, rest):
+    with pytest.warns(cx.DataWarning, match=f"Rows where cause is {rest} count as censored"):
+        study_of(rows, "cause", event="cancer", competing="heart", censor_code=code)
+    study_of(rows, "cause", event="cancer", competing="heart", censor_code=["alive", "stroke"])
+
+
+def test_an_event_without_an_exit_is_noted(rows):
+    study = study_of(rows.assign(dead=rows["code"] == 2), "cancer", competing="dead")
+    assert "cancer is the event in 50 rows where dead marks no exit" in str(study)

@@ -53,6 +53,16 @@ def read_causes(
                 "or the value for no event. Give each value to one of event (--event), competing "
                 "(--competing) and censor_code (--censor-code)."
             )
+        rest = [
+            column.levels[k] for k in np.unique(column.codes[selected & ~rows & ~taken]) if k >= 0
+        ]
+        if len(rest) > (code is None):
+            doubt = (
+                f"Rows where {name} is {listed(rest, 'or', 6)} count as censored. Add any cause "
+                "among those to competing (--competing), and name the rest in censor_code "
+                "(--censor-code)."
+            )
+            status = status._replace(warnings=[*status.warnings, doubt])
     levels = [column.levels[k] for k in np.unique(column.codes[rows & selected])]
     return status, rows, f"{name} is {listed(levels, 'or', 12)}" if levels else None
 
