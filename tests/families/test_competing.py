@@ -53,13 +53,10 @@ def test_several_causes_without_competing_get_a_warning_whose_remedies_work(rows
     with pytest.warns(DataWarning, match="overstates .* competing .* censor_code"):
         study = study_of(rows, "cause", event="cancer")
     assert "competing_events" not in study.describe()["follow_up"]
-    for remedy in ({"competing": "heart"}, {"censor_code": ["alive", "stroke"]}):
-        assert (
-            study_of(rows, "cause", event="cancer", **remedy).describe()["follow_up"][
-                "competing_events"
-            ][0]
-            == 50
-        )
+    remedies = {100: {"competing": ["heart", "stroke"]}, 50: {"censor_code": ["alive", "stroke"]}}
+    for count, remedy in remedies.items():
+        follow_up = study_of(rows, "cause", event="cancer", **remedy).describe()["follow_up"]
+        assert follow_up["competing_events"][0] == count
     no_other = study_of(rows, "cause", event="cancer", censor_code=["alive", "heart", "stroke"])
     assert "competing_events" not in no_other.describe()["follow_up"]
 
@@ -95,7 +92,7 @@ def test_what_cannot_be_a_competing_event_is_refused(rows, outcome, keywords, me
 
 @pytest.mark.parametrize(("code", "rest"), [(None, "alive or stroke"), ("alive", "stroke")])
 def test_a_cause_that_is_named_nowhere_gets_a_warning(rows, code, rest):
-    with pytest.warns(cx.DataWarning, match=f"Rows where cause is {rest} count as censored"):
+    with pytest.warns(DataWarning, match=f"Rows where cause is {rest} count as censored"):
         study_of(rows, "cause", event="cancer", competing="heart", censor_code=code)
     study_of(rows, "cause", event="cancer", competing="heart", censor_code=["alive", "stroke"])
 
