@@ -15,6 +15,7 @@ from coexposure.cli.output import csv_bytes, tell
 from coexposure.errors import InputError
 from coexposure.estimands import Options
 from coexposure.execution.forks import shared_out, spare_processes
+from coexposure.execution.threads import start_threads
 from coexposure.inference.variants import FittedVariants
 from coexposure.regressions.tables import regressions
 from coexposure.results import Fit
@@ -36,6 +37,8 @@ PAGE = "report.html"
 ANALYSIS_AS_RUN = "analysis_as_run.toml"
 # One figure stands for all, since their names depend on what is found.
 REPORTS = (PAGE, "report.docx", "tables.xlsx", "figures/inclusion.png")
+# From so many rows, a table's time goes to arrays, which leave the GIL free.
+_ROWS_FOR_THREADS = 5000
 
 Files = Iterable[tuple[str, bytes]]
 Making = Callable[[], Iterable[tuple[str, pd.DataFrame]]]
@@ -142,12 +145,12 @@ def _begin(tables: Tables, progress: bool, *more: Making) -> tuple[Files, Files]
 
     def last() -> Files:
         run_sensitivity(tables, progress)
-        yield from _csv_files(_catalogue(tables, requested=True), 0)
+        yield from _kept_tables(tables, _catalogue(tables, requested=True))
         if has_report:
             yield from _report(tables, forks) if report is None else report
 
     usual = [*_catalogue(tables, requested=False), *more]
-    return _csv_files(usual, 0 if has_report else forks), last()
+    return _kept_tables(tables, usual) if has_report else _csv_files(usual, forks), last()
 
 
 def _report(tables: Tables, forks: int) -> Files:
@@ -165,10 +168,20 @@ def _catalogue(tables: Tables, *, requested: bool) -> list[Making]:
 
 
 def _csv_files(makings: Iterable[Making], forks: int) -> Files:
-    def files(make: Making) -> Files:
-        return [(f"{name}.csv", csv_bytes(table)) for name, table in make()]
+    return chain.from_iterable(shared_out([partial(_as_csv, make) for make in makings], forks))
 
-    return chain.from_iterable(shared_out([partial(files, make) for make in makings], forks))
+
+def _kept_tables(tables: Tables, makings: Iterable[Making]) -> Files:
+    """The files of tables that this process needs too. A large study's are made in threads."""
+    if len(tables.sample.y) < _ROWS_FOR_THREADS:
+        yield from _csv_files(makings, 0)
+        return
+    with start_threads(tables.requests.get("threads")) as threads:
+        yield from chain.from_iterable(threads.map(_as_csv, makings))
+
+
+def _as_csv(make: Making) -> Files:
+    return [(f"{name}.csv", csv_bytes(table)) for name, table in make()]
 
 
 def _add(folder: ResultsFolder, files: Files) -> None:

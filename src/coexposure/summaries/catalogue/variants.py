@@ -1,7 +1,8 @@
 """The tables of a comparison: variants side by side, and subgroups with their differences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from coexposure.estimands import Options
 from coexposure.inference.variants import FittedVariants
+from coexposure.runtime.memo import memoised
 from coexposure.study.variants.samples import MAIN, Variant
 from coexposure.summaries.catalogue.entry import ReportSection, Shown
 from coexposure.summaries.computed import Tables
@@ -38,6 +40,8 @@ _MARKS = {
 VARIANTS = ReportSection("variants", "Models side by side")
 SUBGROUPS = ReportSection("subgroups", "Subgroups")
 
+_Member = tuple[Variant, Options, EffectWords]
+
 
 class SideBySide(NamedTuple):
     """Analyses whose effects are of one outcome and on one scale, so that they can be compared.
@@ -58,27 +62,45 @@ def side_by_side(tables: Tables, subgroups: bool) -> list[SideBySide]:
 
     With a horizon, the sets of hazard ratios come first, and then those of risks.
     """
+    return _side_by_side(tables)[subgroups]
+
+
+@memoised
+def _side_by_side(tables: Tables) -> list[list[SideBySide]]:
+    """The sets of variants and those of subgroups, whose effects are all worked out together."""
     if (fitted := tables.compared) is None:
-        return []
+        return [[], []]
+    kinds = [_sets(tables, fitted, subgroups) for subgroups in (False, True)]
+    wanted = {(one.name, options): None for own in chain(*kinds) for one, options, _ in own}
+    # Risks last, since they build on what the same fit's hazard ratios have found.
+    asked = tuple(sorted(wanted, key=lambda one: one[1].horizon is not None))
+    found = dict(zip(asked, effects_of(fitted, asked), strict=True))
+    return [[_together(tables, fitted, own, found) for own in sets] for sets in kinds]
+
+
+def _sets(tables: Tables, fitted: FittedVariants, subgroups: bool) -> list[list[_Member]]:
     own = [one for one in fitted.variants[1:] if (one.by is not None) == subgroups]
     members = [one for one in (fitted.variants[0], *own) if one.name in fitted.posteriors]
     asked = [tables.options]
     if tables.effects.period:
         asked.insert(0, replace(tables.options, scale=None, horizon=None))
-    sets: dict[str, dict[str, tuple[Variant, Options, EffectWords]]] = {}
+    sets: dict[str, dict[str, _Member]] = {}
     for options, one in ((options, one) for options in asked for one in members if own):
         allowed = options_for(one, fitted.posteriors[one.name].sample, tables.sample, options)
         effects = EffectWords.under(allowed, sample := described_by(fitted, one))
         key = repr((effects.title(), outcome_of(fitted, one), sample.family.event))
         entry = one, replace(allowed, scale=effects.scale), effects
         sets.setdefault(key, {})[one.name] = entry
-    return [_together(tables, fitted, [*one.values()]) for one in sets.values() if [*one] != [MAIN]]
+    return [[*one.values()] for one in sets.values() if [*one] != [MAIN]]
 
 
 def _together(
-    tables: Tables, fitted: FittedVariants, members: list[tuple[Variant, Options, EffectWords]]
+    tables: Tables,
+    fitted: FittedVariants,
+    members: list[_Member],
+    found: Mapping[tuple[str, Options], pd.DataFrame],
 ) -> SideBySide:
-    parts = effects_of(fitted, tuple((variant.name, options) for variant, options, _ in members))
+    parts = [found[variant.name, options] for variant, options, _ in members]
     table = _named(tables, fitted, pd.concat(parts, ignore_index=True))
     first, options, effects = members[0]
     if len({one.vocabulary.interval for *_, one in members}) > 1:
