@@ -227,8 +227,10 @@ def _paper(runs: int) -> None:
         for file in (SHARED / "nhanes").iterdir():
             Path(name, file.name).symlink_to(file)
         Path(name, "paper.toml").write_text(text, encoding="utf-8")
-        # As after an installation, Python compiles no module again.
+        # As after an installation, Python compiles no module again. The demo has it do so once.
         environment = {**os.environ, "PYTHONPYCACHEPREFIX": name, "PYTHONDONTWRITEBYTECODE": ""}
+        demo = [sys.executable, "-m", "coexposure", "demo", "--out", "demo"]
+        subprocess.run(demo, cwd=name, env=environment, capture_output=True, check=True)
         for run in range(runs):
             alone = processes.call(
                 "benchmarks.referee", "fits_alone", name, environment=environment

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coexposure.errors import InputError
+from coexposure.runtime.memo import memoised
 from coexposure.tables.columns import Categories, Column, Numbers, recode, zero_or_one
 from coexposure.tables.identifiers import as_codes
 from coexposure.tables.notation import Mask
@@ -109,7 +110,13 @@ class Table:
 
     def categories(self, name: str) -> Categories:
         """The column as categories. Numbers become levels in increasing order."""
-        return as_codes(name, self.column(name))
+        return _as_codes(self.column(name), name)
+
+
+@memoised
+def _as_codes(column: Column, name: str) -> Categories:
+    """A table that keeps its parsed columns, as a comparison's does, then sorts each one once."""
+    return as_codes(name, column)
 
 
 def from_source(column: Column, source: str) -> Column:
