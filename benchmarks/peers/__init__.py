@@ -1,7 +1,7 @@
 """Run an installed peer in a process of its own, on one thread.
 
-bkmr, mgcv and NLinteraction are found through `Rscript` on PATH, which reads R_LIBS. kernelmix and
-stochtree are found through the Python that COEXPOSURE_PEER_PYTHON names.
+bkmr, dlmtree, mgcv and NLinteraction are found through `Rscript` on PATH, which reads R_LIBS.
+kernelmix and stochtree are found through the Python that COEXPOSURE_PEER_PYTHON names.
 """
 
 import os
@@ -17,6 +17,7 @@ import numpy as np
 PYTHON_VARIABLE = "COEXPOSURE_PEER_PYTHON"
 PACKAGES = {
     "bkmr": "bkmr",
+    "dlmtree": "dlmtree",
     "mgcv": "mgcv",
     "nlinteraction": "NLinteraction",
     "bart": "stochtree",
@@ -26,7 +27,7 @@ PACKAGES = {
 }
 
 _HERE = Path(__file__).parent
-_IN_R = ("bkmr", "mgcv", "nlinteraction")
+_IN_R = ("bkmr", "dlmtree", "mgcv", "nlinteraction")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -105,9 +106,6 @@ def run(
     n, p = problem.exposures.shape
     rows = np.arange(n) if rows is None else rows
     points = problem.exposures[rows] if points is None else points
-    program = _program(peer)
-    if program is None:
-        raise RuntimeError(f"{PACKAGES[peer]} is absent.")
     inputs = {
         "outcome": problem.outcome - (problem.outcome.mean() if problem.events is None else 0),
         "events": [] if problem.events is None else problem.events,
@@ -117,6 +115,35 @@ def run(
         "points": _standardised(points, problem.exposures),
         "settings": [length.iterations, length.warmup, length.draws, seed, slab_variance or np.nan],
     }
+    out = _exchange(peer, inputs)
+    f = out["f"].reshape((-1, length.draws, len(points)), order="F")
+    pairs = out["pairs"].reshape(p, p) if "pairs" in out else None
+    return Run(
+        f - f.mean(axis=2, keepdims=True),
+        out.get("inclusion"),
+        None if pairs is None else np.maximum(pairs, pairs.T),
+        *out["seconds"].tolist(),
+    )
+
+
+def lag_slopes(
+    outcome: np.ndarray, x: np.ndarray, covariates: np.ndarray, held: np.ndarray, seed: int
+) -> tuple[np.ndarray, float]:
+    """dlmtree's draws (exposures, draws, times) of each time's slope, and its CPU seconds.
+
+    `x` is (rows, exposures, times), and the other exposures are `held` at these values.
+    """
+    inputs = {"outcome": outcome, "exposures": x.reshape(len(x), -1), "covariates": covariates}
+    inputs |= {"rows": [], "points": [], "held": held, "settings": [0, 0, 0, seed, np.nan]}
+    out = _exchange("dlmtree", inputs)
+    return out["slopes"].reshape(x.shape[1], -1, x.shape[2]), float(out["seconds"][0])
+
+
+def _exchange(peer: str, inputs: dict) -> dict[str, np.ndarray]:
+    """Run a peer's driver on these arrays, and return those that it writes."""
+    program = _program(peer)
+    if program is None:
+        raise RuntimeError(f"{PACKAGES[peer]} is absent.")
     driver = _HERE / (f"{peer}.R" if peer in _IN_R else "python_driver.py")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -130,15 +157,7 @@ def run(
         )
         if process.returncode:
             raise PeerError(f"{peer} failed:\n{process.stderr[-2000:]}")
-        out = {path.stem: np.fromfile(path) for path in folder.glob("*.out")}
-    f = out["f"].reshape((-1, length.draws, len(points)), order="F")
-    pairs = out["pairs"].reshape(p, p) if "pairs" in out else None
-    return Run(
-        f - f.mean(axis=2, keepdims=True),
-        out.get("inclusion"),
-        None if pairs is None else np.maximum(pairs, pairs.T),
-        *out["seconds"].tolist(),
-    )
+        return {path.stem: np.fromfile(path) for path in folder.glob("*.out")}
 
 
 def _program(peer: str) -> str | None:

@@ -35,6 +35,7 @@ from coexposure.summaries.effects.covariates import adjustment, covariate_effect
 from coexposure.summaries.effects.curve import curve, surface
 from coexposure.summaries.effects.e_values import e_values
 from coexposure.summaries.effects.intervention import intervention
+from coexposure.summaries.effects.lags import lag_effects, windows
 from coexposure.summaries.effects.quantile_groups import checked_groups, quantile_effects
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
@@ -379,6 +380,53 @@ class Fit:
         return self._estimated(
             single_effects, options, low=low, high=high, others_at=others_at, modifier=modifier
         )
+
+    def lag_effects(
+        self,
+        low: float = 0.25,
+        high: float = 0.75,
+        *,
+        level: float = 0.95,
+        scale: str | None = None,
+        modifier: str | bool | None = None,
+        debiased: bool | None = None,
+        horizon: float | None = None,
+    ) -> pd.DataFrame:
+        """The lag curves: the effect of moving a lagged exposure at one time alone.
+
+        It moves between the `low` and the `high` quantile of its values at all times. Its other
+        times, and the other exposures, are at their medians.
+
+        Returns:
+            A row for each `exposure` and `lag`: the probability `pip` that this time lies in a
+            window that acts, the values `low` and `high`, and an estimate.
+        """
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(lag_effects, options, low=low, high=high, modifier=modifier)
+
+    def windows(
+        self,
+        low: float = 0.25,
+        high: float = 0.75,
+        *,
+        level: float = 0.95,
+        scale: str | None = None,
+        modifier: str | bool | None = None,
+        debiased: bool | None = None,
+        horizon: float | None = None,
+    ) -> pd.DataFrame:
+        """When the lagged exposures act: the runs of times whose probabilities are above 0.5.
+
+        A run is cut where the effect changes sign. There is no row for an exposure that probably
+        does not act, or whose time the data cannot tell.
+
+        Returns:
+            A row for each window: its `exposure`, its `start` and `end`, the probability `pip` that
+            the exposure acts at some time in it, and an estimate for moving all those times from
+            `low` to `high`, which are quantiles of people's means over the window.
+        """
+        options = Options(scale, level, debiased, horizon)
+        return self._estimated(windows, options, low=low, high=high, modifier=modifier)
 
     def interaction_effects(
         self,

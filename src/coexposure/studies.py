@@ -85,6 +85,12 @@ class Study:
     frequency
         The column of how many people each row stands for, as in a table of counts. The results are
         those of repeating each row so many times.
+    lags
+        Exposures that were measured at several times, each with its columns as a pattern or a list:
+        `{"PM25": "PM25_*"}`. For a series, a column and how many earlier days: `{"ozone": 21}`.
+        They need not be named in `exposures`. One that is named in `covariates` adjusts instead.
+    date
+        The column of dates by which a series is lagged, within each cluster if there are any.
     join
         The column, or columns, by which later files are matched to the rows of the first.
     stack
@@ -104,7 +110,7 @@ class Study:
         data: Any,
         *,
         outcome: str,
-        exposures: str | Iterable[str],
+        exposures: Names = (),
         covariates: Names = (),
         categorical: Names | Mapping[str, object] = (),
         ordered: Names | Mapping[str, Iterable[object]] = (),
@@ -124,6 +130,8 @@ class Study:
         imputation_column: str | None = None,
         survey: Survey | None = None,
         frequency: str | None = None,
+        lags: Mapping[str, str | Iterable[str] | int] | None = None,
+        date: str | None = None,
         join: Names = None,
         stack: bool = False,
         sheet: str | int | Iterable[str | int] | None = None,
@@ -205,6 +213,8 @@ class Study:
 
 def _design_lines(sample: Sample) -> Iterator[str]:
     yield from sample.family.words.phrases.summary_lines
+    for times in (one.times for one in sample.lagged):
+        yield f"Lagged: {times.name}, at {times.span(0, len(times.lags))}"
     for one in sample.recipe.derived:
         yield f"Derived: {one.name} = {one.expression}"
     if sample.dilution:

@@ -73,7 +73,7 @@ class Analysis(AnalysisFile):
         """The study's flat settings, gathered into the keywords that `Study` takes."""
         given = self.given(options.STUDY)
         for name in required:
-            if name not in given:
+            if name not in given and not (name == "exposures" and "lags" in given):
                 where = f", or under [study] in {self.source}" if self.source else ""
                 raise InputError(f"Name the {name} with {flag(name)}{where}.")
         if isinstance(levels := given.get("categorical"), dict):

@@ -87,6 +87,11 @@ SPLINES = Kind(
     '["age"] or { age = "", day = 35 }',
     FlagReader.splines,
 )
+LAGS = Kind(
+    _table_of(_either(_names, _whole)),
+    '{ PM25 = "PM25_*", BPA = ["BPA_early", "BPA_late"] } or { ozone = 21 }',
+    FlagReader.lags,
+)
 ORDERS = Kind(
     _either(_names, _table_of(_list_of(_level))),
     '["tertile"] or { tertile = [], diet = ["low", "middle", "high"] }',

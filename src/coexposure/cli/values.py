@@ -8,6 +8,8 @@ from typing import Any
 from coexposure.errors import InputError
 from coexposure.model.limits import MAX_DF
 
+_DAYS = re.compile("-?[0-9]{1,9}")
+
 
 @dataclass(frozen=True)
 class FlagReader:
@@ -108,6 +110,28 @@ class FlagReader:
                     f"{self.flag} takes whole degrees of freedom, as in {name}=35, not {name}={df}."
                 )
         return {name: int(df) if df else "" for name, df in given.items()}
+
+    def lags(self, texts: Iterable[str]) -> dict[str, str | list[str] | int]:
+        """Read NAME=PATTERN, NAME=FIRST,...,LAST or NAME=DAYS. Several may share a text."""
+        found: dict[str, list[str]] = {}
+        for text in texts:
+            name = None
+            for entry in self.names([text]):
+                start, value = self._assignment(entry)
+                if value is not None and start not in found:
+                    name = start
+                    found[name] = [value]
+                elif value is None and name is not None:
+                    found[name].append(entry)
+                else:
+                    raise InputError(
+                        f"{self.flag} takes each name once, as in 'PM25=PM25_*' or ozone=21, and "
+                        f"{text} is not of that form."
+                    )
+        return {
+            name: own if len(own) > 1 else int(own[0]) if _DAYS.fullmatch(own[0]) else own[0]
+            for name, own in found.items()
+        }
 
     def orders(self, texts: Iterable[str]) -> dict[str, list[str]]:
         """Read a list of names, or one NAME=LOWEST,...,HIGHEST. A bare name has an empty list."""

@@ -54,7 +54,8 @@ def toggle(new: Structure, exposure: int, prior: Prior, proposals: Proposals, rn
     if prior.grouped:
         if rng.random() < proposals.all_effort:
             return toggle_all(new, prior, rng)
-        visit = max(visit, group_visit_chance(new, exposure, prior))
+        if prior.owners[exposure] == exposure:
+            visit = max(visit, group_visit_chance(new, exposure, prior))
     i = find(new, exposure)
     if i < 0:
         if rng.random() >= visit:

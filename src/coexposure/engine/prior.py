@@ -13,6 +13,8 @@ from coexposure.model.limits import (
     MAX_ORDER,
     MAX_SHARING,
     MAX_SIZES,
+    MAX_SUMMED,
+    MAX_WINDOWS,
 )
 from coexposure.model.terms import (
     BITS,
@@ -32,9 +34,12 @@ from coexposure.runtime.compiled import inner, integer, unit
 _ORDERS = MAX_ORDER + 1
 # A product of chances that falls under this is scaled up.
 _TINY = 1e-100
+# What an input may stand in a product with: anything, a modifier alone, or nothing, as a sum.
+PAIRED, MODIFIED, ALONE = range(3)
 
 # Exposures and degrees are counted from one. A modifier is an exposure that is forced in, comes
-# after the others, and has no columns in its own main effect.
+# after the others, and has no columns in its own main effect. To the engine each further window
+# and each sum of doses is an exposure too. Only the prior knows whose they are.
 Prior = np.record
 PRIOR = np.dtype(
     [
@@ -60,6 +65,13 @@ PRIOR = np.dtype(
         ("group_sizes", "i8", MAX_EXPOSURES),
         ("group_count", "i8"),
         ("log_members", "f8", MAX_EXPOSURES),  # of one set of 1, 2, ... members, from its start
+        ("further", "i8"),  # how many are further windows or sums; only with any do these count:
+        ("owners", "i8", MAX_EXPOSURES + 1),  # a window's exposure; 0 for a sum; or else its own
+        ("products", "i8", MAX_EXPOSURES + 1),  # PAIRED, MODIFIED or ALONE
+        ("log_inputs", "f8", MAX_EXPOSURES + 1),  # the log weight of a window or a sum
+        ("log_windows", "f8", (MAX_EXPOSURES + 1, MAX_WINDOWS + 2)),  # of one set of so many
+        ("summed", "i8", MAX_SUMMED),  # the members of each sum, in turn
+        ("summed_ends", "i8", MAX_EXPOSURES + 1),
         ("triple_rate", "f8", 3),  # a, b and log B(a, b) of the rate of each order from 3
         ("pair_rates", "f8", (MAX_EXPOSURES + 1, 3)),  # the same for pairs, by the exposures in
         ("modifier_rate", "f8", 3),  # the same for a pair of an exposure and a modifier
@@ -133,7 +145,9 @@ def column_variance(structure: Structure, i: int, cell: int, prior: Prior) -> fl
 @inner
 def is_signed_slope(key: int, prior: Prior) -> bool:
     """Whether the term's first column is a slope that takes a mean where the signs agree."""
-    return key <= FIELD and not prior.forced[key] and not prior.categorical[key]
+    if key > FIELD or prior.products[key] == ALONE:
+        return False
+    return not prior.forced[key] and not prior.categorical[key]
 
 
 @inner
@@ -167,12 +181,20 @@ def _log_rates(structure: Structure, prior: Prior) -> float:
         while end < structure.count and structure.keys[end] >> 2 * BITS == 0:
             modified += is_modifier(structure.keys[end] >> BITS, prior)
             end += 1
-        eligible = exposures * (exposures - 1) // 2 if prior.max_exposures > 1 else 0
+        paired, sums, acting = exposures, 0, exposures
+        if prior.further:
+            log_set, paired, sums, acting = _log_inputs(structure, exposures, prior)
+        else:
+            log_set = log_mains(structure, structure.mains, prior)
+        rate = prior.pair_rates[acting]
+        eligible = paired * (paired - 1) // 2 if prior.max_exposures > 1 else 0
         structure.log_rates[0] = (
-            log_mains(structure, structure.mains, prior)
-            + _log_rate(prior.modifier_rate, modified, exposures * prior.modifiers)
-            + _log_rate(prior.pair_rates[exposures], end - structure.mains - modified, eligible)
+            log_set
+            + _log_rate(prior.modifier_rate, modified, (exposures - sums) * prior.modifiers)
+            + _log_rate(rate, end - structure.mains - modified, eligible)
         )
+        if sums:
+            structure.log_rates[0] += sums * math.log(rate[0] / rate[1])
     if structure.stale > 1:
         start, structure.log_rates[1] = structure.mains, 0.0
         for order in range(3, prior.max_order + 1):
@@ -192,6 +214,12 @@ def log_mains(structure: Structure, end: int, prior: Prior) -> float:
     for i in range(end):
         if not prior.forced[structure.keys[i]]:
             structure.by_group[prior.groups[structure.keys[i]]] += 1
+    return _log_groups(structure, end, prior)
+
+
+@inner
+def _log_groups(structure: Structure, end: int, prior: Prior) -> float:
+    """The log prior of the exposures that `by_group` has counted. It clears those counts."""
     total, acting = 0.0, 0
     for i in range(end):
         group = prior.groups[structure.keys[i]]
@@ -199,6 +227,32 @@ def log_mains(structure: Structure, end: int, prior: Prior) -> float:
             total += prior.log_members[prior.group_starts[group] + structure.by_group[group] - 1]
             structure.by_group[group], acting = 0, acting + 1
     return total + prior.log_main_count[acting]
+
+
+@inner
+def _log_inputs(structure: Structure, end: int, prior: Prior) -> tuple[float, int, int, int]:
+    """The same where some are windows or sums; and how many of them may be paired, how many are
+    sums, and how many exposures act.
+
+    An exposure counts once, however many windows it has. A sum needs its members.
+    """
+    total, paired, sums, acting = 0.0, 0, 0, 0
+    for i in range(end):
+        key = structure.keys[i]
+        owner, total = prior.owners[key], total + prior.log_inputs[key]
+        paired, sums = paired + (prior.products[key] == PAIRED), sums + (owner == 0)
+        for member in prior.summed[prior.summed_ends[key - 1] : prior.summed_ends[key]]:
+            total += 0.0 if structure.by_exposure[member] else -np.inf
+        if owner and not structure.by_exposure[owner]:
+            acting += 1
+            structure.by_group[prior.groups[owner]] += not prior.forced[owner]
+        structure.by_exposure[owner] += owner > 0
+    for i in range(end):
+        owner = prior.owners[structure.keys[i]]
+        if structure.by_exposure[owner]:
+            total += prior.log_windows[owner, min(structure.by_exposure[owner], MAX_WINDOWS + 1)]
+            structure.by_exposure[owner] = 0
+    return total + _log_groups(structure, end, prior), paired, sums, acting
 
 
 @inner
@@ -233,6 +287,10 @@ def _eligible(structure: Structure, start: int, end: int, prior: Prior) -> int:
 def _is_allowed(key: int, prior: Prior) -> bool:
     """Whether an interaction holds one modifier, or none and few enough exposures."""
     order = order_of(key)
+    for position in range(order if prior.further else 0):
+        kind = prior.products[field(key, position)]
+        if kind == ALONE or (kind and not is_modifier(field(key, 1), prior)):
+            return False
     if is_modifier(field(key, order - 1), prior):
         return not is_modifier(field(key, order - 2), prior)
     return order <= prior.max_exposures
@@ -245,7 +303,7 @@ def _log_degrees(structure: Structure, prior: Prior) -> float:
     for i in range(structure.count):
         key, degrees, size = structure.keys[i], structure.degrees[i], structure.sizes[i]
         structure.variances[i] = prior.size_variances[size]
-        if size < prior.floor and (key > FIELD or prior.forced[key]):
+        if size < prior.floor and (key > FIELD or prior.forced[key] or not prior.owners[key]):
             return -np.inf
         if key <= FIELD:
             total += _log_degree(degrees, key, integer(1), size, prior)

@@ -25,7 +25,8 @@ STRUCTURE = np.dtype(
         ("covers", "i8", MAX_TERMS),  # how many terms of the next order contain each
         ("variances", "f8", MAX_TERMS),  # follow from the rest; the prior fills them in
         ("by_centre", "f8", MAX_SIZES),  # each centre's probability, which is not copied
-        ("by_group", "i8", MAX_EXPOSURES),  # the prior's scratch space
+        ("by_group", "i8", MAX_EXPOSURES),  # the prior's scratch space ...
+        ("by_exposure", "i8", MAX_EXPOSURES + 1),  # ... where exposures have several inputs
         ("count", "i8"),
         ("mains", "i8"),
         ("signs", "i8"),  # of the slopes: 0 for free, 1 for mostly up, 2 for mostly down

@@ -80,6 +80,7 @@ class Workspace:
         columns.mains, columns.exposures = count, count // design.width
         columns.last[:count] = np.arange(count).reshape(-1, design.width).T.ravel()
         if mains is not None:
+            count = len(mains.diagonal)
             starts = np.cumsum(np.arange(count + 1))
             for slot, (start, row) in enumerate(zip(starts.tolist(), mains.entries, strict=False)):
                 self.gram.entries[start : start + min(slot, len(row))] = row[:slot]

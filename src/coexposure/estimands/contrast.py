@@ -11,6 +11,7 @@ from coexposure.estimands.estimator import Estimator
 from coexposure.estimands.levels import Level, View
 from coexposure.estimands.predictor import Predictor
 from coexposure.runtime.memo import memoised
+from coexposure.study.inputs import Deviations
 
 # Numbers in one block of draws × points.
 _BLOCK = 1_000_000
@@ -20,11 +21,14 @@ _BLOCK = 1_000_000
 class Contrast:
     """Moves from `low` to `high`, each (moves, exposures) on the model's scale.
 
-    `low` may be a single point (1, exposures), from which every move starts.
+    `low` may be a single point (1, exposures), from which every move starts. A lagged exposure has
+    all its times at its value, unless `deviations` has, for the highs and then for the lows, how
+    far each time lies from that.
     """
 
     high: np.ndarray
     low: np.ndarray
+    deviations: tuple[Deviations, Deviations] = ({}, {})
 
     def draws(self, estimator: Estimator, at: Level | None = None) -> EffectDraws:
         """The effect of each move, averaged over the rows, with all of them `at` any level."""
@@ -44,11 +48,15 @@ class Contrast:
         step = max(1, _BLOCK // len(predictor.draws) // (1 + len(predictor.split.owners)))
         for start in range(0, len(self.high), step):
             part = slice(start, start + step)
-            low = self.low if len(self.low) == 1 else self.low[part]
-            yield Contrast(self.high[part], low)
+            own = slice(None) if len(self.low) == 1 else part
+            sides = zip(self.deviations, (part, own), strict=True)
+            high, low = ({j: d[rows] for j, d in side.items()} for side, rows in sides)
+            yield Contrast(self.high[part], self.low[own], (high, low))
 
 
 @memoised
 def _split_at(contrast: Contrast, predictor: Predictor) -> np.ndarray:
     """The g of `SplitMixture` at the highs and then the lows, which serves for every level."""
-    return predictor.at(np.vstack([contrast.high, contrast.low]))
+    high, low = contrast.deviations
+    deviations = {j: np.vstack([high[j], low[j]]) for j in high}
+    return predictor.at(np.vstack([contrast.high, contrast.low]), deviations)

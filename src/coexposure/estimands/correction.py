@@ -38,7 +38,7 @@ class CorrectionColumns:
 
     def __init__(self, posterior: Posterior, products: bool) -> None:
         sample, basis = posterior.sample, posterior.draws.mixture.basis
-        inputs, count = sample.inputs, len(sample.inputs.of_exposures)
+        inputs, count = sample.inputs, len(sample.exposures)
         if isinstance(posterior.model, FixedSplines):  # Its own basis has no linear column.
             df = np.minimum(basis.df, 1 + len(CURVE_SHARES))
             basis = Basis.of(
@@ -56,8 +56,9 @@ class CorrectionColumns:
         self._lines = np.arange(shares.shape[1]) < lines[:count, None]
         self._products = products and count > 1 and math.isfinite(PRODUCT_SHARE)
         # The modifiers' columns h, by their numbers in the basis.
+        modifiers = range(inputs.of_exposures, len(lines))
         self.modifying = np.array(
-            [j * basis.width + k for j in range(count, len(lines)) for k in range(lines[j])], int
+            [j * basis.width + k for j in modifiers for k in range(lines[j])], int
         )
         extra = [PRODUCT_SHARE] * (self._products * self._lines.sum())
         self.shares = np.tile(np.r_[shares[self._kept], extra], 1 + len(self.modifying))

@@ -24,6 +24,7 @@ from coexposure.estimands.risks import like_rows, mean_risks
 from coexposure.estimands.split import SplitMixture
 from coexposure.families.risk_sets import COMPETING, EVENT, risk_sets
 from coexposure.runtime.memo import memoised
+from coexposure.study.inputs import Deviations
 from coexposure.study.sample import Sample, given_covariates, with_added_columns
 from coexposure.study.values import variable_values, with_cells
 
@@ -70,9 +71,9 @@ class Incidence(Predictor):
         increments = _increments(totals[..., _few_periods(causes, _typical(totals))])
         return cls(sample, draws, own.seed, None, causes=tuple(causes), increments=increments)
 
-    def at(self, x: np.ndarray) -> np.ndarray:
+    def at(self, x: np.ndarray, deviations: Deviations | None = None) -> np.ndarray:
         """The g of the event, and below it that of the competing events."""
-        return np.concatenate([cause.at(x) for cause in self.causes])
+        return np.concatenate([cause.at(x, deviations) for cause in self.causes])
 
     def mean(self, rows: Sample | None = None) -> np.ndarray:
         """The η of these rows at the posterior mean of both hazards."""

@@ -11,6 +11,7 @@ from coexposure.estimands.split import SplitMixture
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Posterior, population_draws
 from coexposure.runtime.memo import memoised
+from coexposure.study.inputs import Deviations
 from coexposure.study.sample import Sample, data_sets
 
 
@@ -76,9 +77,9 @@ class Predictor:
                 eta += self.correction(points[block])
             yield block, eta
 
-    def at(self, x: np.ndarray) -> np.ndarray:
+    def at(self, x: np.ndarray, deviations: Deviations | None = None) -> np.ndarray:
         """The g of `SplitMixture` at these exposures, from which their effects are formed."""
-        return self.split(x)
+        return self.split(x, deviations)
 
     def by_draws(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Draws of η at all the study's rows, without an offset, a block of draws at a time."""

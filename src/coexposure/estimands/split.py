@@ -10,6 +10,7 @@ import numpy as np
 
 from coexposure.estimands.correction import BiasCorrection
 from coexposure.model.mixture import Mixture
+from coexposure.study.inputs import Deviations
 from coexposure.study.sample import Sample
 
 
@@ -22,7 +23,7 @@ class SplitMixture:
 
     def __init__(self, sample: Sample, mixture: Mixture, correction: BiasCorrection | None) -> None:
         self._basis, self._inputs = mixture.basis, sample.inputs
-        self._first = len(sample.inputs.of_exposures)
+        self._first = sample.inputs.of_exposures
         of_modifier = mixture.products >= self._first * mixture.basis.width
         column = np.where(of_modifier, mixture.products, -1).max(axis=1, initial=-1)
         self._correction = correction
@@ -50,9 +51,9 @@ class SplitMixture:
             squares[self._corrected] += (correction.by_modifier**2).sum(axis=(1, 2))
         self.sizes = np.sqrt(squares[1:] / len(mixture.centre))
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
+    def __call__(self, x: np.ndarray, deviations: Deviations | None = None) -> np.ndarray:
         """The g (1 + columns, draws, points) at the exposures x (points, exposures)."""
-        inputs = self._inputs.at(x)
+        inputs = self._inputs.at(x, deviations=deviations)
         g = np.stack([part(inputs) for part in self._parts])
         if self._correction:
             g[self._corrected] += self._correction.split(inputs)

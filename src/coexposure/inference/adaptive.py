@@ -18,8 +18,12 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
 from coexposure.model.shapes import Shapes, shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
+from coexposure.model.windows import WINDOW_DF, WINDOW_PRODUCT_DF
 from coexposure.study.exposure_names import prior_groups_of
 from coexposure.study.sample import Sample, data_sets
+
+# The spline of each of the many windows is fitted to about so many rows.
+_WINDOW_ROWS = 1000
 
 
 def fit_adaptive(
@@ -28,19 +32,22 @@ def fit_adaptive(
     """The run, and a survey's design effect. Stacked imputations share a basis and a prior."""
     sample, has_link = context.sample, not context.sample.family.noise.has_sigma
     shape = shapes(model, sample.size, has_link=has_link)
-    factors = np.maximum(sample.inputs.level_counts, shape.caps[2:].max())
+    inputs = sample.inputs
+    factors = np.maximum(inputs.level_counts, shape.caps[2:].max())
+    factors[len(forced) : inputs.of_exposures] = WINDOW_PRODUCT_DF
     key = shape.caps[1], shape.intervals
     problem = context.problem(key, partial(_basis, context, shape), factors)
     basis, found = problem.basis, Pilot(sample.size)
     categorical = [count > 0 for count in sample.inputs.level_counts]
     groups = prior_groups_of(sample, model)
     unit = 1.0 if has_link else _residual_deviation(sample, problem)
-    prior = partial(adaptive_prior, model, shape, basis.df, forced, categorical, unit, groups)
+    prior_of = partial(adaptive_prior, model, groups=groups, inputs=inputs)
+    prior = partial(prior_of, shape, basis.df, forced, categorical, unit)
     if problem.plan is not None:
         found = pilot(context, problem, prior())
         shape = shapes(model, sample.size, found.information, found.spread, has_link)
         unit = 1.0 if has_link else unit / found.spread
-        prior = partial(adaptive_prior, model, shape, basis.df, forced, categorical, unit, groups)
+        prior = partial(prior_of, shape, basis.df, forced, categorical, unit)
     if sample.stack.count == 1:
         return Chains(context, tempered(problem, found), prior()).fit(), found.design_effect
     del problem
@@ -69,13 +76,20 @@ def _fit_imputation(
 
 
 def _basis(context: FitContext, shape: Shapes) -> Basis:
-    sample = context.sample
-    points = sample.inputs.values[sample.weighting.repeats]
-    levels = sample.inputs.level_counts
+    sample, inputs = context.sample, context.sample.inputs
+    points, levels = inputs.values[sample.weighting.repeats], inputs.level_counts
 
     def spline(j: int) -> Spline:
+        x = points[:, j]
         if levels[j]:
-            return category_spline(points[:, j], levels[j])
-        return smooth_spline(points[:, j], shape.caps[1], shape.intervals)
+            return category_spline(x, levels[j])
+        if j in inputs.sums:  # Its members have the line of a plain sum.
+            knots, values = smooth_spline(x, shape.caps[1] + 1, shape.intervals)
+            return Spline(knots, values[:, :-1] if inputs.sums[j].unlogged else values[:, 1:])
+        df = 1 if j in inputs.windows and inputs.windows[j].straight else shape.caps[1]
+        if j in inputs.windows and j >= len(sample.exposures):
+            some = np.r_[x[:: max(len(x) // _WINDOW_ROWS, 1)], x.min(), x.max()]
+            return smooth_spline(some, min(df, WINDOW_DF), WINDOW_DF + 2)
+        return smooth_spline(x, df, shape.intervals)
 
     return Basis.of(list(context.threads.map(spline, range(len(levels)))))

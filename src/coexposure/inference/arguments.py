@@ -56,6 +56,7 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
     used = {
         f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),
+        "lags": bool(sample.lagged),
     }
     clusters, *designs = (design.remarks.keywords for design in sample.designs)
     others = [keyword for keyword, is_used in used.items() if is_used]

@@ -76,8 +76,11 @@ def _gains(sample: Sample, draws: Draws, terms: list[tuple[int, ...]]) -> np.nda
     if not terms:
         return np.empty((0, 0))
     mean = draws.mixture.averaged()
-    owners = np.where(mean.products < 0, -1, mean.products // mean.basis.width)
-    holds = np.array([np.isin(owners, term).sum(axis=1) == len(term) for term in terms])
+    places = np.where(mean.products < 0, -1, mean.products // mean.basis.width)
+    holds = np.ones((len(terms), len(places)), dtype=bool)
+    for row, term in zip(holds, terms, strict=True):
+        for j in term:
+            row &= np.isin(places, sample.inputs.holding(j)).any(axis=1)
     own = sparse.csr_array(holds * mean.coefficients.toarray())
     parts = replace(mean, coefficients=own, centre=np.zeros(len(terms)))(sample.inputs.values)
     eta = draws.mean_predictor(sample.inputs.values, sample.c, sample.offset)

@@ -22,6 +22,7 @@ from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
 from coexposure.inference.serial_correlation import serial_cautions
 from coexposure.inference.shared_exposures import shared_exposures, without_found_clusters
+from coexposure.inference.windows import choose_windows, most_windows
 from coexposure.model import Model
 from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
 from coexposure.model.checks import whole_number
@@ -29,6 +30,7 @@ from coexposure.model.fixed import UNNAMED_DF, FixedSplines
 from coexposure.model.limits import MAX_COLUMNS, MAX_EXPOSURES
 from coexposure.model.sampling import Sampling
 from coexposure.model.shapes import shapes
+from coexposure.model.windows import WINDOW_DF
 from coexposure.posterior.diagnostics import judge, unjudged
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import DEBIASING_VERSION, Candidate, Posterior
@@ -36,7 +38,7 @@ from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.runtime.progress import Report
 from coexposure.study.exposure_names import exposure_indices, prior_groups_of
-from coexposure.study.sample import Sample, in_each_data_set
+from coexposure.study.sample import Sample, in_each_data_set, with_inputs
 from coexposure.study.values import with_adjustment
 from coexposure.words import listed
 
@@ -84,7 +86,7 @@ def of_every_cause(
     if sample.family.reader.of_competing_events(sample.y) is None:
         return own
     rows, seed = in_each_data_set(sample, _of_competing_events), named_seed(seed, _COMPETING)
-    other = posterior_of(rows, model, sampling, seed, progress, executor=executor)
+    other = posterior_of(rows, model, sampling, seed, progress, executor=executor, like=own.sample)
     new = (text for text in other.cautions if text not in own.cautions)
     return replace(
         own,
@@ -93,6 +95,12 @@ def of_every_cause(
         warnings=(*own.warnings, *(f"For {_COMPETING}: {text}" for text in other.warnings)),
         cautions=(*own.cautions, *(f"For {_COMPETING}: {text}" for text in new)),
     )
+
+
+def _causes(sample: Sample) -> list[Sample]:
+    """The sample, and that of any competing events."""
+    competes = sample.family.reader.of_competing_events(sample.y) is not None
+    return [sample, _of_competing_events(sample)] if competes else [sample]
 
 
 def _of_competing_events(sample: Sample) -> Sample:
@@ -142,8 +150,12 @@ def posterior_of(
     executor: Any = None,
     sharing: Sharing | None = None,
     judge: Judge = judge,
+    like: Sample | None = None,
 ) -> Posterior:
-    """The posterior, with its warnings recorded but not yet given."""
+    """The posterior, with its warnings recorded but not yet given.
+
+    It takes the inputs of any sample that it is to be `like`, so that one point serves both.
+    """
     forced = checked_model(sample, model)
     count = len(forced)
     _require_memory(sample, model, sampling)
@@ -153,6 +165,8 @@ def posterior_of(
         shared = shared_exposures(completed(as_given(sample)), model)
         sample, cautions = adjusted(shared.sample, model)
         cautions += shared.cautions
+        windows = like.windows if like else choose_windows(sample, _causes(sample))
+        sample = with_inputs(sample, windows=windows)
         context = FitContext(sample, sampling, seed, threads, progress, 0, executor, sharing, judge)
         if isinstance(model, FixedSplines):
             run, candidates, wanted = fit_fixed(context, model)
@@ -187,7 +201,7 @@ def posterior_of(
 
 def as_given(sample: Sample) -> Sample:
     """The sample without what an earlier fit learnt of it, which a refit must learn afresh."""
-    sample = with_adjustment(with_noise(sample, None), None)
+    sample = with_inputs(with_adjustment(with_noise(sample, None), None), windows=(), sums=())
     return with_dispersion(without_found_clusters(sample), 1.0)
 
 
@@ -233,18 +247,27 @@ def _require_memory(sample: Sample, model: Model, sampling: Sampling) -> None:
         width = given if isinstance(given, int) else max(given)
     draws = sampling.chains * sampling.draws * sample.stack.count
     copies = sample.incomplete.copies(sampling.chains)
+    windows = most_windows(sample) * (8 + 4 * (WINDOW_DF if copies == 1 else width))
+    a_row = 4 * exposures * width + 16 * sample.c.shape[1] + windows
     require_memory(
-        int(copies * rows * (4 * exposures * width + 16 * sample.c.shape[1]) + 1000 * draws),
+        int(copies * rows * a_row + 1000 * draws),
         f"A fit of {rows:,} rows and {exposures:,} exposures, with {draws:,} draws,",
         "Use fewer rows, exposures or draws, or lower the degrees of freedom (max_df, or df).",
     )
 
 
 def _df_notes(sample: Sample, carried: np.ndarray, wanted: np.ndarray) -> tuple[str, ...]:
+    straight = {one.exposure for one in sample.windows if one.straight}
     return tuple(
-        f"{exposure.name} has too many tied values for {asked} degrees of freedom, so it has {df}."
-        for exposure, df, asked in zip(sample.exposures, carried, wanted, strict=True)
-        if df < asked and not exposure.levels
+        f"The outcome follows how many times of {exposure.name} a row has, which could pass for a "
+        "curve. So its windows that reach the ragged times are straight, and in no interaction."
+        if j in straight
+        else f"{exposure.name} has too many tied values for {asked} degrees of freedom, so it has "
+        f"{df}."
+        for j, (exposure, df, asked) in enumerate(
+            zip(sample.exposures, carried, wanted, strict=True)
+        )
+        if j in straight or (df < asked and not exposure.levels)
     )
 
 

@@ -4,6 +4,8 @@
 MAX_ORDER = 6
 MAX_EXPOSURES = 1000
 MAX_DF = 20
+# Windows of one lagged exposure in a model, and members of all the sums of doses.
+MAX_WINDOWS, MAX_SUMMED = 6, 2048
 # Columns of all the terms in one model. A larger model has prior probability zero.
 MAX_COLUMNS = 2048
 MAX_SIZES = 16  # One to a lane of `runtime/lanes.py`.

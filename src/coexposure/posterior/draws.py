@@ -19,6 +19,7 @@ class Draws:
     The linear predictor is intercept + covariates × covariate_effects + f, plus any offset and
     random intercept, and f averages zero over the study's rows. In `terms` and in f, the modifiers
     are numbered after the exposures. A modifier's own effect is among the covariates', not in f.
+    `terms` are of exposures: a window counts as its exposure, and a sum as its members' pairs.
     """
 
     chains: int
@@ -34,13 +35,14 @@ class Draws:
     modifiers: int = 0
     imputations: int = 1  # stacked by the user; each has an equal run of the `chains`
     acceptance: Mapping[str, float] = field(default_factory=dict)  # of each move and step
+    further: int = 0  # inputs of f, between the exposures and the modifiers, which `terms` lacks
 
     def __len__(self) -> int:
         return len(self.intercept)
 
     @property
     def exposures(self) -> int:
-        return len(self.mixture.basis.df) - self.modifiers
+        return len(self.mixture.basis.df) - self.modifiers - self.further
 
     @property
     def sigma(self) -> np.ndarray:

@@ -102,7 +102,7 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
 
     further = {name for family in families for name in family.further.names.values() if name}
     amounts = {one.name for one in (*variables, *roles.exposures, *roles.covariates)}
-    may_be_dates = {*roles.smooth, roles.cluster, *further}
+    may_be_dates = {*roles.smooth, roles.cluster, *further, *(one.date for one in recipe.lags)}
     may_be_dates |= columns_in(spec.where, table.names) - amounts
 
     def cells(position: int, gap_codes: Sequence[str]) -> Column:
@@ -140,7 +140,8 @@ def _resolved(
     table: Table, spec: StudySpec, recipe: Recipe
 ) -> tuple[Roles, tuple[Variable, ...], tuple[Family, ...]]:
     def matched(given: Names, keyword: str) -> list[str]:
-        found = (match_names(entry, table.names, f"given in {keyword}") for entry in as_list(given))
+        known = table.names if keyword == "outcomes" else [*table.names, *(spec.lags or ())]
+        found = (match_names(entry, known, f"given in {keyword}") for entry in as_list(given))
         return list(dict.fromkeys(name for names in found for name in names))
 
     def refuse(names: Sequence[Any], keyword: str) -> None:
@@ -161,6 +162,7 @@ def _resolved(
     own = set(names)
     if not names:
         raise InputError("A scan needs at least one outcome. Name them in outcomes.")
+    refuse([column for times in recipe.lags for column in times.columns], "lags")
     for name, keyword in KEYWORDS.items():
         if keyword.role:
             refuse(matched(getattr(spec, name), name), name)

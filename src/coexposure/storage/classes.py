@@ -15,9 +15,10 @@ from coexposure.model.noise import Noise
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
 from coexposure.posterior.posterior import Candidate, Posterior
-from coexposure.study import adjustment, covariates, sample
+from coexposure.study import adjustment, covariates, inputs, sample
 from coexposure.study.correction import Correction
 from coexposure.study.preparation.derive import Derived
+from coexposure.study.preparation.lags import Times
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.tables.variable import Variable
 
@@ -33,6 +34,7 @@ CLASSES: dict[str, type] = {
     "curve": adjustment.Curve,
     "derived": Derived,
     "dilution": Correction,
+    "dose_sum": inputs.DoseSum,
     "draws": Draws,
     "equal_weights": weights.EqualWeights,
     "exclusion_step": sample.ExclusionStep,
@@ -42,6 +44,7 @@ CLASSES: dict[str, type] = {
     "frequencies": weights.Frequencies,
     "incomplete_data": incomplete.IncompleteData,
     "independent_rows": random_effects.IndependentRows,
+    "lagged": inputs.Lagged,
     "mixture": Mixture,
     "noise": Noise,
     "posterior": Posterior,
@@ -53,7 +56,9 @@ CLASSES: dict[str, type] = {
     "stacked_imputations": stack.StackedImputations,
     "survey_design": SurveyDesign,
     "tally": sample.Tally,
+    "times": Times,
     "unobserved": incomplete.Unobserved,
     "variable": Variable,
+    "window": inputs.Window,
     **{f"{name}_family": family for name, family in FAMILIES.items()},
 }

@@ -61,6 +61,7 @@ def _check_sample(sample: Sample) -> None:
     require(isinstance(sample.family, Family), "the family")
     sample.family.reader.check_loaded(sample.y, sample.offset)
     _check_modifiers(sample)
+    _check_inputs(sample)
     _check_designs(sample)
     if sample.adjustment is not None:
         _check_adjustment(sample.adjustment, sample)
@@ -108,6 +109,19 @@ def _check_modifiers(sample: Sample) -> None:
             require(np.isin(values, range(len(modifier.levels))).all(), "the modifiers")
 
 
+def _check_inputs(sample: Sample) -> None:
+    counts = {one.exposure: len(one.times.lags) for one in sample.lagged}
+    for one in sample.lagged:
+        require(0 <= one.exposure < len(sample.exposures), "the lags")
+        require_array("the lags", one.centres, "f", counts[one.exposure])
+        require(one.deviations.shape == (len(sample.y), counts[one.exposure]), "the lags")
+    for window in sample.windows:
+        require(0 <= window.start < window.end <= counts.get(window.exposure, 0), "the windows")
+    for added in sample.sums:
+        require_codes("the sums", np.array(added.members), None, len(sample.exposures))
+        require(len(added.members) == len(added.factors) == len(added.shares), "the sums")
+
+
 def _check_designs(sample: Sample) -> None:
     for design in sample.designs:
         require(isinstance(design, StudyDesign), "the design")
@@ -120,7 +134,14 @@ def _check_designs(sample: Sample) -> None:
 
 def _check_imputations(sample: Sample) -> None:
     def layout(one: Sample) -> tuple[object, ...]:
-        parts = one.exposures, one.covariate_columns, one.modifiers, one.family
+        parts = (
+            one.exposures,
+            one.covariate_columns,
+            one.modifiers,
+            one.family,
+            one.windows,
+            one.sums,
+        )
         return *parts, len(one.y), *map(type, one.designs)
 
     for other in sample.stack.others:
@@ -131,7 +152,8 @@ def _check_imputations(sample: Sample) -> None:
 def _check_design_draws(draws: Draws, sample: Sample) -> None:
     """Check the draws that only some studies have."""
     require(draws.modifiers == len(sample.modifiers), "the modifiers")
-    require(draws.exposures == len(sample.inputs.of_exposures), "the splines")
+    require(draws.further == sample.inputs.further, "the splines")
+    require(draws.exposures == len(sample.exposures), "the splines")
     require(draws.imputations == sample.stack.count, "the imputations")
     require(draws.chains % draws.imputations == 0, "the chains")
     needed = {*sample.family.parameters.drawn, *sample.random_effects.parameters}
@@ -152,7 +174,7 @@ def _check_draws(draws: Draws, sample: Sample) -> None:
     _check_basis(mixture.basis, exposures)
     # The basis has a spline for each variable that may stand in a term.
     variables = len(mixture.basis.df)
-    _indices("the terms", draws.terms, variables)
+    _indices("the terms", draws.terms, variables - draws.further)
     _indices("the products", mixture.products, variables * mixture.basis.width)
     require(draws.included.shape == (count, len(draws.terms)), "the indicators")
     require(mixture.coefficients.shape == (count, len(mixture.products)), "the coefficients")

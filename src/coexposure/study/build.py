@@ -23,6 +23,7 @@ from coexposure.study.reading.categorical import category_notes
 from coexposure.study.reading.censoring import report_censoring
 from coexposure.study.reading.columns import Reading, read_study
 from coexposure.study.reading.gaps import report_gaps
+from coexposure.study.reading.lagged import encode_lagged
 from coexposure.study.reading.outcome import (
     exposure_separation_warnings,
     response,
@@ -112,7 +113,7 @@ def _sample(
     )
     x = np.empty((len(rows), len(roles.exposures)), order="F")
     values: dict[str, NDArray[Any]] = {}
-    covariates, encoded = [], list(roles.exposures)
+    covariates, encoded, lagged = [], list(roles.exposures), []
     with Faults() as faults:
         with faults.of(roles.outcome.name):
             family, y, offset = response(encoder, reading.family, reading.further, notes)
@@ -122,7 +123,15 @@ def _sample(
                 warnings += by_person.check_outcome(roles.outcome.name, y[everyone], family)
         for position, exposure in enumerate(roles.exposures):
             with faults.of(exposure.name):
-                encoded[position], x[:, position] = encoder.exposure(exposure)
+                if times := roles.lagged.get(exposure.name):
+                    given = reading.times.pop(exposure.name)
+                    x[:, position], own, *said = encode_lagged(
+                        position, exposure, times, table, given, rows, people
+                    )
+                    lagged.append(own)
+                    tell(*said)
+                else:
+                    encoded[position], x[:, position] = encoder.exposure(exposure)
                 values[exposure.name] = x[:, position]
         for variable in roles.covariates:
             with faults.of(variable.name):
@@ -169,6 +178,7 @@ def _sample(
         modifiers=modifiers,
         m=m,
         recipe=roles.recipe,
+        lagged=tuple(lagged),
         weighting=weighting,
         random_effects=random_effects,
         incomplete=IncompleteData(unobserved, roles.detection.method if roles.detection else None),
@@ -216,4 +226,6 @@ def _censored_counts(reading: Reading) -> dict[str, tuple[int, int]]:
     for name, limits in reading.limits.items():
         below = int(people @ ~np.isnan(limits[reading.rows]))
         counts[name] = below, int(people @ ~reading.columns[name].gaps[reading.rows]) - below
+    for name, (below, measured) in reading.below.items():
+        counts[name] = int(people @ below[reading.rows]), int(people @ measured[reading.rows])
     return counts

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError, warn
 from coexposure.study.covariates import Covariate, covariate_matrix
 from coexposure.study.dilution import divided_values, read_concentration
+from coexposure.study.preparation.lags import Times, row_means
+from coexposure.study.reading.lagged import on_model_scale
 from coexposure.study.sample import Sample, with_added_columns
 from coexposure.study.values import covariate_of, unobserved_rows
 from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
@@ -29,10 +31,14 @@ def encode_inputs(sample: Sample, data: Any) -> Array:
     table = sample.recipe.for_new_rows(open_table(data))
     x = np.empty((table.rows, len(sample.exposures)), order="F")
     m = np.empty((table.rows, len(sample.modifiers)))
+    lagged, deviations = {one.exposure: one.times for one in sample.lagged}, {}
     with Faults() as faults:
-        for position, exposure in enumerate(sample.exposures):
+        for j, exposure in enumerate(sample.exposures):
             with faults.of(exposure.name):
-                x[:, position] = _values(table, Covariate(exposure, exposure.levels), "an exposure")
+                if j in lagged:
+                    x[:, j], deviations[j] = _over_time(table, exposure, lagged[j])
+                else:
+                    x[:, j] = _values(table, Covariate(exposure, exposure.levels), "an exposure")
         for position, modifier in enumerate(sample.modifiers):
             with faults.of(modifier.variable.name):
                 m[:, position] = _values(table, modifier)
@@ -41,7 +47,14 @@ def encode_inputs(sample: Sample, data: Any) -> Array:
         for position, exposure in enumerate(sample.exposures):
             if exposure.name in sample.dilution.labels:
                 x[:, position] = divided_values(exposure, x[:, position], divisors)
-    return sample.inputs.at(x, m)
+    return sample.inputs.at(x, m, deviations)
+
+
+def _over_time(table: Table, exposure: Variable, times: Times) -> tuple[Array, Array]:
+    """A lagged exposure's means, and its times about them. A series has only the new rows' days."""
+    values = on_model_scale(exposure, times, table, times.read(table), np.arange(table.rows))
+    _refuse_gaps(table, exposure.name, Numbers(means := row_means(values)))
+    return means, values - means[:, None]
 
 
 def _divisors(sample: Sample, table: Table) -> Array:

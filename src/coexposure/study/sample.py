@@ -21,7 +21,7 @@ from coexposure.runtime.memo import memoised
 from coexposure.study.adjustment import Adjustment
 from coexposure.study.correction import Correction
 from coexposure.study.covariates import Covariate, CovariateColumn
-from coexposure.study.inputs import Inputs
+from coexposure.study.inputs import DoseSum, Inputs, Lagged, Window
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.tables.variable import Variable
 
@@ -83,7 +83,8 @@ class Sample:
     `rows` are the rows' numbers in the source, where the first row of data is 1. `notes` are things
     to tell the user, and `warnings` have also been given as warnings.
 
-    A categorical exposure is its position in its levels. The `modifiers` are among the covariates.
+    A lagged exposure's x is its mean over the times, which are in `lagged`. A categorical exposure
+    is its position in its levels. The `modifiers` are among the covariates.
     `m` is (n, modifiers), with a categorical one as its position in its levels. A binary `y` is 1
     for the event and otherwise 0.
 
@@ -114,6 +115,9 @@ class Sample:
     random_effects: RandomEffects = field(default_factory=IndependentRows)
     incomplete: IncompleteData = field(default_factory=IncompleteData)
     stack: "StackedImputations[Sample]" = field(default_factory=StackedImputations)
+    lagged: tuple[Lagged, ...] = ()
+    windows: tuple[Window, ...] = ()  # in a posterior: those that the fit could choose among ...
+    sums: tuple[DoseSum, ...] = ()  # ... and likewise the sums of doses
 
     @property
     def designs(self) -> tuple[StudyDesign, ...]:
@@ -146,7 +150,8 @@ class Sample:
     @cached_property
     def inputs(self) -> Inputs:
         """What the terms of f are built on."""
-        return Inputs(self.exposures, self.x, self.modifiers, self.m)
+        further = self.lagged, self.windows, self.sums
+        return Inputs(self.exposures, self.x, self.modifiers, self.m, *further)
 
     @cached_property
     def precisions(self) -> NDArray[np.float64] | None:
@@ -157,6 +162,13 @@ class Sample:
 def in_each_data_set(sample: Sample, change: Callable[[Sample], Sample]) -> Sample:
     """The sample with this change made to it, and to any other stacked imputations."""
     return replace(change(sample), stack=sample.stack.map(change))
+
+
+def with_inputs(sample: Sample, **further: Any) -> Sample:
+    """The sample with these `windows` or `sums` in place of any, in every imputation."""
+    if all(getattr(sample, name) == own for name, own in further.items()):
+        return sample
+    return in_each_data_set(sample, lambda one: replace(one, **further))
 
 
 def alone(sample: Sample) -> Sample:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from coexposure.designs.weights import EqualWeights
 from coexposure.errors import InputError
 from coexposure.study.collinearity import outnumber_rows, redundant_columns, shrinkable_columns
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, with_inputs
 from coexposure.study.values import with_adjustment
 
 
@@ -26,6 +26,7 @@ def take(sample: Sample, rows: NDArray[np.intp]) -> Sample:
         weighting=sample.weighting.take(rows),
         random_effects=sample.random_effects.take(rows),
         incomplete=sample.incomplete.take(rows),
+        lagged=tuple(one.take(rows) for one in sample.lagged),
     )
 
 
@@ -57,9 +58,9 @@ def informative(sample: Sample) -> Sample | None:
 def subset(sample: Sample, kept: NDArray[np.bool_], without: str) -> Sample:
     """The kept rows, fit to analyse. `without` names the others, for an error.
 
-    What a fit added to the covariates goes, since the next fit chooses for itself.
+    What a fit added to the covariates and the inputs goes, since the next fit chooses for itself.
     """
-    sample = with_adjustment(sample, None)
+    sample = with_inputs(with_adjustment(sample, None), windows=(), sums=())
     if not kept.any():
         raise InputError(f"Without {without}, no row is left.")
     left = informative(take(sample, np.flatnonzero(kept)))

@@ -32,7 +32,7 @@ def variable_values(sample: Sample, name: str) -> tuple[Variable, int, Array]:
         exposure = sample.exposures[names.index(name)]
         return exposure, len(exposure.levels), sample.x[:, names.index(name)]
     if name in names:
-        values = sample.inputs.values[:, names.index(name)]
+        values = sample.inputs.modifier(names.index(name) - len(sample.exposures))
     elif covariate.levels:
         codes = [covariate.levels.index(str(sample.covariate_columns[k].category)) for k in columns]
         values = sample.c[:, columns] @ np.array(codes, dtype=float)

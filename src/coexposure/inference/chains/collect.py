@@ -1,6 +1,7 @@
 """The engine's traces, as draws in the study's units."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,8 @@ def collect(problem: Problem, traces: Sequence[Trace], prior: Prior) -> Draws:
     draw = np.repeat(np.arange(len(draws)), draws["columns"])
     opens = entries["opens_term"]
     included = sparse.csc_array((opens[opens], (draw[opens], term[opens])), (len(draws), len(keys)))
+    if prior.further:
+        terms, included = _by_exposure(terms, included, problem.members)
     scale = problem.outcome_scale
     coefficients = sparse.csr_array(
         (entries["coefficient"] * scale, (draw, product)), (len(draws), len(products))
@@ -46,4 +49,26 @@ def collect(problem: Problem, traces: Sequence[Trace], prior: Prior) -> Draws:
         background=draws["background"] > 0,
         modifiers=int(prior.modifiers),
         acceptance={name: float(yes / tried) for name, (yes, tried) in totals.items() if tried},
+        further=int(prior.further),
     )
+
+
+def _by_exposure(
+    terms: np.ndarray, included: sparse.csc_array, members: Sequence[tuple[int, ...]]
+) -> tuple[np.ndarray, sparse.csc_array]:
+    """The terms of inputs, as the terms of exposures that they make."""
+    made = []
+    for k, term in enumerate(terms.tolist()):
+        own = sorted({j for place in term if place >= 0 for j in members[place]})
+        is_sum = len(members[term[0]]) > 1
+        made += [(k, one) for one in (combinations(own, 2) if is_sum else [tuple(own)])]
+    found = sorted({one for _, one in made}, key=lambda one: (len(one), one[::-1]))
+    places, table = (
+        {one: k for k, one in enumerate(found)},
+        np.full((len(found), terms.shape[1]), -1),
+    )
+    for row, one in zip(table, found, strict=True):
+        row[: len(one)] = one
+    cells = np.array([(k, places[one]) for k, one in made], dtype=int).reshape(-1, 2).T
+    makes = sparse.csc_array((np.ones(len(made), dtype=bool), cells), (len(terms), len(found)))
+    return table, sparse.csc_array(included @ makes)

@@ -73,7 +73,7 @@ def _measured(
     quadratic: Quadratic = Diagonal(scores, diagonal)
     if not plan.family.likelihood.has_independent_rows:
         quadratic = plan.family.likelihood.quadratic(plan.at(eta, state.parameters))
-    lines = design.basis[: len(context.sample.inputs.of_exposures) * design.width : design.width]
+    lines = design.basis[: len(context.sample.exposures) * design.width : design.width]
     each = [_information(line, quadratic, plan.clusters, ratio) for line in lines]
     return float(np.exp(np.log(each).mean())), ratio, quadratic
 

@@ -50,7 +50,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals = new_record(PROPOSALS)
     count = prior.exposures
     proposals.visits[:] = min(0.9, _FIRST_VISITS / count)
-    proposals.all_effort = min(0.2, 16 / count)
+    proposals.all_effort = 0.0 if prior.further else min(0.2, 16 / count)
     proposals.doubts[[kinds.SHIFT, kinds.SCATTER]] = _DOUBT
     # In a large study a stand-in is seldom accepted, and its first trial is a long pass.
     proposals.stand_ins = 0.7 if problem.rows < MANY_ROWS else 0.0
@@ -254,8 +254,8 @@ def _set_attempts(
 
 def starting_structure(prior: Prior, chain: int, rng: np.random.Generator) -> Structure:
     """A chain's start. By turns: nothing, many main effects, a few with a pair or a triple."""
-    exposures = rng.permutation(prior.exposures - prior.modifiers)
-    order = [0, 1, 2, 3][chain % 4]
+    exposures = rng.permutation(prior.exposures - prior.modifiers - prior.further)
+    order = 1 if prior.products[exposures + 1].any() else min(chain % 4, len(exposures))
     least = np.where(prior.categorical[1:], prior.caps[1, 1:], 1)
     df = (prior.caps[1, 1:] if prior.published else least)[exposures]
     while order > 1 and (order > prior.max_exposures or np.prod(df[:order] + 1) > _MOST_COLUMNS):

@@ -1,6 +1,6 @@
 """A sample and a basis, as the arrays that the engine takes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -58,6 +58,7 @@ class Problem:
     to_effects: np.ndarray  # turns a tape's covariates into the intercept and the covariate effects
     plan: Plan | None = None  # of the steps between sweeps; with one, each chain has its own design
     caches: Caches | None = None
+    members: Sequence[tuple[int, ...]] = ()  # the exposures or the modifier of each input
 
     @property
     def rows(self) -> int:
@@ -76,9 +77,9 @@ class Problem:
 
         def write(j: int) -> None:
             first = int(unwritten[j * width :].argmax())
-            own = slice(j * width + first, (j + 1) * width)
+            own = slice(j * width + first, j * width + self.basis.df[j])
             self.basis.columns(j, points[j], self.design.basis[own], first)
-            unwritten[own] = False
+            unwritten[j * width : (j + 1) * width] = False
 
         list(threads.map(write, np.unique(held[unwritten[held]] // width)))
 
@@ -98,7 +99,7 @@ def build_problem(
     sample = in_sampling_order(sample)
     points = sample.inputs.values
     rows, variables = points.shape
-    blocks, source = np.empty((variables, basis.width, rows), dtype=np.float32), ALL_WRITTEN
+    blocks, source = np.zeros((variables, basis.width, rows), dtype=np.float32), ALL_WRITTEN
     written = np.full(variables, basis.width)
     if factors is not None and blocks.size > _LARGEST_WHOLE and not needs_steps(sample):
         written = np.minimum(factors, written)
@@ -107,7 +108,8 @@ def build_problem(
         source = Source(unwritten, *(np.require(a, None, ["C", "W"]) for a in arrays))
 
     def write(j: int) -> None:
-        basis.columns(j, points[:, j], blocks[j, : written[j]])
+        """Columns beyond an input's df are left as the zeros they are, and so take no memory."""
+        basis.columns(j, points[:, j], blocks[j, : min(written[j], basis.df[j])])
 
     list(threads.map(write, range(variables)))
     columns = blocks.reshape(-1, rows)
@@ -120,9 +122,10 @@ def build_problem(
     empty = Design(columns, columns, basis.width, NO_ROOTS, NO_LINKS, *parts, source)
     empty = empty._replace(frequencies=sample.weighting.frequencies_or(nothing))
     correlations = _correlations(points[sample.weighting.repeats])
+    problem = Problem(basis, empty, None, correlations, mean, scale, unscale)
+    problem = replace(problem, members=sample.inputs.members)
     if needs_steps(sample):
-        plan = plan_of(sample, basis, standard.T)
-        return Problem(basis, empty, None, correlations, mean, scale, unscale, plan)
+        return replace(problem, plan=plan_of(sample, basis, standard.T))
 
     if (weights := likelihood_weights(sample)) is not None:
         empty = empty._replace(roots=np.sqrt(weights))
@@ -132,8 +135,8 @@ def build_problem(
     if weights is not None:
         design.covariates[:] *= design.roots
     design = _with_response(design, sample)
-    mains = main_block(design, basis, threads)
-    return Problem(basis, design, mains, correlations, mean, scale, unscale @ linalg.inv(r))
+    mains = main_block(design, basis, threads, 1 if sample.windows else basis.width)
+    return replace(problem, design=design, mains=mains, to_effects=unscale @ linalg.inv(r))
 
 
 def with_outcome(problem: Problem, sample: Sample, threads: Threads) -> Problem:
@@ -177,5 +180,6 @@ def _correlations(x: np.ndarray) -> np.ndarray:
 def can_share(sample: Sample) -> bool:
     """Whether the columns and their weights are the same whatever the outcome."""
     is_as_given = sample.adjustment is None and sample.noise is None
+    is_as_given &= not (sample.lagged or sample.sums)
     designs_allow = all(design.allows_sharing for design in sample.designs)
     return is_as_given and designs_allow and not needs_steps(sample)

@@ -20,18 +20,19 @@ _ENTRIES, _MOST_ENTRIES = 1_000_000, 4_500_000
 _PART, _CHUNK = 16_384, 1 << 19
 
 
-def main_block(design: Design, basis: Basis, threads: Threads) -> MainBlock | None:
-    """The standardised z'Pz* and z'Py of the basis columns, or None if they are too many."""
-    (count, rows), exposures = design.basis.shape, len(basis.df)
+def main_block(design: Design, basis: Basis, threads: Threads, depth: int) -> MainBlock | None:
+    """The standardised z'Pz* and z'Py of so many columns of each exposure, or None if they are too
+    many."""
+    rows, exposures, count = len(design.response), len(basis.df), depth * len(basis.df)
     if count * exposures > _MOST_ENTRIES:
         return None
-    leading = exposures * min(max(_ENTRIES // (count * exposures), 1), basis.width)
+    leading = exposures * min(max(_ENTRIES // (count * exposures), 1), depth)
     people = design.frequencies if len(design.frequencies) else np.ones(rows)
 
     def sums_of_part(first: int) -> np.ndarray:
         """Z'WZ* for the leading Z*, Z'WC, the plain totals and squares, z'Wz and z'Wy."""
         sums = np.zeros((count, leading + len(design.covariates) + 4))
-        for own, columns in _chunks(design, basis, first):
+        for own, columns in _chunks(design, basis, first, depth):
             sums[:, -1] += columns @ design.response[own]
             sums[:, leading:-3] += columns @ np.vstack([design.covariates[:, own], people[own]]).T
             if len(design.roots):
@@ -65,7 +66,7 @@ def with_responses(mains: MainBlock, design: Design, basis: Basis, threads: Thre
 
     def sums_of_part(first: int) -> np.ndarray:
         sums = np.zeros(len(design.basis))
-        for own, columns in _chunks(design, basis, first):
+        for own, columns in _chunks(design, basis, first, basis.width):
             sums += columns @ design.response[own]
         return sums
 
@@ -73,19 +74,21 @@ def with_responses(mains: MainBlock, design: Design, basis: Basis, threads: Thre
     return mains._replace(responses=(sums - mains.cross @ design.fitted) * mains.scale)
 
 
-def _chunks(design: Design, basis: Basis, first: int) -> Iterator[tuple[slice, np.ndarray]]:
+def _chunks(
+    design: Design, basis: Basis, first: int, depth: int
+) -> Iterator[tuple[slice, np.ndarray]]:
     """One part's rows, a few at a time, with their columns in double precision."""
-    (count, rows), width, source = design.basis.shape, basis.width, design.source
+    rows, width, source = len(design.response), basis.width, design.source
+    count = depth * len(basis.df)
     end, step = min(first + _PART, rows), max(_CHUNK // count, 256)
-    written = width - source.unwritten.reshape(-1, width).sum(axis=1)
-    stored = design.basis.reshape(-1, width, rows).transpose(1, 0, 2)[: max(written, default=width)]
+    written = np.minimum(width - source.unwritten.reshape(-1, width).sum(axis=1), depth)
+    stored = design.basis.reshape(-1, width, rows).transpose(1, 0, 2)[: max(written, default=depth)]
     memory = np.empty(count * min(step, end - first))
     for start in range(first, end, step):
         own = slice(start, min(start + step, end))
-        columns = memory[: count * (own.stop - start)].reshape(width, len(basis.df), -1)
-        with np.errstate(invalid="ignore"):  # What is not written may be any bits.
-            columns[: len(stored)] = stored[..., own]
-        for j, k in enumerate(written):
-            values = np.empty((width - k, own.stop - start), dtype=np.float32)
-            columns[k:, j] = basis.columns(j, source.points[j, own], values, first=k)
+        columns = memory[: count * (own.stop - start)].reshape(depth, len(basis.df), -1)
+        columns[: len(stored)] = stored[..., own]
+        for j in np.flatnonzero(written < depth):
+            values = np.empty((depth - written[j], own.stop - start), dtype=np.float32)
+            columns[written[j] :, j] = basis.columns(j, source.points[j, own], values, written[j])
         yield own, columns.reshape(count, -1)

@@ -77,13 +77,13 @@ def plan_of(sample: Sample, basis: Basis, covariates: np.ndarray) -> Plan:
 
 def _incomplete(sample: Sample, basis: Basis) -> Incomplete:
     """The cells that are drawn, and all that changes with them."""
-    unknowns, names = unknowns_of(sample), sample.inputs.names
+    unknowns, inputs = unknowns_of(sample), sample.inputs
     drawn = [cells.name for cells in sample.incomplete.drawn.cells]
     in_basis, in_covariates = np.full((2, len(drawn), 2), -1)
     splines: list[Spline] = []
     for k, name in enumerate(drawn):
-        if name in names:
-            in_basis[k] = names.index(name), names.index(name) * basis.width
+        if name in inputs.names:
+            in_basis[k] = inputs.place_of(name), inputs.place_of(name) * basis.width
         if columns := covariate_of(sample, name)[1]:
             in_covariates[k] = len(splines), 1 + columns[0]
             splines.append(_covariate_spline(sample, name))

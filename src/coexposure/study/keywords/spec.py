@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Names = str | Iterable[str] | None
 MAX_SMOOTH_DF = 1000
+MAX_TIMES = 400
 
 _CONFLICTS = {
     ("missing", "imputation_column"): 'imputation_column cannot be combined with missing="impute": '
@@ -129,6 +130,33 @@ def _splines(given: Any) -> list[str] | dict[str, int | None]:
     return {str(name): int(df) if df else None for name, df in given.items()}
 
 
+def _lags(given: Any) -> dict[str, str | list[str] | int] | None:
+    """For each name a pattern, a list of columns, or a series' number of earlier days."""
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise InputError(
+            "lags must map each exposure to its columns, as in {'PM25': 'PM25_*'}, or for a series "
+            f"to its number of earlier days, as in {{'ozone': 21}}, not {given!r}."
+        )
+    checked: dict[str, str | list[str] | int] = {}
+    for key, entry in given.items():
+        if not (name := str(key).strip()):
+            raise InputError("In lags, each exposure needs a name.")
+        if isinstance(entry, str):
+            checked[name] = entry
+        elif isinstance(entry, Iterable) and not isinstance(entry, set | frozenset | Mapping):
+            checked[name] = as_list(entry)
+        elif isinstance(entry, Real) and entry is not True and entry in range(1, MAX_TIMES):
+            checked[name] = int(float(entry))
+        else:
+            raise InputError(
+                f"In lags, {name} needs a pattern, a list of columns, or a whole number of earlier "
+                f"days from 1 to {MAX_TIMES - 1}, not {entry!r}."
+            )
+    return checked or None
+
+
 def _missing(given: object) -> object:
     if given not in ("drop", "impute"):
         raise InputError(f'missing (--missing) is "drop" or "impute", not {given!r}.')
@@ -150,7 +178,9 @@ class StudySpec:
     """The keywords, each in one form. `Study` documents them, and `resolve_roles` uses them."""
 
     outcome: list[str] = _keyword(MISSING, "TEXT", "The outcome's column. Required.", check=as_list)
-    exposures: list[str] = _role(MISSING, "Names or quoted patterns: 'Lead,Zinc,PCB*'. Required.")
+    exposures: list[str] = _role(
+        (), "Names or quoted patterns: 'Lead,Zinc,PCB*'. Required, unless --lags gives them."
+    )
     covariates: list[str] = _role((), "The columns to adjust for.")
     categorical: Mapping[str, object] = _keyword(
         (),
@@ -325,6 +355,14 @@ class StudySpec:
     frequency: str | None = _keyword(
         None, "TEXT", "The column of how many people each row stands for.", role=True
     )
+    lags: Mapping[str, Any] | None = _keyword(
+        None,
+        "LAGS",
+        "'PM25=PM25_*': an exposure and its columns, one for each time. For a series, 'ozone=21' "
+        "takes that many earlier days. Repeat it for more.",
+        check=_lags,
+    )
+    date: str | None = _keyword(None, "TEXT", "The column of dates by which a series is lagged.")
     join: Names = _keyword(
         None, "NAMES", "The key by which further files join onto the first.", reading=True
     )
@@ -362,6 +400,17 @@ class StudySpec:
         for pair, message in _CONFLICTS.items():
             if given.issuperset(pair):
                 raise InputError(message)
+        series = [name for name, entry in (self.lags or {}).items() if isinstance(entry, int)]
+        if series and self.date is None:
+            raise InputError(
+                f"In lags, {series[0]} is a series, which is lagged by its dates and never by its "
+                "rows. Give their column as date (--date)."
+            )
+        if self.date is not None and not series:
+            raise InputError(
+                "date (--date) serves only to lag a series, as in lags={'ozone': 21}. To adjust "
+                "for the date, name it in smooth (--smooth)."
+            )
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "StudySpec":

@@ -94,7 +94,7 @@ def with_derived(
         substituted=bool(inputs.substituted),
         limits={name: limit for name, limit in asked.limits.items() if name in inputs.columns},
     )
-    return _appended(table, asked.name, column), derived, merges
+    return appended(table, asked.name, column), derived, merges
 
 
 def for_new_rows(table: Table, derived: Derived, labels: Mapping[str, Mapping[str, str]]) -> Table:
@@ -111,7 +111,7 @@ def for_new_rows(table: Table, derived: Derived, labels: Mapping[str, Mapping[st
             column: Column | str = _calculated(parse(derived.expression), inputs, strict=False)[0]
     except InputError as error:
         column = f"{error} The new rows may instead hold {derived.name} itself."
-    return _appended(table, derived.name, column)
+    return appended(table, derived.name, column)
 
 
 @contextmanager
@@ -139,7 +139,7 @@ class _ExtendedParser:
         return column
 
 
-def _appended(table: Table, name: str, column: Column | str) -> Table:
+def appended(table: Table, name: str, column: Column | str) -> Table:
     """The table with one more column. However many are appended, reading one is a single call."""
     earlier = table.parse if isinstance(table.parse, _ExtendedParser) else _ExtendedParser(table)
     extended = _ExtendedParser(earlier.table, (*earlier.further, column))

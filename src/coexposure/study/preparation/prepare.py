@@ -1,4 +1,4 @@
-"""Carry out a study's `derive` and `level_labels`."""
+"""Carry out a study's `derive`, `level_labels` and `lags`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -20,6 +20,7 @@ from coexposure.study.preparation.conditions import Filter, row_filter
 from coexposure.study.preparation.derive import Derived, with_derived
 from coexposure.study.preparation.expressions import parse
 from coexposure.study.preparation.hidden_codes import Use, hidden_code_warnings
+from coexposure.study.preparation.lags import times_of, with_period_means
 from coexposure.study.preparation.level_labels import with_level_labels
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.tables.columns import level_text
@@ -39,13 +40,13 @@ def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
             f"{MAX_DERIVED:,}. Join several steps in one expression, or add them to the data."
         )
     names = [*table.names, *expressions]
-    labels = _by_column(given, names, "level_labels")
+    labels, known = _by_column(given, names, "level_labels"), [*names, *(spec.lags or ())]
     divisor, limits, marks = None, {}, tuple[str, ...]()
     if expressions and isinstance(detection := spec.detection, Detection):
         divisor, marks = substitution_rule(detection.method).divisor, tuple(detection.marks or ())
         limits = {
             name: limit if isinstance(limit, str) else float(level_text(limit))
-            for name, limit in _by_column(detection.limits or {}, names, "limits").items()
+            for name, limit in _by_column(detection.limits or {}, known, "limits").items()
         }
     derived, merges = [], {}
     for name, expression in expressions.items():
@@ -53,7 +54,8 @@ def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
         asked = Derived(name, expression, divisor, limits=limits, marks=marks)
         table, done, merges[name] = with_derived(table, asked, in_use)
         derived.append(done)
-    recipe, labelled = Recipe(labels, tuple(derived)), with_level_labels(table, labels, strict=True)
+    recipe = Recipe(labels, tuple(derived), times_of(table.names, spec))
+    labelled = with_period_means(with_level_labels(table, labels, strict=True), recipe.lags)
     # Weights, times and identifiers that are merged rightly differ in size.
     design = [*checked_family(spec.family).further.names.values(), spec.cluster]
     design += vars(spec.survey).values() if isinstance(spec.survey, Survey) else []

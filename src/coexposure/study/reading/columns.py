@@ -12,8 +12,10 @@ from coexposure.designs.survey_columns import read_survey
 from coexposure.designs.weights import read_frequencies
 from coexposure.errors import InputError
 from coexposure.families.base import Family
+from coexposure.study.preparation.lags import row_means
 from coexposure.study.reading.categorical import read_categories
 from coexposure.study.reading.censoring import read_censored
+from coexposure.study.reading.lagged import read_times
 from coexposure.study.reading.nhanes_weights import nhanes_design_warnings
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.selection import (
@@ -37,7 +39,9 @@ class Reading:
     `columns` are the model's variables, and `design` those of clusters, a survey, dilution and the
     rest of an outcome that spans columns. `further` has that rest in the rows used, by its keys.
     `limits` is as in `Encoder`. `gap_remedy` says how to keep rows, if any can be kept. Each
-    row of the table stands for so many `people`, who are none if it does not count as read.
+    row of the table stands for so many `people`, who are none if it does not count as read. A
+    lagged exposure has its `times` (rows, times), their mean among the `columns`, and with limits
+    each row's counts of the values `below` them and of the others.
     """
 
     family: Family
@@ -52,6 +56,8 @@ class Reading:
     warnings: list[str]
     people: NDArray[np.int64]
     further: dict[str, np.ndarray]
+    times: dict[str, NDArray[np.float64]]
+    below: dict[str, NDArray[np.float64]]
 
 
 def read_study(table: Table, roles: Roles, where: Where, among: NDArray[np.bool_]) -> Reading:
@@ -77,7 +83,7 @@ def read_study(table: Table, roles: Roles, where: Where, among: NDArray[np.bool_
         raise InputError(f"{weight} is zero or a gap in every row selected. Give another weight.")
 
     columns: dict[str, Column] = {}
-    limits, family = {}, roles.family
+    limits, family, lagged, below = {}, roles.family, {}, {}
     with Faults() as faults:
         with faults.of(str(family.further.names.get("time"))):
             family, times, doubts = family.further.read_times(table)
@@ -97,7 +103,14 @@ def read_study(table: Table, roles: Roles, where: Where, among: NDArray[np.bool_
                 design[by] = table.numbers(by, "a measure of dilution")
         for exposure in roles.exposures:
             with faults.of(name := exposure.name):
-                if read := read_categories(table, roles, exposure):
+                if name in roles.lagged:
+                    lagged[name], counts, told, doubts = read_times(
+                        table, roles.lagged[name], roles.detection, selected
+                    )
+                    columns[name] = Numbers(row_means(lagged[name]), tuple(told))
+                    below |= {} if counts is None else {name: counts}
+                    warnings += doubts
+                elif read := read_categories(table, roles, exposure):
                     columns[name] = read
                 elif roles.detection is None:
                     role = "an exposure in log" if exposure.log else "an exposure"
@@ -128,7 +141,8 @@ def read_study(table: Table, roles: Roles, where: Where, among: NDArray[np.bool_
             "in which the exposures were measured."
         )
 
-    fillable = {one.name for one in (*roles.exposures, *roles.covariates)} - set(design)
+    fillable = {one.name for one in (*roles.exposures, *roles.covariates)}
+    fillable -= {*design, *lagged}
     needed = {n: c for n, c in (columns | design).items() if not (roles.impute and n in fillable)}
     if times:
         own = {roles.outcome.name, *times}
@@ -160,7 +174,10 @@ def read_study(table: Table, roles: Roles, where: Where, among: NDArray[np.bool_
     rest = _further_values(family, design, rows)
     rest |= {key: values[rows] for key, values in outcome.further.items()}
     chosen_rows = rows, left_out, exclusions, remedy
-    return Reading(family, columns, design, limits, *chosen_rows, notes, warnings, people, rest)
+    said = notes, warnings
+    return Reading(
+        family, columns, design, limits, *chosen_rows, *said, people, rest, lagged, below
+    )
 
 
 def _require_further(table: Table, roles: Roles) -> None:

@@ -14,6 +14,7 @@ from coexposure.study.correction import Correction
 from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.dilution import Dilution
 from coexposure.study.keywords.spec import KEYWORDS, Names, StudySpec
+from coexposure.study.preparation.lags import Times, with_lagged_names
 from coexposure.study.preparation.recipe import Recipe
 from coexposure.study.reading.nhanes_flags import nhanes_flags
 from coexposure.tables.columns import level_text
@@ -63,6 +64,11 @@ class Roles:
     smooth_df: dict[str, int] = field(default_factory=dict)
     frequency: str | None = None
 
+    @property
+    def lagged(self) -> dict[str, Times]:
+        """The times of each lagged exposure."""
+        return {one.name: one for one in self.recipe.lags if not one.is_covariate}
+
 
 def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Roles:
     """The roles of the columns with these names."""
@@ -70,20 +76,26 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     if len(spec.outcome) == 1:
         outcome, family = surv_outcome(spec.outcome[0], family, names)
         spec = replace(spec, outcome=[outcome])
+    if recipe.lags:
+        spec = with_lagged_names(spec, recipe.lags, names)
+        names = [*names, *(one.name for one in recipe.lags if one.name not in names)]
     _require_columns(names, spec)
     resolver = _Resolver(names)
+    wide = [column for one in recipe.lags if one.date is None for column in one.columns]
+    resolver.roles |= dict.fromkeys(wide, "lags")
     outcomes = resolver.assign(spec.outcome, "outcome")
     if len(outcomes) != 1:
         raise InputError(f"A study has one outcome, but got {listed(outcomes) or 'none'}.")
     exposure_names = resolver.assign(spec.exposures, "exposures")
     if not exposure_names:
-        raise InputError("A study needs at least one exposure. Name it in exposures.")
+        raise InputError("A study needs at least one exposure. Name it in exposures or lags.")
     resolver.assign(spec.covariates, "covariates")
     modifier_names = resolver.adjust_for(spec.modifiers, "modifiers")
     smooth = resolver.splines(spec.smooth)
     covariate_names = resolver.assign((), "covariates")
     offset = resolver.assign_one(family.offset, "offset")
-    used, family = list(resolver.roles), _with_columns(resolver, family, spec)
+    used = [name for name, role in resolver.roles.items() if role != "lags"]
+    family = _with_columns(resolver, family, spec)
     cluster = resolver.assign_one(spec.cluster, "cluster")
     imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
     frequency = resolver.assign_one(spec.frequency, "frequency")
@@ -92,7 +104,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         spec.categorical, "categorical", either, "exposures or covariates"
     )
     orders = resolver.settings(spec.ordered, "ordered", exposure_names, "exposures")
-    amounts = [name for name in exposure_names if name not in references | orders]
+    amounts = [name for name in exposure_names if name not in references | orders] + wide
     limits = None if spec.detection is None else _limits(resolver, spec.detection, amounts, recipe)
     survey = _survey(resolver, SurveyColumns.of(spec.survey))
     if any(survey) and survey.psu is None:  # People were sampled, and not their rows.
@@ -323,6 +335,12 @@ def _with_dilution(
         raise InputError(
             f"By NHANES's names, {listed(blood)} {'was' if len(blood) == 1 else 'were'} measured "
             "in blood, which urine's dilution does not affect. Name those to correct in the "
+            "dilution's exposures (--dilution-exposures)."
+        )
+    if lagged := [name for name in labels if name in roles.lagged]:
+        raise InputError(
+            f"dilution cannot correct {listed(lagged)}, whose times each have their own. Correct "
+            "each time's column with derive (--derive), and name any other exposures in the "
             "dilution's exposures (--dilution-exposures)."
         )
     covariates, notes = {one.name: one for one in roles.covariates}, resolver.notes[told:]

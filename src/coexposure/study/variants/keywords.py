@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
+from numbers import Real
 from typing import Any
 
 from coexposure.errors import InputError
@@ -38,8 +39,14 @@ def changed(spec: StudySpec, model: Model, changes: Any) -> tuple[StudySpec, Mod
     for keyword in _MERGED:
         if isinstance(new := changes.get(keyword), Mapping):
             of_study[keyword] = {**(getattr(spec, keyword) or {}), **new}
+    if "date" not in changes and not _has_series(of_study.get("lags", spec.lags)):
+        of_study["date"] = None
     of_model = {key: value for key, value in changes.items() if key in own}
     return replace(spec, **of_study), replace(model, **of_model)
+
+
+def _has_series(lags: Any) -> bool:
+    return isinstance(lags, Mapping) and any(isinstance(own, Real) for own in lags.values())
 
 
 def without_unused(
@@ -61,10 +68,15 @@ def without_unused(
         return given and [entry for entry in as_list(given) if matched(entry) & columns]
 
     dropped = matched(base.covariates) - matched(spec.covariates)
+    if spec.lags and "lags" not in changes:  # A lagged covariate that goes becomes no exposure.
+        gone = dropped | (matched(list(base.smooth)) - matched(list(spec.smooth), spec.covariates))
+        lags = {name: own for name, own in spec.lags.items() if not matched(name) & gone}
+        spec = replace(spec, lags=lags, date=spec.date if _has_series(lags) else None)
     for keyword in (key for key in ("smooth", "modifiers") if key not in changes):
         spec = replace(spec, **{keyword: only(getattr(spec, keyword), set(names) - dropped)})
-    exposures = matched(spec.exposures)
     adjusted = matched(spec.covariates, list(spec.smooth), spec.modifiers)
+    wide = [own for own in (spec.lags or {}).values() if not isinstance(own, int)]
+    exposures = matched(spec.exposures) | (matched(list(spec.lags or ()), *wide) - adjusted)
     amounts = exposures | adjusted | matched(spec.outcome, checked_family(spec.family).offset)
     allowed = {"categorical": exposures | adjusted, "ordered": exposures, "log": amounts}
     for keyword in (key for key in _OF_COLUMNS if key not in changes):

@@ -125,6 +125,7 @@ def planned(
         with refusing(f"variant “{name}”"):
             spec, models[name] = changed(source.spec, model, changes)
             names = [*source.opened(spec).names, *(spec.derive or ())]
+            names += [*(spec.lags or ()), *(source.spec.lags or ())]
             reads[name] = _Read.of(source, without_unused(spec, source.spec, changes, names))
     sharing = {name: one for name, one in reads.items() if common_rows and _can_share(main, one)}
     incomplete = main.mask(

@@ -84,6 +84,10 @@ def _variables(sample: Sample) -> dict[str, Variable]:
 def _columns(base: Sample, own: Sample) -> Iterator[str]:
     old, new = ({one.name: one.label for one in s.exposures} for s in (base, own))
     yield from _in_and_out(old, new, "with the further exposures", "without the exposures")
+    old, new = _periods(base), _periods(own)
+    for name, variable in _variables(own).items():
+        if name in new and old.get(name, new[name]) != new[name]:
+            yield f"with {variable.label} {new[name]}"
     old, new = _covariates(base), _covariates(own)
     if old.keys() <= new.keys():
         yield from _in_and_out(old, new, "with further adjustment for", "")
@@ -98,6 +102,15 @@ def _columns(base: Sample, own: Sample) -> Iterator[str]:
         if before.get(name, after[name]) != after[name]:
             forms.setdefault(after[name], []).append(variable.label)
     yield from (f"with {_all(labels)} {form}" for form, labels in forms.items())
+
+
+def _periods(sample: Sample) -> dict[str, str]:
+    """The times at which each exposure is taken."""
+    spans = {one.exposure: one.times.span(0, len(one.times.lags)) for one in sample.lagged}
+    return {
+        one.name: f"at {spans[j]}" if j in spans else "without lags"
+        for j, one in enumerate(sample.exposures)
+    }
 
 
 def _covariates(sample: Sample) -> dict[str, str]:

@@ -1,0 +1,54 @@
+"""The prior on a lagged exposure's windows: how many it has, and where they lie."""
+
+import numpy as np
+
+from coexposure.model.limits import MAX_WINDOWS
+
+# Each further window of an exposure that acts is this many times as likely as one fewer.
+_FURTHER = 0.35
+# The probability that a window is all the times; in a series, that it starts at the day itself.
+_WHOLE, _FROM_TODAY = 0.15, 0.5
+# A width w has the weight 1 / (w + this share of the times).
+_NARROW = 0.1
+# An effect that lasts beyond the first or the last time ends there, so such windows count more.
+_AT_AN_END = 2.0
+# The highest degrees of a window that is narrower than all the times: alone, and in a product.
+WINDOW_DF, WINDOW_PRODUCT_DF = 4, 2
+
+
+def all_windows(times: int, is_series: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every window's start, end and prior probability, by rising width and then by start."""
+    start, end = np.triu_indices(times + 1, 1)
+    order = np.lexsort([start, end - start])
+    start, end = start[order], end[order]
+    width = end - start
+    placed = np.where((start == 0) | (end == times), _AT_AN_END, 1.0)
+    by_width = 1 / (width + _NARROW * times)
+    chances = placed / np.bincount(width, placed)[width] * by_width
+    chances *= (1 - _WHOLE) / chances.sum()
+    chances[-1] += _WHOLE
+    if is_series:
+        recent = (start == 0) * by_width
+        chances += _FROM_TODAY * (recent / recent.sum() - chances)
+    return start, end, chances
+
+
+def window_counts(available: int) -> np.ndarray:
+    """The probability that an exposure which acts has 0, 1, ... of so many windows."""
+    counts = np.arange(MAX_WINDOWS + 1)
+    weights = _FURTHER**counts * ((counts >= 1) & (counts <= available))
+    return weights / weights.sum()
+
+
+def log_window_sets(weights: np.ndarray) -> np.ndarray:
+    """For each number k of windows, the log prior of one set of k, less its log weights.
+
+    Given k, a set's probability is the product of its weights over the sum of all such products.
+    """
+    totals = np.eye(1, MAX_WINDOWS + 1)[0]
+    for weight in weights:
+        totals[1:] += weight * totals[:-1]
+    chances = window_counts(len(weights))
+    logs = np.full(len(chances), -np.inf)
+    logs[chances > 0] = np.log(chances[chances > 0] / totals[chances > 0])
+    return logs
