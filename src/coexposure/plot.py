@@ -17,6 +17,7 @@ from coexposure.figures import curves as _curves
 from coexposure.figures import effects as _effects
 from coexposure.figures import heat_maps as _heat_maps
 from coexposure.figures import inclusion as _inclusion
+from coexposure.figures import lags as _lags
 from coexposure.figures import modifiers as _modifiers
 from coexposure.figures import scan as _scan
 from coexposure.figures import sensitivity as _sensitivity
@@ -36,6 +37,7 @@ __all__ = [
     "df_comparison",
     "inclusion",
     "interaction_inclusion",
+    "lag_effects",
     "modifier_effects",
     "modifier_inclusion",
     "overall_effects",
@@ -97,6 +99,24 @@ def curves(
     """
     tables = _tables(fit, Options(scale, level, debiased, horizon))
     return _curves.curves(tables, _names(tables, exposures), _flag(points))
+
+
+def lag_effects(
+    fit: Fit,
+    exposures: str | Iterable[str] | None = None,
+    *,
+    scale: str | None = None,
+    level: float = 0.95,
+    debiased: bool | None = None,
+    horizon: float | None = None,
+) -> Figure:
+    """Lag curves with their bands, each above the probability of its times.
+
+    Args:
+        exposures: Names or patterns. By default the 6 most probable, and any other above 0.5.
+    """
+    tables = _tables(fit, Options(scale, level, debiased, horizon))
+    return _lags.lag_curves(tables, _names(tables, exposures))
 
 
 def curve_by(

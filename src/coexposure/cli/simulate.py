@@ -23,7 +23,7 @@ def simulate(
     """Write a simulated study as CSV: y, the exposures x1..., the covariates c1... and true_f.
 
     Args:
-        scenario: polynomial, confounded, additive or large.
+        scenario: polynomial, confounded, additive, large, or windows, whose exposures are lagged.
         n: The number of rows, if not the scenario's own.
         seed: Fixes the data. Without it one is drawn and printed.
         family: gaussian, binary (probit), logistic, matched (adds the column set), ordinal,

@@ -18,6 +18,7 @@ from coexposure.estimands.response import Response
 from coexposure.estimands.risks import comparable, row_means
 from coexposure.estimands.scales import RISK_SCALES
 from coexposure.runtime.memo import memoised
+from coexposure.study.inputs import Lagged
 from coexposure.study.sample import Sample
 from coexposure.study.subset import take
 from coexposure.study.values import with_cells
@@ -30,9 +31,13 @@ _OF_CASES = ("risk_ratio", "rate_ratio")
 
 @dataclass(frozen=True, eq=False)
 class PopulationContrast:
-    """The study's rows with the exposures `after` (rows, exposures), against them as they are."""
+    """The study's rows with the exposures `after` (rows, exposures), against them as they are.
+
+    The times of lagged exposures keep their places about x, unless others are given as `lagged`.
+    """
 
     after: np.ndarray
+    lagged: tuple[Lagged, ...] = ()
 
     def draws(self, estimator: Estimator, at: Level | None = None) -> EffectDraws:
         """The one effect on the population's mean, with all rows `at` any level."""
@@ -57,7 +62,8 @@ def _means_of(contrast: PopulationContrast, predictor: Predictor, at: Level | No
         rows, name = np.arange(len(sample.y)), sample.modifiers[at.modifier].variable.name
         sample = with_cells(sample, {name: (rows, np.full(len(rows), at.value))})
     sample = _with_strata_rates(predictor, sample)
-    return _Means(predictor, sample, replace(sample, x=contrast.after))
+    after = replace(sample, x=contrast.after, lagged=contrast.lagged or sample.lagged)
+    return _Means(predictor, sample, after)
 
 
 def _with_strata_rates(predictor: Predictor, sample: Sample) -> Sample:

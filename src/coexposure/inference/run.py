@@ -22,6 +22,7 @@ from coexposure.inference.problem.unobserved import completed
 from coexposure.inference.published.candidates import df_choices, fit_fixed, in_doubt
 from coexposure.inference.serial_correlation import serial_cautions
 from coexposure.inference.shared_exposures import shared_exposures, without_found_clusters
+from coexposure.inference.sums import choose_sums
 from coexposure.inference.windows import choose_windows, most_windows
 from coexposure.model import Model
 from coexposure.model.adaptive import PRIOR_VERSION, AdaptiveSplines
@@ -167,6 +168,8 @@ def posterior_of(
         cautions += shared.cautions
         windows = like.windows if like else choose_windows(sample, _causes(sample))
         sample = with_inputs(sample, windows=windows)
+        if isinstance(model, AdaptiveSplines):
+            sample = with_inputs(sample, sums=like.sums if like else choose_sums(sample, model))
         context = FitContext(sample, sampling, seed, threads, progress, 0, executor, sharing, judge)
         if isinstance(model, FixedSplines):
             run, candidates, wanted = fit_fixed(context, model)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from coexposure.inference.adjustment.working import WorkingModel
+from coexposure.inference.adjustment.working import WorkingModel, unshrunk_model
 from coexposure.model.limits import MAX_EXPOSURES
 from coexposure.model.windows import all_windows
 from coexposure.study.inputs import Lagged, Window, running_sums
@@ -57,7 +57,7 @@ def choose_windows(sample: Sample, causes: Sequence[Sample]) -> tuple[Window, ..
     """
     if not sample.lagged:
         return ()
-    models = [WorkingModel(one, one.c) for one in causes]
+    models = [unshrunk_model(one) for one in causes]
     sums, offsets, parts = [], [0], []
     for number, lagged in enumerate(sample.lagged):
         centred = sample.x[:, lagged.exposure] + lagged.deviations.T - lagged.centres[:, None]

@@ -1,6 +1,6 @@
 """The exposure-response function f, from draws of its coefficients."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +44,11 @@ class Mixture:
             block += rare @ values[~common]
             block -= self.centre[:, None]
             yield rows, block
+
+    def holds(self, *factors: Sequence[int]) -> np.ndarray:
+        """Whether each draw holds a product with one of each of these lists of basis columns."""
+        marked = np.all([np.isin(self.products, own).any(axis=1) for own in factors], axis=0)
+        return np.diff(self.coefficients[:, marked].indptr) > 0
 
     def part(self, draws: slice) -> "Mixture":
         """The mixture of some draws, with only the products that they hold."""

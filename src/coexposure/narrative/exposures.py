@@ -7,13 +7,16 @@ import pandas as pd
 
 from coexposure.estimands import Options
 from coexposure.estimands.effect_draws import ENDS
+from coexposure.narrative.inputs import timing
 from coexposure.narrative.text import probability
 from coexposure.summaries.catalogue.effects import single
 from coexposure.summaries.computed import Tables
+from coexposure.summaries.effects.lags import windows
 from coexposure.summaries.inclusion import shapes
 from coexposure.summaries.inclusion.contrasts import SingleContrast, contrast_effects
 from coexposure.summaries.inclusion.evidence import FINDINGS, SHOWN_AT, own_evidence, reversal
 from coexposure.summaries.labels import FEWEST_ROWS
+from coexposure.summaries.windows import found_windows, lagged_of
 from coexposure.summaries.wording import modelled, number, ordinal, plain_number
 from coexposure.words import counted, listed
 
@@ -49,6 +52,9 @@ def exposure_details(tables: Tables) -> Iterator[str]:
             usual, is_shown = _by_quartile(tables, rows.iloc[0], others), _any_clear(tables, rows)
             others = others and ", likewise,"
         shape, parts = _shape(tables, j)
+        if found_windows(tables.posterior, j):
+            own = tables.summary(windows, modifier=False)
+            is_shown |= _any_clear(tables, own[own["exposure"] == name])
         is_shown |= bool(parts) and _any_clear(tables, tables.summary(contrast_effects, parts))
         status = "forced in" if forced[j] else f"probability {probability(pip)}"
         shown = "" if is_shown or forced[j] else _own_evidence(tables, j)
@@ -56,7 +62,8 @@ def exposure_details(tables: Tables) -> Iterator[str]:
             shape = "That may be a difference between the groups that share it."
         elif not parts:
             shape = " ".join(filter(None, [shape, _reversal(tables, j)]))
-        yield " ".join(filter(None, [f"{tables.label(name)} ({status}):", usual, shown, shape]))
+        opening, when = f"{tables.label(name)} ({status}):", " ".join(timing(tables, j))
+        yield " ".join(filter(None, [opening, usual, when, shown, shape]))
     if len(found) > MOST_DETAILED:
         yield f"The table of effects gives {counted(len(found) - MOST_DETAILED, 'more exposure')}."
 
@@ -159,6 +166,8 @@ def _move(tables: Tables, contrast: SingleContrast) -> str:
     low, high = (_value(tables, contrast.exposure, end) for end in (contrast.low, contrast.high))
     if tables.sample.exposures[contrast.exposure].levels:
         return f"a change from {low} to {high}"
+    if (window := contrast.window) and (lagged := lagged_of(tables.sample, contrast.exposure)):
+        return f"a rise from {low} to {high} in {lagged.times.span(window.start, window.end)}"
     if contrast.quantiles is None:
         return f"a rise from {low} to {high}"
     first, last = map(ordinal, contrast.quantiles)

@@ -16,6 +16,7 @@ from coexposure.narrative.exposures import (
     exposure_details,
     flag_words,
 )
+from coexposure.narrative.inputs import interacting_windows, lag_setting, pairs_in_groups, sums
 from coexposure.narrative.text import probability
 from coexposure.narrative.variants import variant_findings
 from coexposure.posterior.posterior import FIRM, FOUND
@@ -70,6 +71,8 @@ def findings(tables: Tables) -> Findings:
         *_sets(tables),
         *_groups(tables),
         *_interactions(tables),
+        *interacting_windows(tables),
+        *sums(tables),
         *_modifications(tables),
         _overall(tables),
         *_competing(tables),
@@ -106,6 +109,7 @@ def _setting(tables: Tables) -> Iterator[str]:
         yield f"There were {years} person-years, for a {rate} events per 1,000."
     if note := tables.labels.dilution_note:
         yield note.strip()
+    yield from lag_setting(sample)
     yield from sample.random_effects.findings(sample.size)
     if sample.modifiers:
         names = listed(modifier.variable.label for modifier in sample.modifiers)
@@ -298,6 +302,10 @@ def _interactions(tables: Tables) -> list[str]:
     table = tables.ranked.interactions
     if tables.posterior.max_order < 2:
         return ["Interactions were not examined."] if tables.is_mixture else []
+    if summed := pairs_in_groups(tables):
+        table = table[~table["term"].isin(summed)]
+        if not _graded(table):
+            return []
     if table.empty:
         return ["No interaction was found: none reached a probability of 0.01."]
     if graded := _graded(table):

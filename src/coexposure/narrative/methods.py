@@ -20,6 +20,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
 from coexposure.narrative.adjustment import adjustment_methods
+from coexposure.narrative.inputs import input_methods
 from coexposure.narrative.text import printable
 from coexposure.narrative.variants import variant_methods
 from coexposure.posterior.diagnostics import MAX_RHAT, MIN_ESS, scale_parameters
@@ -80,6 +81,7 @@ def provenance(posterior: Posterior) -> dict[str, str]:
     sample, digest = posterior.sample, hashlib.sha256()
     for part in data_sets(sample):
         design = [part.offset, *(column for one in part.designs for column in one.fingerprint)]
+        design += [column for one in part.lagged for column in one.deviations.T]
         for column in (*np.atleast_2d(part.y.T), *part.x.T, *given_covariates(part).T, *design):
             if column is not None:
                 digest.update(np.ascontiguousarray(column, dtype="<f8").data)
@@ -200,6 +202,7 @@ def _adaptive(posterior: Posterior, model: AdaptiveSplines) -> Iterator[str]:
             f"A categorical exposure ({listed(categorical)}) instead entered a term with all its "
             "contrasts at once, each with the same prior variance."
         )
+    yield from input_methods(posterior, model)
     yield _sizes(posterior, model)
     if model.slab_scale != 1:
         yield f"These prior sizes were multiplied by {model.slab_scale:g}."

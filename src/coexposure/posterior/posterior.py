@@ -1,5 +1,7 @@
 """Everything that a fit knows: the analysed rows, the settings and the draws."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +13,7 @@ from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.count_prior import CountPrior, first_prior_odds, term_prior
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
+from coexposure.model.windows import window_counts
 from coexposure.posterior.draws import Draws
 from coexposure.study.exposure_names import prior_groups_of
 from coexposure.study.sample import Sample
@@ -112,10 +115,25 @@ class Posterior:
         term = list(exposures)
         if len(term) > self.max_order:
             return 0.0
+        prior = float(self.term_priors[len(term), np.count_nonzero(~self.forced[term])])
         if isinstance(self.model, AdaptiveSplines) and self.model._groups:
             rates = self.model._interaction_rates(len(term))
-            return term_prior(self.count_prior, rates, term)
-        return float(self.term_priors[len(term), np.count_nonzero(~self.forced[term])])
+            prior = term_prior(self.count_prior, rates, term)
+        if len(term) == 1 or not self.draws.further:
+            return prior
+        # To first order, each further way to make the term adds as much to its odds again.
+        sums = (one.weight for one in self.sample.sums if set(term) <= set(one.members))
+        ways = math.prod(self.mean_windows(j) for j in term) + (sum(sums) if len(term) == 2 else 0)
+        return prior * ways / (1 + prior * (ways - 1))
+
+    def mean_windows(self, exposure: int) -> float:
+        """How many windows the prior expects of an exposure that acts. A plain one has one."""
+        chances = window_counts(max(self._window_totals[exposure], 1))
+        return float(chances @ np.arange(len(chances)))
+
+    @cached_property
+    def _window_totals(self) -> Counter[int]:
+        return Counter(one.exposure for one in self.sample.windows)
 
 
 def population_draws(sample: Sample, draws: Draws) -> Draws:

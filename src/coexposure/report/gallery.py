@@ -16,6 +16,7 @@ from coexposure.figures.checks import MOST_IMPUTATIONS, residuals, traces
 from coexposure.figures.flow import flow_chart
 from coexposure.figures.formats import encoded
 from coexposure.figures.inclusion import MOST_BARS, inclusion
+from coexposure.figures.lags import MOST_LAG_CURVES, lag_curves
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
 from coexposure.figures.survival import survival_curves
@@ -176,6 +177,20 @@ def _curves(tables: Tables, points: bool) -> Iterator[Plate]:
         + tables.labels.dilution_note
         + _selection(tables, curves.MOST_CURVES),
         partial(curves.curves, tables, None, points),
+    )
+
+
+@_illustrates("lag_effects")
+def _lag_curves(tables: Tables, points: bool) -> Iterator[Plate]:
+    most = len(tables.sample.lagged) > MOST_LAG_CURVES
+    yield Plate(
+        "lag_effects",
+        "Lag curves",
+        f"{_bands(tables)} for a rise at one time alone, between the quartiles of the exposure's "
+        "values at all times, with all else at its median. The bars are the probability that each "
+        "time lies in a window that is associated with the outcome."
+        + (" The most probable exposures are shown." if most else ""),
+        partial(lag_curves, tables),
     )
 
 

@@ -1,4 +1,4 @@
-"""Simulated studies with a known answer: the four scenarios of Antonelli and others."""
+"""Simulated studies with a known answer: the four of Antonelli and others, and one of windows."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from coexposure.model.checks import whole_number
 _CHUNK_ROWS = 8192
 _POPULATION_ROWS = 20_000
 _CORRELATION = 0.6
+# The correlation of a lagged exposure from one time to the next.
+_PERSISTENCE = 0.7
 
 # A row for each covariate and a column for each exposure.
 _PUBLISHED_LOADINGS = np.array(
@@ -41,7 +43,8 @@ class Scenario:
     """How to simulate one kind of study, and what is true of it.
 
     `terms` holds every true term, the subsets of each interaction included. `loadings` is the
-    matrix that sets the exposures' means from the covariates; without it they are uniform.
+    matrix that sets the exposures' means from the covariates; without it they are uniform. With
+    `times`, each exposure has so many columns, and `mixture` gets them as (rows, exposures, times).
     """
 
     description: str
@@ -51,6 +54,11 @@ class Scenario:
     n: int = 200
     exposures: int = 10
     covariate_effects: tuple[float, ...] = (0.2, 0.3, 0.0, 0.4, -0.2, -0.3, -0.1, -0.5, 0.3, 0.25)
+    times: int = 0
+
+    def columns(self, exposure: int) -> list[str]:
+        """The names of one exposure's columns. Exposures are counted from one."""
+        return [f"x{exposure}_{t + 1}" for t in range(self.times)] or [f"x{exposure}"]
 
 
 def _polynomial(x: np.ndarray) -> np.ndarray:
@@ -73,6 +81,10 @@ def _large(x: np.ndarray) -> np.ndarray:
         + 2 * (x[:, 5] - 0.5)
         + 2.5 * x[:, 6]
     )
+
+
+def _windows(x: np.ndarray) -> np.ndarray:
+    return 0.4 * x[:, 0, 8:16].mean(axis=1) - 0.3 * x[:, 1, 20:].mean(axis=1)
 
 
 _POLYNOMIAL_TERMS = (("x2",), ("x3",), ("x4",), ("x5",), ("x2", "x3"), ("x4", "x5"))
@@ -114,6 +126,17 @@ SCENARIOS: Mapping[str, Scenario] = {
         covariate_effects=(0.0,),
         loadings=None,
     ),
+    "windows": Scenario(
+        n=1000,
+        description="3 correlated exposures at 24 times, of which x1 acts at the times 9 to 16, "
+        "and x2 at 21 to 24",
+        terms=(("x1",), ("x2",)),
+        mixture=_windows,
+        exposures=3,
+        covariate_effects=(0.4, -0.3),
+        loadings=np.array([[0.3, 0.0, 0.2], [0.0, 0.2, -0.2]]),
+        times=24,
+    ),
 }
 
 
@@ -141,9 +164,12 @@ def simulate(
       f = 0.8 sin(π x1) + 0.4 (x3² − 0.5) + 0.2 exp(x4) + 0.6 x5.
     - `large` (10,000 rows): 100 exposures uniform on (0, 1), one covariate without an effect, and
       f = 2.5 sin(π x1 x2) + 1.5 cos(π (x3 x4 + x5)) + 2 (x6 − 0.5) + 2.5 x7.
+    - `windows` (1,000 rows): three exposures at 24 times, in the columns x1_1 to x3_24, correlated
+      0.7 from one time to the next. f is 0.4 times the mean of x1 at the times 9 to 16, less 0.3
+      times that of x2 at 21 to 24.
 
     Args:
-        scenario: One of the four names above.
+        scenario: One of the five names above.
         n: The number of rows, if not the scenario's own.
         seed: Fixes the data. Without it every call gives a new study.
         family: "binary" gives a probit outcome, with the event in about 30% of rows, and f scaled
@@ -192,7 +218,7 @@ def simulate(
 def _draw_table(design: Scenario, rows: int, rng: np.random.Generator) -> pd.DataFrame:
     names = [
         "y",
-        *(f"x{j + 1}" for j in range(design.exposures)),
+        *(name for j in range(design.exposures) for name in design.columns(j + 1)),
         *(f"c{j + 1}" for j in range(len(design.covariate_effects))),
         "true_f",
     ]
@@ -210,14 +236,23 @@ def _draw_rows(design: Scenario, n: int, rng: np.random.Generator) -> np.ndarray
     if design.loadings is None:
         exposures = rng.random((n, design.exposures))
     else:
-        exposures = (
-            covariates @ design.loadings
-            + np.sqrt(_CORRELATION) * rng.standard_normal((n, 1))
-            + np.sqrt(1 - _CORRELATION) * rng.standard_normal((n, design.exposures))
-        )
+        means = covariates @ design.loadings
+        exposures = _correlated(means, rng)
+        if design.times:
+            series = [exposures - means]
+            while len(series) < design.times:
+                new = _correlated(np.zeros_like(means), rng)
+                series.append(_PERSISTENCE * series[-1] + np.sqrt(1 - _PERSISTENCE**2) * new)
+            exposures = means[..., None] + np.dstack(series)
     f = design.mixture(exposures)
     outcome = f + covariates @ np.array(design.covariate_effects) + rng.standard_normal(n)
-    return np.column_stack([outcome, exposures, covariates, f])
+    return np.column_stack([outcome, exposures.reshape(n, -1), covariates, f])
+
+
+def _correlated(means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Normal values of variance 1 about these means (rows, exposures), all equally correlated."""
+    shared = np.sqrt(_CORRELATION) * rng.standard_normal((len(means), 1))
+    return means + shared + np.sqrt(1 - _CORRELATION) * rng.standard_normal(means.shape)
 
 
 def _vary(
@@ -240,14 +275,15 @@ def _vary(
         level, f = level - factor * population["true_f"].mean(), factor * f
     if curved_confounder:
         # In no scenario does the last exposure act, so f stays as it is.
-        last = [name for name in table if name.startswith("x")][-1]
         bend = 0.5 * (table["c1"] ** 2 - 1)
-        table[last] += population[last].std() * bend
+        for last in design.columns(design.exposures):
+            table[last] += population[last].std() * bend
         rest = rest + bend
     if modifier:
         group = rng.integers(2, size=rows)
         table.insert(len(table.columns) - 1, "group", group)
-        x1 = (table["x1"] - population["x1"].mean()) / population["x1"].std()
+        own, usual = (one[design.columns(1)].mean(axis=1) for one in (table, population))
+        x1 = (own - usual.mean()) / usual.std()
         f = f + weight * 0.8 * group * x1
     if clusters is not None:
         codes = np.arange(rows) * clusters // rows

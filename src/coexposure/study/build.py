@@ -125,10 +125,10 @@ def _sample(
             with faults.of(exposure.name):
                 if times := roles.lagged.get(exposure.name):
                     given = reading.times.pop(exposure.name)
-                    x[:, position], own, *said = encode_lagged(
+                    x[:, position], over_time, *said = encode_lagged(
                         position, exposure, times, table, given, rows, people
                     )
-                    lagged.append(own)
+                    lagged.append(over_time)
                     tell(*said)
                 else:
                     encoded[position], x[:, position] = encoder.exposure(exposure)

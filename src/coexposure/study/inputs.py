@@ -20,6 +20,7 @@ from coexposure.tables.variable import Variable
 
 # For some lagged exposures, by their numbers: how far each time lies from x (points, times).
 Deviations = Mapping[int, np.ndarray]
+_PERIODS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,13 @@ class Lagged:
 
     def take(self, rows: np.ndarray) -> "Lagged":
         return replace(self, deviations=np.asfortranarray(self.deviations[rows]))
+
+    def period_means(self, x: np.ndarray) -> np.ndarray:
+        """The means (rows, periods) over a few periods that vary, given all the exposures x."""
+        spans = {k: Window(0, *own) for k, own in enumerate(self.times.periods(_PERIODS))}
+        means = np.empty((len(spans), len(x)))
+        self.write_means(x[:, self.exposure], self.deviations, spans, means)
+        return means[np.ptp(means, axis=1) > 1e-9 * np.abs(means).max()].T
 
     def write_means(
         self, x: np.ndarray, deviations: np.ndarray, spans: Mapping[int, "Window"], out: np.ndarray

@@ -43,7 +43,7 @@ def choose_adjustment(sample: Sample, held: Sequence[str] = ()) -> Adjustment | 
     """
     if not sample.covariates:
         return None
-    part, share = _some_rows(sample)
+    part, share = some_rows(sample)
     reach, exposures = share**-0.5, _exposure_columns(part)
     flat, many = np.arange(sample.c.shape[1]), shrinkable_columns(sample)
     if len(many):
@@ -95,7 +95,7 @@ class _CaseCohort(RowWeights):
         return _CaseCohort(self.weights[rows] / self.weights[rows].mean(), self.study.take(rows))
 
 
-def _some_rows(sample: Sample) -> tuple[Sample, float]:
+def some_rows(sample: Sample) -> tuple[Sample, float]:
     """All the rows, or a fixed random sample of a large study's, and its share of the information.
 
     Rare events are sampled at a higher rate, as in a case-cohort study, and weighted back.
@@ -119,7 +119,8 @@ def _some_rows(sample: Sample) -> tuple[Sample, float]:
 
 
 def _exposure_columns(sample: Sample) -> np.ndarray:
-    """Each exposure's line, then the first bends and the categories' indicators, all centred.
+    """Each exposure's line, then the first bends and the categories' indicators, and then a lagged
+    exposure's means over a few periods; all centred.
 
     A bend is a parabola that goes on straight beyond two deviations, so no lone row decides it.
     """
@@ -129,7 +130,8 @@ def _exposure_columns(sample: Sample) -> np.ndarray:
         exposure.indicators(x) if exposure.levels else special.huber(2.0, line)[:, None]
         for exposure, x, line in zip(sample.exposures, sample.x.T, lines.T, strict=True)
     ]
-    columns = np.hstack([lines, *others])
+    periods = [standardised(one.period_means(sample.x), everyone) for one in sample.lagged]
+    columns = np.hstack([lines, *others, *periods])
     columns -= columns[everyone].mean(axis=0)
     bends = np.flatnonzero([not exposure.levels for exposure in sample.exposures])
     places = len(sample.exposures) + np.cumsum([0, *(one.shape[1] for one in others)])[bends]

@@ -10,7 +10,7 @@ from coexposure.families.parts.likelihood import Evaluation
 from coexposure.families.quadratic import Quadratic
 from coexposure.inference.least_squares import standardised
 from coexposure.inference.problem.plan import prior_precisions, standard_outcome
-from coexposure.study.sample import Sample
+from coexposure.study.sample import Sample, ridge_precisions
 
 _STEPS, _HALVINGS = 25, 10
 # Newton's method stops once a step gains less log likelihood than about this.
@@ -108,6 +108,11 @@ class WorkingModel:
         self._shrinkage = ratio / (1 + ratio * totals)
         self._trace -= float(self._shrinkage @ (members @ (self.weights**2 / self.people)))
         self.scores = self.scores - self._taken_by_clusters(self.scores[:, None])[:, 0]
+
+
+def unshrunk_model(sample: Sample) -> WorkingModel:
+    """The working model of the covariates that no ridge shrinks."""
+    return WorkingModel(sample, sample.c[:, ridge_precisions(sample) == 0])
 
 
 def _penalised_fit(sample: Sample, columns: np.ndarray) -> tuple[Quadratic, np.ndarray]:

@@ -4,6 +4,7 @@ The sizes of terms, and a survey's design effect, follow from that. The run's se
 same, so they depend on the data alone.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -50,7 +51,12 @@ def pilot(context: FitContext, problem: Problem, prior: Prior) -> Pilot:
     design, flat = problem.design, ridge_precisions(sample) == 0
     basis = design.basis[: len(sample.exposures) * design.width]
     covariates = design.covariates[np.r_[sample.family.parameters.has_intercept, flat]]
-    common, further = _design_effects(survey, basis.T, design.width, covariates.T, quadratic)
+    windows: dict[int, list[int]] = {}
+    for place, window in sample.inputs.windows.items():
+        windows.setdefault(window.exposure, []).append(place * design.width)
+    of_windows = [design.basis[own].T for own in windows.values()]
+    columns = basis.T, design.width, covariates.T
+    common, further = _design_effects(survey, *columns, quadratic, of_windows)
     effect = max(kish * common, 1.0)
     return Pilot(information * kish / effect, design_effect=effect, further=further)
 
@@ -115,18 +121,22 @@ def _design_effects(
     width: int,
     covariates: np.ndarray,
     quadratic: Quadratic,
+    windows: Sequence[np.ndarray] = (),
 ) -> tuple[float, np.ndarray]:
     """A design effect for all, and the further variance of each basis column's coefficient.
 
     Interactions and most bends have only the common one, so it is the bends' mean, or the least of
     the slopes' if that is larger. A slope may enter alone or beside the others, and the more
-    cautious of the two counts.
+    cautious of the two counts. The lines of a lagged exposure's `windows` have only the common one
+    too, so it is at least their mean.
     """
     weighted = quadratic.times(covariates).T
 
-    def alone(degree: int) -> np.ndarray:
-        own = basis[:, degree::width]
+    def beyond_covariates(own: np.ndarray) -> np.ndarray:
         return own - covariates @ np.linalg.lstsq(weighted @ covariates, weighted @ own)[0]
+
+    def alone(degree: int) -> np.ndarray:
+        return beyond_covariates(basis[:, degree::width])
 
     def variances(left: np.ndarray) -> np.ndarray:
         scores = quadratic.row_scores(left)
@@ -138,6 +148,8 @@ def _design_effects(
     both = np.stack([variances(lines), variances(lines @ inverse / np.diag(inverse))], axis=1)
     of_slopes = _own_effects(both, survey.df)[0]
     common, further = float(of_slopes.max(axis=0).min()), np.zeros(basis.shape[1])
+    for own in windows:
+        common = max(common, _own_effects(variances(beyond_covariates(own)), survey.df)[0].mean())
     places = np.arange(basis.shape[1]).reshape(-1, width).T[1:].ravel()
     if (real := np.ptp(basis, axis=0)[places] > 0).any():
         bends = np.hstack([variances(alone(degree)) for degree in range(1, width)])[:, real]

@@ -88,7 +88,7 @@ def _chunks(
         own = slice(start, min(start + step, end))
         columns = memory[: count * (own.stop - start)].reshape(depth, len(basis.df), -1)
         columns[: len(stored)] = stored[..., own]
-        for j in np.flatnonzero(written < depth):
+        for j in np.flatnonzero(written < depth).tolist():
             values = np.empty((depth - written[j], own.stop - start), dtype=np.float32)
             columns[written[j] :, j] = basis.columns(j, source.points[j, own], values, written[j])
         yield own, columns.reshape(count, -1)

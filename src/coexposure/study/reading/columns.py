@@ -83,7 +83,7 @@ def read_study(table: Table, roles: Roles, where: Where, among: NDArray[np.bool_
         raise InputError(f"{weight} is zero or a gap in every row selected. Give another weight.")
 
     columns: dict[str, Column] = {}
-    limits, family, lagged, below = {}, roles.family, {}, {}
+    limits, family, lagged, below = {}, roles.family, {}, dict[str, np.ndarray]()
     with Faults() as faults:
         with faults.of(str(family.further.names.get("time"))):
             family, times, doubts = family.further.read_times(table)

@@ -16,9 +16,10 @@ from coexposure.summaries.catalogue.quantile_groups import QUANTILE_GROUPS
 from coexposure.summaries.catalogue.study import STUDY
 from coexposure.summaries.catalogue.survival import SURVIVAL
 from coexposure.summaries.catalogue.variants import SUBGROUPS, VARIANTS
+from coexposure.summaries.catalogue.windows import WINDOWS
 
 # In the order of a report.
-_RESULTS = STUDY, EXPOSURES, EFFECTS, QUANTILE_GROUPS, SURVIVAL, INTERACTIONS, MODIFIERS
+_RESULTS = STUDY, EXPOSURES, WINDOWS, EFFECTS, QUANTILE_GROUPS, SURVIVAL, INTERACTIONS, MODIFIERS
 _ALL = *_RESULTS, VARIANTS, SUBGROUPS, SENSITIVITY, COMPARISON, COVARIATES, CHECKS
 SECTIONS = {section.key: section.title for section in _ALL}
 CATALOGUE = [entry for section in _ALL for entry in section.entries]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from coexposure.errors import InputError
 from coexposure.estimands.scales import RISK_SCALES
+from coexposure.posterior.posterior import FOUND
 from coexposure.study.sample import Sample
 from coexposure.summaries import arguments
 from coexposure.summaries.catalogue.entry import ReportSection, Request, Shown, labelled
@@ -14,6 +15,7 @@ from coexposure.summaries.effects.curve import curve, surface
 from coexposure.summaries.effects.quantiles import interaction_effects
 from coexposure.summaries.headline import by_level
 from coexposure.summaries.inclusion.ranking import MOST_FOLLOWED, most_probable
+from coexposure.summaries.inclusion.sums import dose_sums
 from coexposure.summaries.inclusion.terms import modifier_inclusion
 
 MOST_MODIFICATIONS, _MOST_INTERACTIONS = 20, 15
@@ -50,6 +52,19 @@ def _interaction_sizes(tables: Tables) -> Iterator[Shown]:
             "that with them at their 25th; for exposures in a term above with 0.05 or more."
             + tables.labels.tie_note,
             frame[frame["exposure"].isin(involved)],
+        )
+
+
+@INTERACTIONS.shows("dose_sums", lambda t: t.once(dose_sums))
+def _sums(tables: Tables) -> Iterator[Shown]:
+    if (table := tables.once(dose_sums)) is not None:
+        table = table[table["pip"] > FOUND].replace({"per": {"sd": "standard deviation"}})
+        yield Shown(
+            "Weighted sums",
+            "Exposures that probably act through one curve of their sum, and each one's weight in "
+            "it. Doses add only if the sum is of concentrations, and not of logs; the last column "
+            "is the probability of that, given some sum.",
+            table,
         )
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,12 +14,15 @@ from coexposure.errors import InputError
 from coexposure.estimands import Estimator
 from coexposure.estimands.population import PopulationContrast, representatives, scale_of_cases
 from coexposure.runtime.blas import one_blas_thread
+from coexposure.study.inputs import Lagged
+from coexposure.study.preparation.lags import row_means
 from coexposure.study.sample import Sample
 from coexposure.study.values import measured_rows, unobserved_rows
 from coexposure.summaries.arguments import chosen_exposures, level_code, required_level
 from coexposure.summaries.effects.table import Modifier, by_view, views_of
 from coexposure.summaries.exposure_distribution import distribution_of, limit_column
 from coexposure.tables.columns import level_text
+from coexposure.tables.variable import Variable
 from coexposure.words import listed
 
 PREVENTED = ("share_prevented", "share_prevented_lower", "share_prevented_upper")
@@ -37,9 +41,8 @@ class Rule(NamedTuple):
     sign: str
     amount: float  # a percentage, or a value in the exposures' own units, or a level's code
 
-    def applied(self, sample: Sample, j: int) -> np.ndarray:
-        """The values of exposure j in every row after this rule, on the model's scale."""
-        exposure, x = sample.exposures[j], sample.x[:, j]
+    def applied(self, exposure: Variable, x: np.ndarray) -> np.ndarray:
+        """An exposure's values after this rule, on the model's scale."""
         if self.sign == "%":
             before = exposure.to_user(x)
             # A zero stays as it is, whatever undoing a shift has done to its last bits.
@@ -47,22 +50,26 @@ class Rule(NamedTuple):
             return np.where(still, x, exposure.to_model(before * (1 + self.amount / 100)))
         value = exposure.to_model(self.amount)
         after = {"<=": np.minimum(x, value), ">=": np.maximum(x, value)}.get(self.sign, value)
-        return np.where(np.isclose(after, x, rtol=1e-12, atol=0), x, after)
+        return np.where(np.isclose(after, x, rtol=1e-12, atol=0) | np.isnan(x), x, after)
 
     def words(self, sample: Sample) -> str:
         labels = [sample.exposures[j].label for j in self.exposures]
         who = (
             "all exposures" if len(labels) == len(sample.exposures) > 2 else listed(labels, most=99)
         )
+        when = " at every time" if any(o.exposure in self.exposures for o in sample.lagged) else ""
         if self.sign == "%":
-            return f"{who} {'raised' if self.amount > 0 else 'cut'} by {abs(self.amount):g}%"
+            return f"{who} {'raised' if self.amount > 0 else 'cut'} by {abs(self.amount):g}%{when}"
         levels = sample.exposures[self.exposures[0]].levels
         value = levels[int(self.amount)] if levels else f"{self.amount:.15g}"
-        return f"{who} {_WORDS[self.sign]} {value}"
+        return f"{who} {_WORDS[self.sign]} {value}{when}"
 
 
 class Policy:
-    """The rules, and the study's exposures `x` after them. This needs no fit."""
+    """The rules, and the study's exposures `x` and `lagged` after them. This needs no fit.
+
+    A lagged exposure follows its rule at each of its times.
+    """
 
     def __init__(self, sample: Sample, changes: Changes) -> None:
         if not isinstance(changes, Mapping | pd.Series) or not len(changes):
@@ -75,6 +82,7 @@ class Policy:
             r for entry, given in changes.items() for r in _rules(sample, str(entry), given)
         ]
         self.exposures: list[int] = []
+        lagged = {one.exposure: one for one in sample.lagged}
         for rule in self.rules:
             for j in rule.exposures:
                 if j in self.exposures:
@@ -83,9 +91,12 @@ class Policy:
                         "Give it one rule."
                     )
                 self.exposures.append(j)
-                self.x[:, j] = rule.applied(sample, j)
-                _check(sample, rule, j, self.x[:, j])
-        self.changed = (self.x != sample.x).any(axis=1)
+                if j in lagged:
+                    self.x[:, j], lagged[j] = _at_each_time(sample, rule, lagged[j])
+                else:
+                    self.x[:, j] = rule.applied(sample.exposures[j], sample.x[:, j])
+                    _check(sample, rule, j, self.x[:, j])
+        self.changed, self.lagged = (self.x != sample.x).any(axis=1), tuple(lagged.values())
 
     def __str__(self) -> str:
         return listed((rule.words(self._sample) for rule in self.rules), most=len(self.rules))
@@ -113,6 +124,18 @@ class Policy:
         if dilution.method == "covariate":
             return " It applies to concentrations as measured, which also reflect dilution."
         return " It applies to concentrations after their correction for dilution."
+
+
+def _at_each_time(sample: Sample, rule: Rule, lagged: Lagged) -> tuple[np.ndarray, Lagged]:
+    """A lagged exposure's means and its times after a rule."""
+    exposure, x = sample.exposures[lagged.exposure], sample.x[:, lagged.exposure]
+    before = x[:, None] + lagged.deviations
+    if rule.sign == "%":
+        # A zero comes back from its mean and its deviation with their rounding.
+        _require_amounts(exposure, exposure.to_user(before + 1e-12 * np.abs(x[:, None])))
+    after = rule.applied(exposure, before)
+    means = x + row_means(after - before)
+    return means, replace(lagged, deviations=after - means[:, None])
 
 
 def _rules(sample: Sample, entry: str, given: Any) -> list[Rule]:
@@ -165,20 +188,23 @@ def _check(sample: Sample, rule: Rule, j: int, after: np.ndarray) -> None:
             f"another value. Set it to one of the two, as in '={low:g}'."
         )
     if rule.sign == "%":
-        values = exposure.to_user(x[measured_rows(sample, [j])])
-        if (values < -1e-12 * abs(exposure.shift)).any():
-            raise InputError(
-                f"{exposure.name} has negative values, so it cannot be changed by a share. If it "
-                "was logged or standardised beforehand, give the concentration itself and name it "
-                "in log (--log); otherwise cap it, or set it to a value."
-            )
+        _require_amounts(exposure, exposure.to_user(x[measured_rows(sample, [j])]))
+
+
+def _require_amounts(exposure: Variable, values: np.ndarray) -> None:
+    if (values < -1e-12 * abs(exposure.shift)).any():
+        raise InputError(
+            f"{exposure.name} has negative values, so it cannot be changed by a share. If it "
+            "was logged or standardised beforehand, give the concentration itself and name it "
+            "in log (--log); otherwise cap it, or set it to a value."
+        )
 
 
 def intervention(estimator: Estimator, changes: Changes, modifier: Modifier = None) -> pd.DataFrame:
     """The population's outcome under the changes, against its outcome as it is."""
     sample = estimator.sample
     policy, views = Policy(sample, changes), views_of(sample, modifier)
-    contrast = PopulationContrast(policy.x)
+    contrast = PopulationContrast(policy.x, policy.lagged)
     tables = estimator.estimates([contrast.draws], views)
     if cases := scale_of_cases(estimator.response):
         ratios = estimator.on_scale(cases).estimates([contrast.draws], views)

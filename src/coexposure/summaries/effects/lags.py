@@ -8,11 +8,11 @@ from coexposure.estimands import Estimator
 from coexposure.study.sample import Sample
 from coexposure.summaries.arguments import rising_pair
 from coexposure.summaries.effects.table import Modifier, by_view, views_of
-from coexposure.summaries.inclusion.windows import (
+from coexposure.summaries.windows import (
     found_windows,
     moves_over_time,
+    slopes_by_time,
     time_quantiles,
-    times_held,
     window_quantiles,
 )
 
@@ -35,7 +35,7 @@ def lag_effects(
     for lagged in sample.lagged:
         exposure, ends = sample.exposures[lagged.exposure], time_quantiles(sample, lagged, *levels)
         own = {"exposure": exposure.name, "lag": lagged.times.lags}
-        own |= {"pip": times_held(estimator.posterior, lagged).mean(axis=0)}
+        own |= {"pip": (slopes_by_time(estimator.posterior, lagged) != 0).mean(axis=0)}
         labels.append(
             pd.DataFrame(own | dict(zip(("low", "high"), exposure.to_user(ends), strict=True)))
         )

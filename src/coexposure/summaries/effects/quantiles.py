@@ -118,7 +118,7 @@ def single_moves(
         points[end] = distribution.at(others)
         points[end][np.arange(len(moved)), moved] = own
         labels[end] = [sample.exposures[j].shown([v])[0] for j, v in zip(moved, own, strict=True)]
-    return labels.assign(others_at=others), Contrast(**points)
+    return labels.assign(others_at=others), Contrast(points["high"], points["low"])
 
 
 def headline_moves(

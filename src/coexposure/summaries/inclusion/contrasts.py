@@ -13,6 +13,7 @@ from coexposure.posterior.posterior import FOUND, Posterior
 from coexposure.study.sample import Sample
 from coexposure.summaries.effects.table import contrast_table
 from coexposure.summaries.exposure_distribution import distribution_of
+from coexposure.summaries.windows import FoundWindow, found_windows, window_quantiles
 
 _QUARTILES = (0.25, 0.75)
 # A slope shows best between these quantiles, where the uncertain bends all but cancel.
@@ -35,6 +36,7 @@ class SingleContrast(NamedTuple):
         quantiles: Those of `low` and `high`, unless they are categories or were moved by ties.
         partners: Other exposures and their values. The rest are at their medians.
         at: A modifier's level. Without one the effect is averaged over any modifiers.
+        window: The only times that move, if not all of a lagged exposure's.
     """
 
     exposure: int
@@ -43,6 +45,7 @@ class SingleContrast(NamedTuple):
     quantiles: tuple[float, float] | None = None
     partners: tuple[tuple[int, float], ...] = ()
     at: Level | None = None
+    window: FoundWindow | None = None
 
 
 def contrasts_of(
@@ -51,8 +54,8 @@ def contrasts_of(
     """The plain contrasts, and the further ones, the simplest first.
 
     The plain ones span a numeric exposure's range, or compare every two categories. The further
-    ones go between its quartiles, along a probable curve, or hold a probable partner or modifier at
-    one of its ends.
+    ones go between its quartiles, in a probable window, along a probable curve, or hold a probable
+    partner or modifier at one of its ends.
     """
     sample = posterior.sample
     if (variable := sample.exposures[exposure]).levels:
@@ -60,6 +63,9 @@ def contrasts_of(
         plain, along = [SingleContrast(exposure, low, high) for low, high in pairs], []
     else:
         plain, along = ([_between(sample, exposure, *span)] for span in (WIDE, _QUARTILES))
+    for window in found_windows(posterior, exposure):
+        low, high = window_quantiles(sample, window, *_QUARTILES)
+        along.append(SingleContrast(exposure, low, high, window=window))
     if bent(posterior, exposure).mean() > FOUND:
         along += [_between(sample, exposure, *span) for span in _ALONG_A_CURVE]
     elsewhere = [
@@ -93,8 +99,9 @@ def bent(posterior: Posterior, exposure: int) -> np.ndarray:
     mixture = posterior.draws.mixture
     if posterior.sample.exposures[exposure].levels:
         return np.zeros(len(posterior.draws), dtype=bool)
-    bends = (mixture.products == exposure * mixture.basis.width + 1).any(axis=1)
-    return np.diff(mixture.coefficients[:, bends].indptr) > 0
+    inputs, width = posterior.sample.inputs, mixture.basis.width
+    # A sum's first column is a bend already.
+    return mixture.holds([k * width + (k not in inputs.sums) for k in inputs.holding(exposure)])
 
 
 def partnered(posterior: Posterior, exposure: int) -> np.ndarray:
@@ -143,8 +150,15 @@ def _ends(sample: Sample, partner: int) -> list[tuple[int, float]]:
 def _points(sample: Sample, contrasts: Sequence[SingleContrast]) -> Contrast:
     """The points that these contrasts compare."""
     high, low = np.tile(distribution_of(sample).at([0.5]), (2, len(contrasts), 1))
+    shapes = {one.exposure: (2, len(high), len(one.centres)) for one in sample.lagged}
+    apart = {one.exposure: np.zeros(shapes[one.exposure]) for one in contrasts if one.window}
     for row, contrast in enumerate(contrasts):
-        high[row, contrast.exposure], low[row, contrast.exposure] = contrast.high, contrast.low
+        j, ends = contrast.exposure, np.array([contrast.high, contrast.low])
+        if window := contrast.window:
+            apart[j][:, row, window.start : window.end] = ends[:, None] - high[row, j]
+        else:
+            high[row, j], low[row, j] = ends
         for partner, value in contrast.partners:
             high[row, partner] = low[row, partner] = value
-    return Contrast(high, low)
+    up, down = ({j: own[side] for j, own in apart.items()} for side in range(2))
+    return Contrast(high, low, (up, down))

@@ -87,13 +87,14 @@ def modifier_inclusion(posterior: Posterior) -> pd.DataFrame:
         raise InputError(NO_MODIFIERS)
     pairs = list(product(range(draws.exposures), range(draws.modifiers)))
     held = np.column_stack([draws.holds([j, draws.exposures + k]) for j, k in pairs])
-    rate = model.modifier_prior[0] / sum(model.modifier_prior)
+    (a, b), windows = model.modifier_prior, np.array([posterior.mean_windows(j) for j, _ in pairs])
+    rates = a * windows / (a * windows + b)
     return pd.DataFrame(
         {
             "exposure": [sample.exposures[j].name for j, _ in pairs],
             "modifier": [sample.modifiers[k].variable.name for _, k in pairs],
             **_probabilities(draws, held),
-            "prior": [posterior.prior_of([j]) * rate for j, _ in pairs],
+            "prior": [posterior.prior_of([j]) for j, _ in pairs] * rates,
         }
     )
 

@@ -1,12 +1,11 @@
 """When a lagged exposure acts: each time's probability, and the windows that those make."""
 
-from itertools import groupby
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from coexposure.estimands import Contrast
-from coexposure.model.mixture import Mixture
 from coexposure.posterior.posterior import FOUND, Posterior
 from coexposure.runtime.memo import memoised
 from coexposure.study.inputs import Lagged
@@ -14,6 +13,9 @@ from coexposure.study.preparation.lags import row_means
 from coexposure.study.sample import Sample
 from coexposure.study.subset import by_person
 from coexposure.summaries.exposure_distribution import ExposureDistribution, distribution_of
+
+# A time's sign is clear if the share of its slopes with one sign passes the other's by so much.
+_ONE_SIGN = 0.6
 
 
 class FoundWindow(NamedTuple):
@@ -33,29 +35,27 @@ def lagged_of(sample: Sample, exposure: int) -> Lagged | None:
     return next((one for one in sample.lagged if one.exposure == exposure), None)
 
 
-def holding(mixture: Mixture, products: np.ndarray) -> np.ndarray:
-    """Whether each draw holds any of the products that are marked."""
-    return np.diff(mixture.coefficients[:, products].indptr) > 0
-
-
 @memoised
-def _inputs_held(posterior: Posterior) -> np.ndarray:
-    """Whether each draw holds each input (draws, inputs), of those that are windows."""
+def _slopes(posterior: Posterior) -> np.ndarray:
+    """Each draw's coefficient of each input's line (draws, inputs), which is 0 if it lacks that."""
     mixture = posterior.draws.mixture
     first, degree = np.divmod(mixture.products[:, 0], mixture.basis.width)
     lines = np.flatnonzero((degree == 0) & (mixture.products[:, 1:] < 0).all(axis=1))
-    held = np.zeros((len(mixture.centre), len(mixture.basis.df)), dtype=bool)
-    cells = mixture.coefficients[:, lines].tocoo()
-    held[cells.row, first[lines][cells.col]] = True
-    return held
+    slopes = np.zeros((len(mixture.centre), len(mixture.basis.df)))
+    slopes[:, first[lines]] = mixture.coefficients[:, lines].toarray()
+    return slopes
 
 
-def times_held(posterior: Posterior, lagged: Lagged) -> np.ndarray:
-    """Whether each time lies in some window of each draw (draws, times)."""
+def slopes_by_time(posterior: Posterior, lagged: Lagged) -> np.ndarray:
+    """Each draw's slope at each time (draws, times), from its windows' lines alone.
+
+    It is exactly 0 at a time that lies in none of the draw's windows.
+    """
     inputs, times = posterior.sample.inputs, np.arange(len(lagged.centres))
     own = {place: one for place, one in inputs.windows.items() if one.exposure == lagged.exposure}
-    covers = np.array([(times >= one.start) & (times < one.end) for one in own.values()], "f4")
-    return _inputs_held(posterior)[:, list(own)] @ covers > 0
+    covers = np.array([(times >= one.start) & (times < one.end) for one in own.values()])
+    per_unit = posterior.draws.mixture.basis.pieces[list(own), 0, 1, 0] / covers.sum(axis=1)
+    return _slopes(posterior)[:, list(own)] @ (covers * per_unit[:, None])
 
 
 @memoised
@@ -63,26 +63,41 @@ def found_windows(posterior: Posterior, exposure: int) -> list[FoundWindow]:
     """The runs of times whose probability is above one half, cut where the effect changes sign."""
     if (lagged := lagged_of(posterior.sample, exposure)) is None:
         return []
-    held = times_held(posterior, lagged)
-    if not (probable := held.mean(axis=0) > FOUND).any():
-        return []
-    sample, count = posterior.sample, len(probable)
-    moves = moves_over_time(
-        sample, lagged, np.eye(count, dtype=bool), time_quantiles(sample, lagged)
-    )
-    f, m = posterior.draws.mixture.averaged(), sample.m
-    m = None if m is None else np.tile(np.quantile(m, 0.5, axis=0, method="lower"), (count, 1))
-    high, low = (
-        f(sample.inputs.at(x, m, own))[0]
-        for x, own in zip((moves.high, moves.low), moves.deviations, strict=True)
-    )
-    found, start = [], 0
-    for sign, run in groupby(np.where(high >= low, 1, -1) * probable):
-        end = start + len(list(run))
-        if sign:
-            found.append(FoundWindow(exposure, start, end, held[:, start:end].any(axis=1).mean()))
-        start = end
+    slopes = slopes_by_time(posterior, lagged)
+    held, rising = slopes != 0, (slopes > 0).sum(axis=0)
+    leaning = 2 * rising / np.maximum(held.sum(axis=0), 1) - 1
+    edges = np.flatnonzero(np.diff(np.r_[0, held.mean(axis=0) > FOUND, 0])).reshape(-1, 2)
+    found = []
+    for start, end in edges.tolist():
+        clear = start + np.flatnonzero(abs(leaning[start:end]) > _ONE_SIGN)
+        turns = (a + b + 1 for a, b in pairwise(clear.tolist()) if leaning[a] * leaning[b] < 0)
+        for first, last in pairwise([start, *(twice // 2 for twice in turns), end]):
+            pip = float(held[:, first:last].any(axis=1).mean())
+            found.append(FoundWindow(exposure, first, last, pip))
     return found
+
+
+def interacting_times(
+    posterior: Posterior, first: int, second: int
+) -> tuple[float, list[tuple[int, int] | None]] | None:
+    """The probability that a product joins these two exposures, or two windows of one; and for
+    each, the span of the times that are in most such products. It is None without any window."""
+    inputs, mixture = posterior.sample.inputs, posterior.draws.mixture
+    if first not in inputs.windows and second not in inputs.windows:
+        return None
+    places = np.where(mixture.products < 0, -1, mixture.products // mixture.basis.width)
+    own = [np.isin(places, inputs.holding(j)) for j in (first, second)]
+    joins = own[0].any(axis=1) & own[1].any(axis=1) & ((own[0] | own[1]).sum(axis=1) > 1)
+    held = (mixture.coefficients[:, joins] != 0).astype("f4")
+    count, spans = np.count_nonzero(np.diff(held.indptr)), list[tuple[int, int] | None]()
+    for j, marks in zip((first, second), own, strict=True):
+        covers = np.zeros((joins.sum(), inputs.windows[j].end if j in inputs.windows else 0))
+        for k, position in np.argwhere(marks[joins]) if j in inputs.windows else ():
+            window = inputs.windows[places[joins][k, position]]
+            covers[k, window.start : window.end] = 1
+        likely = np.flatnonzero((held @ covers > 0).sum(axis=0) > FOUND * count)
+        spans.append((int(likely[0]), int(likely[-1]) + 1) if len(likely) else None)
+    return count / len(mixture.centre), spans
 
 
 def time_quantiles(
