@@ -14,6 +14,7 @@ import coexposure as cx
 
 POLLUTANTS, WEEKS = ("CO", "NO2", "O3", "PM25", "SO2"), 37
 TRUTHS = ("box", "two boxes", "bump", "wave", "flat", "interaction", "nothing")
+NULLS = ("noise", "season", "gestation", "preterm birth")
 # The variance of f over that of the noise. Seeds take these in turn.
 SHARES = (0.02, 0.05, 0.1)
 
@@ -40,10 +41,11 @@ class LaggedStudy:
         values = np.column_stack([self.x.reshape(len(self.y), -1), self.covariates, self.y])
         return pd.DataFrame(values, columns=[*columns, "y"])
 
-    def study(self) -> cx.Study:
+    def study(self, day: np.ndarray | None = None, **keywords: str) -> cx.Study:
+        frame = self.frame() if day is None else self.frame().assign(day=day)
         lags = {name: f"{name}_*" for name in self.names}
         with warnings.catch_warnings(action="ignore"):
-            return cx.Study(self.frame(), outcome="y", lags=lags, covariates="c?")
+            return cx.Study(frame, outcome="y", lags=lags, covariates="c?", **keywords)
 
 
 @cache
@@ -62,11 +64,12 @@ def weekly_pollutants(folder: Path) -> tuple[np.ndarray, np.ndarray]:
 
 
 def weekly(folder: Path, truth: str, seed: int, rows: int | None = None) -> LaggedStudy:
-    """The real pollutants with a simulated outcome. More `rows` repeat them, with some noise."""
+    """The real pollutants with a simulated outcome. Any `rows` are normal, but as correlated."""
     rng = np.random.default_rng([zlib.crc32(truth.encode()), seed])
     x = weekly_pollutants(folder)[0]
     if rows is not None:
-        x = x[rng.integers(len(x), size=rows)] + 0.3 * rng.standard_normal((rows, *x.shape[1:]))
+        root = np.linalg.cholesky(np.cov(x.reshape(len(x), -1).T))
+        x = (rng.standard_normal((rows, len(root))) @ root.T).reshape(rows, *x.shape[1:])
     weeks, (first, second) = np.arange(WEEKS), rng.permutation(len(POLLUTANTS))[:2]
 
     def box() -> np.ndarray:
@@ -98,6 +101,29 @@ def weekly(folder: Path, truth: str, seed: int, rows: int | None = None) -> Lagg
     covariates = rng.standard_normal((len(x), 3))
     y = scale * f + covariates @ [0.4, -0.3, 0.2] + rng.standard_normal(len(x))
     return LaggedStudy(POLLUTANTS, x, covariates, y, scale * slopes)
+
+
+def null(folder: Path, kind: str, seed: int) -> cx.Study:
+    """The real pollutants, none of which acts.
+
+    The outcome may follow the season of birth, whose date is then a smooth covariate. Or it follows
+    the length of gestation, or is whether that was short: weeks after a birth are then missing, and
+    the pollutants also rise through pregnancy.
+    """
+    rng = np.random.default_rng([zlib.crc32(kind.encode()), seed])
+    x, day = weekly_pollutants(folder)
+    y, keywords = rng.standard_normal(len(x)), {}
+    if kind == "season":
+        y += 0.45 * np.cos(2 * np.pi * (day / 365.25 + rng.random()))
+        keywords = {"smooth": "day"}
+    elif kind != "noise":
+        length = np.clip(WEEKS - rng.geometric(0.25, len(x)) + 1, 24, None)
+        x = np.where(np.arange(WEEKS) < length[:, None, None], x + np.linspace(0, 2, WEEKS), np.nan)
+        y += 1.5 * (length - length.mean()) / length.std()
+        if kind == "preterm birth":
+            y, keywords = 1.0 * (length < WEEKS - 5), {"family": "binary"}
+    data = LaggedStudy(POLLUTANTS, x, rng.standard_normal((len(x), 3)), y, np.zeros(x.shape[1:]))
+    return data.study(day=day, **keywords)
 
 
 def repeated_exposome(folder: Path, acting: int, all_times: bool, seed: int) -> LaggedStudy:

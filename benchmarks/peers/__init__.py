@@ -128,15 +128,16 @@ def run(
 
 def lag_slopes(
     outcome: np.ndarray, x: np.ndarray, covariates: np.ndarray, held: np.ndarray, seed: int
-) -> tuple[np.ndarray, float]:
-    """dlmtree's draws (exposures, draws, times) of each time's slope, and its CPU seconds.
+) -> tuple[np.ndarray, np.ndarray]:
+    """dlmtree's draws (exposures, draws, times) of each time's slope, and its wall seconds: of the
+    fit, and with the summary that gives those slopes.
 
     `x` is (rows, exposures, times), and the other exposures are `held` at these values.
     """
     inputs = {"outcome": outcome, "exposures": x.reshape(len(x), -1), "covariates": covariates}
     inputs |= {"rows": [], "points": [], "held": held, "settings": [0, 0, 0, seed, np.nan]}
     out = _exchange("dlmtree", inputs)
-    return out["slopes"].reshape(x.shape[1], -1, x.shape[2]), float(out["seconds"][0])
+    return out["slopes"].reshape(x.shape[1], -1, x.shape[2]), out["seconds"]
 
 
 def _exchange(peer: str, inputs: dict) -> dict[str, np.ndarray]:

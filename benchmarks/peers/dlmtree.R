@@ -11,6 +11,7 @@ frame <- data.frame(outcome, covariates)
 
 start <- clock()
 fit <- dlmtree(reformulate(names(frame)[-1], "outcome"), frame, lagged, mixture = TRUE)
-write_values("seconds", clock() - start)
+sampled <- clock()
 found <- summary(fit, marginalize = held, mcmc = TRUE, verbose = FALSE)
+write_values("seconds", c((sampled - start)[["wall"]], (clock() - start)[["wall"]]))
 write_values("slopes", unlist(lapply(found$DLM, function(one) one$marg)))

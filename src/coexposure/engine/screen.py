@@ -39,11 +39,13 @@ class Screen:
         terms = np.column_stack(np.triu_indices(exposures, 1))
         return _best(terms, evidence[terms[:, 0], terms[:, 1]])
 
-    def triples(self, residual: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def triples(
+        self, residual: np.ndarray, active: np.ndarray, only_active: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The best triples and their evidence. Each exposure weighs the later ones' Gram matrix."""
         columns = np.ascontiguousarray(self._basis[:, :1, :: self._triple_step])
         residual = residual[:: self._triple_step]
-        every = len(columns) <= _ALL_TRIPLES
+        every = len(columns) <= _ALL_TRIPLES and not only_active
         found = [(np.empty((0, 3), dtype=int), np.empty(0))]
         for first in range(len(columns) - 2) if every else active:
             start = first + 1 if every else 0

@@ -22,6 +22,8 @@ BEND_SHARES, CURVE_SHARES, CURVED = (16.0, math.inf), (1.0, 0.25), 0.6
 # powers of the slope's z-score, and are 1 at this z-score. A step with the last share is left out.
 _BEND_POWERS, _CLEAR_SLOPE, _NEGLIGIBLE = np.array([2, 4]), 6.0, 32.0
 PRODUCT_SHARE = 0.2
+# That of a lagged exposure's mean over each of a few periods, which correct its lag curve's shape.
+PERIOD_SHARE = 2.0
 
 _INTERVALS = 8
 # Numbers in one block of columns × rows.
@@ -31,9 +33,10 @@ BLOCK = 2_000_000
 class CorrectionColumns:
     """The columns D along which draws are corrected, each with the `shares` of its ridge.
 
-    The features are each exposure's line and first bends, or all its contrasts. With `products`,
-    they are also each line or contrast times the sum of the other exposures' lines, of which
-    unordered categories have none. D is every h times every feature.
+    The features are each exposure's line and first bends, or all its contrasts, and the lines of a
+    lagged one's periods. With `products`, they are also each line or contrast times the sum of the
+    other exposures' lines, of which unordered categories have none. D is every h times every
+    feature.
     """
 
     def __init__(self, posterior: Posterior, products: bool) -> None:
@@ -46,14 +49,17 @@ class CorrectionColumns:
             )
         # How many of a variable's first columns are not bends: all of a categorical one's.
         lines = np.where(np.array(inputs.level_counts[: len(basis.df)]) > 0, basis.df, 1)
-        shares = np.full((count, max(lines[:count]) + len(CURVE_SHARES)), math.inf)
-        for j, own in enumerate(shares):
+        self._places = [*range(count), *inputs.periods]
+        shares = np.full((len(self._places), max(lines[:count]) + len(CURVE_SHARES)), math.inf)
+        shares[count:, 0] = PERIOD_SHARE
+        for j, own in enumerate(shares[:count]):
             wanted = [*[LINEAR_SHARE] * lines[j], *_bend_shares(posterior, j)][: basis.df[j]]
             own[: len(wanted)] = wanted
-        self._basis, self._exposures = basis, count
-        self._rising = np.array([not one.is_unordered for one in inputs.variables[:count]])
+        self._basis, self._rising = basis, np.zeros(len(shares), dtype=bool)
+        self._rising[:count] = [not one.is_unordered for one in sample.exposures]
         self._kept = np.isfinite(shares)
-        self._lines = np.arange(shares.shape[1]) < lines[:count, None]
+        self._lines = np.zeros_like(self._kept)
+        self._lines[:count] = np.arange(shares.shape[1]) < lines[:count, None]
         self._products = products and count > 1 and math.isfinite(PRODUCT_SHARE)
         # The modifiers' columns h, by their numbers in the basis.
         modifiers = range(inputs.of_exposures, len(lines))
@@ -83,7 +89,7 @@ class CorrectionColumns:
     def features(self, x: np.ndarray) -> np.ndarray:
         """The features (features, rows) at the exposures' inputs x (rows, inputs)."""
         values = np.zeros((*self._kept.shape, len(x)))
-        for j, own in enumerate(values):
+        for j, own in zip(self._places, values, strict=True):
             self._basis.columns(j, x[:, j], out=own[: self._basis.df[j]])
         if not self._products:
             return values[self._kept]

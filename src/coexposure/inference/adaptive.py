@@ -86,10 +86,10 @@ def _basis(context: FitContext, shape: Shapes) -> Basis:
         if j in inputs.sums:  # Its members have the line of a plain sum.
             knots, values = smooth_spline(x, shape.caps[1] + 1, shape.intervals)
             return Spline(knots, values[:, :-1] if inputs.sums[j].unlogged else values[:, 1:])
-        df = 1 if j in inputs.windows and inputs.windows[j].straight else shape.caps[1]
-        if j in inputs.windows and j >= len(sample.exposures):
+        if j in inputs.windows:
             some = np.r_[x[:: max(len(x) // _WINDOW_ROWS, 1)], x.min(), x.max()]
-            return smooth_spline(some, min(df, WINDOW_DF), WINDOW_DF + 2)
-        return smooth_spline(x, df, shape.intervals)
+            df = 1 if inputs.windows[j].straight else min(shape.caps[1], WINDOW_DF)
+            return smooth_spline(some, df, WINDOW_DF + 2)
+        return smooth_spline(x, shape.caps[1], shape.intervals)
 
     return Basis.of(list(context.threads.map(spline, range(len(levels)))))

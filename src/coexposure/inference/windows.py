@@ -22,7 +22,9 @@ from coexposure.study.sample import Sample
 # So many windows of an exposure are kept for their prior, and at most so many of all exposures.
 _BY_PRIOR, _ALL_BY_PRIOR = 30, 150
 # So many more are kept about each place where the data put a window, and at most so many in all.
-_BY_DATA, _MOST = 30, 450
+_BY_DATA, _MOST = 45, 450
+# With more rows than this each window is costly, and fewer are kept, down to this share.
+_CHEAP_ROWS, _LEAST_EFFORT = 10_000, 0.33
 # The search follows so many windows. It takes one whose log posterior odds are above this.
 _MOST_FOLLOWED, _FOLLOWED = 20, -3.0
 # The variances of a window's z-score that the rough Bayes factor averages over.
@@ -42,6 +44,7 @@ class _Candidates(NamedTuple):
     start: np.ndarray
     end: np.ndarray
     prior: np.ndarray
+    is_period: np.ndarray
 
 
 def most_windows(sample: Sample) -> int:
@@ -76,10 +79,13 @@ def choose_windows(sample: Sample, causes: Sequence[Sample]) -> tuple[Window, ..
     else:
         for model in models:
             chances += _BY_DATA * _promise(every, sums, model, len(sample.exposures))
-    while np.minimum(chances, 1)[~is_whole].sum() > max(room, 1e-9):
+        chances *= np.clip(np.sqrt(_CHEAP_ROWS / len(sample.y)), _LEAST_EFFORT, 1)
+    # Debiasing takes the periods that it finds, so with many exposures it finds few.
+    is_sure = is_whole | (every.is_period & (every.is_period.sum() <= room / 2))
+    while np.minimum(chances, 1)[~is_sure].sum() > max(room - np.sum(is_sure & ~is_whole), 1e-9):
         chances *= 0.9
-    chances = np.where(is_whole, 1.0, np.minimum(chances, 1))
-    kept = np.flatnonzero(is_whole | (np.diff(np.r_[0.5, 0.5 + chances.cumsum()] // 1) > 0))
+    chances = np.where(is_sure, 1.0, np.minimum(chances, 1))
+    kept = np.flatnonzero(is_sure | (np.diff(np.r_[0.5, 0.5 + chances.cumsum()] // 1) > 0))
     weights, windows = every.prior[kept] / chances[kept], list[Window]()
     for number, lagged in enumerate(sample.lagged):
         own = every.owner[kept] == number
@@ -98,7 +104,9 @@ def _candidates(number: int, offset: int, lagged: Lagged, usable: np.ndarray) ->
     kept = np.r_[(counts[end] > counts[start])[:-1], True]
     start, end = start[kept], end[kept]
     owner, prior = np.full(len(start), number), prior[kept] / prior[kept].sum()
-    return _Candidates(owner, start + offset, end + offset, prior)
+    periods = [first * len(counts) + last for first, last in lagged.periods]
+    is_period = np.isin(start * len(counts) + end, periods)
+    return _Candidates(owner, start + offset, end + offset, prior, is_period)
 
 
 def _informations(every: _Candidates, sums: list[np.ndarray], model: WorkingModel) -> np.ndarray:
@@ -172,18 +180,20 @@ def _must_be_straight(
 ) -> np.ndarray:
     """Whether ragged ends could pass for a bend of each window.
 
-    A mean of fewer times varies more, so its square is larger in the shorter rows. With v one over
-    a row's number of times, the square has the correlation sd(v) / (√2 mean(v)) with v, at most.
-    That times the outcome's own z-score for v is what the bend would show with no effect at all.
+    A mean of fewer times varies more, so its square follows the row's length. With v one over a
+    row's number of times, or 0 for none, their correlation is at most sd(v) / (√2 mean(v)). That
+    times the outcome's own z-score for the number of times bounds what a bend would show of it.
     """
     present = ~np.isnan(lagged.deviations.T)
     straight = np.zeros(len(starts), dtype=bool)
     if present.all():
         return straight
-    counts = running_sums(present)
-    limit = _SPURIOUS * np.sqrt(2 * model.dispersion(model.scores) * model.weights.sum())
+    counts, dispersion = running_sums(present).astype(int), model.dispersion(model.scores)
     for k, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        if np.ptp(count := counts[end] - counts[start]):
-            v = np.divide(1, count, out=np.zeros(len(count)), where=count > 0)
-            straight[k] = abs(model.scores @ v) > limit * np.average(v, weights=model.weights)
+        count = counts[end] - counts[start]
+        scores, weights = (np.bincount(count, own) for own in (model.scores, model.weights))
+        (seen,) = np.nonzero(weights)
+        excess = np.sum(scores[seen] ** 2 / weights[seen]) / dispersion - (len(seen) - 1)
+        v, shares = (seen > 0) / seen.clip(1), weights[seen] / weights.sum()
+        straight[k] = excess * (shares @ v**2 / (shares @ v) ** 2 - 1) / 2 > _SPURIOUS**2
     return straight

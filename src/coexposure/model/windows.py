@@ -7,12 +7,12 @@ from coexposure.model.limits import MAX_WINDOWS
 # Each further window of an exposure that acts is this many times as likely as one fewer.
 _FURTHER = 0.35
 # The probability that a window is all the times; in a series, that it starts at the day itself.
-_WHOLE, _FROM_TODAY = 0.15, 0.5
-# A width w has the weight 1 / (w + this share of the times).
-_NARROW = 0.1
+_WHOLE, _FROM_TODAY = 0.12, 0.5
+# A width w has the weight w / (w + c)², which is highest at c. This is c's share of the times.
+_TYPICAL = 0.15
 # An effect that lasts beyond the first or the last time ends there, so such windows count more.
 _AT_AN_END = 2.0
-# The highest degrees of a window that is narrower than all the times: alone, and in a product.
+# The highest degrees of a window: alone, and in a product if it is narrower than all the times.
 WINDOW_DF, WINDOW_PRODUCT_DF = 4, 2
 
 
@@ -23,12 +23,12 @@ def all_windows(times: int, is_series: bool) -> tuple[np.ndarray, np.ndarray, np
     start, end = start[order], end[order]
     width = end - start
     placed = np.where((start == 0) | (end == times), _AT_AN_END, 1.0)
-    by_width = 1 / (width + _NARROW * times)
+    by_width = width / (width + _TYPICAL * times) ** 2
     chances = placed / np.bincount(width, placed)[width] * by_width
     chances *= (1 - _WHOLE) / chances.sum()
     chances[-1] += _WHOLE
     if is_series:
-        recent = (start == 0) * by_width
+        recent = (start == 0) / width
         chances += _FROM_TODAY * (recent / recent.sum() - chances)
     return start, end, chances
 

@@ -39,9 +39,14 @@ class Lagged:
     def take(self, rows: np.ndarray) -> "Lagged":
         return replace(self, deviations=np.asfortranarray(self.deviations[rows]))
 
+    @property
+    def periods(self) -> list[tuple[int, int]]:
+        """A few runs of times, in which adjustment and debiasing follow the exposure."""
+        return self.times.periods(_PERIODS)
+
     def period_means(self, x: np.ndarray) -> np.ndarray:
-        """The means (rows, periods) over a few periods that vary, given all the exposures x."""
-        spans = {k: Window(0, *own) for k, own in enumerate(self.times.periods(_PERIODS))}
+        """The means (rows, periods) over those periods that vary, given all the exposures x."""
+        spans = {k: Window(0, *own) for k, own in enumerate(self.periods)}
         means = np.empty((len(spans), len(x)))
         self.write_means(x[:, self.exposure], self.deviations, spans, means)
         return means[np.ptp(means, axis=1) > 1e-9 * np.abs(means).max()].T
@@ -175,6 +180,15 @@ class Inputs:
         if m is not None:
             values[self.of_exposures :] = m.T
         return values.T
+
+    @property
+    def periods(self) -> list[int]:
+        """The further inputs that are a lagged exposure's `periods`."""
+        return [
+            place
+            for place, one in self.windows.items()
+            if place != one.exposure and (one.start, one.end) in self._lagged[one.exposure].periods
+        ]
 
     def place_of(self, name: str) -> int:
         """The input of the exposure or the modifier with this name."""

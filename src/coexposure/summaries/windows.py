@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coexposure.estimands import Contrast
-from coexposure.posterior.posterior import FOUND, Posterior
+from coexposure.posterior.posterior import FIRM, FOUND, Posterior
 from coexposure.runtime.memo import memoised
 from coexposure.study.inputs import Lagged
 from coexposure.study.preparation.lags import row_means
@@ -60,8 +60,13 @@ def slopes_by_time(posterior: Posterior, lagged: Lagged) -> np.ndarray:
 
 @memoised
 def found_windows(posterior: Posterior, exposure: int) -> list[FoundWindow]:
-    """The runs of times whose probability is above one half, cut where the effect changes sign."""
+    """The runs of times whose probability is above one half, cut where the effect changes sign.
+
+    There are none unless it is firmly found that something acts.
+    """
     if (lagged := lagged_of(posterior.sample, exposure)) is None:
+        return []
+    if posterior.draws.main_effects().any(axis=1).mean() < FIRM:
         return []
     slopes = slopes_by_time(posterior, lagged)
     held, rising = slopes != 0, (slopes > 0).sum(axis=0)

@@ -65,6 +65,8 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     ]
 
     powers = np.r_[1.0, 1.0, np.full(len(proposals.degree_weights) - 2, 2.5)]
+    if _has_windows(prior) and problem.rows >= MANY_ROWS:
+        powers[:] = 4.5  # Each new bend meets ever other windows, each in a pass of its own.
     weights = np.arange(1.0, MAX_DF + 1) ** -powers[:, None]
     proposals.degree_weights[:, 1:] = np.cumsum(weights, axis=1)
     steps = np.arange(max(prior.size_count, 1)) - prior.floor
@@ -80,6 +82,11 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
         cumulative = np.cumsum(closeness * effort, axis=1) / closeness.sum(axis=1, keepdims=True)
         proposals.partners[1 : count + 1, 1 : count + 1] = cumulative
     return proposals
+
+
+def _has_windows(prior: Prior) -> bool:
+    end = 1 + prior.exposures - prior.modifiers
+    return bool(prior.owners[end - prior.further : end].any())
 
 
 def term_shares(trace: Trace, prior: Prior) -> dict[int, float]:
@@ -100,7 +107,7 @@ def screened_odds(
     found = [screen.pairs(residual)]
     if prior.max_order > 2:
         active = [key - 1 for key, share in shares.items() if key <= FIELD and share > 0.5]
-        found.append(screen.triples(residual, np.array(active, dtype=int)))
+        found.append(screen.triples(residual, np.array(active, dtype=int), _has_windows(prior)))
     rates = {1: 1 / prior.exposures, 2: 1 / 20, 3: 1 / 30}
     odds, least = dict[int, float](), min(len(residual) * _LEAST_ODDS_A_ROW, 0.2)
     for terms, evidence in found:
