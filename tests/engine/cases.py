@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from coexposure.model.shapes import shapes
 from coexposure.model.smooth_splines import category_spline, smooth_spline
 from coexposure.model.terms import unpack
 from coexposure.study.exposure_names import prior_groups_of
+from coexposure.study.inputs import DoseSum, Window
 from tests.engine import oracle
 
 ROWS = 30
@@ -82,10 +84,13 @@ def adaptive(
     under=None,
     groups=None,
     levels=(),
+    windows=None,
+    sums=None,
 ):
     """The last of `df` are those of the modifiers. The exposures in `levels` are categorical.
 
-    A categorical variable has a level more than its df.
+    A categorical variable has a level more than its df. `windows` and `sums` are as in the oracle,
+    and their columns are just further ones of the data.
     """
     data, x = weak_data(len(df))
     count = len(df) - len(modifiers)
@@ -114,8 +119,15 @@ def adaptive(
         for j, d in enumerate(df)
     ]
     bases = [spline(x[:, j]) for j, spline in enumerate(splines)]
-    is_forced = np.isin(range(count), forced)
-    codes = groups and prior_groups_of(cx.Study(data, outcome="y", exposures="x*")._sample, model)
+    further = [j for j, own in (windows or {}).items() if j != own[0]] + list(sums or ())
+    is_forced = np.isin(range(count - len(further)), forced)
+    study = cx.Study(data, outcome="y", exposures=[f"x{j}" for j in range(len(is_forced))])
+    codes = groups and prior_groups_of(study._sample, model)
+    inputs = SimpleNamespace(
+        further=len(further),
+        windows={j: Window(own[0], 0, 1, *own[1:]) for j, own in (windows or {}).items()},
+        sums={j: DoseSum(own, (), (), weight) for j, (own, weight) in (sums or {}).items()},
+    )
     prior = adaptive_prior(
         model,
         small,
@@ -124,10 +136,11 @@ def adaptive(
         np.isin(range(len(df)), categorical),
         oracle.MEAN_UNIT,
         codes,
+        inputs,
     )
     free = groups and [[j for j in own if j not in forced] for own in groups]
     states = oracle.adaptive_states(
-        bases, small, max_order, rates, under, forced, modifiers, free, levels
+        bases, small, max_order, rates, under, forced, modifiers, free, levels, windows, sums
     )
     return Case(data, Basis.of(splines), prior, list(states), small)
 
@@ -166,6 +179,38 @@ CASES = {
     "adaptive, two modifiers": lambda: adaptive([1, 1, 2, 3], [0.25], modifiers=(False, True)),
     "adaptive, a modifier and no pairs": lambda: adaptive(
         [2, 1, 1, 2], [0.25], max_order=1, modifiers=(True,)
+    ),
+    "adaptive, windows": lambda: adaptive(
+        [1, 1, 2, 1],
+        [0.25],
+        3,
+        rate=None,
+        windows={0: (0, 0.5, 0), 2: (0, 0.35, 0), 3: (0, 0.15, 1)},
+    ),
+    "adaptive, windows under the floor": lambda: adaptive(
+        [1] * 4,
+        [0.2, 0.24, 0.5],
+        1,
+        floor=1,
+        rate=None,
+        windows={0: (0, 0.7, 0), 1: (1, 0.4, 0), 2: (0, 0.3, 0), 3: (1, 0.6, 0)},
+    ),
+    "adaptive, windows and a modifier": lambda: adaptive(
+        [1, 1, 1, 2], [0.25], 2, modifiers=(True,), windows={0: (0, 0.6, 0), 2: (0, 0.4, 1)}
+    ),
+    "adaptive, windows in groups, and one forced": lambda: adaptive(
+        [1] * 6,
+        [0.25],
+        1,
+        forced=(1,),
+        groups=[[0, 2], [1, 3]],
+        windows={0: (0, 0.7, 0), 1: (1, 0.4, 0), 4: (0, 0.3, 0), 5: (1, 0.6, 0)},
+    ),
+    "adaptive, sums": lambda: adaptive(
+        [1, 1, 1, 2, 1], [0.25], 2, sums={3: ((0, 1), 0.8), 4: ((0, 1, 2), 2.0)}
+    ),
+    "adaptive, a sum beside small slopes": lambda: adaptive(
+        [1, 1, 1, 1], [0.2, 0.24, 0.5], 1, floor=1, rate=None, sums={3: ((0, 2), 1.5)}
     ),
 }
 

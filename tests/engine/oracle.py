@@ -82,26 +82,37 @@ def adaptive_states(
     modifiers=(),
     groups=None,
     categorical=(),
+    windows=None,
+    sums=None,
 ):
     """The same for the adaptive model. `rates` holds the Beta prior of each order.
 
     The last bases are those of `modifiers`, which says of each whether it is categorical. Without
     `rates[1]`, the count has the default prior. `groups` lists the exposures of each group.
+    `windows` maps a basis to its exposure, its weight and whether it is straight, and `sums` to its
+    members and its weight.
     """
+    windows, sums = windows or {}, sums or {}
     p, n = len(bases), bases[0].shape[1]
     first = p - len(modifiers)
     categorical = [*categorical, *(first + k for k, flag in enumerate(modifiers) if flag)]
     forced = (*forced, *range(first, p))
 
+    owners = {j: windows.get(j, (j,))[0] for j in range(first) if j not in sums}
+
     def allowed(term):
+        if len(term) > 1 and set(term) & set(sums):
+            return False
+        if sum(j < first for j in term) > 1 and any(windows.get(j, (0, 0, 0))[2] for j in term):
+            return False
         return sum(j >= first for j in term) <= 1 and sum(j < first for j in term) <= max_order
 
     highest = max(max_order, min(max_order + 1, 3)) if modifiers else max_order
-    groups = groups or [[j] for j in range(p) if j not in forced]
+    groups = groups or [[j] for j in sorted(set(owners.values())) if j not in forced]
 
     def options(term):
         for size in range(len(shapes.sizes)):
-            if size < shapes.floor and (len(term) > 1 or term[0] in forced):
+            if size < shapes.floor and (len(term) > 1 or term[0] in (*forced, *sums)):
                 continue
             if term[0] >= first:
                 yield (term, (1,), size), 0.0, np.zeros((1, n)), np.zeros(1)
@@ -125,7 +136,7 @@ def adaptive_states(
     def law(chosen, sign):
         mean, covariance = np.zeros(n), np.zeros((n, n))
         for (term, _, _), _, z, variance in chosen:
-            if sign and len(term) == 1 and term[0] not in (*forced, *categorical):
+            if sign and len(term) == 1 and term[0] not in (*forced, *categorical, *sums):
                 mean += sign * MEAN_UNIT * math.sqrt(0.8 * variance[0]) * z[0]
                 variance = np.r_[0.2 * variance[0], variance[1:]]
             covariance += (z.T * variance) @ z
@@ -135,7 +146,12 @@ def adaptive_states(
         terms = closure(components)
         if any((j,) not in terms for j in forced) or not all(map(allowed, terms)):
             continue
-        members = [sum((j,) in terms for j in group) for group in groups]
+        held_sums = [sums[j] for j in sums if (j,) in terms]
+        if any((j,) not in terms for own, _ in held_sums for j in own):
+            continue
+        exposures = {owners[j] for j in owners if (j,) in terms}
+        thinning = max(1, (len(exposures) - 1) / 2)
+        members = [sum(j in exposures for j in group) for group in groups]
         acting = np.count_nonzero(members)
         if 1 in rates:
             log_prior = _rate(acting, len(groups), *rates[1])
@@ -144,6 +160,10 @@ def adaptive_states(
         log_prior += sum(
             math.log(_one_set(k, len(g))) for k, g in zip(members, groups, strict=True) if k
         )
+        log_prior += sum(math.log(w * rates[2][0] / rates[2][1] / thinning) for _, w in held_sums)
+        for exposure in exposures & set(windows):
+            weights = {j: own[1] for j, own in windows.items() if own[0] == exposure}
+            log_prior += math.log(_window_set([j for j in weights if (j,) in terms], weights))
         for order in range(2, highest + 1):
             eligible = [
                 t
@@ -157,7 +177,7 @@ def adaptive_states(
                 held = [t in terms for t, own in zip(eligible, kinds, strict=True) if own == kind]
                 a, b = rates[kind]
                 if kind == 2:
-                    b *= max(1, (sum((j,) in terms for j in range(first)) - 1) / 2)
+                    b *= thinning
                 log_prior += _rate(sum(held), len(held), a, b)
         for chosen in product(*(list(options(term)) for term in terms)):
             held = tuple(option[0] for option in chosen)
@@ -207,6 +227,13 @@ def by_centre(held, shapes, agreeing, under_floor, forced):
 def _one_set(k, among):
     weights = [math.exp(-((i / 30) ** 2)) * (among + 1 - i) ** 0.7 / i for i in range(1, among + 1)]
     return weights[k - 1] / sum(weights) / math.comb(among, k)
+
+
+def _window_set(held, weights):
+    """The probability of one exposure's windows, given that it has any."""
+    sets = [math.prod(weights[j] for j in own) for own in combinations(weights, len(held))]
+    of_count = 0.35 ** len(held) / sum(0.35**k for k in range(1, len(weights) + 1))
+    return of_count * math.prod(weights[j] for j in held) / sum(sets)
 
 
 def normalised(states, evidence=lambda law: 0.0):

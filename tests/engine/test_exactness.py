@@ -100,6 +100,10 @@ REDRAWN = ("3 exposures", "one forced", "categories under the floor", "groups of
         ("adaptive, categories under the floor", "shift"),
         *((name, "toggle") for name in CASES if "groups" in name),
         *(("adaptive, two modifiers", move) for move in ("birth or death", "exchange", "reshape")),
+        *(("adaptive, windows", move) for move in (*list(MOVES)[:3], "reshape", "redraw")),
+        *(("adaptive, windows under the floor", move) for move in ("swap", "scatter", "redraw")),
+        *(("adaptive, sums", move) for move in ("toggle", "birth or death", "swap")),
+        *(("adaptive, a sum beside small slopes", move) for move in ("shift", "scatter", "redraw")),
     ],
 )
 def test_each_move_alone_leaves_the_posterior_invariant(name, move):

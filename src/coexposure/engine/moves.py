@@ -52,7 +52,7 @@ def toggle(new: Structure, exposure: int, prior: Prior, proposals: Proposals, rn
     """
     visit = proposals.visits[exposure]
     if prior.grouped:
-        if rng.random() < proposals.all_effort:
+        if not prior.further and rng.random() < proposals.all_effort:
             return toggle_all(new, prior, rng)
         if prior.owners[exposure] == exposure:
             visit = max(visit, group_visit_chance(new, exposure, prior))

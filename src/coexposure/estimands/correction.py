@@ -68,6 +68,8 @@ class CorrectionColumns:
         )
         extra = [PRODUCT_SHARE] * (self._products * self._lines.sum())
         self.shares = np.tile(np.r_[shares[self._kept], extra], 1 + len(self.modifying))
+        is_window = np.isin(self._places, list(inputs.windows))[np.nonzero(self._kept)[0]]
+        self.of_windows = np.resize(np.r_[is_window, np.zeros(len(extra), bool)], len(self.shares))
         # The lines that also have a slope in common, of which the first version had none.
         self._common = np.zeros(len(self.shares), dtype=bool)
         if posterior.debiasing_version > 1:

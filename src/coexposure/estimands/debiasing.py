@@ -35,6 +35,8 @@ from coexposure.study.values import with_cells
 _STREAM = 0xDEB1A5
 # Information under this share of the largest is rounding.
 _ROUNDING = 1e-11
+# A window counts as having at least this share of its information beyond the covariates.
+_LEAST_LEFT = 0.02
 _COMPLETIONS, _WARMUP, _THINNING = 20, 10, 2
 # Cells that added curves depend on have several modes, and take so many times the steps.
 _TILTED_PACE = 3
@@ -207,6 +209,8 @@ def _steps(
     own = np.maximum(own, np.diag(information))
     # A product can be constant over the rows. It then takes no step.
     varies = own > 100 * tiny
+    # Season often explains most of a window, and a ridge by its whole variance would then rule.
+    own = np.where(columns.of_windows, np.maximum(np.diag(information), _LEAST_LEFT * own), own)
     ridge = columns.ridge(own * varies)[np.ix_(varies, varies)]
     inverse = np.linalg.inv(information[np.ix_(varies, varies)] + ridge)
     gain = to_residual[:, varies] @ inverse

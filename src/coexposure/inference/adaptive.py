@@ -17,7 +17,7 @@ from coexposure.inference.problem.priors import adaptive_prior
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.model.basis import Basis, Spline
 from coexposure.model.shapes import Shapes, shapes
-from coexposure.model.smooth_splines import category_spline, smooth_spline
+from coexposure.model.smooth_splines import category_spline, levelling_spline, smooth_spline
 from coexposure.model.windows import WINDOW_DF, WINDOW_PRODUCT_DF
 from coexposure.study.exposure_names import prior_groups_of
 from coexposure.study.sample import Sample, data_sets
@@ -84,8 +84,7 @@ def _basis(context: FitContext, shape: Shapes) -> Basis:
         if levels[j]:
             return category_spline(x, levels[j])
         if j in inputs.sums:  # Its members have the line of a plain sum.
-            knots, values = smooth_spline(x, shape.caps[1] + 1, shape.intervals)
-            return Spline(knots, values[:, :-1] if inputs.sums[j].unlogged else values[:, 1:])
+            return levelling_spline(x, shape.caps[1], shape.intervals, inputs.sums[j].unlogged)
         if j in inputs.windows:
             some = np.r_[x[:: max(len(x) // _WINDOW_ROWS, 1)], x.min(), x.max()]
             df = 1 if inputs.windows[j].straight else min(shape.caps[1], WINDOW_DF)

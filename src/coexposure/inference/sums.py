@@ -22,17 +22,19 @@ from coexposure.study.inputs import DoseSum
 from coexposure.study.sample import Sample
 
 # The first member's shares in a pair's sums, and their prior probabilities.
-_SHARES = {0.2: 0.12, 0.35: 0.2, 0.5: 0.36, 0.65: 0.2, 0.8: 0.12}
+_SHARES = {0.3: 0.2, 0.5: 0.6, 0.7: 0.2}
 # A group's sum has equal weights, or one member's is so many times the others', or that part.
 _UNEQUAL = 3.0
 # The prior odds of a pair's sums, and of a group's, over those of a pair's product.
-_OF_A_PAIR, _OF_A_GROUP = 1.0, 5.0
+_OF_A_PAIR, _OF_A_GROUP = 4.0, 10.0
 _MOST_MEMBERS, _MOST_UNEQUAL = 40, 10
 # The screen fits so many exposures' lines, and so many curves, of which so many are of one sum's
 # members. It weighs so many pairs.
 _MOST_LINES, _MOST_CURVES, _MOST_OWN, _MOST_PAIRS = 40, 8, 4, 20
 # A sum is kept if its rough posterior odds are above this, up to so many.
-_LEAST_ODDS, _MOST_KEPT = 0.03, 24
+_LEAST_ODDS, _MOST_KEPT = 0.2, 24
+# Exposures that are less likely than this to be in the model together are not weighed.
+_LEAST_ACTING = 0.1
 # The variances of a column's z-score that a rough Bayes factor averages over.
 _SPREADS = np.array([3.0, 15.0, 100.0])[:, None]
 
@@ -58,11 +60,11 @@ def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
             sets[members], weights[members] = screen.acting[list(members)].max(), _OF_A_GROUP
     pair_odds, found = np.log(model.pair_prior[0] / model.pair_prior[1]), dict[DoseSum, float]()
     for members, acting in sets.items():
-        if acting > np.log(_LEAST_ODDS):
+        if acting > np.log(_LEAST_ACTING):
             forms = list(_forms(sample, x, members, weights[members]))
             odds = screen.log_odds(members, forms, pair_odds) + acting
             if special.logsumexp(odds) > np.log(_LEAST_ODDS):
-                kept = odds > min(odds.max() - 3, np.log(_LEAST_ODDS))
+                kept = odds > odds.max() - 4
                 found |= {
                     one: own for one, own, keep in zip(forms, odds, kept, strict=True) if keep
                 }

@@ -7,6 +7,8 @@ from coexposure.model.basis import Basis, Spline
 
 # The basis of a longer column is fitted to this many of its order statistics.
 _MOST_ROWS = 20_000
+# The powers of a sigmoid that make a curve which levels off. One bend is likelier than an S.
+_POWERS = np.array([2, 1, 3, 4, 5, 6])
 
 
 def smooth_spline(x: np.ndarray, df: int, intervals: int) -> Spline:
@@ -39,6 +41,24 @@ def smooth_spline(x: np.ndarray, df: int, intervals: int) -> Spline:
     curves = values @ vectors[:, :count] / np.sqrt(spread[:count])
     curves *= np.where(curves[-1] < 0, -1, 1)
     return Spline(knots, np.column_stack([line_at_knots, curves]))
+
+
+def levelling_spline(x: np.ndarray, df: int, intervals: int, with_line: bool) -> Spline:
+    """Up to df orthonormal bends for a curve that levels off at both ends, as a dose's does.
+
+    They are the powers of a sigmoid of x, less their line, which comes first if it is wanted.
+    """
+    x = np.sort(x)[:: -(-len(x) // _MOST_ROWS)]
+    knots = _knots(np.unique(x), intervals)
+    line = (knots - x.mean()) / x.std()
+    powers = np.tanh(line)[:, None] ** _POWERS[:df]
+    values = np.column_stack([np.ones(len(knots)), line, powers])
+    r = np.linalg.qr(Spline(knots, values)(x).T / np.sqrt(len(x)), mode="r")
+    count = np.argmin(np.r_[np.abs(np.diag(r)) > 1e-6, False])
+    values = values[:, :count] @ np.linalg.inv(
+        r[:count, :count] * np.sign(np.diag(r))[:count, None]
+    )
+    return Spline(knots, values[:, 2 - with_line :][:, :df])
 
 
 def category_spline(codes: np.ndarray, levels: int) -> Spline:

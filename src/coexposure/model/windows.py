@@ -8,6 +8,9 @@ from coexposure.model.limits import MAX_WINDOWS
 _FURTHER = 0.35
 # The probability that a window is all the times; in a series, that it starts at the day itself.
 _WHOLE, _FROM_TODAY = 0.12, 0.5
+# With so few times, such as visits, each is a period of its own. A window is then one of them with
+# this further probability, or all with half of it. That fades with the square of the times.
+_FEW, _SINGLE = 5, 0.4
 # A width w has the weight w / (w + c)², which is highest at c. This is c's share of the times.
 _TYPICAL = 0.15
 # An effect that lasts beyond the first or the last time ends there, so such windows count more.
@@ -25,8 +28,10 @@ def all_windows(times: int, is_series: bool) -> tuple[np.ndarray, np.ndarray, np
     placed = np.where((start == 0) | (end == times), _AT_AN_END, 1.0)
     by_width = width / (width + _TYPICAL * times) ** 2
     chances = placed / np.bincount(width, placed)[width] * by_width
-    chances *= (1 - _WHOLE) / chances.sum()
-    chances[-1] += _WHOLE
+    single = min(_SINGLE, _SINGLE * (_FEW / times) ** 2)
+    chances *= (1 - _WHOLE - 1.5 * single) / chances.sum()
+    chances[:times] += single / times
+    chances[-1] += _WHOLE + single / 2
     if is_series:
         recent = (start == 0) / width
         chances += _FROM_TODAY * (recent / recent.sum() - chances)

@@ -50,7 +50,7 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals = new_record(PROPOSALS)
     count = prior.exposures
     proposals.visits[:] = min(0.9, _FIRST_VISITS / count)
-    proposals.all_effort = 0.0 if prior.further else min(0.2, 16 / count)
+    proposals.all_effort = min(0.2, 16 / count)
     proposals.doubts[[kinds.SHIFT, kinds.SCATTER]] = _DOUBT
     # In a large study a stand-in is seldom accepted, and its first trial is a long pass.
     proposals.stand_ins = 0.7 if problem.rows < MANY_ROWS else 0.0
