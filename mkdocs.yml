@@ -38,6 +38,7 @@ nav:
           - repeated.md
           - surveys.md
           - modifiers.md
+          - windows.md
           - policy.md
           - variants.md
   - Reference:

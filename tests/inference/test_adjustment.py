@@ -13,7 +13,7 @@ from benchmarks import confounding, small_studies
 from benchmarks.real_exposures import Rows
 from coexposure.errors import CoexposureWarning, InputError
 from coexposure.inference.adjustment.applying import linear_cautions
-from coexposure.inference.adjustment.selection import _some_rows, choose_adjustment
+from coexposure.inference.adjustment.selection import choose_adjustment, some_rows
 from coexposure.narrative.comparison import disagreements
 from coexposure.narrative.methods import methods
 from coexposure.summaries.checks.comparison import beside_regressions
@@ -372,7 +372,7 @@ def test_a_large_study_is_searched_with_all_of_its_few_events():
 
 def test_rows_that_are_sampled_for_their_few_events_keep_their_frequencies():
     frame = people(15_000).assign(y=1 * (np.arange(15_000) % 100 == 0), n=3)
-    part, share = _some_rows(study_of(frame, family="logistic", frequency="n")._sample)
+    part, share = some_rows(study_of(frame, family="logistic", frequency="n")._sample)
     assert share == 1 and len(part.y) < 12_000 and part.y.sum() == 150
     assert part.size == len(part.weighting.repeats) == 3 * len(part.y)
     assert part.weights.sum() == pytest.approx(45_000, rel=0.03)

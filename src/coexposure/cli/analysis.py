@@ -12,7 +12,7 @@ from coexposure.cli.options import KINDS, LAYOUT, Topic, flag
 from coexposure.cli.output import UnfinishedError
 from coexposure.cli.values import FlagReader, stray_words
 from coexposure.errors import InputError, warn
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.adaptive import RELEASED_CHOICES, AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.model.sampling import Sampling
 from coexposure.storage.analysis_file import AnalysisFile, read_analysis
@@ -148,10 +148,11 @@ def _with_released_choices(analysis: Analysis, flags: Mapping[str, Any]) -> Anal
             warn(
                 f"An earlier release wrote {analysis.source}, so its covariates are adjusted for "
                 "linearly and its rows taken to be independent, as they were then. The default now "
-                "adds the curves, products and random intercepts that could confound. For that, "
-                "give --no-linear-covariates --no-independent-rows."
+                "adds the curves, products and random intercepts that could confound, and lets "
+                "doses add. For that, give --no-linear-covariates --no-independent-rows "
+                "--dose-sums."
             )
-        settings = {"linear_covariates": True, "independent_rows": True} | settings
+        settings = RELEASED_CHOICES | settings
     method_for_ties = settings.get("ties", flags.get("ties"))
     if version in _LINEAR_RELEASES and "time" in settings and not method_for_ties:
         warn(

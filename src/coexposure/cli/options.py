@@ -67,6 +67,9 @@ ADAPTIVE = Topic(
         "SWITCH",
         "Add no random intercept for rows that share their exposures, and only warn of them.",
     ),
+    dose_sums=Flag(
+        "SWITCH", "Let exposures act through a curve of their weighted sum, as they may by default."
+    ),
     slab_scale=Flag("NUMBER", "A factor on every prior size of a term."),
 )
 FIXED = Topic(

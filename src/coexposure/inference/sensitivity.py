@@ -12,7 +12,7 @@ from coexposure.errors import InputError
 from coexposure.inference.arguments import beyond_fixed_model
 from coexposure.inference.run import as_given, posterior_of
 from coexposure.model import Model
-from coexposure.model.adaptive import AdaptiveSplines
+from coexposure.model.adaptive import RELEASED_CHOICES, AdaptiveSplines
 from coexposure.model.fixed import FixedSplines
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report
@@ -168,7 +168,7 @@ def _other_model(posterior: Posterior) -> Alternative:
     if isinstance(posterior.model, FixedSplines):
         model = AdaptiveSplines(max_order=order)
         if posterior.prior_version < 3:  # As the release that made the fit would have had it.
-            model = replace(model, linear_covariates=True, independent_rows=True)
+            model = replace(model, **RELEASED_CHOICES)
         return Alternative("adaptive model", "Adaptive splines.", model)
     if keywords := beyond_fixed_model(as_given(posterior.sample)):
         return Alternative(

@@ -41,7 +41,8 @@ _SPREADS = np.array([3.0, 15.0, 100.0])[:, None]
 
 def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
     """The sums that the data make worth a place among the inputs."""
-    if model.max_order < 2 or model.max_df == 1 or len(free := _summable(sample)) < 2:
+    allowed = model.dose_sums and model.max_order > 1 and model.max_df != 1
+    if not allowed or len(free := _summable(sample)) < 2:
         return ()
     part = some_rows(sample)[0]
     x = part.x[part.weighting.repeats]

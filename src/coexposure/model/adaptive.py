@@ -26,6 +26,12 @@ if TYPE_CHECKING:
 # Raise it with any change that gives the same data and settings another posterior, under either
 # model. A scan's folder records it, so that the jobs of two priors are never mixed.
 PRIOR_VERSION = 3
+# The settings that versions 0.1.0 and 0.2.0 implied, and that whatever they saved keeps.
+RELEASED_CHOICES: dict[str, Any] = {
+    "linear_covariates": True,
+    "independent_rows": True,
+    "dose_sums": False,
+}
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,8 @@ class AdaptiveSplines:
         independent_rows: Whether rows that share their exposures, as a district's do, are taken to
             be independent. By default such groups get a random intercept where they differ for
             other reasons. If True, the fit only warns of them.
+        dose_sums: Whether two exposures, or a prior group's, may act through a curve of their
+            weighted sum. If False, an interaction is always a product.
     """
 
     max_order: int = 3
@@ -77,6 +85,7 @@ class AdaptiveSplines:
     prior_groups: Mapping[str, str | Iterable[str]] | None = None
     linear_covariates: bool = False
     independent_rows: bool = False
+    dose_sums: bool = True
 
     def __post_init__(self) -> None:
         always = [self.always] if isinstance(self.always, str) else self.always
@@ -97,7 +106,7 @@ class AdaptiveSplines:
                 "inclusion_prior already sets the probability that any exposure acts. "
                 "Leave it or mixture_prior out."
             )
-        for name in ("equal_noise", "linear_covariates", "independent_rows"):
+        for name in ("equal_noise", "linear_covariates", "independent_rows", "dose_sums"):
             check_field(self, name, true_or_false)
         if self.prior_groups is not None:
             store(self, prior_groups=_checked_groups(self.prior_groups))

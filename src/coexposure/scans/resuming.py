@@ -59,7 +59,7 @@ def with_released_choices(
             CoexposureWarning,
         )
         if isinstance(model, adaptive.AdaptiveSplines):
-            model = replace(model, linear_covariates=True, independent_rows=True)
+            model = replace(model, **adaptive.RELEASED_CHOICES)
         if isinstance(spec.family, Survival):
             spec = replace(spec, family=replace(spec.family, ties="breslow"))
     return spec, model, earlier.selection_version

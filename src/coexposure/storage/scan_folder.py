@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from coexposure.errors import InputError
+from coexposure.model.adaptive import RELEASED_CHOICES
 from coexposure.storage.atomic import check_writable, write_atomically
 from coexposure.words import listed
 
@@ -184,7 +185,7 @@ def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
 def _from_format_2(document: dict[str, Any]) -> dict[str, Any]:
     """Upgrade format 2, whose adaptive model added no term and no intercept of its own."""
     adaptive = document["settings"]["model"] == "AdaptiveSplines"
-    implied = {"linear_covariates": True, "independent_rows": True} if adaptive else {}
+    implied = RELEASED_CHOICES if adaptive else {}
     return document | {
         "settings": document["settings"] | implied,
         "defaults": [*document["defaults"], *implied],

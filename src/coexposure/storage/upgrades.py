@@ -7,6 +7,8 @@ classes of its own day. A step that has been released is never changed.
 from collections.abc import Callable
 from typing import Any
 
+from coexposure.model.adaptive import RELEASED_CHOICES
+
 Node = dict[str, Any]
 
 
@@ -29,7 +31,7 @@ def _to_3(node: Node) -> None:
     """Each design became an object. Fits began to add terms, which a refit of an older must not."""
     fields = node["fields"]
     if node["class"] == "adaptive_splines":
-        fields |= {"linear_covariates": True, "independent_rows": True}
+        fields |= RELEASED_CHOICES
     elif node["class"] == "sample":
         moved = {name: fields.pop(name) for name in ("rows_read", "tallies") if name in fields}
         fields["exclusions"]["fields"] |= moved
