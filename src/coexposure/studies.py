@@ -90,7 +90,8 @@ class Study:
         `{"PM25": "PM25_*"}`. For a series, a column and how many earlier days: `{"ozone": 21}`.
         They need not be named in `exposures`. One that is named in `covariates` adjusts instead.
     date
-        The column of dates by which a series is lagged, within each cluster if there are any.
+        The column of dates by which a series is lagged, within each cluster if there are any. In
+        a list, the columns before it tell several series apart: `["city", "date"]`.
     join
         The column, or columns, by which later files are matched to the rows of the first.
     stack
@@ -131,7 +132,7 @@ class Study:
         survey: Survey | None = None,
         frequency: str | None = None,
         lags: Mapping[str, str | Iterable[str] | int] | None = None,
-        date: str | None = None,
+        date: Names = None,
         join: Names = None,
         stack: bool = False,
         sheet: str | int | Iterable[str | int] | None = None,

@@ -55,7 +55,7 @@ def swept(chains, count, structure=None):
 def test_the_updated_evidence_equals_dense_linear_algebra(wide):
     data, chains = wide
     design, gaps, changed = chains.problem.design, [], []
-    bases = design.basis.reshape(30, design.width, -1).astype(float)
+    bases = design.basis.reshape(-1, design.width, len(data)).astype(float)
     evidence = oracle.log_evidence(data.y.to_numpy(), design.covariates[1:].T)
     for count in range(1, 30):
         sampler = swept(chains, count)

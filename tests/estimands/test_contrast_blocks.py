@@ -18,9 +18,9 @@ def test_a_table_is_made_in_blocks_of_moves_which_change_no_estimate(name, monke
     fit = cx.fit(cx.Study(rows, outcome="y", exposures=list("abc")), sampling=sampling, seed=1)
     whole, points, original = getattr(fit, name)(), [], SplitMixture.__call__
 
-    def counted(split, x):
+    def counted(split, x, *further):
         points.append(len(x))
-        return original(split, x)
+        return original(split, x, *further)
 
     monkeypatch.setattr(SplitMixture, "__call__", counted)
     monkeypatch.setattr(contrast, "_BLOCK", 1)

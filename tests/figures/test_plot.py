@@ -24,6 +24,8 @@ from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
 pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS, "The spread of the noise")]
 
+OF_OTHER_STUDIES = ("scan", "survival_curves", "lag_effects")
+
 
 @pytest.fixture(scope="module")
 def table(fit):
@@ -50,7 +52,7 @@ def assert_all_inside(figure):
 
 @pytest.mark.parametrize(
     "name",
-    [n for n in cx.plot.__all__ if "modifier" not in n and n not in ("scan", "survival_curves")],
+    [n for n in cx.plot.__all__ if "modifier" not in n and n not in OF_OTHER_STUDIES],
 )
 def test_every_figure_fits_its_page_and_reads_no_name_as_mathematics(
     name, fit, fixed, table, names
@@ -61,6 +63,24 @@ def test_every_figure_fits_its_page_and_reads_no_name_as_mathematics(
     texts = [text.get_text() for text in figure.findobj(Text)]
     assert not any(matplotlib.cbook.is_math_text(text) for text in texts)
     assert dict(matplotlib.rcParams.copy()) == before
+
+
+@pytest.mark.parametrize(("count", "times"), [(1, 24), (3, 3), (5, 24)])
+def test_lag_curves_fit_their_page_and_draw_the_table(count, times):
+    data = cx.simulate("windows", n=200, seed=1)
+    data = data.join(data.filter(regex="^x[12]_").add_prefix("w") ** 2)
+    names = ["x1", "x2", "x3", "wx1", "wx2"][:count]
+    lags = {f"${name}$": [f"{name}_{time + 1}" for time in range(times)] for name in names}
+    sampling = cx.Sampling(chains=2, draws=30, max_draws=30, warmup=20)
+    fit = cx.fit(cx.Study(data, outcome="y", lags=lags), sampling=sampling, seed=1)
+    figure = cx.plot.lag_effects(fit)
+    assert_all_inside(figure)
+    assert not any(matplotlib.cbook.is_math_text(t.get_text()) for t in figure.findobj(Text))
+    assert len(figure.axes) == 2 * count
+    curve, chances = cx.plot.lag_effects(fit, "$x1$").axes
+    own = fit.lag_effects().head(times)
+    assert curve.lines[0].get_ydata().tolist() == own["estimate"].tolist()
+    assert [bar.get_height() for bar in chances.patches] == own["pip"].tolist()
 
 
 def test_names_are_drawn_letter_for_letter(fit, names):

@@ -66,7 +66,8 @@ def noise_in(data):
 
 
 def flexible(sample):
-    model = cx.AdaptiveSplines(equal_noise=True)
+    """Draws on the sample's own inputs, as a fit's pilot has them."""
+    model = cx.AdaptiveSplines(equal_noise=True, dose_sums=False)
     return posterior_of(sample, model, SHORT, 0, lambda *_: None).draws
 
 

@@ -53,6 +53,8 @@ def test_a_prior_group_acts_through_its_sum_and_shapley_values_divide_that(tmp_p
     assert "evidence of interaction" not in str(fit)
     assert (fit.interaction_inclusion()["pip"] > 0.9).sum() == 6
 
+    assert fit.joint_inclusion("a", "c", "d")["probability"][0] > 0.9
+
     low, high = np.exp(np.log(data).quantile([0.25, 0.75]).to_numpy())
     ranks = np.array(list(permutations(range(5))))
     rows = np.where(ranks[:, None] < np.arange(6)[:, None], high, low).reshape(-1, 5)

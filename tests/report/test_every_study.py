@@ -117,6 +117,8 @@ def study_of(family, designs, many, **more):
         exposures = ["diet", "lead", "zinc"] if many else ["diet"]
     else:
         exposures = ["lead", "zinc"] if many else ["lead"]
+    if "lags" in more:
+        exposures = ["diet"] if "categorical" in designs else []
     keywords = {name: value for one in designs for name, value in DESIGNS[one][0].items()}
     outcome, kind = FAMILIES[family][:2]
     logged = [name for name in exposures if name == "lead"]
@@ -147,6 +149,26 @@ def figures_in(book, title, headings):
     sheet = next(sheet for sheet in book if title in sheet["A1"].value)
     header, *rows = list(sheet.values)[2:]
     return pd.DataFrame(rows, columns=header)[headings].dropna().to_numpy(float)
+
+
+@pytest.mark.parametrize(("family", "designs"), [one[:2] for one in STUDIES[::3]])
+def test_a_lagged_exposure_is_fitted_and_reported_in_each_family_and_design(
+    family, designs, monkeypatch
+):
+    monkeypatch.setattr(canvas, "DPI", 30)
+    # Its second time is the lead that acts.
+    steps = {"a_week1": "zinc", "a_week2": "log(lead)", "a_week3": "log(creatinine) - 4.6"}
+    designs = [one for one in designs if one not in ("limits", "dilution")]
+    study = study_of(family, designs, None, derive=steps, lags={"a": "a_*"})
+    fit = fit_of(study)
+    tables = Tables(fit._posterior)
+    drawn = list(pictures([pair for pair in plates(tables, False) if pair[0]], ("png",)))
+    whole = outline(tables, drawn)
+    texts, _ = texts_of({name: write(whole) for name, write in DOCUMENTS.items()})
+    assert not any(SLIPS.search(text) for text in texts)
+    assert all("Lag curves" in text and "a at weeks 1 to 3" in text for text in texts[:2])
+    table = fit.lag_effects(modifier=False)
+    assert table["pip"][1] > 0.5 and table["estimate"].argmax() == 1
 
 
 def test_every_pair_of_a_family_a_design_and_a_number_of_exposures_occurs():

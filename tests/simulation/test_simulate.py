@@ -49,9 +49,10 @@ def test_each_scenario_has_the_published_size_and_function(scenario, n, p, m):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_the_listed_terms_are_those_whose_mixed_difference_is_not_zero(scenario):
     design = SCENARIOS[scenario]
-    low, high = np.random.default_rng(0).random((2, 5, design.exposures))
+    times, first = [design.times] if design.times else [], range(min(design.exposures, 10))
+    low, high = np.random.default_rng(0).random((2, 5, design.exposures, *times))
     found = set()
-    for term in itertools.chain(*(itertools.combinations(range(10), k) for k in (1, 2, 3))):
+    for term in itertools.chain(*(itertools.combinations(first, k) for k in (1, 2, 3))):
         difference = np.zeros(5)
         for raised in itertools.product((False, True), repeat=len(term)):
             x, columns = low.copy(), list(itertools.compress(term, raised))

@@ -49,7 +49,14 @@ def test_a_list_keeps_its_order_and_counts_positions_where_names_have_no_numbers
 
 
 @pytest.mark.parametrize(
-    "names", [("a_1", "a_2", "a_mean"), ("a_early", "a_late"), ("a_1", "a_01"), ("a_1_2", "a_2_1")]
+    "names",
+    [
+        ("a_1", "a_2", "a_mean"),
+        ("a_early", "a_late"),
+        ("a_1", "a_01"),
+        ("a_1_2", "a_2_1"),
+        ("a_0.5", "a_0.25"),
+    ],
 )
 def test_a_pattern_without_a_clear_order_is_refused_and_a_list_mends_it(names):
     with pytest.raises(cx.InputError, match=rf"no clear order.*{names[-1]}.*list the columns of a"):
@@ -64,6 +71,8 @@ def test_a_pattern_without_a_clear_order_is_refused_and_a_list_mends_it(names):
         ({"lags": {"a": ["a_1", "a_1"]}}, "lists a_1 twice"),
         ({"lags": {"a": "a_*", "b": ["a_2", "age"]}}, "a_2 is a time of both a and b"),
         ({"lags": {"a": "a_*"}, "covariates": "a_1"}, "a_1 is in both lags and covariates"),
+        ({"lags": {"a": "a_*"}, "log": "a_1"}, "some times of a, but not a_2"),
+        ({"lags": {"a": "a_*"}, "exposures": "a", "covariates": "a"}, "both covariates and exp"),
         ({"lags": {"a": "a_*"}, "modifiers": "a"}, "a is in both lags and modifiers"),
         ({"lags": {"a": "a_*"}, "categorical": "a"}, "a is in both lags and categorical"),
         ({"lags": {"a": "a_*"}, "dilution": cx.Dilution("age")}, "dilution cannot correct a"),
@@ -133,19 +142,25 @@ def test_a_series_is_the_same_from_text_dates_and_from_numbered_days(tmp_path):
     np.testing.assert_allclose(times(lagged_series(series().assign(date=range(ROWS)))), expected)
 
 
-def test_a_repeated_date_is_refused_unless_it_is_in_another_cluster():
+def test_a_repeated_date_is_refused_unless_it_is_in_another_series():
     first, second = (
         series(),
         series().assign(ozone=lambda own: own["temp"], y=lambda own: own["age"]),
     )
     both = pd.concat([first.assign(city="A"), second.assign(city="B")], ignore_index=True)
     with pytest.raises(
-        cx.InputError, match=r"date is 2004-02-01 in both row 1 and row 61.*cluster"
+        cx.InputError, match=r"date is 2004-02-01 in both row 1 and row 61.*--date city,date"
     ):
         lagged_series(both)
-    with pytest.warns(DataWarning, match="clusters"):
-        study = lagged_series(both, cluster="city")
+    study = cx.Study(both, outcome="y", lags={"ozone": 2}, date=["city", "date"])
     apart = np.vstack([times(lagged_series(own)) for own in (first, second)])
+    np.testing.assert_allclose(times(study), apart)
+
+
+def test_each_cluster_is_a_series_of_its_own():
+    data = wide("ozone").assign(city=np.arange(ROWS) % 12, date=np.arange(ROWS) // 12)
+    study = lagged_series(data, cluster="city")
+    apart = np.transpose([data.groupby("city")["ozone"].shift(lag) for lag in range(3)])
     np.testing.assert_allclose(times(study), apart)
 
 
@@ -159,6 +174,38 @@ def test_a_lagged_covariate_adjusts_by_its_means_and_is_no_exposure():
     expected = (data["temp"].shift(2) + data["temp"].shift(3)) / 2
     np.testing.assert_allclose(sample.c[3:, 2], expected[3:])
     assert sample.size == ROWS
+
+
+def test_a_trend_over_time_does_not_make_a_mean_follow_the_length_of_its_row():
+    rng, weeks = np.random.default_rng(1), np.arange(12)
+    length = rng.integers(4, 13, 2000)
+    values = np.where(weeks < length[:, None], 10 + weeks + rng.normal(size=(2000, 12)), np.nan)
+    data = (
+        pd.DataFrame(values)
+        .add_prefix("a_")
+        .assign(y=length + rng.random(2000), b=rng.normal(size=2000))
+    )
+    exposure = cx.Study(data, outcome="y", lags={"a": "a_*"})._sample
+    covariate = cx.Study(data, outcome="y", exposures="b", lags={"a": "a_*"}, covariates="a")
+    assert "a lacks some of its 12 times" in repr(covariate)
+    for column in (*exposure.x.T, *covariate._sample.c.T):
+        assert abs(np.corrcoef(column, length)[0, 1]) < 4 / np.sqrt(2000)
+
+
+@expecting(ROWS_LOST)
+def test_a_code_in_a_row_that_is_left_out_is_warned_of_since_it_is_a_later_rows_lag():
+    data = series()
+    data.loc[::20, ["ozone", "y"]] = -99, np.nan
+    with pytest.warns(DataWarning, match="ozone is -99 in 3 rows"):
+        lagged_series(data)
+
+
+def test_negative_times_keep_their_sign_and_months_without_hyphens_are_no_steps():
+    study = cx.Study(wide("a_1", "a_-2", "a_0", "a_-1"), outcome="y", lags={"a": "a_*"})
+    assert study._sample.lagged[0].times.lags == (-2, -1, 0, 1)
+    months = [200400 + 100 * (k // 12) + k % 12 + 1 for k in range(ROWS)]
+    with pytest.raises(cx.InputError, match="must be a date"):
+        lagged_series(series().assign(date=months))
 
 
 def test_values_below_a_limit_are_replaced_on_request_and_otherwise_refused():

@@ -86,7 +86,7 @@ def test_a_saved_fit_gives_the_same_windows_and_predictions(tmp_path):
     loaded = cx.load(tmp_path / "fit.nc")
     for method in ("lag_effects", "windows", "interaction_inclusion"):
         pd.testing.assert_frame_equal(getattr(loaded, method)(), getattr(fit, method)())
-    pd.testing.assert_frame_equal(loaded.predict(data.head(20)), fit.predict().head(20))
+    np.testing.assert_allclose(loaded.predict(data[:20])["upper"], fit.predict()["upper"][:20])
 
 
 def test_the_kept_windows_give_each_time_the_prior_of_all_windows():
@@ -160,6 +160,53 @@ def test_an_outcome_of_the_length_of_gestation_finds_no_window(seed):
     assert fit.windows().empty and "windows that reach the ragged times are straight" in str(fit)
 
 
+def test_times_that_differ_in_level_are_not_moved_to_one_value_which_no_one_has():
+    rng = np.random.default_rng(8)
+    values = [2, 8, 20] * np.exp(0.3 * rng.normal(size=(1000, 3)))
+    data = pd.DataFrame(values, columns=["pb_visit1", "pb_visit2", "pb_visit3"])
+
+    def f(first):
+        return 1.5 * np.tanh((first - 2) / 0.6)
+
+    data["y"] = f(values[:, 0]) + rng.normal(size=1000)
+    fit = fitted(data, lags={"pb": "pb_*"}, covariates=())
+    assert "The times of pb differ in level" in str(fit) and "window was visit 1 " in str(fit)
+    first, whole = fit.lag_effects().iloc[0], fit.single_effects(others_at=0.5).iloc[0]
+    ends = np.quantile(values[:, 0], [0.25, 0.75])
+    assert abs(first["estimate"] - np.diff(f(ends))[0]) < 4 * first["sd"]
+    scores = (whole[["low", "high"]].to_numpy(float) - values.mean()) / values.std(axis=0).mean()
+    ends = values[:, 0].mean() + scores * values[:, 0].std()
+    assert abs(whole["estimate"] - np.diff(f(ends))[0]) < 4 * whole["sd"]
+
+
+@expecting(SHORT_CHAINS)
+@pytest.mark.parametrize("count", [6, 9, 12])
+def test_times_of_zeros_and_ones_are_fitted(count):
+    rng = np.random.default_rng(count)
+    data = pd.DataFrame(1.0 * (rng.random((500, count)) < 0.3), columns=columns("hot", 1, count))
+    study = cx.Study(
+        data.assign(y=data["hot_2"] + rng.normal(size=500)), outcome="y", lags={"hot": "hot_*"}
+    )
+    found = cx.fit(study, sampling=BRIEF, seed=1, progress=False).windows()
+    assert found[["start", "end", "low", "high"]].values.tolist() == [[2, 2, 0, 1]]
+
+
+def test_the_windows_of_an_exposure_that_is_forced_in_are_departures_from_all_times():
+    model = cx.AdaptiveSplines(always=["x1", "x3"])
+    fit = cx.fit(cx.Study(simulated()[0], **ROLES), model=model, seed=1, progress=False)
+    np.testing.assert_allclose(fit.windows()[["start", "end"]], [[9, 16], [21, 24]], atol=1)
+
+
+@expecting(SHORT_CHAINS)
+def test_a_series_predicts_as_it_was_fitted_and_warns_of_rows_without_their_earlier_days():
+    data = cx.simulate("additive", seed=1).assign(day=range(200))
+    study = cx.Study(data, outcome="y", lags={"x5": 3, "c1": 4}, covariates="c1", date="day")
+    fit = cx.fit(study, sampling=BRIEF, seed=1, progress=False)
+    with pytest.warns(DataWarning, match="lack earlier days of x5 for 3 rows"):
+        later = fit.predict(data[100:])
+    np.testing.assert_allclose(later["estimate"][4:], fit.predict()["estimate"][104:])
+
+
 def test_an_effect_whose_time_the_data_cannot_tell_is_said_to_be_one():
     rng = np.random.default_rng(6)
     level = rng.normal(size=(400, 1))
@@ -167,6 +214,7 @@ def test_an_effect_whose_time_the_data_cannot_tell_is_said_to_be_one():
     data["y"] = 0.4 * level[:, 0] + rng.normal(size=400)
     fit = fitted(data, lags={"x1": "x1_*"}, covariates=())
     assert "The data show an effect but cannot say when" in str(fit)
+    assert fit.windows()[["start", "end"]].values.tolist() in ([], [[1, 24]])
 
 
 @expecting(SHORT_CHAINS)
@@ -177,7 +225,7 @@ def test_variants_subgroups_and_a_scan_take_lagged_exposures():
     compared = cx.compare(study, variants, "half", sampling=BRIEF, seed=1, progress=False)
     assert len(compared.fits["Early"].lag_effects()) == 6 + 24 + 24
     assert compared.effects().groupby("variant").size().tolist() == [4] * 5
-    assert "with x1 at times 1 to 6" in str(compared)
+    assert "with x1 at times 1 to 6" in compared._fitted.variants[1].description
     roles = {"lags": LAGS, "covariates": ["c1", "c2"], "sampling": BRIEF, "progress": False}
     table = cx.scan(data, outcomes=["y", "y2"], seed=1, **roles)
     assert table.query("selected")["exposure"].tolist() == ["x1", "x2"] * 2

@@ -22,8 +22,8 @@ class Contrast:
     """Moves from `low` to `high`, each (moves, exposures) on the model's scale.
 
     `low` may be a single point (1, exposures), from which every move starts. A lagged exposure has
-    all its times at its value, unless `deviations` has, for the highs and then for the lows, how
-    far each time lies from that.
+    the times that are typical of its value, unless `deviations` has, for the highs and then for the
+    lows, how far each lies from that.
     """
 
     high: np.ndarray

@@ -41,8 +41,7 @@ _SPREADS = np.array([3.0, 15.0, 100.0])[:, None]
 
 def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
     """The sums that the data make worth a place among the inputs."""
-    allowed = model.dose_sums and model.max_order > 1 and model.max_df != 1
-    if not allowed or len(free := _summable(sample)) < 2:
+    if len(free := summable(sample, model)) < 2:
         return ()
     part = some_rows(sample)[0]
     x = part.x[part.weighting.repeats]
@@ -73,8 +72,10 @@ def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
     return tuple(sorted(found, key=found.__getitem__, reverse=True)[: max(room, 0)])
 
 
-def _summable(sample: Sample) -> list[int]:
-    """The exposures that are plain numbers, none of which the sampler draws."""
+def summable(sample: Sample, model: AdaptiveSplines) -> list[int]:
+    """The exposures that may stand in a sum: plain numbers, none of which the sampler draws."""
+    if not model.dose_sums or model.max_order < 2 or model.max_df == 1:
+        return []
     drawn = {cells.name for cells in sample.incomplete.drawn.cells}
     lagged = {one.exposure for one in sample.lagged}
     return [

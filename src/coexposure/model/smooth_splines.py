@@ -22,7 +22,7 @@ def smooth_spline(x: np.ndarray, df: int, intervals: int) -> Spline:
     if len(x) > _MOST_ROWS:
         ranks = ((np.arange(_MOST_ROWS) + 0.5) * len(x) / _MOST_ROWS).astype(int)
         x = x[np.r_[0, ranks, len(x) - 1]]
-    distinct = x[np.r_[True, x[1:] > x[:-1]]]
+    distinct = _distinct(x)
     knots = _knots(distinct, intervals)
     mean, deviation = x.mean(), x.std()
     line, line_at_knots = (x - mean) / deviation, (knots - mean) / deviation
@@ -49,11 +49,11 @@ def levelling_spline(x: np.ndarray, df: int, intervals: int, with_line: bool) ->
     They are the powers of a sigmoid of x, less their line, which comes first if it is wanted.
     """
     x = np.sort(x)[:: -(-len(x) // _MOST_ROWS)]
-    knots = _knots(np.unique(x), intervals)
+    knots = _knots(_distinct(x), intervals)
     line = (knots - x.mean()) / x.std()
     powers = np.tanh(line)[:, None] ** _POWERS[:df]
     values = np.column_stack([np.ones(len(knots)), line, powers])
-    r = np.linalg.qr(Spline(knots, values)(x).T / np.sqrt(len(x)), mode="r")
+    r = np.linalg.qr(Spline(knots, values)(x).T / np.sqrt(len(x)))[1]
     count = np.argmin(np.r_[np.abs(np.diag(r)) > 1e-6, False])
     values = values[:, :count] @ np.linalg.inv(
         r[:count, :count] * np.sign(np.diag(r))[:count, None]
@@ -70,6 +70,11 @@ def category_spline(codes: np.ndarray, levels: int) -> Spline:
     knots = np.arange(float(levels))
     q, r = np.linalg.qr(roots[:, None] * np.column_stack([knots**0, knots, np.eye(levels)[:, 2:]]))
     return Spline(knots, (q * np.sign(np.diag(r)))[:, 1:] / roots[:, None])
+
+
+def _distinct(x: np.ndarray) -> np.ndarray:
+    """The distinct ones of sorted values. Equal means and sums can differ in their last bits."""
+    return x[np.r_[True, np.diff(x) > 1e-12 * (x[-1] - x[0])]]
 
 
 def _knots(distinct: np.ndarray, intervals: int) -> np.ndarray:

@@ -63,7 +63,7 @@ def exposure_details(tables: Tables) -> Iterator[str]:
         elif not parts:
             shape = " ".join(filter(None, [shape, _reversal(tables, j)]))
         opening, when = f"{tables.label(name)} ({status}):", " ".join(timing(tables, j))
-        yield " ".join(filter(None, [opening, usual, when, shown, shape]))
+        yield " ".join(filter(None, [opening, usual, shown, shape, when]))
     if len(found) > MOST_DETAILED:
         yield f"The table of effects gives {counted(len(found) - MOST_DETAILED, 'more exposure')}."
 

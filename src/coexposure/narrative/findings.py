@@ -20,12 +20,19 @@ from coexposure.narrative.inputs import interacting_windows, lag_setting, pairs_
 from coexposure.narrative.text import probability
 from coexposure.narrative.variants import variant_findings
 from coexposure.posterior.posterior import FIRM, FOUND
+from coexposure.study.exposure_names import exposure_index
 from coexposure.summaries.catalogue.effects import INTERVENTION
 from coexposure.summaries.catalogue.survival import by_cause, follow_up
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.intervention import PREVENTED, Policy, intervention
 from coexposure.summaries.headline import headline, quartile_effects
-from coexposure.summaries.inclusion.evidence import FINDINGS, SHARED, STRONG, mixture_is_confounded
+from coexposure.summaries.inclusion.evidence import (
+    FINDINGS,
+    SHARED,
+    STRONG,
+    mixture_is_confounded,
+    rests_on_sums,
+)
 from coexposure.summaries.inclusion.sets import group_inclusion
 from coexposure.summaries.wording import number, percentage
 from coexposure.words import counted, listed
@@ -306,13 +313,15 @@ def _interactions(tables: Tables) -> list[str]:
         table = table[~table["term"].isin(summed)]
         if not _graded(table):
             return []
+    none = f"No interaction {'between exposures ' if tables.sample.lagged else ''}was found"
     if table.empty:
-        return ["No interaction was found: none reached a probability of 0.01."]
+        return [f"{none}: none reached a probability of 0.01."]
     if graded := _graded(table):
         return [f"There was {word} evidence of interaction for {terms(r)}." for word, r in graded]
-    if table["pip"].iloc[0] > FOUND:
-        return [f"No interaction was found{_NOT_OWN}."]
-    return [f"No interaction was found; the most probable was {terms(table.head(1))}."]
+    best = [exposure_index(tables.sample, name) for name in table["term"].iloc[0]]
+    if table["pip"].iloc[0] > FOUND and not rests_on_sums(tables.posterior, best):
+        return [f"{none}{_NOT_OWN}."]
+    return [f"{none}; the most probable was {terms(table.head(1))}."]
 
 
 def _overall(tables: Tables) -> str:

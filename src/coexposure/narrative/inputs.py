@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from coexposure.estimands.effect_draws import ENDS
+from coexposure.inference.sums import summable
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
@@ -11,7 +12,7 @@ from coexposure.study.inputs import Lagged
 from coexposure.study.sample import Sample
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.lags import windows
-from coexposure.summaries.inclusion.evidence import term_evidence
+from coexposure.summaries.inclusion.evidence import named, set_is_found
 from coexposure.summaries.inclusion.sums import FoundSum, found_sums
 from coexposure.summaries.windows import (
     found_windows,
@@ -43,6 +44,13 @@ def lag_setting(sample: Sample) -> Iterator[str]:
             "it moves all of an exposure's times together, between percentiles of its mean over "
             "them."
         )
+    if apart := [
+        sample.exposures[one.exposure].label for one in sample.lagged if one.spreads is not None
+    ]:
+        yield (
+            f"The times of {listed(apart)} differ in level, so each moves about its own mean and "
+            "in proportion to its own spread. Its lag curve takes each time's own quartiles."
+        )
 
 
 def timing(tables: Tables, exposure: int) -> Iterator[str]:
@@ -52,7 +60,8 @@ def timing(tables: Tables, exposure: int) -> Iterator[str]:
     posterior, times = tables.posterior, lagged.times
     found, count = found_windows(posterior, exposure), len(times.lags)
     if posterior.forced[exposure]:
-        yield f"It was forced in at every {times.noun}, so no window was sought."
+        yield f"It was forced in alike at every {times.noun}, and windows are departures from that."
+        yield from _windows(tables, lagged) if found else ["None was probable."]
     elif not found:
         yield (
             f"The data show an effect but cannot say when: no {times.noun} had a probability "
@@ -69,11 +78,8 @@ def timing(tables: Tables, exposure: int) -> Iterator[str]:
         )
     else:
         yield from _windows(tables, lagged)
-    if own := interacting_times(posterior, exposure, exposure):
-        chance, (within, _) = own
-        if chance > FOUND:
-            where = f", within {times.span(*within)}" if within else ""
-            yield f"Two of its windows acted together{where} (probability {probability(chance)})."
+    if (own := interacting_times(posterior, exposure, exposure)) and own[0] > FOUND:
+        yield f"Two of its windows acted together (probability {probability(own[0])})."
 
 
 def _windows(tables: Tables, lagged: Lagged) -> Iterator[str]:
@@ -106,18 +112,14 @@ def interacting_windows(tables: Tables) -> Iterator[str]:
 
 
 def sum_findings(tables: Tables) -> list[FoundSum]:
-    """The sums that are findings: a pair's as any interaction is, a group's by its evidence."""
-    posterior, exposures = tables.posterior, tables.sample.exposures
-    return [
-        one
-        for one in found_sums(posterior)
-        if term_evidence(posterior, one.members, one.pip)
-        or (
-            len(one.members) > 2
-            and one.pip > FOUND
-            and tables.ranked.is_found(exposures[j].name for j in one.members)
-        )
-    ]
+    """The probable sums whose members have evidence: each of a pair, or a group as a whole."""
+    posterior, found = tables.posterior, []
+    allowed = named(posterior) | posterior.forced
+    for one in (one for one in found_sums(posterior) if one.pip > FOUND):
+        is_group = len(one.members) > 2 and set_is_found(posterior, one.members)
+        if is_group or allowed[list(one.members)].all():
+            found.append(one)
+    return found
 
 
 def pairs_in_groups(tables: Tables) -> set[tuple[str, ...]]:
@@ -128,10 +130,16 @@ def pairs_in_groups(tables: Tables) -> set[tuple[str, ...]]:
 
 
 def sums(tables: Tables) -> Iterator[str]:
-    """A paragraph for each sum that is a finding. Only a sum of concentrations is one of doses."""
+    """A paragraph for each probable sum. Only a sum of concentrations is one of doses."""
     for one in sum_findings(tables):
         exposures = [tables.sample.exposures[j] for j in one.members]
         labels = listed((x.label for x in exposures), most=len(exposures))
+        if one.pip < FIRM:
+            yield (
+                f"{labels} may have acted through one curve of their weighted sum (probability "
+                f"{probability(one.pip)}), but curves of their own can look the same."
+            )
+            continue
         weights = listed((f"{share:.2f}" for share in one.shares), most=len(exposures))
         logged = [x.log for x in exposures]
         what, unit = "their values", "standard deviation"
@@ -145,8 +153,10 @@ def sums(tables: Tables) -> Iterator[str]:
             verdict = "The data cannot tell a sum of doses from a sum of logs, which is a product."
         elif any(logged):
             verdict = "A sum of logs is a product of concentrations, and not an added dose."
+        elif (tables.sample.x[:, list(one.members)] < 0).any():
+            verdict = "Some values are negative, so this is no sum of concentrations."
         else:
-            verdict = "Some values are negative, so this need not be a sum of concentrations."
+            verdict = "If those are concentrations, and not their logs, their doses seem to add."
         yield (
             f"{labels} acted through one curve{tables.effects.on_link} of a weighted sum of {what} "
             f"(probability {probability(one.pip)}), with weights of about {weights} for each in "
@@ -168,10 +178,14 @@ def input_methods(posterior: Posterior, model: AdaptiveSplines) -> Iterator[str]
             "that a row had. We report the runs of times whose probability of lying in a window "
             f"was above {FOUND}."
         )
-    if sample.sums:
+    if adjusting := [one.name for one in sample.recipe.lags if one.is_covariate]:
+        yield f"A lagged covariate ({listed(adjusting)}) entered as its means over periods of time."
+    if len(free := summable(sample, model)) > 1:
         groups = " or of a group's" if model.prior_groups else ""
+        numeric = sum(not one.levels for one in sample.exposures)
+        others = " Lagged and imputed exposures stood in no sum." if len(free) < numeric else ""
         yield (
             f"An interaction could also be a curve of a weighted sum of two exposures{groups}, or "
             "of logged exposures' concentrations, with weights on a grid. A screen of the data "
-            "left out the sums that were improbable."
+            f"left out the sums that were improbable.{others}"
         )

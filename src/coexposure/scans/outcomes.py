@@ -102,7 +102,8 @@ def read_outcomes(table: Table, spec: StudySpec) -> tuple[Outcomes, Sample]:
 
     further = {name for family in families for name in family.further.names.values() if name}
     amounts = {one.name for one in (*variables, *roles.exposures, *roles.covariates)}
-    may_be_dates = {*roles.smooth, roles.cluster, *further, *(one.date for one in recipe.lags)}
+    may_be_dates = {*roles.smooth, roles.cluster, *further}
+    may_be_dates |= {name for one in recipe.lags for name in (one.date, *one.within)}
     may_be_dates |= columns_in(spec.where, table.names) - amounts
 
     def cells(position: int, gap_codes: Sequence[str]) -> Column:

@@ -60,7 +60,7 @@ def scan(
     survey: Survey | None = None,
     frequency: str | None = None,
     lags: Mapping[str, str | Iterable[str] | int] | None = None,
-    date: str | None = None,
+    date: Names = None,
     join: Names = None,
     stack: bool = False,
     sheet: str | int | Iterable[str | int] | None = None,

@@ -114,6 +114,8 @@ def _check_inputs(sample: Sample) -> None:
     for one in sample.lagged:
         require(0 <= one.exposure < len(sample.exposures), "the lags")
         require_array("the lags", one.centres, "f", counts[one.exposure])
+        if one.spreads is not None:
+            require_array("the lags", one.spreads, "f", counts[one.exposure])
         require(one.deviations.shape == (len(sample.y), counts[one.exposure]), "the lags")
     for window in sample.windows:
         require(0 <= window.start < window.end <= counts.get(window.exposure, 0), "the windows")

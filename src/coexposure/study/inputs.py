@@ -25,16 +25,33 @@ _PERIODS = 5
 
 @dataclass(frozen=True, eq=False)
 class Lagged:
-    """A lagged exposure's times. Its column of x is each row's mean over them.
+    """A lagged exposure's times. Its column of x is each row's `centred_means` over them.
 
     They are kept as `deviations` (rows, times) from that mean, so that a change of x moves them
     all. One that a row lacks is NaN. `centres` has each time's mean over the rows.
+
+    A setting of x puts all the times at x. But where they differ much in level, as pregnancy and
+    childhood may, no one is like that. Each then has its standard deviation in `spreads`, and lies
+    as many of those from its own centre as the others do from theirs.
     """
 
     exposure: int
     times: Times
     centres: np.ndarray
     deviations: np.ndarray
+    spreads: np.ndarray | None = None
+
+    def times_at(self, means: np.ndarray, start: int = 0, end: int | None = None) -> np.ndarray:
+        """Typical values (points, times) of a window's times, where it has these means."""
+        centres = self.centres[start:end]
+        if self.spreads is None:
+            return np.repeat(means[:, None], len(centres), axis=1)
+        spreads = self.spreads[start:end]
+        return centres + np.outer(means - centres.mean(), spreads / spreads.mean())
+
+    def typical(self, x: np.ndarray) -> np.ndarray:
+        """The deviations (points, times) that go with these settings of x."""
+        return self.times_at(x) - x[:, None]
 
     def take(self, rows: np.ndarray) -> "Lagged":
         return replace(self, deviations=np.asfortranarray(self.deviations[rows]))
@@ -165,7 +182,7 @@ class Inputs:
     ) -> np.ndarray:
         """The inputs at these settings of the exposures, followed by any of the modifiers.
 
-        A lagged exposure has all its times at its x, unless it has `deviations`.
+        A lagged exposure has its typical times, unless it has `deviations`.
         """
         values = np.empty((self.of_exposures + (0 if m is None else m.shape[1]), len(x)))
         values[: x.shape[1]] = x.T
@@ -173,6 +190,8 @@ class Inputs:
             own = {place: one for place, one in self.windows.items() if one.exposure == j}
             if deviations and j in deviations:
                 lagged.write_means(x[:, j], deviations[j], own, values)
+            elif lagged.spreads is not None:
+                lagged.write_means(x[:, j], lagged.typical(x[:, j]), own, values)
             else:
                 values[list(own)] = x[:, j]
         for place, one in self.sums.items():

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from coexposure.errors import InputError, warn
 from coexposure.study.covariates import Covariate, covariate_matrix
 from coexposure.study.dilution import divided_values, read_concentration
-from coexposure.study.preparation.lags import Times, row_means
+from coexposure.study.inputs import Lagged
+from coexposure.study.preparation.lags import centred_means
 from coexposure.study.reading.lagged import on_model_scale
 from coexposure.study.sample import Sample, with_added_columns
 from coexposure.study.values import covariate_of, unobserved_rows
@@ -21,7 +22,7 @@ from coexposure.tables.identifiers import spellings
 from coexposure.tables.names import find_name, require_name, suggestion
 from coexposure.tables.notation import Array
 from coexposure.tables.sources import open_table
-from coexposure.tables.table import Table
+from coexposure.tables.table import Table, counted_rows
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted
 
@@ -31,7 +32,7 @@ def encode_inputs(sample: Sample, data: Any) -> Array:
     table = sample.recipe.for_new_rows(open_table(data))
     x = np.empty((table.rows, len(sample.exposures)), order="F")
     m = np.empty((table.rows, len(sample.modifiers)))
-    lagged, deviations = {one.exposure: one.times for one in sample.lagged}, {}
+    lagged, deviations = {one.exposure: one for one in sample.lagged}, {}
     with Faults() as faults:
         for j, exposure in enumerate(sample.exposures):
             with faults.of(exposure.name):
@@ -50,10 +51,17 @@ def encode_inputs(sample: Sample, data: Any) -> Array:
     return sample.inputs.at(x, m, deviations)
 
 
-def _over_time(table: Table, exposure: Variable, times: Times) -> tuple[Array, Array]:
+def _over_time(table: Table, exposure: Variable, lagged: Lagged) -> tuple[Array, Array]:
     """A lagged exposure's means, and its times about them. A series has only the new rows' days."""
+    times = lagged.times
     values = on_model_scale(exposure, times, table, times.read(table), np.arange(table.rows))
-    _refuse_gaps(table, exposure.name, Numbers(means := row_means(values)))
+    _refuse_gaps(table, exposure.name, Numbers(means := centred_means(values, lagged.centres)))
+    if times.date is not None and (short := np.isnan(values.sum(axis=1))).any():
+        warn(
+            f"The new rows lack earlier days of {exposure.name} for "
+            f"{counted_rows(short, table.locate)}, whose results rest on the days that they have. "
+            f"Include the {times.lags[-1]} days before those that you want."
+        )
     return means, values - means[:, None]
 
 

@@ -1,5 +1,6 @@
 """When a lagged exposure acts: each time's probability, and the windows that those make."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from coexposure.summaries.exposure_distribution import ExposureDistribution, dis
 
 # A time's sign is clear if the share of its slopes with one sign passes the other's by so much.
 _ONE_SIGN = 0.6
+_RULED_OUT, _NEARLY_SURE = 0.2, 0.9
 
 
 class FoundWindow(NamedTuple):
@@ -49,20 +51,23 @@ def _slopes(posterior: Posterior) -> np.ndarray:
 def slopes_by_time(posterior: Posterior, lagged: Lagged) -> np.ndarray:
     """Each draw's slope at each time (draws, times), from its windows' lines alone.
 
-    It is exactly 0 at a time that lies in none of the draw's windows.
+    It is exactly 0 at a time that lies in none of the draw's windows. The window of all times does
+    not count where it is forced in.
     """
     inputs, times = posterior.sample.inputs, np.arange(len(lagged.centres))
     own = {place: one for place, one in inputs.windows.items() if one.exposure == lagged.exposure}
     covers = np.array([(times >= one.start) & (times < one.end) for one in own.values()])
+    tested = ~posterior.forced[lagged.exposure] | (np.array(list(own)) != lagged.exposure)
     per_unit = posterior.draws.mixture.basis.pieces[list(own), 0, 1, 0] / covers.sum(axis=1)
-    return _slopes(posterior)[:, list(own)] @ (covers * per_unit[:, None])
+    return _slopes(posterior)[:, list(own)] @ (covers * (per_unit * tested)[:, None])
 
 
 @memoised
 def found_windows(posterior: Posterior, exposure: int) -> list[FoundWindow]:
     """The runs of times whose probability is above one half, cut where the effect changes sign.
 
-    There are none unless it is firmly found that something acts.
+    There are none unless it is firmly found that something acts. Where the data are vague about
+    the time, all the times are one run.
     """
     if (lagged := lagged_of(posterior.sample, exposure)) is None:
         return []
@@ -72,6 +77,9 @@ def found_windows(posterior: Posterior, exposure: int) -> list[FoundWindow]:
     held, rising = slopes != 0, (slopes > 0).sum(axis=0)
     leaning = 2 * rising / np.maximum(held.sum(axis=0), 1) - 1
     edges = np.flatnonzero(np.diff(np.r_[0, held.mean(axis=0) > FOUND, 0])).reshape(-1, 2)
+    # The prior alone gives many times a probability near one half, and must not name a window.
+    if len(edges) and is_vague(posterior, lagged):
+        edges = np.array([[0, held.shape[1]]])
     found = []
     for start, end in edges.tolist():
         clear = start + np.flatnonzero(abs(leaning[start:end]) > _ONE_SIGN)
@@ -80,6 +88,14 @@ def found_windows(posterior: Posterior, exposure: int) -> list[FoundWindow]:
             pip = float(held[:, first:last].any(axis=1).mean())
             found.append(FoundWindow(exposure, first, last, pip))
     return found
+
+
+def is_vague(posterior: Posterior, lagged: Lagged) -> bool:
+    """Whether the data have hardly told the times apart: given that the exposure acts, no time is
+    nearly sure, and none all but ruled out."""
+    held = slopes_by_time(posterior, lagged) != 0
+    chances = held.sum(axis=0) / max(held.any(axis=1).sum(), 1)
+    return bool(chances.min() > _RULED_OUT and chances.max() < _NEARLY_SURE)
 
 
 def interacting_times(
@@ -105,11 +121,15 @@ def interacting_times(
     return count / len(mixture.centre), spans
 
 
-def time_quantiles(
-    sample: Sample, lagged: Lagged, low: float = 0.25, high: float = 0.75
-) -> np.ndarray:
-    """Two quantiles of all the exposure's values, at whatever time."""
-    return _of_all_times(sample, lagged.exposure).between(low, high)[:, 0]
+def time_quantiles(sample: Sample, lagged: Lagged, low: float, high: float) -> np.ndarray:
+    """The ends (2, times) of each time's move: two quantiles of the values at all times, or where
+    those differ in level, of its own."""
+    times = range(len(lagged.centres))
+    if lagged.spreads is None:
+        ends = _of_all_times(sample, lagged.exposure).between(low, high)
+        return np.repeat(ends, len(times), axis=1)
+    each = (FoundWindow(lagged.exposure, k, k + 1, 0.0) for k in times)
+    return np.column_stack([window_quantiles(sample, one, low, high) for one in each])
 
 
 @memoised
@@ -120,31 +140,40 @@ def _of_all_times(sample: Sample, exposure: int) -> ExposureDistribution:
 
 def window_quantiles(sample: Sample, window: FoundWindow, low: float, high: float) -> np.ndarray:
     """Two quantiles of people's means over the window."""
+    return _over_window(sample, *window[:3]).between(low, high)[:, 0]
+
+
+@memoised
+def _over_window(sample: Sample, exposure: int, start: int, end: int) -> ExposureDistribution:
     first = by_person(sample)
-    means = row_means(_values(first, window.exposure)[:, window.start : window.end])
-    return _distribution(means[:, None], first.weights).between(low, high)[:, 0]
+    return _distribution(
+        row_means(_values(first, exposure, slice(start, end)))[:, None], first.weights
+    )
 
 
-def _values(sample: Sample, exposure: int) -> np.ndarray:
+def _values(sample: Sample, exposure: int, times: slice = slice(None)) -> np.ndarray:
     lagged = lagged_of(sample, exposure)
     assert lagged is not None
-    # A mean and a deviation must give back equal values as equal, or ties would go unseen.
-    return (sample.x[:, [exposure]] + lagged.deviations).astype("f4").astype(float)
+    return sample.x[:, [exposure]] + lagged.deviations[:, times]
 
 
 def _distribution(values: np.ndarray, weights: np.ndarray | None) -> ExposureDistribution:
     known = ~np.isnan(values)
-    own = None if weights is None else np.repeat(weights, known.sum(axis=1))
-    return ExposureDistribution(values[known][:, None], own)
+    own, values = None if weights is None else np.repeat(weights, known.sum(axis=1)), values[known]
+    # A mean and a deviation give back equal values with different last bits, which would hide ties.
+    digits = 11 - int(np.log10(max(np.abs(values).max(), 1e-200)))
+    return ExposureDistribution(values.round(digits)[:, None], own)
 
 
 def moves_over_time(
-    sample: Sample, lagged: Lagged, moved: np.ndarray, ends: np.ndarray
+    sample: Sample, lagged: Lagged, spans: Sequence[tuple[int, int]], ends: np.ndarray
 ) -> Contrast:
-    """Moves of the times that are `moved` (moves, times) between two `ends`, the low first.
+    """A move of the mean over each span between its `ends` (2, spans), the low first.
 
     All else is at its median.
     """
-    medians = np.tile(distribution_of(sample).at([0.5]), (len(moved), 1))
-    low, high = ({lagged.exposure: moved * (end - medians[0, lagged.exposure])} for end in ends)
-    return Contrast(medians, medians, (high, low))
+    medians, j = np.tile(distribution_of(sample).at([0.5]), (len(spans), 1)), lagged.exposure
+    low, high = both = np.array([lagged.typical(medians[:, j])] * 2)
+    for k, (start, end) in enumerate(spans):
+        both[:, k, start:end] = lagged.times_at(ends[:, k], start, end) - medians[k, j]
+    return Contrast(medians, medians, ({j: high}, {j: low}))

@@ -362,7 +362,12 @@ class StudySpec:
         "takes that many earlier days. Repeat it for more.",
         check=_lags,
     )
-    date: str | None = _keyword(None, "TEXT", "The column of dates by which a series is lagged.")
+    date: Names = _keyword(
+        None,
+        "NAME_OR_NAMES",
+        "The column of dates by which a series is lagged. For several series, name the columns "
+        "that tell them apart before it: city,date.",
+    )
     join: Names = _keyword(
         None, "NAMES", "The key by which further files join onto the first.", reading=True
     )
@@ -401,7 +406,7 @@ class StudySpec:
             if given.issuperset(pair):
                 raise InputError(message)
         series = [name for name, entry in (self.lags or {}).items() if isinstance(entry, int)]
-        if series and self.date is None:
+        if series and not as_list(self.date):
             raise InputError(
                 f"In lags, {series[0]} is a series, which is lagged by its dates and never by its "
                 "rows. Give their column as date (--date)."

@@ -3,26 +3,33 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from coexposure.designs.cluster_column import read_identifiers
 from coexposure.errors import InputError
+from coexposure.model.checks import as_list
 from coexposure.runtime.memory import require_memory
 from coexposure.study.keywords.spec import MAX_TIMES, StudySpec
 from coexposure.study.preparation.derive import appended
 from coexposure.tables.columns import Numbers
-from coexposure.tables.dates import compact_dates, date_text, find_dates, read_dates
+from coexposure.tables.dates import date_text, find_dates, read_dates
 from coexposure.tables.names import find_name, match_names, require_name
 from coexposure.tables.notation import Array
+from coexposure.tables.screening import screen
 from coexposure.tables.table import Table
-from coexposure.words import listed
+from coexposure.tables.variable import Variable
+from coexposure.words import counted, listed
 
 MAX_LAGGED = 250
 # A lagged covariate enters as its means over so many periods, at most.
 _PERIODS = 8
-_NUMBER = re.compile(r"([0-9]+)")
+_NUMBER = re.compile(r"((?<=[_ (])-[0-9]+|[0-9]+)")
+_NOUN = re.compile(r"(?i)(week|trimester|month|year|day|visit|lag)s?[\W_]*[0-9]")
+# Of one exposure's many columns, so many get a warning of their own.
+MOST_WARNINGS = 3
 
 # Gives a column's values, with NaN for a gap.
 ReadColumn = Callable[[str], Array]
@@ -33,7 +40,8 @@ class Times:
     """Where the times of one lagged exposure or covariate stand in the data.
 
     `lags` has each time's number. Wide data have one of `columns` for each. A series has a single
-    column, which is lagged by `date`, apart for each value of the columns `within`.
+    column, which is lagged by `date`, apart for each value of the columns `within`. A
+    covariate has each time's mean over the data in `centres`.
     """
 
     name: str
@@ -42,13 +50,14 @@ class Times:
     date: str | None = None
     within: tuple[str, ...] = ()
     is_covariate: bool = False
+    centres: tuple[float, ...] = ()
 
     @property
     def noun(self) -> str:
         """What one time is called: a lag, or whatever the columns' names say."""
         if self.date is not None:
             return "lag"
-        said = re.search(r"(?i)(week|trimester|month|year|day|visit|lag)", self.columns[0])
+        said = _NOUN.search(self.columns[0])
         return said[1].lower() if said else "time"
 
     def span(self, start: int, end: int) -> str:
@@ -88,6 +97,10 @@ class Times:
             return np.array([column(name) for name in names]).T
         return np.r_[column(names[0]), np.nan][self._earlier_rows(table)].T
 
+    def undated(self, table: Table) -> np.ndarray:
+        """Whether each row of a series lacks its date."""
+        return np.isnan(_days(table, str(self.date))[0])
+
     def _earlier_rows(self, table: Table) -> np.ndarray:
         """The row (times, rows) that holds each row's earlier days, or -1."""
         date = require_name(str(self.date), table.names, f"the date by which {self.name} is lagged")
@@ -112,7 +125,7 @@ class Times:
                 f"{date} is {shown(first + days[order[k]])} in both {table.locate(int(rows[k]))} "
                 f"and {table.locate(int(rows[k + 1]))}{where}, so the earlier days of {self.name} "
                 "are unclear. Keep one row for each date. If the rows are of several places or "
-                "people, give that column as cluster (--cluster); or give each lag its own column."
+                f"people, name that column before the date, as in --date city,{date}."
             )
         for own, lag in zip(earlier, self.lags, strict=True):
             places = np.searchsorted(ordered, ordered - lag)
@@ -124,7 +137,9 @@ def _days(table: Table, name: str) -> tuple[Array, Callable[[float], str]]:
     """Each row's day, and how to write one. Plain whole numbers count the days, or other steps."""
     if find_dates(table, name) is None and isinstance(column := table.column(name), Numbers):
         known = column.values[~column.gaps]
-        if compact_dates(column.values) is None and ((known % 1 == 0) & (abs(known) < 1e7)).all():
+        # Dates without their hyphens leap at the end of each month or year, as 200512 does.
+        leaps = len(np.unique(known)) > 31 and (known % 100 <= 31).all()
+        if not leaps and ((known % 1 == 0) & (abs(known) < 100_000)).all():
             return column.values, lambda day: f"{day:.0f}"
     return np.floor(read_dates(table, name, "the date of a series").values), date_text
 
@@ -139,9 +154,13 @@ def times_of(names: Sequence[str], spec: StudySpec) -> tuple[Times, ...]:
     for name, entry in given.items():
         if isinstance(entry, int):
             name = require_name(name, names, "given in lags")
-            date = require_name(str(spec.date), names, "given in date")
-            groups = filter(None, [spec.cluster, spec.imputation_column])
-            times = Times(name, (name,), tuple(range(entry + 1)), date, tuple(groups))
+            *groups, date = (
+                require_name(one, names, "given in date") for one in as_list(spec.date)
+            )
+            groups += filter(None, [spec.cluster, spec.imputation_column])
+            times = Times(
+                name, (name,), tuple(range(entry + 1)), date, tuple(dict.fromkeys(groups))
+            )
         else:
             times = _wide(name, entry, names)
         found.append(replace(times, is_covariate=name.casefold() in adjusting))
@@ -192,7 +211,9 @@ def _numbers_in(columns: Sequence[str]) -> list[int] | None:
     varying = [k for k, pieces in enumerate(zip(*parts, strict=True)) if len(set(pieces)) > 1]
     if len(varying) != 1 or varying[0] % 2 == 0 or any(len(p[varying[0]]) > 9 for p in parts):
         return None
-    numbers = [int(own[varying[0]]) for own in parts]
+    numbers, place = [int(own[varying[0]]) for own in parts], varying[0]
+    if place > 1 and parts[0][place - 1] in ".," and np.ptp(numbers) >= len(numbers):
+        return None  # They may be decimals, among which 0.25 comes before 0.5.
     return numbers if len(set(numbers)) == len(numbers) else None
 
 
@@ -202,23 +223,90 @@ def _unlike(columns: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([*reversed(forms.values()), *columns]))
 
 
-def with_period_means(table: Table, lags: Sequence[Times]) -> Table:
-    """The table with each lagged covariate's means. An error waits until one of them is used.
+def with_period_means(table: Table, lags: Sequence[Times]) -> tuple[Table, tuple[Times, ...]]:
+    """The table with each lagged covariate's means, and the times with their `centres`.
 
-    A row without any time of a period has there the mean of its other times.
+    An error waits until one of the means is used.
     """
-    for times in (one for one in lags if one.is_covariate):
+    found = []
+    for times in lags:
+        columns: Mapping[str, Numbers | str] = {}
         try:
-            values = times.read(table)
+            if times.is_covariate:
+                values = times.read(table)
+                if not times.centres:
+                    times = replace(times, centres=tuple(row_means(_finite(values).T).tolist()))
+                    table = _with_remarks(table, times, values)
+                columns = {name: _period(values, times, *own) for name, own in times.means.items()}
         except InputError as error:
-            columns: Mapping[str, Numbers | str] = dict.fromkeys(times.means, str(error))
-        else:
-            overall = row_means(values)
-            means = {name: row_means(values[:, slice(*own)]) for name, own in times.means.items()}
-            columns = {k: Numbers(np.where(np.isnan(v), overall, v)) for k, v in means.items()}
+            columns = dict.fromkeys(times.means, str(error))
         for name, column in columns.items():
             table = table if name in table.names else appended(table, name, column)
-    return table
+        found.append(times)
+    return table, tuple(found)
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _period(values: Array, times: Times, start: int, end: int) -> Numbers:
+    """A covariate's mean over one period. A row with times only in others is at its centre."""
+    centres = np.array(times.centres[start:end])
+    own, centres = values[:, start:end][:, ~np.isnan(centres)], centres[~np.isnan(centres)]
+    if not len(centres):
+        return Numbers(np.full(len(values), np.nan))
+    means = centred_means(own, centres)
+    if not (own <= 0).any():  # The correction must leave an amount its log.
+        means = np.where(means > 0, means, row_means(own))
+    means[np.isnan(means) & ~np.isnan(values).all(axis=1)] = centres.mean()
+    return Numbers(means)
+
+
+def _with_remarks(table: Table, times: Times, values: Array) -> Table:
+    notes = ragged_notes(times, int(np.isnan(values).any(axis=1).sum()))
+    warnings = screened(Variable(times.name, times.name), times, table, _finite(values))
+    return replace(table, notes=(*table.notes, *notes), warnings=(*table.warnings, *warnings))
+
+
+def ragged_notes(times: Times, rows: int) -> list[str]:
+    """The note on so many rows that lack some of the times."""
+    note = (
+        f"{times.name} lacks some of its {len(times.lags)} times in {counted(rows, 'row')}. They "
+        "are not imputed: a mean over time takes the times that a row has."
+    )
+    return [note] if rows else []
+
+
+def screened(
+    variable: Variable, times: Times, table: Table, values: Array, rows: np.ndarray | None = None
+) -> list[str]:
+    """Warnings of codes and far values in these rows. In a series, any row may be another's lag."""
+    rows = np.arange(table.rows) if rows is None or times.date else rows
+    warnings: list[str] = []
+    for name, column in zip(times.columns, values.T, strict=False):
+        known = rows[np.isfinite(column[rows])]
+        known = known[column[known] > -variable.shift] if variable.log else known
+        if len(known) and len(warnings) < MOST_WARNINGS:
+            locate = partial(_located, table, known)
+            warnings += screen(replace(variable, name=name), column[known], locate)
+    return warnings
+
+
+def _located(table: Table, rows: np.ndarray, place: int) -> str:
+    return table.locate(int(rows[place]))
+
+
+def centred_means(values: Array, centres: Array) -> Array:
+    """Each row's mean over its times, less what its lacking the others would add to a typical row.
+
+    Otherwise a trend over time would make the mean follow the row's length.
+    """
+    means, ragged = row_means(values), np.isnan(values).any(axis=1)
+    if ragged.any():
+        own = row_means(np.where(np.isnan(values[ragged]), np.nan, centres))
+        means[ragged] += centres.mean() - own
+    return means
 
 
 def row_means(values: Array) -> Array:
@@ -228,44 +316,3 @@ def row_means(values: Array) -> Array:
         means = values.sum(axis=1, where=present) / present.sum(axis=1)
     # Infinities of both signs are no gap, and must reach the check that refuses them.
     return np.where(np.isnan(means) & present.any(axis=1), np.inf, means)
-
-
-def with_lagged_names(spec: StudySpec, lags: Sequence[Times], names: Sequence[str]) -> StudySpec:
-    """The keywords with each lagged exposure among the exposures, and each lagged covariate
-    replaced by its means. What is said of all of one's columns is said of itself."""
-    by_name = {times.name: times for times in lags}
-
-    def meant(entry: object) -> list[str]:
-        entry = str(entry)
-        if (name := find_name(entry, list(by_name))) is not None:
-            return list(by_name[name].means) or [name]
-        if not set(entry) & set("*?["):
-            return [entry]
-        matched = set(match_names(entry, [*names, *by_name], "given in log"))
-        whole = [one.name for one in lags if matched.issuperset(one.columns)]
-        others = matched.difference(*(times.columns for times in lags))
-        return [entry] * bool(others or not whole) + [own for one in whole for own in meant(one)]
-
-    def exact(entry: str) -> list[str]:
-        name = find_name(entry, list(by_name))
-        return [entry] if name is None else meant(name)
-
-    for keyword in ("categorical", "ordered", "modifiers"):
-        for entry in getattr(spec, keyword):
-            if (name := find_name(str(entry), list(by_name))) is not None:
-                raise InputError(f"{name} is in both lags and {keyword}. Remove it from one.")
-    labels = dict(spec.labels or {})
-    for times in lags:
-        for name in times.means if times.name in labels else ():
-            labels[name] = labels[times.name] + name.removeprefix(times.name)
-    smooth = spec.smooth if isinstance(spec.smooth, dict) else dict.fromkeys(spec.smooth)
-    shifts = spec.log_shift if isinstance(spec.log_shift, Mapping) else None
-    return replace(
-        spec,
-        exposures=[*spec.exposures, *(one.name for one in lags if not one.is_covariate)],
-        covariates=[own for entry in spec.covariates for own in exact(entry)],
-        smooth={own: df for entry, df in smooth.items() for own in exact(entry)},
-        log=[own for entry in spec.log for own in meant(entry)],
-        log_shift={o: v for k, v in shifts.items() for o in meant(k)} if shifts else spec.log_shift,
-        labels=labels,
-    )

@@ -54,8 +54,9 @@ def prepared(table: Table, spec: StudySpec) -> tuple[Table, Recipe]:
         asked = Derived(name, expression, divisor, limits=limits, marks=marks)
         table, done, merges[name] = with_derived(table, asked, in_use)
         derived.append(done)
-    recipe = Recipe(labels, tuple(derived), times_of(table.names, spec))
-    labelled = with_period_means(with_level_labels(table, labels, strict=True), recipe.lags)
+    labelled = with_level_labels(table, labels, strict=True)
+    labelled, lags = with_period_means(labelled, times_of(table.names, spec))
+    recipe = Recipe(labels, tuple(derived), lags)
     # Weights, times and identifiers that are merged rightly differ in size.
     design = [*checked_family(spec.family).further.names.values(), spec.cluster]
     design += vars(spec.survey).values() if isinstance(spec.survey, Survey) else []

@@ -22,7 +22,7 @@ class Recipe:
             table = for_new_rows(table, one, self.level_labels)
         own = {find_name(name, table.names): one for name, one in self.level_labels.items()}
         labels = {name: one for name, one in own.items() if name}
-        return with_period_means(with_level_labels(table, labels, strict=False), self.lags)
+        return with_period_means(with_level_labels(table, labels, strict=False), self.lags)[0]
 
     def origins(self, name: str) -> set[str]:
         """The columns of the files from which the named one comes."""

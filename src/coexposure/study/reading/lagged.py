@@ -7,17 +7,23 @@ from numpy.typing import NDArray
 
 from coexposure.errors import InputError
 from coexposure.study.inputs import Lagged
-from coexposure.study.preparation.lags import Times, row_means
+from coexposure.study.preparation.lags import (
+    MOST_WARNINGS,
+    Times,
+    centred_means,
+    ragged_notes,
+    screened,
+)
 from coexposure.study.reading.censoring import read_censored
 from coexposure.study.reading.roles import Limits
 from coexposure.tables.notation import Array, Mask
-from coexposure.tables.screening import screen
 from coexposure.tables.table import Table, counted_rows
 from coexposure.tables.variable import Variable, model_values
 from coexposure.words import counted, listed
 
-# Of an exposure's many columns, so many get a warning of their own.
-_MOST_WARNINGS = 3
+# Times differ in level if one's mean lies so many of its standard deviations from that of all. A
+# time counts if it varies, and this share of the rows have it.
+_APART, _COMMON = 1.0, 0.2
 # With this share of the inner times missing, a window's mean is a poor measure of it.
 _MANY_GAPS = 0.2
 
@@ -55,7 +61,12 @@ def read_times(
             f"column's own in flags (--limit-flags {times.columns[0]}=COLUMN)."
         )
     values = times.read(table, column)
-    return values, None if rules is None else counts, notes, warnings[:_MOST_WARNINGS]
+    if times.date is not None and (undated := times.undated(table) & selected).any():
+        notes.append(
+            f"{times.date} is missing in {counted_rows(undated, table.locate)}, which therefore "
+            f"lack every time of {times.name}."
+        )
+    return values, None if rules is None else counts, notes, warnings[:MOST_WARNINGS]
 
 
 def on_model_scale(
@@ -87,12 +98,7 @@ def encode_lagged(
     people: NDArray[np.int64],
 ) -> tuple[Array, Lagged, list[str], list[str]]:
     """Each row's mean over time, the exposure's times about that, and notes and warnings."""
-    notes, warnings = list[str](), list[str]()
-    for k, name in enumerate(times.columns):
-        known = rows[~np.isnan(values[rows, k])]
-        if len(known) and len(warnings) < _MOST_WARNINGS:
-            locate = lambda i, known=known: table.locate(int(known[i]))  # noqa: E731
-            warnings += screen(replace(variable, name=name), values[known, k], locate)
+    warnings = screened(variable, times, table, values, rows)
     encoded = on_model_scale(variable, times, table, values, rows)
     present = ~np.isnan(encoded)
     if len(kept := np.flatnonzero(present.any(axis=0))) < len(times.lags):
@@ -106,23 +112,38 @@ def encode_lagged(
             )
         warnings.append(f"{fault}, so it has only its other times.{hint if times.date else ''}")
         times, encoded, present = times.only(kept), encoded[:, kept], present[:, kept]
-    means = row_means(encoded)
+    counts = people @ present
+    centres = people @ np.where(present, encoded, 0.0) / counts
+    means = centred_means(encoded, centres)
     if np.ptp(means) <= 1e-12 * np.nanmax(np.abs(encoded)):
         raise InputError(
             f"The mean of {variable.name} over time is the same in all {len(rows):,} rows used, "
             "so its effect cannot be learnt. If it was centred within rows, give it as measured."
         )
-    if ragged := int(people @ ~present.all(axis=1)):
-        notes.append(
-            f"{variable.name} lacks some of its {len(times.lags)} times in {counted(ragged, 'row')}"
-            ". They are not imputed: a window averages the times that a row has."
-        )
+    notes = ragged_notes(times, int(people @ ~present.all(axis=1)))
     inner = np.maximum.accumulate(present, 1) & np.maximum.accumulate(present[:, ::-1], 1)[:, ::-1]
     if (share := 1 - present.sum() / inner.sum()) > _MANY_GAPS:
         warnings.append(
             f"{variable.name} lacks {share:.0%} of the values between each row's first and last. "
             "A window's mean then rests on few of its times, which weakens and blurs its effect."
         )
-    centres = people @ np.where(present, encoded, 0.0) / (people @ present)
+    spreads = _spreads(encoded, centres, people, counts)
     encoded -= means[:, None]
-    return means, Lagged(position, times, centres, np.asfortranarray(encoded)), notes, warnings
+    return (
+        means,
+        Lagged(position, times, centres, np.asfortranarray(encoded), spreads),
+        notes,
+        warnings,
+    )
+
+
+def _spreads(values: Array, centres: Array, people: np.ndarray, counts: np.ndarray) -> Array | None:
+    """Each time's standard deviation, if the times differ too much in level to be alike."""
+    squares = [
+        people @ np.nan_to_num(own - mean) ** 2 for own, mean in zip(values.T, centres, strict=True)
+    ]
+    spreads = np.sqrt(squares / counts)
+    judged = (counts >= _COMMON * people.sum()) & (spreads > 1e-9 * spreads.max())
+    if not (np.abs(centres - centres.mean()) > _APART * spreads)[judged].any():
+        return None
+    return np.where(judged, spreads, spreads[judged].mean())

@@ -14,8 +14,9 @@ from coexposure.study.correction import Correction
 from coexposure.study.keywords.detection import Detection
 from coexposure.study.keywords.dilution import Dilution
 from coexposure.study.keywords.spec import KEYWORDS, Names, StudySpec
-from coexposure.study.preparation.lags import Times, with_lagged_names
+from coexposure.study.preparation.lags import Times
 from coexposure.study.preparation.recipe import Recipe
+from coexposure.study.reading.lagged_names import with_lagged_names
 from coexposure.study.reading.nhanes_flags import nhanes_flags
 from coexposure.tables.columns import level_text
 from coexposure.tables.faults import Faults
@@ -76,6 +77,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     if len(spec.outcome) == 1:
         outcome, family = surv_outcome(spec.outcome[0], family, names)
         spec = replace(spec, outcome=[outcome])
+    hidden = [one.name for one in recipe.lags if one.date is None and one.name in names]
     if recipe.lags:
         spec = with_lagged_names(spec, recipe.lags, names)
         names = [*names, *(one.name for one in recipe.lags if one.name not in names)]
@@ -83,6 +85,10 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     resolver = _Resolver(names)
     wide = [column for one in recipe.lags if one.date is None for column in one.columns]
     resolver.roles |= dict.fromkeys(wide, "lags")
+    resolver.notes += [
+        f"{name} stands for its columns in lags. The data's own column {name} serves only in where."
+        for name in hidden
+    ]
     outcomes = resolver.assign(spec.outcome, "outcome")
     if len(outcomes) != 1:
         raise InputError(f"A study has one outcome, but got {listed(outcomes) or 'none'}.")

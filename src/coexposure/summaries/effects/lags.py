@@ -1,6 +1,5 @@
 """The effects of a lagged exposure: of each time, and of each window."""
 
-import numpy as np
 import pandas as pd
 
 from coexposure.errors import InputError
@@ -34,15 +33,11 @@ def lag_effects(
     views, labels, parts = views_of(sample, modifier), [], []
     for lagged in sample.lagged:
         exposure, ends = sample.exposures[lagged.exposure], time_quantiles(sample, lagged, *levels)
-        own = {"exposure": exposure.name, "lag": lagged.times.lags}
-        own |= {"pip": (slopes_by_time(estimator.posterior, lagged) != 0).mean(axis=0)}
-        labels.append(
-            pd.DataFrame(own | dict(zip(("low", "high"), exposure.to_user(ends), strict=True)))
-        )
-        each = np.eye(len(lagged.centres), dtype=bool)
-        parts += [
-            one.draws for one in moves_over_time(sample, lagged, each, ends).blocks(estimator)
-        ]
+        pip = (slopes_by_time(estimator.posterior, lagged) != 0).mean(axis=0)
+        own = pd.DataFrame({"exposure": exposure.name, "lag": lagged.times.lags, "pip": pip})
+        labels.append(own.assign(low=exposure.to_user(ends[0]), high=exposure.to_user(ends[1])))
+        moves = moves_over_time(sample, lagged, [(k, k + 1) for k in range(len(own))], ends)
+        parts += [one.draws for one in moves.blocks(estimator)]
     table = pd.concat(labels, ignore_index=True)
     return by_view(sample, table, views, estimator.estimates(parts, views))
 
@@ -55,15 +50,12 @@ def windows(
     require_lags(sample)
     views, rows, parts = views_of(sample, modifier), [], []
     for lagged in sample.lagged:
-        exposure, times = sample.exposures[lagged.exposure], np.arange(len(lagged.centres))
+        exposure, lags = sample.exposures[lagged.exposure], lagged.times.lags
         for one in found_windows(estimator.posterior, lagged.exposure):
-            ends, moved = (
-                window_quantiles(sample, one, *levels),
-                np.isin(times, range(one.start, one.end)),
-            )
-            span = sorted([lagged.times.lags[one.start], lagged.times.lags[one.end - 1]])
+            ends = window_quantiles(sample, one, *levels)
+            span = sorted([lags[one.start], lags[one.end - 1]])
             rows.append((exposure.name, *span, one.pip, *exposure.to_user(ends)))
-            parts.append(moves_over_time(sample, lagged, moved[None], ends).draws)
+            parts.append(moves_over_time(sample, lagged, [one[1:3]], ends[:, None]).draws)
     kinds = {"exposure": str, "start": int, "end": int, "pip": float, "low": float, "high": float}
     table = pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
     return by_view(sample, table, views, estimator.estimates(parts, views))

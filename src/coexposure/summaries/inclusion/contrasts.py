@@ -150,15 +150,17 @@ def _ends(sample: Sample, partner: int) -> list[tuple[int, float]]:
 def _points(sample: Sample, contrasts: Sequence[SingleContrast]) -> Contrast:
     """The points that these contrasts compare."""
     high, low = np.tile(distribution_of(sample).at([0.5]), (2, len(contrasts), 1))
-    shapes = {one.exposure: (2, len(high), len(one.centres)) for one in sample.lagged}
-    apart = {one.exposure: np.zeros(shapes[one.exposure]) for one in contrasts if one.window}
     for row, contrast in enumerate(contrasts):
-        j, ends = contrast.exposure, np.array([contrast.high, contrast.low])
-        if window := contrast.window:
-            apart[j][:, row, window.start : window.end] = ends[:, None] - high[row, j]
-        else:
-            high[row, j], low[row, j] = ends
+        if not contrast.window:
+            high[row, contrast.exposure], low[row, contrast.exposure] = contrast.high, contrast.low
         for partner, value in contrast.partners:
             high[row, partner] = low[row, partner] = value
-    up, down = ({j: own[side] for j, own in apart.items()} for side in range(2))
+    moved = {one.exposure for one in contrasts if one.window}
+    lagged = {one.exposure: one for one in sample.lagged if one.exposure in moved}
+    up, down = ({j: one.typical(x[:, j]) for j, one in lagged.items()} for x in (high, low))
+    for row, contrast in enumerate(contrasts):
+        if contrast.window:
+            j, start, end, _ = contrast.window
+            times = lagged[j].times_at(np.array([contrast.high, contrast.low]), start, end)
+            up[j][row, start:end], down[j][row, start:end] = times - high[row, j]
     return Contrast(high, low, (up, down))

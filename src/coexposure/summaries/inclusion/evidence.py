@@ -69,12 +69,25 @@ def named(posterior: Posterior) -> np.ndarray:
 
 def term_evidence(posterior: Posterior, exposures: Iterable[int], pip: float) -> str:
     """The evidence for an interaction or a modification, which is empty unless each of its
-    exposures is a finding or was forced in."""
-    if pip <= FOUND:
+    exposures is a finding or was forced in.
+
+    A sum is so like each member that it often stands in for that one's own curve. So a pair that is
+    probable only with its sums must be firmly found.
+    """
+    exposures = list(exposures)
+    if pip <= FOUND or (pip < FIRM and rests_on_sums(posterior, exposures)):
         return ""
     allowed = named(posterior) | posterior.forced
     allowed[list(posterior.group_confounded)] = False
-    return _grade(pip) if allowed[list(exposures)].all() else ""
+    return _grade(pip) if allowed[exposures].all() else ""
+
+
+def rests_on_sums(posterior: Posterior, term: Sequence[int]) -> bool:
+    """Whether a pair is in some sum, and its product is not probable."""
+    if len(term) != 2 or not any({*term} <= {*one.members} for one in posterior.sample.sums):
+        return False
+    mixture = posterior.draws.mixture
+    return bool(mixture.holds(*([j * mixture.basis.width] for j in term)).mean() <= FOUND)
 
 
 def set_is_found(posterior: Posterior, members: Sequence[int]) -> bool:

@@ -14,7 +14,8 @@ class FoundSum(NamedTuple):
 
     Attributes:
         pip: The probability that a draw holds any of them.
-        of_doses: Given that, the probability that it is of concentrations, and not of logs.
+        of_doses: Given that, the probability that it is of concentrations, and not of logs. It
+            is NaN where no member is in `log`, since those may have been logged beforehand.
         unlogged: Whether the likelier kind adds logged exposures' concentrations.
         shares: The members' mean weights in the sums of the likelier kind.
     """
@@ -38,12 +39,11 @@ def found_sums(posterior: Posterior) -> list[FoundSum]:
             continue
         kinds = np.array([one.unlogged for one in own.values()])
         share = counts @ kinds / counts.sum()
-        # Negative values are no concentrations: they were logged or standardised beforehand.
-        are_amounts = not any(sample.exposures[j].log or sample.x[:, j].min() < 0 for j in members)
+        are_as_given = not any(sample.exposures[j].log for j in members)
         each = [one.shares for one in own.values()]
         shares = np.average(each, axis=0, weights=counts * (kinds == (share > 0.5)))
         pip = float(held.any(axis=0).mean())
-        found.append(FoundSum(members, pip, 1.0 if are_amounts else share, share > 0.5, shares))
+        found.append(FoundSum(members, pip, np.nan if are_as_given else share, share > 0.5, shares))
     return sorted(found, key=lambda one: -one.pip)
 
 

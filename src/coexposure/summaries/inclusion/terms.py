@@ -107,7 +107,9 @@ def joint_inclusion(posterior: Posterior, exposures: Sequence[str]) -> pd.DataFr
             "joint_inclusion needs two or more different exposures, each as an argument of its "
             f"own, and was given {list(exposures)}."
         )
-    together = posterior.draws.holds(chosen)
+    mixture, sums = posterior.draws.mixture, posterior.sample.inputs.sums
+    summed = [k * mixture.basis.width for k, one in sums.items() if {*chosen} <= {*one.members}]
+    together = posterior.draws.holds(chosen) | mixture.holds(summed)
     all_act = posterior.draws.main_effects()[:, chosen].all(axis=1)
     return pd.DataFrame(
         {
