@@ -42,6 +42,8 @@ DESIGNS = {
     "shared": "districts.csv --outcome y",
     "strata": "designs.csv --outcome visits --family count --baseline-strata stratum --smooth c1=3",
     "many": "many.csv --outcome y --covariates c_*",
+    "lagged": "many.csv --outcome y --lags early=c_0,c_1,c_2 --lags c1=2 --date day",
+    "summed": "designs.csv --outcome total --derive total=y+6*sqrt((x2+log(x1))^2+0.1) --log x1",
     "stacked": "stacked.csv --outcome y --imputation-column .imp",
 }
 ANSWERS = (
@@ -72,6 +74,7 @@ def write_design_data(folder):
     districts.join(full[["x3", "c1", "site"]]).to_csv(folder / "districts.csv", index=False)
     wide = pd.DataFrame(rng.normal(size=(50, 45))).add_prefix("c_")
     wide = wide.join(full[["y", "x2", "x3", "c1", "site"]]).assign(x1=wide.sum(axis=1) / 7)
+    wide["day"] = range(len(wide))
     wide.round(2).to_csv(folder / "many.csv", index=False)
     copies = [data, *(data.fillna(full.assign(x3=rng.normal(size=120).round(4))) for _ in "12")]
     stacked = pd.concat(copies, keys=range(3), names=[".imp", ".id"])

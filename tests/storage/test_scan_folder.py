@@ -123,7 +123,7 @@ def test_a_scan_of_format_2_resumes_as_it_began_and_guesses_no_evidence(tmp_path
     def format_2(document, text=scan_folder._text):
         if "selection_version" in document:
             document = {k: v for k, v in document.items() if k != "selection_version"}
-            new = ("linear_covariates", "independent_rows")
+            new = ("linear_covariates", "independent_rows", "dose_sums")
             settings = {k: v for k, v in document["settings"].items() if k not in new}
             defaults = [k for k in document["defaults"] if k not in new]
             document |= {"version": 2, "settings": settings, "defaults": defaults}
@@ -135,7 +135,8 @@ def test_a_scan_of_format_2_resumes_as_it_began_and_guesses_no_evidence(tmp_path
         scan(tmp_path, outcomes="m[01]")
     monkeypatch.setattr(ScanJob, "__call__", lambda s, k, p: models.append(s.model) or job(s, k, p))
     table = scan(tmp_path, outcomes="m[01]")
-    assert models == [cx.AdaptiveSplines(linear_covariates=True, independent_rows=True)]
+    then = cx.AdaptiveSplines(linear_covariates=True, independent_rows=True, dose_sums=False)
+    assert models == [then]
     assert table.error.isna().all() and list(table.evidence[:3]) == ["strong", None, ""]
     assert table.adjusted_pip[1] == pytest.approx(0.8 * table.outcome_pip[1])
 

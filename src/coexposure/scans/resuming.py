@@ -53,9 +53,9 @@ def with_released_choices(
     if earlier.selection_version < SELECTION_VERSION:
         warn(
             f"coexposure {earlier.release} began the scan in {folder.path}, so it keeps that "
-            "release's choices: covariates as given, independent rows, Breslow's ties, and a "
-            "false discovery rate that can be a little above the stated one. To scan afresh, "
-            "choose another out (--out).",
+            "release's choices: covariates as given, independent rows, no sums of doses, Breslow's "
+            "ties, and a false discovery rate that can be a little above the stated one. To scan "
+            "afresh, choose another out (--out).",
             CoexposureWarning,
         )
         if isinstance(model, adaptive.AdaptiveSplines):
