@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from coexposure.inference.adjustment.selection import some_rows
 from coexposure.inference.adjustment.working import unshrunk_model
@@ -60,14 +59,16 @@ def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
             sets[members], weights[members] = screen.acting[list(members)].max(), _OF_A_GROUP
     pair_odds, found = np.log(model.pair_prior[0] / model.pair_prior[1]), dict[DoseSum, float]()
     for members, acting in sets.items():
-        if acting > np.log(_LEAST_ACTING):
-            forms = list(_forms(sample, x, members, weights[members]))
-            odds = screen.log_odds(members, forms, pair_odds) + acting
-            if special.logsumexp(odds) > np.log(_LEAST_ODDS):
-                kept = odds > odds.max() - 4
-                found |= {
-                    one: own for one, own, keep in zip(forms, odds, kept, strict=True) if keep
-                }
+        if acting < np.log(_LEAST_ACTING):
+            continue
+        forms = list(_forms(sample, x, members, weights[members]))
+        # Most sets fail on their likeliest forms, beside the lines alone, which costs far less.
+        rough = screen.beside_lines([one for one in forms if len(set(one.shares)) == 1])
+        if rough + pair_odds + np.log(weights[members]) + acting < np.log(_LEAST_ODDS) - 0.5:
+            continue
+        odds = screen.log_odds(members, forms, pair_odds) + acting
+        if np.logaddexp.reduce(odds) > np.log(_LEAST_ODDS):
+            found |= {forms[k]: odds[k] for k in np.flatnonzero(odds > odds.max() - 4)}
     room = min(_MOST_KEPT, MAX_EXPOSURES - len(sample.inputs.members))
     return tuple(sorted(found, key=found.__getitem__, reverse=True)[: max(room, 0)])
 
@@ -131,6 +132,11 @@ class _Screen:
         alone[self.lines] = np.logaddexp(alone[self.lines], alone[self.lines].clip(0) + bent)
         self.acting = -np.logaddexp(0, np.log(count / 2) - alone)
 
+    def beside_lines(self, forms: Sequence[DoseSum]) -> float:
+        """The highest log Bayes factor of these sums, in a model of the lines alone."""
+        blocks = _by_column(self._model.beyond_covariates, self._curves(forms))
+        return float(self._evidence(*self._beyond(blocks, self._columns, self._model.scores)).max())
+
     def log_odds(
         self, members: Sequence[int], forms: Sequence[DoseSum], pair_odds: float
     ) -> np.ndarray:
@@ -139,14 +145,9 @@ class _Screen:
         The own curves enter one at a time, for as long as one gains anything.
         """
         z, model = self._z[:, list(members)], self._model
-        sums = np.column_stack([one.at(self._sample.x) for one in forms])
-        sums = standardised(sums, self._sample.weighting.repeats)
-        # The log of a sum of concentrations bends in their logs, even if it enters as a line.
-        curves, unlogged = _bends(sums), np.array([one.unlogged for one in forms])
-        curves[:, unlogged] = np.dstack([sums, curves])[:, unlogged, :-1]
         own, rest = _bends(z), z.sum(axis=1, keepdims=True) - z
         product = (np.dstack([z, own[..., :-1]]) * rest[..., None]).sum(axis=1, keepdims=True)
-        blocks = _by_column(model.beyond_covariates, np.hstack([product, own, curves]))
+        blocks = _by_column(model.beyond_covariates, np.hstack([product, own, self._curves(forms)]))
         others = (self._bends[j] for j in self._curved if j not in members)
         base = np.hstack([self._columns, model.beyond_covariates(z), *others])
         scores, gain, best, of_sums = model.scores, 0.0, 0.0, np.full(len(forms), -np.inf)
@@ -161,6 +162,15 @@ class _Screen:
                 break
             gain, base = gain + of_own.max(), blocks[:, 1 + of_own.argmax()]
         return of_sums + pair_odds + np.log([one.weight for one in forms]) - best
+
+    def _curves(self, forms: Sequence[DoseSum]) -> np.ndarray:
+        """A block of three columns for each sum."""
+        sums = np.column_stack([one.at(self._sample.x) for one in forms])
+        sums = standardised(sums, self._sample.weighting.repeats)
+        # The log of a sum of concentrations bends in their logs, even if it enters as a line.
+        curves, unlogged = _bends(sums), np.array([one.unlogged for one in forms])
+        curves[:, unlogged] = np.dstack([sums, curves])[:, unlogged, :-1]
+        return curves
 
     def _beyond(
         self, blocks: np.ndarray, base: np.ndarray, scores: np.ndarray

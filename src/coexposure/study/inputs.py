@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from coexposure.study.covariates import Covariate
 from coexposure.study.preparation.lags import Times
@@ -130,7 +129,7 @@ class DoseSum:
     def at(self, x: np.ndarray) -> np.ndarray:
         own = x[:, list(self.members)]
         if self.unlogged:
-            return special.logsumexp(own + np.log(self.factors), axis=1)
+            return np.log(np.exp(own) @ self.factors)
         return own @ self.factors
 
 
