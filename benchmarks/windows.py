@@ -198,7 +198,7 @@ def main() -> None:
     add("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     add("--data", type=Path, default=Path("../shared/studies"), help="the folder of the studies")
     add("--studies", type=int, default=15, help="of each truth; the nulls get four times as many")
-    add("--first", type=int, default=100, help="the first seed; those under 100 tuned the prior")
+    add("--first", type=int, default=200, help="the first seed; those under 200 tuned the method")
     add("--results", type=Path, help="a folder in which dlmtree's results are kept and reused")
     options = parser.parse_args()
     markdown.machine()

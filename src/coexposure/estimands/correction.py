@@ -22,8 +22,9 @@ BEND_SHARES, CURVE_SHARES, CURVED = (16.0, math.inf), (1.0, 0.25), 0.6
 # powers of the slope's z-score, and are 1 at this z-score. A step with the last share is left out.
 _BEND_POWERS, _CLEAR_SLOPE, _NEGLIGIBLE = np.array([2, 4]), 6.0, 32.0
 PRODUCT_SHARE = 0.2
-# That of a lagged exposure's mean over each of a few periods, which correct its lag curve's shape.
-PERIOD_SHARE = 2.0
+# Those of a lagged exposure's mean over all times, and over each period. The periods correct its
+# lag curve's shape, and together its cumulative effect too.
+CUMULATIVE_SHARE, PERIOD_SHARE = 1.0, 5.0
 
 _INTERVALS = 8
 # Numbers in one block of columns × rows.
@@ -53,7 +54,8 @@ class CorrectionColumns:
         shares = np.full((len(self._places), max(lines[:count]) + len(CURVE_SHARES)), math.inf)
         shares[count:, 0] = PERIOD_SHARE
         for j, own in enumerate(shares[:count]):
-            wanted = [*[LINEAR_SHARE] * lines[j], *_bend_shares(posterior, j)][: basis.df[j]]
+            line = CUMULATIVE_SHARE if j in inputs.windows else LINEAR_SHARE
+            wanted = [*[line] * lines[j], *_bend_shares(posterior, j)][: basis.df[j]]
             own[: len(wanted)] = wanted
         self._basis, self._rising = basis, np.zeros(len(shares), dtype=bool)
         self._rising[:count] = [not one.is_unordered for one in sample.exposures]

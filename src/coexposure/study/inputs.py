@@ -19,7 +19,8 @@ from coexposure.tables.variable import Variable
 
 # For some lagged exposures, by their numbers: how far each time lies from x (points, times).
 Deviations = Mapping[int, np.ndarray]
-_PERIODS = 5
+# Debiasing follows a lagged exposure in so many periods, and the adjustment in so many.
+_PERIODS, _ADJUSTED_PERIODS = 12, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +58,12 @@ class Lagged:
 
     @property
     def periods(self) -> list[tuple[int, int]]:
-        """A few runs of times, in which adjustment and debiasing follow the exposure."""
+        """A few runs of times, in which debiasing follows the exposure."""
         return self.times.periods(_PERIODS)
 
     def period_means(self, x: np.ndarray) -> np.ndarray:
-        """The means (rows, periods) over those periods that vary, given all the exposures x."""
-        spans = {k: Window(0, *own) for k, own in enumerate(self.periods)}
+        """The means (rows, periods) over a few periods, if they vary, given all the exposures x."""
+        spans = {k: Window(0, *own) for k, own in enumerate(self.times.periods(_ADJUSTED_PERIODS))}
         means = np.empty((len(spans), len(x)))
         self.write_means(x[:, self.exposure], self.deviations, spans, means)
         return means[np.ptp(means, axis=1) > 1e-9 * np.abs(means).max()].T
