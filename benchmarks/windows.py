@@ -165,7 +165,7 @@ def large(options: argparse.Namespace) -> None:
     )
 
     def rows() -> Iterator[list[object]]:
-        for seed, truth in enumerate(("box", "bump", "two boxes"), options.first):
+        for seed, truth in enumerate(lagged_studies.TRUTHS, options.first):
             lagged, means = (
                 processes.call(__spec__.name, "measured", str(options.data), truth, seed, is_lagged)
                 for is_lagged in (True, False)
