@@ -77,3 +77,12 @@ def test_a_model_can_do_without_sums(setting):
     data, noise = concentrations(300, 5)
     y = 3 * np.tanh(np.log(data["a"] * data["c"]) + 0.7) + noise
     assert not fitted(data, y, **setting)._posterior.sample.sums
+
+
+@pytest.mark.parametrize(("rows", "has_sums"), [(19_999, True), (20_000, False)])
+def test_a_large_study_leaves_a_pairs_ceiling_to_its_product(rows, has_sums):
+    data, noise = concentrations(rows, 6)
+    fit = fitted(data, np.tanh(np.log(data["a"] * data["c"])) + noise)
+    assert bool(fit._posterior.sample.sums) == has_sums
+    pair = fit.interaction_inclusion().iloc[0]
+    assert (pair["exposure_1"], pair["exposure_2"]) == ("a", "c") and pair["pip"] > 0.99

@@ -30,6 +30,9 @@ _MOST_MEMBERS, _MOST_UNEQUAL = 40, 10
 # The screen fits so many exposures' lines, and so many curves, of which so many are of one sum's
 # members. It weighs so many pairs.
 _MOST_LINES, _MOST_CURVES, _MOST_OWN, _MOST_PAIRS = 40, 8, 4, 20
+# From so many rows on a pair gets no sums. The data can then fit a ceiling by its product, and
+# chains pass too slowly between the two forms.
+_PAIRED_ROWS = 20_000
 # A sum is kept if its rough posterior odds are above this, up to so many.
 _LEAST_ODDS, _MOST_KEPT = 0.2, 24
 # Exposures that are less likely than this to be in the model together are not weighed.
@@ -48,7 +51,7 @@ def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
     if len(free) < 2:
         return ()
     screen, groups = _Screen(part), prior_groups_of(sample, model)
-    likely = [j for j in screen.lines if j in free]
+    likely = [j for j in screen.lines if j in free and len(sample.y) < _PAIRED_ROWS]
     pairs = {pair: screen.acting[list(pair)].sum() for pair in combinations(sorted(likely), 2)}
     leading = sorted(pairs, key=pairs.__getitem__, reverse=True)[:_MOST_PAIRS]
     sets: dict[tuple[int, ...], float] = {pair: pairs[pair] for pair in leading}
