@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import coexposure as cx
+from coexposure.narrative.inputs import input_methods
 from coexposure.summaries.inclusion.sums import dose_sums
 
 pytestmark = pytest.mark.slow
@@ -84,5 +85,7 @@ def test_a_large_study_leaves_a_pairs_ceiling_to_its_product(rows, has_sums):
     data, noise = concentrations(rows, 6)
     fit = fitted(data, np.tanh(np.log(data["a"] * data["c"])) + noise)
     assert bool(fit._posterior.sample.sums) == has_sums
+    methods = " ".join(input_methods(fit._posterior, fit._posterior.model))
+    assert ("sum of two exposures" in methods) == has_sums
     pair = fit.interaction_inclusion().iloc[0]
     assert (pair["exposure_1"], pair["exposure_2"]) == ("a", "c") and pair["pip"] > 0.99

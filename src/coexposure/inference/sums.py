@@ -51,7 +51,7 @@ def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
     if len(free) < 2:
         return ()
     screen, groups = _Screen(part), prior_groups_of(sample, model)
-    likely = [j for j in screen.lines if j in free and len(sample.y) < _PAIRED_ROWS]
+    likely = [j for j in screen.lines if j in free] if sums_pairs(sample) else []
     pairs = {pair: screen.acting[list(pair)].sum() for pair in combinations(sorted(likely), 2)}
     leading = sorted(pairs, key=pairs.__getitem__, reverse=True)[:_MOST_PAIRS]
     sets: dict[tuple[int, ...], float] = {pair: pairs[pair] for pair in leading}
@@ -76,9 +76,16 @@ def choose_sums(sample: Sample, model: AdaptiveSplines) -> tuple[DoseSum, ...]:
     return tuple(sorted(found, key=found.__getitem__, reverse=True)[: max(room, 0)])
 
 
+def sums_pairs(sample: Sample) -> bool:
+    """Whether a pair may have sums, and not only a group."""
+    return len(sample.y) < _PAIRED_ROWS
+
+
 def summable(sample: Sample, model: AdaptiveSplines) -> list[int]:
     """The exposures that may stand in a sum: plain numbers, none of which the sampler draws."""
     if not model.dose_sums or model.max_order < 2 or model.max_df == 1:
+        return []
+    if not (sums_pairs(sample) or model.prior_groups):
         return []
     drawn = {cells.name for cells in sample.incomplete.drawn.cells}
     lagged = {one.exposure for one in sample.lagged}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from coexposure.estimands.effect_draws import ENDS
-from coexposure.inference.sums import summable
+from coexposure.inference.sums import summable, sums_pairs
 from coexposure.model.adaptive import AdaptiveSplines
 from coexposure.narrative.text import probability
 from coexposure.posterior.posterior import FIRM, FOUND, Posterior
@@ -182,10 +182,11 @@ def input_methods(posterior: Posterior, model: AdaptiveSplines) -> Iterator[str]
         yield f"A lagged covariate ({listed(adjusting)}) entered as its means over periods of time."
     if len(free := summable(sample, model)) > 1:
         groups = " or of a group's" if model.prior_groups else ""
+        members = f"two exposures{groups}" if sums_pairs(sample) else "a group's exposures"
         numeric = sum(not one.levels for one in sample.exposures)
         others = " Lagged and imputed exposures stood in no sum." if len(free) < numeric else ""
         yield (
-            f"An interaction could also be a curve of a weighted sum of two exposures{groups}, or "
+            f"An interaction could also be a curve of a weighted sum of {members}, or "
             "of logged exposures' concentrations, with weights on a grid. A screen of the data "
             f"left out the sums that were improbable.{others}"
         )
