@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coexposure.runtime.compiled import vectorised
+from coexposure.runtime.compiled import inner
 
 # Both parameters of the inverse gamma prior on σ², for an outcome of unit standard deviation.
 VARIANCE_PRIOR = 0.001
@@ -67,24 +67,30 @@ class Design(NamedTuple):
     frequencies: np.ndarray = NO_ROOTS  # (rows,), by which products are standardised; or empty
 
 
-@vectorised
-def whiten(
-    roots: np.ndarray, links: np.ndarray, start: int, values: np.ndarray, expected: float
-) -> float:
-    """Multiply the rows of a column from `start` on by R.
+@inner
+def whiten(design: Design, start: int, length: int, values: np.ndarray, ahead: np.ndarray) -> None:
+    """Multiply some columns by R. Each row of `values` has `length` of one, from `start` on.
 
     Where rows are linked, R gives a Kalman filter's innovations. A row's two links weigh its
-    prediction and its own value into the prediction of the next row, which is returned so that the
-    next chunk can go on from it.
+    prediction and its own value into the prediction of the next row, which is left in `ahead` for
+    the next chunk. Each step waits for the last, so four columns take little longer than one.
     """
-    if len(links):
-        roots, links = roots[start:], links[start:]
-        for i in range(len(values)):
-            value = values[i]
-            values[i] = roots[i] * (value - expected)
-            expected = links[i, 0] * expected + links[i, 1] * value
-    elif len(roots):
-        roots = roots[start : start + len(values)]
-        for i in range(len(values)):
-            values[i] *= roots[i]
-    return expected
+    roots, links, last = design.roots[start:], design.links[start:], len(values) - 1
+    if not len(design.links):
+        for k in range(len(values) if len(design.roots) else 0):
+            column = values[k]
+            for i in range(length):
+                column[i] *= roots[i]
+        return
+    for p in range(0, len(values), 4):
+        q, r, s = min(p + 1, last), min(p + 2, last), min(p + 3, last)
+        first, second, third, fourth = values[p], values[q], values[r], values[s]
+        a, b, c, d = ahead[p], ahead[q], ahead[r], ahead[s]
+        for i in range(length):
+            root, kept, gain = roots[i], links[i, 0], links[i, 1]
+            w, x, y, z = first[i], second[i], third[i], fourth[i]
+            first[i], second[i] = root * (w - a), root * (x - b)
+            third[i], fourth[i] = root * (y - c), root * (z - d)
+            a, b = kept * a + gain * w, kept * b + gain * x
+            c, d = kept * c + gain * y, kept * d + gain * z
+        ahead[p], ahead[q], ahead[r], ahead[s] = a, b, c, d

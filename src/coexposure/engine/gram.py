@@ -182,16 +182,14 @@ def _multiply(
                 for i in range(length):
                     out[i] = other[i]
             _add_products(gram.values, length, count, group, gram.sums)
-        for i in range(count if plain < len(wanted) else 0):
-            own = gram.values[GROUP + i, :length]
-            gram.carried[i] = whiten(design.roots, design.links, start, own, gram.carried[i])
+        if plain < len(wanted):
+            whiten(design, start, length, gram.values[GROUP : GROUP + count], gram.carried)
         for j in range(plain, len(wanted), GROUP):
             group = wanted[j : j + GROUP]
             for k in range(len(group)):
-                out, lane = gram.values[k, :length], BATCH + j + k
+                out = gram.values[k, :length]
                 load(gram.columns, design.basis, design.source, gram.partners[group[k]], start, out)
-                carried = gram.carried[lane]
-                gram.carried[lane] = whiten(design.roots, design.links, start, out, carried)
+            whiten(design, start, length, gram.values[: len(group)], gram.carried[BATCH + j :])
             _add_products(gram.values, length, count, group, gram.sums)
 
 

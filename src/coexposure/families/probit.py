@@ -15,7 +15,7 @@ from coexposure.families.parts import Parameters, Random, part
 from coexposure.families.parts.likelihood import Compiled, Evaluation, Likelihood
 from coexposure.families.parts.noise import Simulation
 from coexposure.families.quadratic import Diagonal
-from coexposure.families.row_math import log_ndtr
+from coexposure.families.row_math import REACH, log_ndtr, near_log_ndtr
 from coexposure.tables.variable import Variable
 
 
@@ -71,6 +71,14 @@ class ProbitFamily(EventFamily):
 
 def _probit(eta: np.ndarray, free: Any, numbers: np.ndarray, places: Any, work: Any) -> float:
     signs, weights, by_row, total = numbers[0], numbers[1], work[0], 0.0
+    is_near = True
+    for i in range(len(eta)):
+        is_near &= abs(eta[i]) < REACH
+    if is_near:
+        for i in range(len(eta)):
+            by_row[i] = part = weights[i] * near_log_ndtr(signs[i] * eta[i])
+            total += part
+        return total
     for i in range(len(eta)):
         by_row[i] = part = weights[i] * log_ndtr(signs[i] * eta[i])
         total += part
