@@ -39,6 +39,7 @@ nav:
           - surveys.md
           - modifiers.md
           - windows.md
+          - mediation.md
           - policy.md
           - variants.md
   - Reference:

@@ -1,6 +1,6 @@
 """Run an installed peer in a process of its own, on one thread.
 
-bkmr, dlmtree, mgcv and NLinteraction are found through `Rscript` on PATH, which reads R_LIBS.
+R's packages are found through `Rscript` on PATH, which reads R_LIBS.
 kernelmix and stochtree are found through the Python that COEXPOSURE_PEER_PYTHON names.
 """
 
@@ -11,12 +11,14 @@ import tempfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 PYTHON_VARIABLE = "COEXPOSURE_PEER_PYTHON"
 PACKAGES = {
     "bkmr": "bkmr",
+    "causalbkmr": "causalbkmr",
     "dlmtree": "dlmtree",
     "mgcv": "mgcv",
     "nlinteraction": "NLinteraction",
@@ -27,7 +29,7 @@ PACKAGES = {
 }
 
 _HERE = Path(__file__).parent
-_IN_R = ("bkmr", "dlmtree", "mgcv", "nlinteraction")
+_IN_R = ("bkmr", "causalbkmr", "dlmtree", "mgcv", "nlinteraction")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -138,6 +140,24 @@ def lag_slopes(
     inputs |= {"rows": [], "points": [], "held": held, "settings": [0, 0, 0, seed, np.nan]}
     out = _exchange("dlmtree", inputs)
     return out["slopes"].reshape(x.shape[1], -1, x.shape[2]), out["seconds"]
+
+
+def mediation(
+    problem: Problem, mediator: Any, points: np.ndarray, length: Length, seed: int
+) -> tuple[np.ndarray, float]:
+    """causalbkmr's total, direct and indirect effects of the first point against the second, and
+    its CPU seconds."""
+    inputs = {
+        "outcome": problem.outcome - problem.outcome.mean(),
+        "mediator": (mediator - np.mean(mediator)) / np.std(mediator),
+        "exposures": _standardised(problem.exposures),
+        "covariates": _standardised(problem.covariates),
+        "rows": [],
+        "points": _standardised(points, problem.exposures),
+        "settings": [length.iterations, length.warmup, length.draws, seed, np.nan],
+    }
+    out = _exchange("causalbkmr", inputs)
+    return out["effects"], out["seconds"][0]
 
 
 def _exchange(peer: str, inputs: dict) -> dict[str, np.ndarray]:

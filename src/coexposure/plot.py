@@ -18,6 +18,7 @@ from coexposure.figures import effects as _effects
 from coexposure.figures import heat_maps as _heat_maps
 from coexposure.figures import inclusion as _inclusion
 from coexposure.figures import lags as _lags
+from coexposure.figures import mediation as _mediation
 from coexposure.figures import modifiers as _modifiers
 from coexposure.figures import scan as _scan
 from coexposure.figures import sensitivity as _sensitivity
@@ -38,6 +39,7 @@ __all__ = [
     "inclusion",
     "interaction_inclusion",
     "lag_effects",
+    "mediation",
     "modifier_effects",
     "modifier_inclusion",
     "overall_effects",
@@ -117,6 +119,18 @@ def lag_effects(
     """
     tables = _tables(fit, Options(scale, level, debiased, horizon))
     return _lags.lag_curves(tables, _names(tables, exposures))
+
+
+def mediation(
+    fit: Fit,
+    *,
+    scale: str | None = None,
+    level: float = 0.95,
+    debiased: bool | None = None,
+    horizon: float | None = None,
+) -> Figure:
+    """The path diagram of each of the first three mediators, for all exposures together."""
+    return _mediation.path_diagrams(_tables(fit, Options(scale, level, debiased, horizon)))
 
 
 def curve_by(

@@ -36,6 +36,7 @@ from coexposure.summaries.effects.curve import curve, surface
 from coexposure.summaries.effects.e_values import e_values
 from coexposure.summaries.effects.intervention import intervention
 from coexposure.summaries.effects.lags import lag_effects, windows
+from coexposure.summaries.effects.mediation import Controlled, disagreements, mediation
 from coexposure.summaries.effects.quantile_groups import checked_groups, quantile_effects
 from coexposure.summaries.effects.quantiles import (
     QUANTILES,
@@ -169,6 +170,12 @@ class Fit:
         """The fit of the competing events' hazard, in a study that has any."""
         other = self._posterior.competing
         return None if other is None else Fit(other)
+
+    @property
+    def mediators(self) -> dict[str, "Fit"]:
+        """For each mediator, the fit that has it for its outcome: which exposures move it."""
+        fits = (one.mediator for one in self._posterior.mediations)
+        return {one.sample.outcome.name: Fit(one) for one in fits}
 
     def mixture_inclusion(self) -> pd.DataFrame:
         """Whether any exposure acts. With one in `always`, that is 1 by assumption.
@@ -576,6 +583,49 @@ class Fit:
         """
         options = Options(scale, level, debiased, horizon)
         return self._estimated(intervention, options, changes, modifier=modifier)
+
+    def mediation(
+        self,
+        low: float = 0.25,
+        high: float = 0.75,
+        *,
+        exposures: str | Iterable[str] | None = None,
+        controlled: Controlled = None,
+        level: float = 0.95,
+        scale: str | None = None,
+        debiased: bool | None = None,
+        horizon: float | None = None,
+    ) -> pd.DataFrame:
+        """How much of a rise from the `low` quantile to the `high` acts through each mediator.
+
+        The natural direct effect keeps the mediator as it would be at the low exposures. The
+        indirect one moves only the mediator, at the high exposures. They add up to the total, or
+        as ratios and percentages compound. They are causal only if nothing unmeasured confounds
+        the exposures, the mediator and the outcome. Each mediator is analysed on its own.
+
+        Args:
+            exposures: Names or patterns of a subset to move. The others stay at their medians.
+            controlled: Values at which to hold the mediator for everyone, in its own units, or a
+                mapping from each mediator to those. Each adds a "controlled direct" effect.
+            scale: One that compares means or risks, and so no conditional ratio.
+            horizon: For a time to an event, the time by which risks are compared. It is required.
+
+        Returns:
+            For each `mediator`, rows for the exposures together, which have no `exposure`, and for
+            each from `low` to `high`: the `effect` ("total", "direct", "indirect" or "share"), and
+            an estimate. The share is missing unless the total clearly has one sign. A total has
+            the fit's own estimate in `overall`, and whether it `disagrees` with that. With a
+            continuous mediator, an indirect effect has the correlation `rho` that a confounder
+            would have to give the noise of mediator and outcome to remove it, and `rho_limit` to
+            bring its interval to no effect.
+        """
+        options = Options(scale, level, debiased, horizon)
+        table = self._estimated(
+            mediation, options, low=low, high=high, exposures=exposures, controlled=controlled
+        )
+        for caution in disagreements(self._posterior.sample, table):
+            warn(caution, CoexposureWarning)
+        return table
 
     def mixture_draws(self, data: Any = None, *, debiased: bool = False) -> np.ndarray:
         """Draws of the exposure-response function f, on the link scale or after any log.

@@ -92,6 +92,9 @@ class Study:
     date
         The column of dates by which a series is lagged, within each cluster if there are any. In
         a list, the columns before it tell several series apart: `["city", "date"]`.
+    mediators
+        Continuous or binary columns through which the exposures may act, for `Fit.mediation`. They
+        are no covariates: every other result is still of the total effect.
     join
         The column, or columns, by which later files are matched to the rows of the first.
     stack
@@ -133,6 +136,7 @@ class Study:
         frequency: str | None = None,
         lags: Mapping[str, str | Iterable[str] | int] | None = None,
         date: Names = None,
+        mediators: Names = (),
         join: Names = None,
         stack: bool = False,
         sheet: str | int | Iterable[str | int] | None = None,
@@ -216,6 +220,8 @@ def _design_lines(sample: Sample) -> Iterator[str]:
     yield from sample.family.words.phrases.summary_lines
     for times in (one.times for one in sample.lagged):
         yield f"Lagged: {times.name}, at {times.span(0, len(times.lags))}"
+    if sample.mediators:
+        yield f"Mediators: {listed((_shown(one.variable) for one in sample.mediators), most=30)}"
     for one in sample.recipe.derived:
         yield f"Derived: {one.name} = {one.expression}"
     if sample.dilution:

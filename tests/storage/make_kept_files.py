@@ -44,6 +44,7 @@ DESIGNS = {
     "many": "many.csv --outcome y --covariates c_*",
     "lagged": "many.csv --outcome y --lags early=c_0,c_1,c_2 --lags c1=2 --date day",
     "summed": "designs.csv --outcome total --derive total=y+6*sqrt((x2+log(x1))^2+0.1) --log x1",
+    "mediated": "designs.csv --outcome visits --family count --mediators y,ill",
     "stacked": "stacked.csv --outcome y --imputation-column .imp",
 }
 ANSWERS = (
@@ -97,7 +98,8 @@ def make(folder):
         assert main(f"{run} --out {name}".split()) == 0
         assert main(f"predict {name}/fit.nc --out {name}/predict.csv".split()) == 0
         (folder / name).mkdir(exist_ok=True)
-        for file in ("fit.nc", "analysis.toml", "predict.csv", *(f"{a}.csv" for a in ANSWERS)):
+        answers = (*ANSWERS, "mediation") if "--mediators" in run else ANSWERS
+        for file in ("fit.nc", "analysis.toml", "predict.csv", *(f"{a}.csv" for a in answers)):
             shutil.copy(f"{name}/{file}", folder / name)
 
 

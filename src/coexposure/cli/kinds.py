@@ -97,6 +97,7 @@ ORDERS = Kind(
     '["tertile"] or { tertile = [], diet = ["low", "middle", "high"] }',
     FlagReader.orders,
 )
+VALUES_BY_NAME = Kind(_table_of(_codes), "{ BMI = [25, 30] }", FlagReader.orders)
 GAP_CODES = Kind(
     _either(_list_of(_level), _table_of(_codes)), "{ education = [7, 9] }", FlagReader.gap_codes
 )

@@ -150,6 +150,11 @@ RESULTS = Topic(
     high=Flag("NUMBER", "The quantile where it ends; by default 0.75."),
     others_at=Flag("NUMBERS", "Where the others are meanwhile; by default 0.25,0.5,0.75."),
     quantile_groups=Flag("WHOLE", "Give effects by so many groups, such as 4 for quartiles."),
+    controlled=Flag(
+        "VALUES_BY_NAME",
+        "'BMI=25,30': values at which to hold a mediator, for controlled direct effects. Repeat "
+        "for more.",
+    ),
     rare=Flag("SWITCH", "For E-values: whether a hazard or odds ratio may stand for a risk ratio."),
     sensitivity=Flag("SWITCH", "Refit under other choices, to see which findings hold."),
     points=Flag("SWITCH", "Draw each participant in the figures."),

@@ -22,6 +22,9 @@ BEND_SHARES, CURVE_SHARES, CURVED = (16.0, math.inf), (1.0, 0.25), 0.6
 # powers of the slope's z-score, and are 1 at this z-score. A step with the last share is left out.
 _BEND_POWERS, _CLEAR_SLOPE, _NEGLIGIBLE = np.array([2, 4]), 6.0, 32.0
 PRODUCT_SHARE = 0.2
+# Products with a mediator have so many times the ridge. Nobody named it as a modifier, and the
+# indirect effect of a mixture would carry the noise of all of them together.
+MEDIATOR_FACTOR = 16.0
 # Those of a lagged exposure's mean over all times, and over each period. The periods correct its
 # lag curve's shape, and together its cumulative effect too.
 CUMULATIVE_SHARE, PERIOD_SHARE = 1.0, 5.0
@@ -70,6 +73,8 @@ class CorrectionColumns:
         )
         extra = [PRODUCT_SHARE] * (self._products * self._lines.sum())
         self.shares = np.tile(np.r_[shares[self._kept], extra], 1 + len(self.modifying))
+        if sample.given_mediator:  # It is the last modifier, and has a single column.
+            self.shares[-len(self.shares) // (1 + len(self.modifying)) :] *= MEDIATOR_FACTOR
         is_window = np.isin(self._places, list(inputs.windows))[np.nonzero(self._kept)[0]]
         self.of_windows = np.resize(np.r_[is_window, np.zeros(len(extra), bool)], len(self.shares))
         # The lines that also have a slope in common, of which the first version had none.

@@ -77,12 +77,13 @@ class EffectDraws:
         """
         return replace(self, values=np.where(np.abs(self.values) < self.rounding, 0.0, self.values))
 
-    def estimate(self, level: float = 0.95) -> pd.DataFrame:
+    def estimate(self, level: float = 0.95, *, skewed: bool = False) -> pd.DataFrame:
         """A row for each effect, with the columns estimate, sd, lower, upper and scale.
 
         The scale is changed draw by draw. The estimate is then the mean, or for a ratio the median,
         and the interval has equal tails. In a survey the interval is Student's, before the change
-        of scale, and its degrees of freedom are the column `df`.
+        of scale, and its degrees of freedom are the column `df`. It keeps the shape of draws that
+        are `skewed`, as those of a product are.
         """
         tail, scale = tail_of(level), self.scale
         values = scale.transform(self.values)
@@ -95,7 +96,8 @@ class EffectDraws:
         if (sandwich := self.sandwich) is not None:
             factor = sandwich.factors(self.values, self.influence)
             reach = special.stdtrit(sandwich.survey.df, 1 - tail) * factor
-            interval = _stretched if scale.name in (*RATIOS_OF_RISKS, SHARE.name) else _symmetric
+            skewed |= scale.name in (*RATIOS_OF_RISKS, SHARE.name)
+            interval = _stretched if skewed else _symmetric
             lower, upper = map(scale.transform, interval(self.values, tail, reach))
             sd, survey_columns = sd * factor, {"df": sandwich.survey.df}
         lower, upper = np.clip([lower, upper], -self.bound, self.bound)

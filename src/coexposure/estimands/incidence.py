@@ -9,26 +9,26 @@ of the event, and their mean competing hazard as weighted by that. So the averag
 terms Λ₁ and Λ₁Λ₂ of its series, and errs only by what varies within a cell in the others.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from coexposure.estimands.predictor import Predictor
+from coexposure.estimands.rates import RateCells, rate_cells
 from coexposure.estimands.risk_tables import add_incidences
-from coexposure.estimands.risks import like_rows, mean_risks
-from coexposure.estimands.split import SplitMixture
+from coexposure.estimands.risks import mean_risks
 from coexposure.families.risk_sets import COMPETING, EVENT, risk_sets
 from coexposure.runtime.memo import memoised
 from coexposure.study.inputs import Deviations
 from coexposure.study.sample import Sample, given_covariates, with_added_columns
 from coexposure.study.values import variable_values, with_cells
 
-_SHORT_PERIODS, _MOST_PERIODS, _CELLS, _CELLS_OF_MODIFIERS = 48, 14, 32, 12
+_SHORT_PERIODS, _MOST_PERIODS, _CELLS = 48, 14, 32
 # Periods are split until so many rows' risks err by under this share of their mean.
 _TRIAL_ROWS, _TOLERANCE = 400, 0.002
 # Random intercepts with a standard deviation over this need five nodes of quadrature, not three.
@@ -95,6 +95,10 @@ class Incidence(Predictor):
             parts = self.causes[1].by_rows(points[block], other[block], None)
             etas = [eta, np.hstack([part for _, part in parts])]
             yield block, _linked(_incidences(etas, self.sds, self.increments, strata[block]))
+
+    def with_rows(self, change: Callable[[Sample], Sample]) -> "Incidence":
+        causes = tuple(cause.with_rows(change) for cause in self.causes)
+        return replace(self, sample=change(self.sample), causes=causes)
 
     @cached_property
     def sds(self) -> list[np.ndarray]:
@@ -176,16 +180,6 @@ def _intercepts(sd: np.ndarray) -> list[tuple[np.ndarray, float]]:
     return [(sd * z, float(w)) for z, w in zip(nodes, weights / weights.sum(), strict=True)]
 
 
-class _Cells(NamedTuple):
-    """Groups of rows. For each cause they have the log of their mean hazard without f (draws,
-    cells), and the means (1 + columns, cells) of what multiplies the g of `SplitMixture`."""
-
-    shares: np.ndarray
-    strata: np.ndarray
-    levels: list[np.ndarray]
-    multipliers: list[np.ndarray]
-
-
 @mean_risks.register
 def _mean_incidences(
     predictor: Incidence, g: np.ndarray, covariate: str | None = None, value: float | None = None
@@ -207,51 +201,11 @@ def _mean_incidences(
 
 
 @memoised
-def _cells(predictor: Incidence, covariate: str | None, value: float | None) -> _Cells:
+def _cells(predictor: Incidence, covariate: str | None, value: float | None) -> RateCells:
     """The cells of the rows, with any covariate changed as for `mean_risks`."""
-    causes, shares = predictor.causes, predictor.sample.shares
-    samples = [_changed(cause.sample, covariate, value) for cause in causes]
-    splits = [
-        SplitMixture(rows, cause.draws.mixture, cause.correction)
-        for rows, cause in zip(samples, causes, strict=True)
-    ]
-    effects = [cause.draws.covariate_effects for cause in causes]
-    etas = np.array([rows.c @ own.mean(axis=0) for rows, own in zip(samples, effects, strict=True)])
-    h, sizes = np.vstack([s.h for s in splits]), np.concatenate([s.sizes for s in splits])
-    strata, groups = risk_sets(samples[0].y).codes, []
-    for stratum in np.unique(strata[shares > 0]):
-        own = np.flatnonzero((strata == stratum) & (shares > 0))
-        for rows in like_rows(h, sizes, shares, _CELLS_OF_MODIFIERS, own):
-            most = int(np.ceil(_CELLS * np.sqrt(shares[rows].sum())))
-            groups += like_rows(etas, np.ones(2), shares, most, rows)
-    starts = np.cumsum([0, *map(len, groups)])
-    shape = len(groups), len(shares)
-    members = sparse.csr_array((np.ones(starts[-1]), np.concatenate(groups), starts), shape)
-    weights, levels, multipliers = shares, [], []
-    for cause, sample, split, eta in zip(causes, samples, splits, etas, strict=True):
-        tilted = weights * np.exp((eta - shares @ eta).clip(-100, 100))
-        level = np.log((members @ tilted) / (members @ weights)) + shares @ eta
-        levels.append(
-            cause.draws.intercept[:, None] + level + _spread(cause, sample.c, tilted, members)
-        )
-        multipliers.append(_means(np.vstack([np.ones(len(eta)), split.h]).T, tilted, members).T)
-        weights = tilted
-    return _Cells(members @ shares, strata[[rows[0] for rows in groups]], levels, multipliers)
-
-
-def _spread(
-    cause: Predictor, c: np.ndarray, tilted: np.ndarray, members: sparse.csr_array
-) -> np.ndarray:
-    """What a draw adds to each cell's log mean hazard (draws, cells), by two cumulants of c."""
-    departures = cause.draws.covariate_effects - cause.draws.covariate_effects.mean(axis=0)
-    means = _means(c, tilted, members)
-    within = c - members.T @ means
-    covariance = (within.T * tilted) @ within / tilted.sum()
-    return departures @ means.T + np.sum(departures @ covariance * departures, 1, keepdims=True) / 2
-
-
-def _means(columns: np.ndarray, weights: np.ndarray, members: sparse.csr_array) -> np.ndarray:
-    return (members @ (weights[:, None] * columns)) / (members @ weights)[:, None]
+    change = partial(_changed, covariate=covariate, value=value)
+    causes = [cause.with_rows(change) for cause in predictor.causes]
+    return rate_cells(causes, risk_sets(causes[0].sample.y).codes, _CELLS)
 
 
 def _changed(sample: Sample, covariate: str | None, value: float | None) -> Sample:

@@ -1,6 +1,6 @@
 """The draws' linear predictor η at any rows, debiased or not."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,6 +80,10 @@ class Predictor:
     def at(self, x: np.ndarray, deviations: Deviations | None = None) -> np.ndarray:
         """The g of `SplitMixture` at these exposures, from which their effects are formed."""
         return self.split(x, deviations)
+
+    def with_rows(self, change: Callable[[Sample], Sample]) -> "Predictor":
+        """The same draws, to be averaged over rows that have had this change."""
+        return replace(self, sample=change(self.sample))
 
     def by_draws(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Draws of η at all the study's rows, without an offset, a block of draws at a time."""

@@ -57,7 +57,12 @@ class Cell(NamedTuple):
 
 
 def like_rows(
-    h: np.ndarray, sizes: np.ndarray, shares: np.ndarray, most: int, rows: np.ndarray
+    h: np.ndarray,
+    sizes: np.ndarray,
+    shares: np.ndarray,
+    most: int,
+    rows: np.ndarray,
+    alike: float = _ALIKE,
 ) -> list[np.ndarray]:
     """These rows in cells, for h (columns, all rows) whose typical effects are `sizes`.
 
@@ -72,7 +77,7 @@ def like_rows(
     if not len(h):
         return [rows]
     groups = [measured(rows)]
-    while len(groups) < most and sum(group[0] for group in groups) > _ALIKE:
+    while len(groups) < most and sum(group[0] for group in groups) > alike:
         groups.sort(key=lambda group: group[0])
         _, rows, above = groups.pop()
         groups += [measured(rows[above]), measured(rows[~above])]
@@ -109,7 +114,11 @@ class Risks:
     """
 
     def __init__(
-        self, predictor: Predictor, held: str | None = None, c: np.ndarray | None = None
+        self,
+        predictor: Predictor,
+        held: str | None = None,
+        c: np.ndarray | None = None,
+        alike: float = _ALIKE,
     ) -> None:
         sample, draws, split = predictor.sample, predictor.draws, predictor.split
         link, self._shrink = sample.family.link, np.ones(len(draws))
@@ -129,7 +138,7 @@ class Risks:
         h, sizes, modifiers = split.h[free], split.sizes[free], len(set(split.owners[free]))
         bins = np.floor(c @ slopes.mean(axis=0) / _WIDTH) if len(c) > _MOST_ROWS else None
         most = max(min(_CELLS_A_MODIFIER * modifiers, _MOST_CELLS), len(h) + 1)
-        groups = like_rows(h, sizes, shares, most, np.flatnonzero(shares))
+        groups = like_rows(h, sizes, shares, most, np.flatnonzero(shares), alike)
         cells = [_cell(rows, c, h, shares, bins) for rows in groups]
         self._tables = RiskTables(
             np.stack([probits(_masses(cell, base, slopes, centre)) for cell in cells], axis=1),

@@ -57,6 +57,7 @@ def beyond_fixed_model(sample: Sample) -> list[str]:
         f"a categorical exposure ({listed(categorical, most=3)})": bool(categorical),
         "modifiers": bool(sample.modifiers),
         "lags": bool(sample.lagged),
+        "mediators": any(one.samples for one in sample.mediators),
     }
     clusters, *designs = (design.remarks.keywords for design in sample.designs)
     others = [keyword for keyword, is_used in used.items() if is_used]

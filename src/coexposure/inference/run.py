@@ -16,6 +16,7 @@ from coexposure.inference.arguments import named_seed, require_support
 from coexposure.inference.chains.running import FitContext, Judge, Run
 from coexposure.inference.dispersion import with_dispersion, with_estimated_dispersion
 from coexposure.inference.influence import fragile_findings
+from coexposure.inference.mediators import mediator_cautions
 from coexposure.inference.noise import noise_of, noise_words, with_noise
 from coexposure.inference.problem.arrays import Sharing
 from coexposure.inference.problem.unobserved import completed
@@ -34,7 +35,7 @@ from coexposure.model.shapes import shapes
 from coexposure.model.windows import WINDOW_DF
 from coexposure.posterior.diagnostics import judge, unjudged
 from coexposure.posterior.draws import Draws
-from coexposure.posterior.posterior import DEBIASING_VERSION, Candidate, Posterior
+from coexposure.posterior.posterior import DEBIASING_VERSION, Candidate, Mediation, Posterior
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.runtime.memory import require_memory
 from coexposure.runtime.progress import Report
@@ -59,10 +60,10 @@ def infer(
     """Fit the model, and warn of whatever makes the result unsafe to publish."""
     has_parts = isinstance(model, FixedSplines) or sample.stack.count > 1
     if executor is None or has_parts:
-        posterior = of_every_cause(sample, model, sampling, seed, progress, executor)
+        posterior = with_mediations(sample, model, sampling, seed, progress, executor)
     else:
         checked_model(sample, model)
-        task = partial(of_every_cause, sample, model, for_workers(sampling, executor))
+        task = partial(with_mediations, sample, model, for_workers(sampling, executor))
         with running(executor, task, [seed], progress, "Fitting") as finished:
             ((_, posterior),) = finished
         posterior = replace(posterior, sampling=sampling)
@@ -74,7 +75,35 @@ def infer(
     return posterior
 
 
-def of_every_cause(
+def with_mediations(
+    sample: Sample,
+    model: Model,
+    sampling: Sampling,
+    seed: int,
+    progress: Report,
+    executor: Any = None,
+) -> Posterior:
+    """The posterior, with the two further fits of each mediator. Each has a seed of its own."""
+
+    def fitted(rows: Sample, own_seed: int) -> Posterior:
+        return _of_every_cause(rows, model, sampling, own_seed, progress, executor)
+
+    checked_model(sample, model)
+    mediations = []
+    for one in sample.mediators:
+        seeds = (named_seed(seed, f"{part} {one.variable.name}") for part in ("of", "given"))
+        of_mediator, of_outcome = map(fitted, one.samples, seeds)
+        mediations.append(Mediation(checked_for_influence(of_mediator), of_outcome))
+    named = tuple(replace(one, samples=()) for one in sample.mediators)
+    posterior = fitted(replace(sample, mediators=named) if named else sample, seed)
+    for name, fits in zip((one.variable.name for one in named), mediations, strict=True):
+        posterior = _answering_for(posterior, fits.mediator, f"the model of the mediator {name}")
+        posterior = _answering_for(posterior, fits.outcome, f"the outcome's model given {name}")
+    cautions = (*posterior.cautions, *mediator_cautions([one.mediator for one in mediations]))
+    return replace(posterior, mediations=tuple(mediations), cautions=cautions)
+
+
+def _of_every_cause(
     sample: Sample,
     model: Model,
     sampling: Sampling,
@@ -88,13 +117,17 @@ def of_every_cause(
         return own
     rows, seed = in_each_data_set(sample, _of_competing_events), named_seed(seed, _COMPETING)
     other = posterior_of(rows, model, sampling, seed, progress, executor=executor, like=own.sample)
+    return replace(_answering_for(own, other, _COMPETING), competing=other)
+
+
+def _answering_for(own: Posterior, other: Posterior, what: str) -> Posterior:
+    """The posterior with the warnings of another fit that it holds."""
     new = (text for text in other.cautions if text not in own.cautions)
     return replace(
         own,
-        competing=other,
         converged=own.converged and other.converged,
-        warnings=(*own.warnings, *(f"For {_COMPETING}: {text}" for text in other.warnings)),
-        cautions=(*own.cautions, *(f"For {_COMPETING}: {text}" for text in new)),
+        warnings=(*own.warnings, *(f"For {what}: {text}" for text in other.warnings)),
+        cautions=(*own.cautions, *(f"For {what}: {text}" for text in new)),
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from coexposure.errors import InputError
 from coexposure.execution.jobs import for_workers, running
 from coexposure.inference.arguments import named_seed, new_seed
-from coexposure.inference.run import checked_for_influence, checked_model, of_every_cause
+from coexposure.inference.run import checked_for_influence, checked_model, with_mediations
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.posterior import Posterior
 from coexposure.runtime.progress import Report
@@ -92,7 +92,7 @@ def _fitted(
     plan: Sequence[Planned], sampling: Sampling, seeds: Sequence[int], number: int, report: Report
 ) -> Posterior:
     _, sample, model = plan[number]
-    return checked_for_influence(of_every_cause(sample, model, sampling, seeds[number], report))
+    return checked_for_influence(with_mediations(sample, model, sampling, seeds[number], report))
 
 
 def _reason(error: Exception) -> str:

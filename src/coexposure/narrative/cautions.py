@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from coexposure.estimands.scales import RISK_SCALES, holds_risks
 from coexposure.families.parts.likelihood import Assumption
+from coexposure.narrative.mediation import mediation_cautions
 from coexposure.narrative.variants import variant_cautions
 from coexposure.study.reading.selection import BY_COLUMN
 from coexposure.study.sample import Sample
@@ -49,6 +50,7 @@ def cautions(tables: Tables) -> list[str]:
         *_policies_beyond_data(tables),
         _below_limits(tables),
         *_residuals(tables),
+        *mediation_cautions(tables),
         *(_departure(tables, one) for one in sample.family.likelihood.assumptions),
         *(text for text in sample.warnings if BY_COLUMN not in text),
         *(variant_cautions(tables.compared) if tables.compared else ()),

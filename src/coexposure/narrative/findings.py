@@ -17,6 +17,7 @@ from coexposure.narrative.exposures import (
     flag_words,
 )
 from coexposure.narrative.inputs import interacting_windows, lag_setting, pairs_in_groups, sums
+from coexposure.narrative.mediation import mediation_findings
 from coexposure.narrative.text import probability
 from coexposure.narrative.variants import variant_findings
 from coexposure.posterior.posterior import FIRM, FOUND
@@ -84,6 +85,7 @@ def findings(tables: Tables) -> Findings:
         _overall(tables),
         *_competing(tables),
         *_interventions(tables),
+        *mediation_findings(tables),
         *variant_findings(tables),
         "" if tables.sensitivity is None else robustness(tables, tables.sensitivity),
     ]

@@ -21,6 +21,7 @@ from coexposure.model.fixed import FixedSplines
 from coexposure.model.shapes import SIGNS
 from coexposure.narrative.adjustment import adjustment_methods
 from coexposure.narrative.inputs import input_methods
+from coexposure.narrative.mediation import mediation_methods
 from coexposure.narrative.text import printable
 from coexposure.narrative.variants import variant_methods
 from coexposure.posterior.diagnostics import MAX_RHAT, MIN_ESS, scale_parameters
@@ -64,6 +65,7 @@ def methods(tables: Tables) -> str:
         [*priors, sample.family.words.priors(bool(sample.covariates))],
         [*_design(posterior), _sampling(posterior)],
         [*_estimates(sample, tables.effects), *_questions(tables)],
+        [*mediation_methods(tables)],
         [*variant_methods(tables.compared)] if tables.compared else [],
         [
             *_checks(tables),

@@ -48,6 +48,14 @@ REFERENCES = {
         "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on weighted "
         "residuals. Biometrika 1994;81(3):515–526. doi:10.1093/biomet/81.3.515"
     ),
+    "Imai, Keele and Tingley 2010": (
+        "Imai K, Keele L, Tingley D. A general approach to causal mediation analysis. "
+        "Psychological Methods 2010;15(4):309–334. doi:10.1037/a0020761"
+    ),
+    "Imai, Keele and Yamamoto 2010": (
+        "Imai K, Keele L, Yamamoto T. Identification, inference and sensitivity analysis for "
+        "causal mediation effects. Statistical Science 2010;25(1):51–71. doi:10.1214/10-STS321"
+    ),
     "Kalbfleisch 1978": (
         "Kalbfleisch JD. Non-parametric Bayesian analysis of survival time data. Journal of the "
         "Royal Statistical Society, Series B 1978;40(2):214–221."

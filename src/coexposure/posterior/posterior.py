@@ -43,6 +43,14 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Mediation:
+    """The fits of one mediator: of the `mediator` itself, and of the `outcome` given it."""
+
+    mediator: "Posterior"
+    outcome: "Posterior"
+
+
+@dataclass(frozen=True)
 class Posterior:
     """The result of inference, from which every summary is computed."""
 
@@ -66,6 +74,7 @@ class Posterior:
     # The exposures whose effect cannot be told from that of the groups of rows that share them.
     group_confounded: tuple[int, ...] = ()
     competing: "Posterior | None" = None  # that of the hazard of any competing events
+    mediations: tuple[Mediation, ...] = ()  # one for each of the sample's mediators
 
     @property
     def max_order(self) -> int:

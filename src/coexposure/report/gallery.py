@@ -17,6 +17,7 @@ from coexposure.figures.flow import flow_chart
 from coexposure.figures.formats import encoded
 from coexposure.figures.inclusion import MOST_BARS, inclusion
 from coexposure.figures.lags import MOST_LAG_CURVES, lag_curves
+from coexposure.figures.mediation import MOST_DIAGRAMS, path_diagrams
 from coexposure.figures.sensitivity import sensitivity
 from coexposure.figures.surface import surface
 from coexposure.figures.survival import survival_curves
@@ -32,6 +33,7 @@ from coexposure.summaries.catalogue.effects import (
 )
 from coexposure.summaries.catalogue.exposures import evidence_words
 from coexposure.summaries.catalogue.interactions import level_caveat
+from coexposure.summaries.catalogue.mediation import can_decompose
 from coexposure.summaries.catalogue.survival import curves_title, survival, survival_words
 from coexposure.summaries.catalogue.variants import side_by_side
 from coexposure.summaries.checks.residuals import residual_check
@@ -210,6 +212,20 @@ def _survival(tables: Tables, points: bool) -> Iterator[Plate]:
     if len(survival(tables)):
         title, draw = f"{curves_title(tables)} curves", partial(survival_curves, tables)
         yield Plate("survival_curves", title, survival_words(tables), draw)
+
+
+@_illustrates("mediation")
+def _paths(tables: Tables, points: bool) -> Iterator[Plate]:
+    if can_decompose(tables):
+        many = len(tables.sample.mediators) > MOST_DIAGRAMS
+        yield Plate(
+            "mediation",
+            "Paths from the exposures to the outcome",
+            "The effects of a rise from the 25th percentile to the 75th, with "
+            f"{tables.effects.interval}s. On the left is the effect on the mediator itself."
+            + (f" The first {MOST_DIAGRAMS} mediators are shown." if many else ""),
+            partial(path_diagrams, tables),
+        )
 
 
 def _forests(tables: Tables, points: bool, subgroups: bool) -> Iterator[Plate]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from coexposure.narrative.comparison import disagreements
 from coexposure.narrative.findings import UNRELIABLE, Findings, findings
+from coexposure.narrative.mediation import mediation_assumptions
 from coexposure.narrative.methods import methods, provenance
 from coexposure.narrative.references import cited_in
 from coexposure.narrative.text import printable
@@ -132,10 +133,14 @@ def _warnings(found: Findings) -> list[Block]:
 
 def _catalogued(tables: Tables, drawn: Iterable[Picture]) -> Iterator[Section]:
     grids = [(e, [grid(tables, one) for one in e.shown(tables)]) for e in entries(tables.sample)]
-    disagreeing, pictures = [*map(Text, disagreements(tables))], list(drawn)
+    openings = {
+        "comparison": [*disagreements(tables)],
+        "mediation": [*mediation_assumptions(tables)],
+    }
+    pictures = list(drawn)
     table_numbers, figure_numbers = count(1), count(1)
     for key, title in SECTIONS.items():
-        blocks: list[Block] = [*disagreeing] if key == "comparison" else []
+        blocks: list[Block] = [*map(Text, openings.get(key, ()))]
         for entry, own in (pair for pair in grids if pair[0].section == key):
             blocks += [NumberedTable(next(table_numbers), one) for one in own]
             for picture in (picture for picture in pictures if picture.entry == entry.name):

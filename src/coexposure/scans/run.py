@@ -61,6 +61,7 @@ def scan(
     frequency: str | None = None,
     lags: Mapping[str, str | Iterable[str] | int] | None = None,
     date: Names = None,
+    mediators: Names = (),
     join: Names = None,
     stack: bool = False,
     sheet: str | int | Iterable[str | int] | None = None,
@@ -101,6 +102,11 @@ def scan(
         selection is provisional.
     """
     spec = StudySpec.of(locals() | {"outcome": outcomes})
+    if spec.mediators:
+        raise InputError(
+            "mediators (--mediators) cannot be combined with a scan. Scan without them, and then "
+            "fit each outcome that it selects."
+        )
     model, sampling, seed = checked_settings(model, sampling, seed, progress, executor)
     fdr = positive_number("fdr", fdr, below=1)
     debiased = is_debiased(model, debiased)

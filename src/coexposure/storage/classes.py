@@ -14,7 +14,7 @@ from coexposure.model.mixture import Mixture
 from coexposure.model.noise import Noise
 from coexposure.model.sampling import Sampling
 from coexposure.posterior.draws import Draws
-from coexposure.posterior.posterior import Candidate, Posterior
+from coexposure.posterior.posterior import Candidate, Mediation, Posterior
 from coexposure.study import adjustment, covariates, inputs, sample
 from coexposure.study.correction import Correction
 from coexposure.study.preparation.derive import Derived
@@ -45,6 +45,8 @@ CLASSES: dict[str, type] = {
     "incomplete_data": incomplete.IncompleteData,
     "independent_rows": random_effects.IndependentRows,
     "lagged": inputs.Lagged,
+    "mediation": Mediation,
+    "mediator": sample.Mediator,
     "mixture": Mixture,
     "noise": Noise,
     "posterior": Posterior,

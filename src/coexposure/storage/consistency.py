@@ -45,6 +45,18 @@ def check_posterior(posterior: Any) -> None:
         check_posterior(other)
         same = other.sample.x.shape == sample.x.shape and len(other.draws) == len(posterior.draws)
         require(same, "the competing events")
+    _check_mediations(posterior)
+
+
+def _check_mediations(posterior: Posterior) -> None:
+    what, sample = "the mediators", posterior.sample
+    for mediator, fits in zip(sample.mediators, posterior.mediations, strict=True):
+        for fit in (fits.mediator, fits.outcome):
+            check_posterior(fit)
+            require(fit.sample.exposures == sample.exposures, what)
+            require(len(fit.draws) == len(posterior.draws), what)
+        require(np.array_equal(fits.mediator.sample.rows, fits.outcome.sample.rows), what)
+        require(fits.outcome.sample.modifiers[-1].variable.name == mediator.variable.name, what)
 
 
 def _check_sample(sample: Sample) -> None:

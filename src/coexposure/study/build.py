@@ -18,6 +18,7 @@ from coexposure.study.collinearity import SPARE_ROWS, shrinkable
 from coexposure.study.covariates import columns_of, covariate_matrix
 from coexposure.study.describe.tallies import tally
 from coexposure.study.dilution import corrected, read_concentration
+from coexposure.study.mediators import with_mediators
 from coexposure.study.reading import adequacy
 from coexposure.study.reading.categorical import category_notes
 from coexposure.study.reading.censoring import report_censoring
@@ -47,6 +48,10 @@ _EXTREME_EXPOSURE = 1e30
 
 def build_sample(table: Table, roles: Roles, where: Where) -> Sample:
     """The sample, with the warnings that it deserves recorded but not yet given."""
+    return with_mediators(_with_any_stack(table, roles, where), table, roles, where, build_sample)
+
+
+def _with_any_stack(table: Table, roles: Roles, where: Where) -> Sample:
     if not table.rows:
         raise InputError("The data have column names but no rows.")
     if len(roles.exposures) > MAX_EXPOSURES:

@@ -73,6 +73,19 @@ class Exclusions:
 
 
 @dataclass(frozen=True, eq=False)
+class Mediator:
+    """A mediator, which has two levels if it is binary, and how many people are `lacking` it.
+
+    A study has its two `samples`, of the rows that have it: one with the mediator for its outcome,
+    and one with it as the last covariate and modifier. A posterior has their fits instead.
+    """
+
+    variable: Variable
+    lacking: int
+    samples: tuple["Sample", ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """The n rows that are analysed. Values are logged where asked, and never standardised.
 
@@ -118,6 +131,8 @@ class Sample:
     lagged: tuple[Lagged, ...] = ()
     windows: tuple[Window, ...] = ()  # in a posterior: those that the fit could choose among ...
     sums: tuple[DoseSum, ...] = ()  # ... and likewise the sums of doses
+    mediators: tuple[Mediator, ...] = ()
+    given_mediator: bool = False  # whether this is a mediator's sample that has it as a modifier
 
     @property
     def designs(self) -> tuple[StudyDesign, ...]:

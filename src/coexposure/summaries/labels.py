@@ -18,11 +18,12 @@ ALL = "All exposures"
 
 
 class Labels:
-    """The words for one study. `by_name` labels its outcome, exposures and covariates."""
+    """The words for one study. `by_name` labels each column that is modelled."""
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
         variables = (sample.outcome, *sample.exposures, *(c.variable for c in sample.covariates))
+        variables += tuple(one.variable for one in sample.mediators)
         self.by_name = {variable.name: variable.label for variable in variables}
 
     def move(self, name: str, high: object) -> str:

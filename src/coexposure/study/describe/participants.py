@@ -241,4 +241,7 @@ def _exclusions(sample: Sample) -> pd.DataFrame:
             **dict.fromkeys(("uninformative", "compared"), f"Not {step.description}"),
         }.get(step.kind, f"Where {step.description}")
         steps.append((text, step.dropped, step.remaining))
+    for one in sample.mediators:
+        text = f"Has the mediator {one.variable.name} (for its mediation alone)"
+        steps.append((text, one.lacking, sample.size - one.lacking))
     return pd.DataFrame(steps, columns=["step", "dropped", "remaining"])

@@ -368,6 +368,9 @@ class StudySpec:
         "The column of dates by which a series is lagged. For several series, name the columns "
         "that tell them apart before it: city,date.",
     )
+    mediators: list[str] = _role(
+        (), "Continuous or binary columns through which the exposures may act on the outcome."
+    )
     join: Names = _keyword(
         None, "NAMES", "The key by which further files join onto the first.", reading=True
     )

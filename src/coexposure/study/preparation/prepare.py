@@ -78,7 +78,8 @@ def _warnings(table: Table, spec: StudySpec, recipe: Recipe) -> Iterator[str]:
     for one in recipe.derived:
         counts = rows & ~table.column(one.name).gaps
         uses.append(Use(f"the expression of {one.name}", parse(one.expression), counts))
-    with_roles = _matched([*as_list(spec.outcome), *spec.exposures, *spec.covariates], table.names)
+    named = [*as_list(spec.outcome), *spec.exposures, *spec.covariates, *spec.mediators]
+    with_roles = _matched(named, table.names)
     yield from (doubt for one in filters.values() for doubt in one.doubts)
     yield from hidden_code_warnings(table, uses, recipe, with_roles, people)
 

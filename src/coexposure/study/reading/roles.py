@@ -64,6 +64,7 @@ class Roles:
     dilution: Correction | None = None
     smooth_df: dict[str, int] = field(default_factory=dict)
     frequency: str | None = None
+    mediators: tuple[Variable, ...] = ()
 
     @property
     def lagged(self) -> dict[str, Times]:
@@ -99,13 +100,14 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
     modifier_names = resolver.adjust_for(spec.modifiers, "modifiers")
     smooth = resolver.splines(spec.smooth)
     covariate_names = resolver.assign((), "covariates")
+    mediator_names = resolver.assign(spec.mediators, "mediators")
     offset = resolver.assign_one(family.offset, "offset")
     used = [name for name, role in resolver.roles.items() if role != "lags"]
     family = _with_columns(resolver, family, spec)
     cluster = resolver.assign_one(spec.cluster, "cluster")
     imputation_column = resolver.assign_one(spec.imputation_column, "imputation_column")
     frequency = resolver.assign_one(spec.frequency, "frequency")
-    either = [*exposure_names, *covariate_names]
+    either = [*exposure_names, *covariate_names, *mediator_names]
     references = resolver.settings(
         spec.categorical, "categorical", either, "exposures or covariates"
     )
@@ -152,6 +154,7 @@ def resolve_roles(names: Sequence[str], spec: StudySpec, recipe: Recipe) -> Role
         orders,
         smooth_df={name: df for name, df in smooth.items() if df},
         frequency=frequency,
+        mediators=tuple(map(variable, mediator_names)),
     )
     _refuse_shared_labels(roles.exposures)
     return roles if spec.dilution is None else _with_dilution(resolver, spec.dilution, roles, shown)

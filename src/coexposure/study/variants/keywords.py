@@ -77,6 +77,7 @@ def without_unused(
     adjusted = matched(spec.covariates, list(spec.smooth), spec.modifiers)
     wide = [own for own in (spec.lags or {}).values() if not isinstance(own, int)]
     exposures = matched(spec.exposures) | (matched(list(spec.lags or ()), *wide) - adjusted)
+    adjusted |= matched(spec.mediators)
     amounts = exposures | adjusted | matched(spec.outcome, checked_family(spec.family).offset)
     allowed = {"categorical": exposures | adjusted, "ordered": exposures, "log": amounts}
     for keyword in (key for key in _OF_COLUMNS if key not in changes):

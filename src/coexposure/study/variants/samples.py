@@ -200,6 +200,7 @@ def _are_same(one: Sample, other: Sample) -> bool:
     arrays = (one.rows, other.rows), (one.y, other.y), (one.c, other.c)
     weights = one.shares, other.shares
     same = one.family == other.family and all(np.array_equal(*pair) for pair in (*arrays, weights))
+    same &= [m.variable for m in one.mediators] == [m.variable for m in other.mediators]
     slack = 1e-10 * one.x.std(axis=0)
     return same and one.x.shape == other.x.shape and bool((abs(one.x - other.x) <= slack).all())
 

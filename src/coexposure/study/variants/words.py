@@ -96,6 +96,8 @@ def _columns(base: Sample, own: Sample) -> Iterator[str]:
         yield f"with adjustment {only}for {_all([*new.values()])}" if new else "without covariates"
     old, new = ({m.variable.name: m.variable.label for m in s.modifiers} for s in (base, own))
     yield from _in_and_out(old, new, "with effects that may differ by", "without modification by")
+    old, new = ({m.variable.name: m.variable.label for m in s.mediators} for s in (base, own))
+    yield from _in_and_out(old, new, "with mediation by", "without mediation by")
     forms: dict[str, list[str]] = {}
     before, after = _forms(base), _forms(own)
     for name, variable in _variables(own).items():

@@ -12,6 +12,7 @@ from coexposure.summaries.catalogue.effects import EFFECTS
 from coexposure.summaries.catalogue.entry import Entry
 from coexposure.summaries.catalogue.exposures import EXPOSURES
 from coexposure.summaries.catalogue.interactions import INTERACTIONS, MODIFIERS
+from coexposure.summaries.catalogue.mediation import MEDIATION
 from coexposure.summaries.catalogue.quantile_groups import QUANTILE_GROUPS
 from coexposure.summaries.catalogue.study import STUDY
 from coexposure.summaries.catalogue.survival import SURVIVAL
@@ -20,7 +21,7 @@ from coexposure.summaries.catalogue.windows import WINDOWS
 
 # In the order of a report.
 _RESULTS = STUDY, EXPOSURES, WINDOWS, EFFECTS, QUANTILE_GROUPS, SURVIVAL, INTERACTIONS, MODIFIERS
-_ALL = *_RESULTS, VARIANTS, SUBGROUPS, SENSITIVITY, COMPARISON, COVARIATES, CHECKS
+_ALL = *_RESULTS, MEDIATION, VARIANTS, SUBGROUPS, SENSITIVITY, COMPARISON, COVARIATES, CHECKS
 SECTIONS = {section.key: section.title for section in _ALL}
 CATALOGUE = [entry for section in _ALL for entry in section.entries]
 

@@ -62,7 +62,8 @@ def _participants(tables: Tables) -> Iterator[Shown]:
         yield _exposures(tables, parts, described["exposures"], by, basis)
     if sample.exclusions.gaps and len(lost := described["left_out"]):
         yield _left_out(tables, lost)
-    if sample.exclusions.rows_read > tables.sample.size:
+    lacking = any(one.lacking for one in sample.mediators)
+    if sample.exclusions.rows_read > tables.sample.size or lacking:
         yield _rows_analysed(sample, described["exclusions"])
 
 
@@ -108,9 +109,9 @@ def _with_traits_once(sample: Sample, table: pd.DataFrame, traits: list[str]) ->
 
 def _rows_analysed(sample: Sample, exclusions: pd.DataFrame) -> Shown:
     frame, steps = exclusions.rename(columns={"dropped": "left_out"}), sample.exclusions.steps
-    caption = ""
+    caption, lacking = "", [one.lacking for one in sample.mediators]
     if any(step.gaps for step in steps if step.kind == "where"):
-        frame.insert(2, "counted_as_missing_data", [0, *(step.gaps for step in steps)])
+        frame.insert(2, "counted_as_missing_data", [0, *(step.gaps for step in steps), *lacking])
         caption = "A row that fails a condition for lack of a value counts as missing data"
         caption += f"{sample.weighting.remarks.exclusions}."
     return Shown("Rows analysed", caption, frame)
