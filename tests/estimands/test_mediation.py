@@ -36,11 +36,13 @@ def frame():
     sex, centre = rng.integers(2, size=(2, ROWS))
     m = 0.5 * x1 + 0.4 * age + rng.gamma(4, 0.5, ROWS) - 2
     wide = 0.5 * x1 + np.exp(0.5 * x2) * other
+    by_sex = x1 * sex + 2 * sex - 1 + other
     eta = 0.2 * x2 + 0.3 * age + (0.4 + 0.3 * x1) * m + 0.1 * m**2 + 0.5 * (m > 0)
     times = rng.exponential(np.exp(-0.7 * eta + 0.5 * centre))
     rivals = rng.exponential(2 * np.exp(-0.3 * m))
     return pd.DataFrame(
         {"x1": x1, "x2": x2, "age": age, "sex": sex, "centre": centre, "m": m, "wide": wide}
+        | {"by_sex": by_sex, "high": 1 * (by_sex > 0.5), "bent": 0.3 * by_sex**2 + noise}
         | {"raised": np.where(m > 0, "yes", "no"), "id": np.arange(ROWS) // 4}
         | {"y": eta + noise, "ill": eta + noise > 0.8, "squared": 0.3 * wide**2 + noise}
         | {"visits": rng.poisson(np.exp(0.4 * eta + other / 3)), "at_risk": other / 3}
@@ -107,3 +109,8 @@ def test_exposures_that_widen_a_mediator_act_through_the_outcomes_curve(frame):
     posterior = fitted(frame, "wide", outcome="squared")
     assert posterior.mediations[0].mediator.sample.noise is not None
     assert_as_defined(posterior)
+
+
+@pytest.mark.parametrize("mediator", ["by_sex", "high"])
+def test_each_level_of_a_modifier_has_its_own_change_in_the_mediator(frame, mediator):
+    assert_as_defined(fitted(frame, mediator, outcome="bent", modifiers="sex"))

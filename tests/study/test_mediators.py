@@ -91,6 +91,8 @@ def test_what_a_baseline_hazard_adjusts_for_is_a_covariate_of_the_mediator(frame
         ({"mediators": "d", "derive": {"d": "x1 - x2"}}, "the exposures determine it exactly"),
         ({"mediators": "d", "derive": {"d": "2 * age"}}, "the covariates determine it exactly"),
         ({"mediators": "d", "derive": {"d": "sqrt(id)"}, "cluster": "id"}, "never varies within"),
+        ({"covariates": "d", "derive": {"d": "m > 0"}}, "d is derived from the mediator m"),
+        ({"mediators": "obese", "where": "m > 0"}, "obese has one value in every row"),
         ({"log": "m"}, "With the mediator m: Cannot take the log of m"),
     ],
 )
@@ -104,3 +106,16 @@ def test_the_fixed_model_and_a_scan_refuse_mediators(frame):
         cx.fit(study(frame), model=cx.FixedSplines())
     with pytest.raises(cx.InputError, match="cannot be combined with a scan"):
         cx.scan(frame, outcomes="y", exposures="x1", mediators="m")
+
+
+@expecting("lack the mediator")
+def test_the_rows_that_have_a_mediator_get_their_own_warnings_and_covariates(frame):
+    rare = (frame.index < 3) | (frame.index > 150)
+    data = frame.assign(ill=rare, m=frame["m"].where(frame.index < 100), late=frame.index >= 100)
+    with pytest.warns(DataWarning, match="With the mediator m: With only 3 rows with the event"):
+        made = study(data, outcome="ill", family="binary", covariates=["age", "visit"])
+    assert len(made._sample.covariates) == 2
+    own, _ = study(data, covariates=["age", "late"])._sample.mediators[0].samples
+    assert [column.title for column in own.covariate_columns] == ["age"]
+    with pytest.warns(DataWarning, match="With the mediator few: With only 2 rows"):
+        study(frame.assign(few=frame.index < 2), mediators="few")

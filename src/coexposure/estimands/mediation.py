@@ -7,6 +7,7 @@ At b, a row's mediator is a level that all rows share, plus its covariates' part
 residual. So the noise need not be normal. A binary one has the probability that those give. The
 level differs by draw and by b, but Y is smooth in it. So Y is worked out at a few levels, each for
 all draws at once, and interpolated. So is the noise's variance, where that follows the exposures.
+With modifiers, each group of like rows has a level of its own.
 """
 
 import math
@@ -28,7 +29,7 @@ from coexposure.estimands.expansion import expansion_of
 from coexposure.estimands.incidence import Incidence
 from coexposure.estimands.predictor import Predictor
 from coexposure.estimands.rates import mean_counts
-from coexposure.estimands.risks import Risks, comparable, mean_risks
+from coexposure.estimands.risks import Risks, comparable, like_rows, mean_risks
 from coexposure.estimands.sandwich import Sandwich, joint_sandwich
 from coexposure.estimands.scales import RISK_SCALES
 from coexposure.posterior.posterior import Mediation
@@ -40,6 +41,9 @@ from coexposure.words import listed
 _FEWEST_LEVELS, _MOST_LEVELS = 2, 12
 # A cell of rows is split while f varies within the cells by more than this variance.
 _ALIKE = 2e-4
+_MOST_GROUPS = 8
+
+Change = Callable[[Sample], Sample]
 
 
 def marginal_scales(sample: Sample, options: Options) -> list[str]:
@@ -102,7 +106,7 @@ _MEANS = {
 
 @dataclass(frozen=True, eq=False)
 class _Reweighted(RowWeights):
-    """The weights of the rows that would have one value of a binary mediator."""
+    """The weights of the rows in a part of the population."""
 
     weights: np.ndarray
 
@@ -122,7 +126,7 @@ class Pathway:
     def __init__(self, fits: Mediation, options: Options) -> None:
         self.outcome = Estimator(fits.outcome, options)
         self._mediator = Estimator(fits.mediator, Options(debiased=options.debiased))
-        self._rows, self._covariate = fits.mediator.sample, fits.outcome.sample.modifiers[-1]
+        self._rows = fits.mediator.sample
         self._mean = _MEANS[self.outcome.response.family.link.mean_scale]
 
     def natural(self, moves: Contrast) -> Decomposition:
@@ -135,7 +139,8 @@ class Pathway:
     def controlled(self, moves: Contrast, value: float) -> EffectDraws:
         """The controlled direct effect, with every row's mediator at this value or code."""
         predictor = self.outcome.predictor
-        rows = predictor.with_rows(partial(self._with, np.full(len(self._rows.y), value), None))
+        values = np.full(len(self._rows.y), value)
+        rows = predictor.with_rows(partial(_with_mediator, values, self._rows.shares))
         high, low = np.hsplit(self._compared(self._mean.of(rows, predictor.at(_ends(moves)))), 2)
         return self.outcome.effect_draws(high - low).without_rounding()
 
@@ -144,14 +149,13 @@ class Pathway:
 
         A confounder that gives the outcome the slope λ on that noise adds λ times the mediator's
         change to the indirect effect on η. The unit is the outcome's noise over the mediator's, so
-        a result s goes with the correlation s / √(1 + s²) of the two (Imai, Keele and Yamamoto
-        2010). Where the outcome is not continuous, its noise is that of the working residuals.
+        a result s goes with the correlation s / √(1 + s²) (Imai, Keele and Yamamoto 2010).
         """
         fitted = self.outcome.fitted
         high, crossed, _ = self._crossed(fitted, _MEANS[None], moves)
-        change = np.subtract(*np.hsplit(self._levels(_ends(moves)), 2))
-        information = expansion_of(fitted)(fitted.mean()).diagonal.sum() / fitted.powers.sum()
-        unit = 1 / math.sqrt(information) / self._mediator.posterior.draws.sigma.mean()
+        levels = sum(group.share * group.levels(_ends(moves)) for group in self._groups)
+        change = np.subtract(*np.hsplit(np.asarray(levels), 2))
+        unit = _noise(fitted) / _noise(self._mediator.fitted)
         return self._joint(high - crossed) / replace(self._joint(change), values=change * unit)
 
     @cached_property
@@ -174,66 +178,91 @@ class Pathway:
     def _crossed(self, predictor: Predictor, mean: _Mean, moves: Contrast) -> np.ndarray:
         """Y(high, high), Y(high, low) and Y(low, low), as (3, draws, moves)."""
         points, count = _ends(moves), len(moves.high)
-        g, levels, variances = predictor.at(points), self._levels(points), self._variances(points)
-        deviation = math.hypot(self._explained.std(), self._residuals.std() or 1.0)
-        needed = min(_FEWEST_LEVELS + math.ceil(np.ptp(levels) / deviation), _MOST_LEVELS)
-        high, low = slice(count), slice(count, None)
-        linked = np.zeros((3, len(levels), count))
+        g, high, low = predictor.at(points), slice(count), slice(count, None)
+        found = np.zeros((3, g.shape[1], count))
+        for group in self._groups:
+            linked = np.zeros_like(found)
+            for weights, parts in group.nodes(points):
+                means = sum(share * mean.of(predictor.with_rows(rows), g) for share, rows in parts)
+                table, pairs = mean.link(np.asarray(means)), ((high, high), (high, low), (low, low))
+                for total, (a, b) in zip(linked, pairs, strict=True):
+                    total += table[:, a] * weights[:, b]
+            found += group.share * mean.inverse(linked)
+        return found
+
+    @cached_property
+    def _groups(self) -> list["_Group"]:
+        """The rows in groups, within which the exposures move the mediator alike."""
+        fitted, shares = self._mediator.fitted, self._rows.shares
+        h, sizes = fitted.split.h, fitted.split.sizes / fitted.draws.sigma.mean()
+        most = max(_MOST_GROUPS, len(h) + 1)
+        groups = like_rows(h, sizes, shares, most, np.flatnonzero(shares), _ALIKE)
+        return [_Group(fitted, shares * np.bincount(own, minlength=len(shares))) for own in groups]
+
+
+class _Group:
+    """The mediator at any exposures, in the rows that have this part of the population's weight."""
+
+    def __init__(self, fitted: Predictor, weights: np.ndarray) -> None:
+        rows, draws = fitted.sample, fitted.draws
+        self.share, self._shares = weights.sum(), weights / weights.sum()
+        self._fitted = fitted.with_rows(partial(replace, weighting=_Reweighted(weights)))
+        self._rows, self._is_binary = rows, rows.family.link.mean_scale is not None
+        part = rows.c @ draws.covariate_effects.mean(axis=0)
+        # What its covariates add to each row's level, and its noise at a relative variance of 1.
+        self._explained = rows.family.link.marginal(
+            part - self._shares @ part, draws.cluster_sd.mean()
+        )
+        left = (rows.y - fitted.mean()) / np.sqrt(self._variances(rows.x))
+        self._residuals = left - self._shares @ left
+
+    def levels(self, points: np.ndarray) -> np.ndarray:
+        """Draws (draws, points) of the mediator's mean η, beyond any random intercepts."""
+        levels = _mean_predictors(self._fitted, self._fitted.at(points))
+        return self._rows.family.link.marginal(levels, self._fitted.draws.cluster_sd[:, None])
+
+    def nodes(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, list[tuple[float, Change]]]]:
+        """For each node, its weights (draws, points), and the shares and the rows of its people."""
+        levels, variances = self.levels(points), self._variances(points)
+        noise = 1.0 if self._is_binary else self._residuals.std()
+        spanned = np.ptp(levels) / math.hypot(self._explained.std(), noise)
+        needed = min(_FEWEST_LEVELS + math.ceil(spanned), _MOST_LEVELS)
         for (level, first), (variance, second) in product(
             _interpolation(levels, needed), _interpolation(variances, 2)
         ):
-            parts = self._populations(level, variance)
-            means = sum(share * mean.of(predictor.with_rows(rows), g) for share, rows in parts)
-            table, weights = mean.link(np.asarray(means)), first * second
-            for total, (a, b) in zip(linked, ((high, high), (high, low), (low, low)), strict=True):
-                total += table[:, a] * weights[:, b]
-        return mean.inverse(linked)
-
-    def _levels(self, points: np.ndarray) -> np.ndarray:
-        """Draws (draws, points) of the mediator's mean η, beyond any random intercepts."""
-        predictor = self._mediator.fitted
-        levels = _mean_predictors(predictor, predictor.at(points))
-        return self._rows.family.link.marginal(levels, predictor.draws.cluster_sd[:, None])
+            yield first * second, list(self._people(level + self._explained, variance))
 
     def _variances(self, points: np.ndarray) -> np.ndarray:
         """The relative variance of the mediator's noise at these exposures."""
         rows = self._rows
         if rows.noise is None:
             return np.ones(len(points))
-        typical = np.broadcast_to(rows.shares @ rows.c, (len(points), rows.c.shape[1]))
+        typical = np.broadcast_to(self._shares @ rows.c, (len(points), rows.c.shape[1]))
         return 1 / rows.noise.precisions(points, typical)
 
-    @cached_property
-    def _explained(self) -> np.ndarray:
-        """What its covariates add to the level in each row."""
-        rows, draws = self._rows, self._mediator.fitted.draws
-        part = rows.c @ draws.covariate_effects.mean(axis=0)
-        return rows.family.link.marginal(part - rows.shares @ part, draws.cluster_sd.mean())
-
-    @cached_property
-    def _residuals(self) -> np.ndarray:
-        """Each row's noise at a relative variance of 1. A binary mediator's is in its link."""
-        rows = self._rows
-        if self._covariate.levels:
-            return np.zeros(len(rows.y))
-        left = (rows.y - self._mediator.fitted.mean()) / np.sqrt(self._variances(rows.x))
-        return left - rows.shares @ left
-
-    def _populations(self, level: float, variance: float) -> Iterator[tuple[float, Any]]:
-        """The parts of the population at this level, each as its share and a change to the rows."""
-        values, rows = level + self._explained + math.sqrt(variance) * self._residuals, self._rows
-        if not self._covariate.levels:
-            yield 1.0, partial(self._with, values, None)
+    def _people(self, eta: np.ndarray, variance: float) -> Iterator[tuple[float, Change]]:
+        """All the rows with their own residuals, or with each value of a binary mediator."""
+        if not self._is_binary:
+            values = eta + math.sqrt(variance) * self._residuals
+            yield 1.0, partial(_with_mediator, values, self._shares)
             return
         for code, sign in enumerate((-1, 1)):
-            weights = rows.shares * rows.family.link.mean(sign * values)
-            yield weights.sum(), partial(self._with, np.full(len(values), code), weights)
+            weights = self._shares * self._rows.family.link.mean(sign * eta)
+            yield weights.sum(), partial(_with_mediator, np.full(len(eta), code), weights)
 
-    def _with(self, values: np.ndarray, weights: np.ndarray | None, sample: Sample) -> Sample:
-        """The rows with these values of the mediator, in its curve and in every product."""
-        cells = {self._covariate.variable.name: (np.arange(len(values)), values)}
-        rows = with_cells(sample, cells)
-        return rows if weights is None else replace(rows, weighting=_Reweighted(weights))
+
+def _with_mediator(values: np.ndarray, weights: np.ndarray, sample: Sample) -> Sample:
+    """The rows with these values of the mediator, in its curve and in every product."""
+    cells = {sample.modifiers[-1].variable.name: (np.arange(len(values)), values)}
+    return replace(with_cells(sample, cells), weighting=_Reweighted(weights))
+
+
+def _noise(fitted: Predictor) -> float:
+    """The root mean square of the noise. Without a σ, it is that of the working residuals."""
+    rows = fitted.sample
+    information = expansion_of(fitted)(fitted.mean()).diagonal.sum() / fitted.powers.sum()
+    unequal = 1.0 if rows.precisions is None else rows.shares @ (1 / rows.precisions)
+    return math.sqrt(unequal / information)
 
 
 def _ends(moves: Contrast) -> np.ndarray:

@@ -8,10 +8,14 @@ from matplotlib.patches import FancyArrowPatch, Rectangle
 
 from coexposure.estimands.mediation import decomposing
 from coexposure.figures import canvas
-from coexposure.summaries.catalogue.mediation import leading_effects, of_mediators
+from coexposure.summaries.catalogue.mediation import (
+    effects_on_mediator,
+    leading_effects,
+    leading_move,
+    of_mediators,
+)
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.mediation import require_mediators
-from coexposure.summaries.headline import headline
 from coexposure.summaries.wording import estimate_cells, readable
 
 MOST_DIAGRAMS = 3
@@ -37,7 +41,7 @@ def _diagram(figure: Figure, bottom: float, tables: Tables, own: Tables) -> None
     rows, mediator = leading_effects(tables, own.sample.outcome.name), own.sample.outcome.label
     effects = tables.effects.of(rows)
     total, direct, indirect = estimate_cells(rows.iloc[:3], effects.is_ratio)
-    moved = readable(headline(own.for_readers, modifier=False)).iloc[:1]
+    moved = readable(effects_on_mediator(tables, own.for_readers)).iloc[[leading_move(tables)]]
     (change,) = estimate_cells(moved, own.effects.is_ratio)
 
     def write(x: float, y: float, text: str, side: str = "center") -> None:

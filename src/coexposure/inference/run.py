@@ -142,7 +142,7 @@ def _of_competing_events(sample: Sample) -> Sample:
     assert found is not None
     family, y = found
     outcome = replace(sample.outcome, label=_COMPETING)
-    return replace(sample, family=family, y=y, outcome=outcome, notes=(), warnings=())
+    return replace(sample, family=family, y=y, outcome=outcome, notes=(), warnings=(), mediators=())
 
 
 def checked_for_influence(posterior: Posterior) -> Posterior:

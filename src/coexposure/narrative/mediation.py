@@ -27,6 +27,7 @@ def mediation_findings(tables: Tables) -> Iterator[str]:
         effects = tables.effects.of(rows)
         total, direct, indirect, share = rows[ENDS].to_numpy()
         moved = "all exposures" if tables.has_overall else tables.labels.moves(rows)[0]
+        moved = f"“{moved}”" if isinstance(rows["high"].iloc[0], str) else f"a rise in {moved}"
         if not effects.is_clear(*indirect[1:]):
             verdict = f"That is compatible with no mediation by {variable.label}."
         elif np.isnan(share).any():
@@ -38,10 +39,10 @@ def mediation_findings(tables: Tables) -> Iterator[str]:
                 *map(percentage, share.round(2))
             )
         yield (
-            f"If the assumptions of mediation hold, a rise in {moved} brings "
+            f"If the assumptions of mediation hold, {moved} brings "
             f"{effects.phrase(*total)} in total: {effects.amount(*indirect)} through "
             f"{variable.label}, and {effects.amount(*direct)} in other ways. {verdict}"
-            f"{flag_words(rows.iloc[0])}"
+            f"{tables.labels.tie_note if tables.has_overall else ''}{flag_words(rows.iloc[0])}"
         )
     if len(tables.sample.mediators) > 1:
         yield _APART

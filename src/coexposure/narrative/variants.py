@@ -82,7 +82,8 @@ def variant_findings(tables: Tables) -> Iterator[str]:
                 if pd.isna(apart["exposure"].iloc[0])
                 else f"the effect of {apart['move'].iloc[0]}"
             )
-            yield f"As a {shown.effects.words}, {name} {verdict} by {by} (p {figure})."
+            article = "an" if shown.effects.words == "odds ratio" else "a"
+            yield f"As {article} {shown.effects.words}, {name} {verdict} by {by} (p {figure})."
 
 
 def variant_methods(fitted: FittedVariants) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The two samples of each mediator: that of its own model, and the outcome's given it."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -8,15 +9,15 @@ import numpy as np
 from coexposure.errors import InputError
 from coexposure.families.gaussian import GaussianFamily
 from coexposure.families.probit import ProbitFamily
-from coexposure.study.collinearity import SPARE_ROWS, determined_by
+from coexposure.study.collinearity import SPARE_ROWS
 from coexposure.study.covariates import Covariate, columns_of, covariate_matrix
 from coexposure.study.new_rows import expected_dilution
 from coexposure.study.reading.roles import Roles
-from coexposure.study.reading.selection import Restriction, Where
+from coexposure.study.reading.selection import BY_COLUMN, Restriction, Where
 from coexposure.study.sample import Mediator, Sample, data_sets, in_each_data_set
 from coexposure.study.subset import subset
-from coexposure.study.values import covariate_of
-from coexposure.tables.columns import Categories
+from coexposure.study.values import covariate_of, variable_values
+from coexposure.tables.columns import Categories, distinct_values
 from coexposure.tables.table import Table
 from coexposure.tables.variable import Variable
 from coexposure.words import counted, listed
@@ -24,6 +25,9 @@ from coexposure.words import counted, listed
 MOST_MEDIATORS = 20
 # The scales of predictions that are absolute means or risks.
 _ABSOLUTE = {"outcome", "count", "probability"}
+# A mediator is determined if other columns leave under this share of its standard deviation.
+_EXACT = 1e-7
+_COUNTS = re.compile(r"\d[\d,.]*")
 
 Build = Callable[[Table, Roles, Where], Sample]
 
@@ -54,13 +58,25 @@ def with_mediators(
         described = replace(covariate.variable, levels=covariate.levels)
         samples = of_mediator, replace(outcome, given_mediator=True)
         mediators.append(Mediator(described, lacking, samples))
-        warnings += [text for text in outcome.warnings if name in text and text not in warnings]
+        warnings += (
+            f"With the mediator {name}: {text}" for text in _new_warnings(sample, *samples)
+        )
         if lacking:
             warnings.append(
                 f"{counted(lacking, 'row lacks', 'rows lack')} the mediator {name}, so its "
                 f"mediation is of the other {outcome.size:,}. All other results keep every row."
             )
     return replace(sample, mediators=tuple(mediators), warnings=tuple(warnings))
+
+
+def _new_warnings(sample: Sample, of_mediator: Sample, outcome: Sample) -> list[str]:
+    """The warnings of a mediator's samples, less those that the study has with other counts."""
+    told = {_COUNTS.sub("", text) for text in sample.warnings}
+    new = [t for t in outcome.warnings if _COUNTS.sub("", t) not in told and BY_COLUMN not in t]
+    if outcome.modifiers[-1].levels:
+        name, family = of_mediator.outcome.name, of_mediator.family
+        new += family.reader.tally(name, of_mediator.y, of_mediator.people, str)[1]
+    return new
 
 
 def _require_support(sample: Sample, roles: Roles) -> None:
@@ -87,6 +103,12 @@ def _require_support(sample: Sample, roles: Roles) -> None:
             raise InputError(
                 f"The mediator {name} is derived from the outcome. Remove it from mediators."
             )
+        for other in (roles.outcome, *roles.exposures, *roles.covariates):
+            if name in roles.recipe.ancestors({other.name}):
+                raise InputError(
+                    f"{other.name} is derived from the mediator {name}, which can have no other "
+                    "role. Remove one of them from the study."
+                )
 
 
 def _with_mediator_as_modifier(
@@ -97,23 +119,28 @@ def _with_mediator_as_modifier(
     if isinstance(column, Categories) and column.fault and name not in roles.categorical:
         raise InputError(column.fault)
     rows = np.concatenate([one.rows - 1 for one in data_sets(sample)])
-    rows = rows[~column.gaps[rows]]
-    if not len(rows):
+    values = distinct_values(column, rows)
+    if len(values) < 2:
+        fault = "one value" if len(values) else "a gap"
         raise InputError(
-            f"The mediator {name} has a gap in every row that is used. Remove it from mediators."
+            f"The mediator {name} has {fault} in every row that is used. Remove it from mediators."
         )
-    values = np.unique((column.codes if isinstance(column, Categories) else column.values)[rows])
     if len(values) == 2:
         variable = replace(variable, log=False, shift=0.0)
         roles = replace(roles, categorical={name: None} | roles.categorical)
-    elif len(values) > 2 and (isinstance(column, Categories) or name in roles.categorical):
+    elif isinstance(column, Categories) or name in roles.categorical:
         raise InputError(
             f"The mediator {name} has {len(values):,} categories, and must be continuous or "
             "binary. Group them into two with derive (--derive), or give it as numbers."
         )
     else:
         roles = replace(roles, smooth=(*roles.smooth, name))
-    covariates, modifiers = (*roles.covariates, variable), (*roles.modifiers, name)
+    # A covariate can be constant among those in whom the mediator was measured.
+    has_it = ~column.gaps[sample.rows - 1]
+    names = (one.variable.name for one in sample.covariates)
+    constant = [one for one in names if not np.ptp(variable_values(sample, one)[2][has_it])]
+    covariates = (*(one for one in roles.covariates if one.name not in constant), variable)
+    modifiers = (*(one for one in roles.modifiers if one not in constant), name)
     return replace(roles, covariates=covariates, modifiers=modifiers, mediators=())
 
 
@@ -127,10 +154,13 @@ def _require_same_levels(sample: Sample, outcome: Sample) -> None:
 
 
 def _require_own_variation(sample: Sample, outcome: Sample) -> None:
-    rows, values = np.isin(sample.rows, outcome.rows), outcome.inputs.modifier(-1)[:, None]
+    """Refuse a mediator that is a sum of other columns, which may be collinear in its rows."""
+    rows, values = np.isin(sample.rows, outcome.rows), outcome.inputs.modifier(-1)
+    values = (values - values.mean()) / values.std()
     for columns, what in ((sample.c, "covariates"), (np.hstack([sample.c, sample.x]), "exposures")):
-        has_room = columns.shape[1] + SPARE_ROWS <= len(values)
-        if has_room and any(determined_by(columns[rows], [values])):
+        own = (columns[rows] - columns[rows].mean(axis=0)) / columns.std(axis=0)
+        left = values - own @ np.linalg.lstsq(own, values)[0]
+        if own.shape[1] + SPARE_ROWS <= len(values) and left.std() < _EXACT:
             raise InputError(
                 f"the {what} determine it exactly, so its effect cannot be told from theirs. "
                 "Remove it from mediators."

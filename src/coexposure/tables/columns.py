@@ -259,3 +259,9 @@ def in_order(name: str, column: Categories, order: Sequence[str]) -> Categories:
         )
     codes = recode(column.codes, [kept.index(k) if k in kept else -1 for k in range(len(levels))])
     return replace(column, codes=codes, levels=tuple(levels[k] for k in kept), ordered=True)
+
+
+def distinct_values(column: Column, rows: np.ndarray) -> np.ndarray:
+    """The different numbers or codes in these rows, which are positions or a mask."""
+    values = column.codes if isinstance(column, Categories) else column.values
+    return np.unique(values[rows][~column.gaps[rows]])

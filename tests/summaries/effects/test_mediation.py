@@ -10,6 +10,8 @@ from benchmarks.mediation import FRAMING
 from benchmarks.real_exposures import SHARED
 from coexposure.cli import main
 from coexposure.errors import CoexposureWarning
+from coexposure.summaries.catalogue.mediation import effects_on_mediator, of_mediators
+from coexposure.summaries.computed import Tables
 from tests.expected import ROWS_LOST, SHORT_CHAINS, allowing, expecting
 
 pytestmark = pytest.mark.slow
@@ -309,3 +311,45 @@ def test_the_framing_experiment_agrees_with_r():
         ours = table.loc[name]
         assert ours["estimate"] == pytest.approx(estimate, abs=0.3 * (upper - lower) / 3.92)
         assert ours["upper"] - ours["lower"] == pytest.approx(upper - lower, rel=0.25)
+
+
+@expecting(SHORT_CHAINS)
+def test_a_fit_with_competing_events_is_saved_with_its_mediation(frame, tmp_path):
+    data = frame.assign(cause=frame["died"] * (1 + (frame["idle"] > 0.5)))
+    fit = fitted(data, SHORT, outcome="cause", family=cx.Survival("time", event=1, competing=2))
+    fit.save(tmp_path / "fit.nc")
+    kept = cx.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(kept.mediation(horizon=1), fit.mediation(horizon=1))
+    assert kept.competing.mediators == {}
+
+
+@expecting(SHORT_CHAINS)
+def test_the_confounding_allows_for_unequal_noise_in_the_mediator(frame):
+    rng = np.random.default_rng(4)
+    noise = np.exp(0.6 * frame["x2"]) * rng.standard_normal(ROWS)
+    m, left = 0.6 * frame["x1"] + noise, rng.standard_normal(ROWS)
+    table = indexed(fitted(frame.assign(m=m, y=0.3 * m + left), SHORT).mediation())
+    r = np.corrcoef(noise, 0.3 * noise + left)[0, 1]
+    assert table.loc[("x1", "indirect"), "rho"] == pytest.approx(r, abs=2 / np.sqrt(ROWS))
+
+
+@expecting(SHORT_CHAINS, "lack the mediator", "disagrees")
+def test_a_move_is_the_whole_studys_and_is_judged_on_the_rows_with_the_mediator(frame):
+    fit = fitted(frame.assign(m=frame["m"].mask(frame["x1"] > -0.2)), SHORT)
+    row, tables = indexed(fit.mediation()).loc["x1", "indirect"], Tables(fit._posterior)
+    assert row["extrapolated"]
+    moved = effects_on_mediator(tables, of_mediators(tables)["m"]).iloc[1]
+    assert moved["high"] == row["high"] > 0.5
+
+
+@expecting(SHORT_CHAINS)
+def test_the_findings_of_an_ordered_exposure_are_of_its_whole_range(frame):
+    data = frame.assign(dose=pd.qcut(frame["x1"], 3, labels=["low", "middle", "high"]))
+    assert "“dose: high against low” brings" in str(fitted(data, SHORT, exposures="dose"))
+
+
+@expecting(SHORT_CHAINS)
+def test_a_subgroup_in_which_a_mediator_is_constant_goes_without_it(frame):
+    study = cx.Study(frame, **ROLES, mediators="raised")
+    found = cx.compare(study, subgroups="raised", sampling=SHORT, seed=1, progress=False)
+    assert [len(fit.mediators) for fit in found.fits.values()] == [1, 0, 0]

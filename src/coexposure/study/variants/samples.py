@@ -29,7 +29,7 @@ from coexposure.study.variants.comparable import (
 )
 from coexposure.study.variants.keywords import changed, without_unused
 from coexposure.study.variants.words import differences
-from coexposure.tables.columns import Categories, Column, find_level
+from coexposure.tables.columns import Categories, Column, distinct_values, find_level
 from coexposure.tables.names import require_name
 from coexposure.tables.notation import Mask
 from coexposure.tables.sources import open_table
@@ -257,7 +257,8 @@ def _built(read: _Read, restrictions: Sequence[Restriction], main: _Read, base: 
             "No row of it is complete in the other variants. For each to keep its own rows, give "
             "common_rows=False (--no-common-rows)."
         )
-    roles, own = _for_rows(read.roles, read.reading.columns, kept), read.roles.dilution
+    mediators = {one.name: read.table.column(one.name) for one in read.roles.mediators}
+    roles, own = _for_rows(read.roles, read.reading.columns | mediators, kept), read.roles.dilution
     if own and base.dilution and correction(read.roles) == correction(base):
         expected = expected_dilution(base, (main if _is_aligned(main, read) else read).table)
         roles = replace(
@@ -274,23 +275,28 @@ def _is_aligned(main: _Read, variant: _Read) -> bool:
 
 
 def _for_rows(roles: Roles, columns: Mapping[str, Column], rows: Mask) -> Roles:
-    """The roles without the covariates that are constant in these rows, or absent references."""
+    """The roles without covariates or mediators that these rows fix, or absent references."""
     constant, references = [], dict(roles.categorical)
     for name, column in columns.items():
-        values = np.unique(
-            (column.codes if isinstance(column, Categories) else column.values)[rows & ~column.gaps]
-        )
-        if len(values) < 2 and any(one.name == name for one in roles.covariates):
+        values = distinct_values(column, rows)
+        if len(values) < 2 and any(
+            one.name == name for one in (*roles.covariates, *roles.mediators)
+        ):
             constant.append(name)
         if isinstance(column, Categories) and references.get(name) is not None:
             present = [column.levels[code] for code in values]
             if find_level(column.level_of(references[name]), present) is None:
                 references[name] = None
-    notes = [f"{name} is constant in these rows, so it is no covariate here." for name in constant]
+    role = {one.name: "mediator" for one in roles.mediators}
+    notes = [
+        f"{name} is constant in these rows, so it is no {role.get(name, 'covariate')} here."
+        for name in constant
+    ]
     return replace(
         roles,
         covariates=tuple(one for one in roles.covariates if one.name not in constant),
         modifiers=tuple(name for name in roles.modifiers if name not in constant),
+        mediators=tuple(one for one in roles.mediators if one.name not in constant),
         categorical=references,
         notes=(*roles.notes, *notes),
     )

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coexposure.estimands import Options
+from coexposure.estimands import Options, View
 from coexposure.estimands.effect_draws import ENDS
 from coexposure.estimands.mediation import decomposing, marginal_scales
 from coexposure.posterior.posterior import Posterior
 from coexposure.study.sample import Sample
+from coexposure.study.variants.samples import refusing
 from coexposure.summaries.arguments import exposure_names
 from coexposure.summaries.catalogue.effects import subsets
 from coexposure.summaries.catalogue.entry import ReportSection, Shown, labelled
 from coexposure.summaries.computed import Settings, Tables
 from coexposure.summaries.effects.mediation import CHECKS, CONTROLLED, controlled_values, mediation
+from coexposure.summaries.effects.quantiles import headline_moves
+from coexposure.summaries.effects.table import contrast_table
 from coexposure.summaries.headline import headline, in_ranked_order
 from coexposure.summaries.wording import (
     estimate_cells,
@@ -57,10 +60,27 @@ def decomposition(tables: Tables) -> pd.DataFrame:
     return readable(table)
 
 
+def leading_move(tables: Tables) -> int:
+    """The place of the move of all exposures, or else of the likeliest one's last move."""
+    names = headline_moves(tables.sample)[0]["exposure"]
+    first = tables.ranked.exposures["exposure"].iloc[0]
+    return 0 if tables.has_overall else int(np.flatnonzero(names == first)[-1])
+
+
 def leading_effects(tables: Tables, mediator: str) -> pd.DataFrame:
-    """The four effects of all exposures together, or of the only one, indexed by their names."""
-    table = decomposition(tables)
-    return table[table["mediator"] == mediator].head(4).set_index("effect")
+    """The four effects of the `leading_move`, indexed by their names."""
+    table, start = decomposition(tables), 4 * leading_move(tables)
+    table = table[(table["mediator"] == mediator) & (table["effect"] != CONTROLLED)]
+    return table.iloc[start : start + 4].set_index("effect")
+
+
+def effects_on_mediator(tables: Tables, own: Tables) -> pd.DataFrame:
+    """The headline of a mediator's `own` fit, between the quartiles of the whole study."""
+    table = headline(own, modifier=False)
+    if own.sample.size == tables.sample.size:
+        return table
+    moved = own.estimates(contrast_table, *headline_moves(tables.sample), [View()])
+    return table.assign(**moved[table.columns.intersection(moved.columns)])
 
 
 def of_mediators(tables: Tables) -> dict[str, Tables]:
@@ -75,7 +95,10 @@ def _of_mediators(posterior: Posterior, options: Options) -> dict[str, Tables]:
 
 
 def _check_horizon(sample: Sample, settings: Settings) -> None:
-    decomposing(sample, replace(Options.among(settings), scale=None))
+    options = decomposing(sample, replace(Options.among(settings), scale=None))
+    for one in (one for one in sample.mediators if one.samples):
+        with refusing(f"rows that have the mediator {one.variable.name}"):
+            options.response(one.samples[1])
 
 
 @MEDIATION.shows(
@@ -193,7 +216,7 @@ def _controlled_by_mediator(tables: Tables) -> Iterator[Shown]:
 
 def _mediator_effects(tables: Tables) -> pd.DataFrame:
     parts = (
-        labelled(headline(own, modifier=False), mediator=name)
+        labelled(effects_on_mediator(tables, own), mediator=name)
         for name, own in of_mediators(tables).items()
     )
     return pd.concat(parts, ignore_index=True)
@@ -202,7 +225,7 @@ def _mediator_effects(tables: Tables) -> pd.DataFrame:
 @MEDIATION.shows("mediator_effects", _mediator_effects, applies=_has_mediators)
 def _what_moves_mediators(tables: Tables) -> Iterator[Shown]:
     for own in of_mediators(tables).values():
-        table = readable(in_ranked_order(own, headline(own.for_readers, modifier=False)))
+        table = readable(in_ranked_order(own, effects_on_mediator(tables, own.for_readers)))
         frame = pd.DataFrame({"exposure": own.labels.moves(table)}, table.index)
         frame["pip"] = table["pip"]
         heading = f"{own.effects.title()}, with {own.effects.interval}"

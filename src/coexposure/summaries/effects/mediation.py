@@ -16,6 +16,7 @@ from coexposure.estimands.scales import meaning
 from coexposure.model.checks import as_list
 from coexposure.runtime.blas import one_blas_thread
 from coexposure.study.sample import Sample
+from coexposure.study.variants.samples import refusing
 from coexposure.summaries.arguments import moving_exposures, rising_pair
 from coexposure.summaries.effects.quantiles import headline_moves
 from coexposure.summaries.effects.table import flags
@@ -58,15 +59,16 @@ def mediation(
     estimator = replace(estimator, options=decomposing(sample, estimator.options))
     held = controlled_values(sample, controlled)
     labels, moves = _moves(sample, *rising_pair(low, high), exposures)
-    labels = labels.assign(**flags(sample, moves.high, moves.low))
     for mediator, fits in zip(sample.mediators, estimator.posterior.mediations, strict=True):
-        pathway, variable = Pathway(fits, estimator.options), mediator.variable
+        with refusing(f"rows that have the mediator {mediator.variable.name}"):
+            pathway, variable = Pathway(fits, estimator.options), mediator.variable
+        flagged = labels.assign(**flags(fits.outcome.sample, moves.high, moves.low))
         blocks = [
             _effects(estimator, pathway, variable, block, held.get(variable.name, []))
             for block in moves.blocks(pathway.outcome)
         ]
         by_effect = (pd.concat(own, ignore_index=True) for own in zip(*blocks, strict=True))
-        table = pd.concat(by_effect).sort_index(kind="stable").join(labels)
+        table = pd.concat(by_effect).sort_index(kind="stable").join(flagged)
         if "mediator_value" in table:
             table["extrapolated"] |= table.pop("unobserved").eq(True)
         parts.append(table.assign(mediator=variable.name))
