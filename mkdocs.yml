@@ -21,7 +21,6 @@ nav:
       - reading.md
       - manuscript.md
       - peers.md
-      - r.md
   - Guides:
       - Data:
           - preparing.md

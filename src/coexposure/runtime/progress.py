@@ -6,15 +6,21 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 
 # Called with a stage's label, the work done and the work in all. A new label is a new stage.
 Report = Callable[[str, int, int], None]
 
 _SECONDS_BETWEEN_DRAWINGS = 0.1
 
+# The reporter of a program that runs us and has its own console, as R does.
+HOST: ContextVar[Report | None] = ContextVar("host", default=None)
+
 
 def progress_bars(wanted: bool) -> AbstractContextManager[Report]:
     """The reporter that suits where we run. Its bar is cleared when the context ends."""
+    if wanted and (draw := HOST.get()):
+        return nullcontext(_throttled(draw))
     if wanted and _in_notebook():
         return _notebook_bar()
     if wanted and _on_terminal():

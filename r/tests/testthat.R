@@ -1,0 +1,4 @@
+library(testthat)
+library(coexposure)
+
+test_check("coexposure")
