@@ -104,7 +104,7 @@ test_that("a svydesign is a survey, and its subset keeps every sampling unit", {
 
 test_that("mice's imputations are stacked", {
   needs_python()
-  skip_if_not_installed("mice")
+  suppressWarnings(skip_if_not_installed("mice")) # Some builds of lme4 warn as they load.
   d$age[1:30] <- NA
   imputed <- mice::mice(d[c("y", "lead", "zinc", "age")], m = 2, printFlag = FALSE, seed = 1)
   expect_as_python(
