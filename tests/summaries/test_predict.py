@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import coexposure as cx
+from tests.expected import SHORT_CHAINS, expecting
 
 
 def test_each_draw_of_f_averages_zero_over_the_study(fit, data):
@@ -54,3 +57,17 @@ def test_no_rows_give_an_empty_table(fit, data):
 def test_new_rows_without_a_covariate_are_refused(fit, data):
     with pytest.raises(cx.InputError, match="age"):
         fit.predict(data.drop(columns="age"))
+
+
+@pytest.mark.slow
+@expecting(SHORT_CHAINS)
+def test_an_offset_in_log_is_logged_in_new_rows_too():
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame({"x": rng.normal(size=80), "years": rng.uniform(1, 9, 80)})
+    data["y"] = rng.poisson(data["years"])
+    study = cx.Study(data, outcome="y", exposures="x", family=cx.Count("years"), log="years")
+    fit = cx.fit(study, sampling=cx.Sampling(2, 20, 20, 20), seed=1, progress=False)
+    np.testing.assert_allclose(fit.predict(data)["estimate"], fit.predict()["estimate"])
+    unrecorded = replace(fit._posterior.sample, offset_variable=None)
+    with pytest.warns(cx.errors.DataWarning, match="without saying whether years was in log"):
+        cx.Fit(replace(fit._posterior, sample=unrecorded)).predict(data)

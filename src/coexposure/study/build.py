@@ -180,6 +180,7 @@ def _sample(
         warnings=tuple(warnings),
         family=family,
         offset=offset,
+        offset_variable=roles.offset,
         modifiers=modifiers,
         m=m,
         recipe=roles.recipe,

@@ -165,7 +165,14 @@ def _covariates(sample: Sample, table: Table) -> Array:
 def encode_offset(sample: Sample, data: Any, name: str) -> Array:
     """The counterpart of `sample.offset`, for a path or a frame."""
     table = sample.recipe.for_new_rows(open_table(data))
-    return _numeric(table, Variable(name, name), "the offset")
+    offset = _numeric(table, sample.offset_variable or Variable(name, name), "the offset")
+    if sample.offset_variable is None and (offset > 0).all():
+        warn(
+            f"An earlier release saved this fit without saying whether {name} was in log. The new "
+            f"rows' {name} is taken to be a log already. If it is the time at risk itself, give "
+            "its log, or fit the study again."
+        )
+    return offset
 
 
 def encode_strata(sample: Sample, data: Any, codes: NDArray[np.int64]) -> NDArray[np.intp]:

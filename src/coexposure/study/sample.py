@@ -132,6 +132,7 @@ class Sample:
     windows: tuple[Window, ...] = ()  # in a posterior: those that the fit could choose among ...
     sums: tuple[DoseSum, ...] = ()  # ... and likewise the sums of doses
     mediators: tuple[Mediator, ...] = ()
+    offset_variable: Variable | None = None  # with any log; the first releases did not record it
     given_mediator: bool = False  # whether this is a mediator's sample that has it as a modifier
 
     @property
