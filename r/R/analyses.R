@@ -1,43 +1,51 @@
 # The functions that run an analysis.
 
 coexposure <- function(formula, data, family = NULL, subset = NULL, ...) {
-  study <- read_study(formula, data, family, substitute(subset), list(...))
-  new_result(analyse("fit", study), formula, study$spec)
+  study <- read_study(formula, data, family, substitute(subset), further(...))
+  new_result(analyse("fit", study), study$spec)
 }
 
 coexposure_compare <- function(formula, data, family = NULL, subset = NULL, ..., variants = NULL) {
-  study <- read_study(formula, data, family, substitute(subset), list(...))
+  study <- read_study(formula, data, family, substitute(subset), further(...))
   for (k in which(vapply(variants, inherits, NA, "formula"))) {
-    variants[[k]] <- variant_of(study, stats::update(formula, variants[[k]]), family, list(...))
+    variants[[k]] <- variant_of(study, stats::update(formula, variants[[k]]), family, further(...))
   }
-  for (k in which(vapply(variants, function(one) "family" %in% names(one), NA))) {
-    own <- variants[[k]]
+  keys <- c("family", if (study$keywords$family == "binary") "outcome")
+  for (k in which(vapply(variants, function(one) any(keys %in% names(one)), NA))) {
+    own <- utils::modifyList(list(family = family), variants[[k]], TRUE)
     outcome <- study$spec$data[[c(own[["outcome"]], study$keywords$outcome)[1]]]
-    own$family <- NULL
-    variants[[k]] <- utils::modifyList(family_keywords(variants[[k]]$family, outcome), own, TRUE)
+    of_family <- family_keywords(own$family, outcome)
+    variants[[k]] <- utils::modifyList(of_family, own[names(own) != "family"], TRUE)
   }
   study$keywords$variants <- variants
-  new_result(analyse("compare", study), formula, study$spec)
+  new_result(analyse("compare", study), study$spec)
 }
 
 coexposure_scan <- function(formula, data, family = NULL, subset = NULL, ...) {
-  study <- read_study(formula, data, family, substitute(subset), list(...), many = TRUE)
+  study <- read_study(formula, data, family, substitute(subset), further(...), many = TRUE)
   found <- analyse("scan", study)
   attributes(found$table)[names(found$facts)] <- lapply(found$facts, unlist)
   found$table
 }
 
-coexposure_load <- function(path) new_result(ask("load", path.expand(path)), NULL, NULL)
+coexposure_load <- function(path) new_result(ask("load", path.expand(path)), NULL)
 
-read_study <- function(formula, data, family, subset, given, many = FALSE) {
+further <- function(...) {
+  given <- tryCatch(list(...), error = function(e) {
+    abort(conditionMessage(e), ". Put a column's name in quotes, and weights in a svydesign().")
+  })
   if (sum(nzchar(names(given))) < length(given) || anyDuplicated(names(given))) {
     abort("Each further argument needs a name of its own.")
   }
+  Filter(Negate(is.null), given)
+}
+
+read_study <- function(formula, data, family, subset, given, many = FALSE) {
   data <- read_data(data)
   spec <- read_formula(formula, data$frame, many)
   spec$keywords[names(data$keywords)] <- data$keywords
   read_subset(spec, subset)
-  list(spec = spec, keywords = all_keywords(spec, family, Filter(Negate(is.null), given)))
+  list(spec = spec, keywords = all_keywords(spec, family, given))
 }
 
 # The keywords in which another formula differs from the study's. Its columns join the study's.
@@ -45,7 +53,7 @@ variant_of <- function(study, formula, family, given) {
   spec <- read_formula(formula, study$spec$data)
   kept <- intersect(c("where", "survey", "imputation_column"), names(study$spec$keywords))
   spec$keywords[kept] <- study$spec$keywords[kept]
-  own <- all_keywords(spec, family, Filter(Negate(is.null), given))
+  own <- all_keywords(spec, family, given)
   study$spec$data <- spec$data
   study$spec$made[names(spec$made)] <- spec$made
   keys <- union(names(own), names(study$keywords))

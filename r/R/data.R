@@ -32,7 +32,7 @@ read_design <- function(design) {
   added <- rep(firsts, lost[firsts])
   rows <- c(seq_len(nrow(frame)), added)
   columns <- list(
-    weights = c(1 / design$prob, 0 * added),
+    weights = c(1 / design$prob, NA * added),
     strata = if (design$has.strata) strata[rows],
     psu = if (anyDuplicated(units)) c(match(units, sort(unique(units))), -seq_along(added))
   )
@@ -44,7 +44,7 @@ read_design <- function(design) {
   ))
   survey <- c(weights = if (is_own) weight else ".weights", strata = ".strata", psu = ".psu")
   survey <- survey[names(columns)]
-  frame <- frame[rows, , drop = FALSE]
+  frame <- frame[c(seq_len(nrow(frame)), NA * added), , drop = FALSE]
   frame[survey] <- lapply(columns, unname)
   list(frame = frame, keywords = list(survey = as.list(survey)))
 }
@@ -53,9 +53,10 @@ read_design <- function(design) {
 read_subset <- function(spec, e) {
   chosen <- evaluated(e, spec$data, spec$env)
   if (is.null(chosen)) return()
-  rows <- seq_len(nrow(spec$data))
-  if (is.numeric(chosen) && !anyDuplicated(chosen) && !anyNA(rows[chosen])) {
-    chosen <- rows %in% rows[chosen]
+  copies <- if (is.null(spec$keywords$imputation_column)) 1 else max(spec$data$.imp)
+  rows <- rep(seq_len(nrow(spec$data) / copies), copies)
+  if (is.numeric(chosen) && !anyDuplicated(chosen) && all(abs(chosen) %in% rows)) {
+    chosen <- if (all(chosen < 0)) !rows %in% -chosen else if (all(chosen > 0)) rows %in% chosen
   }
   if (!is.logical(chosen) || length(chosen) != length(rows)) {
     abort("`subset` must be TRUE or FALSE for each row, or the numbers of different rows.")

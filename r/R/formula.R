@@ -1,7 +1,7 @@
 # A formula as the library's keywords, and the columns that R must compute for them.
 #
 # A `spec` is an environment that gathers those `keywords`, and each new column's expression in
-# `made`. Each of `uses` is a variable of one term.
+# `made`. `uses` has the column that each term would give a role.
 
 read_formula <- function(formula, data, many = FALSE) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
@@ -15,15 +15,33 @@ read_formula <- function(formula, data, many = FALSE) {
   members <- lapply(seq_along(attr(model, "order")), function(k) variables[factors[, k] > 0])
   members <- c(members, lapply(variables[attr(model, "offset")], list))
   spec <- list2env(list(data = data, env = environment(formula), keywords = list(), made = list()))
-  spec$uses <- unlist(lapply(c(list(formula[[2]]), members[lengths(members) == 1]), used_by))
+  spec$uses <- unlist(lapply(variables, used_by))
   read_outcome(spec, formula[[2]], many)
   for (term in members) {
     if (length(term) == 1) read_term(spec, term[[1]]) else read_interaction(spec, term, members)
   }
+  refuse_exposures_as_covariates(spec)
   spec
 }
 
-used_by <- function(term) all.vars(if (is.list(term)) term[[1]] else term, unique = FALSE)
+used_by <- function(e) {
+  around <- "^(mixture|n?s|(as.)?factor|log(1p|2|10)?|offset|strata|cbind|Surv|[+|])$"
+  if (grepl(around, callee(e))) unlist(lapply(as.list(e)[-1], used_by)) else written(e)
+}
+
+# An effect would move the exposure and hold such a covariate still.
+refuse_exposures_as_covariates <- function(spec) {
+  sources <- function(name) if (name %in% names(spec$made)) all.vars(spec$made[[name]]) else name
+  for (name in spec$keywords$covariates) {
+    for (exposure in spec$keywords$exposures) {
+      is_pattern <- !exposure %in% names(spec$data)
+      holds <- if (is_pattern) any(grepl(utils::glob2rx(exposure), sources(name)))
+      if (isTRUE(holds) || all(sources(exposure) %in% sources(name))) {
+        refuse(as.symbol(name), "It holds an exposure. For modification, write mixture(...) * sex.")
+      }
+    }
+  }
+}
 
 add <- function(spec, key, value) spec$keywords[[key]] <- c(spec$keywords[[key]], value)
 
@@ -64,7 +82,7 @@ column_for <- function(spec, e, name = written(e)) {
 # The same, but the library takes any log, so that it can give values in their own units.
 amount <- function(spec, e, logs = "log") {
   is_log <- callee(e) %in% c(logs, "log1p") && length(e) == 2
-  if (!is_log || sum(spec$uses %in% all.vars(e)) > length(used_by(e))) return(column_for(spec, e))
+  if (!is_log || sum(spec$uses == used_by(e)[1]) > 1) return(column_for(spec, e))
   inner <- e[[2]]
   shift <- as.numeric(callee(e) == "log1p")
   if (callee(inner) == "+" && length(inner) == 3 && is.numeric(inner[[3]])) {
@@ -114,7 +132,8 @@ read_surv <- function(spec, e) {
   spec$keywords[c("outcome", "time", "entry")[seq_along(names)]] <- as.list(unname(names))
   status <- spec$data[[names[1]]]
   if (is.factor(status)) { # As in the survival package, the first level is censoring.
-    spec$defaults <- list(censor_code = levels(status)[1], event = levels(status)[2])
+    others <- droplevels(status[status != levels(status)[1]])
+    spec$defaults <- list(censor_code = levels(status)[1], event = levels(others)[1])
   } else if (is.numeric(status) && all(status %in% c(1, 2, NA)) && 2 %in% status) {
     spec$defaults <- list(event = 2)
   }
@@ -143,7 +162,11 @@ read_term <- function(spec, e) {
     te = ,
     ti = ,
     tt = refuse(e, "The fit adds the covariates' curves and products where they matter."),
-    add(spec, "covariates", variable(spec, e))
+    for (name in variable(spec, e)) {
+      add(spec, "covariates", name)
+      is_text <- is.character(spec$data[[name]]) && !name %in% spec$keywords[["log"]]
+      if (is_text) add(spec, "categorical", name)
+    }
   )
 }
 
@@ -171,41 +194,22 @@ read_smooth <- function(spec, e) {
   add(spec, "smooth", stats::setNames(rep(list(df), length(names)), names))
 }
 
-# mixture(...) * sex makes a modifier. Between covariates, a product has R's usual columns.
+# mixture(...) * sex makes a modifier. The fit chooses every other product for itself.
 read_interaction <- function(spec, term, members) {
-  whole <- as.symbol(paste(vapply(term, written, ""), collapse = ":"))
-  for (k in seq_along(term)) {
-    if (!any(vapply(members, identical, NA, term[-k]))) {
-      refuse(whole, "An interaction needs its main effects: write * in place of the colon.")
-    }
+  other <- Filter(function(e) !callee(e) %in% c("mixture", "strata", "|"), term)
+  mixtures <- unique(Filter(function(e) callee(e) == "mixture", unlist(members)))
+  is_modifier <- length(term) == 2 && length(other) == 1 && length(mixtures) == 1
+  if (!is_modifier || !"mixture" %in% vapply(term, callee, "")) {
+    refuse(
+      as.symbol(paste(vapply(term, written, ""), collapse = ":")), "Join covariates with +: the ",
+      "fit adds their products where those could confound. For a modifier, write ",
+      "mixture(all, the, exposures) * sex."
+    )
   }
-  kinds <- vapply(term, callee, "")
-  if ("mixture" %in% kinds && length(term) == 2 && all(!kinds %in% c("strata", "|"))) {
-    other <- term[[which(kinds != "mixture")[1]]]
-    alone <- list2env(as.list(spec)[c("data", "env", "uses", "made")])
-    alone$keywords <- list()
-    read_term(alone, other)
-    return(add(spec, "modifiers", alone$keywords$covariates))
-  }
-  if (any(kinds %in% c("mixture", "s", "ns", "strata", "|"))) {
-    refuse(whole, "Multiply plain covariates, or the mixture by one covariate at a time.")
-  }
-  columns <- Reduce(products, lapply(term, contrast_columns, spec = spec))
-  for (name in names(columns)) add(spec, "covariates", column_for(spec, columns[[name]], name))
-}
-
-contrast_columns <- function(spec, e) {
-  value <- evaluated(e, spec$data, spec$env)
-  if (is.numeric(value)) return(stats::setNames(list(e), written(e)))
-  others <- levels(factor(value))[-1]
-  columns <- lapply(others, function(level) bquote(as.character(.(e)) == .(level)))
-  stats::setNames(columns, paste0(written(e), others))
-}
-
-products <- function(first, second) {
-  pairs <- expand.grid(a = names(first), b = names(second), stringsAsFactors = FALSE)
-  columns <- Map(function(a, b) call("*", first[[a]], second[[b]]), pairs$a, pairs$b)
-  stats::setNames(columns, paste(pairs$a, pairs$b, sep = ":"))
+  alone <- list2env(c(as.list(spec)[c("data", "env", "uses", "made")], list(keywords = list())))
+  read_term(alone, other[[1]])
+  if (!any(vapply(members, identical, NA, other))) read_term(spec, other[[1]])
+  add(spec, "modifiers", alone$keywords$covariates)
 }
 
 # The spec's keywords with those that were given, and with the family in the library's terms.
@@ -219,10 +223,15 @@ all_keywords <- function(spec, family, given) {
   if (!length(keywords$exposures) && !length(keywords$lags)) {
     abort("The formula needs exposures, as in y ~ mixture(lead, zinc) + age.")
   }
-  outcome <- spec$data[[c(keywords[["outcome"]], keywords$outcomes)[1]]]
+  outcome <- if (length(keywords[["outcome"]])) spec$data[[keywords[["outcome"]][1]]]
   is_timed <- !is.null(keywords[["time"]]) || inherits(outcome, "Surv")
   own <- family_keywords(if (is.null(family) && is_timed) "survival" else family, outcome)
   if (is_timed && own$family != "survival") abort("Surv() needs no `family`. Leave it out.")
+  if (own$family == "binary" && is.null(keywords[["event"]])) { # A scan has one event for all.
+    for (name in Filter(function(x) is.factor(spec$data[[x]]), keywords$outcomes)) {
+      spec$data[[name]] <- as.integer(droplevels(spec$data[[name]])) > 1
+    }
+  }
   keywords <- utils::modifyList(c(own, spec$defaults), keywords, keep.null = TRUE)
   with_strata(spec, keywords)
 }
@@ -233,6 +242,7 @@ family_keywords <- function(family, outcome) {
     family <- getExportedValue("stats", family)
   }
   if (is.function(family)) family <- family()
+  if (identical(family, "binary")) family <- stats::binomial("probit")
   if (is.character(family)) return(list(family = family))
   if (!inherits(family, "family")) abort("'family' not recognized")
   name <- paste(sub("^quasi|[(].*", "", tolower(family$family)), family$link)

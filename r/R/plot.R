@@ -8,17 +8,12 @@ plot.coexposure_fit <- function(x, type = "inclusion", ...) {
   figures <- list(
     inclusion = plot_inclusion, interactions = plot_interactions, curves = plot_curves,
     surface = plot_surface, overall = plot_overall, single = plot_single,
-    contributions = plot_contributions, lags = plot_lags, survival = plot_survival,
-    mediation = plot_mediation
+    lags = plot_lags, survival = plot_survival, mediation = plot_mediation
   )
-  figures[[match.arg(type, names(figures))]](x, ...) + ggplot2::theme_bw()
-}
-
-plot.coexposure_comparison <- function(x, ...) {
-  table <- x$effects(...)
-  table <- table[!is.na(table$estimate), ]
-  table$move <- moves(table)
-  forest(table, table$variant) + panels("move") + ggplot2::theme_bw()
+  type <- match.arg(type, names(figures))
+  figure <- figures[[type]](x, ...) + ggplot2::theme_bw()
+  if (all(is.na(figure$data[["modifier"]]))) return(figure)
+  figure + panels(c(if (type %in% c("curves", "lags")) "exposure", "modifier_level"))
 }
 
 in_order <- function(x) factor(x, unique(x))
@@ -32,8 +27,11 @@ moves <- function(table) {
   in_order(replace(names, is.na(table$exposure), "All exposures"))
 }
 
-# The rows for everyone, without those at a modifier's levels.
-averaged <- function(table) if (is.null(table$modifier)) table else table[is.na(table$modifier), ]
+# The rows for everyone, or if a modifier was asked for, those at its levels.
+averaged <- function(table) {
+  if (is.null(table$modifier)) return(table)
+  table[is.na(if (anyNA(table$modifier)) table$modifier else table$versus), ]
+}
 
 # Estimates along the y axis, with the line of no effect. Ratios are on a log axis.
 estimates <- function(table, along) {
@@ -82,8 +80,8 @@ bands <- function(group = NULL) {
 probabilities <- function(table, names) {
   table$term <- stats::reorder(names, table$pip)
   ggplot2::ggplot(table, ggplot2::aes(.data$pip, .data$term)) +
-    ggplot2::geom_col(fill = blue) + ggplot2::geom_point(ggplot2::aes(.data$prior), shape = 124) +
-    ggplot2::coord_cartesian(xlim = c(0, 1)) +
+    ggplot2::geom_col(fill = blue) + ggplot2::coord_cartesian(xlim = c(0, 1)) +
+    ggplot2::geom_point(ggplot2::aes(.data$prior), shape = 124, size = 4, alpha = 1) +
     ggplot2::labs(x = "Inclusion probability (the mark is the prior's)", y = NULL)
 }
 
@@ -130,12 +128,6 @@ plot_single <- function(fit, ...) {
   table <- averaged(fit$single_effects(...))
   forest(table, moves(table), ggplot2::aes(colour = factor(.data$others_at))) +
     ggplot2::labs(colour = "Others' quantile")
-}
-
-plot_contributions <- function(fit, ...) {
-  table <- averaged(fit$contributions(...))
-  table <- table[order(-table$estimate), ]
-  forest(table, table[[1]], colour = blue)
 }
 
 plot_lags <- function(fit, ...) {

@@ -107,7 +107,10 @@ coexposure_setup <- function(source = NULL, python = NULL) {
 }
 
 run_step <- function(program, ...) {
-  said <- suppressWarnings(system2(program, shQuote(c(...)), stdout = TRUE, stderr = TRUE))
+  said <- tryCatch(
+    suppressWarnings(system2(program, shQuote(c(...)), stdout = TRUE, stderr = TRUE)),
+    error = function(e) structure(paste(program, "cannot be run."), status = 1)
+  )
   if (!is.null(attr(said, "status"))) {
     abort("Set-up failed:\n", paste(utils::tail(said, 15), collapse = "\n"), kind = "setup_error")
   }

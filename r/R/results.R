@@ -1,11 +1,16 @@
 # A fit or a comparison, as a list of its methods. It holds its saved form, so that saveRDS() works.
 
-new_result <- function(handle, formula, spec) {
+new_result <- function(handle, spec) {
   state <- list2env(ask("dumped", handle), parent = topenv())
   state$handle <- handle
-  state$formula <- formula
   state$made <- spec$made
   state$columns <- names(spec$data)
+  # Of the caller's objects it keeps only those that terms need, since all would be saved with it.
+  state$env <- new.env(parent = topenv(spec$env))
+  for (name in setdiff(unlist(lapply(spec$made, all.names)), state$columns)) {
+    value <- get0(name, spec$env)
+    if (!identical(value, get0(name, state$env))) state$env[[name]] <- value
+  }
   part_of(state, character())
 }
 
@@ -62,7 +67,7 @@ with_terms <- function(data, state) {
   for (name in names(state$made)) {
     e <- state$made[[name]]
     if (all(intersect(all.vars(e), state$columns) %in% names(data)) && !is.symbol(e)) {
-      data[[name]] <- evaluated(e, data, environment(state$formula))
+      data[[name]] <- evaluated(e, data, state$env)
     }
   }
   data
@@ -80,7 +85,7 @@ print.coexposure_result <- function(x, ...) {
 summary.coexposure_fit <- function(object, ...) {
   tables <- list(
     fit = object, overall = tidy(object, "overall", ...), exposures = tidy(object, ...),
-    covariates = object$covariate_effects(...)
+    covariates = tidy(object, "covariates", ...)
   )
   structure(tables, class = "summary.coexposure_fit")
 }
@@ -102,6 +107,10 @@ print.summary.coexposure_fit <- function(x, digits = 3, ...) {
 predict.coexposure_fit <- function(object, newdata = NULL, ...) object$predict(newdata, ...)
 
 nobs.coexposure_fit <- function(object, ...) object$nobs
+
+no_coefficients <- function(object, ...) {
+  abort("A fit has curves, not coefficients. Use tidy() for effects, or predict() for its rows.")
+}
 
 in_brooms_words <- function(table) {
   words <- c(

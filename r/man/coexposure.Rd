@@ -58,7 +58,9 @@ coexposure_load(path)
   with \code{poisson()} conditional Poisson regression.}
 \item{\code{offset(log(years))}}{A count's time at risk.}
 }
-Any other term that gives one column is a covariate, as are the products in \code{age * sex}.
+Any other term that gives one column is a covariate. Covariates are not multiplied in the formula,
+since the fit adds their curves and products where those could confound. \code{fit$adjustment()}
+lists them.
 }
 \section{Conditions}{
 Errors have the class \code{coexposure_error}, and within it \code{coexposure_input_error},

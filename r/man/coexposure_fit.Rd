@@ -16,7 +16,7 @@ and the manual describes their columns. Each table is a plain data frame.
 \code{fit$report("report.docx")} writes the whole analysis for Word, or as \file{.html} or
 \file{.xlsx}. \code{fit$mixture_draws()} and \code{fit$to_datatree()} have a row for each draw.
 A comparison has \code{effects()}, \code{differences()}, \code{report()} and the list \code{fits},
-and works with \code{tidy} and \code{plot}.
+and works with \code{tidy}.
 
 \code{saveRDS} and knitr's cache keep a fit whole. It holds the analysed rows, so protect it as you
 protect the data.
@@ -38,9 +38,9 @@ protect the data.
 \item{newdata}{Rows with the exposures and covariates in their own units. By default the analysed
   rows, each with its \code{row} in the data.}
 \item{type}{\code{"inclusion"}, \code{"interactions"}, \code{"curves"}, \code{"surface"},
-  \code{"overall"}, \code{"single"}, \code{"contributions"}, \code{"lags"}, \code{"survival"} or
+  \code{"overall"}, \code{"single"}, \code{"lags"}, \code{"survival"} or
   \code{"mediation"}. Curves are of the nine most probable exposures, unless \code{exposures} names
-  others. A surface needs two names.}
+  others. A surface needs two names. With \code{modifier = "sex"}, each level has a panel.}
 \item{effects}{Those of each exposure from its 25th percentile to its 75th, with the others at their
   medians; that of all together; or those of the covariates.}
 \item{conf.level, level}{The probability of the intervals.}

@@ -8,10 +8,14 @@ test_that("a term that cannot be honoured is an error in R's words", {
     "s\\(x, df = 6\\)" = y ~ mixture(lead) + s(age, k = 5),
     "s\\(age, bs" = y ~ mixture(lead) + s(age, bs = "cr"),
     "with commas" = y ~ mixture(lead + zinc),
-    "main effects" = y ~ mixture(lead) + age:sex,
+    "age:sex .* adds their products" = y ~ mixture(lead) + age * sex,
     "always has an intercept" = y ~ mixture(lead) - 1,
     "'.' in formula" = y ~ mixture(lead) + .,
     "needs exposures" = y ~ lead + age,
+    "I\\(lead\\^2\\) .* holds an exposure" = y ~ mixture(lead) + I(lead^2),
+    "lead .* holds an exposure" = y ~ mixture(log(lead)) + lead,
+    "sqrt\\(zinc\\) .* holds an exposure" = y ~ mixture("zi*") + sqrt(zinc),
+    "For a modifier" = y ~ mixture(lead) * sex + mixture(zinc),
     "two sides" = ~ mixture(lead),
     "object 'led' not found" = y ~ mixture(led),
     "write \\(1 \\| id\\)" = Surv(time, died) ~ mixture(lead) + cluster(id),
@@ -25,16 +29,16 @@ test_that("a term that cannot be honoured is an error in R's words", {
   expect_error(coexposure(y ~ mixture(lead), d, subset = c(1, 1)), "different rows")
 })
 
-test_that("covariates' expressions and products have the columns and the effects of lm()", {
+test_that("covariates' expressions have the columns and the effects of lm()", {
   needs_python()
-  covariates <- ~ age * sex + I(age^2) + log(age) + relevel(factor(site), "20") + scale(iron)
+  covariates <- ~ age + sex + I(age^2) + log(age) + relevel(factor(site), "20") + scale(iron)
   fit <- quick(update(covariates, y ~ mixture(log(lead)) + .), d,
     linear_covariates = TRUE, always = "lead", max_df = 1
   )
   reference <- lm(update(covariates, y ~ log(lead) + .), d)
   ours <- fit$covariate_effects()
   theirs <- summary(reference)$coefficients[-(1:2), ]
-  expect_equal(ours$covariate[c(3, 4, 8)], c("I(age^2)", "log(age)", "age:sexF"))
+  expect_equal(ours$covariate[3:4], c("I(age^2)", "log(age)"))
   # The Monte Carlo error of 100 draws is a tenth of a standard error.
   expect_lt(max(abs(ours$estimate - theirs[, 1]) / theirs[, 2]), 0.4)
   rows <- d[1:9, c("lead", "age", "sex", "site", "iron")]
@@ -50,6 +54,19 @@ test_that("exposures may be a pattern or a vector of names, and keep their own u
   expect_equal(table$high[1], quantile(d$lead, 0.75, names = FALSE), tolerance = 1e-3)
 })
 
+test_that("ratios keep their units, text is categories, and scale() predicts as it fitted", {
+  needs_python()
+  d$code <- rep_len(c("01", "02", "10"), 240)
+  fit <- quick(
+    y ~ mixture(log(lead / creatinine), log(zinc / creatinine)) + creatinine + code +
+      scale(age), d
+  )
+  high <- quantile(d$lead / d$creatinine, 0.75, names = FALSE)
+  expect_equal(fit$single_effects()$high[1], high, tolerance = 1e-3)
+  expect_equal(sum(fit$covariate_effects()$covariate == "code"), 2)
+  expect_equal(predict(fit, d[1:5, ])$estimate, predict(fit)$estimate[1:5])
+})
+
 test_that("events are coded as glm() and Surv() code them", {
   needs_python()
   effects <- function(...) quick(...)$single_effects()$estimate
@@ -57,6 +74,13 @@ test_that("events are coded as glm() and Surv() code them", {
   expect_equal(
     effects(answer ~ mixture(lead), d, binomial), effects(y > 0 ~ mixture(lead), d, binomial)
   )
+  d$usual <- factor(d$ill, 0:1, c("yes", "no"))
+  d$turned <- factor(d$ill, 1:0, c("ill", "well"))
+  scanned <- quick(cbind(usual, turned) ~ mixture(lead), d, binomial, run = coexposure_scan)
+  expect_equal(scanned$estimate[match(c("usual", "turned"), scanned$outcome)] > 1, c(TRUE, FALSE))
+  other <- list(Turned = list(outcome = "turned"))
+  both <- quick(usual ~ mixture(lead), d, binomial, variants = other, run = coexposure_compare)
+  expect_equal(both$effects()$estimate > 1, c(TRUE, FALSE))
   expected <- effects(Surv(time, died) ~ mixture(lead), d)
   expect_equal(effects(survival::Surv(time, event = died + 1) ~ mixture(lead), d), expected)
   skip_if_not_installed("survival")
@@ -95,5 +119,7 @@ test_that("other keywords pass through by name, and a wrong one is named", {
   expect_error(quick(y ~ mixture(lead), d, max_ordr = 1), "unused argument max_ordr.*max_order")
   expect_error(quick(y ~ mixture(lead), d, weights = "weight"), "svydesign")
   expect_error(quick(y ~ mixture(lead) + offset(years), d), "offset goes only with poisson")
+  expect_error(coexposure(y ~ mixture(lead), d, weights = weight), "in a svydesign")
+  expect_error(coef(fit), "Use tidy")
   expect_error(fit$curve("lead", pionts = 3), "unused argument pionts")
 })

@@ -23,10 +23,10 @@ test_that("every method of a fit gives a plain data frame, or writes its file", 
     expect_true(all(vapply(table, function(x) is.atomic(x) && is.null(attributes(x)), NA)), name)
   }
   expect_equal(nrow(fit$competing$inclusion()), 3)
-  types <- c("inclusion", "interactions", "curves", "overall", "single", "contributions", "lags")
+  types <- c("inclusion", "interactions", "curves", "overall", "single", "lags")
   figures <- c(lapply(c(types, "survival"), plot, x = fit), list(
     plot(fit, "surface", "lead", "zinc"), plot(fit, "curves", "lead", by = "zinc"),
-    quietly(plot(fit, "mediation", horizon = 1))
+    plot(fit, "single", modifier = "sex"), quietly(plot(fit, "mediation", horizon = 1))
   ))
   for (figure in figures) {
     expect_no_warning(layers <- ggplot2::ggplot_build(figure)$data)
@@ -97,7 +97,6 @@ test_that("a variant may be a formula, and equals that analysis alone", {
   }
   expect_equal(found$fits$Binary$single_effects()$scale[1], "conditional_odds_ratio")
   expect_equal(nrow(found$differences()), 3)
-  expect_s3_class(plot(quick(formula, d, subgroups = "sex", run = coexposure_compare)), "ggplot")
 })
 
 test_that("a scan is a data frame, and resumes in its folder", {
@@ -123,6 +122,18 @@ test_that("a fit and a comparison work in another process after readRDS, even wi
   }
   expected <- list(predict(fit, d[1:2, ]), found$effects(), found$fits[[2]]$shapes())
   expect_identical(callr::r(tables, list(file)), expected)
+})
+
+test_that("a saved fit holds only those of its caller's objects that its terms need", {
+  needs_python()
+  fitted_in_function <- function(cut = 50, unused = rnorm(1e6)) {
+    force(unused)
+    quick(y ~ mixture(lead) + I(age > cut), d)
+  }
+  kept <- serialize(fitted_in_function(), NULL)
+  expect_lt(length(kept), 4e6)
+  fit <- unserialize(kept)
+  expect_equal(predict(fit, d[1:9, ])$estimate, predict(fit)$estimate[1:9])
 })
 
 test_that("knitr's cache keeps a fit", {

@@ -62,6 +62,7 @@ test_that("logs, shifts and an offset are the library's", {
   fit <- quick(visits ~ mixture(log(lead + 1), log10(zinc)) + log(age) + offset(log(years)), d,
     family = poisson()
   )
+  expect_equal(predict(fit, d)$estimate, predict(fit)$estimate)
   expect_as_python(fit, d, paste(
     "outcome='visits', exposures=['lead', 'zinc'], covariates='age', log_shift={'lead': 1},",
     "log=['lead', 'zinc', 'age', 'years'], family=cx.Count(offset='years')"

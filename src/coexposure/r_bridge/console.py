@@ -29,6 +29,7 @@ _IN_R = {
     r'family="binary"': "family = binomial()",
     r'family="count"': "family = poisson()",
     r"(?:family=)?\b(?:Binary|Count|Ordinal|Survival|Sampling)\((\w+=[^()]*)\)": r"\1",
+    r"\bBinary\(\.\.\.\)": "binomial()",
     r"\b(?:Detection|Dilution)\(": "list(",
     r"\bFixedSplines\b": 'model = "fixed"',
     r", AdaptiveSplines\b,?": "",

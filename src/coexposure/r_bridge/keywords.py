@@ -27,6 +27,10 @@ def called(function: Callable[..., Any], name: str, /, *arguments: Any, **keywor
     signature = inspect.signature(function)
     for unused in (key for key in keywords if key not in signature.parameters):
         hint = suggestion(unused, list(signature.parameters), "arguments")
+        if unused in ("type", "exponentiate"):
+            hint = (
+                'Choose with scale, as in scale = "link". Ratios are never given as logs unasked.'
+            )
         raise InputError(f"unused argument {unused} in {name}. {hint}")
     try:
         signature.bind(*arguments, **keywords)
