@@ -221,9 +221,8 @@ def _widths(options: argparse.Namespace, each: Any) -> None:
     markdown.table(header, ([name, *own, *own[1:] / own[0]] for name, own in named.items()))
 
 
-def _framing(*_: object) -> None:
-    markdown.heading("The framing experiment", "Risk differences, beside those of R's `mediate`.")
-    study = cx.Study(
+def framing_study() -> cx.Study:
+    return cx.Study(
         SHARED / "studies" / "framing.RData",
         outcome="cong_mesg",
         family="binary",
@@ -231,7 +230,11 @@ def _framing(*_: object) -> None:
         covariates=["age", "educ", "gender", "income"],
         mediators="emo",
     )
-    table = cx.fit(study, seed=0, progress=False).mediation().set_index("effect")
+
+
+def _framing(*_: object) -> None:
+    markdown.heading("The framing experiment", "Risk differences, beside those of R's `mediate`.")
+    table = cx.fit(framing_study(), seed=0, progress=False).mediation().set_index("effect")
 
     def rows() -> Iterator[list[object]]:
         for name, (estimate, lower, upper) in FRAMING.items():

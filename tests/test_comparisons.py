@@ -45,7 +45,7 @@ def study(rows):
 @pytest.fixture
 def fitted(monkeypatch):
     """The sizes of the samples that are fitted. One of under 200 rows fails."""
-    sizes, fit = [], fitting.of_every_cause
+    sizes, fit = [], fitting.with_mediations
 
     def counted(sample, *settings):
         sizes.append(sample.size)
@@ -53,7 +53,7 @@ def fitted(monkeypatch):
             raise MemoryError("no room")
         return fit(sample, *settings)
 
-    monkeypatch.setattr(fitting, "of_every_cause", counted)
+    monkeypatch.setattr(fitting, "with_mediations", counted)
     return sizes
 
 

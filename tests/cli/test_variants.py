@@ -57,7 +57,7 @@ def test_a_file_gives_its_variants_and_its_record_repeats_them(command, file, da
 
 
 def test_a_stopped_run_resumes_and_earlier_fits_go_when_replaced(command, file, monkeypatch):
-    sizes, fit = [], fitting.of_every_cause
+    sizes, fit = [], fitting.with_mediations
 
     def stopping(sample, *settings):
         sizes.append(sample.size)
@@ -65,7 +65,7 @@ def test_a_stopped_run_resumes_and_earlier_fits_go_when_replaced(command, file, 
             raise KeyboardInterrupt
         return fit(sample, *settings)
 
-    monkeypatch.setattr(fitting, "of_every_cause", stopping)
+    monkeypatch.setattr(fitting, "with_mediations", stopping)
     assert command(f"fit paper.toml {SHORT}").status == 130
     assert command(f"fit paper.toml {SHORT}").status == 0
     assert len(sizes) == 4 and len(list(Path("out/fits").glob("*.nc"))) == 3
@@ -78,10 +78,10 @@ def test_a_stopped_run_resumes_and_earlier_fits_go_when_replaced(command, file, 
 
 
 def test_a_variant_that_fails_leaves_the_other_results(command, file, monkeypatch):
-    fit = fitting.of_every_cause
+    fit = fitting.with_mediations
     monkeypatch.setattr(
         fitting,
-        "of_every_cause",
+        "with_mediations",
         lambda sample, *rest: fit(sample, *rest) if sample.size == 120 else 1 / 0,
     )
     run = command(f"fit paper.toml {SHORT}")

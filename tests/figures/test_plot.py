@@ -24,7 +24,7 @@ from tests.expected import ROWS_LOST, SHORT_CHAINS, expecting
 
 pytestmark = [pytest.mark.slow, expecting(SHORT_CHAINS, "The spread of the noise")]
 
-OF_OTHER_STUDIES = ("scan", "survival_curves", "lag_effects")
+OF_OTHER_STUDIES = ("scan", "survival_curves", "lag_effects", "mediation")
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +81,21 @@ def test_lag_curves_fit_their_page_and_draw_the_table(count, times):
     own = fit.lag_effects().head(times)
     assert curve.lines[0].get_ydata().tolist() == own["estimate"].tolist()
     assert [bar.get_height() for bar in chances.patches] == own["pip"].tolist()
+
+
+@expecting("mediators are correlated")
+def test_path_diagrams_fit_their_page_and_show_the_table():
+    data = cx.simulate("additive", n=200, seed=1)
+    labels = {name: f"${name}$ " + "of a very long name " * 6 for name in ("y", "c1", "c2")}
+    study = cx.Study(data, outcome="y", exposures="x*", mediators=["c1", "c2"], labels=labels)
+    fit = cx.fit(study, sampling=cx.Sampling(2, 30, 20, 30), seed=1)
+    figure = cx.plot.mediation(fit)
+    assert_all_inside(figure)
+    texts = [text.get_text() for text in figure.findobj(Text)]
+    assert not any(map(matplotlib.cbook.is_math_text, texts))
+    drawn = [float(t.split()[1].replace("−", "-")) for t in texts if t.startswith("Direct")]
+    table = fit.mediation().query("exposure.isna() and effect == 'direct'")
+    assert drawn[::-1] == pytest.approx(list(table["estimate"]), rel=0.05)
 
 
 def test_names_are_drawn_letter_for_letter(fit, names):

@@ -177,7 +177,13 @@ def test_kernels_compile_where_no_further_process_can_start(run, fault):
 
 
 def test_a_further_process_ends_and_tidies_up_when_the_first_is_killed(run, tmp_path):
-    dying = YIELDING.format("print(children()[0].pid, flush=True); os._exit(1)")
+    # It dies at its first offer. Later, a quicker further process may have left nothing to await.
+    dying = YIELDING.format("print(children()[0].pid, flush=True); os._exit(1)") + (
+        "def offer(call, plain=compilers.offer):\n"
+        "    compilers.offer = plain\n"
+        "    is_taken(call)\n"
+        "compilers.offer = offer\n"
+    )
     number = int(run("first(DATA)", dying, cores=2).split()[0])
     with suppress(psutil.NoSuchProcess):
         while psutil.Process(number).status() != psutil.STATUS_ZOMBIE:

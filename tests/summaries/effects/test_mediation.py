@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import coexposure as cx
-from benchmarks.mediation import FRAMING
+from benchmarks.mediation import FRAMING, framing_study
 from benchmarks.real_exposures import SHARED
 from coexposure.cli import main
 from coexposure.errors import CoexposureWarning
@@ -297,14 +297,7 @@ def test_the_command_writes_the_tables_and_the_reports_section(frame, tmp_path, 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")
 def test_the_framing_experiment_agrees_with_r():
-    study = cx.Study(
-        SHARED / "studies" / "framing.RData",
-        outcome="cong_mesg",
-        family="binary",
-        exposures="treat",
-        covariates=["age", "educ", "gender", "income"],
-        mediators="emo",
-    )
+    study = framing_study()
     sampling = cx.Sampling(draws=5000)  # The Monte Carlo error is then 0.01 standard errors.
     table = cx.fit(study, sampling=sampling, seed=0, progress=False).mediation().set_index("effect")
     for name, (estimate, lower, upper) in FRAMING.items():
