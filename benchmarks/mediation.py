@@ -282,7 +282,8 @@ def _cost(options: argparse.Namespace, _: Any) -> None:
 
 
 def beside_peer(iterations: int, repeat: int) -> list[Any]:
-    """Each one's errors in the mixture's three effects, and its CPU seconds."""
+    """The errors in the mixture's three effects, and the CPU seconds: ours, ours without debiasing,
+    and the peer's."""
     warnings.simplefilter("ignore")
     rows = rows_of(PLAIN[repeat % len(PLAIN)], 400)
     paths = Paths(TRUTHS[repeat % len(TRUTHS)], "continuous", repeat, rows)
@@ -296,7 +297,8 @@ def beside_peer(iterations: int, repeat: int) -> list[Any]:
     length = peers.Length(iterations, iterations // 2, 500)
     theirs, their_seconds = peers.mediation(problem, frame["m"], np.r_[high, low], length, repeat)
     true = paths.effects(high, low)[:, 0]
-    return [*ours - true, seconds, *theirs - true, their_seconds]
+    plain = _by_effect(fit.mediation(debiased=False), "estimate")[:, 0]
+    return [*ours - true, seconds, *plain - true, seconds, *theirs - true, their_seconds]
 
 
 def _peer(options: argparse.Namespace, each: Any) -> None:
@@ -307,12 +309,12 @@ def _peer(options: argparse.Namespace, each: Any) -> None:
         f"and mean CPU seconds. Each of its three fits has {options.iterations:,} iterations.",
     )
     found = np.array(list(each(partial(beside_peer, options.iterations), repeats)))
-    ours, theirs = (
+    ours, plain, theirs = (
         [*np.sqrt((part[:, :3] ** 2).mean(axis=0)), part[:, 3].mean()]
-        for part in np.hsplit(found, 2)
+        for part in np.hsplit(found, 3)
     )
     rows = [["coexposure", *ours], ["causalbkmr", *theirs], ["ratio", *np.divide(ours, theirs)]]
-    markdown.table(["", *EFFECTS, "CPU s"], rows)
+    markdown.table(["", *EFFECTS, "CPU s"], [*rows, ["ours, not debiased", *plain[:3]]])
 
 
 SECTIONS = {

@@ -1,4 +1,5 @@
 # What a call from R costs over the same call in Python, side by side in one process.
+# Each fit makes one run of its chains, so the two do the same work whether or not they converge.
 # Run it from a checkout, with the R package installed: Rscript benchmarks/r_package.R
 
 library(coexposure)
@@ -21,7 +22,7 @@ simulated <- function(rows) {
 in_python <- paste(
   "import coexposure as cx",
   "study = cx.Study(frame, outcome='y', exposures='x*', covariates=['age', 'site', 'sex'])",
-  "cx.fit(study, seed=1, progress=False).single_effects()",
+  "cx.fit(study, sampling=cx.Sampling(max_draws=1000), seed=1, progress=False).single_effects()",
   sep = "\n"
 )
 
@@ -30,7 +31,7 @@ for (rows in c(1e3, 1e6)) {
   data <- simulated(rows)
   runs <- if (rows < 1e5) 9 else 3
   ours <- seconds(function() {
-    coexposure(y ~ mixture("x*") + age + site + sex, data, seed = 1)$single_effects()
+    coexposure(y ~ mixture("x*") + age + site + sex, data, seed = 1, max_draws = 1000)$single_effects()
   }, runs)
   from_r <- reticulate::import("coexposure.r_bridge.values", convert = FALSE)$from_r
   cross <- function() from_r(coexposure:::to_python(data))

@@ -39,9 +39,9 @@ from coexposure.words import listed
 
 # The levels are so many, and one more for each deviation of the mediator that they span.
 _FEWEST_LEVELS, _MOST_LEVELS = 2, 12
-# A cell of rows is split while f varies within the cells by more than this variance.
-_ALIKE = 2e-4
-_MOST_GROUPS = 8
+# Rows are split while f varies within the parts by more than these variances: the outcome's f, for
+# which risks allow to second order, and the mediator's.
+_ALIKE_IN_RISK, _ALIKE, _MOST_GROUPS = 2e-3, 2e-4, 8
 
 Change = Callable[[Sample], Sample]
 
@@ -81,7 +81,7 @@ def _mean_risks(predictor: Predictor, g: np.ndarray) -> np.ndarray:
     """The risks from few cells, since each level of the mediator needs its own tables."""
     if isinstance(predictor, Incidence):
         return mean_risks(predictor, g)
-    return Risks(predictor, alike=_ALIKE)(g)
+    return Risks(predictor, alike=_ALIKE_IN_RISK)(g)
 
 
 class _Mean(NamedTuple):

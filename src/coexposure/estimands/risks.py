@@ -259,7 +259,8 @@ def _probits_under_link(link: Link, sd: np.ndarray) -> Callable[[np.ndarray], np
 
 def _probits_under_probit(masses: np.ndarray) -> np.ndarray:
     """The probit of a cell's mean risk (draws, grid of t)."""
-    a = A_STEP * np.arange(-A_SIDE - 1, A_SIDE + 2)
+    occupied = masses.any(axis=0)
+    a, masses = A_STEP * np.arange(-A_SIDE - 1, A_SIDE + 2)[occupied], masses[:, occupied]
     t = T_STEP * np.arange(-T_SIDE, T_SIDE + 1)
     # Spreading added a variance of a quarter of the step squared, which this takes away again.
     z = np.add.outer(a, t) / math.sqrt(1 - A_STEP**2 / 4)
