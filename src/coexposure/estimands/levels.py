@@ -40,8 +40,7 @@ def levels_of(sample: Sample, k: int, at: Sequence[float] | None = None) -> list
         values = np.unique(quantiles(column, at or QUARTILES, sample.weights))
         if np.isin(column, ends).all() or (len(values) == 1 and at is None):
             values = ends
-        # Undoing a log must give back the user's 3, not 3.0000000000000004.
-        shown = [float(f"{value:.13g}") for value in modifier.variable.to_user(values)]
+        shown = [modifier.variable.as_given(value) for value in values]
     return [Level(k, *level) for level in zip(values.tolist(), shown, strict=True)]
 
 

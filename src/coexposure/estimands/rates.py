@@ -30,7 +30,8 @@ def mean_counts(predictor: Predictor, g: np.ndarray) -> np.ndarray:
     """Expected counts (draws, points), averaged over the rows and any random intercepts."""
     sample = predictor.sample
     shares, _, (levels,), (multipliers,) = rate_cells([predictor], np.zeros(len(sample.y)), 1)
-    link, levels = sample.family.link, levels + predictor.draws.cluster_sd[:, None] ** 2 / 2
+    link = sample.family.link
+    levels = link.marginal(levels, predictor.draws.cluster_sd[:, None])
     cells = zip(shares, levels.T, multipliers.T, strict=True)
     parts = (share * link.mean(np.tensordot(h, g, 1) + own[:, None]) for share, own, h in cells)
     return sum(parts, np.zeros(g.shape[1:]))

@@ -13,7 +13,7 @@ from coexposure.study.variants.samples import MAIN
 from coexposure.summaries.catalogue.variants import SideBySide, described, differences, side_by_side
 from coexposure.summaries.computed import Tables
 from coexposure.summaries.effects.variants import subgroup_columns
-from coexposure.summaries.wording import estimate_cells, p_value
+from coexposure.summaries.wording import estimate_cells, p_value, with_article
 from coexposure.words import listed
 
 _FIGURES = re.compile(r"[\d,.%]+| \((?:first )?in [^()]*\)")
@@ -82,8 +82,7 @@ def variant_findings(tables: Tables) -> Iterator[str]:
                 if pd.isna(apart["exposure"].iloc[0])
                 else f"the effect of {apart['move'].iloc[0]}"
             )
-            article = "an" if shown.effects.words == "odds ratio" else "a"
-            yield f"As {article} {shown.effects.words}, {name} {verdict} by {by} (p {figure})."
+            yield f"As {with_article(shown.effects.words)}, {name} {verdict} by {by} (p {figure})."
 
 
 def variant_methods(fitted: FittedVariants) -> Iterator[str]:

@@ -11,7 +11,7 @@ from coexposure.families.gaussian import GaussianFamily
 from coexposure.families.probit import ProbitFamily
 from coexposure.study.collinearity import SPARE_ROWS
 from coexposure.study.covariates import Covariate, columns_of, covariate_matrix
-from coexposure.study.new_rows import expected_dilution
+from coexposure.study.new_rows import with_correction_of
 from coexposure.study.reading.roles import Roles
 from coexposure.study.reading.selection import BY_COLUMN, Restriction, Where
 from coexposure.study.sample import Mediator, Sample, data_sets, in_each_data_set
@@ -40,8 +40,7 @@ def with_mediators(
         return sample
     _require_support(sample, roles)
     if sample.dilution and roles.dilution:  # All three fits need the same exposures.
-        centre, expected = sample.dilution.centre, expected_dilution(sample, table)
-        roles = replace(roles, dilution=replace(roles.dilution, centre=centre, expected=expected))
+        roles = with_correction_of(sample, table, roles)
     mediators, warnings = [], list(sample.warnings)
     for variable in roles.mediators:
         name = variable.name
@@ -158,9 +157,11 @@ def _require_own_variation(sample: Sample, outcome: Sample) -> None:
     rows, values = np.isin(sample.rows, outcome.rows), outcome.inputs.modifier(-1)
     values = (values - values.mean()) / values.std()
     for columns, what in ((sample.c, "covariates"), (np.hstack([sample.c, sample.x]), "exposures")):
+        if columns.shape[1] + SPARE_ROWS > len(values):
+            continue
         own = (columns[rows] - columns[rows].mean(axis=0)) / columns.std(axis=0)
         left = values - own @ np.linalg.lstsq(own, values)[0]
-        if own.shape[1] + SPARE_ROWS <= len(values) and left.std() < _EXACT:
+        if left.std() < _EXACT:
             raise InputError(
                 f"the {what} determine it exactly, so its effect cannot be told from theirs. "
                 "Remove it from mediators."

@@ -13,6 +13,7 @@ from coexposure.study.dilution import divided_values, read_concentration
 from coexposure.study.inputs import Lagged
 from coexposure.study.preparation.lags import centred_means
 from coexposure.study.reading.lagged import on_model_scale
+from coexposure.study.reading.roles import Roles
 from coexposure.study.sample import Sample, with_added_columns
 from coexposure.study.values import covariate_of, unobserved_rows
 from coexposure.tables.columns import Column, Numbers, as_categories, find_level, recode
@@ -88,7 +89,14 @@ def _divisors(sample: Sample, table: Table) -> Array:
     return dilution.divisors(d, predictors)
 
 
-def expected_dilution(sample: Sample, table: Table) -> Array:
+def with_correction_of(sample: Sample, table: Table, roles: Roles) -> Roles:
+    """The roles of another sample from the study's own table, with its correction for dilution."""
+    assert sample.dilution and roles.dilution
+    centre, expected = sample.dilution.centre, _expected_dilution(sample, table)
+    return replace(roles, dilution=replace(roles.dilution, centre=centre, expected=expected))
+
+
+def _expected_dilution(sample: Sample, table: Table) -> Array:
     """What the study's correction expects of the log creatinine, in every row of its own table.
 
     A covariate that a row lacks, or that has a value unknown to the study, counts as its mean.

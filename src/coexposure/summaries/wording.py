@@ -281,8 +281,12 @@ class EffectWords:
         """An effect in words: "a difference in IQ of −1.2 (95% credible interval −2.0 to −0.3)"."""
         words = self.words if self.is_ratio else f"difference in {self._differing}"
         words = "risk difference" if self.scale == "risk_difference" else words
-        article = "an" if words == "odds ratio" else "a"
-        return f"{article} {words} of {self.amount(estimate, lower, upper)}{self.period}"
+        return f"{with_article(words)} of {self.amount(estimate, lower, upper)}{self.period}"
+
+
+def with_article(words: str) -> str:
+    """The name of a scale, as in "a risk ratio"."""
+    return f"an {words}" if words == "odds ratio" else f"a {words}"
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

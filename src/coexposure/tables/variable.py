@@ -81,6 +81,10 @@ class Variable:
         numbers = np.asarray(values, dtype=np.float64)
         return (np.exp(numbers) if self.log else numbers * self.unit) - self.shift
 
+    def as_given(self, value: float) -> float:
+        """One value in the user's units. Undoing a log gives back 3, not 3.0000000000000004."""
+        return float(f"{self.to_user(value):.13g}")
+
     def sized_for(self, values: Array, extreme: float) -> "Variable":
         """The variable with a power of ten as its unit, if values pass `extreme` or its inverse."""
         size = float(np.max(np.abs(values), where=np.isfinite(values), initial=0))

@@ -13,7 +13,7 @@ from coexposure.model import Model
 from coexposure.model.checks import as_list
 from coexposure.study.build import build_sample
 from coexposure.study.keywords.spec import StudySpec
-from coexposure.study.new_rows import expected_dilution
+from coexposure.study.new_rows import with_correction_of
 from coexposure.study.preparation.prepare import prepared
 from coexposure.study.reading.columns import Reading, read_study
 from coexposure.study.reading.roles import Roles, resolve_roles
@@ -258,12 +258,9 @@ def _built(read: _Read, restrictions: Sequence[Restriction], main: _Read, base: 
             "common_rows=False (--no-common-rows)."
         )
     mediators = {one.name: read.table.column(one.name) for one in read.roles.mediators}
-    roles, own = _for_rows(read.roles, read.reading.columns | mediators, kept), read.roles.dilution
-    if own and base.dilution and correction(read.roles) == correction(base):
-        expected = expected_dilution(base, (main if _is_aligned(main, read) else read).table)
-        roles = replace(
-            roles, dilution=replace(own, centre=base.dilution.centre, expected=expected)
-        )
+    roles = _for_rows(read.roles, read.reading.columns | mediators, kept)
+    if roles.dilution and base.dilution and correction(read.roles) == correction(base):
+        roles = with_correction_of(base, (main if _is_aligned(main, read) else read).table, roles)
     return build_sample(read.table, roles, [*read.spec.where, *restrictions])
 
 

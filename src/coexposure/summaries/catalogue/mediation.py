@@ -62,9 +62,11 @@ def decomposition(tables: Tables) -> pd.DataFrame:
 
 def leading_move(tables: Tables) -> int:
     """The place of the move of all exposures, or else of the likeliest one's last move."""
+    if tables.has_overall:
+        return 0
     names = headline_moves(tables.sample)[0]["exposure"]
     first = tables.ranked.exposures["exposure"].iloc[0]
-    return 0 if tables.has_overall else int(np.flatnonzero(names == first)[-1])
+    return int(np.flatnonzero(names == first)[-1])
 
 
 def leading_effects(tables: Tables, mediator: str) -> pd.DataFrame:

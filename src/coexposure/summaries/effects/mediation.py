@@ -111,16 +111,11 @@ def _effects(
     tables = [table.assign(effect=name) for name, table in named.items()]
     observed = pathway.outcome.sample.inputs.modifier(-1)
     for value in held:
-        shown = variable.levels[int(value)] if variable.levels else _in_units(variable, value)
+        shown = variable.levels[int(value)] if variable.levels else variable.as_given(value)
         table = pathway.controlled(moves, value).estimate(level)
         unobserved = not observed.min() <= value <= observed.max()
         tables.append(table.assign(effect=CONTROLLED, mediator_value=shown, unobserved=unobserved))
     return tables
-
-
-def _in_units(variable: Variable, value: float) -> float:
-    """The value as the user gave it, without the rounding of a log."""
-    return float(f"{variable.to_user(value):.13g}")
 
 
 def _is_clear(table: pd.DataFrame) -> pd.Series:
