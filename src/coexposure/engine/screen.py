@@ -15,6 +15,8 @@ _ALL_TRIPLES = 250
 _CHUNK = 4096
 _KEPT = 200
 
+Screened = tuple[np.ndarray, np.ndarray]  # terms as rows of exposures, and their evidence
+
 
 class Screen:
     """Scores all pairs by their linear and quadratic products, and triples by the linear one."""
@@ -27,7 +29,7 @@ class Screen:
         self._pair_squares: np.ndarray | None = None
         self._triple_squares: dict[int, np.ndarray] = {}
 
-    def pairs(self, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def pairs(self, residual: np.ndarray) -> Screened:
         """The best pairs (pairs, 2) and a rough log Bayes factor of each, from a unit residual."""
         columns = self._basis[:, :2, :: self._pair_step]
         exposures, degrees, _ = columns.shape
@@ -41,7 +43,7 @@ class Screen:
 
     def triples(
         self, residual: np.ndarray, active: np.ndarray, only_active: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> Screened:
         """The best triples and their evidence. Each exposure weighs the later ones' Gram matrix."""
         columns = np.ascontiguousarray(self._basis[:, :1, :: self._triple_step])
         residual = residual[:: self._triple_step]
@@ -82,7 +84,7 @@ def _weighted_gram(
     return total
 
 
-def _best(terms: np.ndarray, evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _best(terms: np.ndarray, evidence: np.ndarray) -> Screened:
     if len(terms) <= _KEPT:
         return terms, evidence
     best = np.argpartition(-evidence, _KEPT)[:_KEPT]

@@ -10,7 +10,7 @@ import numpy as np
 
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MOVE_NAMES
-from coexposure.engine.screen import Screen
+from coexposure.engine.screen import Screen, Screened
 from coexposure.engine.tape import Trace, add_mixture, last_entries
 from coexposure.engine.workspace import Chain, Workspace
 from coexposure.execution.threads import Threads
@@ -99,6 +99,7 @@ class Chains:
         self._workspaces = kept[:count]
         self._screened: set[int] | None = None
         self._prefetcher = prefetching.Prefetcher(problem, prior)
+        self._found: list[Screened] = []
         self._odds: dict[int, float] = {}
         self._settle()
 
@@ -199,7 +200,8 @@ class Chains:
             self._screened = settled
             residual = self._residual(traces)
             residual /= max(residual.std(), 1e-12)
-            self._odds = tuning.screened_odds(self._screen, residual, shares, self.prior)
+            self._found = tuning.screened(self._screen, residual, shares, self.prior)
+        self._odds = tuning.screened_odds(self._found, shares, self.prior, self.problem.rows)
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
         tuning.limit_costly_moves(self.proposals, self.prior, self.problem, joined)
         tuning.adapt_gathering(self.proposals, self.prior, joined)

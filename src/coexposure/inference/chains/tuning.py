@@ -8,7 +8,7 @@ import numpy as np
 from coexposure.engine import proposals as kinds
 from coexposure.engine.prior import Prior
 from coexposure.engine.proposals import MAX_LISTED, PROPOSALS, Proposals
-from coexposure.engine.screen import Screen
+from coexposure.engine.screen import Screen, Screened
 from coexposure.engine.structure import Structure, new_record, new_structure
 from coexposure.engine.tape import Trace
 from coexposure.inference.chains.prefetching import MANY_ROWS
@@ -23,6 +23,8 @@ _OPTIMISM = 10.0
 _CLOSED_WEIGHT = 0.3
 _LEADING = 2
 _LEAST_ODDS_A_ROW = 2e-7
+# The most weight that all the pairs under those odds have together.
+_FAINT = 0.3
 # Up to this many rows, every swap that is drawn is tried.
 _SWAP_ROWS = 500
 # Up to this many columns in a model, a sweep makes all its attempts.
@@ -97,28 +99,46 @@ def term_shares(trace: Trace, prior: Prior) -> dict[int, float]:
     return modifiers | dict(zip(keys.tolist(), (counts / len(trace.draws)).tolist(), strict=True))
 
 
-def screened_odds(
+def screened(
     screen: Screen, residual: np.ndarray, shares: dict[int, float], prior: Prior
-) -> dict[int, float]:
-    """Rough posterior odds of the interactions that the residual points to.
-
-    A term's first trial costs a pass over the rows, so a large study lists only the likelier ones.
-    """
+) -> list[Screened]:
+    """The pairs, and any triples, that the residual points to."""
     found = [screen.pairs(residual)]
     if prior.max_order > 2:
         active = [key - 1 for key, share in shares.items() if key <= FIELD and share > 0.5]
         found.append(screen.triples(residual, np.array(active, dtype=int), _has_windows(prior)))
+    return found
+
+
+def screened_odds(
+    found: list[Screened], shares: dict[int, float], prior: Prior, rows: int
+) -> dict[int, float]:
+    """Rough posterior odds of these interactions, given the shares of their faces.
+
+    A term's first trial costs a pass over the rows, so a large study lists only the likelier ones
+    at their odds. But a term lasts for about its odds over its chance of being proposed, so a faint
+    pair that only a blind birth could reach would stay for most of a run. Faint pairs therefore
+    share a small weight, as far as the chains take up their exposures.
+    """
     rates = {1: 1 / prior.exposures, 2: 1 / 20, 3: 1 / 30}
-    odds, least = dict[int, float](), min(len(residual) * _LEAST_ODDS_A_ROW, 0.2)
+    odds, least = dict[int, float](), min(rows * _LEAST_ODDS_A_ROW, 0.2)
+    mains = _main_shares(shares, prior)
     for terms, evidence in found:
         terms, order = np.sort(terms, axis=1), terms.shape[1]
         values = _OPTIMISM * rates[order] * np.exp(np.minimum(evidence, 100))
+        faint = values * np.maximum(mains, np.median(mains))[terms].prod(axis=1)
         for size in range(1, order):
             for face in combinations(range(order), size):
                 held = [shares.get(key, 0.0) for key in _keys_of(terms[:, face])]
                 values *= np.maximum(held, rates[size])
-        odds |= zip(_keys_of(terms[values > least]), values[values > least].tolist(), strict=True)
+        faint[(values > least) | (order > 2)] = 0
+        values = np.where(values > least, values, faint * _FAINT / max(faint.sum(), _FAINT))
+        odds |= zip(_keys_of(terms[values > 0]), values[values > 0].tolist(), strict=True)
     return odds
+
+
+def _main_shares(shares: dict[int, float], prior: Prior) -> np.ndarray:
+    return np.array([shares.get(key, 0.0) for key in range(1, prior.exposures + 1)])
 
 
 def _keys_of(terms: np.ndarray) -> list[int]:
@@ -129,7 +149,7 @@ def adapt(
     proposals: Proposals, prior: Prior, shares: dict[int, float], odds: dict[int, float]
 ) -> None:
     """Propose each term about as often as it stands a chance."""
-    mains = np.array([shares.get(key, 0.0) for key in range(1, prior.exposures + 1)])
+    mains = _main_shares(shares, prior)
     rarest = max(0.03 + np.median(mains), 3 / len(mains))
     proposals.visits[1 : len(mains) + 1] = np.minimum(rarest + 3 * mains, 0.9)
     held = {key: share for key, share in shares.items() if key > FIELD}
