@@ -328,15 +328,20 @@ def _log_degree(degree: int, exposure: int, order: int, size: int, prior: Prior)
 
 
 @inner
+def size_kind(structure: Structure, i: int, prior: Prior) -> int:
+    """Which of the priors of a size term i has."""
+    key = structure.keys[i]
+    if key <= FIELD and prior.forced[key]:
+        return FORCED
+    return (COMPONENT if is_component(structure, i) else INSIDE) + (key > FIELD)
+
+
+@inner
 def log_sizes(structure: Structure, prior: Prior) -> float:
     """The log prior of the sizes, with the centre that the components share summed out."""
     by_centre, components, log_scale = lanes.spread(1.0), 0, 0.0  # A lane for each centre.
     for i in range(structure.count):
-        key = structure.keys[i]
-        if key <= FIELD and prior.forced[key]:
-            kind = FORCED
-        else:
-            kind = (COMPONENT if is_component(structure, i) else INSIDE) + (key > FIELD)
+        kind = size_kind(structure, i, prior)
         components += kind < INSIDE
         by_centre = lanes.times(
             by_centre, lanes.load(prior.size_chances[kind, structure.sizes[i]], 0)

@@ -6,7 +6,7 @@ Each returns its ratio as those of `moves.py` do.
 import math
 
 from coexposure.engine.moves import NO_MOVE
-from coexposure.engine.prior import Prior, column_count, is_signed_slope
+from coexposure.engine.prior import Prior, is_signed_slope, log_sizes, size_kind
 from coexposure.engine.proposals import (
     Proposals,
     degrees_density,
@@ -16,49 +16,61 @@ from coexposure.engine.proposals import (
 )
 from coexposure.engine.structure import Structure, find, insert, is_component, remove
 from coexposure.model.limits import MAX_COLUMNS, MAX_SIZES
-from coexposure.model.terms import COMPONENT, Random, order_of, random_below
+from coexposure.model.terms import COMPONENT, Random, field, order_of, random_below
 from coexposure.runtime import lanes
 from coexposure.runtime.compiled import inner, integer, unit
 
-_WIDEST_SHIFTED = 8
 # The most slopes that scattering adds, and the share of those kept that gathering leaves small.
 _MOST_SCATTERED, _STRAY = 30, 0.12
 
 
-@inner
+@unit
 def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
-    """Move the sizes of most terms a step, all the same way, which is how their centre moves.
+    """Move the centre of the sizes a step, and with it as few sizes as their prior allows.
 
-    Each term has a chance of following. The ratio is the product of the chances of doing the same
-    on the way back, over that of the way there.
+    The centre is drawn given the sizes. Let p and p' be a term's chances of the sizes that carry
+    its shape, at the old centre and at the new. It keeps its size s with the chance p'(s) / p(s),
+    and otherwise draws one from the excess of p' over p. That coupling has the ratio
+    p(s) / p'(s'), and the two centres add the ratio of their probabilities given the sizes.
     """
-    step, moved, ratio = 1 if rng.random() < 0.5 else -1, 0, 1.0
+    log_sizes(new, prior)
+    centre = draw_place(new.by_centre, prior.size_count, rng)
+    other = centre + (1 if rng.random() < 0.5 else -1)
+    if not 0 <= other < prior.size_count:
+        return NO_MOVE
+    ratio, moved = 1 / new.by_centre[centre], 0
     for i in range(new.count):
-        chance = _chance_of_following(new, i, step, prior, proposals)
-        if rng.random() < chance:
-            new.sizes[i], moved = new.sizes[i] + step, moved + 1
-            ratio *= _chance_of_following(new, i, -step, prior, proposals) / chance
-        else:
-            ratio *= (1 - _chance_of_following(new, i, -step, prior, proposals)) / (1 - chance)
-    return math.log(ratio) if moved > 1 else NO_MOVE
+        chances, lowest = prior.size_chances[size_kind(new, i, prior)], _least_size(new, i, prior)
+        total = other_total = excess = 0.0
+        for size in range(lowest, prior.size_count):
+            total, other_total = total + chances[size, centre], other_total + chances[size, other]
+        scale, old = other_total / total, new.sizes[i]
+        if rng.random() * scale * chances[old, centre] > chances[old, other]:
+            moved += 1
+            for size in range(lowest, prior.size_count):
+                more = chances[size, other] - scale * chances[size, centre]
+                if more > 0:
+                    excess += more
+                    new.sizes[i] = size if rng.random() * excess < more else new.sizes[i]
+        ratio *= scale * chances[old, centre] / chances[new.sizes[i], other]
+    if moved < 2:
+        return NO_MOVE
+    log_sizes(new, prior)
+    ratio *= new.by_centre[other]
+    return math.log(ratio) if ratio > 0 else NO_MOVE
 
 
 @inner
-def _chance_of_following(
-    structure: Structure, i: int, step: int, prior: Prior, proposals: Proposals
-) -> float:
-    """The chance that term i follows a shift. Only a slope passes the floor; wide terms stay."""
-    key, size = structure.keys[i], structure.sizes[i]
-    slope = order_of(key) == 1 and (structure.degrees[i] == 1 or prior.categorical[key] != 0)
-    lowest = 0 if slope and not prior.forced[key] else prior.floor
-    if not lowest <= size + step < prior.size_count:
-        return 0.0
-    widest = min(proposals.cheap_columns, _WIDEST_SHIFTED)
-    if not slope and column_count(structure.degrees[i]) > widest:
-        return 0.0
-    if not is_component(structure, i) or (size == prior.floor and not slope):
-        return 0.5
-    return 0.93 if slope else 0.8
+def _least_size(structure: Structure, i: int, prior: Prior) -> int:
+    """The smallest size that term i may have, with its degrees."""
+    key, order, degree = structure.keys[i], order_of(structure.keys[i]), 1
+    for position in range(order):
+        if not prior.categorical[field(key, position)]:
+            degree = max(degree, field(structure.degrees[i], position))
+    size = 0 if order == 1 and prior.owners[key] and not prior.forced[key] else prior.floor
+    while prior.size_caps[order, size] < degree:
+        size += 1
+    return size
 
 
 @unit
