@@ -42,8 +42,6 @@ MOVE_COUNT = len(MOVES)
 MAX_LISTED = 2048
 # Of all births, the shares that come from the list and from the current terms. The rest are blind.
 _LISTED, _GROWN = 0.55, 0.37
-# The share of new terms that copy the size of a main effect, as their prior would have them do.
-_COPIED = 0.5
 _BLIND = 1 - _LISTED - _GROWN
 
 # Exposures and degrees are counted from one. A cumulative array starts with a zero.
@@ -66,6 +64,7 @@ PROPOSALS = np.dtype(
         ("key_weights", "f8", MAX_LISTED + 1),  # cumulative, up to 1 or less
         ("degree_weights", "f8", (MAX_ORDER + 1, MAX_DF + 1)),  # cumulative
         ("size_weights", "f8", (2, MAX_SIZES + 1)),  # of main effects and others; cumulative, to 1
+        ("copied", "f8", MAX_ORDER + 1),  # the share of new terms that take the size of another
         ("partners", "f8", (MAX_EXPOSURES + 1, MAX_EXPOSURES + 1)),  # cumulative, to 1 or less
         ("unshared", "f4", (MAX_EXPOSURES + 1, MAX_EXPOSURES + 1)),  # 1 − r²
         # A redraw's class is a state of the signs and a centre.
@@ -123,9 +122,10 @@ def draw_shape(
     """Draw degrees and a size for a term that the structure lacks, unless the prior sets them."""
     if prior.published:
         return 0, 0
-    mains, order = structure.mains, order_of(key)
-    if order == 1 and mains and rng.random() < _COPIED:
-        size = structure.sizes[random_below(mains, rng)]
+    order = order_of(key)
+    models, least = (structure.mains, 0) if order == 1 else (structure.count, prior.floor)
+    if models and rng.random() < proposals.copied[order]:
+        size = max(structure.sizes[random_below(models, rng)], least)
     else:
         size = _pick(proposals.size_weights[min(order - 1, 1)], prior.size_count, rng.random()) - 1
     return draw_degrees(proposals, prior, key, size, rng), size
@@ -150,13 +150,14 @@ def log_shape_density(proposals: Proposals, prior: Prior, structure: Structure, 
     if prior.published:
         return 0.0
     size, order = structure.sizes[i], order_of(structure.keys[i])
-    weights, mains = proposals.size_weights[min(order - 1, 1)], structure.mains
+    weights = proposals.size_weights[min(order - 1, 1)]
+    models, least = (structure.mains, 0) if order == 1 else (structure.count, prior.floor)
     density = weights[size + 1] - weights[size]
-    if order == 1 and mains > 1:
+    if models > 1:
         alike = -1
-        for j in range(mains):
-            alike += structure.sizes[j] == size
-        density += _COPIED * (alike / (mains - 1) - density)
+        for j in range(models):
+            alike += max(structure.sizes[j], least) == size
+        density += proposals.copied[order] * (alike / (models - 1) - density)
     return math.log(density * degrees_density(proposals, prior, structure, i))
 
 

@@ -6,7 +6,7 @@ Each returns its ratio as those of `moves.py` do.
 import math
 
 from coexposure.engine.moves import NO_MOVE
-from coexposure.engine.prior import Prior, is_signed_slope, log_sizes, size_kind
+from coexposure.engine.prior import Prior, column_count, is_signed_slope, log_sizes, size_kind
 from coexposure.engine.proposals import (
     Proposals,
     degrees_density,
@@ -20,6 +20,8 @@ from coexposure.model.terms import COMPONENT, Random, field, order_of, random_be
 from coexposure.runtime import lanes
 from coexposure.runtime.compiled import inner, integer, unit
 
+# Where the mean term has more columns than this, a shift is costly and is tried less often.
+_NARROW = 4
 # The most slopes that scattering adds, and the share of those kept that gathering leaves small.
 _MOST_SCATTERED, _STRAY = 30, 0.12
 
@@ -29,10 +31,15 @@ def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> fl
     """Move the centre of the sizes a step, and with it as few sizes as their prior allows.
 
     The centre is drawn given the sizes. Let p and p' be a term's chances of the sizes that carry
-    its shape, at the old centre and at the new. It keeps its size s with the chance p'(s) / p(s),
-    and otherwise draws one from the excess of p' over p. That coupling has the ratio
+    its shape, at the old centre and at the new. It keeps its size s with a chance of p'(s) / p(s),
+    or else draws one from the excess of p' over p. That coupling has the ratio
     p(s) / p'(s'), and the two centres add the ratio of their probabilities given the sizes.
     """
+    columns = 0
+    for i in range(new.count):
+        columns += column_count(new.degrees[i])
+    if rng.random() * columns**3 >= (_NARROW * new.count) ** 3:
+        return NO_MOVE
     log_sizes(new, prior)
     centre = draw_place(new.by_centre, prior.size_count, rng)
     other = centre + (1 if rng.random() < 0.5 else -1)

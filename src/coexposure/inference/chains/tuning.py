@@ -23,8 +23,9 @@ _OPTIMISM = 10.0
 _CLOSED_WEIGHT = 0.3
 _LEADING = 2
 _LEAST_ODDS_A_ROW = 2e-7
-# The most weight that all the pairs under those odds have together.
-_FAINT = 0.3
+# The most weight that all the pairs under those odds have together. They have less in a model with
+# more than so many columns, which each of them must meet.
+_FAINT, _FAINT_COLUMNS = 0.3, 20
 # Up to this many rows, every swap that is drawn is tried.
 _SWAP_ROWS = 500
 # Up to this many columns in a model, a sweep makes all its attempts.
@@ -56,6 +57,9 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals.doubts[[kinds.SHIFT, kinds.SCATTER]] = _DOUBT
     # In a large study a stand-in is seldom accepted, and its first trial is a long pass.
     proposals.stand_ins = 0.7 if problem.rows < MANY_ROWS else 0.0
+    # New terms copy sizes, as their prior has them do. But a large size allows high degrees, and in
+    # a large study each new product of those is a long pass too.
+    proposals.copied[1], proposals.copied[2:] = 0.5, 0.5 if problem.rows < MANY_ROWS else 0.0
     proposals.cheap_swap = np.inf if prior.published else 2.0
     proposals.small_effort, proposals.keeps[:], proposals.redrawn = 0.25, 0.3, 0.1
     # In a large study the degrees of wide terms are what mixes slowest.
@@ -111,7 +115,7 @@ def screened(
 
 
 def screened_odds(
-    found: list[Screened], shares: dict[int, float], prior: Prior, rows: int
+    found: list[Screened], shares: dict[int, float], prior: Prior, rows: int, columns: float
 ) -> dict[int, float]:
     """Rough posterior odds of these interactions, given the shares of their faces.
 
@@ -122,11 +126,11 @@ def screened_odds(
     """
     rates = {1: 1 / prior.exposures, 2: 1 / 20, 3: 1 / 30}
     odds, least = dict[int, float](), min(rows * _LEAST_ODDS_A_ROW, 0.2)
-    mains = _main_shares(shares, prior)
+    mains, cheapness = _main_shares(shares, prior), _FAINT_COLUMNS / max(columns, _FAINT_COLUMNS)
     for terms, evidence in found:
         terms, order = np.sort(terms, axis=1), terms.shape[1]
         values = _OPTIMISM * rates[order] * np.exp(np.minimum(evidence, 100))
-        faint = values * np.maximum(mains, np.median(mains))[terms].prod(axis=1)
+        faint = cheapness * values * np.maximum(mains, np.median(mains))[terms].prod(axis=1)
         for size in range(1, order):
             for face in combinations(range(order), size):
                 held = [shares.get(key, 0.0) for key in _keys_of(terms[:, face])]
