@@ -63,6 +63,16 @@ def tall(rows: int, k: int) -> Work:
     return Work(frame, partial(timed.study_of, "gaussian"))
 
 
+def one_slope(k: int) -> Work:
+    """A million rows of 20 independent exposures, of which one has a linear effect.
+
+    The posterior then holds many faint pairs, each for a short while, and each costs passes.
+    """
+    rng = np.random.default_rng([1_000_000, k])
+    x = rng.standard_normal((1_000_000, 20))
+    return _continuous(rng, x, 0.2 * x[:, 0])
+
+
 WORKS: dict[str, Callable[[int], Work]] = {
     "telomeres": telomere_study,
     "binary": partial(binary, 10_000, 0),
@@ -72,6 +82,7 @@ WORKS: dict[str, Callable[[int], Work]] = {
     "exposome": grouped,
     "tall": partial(tall, 300_000),
     "million": partial(tall, 1_000_000),
+    "slope": one_slope,
 }
 
 

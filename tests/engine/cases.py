@@ -163,6 +163,7 @@ CASES = {
         [1, 1, 1], [0.28, 0.3, 0.32, 0.5], 1, floor=2, rate=None
     ),
     "adaptive, pairs of two degrees": lambda: adaptive([2, 2, 2], [0.3], max_order=2),
+    "adaptive, pairs of two sizes": lambda: adaptive([2, 1, 2], [0.15, 0.5], max_order=2),
     "adaptive, 4 exposures": lambda: adaptive([1, 1, 1, 1], [0.2], max_order=4),
     "adaptive, one forced": lambda: adaptive([1, 2, 1, 1], [0.25], forced=(1,)),
     "adaptive, groups": lambda: adaptive([1] * 4, [0.25], 2, rate=None, groups=[[0, 2, 3], [1]]),

@@ -171,3 +171,19 @@ def test_a_run_that_is_too_short_goes_on_and_keeps_the_draws_asked_for():
     )
     assert fit._posterior.thinning > 1
     assert fit.mixture_draws(data[:2]).shape == (1200, 2)
+
+
+def test_a_large_study_visits_its_faint_pairs_as_often_as_with_no_budget(monkeypatch):
+    """A pair that is seldom proposed is missed by most chains, and kept too long by the rest."""
+    data, chains = frame(300_000, 12, lambda d: 0.2 * d.x1), 12
+
+    def shares_of_pairs_with_x1():
+        draws = fitted(data, cx.AdaptiveSplines(), chains=chains, max_draws=1000)._posterior.draws
+        return np.array([draws.by_chain(draws.holds([0, j])).mean(axis=1) for j in range(1, 12)])
+
+    found = shares_of_pairs_with_x1()
+    assert np.all(np.count_nonzero(found, axis=1) > 1)
+    monkeypatch.setattr("coexposure.inference.chains.tuning._BIRTH_BUDGET", np.inf)
+    monkeypatch.setattr("coexposure.inference.chains.tuning._LEAST_ODDS_A_ROW", 0.0)
+    gaps = (found - shares_of_pairs_with_x1()).sum(axis=0)
+    assert abs(gaps.mean()) < 4 * gaps.std(ddof=1) / np.sqrt(chains)
