@@ -119,13 +119,16 @@ def log_partner_ratio(proposals: Proposals, exposure: int, partner: int) -> floa
 def draw_shape(
     proposals: Proposals, prior: Prior, structure: Structure, key: int, rng: Random
 ) -> tuple[int, int]:
-    """Draw degrees and a size for a term that the structure lacks, unless the prior sets them."""
+    """Draw degrees and a size for a term that the structure lacks, unless the prior sets them.
+
+    A main effect may copy the size of another, and an interaction that of any term or the floor.
+    """
     if prior.published:
         return 0, 0
     order = order_of(key)
-    models, least = (structure.mains, 0) if order == 1 else (structure.count, prior.floor)
-    if models and rng.random() < proposals.copied[order]:
-        size = max(structure.sizes[random_below(models, rng)], least)
+    terms, least = (structure.mains, 0) if order == 1 else (structure.count, prior.floor)
+    if terms and rng.random() < proposals.copied[order]:
+        size = max(structure.sizes[random_below(terms, rng)], least)
     else:
         size = _pick(proposals.size_weights[min(order - 1, 1)], prior.size_count, rng.random()) - 1
     return draw_degrees(proposals, prior, key, size, rng), size
@@ -151,13 +154,13 @@ def log_shape_density(proposals: Proposals, prior: Prior, structure: Structure, 
         return 0.0
     size, order = structure.sizes[i], order_of(structure.keys[i])
     weights = proposals.size_weights[min(order - 1, 1)]
-    models, least = (structure.mains, 0) if order == 1 else (structure.count, prior.floor)
+    terms, least = (structure.mains, 0) if order == 1 else (structure.count, prior.floor)
     density = weights[size + 1] - weights[size]
-    if models > 1:
+    if terms > 1:
         alike = -1
-        for j in range(models):
+        for j in range(terms):
             alike += max(structure.sizes[j], least) == size
-        density += proposals.copied[order] * (alike / (models - 1) - density)
+        density += proposals.copied[order] * (alike / (terms - 1) - density)
     return math.log(density * degrees_density(proposals, prior, structure, i))
 
 

@@ -27,13 +27,15 @@ _MOST_SCATTERED, _STRAY = 30, 0.12
 
 
 @unit
-def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> float:
+def shift(new: Structure, prior: Prior, rng: Random) -> float:
     """Move the centre of the sizes a step, and with it as few sizes as their prior allows.
 
-    The centre is drawn given the sizes. Let p and p' be a term's chances of the sizes that carry
-    its shape, at the old centre and at the new. It keeps its size s with a chance of p'(s) / p(s),
-    or else draws one from the excess of p' over p. That coupling has the ratio
-    p(s) / p'(s'), and the two centres add the ratio of their probabilities given the sizes.
+    The centre is drawn given the sizes. Let p and p' be a term's prior at the old centre and at the
+    new, normalised over the sizes that allow its degrees. It keeps its size s with the chance
+    min(1, p'(s) / p(s)), or else draws one from the excess of p' over p. That coupling has the
+    ratio p(s) / p'(s'), and the centres add the ratio of their probabilities given the sizes.
+
+    Wide terms make a shift rarer, and a single change is left to a reshape, the same both ways.
     """
     columns = 0
     for i in range(new.count):
@@ -64,7 +66,7 @@ def shift(new: Structure, prior: Prior, proposals: Proposals, rng: Random) -> fl
         return NO_MOVE
     log_sizes(new, prior)
     ratio *= new.by_centre[other]
-    return math.log(ratio) if ratio > 0 else NO_MOVE
+    return math.log(ratio) if 0 < ratio < math.inf else NO_MOVE
 
 
 @inner

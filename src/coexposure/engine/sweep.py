@@ -166,7 +166,7 @@ def _propose(
     if move == RESHAPE:
         return moves.reshape(new, index, prior, proposals, rng)
     if move == SHIFT:
-        return shared_moves.shift(new, prior, proposals, rng)
+        return shared_moves.shift(new, prior, rng)
     if move == SCATTER:
         return shared_moves.scatter(new, prior, proposals, rng)
     if move == REDRAW:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from coexposure.engine import proposals as kinds
-from coexposure.engine.prior import Prior
+from coexposure.engine.prior import ALONE, MODIFIED, PAIRED, Prior
 from coexposure.engine.proposals import MAX_LISTED, PROPOSALS, Proposals
 from coexposure.engine.screen import Screen, Screened
 from coexposure.engine.structure import Structure, new_record, new_structure
@@ -22,9 +22,10 @@ _BIRTH_BUDGET = 1e5
 _OPTIMISM = 10.0
 _CLOSED_WEIGHT = 0.3
 _LEADING = 2
+# A term is faint if its odds are under so much for each row.
 _LEAST_ODDS_A_ROW = 2e-7
-# The most weight that all the pairs under those odds have together. They have less in a model with
-# more than so many columns, which each of them must meet.
+# The most weight that all faint pairs have together. A trial costs a sum for each column in the
+# model, so they have less where it has more than so many.
 _FAINT, _FAINT_COLUMNS = 0.3, 20
 # Up to this many rows, every swap that is drawn is tried.
 _SWAP_ROWS = 500
@@ -57,8 +58,8 @@ def initial_proposals(problem: Problem, prior: Prior) -> Proposals:
     proposals.doubts[[kinds.SHIFT, kinds.SCATTER]] = _DOUBT
     # In a large study a stand-in is seldom accepted, and its first trial is a long pass.
     proposals.stand_ins = 0.7 if problem.rows < MANY_ROWS else 0.0
-    # New terms copy sizes, as their prior has them do. But a large size allows high degrees, and in
-    # a large study each new product of those is a long pass too.
+    # New terms copy sizes, as their prior has them do. In a large study interactions do not: a
+    # large size allows high degrees, and each new product of those is a long pass too.
     proposals.copied[1], proposals.copied[2:] = 0.5, 0.5 if problem.rows < MANY_ROWS else 0.0
     proposals.cheap_swap = np.inf if prior.published else 2.0
     proposals.small_effort, proposals.keeps[:], proposals.redrawn = 0.25, 0.3, 0.1
@@ -106,18 +107,27 @@ def term_shares(trace: Trace, prior: Prior) -> dict[int, float]:
 def screened(
     screen: Screen, residual: np.ndarray, shares: dict[int, float], prior: Prior
 ) -> list[Screened]:
-    """The pairs, and any triples, that the residual points to."""
+    """The pairs, and any triples, that the residual points to and the prior allows."""
     found = [screen.pairs(residual)]
     if prior.max_order > 2:
         active = [key - 1 for key, share in shares.items() if key <= FIELD and share > 0.5]
         found.append(screen.triples(residual, np.array(active, dtype=int), _has_windows(prior)))
-    return found
+    return [_allowed(terms, evidence, prior) for terms, evidence in found]
+
+
+def _allowed(terms: np.ndarray, evidence: np.ndarray, prior: Prior) -> Screened:
+    """Leave out the terms that the prior would reject, so that they take no share of the trials."""
+    order, products = terms.shape[1], prior.products[terms + 1].max(axis=1)
+    modifiers = np.sum(terms >= prior.exposures - prior.modifiers, axis=1)
+    plain = (modifiers == 0) & (products == PAIRED) & (order <= prior.max_exposures)
+    kept = plain | (modifiers == 1) & (products < (ALONE if order == 2 else MODIFIED))
+    return terms[kept], evidence[kept]
 
 
 def screened_odds(
     found: list[Screened], shares: dict[int, float], prior: Prior, rows: int, columns: float
 ) -> dict[int, float]:
-    """Rough posterior odds of these interactions, given the shares of their faces.
+    """Weights for proposing these interactions: rough odds, given the shares of their faces.
 
     A term's first trial costs a pass over the rows, so a large study lists only the likelier ones
     at their odds. But a term lasts for about its odds over its chance of being proposed, so a faint
@@ -135,8 +145,8 @@ def screened_odds(
             for face in combinations(range(order), size):
                 held = [shares.get(key, 0.0) for key in _keys_of(terms[:, face])]
                 values *= np.maximum(held, rates[size])
-        faint[(values > least) | (order > 2)] = 0
-        values = np.where(values > least, values, faint * _FAINT / max(faint.sum(), _FAINT))
+        faint *= (order == 2) * _FAINT / max(faint[values <= least].sum(), _FAINT)
+        values = np.where(values > least, np.maximum(values, np.minimum(faint, _FAINT)), faint)
         odds |= zip(_keys_of(terms[values > 0]), values[values > 0].tolist(), strict=True)
     return odds
 
