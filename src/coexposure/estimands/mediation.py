@@ -228,7 +228,7 @@ class _Group:
         spanned = np.ptp(levels) / math.hypot(self._explained.std(), noise)
         needed = min(_FEWEST_LEVELS + math.ceil(spanned), _MOST_LEVELS)
         for (level, first), (variance, second) in product(
-            _interpolation(levels, needed), _interpolation(variances, 2)
+            _interpolation(levels, needed), _interpolation(variances, 3)
         ):
             yield first * second, list(self._people(level + self._explained, variance))
 
