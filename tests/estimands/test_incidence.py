@@ -79,11 +79,16 @@ def test_a_contrast_is_the_difference_of_mean_incidences(fit, rows, reference):
     assert near(fit.contrast(HIGH, LOW, horizon=HORIZON, scale="risk ratio"), high / low)
 
 
-def test_an_exposure_lowers_the_incidence_by_raising_only_the_competing_hazard(fit):
+def test_an_exposure_lowers_the_incidence_by_raising_only_the_competing_hazard(
+    fit, rows, reference
+):
     move = {"b": 1.0}, {"b": -1.0}
     own, other = (one.contrast(*move).iloc[0] for one in (fit, fit.competing))
     assert abs(own["estimate"] - 1) < 4 * own["sd"] and other["lower"] > 2.5
-    assert fit.contrast(*move, horizon=HORIZON)["upper"].item() < 0
+    found = fit.contrast(*move, horizon=HORIZON)
+    expected = np.mean(reference(rows.assign(b=1.0)) - reference(rows.assign(b=-1.0)))
+    # Without the competing hazard the difference would follow the event's own, which is upwards.
+    assert expected < -found["sd"].item() and near(found, expected)
     assert fit.contrast(*move, horizon=HORIZON, scale="hazard_ratio")[
         "estimate"
     ].item() == pytest.approx(own["estimate"])
