@@ -149,7 +149,7 @@ class Chains:
                     self._prefetch(last, tuning.term_shares(last, self.prior))
             if self._settle():
                 Cycle.adapt(self.cycles)
-            self._learn(traces)
+            self._learn(traces, is_early=stage < _PAUSED_STAGES)
 
     def fit(self) -> Run:
         """Warm up, and then sample."""
@@ -191,7 +191,7 @@ class Chains:
             settled = False
         return settled
 
-    def _learn(self, traces: list[Trace]) -> None:
+    def _learn(self, traces: list[Trace], is_early: bool = False) -> None:
         """Adapt the engine's proposals to these draws."""
         joined = Trace.then(*traces)
         shares = tuning.term_shares(joined, self.prior)
@@ -201,7 +201,8 @@ class Chains:
             residual = self._residual(traces)
             residual /= max(residual.std(), 1e-12)
             self._found = tuning.screened(self._screen, residual, shares, self.prior)
-        size = self.problem.rows, joined.draws["columns"].mean()
+        # While the models may still be growing, faint pairs are not worth their passes.
+        size = self.problem.rows, np.inf if is_early else joined.draws["columns"].mean()
         self._odds = tuning.screened_odds(self._found, shares, self.prior, *size)
         tuning.adapt(self.proposals, self.prior, shares, self._odds)
         tuning.limit_costly_moves(self.proposals, self.prior, self.problem, joined)

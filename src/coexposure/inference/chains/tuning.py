@@ -24,9 +24,9 @@ _CLOSED_WEIGHT = 0.3
 _LEADING = 2
 # A term is faint if its odds are under so much for each row.
 _LEAST_ODDS_A_ROW = 2e-7
-# The most weight that all faint pairs have together. A trial costs a sum for each column in the
-# model, so they have less where it has more than so many.
-_FAINT, _FAINT_COLUMNS = 0.3, 20
+# The most weight that all faint pairs have together. In a model with more than so many columns they
+# have far less: a trial costs a sum for each column, and beside large terms it seldom succeeds.
+_FAINT, _FAINT_COLUMNS = 0.3, 25
 # Up to this many rows, every swap that is drawn is tried.
 _SWAP_ROWS = 500
 # Up to this many columns in a model, a sweep makes all its attempts.
@@ -140,7 +140,7 @@ def screened_odds(
     for terms, evidence in found:
         terms, order = np.sort(terms, axis=1), terms.shape[1]
         values = _OPTIMISM * rates[order] * np.exp(np.minimum(evidence, 100))
-        faint = cheapness * values * np.maximum(mains, np.median(mains))[terms].prod(axis=1)
+        faint = cheapness**3 * values * np.maximum(mains, np.median(mains))[terms].prod(axis=1)
         for size in range(1, order):
             for face in combinations(range(order), size):
                 held = [shares.get(key, 0.0) for key in _keys_of(terms[:, face])]
