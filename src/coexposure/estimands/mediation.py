@@ -213,13 +213,20 @@ class _Group:
         self._explained = rows.family.link.marginal(
             part - self._shares @ part, draws.cluster_sd.mean()
         )
+        # Under a probit, a draw whose covariates spread the rows more has a flatter mean risk.
+        centred = rows.c - self._shares @ rows.c
+        covariance = (centred.T * self._shares) @ centred
+        spreads = np.vecdot(draws.covariate_effects @ covariance, draws.covariate_effects)
+        marginal = partial(rows.family.link.marginal, np.ones(len(draws)))
+        self._flattening = marginal(np.sqrt(draws.cluster_sd**2 + spreads.clip(0)))
+        self._flattening /= marginal(np.sqrt(self._shares @ self._explained**2))
         left = (rows.y - fitted.mean()) / np.sqrt(self._variances(rows.x))
         self._residuals = left - self._shares @ left
 
     def levels(self, points: np.ndarray) -> np.ndarray:
         """Draws (draws, points) of the mediator's mean η, beyond any random intercepts."""
         levels = _mean_predictors(self._fitted, self._fitted.at(points))
-        return self._rows.family.link.marginal(levels, self._fitted.draws.cluster_sd[:, None])
+        return levels * self._flattening[:, None]
 
     def nodes(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, list[tuple[float, Change]]]]:
         """For each node, its weights (draws, points), and the shares and the rows of its people."""
